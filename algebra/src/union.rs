@@ -1,0 +1,98 @@
+//! The union of refluent sets, arranged as the forest that every merging algorithm walks.
+
+use std::ops::Range;
+
+use crate::{
+    CanonicalSet, Command, NotRefluent,
+    refluence::{Submitted, check_edge, check_node},
+    up_pointers,
+};
+
+/// The distinct commands of jointly refluent sets: the input of every merging algorithm.
+///
+/// Commands are sorted by path, and on one node by output value, so no result depends on the order
+/// in which the sets were given.
+pub struct Union<'a, F> {
+    pub(crate) commands: Vec<&'a Command<F>>,
+    /// For each command, its position in `nodes`.
+    pub(crate) node_of: Vec<usize>,
+    pub(crate) nodes: Vec<Node>,
+}
+
+/// A path with at least one command. Nodes are sorted, so those below one follow it directly.
+pub(crate) struct Node {
+    pub commands: Range<usize>,
+    pub parent: Option<usize>,
+    /// The first node after this one that is not below it.
+    pub end: usize,
+}
+
+impl<'a, F: Ord> Union<'a, F> {
+    /// Unites the sets, and checks that they are jointly refluent (Algorithm 6).
+    ///
+    /// O(n log k) for n commands in k sets.
+    pub fn new(sets: impl IntoIterator<Item = &'a CanonicalSet<F>>) -> Result<Self, NotRefluent> {
+        let mut submitted: Vec<Submitted<'a, F>> = Vec::new();
+        for (set, commands) in sets.into_iter().enumerate() {
+            submitted.extend(commands.iter().map(|command| Submitted { set, command }));
+        }
+        // The stable sort merges the sorted runs, and leaves each node's commands sorted by set.
+        submitted.sort_by(|a, b| a.command.path.cmp(&b.command.path));
+        let groups: Vec<_> = submitted.chunk_by(|a, b| a.command.path == b.command.path).collect();
+        let ups = up_pointers(groups.iter().map(|group| &group[0].command.path));
+
+        let mut union = Self {
+            commands: Vec::with_capacity(submitted.len()),
+            node_of: Vec::with_capacity(submitted.len()),
+            nodes: Vec::with_capacity(groups.len()),
+        };
+        let mut distinct: Vec<&Command<F>> = Vec::new();
+        for (group, parent) in groups.iter().zip(ups) {
+            check_node(group)?;
+            if let Some(upper) = parent.map(|up| groups[up]) {
+                check_edge(upper, group, upper[0].command.path.is_parent_of(&group[0].command.path))?;
+            }
+            distinct.clear();
+            distinct.extend(group.iter().map(|submitted| submitted.command));
+            distinct.sort_by(|a, b| a.after.cmp(&b.after));
+            distinct.dedup_by(|a, b| a.after == b.after);
+            let (node, first) = (union.nodes.len(), union.commands.len());
+            union.commands.extend(&distinct);
+            union.node_of.resize(union.commands.len(), node);
+            union.nodes.push(Node { commands: first..union.commands.len(), parent, end: node + 1 });
+        }
+        for node in (0..union.nodes.len()).rev() {
+            if let Node { parent: Some(parent), end, .. } = union.nodes[node] {
+                union.nodes[parent].end = end.max(union.nodes[parent].end);
+            }
+        }
+        Ok(union)
+    }
+}
+
+impl<'a, F> Union<'a, F> {
+    /// The number of distinct commands.
+    pub fn len(&self) -> usize {
+        self.commands.len()
+    }
+
+    /// Whether there is no command.
+    pub fn is_empty(&self) -> bool {
+        self.commands.is_empty()
+    }
+
+    /// The distinct commands, sorted.
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &'a Command<F>> + ExactSizeIterator {
+        self.commands.iter().copied()
+    }
+
+    /// The set of the commands at these ascending positions, which are those of a merger.
+    pub(crate) fn collect(&self, positions: impl IntoIterator<Item = usize>) -> CanonicalSet<F>
+    where
+        F: Clone,
+    {
+        let mut commands = Vec::with_capacity(self.nodes.len());
+        commands.extend(positions.into_iter().map(|position| self.commands[position].clone()));
+        CanonicalSet::proven(commands)
+    }
+}
