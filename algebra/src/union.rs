@@ -1,7 +1,5 @@
 //! The union of refluent sets, arranged as the forest that every merging algorithm walks.
 
-use std::ops::Range;
-
 use crate::{
     CanonicalSet, Command, NotRefluent,
     refluence::{Submitted, check_edge, check_node},
@@ -21,7 +19,6 @@ pub struct Union<'a, F> {
 
 /// A path with at least one command. Nodes are sorted, so those below one follow it directly.
 pub(crate) struct Node {
-    pub commands: Range<usize>,
     pub parent: Option<usize>,
     /// The first node after this one that is not below it.
     pub end: usize,
@@ -56,13 +53,13 @@ impl<'a, F: Ord> Union<'a, F> {
             distinct.extend(group.iter().map(|submitted| submitted.command));
             distinct.sort_by(|a, b| a.after.cmp(&b.after));
             distinct.dedup_by(|a, b| a.after == b.after);
-            let (node, first) = (union.nodes.len(), union.commands.len());
+            let node = union.nodes.len();
             union.commands.extend(&distinct);
             union.node_of.resize(union.commands.len(), node);
-            union.nodes.push(Node { commands: first..union.commands.len(), parent, end: node + 1 });
+            union.nodes.push(Node { parent, end: node + 1 });
         }
         for node in (0..union.nodes.len()).rev() {
-            if let Node { parent: Some(parent), end, .. } = union.nodes[node] {
+            if let Node { parent: Some(parent), end } = union.nodes[node] {
                 union.nodes[parent].end = end.max(union.nodes[parent].end);
             }
         }

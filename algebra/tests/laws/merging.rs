@@ -24,7 +24,7 @@ fn any_priority_order_gives_the_greedy_merger() {
 fn when_content_is_kept_a_file_loses_only_to_something_on_its_own_node() {
     for mut rng in random::seeds(3000) {
         let (base, sets) = random::replicas(&mut rng);
-        let merger = Union::new(&sets).unwrap().merger_keeping_content(|_| ());
+        let merger = Union::new(&sets).unwrap().merger_keeping_content(|_| 0);
         let merged = brute::run(&base, merger.ordered()).unwrap();
         for put in brute::union(&sets).iter().filter(|command| !command.after.is_empty()) {
             assert!(merged[&put.path] >= put.after, "{put:?} in {sets:?}");

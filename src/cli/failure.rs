@@ -1,0 +1,101 @@
+//! Exit codes, and errors with their ways out.
+
+use serde_json::json;
+
+use super::{Output, warn};
+use crate::{
+    replica,
+    sync::{Absence, Error},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Exit {
+    Success = 0,
+    OutOfStep = 1,
+    Usage = 2,
+    Refused = 3,
+}
+
+pub struct Failure {
+    pub exit: Exit,
+    /// Stable, for programs.
+    pub kind: &'static str,
+    pub message: String,
+    pub hint: String,
+}
+
+const JOIN: &str = "to merge it with the others as it is now, which deletes nothing, run the same sync with --join";
+
+impl Failure {
+    pub fn usage(message: impl ToString, hint: impl ToString) -> Self {
+        Self { exit: Exit::Usage, kind: "usage", message: message.to_string(), hint: hint.to_string() }
+    }
+
+    pub fn print(&self) {
+        warn(format_args!("error: {}\nhint: {}", self.message, self.hint));
+    }
+
+    pub fn to_json(&self) -> serde_json::Value {
+        json!({ "kind": self.kind, "message": self.message, "hint": self.hint })
+    }
+
+    pub fn report(&self, out: &mut Output) -> Exit {
+        self.print();
+        if out.json {
+            out.line(json!({ "error": self.to_json() }));
+        }
+        self.exit
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let (exit, kind, hint) = match &error {
+            Error::NotAReplica(_) | Error::NobodyToMeet(_) => {
+                (Exit::Usage, "usage", "name the folders to sync: refluent sync DIR DIR...")
+            }
+            Error::Twice(..) => (Exit::Usage, "usage", "name each folder once"),
+            Error::Nested { .. } => {
+                (Exit::Usage, "usage", "a folder cannot be synced with a part of itself; move one out of the other")
+            }
+            Error::MassDelete { .. } => (
+                Exit::Refused,
+                "mass-delete",
+                "to delete them everywhere, run the same sync with --allow-mass-delete; to get them back instead, \
+                 remove the .refluent directory in that folder and sync with --join",
+            ),
+            Error::Guard { absence: Absence::Stateless, .. } => (
+                Exit::Refused,
+                "no-state",
+                "mount the disk; or, to merge the folder with the others as it is now, which deletes nothing, run the same sync with --join",
+            ),
+            Error::Guard { absence: Absence::Unrelated, .. } => (Exit::Refused, "unrelated", JOIN),
+            Error::Replica { error, .. } | Error::Guard { absence: Absence::Failed(error), .. } => about_replica(error),
+            Error::History(_) => (
+                Exit::Refused,
+                "damaged",
+                "run the same sync with --join, which checks each replica's state and rebuilds what is damaged",
+            ),
+        };
+        Self { exit, kind, message: error.to_string(), hint: hint.into() }
+    }
+}
+
+fn about_replica(error: &replica::Error) -> (Exit, &'static str, &'static str) {
+    match error {
+        replica::Error::NoParent => {
+            (Exit::Usage, "no-parent", "check the spelling, mount the disk, or create the parent directory first")
+        }
+        replica::Error::NotADirectory => {
+            (Exit::Usage, "not-a-directory", "name a directory, or a path where one can be created")
+        }
+        replica::Error::Busy => (Exit::Refused, "busy", "wait for it to finish, then try again"),
+        replica::Error::TooNew { .. } => (Exit::Refused, "too-new", "upgrade refluent on this machine"),
+        replica::Error::Damaged(_) => (
+            Exit::Refused,
+            "damaged",
+            "run `refluent sync --join` with this folder and another replica; that rebuilds the state and deletes nothing",
+        ),
+        replica::Error::Io(_) => (Exit::Refused, "io", "fix the cause, then run the same command again"),
+    }
+}

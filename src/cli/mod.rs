@@ -1,0 +1,94 @@
+//! The command line: arguments in, reports out. One file a subcommand.
+
+mod failure;
+mod json;
+mod location;
+mod progress;
+mod status;
+mod summary;
+mod sync;
+mod words;
+
+use std::{
+    io::{self, BufWriter, Write},
+    process::ExitCode,
+};
+
+use clap::{Parser, Subcommand};
+use failure::{Exit, Failure};
+
+const EXAMPLES: &str = "\
+Examples:
+  refluent sync ~/notes /media/usb/notes /mnt/nas/notes
+      Make three folders identical. One that is missing is created.
+  refluent sync
+      Inside one of them: sync it with the replicas that it knows.
+  refluent status
+      See what changed here since the last sync.
+
+Exit codes:
+  0  the replicas are in sync
+  1  it ran, but a path or a replica is still out of step
+  2  wrong usage or a bad configuration; nothing changed
+  3  refused or failed before anything changed";
+
+/// Makes any number of copies of a folder identical, and never loses an edit.
+#[derive(Parser)]
+#[command(name = "refluent", version, after_help = EXAMPLES, max_term_width = 100)]
+struct Arguments {
+    /// Print one JSON document instead of text
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Sync(sync::Arguments),
+    Status(status::Arguments),
+}
+
+/// Standard output. A reader that goes away, as `head` does, changes neither the work nor the exit code.
+struct Output {
+    writer: BufWriter<io::Stdout>,
+    error: Option<io::Error>,
+    json: bool,
+}
+
+impl Output {
+    fn line(&mut self, text: impl std::fmt::Display) {
+        if self.error.is_none() {
+            self.error = writeln!(self.writer, "{text}").err();
+        }
+    }
+
+    fn flush(&mut self) {
+        if self.error.is_none() {
+            self.error = self.writer.flush().err();
+        }
+    }
+}
+
+/// A line on standard error. If that is closed, there is nowhere left to say so.
+fn warn(text: impl std::fmt::Display) {
+    writeln!(io::stderr(), "{text}").ok();
+}
+
+pub fn main() -> ExitCode {
+    let Arguments { json, command } = Arguments::parse();
+    let mut out = Output { writer: BufWriter::new(io::stdout()), error: None, json };
+    let result = match command {
+        Command::Sync(arguments) => sync::run(arguments, &mut out),
+        Command::Status(arguments) => status::run(&arguments, &mut out),
+    };
+    let exit = result.unwrap_or_else(|failure: Failure| failure.report(&mut out));
+    out.flush();
+    match out.error {
+        Some(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            warn(format_args!("error: cannot write the output: {error}"));
+            ExitCode::from(exit.max(Exit::OutOfStep) as u8)
+        }
+        _ => ExitCode::from(exit as u8),
+    }
+}

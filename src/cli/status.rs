@@ -1,0 +1,105 @@
+//! `refluent status`.
+
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+
+use super::{
+    Output,
+    failure::{Exit, Failure},
+    json, words,
+};
+use crate::{
+    replica::{Known, Machine},
+    sync::{self, Status},
+    tree::{Change, Delta, names::printable},
+};
+
+/// Show local changes, what is owed, conflict copies and known replicas
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A replica, or a directory in one
+    #[arg(default_value = ".")]
+    dir: PathBuf,
+}
+
+pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
+    let status = sync::status(&arguments.dir)?;
+    if out.json {
+        out.line(to_json(&status));
+    } else {
+        print_text(&status, out);
+    }
+    Ok(Exit::Success)
+}
+
+fn print_text(status: &Status, out: &mut Output) {
+    out.line(format_args!("Replica {}, at round {}", status.root.label(), status.profile.at));
+    if status.changes.is_empty() {
+        out.line("No changes here since the last sync.");
+    }
+    let here = Machine::here();
+    let known = |known: &Known| {
+        let elsewhere = if known.seen_from == here { "" } else { " from another machine" };
+        format!("{}, last met {}{elsewhere}", printable(&known.location.to_bytes()), words::time(known.met))
+    };
+    let sections = [
+        ("Changed here since the last sync:", lines(&status.changes)),
+        ("Owed, for the next sync to do here:", lines(&status.owed)),
+        ("Conflict copies:", status.copies.iter().map(ToString::to_string).collect()),
+        ("Not synced:", words::problems(&status.problems).into_iter().map(|(_, text)| text).collect()),
+        ("Known replicas:", status.profile.known.iter().map(known).collect()),
+    ];
+    for (title, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
+        out.line(title);
+        lines.iter().for_each(|line| out.line(format_args!("  {line}")));
+    }
+}
+
+/// One line a change. A directory that came or went whole is one line.
+fn lines(delta: &Delta) -> Vec<String> {
+    let (mut lines, mut position) = (Vec::new(), 0);
+    while let Some(change @ Change { path, before, after }) = delta.get(position) {
+        let verb = match (before.is_empty(), after.is_empty()) {
+            (true, _) => "new",
+            (_, true) => "deleted",
+            _ if before.is_dir() != after.is_dir() => "replaced",
+            _ if change.is_command() => "edited",
+            _ if before.mode() != after.mode() => "mode",
+            _ => "link",
+        };
+        let inside = if change.is_command() { delta.span(path).len() - 1 } else { 0 };
+        let slash = if after.is_dir() || (after.is_empty() && before.is_dir()) { "/" } else { "" };
+        let folded = if inside > 0 {
+            format!(" ({} inside)", words::count(inside as u64, "path", "paths"))
+        } else {
+            String::new()
+        };
+        lines.push(format!("{verb:<9}{path}{slash}{folded}"));
+        position += inside + 1;
+    }
+    lines
+}
+
+fn to_json(status: &Status) -> Value {
+    let known = status.profile.known.iter().map(|known| {
+        json!({
+            "id": known.id.to_string(),
+            "name": known.name,
+            "location": json::text(&known.location.to_bytes()),
+            "last_met": words::timestamp(known.met).to_string(),
+            "from_this_machine": known.seen_from == Machine::here(),
+        })
+    });
+    json!({
+        "location": json::text(&status.root.spelling),
+        "id": status.profile.id.to_string(),
+        "name": status.profile.name,
+        "round": status.profile.at.to_string(),
+        "changes": status.changes.iter().map(json::change).collect::<Value>(),
+        "owed": status.owed.iter().map(json::change).collect::<Value>(),
+        "conflict_copies": status.copies.iter().map(json::path).collect::<Value>(),
+        "problems": json::problems(&status.problems),
+        "known": known.collect::<Value>(),
+    })
+}

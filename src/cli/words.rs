@@ -1,0 +1,63 @@
+//! Counts, lists and times in plain English.
+
+use std::collections::BTreeMap;
+
+use crate::{
+    plan::{Counts, Tally},
+    replica::{Problem, Trouble},
+    tree::Path,
+};
+
+/// The most paths that are listed for one cause. `--json` has them all.
+const MAX_LISTED: usize = 10;
+
+pub fn count(number: u64, singular: &str, plural: &str) -> String {
+    format!("{number} {}", if number == 1 { singular } else { plural })
+}
+
+/// `a`, `a and b`, `a, b and c`.
+pub fn list(items: &[String]) -> String {
+    match items {
+        [] => String::new(),
+        [only] => only.clone(),
+        [most @ .., last] => format!("{} and {last}", most.join(", ")),
+    }
+}
+
+pub fn tally(tally: &Tally) -> String {
+    let moved = Counts { files: tally.moved, directories: 0 };
+    let parts = [("gained", tally.gained), ("changed", tally.changed), ("moved", moved), ("lost", tally.lost)].map(
+        |(verb, counts)| {
+            let kinds = [(counts.files, "file", "files"), (counts.directories, "directory", "directories")];
+            let things: Vec<String> =
+                kinds.into_iter().filter(|kind| kind.0 > 0).map(|(n, one, many)| count(n, one, many)).collect();
+            (!things.is_empty()).then(|| format!("{verb} {}", list(&things)))
+        },
+    );
+    if tally.is_empty() { "no change".into() } else { parts.into_iter().flatten().collect::<Vec<_>>().join(", ") }
+}
+
+/// Each cause once, with its paths, and whether it is harmless.
+pub fn problems(problems: &[Problem]) -> Vec<(bool, String)> {
+    let mut causes: BTreeMap<&Trouble, Vec<&Path>> = BTreeMap::new();
+    problems.iter().for_each(|problem| causes.entry(&problem.trouble).or_default().push(&problem.path));
+    let describe = |(trouble, paths): (&Trouble, Vec<&Path>)| {
+        let mut lines: Vec<String> = paths.iter().take(MAX_LISTED).map(|path| format!("\n    {path}")).collect();
+        lines.extend((paths.len() > MAX_LISTED).then(|| format!("\n    and {} more", paths.len() - MAX_LISTED)));
+        let text = match paths[..] {
+            [only] => format!("{only}: {trouble}"),
+            _ => format!("{} paths: {trouble}{}", paths.len(), lines.concat()),
+        };
+        (trouble.is_harmless(), text)
+    };
+    causes.into_iter().map(describe).collect()
+}
+
+pub fn timestamp(seconds: i64) -> jiff::Timestamp {
+    jiff::Timestamp::from_second(seconds).unwrap_or_default()
+}
+
+/// In the local time zone, to the minute.
+pub fn time(seconds: i64) -> String {
+    timestamp(seconds).to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%Y-%m-%d %H:%M").to_string()
+}

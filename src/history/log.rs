@@ -1,0 +1,72 @@
+//! Trees that are never built: each is known by how it differs from another.
+
+use std::collections::HashMap;
+
+use super::{Graph, Round, RoundId};
+use crate::tree::{Delta, Entry, Inconsistent, Path};
+
+/// Where a history gets what it does not have in memory.
+pub trait Archive {
+    type Error: From<Inconsistent>;
+
+    fn rounds(&self, graph: &Graph, ids: &[RoundId]) -> Result<Vec<Round>, Self::Error>;
+
+    /// One tree that can be read by path, and its entries at `paths`.
+    fn look_up(&self, paths: &[Path]) -> Result<(View, Vec<Entry>), Self::Error>;
+}
+
+/// The tree of a round (or the empty tree), with some changes on top.
+#[derive(Clone, Default)]
+pub struct View {
+    pub round: Option<RoundId>,
+    pub delta: Delta,
+}
+
+impl From<RoundId> for View {
+    fn from(round: RoundId) -> Self {
+        Self { round: Some(round), delta: Delta::default() }
+    }
+}
+
+#[derive(Default)]
+pub struct History {
+    pub graph: Graph,
+    loaded: HashMap<RoundId, Round>,
+}
+
+impl History {
+    pub fn add(&mut self, round: Round) -> Result<RoundId, Inconsistent> {
+        let id = round.id();
+        self.graph.extend(vec![(id, round.parents().to_vec())])?;
+        self.loaded.entry(id).or_insert(round);
+        Ok(id)
+    }
+
+    /// The rounds with these ids, fetched in one batch where they are not in memory.
+    pub fn rounds<A: Archive>(&mut self, archive: &A, ids: &[RoundId]) -> Result<Vec<Round>, A::Error> {
+        let missing: Vec<RoundId> = ids.iter().copied().filter(|id| !self.loaded.contains_key(id)).collect();
+        if !missing.is_empty() {
+            self.loaded.extend(archive.rounds(&self.graph, &missing)?.into_iter().map(|round| (round.id(), round)));
+        }
+        let found =
+            |id: &RoundId| self.loaded.get(id).cloned().ok_or_else(|| Inconsistent(format!("round {id} is missing")));
+        Ok(ids.iter().map(found).collect::<Result<_, _>>()?)
+    }
+
+    /// The changes that lead from one tree to the other, at the cost of the rounds between them.
+    pub fn between<A: Archive>(&mut self, archive: &A, from: &View, to: &View) -> Result<Delta, A::Error> {
+        let (undo, redo) = self.graph.route(from.round, to.round);
+        let rounds = self.rounds(archive, &[&undo[..], &redo].concat())?;
+        let (undo, redo) = rounds.split_at(undo.len());
+        let back: Vec<Delta> =
+            [&from.delta].into_iter().chain(undo.iter().map(Round::delta)).map(Delta::inverse).collect();
+        Ok(Delta::chain(back.iter().chain(redo.iter().map(Round::delta)).chain([&to.delta]))?)
+    }
+
+    /// What `tree` holds at each path.
+    pub fn look_up<A: Archive>(&mut self, archive: &A, tree: &View, paths: &[Path]) -> Result<Vec<Entry>, A::Error> {
+        let (readable, entries) = archive.look_up(paths)?;
+        let delta = self.between(archive, &readable, tree)?;
+        Ok(paths.iter().zip(entries).map(|(path, entry)| delta.at(path).map_or(entry, |c| c.after.clone())).collect())
+    }
+}

@@ -1,0 +1,9 @@
+//! Rounds and their ancestry, and the difference between any two of them. No I/O.
+
+mod graph;
+mod log;
+mod round;
+
+pub use graph::{Graph, Lineage};
+pub use log::{Archive, History, View};
+pub use round::{Note, Round, RoundId};

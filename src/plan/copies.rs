@@ -1,0 +1,51 @@
+//! Conflict copies: each losing version comes back beside the winner, once.
+
+use std::{collections::HashMap, sync::Arc};
+
+use super::merge::{Base, Conflict};
+use crate::tree::{Change, Delta, Entry, File, Inconsistent, Path, names::copy_path};
+
+pub struct Loser {
+    pub path: Path,
+    pub winner: Entry,
+    pub file: Arc<File>,
+}
+
+/// Extends `merged` with a copy of each loser, under a name that displaces nothing.
+pub fn place<E: From<Inconsistent>>(
+    merged: &Delta,
+    mut losers: Vec<Loser>,
+    base: Base<'_, E>,
+    conflicts: &mut Vec<Conflict>,
+) -> Result<Delta, E> {
+    let mut extra: Vec<Change> = merged.iter().filter_map(|change| redundant_copy(merged, change)).collect();
+    let mut decided: HashMap<Path, Entry> = extra.iter().map(|change| (change.path.clone(), Entry::Empty)).collect();
+    let mut attempt = 0;
+    while !losers.is_empty() {
+        let names: Vec<Path> =
+            losers.iter().map(|loser| copy_path(&loser.path, &loser.file.content, attempt)).collect();
+        let mut blocked = Vec::new();
+        for ((loser, in_base), copy) in losers.into_iter().zip(base(&names)?).zip(names) {
+            let there = decided.get(&copy).or(merged.at(&copy).map(|change| &change.after)).unwrap_or(&in_base);
+            if there.is_empty() {
+                let after = Entry::File(loser.file.clone());
+                decided.insert(copy.clone(), after.clone());
+                extra.push(Change { path: copy.clone(), before: Entry::Empty, after });
+            } else if there.content() != Some(&loser.file.content) {
+                blocked.push(loser);
+                continue;
+            }
+            conflicts.push(Conflict::Versions { path: loser.path, winner: loser.winner, loser: loser.file, copy });
+        }
+        (losers, attempt) = (blocked, attempt + 1);
+    }
+    Ok(merged.then(&Delta::from_log(extra)?)?)
+}
+
+/// The removal of a new, unedited copy of the version that `change` gives the real name.
+fn redundant_copy(merged: &Delta, change: &Change) -> Option<Change> {
+    let content = change.after.content().filter(|_| change.is_command())?;
+    let twin = merged.at(&copy_path(&change.path, content, 0))?;
+    (twin.path != change.path && twin.before.is_empty() && twin.after.content() == Some(content))
+        .then(|| twin.inverse())
+}

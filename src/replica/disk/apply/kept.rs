@@ -1,0 +1,114 @@
+//! Kept versions: whatever a run displaces goes under that run's directory, at its own path.
+
+use std::{collections::HashSet, io, os::fd::AsFd};
+
+use crate::{
+    replica::disk::{
+        sys::{self, Flush, Kind, Root, Stat},
+        temporary::{Run, Tag, in_state, stage},
+    },
+    tree::{Change, Content, Entry, Path, names::copy_path},
+};
+
+pub struct Keeper<'a> {
+    root: &'a Root,
+    tag: Tag,
+    run: Run,
+    made: HashSet<Path>,
+    /// The removal of each version that was kept.
+    pub kept: Vec<Change>,
+    pub flush: Flush,
+}
+
+impl<'a> Keeper<'a> {
+    pub fn new(root: &'a Root, tag: Tag, run: Run) -> Self {
+        Self { root, tag, run, made: HashSet::new(), kept: Vec::new(), flush: Flush::default() }
+    }
+
+    /// Makes the directories that the version at `original` would be kept in.
+    pub fn make_room(&mut self, original: &Path) -> io::Result<()> {
+        let above = std::iter::successors(self.run.kept_path(original).parent(), Path::parent);
+        let missing: Vec<Path> = above.take_while(|dir| !self.made.contains(dir) && *dir >= in_state("kept")).collect();
+        for dir in missing.into_iter().rev() {
+            self.root.ensure_private_dir(&dir)?;
+            self.flush.add_parent(&dir);
+            self.made.insert(dir);
+        }
+        Ok(())
+    }
+
+    /// Keeps the file at `slot`, which is what `step` expected to find.
+    pub fn keep(&mut self, slot: &Path, stat: &Stat, step: &Change) -> io::Result<()> {
+        let kept = self.run.kept_path(&step.path);
+        self.make_room(&step.path)?;
+        // Through its other names it could still be edited.
+        match (!stat.linked).then(|| self.root.rename_new(slot, &kept)) {
+            Some(Ok(())) => {}
+            Some(Err(error))
+                if !matches!(error.kind(), io::ErrorKind::CrossesDevices | io::ErrorKind::AlreadyExists) =>
+            {
+                return Err(error);
+            }
+            _ => self.keep_copy(slot, stat, &kept)?,
+        }
+        self.flush.add_parent(&kept);
+        self.note(step);
+        Ok(())
+    }
+
+    pub fn note(&mut self, step: &Change) {
+        self.kept.push(Change { after: Entry::Empty, ..step.clone() });
+    }
+
+    fn keep_copy(&self, slot: &Path, stat: &Stat, kept: &Path) -> io::Result<()> {
+        let copy = self.tag.scratch(&stage(), "copy");
+        let result = self.copy(slot, stat, &copy).and_then(|()| {
+            // An interrupted run may have come this far before.
+            self.root.discard(kept)?;
+            self.root.rename_new(&copy, kept)?;
+            let mut flush = Flush::default();
+            std::iter::successors(kept.parent(), Path::parent).for_each(|dir| flush.add(&dir));
+            flush.run(self.root, [].into_iter())?;
+            self.root.unlink(slot)
+        });
+        result.inspect_err(|_| drop(self.root.discard(&copy)))
+    }
+
+    fn copy(&self, from: &Path, stat: &Stat, to: &Path) -> io::Result<()> {
+        if stat.kind == Kind::Symlink {
+            self.root.symlink(to, &self.root.read_link(from)?)?;
+        } else {
+            let ((mut source, _), mut copy) =
+                (self.root.read(from)?, self.root.create(to, stat.permissions() & 0o700)?);
+            if !sys::share_blocks(copy.as_fd(), source.as_fd()) {
+                io::copy(&mut source, &mut copy)?;
+            }
+            sys::set_mtime(copy.as_fd(), stat.mtime)?;
+            copy.sync_all()?;
+        }
+        self.root.give(to, self.root.on_behalf_of)
+    }
+}
+
+/// Puts somebody's edit back into the tree: at `path` if that is free, else beside it or further up.
+pub fn rescue(root: &Root, slot: &Path, path: &Path) -> io::Result<()> {
+    let stat = root.stat(slot)?;
+    let content = crate::replica::disk::read::content(root, slot, stat.kind);
+    let content = content.map_or_else(|_| Content::Symlink(slot.name().into()), |(content, _)| content);
+    let (mut beside, mut target, mut attempt) = (path.clone(), path.clone(), 0);
+    loop {
+        match root.rename_new(slot, &target) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+            Err(error) if crate::replica::error::is_displacement(&error) && beside.depth() > 1 => {
+                let grandparent = beside.parent().and_then(|parent| parent.parent()).unwrap_or_default();
+                beside = grandparent.join(path.name()).map_err(io::Error::other)?;
+            }
+            result => {
+                let mut flush = Flush::default();
+                flush.add_parent(&target);
+                return result.and_then(|()| flush.run(root, [].into_iter()));
+            }
+        }
+        (target, attempt) = (copy_path(&beside, &content, attempt), attempt + 1);
+    }
+}

@@ -1,0 +1,160 @@
+//! A replica in a directory on this machine. All system calls live below here.
+
+mod apply;
+mod folder;
+mod read;
+mod scan;
+mod site;
+mod state;
+mod supply;
+mod sys;
+mod temporary;
+mod volume;
+
+use std::sync::Arc;
+
+use folder::Folder;
+use rayon::prelude::*;
+pub use site::Site;
+use state::{Lock, State};
+use sys::Root;
+
+use super::{Applied, Care, Commit, Detected, Error, Piece, Profile, Recording, Replica, Request, Scan, Sink};
+use crate::{
+    history::{Lineage, Round, RoundId},
+    tree::{Delta, Entry, Hash, Path},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Access {
+    /// Take no lock and write nothing.
+    Read,
+    Write,
+    /// Also check the state, and treat it as absent if it is damaged.
+    Repair,
+}
+
+pub struct Disk {
+    site: Site,
+    /// `None` until it is enrolled.
+    folder: Option<Folder>,
+    /// Held over damaged state, until that is replaced.
+    repairing: Option<Lock>,
+}
+
+impl Disk {
+    /// A folder with no state is not touched.
+    pub fn open(site: Site, access: Access) -> Result<Self, Error> {
+        state::check_root_length(&site)?;
+        let mut disk = Self { site, folder: None, repairing: None };
+        if disk.site.permissions.is_none() {
+            return Ok(disk);
+        }
+        let root = Root::open(&disk.site.path).map_err(Error::io("open it"))?;
+        if !Lock::is_needed(&root)? {
+            return Ok(disk);
+        }
+        let lock = (access != Access::Read).then(|| Lock::take(&root)).transpose()?;
+        let checked = |state: State| if access == Access::Repair { state.check().map(|()| state) } else { Ok(state) };
+        match State::open(&root, &disk.site, lock.is_none()).and_then(|state| state.map(checked).transpose()) {
+            Ok(Some(state)) => disk.folder = Some(Folder::new(Arc::new(root), &disk.site, state, lock)?),
+            Ok(None) => {}
+            Err(Error::Damaged(_)) if access == Access::Repair => disk.repairing = lock,
+            Err(error) => return Err(error),
+        }
+        Ok(disk)
+    }
+
+    pub fn location(&self) -> super::Location {
+        super::Location::Local(self.site.path.clone().into())
+    }
+
+    /// The conflict copies that the last `detect` saw.
+    pub fn conflict_copies(&self) -> &[Path] {
+        self.folder.as_ref().map_or(&[], |folder| &folder.copies)
+    }
+
+    fn folder(&self) -> Result<&Folder, Error> {
+        self.folder.as_ref().ok_or_else(out_of_turn)
+    }
+
+    fn folder_mut(&mut self) -> Result<&mut Folder, Error> {
+        self.folder.as_mut().ok_or_else(out_of_turn)
+    }
+}
+
+fn out_of_turn() -> Error {
+    Error::Io("it was asked for something out of turn".into())
+}
+
+impl Replica for Disk {
+    fn profile(&self) -> Option<&Profile> {
+        self.folder.as_ref().map(|folder| &folder.next.profile)
+    }
+
+    fn enroll(&mut self, origin: &Round, permissions: u16) -> Result<(), Error> {
+        if self.site.permissions.is_none() {
+            self.site.create(permissions).map_err(Error::io("create it"))?;
+        }
+        let root = Root::open(&self.site.path).map_err(Error::io("open it"))?;
+        let lock = match self.repairing.take() {
+            Some(lock) => lock,
+            // Another sync may have enrolled it since we looked.
+            None => Lock::take(&root)
+                .and_then(|lock| State::open(&root, &self.site, false)?.map_or(Ok(lock), |_| Err(Error::Busy)))?,
+        };
+        self.folder = Some(Folder::create(Arc::new(root), &self.site, lock, origin)?);
+        Ok(())
+    }
+
+    fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
+        self.folder_mut()?.detect(scan)
+    }
+
+    fn lineage(&self) -> Result<Lineage, Error> {
+        self.folder()?.state.lineage()
+    }
+
+    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
+        let state = &self.folder()?.state;
+        state.reading(|| ids.iter().map(|&id| state.round(id)).collect())
+    }
+
+    fn look_up(&self, paths: &[Path]) -> Result<Vec<Entry>, Error> {
+        Ok(self.folder()?.state.agreed().look_up(paths)?.into_iter().map(|record| record.entry).collect())
+    }
+
+    fn record(&mut self, recording: Recording) -> Result<(), Error> {
+        self.folder_mut()?.record(recording)
+    }
+
+    fn prepare(&mut self, steps: &Delta, care: Care) -> Result<Vec<usize>, Error> {
+        self.folder_mut()?.prepare(steps, care)
+    }
+
+    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
+        let folder = self.folder_mut()?;
+        folder.found = supply::find(&folder.root, &folder.state, folder.terrain()?, hashes)?;
+        Ok(hashes.iter().map(|hash| folder.found.contains_key(hash)).collect())
+    }
+
+    fn send(&self, requests: &[Request], sink: &dyn Sink) -> Result<(), Error> {
+        let folder = self.folder()?;
+        requests.par_iter().enumerate().for_each(|(position, request)| {
+            if let Some(path) = request.path.as_ref().or_else(|| folder.found.get(&request.hash)) {
+                supply::send(&folder.root, path, position, request.size, sink);
+            }
+        });
+        Ok(())
+    }
+
+    fn receive(&self, step: usize, piece: &Piece<'_>) {
+        if let Some(work) = self.folder.as_ref().and_then(|folder| folder.work.as_ref()) {
+            work.receive(step, piece);
+        }
+    }
+
+    fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
+        self.folder_mut()?.commit(commit)
+    }
+}

@@ -1,0 +1,143 @@
+//! The update detector: from the agreed tree to the disk.
+
+mod files;
+mod links;
+mod walk;
+
+use std::sync::Arc;
+
+pub use walk::Walker;
+
+use super::{
+    state::{Record, Update},
+    sys::Stat,
+    volume::Volume,
+};
+use crate::{
+    replica::{Error, Problem, Trouble},
+    tree::{Change, Delta, Entry, File, Mode, Path, names::is_within},
+};
+
+/// A path whose record in the agreed tree is out of date.
+pub struct Found {
+    pub path: Path,
+    pub before: Entry,
+    pub new: Record,
+}
+
+/// A path that no command is derived from, and no step touches, nor anything below it.
+pub struct Unknown {
+    pub path: Path,
+    /// `None` if there is nothing to say about it.
+    pub trouble: Option<Trouble>,
+}
+
+pub struct Findings {
+    /// What leaves the agreed tree without having been deleted. It comes before `changes`.
+    pub forgotten: Delta,
+    pub changes: Delta,
+    /// Both of those, and fresher stamps, for the state.
+    pub updates: Vec<Update>,
+    pub terrain: Terrain,
+    /// Our own temporaries among people's files.
+    pub leftovers: Vec<Path>,
+    pub copies: Vec<Path>,
+    pub agreed_files: u64,
+}
+
+/// What applying steps needs to know about the disk.
+pub struct Terrain {
+    /// Sorted, so the root's comes first.
+    pub volumes: Vec<Arc<Volume>>,
+    /// Sorted, and none below another.
+    pub unknown: Vec<Unknown>,
+    /// The names that are in link groups.
+    pub linked: Vec<(Path, Arc<File>)>,
+}
+
+impl Walker<'_> {
+    pub fn scan(&self, volume: Volume) -> Result<Findings, Error> {
+        let volume = Arc::new(volume);
+        let mut walked = self.walk(volume.clone())?;
+        let linked = files::examine(self.root, &mut walked);
+        walked.mounts.push(volume);
+        walked.mounts.sort_by(|a, b| a.path.cmp(&b.path));
+        walked.unknown.sort_by(|a, b| a.path.cmp(&b.path));
+        walked.copies.sort();
+        let delta = |found: &[Found]| {
+            let changed = found.iter().filter(|found| found.before != found.new.entry);
+            Delta::from_log(
+                changed
+                    .map(|f| Change { path: f.path.clone(), before: f.before.clone(), after: f.new.entry.clone() })
+                    .collect(),
+            )
+        };
+        let (forgotten, changes) = (delta(&walked.forgotten)?, delta(&walked.found)?);
+        walked.found.append(&mut walked.forgotten);
+        let updates =
+            walked.found.into_iter().map(|f| Update { path: f.path, was_dir: f.before.is_dir(), record: f.new });
+        Ok(Findings {
+            forgotten,
+            changes,
+            updates: updates.collect(),
+            terrain: Terrain { volumes: walked.mounts, unknown: walked.unknown, linked },
+            leftovers: walked.leftovers,
+            copies: walked.copies,
+            agreed_files: walked.agreed_files,
+        })
+    }
+}
+
+impl Terrain {
+    /// The position of the volume that holds what is in the directory `dir`.
+    pub fn volume_in(&self, dir: &Path) -> usize {
+        self.volumes.iter().rposition(|volume| is_within(dir, &volume.path)).unwrap_or(0)
+    }
+
+    /// The position of the volume that holds the name `path`.
+    pub fn volume_of(&self, path: &Path) -> usize {
+        self.volumes.iter().rposition(|volume| volume.path.is_above(path)).unwrap_or(0)
+    }
+
+    pub fn mounts(&self) -> impl Iterator<Item = &Path> {
+        self.volumes.iter().skip(1).map(|volume| &volume.path)
+    }
+
+    /// The unknown path at or above `path`.
+    pub fn covering(&self, path: &Path) -> Option<&Unknown> {
+        let before = &self.unknown[..self.unknown.partition_point(|unknown| unknown.path <= *path)];
+        before.last().filter(|unknown| is_within(path, &unknown.path))
+    }
+
+    /// Whether all that is at and below `dir` is known, and on one volume.
+    pub fn is_plain(&self, dir: &Path) -> bool {
+        let next = self.unknown.get(self.unknown.partition_point(|unknown| unknown.path < *dir));
+        !next.map(|unknown| &unknown.path).into_iter().chain(self.mounts()).any(|path| is_within(path, dir))
+    }
+
+    pub fn problems(&self) -> Vec<Problem> {
+        let problem =
+            |unknown: &Unknown| Some(Problem { path: unknown.path.clone(), trouble: unknown.trouble.clone()? });
+        self.unknown.iter().filter_map(problem).collect()
+    }
+}
+
+impl Unknown {
+    /// Whether the replica counts as in sync all the same.
+    pub fn is_harmless(&self) -> bool {
+        self.trouble.as_ref().is_none_or(Trouble::is_harmless)
+    }
+}
+
+/// The mode for history, and the permissions for the stamp. `known` is a record of the same kind.
+///
+/// The disk is compared with how it looked, not with history, as it may be unable to hold that mode.
+fn mode(known: Option<&Record>, stat: &Stat, volume: &Volume) -> (Mode, u16) {
+    match known {
+        Some(old) if !volume.can.modes || old.stamp.permissions == stat.permissions() => {
+            (old.entry.mode(), old.stamp.permissions)
+        }
+        _ if volume.can.modes => (Mode::new(stat.mode), stat.permissions()),
+        _ => (Mode::UNSET, stat.permissions()),
+    }
+}

@@ -1,0 +1,242 @@
+//! The stat walk: each directory against its agreed record, on all cores. No file is read here.
+
+use std::{
+    io,
+    sync::{Arc, Mutex, PoisonError},
+};
+
+use rayon::Scope;
+
+use super::{Found, Unknown};
+use crate::{
+    replica::{
+        Error, Scan, Trouble,
+        disk::{
+            state::{Agreed, Listing, Node, Record, Row, Stamp, child},
+            sys::{Dir, Kind, Listed, Root, Stat},
+            temporary::Tag,
+            volume::Volume,
+        },
+    },
+    tree::{Entry, Mode, Path, names},
+};
+
+pub struct Walker<'a> {
+    pub root: &'a Root,
+    pub agreed: Agreed<'a>,
+    pub scan: &'a Scan,
+    pub tag: Tag,
+    pub read_only: bool,
+}
+
+/// A file that its stamp does not vouch for, or that takes part in hard links.
+pub struct Suspect {
+    pub path: Path,
+    pub old: Record,
+    pub stat: Stat,
+    pub volume: Arc<Volume>,
+}
+
+#[derive(Default)]
+pub struct Walked {
+    /// Directories, removals, and stamps that changed.
+    pub found: Vec<Found>,
+    /// Absent, but not deleted: it leaves the agreed tree and is owed again.
+    pub forgotten: Vec<Found>,
+    pub suspects: Vec<Suspect>,
+    pub unknown: Vec<Unknown>,
+    pub mounts: Vec<Arc<Volume>>,
+    pub leftovers: Vec<Path>,
+    pub copies: Vec<Path>,
+    pub agreed_files: u64,
+}
+
+struct Visit {
+    path: Path,
+    old: Record,
+    volume: Arc<Volume>,
+    device: Option<u64>,
+    /// What is absent here may have gone while it was unknown.
+    hidden: bool,
+}
+
+impl Walker<'_> {
+    pub fn walk(&self, volume: Arc<Volume>) -> Result<Walked, Error> {
+        let old = Record { entry: Entry::Dir(Mode::UNSET), stamp: Stamp::default() };
+        let total = Mutex::new(Ok(Walked::default()));
+        rayon::scope(|scope| {
+            self.task(scope, Visit { path: Path::root(), old, volume, device: None, hidden: false }, &total)
+        });
+        total.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn task<'s>(&'s self, scope: &Scope<'s>, mut visit: Visit, total: &'s Mutex<Result<Walked, Error>>) {
+        let (mut walked, mut below) = (Walked::default(), Vec::new());
+        let result = match self.visit(&mut visit, &mut walked, &mut below) {
+            Ok(Err(trouble)) if visit.path.is_root() => Err(Error::Io(format!("it {trouble}"))),
+            // Nothing is derived from a directory that was read in part.
+            Ok(Err(trouble)) => {
+                (walked, below) = Default::default();
+                walked.leave(visit.path, visit.old, Some(trouble), visit.hidden);
+                Ok(())
+            }
+            result => result.map(drop),
+        };
+        match (&mut *total.lock().unwrap_or_else(PoisonError::into_inner), result) {
+            (Ok(total), Ok(())) => total.absorb(walked),
+            (total, Err(error)) => return *total = Err(error),
+            (Err(_), _) => return,
+        }
+        below.into_iter().for_each(|visit| scope.spawn(move |scope| self.task(scope, visit, total)));
+    }
+
+    /// The outer error is the replica's, the inner one this directory's.
+    fn visit(
+        &self,
+        visit: &mut Visit,
+        walked: &mut Walked,
+        below: &mut Vec<Visit>,
+    ) -> Result<Result<(), Trouble>, Error> {
+        let (dir, names) = match self.enter(visit, walked) {
+            Ok(opened) => opened,
+            Err(trouble) => return Ok(Err(trouble)),
+        };
+        let listing = if visit.old.entry.is_dir() { self.agreed.listing(&visit.path)? } else { Listing::default() };
+        let mut rows = listing.rows()?.into_iter().peekable();
+        for Listed { name, is_dir } in &names {
+            while let Some(row) = rows.next_if(|row| row.name < &name[..]) {
+                self.absent(visit, &row, walked)?;
+            }
+            let row = rows.next_if(|row| row.name == &name[..]);
+            let (path, old) = (|| child(&visit.path, name), || row.as_ref().map(Row::record).unwrap_or_default());
+            if names::is_reserved(name) {
+                match self.tag.owns(name) {
+                    true => walked.leftovers.push(path()?),
+                    false => walked.leave(path()?, Record::default(), None, false),
+                }
+                continue;
+            }
+            if names::is_copy(name) {
+                walked.copies.push(path()?);
+            }
+            let hidden = visit.hidden || row.as_ref().is_some_and(|row| row.stamp.hidden);
+            walked.agreed_files += u64::from(matches!(row, Some(Row { node: Node::File(_), .. })));
+            match (!is_dir).then(|| dir.stat(name)) {
+                None | Some(Ok(Stat { kind: Kind::Dir, .. })) => {
+                    below.push(Visit { path: path()?, old: old(), volume: visit.volume.clone(), hidden, ..*visit });
+                }
+                Some(Ok(Stat { kind: Kind::Special, .. })) => {
+                    walked.leave(path()?, old(), Some(Trouble::Special), true)
+                }
+                Some(Ok(stat)) if row.as_ref().is_some_and(|row| is_unchanged(row, &stat)) => {}
+                Some(Ok(stat)) => {
+                    let (path, old) = (path()?, old());
+                    if old.entry.is_dir() {
+                        self.absent_below(&path, hidden || old.stamp.mount.is_some(), walked)?;
+                    }
+                    walked.suspects.push(Suspect { path, old, stat, volume: visit.volume.clone() });
+                }
+                Some(Err(error)) if error.kind() == io::ErrorKind::PermissionDenied => {
+                    return Ok(Err(Trouble::reading(error)));
+                }
+                Some(Err(error)) => walked.leave(path()?, old(), Some(Trouble::reading(error)), hidden),
+            }
+        }
+        rows.try_for_each(|row| self.absent(visit, &row, walked)).map(Ok)
+    }
+
+    /// Opens and lists the directory, and notes what changed about the directory itself.
+    fn enter(&self, visit: &mut Visit, walked: &mut Walked) -> Result<(Dir, Vec<Listed>), Trouble> {
+        let dir = self.root.dir(&visit.path).map_err(Trouble::reading)?;
+        let (stat, names) = (dir.own_stat().map_err(Trouble::reading)?, dir.list().map_err(Trouble::reading)?);
+        let Some(device_above) = visit.device.replace(stat.device) else { return Ok((dir, names)) };
+        let is_mount = stat.device != device_above || dir.is_mount();
+        let mount = is_mount.then(|| dir.volume().map(|volume| volume.id)).transpose().map_err(Trouble::reading)?;
+        let remounted = mount != visit.old.stamp.mount;
+        if remounted && !is_mount && !self.scan.forget_mounts {
+            return Err(Trouble::Unmounted);
+        }
+        visit.hidden |= remounted;
+        if is_mount {
+            let scratch = (!self.read_only).then_some((&visit.path, self.tag));
+            visit.volume = Volume::examine(self.root, &visit.path, scratch).map_err(Trouble::reading)?.into();
+            walked.mounts.push(visit.volume.clone());
+        }
+        let known = visit.old.entry.is_dir().then_some(&visit.old);
+        let (mut mode, permissions) = super::mode(known, &stat, &visit.volume);
+        if let Some(known) = known.filter(|_| remounted) {
+            mode = known.entry.mode();
+        }
+        let new = Record { entry: Entry::Dir(mode), stamp: Stamp { permissions, mount, ..Stamp::default() } };
+        if new != visit.old {
+            walked.found.push(Found { path: visit.path.clone(), before: visit.old.entry.clone(), new });
+        }
+        Ok((dir, names))
+    }
+
+    fn absent(&self, visit: &Visit, row: &Row<'_>, walked: &mut Walked) -> Result<(), Error> {
+        let path = child(&visit.path, row.name)?;
+        // Desktops remove the mount point along with the mount.
+        if row.stamp.mount.is_some() && !self.scan.forget_mounts {
+            walked.leave(path, row.record(), Some(Trouble::Unmounted), visit.hidden);
+            return Ok(());
+        }
+        let hidden = walked.remove(&path, row, visit.hidden);
+        if matches!(row.node, Node::Dir(_)) { self.absent_below(&path, hidden, walked) } else { Ok(()) }
+    }
+
+    fn absent_below(&self, top: &Path, hidden: bool, walked: &mut Walked) -> Result<(), Error> {
+        let mut stack = vec![(top.clone(), hidden)];
+        while let Some((dir, hidden)) = stack.pop() {
+            for row in self.agreed.listing(&dir)?.rows()? {
+                let path = child(&dir, row.name)?;
+                let hidden = walked.remove(&path, &row, hidden);
+                stack.extend(matches!(row.node, Node::Dir(_)).then_some((path, hidden)));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn is_unchanged(row: &Row<'_>, stat: &Stat) -> bool {
+    matches!(&row.node, Node::File(file) if file.link.is_none())
+        && !stat.linked
+        && !row.stamp.hidden
+        && row.stamp.vouches_for(stat)
+}
+
+impl Walked {
+    /// Leaves a path as the agreed tree has it.
+    pub fn leave(&mut self, path: Path, mut old: Record, trouble: Option<Trouble>, hide: bool) {
+        if hide && !old.entry.is_empty() && !old.stamp.hidden {
+            old.stamp.hidden = true;
+            self.found.push(Found { path: path.clone(), before: old.entry.clone(), new: old });
+        }
+        self.unknown.push(Unknown { path, trouble });
+    }
+
+    /// Notes an absent entry, and returns whether it is forgotten rather than deleted.
+    fn remove(&mut self, path: &Path, row: &Row<'_>, hidden: bool) -> bool {
+        let forget = hidden || row.stamp.hidden || row.stamp.mount.is_some();
+        self.agreed_files += u64::from(!forget && matches!(row.node, Node::File(_)));
+        // The stamp stays, as the file may turn up elsewhere.
+        let found = Found {
+            path: path.clone(),
+            before: row.record().entry,
+            new: Record { entry: Entry::Empty, stamp: row.stamp },
+        };
+        if forget { &mut self.forgotten } else { &mut self.found }.push(found);
+        forget
+    }
+
+    fn absorb(&mut self, other: Self) {
+        self.found.extend(other.found);
+        self.forgotten.extend(other.forgotten);
+        self.suspects.extend(other.suspects);
+        self.unknown.extend(other.unknown);
+        self.mounts.extend(other.mounts);
+        self.leftovers.extend(other.leftovers);
+        self.copies.extend(other.copies);
+        self.agreed_files += other.agreed_files;
+    }
+}

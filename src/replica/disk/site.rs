@@ -1,0 +1,74 @@
+//! Resolving a root, once: where it really is, and whether it overlaps another.
+
+use std::{
+    fs, io,
+    os::unix::fs::{DirBuilderExt, MetadataExt},
+    path::{Path, PathBuf},
+};
+
+use crate::replica::Error;
+
+#[derive(Clone, Debug)]
+pub struct Site {
+    /// Absolute, with no symlink in it.
+    pub path: PathBuf,
+    /// `None` if it does not exist yet.
+    pub permissions: Option<u16>,
+    /// Device and inode of it, if it exists, and of each directory above. They see through bind mounts.
+    identities: Vec<(u64, u64)>,
+}
+
+impl Site {
+    pub fn resolve(location: &Path) -> Result<Self, Error> {
+        let failed = |error: io::Error| match error.kind() {
+            io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => Error::NoParent,
+            _ => Error::io("find it")(error),
+        };
+        // Without its trailing slash, so that a file or a dangling symlink is seen for what it is.
+        let location: PathBuf = location.components().collect();
+        let (path, permissions) = match (fs::symlink_metadata(&location), location.file_name()) {
+            (Err(error), Some(name)) if error.kind() == io::ErrorKind::NotFound => {
+                let parent = Path::new(".").join(location.parent().unwrap_or(Path::new("")));
+                (parent.canonicalize().map_err(failed)?.join(name), None)
+            }
+            (found, _) => match found.map(|_| fs::metadata(&location)).map_err(failed)? {
+                Ok(dir) if dir.is_dir() => (location.canonicalize().map_err(failed)?, Some(dir.mode() as u16 & 0o777)),
+                _ => return Err(Error::NotADirectory),
+            },
+        };
+        let identities = path.ancestors().filter_map(|dir| fs::metadata(dir).ok()).map(|dir| (dir.dev(), dir.ino()));
+        Ok(Self { identities: identities.collect(), path, permissions })
+    }
+
+    /// Where a location that cannot be resolved would be: its nearest existing ancestor, and the rest.
+    pub fn guess(location: &Path) -> PathBuf {
+        let location = std::path::absolute(location).unwrap_or_default();
+        let resolved = |above: &Path| Some(above.canonicalize().ok()?.join(location.strip_prefix(above).ok()?));
+        location.ancestors().find_map(resolved).unwrap_or_default().components().collect()
+    }
+
+    pub fn has_state_dir(dir: &Path) -> bool {
+        dir.join(crate::tree::names::STATE_DIR).is_dir()
+    }
+
+    /// Whether `other` is this directory, or inside it.
+    pub fn contains(&self, other: &Self) -> bool {
+        other.path.starts_with(&self.path)
+            || (self.permissions.is_some() && self.identities.first().is_some_and(|own| other.identities.contains(own)))
+    }
+
+    pub(super) fn create(&self, permissions: u16) -> io::Result<()> {
+        match fs::DirBuilder::new().mode((permissions | 0o700).into()).create(&self.path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(()),
+            made => made?,
+        }
+        let parent = self.path.parent().unwrap_or(&self.path);
+        if let (true, Ok(owner)) = (rustix::process::geteuid().is_root(), fs::metadata(parent)) {
+            // Some filesystems have no owners.
+            std::os::unix::fs::lchown(&self.path, Some(owner.uid()), Some(owner.gid())).ok();
+        }
+        // A parent that cannot be read, as in a drop box, cannot be flushed.
+        fs::File::open(parent).and_then(|parent| parent.sync_all()).ok();
+        Ok(())
+    }
+}

@@ -1,0 +1,159 @@
+//! Checksummed records in SQLite. Damage is noticed whenever a record is read.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use rusqlite::{Connection, ErrorCode, OpenFlags, params};
+use serde::{Serialize, de::DeserializeOwned};
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::replica::Error;
+
+/// Long records are split, as SQLite limits the length of a value and copies each one whole.
+const PART: usize = 1 << 20;
+
+/// The first byte of a key. These values are part of the format.
+#[derive(Clone, Copy)]
+pub enum Table {
+    Meta = b'm' as isize,
+    Directory = b'd' as isize,
+    Parents = b'p' as isize,
+    Round = b'r' as isize,
+    Kept = b'k' as isize,
+}
+
+pub struct Database(Mutex<Connection>);
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        match error.sqlite_error_code() {
+            Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => Self::Busy,
+            Some(ErrorCode::DiskFull) => Self::Io("cannot write its state: No space left on device".into()),
+            Some(
+                ErrorCode::SystemIoFailure
+                | ErrorCode::CannotOpen
+                | ErrorCode::ReadOnly
+                | ErrorCode::PermissionDenied
+                | ErrorCode::OutOfMemory,
+            ) => Self::Io(format!("cannot use its state: {error}")),
+            _ => Self::Damaged(error.to_string()),
+        }
+    }
+}
+
+impl Database {
+    /// The file must exist, and may be empty.
+    pub fn open(file: &std::path::Path) -> Result<Self, Error> {
+        let flags =
+            OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NOFOLLOW | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let connection = Connection::open_with_flags(file, flags)?;
+        // A `status` may be reading. A rollback journal, as the write-ahead log needs shared memory.
+        connection.busy_timeout(std::time::Duration::from_secs(60))?;
+        connection
+            .execute_batch("PRAGMA trusted_schema = OFF; PRAGMA journal_mode = TRUNCATE; PRAGMA synchronous = FULL")?;
+        Ok(Self(Mutex::new(connection)))
+    }
+
+    pub fn create_table(&self) -> Result<(), Error> {
+        self.execute(
+            "CREATE TABLE records (key BLOB NOT NULL, part INTEGER NOT NULL, body BLOB NOT NULL, UNIQUE (key, part))",
+        )
+    }
+
+    fn connection(&self) -> MutexGuard<'_, Connection> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn execute(&self, sql: &str) -> Result<(), Error> {
+        Ok(self.connection().execute_batch(sql)?)
+    }
+
+    /// All that `work` writes is durable, or none of it; all that it reads is of one moment.
+    pub fn transaction<T>(&self, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+        if !self.connection().is_autocommit() {
+            return work();
+        }
+        self.execute("BEGIN")?;
+        let result = work().and_then(|value| self.execute("COMMIT").map(|()| value));
+        if result.is_err() {
+            // After some errors SQLite has rolled back already.
+            self.execute("ROLLBACK").ok();
+        }
+        result
+    }
+
+    /// Keeps every later read at this moment, until the database is closed.
+    pub fn freeze(&self) -> Result<(), Error> {
+        self.execute("BEGIN")
+    }
+
+    pub fn get_bytes(&self, table: Table, name: &[u8]) -> Result<Vec<u8>, Error> {
+        let (key, mut body) = (key(table, name), Vec::new());
+        {
+            let connection = self.connection();
+            let mut select = connection.prepare_cached("SELECT body FROM records WHERE key = ? ORDER BY part")?;
+            let mut rows = select.query([&key])?;
+            while let Some(row) = rows.next()? {
+                body.extend_from_slice(row.get_ref(0)?.as_blob().map_err(rusqlite::Error::from)?);
+            }
+        }
+        match body.split_last_chunk() {
+            Some((value, sum)) if checksum(&key, value) == *sum => body.truncate(value.len()),
+            Some(_) => return Err(Error::Damaged("a record does not match its checksum".into())),
+            None => return Err(Error::Damaged("a record is missing".into())),
+        }
+        Ok(body)
+    }
+
+    pub fn get<T: DeserializeOwned>(&self, table: Table, name: &[u8]) -> Result<T, Error> {
+        postcard::from_bytes(&self.get_bytes(table, name)?).map_err(undecodable)
+    }
+
+    pub fn put(&self, table: Table, name: &[u8], value: &impl Serialize) -> Result<(), Error> {
+        let (key, mut body) = (key(table, name), postcard::to_stdvec(value).map_err(undecodable)?);
+        body.extend(checksum(&key, &body));
+        self.delete(table, name)?;
+        let connection = self.connection();
+        let mut insert = connection.prepare_cached("INSERT INTO records VALUES (?, ?, ?)")?;
+        for (part, bytes) in (0_i64..).zip(body.chunks(PART)) {
+            insert.execute(params![key, part, bytes])?;
+        }
+        Ok(())
+    }
+
+    pub fn delete(&self, table: Table, name: &[u8]) -> Result<(), Error> {
+        self.connection().prepare_cached("DELETE FROM records WHERE key = ?")?.execute([key(table, name)])?;
+        Ok(())
+    }
+
+    /// The names in a table, sorted as bytes.
+    pub fn names(&self, table: Table) -> Result<Vec<Vec<u8>>, Error> {
+        let connection = self.connection();
+        let mut select = connection
+            .prepare_cached("SELECT key FROM records WHERE key >= ? AND key < ? AND part = 0 ORDER BY key")?;
+        let keys = select.query_map([[table as u8], [table as u8 + 1]], |row| row.get::<_, Vec<u8>>(0))?;
+        Ok(keys.map(|key| key.map(|key| key.into_iter().skip(1).collect())).collect::<Result<_, _>>()?)
+    }
+
+    /// SQLite's own check of its structures.
+    pub fn check(&self) -> Result<(), Error> {
+        match self.connection().query_row("PRAGMA integrity_check(1)", [], |row| row.get::<_, String>(0))? {
+            verdict if verdict == "ok" => Ok(()),
+            _ => Err(Error::Damaged("the database fails its integrity check".into())),
+        }
+    }
+}
+
+pub fn undecodable(error: postcard::Error) -> Error {
+    Error::Damaged(format!("a record cannot be decoded: {error}"))
+}
+
+fn key(table: Table, name: &[u8]) -> Vec<u8> {
+    [&[table as u8], name].concat()
+}
+
+fn checksum(key: &[u8], value: &[u8]) -> [u8; 8] {
+    let mut hasher = Xxh3::new();
+    hasher.update(key);
+    hasher.update(value);
+    hasher.digest().to_le_bytes()
+}

@@ -1,0 +1,174 @@
+//! What a replica remembers, in its state directory.
+
+mod agreed;
+mod database;
+mod directory;
+
+pub use agreed::{Agreed, Listing, Node, Record, Row, Stamp, Update, child};
+use database::{Database, Table};
+pub use directory::{Lock, check_root_length};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Site,
+    sys::Root,
+    temporary::{Run, Tag},
+};
+use crate::{
+    history::{Lineage, Round, RoundId},
+    replica::{Error, Profile},
+    tree::{Delta, Hash, Path, names::serde_path},
+};
+
+pub struct State {
+    database: Database,
+    pub saved: Saved,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Saved {
+    pub profile: Profile,
+    pub home: Home,
+    pub tag: Tag,
+    /// Set while the owed steps are being applied.
+    pub journal: Option<Journal>,
+    /// Directories that we made writable, to write in them.
+    pub unlocked: Vec<Unlocked>,
+}
+
+/// A move changes the path and a restore the inode. If both changed, this is a clone.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Home {
+    pub path: std::ffi::OsString,
+    pub inode: u64,
+}
+
+/// With the owed steps, enough to tell what each temporary holds.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Journal {
+    pub run: Run,
+    /// The steps that may exchange a staged file with a real one, ascending.
+    pub exchanging: Vec<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Unlocked {
+    #[serde(with = "serde_path")]
+    pub path: Path,
+    /// What it goes back to.
+    pub permissions: u16,
+}
+
+/// What one transaction writes besides [`Saved`].
+#[derive(Default)]
+pub struct Writes<'a> {
+    pub agreed: Vec<Update>,
+    pub owed: Option<&'a Delta>,
+    pub rounds: &'a [Round],
+    /// The versions that a run kept, as their removals.
+    pub kept: Option<(Run, Delta)>,
+}
+
+impl State {
+    /// `None` if the folder has no state.
+    pub fn open(root: &Root, site: &Site, read_only: bool) -> Result<Option<Self>, Error> {
+        let Some(file) = directory::find_database(root, site)? else { return Ok(None) };
+        let database = Database::open(&file)?;
+        if read_only {
+            database.freeze()?;
+        }
+        Ok(Some(Self { saved: database.get(Table::Meta, b"replica")?, database }))
+    }
+
+    /// Gives the folder new state, all at once. Whatever state it had is set aside.
+    pub fn create(root: &Root, site: &Site, saved: Saved, origin: &Round) -> Result<Self, Error> {
+        let database = Database::open(&directory::begin_database(root, site)?)?;
+        let mut state = Self { database, saved: saved.clone() };
+        state.database.transaction(|| {
+            state.database.create_table()?;
+            state.agreed().create()?;
+            state.write(
+                &saved,
+                Writes { owed: Some(&Delta::default()), rounds: std::slice::from_ref(origin), ..Writes::default() },
+            )
+        })?;
+        state.database = {
+            drop(state.database);
+            Database::open(&directory::install_database(root, site)?)?
+        };
+        Ok(state)
+    }
+
+    pub fn agreed(&self) -> Agreed<'_> {
+        Agreed(&self.database)
+    }
+
+    /// Runs many reads under one lock.
+    pub fn reading<T>(&self, reads: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+        self.database.transaction(reads)
+    }
+
+    pub fn owed(&self) -> Result<Delta, Error> {
+        self.database.get(Table::Meta, b"owed")
+    }
+
+    pub fn lineage(&self) -> Result<Lineage, Error> {
+        let entry = |name: Vec<u8>| {
+            let id = name[..].try_into().map_err(|_| Error::Damaged("a round has no id".into()))?;
+            Ok((RoundId(Hash(id)), self.database.get(Table::Parents, &name)?))
+        };
+        self.reading(|| self.database.names(Table::Parents)?.into_iter().map(entry).collect())
+    }
+
+    pub fn round(&self, id: RoundId) -> Result<Round, Error> {
+        let round: Round = self.database.get(Table::Round, &id.0.0)?;
+        if round.id() == id { Ok(round) } else { Err(Error::Damaged(format!("round {id} does not match its id"))) }
+    }
+
+    /// Each run that kept something, oldest first, with the removals of what it kept.
+    pub fn kept(&self) -> Result<Vec<(Run, Delta)>, Error> {
+        self.reading(|| {
+            self.database.names(Table::Kept)?.iter().map(|name| self.database.get(Table::Kept, name)).collect()
+        })
+    }
+
+    /// Reads everything, so that any damage shows.
+    pub fn check(&self) -> Result<(), Error> {
+        self.reading(|| {
+            self.database.check()?;
+            self.agreed().walk(&Path::root(), |_, _| Ok(true))?;
+            self.owed()?.commands()?;
+            self.kept()?;
+            let (lineage, mut graph) = (self.lineage()?, crate::history::Graph::default());
+            for (id, parents) in &lineage {
+                if self.round(*id)?.parents() != parents {
+                    return Err(Error::Damaged(format!("round {id} has the wrong parents")));
+                }
+            }
+            graph.extend(lineage)?;
+            self.round(self.saved.profile.at).map(drop)
+        })
+    }
+
+    /// One durable transaction.
+    pub fn save(&mut self, saved: Saved, writes: Writes<'_>) -> Result<(), Error> {
+        self.database.transaction(|| self.write(&saved, writes))?;
+        self.saved = saved;
+        Ok(())
+    }
+
+    fn write(&self, saved: &Saved, writes: Writes<'_>) -> Result<(), Error> {
+        self.agreed().update(writes.agreed)?;
+        if let Some(owed) = writes.owed {
+            self.database.put(Table::Meta, b"owed", owed)?;
+        }
+        for round in writes.rounds {
+            self.database.put(Table::Parents, &round.id().0.0, &round.parents())?;
+            self.database.put(Table::Round, &round.id().0.0, round)?;
+        }
+        if let Some(kept) = writes.kept.filter(|(_, versions)| !versions.is_empty()) {
+            self.database.put(Table::Kept, kept.0.kept_dir().name(), &kept)?;
+        }
+        self.database.put(Table::Meta, b"replica", saved)
+    }
+}

@@ -1,0 +1,79 @@
+//! Giving content to others: from the tree, or from kept versions.
+
+use std::{
+    collections::{HashMap, HashSet},
+    io::{self, Read},
+    os::fd::AsFd,
+};
+
+use super::{
+    read,
+    scan::Terrain,
+    state::{Node, State},
+    sys::{Root, Stat},
+};
+use crate::{
+    replica::{Error, Sink, Stream},
+    tree::{Hash, Path},
+};
+
+/// Where each of `hashes` is, if anywhere. This reads the whole agreed tree, so it is a last resort.
+pub fn find(root: &Root, state: &State, terrain: &Terrain, hashes: &[Hash]) -> Result<HashMap<Hash, Path>, Error> {
+    let (wanted, mut found): (HashSet<&Hash>, HashMap<Hash, Path>) = (hashes.iter().collect(), HashMap::new());
+    state.reading(|| {
+        state.agreed().walk(&Path::root(), |path, row| {
+            let known = terrain.covering(path).is_none();
+            if let Node::File(file) = &row.node {
+                found.extend(
+                    file.content
+                        .regular()
+                        .filter(|(hash, _)| known && wanted.contains(hash))
+                        .map(|(hash, _)| (hash, path.clone())),
+                );
+            }
+            Ok(known)
+        })
+    })?;
+    for (run, versions) in state.kept()?.iter().rev() {
+        for version in versions.iter() {
+            let (Some(content), Some((hash, _))) = (version.before.content(), version.before.regular()) else {
+                continue;
+            };
+            if wanted.contains(&hash) && !found.contains_key(&hash) {
+                // It may have been written to since, or removed.
+                let path = run.kept_path(&version.path);
+                if root.stat(&path).is_ok_and(|stat| read::holds(root, &path, &stat, content) == Ok(true)) {
+                    found.insert(hash, path);
+                }
+            }
+        }
+    }
+    Ok(found)
+}
+
+/// A file that cannot be opened is passed over: another replica may have it.
+pub fn send(root: &Root, path: &Path, request: usize, size: u64, sink: &dyn Sink) {
+    if let Some((file, stat)) = root.read(path).ok().filter(|(_, stat)| stat.size == size) {
+        let mut reader = Steady { file: &file, opened: stat, left: size };
+        sink.take(request, Stream { reader: &mut reader, sparse: stat.sparse, file: Some(file.as_fd()) });
+    }
+}
+
+/// Fails at the end if the file changed while it was read: blocks that were shared with it may
+/// not be the ones that were hashed.
+struct Steady<'a> {
+    file: &'a std::fs::File,
+    opened: Stat,
+    left: u64,
+}
+
+impl Read for Steady<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.file.take(self.left).read(buffer)?;
+        self.left -= length as u64;
+        if self.left == 0 && Stat::of(self.file)?.fingerprint() != self.opened.fingerprint() {
+            return Err(io::Error::other("it changed while it was read"));
+        }
+        Ok(length)
+    }
+}

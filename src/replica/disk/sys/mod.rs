@@ -1,0 +1,237 @@
+//! System calls on a folder. Every path is resolved from the root's handle, through no symlink.
+
+mod flush;
+mod linux;
+mod stat;
+
+use std::{
+    fs::File,
+    io,
+    os::fd::{AsFd, BorrowedFd, OwnedFd},
+};
+
+pub use flush::Flush;
+pub use linux::{Listed, Volume, share_blocks};
+use rustix::{
+    fs::{self, AtFlags, Gid, Mode, OFlags, Timespec, Timestamps, Uid},
+    io::Errno,
+};
+pub use stat::{Kind, Owner, Stat};
+
+use crate::tree::{Path, Time};
+
+const DIRECTORY: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY);
+
+pub struct Root {
+    handle: OwnedFd,
+    /// Set when the superuser runs us: what we write is then given to this owner.
+    pub on_behalf_of: Option<Owner>,
+}
+
+/// An open directory, for reading many of its entries.
+pub struct Dir(OwnedFd);
+
+/// Where the simulation injects its faults.
+fn attempt() -> io::Result<()> {
+    Ok(())
+}
+
+impl Root {
+    pub fn open(location: &std::path::Path) -> io::Result<Self> {
+        let handle = fs::open(location, DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
+        let owner = Stat::of(&handle)?.owner;
+        Ok(Self { handle, on_behalf_of: rustix::process::geteuid().is_root().then_some(owner) })
+    }
+
+    fn open_at(&self, path: &Path, flags: OFlags, permissions: u16) -> io::Result<OwnedFd> {
+        attempt()?;
+        let (flags, mode) = (flags | OFlags::NOFOLLOW | OFlags::CLOEXEC, Mode::from_raw_mode(permissions.into()));
+        if path.is_root() {
+            return Ok(fs::openat(&self.handle, ".", flags, mode)?);
+        }
+        if let Some(opened) = linux::open_beneath(self.handle.as_fd(), path, flags, mode) {
+            return opened;
+        }
+        let (mut names, mut dir) = (path.names(), None::<OwnedFd>);
+        let last = names.next_back().unwrap_or_default();
+        for name in names {
+            let flags = DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+            dir = Some(fs::openat(dir.as_ref().unwrap_or(&self.handle), name, flags, Mode::empty())?);
+        }
+        Ok(fs::openat(dir.as_ref().unwrap_or(&self.handle), last, flags, mode)?)
+    }
+
+    pub fn dir(&self, path: &Path) -> io::Result<Dir> {
+        self.open_at(path, DIRECTORY, 0).map(Dir)
+    }
+
+    fn parent(&self, path: &Path) -> io::Result<OwnedFd> {
+        self.open_at(&path.parent().unwrap_or_default(), DIRECTORY, 0)
+    }
+
+    pub fn stat(&self, path: &Path) -> io::Result<Stat> {
+        if path.is_root() { Stat::of(&self.handle) } else { Dir(self.parent(path)?).stat(path.name()) }
+    }
+
+    /// Opens a regular file for reading. It does not block, should the path have become a pipe.
+    pub fn read(&self, path: &Path) -> io::Result<(File, Stat)> {
+        let file = File::from(self.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY, 0)?);
+        let stat = Stat::of(&file)?;
+        if stat.kind == Kind::Regular { Ok((file, stat)) } else { Err(Errno::NOENT.into()) }
+    }
+
+    /// Makes a file that did not exist. The umask applies.
+    pub fn create(&self, path: &Path, permissions: u16) -> io::Result<File> {
+        self.open_at(path, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL, permissions).map(File::from)
+    }
+
+    /// Opens one of our own files for writing.
+    pub fn reopen(&self, path: &Path) -> io::Result<File> {
+        self.open_at(path, OFlags::WRONLY | OFlags::NONBLOCK, 0).map(File::from)
+    }
+
+    pub fn read_link(&self, path: &Path) -> io::Result<Vec<u8>> {
+        Ok(fs::readlinkat(self.parent(path)?, path.name(), Vec::new())?.into_bytes())
+    }
+
+    pub fn symlink(&self, path: &Path, target: &[u8]) -> io::Result<()> {
+        Ok(fs::symlinkat(target, self.parent(path)?, path.name())?)
+    }
+
+    pub fn hard_link(&self, existing: &Path, new: &Path) -> io::Result<()> {
+        Ok(fs::linkat(self.parent(existing)?, existing.name(), self.parent(new)?, new.name(), AtFlags::empty())?)
+    }
+
+    /// The umask applies.
+    pub fn make_dir(&self, path: &Path, permissions: u16) -> io::Result<()> {
+        Ok(fs::mkdirat(self.parent(path)?, path.name(), Mode::from_raw_mode(permissions.into()))?)
+    }
+
+    /// Makes a directory of our own, unless it is there.
+    pub fn ensure_private_dir(&self, path: &Path) -> io::Result<()> {
+        match self.make_dir(path, 0o700) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+            made => made.and_then(|()| self.give(path, self.on_behalf_of)),
+        }
+    }
+
+    pub fn remove_dir(&self, path: &Path) -> io::Result<()> {
+        Ok(fs::unlinkat(self.parent(path)?, path.name(), AtFlags::REMOVEDIR)?)
+    }
+
+    pub fn unlink(&self, path: &Path) -> io::Result<()> {
+        Ok(fs::unlinkat(self.parent(path)?, path.name(), AtFlags::empty())?)
+    }
+
+    /// Removes a temporary of ours, with all that is in it. Never for what people wrote.
+    pub fn discard(&self, temporary: &Path) -> io::Result<()> {
+        let mut stack = vec![temporary.clone()];
+        while let Some(path) = stack.pop() {
+            match self.stat(&path) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                Ok(Stat { kind: Kind::Dir, .. }) => match self.dir(&path)?.list()? {
+                    inside if inside.is_empty() => self.remove_dir(&path)?,
+                    inside => {
+                        stack.push(path.clone());
+                        stack.extend(inside.iter().filter_map(|entry| path.join(&entry.name).ok()));
+                    }
+                },
+                found => found.and_then(|_| self.unlink(&path))?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Renames, and fails if `to` exists.
+    pub fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let (source, target) = (self.parent(from)?, self.parent(to)?);
+        if linux::rename_new(source.as_fd(), from.name(), target.as_fd(), to.name())? {
+            return Ok(());
+        }
+        // Without the flag there is a window: a file made between this look and the rename is replaced.
+        match fs::statat(&target, to.name(), AtFlags::SYMLINK_NOFOLLOW) {
+            Ok(_) => Err(Errno::EXIST.into()),
+            Err(Errno::NOENT) => Ok(fs::renameat(source, from.name(), target, to.name())?),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// Swaps two names in one step. `false` if the filesystem cannot.
+    pub fn exchange(&self, one: &Path, other: &Path) -> io::Result<bool> {
+        linux::exchange(self.parent(one)?.as_fd(), one.name(), self.parent(other)?.as_fd(), other.name())
+    }
+
+    /// Sets the rwx bits of a regular file or a directory. A directory keeps its setgid and sticky bits.
+    pub fn set_permissions(&self, path: &Path, permissions: u16) -> io::Result<()> {
+        set_permissions(&self.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY, 0)?, permissions)
+    }
+
+    pub fn set_mtime(&self, path: &Path, mtime: Time) -> io::Result<()> {
+        Ok(fs::utimensat(self.parent(path)?, path.name(), &timestamps(mtime), AtFlags::SYMLINK_NOFOLLOW)?)
+    }
+
+    /// Changes the owner, where there is one to give to and the filesystem lets us.
+    pub fn give(&self, path: &Path, owner: Option<Owner>) -> io::Result<()> {
+        let Some(Owner { user, group }) = owner else { return Ok(()) };
+        let (user, group) = (Some(Uid::from_raw(user)), Some(Gid::from_raw(group)));
+        match fs::chownat(self.parent(path)?, path.name(), user, group, AtFlags::SYMLINK_NOFOLLOW) {
+            Err(Errno::PERM | Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => Ok(()),
+            given => Ok(given?),
+        }
+    }
+}
+
+impl Dir {
+    /// The entries, sorted by name.
+    pub fn list(&self) -> io::Result<Vec<Listed>> {
+        let mut entries = linux::list(self.0.as_fd())?;
+        entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+        Ok(entries)
+    }
+
+    pub fn stat(&self, name: &[u8]) -> io::Result<Stat> {
+        attempt()?;
+        Ok(fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW)?.into())
+    }
+
+    pub fn own_stat(&self) -> io::Result<Stat> {
+        Stat::of(&self.0)
+    }
+
+    /// Whether a filesystem, or a part of one, is mounted here.
+    pub fn is_mount(&self) -> bool {
+        linux::is_mount(self.0.as_fd())
+    }
+
+    pub fn volume(&self) -> io::Result<Volume> {
+        linux::volume(self.0.as_fd())
+    }
+
+    /// Whether what is made in it inherits a group or an access list.
+    pub fn bequeaths(&self) -> io::Result<bool> {
+        Ok(self.own_stat()?.mode & 0o2000 != 0 || linux::has_default_acl(self.0.as_fd()))
+    }
+}
+
+pub fn write_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
+    attempt()?;
+    std::os::unix::fs::FileExt::write_all_at(file, bytes, offset)
+}
+
+pub fn set_permissions(file: &impl AsFd, permissions: u16) -> io::Result<()> {
+    let stat = Stat::of(file)?;
+    if stat.permissions() == permissions {
+        return Ok(());
+    }
+    let special = if stat.kind == Kind::Dir { stat.mode & 0o7000 } else { 0 };
+    Ok(fs::fchmod(file, Mode::from_raw_mode((special | permissions).into()))?)
+}
+
+pub fn set_mtime(file: BorrowedFd<'_>, mtime: Time) -> io::Result<()> {
+    Ok(fs::futimens(file, &timestamps(mtime))?)
+}
+
+fn timestamps(mtime: Time) -> Timestamps {
+    let last_modification = Timespec { tv_sec: mtime.seconds, tv_nsec: mtime.nanos.min(999_999_999).into() };
+    Timestamps { last_access: Timespec { tv_sec: 0, tv_nsec: fs::UTIME_OMIT }, last_modification }
+}

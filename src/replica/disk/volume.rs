@@ -1,0 +1,111 @@
+//! What a filesystem can hold, found by trying.
+
+use std::{io, os::fd::AsFd};
+
+use rustix::io::Errno;
+
+use super::{
+    sys::{self, Root, Stat},
+    temporary::Tag,
+};
+use crate::{
+    replica::{Trouble, now},
+    tree::{Change, Content, Path, Time},
+};
+
+/// One filesystem within a replica.
+#[derive(Clone, Debug)]
+pub struct Volume {
+    /// The root, or a mount point.
+    pub path: Path,
+    pub can: Abilities,
+    /// Its own time, before anything on it was scanned.
+    pub clock: Time,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Abilities {
+    pub modes: bool,
+    pub symlinks: bool,
+    pub hard_links: bool,
+    pub case: bool,
+    /// Names with `:`, `?`, control bytes and the like.
+    pub any_name: bool,
+    /// Whether `a.` and `a` are different names.
+    pub trailing_dots: bool,
+    /// The most by which it rounds a time down, in whole seconds.
+    pub time_loss: u64,
+}
+
+impl Volume {
+    /// Tries things out in `scratch`, a directory on the volume. With none, or if it cannot be
+    /// written, goes by the type of the filesystem.
+    pub fn examine(root: &Root, path: &Path, scratch: Option<(&Path, Tag)>) -> io::Result<Self> {
+        if let Some((dir, tag)) = scratch {
+            let names = ["probe", "probe-link", "probe-symlink", "probe:", "probe."].map(|name| tag.scratch(dir, name));
+            let probed = probe(root, &names, &tag.scratch(dir, "PROBE"));
+            names.iter().for_each(|name| drop(root.unlink(name)));
+            if let Ok((can, clock)) = probed {
+                return Ok(Self { path: path.clone(), can, clock });
+            }
+        }
+        let full = !root.dir(path)?.volume()?.may_be_fat;
+        let (modes, symlinks, hard_links, case, any_name, trailing_dots) = (full, full, full, full, full, full);
+        let can = Abilities { modes, symlinks, hard_links, case, any_name, trailing_dots, time_loss: 2 };
+        // Its clock is unknown, so allow a day for a wrong one, or a wrong time zone.
+        Ok(Self { path: path.clone(), can, clock: Time { seconds: now() - 86_400, nanos: 0 } })
+    }
+}
+
+fn probe(root: &Root, [file, link, symlink, odd, dotted]: &[Path; 5], upper: &Path) -> io::Result<(Abilities, Time)> {
+    let handle = root.create(file, 0o600)?;
+    let clock = Stat::of(&handle)?.ctime;
+    let holds = |permissions: u16| -> io::Result<bool> {
+        Ok(works(sys::set_permissions(&handle, permissions))? && Stat::of(&handle)?.permissions() == permissions)
+    };
+    let awkward = Time { seconds: 1_000_000_001, nanos: 999_999_999 };
+    works(sys::set_mtime(handle.as_fd(), awkward))?;
+    let can = Abilities {
+        modes: holds(0o751)? && holds(0o640)?,
+        symlinks: works(root.symlink(symlink, b"target"))?,
+        hard_links: works(root.hard_link(file, link))?,
+        case: !works(root.stat(upper))?,
+        any_name: works(root.create(odd, 0o600))?,
+        trailing_dots: works(root.create(dotted, 0o600))?,
+        time_loss: Stat::of(&handle)?.mtime.seconds.abs_diff(awkward.seconds).min(1) + 1,
+    };
+    Ok((can, clock))
+}
+
+/// Tells a refusal, which is an answer, from a failure, which is none.
+fn works<T>(result: io::Result<T>) -> io::Result<bool> {
+    let Err(error) = result else { return Ok(true) };
+    match Errno::from_io_error(&error) {
+        Some(Errno::PERM | Errno::NOSYS | Errno::OPNOTSUPP | Errno::INVAL | Errno::NOENT | Errno::EXIST) => Ok(false),
+        _ => Err(error),
+    }
+}
+
+impl Abilities {
+    /// Why the result of this step cannot exist here.
+    pub fn objection(&self, step: &Change) -> Option<Trouble> {
+        let name = step.path.name();
+        let odd =
+            || str::from_utf8(name).is_err() || name.iter().any(|byte| *byte < b' ' || br#""*:<>?\|"#.contains(byte));
+        if matches!(step.after.content(), Some(Content::Symlink(_))) && !self.symlinks {
+            return Some(Trouble::NoSymlinks);
+        }
+        let refused = (!self.any_name && odd()) || (!self.trailing_dots && name.ends_with(b"."));
+        (step.before.is_empty() && refused).then_some(Trouble::BadName)
+    }
+
+    /// What it means that a new name could not be made.
+    pub fn naming_trouble(&self, error: io::Error) -> Trouble {
+        match Errno::from_io_error(&error) {
+            Some(Errno::EXIST) if self.case => Trouble::Changed,
+            Some(Errno::EXIST) => Trouble::CaseClash,
+            Some(Errno::INVAL | Errno::ILSEQ) => Trouble::BadName,
+            _ => Trouble::writing(error),
+        }
+    }
+}

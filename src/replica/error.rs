@@ -1,0 +1,101 @@
+//! What can go wrong with a whole replica, and with one path in it.
+
+use std::io;
+
+use serde::{Deserialize, Serialize};
+
+use crate::tree::{Inconsistent, Path, names::serde_path};
+
+#[derive(Clone, Debug, thiserror::Error, Serialize, Deserialize)]
+pub enum Error {
+    #[error("its parent directory does not exist")]
+    NoParent,
+    #[error("it is not a directory")]
+    NotADirectory,
+    #[error("another refluent is working on it")]
+    Busy,
+    #[error("its state has format {found}, and this refluent reads formats up to {supported}")]
+    TooNew { found: u64, supported: u64 },
+    #[error("its state is damaged: {0}")]
+    Damaged(String),
+    #[error("{0}")]
+    Io(String),
+}
+
+impl Error {
+    /// For `map_err`: says what was being done.
+    pub fn io(action: &'static str) -> impl Fn(io::Error) -> Self {
+        move |error| Self::Io(format!("cannot {action}: {}", plain(&error)))
+    }
+}
+
+impl From<Inconsistent> for Error {
+    fn from(inconsistent: Inconsistent) -> Self {
+        Self::Damaged(inconsistent.0)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Problem {
+    #[serde(with = "serde_path")]
+    pub path: Path,
+    pub trouble: Trouble,
+}
+
+/// Why one path was left as it is.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error, Serialize, Deserialize)]
+pub enum Trouble {
+    #[error("cannot be read: {0}")]
+    Unreadable(String),
+    #[error("cannot be written: {0}")]
+    Unwritable(String),
+    #[error("changed during the sync; the next sync picks it up")]
+    Changed,
+    #[error("no replica in this sync could supply the content; sync with one that has it")]
+    Unavailable,
+    #[error("a filesystem was mounted here and is gone; mount it again, or pass --join to fill the bare directory")]
+    Unmounted,
+    #[error("something that is not synced is in the way; move it aside")]
+    InTheWay,
+    #[error("this filesystem ignores case, and has another name that differs only in case; rename one of them")]
+    CaseClash,
+    #[error("this filesystem cannot hold symlinks; the other replicas keep them")]
+    NoSymlinks,
+    #[error("this filesystem does not accept the name; the other replicas keep it")]
+    BadName,
+    #[error("skipped: sockets, pipes and devices are not synced")]
+    Special,
+    #[error("deleted elsewhere, but stays here because it holds files that are not synced")]
+    Lingers,
+}
+
+impl Trouble {
+    /// Whether the replica counts as in sync all the same.
+    pub fn is_harmless(&self) -> bool {
+        matches!(self, Self::Special | Self::Lingers)
+    }
+
+    pub fn reading(error: io::Error) -> Self {
+        if is_displacement(&error) { Self::Changed } else { Self::Unreadable(plain(&error)) }
+    }
+
+    pub fn writing(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::InvalidFilename => Self::BadName,
+            _ if is_displacement(&error) => Self::Changed,
+            _ => Self::Unwritable(plain(&error)),
+        }
+    }
+}
+
+/// Whether the error says that the path no longer leads to what it did.
+pub fn is_displacement(error: &io::Error) -> bool {
+    use rustix::io::Errno;
+    matches!(Errno::from_io_error(error), Some(Errno::NOENT | Errno::NOTDIR | Errno::LOOP))
+}
+
+/// The system's words, without the error number.
+fn plain(error: &io::Error) -> String {
+    let text = error.to_string();
+    text.split(" (os error").next().unwrap_or_default().to_owned()
+}

@@ -1,0 +1,122 @@
+//! The one interface that a round talks to: a few batched calls, with content as streams.
+
+mod content;
+pub mod disk;
+mod error;
+mod location;
+mod profile;
+
+pub use content::{Piece, Request, Sink, Stream};
+pub use error::{Error, Problem, Trouble};
+pub use location::{Location, Machine};
+pub use profile::{Known, Profile, ReplicaId};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    history::{Lineage, Round, RoundId},
+    tree::{Delta, Entry, Hash, Path},
+};
+
+/// A copy of the folder, locked for as long as this value lives.
+///
+/// A round calls `detect`, `record`, `prepare`, then `send` and `receive`, then `commit`. It may
+/// stop after any of them, or in the middle of one.
+pub trait Replica: Send + Sync {
+    /// `None` until the replica is enrolled.
+    fn profile(&self) -> Option<&Profile>;
+
+    /// Makes the folder if need be, and gives it state: an empty agreed tree, at `origin`.
+    fn enroll(&mut self, origin: &Round, permissions: u16) -> Result<(), Error>;
+
+    /// Finishes what an interrupted round left, and finds what people changed.
+    fn detect(&mut self, scan: &Scan) -> Result<Detected, Error>;
+
+    /// The ids and parents of the round that it is at, and of all that this descends from.
+    fn lineage(&self) -> Result<Lineage, Error>;
+
+    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error>;
+
+    /// What the agreed tree holds at each path.
+    fn look_up(&self, paths: &[Path]) -> Result<Vec<Entry>, Error>;
+
+    /// Flushes the detected changes, then durably makes them part of the agreed tree and of history.
+    fn record(&mut self, recording: Recording) -> Result<(), Error>;
+
+    /// Gets ready to take these steps, and returns the positions of those whose content it needs.
+    fn prepare(&mut self, steps: &Delta, care: Care) -> Result<Vec<usize>, Error>;
+
+    /// Whether it has each content under any name, or among its kept versions.
+    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error>;
+
+    /// Gives `sink` a stream for each request that it can meet, in any order and on any thread.
+    fn send(&self, requests: &[Request], sink: &dyn Sink) -> Result<(), Error>;
+
+    /// Stages part of the content of a step. A failure is reported by `commit`.
+    fn receive(&self, step: usize, piece: &Piece<'_>);
+
+    /// Flushes what was staged, durably moves to the result with the steps as owed, and applies them.
+    fn commit(&mut self, commit: Commit) -> Result<Applied, Error>;
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Scan {
+    /// Accept that a filesystem which was mounted inside the folder is gone for good.
+    pub forget_mounts: bool,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Detected {
+    /// From the agreed tree to the disk.
+    pub changes: Delta,
+    /// From the agreed tree to the round that the replica is at.
+    pub owed: Delta,
+    /// How many files of the agreed tree the scan looked for.
+    pub agreed_files: u64,
+    /// The paths that are unknown.
+    pub problems: Vec<Problem>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Recording {
+    pub round: Option<Round>,
+    /// From the disk, as detected, to that round.
+    pub owed: Delta,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Care {
+    /// Create first, and move files where that saves a copy.
+    Normal,
+    /// Remove first, and move nothing: for when a move failed, or an old name blocked a new one.
+    RemoveFirst,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Commit {
+    pub at: RoundId,
+    /// The ancestry of `at` that the replica lacks.
+    pub rounds: Vec<Round>,
+    /// Everyone in this meeting.
+    pub met: Vec<Known>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Applied {
+    /// The steps that were not done.
+    pub owed: Delta,
+    pub problems: Vec<Problem>,
+    /// Whether some of them may succeed with [`Care::RemoveFirst`].
+    pub retry: bool,
+}
+
+/// Bytes for an id or a salt.
+pub fn random<const N: usize>() -> Result<[u8; N], Error> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(|error| Error::Io(format!("cannot get random bytes: {error}")))?;
+    Ok(bytes)
+}
+
+/// Seconds since 1970, for notes. No decision about content rests on it.
+pub fn now() -> i64 {
+    jiff::Timestamp::now().as_second()
+}

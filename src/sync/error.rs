@@ -1,0 +1,33 @@
+//! Why a sync was refused, and why a replica was left out of one.
+
+use crate::{plan::MassDelete, replica, tree::Inconsistent};
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{0} is not in a replica")]
+    NotAReplica(String),
+    #[error("{0} knows no other replica")]
+    NobodyToMeet(String),
+    #[error("{0} and {1} are the same folder")]
+    Twice(String, String),
+    #[error("{inner} is inside {outer}")]
+    Nested { outer: String, inner: String },
+    #[error("{label}: {error}")]
+    Replica { label: String, error: replica::Error },
+    #[error("{label}: {} of its {} files are gone", .gone.lost, .gone.of)]
+    MassDelete { label: String, gone: MassDelete },
+    #[error("{label} {absence}")]
+    Guard { label: String, absence: Absence },
+    #[error("the history of these replicas is inconsistent: {0}")]
+    History(#[from] Inconsistent),
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Absence {
+    #[error("was a replica, and now has no state: its disk may not be mounted, or the folder was replaced")]
+    Stateless,
+    #[error("has a history that is unrelated to the others'")]
+    Unrelated,
+    #[error("could not be synced: {0}")]
+    Failed(replica::Error),
+}

@@ -1,0 +1,68 @@
+//! From what was typed to the replicas that meet.
+
+use std::path::{Path, PathBuf};
+
+use super::Error;
+use crate::{
+    replica::{
+        self, Location, Machine, Replica,
+        disk::{Access, Disk, Site},
+    },
+    tree::names::printable,
+};
+
+#[derive(Clone, Debug)]
+pub struct Invitee {
+    /// How the person spelled it, or how it was remembered.
+    pub spelling: Vec<u8>,
+    pub location: Location,
+}
+
+impl Invitee {
+    pub fn new(location: Location) -> Self {
+        Self { spelling: location.to_bytes(), location }
+    }
+
+    pub fn label(&self) -> String {
+        printable(&self.spelling)
+    }
+}
+
+/// Two or more locations meet as they are. One meets the replicas that it knows; with none, that
+/// one is the replica that we are in.
+pub fn invite(locations: Vec<Location>) -> Result<Vec<Invitee>, Error> {
+    let (host, disk) = match &locations[..] {
+        [] => enclosing(Path::new("."))?,
+        [Location::Local(dir)] => {
+            let host = Invitee::new(locations[0].clone());
+            let disk = read(Path::new(dir)).map_err(|error| Error::Replica { label: host.label(), error })?;
+            (host, disk)
+        }
+        _ => return Ok(locations.into_iter().map(Invitee::new).collect()),
+    };
+    let here = Machine::here();
+    let known = disk.profile().into_iter().flat_map(|profile| &profile.known);
+    // A replica that was moved to where another used to be would meet itself.
+    let others = known.filter(|known| known.seen_from == here && known.location != disk.location());
+    match others.map(|known| Invitee::new(known.location.clone())).collect::<Vec<_>>() {
+        others if others.is_empty() => Err(Error::NobodyToMeet(host.label())),
+        others => Ok([host].into_iter().chain(others).collect()),
+    }
+}
+
+fn read(dir: &Path) -> Result<Disk, replica::Error> {
+    Disk::open(Site::resolve(dir)?, Access::Read)
+}
+
+/// The nearest replica at or above `dir`, open for reading.
+pub fn enclosing(dir: &Path) -> Result<(Invitee, Disk), Error> {
+    let label = |dir: &Path| printable(dir.as_os_str().as_encoded_bytes());
+    let site = Site::resolve(dir).map_err(|error| Error::Replica { label: label(dir), error })?;
+    for root in site.path.ancestors().filter(|root| site.permissions.is_some() && Site::has_state_dir(root)) {
+        let disk = read(root).map_err(|error| Error::Replica { label: label(root), error })?;
+        if disk.profile().is_some() {
+            return Ok((Invitee::new(Location::Local(PathBuf::from(root).into())), disk));
+        }
+    }
+    Err(Error::NotAReplica(label(&site.path)))
+}

@@ -1,0 +1,237 @@
+//! Opening the replicas, and the guards on who may take part.
+
+use std::path::Path;
+
+use super::{Absence, ConflictReport, Error, Invitee, Options, ReplicaReport, Report};
+use crate::{
+    history::RoundId,
+    plan::Tally,
+    replica::{
+        self, Known, Location, Machine, Problem, Profile, Replica,
+        disk::{Access, Disk, Site},
+        now,
+    },
+    tree::{Delta, Path as TreePath},
+};
+
+pub struct Meeting {
+    pub members: Vec<Member>,
+    pub conflicts: Vec<ConflictReport>,
+    /// Paths whose content no replica had any longer.
+    pub put_back: Vec<TreePath>,
+    /// Set once a round has come to its commit.
+    pub result: Option<RoundId>,
+    pub bytes: u64,
+    pub stopped_by: Option<Error>,
+    /// The permissions for a root that has to be made: no more open than any other.
+    pub permissions: u16,
+}
+
+pub struct Member {
+    pub invitee: Invitee,
+    /// Resolved, as it is remembered.
+    pub location: Location,
+    pub replica: Result<Box<dyn Replica>, Absence>,
+    /// What the sync has done to it.
+    pub done: Delta,
+    pub problems: Vec<Problem>,
+}
+
+impl Member {
+    pub fn profile(&self) -> Option<&Profile> {
+        self.replica.as_ref().ok()?.profile()
+    }
+
+    pub fn error(&self, error: replica::Error) -> Error {
+        Error::Replica { label: self.invitee.label(), error }
+    }
+}
+
+impl Meeting {
+    /// Locks the replicas that have state. Nothing is written.
+    pub fn open(invitees: &[Invitee], options: &Options) -> Result<Self, Error> {
+        let sites: Vec<_> = invitees
+            .iter()
+            .map(|Invitee { location: Location::Local(dir), .. }| Site::resolve(Path::new(dir)))
+            .collect();
+        check_overlaps(invitees, &sites)?;
+        let permissions = sites.iter().flatten().filter_map(|site| site.permissions).fold(0o777, |a, b| a & b);
+        let access = if options.join { Access::Repair } else { Access::Write };
+        let members = invitees.iter().zip(sites).map(|(invitee, site)| {
+            let Location::Local(dir) = &invitee.location;
+            let path = site.as_ref().map_or_else(|_| Site::guess(Path::new(dir)), |site| site.path.clone());
+            let replica = site.and_then(|site| Disk::open(site, access)).map(|disk| Box::new(disk) as Box<dyn Replica>);
+            let (invitee, location) = (invitee.clone(), Location::Local(path.into()));
+            Member {
+                invitee,
+                location,
+                replica: replica.map_err(Absence::Failed),
+                done: Delta::default(),
+                problems: Vec::new(),
+            }
+        });
+        let (conflicts, put_back) = Default::default();
+        let mut meeting = Self {
+            members: members.collect(),
+            conflicts,
+            put_back,
+            result: None,
+            bytes: 0,
+            stopped_by: None,
+            permissions,
+        };
+        meeting.refuse_bad_input()?;
+        if !options.join {
+            meeting.leave_out_strangers()?;
+        }
+        Ok(meeting)
+    }
+
+    fn was_replica(&self, member: &Member) -> bool {
+        let here = Machine::here();
+        let mut known = self.members.iter().filter_map(Member::profile).flat_map(|profile| &profile.known);
+        known.any(|known| known.location == member.location && known.seen_from == here)
+    }
+
+    /// A replica that is merely out of reach does not stop the others. Anything else needs a person.
+    pub fn refuse_bad_input(&self) -> Result<(), Error> {
+        for member in &self.members {
+            match &member.replica {
+                Ok(_) | Err(Absence::Stateless | Absence::Unrelated | Absence::Failed(replica::Error::Io(_))) => {}
+                // The disk that it is on has been unplugged.
+                Err(Absence::Failed(replica::Error::NoParent)) if self.was_replica(member) => {}
+                Err(Absence::Failed(error)) => return Err(member.error(error.clone())),
+            }
+        }
+        Ok(())
+    }
+
+    fn leave_out_strangers(&mut self) -> Result<(), Error> {
+        let family = self.largest_family();
+        for position in 0..self.members.len() {
+            let member = &self.members[position];
+            self.members[position].replica = Err(match member.profile() {
+                None if member.replica.is_ok() && self.was_replica(member) => Absence::Stateless,
+                Some(_) if !family.as_ref().is_some_and(|family| family.contains(&position)) => Absence::Unrelated,
+                _ => continue,
+            });
+        }
+        let guarded = self.members.iter().rev().find_map(|member| match &member.replica {
+            Err(absence @ (Absence::Stateless | Absence::Unrelated)) => Some((member.invitee.label(), absence.clone())),
+            _ => None,
+        });
+        match guarded {
+            Some((label, absence)) if family.is_none() || self.present().count() < 2 => {
+                Err(Error::Guard { label, absence })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The largest group of replicas with related histories; `None` if there is a tie.
+    fn largest_family(&self) -> Option<Vec<usize>> {
+        let mut families: Vec<(Vec<RoundId>, Vec<usize>)> = Vec::new();
+        for (position, member) in self.members.iter().enumerate() {
+            let Some(profile) = member.profile() else { continue };
+            let mut joined = (profile.origins.clone(), vec![position]);
+            for (origins, members) in
+                families.extract_if(.., |(origins, _)| origins.iter().any(|o| profile.origins.contains(o)))
+            {
+                joined.0.extend(origins);
+                joined.1.extend(members);
+            }
+            families.push(joined);
+        }
+        families.sort_by_key(|(_, members)| members.len());
+        let largest = families.pop().unwrap_or_default().1;
+        families.last().is_none_or(|(_, next)| next.len() < largest.len()).then_some(largest)
+    }
+
+    /// The replicas that still take part, with their positions.
+    pub fn present(&self) -> impl Iterator<Item = (usize, &dyn Replica)> {
+        self.members
+            .iter()
+            .enumerate()
+            .filter_map(|(position, member)| Some((position, member.replica.as_deref().ok()?)))
+    }
+
+    /// Runs `work` on every present replica at once. One that fails takes no further part.
+    /// The results are by position, and the default for those that are absent.
+    pub fn each<T: Send + Default>(
+        &mut self,
+        work: impl Fn(usize, &mut dyn Replica) -> Result<T, replica::Error> + Sync,
+    ) -> Vec<T> {
+        let run = |(position, member): (usize, &mut Member)| {
+            let Ok(replica) = &mut member.replica else { return T::default() };
+            work(position, replica.as_mut()).unwrap_or_else(|error| {
+                member.replica = Err(Absence::Failed(error));
+                T::default()
+            })
+        };
+        at_once(self.members.iter_mut().enumerate(), run)
+    }
+
+    /// Everyone present, as the others will remember them.
+    pub fn met(&self) -> Vec<Known> {
+        let (seen_from, met) = (Machine::here(), now());
+        let known = |member: &Member| {
+            let Profile { id, name, .. } = member.profile()?;
+            Some(Known { id: *id, name: name.clone(), location: member.location.clone(), seen_from, met })
+        };
+        self.members.iter().filter_map(known).collect()
+    }
+
+    /// Whether every replica that anyone here knows is here.
+    pub fn is_complete(&self) -> bool {
+        let profiles = || self.members.iter().filter_map(Member::profile);
+        profiles().count() == self.members.len()
+            && profiles()
+                .flat_map(|profile| &profile.known)
+                .all(|known| profiles().any(|profile| profile.id == known.id))
+    }
+
+    pub fn has_committed(&self) -> bool {
+        self.result.is_some()
+    }
+
+    pub fn into_report(self) -> Report {
+        let replicas = self.members.into_iter().map(|member| ReplicaReport {
+            invitee: member.invitee,
+            absence: member.replica.err(),
+            tally: Tally::of(&member.done),
+            problems: member.problems,
+        });
+        let Self { conflicts, put_back, result: round, bytes, stopped_by, .. } = self;
+        Report { replicas: replicas.collect(), conflicts, put_back, round, bytes, stopped_by }
+    }
+}
+
+/// Threads of their own, as replicas spend much of their time waiting.
+pub fn at_once<I: Send, T: Send>(items: impl Iterator<Item = I>, work: impl Fn(I) -> T + Sync) -> Vec<T> {
+    // The simulation runs inside a pool of one thread, to replay exactly.
+    if rayon::current_thread_index().is_some() {
+        return items.map(work).collect();
+    }
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = items.map(|item| scope.spawn(|| work(item))).collect();
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    })
+}
+
+fn check_overlaps(invitees: &[Invitee], sites: &[Result<Site, replica::Error>]) -> Result<(), Error> {
+    let sites: Vec<(&Invitee, &Site)> =
+        invitees.iter().zip(sites).filter_map(|(invitee, site)| Some((invitee, site.as_ref().ok()?))).collect();
+    for (position, (one, outer)) in sites.iter().enumerate() {
+        let others = sites.iter().enumerate().filter(|(other, _)| *other != position);
+        if let Some((_, (other, inner))) = others.into_iter().find(|(_, (_, inner))| outer.contains(inner)) {
+            return Err(match inner.contains(outer) {
+                true => Error::Twice(one.label(), other.label()),
+                false => Error::Nested { outer: one.label(), inner: other.label() },
+            });
+        }
+    }
+    Ok(())
+}

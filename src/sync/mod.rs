@@ -1,0 +1,53 @@
+//! Drives a sync: meet, detect, record, merge, stage, commit, apply. It emits events and prints nothing.
+
+mod archive;
+mod error;
+mod invite;
+mod meeting;
+mod report;
+mod round;
+mod status;
+mod transfer;
+
+pub use error::{Absence, Error};
+pub use invite::{Invitee, invite};
+use meeting::Meeting;
+pub use report::{ConflictKind, ConflictReport, ReplicaReport, Report};
+pub use status::{Status, status};
+
+use crate::replica::Care;
+
+/// A round may leave work that another can do at once. This bounds how many follow.
+const MAX_ROUNDS: usize = 4;
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub allow_mass_delete: bool,
+    pub join: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Event {
+    Scanning,
+    /// This many bytes are about to be staged.
+    Transferring(u64),
+    Transferred(u64),
+    Applying,
+}
+
+pub type Observer<'a> = &'a (dyn Fn(Event) + Sync);
+
+/// Makes the replicas identical. An error means that no tree was changed.
+pub fn sync(invitees: &[Invitee], options: &Options, observer: Observer<'_>) -> Result<Report, Error> {
+    let mut meeting = Meeting::open(invitees, options)?;
+    let mut next = Some(round::Agenda { care: Care::Normal, put_back: Vec::new() });
+    for _ in 0..MAX_ROUNDS {
+        let Some(agenda) = next.take().filter(|_| meeting.present().count() >= 2) else { break };
+        match round::run(&mut meeting, options, &agenda, observer) {
+            Ok(following) => next = following,
+            Err(error) if meeting.has_committed() => meeting.stopped_by = Some(error),
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(meeting.into_report())
+}

@@ -1,0 +1,108 @@
+//! What a sync did, for whoever prints it.
+
+use super::{Absence, Error, Invitee};
+use crate::{
+    history::RoundId,
+    plan::{Conflict, Tally},
+    replica::Problem,
+    tree::{Delta, Entry, Mode, Path},
+};
+
+pub struct Report {
+    /// In the order they were named. Conflicts refer to them by position.
+    pub replicas: Vec<ReplicaReport>,
+    pub conflicts: Vec<ConflictReport>,
+    /// Paths whose newest version no replica had any longer.
+    pub put_back: Vec<Path>,
+    pub round: Option<RoundId>,
+    /// Staged, on all replicas together.
+    pub bytes: u64,
+    /// What ended the sync after it had begun to change things.
+    pub stopped_by: Option<Error>,
+}
+
+pub struct ReplicaReport {
+    pub invitee: Invitee,
+    pub absence: Option<Absence>,
+    pub tally: Tally,
+    pub problems: Vec<Problem>,
+}
+
+pub struct ConflictReport {
+    pub path: Path,
+    pub kind: ConflictKind,
+}
+
+pub enum ConflictKind {
+    /// `winner` is `None` if a directory keeps the name.
+    Versions {
+        winner: Option<Vec<usize>>,
+        copies: Vec<Version>,
+    },
+    /// `editors` is `None` for a directory.
+    Deletion {
+        deleters: Vec<usize>,
+        editors: Option<Vec<usize>>,
+    },
+    Opening {
+        mode: Mode,
+    },
+}
+
+pub struct Version {
+    pub copy: Path,
+    pub from: Vec<usize>,
+}
+
+impl ReplicaReport {
+    pub fn is_in_sync(&self) -> bool {
+        self.absence.is_none() && self.problems.iter().all(|problem| problem.trouble.is_harmless())
+    }
+}
+
+impl Report {
+    pub fn is_in_sync(&self) -> bool {
+        self.stopped_by.is_none() && self.replicas.iter().all(ReplicaReport::is_in_sync)
+    }
+}
+
+/// One report for each path, naming which of the `authors` had each version.
+pub fn explain(mut conflicts: Vec<Conflict>, steps: &[Delta], authors: &[usize]) -> Vec<ConflictReport> {
+    conflicts.sort_by(|a, b| a.path().cmp(b.path()));
+    let mut reports = Vec::new();
+    for same_path in conflicts.chunk_by(|a, b| a.path() == b.path()) {
+        let path = same_path[0].path();
+        // A replica with no command here already had the result.
+        let had = |entry: Option<&Entry>| {
+            let before =
+                |member: usize| steps[member].at(path).filter(|step| step.is_command()).map(|step| step.before.value());
+            authors.iter().copied().filter(|&member| before(member) == entry.map(Entry::value)).collect::<Vec<usize>>()
+        };
+        let (mut copies, mut winner, mut other) = (Vec::<Version>::new(), None, None);
+        for conflict in same_path {
+            match conflict {
+                Conflict::Versions { winner: entry, loser, copy, .. } => {
+                    winner = Some(entry);
+                    if copies.iter().all(|version| version.copy != *copy) {
+                        copies.push(Version { copy: copy.clone(), from: had(Some(&Entry::File(loser.clone()))) });
+                    }
+                }
+                Conflict::Deletion { survivor, .. } => {
+                    let editors = survivor.file().map(|_| had(None));
+                    other = Some(ConflictKind::Deletion { deleters: had(Some(&Entry::Empty)), editors });
+                }
+                Conflict::Opening { mode, .. } => other = Some(ConflictKind::Opening { mode: *mode }),
+            }
+        }
+        // A later fold may have given a copy's version the real name, and removed the copy.
+        copies.retain(|version| {
+            steps.iter().any(|steps| steps.at(&version.copy).is_some_and(|step| !step.after.is_empty()))
+                || (steps.iter().all(|steps| steps.at(&version.copy).is_none()) && !version.from.is_empty())
+        });
+        let versions = winner
+            .filter(|_| !copies.is_empty())
+            .map(|entry| ConflictKind::Versions { winner: entry.file().map(|_| had(None)), copies });
+        reports.extend(versions.or(other).map(|kind| ConflictReport { path: path.clone(), kind }));
+    }
+    reports
+}

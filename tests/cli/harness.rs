@@ -1,0 +1,249 @@
+//! A temporary directory with folders in it, and the binary run from there.
+
+use std::{
+    collections::BTreeMap,
+    fs,
+    os::unix::fs::{MetadataExt, PermissionsExt},
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+    time::{Duration, Instant, SystemTime},
+};
+
+use tempfile::TempDir;
+
+pub const BINARY: &str = env!("CARGO_BIN_EXE_refluent");
+
+/// Paths and what is there: a file's text, `/` for a directory, `-> TARGET` for a symlink.
+pub type Tree = BTreeMap<String, String>;
+
+pub struct World {
+    dir: TempDir,
+}
+
+#[derive(Debug)]
+pub struct Run {
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl World {
+    pub fn new() -> Self {
+        Self { dir: TempDir::new().unwrap() }
+    }
+
+    /// Replicas that are in sync and hold `files`, written as for [`World::put`].
+    pub fn synced(replicas: &str, files: &[(&str, &str)]) -> Self {
+        let world = Self::new();
+        world.start(replicas, files);
+        world
+    }
+
+    pub fn start(&self, replicas: &str, files: &[(&str, &str)]) {
+        let first = replicas.split(' ').next().unwrap();
+        self.put(first, "/");
+        files.iter().for_each(|(path, value)| self.put(&format!("{first}/{path}"), value));
+        self.sync(replicas);
+    }
+
+    pub fn path(&self, path: impl AsRef<Path>) -> PathBuf {
+        self.dir.path().canonicalize().unwrap().join(path)
+    }
+
+    /// Makes a file, or what [`Tree`] spells otherwise, and the directories above it.
+    pub fn put(&self, path: &str, value: &str) {
+        let path = self.path(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        match (value, value.strip_prefix("-> ")) {
+            ("/", _) => fs::create_dir_all(path),
+            (_, Some(target)) => std::os::unix::fs::symlink(target, path),
+            _ => fs::write(path, value),
+        }
+        .unwrap();
+    }
+
+    /// Writes a file with an mtime, which decides who keeps the name in a conflict.
+    pub fn put_at(&self, path: &str, text: &str, seconds: u64) {
+        self.put(path, text);
+        self.set_mtime(path, SystemTime::UNIX_EPOCH + Duration::from_secs(seconds));
+    }
+
+    pub fn set_mtime(&self, path: &str, time: SystemTime) {
+        fs::File::open(self.path(path)).unwrap().set_modified(time).unwrap();
+    }
+
+    pub fn remove(&self, path: &str) {
+        let path = self.path(path);
+        if path.symlink_metadata().unwrap().is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) }
+            .unwrap();
+    }
+
+    pub fn rename(&self, from: &str, to: &str) {
+        fs::rename(self.path(from), self.path(to)).unwrap();
+    }
+
+    pub fn copy(&self, from: &str, to: &str) {
+        assert!(Command::new("cp").arg("-a").args([self.path(from), self.path(to)]).status().unwrap().success());
+    }
+
+    pub fn chmod(&self, path: &str, mode: u32) {
+        fs::set_permissions(self.path(path), fs::Permissions::from_mode(mode)).unwrap();
+    }
+
+    pub fn stat(&self, path: &str) -> fs::Metadata {
+        self.path(path).symlink_metadata().unwrap_or_else(|error| panic!("{path}: {error}"))
+    }
+
+    pub fn mode(&self, path: &str) -> u32 {
+        self.stat(path).mode() & 0o7777
+    }
+
+    pub fn exists(&self, path: &str) -> bool {
+        self.path(path).symlink_metadata().is_ok()
+    }
+
+    pub fn read(&self, path: &str) -> String {
+        fs::read_to_string(self.path(path)).unwrap_or_else(|error| panic!("{path}: {error}"))
+    }
+
+    /// The binary with these space-separated arguments.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(BINARY);
+        command.args(arguments.split_whitespace()).current_dir(self.path("")).env("TZ", "UTC");
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    pub fn finish(&self, command: &mut Command) -> Run {
+        let output = command.output().unwrap();
+        let text = |bytes| {
+            String::from_utf8(bytes).unwrap().replace(self.path("").to_str().unwrap().trim_end_matches('/'), "/world")
+        };
+        let run =
+            Run { code: output.status.code().unwrap_or(-1), stdout: text(output.stdout), stderr: text(output.stderr) };
+        assert!(!run.stderr.contains("panicked"), "{run:?}");
+        run
+    }
+
+    pub fn run(&self, arguments: &str) -> Run {
+        self.finish(&mut self.command(arguments))
+    }
+
+    /// A sync that must succeed.
+    #[track_caller]
+    pub fn sync(&self, arguments: &str) -> Run {
+        self.run(&format!("sync {arguments}")).exits(0)
+    }
+
+    /// What is in a folder, but for its state.
+    pub fn tree(&self, root: &str) -> Tree {
+        let (root, mut tree) = (self.path(root), Tree::new());
+        let mut stack = vec![root.clone()];
+        while let Some(dir) = stack.pop() {
+            for entry in
+                fs::read_dir(dir).unwrap().map(Result::unwrap).filter(|entry| entry.path() != root.join(".refluent"))
+            {
+                let (path, kind) = (entry.path(), entry.file_type().unwrap());
+                let value = match () {
+                    _ if kind.is_dir() => "/".to_owned(),
+                    _ if kind.is_symlink() => format!("-> {}", fs::read_link(&path).unwrap().display()),
+                    _ if kind.is_file() => match fs::read(&path).unwrap() {
+                        bytes if bytes.len() > 1000 => format!("#{}", blake3::hash(&bytes)),
+                        bytes => String::from_utf8_lossy(&bytes).into_owned(),
+                    },
+                    _ => "special".to_owned(),
+                };
+                tree.insert(path.strip_prefix(&root).unwrap().to_string_lossy().into_owned(), value);
+                stack.extend(kind.is_dir().then_some(path));
+            }
+        }
+        tree
+    }
+
+    /// The tree that all the replicas hold, checked to be one that a further sync leaves alone.
+    #[track_caller]
+    pub fn converged(&self, replicas: &str) -> Tree {
+        let tree = self.tree(replicas.split(' ').next().unwrap());
+        replicas.split(' ').for_each(|replica| assert_eq!(self.tree(replica), tree, "on {replica}"));
+        assert!(self.sync(replicas).stdout.starts_with("Nothing to do"));
+        for replica in replicas.split(' ') {
+            assert_eq!(self.tree(replica), tree, "on {replica}, after a further sync");
+            assert_eq!(self.tree(&format!("{replica}/.refluent/stage")), Tree::new(), "left in the stage of {replica}");
+        }
+        tree
+    }
+
+    /// Conflict copies are written with `TAG` for their tag.
+    #[track_caller]
+    pub fn expect(&self, replicas: &str, expected: &[(&str, &str)]) {
+        let mut found: Vec<(String, String)> =
+            self.converged(replicas).into_iter().map(|(path, value)| (untagged(&path), value)).collect();
+        let mut expected: Vec<(String, String)> =
+            expected.iter().map(|&(path, value)| (path.into(), value.into())).collect();
+        found.sort();
+        expected.sort();
+        assert_eq!(found, expected);
+    }
+
+    /// The contents of a replica's kept versions, sorted.
+    pub fn kept(&self, replica: &str) -> Vec<String> {
+        let dir = format!("{replica}/.refluent/kept");
+        let tree = if self.exists(&dir) { self.tree(&dir) } else { Tree::new() };
+        let mut versions: Vec<String> = tree.into_values().filter(|value| value != "/").collect();
+        versions.sort();
+        versions
+    }
+}
+
+impl Drop for World {
+    fn drop(&mut self) {
+        // Read-only directories would keep an ordinary user from removing the rest.
+        Command::new("chmod").args(["-R", "u+rwX"]).arg(self.dir.path()).stderr(Stdio::null()).status().ok();
+    }
+}
+
+pub fn untagged(path: &str) -> String {
+    match path.split_once(".conflict-") {
+        Some((stem, rest)) => format!("{stem}.conflict-TAG{}", &rest[8..]),
+        None => path.to_owned(),
+    }
+}
+
+#[track_caller]
+pub fn wait_for(what: &str, mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < Duration::from_secs(60), "timed out waiting for {what}");
+        std::thread::sleep(Duration::from_micros(200));
+    }
+}
+
+impl Run {
+    #[track_caller]
+    pub fn exits(self, code: i32) -> Self {
+        assert_eq!(self.code, code, "{}", self.transcript());
+        self
+    }
+
+    #[track_caller]
+    pub fn says(self, text: &str) -> Self {
+        assert!(self.transcript().contains(text), "{text:?} is not in:\n{}", self.transcript());
+        self
+    }
+
+    #[track_caller]
+    pub fn conflicts(self, count: usize) -> Self {
+        assert_eq!(self.stdout.lines().filter(|line| line.starts_with("Conflict:")).count(), count, "{}", self.stdout);
+        self
+    }
+
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_str(&self.stdout).unwrap()
+    }
+
+    /// All that a person sees.
+    pub fn transcript(&self) -> String {
+        let stderr = if self.stderr.is_empty() { String::new() } else { format!("[stderr]\n{}", self.stderr) };
+        format!("{}{stderr}[exit {}]", self.stdout, self.code)
+    }
+}

@@ -1,0 +1,10 @@
+//! Scenarios run against the real binary: build these trees, do this, expect those trees.
+
+mod files;
+mod harness;
+mod interruptions;
+mod merging;
+mod output;
+mod random;
+mod roots;
+mod terminal;
