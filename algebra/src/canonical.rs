@@ -48,13 +48,8 @@ impl<F: PartialEq> CanonicalSet<F> {
         commands.sort_unstable_by(|a, b| a.path.cmp(&b.path));
         check_nodes(&commands)?;
         for (command, up) in commands.iter().zip(up_pointers(commands.iter().map(|c| &c.path))) {
-            let Some(upper) = up.map(|position| &commands[position]) else { continue };
-            if !upper.precedes(command) && !command.precedes(upper) {
-                let (above, below) = (upper.path.clone(), command.path.clone());
-                return Err(match above.is_parent_of(&below) {
-                    true => NotCanonical::Unrelated { parent: above, child: below },
-                    false => NotCanonical::Gap { above, below },
-                });
+            if let Some(upper) = up.map(|position| &commands[position]) {
+                check_pair(upper, command, upper.path.is_parent_of(&command.path))?;
             }
         }
         Ok(Self(commands))
@@ -94,6 +89,15 @@ pub(crate) fn check_nodes<F: PartialEq>(commands: &[Command<F>]) -> Result<(), N
     match commands.windows(2).find(|pair| pair[0].path == pair[1].path) {
         Some(pair) => Err(NotCanonical::Repeated(pair[0].path.clone())),
         None => Ok(()),
+    }
+}
+
+/// The condition on a command and the nearest command above it, which is `adjacent` if on its parent.
+pub(crate) fn check_pair<F>(upper: &Command<F>, lower: &Command<F>, adjacent: bool) -> Result<(), NotCanonical> {
+    match (adjacent, upper.is_related_to(lower)) {
+        (true, true) => Ok(()),
+        (true, false) => Err(NotCanonical::Unrelated { parent: upper.path.clone(), child: lower.path.clone() }),
+        (false, _) => Err(NotCanonical::Gap { above: upper.path.clone(), below: lower.path.clone() }),
     }
 }
 
@@ -144,8 +148,7 @@ impl<F> CanonicalSet<F> {
     /// The commands in an order in which they can be executed (Algorithm 3): constructors from the
     /// top down, then the rest from the bottom up. Linear.
     pub fn ordered(&self) -> impl Iterator<Item = &Command<F>> {
-        let constructors = self.iter().filter(|command| command.is_constructor());
-        constructors.chain(self.iter().rev().filter(|command| !command.is_constructor()))
+        in_execution_order(&self.0)
     }
 
     /// The set that undoes this one. Linear.
@@ -155,6 +158,23 @@ impl<F> CanonicalSet<F> {
         F: Clone,
     {
         Self(self.iter().map(Command::inverse).collect())
+    }
+}
+
+/// Algorithm 3, on commands in which parents come before their children.
+pub(crate) fn in_execution_order<F>(commands: &[Command<F>]) -> impl Iterator<Item = &Command<F>> {
+    let constructors = commands.iter().filter(|command| command.is_constructor());
+    constructors.chain(commands.iter().rev().filter(|command| !command.is_constructor()))
+}
+
+impl NotCanonical {
+    /// The nodes whose commands show it.
+    pub fn paths(&self) -> Vec<Path> {
+        match self.clone() {
+            Self::Root => vec![Path::root()],
+            Self::Null(path) | Self::Repeated(path) | Self::Mismatch(path) => vec![path],
+            Self::Gap { above, below } | Self::Unrelated { parent: above, child: below } => vec![above, below],
+        }
     }
 }
 

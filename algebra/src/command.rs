@@ -85,6 +85,11 @@ impl<F> Command<F> {
             || (self.makes_room_for(other) && self.path.is_parent_of(&other.path))
     }
 
+    /// Whether this and a command on a child can be executed in one order or the other.
+    pub(crate) fn is_related_to(&self, child: &Self) -> bool {
+        self.makes_room_for(child) || child.clears_way_for(self)
+    }
+
     fn clears_way_for(&self, parent: &Self) -> bool {
         self.is_destructor() && self.after.is_empty() && parent.is_destructor() && parent.before.is_dir()
     }

@@ -98,6 +98,14 @@ impl Path {
         self.0.iter().map(|&byte| if byte == SEPARATOR { b'/' } else { byte }).collect()
     }
 
+    /// This path with its first `count` names replaced by `top`.
+    pub(crate) fn tail_under(&self, count: usize, top: &Self) -> Self {
+        match self.0.splitn(count + 1, |&byte| byte == SEPARATOR).nth(count) {
+            Some(tail) if !tail.is_empty() => top.extended(tail),
+            _ => top.clone(),
+        }
+    }
+
     fn parent_bytes(&self) -> &[u8] {
         &self.0[..self.0.iter().rposition(|&byte| byte == SEPARATOR).unwrap_or(0)]
     }

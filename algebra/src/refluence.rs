@@ -37,6 +37,19 @@ pub(crate) struct Submitted<'a, F> {
     pub command: &'a Command<F>,
 }
 
+/// The commands of all the sets, sorted by path and then by set.
+pub(crate) fn submit<'a, F>(
+    sets: impl IntoIterator<Item = impl IntoIterator<Item = &'a Command<F>>>,
+) -> Vec<Submitted<'a, F>> {
+    let mut submitted = Vec::new();
+    for (set, commands) in sets.into_iter().enumerate() {
+        submitted.extend(commands.into_iter().map(|command| Submitted { set, command }));
+    }
+    // The stable sort finds the sorted runs and merges them.
+    submitted.sort_by(|a, b| a.command.path.cmp(&b.command.path));
+    submitted
+}
+
 fn witness<F>(first: &Submitted<'_, F>, second: &Submitted<'_, F>, cause: Disagreement) -> NotRefluent {
     let paths = [first.command.path.clone(), second.command.path.clone()];
     NotRefluent { sets: [first.set, second.set], paths, cause }

@@ -30,6 +30,10 @@ impl<'u, 'a, F> Selection<'u, 'a, F> {
             && (!marks.needed || after.is_dir())
     }
 
+    pub fn has(&self, position: usize) -> bool {
+        self.marks[self.union.node_of[position]].kept == Some(position)
+    }
+
     /// Keeps the command if it is allowed.
     pub fn offer(&mut self, position: usize) {
         let node = self.union.node_of[position];
@@ -46,6 +50,12 @@ impl<'u, 'a, F> Selection<'u, 'a, F> {
         }
     }
 
+    /// Rules out every command that leaves no directory here or above.
+    pub fn need(&mut self, node: usize) {
+        self.marks[node].needed = true;
+        self.need_above(node);
+    }
+
     fn need_above(&mut self, mut node: usize) {
         while let Some(parent) = self.union.nodes[node].parent.filter(|&parent| !self.marks[parent].needed) {
             self.marks[parent].needed = true;
@@ -53,7 +63,8 @@ impl<'u, 'a, F> Selection<'u, 'a, F> {
         }
     }
 
-    fn bury_below(&mut self, node: usize) {
+    /// Rules out every command that leaves something below.
+    pub fn bury_below(&mut self, node: usize) {
         if self.marks[node].buried {
             return;
         }

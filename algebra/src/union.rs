@@ -1,8 +1,10 @@
 //! The union of refluent sets, arranged as the forest that every merging algorithm walks.
 
+use std::ops::Range;
+
 use crate::{
     CanonicalSet, Command, NotRefluent,
-    refluence::{Submitted, check_edge, check_node},
+    refluence::{check_edge, check_node, submit},
     up_pointers,
 };
 
@@ -19,6 +21,7 @@ pub struct Union<'a, F> {
 
 /// A path with at least one command. Nodes are sorted, so those below one follow it directly.
 pub(crate) struct Node {
+    pub commands: Range<usize>,
     pub parent: Option<usize>,
     /// The first node after this one that is not below it.
     pub end: usize,
@@ -29,12 +32,7 @@ impl<'a, F: Ord> Union<'a, F> {
     ///
     /// O(n log k) for n commands in k sets.
     pub fn new(sets: impl IntoIterator<Item = &'a CanonicalSet<F>>) -> Result<Self, NotRefluent> {
-        let mut submitted: Vec<Submitted<'a, F>> = Vec::new();
-        for (set, commands) in sets.into_iter().enumerate() {
-            submitted.extend(commands.iter().map(|command| Submitted { set, command }));
-        }
-        // The stable sort merges the sorted runs, and leaves each node's commands sorted by set.
-        submitted.sort_by(|a, b| a.command.path.cmp(&b.command.path));
+        let submitted = submit(sets);
         let groups: Vec<_> = submitted.chunk_by(|a, b| a.command.path == b.command.path).collect();
         let ups = up_pointers(groups.iter().map(|group| &group[0].command.path));
 
@@ -53,13 +51,13 @@ impl<'a, F: Ord> Union<'a, F> {
             distinct.extend(group.iter().map(|submitted| submitted.command));
             distinct.sort_by(|a, b| a.after.cmp(&b.after));
             distinct.dedup_by(|a, b| a.after == b.after);
-            let node = union.nodes.len();
+            let (node, first) = (union.nodes.len(), union.commands.len());
             union.commands.extend(&distinct);
             union.node_of.resize(union.commands.len(), node);
-            union.nodes.push(Node { parent, end: node + 1 });
+            union.nodes.push(Node { commands: first..union.commands.len(), parent, end: node + 1 });
         }
         for node in (0..union.nodes.len()).rev() {
-            if let Node { parent: Some(parent), end } = union.nodes[node] {
+            if let Node { parent: Some(parent), end, .. } = union.nodes[node] {
                 union.nodes[parent].end = end.max(union.nodes[parent].end);
             }
         }
@@ -81,6 +79,31 @@ impl<'a, F> Union<'a, F> {
     /// The distinct commands, sorted.
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &'a Command<F>> + ExactSizeIterator {
         self.commands.iter().copied()
+    }
+
+    /// Where a command is among the sorted commands. Logarithmic.
+    pub(crate) fn position(&self, command: &Command<F>) -> Option<usize>
+    where
+        F: Ord,
+    {
+        self.commands.binary_search(&command).ok()
+    }
+
+    /// The nodes directly below `node`.
+    pub(crate) fn children(&self, node: usize) -> impl Iterator<Item = usize> {
+        let within = move |child: usize| (child < self.nodes[node].end).then_some(child);
+        std::iter::successors(within(node + 1), move |&child| within(self.nodes[child].end))
+    }
+
+    /// A node's command that outputs empty. Outputs are sorted, so it is the first.
+    pub(crate) fn emptying(&self, node: usize) -> Option<usize> {
+        Some(self.nodes[node].commands.start).filter(|&first| self.commands[first].after.is_empty())
+    }
+
+    /// A node's commands that output no directory, and the one that does.
+    pub(crate) fn split_at_dir(&self, node: usize) -> (Range<usize>, Option<usize>) {
+        let Range { start, end } = self.nodes[node].commands;
+        if self.commands[end - 1].after.is_dir() { (start..end - 1, Some(end - 1)) } else { (start..end, None) }
     }
 
     /// The set of the commands at these ascending positions, which are those of a merger.

@@ -1,5 +1,6 @@
 //! The command line: arguments in, reports out. One file a subcommand.
 
+mod algebra;
 mod failure;
 mod json;
 mod location;
@@ -47,6 +48,7 @@ struct Arguments {
 enum Command {
     Sync(sync::Arguments),
     Status(status::Arguments),
+    Algebra(algebra::Arguments),
 }
 
 /// Standard output. A reader that goes away, as `head` does, changes neither the work nor the exit code.
@@ -61,6 +63,17 @@ impl Output {
         if self.error.is_none() {
             self.error = writeln!(self.writer, "{text}").err();
         }
+    }
+
+    /// Stops once nobody reads them.
+    fn lines(&mut self, mut lines: impl Iterator<Item = impl std::fmt::Display>) {
+        while let Some(line) = lines.next().filter(|_| self.is_open()) {
+            self.line(line);
+        }
+    }
+
+    fn is_open(&self) -> bool {
+        self.error.is_none()
     }
 
     fn flush(&mut self) {
@@ -80,6 +93,7 @@ pub fn main() -> ExitCode {
     let mut out = Output { writer: BufWriter::new(io::stdout()), error: None, json };
     let result = match command {
         Command::Sync(arguments) => sync::run(arguments, &mut out),
+        Command::Algebra(arguments) => algebra::run(arguments, &mut out),
         Command::Status(arguments) => status::run(&arguments, &mut out),
     };
     let exit = result.unwrap_or_else(|failure: Failure| failure.report(&mut out));

@@ -3,6 +3,7 @@
 mod delta;
 mod entry;
 pub mod names;
+pub mod text;
 
 pub use delta::{Change, Delta, Inconsistent};
 pub use entry::{Content, Entry, File, Hash, LinkGroup, Mode, Time};

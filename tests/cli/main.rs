@@ -1,5 +1,6 @@
 //! Scenarios run against the real binary: build these trees, do this, expect those trees.
 
+mod algebra;
 mod files;
 mod harness;
 mod interruptions;
