@@ -2,16 +2,12 @@
 //!
 //! `cargo bench -p refluent-algebra` prints tables, and rewrites `docs/algebra-benchmark.svg`.
 
-use std::{
-    error::Error,
-    hint::black_box,
-    time::{Duration, Instant},
-};
+use std::{error::Error, hint::black_box, time::Instant};
 
 use plotters::prelude::*;
 use refluent_algebra::{CanonicalSet, Command, Union, workload};
 
-type Sets = Vec<CanonicalSet<u128>>;
+type Sets = Vec<CanonicalSet<u64>>;
 
 struct Point {
     replicas: u32,
@@ -19,40 +15,41 @@ struct Point {
     milliseconds: f64,
 }
 
-/// The median time, in milliseconds. Neither making the input nor dropping the result is timed.
-fn median<I, O>(repeats: usize, mut input: impl FnMut() -> I, mut work: impl FnMut(I) -> O) -> f64 {
-    let once = |_| {
-        let (input, start) = (input(), Instant::now());
-        let _output = black_box(work(input));
-        start.elapsed()
-    };
-    let mut times: Vec<Duration> = (0..repeats).map(once).collect();
-    times.sort();
-    times[repeats / 2].as_secs_f64() * 1e3
+/// In milliseconds. Dropping the result is not timed.
+fn time<O>(work: impl FnOnce() -> O) -> f64 {
+    let start = Instant::now();
+    let _output = black_box(work());
+    start.elapsed().as_secs_f64() * 1e3
 }
 
-fn unite(sets: &Sets) -> Union<'_, u128> {
+fn median(mut times: Vec<f64>) -> f64 {
+    times.sort_by(f64::total_cmp);
+    times[times.len() / 2]
+}
+
+fn unite(sets: &Sets) -> Union<'_, u64> {
     Union::new(sets).expect("the workload is refluent")
 }
 
 /// From canonical sets in memory to the first merger of Algorithm 7, the union included.
-fn measure(sets: &Sets, repeats: usize) -> Point {
-    let milliseconds = median(repeats, || (), |()| unite(sets).merger_choosing(|_, _| 0));
-    Point { replicas: sets.len() as u32, commands: unite(sets).len(), milliseconds }
+fn first_merger(sets: &Sets) -> f64 {
+    time(|| unite(sets).merger_choosing(|_, _| 0))
 }
 
-fn sorting(sets: &Sets, repeats: usize) -> f64 {
-    let (commands, mut rng): (Vec<Command<u128>>, _) =
+fn point(sets: &Sets, times: Vec<f64>) -> Point {
+    Point { replicas: sets.len() as u32, commands: unite(sets).len(), milliseconds: median(times) }
+}
+
+/// The merger, and `sort_unstable` on the same commands shuffled. They take turns, so that noise hits both.
+fn against_sorting(sets: &Sets, repeats: usize) -> (Point, f64) {
+    let (mut commands, mut rng): (Vec<Command<u64>>, _) =
         (unite(sets).iter().cloned().collect(), fastrand::Rng::with_seed(0));
-    let shuffled = || {
-        let mut commands = commands.clone();
+    let turn = |_| {
         rng.shuffle(&mut commands);
-        commands
+        (time(|| commands.sort_unstable()), first_merger(sets))
     };
-    median(repeats, shuffled, |mut commands| {
-        commands.sort_unstable();
-        commands
-    })
+    let (sorts, mergers) = (0..repeats).map(turn).unzip();
+    (point(sets, mergers), median(sorts))
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -62,7 +59,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     let grid =
         (5..=14).flat_map(|s| (1..=(s - 1) / 2).flat_map(move |t| (2..u32::from(s)).map(move |users| (s, t, users))));
-    let paper: Vec<Point> = grid.map(|(s, t, users)| measure(&workload(s, t, users).collect(), 10)).collect();
+    let paper: Vec<Point> = grid
+        .map(|(s, t, users)| workload(s, t, users).collect())
+        .map(|sets| point(&sets, (0..10).map(|_| first_merger(&sets)).collect()))
+        .collect();
 
     println!(
         "| S T USERS | commands | first merger, ms | ns a command | `sort_unstable`, ms | ratio |\n|---|---|---|---|---|---|"
@@ -82,7 +82,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     ] {
         let sets: Sets = workload(s, t, users).collect();
         let repeats = if sets.iter().map(CanonicalSet::len).sum::<usize>() < 100_000 { 51 } else { 7 };
-        let (point, sort) = (measure(&sets, repeats), sorting(&sets, repeats));
+        let (point, sort) = against_sorting(&sets, repeats);
         let Point { commands, milliseconds, .. } = point;
         let each = milliseconds * 1e6 / commands as f64;
         println!(

@@ -34,11 +34,12 @@ impl<F> Value<F> {
         }
     }
 
-    fn rank(&self) -> u8 {
+    /// The type alone.
+    pub(crate) fn kind(&self) -> Value<()> {
         match self {
-            Self::Empty => 0,
-            Self::File(_) => 1,
-            Self::Dir => 2,
+            Self::Empty => Value::Empty,
+            Self::File(_) => Value::File(()),
+            Self::Dir => Value::Dir,
         }
     }
 }
@@ -71,12 +72,12 @@ impl<F> Command<F> {
 
     /// Whether it raises the type of the value: empty to file or directory, or file to directory.
     pub fn is_constructor(&self) -> bool {
-        self.before.rank() < self.after.rank()
+        self.before.kind() < self.after.kind()
     }
 
     /// Whether it lowers the type of the value.
     pub fn is_destructor(&self) -> bool {
-        self.before.rank() > self.after.rank()
+        self.before.kind() > self.after.kind()
     }
 
     /// Whether this must be executed before `other`, on its parent or child (Definition 2).

@@ -28,7 +28,7 @@ impl<'a, F: Clone> Union<'a, F> {
         let (mut files, mut empties, mut dirs) = (Vec::new(), Vec::new(), Vec::new());
         for (node, commands) in self.nodes.iter().map(|node| &node.commands).enumerate() {
             let has_children = self.nodes[node].end > node + 1;
-            match self.commands[commands.start].before {
+            match self.nodes[node].input {
                 Value::Dir if has_children || commands.len() > 1 => dirs.push(node),
                 Value::File(_) if commands.len() > 1 => files.push(node),
                 Value::Empty if commands.len() > 1 => empties.push(node),
@@ -80,8 +80,7 @@ impl<'a, F, C: FnMut(Pass, &[&'a Command<F>]) -> usize> Passes<'_, 'a, F, C> {
         if destructors == 0 {
             return;
         }
-        let new_children =
-            union.children(dir).filter(|&child| union.commands[union.nodes[child].commands.start].before.is_empty());
+        let new_children = union.children(dir).filter(|&child| union.nodes[child].input.is_empty());
         new_children.for_each(|child| self.add_candidates(child));
         if self.positions.len() > destructors {
             if self.ask(Pass::Contents) < destructors {

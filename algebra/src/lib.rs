@@ -62,6 +62,7 @@ mod filesystem;
 mod four_passes;
 mod greedy;
 mod heaviest;
+mod interleave;
 mod links;
 mod path;
 mod priority;

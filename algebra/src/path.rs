@@ -98,6 +98,19 @@ impl Path {
         self.0.iter().map(|&byte| if byte == SEPARATOR { b'/' } else { byte }).collect()
     }
 
+    /// The first bytes as a number. Where two differ, they compare as the paths do.
+    #[inline]
+    pub(crate) fn sort_prefix(&self) -> u128 {
+        match self.0.first_chunk() {
+            Some(bytes) => u128::from_be_bytes(*bytes),
+            None => {
+                let mut padded = [0; 16];
+                padded[..self.0.len()].copy_from_slice(&self.0);
+                u128::from_be_bytes(padded)
+            }
+        }
+    }
+
     /// This path with its first `count` names replaced by `top`.
     pub(crate) fn tail_under(&self, count: usize, top: &Self) -> Self {
         match self.0.splitn(count + 1, |&byte| byte == SEPARATOR).nth(count) {

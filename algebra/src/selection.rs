@@ -6,11 +6,13 @@ use crate::{CanonicalSet, Union};
 pub(crate) struct Selection<'u, 'a, F> {
     union: &'u Union<'a, F>,
     marks: Vec<Marks>,
+    /// By command.
+    kept: Vec<bool>,
 }
 
 #[derive(Clone, Copy, Default)]
 struct Marks {
-    kept: Option<usize>,
+    decided: bool,
     /// A kept command above leaves no directory.
     buried: bool,
     /// A kept command below leaves something.
@@ -19,29 +21,29 @@ struct Marks {
 
 impl<'u, 'a, F> Selection<'u, 'a, F> {
     pub fn new(union: &'u Union<'a, F>) -> Self {
-        Self { union, marks: vec![Marks::default(); union.nodes.len()] }
+        Self { union, marks: vec![Marks::default(); union.nodes.len()], kept: vec![false; union.len()] }
     }
 
     /// Whether the command at this position conflicts with none that is kept.
     pub fn allows(&self, position: usize) -> bool {
-        let (marks, after) = (self.marks[self.union.node_of[position]], &self.union.commands[position].after);
-        marks.kept.is_none_or(|kept| kept == position)
+        let (marks, after) = (self.marks[self.union.node_of[position]], self.union.outputs[position]);
+        (!marks.decided || self.kept[position])
             && (!marks.buried || after.is_empty())
             && (!marks.needed || after.is_dir())
     }
 
     pub fn has(&self, position: usize) -> bool {
-        self.marks[self.union.node_of[position]].kept == Some(position)
+        self.kept[position]
     }
 
     /// Keeps the command if it is allowed.
     pub fn offer(&mut self, position: usize) {
         let node = self.union.node_of[position];
-        if self.marks[node].kept.is_some() || !self.allows(position) {
+        if self.marks[node].decided || !self.allows(position) {
             return;
         }
-        self.marks[node].kept = Some(position);
-        let after = &self.union.commands[position].after;
+        (self.marks[node].decided, self.kept[position]) = (true, true);
+        let after = self.union.outputs[position];
         if !after.is_empty() {
             self.need_above(node);
         }
@@ -81,6 +83,6 @@ impl<'u, 'a, F> Selection<'u, 'a, F> {
         F: Clone,
     {
         (0..self.union.len()).for_each(|position| self.offer(position));
-        self.union.collect(self.marks.iter().filter_map(|marks| marks.kept))
+        self.union.collect((0..self.union.len()).filter(|&position| self.kept[position]))
     }
 }

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use crate::{
-    CanonicalSet, Command, NotRefluent,
-    refluence::{check_edge, check_node, submit},
-    up_pointers,
+    CanonicalSet, Command, NotRefluent, Value,
+    interleave::Interleave,
+    refluence::{Submitted, check_edge, check_node},
 };
 
 /// The distinct commands of jointly refluent sets: the input of every merging algorithm.
@@ -14,6 +14,8 @@ use crate::{
 /// in which the sets were given.
 pub struct Union<'a, F> {
     pub(crate) commands: Vec<&'a Command<F>>,
+    /// The type of each command's output, at hand without following a pointer.
+    pub(crate) outputs: Vec<Value<()>>,
     /// For each command, its position in `nodes`.
     pub(crate) node_of: Vec<usize>,
     pub(crate) nodes: Vec<Node>,
@@ -25,6 +27,7 @@ pub(crate) struct Node {
     pub parent: Option<usize>,
     /// The first node after this one that is not below it.
     pub end: usize,
+    pub input: Value<()>,
 }
 
 impl<'a, F: Ord> Union<'a, F> {
@@ -32,20 +35,27 @@ impl<'a, F: Ord> Union<'a, F> {
     ///
     /// O(n log k) for n commands in k sets.
     pub fn new(sets: impl IntoIterator<Item = &'a CanonicalSet<F>>) -> Result<Self, NotRefluent> {
-        let submitted = submit(sets);
-        let groups: Vec<_> = submitted.chunk_by(|a, b| a.command.path == b.command.path).collect();
-        let ups = up_pointers(groups.iter().map(|group| &group[0].command.path));
-
-        let mut union = Self {
-            commands: Vec::with_capacity(submitted.len()),
-            node_of: Vec::with_capacity(submitted.len()),
-            nodes: Vec::with_capacity(groups.len()),
-        };
+        let sets: Vec<&CanonicalSet<F>> = sets.into_iter().collect();
+        let most = sets.iter().map(|set| set.len()).sum();
+        let (commands, outputs, node_of, nodes) =
+            (Vec::with_capacity(most), Vec::with_capacity(most), Vec::with_capacity(most), Vec::with_capacity(most));
+        let (mut union, mut merge) = (Self { commands, outputs, node_of, nodes }, Interleave::new(&sets));
+        // One pass, so that each command is fetched from memory once. As in Algorithm 1, `boundary`
+        // holds the last node and those above it, each with its place in `submitted`.
+        let (mut boundary, mut submitted) = (Vec::<(usize, usize)>::new(), Vec::<Submitted<'a, F>>::new());
         let mut distinct: Vec<&Command<F>> = Vec::new();
-        for (group, parent) in groups.iter().zip(ups) {
+        while let Some(path) = merge.next_path() {
+            while let Some((node, start)) = boundary.pop_if(|(_, start)| !submitted[*start].command.path.is_above(path))
+            {
+                union.nodes[node].end = union.nodes.len();
+                submitted.truncate(start);
+            }
+            let start = submitted.len();
+            merge.take_node(&mut submitted);
+            let (above, group) = submitted.split_at(start);
             check_node(group)?;
-            if let Some(upper) = parent.map(|up| groups[up]) {
-                check_edge(upper, group, upper[0].command.path.is_parent_of(&group[0].command.path))?;
+            if let Some(upper) = boundary.last().map(|&(_, start)| &above[start..]) {
+                check_edge(upper, group, upper[0].command.path.is_parent_of(path))?;
             }
             distinct.clear();
             distinct.extend(group.iter().map(|submitted| submitted.command));
@@ -53,14 +63,13 @@ impl<'a, F: Ord> Union<'a, F> {
             distinct.dedup_by(|a, b| a.after == b.after);
             let (node, first) = (union.nodes.len(), union.commands.len());
             union.commands.extend(&distinct);
+            union.outputs.extend(distinct.iter().map(|command| command.after.kind()));
             union.node_of.resize(union.commands.len(), node);
-            union.nodes.push(Node { commands: first..union.commands.len(), parent, end: node + 1 });
+            let (parent, input) = (boundary.last().map(|&(parent, _)| parent), distinct[0].before.kind());
+            union.nodes.push(Node { commands: first..union.commands.len(), parent, end: node + 1, input });
+            boundary.push((node, start));
         }
-        for node in (0..union.nodes.len()).rev() {
-            if let Node { parent: Some(parent), end, .. } = union.nodes[node] {
-                union.nodes[parent].end = end.max(union.nodes[parent].end);
-            }
-        }
+        boundary.into_iter().for_each(|(node, _)| union.nodes[node].end = union.nodes.len());
         Ok(union)
     }
 }
@@ -97,13 +106,13 @@ impl<'a, F> Union<'a, F> {
 
     /// A node's command that outputs empty. Outputs are sorted, so it is the first.
     pub(crate) fn emptying(&self, node: usize) -> Option<usize> {
-        Some(self.nodes[node].commands.start).filter(|&first| self.commands[first].after.is_empty())
+        Some(self.nodes[node].commands.start).filter(|&first| self.outputs[first].is_empty())
     }
 
     /// A node's commands that output no directory, and the one that does.
     pub(crate) fn split_at_dir(&self, node: usize) -> (Range<usize>, Option<usize>) {
         let Range { start, end } = self.nodes[node].commands;
-        if self.commands[end - 1].after.is_dir() { (start..end - 1, Some(end - 1)) } else { (start..end, None) }
+        if self.outputs[end - 1].is_dir() { (start..end - 1, Some(end - 1)) } else { (start..end, None) }
     }
 
     /// The set of the commands at these ascending positions, which are those of a merger.

@@ -96,6 +96,7 @@ fn about_replica(error: &replica::Error) -> (Exit, &'static str, &'static str) {
             "damaged",
             "run `refluent sync --join` with this folder and another replica; that rebuilds the state and deletes nothing",
         ),
+        replica::Error::Config(_) => (Exit::Usage, "config", "correct that file, then run the same command again"),
         replica::Error::Io(_) => (Exit::Refused, "io", "fix the cause, then run the same command again"),
     }
 }

@@ -48,6 +48,8 @@ pub fn problems(problems: &[Problem]) -> Value {
             Trouble::BadName => "bad-name",
             Trouble::Special => "special",
             Trouble::Lingers => "lingers",
+            Trouble::Rotten => "rotten",
+            Trouble::KeptDiffers(_) => "kept-differs",
         };
         json!({ "path": path(at), "kind": kind, "message": trouble.to_string(), "harmless": trouble.is_harmless() })
     };

@@ -8,6 +8,7 @@ mod progress;
 mod status;
 mod summary;
 mod sync;
+mod verify;
 mod words;
 
 use std::{
@@ -48,6 +49,7 @@ struct Arguments {
 enum Command {
     Sync(sync::Arguments),
     Status(status::Arguments),
+    Verify(verify::Arguments),
     Algebra(algebra::Arguments),
 }
 
@@ -94,6 +96,7 @@ pub fn main() -> ExitCode {
     let result = match command {
         Command::Sync(arguments) => sync::run(arguments, &mut out),
         Command::Algebra(arguments) => algebra::run(arguments, &mut out),
+        Command::Verify(arguments) => verify::run(&arguments, &mut out),
         Command::Status(arguments) => status::run(&arguments, &mut out),
     };
     let exit = result.unwrap_or_else(|failure: Failure| failure.report(&mut out));

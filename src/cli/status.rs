@@ -12,28 +12,40 @@ use super::{
 use crate::{
     replica::{Known, Machine},
     sync::{self, Status},
-    tree::{Change, Delta, names::printable},
+    tree::{Change, Delta, Path, names::printable, rules::Rule},
 };
 
 /// Show local changes, what is owed, conflict copies and known replicas
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A replica, or a directory in one
+    /// A replica, or any path in one; for an ignored path, the rule is named
     #[arg(default_value = ".")]
-    dir: PathBuf,
+    path: PathBuf,
+    /// Also list what is ignored, and by which rule
+    #[arg(long)]
+    ignored: bool,
 }
 
 pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let status = sync::status(&arguments.dir)?;
+    let status = sync::status(&arguments.path)?;
     if out.json {
         out.line(to_json(&status));
     } else {
-        print_text(&status, out);
+        print_text(&status, arguments.ignored, out);
     }
     Ok(Exit::Success)
 }
 
-fn print_text(status: &Status, out: &mut Output) {
+fn describe(Rule { file, line, pattern }: &Rule) -> String {
+    format!("`{}` ({file}, line {line})", printable(pattern.as_bytes()))
+}
+
+fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
+    if let Some((path, Some(rule))) = &status.asked {
+        out.line(format_args!("{path} is ignored by {}", describe(rule)));
+    }
+    let ignored =
+        status.ignored.iter().filter(|_| list_ignored).map(|(path, rule)| format!("{path}, by {}", describe(rule)));
     out.line(format_args!("Replica {}, at round {}", status.root.label(), status.profile.at));
     if status.changes.is_empty() {
         out.line("No changes here since the last sync.");
@@ -48,6 +60,7 @@ fn print_text(status: &Status, out: &mut Output) {
         ("Owed, for the next sync to do here:", lines(&status.owed)),
         ("Conflict copies:", status.copies.iter().map(ToString::to_string).collect()),
         ("Not synced:", words::problems(&status.problems).into_iter().map(|(_, text)| text).collect()),
+        ("Ignored:", ignored.collect()),
         ("Known replicas:", status.profile.known.iter().map(known).collect()),
     ];
     for (title, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
@@ -82,6 +95,11 @@ fn lines(delta: &Delta) -> Vec<String> {
 }
 
 fn to_json(status: &Status) -> Value {
+    let ruling = |path: &Path, rule: Option<&Rule>| {
+        let rule =
+            rule.map(|rule| json!({ "file": json::path(&rule.file), "line": rule.line, "pattern": rule.pattern }));
+        json!({ "path": json::path(path), "rule": rule })
+    };
     let known = status.profile.known.iter().map(|known| {
         json!({
             "id": known.id.to_string(),
@@ -100,6 +118,8 @@ fn to_json(status: &Status) -> Value {
         "owed": status.owed.iter().map(json::change).collect::<Value>(),
         "conflict_copies": status.copies.iter().map(json::path).collect::<Value>(),
         "problems": json::problems(&status.problems),
+        "ignored": status.ignored.iter().map(|(path, rule)| ruling(path, Some(rule))).collect::<Value>(),
+        "asked": status.asked.as_ref().map(|(path, rule)| ruling(path, rule.as_ref())),
         "known": known.collect::<Value>(),
     })
 }

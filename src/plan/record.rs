@@ -19,8 +19,8 @@ pub fn record<E: From<Inconsistent>>(owed: &Delta, changes: &Delta, agreed: Base
     let mut merged = merge(&[owed.clone(), changes.clone()], agreed)?;
     // A step that was done but not recorded comes back with the mtime that the disk could hold.
     let delta = owed.inverse().then(&merged.delta)?.filter(Change::matters);
-    // And one that was stopped halfway leaves its path empty. Nobody deleted that.
-    merged.conflicts.retain(|conflict| !matches!(conflict, Conflict::Deletion { path, .. } if owed.at(path).is_some()));
+    // These are no news: a step that was stopped halfway, or something ignored in a deleted directory.
+    merged.conflicts.retain(|conflict| !matches!(conflict, Conflict::Deletion { .. }));
     Ok(Recorded { owed: Delta::chain([&changes.inverse(), owed, &delta])?, delta, conflicts: merged.conflicts })
 }
 

@@ -4,7 +4,7 @@ use std::io;
 
 use serde::{Deserialize, Serialize};
 
-use crate::tree::{Inconsistent, Path, names::serde_path};
+use crate::tree::{Inconsistent, Path, names::serde_path, rules::BadFile};
 
 #[derive(Clone, Debug, thiserror::Error, Serialize, Deserialize)]
 pub enum Error {
@@ -18,6 +18,8 @@ pub enum Error {
     TooNew { found: u64, supported: u64 },
     #[error("its state is damaged: {0}")]
     Damaged(String),
+    #[error("{0}")]
+    Config(#[from] BadFile),
     #[error("{0}")]
     Io(String),
 }
@@ -67,6 +69,12 @@ pub enum Trouble {
     Special,
     #[error("deleted elsewhere, but stays here because it holds files that are not synced")]
     Lingers,
+    #[error(
+        "damaged: its content changed although its size and times did not. That has not spread, but would once it is touched; copy it back from another replica"
+    )]
+    Rotten,
+    #[error("its kept version {0} is missing or has changed")]
+    KeptDiffers(String),
 }
 
 impl Trouble {
@@ -95,7 +103,7 @@ pub fn is_displacement(error: &io::Error) -> bool {
 }
 
 /// The system's words, without the error number.
-fn plain(error: &io::Error) -> String {
+pub fn plain(error: &io::Error) -> String {
     let text = error.to_string();
     text.split(" (os error").next().unwrap_or_default().to_owned()
 }

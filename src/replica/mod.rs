@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     history::{Lineage, Round, RoundId},
-    tree::{Delta, Entry, Hash, Path},
+    tree::{Delta, Entry, Hash, Path, rules::RuleFile},
 };
 
 /// A copy of the folder, locked for as long as this value lives.
@@ -25,11 +25,17 @@ pub trait Replica: Send + Sync {
     /// `None` until the replica is enrolled.
     fn profile(&self) -> Option<&Profile>;
 
-    /// Makes the folder if need be, and gives it state: an empty agreed tree, at `origin`.
-    fn enroll(&mut self, origin: &Round, permissions: u16) -> Result<(), Error>;
+    /// For one with no state: makes the folder if need be, and locks it.
+    fn claim(&mut self, permissions: u16) -> Result<(), Error>;
+
+    /// Gives a claimed folder its state: an empty agreed tree, at `origin`.
+    fn enroll(&mut self, origin: &Round) -> Result<(), Error>;
 
     /// Finishes what an interrupted round left, and finds what people changed.
     fn detect(&mut self, scan: &Scan) -> Result<Detected, Error>;
+
+    /// The rule files that the last `detect` read, of those that travel.
+    fn rule_files(&self) -> Result<Vec<RuleFile>, Error>;
 
     /// The ids and parents of the round that it is at, and of all that this descends from.
     fn lineage(&self) -> Result<Lineage, Error>;
@@ -56,12 +62,17 @@ pub trait Replica: Send + Sync {
 
     /// Flushes what was staged, durably moves to the result with the steps as owed, and applies them.
     fn commit(&mut self, commit: Commit) -> Result<Applied, Error>;
+
+    /// Checks everything that it stores against its hashes.
+    fn verify(&self) -> Result<Verified, Error>;
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Scan {
     /// Accept that a filesystem which was mounted inside the folder is gone for good.
     pub forget_mounts: bool,
+    /// Other replicas' rules. What they exclude is not sent in this round.
+    pub arriving: Vec<RuleFile>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -72,6 +83,8 @@ pub struct Detected {
     pub owed: Delta,
     /// How many files of the agreed tree the scan looked for.
     pub agreed_files: u64,
+    /// A digest of its [`Replica::rule_files`].
+    pub rules: u128,
     /// The paths that are unknown.
     pub problems: Vec<Problem>,
 }
@@ -109,9 +122,21 @@ pub struct Applied {
     pub retry: bool,
 }
 
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Verified {
+    pub rounds: u64,
+    pub files: u64,
+    pub kept: u64,
+    pub problems: Vec<Problem>,
+}
+
 /// Bytes for an id or a salt.
 pub fn random<const N: usize>() -> Result<[u8; N], Error> {
     let mut bytes = [0; N];
+    #[cfg(test)]
+    if disk::faults::fill(&mut bytes) {
+        return Ok(bytes);
+    }
     getrandom::fill(&mut bytes).map_err(|error| Error::Io(format!("cannot get random bytes: {error}")))?;
     Ok(bytes)
 }

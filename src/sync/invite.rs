@@ -8,7 +8,7 @@ use crate::{
         self, Location, Machine, Replica,
         disk::{Access, Disk, Site},
     },
-    tree::names::printable,
+    tree::{self, names::printable},
 };
 
 #[derive(Clone, Debug)]
@@ -32,7 +32,7 @@ impl Invitee {
 /// one is the replica that we are in.
 pub fn invite(locations: Vec<Location>) -> Result<Vec<Invitee>, Error> {
     let (host, disk) = match &locations[..] {
-        [] => enclosing(Path::new("."))?,
+        [] => enclosing(Path::new(".")).map(|(host, disk, _)| (host, disk))?,
         [Location::Local(dir)] => {
             let host = Invitee::new(locations[0].clone());
             let disk = read(Path::new(dir)).map_err(|error| Error::Replica { label: host.label(), error })?;
@@ -54,15 +54,22 @@ fn read(dir: &Path) -> Result<Disk, replica::Error> {
     Disk::open(Site::resolve(dir)?, Access::Read)
 }
 
-/// The nearest replica at or above `dir`, open for reading.
-pub fn enclosing(dir: &Path) -> Result<(Invitee, Disk), Error> {
+/// The nearest replica at or above `location`, open for reading, and the path of `location` in it.
+pub fn enclosing(location: &Path) -> Result<(Invitee, Disk, tree::Path), Error> {
     let label = |dir: &Path| printable(dir.as_os_str().as_encoded_bytes());
-    let site = Site::resolve(dir).map_err(|error| Error::Replica { label: label(dir), error })?;
-    for root in site.path.ancestors().filter(|root| site.permissions.is_some() && Site::has_state_dir(root)) {
+    let candidates = [Site::locate(location), Site::guess(location)];
+    for (location, root) in
+        candidates.iter().flat_map(|location| location.ancestors().map(move |root| (location, root)))
+    {
+        let inside = location
+            .strip_prefix(root)
+            .ok()
+            .and_then(|rest| tree::Path::parse(rest.as_os_str().as_encoded_bytes()).ok());
+        let Some(inside) = inside.filter(|_| Site::has_state_dir(root)) else { continue };
         let disk = read(root).map_err(|error| Error::Replica { label: label(root), error })?;
         if disk.profile().is_some() {
-            return Ok((Invitee::new(Location::Local(PathBuf::from(root).into())), disk));
+            return Ok((Invitee::new(Location::Local(PathBuf::from(root).into())), disk, inside));
         }
     }
-    Err(Error::NotAReplica(label(&site.path)))
+    Err(Error::NotAReplica(label(&candidates[0])))
 }

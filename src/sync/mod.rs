@@ -1,11 +1,14 @@
 //! Drives a sync: meet, detect, record, merge, stage, commit, apply. It emits events and prints nothing.
 
 mod archive;
+mod detect;
 mod error;
 mod invite;
 mod meeting;
 mod report;
 mod round;
+#[cfg(test)]
+mod simulation;
 mod status;
 mod transfer;
 
@@ -13,7 +16,7 @@ pub use error::{Absence, Error};
 pub use invite::{Invitee, invite};
 use meeting::Meeting;
 pub use report::{ConflictKind, ConflictReport, ReplicaReport, Report};
-pub use status::{Status, status};
+pub use status::{Status, status, verify};
 
 use crate::replica::Care;
 

@@ -2,12 +2,12 @@
 
 use std::collections::{HashMap, hash_map};
 
-use super::{Absence, Error, Event, Observer, Options, archive::Shelves, meeting::Meeting, report, transfer};
+use super::{Absence, Error, Event, Observer, Options, archive::Shelves, detect, meeting::Meeting, report, transfer};
 use crate::{
     history::{History, Note, Round, RoundId},
-    plan::{self, Conflict, MassDelete},
-    replica::{self, Care, Commit, Detected, Recording, Replica, Scan, now, random},
-    tree::{Content, Delta, Path},
+    plan::{self, Conflict},
+    replica::{self, Care, Commit, Detected, Recording, Replica, now, random},
+    tree::{Content, Delta, Path, rules::is_rule_file},
 };
 
 /// What a round does beyond the usual, because of how the one before it ended.
@@ -32,7 +32,8 @@ pub fn run(
     observer: Observer<'_>,
 ) -> Result<Option<Agenda>, Error> {
     observer(Event::Scanning);
-    let detected = detect(meeting, options)?;
+    let detected = detect::run(meeting, options)?;
+    let rules_differ = detect::rules_differ(meeting, &detected);
     let mut history = load_history(meeting)?;
     let (owed, conflicts) = record(meeting, &mut history, detected)?;
     if meeting.present().count() < 2 {
@@ -50,10 +51,12 @@ pub fn run(
     let applied = meeting.each(|position, replica| {
         replica.commit(Commit { at: result, rounds: lacking[position].clone(), met: met.clone() }).map(Some)
     });
-    let mut retry = false;
+    let (mut retry, mut new_rules) = (false, false);
     for ((member, steps), applied) in meeting.members.iter_mut().zip(steps).zip(applied) {
         let Some(applied) = applied else { continue };
         let done = steps.filter(|step| applied.owed.at(&step.path).is_none());
+        // What the old rules held back, or left owed, is judged again by the new ones.
+        new_rules |= rules_differ && done.iter().any(|step| is_rule_file(&step.path));
         // People's edits between two rounds can keep these from composing. It is only for the report.
         member.done = member.done.then(&done).unwrap_or(done);
         member.problems.extend(applied.problems);
@@ -61,7 +64,7 @@ pub fn run(
     }
     let put_back = if meeting.is_complete() { unobtainable } else { Vec::new() };
     let care = if retry { Care::RemoveFirst } else { Care::Normal };
-    Ok((retry || !put_back.is_empty()).then_some(Agenda { care, put_back }))
+    Ok((retry || new_rules || !put_back.is_empty()).then_some(Agenda { care, put_back }))
 }
 
 fn first_failure(meeting: &Meeting) -> Option<Error> {
@@ -69,51 +72,6 @@ fn first_failure(meeting: &Meeting) -> Option<Error> {
         Err(Absence::Failed(error)) => Some(member.error(error.clone())),
         _ => None,
     })
-}
-
-/// Scans the replicas that have state, and only if they pass the guards gives state to the rest.
-fn detect(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Error> {
-    let scan = Scan { forget_mounts: options.join };
-    let mut detected = meeting
-        .each(|_, replica| if replica.profile().is_some() { replica.detect(&scan) } else { Ok(Detected::default()) });
-    if !meeting.has_committed() {
-        meeting.refuse_bad_input()?;
-    }
-    for (member, detected) in meeting.members.iter().zip(&detected).filter(|_| !options.allow_mass_delete) {
-        if let Some(gone) = MassDelete::check(&detected.changes, &detected.owed, detected.agreed_files) {
-            return Err(Error::MassDelete { label: member.invitee.label(), gone });
-        }
-    }
-    let newcomer = meeting.present().find(|(_, replica)| replica.profile().is_none()).map(|(position, _)| position);
-    if let Some(newcomer) = newcomer {
-        let (origin, permissions) = (origin(meeting, newcomer)?, meeting.permissions);
-        let first = meeting.each(|_, replica| match replica.profile() {
-            Some(_) => Ok(None),
-            None => replica.enroll(&origin, permissions).and_then(|()| replica.detect(&scan)).map(Some),
-        });
-        detected = detected.into_iter().zip(first).map(|(earlier, first)| first.unwrap_or(earlier)).collect();
-    }
-    for (member, detected) in meeting.members.iter_mut().zip(&mut detected) {
-        member.problems.retain(|problem| problem.trouble == replica::Trouble::Lingers);
-        member.problems.append(&mut detected.problems);
-    }
-    Ok(detected)
-}
-
-/// The empty tree that newcomers start from. Merging over it deletes nothing.
-fn origin(meeting: &Meeting, newcomer: usize) -> Result<Round, Error> {
-    for (position, replica) in meeting.present() {
-        if let Some(&origin) = replica.profile().and_then(|profile| profile.origins.first()) {
-            let fetched = replica.rounds(&[origin]).map_err(|error| meeting.members[position].error(error))?;
-            if let Some(origin) = fetched.into_iter().next() {
-                return Ok(origin);
-            }
-        }
-    }
-    Ok(Round::origin(
-        random().map_err(|error| meeting.members[newcomer].error(error))?,
-        Note { author: None, time: now() },
-    ))
 }
 
 fn positions(meeting: &Meeting) -> Vec<(usize, RoundId)> {

@@ -3,8 +3,8 @@
 use super::{Error, Invitee, invite::enclosing};
 use crate::{
     plan,
-    replica::{Problem, Profile, Replica, Scan},
-    tree::{Change, Delta, Path},
+    replica::{Problem, Profile, Replica, Scan, Verified, disk::Site},
+    tree::{Change, Delta, Path, rules::Rule},
 };
 
 pub struct Status {
@@ -12,21 +12,36 @@ pub struct Status {
     pub profile: Profile,
     /// Made here since the last sync.
     pub changes: Delta,
-    /// Agreed on, and not yet on this disk.
+    /// Agreed on, and not yet on this disk. What is ignored here does not count.
     pub owed: Delta,
     pub copies: Vec<Path>,
     pub problems: Vec<Problem>,
+    /// The uppermost ignored paths on the disk.
+    pub ignored: Vec<(Path, Rule)>,
+    /// The path that was asked about, unless that is the root, and the rule that excludes it.
+    pub asked: Option<(Path, Option<Rule>)>,
 }
 
-pub fn status(dir: &std::path::Path) -> Result<Status, Error> {
-    let (root, mut disk) = enclosing(dir)?;
+/// `location` is a replica or any path in one.
+pub fn status(location: &std::path::Path) -> Result<Status, Error> {
+    let (root, mut disk, asked) = enclosing(location)?;
     let detected = disk.detect(&Scan::default()).map_err(|error| Error::Replica { label: root.label(), error })?;
+    let is_due =
+        |step: &Change| step.matters() && disk.rule(&step.path, step.after.is_dir() || step.before.is_dir()).is_none();
+    let is_dir = Site::is_dir(location) || location.as_os_str().as_encoded_bytes().ends_with(b"/");
     Ok(Status {
         profile: disk.profile().cloned().ok_or_else(|| Error::NotAReplica(root.label()))?,
         root,
         changes: plan::unsettled(&detected.changes, &detected.owed),
-        owed: plan::unsettled(&detected.owed, &detected.changes).filter(Change::matters),
+        owed: plan::unsettled(&detected.owed, &detected.changes).filter(is_due),
         copies: disk.conflict_copies().to_vec(),
         problems: detected.problems,
+        ignored: disk.ignored(),
+        asked: (!asked.is_root()).then(|| (asked.clone(), disk.rule(&asked, is_dir))),
     })
+}
+
+pub fn verify(location: &std::path::Path) -> Result<Verified, Error> {
+    let (root, disk, _) = enclosing(location)?;
+    disk.verify().map_err(|error| Error::Replica { label: root.label(), error })
 }

@@ -3,6 +3,8 @@
 mod delta;
 mod entry;
 pub mod names;
+pub mod rules;
+pub mod settings;
 pub mod text;
 
 pub use delta::{Change, Delta, Inconsistent};

@@ -68,6 +68,11 @@ pub fn is_copy(name: &[u8]) -> bool {
     split_copy(name).is_some()
 }
 
+/// The name that a conflict copy is a copy of; any other name as it is.
+pub fn original(name: &[u8]) -> std::borrow::Cow<'_, [u8]> {
+    split_copy(name).map_or(name.into(), |(stem, extension)| [stem, extension].concat().into())
+}
+
 /// The stem and the extension of a conflict copy's name.
 fn split_copy(name: &[u8]) -> Option<(&[u8], &[u8])> {
     [(name, &name[..0]), split_extension(name)].into_iter().find_map(|(tagged, extension)| {

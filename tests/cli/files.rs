@@ -1,6 +1,17 @@
 //! What a file can be, and how it gets there.
 
-use std::os::unix::fs::MetadataExt;
+use std::{
+    ffi::OsStr,
+    fs,
+    io::Read,
+    os::unix::{
+        ffi::OsStrExt,
+        fs::{FileExt, MetadataExt},
+    },
+    time::{Duration, SystemTime},
+};
+
+use rustix::fs::{FileType, Mode, OFlags};
 
 use crate::harness::World;
 
@@ -100,4 +111,201 @@ fn a_file_of_many_pieces_arrives_whole_under_every_name() {
     w.sync(ABC);
     assert_eq!(w.converged(ABC).len(), 3);
     assert!(w.read("C/d/again") == text && w.mode("B/big") == 0o444);
+}
+
+#[test]
+fn extreme_mtimes_are_synced_and_stable() {
+    let (w, year) = (World::new(), Duration::from_secs(365 * 86_400));
+    let times = [
+        ("zero", SystemTime::UNIX_EPOCH),
+        ("past", SystemTime::UNIX_EPOCH - year * 20),
+        ("future", SystemTime::UNIX_EPOCH + year * 230),
+    ];
+    for (name, time) in times {
+        w.put(&format!("A/{name}"), name);
+        w.set_mtime(&format!("A/{name}"), time);
+    }
+    w.sync(ABC);
+    assert_eq!(w.converged(ABC).len(), 3);
+    times.iter().for_each(|(name, time)| assert_eq!(w.stat(&format!("C/{name}")).modified().unwrap(), *time));
+}
+
+#[test]
+fn a_directory_replaced_by_a_symlink_is_not_deleted_through_it() {
+    let w = World::synced(ABC, &[("p/f", "in p"), ("q/f", "in q")]);
+    w.remove("A/p");
+    w.put("A/p", "-> q");
+    w.sync(ABC);
+    w.expect(ABC, &[("p", "-> q"), ("q", "/"), ("q/f", "in q")]);
+}
+
+#[test]
+fn absolute_dangling_and_looping_symlinks_are_copied_as_links() {
+    let links = [("absolute", "-> /etc"), ("dangling", "-> nowhere"), ("loop", "-> loop"), ("up", "-> ..")];
+    World::synced(ABC, &links).expect(ABC, &links);
+}
+
+#[test]
+fn sockets_and_pipes_are_skipped_and_never_read_as_deletes() {
+    let w = World::synced(ABC, &[("f", "0"), ("was-a-file", "1")]);
+    w.remove("A/was-a-file");
+    for pipe in ["A/pipe", "A/was-a-file"] {
+        rustix::fs::mknodat(rustix::fs::CWD, w.path(pipe), FileType::Fifo, Mode::RWXU, 0).unwrap();
+    }
+    let _socket = std::os::unix::net::UnixListener::bind(w.path("A/socket")).unwrap();
+    w.put("A/f", "edit");
+    w.sync(ABC).says("3 paths: skipped: sockets, pipes and devices are not synced");
+    w.expect("B C", &[("f", "edit"), ("was-a-file", "1")]);
+    assert_eq!(w.sync(ABC).stdout, "Nothing to do: 3 replicas are in sync (3 special files skipped).\n");
+    w.put("B/pipe", "a file here");
+    w.run("sync A B").exits(1).says("A: pipe: something that is not synced is in the way");
+}
+
+#[test]
+fn a_chmod_here_and_an_edit_there_both_survive() {
+    let w = World::synced(ABC, &[("f", "0")]);
+    w.chmod("A/f", 0o644);
+    w.sync(ABC);
+    w.chmod("A/f", 0o744);
+    w.put("B/f", "edit");
+    w.chmod("C/f", 0o640);
+    w.sync(ABC).conflicts(0);
+    w.expect(ABC, &[("f", "edit")]);
+    assert_eq!(["A/f", "B/f", "C/f"].map(|path| w.mode(path)), [0o740; 3]);
+}
+
+#[test]
+fn with_no_base_owner_bits_are_united_and_the_others_intersected() {
+    let w = World::new();
+    for (path, mode) in [("A/f", 0o564), ("B/f", 0o641)] {
+        w.put(path, "same");
+        w.chmod(path, mode);
+    }
+    w.sync(ABC).conflicts(0);
+    assert_eq!(["A/f", "B/f", "C/f"].map(|path| w.mode(path)), [0o740; 3]);
+}
+
+#[test]
+fn a_directory_is_not_opened_up_over_a_secret_that_the_opener_has_not_seen() {
+    let w = World::synced(ABC, &[("d", "/")]);
+    w.chmod("A/d", 0o700);
+    w.sync(ABC);
+    w.chmod("A/d", 0o755);
+    w.put("B/d/secret", "s");
+    w.sync(ABC).conflicts(1).says("stays at mode 0700");
+    assert_eq!(["A/d", "B/d", "C/d"].map(|path| w.mode(path)), [0o700; 3]);
+    w.chmod("A/d", 0o755);
+    w.sync(ABC).conflicts(0);
+    assert_eq!(w.mode("B/d"), 0o755);
+}
+
+#[test]
+fn hard_links_stay_linked_through_edits_and_can_be_made_and_broken() {
+    let w = World::new();
+    let linked = |one: &str, other: &str| {
+        ["A", "B", "C"].map(|r| w.stat(&format!("{r}/{one}")).ino() == w.stat(&format!("{r}/{other}")).ino())
+    };
+    w.put("A/d/x", "0");
+    fs::hard_link(w.path("A/d/x"), w.path("A/y")).unwrap();
+    w.sync(ABC);
+    assert_eq!(linked("d/x", "y"), [true; 3]);
+    w.put("B/d/x", "edit");
+    w.sync(ABC).conflicts(0);
+    w.expect(ABC, &[("d", "/"), ("d/x", "edit"), ("y", "edit")]);
+    assert_eq!((linked("d/x", "y"), w.kept("C")), ([true; 3], vec!["0".to_owned(); 2]));
+
+    w.rename("A/d", "A/e");
+    fs::hard_link(w.path("C/y"), w.path("C/z")).unwrap();
+    w.sync(ABC).conflicts(0);
+    assert_eq!([linked("e/x", "y"), linked("y", "z")], [[true; 3]; 2]);
+    w.remove("B/z");
+    w.put("B/z", "edit");
+    w.chmod("B/y", 0o600);
+    w.sync(ABC).conflicts(0);
+    w.converged(ABC);
+    assert_eq!([linked("e/x", "y"), linked("y", "z")], [[true; 3], [false; 3]]);
+    assert_eq!([w.mode("A/e/x"), w.mode("A/z")], [0o600, w.mode("B/z")]);
+}
+
+#[test]
+fn a_kept_version_does_not_change_through_a_link_outside_the_folder() {
+    let w = World::synced("A B", &[("f", "old")]);
+    fs::hard_link(w.path("B/f"), w.path("outside")).unwrap();
+    w.put("A/f", "new");
+    w.sync("A B");
+    w.put("outside", "changed");
+    assert_eq!((w.kept("B"), w.read("B/f")), (vec!["old".to_owned()], "new".to_owned()));
+}
+
+#[test]
+fn holes_stay_holes() {
+    let w = World::synced("A B", &[]);
+    let file = fs::File::create(w.path("A/sparse")).unwrap();
+    file.set_len(1 << 30).unwrap();
+    [5, 300_000_000].iter().for_each(|&offset| file.write_all_at(b"data", offset).unwrap());
+    w.sync("A B");
+    let hash = |path| blake3::Hasher::new().update_reader(fs::File::open(w.path(path)).unwrap()).unwrap().finalize();
+    assert_eq!(hash("A/sparse"), hash("B/sparse"));
+    assert!(w.stat("B/sparse").blocks() <= w.stat("A/sparse").blocks() + 64);
+}
+
+#[test]
+fn odd_names_arrive_byte_for_byte_and_are_printed_escaped() {
+    let w = World::synced("A B", &[]);
+    let names: [&[u8]; 4] = [b"\xff", b"new\nline", b"\x1b[31mred", b"-rf"];
+    for (replica, name) in ["A", "B"].iter().flat_map(|replica| names.map(|name| (replica, name))) {
+        fs::write(w.path(replica).join(OsStr::from_bytes(name)), replica).unwrap();
+    }
+    let status = w.run("status --json A").json();
+    assert_eq!(status["changes"].as_array().unwrap().last().unwrap()["path"], r"\xff");
+    let run = w.sync(ABC).conflicts(4).says(r"Conflict: \xff was").says(r"new\nline").says(r"\u{1b}[31mred");
+    assert!(!run.stdout.contains('\x1b'));
+    assert!(names.iter().all(|name| w.path("C").join(OsStr::from_bytes(name)).is_file()));
+    assert_eq!(w.converged(ABC).len(), 8);
+}
+
+#[test]
+fn a_name_of_the_greatest_length_can_be_created_edited_fought_over_and_deleted() {
+    let name = "€".repeat(85);
+    let (w, on) = (World::synced(ABC, &[(&name, "0")]), |replica: &str| format!("{replica}/{name}"));
+    w.put(&on("B"), "1");
+    w.sync(ABC);
+    w.put_at(&on("A"), "winner", 2000);
+    w.put_at(&on("C"), "loser", 1000);
+    w.sync(ABC).conflicts(1);
+    w.remove(&on("B"));
+    w.sync(ABC);
+    w.expect(ABC, &[(&format!("{}.conflict-TAG", "€".repeat(79)), "loser")]);
+}
+
+#[test]
+fn one_name_in_two_normal_forms_is_two_files() {
+    let w = World::synced(ABC, &[]);
+    w.put("A/caf\u{e9}", "composed");
+    w.put("B/cafe\u{301}", "decomposed");
+    w.sync(ABC).conflicts(0);
+    w.expect(ABC, &[("caf\u{e9}", "composed"), ("cafe\u{301}", "decomposed")]);
+}
+
+#[test]
+fn paths_longer_than_the_system_s_limit_are_synced() {
+    let (w, name) = (World::synced("A B", &[("stays", "0")]), "d".repeat(200));
+    let bottom = |root: &str, create: bool| {
+        let dir = (0..30).try_fold(std::os::fd::OwnedFd::from(fs::File::open(w.path(root))?), |dir, _| {
+            create.then(|| rustix::fs::mkdirat(&dir, &name, Mode::RWXU));
+            rustix::fs::openat(dir, &name, OFlags::DIRECTORY, Mode::empty())
+        })?;
+        let flags = if create { OFlags::RDWR | OFlags::CREATE } else { OFlags::RDONLY };
+        std::io::Result::Ok(fs::File::from(rustix::fs::openat(dir, "f", flags, Mode::RWXU)?))
+    };
+    for (writer, reader, text) in [("A", "B", "first"), ("B", "A", "second")] {
+        bottom(writer, true).unwrap().write_all_at(text.as_bytes(), 0).unwrap();
+        w.sync("A B");
+        let mut read = String::new();
+        bottom(reader, false).unwrap().read_to_string(&mut read).unwrap();
+        assert_eq!(read, text);
+    }
+    w.remove(&format!("A/{name}"));
+    w.sync("A B");
+    w.expect("A B", &[("stays", "0")]);
 }

@@ -1,6 +1,11 @@
 //! A sync that is killed, and run again.
 
-use std::time::Instant;
+use std::{
+    process::{Child, Command},
+    time::Instant,
+};
+
+use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
 
 use crate::harness::{World, wait_for};
 
@@ -110,4 +115,82 @@ fn deletions_that_a_killed_sync_made_do_not_trip_the_guard() {
     w.sync(ABC);
     w.expect(ABC, &[]);
     assert_eq!(w.kept("C").len(), 400);
+}
+
+/// Starts a sync, and suspends it while a large file is being staged. `None` if that moment was missed.
+pub fn suspend_while_staging(w: &World, mut command: Command, replica: &str) -> Option<Child> {
+    let mut child = command.spawn().unwrap();
+    let staging = || std::fs::read_dir(w.path(replica).join(".refluent/stage")).into_iter().flatten().flatten();
+    let is_large =
+        |entry: std::fs::DirEntry| entry.metadata().is_ok_and(|stat| (1 << 20..LARGE as u64 / 2).contains(&stat.len()));
+    wait_for("staging to begin", || staging().any(is_large) || child.try_wait().unwrap().is_some());
+    child.try_wait().unwrap().is_none().then_some(())?;
+    kill_process(Pid::from_child(&child), Signal::STOP).unwrap();
+    waitpid(Some(Pid::from_child(&child)), WaitOptions::UNTRACED).unwrap();
+    if staging().any(is_large) {
+        return Some(child);
+    }
+    child.kill().ok();
+    child.wait().ok();
+    None
+}
+
+pub fn resume(child: Child) -> i32 {
+    kill_process(Pid::from_child(&child), Signal::CONT).unwrap();
+    child.wait_with_output().unwrap().status.code().unwrap()
+}
+
+/// Repeats a scenario until it catches its moment.
+pub fn attempt(mut scenario: impl FnMut() -> Option<()>) {
+    assert!((0..20).any(|_| scenario().is_some()), "the sync was never caught in the middle");
+}
+
+pub const LARGE: usize = 48 << 20;
+
+#[test]
+fn edits_made_during_a_round_survive_it() {
+    attempt(|| {
+        let w = World::synced("A B", &[("replaced", "0"), ("doomed/old", "1"), ("stays", "2")]);
+        w.put("A/growing", &"x".repeat(LARGE));
+        w.put_at("A/replaced", "from A", 1000);
+        w.remove("A/doomed");
+        let child = suspend_while_staging(&w, w.command("sync A B"), "B")?;
+        std::io::Write::write_all(
+            &mut std::fs::File::options().append(true).open(w.path("A/growing")).unwrap(),
+            b"more",
+        )
+        .unwrap();
+        w.put("B/replaced", "from B");
+        w.put("B/doomed/late", "3");
+        assert_eq!(resume(child), 1);
+        assert!(w.read("B/replaced") == "from B" && w.read("B/doomed/late") == "3" && !w.exists("B/growing"));
+        w.sync("A B");
+        let grown = format!("#{}", blake3::hash(format!("{}more", "x".repeat(LARGE)).as_bytes()));
+        let rest = [
+            ("replaced", "from B"),
+            ("replaced.conflict-TAG", "from A"),
+            ("doomed", "/"),
+            ("doomed/late", "3"),
+            ("stays", "2"),
+        ];
+        w.expect("A B", &[&rest[..], &[("growing", &grown)]].concat());
+        Some(())
+    });
+}
+
+#[test]
+fn a_losing_version_that_nobody_has_any_longer_is_given_up_once_all_have_met() {
+    attempt(|| {
+        let w = World::synced(ABC, &[]);
+        w.put("A/f", &"x".repeat(LARGE));
+        w.set_mtime("A/f", std::time::SystemTime::UNIX_EPOCH);
+        w.put("B/f", "winner");
+        let child = suspend_while_staging(&w, w.command("sync A B"), "B")?;
+        w.put_at("A/f", "replacement", 1);
+        assert_eq!(resume(child), 1);
+        w.run("sync A B").exits(1).says("no replica in this sync could supply the content");
+        w.sync(ABC).says("no replica has its newest version any longer");
+        w.expect(ABC, &[("f", "winner"), ("f.conflict-TAG", "replacement")]);
+        Some(())
+    });
 }

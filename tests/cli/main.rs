@@ -3,9 +3,12 @@
 mod algebra;
 mod files;
 mod harness;
+mod ignoring;
 mod interruptions;
 mod merging;
 mod output;
 mod random;
 mod roots;
+mod state;
+mod system;
 mod terminal;

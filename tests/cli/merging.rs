@@ -223,3 +223,13 @@ fn a_newcomer_that_holds_what_the_others_began_with_loses_nothing() {
     w.sync(ABC);
     w.expect(ABC, &[("f", "first")]);
 }
+
+#[test]
+fn a_conflict_copy_elsewhere_does_not_hold_up_an_edit_of_the_same_content() {
+    let w = World::synced(ABC, &[("a", "file"), ("f", "twin")]);
+    w.remove("A/a");
+    w.put("A/a/x.conflict-0123abcd", "twin");
+    w.put("A/f", "edit");
+    w.sync(ABC);
+    w.expect(ABC, &[("a", "/"), ("a/x.conflict-TAG", "twin"), ("f", "edit")]);
+}

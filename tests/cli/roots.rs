@@ -220,3 +220,20 @@ fn a_new_root_is_no_more_open_than_the_others_and_state_is_private() {
     w.sync("A B");
     assert_eq!([w.mode("B"), w.mode("A/.refluent"), w.mode("B/.refluent")], [0o700; 3]);
 }
+
+#[test]
+fn a_replica_of_another_set_inside_this_one_keeps_its_state_to_itself() {
+    let w = World::synced(ABC, FILES);
+    w.start("A/sub X", &[("inner", "3"), ("more", "4")]);
+    w.sync(ABC);
+    assert!(w.read("B/sub/inner") == "3" && !w.exists("B/sub/.refluent"));
+    w.put("B/sub/inner", "5");
+    w.sync(ABC);
+    w.sync("A/sub X");
+    assert_eq!(w.read("X/inner"), "5");
+    w.remove("B/sub");
+    w.sync(ABC).says("sub: deleted elsewhere, but stays here");
+    assert!(w.exists("A/sub/.refluent/state.db") && !w.exists("A/sub/inner"));
+    w.sync(ABC).says("Nothing to do");
+    w.expect("B C", FILES);
+}

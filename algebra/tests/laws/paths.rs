@@ -39,3 +39,22 @@ fn up_pointers_name_the_nearest_ancestor() {
         assert_eq!(up_pointers(&paths), nearest);
     }
 }
+
+#[test]
+fn a_union_is_sorted_and_distinct_however_long_the_shared_prefixes_are() {
+    use refluent_algebra::{CanonicalSet, Command, Union, Value};
+    for mut rng in random::seeds(2000) {
+        let stem = "n".repeat(rng.usize(10..18));
+        let names =
+            [stem.clone(), format!("{stem}n"), format!("{stem}a/b"), format!("{stem}a/c"), format!("{stem}a.b")];
+        let mut set = || {
+            names
+                .iter()
+                .filter(|_| rng.bool())
+                .map(|name| Command::new(path(name), Value::Empty, Value::File(0)))
+                .collect::<Vec<_>>()
+        };
+        let sets = [(); 4].map(|()| CanonicalSet::new(set()).unwrap());
+        assert!(Union::new(&sets).unwrap().iter().eq(&brute::union(&sets)));
+    }
+}

@@ -6,7 +6,7 @@ use super::{
     Site,
     apply::{Executed, Recovery, Work, relock},
     out_of_turn,
-    scan::{Findings, Terrain, Walker},
+    scan::{Config, Findings, Terrain, Walker},
     state::{Home, Lock, Saved, State, Update, Writes},
     sys::{Flush, Root},
     temporary::{Tag, in_state, stage},
@@ -88,12 +88,13 @@ impl Folder {
     fn scan(&self, scan: &Scan) -> Result<Findings, Error> {
         let (tag, read_only) = (self.next.tag, self.lock.is_none());
         let volume = Volume::examine(&self.root, &Path::root(), (!read_only).then_some((&stage(), tag)));
-        let walker = Walker { root: &self.root, agreed: self.state.agreed(), scan, tag, read_only };
+        let config = Config::load(&self.root, &scan.arriving)?;
+        let walker = Walker { config: &config, root: &self.root, agreed: self.state.agreed(), scan, tag, read_only };
         self.state.reading(|| walker.scan(volume.map_err(Error::io("read it"))?))
     }
 
     pub fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
-        self.owed = self.state.owed()?;
+        (self.owed, self.pending) = (self.state.owed()?, None);
         let mut findings = self.scan(scan)?;
         if self.lock.is_some() {
             let interrupted =
@@ -116,8 +117,9 @@ impl Folder {
             self.pending = Some((changes.clone(), updates));
         }
         let problems = terrain.problems();
+        let rules = xxhash_rust::xxh3::xxh3_128(&postcard::to_stdvec(&terrain.rule_files).unwrap_or_default());
         (self.terrain, self.copies) = (Some(Arc::new(terrain)), copies);
-        Ok(Detected { changes, owed, agreed_files, problems })
+        Ok(Detected { changes, owed, agreed_files, rules, problems })
     }
 
     pub fn record(&mut self, Recording { round, owed }: Recording) -> Result<(), Error> {
@@ -139,7 +141,7 @@ impl Folder {
         if steps.is_empty() {
             return Ok(Vec::new());
         }
-        let work = Work::new(self.root.clone(), self.terrain()?.clone(), &self.state, steps, care)?;
+        let work = Work::new(self.root.clone(), self.terrain()?.clone(), &self.state, steps, &self.owed, care)?;
         self.next.unlocked.clone_from(&work.unlocked);
         self.save(Writes::default())?;
         Ok(self.work.insert(work).begin())
@@ -147,7 +149,7 @@ impl Folder {
 
     pub fn commit(&mut self, Commit { at, rounds, met }: Commit) -> Result<Applied, Error> {
         let (was_owed, lock) = (self.owed.clone(), self.lock.as_ref().ok_or_else(out_of_turn)?);
-        let sealed = self.work.as_mut().map(|work| work.seal(|| lock.clock())).transpose();
+        let sealed = self.work.as_mut().filter(|work| !work.is_idle).map(|work| work.seal(|| lock.clock())).transpose();
         self.next.journal = sealed.map_err(Error::io("flush it"))?;
         let profile = &mut self.next.profile;
         profile.at = at;

@@ -9,6 +9,7 @@ mod state;
 mod supply;
 mod sys;
 mod temporary;
+mod verify;
 mod volume;
 
 use std::sync::Arc;
@@ -18,11 +19,18 @@ use rayon::prelude::*;
 pub use site::Site;
 use state::{Lock, State};
 use sys::Root;
+#[cfg(test)]
+pub use sys::faults;
 
-use super::{Applied, Care, Commit, Detected, Error, Piece, Profile, Recording, Replica, Request, Scan, Sink};
+use super::{
+    Applied, Care, Commit, Detected, Error, Piece, Profile, Recording, Replica, Request, Scan, Sink, Verified,
+};
 use crate::{
     history::{Lineage, Round, RoundId},
-    tree::{Delta, Entry, Hash, Path},
+    tree::{
+        Delta, Entry, Hash, Path,
+        rules::{Rule, RuleFile},
+    },
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -38,20 +46,22 @@ pub struct Disk {
     site: Site,
     /// `None` until it is enrolled.
     folder: Option<Folder>,
-    /// Held over damaged state, until that is replaced.
-    repairing: Option<Lock>,
+    /// Locked, with no state or with damaged state.
+    claimed: Option<(Root, Lock)>,
 }
 
 impl Disk {
     /// A folder with no state is not touched.
     pub fn open(site: Site, access: Access) -> Result<Self, Error> {
         state::check_root_length(&site)?;
-        let mut disk = Self { site, folder: None, repairing: None };
+        let mut disk = Self { site, folder: None, claimed: None };
         if disk.site.permissions.is_none() {
             return Ok(disk);
         }
         let root = Root::open(&disk.site.path).map_err(Error::io("open it"))?;
         if !Lock::is_needed(&root)? {
+            // A bad rule file must be refused before any state is made.
+            scan::Config::load(&root, &[])?;
             return Ok(disk);
         }
         let lock = (access != Access::Read).then(|| Lock::take(&root)).transpose()?;
@@ -59,7 +69,7 @@ impl Disk {
         match State::open(&root, &disk.site, lock.is_none()).and_then(|state| state.map(checked).transpose()) {
             Ok(Some(state)) => disk.folder = Some(Folder::new(Arc::new(root), &disk.site, state, lock)?),
             Ok(None) => {}
-            Err(Error::Damaged(_)) if access == Access::Repair => disk.repairing = lock,
+            Err(Error::Damaged(_)) if access == Access::Repair => disk.claimed = lock.map(|lock| (root, lock)),
             Err(error) => return Err(error),
         }
         Ok(disk)
@@ -72,6 +82,18 @@ impl Disk {
     /// The conflict copies that the last `detect` saw.
     pub fn conflict_copies(&self) -> &[Path] {
         self.folder.as_ref().map_or(&[], |folder| &folder.copies)
+    }
+
+    /// The rule that excludes a path, as of the last `detect`.
+    pub fn rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
+        self.folder.as_ref()?.terrain().ok()?.rules.rule(path, is_dir)
+    }
+
+    /// The ignored paths that the last `detect` met.
+    pub fn ignored(&self) -> Vec<(Path, Rule)> {
+        let unknown =
+            self.folder.iter().filter_map(|folder| folder.terrain().ok()).flat_map(|terrain| &terrain.unknown);
+        unknown.filter_map(|unknown| Some((unknown.path.clone(), self.rule(&unknown.path, unknown.is_dir)?))).collect()
     }
 
     fn folder(&self) -> Result<&Folder, Error> {
@@ -92,23 +114,38 @@ impl Replica for Disk {
         self.folder.as_ref().map(|folder| &folder.next.profile)
     }
 
-    fn enroll(&mut self, origin: &Round, permissions: u16) -> Result<(), Error> {
+    fn claim(&mut self, permissions: u16) -> Result<(), Error> {
+        if self.claimed.is_some() || self.folder.is_some() {
+            return Ok(());
+        }
         if self.site.permissions.is_none() {
             self.site.create(permissions).map_err(Error::io("create it"))?;
         }
         let root = Root::open(&self.site.path).map_err(Error::io("open it"))?;
-        let lock = match self.repairing.take() {
-            Some(lock) => lock,
-            // Another sync may have enrolled it since we looked.
-            None => Lock::take(&root)
-                .and_then(|lock| State::open(&root, &self.site, false)?.map_or(Ok(lock), |_| Err(Error::Busy)))?,
-        };
+        let lock = Lock::take(&root)?;
+        // Another sync may have enrolled it since we looked.
+        State::open(&root, &self.site, false)?.map_or(Ok(()), |_| Err(Error::Busy))?;
+        self.claimed = Some((root, lock));
+        Ok(())
+    }
+
+    fn enroll(&mut self, origin: &Round) -> Result<(), Error> {
+        let (root, lock) = self.claimed.take().ok_or_else(out_of_turn)?;
         self.folder = Some(Folder::create(Arc::new(root), &self.site, lock, origin)?);
         Ok(())
     }
 
     fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
         self.folder_mut()?.detect(scan)
+    }
+
+    fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
+        Ok(self.folder()?.terrain()?.rule_files.clone())
+    }
+
+    fn verify(&self) -> Result<Verified, Error> {
+        let folder = self.folder()?;
+        verify::verify(&folder.root, &folder.state)
     }
 
     fn lineage(&self) -> Result<Lineage, Error> {

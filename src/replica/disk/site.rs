@@ -47,6 +47,21 @@ impl Site {
         location.ancestors().find_map(resolved).unwrap_or_default().components().collect()
     }
 
+    /// Without following a symlink at the end.
+    pub fn is_dir(location: &Path) -> bool {
+        location.symlink_metadata().is_ok_and(|metadata| metadata.is_dir())
+    }
+
+    /// Where a path in a folder really is. A symlink at its end is followed only if it leads to a replica.
+    pub fn locate(location: &Path) -> PathBuf {
+        match (location.parent(), location.file_name()) {
+            (Some(parent), Some(name)) if !Self::has_state_dir(location) => {
+                Self::guess(&Path::new(".").join(parent)).join(name)
+            }
+            _ => Self::guess(location),
+        }
+    }
+
     pub fn has_state_dir(dir: &Path) -> bool {
         dir.join(crate::tree::names::STATE_DIR).is_dir()
     }

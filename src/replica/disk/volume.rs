@@ -59,7 +59,7 @@ impl Volume {
 
 fn probe(root: &Root, [file, link, symlink, odd, dotted]: &[Path; 5], upper: &Path) -> io::Result<(Abilities, Time)> {
     let handle = root.create(file, 0o600)?;
-    let clock = Stat::of(&handle)?.ctime;
+    let clock = sys::clock(&handle)?;
     let holds = |permissions: u16| -> io::Result<bool> {
         Ok(works(sys::set_permissions(&handle, permissions))? && Stat::of(&handle)?.permissions() == permissions)
     };

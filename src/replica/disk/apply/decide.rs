@@ -20,7 +20,7 @@ use crate::{
         },
         now, random,
     },
-    tree::{Change, Delta, Entry, File, Path},
+    tree::{Change, Delta, Entry, File, Path, rules::Verdict},
 };
 
 impl Work {
@@ -29,6 +29,7 @@ impl Work {
         terrain: Arc<Terrain>,
         state: &State,
         steps: &Delta,
+        was_owed: &Delta,
         care: Care,
     ) -> Result<Self, Error> {
         let existing: Vec<usize> = (0..steps.len()).filter(|&step| !steps[step].before.is_empty()).collect();
@@ -48,10 +49,11 @@ impl Work {
             steps: steps.clone(),
             jobs: Vec::with_capacity(steps.len()),
             old: existing.into_iter().zip(records.iter().map(|record| record.stamp)).collect(),
-            places: HashMap::new(),
+            places: BTreeMap::new(),
             unlocked: Vec::new(),
             newest: i64::MIN.into(),
             clock_has_moved: false,
+            is_idle: false,
         };
         drop(records);
         for (step, up) in up_pointers(steps.iter().map(|change| &change.path)).into_iter().enumerate() {
@@ -60,6 +62,8 @@ impl Work {
                 up.filter(|&up| steps[up].is_command() && steps[up].path.is_parent_of(&steps[step].path)),
             );
         }
+        work.excuse_husks(was_owed);
+        work.is_idle = !(0..steps.len()).any(|step| work.is_waiting(step));
         if care == Care::Normal {
             work.find_moves();
         }
@@ -77,6 +81,14 @@ impl Work {
                 Progress::Failed(Some(Trouble::InTheWay.into()))
             }
             Some(_) => Progress::Excused,
+            None if new_parent.is_some_and(|parent| matches!(*self.progress(parent), Progress::Excused)) => {
+                Progress::Excused
+            }
+            None if !change.after.is_empty()
+                && self.terrain.rules.verdict(&change.path, change.after.is_dir()) == Verdict::Ignored =>
+            {
+                Progress::Excused
+            }
             None if new_parent.is_some_and(|parent| !self.is_waiting(parent)) => Progress::Failed(None),
             None => self
                 .can(step)
@@ -90,6 +102,23 @@ impl Work {
         };
         let top = new_parent.map_or(step, |parent| self.top(parent)) as u32;
         self.jobs.push(Job { action, parent: parent.map(|parent| parent as u32), top, progress: Mutex::new(progress) });
+    }
+
+    /// A directory that was deleted here stays in history if it holds something that is ignored here.
+    /// It is not made again just to stand empty.
+    fn excuse_husks(&self, was_owed: &Delta) {
+        let mut only_excused: HashMap<usize, bool> = HashMap::new();
+        for (step, change) in self.steps.iter().enumerate().rev().filter(|_| !was_owed.is_empty()) {
+            if change.before.is_empty()
+                && only_excused.remove(&step) == Some(true)
+                && was_owed.at(&change.path).is_some()
+            {
+                *self.progress(step) = Progress::Excused;
+            }
+            if let Some(parent) = self.parent(step) {
+                *only_excused.entry(parent).or_insert(true) &= matches!(*self.progress(step), Progress::Excused);
+            }
+        }
     }
 
     fn attribute_action(&self, step: usize) -> Action {

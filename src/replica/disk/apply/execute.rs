@@ -7,12 +7,13 @@ use crate::{
     replica::{
         Applied, Care, Problem, Trouble,
         disk::{
+            scan::Unknown,
             state::{Record, Stamp, Unlocked, Update},
             sys::{Kind, Root},
         },
         error::is_displacement,
     },
-    tree::{Change, Content, Delta, Entry, names},
+    tree::{Change, Content, Delta, Entry, Path, names},
 };
 
 pub struct Executed {
@@ -39,7 +40,9 @@ impl Work {
         let uncopied = self.uncopied_losers();
         for step in all().filter(|&step| self.is_ready(step)) {
             match self.steps[step].before.content() {
-                Some(loser) if uncopied.contains(loser) => self.fail(step, None),
+                Some(loser) if !uncopied.is_empty() && uncopied.contains(&(self.steps[step].path.parent(), loser)) => {
+                    self.fail(step, None)
+                }
                 Some(_) => self.conclude(step, self.replace_file(step, &mut keeper))?,
                 None => {}
             }
@@ -98,15 +101,18 @@ impl Work {
         Ok(())
     }
 
-    /// A losing file is displaced only once its conflict copy is in place.
-    fn uncopied_losers(&self) -> HashSet<&Content> {
+    /// A losing file is displaced only once its conflict copy is in place beside it.
+    fn uncopied_losers(&self) -> HashSet<(Option<Path>, &Content)> {
         let pending = |step: usize| !matches!(*self.progress(step), Progress::Done(_) | Progress::Excused);
         let copies = self
             .steps
             .iter()
             .enumerate()
             .filter(|(_, change)| change.before.is_empty() && names::is_copy(change.path.name()));
-        copies.filter(|&(step, _)| pending(step)).filter_map(|(_, change)| change.after.content()).collect()
+        copies
+            .filter(|&(step, _)| pending(step))
+            .filter_map(|(_, change)| Some((change.path.parent(), change.after.content()?)))
+            .collect()
     }
 
     fn make_move(&self, target: usize) {
@@ -252,6 +258,12 @@ impl Work {
                 _ => {}
             }
         }
+        // Exit 0 promises convergence, so no step may stay undone without a word.
+        let explained = problems.iter().any(|problem| !problem.trouble.is_harmless())
+            || !self.terrain.unknown.iter().all(Unknown::is_harmless);
+        let undone = (0..self.steps.len())
+            .find(|&step| !explained && !matches!(*self.progress(step), Progress::Done(_) | Progress::Excused));
+        problems.extend(undone.map(|step| Problem { path: self.steps[step].path.clone(), trouble: Trouble::Changed }));
         let mut positions = 0..;
         let owed = self.steps.filter(|_| positions.next().is_some_and(|step| !self.is_done(step)));
         let retry = self.care == Care::Normal && (move_failed || (clashed && removed));

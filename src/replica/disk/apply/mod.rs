@@ -9,7 +9,7 @@ mod recover;
 mod stage;
 
 use std::{
-    collections::HashMap,
+    collections::{BTreeMap, HashMap},
     sync::{Arc, Mutex, MutexGuard, PoisonError, atomic::AtomicI64},
 };
 
@@ -40,13 +40,15 @@ pub struct Work {
     /// The stamps of what the steps expect to find.
     old: HashMap<usize, Stamp>,
     /// For each step that changes a name in a directory that exists.
-    places: HashMap<usize, Arc<Place>>,
+    places: BTreeMap<usize, Arc<Place>>,
     /// Sorted by path.
     pub unlocked: Vec<Unlocked>,
     /// The latest ctime of a staged file, in nanoseconds.
     newest: AtomicI64,
     /// Whether the filesystem's clock has passed that, so that any write to a staged file will show.
     clock_has_moved: bool,
+    /// No step can be taken, so there is nothing to journal.
+    pub is_idle: bool,
 }
 
 struct Job {

@@ -2,10 +2,12 @@
 
 mod files;
 mod links;
+mod rule_files;
 mod walk;
 
 use std::sync::Arc;
 
+pub use rule_files::Config;
 pub use walk::Walker;
 
 use super::{
@@ -15,7 +17,11 @@ use super::{
 };
 use crate::{
     replica::{Error, Problem, Trouble},
-    tree::{Change, Delta, Entry, File, Mode, Path, names::is_within},
+    tree::{
+        Change, Delta, Entry, File, Mode, Path,
+        names::is_within,
+        rules::{RuleBook, RuleFile},
+    },
 };
 
 /// A path whose record in the agreed tree is out of date.
@@ -30,6 +36,8 @@ pub struct Unknown {
     pub path: Path,
     /// `None` if there is nothing to say about it.
     pub trouble: Option<Trouble>,
+    /// Known only for what is ignored.
+    pub is_dir: bool,
 }
 
 pub struct Findings {
@@ -53,6 +61,9 @@ pub struct Terrain {
     pub unknown: Vec<Unknown>,
     /// The names that are in link groups.
     pub linked: Vec<(Path, Arc<File>)>,
+    pub rules: RuleBook,
+    /// Those that travel, sorted.
+    pub rule_files: Vec<RuleFile>,
 }
 
 impl Walker<'_> {
@@ -64,6 +75,9 @@ impl Walker<'_> {
         walked.mounts.sort_by(|a, b| a.path.cmp(&b.path));
         walked.unknown.sort_by(|a, b| a.path.cmp(&b.path));
         walked.copies.sort();
+        walked.rule_files.extend(self.config.files.iter().cloned());
+        walked.rule_files.sort();
+        let rules = RuleBook([(Path::root(), self.config.rules.clone())].into_iter().chain(walked.rules).collect());
         let delta = |found: &[Found]| {
             let changed = found.iter().filter(|found| found.before != found.new.entry);
             Delta::from_log(
@@ -80,7 +94,13 @@ impl Walker<'_> {
             forgotten,
             changes,
             updates: updates.collect(),
-            terrain: Terrain { volumes: walked.mounts, unknown: walked.unknown, linked },
+            terrain: Terrain {
+                volumes: walked.mounts,
+                unknown: walked.unknown,
+                linked,
+                rules,
+                rule_files: walked.rule_files,
+            },
             leftovers: walked.leftovers,
             copies: walked.copies,
             agreed_files: walked.agreed_files,

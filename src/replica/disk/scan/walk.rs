@@ -7,7 +7,7 @@ use std::{
 
 use rayon::Scope;
 
-use super::{Found, Unknown};
+use super::{Config, Found, Unknown};
 use crate::{
     replica::{
         Error, Scan, Trouble,
@@ -18,13 +18,17 @@ use crate::{
             volume::Volume,
         },
     },
-    tree::{Entry, Mode, Path, names},
+    tree::{
+        Entry, Mode, Path, names,
+        rules::{RuleFile, Rules, Verdict},
+    },
 };
 
 pub struct Walker<'a> {
     pub root: &'a Root,
     pub agreed: Agreed<'a>,
     pub scan: &'a Scan,
+    pub config: &'a Config,
     pub tag: Tag,
     pub read_only: bool,
 }
@@ -48,6 +52,8 @@ pub struct Walked {
     pub mounts: Vec<Arc<Volume>>,
     pub leftovers: Vec<Path>,
     pub copies: Vec<Path>,
+    pub rules: Vec<(Path, Arc<Rules>)>,
+    pub rule_files: Vec<RuleFile>,
     pub agreed_files: u64,
 }
 
@@ -55,6 +61,7 @@ struct Visit {
     path: Path,
     old: Record,
     volume: Arc<Volume>,
+    rules: Arc<Rules>,
     device: Option<u64>,
     /// What is absent here may have gone while it was unknown.
     hidden: bool,
@@ -65,7 +72,18 @@ impl Walker<'_> {
         let old = Record { entry: Entry::Dir(Mode::UNSET), stamp: Stamp::default() };
         let total = Mutex::new(Ok(Walked::default()));
         rayon::scope(|scope| {
-            self.task(scope, Visit { path: Path::root(), old, volume, device: None, hidden: false }, &total)
+            self.task(
+                scope,
+                Visit {
+                    path: Path::root(),
+                    old,
+                    volume,
+                    rules: self.config.rules.clone(),
+                    device: None,
+                    hidden: false,
+                },
+                &total,
+            )
         });
         total.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
@@ -101,6 +119,11 @@ impl Walker<'_> {
             Ok(opened) => opened,
             Err(trouble) => return Ok(Err(trouble)),
         };
+        if let Some((rules, file)) = self.config.enter(self.root, &visit.path, &names, &visit.rules)? {
+            visit.rules = Arc::new(rules);
+            walked.rules.push((visit.path.clone(), visit.rules.clone()));
+            walked.rule_files.extend(file);
+        }
         let listing = if visit.old.entry.is_dir() { self.agreed.listing(&visit.path)? } else { Listing::default() };
         let mut rows = listing.rows()?.into_iter().peekable();
         for Listed { name, is_dir } in &names {
@@ -116,14 +139,29 @@ impl Walker<'_> {
                 }
                 continue;
             }
+            let stat = (!is_dir).then(|| dir.stat(name));
+            let is_dir = matches!(stat, None | Some(Ok(Stat { kind: Kind::Dir, .. })));
+            let verdict = if visit.rules.is_empty() { Verdict::Synced } else { visit.rules.verdict(&path()?, is_dir) };
+            if verdict != Verdict::Synced {
+                walked.leave(path()?, old(), None, visit.hidden || verdict == Verdict::Ignored);
+                walked.unknown.last_mut().into_iter().for_each(|ignored| ignored.is_dir = is_dir);
+                continue;
+            }
             if names::is_copy(name) {
                 walked.copies.push(path()?);
             }
             let hidden = visit.hidden || row.as_ref().is_some_and(|row| row.stamp.hidden);
             walked.agreed_files += u64::from(matches!(row, Some(Row { node: Node::File(_), .. })));
-            match (!is_dir).then(|| dir.stat(name)) {
+            match stat {
                 None | Some(Ok(Stat { kind: Kind::Dir, .. })) => {
-                    below.push(Visit { path: path()?, old: old(), volume: visit.volume.clone(), hidden, ..*visit });
+                    below.push(Visit {
+                        path: path()?,
+                        old: old(),
+                        volume: visit.volume.clone(),
+                        rules: visit.rules.clone(),
+                        hidden,
+                        ..*visit
+                    });
                 }
                 Some(Ok(Stat { kind: Kind::Special, .. })) => {
                     walked.leave(path()?, old(), Some(Trouble::Special), true)
@@ -132,7 +170,7 @@ impl Walker<'_> {
                 Some(Ok(stat)) => {
                     let (path, old) = (path()?, old());
                     if old.entry.is_dir() {
-                        self.absent_below(&path, hidden || old.stamp.mount.is_some(), walked)?;
+                        self.absent_below(&path, &visit.rules, hidden || old.stamp.mount.is_some(), walked)?;
                     }
                     walked.suspects.push(Suspect { path, old, stat, volume: visit.volume.clone() });
                 }
@@ -148,7 +186,8 @@ impl Walker<'_> {
     /// Opens and lists the directory, and notes what changed about the directory itself.
     fn enter(&self, visit: &mut Visit, walked: &mut Walked) -> Result<(Dir, Vec<Listed>), Trouble> {
         let dir = self.root.dir(&visit.path).map_err(Trouble::reading)?;
-        let (stat, names) = (dir.own_stat().map_err(Trouble::reading)?, dir.list().map_err(Trouble::reading)?);
+        // By name, which fails if the directory can be listed but not entered.
+        let (stat, names) = (dir.stat(b".").map_err(Trouble::reading)?, dir.list().map_err(Trouble::reading)?);
         let Some(device_above) = visit.device.replace(stat.device) else { return Ok((dir, names)) };
         let is_mount = stat.device != device_above || dir.is_mount();
         let mount = is_mount.then(|| dir.volume().map(|volume| volume.id)).transpose().map_err(Trouble::reading)?;
@@ -177,20 +216,21 @@ impl Walker<'_> {
     fn absent(&self, visit: &Visit, row: &Row<'_>, walked: &mut Walked) -> Result<(), Error> {
         let path = child(&visit.path, row.name)?;
         // Desktops remove the mount point along with the mount.
-        if row.stamp.mount.is_some() && !self.scan.forget_mounts {
+        if row.stamp.mount.is_some() && !self.scan.forget_mounts && visit.rules.verdict(&path, true) != Verdict::Ignored
+        {
             walked.leave(path, row.record(), Some(Trouble::Unmounted), visit.hidden);
             return Ok(());
         }
-        let hidden = walked.remove(&path, row, visit.hidden);
-        if matches!(row.node, Node::Dir(_)) { self.absent_below(&path, hidden, walked) } else { Ok(()) }
+        let hidden = walked.remove(&path, row, &visit.rules, visit.hidden);
+        if matches!(row.node, Node::Dir(_)) { self.absent_below(&path, &visit.rules, hidden, walked) } else { Ok(()) }
     }
 
-    fn absent_below(&self, top: &Path, hidden: bool, walked: &mut Walked) -> Result<(), Error> {
+    fn absent_below(&self, top: &Path, rules: &Rules, hidden: bool, walked: &mut Walked) -> Result<(), Error> {
         let mut stack = vec![(top.clone(), hidden)];
         while let Some((dir, hidden)) = stack.pop() {
             for row in self.agreed.listing(&dir)?.rows()? {
                 let path = child(&dir, row.name)?;
-                let hidden = walked.remove(&path, &row, hidden);
+                let hidden = walked.remove(&path, &row, rules, hidden);
                 stack.extend(matches!(row.node, Node::Dir(_)).then_some((path, hidden)));
             }
         }
@@ -212,12 +252,15 @@ impl Walked {
             old.stamp.hidden = true;
             self.found.push(Found { path: path.clone(), before: old.entry.clone(), new: old });
         }
-        self.unknown.push(Unknown { path, trouble });
+        self.unknown.push(Unknown { path, trouble, is_dir: false });
     }
 
     /// Notes an absent entry, and returns whether it is forgotten rather than deleted.
-    fn remove(&mut self, path: &Path, row: &Row<'_>, hidden: bool) -> bool {
-        let forget = hidden || row.stamp.hidden || row.stamp.mount.is_some();
+    fn remove(&mut self, path: &Path, row: &Row<'_>, rules: &Rules, hidden: bool) -> bool {
+        let forget = hidden
+            || row.stamp.hidden
+            || row.stamp.mount.is_some()
+            || rules.verdict(path, matches!(row.node, Node::Dir(_))) == Verdict::Ignored;
         self.agreed_files += u64::from(!forget && matches!(row.node, Node::File(_)));
         // The stamp stays, as the file may turn up elsewhere.
         let found = Found {
@@ -237,6 +280,8 @@ impl Walked {
         self.mounts.extend(other.mounts);
         self.leftovers.extend(other.leftovers);
         self.copies.extend(other.copies);
+        self.rules.extend(other.rules);
+        self.rule_files.extend(other.rule_files);
         self.agreed_files += other.agreed_files;
     }
 }

@@ -73,7 +73,7 @@ impl Database {
             return work();
         }
         self.execute("BEGIN")?;
-        let result = work().and_then(|value| self.execute("COMMIT").map(|()| value));
+        let result = work().and_then(|value| self.commit().map(|()| value));
         if result.is_err() {
             // After some errors SQLite has rolled back already.
             self.execute("ROLLBACK").ok();
@@ -81,7 +81,19 @@ impl Database {
         result
     }
 
-    /// Keeps every later read at this moment, until the database is closed.
+    fn commit(&self) -> Result<(), Error> {
+        #[cfg(test)]
+        crate::replica::disk::faults::attempt(crate::replica::disk::faults::Operation::Grow)
+            .map_err(Error::io("write its state"))?;
+        self.execute("COMMIT")
+    }
+
+    /// Lets writers in again.
+    pub fn thaw(&self) {
+        self.execute("ROLLBACK").ok();
+    }
+
+    /// Keeps every later read at this moment. A writer has to wait.
     pub fn freeze(&self) -> Result<(), Error> {
         self.execute("BEGIN")
     }

@@ -51,7 +51,7 @@ impl Lock {
     pub fn clock(&self) -> io::Result<crate::tree::Time> {
         let now = rustix::fs::Timespec { tv_sec: 0, tv_nsec: rustix::fs::UTIME_NOW };
         rustix::fs::futimens(&self.0, &rustix::fs::Timestamps { last_access: now, last_modification: now })?;
-        Ok(sys::Stat::of(&self.0)?.ctime)
+        sys::clock(&self.0)
     }
 
     /// Whether the folder has state, as far as one can tell without the lock. A newer format is an error.

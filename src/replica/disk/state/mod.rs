@@ -103,6 +103,11 @@ impl State {
         Agreed(&self.database)
     }
 
+    /// Ends the snapshot that read-only state is opened with.
+    pub fn thaw(&self) {
+        self.database.thaw();
+    }
+
     /// Runs many reads under one lock.
     pub fn reading<T>(&self, reads: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
         self.database.transaction(reads)

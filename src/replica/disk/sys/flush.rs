@@ -44,7 +44,7 @@ impl Flush {
         if !self.is_many() && self.each(root)? {
             return Ok(());
         }
-        attempt()?;
+        attempt!(Grow);
         // The root's own handle: `syncfs` reports the failed writes since its handle was opened.
         whole(&root.handle)?;
         for mount in mounts {

@@ -1,5 +1,7 @@
 //! System calls on a folder. Every path is resolved from the root's handle, through no symlink.
 
+#[cfg(test)]
+pub mod faults;
 mod flush;
 mod linux;
 mod stat;
@@ -31,9 +33,22 @@ pub struct Root {
 /// An open directory, for reading many of its entries.
 pub struct Dir(OwnedFd);
 
-/// Where the simulation injects its faults.
-fn attempt() -> io::Result<()> {
-    Ok(())
+/// Lets the simulation fail an operation. Outside tests it is nothing.
+macro_rules! attempt {
+    ($operation:ident) => {
+        #[cfg(test)]
+        $crate::replica::disk::faults::attempt($crate::replica::disk::faults::Operation::$operation)?;
+    };
+}
+pub(super) use attempt;
+
+/// The time by the clock of the filesystem that has just stamped `file`.
+pub fn clock(file: &impl AsFd) -> io::Result<Time> {
+    #[cfg(test)]
+    if let Some(now) = faults::now() {
+        return Ok(now);
+    }
+    Ok(Stat::of(file)?.ctime)
 }
 
 impl Root {
@@ -44,7 +59,7 @@ impl Root {
     }
 
     fn open_at(&self, path: &Path, flags: OFlags, permissions: u16) -> io::Result<OwnedFd> {
-        attempt()?;
+        attempt!(Access);
         let (flags, mode) = (flags | OFlags::NOFOLLOW | OFlags::CLOEXEC, Mode::from_raw_mode(permissions.into()));
         if path.is_root() {
             return Ok(fs::openat(&self.handle, ".", flags, mode)?);
@@ -82,6 +97,7 @@ impl Root {
 
     /// Makes a file that did not exist. The umask applies.
     pub fn create(&self, path: &Path, permissions: u16) -> io::Result<File> {
+        attempt!(Grow);
         self.open_at(path, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL, permissions).map(File::from)
     }
 
@@ -104,6 +120,7 @@ impl Root {
 
     /// The umask applies.
     pub fn make_dir(&self, path: &Path, permissions: u16) -> io::Result<()> {
+        attempt!(Grow);
         Ok(fs::mkdirat(self.parent(path)?, path.name(), Mode::from_raw_mode(permissions.into()))?)
     }
 
@@ -144,6 +161,7 @@ impl Root {
 
     /// Renames, and fails if `to` exists.
     pub fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
+        attempt!(Grow);
         let (source, target) = (self.parent(from)?, self.parent(to)?);
         if linux::rename_new(source.as_fd(), from.name(), target.as_fd(), to.name())? {
             return Ok(());
@@ -190,7 +208,7 @@ impl Dir {
     }
 
     pub fn stat(&self, name: &[u8]) -> io::Result<Stat> {
-        attempt()?;
+        attempt!(Access);
         Ok(fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW)?.into())
     }
 
@@ -214,7 +232,7 @@ impl Dir {
 }
 
 pub fn write_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
-    attempt()?;
+    attempt!(Grow);
     std::os::unix::fs::FileExt::write_all_at(file, bytes, offset)
 }
 

@@ -65,12 +65,15 @@ impl From<rustix::fs::Stat> for Stat {
             FileType::Directory => Kind::Dir,
             _ => Kind::Special,
         };
+        let ctime = Time { seconds: stat.st_ctime as i64, nanos: stat.st_ctime_nsec as u32 };
+        #[cfg(test)]
+        let ctime = super::faults::ctime(stat.st_ino as u64).unwrap_or(ctime);
         Self {
             kind,
             mode: (stat.st_mode & 0o7777) as u16,
             size: stat.st_size as u64,
             mtime: Time { seconds: stat.st_mtime as i64, nanos: stat.st_mtime_nsec as u32 },
-            ctime: Time { seconds: stat.st_ctime as i64, nanos: stat.st_ctime_nsec as u32 },
+            ctime,
             device: stat.st_dev as u64,
             inode: stat.st_ino as u64,
             linked: stat.st_nlink > 1,

@@ -1,0 +1,49 @@
+//! `refluent verify`.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::{
+    Output,
+    failure::{Exit, Failure},
+    json, words,
+};
+use crate::sync;
+
+/// Check a replica's state, history and kept versions, and rehash its files
+///
+/// A file whose content changed although its size and times did not is reported as damaged.
+/// Nothing is written.
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A replica, or a directory in one
+    #[arg(default_value = ".")]
+    dir: PathBuf,
+}
+
+pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
+    // Finding damage is what this command is for, so it is no refusal.
+    let as_finding = |failure: Failure| {
+        if failure.kind == "damaged" { Failure { exit: Exit::OutOfStep, ..failure } } else { failure }
+    };
+    let verified = sync::verify(&arguments.dir).map_err(|error| as_finding(error.into()))?;
+    let (rounds, files, kept, problems) = (verified.rounds, verified.files, verified.kept, &verified.problems);
+    if out.json {
+        out.line(json!({ "ok": problems.is_empty(), "rounds": rounds, "files": files, "kept": kept, "problems": json::problems(problems) }));
+    } else {
+        out.lines(problems.iter().map(|problem| format!("{}: {}", problem.path, problem.trouble)));
+        let checked = [
+            words::count(rounds, "round", "rounds"),
+            words::count(files, "file", "files"),
+            words::count(kept, "kept version", "kept versions"),
+        ];
+        let verdict = if problems.is_empty() {
+            "all is well".into()
+        } else {
+            words::count(problems.len() as u64, "problem", "problems")
+        };
+        out.line(format_args!("Checked {}: {verdict}.", words::list(&checked)));
+    }
+    Ok(if problems.is_empty() { Exit::Success } else { Exit::OutOfStep })
+}

@@ -1,0 +1,97 @@
+//! The first phase of a round: scanning, the guards, newcomers, and rules that are about to arrive.
+
+use std::collections::BTreeSet;
+
+use super::{Error, Options, meeting::Meeting};
+use crate::{
+    history::{Note, Round},
+    plan::MassDelete,
+    replica::{Detected, Scan, Trouble, now, random},
+    tree::rules::RuleFile,
+};
+
+/// What each replica found, by position. Those with no state get it only once the rest pass the guards.
+pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Error> {
+    let scan = Scan { forget_mounts: options.join, ..Scan::default() };
+    let mut detected = meeting
+        .each(|_, replica| if replica.profile().is_some() { replica.detect(&scan) } else { Ok(Detected::default()) });
+    guard(meeting, options, &detected)?;
+    let newcomer = meeting.present().find(|(_, replica)| replica.profile().is_none()).map(|(position, _)| position);
+    if let Some(newcomer) = newcomer {
+        let (origin, permissions) = (origin(meeting, newcomer)?, meeting.permissions);
+        // All locks first. Two syncs that each enrolled some of them would start two histories.
+        meeting.each(|_, replica| if replica.profile().is_none() { replica.claim(permissions) } else { Ok(()) });
+        meeting.refuse_bad_input()?;
+        let first = meeting.each(|_, replica| match replica.profile() {
+            Some(_) => Ok(None),
+            None => replica.enroll(&origin).and_then(|()| replica.detect(&scan)).map(Some),
+        });
+        replace(&mut detected, first);
+    }
+    if rules_differ(meeting, &detected) {
+        hold_back(meeting, &scan, &mut detected);
+        guard(meeting, options, &detected)?;
+    }
+    meeting.refuse_bad_input()?;
+    for (member, detected) in meeting.members.iter_mut().zip(&mut detected) {
+        member.problems.retain(|problem| problem.trouble == Trouble::Lingers);
+        member.problems.append(&mut detected.problems);
+    }
+    Ok(detected)
+}
+
+fn replace(detected: &mut [Detected], newer: Vec<Option<Detected>>) {
+    detected.iter_mut().zip(newer).filter_map(|(old, new)| Some((old, new?))).for_each(|(old, new)| *old = new);
+}
+
+fn guard(meeting: &Meeting, options: &Options, detected: &[Detected]) -> Result<(), Error> {
+    meeting.refuse_bad_input()?;
+    for (member, detected) in meeting.members.iter().zip(detected).filter(|_| !options.allow_mass_delete) {
+        if let Some(gone) = MassDelete::check(&detected.changes, &detected.owed, detected.agreed_files) {
+            return Err(Error::MassDelete { label: member.invitee.label(), gone });
+        }
+    }
+    Ok(())
+}
+
+/// The empty tree that newcomers start from. Merging over it deletes nothing.
+fn origin(meeting: &Meeting, newcomer: usize) -> Result<Round, Error> {
+    for (position, replica) in meeting.present() {
+        if let Some(&origin) = replica.profile().and_then(|profile| profile.origins.first()) {
+            let fetched = replica.rounds(&[origin]).map_err(|error| meeting.members[position].error(error))?;
+            if let Some(origin) = fetched.into_iter().next() {
+                return Ok(origin);
+            }
+        }
+    }
+    Ok(Round::origin(
+        random().map_err(|error| meeting.members[newcomer].error(error))?,
+        Note { author: None, time: now() },
+    ))
+}
+
+pub fn rules_differ(meeting: &Meeting, detected: &[Detected]) -> bool {
+    meeting.present().map(|(position, _)| detected[position].rules).collect::<BTreeSet<_>>().len() > 1
+}
+
+/// Scans again where a replica is about to send something, and another has rules that it lacks.
+fn hold_back(meeting: &mut Meeting, scan: &Scan, detected: &mut [Detected]) {
+    let mut told: Vec<Vec<RuleFile>> = vec![Vec::new(); detected.len()];
+    // Twice, since a setting that arrives can bring `.gitignore` files to light.
+    for _ in 0..2 {
+        let own = meeting.each(|_, replica| replica.rule_files());
+        let all: BTreeSet<&RuleFile> = own.iter().flatten().collect();
+        let lacking: Vec<Vec<RuleFile>> =
+            own.iter().map(|own| all.difference(&own.iter().collect()).copied().cloned().collect()).collect();
+        let again = meeting.each(|position, replica| {
+            let (arriving, has_news) = (lacking[position].clone(), !detected[position].changes.is_empty());
+            let needed = arriving != told[position] && (has_news || arriving.iter().any(RuleFile::is_settings));
+            needed.then(|| replica.detect(&Scan { arriving, ..scan.clone() })).transpose()
+        });
+        if again.iter().all(Option::is_none) {
+            break;
+        }
+        replace(detected, again);
+        told = lacking;
+    }
+}

@@ -1,0 +1,54 @@
+//! The real engine on real directories, from one seed, with faults injected at the disk operations.
+//!
+//! `REFLUENT_SEEDS=17` replays one seed, and `REFLUENT_SEEDS=0..20000` runs a range.
+
+mod people;
+mod stops;
+mod story;
+
+use std::{collections::HashMap, ops::Range, path::PathBuf};
+
+use super::{Error, Invitee, Options, Report};
+use crate::replica::{Location, disk::faults};
+
+/// Runs `scenario` in a fresh directory, on one thread that the engine never leaves.
+fn simulate<T: Send>(seed: u64, scenario: impl FnOnce(PathBuf) -> T + Send) -> T {
+    // In memory, flushes are free and inode numbers are not reused.
+    let dir = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let result = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
+        faults::WORLD.set(Some(faults::World { rng: fastrand::Rng::with_seed(!seed), now: 1, ctimes: HashMap::new() }));
+        scenario(dir.path().canonicalize().unwrap())
+    });
+    people::unlock_all(dir.path());
+    result
+}
+
+fn sync(roots: &[PathBuf], options: &Options, hook: Option<faults::Hook>) -> Result<Report, Error> {
+    let invitees: Vec<Invitee> = roots.iter().map(|root| Invitee::new(Location::Local(root.into()))).collect();
+    faults::HOOK.set(hook);
+    let report = super::sync(&invitees, options, &|_| {});
+    faults::HOOK.set(None);
+    report
+}
+
+fn seeds() -> Range<u64> {
+    let text = std::env::var("REFLUENT_SEEDS").unwrap_or("0..300".into());
+    let number = |text: &str| text.parse::<u64>().expect("REFLUENT_SEEDS is N or N..M");
+    text.split_once("..").map_or_else(|| number(&text)..number(&text) + 1, |(from, to)| number(from)..number(to))
+}
+
+#[test]
+fn the_promises_hold_under_faults() {
+    for seed in seeds() {
+        if std::panic::catch_unwind(|| simulate(seed, |dir| story::run(dir, seed))).is_err() {
+            panic!("replay with: REFLUENT_SEEDS={seed} cargo test --bin refluent the_promises_hold -- --nocapture");
+        }
+    }
+}
+
+#[test]
+fn a_seed_replays_exactly() {
+    for seed in 0..6 {
+        assert_eq!(simulate(seed, |dir| story::run(dir, seed)), simulate(seed, |dir| story::run(dir, seed)));
+    }
+}

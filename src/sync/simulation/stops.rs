@@ -1,0 +1,134 @@
+//! One round, interrupted at each of its disk operations in turn.
+
+use std::{
+    cell::Cell,
+    fs,
+    path::{Path, PathBuf},
+    rc::Rc,
+    time::{Duration, SystemTime},
+};
+
+use rustix::io::Errno;
+
+use super::{
+    people::{Tree, chmod, tick, tree, versions, write},
+    simulate, sync,
+};
+use crate::sync::Options;
+
+fn put(path: PathBuf, text: &str, seconds: u64) {
+    write(&path, text, SystemTime::UNIX_EPOCH + Duration::from_secs(seconds));
+}
+
+/// Creates, edits, moves, deletes, changes of kind and of mode, a hard link and a conflict, ready to be synced.
+fn busy_round(dir: &Path) -> Vec<PathBuf> {
+    let roots @ [a, b, c] = &["a", "b", "c"].map(|name| dir.join(name));
+    for name in ["edited", "both", "moved", "tree/x", "gone/f", "to-dir", "to-file/f", "locked/f", "stays"] {
+        put(a.join(name), &format!("old {name}"), 1);
+    }
+    chmod(&a.join("locked"), 0o555);
+    assert!(sync(roots, &Options::default(), None).unwrap().is_in_sync());
+    tick();
+    put(a.join("edited"), "edit", 2);
+    put(a.join("both"), "loser", 2);
+    put(c.join("both"), "winner", 3);
+    put(b.join("new/f"), "new", 2);
+    fs::hard_link(b.join("new/f"), b.join("link")).unwrap();
+    fs::rename(b.join("moved"), b.join("new/moved")).unwrap();
+    chmod(&b.join("new/moved"), 0o755);
+    chmod(&b.join("new"), 0o500);
+    fs::rename(c.join("tree"), c.join("renamed")).unwrap();
+    fs::remove_dir_all(c.join("gone")).unwrap();
+    fs::remove_file(a.join("to-dir")).unwrap();
+    put(a.join("to-dir/f"), "inner", 2);
+    fs::remove_dir_all(b.join("to-file")).unwrap();
+    put(b.join("to-file"), "outer", 2);
+    put(a.join("locked/f"), "behind the lock", 2);
+    tick();
+    roots.into()
+}
+
+/// Runs the round with `interrupt` before each operation, given its number. Then runs it again,
+/// and returns the tree, and how many operations the first run had.
+fn interrupted(
+    prepare: fn(&Path) -> Vec<PathBuf>,
+    interrupt: impl Fn(usize, &[PathBuf]) -> Result<(), Errno> + Send + 'static,
+) -> (Tree, usize) {
+    simulate(0, |dir| {
+        let (roots, count) = (prepare(&dir), Rc::new(Cell::new(0)));
+        let before: Vec<Tree> = roots.iter().map(|root| tree(root, false)).collect();
+        let (counter, all) = (count.clone(), roots.clone());
+        drop(sync(
+            &roots,
+            &Options::default(),
+            Some(Box::new(move |_| Ok(interrupt(counter.replace(counter.get() + 1), &all)?))),
+        ));
+        assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+        for (root, before) in roots.iter().zip(before) {
+            let everything = tree(root, true);
+            assert_eq!(tree(root, false), tree(&roots[0], false));
+            assert!(!everything.keys().any(|path| path.to_string_lossy().contains(".refluent-tmp")));
+            assert!(versions(&before).is_subset(&versions(&everything)), "{root:?} did not keep all that it lost");
+        }
+        (tree(&roots[0], false), count.get())
+    })
+}
+
+fn stop_everywhere(prepare: fn(&Path) -> Vec<PathBuf>) {
+    let (unbroken, operations) = interrupted(prepare, |_, _| Ok(()));
+    assert!(operations > 100);
+    for stop in 0..operations {
+        let (tree, _) = interrupted(prepare, move |number, _| if number >= stop { Err(Errno::IO) } else { Ok(()) });
+        assert_eq!(tree, unbroken, "stopped at operation {stop} of {operations}");
+    }
+}
+
+#[test]
+fn a_round_stopped_at_any_operation_ends_like_an_unbroken_one() {
+    stop_everywhere(busy_round);
+}
+
+#[test]
+fn a_first_sync_stopped_at_any_operation_ends_like_an_unbroken_one() {
+    stop_everywhere(|dir| {
+        put(dir.join("a/d/f"), "one", 1);
+        put(dir.join("b/d/f"), "other", 2);
+        ["a", "b", "c"].map(|name| dir.join(name)).into()
+    });
+}
+
+#[test]
+fn an_edit_before_any_operation_survives_even_if_the_sync_stops_just_after() {
+    fn doomed_files(dir: &Path) -> Vec<PathBuf> {
+        let roots = ["a", "b"].map(|name| dir.join(name));
+        ["replaced", "d/removed", "stays"].iter().for_each(|name| put(roots[0].join(name), "old", 1));
+        assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+        put(roots[0].join("replaced"), "new", 2);
+        fs::remove_dir_all(roots[0].join("d")).unwrap();
+        tick();
+        roots.into()
+    }
+    let (_, operations) = interrupted(doomed_files, |_, _| Ok(()));
+    for (edit, stop_after) in (0..operations).flat_map(|edit| [2, 5, usize::MAX].map(|stop_after| (edit, stop_after))) {
+        let tree = simulate(0, |dir| {
+            let (roots, mut numbers) = (doomed_files(&dir), 0_usize..);
+            let b = roots[1].clone();
+            let hook = move |_| {
+                let number = numbers.next().unwrap();
+                // Of equal length and with the old mtime, so that no stat after a rename shows it.
+                [("replaced", "on1"), ("d/removed", "on2")]
+                    .iter()
+                    .filter(|_| number == edit)
+                    .for_each(|(name, text)| put(b.join(name), text, 1));
+                if number >= edit.saturating_add(stop_after) { Err(Errno::IO.into()) } else { Ok(()) }
+            };
+            drop(sync(&roots, &Options::default(), Some(Box::new(hook))));
+            assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+            tree(&roots[0], false)
+        });
+        assert!(
+            ["on1", "on2"].iter().all(|text| versions(&tree).contains(*text)),
+            "edited at {edit}, stopped {stop_after} later: {tree:?}"
+        );
+    }
+}

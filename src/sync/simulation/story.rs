@@ -1,0 +1,201 @@
+//! One seed: random edits, meetings and faults, and the promises checked as they go.
+
+use std::{cell::RefCell, collections::BTreeSet, fs, os::unix::fs::PermissionsExt, path::PathBuf, rc::Rc};
+
+use fastrand::Rng;
+use rustix::io::Errno;
+
+use super::{
+    people::{People, Tree, tick, tree, versions},
+    sync,
+};
+use crate::{
+    replica::disk::faults::{Hook, Operation},
+    sync::{Options, Report},
+};
+
+struct Story {
+    roots: Vec<PathBuf>,
+    people: Rc<RefCell<People>>,
+    rng: Rng,
+    /// If set, only this replica is edited, and it changes hands only within a complete sync.
+    writer: Option<usize>,
+    /// For each replica, every version that has been seen in its tree.
+    held: Vec<BTreeSet<String>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Fault {
+    /// The process dies: this operation and all later ones do not happen.
+    Stop,
+    /// From here on, whatever needs space fails.
+    Full,
+    Once(Errno),
+    Edit(usize),
+}
+
+fn outline(tree: &Tree) -> String {
+    tree.iter()
+        .map(|(path, node)| format!("{}={} ", path.display(), node.version.as_deref().unwrap_or("dir")))
+        .collect()
+}
+
+fn options() -> Options {
+    Options { allow_mass_delete: true, ..Options::default() }
+}
+
+/// Returns the diary of all that happened.
+pub fn run(dir: PathBuf, seed: u64) -> Vec<String> {
+    let mut rng = Rng::with_seed(seed);
+    let roots: Vec<PathBuf> = (0..rng.usize(2..=8)).map(|n| dir.join(format!("r{n}"))).collect();
+    for root in roots.iter().chain([&dir.join("outside")]) {
+        fs::create_dir(root).unwrap();
+        // Under a setgid root, temporaries are made among people's files.
+        fs::set_permissions(root, fs::Permissions::from_mode(if rng.u8(..4) == 0 { 0o2755 } else { 0o755 })).unwrap();
+    }
+    let (written, alive, removed, diary) = Default::default();
+    let people = Rc::new(RefCell::new(People { rng: rng.fork(), written, alive, removed, diary }));
+    let mut story =
+        Story { held: vec![BTreeSet::new(); roots.len()], roots, people, writer: (rng.u8(..3) == 0).then_some(0), rng };
+    assert!(sync(&story.roots, &options(), None).unwrap().is_in_sync());
+    for _ in 0..50 {
+        match story.rng.u8(..20) {
+            0..=4 => story.meet(),
+            5 if story.writer.is_none() => story.change_rules(),
+            6..=8 => tick(),
+            _ => {
+                let editor = story.editor();
+                story.people.borrow_mut().edit(&story.roots[editor]);
+            }
+        }
+    }
+    story.end();
+    assert_eq!(tree(&dir.join("outside"), true), Tree::new(), "something was written through a symlink");
+    story.people.borrow().diary.clone()
+}
+
+impl Story {
+    fn editor(&mut self) -> usize {
+        self.writer.unwrap_or_else(|| self.rng.usize(..self.roots.len()))
+    }
+
+    fn note(&self, line: String) {
+        self.people.borrow_mut().note(line);
+    }
+
+    fn change_rules(&mut self) {
+        let (replica, rules) = (self.editor(), self.rng.choice(["", "a", "*.x", "/b/"]).unwrap());
+        fs::write(self.roots[replica].join(".refluent/ignore"), rules).unwrap();
+        self.note(format!("r{replica} ignores {rules:?}"));
+    }
+
+    fn faults(&mut self, members: &[usize]) -> Vec<(usize, Fault)> {
+        let mut faults = Vec::new();
+        for _ in 0..[0, 0, 1, 1, 2, 3, 12][self.rng.usize(..7)] {
+            let editor = self.writer.or(self.rng.choice(members).copied()).unwrap();
+            let fault = match self.rng.u8(..if faults.len() < 3 { 9 } else { 1 }) {
+                0..=2 => Fault::Edit(editor),
+                3..=4 => Fault::Stop,
+                5 => Fault::Full,
+                kind => Fault::Once([Errno::NOSPC, Errno::IO, Errno::ACCESS][usize::from(kind - 6)]),
+            };
+            faults.push((self.rng.usize(..members.len() * 130), fault));
+        }
+        faults
+    }
+
+    fn hook(&mut self, faults: Vec<(usize, Fault)>) -> Hook {
+        let (people, roots, mut rng) = (self.people.clone(), self.roots.clone(), self.rng.fork());
+        let mut count = 0;
+        Box::new(move |operation| {
+            count += 1;
+            if rng.u8(..100) == 0 {
+                tick();
+            }
+            let mut result = Ok(());
+            for &(at, fault) in faults.iter().filter(|(at, _)| *at <= count) {
+                match fault {
+                    Fault::Stop => return Err(Errno::IO.into()),
+                    Fault::Full if operation == Operation::Grow => result = Err(Errno::NOSPC.into()),
+                    Fault::Once(errno) if at == count => result = Err(errno.into()),
+                    Fault::Edit(replica) if at == count => people.borrow_mut().edit(&roots[replica]),
+                    _ => {}
+                }
+            }
+            result
+        })
+    }
+
+    /// No real name holds anything but a whole version.
+    fn look(&mut self) {
+        for (root, held) in self.roots.iter().zip(&mut self.held) {
+            let present = versions(&tree(root, false));
+            assert!(present.is_subset(&self.people.borrow().written), "{root:?} holds a torn file: {present:?}");
+            held.extend(present);
+        }
+    }
+
+    fn meet(&mut self) {
+        let mut members: Vec<usize> = (0..self.roots.len()).collect();
+        self.rng.shuffle(&mut members);
+        members.truncate(self.rng.choice([2, 2, 3, 4]).unwrap());
+        let (roots, faults): (Vec<PathBuf>, _) =
+            (members.iter().map(|&n| self.roots[n].clone()).collect(), self.faults(&members));
+        self.note(format!("sync {members:?} with {faults:?}"));
+        self.look();
+        let (unedited, hook) = (!faults.iter().any(|(_, fault)| matches!(fault, Fault::Edit(_))), self.hook(faults));
+        let report = sync(&roots, &options(), Some(hook));
+        self.note(format!("  in sync: {:?}", report.as_ref().map(Report::is_in_sync).ok()));
+        self.look();
+        members.iter().for_each(|&n| self.note(format!("  r{n}: {}", outline(&tree(&self.roots[n], false)))));
+        let Ok(report) = report else { return };
+        assert!(self.writer.is_none() || report.conflicts.is_empty(), "changes that followed one another conflicted");
+        let ignores_nothing =
+            roots.iter().all(|root| fs::read(root.join(".refluent/ignore")).unwrap_or_default().is_empty());
+        if report.is_in_sync() && unedited && ignores_nothing {
+            roots
+                .iter()
+                .for_each(|root| assert_eq!(tree(root, false), tree(&roots[0], false), "exit 0, but {root:?} differs"));
+            if self.writer.is_some_and(|writer| members.contains(&writer)) {
+                self.writer = Some(members[0]);
+            }
+        }
+    }
+
+    fn end(&mut self) {
+        self.roots.iter().for_each(|root| fs::write(root.join(".refluent/ignore"), "").unwrap());
+        let last = self.writer.map(|writer| tree(&self.roots[writer], false));
+        self.look();
+        self.note("all meet".into());
+        assert!(sync(&self.roots, &options(), None).unwrap().is_in_sync(), "one more sync did not repair everything");
+        self.look();
+        let (end, people) = (tree(&self.roots[0], false), self.people.borrow());
+        assert_eq!(
+            people.alive.difference(&versions(&end)).collect::<Vec<_>>(),
+            [""; 0],
+            "lost from {}",
+            outline(&end)
+        );
+        assert!(
+            last.as_ref().is_none_or(|last| *last == end),
+            "the only writer's tree is not the result: {last:#?} {end:#?}"
+        );
+
+        let again = sync(&self.roots, &options(), None).unwrap();
+        assert!(
+            again.is_in_sync() && again.replicas.iter().all(|replica| replica.tally.is_empty()),
+            "a further sync did something"
+        );
+        for (root, held) in self.roots.iter().zip(&self.held) {
+            assert_eq!(tree(root, false), end, "{root:?} has not converged");
+            let everything = tree(root, true);
+            assert!(
+                !everything.keys().any(|path| path.to_string_lossy().contains(".refluent-tmp")),
+                "{root:?} has leftovers"
+            );
+            let accounted = &versions(&everything) | &people.removed.get(root).cloned().unwrap_or_default();
+            assert_eq!(held.difference(&accounted).collect::<Vec<_>>(), [""; 0], "{root:?} did not keep these");
+            crate::sync::verify(root).unwrap();
+        }
+    }
+}

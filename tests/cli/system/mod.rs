@@ -1,0 +1,47 @@
+//! The system suite: real filesystems and other users. It needs root, and `.ci/run` sets it up.
+
+mod exfat;
+mod mounts;
+mod users;
+
+use std::{path::PathBuf, process::Command};
+
+use crate::harness::World;
+
+#[track_caller]
+pub fn shell(w: &World, script: &str) -> String {
+    let output = Command::new("sh").args(["-ec", script]).current_dir(w.path("")).output().unwrap();
+    assert!(output.status.success(), "{script}: {output:?}");
+    String::from_utf8(output.stdout).unwrap().trim().to_owned()
+}
+
+/// Unmounted when dropped, so it must be declared after its [`World`].
+pub struct Mount {
+    dir: PathBuf,
+    loop_device: Option<String>,
+}
+
+impl Mount {
+    pub fn tmpfs(w: &World, dir: &str, size: &str) -> Self {
+        shell(w, &format!("mkdir -p {dir}; mount -t tmpfs -o size={size},mode=755 none {dir}"));
+        Self { dir: w.path(dir), loop_device: None }
+    }
+
+    /// Makes `image` with `mkfs.KIND` unless it exists, and mounts it.
+    pub fn image(w: &World, image: &str, kind: &str, dir: &str) -> Self {
+        let size = if kind == "xfs" { "320M" } else { "160M" };
+        shell(w, &format!("mkdir -p {dir}; test -e {image} || {{ truncate -s {size} {image}; mkfs.{kind} {image}; }}"));
+        let device = shell(w, &format!("losetup --find --show {image}"));
+        let mount = Self { dir: w.path(dir), loop_device: Some(device.clone()) };
+        shell(w, &format!("{} {device} {dir}", if kind == "exfat" { "mount.exfat-fuse" } else { "mount" }));
+        shell(w, &format!("rm -rf {dir}/lost+found"));
+        mount
+    }
+}
+
+impl Drop for Mount {
+    fn drop(&mut self) {
+        Command::new("umount").arg(&self.dir).status().unwrap();
+        self.loop_device.iter().for_each(|device| drop(Command::new("losetup").args(["--detach", device]).status()));
+    }
+}
