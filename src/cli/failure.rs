@@ -24,6 +24,12 @@ pub struct Failure {
     pub hint: String,
 }
 
+const INSTALL: &str = concat!(
+    "install refluent ",
+    env!("CARGO_PKG_VERSION"),
+    " on that machine (in a checkout: cargo install --locked --path .), ",
+    "and name it with --remote-binary unless it is on the PATH there"
+);
 const JOIN: &str = "to merge it with the others as it is now, which deletes nothing, run the same sync with --join";
 
 impl Failure {
@@ -97,6 +103,10 @@ fn about_replica(error: &replica::Error) -> (Exit, &'static str, &'static str) {
             "run `refluent sync --join` with this folder and another replica; that rebuilds the state and deletes nothing",
         ),
         replica::Error::Config(_) => (Exit::Usage, "config", "correct that file, then run the same command again"),
+        replica::Error::Unreachable(_) => {
+            (Exit::OutOfStep, "unreachable", "check that ssh can log in there, then run the same command again")
+        }
+        replica::Error::NoAgent(_) => (Exit::Refused, "no-agent", INSTALL),
         replica::Error::Io(_) => (Exit::Refused, "io", "fix the cause, then run the same command again"),
     }
 }

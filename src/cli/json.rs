@@ -41,6 +41,7 @@ pub fn problems(problems: &[Problem]) -> Value {
             Trouble::Unwritable(_) => "unwritable",
             Trouble::Changed => "changed",
             Trouble::Unavailable => "unavailable",
+            Trouble::Garbled => "garbled",
             Trouble::Unmounted => "unmounted",
             Trouble::InTheWay => "in-the-way",
             Trouble::CaseClash => "case-clash",

@@ -1,22 +1,179 @@
-//! Reading a replica's location from the command line.
+//! Reading replicas' locations, and how to reach them, from the command line.
 
-use std::{ffi::OsString, os::unix::ffi::OsStrExt};
+use std::{
+    ffi::{OsStr, OsString},
+    io::IsTerminal,
+    os::unix::ffi::{OsStrExt, OsStringExt},
+    time::Duration,
+};
 
 use super::failure::Failure;
-use crate::{replica::Location, tree::names::printable};
+use crate::{
+    replica::{Host, Location, remote::Transport},
+    sync::{self, Dialer, Invitee},
+    tree::names::printable,
+};
 
-pub fn parse(text: OsString) -> Result<Location, Failure> {
-    let bytes = text.as_bytes();
-    if bytes.is_empty() {
-        return Err(Failure::usage("a location is empty", "name a directory; the current one is ."));
+const FORMS: &str =
+    "a location is DIR, [USER@]HOST:DIR or ssh://[USER@]HOST[:PORT]/DIR; write ./a:b for a local name with a colon";
+
+#[derive(clap::Args)]
+// The forms of a location are not links.
+#[allow(rustdoc::broken_intra_doc_links)]
+#[command(next_help_heading = "Other machines")]
+pub struct Reach {
+    /// Run this instead of ssh, as COMMAND [USER@]HOST REMOTE-COMMAND
+    #[arg(long, value_name = "COMMAND")]
+    ssh: Option<OsString>,
+    /// The refluent program on the other machines
+    #[arg(long, value_name = "PATH")]
+    remote_binary: Option<OsString>,
+    /// Limit each link, each way, to RATE KiB a second; the suffixes K, M and G are allowed
+    #[arg(long, value_name = "RATE", value_parser = rate)]
+    bwlimit: Option<u64>,
+    /// Give up on a machine that has been silent for this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    timeout: u64,
+}
+
+fn rate(text: &str) -> Result<u64, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let power = ["K", "M", "G"]
+        .iter()
+        .position(|prefix| ["", "B", "iB"].iter().any(|rest| unit.eq_ignore_ascii_case(&format!("{prefix}{rest}"))));
+    match (number.trim().parse::<f64>(), power.or(unit.is_empty().then_some(0))) {
+        (Ok(number @ 0.0..), Some(power)) => Ok((number * 1024_f64.powi(power as i32 + 1)).ceil() as u64),
+        _ => Err("a rate is a number of KiB a second, such as 500, 1.5M or 0 for no limit".into()),
     }
-    // As in rsync, a colon before any slash names another machine.
-    if bytes.iter().take_while(|&&byte| byte != b'/').any(|&byte| byte == b':') {
-        let text = printable(bytes);
-        return Err(Failure::usage(
-            format!("{text} is not a local folder"),
-            format!("for a local folder of that name, write ./{text}"),
-        ));
+}
+
+impl Reach {
+    pub fn dialer(self) -> Result<Dialer, Failure> {
+        let words = self.ssh.map(|command| {
+            let words = shlex::bytes::split(command.as_bytes()).filter(|words| !words.is_empty());
+            words.ok_or_else(|| {
+                Failure::usage("the --ssh command is empty, or has an open quote", "for example: --ssh 'ssh -p 2222'")
+            })
+        });
+        if self.remote_binary.as_ref().is_some_and(|path| path.is_empty() || path.as_bytes().contains(&b'\n')) {
+            return Err(Failure::usage(
+                "the --remote-binary path is empty, or has a newline",
+                "name the program on the other machine",
+            ));
+        }
+        let default = Transport::default();
+        Ok(Dialer::new(Transport {
+            ssh: words.transpose()?.map_or(default.ssh, |words| words.into_iter().map(OsString::from_vec).collect()),
+            remote_binary: self.remote_binary,
+            timeout: Duration::from_secs(self.timeout),
+            rate: self.bwlimit.unwrap_or(0),
+            prompts: std::io::stdin().is_terminal(),
+        }))
     }
-    Ok(Location::Local(text))
+}
+
+/// The replicas that these arguments bring together.
+pub fn invite(arguments: Vec<OsString>) -> Result<Vec<Invitee>, Failure> {
+    Ok(sync::invite(arguments.into_iter().map(parse).collect::<Result<_, _>>()?)?)
+}
+
+pub fn parse(text: OsString) -> Result<Invitee, Failure> {
+    let location = location(text.as_bytes())
+        .map_err(|cause| Failure::usage(format!("`{}`: {cause}", printable(text.as_bytes())), FORMS))?;
+    Ok(Invitee { spelling: text.into_vec(), location })
+}
+
+fn location(text: &[u8]) -> Result<Location, &'static str> {
+    let first_slash = text.iter().position(|&byte| byte == b'/').unwrap_or(text.len());
+    let (login, port, dir) = if let Some(rest) = text.strip_prefix(b"ssh://") {
+        let (authority, dir) = rest.split_at(rest.iter().position(|&byte| byte == b'/').ok_or("it has no directory")?);
+        let (login, port) = split_login(authority);
+        let number = |port: &[u8]| str::from_utf8(port).ok()?.parse().ok().filter(|&port| port > 0);
+        let dir = if dir == b"/~" || dir.starts_with(b"/~/") { &dir[1..] } else { dir };
+        (login, port.map(|port| number(port).ok_or("its port is not a number from 1 to 65535")).transpose()?, dir)
+    } else {
+        // As in rsync, a colon before any slash names another machine.
+        match split_login(&text[..first_slash]) {
+            _ if text.is_empty() => return Err("it is empty"),
+            (_, None) => return Ok(Location::Local(OsStr::from_bytes(text).into())),
+            (_, Some(b"")) if text[first_slash..].starts_with(b"//") => {
+                return Err("that is not a kind of location that we know");
+            }
+            (login, Some(_)) => (login, None, &text[login.len() + 1..]),
+        }
+    };
+    Ok(Location::Ssh { host: Host { destination: destination(login)?, port }, dir: OsStr::from_bytes(dir).into() })
+}
+
+/// At the first colon that is not between brackets.
+fn split_login(text: &[u8]) -> (&[u8], Option<&[u8]>) {
+    let mut in_brackets = false;
+    let colon = text.iter().position(|&byte| {
+        in_brackets = (in_brackets || byte == b'[') && byte != b']';
+        byte == b':' && !in_brackets
+    });
+    colon.map_or((text, None), |colon| (&text[..colon], Some(&text[colon + 1..])))
+}
+
+/// `[USER@]HOST` as ssh takes it. It must not pass for an option, nor mean anything to a ProxyCommand's shell.
+fn destination(login: &[u8]) -> Result<String, &'static str> {
+    let login = str::from_utf8(login).map_err(|_| "its host is not UTF-8")?;
+    let (user, host) = login.rsplit_once('@').map_or((None, login), |(user, host)| (Some(user), host));
+    let host = host.strip_prefix('[').and_then(|host| host.strip_suffix(']')).unwrap_or(host);
+    let is_plain = |name: &str, extra: &str| {
+        !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "._-+".contains(c) || extra.contains(c))
+    };
+    if host.starts_with('-') || login.starts_with('-') {
+        Err("a host or a user cannot begin with `-`")
+    } else if is_plain(host, ":%") && user.is_none_or(|user| is_plain(user, "@\\")) {
+        Ok(user.map_or(host.into(), |user| format!("{user}@{host}")))
+    } else {
+        Err("its host or user is empty, or has a character that no such name has")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_form_is_read_and_can_be_written_back() {
+        let remote = |destination: &str, port, dir: &str| Location::Ssh {
+            host: Host { destination: destination.into(), port },
+            dir: dir.into(),
+        };
+        let cases = [
+            ("./a:b", Location::Local("./a:b".into())),
+            ("d/a:b", Location::Local("d/a:b".into())),
+            ("nas:", remote("nas", None, "")),
+            ("me@nas:~/a:b/c", remote("me@nas", None, "~/a:b/c")),
+            ("me@[fe80::1%eth0]:/d", remote("me@fe80::1%eth0", None, "/d")),
+            ("ssh://nas/srv/d", remote("nas", None, "/srv/d")),
+            ("ssh://me@[::1]:2222/~/d", remote("me@::1", Some(2222), "~/d")),
+        ];
+        for (text, expected) in cases {
+            assert_eq!(location(text.as_bytes()).as_ref(), Ok(&expected));
+            assert_eq!(location(&expected.to_bytes()), Ok(expected));
+        }
+        for text in [
+            "",
+            ":d",
+            "-oProxyCommand=x:d",
+            "me@-x:d",
+            "a b:d",
+            "$(x):d",
+            "ssh://nas",
+            "ssh://nas:x/d",
+            "ssh://-x/d",
+            "ftp://nas/d",
+        ] {
+            assert!(location(text.as_bytes()).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn rates_are_kibibytes_unless_they_say_otherwise() {
+        assert_eq!(["500", "1.5M", "2kib", "0"].map(|text| rate(text).unwrap()), [512_000, 1_572_864, 2048, 0]);
+        assert!(["fast", "-1", "3T", ""].iter().all(|text| rate(text).is_err()));
+    }
 }

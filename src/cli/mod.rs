@@ -1,5 +1,6 @@
 //! The command line: arguments in, reports out. One file a subcommand.
 
+mod agent;
 mod algebra;
 mod failure;
 mod json;
@@ -51,6 +52,8 @@ enum Command {
     Status(status::Arguments),
     Verify(verify::Arguments),
     Algebra(algebra::Arguments),
+    #[command(hide = true)]
+    Agent(agent::Arguments),
 }
 
 /// Standard output. A reader that goes away, as `head` does, changes neither the work nor the exit code.
@@ -63,7 +66,7 @@ struct Output {
 impl Output {
     fn line(&mut self, text: impl std::fmt::Display) {
         if self.error.is_none() {
-            self.error = writeln!(self.writer, "{text}").err();
+            self.error = writeln!(self.writer, "{}", harmless(text)).err();
         }
     }
 
@@ -85,9 +88,19 @@ impl Output {
     }
 }
 
+/// Names are escaped where they are formatted. This catches the rest, such as a peer's error
+/// messages, in a form that is also valid inside a JSON string.
+fn harmless(text: impl std::fmt::Display) -> String {
+    let (text, is_control) = (text.to_string(), |c: char| c.is_control() && c != '\n');
+    if !text.contains(is_control) {
+        return text;
+    }
+    text.chars().map(|c| if is_control(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() }).collect()
+}
+
 /// A line on standard error. If that is closed, there is nowhere left to say so.
 fn warn(text: impl std::fmt::Display) {
-    writeln!(io::stderr(), "{text}").ok();
+    writeln!(io::stderr(), "{}", harmless(text)).ok();
 }
 
 pub fn main() -> ExitCode {
@@ -97,6 +110,7 @@ pub fn main() -> ExitCode {
         Command::Sync(arguments) => sync::run(arguments, &mut out),
         Command::Algebra(arguments) => algebra::run(arguments, &mut out),
         Command::Verify(arguments) => verify::run(&arguments, &mut out),
+        Command::Agent(arguments) => agent::run(&arguments, &mut out),
         Command::Status(arguments) => status::run(&arguments, &mut out),
     };
     let exit = result.unwrap_or_else(|failure: Failure| failure.report(&mut out));

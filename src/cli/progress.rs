@@ -16,18 +16,24 @@ pub struct Progress(Option<ProgressBar>);
 
 impl Progress {
     pub fn new() -> Self {
-        let bar = stderr().is_terminal().then(ProgressBar::new_spinner);
-        bar.iter().for_each(|bar| bar.enable_steady_tick(Duration::from_millis(100)));
-        Self(bar)
+        Self(stderr().is_terminal().then(ProgressBar::new_spinner))
     }
 
-    pub fn show(&self, event: Event) {
+    pub fn show(&self, event: Event<'_>) {
+        if let Event::Installed { host, path } = event {
+            super::warn(format_args!("Installed refluent on {host}, as ~/{path}"));
+        }
         let Some(bar) = &self.0 else { return };
         let style = |template: &str| {
             bar.set_style(ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar()))
         };
         match event {
-            Event::Scanning => style("Scanning {spinner}"),
+            Event::Installed { .. } => {}
+            // Nothing is drawn before this, while ssh may be asking for a password.
+            Event::Scanning => {
+                style("Scanning {spinner}");
+                bar.enable_steady_tick(Duration::from_millis(100));
+            }
             Event::Transferring(bytes) => {
                 bar.reset();
                 bar.set_length(bytes);

@@ -10,7 +10,7 @@ use super::{
     json, words,
 };
 use crate::{
-    replica::{Known, Machine},
+    replica::Known,
     sync::{self, Status},
     tree::{Change, Delta, Path, names::printable, rules::Rule},
 };
@@ -50,9 +50,12 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
     if status.changes.is_empty() {
         out.line("No changes here since the last sync.");
     }
-    let here = Machine::here();
     let known = |known: &Known| {
-        let elsewhere = if known.seen_from == here { "" } else { " from another machine" };
+        let elsewhere = match (known.is_dialable(), known.displaced) {
+            (true, _) => "",
+            (_, true) => "; another replica has been there since",
+            _ => ", in a sync run elsewhere",
+        };
         format!("{}, last met {}{elsewhere}", printable(&known.location.to_bytes()), words::time(known.met))
     };
     let sections = [
@@ -61,7 +64,7 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
         ("Conflict copies:", status.copies.iter().map(ToString::to_string).collect()),
         ("Not synced:", words::problems(&status.problems).into_iter().map(|(_, text)| text).collect()),
         ("Ignored:", ignored.collect()),
-        ("Known replicas:", status.profile.known.iter().map(known).collect()),
+        ("Known replicas:", status.profile.acquaintances().iter().map(known).collect()),
     ];
     for (title, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
         out.line(title);
@@ -100,13 +103,13 @@ fn to_json(status: &Status) -> Value {
             rule.map(|rule| json!({ "file": json::path(&rule.file), "line": rule.line, "pattern": rule.pattern }));
         json!({ "path": json::path(path), "rule": rule })
     };
-    let known = status.profile.known.iter().map(|known| {
+    let known = status.profile.acquaintances().into_iter().map(|known| {
         json!({
             "id": known.id.to_string(),
             "name": known.name,
             "location": json::text(&known.location.to_bytes()),
             "last_met": words::timestamp(known.met).to_string(),
-            "from_this_machine": known.seen_from == Machine::here(),
+            "from_this_machine": known.is_dialable(),
         })
     });
     json!({

@@ -64,9 +64,7 @@ fn print_text(report: &Report, out: &mut Output) {
         out.line(format_args!("Conflict: {}", describe(conflict, &labels)));
     }
     for path in &report.put_back {
-        out.line(format_args!(
-            "Note: {path}: no replica has its newest version any longer, so it is back to what they hold"
-        ));
+        out.line(format_args!("Note: {path}: no replica has its newest version any longer, so it is given up"));
     }
     notes.for_each(|note| out.line(note));
     let behind: Vec<String> =

@@ -67,6 +67,15 @@ impl Graph {
         ids.into_iter().filter(|id| !behind.contains(id)).collect()
     }
 
+    /// A few rounds that stand for much of the graph: those at the top, then ever sparser ones below.
+    pub fn landmarks(&self) -> Vec<RoundId> {
+        let mut ids: Vec<RoundId> = self.0.keys().copied().collect();
+        ids.sort_by_key(|&id| std::cmp::Reverse((self.height(id), id)));
+        std::iter::successors(Some(0), |rank| Some(rank + rank / 2 + 1))
+            .map_while(|rank| ids.get(rank).copied())
+            .collect()
+    }
+
     /// The rounds to undo, then the rounds to redo, to get from one round to another along first
     /// parents. `None` is the empty tree before every origin.
     pub fn route(&self, mut from: Option<RoundId>, mut to: Option<RoundId>) -> (Vec<RoundId>, Vec<RoundId>) {

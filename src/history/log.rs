@@ -46,7 +46,16 @@ impl History {
     pub fn rounds<A: Archive>(&mut self, archive: &A, ids: &[RoundId]) -> Result<Vec<Round>, A::Error> {
         let missing: Vec<RoundId> = ids.iter().copied().filter(|id| !self.loaded.contains_key(id)).collect();
         if !missing.is_empty() {
-            self.loaded.extend(archive.rounds(&self.graph, &missing)?.into_iter().map(|round| (round.id(), round)));
+            for round in archive.rounds(&self.graph, &missing)? {
+                if round.parents() != self.graph.parents(round.id()) {
+                    return Err(Inconsistent(format!(
+                        "round {} does not have the parents that it was said to have",
+                        round.id()
+                    ))
+                    .into());
+                }
+                self.loaded.insert(round.id(), round);
+            }
         }
         let found =
             |id: &RoundId| self.loaded.get(id).cloned().ok_or_else(|| Inconsistent(format!("round {id} is missing")));

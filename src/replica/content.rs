@@ -1,36 +1,171 @@
 //! File content on its way from one replica to others.
 
-use std::{io::Read, os::fd::BorrowedFd};
+use std::{
+    cell::Cell,
+    collections::HashMap,
+    io::{self, Read},
+    os::fd::BorrowedFd,
+    sync::Arc,
+};
 
-use crate::tree::{Hash, Path};
+use fastcdc::v2020::StreamCDC;
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug)]
+use crate::tree::{Hash, Path, names::serde_path};
+
+/// The most bytes in one piece.
+pub const PIECE: usize = 256 * 1024;
+/// A smaller file is sent whole, and is not worth resuming.
+pub const LARGE: u64 = 128 * 1024;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Request {
     pub hash: Hash,
     pub size: u64,
-    /// Where the agreed tree has it; `None` for content located by [`super::Replica::find`].
-    pub path: Option<Path>,
+    /// Where the agreed tree has it; the root for content located by [`super::Replica::find`].
+    #[serde(with = "serde_path")]
+    pub path: Path,
+    /// What the receiver has already.
+    pub basis: Option<Arc<Signature>>,
 }
 
-/// Takes the content that a replica sends.
-pub trait Sink: Sync {
-    fn take(&self, request: usize, stream: Stream<'_>);
-}
+/// Takes the pieces of the request at a position. Those of different requests may be interleaved.
+pub type Sink<'a> = &'a (dyn Fn(usize, &Piece<'_>) + Sync);
 
-pub struct Stream<'a> {
-    pub reader: &'a mut dyn Read,
-    /// Whether the source has holes, so that its copies should have them too.
-    pub sparse: bool,
-    /// The source, if it is on this machine: a filesystem may be able to share its blocks.
-    pub file: Option<BorrowedFd<'a>>,
-}
-
-/// A run of a file's bytes. Pieces come in order, and offset 0 starts the file afresh.
+/// A run of a file. Pieces come in order, and offset 0 starts the file afresh.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Piece<'a> {
     pub offset: u64,
-    pub bytes: &'a [u8],
-    /// Set only once the whole content has matched its hash.
+    #[serde(borrow)]
+    pub data: Data<'a>,
+    /// The sender sets this only once the whole content has matched its hash.
     pub last: bool,
+    /// Whether the source has holes, so that its copies should have them too.
+    pub sparse: bool,
+    /// Whether this process read and hashed the source. If not, the receiver checks the hash.
+    #[serde(skip)]
+    pub checked: bool,
+    /// The source, if it is on this machine: a filesystem may be able to share its blocks.
+    #[serde(skip)]
+    pub file: Option<BorrowedFd<'a>>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Data<'a> {
+    Bytes(#[serde(with = "serde_bytes")] &'a [u8]),
+    /// A run of the receiver's basis.
+    Reuse {
+        from: u64,
+        length: u64,
+    },
+}
+
+impl Data<'_> {
+    pub fn length(&self) -> u64 {
+        match *self {
+            Self::Bytes(bytes) => bytes.len() as u64,
+            Self::Reuse { length, .. } => length,
+        }
+    }
+}
+
+/// The chunks of a basis, cut where the content says, so that an insertion changes only its own chunk.
+#[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Signature {
+    /// Chunks are about two to this power long.
+    scale: u8,
+    chunks: Vec<(u32, [u8; 16])>,
+}
+
+impl Signature {
+    /// For sending a file of `size`. Chunks grow with its square root, which balances the signature
+    /// against the chunks that an edit spoils.
+    pub fn new(size: u64) -> Self {
+        Self { scale: (size.max(1).ilog2() / 2 + 2) as u8, chunks: Vec::new() }
+    }
+
+    /// Adds a file to the end of the basis, and returns its length.
+    pub fn append(&mut self, reader: impl Read) -> io::Result<u64> {
+        let chunks = self
+            .cut(reader)
+            .map(|chunk| chunk.map(|bytes| (bytes.len() as u32, digest(&bytes))))
+            .collect::<io::Result<Vec<_>>>()?;
+        self.chunks.extend(&chunks);
+        Ok(chunks.iter().map(|&(length, _)| u64::from(length)).sum())
+    }
+
+    fn cut<R: Read>(&self, reader: R) -> impl Iterator<Item = io::Result<Vec<u8>>> + use<R> {
+        let average = 1 << self.scale.clamp(12, 18);
+        StreamCDC::new(reader, average / 4, average, average * 4).map(|chunk| Ok(chunk?.data))
+    }
+}
+
+fn digest(chunk: &[u8]) -> [u8; 16] {
+    let hash = blake3::hash(chunk);
+    std::array::from_fn(|byte| hash.as_bytes()[byte])
+}
+
+thread_local!(static BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
+
+/// Content being read for a request.
+pub struct Source<'a> {
+    pub reader: &'a mut dyn Read,
     pub sparse: bool,
     pub file: Option<BorrowedFd<'a>>,
+}
+
+impl Source<'_> {
+    /// Gives `take` the pieces. If the content is not what was asked for, there is no last one.
+    pub fn pour(self, request: &Request, take: &mut dyn FnMut(&Piece<'_>)) {
+        let (mut hasher, Self { reader, sparse, file }) = (blake3::Hasher::new(), self);
+        let matches =
+            |hasher: &blake3::Hasher| hasher.count() == request.size && Hash::from(hasher.finalize()) == request.hash;
+        let Some(basis) = &request.basis else {
+            let mut buffer = BUFFER.take();
+            buffer.resize(PIECE, 0);
+            loop {
+                let offset = hasher.count();
+                let bytes = &mut buffer[..(request.size - offset).min(PIECE as u64) as usize];
+                let Ok(last) = reader.read_exact(bytes).map(|()| hasher.update(bytes).count() == request.size) else {
+                    break;
+                };
+                if !last || matches(&hasher) {
+                    take(&Piece { offset, data: Data::Bytes(bytes), last, sparse, checked: true, file });
+                }
+                if last {
+                    break;
+                }
+            }
+            return BUFFER.set(buffer);
+        };
+        let starts = basis
+            .chunks
+            .iter()
+            .scan(0_u64, |start, &(length, _)| Some(std::mem::replace(start, start.saturating_add(length.into()))));
+        let known: HashMap<&(u32, [u8; 16]), u64> = basis.chunks.iter().zip(starts).collect();
+        let mut offset = 0;
+        let mut emit = |data: Data<'_>, last: bool| {
+            take(&Piece { offset, data, last, sparse, checked: false, file: None });
+            offset += data.length();
+        };
+        let mut run: Option<(u64, u64)> = None;
+        for chunk in basis.cut(reader.take(request.size)) {
+            let Ok(chunk) = chunk else { return };
+            hasher.update(&chunk);
+            let found = known.get(&(chunk.len() as u32, digest(&chunk))).copied();
+            // Runs are bounded, so that the receiver works while we do.
+            if let Some((from, length)) =
+                run.take_if(|(from, length)| found != from.checked_add(*length) || *length >= 16 << 20)
+            {
+                emit(Data::Reuse { from, length }, false);
+            }
+            match found {
+                Some(from) => run.get_or_insert((from, 0)).1 += chunk.len() as u64,
+                None => chunk.chunks(PIECE).for_each(|bytes| emit(Data::Bytes(bytes), false)),
+            }
+        }
+        if matches(&hasher) {
+            emit(run.map_or(Data::Bytes(&[]), |(from, length)| Data::Reuse { from, length }), true);
+        }
+    }
 }

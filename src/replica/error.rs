@@ -22,9 +22,19 @@ pub enum Error {
     Config(#[from] BadFile),
     #[error("{0}")]
     Io(String),
+    #[error("{0}")]
+    Unreachable(String),
+    /// The other machine has no program that we can talk to.
+    #[error("{0}")]
+    NoAgent(String),
 }
 
 impl Error {
+    /// Whether it may pass by itself, so that the other replicas should go on.
+    pub fn is_passing(&self) -> bool {
+        matches!(self, Self::Io(_) | Self::Unreachable(_))
+    }
+
     /// For `map_err`: says what was being done.
     pub fn io(action: &'static str) -> impl Fn(io::Error) -> Self {
         move |error| Self::Io(format!("cannot {action}: {}", plain(&error)))
@@ -55,9 +65,11 @@ pub enum Trouble {
     Changed,
     #[error("no replica in this sync could supply the content; sync with one that has it")]
     Unavailable,
+    #[error("the content that arrived did not match its hash, and was thrown away; sync again")]
+    Garbled,
     #[error("a filesystem was mounted here and is gone; mount it again, or pass --join to fill the bare directory")]
     Unmounted,
-    #[error("something that is not synced is in the way; move it aside")]
+    #[error("a special or ignored file here, or in this directory, is in the way; move it aside")]
     InTheWay,
     #[error("this filesystem ignores case, and has another name that differs only in case; rename one of them")]
     CaseClash,

@@ -7,6 +7,18 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Location {
     Local(OsString),
+    /// A relative `dir`, or one that starts with `~/`, is in the remote home.
+    Ssh {
+        host: Host,
+        dir: OsString,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Host {
+    /// `[USER@]HOST`, as ssh takes it.
+    pub destination: String,
+    pub port: Option<u16>,
 }
 
 impl Location {
@@ -14,6 +26,16 @@ impl Location {
     pub fn to_bytes(&self) -> Vec<u8> {
         match self {
             Self::Local(path) => path.as_bytes().to_vec(),
+            Self::Ssh { host: Host { destination, port }, dir } => {
+                let (user, host) = destination.split_at(destination.rfind('@').map_or(0, |at| at + 1));
+                let login = if host.contains(':') { format!("{user}[{host}]") } else { destination.clone() };
+                let prefix = match (port, dir.as_bytes().first()) {
+                    (None, _) => format!("{login}:"),
+                    (Some(port), Some(b'/')) => format!("ssh://{login}:{port}"),
+                    (Some(port), _) => format!("ssh://{login}:{port}/"),
+                };
+                [prefix.as_bytes(), dir.as_bytes()].concat()
+            }
         }
     }
 }
@@ -24,6 +46,11 @@ pub struct Machine([u8; 8]);
 
 impl Machine {
     pub fn here() -> Self {
+        static HERE: std::sync::LazyLock<Machine> = std::sync::LazyLock::new(Machine::identify);
+        *HERE
+    }
+
+    fn identify() -> Self {
         let id = std::fs::read("/etc/machine-id").ok().filter(|id| id.len() >= 32);
         let id = id.unwrap_or_else(|| rustix::system::uname().nodename().to_bytes().to_vec());
         // machine-id(5) asks that the id be exposed only through a hash keyed to the application.

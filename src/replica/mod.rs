@@ -5,10 +5,11 @@ pub mod disk;
 mod error;
 mod location;
 mod profile;
+pub mod remote;
 
-pub use content::{Piece, Request, Sink, Stream};
+pub use content::{Data, LARGE, Piece, Request, Signature, Sink, Source};
 pub use error::{Error, Problem, Trouble};
-pub use location::{Location, Machine};
+pub use location::{Host, Location, Machine};
 pub use profile::{Known, Profile, ReplicaId};
 use serde::{Deserialize, Serialize};
 
@@ -22,6 +23,8 @@ use crate::{
 /// A round calls `detect`, `record`, `prepare`, then `send` and `receive`, then `commit`. It may
 /// stop after any of them, or in the middle of one.
 pub trait Replica: Send + Sync {
+    fn distance(&self) -> Distance;
+
     /// `None` until the replica is enrolled.
     fn profile(&self) -> Option<&Profile>;
 
@@ -38,7 +41,8 @@ pub trait Replica: Send + Sync {
     fn rule_files(&self) -> Result<Vec<RuleFile>, Error>;
 
     /// The ids and parents of the round that it is at, and of all that this descends from.
-    fn lineage(&self) -> Result<Lineage, Error>;
+    /// It may leave out the ancestry of those rounds that the caller says it does `have`.
+    fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error>;
 
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error>;
 
@@ -49,22 +53,39 @@ pub trait Replica: Send + Sync {
     fn record(&mut self, recording: Recording) -> Result<(), Error>;
 
     /// Gets ready to take these steps, and returns the positions of those whose content it needs.
-    fn prepare(&mut self, steps: &Delta, care: Care) -> Result<Vec<usize>, Error>;
+    fn prepare(&mut self, steps: &Delta, manner: Manner) -> Result<Vec<usize>, Error>;
+
+    /// For each of these steps, what it has that the content could be sent as a delta against.
+    fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error>;
 
     /// Whether it has each content under any name, or among its kept versions.
     fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error>;
 
-    /// Gives `sink` a stream for each request that it can meet, in any order and on any thread.
-    fn send(&self, requests: &[Request], sink: &dyn Sink) -> Result<(), Error>;
+    /// Gives `sink` the pieces of each request that it can meet, in any order and on any thread.
+    fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error>;
 
-    /// Stages part of the content of a step. A failure is reported by `commit`.
-    fn receive(&self, step: usize, piece: &Piece<'_>);
+    /// Stages part of the content that these steps share. A failure is reported by `commit`.
+    fn receive(&self, steps: &[usize], piece: &Piece<'_>);
 
     /// Flushes what was staged, durably moves to the result with the steps as owed, and applies them.
     fn commit(&mut self, commit: Commit) -> Result<Applied, Error>;
 
     /// Checks everything that it stores against its hashes.
     fn verify(&self) -> Result<Verified, Error>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Distance {
+    Near,
+    /// Behind a link, where bytes and round trips count.
+    Far,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Manner {
+    pub care: Care,
+    /// Content may have to cross a link, so look for it at home first.
+    pub thrifty: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -111,6 +132,8 @@ pub struct Commit {
     pub rounds: Vec<Round>,
     /// Everyone in this meeting.
     pub met: Vec<Known>,
+    /// Replicas that are gone for good.
+    pub forget: Vec<ReplicaId>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -143,5 +166,9 @@ pub fn random<const N: usize>() -> Result<[u8; N], Error> {
 
 /// Seconds since 1970, for notes. No decision about content rests on it.
 pub fn now() -> i64 {
+    #[cfg(test)]
+    if let Some(now) = disk::faults::now() {
+        return now.seconds;
+    }
     jiff::Timestamp::now().as_second()
 }

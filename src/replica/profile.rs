@@ -27,6 +27,10 @@ pub struct Known {
     pub location: Location,
     /// The machine that ran the sync. The location means nothing on any other.
     pub seen_from: Machine,
+    /// It came over a link, so it is shown, but never dialled unasked.
+    pub hearsay: bool,
+    /// Another replica has been at that location since.
+    pub displaced: bool,
     /// Seconds since 1970.
     pub met: i64,
 }
@@ -39,17 +43,43 @@ impl Profile {
                 known.met.abs_diff(other.met) < 60 && *known == Known { met: known.met, ..other.clone() }
             };
             if !self.known.iter().any(recent) {
-                self.known.retain(|known| known.id != other.id);
+                // Each machine has its own way to a replica.
+                self.known.retain(|known| {
+                    (known.id, known.seen_from, known.hearsay) != (other.id, other.seen_from, other.hearsay)
+                });
                 self.known.push(other.clone());
             }
         }
-        // A location holds one replica: whoever was there before has been replaced.
-        let replaced = |known: &Known| {
-            met.iter().any(|other| {
-                other.id != known.id && other.location == known.location && other.seen_from == known.seen_from
-            })
-        };
-        self.known.retain(|known| !replaced(known));
+        // Another disk may come back to the same place, with content that nobody else has.
+        for known in &mut self.known {
+            let replaces = |other: &Known| {
+                other.id != known.id && (&other.location, other.seen_from) == (&known.location, known.seen_from)
+            };
+            known.displaced |= met.iter().any(replaces);
+        }
+    }
+
+    /// Each known replica once: as we can reach it, if we can, and with the last time that we met.
+    pub fn acquaintances(&self) -> Vec<Known> {
+        let mut distinct: Vec<Known> = Vec::new();
+        for known in &self.known {
+            match distinct.iter_mut().find(|other| other.id == known.id) {
+                Some(other) => {
+                    *other = Known {
+                        met: other.met.max(known.met),
+                        ..if known.is_dialable() { known } else { &*other }.clone()
+                    }
+                }
+                None => distinct.push(known.clone()),
+            }
+        }
+        distinct
+    }
+}
+
+impl Known {
+    pub fn is_dialable(&self) -> bool {
+        !self.hearsay && !self.displaced && self.seen_from == Machine::here()
     }
 }
 

@@ -6,7 +6,7 @@ use crate::{plan::MassDelete, replica, tree::Inconsistent};
 pub enum Error {
     #[error("{0} is not in a replica")]
     NotAReplica(String),
-    #[error("{0} knows no other replica")]
+    #[error("{0} has not been synced with another replica from here")]
     NobodyToMeet(String),
     #[error("{0} and {1} are the same folder")]
     Twice(String, String),

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::Error;
 use crate::{
     replica::{
-        self, Location, Machine, Replica,
+        self, Location, Replica,
         disk::{Access, Disk, Site},
     },
     tree::{self, names::printable},
@@ -30,20 +30,18 @@ impl Invitee {
 
 /// Two or more locations meet as they are. One meets the replicas that it knows; with none, that
 /// one is the replica that we are in.
-pub fn invite(locations: Vec<Location>) -> Result<Vec<Invitee>, Error> {
-    let (host, disk) = match &locations[..] {
+pub fn invite(named: Vec<Invitee>) -> Result<Vec<Invitee>, Error> {
+    let (host, disk) = match &named[..] {
         [] => enclosing(Path::new(".")).map(|(host, disk, _)| (host, disk))?,
-        [Location::Local(dir)] => {
-            let host = Invitee::new(locations[0].clone());
-            let disk = read(Path::new(dir)).map_err(|error| Error::Replica { label: host.label(), error })?;
-            (host, disk)
+        [host @ Invitee { location: Location::Local(dir), .. }] => {
+            (host.clone(), read(Path::new(dir)).map_err(|error| Error::Replica { label: host.label(), error })?)
         }
-        _ => return Ok(locations.into_iter().map(Invitee::new).collect()),
+        [other] => return Err(Error::NobodyToMeet(other.label())),
+        _ => return Ok(named),
     };
-    let here = Machine::here();
     let known = disk.profile().into_iter().flat_map(|profile| &profile.known);
     // A replica that was moved to where another used to be would meet itself.
-    let others = known.filter(|known| known.seen_from == here && known.location != disk.location());
+    let others = known.filter(|known| known.is_dialable() && known.location != disk.location());
     match others.map(|known| Invitee::new(known.location.clone())).collect::<Vec<_>>() {
         others if others.is_empty() => Err(Error::NobodyToMeet(host.label())),
         others => Ok([host].into_iter().chain(others).collect()),

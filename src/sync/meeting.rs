@@ -1,30 +1,30 @@
 //! Opening the replicas, and the guards on who may take part.
 
-use std::path::Path;
-
-use super::{Absence, ConflictReport, Error, Invitee, Options, ReplicaReport, Report};
+use super::{Absence, ConflictReport, Dialer, Error, Invitee, Observer, Options, ReplicaReport, Report, dial::Reached};
 use crate::{
     history::RoundId,
     plan::Tally,
     replica::{
-        self, Known, Location, Machine, Problem, Profile, Replica,
-        disk::{Access, Disk, Site},
+        self, Distance, Known, Location, Machine, Problem, Profile, Replica, ReplicaId,
+        disk::{Access, Site},
         now,
     },
-    tree::{Delta, Path as TreePath},
+    tree::{Delta, Path},
 };
 
 pub struct Meeting {
     pub members: Vec<Member>,
     pub conflicts: Vec<ConflictReport>,
     /// Paths whose content no replica had any longer.
-    pub put_back: Vec<TreePath>,
+    pub put_back: Vec<Path>,
     /// Set once a round has come to its commit.
     pub result: Option<RoundId>,
     pub bytes: u64,
     pub stopped_by: Option<Error>,
     /// The permissions for a root that has to be made: no more open than any other.
     pub permissions: u16,
+    /// Replicas whose place a newcomer takes, by `--join`.
+    pub forget: Vec<ReplicaId>,
 }
 
 pub struct Member {
@@ -49,27 +49,32 @@ impl Member {
 
 impl Meeting {
     /// Locks the replicas that have state. Nothing is written.
-    pub fn open(invitees: &[Invitee], options: &Options) -> Result<Self, Error> {
-        let sites: Vec<_> = invitees
+    pub fn open(
+        invitees: &[Invitee],
+        options: &Options,
+        dialer: &Dialer,
+        observer: Observer<'_>,
+    ) -> Result<Self, Error> {
+        if let Some(twice) = invitees
             .iter()
-            .map(|Invitee { location: Location::Local(dir), .. }| Site::resolve(Path::new(dir)))
-            .collect();
-        check_overlaps(invitees, &sites)?;
-        let permissions = sites.iter().flatten().filter_map(|site| site.permissions).fold(0o777, |a, b| a & b);
+            .enumerate()
+            .find_map(|(n, one)| Some((invitees[..n].iter().find(|other| other.location == one.location)?, one)))
+        {
+            return Err(Error::Twice(twice.0.label(), twice.1.label()));
+        }
         let access = if options.join { Access::Repair } else { Access::Write };
-        let members = invitees.iter().zip(sites).map(|(invitee, site)| {
-            let Location::Local(dir) = &invitee.location;
-            let path = site.as_ref().map_or_else(|_| Site::guess(Path::new(dir)), |site| site.path.clone());
-            let replica = site.and_then(|site| Disk::open(site, access)).map(|disk| Box::new(disk) as Box<dyn Replica>);
-            let (invitee, location) = (invitee.clone(), Location::Local(path.into()));
-            Member {
+        let reached = at_once(invitees.iter(), |invitee| dialer.open(invitee, access, observer));
+        check_overlaps(invitees, &reached)?;
+        let permissions =
+            reached.iter().filter_map(|reached| reached.site.as_ref()?.permissions).fold(0o777, |a, b| a & b);
+        let members =
+            invitees.iter().cloned().zip(reached).map(|(invitee, Reached { location, replica, .. })| Member {
                 invitee,
                 location,
                 replica: replica.map_err(Absence::Failed),
                 done: Delta::default(),
                 problems: Vec::new(),
-            }
-        });
+            });
         let (conflicts, put_back) = Default::default();
         let mut meeting = Self {
             members: members.collect(),
@@ -79,25 +84,37 @@ impl Meeting {
             bytes: 0,
             stopped_by: None,
             permissions,
+            forget: Vec::new(),
         };
         meeting.refuse_bad_input()?;
         if !options.join {
             meeting.leave_out_strangers()?;
         }
+        let joining = meeting.members.iter().filter(|member| member.replica.is_ok() && member.profile().is_none());
+        meeting.forget = joining
+            .flat_map(|member| meeting.known_at(member))
+            .filter(|known| !known.displaced)
+            .map(|known| known.id)
+            .collect();
         Ok(meeting)
     }
 
+    /// What the others remember at a member's location.
+    fn known_at(&self, member: &Member) -> impl Iterator<Item = &Known> {
+        let known = self.members.iter().filter_map(Member::profile).flat_map(|profile| &profile.known);
+        known.filter(|known| known.location == member.location && known.seen_from == Machine::here())
+    }
+
     fn was_replica(&self, member: &Member) -> bool {
-        let here = Machine::here();
-        let mut known = self.members.iter().filter_map(Member::profile).flat_map(|profile| &profile.known);
-        known.any(|known| known.location == member.location && known.seen_from == here)
+        self.known_at(member).next().is_some()
     }
 
     /// A replica that is merely out of reach does not stop the others. Anything else needs a person.
     pub fn refuse_bad_input(&self) -> Result<(), Error> {
         for member in &self.members {
             match &member.replica {
-                Ok(_) | Err(Absence::Stateless | Absence::Unrelated | Absence::Failed(replica::Error::Io(_))) => {}
+                Ok(_) | Err(Absence::Stateless | Absence::Unrelated) => {}
+                Err(Absence::Failed(error)) if error.is_passing() => {}
                 // The disk that it is on has been unplugged.
                 Err(Absence::Failed(replica::Error::NoParent)) if self.was_replica(member) => {}
                 Err(Absence::Failed(error)) => return Err(member.error(error.clone())),
@@ -147,12 +164,27 @@ impl Meeting {
         families.last().is_none_or(|(_, next)| next.len() < largest.len()).then_some(largest)
     }
 
-    /// The replicas that still take part, with their positions.
-    pub fn present(&self) -> impl Iterator<Item = (usize, &dyn Replica)> {
-        self.members
-            .iter()
-            .enumerate()
-            .filter_map(|(position, member)| Some((position, member.replica.as_deref().ok()?)))
+    /// The replicas that still take part, with their positions, the nearest first.
+    pub fn present(&self) -> impl Iterator<Item = (usize, &dyn Replica)> + use<'_> {
+        let members = self.members.iter().enumerate();
+        let mut present: Vec<_> =
+            members.filter_map(|(position, member)| Some((position, member.replica.as_deref().ok()?))).collect();
+        present.sort_by_key(|(_, replica)| replica.distance());
+        present.into_iter()
+    }
+
+    pub fn has_links(&self) -> bool {
+        self.present().any(|(_, replica)| replica.distance() != Distance::Near)
+    }
+
+    /// Leaves out the replica that an error is about, if the others can go on without it.
+    pub fn carry_on_after(&mut self, error: &Error) -> bool {
+        let Error::Replica { label, error } = error else { return false };
+        let member = self
+            .members
+            .iter_mut()
+            .find(|member| member.replica.is_ok() && member.invitee.label() == *label && error.is_passing());
+        member.map(|member| member.replica = Err(Absence::Failed(error.clone()))).is_some()
     }
 
     /// Runs `work` on every present replica at once. One that fails takes no further part.
@@ -176,7 +208,15 @@ impl Meeting {
         let (seen_from, met) = (Machine::here(), now());
         let known = |member: &Member| {
             let Profile { id, name, .. } = member.profile()?;
-            Some(Known { id: *id, name: name.clone(), location: member.location.clone(), seen_from, met })
+            Some(Known {
+                id: *id,
+                name: name.clone(),
+                location: member.location.clone(),
+                seen_from,
+                hearsay: false,
+                displaced: false,
+                met,
+            })
         };
         self.members.iter().filter_map(known).collect()
     }
@@ -195,14 +235,15 @@ impl Meeting {
     }
 
     pub fn into_report(self) -> Report {
-        let replicas = self.members.into_iter().map(|member| ReplicaReport {
+        // Letting go of a remote replica takes a round trip.
+        let replicas = at_once(self.members.into_iter(), |member| ReplicaReport {
             invitee: member.invitee,
             absence: member.replica.err(),
             tally: Tally::of(&member.done),
             problems: member.problems,
         });
         let Self { conflicts, put_back, result: round, bytes, stopped_by, .. } = self;
-        Report { replicas: replicas.collect(), conflicts, put_back, round, bytes, stopped_by }
+        Report { replicas, conflicts, put_back, round, bytes, stopped_by }
     }
 }
 
@@ -221,9 +262,9 @@ pub fn at_once<I: Send, T: Send>(items: impl Iterator<Item = I>, work: impl Fn(I
     })
 }
 
-fn check_overlaps(invitees: &[Invitee], sites: &[Result<Site, replica::Error>]) -> Result<(), Error> {
+fn check_overlaps(invitees: &[Invitee], reached: &[Reached]) -> Result<(), Error> {
     let sites: Vec<(&Invitee, &Site)> =
-        invitees.iter().zip(sites).filter_map(|(invitee, site)| Some((invitee, site.as_ref().ok()?))).collect();
+        invitees.iter().zip(reached).filter_map(|(invitee, reached)| Some((invitee, reached.site.as_ref()?))).collect();
     for (position, (one, outer)) in sites.iter().enumerate() {
         let others = sites.iter().enumerate().filter(|(other, _)| *other != position);
         if let Some((_, (other, inner))) = others.into_iter().find(|(_, (_, inner))| outer.contains(inner)) {

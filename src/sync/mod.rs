@@ -2,6 +2,7 @@
 
 mod archive;
 mod detect;
+mod dial;
 mod error;
 mod invite;
 mod meeting;
@@ -12,6 +13,7 @@ mod simulation;
 mod status;
 mod transfer;
 
+pub use dial::Dialer;
 pub use error::{Absence, Error};
 pub use invite::{Invitee, invite};
 use meeting::Meeting;
@@ -20,7 +22,8 @@ pub use status::{Status, status, verify};
 
 use crate::replica::Care;
 
-/// A round may leave work that another can do at once. This bounds how many follow.
+/// A round may leave work that another can do at once. This bounds how many follow, beside
+/// those that start over because a replica dropped out.
 const MAX_ROUNDS: usize = 4;
 
 #[derive(Clone, Debug, Default)]
@@ -30,7 +33,12 @@ pub struct Options {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Event {
+pub enum Event<'a> {
+    /// Our program was copied to this path in a remote home.
+    Installed {
+        host: &'a str,
+        path: &'a str,
+    },
     Scanning,
     /// This many bytes are about to be staged.
     Transferring(u64),
@@ -38,16 +46,17 @@ pub enum Event {
     Applying,
 }
 
-pub type Observer<'a> = &'a (dyn Fn(Event) + Sync);
+pub type Observer<'a> = &'a (dyn Fn(Event<'_>) + Sync);
 
 /// Makes the replicas identical. An error means that no tree was changed.
-pub fn sync(invitees: &[Invitee], options: &Options, observer: Observer<'_>) -> Result<Report, Error> {
-    let mut meeting = Meeting::open(invitees, options)?;
+pub fn sync(invitees: &[Invitee], options: &Options, dialer: &Dialer, observer: Observer<'_>) -> Result<Report, Error> {
+    let mut meeting = Meeting::open(invitees, options, dialer, observer)?;
     let mut next = Some(round::Agenda { care: Care::Normal, put_back: Vec::new() });
-    for _ in 0..MAX_ROUNDS {
+    for _ in 0..MAX_ROUNDS + invitees.len() {
         let Some(agenda) = next.take().filter(|_| meeting.present().count() >= 2) else { break };
         match round::run(&mut meeting, options, &agenda, observer) {
             Ok(following) => next = following,
+            Err(error) if meeting.carry_on_after(&error) => next = Some(agenda),
             Err(error) if meeting.has_committed() => meeting.stopped_by = Some(error),
             Err(error) => return Err(error),
         }

@@ -6,7 +6,7 @@ use super::{Absence, Error, Event, Observer, Options, archive::Shelves, detect, 
 use crate::{
     history::{History, Note, Round, RoundId},
     plan::{self, Conflict},
-    replica::{self, Care, Commit, Detected, Recording, Replica, now, random},
+    replica::{self, Care, Commit, Detected, Manner, Recording, Replica, now, random},
     tree::{Content, Delta, Path, rules::is_rule_file},
 };
 
@@ -42,14 +42,17 @@ pub fn run(
     let Outcome { result, steps, lacking } = merge(meeting, &mut history, &owed, conflicts, agenda)?;
     drop((history, owed));
 
-    let wanted = meeting.each(|position, replica| replica.prepare(&steps[position], agenda.care));
+    let manner = Manner { care: agenda.care, thrifty: meeting.has_links() };
+    let wanted = meeting.each(|position, replica| replica.prepare(&steps[position], manner));
     let unobtainable = transfer::run(meeting, &steps, wanted, observer);
 
     observer(Event::Applying);
-    let met = meeting.met();
+    let (met, forget) = (meeting.met(), meeting.forget.clone());
     meeting.result = Some(result);
     let applied = meeting.each(|position, replica| {
-        replica.commit(Commit { at: result, rounds: lacking[position].clone(), met: met.clone() }).map(Some)
+        replica
+            .commit(Commit { at: result, rounds: lacking[position].clone(), met: met.clone(), forget: forget.clone() })
+            .map(Some)
     });
     let (mut retry, mut new_rules) = (false, false);
     for ((member, steps), applied) in meeting.members.iter_mut().zip(steps).zip(applied) {
@@ -86,7 +89,8 @@ fn load_history(meeting: &Meeting) -> Result<History, Error> {
     }
     for ((position, replica), (_, at)) in meeting.present().zip(positions) {
         if !history.graph.contains(at) {
-            let extended = replica.lineage().and_then(|lineage| Ok(history.graph.extend(lineage)?));
+            let extended =
+                replica.lineage(&history.graph.landmarks()).and_then(|lineage| Ok(history.graph.extend(lineage)?));
             let complete = extended.and_then(|()| match history.graph.contains(at) {
                 true => Ok(()),
                 false => Err(replica::Error::Damaged(format!("round {at} is missing"))),
@@ -121,9 +125,9 @@ fn record_one(
         return Ok((None, detected.owed.clone(), Vec::new()));
     };
     let recorded = plan::record(&detected.owed, &detected.changes, &mut |paths| replica.look_up(paths))?;
-    // Unsalted, a newcomer that holds what another once started with would pass for a latecomer,
-    // and lose whatever was deleted since.
-    let salt = profile.origins.contains(&profile.at).then(random).transpose()?;
+    // Unsalted, a change that someone else once made to the same tree would pass for that old round,
+    // and be undone by whatever followed it.
+    let salt = Some(random()?);
     let note = Note { author: Some(profile.name.clone()), time: now() };
     let round = (!recorded.delta.is_empty()).then(|| Round::new(vec![profile.at], salt, recorded.delta, note));
     replica.record(Recording { round: round.clone(), owed: recorded.owed.clone() })?;

@@ -1,10 +1,12 @@
-//! Getting content to the replicas that need it: each is read once, checked, and written to all.
+//! Getting content to the replicas that need it: each is read once, from the nearest holder, and goes to all.
 
 use std::{
-    cell::Cell,
     collections::{HashMap, HashSet},
     io,
-    sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    },
 };
 
 use super::{
@@ -12,33 +14,31 @@ use super::{
     meeting::{Meeting, at_once},
 };
 use crate::{
-    replica::{Piece, Replica, Request, Sink, Stream},
-    tree::{Content, Delta, Hash, Path},
+    replica::{Distance, LARGE, Piece, Replica, Request, Signature, Source},
+    tree::{Change, Content, Delta, Hash, Path},
 };
 
-const PIECE: usize = 256 * 1024;
 /// A file with many duplicates has as many sources. After this many, a search takes over.
 const MAX_ATTEMPTS: usize = 8;
 
-thread_local!(static BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
-
 /// A replica's position, and the position of one of its steps.
-type StepOf = (u32, u32);
+type Target = (u32, u32);
 
-/// One content, and everywhere that it is needed.
+/// One content, and everywhere that it is needed over one basis.
 struct Parcel<'a> {
-    targets: &'a [StepOf],
+    targets: &'a [Target],
     delivered: AtomicBool,
 }
 
 struct Transfer<'a> {
     steps: &'a [Delta],
     parcels: Vec<Parcel<'a>>,
+    bases: HashMap<Target, Arc<Signature>>,
     observer: Observer<'a>,
     bytes: AtomicU64,
 }
 
-/// For each replica, the parcels that it is asked for, and where it has them.
+/// For each replica, the parcels that it is asked for, and the requests for them.
 type Orders = Vec<(Vec<usize>, Vec<Request>)>;
 
 /// Stages the `wanted` steps of each replica. Returns the versions that nobody here holds.
@@ -48,27 +48,29 @@ pub fn run(
     wanted: Vec<Vec<usize>>,
     observer: Observer<'_>,
 ) -> Vec<(Path, Content)> {
-    let mut targets: Vec<StepOf> = (0..)
+    let content = |&(member, step): &Target| steps[member as usize].get(step as usize)?.after.regular();
+    let mut targets: Vec<Target> = (0..)
         .zip(wanted)
         .flat_map(|(member, steps)| steps.into_iter().map(move |step| (member, step as u32)))
         .collect();
-    let content = |&(member, step): &StepOf| steps[member as usize][step as usize].after.regular();
-    targets.retain(|&(member, step)| {
-        steps[member as usize].get(step as usize).is_some_and(|step| step.after.regular().is_some())
-    });
+    targets.retain(|target| content(target).is_some());
     if targets.is_empty() {
         return Vec::new();
     }
     observer(Event::Transferring(
         targets.iter().filter_map(content).map(|(_, size)| size).fold(0, u64::saturating_add),
     ));
-    targets.sort_by_cached_key(|target| content(target).map(|(hash, _)| hash.0.first_chunk::<8>().copied()));
-    let groups = targets.chunk_by(|a, b| content(a) == content(b));
+    let bases = signatures(meeting, steps, &targets);
+    let basis = |target: &Target| bases.get(target).map(Arc::as_ptr);
+    targets.sort_by_cached_key(|target| {
+        (content(target).map(|(hash, _)| hash.0.first_chunk::<8>().copied()), basis(target))
+    });
+    let groups = targets.chunk_by(|a, b| content(a) == content(b) && basis(a) == basis(b));
     let mut parcels: Vec<Parcel<'_>> =
         groups.map(|targets| Parcel { targets, delivered: AtomicBool::new(false) }).collect();
     // In path order, each thread works through whole directories.
     parcels.sort_unstable_by_key(|parcel| parcel.targets[0]);
-    let transfer = Transfer { steps, parcels, observer, bytes: AtomicU64::new(0) };
+    let transfer = Transfer { steps, parcels, bases, observer, bytes: AtomicU64::new(0) };
 
     let mut held = transfer.fetch_from_trees(meeting);
     held.extend(transfer.search(meeting));
@@ -77,32 +79,78 @@ pub fn run(
         .undelivered()
         .filter(|parcel| !held.contains(parcel))
         .flat_map(|parcel| transfer.parcels[parcel].targets);
-    let lost: HashSet<(Path, Content)> = lost.filter_map(|target| transfer.version(target)).collect();
+    let lost: HashSet<(Path, Content)> = lost
+        .map(|target| transfer.step(target))
+        .filter_map(|step| Some((step.path.clone(), step.after.content()?.clone())))
+        .collect();
     lost.into_iter().collect()
 }
 
+/// What each target has already of a large file that must cross a link. Equal signatures are one value.
+fn signatures(meeting: &mut Meeting, steps: &[Delta], targets: &[Target]) -> HashMap<Target, Arc<Signature>> {
+    let near: Vec<usize> = meeting
+        .present()
+        .filter(|(_, replica)| replica.distance() == Distance::Near)
+        .map(|(member, _)| member)
+        .collect();
+    let mut asked: Vec<Vec<usize>> = vec![Vec::new(); steps.len()];
+    for (member, step) in
+        targets.iter().filter(|_| meeting.has_links()).map(|&(member, step)| (member as usize, step as usize))
+    {
+        let Change { path, after, .. } = &steps[member][step];
+        let stays_near = || near.contains(&member) && near.iter().any(|&holder| steps[holder].at(path).is_none());
+        asked[member].extend(after.regular().is_some_and(|(_, size)| size >= LARGE && !stays_near()).then_some(step));
+    }
+    if asked.iter().all(Vec::is_empty) {
+        return HashMap::new();
+    }
+    let signed =
+        meeting.each(
+            |member, replica| {
+                if asked[member].is_empty() { Ok(Vec::new()) } else { replica.signatures(&asked[member]) }
+            },
+        );
+    let (mut distinct, mut bases) = (HashSet::<Arc<Signature>>::new(), HashMap::new());
+    for ((member, steps), signatures) in (0..).zip(asked).zip(signed) {
+        for (step, signature) in
+            steps.into_iter().zip(signatures).filter_map(|(step, signature)| Some((step, Arc::new(signature?))))
+        {
+            distinct.insert(signature.clone());
+            bases.extend(distinct.get(&signature).map(|shared| ((member, step as u32), shared.clone())));
+        }
+    }
+    bases
+}
+
 impl Transfer<'_> {
-    fn version(&self, &(member, step): &StepOf) -> Option<(Path, Content)> {
-        let step = &self.steps[member as usize][step as usize];
-        Some((step.path.clone(), step.after.content()?.clone()))
+    fn step(&self, &(member, step): &Target) -> &Change {
+        &self.steps[member as usize][step as usize]
     }
 
     fn content(&self, parcel: usize) -> (Hash, u64) {
-        let (member, step) = self.parcels[parcel].targets[0];
-        self.steps[member as usize][step as usize].after.regular().expect("only regular files are targets")
+        self.step(&self.parcels[parcel].targets[0]).after.regular().expect("only regular files are targets")
+    }
+
+    fn request(&self, parcel: usize, path: Path) -> Request {
+        let (hash, size) = self.content(parcel);
+        Request { hash, size, path, basis: self.bases.get(&self.parcels[parcel].targets[0]).cloned() }
+    }
+
+    fn is_delivered(&self, parcel: usize) -> bool {
+        self.parcels[parcel].delivered.load(Relaxed)
     }
 
     fn undelivered(&self) -> impl Iterator<Item = usize> {
-        (0..self.parcels.len()).filter(|&parcel| !self.parcels[parcel].delivered.load(Relaxed))
+        (0..self.parcels.len()).filter(|&parcel| !self.is_delivered(parcel))
     }
 
     /// The steps alone tell where most content is: at a path that is about to change, or at its own
     /// path on a replica that has no step there. Returns the undelivered parcels that had a source.
     fn fetch_from_trees(&self, meeting: &mut Meeting) -> HashSet<usize> {
+        let everyone = replicas(meeting);
         for parcel in self.undelivered().filter(|&parcel| self.content(parcel).1 == 0) {
-            let replicas = replicas(meeting);
-            Courier { transfer: self, replicas: &replicas, parcels: &[parcel] }
-                .take(0, Stream { reader: &mut io::empty(), sparse: false, file: None });
+            let nothing = Source { reader: &mut io::empty(), sparse: false, file: None };
+            nothing.pour(&self.request(parcel, Path::root()), &mut |piece| self.relay(&everyone, parcel, piece));
         }
         let mut outgoing: HashMap<Hash, Vec<(usize, &Path)>> = HashMap::new();
         for (member, steps) in self.steps.iter().enumerate() {
@@ -112,34 +160,32 @@ impl Transfer<'_> {
         }
         let mut tried: HashSet<(usize, usize, Path)> = HashSet::new();
         for _ in 0..MAX_ATTEMPTS {
-            let present: Vec<usize> = meeting.present().map(|(position, _)| position).collect();
+            let nearest_first: Vec<usize> = meeting.present().map(|(position, _)| position).collect();
             let mut orders: Orders = vec![Default::default(); self.steps.len()];
             for parcel in self.undelivered() {
-                let (hash, size) = self.content(parcel);
-                let paths = self.parcels[parcel]
-                    .targets
-                    .iter()
-                    .map(|&(member, step)| &self.steps[member as usize][step as usize].path);
-                let in_place = paths.flat_map(|path| present.iter().map(move |&member| (member, path)));
-                let in_place = in_place.filter(|&(member, path)| self.steps[member].at(path).is_none());
-                let mut sources = outgoing.get(&hash).into_iter().flatten().copied().chain(in_place);
-                let untried = |&(member, path): &(usize, &Path)| {
-                    present.contains(&member) && !tried.contains(&(parcel, member, path.clone()))
+                let leaving = outgoing.get(&self.content(parcel).0).map_or(&[][..], Vec::as_slice);
+                let paths_on = |member: usize| {
+                    let in_place =
+                        self.parcels[parcel].targets.iter().take(MAX_ATTEMPTS).map(|target| &self.step(target).path);
+                    let leaving = leaving.iter().filter(move |(holder, _)| *holder == member).map(|(_, path)| *path);
+                    leaving
+                        .chain(in_place.filter(move |path| self.steps[member].at(path).is_none()))
+                        .map(move |path| (member, path))
                 };
-                if let Some((member, path)) = sources.find(untried) {
+                let untried = |&(member, path): &(usize, &Path)| {
+                    tried.is_empty() || !tried.contains(&(parcel, member, path.clone()))
+                };
+                if let Some((member, path)) = nearest_first.iter().copied().flat_map(paths_on).find(untried) {
                     orders[member].0.push(parcel);
-                    orders[member].1.push(Request { hash, size, path: Some(path.clone()) });
+                    orders[member].1.push(self.request(parcel, path.clone()));
                 }
             }
             if !self.place(meeting, &orders) {
                 break;
             }
             for (member, (parcels, requests)) in orders.into_iter().enumerate() {
-                let failed = parcels
-                    .into_iter()
-                    .zip(requests)
-                    .filter(|(parcel, _)| !self.parcels[*parcel].delivered.load(Relaxed));
-                tried.extend(failed.filter_map(|(parcel, request)| Some((parcel, member, request.path?))));
+                let failed = parcels.into_iter().zip(requests).filter(|(parcel, _)| !self.is_delivered(*parcel));
+                tried.extend(failed.map(|(parcel, request)| (parcel, member, request.path)));
             }
         }
         tried.into_iter().map(|(parcel, ..)| parcel).collect()
@@ -152,19 +198,13 @@ impl Transfer<'_> {
             return missing;
         }
         let hashes: Vec<Hash> = missing.iter().map(|&parcel| self.content(parcel).0).collect();
-        let mut held = Vec::new();
-        for (member, found) in meeting.each(|_, replica| replica.find(&hashes)).into_iter().enumerate() {
+        let (found, mut held) = (meeting.each(|_, replica| replica.find(&hashes)), Vec::new());
+        for member in meeting.present().map(|(position, _)| position).collect::<Vec<_>>() {
             let mut orders: Orders = vec![Default::default(); self.steps.len()];
-            for (&parcel, _) in missing
-                .iter()
-                .zip(found)
-                .filter(|&(&parcel, found)| found && !self.parcels[parcel].delivered.load(Relaxed))
-            {
-                let (hash, size) = self.content(parcel);
-                orders[member].0.push(parcel);
-                orders[member].1.push(Request { hash, size, path: None });
-                held.push(parcel);
-            }
+            let offered =
+                missing.iter().zip(&found[member]).filter(|&(&parcel, &found)| found && !self.is_delivered(parcel));
+            orders[member] = offered.map(|(&parcel, _)| (parcel, self.request(parcel, Path::root()))).unzip();
+            held.extend(&orders[member].0);
             self.place(meeting, &orders);
         }
         held
@@ -172,11 +212,13 @@ impl Transfer<'_> {
 
     /// Has every replica send what it is asked for. Returns whether any was asked.
     fn place(&self, meeting: &mut Meeting, orders: &Orders) -> bool {
-        let replicas = replicas(meeting);
+        let everyone = replicas(meeting);
         let senders = orders.iter().enumerate().filter(|(_, (parcels, _))| !parcels.is_empty());
         let results = at_once(senders, |(member, (parcels, requests))| {
-            let courier = Courier { transfer: self, replicas: &replicas, parcels };
-            (member, replicas[member].map_or(Ok(()), |replica| replica.send(requests, &courier)))
+            let sink = |request: usize, piece: &Piece<'_>| {
+                parcels.get(request).into_iter().for_each(|&parcel| self.relay(&everyone, parcel, piece))
+            };
+            (member, everyone[member].map_or(Ok(()), |replica| replica.send(requests, &sink)))
         });
         let asked = !results.is_empty();
         for (member, error) in results.into_iter().filter_map(|(member, result)| Some((member, result.err()?))) {
@@ -184,44 +226,21 @@ impl Transfer<'_> {
         }
         asked
     }
+
+    fn relay(&self, everyone: &[Option<&dyn Replica>], parcel: usize, piece: &Piece<'_>) {
+        let (Parcel { targets, delivered }, length) =
+            (&self.parcels[parcel], piece.data.length().min(self.content(parcel).1));
+        for own in targets.chunk_by(|a, b| a.0 == b.0) {
+            let steps: Vec<usize> = own.iter().map(|&(_, step)| step as usize).collect();
+            everyone[own[0].0 as usize].inspect(|replica| replica.receive(&steps, piece));
+        }
+        let written = length.saturating_mul(targets.len() as u64);
+        self.bytes.fetch_add(written, Relaxed);
+        (self.observer)(Event::Transferred(written));
+        delivered.fetch_or(piece.last, Relaxed);
+    }
 }
 
 fn replicas(meeting: &Meeting) -> Vec<Option<&dyn Replica>> {
     meeting.members.iter().map(|member| member.replica.as_deref().ok()).collect()
-}
-
-/// Takes what one replica sends to all that need it.
-struct Courier<'a> {
-    transfer: &'a Transfer<'a>,
-    replicas: &'a [Option<&'a dyn Replica>],
-    parcels: &'a [usize],
-}
-
-impl Sink for Courier<'_> {
-    fn take(&self, request: usize, stream: Stream<'_>) {
-        let Some(&position) = self.parcels.get(request) else { return };
-        let (parcel, (hash, size)) = (&self.transfer.parcels[position], self.transfer.content(position));
-        let (mut buffer, mut hasher) = (BUFFER.take(), blake3::Hasher::new());
-        buffer.resize(PIECE, 0);
-        while !parcel.delivered.load(Relaxed) {
-            let offset = hasher.count();
-            let bytes = &mut buffer[..(size - offset).min(PIECE as u64) as usize];
-            if stream.reader.read_exact(bytes).is_err() {
-                break;
-            }
-            let last = hasher.update(bytes).count() == size;
-            if last && Hash::from(hasher.finalize()) != hash {
-                break;
-            }
-            let piece = Piece { offset, bytes, last, sparse: stream.sparse, file: stream.file };
-            for &(member, step) in parcel.targets {
-                self.replicas[member as usize].inspect(|replica| replica.receive(step as usize, &piece));
-            }
-            let written = (piece.bytes.len() * parcel.targets.len()) as u64;
-            self.transfer.bytes.fetch_add(written, Relaxed);
-            (self.transfer.observer)(Event::Transferred(written));
-            parcel.delivered.store(last, Relaxed);
-        }
-        BUFFER.set(buffer);
-    }
 }

@@ -13,11 +13,10 @@ use std::{
 
 use rustix::fs::{FileType, Mode, OFlags};
 
-use crate::harness::World;
+use crate::harness::{World, conformance};
 
 const ABC: &str = "A B C";
 
-#[test]
 fn a_rewrite_of_equal_length_with_its_mtime_put_back_spreads() {
     let w = World::synced(ABC, &[("f", "00"), ("d/f", "00")]);
     for (round, replica) in (10..).zip(["B", "A", "C", "C", "A", "B"]) {
@@ -33,7 +32,6 @@ fn a_rewrite_of_equal_length_with_its_mtime_put_back_spreads() {
     }
 }
 
-#[test]
 fn modes_mtimes_symlinks_and_empty_things_travel() {
     let w = World::new();
     let files = [("d", "/"), ("d/empty", "/"), ("d/link", "-> ../run"), ("run", "#!"), ("zero", "")];
@@ -52,14 +50,12 @@ fn modes_mtimes_symlinks_and_empty_things_travel() {
     assert_eq!([w.mode("A/run"), w.mode("A/d")], [0o400, 0o700]);
 }
 
-#[test]
 fn a_new_mtime_alone_is_no_change() {
     let w = World::synced(ABC, &[("f", "same")]);
     w.put_at("A/f", "same", 1000);
     w.sync(ABC).says("Nothing to do");
 }
 
-#[test]
 fn what_is_moved_is_renamed_and_not_copied() {
     let w = World::synced(ABC, &[("f", "1"), ("d/e/g", "2"), ("p/same", "3"), ("p/edited", "4")]);
     let inodes = |paths: [&str; 4]| paths.map(|path| w.stat(&format!("B/{path}")).ino());
@@ -76,7 +72,6 @@ fn what_is_moved_is_renamed_and_not_copied() {
     assert_eq!((w.mode("B/new/deep/f"), w.kept("B")), (0o700, vec!["4".to_owned()]));
 }
 
-#[test]
 fn files_can_swap_names_and_move_into_their_own_place() {
     let w = World::synced(ABC, &[("a", "1"), ("b", "2"), ("x", "3"), ("d/f", "4")]);
     for (from, to) in [("a", "t"), ("b", "a"), ("t", "b"), ("x", "t"), ("d/f", "u")] {
@@ -90,7 +85,6 @@ fn files_can_swap_names_and_move_into_their_own_place() {
     w.expect(ABC, &[("a", "2"), ("b", "1"), ("x", "/"), ("x/x", "3"), ("d", "4")]);
 }
 
-#[test]
 fn what_is_replaced_or_deleted_is_kept_under_its_own_path() {
     let w = World::synced(ABC, &[("d/edited", "old"), ("d/deleted", "gone"), ("link", "-> d")]);
     w.put("A/d/edited", "new");
@@ -101,7 +95,6 @@ fn what_is_replaced_or_deleted_is_kept_under_its_own_path() {
     assert!(w.tree("B/.refluent/kept").iter().any(|(path, text)| path.ends_with("/d/edited") && text == "old"));
 }
 
-#[test]
 fn a_file_of_many_pieces_arrives_whole_under_every_name() {
     let w = World::new();
     let text: String = (0..400_000).map(|n| format!("{n}\n")).collect();
@@ -113,7 +106,6 @@ fn a_file_of_many_pieces_arrives_whole_under_every_name() {
     assert!(w.read("C/d/again") == text && w.mode("B/big") == 0o444);
 }
 
-#[test]
 fn extreme_mtimes_are_synced_and_stable() {
     let (w, year) = (World::new(), Duration::from_secs(365 * 86_400));
     let times = [
@@ -130,7 +122,6 @@ fn extreme_mtimes_are_synced_and_stable() {
     times.iter().for_each(|(name, time)| assert_eq!(w.stat(&format!("C/{name}")).modified().unwrap(), *time));
 }
 
-#[test]
 fn a_directory_replaced_by_a_symlink_is_not_deleted_through_it() {
     let w = World::synced(ABC, &[("p/f", "in p"), ("q/f", "in q")]);
     w.remove("A/p");
@@ -139,7 +130,6 @@ fn a_directory_replaced_by_a_symlink_is_not_deleted_through_it() {
     w.expect(ABC, &[("p", "-> q"), ("q", "/"), ("q/f", "in q")]);
 }
 
-#[test]
 fn absolute_dangling_and_looping_symlinks_are_copied_as_links() {
     let links = [("absolute", "-> /etc"), ("dangling", "-> nowhere"), ("loop", "-> loop"), ("up", "-> ..")];
     World::synced(ABC, &links).expect(ABC, &links);
@@ -158,10 +148,9 @@ fn sockets_and_pipes_are_skipped_and_never_read_as_deletes() {
     w.expect("B C", &[("f", "edit"), ("was-a-file", "1")]);
     assert_eq!(w.sync(ABC).stdout, "Nothing to do: 3 replicas are in sync (3 special files skipped).\n");
     w.put("B/pipe", "a file here");
-    w.run("sync A B").exits(1).says("A: pipe: something that is not synced is in the way");
+    w.run("sync A B").exits(1).says("A: pipe: a special or ignored file here");
 }
 
-#[test]
 fn a_chmod_here_and_an_edit_there_both_survive() {
     let w = World::synced(ABC, &[("f", "0")]);
     w.chmod("A/f", 0o644);
@@ -174,7 +163,6 @@ fn a_chmod_here_and_an_edit_there_both_survive() {
     assert_eq!(["A/f", "B/f", "C/f"].map(|path| w.mode(path)), [0o740; 3]);
 }
 
-#[test]
 fn with_no_base_owner_bits_are_united_and_the_others_intersected() {
     let w = World::new();
     for (path, mode) in [("A/f", 0o564), ("B/f", 0o641)] {
@@ -185,7 +173,6 @@ fn with_no_base_owner_bits_are_united_and_the_others_intersected() {
     assert_eq!(["A/f", "B/f", "C/f"].map(|path| w.mode(path)), [0o740; 3]);
 }
 
-#[test]
 fn a_directory_is_not_opened_up_over_a_secret_that_the_opener_has_not_seen() {
     let w = World::synced(ABC, &[("d", "/")]);
     w.chmod("A/d", 0o700);
@@ -199,7 +186,6 @@ fn a_directory_is_not_opened_up_over_a_secret_that_the_opener_has_not_seen() {
     assert_eq!(w.mode("B/d"), 0o755);
 }
 
-#[test]
 fn hard_links_stay_linked_through_edits_and_can_be_made_and_broken() {
     let w = World::new();
     let linked = |one: &str, other: &str| {
@@ -227,7 +213,6 @@ fn hard_links_stay_linked_through_edits_and_can_be_made_and_broken() {
     assert_eq!([w.mode("A/e/x"), w.mode("A/z")], [0o600, w.mode("B/z")]);
 }
 
-#[test]
 fn a_kept_version_does_not_change_through_a_link_outside_the_folder() {
     let w = World::synced("A B", &[("f", "old")]);
     fs::hard_link(w.path("B/f"), w.path("outside")).unwrap();
@@ -264,7 +249,6 @@ fn odd_names_arrive_byte_for_byte_and_are_printed_escaped() {
     assert_eq!(w.converged(ABC).len(), 8);
 }
 
-#[test]
 fn a_name_of_the_greatest_length_can_be_created_edited_fought_over_and_deleted() {
     let name = "€".repeat(85);
     let (w, on) = (World::synced(ABC, &[(&name, "0")]), |replica: &str| format!("{replica}/{name}"));
@@ -278,7 +262,6 @@ fn a_name_of_the_greatest_length_can_be_created_edited_fought_over_and_deleted()
     w.expect(ABC, &[(&format!("{}.conflict-TAG", "€".repeat(79)), "loser")]);
 }
 
-#[test]
 fn one_name_in_two_normal_forms_is_two_files() {
     let w = World::synced(ABC, &[]);
     w.put("A/caf\u{e9}", "composed");
@@ -287,7 +270,6 @@ fn one_name_in_two_normal_forms_is_two_files() {
     w.expect(ABC, &[("caf\u{e9}", "composed"), ("cafe\u{301}", "decomposed")]);
 }
 
-#[test]
 fn paths_longer_than_the_system_s_limit_are_synced() {
     let (w, name) = (World::synced("A B", &[("stays", "0")]), "d".repeat(200));
     let bottom = |root: &str, create: bool| {
@@ -309,3 +291,24 @@ fn paths_longer_than_the_system_s_limit_are_synced() {
     w.sync("A B");
     w.expect("A B", &[("stays", "0")]);
 }
+
+conformance![
+    a_rewrite_of_equal_length_with_its_mtime_put_back_spreads,
+    modes_mtimes_symlinks_and_empty_things_travel,
+    a_new_mtime_alone_is_no_change,
+    what_is_moved_is_renamed_and_not_copied,
+    what_is_replaced_or_deleted_is_kept_under_its_own_path,
+    a_file_of_many_pieces_arrives_whole_under_every_name,
+    extreme_mtimes_are_synced_and_stable,
+    a_directory_replaced_by_a_symlink_is_not_deleted_through_it,
+    absolute_dangling_and_looping_symlinks_are_copied_as_links,
+    a_chmod_here_and_an_edit_there_both_survive,
+    with_no_base_owner_bits_are_united_and_the_others_intersected,
+    a_directory_is_not_opened_up_over_a_secret_that_the_opener_has_not_seen,
+    hard_links_stay_linked_through_edits_and_can_be_made_and_broken,
+    a_kept_version_does_not_change_through_a_link_outside_the_folder,
+    a_name_of_the_greatest_length_can_be_created_edited_fought_over_and_deleted,
+    one_name_in_two_normal_forms_is_two_files,
+    paths_longer_than_the_system_s_limit_are_synced,
+    files_can_swap_names_and_move_into_their_own_place,
+];

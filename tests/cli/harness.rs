@@ -16,6 +16,39 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_refluent");
 /// Paths and what is there: a file's text, `/` for a directory, `-> TARGET` for a symlink.
 pub type Tree = BTreeMap<String, String>;
 
+/// How a conformance scenario's replicas are reached.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    Local,
+    /// All but A are behind a stand-in for ssh.
+    Remote,
+}
+
+thread_local!(pub static REACH: std::cell::Cell<Reach> = const { std::cell::Cell::new(Reach::Local) });
+
+/// Makes a test of each scenario for each kind of replica.
+macro_rules! conformance {
+    ($($scenario:ident),* $(,)?) => {
+        conformance!(local: Local, $($scenario)*);
+        conformance!(remote: Remote, $($scenario)*);
+    };
+    ($module:ident: $reach:ident, $($scenario:ident)*) => {
+        mod $module {
+            $(#[test]
+            fn $scenario() {
+                $crate::harness::REACH.set($crate::harness::Reach::$reach);
+                super::$scenario();
+            })*
+        }
+    };
+}
+pub(crate) use conformance;
+
+/// Runs the remote command here, with the world as the home directory. `$REMOTE` is that command.
+pub fn stand_in(script: &str) -> String {
+    format!(r#"sh -c 'shift $(($# - 1)); export HOME="$PWD" REMOTE="$1"; {script}' ssh"#)
+}
+
 pub struct World {
     dir: TempDir,
 }
@@ -109,7 +142,13 @@ impl World {
     /// The binary with these space-separated arguments.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(BINARY);
-        command.args(arguments.split_whitespace()).current_dir(self.path("")).env("TZ", "UTC");
+        let remote = REACH.get() == Reach::Remote && arguments.starts_with("sync");
+        let place =
+            |word: &str| if remote && ["B", "C", "D"].contains(&word) { format!("host:{word}") } else { word.into() };
+        command.args(arguments.split_whitespace().map(place)).current_dir(self.path("")).env("TZ", "UTC");
+        if remote {
+            command.args(["--ssh", &stand_in(r#"exec sh -c "$REMOTE""#), "--remote-binary", BINARY]);
+        }
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

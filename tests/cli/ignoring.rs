@@ -186,3 +186,12 @@ fn a_bad_rule_or_settings_file_is_refused_with_its_line_and_nothing_changes() {
     });
     insta::assert_snapshot!(messages.join("\n"));
 }
+
+#[test]
+fn an_ignored_directory_in_the_way_of_a_synced_file_is_reported() {
+    let w = World::synced("A B", &[(".refluentignore", "build/")]);
+    w.put("B/build/output", "1");
+    w.put("A/build", "a script");
+    w.run("sync A B").exits(1).says("B: build: a special or ignored file here");
+    assert_eq!(w.read("B/build/output"), "1");
+}

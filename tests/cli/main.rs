@@ -8,6 +8,7 @@ mod interruptions;
 mod merging;
 mod output;
 mod random;
+mod remote;
 mod roots;
 mod state;
 mod system;

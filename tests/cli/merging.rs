@@ -1,10 +1,9 @@
-//! What merging gives, whoever meets whom.
+//! What merging gives, whoever meets whom, and whatever kind of replica they are.
 
-use crate::harness::World;
+use crate::harness::{World, conformance};
 
 const ABC: &str = "A B C";
 
-#[test]
 fn a_new_file_survives_the_deletion_of_its_directory() {
     let w = World::synced(ABC, &[("d/old", "old")]);
     w.remove("A/d");
@@ -14,7 +13,6 @@ fn a_new_file_survives_the_deletion_of_its_directory() {
     assert_eq!(w.kept("C"), ["old"]);
 }
 
-#[test]
 fn an_edit_beats_a_delete() {
     let w = World::synced(ABC, &[("f", "old")]);
     w.remove("A/f");
@@ -23,7 +21,6 @@ fn an_edit_beats_a_delete() {
     w.expect(ABC, &[("f", "edit")]);
 }
 
-#[test]
 fn three_versions_give_two_copies() {
     let w = World::synced(ABC, &[("f", "old")]);
     w.put_at("A/f", "a", 1000);
@@ -33,7 +30,6 @@ fn three_versions_give_two_copies() {
     w.expect(ABC, &[("f", "b"), ("f.conflict-TAG", "a"), ("f.conflict-TAG", "c")]);
 }
 
-#[test]
 fn two_versions_give_one_copy_in_whatever_order_replicas_meet() {
     for meetings in [&[ABC][..], &["A B", "B C"], &["A C", "A B"], &["B C", "C A"], &["A B", "A C", "B C"]] {
         for time_on_a in [1000, 2500, 4000] {
@@ -48,7 +44,6 @@ fn two_versions_give_one_copy_in_whatever_order_replicas_meet() {
     }
 }
 
-#[test]
 fn a_directory_keeps_the_name_against_a_file() {
     let w = World::synced(ABC, &[("x", "old"), ("d/old", "older"), ("stays", "s")]);
     w.remove("A/x");
@@ -62,7 +57,6 @@ fn a_directory_keeps_the_name_against_a_file() {
     w.expect(ABC, &[&x[..], &[("d", "/"), ("d/new", "new"), ("d.conflict-TAG", "file"), ("stays", "s")]].concat());
 }
 
-#[test]
 fn the_same_creation_twice_is_no_conflict_and_can_be_deleted() {
     let w = World::synced(ABC, &[]);
     w.put_at("A/f", "same", 1000);
@@ -73,7 +67,6 @@ fn the_same_creation_twice_is_no_conflict_and_can_be_deleted() {
     w.expect(ABC, &[]);
 }
 
-#[test]
 fn changes_that_go_round_a_ring_never_conflict() {
     let w = World::synced(ABC, &[("f", "0")]);
     let ring = [("A", "A B"), ("B", "B C"), ("C", "C A")];
@@ -87,7 +80,6 @@ fn changes_that_go_round_a_ring_never_conflict() {
     w.expect(ABC, &[]);
 }
 
-#[test]
 fn a_latecomer_catches_up_in_one_round() {
     let w = World::synced(ABC, &[("both", "0"), ("theirs", "0"), ("mine", "0"), ("gone", "0")]);
     w.remove("B/gone");
@@ -102,7 +94,6 @@ fn a_latecomer_catches_up_in_one_round() {
     w.expect(ABC, &[("both", "3"), ("both.conflict-TAG", "late"), ("theirs", "3"), ("mine", "c")]);
 }
 
-#[test]
 fn groups_that_synced_apart_come_together() {
     let all = "A B C D";
     let w = World::synced(all, &[("A", "0"), ("B", "0"), ("C", "0"), ("D", "0")]);
@@ -114,7 +105,6 @@ fn groups_that_synced_apart_come_together() {
     w.expect(all, &[("A", "2"), ("B", "1"), ("C", "2"), ("D", "1")]);
 }
 
-#[test]
 fn content_with_an_old_date_spreads() {
     let w = World::synced(ABC, &[("f", "recent")]);
     w.put_at("A/f", "from last year", 1_000_000_000);
@@ -123,7 +113,6 @@ fn content_with_an_old_date_spreads() {
     assert_eq!(w.stat("C/f").modified().unwrap(), w.stat("A/f").modified().unwrap());
 }
 
-#[test]
 fn a_replica_restored_from_a_backup_catches_up() {
     let w = World::synced(ABC, &[("f", "0"), ("gone", "0")]);
     w.copy("A", "backup");
@@ -140,7 +129,6 @@ fn a_replica_restored_from_a_backup_catches_up() {
     w.expect(ABC, &[("f", "2"), ("new", "1"), ("after", "3")]);
 }
 
-#[test]
 fn filled_folders_with_no_state_give_their_union() {
     let w = World::new();
     for (time, replica) in (1000..).zip(["A", "B", "C"]) {
@@ -156,7 +144,6 @@ fn filled_folders_with_no_state_give_their_union() {
     );
 }
 
-#[test]
 fn names_that_sort_between_a_directory_and_its_children_are_kept_apart() {
     let w = World::synced(ABC, &[("a/old", "0"), ("a.b", "0"), ("a-b/y", "0"), ("a b", "0")]);
     w.remove("A/a");
@@ -169,7 +156,6 @@ fn names_that_sort_between_a_directory_and_its_children_are_kept_apart() {
     w.expect(ABC, &[("a", "/"), ("a/x", "2"), ("a b", "1"), ("a.b", "3"), ("a-b", "4")]);
 }
 
-#[test]
 fn conflicts_on_a_conflict_copy_keep_every_version_and_do_not_grow_the_name() {
     let w = World::synced(ABC, &[("f.txt", "0")]);
     let (mut target, mut expected) = ("f.txt".to_owned(), Vec::new());
@@ -184,7 +170,6 @@ fn conflicts_on_a_conflict_copy_keep_every_version_and_do_not_grow_the_name() {
     w.expect(ABC, &expected.iter().map(|(path, text)| (*path, text.as_str())).collect::<Vec<_>>());
 }
 
-#[test]
 fn a_conflict_copy_displaces_no_file_that_has_its_name() {
     let w = World::synced(ABC, &[("f", "0")]);
     let conflict = |winner: &str| {
@@ -200,7 +185,6 @@ fn a_conflict_copy_displaces_no_file_that_has_its_name() {
     w.expect(ABC, &[("f", "second"), ("f.conflict-TAG", "edited copy"), ("f.conflict-TAG", "loser")]);
 }
 
-#[test]
 fn groups_that_settle_one_conflict_apart_agree() {
     let all = "A B C D";
     let w = World::synced(all, &[("f", "0")]);
@@ -212,7 +196,6 @@ fn groups_that_settle_one_conflict_apart_agree() {
     w.expect(all, &[("f", "after"), ("f.conflict-TAG", "c")]);
 }
 
-#[test]
 fn a_newcomer_that_holds_what_the_others_began_with_loses_nothing() {
     let w = World::new();
     w.put("A/f", "first");
@@ -224,7 +207,6 @@ fn a_newcomer_that_holds_what_the_others_began_with_loses_nothing() {
     w.expect(ABC, &[("f", "first")]);
 }
 
-#[test]
 fn a_conflict_copy_elsewhere_does_not_hold_up_an_edit_of_the_same_content() {
     let w = World::synced(ABC, &[("a", "file"), ("f", "twin")]);
     w.remove("A/a");
@@ -233,3 +215,36 @@ fn a_conflict_copy_elsewhere_does_not_hold_up_an_edit_of_the_same_content() {
     w.sync(ABC);
     w.expect(ABC, &[("a", "/"), ("a/x.conflict-TAG", "twin"), ("f", "edit")]);
 }
+
+fn a_change_that_another_replica_once_made_and_undid_is_still_new() {
+    let w = World::synced(ABC, &[]);
+    w.put_at("A/f", "same", 1000);
+    w.sync("A C");
+    w.remove("A/f");
+    w.sync("A C");
+    w.put_at("B/f", "same", 1000);
+    w.sync(ABC);
+    w.expect(ABC, &[("f", "same")]);
+}
+
+conformance![
+    a_new_file_survives_the_deletion_of_its_directory,
+    an_edit_beats_a_delete,
+    three_versions_give_two_copies,
+    two_versions_give_one_copy_in_whatever_order_replicas_meet,
+    a_directory_keeps_the_name_against_a_file,
+    the_same_creation_twice_is_no_conflict_and_can_be_deleted,
+    changes_that_go_round_a_ring_never_conflict,
+    a_latecomer_catches_up_in_one_round,
+    groups_that_synced_apart_come_together,
+    content_with_an_old_date_spreads,
+    a_replica_restored_from_a_backup_catches_up,
+    filled_folders_with_no_state_give_their_union,
+    names_that_sort_between_a_directory_and_its_children_are_kept_apart,
+    conflicts_on_a_conflict_copy_keep_every_version_and_do_not_grow_the_name,
+    a_conflict_copy_displaces_no_file_that_has_its_name,
+    groups_that_settle_one_conflict_apart_agree,
+    a_newcomer_that_holds_what_the_others_began_with_loses_nothing,
+    a_conflict_copy_elsewhere_does_not_hold_up_an_edit_of_the_same_content,
+    a_change_that_another_replica_once_made_and_undid_is_still_new,
+];

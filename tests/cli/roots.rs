@@ -237,3 +237,26 @@ fn a_replica_of_another_set_inside_this_one_keeps_its_state_to_itself() {
     w.sync(ABC).says("Nothing to do");
     w.expect("B C", FILES);
 }
+
+#[test]
+fn a_hard_linked_copy_of_a_replica_gets_state_of_its_own() {
+    let w = World::synced("A B", FILES);
+    assert!(std::process::Command::new("cp").arg("-al").args([w.path("A"), w.path("C")]).status().unwrap().success());
+    w.put("A/new", "3");
+    ["A B", "B C", ABC].iter().for_each(|replicas| drop(w.sync(replicas)));
+    w.expect(ABC, &[("f", "1"), ("g", "2"), ("new", "3")]);
+}
+
+#[test]
+fn a_disk_that_shares_its_place_with_another_is_still_waited_for() {
+    let w = World::synced("A usb", FILES);
+    w.rename("usb", "first");
+    w.sync("A second");
+    w.rename("second", "usb");
+    w.sync("A usb");
+    assert_eq!(w.run("status --json A").says("last_met").json()["known"].as_array().unwrap().len(), 2);
+    w.sync("A");
+    w.remove("usb");
+    w.sync("--join A usb");
+    assert_eq!(w.run("status --json A").json()["known"].as_array().unwrap().len(), 2);
+}

@@ -9,12 +9,12 @@ use super::{
     scan::{Config, Findings, Terrain, Walker},
     state::{Home, Lock, Saved, State, Update, Writes},
     sys::{Flush, Root},
-    temporary::{Tag, in_state, stage},
+    temporary::{Tag, in_state, salvage, stage},
     volume::Volume,
 };
 use crate::{
     history::Round,
-    replica::{Applied, Care, Commit, Detected, Error, Profile, Recording, ReplicaId, Scan, random},
+    replica::{Applied, Commit, Detected, Error, Manner, Profile, Recording, ReplicaId, Scan, Trouble, random},
     tree::{Delta, Hash, Path, names::printable},
 };
 
@@ -30,6 +30,8 @@ pub struct Folder {
     pub copies: Vec<Path>,
     pub found: HashMap<Hash, Path>,
     pub work: Option<Work>,
+    /// Whether what is staged may have crossed a link.
+    thrifty: bool,
     /// `None` when only reading. Last, so that it is released last.
     lock: Option<Lock>,
 }
@@ -51,7 +53,19 @@ impl Folder {
             next.profile.id = ReplicaId(random()?);
         }
         let (owed, copies, found) = Default::default();
-        Ok(Self { root, state, next, owed, terrain: None, pending: None, copies, found, work: None, lock })
+        Ok(Self {
+            root,
+            state,
+            next,
+            owed,
+            terrain: None,
+            pending: None,
+            copies,
+            found,
+            work: None,
+            thrifty: false,
+            lock,
+        })
     }
 
     pub fn create(root: Arc<Root>, site: &Site, lock: Lock, origin: &Round) -> Result<Self, Error> {
@@ -137,17 +151,31 @@ impl Folder {
         self.save(Writes { agreed: updates, owed: Some(&owed), rounds: round.as_slice(), kept: None })
     }
 
-    pub fn prepare(&mut self, steps: &Delta, care: Care) -> Result<Vec<usize>, Error> {
+    pub fn prepare(&mut self, steps: &Delta, Manner { care, thrifty }: Manner) -> Result<Vec<usize>, Error> {
         if steps.is_empty() {
             return Ok(Vec::new());
         }
         let work = Work::new(self.root.clone(), self.terrain()?.clone(), &self.state, steps, &self.owed, care)?;
         self.next.unlocked.clone_from(&work.unlocked);
         self.save(Writes::default())?;
-        Ok(self.work.insert(work).begin())
+        self.thrifty = thrifty;
+        if !thrifty {
+            self.drop_salvage();
+        }
+        let work = self.work.insert(work);
+        let mut wanted = work.begin();
+        if thrifty {
+            work.help_itself(&self.state, &mut wanted)?;
+        }
+        Ok(wanted)
     }
 
-    pub fn commit(&mut self, Commit { at, rounds, met }: Commit) -> Result<Applied, Error> {
+    /// It only takes up room, so a failure can wait for the next round.
+    fn drop_salvage(&self) {
+        self.root.discard(&salvage()).ok();
+    }
+
+    pub fn commit(&mut self, Commit { at, rounds, met, forget }: Commit) -> Result<Applied, Error> {
         let (was_owed, lock) = (self.owed.clone(), self.lock.as_ref().ok_or_else(out_of_turn)?);
         let sealed = self.work.as_mut().filter(|work| !work.is_idle).map(|work| work.seal(|| lock.clock())).transpose();
         self.next.journal = sealed.map_err(Error::io("flush it"))?;
@@ -157,25 +185,33 @@ impl Folder {
         profile.origins.sort();
         profile.origins.dedup();
         profile.meet(&met);
+        profile.known.retain(|known| !forget.contains(&known.id));
         let steps = self.work.as_ref().map(|work| work.steps.clone()).unwrap_or_default();
         self.save(Writes { owed: Some(&steps), rounds: &rounds, ..Writes::default() })?;
 
         // From here the temporaries may hold people's files, and only recovery may clear them.
-        let Some(work) = self.work.take() else { return Ok(Applied::default()) };
+        let Some(work) = self.work.take() else {
+            self.drop_salvage();
+            return Ok(Applied::default());
+        };
         let Executed { applied, updates, kept } = work.execute(&was_owed).map_err(Error::io("finish changing it"))?;
         let kept = Some((work.run, Delta::from_log(kept)?));
         drop(work);
         (self.next.journal, self.next.unlocked) = (None, Vec::new());
         self.save(Writes { agreed: updates, owed: Some(&applied.owed), rounds: &[], kept })?;
+        if applied.problems.iter().all(|problem| problem.trouble != Trouble::Unavailable) {
+            self.drop_salvage();
+        }
         Ok(applied)
     }
 }
 
 impl Drop for Folder {
-    /// A round that ends before its commit leaves nothing behind. If this fails, recovery does it.
+    /// A round that ends before its commit leaves nothing behind but what is worth salvaging.
+    /// If this fails, recovery does it.
     fn drop(&mut self) {
         if let Some(work) = self.work.take() {
-            work.discard().and_then(|()| relock(&self.root, &work.unlocked)).ok();
+            if self.thrifty { Ok(()) } else { work.discard() }.and_then(|()| relock(&self.root, &work.unlocked)).ok();
         }
     }
 }

@@ -23,15 +23,19 @@ use sys::Root;
 pub use sys::faults;
 
 use super::{
-    Applied, Care, Commit, Detected, Error, Piece, Profile, Recording, Replica, Request, Scan, Sink, Verified,
+    Applied, Commit, Detected, Distance, Error, Manner, Piece, Profile, Recording, Replica, Request, Scan, Signature,
+    Sink, Verified,
 };
 use crate::{
-    history::{Lineage, Round, RoundId},
+    history::{Graph, Lineage, Round, RoundId},
     tree::{
         Delta, Entry, Hash, Path,
         rules::{Rule, RuleFile},
     },
 };
+
+/// Bounds the memory for looking requests up in the agreed tree.
+const SEND_BATCH: usize = 32 * 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Access {
@@ -110,6 +114,10 @@ fn out_of_turn() -> Error {
 }
 
 impl Replica for Disk {
+    fn distance(&self) -> Distance {
+        Distance::Near
+    }
+
     fn profile(&self) -> Option<&Profile> {
         self.folder.as_ref().map(|folder| &folder.next.profile)
     }
@@ -148,8 +156,15 @@ impl Replica for Disk {
         verify::verify(&folder.root, &folder.state)
     }
 
-    fn lineage(&self) -> Result<Lineage, Error> {
-        self.folder()?.state.lineage()
+    fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error> {
+        let mut lineage = self.folder()?.state.lineage()?;
+        if !have.is_empty() {
+            let mut graph = Graph::default();
+            graph.extend(lineage.clone())?;
+            let shared = graph.ancestry(have.iter().copied());
+            lineage.retain(|(id, _)| !shared.contains(id));
+        }
+        Ok(lineage)
     }
 
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
@@ -165,8 +180,8 @@ impl Replica for Disk {
         self.folder_mut()?.record(recording)
     }
 
-    fn prepare(&mut self, steps: &Delta, care: Care) -> Result<Vec<usize>, Error> {
-        self.folder_mut()?.prepare(steps, care)
+    fn prepare(&mut self, steps: &Delta, manner: Manner) -> Result<Vec<usize>, Error> {
+        self.folder_mut()?.prepare(steps, manner)
     }
 
     fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
@@ -175,19 +190,26 @@ impl Replica for Disk {
         Ok(hashes.iter().map(|hash| folder.found.contains_key(hash)).collect())
     }
 
-    fn send(&self, requests: &[Request], sink: &dyn Sink) -> Result<(), Error> {
+    fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {
+        Ok(self.folder_mut()?.work.as_mut().ok_or_else(out_of_turn)?.signatures(steps))
+    }
+
+    fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error> {
         let folder = self.folder()?;
-        requests.par_iter().enumerate().for_each(|(position, request)| {
-            if let Some(path) = request.path.as_ref().or_else(|| folder.found.get(&request.hash)) {
-                supply::send(&folder.root, path, position, request.size, sink);
-            }
-        });
+        for (batch, start) in requests.chunks(SEND_BATCH).zip((0..).step_by(SEND_BATCH)) {
+            let places = supply::locate(&folder.state, folder.terrain()?, &folder.found, batch)?;
+            batch.par_iter().zip(places).enumerate().for_each(|(position, (request, place))| {
+                if let Some((path, stamp)) = place {
+                    supply::send(&folder.root, &path, request, stamp, &mut |piece| sink(start + position, piece));
+                }
+            });
+        }
         Ok(())
     }
 
-    fn receive(&self, step: usize, piece: &Piece<'_>) {
+    fn receive(&self, steps: &[usize], piece: &Piece<'_>) {
         if let Some(work) = self.folder.as_ref().and_then(|folder| folder.work.as_ref()) {
-            work.receive(step, piece);
+            steps.iter().for_each(|&step| work.receive(step, piece));
         }
     }
 

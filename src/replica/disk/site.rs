@@ -6,16 +6,32 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crate::replica::Error;
+use crate::replica::{Error, Machine};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Site {
     /// Absolute, with no symlink in it.
+    #[serde(with = "any_bytes")]
     pub path: PathBuf,
     /// `None` if it does not exist yet.
     pub permissions: Option<u16>,
     /// Device and inode of it, if it exists, and of each directory above. They see through bind mounts.
     identities: Vec<(u64, u64)>,
+    /// Those numbers mean something only within one running kernel.
+    kernel: (Machine, u64),
+}
+
+/// Serde takes a path only if it is UTF-8.
+mod any_bytes {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(path: &std::path::Path, serializer: S) -> Result<S::Ok, S::Error> {
+        path.as_os_str().serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<std::path::PathBuf, D::Error> {
+        std::ffi::OsString::deserialize(deserializer).map(Into::into)
+    }
 }
 
 impl Site {
@@ -37,7 +53,8 @@ impl Site {
             },
         };
         let identities = path.ancestors().filter_map(|dir| fs::metadata(dir).ok()).map(|dir| (dir.dev(), dir.ino()));
-        Ok(Self { identities: identities.collect(), path, permissions })
+        let boot = xxhash_rust::xxh3::xxh3_64(&fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_default());
+        Ok(Self { identities: identities.collect(), path, permissions, kernel: (Machine::here(), boot) })
     }
 
     /// Where a location that cannot be resolved would be: its nearest existing ancestor, and the rest.
@@ -68,8 +85,15 @@ impl Site {
 
     /// Whether `other` is this directory, or inside it.
     pub fn contains(&self, other: &Self) -> bool {
-        other.path.starts_with(&self.path)
-            || (self.permissions.is_some() && self.identities.first().is_some_and(|own| other.identities.contains(own)))
+        let Some(own) = self.identities.first().filter(|_| self.kernel == other.kernel) else { return false };
+        match self.permissions {
+            Some(_) => other.identities.contains(own),
+            None => {
+                other.permissions.is_none()
+                    && other.identities.first() == Some(own)
+                    && self.path.file_name() == other.path.file_name()
+            }
+        }
     }
 
     pub(super) fn create(&self, permissions: u16) -> io::Result<()> {

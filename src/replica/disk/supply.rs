@@ -9,11 +9,11 @@ use std::{
 use super::{
     read,
     scan::Terrain,
-    state::{Node, State},
+    state::{Node, Record, Stamp, State},
     sys::{Root, Stat},
 };
 use crate::{
-    replica::{Error, Sink, Stream},
+    replica::{Error, Piece, Request, Source},
     tree::{Hash, Path},
 };
 
@@ -51,11 +51,32 @@ pub fn find(root: &Root, state: &State, terrain: &Terrain, hashes: &[Hash]) -> R
     Ok(found)
 }
 
+/// A path, and the stamp that must hold there, if any.
+type Place = (Path, Option<Stamp>);
+
+/// Where each request can be met. A peer gets only what the agreed tree has at that path, so it
+/// cannot ask for a file that is not synced. For an unknown path, the stamp must still hold.
+pub fn locate(
+    state: &State,
+    terrain: &Terrain,
+    found: &HashMap<Hash, Path>,
+    requests: &[Request],
+) -> Result<Vec<Option<Place>>, Error> {
+    let records = state.agreed().look_up(&requests.iter().map(|request| request.path.clone()).collect::<Vec<_>>())?;
+    let place = |(Request { hash, size, path, .. }, record): (&Request, Record)| match path.is_root() {
+        true => found.get(hash).map(|path| (path.clone(), None)),
+        false => (record.entry.regular() == Some((*hash, *size)))
+            .then(|| (path.clone(), terrain.covering(path).map(|_| record.stamp))),
+    };
+    Ok(requests.iter().zip(records).map(place).collect())
+}
+
 /// A file that cannot be opened is passed over: another replica may have it.
-pub fn send(root: &Root, path: &Path, request: usize, size: u64, sink: &dyn Sink) {
-    if let Some((file, stat)) = root.read(path).ok().filter(|(_, stat)| stat.size == size) {
-        let mut reader = Steady { file: &file, opened: stat, left: size };
-        sink.take(request, Stream { reader: &mut reader, sparse: stat.sparse, file: Some(file.as_fd()) });
+pub fn send(root: &Root, path: &Path, request: &Request, stamp: Option<Stamp>, take: &mut dyn FnMut(&Piece<'_>)) {
+    let fits = |stat: &Stat| stat.size == request.size && stamp.is_none_or(|stamp| stamp.vouches_for(stat));
+    if let Some((file, stat)) = root.read(path).ok().filter(|(_, stat)| fits(stat)) {
+        let mut reader = Steady { file: &file, opened: stat, left: stat.size };
+        Source { reader: &mut reader, sparse: stat.sparse, file: Some(file.as_fd()) }.pour(request, take);
     }
 }
 

@@ -17,6 +17,11 @@ pub fn stage() -> Path {
     in_state("stage")
 }
 
+/// What a broken transfer had brought, until a round ends with nothing missing.
+pub fn salvage() -> Path {
+    in_state("salvage")
+}
+
 /// Marks one replica's temporaries, so that a replica nested in it leaves them alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Tag(pub u32);

@@ -43,8 +43,13 @@ impl Volume {
     pub fn examine(root: &Root, path: &Path, scratch: Option<(&Path, Tag)>) -> io::Result<Self> {
         if let Some((dir, tag)) = scratch {
             let names = ["probe", "probe-link", "probe-symlink", "probe:", "probe."].map(|name| tag.scratch(dir, name));
-            let probed = probe(root, &names, &tag.scratch(dir, "PROBE"));
-            names.iter().for_each(|name| drop(root.unlink(name)));
+            let attempt = || {
+                let probed = probe(root, &names, &tag.scratch(dir, "PROBE"));
+                names.iter().for_each(|name| drop(root.unlink(name)));
+                probed
+            };
+            // The first attempt may run into what a killed probe left.
+            let probed = attempt().or_else(|_| attempt());
             if let Ok((can, clock)) = probed {
                 return Ok(Self { path: path.clone(), can, clock });
             }
@@ -71,7 +76,12 @@ fn probe(root: &Root, [file, link, symlink, odd, dotted]: &[Path; 5], upper: &Pa
         hard_links: works(root.hard_link(file, link))?,
         case: !works(root.stat(upper))?,
         any_name: works(root.create(odd, 0o600))?,
-        trailing_dots: works(root.create(dotted, 0o600))?,
+        trailing_dots: match root.create(dotted, 0o600) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                root.stat(dotted)?.inode != Stat::of(&handle)?.inode
+            }
+            created => works(created)?,
+        },
         time_loss: Stat::of(&handle)?.mtime.seconds.abs_diff(awkward.seconds).min(1) + 1,
     };
     Ok((can, clock))
@@ -81,7 +91,7 @@ fn probe(root: &Root, [file, link, symlink, odd, dotted]: &[Path; 5], upper: &Pa
 fn works<T>(result: io::Result<T>) -> io::Result<bool> {
     let Err(error) = result else { return Ok(true) };
     match Errno::from_io_error(&error) {
-        Some(Errno::PERM | Errno::NOSYS | Errno::OPNOTSUPP | Errno::INVAL | Errno::NOENT | Errno::EXIST) => Ok(false),
+        Some(Errno::PERM | Errno::NOSYS | Errno::OPNOTSUPP | Errno::INVAL | Errno::NOENT) => Ok(false),
         _ => Err(error),
     }
 }
@@ -89,14 +99,16 @@ fn works<T>(result: io::Result<T>) -> io::Result<bool> {
 impl Abilities {
     /// Why the result of this step cannot exist here.
     pub fn objection(&self, step: &Change) -> Option<Trouble> {
-        let name = step.path.name();
-        let odd =
-            || str::from_utf8(name).is_err() || name.iter().any(|byte| *byte < b' ' || br#""*:<>?\|"#.contains(byte));
         if matches!(step.after.content(), Some(Content::Symlink(_))) && !self.symlinks {
             return Some(Trouble::NoSymlinks);
         }
-        let refused = (!self.any_name && odd()) || (!self.trailing_dots && name.ends_with(b"."));
-        (step.before.is_empty() && refused).then_some(Trouble::BadName)
+        (step.before.is_empty() && self.refuses(step.path.name())).then_some(Trouble::BadName)
+    }
+
+    pub fn refuses(&self, name: &[u8]) -> bool {
+        let odd =
+            || str::from_utf8(name).is_err() || name.iter().any(|byte| *byte < b' ' || br#""*:<>?\|"#.contains(byte));
+        (!self.any_name && odd()) || (!self.trailing_dots && name.ends_with(b"."))
     }
 
     /// What it means that a new name could not be made.

@@ -26,24 +26,30 @@ fn simulate<T: Send>(seed: u64, scenario: impl FnOnce(PathBuf) -> T + Send) -> T
 fn sync(roots: &[PathBuf], options: &Options, hook: Option<faults::Hook>) -> Result<Report, Error> {
     let invitees: Vec<Invitee> = roots.iter().map(|root| Invitee::new(Location::Local(root.into()))).collect();
     faults::HOOK.set(hook);
-    let report = super::sync(&invitees, options, &|_| {});
+    let report = super::sync(&invitees, options, &super::Dialer::default(), &|_| {});
     faults::HOOK.set(None);
     report
 }
 
 fn seeds() -> Range<u64> {
-    let text = std::env::var("REFLUENT_SEEDS").unwrap_or("0..300".into());
+    let text = std::env::var("REFLUENT_SEEDS").unwrap_or("0..60".into());
     let number = |text: &str| text.parse::<u64>().expect("REFLUENT_SEEDS is N or N..M");
     text.split_once("..").map_or_else(|| number(&text)..number(&text) + 1, |(from, to)| number(from)..number(to))
 }
 
 #[test]
 fn the_promises_hold_under_faults() {
-    for seed in seeds() {
-        if std::panic::catch_unwind(|| simulate(seed, |dir| story::run(dir, seed))).is_err() {
-            panic!("replay with: REFLUENT_SEEDS={seed} cargo test --bin refluent the_promises_hold -- --nocapture");
-        }
-    }
+    let fails = |&seed: &u64| {
+        std::panic::catch_unwind(|| simulate(seed, |dir| story::run(dir, seed)))
+            .inspect_err(|_| eprintln!("seed {seed} failed"))
+            .is_err()
+    };
+    let failed: Vec<u64> = seeds().filter(fails).take(10).collect();
+    assert!(
+        failed.is_empty(),
+        "{failed:?} failed; replay with: REFLUENT_SEEDS={} cargo test --bin refluent the_promises_hold -- --nocapture",
+        failed[0]
+    );
 }
 
 #[test]

@@ -160,6 +160,10 @@ impl People {
                         self.written.insert(target.clone());
                         self.alive.insert(target.clone());
                         std::os::unix::fs::symlink(&target, &path).unwrap();
+                        let time = rustix::fs::Timespec { tv_sec: self.rng.i64(0..50), tv_nsec: 0 };
+                        let times = rustix::fs::Timestamps { last_access: time, last_modification: time };
+                        rustix::fs::utimensat(rustix::fs::CWD, &path, &times, rustix::fs::AtFlags::SYMLINK_NOFOLLOW)
+                            .unwrap();
                         "symlink".into()
                     }
                     (9 | 10, Some(from)) => fs::rename(&from, &path)

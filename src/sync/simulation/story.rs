@@ -167,7 +167,9 @@ impl Story {
         let last = self.writer.map(|writer| tree(&self.roots[writer], false));
         self.look();
         self.note("all meet".into());
-        assert!(sync(&self.roots, &options(), None).unwrap().is_in_sync(), "one more sync did not repair everything");
+        let report = sync(&self.roots, &options(), None).unwrap();
+        let troubles: Vec<_> = report.replicas.iter().map(|replica| (&replica.absence, &replica.problems)).collect();
+        assert!(report.is_in_sync(), "one more sync did not repair everything: {troubles:?}");
         self.look();
         let (end, people) = (tree(&self.roots[0], false), self.people.borrow());
         assert_eq!(

@@ -87,3 +87,14 @@ fn a_stick_between_two_linux_folders_does_not_damage_modes_or_links() {
     w.run("sync B C").exits(1);
     assert_eq!((w.read("B/y"), w.kept("B").len()), ("through one name".into(), 2));
 }
+
+#[test]
+#[ignore = "needs root and exFAT"]
+fn what_was_lost_in_copying_a_replica_to_the_stick_is_not_deleted() {
+    let files = [("Doc", "same"), ("doc", "same"), ("a:b", "1"), ("link", "-> doc"), ("plain", "2")];
+    let w = World::synced("A C", &files);
+    let _stick = Mount::image(&w, "stick.img", "exfat", "stick");
+    super::shell(&w, "cp -r A stick/B || true");
+    w.run("sync A stick/B C").exits(1);
+    w.expect("A C", &files);
+}

@@ -2,6 +2,7 @@
 
 mod exfat;
 mod mounts;
+mod sshd;
 mod users;
 
 use std::{path::PathBuf, process::Command};

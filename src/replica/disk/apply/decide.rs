@@ -50,6 +50,7 @@ impl Work {
             jobs: Vec::with_capacity(steps.len()),
             old: existing.into_iter().zip(records.iter().map(|record| record.stamp)).collect(),
             places: BTreeMap::new(),
+            bases: HashMap::new(),
             unlocked: Vec::new(),
             newest: i64::MIN.into(),
             clock_has_moved: false,
@@ -62,6 +63,7 @@ impl Work {
                 up.filter(|&up| steps[up].is_command() && steps[up].path.is_parent_of(&steps[step].path)),
             );
         }
+        work.check_parents(state)?;
         work.excuse_husks(was_owed);
         work.is_idle = !(0..steps.len()).any(|step| work.is_waiting(step));
         if care == Care::Normal {
@@ -72,23 +74,38 @@ impl Work {
         Ok(work)
     }
 
+    /// Steps that came from a peer must fit the agreed tree, or they would spoil our history.
+    fn check_parents(&self, state: &State) -> Result<(), Error> {
+        self.steps.commands()?;
+        let creations =
+            (0..self.steps.len()).filter(|&step| self.steps[step].before.is_empty() && self.parent(step).is_none());
+        let mut parents: Vec<Path> =
+            creations.filter_map(|step| self.steps[step].path.parent().filter(|dir| !dir.is_root())).collect();
+        parents.dedup();
+        match parents.iter().zip(state.agreed().look_up(&parents)?).find(|(_, record)| !record.entry.is_dir()) {
+            Some((path, _)) => {
+                Err(Error::Io(format!("it was asked to put something in {path}, which is not a directory")))
+            }
+            None => Ok(()),
+        }
+    }
+
     fn add_job(&mut self, step: usize, parent: Option<usize>) {
         let change = &self.steps[step];
         let new_parent = parent.filter(|&parent| self.steps[parent].makes_dir());
+        let verdict = || self.terrain.rules.verdict(&change.path, change.after.is_dir());
         let progress = match self.terrain.covering(&change.path) {
             Some(unknown) if !unknown.is_harmless() => Progress::Failed(None),
-            Some(unknown) if unknown.trouble.is_some() && unknown.path == change.path && !change.after.is_empty() => {
+            Some(unknown)
+                if unknown.path == change.path && !change.after.is_empty() && verdict() == Verdict::Synced =>
+            {
                 Progress::Failed(Some(Trouble::InTheWay.into()))
             }
             Some(_) => Progress::Excused,
             None if new_parent.is_some_and(|parent| matches!(*self.progress(parent), Progress::Excused)) => {
                 Progress::Excused
             }
-            None if !change.after.is_empty()
-                && self.terrain.rules.verdict(&change.path, change.after.is_dir()) == Verdict::Ignored =>
-            {
-                Progress::Excused
-            }
+            None if !change.after.is_empty() && verdict() == Verdict::Ignored => Progress::Excused,
             None if new_parent.is_some_and(|parent| !self.is_waiting(parent)) => Progress::Failed(None),
             None => self
                 .can(step)

@@ -5,8 +5,10 @@ mod displace;
 mod execute;
 mod kept;
 mod moves;
+mod receive;
 mod recover;
 mod stage;
+mod thrift;
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -41,6 +43,8 @@ pub struct Work {
     old: HashMap<usize, Stamp>,
     /// For each step that changes a name in a directory that exists.
     places: BTreeMap<usize, Arc<Place>>,
+    /// For steps whose content comes as a delta: the files of the basis, and their lengths.
+    bases: HashMap<usize, Vec<(Path, u64)>>,
     /// Sorted by path.
     pub unlocked: Vec<Unlocked>,
     /// The latest ctime of a staged file, in nanoseconds.
@@ -81,9 +85,7 @@ enum Action {
 #[derive(Clone, Debug)]
 enum Progress {
     Waiting,
-    Partial {
-        shares_blocks: bool,
-    },
+    Partial(Box<receive::Partial>),
     Staged(Stamp),
     Done(Stamp),
     /// Still owed, but that is not being out of step.

@@ -11,7 +11,7 @@ use crate::{
         read,
         state::Saved,
         sys::{Flush, Root},
-        temporary::{Run, Slot, stage},
+        temporary::{Run, Slot, salvage, stage},
     },
     tree::{Change, Delta, Entry, Path},
 };
@@ -75,11 +75,19 @@ impl Recovery<'_> {
         }
     }
 
+    /// It may have come over a link, and then need not come again.
+    fn set_aside(&self, temporary: &Path) -> Option<()> {
+        self.root.ensure_private_dir(&salvage()).ok()?;
+        self.root.rename_new(temporary, &salvage().join(temporary.name()).ok()?).ok()
+    }
+
     /// With no journal for it, a temporary is staged content, unless its name says that it was
     /// removed from the tree. Then the journal was lost, and its real name with it.
     fn clear(&self, temporary: &Path) -> io::Result<()> {
-        if !matches!(Slot::parse(temporary.name()), Some((_, Slot::Old(_)))) {
-            return self.root.discard(temporary);
+        match Slot::parse(temporary.name()) {
+            Some((_, Slot::Old(_))) => {}
+            Some((_, Slot::New(_))) if self.set_aside(temporary).is_some() => return Ok(()),
+            _ => return self.root.discard(temporary),
         }
         let dir = temporary.parent().filter(|dir| *dir != stage()).unwrap_or_default();
         rescue(self.root, temporary, &dir.join("recovered").map_err(io::Error::other)?)

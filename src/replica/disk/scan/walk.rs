@@ -1,6 +1,7 @@
 //! The stat walk: each directory against its agreed record, on all cores. No file is read here.
 
 use std::{
+    collections::HashSet,
     io,
     sync::{Arc, Mutex, PoisonError},
 };
@@ -125,10 +126,12 @@ impl Walker<'_> {
             walked.rule_files.extend(file);
         }
         let listing = if visit.old.entry.is_dir() { self.agreed.listing(&visit.path)? } else { Listing::default() };
-        let mut rows = listing.rows()?.into_iter().peekable();
+        let rows = listing.rows()?;
+        let clashing = if visit.volume.can.case { HashSet::new() } else { case_clashes(&rows) };
+        let mut rows = rows.into_iter().peekable();
         for Listed { name, is_dir } in &names {
             while let Some(row) = rows.next_if(|row| row.name < &name[..]) {
-                self.absent(visit, &row, walked)?;
+                self.absent(visit, &row, clashing.contains(row.name), walked)?;
             }
             let row = rows.next_if(|row| row.name == &name[..]);
             let (path, old) = (|| child(&visit.path, name), || row.as_ref().map(Row::record).unwrap_or_default());
@@ -180,7 +183,7 @@ impl Walker<'_> {
                 Some(Err(error)) => walked.leave(path()?, old(), Some(Trouble::reading(error)), hidden),
             }
         }
-        rows.try_for_each(|row| self.absent(visit, &row, walked)).map(Ok)
+        rows.try_for_each(|row| self.absent(visit, &row, clashing.contains(row.name), walked)).map(Ok)
     }
 
     /// Opens and lists the directory, and notes what changed about the directory itself.
@@ -213,7 +216,7 @@ impl Walker<'_> {
         Ok((dir, names))
     }
 
-    fn absent(&self, visit: &Visit, row: &Row<'_>, walked: &mut Walked) -> Result<(), Error> {
+    fn absent(&self, visit: &Visit, row: &Row<'_>, clashes: bool, walked: &mut Walked) -> Result<(), Error> {
         let path = child(&visit.path, row.name)?;
         // Desktops remove the mount point along with the mount.
         if row.stamp.mount.is_some() && !self.scan.forget_mounts && visit.rules.verdict(&path, true) != Verdict::Ignored
@@ -221,7 +224,10 @@ impl Walker<'_> {
             walked.leave(path, row.record(), Some(Trouble::Unmounted), visit.hidden);
             return Ok(());
         }
-        let hidden = walked.remove(&path, row, &visit.rules, visit.hidden);
+        // If the whole replica was copied here, these never arrived.
+        let is_symlink = matches!(&row.node, Node::File(file) if file.content.regular().is_none());
+        let unholdable = clashes || visit.volume.can.refuses(row.name) || (is_symlink && !visit.volume.can.symlinks);
+        let hidden = walked.remove(&path, row, &visit.rules, visit.hidden || unholdable);
         if matches!(row.node, Node::Dir(_)) { self.absent_below(&path, &visit.rules, hidden, walked) } else { Ok(()) }
     }
 
@@ -236,6 +242,14 @@ impl Walker<'_> {
         }
         Ok(())
     }
+}
+
+/// The names that differ from another only in case.
+fn case_clashes<'a>(rows: &[Row<'a>]) -> HashSet<&'a [u8]> {
+    let mut folded: Vec<(String, &[u8])> =
+        rows.iter().map(|row| (String::from_utf8_lossy(row.name).to_uppercase(), row.name)).collect();
+    folded.sort();
+    folded.chunk_by(|a, b| a.0 == b.0).filter(|same| same.len() > 1).flatten().map(|(_, name)| *name).collect()
 }
 
 fn is_unchanged(row: &Row<'_>, stat: &Stat) -> bool {

@@ -25,26 +25,55 @@ const NEW_DATABASE: &str = "new.db";
 /// SQLite takes 512 bytes for a path, the name of its journal included.
 const MAX_ROOT_LENGTH: usize = 480;
 
+const SHARED_LOCK_ATTEMPTS: usize = 50;
+
 /// Held while a replica is being changed. The system releases it when the process ends.
 pub struct Lock(File);
 
 impl Lock {
     /// Makes the state directory if it is missing.
     pub fn take(root: &Root) -> Result<Self, Error> {
-        let open = || {
-            root.ensure_private_dir(&in_state("lock").parent().unwrap_or_default())?;
-            match root.reopen(&in_state("lock")) {
-                Err(error) if error.kind() == io::ErrorKind::NotFound => create(root, "lock"),
-                opened => opened,
+        root.ensure_private_dir(&in_state("lock").parent().unwrap_or_default()).map_err(Error::io("lock it"))?;
+        for _ in 0..SHARED_LOCK_ATTEMPTS {
+            match Self::attempt(root) {
+                Ok(Some(lock)) => {
+                    return root.ensure_private_dir(&stage()).map(|()| lock).map_err(Error::io("lock it"));
+                }
+                Ok(None) => std::thread::sleep(std::time::Duration::from_millis(20)),
+                Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::AlreadyExists) => break,
+                Err(error) => return Err(Error::io("lock it")(error)),
             }
-        };
-        match open().map(|file| (file.try_lock(), file)) {
-            Ok((Ok(()), file)) => root.ensure_private_dir(&stage()).map(|()| Self(file)),
-            Ok((Err(TryLockError::WouldBlock), _)) => return Err(Error::Busy),
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Err(Error::Busy),
-            Ok((Err(TryLockError::Error(error)), _)) | Err(error) => Err(error),
         }
-        .map_err(Error::io("lock it"))
+        Err(Error::Busy)
+    }
+
+    /// `None` if it is worth trying again.
+    fn attempt(root: &Root) -> io::Result<Option<Self>> {
+        let file = match root.reopen(&in_state("lock")) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => create(root, "lock")?,
+            opened => opened?,
+        };
+        let (was_shared, locked, stat) = (sys::Stat::of(&file)?.linked, file.try_lock(), sys::Stat::of(&file)?);
+        match locked {
+            Err(TryLockError::WouldBlock) if was_shared => return Ok(None),
+            locked => locked?,
+        }
+        let lock = Self(file);
+        if root.stat(&in_state("lock"))?.inode != stat.inode {
+            return Ok(None);
+        }
+        // After `cp -al` two folders share these files, and each would read the other's changes as
+        // its own deletions. The lock goes last, as it guards the rest.
+        for name in [DATABASE, "state.db-journal", "lock"] {
+            if root.stat(&in_state(name)).is_ok_and(|stat| stat.linked) {
+                root.discard(&in_state("unshared"))?;
+                let mut copy = create(root, "unshared")?;
+                io::copy(&mut root.read(&in_state(name))?.0, &mut copy).and_then(|_| copy.sync_all())?;
+                root.rename_over(&in_state("unshared"), &in_state(name))?;
+                return Ok(None);
+            }
+        }
+        Ok(Some(lock))
     }
 
     /// The time now, by the clock that stamps the root's files.

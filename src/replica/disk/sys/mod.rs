@@ -174,6 +174,11 @@ impl Root {
         }
     }
 
+    /// Only for files of our own.
+    pub fn rename_over(&self, from: &Path, to: &Path) -> io::Result<()> {
+        Ok(fs::renameat(self.parent(from)?, from.name(), self.parent(to)?, to.name())?)
+    }
+
     /// Swaps two names in one step. `false` if the filesystem cannot.
     pub fn exchange(&self, one: &Path, other: &Path) -> io::Result<bool> {
         linux::exchange(self.parent(one)?.as_fd(), one.name(), self.parent(other)?.as_fd(), other.name())

@@ -1,0 +1,24 @@
+//! `refluent agent`: what a sync runs on another machine.
+
+use super::{
+    Output,
+    failure::{Exit, Failure},
+};
+use crate::replica::remote;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Print the version of the protocol
+    #[arg(long)]
+    protocol: bool,
+}
+
+pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
+    if arguments.protocol {
+        out.line(remote::PROTOCOL);
+    } else {
+        remote::serve()
+            .map_err(|error| Failure::usage(error, "to sync with another machine: refluent sync DIR HOST:DIR"))?;
+    }
+    Ok(Exit::Success)
+}

@@ -1,0 +1,158 @@
+//! The near end: each call of the replica interface is one round trip at most.
+
+use std::{ffi::OsStr, sync::Arc};
+
+use serde::de::DeserializeOwned;
+
+use super::{
+    Connection,
+    message::{Call, Opened, WirePath},
+};
+use crate::{
+    history::{Lineage, Round, RoundId},
+    replica::{
+        Applied, Commit, Detected, Distance, Error, Manner, Piece, Profile, Recording, Replica, Request, Scan,
+        Signature, Sink, Verified,
+        disk::{Access, Site},
+    },
+    tree::{Delta, Entry, Hash, Path, rules::RuleFile},
+};
+
+pub struct Remote {
+    connection: Arc<Connection>,
+    profile: Option<Profile>,
+    /// Whether it owes anything, or has been given steps.
+    has_work: bool,
+}
+
+impl Remote {
+    /// The outer error means that the folder could not be found.
+    pub fn open(
+        connection: Arc<Connection>,
+        dir: &OsStr,
+        access: Access,
+    ) -> Result<(Site, Result<Self, Error>), Error> {
+        let (site, opened): Opened = connection.call(&Call::Open { dir: dir.into(), access })?;
+        Ok((site, opened.map(|profile| Self { connection, profile, has_work: false })))
+    }
+
+    fn change<T: DeserializeOwned>(&mut self, call: &Call<'_>) -> Result<T, Error> {
+        let (value, profile) = self.connection.call(call)?;
+        self.profile = profile;
+        Ok(value)
+    }
+}
+
+fn one_each<T>(answers: Vec<T>, questions: usize) -> Result<Vec<T>, Error> {
+    if answers.len() == questions {
+        Ok(answers)
+    } else {
+        Err(Error::Unreachable("it gave the wrong number of answers".into()))
+    }
+}
+
+impl Replica for Remote {
+    fn distance(&self) -> Distance {
+        Distance::Far
+    }
+
+    fn profile(&self) -> Option<&Profile> {
+        self.profile.as_ref()
+    }
+
+    fn claim(&mut self, permissions: u16) -> Result<(), Error> {
+        self.change(&Call::Claim(permissions))
+    }
+
+    fn enroll(&mut self, origin: &Round) -> Result<(), Error> {
+        self.change(&Call::Enroll(origin.clone()))
+    }
+
+    fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
+        let detected: Detected = self.change(&Call::Detect(scan.clone()))?;
+        detected.changes.commands().and(detected.owed.commands())?;
+        self.has_work = !detected.owed.is_empty();
+        Ok(detected)
+    }
+
+    fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
+        let mut files: Vec<RuleFile> = self.connection.call(&Call::RuleFiles)?;
+        files.retain(|file| crate::tree::rules::is_rule_file(&file.path));
+        Ok(files)
+    }
+
+    fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error> {
+        self.connection.call(&Call::Lineage(have.into()))
+    }
+
+    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
+        let rounds: Vec<Round> = self.connection.call(&Call::Rounds(ids.into()))?;
+        let asked_for = rounds.iter().map(Round::id).eq(ids.iter().copied());
+        if asked_for {
+            Ok(rounds)
+        } else {
+            Err(Error::Unreachable("it sent rounds that do not match their ids".into()))
+        }
+    }
+
+    fn look_up(&self, paths: &[Path]) -> Result<Vec<Entry>, Error> {
+        one_each(self.connection.call(&Call::LookUp(paths.iter().cloned().map(WirePath).collect()))?, paths.len())
+    }
+
+    fn record(&mut self, recording: Recording) -> Result<(), Error> {
+        self.change(&Call::Record(recording))
+    }
+
+    fn prepare(&mut self, steps: &Delta, manner: Manner) -> Result<Vec<usize>, Error> {
+        self.has_work |= !steps.is_empty();
+        if steps.is_empty() { Ok(Vec::new()) } else { self.change(&Call::Prepare(steps.clone(), manner)) }
+    }
+
+    fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {
+        one_each(self.change(&Call::Signatures(steps.into()))?, steps.len())
+    }
+
+    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
+        one_each(self.change(&Call::Find(hashes.into()))?, hashes.len())
+    }
+
+    fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error> {
+        self.connection.call_with(&Call::Send(requests.into()), sink)
+    }
+
+    fn receive(&self, steps: &[usize], piece: &Piece<'_>) {
+        self.connection.post(&Call::Piece(steps.into(), *piece));
+    }
+
+    fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
+        let changes_nothing = |profile: &Profile| {
+            let mut after = profile.clone();
+            after.meet(
+                &commit
+                    .met
+                    .iter()
+                    .map(|known| crate::replica::Known { hearsay: true, ..known.clone() })
+                    .collect::<Vec<_>>(),
+            );
+            profile.at == commit.at && after == *profile && commit.forget.is_empty()
+        };
+        if !self.has_work && self.profile.as_ref().is_some_and(changes_nothing) {
+            Ok(Applied::default())
+        } else {
+            self.change(&Call::Commit(commit))
+        }
+    }
+
+    fn verify(&self) -> Result<Verified, Error> {
+        self.connection.call(&Call::Verify)
+    }
+}
+
+impl Drop for Remote {
+    /// Waits for the lock to be released, so that a sync started straight after this one finds it free.
+    fn drop(&mut self) {
+        if !self.connection.is_down() {
+            self.connection.call::<()>(&Call::Close).ok();
+        }
+    }
+}
