@@ -27,9 +27,14 @@ impl<'a, F: Clone> Union<'a, F> {
     where
         F: Ord,
     {
-        self.merger_by_priority(|command| {
-            let after = &command.after;
-            (!after.is_empty()).then(|| (command.path.depth(), after.is_dir(), rank(command), after))
-        })
+        self.merger_by_priority(|command| command.content_priority(rank(command)))
+    }
+}
+
+impl<F: Ord> Command<F> {
+    /// The priority that [`Union::merger_keeping_content`] gives this command, for use as the last
+    /// part of a priority of your own.
+    pub fn content_priority<K: Ord>(&self, rank: K) -> impl Ord {
+        (!self.after.is_empty()).then(|| (self.path.depth(), self.after.is_dir(), rank, &self.after))
     }
 }

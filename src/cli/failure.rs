@@ -60,6 +60,20 @@ impl From<Error> for Failure {
             Error::NotAReplica(_) | Error::NobodyToMeet(_) => {
                 (Exit::Usage, "usage", "name the folders to sync: refluent sync DIR DIR...")
             }
+            Error::Usage(_, hint) => (Exit::Usage, "usage", *hint),
+            Error::MassUndo { .. } => {
+                (Exit::Refused, "mass-delete", "to go ahead, run the same undo with --allow-mass-delete")
+            }
+            Error::NoUndo { .. } => (
+                Exit::Refused,
+                "no-undo",
+                "`refluent log` shows the rounds, and `refluent restore` brings back single paths",
+            ),
+            Error::NotKept(_) => (
+                Exit::Refused,
+                "not-kept",
+                "include a replica that still has it; `undo --skip-missing` undoes the rest",
+            ),
             Error::Twice(..) => (Exit::Usage, "usage", "name each folder once"),
             Error::Nested { .. } => {
                 (Exit::Usage, "usage", "a folder cannot be synced with a part of itself; move one out of the other")
@@ -73,7 +87,7 @@ impl From<Error> for Failure {
             Error::Guard { absence: Absence::Stateless, .. } => (
                 Exit::Refused,
                 "no-state",
-                "mount the disk; or, to merge the folder with the others as it is now, which deletes nothing, run the same sync with --join",
+                "mount the disk; or, to merge the folder with the others as it is now, which deletes nothing, run the same sync with --join; or, if it is gone for good, `refluent forget` it",
             ),
             Error::Guard { absence: Absence::Unrelated, .. } => (Exit::Refused, "unrelated", JOIN),
             Error::Replica { error, .. } | Error::Guard { absence: Absence::Failed(error), .. } => about_replica(error),
@@ -85,6 +99,12 @@ impl From<Error> for Failure {
         };
         Self { exit, kind, message: error.to_string(), hint: hint.into() }
     }
+}
+
+/// For a command that edits one replica.
+pub fn report_problems(problems: &[replica::Problem]) -> Exit {
+    super::words::problems(problems).iter().for_each(|(_, text)| warn(format_args!("error: {text}")));
+    if problems.is_empty() { Exit::Success } else { Exit::OutOfStep }
 }
 
 fn about_replica(error: &replica::Error) -> (Exit, &'static str, &'static str) {

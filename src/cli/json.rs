@@ -49,6 +49,7 @@ pub fn problems(problems: &[Problem]) -> Value {
             Trouble::BadName => "bad-name",
             Trouble::Special => "special",
             Trouble::Lingers => "lingers",
+            Trouble::Disarmed => "command-not-honoured",
             Trouble::Rotten => "rotten",
             Trouble::KeptDiffers(_) => "kept-differs",
         };

@@ -36,6 +36,22 @@ pub struct Reach {
     timeout: u64,
 }
 
+/// One replica, or a path in one.
+#[derive(clap::Args)]
+pub struct Target {
+    /// A replica, or a path in one; it may be on another machine
+    #[arg(default_value = ".")]
+    path: OsString,
+    #[command(flatten)]
+    reach: Reach,
+}
+
+impl Target {
+    pub fn resolve(self) -> Result<(Invitee, Dialer), Failure> {
+        Ok((parse(self.path)?, self.reach.dialer()?))
+    }
+}
+
 fn rate(text: &str) -> Result<u64, String> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let power = ["K", "M", "G"]

@@ -2,13 +2,23 @@
 
 mod agent;
 mod algebra;
+mod conflicts;
 mod failure;
+mod forget;
+mod gc;
+mod generate;
+mod interview;
 mod json;
+mod listing;
 mod location;
+mod log;
 mod progress;
+mod resolve;
+mod restore;
 mod status;
 mod summary;
 mod sync;
+mod undo;
 mod verify;
 mod words;
 
@@ -28,6 +38,8 @@ Examples:
       Inside one of them: sync it with the replicas that it knows.
   refluent status
       See what changed here since the last sync.
+  refluent undo
+      Take back the last sync.
 
 Exit codes:
   0  the replicas are in sync
@@ -50,8 +62,17 @@ struct Arguments {
 enum Command {
     Sync(sync::Arguments),
     Status(status::Arguments),
+    Conflicts(conflicts::Arguments),
+    Resolve(resolve::Arguments),
+    Log(log::Arguments),
+    Restore(restore::Arguments),
+    Undo(undo::Arguments),
     Verify(verify::Arguments),
+    Gc(gc::Arguments),
+    Forget(forget::Arguments),
     Algebra(algebra::Arguments),
+    Completions(generate::Completions),
+    Man(generate::Man),
     #[command(hide = true)]
     Agent(agent::Arguments),
 }
@@ -68,6 +89,11 @@ impl Output {
         if self.error.is_none() {
             self.error = writeln!(self.writer, "{}", harmless(text)).err();
         }
+    }
+
+    /// For text that is all our own.
+    fn raw(&mut self, bytes: &[u8]) {
+        self.error = self.error.take().or_else(|| self.writer.write_all(bytes).err());
     }
 
     /// Stops once nobody reads them.
@@ -109,7 +135,16 @@ pub fn main() -> ExitCode {
     let result = match command {
         Command::Sync(arguments) => sync::run(arguments, &mut out),
         Command::Algebra(arguments) => algebra::run(arguments, &mut out),
-        Command::Verify(arguments) => verify::run(&arguments, &mut out),
+        Command::Verify(arguments) => verify::run(arguments, &mut out),
+        Command::Conflicts(arguments) => conflicts::run(arguments, &mut out),
+        Command::Resolve(arguments) => resolve::run(arguments, &mut out),
+        Command::Log(arguments) => log::run(arguments, &mut out),
+        Command::Restore(arguments) => restore::run(arguments, &mut out),
+        Command::Undo(arguments) => undo::run(arguments, &mut out),
+        Command::Gc(arguments) => gc::run(arguments, &mut out),
+        Command::Forget(arguments) => forget::run(arguments, &mut out),
+        Command::Completions(arguments) => Ok(generate::completions(arguments, &mut out)),
+        Command::Man(arguments) => generate::man(arguments),
         Command::Agent(arguments) => agent::run(&arguments, &mut out),
         Command::Status(arguments) => status::run(&arguments, &mut out),
     };

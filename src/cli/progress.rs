@@ -7,7 +7,7 @@ use std::{
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::sync::Event;
+use crate::sync::{Event, Observer};
 
 const BAR: &str = "Copying {wide_bar} {binary_bytes}/{binary_total_bytes}, {binary_bytes_per_sec}, {eta} left";
 
@@ -15,14 +15,20 @@ const BAR: &str = "Copying {wide_bar} {binary_bytes}/{binary_total_bytes}, {bina
 pub struct Progress(Option<ProgressBar>);
 
 impl Progress {
-    pub fn new() -> Self {
-        Self(stderr().is_terminal().then(ProgressBar::new_spinner))
+    pub fn during<T>(work: impl FnOnce(Observer<'_>) -> T) -> T {
+        let progress = Self(stderr().is_terminal().then(ProgressBar::new_spinner));
+        work(&|event| progress.show(event))
     }
 
-    pub fn show(&self, event: Event<'_>) {
+    /// The part that is not progress, and is said on any stream.
+    pub fn announce(event: Event<'_>) {
         if let Event::Installed { host, path } = event {
             super::warn(format_args!("Installed refluent on {host}, as ~/{path}"));
         }
+    }
+
+    fn show(&self, event: Event<'_>) {
+        Self::announce(event);
         let Some(bar) = &self.0 else { return };
         let style = |template: &str| {
             bar.set_style(ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar()))

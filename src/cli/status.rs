@@ -7,12 +7,12 @@ use serde_json::{Value, json};
 use super::{
     Output,
     failure::{Exit, Failure},
-    json, words,
+    json, listing, words,
 };
 use crate::{
     replica::Known,
     sync::{self, Status},
-    tree::{Change, Delta, Path, names::printable, rules::Rule},
+    tree::{Path, names::printable, rules::Rule},
 };
 
 /// Show local changes, what is owed, conflict copies and known replicas
@@ -59,8 +59,8 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
         format!("{}, last met {}{elsewhere}", printable(&known.location.to_bytes()), words::time(known.met))
     };
     let sections = [
-        ("Changed here since the last sync:", lines(&status.changes)),
-        ("Owed, for the next sync to do here:", lines(&status.owed)),
+        ("Changed here since the last sync:", listing::lines(&status.changes, false)),
+        ("Owed, for the next sync to do here:", listing::lines(&status.owed, false)),
         ("Conflict copies:", status.copies.iter().map(ToString::to_string).collect()),
         ("Not synced:", words::problems(&status.problems).into_iter().map(|(_, text)| text).collect()),
         ("Ignored:", ignored.collect()),
@@ -70,31 +70,6 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
         out.line(title);
         lines.iter().for_each(|line| out.line(format_args!("  {line}")));
     }
-}
-
-/// One line a change. A directory that came or went whole is one line.
-fn lines(delta: &Delta) -> Vec<String> {
-    let (mut lines, mut position) = (Vec::new(), 0);
-    while let Some(change @ Change { path, before, after }) = delta.get(position) {
-        let verb = match (before.is_empty(), after.is_empty()) {
-            (true, _) => "new",
-            (_, true) => "deleted",
-            _ if before.is_dir() != after.is_dir() => "replaced",
-            _ if change.is_command() => "edited",
-            _ if before.mode() != after.mode() => "mode",
-            _ => "link",
-        };
-        let inside = if change.is_command() { delta.span(path).len() - 1 } else { 0 };
-        let slash = if after.is_dir() || (after.is_empty() && before.is_dir()) { "/" } else { "" };
-        let folded = if inside > 0 {
-            format!(" ({} inside)", words::count(inside as u64, "path", "paths"))
-        } else {
-            String::new()
-        };
-        lines.push(format!("{verb:<9}{path}{slash}{folded}"));
-        position += inside + 1;
-    }
-    lines
 }
 
 fn to_json(status: &Status) -> Value {

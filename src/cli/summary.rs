@@ -2,15 +2,30 @@
 
 use serde_json::{Value, json};
 
-use super::{Output, failure::Failure, json, warn, words};
-use crate::sync::{ConflictKind, ConflictReport, Error, ReplicaReport, Report};
+use super::{
+    Output,
+    failure::{Exit, Failure},
+    json, listing, warn, words,
+};
+use crate::{
+    replica::Trouble,
+    sync::{ConflictKind, ConflictReport, Error, ReplicaReport, Report},
+};
 
-pub fn print(report: &Report, out: &mut Output) {
+/// The most discarded files that are named for one conflict.
+const MAX_NAMED: usize = 10;
+
+pub fn print(report: &Report, verbose: bool, out: &mut Output) -> Exit {
     if out.json {
-        out.line(to_json(report));
+        out.line(to_json(report, verbose));
     } else {
-        print_text(report, out);
+        print_text(report, verbose, out);
     }
+    warn_of_trouble(report, out);
+    if report.is_in_sync() { Exit::Success } else { Exit::OutOfStep }
+}
+
+pub fn warn_of_trouble(report: &Report, out: &mut Output) {
     out.flush();
     for replica in &report.replicas {
         let troubles = words::problems(&replica.problems).into_iter().filter(|(harmless, _)| !harmless);
@@ -28,7 +43,7 @@ fn absence(replica: &ReplicaReport) -> Option<Failure> {
     Some(Error::Guard { label: replica.invitee.label(), absence: replica.absence.clone()? }.into())
 }
 
-fn print_text(report: &Report, out: &mut Output) {
+fn print_text(report: &Report, verbose: bool, out: &mut Output) {
     let labels: Vec<String> = report.replicas.iter().map(|replica| replica.invitee.label()).collect();
     let idle = report.replicas.iter().all(|replica| replica.tally.is_empty())
         && report.conflicts.is_empty()
@@ -39,13 +54,9 @@ fn print_text(report: &Report, out: &mut Output) {
             .filter(|(harmless, _)| *harmless)
             .map(move |(_, text)| format!("Note: {label}: {text}"))
     });
-    let lingers = report
-        .replicas
-        .iter()
-        .flat_map(|replica| &replica.problems)
-        .any(|problem| problem.trouble == crate::replica::Trouble::Lingers);
-    if idle && report.is_in_sync() && !lingers {
-        let skipped = report.replicas.iter().map(|replica| replica.problems.len() as u64).sum();
+    let problems = || report.replicas.iter().flat_map(|replica| &replica.problems);
+    if idle && report.is_in_sync() && problems().all(|problem| problem.trouble != Trouble::Lingers) {
+        let skipped = problems().filter(|problem| problem.trouble == Trouble::Special).count() as u64;
         let aside = if skipped == 0 {
             String::new()
         } else {
@@ -57,11 +68,13 @@ fn print_text(report: &Report, out: &mut Output) {
         let left_out = replica.absence.is_some() && replica.tally.is_empty();
         out.line(format_args!(
             "{label}: {}",
-            if left_out { "not synced".into() } else { words::tally(&replica.tally) }
+            if left_out { "not synced".into() } else { words::tally(&replica.tally, report.dry_run) }
         ));
+        let listed = (report.dry_run || verbose).then(|| listing::lines(&replica.done, verbose));
+        out.lines(listed.into_iter().flatten().map(|line| format!("  {line}")));
     }
     for conflict in &report.conflicts {
-        out.line(format_args!("Conflict: {}", describe(conflict, &labels)));
+        out.line(describe(conflict, &labels, report.dry_run));
     }
     for path in &report.put_back {
         out.line(format_args!("Note: {path}: no replica has its newest version any longer, so it is given up"));
@@ -70,18 +83,33 @@ fn print_text(report: &Report, out: &mut Output) {
     let behind: Vec<String> =
         report.replicas.iter().zip(&labels).filter(|(r, _)| !r.is_in_sync()).map(|(_, label)| label.clone()).collect();
     match (report.is_in_sync(), behind.is_empty()) {
+        _ if report.dry_run => out.line(format_args!(
+            "To transfer: {}. This was a dry run, and nothing was changed.",
+            words::size(report.bytes)
+        )),
         (true, _) => out.line(format_args!("{} replicas are in sync.", labels.len())),
         (false, true) => out.line("The sync did not finish."),
         (false, false) => out.line(format_args!("Still out of step: {}.", words::list(&behind))),
     }
 }
 
-pub fn describe(ConflictReport { path, kind }: &ConflictReport, labels: &[String]) -> String {
-    let who = |members: &[usize]| match members {
-        [] => "another replica".to_owned(),
-        _ => words::list(&members.iter().map(|&member| labels[member].clone()).collect::<Vec<_>>()),
-    };
-    match kind {
+pub fn describe(ConflictReport { path, kind }: &ConflictReport, labels: &[String], would: bool) -> String {
+    let (who, is_now) = (|members: &[usize]| words::who(members, labels), if would { "becomes" } else { "is now" });
+    let text = match kind {
+        ConflictKind::Merged => {
+            return format!("Merged: {path} was edited in more than one place, and the edits fit together.");
+        }
+        ConflictKind::Overruled { discarded } => {
+            let named = discarded
+                .iter()
+                .take(MAX_NAMED)
+                .map(|version| format!("\n    {} from {}", version.path, who(&version.from)));
+            let more = (discarded.len() > MAX_NAMED).then(|| format!("\n    and {} more", discarded.len() - MAX_NAMED));
+            format!(
+                "{path} goes as you chose. Discarded, and kept for `refluent restore`:{}",
+                named.chain(more).collect::<String>()
+            )
+        }
         ConflictKind::Versions { winner, copies } => {
             let first = match winner {
                 Some(from) => {
@@ -93,7 +121,7 @@ pub fn describe(ConflictReport { path, kind }: &ConflictReport, labels: &[String
             };
             let rest = copies
                 .iter()
-                .map(|version| format!("\n    The version from {} is now {}", who(&version.from), version.copy));
+                .map(|version| format!("\n    The version from {} {is_now} {}", who(&version.from), version.path));
             first + &rest.collect::<String>()
         }
         ConflictKind::Deletion { deleters, editors: Some(editors) } => {
@@ -109,10 +137,11 @@ pub fn describe(ConflictReport { path, kind }: &ConflictReport, labels: &[String
             "{path} was opened up in one place while something new was put in it in another. It stays at mode {:04o}.",
             mode.bits().unwrap_or_default()
         ),
-    }
+    };
+    format!("Conflict: {text}")
 }
 
-pub fn to_json(report: &Report) -> Value {
+pub fn to_json(report: &Report, verbose: bool) -> Value {
     let location = |replica: &ReplicaReport| json::text(&replica.invitee.spelling);
     let who = |members: &[usize]| members.iter().map(|&member| location(&report.replicas[member])).collect::<Value>();
     let replicas = report.replicas.iter().map(|replica| {
@@ -121,32 +150,31 @@ pub fn to_json(report: &Report) -> Value {
             "in_sync": replica.is_in_sync(),
             "error": absence(replica).map(|failure| failure.to_json()),
             "changes": json::tally(&replica.tally),
+            "steps": (report.dry_run || verbose).then(|| listing::to_json(&replica.done)),
             "problems": json::problems(&replica.problems),
         })
     });
     let conflicts = report.conflicts.iter().map(|ConflictReport { path, kind }| {
-        let (kind, winner, copies, deleters) = match kind {
-            ConflictKind::Versions { winner, copies } => ("versions", winner.as_deref(), &copies[..], &[][..]),
-            ConflictKind::Deletion { deleters, editors } => ("deletion", editors.as_deref(), &[][..], &deleters[..]),
-            ConflictKind::Opening { .. } => ("opening", None, &[][..], &[][..]),
+        let mut document = json!({ "path": json::path(path), "kind": null, "winner": [], "copies": [], "deleted_on": [], "discarded": [] });
+        let versions = |versions: &[crate::sync::Placed]| versions.iter().map(|version| json!({ "path": json::path(&version.path), "from": who(&version.from) })).collect();
+        let (kind, details) = match kind {
+            ConflictKind::Versions { winner, copies } => ("versions", vec![("winner", who(winner.as_deref().unwrap_or_default())), ("copies", versions(copies))]),
+            ConflictKind::Deletion { deleters, editors } => ("deletion", vec![("winner", who(editors.as_deref().unwrap_or_default())), ("deleted_on", who(deleters))]),
+            ConflictKind::Overruled { discarded } => ("overruled", vec![("discarded", versions(discarded))]),
+            ConflictKind::Opening { .. } => ("opening", Vec::new()),
+            ConflictKind::Merged => ("merged", Vec::new()),
         };
-        let copies =
-            copies.iter().map(|version| json!({ "path": json::path(&version.copy), "from": who(&version.from) }));
-        json!({
-            "path": json::path(path),
-            "kind": kind,
-            "winner": who(winner.unwrap_or_default()),
-            "copies": copies.collect::<Value>(),
-            "deleted_on": who(deleters),
-        })
+        details.into_iter().chain([("kind", kind.into())]).for_each(|(key, value)| document[key] = value);
+        document
     });
     json!({
-        "in_sync": report.is_in_sync(),
-        "round": report.round.map(|round| round.to_string()),
-        "bytes": report.bytes,
-        "replicas": replicas.collect::<Value>(),
-        "conflicts": conflicts.collect::<Value>(),
-        "put_back": report.put_back.iter().map(json::path).collect::<Value>(),
-        "error": report.stopped_by.clone().map(|error| Failure::from(error).to_json()),
-    })
+           "in_sync": report.is_in_sync(),
+    "dry_run": report.dry_run,
+           "round": report.round.filter(|_| !report.dry_run).map(|round| round.to_string()),
+           "bytes": report.bytes,
+           "replicas": replicas.collect::<Value>(),
+           "conflicts": conflicts.collect::<Value>(),
+           "put_back": report.put_back.iter().map(json::path).collect::<Value>(),
+           "error": report.stopped_by.clone().map(|error| Failure::from(error).to_json()),
+       })
 }

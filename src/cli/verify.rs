@@ -1,13 +1,13 @@
 //! `refluent verify`.
 
-use std::path::PathBuf;
-
 use serde_json::json;
 
 use super::{
     Output,
     failure::{Exit, Failure},
-    json, words,
+    json,
+    location::Target,
+    words,
 };
 use crate::sync;
 
@@ -17,17 +17,17 @@ use crate::sync;
 /// Nothing is written.
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A replica, or a directory in one
-    #[arg(default_value = ".")]
-    dir: PathBuf,
+    #[command(flatten)]
+    target: Target,
 }
 
-pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
+pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
     // Finding damage is what this command is for, so it is no refusal.
     let as_finding = |failure: Failure| {
         if failure.kind == "damaged" { Failure { exit: Exit::OutOfStep, ..failure } } else { failure }
     };
-    let verified = sync::verify(&arguments.dir).map_err(|error| as_finding(error.into()))?;
+    let (target, dialer) = arguments.target.resolve()?;
+    let verified = sync::verify(&target, &dialer).map_err(|error| as_finding(error.into()))?;
     let (rounds, files, kept, problems) = (verified.rounds, verified.files, verified.kept, &verified.problems);
     if out.json {
         out.line(json!({ "ok": problems.is_empty(), "rounds": rounds, "files": files, "kept": kept, "problems": json::problems(problems) }));

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use crate::{
+    history::Author,
     plan::{Counts, Tally},
     replica::{Problem, Trouble},
-    tree::Path,
+    tree::{Entry, Path},
 };
 
 /// The most paths that are listed for one cause. `--json` has them all.
@@ -24,17 +25,42 @@ pub fn list(items: &[String]) -> String {
     }
 }
 
-pub fn tally(tally: &Tally) -> String {
+pub fn who(members: &[usize], labels: &[String]) -> String {
+    match members {
+        [] => "another replica".to_owned(),
+        _ => list(&members.iter().map(|&member| labels[member].clone()).collect::<Vec<_>>()),
+    }
+}
+
+pub fn author(Author { name, host }: &Author) -> String {
+    format!("{name} on {host}")
+}
+
+pub fn size(bytes: u64) -> String {
+    indicatif::HumanBytes(bytes).to_string()
+}
+
+pub fn size_of(entry: &Entry) -> String {
+    entry
+        .regular()
+        .map_or_else(|| if entry.is_dir() { "a directory" } else { "a symlink" }.into(), |(_, bytes)| size(bytes))
+}
+
+/// What happened, or what `would`.
+pub fn tally(tally: &Tally, would: bool) -> String {
+    let verbs = if would { ["gain", "change", "move", "lose"] } else { ["gained", "changed", "moved", "lost"] };
     let moved = Counts { files: tally.moved, directories: 0 };
-    let parts = [("gained", tally.gained), ("changed", tally.changed), ("moved", moved), ("lost", tally.lost)].map(
-        |(verb, counts)| {
-            let kinds = [(counts.files, "file", "files"), (counts.directories, "directory", "directories")];
-            let things: Vec<String> =
-                kinds.into_iter().filter(|kind| kind.0 > 0).map(|(n, one, many)| count(n, one, many)).collect();
-            (!things.is_empty()).then(|| format!("{verb} {}", list(&things)))
-        },
-    );
-    if tally.is_empty() { "no change".into() } else { parts.into_iter().flatten().collect::<Vec<_>>().join(", ") }
+    let parts = verbs.into_iter().zip([tally.gained, tally.changed, moved, tally.lost]).map(|(verb, counts)| {
+        let kinds = [(counts.files, "file", "files"), (counts.directories, "directory", "directories")];
+        let things: Vec<String> =
+            kinds.into_iter().filter(|kind| kind.0 > 0).map(|(n, one, many)| count(n, one, many)).collect();
+        (!things.is_empty()).then(|| format!("{verb} {}", list(&things)))
+    });
+    if tally.is_empty() {
+        "no change".into()
+    } else {
+        format!("{}{}", if would { "would " } else { "" }, parts.flatten().collect::<Vec<_>>().join(", "))
+    }
 }
 
 /// Each cause once, with its paths, and whether it is harmless.

@@ -16,6 +16,8 @@ struct Vertex {
     parents: Vec<RoundId>,
     /// Greater than that of every parent.
     height: usize,
+    /// For a checkpoint, those of the rounds that it replaced which some replica still has.
+    absorbed: Vec<RoundId>,
 }
 
 impl Graph {
@@ -26,7 +28,7 @@ impl Graph {
         while let Some((id, expanded)) = stack.pop() {
             if let Some(parents) = expanded {
                 let height = parents.iter().map(|&parent| self.height(parent) + 1).max().unwrap_or(0);
-                self.0.insert(id, Vertex { parents, height });
+                self.0.insert(id, Vertex { parents, height, absorbed: Vec::new() });
             } else if !self.contains(id) {
                 let missing = || Inconsistent(format!("round {id} is missing, or descends from itself"));
                 let parents = waiting.remove(&id).ok_or_else(missing)?;
@@ -49,21 +51,29 @@ impl Graph {
         self.0.get(&id).map_or(0, |vertex| vertex.height)
     }
 
+    /// Notes which rounds a checkpoint descends from, although they are not its parents.
+    pub fn absorb(&mut self, checkpoint: RoundId, rounds: Vec<RoundId>) {
+        self.0.entry(checkpoint).and_modify(|vertex| vertex.absorbed = rounds);
+    }
+
+    fn forebears(&self, id: RoundId) -> impl Iterator<Item = RoundId> {
+        self.0.get(&id).into_iter().flat_map(|vertex| vertex.parents.iter().chain(&vertex.absorbed)).copied()
+    }
+
     /// These rounds and all that they descend from.
     pub fn ancestry(&self, ids: impl IntoIterator<Item = RoundId>) -> HashSet<RoundId> {
-        let (mut seen, mut stack) = (HashSet::new(), Vec::from_iter(ids));
-        while let Some(id) = stack.pop() {
-            if seen.insert(id) {
-                stack.extend(self.parents(id));
-            }
-        }
-        seen
+        reach(ids, |id| self.forebears(id))
+    }
+
+    /// What a replica at `id` must store: its ancestry, but for what checkpoints have replaced.
+    pub fn needed_for(&self, id: RoundId) -> HashSet<RoundId> {
+        reach([id], |id| self.parents(id).iter().copied())
     }
 
     /// Those of `ids` from which none of the others descends, sorted.
     pub fn heads(&self, ids: impl IntoIterator<Item = RoundId>) -> Vec<RoundId> {
         let ids = BTreeSet::from_iter(ids);
-        let behind = self.ancestry(ids.iter().flat_map(|&id| self.parents(id)).copied());
+        let behind = self.ancestry(ids.iter().flat_map(|&id| self.forebears(id)));
         ids.into_iter().filter(|id| !behind.contains(id)).collect()
     }
 
@@ -89,4 +99,17 @@ impl Graph {
         redo.reverse();
         (undo, redo)
     }
+}
+
+fn reach<I: Iterator<Item = RoundId>>(
+    start: impl IntoIterator<Item = RoundId>,
+    next: impl Fn(RoundId) -> I,
+) -> HashSet<RoundId> {
+    let (mut seen, mut stack) = (HashSet::new(), Vec::from_iter(start));
+    while let Some(id) = stack.pop() {
+        if seen.insert(id) {
+            stack.extend(next(id));
+        }
+    }
+    seen
 }

@@ -3,16 +3,16 @@
 use std::collections::HashMap;
 
 use super::{Graph, Round, RoundId};
-use crate::tree::{Delta, Entry, Inconsistent, Path};
+use crate::tree::{Delta, Inconsistent, Path};
 
 /// Where a history gets what it does not have in memory.
 pub trait Archive {
     type Error: From<Inconsistent>;
 
-    fn rounds(&self, graph: &Graph, ids: &[RoundId]) -> Result<Vec<Round>, Self::Error>;
+    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Self::Error>;
 
-    /// One tree that can be read by path, and its entries at `paths`.
-    fn look_up(&self, paths: &[Path]) -> Result<(View, Vec<Entry>), Self::Error>;
+    /// One tree that can be read by path, and what it has at `paths` (and below, if `deep`), as creations.
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<(View, Delta), Self::Error>;
 }
 
 /// The tree of a round (or the empty tree), with some changes on top.
@@ -46,7 +46,7 @@ impl History {
     pub fn rounds<A: Archive>(&mut self, archive: &A, ids: &[RoundId]) -> Result<Vec<Round>, A::Error> {
         let missing: Vec<RoundId> = ids.iter().copied().filter(|id| !self.loaded.contains_key(id)).collect();
         if !missing.is_empty() {
-            for round in archive.rounds(&self.graph, &missing)? {
+            for round in archive.rounds(&missing)? {
                 if round.parents() != self.graph.parents(round.id()) {
                     return Err(Inconsistent(format!(
                         "round {} does not have the parents that it was said to have",
@@ -72,10 +72,15 @@ impl History {
         Ok(Delta::chain(back.iter().chain(redo.iter().map(Round::delta)).chain([&to.delta]))?)
     }
 
-    /// What `tree` holds at each path.
-    pub fn look_up<A: Archive>(&mut self, archive: &A, tree: &View, paths: &[Path]) -> Result<Vec<Entry>, A::Error> {
-        let (readable, entries) = archive.look_up(paths)?;
-        let delta = self.between(archive, &readable, tree)?;
-        Ok(paths.iter().zip(entries).map(|(path, entry)| delta.at(path).map_or(entry, |c| c.after.clone())).collect())
+    /// What `tree` has at `paths` (and below, if `deep`), as creations.
+    pub fn look_up<A: Archive>(
+        &mut self,
+        archive: &A,
+        tree: &View,
+        paths: &[Path],
+        deep: bool,
+    ) -> Result<Delta, A::Error> {
+        let (readable, found) = archive.look_up(paths, deep)?;
+        Ok(found.then(&self.between(archive, &readable, tree)?.restricted(paths, deep))?)
     }
 }

@@ -1,9 +1,10 @@
 //! Rounds and their ancestry, and the difference between any two of them. No I/O.
 
+mod checkpoint;
 mod graph;
 mod log;
 mod round;
 
 pub use graph::{Graph, Lineage};
 pub use log::{Archive, History, View};
-pub use round::{Note, Round, RoundId};
+pub use round::{Author, Note, Round, RoundId};

@@ -23,27 +23,61 @@ struct Parts {
     salt: Option<[u8; 16]>,
     delta: Delta,
     note: Note,
+    /// For a checkpoint, the round that it stands for, and the short ids of all that this descends from.
+    stands_for: Option<(RoundId, Vec<ShortId>)>,
 }
+
+pub type ShortId = [u8; 8];
 
 /// Who made a round, and when. It is not part of the id.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Note {
     /// The replica whose changes these are; none for a merge.
-    pub author: Option<String>,
+    pub author: Option<Author>,
     /// Seconds since 1970.
     pub time: i64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Author {
+    pub name: String,
+    pub host: String,
+}
+
+impl RoundId {
+    pub fn short(self) -> ShortId {
+        std::array::from_fn(|byte| self.0.0[byte])
+    }
 }
 
 impl Round {
     /// `delta` leads from the least of `parents`. A `salt` makes the round unlike every other.
     pub fn new(mut parents: Vec<RoundId>, salt: Option<[u8; 16]>, delta: Delta, note: Note) -> Self {
         parents.sort();
-        Parts { parents, salt, delta, note }.into()
+        Parts { parents, salt, delta, note, stands_for: None }.into()
     }
 
     /// The empty tree at the start of a history. Histories are related if they share an origin.
     pub fn origin(salt: [u8; 16], note: Note) -> Self {
         Self::new(Vec::new(), Some(salt), Delta::default(), note)
+    }
+
+    /// Takes the place of `round` and all its past: a child of the `origins` that makes the whole `tree`.
+    /// It has the id of `round`, which is the one id that its content does not prove.
+    pub fn checkpoint(round: &Self, origins: Vec<RoundId>, tree: Delta, mut folded: Vec<ShortId>) -> Self {
+        folded.sort();
+        folded.dedup();
+        let note = Note { author: None, time: round.note().time };
+        Parts { parents: origins, salt: None, delta: tree, note, stands_for: Some((round.id, folded)) }.into()
+    }
+
+    /// For a checkpoint, the sorted short ids of the rounds that it replaced.
+    pub fn folded(&self) -> Option<&[ShortId]> {
+        self.parts.stands_for.as_ref().map(|(_, folded)| &folded[..])
+    }
+
+    pub fn note(&self) -> &Note {
+        &self.parts.note
     }
 
     pub fn id(&self) -> RoundId {
@@ -61,6 +95,9 @@ impl Round {
 
 impl From<Parts> for Round {
     fn from(parts: Parts) -> Self {
+        if let Some((id, _)) = parts.stands_for {
+            return Self { id, parts };
+        }
         let bytes = postcard::to_stdvec(&(&parts.parents, &parts.salt, &parts.delta));
         let hash = blake3::hash(&bytes.expect("encoding into memory cannot fail"));
         Self { id: RoundId(hash.into()), parts }

@@ -55,7 +55,7 @@ fn mode(node: &[&Change], value: Value<&Content>) -> Mode {
 }
 
 /// The stricter mode, if one side opened up this directory and another, not knowing, put something in it.
-pub fn stay_closed(path: &Path, base: &Entry, merged: &Entry, sides: &[&Delta]) -> Option<Mode> {
+pub fn stay_closed(path: &Path, base: &Entry, merged: &Entry, sides: &[Delta]) -> Option<Mode> {
     let opened_by = |entry: &Entry| if entry.is_dir() { entry.permissions() & !base.permissions() & !OWNER } else { 0 };
     if !base.is_dir() || opened_by(merged) == 0 {
         return None;

@@ -19,14 +19,20 @@ pub fn place<E: From<Inconsistent>>(
     conflicts: &mut Vec<Conflict>,
 ) -> Result<Delta, E> {
     let mut extra: Vec<Change> = merged.iter().filter_map(|change| redundant_copy(merged, change)).collect();
+    // A file and an edited copy of it may both be given the version.
+    extra.sort_by(|a, b| a.path.cmp(&b.path));
+    extra.dedup();
     let mut decided: HashMap<Path, Entry> = extra.iter().map(|change| (change.path.clone(), Entry::Empty)).collect();
     let mut attempt = 0;
     while !losers.is_empty() {
         let names: Vec<Path> =
             losers.iter().map(|loser| copy_path(&loser.path, &loser.file.content, attempt)).collect();
-        let mut blocked = Vec::new();
-        for ((loser, in_base), copy) in losers.into_iter().zip(base(&names)?).zip(names) {
-            let there = decided.get(&copy).or(merged.at(&copy).map(|change| &change.after)).unwrap_or(&in_base);
+        let (mut blocked, in_base) = (Vec::new(), base(&names, false)?);
+        for (loser, copy) in losers.into_iter().zip(names) {
+            let there = decided
+                .get(&copy)
+                .or(merged.at(&copy).or(in_base.at(&copy)).map(|change| &change.after))
+                .unwrap_or(&Entry::Empty);
             if there.is_empty() {
                 let after = Entry::File(loser.file.clone());
                 decided.insert(copy.clone(), after.clone());

@@ -2,24 +2,30 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::merge::{Conflict, merge};
+use super::{
+    merge::{Conflict, merge},
+    policy::{Policy, Voice},
+};
 use crate::{
     history::{Archive, Graph, History, Note, Round, RoundId, View},
     tree::Delta,
 };
 
 /// The round that descends from all of `heads` (sorted, none an ancestor of another), and the
-/// conflicts that it settles. A new round is added to `history`.
+/// conflicts that it settles. A new round is added to `history`. `members` says who is at which round.
 pub fn merge_heads<A: Archive>(
     history: &mut History,
     archive: &A,
     heads: &[RoundId],
+    members: &[(usize, RoundId)],
+    policy: &Policy<'_>,
     note: Note,
 ) -> Result<(RoundId, Vec<Conflict>), A::Error> {
     if let [only] = heads {
         return Ok((*only, Vec::new()));
     }
-    let mut folder = Folder { history, archive, trees: HashMap::new(), conflicts: Vec::new() };
+    let mut folder =
+        Folder { history, archive, members, policy: *policy, trees: HashMap::new(), conflicts: Vec::new() };
     // Several merge bases are merged first, and so on down. A stack, since this can go deep.
     let mut stack = vec![heads.to_vec()];
     while let Some(ids) = stack.pop() {
@@ -30,7 +36,8 @@ pub fn merge_heads<A: Archive>(
         let bases = groups.iter().filter_map(|group| group.bases.clone());
         let missing: Vec<Vec<RoundId>> = bases.filter(|bases| !folder.trees.contains_key(bases)).collect();
         if missing.is_empty() {
-            // Only the last fold is news to anyone.
+            // Only the last fold is news to anyone. The bases must come out the same for everyone.
+            folder.policy = if ids == heads { *policy } else { Policy::default_with(policy.atomic) };
             folder.conflicts.clear();
             let tree = folder.fold(&groups)?;
             folder.trees.insert(ids, tree);
@@ -77,31 +84,44 @@ fn groups(graph: &Graph, ids: &[RoundId]) -> Vec<Group> {
 struct Folder<'a, A> {
     history: &'a mut History,
     archive: &'a A,
+    members: &'a [(usize, RoundId)],
+    policy: Policy<'a>,
     trees: HashMap<Vec<RoundId>, View>,
     conflicts: Vec<Conflict>,
 }
 
 impl<A: Archive> Folder<'_, A> {
     fn fold(&mut self, groups: &[Group]) -> Result<View, A::Error> {
-        let mut tree = View::default();
-        for group in groups {
-            let mut views: Vec<View> = group.rounds.iter().map(|&id| id.into()).collect();
-            let theirs = match views.len() {
-                1 => views.remove(0),
-                _ => self.merge(self.history.graph.parents(group.rounds[0])[0].into(), &views)?,
+        let (mut tree, mut merged) = (View::default(), Vec::new());
+        for Group { rounds, bases } in groups {
+            let mut views: Vec<View> = rounds.iter().map(|&id| id.into()).collect();
+            let theirs = match self.history.graph.parents(rounds[0]) {
+                &[parent] if rounds.len() > 1 => self.merge(parent.into(), &views, (&[parent], rounds))?,
+                _ => views.remove(0),
             };
-            tree = match &group.bases {
-                Some(bases) => self.merge(self.trees[bases].clone(), &[tree, theirs])?,
+            merged.extend(rounds);
+            tree = match bases {
+                Some(bases) => self.merge(self.trees[bases].clone(), &[tree, theirs], (bases, &merged))?,
                 None => theirs,
             };
         }
         Ok(tree)
     }
 
-    fn merge(&mut self, base: View, trees: &[View]) -> Result<View, A::Error> {
-        let Self { history, archive, .. } = self;
+    /// `bases` and `tips` are the rounds that `base` and `trees` were made of.
+    fn merge(&mut self, base: View, trees: &[View], (bases, tips): (&[RoundId], &[RoundId])) -> Result<View, A::Error> {
+        let Self { history, archive, members, policy, .. } = self;
         let sides = trees.iter().map(|tree| history.between(*archive, &base, tree)).collect::<Result<Vec<_>, _>>()?;
-        let merged = merge(&sides, &mut |paths| history.look_up(*archive, &base, paths))?;
+        let mut voices = Vec::new();
+        if policy.needs_voices() {
+            // A replica has a say if the round that it is at is among those being merged.
+            let merging =
+                &history.graph.ancestry(tips.iter().copied()) - &history.graph.ancestry(bases.iter().copied());
+            for &(member, at) in members.iter().filter(|(_, at)| merging.contains(at)) {
+                voices.push(Voice { member, delta: history.between(*archive, &base, &at.into())? });
+            }
+        }
+        let merged = merge(&sides, &voices, policy, &mut |paths, deep| history.look_up(*archive, &base, paths, deep))?;
         self.conflicts.extend(merged.conflicts);
         Ok(View { round: base.round, delta: base.delta.then(&merged.delta)? })
     }

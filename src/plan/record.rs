@@ -1,6 +1,9 @@
 //! One replica's own round: what people changed, merged with what it still owes.
 
-use super::merge::{Base, Conflict, merge};
+use super::{
+    Policy,
+    merge::{Base, Conflict, merge},
+};
 use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path};
 
 pub struct Recorded {
@@ -12,11 +15,24 @@ pub struct Recorded {
 }
 
 /// `owed` leads from the agreed tree to the replica's round, and `changes` from there to its disk.
-pub fn record<E: From<Inconsistent>>(owed: &Delta, changes: &Delta, agreed: Base<'_, E>) -> Result<Recorded, E> {
+/// `atomic` are the atomic directories in which it owes something that it does not ignore.
+pub fn record<E: From<Inconsistent>>(
+    owed: &Delta,
+    changes: &Delta,
+    atomic: &[Path],
+    agreed: Base<'_, E>,
+) -> Result<Recorded, E> {
     if owed.is_empty() || changes.is_empty() {
         return Ok(Recorded { delta: changes.clone(), owed: owed.clone(), conflicts: Vec::new() });
     }
-    let mut merged = merge(&[owed.clone(), changes.clone()], agreed)?;
+    // Where the disk shows nothing but steps of ours, there is nothing to keep apart.
+    let is_ours = |change: &Change| {
+        owed.at(&change.path).is_some_and(|step| {
+            step.after.value() == change.after.value() || change.after.is_empty() && step.before.is_dir()
+        })
+    };
+    let contested = |_: &Delta| atomic.iter().filter(|dir| !changes.within(dir).iter().all(is_ours)).cloned().collect();
+    let mut merged = merge(&[owed.clone(), changes.clone()], &[], &Policy::default_with(&contested), agreed)?;
     // A step that was done but not recorded comes back with the mtime that the disk could hold.
     let delta = owed.inverse().then(&merged.delta)?.filter(Change::matters);
     // These are no news: a step that was stopped halfway, or something ignored in a deleted directory.

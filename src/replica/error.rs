@@ -82,6 +82,10 @@ pub enum Trouble {
     #[error("deleted elsewhere, but stays here because it holds files that are not synced")]
     Lingers,
     #[error(
+        "a merge rule with a command is not honoured here; it belongs in .refluent/config.toml, owned by whoever syncs"
+    )]
+    Disarmed,
+    #[error(
         "damaged: its content changed although its size and times did not. That has not spread, but would once it is touched; copy it back from another replica"
     )]
     Rotten,
@@ -92,7 +96,7 @@ pub enum Trouble {
 impl Trouble {
     /// Whether the replica counts as in sync all the same.
     pub fn is_harmless(&self) -> bool {
-        matches!(self, Self::Special | Self::Lingers)
+        matches!(self, Self::Special | Self::Lingers | Self::Disarmed)
     }
 
     pub fn reading(error: io::Error) -> Self {

@@ -10,13 +10,16 @@ pub mod remote;
 pub use content::{Data, LARGE, Piece, Request, Signature, Sink, Source};
 pub use error::{Error, Problem, Trouble};
 pub use location::{Host, Location, Machine};
-pub use profile::{Known, Profile, ReplicaId};
+pub use profile::{Known, LastSync, Profile, ReplicaId, host_name};
 use serde::{Deserialize, Serialize};
 
 use crate::{
     history::{Lineage, Round, RoundId},
-    tree::{Delta, Entry, Hash, Path, rules::RuleFile},
+    tree::{Delta, Hash, Path, names::WirePath, patterns::Pattern, rules::RuleFile, settings::Settings},
 };
+
+/// The largest file whose content is merged or shown as a diff.
+pub const MAX_MERGED: u64 = 8 << 20;
 
 /// A copy of the folder, locked for as long as this value lives.
 ///
@@ -46,11 +49,14 @@ pub trait Replica: Send + Sync {
 
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error>;
 
-    /// What the agreed tree holds at each path.
-    fn look_up(&self, paths: &[Path]) -> Result<Vec<Entry>, Error>;
+    /// What the agreed tree has at `paths` (and below, if `deep`), as creations.
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error>;
 
     /// Flushes the detected changes, then durably makes them part of the agreed tree and of history.
     fn record(&mut self, recording: Recording) -> Result<(), Error>;
+
+    /// Durably stores versions that a merge has made, where `find` will find them.
+    fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error>;
 
     /// Gets ready to take these steps, and returns the positions of those whose content it needs.
     fn prepare(&mut self, steps: &Delta, manner: Manner) -> Result<Vec<usize>, Error>;
@@ -72,6 +78,9 @@ pub trait Replica: Send + Sync {
 
     /// Checks everything that it stores against its hashes.
     fn verify(&self) -> Result<Verified, Error>;
+
+    /// Forgets replicas, and drops what has outlived the retention time. It follows a `detect`.
+    fn collect(&mut self, chores: Chores) -> Result<Collected, Error>;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -81,11 +90,12 @@ pub enum Distance {
     Far,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Manner {
     pub care: Care,
     /// Content may have to cross a link, so look for it at home first.
     pub thrifty: bool,
+    pub atomic: Vec<Pattern>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -94,6 +104,7 @@ pub struct Scan {
     pub forget_mounts: bool,
     /// Other replicas' rules. What they exclude is not sent in this round.
     pub arriving: Vec<RuleFile>,
+    pub list_copies: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -102,10 +113,17 @@ pub struct Detected {
     pub changes: Delta,
     /// From the agreed tree to the round that the replica is at.
     pub owed: Delta,
+    /// The atomic directories in which it owes something that it does not ignore.
+    pub owed_atomic: Vec<WirePath>,
     /// How many files of the agreed tree the scan looked for.
     pub agreed_files: u64,
     /// A digest of its [`Replica::rule_files`].
     pub rules: u128,
+    pub settings: Settings,
+    /// Whether its next commit will collect what is old.
+    pub has_chores: bool,
+    /// The conflict copies on the disk, if asked for.
+    pub copies: Vec<WirePath>,
     /// The paths that are unknown.
     pub problems: Vec<Problem>,
 }
@@ -134,6 +152,23 @@ pub struct Commit {
     pub met: Vec<Known>,
     /// Replicas that are gone for good.
     pub forget: Vec<ReplicaId>,
+    /// Set if this sync changes anything, here or elsewhere.
+    pub sync: Option<LastSync>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Chores {
+    pub forget: Vec<ReplicaId>,
+    pub collect: bool,
+    /// In place of the setting.
+    pub retention_days: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Collected {
+    pub versions: u64,
+    pub bytes: u64,
+    pub rounds: u64,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -4,8 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Location, Machine};
-use crate::history::RoundId;
+use super::{Commit, Error, Location, Machine, random};
+use crate::history::{Round, RoundId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ReplicaId(pub [u8; 16]);
@@ -14,16 +14,33 @@ pub struct ReplicaId(pub [u8; 16]);
 pub struct Profile {
     pub id: ReplicaId,
     pub name: String,
+    pub host: String,
     pub at: RoundId,
+    /// Where its last commit left it; `None` before the first.
+    pub settled: Option<RoundId>,
+    pub last_sync: Option<LastSync>,
+    /// The rounds that it has as checkpoints.
+    pub checkpoints: Vec<RoundId>,
     /// The rounds with no parent that `at` descends from.
     pub origins: Vec<RoundId>,
     pub known: Vec<Known>,
+}
+
+/// The last sync that changed anything, for `undo`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LastSync {
+    /// `None` if it was a first sync, or one in which some replica joined.
+    pub before: Option<RoundId>,
+    pub after: RoundId,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Known {
     pub id: ReplicaId,
     pub name: String,
+    pub host: String,
+    /// The round that it was to move to when we last met.
+    pub at: RoundId,
     pub location: Location,
     /// The machine that ran the sync. The location means nothing on any other.
     pub seen_from: Machine,
@@ -35,9 +52,40 @@ pub struct Known {
     pub met: i64,
 }
 
+pub fn host_name() -> String {
+    crate::tree::names::printable(rustix::system::uname().nodename().to_bytes())
+}
+
 impl Profile {
+    pub fn new(name: String, origin: RoundId) -> Result<Self, Error> {
+        let (id, (checkpoints, known)) = (ReplicaId(random()?), Default::default());
+        Ok(Self {
+            id,
+            name,
+            host: host_name(),
+            at: origin,
+            settled: None,
+            last_sync: None,
+            checkpoints,
+            origins: vec![origin],
+            known,
+        })
+    }
+
+    pub fn commit(&mut self, Commit { at, rounds, met, forget, sync }: &Commit) {
+        (self.at, self.settled, self.last_sync) = (*at, Some(*at), sync.or(self.last_sync));
+        self.origins.extend(rounds.iter().filter(|round| round.parents().is_empty()).map(Round::id));
+        self.checkpoints.extend(rounds.iter().filter(|round| round.folded().is_some()).map(Round::id));
+        for ids in [&mut self.origins, &mut self.checkpoints] {
+            ids.sort();
+            ids.dedup();
+        }
+        self.meet(met);
+        self.known.retain(|known| !forget.contains(&known.id));
+    }
+
     /// Notes a meeting. Meetings within a minute count as one, so that idle syncs write nothing.
-    pub fn meet(&mut self, met: &[Known]) {
+    fn meet(&mut self, met: &[Known]) {
         for other in met.iter().filter(|other| other.id != self.id) {
             let recent = |known: &Known| {
                 known.met.abs_diff(other.met) < 60 && *known == Known { met: known.met, ..other.clone() }
@@ -47,6 +95,7 @@ impl Profile {
                 self.known.retain(|known| {
                     (known.id, known.seen_from, known.hearsay) != (other.id, other.seen_from, other.hearsay)
                 });
+                self.known.iter_mut().filter(|known| known.id == other.id).for_each(|known| known.at = other.at);
                 self.known.push(other.clone());
             }
         }

@@ -7,7 +7,7 @@ use crate::{
     history::{Note, Round},
     plan::MassDelete,
     replica::{Detected, Scan, Trouble, now, random},
-    tree::rules::RuleFile,
+    tree::{Change, Entry, rules::RuleFile},
 };
 
 /// What each replica found, by position. Those with no state get it only once the rest pass the guards.
@@ -16,6 +16,11 @@ pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Er
     let mut detected = meeting
         .each(|_, replica| if replica.profile().is_some() { replica.detect(&scan) } else { Ok(Detected::default()) });
     guard(meeting, options, &detected)?;
+    if let Some((position, _)) =
+        meeting.present().find(|(_, replica)| options.undo.is_some() && replica.profile().is_none())
+    {
+        return Err(Error::NotAReplica(meeting.members[position].invitee.label()));
+    }
     let newcomer = meeting.present().find(|(_, replica)| replica.profile().is_none()).map(|(position, _)| position);
     if let Some(newcomer) = newcomer {
         let (origin, permissions) = (origin(meeting, newcomer)?, meeting.permissions);
@@ -34,6 +39,13 @@ pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Er
     }
     meeting.refuse_bad_input()?;
     for (member, detected) in meeting.members.iter_mut().zip(&mut detected) {
+        let count = |side: fn(&Change) -> &Entry| {
+            detected.changes.iter().filter(|change| side(change).file().is_some()).count() as u64
+        };
+        member.files = detected
+            .agreed_files
+            .saturating_add(count(|change| &change.after))
+            .saturating_sub(count(|change| &change.before));
         member.problems.retain(|problem| problem.trouble == Trouble::Lingers);
         member.problems.append(&mut detected.problems);
     }

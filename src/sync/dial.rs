@@ -8,7 +8,7 @@ use std::{
 use super::{Event, Invitee, Observer, meeting::at_once};
 use crate::replica::{
     Error, Location, Replica,
-    disk::{Access, Disk, Site},
+    disk::{self, Access, Site},
     remote::{Connection, Remote, Transport},
 };
 
@@ -32,13 +32,14 @@ impl Dialer {
         Self { transport, connections: Mutex::default(), terminal: Mutex::default() }
     }
 
-    pub fn open(&self, invitee: &Invitee, access: Access, observer: Observer<'_>) -> Reached {
+    pub fn open(&self, invitee: &Invitee, access: Access, repair: bool, observer: Observer<'_>) -> Reached {
         let opened = match &invitee.location {
-            Location::Local(dir) => Site::resolve(Path::new(dir))
-                .map(|site| (site.clone(), Disk::open(site, access).map(|disk| Box::new(disk) as _))),
+            Location::Local(dir) => {
+                Site::resolve(Path::new(dir)).map(|site| (site.clone(), disk::open(site, access, repair)))
+            }
             Location::Ssh { dir, .. } => self
                 .connection(invitee, observer)
-                .and_then(|connection| Remote::open(connection, dir, access))
+                .and_then(|connection| Remote::open(connection, dir, access, repair))
                 .map(|(site, remote)| (site, remote.map(|remote| Box::new(remote) as _))),
         };
         let (site, replica) = opened.map_or_else(|error| (None, Err(error)), |(site, replica)| (Some(site), replica));
@@ -51,6 +52,15 @@ impl Dialer {
             (unresolved, None) => unresolved.clone(),
         };
         Reached { location, site, replica }
+    }
+
+    /// Lets the connection for one location serve another on the same host.
+    pub fn redirect(&self, from: &Location, to: &Location) {
+        let mut connections = self.connections.lock().unwrap_or_else(PoisonError::into_inner);
+        connections
+            .iter_mut()
+            .filter(|(location, _)| location == from)
+            .for_each(|(location, _)| location.clone_from(to));
     }
 
     /// The live connection for a remote location, made if there is none. Each serves one replica at a time.

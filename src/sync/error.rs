@@ -1,6 +1,10 @@
 //! Why a sync was refused, and why a replica was left out of one.
 
-use crate::{plan::MassDelete, replica, tree::Inconsistent};
+use crate::{
+    plan::MassDelete,
+    replica,
+    tree::{Inconsistent, Path},
+};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
@@ -16,6 +20,15 @@ pub enum Error {
     Replica { label: String, error: replica::Error },
     #[error("{label}: {} of its {} files are gone", .gone.lost, .gone.of)]
     MassDelete { label: String, gone: MassDelete },
+    #[error("{label} would lose {} of its {} files", .gone.lost, .gone.of)]
+    MassUndo { label: String, gone: MassDelete },
+    #[error("there is nothing to undo for {label}: {cause}")]
+    NoUndo { label: String, cause: &'static str },
+    #[error("the content of these is no longer kept on any replica that could be reached:{}", .0.iter().map(|path| format!("\n    {path}")).collect::<String>())]
+    NotKept(Vec<Path>),
+    /// What is wrong, and the way out.
+    #[error("{0}")]
+    Usage(String, &'static str),
     #[error("{label} {absence}")]
     Guard { label: String, absence: Absence },
     #[error("the history of these replicas is inconsistent: {0}")]

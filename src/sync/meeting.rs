@@ -1,9 +1,12 @@
 //! Opening the replicas, and the guards on who may take part.
 
-use super::{Absence, ConflictReport, Dialer, Error, Invitee, Observer, Options, ReplicaReport, Report, dial::Reached};
+use super::{
+    Absence, ConflictReport, Dialer, Error, Invitee, Observer, Options, Prefer, ReplicaReport, Report, dial::Reached,
+    naming,
+};
 use crate::{
     history::RoundId,
-    plan::Tally,
+    plan::{Preference, Tally},
     replica::{
         self, Distance, Known, Location, Machine, Problem, Profile, Replica, ReplicaId,
         disk::{Access, Site},
@@ -12,6 +15,7 @@ use crate::{
     tree::{Delta, Path},
 };
 
+#[derive(Default)]
 pub struct Meeting {
     pub members: Vec<Member>,
     pub conflicts: Vec<ConflictReport>,
@@ -25,6 +29,11 @@ pub struct Meeting {
     pub permissions: u16,
     /// Replicas whose place a newcomer takes, by `--join`.
     pub forget: Vec<ReplicaId>,
+    /// Whether some replica is new to the others.
+    pub joins: bool,
+    pub preferences: Vec<Preference>,
+    /// Paths whose content none of those present holds.
+    pub missing: Vec<Path>,
 }
 
 pub struct Member {
@@ -32,12 +41,34 @@ pub struct Member {
     /// Resolved, as it is remembered.
     pub location: Location,
     pub replica: Result<Box<dyn Replica>, Absence>,
+    name: String,
+    /// Where its last commit had left it, before this meeting.
+    pub settled: Option<RoundId>,
+    /// How many files it has on its disk.
+    pub files: u64,
     /// What the sync has done to it.
     pub done: Delta,
     pub problems: Vec<Problem>,
 }
 
 impl Member {
+    pub fn new(invitee: Invitee, Reached { location, site, replica }: Reached) -> Self {
+        let (name, settled) = (
+            site.map(|site| site.name()).unwrap_or_default(),
+            replica.as_ref().ok().and_then(|replica| replica.profile()?.settled),
+        );
+        Self {
+            invitee,
+            location,
+            replica: replica.map_err(Absence::Failed),
+            name,
+            settled,
+            files: 0,
+            done: Delta::default(),
+            problems: Vec::new(),
+        }
+    }
+
     pub fn profile(&self) -> Option<&Profile> {
         self.replica.as_ref().ok()?.profile()
     }
@@ -62,30 +93,15 @@ impl Meeting {
         {
             return Err(Error::Twice(twice.0.label(), twice.1.label()));
         }
-        let access = if options.join { Access::Repair } else { Access::Write };
-        let reached = at_once(invitees.iter(), |invitee| dialer.open(invitee, access, observer));
+        let (access, repair) = (if options.dry_run { Access::Preview } else { Access::Write }, options.join);
+        let reached = at_once(invitees.iter(), |invitee| dialer.open(invitee, access, repair, observer));
         check_overlaps(invitees, &reached)?;
         let permissions =
             reached.iter().filter_map(|reached| reached.site.as_ref()?.permissions).fold(0o777, |a, b| a & b);
-        let members =
-            invitees.iter().cloned().zip(reached).map(|(invitee, Reached { location, replica, .. })| Member {
-                invitee,
-                location,
-                replica: replica.map_err(Absence::Failed),
-                done: Delta::default(),
-                problems: Vec::new(),
-            });
-        let (conflicts, put_back) = Default::default();
-        let mut meeting = Self {
-            members: members.collect(),
-            conflicts,
-            put_back,
-            result: None,
-            bytes: 0,
-            stopped_by: None,
-            permissions,
-            forget: Vec::new(),
-        };
+        let members = invitees.iter().cloned().zip(reached).map(|(invitee, reached)| Member::new(invitee, reached));
+        let mut meeting = Self { permissions, ..Self::of(members.collect()) };
+        meeting.preferences =
+            options.prefer.iter().map(|prefer| meeting.preference(prefer)).collect::<Result<_, _>>()?;
         meeting.refuse_bad_input()?;
         if !options.join {
             meeting.leave_out_strangers()?;
@@ -96,7 +112,39 @@ impl Meeting {
             .filter(|known| !known.displaced)
             .map(|known| known.id)
             .collect();
+        let origins: Vec<_> = meeting
+            .present()
+            .map(|(_, replica)| replica.profile().and_then(|profile| profile.settled.and(Some(&profile.origins))))
+            .collect();
+        meeting.joins = origins.iter().any(|own| {
+            own.is_none_or(|own| origins.iter().flatten().any(|other| !own.iter().any(|origin| other.contains(origin))))
+        });
         Ok(meeting)
+    }
+
+    pub fn of(members: Vec<Member>) -> Self {
+        Self { members, ..Self::default() }
+    }
+
+    fn preference(&self, prefer: &Prefer) -> Result<Preference, Error> {
+        let wanted = match prefer {
+            Prefer::Newer => return Ok(Preference::Newer),
+            Prefer::Older => return Ok(Preference::Older),
+            Prefer::Replica(wanted) => wanted,
+        };
+        let names = self.members.iter().map(|member| {
+            let (name, host, id) = member
+                .profile()
+                .map_or((&member.name[..], "", None), |profile| (&profile.name, &profile.host, Some(profile.id)));
+            naming::Names { location: &member.location, name, host, id }
+        });
+        let as_typed = self.members.iter().position(|member| member.invitee.location == wanted.location);
+        as_typed.map_or_else(|| naming::find(wanted, names), Ok).map(Preference::Replica)
+    }
+
+    /// Where each present replica is in history.
+    pub fn positions(&self) -> Vec<(usize, RoundId)> {
+        self.present().filter_map(|(position, replica)| Some((position, replica.profile()?.at))).collect()
     }
 
     /// What the others remember at a member's location.
@@ -204,13 +252,15 @@ impl Meeting {
     }
 
     /// Everyone present, as the others will remember them.
-    pub fn met(&self) -> Vec<Known> {
+    pub fn met(&self, at: RoundId) -> Vec<Known> {
         let (seen_from, met) = (Machine::here(), now());
         let known = |member: &Member| {
-            let Profile { id, name, .. } = member.profile()?;
+            let Profile { id, name, host, .. } = member.profile()?;
             Some(Known {
                 id: *id,
                 name: name.clone(),
+                host: host.clone(),
+                at,
                 location: member.location.clone(),
                 seen_from,
                 hearsay: false,
@@ -234,16 +284,13 @@ impl Meeting {
         self.result.is_some()
     }
 
-    pub fn into_report(self) -> Report {
+    pub fn into_report(self, dry_run: bool) -> Report {
         // Letting go of a remote replica takes a round trip.
-        let replicas = at_once(self.members.into_iter(), |member| ReplicaReport {
-            invitee: member.invitee,
-            absence: member.replica.err(),
-            tally: Tally::of(&member.done),
-            problems: member.problems,
+        let replicas = at_once(self.members.into_iter(), |Member { invitee, replica, done, problems, .. }| {
+            ReplicaReport { invitee, absence: replica.err(), tally: Tally::of(&done), done, problems }
         });
-        let Self { conflicts, put_back, result: round, bytes, stopped_by, .. } = self;
-        Report { replicas, conflicts, put_back, round, bytes, stopped_by }
+        let Self { conflicts, put_back, missing, result: round, bytes, stopped_by, .. } = self;
+        Report { dry_run, replicas, conflicts, put_back, missing, round, bytes, stopped_by }
     }
 }
 

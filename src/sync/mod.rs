@@ -1,36 +1,68 @@
 //! Drives a sync: meet, detect, record, merge, stage, commit, apply. It emits events and prints nothing.
 
+mod alone;
 mod archive;
+mod contents;
+mod copies;
+mod decide;
 mod detect;
 mod dial;
 mod error;
 mod invite;
 mod meeting;
+mod naming;
+mod outside;
+mod past;
 mod report;
 mod round;
 #[cfg(test)]
 mod simulation;
 mod status;
 mod transfer;
+mod undo;
 
+pub use alone::{collect, forget, verify};
+pub use copies::{Version, conflicts, resolve};
 pub use dial::Dialer;
 pub use error::{Absence, Error};
 pub use invite::{Invitee, invite};
 use meeting::Meeting;
-pub use report::{ConflictKind, ConflictReport, ReplicaReport, Report};
-pub use status::{Status, status, verify};
+pub use past::{Restored, log, restore};
+pub use report::{ConflictKind, ConflictReport, Placed, ReplicaReport, Report};
+pub use status::{Status, status};
+use undo::Undo;
+pub use undo::undo;
 
-use crate::replica::Care;
+use crate::{
+    plan::{Answer, Claim, Question},
+    replica::Care,
+};
 
 /// A round may leave work that another can do at once. This bounds how many follow, beside
 /// those that start over because a replica dropped out.
 const MAX_ROUNDS: usize = 4;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Default)]
 pub struct Options {
     pub allow_mass_delete: bool,
     pub join: bool,
+    /// Report what would happen, and write nothing.
+    pub dry_run: bool,
+    pub prefer: Vec<Prefer>,
+    pub ask: Option<Ask>,
+    pub undo: Option<Undo>,
 }
+
+#[derive(Clone)]
+pub enum Prefer {
+    Replica(Invitee),
+    Newer,
+    Older,
+}
+
+/// Answers a question about a conflict. It may read the versions.
+pub type Ask = Box<dyn Fn(&Question, Read<'_>) -> Answer>;
+pub type Read<'a> = &'a dyn Fn(&Claim) -> Option<Vec<u8>>;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Event<'a> {
@@ -61,5 +93,5 @@ pub fn sync(invitees: &[Invitee], options: &Options, dialer: &Dialer, observer: 
             Err(error) => return Err(error),
         }
     }
-    Ok(meeting.into_report())
+    Ok(meeting.into_report(options.dry_run))
 }

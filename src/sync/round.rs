@@ -1,27 +1,19 @@
 //! One round, phase by phase. Within a phase, all replicas work at the same time.
 
-use std::collections::{HashMap, hash_map};
-
-use super::{Absence, Error, Event, Observer, Options, archive::Shelves, detect, meeting::Meeting, report, transfer};
+use super::{Absence, Error, Event, Observer, Options, archive, decide, detect, meeting::Meeting, transfer};
 use crate::{
-    history::{History, Note, Round, RoundId},
+    history::{Author, History, Note, Round},
     plan::{self, Conflict},
-    replica::{self, Care, Commit, Detected, Manner, Recording, Replica, now, random},
-    tree::{Content, Delta, Path, rules::is_rule_file},
+    replica::{self, Care, Commit, Detected, LastSync, Machine, Manner, Recording, Replica, now},
+    tree::{Content, Delta, Path, rules::is_rule_file, settings::Settings},
 };
 
 /// What a round does beyond the usual, because of how the one before it ended.
+#[derive(Clone)]
 pub struct Agenda {
     pub care: Care,
     /// Versions that no replica can supply.
     pub put_back: Vec<(Path, Content)>,
-}
-
-/// The round that all replicas move to, and by position what each needs to get there.
-struct Outcome {
-    result: RoundId,
-    steps: Vec<Delta>,
-    lacking: Vec<Vec<Round>>,
 }
 
 /// Returns the agenda of the next round, if one should follow at once.
@@ -34,24 +26,49 @@ pub fn run(
     observer(Event::Scanning);
     let detected = detect::run(meeting, options)?;
     let rules_differ = detect::rules_differ(meeting, &detected);
-    let mut history = load_history(meeting)?;
+    // A rule holds for a round if any replica in it has the rule.
+    let settings =
+        detected.iter().rev().fold(Settings::default(), |all, detected| all.overridden_by(detected.settings.clone()));
+    let undo = options.undo.as_ref().filter(|_| !meeting.has_committed());
+    let ((mut history, suppliers), present) = (archive::load(meeting, undo.is_some())?, meeting.present().count());
     let (owed, conflicts) = record(meeting, &mut history, detected)?;
-    if meeting.present().count() < 2 {
-        return first_failure(meeting).map_or(Ok(None), Err);
+    match meeting.present().count() {
+        ..2 => return first_failure(meeting).map_or(Ok(None), Err),
+        // What was loaded may lie with the one that dropped out.
+        remaining if remaining < present => return Ok(Some(agenda.clone())),
+        _ => {}
     }
-    let Outcome { result, steps, lacking } = merge(meeting, &mut history, &owed, conflicts, agenda)?;
-    drop((history, owed));
+    let terms = decide::Terms { options, settings: &settings, put_back: &agenda.put_back, undo };
+    let decide::Outcome { result, steps, lacking, made } =
+        decide::run(meeting, (history, suppliers), &owed, conflicts, &terms)?;
+    drop(owed);
 
-    let manner = Manner { care: agenda.care, thrifty: meeting.has_links() };
-    let wanted = meeting.each(|position, replica| replica.prepare(&steps[position], manner));
-    let unobtainable = transfer::run(meeting, &steps, wanted, observer);
+    let manner = Manner { care: agenda.care, thrifty: meeting.has_links(), atomic: settings.atomic };
+    let wanted = meeting.each(|position, replica| {
+        (!made.is_empty()).then(|| replica.hold(&made)).transpose()?;
+        replica.prepare(&steps[position], manner.clone())
+    });
+    let mut unobtainable = transfer::run(meeting, &steps, wanted, options.dry_run, observer);
+    unobtainable.retain(|(_, content)| {
+        !made.iter().any(|bytes| content.regular().is_some_and(|(hash, _)| hash == blake3::hash(bytes).into()))
+    });
+    meeting.missing = unobtainable.iter().map(|(path, _)| path.clone()).collect();
 
     observer(Event::Applying);
-    let (met, forget) = (meeting.met(), meeting.forget.clone());
     meeting.result = Some(result);
+    let (met, forget, joins) = (meeting.met(result), meeting.forget.clone(), meeting.joins);
+    let settled: Vec<_> = meeting.members.iter().map(|member| member.settled).collect();
+    let moves = meeting.present().any(|(position, _)| settled[position] != Some(result));
     let applied = meeting.each(|position, replica| {
+        let sync = moves.then_some(LastSync { before: settled[position].filter(|_| !joins), after: result });
         replica
-            .commit(Commit { at: result, rounds: lacking[position].clone(), met: met.clone(), forget: forget.clone() })
+            .commit(Commit {
+                at: result,
+                rounds: lacking[position].clone(),
+                met: met.clone(),
+                forget: forget.clone(),
+                sync,
+            })
             .map(Some)
     });
     let (mut retry, mut new_rules) = (false, false);
@@ -67,47 +84,37 @@ pub fn run(
     }
     let put_back = if meeting.is_complete() { unobtainable } else { Vec::new() };
     let care = if retry { Care::RemoveFirst } else { Care::Normal };
-    Ok((retry || new_rules || !put_back.is_empty()).then_some(Agenda { care, put_back }))
+    Ok((!options.dry_run && (retry || new_rules || !put_back.is_empty())).then_some(Agenda { care, put_back }))
 }
 
-fn first_failure(meeting: &Meeting) -> Option<Error> {
+pub fn first_failure(meeting: &Meeting) -> Option<Error> {
     meeting.members.iter().find_map(|member| match &member.replica {
         Err(Absence::Failed(error)) => Some(member.error(error.clone())),
         _ => None,
     })
 }
 
-fn positions(meeting: &Meeting) -> Vec<(usize, RoundId)> {
-    meeting.present().filter_map(|(position, replica)| Some((position, replica.profile()?.at))).collect()
-}
-
-fn load_history(meeting: &Meeting) -> Result<History, Error> {
-    let (mut history, positions) = (History::default(), positions(meeting));
-    // When all are at one round, nothing before it matters.
-    if let Some(&(_, shared)) = positions.first().filter(|(_, first)| positions.iter().all(|(_, at)| at == first)) {
-        history.graph.extend(vec![(shared, Vec::new())])?;
-    }
-    for ((position, replica), (_, at)) in meeting.present().zip(positions) {
-        if !history.graph.contains(at) {
-            let extended =
-                replica.lineage(&history.graph.landmarks()).and_then(|lineage| Ok(history.graph.extend(lineage)?));
-            let complete = extended.and_then(|()| match history.graph.contains(at) {
-                true => Ok(()),
-                false => Err(replica::Error::Damaged(format!("round {at} is missing"))),
-            });
-            complete.map_err(|error| meeting.members[position].error(error))?;
-        }
-    }
-    Ok(history)
-}
-
 /// Each replica that changed gets a round of its own, durably, before any other hears of it.
-fn record(
+/// Returns what each then owes, and the conflicts between its changes and what it owed.
+pub fn record(
     meeting: &mut Meeting,
     history: &mut History,
     detected: Vec<Detected>,
 ) -> Result<(Vec<Delta>, Vec<Conflict>), Error> {
-    let recorded = meeting.each(|position, replica| record_one(replica, &detected[position]));
+    // Unsalted, a change that someone else once made to the same tree would pass for that old round,
+    // and be undone by whatever followed it. The salt is not random, so that a preview comes true.
+    let mut everyone: Vec<_> = meeting.positions().into_iter().map(|(_, at)| at).collect();
+    everyone.sort();
+    let salt =
+        |location| blake3::hash(&postcard::to_stdvec(&(Machine::here(), location, &everyone)).unwrap_or_default());
+    let salts: Vec<[u8; 16]> = meeting
+        .members
+        .iter()
+        .map(|member| salt(&member.location))
+        .map(|hash| std::array::from_fn(|n| hash.as_bytes()[n]))
+        .collect();
+
+    let recorded = meeting.each(|position, replica| record_one(replica, &detected[position], salts[position]));
     let (mut all_owed, mut all_conflicts) = (Vec::new(), Vec::new());
     for (round, owed, conflicts) in recorded {
         round.map(|round| history.add(round)).transpose()?;
@@ -120,59 +127,16 @@ fn record(
 fn record_one(
     replica: &mut dyn Replica,
     detected: &Detected,
+    salt: [u8; 16],
 ) -> Result<(Option<Round>, Delta, Vec<Conflict>), replica::Error> {
     let Some(profile) = replica.profile().filter(|_| !detected.changes.is_empty()) else {
         return Ok((None, detected.owed.clone(), Vec::new()));
     };
-    let recorded = plan::record(&detected.owed, &detected.changes, &mut |paths| replica.look_up(paths))?;
-    // Unsalted, a change that someone else once made to the same tree would pass for that old round,
-    // and be undone by whatever followed it.
-    let salt = Some(random()?);
-    let note = Note { author: Some(profile.name.clone()), time: now() };
-    let round = (!recorded.delta.is_empty()).then(|| Round::new(vec![profile.at], salt, recorded.delta, note));
+    let atomic: Vec<Path> = detected.owed_atomic.iter().map(|dir| dir.0.clone()).collect();
+    let recorded =
+        plan::record(&detected.owed, &detected.changes, &atomic, &mut |paths, deep| replica.look_up(paths, deep))?;
+    let note = Note { author: Some(Author { name: profile.name.clone(), host: profile.host.clone() }), time: now() };
+    let round = (!recorded.delta.is_empty()).then(|| Round::new(vec![profile.at], Some(salt), recorded.delta, note));
     replica.record(Recording { round: round.clone(), owed: recorded.owed.clone() })?;
     Ok((round, recorded.owed, recorded.conflicts))
-}
-
-fn merge(
-    meeting: &mut Meeting,
-    history: &mut History,
-    owed: &[Delta],
-    mut conflicts: Vec<Conflict>,
-    agenda: &Agenda,
-) -> Result<Outcome, Error> {
-    let (shelves, positions, note) =
-        (Shelves { meeting, owed }, positions(meeting), Note { author: None, time: now() });
-    let heads = history.graph.heads(positions.iter().map(|&(_, at)| at));
-    let (mut result, settled) = plan::merge_heads(history, &shelves, &heads, note.clone())?;
-    conflicts.extend(settled);
-
-    let mut steps = vec![Delta::default(); owed.len()];
-    let mut routes: HashMap<RoundId, Delta> = HashMap::new();
-    for &(position, at) in &positions {
-        if let hash_map::Entry::Vacant(route) = routes.entry(at) {
-            route.insert(history.between(&shelves, &at.into(), &result.into())?);
-        }
-        steps[position] = owed[position].then(&routes[&at])?;
-    }
-    let amendment = plan::put_back(
-        &agenda.put_back,
-        &positions.iter().map(|&(position, _)| steps[position].clone()).collect::<Vec<_>>(),
-    )?;
-    if !amendment.is_empty() {
-        result = history.add(Round::new(vec![result], None, amendment.clone(), note))?;
-        for &(position, _) in &positions {
-            steps[position] = steps[position].then(&amendment)?;
-        }
-    }
-
-    let (mut lacking, ancestry) = (vec![Vec::new(); owed.len()], history.graph.ancestry([result]));
-    for &(position, at) in positions.iter().filter(|(_, at)| *at != result) {
-        let ids: Vec<RoundId> = ancestry.difference(&history.graph.ancestry([at])).copied().collect();
-        lacking[position] = history.rounds(&shelves, &ids)?;
-    }
-    let authors = positions.iter().filter(|(_, at)| heads.contains(at)).map(|&(position, _)| position);
-    meeting.conflicts.extend(report::explain(conflicts, &steps, &authors.collect::<Vec<_>>()));
-    meeting.put_back.extend(amendment.iter().map(|change| change.path.clone()));
-    Ok(Outcome { result, steps, lacking })
 }

@@ -3,7 +3,7 @@
 use super::{Error, Invitee, invite::enclosing};
 use crate::{
     plan,
-    replica::{Problem, Profile, Replica, Scan, Verified, disk::Site},
+    replica::{Problem, Profile, Replica, Scan, disk::Site},
     tree::{Change, Delta, Path, rules::Rule},
 };
 
@@ -25,7 +25,9 @@ pub struct Status {
 /// `location` is a replica or any path in one.
 pub fn status(location: &std::path::Path) -> Result<Status, Error> {
     let (root, mut disk, asked) = enclosing(location)?;
-    let detected = disk.detect(&Scan::default()).map_err(|error| Error::Replica { label: root.label(), error })?;
+    let detected = disk
+        .detect(&Scan { list_copies: true, ..Scan::default() })
+        .map_err(|error| Error::Replica { label: root.label(), error })?;
     let is_due =
         |step: &Change| step.matters() && disk.rule(&step.path, step.after.is_dir() || step.before.is_dir()).is_none();
     let is_dir = Site::is_dir(location) || location.as_os_str().as_encoded_bytes().ends_with(b"/");
@@ -34,14 +36,9 @@ pub fn status(location: &std::path::Path) -> Result<Status, Error> {
         root,
         changes: plan::unsettled(&detected.changes, &detected.owed),
         owed: plan::unsettled(&detected.owed, &detected.changes).filter(is_due),
-        copies: disk.conflict_copies().to_vec(),
+        copies: detected.copies.into_iter().map(|copy| copy.0).collect(),
         problems: detected.problems,
         ignored: disk.ignored(),
         asked: (!asked.is_root()).then(|| (asked.clone(), disk.rule(&asked, is_dir))),
     })
-}
-
-pub fn verify(location: &std::path::Path) -> Result<Verified, Error> {
-    let (root, disk, _) = enclosing(location)?;
-    disk.verify().map_err(|error| Error::Replica { label: root.label(), error })
 }

@@ -34,6 +34,8 @@ struct Transfer<'a> {
     steps: &'a [Delta],
     parcels: Vec<Parcel<'a>>,
     bases: HashMap<Target, Arc<Signature>>,
+    /// Only count, and find out what nobody holds.
+    dry_run: bool,
     observer: Observer<'a>,
     bytes: AtomicU64,
 }
@@ -46,6 +48,7 @@ pub fn run(
     meeting: &mut Meeting,
     steps: &[Delta],
     wanted: Vec<Vec<usize>>,
+    dry_run: bool,
     observer: Observer<'_>,
 ) -> Vec<(Path, Content)> {
     let content = |&(member, step): &Target| steps[member as usize].get(step as usize)?.after.regular();
@@ -57,10 +60,9 @@ pub fn run(
     if targets.is_empty() {
         return Vec::new();
     }
-    observer(Event::Transferring(
-        targets.iter().filter_map(content).map(|(_, size)| size).fold(0, u64::saturating_add),
-    ));
-    let bases = signatures(meeting, steps, &targets);
+    let total = targets.iter().filter_map(content).map(|(_, size)| size).fold(0, u64::saturating_add);
+    observer(Event::Transferring(total));
+    let bases = if dry_run { HashMap::new() } else { signatures(meeting, steps, &targets) };
     let basis = |target: &Target| bases.get(target).map(Arc::as_ptr);
     targets.sort_by_cached_key(|target| {
         (content(target).map(|(hash, _)| hash.0.first_chunk::<8>().copied()), basis(target))
@@ -70,11 +72,11 @@ pub fn run(
         groups.map(|targets| Parcel { targets, delivered: AtomicBool::new(false) }).collect();
     // In path order, each thread works through whole directories.
     parcels.sort_unstable_by_key(|parcel| parcel.targets[0]);
-    let transfer = Transfer { steps, parcels, bases, observer, bytes: AtomicU64::new(0) };
+    let transfer = Transfer { steps, parcels, bases, dry_run, observer, bytes: AtomicU64::new(0) };
 
     let mut held = transfer.fetch_from_trees(meeting);
     held.extend(transfer.search(meeting));
-    meeting.bytes += transfer.bytes.load(Relaxed);
+    meeting.bytes += if dry_run { total } else { transfer.bytes.load(Relaxed) };
     let lost = transfer
         .undelivered()
         .filter(|parcel| !held.contains(parcel))
@@ -212,6 +214,13 @@ impl Transfer<'_> {
 
     /// Has every replica send what it is asked for. Returns whether any was asked.
     fn place(&self, meeting: &mut Meeting, orders: &Orders) -> bool {
+        if self.dry_run {
+            orders
+                .iter()
+                .flat_map(|(parcels, _)| parcels)
+                .for_each(|&parcel| self.parcels[parcel].delivered.store(true, Relaxed));
+            return false;
+        }
         let everyone = replicas(meeting);
         let senders = orders.iter().enumerate().filter(|(_, (parcels, _))| !parcels.is_empty());
         let results = at_once(senders, |(member, (parcels, requests))| {
@@ -230,7 +239,7 @@ impl Transfer<'_> {
     fn relay(&self, everyone: &[Option<&dyn Replica>], parcel: usize, piece: &Piece<'_>) {
         let (Parcel { targets, delivered }, length) =
             (&self.parcels[parcel], piece.data.length().min(self.content(parcel).1));
-        for own in targets.chunk_by(|a, b| a.0 == b.0) {
+        for own in targets.chunk_by(|a, b| a.0 == b.0).filter(|_| !self.dry_run) {
             let steps: Vec<usize> = own.iter().map(|&(_, step)| step as usize).collect();
             everyone[own[0].0 as usize].inspect(|replica| replica.receive(&steps, piece));
         }

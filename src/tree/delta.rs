@@ -104,6 +104,25 @@ impl Delta {
         start..start + self[start..].partition_point(|change| names::is_within(&change.path, path))
     }
 
+    /// The changes at and below `path`.
+    pub fn within(&self, path: &Path) -> &[Change] {
+        &self[self.span(path)]
+    }
+
+    /// The changes at any of `paths`, and with `deep` also those below.
+    pub fn restricted(&self, paths: &[Path], deep: bool) -> Self {
+        let spans = paths.iter().flat_map(|path| {
+            if deep { self.span(path) } else { self.position(path).map_or(0..0, |found| found..found + 1) }
+        });
+        Self(Arc::new(
+            spans
+                .collect::<std::collections::BTreeSet<_>>()
+                .into_iter()
+                .map(|position| self[position].clone())
+                .collect(),
+        ))
+    }
+
     /// The changes of value, as the algebra takes them.
     pub fn commands(&self) -> Result<CanonicalSet<&Content>, Inconsistent> {
         let commands = self.iter().filter(|change| change.is_command());

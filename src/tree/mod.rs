@@ -3,6 +3,7 @@
 mod delta;
 mod entry;
 pub mod names;
+pub mod patterns;
 pub mod rules;
 pub mod settings;
 pub mod text;

@@ -47,6 +47,16 @@ pub mod serde_path {
     }
 }
 
+/// A path that is validated when it is decoded.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct WirePath(#[serde(with = "serde_path")] pub Path);
+
+impl From<Path> for WirePath {
+    fn from(path: Path) -> Self {
+        Self(path)
+    }
+}
+
 /// The path beside `path` for a losing version: `STEM.conflict-TAG.EXT`.
 ///
 /// The tag depends on the content alone, so groups that settle a conflict apart agree on it. It
@@ -66,6 +76,12 @@ pub fn copy_path(path: &Path, content: &Content, attempt: u32) -> Path {
 
 pub fn is_copy(name: &[u8]) -> bool {
     split_copy(name).is_some()
+}
+
+/// The tag in the name of a conflict copy.
+pub fn tag(name: &[u8]) -> Option<&[u8]> {
+    let (stem, _) = split_copy(name)?;
+    name.get(stem.len() + COPY_MARK.len()..)?.get(..TAG_LENGTH)
 }
 
 /// The name that a conflict copy is a copy of; any other name as it is.

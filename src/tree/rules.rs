@@ -110,6 +110,10 @@ impl Layer {
         Ok(Arc::new(Self { depth: if file.is_git() { file.path.depth() - 1 } else { 0 }, file, matcher }))
     }
 
+    pub fn matches(&self, path: &Path, is_dir: bool) -> bool {
+        self.judge(&subject(path), is_dir).is_some_and(|(_, matches)| matches)
+    }
+
     /// The line of the last pattern that matches, and whether it excludes.
     fn judge(&self, subject: &[u8], is_dir: bool) -> Option<(usize, bool)> {
         let relative = subject.splitn(self.depth + 1, |&byte| byte == b'/').last()?;

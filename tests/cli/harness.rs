@@ -142,7 +142,8 @@ impl World {
     /// The binary with these space-separated arguments.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(BINARY);
-        let remote = REACH.get() == Reach::Remote && arguments.starts_with("sync");
+        let remote =
+            REACH.get() == Reach::Remote && ["sync", "undo", "watch"].iter().any(|verb| arguments.starts_with(verb));
         let place =
             |word: &str| if remote && ["B", "C", "D"].contains(&word) { format!("host:{word}") } else { word.into() };
         command.args(arguments.split_whitespace().map(place)).current_dir(self.path("")).env("TZ", "UTC");
@@ -241,6 +242,15 @@ impl Drop for World {
     }
 }
 
+/// Replaces round ids, this machine's name and the present time.
+pub fn steady(text: &str) -> String {
+    let host = format!(" on {}", rustix::system::uname().nodename().to_string_lossy());
+    let patterns = [(r"\b[0-9a-f]{12}\b", "ROUND"), (r"\b2\d{3}-\d\d-\d\d \d\d:\d\d", "TIME")];
+    patterns.iter().fold(text.replace(&host, " on HOST"), |text, (pattern, name)| {
+        regex_lite::Regex::new(pattern).unwrap().replace_all(&text, *name).into()
+    })
+}
+
 pub fn untagged(path: &str) -> String {
     match path.split_once(".conflict-") {
         Some((stem, rest)) => format!("{stem}.conflict-TAG{}", &rest[8..]),
@@ -278,6 +288,11 @@ impl Run {
 
     pub fn json(&self) -> serde_json::Value {
         serde_json::from_str(&self.stdout).unwrap()
+    }
+
+    /// The same, with what differs from run to run replaced.
+    pub fn steady(&self) -> String {
+        steady(&self.transcript())
     }
 
     /// All that a person sees.

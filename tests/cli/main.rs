@@ -1,12 +1,17 @@
 //! Scenarios run against the real binary: build these trees, do this, expect those trees.
 
 mod algebra;
+mod choosing;
 mod files;
+mod growth;
+mod guide;
 mod harness;
 mod ignoring;
 mod interruptions;
+mod merge_rules;
 mod merging;
 mod output;
+mod past;
 mod random;
 mod remote;
 mod roots;

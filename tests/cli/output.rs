@@ -60,8 +60,21 @@ fn status_shows_changes_copies_and_known_replicas_and_writes_nothing() {
 #[test]
 fn help_has_examples_and_the_version_is_the_crate_s() {
     let w = World::new();
-    let pages = ["--help", "sync --help", "status --help"]
-        .map(|line| format!("$ refluent {line}\n{}", w.run(line).exits(0).stdout));
+    let pages = [
+        "-h",
+        "sync -h",
+        "status -h",
+        "conflicts -h",
+        "resolve -h",
+        "log -h",
+        "restore -h",
+        "undo -h",
+        "verify -h",
+        "gc -h",
+        "forget -h",
+        "algebra -h",
+    ]
+    .map(|line| format!("$ refluent {line}\n{}", w.run(line).exits(0).stdout));
     insta::assert_snapshot!(pages.join("\n"));
     assert_eq!(w.run("--version").stdout, format!("refluent {}\n", env!("CARGO_PKG_VERSION")));
     w.run("sync --no-such-flag").exits(2);
@@ -74,4 +87,16 @@ fn a_closed_pipe_does_not_disturb_the_sync() {
     drop(reader);
     assert_eq!(w.finish(w.command("sync A B C").stdout(writer)).transcript(), "[exit 0]");
     w.converged("A B C");
+}
+
+#[test]
+fn completions_and_man_pages_come_from_the_argument_definitions() {
+    let w = World::new();
+    for shell in ["bash", "zsh", "fish"] {
+        w.run(&format!("completions {shell}")).exits(0).says("allow-mass-delete");
+    }
+    w.put("completions", &w.run("completions bash").stdout);
+    assert!(std::process::Command::new("bash").arg("-n").arg(w.path("completions")).status().unwrap().success());
+    w.run("man pages").exits(0);
+    assert!(w.read("pages/refluent.1").contains(".TH") && w.read("pages/refluent-sync.1").contains("prefer"));
 }

@@ -3,64 +3,77 @@
 use std::{collections::HashMap, sync::Arc};
 
 use super::{
-    Site,
+    Access, Site,
     apply::{Executed, Recovery, Work, relock},
+    bases,
+    collect::Collector,
     out_of_turn,
     scan::{Config, Findings, Terrain, Walker},
-    state::{Home, Lock, Saved, State, Update, Writes},
+    state::{Home, Journal, Lock, Saved, State, Update, Writes},
     sys::{Flush, Root},
     temporary::{Tag, in_state, salvage, stage},
     volume::Volume,
 };
 use crate::{
     history::Round,
-    replica::{Applied, Commit, Detected, Error, Manner, Profile, Recording, ReplicaId, Scan, Trouble, random},
-    tree::{Delta, Hash, Path, names::printable},
+    replica::{
+        Applied, Chores, Collected, Commit, Detected, Error, Manner, Profile, Recording, ReplicaId, Scan, Trouble,
+        host_name, now, random,
+    },
+    tree::{Delta, Hash, Path, patterns::touched_dirs},
 };
+
+/// How often old versions and history are looked for, unasked.
+const COLLECT_EVERY: i64 = 3600;
 
 pub struct Folder {
     pub root: Arc<Root>,
+    access: Access,
+    /// For a preview or an edit, a copy in memory.
     pub state: State,
+    /// For an edit, the state on disk. It learns only what recovery needs, and what was kept.
+    durable: Option<State>,
     /// What the next transaction saves. A clone's new id waits here until there is one.
     pub next: Saved,
     owed: Delta,
     terrain: Option<Arc<Terrain>>,
     /// Detected, and not yet recorded.
     pending: Option<(Delta, Vec<Update>)>,
-    pub copies: Vec<Path>,
     pub found: HashMap<Hash, Path>,
     pub work: Option<Work>,
     /// Whether what is staged may have crossed a link.
     thrifty: bool,
-    /// `None` when only reading. Last, so that it is released last.
+    /// `None` when nothing is written. Last, so that it is released last.
     lock: Option<Lock>,
 }
 
 fn home(root: &Root, site: &Site) -> Result<Home, Error> {
-    let state_dir = root.stat(&in_state("lock").parent().unwrap_or_default()).map_err(Error::io("open its state"))?;
-    Ok(Home { path: site.path.clone().into(), inode: state_dir.inode })
-}
-
-fn name(site: &Site) -> String {
-    printable(site.path.file_name().map_or(b"/", |name| name.as_encoded_bytes()))
+    let inode = match root.stat(&in_state("lock").parent().unwrap_or_default()) {
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => 0,
+        state_dir => state_dir.map_err(Error::io("open its state"))?.inode,
+    };
+    Ok(Home { path: site.path.clone().into(), inode })
 }
 
 impl Folder {
-    pub fn new(root: Arc<Root>, site: &Site, state: State, lock: Option<Lock>) -> Result<Self, Error> {
+    pub fn new(root: Root, site: &Site, access: Access, mut state: State, lock: Option<Lock>) -> Result<Self, Error> {
         let mut next = Saved { home: home(&root, site)?, ..state.saved.clone() };
-        next.profile.name = name(site);
+        (next.profile.name, next.profile.host) = (site.name(), host_name());
         if next.home.path != state.saved.home.path && next.home.inode != state.saved.home.inode {
             next.profile.id = ReplicaId(random()?);
         }
-        let (owed, copies, found) = Default::default();
+        let copy = matches!(access, Access::Preview | Access::Edit).then(|| state.copy_in_memory()).transpose()?;
+        let durable = copy.map(|copy| std::mem::replace(&mut state, copy)).filter(|_| access == Access::Edit);
+        let (owed, found) = Default::default();
         Ok(Self {
-            root,
+            root: root.into(),
+            access,
             state,
+            durable,
             next,
             owed,
             terrain: None,
             pending: None,
-            copies,
             found,
             work: None,
             thrifty: false,
@@ -68,17 +81,20 @@ impl Folder {
         })
     }
 
-    pub fn create(root: Arc<Root>, site: &Site, lock: Lock, origin: &Round) -> Result<Self, Error> {
-        let (id, at) = (ReplicaId(random()?), origin.id());
+    /// With no lock, the state is made in memory only.
+    pub fn create(root: Root, site: &Site, lock: Option<Lock>, origin: &Round) -> Result<Self, Error> {
         let saved = Saved {
-            profile: Profile { id, name: name(site), at, origins: vec![at], known: Vec::new() },
+            profile: Profile::new(site.name(), origin.id())?,
             home: home(&root, site)?,
             tag: Tag(u32::from_le_bytes(random()?)),
             journal: None,
             unlocked: Vec::new(),
+            in_doubt: Delta::default(),
+            stashed_for: Vec::new(),
+            collected: None,
         };
-        let state = State::create(&root, site, saved, origin)?;
-        Self::new(root, site, state, Some(lock))
+        let state = State::create(lock.as_ref().map(|_| (&root, site)), saved, origin)?;
+        Self::new(root, site, if lock.is_some() { Access::Write } else { Access::Preview }, state, lock)
     }
 
     pub fn terrain(&self) -> Result<&Arc<Terrain>, Error> {
@@ -92,79 +108,155 @@ impl Folder {
         if idle && self.next == self.state.saved {
             return Ok(());
         }
-        self.lock.as_ref().ok_or_else(out_of_turn)?;
-        let owed = writes.owed.cloned();
+        if self.access == Access::Read {
+            return Err(out_of_turn());
+        }
+        let owed = writes.owed.unwrap_or(&self.owed).clone();
+        if let Some(durable) = &mut self.durable {
+            let journal = self
+                .next
+                .journal
+                .clone()
+                .map(|journal| Journal { steps: journal.steps.or(Some(owed.clone())), ..journal });
+            let saved = Saved { journal, unlocked: self.next.unlocked.clone(), ..durable.saved.clone() };
+            durable.save(saved, Writes { kept: writes.kept.clone(), ..Writes::default() })?;
+        }
         self.state.save(self.next.clone(), writes)?;
-        self.owed = owed.unwrap_or_else(|| self.owed.clone());
+        self.owed = owed;
         Ok(())
     }
 
     fn scan(&self, scan: &Scan) -> Result<Findings, Error> {
         let (tag, read_only) = (self.next.tag, self.lock.is_none());
-        let volume = Volume::examine(&self.root, &Path::root(), (!read_only).then_some((&stage(), tag)));
-        let config = Config::load(&self.root, &scan.arriving)?;
+        let volume = Volume::examine(&self.root, &Path::root(), (!read_only).then_some((&stage(), tag)))
+            .map_err(Error::io("read it"))?;
+        let config = Config::load(&self.root, &scan.arriving, volume.can.modes)?;
         let walker = Walker { config: &config, root: &self.root, agreed: self.state.agreed(), scan, tag, read_only };
-        self.state.reading(|| walker.scan(volume.map_err(Error::io("read it"))?))
+        self.state.reading(|| walker.scan(volume))
+    }
+
+    /// Returns whether an interrupted run had left anything, so that the scan is out of date.
+    fn recover(&mut self, leftovers: &[Path]) -> Result<bool, Error> {
+        let interrupted = self.next.journal.is_some() || !self.next.unlocked.is_empty() || !leftovers.is_empty();
+        let steps = self.next.journal.as_ref().and_then(|journal| journal.steps.as_ref()).unwrap_or(&self.owed);
+        let kept = Recovery { root: &self.root, saved: &self.next, steps }
+            .run(leftovers)
+            .map_err(Error::io("clear up after an interrupted sync"))?;
+        if interrupted {
+            if self.access == Access::Write && self.next.journal.as_ref().is_some_and(|journal| journal.steps.is_none())
+            {
+                let earlier = self.next.in_doubt.iter().filter(|step| self.owed.at(&step.path).is_none());
+                self.next.in_doubt = Delta::from_log(
+                    earlier.chain(self.owed.iter()).filter(|step| !step.after.is_empty()).cloned().collect(),
+                )?;
+            }
+            (self.next.journal, self.next.unlocked) = (None, Vec::new());
+            let kept = kept.map(|(run, kept)| Delta::from_log(kept).map(|kept| (run, kept))).transpose()?;
+            self.save(Writes { kept, ..Writes::default() })?;
+        }
+        Ok(interrupted)
     }
 
     pub fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
         (self.owed, self.pending) = (self.state.owed()?, None);
         let mut findings = self.scan(scan)?;
-        if self.lock.is_some() {
-            let interrupted =
-                self.next.journal.is_some() || !self.next.unlocked.is_empty() || !findings.leftovers.is_empty();
-            let recovery = Recovery { root: &self.root, saved: &self.next, owed: &self.owed };
-            let kept = recovery.run(&findings.leftovers).map_err(Error::io("clear up after an interrupted sync"))?;
-            if interrupted {
-                (self.next.journal, self.next.unlocked) = (None, Vec::new());
-                let kept = kept.map(|(run, kept)| Delta::from_log(kept).map(|kept| (run, kept))).transpose()?;
-                self.save(Writes { kept, ..Writes::default() })?;
-                drop(findings);
-                findings = self.scan(scan)?;
-            }
+        if self.lock.is_some() && self.recover(&findings.leftovers)? {
+            drop(findings);
+            findings = self.scan(scan)?;
         }
+        let done = findings.take_done(&self.next.in_doubt);
         let Findings { forgotten, changes, updates, terrain, copies, agreed_files, .. } = findings;
-        let owed = forgotten.inverse().then(&self.owed)?;
-        if changes.is_empty() && self.lock.is_some() {
+        self.next.in_doubt = self.next.in_doubt.filter(|step| terrain.covering(&step.path).is_some());
+        let (owed, terrain) = (
+            Delta::chain([&done.inverse(), &forgotten.inverse(), &self.owed])?,
+            self.terrain.insert(Arc::new(terrain)).clone(),
+        );
+        self.stash_for_new_rules()?;
+        if changes.is_empty() && self.access != Access::Read {
             self.save(Writes { agreed: updates, owed: Some(&owed), ..Writes::default() })?;
         } else {
             self.pending = Some((changes.clone(), updates));
         }
-        let problems = terrain.problems();
-        let rules = xxhash_rust::xxh3::xxh3_128(&postcard::to_stdvec(&terrain.rule_files).unwrap_or_default());
-        (self.terrain, self.copies) = (Some(Arc::new(terrain)), copies);
-        Ok(Detected { changes, owed, agreed_files, rules, problems })
+        let is_due = |step: &crate::tree::Change| {
+            terrain.rules.rule(&step.path, step.after.is_dir() || step.before.is_dir()).is_none()
+        };
+        let owed_atomic = if terrain.settings.atomic.is_empty() {
+            Vec::new()
+        } else {
+            touched_dirs(&terrain.settings.atomic, &owed.filter(is_due))
+        };
+        Ok(Detected {
+            changes,
+            owed,
+            owed_atomic: owed_atomic.into_iter().map(Into::into).collect(),
+            agreed_files,
+            rules: terrain.rules_digest(),
+            settings: terrain.settings.clone(),
+            has_chores: self.is_time_to_collect(),
+            copies: copies.into_iter().filter(|_| scan.list_copies).map(Into::into).collect(),
+            problems: terrain.problems(),
+        })
+    }
+
+    fn stash(&self, delta: &Delta) -> Result<(), Error> {
+        let files = delta
+            .iter()
+            .filter(|change| self.access == Access::Write && change.is_command())
+            .map(|change| (&change.path, &change.after));
+        bases::stash(&self.root, self.next.tag, &self.terrain()?.settings.merge, files);
+        Ok(())
+    }
+
+    fn stash_for_new_rules(&mut self) -> Result<(), Error> {
+        let patterns: Vec<String> =
+            self.terrain()?.settings.merge.iter().map(|rule| rule.pattern.clone().into()).collect();
+        if self.access == Access::Write && patterns != self.next.stashed_for {
+            self.stash(&self.state.agreed().creations(&[Path::root()], !patterns.is_empty())?)?;
+            self.next.stashed_for = patterns;
+        }
+        Ok(())
+    }
+
+    pub fn hold(&self, contents: &[Vec<u8>]) -> Result<(), Error> {
+        self.lock
+            .as_ref()
+            .map_or(Ok(()), |_| bases::hold(&self.root, self.next.tag, contents))
+            .map_err(Error::io("store a merged file"))
     }
 
     pub fn record(&mut self, Recording { round, owed }: Recording) -> Result<(), Error> {
         let (changes, updates) = self.pending.take().ok_or_else(out_of_turn)?;
         // After a power cut, history must not hold a version that this disk has lost or torn.
         let mut flush = Flush::default();
-        for change in changes.iter() {
+        for change in changes.iter().filter(|_| self.access == Access::Write) {
             if change.after.is_dir() || change.after.regular().is_some() {
                 flush.add(&change.path);
             }
             flush.add_parent(&change.path);
         }
         flush.run(&self.root, self.terrain()?.mounts()).map_err(Error::io("flush it"))?;
+        self.stash(&changes)?;
         self.next.profile.at = round.as_ref().map_or(self.next.profile.at, Round::id);
         self.save(Writes { agreed: updates, owed: Some(&owed), rounds: round.as_slice(), kept: None })
     }
 
-    pub fn prepare(&mut self, steps: &Delta, Manner { care, thrifty }: Manner) -> Result<Vec<usize>, Error> {
+    pub fn prepare(&mut self, steps: &Delta, manner: &Manner) -> Result<Vec<usize>, Error> {
         if steps.is_empty() {
             return Ok(Vec::new());
         }
-        let work = Work::new(self.root.clone(), self.terrain()?.clone(), &self.state, steps, &self.owed, care)?;
+        let work = Work::new(self.root.clone(), self.terrain()?.clone(), &self.state, steps, &self.owed, manner)?;
+        if self.lock.is_none() {
+            return Ok(self.work.insert(work).wanted());
+        }
         self.next.unlocked.clone_from(&work.unlocked);
         self.save(Writes::default())?;
-        self.thrifty = thrifty;
-        if !thrifty {
+        self.thrifty = manner.thrifty;
+        if !manner.thrifty {
             self.drop_salvage();
         }
         let work = self.work.insert(work);
         let mut wanted = work.begin();
-        if thrifty {
+        if manner.thrifty {
             work.help_itself(&self.state, &mut wanted)?;
         }
         Ok(wanted)
@@ -175,34 +267,81 @@ impl Folder {
         self.root.discard(&salvage()).ok();
     }
 
-    pub fn commit(&mut self, Commit { at, rounds, met, forget }: Commit) -> Result<Applied, Error> {
-        let (was_owed, lock) = (self.owed.clone(), self.lock.as_ref().ok_or_else(out_of_turn)?);
+    pub fn commit(&mut self, commit: &Commit) -> Result<Applied, Error> {
+        let was_owed = self.owed.clone();
+        let Some(lock) = &self.lock else {
+            return Ok(self.work.take().map(|work| work.foresee(&was_owed)).unwrap_or_default());
+        };
         let sealed = self.work.as_mut().filter(|work| !work.is_idle).map(|work| work.seal(|| lock.clock())).transpose();
         self.next.journal = sealed.map_err(Error::io("flush it"))?;
-        let profile = &mut self.next.profile;
-        profile.at = at;
-        profile.origins.extend(rounds.iter().filter(|round| round.parents().is_empty()).map(Round::id));
-        profile.origins.sort();
-        profile.origins.dedup();
-        profile.meet(&met);
-        profile.known.retain(|known| !forget.contains(&known.id));
+        let rounds: Vec<Round> = commit
+            .rounds
+            .iter()
+            .filter(|round| round.folded().is_some() || !self.next.profile.checkpoints.contains(&round.id()))
+            .cloned()
+            .collect();
+        self.next.profile.commit(commit);
         let steps = self.work.as_ref().map(|work| work.steps.clone()).unwrap_or_default();
         self.save(Writes { owed: Some(&steps), rounds: &rounds, ..Writes::default() })?;
 
         // From here the temporaries may hold people's files, and only recovery may clear them.
-        let Some(work) = self.work.take() else {
-            self.drop_salvage();
-            return Ok(Applied::default());
-        };
-        let Executed { applied, updates, kept } = work.execute(&was_owed).map_err(Error::io("finish changing it"))?;
-        let kept = Some((work.run, Delta::from_log(kept)?));
-        drop(work);
-        (self.next.journal, self.next.unlocked) = (None, Vec::new());
-        self.save(Writes { agreed: updates, owed: Some(&applied.owed), rounds: &[], kept })?;
+        let applied = self.work.take().map(|work| self.apply(work, &was_owed)).transpose()?.unwrap_or_default();
         if applied.problems.iter().all(|problem| problem.trouble != Trouble::Unavailable) {
             self.drop_salvage();
         }
+        if self.is_time_to_collect() {
+            // The sync has succeeded. What cannot be collected now is tried again later.
+            self.collect(None, false).ok();
+        }
         Ok(applied)
+    }
+
+    fn apply(&mut self, work: Work, was_owed: &Delta) -> Result<Applied, Error> {
+        let Executed { applied, updates, kept } = work.execute(was_owed).map_err(Error::io("finish changing it"))?;
+        let (kept, steps) = (Some((work.run, Delta::from_log(kept)?)), work.steps.clone());
+        drop(work);
+        self.stash(&steps)?;
+        (self.next.journal, self.next.unlocked) = (None, Vec::new());
+        self.save(Writes { agreed: updates, owed: Some(&applied.owed), rounds: &[], kept })?;
+        Ok(applied)
+    }
+
+    fn is_time_to_collect(&self) -> bool {
+        let Some(retention) = self
+            .terrain
+            .as_ref()
+            .filter(|_| self.access == Access::Write)
+            .map(|terrain| terrain.settings.retention(None))
+        else {
+            return false;
+        };
+        self.next.collected.is_none_or(|(time, then)| {
+            then != retention || now().abs_diff(time) >= COLLECT_EVERY.min(retention.seconds) as u64
+        })
+    }
+
+    pub fn do_chores(&mut self, chores: &Chores) -> Result<Collected, Error> {
+        self.next.profile.known.retain(|known| !chores.forget.contains(&known.id));
+        self.save(Writes::default())?;
+        if !chores.collect {
+            return Ok(Collected::default());
+        }
+        let collected = self.collect(chores.retention_days, true)?;
+        self.state.shrink().map(|()| collected)
+    }
+
+    fn collect(&mut self, days: Option<u32>, thorough: bool) -> Result<Collected, Error> {
+        let (settings, mut saved) = (&self.terrain()?.settings, self.next.clone());
+        let collector =
+            Collector { root: &self.root, state: &self.state, settings, retention: settings.retention(days), thorough };
+        let mut collected = collector.expire_versions()?;
+        saved.collected = Some((now(), settings.retention(None)));
+        self.state.reading(|| {
+            collected.rounds = collector.fold_history(&mut saved.profile)?;
+            self.state.write(&saved, Writes::default())
+        })?;
+        (self.state.saved, self.next) = (saved.clone(), saved);
+        Ok(collected)
     }
 }
 
@@ -210,7 +349,7 @@ impl Drop for Folder {
     /// A round that ends before its commit leaves nothing behind but what is worth salvaging.
     /// If this fails, recovery does it.
     fn drop(&mut self) {
-        if let Some(work) = self.work.take() {
+        if let Some(work) = self.work.take().filter(|_| self.lock.is_some()) {
             if self.thrifty { Ok(()) } else { work.discard() }.and_then(|()| relock(&self.root, &work.unlocked)).ok();
         }
     }

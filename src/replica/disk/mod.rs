@@ -1,6 +1,8 @@
 //! A replica in a directory on this machine. All system calls live below here.
 
 mod apply;
+mod bases;
+mod collect;
 mod folder;
 mod read;
 mod scan;
@@ -9,10 +11,9 @@ mod state;
 mod supply;
 mod sys;
 mod temporary;
+mod unborn;
 mod verify;
 mod volume;
-
-use std::sync::Arc;
 
 use folder::Folder;
 use rayon::prelude::*;
@@ -23,13 +24,13 @@ use sys::Root;
 pub use sys::faults;
 
 use super::{
-    Applied, Commit, Detected, Distance, Error, Manner, Piece, Profile, Recording, Replica, Request, Scan, Signature,
-    Sink, Verified,
+    Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Profile, Recording, Replica, Request,
+    Scan, Signature, Sink, Verified,
 };
 use crate::{
     history::{Graph, Lineage, Round, RoundId},
     tree::{
-        Delta, Entry, Hash, Path,
+        Delta, Hash, Path,
         rules::{Rule, RuleFile},
     },
 };
@@ -41,51 +42,61 @@ const SEND_BATCH: usize = 32 * 1024;
 pub enum Access {
     /// Take no lock and write nothing.
     Read,
+    /// The same, but go through a whole round on a copy of the state.
+    Preview,
+    /// Take steps as a person would: the next sync finds them as local changes.
+    Edit,
     Write,
-    /// Also check the state, and treat it as absent if it is damaged.
-    Repair,
 }
 
 pub struct Disk {
     site: Site,
+    access: Access,
     /// `None` until it is enrolled.
     folder: Option<Folder>,
-    /// Locked, with no state or with damaged state.
-    claimed: Option<(Root, Lock)>,
+    /// With no state, or with damaged state.
+    claimed: Option<(Root, Option<Lock>)>,
+}
+
+/// With `repair`, the state is checked, and counts as absent if it is damaged.
+pub fn open(site: Site, access: Access, repair: bool) -> Result<Box<dyn Replica>, Error> {
+    match (access, site.permissions) {
+        (Access::Preview, None) => Ok(Box::new(unborn::Unborn { site, enrolled: None })),
+        _ => Ok(Box::new(Disk::open(site, access, repair)?)),
+    }
 }
 
 impl Disk {
     /// A folder with no state is not touched.
-    pub fn open(site: Site, access: Access) -> Result<Self, Error> {
+    pub fn open(site: Site, access: Access, repair: bool) -> Result<Self, Error> {
         state::check_root_length(&site)?;
-        let mut disk = Self { site, folder: None, claimed: None };
+        let mut disk = Self { site, access, folder: None, claimed: None };
         if disk.site.permissions.is_none() {
             return Ok(disk);
         }
         let root = Root::open(&disk.site.path).map_err(Error::io("open it"))?;
         if !Lock::is_needed(&root)? {
             // A bad rule file must be refused before any state is made.
-            scan::Config::load(&root, &[])?;
+            scan::Config::load(&root, &[], false)?;
             return Ok(disk);
         }
-        let lock = (access != Access::Read).then(|| Lock::take(&root)).transpose()?;
-        let checked = |state: State| if access == Access::Repair { state.check().map(|()| state) } else { Ok(state) };
+        let lock = disk.lock(&root)?;
+        let checked = |state: State| if repair { state.check().map(|()| state) } else { Ok(state) };
         match State::open(&root, &disk.site, lock.is_none()).and_then(|state| state.map(checked).transpose()) {
-            Ok(Some(state)) => disk.folder = Some(Folder::new(Arc::new(root), &disk.site, state, lock)?),
+            Ok(Some(state)) => disk.folder = Some(Folder::new(root, &disk.site, access, state, lock)?),
             Ok(None) => {}
-            Err(Error::Damaged(_)) if access == Access::Repair => disk.claimed = lock.map(|lock| (root, lock)),
+            Err(Error::Damaged(_)) if repair => disk.claimed = Some((root, lock)),
             Err(error) => return Err(error),
         }
         Ok(disk)
     }
 
-    pub fn location(&self) -> super::Location {
-        super::Location::Local(self.site.path.clone().into())
+    fn lock(&self, root: &Root) -> Result<Option<Lock>, Error> {
+        matches!(self.access, Access::Write | Access::Edit).then(|| Lock::take(root)).transpose()
     }
 
-    /// The conflict copies that the last `detect` saw.
-    pub fn conflict_copies(&self) -> &[Path] {
-        self.folder.as_ref().map_or(&[], |folder| &folder.copies)
+    pub fn location(&self) -> super::Location {
+        super::Location::Local(self.site.path.clone().into())
     }
 
     /// The rule that excludes a path, as of the last `detect`.
@@ -126,11 +137,11 @@ impl Replica for Disk {
         if self.claimed.is_some() || self.folder.is_some() {
             return Ok(());
         }
-        if self.site.permissions.is_none() {
+        if self.site.permissions.is_none() && self.access == Access::Write {
             self.site.create(permissions).map_err(Error::io("create it"))?;
         }
         let root = Root::open(&self.site.path).map_err(Error::io("open it"))?;
-        let lock = Lock::take(&root)?;
+        let lock = self.lock(&root)?;
         // Another sync may have enrolled it since we looked.
         State::open(&root, &self.site, false)?.map_or(Ok(()), |_| Err(Error::Busy))?;
         self.claimed = Some((root, lock));
@@ -139,7 +150,7 @@ impl Replica for Disk {
 
     fn enroll(&mut self, origin: &Round) -> Result<(), Error> {
         let (root, lock) = self.claimed.take().ok_or_else(out_of_turn)?;
-        self.folder = Some(Folder::create(Arc::new(root), &self.site, lock, origin)?);
+        self.folder = Some(Folder::create(root, &self.site, lock, origin)?);
         Ok(())
     }
 
@@ -172,8 +183,16 @@ impl Replica for Disk {
         state.reading(|| ids.iter().map(|&id| state.round(id)).collect())
     }
 
-    fn look_up(&self, paths: &[Path]) -> Result<Vec<Entry>, Error> {
-        Ok(self.folder()?.state.agreed().look_up(paths)?.into_iter().map(|record| record.entry).collect())
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        self.folder()?.state.agreed().creations(paths, deep)
+    }
+
+    fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
+        self.folder()?.hold(contents)
+    }
+
+    fn collect(&mut self, chores: Chores) -> Result<Collected, Error> {
+        self.folder_mut()?.do_chores(&chores)
     }
 
     fn record(&mut self, recording: Recording) -> Result<(), Error> {
@@ -181,7 +200,7 @@ impl Replica for Disk {
     }
 
     fn prepare(&mut self, steps: &Delta, manner: Manner) -> Result<Vec<usize>, Error> {
-        self.folder_mut()?.prepare(steps, manner)
+        self.folder_mut()?.prepare(steps, &manner)
     }
 
     fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
@@ -214,6 +233,6 @@ impl Replica for Disk {
     }
 
     fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
-        self.folder_mut()?.commit(commit)
+        self.folder_mut()?.commit(&commit)
     }
 }

@@ -83,6 +83,11 @@ impl Site {
         dir.join(crate::tree::names::STATE_DIR).is_dir()
     }
 
+    /// The folder's own name.
+    pub fn name(&self) -> String {
+        crate::tree::names::printable(self.path.file_name().map_or(b"/", |name| name.as_encoded_bytes()))
+    }
+
     /// Whether `other` is this directory, or inside it.
     pub fn contains(&self, other: &Self) -> bool {
         let Some(own) = self.identities.first().filter(|_| self.kernel == other.kernel) else { return false };

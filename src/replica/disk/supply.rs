@@ -7,10 +7,11 @@ use std::{
 };
 
 use super::{
-    read,
+    bases, read,
     scan::Terrain,
     state::{Node, Record, Stamp, State},
-    sys::{Root, Stat},
+    sys::{Kind, Root, Stat},
+    temporary::in_state,
 };
 use crate::{
     replica::{Error, Piece, Request, Source},
@@ -20,6 +21,16 @@ use crate::{
 /// Where each of `hashes` is, if anywhere. This reads the whole agreed tree, so it is a last resort.
 pub fn find(root: &Root, state: &State, terrain: &Terrain, hashes: &[Hash]) -> Result<HashMap<Hash, Path>, Error> {
     let (wanted, mut found): (HashSet<&Hash>, HashMap<Hash, Path>) = (hashes.iter().collect(), HashMap::new());
+    if root.stat(&in_state("bases")).is_ok() {
+        let is_sound = |(hash, path): &(Hash, Path)| {
+            read::content(root, path, Kind::Regular)
+                .is_ok_and(|(content, _)| content.regular().map(|found| found.0) == Some(*hash))
+        };
+        found.extend(hashes.iter().map(|&hash| (hash, bases::path(hash))).filter(is_sound));
+    }
+    if found.len() == wanted.len() {
+        return Ok(found);
+    }
     state.reading(|| {
         state.agreed().walk(&Path::root(), |path, row| {
             let known = terrain.covering(path).is_none();
@@ -64,7 +75,7 @@ pub fn locate(
 ) -> Result<Vec<Option<Place>>, Error> {
     let records = state.agreed().look_up(&requests.iter().map(|request| request.path.clone()).collect::<Vec<_>>())?;
     let place = |(Request { hash, size, path, .. }, record): (&Request, Record)| match path.is_root() {
-        true => found.get(hash).map(|path| (path.clone(), None)),
+        true => Some((found.get(hash).cloned().unwrap_or_else(|| bases::path(*hash)), None)),
         false => (record.entry.regular() == Some((*hash, *size)))
             .then(|| (path.clone(), terrain.covering(path).map(|_| record.stamp))),
     };

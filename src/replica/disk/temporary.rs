@@ -41,6 +41,9 @@ pub enum Slot {
     New(usize),
     /// Holds a version that was removed, until it has been looked at.
     Old(usize),
+    /// Holds an atomic directory: the one with `depth` names that this step is in. It is the old tree
+    /// if it has `old_inode`, or if that is 0, and otherwise the new one.
+    Tree { step: usize, depth: usize, old_inode: u64 },
 }
 
 impl Tag {
@@ -61,6 +64,9 @@ impl Tag {
         match slot {
             Slot::New(step) => self.scratch(dir, &format!("{:08x}-new-{step}", run.token)),
             Slot::Old(step) => self.scratch(dir, &format!("{:08x}-old-{step}", run.token)),
+            Slot::Tree { step, depth, old_inode } => {
+                self.scratch(dir, &format!("{:08x}-tree-{step}-{depth}-{old_inode}", run.token))
+            }
         }
     }
 }
@@ -70,9 +76,12 @@ impl Slot {
     pub fn parse(name: &[u8]) -> Option<(u32, Self)> {
         let (_tag, rest) = str::from_utf8(name).ok()?.strip_prefix(TEMPORARY_PREFIX)?.split_once('-')?;
         let (token, rest) = rest.split_once('-')?;
-        let slot = match rest.split_once('-')? {
-            ("new", step) => Slot::New(step.parse().ok()?),
-            ("old", step) => Slot::Old(step.parse().ok()?),
+        let slot = match rest.split('-').collect::<Vec<_>>()[..] {
+            ["new", step] => Slot::New(step.parse().ok()?),
+            ["old", step] => Slot::Old(step.parse().ok()?),
+            ["tree", step, depth, inode] => {
+                Slot::Tree { step: step.parse().ok()?, depth: depth.parse().ok()?, old_inode: inode.parse().ok()? }
+            }
             _ => return None,
         };
         Some((u32::from_str_radix(token, 16).ok()?, slot))

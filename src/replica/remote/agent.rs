@@ -19,7 +19,7 @@ use super::{
 };
 use crate::replica::{
     Error, Replica,
-    disk::{Access, Disk, Site},
+    disk::{self, Access, Site},
 };
 
 /// An agent whose link has just dropped may need a moment to let go.
@@ -63,7 +63,7 @@ pub fn serve() -> io::Result<()> {
 
 struct Agent {
     link: Link,
-    disk: RwLock<Option<Disk>>,
+    disk: RwLock<Option<Box<dyn Replica>>>,
 }
 
 fn not_open() -> Error {
@@ -71,14 +71,14 @@ fn not_open() -> Error {
 }
 
 impl Agent {
-    fn read<T>(&self, work: impl FnOnce(&Disk) -> Result<T, Error>) -> Result<T, Error> {
-        work(self.disk.read().unwrap_or_else(PoisonError::into_inner).as_ref().ok_or_else(not_open)?)
+    fn read<T>(&self, work: impl FnOnce(&dyn Replica) -> Result<T, Error>) -> Result<T, Error> {
+        work(self.disk.read().unwrap_or_else(PoisonError::into_inner).as_deref().ok_or_else(not_open)?)
     }
 
     /// The reply also carries the profile, which the call may have changed.
-    fn write<T: Serialize>(&self, work: impl FnOnce(&mut Disk) -> Result<T, Error>) {
+    fn write<T: Serialize>(&self, work: impl FnOnce(&mut dyn Replica) -> Result<T, Error>) {
         let mut disk = self.disk.write().unwrap_or_else(PoisonError::into_inner);
-        self.reply(disk.as_mut().ok_or_else(not_open).and_then(|disk| Ok((work(disk)?, disk.profile()))));
+        self.reply(disk.as_deref_mut().ok_or_else(not_open).and_then(|disk| Ok((work(disk)?, disk.profile()))));
     }
 
     fn reply(&self, result: Result<impl Serialize, Error>) {
@@ -88,7 +88,7 @@ impl Agent {
 
     fn answer(&self, call: Call<'_>) {
         match call {
-            Call::Open { dir, access } => self.reply(self.open(&dir, access)),
+            Call::Open { dir, access, repair } => self.reply(self.open(&dir, access, repair)),
             Call::Close => {
                 *self.disk.write().unwrap_or_else(PoisonError::into_inner) = None;
                 self.reply(Ok(()));
@@ -96,12 +96,13 @@ impl Agent {
             Call::Claim(permissions) => self.write(|disk| disk.claim(permissions)),
             Call::Enroll(origin) => self.write(|disk| disk.enroll(&origin)),
             Call::Detect(scan) => self.write(|disk| disk.detect(&scan)),
-            Call::RuleFiles => self.reply(self.read(Disk::rule_files)),
+            Call::RuleFiles => self.reply(self.read(|disk| disk.rule_files())),
             Call::Lineage(have) => self.reply(self.read(|disk| disk.lineage(&have))),
             Call::Rounds(ids) => self.reply(self.read(|disk| disk.rounds(&ids))),
-            Call::LookUp(paths) => {
-                self.reply(self.read(|disk| disk.look_up(&paths.into_iter().map(|path| path.0).collect::<Vec<_>>())))
-            }
+            Call::LookUp(paths, deep) => self
+                .reply(self.read(|disk| disk.look_up(&paths.into_iter().map(|path| path.0).collect::<Vec<_>>(), deep))),
+            Call::Hold(contents) => self.write(|disk| disk.hold(&contents)),
+            Call::Collect(chores) => self.write(|disk| disk.collect(chores)),
             Call::Record(recording) => self.write(|disk| disk.record(recording)),
             Call::Prepare(steps, manner) => self.write(|disk| disk.prepare(&steps, manner)),
             Call::Signatures(steps) => self.write(|disk| disk.signatures(&steps)),
@@ -114,19 +115,19 @@ impl Agent {
                 commit.met.iter_mut().for_each(|known| known.hearsay = true);
                 self.write(|disk| disk.commit(commit));
             }
-            Call::Verify => self.reply(self.read(Disk::verify)),
+            Call::Verify => self.reply(self.read(|disk| disk.verify())),
             Call::Send(_) => {}
         }
     }
 
-    fn open(&self, dir: &OsStr, access: Access) -> Result<Opened, Error> {
+    fn open(&self, dir: &OsStr, access: Access, repair: bool) -> Result<Opened, Error> {
         let mut disk = self.disk.write().unwrap_or_else(PoisonError::into_inner);
         *disk = None;
         let (home, dir) = (std::env::var_os("HOME").map(PathBuf::from).unwrap_or_default(), std::path::Path::new(dir));
         let (site, start) =
             (Site::resolve(&home.join(".").join(dir.strip_prefix("~").unwrap_or(dir)))?, Instant::now());
         let opened = loop {
-            match Disk::open(site.clone(), access) {
+            match disk::open(site.clone(), access, repair) {
                 Err(Error::Busy) if start.elapsed() < LOCK_PATIENCE => std::thread::sleep(Duration::from_millis(20)),
                 opened => break opened,
             }

@@ -6,16 +6,16 @@ use serde::de::DeserializeOwned;
 
 use super::{
     Connection,
-    message::{Call, Opened, WirePath},
+    message::{Call, Opened},
 };
 use crate::{
     history::{Lineage, Round, RoundId},
     replica::{
-        Applied, Commit, Detected, Distance, Error, Manner, Piece, Profile, Recording, Replica, Request, Scan,
-        Signature, Sink, Verified,
+        Applied, Chores, Collected, Commit, Detected, Distance, Error, Known, Manner, Piece, Profile, Recording,
+        Replica, Request, Scan, Signature, Sink, Verified,
         disk::{Access, Site},
     },
-    tree::{Delta, Entry, Hash, Path, rules::RuleFile},
+    tree::{Delta, Hash, Path, names::WirePath, rules::RuleFile},
 };
 
 pub struct Remote {
@@ -31,8 +31,9 @@ impl Remote {
         connection: Arc<Connection>,
         dir: &OsStr,
         access: Access,
+        repair: bool,
     ) -> Result<(Site, Result<Self, Error>), Error> {
-        let (site, opened): Opened = connection.call(&Call::Open { dir: dir.into(), access })?;
+        let (site, opened): Opened = connection.call(&Call::Open { dir: dir.into(), access, repair })?;
         Ok((site, opened.map(|profile| Self { connection, profile, has_work: false })))
     }
 
@@ -69,9 +70,11 @@ impl Replica for Remote {
     }
 
     fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
-        let detected: Detected = self.change(&Call::Detect(scan.clone()))?;
+        let mut detected: Detected = self.change(&Call::Detect(scan.clone()))?;
         detected.changes.commands().and(detected.owed.commands())?;
-        self.has_work = !detected.owed.is_empty();
+        // Nothing that a peer says may run a program here.
+        detected.settings.disarm();
+        self.has_work = !detected.owed.is_empty() || detected.has_chores;
         Ok(detected)
     }
 
@@ -95,8 +98,17 @@ impl Replica for Remote {
         }
     }
 
-    fn look_up(&self, paths: &[Path]) -> Result<Vec<Entry>, Error> {
-        one_each(self.connection.call(&Call::LookUp(paths.iter().cloned().map(WirePath).collect()))?, paths.len())
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        let found: Delta = self.connection.call(&Call::LookUp(paths.iter().cloned().map(WirePath).collect(), deep))?;
+        Ok(found.restricted(paths, deep))
+    }
+
+    fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
+        contents.chunks(32).try_for_each(|batch| self.change(&Call::Hold(batch.into())))
+    }
+
+    fn collect(&mut self, chores: Chores) -> Result<Collected, Error> {
+        self.change(&Call::Collect(chores))
     }
 
     fn record(&mut self, recording: Recording) -> Result<(), Error> {
@@ -126,15 +138,10 @@ impl Replica for Remote {
 
     fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
         let changes_nothing = |profile: &Profile| {
-            let mut after = profile.clone();
-            after.meet(
-                &commit
-                    .met
-                    .iter()
-                    .map(|known| crate::replica::Known { hearsay: true, ..known.clone() })
-                    .collect::<Vec<_>>(),
-            );
-            profile.at == commit.at && after == *profile && commit.forget.is_empty()
+            let (mut after, met) =
+                (profile.clone(), commit.met.iter().map(|known| Known { hearsay: true, ..known.clone() }).collect());
+            after.commit(&Commit { met, ..commit.clone() });
+            after == *profile
         };
         if !self.has_work && self.profile.as_ref().is_some_and(changes_nothing) {
             Ok(Applied::default())

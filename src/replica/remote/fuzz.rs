@@ -10,7 +10,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use super::{
     frames::{Inbox, MAX_FRAME, Outbox},
-    message::{Answer, Call, Opened, WirePath, decode},
+    message::{Answer, Call, Opened, decode},
 };
 use crate::{
     history::{Lineage, Note, Round},
@@ -18,7 +18,10 @@ use crate::{
         Applied, Care, Commit, Data, Detected, Error, Manner, Piece, Problem, Profile, Request, Signature, Trouble,
         content::Source,
     },
-    tree::{Change, Content, Delta, Entry, File, Hash, Mode, Path, Time, names::is_reserved},
+    tree::{
+        Change, Content, Delta, Entry, File, Hash, Mode, Path, Time,
+        names::{WirePath, is_reserved},
+    },
 };
 
 fn encode(value: &impl Serialize) -> Vec<u8> {
@@ -51,15 +54,16 @@ fn corpus() -> Vec<Vec<u8>> {
     let piece = |data| Piece { offset: 0, data, last: true, sparse: false, checked: true, file: None };
     let problems = vec![Problem { path: path("d/f"), trouble: Trouble::Unreadable("why".into()) }];
     let mut corpus = vec![
-        encode(&Call::Prepare(delta.clone(), Manner { care: Care::Normal, thrifty: true })),
+        encode(&Call::Prepare(delta.clone(), Manner { care: Care::Normal, thrifty: true, atomic: Vec::new() })),
         encode(&Call::Commit(Commit {
             at: round.id(),
             rounds: vec![round.clone()],
             met: Vec::new(),
             forget: Vec::new(),
+            sync: None,
         })),
         encode(&Call::Send(vec![Request { hash, size: 9, path: path("d/f"), basis: Some(Arc::new(signature)) }])),
-        encode(&Call::LookUp(vec![WirePath(path("a/.b"))])),
+        encode(&Call::LookUp(vec![WirePath(path("a/.b"))], true)),
         encode(&Call::Piece(vec![1, 2], piece(Data::Bytes(b"bytes")))),
         encode(&Answer::Piece(3, piece(Data::Reuse { from: 1, length: 2 }))),
         encode(&Ok::<_, Error>((
@@ -110,7 +114,7 @@ fn exercise(bytes: &[u8]) -> bool {
     match &call {
         Ok(Call::Prepare(delta, _)) => deltas.push(delta.clone()),
         Ok(Call::Commit(commit)) => deltas.extend(commit.rounds.iter().map(|round| round.delta().clone())),
-        Ok(Call::LookUp(paths)) => assert_inside(paths.iter().map(|path| &path.0)),
+        Ok(Call::LookUp(paths, _)) => assert_inside(paths.iter().map(|path| &path.0)),
         Ok(Call::Send(requests)) => requests.iter().for_each(|request| {
             assert_inside([&request.path]);
             Source { reader: &mut &b"old bytes"[..], sparse: false, file: None }

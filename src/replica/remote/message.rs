@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use crate::{
     history::{Round, RoundId},
     replica::{
-        Commit, Error, Manner, Piece, Profile, Recording, Request, Scan,
+        Chores, Commit, Error, Manner, Piece, Profile, Recording, Request, Scan,
         disk::{Access, Site},
     },
-    tree::{Delta, Hash, Path, names::serde_path},
+    tree::{Delta, Hash, names::WirePath},
 };
 
 /// To the agent. Each but `Piece` gets one [`Answer::Reply`], which holds what the method of that name returns.
@@ -19,6 +19,7 @@ pub enum Call<'a> {
     Open {
         dir: OsString,
         access: Access,
+        repair: bool,
     },
     /// Releases the replica. The connection can open one again.
     Close,
@@ -28,7 +29,9 @@ pub enum Call<'a> {
     RuleFiles,
     Lineage(Vec<RoundId>),
     Rounds(Vec<RoundId>),
-    LookUp(Vec<WirePath>),
+    LookUp(Vec<WirePath>, bool),
+    Hold(Vec<Vec<u8>>),
+    Collect(Chores),
     Record(Recording),
     Prepare(Delta, Manner),
     Signatures(Vec<usize>),
@@ -47,9 +50,6 @@ pub enum Answer<'a> {
     /// Of the request at this position, while a `Send` is under way.
     Piece(usize, #[serde(borrow)] Piece<'a>),
 }
-
-#[derive(Serialize, Deserialize)]
-pub struct WirePath(#[serde(with = "serde_path")] pub Path);
 
 /// The reply to `Open`. The site comes even if the replica is locked, as it may be we who lock it.
 pub type Opened = (Site, Result<Option<Profile>, Error>);

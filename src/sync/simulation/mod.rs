@@ -23,8 +23,12 @@ fn simulate<T: Send>(seed: u64, scenario: impl FnOnce(PathBuf) -> T + Send) -> T
     result
 }
 
+fn invitee(root: &std::path::Path) -> Invitee {
+    Invitee::new(Location::Local(root.into()))
+}
+
 fn sync(roots: &[PathBuf], options: &Options, hook: Option<faults::Hook>) -> Result<Report, Error> {
-    let invitees: Vec<Invitee> = roots.iter().map(|root| Invitee::new(Location::Local(root.into()))).collect();
+    let invitees: Vec<Invitee> = roots.iter().map(|root| invitee(root)).collect();
     faults::HOOK.set(hook);
     let report = super::sync(&invitees, options, &super::Dialer::default(), &|_| {});
     faults::HOOK.set(None);

@@ -89,6 +89,30 @@ fn a_round_stopped_at_any_operation_ends_like_an_unbroken_one() {
 }
 
 #[test]
+fn an_atomic_directory_and_a_merged_file_survive_a_stop_at_any_operation() {
+    stop_everywhere(|dir| {
+        let roots @ [a, b] = &["a", "b"].map(|name| dir.join(name));
+        put(a.join(".refluent.toml"), "atomic = ['*.git']\n[[merge]]\nmatch = 'text'\ndriver = 'text'", 1);
+        ["x.git/same", "x.git/d/edited", "x.git/gone", "y.git/f", "z.git/f", "stays"]
+            .iter()
+            .for_each(|name| put(a.join(name), name, 1));
+        put(a.join("text"), "1\n2\n3\n", 1);
+        assert!(sync(roots, &Options::default(), None).unwrap().is_in_sync());
+        tick();
+        put(a.join("x.git/d/edited"), "edit", 2);
+        put(a.join("x.git/new"), "new", 2);
+        fs::remove_file(a.join("x.git/gone")).unwrap();
+        put(a.join("y.git/from-a"), "loser", 2);
+        put(b.join("y.git/from-b"), "winner", 3);
+        fs::remove_dir_all(a.join("z.git")).unwrap();
+        put(a.join("text"), "one\n2\n3\n", 2);
+        put(b.join("text"), "1\n2\nthree\n", 2);
+        tick();
+        roots.into()
+    });
+}
+
+#[test]
 fn a_first_sync_stopped_at_any_operation_ends_like_an_unbroken_one() {
     stop_everywhere(|dir| {
         put(dir.join("a/d/f"), "one", 1);

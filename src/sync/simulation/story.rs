@@ -6,12 +6,14 @@ use fastrand::Rng;
 use rustix::io::Errno;
 
 use super::{
+    invitee,
     people::{People, Tree, tick, tree, versions},
     sync,
 };
 use crate::{
+    plan::Answer,
     replica::disk::faults::{Hook, Operation},
-    sync::{Options, Report},
+    sync::{ConflictKind, Dialer, Error, Options, Prefer, Report},
 };
 
 struct Story {
@@ -22,6 +24,12 @@ struct Story {
     writer: Option<usize>,
     /// For each replica, every version that has been seen in its tree.
     held: Vec<BTreeSet<String>>,
+    /// Each version with each path that it has been seen at.
+    places: BTreeSet<(String, PathBuf)>,
+    /// The versions that have been in a replica while it took part in a sync.
+    sent: BTreeSet<String>,
+    /// No sync has been disturbed yet, so a preview has nothing to recover from.
+    is_calm: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -40,6 +48,10 @@ fn outline(tree: &Tree) -> String {
         .collect()
 }
 
+fn ignores_nothing(roots: &[PathBuf]) -> bool {
+    roots.iter().all(|root| fs::read(root.join(".refluent/ignore")).unwrap_or_default().is_empty())
+}
+
 fn options() -> Options {
     Options { allow_mass_delete: true, ..Options::default() }
 }
@@ -55,14 +67,27 @@ pub fn run(dir: PathBuf, seed: u64) -> Vec<String> {
     }
     let (written, alive, removed, diary) = Default::default();
     let people = Rc::new(RefCell::new(People { rng: rng.fork(), written, alive, removed, diary }));
-    let mut story =
-        Story { held: vec![BTreeSet::new(); roots.len()], roots, people, writer: (rng.u8(..3) == 0).then_some(0), rng };
+    let mut story = Story {
+        held: vec![BTreeSet::new(); roots.len()],
+        places: BTreeSet::new(),
+        sent: BTreeSet::new(),
+        is_calm: true,
+        roots,
+        people,
+        writer: (rng.u8(..3) == 0).then_some(0),
+        rng,
+    };
     assert!(sync(&story.roots, &options(), None).unwrap().is_in_sync());
+    if story.rng.u8(..4) == 0 {
+        story.roots.iter().for_each(|root| fs::write(root.join(".refluent/config.toml"), "atomic = ['a']").unwrap());
+    }
     for _ in 0..50 {
         match story.rng.u8(..20) {
             0..=4 => story.meet(),
             5 if story.writer.is_none() => story.change_rules(),
-            6..=8 => tick(),
+            6..=7 => tick(),
+            8 if story.writer.is_none() => story.decide(),
+            8 => story.collect(),
             _ => {
                 let editor = story.editor();
                 story.people.borrow_mut().edit(&story.roots[editor]);
@@ -129,30 +154,124 @@ impl Story {
     /// No real name holds anything but a whole version.
     fn look(&mut self) {
         for (root, held) in self.roots.iter().zip(&mut self.held) {
-            let present = versions(&tree(root, false));
+            let seen = tree(root, false);
+            self.places.extend(seen.iter().filter_map(|(path, node)| Some((node.version.clone()?, path.clone()))));
+            let present = versions(&seen);
             assert!(present.is_subset(&self.people.borrow().written), "{root:?} holds a torn file: {present:?}");
             held.extend(present);
         }
     }
 
-    fn meet(&mut self) {
+    fn send_from(&mut self, roots: &[PathBuf]) {
+        self.sent.extend(roots.iter().flat_map(|root| versions(&tree(root, true))));
+    }
+
+    fn subset(&mut self) -> Vec<usize> {
         let mut members: Vec<usize> = (0..self.roots.len()).collect();
         self.rng.shuffle(&mut members);
         members.truncate(self.rng.choice([2, 2, 3, 4]).unwrap());
+        members
+    }
+
+    /// With no retention, so that kept versions go and history is folded as far as it can be.
+    fn collect(&mut self) {
+        let replica = self.rng.usize(..self.roots.len());
+        tick();
+        let collected = crate::sync::collect(&invitee(&self.roots[replica]), Some(0), &Dialer::default()).unwrap();
+        self.note(format!("r{replica} collects {collected:?}"));
+        self.held[replica].clear();
+    }
+
+    /// A sync with random preferences or answers, or an undo. Only what it says that it discards may go.
+    fn decide(&mut self) {
+        let (members, kind, rng) = (self.subset(), self.rng.u8(..5), RefCell::new(self.rng.fork()));
+        let (roots, mut options): (Vec<PathBuf>, _) =
+            (members.iter().map(|&n| self.roots[n].clone()).collect(), options());
+        match kind {
+            0 => return self.collect(),
+            1 => return self.undo(&members, &roots),
+            2 => {
+                options.ask =
+                    Some(Box::new(move |question, _| match rng.borrow_mut().usize(..question.choices.len() + 2) {
+                        0 => Answer::KeepBoth,
+                        1 => Answer::Back,
+                        choice => Answer::Choose(choice - 2),
+                    }))
+            }
+            _ => {
+                let preference = |_| match self.rng.u8(..4) {
+                    0 => Prefer::Newer,
+                    1 => Prefer::Older,
+                    _ => Prefer::Replica(invitee(self.rng.choice(&roots).unwrap())),
+                };
+                options.prefer = (0..2).map(preference).collect();
+            }
+        }
+        self.note(format!("sync {members:?}, choosing"));
+        let before: Vec<Tree> = roots.iter().map(|root| tree(root, false)).collect();
+        let previewed = (kind > 2).then(|| {
+            sync(&roots, &Options { dry_run: true, prefer: options.prefer.clone(), ..self::options() }, None).unwrap()
+        });
+        assert!(roots.iter().map(|root| tree(root, false)).eq(before.iter().cloned()), "a preview changed something");
+        self.look();
+        self.send_from(&roots);
+        let report = sync(&roots, &options, None).unwrap();
+        self.look();
+        members.iter().for_each(|&n| self.note(format!("  r{n}: {}", outline(&tree(&self.roots[n], false)))));
+        if let Some(previewed) = previewed.filter(|_| self.is_calm && report.is_in_sync()) {
+            assert!(
+                previewed.replicas.iter().map(|r| &r.done).eq(report.replicas.iter().map(|r| &r.done)),
+                "the sync did not do what its preview showed"
+            );
+        }
+        for conflict in &report.conflicts {
+            let ConflictKind::Overruled { discarded } = &conflict.kind else { continue };
+            let is_gone = |version: &String| {
+                discarded.iter().any(|gone| {
+                    self.places.iter().any(|(seen, path)| seen == version && path.starts_with(gone.path.to_string()))
+                })
+            };
+            self.people.borrow_mut().alive.retain(|version| !is_gone(version));
+        }
+    }
+
+    fn undo(&mut self, members: &[usize], roots: &[PathBuf]) {
+        self.look();
+        let invitees: Vec<_> = roots.iter().map(|root| invitee(root)).collect();
+        let undone = crate::sync::undo(&invitees, &options(), true, &Dialer::default(), &|_| {});
+        self.note(format!(
+            "undo {members:?}: {:?}",
+            undone.as_ref().map(Report::is_in_sync).map_err(ToString::to_string)
+        ));
+        assert!(!matches!(undone, Err(Error::History(_) | Error::Replica { .. })));
+        self.look();
+        // What it took back has left the tree, unless a replica is behind. Edits made since were never sent.
+        let is_plain = undone.as_ref().is_ok_and(Report::is_in_sync) && ignores_nothing(roots);
+        let present = if is_plain { versions(&tree(&roots[0], false)) } else { BTreeSet::new() };
+        self.people
+            .borrow_mut()
+            .alive
+            .retain(|version| undone.is_err() || present.contains(version) || !self.sent.contains(version));
+        self.send_from(roots);
+    }
+
+    fn meet(&mut self) {
+        let members = self.subset();
         let (roots, faults): (Vec<PathBuf>, _) =
             (members.iter().map(|&n| self.roots[n].clone()).collect(), self.faults(&members));
         self.note(format!("sync {members:?} with {faults:?}"));
+        self.is_calm &= faults.is_empty();
         self.look();
         let (unedited, hook) = (!faults.iter().any(|(_, fault)| matches!(fault, Fault::Edit(_))), self.hook(faults));
+        self.send_from(&roots);
         let report = sync(&roots, &options(), Some(hook));
+        self.send_from(&roots);
         self.note(format!("  in sync: {:?}", report.as_ref().map(Report::is_in_sync).ok()));
         self.look();
         members.iter().for_each(|&n| self.note(format!("  r{n}: {}", outline(&tree(&self.roots[n], false)))));
         let Ok(report) = report else { return };
         assert!(self.writer.is_none() || report.conflicts.is_empty(), "changes that followed one another conflicted");
-        let ignores_nothing =
-            roots.iter().all(|root| fs::read(root.join(".refluent/ignore")).unwrap_or_default().is_empty());
-        if report.is_in_sync() && unedited && ignores_nothing {
+        if report.is_in_sync() && unedited && ignores_nothing(&roots) {
             roots
                 .iter()
                 .for_each(|root| assert_eq!(tree(root, false), tree(&roots[0], false), "exit 0, but {root:?} differs"));
@@ -197,7 +316,7 @@ impl Story {
             );
             let accounted = &versions(&everything) | &people.removed.get(root).cloned().unwrap_or_default();
             assert_eq!(held.difference(&accounted).collect::<Vec<_>>(), [""; 0], "{root:?} did not keep these");
-            crate::sync::verify(root).unwrap();
+            crate::sync::verify(&invitee(root), &Dialer::default()).unwrap();
         }
     }
 }

@@ -11,7 +11,7 @@ use refluent_algebra::up_pointers;
 use super::{Action, Job, Place, Progress, Work};
 use crate::{
     replica::{
-        Care, Error, Trouble,
+        Care, Error, Manner, Trouble,
         disk::{
             scan::Terrain,
             state::{State, Unlocked},
@@ -30,7 +30,7 @@ impl Work {
         state: &State,
         steps: &Delta,
         was_owed: &Delta,
-        care: Care,
+        manner: &Manner,
     ) -> Result<Self, Error> {
         let existing: Vec<usize> = (0..steps.len()).filter(|&step| !steps[step].before.is_empty()).collect();
         let records =
@@ -45,7 +45,8 @@ impl Work {
             terrain,
             tag: state.saved.tag,
             run: Run { time: now(), token: u32::from_le_bytes(random()?) },
-            care,
+            care: manner.care,
+            atomic: Vec::new(),
             steps: steps.clone(),
             jobs: Vec::with_capacity(steps.len()),
             old: existing.into_iter().zip(records.iter().map(|record| record.stamp)).collect(),
@@ -66,7 +67,8 @@ impl Work {
         work.check_parents(state)?;
         work.excuse_husks(was_owed);
         work.is_idle = !(0..steps.len()).any(|step| work.is_waiting(step));
-        if care == Care::Normal {
+        work.find_atomic(&manner.atomic, state)?;
+        if manner.care == Care::Normal {
             work.find_moves();
         }
         work.find_links();
@@ -118,7 +120,13 @@ impl Work {
             _ => self.attribute_action(step),
         };
         let top = new_parent.map_or(step, |parent| self.top(parent)) as u32;
-        self.jobs.push(Job { action, parent: parent.map(|parent| parent as u32), top, progress: Mutex::new(progress) });
+        self.jobs.push(Job {
+            action,
+            parent: parent.map(|parent| parent as u32),
+            top,
+            is_atomic: false,
+            progress: Mutex::new(progress),
+        });
     }
 
     /// A directory that was deleted here stays in history if it holds something that is ignored here.
@@ -156,10 +164,14 @@ impl Work {
         let (terrain, steps) = (self.terrain.clone(), self.steps.clone());
         let key =
             |path: &Path, file: &File| Some((terrain.volume_of(path), file.link?, file.content.clone(), file.mode));
-        let mut sources: HashMap<_, Action> = (0..)
-            .zip(&terrain.linked)
-            .filter_map(|(n, (path, file))| Some((key(path, file)?, Action::LinkToFile(n))))
-            .collect();
+        let leaves_in_place = |path: &Path| {
+            steps.position(path).is_some_and(|step| {
+                steps[step].matters() && matches!(self.jobs[step].action, Action::Note | Action::Chmod)
+            })
+        };
+        let linked = (0..).zip(&terrain.linked).filter(|(_, (path, _))| !leaves_in_place(path));
+        let mut sources: HashMap<_, Action> =
+            linked.filter_map(|(n, (path, file))| Some((key(path, file)?, Action::LinkToFile(n)))).collect();
         let mut members: Vec<usize> = (0..steps.len()).filter(|&step| steps[step].after.link().is_some()).collect();
         members.retain(|&step| self.can(step).hard_links && self.is_waiting(step) && steps[step].matters());
         members.retain(|&step| !matches!(self.jobs[step].action, Action::MoveFrom(_) | Action::Carried));
@@ -181,7 +193,7 @@ impl Work {
 
     /// Looks once at each directory in which names will change.
     fn find_places(&mut self) {
-        let root_bequeaths = self.root.dir(&Path::root()).and_then(|root| root.bequeaths()).unwrap_or(true);
+        let root_bequeaths = self.root_bequeaths();
         let mut dirs: HashMap<Path, Result<Arc<Place>, Trouble>> = HashMap::new();
         let mut unlocked: BTreeMap<Path, u16> = BTreeMap::new();
         for step in 0..self.steps.len() {
@@ -218,9 +230,13 @@ impl Work {
         self.unlocked = unlocked.into_iter().map(|(path, permissions)| Unlocked { path, permissions }).collect();
     }
 
+    pub(super) fn root_bequeaths(&self) -> bool {
+        self.root.dir(&Path::root()).and_then(|root| root.bequeaths()).unwrap_or(true)
+    }
+
     /// Temporaries stay out of sight, unless a rename could not bring them from there, or they must
     /// inherit from the directory that they are for.
-    fn place_in(&self, dir: &Path, root_bequeaths: bool) -> io::Result<(Place, Stat)> {
+    pub(super) fn place_in(&self, dir: &Path, root_bequeaths: bool) -> io::Result<(Place, Stat)> {
         let handle = self.root.dir(dir)?;
         let stat = handle.own_stat()?;
         let beside = root_bequeaths || self.terrain.volume_in(dir) != 0 || handle.bequeaths()?;

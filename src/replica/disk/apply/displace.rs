@@ -47,7 +47,7 @@ impl Work {
         if unchanged { Ok(Some(stat)) } else { Err(Trouble::Changed) }
     }
 
-    fn holds_before(&self, step: usize, path: &Path, stat: &Stat) -> Result<bool, Trouble> {
+    pub(super) fn holds_before(&self, step: usize, path: &Path, stat: &Stat) -> Result<bool, Trouble> {
         let Some(content) = self.steps[step].before.content() else { return Ok(false) };
         let chmodded = self.can(step).modes
             && stat.kind == Kind::Regular

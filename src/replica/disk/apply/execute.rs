@@ -31,12 +31,14 @@ impl Work {
         // A directory is closed before anything comes into it, and opened when all is done.
         all().filter(|&step| self.closes_dir(step)).for_each(|step| self.change_attributes(step));
         if self.care == Care::RemoveFirst {
+            self.swap_all(&mut keeper)?;
             self.remove_all(&mut keeper)?;
         }
         for step in all().filter(|&step| self.is_ready(step) && self.steps[step].before.is_empty()) {
             self.conclude(step, self.plant(step).map_err(Failure::from))?;
         }
         all().for_each(|step| self.make_move(step));
+        self.swap_all(&mut keeper)?;
         let uncopied = self.uncopied_losers();
         for step in all().filter(|&step| self.is_ready(step)) {
             match self.steps[step].before.content() {
@@ -71,9 +73,20 @@ impl Work {
         Ok(self.outcome(kept, was_owed))
     }
 
+    /// What `execute` would return if nothing went wrong. Nothing is written.
+    pub fn foresee(&self, was_owed: &Delta) -> Applied {
+        for (step, Change { path, before, after }) in
+            self.steps.iter().enumerate().filter(|&(step, _)| self.is_waiting(step))
+        {
+            let lingers = before.is_dir() && after.is_empty() && !self.terrain.is_plain(path);
+            *self.progress(step) = if lingers { Progress::Excused } else { Progress::Done(Stamp::default()) };
+        }
+        self.outcome(Vec::new(), was_owed).applied
+    }
+
     /// Whether this step has something staged that only needs its name.
     fn is_ready(&self, step: usize) -> bool {
-        self.top(step) == step && matches!(*self.progress(step), Progress::Staged(_))
+        self.top(step) == step && !self.jobs[step].is_atomic && matches!(*self.progress(step), Progress::Staged(_))
     }
 
     /// Records the result of a step, and so of the subtree that was staged in it.
@@ -204,7 +217,11 @@ impl Work {
     fn closes_dir(&self, step: usize) -> bool {
         let Change { before, after, .. } = &self.steps[step];
         let (old, new) = (before.permissions(), after.permissions());
-        self.jobs[step].action == Action::Chmod && after.is_dir() && old & !new != 0 && old & new & 0o700 == 0o700
+        self.jobs[step].action == Action::Chmod
+            && !self.jobs[step].is_atomic
+            && after.is_dir()
+            && old & !new != 0
+            && old & new & 0o700 == 0o700
     }
 
     fn change_attributes(&self, step: usize) {

@@ -62,7 +62,7 @@ impl<'a> Keeper<'a> {
 
     fn keep_copy(&self, slot: &Path, stat: &Stat, kept: &Path) -> io::Result<()> {
         let copy = self.tag.scratch(&stage(), "copy");
-        let result = self.copy(slot, stat, &copy).and_then(|()| {
+        let result = copy_file(self.root, slot, stat, &copy, stat.permissions() & 0o700).and_then(|()| {
             // An interrupted run may have come this far before.
             self.root.discard(kept)?;
             self.root.rename_new(&copy, kept)?;
@@ -73,21 +73,20 @@ impl<'a> Keeper<'a> {
         });
         result.inspect_err(|_| drop(self.root.discard(&copy)))
     }
+}
 
-    fn copy(&self, from: &Path, stat: &Stat, to: &Path) -> io::Result<()> {
-        if stat.kind == Kind::Symlink {
-            self.root.symlink(to, &self.root.read_link(from)?)?;
-        } else {
-            let ((mut source, _), mut copy) =
-                (self.root.read(from)?, self.root.create(to, stat.permissions() & 0o700)?);
-            if !sys::share_blocks(copy.as_fd(), source.as_fd()) {
-                io::copy(&mut source, &mut copy)?;
-            }
-            sys::set_mtime(copy.as_fd(), stat.mtime)?;
-            copy.sync_all()?;
+pub fn copy_file(root: &Root, from: &Path, stat: &Stat, to: &Path, permissions: u16) -> io::Result<()> {
+    if stat.kind == Kind::Symlink {
+        root.symlink(to, &root.read_link(from)?)?;
+    } else {
+        let ((mut source, _), mut copy) = (root.read(from)?, root.create(to, permissions)?);
+        if !sys::share_blocks(copy.as_fd(), source.as_fd()) {
+            io::copy(&mut source, &mut copy)?;
         }
-        self.root.give(to, self.root.on_behalf_of)
+        sys::set_mtime(copy.as_fd(), stat.mtime)?;
+        copy.sync_all()?;
     }
+    root.give(to, root.on_behalf_of)
 }
 
 /// Puts somebody's edit back into the tree: at `path` if that is free, else beside it or further up.

@@ -1,5 +1,6 @@
 //! Taking a replica's steps: decide how, stage the content, then change the real names.
 
+mod atomic;
 mod decide;
 mod displace;
 mod execute;
@@ -45,6 +46,7 @@ pub struct Work {
     places: BTreeMap<usize, Arc<Place>>,
     /// For steps whose content comes as a delta: the files of the basis, and their lengths.
     bases: HashMap<usize, Vec<(Path, u64)>>,
+    atomic: Vec<atomic::Atomic>,
     /// Sorted by path.
     pub unlocked: Vec<Unlocked>,
     /// The latest ctime of a staged file, in nanoseconds.
@@ -61,6 +63,8 @@ struct Job {
     parent: Option<u32>,
     /// The uppermost step of the new subtree that this one is staged in, or this step.
     top: u32,
+    /// It is inside an atomic directory, and never taken by itself.
+    is_atomic: bool,
     progress: Mutex<Progress>,
 }
 
@@ -142,7 +146,7 @@ impl Work {
     }
 
     fn slot(&self, slot: Slot) -> Path {
-        let (Slot::New(step) | Slot::Old(step)) = slot;
+        let (Slot::New(step) | Slot::Old(step) | Slot::Tree { step, .. }) = slot;
         self.tag.slot(&self.places[&step].dir, self.run, slot)
     }
 

@@ -37,13 +37,16 @@ impl Work {
         for (&step, &digest) in digests.iter().rev() {
             // A directory must be writable to get a new parent.
             let movable = steps[step].before.permissions() & 0o200 != 0 && self.terrain.is_plain(&steps[step].path);
-            if self.is_source(step) && movable {
+            if self.is_source(step) && movable && !self.jobs[step].is_atomic {
                 sources.entry((self.terrain.volume_of(&steps[step].path), digest)).or_default().push(step);
             }
         }
         for (&target, &digest) in &digests {
             let (key, to) = ((self.terrain.volume_of(&steps[target].path), digest), steps.span(&steps[target].path));
-            let Some(candidates) = sources.get_mut(&key).filter(|_| to.clone().all(|step| self.is_target(step))) else {
+            let Some(candidates) = sources
+                .get_mut(&key)
+                .filter(|_| !self.jobs[target].is_atomic && to.clone().all(|step| self.is_target(step)))
+            else {
                 continue;
             };
             let mut spans = std::iter::from_fn(|| candidates.pop()).map(|source| steps.span(&steps[source].path));
@@ -80,7 +83,9 @@ impl Work {
     fn find_moved_files<K: Eq + std::hash::Hash>(&mut self, detail: impl Fn(&File) -> K) {
         let steps = self.steps.clone();
         let key = |work: &Self, step: usize, entry| -> Option<(usize, &Content, Option<LinkGroup>, K)> {
-            let file = Entry::file(entry).filter(|file| file.content.regular().is_none_or(|(_, size)| size > 0))?;
+            let file = Entry::file(entry)
+                .filter(|_| !work.jobs[step].is_atomic)
+                .filter(|file| file.content.regular().is_none_or(|(_, size)| size > 0))?;
             Some((work.terrain.volume_of(&steps[step].path), &file.content, file.link, detail(file)))
         };
         let mut sources: HashMap<_, Vec<usize>> = HashMap::new();
@@ -93,7 +98,11 @@ impl Work {
             let key = key(self, target, &steps[target].after).filter(|_| self.is_target(target));
             let Some(source) = key.and_then(|key| sources.get_mut(&key)?.pop()) else { continue };
             let same_mode = steps[source].before.mode() == steps[target].after.mode();
-            if same_mode || self.root.stat(&steps[source].path).is_ok_and(|stat| !stat.linked) {
+            // A new mode would reach its other names, or call for links to others that have that mode.
+            if same_mode
+                || (steps[target].after.link().is_none()
+                    && self.root.stat(&steps[source].path).is_ok_and(|stat| !stat.linked))
+            {
                 self.jobs[source].action = Action::Carried;
                 self.jobs[target].action = Action::MoveFrom(source as u32);
             }

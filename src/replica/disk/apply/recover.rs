@@ -3,6 +3,7 @@
 use std::io;
 
 use super::{
+    atomic::{survey, throw_away, under},
     execute::relock,
     kept::{Keeper, rescue},
 };
@@ -10,7 +11,7 @@ use crate::{
     replica::disk::{
         read,
         state::Saved,
-        sys::{Flush, Root},
+        sys::{Flush, Kind, Root},
         temporary::{Run, Slot, salvage, stage},
     },
     tree::{Change, Delta, Entry, Path},
@@ -19,8 +20,8 @@ use crate::{
 pub struct Recovery<'a> {
     pub root: &'a Root,
     pub saved: &'a Saved,
-    /// While there is a journal, these are the run's steps.
-    pub owed: &'a Delta,
+    /// Those of the run in the journal, if there is one.
+    pub steps: &'a Delta,
 }
 
 impl Recovery<'_> {
@@ -41,7 +42,7 @@ impl Recovery<'_> {
         relock(self.root, &self.saved.unlocked)?;
         let (Some(mut keeper), Some(journal)) = (keeper, &self.saved.journal) else { return Ok(None) };
         keeper.kept.clear();
-        for step in self.owed.iter().filter(|step| step.before.file().is_some()) {
+        for step in self.steps.iter().filter(|step| step.before.file().is_some()) {
             if self.root.stat(&journal.run.kept_path(&step.path)).is_ok() {
                 keeper.note(step);
             }
@@ -55,13 +56,23 @@ impl Recovery<'_> {
         let (journal, (token, slot)) = (self.saved.journal.as_ref()?, Slot::parse(temporary.name())?);
         match slot {
             _ if token != journal.run.token => None,
-            Slot::Old(step) => self.owed.get(step),
-            Slot::New(step) => journal.exchanging.binary_search(&step).ok().and(self.owed.get(step)),
+            Slot::Old(step) | Slot::Tree { step, .. } => self.steps.get(step),
+            Slot::New(step) => journal.exchanging.binary_search(&step).ok().and(self.steps.get(step)),
         }
     }
 
     fn look(&self, slot: &Path, step: &Change, keeper: &mut Keeper<'_>) -> io::Result<()> {
         let stat = self.root.stat(slot)?;
+        if let Some((_, Slot::Tree { depth, old_inode, .. })) = Slot::parse(slot.name()) {
+            let dir = std::iter::successors(Some(step.path.clone()), Path::parent)
+                .find(|dir| dir.depth() <= depth)
+                .unwrap_or_default();
+            return if [0, stat.inode].contains(&old_inode) {
+                self.look_at_tree(slot, &dir, keeper)
+            } else {
+                self.root.discard(slot)
+            };
+        }
         let holds = |entry: &Entry| match entry.content() {
             Some(content) => read::holds(self.root, slot, &stat, content).map_err(io::Error::other),
             None => Ok(false),
@@ -75,6 +86,28 @@ impl Recovery<'_> {
         }
     }
 
+    /// The old tree of an atomic directory. If it has anything that is neither in the new tree nor
+    /// what a step expected, it all goes back.
+    fn look_at_tree(&self, old: &Path, dir: &Path, keeper: &mut Keeper<'_>) -> io::Result<()> {
+        let mut displaced = Vec::new();
+        for (relative, stat) in
+            survey(self.root, self.saved.tag, old)?.into_iter().filter(|(_, stat)| stat.kind != Kind::Dir)
+        {
+            let (here, there) = (under(old, &relative), under(dir, &relative));
+            let expected = |step: &&Change| {
+                step.before.content().is_some_and(|content| read::holds(self.root, &here, &stat, content) == Ok(true))
+            };
+            if self.root.stat(&there).ok().is_none_or(|live| live.inode != stat.inode) {
+                let Some(step) = self.steps.at(&there).filter(expected).filter(|_| self.root.stat(dir).is_ok()) else {
+                    return rescue(self.root, old, dir);
+                };
+                displaced.push((here, stat, step));
+            }
+        }
+        displaced.iter().try_for_each(|(path, stat, step)| keeper.keep(path, stat, step))?;
+        throw_away(self.root, self.saved.tag, old)
+    }
+
     /// It may have come over a link, and then need not come again.
     fn set_aside(&self, temporary: &Path) -> Option<()> {
         self.root.ensure_private_dir(&salvage()).ok()?;
@@ -85,7 +118,7 @@ impl Recovery<'_> {
     /// removed from the tree. Then the journal was lost, and its real name with it.
     fn clear(&self, temporary: &Path) -> io::Result<()> {
         match Slot::parse(temporary.name()) {
-            Some((_, Slot::Old(_))) => {}
+            Some((_, Slot::Old(_) | Slot::Tree { .. })) => {}
             Some((_, Slot::New(_))) if self.set_aside(temporary).is_some() => return Ok(()),
             _ => return self.root.discard(temporary),
         }

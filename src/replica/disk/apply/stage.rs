@@ -41,6 +41,12 @@ impl Work {
         wanted
     }
 
+    /// The steps that `begin` would return.
+    pub fn wanted(&self) -> Vec<usize> {
+        let is_put = |&step: &usize| self.jobs[step].action == Action::Put && self.is_waiting(step);
+        (0..self.steps.len()).filter(|&step| self.steps[step].after.regular().is_some()).filter(is_put).collect()
+    }
+
     fn make(&self, step: usize, entry: &Entry) -> io::Result<Stamp> {
         let path = self.staged_path(step);
         if let Some(File { content: Content::Symlink(target), mtime, .. }) = entry.file().map(|file| &**file) {
@@ -93,6 +99,8 @@ impl Work {
         missing.into_iter().for_each(|step| self.abandon(step, Trouble::Unavailable));
         links.into_iter().for_each(|step| self.link(step).unwrap_or_else(|trouble| self.fail(step, trouble)));
 
+        self.hold_back_incomplete()?;
+
         let (mut flush, mut exchanging) = (Flush::default(), Vec::new());
         for (step, change) in
             self.steps.iter().enumerate().filter(|&(step, _)| matches!(*self.progress(step), Progress::Staged(_)))
@@ -106,7 +114,7 @@ impl Work {
         }
         flush.run(&self.root, self.terrain.mounts())?;
         self.clock_has_moved = clock()?.ticks() > *self.newest.get_mut();
-        Ok(Journal { run: self.run, exchanging })
+        Ok(Journal { run: self.run, exchanging, steps: None })
     }
 
     fn link(&self, step: usize) -> Result<(), Option<Trouble>> {

@@ -20,7 +20,8 @@ use crate::{
     tree::{
         Change, Delta, Entry, File, Mode, Path,
         names::is_within,
-        rules::{RuleBook, RuleFile},
+        rules::{RuleBook, RuleFile, SETTINGS_FILE},
+        settings::Settings,
     },
 };
 
@@ -64,6 +65,8 @@ pub struct Terrain {
     pub rules: RuleBook,
     /// Those that travel, sorted.
     pub rule_files: Vec<RuleFile>,
+    pub settings: Settings,
+    disarmed: bool,
 }
 
 impl Walker<'_> {
@@ -100,11 +103,40 @@ impl Walker<'_> {
                 linked,
                 rules,
                 rule_files: walked.rule_files,
+                settings: self.config.settings.clone(),
+                disarmed: self.config.disarmed,
             },
             leftovers: walked.leftovers,
             copies: walked.copies,
             agreed_files: walked.agreed_files,
         })
+    }
+}
+
+impl Findings {
+    /// Takes out of the changes what an interrupted run did: that is ours, and no news, even if
+    /// history has moved on while the path was unknown.
+    pub fn take_done(&mut self, in_doubt: &Delta) -> Delta {
+        if in_doubt.is_empty() {
+            return Delta::default();
+        }
+        // A directory that is a change of its own, and what is in it, stay together.
+        let mut staying: Option<Path> = None;
+        let done = self.changes.filter(|change| {
+            let is_ours = in_doubt
+                .at(&change.path)
+                .is_some_and(|step| step.before == change.before && step.after.is_like(&change.after));
+            let free = staying.as_ref().is_none_or(|dir| !dir.is_above(&change.path));
+            let is_done = is_ours && free && (!change.before.is_dir() || change.after.is_dir());
+            if free && !is_done && change.is_command() {
+                staying = Some(change.path.clone());
+            }
+            is_done
+        });
+        if !done.is_empty() {
+            self.changes = self.changes.filter(|change| done.at(&change.path).is_none());
+        }
+        done
     }
 }
 
@@ -138,7 +170,19 @@ impl Terrain {
     pub fn problems(&self) -> Vec<Problem> {
         let problem =
             |unknown: &Unknown| Some(Problem { path: unknown.path.clone(), trouble: unknown.trouble.clone()? });
-        self.unknown.iter().filter_map(problem).collect()
+        let disarmed = self
+            .disarmed
+            .then(|| Problem { path: SETTINGS_FILE.parse().unwrap_or_default(), trouble: Trouble::Disarmed });
+        self.unknown.iter().filter_map(problem).chain(disarmed).collect()
+    }
+
+    /// Zero if there are no rule files.
+    pub fn rules_digest(&self) -> u128 {
+        if self.rule_files.is_empty() {
+            0
+        } else {
+            xxhash_rust::xxh3::xxh3_128(&postcard::to_stdvec(&self.rule_files).unwrap_or_default())
+        }
     }
 }
 

@@ -25,6 +25,9 @@ pub struct Config {
     pub rules: Arc<Rules>,
     /// The files in the root that travel.
     pub files: Vec<RuleFile>,
+    pub settings: Settings,
+    /// Whether a rule that would run a program was dropped.
+    pub disarmed: bool,
     own_git: bool,
     /// The setting is on elsewhere, and this round may bring it.
     arriving_git: bool,
@@ -33,7 +36,8 @@ pub struct Config {
 }
 
 impl Config {
-    pub fn load(root: &Root, arriving: &[RuleFile]) -> Result<Self, BadFile> {
+    /// A command is taken only from a local file that is ours, on a filesystem that `has_owners`.
+    pub fn load(root: &Root, arriving: &[RuleFile], has_owners: bool) -> Result<Self, BadFile> {
         let listed =
             root.dir(&Path::root()).and_then(|dir| dir.list()).map_err(|error| unreadable(&Path::root(), &error))?;
         let candidates = listed
@@ -53,9 +57,17 @@ impl Config {
         for file in &files {
             if file.is_settings() { settings = Settings::parse(file)? } else { rules.push(Layer::new(file.clone())?) }
         }
-        let local = read(root, in_state("config.toml"))?.as_ref().map(Settings::parse).transpose()?.unwrap_or_default();
-        let (follows_others, own_git) =
-            (local.gitignore.is_none(), settings.overridden_by(local).gitignore == Some(true));
+        let mut local =
+            read(root, in_state("config.toml"))?.as_ref().map(Settings::parse).transpose()?.unwrap_or_default();
+        let is_ours = || {
+            has_owners
+                && root
+                    .stat(&in_state("config.toml"))
+                    .is_ok_and(|stat| stat.owner.user == rustix::process::geteuid().as_raw())
+        };
+        let disarmed = settings.disarm() | (!local.merge.is_empty() && !is_ours() && local.disarm());
+        let (follows_others, settings) = (local.gitignore.is_none(), settings.overridden_by(local));
+        let own_git = settings.gitignore == Some(true);
 
         let (mut arriving_git, mut by_dir) = (false, HashMap::<Path, Vec<_>>::new());
         for file in arriving {
@@ -67,7 +79,7 @@ impl Config {
                 _ => rules.push_arriving(Layer::new(file.clone())?),
             }
         }
-        Ok(Self { rules: rules.into(), files, own_git, arriving_git, arriving: by_dir })
+        Ok(Self { rules: rules.into(), files, settings, disarmed, own_git, arriving_git, arriving: by_dir })
     }
 
     /// The rules in `dir`, if they differ from those `above`, and its `.gitignore` if that travels.

@@ -1,13 +1,13 @@
 //! The agreed tree and its stat cache: one record for each directory.
 
-use std::{borrow::Cow, num::NonZeroU32};
+use std::{borrow::Cow, collections::BTreeMap, num::NonZeroU32};
 
 use serde::{Deserialize, Serialize};
 
 use super::database::{Database, Table, undecodable};
 use crate::{
     replica::{Error, disk::sys::Stat},
-    tree::{Entry, File, Mode, Path, Time},
+    tree::{Change, Delta, Entry, File, Mode, Path, Time},
 };
 
 /// How an entry looked on this disk when it was last seen.
@@ -135,6 +135,23 @@ impl Agreed<'_> {
             Ok(())
         })?;
         Ok(records)
+    }
+
+    /// What is at `paths` (and below, if `deep`), as creations.
+    pub fn creations(self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        let mut found = BTreeMap::new();
+        self.0.transaction(|| {
+            for (path, Record { entry, .. }) in paths.iter().zip(self.look_up(paths)?) {
+                if deep && (entry.is_dir() || path.is_root()) {
+                    self.walk(path, |below, row| Ok(found.insert(below.clone(), row.record().entry).is_none()))?;
+                }
+                found.insert(path.clone(), entry);
+            }
+            Ok(())
+        })?;
+        Ok(Delta::from_log(
+            found.into_iter().map(|(path, after)| Change { path, before: Entry::Empty, after }).collect(),
+        )?)
     }
 
     /// Visits all that is below the directory `top`, parents first. `visit` says whether to go into a directory.

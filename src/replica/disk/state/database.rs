@@ -53,6 +53,21 @@ impl Database {
         Ok(Self(Mutex::new(connection)))
     }
 
+    pub fn in_memory() -> Result<Self, Error> {
+        Ok(Self(Mutex::new(Connection::open_in_memory()?)))
+    }
+
+    pub fn copy_in_memory(&self) -> Result<Self, Error> {
+        let copy = Self::in_memory()?;
+        let step = rusqlite::backup::Backup::new(&self.connection(), &mut copy.connection())?.step(-1)?;
+        if step == rusqlite::backup::StepResult::Done { Ok(copy) } else { Err(Error::Busy) }
+    }
+
+    /// Gives free pages back to the filesystem.
+    pub fn shrink(&self) -> Result<(), Error> {
+        self.execute("PRAGMA temp_store = MEMORY; VACUUM")
+    }
+
     pub fn create_table(&self) -> Result<(), Error> {
         self.execute(
             "CREATE TABLE records (key BLOB NOT NULL, part INTEGER NOT NULL, body BLOB NOT NULL, UNIQUE (key, part))",

@@ -17,7 +17,7 @@ use super::{
 use crate::{
     history::{Lineage, Round, RoundId},
     replica::{Error, Profile},
-    tree::{Delta, Hash, Path, names::serde_path},
+    tree::{Delta, Hash, Path, names::serde_path, settings::Retention},
 };
 
 pub struct State {
@@ -34,6 +34,12 @@ pub struct Saved {
     pub journal: Option<Journal>,
     /// Directories that we made writable, to write in them.
     pub unlocked: Vec<Unlocked>,
+    /// Steps of an interrupted run that may have been done, until a scan has seen their paths.
+    pub in_doubt: Delta,
+    /// The patterns of the merge rules whose bases have been stashed.
+    pub stashed_for: Vec<String>,
+    /// When old versions were last collected, and under which settings.
+    pub collected: Option<(i64, Retention)>,
 }
 
 /// A move changes the path and a restore the inode. If both changed, this is a clone.
@@ -49,6 +55,8 @@ pub struct Journal {
     pub run: Run,
     /// The steps that may exchange a staged file with a real one, ascending.
     pub exchanging: Vec<usize>,
+    /// For a local edit, whose steps are not the owed ones.
+    pub steps: Option<Delta>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,6 +66,9 @@ pub struct Unlocked {
     /// What it goes back to.
     pub permissions: u16,
 }
+
+/// The parents and the time of a round, which can be read without its changes.
+type Header = (Vec<RoundId>, i64);
 
 /// What one transaction writes besides [`Saved`].
 #[derive(Default)]
@@ -80,23 +91,31 @@ impl State {
         Ok(Some(Self { saved: database.get(Table::Meta, b"replica")?, database }))
     }
 
-    /// Gives the folder new state, all at once. Whatever state it had is set aside.
-    pub fn create(root: &Root, site: &Site, saved: Saved, origin: &Round) -> Result<Self, Error> {
-        let database = Database::open(&directory::begin_database(root, site)?)?;
-        let mut state = Self { database, saved: saved.clone() };
+    /// Gives the folder new state, all at once, and sets aside whatever state it had. With no
+    /// folder, the state is in memory.
+    pub fn create(folder: Option<(&Root, &Site)>, saved: Saved, origin: &Round) -> Result<Self, Error> {
+        let database = folder
+            .map_or_else(Database::in_memory, |(root, site)| Database::open(&directory::begin_database(root, site)?))?;
+        let state = Self { database, saved };
         state.database.transaction(|| {
             state.database.create_table()?;
             state.agreed().create()?;
             state.write(
-                &saved,
+                &state.saved,
                 Writes { owed: Some(&Delta::default()), rounds: std::slice::from_ref(origin), ..Writes::default() },
             )
         })?;
-        state.database = {
-            drop(state.database);
-            Database::open(&directory::install_database(root, site)?)?
-        };
-        Ok(state)
+        let Some((root, site)) = folder else { return Ok(state) };
+        drop(state.database);
+        Ok(Self { database: Database::open(&directory::install_database(root, site)?)?, saved: state.saved })
+    }
+
+    pub fn copy_in_memory(&self) -> Result<Self, Error> {
+        Ok(Self { database: self.database.copy_in_memory()?, saved: self.saved.clone() })
+    }
+
+    pub fn shrink(&self) -> Result<(), Error> {
+        self.database.shrink()
     }
 
     pub fn agreed(&self) -> Agreed<'_> {
@@ -108,7 +127,7 @@ impl State {
         self.database.thaw();
     }
 
-    /// Runs many reads under one lock.
+    /// Runs many reads, or writes, as one transaction.
     pub fn reading<T>(&self, reads: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
         self.database.transaction(reads)
     }
@@ -120,9 +139,35 @@ impl State {
     pub fn lineage(&self) -> Result<Lineage, Error> {
         let entry = |name: Vec<u8>| {
             let id = name[..].try_into().map_err(|_| Error::Damaged("a round has no id".into()))?;
-            Ok((RoundId(Hash(id)), self.database.get(Table::Parents, &name)?))
+            Ok((RoundId(Hash(id)), self.database.get::<Header>(Table::Parents, &name)?.0))
         };
         self.reading(|| self.database.names(Table::Parents)?.into_iter().map(entry).collect())
+    }
+
+    pub fn time_of(&self, id: RoundId) -> Result<i64, Error> {
+        Ok(self.database.get::<Header>(Table::Parents, &id.0.0)?.1)
+    }
+
+    fn put_round(&self, round: &Round) -> Result<(), Error> {
+        self.database.put(Table::Parents, &round.id().0.0, &(round.parents(), round.note().time))?;
+        self.database.put(Table::Round, &round.id().0.0, round)
+    }
+
+    pub fn replace_rounds(&self, old: &[RoundId], checkpoint: &Round) -> Result<(), Error> {
+        for id in old {
+            self.database.delete(Table::Parents, &id.0.0)?;
+            self.database.delete(Table::Round, &id.0.0)?;
+        }
+        self.put_round(checkpoint)
+    }
+
+    pub fn set_kept(&self, run: Run, versions: &Delta) -> Result<(), Error> {
+        let dir = run.kept_dir();
+        if versions.is_empty() {
+            self.database.delete(Table::Kept, dir.name())
+        } else {
+            self.database.put(Table::Kept, dir.name(), &(run, versions))
+        }
     }
 
     pub fn round(&self, id: RoundId) -> Result<Round, Error> {
@@ -162,18 +207,14 @@ impl State {
         Ok(())
     }
 
-    fn write(&self, saved: &Saved, writes: Writes<'_>) -> Result<(), Error> {
+    /// Within a transaction.
+    pub fn write(&self, saved: &Saved, writes: Writes<'_>) -> Result<(), Error> {
         self.agreed().update(writes.agreed)?;
         if let Some(owed) = writes.owed {
             self.database.put(Table::Meta, b"owed", owed)?;
         }
-        for round in writes.rounds {
-            self.database.put(Table::Parents, &round.id().0.0, &round.parents())?;
-            self.database.put(Table::Round, &round.id().0.0, round)?;
-        }
-        if let Some(kept) = writes.kept.filter(|(_, versions)| !versions.is_empty()) {
-            self.database.put(Table::Kept, kept.0.kept_dir().name(), &kept)?;
-        }
+        writes.rounds.iter().try_for_each(|round| self.put_round(round))?;
+        writes.kept.iter().try_for_each(|(run, versions)| self.set_kept(*run, versions))?;
         self.database.put(Table::Meta, b"replica", saved)
     }
 }

@@ -146,6 +146,11 @@ impl Root {
         while let Some(path) = stack.pop() {
             match self.stat(&path) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                Ok(Stat { kind: Kind::Dir, mode, .. })
+                    if mode & 0o200 == 0 && self.set_mode(&path, 0o700).is_ok() && self.stat(&path)?.mode != mode =>
+                {
+                    stack.push(path)
+                }
                 Ok(Stat { kind: Kind::Dir, .. }) => match self.dir(&path)?.list()? {
                     inside if inside.is_empty() => self.remove_dir(&path)?,
                     inside => {
@@ -187,6 +192,11 @@ impl Root {
     /// Sets the rwx bits of a regular file or a directory. A directory keeps its setgid and sticky bits.
     pub fn set_permissions(&self, path: &Path, permissions: u16) -> io::Result<()> {
         set_permissions(&self.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY, 0)?, permissions)
+    }
+
+    /// Sets all twelve bits of a directory.
+    pub fn set_mode(&self, dir: &Path, mode: u16) -> io::Result<()> {
+        Ok(fs::fchmod(self.dir(dir)?.0, Mode::from_raw_mode(mode.into()))?)
     }
 
     pub fn set_mtime(&self, path: &Path, mtime: Time) -> io::Result<()> {

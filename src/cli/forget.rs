@@ -1,0 +1,36 @@
+//! `refluent forget`.
+
+use std::ffi::OsString;
+
+use serde_json::json;
+
+use super::{
+    Output,
+    failure::{Exit, Failure},
+    json,
+    location::{self, Target},
+};
+use crate::{sync, tree::names::printable};
+
+/// Stop waiting for a replica that is gone
+///
+/// It is no longer synced with unasked, and no longer holds back the folding of history. If it
+/// turns up again, it is a latecomer.
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Its location, name, host or id
+    replica: OsString,
+    #[command(flatten)]
+    target: Target,
+}
+
+pub fn run(Arguments { replica, target }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
+    let (target, dialer) = target.resolve()?;
+    let gone = sync::forget(&target, &location::parse(replica)?, &dialer)?;
+    if out.json {
+        out.line(json!({ "id": gone.id.to_string(), "location": json::text(&gone.location.to_bytes()) }));
+    } else {
+        out.line(format_args!("Forgot {}.", printable(&gone.location.to_bytes())));
+    }
+    Ok(Exit::Success)
+}

@@ -1,0 +1,40 @@
+//! `refluent resolve`.
+
+use std::ffi::OsString;
+
+use serde_json::json;
+
+use super::{
+    Output,
+    failure::{Exit, Failure, report_problems},
+    json, location,
+};
+use crate::sync;
+
+/// Settle a conflict: one version gets the name, and the copies go
+///
+/// What goes is kept. The next sync spreads the result.
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The file, or one of its conflict copies
+    path: OsString,
+    /// `current`, a copy's tag or file name, or the replica that wrote it
+    #[arg(long, value_name = "VERSION")]
+    keep: OsString,
+    #[command(flatten)]
+    reach: location::Reach,
+}
+
+pub fn run(Arguments { path, keep, reach }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
+    let (conflict, chosen, problems) =
+        sync::resolve(&location::parse(path)?, keep.as_encoded_bytes(), &reach.dialer()?)?;
+    let version = &conflict.versions[chosen].name;
+    if out.json {
+        out.line(
+            json!({ "path": json::path(&conflict.path), "version": version, "problems": json::problems(&problems) }),
+        );
+    } else if problems.is_empty() {
+        out.line(format_args!("Resolved {} with version {version}. The next sync spreads that.", conflict.path));
+    }
+    Ok(report_problems(&problems))
+}

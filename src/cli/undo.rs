@@ -1,0 +1,37 @@
+//! `refluent undo`.
+
+use super::{
+    Output,
+    failure::{Exit, Failure},
+    location,
+    progress::Progress,
+    summary, warn,
+};
+use crate::sync::{self, Options};
+
+/// Take back the last sync that changed anything
+///
+/// All replicas return to the round that the first one named was at before that sync, by a new
+/// round that spreads like any other. Edits made since survive, and an undo can be undone.
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    meeting: super::sync::Meeting,
+    /// Leave a file as it is if its earlier content is no longer kept, and undo the rest
+    #[arg(long)]
+    skip_missing: bool,
+    #[command(flatten)]
+    reach: location::Reach,
+}
+
+pub fn run(Arguments { meeting, skip_missing, reach }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
+    let (invitees, dialer) = (location::invite(meeting.replicas)?, reach.dialer()?);
+    let options =
+        Options { allow_mass_delete: meeting.allow_mass_delete, dry_run: meeting.dry_run, ..Options::default() };
+    let report = Progress::during(|observer| sync::undo(&invitees, &options, skip_missing, &dialer, observer))?;
+    report
+        .missing
+        .iter()
+        .for_each(|path| warn(format_args!("{path} stays as it is: its earlier content is no longer kept")));
+    Ok(summary::print(&report, meeting.verbose, out))
+}

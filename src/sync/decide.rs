@@ -1,0 +1,93 @@
+//! The merge phase: from the replicas' rounds to the result, and each one's steps to it.
+
+use std::collections::{HashMap, hash_map};
+
+use super::{
+    Error, Options, Undo,
+    archive::{Shelves, Suppliers},
+    contents::Contents,
+    meeting::Meeting,
+    report, undo,
+};
+use crate::{
+    history::{History, Note, Round, RoundId},
+    plan::{self, Claim, Conflict, MassDelete, Policy, Question},
+    replica::now,
+    tree::{Content, Delta, File, Path, patterns::touched_dirs, settings::Settings},
+};
+
+pub struct Terms<'a> {
+    pub options: &'a Options,
+    pub settings: &'a Settings,
+    pub put_back: &'a [(Path, Content)],
+    pub undo: Option<&'a Undo>,
+}
+
+/// The round that all replicas move to, and by position what each needs to get there.
+pub struct Outcome {
+    pub result: RoundId,
+    pub steps: Vec<Delta>,
+    pub lacking: Vec<Vec<Round>>,
+    /// The versions that merging contents has made.
+    pub made: Vec<Vec<u8>>,
+}
+
+pub fn run(
+    meeting: &mut Meeting,
+    (mut history, suppliers): (History, Suppliers),
+    owed: &[Delta],
+    mut conflicts: Vec<Conflict>,
+    terms: &Terms<'_>,
+) -> Result<Outcome, Error> {
+    let (shelves, positions, note) =
+        (Shelves { meeting, suppliers: &suppliers, owed }, meeting.positions(), Note { author: None, time: now() });
+    let reversal = terms.undo.map(|undo| undo::reversal(meeting, &mut history, &shelves, undo)).transpose()?;
+    let heads = history.graph.heads(positions.iter().map(|&(_, at)| at).chain(reversal));
+
+    let contents = Contents::new(meeting, &terms.settings.merge);
+    let read = |claim: &Claim| contents.read(&claim.path, claim.entry.content()?);
+    let ask = terms.options.ask.as_ref().map(|ask| |question: &Question| ask(question, &read));
+    let blend = |path: &Path, base: &File, versions: &[&File]| contents.blend(path, base, versions);
+    let policy = Policy {
+        atomic: &|delta| touched_dirs(&terms.settings.atomic, delta),
+        blend: if terms.settings.merge.is_empty() { None } else { Some(&blend) },
+        preferences: &meeting.preferences,
+        ask: ask.as_ref().map(|ask| ask as _),
+    };
+    let (mut result, settled) = plan::merge_heads(&mut history, &shelves, &heads, &positions, &policy, note.clone())?;
+    conflicts.extend(settled);
+    let made = contents.into_made();
+
+    let (mut steps, mut routes) = (vec![Delta::default(); owed.len()], HashMap::<RoundId, Delta>::new());
+    for &(position, at) in &positions {
+        if let hash_map::Entry::Vacant(route) = routes.entry(at) {
+            route.insert(history.between(&shelves, &at.into(), &result.into())?);
+        }
+        steps[position] = owed[position].then(&routes[&at])?;
+    }
+    let amendment = plan::put_back(
+        terms.put_back,
+        &positions.iter().map(|&(position, _)| steps[position].clone()).collect::<Vec<_>>(),
+    )?;
+    if !amendment.is_empty() {
+        result = history.add(Round::new(vec![result], None, amendment.clone(), note))?;
+        for &(position, _) in &positions {
+            steps[position] = steps[position].then(&amendment)?;
+        }
+    }
+    for &(position, _) in positions.iter().filter(|_| reversal.is_some() && !terms.options.allow_mass_delete) {
+        if let Some(gone) = MassDelete::check(&steps[position], &Delta::default(), meeting.members[position].files) {
+            return Err(Error::MassUndo { label: meeting.members[position].invitee.label(), gone });
+        }
+    }
+
+    let (mut lacking, needed) = (vec![Vec::new(); owed.len()], history.graph.needed_for(result));
+    for &(position, at) in positions.iter().filter(|(_, at)| *at != result) {
+        let ids: Vec<RoundId> = needed.difference(&history.graph.needed_for(at)).copied().collect();
+        lacking[position] = history.rounds(&shelves, &ids)?;
+    }
+    let authors = positions.iter().filter(|(_, at)| heads.contains(at)).map(|&(position, _)| position);
+    meeting.conflicts.extend(report::explain(conflicts, &steps, &authors.collect::<Vec<_>>()));
+    meeting.put_back.extend(amendment.iter().map(|change| change.path.clone()));
+    Ok(Outcome { result, steps, lacking, made })
+}

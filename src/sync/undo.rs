@@ -1,0 +1,70 @@
+//! Taking back the last sync, by a new round that spreads like any other.
+
+use super::{Dialer, Error, Invitee, Observer, Options, Report, archive::Shelves, meeting::Meeting, sync};
+use crate::{
+    history::{Author, History, Note, Round, RoundId},
+    replica::{LastSync, now},
+    tree::{Path, names},
+};
+
+#[derive(Clone, Debug, Default)]
+pub struct Undo {
+    /// Files that stay as they are, since their earlier content is gone. Sorted.
+    pub except: Vec<Path>,
+}
+
+/// A preview comes first, so that missing content is known before anything changes.
+pub fn undo(
+    invitees: &[Invitee],
+    options: &Options,
+    skip_missing: bool,
+    dialer: &Dialer,
+    observer: Observer<'_>,
+) -> Result<Report, Error> {
+    let with = |dry_run: bool, except: Vec<Path>| Options {
+        dry_run,
+        undo: Some(Undo { except }),
+        allow_mass_delete: options.allow_mass_delete,
+        ..Options::default()
+    };
+    let mut missing = sync(invitees, &with(true, Vec::new()), dialer, &|_| {})?.missing;
+    missing.sort();
+    if !missing.is_empty() && !skip_missing {
+        return Err(Error::NotKept(missing));
+    }
+    Ok(Report { missing: missing.clone(), ..sync(invitees, &with(options.dry_run, missing), dialer, observer)? })
+}
+
+/// A child of the last sync's result that has the tree from before it. Edits made since are its
+/// siblings, and are merged with it as usual.
+pub fn reversal(
+    meeting: &Meeting,
+    history: &mut History,
+    shelves: &Shelves<'_>,
+    undo: &Undo,
+) -> Result<RoundId, Error> {
+    let first = &meeting.members[0];
+    let refuse = |cause| Error::NoUndo { label: first.invitee.label(), cause };
+    let profile = first.profile().ok_or_else(|| refuse("it cannot be reached"))?;
+    let (before, after) = match profile.last_sync.ok_or_else(|| refuse("it has had no sync that changed anything"))? {
+        LastSync { before: None, .. } => {
+            return Err(refuse(
+                "its last sync was a first or joining one, and undoing that would delete whole folders",
+            ));
+        }
+        LastSync { before: Some(before), after } if before == after => {
+            return Err(refuse("the last sync changed only other replicas; name one of those first"));
+        }
+        LastSync { before: Some(before), after } if history.graph.contains(before) && history.graph.contains(after) => {
+            (before, after)
+        }
+        _ => return Err(refuse("the history from before its last sync is no longer kept")),
+    };
+    // The conflict copies of a file that stays must stay too.
+    let original =
+        |path: &Path| path.parent().unwrap_or_default().join(names::original(path.name())).unwrap_or_default();
+    let stays = |path: &Path| [path.clone(), original(path)].iter().any(|path| undo.except.binary_search(path).is_ok());
+    let delta = history.between(shelves, &after.into(), &before.into())?.filter(|change| !stays(&change.path));
+    let note = Note { author: Some(Author { name: profile.name.clone(), host: profile.host.clone() }), time: now() };
+    Ok(history.add(Round::new(vec![after], None, delta, note))?)
+}
