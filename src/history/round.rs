@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::tree::{Delta, Hash};
+use crate::tree::{Delta, Hash, encode_in_parts};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct RoundId(pub Hash);
@@ -98,8 +98,10 @@ impl From<Parts> for Round {
         if let Some((id, _)) = parts.stands_for {
             return Self { id, parts };
         }
-        let bytes = postcard::to_stdvec(&(&parts.parents, &parts.salt, &parts.delta));
-        let hash = blake3::hash(&bytes.expect("encoding into memory cannot fail"));
+        let mut hasher = blake3::Hasher::new();
+        let tail =
+            encode_in_parts(&(&parts.parents, &parts.salt, &parts.delta), 1 << 16, &mut |part| _ = hasher.update(part));
+        let hash = hasher.update(&tail).finalize();
         Self { id: RoundId(hash.into()), parts }
     }
 }

@@ -52,7 +52,10 @@ impl Change {
 impl Delta {
     /// The net effect of changes given in the order they happened: Algorithm 4, with attributes.
     pub fn from_log(mut log: Vec<Change>) -> Result<Self, Inconsistent> {
-        log.sort_by(|a, b| a.path.cmp(&b.path));
+        // The sort would allocate even if it had nothing to do.
+        if !log.is_sorted_by(|a, b| a.path <= b.path) {
+            log.sort_by(|a, b| a.path.cmp(&b.path));
+        }
         let mut mismatch = None;
         log.dedup_by(|next, last| {
             let same_path = next.path == last.path;
@@ -142,6 +145,7 @@ impl Deref for Delta {
 #[derive(Serialize, Deserialize)]
 struct Packed {
     shared: usize,
+    #[serde(with = "serde_bytes")]
     rest: Vec<u8>,
     before: Entry,
     after: Entry,

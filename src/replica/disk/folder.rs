@@ -104,7 +104,7 @@ impl Folder {
     /// Saves `next` and `writes`, unless that would change nothing.
     fn save(&mut self, writes: Writes<'_>) -> Result<(), Error> {
         let idle =
-            writes.agreed.is_empty() && writes.rounds.is_empty() && writes.owed.is_none_or(|owed| *owed == self.owed);
+            writes.agreed.is_none() && writes.rounds.is_empty() && writes.owed.is_none_or(|owed| *owed == self.owed);
         if idle && self.next == self.state.saved {
             return Ok(());
         }
@@ -173,7 +173,8 @@ impl Folder {
         );
         self.stash_for_new_rules()?;
         if changes.is_empty() && self.access != Access::Read {
-            self.save(Writes { agreed: updates, owed: Some(&owed), ..Writes::default() })?;
+            let (is_stale, mut updates) = (!updates.is_empty(), updates.into_iter());
+            self.save(Writes { agreed: is_stale.then_some(&mut updates), owed: Some(&owed), ..Writes::default() })?;
         } else {
             self.pending = Some((changes.clone(), updates));
         }
@@ -237,7 +238,12 @@ impl Folder {
         flush.run(&self.root, self.terrain()?.mounts()).map_err(Error::io("flush it"))?;
         self.stash(&changes)?;
         self.next.profile.at = round.as_ref().map_or(self.next.profile.at, Round::id);
-        self.save(Writes { agreed: updates, owed: Some(&owed), rounds: round.as_slice(), kept: None })
+        self.save(Writes {
+            agreed: Some(&mut updates.into_iter()),
+            owed: Some(&owed),
+            rounds: round.as_slice(),
+            kept: None,
+        })
     }
 
     pub fn prepare(&mut self, steps: &Delta, manner: &Manner) -> Result<Vec<usize>, Error> {
@@ -297,12 +303,11 @@ impl Folder {
     }
 
     fn apply(&mut self, work: Work, was_owed: &Delta) -> Result<Applied, Error> {
-        let Executed { applied, updates, kept } = work.execute(was_owed).map_err(Error::io("finish changing it"))?;
-        let (kept, steps) = (Some((work.run, Delta::from_log(kept)?)), work.steps.clone());
-        drop(work);
-        self.stash(&steps)?;
+        let Executed { applied, kept } = work.execute(was_owed).map_err(Error::io("finish changing it"))?;
+        let kept = Some((work.run, Delta::from_log(kept)?));
+        self.stash(&work.steps)?;
         (self.next.journal, self.next.unlocked) = (None, Vec::new());
-        self.save(Writes { agreed: updates, owed: Some(&applied.owed), rounds: &[], kept })?;
+        self.save(Writes { agreed: Some(&mut work.updates()), owed: Some(&applied.owed), rounds: &[], kept })?;
         Ok(applied)
     }
 

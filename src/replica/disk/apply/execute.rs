@@ -18,7 +18,6 @@ use crate::{
 
 pub struct Executed {
     pub applied: Applied,
-    pub updates: Vec<Update>,
     pub kept: Vec<Change>,
 }
 
@@ -246,21 +245,14 @@ impl Work {
     }
 
     fn outcome(&self, kept: Vec<Change>, was_owed: &Delta) -> Executed {
-        let (mut updates, mut problems) = (Vec::new(), Vec::new());
+        let mut problems = Vec::new();
         let (mut move_failed, mut clashed, mut removed) = (false, false, false);
-        for (step, Change { path, before, after }) in self.steps.iter().enumerate() {
+        for (step, Change { path, after, .. }) in self.steps.iter().enumerate() {
             let progress = self.progress(step).clone();
             move_failed |=
                 matches!(self.jobs[step].action, Action::MoveFrom(_)) && !matches!(progress, Progress::Done(_));
             match progress {
-                Progress::Done(stamp) => {
-                    removed |= after.is_empty();
-                    updates.push(Update {
-                        path: path.clone(),
-                        was_dir: before.is_dir(),
-                        record: Record { entry: after.clone(), stamp },
-                    });
-                }
+                Progress::Done(_) => removed |= after.is_empty(),
                 Progress::Failed(Some(trouble)) => {
                     clashed |= *trouble == Trouble::CaseClash;
                     problems.push(Problem { path: path.clone(), trouble: *trouble });
@@ -284,7 +276,19 @@ impl Work {
         let mut positions = 0..;
         let owed = self.steps.filter(|_| positions.next().is_some_and(|step| !self.is_done(step)));
         let retry = self.care == Care::Normal && (move_failed || (clashed && removed));
-        Executed { applied: Applied { owed, problems, retry }, updates, kept }
+        Executed { applied: Applied { owed, problems, retry }, kept }
+    }
+
+    /// For the agreed tree: the steps that were done.
+    pub fn updates(&self) -> impl Iterator<Item = Update> {
+        self.steps.iter().enumerate().filter_map(|(step, Change { path, before, after })| {
+            let Progress::Done(stamp) = *self.progress(step) else { return None };
+            Some(Update {
+                path: path.clone(),
+                was_dir: before.is_dir(),
+                record: Record { entry: after.clone(), stamp },
+            })
+        })
     }
 
     fn lingers(&self, step: usize) -> bool {

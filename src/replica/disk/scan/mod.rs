@@ -45,7 +45,7 @@ pub struct Findings {
     /// What leaves the agreed tree without having been deleted. It comes before `changes`.
     pub forgotten: Delta,
     pub changes: Delta,
-    /// Both of those, and fresher stamps, for the state.
+    /// Both of those, and fresher stamps, for the state. Sorted by path.
     pub updates: Vec<Update>,
     pub terrain: Terrain,
     /// Our own temporaries among people's files.
@@ -81,6 +81,7 @@ impl Walker<'_> {
         walked.rule_files.extend(self.config.files.iter().cloned());
         walked.rule_files.sort();
         let rules = RuleBook([(Path::root(), self.config.rules.clone())].into_iter().chain(walked.rules).collect());
+        walked.found.sort_unstable_by(|a, b| a.path.cmp(&b.path));
         let delta = |found: &[Found]| {
             let changed = found.iter().filter(|found| found.before != found.new.entry);
             Delta::from_log(
@@ -90,7 +91,10 @@ impl Walker<'_> {
             )
         };
         let (forgotten, changes) = (delta(&walked.forgotten)?, delta(&walked.found)?);
-        walked.found.append(&mut walked.forgotten);
+        if !walked.forgotten.is_empty() {
+            walked.found.append(&mut walked.forgotten);
+            walked.found.sort_by(|a, b| a.path.cmp(&b.path));
+        }
         let updates =
             walked.found.into_iter().map(|f| Update { path: f.path, was_dir: f.before.is_dir(), record: f.new });
         Ok(Findings {

@@ -61,6 +61,7 @@ impl Default for Record {
 /// One name in a directory's record. Reading it allocates nothing, unless it is a symlink.
 #[derive(Serialize, Deserialize)]
 pub struct Row<'a> {
+    #[serde(with = "serde_bytes")]
     pub name: &'a [u8],
     pub node: Node<'a>,
     pub stamp: Stamp,
@@ -98,6 +99,13 @@ pub struct Update {
     pub path: Path,
     pub was_dir: bool,
     pub record: Record,
+}
+
+/// What becomes of a directory whose entries are updated.
+enum Fate {
+    Comes,
+    Stays,
+    Goes,
 }
 
 #[derive(Clone, Copy)]
@@ -168,41 +176,33 @@ impl Agreed<'_> {
         Ok(())
     }
 
-    /// Of several updates to one path the last counts. Together they must leave a tree.
-    pub fn update(self, mut updates: Vec<Update>) -> Result<(), Error> {
-        updates.sort_by(|a, b| a.path.cmp(&b.path));
-        updates.dedup_by(|later, earlier| {
-            let same = later.path == earlier.path;
-            if same {
-                std::mem::swap(&mut earlier.record, &mut later.record);
-            }
-            same
-        });
+    /// The updates are sorted by path, one for each, and together they leave a tree.
+    pub fn update(self, updates: impl Iterator<Item = Update>) -> Result<(), Error> {
         // In path order, the updates in a directory are interrupted only by those of its subdirectories.
-        let mut open: Vec<(Path, Vec<&Update>)> = Vec::new();
-        let close = |dir: Path, inside: &[&Update]| match updates.binary_search_by(|update| update.path.cmp(&dir)) {
-            Ok(own) if !updates[own].record.entry.is_dir() => Ok(()),
-            Ok(own) if !updates[own].was_dir => self.rewrite(&dir, &Listing::default(), inside),
-            _ => self.rewrite(&dir, &self.listing(&dir)?, inside),
+        let mut open: Vec<(Path, Fate, Vec<Update>)> = Vec::new();
+        let close = |(dir, fate, inside): (Path, Fate, Vec<Update>)| match fate {
+            Fate::Goes => self.0.delete(Table::Directory, &dir.to_bytes()),
+            Fate::Comes => self.rewrite(&dir, &Listing::default(), &inside),
+            Fate::Stays => self.rewrite(&dir, &self.listing(&dir)?, &inside),
         };
-        for update in &updates {
-            while let Some((dir, inside)) = open.pop_if(|(dir, _)| !dir.is_above(&update.path)) {
-                close(dir, &inside)?;
+        for update in updates {
+            std::iter::from_fn(|| open.pop_if(|(dir, ..)| !dir.is_above(&update.path))).try_for_each(close)?;
+            let own = match (update.was_dir, update.record.entry.is_dir()) {
+                (false, true) => Some((update.path.clone(), Fate::Comes, Vec::new())),
+                (true, false) => Some((update.path.clone(), Fate::Goes, Vec::new())),
+                _ => None,
+            };
+            match open.last_mut().filter(|(dir, ..)| dir.is_parent_of(&update.path)) {
+                Some((_, Fate::Goes, _)) => {}
+                Some((.., inside)) => inside.push(update),
+                None => open.push((update.path.parent().unwrap_or_default(), Fate::Stays, vec![update])),
             }
-            match open.last_mut().filter(|(dir, _)| dir.is_parent_of(&update.path)) {
-                Some((_, inside)) => inside.push(update),
-                None => open.push((update.path.parent().unwrap_or_default(), vec![update])),
-            }
-            match (update.was_dir, update.record.entry.is_dir()) {
-                (false, true) => open.push((update.path.clone(), Vec::new())),
-                (true, false) => self.0.delete(Table::Directory, &update.path.to_bytes())?,
-                _ => {}
-            }
+            open.extend(own);
         }
-        open.into_iter().try_for_each(|(dir, inside)| close(dir, &inside))
+        open.into_iter().try_for_each(close)
     }
 
-    fn rewrite(self, dir: &Path, old: &Listing, updates: &[&Update]) -> Result<(), Error> {
+    fn rewrite(self, dir: &Path, old: &Listing, updates: &[Update]) -> Result<(), Error> {
         let (mut old, mut rows) = (old.rows()?.into_iter().peekable(), Vec::new());
         for Update { path, record, .. } in updates {
             let name = path.name();

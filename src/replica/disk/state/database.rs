@@ -6,7 +6,7 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, params};
 use serde::{Serialize, de::DeserializeOwned};
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::replica::Error;
+use crate::{replica::Error, tree::encode_in_parts};
 
 /// Long records are split, as SQLite limits the length of a value and copies each one whole.
 const PART: usize = 1 << 20;
@@ -136,15 +136,20 @@ impl Database {
     }
 
     pub fn put(&self, table: Table, name: &[u8], value: &impl Serialize) -> Result<(), Error> {
-        let (key, mut body) = (key(table, name), postcard::to_stdvec(value).map_err(undecodable)?);
-        body.extend(checksum(&key, &body));
         self.delete(table, name)?;
-        let connection = self.connection();
-        let mut insert = connection.prepare_cached("INSERT INTO records VALUES (?, ?, ?)")?;
-        for (part, bytes) in (0_i64..).zip(body.chunks(PART)) {
-            insert.execute(params![key, part, bytes])?;
-        }
-        Ok(())
+        let (key, connection) = (key(table, name), self.connection());
+        let (mut insert, mut parts, mut hasher) =
+            (connection.prepare_cached("INSERT INTO records VALUES (?, ?, ?)")?, 0_i64.., Xxh3::new());
+        let (mut store, mut stored) =
+            (|bytes: &[u8]| insert.execute(params![key, parts.next(), bytes]).map(drop), Ok(()));
+        hasher.update(&key);
+        let mut tail = encode_in_parts(value, PART, &mut |part| {
+            hasher.update(part);
+            stored = std::mem::replace(&mut stored, Ok(())).and_then(|()| store(part));
+        });
+        hasher.update(&tail);
+        tail.extend(hasher.digest().to_le_bytes());
+        Ok(stored.and_then(|()| store(&tail))?)
     }
 
     pub fn delete(&self, table: Table, name: &[u8]) -> Result<(), Error> {

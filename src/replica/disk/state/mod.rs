@@ -73,7 +73,8 @@ type Header = (Vec<RoundId>, i64);
 /// What one transaction writes besides [`Saved`].
 #[derive(Default)]
 pub struct Writes<'a> {
-    pub agreed: Vec<Update>,
+    /// Sorted by path.
+    pub agreed: Option<&'a mut dyn Iterator<Item = Update>>,
     pub owed: Option<&'a Delta>,
     pub rounds: &'a [Round],
     /// The versions that a run kept, as their removals.
@@ -209,7 +210,7 @@ impl State {
 
     /// Within a transaction.
     pub fn write(&self, saved: &Saved, writes: Writes<'_>) -> Result<(), Error> {
-        self.agreed().update(writes.agreed)?;
+        self.agreed().update(writes.agreed.into_iter().flatten())?;
         if let Some(owed) = writes.owed {
             self.database.put(Table::Meta, b"owed", owed)?;
         }
