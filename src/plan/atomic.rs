@@ -74,21 +74,23 @@ impl Collapsed {
         if self.bases.is_empty() {
             return Ok(merged);
         }
-        let mut log = Vec::new();
+        // All that goes, first: a copy may take the name of a directory whose contents go one by one.
+        let (mut going, mut coming) = (Vec::new(), Vec::new());
         for Change { path, before, after } in merged.iter().cloned() {
             match self.bases.get(&path) {
-                Some(base) => log.extend(base.iter().map(Change::inverse)),
-                None => log.push(Change { path: path.clone(), before, after: Entry::Empty }),
+                Some(base) => going.extend(base.iter().map(Change::inverse)),
+                None => going.push(Change { path: path.clone(), before, after: Entry::Empty }),
             }
             match after.content().and_then(|content| self.trees.get(content)) {
-                Some(tree) => log.extend(
+                Some(tree) => coming.extend(
                     tree.iter()
                         .filter_map(|c| Some(Change { path: c.path.rebase(&tree[0].path, &path)?, ..c.clone() })),
                 ),
-                None => log.push(Change { path, before: Entry::Empty, after }),
+                None => coming.push(Change { path, before: Entry::Empty, after }),
             }
         }
-        Delta::from_log(log)
+        going.append(&mut coming);
+        Delta::from_log(going)
     }
 }
 
