@@ -6,6 +6,7 @@ mod plan;
 mod replica;
 mod sync;
 mod tree;
+mod watch;
 
 fn main() -> std::process::ExitCode {
     cli::main()

@@ -37,8 +37,8 @@ impl Failure {
         Self { exit: Exit::Usage, kind: "usage", message: message.to_string(), hint: hint.to_string() }
     }
 
-    pub fn print(&self) {
-        warn(format_args!("error: {}\nhint: {}", self.message, self.hint));
+    pub fn to_text(&self) -> String {
+        format!("error: {}\nhint: {}", self.message, self.hint)
     }
 
     pub fn to_json(&self) -> serde_json::Value {
@@ -46,7 +46,7 @@ impl Failure {
     }
 
     pub fn report(&self, out: &mut Output) -> Exit {
-        self.print();
+        warn(self.to_text());
         if out.json {
             out.line(json!({ "error": self.to_json() }));
         }
@@ -74,6 +74,11 @@ impl From<Error> for Failure {
                 "not-kept",
                 "include a replica that still has it; `undo --skip-missing` undoes the rest",
             ),
+            Error::Guard { absence: Absence::Paused(_), .. } => (
+                Exit::Refused,
+                "mass-delete",
+                "to delete them everywhere, run `refluent sync --allow-mass-delete` there; to get them back, `refluent restore .`",
+            ),
             Error::Twice(..) => (Exit::Usage, "usage", "name each folder once"),
             Error::Nested { .. } => {
                 (Exit::Usage, "usage", "a folder cannot be synced with a part of itself; move one out of the other")
@@ -81,8 +86,7 @@ impl From<Error> for Failure {
             Error::MassDelete { .. } => (
                 Exit::Refused,
                 "mass-delete",
-                "to delete them everywhere, run the same sync with --allow-mass-delete; to get them back instead, \
-                 remove the .refluent directory in that folder and sync with --join",
+                "to delete them everywhere, run the same sync with --allow-mass-delete; to get them back, run `refluent restore .` in that folder",
             ),
             Error::Guard { absence: Absence::Stateless, .. } => (
                 Exit::Refused,
@@ -90,7 +94,8 @@ impl From<Error> for Failure {
                 "mount the disk; or, to merge the folder with the others as it is now, which deletes nothing, run the same sync with --join; or, if it is gone for good, `refluent forget` it",
             ),
             Error::Guard { absence: Absence::Unrelated, .. } => (Exit::Refused, "unrelated", JOIN),
-            Error::Replica { error, .. } | Error::Guard { absence: Absence::Failed(error), .. } => about_replica(error),
+            Error::Replica { error, .. }
+            | Error::Guard { absence: Absence::Failed(error) | Absence::Away(error), .. } => about_replica(error),
             Error::History(_) => (
                 Exit::Refused,
                 "damaged",

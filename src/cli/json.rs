@@ -50,6 +50,8 @@ pub fn problems(problems: &[Problem]) -> Value {
             Trouble::Special => "special",
             Trouble::Lingers => "lingers",
             Trouble::Disarmed => "command-not-honoured",
+            Trouble::TooManyWatches => "too-many-watches",
+            Trouble::EventsLost => "events-lost",
             Trouble::Rotten => "rotten",
             Trouble::KeptDiffers(_) => "kept-differs",
         };

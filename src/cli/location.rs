@@ -65,6 +65,10 @@ fn rate(text: &str) -> Result<u64, String> {
 
 impl Reach {
     pub fn dialer(self) -> Result<Dialer, Failure> {
+        self.transport().map(Dialer::new)
+    }
+
+    pub fn transport(self) -> Result<Transport, Failure> {
         let words = self.ssh.map(|command| {
             let words = shlex::bytes::split(command.as_bytes()).filter(|words| !words.is_empty());
             words.ok_or_else(|| {
@@ -78,13 +82,13 @@ impl Reach {
             ));
         }
         let default = Transport::default();
-        Ok(Dialer::new(Transport {
+        Ok(Transport {
             ssh: words.transpose()?.map_or(default.ssh, |words| words.into_iter().map(OsString::from_vec).collect()),
             remote_binary: self.remote_binary,
             timeout: Duration::from_secs(self.timeout),
             rate: self.bwlimit.unwrap_or(0),
             prompts: std::io::stdin().is_terminal(),
-        }))
+        })
     }
 }
 

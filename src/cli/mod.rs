@@ -20,6 +20,7 @@ mod summary;
 mod sync;
 mod undo;
 mod verify;
+mod watch;
 mod words;
 
 use std::{
@@ -62,6 +63,7 @@ struct Arguments {
 enum Command {
     Sync(sync::Arguments),
     Status(status::Arguments),
+    Watch(watch::Arguments),
     Conflicts(conflicts::Arguments),
     Resolve(resolve::Arguments),
     Log(log::Arguments),
@@ -146,6 +148,7 @@ pub fn main() -> ExitCode {
         Command::Completions(arguments) => Ok(generate::completions(arguments, &mut out)),
         Command::Man(arguments) => generate::man(arguments),
         Command::Agent(arguments) => agent::run(&arguments, &mut out),
+        Command::Watch(arguments) => watch::run(arguments, &mut out),
         Command::Status(arguments) => status::run(&arguments, &mut out),
     };
     let exit = result.unwrap_or_else(|failure: Failure| failure.report(&mut out));

@@ -47,6 +47,9 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
     let ignored =
         status.ignored.iter().filter(|_| list_ignored).map(|(path, rule)| format!("{path}, by {}", describe(rule)));
     out.line(format_args!("Replica {}, at round {}", status.root.label(), status.profile.at));
+    if status.is_watched {
+        out.line("It is being watched.");
+    }
     if status.changes.is_empty() {
         out.line("No changes here since the last sync.");
     }
@@ -92,6 +95,7 @@ fn to_json(status: &Status) -> Value {
         "id": status.profile.id.to_string(),
         "name": status.profile.name,
         "round": status.profile.at.to_string(),
+        "watched": status.is_watched,
         "changes": status.changes.iter().map(json::change).collect::<Value>(),
         "owed": status.owed.iter().map(json::change).collect::<Value>(),
         "conflict_copies": status.copies.iter().map(json::path).collect::<Value>(),

@@ -25,18 +25,18 @@ pub fn print(report: &Report, verbose: bool, out: &mut Output) -> Exit {
     if report.is_in_sync() { Exit::Success } else { Exit::OutOfStep }
 }
 
-pub fn warn_of_trouble(report: &Report, out: &mut Output) {
+fn warn_of_trouble(report: &Report, out: &mut Output) {
     out.flush();
     for replica in &report.replicas {
         let troubles = words::problems(&replica.problems).into_iter().filter(|(harmless, _)| !harmless);
         troubles.for_each(|(_, text)| warn(format_args!("error: {}: {text}", replica.invitee.label())));
     }
-    report
-        .replicas
-        .iter()
-        .filter_map(absence)
-        .chain(report.stopped_by.clone().map(Failure::from))
-        .for_each(|failure| failure.print());
+    failures(report).for_each(|failure| warn(failure.to_text()));
+}
+
+/// Why replicas were left out, and why the sync stopped.
+pub fn failures(report: &Report) -> impl Iterator<Item = Failure> {
+    report.replicas.iter().filter_map(absence).chain(report.stopped_by.clone().map(Failure::from))
 }
 
 fn absence(replica: &ReplicaReport) -> Option<Failure> {

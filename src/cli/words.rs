@@ -71,6 +71,7 @@ pub fn problems(problems: &[Problem]) -> Vec<(bool, String)> {
         let mut lines: Vec<String> = paths.iter().take(MAX_LISTED).map(|path| format!("\n    {path}")).collect();
         lines.extend((paths.len() > MAX_LISTED).then(|| format!("\n    and {} more", paths.len() - MAX_LISTED)));
         let text = match paths[..] {
+            [only] if only.is_root() => trouble.to_string(),
             [only] => format!("{only}: {trouble}"),
             _ => format!("{} paths: {trouble}{}", paths.len(), lines.concat()),
         };
@@ -85,5 +86,13 @@ pub fn timestamp(seconds: i64) -> jiff::Timestamp {
 
 /// In the local time zone, to the minute.
 pub fn time(seconds: i64) -> String {
-    timestamp(seconds).to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%Y-%m-%d %H:%M").to_string()
+    local(seconds, "%Y-%m-%d %H:%M")
+}
+
+pub fn clock(seconds: i64) -> String {
+    local(seconds, "%H:%M:%S")
+}
+
+fn local(seconds: i64, format: &str) -> String {
+    timestamp(seconds).to_zoned_datetime(jiff::tz::TimeZone::system()).strftime(format).to_string()
 }

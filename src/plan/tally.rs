@@ -67,13 +67,21 @@ pub struct MassDelete {
 }
 
 impl MassDelete {
-    /// All of two or more files, or more than half and more than 100. Moves do not count, nor do
-    /// deletions that an interrupted sync made.
     pub fn check(changes: &Delta, owed: &Delta, agreed_files: u64) -> Option<Self> {
-        let ours = changes
-            .filter(|change| !change.after.is_empty() || owed.at(&change.path).is_none_or(|step| !step.is_command()));
-        let lost = Tally::of(&ours).lost.files;
-        ((lost >= 2 && lost >= agreed_files) || (lost > 100 && lost > agreed_files / 2))
-            .then_some(Self { lost, of: agreed_files })
+        Self::of(Self::count(changes, owed).lost.files, agreed_files)
+    }
+
+    /// Moves do not count as losses, nor do deletions that an interrupted sync made.
+    pub fn count(changes: &Delta, owed: &Delta) -> Tally {
+        Tally::of(
+            &changes.filter(|change| {
+                !change.after.is_empty() || owed.at(&change.path).is_none_or(|step| !step.is_command())
+            }),
+        )
+    }
+
+    /// All of two or more files, or more than half and more than 100.
+    pub fn of(lost: u64, of: u64) -> Option<Self> {
+        ((lost >= 2 && lost >= of) || (lost > 100 && lost > of / 2)).then_some(Self { lost, of })
     }
 }

@@ -86,6 +86,14 @@ pub enum Trouble {
     )]
     Disarmed,
     #[error(
+        "the kernel's limit on watches is reached, so this folder is scanned at intervals; raise it with `sysctl fs.inotify.max_user_watches` and `max_user_instances`"
+    )]
+    TooManyWatches,
+    #[error(
+        "the kernel's event queue overflowed, so this folder was scanned in full; raise the limit with `sysctl fs.inotify.max_queued_events`"
+    )]
+    EventsLost,
+    #[error(
         "damaged: its content changed although its size and times did not. That has not spread, but would once it is touched; copy it back from another replica"
     )]
     Rotten,
@@ -96,7 +104,7 @@ pub enum Trouble {
 impl Trouble {
     /// Whether the replica counts as in sync all the same.
     pub fn is_harmless(&self) -> bool {
-        matches!(self, Self::Special | Self::Lingers | Self::Disarmed)
+        matches!(self, Self::Special | Self::Lingers | Self::Disarmed | Self::TooManyWatches | Self::EventsLost)
     }
 
     pub fn reading(error: io::Error) -> Self {

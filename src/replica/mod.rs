@@ -105,6 +105,8 @@ pub struct Scan {
     /// Other replicas' rules. What they exclude is not sent in this round.
     pub arriving: Vec<RuleFile>,
     pub list_copies: bool,
+    /// Scan it all, even if events say where to look.
+    pub everything: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -122,6 +124,8 @@ pub struct Detected {
     pub settings: Settings,
     /// Whether its next commit will collect what is old.
     pub has_chores: bool,
+    /// It is being watched, but gives no events.
+    pub is_polled: bool,
     /// The conflict copies on the disk, if asked for.
     pub copies: Vec<WirePath>,
     /// The paths that are unknown.

@@ -2,17 +2,21 @@
 
 use std::collections::BTreeSet;
 
-use super::{Error, Options, meeting::Meeting};
+use super::{Absence, Error, Options, meeting::Meeting};
 use crate::{
     history::{Note, Round},
     plan::MassDelete,
-    replica::{Detected, Scan, Trouble, now, random},
+    replica::{self, Detected, Scan, Trouble, now, random},
     tree::{Change, Entry, rules::RuleFile},
 };
 
 /// What each replica found, by position. Those with no state get it only once the rest pass the guards.
 pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Error> {
-    let scan = Scan { forget_mounts: options.join, ..Scan::default() };
+    let scan = Scan {
+        forget_mounts: options.join,
+        everything: options.watching.as_ref().is_some_and(|watching| watching.scan_everything),
+        ..Scan::default()
+    };
     let mut detected = meeting
         .each(|_, replica| if replica.profile().is_some() { replica.detect(&scan) } else { Ok(Detected::default()) });
     guard(meeting, options, &detected)?;
@@ -38,6 +42,13 @@ pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Er
         guard(meeting, options, &detected)?;
     }
     meeting.refuse_bad_input()?;
+    for (position, member) in meeting.members.iter_mut().enumerate().filter(|(_, member)| member.replica.is_ok()) {
+        let gone = options.watching.as_ref().and_then(|watching| watching.check(position, &detected[position]));
+        if let Some(gone) = gone.filter(|_| !options.allow_mass_delete) {
+            member.replica = Err(Absence::Paused(gone));
+        }
+    }
+    meeting.is_polled = detected.iter().any(|detected| detected.is_polled);
     for (member, detected) in meeting.members.iter_mut().zip(&mut detected) {
         let count = |side: fn(&Change) -> &Entry| {
             detected.changes.iter().filter(|change| side(change).file().is_some()).count() as u64
@@ -56,9 +67,17 @@ fn replace(detected: &mut [Detected], newer: Vec<Option<Detected>>) {
     detected.iter_mut().zip(newer).filter_map(|(old, new)| Some((old, new?))).for_each(|(old, new)| *old = new);
 }
 
-fn guard(meeting: &Meeting, options: &Options, detected: &[Detected]) -> Result<(), Error> {
+fn guard(meeting: &mut Meeting, options: &Options, detected: &[Detected]) -> Result<(), Error> {
+    for (position, member) in meeting.members.iter_mut().enumerate() {
+        let is_watched = options.watching.as_ref().is_some_and(|watching| watching.had_state(position));
+        if let (true, Err(Absence::Failed(error @ replica::Error::Damaged(_)))) = (is_watched, &member.replica) {
+            member.replica = Err(Absence::Away(error.clone()));
+        }
+    }
     meeting.refuse_bad_input()?;
-    for (member, detected) in meeting.members.iter().zip(detected).filter(|_| !options.allow_mass_delete) {
+    for (member, detected) in
+        meeting.members.iter().zip(detected).filter(|_| !options.allow_mass_delete && options.watching.is_none())
+    {
         if let Some(gone) = MassDelete::check(&detected.changes, &detected.owed, detected.agreed_files) {
             return Err(Error::MassDelete { label: member.invitee.label(), gone });
         }

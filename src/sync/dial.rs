@@ -2,22 +2,32 @@
 
 use std::{
     path::Path,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
 use super::{Event, Invitee, Observer, meeting::at_once};
 use crate::replica::{
     Error, Location, Replica,
-    disk::{self, Access, Site},
+    disk::{self, Access, Notifier, Site, Stir},
     remote::{Connection, Remote, Transport},
 };
 
 #[derive(Default)]
 pub struct Dialer {
     transport: Transport,
-    connections: Mutex<Vec<(Location, Arc<Connection>)>>,
+    /// The outcome of the last attempt at each location.
+    connections: Mutex<Vec<(Location, Connected)>>,
     /// Held while ssh may be asking a person something.
     terminal: Mutex<()>,
+    /// Set for a watcher, whose rounds use only the connections that are up.
+    stir: Option<Stir>,
+    notifiers: Mutex<Vec<(Location, Arc<Notifier>)>>,
+}
+
+type Connected = Result<Arc<Connection>, Error>;
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub struct Reached {
@@ -29,16 +39,38 @@ pub struct Reached {
 
 impl Dialer {
     pub fn new(transport: Transport) -> Self {
-        Self { transport, connections: Mutex::default(), terminal: Mutex::default() }
+        Self {
+            transport,
+            connections: Mutex::default(),
+            terminal: Mutex::default(),
+            stir: None,
+            notifiers: Mutex::default(),
+        }
+    }
+
+    /// `stir` is called whenever a replica has been touched.
+    pub fn watching(transport: Transport, stir: Stir) -> Self {
+        let mut dialer = Self::new(transport);
+        dialer.stir = Some(stir);
+        dialer
+    }
+
+    fn notifier(&self, location: &Location) -> Option<Arc<Notifier>> {
+        let (stir, mut notifiers) = (self.stir.clone()?, lock(&self.notifiers));
+        if notifiers.iter().all(|(known, _)| known != location) {
+            notifiers.push((location.clone(), Notifier::start(stir)));
+        }
+        notifiers.iter().find(|(known, _)| known == location).map(|(_, notifier)| notifier.clone())
     }
 
     pub fn open(&self, invitee: &Invitee, access: Access, repair: bool, observer: Observer<'_>) -> Reached {
         let opened = match &invitee.location {
-            Location::Local(dir) => {
-                Site::resolve(Path::new(dir)).map(|site| (site.clone(), disk::open(site, access, repair)))
-            }
+            Location::Local(dir) => Site::resolve(Path::new(dir))
+                .map(|site| (site.clone(), disk::open(site, access, repair, self.notifier(&invitee.location)))),
             Location::Ssh { dir, .. } => self
-                .connection(invitee, observer)
+                .last_attempt(invitee)
+                .filter(|_| self.stir.is_some() || self.is_connected(invitee))
+                .unwrap_or_else(|| self.connect(invitee, observer))
                 .and_then(|connection| Remote::open(connection, dir, access, repair))
                 .map(|(site, remote)| (site, remote.map(|remote| Box::new(remote) as _))),
         };
@@ -56,31 +88,39 @@ impl Dialer {
 
     /// Lets the connection for one location serve another on the same host.
     pub fn redirect(&self, from: &Location, to: &Location) {
-        let mut connections = self.connections.lock().unwrap_or_else(PoisonError::into_inner);
-        connections
+        lock(&self.connections)
             .iter_mut()
             .filter(|(location, _)| location == from)
             .for_each(|(location, _)| location.clone_from(to));
     }
 
-    /// The live connection for a remote location, made if there is none. Each serves one replica at a time.
-    pub fn connection(&self, invitee: &Invitee, observer: Observer<'_>) -> Result<Arc<Connection>, Error> {
+    fn last_attempt(&self, invitee: &Invitee) -> Option<Connected> {
+        lock(&self.connections)
+            .iter()
+            .find(|(location, _)| *location == invitee.location)
+            .map(|(_, connected)| connected.clone())
+    }
+
+    pub fn is_connected(&self, invitee: &Invitee) -> bool {
+        matches!(self.last_attempt(invitee), Some(Ok(connection)) if !connection.is_down())
+    }
+
+    /// Makes a new connection for a remote location. Each serves one replica at a time.
+    pub fn connect(&self, invitee: &Invitee, observer: Observer<'_>) -> Connected {
         let Location::Ssh { host, .. } = &invitee.location else {
             return Err(Error::Unreachable("it is not on another machine".into()));
         };
-        let connections = || self.connections.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut known = connections();
-        known.retain(|(_, connection)| !connection.is_down());
-        if let Some((_, connection)) = known.iter().find(|(location, _)| *location == invitee.location) {
-            return Ok(connection.clone());
-        }
-        drop(known);
         let turn = self.transport.prompts.then(|| self.terminal.lock());
-        let connection = Arc::new(Connection::open(host, &self.transport)?);
+        let connected = Connection::open(host, &self.transport, self.stir.clone()).map(Arc::new);
         drop(turn);
-        connection.installed.iter().for_each(|path| observer(Event::Installed { host: &host.destination, path }));
-        connections().push((invitee.location.clone(), connection.clone()));
-        Ok(connection)
+        connected
+            .iter()
+            .flat_map(|connection| &connection.installed)
+            .for_each(|path| observer(Event::Installed { host: &host.destination, path }));
+        let mut connections = lock(&self.connections);
+        connections.retain(|(location, _)| *location != invitee.location);
+        connections.push((invitee.location.clone(), connected.clone()));
+        connected
     }
 }
 

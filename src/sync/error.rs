@@ -41,6 +41,11 @@ pub enum Absence {
     Stateless,
     #[error("has a history that is unrelated to the others'")]
     Unrelated,
+    #[error("is paused: {} of its {} files are gone", .0.lost, .0.of)]
+    Paused(MassDelete),
     #[error("could not be synced: {0}")]
     Failed(replica::Error),
+    /// The same while watching, where it stops nobody else.
+    #[error("could not be synced: {0}")]
+    Away(replica::Error),
 }

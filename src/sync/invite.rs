@@ -49,7 +49,7 @@ pub fn invite(named: Vec<Invitee>) -> Result<Vec<Invitee>, Error> {
 }
 
 fn read(dir: &Path) -> Result<Disk, replica::Error> {
-    Disk::open(Site::resolve(dir)?, Access::Read, false)
+    Disk::open(Site::resolve(dir)?, Access::Read, false, None)
 }
 
 /// The nearest replica at or above `location`, open for reading, and the path of `location` in it.

@@ -34,6 +34,7 @@ pub struct Meeting {
     pub preferences: Vec<Preference>,
     /// Paths whose content none of those present holds.
     pub missing: Vec<Path>,
+    pub is_polled: bool,
 }
 
 pub struct Member {
@@ -102,6 +103,20 @@ impl Meeting {
         let mut meeting = Self { permissions, ..Self::of(members.collect()) };
         meeting.preferences =
             options.prefer.iter().map(|prefer| meeting.preference(prefer)).collect::<Result<_, _>>()?;
+        for (position, member) in meeting.members.iter_mut().enumerate() {
+            let Some(watching) = &options.watching else { break };
+            member.replica = Err(match &member.replica {
+                Ok(replica) if replica.profile().is_none() && watching.had_state(position) => Absence::Stateless,
+                // Whatever has become of it, the others go on.
+                Err(Absence::Failed(error))
+                    if (watching.had_state(position) && !matches!(error, replica::Error::Busy))
+                        || watching.skip_busy =>
+                {
+                    Absence::Away(error.clone())
+                }
+                _ => continue,
+            });
+        }
         meeting.refuse_bad_input()?;
         if !options.join {
             meeting.leave_out_strangers()?;
@@ -161,7 +176,7 @@ impl Meeting {
     pub fn refuse_bad_input(&self) -> Result<(), Error> {
         for member in &self.members {
             match &member.replica {
-                Ok(_) | Err(Absence::Stateless | Absence::Unrelated) => {}
+                Ok(_) | Err(Absence::Stateless | Absence::Unrelated | Absence::Paused(_) | Absence::Away(_)) => {}
                 Err(Absence::Failed(error)) if error.is_passing() => {}
                 // The disk that it is on has been unplugged.
                 Err(Absence::Failed(replica::Error::NoParent)) if self.was_replica(member) => {}
@@ -289,8 +304,8 @@ impl Meeting {
         let replicas = at_once(self.members.into_iter(), |Member { invitee, replica, done, problems, .. }| {
             ReplicaReport { invitee, absence: replica.err(), tally: Tally::of(&done), done, problems }
         });
-        let Self { conflicts, put_back, missing, result: round, bytes, stopped_by, .. } = self;
-        Report { dry_run, replicas, conflicts, put_back, missing, round, bytes, stopped_by }
+        let Self { conflicts, put_back, missing, is_polled, result: round, bytes, stopped_by, .. } = self;
+        Report { dry_run, replicas, conflicts, put_back, missing, is_polled, round, bytes, stopped_by }
     }
 }
 

@@ -20,6 +20,7 @@ mod simulation;
 mod status;
 mod transfer;
 mod undo;
+mod watching;
 
 pub use alone::{collect, forget, verify};
 pub use copies::{Version, conflicts, resolve};
@@ -32,6 +33,7 @@ pub use report::{ConflictKind, ConflictReport, Placed, ReplicaReport, Report};
 pub use status::{Status, status};
 use undo::Undo;
 pub use undo::undo;
+pub use watching::Watching;
 
 use crate::{
     plan::{Answer, Claim, Question},
@@ -51,6 +53,7 @@ pub struct Options {
     pub prefer: Vec<Prefer>,
     pub ask: Option<Ask>,
     pub undo: Option<Undo>,
+    pub watching: Option<Watching>,
 }
 
 #[derive(Clone)]

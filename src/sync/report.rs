@@ -18,6 +18,8 @@ pub struct Report {
     pub put_back: Vec<Path>,
     /// Paths whose content none of the replicas holds.
     pub missing: Vec<Path>,
+    /// Some replica that is being watched gives no events.
+    pub is_polled: bool,
     pub round: Option<RoundId>,
     /// Staged, on all replicas together.
     pub bytes: u64,

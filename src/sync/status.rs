@@ -10,6 +10,7 @@ use crate::{
 pub struct Status {
     pub root: Invitee,
     pub profile: Profile,
+    pub is_watched: bool,
     /// Made here since the last sync.
     pub changes: Delta,
     /// Agreed on, and not yet on this disk. What is ignored here does not count.
@@ -34,6 +35,7 @@ pub fn status(location: &std::path::Path) -> Result<Status, Error> {
     Ok(Status {
         profile: disk.profile().cloned().ok_or_else(|| Error::NotAReplica(root.label()))?,
         root,
+        is_watched: disk.is_watched(),
         changes: plan::unsettled(&detected.changes, &detected.owed),
         owed: plan::unsettled(&detected.owed, &detected.changes).filter(is_due),
         copies: detected.copies.into_iter().map(|copy| copy.0).collect(),

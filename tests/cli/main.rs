@@ -18,3 +18,4 @@ mod roots;
 mod state;
 mod system;
 mod terminal;
+mod watching;

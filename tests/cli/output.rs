@@ -64,6 +64,7 @@ fn help_has_examples_and_the_version_is_the_crate_s() {
         "-h",
         "sync -h",
         "status -h",
+        "watch -h",
         "conflicts -h",
         "resolve -h",
         "log -h",

@@ -80,8 +80,8 @@ fn losing_every_file_needs_the_flag() {
 #[test]
 fn the_way_back_from_a_mass_delete_works_as_the_hint_says() {
     let w = World::synced(ABC, FILES);
-    ["A/f", "A/g", "A/.refluent"].iter().for_each(|path| w.remove(path));
-    w.sync("--join A B C");
+    ["A/f", "A/g"].iter().for_each(|path| w.remove(path));
+    w.finish(w.command("restore .").current_dir(w.path("A"))).exits(0);
     w.expect(ABC, FILES);
 }
 

@@ -7,6 +7,7 @@ use super::{
     apply::{Executed, Recovery, Work, relock},
     bases,
     collect::Collector,
+    notify::Notifier,
     out_of_turn,
     scan::{Config, Findings, Terrain, Walker},
     state::{Home, Journal, Lock, Saved, State, Update, Writes},
@@ -17,8 +18,8 @@ use super::{
 use crate::{
     history::Round,
     replica::{
-        Applied, Chores, Collected, Commit, Detected, Error, Manner, Profile, Recording, ReplicaId, Scan, Trouble,
-        host_name, now, random,
+        Applied, Chores, Collected, Commit, Detected, Error, Manner, Problem, Profile, Recording, ReplicaId, Scan,
+        Trouble, host_name, now, random,
     },
     tree::{Delta, Hash, Path, patterns::touched_dirs},
 };
@@ -37,14 +38,24 @@ pub struct Folder {
     pub next: Saved,
     owed: Delta,
     terrain: Option<Arc<Terrain>>,
-    /// Detected, and not yet recorded.
-    pending: Option<(Delta, Vec<Update>)>,
+    pending: Option<Pending>,
     pub found: HashMap<Hash, Path>,
     pub work: Option<Work>,
     /// Whether what is staged may have crossed a link.
     thrifty: bool,
+    pub notifier: Option<Arc<Notifier>>,
+    /// Whether the last scan held paths back for other replicas' rules.
+    held_back: bool,
     /// `None` when nothing is written. Last, so that it is released last.
     lock: Option<Lock>,
+}
+
+/// Detected, and not yet recorded.
+struct Pending {
+    /// How the agreed tree moves before `changes`, with no news for anyone.
+    silent: Delta,
+    changes: Delta,
+    updates: Vec<Update>,
 }
 
 fn home(root: &Root, site: &Site) -> Result<Home, Error> {
@@ -77,6 +88,8 @@ impl Folder {
             found,
             work: None,
             thrifty: false,
+            notifier: None,
+            held_back: false,
             lock,
         })
     }
@@ -126,13 +139,28 @@ impl Folder {
         Ok(())
     }
 
-    fn scan(&self, scan: &Scan) -> Result<Findings, Error> {
-        let (tag, read_only) = (self.next.tag, self.lock.is_none());
+    fn scan(&self, scan: &Scan, everything: bool) -> Result<Findings, Error> {
+        let (tag, read_only, notifier) = (self.next.tag, self.lock.is_none(), self.notifier.as_deref());
+        let scope = notifier.and_then(|notifier| notifier.begin(&self.root, everything));
         let volume = Volume::examine(&self.root, &Path::root(), (!read_only).then_some((&stage(), tag)))
             .map_err(Error::io("read it"))?;
         let config = Config::load(&self.root, &scan.arriving, volume.can.modes)?;
-        let walker = Walker { config: &config, root: &self.root, agreed: self.state.agreed(), scan, tag, read_only };
-        self.state.reading(|| walker.scan(volume))
+        let walker = Walker {
+            config: &config,
+            root: &self.root,
+            agreed: self.state.agreed(),
+            scan,
+            tag,
+            read_only,
+            notifier,
+            scope: scope.as_ref(),
+        };
+        self.state.reading(|| walker.scan(volume))?.map_or_else(|| self.scan(scan, true), Ok)
+    }
+
+    /// The scan is in the state, so the next one may start from it, unless other replicas' rules shaped it.
+    fn scan_is_saved(&self) {
+        self.notifier.iter().for_each(|notifier| notifier.finish(self.terrain.clone().filter(|_| !self.held_back)));
     }
 
     /// Returns whether an interrupted run had left anything, so that the scan is out of date.
@@ -159,24 +187,24 @@ impl Folder {
 
     pub fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
         (self.owed, self.pending) = (self.state.owed()?, None);
-        let mut findings = self.scan(scan)?;
+        self.held_back = !scan.arriving.is_empty();
+        let mut findings = self.scan(scan, scan.everything || self.held_back || self.next.journal.is_some())?;
         if self.lock.is_some() && self.recover(&findings.leftovers)? {
             drop(findings);
-            findings = self.scan(scan)?;
+            findings = self.scan(scan, true)?;
         }
         let done = findings.take_done(&self.next.in_doubt);
         let Findings { forgotten, changes, updates, terrain, copies, agreed_files, .. } = findings;
         self.next.in_doubt = self.next.in_doubt.filter(|step| terrain.covering(&step.path).is_some());
-        let (owed, terrain) = (
-            Delta::chain([&done.inverse(), &forgotten.inverse(), &self.owed])?,
-            self.terrain.insert(Arc::new(terrain)).clone(),
-        );
+        let silent = forgotten.then(&done)?;
+        let (owed, terrain) = (silent.inverse().then(&self.owed)?, self.terrain.insert(Arc::new(terrain)).clone());
         self.stash_for_new_rules()?;
         if changes.is_empty() && self.access != Access::Read {
             let (is_stale, mut updates) = (!updates.is_empty(), updates.into_iter());
             self.save(Writes { agreed: is_stale.then_some(&mut updates), owed: Some(&owed), ..Writes::default() })?;
+            self.scan_is_saved();
         } else {
-            self.pending = Some((changes.clone(), updates));
+            self.pending = Some(Pending { silent, changes: changes.clone(), updates });
         }
         let is_due = |step: &crate::tree::Change| {
             terrain.rules.rule(&step.path, step.after.is_dir() || step.before.is_dir()).is_none()
@@ -186,6 +214,7 @@ impl Folder {
         } else {
             touched_dirs(&terrain.settings.atomic, &owed.filter(is_due))
         };
+        let troubles = self.notifier.iter().flat_map(|notifier| notifier.troubles());
         Ok(Detected {
             changes,
             owed,
@@ -195,8 +224,22 @@ impl Folder {
             settings: terrain.settings.clone(),
             has_chores: self.is_time_to_collect(),
             copies: copies.into_iter().filter(|_| scan.list_copies).map(Into::into).collect(),
-            problems: terrain.problems(),
+            is_polled: self
+                .notifier
+                .as_ref()
+                .is_some_and(|notifier| notifier.is_polled() || terrain.volumes.iter().any(|volume| volume.is_shared)),
+            problems: terrain
+                .problems()
+                .into_iter()
+                .chain(troubles.map(|trouble| Problem { path: Path::root(), trouble }))
+                .collect(),
         })
+    }
+
+    /// Reads the tree that the detected changes and what is owed both start from.
+    pub fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        let silent = self.pending.as_ref().map(|pending| pending.silent.restricted(paths, deep));
+        Ok(self.state.agreed().creations(paths, deep)?.then(&silent.unwrap_or_default())?)
     }
 
     fn stash(&self, delta: &Delta) -> Result<(), Error> {
@@ -226,7 +269,7 @@ impl Folder {
     }
 
     pub fn record(&mut self, Recording { round, owed }: Recording) -> Result<(), Error> {
-        let (changes, updates) = self.pending.take().ok_or_else(out_of_turn)?;
+        let Pending { changes, updates, .. } = self.pending.take().ok_or_else(out_of_turn)?;
         // After a power cut, history must not hold a version that this disk has lost or torn.
         let mut flush = Flush::default();
         for change in changes.iter().filter(|_| self.access == Access::Write) {
@@ -244,6 +287,7 @@ impl Folder {
             rounds: round.as_slice(),
             kept: None,
         })
+        .map(|()| self.scan_is_saved())
     }
 
     pub fn prepare(&mut self, steps: &Delta, manner: &Manner) -> Result<Vec<usize>, Error> {

@@ -4,6 +4,7 @@ mod apply;
 mod bases;
 mod collect;
 mod folder;
+mod notify;
 mod read;
 mod scan;
 mod site;
@@ -15,7 +16,13 @@ mod unborn;
 mod verify;
 mod volume;
 
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
 use folder::Folder;
+pub use notify::{Notifier, Stir};
 use rayon::prelude::*;
 pub use site::Site;
 use state::{Lock, State};
@@ -35,6 +42,7 @@ use crate::{
     },
 };
 
+const WATCHER_PATIENCE: Duration = Duration::from_secs(30);
 /// Bounds the memory for looking requests up in the agreed tree.
 const SEND_BATCH: usize = 32 * 1024;
 
@@ -52,6 +60,7 @@ pub enum Access {
 pub struct Disk {
     site: Site,
     access: Access,
+    notifier: Option<Arc<Notifier>>,
     /// `None` until it is enrolled.
     folder: Option<Folder>,
     /// With no state, or with damaged state.
@@ -59,18 +68,24 @@ pub struct Disk {
 }
 
 /// With `repair`, the state is checked, and counts as absent if it is damaged.
-pub fn open(site: Site, access: Access, repair: bool) -> Result<Box<dyn Replica>, Error> {
+/// With a `notifier`, scans cover only what has been touched.
+pub fn open(
+    site: Site,
+    access: Access,
+    repair: bool,
+    notifier: Option<Arc<Notifier>>,
+) -> Result<Box<dyn Replica>, Error> {
     match (access, site.permissions) {
         (Access::Preview, None) => Ok(Box::new(unborn::Unborn { site, enrolled: None })),
-        _ => Ok(Box::new(Disk::open(site, access, repair)?)),
+        _ => Ok(Box::new(Disk::open(site, access, repair, notifier)?)),
     }
 }
 
 impl Disk {
     /// A folder with no state is not touched.
-    pub fn open(site: Site, access: Access, repair: bool) -> Result<Self, Error> {
+    pub fn open(site: Site, access: Access, repair: bool, notifier: Option<Arc<Notifier>>) -> Result<Self, Error> {
         state::check_root_length(&site)?;
-        let mut disk = Self { site, access, folder: None, claimed: None };
+        let mut disk = Self { site, access, notifier, folder: None, claimed: None };
         if disk.site.permissions.is_none() {
             return Ok(disk);
         }
@@ -91,8 +106,23 @@ impl Disk {
         Ok(disk)
     }
 
+    /// A watcher holds the lock only for a round, so it is worth waiting for. It never waits itself.
     fn lock(&self, root: &Root) -> Result<Option<Lock>, Error> {
-        matches!(self.access, Access::Write | Access::Edit).then(|| Lock::take(root)).transpose()
+        let start = Instant::now();
+        loop {
+            match matches!(self.access, Access::Write | Access::Edit).then(|| Lock::take(root)).transpose() {
+                Err(Error::Busy)
+                    if self.notifier.is_none() && start.elapsed() < WATCHER_PATIENCE && notify::is_watched(root) =>
+                {
+                    std::thread::sleep(Duration::from_millis(1));
+                }
+                taken => return taken,
+            }
+        }
+    }
+
+    pub fn is_watched(&self) -> bool {
+        self.folder.as_ref().is_some_and(|folder| notify::is_watched(&folder.root))
     }
 
     pub fn location(&self) -> super::Location {
@@ -155,7 +185,9 @@ impl Replica for Disk {
     }
 
     fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
-        self.folder_mut()?.detect(scan)
+        let (notifier, folder) = (self.notifier.clone(), self.folder_mut()?);
+        folder.notifier = notifier;
+        folder.detect(scan)
     }
 
     fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
@@ -184,7 +216,7 @@ impl Replica for Disk {
     }
 
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
-        self.folder()?.state.agreed().creations(paths, deep)
+        self.folder()?.look_up(paths, deep)
     }
 
     fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {

@@ -5,7 +5,7 @@ use std::{
     io::{self, BufRead, BufReader, Read, Write},
     os::fd::AsFd,
     path::PathBuf,
-    sync::{Arc, PoisonError, RwLock},
+    sync::{Arc, OnceLock, PoisonError, RwLock},
     time::{Duration, Instant},
 };
 
@@ -19,7 +19,7 @@ use super::{
 };
 use crate::replica::{
     Error, Replica,
-    disk::{self, Access, Site},
+    disk::{self, Access, Notifier, Site},
 };
 
 /// An agent whose link has just dropped may need a moment to let go.
@@ -42,7 +42,11 @@ pub fn serve() -> io::Result<()> {
     let (timeout, rate) =
         terms.ok_or_else(|| invalid("this command is for `refluent sync` to run on another machine"))?;
     health.set(timeout, rate);
-    let agent = Agent { link: Link::start(reader, writer, |_| false)?, disk: RwLock::new(None) };
+    let agent = Agent {
+        link: Link::start(reader, writer, |_| false)?.into(),
+        notifier: OnceLock::new(),
+        disk: RwLock::new(None),
+    };
     std::thread::scope(|scope| {
         while let Ok(message) = agent.link.receive() {
             match decode(&message).inspect_err(|error| drop(health.fail(error)))? {
@@ -62,7 +66,8 @@ pub fn serve() -> io::Result<()> {
 }
 
 struct Agent {
-    link: Link,
+    link: Arc<Link>,
+    notifier: OnceLock<Arc<Notifier>>,
     disk: RwLock<Option<Box<dyn Replica>>>,
 }
 
@@ -88,7 +93,7 @@ impl Agent {
 
     fn answer(&self, call: Call<'_>) {
         match call {
-            Call::Open { dir, access, repair } => self.reply(self.open(&dir, access, repair)),
+            Call::Open { dir, access, repair, watch } => self.reply(self.open(&dir, access, repair, watch)),
             Call::Close => {
                 *self.disk.write().unwrap_or_else(PoisonError::into_inner) = None;
                 self.reply(Ok(()));
@@ -120,15 +125,21 @@ impl Agent {
         }
     }
 
-    fn open(&self, dir: &OsStr, access: Access, repair: bool) -> Result<Opened, Error> {
+    fn open(&self, dir: &OsStr, access: Access, repair: bool, watch: bool) -> Result<Opened, Error> {
         let mut disk = self.disk.write().unwrap_or_else(PoisonError::into_inner);
         *disk = None;
         let (home, dir) = (std::env::var_os("HOME").map(PathBuf::from).unwrap_or_default(), std::path::Path::new(dir));
         let (site, start) =
             (Site::resolve(&home.join(".").join(dir.strip_prefix("~").unwrap_or(dir)))?, Instant::now());
+        let link = self.link.clone();
+        let notifier = watch.then(|| {
+            self.notifier.get_or_init(|| Notifier::start(Arc::new(move || drop(link.send(&Answer::Stirred, true)))))
+        });
         let opened = loop {
-            match disk::open(site.clone(), access, repair) {
-                Err(Error::Busy) if start.elapsed() < LOCK_PATIENCE => std::thread::sleep(Duration::from_millis(20)),
+            match disk::open(site.clone(), access, repair, notifier.cloned()) {
+                Err(Error::Busy) if !watch && start.elapsed() < LOCK_PATIENCE => {
+                    std::thread::sleep(Duration::from_millis(20))
+                }
                 opened => break opened,
             }
         };

@@ -33,7 +33,8 @@ impl Remote {
         access: Access,
         repair: bool,
     ) -> Result<(Site, Result<Self, Error>), Error> {
-        let (site, opened): Opened = connection.call(&Call::Open { dir: dir.into(), access, repair })?;
+        let (site, opened): Opened =
+            connection.call(&Call::Open { dir: dir.into(), access, repair, watch: connection.watches })?;
         Ok((site, opened.map(|profile| Self { connection, profile, has_work: false })))
     }
 

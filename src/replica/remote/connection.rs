@@ -18,7 +18,7 @@ use super::{
     message::{Answer, Call, decode},
 };
 use crate::{
-    replica::{Error, Host, Sink, error::plain},
+    replica::{Error, Host, Sink, disk::Stir, error::plain},
     tree::names::printable,
 };
 
@@ -30,6 +30,7 @@ pub struct Connection {
     /// Before the process, which ends when this closes its input.
     link: Link,
     process: Process,
+    pub(super) watches: bool,
     /// Where in the remote home we have just put our program.
     pub installed: Option<String>,
 }
@@ -42,7 +43,8 @@ struct Process {
 }
 
 impl Connection {
-    pub fn open(host: &Host, transport: &Transport) -> Result<Self, Error> {
+    /// With `stir`, the agent watches its folder, and that is called when it has been touched.
+    pub fn open(host: &Host, transport: &Transport, stir: Option<Stir>) -> Result<Self, Error> {
         let cannot_run = |error: io::Error| {
             let program =
                 transport.ssh.first().map(|program| printable(program.as_encoded_bytes())).unwrap_or_default();
@@ -59,6 +61,10 @@ impl Connection {
             if transport.prompts { PROMPT_PATIENCE.max(transport.timeout) } else { transport.timeout },
             transport.rate,
         );
+        let watches = stir.is_some();
+        let intercept = move |message: &[u8]| {
+            matches!(decode(message), Ok(Answer::Stirred)).then(|| stir.as_ref().map(|stir| stir())).is_some()
+        };
         let start = || {
             let (mut writer, mut reader) = (
                 Pipe::new(input.into(), &health)?,
@@ -66,10 +72,10 @@ impl Connection {
             );
             let installed = transport.handshake(&mut reader, &mut writer)?;
             health.set(transport.timeout, transport.rate);
-            io::Result::Ok((installed, Link::start(reader, writer, |_| false)?))
+            io::Result::Ok((installed, Link::start(reader, writer, intercept)?))
         };
         match start().map_err(|error| Error::Unreachable(process.with_what_it_said(health.fail(&error))))? {
-            (Ok(installed), link) => Ok(Self { link, process, installed: installed.then(cached_binary) }),
+            (Ok(installed), link) => Ok(Self { link, process, watches, installed: installed.then(cached_binary) }),
             (Err(refusal), link) => {
                 drop(link);
                 Err(Error::NoAgent(process.with_what_it_said(refusal.to_string())))
@@ -98,6 +104,7 @@ impl Connection {
                 let message = self.link.receive()?;
                 match decode(&message).map_err(|error| self.link.health.fail(&error))? {
                     Answer::Piece(request, piece) => sink(request, &piece),
+                    Answer::Stirred => {}
                     Answer::Reply(reply) => return decode(reply).map_err(|error| self.link.health.fail(&error)),
                 }
             }

@@ -20,6 +20,7 @@ pub enum Call<'a> {
         dir: OsString,
         access: Access,
         repair: bool,
+        watch: bool,
     },
     /// Releases the replica. The connection can open one again.
     Close,
@@ -49,6 +50,8 @@ pub enum Answer<'a> {
     Reply(#[serde(with = "serde_bytes")] &'a [u8]),
     /// Of the request at this position, while a `Send` is under way.
     Piece(usize, #[serde(borrow)] Piece<'a>),
+    /// Unasked: the folder that is being watched has been touched.
+    Stirred,
 }
 
 /// The reply to `Open`. The site comes even if the replica is locked, as it may be we who lock it.

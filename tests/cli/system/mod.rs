@@ -4,6 +4,7 @@ mod exfat;
 mod mounts;
 mod sshd;
 mod users;
+mod watching;
 
 use std::{path::PathBuf, process::Command};
 
@@ -42,7 +43,10 @@ impl Mount {
 
 impl Drop for Mount {
     fn drop(&mut self) {
-        Command::new("umount").arg(&self.dir).status().unwrap();
+        // A watcher's round may have it open for a moment.
+        crate::harness::wait_for("the unmount", || {
+            Command::new("umount").arg(&self.dir).output().unwrap().status.success()
+        });
         self.loop_device.iter().for_each(|device| drop(Command::new("losetup").args(["--detach", device]).status()));
     }
 }

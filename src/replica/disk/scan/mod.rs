@@ -5,12 +5,13 @@ mod links;
 mod rule_files;
 mod walk;
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 pub use rule_files::Config;
 pub use walk::Walker;
 
 use super::{
+    notify::Scope,
     state::{Record, Update},
     sys::Stat,
     volume::Volume,
@@ -33,6 +34,7 @@ pub struct Found {
 }
 
 /// A path that no command is derived from, and no step touches, nor anything below it.
+#[derive(Clone)]
 pub struct Unknown {
     pub path: Path,
     /// `None` if there is nothing to say about it.
@@ -70,16 +72,29 @@ pub struct Terrain {
 }
 
 impl Walker<'_> {
-    pub fn scan(&self, volume: Volume) -> Result<Findings, Error> {
+    /// `None` if the scope will not do.
+    pub fn scan(&self, volume: Volume) -> Result<Option<Findings>, Error> {
         let volume = Arc::new(volume);
         let mut walked = self.walk(volume.clone())?;
-        let linked = files::examine(self.root, &mut walked);
+        // A link group is judged by all its names.
+        if self.scope.is_some()
+            && walked.suspects.iter().any(|suspect| suspect.stat.linked || suspect.old.entry.link().is_some())
+        {
+            return Ok(None);
+        }
+        let mut linked = files::examine(self.root, &mut walked);
         walked.mounts.push(volume);
+        if let Some(scope) = self.scope {
+            walked.inherit(scope, &mut linked);
+        }
         walked.mounts.sort_by(|a, b| a.path.cmp(&b.path));
+        walked.mounts.dedup_by(|later, earlier| later.path == earlier.path);
         walked.unknown.sort_by(|a, b| a.path.cmp(&b.path));
+        walked.unknown.dedup_by(|later, earlier| is_within(&later.path, &earlier.path));
         walked.copies.sort();
         walked.rule_files.extend(self.config.files.iter().cloned());
         walked.rule_files.sort();
+        walked.rule_files.dedup();
         let rules = RuleBook([(Path::root(), self.config.rules.clone())].into_iter().chain(walked.rules).collect());
         walked.found.sort_unstable_by(|a, b| a.path.cmp(&b.path));
         let delta = |found: &[Found]| {
@@ -97,7 +112,7 @@ impl Walker<'_> {
         }
         let updates =
             walked.found.into_iter().map(|f| Update { path: f.path, was_dir: f.before.is_dir(), record: f.new });
-        Ok(Findings {
+        Ok(Some(Findings {
             forgotten,
             changes,
             updates: updates.collect(),
@@ -112,8 +127,30 @@ impl Walker<'_> {
             },
             leftovers: walked.leftovers,
             copies: walked.copies,
-            agreed_files: walked.agreed_files,
-        })
+            agreed_files: if self.scope.is_some() { self.agreed.file_count()? } else { walked.agreed_files },
+        }))
+    }
+}
+
+impl walk::Walked {
+    /// Adds what the last scan knew of the paths that this one has not covered.
+    fn inherit(&mut self, Scope { paths, terrain }: &Scope, linked: &mut Vec<(Path, Arc<File>)>) {
+        let removed: HashSet<&Path> =
+            self.found.iter().filter(|found| !found.new.entry.is_dir()).map(|found| &found.path).collect();
+        let stands = |path: &Path| {
+            let is_covered =
+                paths[..paths.partition_point(|top| top <= path)].last().is_some_and(|top| is_within(path, top));
+            !is_covered
+                && (removed.is_empty()
+                    || !std::iter::successors(path.parent(), Path::parent).any(|dir| removed.contains(&dir)))
+        };
+        self.unknown.extend(terrain.unknown.iter().filter(|unknown| stands(&unknown.path)).cloned());
+        self.mounts.extend(terrain.volumes.iter().filter(|volume| stands(&volume.path)).cloned());
+        self.rule_files.extend(terrain.rule_files.iter().filter(|file| stands(&file.path)).cloned());
+        self.rules.extend(
+            terrain.rules.0.iter().filter(|(dir, _)| stands(dir)).map(|(dir, rules)| (dir.clone(), rules.clone())),
+        );
+        linked.extend(terrain.linked.iter().filter(|(path, _)| stands(path)).cloned());
     }
 }
 

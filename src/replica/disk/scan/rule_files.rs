@@ -82,19 +82,20 @@ impl Config {
         Ok(Self { rules: rules.into(), files, settings, disarmed, own_git, arriving_git, arriving: by_dir })
     }
 
-    /// The rules in `dir`, if they differ from those `above`, and its `.gitignore` if that travels.
+    /// `names` are its entries, if it has been listed. Returns the rules in `dir`, if they differ from those `above`, and its `.gitignore` if that travels.
     pub fn enter(
         &self,
         root: &Root,
         dir: &Path,
-        names: &[Listed],
+        names: Option<&[Listed]>,
         above: &Rules,
     ) -> Result<Option<(Rules, Option<RuleFile>)>, BadFile> {
         if !self.own_git && !self.arriving_git {
             return Ok(None);
         }
-        let listed = names.binary_search_by(|entry| entry.name[..].cmp(GIT_IGNORE_FILE.as_bytes())).ok();
-        let path = listed.and_then(|_| dir.join(GIT_IGNORE_FILE).ok());
+        let is_listed = names
+            .is_none_or(|names| names.binary_search_by(|entry| entry.name[..].cmp(GIT_IGNORE_FILE.as_bytes())).is_ok());
+        let path = is_listed.then(|| dir.join(GIT_IGNORE_FILE).ok()).flatten();
         // As in git, one that is not a regular file does not count.
         let path = path.filter(|path| root.stat(path).ok().is_none_or(|stat| stat.kind == Kind::Regular));
         let (file, arriving) = (path.map(|path| read(root, path)).transpose()?.flatten(), self.arriving.get(dir));

@@ -6,13 +6,12 @@ use std::{
     sync::{Arc, Mutex, PoisonError},
 };
 
-use rayon::Scope;
-
 use super::{Config, Found, Unknown};
 use crate::{
     replica::{
         Error, Scan, Trouble,
         disk::{
+            notify::{Notifier, Scope},
             state::{Agreed, Listing, Node, Record, Row, Stamp, child},
             sys::{Dir, Kind, Listed, Root, Stat},
             temporary::Tag,
@@ -32,6 +31,9 @@ pub struct Walker<'a> {
     pub config: &'a Config,
     pub tag: Tag,
     pub read_only: bool,
+    pub notifier: Option<&'a Notifier>,
+    /// If set, only these paths are scanned, with all that is below them.
+    pub scope: Option<&'a Scope>,
 }
 
 /// A file that its stamp does not vouch for, or that takes part in hard links.
@@ -66,11 +68,14 @@ struct Visit {
     device: Option<u64>,
     /// What is absent here may have gone while it was unknown.
     hidden: bool,
+    /// It is only on the way to the paths of the scope.
+    passing: bool,
 }
 
 impl Walker<'_> {
     pub fn walk(&self, volume: Arc<Volume>) -> Result<Walked, Error> {
         let old = Record { entry: Entry::Dir(Mode::UNSET), stamp: Stamp::default() };
+        let passing = self.scope.is_some() && volume.can.case;
         let total = Mutex::new(Ok(Walked::default()));
         rayon::scope(|scope| {
             self.task(
@@ -82,6 +87,7 @@ impl Walker<'_> {
                     rules: self.config.rules.clone(),
                     device: None,
                     hidden: false,
+                    passing,
                 },
                 &total,
             )
@@ -89,7 +95,7 @@ impl Walker<'_> {
         total.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn task<'s>(&'s self, scope: &Scope<'s>, mut visit: Visit, total: &'s Mutex<Result<Walked, Error>>) {
+    fn task<'s>(&'s self, scope: &rayon::Scope<'s>, mut visit: Visit, total: &'s Mutex<Result<Walked, Error>>) {
         let (mut walked, mut below) = (Walked::default(), Vec::new());
         let result = match self.visit(&mut visit, &mut walked, &mut below) {
             Ok(Err(trouble)) if visit.path.is_root() => Err(Error::Io(format!("it {trouble}"))),
@@ -120,7 +126,9 @@ impl Walker<'_> {
             Ok(opened) => opened,
             Err(trouble) => return Ok(Err(trouble)),
         };
-        if let Some((rules, file)) = self.config.enter(self.root, &visit.path, &names, &visit.rules)? {
+        if let Some((rules, file)) =
+            self.config.enter(self.root, &visit.path, (!visit.passing).then_some(&names), &visit.rules)?
+        {
             visit.rules = Arc::new(rules);
             walked.rules.push((visit.path.clone(), visit.rules.clone()));
             walked.rule_files.extend(file);
@@ -128,7 +136,8 @@ impl Walker<'_> {
         let listing = if visit.old.entry.is_dir() { self.agreed.listing(&visit.path)? } else { Listing::default() };
         let rows = listing.rows()?;
         let clashing = if visit.volume.can.case { HashSet::new() } else { case_clashes(&rows) };
-        let mut rows = rows.into_iter().peekable();
+        let (passing, wanted) = (visit.passing, self.names_on_the_way(visit));
+        let mut rows = rows.into_iter().filter(|row| !passing || wanted.binary_search(&row.name).is_ok()).peekable();
         for Listed { name, is_dir } in &names {
             while let Some(row) = rows.next_if(|row| row.name < &name[..]) {
                 self.absent(visit, &row, clashing.contains(row.name), walked)?;
@@ -157,12 +166,18 @@ impl Walker<'_> {
             walked.agreed_files += u64::from(matches!(row, Some(Row { node: Node::File(_), .. })));
             match stat {
                 None | Some(Ok(Stat { kind: Kind::Dir, .. })) => {
+                    let (path, old) = (path()?, old());
+                    let passing = passing
+                        && !hidden
+                        && old.entry.is_dir()
+                        && self.scope.is_some_and(|scope| scope.paths.binary_search(&path).is_err());
                     below.push(Visit {
-                        path: path()?,
-                        old: old(),
+                        path,
+                        old,
                         volume: visit.volume.clone(),
                         rules: visit.rules.clone(),
                         hidden,
+                        passing,
                         ..*visit
                     });
                 }
@@ -189,9 +204,45 @@ impl Walker<'_> {
     /// Opens and lists the directory, and notes what changed about the directory itself.
     fn enter(&self, visit: &mut Visit, walked: &mut Walked) -> Result<(Dir, Vec<Listed>), Trouble> {
         let dir = self.root.dir(&visit.path).map_err(Trouble::reading)?;
+        self.notifier.inspect(|notifier| notifier.watch(&dir, &visit.path));
         // By name, which fails if the directory can be listed but not entered.
-        let (stat, names) = (dir.stat(b".").map_err(Trouble::reading)?, dir.list().map_err(Trouble::reading)?);
-        let Some(device_above) = visit.device.replace(stat.device) else { return Ok((dir, names)) };
+        let stat = dir.stat(b".").map_err(Trouble::reading)?;
+        if let Some(device_above) = visit.device.replace(stat.device) {
+            self.note_own_changes(visit, &dir, &stat, device_above, walked)?;
+        }
+        if !visit.passing {
+            return dir.list().map(|names| (dir, names)).map_err(Trouble::reading);
+        }
+        let is_there = |name: &&[u8]| !dir.stat(name).is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
+        let names = self
+            .names_on_the_way(visit)
+            .into_iter()
+            .filter(is_there)
+            .map(|name| Listed { name: name.into(), is_dir: false })
+            .collect();
+        Ok((dir, names))
+    }
+
+    /// The names in a directory that lead to the paths of the scope, sorted.
+    fn names_on_the_way(&self, visit: &Visit) -> Vec<&[u8]> {
+        let (paths, depth) =
+            (self.scope.filter(|_| visit.passing).map_or(&[][..], |scope| &scope.paths), visit.path.depth());
+        let below = paths[paths.partition_point(|path| *path <= visit.path)..]
+            .iter()
+            .take_while(|path| visit.path.is_above(path));
+        let mut names: Vec<&[u8]> = below.filter_map(|path| path.names().nth(depth)).collect();
+        names.dedup();
+        names
+    }
+
+    fn note_own_changes(
+        &self,
+        visit: &mut Visit,
+        dir: &Dir,
+        stat: &Stat,
+        device_above: u64,
+        walked: &mut Walked,
+    ) -> Result<(), Trouble> {
         let is_mount = stat.device != device_above || dir.is_mount();
         let mount = is_mount.then(|| dir.volume().map(|volume| volume.id)).transpose().map_err(Trouble::reading)?;
         let remounted = mount != visit.old.stamp.mount;
@@ -204,8 +255,10 @@ impl Walker<'_> {
             visit.volume = Volume::examine(self.root, &visit.path, scratch).map_err(Trouble::reading)?.into();
             walked.mounts.push(visit.volume.clone());
         }
+        // Where case is ignored, only a listing tells which spelling is there.
+        visit.passing &= !remounted && visit.volume.can.case;
         let known = visit.old.entry.is_dir().then_some(&visit.old);
-        let (mut mode, permissions) = super::mode(known, &stat, &visit.volume);
+        let (mut mode, permissions) = super::mode(known, stat, &visit.volume);
         if let Some(known) = known.filter(|_| remounted) {
             mode = known.entry.mode();
         }
@@ -213,7 +266,7 @@ impl Walker<'_> {
         if new != visit.old {
             walked.found.push(Found { path: visit.path.clone(), before: visit.old.entry.clone(), new });
         }
-        Ok((dir, names))
+        Ok(())
     }
 
     fn absent(&self, visit: &Visit, row: &Row<'_>, clashes: bool, walked: &mut Walked) -> Result<(), Error> {

@@ -113,7 +113,12 @@ pub struct Agreed<'a>(pub(super) &'a Database);
 
 impl Agreed<'_> {
     pub(super) fn create(self) -> Result<(), Error> {
+        self.0.put(Table::Meta, b"files", &0_u64)?;
         self.0.put(Table::Directory, b"", &Vec::<Row<'_>>::new())
+    }
+
+    pub fn file_count(self) -> Result<u64, Error> {
+        self.0.get(Table::Meta, b"files")
     }
 
     pub fn listing(self, dir: &Path) -> Result<Listing, Error> {
@@ -180,13 +185,18 @@ impl Agreed<'_> {
     pub fn update(self, updates: impl Iterator<Item = Update>) -> Result<(), Error> {
         // In path order, the updates in a directory are interrupted only by those of its subdirectories.
         let mut open: Vec<(Path, Fate, Vec<Update>)> = Vec::new();
-        let close = |(dir, fate, inside): (Path, Fate, Vec<Update>)| match fate {
-            Fate::Goes => self.0.delete(Table::Directory, &dir.to_bytes()),
-            Fate::Comes => self.rewrite(&dir, &Listing::default(), &inside),
-            Fate::Stays => self.rewrite(&dir, &self.listing(&dir)?, &inside),
+        let mut added = 0;
+        let mut close = |(dir, fate, inside): (Path, Fate, Vec<Update>)| {
+            let old = if matches!(fate, Fate::Comes) { Listing::default() } else { self.listing(&dir)? };
+            let rows = old.rows()?;
+            added -= count_files(&rows);
+            match fate {
+                Fate::Goes => self.0.delete(Table::Directory, &dir.to_bytes()),
+                _ => self.rewrite(&dir, rows, &inside).map(|files| added += files),
+            }
         };
         for update in updates {
-            std::iter::from_fn(|| open.pop_if(|(dir, ..)| !dir.is_above(&update.path))).try_for_each(close)?;
+            std::iter::from_fn(|| open.pop_if(|(dir, ..)| !dir.is_above(&update.path))).try_for_each(&mut close)?;
             let own = match (update.was_dir, update.record.entry.is_dir()) {
                 (false, true) => Some((update.path.clone(), Fate::Comes, Vec::new())),
                 (true, false) => Some((update.path.clone(), Fate::Goes, Vec::new())),
@@ -199,11 +209,17 @@ impl Agreed<'_> {
             }
             open.extend(own);
         }
-        open.into_iter().try_for_each(close)
+        open.into_iter().try_for_each(close)?;
+        if added == 0 {
+            Ok(())
+        } else {
+            self.0.put(Table::Meta, b"files", &self.file_count()?.saturating_add_signed(added))
+        }
     }
 
-    fn rewrite(self, dir: &Path, old: &Listing, updates: &[Update]) -> Result<(), Error> {
-        let (mut old, mut rows) = (old.rows()?.into_iter().peekable(), Vec::new());
+    /// Returns how many files the directory then has.
+    fn rewrite<'r>(self, dir: &Path, old: Vec<Row<'r>>, updates: &'r [Update]) -> Result<i64, Error> {
+        let (mut old, mut rows) = (old.into_iter().peekable(), Vec::new());
         for Update { path, record, .. } in updates {
             let name = path.name();
             rows.extend(std::iter::from_fn(|| old.next_if(|row| row.name < name)));
@@ -216,8 +232,12 @@ impl Agreed<'_> {
             rows.push(Row { name, node, stamp: record.stamp });
         }
         rows.extend(old);
-        self.0.put(Table::Directory, &dir.to_bytes(), &rows)
+        self.0.put(Table::Directory, &dir.to_bytes(), &rows).map(|()| count_files(&rows))
     }
+}
+
+fn count_files(rows: &[Row<'_>]) -> i64 {
+    rows.iter().filter(|row| matches!(row.node, Node::File(_))).count() as i64
 }
 
 pub fn child(dir: &Path, name: &[u8]) -> Result<Path, Error> {

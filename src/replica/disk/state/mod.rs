@@ -188,6 +188,7 @@ impl State {
         self.reading(|| {
             self.database.check()?;
             self.agreed().walk(&Path::root(), |_, _| Ok(true))?;
+            self.agreed().file_count()?;
             self.owed()?.commands()?;
             self.kept()?;
             let (lineage, mut graph) = (self.lineage()?, crate::history::Graph::default());

@@ -80,13 +80,28 @@ pub struct Volume {
     pub id: NonZeroU32,
     /// FAT, exFAT, or a FUSE filesystem, which may be either.
     pub may_be_fat: bool,
+    /// Others may change it without this kernel knowing: NFS, SMB, 9P, Ceph, AFS, VirtualBox, or FUSE.
+    pub is_shared: bool,
 }
 
 pub fn volume(dir: BorrowedFd<'_>) -> io::Result<Volume> {
     let id = xxhash_rust::xxh3::xxh3_64(&fs::fstatvfs(dir)?.f_fsid.to_le_bytes());
     // The magic numbers are those of statfs(2) and linux/magic.h.
-    let may_be_fat = matches!(fs::fstatfs(dir)?.f_type, 0x4d44 | 0x2011_bab0 | 0x6573_5546);
-    Ok(Volume { id: NonZeroU32::MIN | id as u32, may_be_fat })
+    let magic = fs::fstatfs(dir)?.f_type as u32;
+    let may_be_fat = matches!(magic, 0x4d44 | 0x2011_bab0 | 0x6573_5546);
+    let is_shared = matches!(
+        magic,
+        0x6969
+            | 0x517b
+            | 0xff53_4d42
+            | 0xfe53_4d42
+            | 0x0102_1997
+            | 0x00c3_6400
+            | 0x5346_414f
+            | 0x786f_4256
+            | 0x6573_5546
+    );
+    Ok(Volume { id: NonZeroU32::MIN | id as u32, may_be_fat, is_shared })
 }
 
 pub fn has_default_acl(dir: BorrowedFd<'_>) -> bool {

@@ -1,5 +1,6 @@
 //! System calls on a folder. Every path is resolved from the root's handle, through no symlink.
 
+mod events;
 #[cfg(test)]
 pub mod faults;
 mod flush;
@@ -12,6 +13,7 @@ use std::{
     os::fd::{AsFd, BorrowedFd, OwnedFd},
 };
 
+pub use events::{Event, Events};
 pub use flush::Flush;
 pub use linux::{Listed, Volume, share_blocks};
 use rustix::{

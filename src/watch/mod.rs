@@ -1,0 +1,108 @@
+//! Deciding when to run a round. The round itself is the one that `sync` runs.
+
+mod redial;
+
+use std::{
+    sync::{
+        Arc,
+        mpsc::{Receiver, sync_channel},
+    },
+    time::{Duration, Instant},
+};
+
+use crate::{
+    replica::{self, remote::Transport},
+    sync::{self, Dialer, Error, Invitee, Observer, Options, Report, Watching},
+};
+
+/// A full scan now and then catches what gives no event at all.
+const FULL_SCAN_EVERY: Duration = Duration::from_secs(3600);
+const FIRST_RETRY: Duration = Duration::from_millis(100);
+const LONGEST_RETRY: Duration = Duration::from_secs(10);
+const FASTEST_POLL: Duration = Duration::from_secs(1);
+/// A replica that stays locked for longer is left out until it is free.
+const LOCK_PATIENCE: Duration = Duration::from_secs(2);
+
+pub struct Watcher {
+    invitees: Vec<Invitee>,
+    dialer: Arc<Dialer>,
+    options: Options,
+    stirred: Receiver<()>,
+    /// When to run a round even if nothing has happened.
+    due: Instant,
+    next_full_scan: Instant,
+    /// How many rounds in a row, with nothing new happening, have left something out of step.
+    pub failures: u32,
+}
+
+impl Watcher {
+    /// Connects to the other machines, and goes on reconnecting to them in the background.
+    pub fn start(
+        invitees: Vec<Invitee>,
+        transport: Transport,
+        allow_mass_delete: bool,
+        observer: Observer<'_>,
+    ) -> Self {
+        let (waker, stirred) = sync_channel(1);
+        let stir = waker.clone();
+        let dialer = Arc::new(Dialer::watching(transport, Arc::new(move || _ = stir.try_send(()))));
+        redial::start(&dialer, &invitees, &waker, observer);
+        let options =
+            Options { allow_mass_delete, watching: Some(Watching::new(invitees.len())), ..Options::default() };
+        Self {
+            invitees,
+            dialer,
+            options,
+            stirred,
+            due: Instant::now(),
+            next_full_scan: Instant::now() + FULL_SCAN_EVERY,
+            failures: 0,
+        }
+    }
+
+    /// Returns when a replica has been touched, or a retry or a poll is due.
+    pub fn wait(&mut self) {
+        // Only a retry that nothing but time called for counts towards the backoff.
+        if self.stirred.recv_timeout(self.due.saturating_duration_since(Instant::now())).is_ok() {
+            self.failures = self.failures.min(1);
+        }
+    }
+
+    pub fn round(&mut self) -> Result<Report, Error> {
+        let start = Instant::now();
+        let scan_everything = start >= self.next_full_scan;
+        if scan_everything {
+            self.next_full_scan = start + FULL_SCAN_EVERY;
+        }
+        let result = loop {
+            if let Some(watching) = &mut self.options.watching {
+                (watching.scan_everything, watching.skip_busy) = (scan_everything, start.elapsed() > LOCK_PATIENCE);
+            }
+            match sync::sync(&self.invitees, &self.options, &self.dialer, &|_| {}) {
+                // No lock is held while we wait, and no two watchers wait equally long, so none can block another.
+                Err(Error::Replica { error: replica::Error::Busy, .. }) if start.elapsed() < 2 * LOCK_PATIENCE => {
+                    std::thread::sleep(
+                        Duration::from_micros(replica::random().map_or(0, u16::from_le_bytes).into()) / 3,
+                    );
+                }
+                result => break result,
+            }
+        };
+        self.failures = if result.as_ref().is_ok_and(Report::is_in_sync) { 0 } else { self.failures.saturating_add(1) };
+        let retry = (self.failures > 0).then(|| backoff(self.failures));
+        // Polling takes at most a tenth of the time.
+        let poll = result
+            .as_ref()
+            .is_ok_and(|report| report.is_polled)
+            .then(|| FASTEST_POLL.max(start.elapsed() * 10).min(FULL_SCAN_EVERY));
+        self.due =
+            retry.into_iter().chain(poll).map(|delay| Instant::now() + delay).fold(self.next_full_scan, Instant::min);
+        // A sync that waits for the locks gets its turn here.
+        std::thread::sleep(Duration::from_millis(3));
+        result
+    }
+}
+
+fn backoff(failures: u32) -> Duration {
+    LONGEST_RETRY.min(FIRST_RETRY * (1 << failures.saturating_sub(1).min(16)))
+}
