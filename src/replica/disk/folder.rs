@@ -351,7 +351,9 @@ impl Folder {
         let kept = Some((work.run, Delta::from_log(kept)?));
         self.stash(&work.steps)?;
         (self.next.journal, self.next.unlocked) = (None, Vec::new());
-        self.save(Writes { agreed: Some(&mut work.updates()), owed: Some(&applied.owed), rounds: &[], kept })?;
+        let mut updates = work.updates().peekable();
+        let is_news = updates.peek().is_some();
+        self.save(Writes { agreed: is_news.then_some(&mut updates), owed: Some(&applied.owed), rounds: &[], kept })?;
         Ok(applied)
     }
 
