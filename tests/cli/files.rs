@@ -312,3 +312,25 @@ conformance![
     paths_longer_than_the_system_s_limit_are_synced,
     files_can_swap_names_and_move_into_their_own_place,
 ];
+
+#[test]
+fn names_are_seen_to_change_in_a_directory_that_had_settled_even_if_its_mtime_is_put_back() {
+    let w = World::synced("A B", &[("d/e/old", "0"), ("d/e/stays", "0"), ("d/e/also", "0")]);
+    let after_settling = |change: &dyn Fn()| {
+        // A directory is trusted once a scan has found it older than the filesystem's clock.
+        std::thread::sleep(std::time::Duration::from_millis(30));
+        w.sync("A B").says("Nothing to do");
+        let mtime = std::fs::metadata(w.path("A/d/e")).unwrap().modified().unwrap();
+        change();
+        std::fs::File::open(w.path("A/d/e")).unwrap().set_modified(mtime).unwrap();
+        w.sync("A B");
+    };
+    after_settling(&|| w.put("A/d/e/new", "1"));
+    after_settling(&|| w.rename("A/d/e/old", "A/d/e/odd"));
+    after_settling(&|| w.put("A/d/e/stays", "2"));
+    w.put("A/.refluent/ignore", "hidden");
+    after_settling(&|| w.put("A/d/e/hidden", "3"));
+    after_settling(&|| w.remove("A/.refluent/ignore"));
+    let files = [("d/e/also", "0"), ("d/e/hidden", "3"), ("d/e/new", "1"), ("d/e/odd", "0"), ("d/e/stays", "2")];
+    w.expect("A B", &[&[("d", "/"), ("d/e", "/")], &files[..]].concat());
+}

@@ -4,6 +4,7 @@ mod apply;
 mod bases;
 mod collect;
 mod folder;
+mod hash;
 mod notify;
 mod read;
 mod scan;

@@ -1,17 +1,15 @@
 //! Reading a file's value from the disk.
 
-use std::{
-    cell::RefCell,
-    io::{self, Read},
-};
+use std::io;
 
-use super::sys::{Kind, Root, Stat};
+use super::{
+    hash,
+    sys::{Kind, Root, Stat},
+};
 use crate::{
     replica::Trouble,
     tree::{Content, Path},
 };
-
-thread_local!(static BUFFER: RefCell<Vec<u8>> = RefCell::new(vec![0; 256 * 1024]));
 
 /// The content at `path`, which was just seen as this `kind`, and a stat that held throughout the read.
 pub fn content(root: &Root, path: &Path, kind: Kind) -> Result<(Content, Stat), Trouble> {
@@ -20,7 +18,10 @@ pub fn content(root: &Root, path: &Path, kind: Kind) -> Result<(Content, Stat), 
         Kind::Symlink => symlink(root, path),
         Kind::Dir | Kind::Special => return Err(Trouble::Changed),
     };
-    let (content, before, after) = read.map_err(Trouble::reading)?;
+    let (content, before, after) = read.map_err(|error| match error.kind() {
+        io::ErrorKind::UnexpectedEof => Trouble::Changed,
+        _ => Trouble::reading(error),
+    })?;
     if before.fingerprint() == after.fingerprint() { Ok((content, after)) } else { Err(Trouble::Changed) }
 }
 
@@ -37,18 +38,9 @@ pub fn holds(root: &Root, path: &Path, stat: &Stat, expected: &Content) -> Resul
 
 fn regular(root: &Root, path: &Path) -> io::Result<(Content, Stat, Stat)> {
     let (file, before) = root.read(path)?;
-    let mut hasher = blake3::Hasher::new();
     // No further than its size at the start, so that a file that keeps growing does not hold us.
-    let mut reader = (&file).take(before.size);
-    BUFFER.with_borrow_mut(|buffer| {
-        loop {
-            match reader.read(buffer)? {
-                0 => return io::Result::Ok(()),
-                length => hasher.update(&buffer[..length]),
-            };
-        }
-    })?;
-    Ok((Content::Regular { hash: hasher.finalize().into(), size: hasher.count() }, before, Stat::of(&file)?))
+    let hash = hash::of(&file, before.size)?;
+    Ok((Content::Regular { hash, size: before.size }, before, Stat::of(&file)?))
 }
 
 fn symlink(root: &Root, path: &Path) -> io::Result<(Content, Stat, Stat)> {

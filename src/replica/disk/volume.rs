@@ -23,6 +23,8 @@ pub struct Volume {
     pub clock: Time,
     /// It may change without giving events.
     pub is_shared: bool,
+    /// Whether a directory with an unchanged stat surely has the same names.
+    pub dates_names: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -43,7 +45,7 @@ impl Volume {
     /// Tries things out in `scratch`, a directory on the volume. With none, or if it cannot be
     /// written, goes by the type of the filesystem.
     pub fn examine(root: &Root, path: &Path, scratch: Option<(&Path, Tag)>) -> io::Result<Self> {
-        let sys::Volume { may_be_fat, is_shared, .. } = root.dir(path)?.volume()?;
+        let sys::Volume { may_be_fat, is_shared, dates_names, .. } = root.dir(path)?.volume()?;
         if let Some((dir, tag)) = scratch {
             let names = ["probe", "probe-link", "probe-symlink", "probe:", "probe."].map(|name| tag.scratch(dir, name));
             let attempt = || {
@@ -54,14 +56,14 @@ impl Volume {
             // The first attempt may run into what a killed probe left.
             let probed = attempt().or_else(|_| attempt());
             if let Ok((can, clock)) = probed {
-                return Ok(Self { path: path.clone(), can, clock, is_shared });
+                return Ok(Self { path: path.clone(), can, clock, is_shared, dates_names });
             }
         }
         let full = !may_be_fat;
         let (modes, symlinks, hard_links, case, any_name, trailing_dots) = (full, full, full, full, full, full);
         let can = Abilities { modes, symlinks, hard_links, case, any_name, trailing_dots, time_loss: 2 };
         // Its clock is unknown, so allow a day for a wrong one, or a wrong time zone.
-        Ok(Self { path: path.clone(), can, clock: Time { seconds: now() - 86_400, nanos: 0 }, is_shared })
+        Ok(Self { path: path.clone(), can, clock: Time { seconds: now() - 86_400, nanos: 0 }, is_shared, dates_names })
     }
 }
 

@@ -24,6 +24,9 @@ const BLOCK: usize = 4096;
 /// Below this, asking to share blocks costs more than it saves.
 const SHARE_FROM: u64 = 64 * 1024;
 
+/// The disk is given a large file in runs of this length, so that it works while we do.
+const WRITE_BEHIND: u64 = 16 << 20;
+
 /// A temporary that is not whole yet.
 #[derive(Clone, Debug)]
 pub struct Partial {
@@ -186,7 +189,12 @@ fn append(handle: &fs::File, partial: &mut Partial, bytes: &[u8], sparse: bool) 
         return Ok(());
     }
     if !sparse {
-        return sys::write_at(handle, bytes, offset);
+        sys::write_at(handle, bytes, offset)?;
+        let full = partial.written - partial.written % WRITE_BEHIND;
+        if full > offset {
+            sys::start_writing(handle.as_fd(), full - WRITE_BEHIND..full);
+        }
+        return Ok(());
     }
     let has_data =
         |start: &usize| bytes[*start..].chunks(BLOCK).next().is_some_and(|block| *block != [0; BLOCK][..block.len()]);

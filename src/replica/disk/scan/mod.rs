@@ -2,6 +2,7 @@
 
 mod files;
 mod links;
+mod listing;
 mod rule_files;
 mod walk;
 

@@ -6,7 +6,7 @@ use std::{
     sync::{Arc, Mutex, PoisonError},
 };
 
-use super::{Config, Found, Unknown};
+use super::{Config, Found, Unknown, listing};
 use crate::{
     replica::{
         Error, Scan, Trouble,
@@ -122,7 +122,9 @@ impl Walker<'_> {
         walked: &mut Walked,
         below: &mut Vec<Visit>,
     ) -> Result<Result<(), Trouble>, Error> {
-        let (dir, names) = match self.enter(visit, walked) {
+        let listing = if visit.old.entry.is_dir() { self.agreed.listing(&visit.path)? } else { Listing::default() };
+        let rows = listing.rows()?;
+        let (dir, names) = match self.enter(visit, &rows, walked) {
             Ok(opened) => opened,
             Err(trouble) => return Ok(Err(trouble)),
         };
@@ -133,8 +135,6 @@ impl Walker<'_> {
             walked.rules.push((visit.path.clone(), visit.rules.clone()));
             walked.rule_files.extend(file);
         }
-        let listing = if visit.old.entry.is_dir() { self.agreed.listing(&visit.path)? } else { Listing::default() };
-        let rows = listing.rows()?;
         let clashing = if visit.volume.can.case { HashSet::new() } else { case_clashes(&rows) };
         let (passing, wanted) = (visit.passing, self.names_on_the_way(visit));
         let mut rows = rows.into_iter().filter(|row| !passing || wanted.binary_search(&row.name).is_ok()).peekable();
@@ -202,24 +202,24 @@ impl Walker<'_> {
     }
 
     /// Opens and lists the directory, and notes what changed about the directory itself.
-    fn enter(&self, visit: &mut Visit, walked: &mut Walked) -> Result<(Dir, Vec<Listed>), Trouble> {
+    fn enter(&self, visit: &mut Visit, rows: &[Row<'_>], walked: &mut Walked) -> Result<(Dir, Vec<Listed>), Trouble> {
         let dir = self.root.dir(&visit.path).map_err(Trouble::reading)?;
         self.notifier.inspect(|notifier| notifier.watch(&dir, &visit.path));
         // By name, which fails if the directory can be listed but not entered.
         let stat = dir.stat(b".").map_err(Trouble::reading)?;
-        if let Some(device_above) = visit.device.replace(stat.device) {
-            self.note_own_changes(visit, &dir, &stat, device_above, walked)?;
+        let device_above = visit.device.replace(stat.device);
+        let new = device_above.map(|above| self.own_record(visit, &dir, &stat, above, walked)).transpose()?;
+        let mut stamp = new.as_ref().map(|new| new.stamp).unwrap_or_default();
+        let names = if visit.passing {
+            let is_there = |name: &&[u8]| !dir.stat(name).is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
+            let there = self.names_on_the_way(visit).into_iter().filter(is_there);
+            there.map(|name| Listed { name: name.into(), is_dir: false }).collect()
+        } else {
+            listing::list(&dir, &stat, rows, &visit.volume, &mut stamp).map_err(Trouble::reading)?
+        };
+        if let Some(new) = new.map(|new| Record { stamp, ..new }).filter(|new| *new != visit.old) {
+            walked.found.push(Found { path: visit.path.clone(), before: visit.old.entry.clone(), new });
         }
-        if !visit.passing {
-            return dir.list().map(|names| (dir, names)).map_err(Trouble::reading);
-        }
-        let is_there = |name: &&[u8]| !dir.stat(name).is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
-        let names = self
-            .names_on_the_way(visit)
-            .into_iter()
-            .filter(is_there)
-            .map(|name| Listed { name: name.into(), is_dir: false })
-            .collect();
         Ok((dir, names))
     }
 
@@ -235,14 +235,14 @@ impl Walker<'_> {
         names
     }
 
-    fn note_own_changes(
+    fn own_record(
         &self,
         visit: &mut Visit,
         dir: &Dir,
         stat: &Stat,
         device_above: u64,
         walked: &mut Walked,
-    ) -> Result<(), Trouble> {
+    ) -> Result<Record, Trouble> {
         let is_mount = stat.device != device_above || dir.is_mount();
         let mount = is_mount.then(|| dir.volume().map(|volume| volume.id)).transpose().map_err(Trouble::reading)?;
         let remounted = mount != visit.old.stamp.mount;
@@ -262,11 +262,11 @@ impl Walker<'_> {
         if let Some(known) = known.filter(|_| remounted) {
             mode = known.entry.mode();
         }
-        let new = Record { entry: Entry::Dir(mode), stamp: Stamp { permissions, mount, ..Stamp::default() } };
-        if new != visit.old {
-            walked.found.push(Found { path: visit.path.clone(), before: visit.old.entry.clone(), new });
-        }
-        Ok(())
+        let Stamp { fingerprint, trusted, .. } = known.map(|known| known.stamp).unwrap_or_default();
+        Ok(Record {
+            entry: Entry::Dir(mode),
+            stamp: Stamp { permissions, mount, fingerprint, trusted, ..Stamp::default() },
+        })
     }
 
     fn absent(&self, visit: &Visit, row: &Row<'_>, clashes: bool, walked: &mut Walked) -> Result<(), Error> {

@@ -14,6 +14,7 @@ use crate::{
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Stamp {
     pub inode: u64,
+    /// For a directory, it also covers the names that were in it.
     #[serde(with = "postcard::fixint::le")]
     pub fingerprint: u64,
     /// As the disk has them, which may not be as history has them.
@@ -187,6 +188,9 @@ impl Agreed<'_> {
         let mut open: Vec<(Path, Fate, Vec<Update>)> = Vec::new();
         let mut added = 0;
         let mut close = |(dir, fate, inside): (Path, Fate, Vec<Update>)| {
+            if matches!(fate, Fate::Stays) && inside.is_empty() {
+                return Ok(());
+            }
             let old = if matches!(fate, Fate::Comes) { Listing::default() } else { self.listing(&dir)? };
             let rows = old.rows()?;
             added -= count_files(&rows);

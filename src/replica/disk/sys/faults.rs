@@ -37,7 +37,11 @@ pub fn now() -> Option<Time> {
     WORLD.with_borrow(|world| Some(Time { seconds: world.as_ref()?.now, nanos: 0 }))
 }
 
-pub fn ctime(inode: u64) -> Option<Time> {
+/// Changes of names are not followed, so a directory has always just changed.
+pub fn ctime(inode: u64, is_dir: bool) -> Option<Time> {
+    if is_dir {
+        return now();
+    }
     WORLD.with_borrow_mut(|world| {
         world.as_mut().map(|World { now, ctimes, .. }| Time { seconds: *ctimes.entry(inode).or_insert(*now), nanos: 0 })
     })

@@ -43,6 +43,11 @@ pub fn share_blocks(copy: BorrowedFd<'_>, source: BorrowedFd<'_>) -> bool {
     fs::ioctl_ficlone(copy, source).is_ok()
 }
 
+/// Has the kernel begin to write a range out. It is only advice: a flush still has to follow.
+pub fn start_writing(file: BorrowedFd<'_>, range: std::ops::Range<u64>) {
+    fs::fadvise(file, range.start, std::num::NonZeroU64::new(range.end - range.start), fs::Advice::DontNeed).ok();
+}
+
 pub fn sync_filesystem(handle: BorrowedFd<'_>) -> io::Result<()> {
     if !supported(fs::syncfs(handle))? {
         fs::sync();
@@ -82,6 +87,8 @@ pub struct Volume {
     pub may_be_fat: bool,
     /// Others may change it without this kernel knowing: NFS, SMB, 9P, Ceph, AFS, VirtualBox, or FUSE.
     pub is_shared: bool,
+    /// It is known to change a directory's ctime with every name: ext4, XFS, Btrfs, tmpfs or F2FS.
+    pub dates_names: bool,
 }
 
 pub fn volume(dir: BorrowedFd<'_>) -> io::Result<Volume> {
@@ -101,7 +108,8 @@ pub fn volume(dir: BorrowedFd<'_>) -> io::Result<Volume> {
             | 0x786f_4256
             | 0x6573_5546
     );
-    Ok(Volume { id: NonZeroU32::MIN | id as u32, may_be_fat, is_shared })
+    let dates_names = matches!(magic, 0xef53 | 0x5846_5342 | 0x9123_683e | 0x0102_1994 | 0xf2f5_2010);
+    Ok(Volume { id: NonZeroU32::MIN | id as u32, may_be_fat, is_shared, dates_names })
 }
 
 pub fn has_default_acl(dir: BorrowedFd<'_>) -> bool {

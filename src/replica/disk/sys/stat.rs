@@ -67,7 +67,7 @@ impl From<rustix::fs::Stat> for Stat {
         };
         let ctime = Time { seconds: stat.st_ctime as i64, nanos: stat.st_ctime_nsec as u32 };
         #[cfg(test)]
-        let ctime = super::faults::ctime(stat.st_ino as u64).unwrap_or(ctime);
+        let ctime = super::faults::ctime(stat.st_ino as u64, kind == Kind::Dir).unwrap_or(ctime);
         Self {
             kind,
             mode: (stat.st_mode & 0o7777) as u16,

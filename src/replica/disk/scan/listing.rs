@@ -1,0 +1,34 @@
+//! The names in a directory, without reading it where its stamp vouches for them.
+
+use std::io;
+
+use crate::replica::disk::{
+    state::{Node, Row, Stamp},
+    sys::{Dir, Listed, Stat},
+    volume::Volume,
+};
+
+/// `stat` was taken before this call. `stamp` is the directory's, and is brought up to date.
+pub fn list(dir: &Dir, stat: &Stat, rows: &[Row<'_>], volume: &Volume, stamp: &mut Stamp) -> io::Result<Vec<Listed>> {
+    if !volume.dates_names {
+        return dir.list();
+    }
+    // The names are in the fingerprint, so it fails if the rows lack one, such as an ignored file's.
+    let agreed = rows.iter().map(|row| (row.name, matches!(row.node, Node::Dir(_))));
+    if stamp.trusted && stamp.fingerprint == fingerprint(stat, agreed.clone()) {
+        return Ok(agreed.map(|(name, is_dir)| Listed { name: name.into(), is_dir }).collect());
+    }
+    let names = dir.list()?;
+    // A further change in the same tick would leave the ctime as it is.
+    if stat.ctime < volume.clock {
+        stamp.fingerprint = fingerprint(stat, names.iter().map(|listed| (&listed.name[..], listed.is_dir)));
+        stamp.trusted = true;
+    }
+    Ok(names)
+}
+
+fn fingerprint<'a>(stat: &Stat, names: impl Iterator<Item = (&'a [u8], bool)>) -> u64 {
+    names.fold(stat.fingerprint(), |seed, (name, is_dir)| {
+        xxhash_rust::xxh3::xxh3_64_with_seed(name, seed ^ u64::from(is_dir))
+    })
+}
