@@ -122,7 +122,27 @@ impl<A: Archive> Folder<'_, A> {
             }
         }
         let merged = merge(&sides, &voices, policy, &mut |paths, deep| history.look_up(*archive, &base, paths, deep))?;
-        self.conflicts.extend(merged.conflicts);
+        add_conflicts(&mut self.conflicts, merged.conflicts);
         Ok(View { round: base.round, delta: base.delta.then(&merged.delta)? })
     }
+}
+
+/// A copy that one merge makes and a later one overrules was never on any disk: what goes is its original.
+fn add_conflicts(all: &mut Vec<Conflict>, mut later: Vec<Conflict>) {
+    let copies = all.iter().enumerate().filter_map(|(position, conflict)| match conflict {
+        Conflict::Versions { copy, loser, .. } => Some(((copy.clone(), loser.content.clone()), position)),
+        _ => None,
+    });
+    let (copies, mut unmade): (HashMap<_, usize>, HashSet<usize>) = (copies.collect(), HashSet::new());
+    for conflict in &mut later {
+        if let Conflict::Overruled { at, loser, .. } = conflict
+            && let Some(&position) = copies.get(&(at.clone(), loser.content.clone()))
+        {
+            *at = all[position].path().clone();
+            unmade.insert(position);
+        }
+    }
+    let mut positions = 0..;
+    all.retain(|_| positions.next().is_none_or(|position| !unmade.contains(&position)));
+    all.append(&mut later);
 }

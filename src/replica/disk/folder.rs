@@ -56,6 +56,8 @@ struct Pending {
     silent: Delta,
     changes: Delta,
     updates: Vec<Update>,
+    /// What this scan could not settle. The rest is settled only once the scan is saved.
+    in_doubt: Delta,
 }
 
 fn home(root: &Root, site: &Site) -> Result<Home, Error> {
@@ -195,16 +197,17 @@ impl Folder {
         }
         let done = findings.take_done(&self.next.in_doubt);
         let Findings { forgotten, changes, updates, terrain, copies, agreed_files, .. } = findings;
-        self.next.in_doubt = self.next.in_doubt.filter(|step| terrain.covering(&step.path).is_some());
+        let in_doubt = self.next.in_doubt.filter(|step| terrain.covering(&step.path).is_some());
         let silent = forgotten.then(&done)?;
         let (owed, terrain) = (silent.inverse().then(&self.owed)?, self.terrain.insert(Arc::new(terrain)).clone());
         self.stash_for_new_rules()?;
         if changes.is_empty() && self.access != Access::Read {
+            self.next.in_doubt = in_doubt;
             let (is_stale, mut updates) = (!updates.is_empty(), updates.into_iter());
             self.save(Writes { agreed: is_stale.then_some(&mut updates), owed: Some(&owed), ..Writes::default() })?;
             self.scan_is_saved();
         } else {
-            self.pending = Some(Pending { silent, changes: changes.clone(), updates });
+            self.pending = Some(Pending { silent, changes: changes.clone(), updates, in_doubt });
         }
         let is_due = |step: &crate::tree::Change| {
             terrain.rules.rule(&step.path, step.after.is_dir() || step.before.is_dir()).is_none()
@@ -269,7 +272,7 @@ impl Folder {
     }
 
     pub fn record(&mut self, Recording { round, owed }: Recording) -> Result<(), Error> {
-        let Pending { changes, updates, .. } = self.pending.take().ok_or_else(out_of_turn)?;
+        let Pending { changes, updates, in_doubt, .. } = self.pending.take().ok_or_else(out_of_turn)?;
         // After a power cut, history must not hold a version that this disk has lost or torn.
         let mut flush = Flush::default();
         for change in changes.iter().filter(|_| self.access == Access::Write) {
@@ -280,6 +283,7 @@ impl Folder {
         }
         flush.run(&self.root, self.terrain()?.mounts()).map_err(Error::io("flush it"))?;
         self.stash(&changes)?;
+        self.next.in_doubt = in_doubt;
         self.next.profile.at = round.as_ref().map_or(self.next.profile.at, Round::id);
         self.save(Writes {
             agreed: Some(&mut updates.into_iter()),

@@ -136,6 +136,10 @@ impl Work {
             let edited = |content| read::holds(&self.root, &path, &stat, content).map(|holds| !holds);
             match self.steps[step].after.content().filter(|_| is_live).map(edited).transpose()? {
                 Some(true) => Err(Trouble::Changed),
+                // If the file has just been given another mode, the next scan must see that at this name too.
+                _ if self.can(step).modes => {
+                    Ok(Stamp { permissions: self.steps[step].after.permissions(), ..Stamp::of(&stat, None) })
+                }
                 _ => Ok(Stamp::of(&stat, None)),
             }
         });
