@@ -74,11 +74,14 @@ impl From<Error> for Failure {
                 "not-kept",
                 "include a replica that still has it; `undo --skip-missing` undoes the rest",
             ),
-            Error::Guard { absence: Absence::Paused(_), .. } => (
-                Exit::Refused,
-                "mass-delete",
-                "to delete them everywhere, run `refluent sync --allow-mass-delete` there; to get them back, `refluent restore .`",
-            ),
+            Error::Guard { absence: Absence::Paused(pause), .. } => {
+                return Self {
+                    exit: Exit::Refused,
+                    kind: "mass-delete",
+                    message: error.to_string(),
+                    hint: ways_on(pause),
+                };
+            }
             Error::Twice(..) => (Exit::Usage, "usage", "name each folder once"),
             Error::Nested { .. } => {
                 (Exit::Usage, "usage", "a folder cannot be synced with a part of itself; move one out of the other")
@@ -106,10 +109,21 @@ impl From<Error> for Failure {
     }
 }
 
+pub fn ways_on(pause: &replica::Pause) -> String {
+    format!(
+        "in that folder, `refluent sync --allow-mass-delete` deletes them everywhere, and `refluent restore . --round {}` gets them back",
+        pause.since
+    )
+}
+
 /// For a command that edits one replica.
 pub fn report_problems(problems: &[replica::Problem]) -> Exit {
-    super::words::problems(problems).iter().for_each(|(_, text)| warn(format_args!("error: {text}")));
-    if problems.is_empty() { Exit::Success } else { Exit::OutOfStep }
+    let mut exit = Exit::Success;
+    for (harmless, text) in super::words::problems(problems) {
+        warn(format_args!("{}: {text}", if harmless { "note" } else { "error" }));
+        exit = if harmless { exit } else { Exit::OutOfStep };
+    }
+    exit
 }
 
 fn about_replica(error: &replica::Error) -> (Exit, &'static str, &'static str) {

@@ -49,6 +49,7 @@ pub fn problems(problems: &[Problem]) -> Value {
             Trouble::BadName => "bad-name",
             Trouble::Special => "special",
             Trouble::Lingers => "lingers",
+            Trouble::Unsynced => "unsynced",
             Trouble::Disarmed => "command-not-honoured",
             Trouble::TooManyWatches => "too-many-watches",
             Trouble::EventsLost => "events-lost",

@@ -33,7 +33,7 @@ pub fn run(Arguments { path, keep, reach }: Arguments, out: &mut Output) -> Resu
         out.line(
             json!({ "path": json::path(&conflict.path), "version": version, "problems": json::problems(&problems) }),
         );
-    } else if problems.is_empty() {
+    } else if problems.iter().all(|problem| problem.trouble.is_harmless()) {
         out.line(format_args!("Resolved {} with version {version}. The next sync spreads that.", conflict.path));
     }
     Ok(report_problems(&problems))

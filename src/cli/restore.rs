@@ -34,7 +34,7 @@ pub fn run(Arguments { path, round, reach }: Arguments, out: &mut Output) -> Res
         out.line(json!({ "path": json::path(&path), "round": round.to_string(), "steps": listing::to_json(&steps), "problems": json::problems(&problems) }));
     } else if steps.is_empty() {
         out.line(format_args!("Nothing to do: {name} is as it was in round {round}."));
-    } else if problems.is_empty() {
+    } else if problems.iter().all(|problem| problem.trouble.is_harmless()) {
         out.lines(listing::lines(&steps, false).iter());
         out.line(format_args!("Restored {name} from round {round}. The next sync spreads that."));
     }

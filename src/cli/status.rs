@@ -50,6 +50,9 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
     if status.is_watched {
         out.line("It is being watched.");
     }
+    if let Some(pause) = &status.profile.paused {
+        out.line(format_args!("It is paused, as too many files have gone: {}.", super::failure::ways_on(pause)));
+    }
     if status.changes.is_empty() {
         out.line("No changes here since the last sync.");
     }
@@ -96,6 +99,7 @@ fn to_json(status: &Status) -> Value {
         "name": status.profile.name,
         "round": status.profile.at.to_string(),
         "watched": status.is_watched,
+        "paused": status.profile.paused.is_some(),
         "changes": status.changes.iter().map(json::change).collect::<Value>(),
         "owed": status.owed.iter().map(json::change).collect::<Value>(),
         "conflict_copies": status.copies.iter().map(json::path).collect::<Value>(),

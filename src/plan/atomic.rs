@@ -86,7 +86,7 @@ impl Collapsed {
                     tree.iter()
                         .filter_map(|c| Some(Change { path: c.path.rebase(&tree[0].path, &path)?, ..c.clone() })),
                 ),
-                None => coming.push(Change { path, before: Entry::Empty, after }),
+                None => coming.extend((!after.is_empty()).then_some(Change { path, before: Entry::Empty, after })),
             }
         }
         going.append(&mut coming);

@@ -81,6 +81,8 @@ pub enum Trouble {
     Special,
     #[error("deleted elsewhere, but stays here because it holds files that are not synced")]
     Lingers,
+    #[error("what was there had not been synced, so it is now only in the newest directory in .refluent/kept")]
+    Unsynced,
     #[error(
         "a merge rule with a command is not honoured here; it belongs in .refluent/config.toml, owned by whoever syncs"
     )]
@@ -104,7 +106,10 @@ pub enum Trouble {
 impl Trouble {
     /// Whether the replica counts as in sync all the same.
     pub fn is_harmless(&self) -> bool {
-        matches!(self, Self::Special | Self::Lingers | Self::Disarmed | Self::TooManyWatches | Self::EventsLost)
+        matches!(
+            self,
+            Self::Special | Self::Lingers | Self::Unsynced | Self::Disarmed | Self::TooManyWatches | Self::EventsLost
+        )
     }
 
     pub fn reading(error: io::Error) -> Self {

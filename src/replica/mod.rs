@@ -10,7 +10,7 @@ pub mod remote;
 pub use content::{Data, LARGE, Piece, Request, Signature, Sink, Source};
 pub use error::{Error, Problem, Trouble};
 pub use location::{Host, Location, Machine};
-pub use profile::{Known, LastSync, Profile, ReplicaId, host_name};
+pub use profile::{Known, LastSync, Pause, Profile, ReplicaId, host_name};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -163,6 +163,7 @@ pub struct Commit {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Chores {
     pub forget: Vec<ReplicaId>,
+    pub pause: Option<Pause>,
     pub collect: bool,
     /// In place of the setting.
     pub retention_days: Option<u32>,

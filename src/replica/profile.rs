@@ -24,6 +24,17 @@ pub struct Profile {
     /// The rounds with no parent that `at` descends from.
     pub origins: Vec<RoundId>,
     pub known: Vec<Known>,
+    /// Set by a watcher, until it next gets through a round.
+    pub paused: Option<Pause>,
+}
+
+/// A deletion that tripped the guard after part of it had spread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Pause {
+    /// How many files that part had.
+    pub spread: u64,
+    /// The round from before it began.
+    pub since: RoundId,
 }
 
 /// The last sync that changed anything, for `undo`.
@@ -69,11 +80,13 @@ impl Profile {
             checkpoints,
             origins: vec![origin],
             known,
+            paused: None,
         })
     }
 
     pub fn commit(&mut self, Commit { at, rounds, met, forget, sync }: &Commit) {
         (self.at, self.settled, self.last_sync) = (*at, Some(*at), sync.or(self.last_sync));
+        self.paused = None;
         self.origins.extend(rounds.iter().filter(|round| round.parents().is_empty()).map(Round::id));
         self.checkpoints.extend(rounds.iter().filter(|round| round.folded().is_some()).map(Round::id));
         for ids in [&mut self.origins, &mut self.checkpoints] {

@@ -1,6 +1,6 @@
 //! One replica by itself: what the commands that look at it, or edit it, have in common.
 
-use std::os::unix::ffi::OsStrExt;
+use std::{collections::HashSet, os::unix::ffi::OsStrExt};
 
 use super::{
     Dialer, Error, Invitee,
@@ -15,7 +15,7 @@ use crate::{
         self, Care, Chores, Collected, Commit, Detected, Known, Location, Manner, Problem, Replica, Scan, Trouble,
         Verified, disk::Access,
     },
-    tree::{Delta, Hash, Path},
+    tree::{Change, Content, Delta, Hash, Path},
 };
 
 pub struct Alone<'a> {
@@ -24,6 +24,8 @@ pub struct Alone<'a> {
     history: History,
     suppliers: Suppliers,
     owed: Vec<Delta>,
+    /// What people have changed since the last sync.
+    unsynced: Delta,
     /// The path that was named, within the replica.
     pub inside: Path,
     /// The round that it was at when it was opened.
@@ -47,6 +49,7 @@ impl<'a> Alone<'a> {
                     history,
                     suppliers,
                     owed: vec![Delta::default()],
+                    unsynced: Delta::default(),
                     inside,
                     at,
                 });
@@ -106,6 +109,7 @@ impl<'a> Alone<'a> {
         let mut detected: Detected =
             self.call(|replica| replica.detect(&Scan { list_copies: true, ..Scan::default() }))?;
         let copies = detected.copies.drain(..).map(|copy| copy.0).collect();
+        self.unsynced = detected.changes.clone();
         self.owed = round::record(&mut self.meeting, &mut self.history, vec![detected])?.0;
         round::first_failure(&self.meeting).map_or(Ok(copies), Err)
     }
@@ -120,7 +124,7 @@ impl<'a> Alone<'a> {
         self.history.look_up(&shelves, &View::from(round), paths, deep)
     }
 
-    /// Takes steps as a person would, but keeps what they displace. Returns what could not be done.
+    /// Takes steps as a person would, but keeps what they displace. Returns what could not be done, and notes.
     pub fn edit(&mut self, steps: &Delta) -> Result<Vec<Problem>, Error> {
         self.gather(steps)?;
         let mut all = vec![Delta::default(); self.meeting.members.len()];
@@ -137,6 +141,13 @@ impl<'a> Alone<'a> {
                 applied.owed.first().map(|step| Problem { path: step.path.clone(), trouble: Trouble::InTheWay }),
             );
         }
+        let stays: HashSet<&Content> = steps.iter().filter_map(|step| step.after.content()).collect();
+        let displaced = steps.iter().filter(|step| {
+            step.before.content().is_some_and(|content| !stays.contains(content))
+                && self.unsynced.at(&step.path).is_some_and(Change::is_command)
+                && applied.owed.at(&step.path).is_none()
+        });
+        applied.problems.extend(displaced.map(|step| Problem { path: step.path.clone(), trouble: Trouble::Unsynced }));
         Ok(applied.problems)
     }
 
@@ -174,7 +185,7 @@ pub fn verify(target: &Invitee, dialer: &Dialer) -> Result<Verified, Error> {
 }
 
 pub fn collect(target: &Invitee, retention_days: Option<u32>, dialer: &Dialer) -> Result<Collected, Error> {
-    let chores = Chores { forget: Vec::new(), collect: true, retention_days };
+    let chores = Chores { collect: true, retention_days, ..Chores::default() };
     Alone::open(target, Access::Write, dialer)?
         .call(|replica| replica.detect(&Scan::default()).and_then(|_| replica.collect(chores)))
 }

@@ -24,14 +24,10 @@ pub struct Version {
     pub author: Option<Author>,
 }
 
-fn original(path: &Path) -> Path {
-    path.parent().unwrap_or_default().join(names::original(path.name())).unwrap_or_else(|_| path.clone())
-}
-
 fn list(alone: &mut Alone<'_>, wanted: impl Fn(&Path) -> bool) -> Result<Vec<Unresolved>, Error> {
     let mut groups: BTreeMap<Path, Vec<Path>> = BTreeMap::new();
-    for copy in alone.catch_up()?.into_iter().filter(|copy| wanted(&original(copy))) {
-        groups.entry(original(&copy)).or_insert_with_key(|path| vec![path.clone()]).push(copy);
+    for copy in alone.catch_up()?.into_iter().filter(|copy| wanted(&names::original_path(copy))) {
+        groups.entry(names::original_path(&copy)).or_insert_with_key(|path| vec![path.clone()]).push(copy);
     }
     let paths: Vec<Path> = groups.values().flatten().cloned().collect();
     let present = alone.call(|replica| replica.look_up(&paths, false))?;
@@ -43,7 +39,7 @@ fn list(alone: &mut Alone<'_>, wanted: impl Fn(&Path) -> bool) -> Result<Vec<Unr
         }
         for round in alone.rounds(batch)? {
             let wrote = |version: &&Change| {
-                [version.path.clone(), original(&version.path)]
+                [version.path.clone(), names::original_path(&version.path)]
                     .iter()
                     .filter_map(|path| round.delta().at(path))
                     .any(|c| c.is_command() && c.after.value() == version.after.value())
@@ -70,7 +66,7 @@ fn list(alone: &mut Alone<'_>, wanted: impl Fn(&Path) -> bool) -> Result<Vec<Unr
 
 pub fn conflicts(target: &Invitee, dialer: &Dialer) -> Result<Vec<Unresolved>, Error> {
     let mut alone = Alone::open(target, Access::Preview, dialer)?;
-    let top = original(&alone.inside);
+    let top = names::original_path(&alone.inside);
     list(&mut alone, |path| names::is_within(path, &top))
 }
 
@@ -78,7 +74,7 @@ pub fn conflicts(target: &Invitee, dialer: &Dialer) -> Result<Vec<Unresolved>, E
 pub fn resolve(target: &Invitee, keep: &[u8], dialer: &Dialer) -> Result<(Unresolved, usize, Vec<Problem>), Error> {
     const SEE: &str = "`refluent conflicts` lists the paths and their versions";
     let mut alone = Alone::open(target, Access::Edit, dialer)?;
-    let path = original(&alone.inside);
+    let path = names::original_path(&alone.inside);
     let conflict = list(&mut alone, |other| *other == path)?
         .pop()
         .ok_or_else(|| Error::Usage(format!("{} has no conflict copy", target.label()), SEE))?;

@@ -2,11 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use super::{Absence, Error, Options, meeting::Meeting};
+use super::{
+    Absence, Error, Options,
+    meeting::Meeting,
+    watching::{self, Watching},
+};
 use crate::{
     history::{Note, Round},
     plan::MassDelete,
-    replica::{self, Detected, Scan, Trouble, now, random},
+    replica::{self, Chores, Detected, Scan, Trouble, now, random},
     tree::{Change, Entry, rules::RuleFile},
 };
 
@@ -42,12 +46,7 @@ pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Er
         guard(meeting, options, &detected)?;
     }
     meeting.refuse_bad_input()?;
-    for (position, member) in meeting.members.iter_mut().enumerate().filter(|(_, member)| member.replica.is_ok()) {
-        let gone = options.watching.as_ref().and_then(|watching| watching.check(position, &detected[position]));
-        if let Some(gone) = gone.filter(|_| !options.allow_mass_delete) {
-            member.replica = Err(Absence::Paused(gone));
-        }
-    }
+    options.watching.iter().for_each(|watching| pause(meeting, options, watching, &detected));
     meeting.is_polled = detected.iter().any(|detected| detected.is_polled);
     for (member, detected) in meeting.members.iter_mut().zip(&mut detected) {
         let count = |side: fn(&Change) -> &Entry| {
@@ -67,10 +66,24 @@ fn replace(detected: &mut [Detected], newer: Vec<Option<Detected>>) {
     detected.iter_mut().zip(newer).filter_map(|(old, new)| Some((old, new?))).for_each(|(old, new)| *old = new);
 }
 
+/// The pause is stored, so that neither a restart nor a plain sync gets past it.
+fn pause(meeting: &mut Meeting, options: &Options, watching: &Watching, detected: &[Detected]) {
+    for (position, member) in meeting.members.iter_mut().enumerate() {
+        let Ok(replica) = &mut member.replica else { continue };
+        let pause = replica.profile().and_then(|profile| watching.check(position, profile, &detected[position]));
+        if let Some(pause) = pause.filter(|_| !options.allow_mass_delete) {
+            let stored = replica.collect(Chores { pause: Some(pause), ..Chores::default() });
+            member.replica = Err(stored.map_or_else(Absence::Away, |_| Absence::Paused(pause)));
+        }
+    }
+}
+
 fn guard(meeting: &mut Meeting, options: &Options, detected: &[Detected]) -> Result<(), Error> {
     for (position, member) in meeting.members.iter_mut().enumerate() {
         let is_watched = options.watching.as_ref().is_some_and(|watching| watching.had_state(position));
-        if let (true, Err(Absence::Failed(error @ replica::Error::Damaged(_)))) = (is_watched, &member.replica) {
+        if let (true, Err(Absence::Failed(error @ (replica::Error::Damaged(_) | replica::Error::Config(_))))) =
+            (is_watched, &member.replica)
+        {
             member.replica = Err(Absence::Away(error.clone()));
         }
     }
@@ -78,6 +91,11 @@ fn guard(meeting: &mut Meeting, options: &Options, detected: &[Detected]) -> Res
     for (member, detected) in
         meeting.members.iter().zip(detected).filter(|_| !options.allow_mass_delete && options.watching.is_none())
     {
+        if let Some(pause) =
+            member.profile().and_then(|profile| profile.paused).filter(|pause| watching::holds(pause, detected))
+        {
+            return Err(Error::Guard { label: member.invitee.label(), absence: Absence::Paused(pause) });
+        }
         if let Some(gone) = MassDelete::check(&detected.changes, &detected.owed, detected.agreed_files) {
             return Err(Error::MassDelete { label: member.invitee.label(), gone });
         }

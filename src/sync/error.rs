@@ -41,8 +41,8 @@ pub enum Absence {
     Stateless,
     #[error("has a history that is unrelated to the others'")]
     Unrelated,
-    #[error("is paused: {} of its {} files are gone", .0.lost, .0.of)]
-    Paused(MassDelete),
+    #[error("is paused: too many of its files have gone since round {}", .0.since)]
+    Paused(replica::Pause),
     #[error("could not be synced: {0}")]
     Failed(replica::Error),
     /// The same while watching, where it stops nobody else.

@@ -1,5 +1,7 @@
 //! Looking at history, and bringing something back from it.
 
+use std::collections::HashSet;
+
 use super::{Dialer, Error, Invitee, alone::Alone};
 use crate::{
     history::{Round, RoundId},
@@ -95,17 +97,16 @@ fn last_version(alone: &mut Alone<'_>, ids: &[RoundId], present: &Delta) -> Resu
     if let Some(found) = differs(alone, alone.at)? {
         return Ok(Some(found));
     }
+    // A version is one that a round wrote, or one that a round changed. The newest comes first either way.
+    let mut changed: HashSet<RoundId> = HashSet::new();
     for batch in ids.chunks(16) {
-        for round in alone.rounds(batch)?.iter().filter(|round| !round.delta().within(&path).is_empty()) {
-            // A file is wanted as a round wrote it; anything else as it was before a round changed it.
-            let wrote_file =
-                round.delta().at(&path).is_some_and(|change| change.after.file().is_some() && !change.before.is_dir());
-            let candidate = if wrote_file {
-                Some(round.id())
-            } else {
-                round.note().author.as_ref().and(round.parents().first().copied())
-            };
-            if let Some(found) = candidate.map(|round| differs(alone, round)).transpose()?.flatten() {
+        for round in alone.rounds(batch)? {
+            let (changes, is_authored) = (round.delta().within(&path), round.note().author.is_some());
+            let wrote = |change: &Change| change.after.file().is_some() && (is_authored || change.path == path);
+            changed.extend(round.parents().first().filter(|_| is_authored && !changes.is_empty()));
+            if (changes.iter().any(wrote) || changed.contains(&round.id()))
+                && let Some(found) = differs(alone, round.id())?
+            {
                 return Ok(Some(found));
             }
         }

@@ -1,10 +1,14 @@
 //! One round, phase by phase. Within a phase, all replicas work at the same time.
 
-use super::{Absence, Error, Event, Observer, Options, archive, decide, detect, meeting::Meeting, transfer};
+use super::{
+    Absence, Error, Event, Observer, Options, archive, decide, detect,
+    meeting::{Meeting, Member},
+    transfer,
+};
 use crate::{
     history::{Author, History, Note, Round},
     plan::{self, Conflict},
-    replica::{self, Care, Commit, Detected, LastSync, Machine, Manner, Recording, Replica, now},
+    replica::{self, Care, Commit, Detected, LastSync, Manner, Recording, Replica, now},
     tree::{Content, Delta, Path, rules::is_rule_file, settings::Settings},
 };
 
@@ -105,14 +109,16 @@ pub fn record(
     // and be undone by whatever followed it. The salt is not random, so that a preview comes true.
     let mut everyone: Vec<_> = meeting.positions().into_iter().map(|(_, at)| at).collect();
     everyone.sort();
-    let salt =
-        |location| blake3::hash(&postcard::to_stdvec(&(Machine::here(), location, &everyone)).unwrap_or_default());
-    let salts: Vec<[u8; 16]> = meeting
-        .members
-        .iter()
-        .map(|member| salt(&member.location))
-        .map(|hash| std::array::from_fn(|n| hash.as_bytes()[n]))
-        .collect();
+    let salt = |member: &Member| {
+        #[cfg(not(test))]
+        let place = (replica::Machine::here(), &member.location);
+        // A seed must replay exactly, in any temporary directory.
+        #[cfg(test)]
+        let place = member.profile().map(|profile| &profile.name);
+        blake3::hash(&postcard::to_stdvec(&(place, &everyone)).unwrap_or_default())
+    };
+    let salts: Vec<[u8; 16]> =
+        meeting.members.iter().map(salt).map(|hash| std::array::from_fn(|n| hash.as_bytes()[n])).collect();
 
     let recorded = meeting.each(|position, replica| record_one(replica, &detected[position], salts[position]));
     let (mut all_owed, mut all_conflicts) = (Vec::new(), Vec::new());

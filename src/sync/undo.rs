@@ -1,10 +1,12 @@
 //! Taking back the last sync, by a new round that spreads like any other.
 
+use std::collections::HashSet;
+
 use super::{Dialer, Error, Invitee, Observer, Options, Report, archive::Shelves, meeting::Meeting, sync};
 use crate::{
     history::{Author, History, Note, Round, RoundId},
     replica::{LastSync, now},
-    tree::{Path, names},
+    tree::{Change, Delta, Path, names},
 };
 
 #[derive(Clone, Debug, Default)]
@@ -60,11 +62,21 @@ pub fn reversal(
         }
         _ => return Err(refuse("the history from before its last sync is no longer kept")),
     };
-    // The conflict copies of a file that stays must stay too.
-    let original =
-        |path: &Path| path.parent().unwrap_or_default().join(names::original(path.name())).unwrap_or_default();
-    let stays = |path: &Path| [path.clone(), original(path)].iter().any(|path| undo.except.binary_search(path).is_ok());
-    let delta = history.between(shelves, &after.into(), &before.into())?.filter(|change| !stays(&change.path));
+    let delta = sparing(&history.between(shelves, &after.into(), &before.into())?, &undo.except);
     let note = Note { author: Some(Author { name: profile.name.clone(), host: profile.host.clone() }), time: now() };
     Ok(history.add(Round::new(vec![after], None, delta, note))?)
+}
+
+/// Without the changes at or below `except` and its conflict copies, nor of the directories that hold those.
+fn sparing(delta: &Delta, except: &[Path]) -> Delta {
+    if except.is_empty() {
+        return delta.clone();
+    }
+    let upwards = |path: &Path| std::iter::successors(Some(path.clone()), Path::parent);
+    let is_named =
+        |path: Path| [names::original_path(&path), path].iter().any(|path| except.binary_search(path).is_ok());
+    let stays = |change: &Change| upwards(&change.path).any(is_named);
+    let present = delta.iter().filter(|change| !change.before.is_empty() && stays(change));
+    let holders: HashSet<Path> = present.flat_map(|change| upwards(&change.path)).collect();
+    delta.filter(|change| !(stays(change) || change.is_command() && holders.contains(&change.path)))
 }

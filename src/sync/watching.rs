@@ -6,8 +6,9 @@ use std::{
 };
 
 use crate::{
+    history::RoundId,
     plan::{MassDelete, Tally},
-    replica::Detected,
+    replica::{Detected, Pause, Profile},
 };
 
 /// Deletions with shorter gaps than this between them count as one.
@@ -23,10 +24,8 @@ pub struct Watching {
 #[derive(Clone, Default)]
 struct Member {
     had_state: bool,
-    /// Files that it has lost in earlier rounds, less those that it has gained since.
-    lost: u64,
-    last_loss: Option<Instant>,
-    is_paused: bool,
+    /// The deletion under way: where it began, what it has lost less what it has gained, and when last.
+    deletion: Option<(RoundId, u64, Instant)>,
 }
 
 impl Watching {
@@ -40,23 +39,26 @@ impl Watching {
     }
 
     /// The mass-delete guard over this round's changes and those of the rounds just before.
-    pub(super) fn check(&self, position: usize, detected: &Detected) -> Option<MassDelete> {
+    pub(super) fn check(&self, position: usize, profile: &Profile, detected: &Detected) -> Option<Pause> {
         let member = &mut self.members.borrow_mut()[position];
-        let Tally { lost, gained, .. } = MassDelete::count(&detected.changes, &detected.owed);
-        let is_over = if member.is_paused {
-            lost.files == 0
-        } else {
-            member.last_loss.is_some_and(|time| time.elapsed() > ONE_DELETION)
-        };
-        let earlier = if is_over { 0 } else { member.lost.saturating_sub(gained.files) };
-        let gone = MassDelete::of(earlier + lost.files, detected.agreed_files.saturating_add(earlier))
-            .filter(|_| lost.files > 0);
-        // A paused replica's changes are found again in the next round.
-        if gone.is_none() {
-            member.lost = earlier + lost.files.saturating_sub(gained.files.saturating_sub(member.lost));
+        member.had_state = true;
+        let recent = member.deletion.take().filter(|(.., last)| last.elapsed() < ONE_DELETION);
+        let (since, spread, last) = recent.unwrap_or((profile.at, 0, Instant::now()));
+        let pause = profile.paused.unwrap_or(Pause { spread, since });
+        if holds(&pause, detected) {
+            return Some(pause);
         }
-        (member.had_state, member.is_paused) = (true, gone.is_some());
-        member.last_loss = (lost.files > 0).then(Instant::now).or(member.last_loss);
-        gone
+        let Tally { lost, gained, .. } = MassDelete::count(&detected.changes, &detected.owed);
+        let spread = (spread + lost.files).saturating_sub(gained.files);
+        member.deletion = (spread > 0).then(|| (since, spread, if lost.files > 0 { Instant::now() } else { last }));
+        None
     }
+}
+
+/// Whether the losses now found, with those that have spread, are too many.
+pub(super) fn holds(pause: &Pause, detected: &Detected) -> bool {
+    let Tally { lost, gained, .. } = MassDelete::count(&detected.changes, &detected.owed);
+    let earlier = pause.spread.saturating_sub(gained.files);
+    lost.files > 0
+        && MassDelete::of(earlier.saturating_add(lost.files), detected.agreed_files.saturating_add(earlier)).is_some()
 }

@@ -89,6 +89,11 @@ pub fn original(name: &[u8]) -> std::borrow::Cow<'_, [u8]> {
     split_copy(name).map_or(name.into(), |(stem, extension)| [stem, extension].concat().into())
 }
 
+/// The path that `path` is a conflict copy of, or else itself.
+pub fn original_path(path: &Path) -> Path {
+    path.parent().unwrap_or_default().join(original(path.name())).unwrap_or_else(|_| path.clone())
+}
+
 /// The stem and the extension of a conflict copy's name.
 fn split_copy(name: &[u8]) -> Option<(&[u8], &[u8])> {
     [(name, &name[..0]), split_extension(name)].into_iter().find_map(|(tagged, extension)| {

@@ -30,7 +30,7 @@ fn restore_brings_back_the_last_other_version_or_that_of_a_round() {
     assert_eq!(w.read("A/f"), "22");
     let first = w.run("log --json A/f").json()["rounds"][2]["id"].as_str().unwrap().to_owned();
     w.put("A/f", "not synced yet");
-    w.run(&format!("restore A/f --round {}", &first[..6])).exits(0);
+    w.run(&format!("restore A/f --round {}", &first[..6])).exits(0).says("had not been synced");
     w.run("status A").says("edited   f");
     assert!(w.kept("A").contains(&"not synced yet".into()));
     w.sync(ABC).conflicts(0);
@@ -59,6 +59,23 @@ fn restore_fetches_a_directory_from_a_known_replica_and_leaves_new_things_alone(
     remote("log host:B/d/x").exits(0).says("4 B");
     remote("restore host:B/d/x").exits(0);
     assert_eq!(w.read("B/d/x"), "x");
+}
+
+#[test]
+fn restore_brings_back_what_a_preference_discarded() {
+    // Which of two concurrent rounds comes first depends on their ids.
+    for edit in ["1", "2", "3", "4", "5", "6"] {
+        let w = World::synced("A B", &[("d/f", "0"), ("stays", "0")]);
+        w.remove("A/d");
+        w.put("B/d/f", edit);
+        w.put("B/d/new", "n");
+        w.sync("--prefer A A B");
+        w.run("restore B/d/f").exits(0);
+        assert_eq!(w.read("B/d/f"), edit);
+        w.remove("B/d");
+        w.run("restore B/d").exits(0);
+        assert_eq!((w.read("B/d/f"), w.read("B/d/new")), (edit.into(), "n".into()));
+    }
 }
 
 #[test]

@@ -45,6 +45,13 @@ impl<'a> Watch<'a> {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
+    /// It may be in a round that our own writes caused, with temporaries lying about. A sync clears them.
+    fn end(mut self, replicas: &str) {
+        self.signal(Signal::TERM);
+        assert!(self.child.wait().unwrap().success());
+        wait_for("a sync", || self.w.run(&format!("sync {replicas}")).code == 0);
+    }
+
     /// Writes on one replica, and waits until the others have it.
     #[track_caller]
     pub fn carry(&self, path: &str, text: &str, others: &str) {
@@ -87,6 +94,7 @@ fn writes_arrive_in_directories_that_are_new_recreated_or_renamed() {
     watch.carry("A/1/2/3/4/5/f", "deep, in what the watcher made", "B C");
     w.chmod("B/e", 0o700);
     wait_for("the mode", || w.mode("A/e") == 0o700 && w.mode("C/e") == 0o700);
+    watch.end(ABC);
     assert_eq!(w.converged(ABC).len(), 10);
 }
 
@@ -102,6 +110,7 @@ fn a_file_that_is_saved_all_the_time_gives_no_conflict_and_holds_nothing_up() {
     }
     ["B/f", "C/f"].iter().for_each(|path| watch.arrives(path, &saves.to_string()));
     wait_for("the temporary to go", || !w.exists("B/f~") && !w.exists("C/f~"));
+    watch.end(ABC);
     w.expect(ABC, &[("f", &saves.to_string()), ("other", "meanwhile")]);
 }
 
@@ -118,7 +127,7 @@ fn each_save_is_one_line_and_one_round_and_our_own_writes_are_none() {
     assert!(
         watch.said().lines().all(|line| serde_json::from_str::<serde_json::Value>(line).unwrap()["in_sync"] == true)
     );
-    assert_eq!((w.converged(ABC)["f"].as_str(), watch.said().lines().count(), rounds()), ("3", 4, 4));
+    assert_eq!((w.read("A/f"), w.read("B/f"), watch.said().lines().count(), rounds()), ("3".into(), "3".into(), 4, 4));
 }
 
 #[test]
@@ -183,22 +192,69 @@ fn ignored_directories_are_not_watched_and_new_rules_need_no_restart() {
     wait_for("its watches to go", || watch.watches() == 6 + 21);
 }
 
-#[test]
-fn a_big_delete_over_many_rounds_pauses_that_replica_and_the_rest_go_on() {
-    let w = World::new();
+/// Deletes 150 of A's 240 files, in five rounds.
+fn paused(w: &World) -> Watch<'_> {
     (0..240).for_each(|n| w.put(&format!("A/{}/{n}", n / 30), &n.to_string()));
     w.sync(ABC);
-    let watch = Watch::start(&w, ABC);
-    for dir in 0..8 {
+    let watch = Watch::start(w, ABC);
+    for dir in 0..5 {
         w.remove(&format!("A/{dir}"));
         wait_for("the deletion or the pause", || {
             !w.exists(&format!("B/{dir}")) || watch.said().contains("A is paused")
         });
     }
+    watch
+}
+
+#[test]
+fn a_big_delete_over_many_rounds_pauses_that_replica_and_the_rest_go_on() {
+    let w = World::new();
+    let watch = paused(&w);
+    w.remove("A/5");
     watch.carry("B/new", "1", "C");
-    assert!(w.exists("C/7/239") && w.exists("C/5/150") && !w.exists("A/new"));
+    assert!(w.exists("C/4/120") && w.exists("C/5/150") && !w.exists("A/new"));
+    assert_eq!(watch.said().matches("is paused").count(), 1);
     w.sync("--allow-mass-delete A B C");
     watch.carry("A/resumed", "2", "B C");
+    assert!(!w.exists("C/5"));
+}
+
+#[test]
+fn a_pause_outlasts_the_watcher_and_its_way_back_restores_what_had_spread() {
+    let w = World::new();
+    drop(paused(&w));
+    w.run("sync A B C").exits(3).says("A is paused");
+    w.run("status A").says("It is paused");
+    let watch = Watch::start(&w, ABC);
+    watch.says("A is paused");
+    let round = watch.said().split("restore . --round ").nth(1).unwrap()[..8].to_owned();
+    w.run(&format!("restore A --round {round}")).exits(0);
+    watch.says("all are in sync again");
+    assert!(!w.run("status A").stdout.contains("paused"));
+    watch.end(ABC);
+    assert_eq!(w.converged(ABC).len(), 248);
+}
+
+#[test]
+fn a_rule_file_that_is_empty_while_it_is_saved_lets_nothing_out() {
+    let w = World::synced("A B", &[(".refluentignore", "secret")]);
+    w.put("A/secret", "1");
+    let watch = Watch::start(&w, "A B");
+    w.put("A/.refluentignore", "");
+    std::thread::sleep(Duration::from_millis(100));
+    watch.carry("A/.refluentignore", "secret\nother", "B");
+    assert!(!w.exists("B/secret"));
+}
+
+#[test]
+fn bad_settings_on_one_replica_stop_nobody_else() {
+    let w = World::synced(ABC, &[("f", "0")]);
+    let watch = Watch::start(&w, ABC);
+    w.put("A/.refluent/config.toml", "bogus = 1");
+    watch.says("bogus");
+    watch.carry("B/f", "1", "C");
+    w.remove("A/.refluent/config.toml");
+    watch.arrives("A/f", "1");
 }
 
 #[test]
@@ -261,8 +317,7 @@ fn random_writers_and_kills_lose_nothing() {
             .iter()
             .all(|status| status["changes"][0].is_null() && status["owed"][0].is_null())
     });
-    drop(watch);
-    w.sync(ABC);
+    watch.end(ABC);
     w.converged(ABC);
     // A write through a descriptor that was open on a replaced file lands in its kept version.
     let everywhere =

@@ -191,7 +191,8 @@ impl Folder {
         (self.owed, self.pending) = (self.state.owed()?, None);
         self.held_back = !scan.arriving.is_empty();
         let mut findings = self.scan(scan, scan.everything || self.held_back || self.next.journal.is_some())?;
-        if self.lock.is_some() && self.recover(&findings.leftovers)? {
+        let was_interrupted = self.lock.is_some() && self.recover(&findings.leftovers)?;
+        if was_interrupted || self.notifier.as_ref().is_some_and(|notifier| notifier.rules_touched().is_some()) {
             drop(findings);
             findings = self.scan(scan, true)?;
         }
@@ -377,6 +378,7 @@ impl Folder {
 
     pub fn do_chores(&mut self, chores: &Chores) -> Result<Collected, Error> {
         self.next.profile.known.retain(|known| !chores.forget.contains(&known.id));
+        self.next.profile.paused = chores.pause.or(self.next.profile.paused);
         self.save(Writes::default())?;
         if !chores.collect {
             return Ok(Collected::default());

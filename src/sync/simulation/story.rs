@@ -238,6 +238,7 @@ impl Story {
     fn undo(&mut self, members: &[usize], roots: &[PathBuf]) {
         self.look();
         let invitees: Vec<_> = roots.iter().map(|root| invitee(root)).collect();
+        let before: Vec<Tree> = roots.iter().map(|root| tree(root, false)).collect();
         let undone = crate::sync::undo(&invitees, &options(), true, &Dialer::default(), &|_| {});
         self.note(format!(
             "undo {members:?}: {:?}",
@@ -247,11 +248,15 @@ impl Story {
         self.look();
         // What it took back has left the tree, unless a replica is behind. Edits made since were never sent.
         let is_plain = undone.as_ref().is_ok_and(Report::is_in_sync) && ignores_nothing(roots);
-        let present = if is_plain { versions(&tree(&roots[0], false)) } else { BTreeSet::new() };
+        // As with a person's deletion, removing one of its names gives a version up.
+        let after = if is_plain { tree(&roots[0], false) } else { Tree::new() };
+        let names =
+            |tree: &Tree, version: &String| tree.values().filter(|node| node.version.as_ref() == Some(version)).count();
+        let stays = |version: &String| before.iter().all(|tree| names(&after, version) >= names(tree, version).max(1));
         self.people
             .borrow_mut()
             .alive
-            .retain(|version| undone.is_err() || present.contains(version) || !self.sent.contains(version));
+            .retain(|version| undone.is_err() || stays(version) || !self.sent.contains(version));
         self.send_from(roots);
     }
 

@@ -27,6 +27,9 @@ use crate::{
 /// A burst is over when it has been quiet for this long, or has gone on for that long.
 const QUIET: Duration = Duration::from_millis(15);
 const LONGEST_BURST: Duration = Duration::from_millis(150);
+/// A rule file may be empty or absent while it is saved, and a scan by it would send what it excludes.
+const RULES_QUIET: Duration = Duration::from_millis(500);
+const LONGEST_RULES_WAIT: Duration = Duration::from_millis(1500);
 /// With more paths than this to look at, everything is scanned.
 const MAX_DIRTY: usize = 20_000;
 
@@ -53,6 +56,8 @@ struct Memory {
     terrain: Option<Arc<Terrain>>,
     /// Everything may have changed since the current scan began.
     lost: bool,
+    /// When a rule or settings file was last touched, unless a scan has begun since.
+    rules_touched: Option<Instant>,
     /// The device and inode of the root.
     root: (u64, u64),
     /// Some part of the folder gives no events, so every scan is full.
@@ -86,13 +91,24 @@ impl Notifier {
         stirred
     }
 
+    pub fn rules_touched(&self) -> Option<Instant> {
+        self.drain();
+        self.memory().rules_touched
+    }
+
     /// Begins a scan, and says what it must cover: `None` for everything.
     pub fn begin(&self, root: &Root, everything: bool) -> Option<Scope> {
-        self.drain();
+        let start = Instant::now();
+        while self.rules_touched().is_some_and(|time| time.elapsed() < RULES_QUIET)
+            && start.elapsed() < LONGEST_RULES_WAIT
+        {
+            std::thread::sleep(QUIET);
+        }
         let (mut guard, identity) =
             (self.memory(), root.stat(&Path::root()).map(|stat| (stat.device, stat.inode)).unwrap_or_default());
         let memory = &mut *guard;
         let is_same_disk = std::mem::replace(&mut memory.root, identity) == identity;
+        memory.rules_touched = None;
         memory.scanned.append(&mut memory.dirty);
         let is_enough = is_same_disk && !everything && !std::mem::take(&mut memory.lost) && !memory.is_polled;
         if let Some(terrain) = memory.terrain.clone().filter(|_| is_enough) {
@@ -157,9 +173,11 @@ impl Memory {
         let dir = |watch: &i32| self.dirs.get(watch).map(|(dir, _)| dir);
         match event {
             Event::Touched { watch, name } => match dir(watch).and_then(|dir| dir.join(name).ok()) {
-                Some(path) if [in_state("ignore"), in_state("config.toml")].contains(&path) => self.lost = true,
+                Some(path) if [in_state("ignore"), in_state("config.toml")].contains(&path) || is_rule_file(&path) => {
+                    (self.lost, self.rules_touched) = (true, Some(Instant::now()))
+                }
                 Some(path) if path.names().any(is_reserved) => return false,
-                Some(path) if is_rule_file(&path) || self.dirty.len() >= MAX_DIRTY => self.lost = true,
+                Some(_) if self.dirty.len() >= MAX_DIRTY => self.lost = true,
                 Some(path) => drop(self.dirty.insert(path)),
                 // A directory that has only just been given to the kernel. It is read after this.
                 None => return false,

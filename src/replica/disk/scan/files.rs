@@ -17,7 +17,10 @@ use crate::{
             sys::{Kind, Root},
         },
     },
-    tree::{Content, Entry, File, Mode, Path, names::is_within},
+    tree::{
+        Content, Entry, File, Mode, Path,
+        names::{is_within, original_path},
+    },
 };
 
 /// Turns the suspects into findings, and returns the names that are in link groups.
@@ -26,6 +29,7 @@ pub fn examine(root: &Root, walked: &mut Walked) -> Vec<(Path, Arc<File>)> {
     let vanished = Vanished::among(&walked.found, &suspects);
     let mut records: Vec<Result<Record, Box<Trouble>>> =
         suspects.par_iter_mut().map(|suspect| read_suspect(root, suspect, &vanished).map_err(Box::new)).collect();
+    doubt_promoted(root, &walked.copies, &suspects, &mut records);
     let dir_modes = vanished.moved_dir_modes(&suspects, &records);
     links::assign(suspects.iter().zip(&mut records).filter_map(|(suspect, new)| Some((suspect, new.as_mut().ok()?))));
     for found in
@@ -48,6 +52,20 @@ pub fn examine(root: &Root, walked: &mut Walked) -> Vec<(Path, Arc<File>)> {
         }
     }
     linked
+}
+
+/// A conflict copy that was moved onto its original during the scan has been seen at both names. Its
+/// version could then lose the name again and get no new copy.
+fn doubt_promoted(root: &Root, copies: &[Path], suspects: &[Suspect], records: &mut [Result<Record, Box<Trouble>>]) {
+    if copies.is_empty() {
+        return;
+    }
+    let positions: HashMap<&Path, usize> = suspects.iter().map(|suspect| &suspect.path).zip(0..).collect();
+    for copy in copies {
+        if let Some(&position) = positions.get(&original_path(copy)).filter(|_| root.stat(copy).is_err()) {
+            records[position] = Err(Trouble::Changed.into());
+        }
+    }
 }
 
 fn read_suspect(root: &Root, suspect: &mut Suspect, vanished: &Vanished<'_>) -> Result<Record, Trouble> {
