@@ -242,7 +242,10 @@ impl Story {
         let undone = crate::sync::undo(&invitees, &options(), true, &Dialer::default(), &|_| {});
         self.note(format!(
             "undo {members:?}: {:?}",
-            undone.as_ref().map(Report::is_in_sync).map_err(ToString::to_string)
+            undone
+                .as_ref()
+                .map(Report::is_in_sync)
+                .map_err(|error| error.to_string().replace(roots[0].parent().unwrap().to_str().unwrap(), ""))
         ));
         assert!(!matches!(undone, Err(Error::History(_) | Error::Replica { .. })));
         self.look();
