@@ -3,7 +3,10 @@
 use std::{collections::HashMap, sync::Arc};
 
 use super::merge::{Base, Conflict};
-use crate::tree::{Change, Delta, Entry, File, Inconsistent, Path, names::copy_path};
+use crate::tree::{
+    Change, Delta, Entry, File, Inconsistent, Path,
+    names::{copy_path, is_copy},
+};
 
 pub struct Loser {
     pub path: Path,
@@ -13,16 +16,18 @@ pub struct Loser {
 
 /// Extends `merged` with a copy of each loser, under a name that displaces nothing.
 pub fn place<E: From<Inconsistent>>(
-    merged: &Delta,
+    (merged, sides): (&Delta, &[Delta]),
     mut losers: Vec<Loser>,
     base: Base<'_, E>,
     conflicts: &mut Vec<Conflict>,
 ) -> Result<Delta, E> {
     let mut extra: Vec<Change> = merged.iter().filter_map(|change| redundant_copy(merged, change)).collect();
+    extra.extend(last_twins(merged, sides));
     // A file and an edited copy of it may both be given the version.
     extra.sort_by(|a, b| a.path.cmp(&b.path));
     extra.dedup();
-    let mut decided: HashMap<Path, Entry> = extra.iter().map(|change| (change.path.clone(), Entry::Empty)).collect();
+    let mut decided: HashMap<Path, Entry> =
+        extra.iter().map(|change| (change.path.clone(), change.after.clone())).collect();
     let mut attempt = 0;
     while !losers.is_empty() {
         let names: Vec<Path> =
@@ -54,4 +59,21 @@ fn redundant_copy(merged: &Delta, change: &Change) -> Option<Change> {
     let twin = merged.at(&copy_path(&change.path, content, 0))?;
     (twin.path != change.path && twin.before.is_empty() && twin.after.content() == Some(content))
         .then(|| twin.inverse())
+}
+
+/// Where a version has both a name and that name's copy, and different sides each drop one as a
+/// duplicate of the other, the copy stays.
+fn last_twins(merged: &Delta, sides: &[Delta]) -> Vec<Change> {
+    if !merged.iter().any(|change| change.after.is_empty() && is_copy(change.path.name())) {
+        return Vec::new();
+    }
+    let last = |change: &Change| {
+        let content = change.before.content().filter(|_| change.is_command())?;
+        let twin = merged.at(&copy_path(&change.path, content, 0)).filter(|twin| twin.path != change.path)?;
+        let drops_both =
+            |side: &Delta| [change, twin].iter().all(|one| side.at(&one.path).is_some_and(Change::is_command));
+        (twin.before.content() == Some(content) && twin.after.is_empty() && !sides.iter().any(drops_both))
+            .then(|| twin.inverse())
+    };
+    merged.iter().filter_map(last).collect()
 }

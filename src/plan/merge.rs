@@ -71,7 +71,7 @@ pub fn merge<E: From<Inconsistent>>(
 
     let (mut merged, losers) = settle(&sides, &voices, policy)?;
     merged.conflicts.extend(blends.iter().map(|blend| Conflict::Merged { path: blend.path.clone() }));
-    merged.delta = collapsed.expand(copies::place(&merged.delta, losers, base, &mut merged.conflicts)?)?;
+    merged.delta = collapsed.expand(copies::place((&merged.delta, &sides), losers, base, &mut merged.conflicts)?)?;
     Ok(merged)
 }
 

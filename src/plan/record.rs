@@ -4,7 +4,7 @@ use super::{
     Policy,
     merge::{Base, Conflict, merge},
 };
-use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path, names};
+use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path};
 
 pub struct Recorded {
     /// From the round that the replica is at to its new round; empty if there is none.
@@ -34,22 +34,10 @@ pub fn record<E: From<Inconsistent>>(
     let contested = |_: &Delta| atomic.iter().filter(|dir| !changes.within(dir).iter().all(is_ours)).cloned().collect();
     let mut merged = merge(&[owed.clone(), changes.clone()], &[], &Policy::default_with(&contested), agreed)?;
     // A step that was done but not recorded comes back with the mtime that the disk could hold.
-    let delta =
-        owed.inverse().then(&merged.delta)?.filter(|change| change.matters() && !drops_twin(change, owed, changes));
+    let delta = owed.inverse().then(&merged.delta)?.filter(Change::matters);
     // These are no news: a step that was stopped halfway, or something ignored in a deleted directory.
     merged.conflicts.retain(|conflict| !matches!(conflict, Conflict::Deletion { .. }));
     Ok(Recorded { owed: Delta::chain([&changes.inverse(), owed, &delta])?, delta, conflicts: merged.conflicts })
-}
-
-/// Whether this deletes a conflict copy whose version still has the real name here, and is about to
-/// lose it. To whoever deleted the copy it was a duplicate, so it comes back.
-fn drops_twin(change: &Change, owed: &Delta, changes: &Delta) -> bool {
-    if !change.after.is_empty() || change.before.file().is_none() || !names::is_copy(change.path.name()) {
-        return false;
-    }
-    let original = names::original_path(&change.path);
-    owed.at(&original).is_some_and(|step| step.is_command() && step.before.value() == change.before.value())
-        && changes.at(&original).is_none_or(|own| !own.is_command())
 }
 
 /// The part of `delta` that `other` does not also do.

@@ -248,3 +248,19 @@ conformance![
     a_conflict_copy_elsewhere_does_not_hold_up_an_edit_of_the_same_content,
     a_change_that_another_replica_once_made_and_undid_is_still_new,
 ];
+
+#[test]
+fn a_version_stays_if_one_replica_drops_its_copy_and_another_its_real_name() {
+    let w = World::synced("A B", &[("f", "0")]);
+    w.put_at("A/f", "winner", 2000);
+    w.put_at("B/f", "loser", 1000);
+    w.sync("A B");
+    w.put("A/f", "loser");
+    w.sync("A B");
+    let copy = std::fs::read_dir(w.path("A")).unwrap().map(|entry| entry.unwrap().path());
+    copy.filter(|path| path.to_string_lossy().contains("conflict"))
+        .for_each(|path| std::fs::remove_file(path).unwrap());
+    w.put("B/f", "new");
+    w.sync("A B");
+    w.expect("A B", &[("f", "new"), ("f.conflict-TAG", "loser")]);
+}
