@@ -58,7 +58,7 @@ fn the_promises_hold_under_faults() {
 
 #[test]
 fn the_rare_stories_that_once_broke_a_promise_hold() {
-    for seed in [295, 307, 1397, 2829, 3090, 3612, 5149, 5396, 7065, 7352, 7706, 14936, 15180, 16240, 16934] {
+    for seed in [295, 307, 1397, 2829, 3090, 3612, 5149, 5396, 7065, 7352, 7706, 14936, 15180, 16240, 16934, 18202] {
         simulate(seed, |dir| story::run(dir, seed));
     }
 }

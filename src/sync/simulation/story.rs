@@ -14,6 +14,7 @@ use crate::{
     plan::Answer,
     replica::disk::faults::{Hook, Operation},
     sync::{ConflictKind, Dialer, Error, Options, Prefer, Report},
+    tree::{Content, names},
 };
 
 struct Story {
@@ -46,6 +47,16 @@ fn outline(tree: &Tree) -> String {
     tree.iter()
         .map(|(path, node)| format!("{}={} ", path.display(), node.version.as_deref().unwrap_or("dir")))
         .collect()
+}
+
+/// History may have a version at this name before any disk has.
+fn copy_of(path: &std::path::Path, version: &str) -> crate::tree::Path {
+    let content = if version.starts_with("..") {
+        Content::Symlink(version.as_bytes().into())
+    } else {
+        Content::Regular { hash: blake3::hash(version.as_bytes()).into(), size: version.len() as u64 }
+    };
+    names::copy_path(&names::parse_synced(path.as_os_str().as_encoded_bytes()).unwrap(), &content, 0)
 }
 
 fn ignores_nothing(roots: &[PathBuf]) -> bool {
@@ -226,9 +237,16 @@ impl Story {
         }
         for conflict in &report.conflicts {
             let ConflictKind::Overruled { discarded } = &conflict.kind else { continue };
+            self.note(format!(
+                "  discards {:?}",
+                discarded.iter().map(|gone| gone.path.to_string()).collect::<Vec<_>>()
+            ));
             let is_gone = |version: &String| {
                 discarded.iter().any(|gone| {
-                    self.places.iter().any(|(seen, path)| seen == version && path.starts_with(gone.path.to_string()))
+                    self.places.iter().any(|(seen, path)| {
+                        seen == version
+                            && (path.starts_with(gone.path.to_string()) || copy_of(path, version) == gone.path)
+                    })
                 })
             };
             self.people.borrow_mut().alive.retain(|version| !is_gone(version));
