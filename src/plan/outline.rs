@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::tree::{Change, Content, Delta, Path};
+use crate::tree::{Change, Content, Delta, Path, names};
 
 pub struct Item<'a> {
     pub change: &'a Change,
@@ -58,8 +58,7 @@ fn pair_moves(delta: &Delta) -> HashMap<usize, usize> {
         let levels = probe.path.depth() - change.path.depth();
         let candidates =
             probe.after.content().and_then(|content| gone.get(content)).into_iter().flatten().rev().take(16);
-        let dirs = candidates
-            .filter_map(|&file| std::iter::successors(Some(delta[file].path.clone()), Path::parent).nth(levels));
+        let dirs = candidates.filter_map(|&file| names::upwards(&delta[file].path).nth(levels));
         let fits = |from: &std::ops::Range<usize>| {
             let same = |(old, new): (usize, usize)| {
                 let moved = delta[old].path.rebase(&delta[from.start].path, &change.path);

@@ -91,12 +91,12 @@ fn guard(meeting: &mut Meeting, options: &Options, detected: &[Detected]) -> Res
     for (member, detected) in
         meeting.members.iter().zip(detected).filter(|_| !options.allow_mass_delete && options.watching.is_none())
     {
-        if let Some(pause) =
-            member.profile().and_then(|profile| profile.paused).filter(|pause| watching::holds(pause, detected))
-        {
+        let tally = MassDelete::count(&detected.changes, &detected.owed);
+        let paused = member.profile().and_then(|profile| profile.paused);
+        if let Some(pause) = paused.filter(|pause| watching::is_too_many(pause, &tally, detected.agreed_files)) {
             return Err(Error::Guard { label: member.invitee.label(), absence: Absence::Paused(pause) });
         }
-        if let Some(gone) = MassDelete::check(&detected.changes, &detected.owed, detected.agreed_files) {
+        if let Some(gone) = MassDelete::of(tally.lost.files, detected.agreed_files) {
             return Err(Error::MassDelete { label: member.invitee.label(), gone });
         }
     }

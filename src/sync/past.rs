@@ -6,7 +6,7 @@ use super::{Dialer, Error, Invitee, alone::Alone};
 use crate::{
     history::{Round, RoundId},
     replica::{Problem, disk::Access},
-    tree::{Change, Delta, Path},
+    tree::{Change, Delta, Path, names},
 };
 
 /// Gives `each` the rounds, the newest first, with their changes at and below the target, for as
@@ -74,7 +74,7 @@ pub fn restore(target: &Invitee, round: Option<&str>, dialer: &Dialer) -> Result
     if then.is_empty() {
         return Err(Error::Usage(format!("{} is not in round {round}", target.label()), SEE));
     }
-    let above: Vec<Path> = std::iter::successors(path.parent(), Path::parent).collect();
+    let above: Vec<Path> = names::ancestors(&path).collect();
     let (parents, parents_then) =
         (alone.call(|replica| replica.look_up(&above, false))?, alone.look_back(round, &above, false)?);
     if let Some(file) = parents.iter().find(|parent| !parent.after.is_dir()) {

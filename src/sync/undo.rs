@@ -72,11 +72,10 @@ fn sparing(delta: &Delta, except: &[Path]) -> Delta {
     if except.is_empty() {
         return delta.clone();
     }
-    let upwards = |path: &Path| std::iter::successors(Some(path.clone()), Path::parent);
     let is_named =
         |path: Path| [names::original_path(&path), path].iter().any(|path| except.binary_search(path).is_ok());
-    let stays = |change: &Change| upwards(&change.path).any(is_named);
+    let stays = |change: &Change| names::upwards(&change.path).any(is_named);
     let present = delta.iter().filter(|change| !change.before.is_empty() && stays(change));
-    let holders: HashSet<Path> = present.flat_map(|change| upwards(&change.path)).collect();
+    let holders: HashSet<Path> = present.flat_map(|change| names::upwards(&change.path)).collect();
     delta.filter(|change| !(stays(change) || change.is_command() && holders.contains(&change.path)))
 }

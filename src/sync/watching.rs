@@ -45,10 +45,10 @@ impl Watching {
         let recent = member.deletion.take().filter(|(.., last)| last.elapsed() < ONE_DELETION);
         let (since, spread, last) = recent.unwrap_or((profile.at, 0, Instant::now()));
         let pause = profile.paused.unwrap_or(Pause { spread, since });
-        if holds(&pause, detected) {
+        let tally @ Tally { lost, gained, .. } = MassDelete::count(&detected.changes, &detected.owed);
+        if is_too_many(&pause, &tally, detected.agreed_files) {
             return Some(pause);
         }
-        let Tally { lost, gained, .. } = MassDelete::count(&detected.changes, &detected.owed);
         let spread = (spread + lost.files).saturating_sub(gained.files);
         member.deletion = (spread > 0).then(|| (since, spread, if lost.files > 0 { Instant::now() } else { last }));
         None
@@ -56,9 +56,7 @@ impl Watching {
 }
 
 /// Whether the losses now found, with those that have spread, are too many.
-pub(super) fn holds(pause: &Pause, detected: &Detected) -> bool {
-    let Tally { lost, gained, .. } = MassDelete::count(&detected.changes, &detected.owed);
+pub(super) fn is_too_many(pause: &Pause, Tally { lost, gained, .. }: &Tally, agreed_files: u64) -> bool {
     let earlier = pause.spread.saturating_sub(gained.files);
-    lost.files > 0
-        && MassDelete::of(earlier.saturating_add(lost.files), detected.agreed_files.saturating_add(earlier)).is_some()
+    lost.files > 0 && MassDelete::of(earlier.saturating_add(lost.files), agreed_files.saturating_add(earlier)).is_some()
 }

@@ -89,6 +89,16 @@ pub fn original(name: &[u8]) -> std::borrow::Cow<'_, [u8]> {
     split_copy(name).map_or(name.into(), |(stem, extension)| [stem, extension].concat().into())
 }
 
+/// `path`, then each directory above it, up to the root.
+pub fn upwards(path: &Path) -> impl Iterator<Item = Path> + use<> {
+    std::iter::successors(Some(path.clone()), Path::parent)
+}
+
+/// The directories above `path`, the nearest first.
+pub fn ancestors(path: &Path) -> impl Iterator<Item = Path> + use<> {
+    std::iter::successors(path.parent(), Path::parent)
+}
+
 /// The path that `path` is a conflict copy of, or else itself.
 pub fn original_path(path: &Path) -> Path {
     path.parent().unwrap_or_default().join(original(path.name())).unwrap_or_else(|_| path.clone())

@@ -215,7 +215,7 @@ impl RuleBook {
     fn above(&self, path: &Path) -> Option<&Rules> {
         match self.0.len() {
             1 => self.0.get(&Path::root()),
-            _ => std::iter::successors(path.parent(), Path::parent).find_map(|dir| self.0.get(&dir)),
+            _ => names::ancestors(path).find_map(|dir| self.0.get(&dir)),
         }
         .map(Arc::as_ref)
     }
@@ -227,7 +227,7 @@ impl RuleBook {
 
     /// The rule that excludes this path, or the uppermost directory above it that is excluded.
     pub fn rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
-        let upwards = std::iter::successors(Some(path.clone()), Path::parent).filter(|at| !at.is_root());
+        let upwards = names::upwards(path).filter(|at| !at.is_root());
         upwards.filter_map(|at| self.above(&at)?.rule(&at, is_dir || at != *path)).last()
     }
 }

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     replica::{Data, MAX_MERGED, Request, disk::temporary::Tag},
-    tree::{Entry, Hash, Path, settings::MergeRule},
+    tree::{Entry, Hash, Path, names, settings::MergeRule},
 };
 
 pub fn path(hash: Hash) -> Path {
@@ -46,7 +46,7 @@ pub fn hold(root: &Root, tag: Tag, contents: &[Vec<u8>]) -> io::Result<()> {
     let mut flush = Flush::default();
     for bytes in contents {
         let written = write(root, tag, bytes)?;
-        std::iter::successors(Some(written), Path::parent).take(3).for_each(|path| flush.add(&path));
+        names::upwards(&written).take(3).for_each(|path| flush.add(&path));
     }
     flush.run(root, [].into_iter())
 }

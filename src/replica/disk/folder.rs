@@ -12,7 +12,7 @@ use super::{
     scan::{Config, Findings, Terrain, Walker},
     state::{Home, Journal, Lock, Saved, State, Update, Writes},
     sys::{Flush, Root},
-    temporary::{Tag, in_state, salvage, stage},
+    temporary::{Tag, salvage, stage, state_dir},
     volume::Volume,
 };
 use crate::{
@@ -61,9 +61,9 @@ struct Pending {
 }
 
 fn home(root: &Root, site: &Site) -> Result<Home, Error> {
-    let inode = match root.stat(&in_state("lock").parent().unwrap_or_default()) {
+    let inode = match root.stat(&state_dir()) {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => 0,
-        state_dir => state_dir.map_err(Error::io("open its state"))?.inode,
+        stat => stat.map_err(Error::io("open its state"))?.inode,
     };
     Ok(Home { path: site.path.clone().into(), inode })
 }

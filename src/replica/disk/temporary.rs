@@ -7,6 +7,10 @@ use crate::tree::{
     names::{STATE_DIR, TEMPORARY_PREFIX},
 };
 
+pub fn state_dir() -> Path {
+    Path::parse(STATE_DIR).expect("our own names are valid")
+}
+
 /// A path in the state directory.
 pub fn in_state(name: &str) -> Path {
     Path::parse(format!("{STATE_DIR}/{name}")).expect("our own names are valid")

@@ -131,11 +131,7 @@ impl Work {
             atomic.steps.clone().any(|step| self.is_due(step) && self.jobs[step].action != Action::Note)
         }) {
             let Some(agreed) = &atomic.agreed else { continue };
-            let is_its_copy = |path: &Path| {
-                *path != atomic.dir
-                    && *names::original(path.name()) == *atomic.dir.name()
-                    && path.parent() == atomic.dir.parent()
-            };
+            let is_its_copy = |path: &Path| *path != atomic.dir && names::original_path(path) == atomic.dir;
             if (0..self.steps.len()).any(|step| self.has_failed(step) && is_its_copy(&self.steps[step].path)) {
                 self.give_up(atomic.steps.clone(), None);
                 continue;

@@ -7,7 +7,10 @@ use crate::{
         sys::{self, Flush, Kind, Root, Stat},
         temporary::{Run, Tag, in_state, stage},
     },
-    tree::{Change, Content, Entry, Path, names::copy_path},
+    tree::{
+        Change, Content, Entry, Path,
+        names::{ancestors, copy_path},
+    },
 };
 
 pub struct Keeper<'a> {
@@ -27,7 +30,7 @@ impl<'a> Keeper<'a> {
 
     /// Makes the directories that the version at `original` would be kept in.
     pub fn make_room(&mut self, original: &Path) -> io::Result<()> {
-        let above = std::iter::successors(self.run.kept_path(original).parent(), Path::parent);
+        let above = ancestors(&self.run.kept_path(original));
         let missing: Vec<Path> = above.take_while(|dir| !self.made.contains(dir) && *dir >= in_state("kept")).collect();
         for dir in missing.into_iter().rev() {
             self.root.ensure_private_dir(&dir)?;
@@ -67,7 +70,7 @@ impl<'a> Keeper<'a> {
             self.root.discard(kept)?;
             self.root.rename_new(&copy, kept)?;
             let mut flush = Flush::default();
-            std::iter::successors(kept.parent(), Path::parent).for_each(|dir| flush.add(&dir));
+            ancestors(kept).for_each(|dir| flush.add(&dir));
             flush.run(self.root, [].into_iter())?;
             self.root.unlink(slot)
         });

@@ -14,7 +14,7 @@ use crate::{
         sys::{Flush, Kind, Root},
         temporary::{Run, Slot, salvage, stage},
     },
-    tree::{Change, Delta, Entry, Path},
+    tree::{Change, Delta, Entry, Path, names},
 };
 
 pub struct Recovery<'a> {
@@ -64,9 +64,7 @@ impl Recovery<'_> {
     fn look(&self, slot: &Path, step: &Change, keeper: &mut Keeper<'_>) -> io::Result<()> {
         let stat = self.root.stat(slot)?;
         if let Some((_, Slot::Tree { depth, old_inode, .. })) = Slot::parse(slot.name()) {
-            let dir = std::iter::successors(Some(step.path.clone()), Path::parent)
-                .find(|dir| dir.depth() <= depth)
-                .unwrap_or_default();
+            let dir = names::upwards(&step.path).find(|dir| dir.depth() <= depth).unwrap_or_default();
             return if [0, stat.inode].contains(&old_inode) {
                 self.look_at_tree(slot, &dir, keeper)
             } else {

@@ -13,7 +13,7 @@ pub use marker::is_watched;
 use super::{
     scan::Terrain,
     sys::{Dir, Event, Events, Root},
-    temporary::in_state,
+    temporary::{in_state, state_dir},
 };
 use crate::{
     replica::Trouble,
@@ -121,8 +121,7 @@ impl Notifier {
         drop(guard);
         marker::leave(root);
         // For the local rules and settings.
-        let state_dir = in_state("lock").parent().unwrap_or_default();
-        root.dir(&state_dir).iter().for_each(|dir| self.watch(dir, &state_dir));
+        root.dir(&state_dir()).iter().for_each(|dir| self.watch(dir, &state_dir()));
         None
     }
 

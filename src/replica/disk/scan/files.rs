@@ -19,7 +19,7 @@ use crate::{
     },
     tree::{
         Content, Entry, File, Mode, Path,
-        names::{is_within, original_path},
+        names::{ancestors, is_within, original_path},
     },
 };
 
@@ -139,8 +139,7 @@ impl<'a> Vanished<'a> {
             else {
                 continue;
             };
-            let above = |path: &Path| std::iter::successors(path.parent(), Path::parent);
-            for (new, old) in above(&suspect.path).zip(above(&former.path)) {
+            for (new, old) in ancestors(&suspect.path).zip(ancestors(&former.path)) {
                 let Some(&mode) = self.dirs.get(&old).filter(|_| is_within(&new, &suspect.volume.path)) else { break };
                 modes.entry(new).and_modify(|other| *other = mode.min(*other)).or_insert(mode);
             }

@@ -21,7 +21,7 @@ use crate::{
     replica::{Error, Problem, Trouble},
     tree::{
         Change, Delta, Entry, File, Mode, Path,
-        names::is_within,
+        names::{ancestors, is_within},
         rules::{RuleBook, RuleFile, SETTINGS_FILE},
         settings::Settings,
     },
@@ -141,9 +141,7 @@ impl walk::Walked {
         let stands = |path: &Path| {
             let is_covered =
                 paths[..paths.partition_point(|top| top <= path)].last().is_some_and(|top| is_within(path, top));
-            !is_covered
-                && (removed.is_empty()
-                    || !std::iter::successors(path.parent(), Path::parent).any(|dir| removed.contains(&dir)))
+            !is_covered && (removed.is_empty() || !ancestors(path).any(|dir| removed.contains(&dir)))
         };
         self.unknown.extend(terrain.unknown.iter().filter(|unknown| stands(&unknown.path)).cloned());
         self.mounts.extend(terrain.volumes.iter().filter(|volume| stands(&volume.path)).cloned());

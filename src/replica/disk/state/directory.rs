@@ -12,7 +12,7 @@ use crate::{
         disk::{
             Site,
             sys::{self, Flush, Root},
-            temporary::{in_state, stage},
+            temporary::{in_state, stage, state_dir},
         },
     },
     tree::{Path, names::STATE_DIR},
@@ -33,7 +33,7 @@ pub struct Lock(File);
 impl Lock {
     /// Makes the state directory if it is missing.
     pub fn take(root: &Root) -> Result<Self, Error> {
-        root.ensure_private_dir(&in_state("lock").parent().unwrap_or_default()).map_err(Error::io("lock it"))?;
+        root.ensure_private_dir(&state_dir()).map_err(Error::io("lock it"))?;
         for _ in 0..SHARED_LOCK_ATTEMPTS {
             match Self::attempt(root) {
                 Ok(Some(lock)) => {
@@ -175,7 +175,7 @@ pub fn install_database(root: &Root, site: &Site) -> Result<PathBuf, Error> {
     let install = || {
         root.discard(&in_state("new.db-journal"))?;
         root.rename_new(&in_state(NEW_DATABASE), &in_state(DATABASE))?;
-        flush(root, &[in_state(DATABASE).parent().unwrap_or_default(), Path::root()])
+        flush(root, &[state_dir(), Path::root()])
     };
     install().map(|()| location(site, DATABASE)).map_err(Error::io("create its state"))
 }
