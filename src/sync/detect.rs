@@ -21,8 +21,12 @@ pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Er
         everything: options.watching.as_ref().is_some_and(|watching| watching.scan_everything),
         ..Scan::default()
     };
-    let mut detected = meeting
-        .each(|_, replica| if replica.profile().is_some() { replica.detect(&scan) } else { Ok(Detected::default()) });
+    let scanned = std::mem::take(&mut meeting.scanned);
+    let mut detected = meeting.each(|position, replica| match scanned.get(position) {
+        Some(Some(detected)) => Ok(detected.clone()),
+        _ if replica.profile().is_some() => replica.detect(&scan),
+        _ => Ok(Detected::default()),
+    });
     guard(meeting, options, &detected)?;
     if let Some((position, _)) =
         meeting.present().find(|(_, replica)| options.undo.is_some() && replica.profile().is_none())

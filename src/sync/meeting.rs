@@ -8,7 +8,7 @@ use crate::{
     history::RoundId,
     plan::{Preference, Tally},
     replica::{
-        self, Distance, Known, Location, Machine, Problem, Profile, Replica, ReplicaId,
+        self, Detected, Distance, Known, Location, Machine, Problem, Profile, Replica, ReplicaId, Scan,
         disk::{Access, Site},
         now,
     },
@@ -35,6 +35,8 @@ pub struct Meeting {
     /// Paths whose content none of those present holds.
     pub missing: Vec<Path>,
     pub is_polled: bool,
+    /// By position: what was detected while others were being reached.
+    pub scanned: Vec<Option<Detected>>,
 }
 
 pub struct Member {
@@ -80,7 +82,7 @@ impl Member {
 }
 
 impl Meeting {
-    /// Locks the replicas that have state. Nothing is written.
+    /// Locks the replicas that have state. No round is recorded, and no step is taken.
     pub fn open(
         invitees: &[Invitee],
         options: &Options,
@@ -95,12 +97,26 @@ impl Meeting {
             return Err(Error::Twice(twice.0.label(), twice.1.label()));
         }
         let (access, repair) = (if options.dry_run { Access::Preview } else { Access::Write }, options.join);
-        let reached = at_once(invitees.iter(), |invitee| dialer.open(invitee, access, repair, observer));
+        let has_to_dial = options.watching.is_none()
+            && invitees.iter().any(|invitee| !matches!(invitee.location, Location::Local(_)));
+        let open = |invitee| {
+            let mut reached = dialer.open(invitee, access, repair, observer);
+            let near = reached
+                .replica
+                .as_mut()
+                .ok()
+                .filter(|replica| replica.distance() == Distance::Near && replica.profile().is_some());
+            // Logging in takes as long as a scan. One that fails here is repeated in its turn.
+            let scanned =
+                near.filter(|_| has_to_dial && !repair).and_then(|replica| replica.detect(&Scan::default()).ok());
+            (reached, scanned)
+        };
+        let (reached, scanned): (Vec<Reached>, _) = at_once(invitees.iter(), open).into_iter().unzip();
         check_overlaps(invitees, &reached)?;
         let permissions =
             reached.iter().filter_map(|reached| reached.site.as_ref()?.permissions).fold(0o777, |a, b| a & b);
         let members = invitees.iter().cloned().zip(reached).map(|(invitee, reached)| Member::new(invitee, reached));
-        let mut meeting = Self { permissions, ..Self::of(members.collect()) };
+        let mut meeting = Self { permissions, scanned, ..Self::of(members.collect()) };
         meeting.preferences =
             options.prefer.iter().map(|prefer| meeting.preference(prefer)).collect::<Result<_, _>>()?;
         for (position, member) in meeting.members.iter_mut().enumerate() {

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     replica::{Error, Piece, Request, Source},
-    tree::{Hash, Path},
+    tree::{File, Hash, Path},
 };
 
 /// Where each of `hashes` is, if anywhere. This reads the whole agreed tree, so it is a last resort.
@@ -31,16 +31,17 @@ pub fn find(root: &Root, state: &State, terrain: &Terrain, hashes: &[Hash]) -> R
     if found.len() == wanted.len() {
         return Ok(found);
     }
+    // Comparing the first bytes rules most files out for less than a lookup costs.
+    let mut starts = vec![false; 1 << 16];
+    let start = |hash: &Hash| usize::from(u16::from_le_bytes([hash.0[0], hash.0[1]]));
+    hashes.iter().for_each(|hash| starts[start(hash)] = true);
+    let is_wanted =
+        |file: &File| file.content.regular().is_some_and(|(hash, _)| starts[start(&hash)] && wanted.contains(&hash));
     state.reading(|| {
-        state.agreed().walk(&Path::root(), |path, row| {
+        state.agreed().walk_some(&Path::root(), is_wanted, |path, row| {
             let known = terrain.covering(path).is_none();
-            if let Node::File(file) = &row.node {
-                found.extend(
-                    file.content
-                        .regular()
-                        .filter(|(hash, _)| known && wanted.contains(hash))
-                        .map(|(hash, _)| (hash, path.clone())),
-                );
+            if let (Node::File(file), true) = (&row.node, known) {
+                found.extend(file.content.regular().map(|(hash, _)| (hash, path.clone())));
             }
             Ok(known)
         })

@@ -26,6 +26,8 @@ const SHARE_FROM: u64 = 64 * 1024;
 
 /// The disk is given a large file in runs of this length, so that it works while we do.
 const WRITE_BEHIND: u64 = 16 << 20;
+/// Earlier runs have been written by then, and their memory serves the next ones.
+const RUNS_BEHIND: u64 = 8;
 
 /// A temporary that is not whole yet.
 #[derive(Clone, Debug)]
@@ -192,7 +194,7 @@ fn append(handle: &fs::File, partial: &mut Partial, bytes: &[u8], sparse: bool) 
         sys::write_at(handle, bytes, offset)?;
         let full = partial.written - partial.written % WRITE_BEHIND;
         if full > offset {
-            sys::start_writing(handle.as_fd(), full - WRITE_BEHIND..full);
+            sys::start_writing(handle.as_fd(), full.saturating_sub(RUNS_BEHIND * WRITE_BEHIND)..full);
         }
         return Ok(());
     }

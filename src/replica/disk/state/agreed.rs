@@ -169,10 +169,23 @@ impl Agreed<'_> {
     }
 
     /// Visits all that is below the directory `top`, parents first. `visit` says whether to go into a directory.
-    pub fn walk(self, top: &Path, mut visit: impl FnMut(&Path, &Row<'_>) -> Result<bool, Error>) -> Result<(), Error> {
+    pub fn walk(self, top: &Path, visit: impl FnMut(&Path, &Row<'_>) -> Result<bool, Error>) -> Result<(), Error> {
+        self.walk_some(top, |_| true, visit)
+    }
+
+    /// Likewise, but of the files only those that are `wanted`. The others cost no path.
+    pub fn walk_some(
+        self,
+        top: &Path,
+        wanted: impl Fn(&File) -> bool,
+        mut visit: impl FnMut(&Path, &Row<'_>) -> Result<bool, Error>,
+    ) -> Result<(), Error> {
         let mut stack = vec![top.clone()];
         while let Some(dir) = stack.pop() {
             for row in self.listing(&dir)?.rows()? {
+                if matches!(&row.node, Node::File(file) if !wanted(file)) {
+                    continue;
+                }
                 let path = child(&dir, row.name)?;
                 if visit(&path, &row)? && matches!(row.node, Node::Dir(_)) {
                     stack.push(path);

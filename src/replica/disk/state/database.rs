@@ -136,10 +136,10 @@ impl Database {
     }
 
     pub fn put(&self, table: Table, name: &[u8], value: &impl Serialize) -> Result<(), Error> {
-        self.delete(table, name)?;
         let (key, connection) = (key(table, name), self.connection());
-        let (mut insert, mut parts, mut hasher) =
-            (connection.prepare_cached("INSERT INTO records VALUES (?, ?, ?)")?, 0_i64.., Xxh3::new());
+        // In place, a record of the same length dirties only the pages that differ.
+        let upsert = "INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET body = excluded.body";
+        let (mut insert, mut parts, mut hasher) = (connection.prepare_cached(upsert)?, 0_i64.., Xxh3::new());
         let (mut store, mut stored) =
             (|bytes: &[u8]| insert.execute(params![key, parts.next(), bytes]).map(drop), Ok(()));
         hasher.update(&key);
@@ -149,7 +149,11 @@ impl Database {
         });
         hasher.update(&tail);
         tail.extend(hasher.digest().to_le_bytes());
-        Ok(stored.and_then(|()| store(&tail))?)
+        stored.and_then(|()| store(&tail))?;
+        connection
+            .prepare_cached("DELETE FROM records WHERE key = ? AND part >= ?")?
+            .execute(params![key, parts.start])?;
+        Ok(())
     }
 
     pub fn delete(&self, table: Table, name: &[u8]) -> Result<(), Error> {

@@ -14,6 +14,9 @@ use rustix::{
 
 use crate::tree::Path;
 
+/// Refused with EPERM to all but a file's owner and the superuser.
+pub const NO_ACCESS_TIME: OFlags = OFlags::NOATIME;
+
 /// Opens a whole path in one call. `None` if the path must be walked instead.
 pub fn open_beneath(root: BorrowedFd<'_>, path: &Path, flags: OFlags, mode: Mode) -> Option<io::Result<OwnedFd>> {
     match fs::openat2(root, path.to_bytes(), flags, mode, ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS) {
@@ -43,7 +46,7 @@ pub fn share_blocks(copy: BorrowedFd<'_>, source: BorrowedFd<'_>) -> bool {
     fs::ioctl_ficlone(copy, source).is_ok()
 }
 
-/// Has the kernel begin to write a range out. It is only advice: a flush still has to follow.
+/// Has the kernel begin to write a range out, and drop what it has written. It is only advice: a flush still has to follow.
 pub fn start_writing(file: BorrowedFd<'_>, range: std::ops::Range<u64>) {
     fs::fadvise(file, range.start, std::num::NonZeroU64::new(range.end - range.start), fs::Advice::DontNeed).ok();
 }

@@ -11,6 +11,7 @@ use std::{
     fs::File,
     io,
     os::fd::{AsFd, BorrowedFd, OwnedFd},
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
 };
 
 pub use events::{Event, Events};
@@ -30,6 +31,8 @@ pub struct Root {
     handle: OwnedFd,
     /// Set when the superuser runs us: what we write is then given to this owner.
     pub on_behalf_of: Option<Owner>,
+    /// Set once a file has turned out not to be ours, so that reading it has to mark it as read.
+    marks_reads: AtomicBool,
 }
 
 /// An open directory, for reading many of its entries.
@@ -57,7 +60,11 @@ impl Root {
     pub fn open(location: &std::path::Path) -> io::Result<Self> {
         let handle = fs::open(location, DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
         let owner = Stat::of(&handle)?.owner;
-        Ok(Self { handle, on_behalf_of: rustix::process::geteuid().is_root().then_some(owner) })
+        Ok(Self {
+            handle,
+            on_behalf_of: rustix::process::geteuid().is_root().then_some(owner),
+            marks_reads: false.into(),
+        })
     }
 
     fn open_at(&self, path: &Path, flags: OFlags, permissions: u16) -> io::Result<OwnedFd> {
@@ -78,8 +85,21 @@ impl Root {
         Ok(fs::openat(dir.as_ref().unwrap_or(&self.handle), last, flags, mode)?)
     }
 
+    /// Leaves the access time as it is where it may, which spares the next flush an inode.
+    fn open_to_read(&self, path: &Path, flags: OFlags) -> io::Result<OwnedFd> {
+        if !self.marks_reads.load(Relaxed) {
+            match self.open_at(path, flags | linux::NO_ACCESS_TIME, 0) {
+                Err(error) if Errno::from_io_error(&error) == Some(Errno::PERM) => {
+                    self.marks_reads.store(true, Relaxed)
+                }
+                opened => return opened,
+            }
+        }
+        self.open_at(path, flags, 0)
+    }
+
     pub fn dir(&self, path: &Path) -> io::Result<Dir> {
-        self.open_at(path, DIRECTORY, 0).map(Dir)
+        self.open_to_read(path, DIRECTORY).map(Dir)
     }
 
     fn parent(&self, path: &Path) -> io::Result<OwnedFd> {
@@ -92,7 +112,7 @@ impl Root {
 
     /// Opens a regular file for reading. It does not block, should the path have become a pipe.
     pub fn read(&self, path: &Path) -> io::Result<(File, Stat)> {
-        let file = File::from(self.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY, 0)?);
+        let file = File::from(self.open_to_read(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY)?);
         let stat = Stat::of(&file)?;
         if stat.kind == Kind::Regular { Ok((file, stat)) } else { Err(Errno::NOENT.into()) }
     }
