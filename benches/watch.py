@@ -40,10 +40,22 @@ def delay(source: Path, others: list[Path], text: bytes) -> float:
     return (time.perf_counter() - start) * 1e3
 
 
-def spent(pid: int) -> tuple[int, int]:
-    """Nanoseconds on a processor, and system calls that write."""
-    threads = (int((task / "schedstat").read_text().split()[0]) for task in Path(f"/proc/{pid}/task").iterdir())
-    return sum(threads), int(Path(f"/proc/{pid}/io").read_text().split("syscw:")[1].split()[0])
+def agents(bench: Bench) -> list[int]:
+    """The far ends, which have the scratch directory as their home."""
+
+    def is_ours(process: Path) -> bool:
+        with contextlib.suppress(OSError):
+            return (process / "exe").resolve() == bench.binary and f"HOME={bench.dir}\0".encode() in (process / "environ").read_bytes()
+        return False
+
+    return [int(process.name) for process in Path("/proc").glob("[0-9]*") if is_ours(process)]
+
+
+def spent(pids: list[int]) -> list[int]:
+    """Nanoseconds on a processor, system calls that write, their bytes, and the bytes that are bound for a disk."""
+    threads = (int(task.read_text().split()[0]) for pid in pids for task in Path(f"/proc/{pid}/task").glob("*/schedstat"))
+    counters = [dict(line.split(": ") for line in Path(f"/proc/{pid}/io").read_text().splitlines()) for pid in pids]
+    return [sum(threads), *(sum(int(own[name]) for own in counters) for name in ("syscw", "wchar", "write_bytes"))]
 
 
 def run(bench: Bench) -> None:
@@ -53,7 +65,7 @@ def run(bench: Bench) -> None:
     trees = {"whole": whole, "tenth": whole[: len(whole) // 10]}
     (bench.dir / "list").write_text("\n".join(trees["tenth"]))
     bench.sh("rsync -a --files-from=list whole/A tenth/A")
-    header("files", "other replicas", "median, ms", "99th percentile, ms", "at rest, % of a core", "writes at rest")
+    header("files", "other replicas", "median, ms", "99th percentile, ms", "at rest, % of a core", "write calls", "their bytes", "bytes to disk")
     with sshd(bench):
         for tree, files in trees.items():
             roots, rng = [f"{tree}/{name}" for name in "ABC"], random.Random(1)
@@ -67,9 +79,11 @@ def run(bench: Bench) -> None:
                         delays.append(delay(source, paths, source.read_bytes() + os.urandom(8)))
                         time.sleep(rng.uniform(0.05, 0.1))
                     time.sleep(2)
-                    before = spent(process.pid)
+                    pids = [process.pid, *agents(bench)]
+                    assert len(pids) == (3 if host else 1)
+                    before = spent(pids)
                     time.sleep(REST_SECONDS)
-                    cpu, writes = (after - start for after, start in zip(spent(process.pid), before))
+                    cpu, *writes = (after - start for after, start in zip(spent(pids), before))
                 slow = statistics.quantiles(delays, n=100, method="inclusive")[98]
-                row(len(files), where, round(statistics.median(delays)), round(slow), f"{cpu / REST_SECONDS / 1e7:.3f}", writes)
+                row(len(files), where, round(statistics.median(delays)), round(slow), f"{cpu / REST_SECONDS / 1e7:.3f}", *writes)
             bench.compare(*roots)

@@ -21,7 +21,10 @@ pub fn place<E: From<Inconsistent>>(
     base: Base<'_, E>,
     conflicts: &mut Vec<Conflict>,
 ) -> Result<Delta, E> {
-    let mut extra: Vec<Change> = merged.iter().filter_map(|change| redundant_copy(merged, change)).collect();
+    // Naming a copy takes a hash, and most merges have no copy.
+    let has_copies = merged.iter().any(|change| is_copy(change.path.name()));
+    let mut extra: Vec<Change> =
+        merged.iter().filter(|_| has_copies).filter_map(|change| redundant_copy(merged, change)).collect();
     extra.extend(last_twins(merged, sides));
     // A file and an edited copy of it may both be given the version.
     extra.sort_by(|a, b| a.path.cmp(&b.path));

@@ -4,21 +4,27 @@ use std::io;
 
 use crate::replica::disk::{
     state::{Node, Row, Stamp},
-    sys::{Dir, Listed, Stat},
+    sys::{Listed, Stat},
     volume::Volume,
 };
 
 /// `stat` was taken before this call. `stamp` is the directory's, and is brought up to date.
-pub fn list(dir: &Dir, stat: &Stat, rows: &[Row<'_>], volume: &Volume, stamp: &mut Stamp) -> io::Result<Vec<Listed>> {
+pub fn list<'a>(
+    read: impl Fn() -> io::Result<Vec<Listed<'a>>>,
+    stat: &Stat,
+    rows: &[Row<'a>],
+    volume: &Volume,
+    stamp: &mut Stamp,
+) -> io::Result<Vec<Listed<'a>>> {
     if !volume.dates_names {
-        return dir.list();
+        return read();
     }
     // The names are in the fingerprint, so it fails if the rows lack one, such as an ignored file's.
     let agreed = rows.iter().map(|row| (row.name, matches!(row.node, Node::Dir(_))));
     if stamp.trusted && stamp.fingerprint == fingerprint(stat, agreed.clone()) {
         return Ok(agreed.map(|(name, is_dir)| Listed { name: name.into(), is_dir }).collect());
     }
-    let names = dir.list()?;
+    let names = read()?;
     // A further change in the same tick would leave the ctime as it is.
     if stat.ctime < volume.clock {
         stamp.fingerprint = fingerprint(stat, names.iter().map(|listed| (&listed.name[..], listed.is_dir)));

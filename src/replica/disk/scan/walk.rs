@@ -137,13 +137,13 @@ impl Walker<'_> {
         }
         let clashing = if visit.volume.can.case { HashSet::new() } else { case_clashes(&rows) };
         let (passing, wanted) = (visit.passing, self.names_on_the_way(visit));
-        let mut rows = rows.into_iter().filter(|row| !passing || wanted.binary_search(&row.name).is_ok()).peekable();
+        let mut rows = rows.iter().filter(|row| !passing || wanted.binary_search(&row.name).is_ok()).peekable();
         for Listed { name, is_dir } in &names {
             while let Some(row) = rows.next_if(|row| row.name < &name[..]) {
-                self.absent(visit, &row, clashing.contains(row.name), walked)?;
+                self.absent(visit, row, clashing.contains(row.name), walked)?;
             }
             let row = rows.next_if(|row| row.name == &name[..]);
-            let (path, old) = (|| child(&visit.path, name), || row.as_ref().map(Row::record).unwrap_or_default());
+            let (path, old) = (|| child(&visit.path, name), || row.map(Row::record).unwrap_or_default());
             if names::is_reserved(name) {
                 match self.tag.owns(name) {
                     true => walked.leftovers.push(path()?),
@@ -162,7 +162,7 @@ impl Walker<'_> {
             if names::is_copy(name) {
                 walked.copies.push(path()?);
             }
-            let hidden = visit.hidden || row.as_ref().is_some_and(|row| row.stamp.hidden);
+            let hidden = visit.hidden || row.is_some_and(|row| row.stamp.hidden);
             walked.agreed_files += u64::from(matches!(row, Some(Row { node: Node::File(_), .. })));
             match stat {
                 None | Some(Ok(Stat { kind: Kind::Dir, .. })) => {
@@ -184,7 +184,7 @@ impl Walker<'_> {
                 Some(Ok(Stat { kind: Kind::Special, .. })) => {
                     walked.leave(path()?, old(), Some(Trouble::Special), true)
                 }
-                Some(Ok(stat)) if row.as_ref().is_some_and(|row| is_unchanged(row, &stat)) => {}
+                Some(Ok(stat)) if row.is_some_and(|row| is_unchanged(row, &stat)) => {}
                 Some(Ok(stat)) => {
                     let (path, old) = (path()?, old());
                     if old.entry.is_dir() {
@@ -198,12 +198,17 @@ impl Walker<'_> {
                 Some(Err(error)) => walked.leave(path()?, old(), Some(Trouble::reading(error)), hidden),
             }
         }
-        rows.try_for_each(|row| self.absent(visit, &row, clashing.contains(row.name), walked)).map(Ok)
+        rows.try_for_each(|row| self.absent(visit, row, clashing.contains(row.name), walked)).map(Ok)
     }
 
     /// Opens and lists the directory, and notes what changed about the directory itself.
-    fn enter(&self, visit: &mut Visit, rows: &[Row<'_>], walked: &mut Walked) -> Result<(Dir, Vec<Listed>), Trouble> {
-        let dir = self.root.dir(&visit.path).map_err(Trouble::reading)?;
+    fn enter<'r>(
+        &self,
+        visit: &mut Visit,
+        rows: &[Row<'r>],
+        walked: &mut Walked,
+    ) -> Result<(Dir, Vec<Listed<'r>>), Trouble> {
+        let dir = self.root.glance(&visit.path).map_err(Trouble::reading)?;
         self.notifier.inspect(|notifier| notifier.watch(&dir, &visit.path));
         // By name, which fails if the directory can be listed but not entered.
         let stat = dir.stat(b".").map_err(Trouble::reading)?;
@@ -213,9 +218,9 @@ impl Walker<'_> {
         let names = if visit.passing {
             let is_there = |name: &&[u8]| !dir.stat(name).is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
             let there = self.names_on_the_way(visit).into_iter().filter(is_there);
-            there.map(|name| Listed { name: name.into(), is_dir: false }).collect()
+            there.map(|name| Listed { name: name.to_vec().into(), is_dir: false }).collect()
         } else {
-            listing::list(&dir, &stat, rows, &visit.volume, &mut stamp).map_err(Trouble::reading)?
+            listing::list(|| self.root.list(&dir), &stat, rows, &visit.volume, &mut stamp).map_err(Trouble::reading)?
         };
         if let Some(new) = new.map(|new| Record { stamp, ..new }).filter(|new| *new != visit.old) {
             walked.found.push(Found { path: visit.path.clone(), before: visit.old.entry.clone(), new });

@@ -1,6 +1,7 @@
 //! The calls that only Linux has. Each tells its caller when a kernel or a filesystem refuses it.
 
 use std::{
+    borrow::Cow,
     io,
     mem::MaybeUninit,
     num::NonZeroU32,
@@ -16,6 +17,9 @@ use crate::tree::Path;
 
 /// Refused with EPERM to all but a file's owner and the superuser.
 pub const NO_ACCESS_TIME: OFlags = OFlags::NOATIME;
+
+/// The handle can be looked at, and names resolved from it, but the filesystem opens nothing.
+pub const ONLY_A_PLACE: OFlags = OFlags::PATH;
 
 /// Opens a whole path in one call. `None` if the path must be walked instead.
 pub fn open_beneath(root: BorrowedFd<'_>, path: &Path, flags: OFlags, mode: Mode) -> Option<io::Result<OwnedFd>> {
@@ -58,20 +62,20 @@ pub fn sync_filesystem(handle: BorrowedFd<'_>) -> io::Result<()> {
     Ok(())
 }
 
-pub struct Listed {
-    pub name: Box<[u8]>,
+pub struct Listed<'a> {
+    pub name: Cow<'a, [u8]>,
     /// `false` may also mean that the filesystem does not say.
     pub is_dir: bool,
 }
 
-pub fn list(dir: BorrowedFd<'_>) -> io::Result<Vec<Listed>> {
+pub fn list(dir: BorrowedFd<'_>) -> io::Result<Vec<Listed<'static>>> {
     let mut buffer = [MaybeUninit::uninit(); 32 * 1024];
     let (mut reader, mut entries) = (RawDir::new(dir, &mut buffer), Vec::new());
     while let Some(entry) = reader.next() {
         let entry = entry?;
         let name = entry.file_name().to_bytes();
         if name != b"." && name != b".." {
-            entries.push(Listed { name: name.into(), is_dir: entry.file_type() == FileType::Directory });
+            entries.push(Listed { name: name.to_vec().into(), is_dir: entry.file_type() == FileType::Directory });
         }
     }
     Ok(entries)

@@ -86,24 +86,34 @@ impl Root {
     }
 
     /// Leaves the access time as it is where it may, which spares the next flush an inode.
-    fn open_to_read(&self, path: &Path, flags: OFlags) -> io::Result<OwnedFd> {
+    fn quietly(&self, open: impl Fn(OFlags) -> io::Result<OwnedFd>) -> io::Result<OwnedFd> {
         if !self.marks_reads.load(Relaxed) {
-            match self.open_at(path, flags | linux::NO_ACCESS_TIME, 0) {
+            match open(linux::NO_ACCESS_TIME) {
                 Err(error) if Errno::from_io_error(&error) == Some(Errno::PERM) => {
                     self.marks_reads.store(true, Relaxed)
                 }
                 opened => return opened,
             }
         }
-        self.open_at(path, flags, 0)
+        open(OFlags::empty())
     }
 
     pub fn dir(&self, path: &Path) -> io::Result<Dir> {
-        self.open_to_read(path, DIRECTORY).map(Dir)
+        self.quietly(|flags| self.open_at(path, DIRECTORY | flags, 0)).map(Dir)
+    }
+
+    /// Cheaper than [`Root::dir`], but good only for looking. [`Root::list`] reads it.
+    pub fn glance(&self, path: &Path) -> io::Result<Dir> {
+        self.open_at(path, DIRECTORY | linux::ONLY_A_PLACE, 0).map(Dir)
+    }
+
+    pub fn list(&self, glanced: &Dir) -> io::Result<Vec<Listed<'static>>> {
+        Dir(self.quietly(|flags| Ok(fs::openat(&glanced.0, ".", DIRECTORY | OFlags::CLOEXEC | flags, Mode::empty())?))?)
+            .list()
     }
 
     fn parent(&self, path: &Path) -> io::Result<OwnedFd> {
-        self.open_at(&path.parent().unwrap_or_default(), DIRECTORY, 0)
+        Ok(self.glance(&path.parent().unwrap_or_default())?.0)
     }
 
     pub fn stat(&self, path: &Path) -> io::Result<Stat> {
@@ -112,7 +122,9 @@ impl Root {
 
     /// Opens a regular file for reading. It does not block, should the path have become a pipe.
     pub fn read(&self, path: &Path) -> io::Result<(File, Stat)> {
-        let file = File::from(self.open_to_read(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY)?);
+        let file = File::from(
+            self.quietly(|flags| self.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY | flags, 0))?,
+        );
         let stat = Stat::of(&file)?;
         if stat.kind == Kind::Regular { Ok((file, stat)) } else { Err(Errno::NOENT.into()) }
     }
@@ -238,7 +250,7 @@ impl Root {
 
 impl Dir {
     /// The entries, sorted by name.
-    pub fn list(&self) -> io::Result<Vec<Listed>> {
+    pub fn list(&self) -> io::Result<Vec<Listed<'static>>> {
         let mut entries = linux::list(self.0.as_fd())?;
         entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         Ok(entries)
