@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::{Output, warn};
 use crate::{
-    replica,
+    replica::{self, Refusal},
     sync::{Absence, Error},
 };
 
@@ -145,7 +145,46 @@ fn about_replica(error: &replica::Error) -> (Exit, &'static str, &'static str) {
         replica::Error::Unreachable(_) => {
             (Exit::OutOfStep, "unreachable", "check that ssh can log in there, then run the same command again")
         }
+        replica::Error::Store(refusal, _) => about_store(*refusal),
         replica::Error::NoAgent(_) => (Exit::Refused, "no-agent", INSTALL),
         replica::Error::Io(_) => (Exit::Refused, "io", "fix the cause, then run the same command again"),
+    }
+}
+
+fn about_store(refusal: Refusal) -> (Exit, &'static str, &'static str) {
+    match refusal {
+        Refusal::Credentials => (
+            Exit::Usage,
+            "credentials",
+            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or put them in ~/.aws/credentials; for a service other than Amazon's, set AWS_ENDPOINT_URL too",
+        ),
+        Refusal::Denied => {
+            (Exit::Refused, "denied", "check the keys, and that they may list, get, put and delete under that prefix")
+        }
+        Refusal::NoBucket => {
+            (Exit::Usage, "no-bucket", "check its spelling and AWS_ENDPOINT_URL, or create the bucket first")
+        }
+        Refusal::Region => (Exit::Usage, "wrong-region", "set AWS_REGION to the bucket's region"),
+        Refusal::Passphrase => (
+            Exit::Refused,
+            "passphrase",
+            "give the store's passphrase in REFLUENT_PASSPHRASE, or with --passphrase-file",
+        ),
+        Refusal::Unencrypted => (
+            Exit::Refused,
+            "unencrypted",
+            "somebody may have replaced it. If it is meant to be plain, `refluent forget` any store that was there before, and sync once with no passphrase",
+        ),
+        Refusal::NotAStore => {
+            (Exit::Usage, "not-a-store", "check the location; for a new store, name one that is empty")
+        }
+        Refusal::NoTree => (
+            Exit::Usage,
+            "usage",
+            "run this in a folder that syncs with the store; content is fetched from there as needed",
+        ),
+        Refusal::Unavailable => {
+            (Exit::OutOfStep, "unreachable", "check the network and AWS_ENDPOINT_URL, then run the same command again")
+        }
     }
 }

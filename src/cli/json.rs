@@ -55,6 +55,8 @@ pub fn problems(problems: &[Problem]) -> Value {
             Trouble::EventsLost => "events-lost",
             Trouble::Rotten => "rotten",
             Trouble::KeptDiffers(_) => "kept-differs",
+            Trouble::BadObject(_) => "bad-object",
+            Trouble::Foreign(_) => "foreign",
         };
         json!({ "path": path(at), "kind": kind, "message": trouble.to_string(), "harmless": trouble.is_harmless() })
     };

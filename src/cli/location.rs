@@ -7,15 +7,17 @@ use std::{
     time::Duration,
 };
 
-use super::failure::Failure;
+use super::{failure::Failure, passphrase::Secrets};
 use crate::{
-    replica::{Host, Location, remote::Transport},
-    sync::{self, Dialer, Invitee},
+    replica::{Host, Location, StoreAddress, bucket::Terms, remote::Transport},
+    sync::{self, Dialer, Invitee, Ways},
     tree::names::printable,
 };
 
-const FORMS: &str =
-    "a location is DIR, [USER@]HOST:DIR or ssh://[USER@]HOST[:PORT]/DIR; write ./a:b for a local name with a colon";
+const FORMS: &str = "a location is DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR, s3://BUCKET/PREFIX or store:DIR; write ./a:b for a local name with a colon";
+
+/// A key in S3 has at most 1,024 bytes.
+const MAX_PREFIX: usize = 900;
 
 #[derive(clap::Args)]
 // The forms of a location are not links.
@@ -31,15 +33,17 @@ pub struct Reach {
     /// Limit each link, each way, to RATE KiB a second; the suffixes K, M and G are allowed
     #[arg(long, value_name = "RATE", value_parser = rate)]
     bwlimit: Option<u64>,
-    /// Give up on a machine that has been silent for this long
+    /// Give up on a machine or a store that has been silent for this long
     #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=86_400))]
     timeout: u64,
+    #[command(flatten)]
+    secrets: Secrets,
 }
 
 /// One replica, or a path in one.
 #[derive(clap::Args)]
 pub struct Target {
-    /// A replica, or a path in one; it may be on another machine
+    /// A replica, or a path in one; it may be on another machine, or a store
     #[arg(default_value = ".")]
     path: OsString,
     #[command(flatten)]
@@ -65,10 +69,10 @@ fn rate(text: &str) -> Result<u64, String> {
 
 impl Reach {
     pub fn dialer(self) -> Result<Dialer, Failure> {
-        self.transport().map(Dialer::new)
+        self.ways().map(Dialer::new)
     }
 
-    pub fn transport(self) -> Result<Transport, Failure> {
+    pub fn ways(self) -> Result<Ways, Failure> {
         let words = self.ssh.map(|command| {
             let words = shlex::bytes::split(command.as_bytes()).filter(|words| !words.is_empty());
             words.ok_or_else(|| {
@@ -82,13 +86,15 @@ impl Reach {
             ));
         }
         let default = Transport::default();
-        Ok(Transport {
+        let transport = Transport {
             ssh: words.transpose()?.map_or(default.ssh, |words| words.into_iter().map(OsString::from_vec).collect()),
             remote_binary: self.remote_binary,
             timeout: Duration::from_secs(self.timeout),
             rate: self.bwlimit.unwrap_or(0),
             prompts: std::io::stdin().is_terminal(),
-        })
+        };
+        let stores = Terms { passphrase: self.secrets.passphrase()?, timeout: transport.timeout, rate: transport.rate };
+        Ok(Ways { transport, stores: stores.into() })
     }
 }
 
@@ -104,6 +110,16 @@ pub fn parse(text: OsString) -> Result<Invitee, Failure> {
 }
 
 fn location(text: &[u8]) -> Result<Location, &'static str> {
+    if let Some(rest) = text.strip_prefix(b"s3://") {
+        return in_s3(rest).map(Location::Store);
+    }
+    if let Some(dir) = text.strip_prefix(b"store:") {
+        // A shell does not expand a tilde after the colon.
+        let in_home =
+            dir.strip_prefix(b"~/").zip(std::env::home_dir()).map(|(rest, home)| home.join(OsStr::from_bytes(rest)));
+        let dir = in_home.map_or_else(|| OsStr::from_bytes(dir).into(), OsString::from);
+        return if dir.is_empty() { Err("it has no directory") } else { Ok(Location::Store(StoreAddress::Dir(dir))) };
+    }
     let first_slash = text.iter().position(|&byte| byte == b'/').unwrap_or(text.len());
     let (login, port, dir) = if let Some(rest) = text.strip_prefix(b"ssh://") {
         let (authority, dir) = rest.split_at(rest.iter().position(|&byte| byte == b'/').ok_or("it has no directory")?);
@@ -123,6 +139,22 @@ fn location(text: &[u8]) -> Result<Location, &'static str> {
         }
     };
     Ok(Location::Ssh { host: Host { destination: destination(login)?, port }, dir: OsStr::from_bytes(dir).into() })
+}
+
+fn in_s3(text: &[u8]) -> Result<StoreAddress, &'static str> {
+    let text = str::from_utf8(text).map_err(|_| "it is not UTF-8")?;
+    let (bucket, prefix) = text.split_once('/').unwrap_or((text, ""));
+    let names: Vec<&str> = prefix.split('/').filter(|name| !name.is_empty()).collect();
+    let is_bucket = bucket.starts_with(|c: char| c.is_ascii_alphanumeric()) && bucket.len() <= 255;
+    if !is_bucket || !bucket.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte)) {
+        Err("its bucket is empty, or has a character that no bucket has")
+    } else if names.iter().any(|name| [".", ".."].contains(name) || name.contains(char::is_control)) {
+        Err("its prefix has a `.`, a `..` or a control character")
+    } else if prefix.len() > MAX_PREFIX {
+        Err("its prefix is longer than the limit of 900 bytes")
+    } else {
+        Ok(StoreAddress::S3 { bucket: bucket.into(), prefix: names.join("/") })
+    }
 }
 
 /// At the first colon that is not between brackets.

@@ -12,6 +12,7 @@ mod json;
 mod listing;
 mod location;
 mod log;
+mod passphrase;
 mod progress;
 mod resolve;
 mod restore;

@@ -16,6 +16,7 @@ const EXAMPLES: &str = "\
 Examples:
   refluent sync A B C            Make three folders identical; a missing one is created
   refluent sync A nas:A          Sync with a folder in the home directory on nas, over ssh
+  refluent sync A s3://b/notes   Meet other machines through an object store
   refluent sync                  Inside A: sync it with the replicas that it knows
   refluent sync -n A B           See what would happen
   refluent sync --prefer A A B   Where they conflict, take what A has
@@ -39,6 +40,9 @@ pub struct Arguments {
     /// Take in folders that lost their state or have an unrelated history; joining deletes nothing
     #[arg(long)]
     join: bool,
+    /// Give up the versions that no replica in this sync has, as when the machine that had them is lost
+    #[arg(long, conflicts_with = "dry_run")]
+    give_up_missing: bool,
     #[command(flatten)]
     reach: location::Reach,
 }
@@ -48,8 +52,8 @@ pub struct Arguments {
 // The forms of a location are not links.
 #[allow(rustdoc::broken_intra_doc_links)]
 pub struct Meeting {
-    /// Folders: DIR, [USER@]HOST:DIR or ssh://[USER@]HOST[:PORT]/DIR. One alone meets the replicas
-    /// that it knows; with none, that is the one we are in
+    /// Folders (DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR) and stores (s3://BUCKET/PREFIX,
+    /// store:DIR). One alone meets the replicas that it knows; with none, that is the one we are in
     #[arg(value_name = "REPLICA")]
     pub replicas: Vec<OsString>,
     /// Show what would happen, and write nothing
@@ -64,7 +68,7 @@ pub struct Meeting {
 }
 
 pub fn run(
-    Arguments { meeting, interactive, prefer, join, reach }: Arguments,
+    Arguments { meeting, interactive, prefer, join, give_up_missing, reach }: Arguments,
     out: &mut Output,
 ) -> Result<Exit, Failure> {
     let (invitees, dialer) = (location::invite(meeting.replicas)?, reach.dialer()?);
@@ -74,7 +78,8 @@ pub fn run(
         _ => location::parse(word).map(Prefer::Replica),
     };
     let prefer = prefer.into_iter().map(preference).collect::<Result<_, _>>()?;
-    let mut options = Options { allow_mass_delete: meeting.allow_mass_delete, join, prefer, ..Options::default() };
+    let mut options =
+        Options { allow_mass_delete: meeting.allow_mass_delete, join, give_up_missing, prefer, ..Options::default() };
     if interactive {
         let interview = Interview::start(invitees.iter().map(Invitee::label).collect())?;
         (options.dry_run, options.ask) = (true, Some(Interview::asking(&interview)));

@@ -9,7 +9,7 @@ use super::{
     location::Target,
     words,
 };
-use crate::sync;
+use crate::{replica::Problem, sync};
 
 /// Check a replica's state, history and kept versions, and rehash its files
 ///
@@ -29,21 +29,21 @@ pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
     let (target, dialer) = arguments.target.resolve()?;
     let verified = sync::verify(&target, &dialer).map_err(|error| as_finding(error.into()))?;
     let (rounds, files, kept, problems) = (verified.rounds, verified.files, verified.kept, &verified.problems);
+    let faults = problems.iter().filter(|problem| !problem.trouble.is_harmless()).count();
     if out.json {
-        out.line(json!({ "ok": problems.is_empty(), "rounds": rounds, "files": files, "kept": kept, "problems": json::problems(problems) }));
+        out.line(json!({ "ok": faults == 0, "rounds": rounds, "files": files, "kept": kept, "problems": json::problems(problems) }));
     } else {
-        out.lines(problems.iter().map(|problem| format!("{}: {}", problem.path, problem.trouble)));
+        out.lines(problems.iter().map(|Problem { path, trouble }| {
+            if path.is_root() { format!("{}: {trouble}", target.label()) } else { format!("{path}: {trouble}") }
+        }));
         let checked = [
             words::count(rounds, "round", "rounds"),
             words::count(files, "file", "files"),
             words::count(kept, "kept version", "kept versions"),
         ];
-        let verdict = if problems.is_empty() {
-            "all is well".into()
-        } else {
-            words::count(problems.len() as u64, "problem", "problems")
-        };
+        let verdict =
+            if faults == 0 { "all is well".into() } else { words::count(faults as u64, "problem", "problems") };
         out.line(format_args!("Checked {}: {verdict}.", words::list(&checked)));
     }
-    Ok(if problems.is_empty() { Exit::Success } else { Exit::OutOfStep })
+    Ok(if faults == 0 { Exit::Success } else { Exit::OutOfStep })
 }

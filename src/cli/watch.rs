@@ -49,9 +49,9 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { replicas, allow_mass_delete, reach }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let (invitees, transport) = (location::invite(replicas)?, reach.transport()?);
+    let (invitees, ways) = (location::invite(replicas)?, reach.ways()?);
     let busy = end_on_signal()?;
-    let mut watcher = Watcher::start(invitees, transport, allow_mass_delete, &|event| Progress::announce(event));
+    let mut watcher = Watcher::start(invitees, ways, allow_mass_delete, &|event| Progress::announce(event));
     let (mut said, mut has_begun) = (BTreeSet::<String>::new(), false);
     while out.is_open() {
         watcher.wait();
@@ -60,7 +60,8 @@ pub fn run(Arguments { replicas, allow_mass_delete, reach }: Arguments, out: &mu
             Err(failure)
                 if !has_begun
                     && (failure.exit == Exit::Usage
-                        || ["too-new", "no-agent", "unrelated", "damaged"].contains(&failure.kind)) =>
+                        || ["too-new", "no-agent", "unrelated", "damaged", "denied", "passphrase", "unencrypted"]
+                            .contains(&failure.kind)) =>
             {
                 return Err(failure);
             }

@@ -65,9 +65,9 @@ impl Graph {
         reach(ids, |id| self.forebears(id))
     }
 
-    /// What a replica at `id` must store: its ancestry, but for what checkpoints have replaced.
-    pub fn needed_for(&self, id: RoundId) -> HashSet<RoundId> {
-        reach([id], |id| self.parents(id).iter().copied())
+    /// What a replica at these rounds must store: their ancestry, but for what checkpoints have replaced.
+    pub fn needed_for(&self, ids: impl IntoIterator<Item = RoundId>) -> HashSet<RoundId> {
+        reach(ids, |id| self.parents(id).iter().copied())
     }
 
     /// Those of `ids` from which none of the others descends, sorted.

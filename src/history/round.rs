@@ -34,8 +34,17 @@ pub type ShortId = [u8; 8];
 pub struct Note {
     /// The replica whose changes these are; none for a merge.
     pub author: Option<Author>,
+    /// The id of that replica, if they were found on its disk.
+    pub found_on: Option<[u8; 16]>,
     /// Seconds since 1970.
     pub time: i64,
+}
+
+impl Note {
+    /// For a round that is nobody's own.
+    pub fn at(time: i64) -> Self {
+        Self { time, ..Self::default() }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,7 +76,7 @@ impl Round {
     pub fn checkpoint(round: &Self, origins: Vec<RoundId>, tree: Delta, mut folded: Vec<ShortId>) -> Self {
         folded.sort();
         folded.dedup();
-        let note = Note { author: None, time: round.note().time };
+        let note = Note::at(round.note().time);
         Parts { parents: origins, salt: None, delta: tree, note, stands_for: Some((round.id, folded)) }.into()
     }
 

@@ -2,6 +2,7 @@
 
 mod atomic;
 mod attributes;
+mod authorship;
 mod choice;
 mod copies;
 mod fold;
@@ -13,6 +14,7 @@ mod tally;
 mod text;
 
 pub use atomic::is_whole_tree;
+pub use authorship::abandoned;
 pub use fold::merge_heads;
 pub use merge::Conflict;
 pub use outline::{Item, outline};

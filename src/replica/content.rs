@@ -8,7 +8,7 @@ use std::{
     sync::Arc,
 };
 
-use fastcdc::v2020::StreamCDC;
+use fastcdc::v2020::{FastCDC, StreamCDC};
 use serde::{Deserialize, Serialize};
 
 use crate::tree::{Hash, Path, names::serde_path};
@@ -72,37 +72,80 @@ impl Data<'_> {
 /// The chunks of a basis, cut where the content says, so that an insertion changes only its own chunk.
 #[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Signature {
-    /// Chunks are about two to this power long.
-    scale: u8,
+    grain: Grain,
     chunks: Vec<(u32, [u8; 16])>,
 }
 
+/// Chunks are about two to this power long.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Grain(u8);
+
+/// That of stores, which keep every chunk in an index.
+pub const COARSE: Grain = Grain(18);
+
+/// Where in a basis each of its chunks starts.
+pub struct Offsets<'a>(HashMap<&'a (u32, [u8; 16]), u64>);
+
+impl Grain {
+    /// Chunks grow with the square root of a file's size, which balances the signature against the
+    /// chunks that an edit spoils.
+    pub fn for_size(size: u64) -> Self {
+        Self((size.max(1).ilog2() / 2 + 2) as u8)
+    }
+
+    /// The least, the average and the greatest length.
+    fn lengths(self) -> [usize; 3] {
+        let average = 1 << self.0.clamp(12, COARSE.0);
+        [average / 4, average, average * 4]
+    }
+
+    pub fn longest(self) -> usize {
+        self.lengths()[2]
+    }
+
+    /// `bytes` must reach the longest length, or the end of their file.
+    pub fn first_chunk(self, bytes: &[u8]) -> &[u8] {
+        let [least, average, longest] = self.lengths();
+        &bytes[..FastCDC::new(bytes, least, average, longest).next().map_or(bytes.len(), |chunk| chunk.length)]
+    }
+}
+
+impl Offsets<'_> {
+    pub fn of(&self, chunk: Hash, length: u64) -> Option<u64> {
+        self.0.get(&(length as u32, digest(chunk))).copied()
+    }
+}
+
 impl Signature {
-    /// For sending a file of `size`. Chunks grow with its square root, which balances the signature
-    /// against the chunks that an edit spoils.
-    pub fn new(size: u64) -> Self {
-        Self { scale: (size.max(1).ilog2() / 2 + 2) as u8, chunks: Vec::new() }
+    pub fn new(grain: Grain) -> Self {
+        Self { grain, chunks: Vec::new() }
+    }
+
+    pub fn offsets(&self) -> Offsets<'_> {
+        let next = |start: &mut u64, &(length, _): &(u32, _)| {
+            Some(std::mem::replace(start, start.saturating_add(length.into())))
+        };
+        Offsets(self.chunks.iter().zip(self.chunks.iter().scan(0, next)).collect())
     }
 
     /// Adds a file to the end of the basis, and returns its length.
     pub fn append(&mut self, reader: impl Read) -> io::Result<u64> {
         let chunks = self
             .cut(reader)
-            .map(|chunk| chunk.map(|bytes| (bytes.len() as u32, digest(&bytes))))
+            .map(|chunk| chunk.map(|bytes| (bytes.len() as u32, digest(blake3::hash(&bytes).into()))))
             .collect::<io::Result<Vec<_>>>()?;
         self.chunks.extend(&chunks);
         Ok(chunks.iter().map(|&(length, _)| u64::from(length)).sum())
     }
 
     fn cut<R: Read>(&self, reader: R) -> impl Iterator<Item = io::Result<Vec<u8>>> + use<R> {
-        let average = 1 << self.scale.clamp(12, 18);
-        StreamCDC::new(reader, average / 4, average, average * 4).map(|chunk| Ok(chunk?.data))
+        let [least, average, longest] = self.grain.lengths();
+        StreamCDC::new(reader, least, average, longest).map(|chunk| Ok(chunk?.data))
     }
 }
 
-fn digest(chunk: &[u8]) -> [u8; 16] {
-    let hash = blake3::hash(chunk);
-    std::array::from_fn(|byte| hash.as_bytes()[byte])
+fn digest(chunk: Hash) -> [u8; 16] {
+    std::array::from_fn(|byte| chunk.0[byte])
 }
 
 thread_local!(static BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
@@ -138,11 +181,7 @@ impl Source<'_> {
             }
             return BUFFER.set(buffer);
         };
-        let starts = basis
-            .chunks
-            .iter()
-            .scan(0_u64, |start, &(length, _)| Some(std::mem::replace(start, start.saturating_add(length.into()))));
-        let known: HashMap<&(u32, [u8; 16]), u64> = basis.chunks.iter().zip(starts).collect();
+        let known = basis.offsets();
         let mut offset = 0;
         let mut emit = |data: Data<'_>, last: bool| {
             take(&Piece { offset, data, last, sparse, checked: false, file: None });
@@ -152,7 +191,7 @@ impl Source<'_> {
         for chunk in basis.cut(reader.take(request.size)) {
             let Ok(chunk) = chunk else { return };
             hasher.update(&chunk);
-            let found = known.get(&(chunk.len() as u32, digest(&chunk))).copied();
+            let found = known.of(blake3::hash(&chunk).into(), chunk.len() as u64);
             // Runs are bounded, so that the receiver works while we do.
             if let Some((from, length)) =
                 run.take_if(|(from, length)| found != from.checked_add(*length) || *length >= 16 << 20)

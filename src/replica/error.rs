@@ -27,12 +27,32 @@ pub enum Error {
     /// The other machine has no program that we can talk to.
     #[error("{0}")]
     NoAgent(String),
+    #[error("{1}")]
+    Store(Refusal, String),
+}
+
+/// Why a store cannot be used.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Refusal {
+    Credentials,
+    Denied,
+    NoBucket,
+    Region,
+    Passphrase,
+    Unencrypted,
+    NotAStore,
+    NoTree,
+    Unavailable,
 }
 
 impl Error {
     /// Whether it may pass by itself, so that the other replicas should go on.
     pub fn is_passing(&self) -> bool {
-        matches!(self, Self::Io(_) | Self::Unreachable(_))
+        matches!(self, Self::Io(_) | Self::Unreachable(_) | Self::Store(Refusal::Unavailable, _))
+    }
+
+    pub fn out_of_turn() -> Self {
+        Self::Io("it was asked for something out of turn".into())
     }
 
     /// For `map_err`: says what was being done.
@@ -63,7 +83,9 @@ pub enum Trouble {
     Unwritable(String),
     #[error("changed during the sync; the next sync picks it up")]
     Changed,
-    #[error("no replica in this sync could supply the content; sync with one that has it")]
+    #[error(
+        "no replica in this sync could supply the content; sync with one that has it, or if none has, pass --give-up-missing"
+    )]
     Unavailable,
     #[error("the content that arrived did not match its hash, and was thrown away; sync again")]
     Garbled,
@@ -101,6 +123,10 @@ pub enum Trouble {
     Rotten,
     #[error("its kept version {0} is missing or has changed")]
     KeptDiffers(String),
+    #[error("the object {0} is damaged or missing; `refluent sync --join` from a folder that has its files mends that")]
+    BadObject(String),
+    #[error("it also holds what is not ours, which is left alone: {0}")]
+    Foreign(String),
 }
 
 impl Trouble {
@@ -108,7 +134,13 @@ impl Trouble {
     pub fn is_harmless(&self) -> bool {
         matches!(
             self,
-            Self::Special | Self::Lingers | Self::Unsynced | Self::Disarmed | Self::TooManyWatches | Self::EventsLost
+            Self::Special
+                | Self::Lingers
+                | Self::Unsynced
+                | Self::Disarmed
+                | Self::TooManyWatches
+                | Self::EventsLost
+                | Self::Foreign(_)
         )
     }
 

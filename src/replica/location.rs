@@ -1,6 +1,9 @@
 //! Where a replica is.
 
-use std::{ffi::OsString, os::unix::ffi::OsStrExt};
+use std::{
+    ffi::{OsStr, OsString},
+    os::unix::ffi::OsStrExt,
+};
 
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +15,17 @@ pub enum Location {
         host: Host,
         dir: OsString,
     },
+    Store(StoreAddress),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum StoreAddress {
+    Dir(OsString),
+    /// The prefix has no slash at either end.
+    S3 {
+        bucket: String,
+        prefix: String,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,14 +36,41 @@ pub struct Host {
 }
 
 impl Location {
+    /// The directory or prefix that it is in, and its name there. A local path is not taken apart here.
+    pub fn split(&self) -> Option<(Self, &[u8])> {
+        fn split(path: &OsStr) -> Option<(OsString, &[u8])> {
+            let path = std::path::Path::new(path);
+            Some((path.parent()?.into(), path.file_name()?.as_bytes()))
+        }
+        match self {
+            Self::Local(_) => None,
+            Self::Ssh { host, dir } => split(dir).map(|(dir, name)| (Self::Ssh { host: host.clone(), dir }, name)),
+            Self::Store(StoreAddress::Dir(dir)) => split(dir)
+                .filter(|(dir, _)| !dir.is_empty())
+                .map(|(dir, name)| (Self::Store(StoreAddress::Dir(dir)), name)),
+            Self::Store(StoreAddress::S3 { bucket, prefix }) => {
+                let (above, name) = split(prefix.as_ref())?;
+                Some((
+                    Self::Store(StoreAddress::S3 { bucket: bucket.clone(), prefix: above.into_string().ok()? }),
+                    name,
+                ))
+            }
+        }
+    }
+
     /// As it would be typed on the command line.
     pub fn to_bytes(&self) -> Vec<u8> {
         match self {
             Self::Local(path) => path.as_bytes().to_vec(),
+            Self::Store(StoreAddress::Dir(dir)) => [b"store:", dir.as_bytes()].concat(),
+            Self::Store(StoreAddress::S3 { bucket, prefix }) => {
+                format!("s3://{bucket}/{prefix}").trim_end_matches('/').into()
+            }
             Self::Ssh { host: Host { destination, port }, dir } => {
                 let (user, host) = destination.split_at(destination.rfind('@').map_or(0, |at| at + 1));
                 let login = if host.contains(':') { format!("{user}[{host}]") } else { destination.clone() };
                 let prefix = match (port, dir.as_bytes().first()) {
+                    (None, _) if login == "store" => "[store]:".into(),
                     (None, _) => format!("{login}:"),
                     (Some(port), Some(b'/')) => format!("ssh://{login}:{port}"),
                     (Some(port), _) => format!("ssh://{login}:{port}/"),

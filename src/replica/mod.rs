@@ -1,5 +1,6 @@
 //! The one interface that a round talks to: a few batched calls, with content as streams.
 
+pub mod bucket;
 mod content;
 pub mod disk;
 mod error;
@@ -8,8 +9,8 @@ mod profile;
 pub mod remote;
 
 pub use content::{Data, LARGE, Piece, Request, Signature, Sink, Source};
-pub use error::{Error, Problem, Trouble};
-pub use location::{Host, Location, Machine};
+pub use error::{Error, Problem, Refusal, Trouble};
+pub use location::{Host, Location, Machine, StoreAddress};
 pub use profile::{Known, LastSync, Pause, Profile, ReplicaId, host_name};
 use serde::{Deserialize, Serialize};
 
@@ -27,6 +28,11 @@ pub const MAX_MERGED: u64 = 8 << 20;
 /// stop after any of them, or in the middle of one.
 pub trait Replica: Send + Sync {
     fn distance(&self) -> Distance;
+
+    /// For one with no state, as it would be made.
+    fn secrecy(&self) -> Secrecy {
+        Secrecy::Plain
+    }
 
     /// `None` until the replica is enrolled.
     fn profile(&self) -> Option<&Profile>;
@@ -88,6 +94,16 @@ pub enum Distance {
     Near,
     /// Behind a link, where bytes and round trips count.
     Far,
+    /// Far too, and others may be changing it at the same time.
+    Store,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Secrecy {
+    Plain,
+    /// A store that whoever gave the passphrase may believe to be encrypted.
+    PlainDespitePassphrase,
+    Encrypted,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -95,6 +111,8 @@ pub struct Manner {
     pub care: Care,
     /// Content may have to cross a link, so look for it at home first.
     pub thrifty: bool,
+    /// Content may come from a store, so cut a basis as stores cut files.
+    pub coarse: bool,
     pub atomic: Vec<Pattern>,
 }
 
@@ -107,6 +125,8 @@ pub struct Scan {
     pub list_copies: bool,
     /// Scan it all, even if events say where to look.
     pub everything: bool,
+    /// For a store: read all its content, and owe what is damaged.
+    pub check_content: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -124,7 +144,7 @@ pub struct Detected {
     pub settings: Settings,
     /// Whether its next commit will collect what is old.
     pub has_chores: bool,
-    /// It is being watched, but gives no events.
+    /// It gives a watcher no events.
     pub is_polled: bool,
     /// The conflict copies on the disk, if asked for.
     pub copies: Vec<WirePath>,
@@ -167,6 +187,8 @@ pub struct Chores {
     pub collect: bool,
     /// In place of the setting.
     pub retention_days: Option<u32>,
+    /// For a store: how long what is condemned stays.
+    pub grace_hours: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -174,6 +196,8 @@ pub struct Collected {
     pub versions: u64,
     pub bytes: u64,
     pub rounds: u64,
+    /// In a store, what waits for its grace period to end.
+    pub condemned_bytes: u64,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

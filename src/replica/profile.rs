@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Commit, Error, Location, Machine, random};
-use crate::history::{Round, RoundId};
+use crate::history::{Lineage, Round, RoundId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ReplicaId(pub [u8; 16]);
@@ -16,11 +16,13 @@ pub struct Profile {
     pub name: String,
     pub host: String,
     pub at: RoundId,
+    /// For a store, the rounds that were published beside `at`, and wait to be merged with it.
+    pub other_heads: Vec<RoundId>,
     /// Where its last commit left it; `None` before the first.
     pub settled: Option<RoundId>,
     pub last_sync: Option<LastSync>,
     /// The rounds that it has as checkpoints.
-    pub checkpoints: Vec<RoundId>,
+    pub checkpoints: Lineage,
     /// The rounds with no parent that `at` descends from.
     pub origins: Vec<RoundId>,
     pub known: Vec<Known>,
@@ -59,8 +61,22 @@ pub struct Known {
     pub hearsay: bool,
     /// Another replica has been at that location since.
     pub displaced: bool,
+    /// It is an encrypted store, and must never turn into one that is not.
+    pub encrypted: bool,
     /// Seconds since 1970.
     pub met: i64,
+}
+
+/// Adds those of `rounds` that a history starts from.
+pub fn note_foundations(rounds: &[Round], origins: &mut Vec<RoundId>, checkpoints: &mut Lineage) {
+    origins.extend(rounds.iter().filter(|round| round.parents().is_empty()).map(Round::id));
+    origins.sort();
+    origins.dedup();
+    checkpoints.extend(
+        rounds.iter().filter(|round| round.folded().is_some()).map(|round| (round.id(), round.parents().to_vec())),
+    );
+    checkpoints.sort();
+    checkpoints.dedup();
 }
 
 pub fn host_name() -> String {
@@ -75,6 +91,7 @@ impl Profile {
             name,
             host: host_name(),
             at: origin,
+            other_heads: Vec::new(),
             settled: None,
             last_sync: None,
             checkpoints,
@@ -84,15 +101,15 @@ impl Profile {
         })
     }
 
+    /// The rounds from which all its others lead up.
+    pub fn tips(&self) -> impl Iterator<Item = RoundId> {
+        [self.at].into_iter().chain(self.other_heads.iter().copied())
+    }
+
     pub fn commit(&mut self, Commit { at, rounds, met, forget, sync }: &Commit) {
         (self.at, self.settled, self.last_sync) = (*at, Some(*at), sync.or(self.last_sync));
         self.paused = None;
-        self.origins.extend(rounds.iter().filter(|round| round.parents().is_empty()).map(Round::id));
-        self.checkpoints.extend(rounds.iter().filter(|round| round.folded().is_some()).map(Round::id));
-        for ids in [&mut self.origins, &mut self.checkpoints] {
-            ids.sort();
-            ids.dedup();
-        }
+        note_foundations(rounds, &mut self.origins, &mut self.checkpoints);
         self.meet(met);
         self.known.retain(|known| !forget.contains(&known.id));
     }

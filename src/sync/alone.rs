@@ -1,6 +1,6 @@
 //! One replica by itself: what the commands that look at it, or edit it, have in common.
 
-use std::{collections::HashSet, os::unix::ffi::OsStrExt};
+use std::collections::HashSet;
 
 use super::{
     Dialer, Error, Invitee,
@@ -54,24 +54,17 @@ impl<'a> Alone<'a> {
                     at,
                 });
             }
-            match (&member.replica, &root.location) {
+            match (&member.replica, root.location.split()) {
                 (Err(super::Absence::Failed(error)), _)
                     if !matches!(error, replica::Error::NoParent | replica::Error::NotADirectory) =>
                 {
                     return Err(member.error(error.clone()));
                 }
-                (_, Location::Ssh { host, dir })
-                    if let (Some(above), Some(name)) =
-                        (std::path::Path::new(dir).parent(), std::path::Path::new(dir).file_name()) =>
-                {
-                    inside = Path::root()
-                        .join(name.as_bytes())
-                        .ok()
-                        .and_then(|top| inside.rebase(&Path::root(), &top))
-                        .unwrap_or_default();
-                    let above = Invitee::new(Location::Ssh { host: host.clone(), dir: above.into() });
-                    dialer.redirect(&root.location, &above.location);
-                    root = above;
+                (_, Some((above, name))) => {
+                    let top = Path::root().join(name).ok();
+                    inside = top.and_then(|top| inside.rebase(&Path::root(), &top)).unwrap_or_default();
+                    dialer.redirect(&root.location, &above);
+                    root = Invitee::new(above);
                 }
                 _ => return Err(Error::NotAReplica(target.label())),
             }
@@ -98,7 +91,7 @@ impl<'a> Alone<'a> {
 
     pub fn newest_first(&self) -> Vec<RoundId> {
         let at = self.meeting.members[0].profile().map_or(self.at, |profile| profile.at);
-        let mut ids: Vec<RoundId> = self.history.graph.needed_for(at).into_iter().collect();
+        let mut ids: Vec<RoundId> = self.history.graph.needed_for([at]).into_iter().collect();
         ids.sort_by_key(|&id| std::cmp::Reverse((self.history.graph.height(id), id)));
         ids
     }
@@ -129,8 +122,8 @@ impl<'a> Alone<'a> {
         self.gather(steps)?;
         let mut all = vec![Delta::default(); self.meeting.members.len()];
         all[0] = steps.clone();
-        let wanted = self
-            .call(|replica| replica.prepare(steps, Manner { care: Care::Normal, thrifty: true, atomic: Vec::new() }))?;
+        let manner = Manner { care: Care::Normal, thrifty: true, coarse: self.meeting.has_store(), atomic: Vec::new() };
+        let wanted = self.call(|replica| replica.prepare(steps, manner))?;
         transfer::run(&mut self.meeting, &all, vec![wanted], false, &|_| {});
         let mut applied = self.call(|replica| {
             let at = replica.profile().map(|profile| profile.at).ok_or(replica::Error::Busy)?;
@@ -184,8 +177,13 @@ pub fn verify(target: &Invitee, dialer: &Dialer) -> Result<Verified, Error> {
     Alone::open(target, Access::Read, dialer)?.call(|replica| replica.verify())
 }
 
-pub fn collect(target: &Invitee, retention_days: Option<u32>, dialer: &Dialer) -> Result<Collected, Error> {
-    let chores = Chores { collect: true, retention_days, ..Chores::default() };
+pub fn collect(
+    target: &Invitee,
+    retention_days: Option<u32>,
+    grace_hours: u32,
+    dialer: &Dialer,
+) -> Result<Collected, Error> {
+    let chores = Chores { collect: true, retention_days, grace_hours, ..Chores::default() };
     Alone::open(target, Access::Write, dialer)?
         .call(|replica| replica.detect(&Scan::default()).and_then(|_| replica.collect(chores)))
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::{Error, meeting::Meeting};
 use crate::{
-    history::{Archive, History, Round, RoundId, View},
+    history::{Archive, History, Lineage, Round, RoundId, View},
     replica,
     tree::{Delta, Inconsistent, Path},
 };
@@ -45,41 +45,28 @@ impl Archive for Shelves<'_> {
 /// The graph of all that the present replicas descend from. Unless `whole`, it may start at the
 /// round that they are all at, as nothing before that matters to a merge.
 pub fn load(meeting: &Meeting, whole: bool) -> Result<(History, Suppliers), Error> {
-    let (mut history, mut suppliers, positions) = (History::default(), Suppliers::new(), meeting.positions());
+    let (mut history, mut suppliers, positions) = (History::default(), Suppliers::new(), meeting.tips());
     if let Some(&(_, shared)) =
         positions.first().filter(|(_, first)| !whole && positions.iter().all(|(_, at)| at == first))
     {
         history.graph.extend(vec![(shared, Vec::new())])?;
         return Ok((history, suppliers));
     }
-    // Those with checkpoints first. Where a round is both, its checkpoint needs nothing before it.
-    let mut members: Vec<_> =
-        meeting.present().filter_map(|(member, replica)| Some((member, replica, replica.profile()?))).collect();
-    members.sort_by_key(|(_, _, profile)| profile.checkpoints.is_empty());
-    let mut lineages = Vec::new();
-    for &(member, replica, profile) in &members {
-        let failed = |error| meeting.members[member].error(error);
-        if !profile.checkpoints.iter().all(|id| suppliers.contains_key(id))
-            || lineages.iter().all(|(_, at, _)| *at != profile.at) && !profile.checkpoints.is_empty()
-        {
-            let lineage = replica.lineage(&[]).map_err(failed)?;
-            let own = |(id, parents): &(RoundId, Vec<RoundId>)| parents.is_empty() || profile.checkpoints.contains(id);
-            let seeds: Vec<_> =
-                lineage.iter().filter(|round| own(round) && !suppliers.contains_key(&round.0)).cloned().collect();
-            suppliers.extend(seeds.iter().map(|(id, _)| (*id, member)));
-            history.graph.extend(seeds).map_err(|error| failed(error.into()))?;
-            lineages.push((member, profile.at, lineage));
-        }
+    let members = || meeting.present().filter_map(|(member, replica)| Some((member, replica, replica.profile()?)));
+    // Checkpoints first. Where a round is both, its checkpoint needs nothing before it.
+    for (member, _, profile) in members().filter(|(.., profile)| !profile.checkpoints.is_empty()) {
+        let origins = profile.origins.iter().map(|&origin| (origin, Vec::new()));
+        let seeds: Lineage = origins.chain(profile.checkpoints.iter().cloned()).collect();
+        seeds.iter().for_each(|(id, _)| _ = suppliers.entry(*id).or_insert(member));
+        history.graph.extend(seeds).map_err(|error| meeting.members[member].error(error.into()))?;
     }
-    for (member, replica, profile) in members {
-        let mut fetched = lineages.extract_if(.., |(holder, ..)| *holder == member).next().map(|(.., lineage)| lineage);
+    for (member, replica, profile) in members() {
+        let failed = |error| meeting.members[member].error(error);
+        let missing = |history: &History| profile.tips().find(|&tip| !history.graph.contains(tip));
         // Its ancestry of what we have may be longer than ours, if ours was folded.
         for have in [history.graph.landmarks(), Vec::new()] {
-            if !history.graph.contains(profile.at) {
-                let lineage = fetched
-                    .take()
-                    .map_or_else(|| replica.lineage(&have), Ok)
-                    .map_err(|error| meeting.members[member].error(error))?;
+            if missing(&history).is_some() {
+                let lineage = replica.lineage(&have).map_err(failed)?;
                 let ids: Vec<RoundId> = lineage.iter().map(|(id, _)| *id).collect();
                 history.graph.extend(lineage).ok();
                 ids.into_iter()
@@ -87,9 +74,8 @@ pub fn load(meeting: &Meeting, whole: bool) -> Result<(History, Suppliers), Erro
                     .for_each(|id| _ = suppliers.entry(id).or_insert(member));
             }
         }
-        if !history.graph.contains(profile.at) {
-            return Err(meeting.members[member]
-                .error(replica::Error::Damaged(format!("round {} or its past is missing", profile.at))));
+        if let Some(tip) = missing(&history) {
+            return Err(failed(replica::Error::Damaged(format!("round {tip} or its past is missing"))));
         }
     }
     absorb(meeting, &mut history, &suppliers)?;
@@ -102,7 +88,8 @@ fn absorb(meeting: &Meeting, history: &mut History, suppliers: &Suppliers) -> Re
     let mut checkpoints: Vec<RoundId> = meeting
         .present()
         .filter_map(|(_, replica)| replica.profile())
-        .flat_map(|profile| profile.checkpoints.clone())
+        .flat_map(|profile| &profile.checkpoints)
+        .map(|(id, _)| *id)
         .collect();
     checkpoints.sort();
     checkpoints.dedup();
@@ -110,7 +97,7 @@ fn absorb(meeting: &Meeting, history: &mut History, suppliers: &Suppliers) -> Re
         return Ok(());
     }
     let mut rounds: Vec<RoundId> =
-        history.graph.ancestry(meeting.positions().into_iter().map(|(_, at)| at)).into_iter().collect();
+        history.graph.ancestry(meeting.tips().into_iter().map(|(_, at)| at)).into_iter().collect();
     rounds.sort_by_key(|&id| (history.graph.height(id), id));
     for checkpoint in checkpoints {
         let mut later = std::collections::HashSet::from([checkpoint]);

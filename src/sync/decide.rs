@@ -40,9 +40,10 @@ pub fn run(
     terms: &Terms<'_>,
 ) -> Result<Outcome, Error> {
     let (shelves, positions, note) =
-        (Shelves { meeting, suppliers: &suppliers, owed }, meeting.positions(), Note { author: None, time: now() });
+        (Shelves { meeting, suppliers: &suppliers, owed }, meeting.positions(), Note::at(now()));
     let reversal = terms.undo.map(|undo| undo::reversal(meeting, &mut history, &shelves, undo)).transpose()?;
-    let heads = history.graph.heads(positions.iter().map(|&(_, at)| at).chain(reversal));
+    let tips = meeting.tips();
+    let heads = history.graph.heads(tips.iter().map(|&(_, at)| at).chain(reversal));
 
     let contents = Contents::new(meeting, &terms.settings.merge);
     let read = |claim: &Claim| contents.read(&claim.path, claim.entry.content()?);
@@ -54,7 +55,7 @@ pub fn run(
         preferences: &meeting.preferences,
         ask: ask.as_ref().map(|ask| ask as _),
     };
-    let (mut result, settled) = plan::merge_heads(&mut history, &shelves, &heads, &positions, &policy, note.clone())?;
+    let (mut result, settled) = plan::merge_heads(&mut history, &shelves, &heads, &tips, &policy, note.clone())?;
     conflicts.extend(settled);
     let made = contents.into_made();
 
@@ -81,9 +82,11 @@ pub fn run(
         }
     }
 
-    let (mut lacking, needed) = (vec![Vec::new(); owed.len()], history.graph.needed_for(result));
-    for &(position, at) in positions.iter().filter(|(_, at)| *at != result) {
-        let ids: Vec<RoundId> = needed.difference(&history.graph.needed_for(at)).copied().collect();
+    let (mut lacking, needed) = (vec![Vec::new(); owed.len()], history.graph.needed_for([result]));
+    for &(position, _) in positions.iter().filter(|(_, at)| *at != result) {
+        let held = history.graph.needed_for(tips.iter().filter(|(member, _)| *member == position).map(|&(_, tip)| tip));
+        let mut ids: Vec<RoundId> = needed.difference(&held).copied().collect();
+        ids.sort();
         lacking[position] = history.rounds(&shelves, &ids)?;
     }
     let authors = positions.iter().filter(|(_, at)| heads.contains(at)).map(|&(position, _)| position);

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     history::{Note, Round},
     plan::MassDelete,
-    replica::{self, Chores, Detected, Scan, Trouble, now, random},
+    replica::{self, Chores, Detected, Distance, Scan, Trouble, now, random},
     tree::{Change, Entry, rules::RuleFile},
 };
 
@@ -18,6 +18,8 @@ use crate::{
 pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Error> {
     let scan = Scan {
         forget_mounts: options.join,
+        // With nobody new, `--join` asks for a repair.
+        check_content: options.join && !meeting.joins && !meeting.has_committed(),
         everything: options.watching.as_ref().is_some_and(|watching| watching.scan_everything),
         ..Scan::default()
     };
@@ -35,13 +37,15 @@ pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Er
     }
     let newcomer = meeting.present().find(|(_, replica)| replica.profile().is_none()).map(|(position, _)| position);
     if let Some(newcomer) = newcomer {
-        let (origin, permissions) = (origin(meeting, newcomer)?, meeting.permissions);
+        let (mut origin, permissions) = (origin(meeting, newcomer)?, meeting.permissions);
         // All locks first. Two syncs that each enrolled some of them would start two histories.
         meeting.each(|_, replica| if replica.profile().is_none() { replica.claim(permissions) } else { Ok(()) });
         meeting.refuse_bad_input()?;
-        let first = meeting.each(|_, replica| match replica.profile() {
-            Some(_) => Ok(None),
-            None => replica.enroll(&origin).and_then(|()| replica.detect(&scan)).map(Some),
+        let is_new: Vec<bool> = meeting.members.iter().map(|member| member.profile().is_none()).collect();
+        enroll_stores(meeting, &mut origin)?;
+        let first = meeting.each(|position, replica| {
+            replica.profile().is_none().then(|| replica.enroll(&origin)).transpose()?;
+            is_new[position].then(|| replica.detect(&scan)).transpose()
         });
         replace(&mut detected, first);
     }
@@ -66,6 +70,29 @@ pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Er
     Ok(detected)
 }
 
+/// A store has no lock, so another machine may make it first, with an origin of its own. Folders that
+/// have no history yet then take that one.
+fn enroll_stores(meeting: &mut Meeting, ours: &mut Round) -> Result<(), Error> {
+    for position in 0..meeting.members.len() {
+        let has_history = meeting.members.iter().any(|member| member.profile().is_some());
+        let member = &mut meeting.members[position];
+        let Some(store) = member
+            .replica
+            .as_mut()
+            .ok()
+            .filter(|replica| replica.distance() == Distance::Store && replica.profile().is_none())
+        else {
+            continue;
+        };
+        match store.enroll(ours).map(|()| store.profile().is_some_and(|profile| profile.origins.contains(&ours.id()))) {
+            Ok(true) => {}
+            Ok(false) if !has_history => *ours = origin(meeting, position)?,
+            made => member.replica = Err(Absence::Failed(made.err().unwrap_or(replica::Error::Busy))),
+        }
+    }
+    meeting.refuse_bad_input()
+}
+
 fn replace(detected: &mut [Detected], newer: Vec<Option<Detected>>) {
     detected.iter_mut().zip(newer).filter_map(|(old, new)| Some((old, new?))).for_each(|(old, new)| *old = new);
 }
@@ -83,14 +110,7 @@ fn pause(meeting: &mut Meeting, options: &Options, watching: &Watching, detected
 }
 
 fn guard(meeting: &mut Meeting, options: &Options, detected: &[Detected]) -> Result<(), Error> {
-    for (position, member) in meeting.members.iter_mut().enumerate() {
-        let is_watched = options.watching.as_ref().is_some_and(|watching| watching.had_state(position));
-        if let (true, Err(Absence::Failed(error @ (replica::Error::Damaged(_) | replica::Error::Config(_))))) =
-            (is_watched, &member.replica)
-        {
-            member.replica = Err(Absence::Away(error.clone()));
-        }
-    }
+    options.watching.iter().for_each(|watching| watching.set_aside_failures(meeting));
     meeting.refuse_bad_input()?;
     for (member, detected) in
         meeting.members.iter().zip(detected).filter(|_| !options.allow_mass_delete && options.watching.is_none())
@@ -117,10 +137,7 @@ fn origin(meeting: &Meeting, newcomer: usize) -> Result<Round, Error> {
             }
         }
     }
-    Ok(Round::origin(
-        random().map_err(|error| meeting.members[newcomer].error(error))?,
-        Note { author: None, time: now() },
-    ))
+    Ok(Round::origin(random().map_err(|error| meeting.members[newcomer].error(error))?, Note::at(now())))
 }
 
 pub fn rules_differ(meeting: &Meeting, detected: &[Detected]) -> bool {
@@ -139,7 +156,7 @@ fn hold_back(meeting: &mut Meeting, scan: &Scan, detected: &mut [Detected]) {
         let again = meeting.each(|position, replica| {
             let (arriving, has_news) = (lacking[position].clone(), !detected[position].changes.is_empty());
             let needed = arriving != told[position] && (has_news || arriving.iter().any(RuleFile::is_settings));
-            needed.then(|| replica.detect(&Scan { arriving, ..scan.clone() })).transpose()
+            needed.then(|| replica.detect(&Scan { arriving, check_content: false, ..scan.clone() })).transpose()
         });
         if again.iter().all(Option::is_none) {
             break;

@@ -1,20 +1,30 @@
 //! Reaching a location, whatever its kind. Connections outlive a meeting.
 
 use std::{
+    ffi::OsStr,
     path::Path,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
 use super::{Event, Invitee, Observer, meeting::at_once};
 use crate::replica::{
-    Error, Location, Replica,
+    Error, Location, Replica, StoreAddress,
+    bucket::{self, Store},
     disk::{self, Access, Notifier, Site, Stir},
     remote::{Connection, Remote, Transport},
 };
 
+/// How to reach what is not a local folder.
+#[derive(Default)]
+pub struct Ways {
+    pub transport: Transport,
+    pub stores: Arc<bucket::Terms>,
+}
+
 #[derive(Default)]
 pub struct Dialer {
-    transport: Transport,
+    ways: Ways,
+    stores: Mutex<Vec<(StoreAddress, Arc<Store>)>>,
     /// The outcome of the last attempt at each location.
     connections: Mutex<Vec<(Location, Connected)>>,
     /// Held while ssh may be asking a person something.
@@ -38,21 +48,27 @@ pub struct Reached {
 }
 
 impl Dialer {
-    pub fn new(transport: Transport) -> Self {
-        Self {
-            transport,
-            connections: Mutex::default(),
-            terminal: Mutex::default(),
-            stir: None,
-            notifiers: Mutex::default(),
-        }
+    pub fn new(ways: Ways) -> Self {
+        let mut dialer = Self::default();
+        dialer.ways = ways;
+        dialer
     }
 
     /// `stir` is called whenever a replica has been touched.
-    pub fn watching(transport: Transport, stir: Stir) -> Self {
-        let mut dialer = Self::new(transport);
+    pub fn watching(ways: Ways, stir: Stir) -> Self {
+        let mut dialer = Self::new(ways);
         dialer.stir = Some(stir);
         dialer
+    }
+
+    fn store(&self, address: &StoreAddress) -> Arc<Store> {
+        let mut stores = lock(&self.stores);
+        let known = stores.iter().find(|(known, _)| known == address).map(|(_, store)| store.clone());
+        known.unwrap_or_else(|| {
+            let store = Arc::new(Store::new(address.clone(), self.ways.stores.clone()));
+            stores.push((address.clone(), store.clone()));
+            store
+        })
     }
 
     fn notifier(&self, location: &Location) -> Option<Arc<Notifier>> {
@@ -66,22 +82,26 @@ impl Dialer {
     pub fn open(&self, invitee: &Invitee, access: Access, repair: bool, observer: Observer<'_>) -> Reached {
         let opened = match &invitee.location {
             Location::Local(dir) => Site::resolve(Path::new(dir))
-                .map(|site| (site.clone(), disk::open(site, access, repair, self.notifier(&invitee.location)))),
+                .map(|site| (Some(site.clone()), disk::open(site, access, repair, self.notifier(&invitee.location)))),
             Location::Ssh { dir, .. } => self
                 .last_attempt(invitee)
                 .filter(|_| self.stir.is_some() || self.is_connected(invitee))
                 .unwrap_or_else(|| self.connect(invitee, observer))
                 .and_then(|connection| Remote::open(connection, dir, access, repair))
-                .map(|(site, remote)| (site, remote.map(|remote| Box::new(remote) as _))),
-        };
-        let (site, replica) = opened.map_or_else(|error| (None, Err(error)), |(site, replica)| (Some(site), replica));
-        let location = match (&invitee.location, &site) {
-            (Location::Local(_), Some(site)) => Location::Local(site.path.clone().into()),
-            (Location::Local(dir), None) => Location::Local(Site::guess(Path::new(dir)).into()),
-            (Location::Ssh { host, .. }, Some(site)) => {
-                Location::Ssh { host: host.clone(), dir: site.path.clone().into() }
+                .map(|(site, remote)| (Some(site), remote.map(|remote| Box::new(remote) as _))),
+            Location::Store(address) => {
+                let store = self.store(address);
+                store.site().map(|site| (site, bucket::open(store, access, repair)))
             }
-            (unresolved, None) => unresolved.clone(),
+        };
+        let (site, replica) = opened.unwrap_or_else(|error| (None, Err(error)));
+        let resolved =
+            |dir: &OsStr| site.as_ref().map_or_else(|| Site::guess(Path::new(dir)), |site| site.path.clone()).into();
+        let location = match (&invitee.location, &site) {
+            (Location::Local(dir), _) => Location::Local(resolved(dir)),
+            (Location::Store(StoreAddress::Dir(dir)), _) => Location::Store(StoreAddress::Dir(resolved(dir))),
+            (Location::Ssh { host, dir }, Some(_)) => Location::Ssh { host: host.clone(), dir: resolved(dir) },
+            (unresolved, _) => unresolved.clone(),
         };
         Reached { location, site, replica }
     }
@@ -110,8 +130,8 @@ impl Dialer {
         let Location::Ssh { host, .. } = &invitee.location else {
             return Err(Error::Unreachable("it is not on another machine".into()));
         };
-        let turn = self.transport.prompts.then(|| self.terminal.lock());
-        let connected = Connection::open(host, &self.transport, self.stir.clone()).map(Arc::new);
+        let turn = self.ways.transport.prompts.then(|| self.terminal.lock());
+        let connected = Connection::open(host, &self.ways.transport, self.stir.clone()).map(Arc::new);
         drop(turn);
         connected
             .iter()

@@ -8,7 +8,8 @@ use crate::{
     history::RoundId,
     plan::{Preference, Tally},
     replica::{
-        self, Detected, Distance, Known, Location, Machine, Problem, Profile, Replica, ReplicaId, Scan,
+        self, Detected, Distance, Known, Location, Machine, Problem, Profile, Refusal, Replica, ReplicaId, Scan,
+        Secrecy,
         disk::{Access, Site},
         now,
     },
@@ -119,20 +120,8 @@ impl Meeting {
         let mut meeting = Self { permissions, scanned, ..Self::of(members.collect()) };
         meeting.preferences =
             options.prefer.iter().map(|prefer| meeting.preference(prefer)).collect::<Result<_, _>>()?;
-        for (position, member) in meeting.members.iter_mut().enumerate() {
-            let Some(watching) = &options.watching else { break };
-            member.replica = Err(match &member.replica {
-                Ok(replica) if replica.profile().is_none() && watching.had_state(position) => Absence::Stateless,
-                // Whatever has become of it, the others go on.
-                Err(Absence::Failed(error))
-                    if (watching.had_state(position) && !matches!(error, replica::Error::Busy))
-                        || watching.skip_busy =>
-                {
-                    Absence::Away(error.clone())
-                }
-                _ => continue,
-            });
-        }
+        meeting.refuse_exposed_stores(options.join);
+        options.watching.iter().for_each(|watching| watching.set_aside_failures(&mut meeting));
         meeting.refuse_bad_input()?;
         if !options.join {
             meeting.leave_out_strangers()?;
@@ -176,6 +165,41 @@ impl Meeting {
     /// Where each present replica is in history.
     pub fn positions(&self) -> Vec<(usize, RoundId)> {
         self.present().filter_map(|(position, replica)| Some((position, replica.profile()?.at))).collect()
+    }
+
+    /// The same, with every head of a store.
+    pub fn tips(&self) -> Vec<(usize, RoundId)> {
+        let profiles = self.present().filter_map(|(position, replica)| Some((position, replica.profile()?)));
+        profiles.flat_map(|(position, profile)| profile.tips().map(move |tip| (position, tip))).collect()
+    }
+
+    /// A store's owner could put a plain store in place of an encrypted one, and wait for our files.
+    fn refuse_exposed_stores(&mut self, join: bool) {
+        for position in 0..self.members.len() {
+            let member = &self.members[position];
+            let Some(store) = member.replica.as_ref().ok().filter(|replica| replica.distance() == Distance::Store)
+            else {
+                continue;
+            };
+            let (id, known) = (
+                store.profile().map(|profile| profile.id),
+                self.members.iter().filter_map(Member::profile).flat_map(|profile| &profile.known),
+            );
+            let known: Vec<&Known> =
+                known.filter(|known| known.location == member.location || Some(known.id) == id).collect();
+            let cause = match store.secrecy() {
+                Secrecy::Encrypted => continue,
+                // Its disk may only be unplugged, and nothing is made there.
+                _ if id.is_none() && !join && self.was_replica(member) => continue,
+                _ if known.iter().any(|known| known.encrypted) => "it was encrypted when we last met, and now is not",
+                Secrecy::PlainDespitePassphrase if known.iter().all(|known| Some(known.id) != id) => {
+                    "it is not encrypted, although a passphrase was given"
+                }
+                _ => continue,
+            };
+            self.members[position].replica =
+                Err(Absence::Failed(replica::Error::Store(Refusal::Unencrypted, cause.into())));
+        }
     }
 
     /// What the others remember at a member's location.
@@ -256,6 +280,10 @@ impl Meeting {
         self.present().any(|(_, replica)| replica.distance() != Distance::Near)
     }
 
+    pub fn has_store(&self) -> bool {
+        self.present().any(|(_, replica)| replica.distance() == Distance::Store)
+    }
+
     /// Leaves out the replica that an error is about, if the others can go on without it.
     pub fn carry_on_after(&mut self, error: &Error) -> bool {
         let Error::Replica { label, error } = error else { return false };
@@ -296,16 +324,18 @@ impl Meeting {
                 seen_from,
                 hearsay: false,
                 displaced: false,
+                encrypted: member.replica.as_ref().is_ok_and(|replica| replica.secrecy() == Secrecy::Encrypted),
                 met,
             })
         };
         self.members.iter().filter_map(known).collect()
     }
 
-    /// Whether every replica that anyone here knows is here.
+    /// Whether every replica that anyone here knows is here. Behind a store there may always be more.
     pub fn is_complete(&self) -> bool {
         let profiles = || self.members.iter().filter_map(Member::profile);
-        profiles().count() == self.members.len()
+        !self.has_store()
+            && profiles().count() == self.members.len()
             && profiles()
                 .flat_map(|profile| &profile.known)
                 .all(|known| profiles().any(|profile| profile.id == known.id))

@@ -24,7 +24,7 @@ mod watching;
 
 pub use alone::{collect, forget, verify};
 pub use copies::{Version, conflicts, resolve};
-pub use dial::Dialer;
+pub use dial::{Dialer, Ways};
 pub use error::{Absence, Error};
 pub use invite::{Invitee, invite};
 use meeting::Meeting;
@@ -48,6 +48,8 @@ const MAX_ROUNDS: usize = 4;
 pub struct Options {
     pub allow_mass_delete: bool,
     pub join: bool,
+    /// Take it that absent replicas do not have what those present lack.
+    pub give_up_missing: bool,
     /// Report what would happen, and write nothing.
     pub dry_run: bool,
     pub prefer: Vec<Prefer>,

@@ -1,7 +1,7 @@
 //! Which replica a person means.
 
 use super::{Error, Invitee};
-use crate::replica::{Location, ReplicaId, disk::Site};
+use crate::replica::{Location, ReplicaId, StoreAddress, disk::Site};
 
 pub struct Names<'a> {
     pub location: &'a Location,
@@ -14,7 +14,10 @@ pub struct Names<'a> {
 pub fn find<'a>(wanted: &Invitee, candidates: impl Iterator<Item = Names<'a>>) -> Result<usize, Error> {
     let (word, candidates): (String, Vec<Names<'_>>) = (wanted.label(), candidates.collect());
     let is_there = |names: &Names<'_>| match (&wanted.location, names.location) {
-        (Location::Local(typed), Location::Local(known)) => Site::guess(typed.as_ref()) == *known,
+        (Location::Local(typed), Location::Local(known))
+        | (Location::Store(StoreAddress::Dir(typed)), Location::Store(StoreAddress::Dir(known))) => {
+            Site::guess(typed.as_ref()) == *known
+        }
         // The remote home is not known here, so a relative directory matches the end of a path.
         (Location::Ssh { host, dir }, Location::Ssh { host: known_host, dir: known }) => {
             let dir = std::path::Path::new(dir);

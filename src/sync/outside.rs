@@ -12,7 +12,7 @@ use std::{
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use crate::replica::MAX_MERGED;
+use crate::replica::{MAX_MERGED, bucket::PASSPHRASE_VARIABLE};
 
 const PLACEHOLDERS: [&str; 4] = ["{base}", "{ours}", "{theirs}", "{output}"];
 
@@ -36,6 +36,7 @@ pub fn merge(command: &[String], timeout: Duration, name: &[u8], [base, ours, th
         .collect::<Option<_>>()?;
     let (printed, (program, arguments)) = (dir.path().join("printed"), command.split_first()?);
     let mut process = Command::new(program);
+    process.env_remove(PASSPHRASE_VARIABLE);
     process.args(arguments.iter().map(|argument| fill_in(argument, &paths))).current_dir(dir.path()).process_group(0);
     let mut child =
         process.stdin(Stdio::null()).stdout(fs::File::create(&printed).ok()?).stderr(Stdio::null()).spawn().ok()?;

@@ -1,7 +1,9 @@
 //! One round, phase by phase. Within a phase, all replicas work at the same time.
 
 use super::{
-    Absence, Error, Event, Observer, Options, archive, decide, detect,
+    Absence, Error, Event, Observer, Options,
+    archive::{self, Shelves},
+    decide, detect,
     meeting::{Meeting, Member},
     transfer,
 };
@@ -47,7 +49,12 @@ pub fn run(
         decide::run(meeting, (history, suppliers), &owed, conflicts, &terms)?;
     drop(owed);
 
-    let manner = Manner { care: agenda.care, thrifty: meeting.has_links(), atomic: settings.atomic };
+    let manner = Manner {
+        care: agenda.care,
+        thrifty: meeting.has_links(),
+        coarse: meeting.has_store(),
+        atomic: settings.atomic,
+    };
     let wanted = meeting.each(|position, replica| {
         (!made.is_empty()).then(|| replica.hold(&made)).transpose()?;
         replica.prepare(&steps[position], manner.clone())
@@ -86,9 +93,29 @@ pub fn run(
         member.problems.extend(applied.problems);
         retry |= applied.retry;
     }
-    let put_back = if meeting.is_complete() { unobtainable } else { Vec::new() };
+    if options.dry_run {
+        return Ok(None);
+    }
+    let put_back = if meeting.is_complete() || options.give_up_missing {
+        unobtainable
+    } else {
+        abandoned(meeting, &unobtainable)?
+    };
     let care = if retry { Care::RemoveFirst } else { Care::Normal };
-    Ok((!options.dry_run && (retry || new_rules || !put_back.is_empty())).then_some(Agenda { care, put_back }))
+    Ok((retry || new_rules || !put_back.is_empty()).then_some(Agenda { care, put_back }))
+}
+
+/// Machines that meet through a store are never all present, so history has to tell what none of them has.
+fn abandoned(meeting: &Meeting, missing: &[(Path, Content)]) -> Result<Vec<(Path, Content)>, Error> {
+    if missing.is_empty() || !meeting.has_store() {
+        return Ok(Vec::new());
+    }
+    let (mut history, suppliers) = archive::load(meeting, true)?;
+    let ids = Vec::from_iter(history.graph.needed_for(meeting.tips().into_iter().map(|(_, tip)| tip)));
+    let rounds = history.rounds(&Shelves { meeting, suppliers: &suppliers, owed: &[] }, &ids)?;
+    let present: Vec<[u8; 16]> =
+        meeting.members.iter().filter_map(Member::profile).map(|profile| profile.id.0).collect();
+    Ok(plan::abandoned(&rounds, missing, |note| note.found_on.is_some_and(|id| present.contains(&id))))
 }
 
 pub fn first_failure(meeting: &Meeting) -> Option<Error> {
@@ -141,7 +168,11 @@ fn record_one(
     let atomic: Vec<Path> = detected.owed_atomic.iter().map(|dir| dir.0.clone()).collect();
     let recorded =
         plan::record(&detected.owed, &detected.changes, &atomic, &mut |paths, deep| replica.look_up(paths, deep))?;
-    let note = Note { author: Some(Author { name: profile.name.clone(), host: profile.host.clone() }), time: now() };
+    let note = Note {
+        author: Some(Author { name: profile.name.clone(), host: profile.host.clone() }),
+        found_on: Some(profile.id.0),
+        time: now(),
+    };
     let round = (!recorded.delta.is_empty()).then(|| Round::new(vec![profile.at], Some(salt), recorded.delta, note));
     replica.record(Recording { round: round.clone(), owed: recorded.owed.clone() })?;
     Ok((round, recorded.owed, recorded.conflicts))

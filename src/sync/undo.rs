@@ -63,7 +63,8 @@ pub fn reversal(
         _ => return Err(refuse("the history from before its last sync is no longer kept")),
     };
     let delta = sparing(&history.between(shelves, &after.into(), &before.into())?, &undo.except);
-    let note = Note { author: Some(Author { name: profile.name.clone(), host: profile.host.clone() }), time: now() };
+    let note =
+        Note { author: Some(Author { name: profile.name.clone(), host: profile.host.clone() }), ..Note::at(now()) };
     Ok(history.add(Round::new(vec![after], None, delta, note))?)
 }
 

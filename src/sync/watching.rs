@@ -5,10 +5,11 @@ use std::{
     time::{Duration, Instant},
 };
 
+use super::{Absence, meeting::Meeting};
 use crate::{
     history::RoundId,
     plan::{MassDelete, Tally},
-    replica::{Detected, Pause, Profile},
+    replica::{Detected, Error, Pause, Profile},
 };
 
 /// Deletions with shorter gaps than this between them count as one.
@@ -33,9 +34,18 @@ impl Watching {
         Self { scan_everything: false, skip_busy: false, members: RefCell::new(vec![Member::default(); replicas]) }
     }
 
-    /// If so, it is not made afresh, even when no other replica is there to remember it.
-    pub(super) fn had_state(&self, position: usize) -> bool {
-        self.members.borrow()[position].had_state
+    /// Whatever has become of a replica that was being watched, the others go on. It is not made
+    /// afresh, even when no other is there to remember it.
+    pub(super) fn set_aside_failures(&self, meeting: &mut Meeting) {
+        for (member, Member { had_state, .. }) in meeting.members.iter_mut().zip(self.members.borrow().iter()) {
+            member.replica = Err(match &member.replica {
+                Ok(replica) if replica.profile().is_none() && *had_state => Absence::Stateless,
+                Err(Absence::Failed(error)) if (*had_state && !matches!(error, Error::Busy)) || self.skip_busy => {
+                    Absence::Away(error.clone())
+                }
+                _ => continue,
+            });
+        }
     }
 
     /// The mass-delete guard over this round's changes and those of the rounds just before.

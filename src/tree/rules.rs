@@ -75,6 +75,16 @@ pub fn is_own_file(path: &Path) -> bool {
     [IGNORE_FILE, SETTINGS_FILE].iter().any(|own| *original == *own.as_bytes()) && path.depth() == 1
 }
 
+/// The rules in a conflict copy apply too, until a person has dealt with it. The settings in one do not.
+pub fn is_in_force(path: &Path) -> bool {
+    is_own_file(path) && (path.name() == SETTINGS_FILE.as_bytes() || !path.name().ends_with(b".toml"))
+}
+
+/// Of sorted files. Zero if there are none.
+pub fn digest(files: &[RuleFile]) -> u128 {
+    if files.is_empty() { 0 } else { xxhash_rust::xxh3::xxh3_128(&postcard::to_stdvec(files).unwrap_or_default()) }
+}
+
 pub fn is_rule_file(path: &Path) -> bool {
     is_own_file(path) || path.name() == GIT_IGNORE_FILE.as_bytes()
 }

@@ -11,8 +11,8 @@ use std::{
 };
 
 use crate::{
-    replica::{self, remote::Transport},
-    sync::{self, Dialer, Error, Invitee, Observer, Options, Report, Watching},
+    replica::{self, Location, StoreAddress},
+    sync::{self, Dialer, Error, Invitee, Observer, Options, Report, Watching, Ways},
 };
 
 /// A full scan now and then catches what gives no event at all.
@@ -20,6 +20,8 @@ const FULL_SCAN_EVERY: Duration = Duration::from_secs(3600);
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(10);
 const FASTEST_POLL: Duration = Duration::from_secs(1);
+/// Each request to S3 is paid for.
+const FASTEST_PAID_POLL: Duration = Duration::from_secs(5);
 /// A replica that stays locked for longer is left out until it is free.
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -31,21 +33,18 @@ pub struct Watcher {
     /// When to run a round even if nothing has happened.
     due: Instant,
     next_full_scan: Instant,
+    /// One long round, such as a first upload, says nothing of what a poll costs.
+    last_took: Duration,
     /// How many rounds in a row, with nothing new happening, have left something out of step.
     pub failures: u32,
 }
 
 impl Watcher {
     /// Connects to the other machines, and goes on reconnecting to them in the background.
-    pub fn start(
-        invitees: Vec<Invitee>,
-        transport: Transport,
-        allow_mass_delete: bool,
-        observer: Observer<'_>,
-    ) -> Self {
+    pub fn start(invitees: Vec<Invitee>, ways: Ways, allow_mass_delete: bool, observer: Observer<'_>) -> Self {
         let (waker, stirred) = sync_channel(1);
         let stir = waker.clone();
-        let dialer = Arc::new(Dialer::watching(transport, Arc::new(move || _ = stir.try_send(()))));
+        let dialer = Arc::new(Dialer::watching(ways, Arc::new(move || _ = stir.try_send(()))));
         redial::start(&dialer, &invitees, &waker, observer);
         let options =
             Options { allow_mass_delete, watching: Some(Watching::new(invitees.len())), ..Options::default() };
@@ -56,6 +55,7 @@ impl Watcher {
             stirred,
             due: Instant::now(),
             next_full_scan: Instant::now() + FULL_SCAN_EVERY,
+            last_took: Duration::ZERO,
             failures: 0,
         }
     }
@@ -90,13 +90,17 @@ impl Watcher {
         };
         self.failures = if result.as_ref().is_ok_and(Report::is_in_sync) { 0 } else { self.failures.saturating_add(1) };
         let retry = (self.failures > 0).then(|| backoff(self.failures));
+        let is_paid =
+            self.invitees.iter().any(|invitee| matches!(invitee.location, Location::Store(StoreAddress::S3 { .. })));
+        let fastest = if is_paid { FASTEST_PAID_POLL } else { FASTEST_POLL };
         // Polling takes at most a tenth of the time.
         let poll = result
             .as_ref()
             .is_ok_and(|report| report.is_polled)
-            .then(|| FASTEST_POLL.max(start.elapsed() * 10).min(FULL_SCAN_EVERY));
+            .then(|| fastest.max(self.last_took.min(start.elapsed()) * 10).min(FULL_SCAN_EVERY));
         self.due =
             retry.into_iter().chain(poll).map(|delay| Instant::now() + delay).fold(self.next_full_scan, Instant::min);
+        self.last_took = start.elapsed();
         // A sync that waits for the locks gets its turn here.
         std::thread::sleep(Duration::from_millis(3));
         result

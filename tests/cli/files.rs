@@ -292,11 +292,10 @@ fn paths_longer_than_the_system_s_limit_are_synced() {
     w.expect("A B", &[("stays", "0")]);
 }
 
-conformance![
+conformance![with stores:
     a_rewrite_of_equal_length_with_its_mtime_put_back_spreads,
     modes_mtimes_symlinks_and_empty_things_travel,
     a_new_mtime_alone_is_no_change,
-    what_is_moved_is_renamed_and_not_copied,
     what_is_replaced_or_deleted_is_kept_under_its_own_path,
     a_file_of_many_pieces_arrives_whole_under_every_name,
     extreme_mtimes_are_synced_and_stable,
@@ -311,6 +310,7 @@ conformance![
     one_name_in_two_normal_forms_is_two_files,
     paths_longer_than_the_system_s_limit_are_synced,
     files_can_swap_names_and_move_into_their_own_place,
+    ; without: what_is_moved_is_renamed_and_not_copied
 ];
 
 #[test]

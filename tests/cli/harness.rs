@@ -22,12 +22,18 @@ pub enum Reach {
     Local,
     /// All but A are behind a stand-in for ssh.
     Remote,
+    /// They never meet. Each set of them that is synced has a store to itself, and takes turns with that.
+    Store,
 }
 
 thread_local!(pub static REACH: std::cell::Cell<Reach> = const { std::cell::Cell::new(Reach::Local) });
 
 /// Makes a test of each scenario for each kind of replica.
 macro_rules! conformance {
+    (with stores: $($scenario:ident,)* $(; without: $($other:ident),*)?) => {
+        conformance!($($scenario,)* $($($other),*)?);
+        conformance!(store: Store, $($scenario)*);
+    };
     ($($scenario:ident),* $(,)?) => {
         conformance!(local: Local, $($scenario)*);
         conformance!(remote: Remote, $($scenario)*);
@@ -62,7 +68,14 @@ pub struct Run {
 
 impl World {
     pub fn new() -> Self {
-        Self { dir: TempDir::new().unwrap() }
+        // In memory, flushes are free. The system suite has real filesystems.
+        let is_roomy = |dir: &&str| {
+            rustix::fs::statvfs(*dir).is_ok_and(|found| {
+                found.f_bavail * found.f_frsize > 2 << 30
+                    && !found.f_flag.contains(rustix::fs::StatVfsMountFlags::NOEXEC)
+            })
+        };
+        Self { dir: Some("/dev/shm").filter(is_roomy).map_or_else(TempDir::new, TempDir::new_in).unwrap() }
     }
 
     /// Replicas that are in sync and hold `files`, written as for [`World::put`].
@@ -147,6 +160,7 @@ impl World {
         let place =
             |word: &str| if remote && ["B", "C", "D"].contains(&word) { format!("host:{word}") } else { word.into() };
         command.args(arguments.split_whitespace().map(place)).current_dir(self.path("")).env("TZ", "UTC");
+        command.env_remove("REFLUENT_PASSPHRASE");
         if remote {
             command.args(["--ssh", &stand_in(r#"exec sh -c "$REMOTE""#), "--remote-binary", BINARY]);
         }
@@ -172,7 +186,20 @@ impl World {
     /// A sync that must succeed.
     #[track_caller]
     pub fn sync(&self, arguments: &str) -> Run {
-        self.run(&format!("sync {arguments}")).exits(0)
+        if REACH.get() != Reach::Store {
+            return self.run(&format!("sync {arguments}")).exits(0);
+        }
+        let (mut folders, flags): (Vec<&str>, Vec<&str>) =
+            arguments.split(' ').partition(|word| !word.starts_with('-'));
+        let turns = [&folders[..], &folders[..folders.len() - 1]].concat();
+        folders.sort();
+        let turn = |folder: &&str| {
+            self.run(&format!("sync {folder} store:S-{} {}", folders.concat(), flags.join(" "))).exits(0)
+        };
+        let runs: Vec<Run> = turns.iter().map(turn).collect();
+        let (idle, busy): (Vec<Run>, Vec<Run>) =
+            runs.into_iter().partition(|run| run.stdout.starts_with("Nothing to do"));
+        Run { code: 0, stdout: busy.iter().chain(&idle).map(|run| &run.stdout[..]).collect(), stderr: String::new() }
     }
 
     /// What is in a folder, but for its state.
@@ -205,6 +232,8 @@ impl World {
     pub fn converged(&self, replicas: &str) -> Tree {
         let tree = self.tree(replicas.split(' ').next().unwrap());
         replicas.split(' ').for_each(|replica| assert_eq!(self.tree(replica), tree, "on {replica}"));
+        // The store of this set may be behind, if the replicas have met through others.
+        (REACH.get() == Reach::Store).then(|| self.sync(replicas));
         assert!(self.sync(replicas).stdout.starts_with("Nothing to do"));
         for replica in replicas.split(' ') {
             assert_eq!(self.tree(replica), tree, "on {replica}, after a further sync");
@@ -282,7 +311,14 @@ impl Run {
 
     #[track_caller]
     pub fn conflicts(self, count: usize) -> Self {
-        assert_eq!(self.stdout.lines().filter(|line| line.starts_with("Conflict:")).count(), count, "{}", self.stdout);
+        let mut paths: Vec<_> =
+            self.stdout.lines().filter_map(|line| line.strip_prefix("Conflict: ")?.split(' ').next()).collect();
+        // Through a store, each machine that takes its turn meets the conflict anew.
+        if REACH.get() == Reach::Store {
+            paths.sort();
+            paths.dedup();
+        }
+        assert_eq!(paths.len(), count, "{}", self.stdout);
         self
     }
 

@@ -16,6 +16,7 @@ mod random;
 mod remote;
 mod roots;
 mod state;
+mod stores;
 mod system;
 mod terminal;
 mod watching;

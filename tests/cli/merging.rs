@@ -227,7 +227,7 @@ fn a_change_that_another_replica_once_made_and_undid_is_still_new() {
     w.expect(ABC, &[("f", "same")]);
 }
 
-conformance![
+conformance![with stores:
     a_new_file_survives_the_deletion_of_its_directory,
     an_edit_beats_a_delete,
     three_versions_give_two_copies,

@@ -9,7 +9,7 @@ use super::{
     temporary::{Run, in_state},
 };
 use crate::{
-    history::{Graph, Round},
+    history::Graph,
     replica::{Collected, Error, Profile, now},
     tree::{
         Change, Delta, Hash, Path,
@@ -42,8 +42,7 @@ impl Collector<'_> {
         else {
             return Ok(0);
         };
-        let ancestry = graph.ancestry([point]);
-        let staying = &graph.ancestry([profile.at]) - &ancestry;
+        let staying = &graph.ancestry([profile.at]) - &graph.ancestry([point]);
         let old: Vec<_> = lineage
             .iter()
             .filter(|(id, parents)| *id != point && !parents.is_empty() && !staying.contains(id))
@@ -52,17 +51,10 @@ impl Collector<'_> {
         if old.len() < WORTH_FOLDING && !self.thorough {
             return Ok(0);
         }
-        let deltas = graph.route(None, Some(point)).1.into_iter().map(|id| Ok(self.state.round(id)?.delta().clone()));
-        let tree = Delta::chain(&deltas.collect::<Result<Vec<_>, Error>>()?)?;
-        // Rounds outside the ancestry came with a backup, and an earlier checkpoint has their ids.
-        let mut folded: Vec<_> = old.iter().filter(|id| ancestry.contains(id)).map(|id| id.short()).collect();
-        for &earlier in profile.checkpoints.iter().filter(|id| ancestry.contains(id)) {
-            folded.extend(self.state.round(earlier)?.folded().into_iter().flatten());
-        }
-        let origins = profile.origins.iter().copied().filter(|origin| ancestry.contains(origin)).collect();
-        self.state.replace_rounds(&old, &Round::checkpoint(&self.state.round(point)?, origins, tree, folded))?;
-        profile.checkpoints.retain(|id| staying.contains(id));
-        profile.checkpoints.push(point);
+        let checkpoint = graph.checkpoint(point, &mut |id| self.state.round(id))?;
+        self.state.replace_rounds(&old, &checkpoint)?;
+        profile.checkpoints.retain(|(id, _)| staying.contains(id));
+        profile.checkpoints.push((point, checkpoint.parents().to_vec()));
         Ok(old.len() as u64)
     }
 

@@ -8,7 +8,6 @@ use super::{
     bases,
     collect::Collector,
     notify::Notifier,
-    out_of_turn,
     scan::{Config, Findings, Terrain, Walker},
     state::{Home, Journal, Lock, Saved, State, Update, Writes},
     sys::{Flush, Root},
@@ -21,7 +20,7 @@ use crate::{
         Applied, Chores, Collected, Commit, Detected, Error, Manner, Problem, Profile, Recording, ReplicaId, Scan,
         Trouble, host_name, now, random,
     },
-    tree::{Delta, Hash, Path, patterns::touched_dirs},
+    tree::{Delta, Hash, Path, patterns::touched_dirs, rules},
 };
 
 /// How often old versions and history are looked for, unasked.
@@ -113,7 +112,7 @@ impl Folder {
     }
 
     pub fn terrain(&self) -> Result<&Arc<Terrain>, Error> {
-        self.terrain.as_ref().ok_or_else(out_of_turn)
+        self.terrain.as_ref().ok_or_else(Error::out_of_turn)
     }
 
     /// Saves `next` and `writes`, unless that would change nothing.
@@ -124,7 +123,7 @@ impl Folder {
             return Ok(());
         }
         if self.access == Access::Read {
-            return Err(out_of_turn());
+            return Err(Error::out_of_turn());
         }
         let owed = writes.owed.unwrap_or(&self.owed).clone();
         if let Some(durable) = &mut self.durable {
@@ -224,7 +223,7 @@ impl Folder {
             owed,
             owed_atomic: owed_atomic.into_iter().map(Into::into).collect(),
             agreed_files,
-            rules: terrain.rules_digest(),
+            rules: rules::digest(&terrain.rule_files),
             settings: terrain.settings.clone(),
             has_chores: self.is_time_to_collect(),
             copies: copies.into_iter().filter(|_| scan.list_copies).map(Into::into).collect(),
@@ -273,7 +272,7 @@ impl Folder {
     }
 
     pub fn record(&mut self, Recording { round, owed }: Recording) -> Result<(), Error> {
-        let Pending { changes, updates, in_doubt, .. } = self.pending.take().ok_or_else(out_of_turn)?;
+        let Pending { changes, updates, in_doubt, .. } = self.pending.take().ok_or_else(Error::out_of_turn)?;
         // After a power cut, history must not hold a version that this disk has lost or torn.
         let mut flush = Flush::default();
         for change in changes.iter().filter(|_| self.access == Access::Write) {
@@ -332,7 +331,9 @@ impl Folder {
         let rounds: Vec<Round> = commit
             .rounds
             .iter()
-            .filter(|round| round.folded().is_some() || !self.next.profile.checkpoints.contains(&round.id()))
+            .filter(|round| {
+                round.folded().is_some() || self.next.profile.checkpoints.iter().all(|(id, _)| *id != round.id())
+            })
             .cloned()
             .collect();
         self.next.profile.commit(commit);

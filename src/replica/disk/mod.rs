@@ -143,16 +143,12 @@ impl Disk {
     }
 
     fn folder(&self) -> Result<&Folder, Error> {
-        self.folder.as_ref().ok_or_else(out_of_turn)
+        self.folder.as_ref().ok_or_else(Error::out_of_turn)
     }
 
     fn folder_mut(&mut self) -> Result<&mut Folder, Error> {
-        self.folder.as_mut().ok_or_else(out_of_turn)
+        self.folder.as_mut().ok_or_else(Error::out_of_turn)
     }
-}
-
-fn out_of_turn() -> Error {
-    Error::Io("it was asked for something out of turn".into())
 }
 
 impl Replica for Disk {
@@ -180,7 +176,7 @@ impl Replica for Disk {
     }
 
     fn enroll(&mut self, origin: &Round) -> Result<(), Error> {
-        let (root, lock) = self.claimed.take().ok_or_else(out_of_turn)?;
+        let (root, lock) = self.claimed.take().ok_or_else(Error::out_of_turn)?;
         self.folder = Some(Folder::create(root, &self.site, lock, origin)?);
         Ok(())
     }
@@ -243,7 +239,7 @@ impl Replica for Disk {
     }
 
     fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {
-        Ok(self.folder_mut()?.work.as_mut().ok_or_else(out_of_turn)?.signatures(steps))
+        Ok(self.folder_mut()?.work.as_mut().ok_or_else(Error::out_of_turn)?.signatures(steps))
     }
 
     fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error> {

@@ -101,7 +101,7 @@ impl Site {
         }
     }
 
-    pub(super) fn create(&self, permissions: u16) -> io::Result<()> {
+    pub fn create(&self, permissions: u16) -> io::Result<()> {
         match fs::DirBuilder::new().mode((permissions | 0o700).into()).create(&self.path) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(()),
             made => made?,

@@ -53,7 +53,7 @@ impl Replica for Unborn {
     }
 
     fn record(&mut self, _: Recording) -> Result<(), Error> {
-        Err(super::out_of_turn())
+        Err(Error::out_of_turn())
     }
 
     fn hold(&mut self, _: &[Vec<u8>]) -> Result<(), Error> {
@@ -83,10 +83,10 @@ impl Replica for Unborn {
     }
 
     fn verify(&self) -> Result<Verified, Error> {
-        Err(super::out_of_turn())
+        Err(Error::out_of_turn())
     }
 
     fn collect(&mut self, _: Chores) -> Result<Collected, Error> {
-        Err(super::out_of_turn())
+        Err(Error::out_of_turn())
     }
 }

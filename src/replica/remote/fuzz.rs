@@ -48,13 +48,18 @@ fn corpus() -> Vec<Vec<u8>> {
     let delta =
         Delta::from_log(entries.map(|(at, after)| Change { path: path(at), before: Entry::Empty, after }).into())
             .unwrap();
-    let (round, mut signature) =
-        (Round::new(Vec::new(), Some([1; 16]), delta.clone(), Note::default()), Signature::new(9));
+    let (round, mut signature) = (
+        Round::new(Vec::new(), Some([1; 16]), delta.clone(), Note::default()),
+        Signature::new(crate::replica::content::Grain::for_size(9)),
+    );
     signature.append(&b"old bytes"[..]).unwrap();
     let piece = |data| Piece { offset: 0, data, last: true, sparse: false, checked: true, file: None };
     let problems = vec![Problem { path: path("d/f"), trouble: Trouble::Unreadable("why".into()) }];
     let mut corpus = vec![
-        encode(&Call::Prepare(delta.clone(), Manner { care: Care::Normal, thrifty: true, atomic: Vec::new() })),
+        encode(&Call::Prepare(
+            delta.clone(),
+            Manner { care: Care::Normal, coarse: false, thrifty: true, atomic: Vec::new() },
+        )),
         encode(&Call::Commit(Commit {
             at: round.id(),
             rounds: vec![round.clone()],

@@ -9,7 +9,7 @@ use std::{
 };
 
 use super::{MAGIC, PROTOCOL, frames::invalid, link::Pipe};
-use crate::replica::{Error, Host};
+use crate::replica::{Error, Host, bucket::PASSPHRASE_VARIABLE};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// The most that a login shell may print before we are heard.
@@ -58,7 +58,7 @@ fn script() -> String {
 impl Transport {
     pub(super) fn command(&self, host: &Host) -> Command {
         let mut command = Command::new(self.ssh.first().cloned().unwrap_or_default());
-        command.args(self.ssh.iter().skip(1));
+        command.args(self.ssh.iter().skip(1)).env_remove(PASSPHRASE_VARIABLE);
         if let Some(port) = host.port {
             command.args(["-p", &port.to_string()]);
         }

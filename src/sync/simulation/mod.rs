@@ -4,12 +4,15 @@
 
 mod people;
 mod stops;
+mod stores;
 mod story;
 
 use std::{collections::HashMap, ops::Range, path::PathBuf};
 
+use story::Cast;
+
 use super::{Error, Invitee, Options, Report};
-use crate::replica::{Location, disk::faults};
+use crate::replica::{Location, StoreAddress, disk::faults};
 
 /// Runs `scenario` in a fresh directory, on one thread that the engine never leaves.
 fn simulate<T: Send>(seed: u64, scenario: impl FnOnce(PathBuf) -> T + Send) -> T {
@@ -24,7 +27,11 @@ fn simulate<T: Send>(seed: u64, scenario: impl FnOnce(PathBuf) -> T + Send) -> T
 }
 
 fn invitee(root: &std::path::Path) -> Invitee {
-    Invitee::new(Location::Local(root.into()))
+    Invitee::new(if stores::is_store(root) {
+        Location::Store(StoreAddress::Dir(root.into()))
+    } else {
+        Location::Local(root.into())
+    })
 }
 
 fn sync(roots: &[PathBuf], options: &Options, hook: Option<faults::Hook>) -> Result<Report, Error> {
@@ -43,8 +50,17 @@ fn seeds() -> Range<u64> {
 
 #[test]
 fn the_promises_hold_under_faults() {
+    run_seeds(Cast::Folders);
+}
+
+#[test]
+fn the_promises_hold_through_a_store() {
+    run_seeds(Cast::WithStore);
+}
+
+fn run_seeds(cast: Cast) {
     let fails = |&seed: &u64| {
-        std::panic::catch_unwind(|| simulate(seed, |dir| story::run(dir, seed)))
+        std::panic::catch_unwind(|| simulate(seed, |dir| story::run(dir, seed, cast)))
             .inspect_err(|_| eprintln!("seed {seed} failed"))
             .is_err()
     };
@@ -59,13 +75,14 @@ fn the_promises_hold_under_faults() {
 #[test]
 fn the_rare_stories_that_once_broke_a_promise_hold() {
     for seed in [295, 307, 1397, 2829, 3090, 3612, 5149, 5396, 7065, 7352, 7706, 14936, 15180, 16240, 16934, 18202] {
-        simulate(seed, |dir| story::run(dir, seed));
+        simulate(seed, |dir| story::run(dir, seed, Cast::Folders));
     }
 }
 
 #[test]
 fn a_seed_replays_exactly() {
-    for seed in (0..4).chain([5149, 16240]) {
-        assert_eq!(simulate(seed, |dir| story::run(dir, seed)), simulate(seed, |dir| story::run(dir, seed)));
+    for (seed, cast) in (0..4).chain([5149, 16240]).zip([Cast::WithStore, Cast::Folders].into_iter().cycle()) {
+        let diary = || simulate(seed, |dir| story::run(dir, seed, cast));
+        assert_eq!(diary(), diary());
     }
 }

@@ -12,9 +12,9 @@ use rustix::io::Errno;
 
 use super::{
     people::{Tree, chmod, tick, tree, versions, write},
-    simulate, sync,
+    simulate, stores, sync,
 };
-use crate::sync::Options;
+use crate::sync::{Dialer, Event, Options};
 
 fn put(path: PathBuf, text: &str, seconds: u64) {
     write(&path, text, SystemTime::UNIX_EPOCH + Duration::from_secs(seconds));
@@ -155,4 +155,58 @@ fn an_edit_before_any_operation_survives_even_if_the_sync_stops_just_after() {
             "edited at {edit}, stopped {stop_after} later: {tree:?}"
         );
     }
+}
+
+#[test]
+fn an_upload_stopped_at_any_operation_leaves_a_store_that_is_whole() {
+    for stop in 0.. {
+        let was_stopped = simulate(0, |dir| {
+            let [a, b, store] = ["a", "b", "store"].map(|name| dir.join(name));
+            let (up, mut numbers) = ([a.clone(), store.clone()], 0_usize..);
+            put(a.join("old"), "old", 1);
+            assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
+            let mut rng = fastrand::Rng::with_seed(1);
+            put(a.join("new"), &(0..40_000).map(|_| rng.alphanumeric()).collect::<String>(), 2);
+            let hook = move |_| if numbers.next() >= Some(stop) { Err(Errno::IO.into()) } else { Ok(()) };
+            let first = sync(&up, &Options::default(), Some(Box::new(hook)));
+            stores::check(&store);
+            assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
+            assert!(sync(&[b.clone(), store], &Options::default(), None).unwrap().is_in_sync());
+            assert_eq!(tree(&a, false), tree(&b, false));
+            !first.is_ok_and(|report| report.is_in_sync())
+        });
+        if !was_stopped && stop > 40 {
+            return;
+        }
+    }
+}
+
+#[test]
+fn a_sync_that_outlasts_a_collection_publishes_nothing_and_the_next_one_does() {
+    simulate(0, |dir| {
+        let [a, b, store] = ["a", "b", "store"].map(|name| dir.join(name));
+        let up = [a.clone(), store.clone()];
+        for text in ["1", "2"] {
+            put(a.join("f"), text, 1);
+            tick();
+            assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
+        }
+        put(a.join("g"), "new", 1);
+        let invitees = up.clone().map(|root| super::invitee(&root));
+        // Events come on the sync's own thread, once it has read the heads.
+        let observer = |event: Event<'_>| {
+            if matches!(event, Event::Applying) {
+                for _ in 0..2 {
+                    stores::pass_hours(2);
+                    stores::collect(&store, 1);
+                }
+            }
+        };
+        let report = crate::sync::sync(&invitees, &Options::default(), &Dialer::default(), &observer).unwrap();
+        assert!(report.replicas[1].absence.as_ref().unwrap().to_string().contains("collected during"));
+        stores::check(&store);
+        assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
+        assert!(sync(&[b.clone(), store], &Options::default(), None).unwrap().is_in_sync());
+        assert_eq!(tree(&a, false), tree(&b, false));
+    });
 }

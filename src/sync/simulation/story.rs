@@ -8,7 +8,7 @@ use rustix::io::Errno;
 use super::{
     invitee,
     people::{People, Tree, tick, tree, versions},
-    sync,
+    stores, sync,
 };
 use crate::{
     plan::Answer,
@@ -17,7 +17,18 @@ use crate::{
     tree::{Content, names},
 };
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cast {
+    Folders,
+    WithStore,
+}
+
 struct Story {
+    store: Option<PathBuf>,
+    /// An earlier state of the store, none of whose objects has been deleted.
+    backup: stores::Heads,
+    /// After a checkpoint or an undo, history may not tell who had a version that is missing.
+    has_lost_authors: bool,
     roots: Vec<PathBuf>,
     people: Rc<RefCell<People>>,
     rng: Rng,
@@ -68,7 +79,7 @@ fn options() -> Options {
 }
 
 /// Returns the diary of all that happened.
-pub fn run(dir: PathBuf, seed: u64) -> Vec<String> {
+pub fn run(dir: PathBuf, seed: u64, cast: Cast) -> Vec<String> {
     let mut rng = Rng::with_seed(seed);
     let roots: Vec<PathBuf> = (0..rng.usize(2..=8)).map(|n| dir.join(format!("r{n}"))).collect();
     for root in roots.iter().chain([&dir.join("outside")]) {
@@ -79,6 +90,9 @@ pub fn run(dir: PathBuf, seed: u64) -> Vec<String> {
     let (written, alive, removed, diary) = Default::default();
     let people = Rc::new(RefCell::new(People { rng: rng.fork(), written, alive, removed, diary }));
     let mut story = Story {
+        store: (cast == Cast::WithStore).then(|| dir.join("store")),
+        backup: stores::Heads::new(),
+        has_lost_authors: false,
         held: vec![BTreeSet::new(); roots.len()],
         places: BTreeSet::new(),
         sent: BTreeSet::new(),
@@ -88,12 +102,13 @@ pub fn run(dir: PathBuf, seed: u64) -> Vec<String> {
         writer: (rng.u8(..3) == 0).then_some(0),
         rng,
     };
-    assert!(sync(&story.roots, &options(), None).unwrap().is_in_sync());
+    assert!(sync(&story.everyone(), &options(), None).unwrap().is_in_sync());
     if story.rng.u8(..4) == 0 {
         story.roots.iter().for_each(|root| fs::write(root.join(".refluent/config.toml"), "atomic = ['a']").unwrap());
     }
     for _ in 0..50 {
-        match story.rng.u8(..20) {
+        match story.rng.u8(..if story.store.is_some() { 23 } else { 20 }) {
+            20.. => story.stir_store(),
             0..=4 => story.meet(),
             5 if story.writer.is_none() => story.change_rules(),
             6..=7 => tick(),
@@ -113,6 +128,46 @@ pub fn run(dir: PathBuf, seed: u64) -> Vec<String> {
 impl Story {
     fn editor(&mut self) -> usize {
         self.writer.unwrap_or_else(|| self.rng.usize(..self.roots.len()))
+    }
+
+    fn everyone(&self) -> Vec<PathBuf> {
+        self.roots.iter().chain(&self.store).cloned().collect()
+    }
+
+    fn collect_store(&mut self, store: &std::path::Path, grace_hours: u32) {
+        let folded = stores::collect(store, grace_hours).rounds;
+        self.note(format!("the store folds {folded} rounds, with a grace of {grace_hours}"));
+        self.has_lost_authors |= folded > 0;
+        self.backup.clear();
+    }
+
+    fn stir_store(&mut self) {
+        let Some(store) = self.store.clone() else { return };
+        let (before, kind) = (stores::heads(&store), self.rng.u8(..8));
+        match kind {
+            0 => {
+                self.note("the store is rolled back".into());
+                self.backup = stores::replace_heads(&store, &self.backup);
+            }
+            1 => {
+                tick();
+                self.collect_store(&store, 0);
+            }
+            // The second of these has read the heads before the first published.
+            _ => {
+                if kind < 5 {
+                    stores::pass_hours(2);
+                    self.collect_store(&store, 1);
+                } else {
+                    self.meet();
+                }
+                self.note("and at the same time:".into());
+                let first = stores::replace_heads(&store, &before);
+                self.meet();
+                stores::add_heads(&first);
+            }
+        }
+        stores::check(&store);
     }
 
     fn note(&self, line: String) {
@@ -188,8 +243,9 @@ impl Story {
     fn collect(&mut self) {
         let replica = self.rng.usize(..self.roots.len());
         tick();
-        let collected = crate::sync::collect(&invitee(&self.roots[replica]), Some(0), &Dialer::default()).unwrap();
+        let collected = crate::sync::collect(&invitee(&self.roots[replica]), Some(0), 0, &Dialer::default()).unwrap();
         self.note(format!("r{replica} collects {collected:?}"));
+        self.has_lost_authors |= collected.rounds > 0;
         self.held[replica].clear();
     }
 
@@ -265,6 +321,7 @@ impl Story {
                 .map(Report::is_in_sync)
                 .map_err(|error| error.to_string().replace(roots[0].parent().unwrap().to_str().unwrap(), ""))
         ));
+        self.has_lost_authors |= undone.is_ok();
         assert!(!matches!(undone, Err(Error::History(_) | Error::Replica { .. })));
         self.look();
         // What it took back has left the tree, unless a replica is behind. Edits made since were never sent.
@@ -282,15 +339,20 @@ impl Story {
     }
 
     fn meet(&mut self) {
-        let members = self.subset();
+        let mut members = self.subset();
+        let store = self.store.clone().filter(|_| self.rng.u8(..5) > 0);
+        if store.is_some() && self.rng.u8(..4) > 0 {
+            members.truncate(1);
+        }
         let (roots, faults): (Vec<PathBuf>, _) =
             (members.iter().map(|&n| self.roots[n].clone()).collect(), self.faults(&members));
-        self.note(format!("sync {members:?} with {faults:?}"));
+        self.note(format!("sync {members:?}{} with {faults:?}", if store.is_some() { " and the store" } else { "" }));
         self.is_calm &= faults.is_empty();
         self.look();
         let (unedited, hook) = (!faults.iter().any(|(_, fault)| matches!(fault, Fault::Edit(_))), self.hook(faults));
         self.send_from(&roots);
-        let report = sync(&roots, &options(), Some(hook));
+        let report = sync(&[&roots[..], store.as_slice()].concat(), &options(), Some(hook));
+        store.iter().for_each(|store| stores::check(store));
         self.send_from(&roots);
         self.note(format!("  in sync: {:?}", report.as_ref().map(Report::is_in_sync).ok()));
         self.look();
@@ -312,7 +374,10 @@ impl Story {
         let last = self.writer.map(|writer| tree(&self.roots[writer], false));
         self.look();
         self.note("all meet".into());
-        let report = sync(&self.roots, &options(), None).unwrap();
+        let mut report = sync(&self.everyone(), &options(), None).unwrap();
+        if self.store.is_some() && self.has_lost_authors && !report.is_in_sync() {
+            report = sync(&self.everyone(), &Options { give_up_missing: true, ..options() }, None).unwrap();
+        }
         let troubles: Vec<_> = report.replicas.iter().map(|replica| (&replica.absence, &replica.problems)).collect();
         assert!(report.is_in_sync(), "one more sync did not repair everything: {troubles:?}");
         self.look();
@@ -328,7 +393,12 @@ impl Story {
             "the only writer's tree is not the result: {last:#?} {end:#?}"
         );
 
-        let again = sync(&self.roots, &options(), None).unwrap();
+        if let Some(store) = &self.store {
+            let newcomer = store.with_file_name("newcomer");
+            assert!(sync(&[newcomer.clone(), store.clone()], &options(), None).unwrap().is_in_sync());
+            assert_eq!(tree(&newcomer, false), end, "the store does not hold the result");
+        }
+        let again = sync(&self.everyone(), &options(), None).unwrap();
         assert!(
             again.is_in_sync() && again.replicas.iter().all(|replica| replica.tally.is_empty()),
             "a further sync did something"

@@ -2,6 +2,8 @@
 
 mod exfat;
 mod mounts;
+mod proxy;
+mod s3;
 mod sshd;
 mod users;
 mod watching;

@@ -46,6 +46,7 @@ impl Work {
             tag: state.saved.tag,
             run: Run { time: now(), token: u32::from_le_bytes(random()?) },
             care: manner.care,
+            coarse: manner.coarse,
             atomic: Vec::new(),
             steps: steps.clone(),
             jobs: Vec::with_capacity(steps.len()),

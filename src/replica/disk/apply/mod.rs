@@ -38,6 +38,7 @@ pub struct Work {
     tag: Tag,
     pub run: Run,
     care: Care,
+    coarse: bool,
     pub steps: Delta,
     jobs: Vec<Job>,
     /// The stamps of what the steps expect to find.

@@ -11,7 +11,7 @@ use super::Work;
 use crate::{
     replica::{
         Error, Request, Signature,
-        content::LARGE,
+        content::{COARSE, Grain, LARGE},
         disk::{read, state::State, supply, sys::Kind, temporary::salvage},
     },
     tree::{Hash, Path},
@@ -87,7 +87,8 @@ impl Work {
                 .before
                 .regular()
                 .filter(|&(_, size)| size >= LARGE / 2 && self.terrain.covering(&change.path).is_none());
-            let (mut signature, mut basis) = (Signature::new(size), Vec::new());
+            let (mut signature, mut basis) =
+                (Signature::new(if self.coarse { COARSE } else { Grain::for_size(size) }), Vec::new());
             for path in part.into_iter().chain(old.map(|_| change.path.clone())) {
                 let (file, stat) = self.root.read(&path).ok()?;
                 basis.push((path, signature.append(io::Read::take(file, stat.size)).ok()?));

@@ -215,15 +215,6 @@ impl Terrain {
             .then(|| Problem { path: SETTINGS_FILE.parse().unwrap_or_default(), trouble: Trouble::Disarmed });
         self.unknown.iter().filter_map(problem).chain(disarmed).collect()
     }
-
-    /// Zero if there are no rule files.
-    pub fn rules_digest(&self) -> u128 {
-        if self.rule_files.is_empty() {
-            0
-        } else {
-            xxhash_rust::xxh3::xxh3_128(&postcard::to_stdvec(&self.rule_files).unwrap_or_default())
-        }
-    }
 }
 
 impl Unknown {

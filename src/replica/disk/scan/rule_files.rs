@@ -13,9 +13,7 @@ use crate::{
     },
     tree::{
         Path,
-        rules::{
-            BadFile, GIT_IGNORE_FILE, Layer, MAX_FILE_LENGTH, RuleFile, Rules, SETTINGS_FILE, Verdict, is_own_file,
-        },
+        rules::{BadFile, GIT_IGNORE_FILE, Layer, MAX_FILE_LENGTH, RuleFile, Rules, Verdict, is_in_force},
         settings::Settings,
     },
 };
@@ -44,10 +42,7 @@ impl Config {
             .iter()
             .filter(|entry| entry.name.starts_with(b".refluent"))
             .filter_map(|entry| Path::root().join(&entry.name).ok());
-        // The rules in a conflict copy apply too, until a person has dealt with it.
-        let own = candidates.filter(|path| {
-            is_own_file(path) && (path.name() == SETTINGS_FILE.as_bytes() || !path.name().ends_with(b".toml"))
-        });
+        let own = candidates.filter(is_in_force);
         let files: Vec<RuleFile> = own.filter_map(|path| read(root, path).transpose()).collect::<Result<_, _>>()?;
 
         let (mut rules, mut settings) = (Rules::default(), Settings::default());
@@ -87,7 +82,7 @@ impl Config {
         &self,
         root: &Root,
         dir: &Path,
-        names: Option<&[Listed]>,
+        names: Option<&[Listed<'_>]>,
         above: &Rules,
     ) -> Result<Option<(Rules, Option<RuleFile>)>, BadFile> {
         if !self.own_git && !self.arriving_git {

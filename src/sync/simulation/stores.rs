@@ -1,0 +1,51 @@
+//! A store in the story: machines that publish at once, collection beside them, and rollbacks.
+
+use std::{
+    collections::BTreeMap,
+    fs,
+    path::{Path, PathBuf},
+};
+
+use super::invitee;
+use crate::{
+    replica::{Collected, disk::faults::WORLD},
+    sync::{self, Dialer},
+};
+
+pub type Heads = BTreeMap<PathBuf, Vec<u8>>;
+
+pub fn is_store(root: &Path) -> bool {
+    root.ends_with("store")
+}
+
+pub fn heads(store: &Path) -> Heads {
+    let paths = fs::read_dir(store.join("heads")).into_iter().flatten().map(|entry| entry.unwrap().path());
+    paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
+}
+
+pub fn add_heads(heads: &Heads) {
+    heads.iter().for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
+}
+
+/// Returns those that were there.
+pub fn replace_heads(store: &Path, new: &Heads) -> Heads {
+    let old = heads(store);
+    old.keys().for_each(|path| fs::remove_file(path).unwrap());
+    add_heads(new);
+    old
+}
+
+/// With no retention.
+pub fn collect(store: &Path, grace_hours: u32) -> Collected {
+    sync::collect(&invitee(store), Some(0), grace_hours, &Dialer::default()).unwrap()
+}
+
+pub fn pass_hours(hours: i64) {
+    WORLD.with_borrow_mut(|world| world.as_mut().unwrap().now += hours * 3600);
+}
+
+/// No head names content that is missing, unless it lists it as owed.
+pub fn check(store: &Path) {
+    let problems = sync::verify(&invitee(store), &Dialer::default()).unwrap().problems;
+    assert!(problems.is_empty(), "{problems:?}");
+}
