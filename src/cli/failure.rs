@@ -139,7 +139,7 @@ fn about_replica(error: &replica::Error) -> (Exit, &'static str, &'static str) {
         replica::Error::Damaged(_) => (
             Exit::Refused,
             "damaged",
-            "run `refluent sync --join` with this folder and another replica; that rebuilds the state and deletes nothing",
+            "run `refluent sync --join` with this folder and another replica; that rebuilds the state and deletes no file",
         ),
         replica::Error::Config(_) => (Exit::Usage, "config", "correct that file, then run the same command again"),
         replica::Error::Unreachable(_) => {
@@ -173,11 +173,12 @@ fn about_store(refusal: Refusal) -> (Exit, &'static str, &'static str) {
         Refusal::Unencrypted => (
             Exit::Refused,
             "unencrypted",
-            "somebody may have replaced it. If it is meant to be plain, `refluent forget` any store that was there before, and sync once with no passphrase",
+            "for encryption, make a new store in another place. If this one is meant to be plain, and nobody has swapped it, `refluent forget` any that was there before, and sync once with no passphrase",
         ),
         Refusal::NotAStore => {
             (Exit::Usage, "not-a-store", "check the location; for a new store, name one that is empty")
         }
+        Refusal::NotAFolder => (Exit::Usage, "usage", "name it as store:DIR"),
         Refusal::NoTree => (
             Exit::Usage,
             "usage",

@@ -57,6 +57,9 @@ pub fn problems(problems: &[Problem]) -> Value {
             Trouble::KeptDiffers(_) => "kept-differs",
             Trouble::BadObject(_) => "bad-object",
             Trouble::Foreign(_) => "foreign",
+            Trouble::HeadSetAside(_) => "head-set-aside",
+            Trouble::Headless => "headless",
+            Trouble::Owed => "owed",
         };
         json!({ "path": path(at), "kind": kind, "message": trouble.to_string(), "harmless": trouble.is_harmless() })
     };

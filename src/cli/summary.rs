@@ -55,7 +55,12 @@ fn print_text(report: &Report, verbose: bool, out: &mut Output) {
             .map(move |(_, text)| format!("Note: {label}: {text}"))
     });
     let problems = || report.replicas.iter().flat_map(|replica| &replica.problems);
-    if idle && report.is_in_sync() && problems().all(|problem| problem.trouble != Trouble::Lingers) {
+    if idle
+        && report.is_in_sync()
+        && problems().all(|problem| {
+            !matches!(problem.trouble, Trouble::Lingers | Trouble::Foreign(_) | Trouble::HeadSetAside(_))
+        })
+    {
         let skipped = problems().filter(|problem| problem.trouble == Trouble::Special).count() as u64;
         let aside = if skipped == 0 {
             String::new()

@@ -41,8 +41,11 @@ pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
             words::count(files, "file", "files"),
             words::count(kept, "kept version", "kept versions"),
         ];
-        let verdict =
-            if faults == 0 { "all is well".into() } else { words::count(faults as u64, "problem", "problems") };
+        let verdict = match (faults, problems.len()) {
+            (_, 0) => "all is well".into(),
+            (0, notes) => format!("no damage, and {}", words::count(notes as u64, "note", "notes")),
+            _ => words::count(faults as u64, "problem", "problems"),
+        };
         out.line(format_args!("Checked {}: {verdict}.", words::list(&checked)));
     }
     Ok(if faults == 0 { Exit::Success } else { Exit::OutOfStep })

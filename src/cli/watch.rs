@@ -52,7 +52,7 @@ pub fn run(Arguments { replicas, allow_mass_delete, reach }: Arguments, out: &mu
     let (invitees, ways) = (location::invite(replicas)?, reach.ways()?);
     let busy = end_on_signal()?;
     let mut watcher = Watcher::start(invitees, ways, allow_mass_delete, &|event| Progress::announce(event));
-    let (mut said, mut has_begun) = (BTreeSet::<String>::new(), false);
+    let (mut said, mut has_begun) = (BTreeSet::<Remark>::new(), false);
     while out.is_open() {
         watcher.wait();
         let _round = busy.begin();
@@ -65,10 +65,10 @@ pub fn run(Arguments { replicas, allow_mass_delete, reach }: Arguments, out: &mu
             {
                 return Err(failure);
             }
-            Err(failure) => BTreeSet::from([failure.to_text()]),
+            Err(failure) => BTreeSet::from([Remark::from(failure)]),
             Ok(report) => {
                 let troubles = troubles(&report, watcher.failures);
-                let has_recovered = report.is_in_sync() && said.iter().any(|text| text.starts_with("error"));
+                let has_recovered = report.is_in_sync() && said.iter().any(|remark| !remark.is_note);
                 print(
                     &report,
                     (!has_begun).then_some("watching").or(has_recovered.then_some("all are in sync again")),
@@ -79,16 +79,28 @@ pub fn run(Arguments { replicas, allow_mass_delete, reach }: Arguments, out: &mu
                 troubles
             }
         };
-        troubles.difference(&said).for_each(warn);
+        troubles.difference(&said).for_each(|remark| warn(&remark.text));
         // What is only a note stays true, and is said once however it comes and goes.
-        said = troubles.into_iter().chain(said.into_iter().filter(|text| text.starts_with("note"))).collect();
+        said = troubles.into_iter().chain(said.into_iter().filter(|remark| remark.is_note)).collect();
         out.flush();
     }
     Ok(Exit::Success)
 }
 
-fn troubles(report: &Report, failures: u32) -> BTreeSet<String> {
-    let mut texts: BTreeSet<String> = summary::failures(report).map(|failure| failure.to_text()).collect();
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Remark {
+    is_note: bool,
+    text: String,
+}
+
+impl From<Failure> for Remark {
+    fn from(failure: Failure) -> Self {
+        Self { is_note: false, text: failure.to_text() }
+    }
+}
+
+fn troubles(report: &Report, failures: u32) -> BTreeSet<Remark> {
+    let mut texts: BTreeSet<Remark> = summary::failures(report).map(Remark::from).collect();
     for replica in &report.replicas {
         let is_passing = |problem: &&Problem| match problem.trouble {
             Trouble::Changed | Trouble::Garbled => true,
@@ -96,8 +108,9 @@ fn troubles(report: &Report, failures: u32) -> BTreeSet<String> {
             _ => false,
         };
         let lasting: Vec<Problem> = replica.problems.iter().filter(|problem| !is_passing(problem)).cloned().collect();
-        let line = |(harmless, text): (bool, String)| {
-            format!("{}: {}: {text}", if harmless { "note" } else { "error" }, replica.invitee.label())
+        let line = |(is_note, text): (bool, String)| Remark {
+            is_note,
+            text: format!("{}: {}: {text}", if is_note { "note" } else { "error" }, replica.invitee.label()),
         };
         texts.extend(words::problems(&lasting).into_iter().map(line));
     }

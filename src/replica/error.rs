@@ -41,6 +41,7 @@ pub enum Refusal {
     Passphrase,
     Unencrypted,
     NotAStore,
+    NotAFolder,
     NoTree,
     Unavailable,
 }
@@ -127,6 +128,14 @@ pub enum Trouble {
     BadObject(String),
     #[error("it also holds what is not ours, which is left alone: {0}")]
     Foreign(String),
+    #[error(
+        "{0} could not be used, and is moved to damaged/. What only it held comes back when the machine that published it syncs"
+    )]
+    HeadSetAside(String),
+    #[error("it has no head, so it passes for empty until a folder that has the files syncs")]
+    Headless,
+    #[error("the store lacks its content, until a machine that has it syncs")]
+    Owed,
 }
 
 impl Trouble {
@@ -141,6 +150,9 @@ impl Trouble {
                 | Self::TooManyWatches
                 | Self::EventsLost
                 | Self::Foreign(_)
+                | Self::HeadSetAside(_)
+                | Self::Headless
+                | Self::Owed
         )
     }
 

@@ -121,9 +121,15 @@ impl Profile {
                 known.met.abs_diff(other.met) < 60 && *known == Known { met: known.met, ..other.clone() }
             };
             if !self.known.iter().any(recent) {
-                // Each machine has its own way to a replica.
-                self.known.retain(|known| {
-                    (known.id, known.seen_from, known.hearsay) != (other.id, other.seen_from, other.hearsay)
+                // Each machine has its own way to a replica. Copies of a store share an id, and a place
+                // where an encrypted one has been is never forgotten unasked.
+                self.known.retain_mut(|known| {
+                    if (known.id, known.seen_from, known.hearsay) != (other.id, other.seen_from, other.hearsay) {
+                        return true;
+                    }
+                    let is_here = met.iter().any(|other| (other.id, &other.location) == (known.id, &known.location));
+                    known.displaced |= !is_here;
+                    known.location != other.location && (known.encrypted || is_here)
                 });
                 self.known.iter_mut().filter(|known| known.id == other.id).for_each(|known| known.at = other.at);
                 self.known.push(other.clone());
@@ -142,7 +148,10 @@ impl Profile {
     pub fn acquaintances(&self) -> Vec<Known> {
         let mut distinct: Vec<Known> = Vec::new();
         for known in &self.known {
-            match distinct.iter_mut().find(|other| other.id == known.id) {
+            match distinct
+                .iter_mut()
+                .find(|other| other.id == known.id && !(other.is_dialable() && known.is_dialable()))
+            {
                 Some(other) => {
                     *other = Known {
                         met: other.met.max(known.met),

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::{
-    Dialer, Error, Invitee,
+    Absence, Dialer, Error, Invitee,
     archive::{self, Shelves, Suppliers},
     invite::enclosing,
     meeting::{Meeting, Member},
@@ -55,7 +55,7 @@ impl<'a> Alone<'a> {
                 });
             }
             match (&member.replica, root.location.split()) {
-                (Err(super::Absence::Failed(error)), _)
+                (Err(Absence::Failed(error)), _)
                     if !matches!(error, replica::Error::NoParent | replica::Error::NotADirectory) =>
                 {
                     return Err(member.error(error.clone()));
@@ -165,11 +165,13 @@ impl<'a> Alone<'a> {
             member.replica.iter_mut().for_each(|replica| drop(replica.detect(&Scan::default())));
             self.meeting.members.push(member);
         }
-        if missing.is_empty() {
-            Ok(())
-        } else {
-            Err(Error::NotKept(missing.into_iter().map(|(path, _)| path).collect()))
-        }
+        // A store that refused us may well have it.
+        let refusal = self.meeting.members.iter().find_map(|member| match &member.replica {
+            Err(Absence::Failed(error @ replica::Error::Store(..))) => Some(member.error(error.clone())),
+            _ => None,
+        });
+        let not_kept = || Error::NotKept(missing.iter().map(|(path, _)| path.clone()).collect());
+        if missing.is_empty() { Ok(()) } else { Err(refusal.unwrap_or_else(not_kept)) }
     }
 }
 

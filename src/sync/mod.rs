@@ -1,5 +1,6 @@
 //! Drives a sync: meet, detect, record, merge, stage, commit, apply. It emits events and prints nothing.
 
+mod admission;
 mod alone;
 mod archive;
 mod contents;

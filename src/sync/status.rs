@@ -29,8 +29,7 @@ pub fn status(location: &std::path::Path) -> Result<Status, Error> {
     let detected = disk
         .detect(&Scan { list_copies: true, ..Scan::default() })
         .map_err(|error| Error::Replica { label: root.label(), error })?;
-    let is_due =
-        |step: &Change| step.matters() && disk.rule(&step.path, step.after.is_dir() || step.before.is_dir()).is_none();
+    let is_due = |step: &Change| step.matters() && !disk.ignores(step);
     let is_dir = Site::is_dir(location) || location.as_os_str().as_encoded_bytes().ends_with(b"/");
     Ok(Status {
         profile: disk.profile().cloned().ok_or_else(|| Error::NotAReplica(root.label()))?,

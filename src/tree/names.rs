@@ -6,6 +6,8 @@ use super::{Content, Hash, Path};
 
 /// Holds a replica's state. At any depth it is never synced, since a folder may be a replica of another set.
 pub const STATE_DIR: &str = ".refluent";
+/// The object that makes a directory or a prefix a store.
+pub const STORE_MARKER: &str = "refluent-store";
 pub const TEMPORARY_PREFIX: &str = ".refluent-tmp-";
 
 const COPY_MARK: &[u8] = b".conflict-";

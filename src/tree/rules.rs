@@ -6,7 +6,7 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Path, names, text};
+use super::{Change, Path, names, text};
 
 /// The most that a rule or settings file may hold.
 pub const MAX_FILE_LENGTH: u64 = 1 << 20;
@@ -233,6 +233,10 @@ impl RuleBook {
     /// For a path whose parent is synced.
     pub fn verdict(&self, path: &Path, is_dir: bool) -> Verdict {
         self.above(path).map_or(Verdict::Synced, |rules| rules.verdict(path, is_dir))
+    }
+
+    pub fn ignores(&self, step: &Change) -> bool {
+        self.rule(&step.path, step.after.is_dir() || step.before.is_dir()).is_some()
     }
 
     /// The rule that excludes this path, or the uppermost directory above it that is excluded.

@@ -16,7 +16,7 @@ use super::{
     objects::Listed,
     segments,
     upload::{self, Upload},
-    vault::Vault,
+    vault::{Vault, damaged},
 };
 use crate::{
     history::Round,
@@ -33,6 +33,8 @@ const SHORT: u64 = PACK as u64 / 8;
 struct Needs {
     catalog: Catalog,
     contents: HashSet<Hash>,
+    /// The blobs of the present files.
+    present: HashSet<Hash>,
     /// By pack, one copy of each blob of those contents.
     spots: BTreeMap<Name, Vec<Spot>>,
     /// Those packs, and the segments that a sync under way may name.
@@ -41,6 +43,11 @@ struct Needs {
 
 /// `retention` and `grace` are in seconds.
 pub fn collect(vault: &Arc<Vault>, heads: &mut Heads, retention: i64, grace: i64) -> Result<Collected, Error> {
+    for kind in Kind::ALL {
+        vault
+            .objects
+            .sweep(kind.dir(), |key, modified| vault.own(key).is_some() && (grace == 0 || modified <= now() - grace));
+    }
     if heads.names.is_empty() {
         return Ok(Collected::default());
     }
@@ -116,7 +123,13 @@ fn rewrite(
     let moving = leaving.iter().filter_map(|pack| needs.spots.get(&pack.name)).flatten();
     let (moving, upload): (Vec<&Spot>, _) = (moving.collect(), Upload::new(vault, HashSet::new()));
     let runs: Vec<Run> = moving.iter().map(|&spot| vec![Some(spot.clone())]).collect();
-    download::fetch(vault, &runs, &|run, _, content| upload.add_blob(moving[run].hash(), content))?;
+    let failed = download::fetch(vault, &runs, &|run, _, content| upload.add_blob(moving[run].hash(), content))?;
+    // It may be absent only for now. An old version is given up once a sync has condemned its pack.
+    if let Some(spot) =
+        failed.iter().flatten().find(|spot| index.is_sound(spot) || needs.present.contains(&spot.hash()))
+    {
+        return Err(damaged(spot.pack.name, "damaged or missing, and nothing is collected until that is mended"));
+    }
     packs.extend(upload.finish()?.segment.packs);
     let mut recipes: Vec<_> = index
         .recipes
@@ -181,11 +194,12 @@ fn versions(round: &Round) -> impl Iterator<Item = Hash> {
 impl Needs {
     fn of(vault: &Arc<Vault>, head: &Head, cutoff: i64) -> Result<Self, Error> {
         let mut catalog = Catalog::whole(vault, head)?;
-        let mut contents: HashSet<Hash> =
-            catalog.rounds.values().filter(|round| round.note().time > cutoff).flat_map(versions).collect();
+        let mut contents: HashSet<Hash> = HashSet::new();
         for tip in head.tips() {
             contents.extend(catalog.tree(tip)?.iter().filter_map(|entry| Some(entry.after.regular()?.0)));
         }
+        let present = contents.iter().flat_map(|&content| catalog.index.blobs_of(content)).collect();
+        contents.extend(catalog.rounds.values().filter(|round| round.note().time > cutoff).flat_map(versions));
         let (index, mut spots) = (&catalog.index, BTreeMap::<Name, Vec<Spot>>::new());
         let blobs: BTreeSet<Hash> = contents.iter().flat_map(|&content| index.blobs_of(content)).collect();
         // The same copy on every machine, so that two that collect at once agree.
@@ -193,7 +207,7 @@ impl Needs {
         blobs.into_iter().filter_map(best).for_each(|spot| spots.entry(spot.pack.name).or_default().push(spot.clone()));
         let segments = head.segments.iter().flat_map(|segment| segment.replaces.iter().chain([&segment.name]));
         let objects = spots.keys().chain(segments).chain(&head.pardoned).copied().collect();
-        Ok(Self { catalog, contents, spots, objects })
+        Ok(Self { catalog, contents, present, spots, objects })
     }
 
     /// Those that stay, and those whose needed blobs move out. One that was not listed is found

@@ -10,6 +10,8 @@ use crate::{
     tree::{Change, Delta, Hash, rules::RuleFile},
 };
 
+/// Where a repair puts the heads that it cannot use.
+pub const SET_ASIDE: &str = "damaged";
 /// A pack is closed once it is this long.
 pub const PACK: usize = 8 << 20;
 /// A longer file is cut into chunks.

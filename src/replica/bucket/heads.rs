@@ -6,12 +6,15 @@ use std::{
 };
 
 use super::{
-    format::{Head, Kind, Name, Reference},
+    format::{Head, Kind, Name, Reference, SET_ASIDE},
     lock,
     objects::Listed,
     vault::{Vault, damaged},
 };
-use crate::replica::{Error, Refusal, now};
+use crate::{
+    replica::{Error, Refusal, now},
+    tree::rules::RuleFile,
+};
 
 /// After this many listings, the heads that could be read will do: each is a whole state.
 const ENOUGH_LISTINGS: usize = 6;
@@ -24,8 +27,14 @@ const FRESH: i64 = 1800;
 pub struct Heads {
     /// All of them in one.
     pub head: Head,
+    /// Those of every head, since a merge may bring any of them.
+    pub rules: Vec<RuleFile>,
     /// What the next head replaces.
     pub names: Vec<Name>,
+    /// Those of them that a repair has passed over.
+    pub unusable: Vec<Name>,
+    /// Whether one of them did not know of another's sentences, and so may owe more than it says.
+    pub have_crossed: bool,
     /// Whether every head of the last listing was read.
     pub is_complete: bool,
     read_at: i64,
@@ -51,8 +60,8 @@ impl Heads {
                     None => {}
                 }
             }
-            // The listing of a directory can miss both a head and the one that replaces it.
-            let is_complete = names.iter().all(|name| read.contains_key(name)) && (!names.is_empty() || listing > 2);
+            // On a share, one listing can miss both a head and the one that replaces it.
+            let is_complete = names.iter().all(|name| read.contains_key(name)) && (!names.is_empty() || listing > 1);
             if is_complete && !names.is_empty() {
                 read.retain(|name, _| names.contains(name));
             }
@@ -64,7 +73,7 @@ impl Heads {
     }
 
     fn of(vault: &Vault, read: BTreeMap<Name, Option<Arc<Head>>>, repair: bool) -> Result<Self, Error> {
-        let (names, mut heads) = (read.keys().copied().collect(), Vec::new());
+        let (names, mut heads) = (Vec::from_iter(read.keys().copied()), Vec::new());
         for (name, head) in read.into_iter().filter_map(|(name, head)| Some((name, head?))) {
             let segments: Vec<Name> = head.segments.iter().map(|segment| segment.name).collect();
             if segments.iter().any(|segment| segment.kind != Kind::Segment)
@@ -79,10 +88,15 @@ impl Heads {
             }
         }
         *lock(&vault.heads) = heads.iter().cloned().collect();
+        let mut rules: Vec<RuleFile> = heads.iter().flat_map(|(_, head)| head.rules.clone()).collect();
+        tidy(&mut rules);
+        let unusable = names.iter().copied().filter(|name| heads.iter().all(|(usable, _)| usable != name)).collect();
+        let fewest_verdicts = heads.iter().map(|(_, head)| head.verdicts().count()).min().unwrap_or(0);
         let head =
             unite(heads.into_iter().map(|(_, head)| head).collect()).unwrap_or(Head::at_origin(vault.origin.id()));
         lock(&vault.segments).retain(|name, _| head.segments.iter().any(|segment| segment.name == *name));
-        Ok(Self { head, names, is_complete: true, read_at: now() })
+        let have_crossed = fewest_verdicts < head.verdicts().count();
+        Ok(Self { head, rules, names, unusable, have_crossed, is_complete: true, read_at: now() })
     }
 
     /// All that `head` names must be durable. `litter` is deleted along with the old heads.
@@ -95,13 +109,18 @@ impl Heads {
                 return Err(Error::Store(Refusal::Unavailable, cause.into()));
             }
         }
+        // A missing segment may yet turn up, and then a person can put its head back.
+        for name in std::mem::take(&mut self.unusable) {
+            let stored = vault.objects.get(name.to_string(), None).wait()?;
+            vault.objects.put(Vec::from_iter(stored.map(|bytes| (format!("{SET_ASIDE}/{name}"), bytes)))).wait()?;
+        }
         let name = vault.new_name(Kind::Head)?;
         vault.objects.put(vec![vault.seal(name, &head)?]).wait()?;
         lock(&vault.heads).insert(name, Arc::new(head.clone()));
         let old: Vec<String> = self.names.iter().chain(litter).map(Name::to_string).collect();
         // A head that stays is merged again by the next sync, which changes nothing.
         (!old.is_empty()).then(|| vault.objects.delete(old).wait().ok());
-        (self.head, self.names) = (head, vec![name]);
+        (self.rules, self.head, self.names) = (head.rules.clone(), head, vec![name]);
         Ok(())
     }
 }
@@ -116,7 +135,6 @@ fn unite(mut heads: Vec<Arc<Head>>) -> Option<Head> {
         united.others.extend(head.tips());
         united.origins.extend(&head.origins);
         united.checkpoints.extend(head.checkpoints.iter().cloned());
-        united.rules.extend(head.rules.iter().cloned());
         united.pardoned.extend(&head.pardoned);
         segments.extend(head.segments.iter().map(|segment| (segment.name, segment.clone())));
         if head.verdicts().count() < verdicts.len() {
@@ -130,7 +148,6 @@ fn unite(mut heads: Vec<Arc<Head>>) -> Option<Head> {
     tidy(&mut united.others);
     tidy(&mut united.origins);
     tidy(&mut united.checkpoints);
-    tidy(&mut united.rules);
     tidy(&mut united.pardoned);
     Some(united)
 }

@@ -4,11 +4,11 @@ mod catalog;
 mod cipher;
 mod collect;
 mod credentials;
+mod directory;
 mod download;
 mod format;
 mod heads;
 mod index;
-mod litter;
 mod objects;
 mod passphrase;
 mod s3;
@@ -29,7 +29,7 @@ pub use store::{Store, Terms};
 
 use super::{
     Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Problem, Profile, Recording, Refusal,
-    Replica, ReplicaId, Request, Scan, Secrecy, Signature, Sink, Verified, disk::Access,
+    Replica, ReplicaId, Request, Scan, Secrecy, Signature, Sink, Trouble, Verified, disk::Access,
 };
 use crate::{
     history::{Lineage, Round, RoundId},
@@ -61,7 +61,15 @@ pub fn open(store: Arc<Store>, access: Access, repair: bool) -> Result<Box<dyn R
         return Err(Error::Store(Refusal::NoTree, "a store has no files to change".into()));
     }
     let opened = store.open(repair)?.map(|(vault, heads)| with_profile(Session::new(vault, heads)));
-    Ok(Box::new(Bucket { store, access, opened, permissions: 0o777, notes: Vec::new() }))
+    // Now, before anything has changed and before progress is drawn over a prompt.
+    (opened.is_none() && store.terms.passphrase.is_wanted).then(|| store.terms.passphrase.get(true)).transpose()?;
+    if store.terms.passphrase.is_demanded && opened.as_ref().is_some_and(|(session, _)| !session.vault.is_encrypted()) {
+        return Err(Error::Store(Refusal::Unencrypted, "it is not encrypted, and only a new store can be".into()));
+    }
+    let unusable = opened.iter().flat_map(|(session, _)| &session.heads.unusable);
+    let notes =
+        unusable.map(|head| Problem { path: Path::root(), trouble: Trouble::HeadSetAside(head.to_string()) }).collect();
+    Ok(Box::new(Bucket { store, access, opened, permissions: 0o777, notes }))
 }
 
 fn with_profile(session: Session) -> (Session, Profile) {
@@ -134,7 +142,7 @@ impl Replica for Bucket {
     }
 
     fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
-        scan.check_content.then(|| self.change(Session::check)).transpose()?;
+        self.change(|session| session.revise(scan.check_content))?;
         let session = self.session()?;
         let tree = scan.list_copies.then(|| session.agreed()).transpose()?.unwrap_or_default();
         Ok(Detected {
@@ -215,9 +223,8 @@ impl Replica for Bucket {
         if !chores.collect || !self.writes() {
             return Err(Error::out_of_turn());
         }
-        let (site, grace) = (self.store.site()?, i64::from(chores.grace_hours) * 3600);
+        let grace = i64::from(chores.grace_hours) * 3600;
         self.change(|session| {
-            site.iter().for_each(|site| litter::sweep(&session.vault, &site.path, super::now() - grace));
             let retention = session.settings().retention(chores.retention_days).seconds;
             collect::collect(&session.vault, &mut session.heads, retention, grace)
         })

@@ -2,6 +2,7 @@
 
 use std::{
     ops::Range,
+    path::PathBuf,
     sync::{
         Arc, LazyLock, Mutex, PoisonError,
         atomic::{AtomicU32, Ordering::Relaxed},
@@ -13,7 +14,10 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::{GetOptions, ObjectStore, PutMode, PutPayload, local::LocalFileSystem, path::Path};
 use tokio::{runtime::Runtime, sync::Semaphore, task::JoinHandle};
 
-use super::s3::{self, Answer};
+use super::{
+    directory,
+    s3::{self, Answer},
+};
 use crate::replica::{Error, Refusal};
 
 /// No object is longer, before or after it is unpacked. One `PUT` to S3 takes 5 GB.
@@ -34,6 +38,7 @@ pub struct Objects(Arc<Backend>);
 struct Backend {
     quick: Arc<dyn ObjectStore>,
     patient: Arc<dyn ObjectStore>,
+    dir: Option<PathBuf>,
     /// `None` for a directory.
     timeout: Option<Duration>,
     timeouts: AtomicU32,
@@ -66,21 +71,26 @@ impl Objects {
         let store = LocalFileSystem::new_with_prefix(dir)
             .map_err(|error| Error::Io(format!("cannot open it: {}", Answer::of(&error).cause())))?;
         let store: Arc<dyn ObjectStore> = Arc::new(store.with_fsync(true));
-        Ok(Self::new([store.clone(), store], None, 0))
+        Ok(Self::new([store.clone(), store], Some(dir.into()), None, 0))
     }
 
     pub fn in_memory() -> Self {
         let store: Arc<dyn ObjectStore> = Arc::new(object_store::memory::InMemory::new());
-        Self::new([store.clone(), store], None, 0)
+        Self::new([store.clone(), store], None, None, 0)
     }
 
     pub fn in_s3(bucket: &str, prefix: &str, timeout: Duration, rate: u64) -> Result<Self, Error> {
-        Ok(Self::new(s3::connect(bucket, prefix, timeout)?, Some(timeout), rate))
+        Ok(Self::new(s3::connect(bucket, prefix, timeout)?, None, Some(timeout), rate))
     }
 
-    fn new([quick, patient]: [Arc<dyn ObjectStore>; 2], timeout: Option<Duration>, rate: u64) -> Self {
+    fn new(
+        [quick, patient]: [Arc<dyn ObjectStore>; 2],
+        dir: Option<PathBuf>,
+        timeout: Option<Duration>,
+        rate: u64,
+    ) -> Self {
         let (slots, due) = (Semaphore::new(AT_ONCE), Mutex::new(Instant::now()));
-        Self(Arc::new(Backend { quick, patient, timeout, timeouts: AtomicU32::new(0), slots, rate, due }))
+        Self(Arc::new(Backend { quick, patient, dir, timeout, timeouts: AtomicU32::new(0), slots, rate, due }))
     }
 
     fn start<T: Send + 'static, F: Future<Output = Result<T, Error>> + Send>(
@@ -149,6 +159,9 @@ impl Objects {
     /// All that is below `dir`, or an error: never a part.
     pub fn list(&self, dir: &'static str) -> Pending<Vec<Listed>> {
         self.start(false, async move |backend| {
+            if let Some(root) = &backend.dir {
+                return directory::list(root, dir, 1).map_err(Error::io("list it"));
+            }
             let listed = |meta: object_store::ObjectMeta| Listed {
                 key: meta.location.into(),
                 size: meta.size,
@@ -162,11 +175,29 @@ impl Objects {
     /// The names at the top, of objects and of directories.
     pub fn top(&self) -> Pending<Vec<String>> {
         self.start(false, async move |backend| {
+            if let Some(root) = &backend.dir {
+                return Ok(directory::list(root, "", 0)
+                    .map_err(Error::io("list it"))?
+                    .into_iter()
+                    .map(|entry| entry.key)
+                    .collect());
+            }
             let top = retrying(|| backend.quick.list_with_delimiter(None))
                 .await
                 .map_err(|error| backend.explain("list", &error))?;
             Ok(top.objects.into_iter().map(|meta| meta.location).chain(top.common_prefixes).map(String::from).collect())
         })
+    }
+
+    /// Removes the temporaries of killed uploads that `is_litter` picks. What stays only takes up room.
+    pub fn sweep(&self, dir: &'static str, is_litter: impl Fn(&str, i64) -> bool) {
+        if let Some(root) = &self.0.dir {
+            let listed = directory::list(root, dir, 1).unwrap_or_default();
+            let litter = listed
+                .iter()
+                .filter(|file| directory::unfinished(&file.key).is_some_and(|key| is_litter(key, file.modified)));
+            litter.for_each(|file| drop(std::fs::remove_file(root.join(&file.key))));
+        }
     }
 
     /// One that is gone already is no failure.

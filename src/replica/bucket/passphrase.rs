@@ -17,12 +17,14 @@ pub struct Passphrase {
     known: Mutex<Option<String>>,
     /// Whether stores are meant to be encrypted.
     pub(super) is_wanted: bool,
+    /// Whether they must be.
+    pub(super) is_demanded: bool,
     prompt: Option<Prompt>,
 }
 
 impl Passphrase {
     pub fn new(given: Option<String>, encrypt: bool, prompt: Option<Prompt>) -> Self {
-        Self { is_wanted: encrypt || given.is_some(), known: Mutex::new(given), prompt }
+        Self { is_wanted: encrypt || given.is_some(), is_demanded: encrypt, known: Mutex::new(given), prompt }
     }
 
     /// The same text however a keyboard composed it, and without white space around it.

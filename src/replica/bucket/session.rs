@@ -11,7 +11,7 @@ use super::{
     heads::{Heads, tidy},
     lock, segments, supply,
     upload::{self, Upload, Uploaded},
-    vault::Vault,
+    vault::{Vault, damaged},
     verify,
 };
 use crate::{
@@ -54,7 +54,7 @@ impl Session {
             true => Settings::parse(file).is_ok(),
             false => rules::Layer::new(RuleFile::clone(file)).is_ok(),
         };
-        self.heads.head.rules.iter().filter(|file| rules::is_in_force(&file.path)).filter(is_valid).cloned().collect()
+        self.heads.rules.iter().filter(|file| rules::is_in_force(&file.path)).filter(is_valid).cloned().collect()
     }
 
     pub fn settings(&self) -> Settings {
@@ -65,23 +65,24 @@ impl Session {
         settings
     }
 
-    /// Reads all content. What is in a broken pack is owed from here on, so that this sync mends it.
-    pub fn check(&mut self) -> Result<(), Error> {
-        let broken = verify::broken_packs(&self.vault, &Catalog::whole(&self.vault, &self.heads.head)?)?;
-        let mut head = self.heads.head.clone();
-        self.condemn(broken, &mut head).map(|()| self.heads.head = head)
+    /// Brings what it owes up to date, so that this sync mends what it can. To `check` reads all content.
+    pub fn revise(&mut self, check: bool) -> Result<(), Error> {
+        if check {
+            self.condemn(&verify::broken_packs(&self.vault, &Catalog::whole(&self.vault, &self.heads.head)?)?)?;
+        }
+        if std::mem::take(&mut self.heads.have_crossed) || check {
+            lock(&self.catalog).settle_debts(&mut self.heads.head)?;
+        }
+        Ok(())
     }
 
-    fn condemn(&mut self, mut packs: BTreeSet<Name>, head: &mut Head) -> Result<(), Error> {
+    fn condemn(&mut self, packs: &BTreeSet<Name>) -> Result<(), Error> {
         let mut catalog = lock(&self.catalog);
-        (!packs.is_empty()).then(|| catalog.read_all()).transpose()?;
-        packs.retain(|pack| !catalog.index.condemned.contains_key(pack));
-        if !packs.is_empty() {
-            let sentences: Vec<(Name, i64)> = packs.into_iter().map(|pack| (pack, now())).collect();
-            self.unpublished.segment.sentences.extend(&sentences);
-            catalog.add(&Segment { sentences, ..Segment::default() });
-            catalog.settle_debts(head)?;
-        }
+        catalog.read_all()?;
+        let new = packs.iter().filter(|pack| !catalog.index.condemned.contains_key(pack));
+        let sentences: Vec<(Name, i64)> = new.map(|&pack| (pack, now())).collect();
+        self.unpublished.segment.sentences.extend(&sentences);
+        catalog.add(&Segment { sentences, ..Segment::default() });
         Ok(())
     }
 
@@ -163,8 +164,17 @@ impl Session {
         lock(&self.catalog).add(&Segment { rounds: commit.rounds.clone(), ..Segment::default() });
         self.unpublished.segment.rounds.extend(commit.rounds);
         let broken = std::mem::take(&mut *lock(&self.broken));
-        self.condemn(broken.clone(), &mut head)?;
-        if head != self.heads.head || self.heads.names.len() != 1 || !self.unpublished.segment.is_empty() {
+        if !broken.is_empty() {
+            self.condemn(&broken)?;
+            lock(&self.catalog).settle_debts(&mut head)?;
+        }
+        // A head that says nothing would only let `gc` drop what lost heads had named.
+        let is_blank = head.serial == 0 && head.at == self.vault.origin.id();
+        if let Some(name) = self.heads.unusable.first().filter(|_| is_blank) {
+            return Err(damaged(name, "unusable, and only a folder that has the files can mend that"));
+        }
+        if !is_blank && (head != self.heads.head || self.heads.names.len() != 1 || !self.unpublished.segment.is_empty())
+        {
             self.publish(Head {
                 serial: head.serial.saturating_add(1),
                 last_sync: commit.sync.or(head.last_sync),

@@ -102,7 +102,6 @@ impl Store {
 
     /// Refuses a place that cannot become a store, and returns a note about what else is in it.
     pub(super) fn survey(&self) -> Result<Vec<Problem>, Error> {
-        self.terms.passphrase.is_wanted.then(|| self.terms.passphrase.get(true)).transpose()?;
         // Even a name that cannot be listed is only somebody else's.
         let top = self.objects()?.and_then(|objects| objects.top().wait().ok()).unwrap_or_default();
         match top.iter().any(|name| name == STATE_DIR) {

@@ -22,8 +22,7 @@ use crate::{
     tree::Hash,
 };
 
-/// The object that makes a prefix a store.
-pub const MARKER: &str = "refluent-store";
+pub const MARKER: &str = crate::tree::names::STORE_MARKER;
 const FORMAT: u64 = 1;
 const FORMAT_PREFIX: &str = "refluent store ";
 const LEVEL: i32 = 1;

@@ -32,13 +32,14 @@ use sys::Root;
 pub use sys::faults;
 
 use super::{
-    Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Profile, Recording, Replica, Request,
-    Scan, Signature, Sink, Verified,
+    Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Profile, Recording, Refusal, Replica,
+    Request, Scan, Signature, Sink, Verified,
 };
 use crate::{
     history::{Graph, Lineage, Round, RoundId},
     tree::{
-        Delta, Hash, Path,
+        Change, Delta, Hash, Path,
+        names::STORE_MARKER,
         rules::{Rule, RuleFile},
     },
 };
@@ -92,6 +93,10 @@ impl Disk {
         }
         let root = Root::open(&disk.site.path).map_err(Error::io("open it"))?;
         if !Lock::is_needed(&root)? {
+            let has = |name: &str| Path::parse(name).ok().and_then(|path| root.stat(&path).ok()).map(|stat| stat.kind);
+            if has(STORE_MARKER) == Some(sys::Kind::Regular) && has("heads") == Some(sys::Kind::Dir) {
+                return Err(Error::Store(Refusal::NotAFolder, "it is a store, not a folder".into()));
+            }
             // A bad rule file must be refused before any state is made.
             scan::Config::load(&root, &[], false)?;
             return Ok(disk);
@@ -133,6 +138,10 @@ impl Disk {
     /// The rule that excludes a path, as of the last `detect`.
     pub fn rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
         self.folder.as_ref()?.terrain().ok()?.rules.rule(path, is_dir)
+    }
+
+    pub fn ignores(&self, step: &Change) -> bool {
+        self.folder().and_then(Folder::terrain).is_ok_and(|terrain| terrain.rules.ignores(step))
     }
 
     /// The ignored paths that the last `detect` met.

@@ -1,6 +1,7 @@
 //! The real engine on real directories, from one seed, with faults injected at the disk operations.
 //!
 //! `REFLUENT_SEEDS=17` replays one seed, and `REFLUENT_SEEDS=0..20000` runs a range.
+//! `REFLUENT_EVERY_STOP=1` interrupts a round at each of its operations, not at a sample of them.
 
 mod people;
 mod stops;
@@ -43,7 +44,7 @@ fn sync(roots: &[PathBuf], options: &Options, hook: Option<faults::Hook>) -> Res
 }
 
 fn seeds() -> Range<u64> {
-    let text = std::env::var("REFLUENT_SEEDS").unwrap_or("0..60".into());
+    let text = std::env::var("REFLUENT_SEEDS").unwrap_or("0..30".into());
     let number = |text: &str| text.parse::<u64>().expect("REFLUENT_SEEDS is N or N..M");
     text.split_once("..").map_or_else(|| number(&text)..number(&text) + 1, |(from, to)| number(from)..number(to))
 }

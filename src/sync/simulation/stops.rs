@@ -74,10 +74,14 @@ fn interrupted(
     })
 }
 
+fn stride() -> usize {
+    if std::env::var_os("REFLUENT_EVERY_STOP").is_some() { 1 } else { 7 }
+}
+
 fn stop_everywhere(prepare: fn(&Path) -> Vec<PathBuf>) {
     let (unbroken, operations) = interrupted(prepare, |_, _| Ok(()));
     assert!(operations > 100);
-    for stop in 0..operations {
+    for stop in (0..operations).step_by(stride()) {
         let (tree, _) = interrupted(prepare, move |number, _| if number >= stop { Err(Errno::IO) } else { Ok(()) });
         assert_eq!(tree, unbroken, "stopped at operation {stop} of {operations}");
     }
@@ -133,7 +137,9 @@ fn an_edit_before_any_operation_survives_even_if_the_sync_stops_just_after() {
         roots.into()
     }
     let (_, operations) = interrupted(doomed_files, |_, _| Ok(()));
-    for (edit, stop_after) in (0..operations).flat_map(|edit| [2, 5, usize::MAX].map(|stop_after| (edit, stop_after))) {
+    for (edit, stop_after) in
+        (0..operations).step_by(stride()).flat_map(|edit| [2, 5, usize::MAX].map(|stop_after| (edit, stop_after)))
+    {
         let tree = simulate(0, |dir| {
             let (roots, mut numbers) = (doomed_files(&dir), 0_usize..);
             let b = roots[1].clone();

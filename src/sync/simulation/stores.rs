@@ -8,7 +8,7 @@ use std::{
 
 use super::invitee;
 use crate::{
-    replica::{Collected, disk::faults::WORLD},
+    replica::{Collected, Trouble, disk::faults::WORLD},
     sync::{self, Dialer},
 };
 
@@ -47,5 +47,8 @@ pub fn pass_hours(hours: i64) {
 /// No head names content that is missing, unless it lists it as owed.
 pub fn check(store: &Path) {
     let problems = sync::verify(&invitee(store), &Dialer::default()).unwrap().problems;
-    assert!(problems.is_empty(), "{problems:?}");
+    assert!(
+        problems.iter().all(|problem| matches!(problem.trouble, Trouble::Owed | Trouble::Headless)),
+        "{problems:?}"
+    );
 }

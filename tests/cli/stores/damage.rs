@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use super::{expect_in_store, objects, put_noise, size, through_a_store};
+use super::{at_once, expect_in_store, objects, put_noise, size, through_a_store};
 use crate::harness::{World, wait_for};
 
 fn flip(w: &World, path: &str) {
@@ -55,6 +55,63 @@ fn any_bad_object_is_named_and_join_mends_the_store() {
 }
 
 #[test]
+fn a_pack_that_one_machine_finds_missing_while_another_publishes_is_still_owed() {
+    let w = World::new();
+    put_noise(&w, "A/f", 1, 50_000);
+    w.sync("A store:S");
+    w.remove("S/packs");
+    let publish_twice = || ["1", "2"].into_iter().for_each(|text| drop((w.put("A/g", text), w.sync("A store:S"))));
+    at_once(&w, || drop(w.run("sync B store:S").exits(1)), publish_twice);
+    w.run("verify store:S").exits(1).says("packs/");
+    w.sync("A store:S");
+    expect_in_store(&w, "A");
+}
+
+#[test]
+fn gc_gives_up_no_file_whose_pack_is_absent_for_a_while() {
+    let (w, gc) = (World::new(), "gc store:S --grace-hours 0");
+    put_noise(&w, "A/f", 1, 50_000);
+    w.sync("A store:S");
+    let pack = first_key(&w, "packs");
+    w.rename("S/packs", "away");
+    w.run(gc).exits(3).says(&pack);
+    w.run("sync B store:S").exits(1);
+    w.run("verify store:S").exits(0).says("f: the store lacks its content").says("1 note");
+    w.run(gc).exits(3).says(&pack);
+    w.rename("away", "S/packs");
+    w.run(gc).exits(0);
+    expect_in_store(&w, "A");
+}
+
+#[test]
+fn a_head_is_set_aside_only_by_a_folder_that_has_files_and_can_be_put_back() {
+    let w = through_a_store(&[("f", "1")]);
+    let old = objects(&w, "S/rounds");
+    w.put("A/g", "2");
+    w.sync("A store:S");
+    let newest =
+        format!("S/rounds/{}", objects(&w, "S/rounds").into_keys().find(|key| !old.contains_key(key)).unwrap());
+    w.rename(&newest, "away");
+    w.run("sync --join new store:S").exits(1).says("only a folder that has the files");
+    w.sync("--join B store:S").says("moved to damaged/");
+    w.rename("away", &newest);
+    w.copy("S/damaged/heads", "S");
+    w.sync("B store:S");
+    assert_eq!(w.tree("B"), w.tree("A"));
+}
+
+#[test]
+fn a_store_that_has_lost_its_heads_says_so_and_keeps_its_content() {
+    let w = through_a_store(&[("f", "1")]);
+    w.rename("S/heads", "away");
+    w.sync("new store:S");
+    w.run("gc store:S --grace-hours 0").exits(0);
+    w.run("verify store:S").says("it has no head");
+    w.rename("away", "S/heads");
+    expect_in_store(&w, "A");
+}
+
+#[test]
 fn a_marker_that_is_damaged_missing_or_newer_is_refused() {
     let w = through_a_store(&[("f", "1")]);
     w.put("S/refluent-store", "refluent store 2\n");
@@ -74,6 +131,7 @@ fn foreign_objects_are_named_and_never_touched() {
     w.sync("A store:S").says("not ours").says("holiday.jpg");
     let lookalikes = ["packs/ab/", "rounds/", "heads/", "uploads/"].map(|dir| format!("S/{dir}{}", "ab".repeat(20)));
     lookalikes.iter().for_each(|path| w.put(path, "theirs"));
+    ["S/heads/Icon\r", "S/packs/Icon\r"].iter().for_each(|path| w.put(path, "theirs"));
     put_noise(&w, "A/f", 2, 50_000);
     w.sync("--join A store:S");
     w.run("gc store:S --retention-days 0 --grace-hours 0").exits(0);

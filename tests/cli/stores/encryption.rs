@@ -53,6 +53,15 @@ fn a_wrong_missing_or_empty_passphrase_is_refused_before_anything_changes() {
 }
 
 #[test]
+fn a_restore_that_needs_the_store_asks_for_its_passphrase() {
+    let w = encrypted();
+    w.remove("A/secret-name");
+    w.run("restore A/secret-name").exits(3).says("no passphrase was given");
+    with(&w, PASSPHRASE, "restore A/secret-name").exits(0);
+    assert_eq!(w.read("A/secret-name"), "secret text");
+}
+
+#[test]
 fn a_passphrase_file_reads_the_same_however_it_was_saved() {
     let w = encrypted();
     let text = "\u{feff}corre\u{301}ct horse \r\n\r\n";
@@ -80,6 +89,24 @@ fn a_store_that_was_encrypted_is_refused_once_it_is_not() {
     with(&w, PASSPHRASE, "sync decoy store:S").exits(0);
     w.run("forget store:S A").exits(0);
     w.sync("--join A store:S");
+}
+
+#[test]
+fn no_symlink_or_second_address_gets_plain_text_past_the_guard() {
+    let w = encrypted();
+    w.rename("S", "T");
+    w.put("other", "/");
+    w.put("S", "-> other");
+    w.run("sync A store:S").exits(3).says("was encrypted");
+    with(&w, PASSPHRASE, "sync A store:T").exits(0);
+    with(&w, PASSPHRASE, "sync A").exits(0);
+    w.remove("S");
+    w.run("sync A store:S").exits(3);
+    w.run("sync --join A store:S").exits(3).says("was encrypted");
+    w.run("sync A T").exits(2).says("store:DIR");
+    w.sync("A store:plain");
+    w.run("sync --encrypt A store:plain").exits(3).says("only a new store");
+    assert!(w.tree("other").is_empty() && !w.exists("S") && !w.exists("T/noise"));
 }
 
 #[test]

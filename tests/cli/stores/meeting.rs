@@ -152,6 +152,23 @@ fn rules_in_a_store_hold_a_new_machine_s_files_back() {
 }
 
 #[test]
+fn the_old_rules_of_a_head_that_has_been_merged_hold_nothing_back() {
+    let w = through_a_store(&[(".refluentignore", "build")]);
+    w.put("B/other", "1");
+    let drop_the_rule = || {
+        for rules in ["", "unrelated"] {
+            w.put("A/.refluentignore", rules);
+            w.sync("A store:S");
+        }
+    };
+    at_once(&w, drop_the_rule, || drop(w.sync("B store:S")));
+    w.sync("B store:S");
+    w.put("B/build", "2");
+    w.sync("B store:S");
+    expect_in_store(&w, "B");
+}
+
+#[test]
 fn log_restore_and_undo_work_from_a_store_alone() {
     let w = World::synced("A store:S", &[("f", "first"), ("g", "stays")]);
     w.put("A/f", "second");
@@ -182,6 +199,16 @@ fn a_store_rolled_back_is_a_latecomer_and_one_that_is_gone_is_not_made_again_una
     w.sync("A store:S").says("A: no change");
     w.sync("B store:S");
     w.expect("A B", &[("f", "1"), ("stays", "y")]);
+}
+
+#[test]
+fn copies_of_a_store_are_both_remembered() {
+    let w = through_a_store(&[("f", "1")]);
+    w.copy("S", "T");
+    w.sync("A store:S store:T");
+    w.run("status A").says("store:/world/S").says("store:/world/T");
+    w.put("A/f", "2");
+    w.sync("A").says("3 replicas are in sync");
 }
 
 #[test]
