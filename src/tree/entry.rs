@@ -30,7 +30,7 @@ pub enum Content {
 
 /// A BLAKE3 hash.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Hash(pub [u8; 32]);
+pub struct Hash(#[serde(with = "serde_bytes")] pub [u8; 32]);
 
 /// The nine rwx bits, or unset: symlinks have none, nor has what was made on a filesystem without them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -40,6 +40,8 @@ pub struct Mode(u16);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Time {
     pub seconds: i64,
+    /// Of fixed width, so that an edit leaves its directory's record as long as it was.
+    #[serde(with = "postcard::fixint::le")]
     pub nanos: u32,
 }
 

@@ -8,8 +8,23 @@ use super::{
 };
 use crate::{
     replica::Trouble,
-    tree::{Content, Path},
+    tree::{Content, Entry, Path},
 };
+
+/// Up to this size, reading a file once more costs little.
+pub const SMALL: u64 = 1 << 20;
+/// More than this may not stay in the kernel's cache.
+const CACHED: u64 = 256 << 20;
+
+/// The keys of the small regular files, for as long as the cache is likely to hold them all.
+pub fn cacheable<'a, K>(entries: impl Iterator<Item = (K, &'a Entry)>) -> Vec<K> {
+    let small = entries.filter_map(|(key, entry)| Some((key, entry.regular()?.1))).filter(|(_, size)| *size <= SMALL);
+    let fitting = small.scan(CACHED, |left, (key, size)| {
+        *left = left.checked_sub(size)?;
+        Some(key)
+    });
+    fitting.collect()
+}
 
 /// The content at `path`, which was just seen as this `kind`, and a stat that held throughout the read.
 pub fn content(root: &Root, path: &Path, kind: Kind) -> Result<(Content, Stat), Trouble> {

@@ -9,7 +9,7 @@ use std::{
 use super::{
     bases, read,
     scan::Terrain,
-    state::{Node, Record, Stamp, State},
+    state::{Record, Stamp, State},
     sys::{Kind, Root, Stat},
     temporary::in_state,
 };
@@ -20,6 +20,22 @@ use crate::{
 
 /// Where each of `hashes` is, if anywhere. This reads the whole agreed tree, so it is a last resort.
 pub fn find(root: &Root, state: &State, terrain: &Terrain, hashes: &[Hash]) -> Result<HashMap<Hash, Path>, Error> {
+    search(root, state, Some(terrain), hashes)
+}
+
+/// Likewise, but it reads the agreed tree only if the scan may have met one of them there.
+pub fn find_cheaply(
+    root: &Root,
+    state: &State,
+    terrain: &Terrain,
+    hashes: &[Hash],
+) -> Result<HashMap<Hash, Path>, Error> {
+    let is_promising = terrain.sieve.as_ref().is_none_or(|sieve| sieve.may_hold_any(hashes));
+    search(root, state, is_promising.then_some(terrain), hashes)
+}
+
+/// Among the merge bases, in the `tree` if there is one, and among the kept versions.
+fn search(root: &Root, state: &State, tree: Option<&Terrain>, hashes: &[Hash]) -> Result<HashMap<Hash, Path>, Error> {
     let (wanted, mut found): (HashSet<&Hash>, HashMap<Hash, Path>) = (hashes.iter().collect(), HashMap::new());
     if root.stat(&in_state("bases")).is_ok() {
         let is_sound = |(hash, path): &(Hash, Path)| {
@@ -31,21 +47,9 @@ pub fn find(root: &Root, state: &State, terrain: &Terrain, hashes: &[Hash]) -> R
     if found.len() == wanted.len() {
         return Ok(found);
     }
-    // Comparing the first bytes rules most files out for less than a lookup costs.
-    let mut starts = vec![false; 1 << 16];
-    let start = |hash: &Hash| usize::from(u16::from_le_bytes([hash.0[0], hash.0[1]]));
-    hashes.iter().for_each(|hash| starts[start(hash)] = true);
-    let is_wanted =
-        |file: &File| file.content.regular().is_some_and(|(hash, _)| starts[start(&hash)] && wanted.contains(&hash));
-    state.reading(|| {
-        state.agreed().walk_some(&Path::root(), is_wanted, |path, row| {
-            let known = terrain.covering(path).is_none();
-            if let (Node::File(file), true) = (&row.node, known) {
-                found.extend(file.content.regular().map(|(hash, _)| (hash, path.clone())));
-            }
-            Ok(known)
-        })
-    })?;
+    if let Some(terrain) = tree {
+        found.extend(in_tree(state, terrain, &wanted)?);
+    }
     for (run, versions) in state.kept()?.iter().rev() {
         for version in versions.iter() {
             let (Some(content), Some((hash, _))) = (version.before.content(), version.before.regular()) else {
@@ -60,6 +64,24 @@ pub fn find(root: &Root, state: &State, terrain: &Terrain, hashes: &[Hash]) -> R
             }
         }
     }
+    Ok(found)
+}
+
+fn in_tree(state: &State, terrain: &Terrain, wanted: &HashSet<&Hash>) -> Result<HashMap<Hash, Path>, Error> {
+    // Comparing the first bytes rules most files out for less than a lookup costs.
+    let (mut starts, mut found) = (vec![false; 1 << 16], HashMap::new());
+    let start = |hash: &Hash| usize::from(u16::from_le_bytes([hash.0[0], hash.0[1]]));
+    wanted.iter().for_each(|hash| starts[start(hash)] = true);
+    let is_wanted =
+        |file: &File| file.content.regular().is_some_and(|(hash, _)| starts[start(&hash)] && wanted.contains(&hash));
+    state.reading(|| {
+        state.agreed().walk_some(&Path::root(), is_wanted, |path, row| {
+            let known = terrain.covering(path).is_none();
+            let regular = row.file().filter(|_| known).and_then(|file| file.content.regular());
+            found.extend(regular.map(|(hash, _)| (hash, path.clone())));
+            Ok(known)
+        })
+    })?;
     Ok(found)
 }
 

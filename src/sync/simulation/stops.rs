@@ -14,7 +14,10 @@ use super::{
     people::{Tree, chmod, tick, tree, versions, write},
     simulate, stores, sync,
 };
-use crate::sync::{Dialer, Event, Options};
+use crate::{
+    replica::disk::faults::Operation,
+    sync::{Dialer, Event, Options},
+};
 
 fn put(path: PathBuf, text: &str, seconds: u64) {
     write(&path, text, SystemTime::UNIX_EPOCH + Duration::from_secs(seconds));
@@ -161,6 +164,63 @@ fn an_edit_before_any_operation_survives_even_if_the_sync_stops_just_after() {
             "edited at {edit}, stopped {stop_after} later: {tree:?}"
         );
     }
+}
+
+/// More files to replace than are flushed one by one.
+fn many_replacements(dir: &Path) -> Vec<PathBuf> {
+    let roots = ["a", "b"].map(|name| dir.join(name));
+    let write_all = |text, seconds| (0..20).for_each(|n| put(roots[0].join(format!("{n}/f")), text, seconds));
+    write_all("old", 1);
+    assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+    write_all("new", 2);
+    tick();
+    roots.into()
+}
+
+#[test]
+fn an_edit_just_after_a_file_got_its_name_is_not_taken_for_the_synced_version() {
+    simulate(0, |dir| {
+        let roots = many_replacements(&dir);
+        let file = roots[1].join("0/f");
+        let hook = move |_| {
+            // The clock moves on, so that the edit is old enough to be trusted.
+            if fs::read(&file).unwrap() == b"new" {
+                put(file.clone(), "own", 2);
+                tick();
+            }
+            Ok(())
+        };
+        assert!(sync(&roots, &Options::default(), Some(Box::new(hook))).unwrap().is_in_sync());
+        assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+        assert_eq!(fs::read_to_string(roots[0].join("0/f")).unwrap(), "own");
+    });
+}
+
+#[test]
+fn changes_whose_flush_failed_are_not_saved_as_done() {
+    let run = |failing: Option<usize>| {
+        simulate(0, |dir| {
+            let (roots, count) = (many_replacements(&dir), Rc::new(Cell::new(0)));
+            let counter = count.clone();
+            let hook = move |operation| match operation {
+                Operation::Grow if Some(counter.replace(counter.get() + 1)) == failing => Err(Errno::IO.into()),
+                _ => Ok(()),
+            };
+            let first = sync(&roots, &Options::default(), Some(Box::new(hook))).unwrap();
+            assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+            (count.get(), first.replicas[1].absence.as_ref().map(ToString::to_string))
+        })
+    };
+    // A round ends with the flush, and then the transaction.
+    let flush = run(None).0 - 2;
+    let (attempted, absence) = run(Some(flush));
+    assert_eq!(attempted, flush + 1);
+    assert!(absence.unwrap().contains("finish changing it"));
+}
+
+#[test]
+fn many_replacements_survive_a_stop_at_any_operation() {
+    stop_everywhere(many_replacements);
 }
 
 #[test]

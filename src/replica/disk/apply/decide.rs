@@ -56,6 +56,7 @@ impl Work {
             unlocked: Vec::new(),
             newest: i64::MIN.into(),
             clock_has_moved: false,
+            rooms: Default::default(),
             is_idle: false,
         };
         drop(records);

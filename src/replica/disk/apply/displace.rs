@@ -1,9 +1,11 @@
 //! Removing and replacing people's files: check, rename, then look at what came out.
 
-use std::io;
+use std::{collections::HashSet, io, os::fd::AsFd};
+
+use rayon::prelude::*;
 
 use super::{
-    Work,
+    Action, Work,
     kept::{Keeper, rescue},
 };
 use crate::{
@@ -11,15 +13,12 @@ use crate::{
         Trouble,
         disk::{
             read,
-            sys::{Kind, Stat},
+            sys::{self, Kind, Stat},
             temporary::Slot,
         },
     },
     tree::Path,
 };
-
-/// Up to this size, what came out is read again even if its stat has not changed.
-const ALWAYS_READ: u64 = 1 << 20;
 
 /// Why a step did not happen.
 pub enum Failure {
@@ -36,6 +35,26 @@ impl From<Trouble> for Failure {
 }
 
 impl Work {
+    /// Files are displaced one by one, and each look would wait for the disk. This has it fetch them meanwhile.
+    pub(super) fn read_ahead(&self) {
+        let displaces = |&step: &usize| {
+            (self.is_staging(step) || self.jobs[step].action == Action::Remove) && self.is_waiting(step)
+        };
+        let displaced = (0..self.steps.len()).filter(displaces).map(|step| (step, &self.steps[step].before));
+        read::cacheable(displaced).into_par_iter().for_each(|step| {
+            if let Ok((file, Stat { size: ..=read::SMALL, .. })) = self.root.read(&self.steps[step].path) {
+                sys::start_reading(file.as_fd());
+            }
+        });
+    }
+
+    /// Makes the directories in which these steps will keep what they displace. A failure is left to its step.
+    pub(super) fn make_rooms(&self, steps: &[usize]) -> HashSet<Path> {
+        let mut keeper = Keeper::new(&self.root, self.tag, self.run);
+        steps.iter().try_for_each(|&step| keeper.make_room(&self.steps[step].path)).ok();
+        keeper.rooms
+    }
+
     /// The precondition of a step on a file, on the live disk. `None` if the file is gone.
     pub(super) fn check(&self, step: usize) -> Result<Option<Stat>, Trouble> {
         let (change, stamp) = (&self.steps[step], self.old_stamp(step));
@@ -58,10 +77,11 @@ impl Work {
     /// Keeps what came out at `slot`, unless somebody edited it after it was `checked`.
     fn look_and_keep(&self, step: usize, slot: &Path, checked: &Stat, keeper: &mut Keeper<'_>) -> Result<(), Trouble> {
         let stat = self.root.stat(slot).map_err(Trouble::writing)?;
-        // The rename changed the ctime. So an edit of a large file, of equal length, with its mtime
-        // put back, within the moment since the check, is taken for the old version and is only kept.
+        // A small file is always read again. The rename changed the ctime, so an edit of a large file, of equal
+        // length, with its mtime put back, within the moment since the check, is taken for the old version and is
+        // only kept.
         let same_stat = Stat { ctime: checked.ctime, ..stat }.fingerprint() == checked.fingerprint();
-        let surely_same = same_stat && stat.size > ALWAYS_READ && self.old_stamp(step).vouches_for(checked);
+        let surely_same = same_stat && stat.size > read::SMALL && self.old_stamp(step).vouches_for(checked);
         if !surely_same && !self.holds_before(step, slot, &stat)? {
             return Err(Trouble::Changed);
         }

@@ -9,7 +9,7 @@ use crate::{
         disk::{
             scan::Unknown,
             state::{Record, Stamp, Unlocked, Update},
-            sys::{Kind, Root},
+            sys::{Flush, Kind, Root},
         },
         error::is_displacement,
     },
@@ -19,13 +19,15 @@ use crate::{
 pub struct Executed {
     pub applied: Applied,
     pub kept: Vec<Change>,
+    /// What must be durable before the state says that it was done.
+    pub flush: Flush,
 }
 
 impl Work {
-    /// Does what can be done, and flushes it. After an error, recovery must look at the temporaries.
+    /// Does what can be done. After an error, recovery must look at the temporaries.
     /// `was_owed` is what has been explained before.
     pub fn execute(&self, was_owed: &Delta) -> io::Result<Executed> {
-        let mut keeper = Keeper::new(&self.root, self.tag, self.run);
+        let mut keeper = Keeper::new(&self.root, self.tag, self.run).with_rooms(&self.rooms);
         let all = || 0..self.steps.len();
         // A directory is closed before anything comes into it, and opened when all is done.
         all().filter(|&step| self.closes_dir(step)).for_each(|step| self.change_attributes(step));
@@ -68,8 +70,7 @@ impl Work {
                 _ => flush.add_parent(path),
             }
         }
-        flush.run(&self.root, self.terrain.mounts())?;
-        Ok(self.outcome(kept, was_owed))
+        Ok(Executed { applied: self.outcome(was_owed), kept, flush })
     }
 
     /// What `execute` would return if nothing went wrong. Nothing is written.
@@ -80,7 +81,7 @@ impl Work {
             let lingers = before.is_dir() && after.is_empty() && !self.terrain.is_plain(path);
             *self.progress(step) = if lingers { Progress::Excused } else { Progress::Done(Stamp::default()) };
         }
-        self.outcome(Vec::new(), was_owed).applied
+        self.outcome(was_owed)
     }
 
     /// Whether this step has something staged that only needs its name.
@@ -244,7 +245,7 @@ impl Work {
             result.map_or_else(|trouble: Trouble| Progress::Failed(Some(trouble.into())), Progress::Done);
     }
 
-    fn outcome(&self, kept: Vec<Change>, was_owed: &Delta) -> Executed {
+    fn outcome(&self, was_owed: &Delta) -> Applied {
         let mut problems = Vec::new();
         let (mut move_failed, mut clashed, mut removed) = (false, false, false);
         for (step, Change { path, after, .. }) in self.steps.iter().enumerate() {
@@ -276,7 +277,7 @@ impl Work {
         let mut positions = 0..;
         let owed = self.steps.filter(|_| positions.next().is_some_and(|step| !self.is_done(step)));
         let retry = self.care == Care::Normal && (move_failed || (clashed && removed));
-        Executed { applied: Applied { owed, problems, retry }, kept }
+        Applied { owed, problems, retry }
     }
 
     /// For the agreed tree: the steps that were done.

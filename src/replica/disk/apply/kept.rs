@@ -17,7 +17,8 @@ pub struct Keeper<'a> {
     root: &'a Root,
     tag: Tag,
     run: Run,
-    made: HashSet<Path>,
+    /// The directories that are known to be there.
+    pub rooms: HashSet<Path>,
     /// The removal of each version that was kept.
     pub kept: Vec<Change>,
     pub flush: Flush,
@@ -25,17 +26,25 @@ pub struct Keeper<'a> {
 
 impl<'a> Keeper<'a> {
     pub fn new(root: &'a Root, tag: Tag, run: Run) -> Self {
-        Self { root, tag, run, made: HashSet::new(), kept: Vec::new(), flush: Flush::default() }
+        Self { root, tag, run, rooms: HashSet::new(), kept: Vec::new(), flush: Flush::default() }
+    }
+
+    /// Takes over directories that another keeper has made, and has not flushed.
+    pub fn with_rooms(mut self, rooms: &HashSet<Path>) -> Self {
+        rooms.iter().for_each(|dir| self.flush.add_parent(dir));
+        self.rooms.clone_from(rooms);
+        self
     }
 
     /// Makes the directories that the version at `original` would be kept in.
     pub fn make_room(&mut self, original: &Path) -> io::Result<()> {
         let above = ancestors(&self.run.kept_path(original));
-        let missing: Vec<Path> = above.take_while(|dir| !self.made.contains(dir) && *dir >= in_state("kept")).collect();
+        let missing: Vec<Path> =
+            above.take_while(|dir| !self.rooms.contains(dir) && *dir >= in_state("kept")).collect();
         for dir in missing.into_iter().rev() {
             self.root.ensure_private_dir(&dir)?;
             self.flush.add_parent(&dir);
-            self.made.insert(dir);
+            self.rooms.insert(dir);
         }
         Ok(())
     }

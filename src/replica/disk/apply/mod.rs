@@ -10,9 +10,11 @@ mod receive;
 mod recover;
 mod stage;
 mod thrift;
+mod vouch;
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, HashMap, HashSet},
+    io,
     sync::{Arc, Mutex, MutexGuard, PoisonError, atomic::AtomicI64},
 };
 
@@ -22,7 +24,7 @@ pub use recover::Recovery;
 use super::{
     scan::Terrain,
     state::{Stamp, Unlocked},
-    sys::{Owner, Root},
+    sys::{Flush, Owner, Root},
     temporary::{Run, Slot, Tag},
     volume::Abilities,
 };
@@ -50,6 +52,8 @@ pub struct Work {
     atomic: Vec<atomic::Atomic>,
     /// Sorted by path.
     pub unlocked: Vec<Unlocked>,
+    /// The directories for kept versions that have been made already.
+    rooms: HashSet<Path>,
     /// The latest ctime of a staged file, in nanoseconds.
     newest: AtomicI64,
     /// Whether the filesystem's clock has passed that, so that any write to a staged file will show.
@@ -106,6 +110,10 @@ struct Place {
 }
 
 impl Work {
+    pub fn flush(&self, flush: Flush) -> io::Result<()> {
+        flush.run(&self.root, self.terrain.mounts())
+    }
+
     fn progress(&self, step: usize) -> MutexGuard<'_, Progress> {
         self.jobs[step].progress.lock().unwrap_or_else(PoisonError::into_inner)
     }

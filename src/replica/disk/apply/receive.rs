@@ -37,13 +37,15 @@ pub struct Partial {
     pub resumable: bool,
     written: u64,
     shares_blocks: bool,
+    /// Some zeros may have been left out.
+    sparse: bool,
     /// For content that we have not seen checked.
     hasher: Option<Box<blake3::Hasher>>,
 }
 
 impl Partial {
     pub fn at(path: Path) -> Self {
-        Self { path, resumable: false, written: 0, shares_blocks: false, hasher: None }
+        Self { path, resumable: false, written: 0, shares_blocks: false, sparse: false, hasher: None }
     }
 }
 
@@ -59,10 +61,7 @@ impl Work {
             other => return *progress = other,
         };
         let result = self.write_piece(step, &mut partial, (hash, size), piece).and_then(|whole| {
-            whole
-                .zip(partial.as_deref())
-                .map(|(handle, partial)| self.finish(step, &handle, file, partial, piece.sparse))
-                .transpose()
+            whole.zip(partial.as_deref()).map(|(handle, partial)| self.finish(step, &handle, file, partial)).transpose()
         });
         *progress = match result {
             Ok(Some(stamp)) => Progress::Staged(stamp),
@@ -156,16 +155,9 @@ impl Work {
         if length == 0 { Ok(()) } else { Err(io::ErrorKind::InvalidData.into()) }
     }
 
-    fn finish(
-        &self,
-        step: usize,
-        handle: &fs::File,
-        file: &File,
-        partial: &Partial,
-        sparse: bool,
-    ) -> io::Result<Stamp> {
-        // A file that ends in a hole has not reached its length, whatever the last piece says of holes.
-        if sparse || partial.hasher.is_some() {
+    fn finish(&self, step: usize, handle: &fs::File, file: &File, partial: &Partial) -> io::Result<Stamp> {
+        // A file that ends in a hole has not reached its length.
+        if partial.sparse {
             handle.set_len(partial.written)?;
         }
         if self.can(step).modes {
@@ -186,6 +178,7 @@ impl Work {
 fn append(handle: &fs::File, partial: &mut Partial, bytes: &[u8], sparse: bool) -> io::Result<()> {
     let offset = partial.written;
     partial.written += bytes.len() as u64;
+    partial.sparse |= sparse;
     partial.hasher.as_mut().map(|hasher| hasher.update(bytes));
     if partial.shares_blocks {
         return Ok(());

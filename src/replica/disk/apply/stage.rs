@@ -25,6 +25,7 @@ impl Work {
                 self.root.set_permissions(&dir.path, dir.permissions | 0o700).ok();
             }
         }
+        self.read_ahead();
         let mut wanted = Vec::new();
         for step in (0..self.steps.len()).filter(|&step| self.is_staging(step) && self.is_waiting(step)) {
             let has_room = |parent: usize| matches!(*self.progress(parent), Progress::Staged(_));
@@ -112,7 +113,13 @@ impl Work {
                 _ => flush.add(&self.staged_path(step)),
             }
         }
-        flush.run(&self.root, self.terrain.mounts())?;
+        if flush.is_many() {
+            // Directories are slow to make, and the processor has nothing to do during a long flush.
+            let (flushed, rooms) = rayon::join(|| self.flush(flush), || self.make_rooms(&exchanging));
+            self.rooms = flushed.map(|()| rooms)?;
+        } else {
+            self.flush(flush)?;
+        }
         self.clock_has_moved = clock()?.ticks() > *self.newest.get_mut();
         Ok(Journal { run: self.run, exchanging, steps: None })
     }

@@ -29,7 +29,7 @@ impl Work {
         let (hashes, sizes): (Vec<Hash>, Vec<u64>) =
             wanted.iter().filter_map(|&step| self.steps[step].after.regular()).unzip();
         if sizes.into_iter().fold(0, u64::saturating_add) >= WORTH_A_SEARCH {
-            self.copy_from(&supply::find(&self.root, state, &self.terrain, &hashes)?, wanted);
+            self.copy_from(&supply::find_cheaply(&self.root, state, &self.terrain, &hashes)?, wanted);
         }
         Ok(())
     }

@@ -3,7 +3,10 @@
 mod chores;
 mod detect;
 
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::HashMap,
+    sync::{Arc, LazyLock},
+};
 
 use super::{
     Access, Site,
@@ -128,7 +131,7 @@ impl Folder {
                 .clone()
                 .map(|journal| Journal { steps: journal.steps.or(Some(owed.clone())), ..journal });
             let saved = Saved { journal, unlocked: self.next.unlocked.clone(), ..durable.saved.clone() };
-            durable.save(saved, Writes { kept: writes.kept.clone(), ..Writes::default() })?;
+            durable.save(saved, Writes { kept: writes.kept.clone(), flushed: writes.flushed, ..Writes::default() })?;
         }
         self.state.save(self.next.clone(), writes)?;
         self.owed = owed;
@@ -185,7 +188,7 @@ impl Folder {
             agreed: Some(&mut updates.into_iter()),
             owed: Some(&owed),
             rounds: round.as_slice(),
-            kept: None,
+            ..Writes::default()
         })
         .map(|()| self.scan_is_saved())
     }
@@ -249,14 +252,26 @@ impl Folder {
     }
 
     fn apply(&mut self, work: Work, was_owed: &Delta) -> Result<Applied, Error> {
-        let Executed { applied, kept } = work.execute(was_owed).map_err(Error::io("finish changing it"))?;
-        let kept = Some((work.run, Delta::from_log(kept)?));
-        self.stash(&work.steps)?;
-        (self.next.journal, self.next.unlocked) = (None, Vec::new());
-        let mut updates = work.updates().peekable();
-        let is_news = updates.peek().is_some();
-        self.save(Writes { agreed: is_news.then_some(&mut updates), owed: Some(&applied.owed), rounds: &[], kept })?;
-        Ok(applied)
+        let failed = Error::io("finish changing it");
+        let Executed { applied, kept, flush } = work.execute(was_owed).map_err(&failed)?;
+        let flushed = LazyLock::new(|| work.flush(flush).map_err(&failed));
+        // While the disk is busy with the flush, the transaction that has to follow it is made ready.
+        rayon::in_place_scope(|scope| {
+            scope.spawn(|_| _ = LazyLock::force(&flushed));
+            self.lock.iter().flat_map(Lock::clock).for_each(|clock| work.vouch(clock));
+            let kept = Some((work.run, Delta::from_log(kept)?));
+            self.stash(&work.steps)?;
+            (self.next.journal, self.next.unlocked) = (None, Vec::new());
+            let mut updates = work.updates().peekable();
+            self.save(Writes {
+                agreed: updates.peek().is_some().then_some(&mut updates),
+                owed: Some(&applied.owed),
+                rounds: &[],
+                kept,
+                flushed: Some(&|| flushed.clone()),
+            })
+        })?;
+        flushed.clone().map(|()| applied)
     }
 }
 

@@ -4,11 +4,13 @@ mod files;
 mod links;
 mod listing;
 mod rule_files;
+mod sieve;
 mod walk;
 
 use std::{collections::HashSet, sync::Arc};
 
 pub use rule_files::Config;
+use sieve::Sieve;
 pub use walk::Walker;
 
 use super::{
@@ -69,6 +71,8 @@ pub struct Terrain {
     /// Those that travel, sorted.
     pub rule_files: Vec<RuleFile>,
     pub settings: Settings,
+    /// `None` after a scan of some paths only.
+    pub sieve: Option<Sieve>,
     disarmed: bool,
 }
 
@@ -111,6 +115,7 @@ impl Walker<'_> {
             walked.found.append(&mut walked.forgotten);
             walked.found.sort_by(|a, b| a.path.cmp(&b.path));
         }
+        walked.sieve.add(walked.found.iter().filter_map(|found| found.new.entry.file().map(|file| &**file)));
         let updates =
             walked.found.into_iter().map(|f| Update { path: f.path, was_dir: f.before.is_dir(), record: f.new });
         Ok(Some(Findings {
@@ -124,6 +129,7 @@ impl Walker<'_> {
                 rules,
                 rule_files: walked.rule_files,
                 settings: self.config.settings.clone(),
+                sieve: self.scope.is_none().then_some(walked.sieve),
                 disarmed: self.config.disarmed,
             },
             leftovers: walked.leftovers,

@@ -6,7 +6,7 @@ use std::{
     sync::{Arc, Mutex, PoisonError},
 };
 
-use super::{Config, Found, Unknown, listing};
+use super::{Config, Found, Sieve, Unknown, listing};
 use crate::{
     replica::{
         Error, Scan, Trouble,
@@ -58,6 +58,7 @@ pub struct Walked {
     pub rules: Vec<(Path, Arc<Rules>)>,
     pub rule_files: Vec<RuleFile>,
     pub agreed_files: u64,
+    pub sieve: Sieve,
 }
 
 struct Visit {
@@ -135,6 +136,7 @@ impl Walker<'_> {
             walked.rules.push((visit.path.clone(), visit.rules.clone()));
             walked.rule_files.extend(file);
         }
+        walked.sieve.add(rows.iter().filter_map(Row::file));
         let clashing = if visit.volume.can.case { HashSet::new() } else { case_clashes(&rows) };
         let (passing, wanted) = (visit.passing, self.names_on_the_way(visit));
         let mut rows = rows.iter().filter(|row| !passing || wanted.binary_search(&row.name).is_ok()).peekable();
@@ -355,5 +357,6 @@ impl Walked {
         self.rules.extend(other.rules);
         self.rule_files.extend(other.rule_files);
         self.agreed_files += other.agreed_files;
+        self.sieve.absorb(other.sieve);
     }
 }

@@ -75,6 +75,10 @@ pub enum Node<'a> {
 }
 
 impl Row<'_> {
+    pub fn file(&self) -> Option<&File> {
+        if let Node::File(file) = &self.node { Some(file) } else { None }
+    }
+
     pub fn record(&self) -> Record {
         let entry = match &self.node {
             Node::Dir(mode) => Entry::Dir(*mode),

@@ -11,6 +11,9 @@ use crate::{replica::Error, tree::encode_in_parts};
 /// Long records are split, as SQLite limits the length of a value and copies each one whole.
 const PART: usize = 1 << 20;
 
+/// Writing over the last journal is quicker than freeing its blocks and taking new ones.
+const KEEP_JOURNAL: &str = "PRAGMA journal_size_limit = 4194304";
+
 /// The first byte of a key. These values are part of the format.
 #[derive(Clone, Copy)]
 pub enum Table {
@@ -49,7 +52,10 @@ impl Database {
         // A `status` may be reading. A rollback journal, as the write-ahead log needs shared memory.
         connection.busy_timeout(std::time::Duration::from_secs(60))?;
         connection
-            .execute_batch("PRAGMA trusted_schema = OFF; PRAGMA journal_mode = TRUNCATE; PRAGMA synchronous = FULL")?;
+            .execute_batch("PRAGMA trusted_schema = OFF; PRAGMA journal_mode = PERSIST; PRAGMA synchronous = FULL")?;
+        // Each spill of changed pages costs two flushes of the journal. SQLite takes a multiple of 256 for "never".
+        connection.execute_batch("PRAGMA cache_spill = 1000")?;
+        connection.execute_batch(KEEP_JOURNAL)?;
         Ok(Self(Mutex::new(connection)))
     }
 
@@ -65,7 +71,8 @@ impl Database {
 
     /// Gives free pages back to the filesystem.
     pub fn shrink(&self) -> Result<(), Error> {
-        self.execute("PRAGMA temp_store = MEMORY; VACUUM")
+        self.execute("PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 0; VACUUM")?;
+        self.execute(KEEP_JOURNAL)
     }
 
     pub fn create_table(&self) -> Result<(), Error> {

@@ -79,6 +79,8 @@ pub struct Writes<'a> {
     pub rounds: &'a [Round],
     /// The versions that a run kept, as their removals.
     pub kept: Option<(Run, Delta)>,
+    /// Waits for the flush of what these describe. The transaction commits only if that succeeds.
+    pub flushed: Option<&'a dyn Fn() -> Result<(), Error>>,
 }
 
 impl State {
@@ -204,7 +206,8 @@ impl State {
 
     /// One durable transaction.
     pub fn save(&mut self, saved: Saved, writes: Writes<'_>) -> Result<(), Error> {
-        self.database.transaction(|| self.write(&saved, writes))?;
+        let flushed = writes.flushed.unwrap_or(&|| Ok(()));
+        self.database.transaction(|| self.write(&saved, writes).and_then(|()| flushed()))?;
         self.saved = saved;
         Ok(())
     }

@@ -55,6 +55,11 @@ pub fn start_writing(file: BorrowedFd<'_>, range: std::ops::Range<u64>) {
     fs::fadvise(file, range.start, std::num::NonZeroU64::new(range.end - range.start), fs::Advice::DontNeed).ok();
 }
 
+/// Has the kernel begin to read a file into its cache. It is only advice.
+pub fn start_reading(file: BorrowedFd<'_>) {
+    fs::fadvise(file, 0, None, fs::Advice::WillNeed).ok();
+}
+
 pub fn sync_filesystem(handle: BorrowedFd<'_>) -> io::Result<()> {
     if !supported(fs::syncfs(handle))? {
         fs::sync();

@@ -16,7 +16,7 @@ use std::{
 
 pub use events::{Event, Events};
 pub use flush::Flush;
-pub use linux::{Listed, Volume, share_blocks, start_writing};
+pub use linux::{Listed, Volume, share_blocks, start_reading, start_writing};
 use rustix::{
     fs::{self, AtFlags, Gid, Mode, OFlags, Timespec, Timestamps, Uid},
     io::Errno,
