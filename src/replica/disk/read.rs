@@ -1,10 +1,12 @@
 //! Reading a file's value from the disk.
 
-use std::io;
+use std::{io, os::fd::AsFd};
+
+use rayon::prelude::*;
 
 use super::{
     hash,
-    sys::{Kind, Root, Stat},
+    sys::{self, Kind, Root, Stat},
 };
 use crate::{
     replica::Trouble,
@@ -24,6 +26,15 @@ pub fn cacheable<'a, K>(entries: impl Iterator<Item = (K, &'a Entry)>) -> Vec<K>
         Some(key)
     });
     fitting.collect()
+}
+
+/// Has the kernel fetch small files all at once, so that reading them in turn does not wait for the disk each time.
+pub fn ahead<'a>(root: &Root, files: impl Iterator<Item = (&'a Path, &'a Entry)>) {
+    cacheable(files).into_par_iter().for_each(|path| {
+        if let Ok((file, Stat { size: ..=SMALL, .. })) = root.read(path) {
+            sys::start_reading(file.as_fd());
+        }
+    });
 }
 
 /// The content at `path`, which was just seen as this `kind`, and a stat that held throughout the read.

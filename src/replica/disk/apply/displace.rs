@@ -1,8 +1,6 @@
 //! Removing and replacing people's files: check, rename, then look at what came out.
 
-use std::{collections::HashSet, io, os::fd::AsFd};
-
-use rayon::prelude::*;
+use std::{collections::HashSet, io};
 
 use super::{
     Action, Work,
@@ -13,7 +11,7 @@ use crate::{
         Trouble,
         disk::{
             read,
-            sys::{self, Kind, Stat},
+            sys::{Kind, Stat},
             temporary::Slot,
         },
     },
@@ -35,17 +33,13 @@ impl From<Trouble> for Failure {
 }
 
 impl Work {
-    /// Files are displaced one by one, and each look would wait for the disk. This has it fetch them meanwhile.
+    /// What will be displaced is read once more, and the disk can fetch it during the transfer.
     pub(super) fn read_ahead(&self) {
         let displaces = |&step: &usize| {
             (self.is_staging(step) || self.jobs[step].action == Action::Remove) && self.is_waiting(step)
         };
-        let displaced = (0..self.steps.len()).filter(displaces).map(|step| (step, &self.steps[step].before));
-        read::cacheable(displaced).into_par_iter().for_each(|step| {
-            if let Ok((file, Stat { size: ..=read::SMALL, .. })) = self.root.read(&self.steps[step].path) {
-                sys::start_reading(file.as_fd());
-            }
-        });
+        let displaced = (0..self.steps.len()).filter(displaces).map(|step| &self.steps[step]);
+        read::ahead(&self.root, displaced.map(|change| (&change.path, &change.before)));
     }
 
     /// Makes the directories in which these steps will keep what they displace. A failure is left to its step.

@@ -127,7 +127,7 @@ impl Work {
             size >= SHARE_FROM && piece.file.is_some_and(|source| sys::share_blocks(handle.as_fd(), source));
         let hasher = (!piece.checked).then(Box::default);
         let partial = partial.insert(Box::new(Partial { resumable, shares_blocks, hasher, ..Partial::at(path) }));
-        self.root.give(&partial.path, place.owner)?;
+        sys::give(&handle, place.owner)?;
         Ok((partial, handle))
     }
 

@@ -1,6 +1,6 @@
 //! Building new files, and whole new subtrees, under temporary names.
 
-use std::io;
+use std::{collections::HashSet, io};
 
 use super::{Action, Progress, Work, receive::Partial};
 use crate::{
@@ -115,8 +115,12 @@ impl Work {
         }
         if flush.is_many() {
             // Directories are slow to make, and the processor has nothing to do during a long flush.
-            let (flushed, rooms) = rayon::join(|| self.flush(flush), || self.make_rooms(&exchanging));
-            self.rooms = flushed.map(|()| rooms)?;
+            let mut rooms = HashSet::new();
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| rooms = self.make_rooms(&exchanging));
+                self.flush(flush)
+            })?;
+            self.rooms = rooms;
         } else {
             self.flush(flush)?;
         }

@@ -256,8 +256,11 @@ impl Folder {
         let Executed { applied, kept, flush } = work.execute(was_owed).map_err(&failed)?;
         let flushed = LazyLock::new(|| work.flush(flush).map_err(&failed));
         // While the disk is busy with the flush, the transaction that has to follow it is made ready.
-        rayon::in_place_scope(|scope| {
-            scope.spawn(|_| _ = LazyLock::force(&flushed));
+        std::thread::scope(|scope| {
+            // Without a thread, as in the simulation's pool, the transaction does the flush.
+            if rayon::current_thread_index().is_none() {
+                std::thread::Builder::new().spawn_scoped(scope, || _ = LazyLock::force(&flushed)).ok();
+            }
             self.lock.iter().flat_map(Lock::clock).for_each(|clock| work.vouch(clock));
             let kept = Some((work.run, Delta::from_log(kept)?));
             self.stash(&work.steps)?;

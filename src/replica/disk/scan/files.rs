@@ -27,6 +27,8 @@ use crate::{
 pub fn examine(root: &Root, walked: &mut Walked) -> Vec<(Path, Arc<File>)> {
     let mut suspects = std::mem::take(&mut walked.suspects);
     let vanished = Vanished::among(&walked.found, &suspects);
+    let edited = suspects.iter().filter(|suspect| !suspect.old.stamp.vouches_for(&suspect.stat));
+    read::ahead(root, edited.map(|suspect| (&suspect.path, &suspect.old.entry)));
     let mut records: Vec<Result<Record, Box<Trouble>>> =
         suspects.par_iter_mut().map(|suspect| read_suspect(root, suspect, &vanished).map_err(Box::new)).collect();
     doubt_promoted(root, &walked.copies, &suspects, &mut records);

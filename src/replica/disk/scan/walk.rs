@@ -210,12 +210,13 @@ impl Walker<'_> {
         rows: &[Row<'r>],
         walked: &mut Walked,
     ) -> Result<(Dir, Vec<Listed<'r>>), Trouble> {
-        let dir = self.root.glance(&visit.path).map_err(Trouble::reading)?;
+        let (dir, is_mount) = self.root.glance_for_mount(&visit.path).map_err(Trouble::reading)?;
         self.notifier.inspect(|notifier| notifier.watch(&dir, &visit.path));
         // By name, which fails if the directory can be listed but not entered.
         let stat = dir.stat(b".").map_err(Trouble::reading)?;
         let device_above = visit.device.replace(stat.device);
-        let new = device_above.map(|above| self.own_record(visit, &dir, &stat, above, walked)).transpose()?;
+        let is_mount = device_above.map(|above| is_mount || stat.device != above);
+        let new = is_mount.map(|is_mount| self.own_record(visit, &dir, &stat, is_mount, walked)).transpose()?;
         let mut stamp = new.as_ref().map(|new| new.stamp).unwrap_or_default();
         let names = if visit.passing {
             let is_there = |name: &&[u8]| !dir.stat(name).is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
@@ -247,10 +248,9 @@ impl Walker<'_> {
         visit: &mut Visit,
         dir: &Dir,
         stat: &Stat,
-        device_above: u64,
+        is_mount: bool,
         walked: &mut Walked,
     ) -> Result<Record, Trouble> {
-        let is_mount = stat.device != device_above || dir.is_mount();
         let mount = is_mount.then(|| dir.volume().map(|volume| volume.id)).transpose().map_err(Trouble::reading)?;
         let remounted = mount != visit.old.stamp.mount;
         if remounted && !is_mount && !self.scan.forget_mounts {

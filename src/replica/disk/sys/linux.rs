@@ -30,6 +30,12 @@ pub fn open_beneath(root: BorrowedFd<'_>, path: &Path, flags: OFlags, mode: Mode
     }
 }
 
+/// Like [`open_beneath`], but `None` on any failure, and if a mount of any kind is on the way.
+pub fn open_unmounted(root: BorrowedFd<'_>, path: &Path, flags: OFlags) -> Option<OwnedFd> {
+    let resolve = ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS | ResolveFlags::NO_XDEV;
+    fs::openat2(root, path.to_bytes(), flags, Mode::empty(), resolve).ok()
+}
+
 pub fn rename_new(from: BorrowedFd<'_>, name: &[u8], to: BorrowedFd<'_>, new_name: &[u8]) -> io::Result<bool> {
     supported(fs::renameat_with(from, name, to, new_name, RenameFlags::NOREPLACE))
 }

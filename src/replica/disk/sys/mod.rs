@@ -107,6 +107,19 @@ impl Root {
         self.open_at(path, DIRECTORY | linux::ONLY_A_PLACE, 0).map(Dir)
     }
 
+    /// A glance, and whether a filesystem, or a part of one, is mounted there.
+    pub fn glance_for_mount(&self, path: &Path) -> io::Result<(Dir, bool)> {
+        attempt!(Access);
+        let flags = DIRECTORY | linux::ONLY_A_PLACE | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        match linux::open_unmounted(self.handle.as_fd(), path, flags) {
+            Some(handle) => Ok((Dir(handle), false)),
+            None => self.glance(path).map(|dir| {
+                let is_mount = linux::is_mount(dir.0.as_fd());
+                (dir, is_mount)
+            }),
+        }
+    }
+
     pub fn list(&self, glanced: &Dir) -> io::Result<Vec<Listed<'static>>> {
         Dir(self.quietly(|flags| Ok(fs::openat(&glanced.0, ".", DIRECTORY | OFlags::CLOEXEC | flags, Mode::empty())?))?)
             .list()
@@ -162,7 +175,7 @@ impl Root {
     pub fn ensure_private_dir(&self, path: &Path) -> io::Result<()> {
         match self.make_dir(path, 0o700) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
-            made => made.and_then(|()| self.give(path, self.on_behalf_of)),
+            made => made.and_then(|()| self.give(path, self.on_behalf_of.filter(|owner| owner.user != 0))),
         }
     }
 
@@ -239,12 +252,9 @@ impl Root {
 
     /// Changes the owner, where there is one to give to and the filesystem lets us.
     pub fn give(&self, path: &Path, owner: Option<Owner>) -> io::Result<()> {
-        let Some(Owner { user, group }) = owner else { return Ok(()) };
-        let (user, group) = (Some(Uid::from_raw(user)), Some(Gid::from_raw(group)));
-        match fs::chownat(self.parent(path)?, path.name(), user, group, AtFlags::SYMLINK_NOFOLLOW) {
-            Err(Errno::PERM | Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => Ok(()),
-            given => Ok(given?),
-        }
+        change_owner(owner, |user, group| {
+            Ok(fs::chownat(self.parent(path)?, path.name(), user, group, AtFlags::SYMLINK_NOFOLLOW)?)
+        })
     }
 }
 
@@ -263,11 +273,6 @@ impl Dir {
 
     pub fn own_stat(&self) -> io::Result<Stat> {
         Stat::of(&self.0)
-    }
-
-    /// Whether a filesystem, or a part of one, is mounted here.
-    pub fn is_mount(&self) -> bool {
-        linux::is_mount(self.0.as_fd())
     }
 
     pub fn volume(&self) -> io::Result<Volume> {
@@ -292,6 +297,19 @@ pub fn set_permissions(file: &impl AsFd, permissions: u16) -> io::Result<()> {
     }
     let special = if stat.kind == Kind::Dir { stat.mode & 0o7000 } else { 0 };
     Ok(fs::fchmod(file, Mode::from_raw_mode((special | permissions).into()))?)
+}
+
+/// Like [`Root::give`], for a file that is open.
+pub fn give(file: &File, owner: Option<Owner>) -> io::Result<()> {
+    change_owner(owner, |user, group| Ok(fs::fchown(file, user, group)?))
+}
+
+fn change_owner(owner: Option<Owner>, chown: impl Fn(Option<Uid>, Option<Gid>) -> io::Result<()>) -> io::Result<()> {
+    let Some(Owner { user, group }) = owner else { return Ok(()) };
+    chown(Some(Uid::from_raw(user)), Some(Gid::from_raw(group))).or_else(|error| match Errno::from_io_error(&error) {
+        Some(Errno::PERM | Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => Ok(()),
+        _ => Err(error),
+    })
 }
 
 pub fn set_mtime(file: BorrowedFd<'_>, mtime: Time) -> io::Result<()> {
