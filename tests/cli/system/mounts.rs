@@ -81,6 +81,26 @@ fn a_full_disk_is_named_and_needs_no_repair() {
 
 #[test]
 #[ignore = "needs root and ext4"]
+fn a_nearly_full_disk_is_not_spent_on_empty_directories() {
+    let w = World::new();
+    let _disk = Mount::image(&w, "disk.img", "ext4", "disk");
+    let paths: Vec<String> = (0..300).map(|n| format!("{n}/a/b/c/d/e/f/g/h/file")).collect();
+    paths.iter().for_each(|path| w.put(&format!("A/{path}"), "0"));
+    w.sync("A disk/B");
+    paths.iter().for_each(|path| w.put(&format!("A/{path}"), "edit"));
+    // Enough for the new versions and the state, but not for the directories of all the old ones.
+    let fill = "cat /dev/zero > disk/filler || truncate -s -$((1800 * $(stat -fc %S disk))) disk/filler; sync -f disk";
+    shell(&w, fill);
+    w.run("sync A disk/B").says("No space left on device");
+    assert!(paths.iter().any(|path| w.read(&format!("disk/B/{path}")) == "edit"));
+    w.remove("disk/filler");
+    w.sync("A disk/B").conflicts(0);
+    assert!(w.converged("A disk/B").values().all(|content| content != "0"));
+    assert_eq!(w.kept("disk/B"), ["0"; 300]);
+}
+
+#[test]
+#[ignore = "needs root and ext4"]
 fn after_a_power_cut_no_torn_file_spreads() {
     for (count, moment) in
         [(3, None), (200, None), (200, Some("B/new/0")), (3, Some("B/new/0")), (200, Some("staging"))]

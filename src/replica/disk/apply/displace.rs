@@ -1,6 +1,6 @@
 //! Removing and replacing people's files: check, rename, then look at what came out.
 
-use std::{collections::HashSet, io};
+use std::io;
 
 use super::{
     Action, Work,
@@ -40,13 +40,6 @@ impl Work {
         };
         let displaced = (0..self.steps.len()).filter(displaces).map(|step| &self.steps[step]);
         read::ahead(&self.root, displaced.map(|change| (&change.path, &change.before)));
-    }
-
-    /// Makes the directories in which these steps will keep what they displace. A failure is left to its step.
-    pub(super) fn make_rooms(&self, steps: &[usize]) -> HashSet<Path> {
-        let mut keeper = Keeper::new(&self.root, self.tag, self.run);
-        steps.iter().try_for_each(|&step| keeper.make_room(&self.steps[step].path)).ok();
-        keeper.rooms
     }
 
     /// The precondition of a step on a file, on the live disk. `None` if the file is gone.

@@ -27,7 +27,7 @@ impl Work {
     /// Does what can be done. After an error, recovery must look at the temporaries.
     /// `was_owed` is what has been explained before.
     pub fn execute(&self, was_owed: &Delta) -> io::Result<Executed> {
-        let mut keeper = Keeper::new(&self.root, self.tag, self.run).with_rooms(&self.rooms);
+        let mut keeper = Keeper::new(&self.root, self.tag, self.run).with_rooms(self.open_rooms());
         let all = || 0..self.steps.len();
         // A directory is closed before anything comes into it, and opened when all is done.
         all().filter(|&step| self.closes_dir(step)).for_each(|step| self.change_attributes(step));

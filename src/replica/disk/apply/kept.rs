@@ -18,7 +18,7 @@ pub struct Keeper<'a> {
     tag: Tag,
     run: Run,
     /// The directories that are known to be there.
-    pub rooms: HashSet<Path>,
+    rooms: HashSet<Path>,
     /// The removal of each version that was kept.
     pub kept: Vec<Change>,
     pub flush: Flush,
@@ -29,10 +29,10 @@ impl<'a> Keeper<'a> {
         Self { root, tag, run, rooms: HashSet::new(), kept: Vec::new(), flush: Flush::default() }
     }
 
-    /// Takes over directories that another keeper has made, and has not flushed.
-    pub fn with_rooms(mut self, rooms: &HashSet<Path>) -> Self {
+    /// Takes over directories that were made ahead, and have not been flushed.
+    pub fn with_rooms(mut self, rooms: HashSet<Path>) -> Self {
         rooms.iter().for_each(|dir| self.flush.add_parent(dir));
-        self.rooms.clone_from(rooms);
+        self.rooms = rooms;
         self
     }
 

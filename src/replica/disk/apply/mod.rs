@@ -8,12 +8,13 @@ mod kept;
 mod moves;
 mod receive;
 mod recover;
+mod rooms;
 mod stage;
 mod thrift;
 mod vouch;
 
 use std::{
-    collections::{BTreeMap, HashMap, HashSet},
+    collections::{BTreeMap, BTreeSet, HashMap},
     io,
     sync::{Arc, Mutex, MutexGuard, PoisonError, atomic::AtomicI64},
 };
@@ -52,8 +53,8 @@ pub struct Work {
     atomic: Vec<atomic::Atomic>,
     /// Sorted by path.
     pub unlocked: Vec<Unlocked>,
-    /// The directories for kept versions that have been made already.
-    rooms: HashSet<Path>,
+    /// The directories for kept versions that have been staged.
+    rooms: BTreeSet<Path>,
     /// The latest ctime of a staged file, in nanoseconds.
     newest: AtomicI64,
     /// Whether the filesystem's clock has passed that, so that any write to a staged file will show.

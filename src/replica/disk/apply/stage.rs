@@ -1,6 +1,6 @@
 //! Building new files, and whole new subtrees, under temporary names.
 
-use std::{collections::HashSet, io};
+use std::{collections::BTreeSet, io};
 
 use super::{Action, Progress, Work, receive::Partial};
 use crate::{
@@ -114,10 +114,9 @@ impl Work {
             }
         }
         if flush.is_many() {
-            // Directories are slow to make, and the processor has nothing to do during a long flush.
-            let mut rooms = HashSet::new();
+            let mut rooms = BTreeSet::new();
             rayon::in_place_scope(|scope| {
-                scope.spawn(|_| rooms = self.make_rooms(&exchanging));
+                scope.spawn(|_| rooms = self.stage_rooms(&exchanging));
                 self.flush(flush)
             })?;
             self.rooms = rooms;
@@ -164,6 +163,7 @@ impl Work {
     /// Removes what was staged and has no real name. It must hold nothing that was displaced.
     pub fn discard(&self) -> io::Result<()> {
         let unused = self.places.keys().filter(|&&step| self.is_staging(step) && !self.is_done(step));
-        unused.map(|&step| self.root.discard(&self.slot(Slot::New(step)))).fold(Ok(()), Result::and)
+        let unused = unused.map(|&step| self.slot(Slot::New(step))).chain([self.staged_rooms()]);
+        unused.map(|temporary| self.root.discard(&temporary)).fold(Ok(()), Result::and)
     }
 }

@@ -179,6 +179,12 @@ impl Root {
         }
     }
 
+    /// In bytes, for an ordinary user.
+    pub fn free_space(&self) -> io::Result<u64> {
+        let space = fs::fstatvfs(&self.handle)?;
+        Ok(space.f_bavail.saturating_mul(space.f_frsize))
+    }
+
     pub fn remove_dir(&self, path: &Path) -> io::Result<()> {
         Ok(fs::unlinkat(self.parent(path)?, path.name(), AtFlags::REMOVEDIR)?)
     }
