@@ -1,5 +1,7 @@
 //! The replicas of one sync: opening them, and working on all at once.
 
+use std::sync::mpsc;
+
 use super::{
     Absence, ConflictReport, Dialer, Error, Invitee, Observer, Options, Prefer, ReplicaReport, Report,
     admission::check_overlaps, dial::Reached, naming,
@@ -98,8 +100,10 @@ impl Meeting {
         let (access, repair) = (if options.dry_run { Access::Preview } else { Access::Write }, options.join);
         let has_to_dial = options.watching.is_none()
             && invitees.iter().any(|invitee| !matches!(invitee.location, Location::Local(_)));
-        let open = |invitee| {
+        let open = |invitee: &Invitee| {
+            let core = (has_to_dial && matches!(invitee.location, Location::Ssh { .. })).then(spare_a_core);
             let mut reached = dialer.open(invitee, access, repair, observer);
+            drop(core);
             let near = reached
                 .replica
                 .as_mut()
@@ -272,4 +276,12 @@ pub fn at_once<I: Send, T: Send>(items: impl Iterator<Item = I>, work: impl Fn(I
             .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
             .collect()
     })
+}
+
+/// Keeps one thread of the pool idle until the result is dropped. A login is serial and everything waits
+/// for it, so the scans that run beside it must not slow it down.
+fn spare_a_core() -> mpsc::Sender<()> {
+    let (held, released) = mpsc::channel();
+    rayon::spawn(move || _ = released.recv());
+    held
 }
