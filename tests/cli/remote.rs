@@ -208,6 +208,20 @@ fn what_the_far_side_has_does_not_cross_again() {
 }
 
 #[test]
+fn what_the_far_side_has_kept_does_not_cross_again() {
+    let w = World::new();
+    w.put("A/note", "stays");
+    let versions = [1, 2, 3].map(|seed| noise(seed, 256 << 10));
+    for version in &versions {
+        fs::write(w.path("A/file"), version).unwrap();
+        w.sync("A B");
+    }
+    fs::write(w.path("A/revived"), &versions[0]).unwrap();
+    assert!(bytes(&w, &["A", "host:B"]) < 16 << 10);
+    assert_eq!(fs::read(w.path("B/revived")).unwrap(), versions[0]);
+}
+
+#[test]
 fn deltas_and_compression_work_between_two_remote_replicas() {
     let w = World::new();
     let mut data = noise(0, 4 << 20);

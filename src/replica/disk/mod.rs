@@ -16,6 +16,7 @@ mod temporary;
 mod unborn;
 mod verify;
 mod volume;
+mod wanted;
 
 use std::{
     sync::Arc,

@@ -1,7 +1,7 @@
 //! Giving content to others: from the tree, or from kept versions.
 
 use std::{
-    collections::{HashMap, HashSet},
+    collections::HashMap,
     io::{self, Read},
     os::fd::AsFd,
 };
@@ -12,6 +12,7 @@ use super::{
     state::{Record, Stamp, State},
     sys::{Kind, Root, Stat},
     temporary::in_state,
+    wanted::Wanted,
 };
 use crate::{
     replica::{Error, Piece, Request, Source},
@@ -36,7 +37,7 @@ pub fn find_cheaply(
 
 /// Among the merge bases, in the `tree` if there is one, and among the kept versions.
 fn search(root: &Root, state: &State, tree: Option<&Terrain>, hashes: &[Hash]) -> Result<HashMap<Hash, Path>, Error> {
-    let (wanted, mut found): (HashSet<&Hash>, HashMap<Hash, Path>) = (hashes.iter().collect(), HashMap::new());
+    let (wanted, mut found): (Wanted<'_>, HashMap<Hash, Path>) = (Wanted::new(hashes), HashMap::new());
     if root.stat(&in_state("bases")).is_ok() {
         let is_sound = |(hash, path): &(Hash, Path)| {
             read::content(root, path, Kind::Regular)
@@ -44,18 +45,18 @@ fn search(root: &Root, state: &State, tree: Option<&Terrain>, hashes: &[Hash]) -
         };
         found.extend(hashes.iter().map(|&hash| (hash, bases::path(hash))).filter(is_sound));
     }
-    if found.len() == wanted.len() {
+    if hashes.iter().all(|hash| found.contains_key(hash)) {
         return Ok(found);
     }
     if let Some(terrain) = tree {
         found.extend(in_tree(state, terrain, &wanted)?);
     }
-    for (run, versions) in state.kept()?.iter().rev() {
+    for (run, versions) in state.kept_with(&wanted)?.iter().rev() {
         for version in versions.iter() {
             let (Some(content), Some((hash, _))) = (version.before.content(), version.before.regular()) else {
                 continue;
             };
-            if wanted.contains(&hash) && !found.contains_key(&hash) {
+            if wanted.contains(&hash.0) && !found.contains_key(&hash) {
                 // It may have been written to since, or removed.
                 let path = run.kept_path(&version.path);
                 if root.stat(&path).is_ok_and(|stat| read::holds(root, &path, &stat, content) == Ok(true)) {
@@ -67,13 +68,9 @@ fn search(root: &Root, state: &State, tree: Option<&Terrain>, hashes: &[Hash]) -
     Ok(found)
 }
 
-fn in_tree(state: &State, terrain: &Terrain, wanted: &HashSet<&Hash>) -> Result<HashMap<Hash, Path>, Error> {
-    // Comparing the first bytes rules most files out for less than a lookup costs.
-    let (mut starts, mut found) = (vec![false; 1 << 16], HashMap::new());
-    let start = |hash: &Hash| usize::from(u16::from_le_bytes([hash.0[0], hash.0[1]]));
-    wanted.iter().for_each(|hash| starts[start(hash)] = true);
-    let is_wanted =
-        |file: &File| file.content.regular().is_some_and(|(hash, _)| starts[start(&hash)] && wanted.contains(&hash));
+fn in_tree(state: &State, terrain: &Terrain, wanted: &Wanted<'_>) -> Result<HashMap<Hash, Path>, Error> {
+    let mut found = HashMap::new();
+    let is_wanted = |file: &File| file.content.regular().is_some_and(|(hash, _)| wanted.contains(&hash.0));
     state.reading(|| {
         state.agreed().walk_some(&Path::root(), is_wanted, |path, row| {
             let known = terrain.covering(path).is_none();

@@ -5,7 +5,7 @@ mod database;
 mod directory;
 
 pub use agreed::{Agreed, Listing, Node, Record, Row, Stamp, Update, child};
-use database::{Database, Table};
+use database::{Database, Table, undecodable};
 pub use directory::{Lock, check_root_length};
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,7 @@ use super::{
     Site,
     sys::Root,
     temporary::{Run, Tag},
+    wanted::Wanted,
 };
 use crate::{
     history::{Lineage, Round, RoundId},
@@ -183,6 +184,16 @@ impl State {
         self.reading(|| {
             self.database.names(Table::Kept)?.iter().map(|name| self.database.get(Table::Kept, name)).collect()
         })
+    }
+
+    /// Likewise, but only the runs that may have kept one of `hashes`. A hash is stored as it is, and
+    /// looking for its bytes is much quicker than decoding.
+    pub fn kept_with(&self, hashes: &Wanted<'_>) -> Result<Vec<(Run, Delta)>, Error> {
+        let promising = |name: &Vec<u8>| {
+            let bytes = self.database.get_bytes(Table::Kept, name)?;
+            hashes.occurs_in(&bytes).then(|| postcard::from_bytes(&bytes).map_err(undecodable)).transpose()
+        };
+        self.reading(|| self.database.names(Table::Kept)?.iter().map(promising).filter_map(Result::transpose).collect())
     }
 
     /// Reads everything, so that any damage shows.
