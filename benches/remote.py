@@ -17,7 +17,15 @@ def run(bench: Bench) -> None:
             bench.sh(f"mkdir -p {tool}/B")
             bench.unpack(f"{tool}/A")
         files = bench.files("rsync/A")
-        first = {tool: bench.time(command).seconds for tool, command in commands.items()}
+        firsts = {tool: [] for tool in commands}
+        for repeat in range(bench.slow_repeats):
+            # The two that are close take turns at going first.
+            for tool in ("refluent", "rsync")[:: -1 if repeat % 2 else 1]:
+                # Moved aside, as deleting a tree would slow down the next sample.
+                bench.sh(f"mv {tool}/B {tool}/old-{repeat}; mkdir {tool}/B; rm -rf {tool}/A/.refluent")
+                firsts[tool].append(bench.time(commands[tool]))
+        firsts["Unison"].append(bench.time(commands["Unison"]))
+        first = {tool: median(samples).seconds for tool, samples in firsts.items()}
         edited = {tool: [] for tool in ("refluent", "Unison")}
         for repeat in range(bench.repeats):
             for tool, samples in edited.items():
