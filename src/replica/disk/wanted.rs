@@ -15,13 +15,13 @@ pub struct Wanted<'a> {
 impl<'a> Wanted<'a> {
     pub fn new(hashes: &'a [Hash]) -> Self {
         let mut starts = vec![0; STARTS / 64];
-        hashes.iter().map(|hash| start(&hash.0)).for_each(|start| starts[start / 64] |= 1 << (start % 64));
+        hashes.iter().map(|hash| bit_of(&hash.0)).for_each(|bit| starts[bit / 64] |= 1 << (bit % 64));
         Self { starts, hashes: hashes.iter().map(|hash| &hash.0).collect() }
     }
 
     pub fn contains(&self, hash: &[u8; 32]) -> bool {
-        let start = start(hash);
-        self.starts[start / 64] >> (start % 64) & 1 == 1 && self.hashes.contains(hash)
+        let bit = bit_of(hash);
+        self.starts[bit / 64] >> (bit % 64) & 1 == 1 && self.hashes.contains(hash)
     }
 
     pub fn occurs_in(&self, bytes: &[u8]) -> bool {
@@ -29,6 +29,10 @@ impl<'a> Wanted<'a> {
     }
 }
 
-fn start(&[a, b, c, d, ..]: &[u8; 32]) -> usize {
-    u32::from_le_bytes([a, b, c, d]) as usize % STARTS
+fn bit_of(hash: &[u8; 32]) -> usize {
+    start(hash) as usize % STARTS
+}
+
+pub fn start(&[a, b, c, d, ..]: &[u8; 32]) -> u32 {
+    u32::from_le_bytes([a, b, c, d])
 }

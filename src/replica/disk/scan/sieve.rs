@@ -2,7 +2,10 @@
 
 use std::collections::HashSet;
 
-use crate::tree::{File, Hash};
+use crate::{
+    replica::disk::wanted::start,
+    tree::{File, Hash},
+};
 
 /// The first bytes of each file's hash.
 #[derive(Default)]
@@ -10,7 +13,7 @@ pub struct Sieve(Vec<u32>);
 
 impl Sieve {
     pub fn add<'a>(&mut self, files: impl Iterator<Item = &'a File>) {
-        self.0.extend(files.filter_map(|file| file.content.regular()).map(|(hash, _)| start(&hash)));
+        self.0.extend(files.filter_map(|file| file.content.regular()).map(|(hash, _)| start(&hash.0)));
     }
 
     pub fn absorb(&mut self, other: Self) {
@@ -19,11 +22,7 @@ impl Sieve {
 
     /// `false` only if no file has one of `hashes`.
     pub fn may_hold_any(&self, hashes: &[Hash]) -> bool {
-        let wanted: HashSet<u32> = hashes.iter().map(start).collect();
+        let wanted: HashSet<u32> = hashes.iter().map(|hash| start(&hash.0)).collect();
         self.0.iter().any(|start| wanted.contains(start))
     }
-}
-
-fn start(&Hash([a, b, c, d, ..]): &Hash) -> u32 {
-    u32::from_le_bytes([a, b, c, d])
 }
