@@ -37,13 +37,19 @@ fn first_merger(sets: &Sets) -> f64 {
 }
 
 fn point(sets: &Sets, times: Vec<f64>) -> Point {
-    Point { replicas: sets.len() as u32, commands: unite(sets).len(), milliseconds: median(times) }
+    Point {
+        replicas: sets.len() as u32,
+        commands: unite(sets).len(),
+        milliseconds: median(times),
+    }
 }
 
 /// The merger, and `sort_unstable` on the same commands shuffled. They take turns, so that noise hits both.
 fn against_sorting(sets: &Sets, repeats: usize) -> (Point, f64) {
-    let (mut commands, mut rng): (Vec<Command<u64>>, _) =
-        (unite(sets).iter().cloned().collect(), fastrand::Rng::with_seed(0));
+    let (mut commands, mut rng): (Vec<Command<u64>>, _) = (
+        unite(sets).iter().cloned().collect(),
+        fastrand::Rng::with_seed(0),
+    );
     let turn = |_| {
         rng.shuffle(&mut commands);
         (time(|| commands.sort_unstable()), first_merger(sets))
@@ -57,8 +63,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     if !std::env::args().any(|argument| argument == "--bench") {
         return Ok(());
     }
-    let grid =
-        (5..=14).flat_map(|s| (1..=(s - 1) / 2).flat_map(move |t| (2..u32::from(s)).map(move |users| (s, t, users))));
+    let grid = (5..=14).flat_map(|s| {
+        (1..=(s - 1) / 2).flat_map(move |t| (2..u32::from(s)).map(move |users| (s, t, users)))
+    });
     let paper: Vec<Point> = grid
         .map(|(s, t, users)| workload(s, t, users).collect())
         .map(|sets| point(&sets, (0..10).map(|_| first_merger(&sets)).collect()))
@@ -81,9 +88,17 @@ fn main() -> Result<(), Box<dyn Error>> {
         (16, 2, 1000),
     ] {
         let sets: Sets = workload(s, t, users).collect();
-        let repeats = if sets.iter().map(CanonicalSet::len).sum::<usize>() < 100_000 { 51 } else { 7 };
+        let repeats = if sets.iter().map(CanonicalSet::len).sum::<usize>() < 100_000 {
+            51
+        } else {
+            7
+        };
         let (point, sort) = against_sorting(&sets, repeats);
-        let Point { commands, milliseconds, .. } = point;
+        let Point {
+            commands,
+            milliseconds,
+            ..
+        } = point;
         let each = milliseconds * 1e6 / commands as f64;
         println!(
             "| {s} {t} {users} | {commands} | {milliseconds:.2} | {each:.0} | {sort:.2} | {:.2} |",
@@ -106,8 +121,9 @@ fn draw(
     title: &str,
     points: &[Point],
 ) -> Result<(), Box<dyn Error>> {
-    let (right, top) =
-        points.iter().fold((0.0_f64, 0.0_f64), |(x, y), p| (x.max(p.commands as f64), y.max(p.milliseconds)));
+    let (right, top) = points.iter().fold((0.0_f64, 0.0_f64), |(x, y), p| {
+        (x.max(p.commands as f64), y.max(p.milliseconds))
+    });
     let mut chart = ChartBuilder::on(area)
         .caption(title, ("sans-serif", 20))
         .margin(15)
@@ -123,16 +139,29 @@ fn draw(
         .x_desc("distinct commands")
         .y_desc("milliseconds")
         .draw()?;
-    let counts: std::collections::BTreeSet<u32> = points.iter().map(|point| point.replicas).collect();
+    let counts: std::collections::BTreeSet<u32> =
+        points.iter().map(|point| point.replicas).collect();
     for (rank, &replicas) in counts.iter().enumerate() {
-        let colour = HSLColor(0.7 - 0.7 * rank as f64 / (counts.len() - 1) as f64, 0.8, 0.45);
+        let colour = HSLColor(
+            0.7 - 0.7 * rank as f64 / (counts.len() - 1) as f64,
+            0.8,
+            0.45,
+        );
         let dots = points.iter().filter(|point| point.replicas == replicas);
         chart
-            .draw_series(
-                dots.map(|point| Circle::new((point.commands as f64, point.milliseconds), 3, colour.filled())),
-            )?
+            .draw_series(dots.map(|point| {
+                Circle::new(
+                    (point.commands as f64, point.milliseconds),
+                    3,
+                    colour.filled(),
+                )
+            }))?
             .label(format!("{replicas} replicas"))
             .legend(move |(x, y)| Circle::new((x + 10, y), 3, colour.filled()));
     }
-    Ok(chart.configure_series_labels().position(SeriesLabelPosition::UpperLeft).background_style(WHITE).draw()?)
+    Ok(chart
+        .configure_series_labels()
+        .position(SeriesLabelPosition::UpperLeft)
+        .background_style(WHITE)
+        .draw()?)
 }

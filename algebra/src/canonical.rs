@@ -47,7 +47,10 @@ impl<F: PartialEq> CanonicalSet<F> {
         let mut commands: Vec<_> = commands.into_iter().collect();
         commands.sort_unstable_by(|a, b| a.path.cmp(&b.path));
         check_nodes(&commands)?;
-        for (command, up) in commands.iter().zip(up_pointers(commands.iter().map(|c| &c.path))) {
+        for (command, up) in commands
+            .iter()
+            .zip(up_pointers(commands.iter().map(|c| &c.path)))
+        {
             if let Some(upper) = up.map(|position| &commands[position]) {
                 check_pair(upper, command, upper.path.is_parent_of(&command.path))?;
             }
@@ -80,24 +83,40 @@ impl<F: PartialEq> CanonicalSet<F> {
 
 /// The conditions of Definition 3 that concern one node at a time, on sorted commands.
 pub(crate) fn check_nodes<F: PartialEq>(commands: &[Command<F>]) -> Result<(), NotCanonical> {
-    if commands.first().is_some_and(|command| command.path.is_root()) {
+    if commands
+        .first()
+        .is_some_and(|command| command.path.is_root())
+    {
         return Err(NotCanonical::Root);
     }
     if let Some(null) = commands.iter().find(|command| command.is_null()) {
         return Err(NotCanonical::Null(null.path.clone()));
     }
-    match commands.windows(2).find(|pair| pair[0].path == pair[1].path) {
+    match commands
+        .windows(2)
+        .find(|pair| pair[0].path == pair[1].path)
+    {
         Some(pair) => Err(NotCanonical::Repeated(pair[0].path.clone())),
         None => Ok(()),
     }
 }
 
 /// The condition on a command and the nearest command above it, which is `adjacent` if on its parent.
-pub(crate) fn check_pair<F>(upper: &Command<F>, lower: &Command<F>, adjacent: bool) -> Result<(), NotCanonical> {
+pub(crate) fn check_pair<F>(
+    upper: &Command<F>,
+    lower: &Command<F>,
+    adjacent: bool,
+) -> Result<(), NotCanonical> {
     match (adjacent, upper.is_related_to(lower)) {
         (true, true) => Ok(()),
-        (true, false) => Err(NotCanonical::Unrelated { parent: upper.path.clone(), child: lower.path.clone() }),
-        (false, _) => Err(NotCanonical::Gap { above: upper.path.clone(), below: lower.path.clone() }),
+        (true, false) => Err(NotCanonical::Unrelated {
+            parent: upper.path.clone(),
+            child: lower.path.clone(),
+        }),
+        (false, _) => Err(NotCanonical::Gap {
+            above: upper.path.clone(),
+            below: lower.path.clone(),
+        }),
     }
 }
 
@@ -142,7 +161,10 @@ impl<F> CanonicalSet<F> {
 
     /// The command on a node. Logarithmic.
     pub fn get(&self, path: &Path) -> Option<&Command<F>> {
-        self.0.binary_search_by(|command| command.path.cmp(path)).ok().map(|found| &self.0[found])
+        self.0
+            .binary_search_by(|command| command.path.cmp(path))
+            .ok()
+            .map(|found| &self.0[found])
     }
 
     /// The commands in an order in which they can be executed (Algorithm 3): constructors from the
@@ -164,7 +186,12 @@ impl<F> CanonicalSet<F> {
 /// Algorithm 3, on commands in which parents come before their children.
 pub(crate) fn in_execution_order<F>(commands: &[Command<F>]) -> impl Iterator<Item = &Command<F>> {
     let constructors = commands.iter().filter(|command| command.is_constructor());
-    constructors.chain(commands.iter().rev().filter(|command| !command.is_constructor()))
+    constructors.chain(
+        commands
+            .iter()
+            .rev()
+            .filter(|command| !command.is_constructor()),
+    )
 }
 
 impl NotCanonical {
@@ -173,7 +200,11 @@ impl NotCanonical {
         match self.clone() {
             Self::Root => vec![Path::root()],
             Self::Null(path) | Self::Repeated(path) | Self::Mismatch(path) => vec![path],
-            Self::Gap { above, below } | Self::Unrelated { parent: above, child: below } => vec![above, below],
+            Self::Gap { above, below }
+            | Self::Unrelated {
+                parent: above,
+                child: below,
+            } => vec![above, below],
         }
     }
 }
@@ -209,13 +240,22 @@ impl fmt::Display for NotCanonical {
             Self::Null(path) => write!(f, "the command on {path} changes nothing"),
             Self::Repeated(path) => write!(f, "there is more than one command on {path}"),
             Self::Gap { above, below } => {
-                write!(f, "there are commands on {above} and {below}, but not on every node between")
+                write!(
+                    f,
+                    "there are commands on {above} and {below}, but not on every node between"
+                )
             }
             Self::Unrelated { parent, child } => {
-                write!(f, "the commands on {parent} and {child} cannot be executed in either order")
+                write!(
+                    f,
+                    "the commands on {parent} and {child} cannot be executed in either order"
+                )
             }
             Self::Mismatch(path) => {
-                write!(f, "a command on {path} expects a value that the one before it did not leave")
+                write!(
+                    f,
+                    "a command on {path} expects a value that the one before it did not leave"
+                )
             }
         }
     }

@@ -18,9 +18,14 @@ impl<F: Clone + Ord> CatchUp<F> {
     /// For a replica that made `changes` to the common state, and took no part in `merger`. Linear.
     ///
     /// In a witness, set 0 is `changes` and set 1 is `merger`.
-    pub fn latecomer(changes: &CanonicalSet<F>, merger: &CanonicalSet<F>) -> Result<Self, NotRefluent> {
-        let extended =
-            Union::new([changes, merger])?.merger_extending(merger).ok().expect("the merger is part of the union");
+    pub fn latecomer(
+        changes: &CanonicalSet<F>,
+        merger: &CanonicalSet<F>,
+    ) -> Result<Self, NotRefluent> {
+        let extended = Union::new([changes, merger])?
+            .merger_extending(merger)
+            .ok()
+            .expect("the merger is part of the union");
         Ok(Self {
             steps: between(changes, &extended),
             carried: between(merger, &extended),
@@ -46,5 +51,6 @@ impl<F: Clone + Ord> CatchUp<F> {
 }
 
 fn between<F: Clone + Ord>(from: &CanonicalSet<F>, to: &CanonicalSet<F>) -> CanonicalSet<F> {
-    from.steps_to(to).expect("refluent sets lead to two filesystems, whose difference is canonical")
+    from.steps_to(to)
+        .expect("refluent sets lead to two filesystems, whose difference is canonical")
 }

@@ -58,7 +58,11 @@ pub struct Command<F> {
 impl<F> Command<F> {
     /// The command that turns `before` into `after` at `path`.
     pub fn new(path: Path, before: Value<F>, after: Value<F>) -> Self {
-        Self { path, before, after }
+        Self {
+            path,
+            before,
+            after,
+        }
     }
 
     /// The command that undoes this one.
@@ -92,11 +96,17 @@ impl<F> Command<F> {
     }
 
     fn clears_way_for(&self, parent: &Self) -> bool {
-        self.is_destructor() && self.after.is_empty() && parent.is_destructor() && parent.before.is_dir()
+        self.is_destructor()
+            && self.after.is_empty()
+            && parent.is_destructor()
+            && parent.before.is_dir()
     }
 
     fn makes_room_for(&self, child: &Self) -> bool {
-        self.is_constructor() && self.after.is_dir() && child.is_constructor() && child.before.is_empty()
+        self.is_constructor()
+            && self.after.is_dir()
+            && child.is_constructor()
+            && child.before.is_empty()
     }
 }
 

@@ -16,11 +16,19 @@ impl<'a, F: Clone + Ord> Union<'a, F> {
     ) -> CanonicalSet<F> {
         let merged = merger.iter().map(|kept| {
             let position = kept.after.file().and_then(|_| self.position(kept));
-            let rivals = position
-                .map_or(&[][..], |position| &self.commands[self.nodes[self.node_of[position]].commands.clone()]);
-            let files: Vec<&'a F> = rivals.iter().filter_map(|command| command.after.file()).collect();
+            let rivals = position.map_or(&[][..], |position| {
+                &self.commands[self.nodes[self.node_of[position]].commands.clone()]
+            });
+            let files: Vec<&'a F> = rivals
+                .iter()
+                .filter_map(|command| command.after.file())
+                .collect();
             let after = (files.len() > 1).then(|| merge(kept, &files)).flatten();
-            Command::new(kept.path.clone(), kept.before.clone(), after.map_or_else(|| kept.after.clone(), Value::File))
+            Command::new(
+                kept.path.clone(),
+                kept.before.clone(),
+                after.map_or_else(|| kept.after.clone(), Value::File),
+            )
         });
         // Only an edit can have become null, and no command is above or below an edit.
         CanonicalSet::proven(merged.filter(|command| !command.is_null()).collect())

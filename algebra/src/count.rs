@@ -32,7 +32,10 @@ impl<F> Union<'_, F> {
             let open = product(waiting.split_off(waiting.len() - self.children(node).count()));
             let (closing, dir) = self.split_at_dir(node);
             // With no command here, the choice that leaves nothing below is not maximal.
-            let not_maximal = dir.is_none() && self.children(node).all(|child| self.emptying(child).is_some());
+            let not_maximal = dir.is_none()
+                && self
+                    .children(node)
+                    .all(|child| self.emptying(child).is_some());
             waiting.push(open + closing.len() - u8::from(not_maximal));
         }
         Count(product(waiting))
@@ -42,7 +45,10 @@ impl<F> Union<'_, F> {
 /// In pairs, since multiplying one by one is quadratic in the length of the result.
 fn product(mut factors: Vec<BigUint>) -> BigUint {
     while factors.len() > 1 {
-        factors = factors.chunks(2).map(|pair| pair.iter().product()).collect();
+        factors = factors
+            .chunks(2)
+            .map(|pair| pair.iter().product())
+            .collect();
     }
     factors.pop().unwrap_or_else(|| 1_u8.into())
 }

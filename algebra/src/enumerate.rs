@@ -32,22 +32,35 @@ impl<'a, F: Clone> Union<'a, F> {
     pub fn mergers(&self) -> Mergers<'_, 'a, F> {
         let mut digits = vec![Digit::default(); self.nodes.len()];
         for node in (0..self.nodes.len()).rev() {
-            let all_can_empty = self.children(node).all(|child| self.emptying(child).is_some());
-            let must_advance = self.children(node).filter(|&child| all_can_empty && digits[child].limit > 1).last();
-            let can_abstain = self.split_at_dir(node).1.is_none() && (!all_can_empty || must_advance.is_some());
+            let all_can_empty = self
+                .children(node)
+                .all(|child| self.emptying(child).is_some());
+            let must_advance = self
+                .children(node)
+                .filter(|&child| all_can_empty && digits[child].limit > 1)
+                .last();
+            let can_abstain =
+                self.split_at_dir(node).1.is_none() && (!all_can_empty || must_advance.is_some());
             digits[node] = Digit {
                 limit: self.nodes[node].commands.len() + usize::from(can_abstain),
                 must_advance,
                 ..Digit::default()
             };
         }
-        Mergers { union: self, digits, finished: false }
+        Mergers {
+            union: self,
+            digits,
+            finished: false,
+        }
     }
 }
 
 impl<F: Clone> Mergers<'_, '_, F> {
     fn chosen(&self, node: usize) -> Option<usize> {
-        self.union.nodes[node].commands.clone().nth(self.digits[node].value)
+        self.union.nodes[node]
+            .commands
+            .clone()
+            .nth(self.digits[node].value)
     }
 
     fn current(&mut self) -> CanonicalSet<F> {
@@ -55,21 +68,35 @@ impl<F: Clone> Mergers<'_, '_, F> {
         for node in 0..union.nodes.len() {
             let closes = |parent: usize| {
                 self.digits[parent].buried
-                    || self.chosen(parent).is_some_and(|kept| !union.commands[kept].after.is_dir())
+                    || self
+                        .chosen(parent)
+                        .is_some_and(|kept| !union.commands[kept].after.is_dir())
             };
             self.digits[node].buried = union.nodes[node].parent.is_some_and(closes);
-            positions.extend(if self.digits[node].buried { union.emptying(node) } else { self.chosen(node) });
+            positions.extend(if self.digits[node].buried {
+                union.emptying(node)
+            } else {
+                self.chosen(node)
+            });
         }
         union.collect(positions)
     }
 
     fn advance(&mut self) {
-        let mut next = self.digits.iter().rposition(|digit| !digit.buried && digit.value + 1 < digit.limit);
+        let mut next = self
+            .digits
+            .iter()
+            .rposition(|digit| !digit.buried && digit.value + 1 < digit.limit);
         self.finished = next.is_none();
-        self.digits.iter_mut().skip(next.map_or(0, |node| node + 1)).for_each(|digit| digit.value = 0);
+        self.digits
+            .iter_mut()
+            .skip(next.map_or(0, |node| node + 1))
+            .for_each(|digit| digit.value = 0);
         while let Some(node) = next {
             self.digits[node].value += 1;
-            next = self.digits[node].must_advance.filter(|_| self.chosen(node).is_none());
+            next = self.digits[node]
+                .must_advance
+                .filter(|_| self.chosen(node).is_none());
         }
     }
 }

@@ -21,9 +21,17 @@ impl<'a, F: Clone> Union<'a, F> {
     ///
     /// `choose` gets two or more commands that are all still possible, and returns the position of
     /// one; that is taken modulo their number. Linear.
-    pub fn merger_choosing(&self, choose: impl FnMut(Pass, &[&'a Command<F>]) -> usize) -> CanonicalSet<F> {
-        let mut passes =
-            Passes { union: self, selection: Selection::new(self), choose, positions: Vec::new(), options: Vec::new() };
+    pub fn merger_choosing(
+        &self,
+        choose: impl FnMut(Pass, &[&'a Command<F>]) -> usize,
+    ) -> CanonicalSet<F> {
+        let mut passes = Passes {
+            union: self,
+            selection: Selection::new(self),
+            choose,
+            positions: Vec::new(),
+            options: Vec::new(),
+        };
         // The nodes that each pass looks at. A node with one command needs no choice of its own.
         let (mut files, mut empties, mut dirs) = (Vec::new(), Vec::new(), Vec::new());
         for (node, commands) in self.nodes.iter().map(|node| &node.commands).enumerate() {
@@ -35,10 +43,16 @@ impl<'a, F: Clone> Union<'a, F> {
                 _ => {}
             }
         }
-        files.into_iter().for_each(|node| passes.pick_winner(Pass::File, node));
+        files
+            .into_iter()
+            .for_each(|node| passes.pick_winner(Pass::File, node));
         dirs.iter().rev().for_each(|&node| passes.pick_side(node));
-        empties.into_iter().for_each(|node| passes.pick_winner(Pass::Empty, node));
-        dirs.into_iter().rev().for_each(|node| passes.pick_winner(Pass::Directory, node));
+        empties
+            .into_iter()
+            .for_each(|node| passes.pick_winner(Pass::Empty, node));
+        dirs.into_iter()
+            .rev()
+            .for_each(|node| passes.pick_winner(Pass::Directory, node));
         passes.selection.finish()
     }
 }
@@ -54,13 +68,21 @@ struct Passes<'u, 'a, F, C> {
 
 impl<'a, F, C: FnMut(Pass, &[&'a Command<F>]) -> usize> Passes<'_, 'a, F, C> {
     fn add_candidates(&mut self, node: usize) {
-        self.positions
-            .extend(self.union.nodes[node].commands.clone().filter(|&position| self.selection.allows(position)));
+        self.positions.extend(
+            self.union.nodes[node]
+                .commands
+                .clone()
+                .filter(|&position| self.selection.allows(position)),
+        );
     }
 
     fn ask(&mut self, pass: Pass) -> usize {
         self.options.clear();
-        self.options.extend(self.positions.iter().map(|&position| self.union.commands[position]));
+        self.options.extend(
+            self.positions
+                .iter()
+                .map(|&position| self.union.commands[position]),
+        );
         (self.choose)(pass, &self.options) % self.options.len()
     }
 
@@ -80,7 +102,9 @@ impl<'a, F, C: FnMut(Pass, &[&'a Command<F>]) -> usize> Passes<'_, 'a, F, C> {
         if destructors == 0 {
             return;
         }
-        let new_children = union.children(dir).filter(|&child| union.nodes[child].input.is_empty());
+        let new_children = union
+            .children(dir)
+            .filter(|&child| union.nodes[child].input.is_empty());
         new_children.for_each(|child| self.add_candidates(child));
         if self.positions.len() > destructors {
             if self.ask(Pass::Contents) < destructors {

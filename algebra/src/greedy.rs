@@ -34,7 +34,9 @@ impl<'a, F: Clone + Ord> Union<'a, F> {
     /// Whether `set` is a merger (Definition 7), at the same cost.
     pub fn check_merger(&self, set: &CanonicalSet<F>) -> Result<(), NotMerger<F>> {
         let selection = self.select(set)?;
-        match (0..self.len()).find(|&position| selection.allows(position) && !selection.has(position)) {
+        match (0..self.len())
+            .find(|&position| selection.allows(position) && !selection.has(position))
+        {
             Some(position) => Err(NotMerger::Missing(self.commands[position].clone())),
             None => Ok(()),
         }
@@ -44,7 +46,10 @@ impl<'a, F: Clone + Ord> Union<'a, F> {
     fn select(&self, set: &CanonicalSet<F>) -> Result<Selection<'_, 'a, F>, NotMerger<F>> {
         let mut selection = Selection::new(self);
         for command in set {
-            selection.offer(self.position(command).ok_or_else(|| NotMerger::Foreign(command.clone()))?);
+            selection.offer(
+                self.position(command)
+                    .ok_or_else(|| NotMerger::Foreign(command.clone()))?,
+            );
         }
         Ok(selection)
     }
@@ -53,7 +58,9 @@ impl<'a, F: Clone + Ord> Union<'a, F> {
 impl<F> fmt::Display for NotMerger<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Foreign(command) => write!(f, "no replica submitted the command on {}", command.path),
+            Self::Foreign(command) => {
+                write!(f, "no replica submitted the command on {}", command.path)
+            }
             Self::Missing(command) => write!(f, "a command on {} could be added", command.path),
         }
     }

@@ -15,12 +15,19 @@ impl<'a, F: Clone> Union<'a, F> {
     /// discards the fewest. Linear.
     pub fn heaviest_merger(&self, weight: impl FnMut(&'a Command<F>) -> u64) -> CanonicalSet<F> {
         let weights: Vec<u64> = self.iter().map(weight).collect();
-        let weigh = |position: Option<usize>| position.map_or(0, |position| u128::from(weights[position]));
-        let (mut below, mut choices) = (vec![Best::default(); self.nodes.len()], vec![None; self.nodes.len()]);
+        let weigh =
+            |position: Option<usize>| position.map_or(0, |position| u128::from(weights[position]));
+        let (mut below, mut choices) = (
+            vec![Best::default(); self.nodes.len()],
+            vec![None; self.nodes.len()],
+        );
         for node in (0..self.nodes.len()).rev() {
             let (closing, dir) = self.split_at_dir(node);
             let closing = closing.max_by_key(|&position| weights[position]);
-            let (closed, open) = (weigh(closing) + below[node].emptied, weigh(dir) + below[node].unconstrained);
+            let (closed, open) = (
+                weigh(closing) + below[node].emptied,
+                weigh(dir) + below[node].unconstrained,
+            );
             choices[node] = if closed > open { closing } else { dir };
             if let Some(parent) = self.nodes[node].parent {
                 below[parent].unconstrained += closed.max(open);
@@ -29,7 +36,10 @@ impl<'a, F: Clone> Union<'a, F> {
         }
         // Choices below a closed node are refused, and finishing adds the commands that empty them.
         let mut selection = Selection::new(self);
-        choices.into_iter().flatten().for_each(|position| selection.offer(position));
+        choices
+            .into_iter()
+            .flatten()
+            .for_each(|position| selection.offer(position));
         selection.finish()
     }
 }

@@ -18,8 +18,15 @@ impl<'a, F> Interleave<'a, F> {
         let mut rests: Vec<&[Command<F>]> = sets.iter().map(|set| set.iter().as_slice()).collect();
         let leaves = rests.len().next_power_of_two();
         rests.resize(leaves, &[]);
-        let (prefixes, winners) = (rests.iter().copied().map(prefix).collect(), (0..leaves).chain(0..leaves).collect());
-        let mut tournament = Self { rests, prefixes, winners };
+        let (prefixes, winners) = (
+            rests.iter().copied().map(prefix).collect(),
+            (0..leaves).chain(0..leaves).collect(),
+        );
+        let mut tournament = Self {
+            rests,
+            prefixes,
+            winners,
+        };
         (1..leaves).rev().for_each(|node| tournament.play(node));
         tournament
     }
@@ -29,7 +36,8 @@ impl<'a, F> Interleave<'a, F> {
         let (left, right) = (self.winners[2 * node], self.winners[2 * node + 1]);
         let (one, other) = (self.prefixes[left], self.prefixes[right]);
         let right_wins = if (one == other) & !is_whole(one) {
-            self.path(right).is_some_and(|path| self.path(left).is_none_or(|rival| path < rival))
+            self.path(right)
+                .is_some_and(|path| self.path(left).is_none_or(|rival| path < rival))
         } else {
             other < one
         };
@@ -50,7 +58,9 @@ impl<'a, F> Interleave<'a, F> {
         loop {
             let set = self.winners[1];
             let same = self.prefixes[set] == wanted && (is_whole(wanted) || self.path(set) == path);
-            let (true, [command, rest @ ..]) = (same, self.rests[set]) else { return };
+            let (true, [command, rest @ ..]) = (same, self.rests[set]) else {
+                return;
+            };
             node.push(Submitted { set, command });
             (self.rests[set], self.prefixes[set]) = (rest, prefix(rest));
             let mut above = (self.rests.len() + set) / 2;
@@ -64,7 +74,8 @@ impl<'a, F> Interleave<'a, F> {
 
 /// A set that has ended loses to every other.
 fn prefix<F>(rest: &[Command<F>]) -> u128 {
-    rest.first().map_or(u128::MAX, |command| command.path.sort_prefix())
+    rest.first()
+        .map_or(u128::MAX, |command| command.path.sort_prefix())
 }
 
 /// No path has two zero bytes in a row, so these are padding, and the prefix is the whole path.

@@ -36,7 +36,11 @@ impl Path {
         if !text.is_empty() {
             text.split(|&byte| byte == b'/').try_for_each(check_name)?;
         }
-        Ok(Self(text.iter().map(|&byte| if byte == b'/' { SEPARATOR } else { byte }).collect()))
+        Ok(Self(
+            text.iter()
+                .map(|&byte| if byte == b'/' { SEPARATOR } else { byte })
+                .collect(),
+        ))
     }
 
     /// The child of this path that has the given name.
@@ -50,7 +54,8 @@ impl Path {
         if self == from {
             return Some(to.clone());
         }
-        from.is_above(self).then(|| to.extended(&self.0[from.child_offset()..]))
+        from.is_above(self)
+            .then(|| to.extended(&self.0[from.child_offset()..]))
     }
 
     /// Whether this is [`Path::root`].
@@ -65,12 +70,17 @@ impl Path {
 
     /// The last name; empty for the root.
     pub fn name(&self) -> &[u8] {
-        self.0.rsplit(|&byte| byte == SEPARATOR).next().unwrap_or_default()
+        self.0
+            .rsplit(|&byte| byte == SEPARATOR)
+            .next()
+            .unwrap_or_default()
     }
 
     /// The names from the top down.
     pub fn names(&self) -> impl DoubleEndedIterator<Item = &[u8]> {
-        self.0.split(|&byte| byte == SEPARATOR).filter(|name| !name.is_empty())
+        self.0
+            .split(|&byte| byte == SEPARATOR)
+            .filter(|name| !name.is_empty())
     }
 
     /// The number of names.
@@ -95,7 +105,10 @@ impl Path {
 
     /// The names joined by `/`, with no leading `/`.
     pub fn to_bytes(&self) -> Vec<u8> {
-        self.0.iter().map(|&byte| if byte == SEPARATOR { b'/' } else { byte }).collect()
+        self.0
+            .iter()
+            .map(|&byte| if byte == SEPARATOR { b'/' } else { byte })
+            .collect()
     }
 
     /// The first bytes as a number. Where two differ, they compare as the paths do.
@@ -113,14 +126,22 @@ impl Path {
 
     /// This path with its first `count` names replaced by `top`.
     pub(crate) fn tail_under(&self, count: usize, top: &Self) -> Self {
-        match self.0.splitn(count + 1, |&byte| byte == SEPARATOR).nth(count) {
+        match self
+            .0
+            .splitn(count + 1, |&byte| byte == SEPARATOR)
+            .nth(count)
+        {
             Some(tail) if !tail.is_empty() => top.extended(tail),
             _ => top.clone(),
         }
     }
 
     fn parent_bytes(&self) -> &[u8] {
-        &self.0[..self.0.iter().rposition(|&byte| byte == SEPARATOR).unwrap_or(0)]
+        &self.0[..self
+            .0
+            .iter()
+            .rposition(|&byte| byte == SEPARATOR)
+            .unwrap_or(0)]
     }
 
     /// Where the next name starts in a path below this one.
@@ -130,7 +151,14 @@ impl Path {
 
     fn extended(&self, tail: &[u8]) -> Self {
         let separator: &[u8] = if self.is_root() { &[] } else { &[SEPARATOR] };
-        Self(self.0.iter().chain(separator).chain(tail).copied().collect())
+        Self(
+            self.0
+                .iter()
+                .chain(separator)
+                .chain(tail)
+                .copied()
+                .collect(),
+        )
     }
 }
 

@@ -43,21 +43,36 @@ pub(crate) fn submit<'a, F>(
 ) -> Vec<Submitted<'a, F>> {
     let mut submitted = Vec::new();
     for (set, commands) in sets.into_iter().enumerate() {
-        submitted.extend(commands.into_iter().map(|command| Submitted { set, command }));
+        submitted.extend(
+            commands
+                .into_iter()
+                .map(|command| Submitted { set, command }),
+        );
     }
     // The stable sort finds the sorted runs and merges them.
     submitted.sort_by(|a, b| a.command.path.cmp(&b.command.path));
     submitted
 }
 
-fn witness<F>(first: &Submitted<'_, F>, second: &Submitted<'_, F>, cause: Disagreement) -> NotRefluent {
+fn witness<F>(
+    first: &Submitted<'_, F>,
+    second: &Submitted<'_, F>,
+    cause: Disagreement,
+) -> NotRefluent {
     let paths = [first.command.path.clone(), second.command.path.clone()];
-    NotRefluent { sets: [first.set, second.set], paths, cause }
+    NotRefluent {
+        sets: [first.set, second.set],
+        paths,
+        cause,
+    }
 }
 
 /// Condition (a), on the commands of one node.
 pub(crate) fn check_node<F: PartialEq>(node: &[Submitted<'_, F>]) -> Result<(), NotRefluent> {
-    match node[1..].iter().find(|other| other.command.before != node[0].command.before) {
+    match node[1..]
+        .iter()
+        .find(|other| other.command.before != node[0].command.before)
+    {
         Some(other) => Err(witness(&node[0], other, Disagreement::Input)),
         None => Ok(()),
     }
@@ -69,7 +84,8 @@ pub(crate) fn check_edge<F>(
     lower: &[Submitted<'_, F>],
     adjacent: bool,
 ) -> Result<(), NotRefluent> {
-    let lacks = |node: &[Submitted<'_, F>], set: usize| node.binary_search_by_key(&set, |s| s.set).is_err();
+    let lacks =
+        |node: &[Submitted<'_, F>], set: usize| node.binary_search_by_key(&set, |s| s.set).is_err();
     if !adjacent {
         return Err(witness(&upper[0], &lower[0], Disagreement::Gap));
     }
@@ -91,17 +107,23 @@ impl NotRefluent {
     pub fn describe(&self, first: &str, second: &str) -> String {
         let [upper, lower] = &self.paths;
         match self.cause {
-            Disagreement::Input => format!("{first} and {second} expect different values at {upper}"),
+            Disagreement::Input => {
+                format!("{first} and {second} expect different values at {upper}")
+            }
             Disagreement::Gap => {
                 format!(
                     "{first} changes {upper} and {second} changes {lower}, but no set changes the parent of {lower}"
                 )
             }
             Disagreement::NoDirectory => {
-                format!("{first} finds no directory at {upper}, but {second} changes {lower} without making one")
+                format!(
+                    "{first} finds no directory at {upper}, but {second} changes {lower} without making one"
+                )
             }
             Disagreement::LeftBehind => {
-                format!("{second} finds something at {lower}, but {first} changes {upper} without removing it")
+                format!(
+                    "{second} finds something at {lower}, but {first} changes {upper} without removing it"
+                )
             }
         }
     }

@@ -21,12 +21,19 @@ struct Marks {
 
 impl<'u, 'a, F> Selection<'u, 'a, F> {
     pub fn new(union: &'u Union<'a, F>) -> Self {
-        Self { union, marks: vec![Marks::default(); union.nodes.len()], kept: vec![false; union.len()] }
+        Self {
+            union,
+            marks: vec![Marks::default(); union.nodes.len()],
+            kept: vec![false; union.len()],
+        }
     }
 
     /// Whether the command at this position conflicts with none that is kept.
     pub fn allows(&self, position: usize) -> bool {
-        let (marks, after) = (self.marks[self.union.node_of[position]], self.union.outputs[position]);
+        let (marks, after) = (
+            self.marks[self.union.node_of[position]],
+            self.union.outputs[position],
+        );
         (!marks.decided || self.kept[position])
             && (!marks.buried || after.is_empty())
             && (!marks.needed || after.is_dir())
@@ -59,7 +66,10 @@ impl<'u, 'a, F> Selection<'u, 'a, F> {
     }
 
     fn need_above(&mut self, mut node: usize) {
-        while let Some(parent) = self.union.nodes[node].parent.filter(|&parent| !self.marks[parent].needed) {
+        while let Some(parent) = self.union.nodes[node]
+            .parent
+            .filter(|&parent| !self.marks[parent].needed)
+        {
             self.marks[parent].needed = true;
             node = parent;
         }
@@ -73,7 +83,11 @@ impl<'u, 'a, F> Selection<'u, 'a, F> {
         let mut below = node + 1;
         while below < self.union.nodes[node].end {
             let already = std::mem::replace(&mut self.marks[below].buried, true);
-            below = if already { self.union.nodes[below].end } else { below + 1 };
+            below = if already {
+                self.union.nodes[below].end
+            } else {
+                below + 1
+            };
         }
     }
 
@@ -83,6 +97,7 @@ impl<'u, 'a, F> Selection<'u, 'a, F> {
         F: Clone,
     {
         (0..self.union.len()).for_each(|position| self.offer(position));
-        self.union.collect((0..self.union.len()).filter(|&position| self.kept[position]))
+        self.union
+            .collect((0..self.union.len()).filter(|&position| self.kept[position]))
     }
 }

@@ -12,7 +12,10 @@ impl<F: Clone + PartialEq> CanonicalSet<F> {
     }
 
     /// The commands of this set that `merger` leaves out, sorted by path.
-    pub fn discarded_by<'a>(&'a self, merger: &'a Self) -> impl Iterator<Item = &'a crate::Command<F>> {
+    pub fn discarded_by<'a>(
+        &'a self,
+        merger: &'a Self,
+    ) -> impl Iterator<Item = &'a crate::Command<F>> {
         self.iter().filter(|command| !merger.contains(command))
     }
 }

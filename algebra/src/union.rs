@@ -37,15 +37,29 @@ impl<'a, F: Ord> Union<'a, F> {
     pub fn new(sets: impl IntoIterator<Item = &'a CanonicalSet<F>>) -> Result<Self, NotRefluent> {
         let sets: Vec<&CanonicalSet<F>> = sets.into_iter().collect();
         let most = sets.iter().map(|set| set.len()).sum();
-        let (commands, outputs, node_of, nodes) =
-            (Vec::with_capacity(most), Vec::with_capacity(most), Vec::with_capacity(most), Vec::with_capacity(most));
-        let (mut union, mut merge) = (Self { commands, outputs, node_of, nodes }, Interleave::new(&sets));
+        let (commands, outputs, node_of, nodes) = (
+            Vec::with_capacity(most),
+            Vec::with_capacity(most),
+            Vec::with_capacity(most),
+            Vec::with_capacity(most),
+        );
+        let (mut union, mut merge) = (
+            Self {
+                commands,
+                outputs,
+                node_of,
+                nodes,
+            },
+            Interleave::new(&sets),
+        );
         // One pass, so that each command is fetched from memory once. As in Algorithm 1, `boundary`
         // holds the last node and those above it, each with its place in `submitted`.
-        let (mut boundary, mut submitted) = (Vec::<(usize, usize)>::new(), Vec::<Submitted<'a, F>>::new());
+        let (mut boundary, mut submitted) =
+            (Vec::<(usize, usize)>::new(), Vec::<Submitted<'a, F>>::new());
         let mut distinct: Vec<&Command<F>> = Vec::new();
         while let Some(path) = merge.next_path() {
-            while let Some((node, start)) = boundary.pop_if(|(_, start)| !submitted[*start].command.path.is_above(path))
+            while let Some((node, start)) =
+                boundary.pop_if(|(_, start)| !submitted[*start].command.path.is_above(path))
             {
                 union.nodes[node].end = union.nodes.len();
                 submitted.truncate(start);
@@ -63,13 +77,25 @@ impl<'a, F: Ord> Union<'a, F> {
             distinct.dedup_by(|a, b| a.after == b.after);
             let (node, first) = (union.nodes.len(), union.commands.len());
             union.commands.extend(&distinct);
-            union.outputs.extend(distinct.iter().map(|command| command.after.kind()));
+            union
+                .outputs
+                .extend(distinct.iter().map(|command| command.after.kind()));
             union.node_of.resize(union.commands.len(), node);
-            let (parent, input) = (boundary.last().map(|&(parent, _)| parent), distinct[0].before.kind());
-            union.nodes.push(Node { commands: first..union.commands.len(), parent, end: node + 1, input });
+            let (parent, input) = (
+                boundary.last().map(|&(parent, _)| parent),
+                distinct[0].before.kind(),
+            );
+            union.nodes.push(Node {
+                commands: first..union.commands.len(),
+                parent,
+                end: node + 1,
+                input,
+            });
             boundary.push((node, start));
         }
-        boundary.into_iter().for_each(|(node, _)| union.nodes[node].end = union.nodes.len());
+        boundary
+            .into_iter()
+            .for_each(|(node, _)| union.nodes[node].end = union.nodes.len());
         Ok(union)
     }
 }
@@ -101,7 +127,9 @@ impl<'a, F> Union<'a, F> {
     /// The nodes directly below `node`.
     pub(crate) fn children(&self, node: usize) -> impl Iterator<Item = usize> {
         let within = move |child: usize| (child < self.nodes[node].end).then_some(child);
-        std::iter::successors(within(node + 1), move |&child| within(self.nodes[child].end))
+        std::iter::successors(within(node + 1), move |&child| {
+            within(self.nodes[child].end)
+        })
     }
 
     /// A node's command that outputs empty. Outputs are sorted, so it is the first.
@@ -112,7 +140,11 @@ impl<'a, F> Union<'a, F> {
     /// A node's commands that output no directory, and the one that does.
     pub(crate) fn split_at_dir(&self, node: usize) -> (Range<usize>, Option<usize>) {
         let Range { start, end } = self.nodes[node].commands;
-        if self.outputs[end - 1].is_dir() { (start..end - 1, Some(end - 1)) } else { (start..end, None) }
+        if self.outputs[end - 1].is_dir() {
+            (start..end - 1, Some(end - 1))
+        } else {
+            (start..end, None)
+        }
     }
 
     /// The set of the commands at these ascending positions, which are those of a merger.
@@ -121,7 +153,11 @@ impl<'a, F> Union<'a, F> {
         F: Clone,
     {
         let mut commands = Vec::with_capacity(self.nodes.len());
-        commands.extend(positions.into_iter().map(|position| self.commands[position].clone()));
+        commands.extend(
+            positions
+                .into_iter()
+                .map(|position| self.commands[position].clone()),
+        );
         CanonicalSet::proven(commands)
     }
 }

@@ -8,7 +8,10 @@ use crate::Path;
 pub fn up_pointers<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Vec<Option<usize>> {
     let mut boundary: Vec<(usize, &Path)> = Vec::new();
     let pointers = paths.into_iter().enumerate().map(|(position, path)| {
-        while boundary.last().is_some_and(|(_, above)| !above.is_above(path)) {
+        while boundary
+            .last()
+            .is_some_and(|(_, above)| !above.is_above(path))
+        {
             boundary.pop();
         }
         let up = boundary.last().map(|&(position, _)| position);

@@ -17,8 +17,12 @@ pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
     if arguments.protocol {
         out.line(remote::PROTOCOL);
     } else {
-        remote::serve()
-            .map_err(|error| Failure::usage(error, "to sync with another machine: refluent sync DIR HOST:DIR"))?;
+        remote::serve().map_err(|error| {
+            Failure::usage(
+                error,
+                "to sync with another machine: refluent sync DIR HOST:DIR",
+            )
+        })?;
     }
     Ok(Exit::Success)
 }

@@ -28,11 +28,30 @@ pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
     }
     for conflict in &conflicts {
         out.line(&conflict.path);
-        for Version { name, path, entry, author } in &conflict.versions {
-            let when = entry.file().map(|file| format!("{}, ", words::time(file.mtime.seconds))).unwrap_or_default();
-            let who = author.as_ref().map(|author| format!(", by {}", words::author(author))).unwrap_or_default();
-            let place = if *path == conflict.path { String::new() } else { format!(": {path}") };
-            out.line(format_args!("  {name:<9}{when}{}{who}{place}", words::size_of(entry)));
+        for Version {
+            name,
+            path,
+            entry,
+            author,
+        } in &conflict.versions
+        {
+            let when = entry
+                .file()
+                .map(|file| format!("{}, ", words::time(file.mtime.seconds)))
+                .unwrap_or_default();
+            let who = author
+                .as_ref()
+                .map(|author| format!(", by {}", words::author(author)))
+                .unwrap_or_default();
+            let place = if *path == conflict.path {
+                String::new()
+            } else {
+                format!(": {path}")
+            };
+            out.line(format_args!(
+                "  {name:<9}{when}{}{who}{place}",
+                words::size_of(entry)
+            ));
         }
     }
     out.line(if conflicts.is_empty() {
@@ -43,7 +62,14 @@ pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
     Ok(Exit::Success)
 }
 
-fn to_json(Version { name, path, entry, author }: &Version) -> Value {
+fn to_json(
+    Version {
+        name,
+        path,
+        entry,
+        author,
+    }: &Version,
+) -> Value {
     json!({
         "version": name,
         "path": json::path(path),

@@ -34,7 +34,12 @@ const JOIN: &str = "to merge it with the others as it is now, which deletes noth
 
 impl Failure {
     pub fn usage(message: impl ToString, hint: impl ToString) -> Self {
-        Self { exit: Exit::Usage, kind: "usage", message: message.to_string(), hint: hint.to_string() }
+        Self {
+            exit: Exit::Usage,
+            kind: "usage",
+            message: message.to_string(),
+            hint: hint.to_string(),
+        }
     }
 
     pub fn to_text(&self) -> String {
@@ -57,13 +62,17 @@ impl Failure {
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let (exit, kind, hint) = match &error {
-            Error::NotAReplica(_) | Error::NobodyToMeet(_) => {
-                (Exit::Usage, "usage", "name the folders to sync: refluent sync DIR DIR...")
-            }
+            Error::NotAReplica(_) | Error::NobodyToMeet(_) => (
+                Exit::Usage,
+                "usage",
+                "name the folders to sync: refluent sync DIR DIR...",
+            ),
             Error::Usage(_, hint) => (Exit::Usage, "usage", *hint),
-            Error::MassUndo { .. } => {
-                (Exit::Refused, "mass-delete", "to go ahead, run the same undo with --allow-mass-delete")
-            }
+            Error::MassUndo { .. } => (
+                Exit::Refused,
+                "mass-delete",
+                "to go ahead, run the same undo with --allow-mass-delete",
+            ),
             Error::NoUndo { .. } => (
                 Exit::Refused,
                 "no-undo",
@@ -74,7 +83,10 @@ impl From<Error> for Failure {
                 "not-kept",
                 "include a replica that still has it; `undo --skip-missing` undoes the rest",
             ),
-            Error::Guard { absence: Absence::Paused(pause), .. } => {
+            Error::Guard {
+                absence: Absence::Paused(pause),
+                ..
+            } => {
                 return Self {
                     exit: Exit::Refused,
                     kind: "mass-delete",
@@ -83,29 +95,45 @@ impl From<Error> for Failure {
                 };
             }
             Error::Twice(..) => (Exit::Usage, "usage", "name each folder once"),
-            Error::Nested { .. } => {
-                (Exit::Usage, "usage", "a folder cannot be synced with a part of itself; move one out of the other")
-            }
+            Error::Nested { .. } => (
+                Exit::Usage,
+                "usage",
+                "a folder cannot be synced with a part of itself; move one out of the other",
+            ),
             Error::MassDelete { .. } => (
                 Exit::Refused,
                 "mass-delete",
                 "to delete them everywhere, run the same sync with --allow-mass-delete; to get them back, run `refluent restore .` in that folder",
             ),
-            Error::Guard { absence: Absence::Stateless, .. } => (
+            Error::Guard {
+                absence: Absence::Stateless,
+                ..
+            } => (
                 Exit::Refused,
                 "no-state",
                 "mount the disk; or, to merge the folder with the others as it is now, which deletes nothing, run the same sync with --join; or, if it is gone for good, `refluent forget` it",
             ),
-            Error::Guard { absence: Absence::Unrelated, .. } => (Exit::Refused, "unrelated", JOIN),
+            Error::Guard {
+                absence: Absence::Unrelated,
+                ..
+            } => (Exit::Refused, "unrelated", JOIN),
             Error::Replica { error, .. }
-            | Error::Guard { absence: Absence::Failed(error) | Absence::Away(error), .. } => about_replica(error),
+            | Error::Guard {
+                absence: Absence::Failed(error) | Absence::Away(error),
+                ..
+            } => about_replica(error),
             Error::History(_) => (
                 Exit::Refused,
                 "damaged",
                 "run the same sync with --join, which checks each replica's state and rebuilds what is damaged",
             ),
         };
-        Self { exit, kind, message: error.to_string(), hint: hint.into() }
+        Self {
+            exit,
+            kind,
+            message: error.to_string(),
+            hint: hint.into(),
+        }
     }
 }
 
@@ -120,7 +148,10 @@ pub fn ways_on(pause: &replica::Pause) -> String {
 pub fn report_problems(problems: &[replica::Problem]) -> Exit {
     let mut exit = Exit::Success;
     for (harmless, text) in super::words::problems(problems) {
-        warn(format_args!("{}: {text}", if harmless { "note" } else { "error" }));
+        warn(format_args!(
+            "{}: {text}",
+            if harmless { "note" } else { "error" }
+        ));
         exit = if harmless { exit } else { Exit::OutOfStep };
     }
     exit
@@ -128,26 +159,46 @@ pub fn report_problems(problems: &[replica::Problem]) -> Exit {
 
 fn about_replica(error: &replica::Error) -> (Exit, &'static str, &'static str) {
     match error {
-        replica::Error::NoParent => {
-            (Exit::Usage, "no-parent", "check the spelling, mount the disk, or create the parent directory first")
+        replica::Error::NoParent => (
+            Exit::Usage,
+            "no-parent",
+            "check the spelling, mount the disk, or create the parent directory first",
+        ),
+        replica::Error::NotADirectory => (
+            Exit::Usage,
+            "not-a-directory",
+            "name a directory, or a path where one can be created",
+        ),
+        replica::Error::Busy => (
+            Exit::Refused,
+            "busy",
+            "wait for it to finish, then try again",
+        ),
+        replica::Error::TooNew { .. } => {
+            (Exit::Refused, "too-new", "upgrade refluent on this machine")
         }
-        replica::Error::NotADirectory => {
-            (Exit::Usage, "not-a-directory", "name a directory, or a path where one can be created")
-        }
-        replica::Error::Busy => (Exit::Refused, "busy", "wait for it to finish, then try again"),
-        replica::Error::TooNew { .. } => (Exit::Refused, "too-new", "upgrade refluent on this machine"),
         replica::Error::Damaged(_) => (
             Exit::Refused,
             "damaged",
             "run `refluent sync --join` with this folder and another replica; that rebuilds the state and deletes no file",
         ),
-        replica::Error::Config(_) => (Exit::Usage, "config", "correct that file, then run the same command again"),
-        replica::Error::Unreachable(_) => {
-            (Exit::OutOfStep, "unreachable", "check that ssh can log in there, then run the same command again")
-        }
+        replica::Error::Config(_) => (
+            Exit::Usage,
+            "config",
+            "correct that file, then run the same command again",
+        ),
+        replica::Error::Unreachable(_) => (
+            Exit::OutOfStep,
+            "unreachable",
+            "check that ssh can log in there, then run the same command again",
+        ),
         replica::Error::Store(refusal, _) => about_store(*refusal),
         replica::Error::NoAgent(_) => (Exit::Refused, "no-agent", INSTALL),
-        replica::Error::Io(_) => (Exit::Refused, "io", "fix the cause, then run the same command again"),
+        replica::Error::Io(_) => (
+            Exit::Refused,
+            "io",
+            "fix the cause, then run the same command again",
+        ),
     }
 }
 
@@ -158,13 +209,21 @@ fn about_store(refusal: Refusal) -> (Exit, &'static str, &'static str) {
             "credentials",
             "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or put them in ~/.aws/credentials; for a service other than Amazon's, set AWS_ENDPOINT_URL too",
         ),
-        Refusal::Denied => {
-            (Exit::Refused, "denied", "check the keys, and that they may list, get, put and delete under that prefix")
-        }
-        Refusal::NoBucket => {
-            (Exit::Usage, "no-bucket", "check its spelling and AWS_ENDPOINT_URL, or create the bucket first")
-        }
-        Refusal::Region => (Exit::Usage, "wrong-region", "set AWS_REGION to the bucket's region"),
+        Refusal::Denied => (
+            Exit::Refused,
+            "denied",
+            "check the keys, and that they may list, get, put and delete under that prefix",
+        ),
+        Refusal::NoBucket => (
+            Exit::Usage,
+            "no-bucket",
+            "check its spelling and AWS_ENDPOINT_URL, or create the bucket first",
+        ),
+        Refusal::Region => (
+            Exit::Usage,
+            "wrong-region",
+            "set AWS_REGION to the bucket's region",
+        ),
         Refusal::Passphrase => (
             Exit::Refused,
             "passphrase",
@@ -175,17 +234,21 @@ fn about_store(refusal: Refusal) -> (Exit, &'static str, &'static str) {
             "unencrypted",
             "for encryption, make a new store in another place. If this one is meant to be plain, and nobody has swapped it, `refluent forget` any that was there before, and sync once with no passphrase",
         ),
-        Refusal::NotAStore => {
-            (Exit::Usage, "not-a-store", "check the location; for a new store, name one that is empty")
-        }
+        Refusal::NotAStore => (
+            Exit::Usage,
+            "not-a-store",
+            "check the location; for a new store, name one that is empty",
+        ),
         Refusal::NotAFolder => (Exit::Usage, "usage", "name it as store:DIR"),
         Refusal::NoTree => (
             Exit::Usage,
             "usage",
             "run this in a folder that syncs with the store; content is fetched from there as needed",
         ),
-        Refusal::Unavailable => {
-            (Exit::OutOfStep, "unreachable", "check the network and AWS_ENDPOINT_URL, then run the same command again")
-        }
+        Refusal::Unavailable => (
+            Exit::OutOfStep,
+            "unreachable",
+            "check the network and AWS_ENDPOINT_URL, then run the same command again",
+        ),
     }
 }

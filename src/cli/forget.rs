@@ -28,9 +28,14 @@ pub fn run(Arguments { replica, target }: Arguments, out: &mut Output) -> Result
     let (target, dialer) = target.resolve()?;
     let gone = sync::forget(&target, &location::parse(replica)?, &dialer)?;
     if out.json {
-        out.line(json!({ "id": gone.id.to_string(), "location": json::text(&gone.location.to_bytes()) }));
+        out.line(
+            json!({ "id": gone.id.to_string(), "location": json::text(&gone.location.to_bytes()) }),
+        );
     } else {
-        out.line(format_args!("Forgot {}.", printable(&gone.location.to_bytes())));
+        out.line(format_args!(
+            "Forgot {}.",
+            printable(&gone.location.to_bytes())
+        ));
     }
     Ok(Exit::Success)
 }

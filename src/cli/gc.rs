@@ -26,7 +26,14 @@ pub struct Arguments {
     target: Target,
 }
 
-pub fn run(Arguments { retention_days, grace_hours, target }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
+pub fn run(
+    Arguments {
+        retention_days,
+        grace_hours,
+        target,
+    }: Arguments,
+    out: &mut Output,
+) -> Result<Exit, Failure> {
     let (target, dialer) = target.resolve()?;
     let collected = sync::collect(&target, retention_days, grace_hours, &dialer)?;
     if out.json {
@@ -36,11 +43,18 @@ pub fn run(Arguments { retention_days, grace_hours, target }: Arguments, out: &m
             words::count(collected.versions, "kept version", "kept versions"),
             words::count(collected.rounds, "round", "rounds"),
         );
-        out.line(format_args!("Dropped {versions} ({}), and folded {rounds}.", words::size(collected.bytes)));
+        out.line(format_args!(
+            "Dropped {versions} ({}), and folded {rounds}.",
+            words::size(collected.bytes)
+        ));
         if collected.condemned_bytes > 0 {
-            let (size, hours) =
-                (words::size(collected.condemned_bytes), words::count(grace_hours.into(), "hour", "hours"));
-            out.line(format_args!("Condemned objects take {size}. A gc deletes each once it has been so for {hours}."));
+            let (size, hours) = (
+                words::size(collected.condemned_bytes),
+                words::count(grace_hours.into(), "hour", "hours"),
+            );
+            out.line(format_args!(
+                "Condemned objects take {size}. A gc deletes each once it has been so for {hours}."
+            ));
         }
     }
     Ok(Exit::Success)

@@ -26,17 +26,25 @@ pub struct Man {
 
 pub fn completions(Completions { shell }: Completions, out: &mut Output) -> Exit {
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut super::Arguments::command(), "refluent", &mut script);
+    clap_complete::generate(
+        shell,
+        &mut super::Arguments::command(),
+        "refluent",
+        &mut script,
+    );
     out.raw(&script);
     Exit::Success
 }
 
 pub fn man(Man { dir }: Man) -> Result<Exit, Failure> {
-    let written =
-        std::fs::create_dir_all(&dir).and_then(|()| clap_mangen::generate_to(super::Arguments::command(), &dir));
+    let written = std::fs::create_dir_all(&dir)
+        .and_then(|()| clap_mangen::generate_to(super::Arguments::command(), &dir));
     let failed = |error| {
         Failure::usage(
-            format!("cannot write into {}: {error}", printable(dir.as_os_str().as_encoded_bytes())),
+            format!(
+                "cannot write into {}: {error}",
+                printable(dir.as_os_str().as_encoded_bytes())
+            ),
             "name a directory that you can write",
         )
     };

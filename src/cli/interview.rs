@@ -32,7 +32,10 @@ impl Interview {
                 "in a script, decide conflicts with --prefer",
             ));
         }
-        Ok(Rc::new(RefCell::new(Self { labels, ..Self::default() })))
+        Ok(Rc::new(RefCell::new(Self {
+            labels,
+            ..Self::default()
+        })))
     }
 
     /// For the preview, in which the questions are asked while nothing is locked or changed.
@@ -40,8 +43,15 @@ impl Interview {
         let this = this.clone();
         Box::new(move |question, read| {
             let mut this = this.borrow_mut();
-            let answer = if this.has_quit { Answer::KeepBoth } else { this.ask(question, read) };
-            this.answers.entry(question.path.clone()).or_default().push((question.clone(), answer));
+            let answer = if this.has_quit {
+                Answer::KeepBoth
+            } else {
+                this.ask(question, read)
+            };
+            this.answers
+                .entry(question.path.clone())
+                .or_default()
+                .push((question.clone(), answer));
             answer
         })
     }
@@ -61,7 +71,13 @@ impl Interview {
     fn again(&self, question: &Question) -> Option<Answer> {
         let last = self.last.as_ref()?;
         let agreeing: Vec<usize> = (0..question.choices.len())
-            .filter(|&n| question.choices[n].outcome.from.iter().any(|from| last.contains(from)))
+            .filter(|&n| {
+                question.choices[n]
+                    .outcome
+                    .from
+                    .iter()
+                    .any(|from| last.contains(from))
+            })
             .collect();
         match agreeing[..] {
             _ if last.is_empty() => Some(Answer::KeepBoth),
@@ -76,22 +92,43 @@ impl Interview {
         }
         warn(format_args!("\nConflict at {}", question.path));
         for (number, choice) in (1..).zip(&question.choices) {
-            warn(format_args!("  {number}  {}{}", self.describe(&choice.outcome), self.consequences(choice)));
+            warn(format_args!(
+                "  {number}  {}{}",
+                self.describe(&choice.outcome),
+                self.consequences(choice)
+            ));
         }
         warn("  k  Keep both: content beats deletion, and other versions become conflict copies");
         loop {
-            let again = if self.again(question).is_some() { ", a (same answer for the rest)" } else { "" };
-            write!(std::io::stderr(), "1-{}, k, d (diff), b (back){again}, q (quit)? ", question.choices.len()).ok();
+            let again = if self.again(question).is_some() {
+                ", a (same answer for the rest)"
+            } else {
+                ""
+            };
+            write!(
+                std::io::stderr(),
+                "1-{}, k, d (diff), b (back){again}, q (quit)? ",
+                question.choices.len()
+            )
+            .ok();
             let mut line = String::new();
-            let reply = if let Ok(1..) = std::io::stdin().read_line(&mut line) { line.trim() } else { "q" };
+            let reply = if let Ok(1..) = std::io::stdin().read_line(&mut line) {
+                line.trim()
+            } else {
+                "q"
+            };
             let (answer, last) = match (
                 reply,
-                reply
-                    .parse::<usize>()
-                    .ok()
-                    .and_then(|number| Some((number - 1.min(number), question.choices.get(number.checked_sub(1)?)?))),
+                reply.parse::<usize>().ok().and_then(|number| {
+                    Some((
+                        number - 1.min(number),
+                        question.choices.get(number.checked_sub(1)?)?,
+                    ))
+                }),
             ) {
-                (_, Some((position, choice))) => (Answer::Choose(position), Some(choice.outcome.from.clone())),
+                (_, Some((position, choice))) => {
+                    (Answer::Choose(position), Some(choice.outcome.from.clone()))
+                }
                 ("k", _) => (Answer::KeepBoth, Some(Vec::new())),
                 ("b", _) => (Answer::Back, None),
                 ("q", _) => (Answer::KeepBoth, None),
@@ -102,8 +139,11 @@ impl Interview {
                 }
                 _ => continue,
             };
-            (self.last, self.repeating, self.has_quit) =
-                (last, reply == "a" || self.repeating && reply != "b", reply == "q");
+            (self.last, self.repeating, self.has_quit) = (
+                last,
+                reply == "a" || self.repeating && reply != "b",
+                reply == "q",
+            );
             return answer;
         }
     }
@@ -118,24 +158,34 @@ impl Interview {
             Entry::Empty => format!("Delete it, as on {who}"),
             Entry::Dir(_) => format!("Keep the directory, as on {who}"),
             Entry::File(file) if is_whole_tree(entry) => {
-                format!("Keep the directory from {who} ({})", words::time(file.mtime.seconds))
+                format!(
+                    "Keep the directory from {who} ({})",
+                    words::time(file.mtime.seconds)
+                )
             }
             Entry::File(file) => {
-                format!("Keep the version from {who} ({}, {})", words::time(file.mtime.seconds), words::size_of(entry))
+                format!(
+                    "Keep the version from {who} ({}, {})",
+                    words::time(file.mtime.seconds),
+                    words::size_of(entry)
+                )
             }
         }
     }
 
     fn consequences(&self, Choice { outcome, discards }: &Choice) -> String {
         let (mut parts, mut below): (Vec<String>, Vec<(bool, &[usize])>) = Default::default();
-        for claim in discards
-            .iter()
-            .filter(|claim| claim.entry.file().is_some() || claim.entry.is_dir() && claim.path == outcome.path)
-        {
+        for claim in discards.iter().filter(|claim| {
+            claim.entry.file().is_some() || claim.entry.is_dir() && claim.path == outcome.path
+        }) {
             match claim.path == outcome.path {
                 true => parts.push(format!(
                     "discards the {} from {}",
-                    if claim.entry.is_dir() { "directory" } else { "version" },
+                    if claim.entry.is_dir() {
+                        "directory"
+                    } else {
+                        "version"
+                    },
                     self.who(&claim.from)
                 )),
                 false => below.push((claim.is_new, &claim.from)),
@@ -143,21 +193,39 @@ impl Interview {
         }
         below.sort();
         parts.extend(below.chunk_by(|a, b| a == b).map(|same| {
-            let (one, many) = if same[0].0 { ("new file", "new files") } else { ("edited file", "edited files") };
-            format!("removes {} from {}", words::count(same.len() as u64, one, many), self.who(same[0].1))
+            let (one, many) = if same[0].0 {
+                ("new file", "new files")
+            } else {
+                ("edited file", "edited files")
+            };
+            format!(
+                "removes {} from {}",
+                words::count(same.len() as u64, one, many),
+                self.who(same[0].1)
+            )
         }));
-        parts.iter().map(|part| format!("\n       {part}")).collect()
+        parts
+            .iter()
+            .map(|part| format!("\n       {part}"))
+            .collect()
     }
 
     /// The first version against each of the others, or by itself if there is no other.
     fn show_diffs(&self, question: &Question, read: Read<'_>) {
-        let files = question.choices.iter().map(|choice| &choice.outcome).filter(|claim| claim.entry.file().is_some());
+        let files = question
+            .choices
+            .iter()
+            .map(|choice| &choice.outcome)
+            .filter(|claim| claim.entry.file().is_some());
         let text = |claim: &Claim| match claim.entry.content()? {
-            Content::Symlink(target) => Some(format!("-> {}\n", crate::tree::names::printable(target))),
+            Content::Symlink(target) => {
+                Some(format!("-> {}\n", crate::tree::names::printable(target)))
+            }
             Content::Regular { .. } => crate::tree::text::decode(&read(claim)?).ok(),
         };
-        let mut versions: Vec<(String, Option<String>)> =
-            files.map(|claim| (self.who(&claim.from), text(claim))).collect();
+        let mut versions: Vec<(String, Option<String>)> = files
+            .map(|claim| (self.who(&claim.from), text(claim)))
+            .collect();
         if versions.len() < 2 {
             let lost = question
                 .choices
@@ -176,7 +244,10 @@ impl Interview {
                         .create_patch(first, other);
                     warn(patch.to_string().replace('\t', "    ").trim_end());
                 }
-                _ => warn(format_args!("The versions from {} and {who} cannot be compared as text.", versions[0].0)),
+                _ => warn(format_args!(
+                    "The versions from {} and {who} cannot be compared as text.",
+                    versions[0].0
+                )),
             }
         }
     }

@@ -12,7 +12,13 @@ use crate::{
 pub fn text(bytes: &[u8]) -> String {
     bytes
         .utf8_chunks()
-        .map(|chunk| format!("{}{}", chunk.valid().replace('\\', r"\\"), chunk.invalid().escape_ascii()))
+        .map(|chunk| {
+            format!(
+                "{}{}",
+                chunk.valid().replace('\\', r"\\"),
+                chunk.invalid().escape_ascii()
+            )
+        })
         .collect()
 }
 
@@ -21,7 +27,8 @@ pub fn path(path: &Path) -> String {
 }
 
 pub fn tally(tally: &Tally) -> Value {
-    let counts = |counts: Counts| json!({ "files": counts.files, "directories": counts.directories });
+    let counts =
+        |counts: Counts| json!({ "files": counts.files, "directories": counts.directories });
     json!({ "gained": counts(tally.gained), "changed": counts(tally.changed), "lost": counts(tally.lost), "moved": tally.moved })
 }
 

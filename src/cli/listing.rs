@@ -26,17 +26,34 @@ fn verb(Item { change, from, .. }: &Item<'_>) -> &'static str {
 
 pub fn lines(delta: &Delta, every_path: bool) -> Vec<String> {
     let line = |item: &Item<'_>| {
-        let Change { path, before, after } = item.change;
-        let slash = if after.is_dir() || (after.is_empty() && before.is_dir()) { "/" } else { "" };
-        let from = item.from.map(|from| format!("{from}{slash} -> ")).unwrap_or_default();
+        let Change {
+            path,
+            before,
+            after,
+        } = item.change;
+        let slash = if after.is_dir() || (after.is_empty() && before.is_dir()) {
+            "/"
+        } else {
+            ""
+        };
+        let from = item
+            .from
+            .map(|from| format!("{from}{slash} -> "))
+            .unwrap_or_default();
         let inside = if item.inside > 0 {
-            format!(" ({} inside)", words::count(item.inside as u64, "path", "paths"))
+            format!(
+                " ({} inside)",
+                words::count(item.inside as u64, "path", "paths")
+            )
         } else {
             String::new()
         };
         format!("{:<9}{from}{path}{slash}{inside}", verb(item))
     };
-    outline(delta, if every_path { usize::MAX } else { FOLD_OVER }).iter().map(line).collect()
+    outline(delta, if every_path { usize::MAX } else { FOLD_OVER })
+        .iter()
+        .map(line)
+        .collect()
 }
 
 pub fn to_json(delta: &Delta) -> Value {

@@ -29,7 +29,14 @@ pub struct Arguments {
     target: Target,
 }
 
-pub fn run(Arguments { limit, verbose, target }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
+pub fn run(
+    Arguments {
+        limit,
+        verbose,
+        target,
+    }: Arguments,
+    out: &mut Output,
+) -> Result<Exit, Failure> {
     let ((target, dialer), mut documents, mut shown) = (target.resolve()?, Vec::new(), 0);
     sync::log(&target, &dialer, &mut |round, path, changes| {
         shown += 1;
@@ -41,7 +48,11 @@ pub fn run(Arguments { limit, verbose, target }: Arguments, out: &mut Output) ->
         } else {
             out.line(line(round, path, changes));
             out.lines(
-                verbose.then(|| listing::lines(changes, true)).into_iter().flatten().map(|line| format!("  {line}")),
+                verbose
+                    .then(|| listing::lines(changes, true))
+                    .into_iter()
+                    .flatten()
+                    .map(|line| format!("  {line}")),
             );
         }
         out.is_open()
@@ -49,7 +60,10 @@ pub fn run(Arguments { limit, verbose, target }: Arguments, out: &mut Output) ->
     if out.json {
         out.line(json!({ "rounds": documents }));
     } else if shown == 0 {
-        out.line(format_args!("History has nothing about {}.", target.label()));
+        out.line(format_args!(
+            "History has nothing about {}.",
+            target.label()
+        ));
     }
     Ok(Exit::Success)
 }
@@ -63,14 +77,27 @@ fn kind(round: &Round) -> &'static str {
 }
 
 fn line(round: &Round, path: &Path, changes: &Delta) -> String {
-    let what = match changes.at(path).filter(|change| change.after.file().is_some() || change.before.file().is_some()) {
+    let what = match changes
+        .at(path)
+        .filter(|change| change.after.file().is_some() || change.before.file().is_some())
+    {
         Some(change) if change.after.is_empty() => "deleted".into(),
         Some(change) => words::size_of(&change.after),
-        None if path.is_root() && round.parents().len() > 1 => format!("of {} rounds", round.parents().len()),
+        None if path.is_root() && round.parents().len() > 1 => {
+            format!("of {} rounds", round.parents().len())
+        }
         None => words::tally(&Tally::of(changes), false),
     };
-    let who = round.note().author.as_ref().map_or(kind(round).into(), |author| words::author(author) + ":");
-    format!("{}  {}  {who} {what}", round.id(), words::time(round.note().time))
+    let who = round
+        .note()
+        .author
+        .as_ref()
+        .map_or(kind(round).into(), |author| words::author(author) + ":");
+    format!(
+        "{}  {}  {who} {what}",
+        round.id(),
+        words::time(round.note().time)
+    )
 }
 
 fn to_json(round: &Round, changes: &Delta, with_steps: bool) -> Value {

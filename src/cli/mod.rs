@@ -96,7 +96,10 @@ impl Output {
 
     /// For text that is all our own.
     fn raw(&mut self, bytes: &[u8]) {
-        self.error = self.error.take().or_else(|| self.writer.write_all(bytes).err());
+        self.error = self
+            .error
+            .take()
+            .or_else(|| self.writer.write_all(bytes).err());
     }
 
     /// Stops once nobody reads them.
@@ -124,7 +127,15 @@ fn harmless(text: impl std::fmt::Display) -> String {
     if !text.contains(is_control) {
         return text;
     }
-    text.chars().map(|c| if is_control(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() }).collect()
+    text.chars()
+        .map(|c| {
+            if is_control(c) {
+                format!("\\u{:04x}", u32::from(c))
+            } else {
+                c.into()
+            }
+        })
+        .collect()
 }
 
 /// A line on standard error. If that is closed, there is nowhere left to say so.
@@ -134,7 +145,11 @@ fn warn(text: impl std::fmt::Display) {
 
 pub fn main() -> ExitCode {
     let Arguments { json, command } = Arguments::parse();
-    let mut out = Output { writer: BufWriter::new(io::stdout()), error: None, json };
+    let mut out = Output {
+        writer: BufWriter::new(io::stdout()),
+        error: None,
+        json,
+    };
     let result = match command {
         Command::Sync(arguments) => sync::run(arguments, &mut out),
         Command::Algebra(arguments) => algebra::run(arguments, &mut out),

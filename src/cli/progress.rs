@@ -9,7 +9,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::sync::{Event, Observer};
 
-const BAR: &str = "Copying {wide_bar} {binary_bytes}/{binary_total_bytes}, {binary_bytes_per_sec}, {eta} left";
+const BAR: &str =
+    "Copying {wide_bar} {binary_bytes}/{binary_total_bytes}, {binary_bytes_per_sec}, {eta} left";
 
 /// The bar is cleared when this is dropped.
 pub struct Progress(Option<ProgressBar>);
@@ -31,7 +32,9 @@ impl Progress {
         Self::announce(event);
         let Some(bar) = &self.0 else { return };
         let style = |template: &str| {
-            bar.set_style(ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar()))
+            bar.set_style(
+                ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar()),
+            )
         };
         match event {
             Event::Installed { .. } => {}

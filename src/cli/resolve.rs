@@ -26,15 +26,21 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { path, keep, reach }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let (conflict, chosen, problems) =
-        sync::resolve(&location::parse(path)?, keep.as_encoded_bytes(), &reach.dialer()?)?;
+    let (conflict, chosen, problems) = sync::resolve(
+        &location::parse(path)?,
+        keep.as_encoded_bytes(),
+        &reach.dialer()?,
+    )?;
     let version = &conflict.versions[chosen].name;
     if out.json {
         out.line(
             json!({ "path": json::path(&conflict.path), "version": version, "problems": json::problems(&problems) }),
         );
     } else if problems.iter().all(|problem| problem.trouble.is_harmless()) {
-        out.line(format_args!("Resolved {} with version {version}. The next sync spreads that.", conflict.path));
+        out.line(format_args!(
+            "Resolved {} with version {version}. The next sync spreads that.",
+            conflict.path
+        ));
     }
     Ok(report_problems(&problems))
 }

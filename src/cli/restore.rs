@@ -27,16 +27,28 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { path, round, reach }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let Restored { path, round, steps, problems } =
-        sync::restore(&location::parse(path)?, round.as_deref(), &reach.dialer()?)?;
-    let name = if path.is_root() { "the folder".into() } else { path.to_string() };
+    let Restored {
+        path,
+        round,
+        steps,
+        problems,
+    } = sync::restore(&location::parse(path)?, round.as_deref(), &reach.dialer()?)?;
+    let name = if path.is_root() {
+        "the folder".into()
+    } else {
+        path.to_string()
+    };
     if out.json {
         out.line(json!({ "path": json::path(&path), "round": round.to_string(), "steps": listing::to_json(&steps), "problems": json::problems(&problems) }));
     } else if steps.is_empty() {
-        out.line(format_args!("Nothing to do: {name} is as it was in round {round}."));
+        out.line(format_args!(
+            "Nothing to do: {name} is as it was in round {round}."
+        ));
     } else if problems.iter().all(|problem| problem.trouble.is_harmless()) {
         out.lines(listing::lines(&steps, false).iter());
-        out.line(format_args!("Restored {name} from round {round}. The next sync spreads that."));
+        out.line(format_args!(
+            "Restored {name} from round {round}. The next sync spreads that."
+        ));
     }
     Ok(report_problems(&problems))
 }

@@ -36,7 +36,13 @@ pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
     Ok(Exit::Success)
 }
 
-fn describe(Rule { file, line, pattern }: &Rule) -> String {
+fn describe(
+    Rule {
+        file,
+        line,
+        pattern,
+    }: &Rule,
+) -> String {
     format!("`{}` ({file}, line {line})", printable(pattern.as_bytes()))
 }
 
@@ -44,14 +50,24 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
     if let Some((path, Some(rule))) = &status.asked {
         out.line(format_args!("{path} is ignored by {}", describe(rule)));
     }
-    let ignored =
-        status.ignored.iter().filter(|_| list_ignored).map(|(path, rule)| format!("{path}, by {}", describe(rule)));
-    out.line(format_args!("Replica {}, at round {}", status.root.label(), status.profile.at));
+    let ignored = status
+        .ignored
+        .iter()
+        .filter(|_| list_ignored)
+        .map(|(path, rule)| format!("{path}, by {}", describe(rule)));
+    out.line(format_args!(
+        "Replica {}, at round {}",
+        status.root.label(),
+        status.profile.at
+    ));
     if status.is_watched {
         out.line("It is being watched.");
     }
     if let Some(pause) = &status.profile.paused {
-        out.line(format_args!("It is paused, as too many files have gone: {}.", super::failure::ways_on(pause)));
+        out.line(format_args!(
+            "It is paused, as too many files have gone: {}.",
+            super::failure::ways_on(pause)
+        ));
     }
     if status.changes.is_empty() {
         out.line("No changes here since the last sync.");
@@ -62,19 +78,43 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
             (_, true) => "; another replica has been there since",
             _ => ", in a sync run elsewhere",
         };
-        format!("{}, last met {}{elsewhere}", printable(&known.location.to_bytes()), words::time(known.met))
+        format!(
+            "{}, last met {}{elsewhere}",
+            printable(&known.location.to_bytes()),
+            words::time(known.met)
+        )
     };
     let sections = [
-        ("Changed here since the last sync:", listing::lines(&status.changes, false)),
-        ("Owed, for the next sync to do here:", listing::lines(&status.owed, false)),
-        ("Conflict copies:", status.copies.iter().map(ToString::to_string).collect()),
-        ("Not synced:", words::problems(&status.problems).into_iter().map(|(_, text)| text).collect()),
+        (
+            "Changed here since the last sync:",
+            listing::lines(&status.changes, false),
+        ),
+        (
+            "Owed, for the next sync to do here:",
+            listing::lines(&status.owed, false),
+        ),
+        (
+            "Conflict copies:",
+            status.copies.iter().map(ToString::to_string).collect(),
+        ),
+        (
+            "Not synced:",
+            words::problems(&status.problems)
+                .into_iter()
+                .map(|(_, text)| text)
+                .collect(),
+        ),
         ("Ignored:", ignored.collect()),
-        ("Known replicas:", status.profile.acquaintances().iter().map(known).collect()),
+        (
+            "Known replicas:",
+            status.profile.acquaintances().iter().map(known).collect(),
+        ),
     ];
     for (title, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
         out.line(title);
-        lines.iter().for_each(|line| out.line(format_args!("  {line}")));
+        lines
+            .iter()
+            .for_each(|line| out.line(format_args!("  {line}")));
     }
 }
 

@@ -22,58 +22,101 @@ pub fn print(report: &Report, verbose: bool, out: &mut Output) -> Exit {
         print_text(report, verbose, out);
     }
     warn_of_trouble(report, out);
-    if report.is_in_sync() { Exit::Success } else { Exit::OutOfStep }
+    if report.is_in_sync() {
+        Exit::Success
+    } else {
+        Exit::OutOfStep
+    }
 }
 
 fn warn_of_trouble(report: &Report, out: &mut Output) {
     out.flush();
     for replica in &report.replicas {
-        let troubles = words::problems(&replica.problems).into_iter().filter(|(harmless, _)| !harmless);
-        troubles.for_each(|(_, text)| warn(format_args!("error: {}: {text}", replica.invitee.label())));
+        let troubles = words::problems(&replica.problems)
+            .into_iter()
+            .filter(|(harmless, _)| !harmless);
+        troubles
+            .for_each(|(_, text)| warn(format_args!("error: {}: {text}", replica.invitee.label())));
     }
     failures(report).for_each(|failure| warn(failure.to_text()));
 }
 
 /// Why replicas were left out, and why the sync stopped.
 pub fn failures(report: &Report) -> impl Iterator<Item = Failure> {
-    report.replicas.iter().filter_map(absence).chain(report.stopped_by.clone().map(Failure::from))
+    report
+        .replicas
+        .iter()
+        .filter_map(absence)
+        .chain(report.stopped_by.clone().map(Failure::from))
 }
 
 fn absence(replica: &ReplicaReport) -> Option<Failure> {
-    Some(Error::Guard { label: replica.invitee.label(), absence: replica.absence.clone()? }.into())
+    Some(
+        Error::Guard {
+            label: replica.invitee.label(),
+            absence: replica.absence.clone()?,
+        }
+        .into(),
+    )
 }
 
 fn print_text(report: &Report, verbose: bool, out: &mut Output) {
-    let labels: Vec<String> = report.replicas.iter().map(|replica| replica.invitee.label()).collect();
-    let idle = report.replicas.iter().all(|replica| replica.tally.is_empty())
+    let labels: Vec<String> = report
+        .replicas
+        .iter()
+        .map(|replica| replica.invitee.label())
+        .collect();
+    let idle = report
+        .replicas
+        .iter()
+        .all(|replica| replica.tally.is_empty())
         && report.conflicts.is_empty()
         && report.put_back.is_empty();
-    let notes = report.replicas.iter().zip(&labels).flat_map(|(replica, label)| {
-        words::problems(&replica.problems)
-            .into_iter()
-            .filter(|(harmless, _)| *harmless)
-            .map(move |(_, text)| format!("Note: {label}: {text}"))
-    });
+    let notes = report
+        .replicas
+        .iter()
+        .zip(&labels)
+        .flat_map(|(replica, label)| {
+            words::problems(&replica.problems)
+                .into_iter()
+                .filter(|(harmless, _)| *harmless)
+                .map(move |(_, text)| format!("Note: {label}: {text}"))
+        });
     let problems = || report.replicas.iter().flat_map(|replica| &replica.problems);
     if idle
         && report.is_in_sync()
         && problems().all(|problem| {
-            !matches!(problem.trouble, Trouble::Lingers | Trouble::Foreign(_) | Trouble::HeadSetAside(_))
+            !matches!(
+                problem.trouble,
+                Trouble::Lingers | Trouble::Foreign(_) | Trouble::HeadSetAside(_)
+            )
         })
     {
-        let skipped = problems().filter(|problem| problem.trouble == Trouble::Special).count() as u64;
+        let skipped = problems()
+            .filter(|problem| problem.trouble == Trouble::Special)
+            .count() as u64;
         let aside = if skipped == 0 {
             String::new()
         } else {
-            format!(" ({} skipped)", words::count(skipped, "special file", "special files"))
+            format!(
+                " ({} skipped)",
+                words::count(skipped, "special file", "special files")
+            )
         };
-        return out.line(format_args!("Nothing to do: {} replicas are in sync{aside}.", labels.len()));
+        return out.line(format_args!(
+            "Nothing to do: {} replicas are in sync{aside}.",
+            labels.len()
+        ));
     }
     for (replica, label) in report.replicas.iter().zip(&labels) {
         let left_out = replica.absence.is_some() && replica.tally.is_empty();
         out.line(format_args!(
             "{label}: {}",
-            if left_out { "not synced".into() } else { words::tally(&replica.tally, report.dry_run) }
+            if left_out {
+                "not synced".into()
+            } else {
+                words::tally(&replica.tally, report.dry_run)
+            }
         ));
         let listed = (report.dry_run || verbose).then(|| listing::lines(&replica.done, verbose));
         out.lines(listed.into_iter().flatten().map(|line| format!("  {line}")));
@@ -82,11 +125,18 @@ fn print_text(report: &Report, verbose: bool, out: &mut Output) {
         out.line(describe(conflict, &labels, report.dry_run));
     }
     for path in &report.put_back {
-        out.line(format_args!("Note: {path}: no replica has its newest version any longer, so it is given up"));
+        out.line(format_args!(
+            "Note: {path}: no replica has its newest version any longer, so it is given up"
+        ));
     }
     notes.for_each(|note| out.line(note));
-    let behind: Vec<String> =
-        report.replicas.iter().zip(&labels).filter(|(r, _)| !r.is_in_sync()).map(|(_, label)| label.clone()).collect();
+    let behind: Vec<String> = report
+        .replicas
+        .iter()
+        .zip(&labels)
+        .filter(|(r, _)| !r.is_in_sync())
+        .map(|(_, label)| label.clone())
+        .collect();
     match (report.is_in_sync(), behind.is_empty()) {
         _ if report.dry_run => out.line(format_args!(
             "To transfer: {}. This was a dry run, and nothing was changed.",
@@ -98,18 +148,28 @@ fn print_text(report: &Report, verbose: bool, out: &mut Output) {
     }
 }
 
-pub fn describe(ConflictReport { path, kind }: &ConflictReport, labels: &[String], would: bool) -> String {
-    let (who, is_now) = (|members: &[usize]| words::who(members, labels), if would { "becomes" } else { "is now" });
+pub fn describe(
+    ConflictReport { path, kind }: &ConflictReport,
+    labels: &[String],
+    would: bool,
+) -> String {
+    let (who, is_now) = (
+        |members: &[usize]| words::who(members, labels),
+        if would { "becomes" } else { "is now" },
+    );
     let text = match kind {
         ConflictKind::Merged => {
-            return format!("Merged: {path} was edited in more than one place, and the edits fit together.");
+            return format!(
+                "Merged: {path} was edited in more than one place, and the edits fit together."
+            );
         }
         ConflictKind::Overruled { discarded } => {
             let named = discarded
                 .iter()
                 .take(MAX_NAMED)
                 .map(|version| format!("\n    {} from {}", version.path, who(&version.from)));
-            let more = (discarded.len() > MAX_NAMED).then(|| format!("\n    and {} more", discarded.len() - MAX_NAMED));
+            let more = (discarded.len() > MAX_NAMED)
+                .then(|| format!("\n    and {} more", discarded.len() - MAX_NAMED));
             format!(
                 "{path} goes as you chose. Discarded, and kept for `refluent restore`:{}",
                 named.chain(more).collect::<String>()
@@ -118,21 +178,40 @@ pub fn describe(ConflictReport { path, kind }: &ConflictReport, labels: &[String
         ConflictKind::Versions { winner, copies } => {
             let first = match winner {
                 Some(from) => {
-                    format!("{path} was written in more than one place. The version from {} keeps the name.", who(from))
+                    format!(
+                        "{path} was written in more than one place. The version from {} keeps the name.",
+                        who(from)
+                    )
                 }
                 None => {
-                    format!("{path} is a directory in one place and a file in another. The directory keeps the name.")
+                    format!(
+                        "{path} is a directory in one place and a file in another. The directory keeps the name."
+                    )
                 }
             };
-            let rest = copies
-                .iter()
-                .map(|version| format!("\n    The version from {} {is_now} {}", who(&version.from), version.path));
+            let rest = copies.iter().map(|version| {
+                format!(
+                    "\n    The version from {} {is_now} {}",
+                    who(&version.from),
+                    version.path
+                )
+            });
             first + &rest.collect::<String>()
         }
-        ConflictKind::Deletion { deleters, editors: Some(editors) } => {
-            format!("{path} was deleted on {} and edited on {}. The edit stays.", who(deleters), who(editors))
+        ConflictKind::Deletion {
+            deleters,
+            editors: Some(editors),
+        } => {
+            format!(
+                "{path} was deleted on {} and edited on {}. The edit stays.",
+                who(deleters),
+                who(editors)
+            )
         }
-        ConflictKind::Deletion { deleters, editors: None } => {
+        ConflictKind::Deletion {
+            deleters,
+            editors: None,
+        } => {
             format!(
                 "{path} was deleted on {}, but has new work in it from elsewhere. It stays, with that work only.",
                 who(deleters)
@@ -148,7 +227,12 @@ pub fn describe(ConflictReport { path, kind }: &ConflictReport, labels: &[String
 
 pub fn to_json(report: &Report, verbose: bool) -> Value {
     let location = |replica: &ReplicaReport| json::text(&replica.invitee.spelling);
-    let who = |members: &[usize]| members.iter().map(|&member| location(&report.replicas[member])).collect::<Value>();
+    let who = |members: &[usize]| {
+        members
+            .iter()
+            .map(|&member| location(&report.replicas[member]))
+            .collect::<Value>()
+    };
     let replicas = report.replicas.iter().map(|replica| {
         json!({
             "location": location(replica),

@@ -68,7 +68,14 @@ pub struct Meeting {
 }
 
 pub fn run(
-    Arguments { meeting, interactive, prefer, join, give_up_missing, reach }: Arguments,
+    Arguments {
+        meeting,
+        interactive,
+        prefer,
+        join,
+        give_up_missing,
+        reach,
+    }: Arguments,
     out: &mut Output,
 ) -> Result<Exit, Failure> {
     let (invitees, dialer) = (location::invite(meeting.replicas)?, reach.dialer()?);
@@ -77,13 +84,23 @@ pub fn run(
         Some("older") => Ok(Prefer::Older),
         _ => location::parse(word).map(Prefer::Replica),
     };
-    let prefer = prefer.into_iter().map(preference).collect::<Result<_, _>>()?;
-    let mut options =
-        Options { allow_mass_delete: meeting.allow_mass_delete, join, give_up_missing, prefer, ..Options::default() };
+    let prefer = prefer
+        .into_iter()
+        .map(preference)
+        .collect::<Result<_, _>>()?;
+    let mut options = Options {
+        allow_mass_delete: meeting.allow_mass_delete,
+        join,
+        give_up_missing,
+        prefer,
+        ..Options::default()
+    };
     if interactive {
         let interview = Interview::start(invitees.iter().map(Invitee::label).collect())?;
         (options.dry_run, options.ask) = (true, Some(Interview::asking(&interview)));
-        sync::sync(&invitees, &options, &dialer, &|event| Progress::announce(event))?;
+        sync::sync(&invitees, &options, &dialer, &|event| {
+            Progress::announce(event)
+        })?;
         if interview.borrow().has_quit {
             return Err(Failure {
                 exit: Exit::Refused,

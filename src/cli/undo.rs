@@ -24,14 +24,27 @@ pub struct Arguments {
     reach: location::Reach,
 }
 
-pub fn run(Arguments { meeting, skip_missing, reach }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
+pub fn run(
+    Arguments {
+        meeting,
+        skip_missing,
+        reach,
+    }: Arguments,
+    out: &mut Output,
+) -> Result<Exit, Failure> {
     let (invitees, dialer) = (location::invite(meeting.replicas)?, reach.dialer()?);
-    let options =
-        Options { allow_mass_delete: meeting.allow_mass_delete, dry_run: meeting.dry_run, ..Options::default() };
-    let report = Progress::during(|observer| sync::undo(&invitees, &options, skip_missing, &dialer, observer))?;
-    report
-        .missing
-        .iter()
-        .for_each(|path| warn(format_args!("{path} stays as it is: its earlier content is no longer kept")));
+    let options = Options {
+        allow_mass_delete: meeting.allow_mass_delete,
+        dry_run: meeting.dry_run,
+        ..Options::default()
+    };
+    let report = Progress::during(|observer| {
+        sync::undo(&invitees, &options, skip_missing, &dialer, observer)
+    })?;
+    report.missing.iter().for_each(|path| {
+        warn(format_args!(
+            "{path} stays as it is: its earlier content is no longer kept"
+        ))
+    });
     Ok(summary::print(&report, meeting.verbose, out))
 }

@@ -24,17 +24,36 @@ pub struct Arguments {
 pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
     // Finding damage is what this command is for, so it is no refusal.
     let as_finding = |failure: Failure| {
-        if failure.kind == "damaged" { Failure { exit: Exit::OutOfStep, ..failure } } else { failure }
+        if failure.kind == "damaged" {
+            Failure {
+                exit: Exit::OutOfStep,
+                ..failure
+            }
+        } else {
+            failure
+        }
     };
     let (target, dialer) = arguments.target.resolve()?;
     let verified = sync::verify(&target, &dialer).map_err(|error| as_finding(error.into()))?;
-    let (rounds, files, kept, problems) = (verified.rounds, verified.files, verified.kept, &verified.problems);
-    let faults = problems.iter().filter(|problem| !problem.trouble.is_harmless()).count();
+    let (rounds, files, kept, problems) = (
+        verified.rounds,
+        verified.files,
+        verified.kept,
+        &verified.problems,
+    );
+    let faults = problems
+        .iter()
+        .filter(|problem| !problem.trouble.is_harmless())
+        .count();
     if out.json {
         out.line(json!({ "ok": faults == 0, "rounds": rounds, "files": files, "kept": kept, "problems": json::problems(problems) }));
     } else {
         out.lines(problems.iter().map(|Problem { path, trouble }| {
-            if path.is_root() { format!("{}: {trouble}", target.label()) } else { format!("{path}: {trouble}") }
+            if path.is_root() {
+                format!("{}: {trouble}", target.label())
+            } else {
+                format!("{path}: {trouble}")
+            }
         }));
         let checked = [
             words::count(rounds, "round", "rounds"),
@@ -43,10 +62,20 @@ pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
         ];
         let verdict = match (faults, problems.len()) {
             (_, 0) => "all is well".into(),
-            (0, notes) => format!("no damage, and {}", words::count(notes as u64, "note", "notes")),
+            (0, notes) => format!(
+                "no damage, and {}",
+                words::count(notes as u64, "note", "notes")
+            ),
             _ => words::count(faults as u64, "problem", "problems"),
         };
-        out.line(format_args!("Checked {}: {verdict}.", words::list(&checked)));
+        out.line(format_args!(
+            "Checked {}: {verdict}.",
+            words::list(&checked)
+        ));
     }
-    Ok(if faults == 0 { Exit::Success } else { Exit::OutOfStep })
+    Ok(if faults == 0 {
+        Exit::Success
+    } else {
+        Exit::OutOfStep
+    })
 }

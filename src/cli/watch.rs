@@ -48,10 +48,19 @@ pub struct Arguments {
     reach: location::Reach,
 }
 
-pub fn run(Arguments { replicas, allow_mass_delete, reach }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
+pub fn run(
+    Arguments {
+        replicas,
+        allow_mass_delete,
+        reach,
+    }: Arguments,
+    out: &mut Output,
+) -> Result<Exit, Failure> {
     let (invitees, ways) = (location::invite(replicas)?, reach.ways()?);
     let busy = end_on_signal()?;
-    let mut watcher = Watcher::start(invitees, ways, allow_mass_delete, &|event| Progress::announce(event));
+    let mut watcher = Watcher::start(invitees, ways, allow_mass_delete, &|event| {
+        Progress::announce(event)
+    });
     let (mut said, mut has_begun) = (BTreeSet::<Remark>::new(), false);
     while out.is_open() {
         watcher.wait();
@@ -60,18 +69,29 @@ pub fn run(Arguments { replicas, allow_mass_delete, reach }: Arguments, out: &mu
             Err(failure)
                 if !has_begun
                     && (failure.exit == Exit::Usage
-                        || ["too-new", "no-agent", "unrelated", "damaged", "denied", "passphrase", "unencrypted"]
-                            .contains(&failure.kind)) =>
+                        || [
+                            "too-new",
+                            "no-agent",
+                            "unrelated",
+                            "damaged",
+                            "denied",
+                            "passphrase",
+                            "unencrypted",
+                        ]
+                        .contains(&failure.kind)) =>
             {
                 return Err(failure);
             }
             Err(failure) => BTreeSet::from([Remark::from(failure)]),
             Ok(report) => {
                 let troubles = troubles(&report, watcher.failures);
-                let has_recovered = report.is_in_sync() && said.iter().any(|remark| !remark.is_note);
+                let has_recovered =
+                    report.is_in_sync() && said.iter().any(|remark| !remark.is_note);
                 print(
                     &report,
-                    (!has_begun).then_some("watching").or(has_recovered.then_some("all are in sync again")),
+                    (!has_begun)
+                        .then_some("watching")
+                        .or(has_recovered.then_some("all are in sync again")),
                     !troubles.is_subset(&said),
                     out,
                 );
@@ -79,9 +99,14 @@ pub fn run(Arguments { replicas, allow_mass_delete, reach }: Arguments, out: &mu
                 troubles
             }
         };
-        troubles.difference(&said).for_each(|remark| warn(&remark.text));
+        troubles
+            .difference(&said)
+            .for_each(|remark| warn(&remark.text));
         // What is only a note stays true, and is said once however it comes and goes.
-        said = troubles.into_iter().chain(said.into_iter().filter(|remark| remark.is_note)).collect();
+        said = troubles
+            .into_iter()
+            .chain(said.into_iter().filter(|remark| remark.is_note))
+            .collect();
         out.flush();
     }
     Ok(Exit::Success)
@@ -95,7 +120,10 @@ struct Remark {
 
 impl From<Failure> for Remark {
     fn from(failure: Failure) -> Self {
-        Self { is_note: false, text: failure.to_text() }
+        Self {
+            is_note: false,
+            text: failure.to_text(),
+        }
     }
 }
 
@@ -107,10 +135,19 @@ fn troubles(report: &Report, failures: u32) -> BTreeSet<Remark> {
             Trouble::Unavailable => failures < PERSISTENT,
             _ => false,
         };
-        let lasting: Vec<Problem> = replica.problems.iter().filter(|problem| !is_passing(problem)).cloned().collect();
+        let lasting: Vec<Problem> = replica
+            .problems
+            .iter()
+            .filter(|problem| !is_passing(problem))
+            .cloned()
+            .collect();
         let line = |(is_note, text): (bool, String)| Remark {
             is_note,
-            text: format!("{}: {}: {text}", if is_note { "note" } else { "error" }, replica.invitee.label()),
+            text: format!(
+                "{}: {}: {text}",
+                if is_note { "note" } else { "error" },
+                replica.invitee.label()
+            ),
         };
         texts.extend(words::problems(&lasting).into_iter().map(line));
     }
@@ -118,16 +155,34 @@ fn troubles(report: &Report, failures: u32) -> BTreeSet<Remark> {
 }
 
 fn print(report: &Report, news: Option<&str>, troubles_changed: bool, out: &mut Output) {
-    let labels: Vec<String> = report.replicas.iter().map(|replica| replica.invitee.label()).collect();
-    let changed = report.replicas.iter().zip(&labels).filter(|(replica, _)| !replica.tally.is_empty());
-    let changes = changed.map(|(replica, label)| format!("{label}: {}", words::tally(&replica.tally, false)));
-    let conflicts =
-        report.conflicts.iter().map(|conflict| summary::describe(conflict, &labels, false).replace("\n    ", " "));
-    let parts: Vec<String> = changes.chain(conflicts).chain(news.map(String::from)).collect();
+    let labels: Vec<String> = report
+        .replicas
+        .iter()
+        .map(|replica| replica.invitee.label())
+        .collect();
+    let changed = report
+        .replicas
+        .iter()
+        .zip(&labels)
+        .filter(|(replica, _)| !replica.tally.is_empty());
+    let changes =
+        changed.map(|(replica, label)| format!("{label}: {}", words::tally(&replica.tally, false)));
+    let conflicts = report
+        .conflicts
+        .iter()
+        .map(|conflict| summary::describe(conflict, &labels, false).replace("\n    ", " "));
+    let parts: Vec<String> = changes
+        .chain(conflicts)
+        .chain(news.map(String::from))
+        .collect();
     if out.json && (!parts.is_empty() || troubles_changed) {
         out.line(summary::to_json(report, false));
     } else if !parts.is_empty() {
-        out.line(format_args!("{}  {}", words::clock(now()), parts.join("; ")));
+        out.line(format_args!(
+            "{}  {}",
+            words::clock(now()),
+            parts.join("; ")
+        ));
     }
 }
 
@@ -149,7 +204,10 @@ impl Busy {
 fn end_on_signal() -> Result<Arc<Busy>, Failure> {
     let mut signals = Signals::new([SIGINT, SIGTERM])
         .map_err(|error| Failure::usage(format!("cannot handle signals: {error}"), "try again"))?;
-    let busy = Arc::new(Busy { round: Mutex::new(()), ending: AtomicBool::new(false) });
+    let busy = Arc::new(Busy {
+        round: Mutex::new(()),
+        ending: AtomicBool::new(false),
+    });
     let shared = busy.clone();
     std::thread::spawn(move || {
         signals.forever().next();

@@ -28,7 +28,12 @@ pub fn list(items: &[String]) -> String {
 pub fn who(members: &[usize], labels: &[String]) -> String {
     match members {
         [] => "another replica".to_owned(),
-        _ => list(&members.iter().map(|&member| labels[member].clone()).collect::<Vec<_>>()),
+        _ => list(
+            &members
+                .iter()
+                .map(|&member| labels[member].clone())
+                .collect::<Vec<_>>(),
+        ),
     }
 }
 
@@ -41,35 +46,75 @@ pub fn size(bytes: u64) -> String {
 }
 
 pub fn size_of(entry: &Entry) -> String {
-    entry
-        .regular()
-        .map_or_else(|| if entry.is_dir() { "a directory" } else { "a symlink" }.into(), |(_, bytes)| size(bytes))
+    entry.regular().map_or_else(
+        || {
+            if entry.is_dir() {
+                "a directory"
+            } else {
+                "a symlink"
+            }
+            .into()
+        },
+        |(_, bytes)| size(bytes),
+    )
 }
 
 /// What happened, or what `would`.
 pub fn tally(tally: &Tally, would: bool) -> String {
-    let verbs = if would { ["gain", "change", "move", "lose"] } else { ["gained", "changed", "moved", "lost"] };
-    let moved = Counts { files: tally.moved, directories: 0 };
-    let parts = verbs.into_iter().zip([tally.gained, tally.changed, moved, tally.lost]).map(|(verb, counts)| {
-        let kinds = [(counts.files, "file", "files"), (counts.directories, "directory", "directories")];
-        let things: Vec<String> =
-            kinds.into_iter().filter(|kind| kind.0 > 0).map(|(n, one, many)| count(n, one, many)).collect();
-        (!things.is_empty()).then(|| format!("{verb} {}", list(&things)))
-    });
+    let verbs = if would {
+        ["gain", "change", "move", "lose"]
+    } else {
+        ["gained", "changed", "moved", "lost"]
+    };
+    let moved = Counts {
+        files: tally.moved,
+        directories: 0,
+    };
+    let parts = verbs
+        .into_iter()
+        .zip([tally.gained, tally.changed, moved, tally.lost])
+        .map(|(verb, counts)| {
+            let kinds = [
+                (counts.files, "file", "files"),
+                (counts.directories, "directory", "directories"),
+            ];
+            let things: Vec<String> = kinds
+                .into_iter()
+                .filter(|kind| kind.0 > 0)
+                .map(|(n, one, many)| count(n, one, many))
+                .collect();
+            (!things.is_empty()).then(|| format!("{verb} {}", list(&things)))
+        });
     if tally.is_empty() {
         "no change".into()
     } else {
-        format!("{}{}", if would { "would " } else { "" }, parts.flatten().collect::<Vec<_>>().join(", "))
+        format!(
+            "{}{}",
+            if would { "would " } else { "" },
+            parts.flatten().collect::<Vec<_>>().join(", ")
+        )
     }
 }
 
 /// Each cause once, with its paths, and whether it is harmless.
 pub fn problems(problems: &[Problem]) -> Vec<(bool, String)> {
     let mut causes: BTreeMap<&Trouble, Vec<&Path>> = BTreeMap::new();
-    problems.iter().for_each(|problem| causes.entry(&problem.trouble).or_default().push(&problem.path));
+    problems.iter().for_each(|problem| {
+        causes
+            .entry(&problem.trouble)
+            .or_default()
+            .push(&problem.path)
+    });
     let describe = |(trouble, paths): (&Trouble, Vec<&Path>)| {
-        let mut lines: Vec<String> = paths.iter().take(MAX_LISTED).map(|path| format!("\n    {path}")).collect();
-        lines.extend((paths.len() > MAX_LISTED).then(|| format!("\n    and {} more", paths.len() - MAX_LISTED)));
+        let mut lines: Vec<String> = paths
+            .iter()
+            .take(MAX_LISTED)
+            .map(|path| format!("\n    {path}"))
+            .collect();
+        lines.extend(
+            (paths.len() > MAX_LISTED)
+                .then(|| format!("\n    and {} more", paths.len() - MAX_LISTED)),
+        );
         let text = match paths[..] {
             [only] if only.is_root() => trouble.to_string(),
             [only] => format!("{only}: {trouble}"),
@@ -94,5 +139,8 @@ pub fn clock(seconds: i64) -> String {
 }
 
 fn local(seconds: i64, format: &str) -> String {
-    timestamp(seconds).to_zoned_datetime(jiff::tz::TimeZone::system()).strftime(format).to_string()
+    timestamp(seconds)
+        .to_zoned_datetime(jiff::tz::TimeZone::system())
+        .strftime(format)
+        .to_string()
 }

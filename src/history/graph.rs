@@ -23,14 +23,27 @@ struct Vertex {
 impl Graph {
     /// Adds rounds, in any order. Their parents must be among them or known already.
     pub fn extend(&mut self, lineage: Lineage) -> Result<(), Inconsistent> {
-        let mut stack: Vec<(RoundId, Option<Vec<RoundId>>)> = lineage.iter().map(|(id, _)| (*id, None)).collect();
+        let mut stack: Vec<(RoundId, Option<Vec<RoundId>>)> =
+            lineage.iter().map(|(id, _)| (*id, None)).collect();
         let mut waiting: HashMap<RoundId, Vec<RoundId>> = lineage.into_iter().collect();
         while let Some((id, expanded)) = stack.pop() {
             if let Some(parents) = expanded {
-                let height = parents.iter().map(|&parent| self.height(parent) + 1).max().unwrap_or(0);
-                self.0.insert(id, Vertex { parents, height, absorbed: Vec::new() });
+                let height = parents
+                    .iter()
+                    .map(|&parent| self.height(parent) + 1)
+                    .max()
+                    .unwrap_or(0);
+                self.0.insert(
+                    id,
+                    Vertex {
+                        parents,
+                        height,
+                        absorbed: Vec::new(),
+                    },
+                );
             } else if !self.contains(id) {
-                let missing = || Inconsistent(format!("round {id} is missing, or descends from itself"));
+                let missing =
+                    || Inconsistent(format!("round {id} is missing, or descends from itself"));
                 let parents = waiting.remove(&id).ok_or_else(missing)?;
                 stack.push((id, Some(parents.clone())));
                 stack.extend(parents.into_iter().map(|parent| (parent, None)));
@@ -53,11 +66,17 @@ impl Graph {
 
     /// Notes which rounds a checkpoint descends from, although they are not its parents.
     pub fn absorb(&mut self, checkpoint: RoundId, rounds: Vec<RoundId>) {
-        self.0.entry(checkpoint).and_modify(|vertex| vertex.absorbed = rounds);
+        self.0
+            .entry(checkpoint)
+            .and_modify(|vertex| vertex.absorbed = rounds);
     }
 
     fn forebears(&self, id: RoundId) -> impl Iterator<Item = RoundId> {
-        self.0.get(&id).into_iter().flat_map(|vertex| vertex.parents.iter().chain(&vertex.absorbed)).copied()
+        self.0
+            .get(&id)
+            .into_iter()
+            .flat_map(|vertex| vertex.parents.iter().chain(&vertex.absorbed))
+            .copied()
     }
 
     /// These rounds and all that they descend from.
@@ -88,11 +107,19 @@ impl Graph {
 
     /// The rounds to undo, then the rounds to redo, to get from one round to another along first
     /// parents. `None` is the empty tree before every origin.
-    pub fn route(&self, mut from: Option<RoundId>, mut to: Option<RoundId>) -> (Vec<RoundId>, Vec<RoundId>) {
+    pub fn route(
+        &self,
+        mut from: Option<RoundId>,
+        mut to: Option<RoundId>,
+    ) -> (Vec<RoundId>, Vec<RoundId>) {
         let (mut undo, mut redo) = (Vec::new(), Vec::new());
         while from != to {
             let from_is_higher = from.map(|id| self.height(id)) >= to.map(|id| self.height(id));
-            let (end, passed) = if from_is_higher { (&mut from, &mut undo) } else { (&mut to, &mut redo) };
+            let (end, passed) = if from_is_higher {
+                (&mut from, &mut undo)
+            } else {
+                (&mut to, &mut redo)
+            };
             passed.extend(*end);
             *end = end.and_then(|id| self.parents(id).first().copied());
         }

@@ -24,7 +24,10 @@ pub struct View {
 
 impl From<RoundId> for View {
     fn from(round: RoundId) -> Self {
-        Self { round: Some(round), delta: Delta::default() }
+        Self {
+            round: Some(round),
+            delta: Delta::default(),
+        }
     }
 }
 
@@ -43,8 +46,16 @@ impl History {
     }
 
     /// The rounds with these ids, fetched in one batch where they are not in memory.
-    pub fn rounds<A: Archive>(&mut self, archive: &A, ids: &[RoundId]) -> Result<Vec<Round>, A::Error> {
-        let missing: Vec<RoundId> = ids.iter().copied().filter(|id| !self.loaded.contains_key(id)).collect();
+    pub fn rounds<A: Archive>(
+        &mut self,
+        archive: &A,
+        ids: &[RoundId],
+    ) -> Result<Vec<Round>, A::Error> {
+        let missing: Vec<RoundId> = ids
+            .iter()
+            .copied()
+            .filter(|id| !self.loaded.contains_key(id))
+            .collect();
         if !missing.is_empty() {
             for round in archive.rounds(&missing)? {
                 if round.parents() != self.graph.parents(round.id()) {
@@ -57,19 +68,35 @@ impl History {
                 self.loaded.insert(round.id(), round);
             }
         }
-        let found =
-            |id: &RoundId| self.loaded.get(id).cloned().ok_or_else(|| Inconsistent(format!("round {id} is missing")));
+        let found = |id: &RoundId| {
+            self.loaded
+                .get(id)
+                .cloned()
+                .ok_or_else(|| Inconsistent(format!("round {id} is missing")))
+        };
         Ok(ids.iter().map(found).collect::<Result<_, _>>()?)
     }
 
     /// The changes that lead from one tree to the other, at the cost of the rounds between them.
-    pub fn between<A: Archive>(&mut self, archive: &A, from: &View, to: &View) -> Result<Delta, A::Error> {
+    pub fn between<A: Archive>(
+        &mut self,
+        archive: &A,
+        from: &View,
+        to: &View,
+    ) -> Result<Delta, A::Error> {
         let (undo, redo) = self.graph.route(from.round, to.round);
         let rounds = self.rounds(archive, &[&undo[..], &redo].concat())?;
         let (undo, redo) = rounds.split_at(undo.len());
-        let back: Vec<Delta> =
-            [&from.delta].into_iter().chain(undo.iter().map(Round::delta)).map(Delta::inverse).collect();
-        Ok(Delta::chain(back.iter().chain(redo.iter().map(Round::delta)).chain([&to.delta]))?)
+        let back: Vec<Delta> = [&from.delta]
+            .into_iter()
+            .chain(undo.iter().map(Round::delta))
+            .map(Delta::inverse)
+            .collect();
+        Ok(Delta::chain(
+            back.iter()
+                .chain(redo.iter().map(Round::delta))
+                .chain([&to.delta]),
+        )?)
     }
 
     /// What `tree` has at `paths` (and below, if `deep`), as creations.
@@ -81,6 +108,10 @@ impl History {
         deep: bool,
     ) -> Result<Delta, A::Error> {
         let (readable, found) = archive.look_up(paths, deep)?;
-        Ok(found.then(&self.between(archive, &readable, tree)?.restricted(paths, deep))?)
+        Ok(found.then(
+            &self
+                .between(archive, &readable, tree)?
+                .restricted(paths, deep),
+        )?)
     }
 }

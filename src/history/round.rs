@@ -43,7 +43,10 @@ pub struct Note {
 impl Note {
     /// For a round that is nobody's own.
     pub fn at(time: i64) -> Self {
-        Self { time, ..Self::default() }
+        Self {
+            time,
+            ..Self::default()
+        }
     }
 }
 
@@ -61,9 +64,21 @@ impl RoundId {
 
 impl Round {
     /// `delta` leads from the least of `parents`. A `salt` makes the round unlike every other.
-    pub fn new(mut parents: Vec<RoundId>, salt: Option<[u8; 16]>, delta: Delta, note: Note) -> Self {
+    pub fn new(
+        mut parents: Vec<RoundId>,
+        salt: Option<[u8; 16]>,
+        delta: Delta,
+        note: Note,
+    ) -> Self {
         parents.sort();
-        Parts { parents, salt, delta, note, stands_for: None }.into()
+        Parts {
+            parents,
+            salt,
+            delta,
+            note,
+            stands_for: None,
+        }
+        .into()
     }
 
     /// The empty tree at the start of a history. Histories are related if they share an origin.
@@ -73,16 +88,31 @@ impl Round {
 
     /// Takes the place of `round` and all its past: a child of the `origins` that makes the whole `tree`.
     /// It has the id of `round`, which is the one id that its content does not prove.
-    pub fn checkpoint(round: &Self, origins: Vec<RoundId>, tree: Delta, mut folded: Vec<ShortId>) -> Self {
+    pub fn checkpoint(
+        round: &Self,
+        origins: Vec<RoundId>,
+        tree: Delta,
+        mut folded: Vec<ShortId>,
+    ) -> Self {
         folded.sort();
         folded.dedup();
         let note = Note::at(round.note().time);
-        Parts { parents: origins, salt: None, delta: tree, note, stands_for: Some((round.id, folded)) }.into()
+        Parts {
+            parents: origins,
+            salt: None,
+            delta: tree,
+            note,
+            stands_for: Some((round.id, folded)),
+        }
+        .into()
     }
 
     /// For a checkpoint, the sorted short ids of the rounds that it replaced.
     pub fn folded(&self) -> Option<&[ShortId]> {
-        self.parts.stands_for.as_ref().map(|(_, folded)| &folded[..])
+        self.parts
+            .stands_for
+            .as_ref()
+            .map(|(_, folded)| &folded[..])
     }
 
     pub fn note(&self) -> &Note {
@@ -108,10 +138,16 @@ impl From<Parts> for Round {
             return Self { id, parts };
         }
         let mut hasher = blake3::Hasher::new();
-        let tail =
-            encode_in_parts(&(&parts.parents, &parts.salt, &parts.delta), 1 << 16, &mut |part| _ = hasher.update(part));
+        let tail = encode_in_parts(
+            &(&parts.parents, &parts.salt, &parts.delta),
+            1 << 16,
+            &mut |part| _ = hasher.update(part),
+        );
         let hash = hasher.update(&tail).finalize();
-        Self { id: RoundId(hash.into()), parts }
+        Self {
+            id: RoundId(hash.into()),
+            parts,
+        }
     }
 }
 

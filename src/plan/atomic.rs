@@ -39,11 +39,22 @@ impl Collapsed {
                     .map(|change| (&change.path, change.after.value()))
             };
             let mut active = sides.iter().filter(|side| commands(side).next().is_some());
-            active.next().is_some_and(|first| active.any(|other| !commands(other).eq(commands(first))))
+            active
+                .next()
+                .is_some_and(|first| active.any(|other| !commands(other).eq(commands(first))))
         });
-        let found = if dirs.is_empty() { Delta::default() } else { base(&dirs, true)? };
-        let bases = dirs.into_iter().map(|dir| Ok((dir.clone(), Delta::from_log(found.within(&dir).to_vec())?)));
-        Ok(Self { bases: bases.collect::<Result<_, Inconsistent>>()?, trees: HashMap::new() })
+        let found = if dirs.is_empty() {
+            Delta::default()
+        } else {
+            base(&dirs, true)?
+        };
+        let bases = dirs
+            .into_iter()
+            .map(|dir| Ok((dir.clone(), Delta::from_log(found.within(&dir).to_vec())?)));
+        Ok(Self {
+            bases: bases.collect::<Result<_, Inconsistent>>()?,
+            trees: HashMap::new(),
+        })
     }
 
     /// The side with one change, at most, for each contested directory.
@@ -64,7 +75,11 @@ impl Collapsed {
                 let known = self.trees.entry(content.clone()).or_insert(tree.clone());
                 *known = std::cmp::max_by_key(known.clone(), tree, encoded);
             }
-            log.extend((before.value() != after.value()).then(|| Change { path: dir.clone(), before, after }));
+            log.extend((before.value() != after.value()).then(|| Change {
+                path: dir.clone(),
+                before,
+                after,
+            }));
         }
         log.extend_from_slice(&side[next..]);
         Delta::from_log(log)
@@ -76,17 +91,32 @@ impl Collapsed {
         }
         // All that goes, first: a copy may take the name of a directory whose contents go one by one.
         let (mut going, mut coming) = (Vec::new(), Vec::new());
-        for Change { path, before, after } in merged.iter().cloned() {
+        for Change {
+            path,
+            before,
+            after,
+        } in merged.iter().cloned()
+        {
             match self.bases.get(&path) {
                 Some(base) => going.extend(base.iter().map(Change::inverse)),
-                None => going.push(Change { path: path.clone(), before, after: Entry::Empty }),
+                None => going.push(Change {
+                    path: path.clone(),
+                    before,
+                    after: Entry::Empty,
+                }),
             }
             match after.content().and_then(|content| self.trees.get(content)) {
-                Some(tree) => coming.extend(
-                    tree.iter()
-                        .filter_map(|c| Some(Change { path: c.path.rebase(&tree[0].path, &path)?, ..c.clone() })),
-                ),
-                None => coming.extend((!after.is_empty()).then_some(Change { path, before: Entry::Empty, after })),
+                Some(tree) => coming.extend(tree.iter().filter_map(|c| {
+                    Some(Change {
+                        path: c.path.rebase(&tree[0].path, &path)?,
+                        ..c.clone()
+                    })
+                })),
+                None => coming.extend((!after.is_empty()).then_some(Change {
+                    path,
+                    before: Entry::Empty,
+                    after,
+                })),
             }
         }
         going.append(&mut coming);
@@ -101,12 +131,22 @@ fn stand_in(tree: &Delta) -> Entry {
     };
     let mut hasher = blake3::Hasher::new();
     for Change { path, after, .. } in tree.iter() {
-        let name = path.rebase(&top.path, &Path::root()).unwrap_or_default().to_bytes();
+        let name = path
+            .rebase(&top.path, &Path::root())
+            .unwrap_or_default()
+            .to_bytes();
         hasher.update(&postcard::to_stdvec(&(name, after.content())).unwrap_or_default());
     }
-    let mtime = tree.iter().filter_map(|change| Some(change.after.file()?.mtime)).max().unwrap_or_default();
+    let mtime = tree
+        .iter()
+        .filter_map(|change| Some(change.after.file()?.mtime))
+        .max()
+        .unwrap_or_default();
     File {
-        content: Content::Regular { hash: Hash::from(hasher.finalize()), size: WHOLE_TREE },
+        content: Content::Regular {
+            hash: Hash::from(hasher.finalize()),
+            size: WHOLE_TREE,
+        },
         mode: Mode::UNSET,
         mtime,
         link: None,

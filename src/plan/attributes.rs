@@ -18,24 +18,50 @@ pub fn merge(node: &[&Change], value: Value<&Content>) -> Entry {
         Value::File(content) => content,
     };
     let sides = || node.iter().filter_map(|change| change.after.file());
-    let old = base.file().filter(|old| old.content == *content).map(|old| old.mtime);
+    let old = base
+        .file()
+        .filter(|old| old.content == *content)
+        .map(|old| old.mtime);
     let touched = sides().filter(|file| file.content == *content && Some(file.mtime) != old);
-    let mtime = touched.map(|file| file.mtime).max().or(old).unwrap_or_default();
-    let relinked = sides().filter(|file| file.content == *content).map(|file| file.link);
-    let link = relinked.filter(|&link| link != base.link()).max().unwrap_or(base.link());
-    File { content: content.clone(), mode: mode(node, value), mtime, link: content.regular().and(link) }.into()
+    let mtime = touched
+        .map(|file| file.mtime)
+        .max()
+        .or(old)
+        .unwrap_or_default();
+    let relinked = sides()
+        .filter(|file| file.content == *content)
+        .map(|file| file.link);
+    let link = relinked
+        .filter(|&link| link != base.link())
+        .max()
+        .unwrap_or(base.link());
+    File {
+        content: content.clone(),
+        mode: mode(node, value),
+        mtime,
+        link: content.regular().and(link),
+    }
+    .into()
 }
 
 /// A losing version as its conflict copy: linked to nothing, and no more open than any side left it.
 pub fn of_copy(node: &[&Change], content: &Content) -> Option<Arc<File>> {
     let value = Value::File(content);
-    let makers: Vec<&Change> = node.iter().copied().filter(|change| change.after.value() == value).collect();
+    let makers: Vec<&Change> = node
+        .iter()
+        .copied()
+        .filter(|change| change.after.value() == value)
+        .collect();
     let own = File::clone(merge(&makers, value).file()?);
     let mode = match (own.mode.bits(), mode(node, value).bits()) {
         (Some(own), Some(merged)) => Mode::new(own & (merged | OWNER)),
         _ => own.mode,
     };
-    Some(Arc::new(File { mode, link: None, ..own }))
+    Some(Arc::new(File {
+        mode,
+        link: None,
+        ..own
+    }))
 }
 
 /// Bit by bit against the base. With no base, owner bits are united and the others intersected.
@@ -47,16 +73,30 @@ fn mode(node: &[&Change], value: Value<&Content>) -> Mode {
     let (base, sides) = (&node[0].before, node.iter().map(|change| &change.after));
     if same_kind(base) {
         let changed = sides.filter(|side| same_kind(side) && side.mode() != base.mode());
-        let flipped = changed.filter_map(|side| Some(side.mode().bits()? ^ base.permissions())).reduce(|a, b| a | b);
-        return flipped.map_or(base.mode(), |flipped| Mode::new(base.permissions() ^ flipped));
+        let flipped = changed
+            .filter_map(|side| Some(side.mode().bits()? ^ base.permissions()))
+            .reduce(|a, b| a | b);
+        return flipped.map_or(base.mode(), |flipped| {
+            Mode::new(base.permissions() ^ flipped)
+        });
     }
-    let modes = sides.filter(|side| side.value() == value).filter_map(|side| side.mode().bits());
-    modes.reduce(|a, b| ((a | b) & OWNER) | (a & b)).map_or(Mode::UNSET, Mode::new)
+    let modes = sides
+        .filter(|side| side.value() == value)
+        .filter_map(|side| side.mode().bits());
+    modes
+        .reduce(|a, b| ((a | b) & OWNER) | (a & b))
+        .map_or(Mode::UNSET, Mode::new)
 }
 
 /// The stricter mode, if one side opened up this directory and another, not knowing, put something in it.
 pub fn stay_closed(path: &Path, base: &Entry, merged: &Entry, sides: &[Delta]) -> Option<Mode> {
-    let opened_by = |entry: &Entry| if entry.is_dir() { entry.permissions() & !base.permissions() & !OWNER } else { 0 };
+    let opened_by = |entry: &Entry| {
+        if entry.is_dir() {
+            entry.permissions() & !base.permissions() & !OWNER
+        } else {
+            0
+        }
+    };
     if !base.is_dir() || opened_by(merged) == 0 {
         return None;
     }
@@ -65,7 +105,9 @@ pub fn stay_closed(path: &Path, base: &Entry, merged: &Entry, sides: &[Delta]) -
     for opener in sides.iter().filter(|side| opened(side) != 0) {
         let unseen = |change: &Change| {
             change.before.is_empty()
-                && opener.at(&change.path).is_none_or(|seen| seen.after.value() != change.after.value())
+                && opener
+                    .at(&change.path)
+                    .is_none_or(|seen| seen.after.value() != change.after.value())
         };
         for side in sides {
             let unknown_bits = opened(opener) & !opened(side);

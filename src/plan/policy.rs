@@ -25,7 +25,12 @@ pub struct Policy<'a> {
 impl<'a> Policy<'a> {
     /// Keep everything.
     pub fn default_with(atomic: &'a dyn Fn(&Delta) -> Vec<Path>) -> Self {
-        Self { atomic, blend: None, preferences: &[], ask: None }
+        Self {
+            atomic,
+            blend: None,
+            preferences: &[],
+            ask: None,
+        }
     }
 
     pub fn needs_voices(&self) -> bool {

@@ -38,7 +38,9 @@ impl Tally {
         }
         for change in delta.iter().filter(|change| change.matters()) {
             let arrived = change.after.content().filter(|_| change.is_command());
-            let source = arrived.and_then(|content| gone.get_mut(content)).filter(|left| **left > 0);
+            let source = arrived
+                .and_then(|content| gone.get_mut(content))
+                .filter(|left| **left > 0);
             let moved = source.map(|left| *left -= 1).is_some();
             tally.moved += u64::from(moved);
             if std::mem::discriminant(&change.before) == std::mem::discriminant(&change.after) {
@@ -73,11 +75,9 @@ impl MassDelete {
 
     /// Moves do not count as losses, nor do deletions that an interrupted sync made.
     pub fn count(changes: &Delta, owed: &Delta) -> Tally {
-        Tally::of(
-            &changes.filter(|change| {
-                !change.after.is_empty() || owed.at(&change.path).is_none_or(|step| !step.is_command())
-            }),
-        )
+        Tally::of(&changes.filter(|change| {
+            !change.after.is_empty() || owed.at(&change.path).is_none_or(|step| !step.is_command())
+        }))
     }
 
     /// All of two or more files, or more than half and more than 100.

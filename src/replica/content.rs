@@ -106,7 +106,9 @@ impl Grain {
     /// `bytes` must reach the longest length, or the end of their file.
     pub fn first_chunk(self, bytes: &[u8]) -> &[u8] {
         let [least, average, longest] = self.lengths();
-        &bytes[..FastCDC::new(bytes, least, average, longest).next().map_or(bytes.len(), |chunk| chunk.length)]
+        &bytes[..FastCDC::new(bytes, least, average, longest)
+            .next()
+            .map_or(bytes.len(), |chunk| chunk.length)]
     }
 }
 
@@ -118,21 +120,34 @@ impl Offsets<'_> {
 
 impl Signature {
     pub fn new(grain: Grain) -> Self {
-        Self { grain, chunks: Vec::new() }
+        Self {
+            grain,
+            chunks: Vec::new(),
+        }
     }
 
     pub fn offsets(&self) -> Offsets<'_> {
         let next = |start: &mut u64, &(length, _): &(u32, _)| {
-            Some(std::mem::replace(start, start.saturating_add(length.into())))
+            Some(std::mem::replace(
+                start,
+                start.saturating_add(length.into()),
+            ))
         };
-        Offsets(self.chunks.iter().zip(self.chunks.iter().scan(0, next)).collect())
+        Offsets(
+            self.chunks
+                .iter()
+                .zip(self.chunks.iter().scan(0, next))
+                .collect(),
+        )
     }
 
     /// Adds a file to the end of the basis, and returns its length.
     pub fn append(&mut self, reader: impl Read) -> io::Result<u64> {
         let chunks = self
             .cut(reader)
-            .map(|chunk| chunk.map(|bytes| (bytes.len() as u32, digest(blake3::hash(&bytes).into()))))
+            .map(|chunk| {
+                chunk.map(|bytes| (bytes.len() as u32, digest(blake3::hash(&bytes).into())))
+            })
             .collect::<io::Result<Vec<_>>>()?;
         self.chunks.extend(&chunks);
         Ok(chunks.iter().map(|&(length, _)| u64::from(length)).sum())
@@ -160,20 +175,38 @@ pub struct Source<'a> {
 impl Source<'_> {
     /// Gives `take` the pieces. If the content is not what was asked for, there is no last one.
     pub fn pour(self, request: &Request, take: &mut dyn FnMut(&Piece<'_>)) {
-        let (mut hasher, Self { reader, sparse, file }) = (blake3::Hasher::new(), self);
-        let matches =
-            |hasher: &blake3::Hasher| hasher.count() == request.size && Hash::from(hasher.finalize()) == request.hash;
+        let (
+            mut hasher,
+            Self {
+                reader,
+                sparse,
+                file,
+            },
+        ) = (blake3::Hasher::new(), self);
+        let matches = |hasher: &blake3::Hasher| {
+            hasher.count() == request.size && Hash::from(hasher.finalize()) == request.hash
+        };
         let Some(basis) = &request.basis else {
             let mut buffer = BUFFER.take();
             buffer.resize(PIECE, 0);
             loop {
                 let offset = hasher.count();
                 let bytes = &mut buffer[..(request.size - offset).min(PIECE as u64) as usize];
-                let Ok(last) = reader.read_exact(bytes).map(|()| hasher.update(bytes).count() == request.size) else {
+                let Ok(last) = reader
+                    .read_exact(bytes)
+                    .map(|()| hasher.update(bytes).count() == request.size)
+                else {
                     break;
                 };
                 if !last || matches(&hasher) {
-                    take(&Piece { offset, data: Data::Bytes(bytes), last, sparse, checked: true, file });
+                    take(&Piece {
+                        offset,
+                        data: Data::Bytes(bytes),
+                        last,
+                        sparse,
+                        checked: true,
+                        file,
+                    });
                 }
                 if last {
                     break;
@@ -184,7 +217,14 @@ impl Source<'_> {
         let known = basis.offsets();
         let mut offset = 0;
         let mut emit = |data: Data<'_>, last: bool| {
-            take(&Piece { offset, data, last, sparse, checked: false, file: None });
+            take(&Piece {
+                offset,
+                data,
+                last,
+                sparse,
+                checked: false,
+                file: None,
+            });
             offset += data.length();
         };
         let mut run: Option<(u64, u64)> = None;
@@ -193,18 +233,26 @@ impl Source<'_> {
             hasher.update(&chunk);
             let found = known.of(blake3::hash(&chunk).into(), chunk.len() as u64);
             // Runs are bounded, so that the receiver works while we do.
-            if let Some((from, length)) =
-                run.take_if(|(from, length)| found != from.checked_add(*length) || *length >= 16 << 20)
+            if let Some((from, length)) = run
+                .take_if(|(from, length)| found != from.checked_add(*length) || *length >= 16 << 20)
             {
                 emit(Data::Reuse { from, length }, false);
             }
             match found {
                 Some(from) => run.get_or_insert((from, 0)).1 += chunk.len() as u64,
-                None => chunk.chunks(PIECE).for_each(|bytes| emit(Data::Bytes(bytes), false)),
+                None => chunk
+                    .chunks(PIECE)
+                    .for_each(|bytes| emit(Data::Bytes(bytes), false)),
             }
         }
         if matches(&hasher) {
-            emit(run.map_or(Data::Bytes(&[]), |(from, length)| Data::Reuse { from, length }), true);
+            emit(
+                run.map_or(Data::Bytes(&[]), |(from, length)| Data::Reuse {
+                    from,
+                    length,
+                }),
+                true,
+            );
         }
     }
 }

@@ -49,7 +49,10 @@ pub enum Refusal {
 impl Error {
     /// Whether it may pass by itself, so that the other replicas should go on.
     pub fn is_passing(&self) -> bool {
-        matches!(self, Self::Io(_) | Self::Unreachable(_) | Self::Store(Refusal::Unavailable, _))
+        matches!(
+            self,
+            Self::Io(_) | Self::Unreachable(_) | Self::Store(Refusal::Unavailable, _)
+        )
     }
 
     pub fn out_of_turn() -> Self {
@@ -76,7 +79,9 @@ pub struct Problem {
 }
 
 /// Why one path was left as it is.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error, Serialize, Deserialize)]
+#[derive(
+    Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error, Serialize, Deserialize,
+)]
 pub enum Trouble {
     #[error("cannot be read: {0}")]
     Unreadable(String),
@@ -90,11 +95,15 @@ pub enum Trouble {
     Unavailable,
     #[error("the content that arrived did not match its hash, and was thrown away; sync again")]
     Garbled,
-    #[error("a filesystem was mounted here and is gone; mount it again, or pass --join to fill the bare directory")]
+    #[error(
+        "a filesystem was mounted here and is gone; mount it again, or pass --join to fill the bare directory"
+    )]
     Unmounted,
     #[error("a special or ignored file here, or in this directory, is in the way; move it aside")]
     InTheWay,
-    #[error("this filesystem ignores case, and has another name that differs only in case; rename one of them")]
+    #[error(
+        "this filesystem ignores case, and has another name that differs only in case; rename one of them"
+    )]
     CaseClash,
     #[error("this filesystem cannot hold symlinks; the other replicas keep them")]
     NoSymlinks,
@@ -104,7 +113,9 @@ pub enum Trouble {
     Special,
     #[error("deleted elsewhere, but stays here because it holds files that are not synced")]
     Lingers,
-    #[error("what was there had not been synced, so it is now only in the newest directory in .refluent/kept")]
+    #[error(
+        "what was there had not been synced, so it is now only in the newest directory in .refluent/kept"
+    )]
     Unsynced,
     #[error(
         "a merge rule with a command is not honoured here; it belongs in .refluent/config.toml, owned by whoever syncs"
@@ -124,7 +135,9 @@ pub enum Trouble {
     Rotten,
     #[error("its kept version {0} is missing or has changed")]
     KeptDiffers(String),
-    #[error("the object {0} is damaged or missing; `refluent sync --join` from a folder that has its files mends that")]
+    #[error(
+        "the object {0} is damaged or missing; `refluent sync --join` from a folder that has its files mends that"
+    )]
     BadObject(String),
     #[error("it also holds what is not ours, which is left alone: {0}")]
     Foreign(String),
@@ -157,7 +170,11 @@ impl Trouble {
     }
 
     pub fn reading(error: io::Error) -> Self {
-        if is_displacement(&error) { Self::Changed } else { Self::Unreadable(plain(&error)) }
+        if is_displacement(&error) {
+            Self::Changed
+        } else {
+            Self::Unreadable(plain(&error))
+        }
     }
 
     pub fn writing(error: io::Error) -> Self {
@@ -172,11 +189,17 @@ impl Trouble {
 /// Whether the error says that the path no longer leads to what it did.
 pub fn is_displacement(error: &io::Error) -> bool {
     use rustix::io::Errno;
-    matches!(Errno::from_io_error(error), Some(Errno::NOENT | Errno::NOTDIR | Errno::LOOP))
+    matches!(
+        Errno::from_io_error(error),
+        Some(Errno::NOENT | Errno::NOTDIR | Errno::LOOP)
+    )
 }
 
 /// The system's words, without the error number.
 pub fn plain(error: &io::Error) -> String {
     let text = error.to_string();
-    text.split(" (os error").next().unwrap_or_default().to_owned()
+    text.split(" (os error")
+        .next()
+        .unwrap_or_default()
+        .to_owned()
 }

@@ -44,14 +44,25 @@ impl Location {
         }
         match self {
             Self::Local(_) => None,
-            Self::Ssh { host, dir } => split(dir).map(|(dir, name)| (Self::Ssh { host: host.clone(), dir }, name)),
+            Self::Ssh { host, dir } => split(dir).map(|(dir, name)| {
+                (
+                    Self::Ssh {
+                        host: host.clone(),
+                        dir,
+                    },
+                    name,
+                )
+            }),
             Self::Store(StoreAddress::Dir(dir)) => split(dir)
                 .filter(|(dir, _)| !dir.is_empty())
                 .map(|(dir, name)| (Self::Store(StoreAddress::Dir(dir)), name)),
             Self::Store(StoreAddress::S3 { bucket, prefix }) => {
                 let (above, name) = split(prefix.as_ref())?;
                 Some((
-                    Self::Store(StoreAddress::S3 { bucket: bucket.clone(), prefix: above.into_string().ok()? }),
+                    Self::Store(StoreAddress::S3 {
+                        bucket: bucket.clone(),
+                        prefix: above.into_string().ok()?,
+                    }),
                     name,
                 ))
             }
@@ -63,12 +74,20 @@ impl Location {
         match self {
             Self::Local(path) => path.as_bytes().to_vec(),
             Self::Store(StoreAddress::Dir(dir)) => [b"store:", dir.as_bytes()].concat(),
-            Self::Store(StoreAddress::S3 { bucket, prefix }) => {
-                format!("s3://{bucket}/{prefix}").trim_end_matches('/').into()
-            }
-            Self::Ssh { host: Host { destination, port }, dir } => {
-                let (user, host) = destination.split_at(destination.rfind('@').map_or(0, |at| at + 1));
-                let login = if host.contains(':') { format!("{user}[{host}]") } else { destination.clone() };
+            Self::Store(StoreAddress::S3 { bucket, prefix }) => format!("s3://{bucket}/{prefix}")
+                .trim_end_matches('/')
+                .into(),
+            Self::Ssh {
+                host: Host { destination, port },
+                dir,
+            } => {
+                let (user, host) =
+                    destination.split_at(destination.rfind('@').map_or(0, |at| at + 1));
+                let login = if host.contains(':') {
+                    format!("{user}[{host}]")
+                } else {
+                    destination.clone()
+                };
                 let prefix = match (port, dir.as_bytes().first()) {
                     (None, _) if login == "store" => "[store]:".into(),
                     (None, _) => format!("{login}:"),
@@ -92,7 +111,9 @@ impl Machine {
     }
 
     fn identify() -> Self {
-        let id = std::fs::read("/etc/machine-id").ok().filter(|id| id.len() >= 32);
+        let id = std::fs::read("/etc/machine-id")
+            .ok()
+            .filter(|id| id.len() >= 32);
         let id = id.unwrap_or_else(|| rustix::system::uname().nodename().to_bytes().to_vec());
         // machine-id(5) asks that the id be exposed only through a hash keyed to the application.
         let key = blake3::derive_key("refluent machine", &id);

@@ -16,7 +16,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     history::{Lineage, Round, RoundId},
-    tree::{Delta, Hash, Path, names::WirePath, patterns::Pattern, rules::RuleFile, settings::Settings},
+    tree::{
+        Delta, Hash, Path, names::WirePath, patterns::Pattern, rules::RuleFile, settings::Settings,
+    },
 };
 
 /// The largest file whose content is merged or shown as a diff.
@@ -224,7 +226,8 @@ pub fn random<const N: usize>() -> Result<[u8; N], Error> {
     if disk::faults::fill(&mut bytes) {
         return Ok(bytes);
     }
-    getrandom::fill(&mut bytes).map_err(|error| Error::Io(format!("cannot get random bytes: {error}")))?;
+    getrandom::fill(&mut bytes)
+        .map_err(|error| Error::Io(format!("cannot get random bytes: {error}")))?;
     Ok(bytes)
 }
 

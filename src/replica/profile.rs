@@ -69,11 +69,19 @@ pub struct Known {
 
 /// Adds those of `rounds` that a history starts from.
 pub fn note_foundations(rounds: &[Round], origins: &mut Vec<RoundId>, checkpoints: &mut Lineage) {
-    origins.extend(rounds.iter().filter(|round| round.parents().is_empty()).map(Round::id));
+    origins.extend(
+        rounds
+            .iter()
+            .filter(|round| round.parents().is_empty())
+            .map(Round::id),
+    );
     origins.sort();
     origins.dedup();
     checkpoints.extend(
-        rounds.iter().filter(|round| round.folded().is_some()).map(|round| (round.id(), round.parents().to_vec())),
+        rounds
+            .iter()
+            .filter(|round| round.folded().is_some())
+            .map(|round| (round.id(), round.parents().to_vec())),
     );
     checkpoints.sort();
     checkpoints.dedup();
@@ -103,10 +111,21 @@ impl Profile {
 
     /// The rounds from which all its others lead up.
     pub fn tips(&self) -> impl Iterator<Item = RoundId> {
-        [self.at].into_iter().chain(self.other_heads.iter().copied())
+        [self.at]
+            .into_iter()
+            .chain(self.other_heads.iter().copied())
     }
 
-    pub fn commit(&mut self, Commit { at, rounds, met, forget, sync }: &Commit) {
+    pub fn commit(
+        &mut self,
+        Commit {
+            at,
+            rounds,
+            met,
+            forget,
+            sync,
+        }: &Commit,
+    ) {
         (self.at, self.settled, self.last_sync) = (*at, Some(*at), sync.or(self.last_sync));
         self.paused = None;
         note_foundations(rounds, &mut self.origins, &mut self.checkpoints);
@@ -118,27 +137,40 @@ impl Profile {
     fn meet(&mut self, met: &[Known]) {
         for other in met.iter().filter(|other| other.id != self.id) {
             let recent = |known: &Known| {
-                known.met.abs_diff(other.met) < 60 && *known == Known { met: known.met, ..other.clone() }
+                known.met.abs_diff(other.met) < 60
+                    && *known
+                        == Known {
+                            met: known.met,
+                            ..other.clone()
+                        }
             };
             if !self.known.iter().any(recent) {
                 // Each machine has its own way to a replica. Copies of a store share an id, and a place
                 // where an encrypted one has been is never forgotten unasked.
                 self.known.retain_mut(|known| {
-                    if (known.id, known.seen_from, known.hearsay) != (other.id, other.seen_from, other.hearsay) {
+                    if (known.id, known.seen_from, known.hearsay)
+                        != (other.id, other.seen_from, other.hearsay)
+                    {
                         return true;
                     }
-                    let is_here = met.iter().any(|other| (other.id, &other.location) == (known.id, &known.location));
+                    let is_here = met
+                        .iter()
+                        .any(|other| (other.id, &other.location) == (known.id, &known.location));
                     known.displaced |= !is_here;
                     known.location != other.location && (known.encrypted || is_here)
                 });
-                self.known.iter_mut().filter(|known| known.id == other.id).for_each(|known| known.at = other.at);
+                self.known
+                    .iter_mut()
+                    .filter(|known| known.id == other.id)
+                    .for_each(|known| known.at = other.at);
                 self.known.push(other.clone());
             }
         }
         // Another disk may come back to the same place, with content that nobody else has.
         for known in &mut self.known {
             let replaces = |other: &Known| {
-                other.id != known.id && (&other.location, other.seen_from) == (&known.location, known.seen_from)
+                other.id != known.id
+                    && (&other.location, other.seen_from) == (&known.location, known.seen_from)
             };
             known.displaced |= met.iter().any(replaces);
         }

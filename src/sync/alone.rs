@@ -12,8 +12,8 @@ use super::{
 use crate::{
     history::{History, Round, RoundId, View},
     replica::{
-        self, Care, Chores, Collected, Commit, Detected, Known, Location, Manner, Problem, Replica, Scan, Trouble,
-        Verified, disk::Access,
+        self, Care, Chores, Collected, Commit, Detected, Known, Location, Manner, Problem, Replica,
+        Scan, Trouble, Verified, disk::Access,
     },
     tree::{Change, Content, Delta, Hash, Path},
 };
@@ -36,7 +36,9 @@ impl<'a> Alone<'a> {
     /// Opens the replica that `target` is, or is in.
     pub fn open(target: &Invitee, access: Access, dialer: &'a Dialer) -> Result<Self, Error> {
         let (mut root, mut inside) = match &target.location {
-            Location::Local(path) => enclosing(path.as_ref()).map(|(root, _, inside)| (root, inside))?,
+            Location::Local(path) => {
+                enclosing(path.as_ref()).map(|(root, _, inside)| (root, inside))?
+            }
             _ => (target.clone(), Path::root()),
         };
         loop {
@@ -56,13 +58,18 @@ impl<'a> Alone<'a> {
             }
             match (&member.replica, root.location.split()) {
                 (Err(Absence::Failed(error)), _)
-                    if !matches!(error, replica::Error::NoParent | replica::Error::NotADirectory) =>
+                    if !matches!(
+                        error,
+                        replica::Error::NoParent | replica::Error::NotADirectory
+                    ) =>
                 {
                     return Err(member.error(error.clone()));
                 }
                 (_, Some((above, name))) => {
                     let top = Path::root().join(name).ok();
-                    inside = top.and_then(|top| inside.rebase(&Path::root(), &top)).unwrap_or_default();
+                    inside = top
+                        .and_then(|top| inside.rebase(&Path::root(), &top))
+                        .unwrap_or_default();
                     dialer.redirect(&root.location, &above);
                     root = Invitee::new(above);
                 }
@@ -71,16 +78,25 @@ impl<'a> Alone<'a> {
         }
     }
 
-    pub fn call<T>(&mut self, work: impl FnOnce(&mut dyn Replica) -> Result<T, replica::Error>) -> Result<T, Error> {
+    pub fn call<T>(
+        &mut self,
+        work: impl FnOnce(&mut dyn Replica) -> Result<T, replica::Error>,
+    ) -> Result<T, Error> {
         let member = &mut self.meeting.members[0];
         match &mut member.replica {
             Ok(replica) => work(replica.as_mut()).map_err(|error| member.error(error)),
-            Err(absence) => Err(Error::Guard { label: member.invitee.label(), absence: absence.clone() }),
+            Err(absence) => Err(Error::Guard {
+                label: member.invitee.label(),
+                absence: absence.clone(),
+            }),
         }
     }
 
     pub fn known(&self) -> Vec<Known> {
-        self.meeting.members[0].profile().map(|profile| profile.acquaintances()).unwrap_or_default()
+        self.meeting.members[0]
+            .profile()
+            .map(|profile| profile.acquaintances())
+            .unwrap_or_default()
     }
 
     /// The ids of its rounds, the newest first.
@@ -90,7 +106,9 @@ impl<'a> Alone<'a> {
     }
 
     pub fn newest_first(&self) -> Vec<RoundId> {
-        let at = self.meeting.members[0].profile().map_or(self.at, |profile| profile.at);
+        let at = self.meeting.members[0]
+            .profile()
+            .map_or(self.at, |profile| profile.at);
         let mut ids: Vec<RoundId> = self.history.graph.needed_for([at]).into_iter().collect();
         ids.sort_by_key(|&id| std::cmp::Reverse((self.history.graph.height(id), id)));
         ids
@@ -99,8 +117,12 @@ impl<'a> Alone<'a> {
     /// For a preview or an edit: makes the agreed tree, in memory, what is on the disk. Returns the conflict copies.
     pub fn catch_up(&mut self) -> Result<Vec<Path>, Error> {
         self.load_history()?;
-        let mut detected: Detected =
-            self.call(|replica| replica.detect(&Scan { list_copies: true, ..Scan::default() }))?;
+        let mut detected: Detected = self.call(|replica| {
+            replica.detect(&Scan {
+                list_copies: true,
+                ..Scan::default()
+            })
+        })?;
         let copies = detected.copies.drain(..).map(|copy| copy.0).collect();
         self.unsynced = detected.changes.clone();
         self.owed = round::record(&mut self.meeting, &mut self.history, vec![detected])?.0;
@@ -108,13 +130,30 @@ impl<'a> Alone<'a> {
     }
 
     pub fn rounds(&mut self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
-        self.history.rounds(&Shelves { meeting: &self.meeting, suppliers: &self.suppliers, owed: &self.owed }, ids)
+        self.history.rounds(
+            &Shelves {
+                meeting: &self.meeting,
+                suppliers: &self.suppliers,
+                owed: &self.owed,
+            },
+            ids,
+        )
     }
 
     /// What the tree of a round had at `paths` (and below, if `deep`), as creations.
-    pub fn look_back(&mut self, round: RoundId, paths: &[Path], deep: bool) -> Result<Delta, Error> {
-        let shelves = Shelves { meeting: &self.meeting, suppliers: &self.suppliers, owed: &self.owed };
-        self.history.look_up(&shelves, &View::from(round), paths, deep)
+    pub fn look_back(
+        &mut self,
+        round: RoundId,
+        paths: &[Path],
+        deep: bool,
+    ) -> Result<Delta, Error> {
+        let shelves = Shelves {
+            meeting: &self.meeting,
+            suppliers: &self.suppliers,
+            owed: &self.owed,
+        };
+        self.history
+            .look_up(&shelves, &View::from(round), paths, deep)
     }
 
     /// Takes steps as a person would, but keeps what they displace. Returns what could not be done, and notes.
@@ -122,25 +161,50 @@ impl<'a> Alone<'a> {
         self.gather(steps)?;
         let mut all = vec![Delta::default(); self.meeting.members.len()];
         all[0] = steps.clone();
-        let manner = Manner { care: Care::Normal, thrifty: true, coarse: self.meeting.has_store(), atomic: Vec::new() };
+        let manner = Manner {
+            care: Care::Normal,
+            thrifty: true,
+            coarse: self.meeting.has_store(),
+            atomic: Vec::new(),
+        };
         let wanted = self.call(|replica| replica.prepare(steps, manner))?;
         transfer::run(&mut self.meeting, &all, vec![wanted], false, &|_| {});
         let mut applied = self.call(|replica| {
-            let at = replica.profile().map(|profile| profile.at).ok_or(replica::Error::Busy)?;
-            replica.commit(Commit { at, rounds: Vec::new(), met: Vec::new(), forget: Vec::new(), sync: None })
+            let at = replica
+                .profile()
+                .map(|profile| profile.at)
+                .ok_or(replica::Error::Busy)?;
+            replica.commit(Commit {
+                at,
+                rounds: Vec::new(),
+                met: Vec::new(),
+                forget: Vec::new(),
+                sync: None,
+            })
         })?;
         if applied.problems.is_empty() {
-            applied.problems.extend(
-                applied.owed.first().map(|step| Problem { path: step.path.clone(), trouble: Trouble::InTheWay }),
-            );
+            applied
+                .problems
+                .extend(applied.owed.first().map(|step| Problem {
+                    path: step.path.clone(),
+                    trouble: Trouble::InTheWay,
+                }));
         }
-        let stays: HashSet<&Content> = steps.iter().filter_map(|step| step.after.content()).collect();
+        let stays: HashSet<&Content> = steps
+            .iter()
+            .filter_map(|step| step.after.content())
+            .collect();
         let displaced = steps.iter().filter(|step| {
-            step.before.content().is_some_and(|content| !stays.contains(content))
+            step.before
+                .content()
+                .is_some_and(|content| !stays.contains(content))
                 && self.unsynced.at(&step.path).is_some_and(Change::is_command)
                 && applied.owed.at(&step.path).is_none()
         });
-        applied.problems.extend(displaced.map(|step| Problem { path: step.path.clone(), trouble: Trouble::Unsynced }));
+        applied.problems.extend(displaced.map(|step| Problem {
+            path: step.path.clone(),
+            trouble: Trouble::Unsynced,
+        }));
         Ok(applied.problems)
     }
 
@@ -148,30 +212,64 @@ impl<'a> Alone<'a> {
     fn gather(&mut self, steps: &Delta) -> Result<(), Error> {
         let mut missing: Vec<(Path, Hash)> = steps
             .iter()
-            .filter_map(|step| Some((step.path.clone(), step.after.regular().filter(|&(_, size)| size > 0)?.0)))
+            .filter_map(|step| {
+                Some((
+                    step.path.clone(),
+                    step.after.regular().filter(|&(_, size)| size > 0)?.0,
+                ))
+            })
             .collect();
         let is_ours = matches!(self.meeting.members[0].location, Location::Local(_));
-        let mut others = self.known().into_iter().filter(|known| is_ours && known.is_dialable());
+        let mut others = self
+            .known()
+            .into_iter()
+            .filter(|known| is_ours && known.is_dialable());
         while !missing.is_empty() {
             let hashes: Vec<Hash> = missing.iter().map(|(_, hash)| *hash).collect();
-            let holder = self.meeting.members.last_mut().and_then(|member| member.replica.as_mut().ok());
-            let mut found = holder.and_then(|replica| replica.find(&hashes).ok()).unwrap_or_default().into_iter();
+            let holder = self
+                .meeting
+                .members
+                .last_mut()
+                .and_then(|member| member.replica.as_mut().ok());
+            let mut found = holder
+                .and_then(|replica| replica.find(&hashes).ok())
+                .unwrap_or_default()
+                .into_iter();
             missing.retain(|_| found.next() != Some(true));
-            let Some(other) = others.next().filter(|_| !missing.is_empty()).map(|known| Invitee::new(known.location))
+            let Some(other) = others
+                .next()
+                .filter(|_| !missing.is_empty())
+                .map(|known| Invitee::new(known.location))
             else {
                 break;
             };
-            let mut member = Member::new(other.clone(), self.dialer.open(&other, Access::Read, false, &|_| {}));
-            member.replica.iter_mut().for_each(|replica| drop(replica.detect(&Scan::default())));
+            let mut member = Member::new(
+                other.clone(),
+                self.dialer.open(&other, Access::Read, false, &|_| {}),
+            );
+            member
+                .replica
+                .iter_mut()
+                .for_each(|replica| drop(replica.detect(&Scan::default())));
             self.meeting.members.push(member);
         }
         // A store that refused us may well have it.
-        let refusal = self.meeting.members.iter().find_map(|member| match &member.replica {
-            Err(Absence::Failed(error @ replica::Error::Store(..))) => Some(member.error(error.clone())),
-            _ => None,
-        });
+        let refusal = self
+            .meeting
+            .members
+            .iter()
+            .find_map(|member| match &member.replica {
+                Err(Absence::Failed(error @ replica::Error::Store(..))) => {
+                    Some(member.error(error.clone()))
+                }
+                _ => None,
+            });
         let not_kept = || Error::NotKept(missing.iter().map(|(path, _)| path.clone()).collect());
-        if missing.is_empty() { Ok(()) } else { Err(refusal.unwrap_or_else(not_kept)) }
+        if missing.is_empty() {
+            Ok(())
+        } else {
+            Err(refusal.unwrap_or_else(not_kept))
+        }
     }
 }
 
@@ -185,9 +283,17 @@ pub fn collect(
     grace_hours: u32,
     dialer: &Dialer,
 ) -> Result<Collected, Error> {
-    let chores = Chores { collect: true, retention_days, grace_hours, ..Chores::default() };
-    Alone::open(target, Access::Write, dialer)?
-        .call(|replica| replica.detect(&Scan::default()).and_then(|_| replica.collect(chores)))
+    let chores = Chores {
+        collect: true,
+        retention_days,
+        grace_hours,
+        ..Chores::default()
+    };
+    Alone::open(target, Access::Write, dialer)?.call(|replica| {
+        replica
+            .detect(&Scan::default())
+            .and_then(|_| replica.collect(chores))
+    })
 }
 
 /// Stops waiting for the replica that `other` names: by its location, name, host or id.
@@ -201,5 +307,12 @@ pub fn forget(target: &Invitee, other: &Invitee, dialer: &Dialer) -> Result<Know
         id: Some(known.id),
     });
     let gone = known[super::naming::find(other, names)?].clone();
-    alone.call(|replica| replica.collect(Chores { forget: vec![gone.id], ..Chores::default() })).map(|_| gone)
+    alone
+        .call(|replica| {
+            replica.collect(Chores {
+                forget: vec![gone.id],
+                ..Chores::default()
+            })
+        })
+        .map(|_| gone)
 }

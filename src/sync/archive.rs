@@ -28,37 +28,67 @@ impl Archive for Shelves<'_> {
             .filter_map(|id| Some((self.suppliers.get(id)?, *id)))
             .for_each(|(&member, id)| batches.entry(member).or_default().push(id));
         for (member, replica) in self.meeting.present() {
-            let fetched = batches.get(&member).map(|batch| replica.rounds(batch)).transpose();
-            rounds.extend(fetched.map_err(|error| self.meeting.members[member].error(error))?.into_iter().flatten());
+            let fetched = batches
+                .get(&member)
+                .map(|batch| replica.rounds(batch))
+                .transpose();
+            rounds.extend(
+                fetched
+                    .map_err(|error| self.meeting.members[member].error(error))?
+                    .into_iter()
+                    .flatten(),
+            );
         }
         Ok(rounds)
     }
 
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<(View, Delta), Error> {
-        let (position, replica) =
-            self.meeting.present().next().ok_or_else(|| Inconsistent("no replica is left".into()))?;
-        let agreed = View { round: replica.profile().map(|profile| profile.at), delta: self.owed[position].inverse() };
-        Ok((agreed, replica.look_up(paths, deep).map_err(|error| self.meeting.members[position].error(error))?))
+        let (position, replica) = self
+            .meeting
+            .present()
+            .next()
+            .ok_or_else(|| Inconsistent("no replica is left".into()))?;
+        let agreed = View {
+            round: replica.profile().map(|profile| profile.at),
+            delta: self.owed[position].inverse(),
+        };
+        Ok((
+            agreed,
+            replica
+                .look_up(paths, deep)
+                .map_err(|error| self.meeting.members[position].error(error))?,
+        ))
     }
 }
 
 /// The graph of all that the present replicas descend from. Unless `whole`, it may start at the
 /// round that they are all at, as nothing before that matters to a merge.
 pub fn load(meeting: &Meeting, whole: bool) -> Result<(History, Suppliers), Error> {
-    let (mut history, mut suppliers, positions) = (History::default(), Suppliers::new(), meeting.tips());
-    if let Some(&(_, shared)) =
-        positions.first().filter(|(_, first)| !whole && positions.iter().all(|(_, at)| at == first))
+    let (mut history, mut suppliers, positions) =
+        (History::default(), Suppliers::new(), meeting.tips());
+    if let Some(&(_, shared)) = positions
+        .first()
+        .filter(|(_, first)| !whole && positions.iter().all(|(_, at)| at == first))
     {
         history.graph.extend(vec![(shared, Vec::new())])?;
         return Ok((history, suppliers));
     }
-    let members = || meeting.present().filter_map(|(member, replica)| Some((member, replica, replica.profile()?)));
+    let members = || {
+        meeting
+            .present()
+            .filter_map(|(member, replica)| Some((member, replica, replica.profile()?)))
+    };
     // Checkpoints first. Where a round is both, its checkpoint needs nothing before it.
     for (member, _, profile) in members().filter(|(.., profile)| !profile.checkpoints.is_empty()) {
         let origins = profile.origins.iter().map(|&origin| (origin, Vec::new()));
         let seeds: Lineage = origins.chain(profile.checkpoints.iter().cloned()).collect();
-        seeds.iter().for_each(|(id, _)| _ = suppliers.entry(*id).or_insert(member));
-        history.graph.extend(seeds).map_err(|error| meeting.members[member].error(error.into()))?;
+        seeds
+            .iter()
+            .for_each(|(id, _)| _ = suppliers.entry(*id).or_insert(member));
+        history
+            .graph
+            .extend(seeds)
+            .map_err(|error| meeting.members[member].error(error.into()))?;
     }
     for (member, replica, profile) in members() {
         let failed = |error| meeting.members[member].error(error);
@@ -75,7 +105,9 @@ pub fn load(meeting: &Meeting, whole: bool) -> Result<(History, Suppliers), Erro
             }
         }
         if let Some(tip) = missing(&history) {
-            return Err(failed(replica::Error::Damaged(format!("round {tip} or its past is missing"))));
+            return Err(failed(replica::Error::Damaged(format!(
+                "round {tip} or its past is missing"
+            ))));
         }
     }
     absorb(meeting, &mut history, &suppliers)?;
@@ -96,13 +128,23 @@ fn absorb(meeting: &Meeting, history: &mut History, suppliers: &Suppliers) -> Re
     if checkpoints.is_empty() {
         return Ok(());
     }
-    let mut rounds: Vec<RoundId> =
-        history.graph.ancestry(meeting.tips().into_iter().map(|(_, at)| at)).into_iter().collect();
+    let mut rounds: Vec<RoundId> = history
+        .graph
+        .ancestry(meeting.tips().into_iter().map(|(_, at)| at))
+        .into_iter()
+        .collect();
     rounds.sort_by_key(|&id| (history.graph.height(id), id));
     for checkpoint in checkpoints {
         let mut later = std::collections::HashSet::from([checkpoint]);
         for &id in &rounds {
-            later.extend(history.graph.parents(id).iter().any(|parent| later.contains(parent)).then_some(id));
+            later.extend(
+                history
+                    .graph
+                    .parents(id)
+                    .iter()
+                    .any(|parent| later.contains(parent))
+                    .then_some(id),
+            );
         }
         let mut others: Vec<RoundId> = rounds
             .iter()
@@ -110,9 +152,19 @@ fn absorb(meeting: &Meeting, history: &mut History, suppliers: &Suppliers) -> Re
             .filter(|&id| !later.contains(&id) && !history.graph.parents(id).is_empty())
             .collect();
         if !others.is_empty() {
-            let fetched = history.rounds(&Shelves { meeting, suppliers, owed: &[] }, &[checkpoint])?;
+            let fetched = history.rounds(
+                &Shelves {
+                    meeting,
+                    suppliers,
+                    owed: &[],
+                },
+                &[checkpoint],
+            )?;
             others.retain(|id| {
-                fetched.iter().filter_map(Round::folded).any(|folded| folded.binary_search(&id.short()).is_ok())
+                fetched
+                    .iter()
+                    .filter_map(Round::folded)
+                    .any(|folded| folded.binary_search(&id.short()).is_ok())
             });
             history.graph.absorb(checkpoint, others);
         }

@@ -17,13 +17,22 @@ pub struct Contents<'a> {
 
 impl<'a> Contents<'a> {
     pub fn new(meeting: &'a Meeting, rules: &'a [MergeRule]) -> Self {
-        Self { meeting, rules, made: RefCell::default() }
+        Self {
+            meeting,
+            rules,
+            made: RefCell::default(),
+        }
     }
 
     /// A version of `path` that a replica has there or has stashed. `None` if it is too large.
     pub fn read(&self, path: &Path, content: &Content) -> Option<Vec<u8>> {
         let (hash, size) = content.regular().filter(|&(_, size)| size <= MAX_MERGED)?;
-        let requests = [path.clone(), Path::root()].map(|path| Request { hash, size, path, basis: None });
+        let requests = [path.clone(), Path::root()].map(|path| Request {
+            hash,
+            size,
+            path,
+            basis: None,
+        });
         let made = self.made.borrow().get(&hash).cloned();
         made.or_else(|| {
             self.meeting.present().find_map(|(_, replica)| {
@@ -47,13 +56,21 @@ impl<'a> Contents<'a> {
     }
 
     pub fn blend(&self, path: &Path, base: &File, versions: &[&File]) -> Option<Content> {
-        let rule = self.rules.iter().find(|rule| rule.pattern.matches(path, false))?;
+        let rule = self
+            .rules
+            .iter()
+            .find(|rule| rule.pattern.matches(path, false))?;
         let base = self.read(path, &base.content)?;
-        let versions: Vec<Vec<u8>> =
-            versions.iter().map(|file| self.read(path, &file.content)).collect::<Option<_>>()?;
+        let versions: Vec<Vec<u8>> = versions
+            .iter()
+            .map(|file| self.read(path, &file.content))
+            .collect::<Option<_>>()?;
         let (first, rest) = versions.split_first()?;
         let merged = match &rule.command {
-            None => merge_text(&base, &versions.iter().map(Vec::as_slice).collect::<Vec<_>>())?,
+            None => merge_text(
+                &base,
+                &versions.iter().map(Vec::as_slice).collect::<Vec<_>>(),
+            )?,
             Some(command) => rest.iter().try_fold(first.clone(), |ours, theirs| {
                 outside::merge(command, rule.timeout(), path.name(), [&base, &ours, theirs])
             })?,

@@ -39,27 +39,51 @@ pub fn run(
     mut conflicts: Vec<Conflict>,
     terms: &Terms<'_>,
 ) -> Result<Outcome, Error> {
-    let (shelves, positions, note) =
-        (Shelves { meeting, suppliers: &suppliers, owed }, meeting.positions(), Note::at(now()));
-    let reversal = terms.undo.map(|undo| undo::reversal(meeting, &mut history, &shelves, undo)).transpose()?;
+    let (shelves, positions, note) = (
+        Shelves {
+            meeting,
+            suppliers: &suppliers,
+            owed,
+        },
+        meeting.positions(),
+        Note::at(now()),
+    );
+    let reversal = terms
+        .undo
+        .map(|undo| undo::reversal(meeting, &mut history, &shelves, undo))
+        .transpose()?;
     let tips = meeting.tips();
-    let heads = history.graph.heads(tips.iter().map(|&(_, at)| at).chain(reversal));
+    let heads = history
+        .graph
+        .heads(tips.iter().map(|&(_, at)| at).chain(reversal));
 
     let contents = Contents::new(meeting, &terms.settings.merge);
     let read = |claim: &Claim| contents.read(&claim.path, claim.entry.content()?);
-    let ask = terms.options.ask.as_ref().map(|ask| |question: &Question| ask(question, &read));
+    let ask = terms
+        .options
+        .ask
+        .as_ref()
+        .map(|ask| |question: &Question| ask(question, &read));
     let blend = |path: &Path, base: &File, versions: &[&File]| contents.blend(path, base, versions);
     let policy = Policy {
         atomic: &|delta| touched_dirs(&terms.settings.atomic, delta),
-        blend: if terms.settings.merge.is_empty() { None } else { Some(&blend) },
+        blend: if terms.settings.merge.is_empty() {
+            None
+        } else {
+            Some(&blend)
+        },
         preferences: &meeting.preferences,
         ask: ask.as_ref().map(|ask| ask as _),
     };
-    let (mut result, settled) = plan::merge_heads(&mut history, &shelves, &heads, &tips, &policy, note.clone())?;
+    let (mut result, settled) =
+        plan::merge_heads(&mut history, &shelves, &heads, &tips, &policy, note.clone())?;
     conflicts.extend(settled);
     let made = contents.into_made();
 
-    let (mut steps, mut routes) = (vec![Delta::default(); owed.len()], HashMap::<RoundId, Delta>::new());
+    let (mut steps, mut routes) = (
+        vec![Delta::default(); owed.len()],
+        HashMap::<RoundId, Delta>::new(),
+    );
     for &(position, at) in &positions {
         if let hash_map::Entry::Vacant(route) = routes.entry(at) {
             route.insert(history.between(&shelves, &at.into(), &result.into())?);
@@ -68,7 +92,10 @@ pub fn run(
     }
     let amendment = plan::put_back(
         terms.put_back,
-        &positions.iter().map(|&(position, _)| steps[position].clone()).collect::<Vec<_>>(),
+        &positions
+            .iter()
+            .map(|&(position, _)| steps[position].clone())
+            .collect::<Vec<_>>(),
     )?;
     if !amendment.is_empty() {
         result = history.add(Round::new(vec![result], None, amendment.clone(), note))?;
@@ -76,21 +103,52 @@ pub fn run(
             steps[position] = steps[position].then(&amendment)?;
         }
     }
-    for &(position, _) in positions.iter().filter(|_| reversal.is_some() && !terms.options.allow_mass_delete) {
-        if let Some(gone) = MassDelete::check(&steps[position], &Delta::default(), meeting.members[position].files) {
-            return Err(Error::MassUndo { label: meeting.members[position].invitee.label(), gone });
+    for &(position, _) in positions
+        .iter()
+        .filter(|_| reversal.is_some() && !terms.options.allow_mass_delete)
+    {
+        if let Some(gone) = MassDelete::check(
+            &steps[position],
+            &Delta::default(),
+            meeting.members[position].files,
+        ) {
+            return Err(Error::MassUndo {
+                label: meeting.members[position].invitee.label(),
+                gone,
+            });
         }
     }
 
-    let (mut lacking, needed) = (vec![Vec::new(); owed.len()], history.graph.needed_for([result]));
+    let (mut lacking, needed) = (
+        vec![Vec::new(); owed.len()],
+        history.graph.needed_for([result]),
+    );
     for &(position, _) in positions.iter().filter(|(_, at)| *at != result) {
-        let held = history.graph.needed_for(tips.iter().filter(|(member, _)| *member == position).map(|&(_, tip)| tip));
+        let held = history.graph.needed_for(
+            tips.iter()
+                .filter(|(member, _)| *member == position)
+                .map(|&(_, tip)| tip),
+        );
         let mut ids: Vec<RoundId> = needed.difference(&held).copied().collect();
         ids.sort();
         lacking[position] = history.rounds(&shelves, &ids)?;
     }
-    let authors = positions.iter().filter(|(_, at)| heads.contains(at)).map(|&(position, _)| position);
-    meeting.conflicts.extend(report::explain(conflicts, &steps, &authors.collect::<Vec<_>>()));
-    meeting.put_back.extend(amendment.iter().map(|change| change.path.clone()));
-    Ok(Outcome { result, steps, lacking, made })
+    let authors = positions
+        .iter()
+        .filter(|(_, at)| heads.contains(at))
+        .map(|&(position, _)| position);
+    meeting.conflicts.extend(report::explain(
+        conflicts,
+        &steps,
+        &authors.collect::<Vec<_>>(),
+    ));
+    meeting
+        .put_back
+        .extend(amendment.iter().map(|change| change.path.clone()));
+    Ok(Outcome {
+        result,
+        steps,
+        lacking,
+        made,
+    })
 }

@@ -63,7 +63,10 @@ impl Dialer {
 
     fn store(&self, address: &StoreAddress) -> Arc<Store> {
         let mut stores = lock(&self.stores);
-        let known = stores.iter().find(|(known, _)| known == address).map(|(_, store)| store.clone());
+        let known = stores
+            .iter()
+            .find(|(known, _)| known == address)
+            .map(|(_, store)| store.clone());
         known.unwrap_or_else(|| {
             let store = Arc::new(Store::new(address.clone(), self.ways.stores.clone()));
             stores.push((address.clone(), store.clone()));
@@ -76,13 +79,26 @@ impl Dialer {
         if notifiers.iter().all(|(known, _)| known != location) {
             notifiers.push((location.clone(), Notifier::start(stir)));
         }
-        notifiers.iter().find(|(known, _)| known == location).map(|(_, notifier)| notifier.clone())
+        notifiers
+            .iter()
+            .find(|(known, _)| known == location)
+            .map(|(_, notifier)| notifier.clone())
     }
 
-    pub fn open(&self, invitee: &Invitee, access: Access, repair: bool, observer: Observer<'_>) -> Reached {
+    pub fn open(
+        &self,
+        invitee: &Invitee,
+        access: Access,
+        repair: bool,
+        observer: Observer<'_>,
+    ) -> Reached {
         let opened = match &invitee.location {
-            Location::Local(dir) => Site::resolve(Path::new(dir))
-                .map(|site| (Some(site.clone()), disk::open(site, access, repair, self.notifier(&invitee.location)))),
+            Location::Local(dir) => Site::resolve(Path::new(dir)).map(|site| {
+                (
+                    Some(site.clone()),
+                    disk::open(site, access, repair, self.notifier(&invitee.location)),
+                )
+            }),
             Location::Ssh { dir, .. } => self
                 .last_attempt(invitee)
                 .filter(|_| self.stir.is_some() || self.is_connected(invitee))
@@ -91,19 +107,33 @@ impl Dialer {
                 .map(|(site, remote)| (Some(site), remote.map(|remote| Box::new(remote) as _))),
             Location::Store(address) => {
                 let store = self.store(address);
-                store.site().map(|site| (site, bucket::open(store, access, repair)))
+                store
+                    .site()
+                    .map(|site| (site, bucket::open(store, access, repair)))
             }
         };
         let (site, replica) = opened.unwrap_or_else(|error| (None, Err(error)));
-        let resolved =
-            |dir: &OsStr| site.as_ref().map_or_else(|| Site::guess(Path::new(dir)), |site| site.path.clone()).into();
+        let resolved = |dir: &OsStr| {
+            site.as_ref()
+                .map_or_else(|| Site::guess(Path::new(dir)), |site| site.path.clone())
+                .into()
+        };
         let location = match (&invitee.location, &site) {
             (Location::Local(dir), _) => Location::Local(resolved(dir)),
-            (Location::Store(StoreAddress::Dir(dir)), _) => Location::Store(StoreAddress::Dir(resolved(dir))),
-            (Location::Ssh { host, dir }, Some(_)) => Location::Ssh { host: host.clone(), dir: resolved(dir) },
+            (Location::Store(StoreAddress::Dir(dir)), _) => {
+                Location::Store(StoreAddress::Dir(resolved(dir)))
+            }
+            (Location::Ssh { host, dir }, Some(_)) => Location::Ssh {
+                host: host.clone(),
+                dir: resolved(dir),
+            },
             (unresolved, _) => unresolved.clone(),
         };
-        Reached { location, site, replica }
+        Reached {
+            location,
+            site,
+            replica,
+        }
     }
 
     /// Lets the connection for one location serve another on the same host.
@@ -131,12 +161,18 @@ impl Dialer {
             return Err(Error::Unreachable("it is not on another machine".into()));
         };
         let turn = self.ways.transport.prompts.then(|| self.terminal.lock());
-        let connected = Connection::open(host, &self.ways.transport, self.stir.clone()).map(Arc::new);
+        let connected =
+            Connection::open(host, &self.ways.transport, self.stir.clone()).map(Arc::new);
         drop(turn);
         connected
             .iter()
             .flat_map(|connection| &connection.installed)
-            .for_each(|path| observer(Event::Installed { host: &host.destination, path }));
+            .for_each(|path| {
+                observer(Event::Installed {
+                    host: &host.destination,
+                    path,
+                })
+            });
         let mut connections = lock(&self.connections);
         connections.retain(|(location, _)| *location != invitee.location);
         connections.push((invitee.location.clone(), connected.clone()));
@@ -146,6 +182,12 @@ impl Dialer {
 
 impl Drop for Dialer {
     fn drop(&mut self) {
-        at_once(self.connections.get_mut().unwrap_or_else(PoisonError::into_inner).drain(..), drop);
+        at_once(
+            self.connections
+                .get_mut()
+                .unwrap_or_else(PoisonError::into_inner)
+                .drain(..),
+            drop,
+        );
     }
 }

@@ -17,7 +17,10 @@ pub enum Error {
     #[error("{inner} is inside {outer}")]
     Nested { outer: String, inner: String },
     #[error("{label}: {error}")]
-    Replica { label: String, error: replica::Error },
+    Replica {
+        label: String,
+        error: replica::Error,
+    },
     #[error("{label}: {} of its {} files are gone", .gone.lost, .gone.of)]
     MassDelete { label: String, gone: MassDelete },
     #[error("{label} would lose {} of its {} files", .gone.lost, .gone.of)]
@@ -37,7 +40,9 @@ pub enum Error {
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Absence {
-    #[error("was a replica, and now has no state: its disk may not be mounted, or the folder was replaced")]
+    #[error(
+        "was a replica, and now has no state: its disk may not be mounted, or the folder was replaced"
+    )]
     Stateless,
     #[error("has a history that is unrelated to the others'")]
     Unrelated,

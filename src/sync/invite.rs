@@ -20,7 +20,10 @@ pub struct Invitee {
 
 impl Invitee {
     pub fn new(location: Location) -> Self {
-        Self { spelling: location.to_bytes(), location }
+        Self {
+            spelling: location.to_bytes(),
+            location,
+        }
     }
 
     pub fn label(&self) -> String {
@@ -33,16 +36,31 @@ impl Invitee {
 pub fn invite(named: Vec<Invitee>) -> Result<Vec<Invitee>, Error> {
     let (host, disk) = match &named[..] {
         [] => enclosing(Path::new(".")).map(|(host, disk, _)| (host, disk))?,
-        [host @ Invitee { location: Location::Local(dir), .. }] => {
-            (host.clone(), read(Path::new(dir)).map_err(|error| Error::Replica { label: host.label(), error })?)
-        }
+        [
+            host @ Invitee {
+                location: Location::Local(dir),
+                ..
+            },
+        ] => (
+            host.clone(),
+            read(Path::new(dir)).map_err(|error| Error::Replica {
+                label: host.label(),
+                error,
+            })?,
+        ),
         [other] => return Err(Error::NobodyToMeet(other.label())),
         _ => return Ok(named),
     };
-    let known = disk.profile().into_iter().flat_map(|profile| &profile.known);
+    let known = disk
+        .profile()
+        .into_iter()
+        .flat_map(|profile| &profile.known);
     // A replica that was moved to where another used to be would meet itself.
     let others = known.filter(|known| known.is_dialable() && known.location != disk.location());
-    match others.map(|known| Invitee::new(known.location.clone())).collect::<Vec<_>>() {
+    match others
+        .map(|known| Invitee::new(known.location.clone()))
+        .collect::<Vec<_>>()
+    {
         others if others.is_empty() => Err(Error::NobodyToMeet(host.label())),
         others => Ok([host].into_iter().chain(others).collect()),
     }
@@ -56,17 +74,27 @@ fn read(dir: &Path) -> Result<Disk, replica::Error> {
 pub fn enclosing(location: &Path) -> Result<(Invitee, Disk, tree::Path), Error> {
     let label = |dir: &Path| printable(dir.as_os_str().as_encoded_bytes());
     let candidates = [Site::locate(location), Site::guess(location)];
-    for (location, root) in
-        candidates.iter().flat_map(|location| location.ancestors().map(move |root| (location, root)))
+    for (location, root) in candidates
+        .iter()
+        .flat_map(|location| location.ancestors().map(move |root| (location, root)))
     {
         let inside = location
             .strip_prefix(root)
             .ok()
             .and_then(|rest| tree::Path::parse(rest.as_os_str().as_encoded_bytes()).ok());
-        let Some(inside) = inside.filter(|_| Site::has_state_dir(root)) else { continue };
-        let disk = read(root).map_err(|error| Error::Replica { label: label(root), error })?;
+        let Some(inside) = inside.filter(|_| Site::has_state_dir(root)) else {
+            continue;
+        };
+        let disk = read(root).map_err(|error| Error::Replica {
+            label: label(root),
+            error,
+        })?;
         if disk.profile().is_some() {
-            return Ok((Invitee::new(Location::Local(PathBuf::from(root).into())), disk, inside));
+            return Ok((
+                Invitee::new(Location::Local(PathBuf::from(root).into())),
+                disk,
+                inside,
+            ));
         }
     }
     Err(Error::NotAReplica(label(&candidates[0])))

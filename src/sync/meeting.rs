@@ -3,15 +3,15 @@
 use std::sync::mpsc;
 
 use super::{
-    Absence, ConflictReport, Dialer, Error, Invitee, Observer, Options, Prefer, ReplicaReport, Report,
-    admission::check_overlaps, dial::Reached, naming,
+    Absence, ConflictReport, Dialer, Error, Invitee, Observer, Options, Prefer, ReplicaReport,
+    Report, admission::check_overlaps, dial::Reached, naming,
 };
 use crate::{
     history::RoundId,
     plan::{Preference, Tally},
     replica::{
-        self, Detected, Distance, Known, Location, Machine, Problem, Profile, Replica, ReplicaId, Scan, Secrecy,
-        disk::Access, now,
+        self, Detected, Distance, Known, Location, Machine, Problem, Profile, Replica, ReplicaId,
+        Scan, Secrecy, disk::Access, now,
     },
     tree::{Delta, Path},
 };
@@ -56,10 +56,20 @@ pub struct Member {
 }
 
 impl Member {
-    pub fn new(invitee: Invitee, Reached { location, site, replica }: Reached) -> Self {
+    pub fn new(
+        invitee: Invitee,
+        Reached {
+            location,
+            site,
+            replica,
+        }: Reached,
+    ) -> Self {
         let (name, settled) = (
             site.map(|site| site.name()).unwrap_or_default(),
-            replica.as_ref().ok().and_then(|replica| replica.profile()?.settled),
+            replica
+                .as_ref()
+                .ok()
+                .and_then(|replica| replica.profile()?.settled),
         );
         Self {
             invitee,
@@ -78,7 +88,10 @@ impl Member {
     }
 
     pub fn error(&self, error: replica::Error) -> Error {
-        Error::Replica { label: self.invitee.label(), error }
+        Error::Replica {
+            label: self.invitee.label(),
+            error,
+        }
     }
 }
 
@@ -90,45 +103,77 @@ impl Meeting {
         dialer: &Dialer,
         observer: Observer<'_>,
     ) -> Result<Self, Error> {
-        if let Some(twice) = invitees
-            .iter()
-            .enumerate()
-            .find_map(|(n, one)| Some((invitees[..n].iter().find(|other| other.location == one.location)?, one)))
-        {
+        if let Some(twice) = invitees.iter().enumerate().find_map(|(n, one)| {
+            Some((
+                invitees[..n]
+                    .iter()
+                    .find(|other| other.location == one.location)?,
+                one,
+            ))
+        }) {
             return Err(Error::Twice(twice.0.label(), twice.1.label()));
         }
-        let (access, repair) = (if options.dry_run { Access::Preview } else { Access::Write }, options.join);
+        let (access, repair) = (
+            if options.dry_run {
+                Access::Preview
+            } else {
+                Access::Write
+            },
+            options.join,
+        );
         let has_to_dial = options.watching.is_none()
-            && invitees.iter().any(|invitee| !matches!(invitee.location, Location::Local(_)));
+            && invitees
+                .iter()
+                .any(|invitee| !matches!(invitee.location, Location::Local(_)));
         let open = |invitee: &Invitee| {
-            let core = (has_to_dial && matches!(invitee.location, Location::Ssh { .. })).then(spare_a_core);
+            let core = (has_to_dial && matches!(invitee.location, Location::Ssh { .. }))
+                .then(spare_a_core);
             let mut reached = dialer.open(invitee, access, repair, observer);
             drop(core);
-            let near = reached
-                .replica
-                .as_mut()
-                .ok()
-                .filter(|replica| replica.distance() == Distance::Near && replica.profile().is_some());
+            let near = reached.replica.as_mut().ok().filter(|replica| {
+                replica.distance() == Distance::Near && replica.profile().is_some()
+            });
             // Logging in takes as long as a scan. One that fails here is repeated in its turn.
-            let scanned =
-                near.filter(|_| has_to_dial && !repair).and_then(|replica| replica.detect(&Scan::default()).ok());
+            let scanned = near
+                .filter(|_| has_to_dial && !repair)
+                .and_then(|replica| replica.detect(&Scan::default()).ok());
             (reached, scanned)
         };
-        let (reached, scanned): (Vec<Reached>, _) = at_once(invitees.iter(), open).into_iter().unzip();
+        let (reached, scanned): (Vec<Reached>, _) =
+            at_once(invitees.iter(), open).into_iter().unzip();
         check_overlaps(invitees, &reached)?;
-        let permissions =
-            reached.iter().filter_map(|reached| reached.site.as_ref()?.permissions).fold(0o777, |a, b| a & b);
-        let members = invitees.iter().cloned().zip(reached).map(|(invitee, reached)| Member::new(invitee, reached));
-        let mut meeting = Self { permissions, scanned, ..Self::of(members.collect()) };
-        meeting.preferences =
-            options.prefer.iter().map(|prefer| meeting.preference(prefer)).collect::<Result<_, _>>()?;
+        let permissions = reached
+            .iter()
+            .filter_map(|reached| reached.site.as_ref()?.permissions)
+            .fold(0o777, |a, b| a & b);
+        let members = invitees
+            .iter()
+            .cloned()
+            .zip(reached)
+            .map(|(invitee, reached)| Member::new(invitee, reached));
+        let mut meeting = Self {
+            permissions,
+            scanned,
+            ..Self::of(members.collect())
+        };
+        meeting.preferences = options
+            .prefer
+            .iter()
+            .map(|prefer| meeting.preference(prefer))
+            .collect::<Result<_, _>>()?;
         meeting.refuse_exposed_stores(options.join);
-        options.watching.iter().for_each(|watching| watching.set_aside_failures(&mut meeting));
+        options
+            .watching
+            .iter()
+            .for_each(|watching| watching.set_aside_failures(&mut meeting));
         meeting.refuse_bad_input()?;
         if !options.join {
             meeting.leave_out_strangers()?;
         }
-        let joining = meeting.members.iter().filter(|member| member.replica.is_ok() && member.profile().is_none());
+        let joining = meeting
+            .members
+            .iter()
+            .filter(|member| member.replica.is_ok() && member.profile().is_none());
         meeting.forget = joining
             .flat_map(|member| meeting.known_at(member))
             .filter(|known| !known.displaced)
@@ -136,16 +181,28 @@ impl Meeting {
             .collect();
         let origins: Vec<_> = meeting
             .present()
-            .map(|(_, replica)| replica.profile().and_then(|profile| profile.settled.and(Some(&profile.origins))))
+            .map(|(_, replica)| {
+                replica
+                    .profile()
+                    .and_then(|profile| profile.settled.and(Some(&profile.origins)))
+            })
             .collect();
         meeting.joins = origins.iter().any(|own| {
-            own.is_none_or(|own| origins.iter().flatten().any(|other| !own.iter().any(|origin| other.contains(origin))))
+            own.is_none_or(|own| {
+                origins
+                    .iter()
+                    .flatten()
+                    .any(|other| !own.iter().any(|origin| other.contains(origin)))
+            })
         });
         Ok(meeting)
     }
 
     pub fn of(members: Vec<Member>) -> Self {
-        Self { members, ..Self::default() }
+        Self {
+            members,
+            ..Self::default()
+        }
     }
 
     fn preference(&self, prefer: &Prefer) -> Result<Preference, Error> {
@@ -157,49 +214,73 @@ impl Meeting {
         let names = self.members.iter().map(|member| {
             let (name, host, id) = member
                 .profile()
-                .map_or((&member.name[..], "", None), |profile| (&profile.name, &profile.host, Some(profile.id)));
-            naming::Names { location: &member.location, name, host, id }
+                .map_or((&member.name[..], "", None), |profile| {
+                    (&profile.name, &profile.host, Some(profile.id))
+                });
+            naming::Names {
+                location: &member.location,
+                name,
+                host,
+                id,
+            }
         });
-        let as_typed = self.members.iter().position(|member| member.invitee.location == wanted.location);
-        as_typed.map_or_else(|| naming::find(wanted, names), Ok).map(Preference::Replica)
+        let as_typed = self
+            .members
+            .iter()
+            .position(|member| member.invitee.location == wanted.location);
+        as_typed
+            .map_or_else(|| naming::find(wanted, names), Ok)
+            .map(Preference::Replica)
     }
 
     /// Where each present replica is in history.
     pub fn positions(&self) -> Vec<(usize, RoundId)> {
-        self.present().filter_map(|(position, replica)| Some((position, replica.profile()?.at))).collect()
+        self.present()
+            .filter_map(|(position, replica)| Some((position, replica.profile()?.at)))
+            .collect()
     }
 
     /// The same, with every head of a store.
     pub fn tips(&self) -> Vec<(usize, RoundId)> {
-        let profiles = self.present().filter_map(|(position, replica)| Some((position, replica.profile()?)));
-        profiles.flat_map(|(position, profile)| profile.tips().map(move |tip| (position, tip))).collect()
+        let profiles = self
+            .present()
+            .filter_map(|(position, replica)| Some((position, replica.profile()?)));
+        profiles
+            .flat_map(|(position, profile)| profile.tips().map(move |tip| (position, tip)))
+            .collect()
     }
 
     /// The replicas that still take part, with their positions, the nearest first.
     pub fn present(&self) -> impl Iterator<Item = (usize, &dyn Replica)> + use<'_> {
         let members = self.members.iter().enumerate();
-        let mut present: Vec<_> =
-            members.filter_map(|(position, member)| Some((position, member.replica.as_deref().ok()?))).collect();
+        let mut present: Vec<_> = members
+            .filter_map(|(position, member)| Some((position, member.replica.as_deref().ok()?)))
+            .collect();
         present.sort_by_key(|(_, replica)| replica.distance());
         present.into_iter()
     }
 
     pub fn has_links(&self) -> bool {
-        self.present().any(|(_, replica)| replica.distance() != Distance::Near)
+        self.present()
+            .any(|(_, replica)| replica.distance() != Distance::Near)
     }
 
     pub fn has_store(&self) -> bool {
-        self.present().any(|(_, replica)| replica.distance() == Distance::Store)
+        self.present()
+            .any(|(_, replica)| replica.distance() == Distance::Store)
     }
 
     /// Leaves out the replica that an error is about, if the others can go on without it.
     pub fn carry_on_after(&mut self, error: &Error) -> bool {
-        let Error::Replica { label, error } = error else { return false };
-        let member = self
-            .members
-            .iter_mut()
-            .find(|member| member.replica.is_ok() && member.invitee.label() == *label && error.is_passing());
-        member.map(|member| member.replica = Err(Absence::Failed(error.clone()))).is_some()
+        let Error::Replica { label, error } = error else {
+            return false;
+        };
+        let member = self.members.iter_mut().find(|member| {
+            member.replica.is_ok() && member.invitee.label() == *label && error.is_passing()
+        });
+        member
+            .map(|member| member.replica = Err(Absence::Failed(error.clone())))
+            .is_some()
     }
 
     /// Runs `work` on every present replica at once. One that fails takes no further part.
@@ -209,7 +290,9 @@ impl Meeting {
         work: impl Fn(usize, &mut dyn Replica) -> Result<T, replica::Error> + Sync,
     ) -> Vec<T> {
         let run = |(position, member): (usize, &mut Member)| {
-            let Ok(replica) = &mut member.replica else { return T::default() };
+            let Ok(replica) = &mut member.replica else {
+                return T::default();
+            };
             work(position, replica.as_mut()).unwrap_or_else(|error| {
                 member.replica = Err(Absence::Failed(error));
                 T::default()
@@ -232,7 +315,10 @@ impl Meeting {
                 seen_from,
                 hearsay: false,
                 displaced: false,
-                encrypted: member.replica.as_ref().is_ok_and(|replica| replica.secrecy() == Secrecy::Encrypted),
+                encrypted: member
+                    .replica
+                    .as_ref()
+                    .is_ok_and(|replica| replica.secrecy() == Secrecy::Encrypted),
                 met,
             })
         };
@@ -255,16 +341,53 @@ impl Meeting {
 
     pub fn into_report(self, dry_run: bool) -> Report {
         // Letting go of a remote replica takes a round trip.
-        let replicas = at_once(self.members.into_iter(), |Member { invitee, replica, done, problems, .. }| {
-            ReplicaReport { invitee, absence: replica.err(), tally: Tally::of(&done), done, problems }
-        });
-        let Self { conflicts, put_back, missing, is_polled, result: round, bytes, stopped_by, .. } = self;
-        Report { dry_run, replicas, conflicts, put_back, missing, is_polled, round, bytes, stopped_by }
+        let replicas = at_once(
+            self.members.into_iter(),
+            |Member {
+                 invitee,
+                 replica,
+                 done,
+                 problems,
+                 ..
+             }| {
+                ReplicaReport {
+                    invitee,
+                    absence: replica.err(),
+                    tally: Tally::of(&done),
+                    done,
+                    problems,
+                }
+            },
+        );
+        let Self {
+            conflicts,
+            put_back,
+            missing,
+            is_polled,
+            result: round,
+            bytes,
+            stopped_by,
+            ..
+        } = self;
+        Report {
+            dry_run,
+            replicas,
+            conflicts,
+            put_back,
+            missing,
+            is_polled,
+            round,
+            bytes,
+            stopped_by,
+        }
     }
 }
 
 /// Threads of their own, as replicas spend much of their time waiting.
-pub fn at_once<I: Send, T: Send>(items: impl Iterator<Item = I>, work: impl Fn(I) -> T + Sync) -> Vec<T> {
+pub fn at_once<I: Send, T: Send>(
+    items: impl Iterator<Item = I>,
+    work: impl Fn(I) -> T + Sync,
+) -> Vec<T> {
     // The simulation runs inside a pool of one thread, to replay exactly.
     if rayon::current_thread_index().is_some() {
         return items.map(work).collect();
@@ -273,7 +396,11 @@ pub fn at_once<I: Send, T: Send>(items: impl Iterator<Item = I>, work: impl Fn(I
         let threads: Vec<_> = items.map(|item| scope.spawn(|| work(item))).collect();
         threads
             .into_iter()
-            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .map(|thread| {
+                thread
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            })
             .collect()
     })
 }

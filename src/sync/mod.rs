@@ -87,11 +87,21 @@ pub enum Event<'a> {
 pub type Observer<'a> = &'a (dyn Fn(Event<'_>) + Sync);
 
 /// Makes the replicas identical. An error means that no tree was changed.
-pub fn sync(invitees: &[Invitee], options: &Options, dialer: &Dialer, observer: Observer<'_>) -> Result<Report, Error> {
+pub fn sync(
+    invitees: &[Invitee],
+    options: &Options,
+    dialer: &Dialer,
+    observer: Observer<'_>,
+) -> Result<Report, Error> {
     let mut meeting = Meeting::open(invitees, options, dialer, observer)?;
-    let mut next = Some(round::Agenda { care: Care::Normal, put_back: Vec::new() });
+    let mut next = Some(round::Agenda {
+        care: Care::Normal,
+        put_back: Vec::new(),
+    });
     for _ in 0..MAX_ROUNDS + invitees.len() {
-        let Some(agenda) = next.take().filter(|_| meeting.present().count() >= 2) else { break };
+        let Some(agenda) = next.take().filter(|_| meeting.present().count() >= 2) else {
+            break;
+        };
         match round::run(&mut meeting, options, &agenda, observer) {
             Ok(following) => next = following,
             Err(error) if meeting.carry_on_after(&error) => next = Some(agenda),

@@ -11,7 +11,10 @@ pub struct Names<'a> {
 }
 
 /// The position of the one candidate that `wanted` names: by location, or failing that by name, host or id.
-pub fn find<'a>(wanted: &Invitee, candidates: impl Iterator<Item = Names<'a>>) -> Result<usize, Error> {
+pub fn find<'a>(
+    wanted: &Invitee,
+    candidates: impl Iterator<Item = Names<'a>>,
+) -> Result<usize, Error> {
     let (word, candidates): (String, Vec<Names<'_>>) = (wanted.label(), candidates.collect());
     let is_there = |names: &Names<'_>| match (&wanted.location, names.location) {
         (Location::Local(typed), Location::Local(known))
@@ -19,9 +22,16 @@ pub fn find<'a>(wanted: &Invitee, candidates: impl Iterator<Item = Names<'a>>) -
             Site::guess(typed.as_ref()) == *known
         }
         // The remote home is not known here, so a relative directory matches the end of a path.
-        (Location::Ssh { host, dir }, Location::Ssh { host: known_host, dir: known }) => {
+        (
+            Location::Ssh { host, dir },
+            Location::Ssh {
+                host: known_host,
+                dir: known,
+            },
+        ) => {
             let dir = std::path::Path::new(dir);
-            host == known_host && std::path::Path::new(known).ends_with(dir.strip_prefix("~").unwrap_or(dir))
+            host == known_host
+                && std::path::Path::new(known).ends_with(dir.strip_prefix("~").unwrap_or(dir))
         }
         (typed, known) => typed == known,
     };
@@ -29,10 +39,16 @@ pub fn find<'a>(wanted: &Invitee, candidates: impl Iterator<Item = Names<'a>>) -
         names.host == word
             || matches!(names.location, Location::Ssh { host, .. } if host.destination.rsplit('@').next() == Some(&word))
     };
-    let has_id = |names: &Names<'_>| word.len() >= 8 && names.id.is_some_and(|id| id.to_string().starts_with(&word));
-    let tests: [&dyn Fn(&Names<'_>) -> bool; 4] = [&is_there, &|names| names.name == word, &is_on, &has_id];
+    let has_id = |names: &Names<'_>| {
+        word.len() >= 8 && names.id.is_some_and(|id| id.to_string().starts_with(&word))
+    };
+    let tests: [&dyn Fn(&Names<'_>) -> bool; 4] =
+        [&is_there, &|names| names.name == word, &is_on, &has_id];
     for test in tests {
-        match (0..candidates.len()).filter(|&position| test(&candidates[position])).collect::<Vec<_>>()[..] {
+        match (0..candidates.len())
+            .filter(|&position| test(&candidates[position]))
+            .collect::<Vec<_>>()[..]
+        {
             [] => {}
             [only] => return Ok(only),
             _ => {

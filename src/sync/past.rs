@@ -20,26 +20,35 @@ pub fn log(
     let (ids, inside) = (alone.load_history()?, alone.inside.clone());
     let mut rounds = Vec::new();
     for batch in ids.chunks(256) {
-        rounds.extend(
-            alone
-                .rounds(batch)?
-                .into_iter()
-                .map(|round| (round.delta().restricted(std::slice::from_ref(&inside), true), round)),
-        );
+        rounds.extend(alone.rounds(batch)?.into_iter().map(|round| {
+            (
+                round
+                    .delta()
+                    .restricted(std::slice::from_ref(&inside), true),
+                round,
+            )
+        }));
     }
     // A merge repeats the changes of its other parents. For one path, it counts only if it made something new.
     let is_authored = |change: &Change| {
         rounds.iter().any(|(changes, round)| {
             round.note().author.is_some()
-                && changes.at(&change.path).is_some_and(|own| own.after.value() == change.after.value())
+                && changes
+                    .at(&change.path)
+                    .is_some_and(|own| own.after.value() == change.after.value())
         })
     };
     let is_news = |(changes, round): &&(Delta, Round)| match round.parents() {
         [] => false,
-        [_, _, ..] if round.folded().is_none() => inside.is_root() || !changes.iter().all(is_authored),
+        [_, _, ..] if round.folded().is_none() => {
+            inside.is_root() || !changes.iter().all(is_authored)
+        }
         _ => !changes.is_empty(),
     };
-    rounds.iter().filter(is_news).all(|(changes, round)| each(round, &inside, changes));
+    rounds
+        .iter()
+        .filter(is_news)
+        .all(|(changes, round)| each(round, &inside, changes));
     Ok(())
 }
 
@@ -60,35 +69,59 @@ pub fn restore(target: &Invitee, round: Option<&str>, dialer: &Dialer) -> Result
     let only = std::slice::from_ref(&path);
     let present = alone.call(|replica| replica.look_up(only, true))?;
     let (round, then) = if let Some(prefix) = round {
-        let [round] =
-            ids.into_iter().filter(|id| prefix.len() >= 4 && id.0.to_string().starts_with(prefix)).collect::<Vec<_>>()
-                [..]
+        let [round] = ids
+            .into_iter()
+            .filter(|id| prefix.len() >= 4 && id.0.to_string().starts_with(prefix))
+            .collect::<Vec<_>>()[..]
         else {
-            return Err(Error::Usage(format!("`{}` does not name one round", prefix.escape_debug()), SEE));
+            return Err(Error::Usage(
+                format!("`{}` does not name one round", prefix.escape_debug()),
+                SEE,
+            ));
         };
         (round, alone.look_back(round, only, true)?)
     } else {
-        last_version(&mut alone, &ids, &present)?
-            .ok_or_else(|| Error::Usage(format!("history has no other version of {}", target.label()), SEE))?
+        last_version(&mut alone, &ids, &present)?.ok_or_else(|| {
+            Error::Usage(
+                format!("history has no other version of {}", target.label()),
+                SEE,
+            )
+        })?
     };
     if then.is_empty() {
-        return Err(Error::Usage(format!("{} is not in round {round}", target.label()), SEE));
+        return Err(Error::Usage(
+            format!("{} is not in round {round}", target.label()),
+            SEE,
+        ));
     }
     let above: Vec<Path> = names::ancestors(&path).collect();
-    let (parents, parents_then) =
-        (alone.call(|replica| replica.look_up(&above, false))?, alone.look_back(round, &above, false)?);
+    let (parents, parents_then) = (
+        alone.call(|replica| replica.look_up(&above, false))?,
+        alone.look_back(round, &above, false)?,
+    );
     if let Some(file) = parents.iter().find(|parent| !parent.after.is_dir()) {
         return Err(Error::Usage(
             format!("{} is no longer a directory", file.path),
             "move it aside, or restore it too",
         ));
     }
-    let steps = parents_then.filter(|parent| parents.at(&parent.path).is_none()).then(&bring_back(&then, &present)?)?;
+    let steps = parents_then
+        .filter(|parent| parents.at(&parent.path).is_none())
+        .then(&bring_back(&then, &present)?)?;
     let problems = alone.edit(&steps)?;
-    Ok(Restored { path, round, steps, problems })
+    Ok(Restored {
+        path,
+        round,
+        steps,
+        problems,
+    })
 }
 
-fn last_version(alone: &mut Alone<'_>, ids: &[RoundId], present: &Delta) -> Result<Option<(RoundId, Delta)>, Error> {
+fn last_version(
+    alone: &mut Alone<'_>,
+    ids: &[RoundId],
+    present: &Delta,
+) -> Result<Option<(RoundId, Delta)>, Error> {
     let path = alone.inside.clone();
     let differs = |alone: &mut Alone<'_>, round: RoundId| {
         let then = alone.look_back(round, std::slice::from_ref(&path), true)?;
@@ -101,9 +134,17 @@ fn last_version(alone: &mut Alone<'_>, ids: &[RoundId], present: &Delta) -> Resu
     let mut changed: HashSet<RoundId> = HashSet::new();
     for batch in ids.chunks(16) {
         for round in alone.rounds(batch)? {
-            let (changes, is_authored) = (round.delta().within(&path), round.note().author.is_some());
-            let wrote = |change: &Change| change.after.file().is_some() && (is_authored || change.path == path);
-            changed.extend(round.parents().first().filter(|_| is_authored && !changes.is_empty()));
+            let (changes, is_authored) =
+                (round.delta().within(&path), round.note().author.is_some());
+            let wrote = |change: &Change| {
+                change.after.file().is_some() && (is_authored || change.path == path)
+            };
+            changed.extend(
+                round
+                    .parents()
+                    .first()
+                    .filter(|_| is_authored && !changes.is_empty()),
+            );
             if (changes.iter().any(wrote) || changed.contains(&round.id()))
                 && let Some(found) = differs(alone, round.id())?
             {
@@ -118,12 +159,17 @@ fn last_version(alone: &mut Alone<'_>, ids: &[RoundId], present: &Delta) -> Resu
 fn bring_back(then: &Delta, present: &Delta) -> Result<Delta, Error> {
     let mut log = Vec::new();
     for old in then.iter().filter(|old| {
-        present
-            .at(&old.path)
-            .is_none_or(|now| now.after.value() != old.after.value() || now.after.mode() != old.after.mode())
+        present.at(&old.path).is_none_or(|now| {
+            now.after.value() != old.after.value() || now.after.mode() != old.after.mode()
+        })
     }) {
         let in_the_way = present.within(&old.path);
-        log.extend(in_the_way.iter().take(if old.after.is_dir() { 1 } else { usize::MAX }).map(Change::inverse));
+        log.extend(
+            in_the_way
+                .iter()
+                .take(if old.after.is_dir() { 1 } else { usize::MAX })
+                .map(Change::inverse),
+        );
         log.push(old.clone());
     }
     Ok(Delta::from_log(log)?)

@@ -70,7 +70,11 @@ pub struct Placed {
 
 impl ReplicaReport {
     pub fn is_in_sync(&self) -> bool {
-        self.absence.is_none() && self.problems.iter().all(|problem| problem.trouble.is_harmless())
+        self.absence.is_none()
+            && self
+                .problems
+                .iter()
+                .all(|problem| problem.trouble.is_harmless())
     }
 }
 
@@ -81,7 +85,11 @@ impl Report {
 }
 
 /// One report for each path, naming which of the `authors` had each version.
-pub fn explain(mut conflicts: Vec<Conflict>, steps: &[Delta], authors: &[usize]) -> Vec<ConflictReport> {
+pub fn explain(
+    mut conflicts: Vec<Conflict>,
+    steps: &[Delta],
+    authors: &[usize],
+) -> Vec<ConflictReport> {
     conflicts.sort_by(|a, b| a.path().cmp(b.path()));
     let mut reports = Vec::new();
     for same_path in conflicts.chunk_by(|a, b| a.path() == b.path()) {
@@ -91,39 +99,68 @@ pub fn explain(mut conflicts: Vec<Conflict>, steps: &[Delta], authors: &[usize])
         let (mut copies, mut winner, mut other) = (Vec::<Placed>::new(), None, None);
         for conflict in same_path {
             match conflict {
-                Conflict::Versions { winner: entry, loser, copy, .. } => {
+                Conflict::Versions {
+                    winner: entry,
+                    loser,
+                    copy,
+                    ..
+                } => {
                     winner = Some(entry);
                     if copies.iter().all(|version| version.path != *copy) {
-                        copies.push(Placed { path: copy.clone(), from: had(Some(&Entry::File(loser.clone()))) });
+                        copies.push(Placed {
+                            path: copy.clone(),
+                            from: had(Some(&Entry::File(loser.clone()))),
+                        });
                     }
                 }
                 Conflict::Deletion { survivor, .. } => {
                     let editors = survivor.file().map(|_| had(None));
-                    other = Some(ConflictKind::Deletion { deleters: had(Some(&Entry::Empty)), editors });
+                    other = Some(ConflictKind::Deletion {
+                        deleters: had(Some(&Entry::Empty)),
+                        editors,
+                    });
                 }
                 Conflict::Overruled { at, loser, .. } => discarded.push(Placed {
                     path: at.clone(),
                     from: holders(at, Some(&Entry::File(loser.clone())), steps, authors),
                 }),
                 Conflict::Merged { .. } => other = other.or(Some(ConflictKind::Merged)),
-                Conflict::Opening { mode, .. } => other = Some(ConflictKind::Opening { mode: *mode }),
+                Conflict::Opening { mode, .. } => {
+                    other = Some(ConflictKind::Opening { mode: *mode })
+                }
             }
         }
         // A later fold may have given a copy's version the real name, and removed the copy.
         copies.retain(|version| {
-            steps.iter().any(|steps| steps.at(&version.path).is_some_and(|step| !step.after.is_empty()))
-                || (steps.iter().all(|steps| steps.at(&version.path).is_none()) && !version.from.is_empty())
+            steps.iter().any(|steps| {
+                steps
+                    .at(&version.path)
+                    .is_some_and(|step| !step.after.is_empty())
+            }) || (steps.iter().all(|steps| steps.at(&version.path).is_none())
+                && !version.from.is_empty())
         });
-        let versions = winner.filter(|_| !copies.is_empty()).map(|entry| ConflictKind::Versions {
-            winner: entry
-                .file()
-                .map(|_| if is_whole_tree(entry) { untouched(path, steps, authors) } else { had(None) }),
-            copies,
-        });
+        let versions = winner
+            .filter(|_| !copies.is_empty())
+            .map(|entry| ConflictKind::Versions {
+                winner: entry.file().map(|_| {
+                    if is_whole_tree(entry) {
+                        untouched(path, steps, authors)
+                    } else {
+                        had(None)
+                    }
+                }),
+                copies,
+            });
         let overruled = (!discarded.is_empty()).then_some(ConflictKind::Overruled { discarded });
         let other = other.filter(|_| versions.is_none() && overruled.is_none());
         reports.extend(
-            [versions, overruled, other].into_iter().flatten().map(|kind| ConflictReport { path: path.clone(), kind }),
+            [versions, overruled, other]
+                .into_iter()
+                .flatten()
+                .map(|kind| ConflictReport {
+                    path: path.clone(),
+                    kind,
+                }),
         );
     }
     reports
@@ -134,13 +171,34 @@ fn holders(path: &Path, entry: Option<&Entry>, steps: &[Delta], authors: &[usize
     if entry.is_some_and(is_whole_tree) {
         let winners = untouched(path, steps, authors);
         // With more, the steps do not tell who had which tree.
-        return authors.iter().copied().filter(|author| !winners.contains(author) && authors.len() == 2).collect();
+        return authors
+            .iter()
+            .copied()
+            .filter(|author| !winners.contains(author) && authors.len() == 2)
+            .collect();
     }
-    let before =
-        |member: usize| steps[member].at(path).filter(|step| step.is_command()).map(|step| step.before.value());
-    authors.iter().copied().filter(|&member| before(member) == entry.map(Entry::value)).collect()
+    let before = |member: usize| {
+        steps[member]
+            .at(path)
+            .filter(|step| step.is_command())
+            .map(|step| step.before.value())
+    };
+    authors
+        .iter()
+        .copied()
+        .filter(|&member| before(member) == entry.map(Entry::value))
+        .collect()
 }
 
 fn untouched(dir: &Path, steps: &[Delta], authors: &[usize]) -> Vec<usize> {
-    authors.iter().copied().filter(|&member| !steps[member].within(dir).iter().any(|step| step.is_command())).collect()
+    authors
+        .iter()
+        .copied()
+        .filter(|&member| {
+            !steps[member]
+                .within(dir)
+                .iter()
+                .any(|step| step.is_command())
+        })
+        .collect()
 }

@@ -33,10 +33,17 @@ pub fn run(
     let detected = detect::run(meeting, options)?;
     let rules_differ = detect::rules_differ(meeting, &detected);
     // A rule holds for a round if any replica in it has the rule.
-    let settings =
-        detected.iter().rev().fold(Settings::default(), |all, detected| all.overridden_by(detected.settings.clone()));
+    let settings = detected
+        .iter()
+        .rev()
+        .fold(Settings::default(), |all, detected| {
+            all.overridden_by(detected.settings.clone())
+        });
     let undo = options.undo.as_ref().filter(|_| !meeting.has_committed());
-    let ((mut history, suppliers), present) = (archive::load(meeting, undo.is_some())?, meeting.present().count());
+    let ((mut history, suppliers), present) = (
+        archive::load(meeting, undo.is_some())?,
+        meeting.present().count(),
+    );
     let (owed, conflicts) = record(meeting, &mut history, detected)?;
     match meeting.present().count() {
         ..2 => return first_failure(meeting).map_or(Ok(None), Err),
@@ -44,9 +51,18 @@ pub fn run(
         remaining if remaining < present => return Ok(Some(agenda.clone())),
         _ => {}
     }
-    let terms = decide::Terms { options, settings: &settings, put_back: &agenda.put_back, undo };
-    let decide::Outcome { result, steps, lacking, made } =
-        decide::run(meeting, (history, suppliers), &owed, conflicts, &terms)?;
+    let terms = decide::Terms {
+        options,
+        settings: &settings,
+        put_back: &agenda.put_back,
+        undo,
+    };
+    let decide::Outcome {
+        result,
+        steps,
+        lacking,
+        made,
+    } = decide::run(meeting, (history, suppliers), &owed, conflicts, &terms)?;
     drop(owed);
 
     let manner = Manner {
@@ -56,22 +72,37 @@ pub fn run(
         atomic: settings.atomic,
     };
     let wanted = meeting.each(|position, replica| {
-        (!made.is_empty()).then(|| replica.hold(&made)).transpose()?;
+        (!made.is_empty())
+            .then(|| replica.hold(&made))
+            .transpose()?;
         replica.prepare(&steps[position], manner.clone())
     });
     let mut unobtainable = transfer::run(meeting, &steps, wanted, options.dry_run, observer);
     unobtainable.retain(|(_, content)| {
-        !made.iter().any(|bytes| content.regular().is_some_and(|(hash, _)| hash == blake3::hash(bytes).into()))
+        !made.iter().any(|bytes| {
+            content
+                .regular()
+                .is_some_and(|(hash, _)| hash == blake3::hash(bytes).into())
+        })
     });
     meeting.missing = unobtainable.iter().map(|(path, _)| path.clone()).collect();
 
     observer(Event::Applying);
     meeting.result = Some(result);
     let (met, forget, joins) = (meeting.met(result), meeting.forget.clone(), meeting.joins);
-    let settled: Vec<_> = meeting.members.iter().map(|member| member.settled).collect();
-    let moves = meeting.present().any(|(position, _)| settled[position] != Some(result));
+    let settled: Vec<_> = meeting
+        .members
+        .iter()
+        .map(|member| member.settled)
+        .collect();
+    let moves = meeting
+        .present()
+        .any(|(position, _)| settled[position] != Some(result));
     let applied = meeting.each(|position, replica| {
-        let sync = moves.then_some(LastSync { before: settled[position].filter(|_| !joins), after: result });
+        let sync = moves.then_some(LastSync {
+            before: settled[position].filter(|_| !joins),
+            after: result,
+        });
         replica
             .commit(Commit {
                 at: result,
@@ -101,28 +132,55 @@ pub fn run(
     } else {
         abandoned(meeting, &unobtainable)?
     };
-    let care = if retry { Care::RemoveFirst } else { Care::Normal };
+    let care = if retry {
+        Care::RemoveFirst
+    } else {
+        Care::Normal
+    };
     Ok((retry || new_rules || !put_back.is_empty()).then_some(Agenda { care, put_back }))
 }
 
 /// Machines that meet through a store are never all present, so history has to tell what none of them has.
-fn abandoned(meeting: &Meeting, missing: &[(Path, Content)]) -> Result<Vec<(Path, Content)>, Error> {
+fn abandoned(
+    meeting: &Meeting,
+    missing: &[(Path, Content)],
+) -> Result<Vec<(Path, Content)>, Error> {
     if missing.is_empty() || !meeting.has_store() {
         return Ok(Vec::new());
     }
     let (mut history, suppliers) = archive::load(meeting, true)?;
-    let ids = Vec::from_iter(history.graph.needed_for(meeting.tips().into_iter().map(|(_, tip)| tip)));
-    let rounds = history.rounds(&Shelves { meeting, suppliers: &suppliers, owed: &[] }, &ids)?;
-    let present: Vec<[u8; 16]> =
-        meeting.members.iter().filter_map(Member::profile).map(|profile| profile.id.0).collect();
-    Ok(plan::abandoned(&rounds, missing, |note| note.found_on.is_some_and(|id| present.contains(&id))))
+    let ids = Vec::from_iter(
+        history
+            .graph
+            .needed_for(meeting.tips().into_iter().map(|(_, tip)| tip)),
+    );
+    let rounds = history.rounds(
+        &Shelves {
+            meeting,
+            suppliers: &suppliers,
+            owed: &[],
+        },
+        &ids,
+    )?;
+    let present: Vec<[u8; 16]> = meeting
+        .members
+        .iter()
+        .filter_map(Member::profile)
+        .map(|profile| profile.id.0)
+        .collect();
+    Ok(plan::abandoned(&rounds, missing, |note| {
+        note.found_on.is_some_and(|id| present.contains(&id))
+    }))
 }
 
 pub fn first_failure(meeting: &Meeting) -> Option<Error> {
-    meeting.members.iter().find_map(|member| match &member.replica {
-        Err(Absence::Failed(error)) => Some(member.error(error.clone())),
-        _ => None,
-    })
+    meeting
+        .members
+        .iter()
+        .find_map(|member| match &member.replica {
+            Err(Absence::Failed(error)) => Some(member.error(error.clone())),
+            _ => None,
+        })
 }
 
 /// Each replica that changed gets a round of its own, durably, before any other hears of it.
@@ -144,10 +202,15 @@ pub fn record(
         let place = member.profile().map(|profile| &profile.name);
         blake3::hash(&postcard::to_stdvec(&(place, &everyone)).unwrap_or_default())
     };
-    let salts: Vec<[u8; 16]> =
-        meeting.members.iter().map(salt).map(|hash| std::array::from_fn(|n| hash.as_bytes()[n])).collect();
+    let salts: Vec<[u8; 16]> = meeting
+        .members
+        .iter()
+        .map(salt)
+        .map(|hash| std::array::from_fn(|n| hash.as_bytes()[n]))
+        .collect();
 
-    let recorded = meeting.each(|position, replica| record_one(replica, &detected[position], salts[position]));
+    let recorded =
+        meeting.each(|position, replica| record_one(replica, &detected[position], salts[position]));
     let (mut all_owed, mut all_conflicts) = (Vec::new(), Vec::new());
     for (round, owed, conflicts) in recorded {
         round.map(|round| history.add(round)).transpose()?;
@@ -165,15 +228,30 @@ fn record_one(
     let Some(profile) = replica.profile().filter(|_| !detected.changes.is_empty()) else {
         return Ok((None, detected.owed.clone(), Vec::new()));
     };
-    let atomic: Vec<Path> = detected.owed_atomic.iter().map(|dir| dir.0.clone()).collect();
-    let recorded =
-        plan::record(&detected.owed, &detected.changes, &atomic, &mut |paths, deep| replica.look_up(paths, deep))?;
+    let atomic: Vec<Path> = detected
+        .owed_atomic
+        .iter()
+        .map(|dir| dir.0.clone())
+        .collect();
+    let recorded = plan::record(
+        &detected.owed,
+        &detected.changes,
+        &atomic,
+        &mut |paths, deep| replica.look_up(paths, deep),
+    )?;
     let note = Note {
-        author: Some(Author { name: profile.name.clone(), host: profile.host.clone() }),
+        author: Some(Author {
+            name: profile.name.clone(),
+            host: profile.host.clone(),
+        }),
         found_on: Some(profile.id.0),
         time: now(),
     };
-    let round = (!recorded.delta.is_empty()).then(|| Round::new(vec![profile.at], Some(salt), recorded.delta, note));
-    replica.record(Recording { round: round.clone(), owed: recorded.owed.clone() })?;
+    let round = (!recorded.delta.is_empty())
+        .then(|| Round::new(vec![profile.at], Some(salt), recorded.delta, note));
+    replica.record(Recording {
+        round: round.clone(),
+        owed: recorded.owed.clone(),
+    })?;
     Ok((round, recorded.owed, recorded.conflicts))
 }

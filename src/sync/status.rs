@@ -27,12 +27,21 @@ pub struct Status {
 pub fn status(location: &std::path::Path) -> Result<Status, Error> {
     let (root, mut disk, asked) = enclosing(location)?;
     let detected = disk
-        .detect(&Scan { list_copies: true, ..Scan::default() })
-        .map_err(|error| Error::Replica { label: root.label(), error })?;
+        .detect(&Scan {
+            list_copies: true,
+            ..Scan::default()
+        })
+        .map_err(|error| Error::Replica {
+            label: root.label(),
+            error,
+        })?;
     let is_due = |step: &Change| step.matters() && !disk.ignores(step);
     let is_dir = Site::is_dir(location) || location.as_os_str().as_encoded_bytes().ends_with(b"/");
     Ok(Status {
-        profile: disk.profile().cloned().ok_or_else(|| Error::NotAReplica(root.label()))?,
+        profile: disk
+            .profile()
+            .cloned()
+            .ok_or_else(|| Error::NotAReplica(root.label()))?,
         root,
         is_watched: disk.is_watched(),
         changes: plan::unsettled(&detected.changes, &detected.owed),

@@ -51,7 +51,8 @@ pub fn run(
     dry_run: bool,
     observer: Observer<'_>,
 ) -> Vec<(Path, Content)> {
-    let content = |&(member, step): &Target| steps[member as usize].get(step as usize)?.after.regular();
+    let content =
+        |&(member, step): &Target| steps[member as usize].get(step as usize)?.after.regular();
     let mut targets: Vec<Target> = (0..)
         .zip(wanted)
         .flat_map(|(member, steps)| steps.into_iter().map(move |step| (member, step as u32)))
@@ -60,23 +61,49 @@ pub fn run(
     if targets.is_empty() {
         return Vec::new();
     }
-    let total = targets.iter().filter_map(content).map(|(_, size)| size).fold(0, u64::saturating_add);
+    let total = targets
+        .iter()
+        .filter_map(content)
+        .map(|(_, size)| size)
+        .fold(0, u64::saturating_add);
     observer(Event::Transferring(total));
-    let bases = if dry_run { HashMap::new() } else { signatures(meeting, steps, &targets) };
+    let bases = if dry_run {
+        HashMap::new()
+    } else {
+        signatures(meeting, steps, &targets)
+    };
     let basis = |target: &Target| bases.get(target).map(Arc::as_ptr);
     targets.sort_by_cached_key(|target| {
-        (content(target).map(|(hash, _)| hash.0.first_chunk::<8>().copied()), basis(target))
+        (
+            content(target).map(|(hash, _)| hash.0.first_chunk::<8>().copied()),
+            basis(target),
+        )
     });
     let groups = targets.chunk_by(|a, b| content(a) == content(b) && basis(a) == basis(b));
-    let mut parcels: Vec<Parcel<'_>> =
-        groups.map(|targets| Parcel { targets, delivered: AtomicBool::new(false) }).collect();
+    let mut parcels: Vec<Parcel<'_>> = groups
+        .map(|targets| Parcel {
+            targets,
+            delivered: AtomicBool::new(false),
+        })
+        .collect();
     // In path order, each thread works through whole directories.
     parcels.sort_unstable_by_key(|parcel| parcel.targets[0]);
-    let transfer = Transfer { steps, parcels, bases, dry_run, observer, bytes: AtomicU64::new(0) };
+    let transfer = Transfer {
+        steps,
+        parcels,
+        bases,
+        dry_run,
+        observer,
+        bytes: AtomicU64::new(0),
+    };
 
     let mut held = transfer.fetch_from_trees(meeting);
     held.extend(transfer.search(meeting));
-    meeting.bytes += if dry_run { total } else { transfer.bytes.load(Relaxed) };
+    meeting.bytes += if dry_run {
+        total
+    } else {
+        transfer.bytes.load(Relaxed)
+    };
     let lost = transfer
         .undelivered()
         .filter(|parcel| !held.contains(parcel))
@@ -89,36 +116,56 @@ pub fn run(
 }
 
 /// What each target has already of a large file that must cross a link. Equal signatures are one value.
-fn signatures(meeting: &mut Meeting, steps: &[Delta], targets: &[Target]) -> HashMap<Target, Arc<Signature>> {
+fn signatures(
+    meeting: &mut Meeting,
+    steps: &[Delta],
+    targets: &[Target],
+) -> HashMap<Target, Arc<Signature>> {
     let near: Vec<usize> = meeting
         .present()
         .filter(|(_, replica)| replica.distance() == Distance::Near)
         .map(|(member, _)| member)
         .collect();
     let mut asked: Vec<Vec<usize>> = vec![Vec::new(); steps.len()];
-    for (member, step) in
-        targets.iter().filter(|_| meeting.has_links()).map(|&(member, step)| (member as usize, step as usize))
+    for (member, step) in targets
+        .iter()
+        .filter(|_| meeting.has_links())
+        .map(|&(member, step)| (member as usize, step as usize))
     {
         let Change { path, after, .. } = &steps[member][step];
-        let stays_near = || near.contains(&member) && near.iter().any(|&holder| steps[holder].at(path).is_none());
-        asked[member].extend(after.regular().is_some_and(|(_, size)| size >= LARGE && !stays_near()).then_some(step));
+        let stays_near = || {
+            near.contains(&member) && near.iter().any(|&holder| steps[holder].at(path).is_none())
+        };
+        asked[member].extend(
+            after
+                .regular()
+                .is_some_and(|(_, size)| size >= LARGE && !stays_near())
+                .then_some(step),
+        );
     }
     if asked.iter().all(Vec::is_empty) {
         return HashMap::new();
     }
-    let signed =
-        meeting.each(
-            |member, replica| {
-                if asked[member].is_empty() { Ok(Vec::new()) } else { replica.signatures(&asked[member]) }
-            },
-        );
+    let signed = meeting.each(|member, replica| {
+        if asked[member].is_empty() {
+            Ok(Vec::new())
+        } else {
+            replica.signatures(&asked[member])
+        }
+    });
     let (mut distinct, mut bases) = (HashSet::<Arc<Signature>>::new(), HashMap::new());
     for ((member, steps), signatures) in (0..).zip(asked).zip(signed) {
-        for (step, signature) in
-            steps.into_iter().zip(signatures).filter_map(|(step, signature)| Some((step, Arc::new(signature?))))
+        for (step, signature) in steps
+            .into_iter()
+            .zip(signatures)
+            .filter_map(|(step, signature)| Some((step, Arc::new(signature?))))
         {
             distinct.insert(signature.clone());
-            bases.extend(distinct.get(&signature).map(|shared| ((member, step as u32), shared.clone())));
+            bases.extend(
+                distinct
+                    .get(&signature)
+                    .map(|shared| ((member, step as u32), shared.clone())),
+            );
         }
     }
     bases
@@ -130,12 +177,20 @@ impl Transfer<'_> {
     }
 
     fn content(&self, parcel: usize) -> (Hash, u64) {
-        self.step(&self.parcels[parcel].targets[0]).after.regular().expect("only regular files are targets")
+        self.step(&self.parcels[parcel].targets[0])
+            .after
+            .regular()
+            .expect("only regular files are targets")
     }
 
     fn request(&self, parcel: usize, path: Path) -> Request {
         let (hash, size) = self.content(parcel);
-        Request { hash, size, path, basis: self.bases.get(&self.parcels[parcel].targets[0]).cloned() }
+        Request {
+            hash,
+            size,
+            path,
+            basis: self.bases.get(&self.parcels[parcel].targets[0]).cloned(),
+        }
     }
 
     fn is_delivered(&self, parcel: usize) -> bool {
@@ -150,26 +205,47 @@ impl Transfer<'_> {
     /// path on a replica that has no step there. Returns the undelivered parcels that had a source.
     fn fetch_from_trees(&self, meeting: &mut Meeting) -> HashSet<usize> {
         let everyone = replicas(meeting);
-        for parcel in self.undelivered().filter(|&parcel| self.content(parcel).1 == 0) {
-            let nothing = Source { reader: &mut io::empty(), sparse: false, file: None };
-            nothing.pour(&self.request(parcel, Path::root()), &mut |piece| self.relay(&everyone, parcel, piece));
+        for parcel in self
+            .undelivered()
+            .filter(|&parcel| self.content(parcel).1 == 0)
+        {
+            let nothing = Source {
+                reader: &mut io::empty(),
+                sparse: false,
+                file: None,
+            };
+            nothing.pour(&self.request(parcel, Path::root()), &mut |piece| {
+                self.relay(&everyone, parcel, piece)
+            });
         }
         let mut outgoing: HashMap<Hash, Vec<(usize, &Path)>> = HashMap::new();
         for (member, steps) in self.steps.iter().enumerate() {
-            for (step, (hash, _)) in steps.iter().filter_map(|step| Some((step, step.before.regular()?))) {
+            for (step, (hash, _)) in steps
+                .iter()
+                .filter_map(|step| Some((step, step.before.regular()?)))
+            {
                 outgoing.entry(hash).or_default().push((member, &step.path));
             }
         }
         let mut tried: HashSet<(usize, usize, Path)> = HashSet::new();
         for _ in 0..MAX_ATTEMPTS {
-            let nearest_first: Vec<usize> = meeting.present().map(|(position, _)| position).collect();
+            let nearest_first: Vec<usize> =
+                meeting.present().map(|(position, _)| position).collect();
             let mut orders: Orders = vec![Default::default(); self.steps.len()];
             for parcel in self.undelivered() {
-                let leaving = outgoing.get(&self.content(parcel).0).map_or(&[][..], Vec::as_slice);
+                let leaving = outgoing
+                    .get(&self.content(parcel).0)
+                    .map_or(&[][..], Vec::as_slice);
                 let paths_on = |member: usize| {
-                    let in_place =
-                        self.parcels[parcel].targets.iter().take(MAX_ATTEMPTS).map(|target| &self.step(target).path);
-                    let leaving = leaving.iter().filter(move |(holder, _)| *holder == member).map(|(_, path)| *path);
+                    let in_place = self.parcels[parcel]
+                        .targets
+                        .iter()
+                        .take(MAX_ATTEMPTS)
+                        .map(|target| &self.step(target).path);
+                    let leaving = leaving
+                        .iter()
+                        .filter(move |(holder, _)| *holder == member)
+                        .map(|(_, path)| *path);
                     leaving
                         .chain(in_place.filter(move |path| self.steps[member].at(path).is_none()))
                         .map(move |path| (member, path))
@@ -177,7 +253,12 @@ impl Transfer<'_> {
                 let untried = |&(member, path): &(usize, &Path)| {
                     tried.is_empty() || !tried.contains(&(parcel, member, path.clone()))
                 };
-                if let Some((member, path)) = nearest_first.iter().copied().flat_map(paths_on).find(untried) {
+                if let Some((member, path)) = nearest_first
+                    .iter()
+                    .copied()
+                    .flat_map(paths_on)
+                    .find(untried)
+                {
                     orders[member].0.push(parcel);
                     orders[member].1.push(self.request(parcel, path.clone()));
                 }
@@ -186,7 +267,10 @@ impl Transfer<'_> {
                 break;
             }
             for (member, (parcels, requests)) in orders.into_iter().enumerate() {
-                let failed = parcels.into_iter().zip(requests).filter(|(parcel, _)| !self.is_delivered(*parcel));
+                let failed = parcels
+                    .into_iter()
+                    .zip(requests)
+                    .filter(|(parcel, _)| !self.is_delivered(*parcel));
                 tried.extend(failed.map(|(parcel, request)| (parcel, member, request.path)));
             }
         }
@@ -199,13 +283,24 @@ impl Transfer<'_> {
         if missing.is_empty() {
             return missing;
         }
-        let hashes: Vec<Hash> = missing.iter().map(|&parcel| self.content(parcel).0).collect();
+        let hashes: Vec<Hash> = missing
+            .iter()
+            .map(|&parcel| self.content(parcel).0)
+            .collect();
         let (found, mut held) = (meeting.each(|_, replica| replica.find(&hashes)), Vec::new());
-        for member in meeting.present().map(|(position, _)| position).collect::<Vec<_>>() {
+        for member in meeting
+            .present()
+            .map(|(position, _)| position)
+            .collect::<Vec<_>>()
+        {
             let mut orders: Orders = vec![Default::default(); self.steps.len()];
-            let offered =
-                missing.iter().zip(&found[member]).filter(|&(&parcel, &found)| found && !self.is_delivered(parcel));
-            orders[member] = offered.map(|(&parcel, _)| (parcel, self.request(parcel, Path::root()))).unzip();
+            let offered = missing
+                .iter()
+                .zip(&found[member])
+                .filter(|&(&parcel, &found)| found && !self.is_delivered(parcel));
+            orders[member] = offered
+                .map(|(&parcel, _)| (parcel, self.request(parcel, Path::root())))
+                .unzip();
             held.extend(&orders[member].0);
             self.place(meeting, &orders);
         }
@@ -222,24 +317,41 @@ impl Transfer<'_> {
             return false;
         }
         let everyone = replicas(meeting);
-        let senders = orders.iter().enumerate().filter(|(_, (parcels, _))| !parcels.is_empty());
+        let senders = orders
+            .iter()
+            .enumerate()
+            .filter(|(_, (parcels, _))| !parcels.is_empty());
         let results = at_once(senders, |(member, (parcels, requests))| {
             let sink = |request: usize, piece: &Piece<'_>| {
-                parcels.get(request).into_iter().for_each(|&parcel| self.relay(&everyone, parcel, piece))
+                parcels
+                    .get(request)
+                    .into_iter()
+                    .for_each(|&parcel| self.relay(&everyone, parcel, piece))
             };
-            (member, everyone[member].map_or(Ok(()), |replica| replica.send(requests, &sink)))
+            (
+                member,
+                everyone[member].map_or(Ok(()), |replica| replica.send(requests, &sink)),
+            )
         });
         let asked = !results.is_empty();
-        for (member, error) in results.into_iter().filter_map(|(member, result)| Some((member, result.err()?))) {
+        for (member, error) in results
+            .into_iter()
+            .filter_map(|(member, result)| Some((member, result.err()?)))
+        {
             meeting.members[member].replica = Err(Absence::Failed(error));
         }
         asked
     }
 
     fn relay(&self, everyone: &[Option<&dyn Replica>], parcel: usize, piece: &Piece<'_>) {
-        let (Parcel { targets, delivered }, length) =
-            (&self.parcels[parcel], piece.data.length().min(self.content(parcel).1));
-        for own in targets.chunk_by(|a, b| a.0 == b.0).filter(|_| !self.dry_run) {
+        let (Parcel { targets, delivered }, length) = (
+            &self.parcels[parcel],
+            piece.data.length().min(self.content(parcel).1),
+        );
+        for own in targets
+            .chunk_by(|a, b| a.0 == b.0)
+            .filter(|_| !self.dry_run)
+        {
             let steps: Vec<usize> = own.iter().map(|&(_, step)| step as usize).collect();
             everyone[own[0].0 as usize].inspect(|replica| replica.receive(&steps, piece));
         }
@@ -251,5 +363,9 @@ impl Transfer<'_> {
 }
 
 fn replicas(meeting: &Meeting) -> Vec<Option<&dyn Replica>> {
-    meeting.members.iter().map(|member| member.replica.as_deref().ok()).collect()
+    meeting
+        .members
+        .iter()
+        .map(|member| member.replica.as_deref().ok())
+        .collect()
 }

@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::{Dialer, Error, Invitee, Observer, Options, Report, archive::Shelves, meeting::Meeting, sync};
+use super::{
+    Dialer, Error, Invitee, Observer, Options, Report, archive::Shelves, meeting::Meeting, sync,
+};
 use crate::{
     history::{Author, History, Note, Round, RoundId},
     replica::{LastSync, now},
@@ -34,7 +36,10 @@ pub fn undo(
     if !missing.is_empty() && !skip_missing {
         return Err(Error::NotKept(missing));
     }
-    Ok(Report { missing: missing.clone(), ..sync(invitees, &with(options.dry_run, missing), dialer, observer)? })
+    Ok(Report {
+        missing: missing.clone(),
+        ..sync(invitees, &with(options.dry_run, missing), dialer, observer)?
+    })
 }
 
 /// A child of the last sync's result that has the tree from before it. Edits made since are its
@@ -46,25 +51,51 @@ pub fn reversal(
     undo: &Undo,
 ) -> Result<RoundId, Error> {
     let first = &meeting.members[0];
-    let refuse = |cause| Error::NoUndo { label: first.invitee.label(), cause };
-    let profile = first.profile().ok_or_else(|| refuse("it cannot be reached"))?;
-    let (before, after) = match profile.last_sync.ok_or_else(|| refuse("it has had no sync that changed anything"))? {
+    let refuse = |cause| Error::NoUndo {
+        label: first.invitee.label(),
+        cause,
+    };
+    let profile = first
+        .profile()
+        .ok_or_else(|| refuse("it cannot be reached"))?;
+    let (before, after) = match profile
+        .last_sync
+        .ok_or_else(|| refuse("it has had no sync that changed anything"))?
+    {
         LastSync { before: None, .. } => {
             return Err(refuse(
                 "its last sync was a first or joining one, and undoing that would delete whole folders",
             ));
         }
-        LastSync { before: Some(before), after } if before == after => {
-            return Err(refuse("the last sync changed only other replicas; name one of those first"));
+        LastSync {
+            before: Some(before),
+            after,
+        } if before == after => {
+            return Err(refuse(
+                "the last sync changed only other replicas; name one of those first",
+            ));
         }
-        LastSync { before: Some(before), after } if history.graph.contains(before) && history.graph.contains(after) => {
-            (before, after)
+        LastSync {
+            before: Some(before),
+            after,
+        } if history.graph.contains(before) && history.graph.contains(after) => (before, after),
+        _ => {
+            return Err(refuse(
+                "the history from before its last sync is no longer kept",
+            ));
         }
-        _ => return Err(refuse("the history from before its last sync is no longer kept")),
     };
-    let delta = sparing(&history.between(shelves, &after.into(), &before.into())?, &undo.except);
-    let note =
-        Note { author: Some(Author { name: profile.name.clone(), host: profile.host.clone() }), ..Note::at(now()) };
+    let delta = sparing(
+        &history.between(shelves, &after.into(), &before.into())?,
+        &undo.except,
+    );
+    let note = Note {
+        author: Some(Author {
+            name: profile.name.clone(),
+            host: profile.host.clone(),
+        }),
+        ..Note::at(now())
+    };
     Ok(history.add(Round::new(vec![after], None, delta, note))?)
 }
 
@@ -73,10 +104,17 @@ fn sparing(delta: &Delta, except: &[Path]) -> Delta {
     if except.is_empty() {
         return delta.clone();
     }
-    let is_named =
-        |path: Path| [names::original_path(&path), path].iter().any(|path| except.binary_search(path).is_ok());
+    let is_named = |path: Path| {
+        [names::original_path(&path), path]
+            .iter()
+            .any(|path| except.binary_search(path).is_ok())
+    };
     let stays = |change: &Change| names::upwards(&change.path).any(is_named);
-    let present = delta.iter().filter(|change| !change.before.is_empty() && stays(change));
-    let holders: HashSet<Path> = present.flat_map(|change| names::upwards(&change.path)).collect();
+    let present = delta
+        .iter()
+        .filter(|change| !change.before.is_empty() && stays(change));
+    let holders: HashSet<Path> = present
+        .flat_map(|change| names::upwards(&change.path))
+        .collect();
     delta.filter(|change| !(stays(change) || change.is_command() && holders.contains(&change.path)))
 }

@@ -31,16 +31,24 @@ struct Member {
 
 impl Watching {
     pub fn new(replicas: usize) -> Self {
-        Self { scan_everything: false, skip_busy: false, members: RefCell::new(vec![Member::default(); replicas]) }
+        Self {
+            scan_everything: false,
+            skip_busy: false,
+            members: RefCell::new(vec![Member::default(); replicas]),
+        }
     }
 
     /// Whatever has become of a replica that was being watched, the others go on. It is not made
     /// afresh, even when no other is there to remember it.
     pub(super) fn set_aside_failures(&self, meeting: &mut Meeting) {
-        for (member, Member { had_state, .. }) in meeting.members.iter_mut().zip(self.members.borrow().iter()) {
+        for (member, Member { had_state, .. }) in
+            meeting.members.iter_mut().zip(self.members.borrow().iter())
+        {
             member.replica = Err(match &member.replica {
                 Ok(replica) if replica.profile().is_none() && *had_state => Absence::Stateless,
-                Err(Absence::Failed(error)) if (*had_state && !matches!(error, Error::Busy)) || self.skip_busy => {
+                Err(Absence::Failed(error))
+                    if (*had_state && !matches!(error, Error::Busy)) || self.skip_busy =>
+                {
                     Absence::Away(error.clone())
                 }
                 _ => continue,
@@ -49,24 +57,48 @@ impl Watching {
     }
 
     /// The mass-delete guard over this round's changes and those of the rounds just before.
-    pub(super) fn check(&self, position: usize, profile: &Profile, detected: &Detected) -> Option<Pause> {
+    pub(super) fn check(
+        &self,
+        position: usize,
+        profile: &Profile,
+        detected: &Detected,
+    ) -> Option<Pause> {
         let member = &mut self.members.borrow_mut()[position];
         member.had_state = true;
-        let recent = member.deletion.take().filter(|(.., last)| last.elapsed() < ONE_DELETION);
+        let recent = member
+            .deletion
+            .take()
+            .filter(|(.., last)| last.elapsed() < ONE_DELETION);
         let (since, spread, last) = recent.unwrap_or((profile.at, 0, Instant::now()));
         let pause = profile.paused.unwrap_or(Pause { spread, since });
-        let tally @ Tally { lost, gained, .. } = MassDelete::count(&detected.changes, &detected.owed);
+        let tally @ Tally { lost, gained, .. } =
+            MassDelete::count(&detected.changes, &detected.owed);
         if is_too_many(&pause, &tally, detected.agreed_files) {
             return Some(pause);
         }
         let spread = (spread + lost.files).saturating_sub(gained.files);
-        member.deletion = (spread > 0).then(|| (since, spread, if lost.files > 0 { Instant::now() } else { last }));
+        member.deletion = (spread > 0).then(|| {
+            (
+                since,
+                spread,
+                if lost.files > 0 { Instant::now() } else { last },
+            )
+        });
         None
     }
 }
 
 /// Whether the losses now found, with those that have spread, are too many.
-pub(super) fn is_too_many(pause: &Pause, Tally { lost, gained, .. }: &Tally, agreed_files: u64) -> bool {
+pub(super) fn is_too_many(
+    pause: &Pause,
+    Tally { lost, gained, .. }: &Tally,
+    agreed_files: u64,
+) -> bool {
     let earlier = pause.spread.saturating_sub(gained.files);
-    lost.files > 0 && MassDelete::of(earlier.saturating_add(lost.files), agreed_files.saturating_add(earlier)).is_some()
+    lost.files > 0
+        && MassDelete::of(
+            earlier.saturating_add(lost.files),
+            agreed_files.saturating_add(earlier),
+        )
+        .is_some()
 }

@@ -45,7 +45,11 @@ impl Change {
     }
 
     pub fn inverse(&self) -> Self {
-        Self { path: self.path.clone(), before: self.after.clone(), after: self.before.clone() }
+        Self {
+            path: self.path.clone(),
+            before: self.after.clone(),
+            after: self.before.clone(),
+        }
     }
 }
 
@@ -71,10 +75,19 @@ impl Delta {
 
     /// The effect of these deltas, one after another.
     pub fn chain<'a>(deltas: impl IntoIterator<Item = &'a Self>) -> Result<Self, Inconsistent> {
-        let deltas: Vec<&Self> = deltas.into_iter().filter(|delta| !delta.is_empty()).collect();
+        let deltas: Vec<&Self> = deltas
+            .into_iter()
+            .filter(|delta| !delta.is_empty())
+            .collect();
         match deltas[..] {
             [only] => Ok(only.clone()),
-            _ => Self::from_log(deltas.iter().map(|delta| &delta[..]).collect::<Vec<_>>().concat()),
+            _ => Self::from_log(
+                deltas
+                    .iter()
+                    .map(|delta| &delta[..])
+                    .collect::<Vec<_>>()
+                    .concat(),
+            ),
         }
     }
 
@@ -88,9 +101,15 @@ impl Delta {
 
     /// The changes that pass `keep`, which sees each once, in order.
     pub fn filter(&self, mut keep: impl FnMut(&Change) -> bool) -> Self {
-        let Some(first_dropped) = self.iter().position(|change| !keep(change)) else { return self.clone() };
-        let rest = self[first_dropped + 1..].iter().filter(|change| keep(change));
-        Self(Arc::new(self[..first_dropped].iter().chain(rest).cloned().collect()))
+        let Some(first_dropped) = self.iter().position(|change| !keep(change)) else {
+            return self.clone();
+        };
+        let rest = self[first_dropped + 1..]
+            .iter()
+            .filter(|change| keep(change));
+        Self(Arc::new(
+            self[..first_dropped].iter().chain(rest).cloned().collect(),
+        ))
     }
 
     pub fn position(&self, path: &Path) -> Option<usize> {
@@ -115,7 +134,11 @@ impl Delta {
     /// The changes at any of `paths`, and with `deep` also those below.
     pub fn restricted(&self, paths: &[Path], deep: bool) -> Self {
         let spans = paths.iter().flat_map(|path| {
-            if deep { self.span(path) } else { self.position(path).map_or(0..0, |found| found..found + 1) }
+            if deep {
+                self.span(path)
+            } else {
+                self.position(path).map_or(0..0, |found| found..found + 1)
+            }
         });
         Self(Arc::new(
             spans
@@ -129,7 +152,9 @@ impl Delta {
     /// The changes of value, as the algebra takes them.
     pub fn commands(&self) -> Result<CanonicalSet<&Content>, Inconsistent> {
         let commands = self.iter().filter(|change| change.is_command());
-        Ok(CanonicalSet::new(commands.map(|c| Command::new(c.path.clone(), c.before.value(), c.after.value())))?)
+        Ok(CanonicalSet::new(commands.map(|c| {
+            Command::new(c.path.clone(), c.before.value(), c.after.value())
+        }))?)
     }
 }
 
@@ -156,10 +181,20 @@ impl Serialize for Delta {
         let mut previous: Vec<u8> = Vec::new();
         serializer.collect_seq(self.iter().map(|change| {
             let path = change.path.to_bytes();
-            let shared = path.iter().zip(&previous).take_while(|(a, b)| a == b).count().min(MAX_SHARED);
+            let shared = path
+                .iter()
+                .zip(&previous)
+                .take_while(|(a, b)| a == b)
+                .count()
+                .min(MAX_SHARED);
             let rest = path[shared..].to_vec();
             previous = path;
-            Packed { shared, rest, before: change.before.clone(), after: change.after.clone() }
+            Packed {
+                shared,
+                rest,
+                before: change.before.clone(),
+                after: change.after.clone(),
+            }
         }))
     }
 }
@@ -184,14 +219,24 @@ impl<'de> de::Visitor<'de> for Unpacker {
 
     fn visit_seq<A: de::SeqAccess<'de>>(self, mut seq: A) -> Result<Delta, A::Error> {
         let (mut changes, mut bytes): (Vec<Change>, Vec<u8>) = Default::default();
-        while let Some(Packed { shared, rest, before, after }) = seq.next_element()? {
+        while let Some(Packed {
+            shared,
+            rest,
+            before,
+            after,
+        }) = seq.next_element()?
+        {
             bytes.truncate(shared.min(MAX_SHARED));
             bytes.extend(rest);
             let path = names::parse_synced(&bytes).map_err(de::Error::custom)?;
             if before == after || changes.last().is_some_and(|last| last.path >= path) {
                 return Err(de::Error::custom("changes are null or out of order"));
             }
-            changes.push(Change { path, before, after });
+            changes.push(Change {
+                path,
+                before,
+                after,
+            });
         }
         changes.shrink_to_fit();
         Ok(Delta(Arc::new(changes)))

@@ -9,9 +9,20 @@ struct Parts<'a> {
 }
 
 /// Gives `take` the postcard encoding in parts of about `size` bytes, and returns what is left over.
-pub fn encode_in_parts(value: &impl serde::Serialize, size: usize, take: &mut dyn FnMut(&[u8])) -> Vec<u8> {
-    postcard::serialize_with_flavor(value, Parts { buffer: Vec::new(), size, take })
-        .expect("our values can all be encoded")
+pub fn encode_in_parts(
+    value: &impl serde::Serialize,
+    size: usize,
+    take: &mut dyn FnMut(&[u8]),
+) -> Vec<u8> {
+    postcard::serialize_with_flavor(
+        value,
+        Parts {
+            buffer: Vec::new(),
+            size,
+            take,
+        },
+    )
+    .expect("our values can all be encoded")
 }
 
 impl Flavor for Parts<'_> {

@@ -37,7 +37,9 @@ pub struct Hash(#[serde(with = "serde_bytes")] pub [u8; 32]);
 #[serde(try_from = "u16")]
 pub struct Mode(u16);
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct Time {
     pub seconds: i64,
     /// Of fixed width, so that an edit leaves its directory's record as long as it was.
@@ -92,7 +94,9 @@ impl Entry {
 
     /// The permission bits that this entry gets on a disk.
     pub fn permissions(&self) -> u16 {
-        self.mode().bits().unwrap_or(if self.is_dir() { 0o755 } else { 0o644 })
+        self.mode()
+            .bits()
+            .unwrap_or(if self.is_dir() { 0o755 } else { 0o644 })
     }
 
     pub fn link(&self) -> Option<LinkGroup> {
@@ -136,7 +140,9 @@ impl Mode {
 impl Time {
     /// Nanoseconds since 1970, which saturate in 2262.
     pub fn ticks(self) -> i64 {
-        self.seconds.saturating_mul(1_000_000_000).saturating_add(self.nanos.into())
+        self.seconds
+            .saturating_mul(1_000_000_000)
+            .saturating_add(self.nanos.into())
     }
 }
 
@@ -144,7 +150,11 @@ impl TryFrom<u16> for Mode {
     type Error = &'static str;
 
     fn try_from(bits: u16) -> Result<Self, Self::Error> {
-        if bits <= Self::UNSET.0 { Ok(Self(bits)) } else { Err("not a mode") }
+        if bits <= Self::UNSET.0 {
+            Ok(Self(bits))
+        } else {
+            Err("not a mode")
+        }
     }
 }
 

@@ -20,7 +20,9 @@ const MAX_EXTENSION: usize = 32;
 pub fn is_reserved(name: &[u8]) -> bool {
     let prefix = TEMPORARY_PREFIX.as_bytes();
     name.eq_ignore_ascii_case(STATE_DIR.as_bytes())
-        || name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix))
+        || name
+            .get(..prefix.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(prefix))
 }
 
 pub fn is_within(path: &Path, top: &Path) -> bool {
@@ -30,7 +32,11 @@ pub fn is_within(path: &Path, top: &Path) -> bool {
 /// Reads a path that a sync may act on.
 pub fn parse_synced(bytes: &[u8]) -> Result<Path, &'static str> {
     match Path::parse(bytes) {
-        Ok(path) if !path.is_root() && !bytes.starts_with(b"/") && !path.names().any(is_reserved) => Ok(path),
+        Ok(path)
+            if !path.is_root() && !bytes.starts_with(b"/") && !path.names().any(is_reserved) =>
+        {
+            Ok(path)
+        }
         _ => Err("a path is absolute, reserved, or leads out of the folder"),
     }
 }
@@ -45,7 +51,11 @@ pub mod serde_path {
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Path, D::Error> {
         let bytes = Vec::<u8>::deserialize(deserializer)?;
-        if bytes.is_empty() { Ok(Path::root()) } else { parse_synced(&bytes).map_err(de::Error::custom) }
+        if bytes.is_empty() {
+            Ok(Path::root())
+        } else {
+            parse_synced(&bytes).map_err(de::Error::custom)
+        }
     }
 }
 
@@ -69,11 +79,17 @@ pub fn copy_path(path: &Path, content: &Content, attempt: u32) -> Path {
         Content::Regular { hash, .. } => hasher.update(b"f").update(&hash.0),
         Content::Symlink(target) => hasher.update(b"l").update(target),
     };
-    let tag = format!("{:.TAG_LENGTH$}", Hash::from(hasher.update(&attempt.to_le_bytes()).finalize()));
+    let tag = format!(
+        "{:.TAG_LENGTH$}",
+        Hash::from(hasher.update(&attempt.to_le_bytes()).finalize())
+    );
     let (stem, extension) = split_copy(path.name()).unwrap_or_else(|| split_extension(path.name()));
     let room = MAX_NAME - COPY_MARK.len() - TAG_LENGTH - extension.len();
     let name = [cut(stem, room), COPY_MARK, tag.as_bytes(), extension].concat();
-    path.parent().unwrap_or_default().join(name).expect("the parts of a valid name make a valid name")
+    path.parent()
+        .unwrap_or_default()
+        .join(name)
+        .expect("the parts of a valid name make a valid name")
 }
 
 pub fn is_copy(name: &[u8]) -> bool {
@@ -88,7 +104,9 @@ pub fn tag(name: &[u8]) -> Option<&[u8]> {
 
 /// The name that a conflict copy is a copy of; any other name as it is.
 pub fn original(name: &[u8]) -> std::borrow::Cow<'_, [u8]> {
-    split_copy(name).map_or(name.into(), |(stem, extension)| [stem, extension].concat().into())
+    split_copy(name).map_or(name.into(), |(stem, extension)| {
+        [stem, extension].concat().into()
+    })
 }
 
 /// `path`, then each directory above it, up to the root.
@@ -103,21 +121,33 @@ pub fn ancestors(path: &Path) -> impl Iterator<Item = Path> + use<> {
 
 /// The path that `path` is a conflict copy of, or else itself.
 pub fn original_path(path: &Path) -> Path {
-    path.parent().unwrap_or_default().join(original(path.name())).unwrap_or_else(|_| path.clone())
+    path.parent()
+        .unwrap_or_default()
+        .join(original(path.name()))
+        .unwrap_or_else(|_| path.clone())
 }
 
 /// The stem and the extension of a conflict copy's name.
 fn split_copy(name: &[u8]) -> Option<(&[u8], &[u8])> {
-    [(name, &name[..0]), split_extension(name)].into_iter().find_map(|(tagged, extension)| {
-        let (marked, tag) = tagged.split_last_chunk::<TAG_LENGTH>()?;
-        let stem = marked.strip_suffix(COPY_MARK).filter(|stem| !stem.is_empty())?;
-        tag.iter().all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f')).then_some((stem, extension))
-    })
+    [(name, &name[..0]), split_extension(name)]
+        .into_iter()
+        .find_map(|(tagged, extension)| {
+            let (marked, tag) = tagged.split_last_chunk::<TAG_LENGTH>()?;
+            let stem = marked
+                .strip_suffix(COPY_MARK)
+                .filter(|stem| !stem.is_empty())?;
+            tag.iter()
+                .all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f'))
+                .then_some((stem, extension))
+        })
 }
 
 fn split_extension(name: &[u8]) -> (&[u8], &[u8]) {
     let dot = name.iter().rposition(|&byte| byte == b'.');
-    name.split_at(dot.filter(|&dot| dot > 0 && (2..=MAX_EXTENSION).contains(&(name.len() - dot))).unwrap_or(name.len()))
+    name.split_at(
+        dot.filter(|&dot| dot > 0 && (2..=MAX_EXTENSION).contains(&(name.len() - dot)))
+            .unwrap_or(name.len()),
+    )
 }
 
 /// At most `room` bytes, and no part of a UTF-8 character.
@@ -125,7 +155,10 @@ fn cut(text: &[u8], room: usize) -> &[u8] {
     if text.len() <= room {
         return text;
     }
-    &text[..(room - 3..=room).rev().find(|&end| text[end] & 0xc0 != 0x80).unwrap_or(room)]
+    &text[..(room - 3..=room)
+        .rev()
+        .find(|&end| text[end] & 0xc0 != 0x80)
+        .unwrap_or(room)]
 }
 
 /// Any bytes as text that is safe for a terminal, escaped as paths are.
@@ -134,7 +167,11 @@ pub fn printable(bytes: &[u8]) -> String {
         Ok(path) => path.to_string(),
         Err(_) => name.escape_ascii().to_string(),
     };
-    bytes.split(|&byte| byte == b'/').map(part).collect::<Vec<_>>().join("/")
+    bytes
+        .split(|&byte| byte == b'/')
+        .map(part)
+        .collect::<Vec<_>>()
+        .join("/")
 }
 
 #[cfg(test)]
@@ -142,7 +179,11 @@ mod tests {
     use super::*;
 
     fn copy(name: &str, version: u8) -> String {
-        let copy = copy_path(&name.parse().unwrap(), &Content::Symlink([version].into()), 0);
+        let copy = copy_path(
+            &name.parse().unwrap(),
+            &Content::Symlink([version].into()),
+            0,
+        );
         assert!(is_copy(copy.name()));
         String::from_utf8(copy.to_bytes()).unwrap()
     }
@@ -150,9 +191,12 @@ mod tests {
     #[test]
     fn the_tag_goes_before_the_extension_and_replaces_an_older_tag() {
         let tag = &copy("f", 1)[1..];
-        for (name, stem, extension) in
-            [("d/a.txt", "d/a", ".txt"), (".rc", ".rc", ""), ("a.tar.gz", "a.tar", ".gz"), ("a.", "a.", "")]
-        {
+        for (name, stem, extension) in [
+            ("d/a.txt", "d/a", ".txt"),
+            (".rc", ".rc", ""),
+            ("a.tar.gz", "a.tar", ".gz"),
+            ("a.", "a.", ""),
+        ] {
             assert_eq!(copy(name, 1), format!("{stem}{tag}{extension}"));
             assert_eq!(copy(&copy(name, 2), 1), copy(name, 1));
         }
@@ -160,7 +204,11 @@ mod tests {
 
     #[test]
     fn a_long_name_is_cut_between_characters() {
-        for name in ["€".repeat(85), format!("a{}.md", "é".repeat(125)), format!("a.{}", "x".repeat(253))] {
+        for name in [
+            "€".repeat(85),
+            format!("a{}.md", "é".repeat(125)),
+            format!("a.{}", "x".repeat(253)),
+        ] {
             assert!((252..=255).contains(&copy(&name, 1).len()));
         }
     }

@@ -24,8 +24,17 @@ impl TryFrom<String> for Pattern {
     type Error = &'static str;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
-        let layer = (text.len() <= 4096).then(|| Layer::new(RuleFile { path: Path::root(), text: text.clone() }).ok());
-        Ok(Self(text, layer.flatten().ok_or("this is not a valid pattern")?))
+        let layer = (text.len() <= 4096).then(|| {
+            Layer::new(RuleFile {
+                path: Path::root(),
+                text: text.clone(),
+            })
+            .ok()
+        });
+        Ok(Self(
+            text,
+            layer.flatten().ok_or("this is not a valid pattern")?,
+        ))
     }
 }
 
@@ -43,7 +52,8 @@ impl fmt::Debug for Pattern {
 
 /// The uppermost matching directories that `delta` changes, or changes something in. Sorted.
 pub fn touched_dirs(patterns: &[Pattern], delta: &Delta) -> Vec<Path> {
-    let matches = |dir: &Path| !dir.is_root() && patterns.iter().any(|pattern| pattern.matches(dir, true));
+    let matches =
+        |dir: &Path| !dir.is_root() && patterns.iter().any(|pattern| pattern.matches(dir, true));
     let (mut dirs, mut plain): (Vec<Path>, Path) = Default::default();
     for change in delta.iter().filter(|_| !patterns.is_empty()) {
         if dirs.last().is_some_and(|dir| is_within(&change.path, dir)) {
@@ -55,7 +65,8 @@ pub fn touched_dirs(patterns: &[Pattern], delta: &Delta) -> Vec<Path> {
             change.path.parent()
         };
         // Nothing at or above `plain` matches.
-        let unchecked = std::iter::successors(lowest.clone(), Path::parent).take_while(|dir| !is_within(&plain, dir));
+        let unchecked = std::iter::successors(lowest.clone(), Path::parent)
+            .take_while(|dir| !is_within(&plain, dir));
         match unchecked.filter(matches).last() {
             Some(dir) => dirs.push(dir),
             None => plain = lowest.unwrap_or_default(),

@@ -1,6 +1,8 @@
 //! Ignore rules, in gitignore syntax.
 
-use std::{borrow::Cow, collections::BTreeMap, ffi::OsStr, fmt, os::unix::ffi::OsStrExt, sync::Arc};
+use std::{
+    borrow::Cow, collections::BTreeMap, ffi::OsStr, fmt, os::unix::ffi::OsStrExt, sync::Arc,
+};
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use serde::{Deserialize, Serialize};
@@ -29,8 +31,13 @@ pub struct BadFile(String);
 
 impl BadFile {
     pub fn new(path: &Path, line: Option<usize>, cause: impl fmt::Display) -> Self {
-        let line = line.map(|line| format!(", line {line}")).unwrap_or_default();
-        Self(format!("{path}{line}: {}", names::printable(cause.to_string().as_bytes())))
+        let line = line
+            .map(|line| format!(", line {line}"))
+            .unwrap_or_default();
+        Self(format!(
+            "{path}{line}: {}",
+            names::printable(cause.to_string().as_bytes())
+        ))
     }
 }
 
@@ -40,11 +47,13 @@ impl RuleFile {
         let without_comments = || {
             let lines = bytes.split_inclusive(|&byte| byte == b'\n');
             lines
-                .map(
-                    |line| {
-                        if line.starts_with(b"#") && !line.trim_ascii_end().contains(&b'\r') { b"#\n" } else { line }
-                    },
-                )
+                .map(|line| {
+                    if line.starts_with(b"#") && !line.trim_ascii_end().contains(&b'\r') {
+                        b"#\n"
+                    } else {
+                        line
+                    }
+                })
                 .collect::<Vec<_>>()
                 .concat()
         };
@@ -72,17 +81,25 @@ impl RuleFile {
 /// Whether this is one of the files in the root that travel whatever the rules say.
 pub fn is_own_file(path: &Path) -> bool {
     let original = names::original(path.name());
-    [IGNORE_FILE, SETTINGS_FILE].iter().any(|own| *original == *own.as_bytes()) && path.depth() == 1
+    [IGNORE_FILE, SETTINGS_FILE]
+        .iter()
+        .any(|own| *original == *own.as_bytes())
+        && path.depth() == 1
 }
 
 /// The rules in a conflict copy apply too, until a person has dealt with it. The settings in one do not.
 pub fn is_in_force(path: &Path) -> bool {
-    is_own_file(path) && (path.name() == SETTINGS_FILE.as_bytes() || !path.name().ends_with(b".toml"))
+    is_own_file(path)
+        && (path.name() == SETTINGS_FILE.as_bytes() || !path.name().ends_with(b".toml"))
 }
 
 /// Of sorted files. Zero if there are none.
 pub fn digest(files: &[RuleFile]) -> u128 {
-    if files.is_empty() { 0 } else { xxhash_rust::xxh3::xxh3_128(&postcard::to_stdvec(files).unwrap_or_default()) }
+    if files.is_empty() {
+        0
+    } else {
+        xxhash_rust::xxh3::xxh3_128(&postcard::to_stdvec(files).unwrap_or_default())
+    }
 }
 
 pub fn is_rule_file(path: &Path) -> bool {
@@ -111,31 +128,50 @@ impl Layer {
         for (line, number) in file.text.lines().zip(1..) {
             // Git lets spaces begin a name, and passes over a pattern that it cannot read.
             let pattern = literal_braces(if file.is_git() { line } else { trimmed(line) });
-            match builder.add_line(Some(number.to_string().into()), &pattern.nfc().collect::<String>()) {
+            match builder.add_line(
+                Some(number.to_string().into()),
+                &pattern.nfc().collect::<String>(),
+            ) {
                 Err(error) if !file.is_git() => return Err(file.error(Some(number), error)),
                 _ => {}
             }
         }
         let matcher = builder.build().map_err(|error| file.error(None, error))?;
-        Ok(Arc::new(Self { depth: if file.is_git() { file.path.depth() - 1 } else { 0 }, file, matcher }))
+        Ok(Arc::new(Self {
+            depth: if file.is_git() {
+                file.path.depth() - 1
+            } else {
+                0
+            },
+            file,
+            matcher,
+        }))
     }
 
     pub fn matches(&self, path: &Path, is_dir: bool) -> bool {
-        self.judge(&subject(path), is_dir).is_some_and(|(_, matches)| matches)
+        self.judge(&subject(path), is_dir)
+            .is_some_and(|(_, matches)| matches)
     }
 
     /// The line of the last pattern that matches, and whether it excludes.
     fn judge(&self, subject: &[u8], is_dir: bool) -> Option<(usize, bool)> {
-        let relative = subject.splitn(self.depth + 1, |&byte| byte == b'/').last()?;
+        let relative = subject
+            .splitn(self.depth + 1, |&byte| byte == b'/')
+            .last()?;
         let matched = self.matcher.matched(OsStr::from_bytes(relative), is_dir);
-        Some((matched.inner()?.from()?.to_str()?.parse().ok()?, matched.is_ignore()))
+        Some((
+            matched.inner()?.from()?.to_str()?.parse().ok()?,
+            matched.is_ignore(),
+        ))
     }
 }
 
 /// Without stray white space. A backslash keeps a space at the end.
 fn trimmed(line: &str) -> &str {
     let (line, bare) = (line.trim_start(), line.trim());
-    line.get(..bare.len() + 1).filter(|kept| kept.ends_with("\\ ")).unwrap_or(bare)
+    line.get(..bare.len() + 1)
+        .filter(|kept| kept.ends_with("\\ "))
+        .unwrap_or(bare)
 }
 
 /// The matcher would read `{a,b}` as a choice, which git does not.
@@ -143,7 +179,12 @@ fn literal_braces(pattern: &str) -> String {
     let (mut literal, mut escaped, mut in_class) = (String::new(), false, false);
     for c in pattern.chars() {
         in_class = (in_class || (c == '[' && !escaped)) && c != ']';
-        literal.extend((matches!(c, '{' | '}') && !escaped && !in_class).then_some('\\').into_iter().chain([c]));
+        literal.extend(
+            (matches!(c, '{' | '}') && !escaped && !in_class)
+                .then_some('\\')
+                .into_iter()
+                .chain([c]),
+        );
         escaped = c == '\\' && !escaped;
     }
     literal
@@ -167,7 +208,11 @@ pub enum Verdict {
 
 impl Rules {
     pub fn push(&mut self, layer: Arc<Layer>) {
-        let own = self.layers.iter().take_while(|other| !other.file.is_git()).count();
+        let own = self
+            .layers
+            .iter()
+            .take_while(|other| !other.file.is_git())
+            .count();
         self.layers.insert(own, layer);
     }
 
@@ -185,20 +230,33 @@ impl Rules {
             return Verdict::Synced;
         }
         let subject = subject(path);
-        let excludes = |layer: &Arc<Layer>| layer.judge(&subject, is_dir).map(|(_, excludes)| excludes);
+        let excludes =
+            |layer: &Arc<Layer>| layer.judge(&subject, is_dir).map(|(_, excludes)| excludes);
         match self.layers.iter().find_map(excludes) {
             Some(true) => Verdict::Ignored,
-            _ if self.arriving.iter().any(|layer| excludes(layer) == Some(true)) => Verdict::HeldBack,
+            _ if self
+                .arriving
+                .iter()
+                .any(|layer| excludes(layer) == Some(true)) =>
+            {
+                Verdict::HeldBack
+            }
             _ => Verdict::Synced,
         }
     }
 
     fn rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
         let subject = (!self.layers.is_empty() && !is_own_file(path)).then(|| subject(path))?;
-        let (layer, (line, excludes)) =
-            self.layers.iter().find_map(|layer| Some((layer, layer.judge(&subject, is_dir)?)))?;
+        let (layer, (line, excludes)) = self
+            .layers
+            .iter()
+            .find_map(|layer| Some((layer, layer.judge(&subject, is_dir)?)))?;
         let pattern = layer.file.text.lines().nth(line - 1)?.trim().to_owned();
-        excludes.then(|| Rule { file: layer.file.path.clone(), line, pattern })
+        excludes.then(|| Rule {
+            file: layer.file.path.clone(),
+            line,
+            pattern,
+        })
     }
 }
 
@@ -213,7 +271,13 @@ fn subject(path: &Path) -> Vec<u8> {
     }
     bytes
         .utf8_chunks()
-        .flat_map(|chunk| [chunk.valid().nfc().collect::<String>().as_bytes(), chunk.invalid()].concat())
+        .flat_map(|chunk| {
+            [
+                chunk.valid().nfc().collect::<String>().as_bytes(),
+                chunk.invalid(),
+            ]
+            .concat()
+        })
         .collect()
 }
 
@@ -232,17 +296,21 @@ impl RuleBook {
 
     /// For a path whose parent is synced.
     pub fn verdict(&self, path: &Path, is_dir: bool) -> Verdict {
-        self.above(path).map_or(Verdict::Synced, |rules| rules.verdict(path, is_dir))
+        self.above(path)
+            .map_or(Verdict::Synced, |rules| rules.verdict(path, is_dir))
     }
 
     pub fn ignores(&self, step: &Change) -> bool {
-        self.rule(&step.path, step.after.is_dir() || step.before.is_dir()).is_some()
+        self.rule(&step.path, step.after.is_dir() || step.before.is_dir())
+            .is_some()
     }
 
     /// The rule that excludes this path, or the uppermost directory above it that is excluded.
     pub fn rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
         let upwards = names::upwards(path).filter(|at| !at.is_root());
-        upwards.filter_map(|at| self.above(&at)?.rule(&at, is_dir || at != *path)).last()
+        upwards
+            .filter_map(|at| self.above(&at)?.rule(&at, is_dir || at != *path))
+            .last()
     }
 }
 
@@ -252,8 +320,14 @@ mod tests {
 
     fn ignores(text: &str, path: &str) -> bool {
         let mut rules = Rules::default();
-        rules.push(Layer::new(RuleFile::decode(IGNORE_FILE.parse().unwrap(), text.as_bytes()).unwrap()).unwrap());
-        rules.verdict(&path.trim_end_matches('/').parse().unwrap(), path.ends_with('/')) == Verdict::Ignored
+        rules.push(
+            Layer::new(RuleFile::decode(IGNORE_FILE.parse().unwrap(), text.as_bytes()).unwrap())
+                .unwrap(),
+        );
+        rules.verdict(
+            &path.trim_end_matches('/').parse().unwrap(),
+            path.ends_with('/'),
+        ) == Verdict::Ignored
     }
 
     #[test]
@@ -273,7 +347,10 @@ mod tests {
             ("*conflict*", "conflict", "f.conflict-0123abcd.txt"),
         ];
         for (rules, ignored, synced) in cases {
-            assert!(ignores(rules, ignored) && !ignores(rules, synced), "{rules:?}");
+            assert!(
+                ignores(rules, ignored) && !ignores(rules, synced),
+                "{rules:?}"
+            );
         }
     }
 }

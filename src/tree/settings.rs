@@ -58,12 +58,19 @@ impl Settings {
     pub fn parse(file: &RuleFile) -> Result<Self, BadFile> {
         let settings: Self = toml::from_str(&file.text).map_err(|error| {
             let start = error.span().map_or(0, |span| span.start);
-            let line = file.text.bytes().take(start).filter(|&byte| byte == b'\n').count() + 1;
+            let line = file
+                .text
+                .bytes()
+                .take(start)
+                .filter(|&byte| byte == b'\n')
+                .count()
+                + 1;
             let source = file.text.lines().nth(line - 1).unwrap_or_default();
             file.error(Some(line), explain(error.message(), source))
         })?;
         let unclear = |rule: &MergeRule| {
-            rule.driver.is_some() == rule.command.is_some() || rule.command.as_ref().is_some_and(Vec::is_empty)
+            rule.driver.is_some() == rule.command.is_some()
+                || rule.command.as_ref().is_some_and(Vec::is_empty)
         };
         match settings.merge.iter().position(unclear) {
             None => Ok(settings),
@@ -75,14 +82,20 @@ impl Settings {
                     .filter(|(line, _)| line.trim_start().starts_with("[["))
                     .nth(rule)
                     .map(|(_, number)| number);
-                Err(file.error(line, "a merge rule needs either `driver = \"text\"` or `command = [PROGRAM, ...]`"))
+                Err(file.error(
+                    line,
+                    "a merge rule needs either `driver = \"text\"` or `command = [PROGRAM, ...]`",
+                ))
             }
         }
     }
 
     /// Drops the rules that would run a program, and returns whether there were any.
     pub fn disarm(&mut self) -> bool {
-        self.merge.extract_if(.., |rule| rule.command.is_some()).count() > 0
+        self.merge
+            .extract_if(.., |rule| rule.command.is_some())
+            .count()
+            > 0
     }
 
     /// Single values of `first` win, and its rules come first.
@@ -99,18 +112,29 @@ impl Settings {
     /// `days` overrides the setting.
     pub fn retention(&self, days: Option<u32>) -> Retention {
         let days = days.or(self.retention_days).unwrap_or(30);
-        Retention { seconds: i64::from(days) * DAY, bytes: u64::from(self.kept_limit_mib.unwrap_or(10 * 1024)) << 20 }
+        Retention {
+            seconds: i64::from(days) * DAY,
+            bytes: u64::from(self.kept_limit_mib.unwrap_or(10 * 1024)) << 20,
+        }
     }
 }
 
 /// Serde's message names an unknown key and then the valid ones, each between backticks.
 fn explain(message: &str, source: &str) -> String {
-    let unknown = message.strip_prefix("unknown field `").and_then(|rest| rest.rsplit_once("`, expected "));
+    let unknown = message
+        .strip_prefix("unknown field `")
+        .and_then(|rest| rest.rsplit_once("`, expected "));
     let Some((key, valid)) = unknown else {
-        return format!("{message}, in `{}`", source.trim().chars().take(80).collect::<String>());
+        return format!(
+            "{message}, in `{}`",
+            source.trim().chars().take(80).collect::<String>()
+        );
     };
     let key: String = key.chars().take(80).collect();
     let likeness = |valid: &&str| (strsim::jaro_winkler(&key, valid) * 1000.0) as u32;
     let nearest = valid.split('`').skip(1).step_by(2).max_by_key(likeness);
-    format!("there is no setting `{key}`; the nearest is `{}`", nearest.unwrap_or_default())
+    format!(
+        "there is no setting `{key}`; the nearest is `{}`",
+        nearest.unwrap_or_default()
+    )
 }

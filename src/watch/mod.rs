@@ -41,13 +41,24 @@ pub struct Watcher {
 
 impl Watcher {
     /// Connects to the other machines, and goes on reconnecting to them in the background.
-    pub fn start(invitees: Vec<Invitee>, ways: Ways, allow_mass_delete: bool, observer: Observer<'_>) -> Self {
+    pub fn start(
+        invitees: Vec<Invitee>,
+        ways: Ways,
+        allow_mass_delete: bool,
+        observer: Observer<'_>,
+    ) -> Self {
         let (waker, stirred) = sync_channel(1);
         let stir = waker.clone();
-        let dialer = Arc::new(Dialer::watching(ways, Arc::new(move || _ = stir.try_send(()))));
+        let dialer = Arc::new(Dialer::watching(
+            ways,
+            Arc::new(move || _ = stir.try_send(())),
+        ));
         redial::start(&dialer, &invitees, &waker, observer);
-        let options =
-            Options { allow_mass_delete, watching: Some(Watching::new(invitees.len())), ..Options::default() };
+        let options = Options {
+            allow_mass_delete,
+            watching: Some(Watching::new(invitees.len())),
+            ..Options::default()
+        };
         Self {
             invitees,
             dialer,
@@ -63,7 +74,11 @@ impl Watcher {
     /// Returns when a replica has been touched, or a retry or a poll is due.
     pub fn wait(&mut self) {
         // Only a retry that nothing but time called for counts towards the backoff.
-        if self.stirred.recv_timeout(self.due.saturating_duration_since(Instant::now())).is_ok() {
+        if self
+            .stirred
+            .recv_timeout(self.due.saturating_duration_since(Instant::now()))
+            .is_ok()
+        {
             self.failures = self.failures.min(1);
         }
     }
@@ -76,30 +91,53 @@ impl Watcher {
         }
         let result = loop {
             if let Some(watching) = &mut self.options.watching {
-                (watching.scan_everything, watching.skip_busy) = (scan_everything, start.elapsed() > LOCK_PATIENCE);
+                (watching.scan_everything, watching.skip_busy) =
+                    (scan_everything, start.elapsed() > LOCK_PATIENCE);
             }
             match sync::sync(&self.invitees, &self.options, &self.dialer, &|_| {}) {
                 // No lock is held while we wait, and no two watchers wait equally long, so none can block another.
-                Err(Error::Replica { error: replica::Error::Busy, .. }) if start.elapsed() < 2 * LOCK_PATIENCE => {
+                Err(Error::Replica {
+                    error: replica::Error::Busy,
+                    ..
+                }) if start.elapsed() < 2 * LOCK_PATIENCE => {
                     std::thread::sleep(
-                        Duration::from_micros(replica::random().map_or(0, u16::from_le_bytes).into()) / 3,
+                        Duration::from_micros(
+                            replica::random().map_or(0, u16::from_le_bytes).into(),
+                        ) / 3,
                     );
                 }
                 result => break result,
             }
         };
-        self.failures = if result.as_ref().is_ok_and(Report::is_in_sync) { 0 } else { self.failures.saturating_add(1) };
+        self.failures = if result.as_ref().is_ok_and(Report::is_in_sync) {
+            0
+        } else {
+            self.failures.saturating_add(1)
+        };
         let retry = (self.failures > 0).then(|| backoff(self.failures));
-        let is_paid =
-            self.invitees.iter().any(|invitee| matches!(invitee.location, Location::Store(StoreAddress::S3 { .. })));
-        let fastest = if is_paid { FASTEST_PAID_POLL } else { FASTEST_POLL };
+        let is_paid = self
+            .invitees
+            .iter()
+            .any(|invitee| matches!(invitee.location, Location::Store(StoreAddress::S3 { .. })));
+        let fastest = if is_paid {
+            FASTEST_PAID_POLL
+        } else {
+            FASTEST_POLL
+        };
         // Polling takes at most a tenth of the time.
         let poll = result
             .as_ref()
             .is_ok_and(|report| report.is_polled)
-            .then(|| fastest.max(self.last_took.min(start.elapsed()) * 10).min(FULL_SCAN_EVERY));
-        self.due =
-            retry.into_iter().chain(poll).map(|delay| Instant::now() + delay).fold(self.next_full_scan, Instant::min);
+            .then(|| {
+                fastest
+                    .max(self.last_took.min(start.elapsed()) * 10)
+                    .min(FULL_SCAN_EVERY)
+            });
+        self.due = retry
+            .into_iter()
+            .chain(poll)
+            .map(|delay| Instant::now() + delay)
+            .fold(self.next_full_scan, Instant::min);
         self.last_took = start.elapsed();
         // A sync that waits for the locks gets its turn here.
         std::thread::sleep(Duration::from_millis(3));

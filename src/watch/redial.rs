@@ -12,10 +12,20 @@ use crate::{
 };
 
 /// Returns once each host has been tried once.
-pub fn start(dialer: &Arc<Dialer>, invitees: &[Invitee], waker: &SyncSender<()>, observer: Observer<'_>) {
-    let remote = || invitees.iter().filter(|invitee| matches!(invitee.location, Location::Ssh { .. }));
+pub fn start(
+    dialer: &Arc<Dialer>,
+    invitees: &[Invitee],
+    waker: &SyncSender<()>,
+    observer: Observer<'_>,
+) {
+    let remote = || {
+        invitees
+            .iter()
+            .filter(|invitee| matches!(invitee.location, Location::Ssh { .. }))
+    };
     std::thread::scope(|scope| {
-        remote().for_each(|invitee| drop(scope.spawn(|| dialer.connect(invitee, observer).map(drop))))
+        remote()
+            .for_each(|invitee| drop(scope.spawn(|| dialer.connect(invitee, observer).map(drop))))
     });
     for invitee in remote() {
         let (dialer, invitee, waker) = (Arc::downgrade(dialer), invitee.clone(), waker.clone());
@@ -26,8 +36,14 @@ pub fn start(dialer: &Arc<Dialer>, invitees: &[Invitee], waker: &SyncSender<()>,
 fn keep_up(dialer: &Weak<Dialer>, invitee: &Invitee, waker: &SyncSender<()>) {
     let mut failures = 0;
     loop {
-        std::thread::sleep(if failures == 0 { Duration::from_millis(500) } else { backoff(failures) });
-        let Some(dialer) = dialer.upgrade() else { return };
+        std::thread::sleep(if failures == 0 {
+            Duration::from_millis(500)
+        } else {
+            backoff(failures)
+        });
+        let Some(dialer) = dialer.upgrade() else {
+            return;
+        };
         if !dialer.is_connected(invitee) {
             failures = dialer.connect(invitee, &|_| {}).map_or(failures + 1, |_| 0);
             waker.try_send(()).ok();

@@ -5,7 +5,10 @@ use crate::harness::{World, conformance};
 const ABC: &str = "A B C";
 
 fn rounds(w: &World, replica: &str) -> usize {
-    w.run(&format!("log --json {replica}")).exits(0).json()["rounds"].as_array().unwrap().len()
+    w.run(&format!("log --json {replica}")).exits(0).json()["rounds"]
+        .as_array()
+        .unwrap()
+        .len()
 }
 
 fn edit_often(w: &World, replicas: &str, times: usize) {
@@ -27,7 +30,10 @@ fn recent_versions_stay_even_over_the_cap_and_old_ones_go_unasked() {
     let w = World::synced("A B", &[("f", "0")]);
     w.put("B/.refluent/config.toml", "kept_limit_mib = 0");
     edit_often(&w, "A B", 3);
-    assert_eq!(w.run("gc B").stdout, "Dropped 0 kept versions (0 B), and folded 0 rounds.\n");
+    assert_eq!(
+        w.run("gc B").stdout,
+        "Dropped 0 kept versions (0 B), and folded 0 rounds.\n"
+    );
     assert_eq!(w.kept("B").len(), 3);
     w.put("B/.refluent/config.toml", "retention_days = 0");
     edit_often(&w, "A B", 70);
@@ -54,7 +60,10 @@ fn history_waits_for_every_known_replica_until_it_is_forgotten() {
 
 fn a_backup_from_before_the_checkpoint_is_a_latecomer_and_deletions_stay() {
     for (collectors, has_edits) in [("A B", false), ("A B", true), ("A", true)] {
-        let w = World::synced(ABC, &[("f", "0"), ("gone", "1"), ("mine", "2"), ("doomed", "3")]);
+        let w = World::synced(
+            ABC,
+            &[("f", "0"), ("gone", "1"), ("mine", "2"), ("doomed", "3")],
+        );
         edit_often(&w, ABC, 2);
         w.copy("C", "backup");
         w.remove("B/gone");
@@ -69,10 +78,19 @@ fn a_backup_from_before_the_checkpoint_is_a_latecomer_and_deletions_stay() {
             w.remove("C/doomed");
         }
         w.put("D/newcomer", "4");
-        ["A C", "A D", "B C", "A B C D"].iter().for_each(|replicas| drop(w.sync(replicas).conflicts(0)));
+        ["A C", "A D", "B C", "A B C D"]
+            .iter()
+            .for_each(|replicas| drop(w.sync(replicas).conflicts(0)));
         collect(&w, "A B C D");
-        let own: &[_] = if has_edits { &[("mine", "edit")] } else { &[("mine", "2"), ("doomed", "3")] };
-        w.expect("A B C D", &[own, &[("f", "A B C 2"), ("newcomer", "4")]].concat());
+        let own: &[_] = if has_edits {
+            &[("mine", "edit")]
+        } else {
+            &[("mine", "2"), ("doomed", "3")]
+        };
+        w.expect(
+            "A B C D",
+            &[own, &[("f", "A B C 2"), ("newcomer", "4")]].concat(),
+        );
     }
 }
 

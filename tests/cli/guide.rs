@@ -6,16 +6,27 @@ use crate::harness::{BINARY, World, steady};
 
 #[test]
 fn the_guide_s_output_is_true() {
-    let (w, file) = (World::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/docs/guide.md"));
-    let path =
-        format!("{}:{}", std::path::Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
-    let (guide, mut actual, mut in_session) = (std::fs::read_to_string(file).unwrap(), String::new(), false);
+    let (w, file) = (
+        World::new(),
+        concat!(env!("CARGO_MANIFEST_DIR"), "/docs/guide.md"),
+    );
+    let path = format!(
+        "{}:{}",
+        std::path::Path::new(BINARY).parent().unwrap().display(),
+        std::env::var("PATH").unwrap()
+    );
+    let (guide, mut actual, mut in_session) =
+        (std::fs::read_to_string(file).unwrap(), String::new(), false);
     for line in guide.lines() {
         let is_fence = line.starts_with("```");
         if !in_session || is_fence || line.starts_with("$ ") {
             actual += &format!("{line}\n");
         }
-        in_session = if is_fence { line == "```console" } else { in_session };
+        in_session = if is_fence {
+            line == "```console"
+        } else {
+            in_session
+        };
         if let Some(command) = line.strip_prefix("$ ").filter(|_| in_session) {
             // So that each edit is later than the one before, whatever the clock's tick.
             std::thread::sleep(std::time::Duration::from_millis(15));

@@ -75,7 +75,12 @@ impl World {
                     && !found.f_flag.contains(rustix::fs::StatVfsMountFlags::NOEXEC)
             })
         };
-        Self { dir: Some("/dev/shm").filter(is_roomy).map_or_else(TempDir::new, TempDir::new_in).unwrap() }
+        Self {
+            dir: Some("/dev/shm")
+                .filter(is_roomy)
+                .map_or_else(TempDir::new, TempDir::new_in)
+                .unwrap(),
+        }
     }
 
     /// Replicas that are in sync and hold `files`, written as for [`World::put`].
@@ -88,7 +93,9 @@ impl World {
     pub fn start(&self, replicas: &str, files: &[(&str, &str)]) {
         let first = replicas.split(' ').next().unwrap();
         self.put(first, "/");
-        files.iter().for_each(|(path, value)| self.put(&format!("{first}/{path}"), value));
+        files
+            .iter()
+            .for_each(|(path, value)| self.put(&format!("{first}/{path}"), value));
         self.sync(replicas);
     }
 
@@ -115,13 +122,20 @@ impl World {
     }
 
     pub fn set_mtime(&self, path: &str, time: SystemTime) {
-        fs::File::open(self.path(path)).unwrap().set_modified(time).unwrap();
+        fs::File::open(self.path(path))
+            .unwrap()
+            .set_modified(time)
+            .unwrap();
     }
 
     pub fn remove(&self, path: &str) {
         let path = self.path(path);
-        if path.symlink_metadata().unwrap().is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) }
-            .unwrap();
+        if path.symlink_metadata().unwrap().is_dir() {
+            fs::remove_dir_all(path)
+        } else {
+            fs::remove_file(path)
+        }
+        .unwrap();
     }
 
     pub fn rename(&self, from: &str, to: &str) {
@@ -129,7 +143,14 @@ impl World {
     }
 
     pub fn copy(&self, from: &str, to: &str) {
-        assert!(Command::new("cp").arg("-a").args([self.path(from), self.path(to)]).status().unwrap().success());
+        assert!(
+            Command::new("cp")
+                .arg("-a")
+                .args([self.path(from), self.path(to)])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub fn chmod(&self, path: &str, mode: u32) {
@@ -137,7 +158,9 @@ impl World {
     }
 
     pub fn stat(&self, path: &str) -> fs::Metadata {
-        self.path(path).symlink_metadata().unwrap_or_else(|error| panic!("{path}: {error}"))
+        self.path(path)
+            .symlink_metadata()
+            .unwrap_or_else(|error| panic!("{path}: {error}"))
     }
 
     pub fn mode(&self, path: &str) -> u32 {
@@ -155,26 +178,50 @@ impl World {
     /// The binary with these space-separated arguments.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(BINARY);
-        let remote =
-            REACH.get() == Reach::Remote && ["sync", "undo", "watch"].iter().any(|verb| arguments.starts_with(verb));
-        let place =
-            |word: &str| if remote && ["B", "C", "D"].contains(&word) { format!("host:{word}") } else { word.into() };
-        command.args(arguments.split_whitespace().map(place)).current_dir(self.path("")).env("TZ", "UTC");
+        let remote = REACH.get() == Reach::Remote
+            && ["sync", "undo", "watch"]
+                .iter()
+                .any(|verb| arguments.starts_with(verb));
+        let place = |word: &str| {
+            if remote && ["B", "C", "D"].contains(&word) {
+                format!("host:{word}")
+            } else {
+                word.into()
+            }
+        };
+        command
+            .args(arguments.split_whitespace().map(place))
+            .current_dir(self.path(""))
+            .env("TZ", "UTC");
         command.env_remove("REFLUENT_PASSPHRASE");
         if remote {
-            command.args(["--ssh", &stand_in(r#"exec sh -c "$REMOTE""#), "--remote-binary", BINARY]);
+            command.args([
+                "--ssh",
+                &stand_in(r#"exec sh -c "$REMOTE""#),
+                "--remote-binary",
+                BINARY,
+            ]);
         }
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
     pub fn finish(&self, command: &mut Command) -> Run {
         let output = command.output().unwrap();
         let text = |bytes| {
-            String::from_utf8(bytes).unwrap().replace(self.path("").to_str().unwrap().trim_end_matches('/'), "/world")
+            String::from_utf8(bytes).unwrap().replace(
+                self.path("").to_str().unwrap().trim_end_matches('/'),
+                "/world",
+            )
         };
-        let run =
-            Run { code: output.status.code().unwrap_or(-1), stdout: text(output.stdout), stderr: text(output.stderr) };
+        let run = Run {
+            code: output.status.code().unwrap_or(-1),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        };
         assert!(!run.stderr.contains("panicked"), "{run:?}");
         run
     }
@@ -189,17 +236,32 @@ impl World {
         if REACH.get() != Reach::Store {
             return self.run(&format!("sync {arguments}")).exits(0);
         }
-        let (mut folders, flags): (Vec<&str>, Vec<&str>) =
-            arguments.split(' ').partition(|word| !word.starts_with('-'));
+        let (mut folders, flags): (Vec<&str>, Vec<&str>) = arguments
+            .split(' ')
+            .partition(|word| !word.starts_with('-'));
         let turns = [&folders[..], &folders[..folders.len() - 1]].concat();
         folders.sort();
         let turn = |folder: &&str| {
-            self.run(&format!("sync {folder} store:S-{} {}", folders.concat(), flags.join(" "))).exits(0)
+            self.run(&format!(
+                "sync {folder} store:S-{} {}",
+                folders.concat(),
+                flags.join(" ")
+            ))
+            .exits(0)
         };
         let runs: Vec<Run> = turns.iter().map(turn).collect();
-        let (idle, busy): (Vec<Run>, Vec<Run>) =
-            runs.into_iter().partition(|run| run.stdout.starts_with("Nothing to do"));
-        Run { code: 0, stdout: busy.iter().chain(&idle).map(|run| &run.stdout[..]).collect(), stderr: String::new() }
+        let (idle, busy): (Vec<Run>, Vec<Run>) = runs
+            .into_iter()
+            .partition(|run| run.stdout.starts_with("Nothing to do"));
+        Run {
+            code: 0,
+            stdout: busy
+                .iter()
+                .chain(&idle)
+                .map(|run| &run.stdout[..])
+                .collect(),
+            stderr: String::new(),
+        }
     }
 
     /// What is in a folder, but for its state.
@@ -207,20 +269,30 @@ impl World {
         let (root, mut tree) = (self.path(root), Tree::new());
         let mut stack = vec![root.clone()];
         while let Some(dir) = stack.pop() {
-            for entry in
-                fs::read_dir(dir).unwrap().map(Result::unwrap).filter(|entry| entry.path() != root.join(".refluent"))
+            for entry in fs::read_dir(dir)
+                .unwrap()
+                .map(Result::unwrap)
+                .filter(|entry| entry.path() != root.join(".refluent"))
             {
                 let (path, kind) = (entry.path(), entry.file_type().unwrap());
                 let value = match () {
                     _ if kind.is_dir() => "/".to_owned(),
-                    _ if kind.is_symlink() => format!("-> {}", fs::read_link(&path).unwrap().display()),
+                    _ if kind.is_symlink() => {
+                        format!("-> {}", fs::read_link(&path).unwrap().display())
+                    }
                     _ if kind.is_file() => match fs::read(&path).unwrap() {
                         bytes if bytes.len() > 1000 => format!("#{}", blake3::hash(&bytes)),
                         bytes => String::from_utf8_lossy(&bytes).into_owned(),
                     },
                     _ => "special".to_owned(),
                 };
-                tree.insert(path.strip_prefix(&root).unwrap().to_string_lossy().into_owned(), value);
+                tree.insert(
+                    path.strip_prefix(&root)
+                        .unwrap()
+                        .to_string_lossy()
+                        .into_owned(),
+                    value,
+                );
                 stack.extend(kind.is_dir().then_some(path));
             }
         }
@@ -231,13 +303,23 @@ impl World {
     #[track_caller]
     pub fn converged(&self, replicas: &str) -> Tree {
         let tree = self.tree(replicas.split(' ').next().unwrap());
-        replicas.split(' ').for_each(|replica| assert_eq!(self.tree(replica), tree, "on {replica}"));
+        replicas
+            .split(' ')
+            .for_each(|replica| assert_eq!(self.tree(replica), tree, "on {replica}"));
         // The store of this set may be behind, if the replicas have met through others.
         (REACH.get() == Reach::Store).then(|| self.sync(replicas));
         assert!(self.sync(replicas).stdout.starts_with("Nothing to do"));
         for replica in replicas.split(' ') {
-            assert_eq!(self.tree(replica), tree, "on {replica}, after a further sync");
-            assert_eq!(self.tree(&format!("{replica}/.refluent/stage")), Tree::new(), "left in the stage of {replica}");
+            assert_eq!(
+                self.tree(replica),
+                tree,
+                "on {replica}, after a further sync"
+            );
+            assert_eq!(
+                self.tree(&format!("{replica}/.refluent/stage")),
+                Tree::new(),
+                "left in the stage of {replica}"
+            );
         }
         tree
     }
@@ -245,10 +327,15 @@ impl World {
     /// Conflict copies are written with `TAG` for their tag.
     #[track_caller]
     pub fn expect(&self, replicas: &str, expected: &[(&str, &str)]) {
-        let mut found: Vec<(String, String)> =
-            self.converged(replicas).into_iter().map(|(path, value)| (untagged(&path), value)).collect();
-        let mut expected: Vec<(String, String)> =
-            expected.iter().map(|&(path, value)| (path.into(), value.into())).collect();
+        let mut found: Vec<(String, String)> = self
+            .converged(replicas)
+            .into_iter()
+            .map(|(path, value)| (untagged(&path), value))
+            .collect();
+        let mut expected: Vec<(String, String)> = expected
+            .iter()
+            .map(|&(path, value)| (path.into(), value.into()))
+            .collect();
         found.sort();
         expected.sort();
         assert_eq!(found, expected);
@@ -257,7 +344,11 @@ impl World {
     /// The contents of a replica's kept versions, sorted.
     pub fn kept(&self, replica: &str) -> Vec<String> {
         let dir = format!("{replica}/.refluent/kept");
-        let tree = if self.exists(&dir) { self.tree(&dir) } else { Tree::new() };
+        let tree = if self.exists(&dir) {
+            self.tree(&dir)
+        } else {
+            Tree::new()
+        };
         let mut versions: Vec<String> = tree.into_values().filter(|value| value != "/").collect();
         versions.sort();
         versions
@@ -267,17 +358,33 @@ impl World {
 impl Drop for World {
     fn drop(&mut self) {
         // Read-only directories would keep an ordinary user from removing the rest.
-        Command::new("chmod").args(["-R", "u+rwX"]).arg(self.dir.path()).stderr(Stdio::null()).status().ok();
+        Command::new("chmod")
+            .args(["-R", "u+rwX"])
+            .arg(self.dir.path())
+            .stderr(Stdio::null())
+            .status()
+            .ok();
     }
 }
 
 /// Replaces round ids, this machine's name and the present time.
 pub fn steady(text: &str) -> String {
-    let host = format!(" on {}", rustix::system::uname().nodename().to_string_lossy());
-    let patterns = [(r"\b[0-9a-f]{12}\b", "ROUND"), (r"\b2\d{3}-\d\d-\d\d \d\d:\d\d", "TIME")];
-    patterns.iter().fold(text.replace(&host, " on HOST"), |text, (pattern, name)| {
-        regex_lite::Regex::new(pattern).unwrap().replace_all(&text, *name).into()
-    })
+    let host = format!(
+        " on {}",
+        rustix::system::uname().nodename().to_string_lossy()
+    );
+    let patterns = [
+        (r"\b[0-9a-f]{12}\b", "ROUND"),
+        (r"\b2\d{3}-\d\d-\d\d \d\d:\d\d", "TIME"),
+    ];
+    patterns
+        .iter()
+        .fold(text.replace(&host, " on HOST"), |text, (pattern, name)| {
+            regex_lite::Regex::new(pattern)
+                .unwrap()
+                .replace_all(&text, *name)
+                .into()
+        })
 }
 
 pub fn untagged(path: &str) -> String {
@@ -291,7 +398,10 @@ pub fn untagged(path: &str) -> String {
 pub fn wait_for(what: &str, mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
-        assert!(start.elapsed() < Duration::from_secs(60), "timed out waiting for {what}");
+        assert!(
+            start.elapsed() < Duration::from_secs(60),
+            "timed out waiting for {what}"
+        );
         std::thread::sleep(Duration::from_micros(200));
     }
 }
@@ -305,14 +415,21 @@ impl Run {
 
     #[track_caller]
     pub fn says(self, text: &str) -> Self {
-        assert!(self.transcript().contains(text), "{text:?} is not in:\n{}", self.transcript());
+        assert!(
+            self.transcript().contains(text),
+            "{text:?} is not in:\n{}",
+            self.transcript()
+        );
         self
     }
 
     #[track_caller]
     pub fn conflicts(self, count: usize) -> Self {
-        let mut paths: Vec<_> =
-            self.stdout.lines().filter_map(|line| line.strip_prefix("Conflict: ")?.split(' ').next()).collect();
+        let mut paths: Vec<_> = self
+            .stdout
+            .lines()
+            .filter_map(|line| line.strip_prefix("Conflict: ")?.split(' ').next())
+            .collect();
         // Through a store, each machine that takes its turn meets the conflict anew.
         if REACH.get() == Reach::Store {
             paths.sort();
@@ -333,7 +450,11 @@ impl Run {
 
     /// All that a person sees.
     pub fn transcript(&self) -> String {
-        let stderr = if self.stderr.is_empty() { String::new() } else { format!("[stderr]\n{}", self.stderr) };
+        let stderr = if self.stderr.is_empty() {
+            String::new()
+        } else {
+            format!("[stderr]\n{}", self.stderr)
+        };
         format!("{}{stderr}[exit {}]", self.stdout, self.code)
     }
 }

@@ -9,8 +9,12 @@ fn a_deleted_directory_stays_only_where_it_holds_ignored_files() {
     let w = World::synced(ABC, &[(".refluentignore", "*.o"), ("d/f", "1"), ("g", "2")]);
     w.put("B/d/a.o", "object");
     w.remove("A/d");
-    w.sync(ABC).says("Note: B: d: deleted elsewhere, but stays here");
-    assert_eq!(w.sync(ABC).stdout, "Nothing to do: 3 replicas are in sync.\n");
+    w.sync(ABC)
+        .says("Note: B: d: deleted elsewhere, but stays here");
+    assert_eq!(
+        w.sync(ABC).stdout,
+        "Nothing to do: 3 replicas are in sync.\n"
+    );
     assert!(w.exists("B/d/a.o") && !w.exists("B/d/f") && !w.exists("A/d") && !w.exists("C/d"));
     w.put("B/d/new", "3");
     w.sync(ABC);
@@ -51,7 +55,12 @@ fn removing_a_directory_does_not_delete_what_is_ignored_in_it() {
 #[test]
 fn what_goes_while_it_is_ignored_comes_back_and_is_never_deleted() {
     let files = [("d", "/"), ("d/e", "/"), ("d/e/f", "1"), ("d/g", "2")];
-    for (removed, syncs_while_absent) in [("A/d", true), ("A/d", false), ("A/d/e/f", true), ("A/d/e/f", false)] {
+    for (removed, syncs_while_absent) in [
+        ("A/d", true),
+        ("A/d", false),
+        ("A/d/e/f", true),
+        ("A/d/e/f", false),
+    ] {
         let w = World::synced(ABC, &files);
         w.put("A/.refluent/ignore", "/d/");
         w.sync(ABC);
@@ -82,14 +91,22 @@ fn rules_apply_however_the_file_was_saved() {
     let text = "\u{feff}first  \r\n  caf\u{e9}\t\r\nna\u{308}ive\r\nlast";
     let utf16 = |unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect::<Vec<u8>>();
     let legacy_comment = [b"# caf\xe9\n", &text.as_bytes()[3..]].concat();
-    for bytes in [text.as_bytes().to_vec(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes), legacy_comment] {
+    for bytes in [
+        text.as_bytes().to_vec(),
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+        legacy_comment,
+    ] {
         let w = World::new();
         ["first", "cafe\u{301}", "n\u{e4}ive", "last", "synced"]
             .iter()
             .for_each(|name| w.put(&format!("A/{name}"), "1"));
         std::fs::write(w.path("A/.refluentignore"), bytes).unwrap();
         w.sync("A B");
-        assert_eq!(w.tree("B").into_keys().collect::<Vec<_>>(), [".refluentignore", "synced"]);
+        assert_eq!(
+            w.tree("B").into_keys().collect::<Vec<_>>(),
+            [".refluentignore", "synced"]
+        );
     }
 }
 
@@ -102,7 +119,12 @@ fn new_rules_apply_before_the_round_that_brings_them_sends_anything() {
     w.put("C/deep/c.key", "secret");
     w.sync(ABC);
     w.sync(ABC).says("Nothing to do");
-    assert!(w.read("A/f") == "1" && !w.exists("A/b.key") && !w.exists("C/b.key") && !w.exists("A/deep/c.key"));
+    assert!(
+        w.read("A/f") == "1"
+            && !w.exists("A/b.key")
+            && !w.exists("C/b.key")
+            && !w.exists("A/deep/c.key")
+    );
     w.put("A/.refluentignore", "");
     w.sync(ABC);
     assert!(w.converged(ABC).contains_key("deep/c.key"));
@@ -112,7 +134,10 @@ fn new_rules_apply_before_the_round_that_brings_them_sends_anything() {
 fn the_rules_of_both_sides_hold_when_the_rule_file_conflicts() {
     let w = World::synced("A B", &[]);
     for replica in ["A", "B"] {
-        w.put(&format!("{replica}/.refluentignore"), &format!("secret-{replica}"));
+        w.put(
+            &format!("{replica}/.refluentignore"),
+            &format!("secret-{replica}"),
+        );
         w.put(&format!("{replica}/secret-{replica}"), "s");
     }
     w.sync("A B").conflicts(1);
@@ -127,9 +152,16 @@ fn gitignore_files_count_once_the_setting_arrives() {
     w.put("A/.refluent.toml", "gitignore = true");
     w.put("B/two/.gitignore", "/build/\n*.tmp");
     w.put("B/two/sub/.gitignore", "!keep.tmp");
-    ["B/two/build/x", "C/two/build/y", "B/two/a.tmp", "B/one/after.log", "B/two/sub/keep.tmp", "B/two/sub/build/z"]
-        .iter()
-        .for_each(|path| w.put(path, "1"));
+    [
+        "B/two/build/x",
+        "C/two/build/y",
+        "B/two/a.tmp",
+        "B/one/after.log",
+        "B/two/sub/keep.tmp",
+        "B/two/sub/build/z",
+    ]
+    .iter()
+    .for_each(|path| w.put(path, "1"));
     w.sync(ABC);
     w.sync(ABC).says("Nothing to do");
     let files: Vec<String> = w
@@ -138,7 +170,15 @@ fn gitignore_files_count_once_the_setting_arrives() {
         .filter(|(path, value)| value != "/" && !path.ends_with("ignore"))
         .map(|(path, _)| path)
         .collect();
-    assert_eq!(files, [".refluent.toml", "one/before.log", "two/sub/build/z", "two/sub/keep.tmp"]);
+    assert_eq!(
+        files,
+        [
+            ".refluent.toml",
+            "one/before.log",
+            "two/sub/build/z",
+            "two/sub/keep.tmp"
+        ]
+    );
 }
 
 #[test]
@@ -146,20 +186,34 @@ fn an_ignored_directory_is_not_walked() {
     let w = World::synced("A B", &[(".refluentignore", "cache/")]);
     w.put("A/cache", "/");
     let _socket = std::os::unix::net::UnixListener::bind(w.path("A/cache/socket")).unwrap();
-    assert_eq!(w.sync("--json A B").json()["replicas"][0]["problems"], serde_json::json!([]));
+    assert_eq!(
+        w.sync("--json A B").json()["replicas"][0]["problems"],
+        serde_json::json!([])
+    );
 }
 
 #[test]
 fn status_names_the_rule_that_excludes_a_path() {
     let w = World::synced(
         "A B",
-        &[(".refluentignore", "# build output\n*.o\ntarget/"), ("a.o", "1"), ("target/deep/f", "2"), ("f", "3")],
+        &[
+            (".refluentignore", "# build output\n*.o\ntarget/"),
+            ("a.o", "1"),
+            ("target/deep/f", "2"),
+            ("f", "3"),
+        ],
     );
     w.put("A/.refluent/ignore", "notes");
-    w.run("status A/target/deep/f").says("target/deep/f is ignored by `target/` (.refluentignore, line 3)");
-    w.run("status A/notes").says("notes is ignored by `notes` (.refluent/ignore, line 1)");
-    w.run("status --ignored A").says("Ignored:\n  a.o, by `*.o` (.refluentignore, line 2)\n  target, by");
-    assert_eq!(w.run("status --json A/f").json()["asked"], serde_json::json!({"path": "f", "rule": null}));
+    w.run("status A/target/deep/f")
+        .says("target/deep/f is ignored by `target/` (.refluentignore, line 3)");
+    w.run("status A/notes")
+        .says("notes is ignored by `notes` (.refluent/ignore, line 1)");
+    w.run("status --ignored A")
+        .says("Ignored:\n  a.o, by `*.o` (.refluentignore, line 2)\n  target, by");
+    assert_eq!(
+        w.run("status --json A/f").json()["asked"],
+        serde_json::json!({"path": "f", "rule": null})
+    );
 }
 
 #[test]
@@ -192,6 +246,8 @@ fn an_ignored_directory_in_the_way_of_a_synced_file_is_reported() {
     let w = World::synced("A B", &[(".refluentignore", "build/")]);
     w.put("B/build/output", "1");
     w.put("A/build", "a script");
-    w.run("sync A B").exits(1).says("B: build: a special or ignored file here");
+    w.run("sync A B")
+        .exits(1)
+        .says("B: build: a special or ignored file here");
     assert_eq!(w.read("B/build/output"), "1");
 }

@@ -14,8 +14,9 @@ const ABC: &str = "A B C";
 /// Creates, edits, moves, deletes and a conflict, about to be synced.
 fn busy_round() -> World {
     let w = World::new();
-    for (dir, n) in
-        ["edited", "moved", "scattered", "deleted", "quiet"].iter().flat_map(|dir| (0..12).map(move |n| (dir, n)))
+    for (dir, n) in ["edited", "moved", "scattered", "deleted", "quiet"]
+        .iter()
+        .flat_map(|dir| (0..12).map(move |n| (dir, n)))
     {
         w.put(&format!("A/{dir}/{n}"), &format!("{dir} {n}"));
     }
@@ -42,7 +43,10 @@ fn kill_throughout(prepare: fn() -> World) {
     let (duration, expected, mut killed) = (start.elapsed(), unbroken.converged(ABC), 0);
     for moment in 0..20 {
         let w = prepare();
-        let before = ABC.split(' ').map(|replica| w.tree(replica)).collect::<Vec<_>>();
+        let before = ABC
+            .split(' ')
+            .map(|replica| w.tree(replica))
+            .collect::<Vec<_>>();
         for delay in [duration * moment / 20, duration * moment / 50] {
             let mut child = w.command("sync A B C").spawn().unwrap();
             std::thread::sleep(delay);
@@ -50,9 +54,14 @@ fn kill_throughout(prepare: fn() -> World) {
             killed += usize::from(child.wait().unwrap().code().is_none());
             for (replica, before) in ABC.split(' ').zip(&before) {
                 let whole = |(path, value): (&String, &String)| {
-                    [before, &expected].iter().any(|tree| tree.get(path) == Some(value))
+                    [before, &expected]
+                        .iter()
+                        .any(|tree| tree.get(path) == Some(value))
                 };
-                assert!(w.tree(replica).iter().all(whole), "{replica} has something that is neither old nor new");
+                assert!(
+                    w.tree(replica).iter().all(whole),
+                    "{replica} has something that is neither old nor new"
+                );
             }
         }
         w.sync(ABC);
@@ -70,7 +79,12 @@ fn a_round_killed_at_any_moment_ends_like_an_unbroken_one() {
 fn a_first_sync_killed_at_any_moment_ends_like_an_unbroken_one() {
     kill_throughout(|| {
         let w = World::new();
-        (0..40).for_each(|n| w.put(&format!("{}/d{}/{n}", ["A", "B"][n % 2], n % 5), &n.to_string()));
+        (0..40).for_each(|n| {
+            w.put(
+                &format!("{}/d{}/{n}", ["A", "B"][n % 2], n % 5),
+                &n.to_string(),
+            )
+        });
         w.put("C", "/");
         w
     });
@@ -88,7 +102,9 @@ fn what_a_person_does_after_a_kill_follows_what_was_sent() {
             w.put("A/f", "second");
             w.put("A/n", "new");
             let mut child = w.command("sync A B C").spawn().unwrap();
-            wait_for("B to have both", || w.exists("B/n") && w.read("B/f") == "second");
+            wait_for("B to have both", || {
+                w.exists("B/n") && w.read("B/f") == "second"
+            });
             child.kill().unwrap();
             let killed = child.wait().unwrap().code().is_none();
             w.put("A/f", last);
@@ -120,10 +136,20 @@ fn deletions_that_a_killed_sync_made_do_not_trip_the_guard() {
 /// Starts a sync, and suspends it while a large file is being staged. `None` if that moment was missed.
 pub fn suspend_while_staging(w: &World, mut command: Command, replica: &str) -> Option<Child> {
     let mut child = command.spawn().unwrap();
-    let staging = || std::fs::read_dir(w.path(replica).join(".refluent/stage")).into_iter().flatten().flatten();
-    let is_large =
-        |entry: std::fs::DirEntry| entry.metadata().is_ok_and(|stat| (1 << 20..LARGE as u64 / 2).contains(&stat.len()));
-    wait_for("staging to begin", || staging().any(is_large) || child.try_wait().unwrap().is_some());
+    let staging = || {
+        std::fs::read_dir(w.path(replica).join(".refluent/stage"))
+            .into_iter()
+            .flatten()
+            .flatten()
+    };
+    let is_large = |entry: std::fs::DirEntry| {
+        entry
+            .metadata()
+            .is_ok_and(|stat| (1 << 20..LARGE as u64 / 2).contains(&stat.len()))
+    };
+    wait_for("staging to begin", || {
+        staging().any(is_large) || child.try_wait().unwrap().is_some()
+    });
     child.try_wait().unwrap().is_none().then_some(())?;
     kill_process(Pid::from_child(&child), Signal::STOP).unwrap();
     waitpid(Some(Pid::from_child(&child)), WaitOptions::UNTRACED).unwrap();
@@ -142,7 +168,10 @@ pub fn resume(child: Child) -> i32 {
 
 /// Repeats a scenario until it catches its moment.
 pub fn attempt(mut scenario: impl FnMut() -> Option<()>) {
-    assert!((0..20).any(|_| scenario().is_some()), "the sync was never caught in the middle");
+    assert!(
+        (0..20).any(|_| scenario().is_some()),
+        "the sync was never caught in the middle"
+    );
 }
 
 pub const LARGE: usize = 48 << 20;
@@ -150,22 +179,35 @@ pub const LARGE: usize = 48 << 20;
 #[test]
 fn edits_made_during_a_round_survive_it() {
     attempt(|| {
-        let w = World::synced("A B", &[("replaced", "0"), ("doomed/old", "1"), ("stays", "2")]);
+        let w = World::synced(
+            "A B",
+            &[("replaced", "0"), ("doomed/old", "1"), ("stays", "2")],
+        );
         w.put("A/growing", &"x".repeat(LARGE));
         w.put_at("A/replaced", "from A", 1000);
         w.remove("A/doomed");
         let child = suspend_while_staging(&w, w.command("sync A B"), "B")?;
         std::io::Write::write_all(
-            &mut std::fs::File::options().append(true).open(w.path("A/growing")).unwrap(),
+            &mut std::fs::File::options()
+                .append(true)
+                .open(w.path("A/growing"))
+                .unwrap(),
             b"more",
         )
         .unwrap();
         w.put("B/replaced", "from B");
         w.put("B/doomed/late", "3");
         assert_eq!(resume(child), 1);
-        assert!(w.read("B/replaced") == "from B" && w.read("B/doomed/late") == "3" && !w.exists("B/growing"));
+        assert!(
+            w.read("B/replaced") == "from B"
+                && w.read("B/doomed/late") == "3"
+                && !w.exists("B/growing")
+        );
         w.sync("A B");
-        let grown = format!("#{}", blake3::hash(format!("{}more", "x".repeat(LARGE)).as_bytes()));
+        let grown = format!(
+            "#{}",
+            blake3::hash(format!("{}more", "x".repeat(LARGE)).as_bytes())
+        );
         let rest = [
             ("replaced", "from B"),
             ("replaced.conflict-TAG", "from A"),
@@ -188,8 +230,11 @@ fn a_losing_version_that_nobody_has_any_longer_is_given_up_once_all_have_met() {
         let child = suspend_while_staging(&w, w.command("sync A B"), "B")?;
         w.put_at("A/f", "replacement", 1);
         assert_eq!(resume(child), 1);
-        w.run("sync A B").exits(1).says("no replica in this sync could supply the content");
-        w.sync(ABC).says("no replica has its newest version any longer");
+        w.run("sync A B")
+            .exits(1)
+            .says("no replica in this sync could supply the content");
+        w.sync(ABC)
+            .says("no replica has its newest version any longer");
         w.expect(ABC, &[("f", "winner"), ("f.conflict-TAG", "replacement")]);
         Some(())
     });

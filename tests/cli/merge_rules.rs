@@ -5,12 +5,19 @@ use std::os::unix::fs::MetadataExt;
 use crate::harness::{World, conformance};
 
 const ABC: &str = "A B C";
-const TEXT: (&str, &str) = (".refluent.toml", "[[merge]]\nmatch = '*.md'\ndriver = 'text'\n");
+const TEXT: (&str, &str) = (
+    ".refluent.toml",
+    "[[merge]]\nmatch = '*.md'\ndriver = 'text'\n",
+);
 const ATOMIC: (&str, &str) = (".refluent.toml", "atomic = ['.git']");
 const BASE: &str = "1\r\n2\r\n3\r\n4\r\n5";
 
 fn edit_apart(w: &World, name: &str) {
-    for (replica, from, to, time) in [("A", "1", "one", 3000), ("B", "3", "three", 2000), ("C", "5", "five", 1000)] {
+    for (replica, from, to, time) in [
+        ("A", "1", "one", 3000),
+        ("B", "3", "three", 2000),
+        ("C", "5", "five", 1000),
+    ] {
         w.put_at(&format!("{replica}/{name}"), &BASE.replace(from, to), time);
     }
 }
@@ -19,11 +26,16 @@ fn any_number_of_edits_merge_from_the_round_that_brings_the_rule() {
     let w = World::synced(ABC, &[("f.md", BASE), ("f.txt", BASE)]);
     w.put(&format!("A/{}", TEXT.0), TEXT.1);
     w.sync(ABC);
-    ["f.md", "f.txt"].iter().for_each(|name| edit_apart(&w, name));
+    ["f.md", "f.txt"]
+        .iter()
+        .for_each(|name| edit_apart(&w, name));
     w.sync("-n A B C").says("Merged: f.md");
     w.sync(ABC).conflicts(1).says("Merged: f.md");
     let tree = w.converged(ABC);
-    assert_eq!((tree["f.md"].as_str(), tree.len()), ("one\r\n2\r\nthree\r\n4\r\nfive", 5));
+    assert_eq!(
+        (tree["f.md"].as_str(), tree.len()),
+        ("one\r\n2\r\nthree\r\n4\r\nfive", 5)
+    );
 }
 
 fn a_latecomer_s_edit_merges_against_an_older_base() {
@@ -47,7 +59,10 @@ fn overlapping_edits_become_copies_and_never_markers() {
 
 fn with_command(file: &str, command: &str) -> World {
     let w = World::synced(ABC, &[("a $(b) {base}.md", BASE)]);
-    w.put(&format!("A/{file}"), &format!("[[merge]]\nmatch = '*.md'\ncommand = {command}\ntimeout_seconds = 2"));
+    w.put(
+        &format!("A/{file}"),
+        &format!("[[merge]]\nmatch = '*.md'\ncommand = {command}\ntimeout_seconds = 2"),
+    );
     w.sync(ABC);
     edit_apart(&w, "a $(b) {base}.md");
     w
@@ -55,12 +70,20 @@ fn with_command(file: &str, command: &str) -> World {
 
 #[test]
 fn an_outside_merger_runs_from_the_local_settings() {
-    for arguments in
-        ["'{output}', '{base}', '{theirs}'", "'{ours}', '{base}', '{theirs}'", "'-p', '{ours}', '{base}', '{theirs}'"]
-    {
-        let w = with_command(".refluent/config.toml", &format!("['git', 'merge-file', {arguments}]"));
+    for arguments in [
+        "'{output}', '{base}', '{theirs}'",
+        "'{ours}', '{base}', '{theirs}'",
+        "'-p', '{ours}', '{base}', '{theirs}'",
+    ] {
+        let w = with_command(
+            ".refluent/config.toml",
+            &format!("['git', 'merge-file', {arguments}]"),
+        );
         w.sync(ABC).conflicts(0);
-        w.expect(ABC, &[("a $(b) {base}.md", "one\r\n2\r\nthree\r\n4\r\nfive")]);
+        w.expect(
+            ABC,
+            &[("a $(b) {base}.md", "one\r\n2\r\nthree\r\n4\r\nfive")],
+        );
     }
 }
 
@@ -80,12 +103,16 @@ fn a_merger_that_fails_hangs_or_writes_nothing_leaves_every_version() {
 
 fn a_command_that_travels_or_is_on_a_peer_is_never_run() {
     let w = World::synced(ABC, &[("f.md", BASE)]);
-    let rule = format!("[[merge]]\nmatch = '*.md'\ncommand = ['touch', '{}']", w.path("ran").display());
+    let rule = format!(
+        "[[merge]]\nmatch = '*.md'\ncommand = ['touch', '{}']",
+        w.path("ran").display()
+    );
     w.put("A/.refluent.toml", &rule);
     if crate::harness::REACH.get() == crate::harness::Reach::Remote {
         w.put("B/.refluent/config.toml", &rule);
     }
-    w.sync(ABC).says("a merge rule with a command is not honoured here");
+    w.sync(ABC)
+        .says("a merge rule with a command is not honoured here");
     edit_apart(&w, "f.md");
     w.sync(ABC).conflicts(1);
     assert!(!w.exists("ran"));
@@ -93,40 +120,84 @@ fn a_command_that_travels_or_is_on_a_peer_is_never_run() {
 
 fn concurrent_changes_in_an_atomic_directory_are_never_mixed() {
     let w = World::new();
-    [("r/.git/HEAD", "0"), ("r/.git/refs/main", "0"), ("r/work", "0"), ATOMIC]
-        .iter()
-        .for_each(|(path, text)| w.put_at(&format!("A/{path}"), text, 500));
+    [
+        ("r/.git/HEAD", "0"),
+        ("r/.git/refs/main", "0"),
+        ("r/work", "0"),
+        ATOMIC,
+    ]
+    .iter()
+    .for_each(|(path, text)| w.put_at(&format!("A/{path}"), text, 500));
     w.sync(ABC);
     w.put_at("A/r/.git/HEAD", "a", 1000);
     w.put_at("B/r/.git/refs/main", "b", 2000);
     w.put("A/r/work", "edit");
     w.sync(ABC).conflicts(1).says("r/.git");
-    let winner = [("r/.git", "/"), ("r/.git/HEAD", "0"), ("r/.git/refs", "/"), ("r/.git/refs/main", "b")];
+    let winner = [
+        ("r/.git", "/"),
+        ("r/.git/HEAD", "0"),
+        ("r/.git/refs", "/"),
+        ("r/.git/refs/main", "b"),
+    ];
     let loser = [
         ("r/.git.conflict-TAG", "/"),
         ("r/.git.conflict-TAG/HEAD", "a"),
         ("r/.git.conflict-TAG/refs", "/"),
         ("r/.git.conflict-TAG/refs/main", "0"),
     ];
-    w.expect(ABC, &[&winner[..], &loser, &[ATOMIC, ("r", "/"), ("r/work", "edit")]].concat());
+    w.expect(
+        ABC,
+        &[
+            &winner[..],
+            &loser,
+            &[ATOMIC, ("r", "/"), ("r/work", "edit")],
+        ]
+        .concat(),
+    );
     w.run("resolve A/r/.git --keep current").exits(0);
     w.sync(ABC);
-    w.expect(ABC, &[&winner[..], &[ATOMIC, ("r", "/"), ("r/work", "edit")]].concat());
+    w.expect(
+        ABC,
+        &[&winner[..], &[ATOMIC, ("r", "/"), ("r/work", "edit")]].concat(),
+    );
 }
 
 fn an_edited_atomic_directory_survives_its_deletion_whole() {
-    let w = World::synced(ABC, &[ATOMIC, ("r/.git/a", "0"), ("r/.git/b", "0"), ("r/work", "0")]);
+    let w = World::synced(
+        ABC,
+        &[
+            ATOMIC,
+            ("r/.git/a", "0"),
+            ("r/.git/b", "0"),
+            ("r/work", "0"),
+        ],
+    );
     w.remove("A/r");
     w.put("B/r/.git/a", "edit");
     w.sync(ABC);
-    w.expect(ABC, &[ATOMIC, ("r", "/"), ("r/.git", "/"), ("r/.git/a", "edit"), ("r/.git/b", "0")]);
+    w.expect(
+        ABC,
+        &[
+            ATOMIC,
+            ("r", "/"),
+            ("r/.git", "/"),
+            ("r/.git/a", "edit"),
+            ("r/.git/b", "0"),
+        ],
+    );
 }
 
 #[test]
 fn an_atomic_directory_is_swapped_whole_and_takes_its_ignored_files_along() {
     let w = World::synced(
         "A B",
-        &[ATOMIC, (".refluentignore", "*.lock"), (".git/a", "0"), (".git/same", "1"), (".git/d/gone", "2")],
+        &[
+            ATOMIC,
+            (".refluentignore", "*.lock"),
+            (".git/a", "0"),
+            (".git/same", "1"),
+            (".git/d/gone", "2"),
+        ],
     );
     w.put("B/.git/index.lock", "ignored");
     w.put("B/.git/d/x.lock", "ignored");
@@ -140,8 +211,14 @@ fn an_atomic_directory_is_swapped_whole_and_takes_its_ignored_files_along() {
             && w.stat("B/.git/same").ino() == before[1]
             && w.stat("B/.git/same").nlink() == 1
     );
-    assert_eq!(w.tree("B/.git").into_keys().collect::<Vec<_>>(), ["a", "d", "d/x.lock", "index.lock", "same"]);
-    assert_eq!((w.read("B/.git/a"), w.kept("B")), ("edit".into(), vec!["0".into(), "2".into()]));
+    assert_eq!(
+        w.tree("B/.git").into_keys().collect::<Vec<_>>(),
+        ["a", "d", "d/x.lock", "index.lock", "same"]
+    );
+    assert_eq!(
+        (w.read("B/.git/a"), w.kept("B")),
+        ("edit".into(), vec!["0".into(), "2".into()])
+    );
 }
 
 #[test]
@@ -154,7 +231,10 @@ fn an_atomic_directory_stays_owed_whole_if_one_step_cannot_be_taken() {
     assert_eq!(w.read("B/.git/a"), "0");
     w.remove("B/.git/b");
     w.sync("A B").conflicts(0);
-    w.expect("A B", &[ATOMIC, (".git", "/"), (".git/a", "edit"), (".git/b", "new")]);
+    w.expect(
+        "A B",
+        &[ATOMIC, (".git", "/"), (".git/a", "edit"), (".git/b", "new")],
+    );
 }
 
 conformance![

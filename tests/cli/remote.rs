@@ -8,7 +8,11 @@ const PLAIN: &str = r#"exec sh -c "$REMOTE""#;
 const COUNTING: &str = r#"tee -a up | sh -c "$REMOTE" | tee -a down"#;
 
 fn sync(w: &World, script: &str, arguments: &[&str]) -> Run {
-    w.finish(w.command("sync").args(["--ssh", &stand_in(script), "--remote-binary", BINARY]).args(arguments))
+    w.finish(
+        w.command("sync")
+            .args(["--ssh", &stand_in(script), "--remote-binary", BINARY])
+            .args(arguments),
+    )
 }
 
 /// With no program named, and none on the PATH but what is in the world's `bin`.
@@ -37,16 +41,28 @@ fn bytes(w: &World, arguments: &[&str]) -> u64 {
 
 pub fn noise(seed: u64, length: usize) -> Vec<u8> {
     let mut bytes = vec![0; length];
-    blake3::Hasher::new().update(&seed.to_le_bytes()).finalize_xof().fill(&mut bytes);
+    blake3::Hasher::new()
+        .update(&seed.to_le_bytes())
+        .finalize_xof()
+        .fill(&mut bytes);
     bytes
 }
 
 #[test]
 fn a_greeting_from_the_remote_shell_is_skipped() {
-    for greeting in ["echo Welcome", "printf Welcome", r#"printf "\377\000"; echo news >&2"#] {
+    for greeting in [
+        "echo Welcome",
+        "printf Welcome",
+        r#"printf "\377\000"; echo news >&2"#,
+    ] {
         let w = World::new();
         w.put("A/f", "1");
-        assert_eq!(sync(&w, &format!("{greeting}; {PLAIN}"), &["A", "host:B"]).exits(0).stderr, "");
+        assert_eq!(
+            sync(&w, &format!("{greeting}; {PLAIN}"), &["A", "host:B"])
+                .exits(0)
+                .stderr,
+            ""
+        );
         w.expect("A B", &[("f", "1")]);
     }
 }
@@ -59,9 +75,20 @@ fn a_missing_or_outdated_program_is_installed_once() {
         if outdated {
             program(&w, "refluent", "echo 0");
         }
-        sync_unprepared(&w, PLAIN).exits(0).says("Installed refluent on host, as ~/.cache/refluent/");
-        assert_eq!(sync_unprepared(&w, PLAIN).transcript(), "Nothing to do: 2 replicas are in sync.\n[exit 0]");
-        assert_eq!((w.read("B/f"), fs::read_dir(w.path(".cache/refluent")).unwrap().count()), ("1".into(), 1));
+        sync_unprepared(&w, PLAIN)
+            .exits(0)
+            .says("Installed refluent on host, as ~/.cache/refluent/");
+        assert_eq!(
+            sync_unprepared(&w, PLAIN).transcript(),
+            "Nothing to do: 2 replicas are in sync.\n[exit 0]"
+        );
+        assert_eq!(
+            (
+                w.read("B/f"),
+                fs::read_dir(w.path(".cache/refluent")).unwrap().count()
+            ),
+            ("1".into(), 1)
+        );
     }
 }
 
@@ -70,33 +97,59 @@ fn where_ours_cannot_be_installed_both_versions_and_the_remedy_are_named() {
     let w = World::new();
     w.put("A/f", "1");
     w.put(".cache", "a file in the way");
-    sync_unprepared(&w, PLAIN).exits(3).says("could not be stored or run").says("cargo install");
+    sync_unprepared(&w, PLAIN)
+        .exits(3)
+        .says("could not be stored or run")
+        .says("cargo install");
     program(&w, "refluent", "echo 7");
     program(&w, "uname", "echo Darwin arm64");
     sync_unprepared(&w, PLAIN)
         .exits(3)
         .says("speaks protocol 7, and this one speaks protocol 1")
         .says("cannot run on Darwin arm64");
-    for (named, cause) in [("~/bin/refluent", "speaks protocol 7"), ("/no/such", "is missing")] {
-        w.finish(w.command("sync A host:B").args(["--ssh", &stand_in(PLAIN), "--remote-binary", named]))
-            .exits(3)
-            .says(cause);
+    for (named, cause) in [
+        ("~/bin/refluent", "speaks protocol 7"),
+        ("/no/such", "is missing"),
+    ] {
+        w.finish(w.command("sync A host:B").args([
+            "--ssh",
+            &stand_in(PLAIN),
+            "--remote-binary",
+            named,
+        ]))
+        .exits(3)
+        .says(cause);
     }
     assert!(!w.exists("B") && !w.exists("A/.refluent"));
 }
 
 #[test]
 fn the_remote_path_is_text_and_a_host_is_never_an_option() {
-    let (w, odd) = (World::new(), r#"a b 'c' "d" $(touch pwned); `touch pwned` \ *"#);
+    let (w, odd) = (
+        World::new(),
+        r#"a b 'c' "d" $(touch pwned); `touch pwned` \ *"#,
+    );
     w.put("A/f", "1");
     sync(
         &w,
         PLAIN,
-        &["A", &format!("host:{odd}"), "me@host:~/home", &format!("ssh://host{}", w.path("absolute").display())],
+        &[
+            "A",
+            &format!("host:{odd}"),
+            "me@host:~/home",
+            &format!("ssh://host{}", w.path("absolute").display()),
+        ],
     )
     .exits(0);
-    assert!([odd, "home", "absolute"].iter().all(|dir| w.read(&format!("{dir}/f")) == "1") && !w.exists("pwned"));
-    sync(&w, "touch dialled", &["A", "--", "-oProxyCommand=x:d"]).exits(2).says("cannot begin with `-`");
+    assert!(
+        [odd, "home", "absolute"]
+            .iter()
+            .all(|dir| w.read(&format!("{dir}/f")) == "1")
+            && !w.exists("pwned")
+    );
+    sync(&w, "touch dialled", &["A", "--", "-oProxyCommand=x:d"])
+        .exits(2)
+        .says("cannot begin with `-`");
     sync(&w, "touch dialled", &["A", "./a:b"]).exits(0);
     assert!(!w.exists("dialled") && w.exists("a:b/f"));
 }
@@ -105,7 +158,11 @@ fn the_remote_path_is_text_and_a_host_is_never_an_option() {
 fn ssh_gets_its_words_then_the_port_and_the_host() {
     let w = World::new();
     let ssh = r#"sh -c 'printf "%s|" "$1" "$2" "$3" "$4" "$#" > arguments' ssh "two words""#;
-    w.finish(w.command("sync A ssh://me@[::1]:2222/d").args(["--ssh", ssh])).exits(1);
+    w.finish(
+        w.command("sync A ssh://me@[::1]:2222/d")
+            .args(["--ssh", ssh]),
+    )
+    .exits(1);
     assert_eq!(w.read("arguments"), "two words|-p|2222|me@::1|5|");
 }
 
@@ -114,11 +171,19 @@ fn guards_and_bad_input_work_across_a_link() {
     let w = World::new();
     w.put("A/sub/f", "1");
     sync(&w, PLAIN, &["host:A", "host:B"]).exits(0);
-    sync(&w, PLAIN, &["A", "host:A"]).exits(2).says("are the same folder");
-    sync(&w, PLAIN, &["host:A", "host:A/sub"]).exits(2).says("is inside");
-    sync(&w, PLAIN, &["A", "host:missing/B"]).exits(2).says("host:missing/B: its parent directory does not exist");
+    sync(&w, PLAIN, &["A", "host:A"])
+        .exits(2)
+        .says("are the same folder");
+    sync(&w, PLAIN, &["host:A", "host:A/sub"])
+        .exits(2)
+        .says("is inside");
+    sync(&w, PLAIN, &["A", "host:missing/B"])
+        .exits(2)
+        .says("host:missing/B: its parent directory does not exist");
     w.remove("B");
-    sync(&w, PLAIN, &["A", "host:B"]).exits(3).says("now has no state");
+    sync(&w, PLAIN, &["A", "host:B"])
+        .exits(3)
+        .says("now has no state");
 }
 
 #[test]
@@ -127,8 +192,12 @@ fn only_locations_met_from_here_are_dialled_unasked() {
     w.put("A/f", "1");
     sync(&w, PLAIN, &["A", "host:B", "other:C"]).exits(0);
     w.put("C/f", "2");
-    sync(&w, PLAIN, &["A"]).exits(0).says("host:/world/B: changed 1 file");
-    w.run("status B").says("other:/world/C, last met").says("in a sync run elsewhere");
+    sync(&w, PLAIN, &["A"])
+        .exits(0)
+        .says("host:/world/B: changed 1 file");
+    w.run("status B")
+        .says("other:/world/C, last met")
+        .says("in a sync run elsewhere");
     sync(&w, "touch dialled", &["B"]).exits(2);
     assert!(!w.exists("dialled"));
 }
@@ -136,9 +205,15 @@ fn only_locations_met_from_here_are_dialled_unasked() {
 #[test]
 fn a_dead_silent_or_babbling_host_is_named_and_the_others_finish() {
     let hosts = [
-        ("echo No route to host >&2; exit 255", "the connection closed; ssh said: No route to host"),
+        (
+            "echo No route to host >&2; exit 255",
+            "the connection closed; ssh said: No route to host",
+        ),
         ("exec sleep 60", "it was silent for 1 seconds"),
-        ("echo @refluent-agent@ ready 1; exec sleep 60", "it was silent for 1 seconds"),
+        (
+            "echo @refluent-agent@ ready 1; exec sleep 60",
+            "it was silent for 1 seconds",
+        ),
         ("echo @refluent-agent@ ready 1; exec yes", "over the limit"),
         ("exec yes", "printed more than 1 MiB"),
     ];
@@ -161,16 +236,27 @@ fn a_transfer_that_breaks_lets_the_others_finish_and_then_resumes() {
     for (source, files) in [("A", 1), ("A", 100), ("B", 1), ("B", 100)] {
         let w = World::new();
         w.put(&format!("{source}/d"), "/");
-        (0..files).for_each(|n| fs::write(w.path(format!("{source}/d/{n}")), noise(n as u64, SIZE / files)).unwrap());
+        (0..files).for_each(|n| {
+            fs::write(
+                w.path(format!("{source}/d/{n}")),
+                noise(n as u64, SIZE / files),
+            )
+            .unwrap()
+        });
         let script = if source == "A" {
             format!(r#"{cut} | sh -c "$REMOTE""#)
         } else {
             format!(r#"exec 3<&0; sh -c "$REMOTE" <&3 | {cut} & exit"#)
         };
-        sync(&w, &script, &["--timeout", "2", "A", "host:B", "C"]).exits(1).says("host:B could not be synced");
+        sync(&w, &script, &["--timeout", "2", "A", "host:B", "C"])
+            .exits(1)
+            .says("host:B could not be synced");
         assert_eq!(w.tree("A"), w.tree("C"));
         let resent = bytes(&w, &["A", "host:B", "C"]);
-        assert!(resent < SIZE as u64 / 2, "{resent} bytes from {source} in {files} files");
+        assert!(
+            resent < SIZE as u64 / 2,
+            "{resent} bytes from {source} in {files} files"
+        );
         assert_eq!(w.converged("A B C").len(), files + 1);
         assert!(!w.exists("A/.refluent/salvage") && !w.exists("B/.refluent/salvage"));
     }
@@ -196,7 +282,10 @@ fn what_the_far_side_has_does_not_cross_again() {
     for (writer, from, to) in [("A", "d", "e"), ("B", "e", "d")] {
         w.rename(&format!("{writer}/{from}"), &format!("{writer}/{to}"));
         let renamed = bytes(&w, &["A", "host:B"]);
-        w.copy(&format!("{writer}/{to}/large"), &format!("{writer}/copy-{writer}"));
+        w.copy(
+            &format!("{writer}/{to}/large"),
+            &format!("{writer}/copy-{writer}"),
+        );
         let copied = bytes(&w, &["A", "host:B"]);
         data.splice(16 << 20..16 << 20, noise(data.len() as u64, 1024));
         fs::write(w.path(format!("{writer}/{to}/large")), &data).unwrap();
@@ -241,9 +330,10 @@ fn content_that_is_garbled_on_the_way_never_gets_a_real_name() {
     let w = World::new();
     w.put("A", "/");
     fs::write(w.path("A/f"), noise(0, 100_000)).unwrap();
-    let flip =
-        r#"{ dd bs=1 count=50000; dd bs=1 count=4 >/dev/null; printf oops; cat; } 2>/dev/null | sh -c "$REMOTE""#;
-    sync(&w, flip, &["A", "host:B"]).exits(1).says("did not match its hash");
+    let flip = r#"{ dd bs=1 count=50000; dd bs=1 count=4 >/dev/null; printf oops; cat; } 2>/dev/null | sh -c "$REMOTE""#;
+    sync(&w, flip, &["A", "host:B"])
+        .exits(1)
+        .says("did not match its hash");
     assert!(w.tree("B").is_empty());
     sync(&w, PLAIN, &["A", "host:B"]).exits(0);
 }
@@ -254,7 +344,12 @@ fn the_rate_limit_holds_both_ways_and_a_slow_link_is_not_a_dead_one() {
         let w = World::synced("A B", &[]);
         fs::write(w.path(source).join("f"), noise(0, 300 << 10)).unwrap();
         let start = Instant::now();
-        sync(&w, PLAIN, &["--bwlimit", "200", "--timeout", "1", "A", "host:B"]).exits(0);
+        sync(
+            &w,
+            PLAIN,
+            &["--bwlimit", "200", "--timeout", "1", "A", "host:B"],
+        )
+        .exits(0);
         assert!(start.elapsed().as_secs_f64() > 1.3);
     }
 }

@@ -17,8 +17,13 @@ fn a_root_swapped_for_an_empty_directory_is_left_alone_until_it_joins() {
     w.remove("B");
     w.put("B", "/");
     w.put("A/new", "3");
-    w.run("sync A B").exits(3).says("B was a replica, and now has no state").says("--join");
-    w.run("sync A B C").exits(1).says("B was a replica, and now has no state");
+    w.run("sync A B")
+        .exits(3)
+        .says("B was a replica, and now has no state")
+        .says("--join");
+    w.run("sync A B C")
+        .exits(1)
+        .says("B was a replica, and now has no state");
     assert_eq!(std::fs::read_dir(w.path("B")).unwrap().count(), 0);
     assert_eq!(w.read("C/new"), "3");
     w.sync("--join A B C");
@@ -57,7 +62,9 @@ fn a_known_replica_on_an_unplugged_disk_does_not_stop_the_others() {
     w.start("A B usb/C", FILES);
     w.rename("usb", "pocket");
     w.put("A/f", "new");
-    w.run("sync A").exits(1).says("/world/usb/C could not be synced");
+    w.run("sync A")
+        .exits(1)
+        .says("/world/usb/C could not be synced");
     assert_eq!(w.read("B/f"), "new");
     w.put("usb", "/");
     w.run("sync A").exits(1).says("now has no state");
@@ -69,7 +76,10 @@ fn losing_every_file_needs_the_flag() {
     let w = World::synced(ABC, FILES);
     w.remove("A/f");
     w.remove("A/g");
-    w.run("sync A B C D").exits(3).says("A: 2 of its 2 files are gone").says("--allow-mass-delete");
+    w.run("sync A B C D")
+        .exits(3)
+        .says("A: 2 of its 2 files are gone")
+        .says("--allow-mass-delete");
     assert!(!w.exists("D"));
     w.expect("B C", FILES);
     w.sync("--allow-mass-delete A B C");
@@ -81,7 +91,8 @@ fn losing_every_file_needs_the_flag() {
 fn the_way_back_from_a_mass_delete_works_as_the_hint_says() {
     let w = World::synced(ABC, FILES);
     ["A/f", "A/g"].iter().for_each(|path| w.remove(path));
-    w.finish(w.command("restore .").current_dir(w.path("A"))).exits(0);
+    w.finish(w.command("restore .").current_dir(w.path("A")))
+        .exits(0);
     w.expect(ABC, FILES);
 }
 
@@ -116,7 +127,9 @@ fn a_locked_replica_is_refused_at_once() {
     w.put("A/f", "new");
     let lock = File::open(w.path("B/.refluent/lock")).unwrap();
     lock.lock().unwrap();
-    w.run("sync A B C").exits(3).says("B: another refluent is working on it");
+    w.run("sync A B C")
+        .exits(3)
+        .says("B: another refluent is working on it");
     w.run("status B").exits(0);
     assert_eq!(w.read("C/f"), "1");
     lock.unlock().unwrap();
@@ -129,10 +142,15 @@ fn syncs_that_race_do_no_damage() {
     many(&w, "A/d", 300);
     let expected = w.tree("A");
     for _ in 0..2 {
-        let racers: Vec<_> =
-            ["sync A B C", "sync C B A", "sync A B C"].map(|line| w.command(line).spawn().unwrap()).into();
-        for output in racers.into_iter().map(|racer| racer.wait_with_output().unwrap()) {
-            let refused = String::from_utf8_lossy(&output.stderr).contains("another refluent is working on it");
+        let racers: Vec<_> = ["sync A B C", "sync C B A", "sync A B C"]
+            .map(|line| w.command(line).spawn().unwrap())
+            .into();
+        for output in racers
+            .into_iter()
+            .map(|racer| racer.wait_with_output().unwrap())
+        {
+            let refused = String::from_utf8_lossy(&output.stderr)
+                .contains("another refluent is working on it");
             assert!(output.status.success() || refused, "{output:?}");
         }
     }
@@ -161,8 +179,12 @@ fn bad_input_gets_one_error_and_changes_nothing() {
         "A",
         "",
     ];
-    let transcripts =
-        lines.map(|line| format!("$ refluent sync {line}\n{}", w.run(&format!("sync {line}")).exits(2).transcript()));
+    let transcripts = lines.map(|line| {
+        format!(
+            "$ refluent sync {line}\n{}",
+            w.run(&format!("sync {line}")).exits(2).transcript()
+        )
+    });
     insta::assert_snapshot!(transcripts.join("\n\n"));
     assert_eq!(w.tree(""), before);
 }
@@ -174,7 +196,10 @@ fn state_from_a_newer_version_is_refused() {
     w.put("A/f", "new");
     let before = w.tree("");
     for line in ["sync A B C new", "sync --join A B", "status B"] {
-        w.run(line).exits(3).says("its state has format 7, and this refluent reads formats up to 1").says("upgrade");
+        w.run(line)
+            .exits(3)
+            .says("its state has format 7, and this refluent reads formats up to 1")
+            .says("upgrade");
     }
     assert_eq!(w.tree(""), before);
 }
@@ -183,7 +208,9 @@ fn state_from_a_newer_version_is_refused() {
 fn with_no_arguments_the_folder_we_are_in_meets_those_it_knows() {
     let w = World::synced(ABC, &[("d/f", "1")]);
     w.put("B/d/f", "2");
-    w.finish(w.command("sync").current_dir(w.path("C/d"))).exits(0).says("/world/C: changed 1 file");
+    w.finish(w.command("sync").current_dir(w.path("C/d")))
+        .exits(0)
+        .says("/world/C: changed 1 file");
     w.expect(ABC, &[("d", "/"), ("d/f", "2")]);
 }
 
@@ -197,7 +224,10 @@ fn a_clone_takes_a_new_id_and_a_moved_replica_keeps_its_own() {
     w.put("clone/f", "from the clone");
     w.put("moved/g", "from the original");
     w.sync("A moved clone").conflicts(0);
-    w.expect("A moved clone", &[("f", "from the clone"), ("g", "from the original")]);
+    w.expect(
+        "A moved clone",
+        &[("f", "from the clone"), ("g", "from the original")],
+    );
     assert_eq!(id("moved"), original);
     assert_ne!(id("clone"), original);
     w.sync("A");
@@ -207,7 +237,9 @@ fn a_clone_takes_a_new_id_and_a_moved_replica_keeps_its_own() {
 fn thirty_folders_meet_in_one_round() {
     let w = World::new();
     let names: Vec<String> = (0..30).map(|n| format!("r{n}")).collect();
-    names.iter().for_each(|name| w.put(&format!("{name}/from-{name}"), name));
+    names
+        .iter()
+        .for_each(|name| w.put(&format!("{name}/from-{name}"), name));
     w.sync(&names.join(" ")).conflicts(0);
     assert_eq!(w.converged(&names.join(" ")).len(), 30);
 }
@@ -218,7 +250,10 @@ fn a_new_root_is_no_more_open_than_the_others_and_state_is_private() {
     w.put("A/f", "1");
     w.chmod("A", 0o700);
     w.sync("A B");
-    assert_eq!([w.mode("B"), w.mode("A/.refluent"), w.mode("B/.refluent")], [0o700; 3]);
+    assert_eq!(
+        [w.mode("B"), w.mode("A/.refluent"), w.mode("B/.refluent")],
+        [0o700; 3]
+    );
 }
 
 #[test]
@@ -241,9 +276,18 @@ fn a_replica_of_another_set_inside_this_one_keeps_its_state_to_itself() {
 #[test]
 fn a_hard_linked_copy_of_a_replica_gets_state_of_its_own() {
     let w = World::synced("A B", FILES);
-    assert!(std::process::Command::new("cp").arg("-al").args([w.path("A"), w.path("C")]).status().unwrap().success());
+    assert!(
+        std::process::Command::new("cp")
+            .arg("-al")
+            .args([w.path("A"), w.path("C")])
+            .status()
+            .unwrap()
+            .success()
+    );
     w.put("A/new", "3");
-    ["A B", "B C", ABC].iter().for_each(|replicas| drop(w.sync(replicas)));
+    ["A B", "B C", ABC]
+        .iter()
+        .for_each(|replicas| drop(w.sync(replicas)));
     w.expect(ABC, &[("f", "1"), ("g", "2"), ("new", "3")]);
 }
 
@@ -254,9 +298,21 @@ fn a_disk_that_shares_its_place_with_another_is_still_waited_for() {
     w.sync("A second");
     w.rename("second", "usb");
     w.sync("A usb");
-    assert_eq!(w.run("status --json A").says("last_met").json()["known"].as_array().unwrap().len(), 2);
+    assert_eq!(
+        w.run("status --json A").says("last_met").json()["known"]
+            .as_array()
+            .unwrap()
+            .len(),
+        2
+    );
     w.sync("A");
     w.remove("usb");
     w.sync("--join A usb");
-    assert_eq!(w.run("status --json A").json()["known"].as_array().unwrap().len(), 2);
+    assert_eq!(
+        w.run("status --json A").json()["known"]
+            .as_array()
+            .unwrap()
+            .len(),
+        2
+    );
 }

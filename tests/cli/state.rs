@@ -5,7 +5,10 @@ use std::fs;
 use crate::harness::World;
 
 fn with_edits() -> World {
-    let w = World::synced("A B", &[("a", "0"), ("b", "0"), ("d/f", "0"), ("d/e/g", "0")]);
+    let w = World::synced(
+        "A B",
+        &[("a", "0"), ("b", "0"), ("d/f", "0"), ("d/e/g", "0")],
+    );
     w.put("A/a", "from A");
     w.put("B/b", "from B");
     w
@@ -16,16 +19,23 @@ fn assert_repairable(w: &World) {
     w.sync("--join A B");
     let tree = w.converged("A B");
     assert!(
-        ["from A", "from B"].iter().all(|edit| tree.values().any(|text| text == edit)) && tree.contains_key("d/e/g")
+        ["from A", "from B"]
+            .iter()
+            .all(|edit| tree.values().any(|text| text == edit))
+            && tree.contains_key("d/e/g")
     );
     w.run("verify B").exits(0);
 }
 
 #[test]
 fn truncated_or_missing_state_is_named_with_its_repair_and_deletes_nothing() {
-    for (file, fraction) in
-        [("state.db", Some(0)), ("state.db", Some(2)), ("state.db", None), ("format", Some(2)), ("format", None)]
-    {
+    for (file, fraction) in [
+        ("state.db", Some(0)),
+        ("state.db", Some(2)),
+        ("state.db", None),
+        ("format", Some(2)),
+        ("format", None),
+    ] {
         let w = with_edits();
         let path = format!("B/.refluent/{file}");
         match fraction {
@@ -38,7 +48,10 @@ fn truncated_or_missing_state_is_named_with_its_repair_and_deletes_nothing() {
             None => w.remove(&path),
         }
         let before = [w.tree("A"), w.tree("B")];
-        w.run("sync A B").exits(3).says("B: its state is damaged").says("refluent sync --join");
+        w.run("sync A B")
+            .exits(3)
+            .says("B: its state is damaged")
+            .says("refluent sync --join");
         assert_eq!([w.tree("A"), w.tree("B")], before);
         assert_repairable(&w);
     }
@@ -51,7 +64,9 @@ fn a_flipped_byte_is_noticed_or_means_nothing() {
     let used: Vec<usize> = (0..state.len()).filter(|&at| state[at] != 0).collect();
     for &at in used.iter().step_by(used.len() / 70) {
         let w = World::new();
-        ["A", "B"].iter().for_each(|replica| w.copy(pristine.path(replica).to_str().unwrap(), replica));
+        ["A", "B"]
+            .iter()
+            .for_each(|replica| w.copy(pristine.path(replica).to_str().unwrap(), replica));
         let mut flipped = state.clone();
         flipped[at] ^= 1 << (at % 8);
         fs::write(w.path("B/.refluent/state.db"), flipped).unwrap();
@@ -59,7 +74,14 @@ fn a_flipped_byte_is_noticed_or_means_nothing() {
         if run.code == 0 {
             w.expect(
                 "A B",
-                &[("a", "from A"), ("b", "from B"), ("d", "/"), ("d/f", "0"), ("d/e", "/"), ("d/e/g", "0")],
+                &[
+                    ("a", "from A"),
+                    ("b", "from B"),
+                    ("d", "/"),
+                    ("d/f", "0"),
+                    ("d/e", "/"),
+                    ("d/e/g", "0"),
+                ],
             );
         } else {
             run.says("its state is damaged").says("--join");
@@ -75,9 +97,17 @@ fn verify_checks_history_files_and_kept_versions() {
     let w = with_edits();
     w.sync("A B");
     w.put("B/d/f", "an ordinary edit");
-    assert_eq!(w.run("verify B").exits(0).stdout, "Checked 5 rounds, 4 files and 1 kept version: all is well.\n");
+    assert_eq!(
+        w.run("verify B").exits(0).stdout,
+        "Checked 5 rounds, 4 files and 1 kept version: all is well.\n"
+    );
     let kept = w.tree("B/.refluent/kept").into_keys().last().unwrap();
     w.put(&format!("B/.refluent/kept/{kept}"), "1");
-    w.run("verify B").exits(1).says("a: its kept version .refluent/kept/");
-    assert_eq!(w.run("verify --json B").json()["problems"][0]["kind"], "kept-differs");
+    w.run("verify B")
+        .exits(1)
+        .says("a: its kept version .refluent/kept/");
+    assert_eq!(
+        w.run("verify --json B").json()["problems"][0]["kind"],
+        "kept-differs"
+    );
 }

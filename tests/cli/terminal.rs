@@ -22,27 +22,39 @@ impl Terminal {
         let master = pty::openpt(flags).unwrap();
         pty::unlockpt(&master).unwrap();
         let slave = || File::from(pty::ioctl_tiocgptpeer(&master, flags).unwrap());
-        let child = command.stdin(slave()).stdout(slave()).stderr(slave()).spawn().unwrap();
-        Self { child, master: master.into(), screen: Vec::new() }
+        let child = command
+            .stdin(slave())
+            .stdout(slave())
+            .stderr(slave())
+            .spawn()
+            .unwrap();
+        Self {
+            child,
+            master: master.into(),
+            screen: Vec::new(),
+        }
     }
 
     /// Waits for the next prompt, and types a line.
     pub fn answer(&mut self, line: &str) {
         let (start, mut byte) = (self.screen.len(), [0]);
         while !self.screen[start..].ends_with(b"(quit)? ") {
-            self.master
-                .read_exact(&mut byte)
-                .unwrap_or_else(|_| panic!("no prompt for {line:?}: {}", String::from_utf8_lossy(&self.screen)));
+            self.master.read_exact(&mut byte).unwrap_or_else(|_| {
+                panic!(
+                    "no prompt for {line:?}: {}",
+                    String::from_utf8_lossy(&self.screen)
+                )
+            });
             self.screen.extend(byte);
         }
         // A replica's name stands for the number of its choice.
         let screen = String::from_utf8_lossy(&self.screen);
-        let mut choices = screen
-            .lines()
-            .rev()
-            .filter(|text| text.trim_start().starts_with(char::is_numeric) && text.starts_with("  "));
-        let named =
-            choices.find(|text| text.split([' ', ':']).any(|word| word == line)).filter(|_| ["A", "B"].contains(&line));
+        let mut choices = screen.lines().rev().filter(|text| {
+            text.trim_start().starts_with(char::is_numeric) && text.starts_with("  ")
+        });
+        let named = choices
+            .find(|text| text.split([' ', ':']).any(|word| word == line))
+            .filter(|_| ["A", "B"].contains(&line));
         writeln!(self.master, "{}", named.map_or(line, |text| &text[2..3])).unwrap();
     }
 
@@ -51,7 +63,10 @@ impl Terminal {
         let mut bytes = self.screen;
         // It ends with an error once the other side is closed.
         self.master.read_to_end(&mut bytes).ok();
-        (String::from_utf8_lossy(&bytes).replace("\r\n", "\n"), self.child.wait().unwrap().code().unwrap())
+        (
+            String::from_utf8_lossy(&bytes).replace("\r\n", "\n"),
+            self.child.wait().unwrap().code().unwrap(),
+        )
     }
 }
 
@@ -62,6 +77,12 @@ fn a_terminal_gets_a_progress_bar_and_a_pipe_does_not() {
     let mut command = w.command("sync A B");
     command.env("TERM", "xterm");
     let (screen, code) = Terminal::run(command).finish();
-    assert!(code == 0 && ["Copying", "/3.00 MiB", "B/s", " left"].iter().all(|part| screen.contains(part)), "{screen}");
+    assert!(
+        code == 0
+            && ["Copying", "/3.00 MiB", "B/s", " left"]
+                .iter()
+                .all(|part| screen.contains(part)),
+        "{screen}"
+    );
     assert_eq!(w.sync("A C").stderr, "");
 }

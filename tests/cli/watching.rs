@@ -26,10 +26,25 @@ impl<'a> Watch<'a> {
 
     /// Returns after the first round.
     pub fn run(w: &'a World, mut command: Command) -> Self {
-        let log = (0..).map(|n| format!("log-{n}")).find(|log| !w.exists(log)).unwrap();
+        let log = (0..)
+            .map(|n| format!("log-{n}"))
+            .find(|log| !w.exists(log))
+            .unwrap();
         let file = fs::File::create(w.path(&log)).unwrap();
-        let watch = Self { w, child: command.stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap(), log };
-        wait_for("the first round", || ["watching", "in_sync"].iter().any(|word| watch.said().contains(word)));
+        let watch = Self {
+            w,
+            child: command
+                .stdout(file.try_clone().unwrap())
+                .stderr(file)
+                .spawn()
+                .unwrap(),
+            log,
+        };
+        wait_for("the first round", || {
+            ["watching", "in_sync"]
+                .iter()
+                .any(|word| watch.said().contains(word))
+        });
         watch
     }
 
@@ -49,25 +64,41 @@ impl<'a> Watch<'a> {
     fn end(mut self, replicas: &str) {
         self.signal(Signal::TERM);
         assert!(self.child.wait().unwrap().success());
-        wait_for("a sync", || self.w.run(&format!("sync {replicas}")).code == 0);
+        wait_for("a sync", || {
+            self.w.run(&format!("sync {replicas}")).code == 0
+        });
     }
 
     /// Writes on one replica, and waits until the others have it.
     #[track_caller]
     pub fn carry(&self, path: &str, text: &str, others: &str) {
         self.w.put(path, text);
-        others.split(' ').for_each(|other| self.arrives(&format!("{other}/{}", path.split_once('/').unwrap().1), text));
+        others.split(' ').for_each(|other| {
+            self.arrives(
+                &format!("{other}/{}", path.split_once('/').unwrap().1),
+                text,
+            )
+        });
     }
 
     #[track_caller]
     pub fn arrives(&self, path: &str, text: &str) {
-        wait_for(path, || fs::read_to_string(self.w.path(path)).is_ok_and(|found| found == text));
+        wait_for(path, || {
+            fs::read_to_string(self.w.path(path)).is_ok_and(|found| found == text)
+        });
     }
 
     fn watches(&self) -> usize {
-        let descriptors = fs::read_dir(format!("/proc/{}/fdinfo", self.child.id())).unwrap().flatten();
+        let descriptors = fs::read_dir(format!("/proc/{}/fdinfo", self.child.id()))
+            .unwrap()
+            .flatten();
         descriptors
-            .map(|entry| fs::read_to_string(entry.path()).unwrap_or_default().matches("inotify wd:").count())
+            .map(|entry| {
+                fs::read_to_string(entry.path())
+                    .unwrap_or_default()
+                    .matches("inotify wd:")
+                    .count()
+            })
             .sum()
     }
 }
@@ -93,7 +124,9 @@ fn writes_arrive_in_directories_that_are_new_recreated_or_renamed() {
     watch.carry("C/1/2/3/4/5/f", "deep", "A B");
     watch.carry("A/1/2/3/4/5/f", "deep, in what the watcher made", "B C");
     w.chmod("B/e", 0o700);
-    wait_for("the mode", || w.mode("A/e") == 0o700 && w.mode("C/e") == 0o700);
+    wait_for("the mode", || {
+        w.mode("A/e") == 0o700 && w.mode("C/e") == 0o700
+    });
     watch.end(ABC);
     assert_eq!(w.converged(ABC).len(), 10);
 }
@@ -104,12 +137,19 @@ fn a_file_that_is_saved_all_the_time_gives_no_conflict_and_holds_nothing_up() {
     w.put("B/other", "meanwhile");
     while saves < 100 || !w.exists("C/other") {
         saves += 1;
-        w.put(if saves / 20 % 2 == 0 { "A/f" } else { "A/f~" }, &saves.to_string());
+        w.put(
+            if saves / 20 % 2 == 0 { "A/f" } else { "A/f~" },
+            &saves.to_string(),
+        );
         fs::rename(w.path("A/f~"), w.path("A/f")).ok();
         std::thread::sleep(Duration::from_millis(10));
     }
-    ["B/f", "C/f"].iter().for_each(|path| watch.arrives(path, &saves.to_string()));
-    wait_for("the temporary to go", || !w.exists("B/f~") && !w.exists("C/f~"));
+    ["B/f", "C/f"]
+        .iter()
+        .for_each(|path| watch.arrives(path, &saves.to_string()));
+    wait_for("the temporary to go", || {
+        !w.exists("B/f~") && !w.exists("C/f~")
+    });
     watch.end(ABC);
     w.expect(ABC, &[("f", &saves.to_string()), ("other", "meanwhile")]);
 }
@@ -117,24 +157,42 @@ fn a_file_that_is_saved_all_the_time_gives_no_conflict_and_holds_nothing_up() {
 #[test]
 fn each_save_is_one_line_and_one_round_and_our_own_writes_are_none() {
     let w = World::synced(ABC, &[("f", "0")]);
-    let (watch, rounds) =
-        (Watch::start(&w, "--json A B C"), || w.run("log --json A").json()["rounds"].as_array().unwrap().len());
+    let (watch, rounds) = (Watch::start(&w, "--json A B C"), || {
+        w.run("log --json A").json()["rounds"]
+            .as_array()
+            .unwrap()
+            .len()
+    });
     for (n, replica) in (1..).zip(["A", "B", "C"]) {
         w.put("saved", &n.to_string());
         w.rename("saved", &format!("{replica}/f"));
         wait_for("its line", || watch.said().lines().count() > n);
     }
     assert!(
-        watch.said().lines().all(|line| serde_json::from_str::<serde_json::Value>(line).unwrap()["in_sync"] == true)
+        watch.said().lines().all(
+            |line| serde_json::from_str::<serde_json::Value>(line).unwrap()["in_sync"] == true
+        )
     );
-    assert_eq!((w.read("A/f"), w.read("B/f"), watch.said().lines().count(), rounds()), ("3".into(), "3".into(), 4, 4));
+    assert_eq!(
+        (
+            w.read("A/f"),
+            w.read("B/f"),
+            watch.said().lines().count(),
+            rounds()
+        ),
+        ("3".into(), "3".into(), 4, 4)
+    );
 }
 
 #[test]
 fn when_the_event_queue_overflows_it_warns_once_and_scans() {
     let w = World::synced("A B", &[("x", "0"), ("y", "0")]);
     let watch = Watch::start(&w, "A B");
-    let queue: usize = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events").unwrap().trim().parse().unwrap();
+    let queue: usize = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events")
+        .unwrap()
+        .trim()
+        .parse()
+        .unwrap();
     for text in ["first", "second"] {
         watch.signal(Signal::STOP);
         (0..queue + 5000).for_each(|n| w.chmod(["A/x", "A/y"][n % 2], 0o644));
@@ -165,11 +223,16 @@ fn a_disk_that_goes_away_stops_nobody_and_catches_up_unasked() {
 fn a_link_that_goes_away_stops_nobody_and_is_dialled_again() {
     let w = World::synced(ABC, &[("f", "0")]);
     let mut command = w.command("watch A B host:C");
-    let script = r#"test -e down && echo No route >&2 && exit 255; echo $$ > pid; eval "exec $REMOTE""#;
+    let script =
+        r#"test -e down && echo No route >&2 && exit 255; echo $$ > pid; eval "exec $REMOTE""#;
     command.args(["--ssh", &stand_in(script), "--remote-binary", BINARY]);
     let watch = Watch::run(&w, command);
     w.put("down", "");
-    kill_process(Pid::from_raw(w.read("pid").trim().parse().unwrap()).unwrap(), Signal::KILL).unwrap();
+    kill_process(
+        Pid::from_raw(w.read("pid").trim().parse().unwrap()).unwrap(),
+        Signal::KILL,
+    )
+    .unwrap();
     watch.carry("A/f", "1", "B");
     watch.says("No route");
     w.put("C/offline", "2");
@@ -275,7 +338,9 @@ fn other_commands_and_another_watcher_work_meanwhile() {
     }
     w.run("restore C/f").exits(0);
     w.run("log A/f").exits(0);
-    [("A/f", "a"), ("A/c14", "1"), ("C/a14", "1")].iter().for_each(|(path, text)| one.arrives(path, text));
+    [("A/f", "a"), ("A/c14", "1"), ("C/a14", "1")]
+        .iter()
+        .for_each(|(path, text)| one.arrives(path, text));
     drop((one, other));
     assert!(!w.run("status B").stdout.contains("watched"));
 }
@@ -293,13 +358,20 @@ fn a_signal_ends_it_cleanly_and_bad_input_is_refused_at_once() {
 
 /// Writers only append, so every line must be in some version at the end.
 fn random_writers_and_kills_lose_nothing() {
-    let (w, mut rng) = (World::synced(ABC, &[("stays", "0"), ("also", "0")]), fastrand::Rng::with_seed(1));
+    let (w, mut rng) = (
+        World::synced(ABC, &[("stays", "0"), ("also", "0")]),
+        fastrand::Rng::with_seed(1),
+    );
     let (mut watch, mut written) = (Watch::start(&w, ABC), BTreeSet::new());
     for n in 0..300 {
         let replica = rng.choice(["A", "B", "C"]).unwrap();
         let path = format!("{replica}/d{}/f{}", rng.u8(..3), rng.u8(..4));
         fs::create_dir_all(w.path(&path).parent().unwrap()).unwrap();
-        let mut file = fs::File::options().create(true).append(true).open(w.path(&path)).unwrap();
+        let mut file = fs::File::options()
+            .create(true)
+            .append(true)
+            .open(w.path(&path))
+            .unwrap();
         std::io::Write::write_all(&mut file, format!("line {n}\n").as_bytes()).unwrap();
         written.insert(format!("line {n}"));
         std::thread::sleep(Duration::from_millis(rng.u64(..20)));
@@ -320,15 +392,25 @@ fn random_writers_and_kills_lose_nothing() {
     watch.end(ABC);
     w.converged(ABC);
     // A write through a descriptor that was open on a replaced file lands in its kept version.
-    let everywhere =
-        Command::new("grep").args(["-rhI", "^line ", "A", "B", "C"]).current_dir(w.path("")).output().unwrap().stdout;
+    let everywhere = Command::new("grep")
+        .args(["-rhI", "^line ", "A", "B", "C"])
+        .current_dir(w.path(""))
+        .output()
+        .unwrap()
+        .stdout;
     let in_tree = Command::new("grep")
         .args(["-rh", "--exclude-dir=.refluent", "^line ", "A"])
         .current_dir(w.path(""))
         .output()
         .unwrap()
         .stdout;
-    let lines = |bytes: Vec<u8>| String::from_utf8(bytes).unwrap().lines().map(String::from).collect::<BTreeSet<_>>();
+    let lines = |bytes: Vec<u8>| {
+        String::from_utf8(bytes)
+            .unwrap()
+            .lines()
+            .map(String::from)
+            .collect::<BTreeSet<_>>()
+    };
     assert_eq!(lines(everywhere), written);
     assert!(written.difference(&lines(in_tree)).count() <= 1);
 }

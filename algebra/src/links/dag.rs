@@ -33,14 +33,25 @@ pub(super) struct Edge {
 impl Links {
     /// From pairs of a source and a target. Either may itself pass through links. Near linear.
     pub fn new(links: impl IntoIterator<Item = (Path, Path)>) -> Result<Self, LinkLoop> {
-        let mut glue = Glue { leader: vec![0], children: vec![BTreeMap::new()] };
+        let mut glue = Glue {
+            leader: vec![0],
+            children: vec![BTreeMap::new()],
+        };
         let links: Vec<(Path, [usize; 2])> = links
             .into_iter()
-            .map(|(source, target)| (source.clone(), [glue.insert(&source, true), glue.insert(&target, false)]))
+            .map(|(source, target)| {
+                (
+                    source.clone(),
+                    [glue.insert(&source, true), glue.insert(&target, false)],
+                )
+            })
             .collect();
         links.iter().for_each(|&(_, ends)| glue.unite(ends));
         let (vertices, placed) = glue.sort();
-        match links.into_iter().find(|(source, [end, _])| source.is_root() || placed[glue.find(*end)].is_none()) {
+        match links
+            .into_iter()
+            .find(|(source, [end, _])| source.is_root() || placed[glue.find(*end)].is_none())
+        {
             Some((source, _)) => Err(LinkLoop(source)),
             None => Ok(Self { vertices }),
         }
@@ -71,8 +82,10 @@ impl Links {
     pub(super) fn edges(&self, paths: &[&Path]) -> Vec<Edge> {
         let homes: Vec<usize> = paths.iter().map(|path| self.rank(path)).collect();
         let mut touched = vec![None; self.vertices.len()];
-        for (position, &home) in
-            homes.iter().enumerate().filter(|&(position, &home)| self.vertices[home].path == *paths[position])
+        for (position, &home) in homes
+            .iter()
+            .enumerate()
+            .filter(|&(position, &home)| self.vertices[home].path == *paths[position])
         {
             touched[home] = Some(position);
         }
@@ -82,14 +95,26 @@ impl Links {
             nearest.push(own.or_else(|| vertex.parents.iter().find_map(|&parent| nearest[parent])));
         }
         let mut edges = Vec::new();
-        for (lower, (&home, up)) in homes.iter().zip(up_pointers(paths.iter().copied())).enumerate() {
+        for (lower, (&home, up)) in homes
+            .iter()
+            .zip(up_pointers(paths.iter().copied()))
+            .enumerate()
+        {
             if touched[home] == Some(lower) {
                 let through = |&parent: &usize| {
-                    Some(Edge { upper: nearest[parent]?, lower, adjacent: touched[parent].is_some() })
+                    Some(Edge {
+                        upper: nearest[parent]?,
+                        lower,
+                        adjacent: touched[parent].is_some(),
+                    })
                 };
                 edges.extend(self.vertices[home].parents.iter().filter_map(through));
             } else if let Some(upper) = up.or(nearest[home]) {
-                edges.push(Edge { upper, lower, adjacent: paths[upper].is_parent_of(paths[lower]) });
+                edges.push(Edge {
+                    upper,
+                    lower,
+                    adjacent: paths[upper].is_parent_of(paths[lower]),
+                });
             }
         }
         edges.sort_by_key(|edge| homes[edge.lower]);
@@ -109,7 +134,9 @@ impl Glue {
         let (mut node, depth) = (0, path.depth());
         for (name, level) in path.names().zip(1..) {
             let fresh = self.leader.len();
-            let child = self.children[node].entry(name.to_vec()).or_insert((fresh, false));
+            let child = self.children[node]
+                .entry(name.to_vec())
+                .or_insert((fresh, false));
             child.1 |= is_source && level == depth;
             node = child.0;
             if node == fresh {
@@ -139,7 +166,9 @@ impl Glue {
             }
             self.leader[smaller] = larger;
             for (name, (child, is_link)) in std::mem::take(&mut self.children[smaller]) {
-                let twin = self.children[larger].entry(name).or_insert((child, is_link));
+                let twin = self.children[larger]
+                    .entry(name)
+                    .or_insert((child, is_link));
                 twin.1 |= is_link;
                 pending.push([twin.0, child]);
             }
@@ -151,10 +180,15 @@ impl Glue {
     fn sort(&mut self) -> (Vec<Vertex>, Vec<Option<usize>>) {
         let leaders: Vec<usize> = (0..self.leader.len()).map(|node| self.find(node)).collect();
         let mut unplaced_parents = vec![0_usize; leaders.len()];
-        self.children.iter().flat_map(BTreeMap::values).for_each(|&(child, _)| unplaced_parents[leaders[child]] += 1);
-        let (mut paths, mut placed) = (vec![None::<Path>; leaders.len()], vec![None; leaders.len()]);
+        self.children
+            .iter()
+            .flat_map(BTreeMap::values)
+            .for_each(|&(child, _)| unplaced_parents[leaders[child]] += 1);
+        let (mut paths, mut placed) =
+            (vec![None::<Path>; leaders.len()], vec![None; leaders.len()]);
         let (mut order, mut vertices) = (Vec::new(), Vec::<Vertex>::new());
-        let mut ready = Vec::from_iter((unplaced_parents[leaders[0]] == 0).then(|| (leaders[0], Path::root())));
+        let mut ready =
+            Vec::from_iter((unplaced_parents[leaders[0]] == 0).then(|| (leaders[0], Path::root())));
         while let Some((node, path)) = ready.pop() {
             for (name, &(child, is_link)) in &self.children[node] {
                 let child = leaders[child];
@@ -168,11 +202,15 @@ impl Glue {
             }
             placed[node] = Some(order.len());
             order.push(node);
-            vertices.push(Vertex { path, ..Vertex::default() });
+            vertices.push(Vertex {
+                path,
+                ..Vertex::default()
+            });
         }
         for (parent, &node) in order.iter().enumerate() {
-            for (name, child) in
-                self.children[node].iter().filter_map(|(name, &(child, _))| Some((name, placed[leaders[child]]?)))
+            for (name, child) in self.children[node]
+                .iter()
+                .filter_map(|(name, &(child, _))| Some((name, placed[leaders[child]]?)))
             {
                 vertices[parent].children.insert(name.clone(), child);
                 vertices[child].parents.push(parent);

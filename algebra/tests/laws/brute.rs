@@ -26,32 +26,41 @@ pub fn precedes(s: &Cmd, t: &Cmd) -> bool {
 }
 
 fn chained(set: &[Cmd], from: &Cmd, to: &Cmd) -> bool {
-    from == to || set.iter().any(|next| precedes(from, next) && chained(set, next, to))
+    from == to
+        || set
+            .iter()
+            .any(|next| precedes(from, next) && chained(set, next, to))
 }
 
 pub fn is_canonical(set: &[Cmd]) -> bool {
     set.iter().enumerate().all(|(i, s)| {
         s.before != s.after
             && set.iter().enumerate().all(|(j, t)| {
-                (i == j || s.path != t.path) && (!above(&s.path, &t.path) || chained(set, s, t) || chained(set, t, s))
+                (i == j || s.path != t.path)
+                    && (!above(&s.path, &t.path) || chained(set, s, t) || chained(set, t, s))
             })
     })
 }
 
 pub fn conflict(s: &Cmd, t: &Cmd) -> bool {
-    let buries = |s: &Cmd, t: &Cmd| above(&s.path, &t.path) && s.after != Value::Dir && t.after != Value::Empty;
+    let buries = |s: &Cmd, t: &Cmd| {
+        above(&s.path, &t.path) && s.after != Value::Dir && t.after != Value::Empty
+    };
     (s.path == t.path && s != t) || buries(s, t) || buries(t, s)
 }
 
 pub fn is_tree(tree: &Tree) -> bool {
-    tree.keys().all(|path| path.depth() == 1 || tree.get(&path.parent().unwrap()) == Some(&Value::Dir))
+    tree.keys()
+        .all(|path| path.depth() == 1 || tree.get(&path.parent().unwrap()) == Some(&Value::Dir))
 }
 
 /// The tree after the sequence, or `None` if it breaks.
 pub fn run<'a>(tree: &Tree, sequence: impl IntoIterator<Item = &'a Cmd>) -> Option<Tree> {
     let mut tree = tree.clone();
     for command in sequence {
-        let found = tree.insert(command.path.clone(), command.after).unwrap_or(Value::Empty);
+        let found = tree
+            .insert(command.path.clone(), command.after)
+            .unwrap_or(Value::Empty);
         tree.retain(|_, value| *value != Value::Empty);
         if found != command.before || !is_tree(&tree) {
             return None;
@@ -61,15 +70,24 @@ pub fn run<'a>(tree: &Tree, sequence: impl IntoIterator<Item = &'a Cmd>) -> Opti
 }
 
 pub fn union(sets: &[CanonicalSet<u8>]) -> Vec<Cmd> {
-    sets.iter().flatten().cloned().collect::<Set>().into_iter().collect()
+    sets.iter()
+        .flatten()
+        .cloned()
+        .collect::<Set>()
+        .into_iter()
+        .collect()
 }
 
 /// Every subset with at most one command on each node.
 pub fn subsets(commands: &[Cmd]) -> Vec<Vec<Cmd>> {
-    commands.chunk_by(|a, b| a.path == b.path).fold(vec![vec![]], |subsets, node| {
-        let grown = node.iter().flat_map(|c| subsets.iter().map(move |s| [s, &[c.clone()][..]].concat()));
-        grown.chain(subsets.iter().cloned()).collect()
-    })
+    commands
+        .chunk_by(|a, b| a.path == b.path)
+        .fold(vec![vec![]], |subsets, node| {
+            let grown = node
+                .iter()
+                .flat_map(|c| subsets.iter().map(move |s| [s, &[c.clone()][..]].concat()));
+            grown.chain(subsets.iter().cloned()).collect()
+        })
 }
 
 pub fn maximal(sets: impl Iterator<Item = Set>) -> BTreeSet<Set> {
@@ -86,5 +104,10 @@ pub fn maximal(sets: impl Iterator<Item = Set>) -> BTreeSet<Set> {
 
 /// The maximal canonical subsets of the union.
 pub fn mergers(sets: &[CanonicalSet<u8>]) -> BTreeSet<Set> {
-    maximal(subsets(&union(sets)).into_iter().filter(|subset| is_canonical(subset)).map(Set::from_iter))
+    maximal(
+        subsets(&union(sets))
+            .into_iter()
+            .filter(|subset| is_canonical(subset))
+            .map(Set::from_iter),
+    )
 }

@@ -16,7 +16,14 @@ pub fn path(text: &str) -> Path {
 }
 
 pub fn value(rng: &mut Rng) -> Value<u8> {
-    [Value::Empty, Value::Empty, Value::Dir, Value::Dir, Value::File(0), Value::File(rng.u8(..3))][rng.usize(..6)]
+    [
+        Value::Empty,
+        Value::Empty,
+        Value::Dir,
+        Value::Dir,
+        Value::File(0),
+        Value::File(rng.u8(..3)),
+    ][rng.usize(..6)]
 }
 
 pub fn command(rng: &mut Rng) -> Cmd {
@@ -32,7 +39,13 @@ pub fn mutated(rng: &mut Rng, tree: &Tree, edits: usize) -> Tree {
             tree.retain(|other, _| *other != node && !brute::above(&node, other));
         }
         if value != Value::Empty {
-            tree.extend(NODES.map(path).into_iter().filter(|p| brute::above(p, &node)).map(|p| (p, Value::Dir)));
+            tree.extend(
+                NODES
+                    .map(path)
+                    .into_iter()
+                    .filter(|p| brute::above(p, &node))
+                    .map(|p| (p, Value::Dir)),
+            );
             tree.insert(node, value);
         }
     }
@@ -47,7 +60,9 @@ pub fn tree(rng: &mut Rng) -> Tree {
 pub fn filesystem(tree: &Tree) -> Filesystem<u8> {
     let mut filesystem = Filesystem::new();
     for (path, value) in tree {
-        filesystem.apply(&Command::new(path.clone(), Value::Empty, *value)).unwrap();
+        filesystem
+            .apply(&Command::new(path.clone(), Value::Empty, *value))
+            .unwrap();
     }
     filesystem
 }

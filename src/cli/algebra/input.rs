@@ -47,10 +47,13 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Entries<T> {
                 let (mut entries, mut seen) = (Vec::new(), HashSet::new());
                 while let Some(key) = map.next_key::<String>()? {
                     if !seen.insert(key.clone()) {
-                        return Err(de::Error::custom(format_args!("the key \"{key}\" appears twice")));
+                        return Err(de::Error::custom(format_args!(
+                            "the key \"{key}\" appears twice"
+                        )));
                     }
-                    let value =
-                        map.next_value().map_err(|error| de::Error::custom(format_args!("in \"{key}\": {error}")))?;
+                    let value = map.next_value().map_err(|error| {
+                        de::Error::custom(format_args!("in \"{key}\": {error}"))
+                    })?;
                     entries.push((key, value));
                 }
                 Ok(Entries(entries))
@@ -62,10 +65,22 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Entries<T> {
 
 pub fn read(file: &std::path::Path) -> Result<Input, Failure> {
     let is_stdin = file.as_os_str() == "-";
-    let name = if is_stdin { "standard input".into() } else { printable(file.as_os_str().as_encoded_bytes()) };
-    let too_large =
-        || Failure::usage(format!("{name} is larger than 1 GiB"), "use the refluent-algebra crate for larger inputs");
-    if !is_stdin && file.metadata().is_ok_and(|metadata| metadata.len() > MAX_BYTES) {
+    let name = if is_stdin {
+        "standard input".into()
+    } else {
+        printable(file.as_os_str().as_encoded_bytes())
+    };
+    let too_large = || {
+        Failure::usage(
+            format!("{name} is larger than 1 GiB"),
+            "use the refluent-algebra crate for larger inputs",
+        )
+    };
+    if !is_stdin
+        && file
+            .metadata()
+            .is_ok_and(|metadata| metadata.len() > MAX_BYTES)
+    {
         return Err(too_large());
     }
     let source: std::io::Result<Box<dyn Read>> = if is_stdin {
@@ -76,7 +91,10 @@ pub fn read(file: &std::path::Path) -> Result<Input, Failure> {
     let mut bytes = Vec::new();
     let read = source.and_then(|source| source.take(MAX_BYTES + 1).read_to_end(&mut bytes));
     if read.map_err(|error| {
-        Failure::usage(format!("cannot read {name}: {error}"), "name a JSON file, or - for standard input")
+        Failure::usage(
+            format!("cannot read {name}: {error}"),
+            "name a JSON file, or - for standard input",
+        )
     })? as u64
         > MAX_BYTES
     {
@@ -91,17 +109,32 @@ fn parse(bytes: &[u8]) -> Result<Input, String> {
     if !text.trim_start().starts_with('{') {
         return Err("it is not a JSON object".into());
     }
-    let Document { sets, links } = serde_json::from_str(&text).map_err(|error| shown(&error.to_string()))?;
+    let Document { sets, links } =
+        serde_json::from_str(&text).map_err(|error| shown(&error.to_string()))?;
     let (mut names, mut parsed) = (Vec::new(), Vec::new());
     for (name, set) in sets.0 {
         let Json::Array(commands) = set else {
-            return Err(format!("set {}: it is not an array of commands", quoted(&name)));
+            return Err(format!(
+                "set {}: it is not an array of commands",
+                quoted(&name)
+            ));
         };
         let one = |(json, number): (Json, usize)| {
-            command(&json)
-                .map_err(|cause| format!("set {}, command {number}, {}: {cause}", quoted(&name), excerpt(&json)))
+            command(&json).map_err(|cause| {
+                format!(
+                    "set {}, command {number}, {}: {cause}",
+                    quoted(&name),
+                    excerpt(&json)
+                )
+            })
         };
-        parsed.push(commands.into_iter().zip(1..).map(one).collect::<Result<_, _>>()?);
+        parsed.push(
+            commands
+                .into_iter()
+                .zip(1..)
+                .map(one)
+                .collect::<Result<_, _>>()?,
+        );
         names.push(name);
     }
     let link = |(source, target): (String, Json)| {
@@ -114,7 +147,11 @@ fn parse(bytes: &[u8]) -> Result<Input, String> {
     Ok(Input {
         names,
         sets: parsed,
-        links: links.into_iter().flat_map(|links| links.0).map(link).collect::<Result<_, _>>()?,
+        links: links
+            .into_iter()
+            .flat_map(|links| links.0)
+            .map(link)
+            .collect::<Result<_, _>>()?,
     })
 }
 
@@ -130,9 +167,10 @@ fn command(json: &Json) -> Result<Command<Label>, String> {
 fn path(text: &str) -> Result<Path, String> {
     match Path::parse(text).map_err(|invalid| invalid.to_string())? {
         path if path.is_root() => Err("the path is empty".into()),
-        path if path.depth() > MAX_DEPTH => {
-            Err(format!("the path is {} names deep, and the limit is {MAX_DEPTH}", path.depth()))
-        }
+        path if path.depth() > MAX_DEPTH => Err(format!(
+            "the path is {} names deep, and the limit is {MAX_DEPTH}",
+            path.depth()
+        )),
         path => Ok(path),
     }
 }
@@ -156,6 +194,13 @@ fn excerpt(json: &Json) -> String {
 
 /// Short, and safe for a terminal.
 fn shown(text: &str) -> String {
-    let safe = text.chars().take(200).map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() });
-    safe.chain(text.chars().nth(200).map(|_| "...".into())).collect()
+    let safe = text.chars().take(200).map(|c| {
+        if c.is_control() {
+            c.escape_default().to_string()
+        } else {
+            c.into()
+        }
+    });
+    safe.chain(text.chars().nth(200).map(|_| "...".into()))
+        .collect()
 }

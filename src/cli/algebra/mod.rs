@@ -7,7 +7,9 @@ mod witness;
 use std::path::PathBuf;
 
 use input::{Input, Label, quoted};
-use refluent_algebra::{CanonicalSet, Command, LinkedSet, Links, NotCanonical, NotRefluent, Union, workload};
+use refluent_algebra::{
+    CanonicalSet, Command, LinkedSet, Links, NotCanonical, NotRefluent, Union, workload,
+};
 use serde_json::json;
 use witness::Witness;
 
@@ -103,19 +105,30 @@ pub fn run(Arguments { verb }: Arguments, out: &mut Output) -> Result<Exit, Fail
         Verb::Check { file } => read(&file).and_then(|input| check(input, out)),
         Verb::Canonize { file } => read(&file).and_then(|input| canonize(input, out)),
         Verb::Merge { policy, file } => read(&file).and_then(|input| merge(input, &policy, out)),
-        Verb::Mergers { count: true, file, .. } => {
-            read(&file).and_then(|input| on_tree(input, "mergers", |union, _, _| out.line(union.count_mergers())))
-        }
+        Verb::Mergers {
+            count: true, file, ..
+        } => read(&file).and_then(|input| {
+            on_tree(input, "mergers", |union, _, _| {
+                out.line(union.count_mergers())
+            })
+        }),
         Verb::Mergers { limit, file, .. } => read(&file).and_then(|input| {
             on_tree(input, "mergers", |union, _, _| {
                 out.lines(
-                    union.mergers().take(limit.unwrap_or(usize::MAX)).map(|merger| output::commands(merger.ordered())),
+                    union
+                        .mergers()
+                        .take(limit.unwrap_or(usize::MAX))
+                        .map(|merger| output::commands(merger.ordered())),
                 )
             })
         }),
         Verb::Conflicts { dot, file } => read(&file).and_then(|input| {
             on_tree(input, "conflicts", |union, _, _| {
-                if dot { output::dot(out, union) } else { out.lines(union.conflicts().map(output::commands)) }
+                if dot {
+                    output::dot(out, union)
+                } else {
+                    out.lines(union.conflicts().map(output::commands))
+                }
             })
         }),
         Verb::Workload { s, t, users } => print_workload(s, t, users, out),
@@ -132,8 +145,12 @@ fn usage(message: String, hint: impl ToString) -> Stop {
 }
 
 fn links(input: &Input) -> Result<Links, Stop> {
-    Links::new(input.links.iter().cloned())
-        .map_err(|error| usage(error.to_string(), "links must not lead back to themselves or above"))
+    Links::new(input.links.iter().cloned()).map_err(|error| {
+        usage(
+            error.to_string(),
+            "links must not lead back to themselves or above",
+        )
+    })
 }
 
 /// Makes each set with `make`, or gives the witness of the first that fails.
@@ -141,9 +158,13 @@ fn each_set<S>(
     input: &mut Input,
     make: impl Fn(Vec<Command<Label>>) -> Result<S, NotCanonical>,
 ) -> Result<Vec<S>, Stop> {
-    let sets = std::mem::take(&mut input.sets).into_iter().zip(&input.names);
-    sets.map(|(commands, name)| make(commands).map_err(|witness| Stop::Witness(Witness::not_canonical(name, &witness))))
-        .collect()
+    let sets = std::mem::take(&mut input.sets)
+        .into_iter()
+        .zip(&input.names);
+    sets.map(|(commands, name)| {
+        make(commands).map_err(|witness| Stop::Witness(Witness::not_canonical(name, &witness)))
+    })
+    .collect()
 }
 
 fn not_refluent(input: &Input) -> impl FnOnce(NotRefluent) -> Stop {
@@ -167,10 +188,21 @@ fn on_tree(
         each_set(&mut input, CanonicalSet::new)?
     } else {
         let (links, sets) = refluent_sets(&mut input)?;
-        let message = format!("`{what}` needs a tree, but here one changed node lies below another through a link");
-        links.as_tree(&sets).ok_or_else(|| usage(message, "check, canonize, merge and merge --keep take any links"))?
+        let message = format!(
+            "`{what}` needs a tree, but here one changed node lies below another through a link"
+        );
+        links.as_tree(&sets).ok_or_else(|| {
+            usage(
+                message,
+                "check, canonize, merge and merge --keep take any links",
+            )
+        })?
     };
-    work(&Union::new(&sets).map_err(not_refluent(&input))?, &sets, &input.names);
+    work(
+        &Union::new(&sets).map_err(not_refluent(&input))?,
+        &sets,
+        &input.names,
+    );
     Ok(())
 }
 
@@ -187,12 +219,19 @@ fn canonize(mut input: Input, out: &mut Output) -> Result<(), Stop> {
     output::by_set(
         out,
         "sets",
-        input.names.iter().zip(sets.iter().map(|set| output::commands(set.ordered()))),
+        input
+            .names
+            .iter()
+            .zip(sets.iter().map(|set| output::commands(set.ordered()))),
         input.links.is_empty(),
     );
     if !input.links.is_empty() {
-        let links =
-            input.links.iter().map(|(source, target)| (output::path(source), json!(output::path(target)).to_string()));
+        let links = input.links.iter().map(|(source, target)| {
+            (
+                output::path(source),
+                json!(output::path(target)).to_string(),
+            )
+        });
         output::by_set(out, "links", links, true);
     }
     out.line("}");
@@ -201,38 +240,63 @@ fn canonize(mut input: Input, out: &mut Output) -> Result<(), Stop> {
 
 fn merge(mut input: Input, policy: &Policy, out: &mut Output) -> Result<(), Stop> {
     let position = |name: &String| {
-        let unknown = || usage(format!("there is no set {}", quoted(name)), "give --keep one of the keys of \"sets\"");
-        input.names.iter().position(|known| known == name).ok_or_else(unknown)
+        let unknown = || {
+            usage(
+                format!("there is no set {}", quoted(name)),
+                "give --keep one of the keys of \"sets\"",
+            )
+        };
+        input
+            .names
+            .iter()
+            .position(|known| known == name)
+            .ok_or_else(unknown)
     };
     let keep = policy.keep.as_ref().map(position).transpose()?;
     const REFLUENT: &str = "a merger is refluent with each set";
     if input.links.is_empty() || policy.keep_everything || policy.largest {
-        return on_tree(input, if policy.largest { "--largest" } else { "--keep-everything" }, |union, sets, names| {
-            let merger = match keep {
-                Some(keep) => union.merger_extending(&sets[keep]).expect("the set is part of the union"),
-                None if policy.largest => union.heaviest_merger(|_| 1),
-                None if policy.keep_everything => union.merger_keeping_content(|_| 0),
-                None => union.greedy_merger(),
-            };
-            let steps = sets.iter().map(|set| output::commands(set.steps_to(&merger).expect(REFLUENT).ordered()));
-            print_merge(
-                out,
-                names,
-                output::commands(merger.ordered()),
-                steps,
-                sets.iter().map(|set| output::commands(set.discarded_by(&merger))),
-            );
-        });
+        return on_tree(
+            input,
+            if policy.largest {
+                "--largest"
+            } else {
+                "--keep-everything"
+            },
+            |union, sets, names| {
+                let merger = match keep {
+                    Some(keep) => union
+                        .merger_extending(&sets[keep])
+                        .expect("the set is part of the union"),
+                    None if policy.largest => union.heaviest_merger(|_| 1),
+                    None if policy.keep_everything => union.merger_keeping_content(|_| 0),
+                    None => union.greedy_merger(),
+                };
+                let steps = sets
+                    .iter()
+                    .map(|set| output::commands(set.steps_to(&merger).expect(REFLUENT).ordered()));
+                print_merge(
+                    out,
+                    names,
+                    output::commands(merger.ordered()),
+                    steps,
+                    sets.iter()
+                        .map(|set| output::commands(set.discarded_by(&merger))),
+                );
+            },
+        );
     }
     let (links, sets) = refluent_sets(&mut input)?;
     let merger = links.merger(&sets, keep).map_err(not_refluent(&input))?;
-    let steps = sets.iter().map(|set| output::commands(links.steps(set, &merger).expect(REFLUENT).ordered()));
+    let steps = sets
+        .iter()
+        .map(|set| output::commands(links.steps(set, &merger).expect(REFLUENT).ordered()));
     print_merge(
         out,
         &input.names,
         output::commands(merger.ordered()),
         steps,
-        sets.iter().map(|set| output::commands(set.discarded_by(&merger))),
+        sets.iter()
+            .map(|set| output::commands(set.discarded_by(&merger))),
     );
     Ok(())
 }
@@ -252,7 +316,9 @@ fn print_merge(
 
 fn print_workload(s: u16, t: u16, users: u32, out: &mut Output) -> Result<(), Stop> {
     let near = (2 * u128::from(t) + 1).min(s.into());
-    if u128::from(users) * (near * (near + 1) + 3 * near * near * (u128::from(s) + 1)) > MAX_WORKLOAD {
+    if u128::from(users) * (near * (near + 1) + 3 * near * near * (u128::from(s) + 1))
+        > MAX_WORKLOAD
+    {
         return Err(usage(
             format!("that workload could have more than {MAX_WORKLOAD} commands"),
             "lower S, T or USERS",
@@ -262,7 +328,9 @@ fn print_workload(s: u16, t: u16, users: u32, out: &mut Output) -> Result<(), St
     output::by_set(
         out,
         "sets",
-        (0_u32..).zip(workload(s, t, users)).map(|(user, set)| (user.to_string(), output::commands(set.ordered()))),
+        (0_u32..)
+            .zip(workload(s, t, users))
+            .map(|(user, set)| (user.to_string(), output::commands(set.ordered()))),
         true,
     );
     out.line("}");

@@ -21,29 +21,60 @@ fn value(value: &Value<impl Display>) -> String {
 }
 
 pub fn command(command: &Command<impl Display>) -> Json {
-    json!([path(&command.path), value(&command.before), value(&command.after)])
+    json!([
+        path(&command.path),
+        value(&command.before),
+        value(&command.after)
+    ])
 }
 
 /// One JSON array. It is built as text, which is far smaller than a tree of values.
 pub fn commands<'a, F: Display + 'a>(commands: impl IntoIterator<Item = &'a Command<F>>) -> String {
-    format!("[{}]", commands.into_iter().map(|one| command(one).to_string()).collect::<Vec<_>>().join(","))
+    format!(
+        "[{}]",
+        commands
+            .into_iter()
+            .map(|one| command(one).to_string())
+            .collect::<Vec<_>>()
+            .join(",")
+    )
 }
 
 /// A member of the top object: each set's name and its array, on a line of their own.
-pub fn by_set(out: &mut Output, key: &str, sets: impl Iterator<Item = (impl AsRef<str>, String)>, is_last: bool) {
+pub fn by_set(
+    out: &mut Output,
+    key: &str,
+    sets: impl Iterator<Item = (impl AsRef<str>, String)>,
+    is_last: bool,
+) {
     out.line(format_args!("  \"{key}\": {{"));
     let mut sets = sets.peekable();
     while let Some((name, array)) = sets.next().filter(|_| out.is_open()) {
-        out.line(format_args!("    {}: {array}{}", json!(name.as_ref()), if sets.peek().is_some() { "," } else { "" }));
+        out.line(format_args!(
+            "    {}: {array}{}",
+            json!(name.as_ref()),
+            if sets.peek().is_some() { "," } else { "" }
+        ));
     }
     out.line(if is_last { "  }" } else { "  }," });
 }
 
 pub fn dot(out: &mut Output, union: &Union<'_, Label>) {
     out.line("graph conflicts {\n  node [shape=box, fontname=\"sans-serif\"];");
-    for (number, Command { path, before, after }) in union.iter().enumerate() {
+    for (
+        number,
+        Command {
+            path,
+            before,
+            after,
+        },
+    ) in union.iter().enumerate()
+    {
         let [before, after] = [before, after].map(|one| printable(value(one).as_bytes()));
-        out.line(format_args!("  c{number} [label={}];", dot_string(&format!("{path}\n{before} → {after}"))));
+        out.line(format_args!(
+            "  c{number} [label={}];",
+            dot_string(&format!("{path}\n{before} → {after}"))
+        ));
     }
     let numbers: HashMap<&Command<Label>, usize> = union.iter().zip(0..).collect();
     for [one, other] in union.conflicts() {
@@ -58,7 +89,11 @@ pub fn dot(out: &mut Output, union: &Union<'_, Label>) {
 /// Graphviz reads backslash escapes and HTML entities in a label, and limits the length of one string.
 fn dot_string(text: &str) -> String {
     let escaped = text.chars().enumerate().map(|(position, c)| {
-        let joint = if position % 2000 == 1999 { "\" + \"" } else { "" };
+        let joint = if position % 2000 == 1999 {
+            "\" + \""
+        } else {
+            ""
+        };
         match c {
             '"' | '\\' => format!("\\{c}{joint}"),
             '&' => format!("&amp;{joint}"),

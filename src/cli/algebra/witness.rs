@@ -16,12 +16,20 @@ pub struct Witness {
 impl Witness {
     pub fn not_canonical(name: &str, witness: &NotCanonical) -> Self {
         let message = format!("set {} is not canonical: {witness}", quoted(name));
-        Self { problem: "not-canonical", sets: vec![name.into()], paths: witness.paths(), message }
+        Self {
+            problem: "not-canonical",
+            sets: vec![name.into()],
+            paths: witness.paths(),
+            message,
+        }
     }
 
     pub fn not_refluent(names: &[String], witness: NotRefluent) -> Self {
         let [first, second] = witness.sets.map(|set| &names[set]);
-        let message = format!("the sets are not refluent: {}", witness.describe(&quoted(first), &quoted(second)));
+        let message = format!(
+            "the sets are not refluent: {}",
+            witness.describe(&quoted(first), &quoted(second))
+        );
         Self {
             problem: "not-refluent",
             sets: vec![first.clone(), second.clone()],

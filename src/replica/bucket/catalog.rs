@@ -60,9 +60,14 @@ impl Catalog {
 
     fn read(&mut self, wanted: impl Fn(usize, &Reference) -> bool) -> Result<(), Error> {
         let newest_first = self.unread.iter().rev().enumerate();
-        let names: Vec<Name> =
-            newest_first.filter(|(age, segment)| wanted(*age, segment)).map(|(_, segment)| segment.name).collect();
-        self.vault.segments(&names)?.iter().for_each(|segment| self.add(segment));
+        let names: Vec<Name> = newest_first
+            .filter(|(age, segment)| wanted(*age, segment))
+            .map(|(_, segment)| segment.name)
+            .collect();
+        self.vault
+            .segments(&names)?
+            .iter()
+            .for_each(|segment| self.add(segment));
         self.unread.retain(|segment| !names.contains(&segment.name));
         Ok(())
     }
@@ -74,7 +79,13 @@ impl Catalog {
     /// Stops also when there is nothing more to read.
     pub fn read_until(&mut self, mut is_enough: impl FnMut(&Self) -> bool) -> Result<(), Error> {
         while !self.unread.is_empty() && !is_enough(self) {
-            let cheap = self.unread.iter().rev().take(self.stride).take_while(|segment| segment.size <= CHEAP).count();
+            let cheap = self
+                .unread
+                .iter()
+                .rev()
+                .take(self.stride)
+                .take_while(|segment| segment.size <= CHEAP)
+                .count();
             self.read(|age, _| age < cheap.max(1))?;
             self.stride = self.stride.saturating_mul(2);
         }
@@ -82,7 +93,10 @@ impl Catalog {
     }
 
     pub fn unread_bytes(&self) -> u64 {
-        self.unread.iter().map(|segment| segment.size).fold(0, u64::saturating_add)
+        self.unread
+            .iter()
+            .map(|segment| segment.size)
+            .fold(0, u64::saturating_add)
     }
 
     /// Whether a new head may rely on it, as far as has been read.
@@ -97,7 +111,10 @@ impl Catalog {
     fn walk(&self, tips: &[RoundId], have: &HashSet<RoundId>) -> (Lineage, HashSet<RoundId>) {
         let (mut lineage, mut met, mut stack) = (Lineage::new(), HashSet::new(), tips.to_vec());
         while let Some(id) = stack.pop() {
-            if let Some(round) = (!have.contains(&id) && met.insert(id)).then(|| self.rounds.get(&id)).flatten() {
+            if let Some(round) = (!have.contains(&id) && met.insert(id))
+                .then(|| self.rounds.get(&id))
+                .flatten()
+            {
                 lineage.push((id, round.parents().to_vec()));
                 stack.extend(round.parents());
             }
@@ -107,7 +124,9 @@ impl Catalog {
 
     pub fn lineage(&mut self, tips: &[RoundId], have: &[RoundId]) -> Result<Lineage, Error> {
         let news = |catalog: &Self| catalog.walk(tips, &catalog.walk(have, &HashSet::new()).1);
-        self.read_until(|catalog| matches!(news(catalog), (lineage, met) if lineage.len() == met.len()))?;
+        self.read_until(
+            |catalog| matches!(news(catalog), (lineage, met) if lineage.len() == met.len()),
+        )?;
         Ok(news(self).0)
     }
 
@@ -118,27 +137,38 @@ impl Catalog {
 
     /// Of those that have been read.
     pub fn known_round(&self, id: RoundId) -> Result<Round, Error> {
-        self.rounds.get(&id).cloned().ok_or_else(|| Error::Damaged(format!("round {id} is missing")))
+        self.rounds
+            .get(&id)
+            .cloned()
+            .ok_or_else(|| Error::Damaged(format!("round {id} is missing")))
     }
 
     /// The ancestry of `tips`, once all has been read.
     pub fn known_graph(&self, tips: &[RoundId]) -> Result<Graph, Error> {
         let mut graph = Graph::default();
         graph.extend(self.walk(tips, &HashSet::new()).0)?;
-        tips.iter().try_for_each(|&tip| self.known_round(tip).map(drop)).map(|()| graph)
+        tips.iter()
+            .try_for_each(|&tip| self.known_round(tip).map(drop))
+            .map(|()| graph)
     }
 
     /// The tree of a round, as creations.
     pub fn tree(&mut self, at: RoundId) -> Result<Delta, Error> {
         self.read_all()?;
-        self.known_graph(&[at])?.tree(at, &mut |id| self.known_round(id))
+        self.known_graph(&[at])?
+            .tree(at, &mut |id| self.known_round(id))
     }
 
     /// Makes `head` owe exactly the files whose content it may not rely on.
     pub fn settle_debts(&mut self, head: &mut Head) -> Result<(), Error> {
         let tree = self.tree(head.at)?;
-        head.owed = tree.filter(|entry| content(entry).is_some_and(|(hash, _)| !self.index.keeps(hash)));
-        head.files = (tree.iter().filter(|entry| entry.after.file().is_some()).count() - head.owed.len()) as u64;
+        head.owed =
+            tree.filter(|entry| content(entry).is_some_and(|(hash, _)| !self.index.keeps(hash)));
+        head.files = (tree
+            .iter()
+            .filter(|entry| entry.after.file().is_some())
+            .count()
+            - head.owed.len()) as u64;
         Ok(())
     }
 }

@@ -29,15 +29,23 @@ pub struct Cipher(XChaCha20Poly1305);
 impl Derivation {
     /// The second recommendation of RFC 9106.
     pub fn new() -> Result<Self, Error> {
-        Ok(Self { salt: random()?, kibibytes: 64 * 1024, passes: 3, lanes: 4 })
+        Ok(Self {
+            salt: random()?,
+            kibibytes: 64 * 1024,
+            passes: 3,
+            lanes: 4,
+        })
     }
 
     pub fn cipher(&self, passphrase: &str) -> Result<Cipher, Error> {
-        let (mut key, refused) = ([0; 32], || Error::Damaged("its key derivation has parameters out of bounds".into()));
+        let (mut key, refused) = ([0; 32], || {
+            Error::Damaged("its key derivation has parameters out of bounds".into())
+        });
         if self.kibibytes > MAX_KIBIBYTES || self.passes > MAX_PASSES || self.lanes > 64 {
             return Err(refused());
         }
-        let params = Params::new(self.kibibytes, self.passes, self.lanes, None).map_err(|_| refused())?;
+        let params =
+            Params::new(self.kibibytes, self.passes, self.lanes, None).map_err(|_| refused())?;
         Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
             .hash_password_into(passphrase.as_bytes(), &self.salt, &mut key)
             .map_err(|error| Error::Io(format!("cannot derive its key: {error}")))?;
@@ -53,12 +61,30 @@ impl Cipher {
     /// The result opens only with the same `context`, so that one object cannot pass for another.
     pub fn seal(&self, context: &[u8], plain: &[u8]) -> Result<Vec<u8>, Error> {
         let nonce: [u8; NONCE] = random()?;
-        let sealed = self.0.encrypt(&nonce.into(), Payload { msg: plain, aad: context });
-        Ok([&nonce[..], &sealed.map_err(|_| Error::Io("an object is too long to encrypt".into()))?].concat())
+        let sealed = self.0.encrypt(
+            &nonce.into(),
+            Payload {
+                msg: plain,
+                aad: context,
+            },
+        );
+        Ok([
+            &nonce[..],
+            &sealed.map_err(|_| Error::Io("an object is too long to encrypt".into()))?,
+        ]
+        .concat())
     }
 
     pub fn open(&self, context: &[u8], sealed: &[u8]) -> Option<Vec<u8>> {
         let (nonce, rest) = sealed.split_first_chunk::<NONCE>()?;
-        self.0.decrypt(&(*nonce).into(), Payload { msg: rest, aad: context }).ok()
+        self.0
+            .decrypt(
+                &(*nonce).into(),
+                Payload {
+                    msg: rest,
+                    aad: context,
+                },
+            )
+            .ok()
     }
 }

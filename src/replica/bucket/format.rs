@@ -111,11 +111,17 @@ impl Kind {
 impl Name {
     /// The inverse of `to_string`.
     pub fn parse(key: &str) -> Option<Self> {
-        let kind = Kind::ALL.into_iter().find(|kind| key.split('/').next() == Some(kind.dir()))?;
+        let kind = Kind::ALL
+            .into_iter()
+            .find(|kind| key.split('/').next() == Some(kind.dir()))?;
         let digits = key.rsplit('/').next()?;
         let byte = |n: usize| u8::from_str_radix(digits.get(2 * n..2 * n + 2)?, 16).ok();
         let bytes: Vec<u8> = (0..20).map(byte).collect::<Option<_>>()?;
-        let name = Self { kind, random: *bytes.first_chunk()?, tag: *bytes.last_chunk()? };
+        let name = Self {
+            kind,
+            random: *bytes.first_chunk()?,
+            tag: *bytes.last_chunk()?,
+        };
         (name.to_string() == key).then_some(name)
     }
 }
@@ -127,7 +133,10 @@ impl fmt::Display for Name {
         if self.kind == Kind::Pack {
             write!(f, "{:02x}/", self.random[0])?;
         }
-        self.random.iter().chain(&self.tag).try_for_each(|byte| write!(f, "{byte:02x}"))
+        self.random
+            .iter()
+            .chain(&self.tag)
+            .try_for_each(|byte| write!(f, "{byte:02x}"))
     }
 }
 
@@ -157,23 +166,34 @@ impl Head {
 
     /// The segments that tell what is condemned.
     pub fn verdicts(&self) -> impl Iterator<Item = Name> {
-        self.segments.iter().filter(|segment| segment.has_sentences).map(|segment| segment.name)
+        self.segments
+            .iter()
+            .filter(|segment| segment.has_sentences)
+            .map(|segment| segment.name)
     }
 }
 
 impl Segment {
     pub fn is_empty(&self) -> bool {
-        self.rounds.is_empty() && self.packs.is_empty() && self.recipes.is_empty() && self.sentences.is_empty()
+        self.rounds.is_empty()
+            && self.packs.is_empty()
+            && self.recipes.is_empty()
+            && self.sentences.is_empty()
     }
 }
 
 impl Pack {
     pub fn size(&self) -> u64 {
-        self.blobs.iter().map(|&(_, length)| u64::from(length)).sum()
+        self.blobs
+            .iter()
+            .map(|&(_, length)| u64::from(length))
+            .sum()
     }
 }
 
 /// The content that a step brings, unless there is nothing to store.
 pub fn content(step: &Change) -> Option<(Hash, u64)> {
-    step.after.regular().filter(|&(_, size)| size > 0 && step.is_command())
+    step.after
+        .regular()
+        .filter(|&(_, size)| size > 0 && step.is_command())
 }

@@ -30,9 +30,16 @@ pub struct Spot {
 
 impl Spot {
     pub fn all_in(pack: &Arc<Pack>) -> impl Iterator<Item = Self> {
-        pack.blobs.iter().enumerate().scan(0, |end, (position, &(_, length))| {
-            Some(Self { pack: pack.clone(), position, offset: std::mem::replace(end, *end + u64::from(length)) })
-        })
+        pack.blobs
+            .iter()
+            .enumerate()
+            .scan(0, |end, (position, &(_, length))| {
+                Some(Self {
+                    pack: pack.clone(),
+                    position,
+                    offset: std::mem::replace(end, *end + u64::from(length)),
+                })
+            })
     }
 
     pub fn hash(&self) -> Hash {
@@ -67,18 +74,27 @@ impl Index {
         }
         self.recipes.extend(segment.recipes.iter().cloned());
         for &(name, time) in &segment.sentences {
-            self.condemned.entry(name).and_modify(|since| *since = time.max(*since)).or_insert(time);
+            self.condemned
+                .entry(name)
+                .and_modify(|since| *since = time.max(*since))
+                .or_insert(time);
         }
     }
 
     pub fn spots(&self, blob: Hash) -> impl Iterator<Item = &Spot> {
-        self.blobs.get(&blob).into_iter().chain(self.spares.get(&blob).into_iter().flatten())
+        self.blobs
+            .get(&blob)
+            .into_iter()
+            .chain(self.spares.get(&blob).into_iter().flatten())
     }
 
     /// The blobs that make up a content, if the store has it.
     pub fn blobs_of(&self, content: Hash) -> impl Iterator<Item = Hash> {
         let recipe = self.recipes.get(&content);
-        let chunks = recipe.into_iter().flat_map(|recipe| &recipe.chunks).map(|&(chunk, _)| chunk);
+        let chunks = recipe
+            .into_iter()
+            .flat_map(|recipe| &recipe.chunks)
+            .map(|&(chunk, _)| chunk);
         chunks.chain(recipe.is_none().then_some(content))
     }
 
@@ -88,16 +104,21 @@ impl Index {
 
     /// Whether it can be read now, perhaps from a condemned pack.
     pub fn has(&self, content: Hash) -> bool {
-        self.blobs_of(content).all(|blob| self.blobs.contains_key(&blob))
+        self.blobs_of(content)
+            .all(|blob| self.blobs.contains_key(&blob))
     }
 
     /// Whether a new head may rely on it.
     pub fn keeps(&self, content: Hash) -> bool {
-        self.blobs_of(content).all(|blob| self.spots(blob).any(|spot| self.is_sound(spot)))
+        self.blobs_of(content)
+            .all(|blob| self.spots(blob).any(|spot| self.is_sound(spot)))
     }
 
     pub fn sound_blobs(&self) -> impl Iterator<Item = Hash> {
-        let sound = self.packs.values().filter(|pack| !self.condemned.contains_key(&pack.name));
+        let sound = self
+            .packs
+            .values()
+            .filter(|pack| !self.condemned.contains_key(&pack.name));
         sound.flat_map(|pack| &pack.blobs).map(|&(hash, _)| hash)
     }
 }

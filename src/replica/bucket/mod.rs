@@ -28,8 +28,9 @@ use session::Session;
 pub use store::{Store, Terms};
 
 use super::{
-    Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Problem, Profile, Recording, Refusal,
-    Replica, ReplicaId, Request, Scan, Secrecy, Signature, Sink, Trouble, Verified, disk::Access,
+    Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Problem, Profile,
+    Recording, Refusal, Replica, ReplicaId, Request, Scan, Secrecy, Signature, Sink, Trouble,
+    Verified, disk::Access,
 };
 use crate::{
     history::{Lineage, Round, RoundId},
@@ -58,18 +59,44 @@ pub struct Bucket {
 /// With `repair`, heads that are damaged are passed over.
 pub fn open(store: Arc<Store>, access: Access, repair: bool) -> Result<Box<dyn Replica>, Error> {
     if access == Access::Edit {
-        return Err(Error::Store(Refusal::NoTree, "a store has no files to change".into()));
+        return Err(Error::Store(
+            Refusal::NoTree,
+            "a store has no files to change".into(),
+        ));
     }
-    let opened = store.open(repair)?.map(|(vault, heads)| with_profile(Session::new(vault, heads)));
+    let opened = store
+        .open(repair)?
+        .map(|(vault, heads)| with_profile(Session::new(vault, heads)));
     // Now, before anything has changed and before progress is drawn over a prompt.
-    (opened.is_none() && store.terms.passphrase.is_wanted).then(|| store.terms.passphrase.get(true)).transpose()?;
-    if store.terms.passphrase.is_demanded && opened.as_ref().is_some_and(|(session, _)| !session.vault.is_encrypted()) {
-        return Err(Error::Store(Refusal::Unencrypted, "it is not encrypted, and only a new store can be".into()));
+    (opened.is_none() && store.terms.passphrase.is_wanted)
+        .then(|| store.terms.passphrase.get(true))
+        .transpose()?;
+    if store.terms.passphrase.is_demanded
+        && opened
+            .as_ref()
+            .is_some_and(|(session, _)| !session.vault.is_encrypted())
+    {
+        return Err(Error::Store(
+            Refusal::Unencrypted,
+            "it is not encrypted, and only a new store can be".into(),
+        ));
     }
-    let unusable = opened.iter().flat_map(|(session, _)| &session.heads.unusable);
-    let notes =
-        unusable.map(|head| Problem { path: Path::root(), trouble: Trouble::HeadSetAside(head.to_string()) }).collect();
-    Ok(Box::new(Bucket { store, access, opened, permissions: 0o777, notes }))
+    let unusable = opened
+        .iter()
+        .flat_map(|(session, _)| &session.heads.unusable);
+    let notes = unusable
+        .map(|head| Problem {
+            path: Path::root(),
+            trouble: Trouble::HeadSetAside(head.to_string()),
+        })
+        .collect();
+    Ok(Box::new(Bucket {
+        store,
+        access,
+        opened,
+        permissions: 0o777,
+        notes,
+    }))
 }
 
 fn with_profile(session: Session) -> (Session, Profile) {
@@ -96,11 +123,17 @@ fn profile(id: ReplicaId, head: &Head) -> Profile {
 
 impl Bucket {
     fn session(&self) -> Result<&Session, Error> {
-        self.opened.as_ref().map(|(session, _)| session).ok_or_else(Error::out_of_turn)
+        self.opened
+            .as_ref()
+            .map(|(session, _)| session)
+            .ok_or_else(Error::out_of_turn)
     }
 
     /// The profile follows whatever `work` publishes.
-    fn change<T>(&mut self, work: impl FnOnce(&mut Session) -> Result<T, Error>) -> Result<T, Error> {
+    fn change<T>(
+        &mut self,
+        work: impl FnOnce(&mut Session) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         let (session, known) = self.opened.as_mut().ok_or_else(Error::out_of_turn)?;
         let result = work(session);
         *known = profile(session.vault.id, &session.heads.head);
@@ -118,7 +151,10 @@ impl Replica for Bucket {
     }
 
     fn secrecy(&self) -> Secrecy {
-        match (self.session().map(|session| session.vault.is_encrypted()), self.store.terms.passphrase.is_wanted) {
+        match (
+            self.session().map(|session| session.vault.is_encrypted()),
+            self.store.terms.passphrase.is_wanted,
+        ) {
             (Ok(true), _) | (Err(_), true) => Secrecy::Encrypted,
             (Ok(false), true) => Secrecy::PlainDespitePassphrase,
             (_, false) => Secrecy::Plain,
@@ -135,8 +171,11 @@ impl Replica for Bucket {
     }
 
     fn enroll(&mut self, origin: &Round) -> Result<(), Error> {
-        let (vault, heads) =
-            if self.writes() { self.store.create(origin, self.permissions)? } else { store::imagine(origin)? };
+        let (vault, heads) = if self.writes() {
+            self.store.create(origin, self.permissions)?
+        } else {
+            store::imagine(origin)?
+        };
         self.opened = Some(with_profile(Session::new(vault, heads)));
         Ok(())
     }
@@ -144,7 +183,11 @@ impl Replica for Bucket {
     fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
         self.change(|session| session.revise(scan.check_content))?;
         let session = self.session()?;
-        let tree = scan.list_copies.then(|| session.agreed()).transpose()?.unwrap_or_default();
+        let tree = scan
+            .list_copies
+            .then(|| session.agreed())
+            .transpose()?
+            .unwrap_or_default();
         Ok(Detected {
             owed: session.heads.head.owed.clone(),
             agreed_files: session.heads.head.files,
@@ -184,7 +227,11 @@ impl Replica for Bucket {
     }
 
     fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
-        if self.writes() { self.change(|session| session.hold(contents)) } else { Ok(()) }
+        if self.writes() {
+            self.change(|session| session.hold(contents))
+        } else {
+            Ok(())
+        }
     }
 
     fn prepare(&mut self, steps: &Delta, _: Manner) -> Result<Vec<usize>, Error> {
@@ -207,11 +254,18 @@ impl Replica for Bucket {
     }
 
     fn receive(&self, steps: &[usize], piece: &Piece<'_>) {
-        self.session().iter().zip(steps).for_each(|(session, &step)| session.receive(step, piece));
+        self.session()
+            .iter()
+            .zip(steps)
+            .for_each(|(session, &step)| session.receive(step, piece));
     }
 
     fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
-        if self.writes() { self.change(|session| session.commit(commit)) } else { Ok(Applied::default()) }
+        if self.writes() {
+            self.change(|session| session.commit(commit))
+        } else {
+            Ok(Applied::default())
+        }
     }
 
     fn verify(&self) -> Result<Verified, Error> {

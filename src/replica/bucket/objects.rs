@@ -11,7 +11,9 @@ use std::{
 };
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use object_store::{GetOptions, ObjectStore, PutMode, PutPayload, local::LocalFileSystem, path::Path};
+use object_store::{
+    GetOptions, ObjectStore, PutMode, PutPayload, local::LocalFileSystem, path::Path,
+};
 use tokio::{runtime::Runtime, sync::Semaphore, task::JoinHandle};
 
 use super::{
@@ -29,7 +31,12 @@ const SLOWEST: u64 = 256 * 1024;
 
 static RUNTIME: LazyLock<Result<Runtime, Error>> = LazyLock::new(|| {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
-    builder.worker_threads(2).max_blocking_threads(AT_ONCE).enable_all().build().map_err(Error::io("start threads"))
+    builder
+        .worker_threads(2)
+        .max_blocking_threads(AT_ONCE)
+        .enable_all()
+        .build()
+        .map_err(Error::io("start threads"))
 });
 
 #[derive(Clone)]
@@ -68,8 +75,9 @@ impl<T> Pending<T> {
 impl Objects {
     /// The directory must exist. Each object is flushed, with its name, before its `put` ends.
     pub fn in_dir(dir: &std::path::Path) -> Result<Self, Error> {
-        let store = LocalFileSystem::new_with_prefix(dir)
-            .map_err(|error| Error::Io(format!("cannot open it: {}", Answer::of(&error).cause())))?;
+        let store = LocalFileSystem::new_with_prefix(dir).map_err(|error| {
+            Error::Io(format!("cannot open it: {}", Answer::of(&error).cause()))
+        })?;
         let store: Arc<dyn ObjectStore> = Arc::new(store.with_fsync(true));
         Ok(Self::new([store.clone(), store], Some(dir.into()), None, 0))
     }
@@ -80,7 +88,12 @@ impl Objects {
     }
 
     pub fn in_s3(bucket: &str, prefix: &str, timeout: Duration, rate: u64) -> Result<Self, Error> {
-        Ok(Self::new(s3::connect(bucket, prefix, timeout)?, None, Some(timeout), rate))
+        Ok(Self::new(
+            s3::connect(bucket, prefix, timeout)?,
+            None,
+            Some(timeout),
+            rate,
+        ))
     }
 
     fn new(
@@ -90,7 +103,16 @@ impl Objects {
         rate: u64,
     ) -> Self {
         let (slots, due) = (Semaphore::new(AT_ONCE), Mutex::new(Instant::now()));
-        Self(Arc::new(Backend { quick, patient, dir, timeout, timeouts: AtomicU32::new(0), slots, rate, due }))
+        Self(Arc::new(Backend {
+            quick,
+            patient,
+            dir,
+            timeout,
+            timeouts: AtomicU32::new(0),
+            slots,
+            rate,
+            due,
+        }))
     }
 
     fn start<T: Send + 'static, F: Future<Output = Result<T, Error>> + Send>(
@@ -103,15 +125,22 @@ impl Objects {
             let _slot = backend.slots.acquire().await;
             request(backend.clone()).await
         };
-        Pending(injected(grows).and_then(|()| Ok(RUNTIME.as_ref().map_err(Error::clone)?.spawn(task))))
+        Pending(
+            injected(grows).and_then(|()| Ok(RUNTIME.as_ref().map_err(Error::clone)?.spawn(task))),
+        )
     }
 
     /// `None` if it is not there. Where it ends within `range`, the result is short.
     pub fn get(&self, key: String, range: Option<Range<u64>>) -> Pending<Option<Vec<u8>>> {
         self.start(false, async move |backend| {
             let get = || async {
-                let found =
-                    backend.quick.get_opts(&Path::from(&key[..]), GetOptions::new().with_range(range.clone())).await?;
+                let found = backend
+                    .quick
+                    .get_opts(
+                        &Path::from(&key[..]),
+                        GetOptions::new().with_range(range.clone()),
+                    )
+                    .await?;
                 // Nothing of ours is that long, so it fails its check like any other damage.
                 if found.range.end - found.range.start > MAX_OBJECT {
                     Ok(Vec::new())
@@ -145,12 +174,20 @@ impl Objects {
     pub fn create(&self, key: &'static str, bytes: Vec<u8>) -> Pending<()> {
         self.start(true, async move |backend| {
             let (path, payload) = (Path::from(key), PutPayload::from(bytes));
-            match retrying(|| backend.quick.put_opts(&path, payload.clone(), PutMode::Create.into())).await {
+            match retrying(|| {
+                backend
+                    .quick
+                    .put_opts(&path, payload.clone(), PutMode::Create.into())
+            })
+            .await
+            {
                 Ok(_) | Err(object_store::Error::AlreadyExists { .. }) => Ok(()),
                 // FAT has no hard links, and some servers no conditions.
                 Err(_) => match backend.quick.get_opts(&path, GetOptions::new()).await {
                     Err(object_store::Error::NotFound { .. }) => backend.put(&path, payload).await,
-                    found => found.map(drop).map_err(|error| backend.explain("write", &error)),
+                    found => found
+                        .map(drop)
+                        .map_err(|error| backend.explain("write", &error)),
                 },
             }
         })
@@ -167,8 +204,16 @@ impl Objects {
                 size: meta.size,
                 modified: meta.last_modified.timestamp(),
             };
-            let list = || backend.quick.list(Some(&Path::from(dir))).map_ok(listed).try_collect();
-            retrying(list).await.map_err(|error| backend.explain("list", &error))
+            let list = || {
+                backend
+                    .quick
+                    .list(Some(&Path::from(dir)))
+                    .map_ok(listed)
+                    .try_collect()
+            };
+            retrying(list)
+                .await
+                .map_err(|error| backend.explain("list", &error))
         })
     }
 
@@ -185,7 +230,13 @@ impl Objects {
             let top = retrying(|| backend.quick.list_with_delimiter(None))
                 .await
                 .map_err(|error| backend.explain("list", &error))?;
-            Ok(top.objects.into_iter().map(|meta| meta.location).chain(top.common_prefixes).map(String::from).collect())
+            Ok(top
+                .objects
+                .into_iter()
+                .map(|meta| meta.location)
+                .chain(top.common_prefixes)
+                .map(String::from)
+                .collect())
         })
     }
 
@@ -193,9 +244,9 @@ impl Objects {
     pub fn sweep(&self, dir: &'static str, is_litter: impl Fn(&str, i64) -> bool) {
         if let Some(root) = &self.0.dir {
             let listed = directory::list(root, dir, 1).unwrap_or_default();
-            let litter = listed
-                .iter()
-                .filter(|file| directory::unfinished(&file.key).is_some_and(|key| is_litter(key, file.modified)));
+            let litter = listed.iter().filter(|file| {
+                directory::unfinished(&file.key).is_some_and(|key| is_litter(key, file.modified))
+            });
             litter.for_each(|file| drop(std::fs::remove_file(root.join(&file.key))));
         }
     }
@@ -205,9 +256,13 @@ impl Objects {
         self.start(false, async move |backend| {
             let paths = stream::iter(keys).map(|key| Ok(Path::from(key))).boxed();
             let results: Vec<_> = backend.quick.delete_stream(paths).collect().await;
-            let mut failures =
-                results.into_iter().filter_map(Result::err).filter(|error| !Answer::of(error).is_absence(error));
-            failures.next().map_or(Ok(()), |error| Err(backend.explain("delete from", &error)))
+            let mut failures = results
+                .into_iter()
+                .filter_map(Result::err)
+                .filter(|error| !Answer::of(error).is_absence(error));
+            failures
+                .next()
+                .map_or(Ok(()), |error| Err(backend.explain("delete from", &error)))
         })
     }
 }
@@ -224,7 +279,8 @@ impl Backend {
         if self.rate > 0 {
             let due = {
                 let mut due = self.due.lock().unwrap_or_else(PoisonError::into_inner);
-                *due = Instant::now().max(*due) + Duration::from_secs_f64(bytes as f64 / self.rate as f64);
+                *due = Instant::now().max(*due)
+                    + Duration::from_secs_f64(bytes as f64 / self.rate as f64);
                 *due
             };
             tokio::time::sleep_until(due.into()).await;
@@ -234,27 +290,43 @@ impl Backend {
     async fn put(&self, path: &Path, payload: PutPayload) -> Result<(), Error> {
         let length = payload.content_length() as u64;
         let timeout = self.timeout.filter(|_| length > SLOWEST / 4);
-        let store = if timeout.is_some() { &self.patient } else { &self.quick };
+        let store = if timeout.is_some() {
+            &self.patient
+        } else {
+            &self.quick
+        };
         for _ in 0..ATTEMPTS {
             let level = self.timeouts.load(Relaxed);
-            let limit = timeout
-                .map_or(Duration::MAX, |timeout| timeout + Duration::from_secs((length << (2 * level)) / SLOWEST));
+            let limit = timeout.map_or(Duration::MAX, |timeout| {
+                timeout + Duration::from_secs((length << (2 * level)) / SLOWEST)
+            });
             match tokio::time::timeout(
                 limit,
                 retrying(|| store.put_opts(path, payload.clone(), PutMode::Overwrite.into())),
             )
             .await
             {
-                Ok(result) => return result.map(drop).map_err(|error| self.explain("write", &error)),
-                Err(_) => self.timeouts.fetch_max((level + 1).min(ATTEMPTS - 1), Relaxed),
+                Ok(result) => {
+                    return result
+                        .map(drop)
+                        .map_err(|error| self.explain("write", &error));
+                }
+                Err(_) => self
+                    .timeouts
+                    .fetch_max((level + 1).min(ATTEMPTS - 1), Relaxed),
             };
         }
-        Err(Error::Store(Refusal::Unavailable, "an upload to it timed out again and again".into()))
+        Err(Error::Store(
+            Refusal::Unavailable,
+            "an upload to it timed out again and again".into(),
+        ))
     }
 }
 
 /// The crate retries most failures itself, page by page. These are the rest.
-async fn retrying<T, F: Future<Output = object_store::Result<T>>>(request: impl Fn() -> F) -> object_store::Result<T> {
+async fn retrying<T, F: Future<Output = object_store::Result<T>>>(
+    request: impl Fn() -> F,
+) -> object_store::Result<T> {
     for attempt in 1..ATTEMPTS {
         match request().await {
             Err(error) if Answer::of(&error).is_worth_a_retry() => {}
@@ -269,7 +341,12 @@ async fn retrying<T, F: Future<Output = object_store::Result<T>>>(request: impl 
 #[cfg(test)]
 fn injected(grows: bool) -> Result<(), Error> {
     use crate::replica::disk::faults::{Operation, attempt};
-    attempt(if grows { Operation::Grow } else { Operation::Access }).map_err(Error::io("use it"))
+    attempt(if grows {
+        Operation::Grow
+    } else {
+        Operation::Access
+    })
+    .map_err(Error::io("use it"))
 }
 
 #[cfg(not(test))]

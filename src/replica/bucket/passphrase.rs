@@ -24,7 +24,12 @@ pub struct Passphrase {
 
 impl Passphrase {
     pub fn new(given: Option<String>, encrypt: bool, prompt: Option<Prompt>) -> Self {
-        Self { is_wanted: encrypt || given.is_some(), is_demanded: encrypt, known: Mutex::new(given), prompt }
+        Self {
+            is_wanted: encrypt || given.is_some(),
+            is_demanded: encrypt,
+            known: Mutex::new(given),
+            prompt,
+        }
     }
 
     /// The same text however a keyboard composed it, and without white space around it.
@@ -34,7 +39,9 @@ impl Passphrase {
         let text = match (known.take(), self.prompt) {
             (Some(text), _) => text,
             (None, Some(prompt)) => prompt(is_new).map_err(|cause| refused(&cause))?,
-            (None, None) if is_new => return Err(refused("there is no terminal to ask for its passphrase")),
+            (None, None) if is_new => {
+                return Err(refused("there is no terminal to ask for its passphrase"));
+            }
             (None, None) => return Err(refused("it is encrypted, and no passphrase was given")),
         };
         match known.insert(text).trim() {

@@ -15,7 +15,10 @@ use super::{
     verify,
 };
 use crate::{
-    replica::{Applied, Commit, Error, Piece, Problem, Request, Sink, Source, Trouble, now, profile::note_foundations},
+    replica::{
+        Applied, Commit, Error, Piece, Problem, Request, Sink, Source, Trouble, now,
+        profile::note_foundations,
+    },
     tree::{
         Change, Delta, Entry, Path,
         rules::{self, MAX_FILE_LENGTH, RuleFile},
@@ -41,11 +44,22 @@ impl Session {
     pub fn new(vault: Arc<Vault>, heads: Heads) -> Self {
         let (catalog, (steps, wanted, unpublished, broken)) =
             (Catalog::new(&vault, &heads.head).into(), Default::default());
-        Self { vault, heads, catalog, steps, wanted, upload: None, unpublished, broken }
+        Self {
+            vault,
+            heads,
+            catalog,
+            steps,
+            wanted,
+            upload: None,
+            unpublished,
+            broken,
+        }
     }
 
     pub fn agreed(&self) -> Result<Delta, Error> {
-        Ok(lock(&self.catalog).tree(self.heads.head.at)?.then(&self.heads.head.owed.inverse())?)
+        Ok(lock(&self.catalog)
+            .tree(self.heads.head.at)?
+            .then(&self.heads.head.owed.inverse())?)
     }
 
     /// One that is refused would stop every machine, and none could correct it here.
@@ -54,12 +68,20 @@ impl Session {
             true => Settings::parse(file).is_ok(),
             false => rules::Layer::new(RuleFile::clone(file)).is_ok(),
         };
-        self.heads.rules.iter().filter(|file| rules::is_in_force(&file.path)).filter(is_valid).cloned().collect()
+        self.heads
+            .rules
+            .iter()
+            .filter(|file| rules::is_in_force(&file.path))
+            .filter(is_valid)
+            .cloned()
+            .collect()
     }
 
     pub fn settings(&self) -> Settings {
         let file = self.rule_files().into_iter().find(RuleFile::is_settings);
-        let mut settings = file.and_then(|file| Settings::parse(&file).ok()).unwrap_or_default();
+        let mut settings = file
+            .and_then(|file| Settings::parse(&file).ok())
+            .unwrap_or_default();
         // Nothing in a store may run a program here.
         settings.disarm();
         settings
@@ -68,7 +90,10 @@ impl Session {
     /// Brings what it owes up to date, so that this sync mends what it can. To `check` reads all content.
     pub fn revise(&mut self, check: bool) -> Result<(), Error> {
         if check {
-            self.condemn(&verify::broken_packs(&self.vault, &Catalog::whole(&self.vault, &self.heads.head)?)?)?;
+            self.condemn(&verify::broken_packs(
+                &self.vault,
+                &Catalog::whole(&self.vault, &self.heads.head)?,
+            )?)?;
         }
         if std::mem::take(&mut self.heads.have_crossed) || check {
             lock(&self.catalog).settle_debts(&mut self.heads.head)?;
@@ -79,20 +104,35 @@ impl Session {
     fn condemn(&mut self, packs: &BTreeSet<Name>) -> Result<(), Error> {
         let mut catalog = lock(&self.catalog);
         catalog.read_all()?;
-        let new = packs.iter().filter(|pack| !catalog.index.condemned.contains_key(pack));
+        let new = packs
+            .iter()
+            .filter(|pack| !catalog.index.condemned.contains_key(pack));
         let sentences: Vec<(Name, i64)> = new.map(|&pack| (pack, now())).collect();
         self.unpublished.segment.sentences.extend(&sentences);
-        catalog.add(&Segment { sentences, ..Segment::default() });
+        catalog.add(&Segment {
+            sentences,
+            ..Segment::default()
+        });
         Ok(())
     }
 
     pub fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
         let upload = Upload::new(&self.vault, HashSet::new());
         for bytes in contents.iter().filter(|bytes| !bytes.is_empty()) {
-            let request =
-                Request { hash: blake3::hash(bytes).into(), size: bytes.len() as u64, path: Path::root(), basis: None };
-            let source = Source { reader: &mut &bytes[..], sparse: false, file: None };
-            source.pour(&request, &mut |piece| upload.receive((request.hash, request.size), piece));
+            let request = Request {
+                hash: blake3::hash(bytes).into(),
+                size: bytes.len() as u64,
+                path: Path::root(),
+                basis: None,
+            };
+            let source = Source {
+                reader: &mut &bytes[..],
+                sparse: false,
+                file: None,
+            };
+            source.pour(&request, &mut |piece| {
+                upload.receive((request.hash, request.size), piece)
+            });
         }
         upload.finish().map(|uploaded| self.take_in(uploaded))
     }
@@ -134,34 +174,54 @@ impl Session {
             sizes = self.narrow()?;
         }
         let has_chunks = sizes.iter().any(|&size| size > WHOLE);
-        let stored = if has_chunks { lock(&self.catalog).index.sound_blobs().collect() } else { HashSet::new() };
+        let stored = if has_chunks {
+            lock(&self.catalog).index.sound_blobs().collect()
+        } else {
+            HashSet::new()
+        };
         self.upload = Some(Upload::new(&self.vault, stored));
         Ok(self.wanted.clone())
     }
 
     pub fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error> {
-        supply::send(&self.vault, &self.catalog, requests, sink).map(|broken| lock(&self.broken).extend(broken))
+        supply::send(&self.vault, &self.catalog, requests, sink)
+            .map(|broken| lock(&self.broken).extend(broken))
     }
 
     pub fn receive(&self, step: usize, piece: &Piece<'_>) {
-        if let Some((upload, content)) = self.upload.as_ref().zip(self.steps.get(step).and_then(content)) {
+        if let Some((upload, content)) = self
+            .upload
+            .as_ref()
+            .zip(self.steps.get(step).and_then(content))
+        {
             upload.receive(content, piece);
         }
     }
 
     /// Content first, then the segment with the rounds, then the head that names it.
     pub fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
-        let uploaded = self.upload.take().map(Upload::finish).transpose()?.unwrap_or_default();
+        let uploaded = self
+            .upload
+            .take()
+            .map(Upload::finish)
+            .transpose()?
+            .unwrap_or_default();
         self.take_in(uploaded);
         if !self.narrow()?.is_empty() {
             lock(&self.catalog).read_all()?;
             self.narrow()?;
         }
         let mut positions = 0..;
-        let undone =
-            self.steps.filter(|_| positions.next().is_some_and(|step| self.wanted.binary_search(&step).is_ok()));
+        let undone = self.steps.filter(|_| {
+            positions
+                .next()
+                .is_some_and(|step| self.wanted.binary_search(&step).is_ok())
+        });
         let mut head = self.advance(&commit, &undone)?;
-        lock(&self.catalog).add(&Segment { rounds: commit.rounds.clone(), ..Segment::default() });
+        lock(&self.catalog).add(&Segment {
+            rounds: commit.rounds.clone(),
+            ..Segment::default()
+        });
         self.unpublished.segment.rounds.extend(commit.rounds);
         let broken = std::mem::take(&mut *lock(&self.broken));
         if !broken.is_empty() {
@@ -171,9 +231,15 @@ impl Session {
         // A head that says nothing would only let `gc` drop what lost heads had named.
         let is_blank = head.serial == 0 && head.at == self.vault.origin.id();
         if let Some(name) = self.heads.unusable.first().filter(|_| is_blank) {
-            return Err(damaged(name, "unusable, and only a folder that has the files can mend that"));
+            return Err(damaged(
+                name,
+                "unusable, and only a folder that has the files can mend that",
+            ));
         }
-        if !is_blank && (head != self.heads.head || self.heads.names.len() != 1 || !self.unpublished.segment.is_empty())
+        if !is_blank
+            && (head != self.heads.head
+                || self.heads.names.len() != 1
+                || !self.unpublished.segment.is_empty())
         {
             self.publish(Head {
                 serial: head.serial.saturating_add(1),
@@ -181,29 +247,64 @@ impl Session {
                 ..head
             })?;
         }
-        let missing = undone.iter().map(|step| Problem { path: step.path.clone(), trouble: Trouble::Unavailable });
-        let named =
-            broken.iter().map(|pack| Problem { path: Path::root(), trouble: verify::trouble(*pack, &self.catalog) });
-        Ok(Applied { problems: named.chain(missing).collect(), owed: undone, retry: false })
+        let missing = undone.iter().map(|step| Problem {
+            path: step.path.clone(),
+            trouble: Trouble::Unavailable,
+        });
+        let named = broken.iter().map(|pack| Problem {
+            path: Path::root(),
+            trouble: verify::trouble(*pack, &self.catalog),
+        });
+        Ok(Applied {
+            problems: named.chain(missing).collect(),
+            owed: undone,
+            retry: false,
+        })
     }
 
     /// The head after all steps but those `undone`.
     fn advance(&self, Commit { at, rounds, .. }: &Commit, undone: &Delta) -> Result<Head, Error> {
-        let mut head = Head { at: *at, others: Vec::new(), ..self.heads.head.clone() };
-        head.owed =
-            Delta::from_log(undone.iter().map(|step| Change { before: Entry::Empty, ..step.clone() }).collect())?;
-        let count =
-            |side: fn(&Change) -> &Entry| self.steps.iter().filter(|step| side(step).file().is_some()).count() as u64;
+        let mut head = Head {
+            at: *at,
+            others: Vec::new(),
+            ..self.heads.head.clone()
+        };
+        head.owed = Delta::from_log(
+            undone
+                .iter()
+                .map(|step| Change {
+                    before: Entry::Empty,
+                    ..step.clone()
+                })
+                .collect(),
+        )?;
+        let count = |side: fn(&Change) -> &Entry| {
+            self.steps
+                .iter()
+                .filter(|step| side(step).file().is_some())
+                .count() as u64
+        };
         head.files = head
             .files
             .saturating_add(count(|step| &step.after))
             .saturating_sub(count(|step| &step.before) + undone.len() as u64);
         note_foundations(rounds, &mut head.origins, &mut head.checkpoints);
-        for step in self.steps.iter().filter(|step| step.is_command() && rules::is_in_force(&step.path)) {
-            let content = step.after.regular().filter(|&(_, size)| size <= MAX_FILE_LENGTH);
-            let bytes = content.map(|content| supply::read(&self.vault, &self.catalog, content)).transpose()?.flatten();
+        for step in self
+            .steps
+            .iter()
+            .filter(|step| step.is_command() && rules::is_in_force(&step.path))
+        {
+            let content = step
+                .after
+                .regular()
+                .filter(|&(_, size)| size <= MAX_FILE_LENGTH);
+            let bytes = content
+                .map(|content| supply::read(&self.vault, &self.catalog, content))
+                .transpose()?
+                .flatten();
             head.rules.retain(|file| file.path != step.path);
-            head.rules.extend(bytes.and_then(|bytes| RuleFile::decode(step.path.clone(), &bytes).ok()));
+            head.rules
+                .extend(bytes.and_then(|bytes| RuleFile::decode(step.path.clone(), &bytes).ok()));
         }
 
         tidy(&mut head.rules);
@@ -211,10 +312,18 @@ impl Session {
     }
 
     fn publish(&mut self, mut head: Head) -> Result<(), Error> {
-        let Uploaded { mut segment, receipts } = std::mem::take(&mut self.unpublished);
+        let Uploaded {
+            mut segment,
+            receipts,
+        } = std::mem::take(&mut self.unpublished);
         // They are read before any content is relied on, so they stay in a small segment of their own.
-        let verdict = Segment { sentences: std::mem::take(&mut segment.sentences), ..Segment::default() };
-        (!verdict.is_empty()).then(|| segments::put(&self.vault, &mut head, verdict, Vec::new())).transpose()?;
+        let verdict = Segment {
+            sentences: std::mem::take(&mut segment.sentences),
+            ..Segment::default()
+        };
+        (!verdict.is_empty())
+            .then(|| segments::put(&self.vault, &mut head, verdict, Vec::new()))
+            .transpose()?;
         (!segment.is_empty())
             .then(|| segments::append(&self.vault, &mut head, segment, self.heads.names.len()))
             .transpose()?;

@@ -71,15 +71,30 @@ impl Filling {
     /// Stores it as a pack, and waits for that.
     pub fn store(self, vault: &Vault) -> Result<Arc<Pack>, Error> {
         let name = vault.new_name(Kind::Pack)?;
-        vault.objects.put(vec![(name.to_string(), self.bytes)]).wait()?;
-        Ok(Arc::new(Pack { name, blobs: self.blobs, inline: None }))
+        vault
+            .objects
+            .put(vec![(name.to_string(), self.bytes)])
+            .wait()?;
+        Ok(Arc::new(Pack {
+            name,
+            blobs: self.blobs,
+            inline: None,
+        }))
     }
 }
 
 impl Upload {
     pub fn new(vault: &Arc<Vault>, stored: HashSet<Hash>) -> Self {
         let (open, partial, under_way, done, failure) = Default::default();
-        Self { vault: vault.clone(), stored: stored.into(), open, partial, under_way, done, failure }
+        Self {
+            vault: vault.clone(),
+            stored: stored.into(),
+            open,
+            partial,
+            under_way,
+            done,
+            failure,
+        }
     }
 
     fn attempt(&self, work: impl FnOnce() -> Result<(), Error>) {
@@ -109,14 +124,28 @@ impl Upload {
     }
 
     fn ship(&self, Filling { bytes, blobs }: Filling) -> Result<(), Error> {
-        let pack = Arc::new(Pack { name: self.vault.new_name(Kind::Pack)?, blobs, inline: None });
+        let pack = Arc::new(Pack {
+            name: self.vault.new_name(Kind::Pack)?,
+            blobs,
+            inline: None,
+        });
         let name = self.vault.new_name(Kind::Receipt)?;
-        let receipt = self.vault.seal(name, &Segment { packs: vec![pack.clone()], ..Segment::default() })?;
+        let receipt = self.vault.seal(
+            name,
+            &Segment {
+                packs: vec![pack.clone()],
+                ..Segment::default()
+            },
+        )?;
         let mut under_way = lock(&self.under_way);
         if under_way.len() >= UNDER_WAY {
             under_way.pop_front().map(Pending::wait).transpose()?;
         }
-        under_way.push_back(self.vault.objects.put(vec![(pack.name.to_string(), bytes), receipt]));
+        under_way.push_back(
+            self.vault
+                .objects
+                .put(vec![(pack.name.to_string(), bytes), receipt]),
+        );
         let mut done = lock(&self.done);
         done.segment.packs.push(pack);
         done.receipts.push(name);
@@ -125,16 +154,24 @@ impl Upload {
 
     /// Content that does not come whole, or does not match its hash, is simply not in the result.
     pub fn receive(&self, (hash, size): (Hash, u64), piece: &Piece<'_>) {
-        let Data::Bytes(bytes) = piece.data else { return };
+        let Data::Bytes(bytes) = piece.data else {
+            return;
+        };
         if piece.checked && piece.last && piece.offset == 0 && size <= WHOLE {
             return self.add_blob(hash, bytes);
         }
-        let earlier = lock(&self.partial).remove(&hash).filter(|partial| partial.received == piece.offset);
+        let earlier = lock(&self.partial)
+            .remove(&hash)
+            .filter(|partial| partial.received == piece.offset);
         let fresh = || {
-            (piece.offset == 0)
-                .then(|| Partial { hasher: (!piece.checked).then(blake3::Hasher::new), ..Partial::default() })
+            (piece.offset == 0).then(|| Partial {
+                hasher: (!piece.checked).then(blake3::Hasher::new),
+                ..Partial::default()
+            })
         };
-        let Some(mut partial) = fresh().or(earlier).filter(|partial| bytes.len() as u64 <= size - partial.received)
+        let Some(mut partial) = fresh()
+            .or(earlier)
+            .filter(|partial| bytes.len() as u64 <= size - partial.received)
         else {
             return;
         };
@@ -142,16 +179,28 @@ impl Upload {
         partial.uncut.extend_from_slice(bytes);
         partial.hasher.as_mut().map(|hasher| hasher.update(bytes));
         let is_whole = || {
-            partial.received == size && partial.hasher.as_ref().is_none_or(|hasher| hash == hasher.finalize().into())
+            partial.received == size
+                && partial
+                    .hasher
+                    .as_ref()
+                    .is_none_or(|hasher| hash == hasher.finalize().into())
         };
         match piece.last {
             true if !is_whole() => {}
             true if size <= WHOLE => self.add_blob(hash, &partial.uncut),
             true => self.attempt(|| {
                 self.cut(&mut partial, 1)?;
-                let Partial { filling, chunks, .. } = partial;
+                let Partial {
+                    filling, chunks, ..
+                } = partial;
                 lock(&self.stored).extend(filling.blobs.iter().map(|&(hash, _)| hash));
-                lock(&self.done).segment.recipes.push((hash, Arc::new(Recipe { sparse: piece.sparse, chunks })));
+                lock(&self.done).segment.recipes.push((
+                    hash,
+                    Arc::new(Recipe {
+                        sparse: piece.sparse,
+                        chunks,
+                    }),
+                ));
                 self.share(&filling.bytes, &filling.blobs)
             }),
             false => self.attempt(|| {
@@ -163,14 +212,25 @@ impl Upload {
     }
 
     /// Cuts chunks off while at least `least` bytes are waiting.
-    fn cut(&self, Partial { uncut, chunks, filling, .. }: &mut Partial, least: usize) -> Result<(), Error> {
+    fn cut(
+        &self,
+        Partial {
+            uncut,
+            chunks,
+            filling,
+            ..
+        }: &mut Partial,
+        least: usize,
+    ) -> Result<(), Error> {
         let mut start = 0;
         while uncut.len() - start >= least {
             let chunk = COARSE.first_chunk(&uncut[start..]);
             let hash = blake3::hash(chunk).into();
             start += chunk.len();
             chunks.push((hash, chunk.len() as u32));
-            if !lock(&self.stored).contains(&hash) && filling.blobs.iter().all(|&(own, _)| own != hash) {
+            if !lock(&self.stored).contains(&hash)
+                && filling.blobs.iter().all(|&(own, _)| own != hash)
+            {
                 filling.push(hash, &self.vault.seal_blob(hash, chunk)?);
             }
             // Not before: a file that breaks off takes its open pack with it.
@@ -185,7 +245,10 @@ impl Upload {
 
     /// Returns once every pack is durable.
     pub fn finish(self) -> Result<Uploaded, Error> {
-        let (last, mut done) = (std::mem::take(&mut *lock(&self.open)), std::mem::take(&mut *lock(&self.done)));
+        let (last, mut done) = (
+            std::mem::take(&mut *lock(&self.open)),
+            std::mem::take(&mut *lock(&self.done)),
+        );
         self.attempt(|| {
             done.segment.packs.push(match last.bytes.len() {
                 0 => return Ok(()),
@@ -198,7 +261,9 @@ impl Upload {
             });
             Ok(())
         });
-        lock(&self.under_way).drain(..).for_each(|pending| self.attempt(|| pending.wait()));
+        lock(&self.under_way)
+            .drain(..)
+            .for_each(|pending| self.attempt(|| pending.wait()));
         self.failure.into_inner().map_or(Ok(done), Err)
     }
 }
@@ -206,15 +271,33 @@ impl Upload {
 /// The packs that uploads have receipts for, where they are still there. A receipt that cannot be read
 /// only costs its upload again.
 pub fn interrupted(vault: &Vault) -> Result<Uploaded, Error> {
-    let receipts: Vec<Name> = vault.list(Kind::Receipt)?.into_iter().map(|(name, _)| name).collect();
+    let receipts: Vec<Name> = vault
+        .list(Kind::Receipt)?
+        .into_iter()
+        .map(|(name, _)| name)
+        .collect();
     let mut segment = Segment::default();
     if !receipts.is_empty() {
-        let sizes: HashMap<Name, u64> =
-            vault.list(Kind::Pack)?.into_iter().map(|(name, object)| (name, object.size)).collect();
-        let reads: Vec<_> = receipts.iter().map(|name| vault.objects.get(name.to_string(), None)).collect();
+        let sizes: HashMap<Name, u64> = vault
+            .list(Kind::Pack)?
+            .into_iter()
+            .map(|(name, object)| (name, object.size))
+            .collect();
+        let reads: Vec<_> = receipts
+            .iter()
+            .map(|name| vault.objects.get(name.to_string(), None))
+            .collect();
         for (&name, read) in receipts.iter().zip(reads) {
-            let receipt: Segment = read.wait()?.and_then(|stored| vault.unseal(name, &stored).ok()).unwrap_or_default();
-            segment.packs.extend(receipt.packs.into_iter().filter(|pack| sizes.get(&pack.name) == Some(&pack.size())));
+            let receipt: Segment = read
+                .wait()?
+                .and_then(|stored| vault.unseal(name, &stored).ok())
+                .unwrap_or_default();
+            segment.packs.extend(
+                receipt
+                    .packs
+                    .into_iter()
+                    .filter(|pack| sizes.get(&pack.name) == Some(&pack.size())),
+            );
         }
     }
     Ok(Uploaded { segment, receipts })

@@ -17,27 +17,44 @@ pub fn path(hash: Hash) -> Path {
 }
 
 pub fn applies(rules: &[MergeRule], path: &Path, entry: &Entry) -> Option<(Hash, u64)> {
-    entry
-        .regular()
-        .filter(|&(_, size)| size <= MAX_MERGED && rules.iter().any(|rule| rule.pattern.matches(path, false)))
+    entry.regular().filter(|&(_, size)| {
+        size <= MAX_MERGED && rules.iter().any(|rule| rule.pattern.matches(path, false))
+    })
 }
 
 /// Copies the files that match. A base that is missing only costs a conflict copy, so failures are
 /// passed over and nothing is flushed.
-pub fn stash<'a>(root: &Root, tag: Tag, rules: &[MergeRule], files: impl Iterator<Item = (&'a Path, &'a Entry)>) {
-    for (at, (hash, size)) in
-        files.take_while(|_| !rules.is_empty()).filter_map(|(at, entry)| Some((at, applies(rules, at, entry)?)))
+pub fn stash<'a>(
+    root: &Root,
+    tag: Tag,
+    rules: &[MergeRule],
+    files: impl Iterator<Item = (&'a Path, &'a Entry)>,
+) {
+    for (at, (hash, size)) in files
+        .take_while(|_| !rules.is_empty())
+        .filter_map(|(at, entry)| Some((at, applies(rules, at, entry)?)))
     {
         if root.stat(&path(hash)).is_ok_and(|stat| stat.size == size) {
             continue;
         }
         let mut bytes = Vec::new();
-        supply::send(root, at, &Request { hash, size, path: at.clone(), basis: None }, None, &mut |piece| {
-            if let Data::Bytes(part) = piece.data {
-                bytes.extend_from_slice(part);
-            }
-            piece.last.then(|| write(root, tag, &bytes).ok());
-        });
+        supply::send(
+            root,
+            at,
+            &Request {
+                hash,
+                size,
+                path: at.clone(),
+                basis: None,
+            },
+            None,
+            &mut |piece| {
+                if let Data::Bytes(part) = piece.data {
+                    bytes.extend_from_slice(part);
+                }
+                piece.last.then(|| write(root, tag, &bytes).ok());
+            },
+        );
     }
 }
 
@@ -46,17 +63,24 @@ pub fn hold(root: &Root, tag: Tag, contents: &[Vec<u8>]) -> io::Result<()> {
     let mut flush = Flush::default();
     for bytes in contents {
         let written = write(root, tag, bytes)?;
-        names::upwards(&written).take(3).for_each(|path| flush.add(&path));
+        names::upwards(&written)
+            .take(3)
+            .for_each(|path| flush.add(&path));
     }
     flush.run(root, [].into_iter())
 }
 
 fn write(root: &Root, tag: Tag, bytes: &[u8]) -> io::Result<Path> {
-    let (temporary, target) = (tag.scratch(&stage(), "base"), path(blake3::hash(bytes).into()));
+    let (temporary, target) = (
+        tag.scratch(&stage(), "base"),
+        path(blake3::hash(bytes).into()),
+    );
     root.ensure_private_dir(&in_state("bases"))?;
     let written = sys::write_at(&root.create(&temporary, 0o600)?, bytes, 0)
         .and_then(|()| root.give(&temporary, root.on_behalf_of));
-    written.and_then(|()| root.rename_over(&temporary, &target)).inspect_err(|_| drop(root.unlink(&temporary)))?;
+    written
+        .and_then(|()| root.rename_over(&temporary, &target))
+        .inspect_err(|_| drop(root.unlink(&temporary)))?;
     Ok(target)
 }
 
@@ -64,7 +88,9 @@ fn write(root: &Root, tag: Tag, bytes: &[u8]) -> io::Result<Path> {
 pub fn expire(root: &Root, cutoff: i64, needed: &HashSet<Hash>) -> io::Result<()> {
     let needed: HashSet<Path> = needed.iter().copied().map(path).collect();
     for entry in root.dir(&in_state("bases"))?.list()? {
-        let base = in_state("bases").join(&entry.name).map_err(io::Error::other)?;
+        let base = in_state("bases")
+            .join(&entry.name)
+            .map_err(io::Error::other)?;
         if !needed.contains(&base) && root.stat(&base)?.mtime.seconds <= cutoff {
             root.unlink(&base)?;
         }

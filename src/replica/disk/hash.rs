@@ -4,7 +4,10 @@ use std::{cell::RefCell, fs::File, io, ops::Range, os::unix::fs::FileExt};
 
 use blake3::{
     Hasher,
-    hazmat::{ChainingValue, HasherExt, Mode, left_subtree_len, merge_subtrees_non_root, merge_subtrees_root},
+    hazmat::{
+        ChainingValue, HasherExt, Mode, left_subtree_len, merge_subtrees_non_root,
+        merge_subtrees_root,
+    },
 };
 
 use crate::tree::Hash;
@@ -18,7 +21,11 @@ thread_local!(static BUFFER: RefCell<Vec<u8>> = RefCell::new(vec![0; 256 * 1024]
 
 /// The hash of the first `size` bytes. With fewer, the error is `UnexpectedEof`.
 pub fn of(file: &File, size: u64) -> io::Result<Hash> {
-    Runs { file, longest: LONG_RUN.max(size / RUNS) }.root(size)
+    Runs {
+        file,
+        longest: LONG_RUN.max(size / RUNS),
+    }
+    .root(size)
 }
 
 struct Runs<'a> {
@@ -31,22 +38,33 @@ impl Runs<'_> {
         if size <= self.longest {
             return Ok(self.read(0..size)?.finalize().into());
         }
-        self.halves(0..size).map(|(left, right)| merge_subtrees_root(&left, &right, Mode::Hash).into())
+        self.halves(0..size)
+            .map(|(left, right)| merge_subtrees_root(&left, &right, Mode::Hash).into())
     }
 
     fn subtree(&self, range: Range<u64>) -> io::Result<ChainingValue> {
         if range.end - range.start <= self.longest {
             return Ok(self.read(range)?.finalize_non_root());
         }
-        self.halves(range).map(|(left, right)| merge_subtrees_non_root(&left, &right, Mode::Hash))
+        self.halves(range)
+            .map(|(left, right)| merge_subtrees_non_root(&left, &right, Mode::Hash))
     }
 
     /// Not on the pool: while it waited, this thread would take up other work with its caller's locks held.
-    fn halves(&self, Range { start, end }: Range<u64>) -> io::Result<(ChainingValue, ChainingValue)> {
+    fn halves(
+        &self,
+        Range { start, end }: Range<u64>,
+    ) -> io::Result<(ChainingValue, ChainingValue)> {
         let middle = start + left_subtree_len(end - start);
         std::thread::scope(|scope| {
-            let right = std::thread::Builder::new().spawn_scoped(scope, || self.subtree(middle..end))?;
-            Ok((self.subtree(start..middle)?, right.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?))
+            let right =
+                std::thread::Builder::new().spawn_scoped(scope, || self.subtree(middle..end))?;
+            Ok((
+                self.subtree(start..middle)?,
+                right
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
+            ))
         })
     }
 
@@ -69,10 +87,23 @@ fn a_file_hashed_in_runs_has_its_plain_hash() {
     let (file, mut bytes) = (tempfile::tempfile().unwrap(), vec![0; 600_000]);
     fastrand::Rng::with_seed(1).fill(&mut bytes);
     file.write_all_at(&bytes, 0).unwrap();
-    for size in [0, 1, 4095, 4096, 4097, 8192, 8193, 12_289, 262_144, 524_289, 600_000] {
+    for size in [
+        0, 1, 4095, 4096, 4097, 8192, 8193, 12_289, 262_144, 524_289, 600_000,
+    ] {
         for longest in [4096, 5000, 300_000] {
-            assert_eq!(Runs { file: &file, longest }.root(size as u64).unwrap(), blake3::hash(&bytes[..size]).into());
+            assert_eq!(
+                Runs {
+                    file: &file,
+                    longest
+                }
+                .root(size as u64)
+                .unwrap(),
+                blake3::hash(&bytes[..size]).into()
+            );
         }
     }
-    assert_eq!(of(&file, 600_001).unwrap_err().kind(), io::ErrorKind::UnexpectedEof);
+    assert_eq!(
+        of(&file, 600_001).unwrap_err().kind(),
+        io::ErrorKind::UnexpectedEof
+    );
 }

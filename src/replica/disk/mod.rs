@@ -33,8 +33,8 @@ use sys::Root;
 pub use sys::faults;
 
 use super::{
-    Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Profile, Recording, Refusal, Replica,
-    Request, Scan, Signature, Sink, Verified,
+    Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Profile,
+    Recording, Refusal, Replica, Request, Scan, Signature, Sink, Verified,
 };
 use crate::{
     history::{Graph, Lineage, Round, RoundId},
@@ -79,33 +79,66 @@ pub fn open(
     notifier: Option<Arc<Notifier>>,
 ) -> Result<Box<dyn Replica>, Error> {
     match (access, site.permissions) {
-        (Access::Preview, None) => Ok(Box::new(unborn::Unborn { site, enrolled: None })),
+        (Access::Preview, None) => Ok(Box::new(unborn::Unborn {
+            site,
+            enrolled: None,
+        })),
         _ => Ok(Box::new(Disk::open(site, access, repair, notifier)?)),
     }
 }
 
 impl Disk {
     /// A folder with no state is not touched.
-    pub fn open(site: Site, access: Access, repair: bool, notifier: Option<Arc<Notifier>>) -> Result<Self, Error> {
+    pub fn open(
+        site: Site,
+        access: Access,
+        repair: bool,
+        notifier: Option<Arc<Notifier>>,
+    ) -> Result<Self, Error> {
         state::check_root_length(&site)?;
-        let mut disk = Self { site, access, notifier, folder: None, claimed: None };
+        let mut disk = Self {
+            site,
+            access,
+            notifier,
+            folder: None,
+            claimed: None,
+        };
         if disk.site.permissions.is_none() {
             return Ok(disk);
         }
         let root = Root::open(&disk.site.path).map_err(Error::io("open it"))?;
         if !Lock::is_needed(&root)? {
-            let has = |name: &str| Path::parse(name).ok().and_then(|path| root.stat(&path).ok()).map(|stat| stat.kind);
-            if has(STORE_MARKER) == Some(sys::Kind::Regular) && has("heads") == Some(sys::Kind::Dir) {
-                return Err(Error::Store(Refusal::NotAFolder, "it is a store, not a folder".into()));
+            let has = |name: &str| {
+                Path::parse(name)
+                    .ok()
+                    .and_then(|path| root.stat(&path).ok())
+                    .map(|stat| stat.kind)
+            };
+            if has(STORE_MARKER) == Some(sys::Kind::Regular) && has("heads") == Some(sys::Kind::Dir)
+            {
+                return Err(Error::Store(
+                    Refusal::NotAFolder,
+                    "it is a store, not a folder".into(),
+                ));
             }
             // A bad rule file must be refused before any state is made.
             scan::Config::load(&root, &[], false)?;
             return Ok(disk);
         }
         let lock = disk.lock(&root)?;
-        let checked = |state: State| if repair { state.check().map(|()| state) } else { Ok(state) };
-        match State::open(&root, &disk.site, lock.is_none()).and_then(|state| state.map(checked).transpose()) {
-            Ok(Some(state)) => disk.folder = Some(Folder::new(root, &disk.site, access, state, lock)?),
+        let checked = |state: State| {
+            if repair {
+                state.check().map(|()| state)
+            } else {
+                Ok(state)
+            }
+        };
+        match State::open(&root, &disk.site, lock.is_none())
+            .and_then(|state| state.map(checked).transpose())
+        {
+            Ok(Some(state)) => {
+                disk.folder = Some(Folder::new(root, &disk.site, access, state, lock)?)
+            }
             Ok(None) => {}
             Err(Error::Damaged(_)) if repair => disk.claimed = Some((root, lock)),
             Err(error) => return Err(error),
@@ -117,9 +150,14 @@ impl Disk {
     fn lock(&self, root: &Root) -> Result<Option<Lock>, Error> {
         let start = Instant::now();
         loop {
-            match matches!(self.access, Access::Write | Access::Edit).then(|| Lock::take(root)).transpose() {
+            match matches!(self.access, Access::Write | Access::Edit)
+                .then(|| Lock::take(root))
+                .transpose()
+            {
                 Err(Error::Busy)
-                    if self.notifier.is_none() && start.elapsed() < WATCHER_PATIENCE && notify::is_watched(root) =>
+                    if self.notifier.is_none()
+                        && start.elapsed() < WATCHER_PATIENCE
+                        && notify::is_watched(root) =>
                 {
                     std::thread::sleep(Duration::from_millis(1));
                 }
@@ -129,7 +167,9 @@ impl Disk {
     }
 
     pub fn is_watched(&self) -> bool {
-        self.folder.as_ref().is_some_and(|folder| notify::is_watched(&folder.root))
+        self.folder
+            .as_ref()
+            .is_some_and(|folder| notify::is_watched(&folder.root))
     }
 
     pub fn location(&self) -> super::Location {
@@ -138,18 +178,35 @@ impl Disk {
 
     /// The rule that excludes a path, as of the last `detect`.
     pub fn rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
-        self.folder.as_ref()?.terrain().ok()?.rules.rule(path, is_dir)
+        self.folder
+            .as_ref()?
+            .terrain()
+            .ok()?
+            .rules
+            .rule(path, is_dir)
     }
 
     pub fn ignores(&self, step: &Change) -> bool {
-        self.folder().and_then(Folder::terrain).is_ok_and(|terrain| terrain.rules.ignores(step))
+        self.folder()
+            .and_then(Folder::terrain)
+            .is_ok_and(|terrain| terrain.rules.ignores(step))
     }
 
     /// The ignored paths that the last `detect` met.
     pub fn ignored(&self) -> Vec<(Path, Rule)> {
-        let unknown =
-            self.folder.iter().filter_map(|folder| folder.terrain().ok()).flat_map(|terrain| &terrain.unknown);
-        unknown.filter_map(|unknown| Some((unknown.path.clone(), self.rule(&unknown.path, unknown.is_dir)?))).collect()
+        let unknown = self
+            .folder
+            .iter()
+            .filter_map(|folder| folder.terrain().ok())
+            .flat_map(|terrain| &terrain.unknown);
+        unknown
+            .filter_map(|unknown| {
+                Some((
+                    unknown.path.clone(),
+                    self.rule(&unknown.path, unknown.is_dir)?,
+                ))
+            })
+            .collect()
     }
 
     fn folder(&self) -> Result<&Folder, Error> {
@@ -175,7 +232,9 @@ impl Replica for Disk {
             return Ok(());
         }
         if self.site.permissions.is_none() && self.access == Access::Write {
-            self.site.create(permissions).map_err(Error::io("create it"))?;
+            self.site
+                .create(permissions)
+                .map_err(Error::io("create it"))?;
         }
         let root = Root::open(&self.site.path).map_err(Error::io("open it"))?;
         let lock = self.lock(&root)?;
@@ -245,22 +304,36 @@ impl Replica for Disk {
     fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
         let folder = self.folder_mut()?;
         folder.found = supply::find(&folder.root, &folder.state, folder.terrain()?, hashes)?;
-        Ok(hashes.iter().map(|hash| folder.found.contains_key(hash)).collect())
+        Ok(hashes
+            .iter()
+            .map(|hash| folder.found.contains_key(hash))
+            .collect())
     }
 
     fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {
-        Ok(self.folder_mut()?.work.as_mut().ok_or_else(Error::out_of_turn)?.signatures(steps))
+        Ok(self
+            .folder_mut()?
+            .work
+            .as_mut()
+            .ok_or_else(Error::out_of_turn)?
+            .signatures(steps))
     }
 
     fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error> {
         let folder = self.folder()?;
         for (batch, start) in requests.chunks(SEND_BATCH).zip((0..).step_by(SEND_BATCH)) {
             let places = supply::locate(&folder.state, folder.terrain()?, &folder.found, batch)?;
-            batch.par_iter().zip(places).enumerate().for_each(|(position, (request, place))| {
-                if let Some((path, stamp)) = place {
-                    supply::send(&folder.root, &path, request, stamp, &mut |piece| sink(start + position, piece));
-                }
-            });
+            batch
+                .par_iter()
+                .zip(places)
+                .enumerate()
+                .for_each(|(position, (request, place))| {
+                    if let Some((path, stamp)) = place {
+                        supply::send(&folder.root, &path, request, stamp, &mut |piece| {
+                            sink(start + position, piece)
+                        });
+                    }
+                });
         }
         Ok(())
     }

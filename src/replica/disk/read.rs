@@ -20,7 +20,9 @@ const CACHED: u64 = 256 << 20;
 
 /// The keys of the small regular files, for as long as the cache is likely to hold them all.
 pub fn cacheable<'a, K>(entries: impl Iterator<Item = (K, &'a Entry)>) -> Vec<K> {
-    let small = entries.filter_map(|(key, entry)| Some((key, entry.regular()?.1))).filter(|(_, size)| *size <= SMALL);
+    let small = entries
+        .filter_map(|(key, entry)| Some((key, entry.regular()?.1)))
+        .filter(|(_, size)| *size <= SMALL);
     let fitting = small.scan(CACHED, |left, (key, size)| {
         *left = left.checked_sub(size)?;
         Some(key)
@@ -48,12 +50,19 @@ pub fn content(root: &Root, path: &Path, kind: Kind) -> Result<(Content, Stat), 
         io::ErrorKind::UnexpectedEof => Trouble::Changed,
         _ => Trouble::reading(error),
     })?;
-    if before.fingerprint() == after.fingerprint() { Ok((content, after)) } else { Err(Trouble::Changed) }
+    if before.fingerprint() == after.fingerprint() {
+        Ok((content, after))
+    } else {
+        Err(Trouble::Changed)
+    }
 }
 
 /// Whether `path`, with this stat, holds `expected`.
 pub fn holds(root: &Root, path: &Path, stat: &Stat, expected: &Content) -> Result<bool, Trouble> {
-    if expected.regular().is_some_and(|(_, size)| size != stat.size) {
+    if expected
+        .regular()
+        .is_some_and(|(_, size)| size != stat.size)
+    {
         return Ok(false);
     }
     match content(root, path, stat.kind) {
@@ -66,10 +75,21 @@ fn regular(root: &Root, path: &Path) -> io::Result<(Content, Stat, Stat)> {
     let (file, before) = root.read(path)?;
     // No further than its size at the start, so that a file that keeps growing does not hold us.
     let hash = hash::of(&file, before.size)?;
-    Ok((Content::Regular { hash, size: before.size }, before, Stat::of(&file)?))
+    Ok((
+        Content::Regular {
+            hash,
+            size: before.size,
+        },
+        before,
+        Stat::of(&file)?,
+    ))
 }
 
 fn symlink(root: &Root, path: &Path) -> io::Result<(Content, Stat, Stat)> {
     let before = root.stat(path)?;
-    Ok((Content::Symlink(root.read_link(path)?.into()), before, root.stat(path)?))
+    Ok((
+        Content::Symlink(root.read_link(path)?.into()),
+        before,
+        root.stat(path)?,
+    ))
 }

@@ -25,11 +25,16 @@ pub struct Site {
 mod any_bytes {
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-    pub fn serialize<S: Serializer>(path: &std::path::Path, serializer: S) -> Result<S::Ok, S::Error> {
+    pub fn serialize<S: Serializer>(
+        path: &std::path::Path,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
         path.as_os_str().serialize(serializer)
     }
 
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<std::path::PathBuf, D::Error> {
+    pub fn deserialize<'de, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<std::path::PathBuf, D::Error> {
         std::ffi::OsString::deserialize(deserializer).map(Into::into)
     }
 }
@@ -48,25 +53,52 @@ impl Site {
                 (parent.canonicalize().map_err(failed)?.join(name), None)
             }
             (found, _) => match found.map(|_| fs::metadata(&location)).map_err(failed)? {
-                Ok(dir) if dir.is_dir() => (location.canonicalize().map_err(failed)?, Some(dir.mode() as u16 & 0o777)),
+                Ok(dir) if dir.is_dir() => (
+                    location.canonicalize().map_err(failed)?,
+                    Some(dir.mode() as u16 & 0o777),
+                ),
                 _ => return Err(Error::NotADirectory),
             },
         };
-        let identities = path.ancestors().filter_map(|dir| fs::metadata(dir).ok()).map(|dir| (dir.dev(), dir.ino()));
-        let boot = xxhash_rust::xxh3::xxh3_64(&fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_default());
-        Ok(Self { identities: identities.collect(), path, permissions, kernel: (Machine::here(), boot) })
+        let identities = path
+            .ancestors()
+            .filter_map(|dir| fs::metadata(dir).ok())
+            .map(|dir| (dir.dev(), dir.ino()));
+        let boot = xxhash_rust::xxh3::xxh3_64(
+            &fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_default(),
+        );
+        Ok(Self {
+            identities: identities.collect(),
+            path,
+            permissions,
+            kernel: (Machine::here(), boot),
+        })
     }
 
     /// Where a location that cannot be resolved would be: its nearest existing ancestor, and the rest.
     pub fn guess(location: &Path) -> PathBuf {
         let location = std::path::absolute(location).unwrap_or_default();
-        let resolved = |above: &Path| Some(above.canonicalize().ok()?.join(location.strip_prefix(above).ok()?));
-        location.ancestors().find_map(resolved).unwrap_or_default().components().collect()
+        let resolved = |above: &Path| {
+            Some(
+                above
+                    .canonicalize()
+                    .ok()?
+                    .join(location.strip_prefix(above).ok()?),
+            )
+        };
+        location
+            .ancestors()
+            .find_map(resolved)
+            .unwrap_or_default()
+            .components()
+            .collect()
     }
 
     /// Without following a symlink at the end.
     pub fn is_dir(location: &Path) -> bool {
-        location.symlink_metadata().is_ok_and(|metadata| metadata.is_dir())
+        location
+            .symlink_metadata()
+            .is_ok_and(|metadata| metadata.is_dir())
     }
 
     /// Where a path in a folder really is. A symlink at its end is followed only if it leads to a replica.
@@ -85,12 +117,22 @@ impl Site {
 
     /// The folder's own name.
     pub fn name(&self) -> String {
-        crate::tree::names::printable(self.path.file_name().map_or(b"/", |name| name.as_encoded_bytes()))
+        crate::tree::names::printable(
+            self.path
+                .file_name()
+                .map_or(b"/", |name| name.as_encoded_bytes()),
+        )
     }
 
     /// Whether `other` is this directory, or inside it.
     pub fn contains(&self, other: &Self) -> bool {
-        let Some(own) = self.identities.first().filter(|_| self.kernel == other.kernel) else { return false };
+        let Some(own) = self
+            .identities
+            .first()
+            .filter(|_| self.kernel == other.kernel)
+        else {
+            return false;
+        };
         match self.permissions {
             Some(_) => other.identities.contains(own),
             None => {
@@ -102,7 +144,10 @@ impl Site {
     }
 
     pub fn create(&self, permissions: u16) -> io::Result<()> {
-        match fs::DirBuilder::new().mode((permissions | 0o700).into()).create(&self.path) {
+        match fs::DirBuilder::new()
+            .mode((permissions | 0o700).into())
+            .create(&self.path)
+        {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(()),
             made => made?,
         }
@@ -112,7 +157,9 @@ impl Site {
             std::os::unix::fs::lchown(&self.path, Some(owner.uid()), Some(owner.gid())).ok();
         }
         // A parent that cannot be read, as in a drop box, cannot be flushed.
-        fs::File::open(parent).and_then(|parent| parent.sync_all()).ok();
+        fs::File::open(parent)
+            .and_then(|parent| parent.sync_all())
+            .ok();
         Ok(())
     }
 }

@@ -20,7 +20,12 @@ use crate::{
 };
 
 /// Where each of `hashes` is, if anywhere. This reads the whole agreed tree, so it is a last resort.
-pub fn find(root: &Root, state: &State, terrain: &Terrain, hashes: &[Hash]) -> Result<HashMap<Hash, Path>, Error> {
+pub fn find(
+    root: &Root,
+    state: &State,
+    terrain: &Terrain,
+    hashes: &[Hash],
+) -> Result<HashMap<Hash, Path>, Error> {
     search(root, state, Some(terrain), hashes)
 }
 
@@ -31,19 +36,33 @@ pub fn find_cheaply(
     terrain: &Terrain,
     hashes: &[Hash],
 ) -> Result<HashMap<Hash, Path>, Error> {
-    let is_promising = terrain.sieve.as_ref().is_none_or(|sieve| sieve.may_hold_any(hashes));
+    let is_promising = terrain
+        .sieve
+        .as_ref()
+        .is_none_or(|sieve| sieve.may_hold_any(hashes));
     search(root, state, is_promising.then_some(terrain), hashes)
 }
 
 /// Among the merge bases, in the `tree` if there is one, and among the kept versions.
-fn search(root: &Root, state: &State, tree: Option<&Terrain>, hashes: &[Hash]) -> Result<HashMap<Hash, Path>, Error> {
-    let (wanted, mut found): (Wanted<'_>, HashMap<Hash, Path>) = (Wanted::new(hashes), HashMap::new());
+fn search(
+    root: &Root,
+    state: &State,
+    tree: Option<&Terrain>,
+    hashes: &[Hash],
+) -> Result<HashMap<Hash, Path>, Error> {
+    let (wanted, mut found): (Wanted<'_>, HashMap<Hash, Path>) =
+        (Wanted::new(hashes), HashMap::new());
     if root.stat(&in_state("bases")).is_ok() {
         let is_sound = |(hash, path): &(Hash, Path)| {
             read::content(root, path, Kind::Regular)
                 .is_ok_and(|(content, _)| content.regular().map(|found| found.0) == Some(*hash))
         };
-        found.extend(hashes.iter().map(|&hash| (hash, bases::path(hash))).filter(is_sound));
+        found.extend(
+            hashes
+                .iter()
+                .map(|&hash| (hash, bases::path(hash)))
+                .filter(is_sound),
+        );
     }
     if hashes.iter().all(|hash| found.contains_key(hash)) {
         return Ok(found);
@@ -53,13 +72,18 @@ fn search(root: &Root, state: &State, tree: Option<&Terrain>, hashes: &[Hash]) -
     }
     for (run, versions) in state.kept_with(&wanted)?.iter().rev() {
         for version in versions.iter() {
-            let (Some(content), Some((hash, _))) = (version.before.content(), version.before.regular()) else {
+            let (Some(content), Some((hash, _))) =
+                (version.before.content(), version.before.regular())
+            else {
                 continue;
             };
             if wanted.contains(&hash.0) && !found.contains_key(&hash) {
                 // It may have been written to since, or removed.
                 let path = run.kept_path(&version.path);
-                if root.stat(&path).is_ok_and(|stat| read::holds(root, &path, &stat, content) == Ok(true)) {
+                if root
+                    .stat(&path)
+                    .is_ok_and(|stat| read::holds(root, &path, &stat, content) == Ok(true))
+                {
                     found.insert(hash, path);
                 }
             }
@@ -68,16 +92,29 @@ fn search(root: &Root, state: &State, tree: Option<&Terrain>, hashes: &[Hash]) -
     Ok(found)
 }
 
-fn in_tree(state: &State, terrain: &Terrain, wanted: &Wanted<'_>) -> Result<HashMap<Hash, Path>, Error> {
+fn in_tree(
+    state: &State,
+    terrain: &Terrain,
+    wanted: &Wanted<'_>,
+) -> Result<HashMap<Hash, Path>, Error> {
     let mut found = HashMap::new();
-    let is_wanted = |file: &File| file.content.regular().is_some_and(|(hash, _)| wanted.contains(&hash.0));
+    let is_wanted = |file: &File| {
+        file.content
+            .regular()
+            .is_some_and(|(hash, _)| wanted.contains(&hash.0))
+    };
     state.reading(|| {
-        state.agreed().walk_some(&Path::root(), is_wanted, |path, row| {
-            let known = terrain.covering(path).is_none();
-            let regular = row.file().filter(|_| known).and_then(|file| file.content.regular());
-            found.extend(regular.map(|(hash, _)| (hash, path.clone())));
-            Ok(known)
-        })
+        state
+            .agreed()
+            .walk_some(&Path::root(), is_wanted, |path, row| {
+                let known = terrain.covering(path).is_none();
+                let regular = row
+                    .file()
+                    .filter(|_| known)
+                    .and_then(|file| file.content.regular());
+                found.extend(regular.map(|(hash, _)| (hash, path.clone())));
+                Ok(known)
+            })
     })?;
     Ok(found)
 }
@@ -93,9 +130,25 @@ pub fn locate(
     found: &HashMap<Hash, Path>,
     requests: &[Request],
 ) -> Result<Vec<Option<Place>>, Error> {
-    let records = state.agreed().look_up(&requests.iter().map(|request| request.path.clone()).collect::<Vec<_>>())?;
-    let place = |(Request { hash, size, path, .. }, record): (&Request, Record)| match path.is_root() {
-        true => Some((found.get(hash).cloned().unwrap_or_else(|| bases::path(*hash)), None)),
+    let records = state.agreed().look_up(
+        &requests
+            .iter()
+            .map(|request| request.path.clone())
+            .collect::<Vec<_>>(),
+    )?;
+    let place = |(
+        Request {
+            hash, size, path, ..
+        },
+        record,
+    ): (&Request, Record)| match path.is_root() {
+        true => Some((
+            found
+                .get(hash)
+                .cloned()
+                .unwrap_or_else(|| bases::path(*hash)),
+            None,
+        )),
         false => (record.entry.regular() == Some((*hash, *size)))
             .then(|| (path.clone(), terrain.covering(path).map(|_| record.stamp))),
     };
@@ -103,11 +156,28 @@ pub fn locate(
 }
 
 /// A file that cannot be opened is passed over: another replica may have it.
-pub fn send(root: &Root, path: &Path, request: &Request, stamp: Option<Stamp>, take: &mut dyn FnMut(&Piece<'_>)) {
-    let fits = |stat: &Stat| stat.size == request.size && stamp.is_none_or(|stamp| stamp.vouches_for(stat));
+pub fn send(
+    root: &Root,
+    path: &Path,
+    request: &Request,
+    stamp: Option<Stamp>,
+    take: &mut dyn FnMut(&Piece<'_>),
+) {
+    let fits = |stat: &Stat| {
+        stat.size == request.size && stamp.is_none_or(|stamp| stamp.vouches_for(stat))
+    };
     if let Some((file, stat)) = root.read(path).ok().filter(|(_, stat)| fits(stat)) {
-        let mut reader = Steady { file: &file, opened: stat, left: stat.size };
-        Source { reader: &mut reader, sparse: stat.sparse, file: Some(file.as_fd()) }.pour(request, take);
+        let mut reader = Steady {
+            file: &file,
+            opened: stat,
+            left: stat.size,
+        };
+        Source {
+            reader: &mut reader,
+            sparse: stat.sparse,
+            file: Some(file.as_fd()),
+        }
+        .pour(request, take);
     }
 }
 

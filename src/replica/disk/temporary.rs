@@ -47,7 +47,11 @@ pub enum Slot {
     Old(usize),
     /// Holds an atomic directory: the one with `depth` names that this step is in. It is the old tree
     /// if it has `old_inode`, or if that is 0, and otherwise the new one.
-    Tree { step: usize, depth: usize, old_inode: u64 },
+    Tree {
+        step: usize,
+        depth: usize,
+        old_inode: u64,
+    },
 }
 
 impl Tag {
@@ -61,16 +65,22 @@ impl Tag {
 
     /// A temporary in `dir` that never holds anything of value.
     pub fn scratch(self, dir: &Path, purpose: &str) -> Path {
-        dir.join(self.prefix() + purpose).expect("our own names are valid")
+        dir.join(self.prefix() + purpose)
+            .expect("our own names are valid")
     }
 
     pub fn slot(self, dir: &Path, run: Run, slot: Slot) -> Path {
         match slot {
             Slot::New(step) => self.scratch(dir, &format!("{:08x}-new-{step}", run.token)),
             Slot::Old(step) => self.scratch(dir, &format!("{:08x}-old-{step}", run.token)),
-            Slot::Tree { step, depth, old_inode } => {
-                self.scratch(dir, &format!("{:08x}-tree-{step}-{depth}-{old_inode}", run.token))
-            }
+            Slot::Tree {
+                step,
+                depth,
+                old_inode,
+            } => self.scratch(
+                dir,
+                &format!("{:08x}-tree-{step}-{depth}-{old_inode}", run.token),
+            ),
         }
     }
 }
@@ -78,14 +88,19 @@ impl Tag {
 impl Slot {
     /// The run's token and the slot, if `name` is that of a slot.
     pub fn parse(name: &[u8]) -> Option<(u32, Self)> {
-        let (_tag, rest) = str::from_utf8(name).ok()?.strip_prefix(TEMPORARY_PREFIX)?.split_once('-')?;
+        let (_tag, rest) = str::from_utf8(name)
+            .ok()?
+            .strip_prefix(TEMPORARY_PREFIX)?
+            .split_once('-')?;
         let (token, rest) = rest.split_once('-')?;
         let slot = match rest.split('-').collect::<Vec<_>>()[..] {
             ["new", step] => Slot::New(step.parse().ok()?),
             ["old", step] => Slot::Old(step.parse().ok()?),
-            ["tree", step, depth, inode] => {
-                Slot::Tree { step: step.parse().ok()?, depth: depth.parse().ok()?, old_inode: inode.parse().ok()? }
-            }
+            ["tree", step, depth, inode] => Slot::Tree {
+                step: step.parse().ok()?,
+                depth: depth.parse().ok()?,
+                old_inode: inode.parse().ok()?,
+            },
             _ => return None,
         };
         Some((u32::from_str_radix(token, 16).ok()?, slot))
@@ -95,11 +110,15 @@ impl Slot {
 impl Run {
     /// The directory of the versions that this run displaced, each under its own path.
     pub fn kept_dir(self) -> Path {
-        let time = jiff::Timestamp::from_second(self.time).unwrap_or_default().strftime("%Y-%m-%dT%H.%M.%SZ");
+        let time = jiff::Timestamp::from_second(self.time)
+            .unwrap_or_default()
+            .strftime("%Y-%m-%dT%H.%M.%SZ");
         in_state(&format!("kept/{time}-{:08x}", self.token))
     }
 
     pub fn kept_path(self, original: &Path) -> Path {
-        original.rebase(&Path::root(), &self.kept_dir()).expect("every path is at or below the root")
+        original
+            .rebase(&Path::root(), &self.kept_dir())
+            .expect("every path is at or below the root")
     }
 }

@@ -3,8 +3,8 @@
 use crate::{
     history::{Lineage, Round, RoundId},
     replica::{
-        Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Profile, Recording, Replica,
-        Request, Scan, Signature, Sink, Verified,
+        Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Profile,
+        Recording, Replica, Request, Scan, Signature, Sink, Verified,
     },
     tree::{Delta, Hash, Path, rules::RuleFile},
 };
@@ -41,11 +41,19 @@ impl Replica for Unborn {
     }
 
     fn lineage(&self, _: &[RoundId]) -> Result<Lineage, Error> {
-        Ok(self.enrolled.iter().map(|(_, origin)| (origin.id(), Vec::new())).collect())
+        Ok(self
+            .enrolled
+            .iter()
+            .map(|(_, origin)| (origin.id(), Vec::new()))
+            .collect())
     }
 
     fn rounds(&self, _: &[RoundId]) -> Result<Vec<Round>, Error> {
-        Ok(self.enrolled.iter().map(|(_, origin)| origin.clone()).collect())
+        Ok(self
+            .enrolled
+            .iter()
+            .map(|(_, origin)| origin.clone())
+            .collect())
     }
 
     fn look_up(&self, _: &[Path], _: bool) -> Result<Delta, Error> {
@@ -61,7 +69,9 @@ impl Replica for Unborn {
     }
 
     fn prepare(&mut self, steps: &Delta, _: Manner) -> Result<Vec<usize>, Error> {
-        Ok((0..steps.len()).filter(|&step| steps[step].after.regular().is_some()).collect())
+        Ok((0..steps.len())
+            .filter(|&step| steps[step].after.regular().is_some())
+            .collect())
     }
 
     fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {

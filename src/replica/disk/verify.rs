@@ -24,26 +24,50 @@ pub fn verify(root: &Root, state: &State) -> Result<Verified, Error> {
     state.thaw();
 
     records.retain(|(_, record)| record.entry.file().is_some());
-    let rotten = records.par_iter().filter_map(|(path, Record { entry, stamp })| {
-        // Any other file has been edited or moved, and the next sync reads it.
-        let stat = root.stat(path).ok().filter(|stat| stamp.vouches_for(stat))?;
-        let trouble = match read::content(root, path, stat.kind) {
-            Ok((content, now)) if Some(&content) != entry.content() && stamp.vouches_for(&now) => Trouble::Rotten,
-            Ok(_) | Err(Trouble::Changed) => return None,
-            Err(trouble) => trouble,
-        };
-        Some(Problem { path: path.clone(), trouble })
-    });
-    let versions: Vec<(Path, &Change)> =
-        kept.iter().flat_map(|(run, versions)| versions.iter().map(|v| (run.kept_path(&v.path), v))).collect();
+    let rotten = records
+        .par_iter()
+        .filter_map(|(path, Record { entry, stamp })| {
+            // Any other file has been edited or moved, and the next sync reads it.
+            let stat = root
+                .stat(path)
+                .ok()
+                .filter(|stat| stamp.vouches_for(stat))?;
+            let trouble = match read::content(root, path, stat.kind) {
+                Ok((content, now))
+                    if Some(&content) != entry.content() && stamp.vouches_for(&now) =>
+                {
+                    Trouble::Rotten
+                }
+                Ok(_) | Err(Trouble::Changed) => return None,
+                Err(trouble) => trouble,
+            };
+            Some(Problem {
+                path: path.clone(),
+                trouble,
+            })
+        });
+    let versions: Vec<(Path, &Change)> = kept
+        .iter()
+        .flat_map(|(run, versions)| versions.iter().map(|v| (run.kept_path(&v.path), v)))
+        .collect();
     let spoilt = versions.par_iter().filter_map(|(at, version)| {
         let content = version.before.content()?;
-        let intact = root.stat(at).is_ok_and(|stat| read::holds(root, at, &stat, content) == Ok(true));
-        (!intact).then(|| Problem { path: version.path.clone(), trouble: Trouble::KeptDiffers(at.to_string()) })
+        let intact = root
+            .stat(at)
+            .is_ok_and(|stat| read::holds(root, at, &stat, content) == Ok(true));
+        (!intact).then(|| Problem {
+            path: version.path.clone(),
+            trouble: Trouble::KeptDiffers(at.to_string()),
+        })
     });
     let mut problems: Vec<Problem> = rotten.chain(spoilt).collect();
     problems.sort_by(|a, b| a.path.cmp(&b.path));
-    Ok(Verified { rounds, files: records.len() as u64, kept: versions.len() as u64, problems })
+    Ok(Verified {
+        rounds,
+        files: records.len() as u64,
+        kept: versions.len() as u64,
+        problems,
+    })
 }
 
 /// The log must lead to the agreed tree plus what is owed. Returns the number of rounds.
@@ -62,7 +86,11 @@ fn check_history(state: &State, agreed: &[(Path, Record)]) -> Result<u64, Error>
         after: crate::tree::Entry::Empty,
     }));
     match Delta::from_log(log)?.first() {
-        Some(change) => Err(Inconsistent(format!("history and the agreed tree differ at {}", change.path)).into()),
+        Some(change) => Err(Inconsistent(format!(
+            "history and the agreed tree differ at {}",
+            change.path
+        ))
+        .into()),
         None => Ok(rounds),
     }
 }

@@ -45,9 +45,15 @@ impl Volume {
     /// Tries things out in `scratch`, a directory on the volume. With none, or if it cannot be
     /// written, goes by the type of the filesystem.
     pub fn examine(root: &Root, path: &Path, scratch: Option<(&Path, Tag)>) -> io::Result<Self> {
-        let sys::Volume { may_be_fat, is_shared, dates_names, .. } = root.dir(path)?.volume()?;
+        let sys::Volume {
+            may_be_fat,
+            is_shared,
+            dates_names,
+            ..
+        } = root.dir(path)?.volume()?;
         if let Some((dir, tag)) = scratch {
-            let names = ["probe", "probe-link", "probe-symlink", "probe:", "probe."].map(|name| tag.scratch(dir, name));
+            let names = ["probe", "probe-link", "probe-symlink", "probe:", "probe."]
+                .map(|name| tag.scratch(dir, name));
             let attempt = || {
                 let probed = probe(root, &names, &tag.scratch(dir, "PROBE"));
                 names.iter().for_each(|name| drop(root.unlink(name)));
@@ -56,24 +62,56 @@ impl Volume {
             // The first attempt may run into what a killed probe left.
             let probed = attempt().or_else(|_| attempt());
             if let Ok((can, clock)) = probed {
-                return Ok(Self { path: path.clone(), can, clock, is_shared, dates_names });
+                return Ok(Self {
+                    path: path.clone(),
+                    can,
+                    clock,
+                    is_shared,
+                    dates_names,
+                });
             }
         }
         let full = !may_be_fat;
-        let (modes, symlinks, hard_links, case, any_name, trailing_dots) = (full, full, full, full, full, full);
-        let can = Abilities { modes, symlinks, hard_links, case, any_name, trailing_dots, time_loss: 2 };
+        let (modes, symlinks, hard_links, case, any_name, trailing_dots) =
+            (full, full, full, full, full, full);
+        let can = Abilities {
+            modes,
+            symlinks,
+            hard_links,
+            case,
+            any_name,
+            trailing_dots,
+            time_loss: 2,
+        };
         // Its clock is unknown, so allow a day for a wrong one, or a wrong time zone.
-        Ok(Self { path: path.clone(), can, clock: Time { seconds: now() - 86_400, nanos: 0 }, is_shared, dates_names })
+        Ok(Self {
+            path: path.clone(),
+            can,
+            clock: Time {
+                seconds: now() - 86_400,
+                nanos: 0,
+            },
+            is_shared,
+            dates_names,
+        })
     }
 }
 
-fn probe(root: &Root, [file, link, symlink, odd, dotted]: &[Path; 5], upper: &Path) -> io::Result<(Abilities, Time)> {
+fn probe(
+    root: &Root,
+    [file, link, symlink, odd, dotted]: &[Path; 5],
+    upper: &Path,
+) -> io::Result<(Abilities, Time)> {
     let handle = root.create(file, 0o600)?;
     let clock = sys::clock(&handle)?;
     let holds = |permissions: u16| -> io::Result<bool> {
-        Ok(works(sys::set_permissions(&handle, permissions))? && Stat::of(&handle)?.permissions() == permissions)
+        Ok(works(sys::set_permissions(&handle, permissions))?
+            && Stat::of(&handle)?.permissions() == permissions)
     };
-    let awkward = Time { seconds: 1_000_000_001, nanos: 999_999_999 };
+    let awkward = Time {
+        seconds: 1_000_000_001,
+        nanos: 999_999_999,
+    };
     works(sys::set_mtime(handle.as_fd(), awkward))?;
     let can = Abilities {
         modes: holds(0o751)? && holds(0o640)?,
@@ -87,7 +125,12 @@ fn probe(root: &Root, [file, link, symlink, odd, dotted]: &[Path; 5], upper: &Pa
             }
             created => works(created)?,
         },
-        time_loss: Stat::of(&handle)?.mtime.seconds.abs_diff(awkward.seconds).min(1) + 1,
+        time_loss: Stat::of(&handle)?
+            .mtime
+            .seconds
+            .abs_diff(awkward.seconds)
+            .min(1)
+            + 1,
     };
     Ok((can, clock))
 }
@@ -96,7 +139,9 @@ fn probe(root: &Root, [file, link, symlink, odd, dotted]: &[Path; 5], upper: &Pa
 fn works<T>(result: io::Result<T>) -> io::Result<bool> {
     let Err(error) = result else { return Ok(true) };
     match Errno::from_io_error(&error) {
-        Some(Errno::PERM | Errno::NOSYS | Errno::OPNOTSUPP | Errno::INVAL | Errno::NOENT) => Ok(false),
+        Some(Errno::PERM | Errno::NOSYS | Errno::OPNOTSUPP | Errno::INVAL | Errno::NOENT) => {
+            Ok(false)
+        }
         _ => Err(error),
     }
 }
@@ -111,8 +156,12 @@ impl Abilities {
     }
 
     pub fn refuses(&self, name: &[u8]) -> bool {
-        let odd =
-            || str::from_utf8(name).is_err() || name.iter().any(|byte| *byte < b' ' || br#""*:<>?\|"#.contains(byte));
+        let odd = || {
+            str::from_utf8(name).is_err()
+                || name
+                    .iter()
+                    .any(|byte| *byte < b' ' || br#""*:<>?\|"#.contains(byte))
+        };
         (!self.any_name && odd()) || (!self.trailing_dots && name.ends_with(b"."))
     }
 

@@ -15,8 +15,14 @@ pub struct Wanted<'a> {
 impl<'a> Wanted<'a> {
     pub fn new(hashes: &'a [Hash]) -> Self {
         let mut starts = vec![0; STARTS / 64];
-        hashes.iter().map(|hash| bit_of(&hash.0)).for_each(|bit| starts[bit / 64] |= 1 << (bit % 64));
-        Self { starts, hashes: hashes.iter().map(|hash| &hash.0).collect() }
+        hashes
+            .iter()
+            .map(|hash| bit_of(&hash.0))
+            .for_each(|bit| starts[bit / 64] |= 1 << (bit % 64));
+        Self {
+            starts,
+            hashes: hashes.iter().map(|hash| &hash.0).collect(),
+        }
     }
 
     pub fn contains(&self, hash: &[u8; 32]) -> bool {
@@ -25,7 +31,10 @@ impl<'a> Wanted<'a> {
     }
 
     pub fn occurs_in(&self, bytes: &[u8]) -> bool {
-        bytes.windows(32).filter_map(<[u8]>::first_chunk).any(|window| self.contains(window))
+        bytes
+            .windows(32)
+            .filter_map(<[u8]>::first_chunk)
+            .any(|window| self.contains(window))
     }
 }
 

@@ -30,17 +30,22 @@ pub fn serve() -> io::Result<()> {
     let health = Arc::new(Health::default());
     health.set(Duration::from_secs(60), 0);
     let mut writer = Pipe::new(io::stdout().as_fd().try_clone_to_owned()?, &health)?;
-    let mut reader =
-        BufReader::with_capacity(64 * 1024, Pipe::new(io::stdin().as_fd().try_clone_to_owned()?, &health)?);
+    let mut reader = BufReader::with_capacity(
+        64 * 1024,
+        Pipe::new(io::stdin().as_fd().try_clone_to_owned()?, &health)?,
+    );
     writer.write_all(format!("\n{MAGIC} ready {PROTOCOL}\n").as_bytes())?;
     // Under a forced command, the line that was meant for the launch script comes first.
     let lines = (&mut reader).take(8192).lines().map_while(Result::ok);
     let terms = lines.take(2).find_map(|line| {
         let (timeout, rate) = line.strip_prefix(MAGIC)?.trim().split_once(' ')?;
-        Some((Duration::from_secs(timeout.parse().ok()?), rate.parse().ok()?))
+        Some((
+            Duration::from_secs(timeout.parse().ok()?),
+            rate.parse().ok()?,
+        ))
     });
-    let (timeout, rate) =
-        terms.ok_or_else(|| invalid("this command is for `refluent sync` to run on another machine"))?;
+    let (timeout, rate) = terms
+        .ok_or_else(|| invalid("this command is for `refluent sync` to run on another machine"))?;
     health.set(timeout, rate);
     let agent = Agent {
         link: Link::start(reader, writer, |_| false)?.into(),
@@ -77,23 +82,43 @@ fn not_open() -> Error {
 
 impl Agent {
     fn read<T>(&self, work: impl FnOnce(&dyn Replica) -> Result<T, Error>) -> Result<T, Error> {
-        work(self.disk.read().unwrap_or_else(PoisonError::into_inner).as_deref().ok_or_else(not_open)?)
+        work(
+            self.disk
+                .read()
+                .unwrap_or_else(PoisonError::into_inner)
+                .as_deref()
+                .ok_or_else(not_open)?,
+        )
     }
 
     /// The reply also carries the profile, which the call may have changed.
     fn write<T: Serialize>(&self, work: impl FnOnce(&mut dyn Replica) -> Result<T, Error>) {
         let mut disk = self.disk.write().unwrap_or_else(PoisonError::into_inner);
-        self.reply(disk.as_deref_mut().ok_or_else(not_open).and_then(|disk| Ok((work(disk)?, disk.profile()))));
+        self.reply(
+            disk.as_deref_mut()
+                .ok_or_else(not_open)
+                .and_then(|disk| Ok((work(disk)?, disk.profile()))),
+        );
     }
 
     fn reply(&self, result: Result<impl Serialize, Error>) {
         // If this fails the link is down, and the loop ends.
-        self.link.send(&Answer::Reply(&postcard::to_stdvec(&result).unwrap_or_default()), true).ok();
+        self.link
+            .send(
+                &Answer::Reply(&postcard::to_stdvec(&result).unwrap_or_default()),
+                true,
+            )
+            .ok();
     }
 
     fn answer(&self, call: Call<'_>) {
         match call {
-            Call::Open { dir, access, repair, watch } => self.reply(self.open(&dir, access, repair, watch)),
+            Call::Open {
+                dir,
+                access,
+                repair,
+                watch,
+            } => self.reply(self.open(&dir, access, repair, watch)),
             Call::Close => {
                 *self.disk.write().unwrap_or_else(PoisonError::into_inner) = None;
                 self.reply(Ok(()));
@@ -104,8 +129,12 @@ impl Agent {
             Call::RuleFiles => self.reply(self.read(|disk| disk.rule_files())),
             Call::Lineage(have) => self.reply(self.read(|disk| disk.lineage(&have))),
             Call::Rounds(ids) => self.reply(self.read(|disk| disk.rounds(&ids))),
-            Call::LookUp(paths, deep) => self
-                .reply(self.read(|disk| disk.look_up(&paths.into_iter().map(|path| path.0).collect::<Vec<_>>(), deep))),
+            Call::LookUp(paths, deep) => self.reply(self.read(|disk| {
+                disk.look_up(
+                    &paths.into_iter().map(|path| path.0).collect::<Vec<_>>(),
+                    deep,
+                )
+            })),
             Call::Hold(contents) => self.write(|disk| disk.hold(&contents)),
             Call::Collect(chores) => self.write(|disk| disk.collect(chores)),
             Call::Record(recording) => self.write(|disk| disk.record(recording)),
@@ -125,15 +154,30 @@ impl Agent {
         }
     }
 
-    fn open(&self, dir: &OsStr, access: Access, repair: bool, watch: bool) -> Result<Opened, Error> {
+    fn open(
+        &self,
+        dir: &OsStr,
+        access: Access,
+        repair: bool,
+        watch: bool,
+    ) -> Result<Opened, Error> {
         let mut disk = self.disk.write().unwrap_or_else(PoisonError::into_inner);
         *disk = None;
-        let (home, dir) = (std::env::var_os("HOME").map(PathBuf::from).unwrap_or_default(), std::path::Path::new(dir));
-        let (site, start) =
-            (Site::resolve(&home.join(".").join(dir.strip_prefix("~").unwrap_or(dir)))?, Instant::now());
+        let (home, dir) = (
+            std::env::var_os("HOME")
+                .map(PathBuf::from)
+                .unwrap_or_default(),
+            std::path::Path::new(dir),
+        );
+        let (site, start) = (
+            Site::resolve(&home.join(".").join(dir.strip_prefix("~").unwrap_or(dir)))?,
+            Instant::now(),
+        );
         let link = self.link.clone();
         let notifier = watch.then(|| {
-            self.notifier.get_or_init(|| Notifier::start(Arc::new(move || drop(link.send(&Answer::Stirred, true)))))
+            self.notifier.get_or_init(|| {
+                Notifier::start(Arc::new(move || drop(link.send(&Answer::Stirred, true))))
+            })
         });
         let opened = loop {
             match disk::open(site.clone(), access, repair, notifier.cloned()) {
@@ -143,6 +187,9 @@ impl Agent {
                 opened => break opened,
             }
         };
-        Ok((site, opened.map(|opened| disk.insert(opened).profile().cloned())))
+        Ok((
+            site,
+            opened.map(|opened| disk.insert(opened).profile().cloned()),
+        ))
     }
 }

@@ -11,8 +11,8 @@ use super::{
 use crate::{
     history::{Lineage, Round, RoundId},
     replica::{
-        Applied, Chores, Collected, Commit, Detected, Distance, Error, Known, Manner, Piece, Profile, Recording,
-        Replica, Request, Scan, Signature, Sink, Verified,
+        Applied, Chores, Collected, Commit, Detected, Distance, Error, Known, Manner, Piece,
+        Profile, Recording, Replica, Request, Scan, Signature, Sink, Verified,
         disk::{Access, Site},
     },
     tree::{Delta, Hash, Path, names::WirePath, rules::RuleFile},
@@ -33,9 +33,20 @@ impl Remote {
         access: Access,
         repair: bool,
     ) -> Result<(Site, Result<Self, Error>), Error> {
-        let (site, opened): Opened =
-            connection.call(&Call::Open { dir: dir.into(), access, repair, watch: connection.watches })?;
-        Ok((site, opened.map(|profile| Self { connection, profile, has_work: false })))
+        let (site, opened): Opened = connection.call(&Call::Open {
+            dir: dir.into(),
+            access,
+            repair,
+            watch: connection.watches,
+        })?;
+        Ok((
+            site,
+            opened.map(|profile| Self {
+                connection,
+                profile,
+                has_work: false,
+            }),
+        ))
     }
 
     fn change<T: DeserializeOwned>(&mut self, call: &Call<'_>) -> Result<T, Error> {
@@ -49,7 +60,9 @@ fn one_each<T>(answers: Vec<T>, questions: usize) -> Result<Vec<T>, Error> {
     if answers.len() == questions {
         Ok(answers)
     } else {
-        Err(Error::Unreachable("it gave the wrong number of answers".into()))
+        Err(Error::Unreachable(
+            "it gave the wrong number of answers".into(),
+        ))
     }
 }
 
@@ -95,17 +108,24 @@ impl Replica for Remote {
         if asked_for {
             Ok(rounds)
         } else {
-            Err(Error::Unreachable("it sent rounds that do not match their ids".into()))
+            Err(Error::Unreachable(
+                "it sent rounds that do not match their ids".into(),
+            ))
         }
     }
 
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
-        let found: Delta = self.connection.call(&Call::LookUp(paths.iter().cloned().map(WirePath).collect(), deep))?;
+        let found: Delta = self.connection.call(&Call::LookUp(
+            paths.iter().cloned().map(WirePath).collect(),
+            deep,
+        ))?;
         Ok(found.restricted(paths, deep))
     }
 
     fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
-        contents.chunks(32).try_for_each(|batch| self.change(&Call::Hold(batch.into())))
+        contents
+            .chunks(32)
+            .try_for_each(|batch| self.change(&Call::Hold(batch.into())))
     }
 
     fn collect(&mut self, chores: Chores) -> Result<Collected, Error> {
@@ -118,7 +138,11 @@ impl Replica for Remote {
 
     fn prepare(&mut self, steps: &Delta, manner: Manner) -> Result<Vec<usize>, Error> {
         self.has_work |= !steps.is_empty();
-        if steps.is_empty() { Ok(Vec::new()) } else { self.change(&Call::Prepare(steps.clone(), manner)) }
+        if steps.is_empty() {
+            Ok(Vec::new())
+        } else {
+            self.change(&Call::Prepare(steps.clone(), manner))
+        }
     }
 
     fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {
@@ -130,7 +154,8 @@ impl Replica for Remote {
     }
 
     fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error> {
-        self.connection.call_with(&Call::Send(requests.into()), sink)
+        self.connection
+            .call_with(&Call::Send(requests.into()), sink)
     }
 
     fn receive(&self, steps: &[usize], piece: &Piece<'_>) {
@@ -139,9 +164,21 @@ impl Replica for Remote {
 
     fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
         let changes_nothing = |profile: &Profile| {
-            let (mut after, met) =
-                (profile.clone(), commit.met.iter().map(|known| Known { hearsay: true, ..known.clone() }).collect());
-            after.commit(&Commit { met, ..commit.clone() });
+            let (mut after, met) = (
+                profile.clone(),
+                commit
+                    .met
+                    .iter()
+                    .map(|known| Known {
+                        hearsay: true,
+                        ..known.clone()
+                    })
+                    .collect(),
+            );
+            after.commit(&Commit {
+                met,
+                ..commit.clone()
+            });
             after == *profile
         };
         if !self.has_work && self.profile.as_ref().is_some_and(changes_nothing) {

@@ -46,24 +46,39 @@ impl Connection {
     /// With `stir`, the agent watches its folder, and that is called when it has been touched.
     pub fn open(host: &Host, transport: &Transport, stir: Option<Stir>) -> Result<Self, Error> {
         let cannot_run = |error: io::Error| {
-            let program =
-                transport.ssh.first().map(|program| printable(program.as_encoded_bytes())).unwrap_or_default();
+            let program = transport
+                .ssh
+                .first()
+                .map(|program| printable(program.as_encoded_bytes()))
+                .unwrap_or_default();
             Error::Unreachable(format!("cannot run {program}: {}", plain(&error)))
         };
         let mut child = transport.command(host).spawn().map_err(cannot_run)?;
-        let (Some(input), Some(output), Some(errors)) = (child.stdin.take(), child.stdout.take(), child.stderr.take())
+        let (Some(input), Some(output), Some(errors)) =
+            (child.stdin.take(), child.stdout.take(), child.stderr.take())
         else {
             return Err(cannot_run(io::ErrorKind::BrokenPipe.into()));
         };
         let (health, said) = (Arc::new(Health::default()), Arc::default());
-        let process = Process { child, health: health.clone(), listener: listen(errors, Arc::clone(&said)), said };
+        let process = Process {
+            child,
+            health: health.clone(),
+            listener: listen(errors, Arc::clone(&said)),
+            said,
+        };
         health.set(
-            if transport.prompts { PROMPT_PATIENCE.max(transport.timeout) } else { transport.timeout },
+            if transport.prompts {
+                PROMPT_PATIENCE.max(transport.timeout)
+            } else {
+                transport.timeout
+            },
             transport.rate,
         );
         let watches = stir.is_some();
         let intercept = move |message: &[u8]| {
-            matches!(decode(message), Ok(Answer::Stirred)).then(|| stir.as_ref().map(|stir| stir())).is_some()
+            matches!(decode(message), Ok(Answer::Stirred))
+                .then(|| stir.as_ref().map(|stir| stir()))
+                .is_some()
         };
         let start = || {
             let (mut writer, mut reader) = (
@@ -74,11 +89,20 @@ impl Connection {
             health.set(transport.timeout, transport.rate);
             io::Result::Ok((installed, Link::start(reader, writer, intercept)?))
         };
-        match start().map_err(|error| Error::Unreachable(process.with_what_it_said(health.fail(&error))))? {
-            (Ok(installed), link) => Ok(Self { link, process, watches, installed: installed.then(cached_binary) }),
+        match start()
+            .map_err(|error| Error::Unreachable(process.with_what_it_said(health.fail(&error))))?
+        {
+            (Ok(installed), link) => Ok(Self {
+                link,
+                process,
+                watches,
+                installed: installed.then(cached_binary),
+            }),
             (Err(refusal), link) => {
                 drop(link);
-                Err(Error::NoAgent(process.with_what_it_said(refusal.to_string())))
+                Err(Error::NoAgent(
+                    process.with_what_it_said(refusal.to_string()),
+                ))
             }
         }
     }
@@ -97,7 +121,11 @@ impl Connection {
     }
 
     /// Pieces that come before the reply go to `sink`.
-    pub(super) fn call_with<T: DeserializeOwned>(&self, call: &Call<'_>, sink: Sink<'_>) -> Result<T, Error> {
+    pub(super) fn call_with<T: DeserializeOwned>(
+        &self,
+        call: &Call<'_>,
+        sink: Sink<'_>,
+    ) -> Result<T, Error> {
         let exchange = || {
             self.link.send(call, true)?;
             loop {
@@ -105,11 +133,14 @@ impl Connection {
                 match decode(&message).map_err(|error| self.link.health.fail(&error))? {
                     Answer::Piece(request, piece) => sink(request, &piece),
                     Answer::Stirred => {}
-                    Answer::Reply(reply) => return decode(reply).map_err(|error| self.link.health.fail(&error)),
+                    Answer::Reply(reply) => {
+                        return decode(reply).map_err(|error| self.link.health.fail(&error));
+                    }
                 }
             }
         };
-        exchange().unwrap_or_else(|cause| Err(Error::Unreachable(self.process.with_what_it_said(cause))))
+        exchange()
+            .unwrap_or_else(|cause| Err(Error::Unreachable(self.process.with_what_it_said(cause))))
     }
 }
 
@@ -140,14 +171,24 @@ fn briefly(mut is_done: impl FnMut() -> bool) -> bool {
 impl Process {
     fn with_what_it_said(&self, cause: String) -> String {
         briefly(|| self.listener.is_finished());
-        let said: Vec<u8> = self.said.lock().unwrap_or_else(PoisonError::into_inner).iter().copied().collect();
+        let said: Vec<u8> = self
+            .said
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .iter()
+            .copied()
+            .collect();
         let lines: Vec<String> = said
             .split(|&byte| byte == b'\n')
             .map(<[u8]>::trim_ascii)
             .filter(|line| !line.is_empty())
             .map(printable)
             .collect();
-        if lines.is_empty() { cause } else { format!("{cause}; ssh said: {}", lines.join(" / ")) }
+        if lines.is_empty() {
+            cause
+        } else {
+            format!("{cause}; ssh said: {}", lines.join(" / "))
+        }
     }
 }
 

@@ -26,7 +26,12 @@ pub struct Outbox<W> {
 
 impl<W: Write> Outbox<W> {
     pub fn new(writer: W) -> io::Result<Self> {
-        Ok(Self { writer, pending: Vec::new(), frame: Vec::new(), compressor: zstd::bulk::Compressor::new(1)? })
+        Ok(Self {
+            writer,
+            pending: Vec::new(),
+            frame: Vec::new(),
+            compressor: zstd::bulk::Compressor::new(1)?,
+        })
     }
 
     /// The message may wait for others, until [`Outbox::flush`].
@@ -37,19 +42,35 @@ impl<W: Write> Outbox<W> {
         let length = self.pending.len() - start - 4;
         if length > MAX_MESSAGE {
             self.pending.truncate(start);
-            return Err(invalid("a message is over the limit of 512 MiB; sync the folder in parts"));
+            return Err(invalid(
+                "a message is over the limit of 512 MiB; sync the folder in parts",
+            ));
         }
         self.pending[start..start + 4].copy_from_slice(&(length as u32).to_le_bytes());
-        if self.pending.len() >= BATCH { self.flush() } else { Ok(()) }
+        if self.pending.len() >= BATCH {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 
     /// With nothing pending, this sends a sign of life.
     pub fn flush(&mut self) -> io::Result<()> {
-        let Self { writer, pending, frame, compressor } = self;
-        for body in pending.chunks(MAX_FRAME).chain(pending.is_empty().then_some(&[][..])) {
+        let Self {
+            writer,
+            pending,
+            frame,
+            compressor,
+        } = self;
+        for body in pending
+            .chunks(MAX_FRAME)
+            .chain(pending.is_empty().then_some(&[][..]))
+        {
             frame.resize(4 + body.len(), 0);
             // It fails if the result would not be shorter.
-            let packed = (body.len() > 64).then(|| compressor.compress_to_buffer(body, &mut frame[4..]).ok()).flatten();
+            let packed = (body.len() > 64)
+                .then(|| compressor.compress_to_buffer(body, &mut frame[4..]).ok())
+                .flatten();
             match packed {
                 Some(length) => frame.truncate(4 + length),
                 None => frame[4..].copy_from_slice(body),
@@ -123,9 +144,14 @@ impl<R: Read> Inbox<R> {
         }
         self.body.clear();
         self.body.reserve_exact(MAX_FRAME);
-        match self.decompressor.decompress_to_buffer(&self.packed, &mut self.body) {
+        match self
+            .decompressor
+            .decompress_to_buffer(&self.packed, &mut self.body)
+        {
             Ok(..=MAX_FRAME) => Ok(()),
-            _ => Err(invalid("a frame is damaged, or unpacks to more than the limit of 1 MiB")),
+            _ => Err(invalid(
+                "a frame is damaged, or unpacks to more than the limit of 1 MiB",
+            )),
         }
     }
 }

@@ -15,8 +15,8 @@ use super::{
 use crate::{
     history::{Lineage, Note, Round},
     replica::{
-        Applied, Care, Commit, Data, Detected, Error, Manner, Piece, Problem, Profile, Request, Signature, Trouble,
-        content::Source,
+        Applied, Care, Commit, Data, Detected, Error, Manner, Piece, Problem, Profile, Request,
+        Signature, Trouble, content::Source,
     },
     tree::{
         Change, Content, Delta, Entry, File, Hash, Mode, Path, Time,
@@ -31,34 +31,65 @@ fn encode(value: &impl Serialize) -> Vec<u8> {
 fn framed(messages: &[Vec<u8>]) -> Vec<u8> {
     let mut stream = Vec::new();
     let mut outbox = Outbox::new(&mut stream).unwrap();
-    messages.iter().for_each(|message| outbox.push(&Answer::Reply(message)).unwrap());
+    messages
+        .iter()
+        .for_each(|message| outbox.push(&Answer::Reply(message)).unwrap());
     outbox.flush().unwrap();
     stream
 }
 
 fn corpus() -> Vec<Vec<u8>> {
     let path = |text: &str| Path::parse(text).unwrap();
-    let file = |content| Entry::from(File { content, mode: Mode::new(0o644), mtime: Time::default(), link: None });
+    let file = |content| {
+        Entry::from(File {
+            content,
+            mode: Mode::new(0o644),
+            mtime: Time::default(),
+            link: None,
+        })
+    };
     let (hash, link) = (Hash([7; 32]), Content::Symlink(b"../x".as_slice().into()));
     let entries = [
         ("d", Entry::Dir(Mode::new(0o755))),
         ("d/.refluenz", file(Content::Regular { hash, size: 9 })),
         ("d/.a/b", file(link)),
     ];
-    let delta =
-        Delta::from_log(entries.map(|(at, after)| Change { path: path(at), before: Entry::Empty, after }).into())
-            .unwrap();
+    let delta = Delta::from_log(
+        entries
+            .map(|(at, after)| Change {
+                path: path(at),
+                before: Entry::Empty,
+                after,
+            })
+            .into(),
+    )
+    .unwrap();
     let (round, mut signature) = (
         Round::new(Vec::new(), Some([1; 16]), delta.clone(), Note::default()),
         Signature::new(crate::replica::content::Grain::for_size(9)),
     );
     signature.append(&b"old bytes"[..]).unwrap();
-    let piece = |data| Piece { offset: 0, data, last: true, sparse: false, checked: true, file: None };
-    let problems = vec![Problem { path: path("d/f"), trouble: Trouble::Unreadable("why".into()) }];
+    let piece = |data| Piece {
+        offset: 0,
+        data,
+        last: true,
+        sparse: false,
+        checked: true,
+        file: None,
+    };
+    let problems = vec![Problem {
+        path: path("d/f"),
+        trouble: Trouble::Unreadable("why".into()),
+    }];
     let mut corpus = vec![
         encode(&Call::Prepare(
             delta.clone(),
-            Manner { care: Care::Normal, coarse: false, thrifty: true, atomic: Vec::new() },
+            Manner {
+                care: Care::Normal,
+                coarse: false,
+                thrifty: true,
+                atomic: Vec::new(),
+            },
         )),
         encode(&Call::Commit(Commit {
             at: round.id(),
@@ -67,15 +98,31 @@ fn corpus() -> Vec<Vec<u8>> {
             forget: Vec::new(),
             sync: None,
         })),
-        encode(&Call::Send(vec![Request { hash, size: 9, path: path("d/f"), basis: Some(Arc::new(signature)) }])),
+        encode(&Call::Send(vec![Request {
+            hash,
+            size: 9,
+            path: path("d/f"),
+            basis: Some(Arc::new(signature)),
+        }])),
         encode(&Call::LookUp(vec![WirePath(path("a/.b"))], true)),
         encode(&Call::Piece(vec![1, 2], piece(Data::Bytes(b"bytes")))),
         encode(&Answer::Piece(3, piece(Data::Reuse { from: 1, length: 2 }))),
         encode(&Ok::<_, Error>((
-            Detected { changes: delta.clone(), problems: problems.clone(), ..Detected::default() },
+            Detected {
+                changes: delta.clone(),
+                problems: problems.clone(),
+                ..Detected::default()
+            },
             None::<Profile>,
         ))),
-        encode(&Ok::<_, Error>((Applied { owed: delta, problems, retry: true }, None::<Profile>))),
+        encode(&Ok::<_, Error>((
+            Applied {
+                owed: delta,
+                problems,
+                retry: true,
+            },
+            None::<Profile>,
+        ))),
         encode(&Ok::<_, Error>(vec![(round.id(), vec![round.id()])])),
         encode(&Ok::<_, Error>(vec![round])),
     ];
@@ -90,7 +137,11 @@ fn mutate(rng: &mut Rng, corpus: &[Vec<u8>]) -> Vec<u8> {
         let end = (at + rng.usize(..3)).min(bytes.len());
         let insert: Vec<u8> = match rng.u8(..6) {
             0 => vec![0xff; rng.usize(..10)],
-            1 => other[rng.usize(..other.len())..].iter().copied().take(rng.usize(..60)).collect(),
+            1 => other[rng.usize(..other.len())..]
+                .iter()
+                .copied()
+                .take(rng.usize(..60))
+                .collect(),
             2 => vec![*rng.choice(b"./\0t\x01\x7f\x80").unwrap(); end - at],
             _ => (at..end).map(|_| rng.u8(..)).collect(),
         };
@@ -101,7 +152,11 @@ fn mutate(rng: &mut Rng, corpus: &[Vec<u8>]) -> Vec<u8> {
 
 fn assert_inside<'a>(paths: impl IntoIterator<Item = &'a Path>) {
     for path in paths {
-        assert!(path.names().all(|name| !is_reserved(name) && name != b".." && !name.contains(&b'/')), "{path:?}");
+        assert!(
+            path.names()
+                .all(|name| !is_reserved(name) && name != b".." && !name.contains(&b'/')),
+            "{path:?}"
+        );
     }
 }
 
@@ -112,28 +167,44 @@ fn reply<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
 /// Reads the bytes as everything that either end ever decodes. Returns whether they were anything.
 fn exercise(bytes: &[u8]) -> bool {
     let mut inbox = Inbox::new(bytes).unwrap();
-    let messages =
-        std::iter::from_fn(|| inbox.next().ok()).filter(|message| decode::<Answer<'_>>(message).is_ok()).count();
+    let messages = std::iter::from_fn(|| inbox.next().ok())
+        .filter(|message| decode::<Answer<'_>>(message).is_ok())
+        .count();
     let call = decode::<Call<'_>>(bytes);
     let mut deltas: Vec<Delta> = Vec::new();
     match &call {
         Ok(Call::Prepare(delta, _)) => deltas.push(delta.clone()),
-        Ok(Call::Commit(commit)) => deltas.extend(commit.rounds.iter().map(|round| round.delta().clone())),
+        Ok(Call::Commit(commit)) => {
+            deltas.extend(commit.rounds.iter().map(|round| round.delta().clone()))
+        }
         Ok(Call::LookUp(paths, _)) => assert_inside(paths.iter().map(|path| &path.0)),
         Ok(Call::Send(requests)) => requests.iter().for_each(|request| {
             assert_inside([&request.path]);
-            Source { reader: &mut &b"old bytes"[..], sparse: false, file: None }
-                .pour(request, &mut |piece| assert!(!piece.last));
+            Source {
+                reader: &mut &b"old bytes"[..],
+                sparse: false,
+                file: None,
+            }
+            .pour(request, &mut |piece| assert!(!piece.last));
         }),
         Ok(Call::Piece(_, piece)) => assert!(!piece.checked),
         _ => {}
     }
-    deltas.extend(reply::<(Detected, Option<Profile>)>(bytes).map(|(detected, _)| detected.changes));
+    deltas
+        .extend(reply::<(Detected, Option<Profile>)>(bytes).map(|(detected, _)| detected.changes));
     deltas.extend(reply::<(Applied, Option<Profile>)>(bytes).map(|(applied, _)| applied.owed));
-    deltas.extend(reply::<Vec<Round>>(bytes).into_iter().flatten().map(|round| round.delta().clone()));
+    deltas.extend(
+        reply::<Vec<Round>>(bytes)
+            .into_iter()
+            .flatten()
+            .map(|round| round.delta().clone()),
+    );
     for delta in &deltas {
         assert_inside(delta.iter().map(|change| &change.path));
-        assert!(delta.is_sorted_by(|a, b| a.path < b.path) && delta.then(&delta.inverse()).unwrap().is_empty());
+        assert!(
+            delta.is_sorted_by(|a, b| a.path < b.path)
+                && delta.then(&delta.inverse()).unwrap().is_empty()
+        );
         drop(delta.commands());
     }
     drop((
@@ -147,7 +218,8 @@ fn exercise(bytes: &[u8]) -> bool {
 fn no_input_causes_a_panic_an_outsized_allocation_or_a_path_outside_the_folder() {
     let seconds = std::env::var("REFLUENT_FUZZ_SECONDS").map_or(0, |text| text.parse().unwrap());
     let (corpus, start, mut valid) = (corpus(), Instant::now(), 0_u64);
-    let mut seeds = (0_u64..).take_while(|&seed| seed < 30_000 || start.elapsed() < Duration::from_secs(seconds));
+    let mut seeds = (0_u64..)
+        .take_while(|&seed| seed < 30_000 || start.elapsed() < Duration::from_secs(seconds));
     let tried = seeds.by_ref().map(|seed| {
         let bytes = mutate(&mut Rng::with_seed(seed), &corpus);
         let peak = allocation_counter::measure(|| valid += u64::from(exercise(&bytes))).bytes_max;
@@ -162,11 +234,15 @@ fn no_input_causes_a_panic_an_outsized_allocation_or_a_path_outside_the_folder()
 fn messages_of_any_size_come_through_as_they_were_sent() {
     let mut rng = Rng::with_seed(0);
     let sizes = [0, 1, 63, 5000, MAX_FRAME - 9, MAX_FRAME, 3 * MAX_FRAME + 1];
-    let messages: Vec<Vec<u8>> =
-        sizes.iter().flat_map(|&size| [vec![b'x'; size], (0..size).map(|_| rng.u8(..)).collect()]).collect();
+    let messages: Vec<Vec<u8>> = sizes
+        .iter()
+        .flat_map(|&size| [vec![b'x'; size], (0..size).map(|_| rng.u8(..)).collect()])
+        .collect();
     let stream = framed(&messages);
     let mut inbox = Inbox::new(&stream[..]).unwrap();
-    messages.iter().for_each(|message| assert!(inbox.next().unwrap() == encode(&Answer::Reply(message))));
+    messages
+        .iter()
+        .for_each(|message| assert!(inbox.next().unwrap() == encode(&Answer::Reply(message))));
     assert!(inbox.next().is_err() && stream.len() < messages.concat().len() * 6 / 10);
 }
 
@@ -174,12 +250,33 @@ fn messages_of_any_size_come_through_as_they_were_sent() {
 fn frames_and_paths_over_the_limits_are_refused() {
     let bomb = zstd::bulk::compress(&vec![0; MAX_FRAME + 1], 1).unwrap();
     let packed = [&(bomb.len() as u32 | 1 << 31).to_le_bytes()[..], &bomb].concat();
-    for stream in [&[0xff, 0xff, 0xff, 0x7f][..], &[4, 0, 0, 0, 0xff, 0xff, 0xff, 0xff], &packed] {
-        assert!(Inbox::new(stream).unwrap().next().unwrap_err().to_string().contains("limit"));
+    for stream in [
+        &[0xff, 0xff, 0xff, 0x7f][..],
+        &[4, 0, 0, 0, 0xff, 0xff, 0xff, 0xff],
+        &packed,
+    ] {
+        assert!(
+            Inbox::new(stream)
+                .unwrap()
+                .next()
+                .unwrap_err()
+                .to_string()
+                .contains("limit")
+        );
     }
-    for path in
-        ["../x", "/etc/passwd", "a\0b", ".refluent/state.db", "d/.REFLUENT/x", "a//b", "a/./b", ".refluent-tmp-1"]
-    {
-        assert!(decode::<WirePath>(&encode(&path.as_bytes())).is_err(), "{path}");
+    for path in [
+        "../x",
+        "/etc/passwd",
+        "a\0b",
+        ".refluent/state.db",
+        "d/.REFLUENT/x",
+        "a//b",
+        "a/./b",
+        ".refluent-tmp-1",
+    ] {
+        assert!(
+            decode::<WirePath>(&encode(&path.as_bytes())).is_err(),
+            "{path}"
+        );
     }
 }

@@ -30,7 +30,13 @@ pub struct Transport {
 
 impl Default for Transport {
     fn default() -> Self {
-        Self { ssh: vec!["ssh".into()], remote_binary: None, timeout: Duration::from_secs(30), rate: 0, prompts: false }
+        Self {
+            ssh: vec!["ssh".into()],
+            remote_binary: None,
+            timeout: Duration::from_secs(30),
+            rate: 0,
+            prompts: false,
+        }
     }
 }
 
@@ -58,25 +64,48 @@ fn script() -> String {
 impl Transport {
     pub(super) fn command(&self, host: &Host) -> Command {
         let mut command = Command::new(self.ssh.first().cloned().unwrap_or_default());
-        command.args(self.ssh.iter().skip(1)).env_remove(PASSPHRASE_VARIABLE);
+        command
+            .args(self.ssh.iter().skip(1))
+            .env_remove(PASSPHRASE_VARIABLE);
         if let Some(port) = host.port {
             command.args(["-p", &port.to_string()]);
         }
-        command.arg(&host.destination).arg(format!("sh -c '{}'", script()));
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .arg(&host.destination)
+            .arg(format!("sh -c '{}'", script()));
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
     /// Talks to the script until an agent is ready, and returns whether we installed it.
     /// The outer error is the link's.
-    pub(super) fn handshake(&self, reader: &mut BufReader<Pipe>, writer: &mut Pipe) -> io::Result<Result<bool, Error>> {
-        writer.write_all(&[self.remote_binary.as_ref().map_or(&[][..], |path| path.as_bytes()), b"\n"].concat())?;
+    pub(super) fn handshake(
+        &self,
+        reader: &mut BufReader<Pipe>,
+        writer: &mut Pipe,
+    ) -> io::Result<Result<bool, Error>> {
+        writer.write_all(
+            &[
+                self.remote_binary
+                    .as_ref()
+                    .map_or(&[][..], |path| path.as_bytes()),
+                b"\n",
+            ]
+            .concat(),
+        )?;
         let (mut installed, uname) = (false, rustix::system::uname());
         let platform = [uname.sysname(), uname.machine()].map(|word| word.to_string_lossy());
         let refusal = loop {
             let line = next_word_from_them(reader)?;
-            let found = |protocol: Option<&&str>| match protocol.and_then(|word| word.parse::<u32>().ok()) {
-                Some(protocol) => format!("speaks protocol {protocol}, and this one speaks protocol {PROTOCOL}"),
+            let found = |protocol: Option<&&str>| match protocol
+                .and_then(|word| word.parse::<u32>().ok())
+            {
+                Some(protocol) => {
+                    format!("speaks protocol {protocol}, and this one speaks protocol {PROTOCOL}")
+                }
                 None => "is missing".to_owned(),
             };
             match &line.split_whitespace().collect::<Vec<_>>()[..] {
@@ -117,7 +146,11 @@ fn next_word_from_them(reader: &mut BufReader<Pipe>) -> io::Result<String> {
     loop {
         line.clear();
         match reader.read_until(b'\n', &mut line)? {
-            0 if reader.limit() == 0 => return Err(invalid("it printed more than 1 MiB before refluent could start")),
+            0 if reader.limit() == 0 => {
+                return Err(invalid(
+                    "it printed more than 1 MiB before refluent could start",
+                ));
+            }
             0 => return Err(io::ErrorKind::UnexpectedEof.into()),
             _ => {}
         }

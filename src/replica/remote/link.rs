@@ -31,7 +31,8 @@ pub struct Health {
 
 impl Health {
     pub fn set(&self, patience: Duration, rate: u64) {
-        self.patience.store(patience.as_millis().try_into().unwrap_or(u64::MAX), Relaxed);
+        self.patience
+            .store(patience.as_millis().try_into().unwrap_or(u64::MAX), Relaxed);
         self.rate.store(rate, Relaxed);
     }
 
@@ -42,9 +43,9 @@ impl Health {
     /// Takes the link down. The first cause is the one that is remembered, and returned.
     pub fn fail(&self, error: &io::Error) -> String {
         let cause = || match error.kind() {
-            io::ErrorKind::UnexpectedEof | io::ErrorKind::BrokenPipe | io::ErrorKind::ConnectionReset => {
-                "the connection closed".into()
-            }
+            io::ErrorKind::UnexpectedEof
+            | io::ErrorKind::BrokenPipe
+            | io::ErrorKind::ConnectionReset => "the connection closed".into(),
             _ => crate::replica::error::plain(error),
         };
         self.cause.get_or_init(cause).clone()
@@ -66,12 +67,19 @@ pub struct Pipe {
 impl Pipe {
     pub fn new(fd: OwnedFd, health: &Arc<Health>) -> io::Result<Self> {
         rustix::io::ioctl_fionbio(&fd, true)?;
-        Ok(Self { fd, health: health.clone(), due: Instant::now() })
+        Ok(Self {
+            fd,
+            health: health.clone(),
+            due: Instant::now(),
+        })
     }
 
     /// Whether it became ready in time.
     fn wait(&self, event: PollFlags, limit: Duration) -> io::Result<bool> {
-        match poll(&mut [PollFd::new(&self.fd, event)], limit.try_into().ok().as_ref()) {
+        match poll(
+            &mut [PollFd::new(&self.fd, event)],
+            limit.try_into().ok().as_ref(),
+        ) {
             Err(Errno::INTR) => Ok(true),
             ready => Ok(ready? > 0),
         }
@@ -82,11 +90,15 @@ impl Read for Pipe {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             match rustix::io::read(&self.fd, &mut *buffer) {
-                Err(Errno::AGAIN | Errno::INTR) if self.wait(PollFlags::IN, self.health.patience())? => {}
+                Err(Errno::AGAIN | Errno::INTR)
+                    if self.wait(PollFlags::IN, self.health.patience())? => {}
                 Err(Errno::AGAIN | Errno::INTR) => {
                     return Err(io::Error::new(
                         io::ErrorKind::TimedOut,
-                        format!("it was silent for {} seconds", self.health.patience().as_secs()),
+                        format!(
+                            "it was silent for {} seconds",
+                            self.health.patience().as_secs()
+                        ),
                     ));
                 }
                 read => return Ok(read?),
@@ -105,11 +117,16 @@ impl Write for Pipe {
         // A stalled write is the other end being busy. Whether it is alive, the reading side knows.
         while !self.health.is_down() {
             match rustix::io::write(&self.fd, bytes) {
-                Err(Errno::AGAIN | Errno::INTR) => drop(self.wait(PollFlags::OUT, Duration::from_millis(200))?),
+                Err(Errno::AGAIN | Errno::INTR) => {
+                    drop(self.wait(PollFlags::OUT, Duration::from_millis(200))?)
+                }
                 Err(error) => return Err(error.into()),
                 Ok(written) => {
-                    let cost =
-                        if rate > 0 { Duration::from_secs_f64(written as f64 / rate as f64) } else { Duration::ZERO };
+                    let cost = if rate > 0 {
+                        Duration::from_secs_f64(written as f64 / rate as f64)
+                    } else {
+                        Duration::ZERO
+                    };
                     self.due = self.due.max(Instant::now() - Duration::from_millis(20)) + cost;
                     return Ok(written);
                 }
@@ -136,8 +153,11 @@ impl Link {
         writer: Pipe,
         mut intercept: impl FnMut(&[u8]) -> bool + Send + 'static,
     ) -> io::Result<Self> {
-        let (health, outbox, mut inbox) =
-            (writer.health.clone(), Arc::new(Mutex::new(Outbox::new(writer)?)), Inbox::new(reader)?);
+        let (health, outbox, mut inbox) = (
+            writer.health.clone(),
+            Arc::new(Mutex::new(Outbox::new(writer)?)),
+            Inbox::new(reader)?,
+        );
         // Bounded, so that a slow disk slows the sender.
         let (sender, receiver) = sync_channel(32);
         let watched = health.clone();
@@ -153,18 +173,28 @@ impl Link {
         })?;
         let (beating, watched) = (Arc::downgrade(&outbox), health.clone());
         std::thread::Builder::new().spawn(move || beat(&beating, &watched))?;
-        Ok(Self { outbox, inbox: Mutex::new(receiver), health })
+        Ok(Self {
+            outbox,
+            inbox: Mutex::new(receiver),
+            health,
+        })
     }
 
     /// Queues a message. With `now`, sends all that is queued.
     pub fn send(&self, message: &impl serde::Serialize, now: bool) -> Result<(), String> {
         let mut outbox = self.outbox.lock().unwrap_or_else(PoisonError::into_inner);
-        let sent = outbox.push(message).and_then(|()| if now { outbox.flush() } else { Ok(()) });
+        let sent = outbox
+            .push(message)
+            .and_then(|()| if now { outbox.flush() } else { Ok(()) });
         sent.map_err(|error| self.health.fail(&error))
     }
 
     pub fn receive(&self) -> Result<Vec<u8>, String> {
-        let message = self.inbox.lock().unwrap_or_else(PoisonError::into_inner).recv();
+        let message = self
+            .inbox
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .recv();
         message.map_err(|_| self.health.fail(&io::ErrorKind::UnexpectedEof.into()))
     }
 }
@@ -173,8 +203,12 @@ impl Link {
 fn beat(outbox: &Weak<Mutex<Outbox<Pipe>>>, health: &Health) {
     loop {
         std::thread::park_timeout((health.patience() / 3).min(Duration::from_secs(10)));
-        let Some(outbox) = outbox.upgrade().filter(|_| !health.is_down()) else { return };
-        let flushed = outbox.try_lock().map_or(Ok(()), |mut outbox| outbox.flush());
+        let Some(outbox) = outbox.upgrade().filter(|_| !health.is_down()) else {
+            return;
+        };
+        let flushed = outbox
+            .try_lock()
+            .map_or(Ok(()), |mut outbox| outbox.flush());
         flushed.unwrap_or_else(|error| drop(health.fail(&error)));
     }
 }

@@ -60,6 +60,8 @@ pub type Opened = (Site, Result<Option<Profile>, Error>);
 pub fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, std::io::Error> {
     match postcard::take_from_bytes(bytes) {
         Ok((value, [])) => Ok(value),
-        _ => Err(super::frames::invalid("it sent something that is not valid in this protocol")),
+        _ => Err(super::frames::invalid(
+            "it sent something that is not valid in this protocol",
+        )),
     }
 }

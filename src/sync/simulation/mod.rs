@@ -18,11 +18,21 @@ use crate::replica::{Location, StoreAddress, disk::faults};
 /// Runs `scenario` in a fresh directory, on one thread that the engine never leaves.
 fn simulate<T: Send>(seed: u64, scenario: impl FnOnce(PathBuf) -> T + Send) -> T {
     // In memory, flushes are free and inode numbers are not reused.
-    let dir = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
-    let result = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
-        faults::WORLD.set(Some(faults::World { rng: fastrand::Rng::with_seed(!seed), now: 1, ctimes: HashMap::new() }));
-        scenario(dir.path().canonicalize().unwrap())
-    });
+    let dir = tempfile::tempdir_in("/dev/shm")
+        .or_else(|_| tempfile::tempdir())
+        .unwrap();
+    let result = rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .build()
+        .unwrap()
+        .install(|| {
+            faults::WORLD.set(Some(faults::World {
+                rng: fastrand::Rng::with_seed(!seed),
+                now: 1,
+                ctimes: HashMap::new(),
+            }));
+            scenario(dir.path().canonicalize().unwrap())
+        });
     people::unlock_all(dir.path());
     result
 }
@@ -46,7 +56,10 @@ fn sync(roots: &[PathBuf], options: &Options, hook: Option<faults::Hook>) -> Res
 fn seeds() -> Range<u64> {
     let text = std::env::var("REFLUENT_SEEDS").unwrap_or("0..30".into());
     let number = |text: &str| text.parse::<u64>().expect("REFLUENT_SEEDS is N or N..M");
-    text.split_once("..").map_or_else(|| number(&text)..number(&text) + 1, |(from, to)| number(from)..number(to))
+    text.split_once("..").map_or_else(
+        || number(&text)..number(&text) + 1,
+        |(from, to)| number(from)..number(to),
+    )
 }
 
 #[test]
@@ -75,14 +88,20 @@ fn run_seeds(cast: Cast) {
 
 #[test]
 fn the_rare_stories_that_once_broke_a_promise_hold() {
-    for seed in [295, 307, 1397, 2829, 3090, 3612, 5149, 5396, 7065, 7352, 7706, 14936, 15180, 16240, 16934, 18202] {
+    for seed in [
+        295, 307, 1397, 2829, 3090, 3612, 5149, 5396, 7065, 7352, 7706, 14936, 15180, 16240, 16934,
+        18202,
+    ] {
         simulate(seed, |dir| story::run(dir, seed, Cast::Folders));
     }
 }
 
 #[test]
 fn a_seed_replays_exactly() {
-    for (seed, cast) in (0..4).chain([5149, 16240]).zip([Cast::WithStore, Cast::Folders].into_iter().cycle()) {
+    for (seed, cast) in (0..4)
+        .chain([5149, 16240])
+        .zip([Cast::WithStore, Cast::Folders].into_iter().cycle())
+    {
         let diary = || simulate(seed, |dir| story::run(dir, seed, cast));
         assert_eq!(diary(), diary());
     }

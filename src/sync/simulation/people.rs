@@ -26,17 +26,28 @@ pub fn tree(root: &Path, ours: bool) -> Tree {
     let (mut tree, mut stack) = (Tree::new(), vec![root.to_owned()]);
     while let Some(dir) = stack.pop() {
         for entry in fs::read_dir(dir).into_iter().flatten().map(Result::unwrap) {
-            let (path, stat, name) =
-                (entry.path(), entry.metadata().unwrap(), entry.file_name().into_string().unwrap());
+            let (path, stat, name) = (
+                entry.path(),
+                entry.metadata().unwrap(),
+                entry.file_name().into_string().unwrap(),
+            );
             if (!ours && name.starts_with(".refluent")) || name.contains(".db") {
                 continue;
             }
             let version = match stat.file_type() {
                 kind if kind.is_dir() => None,
-                kind if kind.is_symlink() => Some(fs::read_link(&path).unwrap().to_string_lossy().into_owned()),
+                kind if kind.is_symlink() => {
+                    Some(fs::read_link(&path).unwrap().to_string_lossy().into_owned())
+                }
                 _ => Some(fs::read_to_string(&path).unwrap_or_default()),
             };
-            tree.insert(path.strip_prefix(root).unwrap().into(), Node { version, mode: stat.mode() & 0o777 });
+            tree.insert(
+                path.strip_prefix(root).unwrap().into(),
+                Node {
+                    version,
+                    mode: stat.mode() & 0o777,
+                },
+            );
             stack.extend(stat.is_dir().then_some(path));
         }
     }
@@ -44,7 +55,9 @@ pub fn tree(root: &Path, ours: bool) -> Tree {
 }
 
 pub fn versions(tree: &Tree) -> BTreeSet<String> {
-    tree.values().filter_map(|node| node.version.clone()).collect()
+    tree.values()
+        .filter_map(|node| node.version.clone())
+        .collect()
 }
 
 pub fn chmod(path: &Path, mode: u32) {
@@ -66,7 +79,11 @@ pub fn tick() {
 /// Gives a file the simulated time as its ctime, as the kernel would.
 fn touched(path: &Path) {
     let inode = path.symlink_metadata().unwrap().ino();
-    WORLD.with_borrow_mut(|world| world.as_mut().map(|world| world.ctimes.insert(inode, world.now)));
+    WORLD.with_borrow_mut(|world| {
+        world
+            .as_mut()
+            .map(|world| world.ctimes.insert(inode, world.now))
+    });
 }
 
 pub fn write(path: &Path, text: &str, mtime: SystemTime) {
@@ -97,7 +114,10 @@ impl People {
 
     fn give_up(&mut self, root: &Path, versions: BTreeSet<String>) {
         self.alive.retain(|version| !versions.contains(version));
-        self.removed.entry(root.into()).or_default().extend(versions);
+        self.removed
+            .entry(root.into())
+            .or_default()
+            .extend(versions);
     }
 
     fn remove(&mut self, root: &Path, path: &Path, node: Option<&Node>) {
@@ -116,31 +136,50 @@ impl People {
 
     pub fn edit(&mut self, root: &Path) {
         let (seen, rng) = (tree(root, false), &mut self.rng);
-        let dirs: Vec<&PathBuf> =
-            seen.iter().filter(|(_, node)| node.version.is_none()).map(|(path, _)| path).collect();
+        let dirs: Vec<&PathBuf> = seen
+            .iter()
+            .filter(|(_, node)| node.version.is_none())
+            .map(|(path, _)| path)
+            .collect();
         let fresh = rng
             .choice(dirs)
             .filter(|_| rng.u8(..3) > 0)
             .cloned()
             .unwrap_or_default()
             .join(rng.choice(["a", "b", "c.x"]).unwrap());
-        let relative = rng.choice(seen.keys()).filter(|_| rng.bool()).unwrap_or(&fresh);
-        let other =
-            rng.choice(seen.keys()).filter(|other| !other.starts_with(relative) && !relative.starts_with(other));
+        let relative = rng
+            .choice(seen.keys())
+            .filter(|_| rng.bool())
+            .unwrap_or(&fresh);
+        let other = rng
+            .choice(seen.keys())
+            .filter(|other| !other.starts_with(relative) && !relative.starts_with(other));
         let (path, node, choice) = (root.join(relative), seen.get(relative), rng.u8(..14));
         let is_file = |path: &Path| path.symlink_metadata().is_ok_and(|stat| stat.is_file());
         let mtime = SystemTime::UNIX_EPOCH + Duration::from_secs(rng.u64(..50));
         let deed = match (choice, other.map(|other| root.join(other))) {
             (0..=3, _) if is_file(&path) => {
-                self.give_up(root, node.and_then(|node| node.version.clone()).into_iter().collect());
-                let (version, old_mtime) = (self.new_version(), path.metadata().unwrap().modified().unwrap());
+                self.give_up(
+                    root,
+                    node.and_then(|node| node.version.clone())
+                        .into_iter()
+                        .collect(),
+                );
+                let (version, old_mtime) = (
+                    self.new_version(),
+                    path.metadata().unwrap().modified().unwrap(),
+                );
                 write(&path, &version, if choice < 2 { old_mtime } else { mtime });
                 format!("rewrite as {version}")
             }
             (4, _) if node.is_some() && !path.is_symlink() => {
                 chmod(
                     &path,
-                    if is_file(&path) { [0o600, 0o644, 0o755] } else { [0o700, 0o750, 0o755] }[self.rng.usize(..3)],
+                    if is_file(&path) {
+                        [0o600, 0o644, 0o755]
+                    } else {
+                        [0o700, 0o750, 0o755]
+                    }[self.rng.usize(..3)],
                 );
                 touched(&path);
                 "chmod".into()
@@ -160,10 +199,21 @@ impl People {
                         self.written.insert(target.clone());
                         self.alive.insert(target.clone());
                         std::os::unix::fs::symlink(&target, &path).unwrap();
-                        let time = rustix::fs::Timespec { tv_sec: self.rng.i64(0..50), tv_nsec: 0 };
-                        let times = rustix::fs::Timestamps { last_access: time, last_modification: time };
-                        rustix::fs::utimensat(rustix::fs::CWD, &path, &times, rustix::fs::AtFlags::SYMLINK_NOFOLLOW)
-                            .unwrap();
+                        let time = rustix::fs::Timespec {
+                            tv_sec: self.rng.i64(0..50),
+                            tv_nsec: 0,
+                        };
+                        let times = rustix::fs::Timestamps {
+                            last_access: time,
+                            last_modification: time,
+                        };
+                        rustix::fs::utimensat(
+                            rustix::fs::CWD,
+                            &path,
+                            &times,
+                            rustix::fs::AtFlags::SYMLINK_NOFOLLOW,
+                        )
+                        .unwrap();
                         "symlink".into()
                     }
                     (9 | 10, Some(from)) => fs::rename(&from, &path)
@@ -183,7 +233,10 @@ impl People {
         if path.symlink_metadata().is_ok() {
             touched(&path);
         }
-        self.note(format!("{:?} {relative:?}: {deed}", root.file_name().unwrap()));
+        self.note(format!(
+            "{:?} {relative:?}: {deed}",
+            root.file_name().unwrap()
+        ));
     }
 
     pub fn note(&mut self, line: String) {

@@ -20,13 +20,27 @@ use crate::{
 };
 
 fn put(path: PathBuf, text: &str, seconds: u64) {
-    write(&path, text, SystemTime::UNIX_EPOCH + Duration::from_secs(seconds));
+    write(
+        &path,
+        text,
+        SystemTime::UNIX_EPOCH + Duration::from_secs(seconds),
+    );
 }
 
 /// Creates, edits, moves, deletes, changes of kind and of mode, a hard link and a conflict, ready to be synced.
 fn busy_round(dir: &Path) -> Vec<PathBuf> {
     let roots @ [a, b, c] = &["a", "b", "c"].map(|name| dir.join(name));
-    for name in ["edited", "both", "moved", "tree/x", "gone/f", "to-dir", "to-file/f", "locked/f", "stays"] {
+    for name in [
+        "edited",
+        "both",
+        "moved",
+        "tree/x",
+        "gone/f",
+        "to-dir",
+        "to-file/f",
+        "locked/f",
+        "stays",
+    ] {
         put(a.join(name), &format!("old {name}"), 1);
     }
     chmod(&a.join("locked"), 0o555);
@@ -64,29 +78,55 @@ fn interrupted(
         drop(sync(
             &roots,
             &Options::default(),
-            Some(Box::new(move |_| Ok(interrupt(counter.replace(counter.get() + 1), &all)?))),
+            Some(Box::new(move |_| {
+                Ok(interrupt(counter.replace(counter.get() + 1), &all)?)
+            })),
         ));
-        assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+        assert!(
+            sync(&roots, &Options::default(), None)
+                .unwrap()
+                .is_in_sync()
+        );
         for (root, before) in roots.iter().zip(before) {
             let everything = tree(root, true);
             assert_eq!(tree(root, false), tree(&roots[0], false));
-            assert!(!everything.keys().any(|path| path.to_string_lossy().contains(".refluent-tmp")));
-            assert!(versions(&before).is_subset(&versions(&everything)), "{root:?} did not keep all that it lost");
+            assert!(
+                !everything
+                    .keys()
+                    .any(|path| path.to_string_lossy().contains(".refluent-tmp"))
+            );
+            assert!(
+                versions(&before).is_subset(&versions(&everything)),
+                "{root:?} did not keep all that it lost"
+            );
         }
         (tree(&roots[0], false), count.get())
     })
 }
 
 fn stride() -> usize {
-    if std::env::var_os("REFLUENT_EVERY_STOP").is_some() { 1 } else { 7 }
+    if std::env::var_os("REFLUENT_EVERY_STOP").is_some() {
+        1
+    } else {
+        7
+    }
 }
 
 fn stop_everywhere(prepare: fn(&Path) -> Vec<PathBuf>) {
     let (unbroken, operations) = interrupted(prepare, |_, _| Ok(()));
     assert!(operations > 100);
     for stop in (0..operations).step_by(stride()) {
-        let (tree, _) = interrupted(prepare, move |number, _| if number >= stop { Err(Errno::IO) } else { Ok(()) });
-        assert_eq!(tree, unbroken, "stopped at operation {stop} of {operations}");
+        let (tree, _) = interrupted(prepare, move |number, _| {
+            if number >= stop {
+                Err(Errno::IO)
+            } else {
+                Ok(())
+            }
+        });
+        assert_eq!(
+            tree, unbroken,
+            "stopped at operation {stop} of {operations}"
+        );
     }
 }
 
@@ -99,10 +139,21 @@ fn a_round_stopped_at_any_operation_ends_like_an_unbroken_one() {
 fn an_atomic_directory_and_a_merged_file_survive_a_stop_at_any_operation() {
     stop_everywhere(|dir| {
         let roots @ [a, b] = &["a", "b"].map(|name| dir.join(name));
-        put(a.join(".refluent.toml"), "atomic = ['*.git']\n[[merge]]\nmatch = 'text'\ndriver = 'text'", 1);
-        ["x.git/same", "x.git/d/edited", "x.git/gone", "y.git/f", "z.git/f", "stays"]
-            .iter()
-            .for_each(|name| put(a.join(name), name, 1));
+        put(
+            a.join(".refluent.toml"),
+            "atomic = ['*.git']\n[[merge]]\nmatch = 'text'\ndriver = 'text'",
+            1,
+        );
+        [
+            "x.git/same",
+            "x.git/d/edited",
+            "x.git/gone",
+            "y.git/f",
+            "z.git/f",
+            "stays",
+        ]
+        .iter()
+        .for_each(|name| put(a.join(name), name, 1));
         put(a.join("text"), "1\n2\n3\n", 1);
         assert!(sync(roots, &Options::default(), None).unwrap().is_in_sync());
         tick();
@@ -132,16 +183,23 @@ fn a_first_sync_stopped_at_any_operation_ends_like_an_unbroken_one() {
 fn an_edit_before_any_operation_survives_even_if_the_sync_stops_just_after() {
     fn doomed_files(dir: &Path) -> Vec<PathBuf> {
         let roots = ["a", "b"].map(|name| dir.join(name));
-        ["replaced", "d/removed", "stays"].iter().for_each(|name| put(roots[0].join(name), "old", 1));
-        assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+        ["replaced", "d/removed", "stays"]
+            .iter()
+            .for_each(|name| put(roots[0].join(name), "old", 1));
+        assert!(
+            sync(&roots, &Options::default(), None)
+                .unwrap()
+                .is_in_sync()
+        );
         put(roots[0].join("replaced"), "new", 2);
         fs::remove_dir_all(roots[0].join("d")).unwrap();
         tick();
         roots.into()
     }
     let (_, operations) = interrupted(doomed_files, |_, _| Ok(()));
-    for (edit, stop_after) in
-        (0..operations).step_by(stride()).flat_map(|edit| [2, 5, usize::MAX].map(|stop_after| (edit, stop_after)))
+    for (edit, stop_after) in (0..operations)
+        .step_by(stride())
+        .flat_map(|edit| [2, 5, usize::MAX].map(|stop_after| (edit, stop_after)))
     {
         let tree = simulate(0, |dir| {
             let (roots, mut numbers) = (doomed_files(&dir), 0_usize..);
@@ -153,14 +211,24 @@ fn an_edit_before_any_operation_survives_even_if_the_sync_stops_just_after() {
                     .iter()
                     .filter(|_| number == edit)
                     .for_each(|(name, text)| put(b.join(name), text, 1));
-                if number >= edit.saturating_add(stop_after) { Err(Errno::IO.into()) } else { Ok(()) }
+                if number >= edit.saturating_add(stop_after) {
+                    Err(Errno::IO.into())
+                } else {
+                    Ok(())
+                }
             };
             drop(sync(&roots, &Options::default(), Some(Box::new(hook))));
-            assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+            assert!(
+                sync(&roots, &Options::default(), None)
+                    .unwrap()
+                    .is_in_sync()
+            );
             tree(&roots[0], false)
         });
         assert!(
-            ["on1", "on2"].iter().all(|text| versions(&tree).contains(*text)),
+            ["on1", "on2"]
+                .iter()
+                .all(|text| versions(&tree).contains(*text)),
             "edited at {edit}, stopped {stop_after} later: {tree:?}"
         );
     }
@@ -169,9 +237,14 @@ fn an_edit_before_any_operation_survives_even_if_the_sync_stops_just_after() {
 /// More files to replace than are flushed one by one.
 fn many_replacements(dir: &Path) -> Vec<PathBuf> {
     let roots = ["a", "b"].map(|name| dir.join(name));
-    let write_all = |text, seconds| (0..20).for_each(|n| put(roots[0].join(format!("{n}/f")), text, seconds));
+    let write_all =
+        |text, seconds| (0..20).for_each(|n| put(roots[0].join(format!("{n}/f")), text, seconds));
     write_all("old", 1);
-    assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+    assert!(
+        sync(&roots, &Options::default(), None)
+            .unwrap()
+            .is_in_sync()
+    );
     write_all("new", 2);
     tick();
     roots.into()
@@ -190,8 +263,16 @@ fn an_edit_just_after_a_file_got_its_name_is_not_taken_for_the_synced_version() 
             }
             Ok(())
         };
-        assert!(sync(&roots, &Options::default(), Some(Box::new(hook))).unwrap().is_in_sync());
-        assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
+        assert!(
+            sync(&roots, &Options::default(), Some(Box::new(hook)))
+                .unwrap()
+                .is_in_sync()
+        );
+        assert!(
+            sync(&roots, &Options::default(), None)
+                .unwrap()
+                .is_in_sync()
+        );
         assert_eq!(fs::read_to_string(roots[0].join("0/f")).unwrap(), "own");
     });
 }
@@ -203,12 +284,21 @@ fn changes_whose_flush_failed_are_not_saved_as_done() {
             let (roots, count) = (many_replacements(&dir), Rc::new(Cell::new(0)));
             let counter = count.clone();
             let hook = move |operation| match operation {
-                Operation::Grow if Some(counter.replace(counter.get() + 1)) == failing => Err(Errno::IO.into()),
+                Operation::Grow if Some(counter.replace(counter.get() + 1)) == failing => {
+                    Err(Errno::IO.into())
+                }
                 _ => Ok(()),
             };
             let first = sync(&roots, &Options::default(), Some(Box::new(hook))).unwrap();
-            assert!(sync(&roots, &Options::default(), None).unwrap().is_in_sync());
-            (count.get(), first.replicas[1].absence.as_ref().map(ToString::to_string))
+            assert!(
+                sync(&roots, &Options::default(), None)
+                    .unwrap()
+                    .is_in_sync()
+            );
+            (
+                count.get(),
+                first.replicas[1].absence.as_ref().map(ToString::to_string),
+            )
         })
     };
     // A round ends with the flush, and then the transaction.
@@ -232,12 +322,26 @@ fn an_upload_stopped_at_any_operation_leaves_a_store_that_is_whole() {
             put(a.join("old"), "old", 1);
             assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
             let mut rng = fastrand::Rng::with_seed(1);
-            put(a.join("new"), &(0..40_000).map(|_| rng.alphanumeric()).collect::<String>(), 2);
-            let hook = move |_| if numbers.next() >= Some(stop) { Err(Errno::IO.into()) } else { Ok(()) };
+            put(
+                a.join("new"),
+                &(0..40_000).map(|_| rng.alphanumeric()).collect::<String>(),
+                2,
+            );
+            let hook = move |_| {
+                if numbers.next() >= Some(stop) {
+                    Err(Errno::IO.into())
+                } else {
+                    Ok(())
+                }
+            };
             let first = sync(&up, &Options::default(), Some(Box::new(hook)));
             stores::check(&store);
             assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
-            assert!(sync(&[b.clone(), store], &Options::default(), None).unwrap().is_in_sync());
+            assert!(
+                sync(&[b.clone(), store], &Options::default(), None)
+                    .unwrap()
+                    .is_in_sync()
+            );
             assert_eq!(tree(&a, false), tree(&b, false));
             !first.is_ok_and(|report| report.is_in_sync())
         });
@@ -268,11 +372,28 @@ fn a_sync_that_outlasts_a_collection_publishes_nothing_and_the_next_one_does() {
                 }
             }
         };
-        let report = crate::sync::sync(&invitees, &Options::default(), &Dialer::default(), &observer).unwrap();
-        assert!(report.replicas[1].absence.as_ref().unwrap().to_string().contains("collected during"));
+        let report = crate::sync::sync(
+            &invitees,
+            &Options::default(),
+            &Dialer::default(),
+            &observer,
+        )
+        .unwrap();
+        assert!(
+            report.replicas[1]
+                .absence
+                .as_ref()
+                .unwrap()
+                .to_string()
+                .contains("collected during")
+        );
         stores::check(&store);
         assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
-        assert!(sync(&[b.clone(), store], &Options::default(), None).unwrap().is_in_sync());
+        assert!(
+            sync(&[b.clone(), store], &Options::default(), None)
+                .unwrap()
+                .is_in_sync()
+        );
         assert_eq!(tree(&a, false), tree(&b, false));
     });
 }

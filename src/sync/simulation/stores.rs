@@ -19,12 +19,19 @@ pub fn is_store(root: &Path) -> bool {
 }
 
 pub fn heads(store: &Path) -> Heads {
-    let paths = fs::read_dir(store.join("heads")).into_iter().flatten().map(|entry| entry.unwrap().path());
-    paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
+    let paths = fs::read_dir(store.join("heads"))
+        .into_iter()
+        .flatten()
+        .map(|entry| entry.unwrap().path());
+    paths
+        .map(|path| (path.clone(), fs::read(path).unwrap()))
+        .collect()
 }
 
 pub fn add_heads(heads: &Heads) {
-    heads.iter().for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
+    heads
+        .iter()
+        .for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
 }
 
 /// Returns those that were there.
@@ -46,9 +53,13 @@ pub fn pass_hours(hours: i64) {
 
 /// No head names content that is missing, unless it lists it as owed.
 pub fn check(store: &Path) {
-    let problems = sync::verify(&invitee(store), &Dialer::default()).unwrap().problems;
+    let problems = sync::verify(&invitee(store), &Dialer::default())
+        .unwrap()
+        .problems;
     assert!(
-        problems.iter().all(|problem| matches!(problem.trouble, Trouble::Owed | Trouble::Headless)),
+        problems
+            .iter()
+            .all(|problem| matches!(problem.trouble, Trouble::Owed | Trouble::Headless)),
         "{problems:?}"
     );
 }

@@ -1,6 +1,8 @@
 //! One seed: random edits, meetings and faults, and the promises checked as they go.
 
-use std::{cell::RefCell, collections::BTreeSet, fs, os::unix::fs::PermissionsExt, path::PathBuf, rc::Rc};
+use std::{
+    cell::RefCell, collections::BTreeSet, fs, os::unix::fs::PermissionsExt, path::PathBuf, rc::Rc,
+};
 
 use fastrand::Rng;
 use rustix::io::Errno;
@@ -56,7 +58,13 @@ enum Fault {
 
 fn outline(tree: &Tree) -> String {
     tree.iter()
-        .map(|(path, node)| format!("{}={} ", path.display(), node.version.as_deref().unwrap_or("dir")))
+        .map(|(path, node)| {
+            format!(
+                "{}={} ",
+                path.display(),
+                node.version.as_deref().unwrap_or("dir")
+            )
+        })
         .collect()
 }
 
@@ -65,30 +73,56 @@ fn copy_of(path: &std::path::Path, version: &str) -> crate::tree::Path {
     let content = if version.starts_with("..") {
         Content::Symlink(version.as_bytes().into())
     } else {
-        Content::Regular { hash: blake3::hash(version.as_bytes()).into(), size: version.len() as u64 }
+        Content::Regular {
+            hash: blake3::hash(version.as_bytes()).into(),
+            size: version.len() as u64,
+        }
     };
-    names::copy_path(&names::parse_synced(path.as_os_str().as_encoded_bytes()).unwrap(), &content, 0)
+    names::copy_path(
+        &names::parse_synced(path.as_os_str().as_encoded_bytes()).unwrap(),
+        &content,
+        0,
+    )
 }
 
 fn ignores_nothing(roots: &[PathBuf]) -> bool {
-    roots.iter().all(|root| fs::read(root.join(".refluent/ignore")).unwrap_or_default().is_empty())
+    roots.iter().all(|root| {
+        fs::read(root.join(".refluent/ignore"))
+            .unwrap_or_default()
+            .is_empty()
+    })
 }
 
 fn options() -> Options {
-    Options { allow_mass_delete: true, ..Options::default() }
+    Options {
+        allow_mass_delete: true,
+        ..Options::default()
+    }
 }
 
 /// Returns the diary of all that happened.
 pub fn run(dir: PathBuf, seed: u64, cast: Cast) -> Vec<String> {
     let mut rng = Rng::with_seed(seed);
-    let roots: Vec<PathBuf> = (0..rng.usize(2..=8)).map(|n| dir.join(format!("r{n}"))).collect();
+    let roots: Vec<PathBuf> = (0..rng.usize(2..=8))
+        .map(|n| dir.join(format!("r{n}")))
+        .collect();
     for root in roots.iter().chain([&dir.join("outside")]) {
         fs::create_dir(root).unwrap();
         // Under a setgid root, temporaries are made among people's files.
-        fs::set_permissions(root, fs::Permissions::from_mode(if rng.u8(..4) == 0 { 0o2755 } else { 0o755 })).unwrap();
+        fs::set_permissions(
+            root,
+            fs::Permissions::from_mode(if rng.u8(..4) == 0 { 0o2755 } else { 0o755 }),
+        )
+        .unwrap();
     }
     let (written, alive, removed, diary) = Default::default();
-    let people = Rc::new(RefCell::new(People { rng: rng.fork(), written, alive, removed, diary }));
+    let people = Rc::new(RefCell::new(People {
+        rng: rng.fork(),
+        written,
+        alive,
+        removed,
+        diary,
+    }));
     let mut story = Story {
         store: (cast == Cast::WithStore).then(|| dir.join("store")),
         backup: stores::Heads::new(),
@@ -102,9 +136,15 @@ pub fn run(dir: PathBuf, seed: u64, cast: Cast) -> Vec<String> {
         writer: (rng.u8(..3) == 0).then_some(0),
         rng,
     };
-    assert!(sync(&story.everyone(), &options(), None).unwrap().is_in_sync());
+    assert!(
+        sync(&story.everyone(), &options(), None)
+            .unwrap()
+            .is_in_sync()
+    );
     if story.rng.u8(..4) == 0 {
-        story.roots.iter().for_each(|root| fs::write(root.join(".refluent/config.toml"), "atomic = ['a']").unwrap());
+        story.roots.iter().for_each(|root| {
+            fs::write(root.join(".refluent/config.toml"), "atomic = ['a']").unwrap()
+        });
     }
     for _ in 0..50 {
         match story.rng.u8(..if story.store.is_some() { 23 } else { 20 }) {
@@ -121,13 +161,18 @@ pub fn run(dir: PathBuf, seed: u64, cast: Cast) -> Vec<String> {
         }
     }
     story.end();
-    assert_eq!(tree(&dir.join("outside"), true), Tree::new(), "something was written through a symlink");
+    assert_eq!(
+        tree(&dir.join("outside"), true),
+        Tree::new(),
+        "something was written through a symlink"
+    );
     story.people.borrow().diary.clone()
 }
 
 impl Story {
     fn editor(&mut self) -> usize {
-        self.writer.unwrap_or_else(|| self.rng.usize(..self.roots.len()))
+        self.writer
+            .unwrap_or_else(|| self.rng.usize(..self.roots.len()))
     }
 
     fn everyone(&self) -> Vec<PathBuf> {
@@ -136,13 +181,17 @@ impl Story {
 
     fn collect_store(&mut self, store: &std::path::Path, grace_hours: u32) {
         let folded = stores::collect(store, grace_hours).rounds;
-        self.note(format!("the store folds {folded} rounds, with a grace of {grace_hours}"));
+        self.note(format!(
+            "the store folds {folded} rounds, with a grace of {grace_hours}"
+        ));
         self.has_lost_authors |= folded > 0;
         self.backup.clear();
     }
 
     fn stir_store(&mut self) {
-        let Some(store) = self.store.clone() else { return };
+        let Some(store) = self.store.clone() else {
+            return;
+        };
         let (before, kind) = (stores::heads(&store), self.rng.u8(..8));
         match kind {
             0 => {
@@ -175,7 +224,10 @@ impl Story {
     }
 
     fn change_rules(&mut self) {
-        let (replica, rules) = (self.editor(), self.rng.choice(["", "a", "*.x", "/b/"]).unwrap());
+        let (replica, rules) = (
+            self.editor(),
+            self.rng.choice(["", "a", "*.x", "/b/"]).unwrap(),
+        );
         fs::write(self.roots[replica].join(".refluent/ignore"), rules).unwrap();
         self.note(format!("r{replica} ignores {rules:?}"));
     }
@@ -188,7 +240,9 @@ impl Story {
                 0..=2 => Fault::Edit(editor),
                 3..=4 => Fault::Stop,
                 5 => Fault::Full,
-                kind => Fault::Once([Errno::NOSPC, Errno::IO, Errno::ACCESS][usize::from(kind - 6)]),
+                kind => {
+                    Fault::Once([Errno::NOSPC, Errno::IO, Errno::ACCESS][usize::from(kind - 6)])
+                }
             };
             faults.push((self.rng.usize(..members.len() * 130), fault));
         }
@@ -207,9 +261,13 @@ impl Story {
             for &(at, fault) in faults.iter().filter(|(at, _)| *at <= count) {
                 match fault {
                     Fault::Stop => return Err(Errno::IO.into()),
-                    Fault::Full if operation == Operation::Grow => result = Err(Errno::NOSPC.into()),
+                    Fault::Full if operation == Operation::Grow => {
+                        result = Err(Errno::NOSPC.into())
+                    }
                     Fault::Once(errno) if at == count => result = Err(errno.into()),
-                    Fault::Edit(replica) if at == count => people.borrow_mut().edit(&roots[replica]),
+                    Fault::Edit(replica) if at == count => {
+                        people.borrow_mut().edit(&roots[replica])
+                    }
                     _ => {}
                 }
             }
@@ -221,15 +279,22 @@ impl Story {
     fn look(&mut self) {
         for (root, held) in self.roots.iter().zip(&mut self.held) {
             let seen = tree(root, false);
-            self.places.extend(seen.iter().filter_map(|(path, node)| Some((node.version.clone()?, path.clone()))));
+            self.places.extend(
+                seen.iter()
+                    .filter_map(|(path, node)| Some((node.version.clone()?, path.clone()))),
+            );
             let present = versions(&seen);
-            assert!(present.is_subset(&self.people.borrow().written), "{root:?} holds a torn file: {present:?}");
+            assert!(
+                present.is_subset(&self.people.borrow().written),
+                "{root:?} holds a torn file: {present:?}"
+            );
             held.extend(present);
         }
     }
 
     fn send_from(&mut self, roots: &[PathBuf]) {
-        self.sent.extend(roots.iter().flat_map(|root| versions(&tree(root, true))));
+        self.sent
+            .extend(roots.iter().flat_map(|root| versions(&tree(root, true))));
     }
 
     fn subset(&mut self) -> Vec<usize> {
@@ -243,7 +308,13 @@ impl Story {
     fn collect(&mut self) {
         let replica = self.rng.usize(..self.roots.len());
         tick();
-        let collected = crate::sync::collect(&invitee(&self.roots[replica]), Some(0), 0, &Dialer::default()).unwrap();
+        let collected = crate::sync::collect(
+            &invitee(&self.roots[replica]),
+            Some(0),
+            0,
+            &Dialer::default(),
+        )
+        .unwrap();
         self.note(format!("r{replica} collects {collected:?}"));
         self.has_lost_authors |= collected.rounds > 0;
         self.held[replica].clear();
@@ -251,19 +322,26 @@ impl Story {
 
     /// A sync with random preferences or answers, or an undo. Only what it says that it discards may go.
     fn decide(&mut self) {
-        let (members, kind, rng) = (self.subset(), self.rng.u8(..5), RefCell::new(self.rng.fork()));
-        let (roots, mut options): (Vec<PathBuf>, _) =
-            (members.iter().map(|&n| self.roots[n].clone()).collect(), options());
+        let (members, kind, rng) = (
+            self.subset(),
+            self.rng.u8(..5),
+            RefCell::new(self.rng.fork()),
+        );
+        let (roots, mut options): (Vec<PathBuf>, _) = (
+            members.iter().map(|&n| self.roots[n].clone()).collect(),
+            options(),
+        );
         match kind {
             0 => return self.collect(),
             1 => return self.undo(&members, &roots),
             2 => {
-                options.ask =
-                    Some(Box::new(move |question, _| match rng.borrow_mut().usize(..question.choices.len() + 2) {
+                options.ask = Some(Box::new(move |question, _| {
+                    match rng.borrow_mut().usize(..question.choices.len() + 2) {
                         0 => Answer::KeepBoth,
                         1 => Answer::Back,
                         choice => Answer::Choose(choice - 2),
-                    }))
+                    }
+                }))
             }
             _ => {
                 let preference = |_| match self.rng.u8(..4) {
@@ -277,35 +355,65 @@ impl Story {
         self.note(format!("sync {members:?}, choosing"));
         let before: Vec<Tree> = roots.iter().map(|root| tree(root, false)).collect();
         let previewed = (kind > 2).then(|| {
-            sync(&roots, &Options { dry_run: true, prefer: options.prefer.clone(), ..self::options() }, None).unwrap()
+            sync(
+                &roots,
+                &Options {
+                    dry_run: true,
+                    prefer: options.prefer.clone(),
+                    ..self::options()
+                },
+                None,
+            )
+            .unwrap()
         });
-        assert!(roots.iter().map(|root| tree(root, false)).eq(before.iter().cloned()), "a preview changed something");
+        assert!(
+            roots
+                .iter()
+                .map(|root| tree(root, false))
+                .eq(before.iter().cloned()),
+            "a preview changed something"
+        );
         self.look();
         self.send_from(&roots);
         let report = sync(&roots, &options, None).unwrap();
         self.look();
-        members.iter().for_each(|&n| self.note(format!("  r{n}: {}", outline(&tree(&self.roots[n], false)))));
+        members
+            .iter()
+            .for_each(|&n| self.note(format!("  r{n}: {}", outline(&tree(&self.roots[n], false)))));
         if let Some(previewed) = previewed.filter(|_| self.is_calm && report.is_in_sync()) {
             assert!(
-                previewed.replicas.iter().map(|r| &r.done).eq(report.replicas.iter().map(|r| &r.done)),
+                previewed
+                    .replicas
+                    .iter()
+                    .map(|r| &r.done)
+                    .eq(report.replicas.iter().map(|r| &r.done)),
                 "the sync did not do what its preview showed"
             );
         }
         for conflict in &report.conflicts {
-            let ConflictKind::Overruled { discarded } = &conflict.kind else { continue };
+            let ConflictKind::Overruled { discarded } = &conflict.kind else {
+                continue;
+            };
             self.note(format!(
                 "  discards {:?}",
-                discarded.iter().map(|gone| gone.path.to_string()).collect::<Vec<_>>()
+                discarded
+                    .iter()
+                    .map(|gone| gone.path.to_string())
+                    .collect::<Vec<_>>()
             ));
             let is_gone = |version: &String| {
                 discarded.iter().any(|gone| {
                     self.places.iter().any(|(seen, path)| {
                         seen == version
-                            && (path.starts_with(gone.path.to_string()) || copy_of(path, version) == gone.path)
+                            && (path.starts_with(gone.path.to_string())
+                                || copy_of(path, version) == gone.path)
                     })
                 })
             };
-            self.people.borrow_mut().alive.retain(|version| !is_gone(version));
+            self.people
+                .borrow_mut()
+                .alive
+                .retain(|version| !is_gone(version));
         }
     }
 
@@ -319,18 +427,34 @@ impl Story {
             undone
                 .as_ref()
                 .map(Report::is_in_sync)
-                .map_err(|error| error.to_string().replace(roots[0].parent().unwrap().to_str().unwrap(), ""))
+                .map_err(|error| error
+                    .to_string()
+                    .replace(roots[0].parent().unwrap().to_str().unwrap(), ""))
         ));
         self.has_lost_authors |= undone.is_ok();
-        assert!(!matches!(undone, Err(Error::History(_) | Error::Replica { .. })));
+        assert!(!matches!(
+            undone,
+            Err(Error::History(_) | Error::Replica { .. })
+        ));
         self.look();
         // What it took back has left the tree, unless a replica is behind. Edits made since were never sent.
         let is_plain = undone.as_ref().is_ok_and(Report::is_in_sync) && ignores_nothing(roots);
         // As with a person's deletion, removing one of its names gives a version up.
-        let after = if is_plain { tree(&roots[0], false) } else { Tree::new() };
-        let names =
-            |tree: &Tree, version: &String| tree.values().filter(|node| node.version.as_ref() == Some(version)).count();
-        let stays = |version: &String| before.iter().all(|tree| names(&after, version) >= names(tree, version).max(1));
+        let after = if is_plain {
+            tree(&roots[0], false)
+        } else {
+            Tree::new()
+        };
+        let names = |tree: &Tree, version: &String| {
+            tree.values()
+                .filter(|node| node.version.as_ref() == Some(version))
+                .count()
+        };
+        let stays = |version: &String| {
+            before
+                .iter()
+                .all(|tree| names(&after, version) >= names(tree, version).max(1))
+        };
         self.people
             .borrow_mut()
             .alive
@@ -344,25 +468,55 @@ impl Story {
         if store.is_some() && self.rng.u8(..4) > 0 {
             members.truncate(1);
         }
-        let (roots, faults): (Vec<PathBuf>, _) =
-            (members.iter().map(|&n| self.roots[n].clone()).collect(), self.faults(&members));
-        self.note(format!("sync {members:?}{} with {faults:?}", if store.is_some() { " and the store" } else { "" }));
+        let (roots, faults): (Vec<PathBuf>, _) = (
+            members.iter().map(|&n| self.roots[n].clone()).collect(),
+            self.faults(&members),
+        );
+        self.note(format!(
+            "sync {members:?}{} with {faults:?}",
+            if store.is_some() {
+                " and the store"
+            } else {
+                ""
+            }
+        ));
         self.is_calm &= faults.is_empty();
         self.look();
-        let (unedited, hook) = (!faults.iter().any(|(_, fault)| matches!(fault, Fault::Edit(_))), self.hook(faults));
+        let (unedited, hook) = (
+            !faults
+                .iter()
+                .any(|(_, fault)| matches!(fault, Fault::Edit(_))),
+            self.hook(faults),
+        );
         self.send_from(&roots);
-        let report = sync(&[&roots[..], store.as_slice()].concat(), &options(), Some(hook));
+        let report = sync(
+            &[&roots[..], store.as_slice()].concat(),
+            &options(),
+            Some(hook),
+        );
         store.iter().for_each(|store| stores::check(store));
         self.send_from(&roots);
-        self.note(format!("  in sync: {:?}", report.as_ref().map(Report::is_in_sync).ok()));
+        self.note(format!(
+            "  in sync: {:?}",
+            report.as_ref().map(Report::is_in_sync).ok()
+        ));
         self.look();
-        members.iter().for_each(|&n| self.note(format!("  r{n}: {}", outline(&tree(&self.roots[n], false)))));
+        members
+            .iter()
+            .for_each(|&n| self.note(format!("  r{n}: {}", outline(&tree(&self.roots[n], false)))));
         let Ok(report) = report else { return };
-        assert!(self.writer.is_none() || report.conflicts.is_empty(), "changes that followed one another conflicted");
+        assert!(
+            self.writer.is_none() || report.conflicts.is_empty(),
+            "changes that followed one another conflicted"
+        );
         if report.is_in_sync() && unedited && ignores_nothing(&roots) {
-            roots
-                .iter()
-                .for_each(|root| assert_eq!(tree(root, false), tree(&roots[0], false), "exit 0, but {root:?} differs"));
+            roots.iter().for_each(|root| {
+                assert_eq!(
+                    tree(root, false),
+                    tree(&roots[0], false),
+                    "exit 0, but {root:?} differs"
+                )
+            });
             if self.writer.is_some_and(|writer| members.contains(&writer)) {
                 self.writer = Some(members[0]);
             }
@@ -370,16 +524,33 @@ impl Story {
     }
 
     fn end(&mut self) {
-        self.roots.iter().for_each(|root| fs::write(root.join(".refluent/ignore"), "").unwrap());
+        self.roots
+            .iter()
+            .for_each(|root| fs::write(root.join(".refluent/ignore"), "").unwrap());
         let last = self.writer.map(|writer| tree(&self.roots[writer], false));
         self.look();
         self.note("all meet".into());
         let mut report = sync(&self.everyone(), &options(), None).unwrap();
         if self.store.is_some() && self.has_lost_authors && !report.is_in_sync() {
-            report = sync(&self.everyone(), &Options { give_up_missing: true, ..options() }, None).unwrap();
+            report = sync(
+                &self.everyone(),
+                &Options {
+                    give_up_missing: true,
+                    ..options()
+                },
+                None,
+            )
+            .unwrap();
         }
-        let troubles: Vec<_> = report.replicas.iter().map(|replica| (&replica.absence, &replica.problems)).collect();
-        assert!(report.is_in_sync(), "one more sync did not repair everything: {troubles:?}");
+        let troubles: Vec<_> = report
+            .replicas
+            .iter()
+            .map(|replica| (&replica.absence, &replica.problems))
+            .collect();
+        assert!(
+            report.is_in_sync(),
+            "one more sync did not repair everything: {troubles:?}"
+        );
         self.look();
         let (end, people) = (tree(&self.roots[0], false), self.people.borrow());
         assert_eq!(
@@ -395,23 +566,42 @@ impl Story {
 
         if let Some(store) = &self.store {
             let newcomer = store.with_file_name("newcomer");
-            assert!(sync(&[newcomer.clone(), store.clone()], &options(), None).unwrap().is_in_sync());
-            assert_eq!(tree(&newcomer, false), end, "the store does not hold the result");
+            assert!(
+                sync(&[newcomer.clone(), store.clone()], &options(), None)
+                    .unwrap()
+                    .is_in_sync()
+            );
+            assert_eq!(
+                tree(&newcomer, false),
+                end,
+                "the store does not hold the result"
+            );
         }
         let again = sync(&self.everyone(), &options(), None).unwrap();
         assert!(
-            again.is_in_sync() && again.replicas.iter().all(|replica| replica.tally.is_empty()),
+            again.is_in_sync()
+                && again
+                    .replicas
+                    .iter()
+                    .all(|replica| replica.tally.is_empty()),
             "a further sync did something"
         );
         for (root, held) in self.roots.iter().zip(&self.held) {
             assert_eq!(tree(root, false), end, "{root:?} has not converged");
             let everything = tree(root, true);
             assert!(
-                !everything.keys().any(|path| path.to_string_lossy().contains(".refluent-tmp")),
+                !everything
+                    .keys()
+                    .any(|path| path.to_string_lossy().contains(".refluent-tmp")),
                 "{root:?} has leftovers"
             );
-            let accounted = &versions(&everything) | &people.removed.get(root).cloned().unwrap_or_default();
-            assert_eq!(held.difference(&accounted).collect::<Vec<_>>(), [""; 0], "{root:?} did not keep these");
+            let accounted =
+                &versions(&everything) | &people.removed.get(root).cloned().unwrap_or_default();
+            assert_eq!(
+                held.difference(&accounted).collect::<Vec<_>>(),
+                [""; 0],
+                "{root:?} did not keep these"
+            );
             crate::sync::verify(&invitee(root), &Dialer::default()).unwrap();
         }
     }

@@ -18,14 +18,22 @@ fn with_an_old_version() -> World {
 #[test]
 fn what_no_kept_round_needs_is_condemned_first_and_deleted_after_the_grace_period() {
     let w = with_an_old_version();
-    w.run("gc store:S --grace-hours 0").exits(0).says("Dropped 0 kept versions");
+    w.run("gc store:S --grace-hours 0")
+        .exits(0)
+        .says("Dropped 0 kept versions");
     let before = objects(&w, "S/packs");
     assert!(size(&w, "S") > 4 * MEGABYTE);
     for _ in 0..2 {
-        w.run("gc store:S --retention-days 0").exits(0).says("Condemned objects take 2.0").says("24 hours");
+        w.run("gc store:S --retention-days 0")
+            .exits(0)
+            .says("Condemned objects take 2.0")
+            .says("24 hours");
         assert!(before.keys().all(|key| w.exists(&format!("S/packs/{key}"))));
     }
-    let collected = w.run("--json gc store:S --retention-days 0 --grace-hours 0").exits(0).json();
+    let collected = w
+        .run("--json gc store:S --retention-days 0 --grace-hours 0")
+        .exits(0)
+        .json();
     assert!(collected["bytes"].as_u64().unwrap() > 2 << 20 && collected["condemned_bytes"] == 0);
     assert!(size(&w, "S") < 2 * MEGABYTE + 20_000);
     w.run("log store:S").exits(0).says("checkpoint");
@@ -47,9 +55,14 @@ fn content_that_a_sync_relied_on_while_it_was_being_condemned_survives() {
     let w = with_an_old_version();
     put_noise(&w, "B/again", 1, 2 * MEGABYTE);
     let before = size(&w, "S");
-    at_once(&w, || drop(w.run("gc store:S --retention-days 0").exits(0)), || drop(w.sync("B store:S")));
+    at_once(
+        &w,
+        || drop(w.run("gc store:S --retention-days 0").exits(0)),
+        || drop(w.sync("B store:S")),
+    );
     assert!(size(&w, "S") < before + MEGABYTE);
-    w.run("gc store:S --retention-days 0 --grace-hours 0").exits(0);
+    w.run("gc store:S --retention-days 0 --grace-hours 0")
+        .exits(0);
     w.run("verify store:S").exits(0);
     expect_in_store(&w, "B");
 }
@@ -61,7 +74,9 @@ fn a_machine_from_before_the_checkpoint_is_a_latecomer_and_deletions_stay() {
     w.sync("A store:S");
     w.put("A/new", "3");
     w.sync("A store:S");
-    w.run("gc store:S --retention-days 0 --grace-hours 0").exits(0).says("folded 2 rounds");
+    w.run("gc store:S --retention-days 0 --grace-hours 0")
+        .exits(0)
+        .says("folded 2 rounds");
     w.put("B/edited", "b");
     w.sync("B store:S").conflicts(0);
     w.sync("A store:S");

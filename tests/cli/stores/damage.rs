@@ -15,7 +15,10 @@ fn flip(w: &World, path: &str) {
 const HARMS: [fn(&World, &str); 3] = [flip, World::remove, |w, path| w.put(path, "short")];
 
 fn first_key(w: &World, dir: &str) -> String {
-    objects(w, "S").into_keys().find(|key| key.starts_with(dir)).unwrap()
+    objects(w, "S")
+        .into_keys()
+        .find(|key| key.starts_with(dir))
+        .unwrap()
 }
 
 #[test]
@@ -38,7 +41,10 @@ fn a_bad_pack_is_named_nothing_wrong_arrives_and_a_machine_that_has_the_content_
 
 #[test]
 fn any_bad_object_is_named_and_join_mends_the_store() {
-    for (dir, harm) in ["packs", "rounds", "heads"].into_iter().flat_map(|dir| HARMS.map(|harm| (dir, harm))) {
+    for (dir, harm) in ["packs", "rounds", "heads"]
+        .into_iter()
+        .flat_map(|dir| HARMS.map(|harm| (dir, harm)))
+    {
         let w = World::new();
         put_noise(&w, "A/f", 1, 50_000);
         w.sync("A store:S");
@@ -60,7 +66,11 @@ fn a_pack_that_one_machine_finds_missing_while_another_publishes_is_still_owed()
     put_noise(&w, "A/f", 1, 50_000);
     w.sync("A store:S");
     w.remove("S/packs");
-    let publish_twice = || ["1", "2"].into_iter().for_each(|text| drop((w.put("A/g", text), w.sync("A store:S"))));
+    let publish_twice = || {
+        ["1", "2"]
+            .into_iter()
+            .for_each(|text| drop((w.put("A/g", text), w.sync("A store:S"))))
+    };
     at_once(&w, || drop(w.run("sync B store:S").exits(1)), publish_twice);
     w.run("verify store:S").exits(1).says("packs/");
     w.sync("A store:S");
@@ -76,7 +86,10 @@ fn gc_gives_up_no_file_whose_pack_is_absent_for_a_while() {
     w.rename("S/packs", "away");
     w.run(gc).exits(3).says(&pack);
     w.run("sync B store:S").exits(1);
-    w.run("verify store:S").exits(0).says("f: the store lacks its content").says("1 note");
+    w.run("verify store:S")
+        .exits(0)
+        .says("f: the store lacks its content")
+        .says("1 note");
     w.run(gc).exits(3).says(&pack);
     w.rename("away", "S/packs");
     w.run(gc).exits(0);
@@ -89,10 +102,17 @@ fn a_head_is_set_aside_only_by_a_folder_that_has_files_and_can_be_put_back() {
     let old = objects(&w, "S/rounds");
     w.put("A/g", "2");
     w.sync("A store:S");
-    let newest =
-        format!("S/rounds/{}", objects(&w, "S/rounds").into_keys().find(|key| !old.contains_key(key)).unwrap());
+    let newest = format!(
+        "S/rounds/{}",
+        objects(&w, "S/rounds")
+            .into_keys()
+            .find(|key| !old.contains_key(key))
+            .unwrap()
+    );
     w.rename(&newest, "away");
-    w.run("sync --join new store:S").exits(1).says("only a folder that has the files");
+    w.run("sync --join new store:S")
+        .exits(1)
+        .says("only a folder that has the files");
     w.sync("--join B store:S").says("moved to damaged/");
     w.rename("away", &newest);
     w.copy("S/damaged/heads", "S");
@@ -115,11 +135,18 @@ fn a_store_that_has_lost_its_heads_says_so_and_keeps_its_content() {
 fn a_marker_that_is_damaged_missing_or_newer_is_refused() {
     let w = through_a_store(&[("f", "1")]);
     w.put("S/refluent-store", "refluent store 2\n");
-    w.run("sync A store:S").exits(3).says("format 2").says("up to 1");
+    w.run("sync A store:S")
+        .exits(3)
+        .says("format 2")
+        .says("up to 1");
     w.put("S/refluent-store", "refluent store 1\nnonsense");
-    w.run("sync A store:S").exits(2).says("refluent-store is damaged");
+    w.run("sync A store:S")
+        .exits(2)
+        .says("refluent-store is damaged");
     w.remove("S/refluent-store");
-    w.run("sync C store:S").exits(2).says("refluent-store is missing");
+    w.run("sync C store:S")
+        .exits(2)
+        .says("refluent-store is missing");
     assert!(!w.exists("C"));
 }
 
@@ -129,15 +156,26 @@ fn foreign_objects_are_named_and_never_touched() {
     w.put("S/holiday.jpg", "theirs");
     put_noise(&w, "A/f", 1, 50_000);
     w.sync("A store:S").says("not ours").says("holiday.jpg");
-    let lookalikes = ["packs/ab/", "rounds/", "heads/", "uploads/"].map(|dir| format!("S/{dir}{}", "ab".repeat(20)));
+    let lookalikes = ["packs/ab/", "rounds/", "heads/", "uploads/"]
+        .map(|dir| format!("S/{dir}{}", "ab".repeat(20)));
     lookalikes.iter().for_each(|path| w.put(path, "theirs"));
-    ["S/heads/Icon\r", "S/packs/Icon\r"].iter().for_each(|path| w.put(path, "theirs"));
+    ["S/heads/Icon\r", "S/packs/Icon\r"]
+        .iter()
+        .for_each(|path| w.put(path, "theirs"));
     put_noise(&w, "A/f", 2, 50_000);
     w.sync("--join A store:S");
-    w.run("gc store:S --retention-days 0 --grace-hours 0").exits(0);
-    w.run("verify store:S").exits(0).says("holiday.jpg").says(&lookalikes[0][2..]);
+    w.run("gc store:S --retention-days 0 --grace-hours 0")
+        .exits(0);
+    w.run("verify store:S")
+        .exits(0)
+        .says("holiday.jpg")
+        .says(&lookalikes[0][2..]);
     expect_in_store(&w, "A");
-    lookalikes.iter().map(String::as_str).chain(["S/holiday.jpg"]).for_each(|path| assert_eq!(w.read(path), "theirs"));
+    lookalikes
+        .iter()
+        .map(String::as_str)
+        .chain(["S/holiday.jpg"])
+        .for_each(|path| assert_eq!(w.read(path), "theirs"));
 }
 
 #[test]
@@ -147,13 +185,17 @@ fn a_killed_upload_names_nothing_that_is_missing_and_the_next_goes_on_from_it() 
     let mut sync = w.command("sync A store:S").spawn().unwrap();
     let is_whole = |entry: &fs::DirEntry| !entry.file_name().to_string_lossy().contains('#');
     wait_for("two packs", || {
-        fs::read_dir(w.path("S/uploads")).is_ok_and(|dir| dir.flatten().filter(is_whole).count() >= 2)
+        fs::read_dir(w.path("S/uploads"))
+            .is_ok_and(|dir| dir.flatten().filter(is_whole).count() >= 2)
     });
     sync.kill().and_then(|()| sync.wait()).unwrap();
     w.run("verify store:S").exits(0);
     w.sync("B store:S");
     assert!(w.tree("B") == w.tree("A") || !w.exists("B/large"));
-    let receipts = objects(&w, "S/uploads").keys().filter(|key| !key.contains('#')).count();
+    let receipts = objects(&w, "S/uploads")
+        .keys()
+        .filter(|key| !key.contains('#'))
+        .count();
     let before = size(&w, "S");
     w.sync("A store:S");
     assert!(size(&w, "S") - before < (97 - 8 * receipts) << 20);

@@ -12,19 +12,33 @@ fn rounds_published_at_the_same_moment_both_survive_and_the_next_sync_merges_the
     w.put_at("B/both", "b", 2000);
     w.put("A/only-a", "1");
     w.put("B/only-b", "2");
-    at_once(&w, || drop(w.sync("A store:S")), || drop(w.sync("B store:S")));
+    at_once(
+        &w,
+        || drop(w.sync("A store:S")),
+        || drop(w.sync("B store:S")),
+    );
     assert_eq!(objects(&w, "S/heads").len(), 2);
     w.sync("C store:S").conflicts(1);
     assert_eq!(objects(&w, "S/heads").len(), 1);
     w.sync("A store:S").conflicts(0);
     w.sync("B").conflicts(0);
-    w.expect("A B C", &[("both", "b"), ("both.conflict-TAG", "a"), ("only-a", "1"), ("only-b", "2")]);
+    w.expect(
+        "A B C",
+        &[
+            ("both", "b"),
+            ("both.conflict-TAG", "a"),
+            ("only-a", "1"),
+            ("only-b", "2"),
+        ],
+    );
 }
 
 #[test]
 fn machines_that_make_a_store_at_the_same_moment_share_it() {
     let (w, names) = (World::new(), ["A", "B", "C", "D", "E", "F"]);
-    names.iter().for_each(|name| w.put(&format!("{name}/{name}"), name));
+    names
+        .iter()
+        .for_each(|name| w.put(&format!("{name}/{name}"), name));
     let children = names.map(|name| w.command(&format!("sync {name} store:S")).spawn().unwrap());
     for output in children.map(|child| child.wait_with_output().unwrap()) {
         assert!(output.status.success(), "{output:?}");
@@ -40,7 +54,13 @@ fn folders_hosts_and_stores_mix_in_one_round_and_a_preview_writes_nothing() {
     put_noise(&w, "B/large", 1, 3 << 20);
     let sync = |flags: &str| {
         let mut command = w.command(&format!("sync {flags} A host:B store:S store:T"));
-        w.finish(command.args(["--ssh", &stand_in(r#"exec sh -c "$REMOTE""#), "--remote-binary", BINARY])).exits(0)
+        w.finish(command.args([
+            "--ssh",
+            &stand_in(r#"exec sh -c "$REMOTE""#),
+            "--remote-binary",
+            BINARY,
+        ]))
+        .exits(0)
     };
     sync("-n").says("store:S: would gain 2 files");
     assert!(!w.exists("S"));
@@ -52,7 +72,9 @@ fn folders_hosts_and_stores_mix_in_one_round_and_a_preview_writes_nothing() {
     w.sync("A store:T");
     w.sync("store:T store:S");
     expect_in_store(&w, "A");
-    w.run("sync A store:missing/S").exits(2).says("parent directory does not exist");
+    w.run("sync A store:missing/S")
+        .exits(2)
+        .says("parent directory does not exist");
     w.run("sync A store:A/S").exits(2).says("is inside");
     w.run("sync A store:B").exits(2).says("not a store");
 }
@@ -118,7 +140,10 @@ fn a_store_owes_what_the_publisher_ignored_until_a_machine_that_has_it_syncs() {
     w.put("C/f.big", "big");
     w.put("C/g", "small");
     w.sync("A C");
-    w.run("sync A store:S").exits(1).says("f.big").says("could supply");
+    w.run("sync A store:S")
+        .exits(1)
+        .says("f.big")
+        .says("could supply");
     w.run("verify store:S").exits(0);
     w.run("sync B store:S").exits(1).says("f.big");
     assert_eq!(w.tree("B").into_keys().collect::<Vec<_>>(), ["g"]);
@@ -148,7 +173,10 @@ fn rules_in_a_store_hold_a_new_machine_s_files_back() {
     w.put("B/work", "2");
     w.sync("B store:S");
     w.sync("A store:S");
-    assert_eq!(w.tree("A").into_keys().collect::<Vec<_>>(), [".refluentignore", "work"]);
+    assert_eq!(
+        w.tree("A").into_keys().collect::<Vec<_>>(),
+        [".refluentignore", "work"]
+    );
 }
 
 #[test]
@@ -176,13 +204,17 @@ fn log_restore_and_undo_work_from_a_store_alone() {
     w.sync("B store:S");
     assert_eq!(w.run("log store:S/f").exits(0).stdout.lines().count(), 2);
     assert_eq!(w.run("log store:S").exits(0).stdout, w.run("log A").stdout);
-    w.run("restore store:S/f").exits(2).says("run this in a folder");
+    w.run("restore store:S/f")
+        .exits(2)
+        .says("run this in a folder");
     w.run("restore B/f").exits(0);
     assert_eq!(w.read("B/f"), "first");
     w.run("undo A store:S").exits(0);
     assert_eq!(w.read("A/f"), "first");
     expect_in_store(&w, "A");
-    w.run("verify store:S").exits(0).says("2 files and 1 kept version: all is well");
+    w.run("verify store:S")
+        .exits(0)
+        .says("2 files and 1 kept version: all is well");
 }
 
 #[test]
@@ -206,7 +238,9 @@ fn copies_of_a_store_are_both_remembered() {
     let w = through_a_store(&[("f", "1")]);
     w.copy("S", "T");
     w.sync("A store:S store:T");
-    w.run("status A").says("store:/world/S").says("store:/world/T");
+    w.run("status A")
+        .says("store:/world/S")
+        .says("store:/world/T");
     w.put("A/f", "2");
     w.sync("A").says("3 replicas are in sync");
 }
@@ -214,13 +248,21 @@ fn copies_of_a_store_are_both_remembered() {
 #[test]
 fn watchers_poll_a_store() {
     let w = through_a_store(&[]);
-    let mut watchers = ["A", "B"].map(|folder| w.command(&format!("watch {folder} store:S")).spawn().unwrap());
+    let mut watchers = ["A", "B"].map(|folder| {
+        w.command(&format!("watch {folder} store:S"))
+            .spawn()
+            .unwrap()
+    });
     let arrival = std::panic::catch_unwind(|| {
         for (from, to) in [("A/one", "B/one"), ("B/two", "A/two")] {
             w.put(from, from);
-            wait_for("the file to arrive", || fs::read_to_string(w.path(to)).is_ok_and(|text| text == from));
+            wait_for("the file to arrive", || {
+                fs::read_to_string(w.path(to)).is_ok_and(|text| text == from)
+            });
         }
     });
-    watchers.iter_mut().for_each(|watcher| drop(watcher.kill().and_then(|()| watcher.wait())));
+    watchers
+        .iter_mut()
+        .for_each(|watcher| drop(watcher.kill().and_then(|()| watcher.wait())));
     assert!(arrival.is_ok());
 }

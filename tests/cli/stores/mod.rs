@@ -14,7 +14,9 @@ pub type Objects = BTreeMap<String, Vec<u8>>;
 
 pub fn objects(w: &World, dir: &str) -> Objects {
     let files = w.tree(dir).into_iter().filter(|(_, value)| value != "/");
-    files.map(|(key, _)| (key.clone(), fs::read(w.path(dir).join(key)).unwrap())).collect()
+    files
+        .map(|(key, _)| (key.clone(), fs::read(w.path(dir).join(key)).unwrap()))
+        .collect()
 }
 
 pub fn size(w: &World, dir: &str) -> usize {
@@ -24,7 +26,10 @@ pub fn size(w: &World, dir: &str) -> usize {
 /// It does not compress.
 pub fn noise(seed: u64, length: usize) -> Vec<u8> {
     let mut bytes = vec![0; length];
-    blake3::Hasher::new().update(&seed.to_le_bytes()).finalize_xof().fill(&mut bytes);
+    blake3::Hasher::new()
+        .update(&seed.to_le_bytes())
+        .finalize_xof()
+        .fill(&mut bytes);
     bytes
 }
 
@@ -54,7 +59,10 @@ pub fn through_a_store(files: &[(&str, &str)]) -> World {
 /// What a machine that has only the store gets.
 #[track_caller]
 pub fn expect_in_store(w: &World, like: &str) {
-    let newcomer = (0..).map(|n| format!("new-{n}")).find(|name| !w.exists(name)).unwrap();
+    let newcomer = (0..)
+        .map(|n| format!("new-{n}"))
+        .find(|name| !w.exists(name))
+        .unwrap();
     w.sync(&format!("{newcomer} store:S"));
     assert_eq!(w.tree(&newcomer), w.tree(like));
 }

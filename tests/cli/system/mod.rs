@@ -14,7 +14,11 @@ use crate::harness::World;
 
 #[track_caller]
 pub fn shell(w: &World, script: &str) -> String {
-    let output = Command::new("sh").args(["-ec", script]).current_dir(w.path("")).output().unwrap();
+    let output = Command::new("sh")
+        .args(["-ec", script])
+        .current_dir(w.path(""))
+        .output()
+        .unwrap();
     assert!(output.status.success(), "{script}: {output:?}");
     String::from_utf8(output.stdout).unwrap().trim().to_owned()
 }
@@ -27,17 +31,41 @@ pub struct Mount {
 
 impl Mount {
     pub fn tmpfs(w: &World, dir: &str, size: &str) -> Self {
-        shell(w, &format!("mkdir -p {dir}; mount -t tmpfs -o size={size},mode=755 none {dir}"));
-        Self { dir: w.path(dir), loop_device: None }
+        shell(
+            w,
+            &format!("mkdir -p {dir}; mount -t tmpfs -o size={size},mode=755 none {dir}"),
+        );
+        Self {
+            dir: w.path(dir),
+            loop_device: None,
+        }
     }
 
     /// Makes `image` with `mkfs.KIND` unless it exists, and mounts it.
     pub fn image(w: &World, image: &str, kind: &str, dir: &str) -> Self {
         let size = if kind == "xfs" { "320M" } else { "160M" };
-        shell(w, &format!("mkdir -p {dir}; test -e {image} || {{ truncate -s {size} {image}; mkfs.{kind} {image}; }}"));
+        shell(
+            w,
+            &format!(
+                "mkdir -p {dir}; test -e {image} || {{ truncate -s {size} {image}; mkfs.{kind} {image}; }}"
+            ),
+        );
         let device = shell(w, &format!("losetup --find --show {image}"));
-        let mount = Self { dir: w.path(dir), loop_device: Some(device.clone()) };
-        shell(w, &format!("{} {device} {dir}", if kind == "exfat" { "mount.exfat-fuse" } else { "mount" }));
+        let mount = Self {
+            dir: w.path(dir),
+            loop_device: Some(device.clone()),
+        };
+        shell(
+            w,
+            &format!(
+                "{} {device} {dir}",
+                if kind == "exfat" {
+                    "mount.exfat-fuse"
+                } else {
+                    "mount"
+                }
+            ),
+        );
         shell(w, &format!("rm -rf {dir}/lost+found"));
         mount
     }
@@ -47,8 +75,15 @@ impl Drop for Mount {
     fn drop(&mut self) {
         // A watcher's round may have it open for a moment.
         crate::harness::wait_for("the unmount", || {
-            Command::new("umount").arg(&self.dir).output().unwrap().status.success()
+            Command::new("umount")
+                .arg(&self.dir)
+                .output()
+                .unwrap()
+                .status
+                .success()
         });
-        self.loop_device.iter().for_each(|device| drop(Command::new("losetup").args(["--detach", device]).status()));
+        self.loop_device
+            .iter()
+            .for_each(|device| drop(Command::new("losetup").args(["--detach", device]).status()));
     }
 }

@@ -16,12 +16,16 @@ fn an_unmounted_filesystem_is_not_a_deletion_and_nothing_is_written_in_its_place
     w.start(ABC, &[("d/f", "1"), ("d/g", "2")]);
     drop(mount);
     w.put("B/d/new", "3");
-    w.run("sync A B C").exits(1).says("A: d: a filesystem was mounted here and is gone");
+    w.run("sync A B C")
+        .exits(1)
+        .says("A: d: a filesystem was mounted here and is gone");
     assert!(w.tree("A/d").is_empty() && w.tree("C/d").len() == 3);
     w.remove("A/d");
     w.run("sync A B C").exits(1);
-    let (mount, files) =
-        (Mount::image(&w, "disk.img", "ext4", "A/d"), [("d", "/"), ("d/f", "1"), ("d/g", "2"), ("d/new", "3")]);
+    let (mount, files) = (
+        Mount::image(&w, "disk.img", "ext4", "A/d"),
+        [("d", "/"), ("d/f", "1"), ("d/g", "2"), ("d/new", "3")],
+    );
     w.sync(ABC);
     w.expect(ABC, &files);
     drop(mount);
@@ -32,7 +36,15 @@ fn an_unmounted_filesystem_is_not_a_deletion_and_nothing_is_written_in_its_place
 #[test]
 #[ignore = "needs root and tmpfs"]
 fn steps_work_across_a_mount_point() {
-    let w = World::synced(ABC, &[("d/edited", "0"), ("d/deleted", "1"), ("moved", "2"), ("tree/f", "3")]);
+    let w = World::synced(
+        ABC,
+        &[
+            ("d/edited", "0"),
+            ("d/deleted", "1"),
+            ("moved", "2"),
+            ("tree/f", "3"),
+        ],
+    );
     let _mount = Mount::tmpfs(&w, "B/d", "8m");
     w.sync(ABC);
     w.put("A/d/edited", "edit");
@@ -68,10 +80,16 @@ fn a_full_disk_is_named_and_needs_no_repair() {
         w.put("A/large", &"x".repeat(1 << 20));
         w.remove("A/gone");
         w.put("disk/B/mine", "3");
-        shell(&w, &format!("cat /dev/zero > disk/filler || truncate -s -{spare}K disk/filler"));
+        shell(
+            &w,
+            &format!("cat /dev/zero > disk/filler || truncate -s -{spare}K disk/filler"),
+        );
         let mut expected = w.tree("A");
         let run = w.run("sync A disk/B").says("No space left on device");
-        assert!([1, 3].contains(&run.code) && !w.exists("disk/B/large"), "{run:?}");
+        assert!(
+            [1, 3].contains(&run.code) && !w.exists("disk/B/large"),
+            "{run:?}"
+        );
         w.remove("disk/filler");
         w.sync("A disk/B").conflicts(0);
         expected.insert("mine".into(), "3".into());
@@ -84,27 +102,45 @@ fn a_full_disk_is_named_and_needs_no_repair() {
 fn a_nearly_full_disk_is_not_spent_on_empty_directories() {
     let w = World::new();
     let _disk = Mount::image(&w, "disk.img", "ext4", "disk");
-    let paths: Vec<String> = (0..300).map(|n| format!("{n}/a/b/c/d/e/f/g/h/file")).collect();
-    paths.iter().for_each(|path| w.put(&format!("A/{path}"), "0"));
+    let paths: Vec<String> = (0..300)
+        .map(|n| format!("{n}/a/b/c/d/e/f/g/h/file"))
+        .collect();
+    paths
+        .iter()
+        .for_each(|path| w.put(&format!("A/{path}"), "0"));
     w.sync("A disk/B");
-    paths.iter().for_each(|path| w.put(&format!("A/{path}"), "edit"));
+    paths
+        .iter()
+        .for_each(|path| w.put(&format!("A/{path}"), "edit"));
     // Enough for the new versions and the state, but not for the directories of all the old ones.
     let fill = "cat /dev/zero > disk/filler || truncate -s -$((1800 * $(stat -fc %S disk))) disk/filler; sync -f disk";
     shell(&w, fill);
     w.run("sync A disk/B").says("No space left on device");
-    assert!(paths.iter().any(|path| w.read(&format!("disk/B/{path}")) == "edit"));
+    assert!(
+        paths
+            .iter()
+            .any(|path| w.read(&format!("disk/B/{path}")) == "edit")
+    );
     w.remove("disk/filler");
     w.sync("A disk/B").conflicts(0);
-    assert!(w.converged("A disk/B").values().all(|content| content != "0"));
+    assert!(
+        w.converged("A disk/B")
+            .values()
+            .all(|content| content != "0")
+    );
     assert_eq!(w.kept("disk/B"), ["0"; 300]);
 }
 
 #[test]
 #[ignore = "needs root and ext4"]
 fn after_a_power_cut_no_torn_file_spreads() {
-    for (count, moment) in
-        [(3, None), (200, None), (200, Some("B/new/0")), (3, Some("B/new/0")), (200, Some("staging"))]
-    {
+    for (count, moment) in [
+        (3, None),
+        (200, None),
+        (200, Some("B/new/0")),
+        (3, Some("B/new/0")),
+        (200, Some("staging")),
+    ] {
         let w = World::new();
         let disk = Mount::image(&w, "disk.img", "ext4", "B");
         (0..count).for_each(|n| w.put(&format!("A/old/{n}"), "0"));
@@ -123,17 +159,25 @@ fn after_a_power_cut_no_torn_file_spreads() {
                     .flatten()
                     .any(|entry| entry.file_name().to_string_lossy().contains("-new-"))
             };
-            wait_for(moment, || w.exists("B/new/0") || (moment == "staging" && staging()));
+            wait_for(moment, || {
+                w.exists("B/new/0") || (moment == "staging" && staging())
+            });
             child.kill().unwrap();
         }
         assert!(child.wait().unwrap().success() || moment.is_some());
         // Another program's fsync commits the journal: names reach the disk, and unflushed data does not.
-        shell(&w, "touch B/.refluent/other; sync B/.refluent/other; cp disk.img cut.img");
+        shell(
+            &w,
+            "touch B/.refluent/other; sync B/.refluent/other; cp disk.img cut.img",
+        );
         drop(disk);
         let _disk = Mount::image(&w, "cut.img", "ext4", "B");
         let mut expected = w.tree("A");
         assert!(moment.is_some() || w.tree("B") == expected);
-        expected.insert("written-here".into(), "not flushed by whoever wrote it".into());
+        expected.insert(
+            "written-here".into(),
+            "not flushed by whoever wrote it".into(),
+        );
         w.sync("A B").conflicts(0);
         assert_eq!(w.converged("A B"), expected);
     }
@@ -145,7 +189,12 @@ fn copies_share_blocks_where_the_filesystem_can() {
     let w = World::new();
     let _disk = Mount::image(&w, "disk.img", "xfs", "disk");
     w.put("disk/A/large", &"x".repeat(LARGE));
-    let used = || shell(&w, "sync -f disk; df -k --output=used disk | tail -1").parse::<usize>().unwrap() * 1024;
+    let used = || {
+        shell(&w, "sync -f disk; df -k --output=used disk | tail -1")
+            .parse::<usize>()
+            .unwrap()
+            * 1024
+    };
     let before = used();
     w.sync("disk/A disk/B disk/C");
     assert!(used().saturating_sub(before) < LARGE / 4);
@@ -165,7 +214,9 @@ fn bit_rot_is_reported_and_does_not_spread() {
     let rot = "grep -abo 'precious content' disk.img | cut -d: -f1 | while read at; do printf P | dd of=disk.img bs=1 seek=$at conv=notrunc; done";
     shell(&w, rot);
     let _disk = Mount::image(&w, "disk.img", "ext4", "A");
-    w.run("verify A").exits(1).says("f: damaged: its content changed although its size and times did not");
+    w.run("verify A")
+        .exits(1)
+        .says("f: damaged: its content changed although its size and times did not");
     w.sync(ABC);
     assert_eq!(
         ["A/f", "B/f", "C/f"].map(|path| w.read(path)),

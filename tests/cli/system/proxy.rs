@@ -24,7 +24,10 @@ pub struct Proxy {
 
 /// An error as S3 gives it.
 pub fn refusal(status: u16, code: &str) -> Verdict {
-    Verdict::Answer(status, format!("<Error><Code>{code}</Code><Message>No</Message><Token>hush</Token></Error>"))
+    Verdict::Answer(
+        status,
+        format!("<Error><Code>{code}</Code><Message>No</Message><Token>hush</Token></Error>"),
+    )
 }
 
 impl Proxy {
@@ -54,15 +57,30 @@ impl Proxy {
     }
 }
 
-fn relay(mut client: TcpStream, server: u16, shared: &Mutex<(Vec<String>, Judge)>) -> io::Result<u64> {
+fn relay(
+    mut client: TcpStream,
+    server: u16,
+    shared: &Mutex<(Vec<String>, Judge)>,
+) -> io::Result<u64> {
     let mut reader = BufReader::new(client.try_clone()?);
-    let head: Vec<String> = (&mut reader).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
-    let Some((mut request, _)) =
-        head.first().and_then(|line| line.rsplit_once(' ')).map(|(start, end)| (start.to_owned(), end))
+    let head: Vec<String> = (&mut reader)
+        .lines()
+        .map_while(Result::ok)
+        .take_while(|line| !line.is_empty())
+        .collect();
+    let Some((mut request, _)) = head
+        .first()
+        .and_then(|line| line.rsplit_once(' '))
+        .map(|(start, end)| (start.to_owned(), end))
     else {
         return Ok(0);
     };
-    let length = head.iter().find_map(|line| line.to_lowercase().strip_prefix("content-length: ")?.parse().ok());
+    let length = head.iter().find_map(|line| {
+        line.to_lowercase()
+            .strip_prefix("content-length: ")?
+            .parse()
+            .ok()
+    });
     let mut body = vec![0; length.unwrap_or(0)];
     reader.read_exact(&mut body)?;
     let verdict = {
@@ -84,7 +102,11 @@ fn relay(mut client: TcpStream, server: u16, shared: &Mutex<(Vec<String>, Judge)
         Verdict::Pass => {}
     }
     let mut server = TcpStream::connect(("127.0.0.1", server))?;
-    write!(server, "{request} HTTP/1.1\r\nConnection: close\r\n{}\r\n\r\n", head[1..].join("\r\n"))?;
+    write!(
+        server,
+        "{request} HTTP/1.1\r\nConnection: close\r\n{}\r\n\r\n",
+        head[1..].join("\r\n")
+    )?;
     server.write_all(&body)?;
     io::copy(&mut server, &mut client)
 }

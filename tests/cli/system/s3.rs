@@ -22,7 +22,11 @@ struct S3 {
 
 impl S3 {
     fn start() -> Self {
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let port = TcpListener::bind("127.0.0.1:0")
+            .unwrap()
+            .local_addr()
+            .unwrap()
+            .port();
         let mut server = Command::new("moto_server");
         let server = server
             .args(["-H", "127.0.0.1", "-p", &port.to_string()])
@@ -30,15 +34,30 @@ impl S3 {
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
-        let s3 = Self { w: World::new(), server, port, proxy: Proxy::start(port) };
-        wait_for("moto to listen", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+        let s3 = Self {
+            w: World::new(),
+            server,
+            port,
+            proxy: Proxy::start(port),
+        };
+        wait_for("moto to listen", || {
+            TcpStream::connect(("127.0.0.1", port)).is_ok()
+        });
         s3.direct("PUT /bucket");
         s3
     }
 
     fn direct(&self, request: &str) -> String {
-        let (mut stream, mut answer) = (TcpStream::connect(("127.0.0.1", self.port)).unwrap(), String::new());
-        write!(stream, "{request} HTTP/1.0\r\nHost: 127.0.0.1:{}\r\nContent-Length: 0\r\n\r\n", self.port).unwrap();
+        let (mut stream, mut answer) = (
+            TcpStream::connect(("127.0.0.1", self.port)).unwrap(),
+            String::new(),
+        );
+        write!(
+            stream,
+            "{request} HTTP/1.0\r\nHost: 127.0.0.1:{}\r\nContent-Length: 0\r\n\r\n",
+            self.port
+        )
+        .unwrap();
         stream.read_to_string(&mut answer).unwrap();
         assert!(answer.contains(" 200 "), "{answer}");
         answer
@@ -54,11 +73,13 @@ impl S3 {
 
     fn command(&self, arguments: &str) -> Command {
         let mut command = self.w.command(arguments);
+        command.env_clear().env("HOME", self.w.path("")).env(
+            "AWS_ENDPOINT_URL",
+            format!("http://127.0.0.1:{}", self.proxy.port),
+        );
         command
-            .env_clear()
-            .env("HOME", self.w.path(""))
-            .env("AWS_ENDPOINT_URL", format!("http://127.0.0.1:{}", self.proxy.port));
-        command.env("AWS_ACCESS_KEY_ID", "dummy").env("AWS_SECRET_ACCESS_KEY", "dummy");
+            .env("AWS_ACCESS_KEY_ID", "dummy")
+            .env("AWS_SECRET_ACCESS_KEY", "dummy");
         command
     }
 
@@ -70,14 +91,18 @@ impl S3 {
     #[track_caller]
     fn sync(&self, folder: &str) -> Vec<String> {
         self.proxy.requests();
-        self.run(&format!("sync {folder} s3://bucket/notes")).exits(0);
+        self.run(&format!("sync {folder} s3://bucket/notes"))
+            .exits(0);
         self.proxy.requests()
     }
 }
 
 impl Drop for S3 {
     fn drop(&mut self) {
-        self.server.kill().and_then(|()| self.server.wait()).unwrap();
+        self.server
+            .kill()
+            .and_then(|()| self.server.wait())
+            .unwrap();
     }
 }
 
@@ -86,21 +111,34 @@ impl Drop for S3 {
 fn a_sync_takes_few_requests_and_publishes_content_then_the_round_then_the_head() {
     let s3 = S3::start();
     (0..2000).for_each(|n| put_noise(&s3.w, &format!("A/{}/{n}", n / 100), n, 100));
-    let puts: Vec<String> = s3.sync("A").into_iter().filter(|request| request.starts_with("PUT")).collect();
+    let puts: Vec<String> = s3
+        .sync("A")
+        .into_iter()
+        .filter(|request| request.starts_with("PUT"))
+        .collect();
     assert_eq!(
-        puts.iter().map(|put| put.split('/').nth(3).unwrap()).collect::<Vec<_>>(),
+        puts.iter()
+            .map(|put| put.split('/').nth(3).unwrap())
+            .collect::<Vec<_>>(),
         ["refluent-store", "packs", "rounds", "heads"]
     );
     assert!(s3.keys().len() < 100 && s3.sync("B").len() < 20);
     for edit in 0..60 {
-        put_noise(&s3.w, "A/edited", edit, [100, 12_000, 50_000][edit as usize % 3]);
+        put_noise(
+            &s3.w,
+            "A/edited",
+            edit,
+            [100, 12_000, 50_000][edit as usize % 3],
+        );
         let requests = s3.sync("A");
         assert!(requests.len() <= 10, "{requests:#?}");
     }
     assert!(s3.sync("A").len() <= 3 && s3.sync("C").len() < 25);
     s3.sync("B");
     assert!(s3.w.tree("A") == s3.w.tree("B") && s3.w.tree("A") == s3.w.tree("C"));
-    s3.run("log s3://bucket/notes/edited --limit 1").exits(0).says("48.83 KiB");
+    s3.run("log s3://bucket/notes/edited --limit 1")
+        .exits(0)
+        .says("48.83 KiB");
 }
 
 #[test]
@@ -111,25 +149,43 @@ fn failures_are_retried_and_an_incomplete_listing_is_an_error_that_deletes_nothi
         put_noise(&s3.w, "A/f", version, 100_000);
         s3.sync("A");
     }
-    let paged =
-        |request: &str| if request.contains("list-type") { Verdict::Amend("&max-keys=1") } else { Verdict::Pass };
-    let (before, gc) = (s3.keys(), "gc s3://bucket/notes --retention-days 0 --grace-hours 0 --timeout 1");
-    s3.proxy.judge(
-        move |request| if request.contains("continuation-token") { refusal(503, "SlowDown") } else { paged(request) },
+    let paged = |request: &str| {
+        if request.contains("list-type") {
+            Verdict::Amend("&max-keys=1")
+        } else {
+            Verdict::Pass
+        }
+    };
+    let (before, gc) = (
+        s3.keys(),
+        "gc s3://bucket/notes --retention-days 0 --grace-hours 0 --timeout 1",
     );
+    s3.proxy.judge(move |request| {
+        if request.contains("continuation-token") {
+            refusal(503, "SlowDown")
+        } else {
+            paged(request)
+        }
+    });
     s3.run(gc).exits(1).says("SlowDown");
     assert_eq!(s3.keys(), before);
 
     // Each request fails once, in one way or another.
     let mut seen = BTreeSet::new();
-    s3.proxy.judge(move |request| match (seen.insert(request.to_owned()), seen.len() % 6) {
-        (false, _) => paged(request),
-        (_, 0) if !request.contains("packs/") && !request.starts_with("POST") => Verdict::Silence,
-        (_, 1) if request.starts_with("PUT") => refusal(400, "RequestTimeout"),
-        (_, 2) if request.contains("list-type") => Verdict::Answer(200, "<ListBucketResult><Conte".into()),
-        (_, 3) => refusal(500, "InternalError"),
-        _ => refusal(503, "SlowDown"),
-    });
+    s3.proxy.judge(
+        move |request| match (seen.insert(request.to_owned()), seen.len() % 6) {
+            (false, _) => paged(request),
+            (_, 0) if !request.contains("packs/") && !request.starts_with("POST") => {
+                Verdict::Silence
+            }
+            (_, 1) if request.starts_with("PUT") => refusal(400, "RequestTimeout"),
+            (_, 2) if request.contains("list-type") => {
+                Verdict::Answer(200, "<ListBucketResult><Conte".into())
+            }
+            (_, 3) => refusal(500, "InternalError"),
+            _ => refusal(503, "SlowDown"),
+        },
+    );
     put_noise(&s3.w, "A/g", 9, 100_000);
     s3.sync("A --timeout 1");
     s3.run(gc).exits(0).says("Dropped 3 kept versions");
@@ -142,15 +198,24 @@ fn failures_are_retried_and_an_incomplete_listing_is_an_error_that_deletes_nothi
 fn each_way_of_being_refused_has_its_own_message() {
     let s3 = S3::start();
     s3.w.put("A/f", "1");
-    s3.run("sync A s3://nowhere/notes").exits(2).says("bucket does not exist");
+    s3.run("sync A s3://nowhere/notes")
+        .exits(2)
+        .says("bucket does not exist");
     s3.proxy.requests();
     let bare = || {
         s3.w.finish(
-            s3.command("sync A s3://bucket/notes").env_remove("AWS_ACCESS_KEY_ID").env_remove("AWS_SECRET_ACCESS_KEY"),
+            s3.command("sync A s3://bucket/notes")
+                .env_remove("AWS_ACCESS_KEY_ID")
+                .env_remove("AWS_SECRET_ACCESS_KEY"),
         )
     };
     bare().exits(2).says("no keys").says("AWS_ACCESS_KEY_ID");
-    s3.w.finish(s3.command("sync A s3://bucket/notes").env("AWS_ENDPOINT_URL", "no url")).exits(2).says("endpoint");
+    s3.w.finish(
+        s3.command("sync A s3://bucket/notes")
+            .env("AWS_ENDPOINT_URL", "no url"),
+    )
+    .exits(2)
+    .says("endpoint");
     assert_eq!(s3.proxy.requests(), [""; 0]);
     for (status, code, exit, words) in [
         (403, "AccessDenied", 3, "access is denied"),
@@ -158,14 +223,25 @@ fn each_way_of_being_refused_has_its_own_message() {
         (400, "AuthorizationHeaderMalformed", 2, "another region"),
     ] {
         s3.proxy.judge(move |_| refusal(status, code));
-        assert!(!s3.run("sync A s3://bucket/notes").exits(exit).says(words).transcript().contains("hush"));
+        assert!(
+            !s3.run("sync A s3://bucket/notes")
+                .exits(exit)
+                .says(words)
+                .transcript()
+                .contains("hush")
+        );
     }
     assert!(!s3.w.exists("A/.refluent"));
     s3.proxy.judge(|_| Verdict::Silence);
-    s3.run("sync A B s3://bucket/notes --timeout 1").exits(1).says("timed out");
+    s3.run("sync A B s3://bucket/notes --timeout 1")
+        .exits(1)
+        .says("timed out");
     assert_eq!(s3.w.read("B/f"), "1");
     s3.proxy.judge(|_| Verdict::Pass);
-    s3.w.put(".aws/credentials", "[default]\naws_access_key_id = dummy\naws_secret_access_key = dummy\n");
+    s3.w.put(
+        ".aws/credentials",
+        "[default]\naws_access_key_id = dummy\naws_secret_access_key = dummy\n",
+    );
     bare().exits(0);
 }
 
@@ -179,22 +255,31 @@ fn fifty_processes_edit_and_sync_at_once_and_converge_with_nothing_lost() {
             let s3 = &s3;
             scope.spawn(move || {
                 for edit in 0..2 {
-                    s3.w.put(&format!("{machine}/own-{machine}-{edit}"), &text(machine, edit));
+                    s3.w.put(
+                        &format!("{machine}/own-{machine}-{edit}"),
+                        &text(machine, edit),
+                    );
                     // Appending, since replacing a version that one has seen would give it up.
                     let shared = std::fs::File::options()
                         .append(true)
                         .create(true)
                         .open(s3.w.path(format!("{machine}/shared-{}", machine % 5)));
                     writeln!(shared.unwrap(), "{}", text(machine, edit)).unwrap();
-                    s3.run(&format!("sync {machine} s3://bucket/notes --timeout 120")).exits(0);
+                    s3.run(&format!("sync {machine} s3://bucket/notes --timeout 120"))
+                        .exits(0);
                 }
             });
         }
     });
-    machines.clone().for_each(|machine| drop(s3.sync(&machine.to_string())));
+    machines
+        .clone()
+        .for_each(|machine| drop(s3.sync(&machine.to_string())));
     let tree = s3.w.tree("0");
-    let shared: BTreeSet<&str> =
-        tree.iter().filter(|(name, _)| name.starts_with("shared")).flat_map(|(_, text)| text.lines()).collect();
+    let shared: BTreeSet<&str> = tree
+        .iter()
+        .filter(|(name, _)| name.starts_with("shared"))
+        .flat_map(|(_, text)| text.lines())
+        .collect();
     for machine in machines {
         assert_eq!(s3.w.tree(&machine.to_string()), tree, "on {machine}");
         for edit in 0..2 {

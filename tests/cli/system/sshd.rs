@@ -18,14 +18,25 @@ pub struct Sshd {
 impl Sshd {
     /// With throwaway keys, and the world as the remote home.
     pub fn start(w: &World) -> Self {
-        let (port, dir) = (TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port(), w.path(""));
-        shell(w, "mkdir -p /run/sshd; for key in host user; do ssh-keygen -q -t ed25519 -N '' -f $key.key; done");
+        let (port, dir) = (
+            TcpListener::bind("127.0.0.1:0")
+                .unwrap()
+                .local_addr()
+                .unwrap()
+                .port(),
+            w.path(""),
+        );
+        shell(
+            w,
+            "mkdir -p /run/sshd; for key in host user; do ssh-keygen -q -t ed25519 -N '' -f $key.key; done",
+        );
         let dir = dir.display();
         let config = [
             format!(
                 "ListenAddress 127.0.0.1:{port}\nHostKey {dir}/host.key\nAuthorizedKeysFile {dir}/user.key.pub\nSetEnv HOME={dir}"
             ),
-            "PidFile none\nStrictModes no\nUsePAM no\nPasswordAuthentication no\nLogLevel ERROR\n".into(),
+            "PidFile none\nStrictModes no\nUsePAM no\nPasswordAuthentication no\nLogLevel ERROR\n"
+                .into(),
         ];
         w.put("sshd_config", &config.join("\n"));
         let child = Command::new("/usr/sbin/sshd")
@@ -34,7 +45,9 @@ impl Sshd {
             .stderr(std::process::Stdio::null())
             .spawn()
             .unwrap();
-        wait_for("sshd to listen", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+        wait_for("sshd to listen", || {
+            TcpStream::connect(("127.0.0.1", port)).is_ok()
+        });
         let ssh = format!(
             "ssh -F /dev/null -i {dir}/user.key -o BatchMode=yes -o StrictHostKeyChecking=no -o UserKnownHostsFile={dir}/known_hosts"
         );
@@ -55,15 +68,26 @@ fn a_round_through_sshd_installs_syncs_and_names_a_refusal() {
     let sshd = Sshd::start(&w);
     let at = |dir: &str| format!("ssh://127.0.0.1:{}/~/{dir}", sshd.port);
     let sync = |ssh: &str| {
-        w.finish(w.command(&format!("sync A {} {}", at("B"), at("C"))).args(["--ssh", ssh]).env("SSH_AUTH_SOCK", ""))
+        w.finish(
+            w.command(&format!("sync A {} {}", at("B"), at("C")))
+                .args(["--ssh", ssh])
+                .env("SSH_AUTH_SOCK", ""),
+        )
     };
     w.put("A/d/f", "0");
-    sync(&sshd.ssh).exits(0).says("Installed refluent on 127.0.0.1");
+    sync(&sshd.ssh)
+        .exits(0)
+        .says("Installed refluent on 127.0.0.1");
     w.put_at("B/d/f", "b", 2000);
     w.put_at("C/d/f", "c", 1000);
     sync(&sshd.ssh).exits(0).conflicts(1);
-    sync(&sshd.ssh.replace("user.key", "host.key")).exits(1).says("Permission denied");
-    w.expect("A B C", &[("d", "/"), ("d/f", "b"), ("d/f.conflict-TAG", "c")]);
+    sync(&sshd.ssh.replace("user.key", "host.key"))
+        .exits(1)
+        .says("Permission denied");
+    w.expect(
+        "A B C",
+        &[("d", "/"), ("d/f", "b"), ("d/f.conflict-TAG", "c")],
+    );
 }
 
 #[test]
@@ -73,7 +97,14 @@ fn the_login_shell_may_be_fish_or_tcsh() {
         let w = World::new();
         w.put("A/f", "1");
         let ssh = stand_in(&format!(r#"exec {login_shell} -c "$REMOTE""#));
-        let sync = || w.finish(w.command("sync A host:B").args(["--ssh", &ssh]).env("PATH", "/usr/bin:/bin")).exits(0);
+        let sync = || {
+            w.finish(
+                w.command("sync A host:B")
+                    .args(["--ssh", &ssh])
+                    .env("PATH", "/usr/bin:/bin"),
+            )
+            .exits(0)
+        };
         sync().says("Installed refluent");
         assert_eq!((sync().stderr, w.read("B/f")), (String::new(), "1".into()));
     }

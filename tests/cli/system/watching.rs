@@ -15,14 +15,24 @@ fn when_the_watch_limit_is_reached_it_warns_once_and_scans() {
     (0..20).for_each(|n| w.put(&format!("A/{n}/f"), "0"));
     w.sync("A B");
     // The limit is that of a namespace of our own.
-    let (mut command, script) =
-        (Command::new("unshare"), format!("echo 8 > /proc/sys/user/max_inotify_watches; exec {BINARY} watch A B"));
-    command.args(["--user", "--map-root-user", "sh", "-ec", &script]).current_dir(w.path(""));
+    let (mut command, script) = (
+        Command::new("unshare"),
+        format!("echo 8 > /proc/sys/user/max_inotify_watches; exec {BINARY} watch A B"),
+    );
+    command
+        .args(["--user", "--map-root-user", "sh", "-ec", &script])
+        .current_dir(w.path(""));
     let watch = Watch::run(&w, command);
     (0..20).for_each(|n| w.put(&format!("A/{n}/f"), "1"));
     (0..20).for_each(|n| watch.arrives(&format!("B/{n}/f"), "1"));
     watch.carry("B/19/f", "2", "A");
-    assert_eq!(watch.said().matches("A: the kernel's limit on watches is reached").count(), 1);
+    assert_eq!(
+        watch
+            .said()
+            .matches("A: the kernel's limit on watches is reached")
+            .count(),
+        1
+    );
 }
 
 #[test]

@@ -36,10 +36,16 @@ impl Work {
     /// What will be displaced is read once more, and the disk can fetch it during the transfer.
     pub(super) fn read_ahead(&self) {
         let displaces = |&step: &usize| {
-            (self.is_staging(step) || self.jobs[step].action == Action::Remove) && self.is_waiting(step)
+            (self.is_staging(step) || self.jobs[step].action == Action::Remove)
+                && self.is_waiting(step)
         };
-        let displaced = (0..self.steps.len()).filter(displaces).map(|step| &self.steps[step]);
-        read::ahead(&self.root, displaced.map(|change| (&change.path, &change.before)));
+        let displaced = (0..self.steps.len())
+            .filter(displaces)
+            .map(|step| &self.steps[step]);
+        read::ahead(
+            &self.root,
+            displaced.map(|change| (&change.path, &change.before)),
+        );
     }
 
     /// The precondition of a step on a file, on the live disk. `None` if the file is gone.
@@ -49,12 +55,24 @@ impl Work {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             stat => stat.map_err(Trouble::writing)?,
         };
-        let unchanged = stamp.fingerprint == stat.fingerprint() || self.holds_before(step, &change.path, &stat)?;
-        if unchanged { Ok(Some(stat)) } else { Err(Trouble::Changed) }
+        let unchanged = stamp.fingerprint == stat.fingerprint()
+            || self.holds_before(step, &change.path, &stat)?;
+        if unchanged {
+            Ok(Some(stat))
+        } else {
+            Err(Trouble::Changed)
+        }
     }
 
-    pub(super) fn holds_before(&self, step: usize, path: &Path, stat: &Stat) -> Result<bool, Trouble> {
-        let Some(content) = self.steps[step].before.content() else { return Ok(false) };
+    pub(super) fn holds_before(
+        &self,
+        step: usize,
+        path: &Path,
+        stat: &Stat,
+    ) -> Result<bool, Trouble> {
+        let Some(content) = self.steps[step].before.content() else {
+            return Ok(false);
+        };
         let chmodded = self.can(step).modes
             && stat.kind == Kind::Regular
             && stat.permissions() != self.old_stamp(step).permissions;
@@ -62,27 +80,47 @@ impl Work {
     }
 
     /// Keeps what came out at `slot`, unless somebody edited it after it was `checked`.
-    fn look_and_keep(&self, step: usize, slot: &Path, checked: &Stat, keeper: &mut Keeper<'_>) -> Result<(), Trouble> {
+    fn look_and_keep(
+        &self,
+        step: usize,
+        slot: &Path,
+        checked: &Stat,
+        keeper: &mut Keeper<'_>,
+    ) -> Result<(), Trouble> {
         let stat = self.root.stat(slot).map_err(Trouble::writing)?;
         // A small file is always read again. The rename changed the ctime, so an edit of a large file, of equal
         // length, with its mtime put back, within the moment since the check, is taken for the old version and is
         // only kept.
-        let same_stat = Stat { ctime: checked.ctime, ..stat }.fingerprint() == checked.fingerprint();
-        let surely_same = same_stat && stat.size > read::SMALL && self.old_stamp(step).vouches_for(checked);
+        let same_stat = Stat {
+            ctime: checked.ctime,
+            ..stat
+        }
+        .fingerprint()
+            == checked.fingerprint();
+        let surely_same =
+            same_stat && stat.size > read::SMALL && self.old_stamp(step).vouches_for(checked);
         if !surely_same && !self.holds_before(step, slot, &stat)? {
             return Err(Trouble::Changed);
         }
-        keeper.keep(slot, &stat, &self.steps[step]).map_err(Trouble::writing)
+        keeper
+            .keep(slot, &stat, &self.steps[step])
+            .map_err(Trouble::writing)
     }
 
     pub(super) fn remove_file(&self, step: usize, keeper: &mut Keeper<'_>) -> Result<(), Failure> {
         let (path, slot) = (&self.steps[step].path, self.slot(Slot::Old(step)));
-        let Some(checked) = self.check(step)? else { return Ok(()) };
-        keeper.make_room(path).and_then(|()| self.root.rename_new(path, &slot)).map_err(Trouble::writing)?;
-        self.look_and_keep(step, &slot, &checked, keeper).or_else(|trouble| {
-            rescue(&self.root, &slot, path).map_err(Failure::Run)?;
-            Err(trouble.into())
-        })
+        let Some(checked) = self.check(step)? else {
+            return Ok(());
+        };
+        keeper
+            .make_room(path)
+            .and_then(|()| self.root.rename_new(path, &slot))
+            .map_err(Trouble::writing)?;
+        self.look_and_keep(step, &slot, &checked, keeper)
+            .or_else(|trouble| {
+                rescue(&self.root, &slot, path).map_err(Failure::Run)?;
+                Err(trouble.into())
+            })
     }
 
     /// Gives what was staged its real name, which must be free.
@@ -97,14 +135,20 @@ impl Work {
         let checked = self.check(step)?.ok_or(Trouble::Changed)?;
         keeper.make_room(&change.path).map_err(Trouble::writing)?;
         // Recovery could not tell a staged directory from one that somebody put here, so that is never exchanged.
-        if change.after.is_dir() || !self.root.exchange(&slot, &change.path).map_err(Trouble::writing)? {
+        if change.after.is_dir()
+            || !self
+                .root
+                .exchange(&slot, &change.path)
+                .map_err(Trouble::writing)?
+        {
             self.remove_file(step, keeper)?;
             return Ok(self.plant(step)?);
         }
-        self.look_and_keep(step, &slot, &checked, keeper).or_else(|trouble| {
-            self.exchange_back(step, &slot).map_err(Failure::Run)?;
-            Err(trouble.into())
-        })
+        self.look_and_keep(step, &slot, &checked, keeper)
+            .or_else(|trouble| {
+                self.exchange_back(step, &slot).map_err(Failure::Run)?;
+                Err(trouble.into())
+            })
     }
 
     fn exchange_back(&self, step: usize, slot: &Path) -> io::Result<()> {
@@ -112,7 +156,8 @@ impl Work {
         if self.root.exchange(slot, &change.path).unwrap_or(false) {
             // The new version had the real name for a moment, so it may have been edited too.
             let stat = self.root.stat(slot)?;
-            let holds = |content| read::holds(&self.root, slot, &stat, content).map_err(io::Error::other);
+            let holds =
+                |content| read::holds(&self.root, slot, &stat, content).map_err(io::Error::other);
             if change.after.content().map(holds).transpose()? == Some(true) {
                 return Ok(());
             }

@@ -26,7 +26,14 @@ pub struct Keeper<'a> {
 
 impl<'a> Keeper<'a> {
     pub fn new(root: &'a Root, tag: Tag, run: Run) -> Self {
-        Self { root, tag, run, rooms: HashSet::new(), kept: Vec::new(), flush: Flush::default() }
+        Self {
+            root,
+            tag,
+            run,
+            rooms: HashSet::new(),
+            kept: Vec::new(),
+            flush: Flush::default(),
+        }
     }
 
     /// Takes over directories that were made ahead, and have not been flushed.
@@ -39,8 +46,9 @@ impl<'a> Keeper<'a> {
     /// Makes the directories that the version at `original` would be kept in.
     pub fn make_room(&mut self, original: &Path) -> io::Result<()> {
         let above = ancestors(&self.run.kept_path(original));
-        let missing: Vec<Path> =
-            above.take_while(|dir| !self.rooms.contains(dir) && *dir >= in_state("kept")).collect();
+        let missing: Vec<Path> = above
+            .take_while(|dir| !self.rooms.contains(dir) && *dir >= in_state("kept"))
+            .collect();
         for dir in missing.into_iter().rev() {
             self.root.ensure_private_dir(&dir)?;
             self.flush.add_parent(&dir);
@@ -57,7 +65,10 @@ impl<'a> Keeper<'a> {
         match (!stat.linked).then(|| self.root.rename_new(slot, &kept)) {
             Some(Ok(())) => {}
             Some(Err(error))
-                if !matches!(error.kind(), io::ErrorKind::CrossesDevices | io::ErrorKind::AlreadyExists) =>
+                if !matches!(
+                    error.kind(),
+                    io::ErrorKind::CrossesDevices | io::ErrorKind::AlreadyExists
+                ) =>
             {
                 return Err(error);
             }
@@ -69,25 +80,35 @@ impl<'a> Keeper<'a> {
     }
 
     pub fn note(&mut self, step: &Change) {
-        self.kept.push(Change { after: Entry::Empty, ..step.clone() });
+        self.kept.push(Change {
+            after: Entry::Empty,
+            ..step.clone()
+        });
     }
 
     fn keep_copy(&self, slot: &Path, stat: &Stat, kept: &Path) -> io::Result<()> {
         let copy = self.tag.scratch(&stage(), "copy");
-        let result = copy_file(self.root, slot, stat, &copy, stat.permissions() & 0o700).and_then(|()| {
-            // An interrupted run may have come this far before.
-            self.root.discard(kept)?;
-            self.root.rename_new(&copy, kept)?;
-            let mut flush = Flush::default();
-            ancestors(kept).for_each(|dir| flush.add(&dir));
-            flush.run(self.root, [].into_iter())?;
-            self.root.unlink(slot)
-        });
+        let result =
+            copy_file(self.root, slot, stat, &copy, stat.permissions() & 0o700).and_then(|()| {
+                // An interrupted run may have come this far before.
+                self.root.discard(kept)?;
+                self.root.rename_new(&copy, kept)?;
+                let mut flush = Flush::default();
+                ancestors(kept).for_each(|dir| flush.add(&dir));
+                flush.run(self.root, [].into_iter())?;
+                self.root.unlink(slot)
+            });
         result.inspect_err(|_| drop(self.root.discard(&copy)))
     }
 }
 
-pub fn copy_file(root: &Root, from: &Path, stat: &Stat, to: &Path, permissions: u16) -> io::Result<()> {
+pub fn copy_file(
+    root: &Root,
+    from: &Path,
+    stat: &Stat,
+    to: &Path,
+    permissions: u16,
+) -> io::Result<()> {
     if stat.kind == Kind::Symlink {
         root.symlink(to, &root.read_link(from)?)?;
     } else {
@@ -105,13 +126,19 @@ pub fn copy_file(root: &Root, from: &Path, stat: &Stat, to: &Path, permissions: 
 pub fn rescue(root: &Root, slot: &Path, path: &Path) -> io::Result<()> {
     let stat = root.stat(slot)?;
     let content = crate::replica::disk::read::content(root, slot, stat.kind);
-    let content = content.map_or_else(|_| Content::Symlink(slot.name().into()), |(content, _)| content);
+    let content = content.map_or_else(
+        |_| Content::Symlink(slot.name().into()),
+        |(content, _)| content,
+    );
     let (mut beside, mut target, mut attempt) = (path.clone(), path.clone(), 0);
     loop {
         match root.rename_new(slot, &target) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
             Err(error) if crate::replica::error::is_displacement(&error) && beside.depth() > 1 => {
-                let grandparent = beside.parent().and_then(|parent| parent.parent()).unwrap_or_default();
+                let grandparent = beside
+                    .parent()
+                    .and_then(|parent| parent.parent())
+                    .unwrap_or_default();
                 beside = grandparent.join(path.name()).map_err(io::Error::other)?;
             }
             result => {

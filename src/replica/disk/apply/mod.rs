@@ -116,7 +116,10 @@ impl Work {
     }
 
     fn progress(&self, step: usize) -> MutexGuard<'_, Progress> {
-        self.jobs[step].progress.lock().unwrap_or_else(PoisonError::into_inner)
+        self.jobs[step]
+            .progress
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 
     fn is_waiting(&self, step: usize) -> bool {
@@ -132,7 +135,10 @@ impl Work {
     }
 
     fn is_staging(&self, step: usize) -> bool {
-        matches!(self.jobs[step].action, Action::Put | Action::LinkToStep(_) | Action::LinkToFile(_))
+        matches!(
+            self.jobs[step].action,
+            Action::Put | Action::LinkToStep(_) | Action::LinkToFile(_)
+        )
     }
 
     fn top(&self, step: usize) -> usize {
@@ -146,8 +152,11 @@ impl Work {
     fn can(&self, step: usize) -> &Abilities {
         let change = &self.steps[step];
         let is_chmod_of_dir = change.before.is_dir() && change.after.is_dir();
-        let volume =
-            if is_chmod_of_dir { self.terrain.volume_in(&change.path) } else { self.terrain.volume_of(&change.path) };
+        let volume = if is_chmod_of_dir {
+            self.terrain.volume_in(&change.path)
+        } else {
+            self.terrain.volume_of(&change.path)
+        };
         &self.terrain.volumes[volume].can
     }
 
@@ -163,7 +172,9 @@ impl Work {
     /// Where the result of a step waits for its real name.
     fn staged_path(&self, step: usize) -> Path {
         let top = self.top(step);
-        let staged = self.steps[step].path.rebase(&self.steps[top].path, &self.slot(Slot::New(top)));
+        let staged = self.steps[step]
+            .path
+            .rebase(&self.steps[top].path, &self.slot(Slot::New(top)));
         staged.expect("a step is at or below its top")
     }
 }

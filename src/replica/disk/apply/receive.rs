@@ -45,31 +45,54 @@ pub struct Partial {
 
 impl Partial {
     pub fn at(path: Path) -> Self {
-        Self { path, resumable: false, written: 0, shares_blocks: false, sparse: false, hasher: None }
+        Self {
+            path,
+            resumable: false,
+            written: 0,
+            shares_blocks: false,
+            sparse: false,
+            hasher: None,
+        }
     }
 }
 
 impl Work {
     pub fn receive(&self, step: usize, piece: &Piece<'_>) {
-        let wanted =
-            self.jobs.get(step).filter(|job| job.action == Action::Put).and_then(|_| self.steps[step].after.file());
-        let Some((file, (hash, size))) = wanted.and_then(|file| Some((file, file.content.regular()?))) else { return };
+        let wanted = self
+            .jobs
+            .get(step)
+            .filter(|job| job.action == Action::Put)
+            .and_then(|_| self.steps[step].after.file());
+        let Some((file, (hash, size))) =
+            wanted.and_then(|file| Some((file, file.content.regular()?)))
+        else {
+            return;
+        };
         let mut progress = self.progress(step);
         let mut partial = match std::mem::replace(&mut *progress, Progress::Waiting) {
             Progress::Waiting if piece.offset == 0 => None,
-            Progress::Partial(partial) if piece.offset == 0 || piece.offset == partial.written => Some(partial),
+            Progress::Partial(partial) if piece.offset == 0 || piece.offset == partial.written => {
+                Some(partial)
+            }
             other => return *progress = other,
         };
-        let result = self.write_piece(step, &mut partial, (hash, size), piece).and_then(|whole| {
-            whole.zip(partial.as_deref()).map(|(handle, partial)| self.finish(step, &handle, file, partial)).transpose()
-        });
+        let result = self
+            .write_piece(step, &mut partial, (hash, size), piece)
+            .and_then(|whole| {
+                whole
+                    .zip(partial.as_deref())
+                    .map(|(handle, partial)| self.finish(step, &handle, file, partial))
+                    .transpose()
+            });
         *progress = match result {
             Ok(Some(stamp)) => Progress::Staged(stamp),
             _ => partial.map_or(Progress::Waiting, Progress::Partial),
         };
         drop(progress);
         match result {
-            Err(error) if error.kind() == io::ErrorKind::InvalidData => self.abandon(step, Trouble::Garbled),
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                self.abandon(step, Trouble::Garbled)
+            }
             Err(error) => self.abandon(step, self.can(step).naming_trouble(error)),
             Ok(_) => {}
         }
@@ -95,15 +118,22 @@ impl Work {
         };
         match piece.data {
             Data::Bytes(bytes) => append(&handle, partial, bytes, piece.sparse)?,
-            Data::Reuse { from, length } => {
-                self.reuse(step, from, length, &mut |bytes| append(&handle, partial, bytes, piece.sparse))?
-            }
+            Data::Reuse { from, length } => self.reuse(step, from, length, &mut |bytes| {
+                append(&handle, partial, bytes, piece.sparse)
+            })?,
         }
         let garbled = || {
             partial.written != size
-                || partial.hasher.as_ref().is_some_and(|hasher| Hash::from(hasher.finalize()) != hash)
+                || partial
+                    .hasher
+                    .as_ref()
+                    .is_some_and(|hasher| Hash::from(hasher.finalize()) != hash)
         };
-        if piece.last && garbled() { Err(io::ErrorKind::InvalidData.into()) } else { Ok(piece.last.then_some(handle)) }
+        if piece.last && garbled() {
+            Err(io::ErrorKind::InvalidData.into())
+        } else {
+            Ok(piece.last.then_some(handle))
+        }
     }
 
     fn create<'p>(
@@ -119,14 +149,32 @@ impl Work {
         *partial = None;
         let place = &self.places[&self.top(step)];
         let resumable = !piece.checked && !piece.last && size >= LARGE && place.dir == stage();
-        let path = if resumable { self.resumable_path(hash, step)? } else { self.staged_path(step) };
+        let path = if resumable {
+            self.resumable_path(hash, step)?
+        } else {
+            self.staged_path(step)
+        };
         // Private until it has its owner, and writable until it is whole.
         let at_once = piece.last && place.owner.is_none();
-        let handle = self.root.create(&path, if at_once { self.steps[step].after.permissions() } else { 0o600 })?;
-        let shares_blocks =
-            size >= SHARE_FROM && piece.file.is_some_and(|source| sys::share_blocks(handle.as_fd(), source));
+        let handle = self.root.create(
+            &path,
+            if at_once {
+                self.steps[step].after.permissions()
+            } else {
+                0o600
+            },
+        )?;
+        let shares_blocks = size >= SHARE_FROM
+            && piece
+                .file
+                .is_some_and(|source| sys::share_blocks(handle.as_fd(), source));
         let hasher = (!piece.checked).then(Box::default);
-        let partial = partial.insert(Box::new(Partial { resumable, shares_blocks, hasher, ..Partial::at(path) }));
+        let partial = partial.insert(Box::new(Partial {
+            resumable,
+            shares_blocks,
+            hasher,
+            ..Partial::at(path)
+        }));
         sys::give(&handle, place.owner)?;
         Ok((partial, handle))
     }
@@ -144,7 +192,9 @@ impl Work {
             let mut file = None;
             while from < *size && length > 0 {
                 let bytes = &mut buffer[..length.min(size - from).min(PIECE as u64) as usize];
-                let read = file.take().map_or_else(|| self.root.read(path).map(|(file, _)| file), Ok);
+                let read = file
+                    .take()
+                    .map_or_else(|| self.root.read(path).map(|(file, _)| file), Ok);
                 read.and_then(|open| file.insert(open).read_exact_at(bytes, from))
                     .map_err(|_| io::ErrorKind::InvalidData)?;
                 take(bytes)?;
@@ -152,10 +202,20 @@ impl Work {
             }
             from = from.saturating_sub(*size);
         }
-        if length == 0 { Ok(()) } else { Err(io::ErrorKind::InvalidData.into()) }
+        if length == 0 {
+            Ok(())
+        } else {
+            Err(io::ErrorKind::InvalidData.into())
+        }
     }
 
-    fn finish(&self, step: usize, handle: &fs::File, file: &File, partial: &Partial) -> io::Result<Stamp> {
+    fn finish(
+        &self,
+        step: usize,
+        handle: &fs::File,
+        file: &File,
+        partial: &Partial,
+    ) -> io::Result<Stamp> {
         // A file that ends in a hole has not reached its length.
         if partial.sparse {
             handle.set_len(partial.written)?;
@@ -166,12 +226,16 @@ impl Work {
         sys::set_mtime(handle.as_fd(), file.mtime)?;
         let mut stat = Stat::of(handle)?;
         if partial.resumable {
-            self.root.rename_new(&partial.path, &self.staged_path(step))?;
+            self.root
+                .rename_new(&partial.path, &self.staged_path(step))?;
             stat = Stat::of(handle).unwrap_or(stat);
         }
         // Nobody can write to it before it has its name, and `seal` sees whether the clock has moved on.
         self.newest.fetch_max(stat.ctime.ticks(), Ordering::Relaxed);
-        Ok(Stamp { trusted: true, ..Stamp::of(&stat, None) })
+        Ok(Stamp {
+            trusted: true,
+            ..Stamp::of(&stat, None)
+        })
     }
 }
 
@@ -187,12 +251,19 @@ fn append(handle: &fs::File, partial: &mut Partial, bytes: &[u8], sparse: bool) 
         sys::write_at(handle, bytes, offset)?;
         let full = partial.written - partial.written % WRITE_BEHIND;
         if full > offset {
-            sys::start_writing(handle.as_fd(), full.saturating_sub(RUNS_BEHIND * WRITE_BEHIND)..full);
+            sys::start_writing(
+                handle.as_fd(),
+                full.saturating_sub(RUNS_BEHIND * WRITE_BEHIND)..full,
+            );
         }
         return Ok(());
     }
-    let has_data =
-        |start: &usize| bytes[*start..].chunks(BLOCK).next().is_some_and(|block| *block != [0; BLOCK][..block.len()]);
+    let has_data = |start: &usize| {
+        bytes[*start..]
+            .chunks(BLOCK)
+            .next()
+            .is_some_and(|block| *block != [0; BLOCK][..block.len()])
+    };
     let mut blocks = (0..bytes.len()).step_by(BLOCK);
     while let Some(start) = blocks.find(has_data) {
         let end = blocks.find(|start| !has_data(start)).unwrap_or(bytes.len());

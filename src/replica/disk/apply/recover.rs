@@ -28,11 +28,20 @@ impl Recovery<'_> {
     /// Clears the stage and the `leftovers` in the tree, and returns what the run has kept.
     pub fn run(&self, leftovers: &[Path]) -> io::Result<Option<(Run, Vec<Change>)>> {
         let staged = self.root.dir(&stage())?.list()?;
-        let staged: Vec<Path> = staged.iter().filter_map(|entry| stage().join(&entry.name).ok()).collect();
-        let mut keeper = self.saved.journal.as_ref().map(|journal| Keeper::new(self.root, self.saved.tag, journal.run));
+        let staged: Vec<Path> = staged
+            .iter()
+            .filter_map(|entry| stage().join(&entry.name).ok())
+            .collect();
+        let mut keeper = self
+            .saved
+            .journal
+            .as_ref()
+            .map(|journal| Keeper::new(self.root, self.saved.tag, journal.run));
         // Scratch files first, as keeping a version may need their names.
-        let (slots, scratch): (Vec<&Path>, Vec<&Path>) =
-            staged.iter().chain(leftovers).partition(|path| Slot::parse(path.name()).is_some());
+        let (slots, scratch): (Vec<&Path>, Vec<&Path>) = staged
+            .iter()
+            .chain(leftovers)
+            .partition(|path| Slot::parse(path.name()).is_some());
         for temporary in scratch.into_iter().chain(slots) {
             match (self.step_that_filled(temporary), &mut keeper) {
                 (Some(step), Some(keeper)) => self.look(temporary, step, keeper)?,
@@ -40,9 +49,15 @@ impl Recovery<'_> {
             }
         }
         relock(self.root, &self.saved.unlocked)?;
-        let (Some(mut keeper), Some(journal)) = (keeper, &self.saved.journal) else { return Ok(None) };
+        let (Some(mut keeper), Some(journal)) = (keeper, &self.saved.journal) else {
+            return Ok(None);
+        };
         keeper.kept.clear();
-        for step in self.steps.iter().filter(|step| step.before.file().is_some()) {
+        for step in self
+            .steps
+            .iter()
+            .filter(|step| step.before.file().is_some())
+        {
             if self.root.stat(&journal.run.kept_path(&step.path)).is_ok() {
                 keeper.note(step);
             }
@@ -53,18 +68,31 @@ impl Recovery<'_> {
 
     /// The step that may have moved one of people's files to this temporary.
     fn step_that_filled(&self, temporary: &Path) -> Option<&Change> {
-        let (journal, (token, slot)) = (self.saved.journal.as_ref()?, Slot::parse(temporary.name())?);
+        let (journal, (token, slot)) =
+            (self.saved.journal.as_ref()?, Slot::parse(temporary.name())?);
         match slot {
             _ if token != journal.run.token => None,
             Slot::Old(step) | Slot::Tree { step, .. } => self.steps.get(step),
-            Slot::New(step) => journal.exchanging.binary_search(&step).ok().and(self.steps.get(step)),
+            Slot::New(step) => journal
+                .exchanging
+                .binary_search(&step)
+                .ok()
+                .and(self.steps.get(step)),
         }
     }
 
     fn look(&self, slot: &Path, step: &Change, keeper: &mut Keeper<'_>) -> io::Result<()> {
         let stat = self.root.stat(slot)?;
-        if let Some((_, Slot::Tree { depth, old_inode, .. })) = Slot::parse(slot.name()) {
-            let dir = names::upwards(&step.path).find(|dir| dir.depth() <= depth).unwrap_or_default();
+        if let Some((
+            _,
+            Slot::Tree {
+                depth, old_inode, ..
+            },
+        )) = Slot::parse(slot.name())
+        {
+            let dir = names::upwards(&step.path)
+                .find(|dir| dir.depth() <= depth)
+                .unwrap_or_default();
             return if [0, stat.inode].contains(&old_inode) {
                 self.look_at_tree(slot, &dir, keeper)
             } else {
@@ -77,7 +105,8 @@ impl Recovery<'_> {
         };
         if holds(&step.before)? {
             keeper.keep(slot, &stat, step)
-        } else if holds(&step.after)? && matches!(Slot::parse(slot.name()), Some((_, Slot::New(_)))) {
+        } else if holds(&step.after)? && matches!(Slot::parse(slot.name()), Some((_, Slot::New(_))))
+        {
             self.root.unlink(slot)
         } else {
             rescue(self.root, slot, &step.path)
@@ -88,28 +117,45 @@ impl Recovery<'_> {
     /// what a step expected, it all goes back.
     fn look_at_tree(&self, old: &Path, dir: &Path, keeper: &mut Keeper<'_>) -> io::Result<()> {
         let mut displaced = Vec::new();
-        for (relative, stat) in
-            survey(self.root, self.saved.tag, old)?.into_iter().filter(|(_, stat)| stat.kind != Kind::Dir)
+        for (relative, stat) in survey(self.root, self.saved.tag, old)?
+            .into_iter()
+            .filter(|(_, stat)| stat.kind != Kind::Dir)
         {
             let (here, there) = (under(old, &relative), under(dir, &relative));
             let expected = |step: &&Change| {
-                step.before.content().is_some_and(|content| read::holds(self.root, &here, &stat, content) == Ok(true))
+                step.before.content().is_some_and(|content| {
+                    read::holds(self.root, &here, &stat, content) == Ok(true)
+                })
             };
-            if self.root.stat(&there).ok().is_none_or(|live| live.inode != stat.inode) {
-                let Some(step) = self.steps.at(&there).filter(expected).filter(|_| self.root.stat(dir).is_ok()) else {
+            if self
+                .root
+                .stat(&there)
+                .ok()
+                .is_none_or(|live| live.inode != stat.inode)
+            {
+                let Some(step) = self
+                    .steps
+                    .at(&there)
+                    .filter(expected)
+                    .filter(|_| self.root.stat(dir).is_ok())
+                else {
                     return rescue(self.root, old, dir);
                 };
                 displaced.push((here, stat, step));
             }
         }
-        displaced.iter().try_for_each(|(path, stat, step)| keeper.keep(path, stat, step))?;
+        displaced
+            .iter()
+            .try_for_each(|(path, stat, step)| keeper.keep(path, stat, step))?;
         throw_away(self.root, self.saved.tag, old)
     }
 
     /// It may have come over a link, and then need not come again.
     fn set_aside(&self, temporary: &Path) -> Option<()> {
         self.root.ensure_private_dir(&salvage()).ok()?;
-        self.root.rename_new(temporary, &salvage().join(temporary.name()).ok()?).ok()
+        self.root
+            .rename_new(temporary, &salvage().join(temporary.name()).ok()?)
+            .ok()
     }
 
     /// With no journal for it, a temporary is staged content, unless its name says that it was
@@ -120,7 +166,14 @@ impl Recovery<'_> {
             Some((_, Slot::New(_))) if self.set_aside(temporary).is_some() => return Ok(()),
             _ => return self.root.discard(temporary),
         }
-        let dir = temporary.parent().filter(|dir| *dir != stage()).unwrap_or_default();
-        rescue(self.root, temporary, &dir.join("recovered").map_err(io::Error::other)?)
+        let dir = temporary
+            .parent()
+            .filter(|dir| *dir != stage())
+            .unwrap_or_default();
+        rescue(
+            self.root,
+            temporary,
+            &dir.join("recovered").map_err(io::Error::other)?,
+        )
     }
 }

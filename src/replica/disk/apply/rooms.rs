@@ -20,10 +20,17 @@ impl Work {
 
     /// Stages all the directories above these steps, or none.
     pub(super) fn stage_rooms(&self, steps: &[usize]) -> BTreeSet<Path> {
-        let rooms: BTreeSet<Path> = steps.iter().flat_map(|&step| ancestors(&self.steps[step].path)).collect();
+        let rooms: BTreeSet<Path> = steps
+            .iter()
+            .flat_map(|&step| ancestors(&self.steps[step].path))
+            .collect();
         let top = self.staged_rooms();
         let is_ample = || self.root.free_space().is_ok_and(|free| free > AMPLE);
-        if is_ample() && rooms.iter().all(|room| self.root.ensure_private_dir(&under(&top, room)).is_ok()) && is_ample()
+        if is_ample()
+            && rooms
+                .iter()
+                .all(|room| self.root.ensure_private_dir(&under(&top, room)).is_ok())
+            && is_ample()
         {
             return rooms;
         }
@@ -34,11 +41,18 @@ impl Work {
     /// Moves them into place, and returns their paths there.
     pub(super) fn open_rooms(&self) -> HashSet<Path> {
         let (kept, top) = (in_state("kept"), self.run.kept_dir());
-        let open =
-            || self.root.ensure_private_dir(&kept).and_then(|()| self.root.rename_new(&self.staged_rooms(), &top));
+        let open = || {
+            self.root
+                .ensure_private_dir(&kept)
+                .and_then(|()| self.root.rename_new(&self.staged_rooms(), &top))
+        };
         if self.rooms.is_empty() || open().is_err() {
             return HashSet::new();
         }
-        self.rooms.iter().map(|room| under(&top, room)).chain([kept]).collect()
+        self.rooms
+            .iter()
+            .map(|room| under(&top, room))
+            .chain([kept])
+            .collect()
     }
 }

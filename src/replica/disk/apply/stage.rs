@@ -21,16 +21,26 @@ impl Work {
     pub fn begin(&self) -> Vec<usize> {
         for dir in &self.unlocked {
             // One that is yet to be made is made writable. If this fails, the steps in it say why.
-            if self.steps.at(&dir.path).is_none_or(|step| !step.makes_dir()) {
-                self.root.set_permissions(&dir.path, dir.permissions | 0o700).ok();
+            if self
+                .steps
+                .at(&dir.path)
+                .is_none_or(|step| !step.makes_dir())
+            {
+                self.root
+                    .set_permissions(&dir.path, dir.permissions | 0o700)
+                    .ok();
             }
         }
         self.read_ahead();
         let mut wanted = Vec::new();
-        for step in (0..self.steps.len()).filter(|&step| self.is_staging(step) && self.is_waiting(step)) {
+        for step in
+            (0..self.steps.len()).filter(|&step| self.is_staging(step) && self.is_waiting(step))
+        {
             let has_room = |parent: usize| matches!(*self.progress(parent), Progress::Staged(_));
             match &self.steps[step].after {
-                _ if self.top(step) != step && !self.parent(step).is_some_and(has_room) => self.fail(step, None),
+                _ if self.top(step) != step && !self.parent(step).is_some_and(has_room) => {
+                    self.fail(step, None)
+                }
                 _ if self.jobs[step].action != Action::Put => {}
                 Entry::File(file) if file.content.regular().is_some() => wanted.push(step),
                 entry => match self.make(step, entry) {
@@ -45,12 +55,20 @@ impl Work {
     /// The steps that `begin` would return.
     pub fn wanted(&self) -> Vec<usize> {
         let is_put = |&step: &usize| self.jobs[step].action == Action::Put && self.is_waiting(step);
-        (0..self.steps.len()).filter(|&step| self.steps[step].after.regular().is_some()).filter(is_put).collect()
+        (0..self.steps.len())
+            .filter(|&step| self.steps[step].after.regular().is_some())
+            .filter(is_put)
+            .collect()
     }
 
     fn make(&self, step: usize, entry: &Entry) -> io::Result<Stamp> {
         let path = self.staged_path(step);
-        if let Some(File { content: Content::Symlink(target), mtime, .. }) = entry.file().map(|file| &**file) {
+        if let Some(File {
+            content: Content::Symlink(target),
+            mtime,
+            ..
+        }) = entry.file().map(|file| &**file)
+        {
             self.root.symlink(&path, target)?;
             self.claim(step, &path)?;
             self.root.set_mtime(&path, *mtime)?;
@@ -61,11 +79,15 @@ impl Work {
         let mut permissions = self.root.stat(&path)?.permissions();
         if self.can(step).modes {
             if permissions != entry.permissions() | 0o700 {
-                self.root.set_permissions(&path, entry.permissions() | 0o700)?;
+                self.root
+                    .set_permissions(&path, entry.permissions() | 0o700)?;
             }
             permissions = entry.permissions();
         }
-        Ok(Stamp { permissions, ..Stamp::default() })
+        Ok(Stamp {
+            permissions,
+            ..Stamp::default()
+        })
     }
 
     /// Notes that a step has made its temporary, and gives that its owner.
@@ -89,7 +111,11 @@ impl Work {
     }
 
     pub(super) fn is_unfinished(&self, step: usize) -> bool {
-        self.is_staging(step) && matches!(*self.progress(step), Progress::Waiting | Progress::Partial(_))
+        self.is_staging(step)
+            && matches!(
+                *self.progress(step),
+                Progress::Waiting | Progress::Partial(_)
+            )
     }
 
     /// Ends staging: makes the hard links, gives up on content that did not come, and flushes the rest.
@@ -97,19 +123,31 @@ impl Work {
         let (missing, links): (Vec<usize>, Vec<usize>) = (0..self.steps.len())
             .filter(|&step| self.is_unfinished(step))
             .partition(|&step| self.jobs[step].action == Action::Put);
-        missing.into_iter().for_each(|step| self.abandon(step, Trouble::Unavailable));
-        links.into_iter().for_each(|step| self.link(step).unwrap_or_else(|trouble| self.fail(step, trouble)));
+        missing
+            .into_iter()
+            .for_each(|step| self.abandon(step, Trouble::Unavailable));
+        links.into_iter().for_each(|step| {
+            self.link(step)
+                .unwrap_or_else(|trouble| self.fail(step, trouble))
+        });
 
         self.hold_back_incomplete()?;
 
         let (mut flush, mut exchanging) = (Flush::default(), Vec::new());
-        for (step, change) in
-            self.steps.iter().enumerate().filter(|&(step, _)| matches!(*self.progress(step), Progress::Staged(_)))
+        for (step, change) in self
+            .steps
+            .iter()
+            .enumerate()
+            .filter(|&(step, _)| matches!(*self.progress(step), Progress::Staged(_)))
         {
-            exchanging.extend((change.before.file().is_some() && change.after.file().is_some()).then_some(step));
+            exchanging.extend(
+                (change.before.file().is_some() && change.after.file().is_some()).then_some(step),
+            );
             match &change.after {
                 _ if flush.is_many() => {}
-                Entry::File(file) if file.content.regular().is_none() => flush.add_parent(&self.staged_path(step)),
+                Entry::File(file) if file.content.regular().is_none() => {
+                    flush.add_parent(&self.staged_path(step))
+                }
                 _ => flush.add(&self.staged_path(step)),
             }
         }
@@ -124,13 +162,20 @@ impl Work {
             self.flush(flush)?;
         }
         self.clock_has_moved = clock()?.ticks() > *self.newest.get_mut();
-        Ok(Journal { run: self.run, exchanging, steps: None })
+        Ok(Journal {
+            run: self.run,
+            exchanging,
+            steps: None,
+        })
     }
 
     fn link(&self, step: usize) -> Result<(), Option<Trouble>> {
         let source = match self.jobs[step].action {
             Action::LinkToFile(file) => self.terrain.linked[file as usize].0.clone(),
-            Action::LinkToStep(source) => match (self.jobs[source as usize].action, &*self.progress(source as usize)) {
+            Action::LinkToStep(source) => match (
+                self.jobs[source as usize].action,
+                &*self.progress(source as usize),
+            ) {
                 (Action::Note, _) => self.steps[source as usize].path.clone(),
                 (_, Progress::Staged(_)) => self.staged_path(source as usize),
                 _ => return Err(None),
@@ -138,7 +183,9 @@ impl Work {
             _ => return Ok(()),
         };
         let path = self.staged_path(step);
-        self.root.hard_link(&source, &path).map_err(|error| self.can(step).naming_trouble(error))?;
+        self.root
+            .hard_link(&source, &path)
+            .map_err(|error| self.can(step).naming_trouble(error))?;
         *self.progress(step) = Progress::Partial(Partial::at(path.clone()).into());
         let checked = self.root.stat(&path).map_err(Trouble::reading).and_then(|stat| {
             let is_live =
@@ -162,8 +209,15 @@ impl Work {
 
     /// Removes what was staged and has no real name. It must hold nothing that was displaced.
     pub fn discard(&self) -> io::Result<()> {
-        let unused = self.places.keys().filter(|&&step| self.is_staging(step) && !self.is_done(step));
-        let unused = unused.map(|&step| self.slot(Slot::New(step))).chain([self.staged_rooms()]);
-        unused.map(|temporary| self.root.discard(&temporary)).fold(Ok(()), Result::and)
+        let unused = self
+            .places
+            .keys()
+            .filter(|&&step| self.is_staging(step) && !self.is_done(step));
+        let unused = unused
+            .map(|&step| self.slot(Slot::New(step)))
+            .chain([self.staged_rooms()]);
+        unused
+            .map(|temporary| self.root.discard(&temporary))
+            .fold(Ok(()), Result::and)
     }
 }

@@ -23,24 +23,41 @@ const WORTH_A_SEARCH: u64 = 32 * 1024;
 impl Work {
     /// Stages what it can of `wanted` from this disk, and leaves the rest in it.
     pub fn help_itself(&self, state: &State, wanted: &mut Vec<usize>) -> Result<(), Error> {
-        let outgoing = self.steps.iter().filter_map(|step| Some((step.before.regular()?.0, step.path.clone())));
+        let outgoing = self
+            .steps
+            .iter()
+            .filter_map(|step| Some((step.before.regular()?.0, step.path.clone())));
         self.copy_from(&outgoing.collect(), wanted);
         self.copy_from(&self.salvaged(wanted), wanted);
-        let (hashes, sizes): (Vec<Hash>, Vec<u64>) =
-            wanted.iter().filter_map(|&step| self.steps[step].after.regular()).unzip();
+        let (hashes, sizes): (Vec<Hash>, Vec<u64>) = wanted
+            .iter()
+            .filter_map(|&step| self.steps[step].after.regular())
+            .unzip();
         if sizes.into_iter().fold(0, u64::saturating_add) >= WORTH_A_SEARCH {
-            self.copy_from(&supply::find_cheaply(&self.root, state, &self.terrain, &hashes)?, wanted);
+            self.copy_from(
+                &supply::find_cheaply(&self.root, state, &self.terrain, &hashes)?,
+                wanted,
+            );
         }
         Ok(())
     }
 
     fn copy_from(&self, sources: &HashMap<Hash, Path>, wanted: &mut Vec<usize>) {
         wanted.par_iter().for_each(|&step| {
-            let source =
-                self.steps[step].after.regular().and_then(|(hash, size)| Some((hash, size, sources.get(&hash)?)));
+            let source = self.steps[step]
+                .after
+                .regular()
+                .and_then(|(hash, size)| Some((hash, size, sources.get(&hash)?)));
             if let Some((hash, size, path)) = source {
-                let request = Request { hash, size, path: path.clone(), basis: None };
-                supply::send(&self.root, path, &request, None, &mut |piece| self.receive(step, piece));
+                let request = Request {
+                    hash,
+                    size,
+                    path: path.clone(),
+                    basis: None,
+                };
+                supply::send(&self.root, path, &request, None, &mut |piece| {
+                    self.receive(step, piece)
+                });
             }
         });
         wanted.retain(|&step| self.is_unfinished(step));
@@ -50,8 +67,14 @@ impl Work {
     fn salvaged(&self, wanted: &[usize]) -> HashMap<Hash, Path> {
         let (mut stack, mut files) = (vec![salvage()], Vec::new());
         while let Some(dir) = stack.pop() {
-            for entry in self.root.dir(&dir).and_then(|dir| dir.list()).unwrap_or_default() {
-                if entry.is_dir { &mut stack } else { &mut files }.extend(dir.join(&entry.name).ok());
+            for entry in self
+                .root
+                .dir(&dir)
+                .and_then(|dir| dir.list())
+                .unwrap_or_default()
+            {
+                if entry.is_dir { &mut stack } else { &mut files }
+                    .extend(dir.join(&entry.name).ok());
             }
         }
         let sizes: HashSet<u64> = wanted
@@ -60,38 +83,66 @@ impl Work {
             .filter_map(|&step| Some(self.steps[step].after.regular()?.1))
             .collect();
         let hashed = files.into_par_iter().filter_map(|path| {
-            self.root.stat(&path).ok().filter(|stat| sizes.contains(&stat.size))?;
-            Some((read::content(&self.root, &path, Kind::Regular).ok()?.0.regular()?.0, path))
+            self.root
+                .stat(&path)
+                .ok()
+                .filter(|stat| sizes.contains(&stat.size))?;
+            Some((
+                read::content(&self.root, &path, Kind::Regular)
+                    .ok()?
+                    .0
+                    .regular()?
+                    .0,
+                path,
+            ))
         });
         hashed.collect()
     }
 
     pub(super) fn resumable_path(&self, hash: Hash, step: usize) -> io::Result<Path> {
         self.root.ensure_private_dir(&salvage())?;
-        salvage().join(format!("{hash}-{:08x}-{step}", self.run.token)).map_err(io::Error::other)
+        salvage()
+            .join(format!("{hash}-{:08x}-{step}", self.run.token))
+            .map_err(io::Error::other)
     }
 
     /// For each step, the signature of what it may reuse: the file that it replaces, and the
     /// longest part of its content that has come before.
     pub fn signatures(&mut self, steps: &[usize]) -> Vec<Option<Signature>> {
-        let parts = self.root.dir(&salvage()).and_then(|dir| dir.list()).unwrap_or_default();
+        let parts = self
+            .root
+            .dir(&salvage())
+            .and_then(|dir| dir.list())
+            .unwrap_or_default();
         let sign = |&step: &usize| {
-            let (change, (hash, size)) = (self.steps.get(step)?, self.steps.get(step)?.after.regular()?);
+            let (change, (hash, size)) = (
+                self.steps.get(step)?,
+                self.steps.get(step)?.after.regular()?,
+            );
             let prefix = hash.to_string();
-            let parts = parts[parts.partition_point(|part| part.name[..] < *prefix.as_bytes())..].iter();
+            let parts =
+                parts[parts.partition_point(|part| part.name[..] < *prefix.as_bytes())..].iter();
             let parts = parts
                 .take_while(|part| part.name.starts_with(prefix.as_bytes()))
                 .filter_map(|part| salvage().join(&part.name).ok());
             let part = parts.max_by_key(|path| self.root.stat(path).map_or(0, |stat| stat.size));
-            let old = change
-                .before
-                .regular()
-                .filter(|&(_, size)| size >= LARGE / 2 && self.terrain.covering(&change.path).is_none());
-            let (mut signature, mut basis) =
-                (Signature::new(if self.coarse { COARSE } else { Grain::for_size(size) }), Vec::new());
+            let old = change.before.regular().filter(|&(_, size)| {
+                size >= LARGE / 2 && self.terrain.covering(&change.path).is_none()
+            });
+            let (mut signature, mut basis) = (
+                Signature::new(if self.coarse {
+                    COARSE
+                } else {
+                    Grain::for_size(size)
+                }),
+                Vec::new(),
+            );
             for path in part.into_iter().chain(old.map(|_| change.path.clone())) {
                 let (file, stat) = self.root.read(&path).ok()?;
-                basis.push((path, signature.append(io::Read::take(file, stat.size)).ok()?));
+                basis.push((
+                    path,
+                    signature.append(io::Read::take(file, stat.size)).ok()?,
+                ));
             }
             (!basis.is_empty()).then_some((signature, basis))
         };

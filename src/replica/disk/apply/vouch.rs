@@ -15,18 +15,28 @@ impl Work {
         let is_placed = |&step: &usize| {
             self.jobs[step].action == Action::Put
                 && self.terrain.volume_of(&self.steps[step].path) == 0
-                && matches!(*self.progress(step), Progress::Done(Stamp { trusted: false, .. }))
+                && matches!(
+                    *self.progress(step),
+                    Progress::Done(Stamp { trusted: false, .. })
+                )
         };
-        let placed = (0..self.steps.len()).filter(|&step| self.top(step) == step).filter(is_placed);
-        read::cacheable(placed.map(|step| (step, &self.steps[step].after))).into_par_iter().for_each(|step| {
-            let change = &self.steps[step];
-            let Ok((content, stat)) = read::content(&self.root, &change.path, Kind::Regular) else { return };
-            if let Progress::Done(stamp) = &mut *self.progress(step)
-                && Some(&content) == change.after.content()
-                && (stat.inode, stat.permissions()) == (stamp.inode, stamp.permissions)
-            {
-                *stamp = Stamp::of(&stat, Some(clock));
-            }
-        });
+        let placed = (0..self.steps.len())
+            .filter(|&step| self.top(step) == step)
+            .filter(is_placed);
+        read::cacheable(placed.map(|step| (step, &self.steps[step].after)))
+            .into_par_iter()
+            .for_each(|step| {
+                let change = &self.steps[step];
+                let Ok((content, stat)) = read::content(&self.root, &change.path, Kind::Regular)
+                else {
+                    return;
+                };
+                if let Progress::Done(stamp) = &mut *self.progress(step)
+                    && Some(&content) == change.after.content()
+                    && (stat.inode, stat.permissions()) == (stamp.inode, stamp.permissions)
+                {
+                    *stamp = Stamp::of(&stat, Some(clock));
+                }
+            });
     }
 }

@@ -26,7 +26,10 @@ impl Folder {
     }
 
     pub fn do_chores(&mut self, chores: &Chores) -> Result<Collected, Error> {
-        self.next.profile.known.retain(|known| !chores.forget.contains(&known.id));
+        self.next
+            .profile
+            .known
+            .retain(|known| !chores.forget.contains(&known.id));
         self.next.profile.paused = chores.pause.or(self.next.profile.paused);
         self.save(Writes::default())?;
         if !chores.collect {
@@ -36,10 +39,19 @@ impl Folder {
         self.state.shrink().map(|()| collected)
     }
 
-    pub(super) fn collect(&mut self, days: Option<u32>, thorough: bool) -> Result<Collected, Error> {
+    pub(super) fn collect(
+        &mut self,
+        days: Option<u32>,
+        thorough: bool,
+    ) -> Result<Collected, Error> {
         let (settings, mut saved) = (&self.terrain()?.settings, self.next.clone());
-        let collector =
-            Collector { root: &self.root, state: &self.state, settings, retention: settings.retention(days), thorough };
+        let collector = Collector {
+            root: &self.root,
+            state: &self.state,
+            settings,
+            retention: settings.retention(days),
+            thorough,
+        };
         let mut collected = collector.expire_versions()?;
         saved.collected = Some((now(), settings.retention(None)));
         self.state.reading(|| {

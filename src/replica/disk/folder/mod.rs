@@ -20,7 +20,9 @@ use super::{
 };
 use crate::{
     history::Round,
-    replica::{Applied, Commit, Error, Manner, Profile, Recording, ReplicaId, Trouble, host_name, random},
+    replica::{
+        Applied, Commit, Error, Manner, Profile, Recording, ReplicaId, Trouble, host_name, random,
+    },
     tree::{Delta, Hash, Path},
 };
 
@@ -62,18 +64,34 @@ fn home(root: &Root, site: &Site) -> Result<Home, Error> {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => 0,
         stat => stat.map_err(Error::io("open its state"))?.inode,
     };
-    Ok(Home { path: site.path.clone().into(), inode })
+    Ok(Home {
+        path: site.path.clone().into(),
+        inode,
+    })
 }
 
 impl Folder {
-    pub fn new(root: Root, site: &Site, access: Access, mut state: State, lock: Option<Lock>) -> Result<Self, Error> {
-        let mut next = Saved { home: home(&root, site)?, ..state.saved.clone() };
+    pub fn new(
+        root: Root,
+        site: &Site,
+        access: Access,
+        mut state: State,
+        lock: Option<Lock>,
+    ) -> Result<Self, Error> {
+        let mut next = Saved {
+            home: home(&root, site)?,
+            ..state.saved.clone()
+        };
         (next.profile.name, next.profile.host) = (site.name(), host_name());
         if next.home.path != state.saved.home.path && next.home.inode != state.saved.home.inode {
             next.profile.id = ReplicaId(random()?);
         }
-        let copy = matches!(access, Access::Preview | Access::Edit).then(|| state.copy_in_memory()).transpose()?;
-        let durable = copy.map(|copy| std::mem::replace(&mut state, copy)).filter(|_| access == Access::Edit);
+        let copy = matches!(access, Access::Preview | Access::Edit)
+            .then(|| state.copy_in_memory())
+            .transpose()?;
+        let durable = copy
+            .map(|copy| std::mem::replace(&mut state, copy))
+            .filter(|_| access == Access::Edit);
         let (owed, found) = Default::default();
         Ok(Self {
             root: root.into(),
@@ -94,7 +112,12 @@ impl Folder {
     }
 
     /// With no lock, the state is made in memory only.
-    pub fn create(root: Root, site: &Site, lock: Option<Lock>, origin: &Round) -> Result<Self, Error> {
+    pub fn create(
+        root: Root,
+        site: &Site,
+        lock: Option<Lock>,
+        origin: &Round,
+    ) -> Result<Self, Error> {
         let saved = Saved {
             profile: Profile::new(site.name(), origin.id())?,
             home: home(&root, site)?,
@@ -106,7 +129,17 @@ impl Folder {
             collected: None,
         };
         let state = State::create(lock.as_ref().map(|_| (&root, site)), saved, origin)?;
-        Self::new(root, site, if lock.is_some() { Access::Write } else { Access::Preview }, state, lock)
+        Self::new(
+            root,
+            site,
+            if lock.is_some() {
+                Access::Write
+            } else {
+                Access::Preview
+            },
+            state,
+            lock,
+        )
     }
 
     pub fn terrain(&self) -> Result<&Arc<Terrain>, Error> {
@@ -115,8 +148,9 @@ impl Folder {
 
     /// Saves `next` and `writes`, unless that would change nothing.
     fn save(&mut self, writes: Writes<'_>) -> Result<(), Error> {
-        let idle =
-            writes.agreed.is_none() && writes.rounds.is_empty() && writes.owed.is_none_or(|owed| *owed == self.owed);
+        let idle = writes.agreed.is_none()
+            && writes.rounds.is_empty()
+            && writes.owed.is_none_or(|owed| *owed == self.owed);
         if idle && self.next == self.state.saved {
             return Ok(());
         }
@@ -125,13 +159,23 @@ impl Folder {
         }
         let owed = writes.owed.unwrap_or(&self.owed).clone();
         if let Some(durable) = &mut self.durable {
-            let journal = self
-                .next
-                .journal
-                .clone()
-                .map(|journal| Journal { steps: journal.steps.or(Some(owed.clone())), ..journal });
-            let saved = Saved { journal, unlocked: self.next.unlocked.clone(), ..durable.saved.clone() };
-            durable.save(saved, Writes { kept: writes.kept.clone(), flushed: writes.flushed, ..Writes::default() })?;
+            let journal = self.next.journal.clone().map(|journal| Journal {
+                steps: journal.steps.or(Some(owed.clone())),
+                ..journal
+            });
+            let saved = Saved {
+                journal,
+                unlocked: self.next.unlocked.clone(),
+                ..durable.saved.clone()
+            };
+            durable.save(
+                saved,
+                Writes {
+                    kept: writes.kept.clone(),
+                    flushed: writes.flushed,
+                    ..Writes::default()
+                },
+            )?;
         }
         self.state.save(self.next.clone(), writes)?;
         self.owed = owed;
@@ -140,8 +184,15 @@ impl Folder {
 
     /// Reads the tree that the detected changes and what is owed both start from.
     pub fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
-        let silent = self.pending.as_ref().map(|pending| pending.silent.restricted(paths, deep));
-        Ok(self.state.agreed().creations(paths, deep)?.then(&silent.unwrap_or_default())?)
+        let silent = self
+            .pending
+            .as_ref()
+            .map(|pending| pending.silent.restricted(paths, deep));
+        Ok(self
+            .state
+            .agreed()
+            .creations(paths, deep)?
+            .then(&silent.unwrap_or_default())?)
     }
 
     fn stash(&self, delta: &Delta) -> Result<(), Error> {
@@ -149,15 +200,30 @@ impl Folder {
             .iter()
             .filter(|change| self.access == Access::Write && change.is_command())
             .map(|change| (&change.path, &change.after));
-        bases::stash(&self.root, self.next.tag, &self.terrain()?.settings.merge, files);
+        bases::stash(
+            &self.root,
+            self.next.tag,
+            &self.terrain()?.settings.merge,
+            files,
+        );
         Ok(())
     }
 
     fn stash_for_new_rules(&mut self) -> Result<(), Error> {
-        let patterns: Vec<String> =
-            self.terrain()?.settings.merge.iter().map(|rule| rule.pattern.clone().into()).collect();
+        let patterns: Vec<String> = self
+            .terrain()?
+            .settings
+            .merge
+            .iter()
+            .map(|rule| rule.pattern.clone().into())
+            .collect();
         if self.access == Access::Write && patterns != self.next.stashed_for {
-            self.stash(&self.state.agreed().creations(&[Path::root()], !patterns.is_empty())?)?;
+            self.stash(
+                &self
+                    .state
+                    .agreed()
+                    .creations(&[Path::root()], !patterns.is_empty())?,
+            )?;
             self.next.stashed_for = patterns;
         }
         Ok(())
@@ -171,7 +237,12 @@ impl Folder {
     }
 
     pub fn record(&mut self, Recording { round, owed }: Recording) -> Result<(), Error> {
-        let Pending { changes, updates, in_doubt, .. } = self.pending.take().ok_or_else(Error::out_of_turn)?;
+        let Pending {
+            changes,
+            updates,
+            in_doubt,
+            ..
+        } = self.pending.take().ok_or_else(Error::out_of_turn)?;
         // After a power cut, history must not hold a version that this disk has lost or torn.
         let mut flush = Flush::default();
         for change in changes.iter().filter(|_| self.access == Access::Write) {
@@ -180,7 +251,9 @@ impl Folder {
             }
             flush.add_parent(&change.path);
         }
-        flush.run(&self.root, self.terrain()?.mounts()).map_err(Error::io("flush it"))?;
+        flush
+            .run(&self.root, self.terrain()?.mounts())
+            .map_err(Error::io("flush it"))?;
         self.stash(&changes)?;
         self.next.in_doubt = in_doubt;
         self.next.profile.at = round.as_ref().map_or(self.next.profile.at, Round::id);
@@ -197,7 +270,14 @@ impl Folder {
         if steps.is_empty() {
             return Ok(Vec::new());
         }
-        let work = Work::new(self.root.clone(), self.terrain()?.clone(), &self.state, steps, &self.owed, manner)?;
+        let work = Work::new(
+            self.root.clone(),
+            self.terrain()?.clone(),
+            &self.state,
+            steps,
+            &self.owed,
+            manner,
+        )?;
         if self.lock.is_none() {
             return Ok(self.work.insert(work).wanted());
         }
@@ -223,25 +303,57 @@ impl Folder {
     pub fn commit(&mut self, commit: &Commit) -> Result<Applied, Error> {
         let was_owed = self.owed.clone();
         let Some(lock) = &self.lock else {
-            return Ok(self.work.take().map(|work| work.foresee(&was_owed)).unwrap_or_default());
+            return Ok(self
+                .work
+                .take()
+                .map(|work| work.foresee(&was_owed))
+                .unwrap_or_default());
         };
-        let sealed = self.work.as_mut().filter(|work| !work.is_idle).map(|work| work.seal(|| lock.clock())).transpose();
+        let sealed = self
+            .work
+            .as_mut()
+            .filter(|work| !work.is_idle)
+            .map(|work| work.seal(|| lock.clock()))
+            .transpose();
         self.next.journal = sealed.map_err(Error::io("flush it"))?;
         let rounds: Vec<Round> = commit
             .rounds
             .iter()
             .filter(|round| {
-                round.folded().is_some() || self.next.profile.checkpoints.iter().all(|(id, _)| *id != round.id())
+                round.folded().is_some()
+                    || self
+                        .next
+                        .profile
+                        .checkpoints
+                        .iter()
+                        .all(|(id, _)| *id != round.id())
             })
             .cloned()
             .collect();
         self.next.profile.commit(commit);
-        let steps = self.work.as_ref().map(|work| work.steps.clone()).unwrap_or_default();
-        self.save(Writes { owed: Some(&steps), rounds: &rounds, ..Writes::default() })?;
+        let steps = self
+            .work
+            .as_ref()
+            .map(|work| work.steps.clone())
+            .unwrap_or_default();
+        self.save(Writes {
+            owed: Some(&steps),
+            rounds: &rounds,
+            ..Writes::default()
+        })?;
 
         // From here the temporaries may hold people's files, and only recovery may clear them.
-        let applied = self.work.take().map(|work| self.apply(work, &was_owed)).transpose()?.unwrap_or_default();
-        if applied.problems.iter().all(|problem| problem.trouble != Trouble::Unavailable) {
+        let applied = self
+            .work
+            .take()
+            .map(|work| self.apply(work, &was_owed))
+            .transpose()?
+            .unwrap_or_default();
+        if applied
+            .problems
+            .iter()
+            .all(|problem| problem.trouble != Trouble::Unavailable)
+        {
             self.drop_salvage();
         }
         if self.is_time_to_collect() {
@@ -253,15 +365,24 @@ impl Folder {
 
     fn apply(&mut self, work: Work, was_owed: &Delta) -> Result<Applied, Error> {
         let failed = Error::io("finish changing it");
-        let Executed { applied, kept, flush } = work.execute(was_owed).map_err(&failed)?;
+        let Executed {
+            applied,
+            kept,
+            flush,
+        } = work.execute(was_owed).map_err(&failed)?;
         let flushed = LazyLock::new(|| work.flush(flush).map_err(&failed));
         // While the disk is busy with the flush, the transaction that has to follow it is made ready.
         std::thread::scope(|scope| {
             // Without a thread, as in the simulation's pool, the transaction does the flush.
             if rayon::current_thread_index().is_none() {
-                std::thread::Builder::new().spawn_scoped(scope, || _ = LazyLock::force(&flushed)).ok();
+                std::thread::Builder::new()
+                    .spawn_scoped(scope, || _ = LazyLock::force(&flushed))
+                    .ok();
             }
-            self.lock.iter().flat_map(Lock::clock).for_each(|clock| work.vouch(clock));
+            self.lock
+                .iter()
+                .flat_map(Lock::clock)
+                .for_each(|clock| work.vouch(clock));
             let kept = Some((work.run, Delta::from_log(kept)?));
             self.stash(&work.steps)?;
             (self.next.journal, self.next.unlocked) = (None, Vec::new());
@@ -283,7 +404,9 @@ impl Drop for Folder {
     /// If this fails, recovery does it.
     fn drop(&mut self) {
         if let Some(work) = self.work.take().filter(|_| self.lock.is_some()) {
-            if self.thrifty { Ok(()) } else { work.discard() }.and_then(|()| relock(&self.root, &work.unlocked)).ok();
+            if self.thrifty { Ok(()) } else { work.discard() }
+                .and_then(|()| relock(&self.root, &work.unlocked))
+                .ok();
         }
     }
 }

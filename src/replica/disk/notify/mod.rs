@@ -74,7 +74,10 @@ pub struct Scope {
 
 impl Notifier {
     pub fn start(stir: Stir) -> Arc<Self> {
-        let notifier = Arc::new(Self { events: Events::new().ok(), memory: Mutex::default() });
+        let notifier = Arc::new(Self {
+            events: Events::new().ok(),
+            memory: Mutex::default(),
+        });
         let weak = Arc::downgrade(&notifier);
         std::thread::spawn(move || gather(&weak, &*stir));
         notifier
@@ -87,7 +90,9 @@ impl Notifier {
     /// Returns whether any event called for a look.
     fn drain(&self) -> bool {
         let (mut memory, mut stirred) = (self.memory(), false);
-        self.events.iter().for_each(|events| events.drain(|event| stirred |= memory.note(&event)));
+        self.events
+            .iter()
+            .for_each(|events| events.drain(|event| stirred |= memory.note(&event)));
         stirred
     }
 
@@ -99,35 +104,51 @@ impl Notifier {
     /// Begins a scan, and says what it must cover: `None` for everything.
     pub fn begin(&self, root: &Root, everything: bool) -> Option<Scope> {
         let start = Instant::now();
-        while self.rules_touched().is_some_and(|time| time.elapsed() < RULES_QUIET)
+        while self
+            .rules_touched()
+            .is_some_and(|time| time.elapsed() < RULES_QUIET)
             && start.elapsed() < LONGEST_RULES_WAIT
         {
             std::thread::sleep(QUIET);
         }
-        let (mut guard, identity) =
-            (self.memory(), root.stat(&Path::root()).map(|stat| (stat.device, stat.inode)).unwrap_or_default());
+        let (mut guard, identity) = (
+            self.memory(),
+            root.stat(&Path::root())
+                .map(|stat| (stat.device, stat.inode))
+                .unwrap_or_default(),
+        );
         let memory = &mut *guard;
         let is_same_disk = std::mem::replace(&mut memory.root, identity) == identity;
         memory.rules_touched = None;
         memory.scanned.append(&mut memory.dirty);
-        let is_enough = is_same_disk && !everything && !std::mem::take(&mut memory.lost) && !memory.is_polled;
+        let is_enough =
+            is_same_disk && !everything && !std::mem::take(&mut memory.lost) && !memory.is_polled;
         if let Some(terrain) = memory.terrain.clone().filter(|_| is_enough) {
             let mut paths: Vec<Path> = memory.scanned.iter().cloned().collect();
             paths.dedup_by(|later, earlier| is_within(later, earlier));
             return Some(Scope { paths, terrain });
         }
-        (memory.terrain, memory.lost, memory.is_polled, memory.full_scans) =
-            (None, false, false, memory.full_scans + 1);
+        (
+            memory.terrain,
+            memory.lost,
+            memory.is_polled,
+            memory.full_scans,
+        ) = (None, false, false, memory.full_scans + 1);
         drop(guard);
         marker::leave(root);
         // For the local rules and settings.
-        root.dir(&state_dir()).iter().for_each(|dir| self.watch(dir, &state_dir()));
+        root.dir(&state_dir())
+            .iter()
+            .for_each(|dir| self.watch(dir, &state_dir()));
         None
     }
 
     /// Called for each directory before it is read, so that nothing falls between the two.
     pub fn watch(&self, dir: &Dir, path: &Path) {
-        let (added, mut memory) = (self.events.as_ref().map(|events| events.watch(dir)), self.memory());
+        let (added, mut memory) = (
+            self.events.as_ref().map(|events| events.watch(dir)),
+            self.memory(),
+        );
         if let Some(Ok(watch)) = added {
             let scan = memory.full_scans;
             memory.dirs.insert(watch, (path.clone(), scan));
@@ -140,7 +161,14 @@ impl Notifier {
     /// What a scan found is in the state now. `terrain` is `None` if it will not do for the next scan.
     pub fn finish(&self, terrain: Option<Arc<Terrain>>) {
         let mut guard = self.memory();
-        let Memory { dirs, full_scans, scanned, is_polled, terrain: last, .. } = &mut *guard;
+        let Memory {
+            dirs,
+            full_scans,
+            scanned,
+            is_polled,
+            terrain: last,
+            ..
+        } = &mut *guard;
         // What could not be read gives no event when it can be again.
         *scanned = terrain
             .iter()
@@ -148,9 +176,14 @@ impl Notifier {
             .filter(|unknown| !unknown.is_harmless())
             .map(|unknown| unknown.path.clone())
             .collect();
-        *is_polled |= terrain.iter().flat_map(|terrain| &terrain.volumes).any(|volume| volume.is_shared);
+        *is_polled |= terrain
+            .iter()
+            .flat_map(|terrain| &terrain.volumes)
+            .any(|volume| volume.is_shared);
         // A full scan has met every directory that is not ignored or gone.
-        let stale = last.is_none().then(|| dirs.extract_if(|_, (_, scan)| scan != full_scans));
+        let stale = last
+            .is_none()
+            .then(|| dirs.extract_if(|_, (_, scan)| scan != full_scans));
         for (watch, _) in stale.into_iter().flatten() {
             self.events.iter().for_each(|events| events.unwatch(watch));
         }
@@ -171,19 +204,29 @@ impl Memory {
     fn note(&mut self, event: &Event<'_>) -> bool {
         let dir = |watch: &i32| self.dirs.get(watch).map(|(dir, _)| dir);
         match event {
-            Event::Touched { watch, name } => match dir(watch).and_then(|dir| dir.join(name).ok()) {
-                Some(path) if [in_state("ignore"), in_state("config.toml")].contains(&path) || is_rule_file(&path) => {
-                    (self.lost, self.rules_touched) = (true, Some(Instant::now()))
+            Event::Touched { watch, name } => {
+                match dir(watch).and_then(|dir| dir.join(name).ok()) {
+                    Some(path)
+                        if [in_state("ignore"), in_state("config.toml")].contains(&path)
+                            || is_rule_file(&path) =>
+                    {
+                        (self.lost, self.rules_touched) = (true, Some(Instant::now()))
+                    }
+                    Some(path) if path.names().any(is_reserved) => return false,
+                    Some(_) if self.dirty.len() >= MAX_DIRTY => self.lost = true,
+                    Some(path) => drop(self.dirty.insert(path)),
+                    // A directory that has only just been given to the kernel. It is read after this.
+                    None => return false,
                 }
-                Some(path) if path.names().any(is_reserved) => return false,
-                Some(_) if self.dirty.len() >= MAX_DIRTY => self.lost = true,
-                Some(path) => drop(self.dirty.insert(path)),
-                // A directory that has only just been given to the kernel. It is read after this.
-                None => return false,
-            },
+            }
             // For any other directory, its parent has an event too.
             Event::Own { watch } => return dir(watch).is_some_and(Path::is_root),
-            Event::Ended { watch } => return self.dirs.remove(watch).is_some_and(|(dir, _)| dir.is_root()),
+            Event::Ended { watch } => {
+                return self
+                    .dirs
+                    .remove(watch)
+                    .is_some_and(|(dir, _)| dir.is_root());
+            }
             Event::Unmounted => self.lost = true,
             Event::Overflowed => {
                 self.lost = true;
@@ -197,7 +240,9 @@ impl Memory {
 /// Stirs once for each burst of events, for as long as anyone has the notifier.
 fn gather(notifier: &Weak<Notifier>, stir: &dyn Fn()) {
     while let Some(notifier) = notifier.upgrade() {
-        let Some(events) = &notifier.events else { return };
+        let Some(events) = &notifier.events else {
+            return;
+        };
         if events.wait(Duration::from_secs(60)) && notifier.drain() {
             let start = Instant::now();
             while start.elapsed() < LONGEST_BURST && events.wait(QUIET) {

@@ -20,14 +20,24 @@ pub fn list<'a>(
         return read();
     }
     // The names are in the fingerprint, so it fails if the rows lack one, such as an ignored file's.
-    let agreed = rows.iter().map(|row| (row.name, matches!(row.node, Node::Dir(_))));
+    let agreed = rows
+        .iter()
+        .map(|row| (row.name, matches!(row.node, Node::Dir(_))));
     if stamp.trusted && stamp.fingerprint == fingerprint(stat, agreed.clone()) {
-        return Ok(agreed.map(|(name, is_dir)| Listed { name: name.into(), is_dir }).collect());
+        return Ok(agreed
+            .map(|(name, is_dir)| Listed {
+                name: name.into(),
+                is_dir,
+            })
+            .collect());
     }
     let names = read()?;
     // A further change in the same tick would leave the ctime as it is.
     if stat.ctime < volume.clock {
-        stamp.fingerprint = fingerprint(stat, names.iter().map(|listed| (&listed.name[..], listed.is_dir)));
+        stamp.fingerprint = fingerprint(
+            stat,
+            names.iter().map(|listed| (&listed.name[..], listed.is_dir)),
+        );
         stamp.trusted = true;
     }
     Ok(names)

@@ -83,7 +83,10 @@ impl Walker<'_> {
         let mut walked = self.walk(volume.clone())?;
         // A link group is judged by all its names.
         if self.scope.is_some()
-            && walked.suspects.iter().any(|suspect| suspect.stat.linked || suspect.old.entry.link().is_some())
+            && walked
+                .suspects
+                .iter()
+                .any(|suspect| suspect.stat.linked || suspect.old.entry.link().is_some())
         {
             return Ok(None);
         }
@@ -93,20 +96,33 @@ impl Walker<'_> {
             walked.inherit(scope, &mut linked);
         }
         walked.mounts.sort_by(|a, b| a.path.cmp(&b.path));
-        walked.mounts.dedup_by(|later, earlier| later.path == earlier.path);
+        walked
+            .mounts
+            .dedup_by(|later, earlier| later.path == earlier.path);
         walked.unknown.sort_by(|a, b| a.path.cmp(&b.path));
-        walked.unknown.dedup_by(|later, earlier| is_within(&later.path, &earlier.path));
+        walked
+            .unknown
+            .dedup_by(|later, earlier| is_within(&later.path, &earlier.path));
         walked.copies.sort();
         walked.rule_files.extend(self.config.files.iter().cloned());
         walked.rule_files.sort();
         walked.rule_files.dedup();
-        let rules = RuleBook([(Path::root(), self.config.rules.clone())].into_iter().chain(walked.rules).collect());
+        let rules = RuleBook(
+            [(Path::root(), self.config.rules.clone())]
+                .into_iter()
+                .chain(walked.rules)
+                .collect(),
+        );
         walked.found.sort_unstable_by(|a, b| a.path.cmp(&b.path));
         let delta = |found: &[Found]| {
             let changed = found.iter().filter(|found| found.before != found.new.entry);
             Delta::from_log(
                 changed
-                    .map(|f| Change { path: f.path.clone(), before: f.before.clone(), after: f.new.entry.clone() })
+                    .map(|f| Change {
+                        path: f.path.clone(),
+                        before: f.before.clone(),
+                        after: f.new.entry.clone(),
+                    })
                     .collect(),
             )
         };
@@ -115,9 +131,17 @@ impl Walker<'_> {
             walked.found.append(&mut walked.forgotten);
             walked.found.sort_by(|a, b| a.path.cmp(&b.path));
         }
-        walked.sieve.add(walked.found.iter().filter_map(|found| found.new.entry.file().map(|file| &**file)));
-        let updates =
-            walked.found.into_iter().map(|f| Update { path: f.path, was_dir: f.before.is_dir(), record: f.new });
+        walked.sieve.add(
+            walked
+                .found
+                .iter()
+                .filter_map(|found| found.new.entry.file().map(|file| &**file)),
+        );
+        let updates = walked.found.into_iter().map(|f| Update {
+            path: f.path,
+            was_dir: f.before.is_dir(),
+            record: f.new,
+        });
         Ok(Some(Findings {
             forgotten,
             changes,
@@ -134,7 +158,11 @@ impl Walker<'_> {
             },
             leftovers: walked.leftovers,
             copies: walked.copies,
-            agreed_files: if self.scope.is_some() { self.agreed.file_count()? } else { walked.agreed_files },
+            agreed_files: if self.scope.is_some() {
+                self.agreed.file_count()?
+            } else {
+                walked.agreed_files
+            },
         }))
     }
 }
@@ -142,20 +170,55 @@ impl Walker<'_> {
 impl walk::Walked {
     /// Adds what the last scan knew of the paths that this one has not covered.
     fn inherit(&mut self, Scope { paths, terrain }: &Scope, linked: &mut Vec<(Path, Arc<File>)>) {
-        let removed: HashSet<&Path> =
-            self.found.iter().filter(|found| !found.new.entry.is_dir()).map(|found| &found.path).collect();
+        let removed: HashSet<&Path> = self
+            .found
+            .iter()
+            .filter(|found| !found.new.entry.is_dir())
+            .map(|found| &found.path)
+            .collect();
         let stands = |path: &Path| {
-            let is_covered =
-                paths[..paths.partition_point(|top| top <= path)].last().is_some_and(|top| is_within(path, top));
-            !is_covered && (removed.is_empty() || !ancestors(path).any(|dir| removed.contains(&dir)))
+            let is_covered = paths[..paths.partition_point(|top| top <= path)]
+                .last()
+                .is_some_and(|top| is_within(path, top));
+            !is_covered
+                && (removed.is_empty() || !ancestors(path).any(|dir| removed.contains(&dir)))
         };
-        self.unknown.extend(terrain.unknown.iter().filter(|unknown| stands(&unknown.path)).cloned());
-        self.mounts.extend(terrain.volumes.iter().filter(|volume| stands(&volume.path)).cloned());
-        self.rule_files.extend(terrain.rule_files.iter().filter(|file| stands(&file.path)).cloned());
-        self.rules.extend(
-            terrain.rules.0.iter().filter(|(dir, _)| stands(dir)).map(|(dir, rules)| (dir.clone(), rules.clone())),
+        self.unknown.extend(
+            terrain
+                .unknown
+                .iter()
+                .filter(|unknown| stands(&unknown.path))
+                .cloned(),
         );
-        linked.extend(terrain.linked.iter().filter(|(path, _)| stands(path)).cloned());
+        self.mounts.extend(
+            terrain
+                .volumes
+                .iter()
+                .filter(|volume| stands(&volume.path))
+                .cloned(),
+        );
+        self.rule_files.extend(
+            terrain
+                .rule_files
+                .iter()
+                .filter(|file| stands(&file.path))
+                .cloned(),
+        );
+        self.rules.extend(
+            terrain
+                .rules
+                .0
+                .iter()
+                .filter(|(dir, _)| stands(dir))
+                .map(|(dir, rules)| (dir.clone(), rules.clone())),
+        );
+        linked.extend(
+            terrain
+                .linked
+                .iter()
+                .filter(|(path, _)| stands(path))
+                .cloned(),
+        );
     }
 }
 
@@ -169,10 +232,12 @@ impl Findings {
         // A directory that is a change of its own, and what is in it, stay together.
         let mut staying: Option<Path> = None;
         let done = self.changes.filter(|change| {
-            let is_ours = in_doubt
-                .at(&change.path)
-                .is_some_and(|step| step.before == change.before && step.after.is_like(&change.after));
-            let free = staying.as_ref().is_none_or(|dir| !dir.is_above(&change.path));
+            let is_ours = in_doubt.at(&change.path).is_some_and(|step| {
+                step.before == change.before && step.after.is_like(&change.after)
+            });
+            let free = staying
+                .as_ref()
+                .is_none_or(|dir| !dir.is_above(&change.path));
             let is_done = is_ours && free && (!change.before.is_dir() || change.after.is_dir());
             if free && !is_done && change.is_command() {
                 staying = Some(change.path.clone());
@@ -180,7 +245,9 @@ impl Findings {
             is_done
         });
         if !done.is_empty() {
-            self.changes = self.changes.filter(|change| done.at(&change.path).is_none());
+            self.changes = self
+                .changes
+                .filter(|change| done.at(&change.path).is_none());
         }
         done
     }
@@ -189,12 +256,18 @@ impl Findings {
 impl Terrain {
     /// The position of the volume that holds what is in the directory `dir`.
     pub fn volume_in(&self, dir: &Path) -> usize {
-        self.volumes.iter().rposition(|volume| is_within(dir, &volume.path)).unwrap_or(0)
+        self.volumes
+            .iter()
+            .rposition(|volume| is_within(dir, &volume.path))
+            .unwrap_or(0)
     }
 
     /// The position of the volume that holds the name `path`.
     pub fn volume_of(&self, path: &Path) -> usize {
-        self.volumes.iter().rposition(|volume| volume.path.is_above(path)).unwrap_or(0)
+        self.volumes
+            .iter()
+            .rposition(|volume| volume.path.is_above(path))
+            .unwrap_or(0)
     }
 
     pub fn mounts(&self) -> impl Iterator<Item = &Path> {
@@ -203,23 +276,42 @@ impl Terrain {
 
     /// The unknown path at or above `path`.
     pub fn covering(&self, path: &Path) -> Option<&Unknown> {
-        let before = &self.unknown[..self.unknown.partition_point(|unknown| unknown.path <= *path)];
-        before.last().filter(|unknown| is_within(path, &unknown.path))
+        let before = &self.unknown[..self
+            .unknown
+            .partition_point(|unknown| unknown.path <= *path)];
+        before
+            .last()
+            .filter(|unknown| is_within(path, &unknown.path))
     }
 
     /// Whether all that is at and below `dir` is known, and on one volume.
     pub fn is_plain(&self, dir: &Path) -> bool {
-        let next = self.unknown.get(self.unknown.partition_point(|unknown| unknown.path < *dir));
-        !next.map(|unknown| &unknown.path).into_iter().chain(self.mounts()).any(|path| is_within(path, dir))
+        let next = self
+            .unknown
+            .get(self.unknown.partition_point(|unknown| unknown.path < *dir));
+        !next
+            .map(|unknown| &unknown.path)
+            .into_iter()
+            .chain(self.mounts())
+            .any(|path| is_within(path, dir))
     }
 
     pub fn problems(&self) -> Vec<Problem> {
-        let problem =
-            |unknown: &Unknown| Some(Problem { path: unknown.path.clone(), trouble: unknown.trouble.clone()? });
-        let disarmed = self
-            .disarmed
-            .then(|| Problem { path: SETTINGS_FILE.parse().unwrap_or_default(), trouble: Trouble::Disarmed });
-        self.unknown.iter().filter_map(problem).chain(disarmed).collect()
+        let problem = |unknown: &Unknown| {
+            Some(Problem {
+                path: unknown.path.clone(),
+                trouble: unknown.trouble.clone()?,
+            })
+        };
+        let disarmed = self.disarmed.then(|| Problem {
+            path: SETTINGS_FILE.parse().unwrap_or_default(),
+            trouble: Trouble::Disarmed,
+        });
+        self.unknown
+            .iter()
+            .filter_map(problem)
+            .chain(disarmed)
+            .collect()
     }
 }
 

@@ -13,7 +13,11 @@ pub struct Sieve(Vec<u32>);
 
 impl Sieve {
     pub fn add<'a>(&mut self, files: impl Iterator<Item = &'a File>) {
-        self.0.extend(files.filter_map(|file| file.content.regular()).map(|(hash, _)| start(&hash.0)));
+        self.0.extend(
+            files
+                .filter_map(|file| file.content.regular())
+                .map(|(hash, _)| start(&hash.0)),
+        );
     }
 
     pub fn absorb(&mut self, other: Self) {

@@ -75,7 +75,10 @@ struct Visit {
 
 impl Walker<'_> {
     pub fn walk(&self, volume: Arc<Volume>) -> Result<Walked, Error> {
-        let old = Record { entry: Entry::Dir(Mode::UNSET), stamp: Stamp::default() };
+        let old = Record {
+            entry: Entry::Dir(Mode::UNSET),
+            stamp: Stamp::default(),
+        };
         let passing = self.scope.is_some() && volume.can.case;
         let total = Mutex::new(Ok(Walked::default()));
         rayon::scope(|scope| {
@@ -96,7 +99,12 @@ impl Walker<'_> {
         total.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn task<'s>(&'s self, scope: &rayon::Scope<'s>, mut visit: Visit, total: &'s Mutex<Result<Walked, Error>>) {
+    fn task<'s>(
+        &'s self,
+        scope: &rayon::Scope<'s>,
+        mut visit: Visit,
+        total: &'s Mutex<Result<Walked, Error>>,
+    ) {
         let (mut walked, mut below) = (Walked::default(), Vec::new());
         let result = match self.visit(&mut visit, &mut walked, &mut below) {
             Ok(Err(trouble)) if visit.path.is_root() => Err(Error::Io(format!("it {trouble}"))),
@@ -108,12 +116,17 @@ impl Walker<'_> {
             }
             result => result.map(drop),
         };
-        match (&mut *total.lock().unwrap_or_else(PoisonError::into_inner), result) {
+        match (
+            &mut *total.lock().unwrap_or_else(PoisonError::into_inner),
+            result,
+        ) {
             (Ok(total), Ok(())) => total.absorb(walked),
             (total, Err(error)) => return *total = Err(error),
             (Err(_), _) => return,
         }
-        below.into_iter().for_each(|visit| scope.spawn(move |scope| self.task(scope, visit, total)));
+        below
+            .into_iter()
+            .for_each(|visit| scope.spawn(move |scope| self.task(scope, visit, total)));
     }
 
     /// The outer error is the replica's, the inner one this directory's.
@@ -123,29 +136,46 @@ impl Walker<'_> {
         walked: &mut Walked,
         below: &mut Vec<Visit>,
     ) -> Result<Result<(), Trouble>, Error> {
-        let listing = if visit.old.entry.is_dir() { self.agreed.listing(&visit.path)? } else { Listing::default() };
+        let listing = if visit.old.entry.is_dir() {
+            self.agreed.listing(&visit.path)?
+        } else {
+            Listing::default()
+        };
         let rows = listing.rows()?;
         let (dir, names) = match self.enter(visit, &rows, walked) {
             Ok(opened) => opened,
             Err(trouble) => return Ok(Err(trouble)),
         };
-        if let Some((rules, file)) =
-            self.config.enter(self.root, &visit.path, (!visit.passing).then_some(&names), &visit.rules)?
-        {
+        if let Some((rules, file)) = self.config.enter(
+            self.root,
+            &visit.path,
+            (!visit.passing).then_some(&names),
+            &visit.rules,
+        )? {
             visit.rules = Arc::new(rules);
             walked.rules.push((visit.path.clone(), visit.rules.clone()));
             walked.rule_files.extend(file);
         }
         walked.sieve.add(rows.iter().filter_map(Row::file));
-        let clashing = if visit.volume.can.case { HashSet::new() } else { case_clashes(&rows) };
+        let clashing = if visit.volume.can.case {
+            HashSet::new()
+        } else {
+            case_clashes(&rows)
+        };
         let (passing, wanted) = (visit.passing, self.names_on_the_way(visit));
-        let mut rows = rows.iter().filter(|row| !passing || wanted.binary_search(&row.name).is_ok()).peekable();
+        let mut rows = rows
+            .iter()
+            .filter(|row| !passing || wanted.binary_search(&row.name).is_ok())
+            .peekable();
         for Listed { name, is_dir } in &names {
             while let Some(row) = rows.next_if(|row| row.name < &name[..]) {
                 self.absent(visit, row, clashing.contains(row.name), walked)?;
             }
             let row = rows.next_if(|row| row.name == &name[..]);
-            let (path, old) = (|| child(&visit.path, name), || row.map(Row::record).unwrap_or_default());
+            let (path, old) = (
+                || child(&visit.path, name),
+                || row.map(Row::record).unwrap_or_default(),
+            );
             if names::is_reserved(name) {
                 match self.tag.owns(name) {
                     true => walked.leftovers.push(path()?),
@@ -154,25 +184,55 @@ impl Walker<'_> {
                 continue;
             }
             let stat = (!is_dir).then(|| dir.stat(name));
-            let is_dir = matches!(stat, None | Some(Ok(Stat { kind: Kind::Dir, .. })));
-            let verdict = if visit.rules.is_empty() { Verdict::Synced } else { visit.rules.verdict(&path()?, is_dir) };
+            let is_dir = matches!(
+                stat,
+                None | Some(Ok(Stat {
+                    kind: Kind::Dir,
+                    ..
+                }))
+            );
+            let verdict = if visit.rules.is_empty() {
+                Verdict::Synced
+            } else {
+                visit.rules.verdict(&path()?, is_dir)
+            };
             if verdict != Verdict::Synced {
-                walked.leave(path()?, old(), None, visit.hidden || verdict == Verdict::Ignored);
-                walked.unknown.last_mut().into_iter().for_each(|ignored| ignored.is_dir = is_dir);
+                walked.leave(
+                    path()?,
+                    old(),
+                    None,
+                    visit.hidden || verdict == Verdict::Ignored,
+                );
+                walked
+                    .unknown
+                    .last_mut()
+                    .into_iter()
+                    .for_each(|ignored| ignored.is_dir = is_dir);
                 continue;
             }
             if names::is_copy(name) {
                 walked.copies.push(path()?);
             }
             let hidden = visit.hidden || row.is_some_and(|row| row.stamp.hidden);
-            walked.agreed_files += u64::from(matches!(row, Some(Row { node: Node::File(_), .. })));
+            walked.agreed_files += u64::from(matches!(
+                row,
+                Some(Row {
+                    node: Node::File(_),
+                    ..
+                })
+            ));
             match stat {
-                None | Some(Ok(Stat { kind: Kind::Dir, .. })) => {
+                None
+                | Some(Ok(Stat {
+                    kind: Kind::Dir, ..
+                })) => {
                     let (path, old) = (path()?, old());
                     let passing = passing
                         && !hidden
                         && old.entry.is_dir()
-                        && self.scope.is_some_and(|scope| scope.paths.binary_search(&path).is_err());
+                        && self
+                            .scope
+                            .is_some_and(|scope| scope.paths.binary_search(&path).is_err());
                     below.push(Visit {
                         path,
                         old,
@@ -183,24 +243,38 @@ impl Walker<'_> {
                         ..*visit
                     });
                 }
-                Some(Ok(Stat { kind: Kind::Special, .. })) => {
-                    walked.leave(path()?, old(), Some(Trouble::Special), true)
-                }
+                Some(Ok(Stat {
+                    kind: Kind::Special,
+                    ..
+                })) => walked.leave(path()?, old(), Some(Trouble::Special), true),
                 Some(Ok(stat)) if row.is_some_and(|row| is_unchanged(row, &stat)) => {}
                 Some(Ok(stat)) => {
                     let (path, old) = (path()?, old());
                     if old.entry.is_dir() {
-                        self.absent_below(&path, &visit.rules, hidden || old.stamp.mount.is_some(), walked)?;
+                        self.absent_below(
+                            &path,
+                            &visit.rules,
+                            hidden || old.stamp.mount.is_some(),
+                            walked,
+                        )?;
                     }
-                    walked.suspects.push(Suspect { path, old, stat, volume: visit.volume.clone() });
+                    walked.suspects.push(Suspect {
+                        path,
+                        old,
+                        stat,
+                        volume: visit.volume.clone(),
+                    });
                 }
                 Some(Err(error)) if error.kind() == io::ErrorKind::PermissionDenied => {
                     return Ok(Err(Trouble::reading(error)));
                 }
-                Some(Err(error)) => walked.leave(path()?, old(), Some(Trouble::reading(error)), hidden),
+                Some(Err(error)) => {
+                    walked.leave(path()?, old(), Some(Trouble::reading(error)), hidden)
+                }
             }
         }
-        rows.try_for_each(|row| self.absent(visit, row, clashing.contains(row.name), walked)).map(Ok)
+        rows.try_for_each(|row| self.absent(visit, row, clashing.contains(row.name), walked))
+            .map(Ok)
     }
 
     /// Opens and lists the directory, and notes what changed about the directory itself.
@@ -210,31 +284,63 @@ impl Walker<'_> {
         rows: &[Row<'r>],
         walked: &mut Walked,
     ) -> Result<(Dir, Vec<Listed<'r>>), Trouble> {
-        let (dir, is_mount) = self.root.glance_for_mount(&visit.path).map_err(Trouble::reading)?;
-        self.notifier.inspect(|notifier| notifier.watch(&dir, &visit.path));
+        let (dir, is_mount) = self
+            .root
+            .glance_for_mount(&visit.path)
+            .map_err(Trouble::reading)?;
+        self.notifier
+            .inspect(|notifier| notifier.watch(&dir, &visit.path));
         // By name, which fails if the directory can be listed but not entered.
         let stat = dir.stat(b".").map_err(Trouble::reading)?;
         let device_above = visit.device.replace(stat.device);
         let is_mount = device_above.map(|above| is_mount || stat.device != above);
-        let new = is_mount.map(|is_mount| self.own_record(visit, &dir, &stat, is_mount, walked)).transpose()?;
+        let new = is_mount
+            .map(|is_mount| self.own_record(visit, &dir, &stat, is_mount, walked))
+            .transpose()?;
         let mut stamp = new.as_ref().map(|new| new.stamp).unwrap_or_default();
         let names = if visit.passing {
-            let is_there = |name: &&[u8]| !dir.stat(name).is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
+            let is_there = |name: &&[u8]| {
+                !dir.stat(name)
+                    .is_err_and(|error| error.kind() == io::ErrorKind::NotFound)
+            };
             let there = self.names_on_the_way(visit).into_iter().filter(is_there);
-            there.map(|name| Listed { name: name.to_vec().into(), is_dir: false }).collect()
+            there
+                .map(|name| Listed {
+                    name: name.to_vec().into(),
+                    is_dir: false,
+                })
+                .collect()
         } else {
-            listing::list(|| self.root.list(&dir), &stat, rows, &visit.volume, &mut stamp).map_err(Trouble::reading)?
+            listing::list(
+                || self.root.list(&dir),
+                &stat,
+                rows,
+                &visit.volume,
+                &mut stamp,
+            )
+            .map_err(Trouble::reading)?
         };
-        if let Some(new) = new.map(|new| Record { stamp, ..new }).filter(|new| *new != visit.old) {
-            walked.found.push(Found { path: visit.path.clone(), before: visit.old.entry.clone(), new });
+        if let Some(new) = new
+            .map(|new| Record { stamp, ..new })
+            .filter(|new| *new != visit.old)
+        {
+            walked.found.push(Found {
+                path: visit.path.clone(),
+                before: visit.old.entry.clone(),
+                new,
+            });
         }
         Ok((dir, names))
     }
 
     /// The names in a directory that lead to the paths of the scope, sorted.
     fn names_on_the_way(&self, visit: &Visit) -> Vec<&[u8]> {
-        let (paths, depth) =
-            (self.scope.filter(|_| visit.passing).map_or(&[][..], |scope| &scope.paths), visit.path.depth());
+        let (paths, depth) = (
+            self.scope
+                .filter(|_| visit.passing)
+                .map_or(&[][..], |scope| &scope.paths),
+            visit.path.depth(),
+        );
         let below = paths[paths.partition_point(|path| *path <= visit.path)..]
             .iter()
             .take_while(|path| visit.path.is_above(path));
@@ -251,7 +357,10 @@ impl Walker<'_> {
         is_mount: bool,
         walked: &mut Walked,
     ) -> Result<Record, Trouble> {
-        let mount = is_mount.then(|| dir.volume().map(|volume| volume.id)).transpose().map_err(Trouble::reading)?;
+        let mount = is_mount
+            .then(|| dir.volume().map(|volume| volume.id))
+            .transpose()
+            .map_err(Trouble::reading)?;
         let remounted = mount != visit.old.stamp.mount;
         if remounted && !is_mount && !self.scan.forget_mounts {
             return Err(Trouble::Unmounted);
@@ -259,7 +368,9 @@ impl Walker<'_> {
         visit.hidden |= remounted;
         if is_mount {
             let scratch = (!self.read_only).then_some((&visit.path, self.tag));
-            visit.volume = Volume::examine(self.root, &visit.path, scratch).map_err(Trouble::reading)?.into();
+            visit.volume = Volume::examine(self.root, &visit.path, scratch)
+                .map_err(Trouble::reading)?
+                .into();
             walked.mounts.push(visit.volume.clone());
         }
         // Where case is ignored, only a listing tells which spelling is there.
@@ -269,29 +380,59 @@ impl Walker<'_> {
         if let Some(known) = known.filter(|_| remounted) {
             mode = known.entry.mode();
         }
-        let Stamp { fingerprint, trusted, .. } = known.map(|known| known.stamp).unwrap_or_default();
+        let Stamp {
+            fingerprint,
+            trusted,
+            ..
+        } = known.map(|known| known.stamp).unwrap_or_default();
         Ok(Record {
             entry: Entry::Dir(mode),
-            stamp: Stamp { permissions, mount, fingerprint, trusted, ..Stamp::default() },
+            stamp: Stamp {
+                permissions,
+                mount,
+                fingerprint,
+                trusted,
+                ..Stamp::default()
+            },
         })
     }
 
-    fn absent(&self, visit: &Visit, row: &Row<'_>, clashes: bool, walked: &mut Walked) -> Result<(), Error> {
+    fn absent(
+        &self,
+        visit: &Visit,
+        row: &Row<'_>,
+        clashes: bool,
+        walked: &mut Walked,
+    ) -> Result<(), Error> {
         let path = child(&visit.path, row.name)?;
         // Desktops remove the mount point along with the mount.
-        if row.stamp.mount.is_some() && !self.scan.forget_mounts && visit.rules.verdict(&path, true) != Verdict::Ignored
+        if row.stamp.mount.is_some()
+            && !self.scan.forget_mounts
+            && visit.rules.verdict(&path, true) != Verdict::Ignored
         {
             walked.leave(path, row.record(), Some(Trouble::Unmounted), visit.hidden);
             return Ok(());
         }
         // If the whole replica was copied here, these never arrived.
         let is_symlink = matches!(&row.node, Node::File(file) if file.content.regular().is_none());
-        let unholdable = clashes || visit.volume.can.refuses(row.name) || (is_symlink && !visit.volume.can.symlinks);
+        let unholdable = clashes
+            || visit.volume.can.refuses(row.name)
+            || (is_symlink && !visit.volume.can.symlinks);
         let hidden = walked.remove(&path, row, &visit.rules, visit.hidden || unholdable);
-        if matches!(row.node, Node::Dir(_)) { self.absent_below(&path, &visit.rules, hidden, walked) } else { Ok(()) }
+        if matches!(row.node, Node::Dir(_)) {
+            self.absent_below(&path, &visit.rules, hidden, walked)
+        } else {
+            Ok(())
+        }
     }
 
-    fn absent_below(&self, top: &Path, rules: &Rules, hidden: bool, walked: &mut Walked) -> Result<(), Error> {
+    fn absent_below(
+        &self,
+        top: &Path,
+        rules: &Rules,
+        hidden: bool,
+        walked: &mut Walked,
+    ) -> Result<(), Error> {
         let mut stack = vec![(top.clone(), hidden)];
         while let Some((dir, hidden)) = stack.pop() {
             for row in self.agreed.listing(&dir)?.rows()? {
@@ -306,10 +447,17 @@ impl Walker<'_> {
 
 /// The names that differ from another only in case.
 fn case_clashes<'a>(rows: &[Row<'a>]) -> HashSet<&'a [u8]> {
-    let mut folded: Vec<(String, &[u8])> =
-        rows.iter().map(|row| (String::from_utf8_lossy(row.name).to_uppercase(), row.name)).collect();
+    let mut folded: Vec<(String, &[u8])> = rows
+        .iter()
+        .map(|row| (String::from_utf8_lossy(row.name).to_uppercase(), row.name))
+        .collect();
     folded.sort();
-    folded.chunk_by(|a, b| a.0 == b.0).filter(|same| same.len() > 1).flatten().map(|(_, name)| *name).collect()
+    folded
+        .chunk_by(|a, b| a.0 == b.0)
+        .filter(|same| same.len() > 1)
+        .flatten()
+        .map(|(_, name)| *name)
+        .collect()
 }
 
 fn is_unchanged(row: &Row<'_>, stat: &Stat) -> bool {
@@ -324,9 +472,17 @@ impl Walked {
     pub fn leave(&mut self, path: Path, mut old: Record, trouble: Option<Trouble>, hide: bool) {
         if hide && !old.entry.is_empty() && !old.stamp.hidden {
             old.stamp.hidden = true;
-            self.found.push(Found { path: path.clone(), before: old.entry.clone(), new: old });
+            self.found.push(Found {
+                path: path.clone(),
+                before: old.entry.clone(),
+                new: old,
+            });
         }
-        self.unknown.push(Unknown { path, trouble, is_dir: false });
+        self.unknown.push(Unknown {
+            path,
+            trouble,
+            is_dir: false,
+        });
     }
 
     /// Notes an absent entry, and returns whether it is forgotten rather than deleted.
@@ -340,9 +496,17 @@ impl Walked {
         let found = Found {
             path: path.clone(),
             before: row.record().entry,
-            new: Record { entry: Entry::Empty, stamp: row.stamp },
+            new: Record {
+                entry: Entry::Empty,
+                stamp: row.stamp,
+            },
         };
-        if forget { &mut self.forgotten } else { &mut self.found }.push(found);
+        if forget {
+            &mut self.forgotten
+        } else {
+            &mut self.found
+        }
+        .push(found);
         forget
     }
 

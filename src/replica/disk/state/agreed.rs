@@ -55,7 +55,10 @@ pub struct Record {
 
 impl Default for Record {
     fn default() -> Self {
-        Self { entry: Entry::Empty, stamp: Stamp::default() }
+        Self {
+            entry: Entry::Empty,
+            stamp: Stamp::default(),
+        }
     }
 }
 
@@ -76,7 +79,11 @@ pub enum Node<'a> {
 
 impl Row<'_> {
     pub fn file(&self) -> Option<&File> {
-        if let Node::File(file) = &self.node { Some(file) } else { None }
+        if let Node::File(file) = &self.node {
+            Some(file)
+        } else {
+            None
+        }
     }
 
     pub fn record(&self) -> Record {
@@ -84,7 +91,10 @@ impl Row<'_> {
             Node::Dir(mode) => Entry::Dir(*mode),
             Node::File(file) => File::clone(file).into(),
         };
-        Record { entry, stamp: self.stamp }
+        Record {
+            entry,
+            stamp: self.stamp,
+        }
     }
 }
 
@@ -95,7 +105,9 @@ pub struct Listing(Option<Vec<u8>>);
 impl Listing {
     /// Sorted by name.
     pub fn rows(&self) -> Result<Vec<Row<'_>>, Error> {
-        self.0.as_deref().map_or(Ok(Vec::new()), |bytes| postcard::from_bytes(bytes).map_err(undecodable))
+        self.0.as_deref().map_or(Ok(Vec::new()), |bytes| {
+            postcard::from_bytes(bytes).map_err(undecodable)
+        })
     }
 }
 
@@ -127,7 +139,9 @@ impl Agreed<'_> {
     }
 
     pub fn listing(self, dir: &Path) -> Result<Listing, Error> {
-        Ok(Listing(Some(self.0.get_bytes(Table::Directory, &dir.to_bytes())?)))
+        Ok(Listing(Some(
+            self.0.get_bytes(Table::Directory, &dir.to_bytes())?,
+        )))
     }
 
     /// The record of each path. Each directory on the way is read once.
@@ -135,16 +149,25 @@ impl Agreed<'_> {
         let mut order: Vec<usize> = (0..paths.len()).collect();
         order.sort_by_key(|&position| &paths[position]);
         let mut records = vec![Record::default(); paths.len()];
-        let mut stack: Vec<(Path, &[usize])> = Vec::from_iter((!order.is_empty()).then(|| (Path::root(), &order[..])));
+        let mut stack: Vec<(Path, &[usize])> =
+            Vec::from_iter((!order.is_empty()).then(|| (Path::root(), &order[..])));
         self.0.transaction(|| {
             while let Some((dir, wanted)) = stack.pop() {
                 let (listing, depth) = (self.listing(&dir)?, dir.depth());
-                let (rows, next) = (listing.rows()?, |position: usize| paths[position].names().nth(depth));
+                let (rows, next) = (listing.rows()?, |position: usize| {
+                    paths[position].names().nth(depth)
+                });
                 for group in wanted.chunk_by(|&a, &b| next(a) == next(b)) {
-                    let Ok(found) = rows.binary_search_by(|row| Some(row.name).cmp(&next(group[0]))) else { continue };
-                    let (own, below) =
-                        group.split_at(group.partition_point(|&position| dir.is_parent_of(&paths[position])));
-                    own.iter().for_each(|&position| records[position] = rows[found].record());
+                    let Ok(found) =
+                        rows.binary_search_by(|row| Some(row.name).cmp(&next(group[0])))
+                    else {
+                        continue;
+                    };
+                    let (own, below) = group.split_at(
+                        group.partition_point(|&position| dir.is_parent_of(&paths[position])),
+                    );
+                    own.iter()
+                        .for_each(|&position| records[position] = rows[found].record());
                     if !below.is_empty() && matches!(rows[found].node, Node::Dir(_)) {
                         stack.push((child(&dir, rows[found].name)?, below));
                     }
@@ -161,19 +184,32 @@ impl Agreed<'_> {
         self.0.transaction(|| {
             for (path, Record { entry, .. }) in paths.iter().zip(self.look_up(paths)?) {
                 if deep && (entry.is_dir() || path.is_root()) {
-                    self.walk(path, |below, row| Ok(found.insert(below.clone(), row.record().entry).is_none()))?;
+                    self.walk(path, |below, row| {
+                        Ok(found.insert(below.clone(), row.record().entry).is_none())
+                    })?;
                 }
                 found.insert(path.clone(), entry);
             }
             Ok(())
         })?;
         Ok(Delta::from_log(
-            found.into_iter().map(|(path, after)| Change { path, before: Entry::Empty, after }).collect(),
+            found
+                .into_iter()
+                .map(|(path, after)| Change {
+                    path,
+                    before: Entry::Empty,
+                    after,
+                })
+                .collect(),
         )?)
     }
 
     /// Visits all that is below the directory `top`, parents first. `visit` says whether to go into a directory.
-    pub fn walk(self, top: &Path, visit: impl FnMut(&Path, &Row<'_>) -> Result<bool, Error>) -> Result<(), Error> {
+    pub fn walk(
+        self,
+        top: &Path,
+        visit: impl FnMut(&Path, &Row<'_>) -> Result<bool, Error>,
+    ) -> Result<(), Error> {
         self.walk_some(top, |_| true, visit)
     }
 
@@ -208,25 +244,39 @@ impl Agreed<'_> {
             if matches!(fate, Fate::Stays) && inside.is_empty() {
                 return Ok(());
             }
-            let old = if matches!(fate, Fate::Comes) { Listing::default() } else { self.listing(&dir)? };
+            let old = if matches!(fate, Fate::Comes) {
+                Listing::default()
+            } else {
+                self.listing(&dir)?
+            };
             let rows = old.rows()?;
             added -= count_files(&rows);
             match fate {
                 Fate::Goes => self.0.delete(Table::Directory, &dir.to_bytes()),
-                _ => self.rewrite(&dir, rows, &inside).map(|files| added += files),
+                _ => self
+                    .rewrite(&dir, rows, &inside)
+                    .map(|files| added += files),
             }
         };
         for update in updates {
-            std::iter::from_fn(|| open.pop_if(|(dir, ..)| !dir.is_above(&update.path))).try_for_each(&mut close)?;
+            std::iter::from_fn(|| open.pop_if(|(dir, ..)| !dir.is_above(&update.path)))
+                .try_for_each(&mut close)?;
             let own = match (update.was_dir, update.record.entry.is_dir()) {
                 (false, true) => Some((update.path.clone(), Fate::Comes, Vec::new())),
                 (true, false) => Some((update.path.clone(), Fate::Goes, Vec::new())),
                 _ => None,
             };
-            match open.last_mut().filter(|(dir, ..)| dir.is_parent_of(&update.path)) {
+            match open
+                .last_mut()
+                .filter(|(dir, ..)| dir.is_parent_of(&update.path))
+            {
                 Some((_, Fate::Goes, _)) => {}
                 Some((.., inside)) => inside.push(update),
-                None => open.push((update.path.parent().unwrap_or_default(), Fate::Stays, vec![update])),
+                None => open.push((
+                    update.path.parent().unwrap_or_default(),
+                    Fate::Stays,
+                    vec![update],
+                )),
             }
             open.extend(own);
         }
@@ -234,12 +284,21 @@ impl Agreed<'_> {
         if added == 0 {
             Ok(())
         } else {
-            self.0.put(Table::Meta, b"files", &self.file_count()?.saturating_add_signed(added))
+            self.0.put(
+                Table::Meta,
+                b"files",
+                &self.file_count()?.saturating_add_signed(added),
+            )
         }
     }
 
     /// Returns how many files the directory then has.
-    fn rewrite<'r>(self, dir: &Path, old: Vec<Row<'r>>, updates: &'r [Update]) -> Result<i64, Error> {
+    fn rewrite<'r>(
+        self,
+        dir: &Path,
+        old: Vec<Row<'r>>,
+        updates: &'r [Update],
+    ) -> Result<i64, Error> {
         let (mut old, mut rows) = (old.into_iter().peekable(), Vec::new());
         for Update { path, record, .. } in updates {
             let name = path.name();
@@ -250,17 +309,26 @@ impl Agreed<'_> {
                 Entry::Dir(mode) => Node::Dir(*mode),
                 Entry::File(file) => Node::File(Cow::Borrowed(file)),
             };
-            rows.push(Row { name, node, stamp: record.stamp });
+            rows.push(Row {
+                name,
+                node,
+                stamp: record.stamp,
+            });
         }
         rows.extend(old);
-        self.0.put(Table::Directory, &dir.to_bytes(), &rows).map(|()| count_files(&rows))
+        self.0
+            .put(Table::Directory, &dir.to_bytes(), &rows)
+            .map(|()| count_files(&rows))
     }
 }
 
 fn count_files(rows: &[Row<'_>]) -> i64 {
-    rows.iter().filter(|row| matches!(row.node, Node::File(_))).count() as i64
+    rows.iter()
+        .filter(|row| matches!(row.node, Node::File(_)))
+        .count() as i64
 }
 
 pub fn child(dir: &Path, name: &[u8]) -> Result<Path, Error> {
-    dir.join(name).map_err(|invalid| Error::Damaged(invalid.to_string()))
+    dir.join(name)
+        .map_err(|invalid| Error::Damaged(invalid.to_string()))
 }

@@ -30,7 +30,9 @@ impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
         match error.sqlite_error_code() {
             Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => Self::Busy,
-            Some(ErrorCode::DiskFull) => Self::Io("cannot write its state: No space left on device".into()),
+            Some(ErrorCode::DiskFull) => {
+                Self::Io("cannot write its state: No space left on device".into())
+            }
             Some(
                 ErrorCode::SystemIoFailure
                 | ErrorCode::CannotOpen
@@ -46,13 +48,15 @@ impl From<rusqlite::Error> for Error {
 impl Database {
     /// The file must exist, and may be empty.
     pub fn open(file: &std::path::Path) -> Result<Self, Error> {
-        let flags =
-            OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NOFOLLOW | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE
+            | OpenFlags::SQLITE_OPEN_NOFOLLOW
+            | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let connection = Connection::open_with_flags(file, flags)?;
         // A `status` may be reading. A rollback journal, as the write-ahead log needs shared memory.
         connection.busy_timeout(std::time::Duration::from_secs(60))?;
-        connection
-            .execute_batch("PRAGMA trusted_schema = OFF; PRAGMA journal_mode = PERSIST; PRAGMA synchronous = FULL")?;
+        connection.execute_batch(
+            "PRAGMA trusted_schema = OFF; PRAGMA journal_mode = PERSIST; PRAGMA synchronous = FULL",
+        )?;
         // Each spill of changed pages costs two flushes of the journal. SQLite takes a multiple of 256 for "never".
         connection.execute_batch("PRAGMA cache_spill = 1000")?;
         connection.execute_batch(KEEP_JOURNAL)?;
@@ -65,8 +69,13 @@ impl Database {
 
     pub fn copy_in_memory(&self) -> Result<Self, Error> {
         let copy = Self::in_memory()?;
-        let step = rusqlite::backup::Backup::new(&self.connection(), &mut copy.connection())?.step(-1)?;
-        if step == rusqlite::backup::StepResult::Done { Ok(copy) } else { Err(Error::Busy) }
+        let step =
+            rusqlite::backup::Backup::new(&self.connection(), &mut copy.connection())?.step(-1)?;
+        if step == rusqlite::backup::StepResult::Done {
+            Ok(copy)
+        } else {
+            Err(Error::Busy)
+        }
     }
 
     /// Gives free pages back to the filesystem.
@@ -124,7 +133,8 @@ impl Database {
         let (key, mut body) = (key(table, name), Vec::new());
         {
             let connection = self.connection();
-            let mut select = connection.prepare_cached("SELECT body FROM records WHERE key = ? ORDER BY part")?;
+            let mut select = connection
+                .prepare_cached("SELECT body FROM records WHERE key = ? ORDER BY part")?;
             let mut rows = select.query([&key])?;
             while let Some(row) = rows.next()? {
                 body.extend_from_slice(row.get_ref(0)?.as_blob().map_err(rusqlite::Error::from)?);
@@ -132,7 +142,11 @@ impl Database {
         }
         match body.split_last_chunk() {
             Some((value, sum)) if checksum(&key, value) == *sum => body.truncate(value.len()),
-            Some(_) => return Err(Error::Damaged("a record does not match its checksum".into())),
+            Some(_) => {
+                return Err(Error::Damaged(
+                    "a record does not match its checksum".into(),
+                ));
+            }
             None => return Err(Error::Damaged("a record is missing".into())),
         }
         Ok(body)
@@ -145,10 +159,14 @@ impl Database {
     pub fn put(&self, table: Table, name: &[u8], value: &impl Serialize) -> Result<(), Error> {
         let (key, connection) = (key(table, name), self.connection());
         // In place, a record of the same length dirties only the pages that differ.
-        let upsert = "INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET body = excluded.body";
-        let (mut insert, mut parts, mut hasher) = (connection.prepare_cached(upsert)?, 0_i64.., Xxh3::new());
-        let (mut store, mut stored) =
-            (|bytes: &[u8]| insert.execute(params![key, parts.next(), bytes]).map(drop), Ok(()));
+        let upsert =
+            "INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET body = excluded.body";
+        let (mut insert, mut parts, mut hasher) =
+            (connection.prepare_cached(upsert)?, 0_i64.., Xxh3::new());
+        let (mut store, mut stored) = (
+            |bytes: &[u8]| insert.execute(params![key, parts.next(), bytes]).map(drop),
+            Ok(()),
+        );
         hasher.update(&key);
         let mut tail = encode_in_parts(value, PART, &mut |part| {
             hasher.update(part);
@@ -164,24 +182,37 @@ impl Database {
     }
 
     pub fn delete(&self, table: Table, name: &[u8]) -> Result<(), Error> {
-        self.connection().prepare_cached("DELETE FROM records WHERE key = ?")?.execute([key(table, name)])?;
+        self.connection()
+            .prepare_cached("DELETE FROM records WHERE key = ?")?
+            .execute([key(table, name)])?;
         Ok(())
     }
 
     /// The names in a table, sorted as bytes.
     pub fn names(&self, table: Table) -> Result<Vec<Vec<u8>>, Error> {
         let connection = self.connection();
-        let mut select = connection
-            .prepare_cached("SELECT key FROM records WHERE key >= ? AND key < ? AND part = 0 ORDER BY key")?;
-        let keys = select.query_map([[table as u8], [table as u8 + 1]], |row| row.get::<_, Vec<u8>>(0))?;
-        Ok(keys.map(|key| key.map(|key| key.into_iter().skip(1).collect())).collect::<Result<_, _>>()?)
+        let mut select = connection.prepare_cached(
+            "SELECT key FROM records WHERE key >= ? AND key < ? AND part = 0 ORDER BY key",
+        )?;
+        let keys = select.query_map([[table as u8], [table as u8 + 1]], |row| {
+            row.get::<_, Vec<u8>>(0)
+        })?;
+        Ok(keys
+            .map(|key| key.map(|key| key.into_iter().skip(1).collect()))
+            .collect::<Result<_, _>>()?)
     }
 
     /// SQLite's own check of its structures.
     pub fn check(&self) -> Result<(), Error> {
-        match self.connection().query_row("PRAGMA integrity_check(1)", [], |row| row.get::<_, String>(0))? {
+        match self
+            .connection()
+            .query_row("PRAGMA integrity_check(1)", [], |row| {
+                row.get::<_, String>(0)
+            })? {
             verdict if verdict == "ok" => Ok(()),
-            _ => Err(Error::Damaged("the database fails its integrity check".into())),
+            _ => Err(Error::Damaged(
+                "the database fails its integrity check".into(),
+            )),
         }
     }
 }

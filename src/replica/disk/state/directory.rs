@@ -33,14 +33,25 @@ pub struct Lock(File);
 impl Lock {
     /// Makes the state directory if it is missing.
     pub fn take(root: &Root) -> Result<Self, Error> {
-        root.ensure_private_dir(&state_dir()).map_err(Error::io("lock it"))?;
+        root.ensure_private_dir(&state_dir())
+            .map_err(Error::io("lock it"))?;
         for _ in 0..SHARED_LOCK_ATTEMPTS {
             match Self::attempt(root) {
                 Ok(Some(lock)) => {
-                    return root.ensure_private_dir(&stage()).map(|()| lock).map_err(Error::io("lock it"));
+                    return root
+                        .ensure_private_dir(&stage())
+                        .map(|()| lock)
+                        .map_err(Error::io("lock it"));
                 }
                 Ok(None) => std::thread::sleep(std::time::Duration::from_millis(20)),
-                Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::AlreadyExists) => break,
+                Err(error)
+                    if matches!(
+                        error.kind(),
+                        io::ErrorKind::WouldBlock | io::ErrorKind::AlreadyExists
+                    ) =>
+                {
+                    break;
+                }
                 Err(error) => return Err(Error::io("lock it")(error)),
             }
         }
@@ -53,7 +64,11 @@ impl Lock {
             Err(error) if error.kind() == io::ErrorKind::NotFound => create(root, "lock")?,
             opened => opened?,
         };
-        let (was_shared, locked, stat) = (sys::Stat::of(&file)?.linked, file.try_lock(), sys::Stat::of(&file)?);
+        let (was_shared, locked, stat) = (
+            sys::Stat::of(&file)?.linked,
+            file.try_lock(),
+            sys::Stat::of(&file)?,
+        );
         match locked {
             Err(TryLockError::WouldBlock) if was_shared => return Ok(None),
             locked => locked?,
@@ -68,7 +83,8 @@ impl Lock {
             if root.stat(&in_state(name)).is_ok_and(|stat| stat.linked) {
                 root.discard(&in_state("unshared"))?;
                 let mut copy = create(root, "unshared")?;
-                io::copy(&mut root.read(&in_state(name))?.0, &mut copy).and_then(|_| copy.sync_all())?;
+                io::copy(&mut root.read(&in_state(name))?.0, &mut copy)
+                    .and_then(|_| copy.sync_all())?;
                 root.rename_over(&in_state("unshared"), &in_state(name))?;
                 return Ok(None);
             }
@@ -78,8 +94,17 @@ impl Lock {
 
     /// The time now, by the clock that stamps the root's files.
     pub fn clock(&self) -> io::Result<crate::tree::Time> {
-        let now = rustix::fs::Timespec { tv_sec: 0, tv_nsec: rustix::fs::UTIME_NOW };
-        rustix::fs::futimens(&self.0, &rustix::fs::Timestamps { last_access: now, last_modification: now })?;
+        let now = rustix::fs::Timespec {
+            tv_sec: 0,
+            tv_nsec: rustix::fs::UTIME_NOW,
+        };
+        rustix::fs::futimens(
+            &self.0,
+            &rustix::fs::Timestamps {
+                last_access: now,
+                last_modification: now,
+            },
+        )?;
         sys::clock(&self.0)
     }
 
@@ -108,7 +133,9 @@ fn create(root: &Root, name: &str) -> io::Result<File> {
 fn exists(root: &Root, name: &str) -> Result<bool, Error> {
     match root.stat(&in_state(name)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
-        found => found.map(|_| true).map_err(Error::io("open its .refluent directory")),
+        found => found
+            .map(|_| true)
+            .map_err(Error::io("open its .refluent directory")),
     }
 }
 
@@ -118,11 +145,19 @@ fn read_format(root: &Root) -> Result<bool, Error> {
         return Ok(false);
     }
     let mut bytes = Vec::new();
-    let read = root.read(&in_state("format")).and_then(|(file, _)| file.take(100).read_to_end(&mut bytes));
+    let read = root
+        .read(&in_state("format"))
+        .and_then(|(file, _)| file.take(100).read_to_end(&mut bytes));
     read.map_err(Error::io("read its state"))?;
-    match str::from_utf8(&bytes).ok().and_then(|text| text.strip_prefix(FORMAT_PREFIX)?.trim_end().parse().ok()) {
+    match str::from_utf8(&bytes)
+        .ok()
+        .and_then(|text| text.strip_prefix(FORMAT_PREFIX)?.trim_end().parse().ok())
+    {
         Some(FORMAT) => Ok(true),
-        Some(found) if found > FORMAT => Err(Error::TooNew { found, supported: FORMAT }),
+        Some(found) if found > FORMAT => Err(Error::TooNew {
+            found,
+            supported: FORMAT,
+        }),
         _ => Err(Error::Damaged("its format file is not readable".into())),
     }
 }
@@ -134,7 +169,9 @@ fn location(site: &Site, name: &str) -> PathBuf {
 pub fn check_root_length(site: &Site) -> Result<(), Error> {
     match site.path.as_os_str().len() {
         0..=MAX_ROOT_LENGTH => Ok(()),
-        _ => Err(Error::Io(format!("its full path is longer than {MAX_ROOT_LENGTH} bytes; move it higher up"))),
+        _ => Err(Error::Io(format!(
+            "its full path is longer than {MAX_ROOT_LENGTH} bytes; move it higher up"
+        ))),
     }
 }
 
@@ -164,11 +201,17 @@ pub fn begin_database(root: &Root, site: &Site) -> Result<PathBuf, Error> {
         }
         root.discard(&in_state("format"))?;
         root.discard(&in_state("format.new"))?;
-        sys::write_at(&create(root, "format.new")?, format!("{FORMAT_PREFIX}{FORMAT}\n").as_bytes(), 0)?;
+        sys::write_at(
+            &create(root, "format.new")?,
+            format!("{FORMAT_PREFIX}{FORMAT}\n").as_bytes(),
+            0,
+        )?;
         flush(root, &[in_state("format.new")])?;
         root.rename_new(&in_state("format.new"), &in_state("format"))
     };
-    begin().map(|()| location(site, NEW_DATABASE)).map_err(Error::io("create its state"))
+    begin()
+        .map(|()| location(site, NEW_DATABASE))
+        .map_err(Error::io("create its state"))
 }
 
 pub fn install_database(root: &Root, site: &Site) -> Result<PathBuf, Error> {
@@ -177,7 +220,9 @@ pub fn install_database(root: &Root, site: &Site) -> Result<PathBuf, Error> {
         root.rename_new(&in_state(NEW_DATABASE), &in_state(DATABASE))?;
         flush(root, &[state_dir(), Path::root()])
     };
-    install().map(|()| location(site, DATABASE)).map_err(Error::io("create its state"))
+    install()
+        .map(|()| location(site, DATABASE))
+        .map_err(Error::io("create its state"))
 }
 
 fn flush(root: &Root, paths: &[Path]) -> io::Result<()> {

@@ -87,35 +87,57 @@ pub struct Writes<'a> {
 impl State {
     /// `None` if the folder has no state.
     pub fn open(root: &Root, site: &Site, read_only: bool) -> Result<Option<Self>, Error> {
-        let Some(file) = directory::find_database(root, site)? else { return Ok(None) };
+        let Some(file) = directory::find_database(root, site)? else {
+            return Ok(None);
+        };
         let database = Database::open(&file)?;
         if read_only {
             database.freeze()?;
         }
-        Ok(Some(Self { saved: database.get(Table::Meta, b"replica")?, database }))
+        Ok(Some(Self {
+            saved: database.get(Table::Meta, b"replica")?,
+            database,
+        }))
     }
 
     /// Gives the folder new state, all at once, and sets aside whatever state it had. With no
     /// folder, the state is in memory.
-    pub fn create(folder: Option<(&Root, &Site)>, saved: Saved, origin: &Round) -> Result<Self, Error> {
-        let database = folder
-            .map_or_else(Database::in_memory, |(root, site)| Database::open(&directory::begin_database(root, site)?))?;
+    pub fn create(
+        folder: Option<(&Root, &Site)>,
+        saved: Saved,
+        origin: &Round,
+    ) -> Result<Self, Error> {
+        let database = folder.map_or_else(Database::in_memory, |(root, site)| {
+            Database::open(&directory::begin_database(root, site)?)
+        })?;
         let state = Self { database, saved };
         state.database.transaction(|| {
             state.database.create_table()?;
             state.agreed().create()?;
             state.write(
                 &state.saved,
-                Writes { owed: Some(&Delta::default()), rounds: std::slice::from_ref(origin), ..Writes::default() },
+                Writes {
+                    owed: Some(&Delta::default()),
+                    rounds: std::slice::from_ref(origin),
+                    ..Writes::default()
+                },
             )
         })?;
-        let Some((root, site)) = folder else { return Ok(state) };
+        let Some((root, site)) = folder else {
+            return Ok(state);
+        };
         drop(state.database);
-        Ok(Self { database: Database::open(&directory::install_database(root, site)?)?, saved: state.saved })
+        Ok(Self {
+            database: Database::open(&directory::install_database(root, site)?)?,
+            saved: state.saved,
+        })
     }
 
     pub fn copy_in_memory(&self) -> Result<Self, Error> {
-        Ok(Self { database: self.database.copy_in_memory()?, saved: self.saved.clone() })
+        Ok(Self {
+            database: self.database.copy_in_memory()?,
+            saved: self.saved.clone(),
+        })
     }
 
     pub fn shrink(&self) -> Result<(), Error> {
@@ -142,10 +164,21 @@ impl State {
 
     pub fn lineage(&self) -> Result<Lineage, Error> {
         let entry = |name: Vec<u8>| {
-            let id = name[..].try_into().map_err(|_| Error::Damaged("a round has no id".into()))?;
-            Ok((RoundId(Hash(id)), self.database.get::<Header>(Table::Parents, &name)?.0))
+            let id = name[..]
+                .try_into()
+                .map_err(|_| Error::Damaged("a round has no id".into()))?;
+            Ok((
+                RoundId(Hash(id)),
+                self.database.get::<Header>(Table::Parents, &name)?.0,
+            ))
         };
-        self.reading(|| self.database.names(Table::Parents)?.into_iter().map(entry).collect())
+        self.reading(|| {
+            self.database
+                .names(Table::Parents)?
+                .into_iter()
+                .map(entry)
+                .collect()
+        })
     }
 
     pub fn time_of(&self, id: RoundId) -> Result<i64, Error> {
@@ -153,7 +186,11 @@ impl State {
     }
 
     fn put_round(&self, round: &Round) -> Result<(), Error> {
-        self.database.put(Table::Parents, &round.id().0.0, &(round.parents(), round.note().time))?;
+        self.database.put(
+            Table::Parents,
+            &round.id().0.0,
+            &(round.parents(), round.note().time),
+        )?;
         self.database.put(Table::Round, &round.id().0.0, round)
     }
 
@@ -176,13 +213,21 @@ impl State {
 
     pub fn round(&self, id: RoundId) -> Result<Round, Error> {
         let round: Round = self.database.get(Table::Round, &id.0.0)?;
-        if round.id() == id { Ok(round) } else { Err(Error::Damaged(format!("round {id} does not match its id"))) }
+        if round.id() == id {
+            Ok(round)
+        } else {
+            Err(Error::Damaged(format!("round {id} does not match its id")))
+        }
     }
 
     /// Each run that kept something, oldest first, with the removals of what it kept.
     pub fn kept(&self) -> Result<Vec<(Run, Delta)>, Error> {
         self.reading(|| {
-            self.database.names(Table::Kept)?.iter().map(|name| self.database.get(Table::Kept, name)).collect()
+            self.database
+                .names(Table::Kept)?
+                .iter()
+                .map(|name| self.database.get(Table::Kept, name))
+                .collect()
         })
     }
 
@@ -191,9 +236,19 @@ impl State {
     pub fn kept_with(&self, hashes: &Wanted<'_>) -> Result<Vec<(Run, Delta)>, Error> {
         let promising = |name: &Vec<u8>| {
             let bytes = self.database.get_bytes(Table::Kept, name)?;
-            hashes.occurs_in(&bytes).then(|| postcard::from_bytes(&bytes).map_err(undecodable)).transpose()
+            hashes
+                .occurs_in(&bytes)
+                .then(|| postcard::from_bytes(&bytes).map_err(undecodable))
+                .transpose()
         };
-        self.reading(|| self.database.names(Table::Kept)?.iter().map(promising).filter_map(Result::transpose).collect())
+        self.reading(|| {
+            self.database
+                .names(Table::Kept)?
+                .iter()
+                .map(promising)
+                .filter_map(Result::transpose)
+                .collect()
+        })
     }
 
     /// Reads everything, so that any damage shows.
@@ -218,7 +273,8 @@ impl State {
     /// One durable transaction.
     pub fn save(&mut self, saved: Saved, writes: Writes<'_>) -> Result<(), Error> {
         let flushed = writes.flushed.unwrap_or(&|| Ok(()));
-        self.database.transaction(|| self.write(&saved, writes).and_then(|()| flushed()))?;
+        self.database
+            .transaction(|| self.write(&saved, writes).and_then(|()| flushed()))?;
         self.saved = saved;
         Ok(())
     }
@@ -229,8 +285,14 @@ impl State {
         if let Some(owed) = writes.owed {
             self.database.put(Table::Meta, b"owed", owed)?;
         }
-        writes.rounds.iter().try_for_each(|round| self.put_round(round))?;
-        writes.kept.iter().try_for_each(|(run, versions)| self.set_kept(*run, versions))?;
+        writes
+            .rounds
+            .iter()
+            .try_for_each(|round| self.put_round(round))?;
+        writes
+            .kept
+            .iter()
+            .try_for_each(|(run, versions)| self.set_kept(*run, versions))?;
         self.database.put(Table::Meta, b"replica", saved)
     }
 }

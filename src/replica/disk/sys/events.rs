@@ -35,7 +35,9 @@ pub enum Event<'a> {
 
 impl Events {
     pub fn new() -> io::Result<Self> {
-        Ok(Self(inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK)?))
+        Ok(Self(inotify::init(
+            CreateFlags::CLOEXEC | CreateFlags::NONBLOCK,
+        )?))
     }
 
     /// One directory always gets the same number, wherever it moves.
@@ -46,9 +48,17 @@ impl Events {
             | WatchFlags::MOVE_SELF
             | WatchFlags::DELETE_SELF;
         // A write through a memory map shows only when the file is closed.
-        let flags = names | WatchFlags::MODIFY | WatchFlags::CLOSE_WRITE | WatchFlags::ATTRIB | WatchFlags::EXCL_UNLINK;
+        let flags = names
+            | WatchFlags::MODIFY
+            | WatchFlags::CLOSE_WRITE
+            | WatchFlags::ATTRIB
+            | WatchFlags::EXCL_UNLINK;
         // inotify takes only paths. This one leads to the handle, through no symlink of anyone's.
-        Ok(inotify::add_watch(&self.0, format!("/proc/self/fd/{}", dir.0.as_raw_fd()), flags)?)
+        Ok(inotify::add_watch(
+            &self.0,
+            format!("/proc/self/fd/{}", dir.0.as_raw_fd()),
+            flags,
+        )?)
     }
 
     pub fn unwatch(&self, watch: i32) {
@@ -57,7 +67,11 @@ impl Events {
 
     /// Whether there are events, after waiting at most `limit` for them.
     pub fn wait(&self, limit: Duration) -> bool {
-        poll(&mut [PollFd::new(&self.0, PollFlags::IN)], limit.try_into().ok().as_ref()).is_ok_and(|ready| ready > 0)
+        poll(
+            &mut [PollFd::new(&self.0, PollFlags::IN)],
+            limit.try_into().ok().as_ref(),
+        )
+        .is_ok_and(|ready| ready > 0)
     }
 
     /// Takes the events that are waiting, but not so many that a busy writer could keep us here.
@@ -76,8 +90,13 @@ impl Events {
             each(match (event.events(), event.file_name()) {
                 (flags, _) if flags.contains(ReadFlags::QUEUE_OVERFLOW) => Event::Overflowed,
                 (flags, _) if flags.contains(ReadFlags::UNMOUNT) => Event::Unmounted,
-                (flags, _) if flags.contains(ReadFlags::IGNORED) => Event::Ended { watch: event.wd() },
-                (_, Some(name)) => Event::Touched { watch: event.wd(), name: name.to_bytes() },
+                (flags, _) if flags.contains(ReadFlags::IGNORED) => {
+                    Event::Ended { watch: event.wd() }
+                }
+                (_, Some(name)) => Event::Touched {
+                    watch: event.wd(),
+                    name: name.to_bytes(),
+                },
                 (_, None) => Event::Own { watch: event.wd() },
             });
         }

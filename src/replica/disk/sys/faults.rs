@@ -34,7 +34,12 @@ pub fn attempt(operation: Operation) -> io::Result<()> {
 }
 
 pub fn now() -> Option<Time> {
-    WORLD.with_borrow(|world| Some(Time { seconds: world.as_ref()?.now, nanos: 0 }))
+    WORLD.with_borrow(|world| {
+        Some(Time {
+            seconds: world.as_ref()?.now,
+            nanos: 0,
+        })
+    })
 }
 
 /// Changes of names are not followed, so a directory has always just changed.
@@ -43,7 +48,10 @@ pub fn ctime(inode: u64, is_dir: bool) -> Option<Time> {
         return now();
     }
     WORLD.with_borrow_mut(|world| {
-        world.as_mut().map(|World { now, ctimes, .. }| Time { seconds: *ctimes.entry(inode).or_insert(*now), nanos: 0 })
+        world.as_mut().map(|World { now, ctimes, .. }| Time {
+            seconds: *ctimes.entry(inode).or_insert(*now),
+            nanos: 0,
+        })
     })
 }
 

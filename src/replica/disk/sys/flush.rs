@@ -18,7 +18,10 @@ pub struct Flush {
 
 impl Flush {
     pub fn everything() -> Self {
-        Self { everything: true, ..Self::default() }
+        Self {
+            everything: true,
+            ..Self::default()
+        }
     }
 
     /// A regular file or a directory.
@@ -59,7 +62,9 @@ impl Flush {
     /// `false` if one of them cannot be opened, or has moved.
     fn each(&self, root: &Root) -> io::Result<bool> {
         for path in &self.paths {
-            let Ok(handle) = root.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY, 0) else {
+            let Ok(handle) =
+                root.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY, 0)
+            else {
                 return Ok(false);
             };
             fsync(&handle)?;

@@ -9,7 +9,10 @@ use std::{
 };
 
 use rustix::{
-    fs::{self, AtFlags, FileType, Mode, OFlags, RawDir, RenameFlags, ResolveFlags, StatxAttributes, StatxFlags},
+    fs::{
+        self, AtFlags, FileType, Mode, OFlags, RawDir, RenameFlags, ResolveFlags, StatxAttributes,
+        StatxFlags,
+    },
     io::Errno,
 };
 
@@ -22,8 +25,19 @@ pub const NO_ACCESS_TIME: OFlags = OFlags::NOATIME;
 pub const ONLY_A_PLACE: OFlags = OFlags::PATH;
 
 /// Opens a whole path in one call. `None` if the path must be walked instead.
-pub fn open_beneath(root: BorrowedFd<'_>, path: &Path, flags: OFlags, mode: Mode) -> Option<io::Result<OwnedFd>> {
-    match fs::openat2(root, path.to_bytes(), flags, mode, ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS) {
+pub fn open_beneath(
+    root: BorrowedFd<'_>,
+    path: &Path,
+    flags: OFlags,
+    mode: Mode,
+) -> Option<io::Result<OwnedFd>> {
+    match fs::openat2(
+        root,
+        path.to_bytes(),
+        flags,
+        mode,
+        ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS,
+    ) {
         // Older container runtimes answer a call that they do not know with EPERM.
         Err(Errno::NOSYS | Errno::PERM | Errno::NAMETOOLONG | Errno::AGAIN) => None,
         opened => Some(opened.map_err(io::Error::from)),
@@ -36,12 +50,34 @@ pub fn open_unmounted(root: BorrowedFd<'_>, path: &Path, flags: OFlags) -> Optio
     fs::openat2(root, path.to_bytes(), flags, Mode::empty(), resolve).ok()
 }
 
-pub fn rename_new(from: BorrowedFd<'_>, name: &[u8], to: BorrowedFd<'_>, new_name: &[u8]) -> io::Result<bool> {
-    supported(fs::renameat_with(from, name, to, new_name, RenameFlags::NOREPLACE))
+pub fn rename_new(
+    from: BorrowedFd<'_>,
+    name: &[u8],
+    to: BorrowedFd<'_>,
+    new_name: &[u8],
+) -> io::Result<bool> {
+    supported(fs::renameat_with(
+        from,
+        name,
+        to,
+        new_name,
+        RenameFlags::NOREPLACE,
+    ))
 }
 
-pub fn exchange(one: BorrowedFd<'_>, name: &[u8], other: BorrowedFd<'_>, other_name: &[u8]) -> io::Result<bool> {
-    supported(fs::renameat_with(one, name, other, other_name, RenameFlags::EXCHANGE))
+pub fn exchange(
+    one: BorrowedFd<'_>,
+    name: &[u8],
+    other: BorrowedFd<'_>,
+    other_name: &[u8],
+) -> io::Result<bool> {
+    supported(fs::renameat_with(
+        one,
+        name,
+        other,
+        other_name,
+        RenameFlags::EXCHANGE,
+    ))
 }
 
 fn supported(result: Result<(), Errno>) -> io::Result<bool> {
@@ -58,7 +94,13 @@ pub fn share_blocks(copy: BorrowedFd<'_>, source: BorrowedFd<'_>) -> bool {
 
 /// Has the kernel begin to write a range out, and drop what it has written. It is only advice: a flush still has to follow.
 pub fn start_writing(file: BorrowedFd<'_>, range: std::ops::Range<u64>) {
-    fs::fadvise(file, range.start, std::num::NonZeroU64::new(range.end - range.start), fs::Advice::DontNeed).ok();
+    fs::fadvise(
+        file,
+        range.start,
+        std::num::NonZeroU64::new(range.end - range.start),
+        fs::Advice::DontNeed,
+    )
+    .ok();
 }
 
 /// Has the kernel begin to read a file into its cache. It is only advice.
@@ -86,7 +128,10 @@ pub fn list(dir: BorrowedFd<'_>) -> io::Result<Vec<Listed<'static>>> {
         let entry = entry?;
         let name = entry.file_name().to_bytes();
         if name != b"." && name != b".." {
-            entries.push(Listed { name: name.to_vec().into(), is_dir: entry.file_type() == FileType::Directory });
+            entries.push(Listed {
+                name: name.to_vec().into(),
+                is_dir: entry.file_type() == FileType::Directory,
+            });
         }
     }
     Ok(entries)
@@ -126,8 +171,16 @@ pub fn volume(dir: BorrowedFd<'_>) -> io::Result<Volume> {
             | 0x786f_4256
             | 0x6573_5546
     );
-    let dates_names = matches!(magic, 0xef53 | 0x5846_5342 | 0x9123_683e | 0x0102_1994 | 0xf2f5_2010);
-    Ok(Volume { id: NonZeroU32::MIN | id as u32, may_be_fat, is_shared, dates_names })
+    let dates_names = matches!(
+        magic,
+        0xef53 | 0x5846_5342 | 0x9123_683e | 0x0102_1994 | 0xf2f5_2010
+    );
+    Ok(Volume {
+        id: NonZeroU32::MIN | id as u32,
+        may_be_fat,
+        is_shared,
+        dates_names,
+    })
 }
 
 pub fn has_default_acl(dir: BorrowedFd<'_>) -> bool {

@@ -42,7 +42,9 @@ pub struct Dir(OwnedFd);
 macro_rules! attempt {
     ($operation:ident) => {
         #[cfg(test)]
-        $crate::replica::disk::faults::attempt($crate::replica::disk::faults::Operation::$operation)?;
+        $crate::replica::disk::faults::attempt(
+            $crate::replica::disk::faults::Operation::$operation,
+        )?;
     };
 }
 pub(super) use attempt;
@@ -69,7 +71,10 @@ impl Root {
 
     fn open_at(&self, path: &Path, flags: OFlags, permissions: u16) -> io::Result<OwnedFd> {
         attempt!(Access);
-        let (flags, mode) = (flags | OFlags::NOFOLLOW | OFlags::CLOEXEC, Mode::from_raw_mode(permissions.into()));
+        let (flags, mode) = (
+            flags | OFlags::NOFOLLOW | OFlags::CLOEXEC,
+            Mode::from_raw_mode(permissions.into()),
+        );
         if path.is_root() {
             return Ok(fs::openat(&self.handle, ".", flags, mode)?);
         }
@@ -80,9 +85,19 @@ impl Root {
         let last = names.next_back().unwrap_or_default();
         for name in names {
             let flags = DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-            dir = Some(fs::openat(dir.as_ref().unwrap_or(&self.handle), name, flags, Mode::empty())?);
+            dir = Some(fs::openat(
+                dir.as_ref().unwrap_or(&self.handle),
+                name,
+                flags,
+                Mode::empty(),
+            )?);
         }
-        Ok(fs::openat(dir.as_ref().unwrap_or(&self.handle), last, flags, mode)?)
+        Ok(fs::openat(
+            dir.as_ref().unwrap_or(&self.handle),
+            last,
+            flags,
+            mode,
+        )?)
     }
 
     /// Leaves the access time as it is where it may, which spares the next flush an inode.
@@ -99,12 +114,14 @@ impl Root {
     }
 
     pub fn dir(&self, path: &Path) -> io::Result<Dir> {
-        self.quietly(|flags| self.open_at(path, DIRECTORY | flags, 0)).map(Dir)
+        self.quietly(|flags| self.open_at(path, DIRECTORY | flags, 0))
+            .map(Dir)
     }
 
     /// Cheaper than [`Root::dir`], but good only for looking. [`Root::list`] reads it.
     pub fn glance(&self, path: &Path) -> io::Result<Dir> {
-        self.open_at(path, DIRECTORY | linux::ONLY_A_PLACE, 0).map(Dir)
+        self.open_at(path, DIRECTORY | linux::ONLY_A_PLACE, 0)
+            .map(Dir)
     }
 
     /// A glance, and whether a filesystem, or a part of one, is mounted there.
@@ -121,8 +138,15 @@ impl Root {
     }
 
     pub fn list(&self, glanced: &Dir) -> io::Result<Vec<Listed<'static>>> {
-        Dir(self.quietly(|flags| Ok(fs::openat(&glanced.0, ".", DIRECTORY | OFlags::CLOEXEC | flags, Mode::empty())?))?)
-            .list()
+        Dir(self.quietly(|flags| {
+            Ok(fs::openat(
+                &glanced.0,
+                ".",
+                DIRECTORY | OFlags::CLOEXEC | flags,
+                Mode::empty(),
+            )?)
+        })?)
+        .list()
     }
 
     fn parent(&self, path: &Path) -> io::Result<OwnedFd> {
@@ -130,27 +154,45 @@ impl Root {
     }
 
     pub fn stat(&self, path: &Path) -> io::Result<Stat> {
-        if path.is_root() { Stat::of(&self.handle) } else { Dir(self.parent(path)?).stat(path.name()) }
+        if path.is_root() {
+            Stat::of(&self.handle)
+        } else {
+            Dir(self.parent(path)?).stat(path.name())
+        }
     }
 
     /// Opens a regular file for reading. It does not block, should the path have become a pipe.
     pub fn read(&self, path: &Path) -> io::Result<(File, Stat)> {
-        let file = File::from(
-            self.quietly(|flags| self.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY | flags, 0))?,
-        );
+        let file = File::from(self.quietly(|flags| {
+            self.open_at(
+                path,
+                OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY | flags,
+                0,
+            )
+        })?);
         let stat = Stat::of(&file)?;
-        if stat.kind == Kind::Regular { Ok((file, stat)) } else { Err(Errno::NOENT.into()) }
+        if stat.kind == Kind::Regular {
+            Ok((file, stat))
+        } else {
+            Err(Errno::NOENT.into())
+        }
     }
 
     /// Makes a file that did not exist. The umask applies.
     pub fn create(&self, path: &Path, permissions: u16) -> io::Result<File> {
         attempt!(Grow);
-        self.open_at(path, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL, permissions).map(File::from)
+        self.open_at(
+            path,
+            OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL,
+            permissions,
+        )
+        .map(File::from)
     }
 
     /// Opens one of our own files for writing.
     pub fn reopen(&self, path: &Path) -> io::Result<File> {
-        self.open_at(path, OFlags::WRONLY | OFlags::NONBLOCK, 0).map(File::from)
+        self.open_at(path, OFlags::WRONLY | OFlags::NONBLOCK, 0)
+            .map(File::from)
     }
 
     pub fn read_link(&self, path: &Path) -> io::Result<Vec<u8>> {
@@ -162,20 +204,31 @@ impl Root {
     }
 
     pub fn hard_link(&self, existing: &Path, new: &Path) -> io::Result<()> {
-        Ok(fs::linkat(self.parent(existing)?, existing.name(), self.parent(new)?, new.name(), AtFlags::empty())?)
+        Ok(fs::linkat(
+            self.parent(existing)?,
+            existing.name(),
+            self.parent(new)?,
+            new.name(),
+            AtFlags::empty(),
+        )?)
     }
 
     /// The umask applies.
     pub fn make_dir(&self, path: &Path, permissions: u16) -> io::Result<()> {
         attempt!(Grow);
-        Ok(fs::mkdirat(self.parent(path)?, path.name(), Mode::from_raw_mode(permissions.into()))?)
+        Ok(fs::mkdirat(
+            self.parent(path)?,
+            path.name(),
+            Mode::from_raw_mode(permissions.into()),
+        )?)
     }
 
     /// Makes a directory of our own, unless it is there.
     pub fn ensure_private_dir(&self, path: &Path) -> io::Result<()> {
         match self.make_dir(path, 0o700) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
-            made => made.and_then(|()| self.give(path, self.on_behalf_of.filter(|owner| owner.user != 0))),
+            made => made
+                .and_then(|()| self.give(path, self.on_behalf_of.filter(|owner| owner.user != 0))),
         }
     }
 
@@ -186,11 +239,19 @@ impl Root {
     }
 
     pub fn remove_dir(&self, path: &Path) -> io::Result<()> {
-        Ok(fs::unlinkat(self.parent(path)?, path.name(), AtFlags::REMOVEDIR)?)
+        Ok(fs::unlinkat(
+            self.parent(path)?,
+            path.name(),
+            AtFlags::REMOVEDIR,
+        )?)
     }
 
     pub fn unlink(&self, path: &Path) -> io::Result<()> {
-        Ok(fs::unlinkat(self.parent(path)?, path.name(), AtFlags::empty())?)
+        Ok(fs::unlinkat(
+            self.parent(path)?,
+            path.name(),
+            AtFlags::empty(),
+        )?)
     }
 
     /// Removes a temporary of ours, with all that is in it. Never for what people wrote.
@@ -199,16 +260,27 @@ impl Root {
         while let Some(path) = stack.pop() {
             match self.stat(&path) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-                Ok(Stat { kind: Kind::Dir, mode, .. })
-                    if mode & 0o200 == 0 && self.set_mode(&path, 0o700).is_ok() && self.stat(&path)?.mode != mode =>
+                Ok(Stat {
+                    kind: Kind::Dir,
+                    mode,
+                    ..
+                }) if mode & 0o200 == 0
+                    && self.set_mode(&path, 0o700).is_ok()
+                    && self.stat(&path)?.mode != mode =>
                 {
                     stack.push(path)
                 }
-                Ok(Stat { kind: Kind::Dir, .. }) => match self.dir(&path)?.list()? {
+                Ok(Stat {
+                    kind: Kind::Dir, ..
+                }) => match self.dir(&path)?.list()? {
                     inside if inside.is_empty() => self.remove_dir(&path)?,
                     inside => {
                         stack.push(path.clone());
-                        stack.extend(inside.iter().filter_map(|entry| path.join(&entry.name).ok()));
+                        stack.extend(
+                            inside
+                                .iter()
+                                .filter_map(|entry| path.join(&entry.name).ok()),
+                        );
                     }
                 },
                 found => found.and_then(|_| self.unlink(&path))?,
@@ -234,32 +306,59 @@ impl Root {
 
     /// Only for files of our own.
     pub fn rename_over(&self, from: &Path, to: &Path) -> io::Result<()> {
-        Ok(fs::renameat(self.parent(from)?, from.name(), self.parent(to)?, to.name())?)
+        Ok(fs::renameat(
+            self.parent(from)?,
+            from.name(),
+            self.parent(to)?,
+            to.name(),
+        )?)
     }
 
     /// Swaps two names in one step. `false` if the filesystem cannot.
     pub fn exchange(&self, one: &Path, other: &Path) -> io::Result<bool> {
-        linux::exchange(self.parent(one)?.as_fd(), one.name(), self.parent(other)?.as_fd(), other.name())
+        linux::exchange(
+            self.parent(one)?.as_fd(),
+            one.name(),
+            self.parent(other)?.as_fd(),
+            other.name(),
+        )
     }
 
     /// Sets the rwx bits of a regular file or a directory. A directory keeps its setgid and sticky bits.
     pub fn set_permissions(&self, path: &Path, permissions: u16) -> io::Result<()> {
-        set_permissions(&self.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY, 0)?, permissions)
+        set_permissions(
+            &self.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY, 0)?,
+            permissions,
+        )
     }
 
     /// Sets all twelve bits of a directory.
     pub fn set_mode(&self, dir: &Path, mode: u16) -> io::Result<()> {
-        Ok(fs::fchmod(self.dir(dir)?.0, Mode::from_raw_mode(mode.into()))?)
+        Ok(fs::fchmod(
+            self.dir(dir)?.0,
+            Mode::from_raw_mode(mode.into()),
+        )?)
     }
 
     pub fn set_mtime(&self, path: &Path, mtime: Time) -> io::Result<()> {
-        Ok(fs::utimensat(self.parent(path)?, path.name(), &timestamps(mtime), AtFlags::SYMLINK_NOFOLLOW)?)
+        Ok(fs::utimensat(
+            self.parent(path)?,
+            path.name(),
+            &timestamps(mtime),
+            AtFlags::SYMLINK_NOFOLLOW,
+        )?)
     }
 
     /// Changes the owner, where there is one to give to and the filesystem lets us.
     pub fn give(&self, path: &Path, owner: Option<Owner>) -> io::Result<()> {
         change_owner(owner, |user, group| {
-            Ok(fs::chownat(self.parent(path)?, path.name(), user, group, AtFlags::SYMLINK_NOFOLLOW)?)
+            Ok(fs::chownat(
+                self.parent(path)?,
+                path.name(),
+                user,
+                group,
+                AtFlags::SYMLINK_NOFOLLOW,
+            )?)
         })
     }
 }
@@ -301,8 +400,15 @@ pub fn set_permissions(file: &impl AsFd, permissions: u16) -> io::Result<()> {
     if stat.permissions() == permissions {
         return Ok(());
     }
-    let special = if stat.kind == Kind::Dir { stat.mode & 0o7000 } else { 0 };
-    Ok(fs::fchmod(file, Mode::from_raw_mode((special | permissions).into()))?)
+    let special = if stat.kind == Kind::Dir {
+        stat.mode & 0o7000
+    } else {
+        0
+    };
+    Ok(fs::fchmod(
+        file,
+        Mode::from_raw_mode((special | permissions).into()),
+    )?)
 }
 
 /// Like [`Root::give`], for a file that is open.
@@ -310,11 +416,18 @@ pub fn give(file: &File, owner: Option<Owner>) -> io::Result<()> {
     change_owner(owner, |user, group| Ok(fs::fchown(file, user, group)?))
 }
 
-fn change_owner(owner: Option<Owner>, chown: impl Fn(Option<Uid>, Option<Gid>) -> io::Result<()>) -> io::Result<()> {
-    let Some(Owner { user, group }) = owner else { return Ok(()) };
-    chown(Some(Uid::from_raw(user)), Some(Gid::from_raw(group))).or_else(|error| match Errno::from_io_error(&error) {
-        Some(Errno::PERM | Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => Ok(()),
-        _ => Err(error),
+fn change_owner(
+    owner: Option<Owner>,
+    chown: impl Fn(Option<Uid>, Option<Gid>) -> io::Result<()>,
+) -> io::Result<()> {
+    let Some(Owner { user, group }) = owner else {
+        return Ok(());
+    };
+    chown(Some(Uid::from_raw(user)), Some(Gid::from_raw(group))).or_else(|error| {
+        match Errno::from_io_error(&error) {
+            Some(Errno::PERM | Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => Ok(()),
+            _ => Err(error),
+        }
     })
 }
 
@@ -323,6 +436,15 @@ pub fn set_mtime(file: BorrowedFd<'_>, mtime: Time) -> io::Result<()> {
 }
 
 fn timestamps(mtime: Time) -> Timestamps {
-    let last_modification = Timespec { tv_sec: mtime.seconds, tv_nsec: mtime.nanos.min(999_999_999).into() };
-    Timestamps { last_access: Timespec { tv_sec: 0, tv_nsec: fs::UTIME_OMIT }, last_modification }
+    let last_modification = Timespec {
+        tv_sec: mtime.seconds,
+        tv_nsec: mtime.nanos.min(999_999_999).into(),
+    };
+    Timestamps {
+        last_access: Timespec {
+            tv_sec: 0,
+            tv_nsec: fs::UTIME_OMIT,
+        },
+        last_modification,
+    }
 }

@@ -49,8 +49,14 @@ impl Stat {
     /// A digest of all that a write would change.
     pub fn fingerprint(&self) -> u64 {
         let nanos = u64::from(self.mtime.nanos) << 32 | u64::from(self.ctime.nanos);
-        let fields =
-            [self.inode, self.size, self.mtime.seconds as u64, self.ctime.seconds as u64, nanos, self.mode.into()];
+        let fields = [
+            self.inode,
+            self.size,
+            self.mtime.seconds as u64,
+            self.ctime.seconds as u64,
+            nanos,
+            self.mode.into(),
+        ];
         xxhash_rust::xxh3::xxh3_64(fields.map(u64::to_le_bytes).as_flattened())
     }
 }
@@ -65,20 +71,29 @@ impl From<rustix::fs::Stat> for Stat {
             FileType::Directory => Kind::Dir,
             _ => Kind::Special,
         };
-        let ctime = Time { seconds: stat.st_ctime as i64, nanos: stat.st_ctime_nsec as u32 };
+        let ctime = Time {
+            seconds: stat.st_ctime as i64,
+            nanos: stat.st_ctime_nsec as u32,
+        };
         #[cfg(test)]
         let ctime = super::faults::ctime(stat.st_ino as u64, kind == Kind::Dir).unwrap_or(ctime);
         Self {
             kind,
             mode: (stat.st_mode & 0o7777) as u16,
             size: stat.st_size as u64,
-            mtime: Time { seconds: stat.st_mtime as i64, nanos: stat.st_mtime_nsec as u32 },
+            mtime: Time {
+                seconds: stat.st_mtime as i64,
+                nanos: stat.st_mtime_nsec as u32,
+            },
             ctime,
             device: stat.st_dev as u64,
             inode: stat.st_ino as u64,
             linked: stat.st_nlink > 1,
             sparse: (stat.st_blocks as u64).saturating_mul(512) < stat.st_size as u64,
-            owner: Owner { user: stat.st_uid, group: stat.st_gid },
+            owner: Owner {
+                user: stat.st_uid,
+                group: stat.st_gid,
+            },
         }
     }
 }
