@@ -1,9 +1,7 @@
 //! `refluent agent`: what a sync runs on another machine.
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-};
+use crate::cli::Output;
+use crate::cli::failure::{Exit, Failure};
 use crate::replica::remote;
 
 #[derive(clap::Args)]

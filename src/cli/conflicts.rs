@@ -2,14 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-    json,
-    location::Target,
-    words,
-};
-use crate::sync::{self, Version};
+use crate::cli::failure::{Exit, Failure};
+use crate::cli::location::Target;
+use crate::cli::{Output, json, words};
+use crate::ops::Version;
 
 /// List the conflict copies, with who wrote each version and when
 #[derive(clap::Args)]
@@ -20,7 +16,7 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
     let (target, dialer) = arguments.target.resolve()?;
-    let conflicts = sync::conflicts(&target, &dialer)?;
+    let conflicts = crate::ops::conflicts(&target, &dialer)?;
     if out.json {
         let conflicts = conflicts.iter().map(|conflict| json!({ "path": json::path(&conflict.path), "versions": conflict.versions.iter().map(to_json).collect::<Value>() }));
         out.line(json!({ "conflicts": conflicts.collect::<Value>() }));

@@ -2,11 +2,9 @@
 
 use serde_json::json;
 
-use super::{Output, warn};
-use crate::{
-    replica::{self, Refusal},
-    sync::{Absence, Error},
-};
+use crate::cli::{Output, warn};
+use crate::replica::{self, Refusal};
+use crate::sync::{Absence, Error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Exit {
@@ -147,7 +145,7 @@ pub fn ways_on(pause: &replica::Pause) -> String {
 /// For a command that edits one replica.
 pub fn report_problems(problems: &[replica::Problem]) -> Exit {
     let mut exit = Exit::Success;
-    for (harmless, text) in super::words::problems(problems) {
+    for (harmless, text) in crate::cli::words::problems(problems) {
         warn(format_args!(
             "{}: {text}",
             if harmless { "note" } else { "error" }

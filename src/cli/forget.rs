@@ -4,13 +4,10 @@ use std::ffi::OsString;
 
 use serde_json::json;
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-    json,
-    location::{self, Target},
-};
-use crate::{sync, tree::names::printable};
+use crate::cli::failure::{Exit, Failure};
+use crate::cli::location::{self, Target};
+use crate::cli::{Output, json};
+use crate::tree::names::printable;
 
 /// Stop waiting for a replica that is gone
 ///
@@ -26,7 +23,7 @@ pub struct Arguments {
 
 pub fn run(Arguments { replica, target }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
     let (target, dialer) = target.resolve()?;
-    let gone = sync::forget(&target, &location::parse(replica)?, &dialer)?;
+    let gone = crate::ops::forget(&target, &location::parse(replica)?, &dialer)?;
     if out.json {
         out.line(
             json!({ "id": gone.id.to_string(), "location": json::text(&gone.location.to_bytes()) }),

@@ -2,13 +2,9 @@
 
 use serde_json::json;
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-    location::Target,
-    words,
-};
-use crate::sync;
+use crate::cli::failure::{Exit, Failure};
+use crate::cli::location::Target;
+use crate::cli::{Output, words};
 
 /// Drop old kept versions and fold old history, now
 ///
@@ -35,7 +31,7 @@ pub fn run(
     out: &mut Output,
 ) -> Result<Exit, Failure> {
     let (target, dialer) = target.resolve()?;
-    let collected = sync::collect(&target, retention_days, grace_hours, &dialer)?;
+    let collected = crate::ops::collect(&target, retention_days, grace_hours, &dialer)?;
     if out.json {
         out.line(json!({ "versions": collected.versions, "bytes": collected.bytes, "rounds": collected.rounds, "condemned_bytes": collected.condemned_bytes }));
     } else {

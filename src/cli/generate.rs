@@ -4,10 +4,8 @@ use std::path::PathBuf;
 
 use clap::CommandFactory;
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-};
+use crate::cli::Output;
+use crate::cli::failure::{Exit, Failure};
 use crate::tree::names::printable;
 
 /// Print a completion script for a shell
@@ -28,7 +26,7 @@ pub fn completions(Completions { shell }: Completions, out: &mut Output) -> Exit
     let mut script = Vec::new();
     clap_complete::generate(
         shell,
-        &mut super::Arguments::command(),
+        &mut crate::cli::Arguments::command(),
         "refluent",
         &mut script,
     );

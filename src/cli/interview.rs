@@ -1,18 +1,15 @@
 //! `sync -i`: asking a person about each conflict.
 
-use std::{
-    cell::RefCell,
-    collections::HashMap,
-    io::{IsTerminal, Write},
-    rc::Rc,
-};
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::io::{IsTerminal, Write};
+use std::rc::Rc;
 
-use super::{failure::Failure, warn, words};
-use crate::{
-    plan::{Answer, Choice, Claim, Question, is_whole_tree},
-    sync::{Ask, Read},
-    tree::{Content, Entry, Path},
-};
+use crate::cli::failure::Failure;
+use crate::cli::{warn, words};
+use crate::merge::{Answer, Choice, Claim, Question, is_whole_tree};
+use crate::sync::{Ask, Read};
+use crate::tree::{Content, Entry, Path};
 
 #[derive(Default)]
 pub struct Interview {
@@ -221,7 +218,7 @@ impl Interview {
             Content::Symlink(target) => {
                 Some(format!("-> {}\n", crate::tree::names::printable(target)))
             }
-            Content::Regular { .. } => crate::tree::text::decode(&read(claim)?).ok(),
+            Content::Regular { .. } => crate::config::text::decode(&read(claim)?).ok(),
         };
         let mut versions: Vec<(String, Option<String>)> = files
             .map(|claim| (self.who(&claim.from), text(claim)))

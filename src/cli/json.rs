@@ -2,11 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::{
-    plan::{Counts, Tally},
-    replica::{Problem, Trouble},
-    tree::{Change, Content, Entry, Path},
-};
+use crate::replica::{Problem, Trouble};
+use crate::tree::tally::{Counts, Tally};
+use crate::tree::{Change, Content, Entry, Path};
 
 /// Any bytes as a string, reversibly: `\` is doubled, and a byte that is not UTF-8 becomes `\xNN`.
 pub fn text(bytes: &[u8]) -> String {

@@ -2,11 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::{json, words};
-use crate::{
-    plan::{Item, outline},
-    tree::{Change, Delta},
-};
+use crate::cli::{json, words};
+use crate::report::summarize::{Item, outline};
+use crate::tree::{Change, Delta};
 
 /// A subtree with more paths than this is one line.
 const FOLD_OVER: usize = 10;

@@ -1,18 +1,17 @@
 //! Reading replicas' locations, and how to reach them, from the command line.
 
-use std::{
-    ffi::{OsStr, OsString},
-    io::IsTerminal,
-    os::unix::ffi::{OsStrExt, OsStringExt},
-    time::Duration,
-};
+use std::ffi::{OsStr, OsString};
+use std::io::IsTerminal;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::time::Duration;
 
-use super::{failure::Failure, passphrase::Secrets};
-use crate::{
-    replica::{Host, Location, StoreAddress, bucket::Terms, remote::Transport},
-    sync::{self, Dialer, Invitee, Ways},
-    tree::names::printable,
-};
+use crate::cli::failure::Failure;
+use crate::cli::passphrase::Secrets;
+use crate::replica::remote::Transport;
+use crate::replica::store::Terms;
+use crate::replica::{Host, Location, StoreAddress};
+use crate::sync::{self, Dialer, Invitee, Ways};
+use crate::tree::names::printable;
 
 const FORMS: &str = "a location is DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR, s3://BUCKET/PREFIX or store:DIR; write ./a:b for a local name with a colon";
 

@@ -2,19 +2,12 @@
 
 use serde_json::{Value, json};
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-    json, listing,
-    location::Target,
-    words,
-};
-use crate::{
-    history::Round,
-    plan::Tally,
-    sync,
-    tree::{Delta, Path},
-};
+use crate::cli::failure::{Exit, Failure};
+use crate::cli::location::Target;
+use crate::cli::{Output, json, listing, words};
+use crate::history::Round;
+use crate::tree::tally::Tally;
+use crate::tree::{Delta, Path};
 
 /// Show the rounds, or the versions of one path, the newest first
 #[derive(clap::Args)]
@@ -38,7 +31,7 @@ pub fn run(
     out: &mut Output,
 ) -> Result<Exit, Failure> {
     let ((target, dialer), mut documents, mut shown) = (target.resolve()?, Vec::new(), 0);
-    sync::log(&target, &dialer, &mut |round, path, changes| {
+    crate::ops::log(&target, &dialer, &mut |round, path, changes| {
         shown += 1;
         if limit.is_some_and(|limit| shown > limit) {
             return false;

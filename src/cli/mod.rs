@@ -24,10 +24,8 @@ mod verify;
 mod watch;
 mod words;
 
-use std::{
-    io::{self, BufWriter, Write},
-    process::ExitCode,
-};
+use std::io::{self, BufWriter, Write};
+use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use failure::{Exit, Failure};

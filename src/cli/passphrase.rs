@@ -1,15 +1,12 @@
 //! Getting the passphrase of encrypted stores: from a file, the environment or a person.
 
-use std::{
-    io::{IsTerminal, Read},
-    path::{Path, PathBuf},
-};
+use std::io::{IsTerminal, Read};
+use std::path::{Path, PathBuf};
 
-use super::failure::Failure;
-use crate::{
-    replica::bucket::{PASSPHRASE_VARIABLE, Passphrase, Prompt},
-    tree::{names::printable, text},
-};
+use crate::cli::failure::Failure;
+use crate::config::text;
+use crate::replica::store::{PASSPHRASE_VARIABLE, Passphrase, Prompt};
+use crate::tree::names::printable;
 
 const MAX_FILE_LENGTH: u64 = 64 * 1024;
 

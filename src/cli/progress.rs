@@ -1,9 +1,7 @@
 //! A progress bar on standard error, if that is a terminal.
 
-use std::{
-    io::{IsTerminal, stderr},
-    time::Duration,
-};
+use std::io::{IsTerminal, stderr};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -24,7 +22,7 @@ impl Progress {
     /// The part that is not progress, and is said on any stream.
     pub fn announce(event: Event<'_>) {
         if let Event::Installed { host, path } = event {
-            super::warn(format_args!("Installed refluent on {host}, as ~/{path}"));
+            crate::cli::warn(format_args!("Installed refluent on {host}, as ~/{path}"));
         }
     }
 

@@ -4,12 +4,8 @@ use std::ffi::OsString;
 
 use serde_json::json;
 
-use super::{
-    Output,
-    failure::{Exit, Failure, report_problems},
-    json, location,
-};
-use crate::sync;
+use crate::cli::failure::{Exit, Failure, report_problems};
+use crate::cli::{Output, json, location};
 
 /// Settle a conflict: one version gets the name, and the copies go
 ///
@@ -26,7 +22,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { path, keep, reach }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let (conflict, chosen, problems) = sync::resolve(
+    let (conflict, chosen, problems) = crate::ops::resolve(
         &location::parse(path)?,
         keep.as_encoded_bytes(),
         &reach.dialer()?,

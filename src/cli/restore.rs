@@ -4,12 +4,9 @@ use std::ffi::OsString;
 
 use serde_json::json;
 
-use super::{
-    Output,
-    failure::{Exit, Failure, report_problems},
-    json, listing, location,
-};
-use crate::sync::{self, Restored};
+use crate::cli::failure::{Exit, Failure, report_problems};
+use crate::cli::{Output, json, listing, location};
+use crate::ops::Restored;
 
 /// Bring back a file or a directory, as an ordinary local change
 ///
@@ -32,7 +29,7 @@ pub fn run(Arguments { path, round, reach }: Arguments, out: &mut Output) -> Res
         round,
         steps,
         problems,
-    } = sync::restore(&location::parse(path)?, round.as_deref(), &reach.dialer()?)?;
+    } = crate::ops::restore(&location::parse(path)?, round.as_deref(), &reach.dialer()?)?;
     let name = if path.is_root() {
         "the folder".into()
     } else {

@@ -4,16 +4,13 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-    json, listing, words,
-};
-use crate::{
-    replica::Known,
-    sync::{self, Status},
-    tree::{Path, names::printable, rules::Rule},
-};
+use crate::cli::failure::{Exit, Failure};
+use crate::cli::{Output, json, listing, words};
+use crate::config::rules::Rule;
+use crate::ops::Status;
+use crate::replica::Known;
+use crate::tree::Path;
+use crate::tree::names::printable;
 
 /// Show local changes, what is owed, conflict copies and known replicas
 #[derive(clap::Args)]
@@ -27,7 +24,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let status = sync::status(&arguments.path)?;
+    let status = crate::ops::status(&arguments.path)?;
     if out.json {
         out.line(to_json(&status));
     } else {
@@ -66,7 +63,7 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
     if let Some(pause) = &status.profile.paused {
         out.line(format_args!(
             "It is paused, as too many files have gone: {}.",
-            super::failure::ways_on(pause)
+            crate::cli::failure::ways_on(pause)
         ));
     }
     if status.changes.is_empty() {

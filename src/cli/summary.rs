@@ -2,15 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-    json, listing, warn, words,
-};
-use crate::{
-    replica::Trouble,
-    sync::{ConflictKind, ConflictReport, Error, ReplicaReport, Report},
-};
+use crate::cli::failure::{Exit, Failure};
+use crate::cli::{Output, json, listing, warn, words};
+use crate::replica::Trouble;
+use crate::sync::{ConflictKind, ConflictReport, Error, ReplicaReport, Report};
 
 /// The most discarded files that are named for one conflict.
 const MAX_NAMED: usize = 10;

@@ -2,14 +2,10 @@
 
 use std::ffi::OsString;
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-    interview::Interview,
-    location,
-    progress::Progress,
-    summary,
-};
+use crate::cli::failure::{Exit, Failure};
+use crate::cli::interview::Interview;
+use crate::cli::progress::Progress;
+use crate::cli::{Output, location, summary};
 use crate::sync::{self, Invitee, Options, Prefer};
 
 const EXAMPLES: &str = "\

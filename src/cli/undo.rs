@@ -1,12 +1,8 @@
 //! `refluent undo`.
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-    location,
-    progress::Progress,
-    summary, warn,
-};
+use crate::cli::failure::{Exit, Failure};
+use crate::cli::progress::Progress;
+use crate::cli::{Output, location, summary, warn};
 use crate::sync::{self, Options};
 
 /// Take back the last sync that changed anything
@@ -16,7 +12,7 @@ use crate::sync::{self, Options};
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    meeting: super::sync::Meeting,
+    meeting: crate::cli::sync::Meeting,
     /// Leave a file as it is if its earlier content is no longer kept, and undo the rest
     #[arg(long)]
     skip_missing: bool,

@@ -2,14 +2,10 @@
 
 use serde_json::json;
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-    json,
-    location::Target,
-    words,
-};
-use crate::{replica::Problem, sync};
+use crate::cli::failure::{Exit, Failure};
+use crate::cli::location::Target;
+use crate::cli::{Output, json, words};
+use crate::replica::Problem;
 
 /// Check a replica's state, history and kept versions, and rehash its files
 ///
@@ -34,7 +30,8 @@ pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
         }
     };
     let (target, dialer) = arguments.target.resolve()?;
-    let verified = sync::verify(&target, &dialer).map_err(|error| as_finding(error.into()))?;
+    let verified =
+        crate::ops::verify(&target, &dialer).map_err(|error| as_finding(error.into()))?;
     let (rounds, files, kept, problems) = (
         verified.rounds,
         verified.files,

@@ -1,32 +1,21 @@
 //! `refluent watch`.
 
-use std::{
-    collections::BTreeSet,
-    ffi::OsString,
-    sync::{
-        Arc, Mutex, PoisonError,
-        atomic::{AtomicBool, Ordering::Relaxed},
-    },
-    time::{Duration, Instant},
-};
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
-use signal_hook::{
-    consts::{SIGINT, SIGTERM},
-    iterator::Signals,
-};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-    location,
-    progress::Progress,
-    summary, warn, words,
-};
-use crate::{
-    replica::{Problem, Trouble, now},
-    sync::Report,
-    watch::Watcher,
-};
+use crate::cli::failure::{Exit, Failure};
+use crate::cli::progress::Progress;
+use crate::cli::{Output, location, summary, warn, words};
+use crate::replica::{Problem, Trouble, now};
+use crate::sync::Report;
+use crate::watch::Watcher;
 
 /// A round that takes longer than this to end is cut short, which is as safe as any other stop.
 const GRACE: Duration = Duration::from_millis(700);

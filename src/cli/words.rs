@@ -2,12 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::{
-    history::Author,
-    plan::{Counts, Tally},
-    replica::{Problem, Trouble},
-    tree::{Entry, Path},
-};
+use crate::history::Author;
+use crate::replica::{Problem, Trouble};
+use crate::tree::tally::{Counts, Tally};
+use crate::tree::{Entry, Path};
 
 /// The most paths that are listed for one cause. `--json` has them all.
 const MAX_LISTED: usize = 10;

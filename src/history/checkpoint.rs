@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::{Graph, Round, RoundId};
+use crate::history::{Graph, Round, RoundId};
 use crate::tree::{Delta, Inconsistent};
 
 /// Reads a round of the graph.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::RoundId;
+use crate::history::RoundId;
 use crate::tree::Inconsistent;
 
 /// Rounds, each with its sorted parents.

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Graph, Round, RoundId};
+use crate::history::{Graph, Round, RoundId};
 use crate::tree::{Delta, Inconsistent, Path};
 
 /// Where a history gets what it does not have in memory.

@@ -4,7 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::tree::{Delta, Hash, encode_in_parts};
+use crate::format::streaming::encode_in_parts;
+use crate::tree::{Delta, Hash};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct RoundId(pub Hash);

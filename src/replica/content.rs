@@ -1,17 +1,16 @@
 //! File content on its way from one replica to others.
 
-use std::{
-    cell::Cell,
-    collections::HashMap,
-    io::{self, Read},
-    os::fd::BorrowedFd,
-    sync::Arc,
-};
+use std::cell::Cell;
+use std::collections::HashMap;
+use std::io::{self, Read};
+use std::os::fd::BorrowedFd;
+use std::sync::Arc;
 
 use fastcdc::v2020::{FastCDC, StreamCDC};
 use serde::{Deserialize, Serialize};
 
-use crate::tree::{Hash, Path, names::serde_path};
+use crate::tree::names::serde_path;
+use crate::tree::{Hash, Path};
 
 /// The most bytes in one piece.
 pub const PIECE: usize = 256 * 1024;
@@ -22,7 +21,7 @@ pub const LARGE: u64 = 128 * 1024;
 pub struct Request {
     pub hash: Hash,
     pub size: u64,
-    /// Where the agreed tree has it; the root for content located by [`super::Replica::find`].
+    /// Where the agreed tree has it; the root for content located by [`crate::replica::Replica::find`].
     #[serde(with = "serde_path")]
     pub path: Path,
     /// What the receiver has already.

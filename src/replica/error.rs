@@ -4,7 +4,9 @@ use std::io;
 
 use serde::{Deserialize, Serialize};
 
-use crate::tree::{Inconsistent, Path, names::serde_path, rules::BadFile};
+use crate::config::rules::BadFile;
+use crate::tree::names::serde_path;
+use crate::tree::{Inconsistent, Path};
 
 #[derive(Clone, Debug, thiserror::Error, Serialize, Deserialize)]
 pub enum Error {

@@ -1,25 +1,27 @@
 //! The one interface that a round talks to: a few batched calls, with content as streams.
 
-pub mod bucket;
 mod content;
-pub mod disk;
-mod error;
+pub mod error;
+pub mod folder;
 mod location;
 mod profile;
 pub mod remote;
+mod root_path;
+pub mod store;
 
 pub use content::{Data, LARGE, Piece, Request, Signature, Sink, Source};
 pub use error::{Error, Problem, Refusal, Trouble};
 pub use location::{Host, Location, Machine, StoreAddress};
 pub use profile::{Known, LastSync, Pause, Profile, ReplicaId, host_name};
+pub use root_path::Site;
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    history::{Lineage, Round, RoundId},
-    tree::{
-        Delta, Hash, Path, names::WirePath, patterns::Pattern, rules::RuleFile, settings::Settings,
-    },
-};
+use crate::config::patterns::Pattern;
+use crate::config::rules::RuleFile;
+use crate::config::settings::Settings;
+use crate::history::{Lineage, Round, RoundId};
+use crate::tree::names::WirePath;
+use crate::tree::{Delta, Hash, Path};
 
 /// The largest file whose content is merged or shown as a diff.
 pub const MAX_MERGED: u64 = 8 << 20;
@@ -223,7 +225,7 @@ pub struct Verified {
 pub fn random<const N: usize>() -> Result<[u8; N], Error> {
     let mut bytes = [0; N];
     #[cfg(test)]
-    if disk::faults::fill(&mut bytes) {
+    if crate::platform::faults::fill(&mut bytes) {
         return Ok(bytes);
     }
     getrandom::fill(&mut bytes)
@@ -234,8 +236,22 @@ pub fn random<const N: usize>() -> Result<[u8; N], Error> {
 /// Seconds since 1970, for notes. No decision about content rests on it.
 pub fn now() -> i64 {
     #[cfg(test)]
-    if let Some(now) = disk::faults::now() {
+    if let Some(now) = crate::platform::faults::now() {
         return now.seconds;
     }
     jiff::Timestamp::now().as_second()
 }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Access {
+    /// Take no lock and write nothing.
+    Read,
+    /// The same, but go through a whole round on a copy of the state.
+    Preview,
+    /// Take steps as a person would: the next sync finds them as local changes.
+    Edit,
+    Write,
+}
+
+/// Says that some replica has something to look at.
+pub type Stir = std::sync::Arc<dyn Fn() + Send + Sync>;

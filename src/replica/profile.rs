@@ -4,8 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Commit, Error, Location, Machine, random};
 use crate::history::{Lineage, Round, RoundId};
+use crate::replica::{Commit, Error, Location, Machine, random};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ReplicaId(pub [u8; 16]);

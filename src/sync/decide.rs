@@ -2,19 +2,17 @@
 
 use std::collections::{HashMap, hash_map};
 
-use super::{
-    Error, Options, Undo,
-    archive::{Shelves, Suppliers},
-    contents::Contents,
-    meeting::Meeting,
-    report, undo,
-};
-use crate::{
-    history::{History, Note, Round, RoundId},
-    plan::{self, Claim, Conflict, MassDelete, Policy, Question},
-    replica::now,
-    tree::{Content, Delta, File, Path, patterns::touched_dirs, settings::Settings},
-};
+use crate::config::patterns::touched_dirs;
+use crate::config::settings::Settings;
+use crate::history::{History, Note, Round, RoundId};
+use crate::merge::{self, Claim, Conflict, Policy, Question};
+use crate::replica::now;
+use crate::sync::content_merge::Contents;
+use crate::sync::load_history::{Shelves, Suppliers};
+use crate::sync::session::Meeting;
+use crate::sync::{Error, Options, Undo, report, undo};
+use crate::tree::tally::MassDelete;
+use crate::tree::{Content, Delta, File, Path};
 
 pub struct Terms<'a> {
     pub options: &'a Options,
@@ -76,7 +74,7 @@ pub fn run(
         ask: ask.as_ref().map(|ask| ask as _),
     };
     let (mut result, settled) =
-        plan::merge_heads(&mut history, &shelves, &heads, &tips, &policy, note.clone())?;
+        merge::merge_heads(&mut history, &shelves, &heads, &tips, &policy, note.clone())?;
     conflicts.extend(settled);
     let made = contents.into_made();
 
@@ -90,7 +88,7 @@ pub fn run(
         }
         steps[position] = owed[position].then(&routes[&at])?;
     }
-    let amendment = plan::put_back(
+    let amendment = merge::put_back(
         terms.put_back,
         &positions
             .iter()

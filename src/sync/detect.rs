@@ -2,17 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use super::{
-    Absence, Error, Options,
-    meeting::Meeting,
-    watching::{self, Watching},
-};
-use crate::{
-    history::{Note, Round},
-    plan::MassDelete,
-    replica::{self, Chores, Detected, Distance, Scan, Trouble, now, random},
-    tree::{Change, Entry, rules::RuleFile},
-};
+use crate::config::rules::RuleFile;
+use crate::history::{Note, Round};
+use crate::replica::{self, Chores, Detected, Distance, Scan, Trouble, now, random};
+use crate::sync::session::Meeting;
+use crate::sync::watching::{self, Watching};
+use crate::sync::{Absence, Error, Options};
+use crate::tree::tally::MassDelete;
+use crate::tree::{Change, Entry};
 
 /// What each replica found, by position. Those with no state get it only once the rest pass the guards.
 pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Error> {

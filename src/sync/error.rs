@@ -1,10 +1,8 @@
 //! Why a sync was refused, and why a replica was left out of one.
 
-use crate::{
-    plan::MassDelete,
-    replica,
-    tree::{Inconsistent, Path},
-};
+use crate::replica;
+use crate::tree::tally::MassDelete;
+use crate::tree::{Inconsistent, Path};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {

@@ -1,45 +1,35 @@
 //! Drives a sync: meet, detect, record, merge, stage, commit, apply. It emits events and prints nothing.
 
-mod admission;
-mod alone;
-mod archive;
-mod contents;
-mod copies;
+pub mod connect;
+pub mod content_merge;
 mod decide;
 mod detect;
-mod dial;
 mod error;
-mod invite;
-mod meeting;
-mod naming;
-mod outside;
-mod past;
+pub mod find_replica;
+pub mod guards;
+pub mod load_history;
+pub mod merge_driver;
 mod report;
-mod round;
+pub mod round;
+pub mod session;
 #[cfg(test)]
 mod simulation;
-mod status;
-mod transfer;
+pub mod targets;
+pub mod transfer;
 mod undo;
 mod watching;
 
-pub use alone::{collect, forget, verify};
-pub use copies::{Version, conflicts, resolve};
-pub use dial::{Dialer, Ways};
+pub use connect::{Dialer, Ways};
 pub use error::{Absence, Error};
-pub use invite::{Invitee, invite};
-use meeting::Meeting;
-pub use past::{Restored, log, restore};
 pub use report::{ConflictKind, ConflictReport, Placed, ReplicaReport, Report};
-pub use status::{Status, status};
+use session::Meeting;
+pub use targets::{Invitee, invite};
 use undo::Undo;
 pub use undo::undo;
 pub use watching::Watching;
 
-use crate::{
-    plan::{Answer, Claim, Question},
-    replica::Care,
-};
+use crate::merge::{Answer, Claim, Question};
+use crate::replica::Care;
 
 /// A round may leave work that another can do at once. This bounds how many follow, beside
 /// those that start over because a replica dropped out.

@@ -1,12 +1,11 @@
 //! What a sync did, for whoever prints it.
 
-use super::{Absence, Error, Invitee};
-use crate::{
-    history::RoundId,
-    plan::{Conflict, Tally, is_whole_tree},
-    replica::Problem,
-    tree::{Delta, Entry, Mode, Path},
-};
+use crate::history::RoundId;
+use crate::merge::{Conflict, is_whole_tree};
+use crate::replica::Problem;
+use crate::sync::{Absence, Error, Invitee};
+use crate::tree::tally::Tally;
+use crate::tree::{Delta, Entry, Mode, Path};
 
 pub struct Report {
     /// If set, all of it is what would happen.

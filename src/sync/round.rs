@@ -1,18 +1,14 @@
 //! One round, phase by phase. Within a phase, all replicas work at the same time.
 
-use super::{
-    Absence, Error, Event, Observer, Options,
-    archive::{self, Shelves},
-    decide, detect,
-    meeting::{Meeting, Member},
-    transfer,
-};
-use crate::{
-    history::{Author, History, Note, Round},
-    plan::{self, Conflict},
-    replica::{self, Care, Commit, Detected, LastSync, Manner, Recording, Replica, now},
-    tree::{Content, Delta, Path, rules::is_rule_file, settings::Settings},
-};
+use crate::config::rules::is_rule_file;
+use crate::config::settings::Settings;
+use crate::history::{Author, History, Note, Round};
+use crate::merge::{self, Conflict};
+use crate::replica::{self, Care, Commit, Detected, LastSync, Manner, Recording, Replica, now};
+use crate::sync::load_history::{self, Shelves};
+use crate::sync::session::{Meeting, Member};
+use crate::sync::{Absence, Error, Event, Observer, Options, decide, detect, transfer};
+use crate::tree::{Content, Delta, Path};
 
 /// What a round does beyond the usual, because of how the one before it ended.
 #[derive(Clone)]
@@ -41,7 +37,7 @@ pub fn run(
         });
     let undo = options.undo.as_ref().filter(|_| !meeting.has_committed());
     let ((mut history, suppliers), present) = (
-        archive::load(meeting, undo.is_some())?,
+        load_history::load(meeting, undo.is_some())?,
         meeting.present().count(),
     );
     let (owed, conflicts) = record(meeting, &mut history, detected)?;
@@ -148,7 +144,7 @@ fn abandoned(
     if missing.is_empty() || !meeting.has_store() {
         return Ok(Vec::new());
     }
-    let (mut history, suppliers) = archive::load(meeting, true)?;
+    let (mut history, suppliers) = load_history::load(meeting, true)?;
     let ids = Vec::from_iter(
         history
             .graph
@@ -168,7 +164,7 @@ fn abandoned(
         .filter_map(Member::profile)
         .map(|profile| profile.id.0)
         .collect();
-    Ok(plan::abandoned(&rounds, missing, |note| {
+    Ok(merge::abandoned(&rounds, missing, |note| {
         note.found_on.is_some_and(|id| present.contains(&id))
     }))
 }
@@ -233,7 +229,7 @@ fn record_one(
         .iter()
         .map(|dir| dir.0.clone())
         .collect();
-    let recorded = plan::record(
+    let recorded = merge::record(
         &detected.owed,
         &detected.changes,
         &atomic,

@@ -1,22 +1,15 @@
 //! Getting content to the replicas that need it: each is read once, from the nearest holder, and goes to all.
 
-use std::{
-    collections::{HashMap, HashSet},
-    io,
-    sync::{
-        Arc,
-        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
-    },
-};
+use std::collections::{HashMap, HashSet};
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use super::{
-    Absence, Event, Observer,
-    meeting::{Meeting, at_once},
-};
-use crate::{
-    replica::{Distance, LARGE, Piece, Replica, Request, Signature, Source},
-    tree::{Change, Content, Delta, Hash, Path},
-};
+use crate::replica::{Distance, LARGE, Piece, Replica, Request, Signature, Source};
+use crate::sync::session::{Meeting, at_once};
+use crate::sync::{Absence, Event, Observer};
+use crate::tree::{Change, Content, Delta, Hash, Path};
 
 /// A file with many duplicates has as many sources. After this many, a search takes over.
 const MAX_ATTEMPTS: usize = 8;

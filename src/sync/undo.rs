@@ -2,14 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::{
-    Dialer, Error, Invitee, Observer, Options, Report, archive::Shelves, meeting::Meeting, sync,
-};
-use crate::{
-    history::{Author, History, Note, Round, RoundId},
-    replica::{LastSync, now},
-    tree::{Change, Delta, Path, names},
-};
+use crate::history::{Author, History, Note, Round, RoundId};
+use crate::replica::{LastSync, now};
+use crate::sync::load_history::Shelves;
+use crate::sync::session::Meeting;
+use crate::sync::{Dialer, Error, Invitee, Observer, Options, Report, sync};
+use crate::tree::{Change, Delta, Path, names};
 
 #[derive(Clone, Debug, Default)]
 pub struct Undo {

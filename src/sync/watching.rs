@@ -1,16 +1,13 @@
 //! What a watcher's rounds remember of those before them, for the guards.
 
-use std::{
-    cell::RefCell,
-    time::{Duration, Instant},
-};
+use std::cell::RefCell;
+use std::time::{Duration, Instant};
 
-use super::{Absence, meeting::Meeting};
-use crate::{
-    history::RoundId,
-    plan::{MassDelete, Tally},
-    replica::{Detected, Error, Pause, Profile},
-};
+use crate::history::RoundId;
+use crate::replica::{Detected, Error, Pause, Profile};
+use crate::sync::Absence;
+use crate::sync::session::Meeting;
+use crate::tree::tally::{MassDelete, Tally};
 
 /// Deletions with shorter gaps than this between them count as one.
 const ONE_DELETION: Duration = Duration::from_secs(60);

@@ -1,11 +1,13 @@
 //! The difference between two trees: a canonical set together with its attribute changes.
 
-use std::{fmt, ops::Deref, sync::Arc};
+use std::fmt;
+use std::ops::Deref;
+use std::sync::Arc;
 
 use refluent_algebra::{CanonicalSet, Command, NotCanonical};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::{Content, Entry, Path, names};
+use crate::tree::{Content, Entry, Path, names};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Change {

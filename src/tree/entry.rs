@@ -1,6 +1,7 @@
 //! What is at one path: a value of the algebra, with its attributes.
 
-use std::{fmt, sync::Arc};
+use std::fmt;
+use std::sync::Arc;
 
 use refluent_algebra::Value;
 use serde::{Deserialize, Serialize};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::{Content, Hash, Path};
+use crate::tree::{Content, Hash, Path};
 
 /// Holds a replica's state. At any depth it is never synced, since a folder may be a replica of another set.
 pub const STATE_DIR: &str = ".refluent";

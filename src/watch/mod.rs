@@ -2,18 +2,12 @@
 
 mod redial;
 
-use std::{
-    sync::{
-        Arc,
-        mpsc::{Receiver, sync_channel},
-    },
-    time::{Duration, Instant},
-};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::time::{Duration, Instant};
 
-use crate::{
-    replica::{self, Location, StoreAddress},
-    sync::{self, Dialer, Error, Invitee, Observer, Options, Report, Watching, Ways},
-};
+use crate::replica::{self, Location, StoreAddress};
+use crate::sync::{self, Dialer, Error, Invitee, Observer, Options, Report, Watching, Ways};
 
 /// A full scan now and then catches what gives no event at all.
 const FULL_SCAN_EVERY: Duration = Duration::from_secs(3600);

@@ -1,15 +1,12 @@
 //! Keeping connections up in the background, so that a dead host never holds a round up.
 
-use std::{
-    sync::{Arc, Weak, mpsc::SyncSender},
-    time::Duration,
-};
+use std::sync::mpsc::SyncSender;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
-use super::backoff;
-use crate::{
-    replica::Location,
-    sync::{Dialer, Invitee, Observer},
-};
+use crate::replica::Location;
+use crate::sync::{Dialer, Invitee, Observer};
+use crate::watch::backoff;
 
 /// Returns once each host has been tried once.
 pub fn start(

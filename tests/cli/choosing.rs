@@ -1,9 +1,7 @@
 //! Seeing a sync first, and deciding its conflicts: `-n`, `--prefer`, `-i`, `conflicts` and `resolve`.
 
-use crate::{
-    harness::{World, conformance, steady},
-    terminal::Terminal,
-};
+use crate::harness::{World, conformance, steady};
+use crate::terminal::Terminal;
 
 const ABC: &str = "A B C";
 

@@ -1,15 +1,11 @@
 //! What a file can be, and how it gets there.
 
-use std::{
-    ffi::OsStr,
-    fs,
-    io::Read,
-    os::unix::{
-        ffi::OsStrExt,
-        fs::{FileExt, MetadataExt},
-    },
-    time::{Duration, SystemTime},
-};
+use std::ffi::OsStr;
+use std::fs;
+use std::io::Read;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::time::{Duration, SystemTime};
 
 use rustix::fs::{FileType, Mode, OFlags};
 

@@ -1,9 +1,7 @@
 //! A sync that is killed, and run again.
 
-use std::{
-    process::{Child, Command},
-    time::Instant,
-};
+use std::process::{Child, Command};
+use std::time::Instant;
 
 use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
 

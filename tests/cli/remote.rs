@@ -1,6 +1,7 @@
 //! Replicas behind a stand-in for ssh.
 
-use std::{fs, time::Instant};
+use std::fs;
+use std::time::Instant;
 
 use crate::harness::{BINARY, Run, World, stand_in};
 

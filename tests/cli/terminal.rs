@@ -1,10 +1,8 @@
 //! The binary on a pseudo-terminal.
 
-use std::{
-    fs::File,
-    io::{Read, Write},
-    process::{Child, Command},
-};
+use std::fs::File;
+use std::io::{Read, Write};
+use std::process::{Child, Command};
 
 use rustix::pty::{self, OpenptFlags};
 

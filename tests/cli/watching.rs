@@ -1,11 +1,9 @@
 //! `refluent watch`. Every wait is for a condition.
 
-use std::{
-    collections::BTreeSet,
-    fs,
-    process::{Child, Command},
-    time::{Duration, Instant},
-};
+use std::collections::BTreeSet;
+use std::fs;
+use std::process::{Child, Command};
+use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 

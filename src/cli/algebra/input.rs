@@ -1,15 +1,17 @@
 //! Reading sets and links from JSON, with errors that name the set, the command and the cause.
 
-use std::{collections::HashSet, fmt, io::Read, marker::PhantomData};
+use std::collections::HashSet;
+use std::fmt;
+use std::io::Read;
+use std::marker::PhantomData;
 
 use refluent_algebra::{Command, Path, Value};
 use serde::{Deserialize, Deserializer, de};
 use serde_json::Value as Json;
 
-use crate::{
-    cli::failure::Failure,
-    tree::{names::printable, text},
-};
+use crate::cli::failure::Failure;
+use crate::config::text;
+use crate::tree::names::printable;
 
 const MAX_DEPTH: usize = 4096;
 const MAX_BYTES: u64 = 1 << 30;

@@ -13,10 +13,8 @@ use refluent_algebra::{
 use serde_json::json;
 use witness::Witness;
 
-use super::{
-    Output,
-    failure::{Exit, Failure},
-};
+use crate::cli::Output;
+use crate::cli::failure::{Exit, Failure};
 
 const MAX_WORKLOAD: u128 = 20_000_000;
 const FORMAT: &str = r#"FILE is JSON, or - for standard input:

@@ -1,12 +1,14 @@
 //! Commands as JSON and as Graphviz, written as they come.
 
-use std::{collections::HashMap, fmt::Display};
+use std::collections::HashMap;
+use std::fmt::Display;
 
 use refluent_algebra::{Command, Path, Union, Value};
 use serde_json::{Value as Json, json};
 
-use super::input::Label;
-use crate::{cli::Output, tree::names::printable};
+use crate::cli::Output;
+use crate::cli::algebra::input::Label;
+use crate::tree::names::printable;
 
 pub fn path(path: &Path) -> String {
     String::from_utf8_lossy(&path.to_bytes()).into_owned()

@@ -3,8 +3,10 @@
 use refluent_algebra::{NotCanonical, NotRefluent, Path};
 use serde_json::json;
 
-use super::{input::quoted, output};
-use crate::cli::{Output, failure::Exit, warn};
+use crate::cli::algebra::input::quoted;
+use crate::cli::algebra::output;
+use crate::cli::failure::Exit;
+use crate::cli::{Output, warn};
 
 pub struct Witness {
     problem: &'static str,

@@ -1,26 +1,20 @@
 //! The far end: a disk replica that takes its calls from standard input.
 
-use std::{
-    ffi::OsStr,
-    io::{self, BufRead, BufReader, Read, Write},
-    os::fd::AsFd,
-    path::PathBuf,
-    sync::{Arc, OnceLock, PoisonError, RwLock},
-    time::{Duration, Instant},
-};
+use std::ffi::OsStr;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::fd::AsFd;
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock, PoisonError, RwLock};
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::{
-    MAGIC, PROTOCOL,
-    frames::invalid,
-    link::{Health, Link, Pipe},
-    message::{Answer, Call, Opened, decode},
-};
-use crate::replica::{
-    Error, Replica,
-    disk::{self, Access, Notifier, Site},
-};
+use crate::replica::folder::{self, Notifier};
+use crate::replica::remote::frames::invalid;
+use crate::replica::remote::link::{Health, Link, Pipe};
+use crate::replica::remote::message::{Answer, Call, Opened, decode};
+use crate::replica::remote::{MAGIC, PROTOCOL};
+use crate::replica::{Access, Error, Replica, Site};
 
 /// An agent whose link has just dropped may need a moment to let go.
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
@@ -180,7 +174,7 @@ impl Agent {
             })
         });
         let opened = loop {
-            match disk::open(site.clone(), access, repair, notifier.cloned()) {
+            match folder::open(site.clone(), access, repair, notifier.cloned()) {
                 Err(Error::Busy) if !watch && start.elapsed() < LOCK_PATIENCE => {
                     std::thread::sleep(Duration::from_millis(20))
                 }

@@ -1,22 +1,20 @@
 //! The near end: each call of the replica interface is one round trip at most.
 
-use std::{ffi::OsStr, sync::Arc};
+use std::ffi::OsStr;
+use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::{
-    Connection,
-    message::{Call, Opened},
+use crate::config::rules::RuleFile;
+use crate::history::{Lineage, Round, RoundId};
+use crate::replica::remote::Connection;
+use crate::replica::remote::message::{Call, Opened};
+use crate::replica::{
+    Access, Applied, Chores, Collected, Commit, Detected, Distance, Error, Known, Manner, Piece,
+    Profile, Recording, Replica, Request, Scan, Signature, Sink, Site, Verified,
 };
-use crate::{
-    history::{Lineage, Round, RoundId},
-    replica::{
-        Applied, Chores, Collected, Commit, Detected, Distance, Error, Known, Manner, Piece,
-        Profile, Recording, Replica, Request, Scan, Signature, Sink, Verified,
-        disk::{Access, Site},
-    },
-    tree::{Delta, Hash, Path, names::WirePath, rules::RuleFile},
-};
+use crate::tree::names::WirePath;
+use crate::tree::{Delta, Hash, Path};
 
 pub struct Remote {
     connection: Arc<Connection>,
@@ -94,7 +92,7 @@ impl Replica for Remote {
 
     fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
         let mut files: Vec<RuleFile> = self.connection.call(&Call::RuleFiles)?;
-        files.retain(|file| crate::tree::rules::is_rule_file(&file.path));
+        files.retain(|file| crate::config::rules::is_rule_file(&file.path));
         Ok(files)
     }
 

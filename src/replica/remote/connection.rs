@@ -1,26 +1,21 @@
 //! One ssh process, and calls over it.
 
-use std::{
-    collections::VecDeque,
-    io::{self, BufReader, Read},
-    process::{Child, ChildStderr},
-    sync::{Arc, Mutex, PoisonError},
-    thread::JoinHandle,
-    time::{Duration, Instant},
-};
+use std::collections::VecDeque;
+use std::io::{self, BufReader, Read};
+use std::process::{Child, ChildStderr};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 
-use super::{
-    Transport,
-    launch::cached_binary,
-    link::{Health, Link, Pipe},
-    message::{Answer, Call, decode},
-};
-use crate::{
-    replica::{Error, Host, Sink, disk::Stir, error::plain},
-    tree::names::printable,
-};
+use crate::replica::error::plain;
+use crate::replica::remote::Transport;
+use crate::replica::remote::launch::cached_binary;
+use crate::replica::remote::link::{Health, Link, Pipe};
+use crate::replica::remote::message::{Answer, Call, decode};
+use crate::replica::{Error, Host, Sink, Stir};
+use crate::tree::names::printable;
 
 /// How much of what ssh says is kept for an error message.
 const MAX_SAID: usize = 1000;

@@ -1,28 +1,22 @@
 //! The wire decoder against mutations of real traffic. `REFLUENT_FUZZ_SECONDS=600` runs it for longer.
 
-use std::{
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use serde::{Serialize, de::DeserializeOwned};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use super::{
-    frames::{Inbox, MAX_FRAME, Outbox},
-    message::{Answer, Call, Opened, decode},
+use crate::history::{Lineage, Note, Round};
+use crate::replica::content::Source;
+use crate::replica::remote::frames::{Inbox, MAX_FRAME, Outbox};
+use crate::replica::remote::message::{Answer, Call, Opened, decode};
+use crate::replica::{
+    Applied, Care, Commit, Data, Detected, Error, Manner, Piece, Problem, Profile, Request,
+    Signature, Trouble,
 };
-use crate::{
-    history::{Lineage, Note, Round},
-    replica::{
-        Applied, Care, Commit, Data, Detected, Error, Manner, Piece, Problem, Profile, Request,
-        Signature, Trouble, content::Source,
-    },
-    tree::{
-        Change, Content, Delta, Entry, File, Hash, Mode, Path, Time,
-        names::{WirePath, is_reserved},
-    },
-};
+use crate::tree::names::{WirePath, is_reserved};
+use crate::tree::{Change, Content, Delta, Entry, File, Hash, Mode, Path, Time};
 
 fn encode(value: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(value).unwrap()

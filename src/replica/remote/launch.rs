@@ -1,15 +1,16 @@
 //! Starting the agent through ssh, and putting it there first if need be.
 
-use std::{
-    ffi::OsString,
-    io::{self, BufRead, BufReader, Read, Write},
-    os::unix::ffi::OsStrExt,
-    process::{Command, Stdio},
-    time::Duration,
-};
+use std::ffi::OsString;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::process::{Command, Stdio};
+use std::time::Duration;
 
-use super::{MAGIC, PROTOCOL, frames::invalid, link::Pipe};
-use crate::replica::{Error, Host, bucket::PASSPHRASE_VARIABLE};
+use crate::replica::remote::frames::invalid;
+use crate::replica::remote::link::Pipe;
+use crate::replica::remote::{MAGIC, PROTOCOL};
+use crate::replica::store::PASSPHRASE_VARIABLE;
+use crate::replica::{Error, Host};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// The most that a login shell may print before we are heard.

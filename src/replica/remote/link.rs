@@ -1,22 +1,17 @@
 //! Messages both ways over a pair of pipes, with signs of life, a timeout and a rate limit.
 
-use std::{
-    io::{self, BufReader, Read, Write},
-    os::fd::OwnedFd,
-    sync::{
-        Arc, Mutex, OnceLock, PoisonError, Weak,
-        atomic::{AtomicU64, Ordering::Relaxed},
-        mpsc::{Receiver, sync_channel},
-    },
-    time::{Duration, Instant},
-};
+use std::io::{self, BufReader, Read, Write};
+use std::os::fd::OwnedFd;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
+use std::time::{Duration, Instant};
 
-use rustix::{
-    event::{PollFd, PollFlags, poll},
-    io::Errno,
-};
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::io::Errno;
 
-use super::frames::{Inbox, Outbox};
+use crate::replica::remote::frames::{Inbox, Outbox};
 
 /// What both directions share.
 #[derive(Default)]

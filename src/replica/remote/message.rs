@@ -4,14 +4,12 @@ use std::ffi::OsString;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    history::{Round, RoundId},
-    replica::{
-        Chores, Commit, Error, Manner, Piece, Profile, Recording, Request, Scan,
-        disk::{Access, Site},
-    },
-    tree::{Delta, Hash, names::WirePath},
+use crate::history::{Round, RoundId};
+use crate::replica::{
+    Access, Chores, Commit, Error, Manner, Piece, Profile, Recording, Request, Scan, Site,
 };
+use crate::tree::names::WirePath;
+use crate::tree::{Delta, Hash};
 
 /// To the agent. Each but `Piece` gets one [`Answer::Reply`], which holds what the method of that name returns.
 #[derive(Serialize, Deserialize)]

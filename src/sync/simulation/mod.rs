@@ -8,12 +8,15 @@ mod stops;
 mod stores;
 mod story;
 
-use std::{collections::HashMap, ops::Range, path::PathBuf};
+use std::collections::HashMap;
+use std::ops::Range;
+use std::path::PathBuf;
 
 use story::Cast;
 
-use super::{Error, Invitee, Options, Report};
-use crate::replica::{Location, StoreAddress, disk::faults};
+use crate::platform::faults;
+use crate::replica::{Location, StoreAddress};
+use crate::sync::{Error, Invitee, Options, Report};
 
 /// Runs `scenario` in a fresh directory, on one thread that the engine never leaves.
 fn simulate<T: Send>(seed: u64, scenario: impl FnOnce(PathBuf) -> T + Send) -> T {
@@ -48,7 +51,7 @@ fn invitee(root: &std::path::Path) -> Invitee {
 fn sync(roots: &[PathBuf], options: &Options, hook: Option<faults::Hook>) -> Result<Report, Error> {
     let invitees: Vec<Invitee> = roots.iter().map(|root| invitee(root)).collect();
     faults::HOOK.set(hook);
-    let report = super::sync(&invitees, options, &super::Dialer::default(), &|_| {});
+    let report = crate::sync::sync(&invitees, options, &crate::sync::Dialer::default(), &|_| {});
     faults::HOOK.set(None);
     report
 }

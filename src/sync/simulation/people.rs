@@ -1,16 +1,14 @@
 //! People editing folders, and a record of what they wrote and saw that owes nothing to the engine.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    fs,
-    os::unix::fs::{MetadataExt, PermissionsExt},
-    path::{Path, PathBuf},
-    time::{Duration, SystemTime},
-};
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
 
 use fastrand::Rng;
 
-use crate::replica::disk::faults::WORLD;
+use crate::platform::faults::WORLD;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Node {

@@ -1,23 +1,17 @@
 //! One round, interrupted at each of its disk operations in turn.
 
-use std::{
-    cell::Cell,
-    fs,
-    path::{Path, PathBuf},
-    rc::Rc,
-    time::{Duration, SystemTime},
-};
+use std::cell::Cell;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::time::{Duration, SystemTime};
 
 use rustix::io::Errno;
 
-use super::{
-    people::{Tree, chmod, tick, tree, versions, write},
-    simulate, stores, sync,
-};
-use crate::{
-    replica::disk::faults::Operation,
-    sync::{Dialer, Event, Options},
-};
+use crate::platform::faults::Operation;
+use crate::sync::simulation::people::{Tree, chmod, tick, tree, versions, write};
+use crate::sync::simulation::{simulate, stores, sync};
+use crate::sync::{Dialer, Event, Options};
 
 fn put(path: PathBuf, text: &str, seconds: u64) {
     write(
@@ -362,7 +356,9 @@ fn a_sync_that_outlasts_a_collection_publishes_nothing_and_the_next_one_does() {
             assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
         }
         put(a.join("g"), "new", 1);
-        let invitees = up.clone().map(|root| super::invitee(&root));
+        let invitees = up
+            .clone()
+            .map(|root| crate::sync::simulation::invitee(&root));
         // Events come on the sync's own thread, once it has read the heads.
         let observer = |event: Event<'_>| {
             if matches!(event, Event::Applying) {

@@ -1,16 +1,13 @@
 //! A store in the story: machines that publish at once, collection beside them, and rollbacks.
 
-use std::{
-    collections::BTreeMap,
-    fs,
-    path::{Path, PathBuf},
-};
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
 
-use super::invitee;
-use crate::{
-    replica::{Collected, Trouble, disk::faults::WORLD},
-    sync::{self, Dialer},
-};
+use crate::platform::faults::WORLD;
+use crate::replica::{Collected, Trouble};
+use crate::sync::Dialer;
+use crate::sync::simulation::invitee;
 
 pub type Heads = BTreeMap<PathBuf, Vec<u8>>;
 
@@ -44,7 +41,7 @@ pub fn replace_heads(store: &Path, new: &Heads) -> Heads {
 
 /// With no retention.
 pub fn collect(store: &Path, grace_hours: u32) -> Collected {
-    sync::collect(&invitee(store), Some(0), grace_hours, &Dialer::default()).unwrap()
+    crate::ops::collect(&invitee(store), Some(0), grace_hours, &Dialer::default()).unwrap()
 }
 
 pub fn pass_hours(hours: i64) {
@@ -53,7 +50,7 @@ pub fn pass_hours(hours: i64) {
 
 /// No head names content that is missing, unless it lists it as owed.
 pub fn check(store: &Path) {
-    let problems = sync::verify(&invitee(store), &Dialer::default())
+    let problems = crate::ops::verify(&invitee(store), &Dialer::default())
         .unwrap()
         .problems;
     assert!(

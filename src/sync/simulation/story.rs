@@ -1,23 +1,21 @@
 //! One seed: random edits, meetings and faults, and the promises checked as they go.
 
-use std::{
-    cell::RefCell, collections::BTreeSet, fs, os::unix::fs::PermissionsExt, path::PathBuf, rc::Rc,
-};
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::rc::Rc;
 
 use fastrand::Rng;
 use rustix::io::Errno;
 
-use super::{
-    invitee,
-    people::{People, Tree, tick, tree, versions},
-    stores, sync,
-};
-use crate::{
-    plan::Answer,
-    replica::disk::faults::{Hook, Operation},
-    sync::{ConflictKind, Dialer, Error, Options, Prefer, Report},
-    tree::{Content, names},
-};
+use crate::merge::Answer;
+use crate::platform::faults::{Hook, Operation};
+use crate::sync::simulation::people::{People, Tree, tick, tree, versions};
+use crate::sync::simulation::{invitee, stores, sync};
+use crate::sync::{ConflictKind, Dialer, Error, Options, Prefer, Report};
+use crate::tree::{Content, names};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Cast {
@@ -308,7 +306,7 @@ impl Story {
     fn collect(&mut self) {
         let replica = self.rng.usize(..self.roots.len());
         tick();
-        let collected = crate::sync::collect(
+        let collected = crate::ops::collect(
             &invitee(&self.roots[replica]),
             Some(0),
             0,
@@ -602,7 +600,7 @@ impl Story {
                 [""; 0],
                 "{root:?} did not keep these"
             );
-            crate::sync::verify(&invitee(root), &Dialer::default()).unwrap();
+            crate::ops::verify(&invitee(root), &Dialer::default()).unwrap();
         }
     }
 }

@@ -5,7 +5,8 @@ mod damage;
 mod encryption;
 mod meeting;
 
-use std::{collections::BTreeMap, fs};
+use std::collections::BTreeMap;
+use std::fs;
 
 use crate::harness::World;
 

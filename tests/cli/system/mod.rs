@@ -8,7 +8,8 @@ mod sshd;
 mod users;
 mod watching;
 
-use std::{path::PathBuf, process::Command};
+use std::path::PathBuf;
+use std::process::Command;
 
 use crate::harness::World;
 

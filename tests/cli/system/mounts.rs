@@ -1,10 +1,8 @@
 //! Mount points, full disks, power cuts, shared blocks and bit rot.
 
 use super::{Mount, shell};
-use crate::{
-    harness::{World, wait_for},
-    interruptions::LARGE,
-};
+use crate::harness::{World, wait_for};
+use crate::interruptions::LARGE;
 
 const ABC: &str = "A B C";
 

@@ -1,17 +1,13 @@
 //! A real S3 server (moto) on loopback, always with an explicit endpoint and dummy keys.
 
-use std::{
-    collections::BTreeSet,
-    io::{Read, Write},
-    net::{TcpListener, TcpStream},
-    process::{Child, Command, Stdio},
-};
+use std::collections::BTreeSet;
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::process::{Child, Command, Stdio};
 
 use super::proxy::{Proxy, Verdict, refusal};
-use crate::{
-    harness::{Run, World, wait_for},
-    stores::put_noise,
-};
+use crate::harness::{Run, World, wait_for};
+use crate::stores::put_noise;
 
 struct S3 {
     w: World,

@@ -1,9 +1,7 @@
 //! A real OpenSSH server on loopback, and real login shells.
 
-use std::{
-    net::{TcpListener, TcpStream},
-    process::{Child, Command},
-};
+use std::net::{TcpListener, TcpStream};
+use std::process::{Child, Command};
 
 use super::shell;
 use crate::harness::{World, stand_in, wait_for};

@@ -1,15 +1,12 @@
 //! Permissions and owners, which root alone does not feel.
 
-use std::{
-    os::unix::{fs::MetadataExt, process::CommandExt},
-    process::{Command, Stdio},
-};
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
 
 use super::shell;
-use crate::{
-    harness::{BINARY, Run, World},
-    interruptions::{LARGE, attempt, resume, suspend_while_staging},
-};
+use crate::harness::{BINARY, Run, World};
+use crate::interruptions::{LARGE, attempt, resume, suspend_while_staging};
 
 const USER: u32 = 54321;
 const SHARED_GROUP: u32 = 54322;

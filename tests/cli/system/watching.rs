@@ -3,10 +3,8 @@
 use std::process::Command;
 
 use super::Mount;
-use crate::{
-    harness::{BINARY, World},
-    watching::Watch,
-};
+use crate::harness::{BINARY, World};
+use crate::watching::Watch;
 
 #[test]
 #[ignore = "needs user namespaces"]

@@ -1,0 +1,3 @@
+//! The bytes that we store and send.
+
+pub mod streaming;

@@ -1,0 +1,11 @@
+//! The operations other than a sync, one to a file.
+
+mod conflicts;
+mod past;
+mod single_replica;
+mod status;
+
+pub use conflicts::{Version, conflicts, resolve};
+pub use past::{Restored, log, restore};
+pub use single_replica::{collect, forget, verify};
+pub use status::{Status, status};

@@ -1,0 +1,62 @@
+//! What a folder does between rounds: forgetting replicas, and collecting.
+
+use crate::replica::folder::gc::Collector;
+use crate::replica::folder::lifecycle::Folder;
+use crate::replica::folder::state::Writes;
+use crate::replica::{Access, Chores, Collected, Error, now};
+
+/// How often old versions and history are looked for, unasked.
+const COLLECT_EVERY: i64 = 3600;
+
+impl Folder {
+    pub(super) fn is_time_to_collect(&self) -> bool {
+        let Some(retention) = self
+            .terrain
+            .as_ref()
+            .filter(|_| self.access == Access::Write)
+            .map(|terrain| terrain.settings.retention(None))
+        else {
+            return false;
+        };
+        self.next.collected.is_none_or(|(time, then)| {
+            then != retention || now().abs_diff(time) >= COLLECT_EVERY.min(retention.seconds) as u64
+        })
+    }
+
+    pub fn do_chores(&mut self, chores: &Chores) -> Result<Collected, Error> {
+        self.next
+            .profile
+            .known
+            .retain(|known| !chores.forget.contains(&known.id));
+        self.next.profile.paused = chores.pause.or(self.next.profile.paused);
+        self.save(Writes::default())?;
+        if !chores.collect {
+            return Ok(Collected::default());
+        }
+        let collected = self.collect(chores.retention_days, true)?;
+        self.state.shrink().map(|()| collected)
+    }
+
+    pub(super) fn collect(
+        &mut self,
+        days: Option<u32>,
+        thorough: bool,
+    ) -> Result<Collected, Error> {
+        let (settings, mut saved) = (&self.terrain()?.settings, self.next.clone());
+        let collector = Collector {
+            root: &self.root,
+            state: &self.state,
+            settings,
+            retention: settings.retention(days),
+            thorough,
+        };
+        let mut collected = collector.expire_versions()?;
+        saved.collected = Some((now(), settings.retention(None)));
+        self.state.reading(|| {
+            collected.rounds = collector.fold_history(&mut saved.profile)?;
+            self.state.write(&saved, Writes::default())
+        })?;
+        (self.state.saved, self.next) = (saved.clone(), saved);
+        Ok(collected)
+    }
+}

@@ -1,0 +1,3 @@
+//! Events and results, as they are shown.
+
+pub mod summarize;
