@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::cli::failure::{Exit, Failure};
-use crate::cli::location::Target;
+use crate::cli::location::TargetArguments;
 use crate::cli::{Output, json, words};
 use crate::ops::Version;
 
@@ -11,12 +11,12 @@ use crate::ops::Version;
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    target: Target,
+    target: TargetArguments,
 }
 
 pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let (target, dialer) = arguments.target.resolve()?;
-    let conflicts = crate::ops::conflicts(&target, &dialer)?;
+    let (target, connector) = arguments.target.resolve()?;
+    let conflicts = crate::ops::conflicts(&target, &connector)?;
     if out.json {
         let conflicts = conflicts.iter().map(|conflict| json!({ "path": json::path(&conflict.path), "versions": conflict.versions.iter().map(to_json).collect::<Value>() }));
         out.line(json!({ "conflicts": conflicts.collect::<Value>() }));

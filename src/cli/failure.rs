@@ -3,8 +3,8 @@
 use serde_json::json;
 
 use crate::cli::{Output, warn};
-use crate::replica::{self, Refusal};
-use crate::sync::{Absence, Error};
+use crate::replica::{self, StoreErrorKind};
+use crate::sync::{Error, SkipReason};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Exit {
@@ -82,7 +82,7 @@ impl From<Error> for Failure {
                 "include a replica that still has it; `undo --skip-missing` undoes the rest",
             ),
             Error::Guard {
-                absence: Absence::Paused(pause),
+                skipped: SkipReason::Paused(pause),
                 ..
             } => {
                 return Self {
@@ -104,7 +104,7 @@ impl From<Error> for Failure {
                 "to delete them everywhere, run the same sync with --allow-mass-delete; to get them back, run `refluent restore .` in that folder",
             ),
             Error::Guard {
-                absence: Absence::Stateless,
+                skipped: SkipReason::Stateless,
                 ..
             } => (
                 Exit::Refused,
@@ -112,12 +112,12 @@ impl From<Error> for Failure {
                 "mount the disk; or, to merge the folder with the others as it is now, which deletes nothing, run the same sync with --join; or, if it is gone for good, `refluent forget` it",
             ),
             Error::Guard {
-                absence: Absence::Unrelated,
+                skipped: SkipReason::Unrelated,
                 ..
             } => (Exit::Refused, "unrelated", JOIN),
             Error::Replica { error, .. }
             | Error::Guard {
-                absence: Absence::Failed(error) | Absence::Away(error),
+                skipped: SkipReason::Failed(error) | SkipReason::Away(error),
                 ..
             } => about_replica(error),
             Error::History(_) => (
@@ -200,50 +200,50 @@ fn about_replica(error: &replica::Error) -> (Exit, &'static str, &'static str) {
     }
 }
 
-fn about_store(refusal: Refusal) -> (Exit, &'static str, &'static str) {
+fn about_store(refusal: StoreErrorKind) -> (Exit, &'static str, &'static str) {
     match refusal {
-        Refusal::Credentials => (
+        StoreErrorKind::Credentials => (
             Exit::Usage,
             "credentials",
             "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or put them in ~/.aws/credentials; for a service other than Amazon's, set AWS_ENDPOINT_URL too",
         ),
-        Refusal::Denied => (
+        StoreErrorKind::Denied => (
             Exit::Refused,
             "denied",
             "check the keys, and that they may list, get, put and delete under that prefix",
         ),
-        Refusal::NoBucket => (
+        StoreErrorKind::NoBucket => (
             Exit::Usage,
             "no-bucket",
             "check its spelling and AWS_ENDPOINT_URL, or create the bucket first",
         ),
-        Refusal::Region => (
+        StoreErrorKind::Region => (
             Exit::Usage,
             "wrong-region",
             "set AWS_REGION to the bucket's region",
         ),
-        Refusal::Passphrase => (
+        StoreErrorKind::Passphrase => (
             Exit::Refused,
             "passphrase",
             "give the store's passphrase in REFLUENT_PASSPHRASE, or with --passphrase-file",
         ),
-        Refusal::Unencrypted => (
+        StoreErrorKind::Unencrypted => (
             Exit::Refused,
             "unencrypted",
             "for encryption, make a new store in another place. If this one is meant to be plain, and nobody has swapped it, `refluent forget` any that was there before, and sync once with no passphrase",
         ),
-        Refusal::NotAStore => (
+        StoreErrorKind::NotAStore => (
             Exit::Usage,
             "not-a-store",
             "check the location; for a new store, name one that is empty",
         ),
-        Refusal::NotAFolder => (Exit::Usage, "usage", "name it as store:DIR"),
-        Refusal::NoTree => (
+        StoreErrorKind::NotAFolder => (Exit::Usage, "usage", "name it as store:DIR"),
+        StoreErrorKind::NoTree => (
             Exit::Usage,
             "usage",
             "run this in a folder that syncs with the store; content is fetched from there as needed",
         ),
-        Refusal::Unavailable => (
+        StoreErrorKind::Unavailable => (
             Exit::OutOfStep,
             "unreachable",
             "check the network and AWS_ENDPOINT_URL, then run the same command again",

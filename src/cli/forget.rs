@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use serde_json::json;
 
 use crate::cli::failure::{Exit, Failure};
-use crate::cli::location::{self, Target};
+use crate::cli::location::{self, TargetArguments};
 use crate::cli::{Output, json};
 use crate::tree::names::printable;
 
@@ -18,12 +18,12 @@ pub struct Arguments {
     /// Its location, name, host or id
     replica: OsString,
     #[command(flatten)]
-    target: Target,
+    target: TargetArguments,
 }
 
 pub fn run(Arguments { replica, target }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let (target, dialer) = target.resolve()?;
-    let gone = crate::ops::forget(&target, &location::parse(replica)?, &dialer)?;
+    let (target, connector) = target.resolve()?;
+    let gone = crate::ops::forget(&target, &location::parse(replica)?, &connector)?;
     if out.json {
         out.line(
             json!({ "id": gone.id.to_string(), "location": json::text(&gone.location.to_bytes()) }),

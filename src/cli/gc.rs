@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::cli::failure::{Exit, Failure};
-use crate::cli::location::Target;
+use crate::cli::location::TargetArguments;
 use crate::cli::{Output, words};
 
 /// Drop old kept versions and fold old history, now
@@ -19,7 +19,7 @@ pub struct Arguments {
     #[arg(long, value_name = "HOURS", default_value_t = 24)]
     grace_hours: u32,
     #[command(flatten)]
-    target: Target,
+    target: TargetArguments,
 }
 
 pub fn run(
@@ -30,10 +30,10 @@ pub fn run(
     }: Arguments,
     out: &mut Output,
 ) -> Result<Exit, Failure> {
-    let (target, dialer) = target.resolve()?;
-    let collected = crate::ops::collect(&target, retention_days, grace_hours, &dialer)?;
+    let (target, connector) = target.resolve()?;
+    let collected = crate::ops::collect(&target, retention_days, grace_hours, &connector)?;
     if out.json {
-        out.line(json!({ "versions": collected.versions, "bytes": collected.bytes, "rounds": collected.rounds, "condemned_bytes": collected.condemned_bytes }));
+        out.line(json!({ "versions": collected.versions, "bytes": collected.bytes, "rounds": collected.rounds, "condemned_bytes": collected.marked_bytes }));
     } else {
         let (versions, rounds) = (
             words::count(collected.versions, "kept version", "kept versions"),
@@ -43,9 +43,9 @@ pub fn run(
             "Dropped {versions} ({}), and folded {rounds}.",
             words::size(collected.bytes)
         ));
-        if collected.condemned_bytes > 0 {
+        if collected.marked_bytes > 0 {
             let (size, hours) = (
-                words::size(collected.condemned_bytes),
+                words::size(collected.marked_bytes),
                 words::count(grace_hours.into(), "hour", "hours"),
             );
             out.line(format_args!(

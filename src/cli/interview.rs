@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use crate::cli::failure::Failure;
 use crate::cli::{warn, words};
-use crate::merge::{Answer, Choice, Claim, Question, is_whole_tree};
+use crate::merge::{Answer, Choice, ConflictSide, Question, is_whole_tree};
 use crate::sync::{Ask, Read};
 use crate::tree::{Content, Entry, Path};
 
@@ -149,7 +149,7 @@ impl Interview {
         words::who(members, &self.labels)
     }
 
-    fn describe(&self, Claim { entry, from, .. }: &Claim) -> String {
+    fn describe(&self, ConflictSide { entry, from, .. }: &ConflictSide) -> String {
         let who = self.who(from);
         match entry {
             Entry::Empty => format!("Delete it, as on {who}"),
@@ -214,7 +214,7 @@ impl Interview {
             .iter()
             .map(|choice| &choice.outcome)
             .filter(|claim| claim.entry.file().is_some());
-        let text = |claim: &Claim| match claim.entry.content()? {
+        let text = |claim: &ConflictSide| match claim.entry.content()? {
             Content::Symlink(target) => {
                 Some(format!("-> {}\n", crate::tree::names::printable(target)))
             }

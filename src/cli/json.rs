@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::replica::{Problem, Trouble};
+use crate::replica::{Problem, ProblemKind};
 use crate::tree::tally::{Counts, Tally};
 use crate::tree::{Change, Content, Entry, Path};
 
@@ -42,29 +42,29 @@ pub fn change(change: &Change) -> Value {
 pub fn problems(problems: &[Problem]) -> Value {
     let one = |Problem { path: at, trouble }: &Problem| {
         let kind = match trouble {
-            Trouble::Unreadable(_) => "unreadable",
-            Trouble::Unwritable(_) => "unwritable",
-            Trouble::Changed => "changed",
-            Trouble::Unavailable => "unavailable",
-            Trouble::Garbled => "garbled",
-            Trouble::Unmounted => "unmounted",
-            Trouble::InTheWay => "in-the-way",
-            Trouble::CaseClash => "case-clash",
-            Trouble::NoSymlinks => "no-symlinks",
-            Trouble::BadName => "bad-name",
-            Trouble::Special => "special",
-            Trouble::Lingers => "lingers",
-            Trouble::Unsynced => "unsynced",
-            Trouble::Disarmed => "command-not-honoured",
-            Trouble::TooManyWatches => "too-many-watches",
-            Trouble::EventsLost => "events-lost",
-            Trouble::Rotten => "rotten",
-            Trouble::KeptDiffers(_) => "kept-differs",
-            Trouble::BadObject(_) => "bad-object",
-            Trouble::Foreign(_) => "foreign",
-            Trouble::HeadSetAside(_) => "head-set-aside",
-            Trouble::Headless => "headless",
-            Trouble::Owed => "owed",
+            ProblemKind::Unreadable(_) => "unreadable",
+            ProblemKind::Unwritable(_) => "unwritable",
+            ProblemKind::Changed => "changed",
+            ProblemKind::Unavailable => "unavailable",
+            ProblemKind::HashMismatch => "garbled",
+            ProblemKind::Unmounted => "unmounted",
+            ProblemKind::InTheWay => "in-the-way",
+            ProblemKind::CaseClash => "case-clash",
+            ProblemKind::NoSymlinks => "no-symlinks",
+            ProblemKind::BadName => "bad-name",
+            ProblemKind::Special => "special",
+            ProblemKind::DirNotEmpty => "lingers",
+            ProblemKind::Unsynced => "unsynced",
+            ProblemKind::UntrustedCommand => "command-not-honoured",
+            ProblemKind::TooManyWatches => "too-many-watches",
+            ProblemKind::EventsLost => "events-lost",
+            ProblemKind::Corrupt => "rotten",
+            ProblemKind::KeptDiffers(_) => "kept-differs",
+            ProblemKind::BadObject(_) => "bad-object",
+            ProblemKind::Foreign(_) => "foreign",
+            ProblemKind::HeadSetAside(_) => "head-set-aside",
+            ProblemKind::Headless => "headless",
+            ProblemKind::Owed => "owed",
         };
         json!({ "path": path(at), "kind": kind, "message": trouble.to_string(), "harmless": trouble.is_harmless() })
     };

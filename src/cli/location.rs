@@ -8,9 +8,9 @@ use std::time::Duration;
 use crate::cli::failure::Failure;
 use crate::cli::passphrase::Secrets;
 use crate::replica::remote::Transport;
-use crate::replica::store::Terms;
+use crate::replica::store::StoreOptions;
 use crate::replica::{Host, Location, StoreAddress};
-use crate::sync::{self, Dialer, Invitee, Ways};
+use crate::sync::{self, ConnectOptions, Connector, Target};
 use crate::tree::names::printable;
 
 const FORMS: &str = "a location is DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR, s3://BUCKET/PREFIX or store:DIR; write ./a:b for a local name with a colon";
@@ -41,7 +41,7 @@ pub struct Reach {
 
 /// One replica, or a path in one.
 #[derive(clap::Args)]
-pub struct Target {
+pub struct TargetArguments {
     /// A replica, or a path in one; it may be on another machine, or a store
     #[arg(default_value = ".")]
     path: OsString,
@@ -49,9 +49,9 @@ pub struct Target {
     reach: Reach,
 }
 
-impl Target {
-    pub fn resolve(self) -> Result<(Invitee, Dialer), Failure> {
-        Ok((parse(self.path)?, self.reach.dialer()?))
+impl TargetArguments {
+    pub fn resolve(self) -> Result<(Target, Connector), Failure> {
+        Ok((parse(self.path)?, self.reach.connector()?))
     }
 }
 
@@ -74,11 +74,11 @@ fn rate(text: &str) -> Result<u64, String> {
 }
 
 impl Reach {
-    pub fn dialer(self) -> Result<Dialer, Failure> {
-        self.ways().map(Dialer::new)
+    pub fn connector(self) -> Result<Connector, Failure> {
+        self.ways().map(Connector::new)
     }
 
-    pub fn ways(self) -> Result<Ways, Failure> {
+    pub fn ways(self) -> Result<ConnectOptions, Failure> {
         let words = self.ssh.map(|command| {
             let words = shlex::bytes::split(command.as_bytes()).filter(|words| !words.is_empty());
             words.ok_or_else(|| {
@@ -108,12 +108,12 @@ impl Reach {
             rate: self.bwlimit.unwrap_or(0),
             prompts: std::io::stdin().is_terminal(),
         };
-        let stores = Terms {
+        let stores = StoreOptions {
             passphrase: self.secrets.passphrase()?,
             timeout: transport.timeout,
             rate: transport.rate,
         };
-        Ok(Ways {
+        Ok(ConnectOptions {
             transport,
             stores: stores.into(),
         })
@@ -121,17 +121,17 @@ impl Reach {
 }
 
 /// The replicas that these arguments bring together.
-pub fn invite(arguments: Vec<OsString>) -> Result<Vec<Invitee>, Failure> {
+pub fn invite(arguments: Vec<OsString>) -> Result<Vec<Target>, Failure> {
     Ok(sync::invite(
         arguments.into_iter().map(parse).collect::<Result<_, _>>()?,
     )?)
 }
 
-pub fn parse(text: OsString) -> Result<Invitee, Failure> {
+pub fn parse(text: OsString) -> Result<Target, Failure> {
     let location = location(text.as_bytes()).map_err(|cause| {
         Failure::usage(format!("`{}`: {cause}", printable(text.as_bytes())), FORMS)
     })?;
-    Ok(Invitee {
+    Ok(Target {
         spelling: text.into_vec(),
         location,
     })

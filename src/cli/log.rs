@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::cli::failure::{Exit, Failure};
-use crate::cli::location::Target;
+use crate::cli::location::TargetArguments;
 use crate::cli::{Output, json, listing, words};
 use crate::history::Round;
 use crate::tree::tally::Tally;
@@ -19,7 +19,7 @@ pub struct Arguments {
     #[arg(short, long)]
     verbose: bool,
     #[command(flatten)]
-    target: Target,
+    target: TargetArguments,
 }
 
 pub fn run(
@@ -30,8 +30,8 @@ pub fn run(
     }: Arguments,
     out: &mut Output,
 ) -> Result<Exit, Failure> {
-    let ((target, dialer), mut documents, mut shown) = (target.resolve()?, Vec::new(), 0);
-    crate::ops::log(&target, &dialer, &mut |round, path, changes| {
+    let ((target, connector), mut documents, mut shown) = (target.resolve()?, Vec::new(), 0);
+    crate::ops::log(&target, &connector, &mut |round, path, changes| {
         shown += 1;
         if limit.is_some_and(|limit| shown > limit) {
             return false;

@@ -25,7 +25,7 @@ pub fn run(Arguments { path, keep, reach }: Arguments, out: &mut Output) -> Resu
     let (conflict, chosen, problems) = crate::ops::resolve(
         &location::parse(path)?,
         keep.as_encoded_bytes(),
-        &reach.dialer()?,
+        &reach.connector()?,
     )?;
     let version = &conflict.versions[chosen].name;
     if out.json {

@@ -29,7 +29,11 @@ pub fn run(Arguments { path, round, reach }: Arguments, out: &mut Output) -> Res
         round,
         steps,
         problems,
-    } = crate::ops::restore(&location::parse(path)?, round.as_deref(), &reach.dialer()?)?;
+    } = crate::ops::restore(
+        &location::parse(path)?,
+        round.as_deref(),
+        &reach.connector()?,
+    )?;
     let name = if path.is_root() {
         "the folder".into()
     } else {

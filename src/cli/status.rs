@@ -8,7 +8,7 @@ use crate::cli::failure::{Exit, Failure};
 use crate::cli::{Output, json, listing, words};
 use crate::config::rules::Rule;
 use crate::ops::Status;
-use crate::replica::Known;
+use crate::replica::Peer;
 use crate::tree::Path;
 use crate::tree::names::printable;
 
@@ -69,8 +69,8 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
     if status.changes.is_empty() {
         out.line("No changes here since the last sync.");
     }
-    let known = |known: &Known| {
-        let elsewhere = match (known.is_dialable(), known.displaced) {
+    let known = |known: &Peer| {
+        let elsewhere = match (known.is_reachable_from_here(), known.replaced) {
             (true, _) => "",
             (_, true) => "; another replica has been there since",
             _ => ", in a sync run elsewhere",
@@ -104,7 +104,7 @@ fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
         ("Ignored:", ignored.collect()),
         (
             "Known replicas:",
-            status.profile.acquaintances().iter().map(known).collect(),
+            status.profile.distinct_peers().iter().map(known).collect(),
         ),
     ];
     for (title, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
@@ -121,13 +121,13 @@ fn to_json(status: &Status) -> Value {
             rule.map(|rule| json!({ "file": json::path(&rule.file), "line": rule.line, "pattern": rule.pattern }));
         json!({ "path": json::path(path), "rule": rule })
     };
-    let known = status.profile.acquaintances().into_iter().map(|known| {
+    let known = status.profile.distinct_peers().into_iter().map(|known| {
         json!({
             "id": known.id.to_string(),
             "name": known.name,
             "location": json::text(&known.location.to_bytes()),
             "last_met": words::timestamp(known.met).to_string(),
-            "from_this_machine": known.is_dialable(),
+            "from_this_machine": known.is_reachable_from_here(),
         })
     });
     json!({

@@ -4,13 +4,13 @@ use serde_json::{Value, json};
 
 use crate::cli::failure::{Exit, Failure};
 use crate::cli::{Output, json, listing, warn, words};
-use crate::replica::Trouble;
-use crate::sync::{ConflictKind, ConflictReport, Error, ReplicaReport, Report};
+use crate::replica::ProblemKind;
+use crate::sync::{ConflictKind, ConflictReport, Error, ReplicaReport, SyncReport};
 
 /// The most discarded files that are named for one conflict.
 const MAX_NAMED: usize = 10;
 
-pub fn print(report: &Report, verbose: bool, out: &mut Output) -> Exit {
+pub fn print(report: &SyncReport, verbose: bool, out: &mut Output) -> Exit {
     if out.json {
         out.line(to_json(report, verbose));
     } else {
@@ -24,42 +24,42 @@ pub fn print(report: &Report, verbose: bool, out: &mut Output) -> Exit {
     }
 }
 
-fn warn_of_trouble(report: &Report, out: &mut Output) {
+fn warn_of_trouble(report: &SyncReport, out: &mut Output) {
     out.flush();
     for replica in &report.replicas {
         let troubles = words::problems(&replica.problems)
             .into_iter()
             .filter(|(harmless, _)| !harmless);
         troubles
-            .for_each(|(_, text)| warn(format_args!("error: {}: {text}", replica.invitee.label())));
+            .for_each(|(_, text)| warn(format_args!("error: {}: {text}", replica.target.label())));
     }
     failures(report).for_each(|failure| warn(failure.to_text()));
 }
 
 /// Why replicas were left out, and why the sync stopped.
-pub fn failures(report: &Report) -> impl Iterator<Item = Failure> {
+pub fn failures(report: &SyncReport) -> impl Iterator<Item = Failure> {
     report
         .replicas
         .iter()
-        .filter_map(absence)
+        .filter_map(skipped)
         .chain(report.stopped_by.clone().map(Failure::from))
 }
 
-fn absence(replica: &ReplicaReport) -> Option<Failure> {
+fn skipped(replica: &ReplicaReport) -> Option<Failure> {
     Some(
         Error::Guard {
-            label: replica.invitee.label(),
-            absence: replica.absence.clone()?,
+            label: replica.target.label(),
+            skipped: replica.skipped.clone()?,
         }
         .into(),
     )
 }
 
-fn print_text(report: &Report, verbose: bool, out: &mut Output) {
+fn print_text(report: &SyncReport, verbose: bool, out: &mut Output) {
     let labels: Vec<String> = report
         .replicas
         .iter()
-        .map(|replica| replica.invitee.label())
+        .map(|replica| replica.target.label())
         .collect();
     let idle = report
         .replicas
@@ -83,12 +83,12 @@ fn print_text(report: &Report, verbose: bool, out: &mut Output) {
         && problems().all(|problem| {
             !matches!(
                 problem.trouble,
-                Trouble::Lingers | Trouble::Foreign(_) | Trouble::HeadSetAside(_)
+                ProblemKind::DirNotEmpty | ProblemKind::Foreign(_) | ProblemKind::HeadSetAside(_)
             )
         })
     {
         let skipped = problems()
-            .filter(|problem| problem.trouble == Trouble::Special)
+            .filter(|problem| problem.trouble == ProblemKind::Special)
             .count() as u64;
         let aside = if skipped == 0 {
             String::new()
@@ -104,7 +104,7 @@ fn print_text(report: &Report, verbose: bool, out: &mut Output) {
         ));
     }
     for (replica, label) in report.replicas.iter().zip(&labels) {
-        let left_out = replica.absence.is_some() && replica.tally.is_empty();
+        let left_out = replica.skipped.is_some() && replica.tally.is_empty();
         out.line(format_args!(
             "{label}: {}",
             if left_out {
@@ -220,8 +220,8 @@ pub fn describe(
     format!("Conflict: {text}")
 }
 
-pub fn to_json(report: &Report, verbose: bool) -> Value {
-    let location = |replica: &ReplicaReport| json::text(&replica.invitee.spelling);
+pub fn to_json(report: &SyncReport, verbose: bool) -> Value {
+    let location = |replica: &ReplicaReport| json::text(&replica.target.spelling);
     let who = |members: &[usize]| {
         members
             .iter()
@@ -232,7 +232,7 @@ pub fn to_json(report: &Report, verbose: bool) -> Value {
         json!({
             "location": location(replica),
             "in_sync": replica.is_in_sync(),
-            "error": absence(replica).map(|failure| failure.to_json()),
+            "error": skipped(replica).map(|failure| failure.to_json()),
             "changes": json::tally(&replica.tally),
             "steps": (report.dry_run || verbose).then(|| listing::to_json(&replica.done)),
             "problems": json::problems(&replica.problems),

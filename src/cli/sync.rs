@@ -6,7 +6,7 @@ use crate::cli::failure::{Exit, Failure};
 use crate::cli::interview::Interview;
 use crate::cli::progress::Progress;
 use crate::cli::{Output, location, summary};
-use crate::sync::{self, Invitee, Options, Prefer};
+use crate::sync::{self, Prefer, SyncOptions, Target};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -74,7 +74,7 @@ pub fn run(
     }: Arguments,
     out: &mut Output,
 ) -> Result<Exit, Failure> {
-    let (invitees, dialer) = (location::invite(meeting.replicas)?, reach.dialer()?);
+    let (invitees, connector) = (location::invite(meeting.replicas)?, reach.connector()?);
     let preference = |word: OsString| match word.to_str() {
         Some("newer") => Ok(Prefer::Newer),
         Some("older") => Ok(Prefer::Older),
@@ -84,17 +84,17 @@ pub fn run(
         .into_iter()
         .map(preference)
         .collect::<Result<_, _>>()?;
-    let mut options = Options {
+    let mut options = SyncOptions {
         allow_mass_delete: meeting.allow_mass_delete,
         join,
         give_up_missing,
         prefer,
-        ..Options::default()
+        ..SyncOptions::default()
     };
     if interactive {
-        let interview = Interview::start(invitees.iter().map(Invitee::label).collect())?;
+        let interview = Interview::start(invitees.iter().map(Target::label).collect())?;
         (options.dry_run, options.ask) = (true, Some(Interview::asking(&interview)));
-        sync::sync(&invitees, &options, &dialer, &|event| {
+        sync::sync(&invitees, &options, &connector, &|event| {
             Progress::announce(event)
         })?;
         if interview.borrow().has_quit {
@@ -108,6 +108,7 @@ pub fn run(
         options.ask = Some(Interview::replaying(&interview));
     }
     options.dry_run = meeting.dry_run;
-    let report = Progress::during(|observer| sync::sync(&invitees, &options, &dialer, observer))?;
+    let report =
+        Progress::during(|observer| sync::sync(&invitees, &options, &connector, observer))?;
     Ok(summary::print(&report, meeting.verbose, out))
 }

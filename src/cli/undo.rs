@@ -3,7 +3,7 @@
 use crate::cli::failure::{Exit, Failure};
 use crate::cli::progress::Progress;
 use crate::cli::{Output, location, summary, warn};
-use crate::sync::{self, Options};
+use crate::sync::{self, SyncOptions};
 
 /// Take back the last sync that changed anything
 ///
@@ -28,14 +28,14 @@ pub fn run(
     }: Arguments,
     out: &mut Output,
 ) -> Result<Exit, Failure> {
-    let (invitees, dialer) = (location::invite(meeting.replicas)?, reach.dialer()?);
-    let options = Options {
+    let (invitees, connector) = (location::invite(meeting.replicas)?, reach.connector()?);
+    let options = SyncOptions {
         allow_mass_delete: meeting.allow_mass_delete,
         dry_run: meeting.dry_run,
-        ..Options::default()
+        ..SyncOptions::default()
     };
     let report = Progress::during(|observer| {
-        sync::undo(&invitees, &options, skip_missing, &dialer, observer)
+        sync::undo(&invitees, &options, skip_missing, &connector, observer)
     })?;
     report.missing.iter().for_each(|path| {
         warn(format_args!(

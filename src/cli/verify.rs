@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::cli::failure::{Exit, Failure};
-use crate::cli::location::Target;
+use crate::cli::location::TargetArguments;
 use crate::cli::{Output, json, words};
 use crate::replica::Problem;
 
@@ -14,7 +14,7 @@ use crate::replica::Problem;
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    target: Target,
+    target: TargetArguments,
 }
 
 pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
@@ -29,9 +29,9 @@ pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
             failure
         }
     };
-    let (target, dialer) = arguments.target.resolve()?;
+    let (target, connector) = arguments.target.resolve()?;
     let verified =
-        crate::ops::verify(&target, &dialer).map_err(|error| as_finding(error.into()))?;
+        crate::ops::verify(&target, &connector).map_err(|error| as_finding(error.into()))?;
     let (rounds, files, kept, problems) = (
         verified.rounds,
         verified.files,

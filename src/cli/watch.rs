@@ -13,8 +13,8 @@ use signal_hook::iterator::Signals;
 use crate::cli::failure::{Exit, Failure};
 use crate::cli::progress::Progress;
 use crate::cli::{Output, location, summary, warn, words};
-use crate::replica::{Problem, Trouble, now};
-use crate::sync::Report;
+use crate::replica::{Problem, ProblemKind, now};
+use crate::sync::SyncReport;
 use crate::watch::Watcher;
 
 /// A round that takes longer than this to end is cut short, which is as safe as any other stop.
@@ -116,18 +116,18 @@ impl From<Failure> for Remark {
     }
 }
 
-fn troubles(report: &Report, failures: u32) -> BTreeSet<Remark> {
+fn troubles(report: &SyncReport, failures: u32) -> BTreeSet<Remark> {
     let mut texts: BTreeSet<Remark> = summary::failures(report).map(Remark::from).collect();
     for replica in &report.replicas {
-        let is_passing = |problem: &&Problem| match problem.trouble {
-            Trouble::Changed | Trouble::Garbled => true,
-            Trouble::Unavailable => failures < PERSISTENT,
+        let lets_others_continue = |problem: &&Problem| match problem.trouble {
+            ProblemKind::Changed | ProblemKind::HashMismatch => true,
+            ProblemKind::Unavailable => failures < PERSISTENT,
             _ => false,
         };
         let lasting: Vec<Problem> = replica
             .problems
             .iter()
-            .filter(|problem| !is_passing(problem))
+            .filter(|problem| !lets_others_continue(problem))
             .cloned()
             .collect();
         let line = |(is_note, text): (bool, String)| Remark {
@@ -135,7 +135,7 @@ fn troubles(report: &Report, failures: u32) -> BTreeSet<Remark> {
             text: format!(
                 "{}: {}: {text}",
                 if is_note { "note" } else { "error" },
-                replica.invitee.label()
+                replica.target.label()
             ),
         };
         texts.extend(words::problems(&lasting).into_iter().map(line));
@@ -143,11 +143,11 @@ fn troubles(report: &Report, failures: u32) -> BTreeSet<Remark> {
     texts
 }
 
-fn print(report: &Report, news: Option<&str>, troubles_changed: bool, out: &mut Output) {
+fn print(report: &SyncReport, news: Option<&str>, troubles_changed: bool, out: &mut Output) {
     let labels: Vec<String> = report
         .replicas
         .iter()
-        .map(|replica| replica.invitee.label())
+        .map(|replica| replica.target.label())
         .collect();
     let changed = report
         .replicas

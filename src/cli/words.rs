@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::history::Author;
-use crate::replica::{Problem, Trouble};
+use crate::replica::{Problem, ProblemKind};
 use crate::tree::tally::{Counts, Tally};
 use crate::tree::{Entry, Path};
 
@@ -96,14 +96,14 @@ pub fn tally(tally: &Tally, would: bool) -> String {
 
 /// Each cause once, with its paths, and whether it is harmless.
 pub fn problems(problems: &[Problem]) -> Vec<(bool, String)> {
-    let mut causes: BTreeMap<&Trouble, Vec<&Path>> = BTreeMap::new();
+    let mut causes: BTreeMap<&ProblemKind, Vec<&Path>> = BTreeMap::new();
     problems.iter().for_each(|problem| {
         causes
             .entry(&problem.trouble)
             .or_default()
             .push(&problem.path)
     });
-    let describe = |(trouble, paths): (&Trouble, Vec<&Path>)| {
+    let describe = |(trouble, paths): (&ProblemKind, Vec<&Path>)| {
         let mut lines: Vec<String> = paths
             .iter()
             .take(MAX_LISTED)

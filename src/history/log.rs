@@ -6,23 +6,23 @@ use crate::history::{Graph, Round, RoundId};
 use crate::tree::{Delta, Inconsistent, Path};
 
 /// Where a history gets what it does not have in memory.
-pub trait Archive {
+pub trait RoundSource {
     type Error: From<Inconsistent>;
 
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Self::Error>;
 
     /// One tree that can be read by path, and what it has at `paths` (and below, if `deep`), as creations.
-    fn look_up(&self, paths: &[Path], deep: bool) -> Result<(View, Delta), Self::Error>;
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<(TreeView, Delta), Self::Error>;
 }
 
 /// The tree of a round (or the empty tree), with some changes on top.
 #[derive(Clone, Default)]
-pub struct View {
+pub struct TreeView {
     pub round: Option<RoundId>,
     pub delta: Delta,
 }
 
-impl From<RoundId> for View {
+impl From<RoundId> for TreeView {
     fn from(round: RoundId) -> Self {
         Self {
             round: Some(round),
@@ -46,7 +46,7 @@ impl History {
     }
 
     /// The rounds with these ids, fetched in one batch where they are not in memory.
-    pub fn rounds<A: Archive>(
+    pub fn rounds<A: RoundSource>(
         &mut self,
         archive: &A,
         ids: &[RoundId],
@@ -78,11 +78,11 @@ impl History {
     }
 
     /// The changes that lead from one tree to the other, at the cost of the rounds between them.
-    pub fn between<A: Archive>(
+    pub fn between<A: RoundSource>(
         &mut self,
         archive: &A,
-        from: &View,
-        to: &View,
+        from: &TreeView,
+        to: &TreeView,
     ) -> Result<Delta, A::Error> {
         let (undo, redo) = self.graph.route(from.round, to.round);
         let rounds = self.rounds(archive, &[&undo[..], &redo].concat())?;
@@ -100,10 +100,10 @@ impl History {
     }
 
     /// What `tree` has at `paths` (and below, if `deep`), as creations.
-    pub fn look_up<A: Archive>(
+    pub fn look_up<A: RoundSource>(
         &mut self,
         archive: &A,
-        tree: &View,
+        tree: &TreeView,
         paths: &[Path],
         deep: bool,
     ) -> Result<Delta, A::Error> {

@@ -6,5 +6,5 @@ mod log;
 mod round;
 
 pub use graph::{Graph, Lineage};
-pub use log::{Archive, History, View};
+pub use log::{History, RoundSource, TreeView};
 pub use round::{Author, Note, Round, RoundId};

@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 
 use refluent_algebra::{CanonicalSet, Command, Resolution, Union};
 
-use crate::merge::policy::{Answer, Choice, Claim, Policy, Preference, Question, Voice};
+use crate::merge::policy::{
+    Answer, Choice, ConflictSide, Policy, Preference, Question, ReplicaChanges,
+};
 use crate::tree::names::is_within;
 use crate::tree::{Change, Content, Entry, Path, Time};
 
@@ -16,7 +18,7 @@ pub struct Contest<'u, 'a> {
     pub union: &'u Union<'u, &'a Content>,
     /// Every side's changes, sorted by path.
     pub all: &'u [&'a Change],
-    pub voices: &'u [Voice],
+    pub voices: &'u [ReplicaChanges],
 }
 
 impl<'u, 'a> Contest<'u, 'a> {
@@ -76,7 +78,7 @@ impl<'u, 'a> Contest<'u, 'a> {
     }
 
     fn from(&self, command: &Cmd<'a>) -> impl Iterator<Item = usize> {
-        let made = move |voice: &&Voice| {
+        let made = move |voice: &&ReplicaChanges| {
             voice
                 .delta
                 .at(&command.path)
@@ -200,9 +202,9 @@ impl<'u, 'a> Contest<'u, 'a> {
             .collect()
     }
 
-    fn claim(&self, command: &Cmd<'a>) -> Claim {
+    fn claim(&self, command: &Cmd<'a>) -> ConflictSide {
         let entry = self.entry(command).cloned().unwrap_or(Entry::Empty);
-        Claim {
+        ConflictSide {
             path: command.path.clone(),
             is_new: command.before.is_empty(),
             entry,
@@ -211,12 +213,12 @@ impl<'u, 'a> Contest<'u, 'a> {
     }
 
     /// Leaving a directory as it is, which those want who put something in it.
-    fn kept_directory(&self, span: &[&Cmd<'a>]) -> Claim {
+    fn kept_directory(&self, span: &[&Cmd<'a>]) -> ConflictSide {
         let puts = span
             .iter()
             .filter(|command| command.path != span[0].path && !command.after.is_empty());
         let from: BTreeSet<usize> = puts.flat_map(|command| self.from(command)).collect();
-        Claim {
+        ConflictSide {
             path: span[0].path.clone(),
             is_new: false,
             entry: Entry::Dir(crate::tree::Mode::UNSET),

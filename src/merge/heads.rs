@@ -2,14 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::history::{Archive, Graph, History, Note, Round, RoundId, View};
-use crate::merge::policy::{Policy, Voice};
+use crate::history::{Graph, History, Note, Round, RoundId, RoundSource, TreeView};
+use crate::merge::policy::{Policy, ReplicaChanges};
 use crate::merge::siblings::{Conflict, merge};
 use crate::tree::Delta;
 
 /// The round that descends from all of `heads` (sorted, none an ancestor of another), and the
 /// conflicts that it settles. A new round is added to `history`. `members` says who is at which round.
-pub fn merge_heads<A: Archive>(
+pub fn merge_heads<A: RoundSource>(
     history: &mut History,
     archive: &A,
     heads: &[RoundId],
@@ -57,7 +57,7 @@ pub fn merge_heads<A: Archive>(
     let Folder {
         trees, conflicts, ..
     } = folder;
-    let first = View {
+    let first = TreeView {
         round: heads.first().copied(),
         delta: Delta::default(),
     };
@@ -107,15 +107,15 @@ struct Folder<'a, A> {
     archive: &'a A,
     members: &'a [(usize, RoundId)],
     policy: Policy<'a>,
-    trees: HashMap<Vec<RoundId>, View>,
+    trees: HashMap<Vec<RoundId>, TreeView>,
     conflicts: Vec<Conflict>,
 }
 
-impl<A: Archive> Folder<'_, A> {
-    fn fold(&mut self, groups: &[Group]) -> Result<View, A::Error> {
-        let (mut tree, mut merged) = (View::default(), Vec::new());
+impl<A: RoundSource> Folder<'_, A> {
+    fn fold(&mut self, groups: &[Group]) -> Result<TreeView, A::Error> {
+        let (mut tree, mut merged) = (TreeView::default(), Vec::new());
         for Group { rounds, bases } in groups {
-            let mut views: Vec<View> = rounds.iter().map(|&id| id.into()).collect();
+            let mut views: Vec<TreeView> = rounds.iter().map(|&id| id.into()).collect();
             let theirs = match self.history.graph.parents(rounds[0]) {
                 &[parent] if rounds.len() > 1 => {
                     self.merge(parent.into(), &views, (&[parent], rounds))?
@@ -136,10 +136,10 @@ impl<A: Archive> Folder<'_, A> {
     /// `bases` and `tips` are the rounds that `base` and `trees` were made of.
     fn merge(
         &mut self,
-        base: View,
-        trees: &[View],
+        base: TreeView,
+        trees: &[TreeView],
         (bases, tips): (&[RoundId], &[RoundId]),
-    ) -> Result<View, A::Error> {
+    ) -> Result<TreeView, A::Error> {
         let Self {
             history,
             archive,
@@ -157,7 +157,7 @@ impl<A: Archive> Folder<'_, A> {
             let merging = &history.graph.ancestry(tips.iter().copied())
                 - &history.graph.ancestry(bases.iter().copied());
             for &(member, at) in members.iter().filter(|(_, at)| merging.contains(at)) {
-                voices.push(Voice {
+                voices.push(ReplicaChanges {
                     member,
                     delta: history.between(*archive, &base, &at.into())?,
                 });
@@ -167,7 +167,7 @@ impl<A: Archive> Folder<'_, A> {
             history.look_up(*archive, &base, paths, deep)
         })?;
         add_conflicts(&mut self.conflicts, merged.conflicts);
-        Ok(View {
+        Ok(TreeView {
             round: base.round,
             delta: base.delta.then(&merged.delta)?,
         })

@@ -14,7 +14,7 @@ mod text;
 pub use atomic::is_whole_tree;
 pub use heads::merge_heads;
 pub use lost_versions::abandoned;
-pub use policy::{Answer, Choice, Claim, Policy, Preference, Question};
+pub use policy::{Answer, Choice, ConflictSide, Policy, Preference, Question};
 pub use record::{put_back, record, unsettled};
 pub use siblings::Conflict;
 pub use text::merge_text;

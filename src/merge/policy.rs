@@ -11,13 +11,13 @@ pub enum Preference {
 }
 
 /// Merges the versions of a file over their base, if there is a rule for it and it goes cleanly.
-pub type Blend<'a> = &'a dyn Fn(&Path, &File, &[&File]) -> Option<Content>;
+pub type ContentMerger<'a> = &'a dyn Fn(&Path, &File, &[&File]) -> Option<Content>;
 
 #[derive(Clone, Copy)]
 pub struct Policy<'a> {
     /// The atomic directories that a delta touches.
     pub atomic: &'a dyn Fn(&Delta) -> Vec<Path>,
-    pub blend: Option<Blend<'a>>,
+    pub blend: Option<ContentMerger<'a>>,
     pub preferences: &'a [Preference],
     pub ask: Option<&'a dyn Fn(&Question) -> Answer>,
 }
@@ -40,7 +40,7 @@ impl<'a> Policy<'a> {
 
 /// What one replica changed, since the base of a merge.
 #[derive(Clone)]
-pub struct Voice {
+pub struct ReplicaChanges {
     pub member: usize,
     pub delta: Delta,
 }
@@ -54,13 +54,13 @@ pub struct Question {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Choice {
-    pub outcome: Claim,
-    pub discards: Vec<Claim>,
+    pub outcome: ConflictSide,
+    pub discards: Vec<ConflictSide>,
 }
 
 /// What some replicas made of one path.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Claim {
+pub struct ConflictSide {
     pub path: Path,
     pub is_new: bool,
     pub entry: Entry,

@@ -6,7 +6,7 @@ use refluent_algebra::{Command, Union, Value};
 
 use crate::merge::atomic::Collapsed;
 use crate::merge::choose_merger::Contest;
-use crate::merge::policy::{Blend, Policy, Voice};
+use crate::merge::policy::{ContentMerger, Policy, ReplicaChanges};
 use crate::merge::{attributes, copies};
 use crate::tree::{Change, Content, Delta, Entry, File, Inconsistent, Mode, Path};
 
@@ -58,7 +58,7 @@ pub type Base<'a, E> = &'a mut dyn FnMut(&[Path], bool) -> Result<Delta, E>;
 /// Merges what each side did to one base tree. The order of the sides does not matter.
 pub fn merge<E: From<Inconsistent>>(
     sides: &[Delta],
-    voices: &[Voice],
+    voices: &[ReplicaChanges],
     policy: &Policy<'_>,
     base: Base<'_, E>,
 ) -> Result<Merged, E> {
@@ -87,8 +87,8 @@ pub fn merge<E: From<Inconsistent>>(
         .iter()
         .map(|side| blended(side, &blends))
         .collect::<Result<Vec<_>, _>>()?;
-    let voice = |voice: &Voice| {
-        Ok(Voice {
+    let voice = |voice: &ReplicaChanges| {
+        Ok(ReplicaChanges {
             member: voice.member,
             delta: blended(&collapsed.collapse(&voice.delta)?, &blends)?,
         })
@@ -120,7 +120,7 @@ fn by_path(sides: &[Delta]) -> Vec<&Change> {
 }
 
 /// The merged version of each file that several sides edited. They then all make that one edit.
-fn blends(sides: &[Delta], blend: Blend<'_>) -> Result<Delta, Inconsistent> {
+fn blends(sides: &[Delta], blend: ContentMerger<'_>) -> Result<Delta, Inconsistent> {
     let is_text = |entry: &Entry| entry.regular().is_some() && !crate::merge::is_whole_tree(entry);
     let one = |node: &[&Change]| {
         let Change { path, before, .. } = node
@@ -179,7 +179,7 @@ fn blended(side: &Delta, blends: &Delta) -> Result<Delta, Inconsistent> {
 /// The merged changes before any conflict copy, and the versions that need one.
 fn settle(
     sides: &[Delta],
-    voices: &[Voice],
+    voices: &[ReplicaChanges],
     policy: &Policy<'_>,
 ) -> Result<(Merged, Vec<copies::Loser>), Inconsistent> {
     let (all, sets) = (

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use crate::history::Author;
 use crate::ops::single_replica::Alone;
 use crate::replica::{Access, Problem};
-use crate::sync::{Dialer, Error, Invitee};
+use crate::sync::{Connector, Error, Target};
 use crate::tree::{Change, Delta, Entry, Path, names};
 
 /// A path and its unresolved copies.
@@ -85,20 +85,20 @@ fn list(alone: &mut Alone<'_>, wanted: impl Fn(&Path) -> bool) -> Result<Vec<Unr
         .collect())
 }
 
-pub fn conflicts(target: &Invitee, dialer: &Dialer) -> Result<Vec<Unresolved>, Error> {
-    let mut alone = Alone::open(target, Access::Preview, dialer)?;
+pub fn conflicts(target: &Target, connector: &Connector) -> Result<Vec<Unresolved>, Error> {
+    let mut alone = Alone::open(target, Access::Preview, connector)?;
     let top = names::original_path(&alone.inside);
     list(&mut alone, |path| names::is_within(path, &top))
 }
 
 /// Gives the real name to the version that `keep` names, and removes the copies.
 pub fn resolve(
-    target: &Invitee,
+    target: &Target,
     keep: &[u8],
-    dialer: &Dialer,
+    connector: &Connector,
 ) -> Result<(Unresolved, usize, Vec<Problem>), Error> {
     const SEE: &str = "`refluent conflicts` lists the paths and their versions";
-    let mut alone = Alone::open(target, Access::Edit, dialer)?;
+    let mut alone = Alone::open(target, Access::Edit, connector)?;
     let path = names::original_path(&alone.inside);
     let conflict = list(&mut alone, |other| *other == path)?
         .pop()

@@ -5,17 +5,17 @@ use std::collections::HashSet;
 use crate::history::{Round, RoundId};
 use crate::ops::single_replica::Alone;
 use crate::replica::{Access, Problem};
-use crate::sync::{Dialer, Error, Invitee};
+use crate::sync::{Connector, Error, Target};
 use crate::tree::{Change, Delta, Path, names};
 
 /// Gives `each` the rounds, the newest first, with their changes at and below the target, for as
 /// long as it returns `true`. Rounds with no such change are passed over.
 pub fn log(
-    target: &Invitee,
-    dialer: &Dialer,
+    target: &Target,
+    connector: &Connector,
     each: &mut dyn FnMut(&Round, &Path, &Delta) -> bool,
 ) -> Result<(), Error> {
-    let mut alone = Alone::open(target, Access::Preview, dialer)?;
+    let mut alone = Alone::open(target, Access::Preview, connector)?;
     let (ids, inside) = (alone.load_history()?, alone.inside.clone());
     let mut rounds = Vec::new();
     for batch in ids.chunks(256) {
@@ -60,9 +60,13 @@ pub struct Restored {
 
 /// Brings back the target as it was in `round`, or else its last version that differs from the disk.
 /// What has been added to a directory since then stays.
-pub fn restore(target: &Invitee, round: Option<&str>, dialer: &Dialer) -> Result<Restored, Error> {
+pub fn restore(
+    target: &Target,
+    round: Option<&str>,
+    connector: &Connector,
+) -> Result<Restored, Error> {
     const SEE: &str = "`refluent log PATH` lists the rounds that have it";
-    let mut alone = Alone::open(target, Access::Edit, dialer)?;
+    let mut alone = Alone::open(target, Access::Edit, connector)?;
     let (path, ids) = (alone.inside.clone(), alone.load_history()?);
     alone.catch_up()?;
     let only = std::slice::from_ref(&path);

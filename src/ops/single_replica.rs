@@ -2,19 +2,19 @@
 
 use std::collections::HashSet;
 
-use crate::history::{History, Round, RoundId, View};
+use crate::history::{History, Round, RoundId, TreeView};
 use crate::replica::{
-    self, Access, Care, Chores, Collected, Commit, Detected, Known, Location, Manner, Problem,
-    Replica, Scan, Trouble, Verified,
+    self, Access, ApplyOptions, ApplyOrder, Chores, Commit, GcResult, Location, Peer, Problem,
+    ProblemKind, Replica, ScanOptions, ScanResult, VerifyResult,
 };
 use crate::sync::load_history::{self, Shelves, Suppliers};
 use crate::sync::session::{Meeting, Member};
 use crate::sync::targets::enclosing;
-use crate::sync::{Absence, Dialer, Error, Invitee, round, transfer};
+use crate::sync::{Connector, Error, SkipReason, Target, round, transfer};
 use crate::tree::{Change, Content, Delta, Hash, Path};
 
 pub struct Alone<'a> {
-    dialer: &'a Dialer,
+    connector: &'a Connector,
     meeting: Meeting,
     history: History,
     suppliers: Suppliers,
@@ -29,7 +29,7 @@ pub struct Alone<'a> {
 
 impl<'a> Alone<'a> {
     /// Opens the replica that `target` is, or is in.
-    pub fn open(target: &Invitee, access: Access, dialer: &'a Dialer) -> Result<Self, Error> {
+    pub fn open(target: &Target, access: Access, connector: &'a Connector) -> Result<Self, Error> {
         let (mut root, mut inside) = match &target.location {
             Location::Local(path) => {
                 enclosing(path.as_ref()).map(|(root, _, inside)| (root, inside))?
@@ -37,11 +37,11 @@ impl<'a> Alone<'a> {
             _ => (target.clone(), Path::root()),
         };
         loop {
-            let member = Member::new(root.clone(), dialer.open(&root, access, false, &|_| {}));
+            let member = Member::new(root.clone(), connector.open(&root, access, false, &|_| {}));
             if let Some(at) = member.profile().map(|profile| profile.at) {
                 let (history, suppliers) = Default::default();
                 return Ok(Self {
-                    dialer,
+                    connector,
                     meeting: Meeting::of(vec![member]),
                     history,
                     suppliers,
@@ -52,7 +52,7 @@ impl<'a> Alone<'a> {
                 });
             }
             match (&member.replica, root.location.split()) {
-                (Err(Absence::Failed(error)), _)
+                (Err(SkipReason::Failed(error)), _)
                     if !matches!(
                         error,
                         replica::Error::NoParent | replica::Error::NotADirectory
@@ -65,8 +65,8 @@ impl<'a> Alone<'a> {
                     inside = top
                         .and_then(|top| inside.rebase(&Path::root(), &top))
                         .unwrap_or_default();
-                    dialer.redirect(&root.location, &above);
-                    root = Invitee::new(above);
+                    connector.redirect(&root.location, &above);
+                    root = Target::new(above);
                 }
                 _ => return Err(Error::NotAReplica(target.label())),
             }
@@ -80,17 +80,17 @@ impl<'a> Alone<'a> {
         let member = &mut self.meeting.members[0];
         match &mut member.replica {
             Ok(replica) => work(replica.as_mut()).map_err(|error| member.error(error)),
-            Err(absence) => Err(Error::Guard {
-                label: member.invitee.label(),
-                absence: absence.clone(),
+            Err(skipped) => Err(Error::Guard {
+                label: member.target.label(),
+                skipped: skipped.clone(),
             }),
         }
     }
 
-    pub fn known(&self) -> Vec<Known> {
+    pub fn known(&self) -> Vec<Peer> {
         self.meeting.members[0]
             .profile()
-            .map(|profile| profile.acquaintances())
+            .map(|profile| profile.distinct_peers())
             .unwrap_or_default()
     }
 
@@ -112,10 +112,10 @@ impl<'a> Alone<'a> {
     /// For a preview or an edit: makes the agreed tree, in memory, what is on the disk. Returns the conflict copies.
     pub fn catch_up(&mut self) -> Result<Vec<Path>, Error> {
         self.load_history()?;
-        let mut detected: Detected = self.call(|replica| {
-            replica.detect(&Scan {
+        let mut detected: ScanResult = self.call(|replica| {
+            replica.detect(&ScanOptions {
                 list_copies: true,
-                ..Scan::default()
+                ..ScanOptions::default()
             })
         })?;
         let copies = detected.copies.drain(..).map(|copy| copy.0).collect();
@@ -148,7 +148,7 @@ impl<'a> Alone<'a> {
             owed: &self.owed,
         };
         self.history
-            .look_up(&shelves, &View::from(round), paths, deep)
+            .look_up(&shelves, &TreeView::from(round), paths, deep)
     }
 
     /// Takes steps as a person would, but keeps what they displace. Returns what could not be done, and notes.
@@ -156,10 +156,10 @@ impl<'a> Alone<'a> {
         self.gather(steps)?;
         let mut all = vec![Delta::default(); self.meeting.members.len()];
         all[0] = steps.clone();
-        let manner = Manner {
-            care: Care::Normal,
-            thrifty: true,
-            coarse: self.meeting.has_store(),
+        let manner = ApplyOptions {
+            order: ApplyOrder::CreateFirst,
+            reuse_local: true,
+            store_chunking: self.meeting.has_store(),
             atomic: Vec::new(),
         };
         let wanted = self.call(|replica| replica.prepare(steps, manner))?;
@@ -182,7 +182,7 @@ impl<'a> Alone<'a> {
                 .problems
                 .extend(applied.owed.first().map(|step| Problem {
                     path: step.path.clone(),
-                    trouble: Trouble::InTheWay,
+                    trouble: ProblemKind::InTheWay,
                 }));
         }
         let stays: HashSet<&Content> = steps
@@ -198,7 +198,7 @@ impl<'a> Alone<'a> {
         });
         applied.problems.extend(displaced.map(|step| Problem {
             path: step.path.clone(),
-            trouble: Trouble::Unsynced,
+            trouble: ProblemKind::Unsynced,
         }));
         Ok(applied.problems)
     }
@@ -218,7 +218,7 @@ impl<'a> Alone<'a> {
         let mut others = self
             .known()
             .into_iter()
-            .filter(|known| is_ours && known.is_dialable());
+            .filter(|known| is_ours && known.is_reachable_from_here());
         while !missing.is_empty() {
             let hashes: Vec<Hash> = missing.iter().map(|(_, hash)| *hash).collect();
             let holder = self
@@ -234,18 +234,18 @@ impl<'a> Alone<'a> {
             let Some(other) = others
                 .next()
                 .filter(|_| !missing.is_empty())
-                .map(|known| Invitee::new(known.location))
+                .map(|known| Target::new(known.location))
             else {
                 break;
             };
             let mut member = Member::new(
                 other.clone(),
-                self.dialer.open(&other, Access::Read, false, &|_| {}),
+                self.connector.open(&other, Access::Read, false, &|_| {}),
             );
             member
                 .replica
                 .iter_mut()
-                .for_each(|replica| drop(replica.detect(&Scan::default())));
+                .for_each(|replica| drop(replica.detect(&ScanOptions::default())));
             self.meeting.members.push(member);
         }
         // A store that refused us may well have it.
@@ -254,7 +254,7 @@ impl<'a> Alone<'a> {
             .members
             .iter()
             .find_map(|member| match &member.replica {
-                Err(Absence::Failed(error @ replica::Error::Store(..))) => {
+                Err(SkipReason::Failed(error @ replica::Error::Store(..))) => {
                     Some(member.error(error.clone()))
                 }
                 _ => None,
@@ -268,32 +268,32 @@ impl<'a> Alone<'a> {
     }
 }
 
-pub fn verify(target: &Invitee, dialer: &Dialer) -> Result<Verified, Error> {
-    Alone::open(target, Access::Read, dialer)?.call(|replica| replica.verify())
+pub fn verify(target: &Target, connector: &Connector) -> Result<VerifyResult, Error> {
+    Alone::open(target, Access::Read, connector)?.call(|replica| replica.verify())
 }
 
 pub fn collect(
-    target: &Invitee,
+    target: &Target,
     retention_days: Option<u32>,
     grace_hours: u32,
-    dialer: &Dialer,
-) -> Result<Collected, Error> {
+    connector: &Connector,
+) -> Result<GcResult, Error> {
     let chores = Chores {
         collect: true,
         retention_days,
         grace_hours,
         ..Chores::default()
     };
-    Alone::open(target, Access::Write, dialer)?.call(|replica| {
+    Alone::open(target, Access::Write, connector)?.call(|replica| {
         replica
-            .detect(&Scan::default())
+            .detect(&ScanOptions::default())
             .and_then(|_| replica.collect(chores))
     })
 }
 
 /// Stops waiting for the replica that `other` names: by its location, name, host or id.
-pub fn forget(target: &Invitee, other: &Invitee, dialer: &Dialer) -> Result<Known, Error> {
-    let mut alone = Alone::open(target, Access::Write, dialer)?;
+pub fn forget(target: &Target, other: &Target, connector: &Connector) -> Result<Peer, Error> {
+    let mut alone = Alone::open(target, Access::Write, connector)?;
     let known = alone.known();
     let names = known.iter().map(|known| crate::sync::find_replica::Names {
         location: &known.location,

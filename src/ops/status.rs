@@ -2,13 +2,13 @@
 
 use crate::config::rules::Rule;
 use crate::merge;
-use crate::replica::{Problem, Profile, Replica, Scan, Site};
+use crate::replica::{Problem, Profile, Replica, RootPath, ScanOptions};
 use crate::sync::targets::enclosing;
-use crate::sync::{Error, Invitee};
+use crate::sync::{Error, Target};
 use crate::tree::{Change, Delta, Path};
 
 pub struct Status {
-    pub root: Invitee,
+    pub root: Target,
     pub profile: Profile,
     pub is_watched: bool,
     /// Made here since the last sync.
@@ -27,16 +27,17 @@ pub struct Status {
 pub fn status(location: &std::path::Path) -> Result<Status, Error> {
     let (root, mut disk, asked) = enclosing(location)?;
     let detected = disk
-        .detect(&Scan {
+        .detect(&ScanOptions {
             list_copies: true,
-            ..Scan::default()
+            ..ScanOptions::default()
         })
         .map_err(|error| Error::Replica {
             label: root.label(),
             error,
         })?;
     let is_due = |step: &Change| step.matters() && !disk.ignores(step);
-    let is_dir = Site::is_dir(location) || location.as_os_str().as_encoded_bytes().ends_with(b"/");
+    let is_dir =
+        RootPath::is_dir(location) || location.as_os_str().as_encoded_bytes().ends_with(b"/");
     Ok(Status {
         profile: disk
             .profile()

@@ -8,7 +8,7 @@ use rustix::fs::OFlags;
 use rustix::io::Errno;
 
 use crate::platform::{Root, attempt, linux};
-use crate::replica::error::is_displacement;
+use crate::replica::error::is_path_gone;
 use crate::tree::Path;
 
 /// Up to here, flushing each beats flushing whatever else is dirty on the same filesystem.
@@ -56,7 +56,7 @@ impl Flush {
         whole(&root.handle)?;
         for mount in mounts {
             match root.dir(mount) {
-                Err(error) if is_displacement(&error) => {}
+                Err(error) if is_path_gone(&error) => {}
                 dir => whole(&dir?.0)?,
             }
         }

@@ -18,7 +18,7 @@ use crate::tree::Path;
 pub const NO_ACCESS_TIME: OFlags = OFlags::NOATIME;
 
 /// The handle can be looked at, and names resolved from it, but the filesystem opens nothing.
-pub const ONLY_A_PLACE: OFlags = OFlags::PATH;
+pub const O_PATH: OFlags = OFlags::PATH;
 
 /// Opens a whole path in one call. `None` if the path must be walked instead.
 pub fn open_beneath(
@@ -147,7 +147,7 @@ pub struct Volume {
     /// Others may change it without this kernel knowing: NFS, SMB, 9P, Ceph, AFS, VirtualBox, or FUSE.
     pub is_shared: bool,
     /// It is known to change a directory's ctime with every name: ext4, XFS, Btrfs, tmpfs or F2FS.
-    pub dates_names: bool,
+    pub dir_ctime_reliable: bool,
 }
 
 pub fn volume(dir: BorrowedFd<'_>) -> io::Result<Volume> {
@@ -167,7 +167,7 @@ pub fn volume(dir: BorrowedFd<'_>) -> io::Result<Volume> {
             | 0x786f_4256
             | 0x6573_5546
     );
-    let dates_names = matches!(
+    let dir_ctime_reliable = matches!(
         magic,
         0xef53 | 0x5846_5342 | 0x9123_683e | 0x0102_1994 | 0xf2f5_2010
     );
@@ -175,7 +175,7 @@ pub fn volume(dir: BorrowedFd<'_>) -> io::Result<Volume> {
         id: NonZeroU32::MIN | id as u32,
         may_be_fat,
         is_shared,
-        dates_names,
+        dir_ctime_reliable,
     })
 }
 

@@ -96,7 +96,7 @@ impl Root {
     }
 
     /// Leaves the access time as it is where it may, which spares the next flush an inode.
-    fn quietly(&self, open: impl Fn(OFlags) -> io::Result<OwnedFd>) -> io::Result<OwnedFd> {
+    fn open_noatime(&self, open: impl Fn(OFlags) -> io::Result<OwnedFd>) -> io::Result<OwnedFd> {
         if !self.marks_reads.load(Relaxed) {
             match open(linux::NO_ACCESS_TIME) {
                 Err(error) if Errno::from_io_error(&error) == Some(Errno::PERM) => {
@@ -109,23 +109,22 @@ impl Root {
     }
 
     pub fn dir(&self, path: &Path) -> io::Result<Dir> {
-        self.quietly(|flags| self.open_at(path, DIRECTORY | flags, 0))
+        self.open_noatime(|flags| self.open_at(path, DIRECTORY | flags, 0))
             .map(Dir)
     }
 
     /// Cheaper than [`Root::dir`], but good only for looking. [`Root::list`] reads it.
-    pub fn glance(&self, path: &Path) -> io::Result<Dir> {
-        self.open_at(path, DIRECTORY | linux::ONLY_A_PLACE, 0)
-            .map(Dir)
+    pub fn open_o_path(&self, path: &Path) -> io::Result<Dir> {
+        self.open_at(path, DIRECTORY | linux::O_PATH, 0).map(Dir)
     }
 
     /// A glance, and whether a filesystem, or a part of one, is mounted there.
-    pub fn glance_for_mount(&self, path: &Path) -> io::Result<(Dir, bool)> {
+    pub fn open_o_path_and_check_mount(&self, path: &Path) -> io::Result<(Dir, bool)> {
         attempt!(Access);
-        let flags = DIRECTORY | linux::ONLY_A_PLACE | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        let flags = DIRECTORY | linux::O_PATH | OFlags::NOFOLLOW | OFlags::CLOEXEC;
         match linux::open_unmounted(self.handle.as_fd(), path, flags) {
             Some(handle) => Ok((Dir(handle), false)),
-            None => self.glance(path).map(|dir| {
+            None => self.open_o_path(path).map(|dir| {
                 let is_mount = linux::is_mount(dir.0.as_fd());
                 (dir, is_mount)
             }),
@@ -133,7 +132,7 @@ impl Root {
     }
 
     pub fn list(&self, glanced: &Dir) -> io::Result<Vec<Listed<'static>>> {
-        Dir(self.quietly(|flags| {
+        Dir(self.open_noatime(|flags| {
             Ok(fs::openat(
                 &glanced.0,
                 ".",
@@ -145,7 +144,7 @@ impl Root {
     }
 
     fn parent(&self, path: &Path) -> io::Result<OwnedFd> {
-        Ok(self.glance(&path.parent().unwrap_or_default())?.0)
+        Ok(self.open_o_path(&path.parent().unwrap_or_default())?.0)
     }
 
     pub fn stat(&self, path: &Path) -> io::Result<Stat> {
@@ -158,7 +157,7 @@ impl Root {
 
     /// Opens a regular file for reading. It does not block, should the path have become a pipe.
     pub fn read(&self, path: &Path) -> io::Result<(File, Stat)> {
-        let file = File::from(self.quietly(|flags| {
+        let file = File::from(self.open_noatime(|flags| {
             self.open_at(
                 path,
                 OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY | flags,
@@ -380,7 +379,7 @@ impl Dir {
     }
 
     /// Whether what is made in it inherits a group or an access list.
-    pub fn bequeaths(&self) -> io::Result<bool> {
+    pub fn inherits_group_or_acl(&self) -> io::Result<bool> {
         Ok(self.own_stat()?.mode & 0o2000 != 0 || linux::has_default_acl(self.0.as_fd()))
     }
 }

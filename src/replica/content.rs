@@ -13,12 +13,12 @@ use crate::tree::names::serde_path;
 use crate::tree::{Hash, Path};
 
 /// The most bytes in one piece.
-pub const PIECE: usize = 256 * 1024;
+pub const MAX_PIECE_SIZE: usize = 256 * 1024;
 /// A smaller file is sent whole, and is not worth resuming.
-pub const LARGE: u64 = 128 * 1024;
+pub const LARGE_FILE_SIZE: u64 = 128 * 1024;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Request {
+pub struct ContentRequest {
     pub hash: Hash,
     pub size: u64,
     /// Where the agreed tree has it; the root for content located by [`crate::replica::Replica::find`].
@@ -29,14 +29,14 @@ pub struct Request {
 }
 
 /// Takes the pieces of the request at a position. Those of different requests may be interleaved.
-pub type Sink<'a> = &'a (dyn Fn(usize, &Piece<'_>) + Sync);
+pub type PieceSink<'a> = &'a (dyn Fn(usize, &Piece<'_>) + Sync);
 
 /// A run of a file. Pieces come in order, and offset 0 starts the file afresh.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Piece<'a> {
     pub offset: u64,
     #[serde(borrow)]
-    pub data: Data<'a>,
+    pub data: PieceData<'a>,
     /// The sender sets this only once the whole content has matched its hash.
     pub last: bool,
     /// Whether the source has holes, so that its copies should have them too.
@@ -50,7 +50,7 @@ pub struct Piece<'a> {
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub enum Data<'a> {
+pub enum PieceData<'a> {
     Bytes(#[serde(with = "serde_bytes")] &'a [u8]),
     /// A run of the receiver's basis.
     Reuse {
@@ -59,7 +59,7 @@ pub enum Data<'a> {
     },
 }
 
-impl Data<'_> {
+impl PieceData<'_> {
     pub fn length(&self) -> u64 {
         match *self {
             Self::Bytes(bytes) => bytes.len() as u64,
@@ -71,21 +71,21 @@ impl Data<'_> {
 /// The chunks of a basis, cut where the content says, so that an insertion changes only its own chunk.
 #[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Signature {
-    grain: Grain,
+    grain: ChunkSize,
     chunks: Vec<(u32, [u8; 16])>,
 }
 
 /// Chunks are about two to this power long.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Grain(u8);
+pub struct ChunkSize(u8);
 
 /// That of stores, which keep every chunk in an index.
-pub const COARSE: Grain = Grain(18);
+pub const STORE_CHUNK_SIZE: ChunkSize = ChunkSize(18);
 
 /// Where in a basis each of its chunks starts.
 pub struct Offsets<'a>(HashMap<&'a (u32, [u8; 16]), u64>);
 
-impl Grain {
+impl ChunkSize {
     /// Chunks grow with the square root of a file's size, which balances the signature against the
     /// chunks that an edit spoils.
     pub fn for_size(size: u64) -> Self {
@@ -94,7 +94,7 @@ impl Grain {
 
     /// The least, the average and the greatest length.
     fn lengths(self) -> [usize; 3] {
-        let average = 1 << self.0.clamp(12, COARSE.0);
+        let average = 1 << self.0.clamp(12, STORE_CHUNK_SIZE.0);
         [average / 4, average, average * 4]
     }
 
@@ -118,7 +118,7 @@ impl Offsets<'_> {
 }
 
 impl Signature {
-    pub fn new(grain: Grain) -> Self {
+    pub fn new(grain: ChunkSize) -> Self {
         Self {
             grain,
             chunks: Vec::new(),
@@ -165,15 +165,15 @@ fn digest(chunk: Hash) -> [u8; 16] {
 thread_local!(static BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
 
 /// Content being read for a request.
-pub struct Source<'a> {
+pub struct ContentReader<'a> {
     pub reader: &'a mut dyn Read,
     pub sparse: bool,
     pub file: Option<BorrowedFd<'a>>,
 }
 
-impl Source<'_> {
+impl ContentReader<'_> {
     /// Gives `take` the pieces. If the content is not what was asked for, there is no last one.
-    pub fn pour(self, request: &Request, take: &mut dyn FnMut(&Piece<'_>)) {
+    pub fn stream(self, request: &ContentRequest, take: &mut dyn FnMut(&Piece<'_>)) {
         let (
             mut hasher,
             Self {
@@ -187,10 +187,11 @@ impl Source<'_> {
         };
         let Some(basis) = &request.basis else {
             let mut buffer = BUFFER.take();
-            buffer.resize(PIECE, 0);
+            buffer.resize(MAX_PIECE_SIZE, 0);
             loop {
                 let offset = hasher.count();
-                let bytes = &mut buffer[..(request.size - offset).min(PIECE as u64) as usize];
+                let bytes =
+                    &mut buffer[..(request.size - offset).min(MAX_PIECE_SIZE as u64) as usize];
                 let Ok(last) = reader
                     .read_exact(bytes)
                     .map(|()| hasher.update(bytes).count() == request.size)
@@ -200,7 +201,7 @@ impl Source<'_> {
                 if !last || matches(&hasher) {
                     take(&Piece {
                         offset,
-                        data: Data::Bytes(bytes),
+                        data: PieceData::Bytes(bytes),
                         last,
                         sparse,
                         checked: true,
@@ -215,7 +216,7 @@ impl Source<'_> {
         };
         let known = basis.offsets();
         let mut offset = 0;
-        let mut emit = |data: Data<'_>, last: bool| {
+        let mut emit = |data: PieceData<'_>, last: bool| {
             take(&Piece {
                 offset,
                 data,
@@ -235,18 +236,18 @@ impl Source<'_> {
             if let Some((from, length)) = run
                 .take_if(|(from, length)| found != from.checked_add(*length) || *length >= 16 << 20)
             {
-                emit(Data::Reuse { from, length }, false);
+                emit(PieceData::Reuse { from, length }, false);
             }
             match found {
                 Some(from) => run.get_or_insert((from, 0)).1 += chunk.len() as u64,
                 None => chunk
-                    .chunks(PIECE)
-                    .for_each(|bytes| emit(Data::Bytes(bytes), false)),
+                    .chunks(MAX_PIECE_SIZE)
+                    .for_each(|bytes| emit(PieceData::Bytes(bytes), false)),
             }
         }
         if matches(&hasher) {
             emit(
-                run.map_or(Data::Bytes(&[]), |(from, length)| Data::Reuse {
+                run.map_or(PieceData::Bytes(&[]), |(from, length)| PieceData::Reuse {
                     from,
                     length,
                 }),

@@ -30,12 +30,12 @@ pub enum Error {
     #[error("{0}")]
     NoAgent(String),
     #[error("{1}")]
-    Store(Refusal, String),
+    Store(StoreErrorKind, String),
 }
 
 /// Why a store cannot be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Refusal {
+pub enum StoreErrorKind {
     Credentials,
     Denied,
     NoBucket,
@@ -50,10 +50,10 @@ pub enum Refusal {
 
 impl Error {
     /// Whether it may pass by itself, so that the other replicas should go on.
-    pub fn is_passing(&self) -> bool {
+    pub fn lets_others_continue(&self) -> bool {
         matches!(
             self,
-            Self::Io(_) | Self::Unreachable(_) | Self::Store(Refusal::Unavailable, _)
+            Self::Io(_) | Self::Unreachable(_) | Self::Store(StoreErrorKind::Unavailable, _)
         )
     }
 
@@ -77,14 +77,14 @@ impl From<Inconsistent> for Error {
 pub struct Problem {
     #[serde(with = "serde_path")]
     pub path: Path,
-    pub trouble: Trouble,
+    pub trouble: ProblemKind,
 }
 
 /// Why one path was left as it is.
 #[derive(
     Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error, Serialize, Deserialize,
 )]
-pub enum Trouble {
+pub enum ProblemKind {
     #[error("cannot be read: {0}")]
     Unreadable(String),
     #[error("cannot be written: {0}")]
@@ -96,7 +96,7 @@ pub enum Trouble {
     )]
     Unavailable,
     #[error("the content that arrived did not match its hash, and was thrown away; sync again")]
-    Garbled,
+    HashMismatch,
     #[error(
         "a filesystem was mounted here and is gone; mount it again, or pass --join to fill the bare directory"
     )]
@@ -114,7 +114,7 @@ pub enum Trouble {
     #[error("skipped: sockets, pipes and devices are not synced")]
     Special,
     #[error("deleted elsewhere, but stays here because it holds files that are not synced")]
-    Lingers,
+    DirNotEmpty,
     #[error(
         "what was there had not been synced, so it is now only in the newest directory in .refluent/kept"
     )]
@@ -122,7 +122,7 @@ pub enum Trouble {
     #[error(
         "a merge rule with a command is not honoured here; it belongs in .refluent/config.toml, owned by whoever syncs"
     )]
-    Disarmed,
+    UntrustedCommand,
     #[error(
         "the kernel's limit on watches is reached, so this folder is scanned at intervals; raise it with `sysctl fs.inotify.max_user_watches` and `max_user_instances`"
     )]
@@ -134,7 +134,7 @@ pub enum Trouble {
     #[error(
         "damaged: its content changed although its size and times did not. That has not spread, but would once it is touched; copy it back from another replica"
     )]
-    Rotten,
+    Corrupt,
     #[error("its kept version {0} is missing or has changed")]
     KeptDiffers(String),
     #[error(
@@ -153,15 +153,15 @@ pub enum Trouble {
     Owed,
 }
 
-impl Trouble {
+impl ProblemKind {
     /// Whether the replica counts as in sync all the same.
     pub fn is_harmless(&self) -> bool {
         matches!(
             self,
             Self::Special
-                | Self::Lingers
+                | Self::DirNotEmpty
                 | Self::Unsynced
-                | Self::Disarmed
+                | Self::UntrustedCommand
                 | Self::TooManyWatches
                 | Self::EventsLost
                 | Self::Foreign(_)
@@ -172,7 +172,7 @@ impl Trouble {
     }
 
     pub fn reading(error: io::Error) -> Self {
-        if is_displacement(&error) {
+        if is_path_gone(&error) {
             Self::Changed
         } else {
             Self::Unreadable(plain(&error))
@@ -182,14 +182,14 @@ impl Trouble {
     pub fn writing(error: io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::InvalidFilename => Self::BadName,
-            _ if is_displacement(&error) => Self::Changed,
+            _ if is_path_gone(&error) => Self::Changed,
             _ => Self::Unwritable(plain(&error)),
         }
     }
 }
 
 /// Whether the error says that the path no longer leads to what it did.
-pub fn is_displacement(error: &io::Error) -> bool {
+pub fn is_path_gone(error: &io::Error) -> bool {
     use rustix::io::Errno;
     matches!(
         Errno::from_io_error(error),

@@ -9,11 +9,13 @@ pub mod remote;
 mod root_path;
 pub mod store;
 
-pub use content::{Data, LARGE, Piece, Request, Signature, Sink, Source};
-pub use error::{Error, Problem, Refusal, Trouble};
+pub use content::{
+    ContentReader, ContentRequest, LARGE_FILE_SIZE, Piece, PieceData, PieceSink, Signature,
+};
+pub use error::{Error, Problem, ProblemKind, StoreErrorKind};
 pub use location::{Host, Location, Machine, StoreAddress};
-pub use profile::{Known, LastSync, Pause, Profile, ReplicaId, host_name};
-pub use root_path::Site;
+pub use profile::{LastSync, Pause, Peer, Profile, ReplicaId, host_name};
+pub use root_path::RootPath;
 use serde::{Deserialize, Serialize};
 
 use crate::config::patterns::Pattern;
@@ -24,18 +26,18 @@ use crate::tree::names::WirePath;
 use crate::tree::{Delta, Hash, Path};
 
 /// The largest file whose content is merged or shown as a diff.
-pub const MAX_MERGED: u64 = 8 << 20;
+pub const MAX_MERGED_SIZE: u64 = 8 << 20;
 
 /// A copy of the folder, locked for as long as this value lives.
 ///
 /// A round calls `detect`, `record`, `prepare`, then `send` and `receive`, then `commit`. It may
 /// stop after any of them, or in the middle of one.
 pub trait Replica: Send + Sync {
-    fn distance(&self) -> Distance;
+    fn distance(&self) -> ReplicaKind;
 
     /// For one with no state, as it would be made.
-    fn secrecy(&self) -> Secrecy {
-        Secrecy::Plain
+    fn secrecy(&self) -> Encryption {
+        Encryption::Plain
     }
 
     /// `None` until the replica is enrolled.
@@ -48,7 +50,7 @@ pub trait Replica: Send + Sync {
     fn enroll(&mut self, origin: &Round) -> Result<(), Error>;
 
     /// Finishes what an interrupted round left, and finds what people changed.
-    fn detect(&mut self, scan: &Scan) -> Result<Detected, Error>;
+    fn detect(&mut self, scan: &ScanOptions) -> Result<ScanResult, Error>;
 
     /// The rule files that the last `detect` read, of those that travel.
     fn rule_files(&self) -> Result<Vec<RuleFile>, Error>;
@@ -69,7 +71,7 @@ pub trait Replica: Send + Sync {
     fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error>;
 
     /// Gets ready to take these steps, and returns the positions of those whose content it needs.
-    fn prepare(&mut self, steps: &Delta, manner: Manner) -> Result<Vec<usize>, Error>;
+    fn prepare(&mut self, steps: &Delta, manner: ApplyOptions) -> Result<Vec<usize>, Error>;
 
     /// For each of these steps, what it has that the content could be sent as a delta against.
     fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error>;
@@ -78,32 +80,32 @@ pub trait Replica: Send + Sync {
     fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error>;
 
     /// Gives `sink` the pieces of each request that it can meet, in any order and on any thread.
-    fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error>;
+    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error>;
 
     /// Stages part of the content that these steps share. A failure is reported by `commit`.
     fn receive(&self, steps: &[usize], piece: &Piece<'_>);
 
     /// Flushes what was staged, durably moves to the result with the steps as owed, and applies them.
-    fn commit(&mut self, commit: Commit) -> Result<Applied, Error>;
+    fn commit(&mut self, commit: Commit) -> Result<ApplyResult, Error>;
 
     /// Checks everything that it stores against its hashes.
-    fn verify(&self) -> Result<Verified, Error>;
+    fn verify(&self) -> Result<VerifyResult, Error>;
 
     /// Forgets replicas, and drops what has outlived the retention time. It follows a `detect`.
-    fn collect(&mut self, chores: Chores) -> Result<Collected, Error>;
+    fn collect(&mut self, chores: Chores) -> Result<GcResult, Error>;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Distance {
-    Near,
+pub enum ReplicaKind {
+    LocalFolder,
     /// Behind a link, where bytes and round trips count.
-    Far,
+    RemoteFolder,
     /// Far too, and others may be changing it at the same time.
     Store,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Secrecy {
+pub enum Encryption {
     Plain,
     /// A store that whoever gave the passphrase may believe to be encrypted.
     PlainDespitePassphrase,
@@ -111,17 +113,17 @@ pub enum Secrecy {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Manner {
-    pub care: Care,
+pub struct ApplyOptions {
+    pub order: ApplyOrder,
     /// Content may have to cross a link, so look for it at home first.
-    pub thrifty: bool,
+    pub reuse_local: bool,
     /// Content may come from a store, so cut a basis as stores cut files.
-    pub coarse: bool,
+    pub store_chunking: bool,
     pub atomic: Vec<Pattern>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Scan {
+pub struct ScanOptions {
     /// Accept that a filesystem which was mounted inside the folder is gone for good.
     pub forget_mounts: bool,
     /// Other replicas' rules. What they exclude is not sent in this round.
@@ -134,7 +136,7 @@ pub struct Scan {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Detected {
+pub struct ScanResult {
     /// From the agreed tree to the disk.
     pub changes: Delta,
     /// From the agreed tree to the round that the replica is at.
@@ -147,7 +149,7 @@ pub struct Detected {
     pub rules: u128,
     pub settings: Settings,
     /// Whether its next commit will collect what is old.
-    pub has_chores: bool,
+    pub is_gc_due: bool,
     /// It gives a watcher no events.
     pub is_polled: bool,
     /// The conflict copies on the disk, if asked for.
@@ -164,9 +166,9 @@ pub struct Recording {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Care {
+pub enum ApplyOrder {
     /// Create first, and move files where that saves a copy.
-    Normal,
+    CreateFirst,
     /// Remove first, and move nothing: for when a move failed, or an old name blocked a new one.
     RemoveFirst,
 }
@@ -177,7 +179,7 @@ pub struct Commit {
     /// The ancestry of `at` that the replica lacks.
     pub rounds: Vec<Round>,
     /// Everyone in this meeting.
-    pub met: Vec<Known>,
+    pub met: Vec<Peer>,
     /// Replicas that are gone for good.
     pub forget: Vec<ReplicaId>,
     /// Set if this sync changes anything, here or elsewhere.
@@ -196,25 +198,25 @@ pub struct Chores {
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Collected {
+pub struct GcResult {
     pub versions: u64,
     pub bytes: u64,
     pub rounds: u64,
     /// In a store, what waits for its grace period to end.
-    pub condemned_bytes: u64,
+    pub marked_bytes: u64,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Applied {
+pub struct ApplyResult {
     /// The steps that were not done.
     pub owed: Delta,
     pub problems: Vec<Problem>,
-    /// Whether some of them may succeed with [`Care::RemoveFirst`].
+    /// Whether some of them may succeed with [`ApplyOrder::RemoveFirst`].
     pub retry: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Verified {
+pub struct VerifyResult {
     pub rounds: u64,
     pub files: u64,
     pub kept: u64,
@@ -254,4 +256,4 @@ pub enum Access {
 }
 
 /// Says that some replica has something to look at.
-pub type Stir = std::sync::Arc<dyn Fn() + Send + Sync>;
+pub type OnChange = std::sync::Arc<dyn Fn() + Send + Sync>;

@@ -25,7 +25,7 @@ pub struct Profile {
     pub checkpoints: Lineage,
     /// The rounds with no parent that `at` descends from.
     pub origins: Vec<RoundId>,
-    pub known: Vec<Known>,
+    pub peers: Vec<Peer>,
     /// Set by a watcher, until it next gets through a round.
     pub paused: Option<Pause>,
 }
@@ -48,7 +48,7 @@ pub struct LastSync {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Known {
+pub struct Peer {
     pub id: ReplicaId,
     pub name: String,
     pub host: String,
@@ -58,9 +58,9 @@ pub struct Known {
     /// The machine that ran the sync. The location means nothing on any other.
     pub seen_from: Machine,
     /// It came over a link, so it is shown, but never dialled unasked.
-    pub hearsay: bool,
+    pub learned_remotely: bool,
     /// Another replica has been at that location since.
-    pub displaced: bool,
+    pub replaced: bool,
     /// It is an encrypted store, and must never turn into one that is not.
     pub encrypted: bool,
     /// Seconds since 1970.
@@ -68,7 +68,11 @@ pub struct Known {
 }
 
 /// Adds those of `rounds` that a history starts from.
-pub fn note_foundations(rounds: &[Round], origins: &mut Vec<RoundId>, checkpoints: &mut Lineage) {
+pub fn add_origins_and_checkpoints(
+    rounds: &[Round],
+    origins: &mut Vec<RoundId>,
+    checkpoints: &mut Lineage,
+) {
     origins.extend(
         rounds
             .iter()
@@ -104,7 +108,7 @@ impl Profile {
             last_sync: None,
             checkpoints,
             origins: vec![origin],
-            known,
+            peers: known,
             paused: None,
         })
     }
@@ -128,66 +132,71 @@ impl Profile {
     ) {
         (self.at, self.settled, self.last_sync) = (*at, Some(*at), sync.or(self.last_sync));
         self.paused = None;
-        note_foundations(rounds, &mut self.origins, &mut self.checkpoints);
+        add_origins_and_checkpoints(rounds, &mut self.origins, &mut self.checkpoints);
         self.meet(met);
-        self.known.retain(|known| !forget.contains(&known.id));
+        self.peers.retain(|known| !forget.contains(&known.id));
     }
 
     /// Notes a meeting. Meetings within a minute count as one, so that idle syncs write nothing.
-    fn meet(&mut self, met: &[Known]) {
+    fn meet(&mut self, met: &[Peer]) {
         for other in met.iter().filter(|other| other.id != self.id) {
-            let recent = |known: &Known| {
+            let recent = |known: &Peer| {
                 known.met.abs_diff(other.met) < 60
                     && *known
-                        == Known {
+                        == Peer {
                             met: known.met,
                             ..other.clone()
                         }
             };
-            if !self.known.iter().any(recent) {
+            if !self.peers.iter().any(recent) {
                 // Each machine has its own way to a replica. Copies of a store share an id, and a place
                 // where an encrypted one has been is never forgotten unasked.
-                self.known.retain_mut(|known| {
-                    if (known.id, known.seen_from, known.hearsay)
-                        != (other.id, other.seen_from, other.hearsay)
+                self.peers.retain_mut(|known| {
+                    if (known.id, known.seen_from, known.learned_remotely)
+                        != (other.id, other.seen_from, other.learned_remotely)
                     {
                         return true;
                     }
                     let is_here = met
                         .iter()
                         .any(|other| (other.id, &other.location) == (known.id, &known.location));
-                    known.displaced |= !is_here;
+                    known.replaced |= !is_here;
                     known.location != other.location && (known.encrypted || is_here)
                 });
-                self.known
+                self.peers
                     .iter_mut()
                     .filter(|known| known.id == other.id)
                     .for_each(|known| known.at = other.at);
-                self.known.push(other.clone());
+                self.peers.push(other.clone());
             }
         }
         // Another disk may come back to the same place, with content that nobody else has.
-        for known in &mut self.known {
-            let replaces = |other: &Known| {
+        for known in &mut self.peers {
+            let replaces = |other: &Peer| {
                 other.id != known.id
                     && (&other.location, other.seen_from) == (&known.location, known.seen_from)
             };
-            known.displaced |= met.iter().any(replaces);
+            known.replaced |= met.iter().any(replaces);
         }
     }
 
     /// Each known replica once: as we can reach it, if we can, and with the last time that we met.
-    pub fn acquaintances(&self) -> Vec<Known> {
-        let mut distinct: Vec<Known> = Vec::new();
-        for known in &self.known {
-            match distinct
-                .iter_mut()
-                .find(|other| other.id == known.id && !(other.is_dialable() && known.is_dialable()))
-            {
+    pub fn distinct_peers(&self) -> Vec<Peer> {
+        let mut distinct: Vec<Peer> = Vec::new();
+        for known in &self.peers {
+            match distinct.iter_mut().find(|other| {
+                other.id == known.id
+                    && !(other.is_reachable_from_here() && known.is_reachable_from_here())
+            }) {
                 Some(other) => {
-                    *other = Known {
+                    *other = Peer {
                         met: other.met.max(known.met),
-                        ..if known.is_dialable() { known } else { &*other }.clone()
+                        ..if known.is_reachable_from_here() {
+                            known
+                        } else {
+                            &*other
+                        }
+                        .clone()
                     }
                 }
                 None => distinct.push(known.clone()),
@@ -197,9 +206,9 @@ impl Profile {
     }
 }
 
-impl Known {
-    pub fn is_dialable(&self) -> bool {
-        !self.hearsay && !self.displaced && self.seen_from == Machine::here()
+impl Peer {
+    pub fn is_reachable_from_here(&self) -> bool {
+        !self.learned_remotely && !self.replaced && self.seen_from == Machine::here()
     }
 }
 

@@ -7,7 +7,7 @@ use std::{fs, io};
 use crate::replica::{Error, Machine};
 
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
-pub struct Site {
+pub struct RootPath {
     /// Absolute, with no symlink in it.
     #[serde(with = "any_bytes")]
     pub path: PathBuf,
@@ -37,7 +37,7 @@ mod any_bytes {
     }
 }
 
-impl Site {
+impl RootPath {
     pub fn resolve(location: &Path) -> Result<Self, Error> {
         let failed = |error: io::Error| match error.kind() {
             io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => Error::NoParent,

@@ -7,27 +7,27 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use crate::replica::folder::{self, Notifier};
 use crate::replica::remote::{Connection, Remote, Transport};
 use crate::replica::store::{self, Store};
-use crate::replica::{Access, Error, Location, Replica, Site, Stir, StoreAddress};
+use crate::replica::{Access, Error, Location, OnChange, Replica, RootPath, StoreAddress};
 use crate::sync::session::at_once;
-use crate::sync::{Event, Invitee, Observer};
+use crate::sync::{Event, Observer, Target};
 
 /// How to reach what is not a local folder.
 #[derive(Default)]
-pub struct Ways {
+pub struct ConnectOptions {
     pub transport: Transport,
-    pub stores: Arc<store::Terms>,
+    pub stores: Arc<store::StoreOptions>,
 }
 
 #[derive(Default)]
-pub struct Dialer {
-    ways: Ways,
+pub struct Connector {
+    ways: ConnectOptions,
     stores: Mutex<Vec<(StoreAddress, Arc<Store>)>>,
     /// The outcome of the last attempt at each location.
     connections: Mutex<Vec<(Location, Connected)>>,
     /// Held while ssh may be asking a person something.
     terminal: Mutex<()>,
     /// Set for a watcher, whose rounds use only the connections that are up.
-    stir: Option<Stir>,
+    on_change: Option<OnChange>,
     notifiers: Mutex<Vec<(Location, Arc<Notifier>)>>,
 }
 
@@ -40,22 +40,22 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 pub struct Reached {
     /// Resolved, as it is remembered.
     pub location: Location,
-    pub site: Option<Site>,
+    pub site: Option<RootPath>,
     pub replica: Result<Box<dyn Replica>, Error>,
 }
 
-impl Dialer {
-    pub fn new(ways: Ways) -> Self {
-        let mut dialer = Self::default();
-        dialer.ways = ways;
-        dialer
+impl Connector {
+    pub fn new(ways: ConnectOptions) -> Self {
+        let mut connector = Self::default();
+        connector.ways = ways;
+        connector
     }
 
     /// `stir` is called whenever a replica has been touched.
-    pub fn watching(ways: Ways, stir: Stir) -> Self {
-        let mut dialer = Self::new(ways);
-        dialer.stir = Some(stir);
-        dialer
+    pub fn watching(ways: ConnectOptions, on_change: OnChange) -> Self {
+        let mut connector = Self::new(ways);
+        connector.on_change = Some(on_change);
+        connector
     }
 
     fn store(&self, address: &StoreAddress) -> Arc<Store> {
@@ -72,9 +72,9 @@ impl Dialer {
     }
 
     fn notifier(&self, location: &Location) -> Option<Arc<Notifier>> {
-        let (stir, mut notifiers) = (self.stir.clone()?, lock(&self.notifiers));
+        let (on_change, mut notifiers) = (self.on_change.clone()?, lock(&self.notifiers));
         if notifiers.iter().all(|(known, _)| known != location) {
-            notifiers.push((location.clone(), Notifier::start(stir)));
+            notifiers.push((location.clone(), Notifier::start(on_change)));
         }
         notifiers
             .iter()
@@ -84,13 +84,13 @@ impl Dialer {
 
     pub fn open(
         &self,
-        invitee: &Invitee,
+        invitee: &Target,
         access: Access,
         repair: bool,
         observer: Observer<'_>,
     ) -> Reached {
         let opened = match &invitee.location {
-            Location::Local(dir) => Site::resolve(Path::new(dir)).map(|site| {
+            Location::Local(dir) => RootPath::resolve(Path::new(dir)).map(|site| {
                 (
                     Some(site.clone()),
                     folder::open(site, access, repair, self.notifier(&invitee.location)),
@@ -98,7 +98,7 @@ impl Dialer {
             }),
             Location::Ssh { dir, .. } => self
                 .last_attempt(invitee)
-                .filter(|_| self.stir.is_some() || self.is_connected(invitee))
+                .filter(|_| self.on_change.is_some() || self.is_connected(invitee))
                 .unwrap_or_else(|| self.connect(invitee, observer))
                 .and_then(|connection| Remote::open(connection, dir, access, repair))
                 .map(|(site, remote)| (Some(site), remote.map(|remote| Box::new(remote) as _))),
@@ -112,7 +112,7 @@ impl Dialer {
         let (site, replica) = opened.unwrap_or_else(|error| (None, Err(error)));
         let resolved = |dir: &OsStr| {
             site.as_ref()
-                .map_or_else(|| Site::guess(Path::new(dir)), |site| site.path.clone())
+                .map_or_else(|| RootPath::guess(Path::new(dir)), |site| site.path.clone())
                 .into()
         };
         let location = match (&invitee.location, &site) {
@@ -141,25 +141,25 @@ impl Dialer {
             .for_each(|(location, _)| location.clone_from(to));
     }
 
-    fn last_attempt(&self, invitee: &Invitee) -> Option<Connected> {
+    fn last_attempt(&self, invitee: &Target) -> Option<Connected> {
         lock(&self.connections)
             .iter()
             .find(|(location, _)| *location == invitee.location)
             .map(|(_, connected)| connected.clone())
     }
 
-    pub fn is_connected(&self, invitee: &Invitee) -> bool {
+    pub fn is_connected(&self, invitee: &Target) -> bool {
         matches!(self.last_attempt(invitee), Some(Ok(connection)) if !connection.is_down())
     }
 
     /// Makes a new connection for a remote location. Each serves one replica at a time.
-    pub fn connect(&self, invitee: &Invitee, observer: Observer<'_>) -> Connected {
+    pub fn connect(&self, invitee: &Target, observer: Observer<'_>) -> Connected {
         let Location::Ssh { host, .. } = &invitee.location else {
             return Err(Error::Unreachable("it is not on another machine".into()));
         };
         let turn = self.ways.transport.prompts.then(|| self.terminal.lock());
         let connected =
-            Connection::open(host, &self.ways.transport, self.stir.clone()).map(Arc::new);
+            Connection::open(host, &self.ways.transport, self.on_change.clone()).map(Arc::new);
         drop(turn);
         connected
             .iter()
@@ -177,7 +177,7 @@ impl Dialer {
     }
 }
 
-impl Drop for Dialer {
+impl Drop for Connector {
     fn drop(&mut self) {
         at_once(
             self.connections

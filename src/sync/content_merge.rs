@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use crate::config::settings::MergeRule;
 use crate::merge::merge_text;
-use crate::replica::{Data, MAX_MERGED, Request};
+use crate::replica::{ContentRequest, MAX_MERGED_SIZE, PieceData};
 use crate::sync::merge_driver;
 use crate::sync::session::Meeting;
 use crate::tree::{Content, File, Hash, Path};
@@ -28,8 +28,10 @@ impl<'a> Contents<'a> {
 
     /// A version of `path` that a replica has there or has stashed. `None` if it is too large.
     pub fn read(&self, path: &Path, content: &Content) -> Option<Vec<u8>> {
-        let (hash, size) = content.regular().filter(|&(_, size)| size <= MAX_MERGED)?;
-        let requests = [path.clone(), Path::root()].map(|path| Request {
+        let (hash, size) = content
+            .regular()
+            .filter(|&(_, size)| size <= MAX_MERGED_SIZE)?;
+        let requests = [path.clone(), Path::root()].map(|path| ContentRequest {
             hash,
             size,
             path,
@@ -41,7 +43,7 @@ impl<'a> Contents<'a> {
                 let received = [(); 2].map(|()| Mutex::new(Vec::new()));
                 replica
                     .send(&requests, &|request, piece| {
-                        if let (Some(Ok(mut bytes)), Data::Bytes(part)) =
+                        if let (Some(Ok(mut bytes)), PieceData::Bytes(part)) =
                             (received.get(request).map(Mutex::lock), piece.data)
                         {
                             let room = (size as usize).saturating_sub(bytes.len());

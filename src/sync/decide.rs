@@ -5,17 +5,17 @@ use std::collections::{HashMap, hash_map};
 use crate::config::patterns::touched_dirs;
 use crate::config::settings::Settings;
 use crate::history::{History, Note, Round, RoundId};
-use crate::merge::{self, Claim, Conflict, Policy, Question};
+use crate::merge::{self, Conflict, ConflictSide, Policy, Question};
 use crate::replica::now;
 use crate::sync::content_merge::Contents;
 use crate::sync::load_history::{Shelves, Suppliers};
 use crate::sync::session::Meeting;
-use crate::sync::{Error, Options, Undo, report, undo};
+use crate::sync::{Error, SyncOptions, Undo, report, undo};
 use crate::tree::tally::MassDelete;
 use crate::tree::{Content, Delta, File, Path};
 
 pub struct Terms<'a> {
-    pub options: &'a Options,
+    pub options: &'a SyncOptions,
     pub settings: &'a Settings,
     pub put_back: &'a [(Path, Content)],
     pub undo: Option<&'a Undo>,
@@ -56,7 +56,7 @@ pub fn run(
         .heads(tips.iter().map(|&(_, at)| at).chain(reversal));
 
     let contents = Contents::new(meeting, &terms.settings.merge);
-    let read = |claim: &Claim| contents.read(&claim.path, claim.entry.content()?);
+    let read = |claim: &ConflictSide| contents.read(&claim.path, claim.entry.content()?);
     let ask = terms
         .options
         .ask
@@ -111,7 +111,7 @@ pub fn run(
             meeting.members[position].files,
         ) {
             return Err(Error::MassUndo {
-                label: meeting.members[position].invitee.label(),
+                label: meeting.members[position].target.label(),
                 gone,
             });
         }

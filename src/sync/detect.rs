@@ -4,16 +4,18 @@ use std::collections::BTreeSet;
 
 use crate::config::rules::RuleFile;
 use crate::history::{Note, Round};
-use crate::replica::{self, Chores, Detected, Distance, Scan, Trouble, now, random};
+use crate::replica::{
+    self, Chores, ProblemKind, ReplicaKind, ScanOptions, ScanResult, now, random,
+};
 use crate::sync::session::Meeting;
 use crate::sync::watching::{self, Watching};
-use crate::sync::{Absence, Error, Options};
+use crate::sync::{Error, SkipReason, SyncOptions};
 use crate::tree::tally::MassDelete;
 use crate::tree::{Change, Entry};
 
 /// What each replica found, by position. Those with no state get it only once the rest pass the guards.
-pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Error> {
-    let scan = Scan {
+pub fn run(meeting: &mut Meeting, options: &SyncOptions) -> Result<Vec<ScanResult>, Error> {
+    let scan = ScanOptions {
         forget_mounts: options.join,
         // With nobody new, `--join` asks for a repair.
         check_content: options.join && !meeting.joins && !meeting.has_committed(),
@@ -21,22 +23,20 @@ pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Er
             .watching
             .as_ref()
             .is_some_and(|watching| watching.scan_everything),
-        ..Scan::default()
+        ..ScanOptions::default()
     };
     let scanned = std::mem::take(&mut meeting.scanned);
     let mut detected = meeting.each(|position, replica| match scanned.get(position) {
         Some(Some(detected)) => Ok(detected.clone()),
         _ if replica.profile().is_some() => replica.detect(&scan),
-        _ => Ok(Detected::default()),
+        _ => Ok(ScanResult::default()),
     });
     guard(meeting, options, &detected)?;
     if let Some((position, _)) = meeting
         .present()
         .find(|(_, replica)| options.undo.is_some() && replica.profile().is_none())
     {
-        return Err(Error::NotAReplica(
-            meeting.members[position].invitee.label(),
-        ));
+        return Err(Error::NotAReplica(meeting.members[position].target.label()));
     }
     let newcomer = meeting
         .present()
@@ -93,7 +93,7 @@ pub fn run(meeting: &mut Meeting, options: &Options) -> Result<Vec<Detected>, Er
             .saturating_sub(count(|change| &change.before));
         member
             .problems
-            .retain(|problem| problem.trouble == Trouble::Lingers);
+            .retain(|problem| problem.trouble == ProblemKind::DirNotEmpty);
         member.problems.append(&mut detected.problems);
     }
     Ok(detected)
@@ -108,11 +108,9 @@ fn enroll_stores(meeting: &mut Meeting, ours: &mut Round) -> Result<(), Error> {
             .iter()
             .any(|member| member.profile().is_some());
         let member = &mut meeting.members[position];
-        let Some(store) =
-            member.replica.as_mut().ok().filter(|replica| {
-                replica.distance() == Distance::Store && replica.profile().is_none()
-            })
-        else {
+        let Some(store) = member.replica.as_mut().ok().filter(|replica| {
+            replica.distance() == ReplicaKind::Store && replica.profile().is_none()
+        }) else {
             continue;
         };
         match store.enroll(ours).map(|()| {
@@ -123,14 +121,16 @@ fn enroll_stores(meeting: &mut Meeting, ours: &mut Round) -> Result<(), Error> {
             Ok(true) => {}
             Ok(false) if !has_history => *ours = origin(meeting, position)?,
             made => {
-                member.replica = Err(Absence::Failed(made.err().unwrap_or(replica::Error::Busy)))
+                member.replica = Err(SkipReason::Failed(
+                    made.err().unwrap_or(replica::Error::Busy),
+                ))
             }
         }
     }
     meeting.refuse_bad_input()
 }
 
-fn replace(detected: &mut [Detected], newer: Vec<Option<Detected>>) {
+fn replace(detected: &mut [ScanResult], newer: Vec<Option<ScanResult>>) {
     detected
         .iter_mut()
         .zip(newer)
@@ -139,7 +139,12 @@ fn replace(detected: &mut [Detected], newer: Vec<Option<Detected>>) {
 }
 
 /// The pause is stored, so that neither a restart nor a plain sync gets past it.
-fn pause(meeting: &mut Meeting, options: &Options, watching: &Watching, detected: &[Detected]) {
+fn pause(
+    meeting: &mut Meeting,
+    options: &SyncOptions,
+    watching: &Watching,
+    detected: &[ScanResult],
+) {
     for (position, member) in meeting.members.iter_mut().enumerate() {
         let Ok(replica) = &mut member.replica else {
             continue;
@@ -152,12 +157,17 @@ fn pause(meeting: &mut Meeting, options: &Options, watching: &Watching, detected
                 pause: Some(pause),
                 ..Chores::default()
             });
-            member.replica = Err(stored.map_or_else(Absence::Away, |_| Absence::Paused(pause)));
+            member.replica =
+                Err(stored.map_or_else(SkipReason::Away, |_| SkipReason::Paused(pause)));
         }
     }
 }
 
-fn guard(meeting: &mut Meeting, options: &Options, detected: &[Detected]) -> Result<(), Error> {
+fn guard(
+    meeting: &mut Meeting,
+    options: &SyncOptions,
+    detected: &[ScanResult],
+) -> Result<(), Error> {
     options
         .watching
         .iter()
@@ -175,13 +185,13 @@ fn guard(meeting: &mut Meeting, options: &Options, detected: &[Detected]) -> Res
             paused.filter(|pause| watching::is_too_many(pause, &tally, detected.agreed_files))
         {
             return Err(Error::Guard {
-                label: member.invitee.label(),
-                absence: Absence::Paused(pause),
+                label: member.target.label(),
+                skipped: SkipReason::Paused(pause),
             });
         }
         if let Some(gone) = MassDelete::of(tally.lost.files, detected.agreed_files) {
             return Err(Error::MassDelete {
-                label: member.invitee.label(),
+                label: member.target.label(),
                 gone,
             });
         }
@@ -210,7 +220,7 @@ fn origin(meeting: &Meeting, newcomer: usize) -> Result<Round, Error> {
     ))
 }
 
-pub fn rules_differ(meeting: &Meeting, detected: &[Detected]) -> bool {
+pub fn rules_differ(meeting: &Meeting, detected: &[ScanResult]) -> bool {
     meeting
         .present()
         .map(|(position, _)| detected[position].rules)
@@ -220,7 +230,7 @@ pub fn rules_differ(meeting: &Meeting, detected: &[Detected]) -> bool {
 }
 
 /// Scans again where a replica is about to send something, and another has rules that it lacks.
-fn hold_back(meeting: &mut Meeting, scan: &Scan, detected: &mut [Detected]) {
+fn hold_back(meeting: &mut Meeting, scan: &ScanOptions, detected: &mut [ScanResult]) {
     let mut told: Vec<Vec<RuleFile>> = vec![Vec::new(); detected.len()];
     // Twice, since a setting that arrives can bring `.gitignore` files to light.
     for _ in 0..2 {
@@ -244,7 +254,7 @@ fn hold_back(meeting: &mut Meeting, scan: &Scan, detected: &mut [Detected]) {
                 && (has_news || arriving.iter().any(RuleFile::is_settings));
             needed
                 .then(|| {
-                    replica.detect(&Scan {
+                    replica.detect(&ScanOptions {
                         arriving,
                         check_content: false,
                         ..scan.clone()

@@ -30,14 +30,14 @@ pub enum Error {
     /// What is wrong, and the way out.
     #[error("{0}")]
     Usage(String, &'static str),
-    #[error("{label} {absence}")]
-    Guard { label: String, absence: Absence },
+    #[error("{label} {skipped}")]
+    Guard { label: String, skipped: SkipReason },
     #[error("the history of these replicas is inconsistent: {0}")]
     History(#[from] Inconsistent),
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Absence {
+pub enum SkipReason {
     #[error(
         "was a replica, and now has no state: its disk may not be mounted, or the folder was replaced"
     )]

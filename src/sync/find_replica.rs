@@ -1,7 +1,7 @@
 //! Which replica a person means.
 
-use crate::replica::{Location, ReplicaId, Site, StoreAddress};
-use crate::sync::{Error, Invitee};
+use crate::replica::{Location, ReplicaId, RootPath, StoreAddress};
+use crate::sync::{Error, Target};
 
 pub struct Names<'a> {
     pub location: &'a Location,
@@ -12,14 +12,14 @@ pub struct Names<'a> {
 
 /// The position of the one candidate that `wanted` names: by location, or failing that by name, host or id.
 pub fn find<'a>(
-    wanted: &Invitee,
+    wanted: &Target,
     candidates: impl Iterator<Item = Names<'a>>,
 ) -> Result<usize, Error> {
     let (word, candidates): (String, Vec<Names<'_>>) = (wanted.label(), candidates.collect());
     let is_there = |names: &Names<'_>| match (&wanted.location, names.location) {
         (Location::Local(typed), Location::Local(known))
         | (Location::Store(StoreAddress::Dir(typed)), Location::Store(StoreAddress::Dir(known))) => {
-            Site::guess(typed.as_ref()) == *known
+            RootPath::guess(typed.as_ref()) == *known
         }
         // The remote home is not known here, so a relative directory matches the end of a path.
         (

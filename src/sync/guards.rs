@@ -2,11 +2,11 @@
 
 use crate::history::RoundId;
 use crate::replica::{
-    self, Distance, Known, Location, Machine, Refusal, Secrecy, Site, StoreAddress,
+    self, Encryption, Location, Machine, Peer, ReplicaKind, RootPath, StoreAddress, StoreErrorKind,
 };
 use crate::sync::connect::Reached;
 use crate::sync::session::{Meeting, Member};
-use crate::sync::{Absence, Error, Invitee};
+use crate::sync::{Error, SkipReason, Target};
 
 impl Meeting {
     /// A store's owner could put a plain store in place of an encrypted one, and wait for our files.
@@ -17,7 +17,7 @@ impl Meeting {
                 .replica
                 .as_ref()
                 .ok()
-                .filter(|replica| replica.distance() == Distance::Store)
+                .filter(|replica| replica.distance() == ReplicaKind::Store)
             else {
                 continue;
             };
@@ -26,39 +26,39 @@ impl Meeting {
                 self.members
                     .iter()
                     .filter_map(Member::profile)
-                    .flat_map(|profile| &profile.known),
+                    .flat_map(|profile| &profile.peers),
             );
-            let known: Vec<&Known> = known
+            let known: Vec<&Peer> = known
                 .filter(|known| leads_to(&known.location, &member.location) || Some(known.id) == id)
                 .collect();
             let cause = match store.secrecy() {
-                Secrecy::Encrypted => continue,
+                Encryption::Encrypted => continue,
                 // Its disk may only be unplugged, and nothing is made there.
                 _ if id.is_none() && !join && self.was_replica(member) => continue,
                 _ if known.iter().any(|known| known.encrypted) => {
                     "it was encrypted when we last met, and now is not"
                 }
-                Secrecy::PlainDespitePassphrase
+                Encryption::PlainDespitePassphrase
                     if known.iter().all(|known| Some(known.id) != id) =>
                 {
                     "it is not encrypted, although a passphrase was given"
                 }
                 _ => continue,
             };
-            self.members[position].replica = Err(Absence::Failed(replica::Error::Store(
-                Refusal::Unencrypted,
+            self.members[position].replica = Err(SkipReason::Failed(replica::Error::Store(
+                StoreErrorKind::Unencrypted,
                 cause.into(),
             )));
         }
     }
 
     /// What the others remember at a member's location.
-    pub fn known_at(&self, member: &Member) -> impl Iterator<Item = &Known> {
+    pub fn known_at(&self, member: &Member) -> impl Iterator<Item = &Peer> {
         let known = self
             .members
             .iter()
             .filter_map(Member::profile)
-            .flat_map(|profile| &profile.known);
+            .flat_map(|profile| &profile.peers);
         known
             .filter(|known| known.location == member.location && known.seen_from == Machine::here())
     }
@@ -73,12 +73,15 @@ impl Meeting {
             match &member.replica {
                 Ok(_)
                 | Err(
-                    Absence::Stateless | Absence::Unrelated | Absence::Paused(_) | Absence::Away(_),
+                    SkipReason::Stateless
+                    | SkipReason::Unrelated
+                    | SkipReason::Paused(_)
+                    | SkipReason::Away(_),
                 ) => {}
-                Err(Absence::Failed(error)) if error.is_passing() => {}
+                Err(SkipReason::Failed(error)) if error.lets_others_continue() => {}
                 // The disk that it is on has been unplugged.
-                Err(Absence::Failed(replica::Error::NoParent)) if self.was_replica(member) => {}
-                Err(Absence::Failed(error)) => return Err(member.error(error.clone())),
+                Err(SkipReason::Failed(replica::Error::NoParent)) if self.was_replica(member) => {}
+                Err(SkipReason::Failed(error)) => return Err(member.error(error.clone())),
             }
         }
         Ok(())
@@ -89,13 +92,13 @@ impl Meeting {
         for position in 0..self.members.len() {
             let member = &self.members[position];
             self.members[position].replica = Err(match member.profile() {
-                None if member.replica.is_ok() && self.was_replica(member) => Absence::Stateless,
+                None if member.replica.is_ok() && self.was_replica(member) => SkipReason::Stateless,
                 Some(_)
                     if !family
                         .as_ref()
                         .is_some_and(|family| family.contains(&position)) =>
                 {
-                    Absence::Unrelated
+                    SkipReason::Unrelated
                 }
                 _ => continue,
             });
@@ -105,14 +108,14 @@ impl Meeting {
             .iter()
             .rev()
             .find_map(|member| match &member.replica {
-                Err(absence @ (Absence::Stateless | Absence::Unrelated)) => {
-                    Some((member.invitee.label(), absence.clone()))
+                Err(skipped @ (SkipReason::Stateless | SkipReason::Unrelated)) => {
+                    Some((member.target.label(), skipped.clone()))
                 }
                 _ => None,
             });
         match guarded {
-            Some((label, absence)) if family.is_none() || self.present().count() < 2 => {
-                Err(Error::Guard { label, absence })
+            Some((label, skipped)) if family.is_none() || self.present().count() < 2 => {
+                Err(Error::Guard { label, skipped })
             }
             _ => Ok(()),
         }
@@ -147,14 +150,14 @@ impl Meeting {
 fn leads_to(known: &Location, location: &Location) -> bool {
     match (known, location) {
         (Location::Store(StoreAddress::Dir(known)), Location::Store(StoreAddress::Dir(dir))) => {
-            Site::guess(known.as_ref()) == *dir
+            RootPath::guess(known.as_ref()) == *dir
         }
         _ => known == location,
     }
 }
 
-pub fn check_overlaps(invitees: &[Invitee], reached: &[Reached]) -> Result<(), Error> {
-    let sites: Vec<(&Invitee, &Site)> = invitees
+pub fn check_overlaps(invitees: &[Target], reached: &[Reached]) -> Result<(), Error> {
+    let sites: Vec<(&Target, &RootPath)> = invitees
         .iter()
         .zip(reached)
         .filter_map(|(invitee, reached)| Some((invitee, reached.site.as_ref()?)))

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use crate::history::{Archive, History, Lineage, Round, RoundId, View};
+use crate::history::{History, Lineage, Round, RoundId, RoundSource, TreeView};
 use crate::replica;
 use crate::sync::Error;
 use crate::sync::session::Meeting;
@@ -18,7 +18,7 @@ pub struct Shelves<'a> {
     pub owed: &'a [Delta],
 }
 
-impl Archive for Shelves<'_> {
+impl RoundSource for Shelves<'_> {
     type Error = Error;
 
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
@@ -41,13 +41,13 @@ impl Archive for Shelves<'_> {
         Ok(rounds)
     }
 
-    fn look_up(&self, paths: &[Path], deep: bool) -> Result<(View, Delta), Error> {
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<(TreeView, Delta), Error> {
         let (position, replica) = self
             .meeting
             .present()
             .next()
             .ok_or_else(|| Inconsistent("no replica is left".into()))?;
-        let agreed = View {
+        let agreed = TreeView {
             round: replica.profile().map(|profile| profile.at),
             delta: self.owed[position].inverse(),
         };

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use crate::replica::MAX_MERGED;
+use crate::replica::MAX_MERGED_SIZE;
 use crate::replica::store::PASSPHRASE_VARIABLE;
 
 const PLACEHOLDERS: [&str; 4] = ["{base}", "{ours}", "{theirs}", "{output}"];
@@ -87,9 +87,9 @@ pub fn merge(
     };
     let mut merged = Vec::new();
     fs::File::open(result?)
-        .and_then(|file| file.take(2 * MAX_MERGED).read_to_end(&mut merged))
+        .and_then(|file| file.take(2 * MAX_MERGED_SIZE).read_to_end(&mut merged))
         .ok()?;
-    ((merged.len() as u64) < 2 * MAX_MERGED).then_some(merged)
+    ((merged.len() as u64) < 2 * MAX_MERGED_SIZE).then_some(merged)
 }
 
 /// In one pass, so that a file's name is never read as a placeholder.

@@ -19,24 +19,24 @@ pub mod transfer;
 mod undo;
 mod watching;
 
-pub use connect::{Dialer, Ways};
-pub use error::{Absence, Error};
-pub use report::{ConflictKind, ConflictReport, Placed, ReplicaReport, Report};
+pub use connect::{ConnectOptions, Connector};
+pub use error::{Error, SkipReason};
+pub use report::{ConflictKind, ConflictReport, Placed, ReplicaReport, SyncReport};
 use session::Meeting;
-pub use targets::{Invitee, invite};
+pub use targets::{Target, invite};
 use undo::Undo;
 pub use undo::undo;
 pub use watching::Watching;
 
-use crate::merge::{Answer, Claim, Question};
-use crate::replica::Care;
+use crate::merge::{Answer, ConflictSide, Question};
+use crate::replica::ApplyOrder;
 
 /// A round may leave work that another can do at once. This bounds how many follow, beside
 /// those that start over because a replica dropped out.
 const MAX_ROUNDS: usize = 4;
 
 #[derive(Default)]
-pub struct Options {
+pub struct SyncOptions {
     pub allow_mass_delete: bool,
     pub join: bool,
     /// Take it that absent replicas do not have what those present lack.
@@ -51,14 +51,14 @@ pub struct Options {
 
 #[derive(Clone)]
 pub enum Prefer {
-    Replica(Invitee),
+    Replica(Target),
     Newer,
     Older,
 }
 
 /// Answers a question about a conflict. It may read the versions.
 pub type Ask = Box<dyn Fn(&Question, Read<'_>) -> Answer>;
-pub type Read<'a> = &'a dyn Fn(&Claim) -> Option<Vec<u8>>;
+pub type Read<'a> = &'a dyn Fn(&ConflictSide) -> Option<Vec<u8>>;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Event<'a> {
@@ -78,14 +78,14 @@ pub type Observer<'a> = &'a (dyn Fn(Event<'_>) + Sync);
 
 /// Makes the replicas identical. An error means that no tree was changed.
 pub fn sync(
-    invitees: &[Invitee],
-    options: &Options,
-    dialer: &Dialer,
+    invitees: &[Target],
+    options: &SyncOptions,
+    connector: &Connector,
     observer: Observer<'_>,
-) -> Result<Report, Error> {
-    let mut meeting = Meeting::open(invitees, options, dialer, observer)?;
+) -> Result<SyncReport, Error> {
+    let mut meeting = Meeting::open(invitees, options, connector, observer)?;
     let mut next = Some(round::Agenda {
-        care: Care::Normal,
+        order: ApplyOrder::CreateFirst,
         put_back: Vec::new(),
     });
     for _ in 0..MAX_ROUNDS + invitees.len() {

@@ -3,11 +3,11 @@
 use crate::history::RoundId;
 use crate::merge::{Conflict, is_whole_tree};
 use crate::replica::Problem;
-use crate::sync::{Absence, Error, Invitee};
+use crate::sync::{Error, SkipReason, Target};
 use crate::tree::tally::Tally;
 use crate::tree::{Delta, Entry, Mode, Path};
 
-pub struct Report {
+pub struct SyncReport {
     /// If set, all of it is what would happen.
     pub dry_run: bool,
     /// In the order they were named. Conflicts refer to them by position.
@@ -27,8 +27,8 @@ pub struct Report {
 }
 
 pub struct ReplicaReport {
-    pub invitee: Invitee,
-    pub absence: Option<Absence>,
+    pub target: Target,
+    pub skipped: Option<SkipReason>,
     pub done: Delta,
     pub tally: Tally,
     pub problems: Vec<Problem>,
@@ -69,7 +69,7 @@ pub struct Placed {
 
 impl ReplicaReport {
     pub fn is_in_sync(&self) -> bool {
-        self.absence.is_none()
+        self.skipped.is_none()
             && self
                 .problems
                 .iter()
@@ -77,7 +77,7 @@ impl ReplicaReport {
     }
 }
 
-impl Report {
+impl SyncReport {
     pub fn is_in_sync(&self) -> bool {
         self.stopped_by.is_none() && self.replicas.iter().all(ReplicaReport::is_in_sync)
     }

@@ -4,16 +4,18 @@ use crate::config::rules::is_rule_file;
 use crate::config::settings::Settings;
 use crate::history::{Author, History, Note, Round};
 use crate::merge::{self, Conflict};
-use crate::replica::{self, Care, Commit, Detected, LastSync, Manner, Recording, Replica, now};
+use crate::replica::{
+    self, ApplyOptions, ApplyOrder, Commit, LastSync, Recording, Replica, ScanResult, now,
+};
 use crate::sync::load_history::{self, Shelves};
 use crate::sync::session::{Meeting, Member};
-use crate::sync::{Absence, Error, Event, Observer, Options, decide, detect, transfer};
+use crate::sync::{Error, Event, Observer, SkipReason, SyncOptions, decide, detect, transfer};
 use crate::tree::{Content, Delta, Path};
 
 /// What a round does beyond the usual, because of how the one before it ended.
 #[derive(Clone)]
 pub struct Agenda {
-    pub care: Care,
+    pub order: ApplyOrder,
     /// Versions that no replica can supply.
     pub put_back: Vec<(Path, Content)>,
 }
@@ -21,7 +23,7 @@ pub struct Agenda {
 /// Returns the agenda of the next round, if one should follow at once.
 pub fn run(
     meeting: &mut Meeting,
-    options: &Options,
+    options: &SyncOptions,
     agenda: &Agenda,
     observer: Observer<'_>,
 ) -> Result<Option<Agenda>, Error> {
@@ -61,10 +63,10 @@ pub fn run(
     } = decide::run(meeting, (history, suppliers), &owed, conflicts, &terms)?;
     drop(owed);
 
-    let manner = Manner {
-        care: agenda.care,
-        thrifty: meeting.has_links(),
-        coarse: meeting.has_store(),
+    let manner = ApplyOptions {
+        order: agenda.order,
+        reuse_local: meeting.has_links(),
+        store_chunking: meeting.has_store(),
         atomic: settings.atomic,
     };
     let wanted = meeting.each(|position, replica| {
@@ -128,12 +130,12 @@ pub fn run(
     } else {
         abandoned(meeting, &unobtainable)?
     };
-    let care = if retry {
-        Care::RemoveFirst
+    let order = if retry {
+        ApplyOrder::RemoveFirst
     } else {
-        Care::Normal
+        ApplyOrder::CreateFirst
     };
-    Ok((retry || new_rules || !put_back.is_empty()).then_some(Agenda { care, put_back }))
+    Ok((retry || new_rules || !put_back.is_empty()).then_some(Agenda { order, put_back }))
 }
 
 /// Machines that meet through a store are never all present, so history has to tell what none of them has.
@@ -174,7 +176,7 @@ pub fn first_failure(meeting: &Meeting) -> Option<Error> {
         .members
         .iter()
         .find_map(|member| match &member.replica {
-            Err(Absence::Failed(error)) => Some(member.error(error.clone())),
+            Err(SkipReason::Failed(error)) => Some(member.error(error.clone())),
             _ => None,
         })
 }
@@ -184,7 +186,7 @@ pub fn first_failure(meeting: &Meeting) -> Option<Error> {
 pub fn record(
     meeting: &mut Meeting,
     history: &mut History,
-    detected: Vec<Detected>,
+    detected: Vec<ScanResult>,
 ) -> Result<(Vec<Delta>, Vec<Conflict>), Error> {
     // Unsalted, a change that someone else once made to the same tree would pass for that old round,
     // and be undone by whatever followed it. The salt is not random, so that a preview comes true.
@@ -218,7 +220,7 @@ pub fn record(
 
 fn record_one(
     replica: &mut dyn Replica,
-    detected: &Detected,
+    detected: &ScanResult,
     salt: [u8; 16],
 ) -> Result<(Option<Round>, Delta, Vec<Conflict>), replica::Error> {
     let Some(profile) = replica.profile().filter(|_| !detected.changes.is_empty()) else {

@@ -5,14 +5,14 @@ use std::sync::mpsc;
 use crate::history::RoundId;
 use crate::merge::Preference;
 use crate::replica::{
-    self, Access, Detected, Distance, Known, Location, Machine, Problem, Profile, Replica,
-    ReplicaId, Scan, Secrecy, now,
+    self, Access, Encryption, Location, Machine, Peer, Problem, Profile, Replica, ReplicaId,
+    ReplicaKind, ScanOptions, ScanResult, now,
 };
 use crate::sync::connect::Reached;
 use crate::sync::guards::check_overlaps;
 use crate::sync::{
-    Absence, ConflictReport, Dialer, Error, Invitee, Observer, Options, Prefer, ReplicaReport,
-    Report, find_replica,
+    ConflictReport, Connector, Error, Observer, Prefer, ReplicaReport, SkipReason, SyncOptions,
+    SyncReport, Target, find_replica,
 };
 use crate::tree::tally::Tally;
 use crate::tree::{Delta, Path};
@@ -38,14 +38,14 @@ pub struct Meeting {
     pub missing: Vec<Path>,
     pub is_polled: bool,
     /// By position: what was detected while others were being reached.
-    pub scanned: Vec<Option<Detected>>,
+    pub scanned: Vec<Option<ScanResult>>,
 }
 
 pub struct Member {
-    pub invitee: Invitee,
+    pub target: Target,
     /// Resolved, as it is remembered.
     pub location: Location,
-    pub replica: Result<Box<dyn Replica>, Absence>,
+    pub replica: Result<Box<dyn Replica>, SkipReason>,
     name: String,
     /// Where its last commit had left it, before this meeting.
     pub settled: Option<RoundId>,
@@ -58,7 +58,7 @@ pub struct Member {
 
 impl Member {
     pub fn new(
-        invitee: Invitee,
+        invitee: Target,
         Reached {
             location,
             site,
@@ -73,9 +73,9 @@ impl Member {
                 .and_then(|replica| replica.profile()?.settled),
         );
         Self {
-            invitee,
+            target: invitee,
             location,
-            replica: replica.map_err(Absence::Failed),
+            replica: replica.map_err(SkipReason::Failed),
             name,
             settled,
             files: 0,
@@ -90,7 +90,7 @@ impl Member {
 
     pub fn error(&self, error: replica::Error) -> Error {
         Error::Replica {
-            label: self.invitee.label(),
+            label: self.target.label(),
             error,
         }
     }
@@ -99,9 +99,9 @@ impl Member {
 impl Meeting {
     /// Locks the replicas that have state. No round is recorded, and no step is taken.
     pub fn open(
-        invitees: &[Invitee],
-        options: &Options,
-        dialer: &Dialer,
+        invitees: &[Target],
+        options: &SyncOptions,
+        connector: &Connector,
         observer: Observer<'_>,
     ) -> Result<Self, Error> {
         if let Some(twice) = invitees.iter().enumerate().find_map(|(n, one)| {
@@ -126,18 +126,18 @@ impl Meeting {
             && invitees
                 .iter()
                 .any(|invitee| !matches!(invitee.location, Location::Local(_)));
-        let open = |invitee: &Invitee| {
+        let open = |invitee: &Target| {
             let core = (has_to_dial && matches!(invitee.location, Location::Ssh { .. }))
                 .then(spare_a_core);
-            let mut reached = dialer.open(invitee, access, repair, observer);
+            let mut reached = connector.open(invitee, access, repair, observer);
             drop(core);
             let near = reached.replica.as_mut().ok().filter(|replica| {
-                replica.distance() == Distance::Near && replica.profile().is_some()
+                replica.distance() == ReplicaKind::LocalFolder && replica.profile().is_some()
             });
             // Logging in takes as long as a scan. One that fails here is repeated in its turn.
             let scanned = near
                 .filter(|_| has_to_dial && !repair)
-                .and_then(|replica| replica.detect(&Scan::default()).ok());
+                .and_then(|replica| replica.detect(&ScanOptions::default()).ok());
             (reached, scanned)
         };
         let (reached, scanned): (Vec<Reached>, _) =
@@ -177,7 +177,7 @@ impl Meeting {
             .filter(|member| member.replica.is_ok() && member.profile().is_none());
         meeting.forget = joining
             .flat_map(|member| meeting.known_at(member))
-            .filter(|known| !known.displaced)
+            .filter(|known| !known.replaced)
             .map(|known| known.id)
             .collect();
         let origins: Vec<_> = meeting
@@ -228,7 +228,7 @@ impl Meeting {
         let as_typed = self
             .members
             .iter()
-            .position(|member| member.invitee.location == wanted.location);
+            .position(|member| member.target.location == wanted.location);
         as_typed
             .map_or_else(|| find_replica::find(wanted, names), Ok)
             .map(Preference::Replica)
@@ -263,12 +263,12 @@ impl Meeting {
 
     pub fn has_links(&self) -> bool {
         self.present()
-            .any(|(_, replica)| replica.distance() != Distance::Near)
+            .any(|(_, replica)| replica.distance() != ReplicaKind::LocalFolder)
     }
 
     pub fn has_store(&self) -> bool {
         self.present()
-            .any(|(_, replica)| replica.distance() == Distance::Store)
+            .any(|(_, replica)| replica.distance() == ReplicaKind::Store)
     }
 
     /// Leaves out the replica that an error is about, if the others can go on without it.
@@ -277,10 +277,12 @@ impl Meeting {
             return false;
         };
         let member = self.members.iter_mut().find(|member| {
-            member.replica.is_ok() && member.invitee.label() == *label && error.is_passing()
+            member.replica.is_ok()
+                && member.target.label() == *label
+                && error.lets_others_continue()
         });
         member
-            .map(|member| member.replica = Err(Absence::Failed(error.clone())))
+            .map(|member| member.replica = Err(SkipReason::Failed(error.clone())))
             .is_some()
     }
 
@@ -295,7 +297,7 @@ impl Meeting {
                 return T::default();
             };
             work(position, replica.as_mut()).unwrap_or_else(|error| {
-                member.replica = Err(Absence::Failed(error));
+                member.replica = Err(SkipReason::Failed(error));
                 T::default()
             })
         };
@@ -303,23 +305,23 @@ impl Meeting {
     }
 
     /// Everyone present, as the others will remember them.
-    pub fn met(&self, at: RoundId) -> Vec<Known> {
+    pub fn met(&self, at: RoundId) -> Vec<Peer> {
         let (seen_from, met) = (Machine::here(), now());
         let known = |member: &Member| {
             let Profile { id, name, host, .. } = member.profile()?;
-            Some(Known {
+            Some(Peer {
                 id: *id,
                 name: name.clone(),
                 host: host.clone(),
                 at,
                 location: member.location.clone(),
                 seen_from,
-                hearsay: false,
-                displaced: false,
+                learned_remotely: false,
+                replaced: false,
                 encrypted: member
                     .replica
                     .as_ref()
-                    .is_ok_and(|replica| replica.secrecy() == Secrecy::Encrypted),
+                    .is_ok_and(|replica| replica.secrecy() == Encryption::Encrypted),
                 met,
             })
         };
@@ -332,7 +334,7 @@ impl Meeting {
         !self.has_store()
             && profiles().count() == self.members.len()
             && profiles()
-                .flat_map(|profile| &profile.known)
+                .flat_map(|profile| &profile.peers)
                 .all(|known| profiles().any(|profile| profile.id == known.id))
     }
 
@@ -340,20 +342,20 @@ impl Meeting {
         self.result.is_some()
     }
 
-    pub fn into_report(self, dry_run: bool) -> Report {
+    pub fn into_report(self, dry_run: bool) -> SyncReport {
         // Letting go of a remote replica takes a round trip.
         let replicas = at_once(
             self.members.into_iter(),
             |Member {
-                 invitee,
+                 target: invitee,
                  replica,
                  done,
                  problems,
                  ..
              }| {
                 ReplicaReport {
-                    invitee,
-                    absence: replica.err(),
+                    target: invitee,
+                    skipped: replica.err(),
                     tally: Tally::of(&done),
                     done,
                     problems,
@@ -370,7 +372,7 @@ impl Meeting {
             stopped_by,
             ..
         } = self;
-        Report {
+        SyncReport {
             dry_run,
             replicas,
             conflicts,

@@ -3,19 +3,19 @@
 use std::path::{Path, PathBuf};
 
 use crate::replica::folder::Disk;
-use crate::replica::{self, Access, Location, Replica, Site};
+use crate::replica::{self, Access, Location, Replica, RootPath};
 use crate::sync::Error;
 use crate::tree;
 use crate::tree::names::printable;
 
 #[derive(Clone, Debug)]
-pub struct Invitee {
+pub struct Target {
     /// How the person spelled it, or how it was remembered.
     pub spelling: Vec<u8>,
     pub location: Location,
 }
 
-impl Invitee {
+impl Target {
     pub fn new(location: Location) -> Self {
         Self {
             spelling: location.to_bytes(),
@@ -30,11 +30,11 @@ impl Invitee {
 
 /// Two or more locations meet as they are. One meets the replicas that it knows; with none, that
 /// one is the replica that we are in.
-pub fn invite(named: Vec<Invitee>) -> Result<Vec<Invitee>, Error> {
+pub fn invite(named: Vec<Target>) -> Result<Vec<Target>, Error> {
     let (host, disk) = match &named[..] {
         [] => enclosing(Path::new(".")).map(|(host, disk, _)| (host, disk))?,
         [
-            host @ Invitee {
+            host @ Target {
                 location: Location::Local(dir),
                 ..
             },
@@ -51,11 +51,12 @@ pub fn invite(named: Vec<Invitee>) -> Result<Vec<Invitee>, Error> {
     let known = disk
         .profile()
         .into_iter()
-        .flat_map(|profile| &profile.known);
+        .flat_map(|profile| &profile.peers);
     // A replica that was moved to where another used to be would meet itself.
-    let others = known.filter(|known| known.is_dialable() && known.location != disk.location());
+    let others =
+        known.filter(|known| known.is_reachable_from_here() && known.location != disk.location());
     match others
-        .map(|known| Invitee::new(known.location.clone()))
+        .map(|known| Target::new(known.location.clone()))
         .collect::<Vec<_>>()
     {
         others if others.is_empty() => Err(Error::NobodyToMeet(host.label())),
@@ -64,13 +65,13 @@ pub fn invite(named: Vec<Invitee>) -> Result<Vec<Invitee>, Error> {
 }
 
 fn read(dir: &Path) -> Result<Disk, replica::Error> {
-    Disk::open(Site::resolve(dir)?, Access::Read, false, None)
+    Disk::open(RootPath::resolve(dir)?, Access::Read, false, None)
 }
 
 /// The nearest replica at or above `location`, open for reading, and the path of `location` in it.
-pub fn enclosing(location: &Path) -> Result<(Invitee, Disk, tree::Path), Error> {
+pub fn enclosing(location: &Path) -> Result<(Target, Disk, tree::Path), Error> {
     let label = |dir: &Path| printable(dir.as_os_str().as_encoded_bytes());
-    let candidates = [Site::locate(location), Site::guess(location)];
+    let candidates = [RootPath::locate(location), RootPath::guess(location)];
     for (location, root) in candidates
         .iter()
         .flat_map(|location| location.ancestors().map(move |root| (location, root)))
@@ -79,7 +80,7 @@ pub fn enclosing(location: &Path) -> Result<(Invitee, Disk, tree::Path), Error> 
             .strip_prefix(root)
             .ok()
             .and_then(|rest| tree::Path::parse(rest.as_os_str().as_encoded_bytes()).ok());
-        let Some(inside) = inside.filter(|_| Site::has_state_dir(root)) else {
+        let Some(inside) = inside.filter(|_| RootPath::has_state_dir(root)) else {
             continue;
         };
         let disk = read(root).map_err(|error| Error::Replica {
@@ -88,7 +89,7 @@ pub fn enclosing(location: &Path) -> Result<(Invitee, Disk, tree::Path), Error> 
         })?;
         if disk.profile().is_some() {
             return Ok((
-                Invitee::new(Location::Local(PathBuf::from(root).into())),
+                Target::new(Location::Local(PathBuf::from(root).into())),
                 disk,
                 inside,
             ));

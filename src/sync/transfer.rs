@@ -6,27 +6,29 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use crate::replica::{Distance, LARGE, Piece, Replica, Request, Signature, Source};
+use crate::replica::{
+    ContentReader, ContentRequest, LARGE_FILE_SIZE, Piece, Replica, ReplicaKind, Signature,
+};
 use crate::sync::session::{Meeting, at_once};
-use crate::sync::{Absence, Event, Observer};
+use crate::sync::{Event, Observer, SkipReason};
 use crate::tree::{Change, Content, Delta, Hash, Path};
 
 /// A file with many duplicates has as many sources. After this many, a search takes over.
 const MAX_ATTEMPTS: usize = 8;
 
 /// A replica's position, and the position of one of its steps.
-type Target = (u32, u32);
+type Destination = (u32, u32);
 
 /// One content, and everywhere that it is needed over one basis.
 struct Parcel<'a> {
-    targets: &'a [Target],
+    targets: &'a [Destination],
     delivered: AtomicBool,
 }
 
 struct Transfer<'a> {
     steps: &'a [Delta],
     parcels: Vec<Parcel<'a>>,
-    bases: HashMap<Target, Arc<Signature>>,
+    bases: HashMap<Destination, Arc<Signature>>,
     /// Only count, and find out what nobody holds.
     dry_run: bool,
     observer: Observer<'a>,
@@ -34,7 +36,7 @@ struct Transfer<'a> {
 }
 
 /// For each replica, the parcels that it is asked for, and the requests for them.
-type Orders = Vec<(Vec<usize>, Vec<Request>)>;
+type Orders = Vec<(Vec<usize>, Vec<ContentRequest>)>;
 
 /// Stages the `wanted` steps of each replica. Returns the versions that nobody here holds.
 pub fn run(
@@ -45,8 +47,8 @@ pub fn run(
     observer: Observer<'_>,
 ) -> Vec<(Path, Content)> {
     let content =
-        |&(member, step): &Target| steps[member as usize].get(step as usize)?.after.regular();
-    let mut targets: Vec<Target> = (0..)
+        |&(member, step): &Destination| steps[member as usize].get(step as usize)?.after.regular();
+    let mut targets: Vec<Destination> = (0..)
         .zip(wanted)
         .flat_map(|(member, steps)| steps.into_iter().map(move |step| (member, step as u32)))
         .collect();
@@ -65,7 +67,7 @@ pub fn run(
     } else {
         signatures(meeting, steps, &targets)
     };
-    let basis = |target: &Target| bases.get(target).map(Arc::as_ptr);
+    let basis = |target: &Destination| bases.get(target).map(Arc::as_ptr);
     targets.sort_by_cached_key(|target| {
         (
             content(target).map(|(hash, _)| hash.0.first_chunk::<8>().copied()),
@@ -112,11 +114,11 @@ pub fn run(
 fn signatures(
     meeting: &mut Meeting,
     steps: &[Delta],
-    targets: &[Target],
-) -> HashMap<Target, Arc<Signature>> {
+    targets: &[Destination],
+) -> HashMap<Destination, Arc<Signature>> {
     let near: Vec<usize> = meeting
         .present()
-        .filter(|(_, replica)| replica.distance() == Distance::Near)
+        .filter(|(_, replica)| replica.distance() == ReplicaKind::LocalFolder)
         .map(|(member, _)| member)
         .collect();
     let mut asked: Vec<Vec<usize>> = vec![Vec::new(); steps.len()];
@@ -132,7 +134,7 @@ fn signatures(
         asked[member].extend(
             after
                 .regular()
-                .is_some_and(|(_, size)| size >= LARGE && !stays_near())
+                .is_some_and(|(_, size)| size >= LARGE_FILE_SIZE && !stays_near())
                 .then_some(step),
         );
     }
@@ -165,7 +167,7 @@ fn signatures(
 }
 
 impl Transfer<'_> {
-    fn step(&self, &(member, step): &Target) -> &Change {
+    fn step(&self, &(member, step): &Destination) -> &Change {
         &self.steps[member as usize][step as usize]
     }
 
@@ -176,9 +178,9 @@ impl Transfer<'_> {
             .expect("only regular files are targets")
     }
 
-    fn request(&self, parcel: usize, path: Path) -> Request {
+    fn request(&self, parcel: usize, path: Path) -> ContentRequest {
         let (hash, size) = self.content(parcel);
-        Request {
+        ContentRequest {
             hash,
             size,
             path,
@@ -202,12 +204,12 @@ impl Transfer<'_> {
             .undelivered()
             .filter(|&parcel| self.content(parcel).1 == 0)
         {
-            let nothing = Source {
+            let nothing = ContentReader {
                 reader: &mut io::empty(),
                 sparse: false,
                 file: None,
             };
-            nothing.pour(&self.request(parcel, Path::root()), &mut |piece| {
+            nothing.stream(&self.request(parcel, Path::root()), &mut |piece| {
                 self.relay(&everyone, parcel, piece)
             });
         }
@@ -331,7 +333,7 @@ impl Transfer<'_> {
             .into_iter()
             .filter_map(|(member, result)| Some((member, result.err()?)))
         {
-            meeting.members[member].replica = Err(Absence::Failed(error));
+            meeting.members[member].replica = Err(SkipReason::Failed(error));
         }
         asked
     }

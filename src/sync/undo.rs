@@ -6,7 +6,7 @@ use crate::history::{Author, History, Note, Round, RoundId};
 use crate::replica::{LastSync, now};
 use crate::sync::load_history::Shelves;
 use crate::sync::session::Meeting;
-use crate::sync::{Dialer, Error, Invitee, Observer, Options, Report, sync};
+use crate::sync::{Connector, Error, Observer, SyncOptions, SyncReport, Target, sync};
 use crate::tree::{Change, Delta, Path, names};
 
 #[derive(Clone, Debug, Default)]
@@ -17,26 +17,31 @@ pub struct Undo {
 
 /// A preview comes first, so that missing content is known before anything changes.
 pub fn undo(
-    invitees: &[Invitee],
-    options: &Options,
+    invitees: &[Target],
+    options: &SyncOptions,
     skip_missing: bool,
-    dialer: &Dialer,
+    connector: &Connector,
     observer: Observer<'_>,
-) -> Result<Report, Error> {
-    let with = |dry_run: bool, except: Vec<Path>| Options {
+) -> Result<SyncReport, Error> {
+    let with = |dry_run: bool, except: Vec<Path>| SyncOptions {
         dry_run,
         undo: Some(Undo { except }),
         allow_mass_delete: options.allow_mass_delete,
-        ..Options::default()
+        ..SyncOptions::default()
     };
-    let mut missing = sync(invitees, &with(true, Vec::new()), dialer, &|_| {})?.missing;
+    let mut missing = sync(invitees, &with(true, Vec::new()), connector, &|_| {})?.missing;
     missing.sort();
     if !missing.is_empty() && !skip_missing {
         return Err(Error::NotKept(missing));
     }
-    Ok(Report {
+    Ok(SyncReport {
         missing: missing.clone(),
-        ..sync(invitees, &with(options.dry_run, missing), dialer, observer)?
+        ..sync(
+            invitees,
+            &with(options.dry_run, missing),
+            connector,
+            observer,
+        )?
     })
 }
 
@@ -50,7 +55,7 @@ pub fn reversal(
 ) -> Result<RoundId, Error> {
     let first = &meeting.members[0];
     let refuse = |cause| Error::NoUndo {
-        label: first.invitee.label(),
+        label: first.target.label(),
         cause,
     };
     let profile = first

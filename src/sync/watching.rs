@@ -4,8 +4,8 @@ use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
 use crate::history::RoundId;
-use crate::replica::{Detected, Error, Pause, Profile};
-use crate::sync::Absence;
+use crate::replica::{Error, Pause, Profile, ScanResult};
+use crate::sync::SkipReason;
 use crate::sync::session::Meeting;
 use crate::tree::tally::{MassDelete, Tally};
 
@@ -42,11 +42,11 @@ impl Watching {
             meeting.members.iter_mut().zip(self.members.borrow().iter())
         {
             member.replica = Err(match &member.replica {
-                Ok(replica) if replica.profile().is_none() && *had_state => Absence::Stateless,
-                Err(Absence::Failed(error))
+                Ok(replica) if replica.profile().is_none() && *had_state => SkipReason::Stateless,
+                Err(SkipReason::Failed(error))
                     if (*had_state && !matches!(error, Error::Busy)) || self.skip_busy =>
                 {
-                    Absence::Away(error.clone())
+                    SkipReason::Away(error.clone())
                 }
                 _ => continue,
             });
@@ -58,7 +58,7 @@ impl Watching {
         &self,
         position: usize,
         profile: &Profile,
-        detected: &Detected,
+        detected: &ScanResult,
     ) -> Option<Pause> {
         let member = &mut self.members.borrow_mut()[position];
         member.had_state = true;

@@ -7,7 +7,9 @@ use std::sync::mpsc::{Receiver, sync_channel};
 use std::time::{Duration, Instant};
 
 use crate::replica::{self, Location, StoreAddress};
-use crate::sync::{self, Dialer, Error, Invitee, Observer, Options, Report, Watching, Ways};
+use crate::sync::{
+    self, ConnectOptions, Connector, Error, Observer, SyncOptions, SyncReport, Target, Watching,
+};
 
 /// A full scan now and then catches what gives no event at all.
 const FULL_SCAN_EVERY: Duration = Duration::from_secs(3600);
@@ -20,9 +22,9 @@ const FASTEST_PAID_POLL: Duration = Duration::from_secs(5);
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 
 pub struct Watcher {
-    invitees: Vec<Invitee>,
-    dialer: Arc<Dialer>,
-    options: Options,
+    invitees: Vec<Target>,
+    connector: Arc<Connector>,
+    options: SyncOptions,
     stirred: Receiver<()>,
     /// When to run a round even if nothing has happened.
     due: Instant,
@@ -36,26 +38,26 @@ pub struct Watcher {
 impl Watcher {
     /// Connects to the other machines, and goes on reconnecting to them in the background.
     pub fn start(
-        invitees: Vec<Invitee>,
-        ways: Ways,
+        invitees: Vec<Target>,
+        ways: ConnectOptions,
         allow_mass_delete: bool,
         observer: Observer<'_>,
     ) -> Self {
         let (waker, stirred) = sync_channel(1);
-        let stir = waker.clone();
-        let dialer = Arc::new(Dialer::watching(
+        let on_change = waker.clone();
+        let connector = Arc::new(Connector::watching(
             ways,
-            Arc::new(move || _ = stir.try_send(())),
+            Arc::new(move || _ = on_change.try_send(())),
         ));
-        redial::start(&dialer, &invitees, &waker, observer);
-        let options = Options {
+        redial::start(&connector, &invitees, &waker, observer);
+        let options = SyncOptions {
             allow_mass_delete,
             watching: Some(Watching::new(invitees.len())),
-            ..Options::default()
+            ..SyncOptions::default()
         };
         Self {
             invitees,
-            dialer,
+            connector,
             options,
             stirred,
             due: Instant::now(),
@@ -77,7 +79,7 @@ impl Watcher {
         }
     }
 
-    pub fn round(&mut self) -> Result<Report, Error> {
+    pub fn round(&mut self) -> Result<SyncReport, Error> {
         let start = Instant::now();
         let scan_everything = start >= self.next_full_scan;
         if scan_everything {
@@ -88,7 +90,7 @@ impl Watcher {
                 (watching.scan_everything, watching.skip_busy) =
                     (scan_everything, start.elapsed() > LOCK_PATIENCE);
             }
-            match sync::sync(&self.invitees, &self.options, &self.dialer, &|_| {}) {
+            match sync::sync(&self.invitees, &self.options, &self.connector, &|_| {}) {
                 // No lock is held while we wait, and no two watchers wait equally long, so none can block another.
                 Err(Error::Replica {
                     error: replica::Error::Busy,
@@ -103,7 +105,7 @@ impl Watcher {
                 result => break result,
             }
         };
-        self.failures = if result.as_ref().is_ok_and(Report::is_in_sync) {
+        self.failures = if result.as_ref().is_ok_and(SyncReport::is_in_sync) {
             0
         } else {
             self.failures.saturating_add(1)

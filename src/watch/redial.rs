@@ -5,13 +5,13 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use crate::replica::Location;
-use crate::sync::{Dialer, Invitee, Observer};
+use crate::sync::{Connector, Observer, Target};
 use crate::watch::backoff;
 
 /// Returns once each host has been tried once.
 pub fn start(
-    dialer: &Arc<Dialer>,
-    invitees: &[Invitee],
+    connector: &Arc<Connector>,
+    invitees: &[Target],
     waker: &SyncSender<()>,
     observer: Observer<'_>,
 ) {
@@ -21,16 +21,18 @@ pub fn start(
             .filter(|invitee| matches!(invitee.location, Location::Ssh { .. }))
     };
     std::thread::scope(|scope| {
-        remote()
-            .for_each(|invitee| drop(scope.spawn(|| dialer.connect(invitee, observer).map(drop))))
+        remote().for_each(|invitee| {
+            drop(scope.spawn(|| connector.connect(invitee, observer).map(drop)))
+        })
     });
     for invitee in remote() {
-        let (dialer, invitee, waker) = (Arc::downgrade(dialer), invitee.clone(), waker.clone());
-        std::thread::spawn(move || keep_up(&dialer, &invitee, &waker));
+        let (connector, invitee, waker) =
+            (Arc::downgrade(connector), invitee.clone(), waker.clone());
+        std::thread::spawn(move || keep_up(&connector, &invitee, &waker));
     }
 }
 
-fn keep_up(dialer: &Weak<Dialer>, invitee: &Invitee, waker: &SyncSender<()>) {
+fn keep_up(connector: &Weak<Connector>, invitee: &Target, waker: &SyncSender<()>) {
     let mut failures = 0;
     loop {
         std::thread::sleep(if failures == 0 {
@@ -38,11 +40,13 @@ fn keep_up(dialer: &Weak<Dialer>, invitee: &Invitee, waker: &SyncSender<()>) {
         } else {
             backoff(failures)
         });
-        let Some(dialer) = dialer.upgrade() else {
+        let Some(connector) = connector.upgrade() else {
             return;
         };
-        if !dialer.is_connected(invitee) {
-            failures = dialer.connect(invitee, &|_| {}).map_or(failures + 1, |_| 0);
+        if !connector.is_connected(invitee) {
+            failures = connector
+                .connect(invitee, &|_| {})
+                .map_or(failures + 1, |_| 0);
             waker.try_send(()).ok();
         }
     }

@@ -5,10 +5,10 @@ use std::collections::HashSet;
 use crate::config::settings::{Retention, Settings};
 use crate::history::Graph;
 use crate::platform::Root;
-use crate::replica::folder::layout::{Run, in_state};
+use crate::replica::folder::layout::{RunId, in_state};
 use crate::replica::folder::merge_bases;
 use crate::replica::folder::state::State;
-use crate::replica::{Collected, Error, Profile, now};
+use crate::replica::{Error, GcResult, Profile, now};
 use crate::tree::{Change, Delta, Hash, Path};
 
 const DAY: i64 = 86_400;
@@ -30,7 +30,7 @@ impl Collector<'_> {
         let (lineage, mut graph) = (self.state.lineage()?, Graph::default());
         graph.extend(lineage.clone())?;
         let (passed, cutoff): (Vec<_>, _) = (
-            profile.known.iter().map(|known| known.at).collect(),
+            profile.peers.iter().map(|known| known.at).collect(),
             now() - self.retention.seconds,
         );
         let Some(point) = graph.fold_point(profile.at, &passed, |id| {
@@ -56,7 +56,7 @@ impl Collector<'_> {
         Ok(old.len() as u64)
     }
 
-    pub fn expire_versions(&self) -> Result<Collected, Error> {
+    pub fn expire_versions(&self) -> Result<GcResult, Error> {
         let failed = Error::io("remove kept versions");
         let owed: HashSet<Hash> = self
             .state
@@ -67,7 +67,7 @@ impl Collector<'_> {
         let (runs, cutoff, mut collected) = (
             self.state.kept()?,
             now() - self.retention.seconds,
-            Collected::default(),
+            GcResult::default(),
         );
         let size = |version: &Change| version.before.regular().map_or(0, |(_, size)| size);
         let mut total: u64 = runs
@@ -75,7 +75,7 @@ impl Collector<'_> {
             .flat_map(|(_, versions)| versions.iter())
             .map(size)
             .sum();
-        let mut dropped: Vec<(Run, Delta, Delta)> = Vec::new();
+        let mut dropped: Vec<(RunId, Delta, Delta)> = Vec::new();
         for (run, versions) in &runs {
             let staying = versions.filter(|version| {
                 let goes =
@@ -99,7 +99,7 @@ impl Collector<'_> {
             );
         }
         // The index first. If we are stopped, what it no longer lists goes when it is old.
-        self.state.reading(|| {
+        self.state.transaction(|| {
             dropped
                 .iter()
                 .try_for_each(|(run, _, staying)| self.state.set_kept(*run, staying))
@@ -124,7 +124,7 @@ impl Collector<'_> {
             .iter()
             .map(|(run, _)| run.kept_dir())
             .collect();
-        let last_old = Run {
+        let last_old = RunId {
             time: cutoff,
             token: u32::MAX,
         }
@@ -147,7 +147,7 @@ impl Collector<'_> {
         }
         if self.root.stat(&in_state("bases")).is_ok() {
             let mut needed = owed;
-            self.state.reading(|| {
+            self.state.transaction(|| {
                 self.state.agreed().walk(&Path::root(), |path, row| {
                     needed.extend(
                         merge_bases::applies(&self.settings.merge, path, &row.record().entry)

@@ -6,13 +6,13 @@ use crate::tree::Hash;
 
 const STARTS: usize = 1 << 20;
 
-pub struct Wanted<'a> {
+pub struct HashFilter<'a> {
     /// One bit for each way that a hash can start. It rules most out for less than a lookup costs.
     starts: Vec<u64>,
     hashes: HashSet<&'a [u8; 32]>,
 }
 
-impl<'a> Wanted<'a> {
+impl<'a> HashFilter<'a> {
     pub fn new(hashes: &'a [Hash]) -> Self {
         let mut starts = vec![0; STARTS / 64];
         hashes

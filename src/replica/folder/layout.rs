@@ -30,7 +30,7 @@ pub struct Tag(pub u32);
 
 /// One application of steps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Run {
+pub struct RunId {
     /// Seconds since 1970.
     pub time: i64,
     pub token: u32,
@@ -67,7 +67,7 @@ impl Tag {
             .expect("our own names are valid")
     }
 
-    pub fn slot(self, dir: &Path, run: Run, slot: Slot) -> Path {
+    pub fn slot(self, dir: &Path, run: RunId, slot: Slot) -> Path {
         match slot {
             Slot::New(step) => self.scratch(dir, &format!("{:08x}-new-{step}", run.token)),
             Slot::Old(step) => self.scratch(dir, &format!("{:08x}-old-{step}", run.token)),
@@ -105,7 +105,7 @@ impl Slot {
     }
 }
 
-impl Run {
+impl RunId {
     /// The directory of the versions that this run displaced, each under its own path.
     pub fn kept_dir(self) -> Path {
         let time = jiff::Timestamp::from_second(self.time)

@@ -7,7 +7,7 @@ use crate::config::settings::MergeRule;
 use crate::platform::{self, Flush, Root};
 use crate::replica::folder::layout::{Tag, in_state, stage};
 use crate::replica::folder::send;
-use crate::replica::{Data, MAX_MERGED, Request};
+use crate::replica::{ContentRequest, MAX_MERGED_SIZE, PieceData};
 use crate::tree::{Entry, Hash, Path, names};
 
 pub fn path(hash: Hash) -> Path {
@@ -16,7 +16,7 @@ pub fn path(hash: Hash) -> Path {
 
 pub fn applies(rules: &[MergeRule], path: &Path, entry: &Entry) -> Option<(Hash, u64)> {
     entry.regular().filter(|&(_, size)| {
-        size <= MAX_MERGED && rules.iter().any(|rule| rule.pattern.matches(path, false))
+        size <= MAX_MERGED_SIZE && rules.iter().any(|rule| rule.pattern.matches(path, false))
     })
 }
 
@@ -39,7 +39,7 @@ pub fn stash<'a>(
         send::send(
             root,
             at,
-            &Request {
+            &ContentRequest {
                 hash,
                 size,
                 path: at.clone(),
@@ -47,7 +47,7 @@ pub fn stash<'a>(
             },
             None,
             &mut |piece| {
-                if let Data::Bytes(part) = piece.data {
+                if let PieceData::Bytes(part) = piece.data {
                     bytes.extend_from_slice(part);
                 }
                 piece.last.then(|| write(root, tag, &bytes).ok());

@@ -3,19 +3,19 @@
 use crate::config::rules::RuleFile;
 use crate::history::{Lineage, Round, RoundId};
 use crate::replica::{
-    Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Profile,
-    Recording, Replica, Request, Scan, Signature, Sink, Verified,
+    ApplyOptions, ApplyResult, Chores, Commit, ContentRequest, Error, GcResult, Piece, PieceSink,
+    Profile, Recording, Replica, ReplicaKind, ScanOptions, ScanResult, Signature, VerifyResult,
 };
 use crate::tree::{Delta, Hash, Path};
 
 pub struct Unborn {
-    pub site: crate::replica::Site,
+    pub site: crate::replica::RootPath,
     pub enrolled: Option<(Profile, Round)>,
 }
 
 impl Replica for Unborn {
-    fn distance(&self) -> Distance {
-        Distance::Near
+    fn distance(&self) -> ReplicaKind {
+        ReplicaKind::LocalFolder
     }
 
     fn profile(&self) -> Option<&Profile> {
@@ -31,8 +31,8 @@ impl Replica for Unborn {
         Ok(())
     }
 
-    fn detect(&mut self, _: &Scan) -> Result<Detected, Error> {
-        Ok(Detected::default())
+    fn detect(&mut self, _: &ScanOptions) -> Result<ScanResult, Error> {
+        Ok(ScanResult::default())
     }
 
     fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
@@ -67,7 +67,7 @@ impl Replica for Unborn {
         Ok(())
     }
 
-    fn prepare(&mut self, steps: &Delta, _: Manner) -> Result<Vec<usize>, Error> {
+    fn prepare(&mut self, steps: &Delta, _: ApplyOptions) -> Result<Vec<usize>, Error> {
         Ok((0..steps.len())
             .filter(|&step| steps[step].after.regular().is_some())
             .collect())
@@ -81,21 +81,21 @@ impl Replica for Unborn {
         Ok(vec![false; hashes.len()])
     }
 
-    fn send(&self, _: &[Request], _: Sink<'_>) -> Result<(), Error> {
+    fn send(&self, _: &[ContentRequest], _: PieceSink<'_>) -> Result<(), Error> {
         Ok(())
     }
 
     fn receive(&self, _: &[usize], _: &Piece<'_>) {}
 
-    fn commit(&mut self, _: Commit) -> Result<Applied, Error> {
-        Ok(Applied::default())
+    fn commit(&mut self, _: Commit) -> Result<ApplyResult, Error> {
+        Ok(ApplyResult::default())
     }
 
-    fn verify(&self) -> Result<Verified, Error> {
+    fn verify(&self) -> Result<VerifyResult, Error> {
         Err(Error::out_of_turn())
     }
 
-    fn collect(&mut self, _: Chores) -> Result<Collected, Error> {
+    fn collect(&mut self, _: Chores) -> Result<GcResult, Error> {
         Err(Error::out_of_turn())
     }
 }

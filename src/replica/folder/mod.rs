@@ -29,8 +29,9 @@ use crate::history::{Graph, Lineage, Round, RoundId};
 use crate::platform;
 use crate::platform::Root;
 use crate::replica::{
-    Access, Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Profile,
-    Recording, Refusal, Replica, Request, Scan, Signature, Sink, Site, Verified,
+    Access, ApplyOptions, ApplyResult, Chores, Commit, ContentRequest, Error, GcResult, Piece,
+    PieceSink, Profile, Recording, Replica, ReplicaKind, RootPath, ScanOptions, ScanResult,
+    Signature, StoreErrorKind, VerifyResult,
 };
 use crate::tree::names::STORE_MARKER;
 use crate::tree::{Change, Delta, Hash, Path};
@@ -40,7 +41,7 @@ const WATCHER_PATIENCE: Duration = Duration::from_secs(30);
 const SEND_BATCH: usize = 32 * 1024;
 
 pub struct Disk {
-    site: Site,
+    site: RootPath,
     access: Access,
     notifier: Option<Arc<Notifier>>,
     /// `None` until it is enrolled.
@@ -52,7 +53,7 @@ pub struct Disk {
 /// With `repair`, the state is checked, and counts as absent if it is damaged.
 /// With a `notifier`, scans cover only what has been touched.
 pub fn open(
-    site: Site,
+    site: RootPath,
     access: Access,
     repair: bool,
     notifier: Option<Arc<Notifier>>,
@@ -69,7 +70,7 @@ pub fn open(
 impl Disk {
     /// A folder with no state is not touched.
     pub fn open(
-        site: Site,
+        site: RootPath,
         access: Access,
         repair: bool,
         notifier: Option<Arc<Notifier>>,
@@ -97,7 +98,7 @@ impl Disk {
                 && has("heads") == Some(platform::Kind::Dir)
             {
                 return Err(Error::Store(
-                    Refusal::NotAFolder,
+                    StoreErrorKind::NotAFolder,
                     "it is a store, not a folder".into(),
                 ));
             }
@@ -160,7 +161,7 @@ impl Disk {
     pub fn rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
         self.folder
             .as_ref()?
-            .terrain()
+            .scan_context()
             .ok()?
             .rules
             .rule(path, is_dir)
@@ -168,8 +169,8 @@ impl Disk {
 
     pub fn ignores(&self, step: &Change) -> bool {
         self.folder()
-            .and_then(Folder::terrain)
-            .is_ok_and(|terrain| terrain.rules.ignores(step))
+            .and_then(Folder::scan_context)
+            .is_ok_and(|scan_context| scan_context.rules.ignores(step))
     }
 
     /// The ignored paths that the last `detect` met.
@@ -177,8 +178,8 @@ impl Disk {
         let unknown = self
             .folder
             .iter()
-            .filter_map(|folder| folder.terrain().ok())
-            .flat_map(|terrain| &terrain.unknown);
+            .filter_map(|folder| folder.scan_context().ok())
+            .flat_map(|scan_context| &scan_context.unknown);
         unknown
             .filter_map(|unknown| {
                 Some((
@@ -199,8 +200,8 @@ impl Disk {
 }
 
 impl Replica for Disk {
-    fn distance(&self) -> Distance {
-        Distance::Near
+    fn distance(&self) -> ReplicaKind {
+        ReplicaKind::LocalFolder
     }
 
     fn profile(&self) -> Option<&Profile> {
@@ -230,17 +231,17 @@ impl Replica for Disk {
         Ok(())
     }
 
-    fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
+    fn detect(&mut self, scan: &ScanOptions) -> Result<ScanResult, Error> {
         let (notifier, folder) = (self.notifier.clone(), self.folder_mut()?);
         folder.notifier = notifier;
         folder.detect(scan)
     }
 
     fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
-        Ok(self.folder()?.terrain()?.rule_files.clone())
+        Ok(self.folder()?.scan_context()?.rule_files.clone())
     }
 
-    fn verify(&self) -> Result<Verified, Error> {
+    fn verify(&self) -> Result<VerifyResult, Error> {
         let folder = self.folder()?;
         verify::verify(&folder.root, &folder.state)
     }
@@ -258,7 +259,7 @@ impl Replica for Disk {
 
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
         let state = &self.folder()?.state;
-        state.reading(|| ids.iter().map(|&id| state.round(id)).collect())
+        state.transaction(|| ids.iter().map(|&id| state.round(id)).collect())
     }
 
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
@@ -269,7 +270,7 @@ impl Replica for Disk {
         self.folder()?.hold(contents)
     }
 
-    fn collect(&mut self, chores: Chores) -> Result<Collected, Error> {
+    fn collect(&mut self, chores: Chores) -> Result<GcResult, Error> {
         self.folder_mut()?.do_chores(&chores)
     }
 
@@ -277,13 +278,13 @@ impl Replica for Disk {
         self.folder_mut()?.record(recording)
     }
 
-    fn prepare(&mut self, steps: &Delta, manner: Manner) -> Result<Vec<usize>, Error> {
+    fn prepare(&mut self, steps: &Delta, manner: ApplyOptions) -> Result<Vec<usize>, Error> {
         self.folder_mut()?.prepare(steps, &manner)
     }
 
     fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
         let folder = self.folder_mut()?;
-        folder.found = send::find(&folder.root, &folder.state, folder.terrain()?, hashes)?;
+        folder.found = send::find(&folder.root, &folder.state, folder.scan_context()?, hashes)?;
         Ok(hashes
             .iter()
             .map(|hash| folder.found.contains_key(hash))
@@ -299,10 +300,10 @@ impl Replica for Disk {
             .signatures(steps))
     }
 
-    fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error> {
+    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
         let folder = self.folder()?;
         for (batch, start) in requests.chunks(SEND_BATCH).zip((0..).step_by(SEND_BATCH)) {
-            let places = send::locate(&folder.state, folder.terrain()?, &folder.found, batch)?;
+            let places = send::locate(&folder.state, folder.scan_context()?, &folder.found, batch)?;
             batch
                 .par_iter()
                 .zip(places)
@@ -324,7 +325,7 @@ impl Replica for Disk {
         }
     }
 
-    fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
+    fn commit(&mut self, commit: Commit) -> Result<ApplyResult, Error> {
         self.folder_mut()?.commit(&commit)
     }
 }

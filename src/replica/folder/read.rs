@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 use rayon::prelude::*;
 
 use crate::platform::{self, Kind, Root, Stat};
-use crate::replica::Trouble;
+use crate::replica::ProblemKind;
 use crate::replica::folder::hash;
 use crate::tree::{Content, Entry, Path};
 
@@ -37,25 +37,30 @@ pub fn ahead<'a>(root: &Root, files: impl Iterator<Item = (&'a Path, &'a Entry)>
 }
 
 /// The content at `path`, which was just seen as this `kind`, and a stat that held throughout the read.
-pub fn content(root: &Root, path: &Path, kind: Kind) -> Result<(Content, Stat), Trouble> {
+pub fn content(root: &Root, path: &Path, kind: Kind) -> Result<(Content, Stat), ProblemKind> {
     let read = match kind {
         Kind::Regular => regular(root, path),
         Kind::Symlink => symlink(root, path),
-        Kind::Dir | Kind::Special => return Err(Trouble::Changed),
+        Kind::Dir | Kind::Special => return Err(ProblemKind::Changed),
     };
     let (content, before, after) = read.map_err(|error| match error.kind() {
-        io::ErrorKind::UnexpectedEof => Trouble::Changed,
-        _ => Trouble::reading(error),
+        io::ErrorKind::UnexpectedEof => ProblemKind::Changed,
+        _ => ProblemKind::reading(error),
     })?;
     if before.fingerprint() == after.fingerprint() {
         Ok((content, after))
     } else {
-        Err(Trouble::Changed)
+        Err(ProblemKind::Changed)
     }
 }
 
 /// Whether `path`, with this stat, holds `expected`.
-pub fn holds(root: &Root, path: &Path, stat: &Stat, expected: &Content) -> Result<bool, Trouble> {
+pub fn holds(
+    root: &Root,
+    path: &Path,
+    stat: &Stat,
+    expected: &Content,
+) -> Result<bool, ProblemKind> {
     if expected
         .regular()
         .is_some_and(|(_, size)| size != stat.size)
@@ -63,7 +68,7 @@ pub fn holds(root: &Root, path: &Path, stat: &Stat, expected: &Content) -> Resul
         return Ok(false);
     }
     match content(root, path, stat.kind) {
-        Err(Trouble::Changed) => Ok(false),
+        Err(ProblemKind::Changed) => Ok(false),
         read => Ok(read?.0 == *expected),
     }
 }

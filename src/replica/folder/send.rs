@@ -5,47 +5,47 @@ use std::io::{self, Read};
 use std::os::fd::AsFd;
 
 use crate::platform::{Kind, Root, Stat};
-use crate::replica::folder::hash_filter::Wanted;
+use crate::replica::folder::hash_filter::HashFilter;
 use crate::replica::folder::layout::in_state;
-use crate::replica::folder::scan::Terrain;
-use crate::replica::folder::state::{Record, Stamp, State};
+use crate::replica::folder::scan::ScanContext;
+use crate::replica::folder::state::{CachedStat, Record, State};
 use crate::replica::folder::{merge_bases, read};
-use crate::replica::{Error, Piece, Request, Source};
+use crate::replica::{ContentReader, ContentRequest, Error, Piece};
 use crate::tree::{File, Hash, Path};
 
 /// Where each of `hashes` is, if anywhere. This reads the whole agreed tree, so it is a last resort.
 pub fn find(
     root: &Root,
     state: &State,
-    terrain: &Terrain,
+    scan_context: &ScanContext,
     hashes: &[Hash],
 ) -> Result<HashMap<Hash, Path>, Error> {
-    search(root, state, Some(terrain), hashes)
+    search(root, state, Some(scan_context), hashes)
 }
 
 /// Likewise, but it reads the agreed tree only if the scan may have met one of them there.
 pub fn find_cheaply(
     root: &Root,
     state: &State,
-    terrain: &Terrain,
+    scan_context: &ScanContext,
     hashes: &[Hash],
 ) -> Result<HashMap<Hash, Path>, Error> {
-    let is_promising = terrain
+    let is_promising = scan_context
         .sieve
         .as_ref()
         .is_none_or(|sieve| sieve.may_hold_any(hashes));
-    search(root, state, is_promising.then_some(terrain), hashes)
+    search(root, state, is_promising.then_some(scan_context), hashes)
 }
 
 /// Among the merge bases, in the `tree` if there is one, and among the kept versions.
 fn search(
     root: &Root,
     state: &State,
-    tree: Option<&Terrain>,
+    tree: Option<&ScanContext>,
     hashes: &[Hash],
 ) -> Result<HashMap<Hash, Path>, Error> {
-    let (wanted, mut found): (Wanted<'_>, HashMap<Hash, Path>) =
-        (Wanted::new(hashes), HashMap::new());
+    let (wanted, mut found): (HashFilter<'_>, HashMap<Hash, Path>) =
+        (HashFilter::new(hashes), HashMap::new());
     if root.stat(&in_state("bases")).is_ok() {
         let is_sound = |(hash, path): &(Hash, Path)| {
             read::content(root, path, Kind::Regular)
@@ -61,8 +61,8 @@ fn search(
     if hashes.iter().all(|hash| found.contains_key(hash)) {
         return Ok(found);
     }
-    if let Some(terrain) = tree {
-        found.extend(in_tree(state, terrain, &wanted)?);
+    if let Some(scan_context) = tree {
+        found.extend(in_tree(state, scan_context, &wanted)?);
     }
     for (run, versions) in state.kept_with(&wanted)?.iter().rev() {
         for version in versions.iter() {
@@ -88,8 +88,8 @@ fn search(
 
 fn in_tree(
     state: &State,
-    terrain: &Terrain,
-    wanted: &Wanted<'_>,
+    scan_context: &ScanContext,
+    wanted: &HashFilter<'_>,
 ) -> Result<HashMap<Hash, Path>, Error> {
     let mut found = HashMap::new();
     let is_wanted = |file: &File| {
@@ -97,11 +97,11 @@ fn in_tree(
             .regular()
             .is_some_and(|(hash, _)| wanted.contains(&hash.0))
     };
-    state.reading(|| {
+    state.transaction(|| {
         state
             .agreed()
             .walk_some(&Path::root(), is_wanted, |path, row| {
-                let known = terrain.covering(path).is_none();
+                let known = scan_context.covering(path).is_none();
                 let regular = row
                     .file()
                     .filter(|_| known)
@@ -114,15 +114,15 @@ fn in_tree(
 }
 
 /// A path, and the stamp that must hold there, if any.
-type Place = (Path, Option<Stamp>);
+type Place = (Path, Option<CachedStat>);
 
 /// Where each request can be met. A peer gets only what the agreed tree has at that path, so it
 /// cannot ask for a file that is not synced. For an unknown path, the stamp must still hold.
 pub fn locate(
     state: &State,
-    terrain: &Terrain,
+    scan_context: &ScanContext,
     found: &HashMap<Hash, Path>,
-    requests: &[Request],
+    requests: &[ContentRequest],
 ) -> Result<Vec<Option<Place>>, Error> {
     let records = state.agreed().look_up(
         &requests
@@ -131,11 +131,11 @@ pub fn locate(
             .collect::<Vec<_>>(),
     )?;
     let place = |(
-        Request {
+        ContentRequest {
             hash, size, path, ..
         },
         record,
-    ): (&Request, Record)| match path.is_root() {
+    ): (&ContentRequest, Record)| match path.is_root() {
         true => Some((
             found
                 .get(hash)
@@ -143,8 +143,12 @@ pub fn locate(
                 .unwrap_or_else(|| merge_bases::path(*hash)),
             None,
         )),
-        false => (record.entry.regular() == Some((*hash, *size)))
-            .then(|| (path.clone(), terrain.covering(path).map(|_| record.stamp))),
+        false => (record.entry.regular() == Some((*hash, *size))).then(|| {
+            (
+                path.clone(),
+                scan_context.covering(path).map(|_| record.stamp),
+            )
+        }),
     };
     Ok(requests.iter().zip(records).map(place).collect())
 }
@@ -153,8 +157,8 @@ pub fn locate(
 pub fn send(
     root: &Root,
     path: &Path,
-    request: &Request,
-    stamp: Option<Stamp>,
+    request: &ContentRequest,
+    stamp: Option<CachedStat>,
     take: &mut dyn FnMut(&Piece<'_>),
 ) {
     let fits = |stat: &Stat| {
@@ -166,12 +170,12 @@ pub fn send(
             opened: stat,
             left: stat.size,
         };
-        Source {
+        ContentReader {
             reader: &mut reader,
             sparse: stat.sparse,
             file: Some(file.as_fd()),
         }
-        .pour(request, take);
+        .stream(request, take);
     }
 }
 

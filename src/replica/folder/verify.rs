@@ -5,10 +5,10 @@ use rayon::prelude::*;
 use crate::platform::Root;
 use crate::replica::folder::read;
 use crate::replica::folder::state::{Node, Record, State};
-use crate::replica::{Error, Problem, Trouble, Verified};
+use crate::replica::{Error, Problem, ProblemKind, VerifyResult};
 use crate::tree::{Change, Delta, Inconsistent, Path};
 
-pub fn verify(root: &Root, state: &State) -> Result<Verified, Error> {
+pub fn verify(root: &Root, state: &State) -> Result<VerifyResult, Error> {
     state.check()?;
     let mut records: Vec<(Path, Record)> = Vec::new();
     state.agreed().walk(&Path::root(), |path, row| {
@@ -32,9 +32,9 @@ pub fn verify(root: &Root, state: &State) -> Result<Verified, Error> {
                 Ok((content, now))
                     if Some(&content) != entry.content() && stamp.vouches_for(&now) =>
                 {
-                    Trouble::Rotten
+                    ProblemKind::Corrupt
                 }
-                Ok(_) | Err(Trouble::Changed) => return None,
+                Ok(_) | Err(ProblemKind::Changed) => return None,
                 Err(trouble) => trouble,
             };
             Some(Problem {
@@ -53,12 +53,12 @@ pub fn verify(root: &Root, state: &State) -> Result<Verified, Error> {
             .is_ok_and(|stat| read::holds(root, at, &stat, content) == Ok(true));
         (!intact).then(|| Problem {
             path: version.path.clone(),
-            trouble: Trouble::KeptDiffers(at.to_string()),
+            trouble: ProblemKind::KeptDiffers(at.to_string()),
         })
     });
     let mut problems: Vec<Problem> = rotten.chain(spoilt).collect();
     problems.sort_by(|a, b| a.path.cmp(&b.path));
-    Ok(Verified {
+    Ok(VerifyResult {
         rounds,
         files: records.len() as u64,
         kept: versions.len() as u64,

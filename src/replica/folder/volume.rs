@@ -7,7 +7,7 @@ use rustix::io::Errno;
 
 use crate::platform::{self, Root, Stat};
 use crate::replica::folder::layout::Tag;
-use crate::replica::{Trouble, now};
+use crate::replica::{ProblemKind, now};
 use crate::tree::{Change, Content, Path, Time};
 
 /// One filesystem within a replica.
@@ -21,7 +21,7 @@ pub struct Volume {
     /// It may change without giving events.
     pub is_shared: bool,
     /// Whether a directory with an unchanged stat surely has the same names.
-    pub dates_names: bool,
+    pub dir_ctime_reliable: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -45,7 +45,7 @@ impl Volume {
         let platform::Volume {
             may_be_fat,
             is_shared,
-            dates_names,
+            dir_ctime_reliable,
             ..
         } = root.dir(path)?.volume()?;
         if let Some((dir, tag)) = scratch {
@@ -64,7 +64,7 @@ impl Volume {
                     can,
                     clock,
                     is_shared,
-                    dates_names,
+                    dir_ctime_reliable,
                 });
             }
         }
@@ -89,7 +89,7 @@ impl Volume {
                 nanos: 0,
             },
             is_shared,
-            dates_names,
+            dir_ctime_reliable,
         })
     }
 }
@@ -145,11 +145,11 @@ fn works<T>(result: io::Result<T>) -> io::Result<bool> {
 
 impl Abilities {
     /// Why the result of this step cannot exist here.
-    pub fn objection(&self, step: &Change) -> Option<Trouble> {
+    pub fn objection(&self, step: &Change) -> Option<ProblemKind> {
         if matches!(step.after.content(), Some(Content::Symlink(_))) && !self.symlinks {
-            return Some(Trouble::NoSymlinks);
+            return Some(ProblemKind::NoSymlinks);
         }
-        (step.before.is_empty() && self.refuses(step.path.name())).then_some(Trouble::BadName)
+        (step.before.is_empty() && self.refuses(step.path.name())).then_some(ProblemKind::BadName)
     }
 
     pub fn refuses(&self, name: &[u8]) -> bool {
@@ -163,12 +163,12 @@ impl Abilities {
     }
 
     /// What it means that a new name could not be made.
-    pub fn naming_trouble(&self, error: io::Error) -> Trouble {
+    pub fn naming_trouble(&self, error: io::Error) -> ProblemKind {
         match Errno::from_io_error(&error) {
-            Some(Errno::EXIST) if self.case => Trouble::Changed,
-            Some(Errno::EXIST) => Trouble::CaseClash,
-            Some(Errno::INVAL | Errno::ILSEQ) => Trouble::BadName,
-            _ => Trouble::writing(error),
+            Some(Errno::EXIST) if self.case => ProblemKind::Changed,
+            Some(Errno::EXIST) => ProblemKind::CaseClash,
+            Some(Errno::INVAL | Errno::ILSEQ) => ProblemKind::BadName,
+            _ => ProblemKind::writing(error),
         }
     }
 }

@@ -14,7 +14,7 @@ use crate::replica::remote::frames::invalid;
 use crate::replica::remote::link::{Health, Link, Pipe};
 use crate::replica::remote::message::{Answer, Call, Opened, decode};
 use crate::replica::remote::{MAGIC, PROTOCOL};
-use crate::replica::{Access, Error, Replica, Site};
+use crate::replica::{Access, Error, Replica, RootPath};
 
 /// An agent whose link has just dropped may need a moment to let go.
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
@@ -140,7 +140,10 @@ impl Agent {
                 Ok(())
             })),
             Call::Commit(mut commit) => {
-                commit.met.iter_mut().for_each(|known| known.hearsay = true);
+                commit
+                    .met
+                    .iter_mut()
+                    .for_each(|known| known.learned_remotely = true);
                 self.write(|disk| disk.commit(commit));
             }
             Call::Verify => self.reply(self.read(|disk| disk.verify())),
@@ -164,7 +167,7 @@ impl Agent {
             std::path::Path::new(dir),
         );
         let (site, start) = (
-            Site::resolve(&home.join(".").join(dir.strip_prefix("~").unwrap_or(dir)))?,
+            RootPath::resolve(&home.join(".").join(dir.strip_prefix("~").unwrap_or(dir)))?,
             Instant::now(),
         );
         let link = self.link.clone();

@@ -10,8 +10,9 @@ use crate::history::{Lineage, Round, RoundId};
 use crate::replica::remote::Connection;
 use crate::replica::remote::message::{Call, Opened};
 use crate::replica::{
-    Access, Applied, Chores, Collected, Commit, Detected, Distance, Error, Known, Manner, Piece,
-    Profile, Recording, Replica, Request, Scan, Signature, Sink, Site, Verified,
+    Access, ApplyOptions, ApplyResult, Chores, Commit, ContentRequest, Error, GcResult, Peer,
+    Piece, PieceSink, Profile, Recording, Replica, ReplicaKind, RootPath, ScanOptions, ScanResult,
+    Signature, VerifyResult,
 };
 use crate::tree::names::WirePath;
 use crate::tree::{Delta, Hash, Path};
@@ -30,7 +31,7 @@ impl Remote {
         dir: &OsStr,
         access: Access,
         repair: bool,
-    ) -> Result<(Site, Result<Self, Error>), Error> {
+    ) -> Result<(RootPath, Result<Self, Error>), Error> {
         let (site, opened): Opened = connection.call(&Call::Open {
             dir: dir.into(),
             access,
@@ -65,8 +66,8 @@ fn one_each<T>(answers: Vec<T>, questions: usize) -> Result<Vec<T>, Error> {
 }
 
 impl Replica for Remote {
-    fn distance(&self) -> Distance {
-        Distance::Far
+    fn distance(&self) -> ReplicaKind {
+        ReplicaKind::RemoteFolder
     }
 
     fn profile(&self) -> Option<&Profile> {
@@ -81,12 +82,12 @@ impl Replica for Remote {
         self.change(&Call::Enroll(origin.clone()))
     }
 
-    fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
-        let mut detected: Detected = self.change(&Call::Detect(scan.clone()))?;
+    fn detect(&mut self, scan: &ScanOptions) -> Result<ScanResult, Error> {
+        let mut detected: ScanResult = self.change(&Call::Detect(scan.clone()))?;
         detected.changes.commands().and(detected.owed.commands())?;
         // Nothing that a peer says may run a program here.
         detected.settings.disarm();
-        self.has_work = !detected.owed.is_empty() || detected.has_chores;
+        self.has_work = !detected.owed.is_empty() || detected.is_gc_due;
         Ok(detected)
     }
 
@@ -126,7 +127,7 @@ impl Replica for Remote {
             .try_for_each(|batch| self.change(&Call::Hold(batch.into())))
     }
 
-    fn collect(&mut self, chores: Chores) -> Result<Collected, Error> {
+    fn collect(&mut self, chores: Chores) -> Result<GcResult, Error> {
         self.change(&Call::Collect(chores))
     }
 
@@ -134,7 +135,7 @@ impl Replica for Remote {
         self.change(&Call::Record(recording))
     }
 
-    fn prepare(&mut self, steps: &Delta, manner: Manner) -> Result<Vec<usize>, Error> {
+    fn prepare(&mut self, steps: &Delta, manner: ApplyOptions) -> Result<Vec<usize>, Error> {
         self.has_work |= !steps.is_empty();
         if steps.is_empty() {
             Ok(Vec::new())
@@ -151,7 +152,7 @@ impl Replica for Remote {
         one_each(self.change(&Call::Find(hashes.into()))?, hashes.len())
     }
 
-    fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error> {
+    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
         self.connection
             .call_with(&Call::Send(requests.into()), sink)
     }
@@ -160,15 +161,15 @@ impl Replica for Remote {
         self.connection.post(&Call::Piece(steps.into(), *piece));
     }
 
-    fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
+    fn commit(&mut self, commit: Commit) -> Result<ApplyResult, Error> {
         let changes_nothing = |profile: &Profile| {
             let (mut after, met) = (
                 profile.clone(),
                 commit
                     .met
                     .iter()
-                    .map(|known| Known {
-                        hearsay: true,
+                    .map(|known| Peer {
+                        learned_remotely: true,
                         ..known.clone()
                     })
                     .collect(),
@@ -180,13 +181,13 @@ impl Replica for Remote {
             after == *profile
         };
         if !self.has_work && self.profile.as_ref().is_some_and(changes_nothing) {
-            Ok(Applied::default())
+            Ok(ApplyResult::default())
         } else {
             self.change(&Call::Commit(commit))
         }
     }
 
-    fn verify(&self) -> Result<Verified, Error> {
+    fn verify(&self) -> Result<VerifyResult, Error> {
         self.connection.call(&Call::Verify)
     }
 }

@@ -14,7 +14,7 @@ use crate::replica::remote::Transport;
 use crate::replica::remote::launch::cached_binary;
 use crate::replica::remote::link::{Health, Link, Pipe};
 use crate::replica::remote::message::{Answer, Call, decode};
-use crate::replica::{Error, Host, Sink, Stir};
+use crate::replica::{Error, Host, OnChange, PieceSink};
 use crate::tree::names::printable;
 
 /// How much of what ssh says is kept for an error message.
@@ -39,7 +39,11 @@ struct Process {
 
 impl Connection {
     /// With `stir`, the agent watches its folder, and that is called when it has been touched.
-    pub fn open(host: &Host, transport: &Transport, stir: Option<Stir>) -> Result<Self, Error> {
+    pub fn open(
+        host: &Host,
+        transport: &Transport,
+        on_change: Option<OnChange>,
+    ) -> Result<Self, Error> {
         let cannot_run = |error: io::Error| {
             let program = transport
                 .ssh
@@ -69,10 +73,10 @@ impl Connection {
             },
             transport.rate,
         );
-        let watches = stir.is_some();
+        let watches = on_change.is_some();
         let intercept = move |message: &[u8]| {
             matches!(decode(message), Ok(Answer::Stirred))
-                .then(|| stir.as_ref().map(|stir| stir()))
+                .then(|| on_change.as_ref().map(|on_change| on_change()))
                 .is_some()
         };
         let start = || {
@@ -119,7 +123,7 @@ impl Connection {
     pub(super) fn call_with<T: DeserializeOwned>(
         &self,
         call: &Call<'_>,
-        sink: Sink<'_>,
+        sink: PieceSink<'_>,
     ) -> Result<T, Error> {
         let exchange = || {
             self.link.send(call, true)?;

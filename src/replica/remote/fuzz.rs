@@ -8,12 +8,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::history::{Lineage, Note, Round};
-use crate::replica::content::Source;
+use crate::replica::content::ContentReader;
 use crate::replica::remote::frames::{Inbox, MAX_FRAME, Outbox};
 use crate::replica::remote::message::{Answer, Call, Opened, decode};
 use crate::replica::{
-    Applied, Care, Commit, Data, Detected, Error, Manner, Piece, Problem, Profile, Request,
-    Signature, Trouble,
+    ApplyOptions, ApplyOrder, ApplyResult, Commit, ContentRequest, Error, Piece, PieceData,
+    Problem, ProblemKind, Profile, ScanResult, Signature,
 };
 use crate::tree::names::{WirePath, is_reserved};
 use crate::tree::{Change, Content, Delta, Entry, File, Hash, Mode, Path, Time};
@@ -60,7 +60,7 @@ fn corpus() -> Vec<Vec<u8>> {
     .unwrap();
     let (round, mut signature) = (
         Round::new(Vec::new(), Some([1; 16]), delta.clone(), Note::default()),
-        Signature::new(crate::replica::content::Grain::for_size(9)),
+        Signature::new(crate::replica::content::ChunkSize::for_size(9)),
     );
     signature.append(&b"old bytes"[..]).unwrap();
     let piece = |data| Piece {
@@ -73,15 +73,15 @@ fn corpus() -> Vec<Vec<u8>> {
     };
     let problems = vec![Problem {
         path: path("d/f"),
-        trouble: Trouble::Unreadable("why".into()),
+        trouble: ProblemKind::Unreadable("why".into()),
     }];
     let mut corpus = vec![
         encode(&Call::Prepare(
             delta.clone(),
-            Manner {
-                care: Care::Normal,
-                coarse: false,
-                thrifty: true,
+            ApplyOptions {
+                order: ApplyOrder::CreateFirst,
+                store_chunking: false,
+                reuse_local: true,
                 atomic: Vec::new(),
             },
         )),
@@ -92,25 +92,28 @@ fn corpus() -> Vec<Vec<u8>> {
             forget: Vec::new(),
             sync: None,
         })),
-        encode(&Call::Send(vec![Request {
+        encode(&Call::Send(vec![ContentRequest {
             hash,
             size: 9,
             path: path("d/f"),
             basis: Some(Arc::new(signature)),
         }])),
         encode(&Call::LookUp(vec![WirePath(path("a/.b"))], true)),
-        encode(&Call::Piece(vec![1, 2], piece(Data::Bytes(b"bytes")))),
-        encode(&Answer::Piece(3, piece(Data::Reuse { from: 1, length: 2 }))),
+        encode(&Call::Piece(vec![1, 2], piece(PieceData::Bytes(b"bytes")))),
+        encode(&Answer::Piece(
+            3,
+            piece(PieceData::Reuse { from: 1, length: 2 }),
+        )),
         encode(&Ok::<_, Error>((
-            Detected {
+            ScanResult {
                 changes: delta.clone(),
                 problems: problems.clone(),
-                ..Detected::default()
+                ..ScanResult::default()
             },
             None::<Profile>,
         ))),
         encode(&Ok::<_, Error>((
-            Applied {
+            ApplyResult {
                 owed: delta,
                 problems,
                 retry: true,
@@ -174,19 +177,20 @@ fn exercise(bytes: &[u8]) -> bool {
         Ok(Call::LookUp(paths, _)) => assert_inside(paths.iter().map(|path| &path.0)),
         Ok(Call::Send(requests)) => requests.iter().for_each(|request| {
             assert_inside([&request.path]);
-            Source {
+            ContentReader {
                 reader: &mut &b"old bytes"[..],
                 sparse: false,
                 file: None,
             }
-            .pour(request, &mut |piece| assert!(!piece.last));
+            .stream(request, &mut |piece| assert!(!piece.last));
         }),
         Ok(Call::Piece(_, piece)) => assert!(!piece.checked),
         _ => {}
     }
-    deltas
-        .extend(reply::<(Detected, Option<Profile>)>(bytes).map(|(detected, _)| detected.changes));
-    deltas.extend(reply::<(Applied, Option<Profile>)>(bytes).map(|(applied, _)| applied.owed));
+    deltas.extend(
+        reply::<(ScanResult, Option<Profile>)>(bytes).map(|(detected, _)| detected.changes),
+    );
+    deltas.extend(reply::<(ApplyResult, Option<Profile>)>(bytes).map(|(applied, _)| applied.owed));
     deltas.extend(
         reply::<Vec<Round>>(bytes)
             .into_iter()

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::history::{Round, RoundId};
 use crate::replica::{
-    Access, Chores, Commit, Error, Manner, Piece, Profile, Recording, Request, Scan, Site,
+    Access, ApplyOptions, Chores, Commit, ContentRequest, Error, Piece, Profile, Recording,
+    RootPath, ScanOptions,
 };
 use crate::tree::names::WirePath;
 use crate::tree::{Delta, Hash};
@@ -24,7 +25,7 @@ pub enum Call<'a> {
     Close,
     Claim(u16),
     Enroll(Round),
-    Detect(Scan),
+    Detect(ScanOptions),
     RuleFiles,
     Lineage(Vec<RoundId>),
     Rounds(Vec<RoundId>),
@@ -32,10 +33,10 @@ pub enum Call<'a> {
     Hold(Vec<Vec<u8>>),
     Collect(Chores),
     Record(Recording),
-    Prepare(Delta, Manner),
+    Prepare(Delta, ApplyOptions),
     Signatures(Vec<usize>),
     Find(Vec<Hash>),
-    Send(Vec<Request>),
+    Send(Vec<ContentRequest>),
     Piece(Vec<usize>, #[serde(borrow)] Piece<'a>),
     Commit(Commit),
     Verify,
@@ -53,7 +54,7 @@ pub enum Answer<'a> {
 }
 
 /// The reply to `Open`. The site comes even if the replica is locked, as it may be we who lock it.
-pub type Opened = (Site, Result<Option<Profile>, Error>);
+pub type Opened = (RootPath, Result<Option<Profile>, Error>);
 
 pub fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, std::io::Error> {
     match postcard::take_from_bytes(bytes) {

@@ -15,7 +15,7 @@ use crate::replica::store::objects::Listed;
 use crate::replica::store::segments;
 use crate::replica::store::upload::{self, Upload};
 use crate::replica::store::vault::{Vault, damaged};
-use crate::replica::{Collected, Error, Refusal, now};
+use crate::replica::{Error, GcResult, StoreErrorKind, now};
 use crate::tree::{Entry, Hash};
 
 /// A pack is rewritten once this share of it is not needed.
@@ -41,14 +41,14 @@ pub fn collect(
     heads: &mut Heads,
     retention: i64,
     grace: i64,
-) -> Result<Collected, Error> {
+) -> Result<GcResult, Error> {
     for kind in Kind::ALL {
         vault.objects.sweep(kind.dir(), |key, modified| {
             vault.own(key).is_some() && (grace == 0 || modified <= now() - grace)
         });
     }
     if heads.names.is_empty() {
-        return Ok(Collected::default());
+        return Ok(GcResult::default());
     }
     let (cutoff, mut listed) = (now() - retention, BTreeMap::new());
     let needs = Needs::of(vault, &heads.head, cutoff)?;
@@ -60,7 +60,7 @@ pub fn collect(
         pardoned: Vec::new(),
         ..heads.head.clone()
     };
-    let (mut collected, index) = (Collected::default(), &needs.catalog.index);
+    let (mut collected, index) = (GcResult::default(), &needs.catalog.index);
     let staying = rewrite(vault, &mut head, &needs, &listed, cutoff, &mut collected)?;
 
     // What is young and named by nothing may be about to be named.
@@ -135,7 +135,7 @@ pub fn collect(
         let total = if deleted.contains(name) {
             &mut collected.bytes
         } else {
-            &mut collected.condemned_bytes
+            &mut collected.marked_bytes
         };
         *total = total.saturating_add(object.size);
     }
@@ -159,7 +159,7 @@ fn execute(
             .all(|verdict| present.head.verdicts().any(|other| other == verdict))
     {
         return Err(Error::Store(
-            Refusal::Unavailable,
+            StoreErrorKind::Unavailable,
             "its heads could not all be read, so nothing was deleted".into(),
         ));
     }
@@ -178,7 +178,7 @@ fn rewrite(
     needs: &Needs,
     listed: &BTreeMap<Name, Listed>,
     cutoff: i64,
-    collected: &mut Collected,
+    collected: &mut GcResult,
 ) -> Result<BTreeSet<Name>, Error> {
     let index = &needs.catalog.index;
     let (mut packs, leaving) = needs.sort_packs(listed);

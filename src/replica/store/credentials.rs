@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use crate::config::rules::MAX_FILE_LENGTH;
 use crate::config::text;
 use crate::replica::error::plain;
-use crate::replica::{Error, Refusal};
+use crate::replica::{Error, StoreErrorKind};
 use crate::tree::names::printable;
 
 pub struct Credentials {
@@ -28,7 +28,7 @@ pub struct Keys {
 type Profile = HashMap<String, String>;
 
 pub fn refused(cause: impl ToString) -> Error {
-    Error::Store(Refusal::Credentials, cause.to_string())
+    Error::Store(StoreErrorKind::Credentials, cause.to_string())
 }
 
 impl Credentials {
@@ -82,7 +82,7 @@ impl Credentials {
             .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
         {
             return Err(Error::Store(
-                Refusal::Region,
+                StoreErrorKind::Region,
                 format!("`{}` is not a region", printable(region.as_bytes())),
             ));
         }

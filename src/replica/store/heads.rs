@@ -8,7 +8,7 @@ use crate::replica::store::format::{Head, Kind, Name, Reference, SET_ASIDE};
 use crate::replica::store::lock;
 use crate::replica::store::objects::Listed;
 use crate::replica::store::vault::{Vault, damaged};
-use crate::replica::{Error, Refusal, now};
+use crate::replica::{Error, StoreErrorKind, now};
 
 /// After this many listings, the heads that could be read will do: each is a whole state.
 const ENOUGH_LISTINGS: usize = 6;
@@ -83,7 +83,7 @@ impl Heads {
             }
         }
         Err(Error::Store(
-            Refusal::Unavailable,
+            StoreErrorKind::Unavailable,
             "its heads were replaced faster than they could be read".into(),
         ))
     }
@@ -155,7 +155,7 @@ impl Heads {
                 .any(|verdict| !known.contains(&verdict))
             {
                 let cause = "it was collected during this long sync; the next sync goes on from what was uploaded";
-                return Err(Error::Store(Refusal::Unavailable, cause.into()));
+                return Err(Error::Store(StoreErrorKind::Unavailable, cause.into()));
             }
         }
         // A missing segment may yet turn up, and then a person can put its head back.

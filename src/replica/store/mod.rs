@@ -25,14 +25,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use format::Head;
 pub use passphrase::{Passphrase, Prompt, VARIABLE as PASSPHRASE_VARIABLE};
 use session::Session;
-pub use store::{Store, Terms};
+pub use store::{Store, StoreOptions};
 
 use crate::config::rules::{self, RuleFile};
 use crate::history::{Lineage, Round, RoundId};
 use crate::replica::{
-    Access, Applied, Chores, Collected, Commit, Detected, Distance, Error, Manner, Piece, Problem,
-    Profile, Recording, Refusal, Replica, ReplicaId, Request, Scan, Secrecy, Signature, Sink,
-    Trouble, Verified,
+    Access, ApplyOptions, ApplyResult, Chores, Commit, ContentRequest, Encryption, Error, GcResult,
+    Piece, PieceSink, Problem, ProblemKind, Profile, Recording, Replica, ReplicaId, ReplicaKind,
+    ScanOptions, ScanResult, Signature, StoreErrorKind, VerifyResult,
 };
 use crate::tree::{Delta, Hash, Path, names};
 
@@ -56,7 +56,7 @@ pub struct Bucket {
 pub fn open(store: Arc<Store>, access: Access, repair: bool) -> Result<Box<dyn Replica>, Error> {
     if access == Access::Edit {
         return Err(Error::Store(
-            Refusal::NoTree,
+            StoreErrorKind::NoTree,
             "a store has no files to change".into(),
         ));
     }
@@ -73,7 +73,7 @@ pub fn open(store: Arc<Store>, access: Access, repair: bool) -> Result<Box<dyn R
             .is_some_and(|(session, _)| !session.vault.is_encrypted())
     {
         return Err(Error::Store(
-            Refusal::Unencrypted,
+            StoreErrorKind::Unencrypted,
             "it is not encrypted, and only a new store can be".into(),
         ));
     }
@@ -83,7 +83,7 @@ pub fn open(store: Arc<Store>, access: Access, repair: bool) -> Result<Box<dyn R
     let notes = unusable
         .map(|head| Problem {
             path: Path::root(),
-            trouble: Trouble::HeadSetAside(head.to_string()),
+            trouble: ProblemKind::HeadSetAside(head.to_string()),
         })
         .collect();
     Ok(Box::new(Bucket {
@@ -112,7 +112,7 @@ fn profile(id: ReplicaId, head: &Head) -> Profile {
         last_sync: head.last_sync,
         checkpoints: head.checkpoints.clone(),
         origins: head.origins.clone(),
-        known: Vec::new(),
+        peers: Vec::new(),
         paused: None,
     }
 }
@@ -142,18 +142,18 @@ impl Bucket {
 }
 
 impl Replica for Bucket {
-    fn distance(&self) -> Distance {
-        Distance::Store
+    fn distance(&self) -> ReplicaKind {
+        ReplicaKind::Store
     }
 
-    fn secrecy(&self) -> Secrecy {
+    fn secrecy(&self) -> Encryption {
         match (
             self.session().map(|session| session.vault.is_encrypted()),
             self.store.terms.passphrase.is_wanted,
         ) {
-            (Ok(true), _) | (Err(_), true) => Secrecy::Encrypted,
-            (Ok(false), true) => Secrecy::PlainDespitePassphrase,
-            (_, false) => Secrecy::Plain,
+            (Ok(true), _) | (Err(_), true) => Encryption::Encrypted,
+            (Ok(false), true) => Encryption::PlainDespitePassphrase,
+            (_, false) => Encryption::Plain,
         }
     }
 
@@ -176,7 +176,7 @@ impl Replica for Bucket {
         Ok(())
     }
 
-    fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
+    fn detect(&mut self, scan: &ScanOptions) -> Result<ScanResult, Error> {
         self.change(|session| session.revise(scan.check_content))?;
         let session = self.session()?;
         let tree = scan
@@ -184,7 +184,7 @@ impl Replica for Bucket {
             .then(|| session.agreed())
             .transpose()?
             .unwrap_or_default();
-        Ok(Detected {
+        Ok(ScanResult {
             owed: session.heads.head.owed.clone(),
             agreed_files: session.heads.head.files,
             rules: rules::digest(&session.rule_files()),
@@ -196,7 +196,7 @@ impl Replica for Bucket {
                 .map(|entry| entry.path.clone().into())
                 .collect(),
             problems: self.notes.clone(),
-            ..Detected::default()
+            ..ScanResult::default()
         })
     }
 
@@ -230,7 +230,7 @@ impl Replica for Bucket {
         }
     }
 
-    fn prepare(&mut self, steps: &Delta, _: Manner) -> Result<Vec<usize>, Error> {
+    fn prepare(&mut self, steps: &Delta, _: ApplyOptions) -> Result<Vec<usize>, Error> {
         self.change(|session| session.prepare(steps))
     }
 
@@ -245,7 +245,7 @@ impl Replica for Bucket {
         Ok(hashes.iter().map(|&hash| catalog.index.has(hash)).collect())
     }
 
-    fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error> {
+    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
         self.session()?.send(requests, sink)
     }
 
@@ -256,20 +256,20 @@ impl Replica for Bucket {
             .for_each(|(session, &step)| session.receive(step, piece));
     }
 
-    fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
+    fn commit(&mut self, commit: Commit) -> Result<ApplyResult, Error> {
         if self.writes() {
             self.change(|session| session.commit(commit))
         } else {
-            Ok(Applied::default())
+            Ok(ApplyResult::default())
         }
     }
 
-    fn verify(&self) -> Result<Verified, Error> {
+    fn verify(&self) -> Result<VerifyResult, Error> {
         let session = self.session()?;
         verify::verify(&session.vault, &session.heads.head)
     }
 
-    fn collect(&mut self, chores: Chores) -> Result<Collected, Error> {
+    fn collect(&mut self, chores: Chores) -> Result<GcResult, Error> {
         if !chores.collect || !self.writes() {
             return Err(Error::out_of_turn());
         }

@@ -17,7 +17,7 @@ use tokio::task::JoinHandle;
 
 use crate::replica::store::directory;
 use crate::replica::store::s3::{self, Answer};
-use crate::replica::{Error, Refusal};
+use crate::replica::{Error, StoreErrorKind};
 
 /// No object is longer, before or after it is unpacked. One `PUT` to S3 takes 5 GB.
 pub const MAX_OBJECT: u64 = 1 << 30;
@@ -314,7 +314,7 @@ impl Backend {
             };
         }
         Err(Error::Store(
-            Refusal::Unavailable,
+            StoreErrorKind::Unavailable,
             "an upload to it timed out again and again".into(),
         ))
     }

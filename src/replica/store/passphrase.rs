@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::replica::{Error, Refusal};
+use crate::replica::{Error, StoreErrorKind};
 
 /// The programs that we start do not get it.
 pub const VARIABLE: &str = "REFLUENT_PASSPHRASE";
@@ -34,7 +34,7 @@ impl Passphrase {
 
     /// The same text however a keyboard composed it, and without white space around it.
     pub(super) fn get(&self, is_new: bool) -> Result<String, Error> {
-        let refused = |cause: &str| Error::Store(Refusal::Passphrase, cause.into());
+        let refused = |cause: &str| Error::Store(StoreErrorKind::Passphrase, cause.into());
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         let text = match (known.take(), self.prompt) {
             (Some(text), _) => text,

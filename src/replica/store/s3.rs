@@ -8,7 +8,7 @@ use object_store::prefix::PrefixStore;
 use object_store::{BackoffConfig, Certificate, ClientOptions, ObjectStore, RetryConfig};
 
 use crate::replica::store::credentials::{Credentials, refused};
-use crate::replica::{Error, Refusal};
+use crate::replica::{Error, StoreErrorKind};
 use crate::tree::names::printable;
 
 /// Two clients: one that gives up on silence, and one for long uploads, during which the server is silent.
@@ -194,23 +194,23 @@ impl Answer {
             "IllegalLocationConstraintException",
         ];
         let (refusal, text) = if self.has_code(&["NoSuchBucket", "InvalidBucketName"]) {
-            (Refusal::NoBucket, "its bucket does not exist".into())
+            (StoreErrorKind::NoBucket, "its bucket does not exist".into())
         } else if self.has_code(&wrong_region) || self.text.contains("redirect without LOCATION") {
             let right = self
                 .element("Region")
                 .map(|region| format!(", {region}"))
                 .unwrap_or_default();
             (
-                Refusal::Region,
+                StoreErrorKind::Region,
                 format!("its bucket is in another region{right}"),
             )
         } else if matches!(self.status, Some(401 | 403))
             || self.has_code(&["ExpiredToken", "InvalidToken"])
         {
-            (Refusal::Denied, format!("access is denied ({said})"))
+            (StoreErrorKind::Denied, format!("access is denied ({said})"))
         } else {
             (
-                Refusal::Unavailable,
+                StoreErrorKind::Unavailable,
                 format!("a request to it failed ({said})"),
             )
         };

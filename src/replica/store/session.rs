@@ -5,14 +5,17 @@ use std::sync::{Arc, Mutex};
 
 use crate::config::rules::{self, MAX_FILE_LENGTH, RuleFile};
 use crate::config::settings::Settings;
-use crate::replica::profile::note_foundations;
+use crate::replica::profile::add_origins_and_checkpoints;
 use crate::replica::store::catalog::Catalog;
 use crate::replica::store::format::{Head, Name, PACK, Segment, WHOLE, content};
 use crate::replica::store::heads::{Heads, tidy};
 use crate::replica::store::upload::{self, Upload, Uploaded};
 use crate::replica::store::vault::{Vault, damaged};
 use crate::replica::store::{lock, segments, supply, verify};
-use crate::replica::{Applied, Commit, Error, Piece, Problem, Request, Sink, Source, Trouble, now};
+use crate::replica::{
+    ApplyResult, Commit, ContentReader, ContentRequest, Error, Piece, PieceSink, Problem,
+    ProblemKind, now,
+};
 use crate::tree::{Change, Delta, Entry, Path};
 
 pub struct Session {
@@ -108,18 +111,18 @@ impl Session {
     pub fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
         let upload = Upload::new(&self.vault, HashSet::new());
         for bytes in contents.iter().filter(|bytes| !bytes.is_empty()) {
-            let request = Request {
+            let request = ContentRequest {
                 hash: blake3::hash(bytes).into(),
                 size: bytes.len() as u64,
                 path: Path::root(),
                 basis: None,
             };
-            let source = Source {
+            let source = ContentReader {
                 reader: &mut &bytes[..],
                 sparse: false,
                 file: None,
             };
-            source.pour(&request, &mut |piece| {
+            source.stream(&request, &mut |piece| {
                 upload.receive((request.hash, request.size), piece)
             });
         }
@@ -172,7 +175,7 @@ impl Session {
         Ok(self.wanted.clone())
     }
 
-    pub fn send(&self, requests: &[Request], sink: Sink<'_>) -> Result<(), Error> {
+    pub fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
         supply::send(&self.vault, &self.catalog, requests, sink)
             .map(|broken| lock(&self.broken).extend(broken))
     }
@@ -188,7 +191,7 @@ impl Session {
     }
 
     /// Content first, then the segment with the rounds, then the head that names it.
-    pub fn commit(&mut self, commit: Commit) -> Result<Applied, Error> {
+    pub fn commit(&mut self, commit: Commit) -> Result<ApplyResult, Error> {
         let uploaded = self
             .upload
             .take()
@@ -238,13 +241,13 @@ impl Session {
         }
         let missing = undone.iter().map(|step| Problem {
             path: step.path.clone(),
-            trouble: Trouble::Unavailable,
+            trouble: ProblemKind::Unavailable,
         });
         let named = broken.iter().map(|pack| Problem {
             path: Path::root(),
             trouble: verify::trouble(*pack, &self.catalog),
         });
-        Ok(Applied {
+        Ok(ApplyResult {
             problems: named.chain(missing).collect(),
             owed: undone,
             retry: false,
@@ -277,7 +280,7 @@ impl Session {
             .files
             .saturating_add(count(|step| &step.after))
             .saturating_sub(count(|step| &step.before) + undone.len() as u64);
-        note_foundations(rounds, &mut head.origins, &mut head.checkpoints);
+        add_origins_and_checkpoints(rounds, &mut head.origins, &mut head.checkpoints);
         for step in self
             .steps
             .iter()

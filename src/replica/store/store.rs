@@ -9,7 +9,7 @@ use crate::replica::store::heads::Heads;
 use crate::replica::store::objects::Objects;
 use crate::replica::store::vault::{MARKER, Vault};
 use crate::replica::store::{Passphrase, lock};
-use crate::replica::{Error, Problem, Refusal, Site, StoreAddress, Trouble};
+use crate::replica::{Error, Problem, ProblemKind, RootPath, StoreAddress, StoreErrorKind};
 use crate::tree::Path;
 use crate::tree::names::{STATE_DIR, printable};
 
@@ -20,7 +20,7 @@ const MAX_NAMED: usize = 10;
 
 /// How to reach stores. It comes from the command line and the environment, never from a folder or a peer.
 #[derive(Default)]
-pub struct Terms {
+pub struct StoreOptions {
     pub passphrase: Passphrase,
     pub timeout: Duration,
     /// Bytes a second; 0 for no limit.
@@ -29,7 +29,7 @@ pub struct Terms {
 
 pub struct Store {
     address: StoreAddress,
-    pub(super) terms: Arc<Terms>,
+    pub(super) terms: Arc<StoreOptions>,
     client: Mutex<Option<Objects>>,
     vault: Mutex<Option<Arc<Vault>>>,
     /// Until when it is not tried again.
@@ -37,7 +37,7 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn new(address: StoreAddress, terms: Arc<Terms>) -> Self {
+    pub fn new(address: StoreAddress, terms: Arc<StoreOptions>) -> Self {
         Self {
             address,
             terms,
@@ -48,9 +48,9 @@ impl Store {
     }
 
     /// `None` for S3.
-    pub fn site(&self) -> Result<Option<Site>, Error> {
+    pub fn site(&self) -> Result<Option<RootPath>, Error> {
         match &self.address {
-            StoreAddress::Dir(dir) => Site::resolve(dir.as_ref()).map(Some),
+            StoreAddress::Dir(dir) => RootPath::resolve(dir.as_ref()).map(Some),
             StoreAddress::S3 { .. } => Ok(None),
         }
     }
@@ -86,7 +86,7 @@ impl Store {
         }
         let start = Instant::now();
         self.read(repair).inspect_err(|error| {
-            let is_away = matches!(error, Error::Store(Refusal::Unavailable, _));
+            let is_away = matches!(error, Error::Store(StoreErrorKind::Unavailable, _));
             *lock(&self.failure) =
                 is_away.then(|| (Instant::now() + start.elapsed() * REST, error.clone()));
         })
@@ -113,7 +113,7 @@ impl Store {
         let Some(marker) = marker else {
             let lost = || {
                 Error::Store(
-                    Refusal::NotAStore,
+                    StoreErrorKind::NotAStore,
                     format!("it has heads, but its object {MARKER} is missing"),
                 )
             };
@@ -139,7 +139,7 @@ impl Store {
             .unwrap_or_default();
         match top.iter().any(|name| name == STATE_DIR) {
             true => Err(Error::Store(
-                Refusal::NotAStore,
+                StoreErrorKind::NotAStore,
                 "it is a folder that is synced as it is, not a store".into(),
             )),
             false => Ok(foreign(
@@ -192,7 +192,7 @@ pub(super) fn foreign(mut keys: Vec<String>) -> Vec<Problem> {
     named.extend((keys.len() > MAX_NAMED).then(|| format!("and {} more", keys.len() - MAX_NAMED)));
     Vec::from_iter((!keys.is_empty()).then(|| Problem {
         path: Path::root(),
-        trouble: Trouble::Foreign(named.join(", ")),
+        trouble: ProblemKind::Foreign(named.join(", ")),
     }))
 }
 

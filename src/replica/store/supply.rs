@@ -9,7 +9,7 @@ use crate::replica::store::format::Name;
 use crate::replica::store::index::Index;
 use crate::replica::store::lock;
 use crate::replica::store::vault::Vault;
-use crate::replica::{Data, Error, Piece, Request, Sink};
+use crate::replica::{ContentRequest, Error, Piece, PieceData, PieceSink};
 use crate::tree::{Hash, Path};
 
 /// A blob may have this many damaged copies before its content is given up.
@@ -27,8 +27,8 @@ struct Plan {
 pub fn send(
     vault: &Arc<Vault>,
     catalog: &Mutex<Catalog>,
-    requests: &[Request],
-    sink: Sink<'_>,
+    requests: &[ContentRequest],
+    sink: PieceSink<'_>,
 ) -> Result<BTreeSet<Name>, Error> {
     lock(catalog).read_until(|catalog| {
         requests
@@ -57,7 +57,10 @@ pub fn send(
                 parts,
             } = &plans[run];
             let (offset, length, reused) = parts[position];
-            let data = reused.map_or(Data::Bytes(bytes), |from| Data::Reuse { from, length });
+            let data = reused.map_or(PieceData::Bytes(bytes), |from| PieceData::Reuse {
+                from,
+                length,
+            });
             // Only the hash of a single blob is that of the file.
             let checked = data.length() == length
                 && runs[run][0]
@@ -93,7 +96,7 @@ pub fn send(
 fn plan(
     index: &Index,
     position: usize,
-    request: &Request,
+    request: &ContentRequest,
     spoilt: &HashSet<(Name, u64)>,
 ) -> Option<(Plan, Run)> {
     let (recipe, known) = (
@@ -142,7 +145,7 @@ pub fn read(
     send(
         vault,
         catalog,
-        &[Request {
+        &[ContentRequest {
             hash,
             size,
             path: Path::root(),
@@ -151,7 +154,7 @@ pub fn read(
         &|_, piece| {
             let mut content = lock(&content);
             content.truncate(piece.offset as usize);
-            if let (Data::Bytes(bytes), true) = (piece.data, content.len() as u64 <= size) {
+            if let (PieceData::Bytes(bytes), true) = (piece.data, content.len() as u64 <= size) {
                 content.extend_from_slice(bytes);
             }
         },

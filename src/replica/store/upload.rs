@@ -3,12 +3,12 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use crate::replica::content::COARSE;
+use crate::replica::content::STORE_CHUNK_SIZE;
 use crate::replica::store::format::{Kind, Name, PACK, Pack, Recipe, Segment, WHOLE};
 use crate::replica::store::lock;
 use crate::replica::store::objects::Pending;
 use crate::replica::store::vault::Vault;
-use crate::replica::{Data, Error, Piece};
+use crate::replica::{Error, Piece, PieceData};
 use crate::tree::Hash;
 
 /// How many full packs may be on their way. It bounds the memory.
@@ -149,7 +149,7 @@ impl Upload {
 
     /// Content that does not come whole, or does not match its hash, is simply not in the result.
     pub fn receive(&self, (hash, size): (Hash, u64), piece: &Piece<'_>) {
-        let Data::Bytes(bytes) = piece.data else {
+        let PieceData::Bytes(bytes) = piece.data else {
             return;
         };
         if piece.checked && piece.last && piece.offset == 0 && size <= WHOLE {
@@ -199,7 +199,7 @@ impl Upload {
                 self.share(&filling.bytes, &filling.blobs)
             }),
             false => self.attempt(|| {
-                self.cut(&mut partial, COARSE.longest())?;
+                self.cut(&mut partial, STORE_CHUNK_SIZE.longest())?;
                 lock(&self.partial).insert(hash, partial);
                 Ok(())
             }),
@@ -219,7 +219,7 @@ impl Upload {
     ) -> Result<(), Error> {
         let mut start = 0;
         while uncut.len() - start >= least {
-            let chunk = COARSE.first_chunk(&uncut[start..]);
+            let chunk = STORE_CHUNK_SIZE.first_chunk(&uncut[start..]);
             let hash = blake3::hash(chunk).into();
             start += chunk.len();
             chunks.push((hash, chunk.len() as u32));

@@ -9,12 +9,12 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::history::Round;
-use crate::replica::content::COARSE;
+use crate::replica::content::STORE_CHUNK_SIZE;
 use crate::replica::store::cipher::{Cipher, Derivation};
 use crate::replica::store::format::{Head, Kind, Name, Segment};
 use crate::replica::store::objects::{Listed, MAX_OBJECT, Objects};
 use crate::replica::store::{Passphrase, lock};
-use crate::replica::{Error, Refusal, ReplicaId, random};
+use crate::replica::{Error, ReplicaId, StoreErrorKind, random};
 use crate::tree::Hash;
 
 pub const MARKER: &str = crate::tree::names::STORE_MARKER;
@@ -127,7 +127,7 @@ impl Vault {
     pub fn open(objects: Objects, marker: Vec<u8>, passphrase: &Passphrase) -> Result<Self, Error> {
         let broken = || {
             Error::Store(
-                Refusal::NotAStore,
+                StoreErrorKind::NotAStore,
                 format!("the object {MARKER} is damaged, or is not ours"),
             )
         };
@@ -162,7 +162,7 @@ impl Vault {
                 .cipher(&passphrase.get(false)?)?
                 .open(MARKER.as_bytes(), &identity);
             identity = opened.ok_or(Error::Store(
-                Refusal::Passphrase,
+                StoreErrorKind::Passphrase,
                 "the passphrase is wrong".into(),
             ))?;
         }
@@ -301,7 +301,7 @@ impl Vault {
         let packed = opened.as_deref().unwrap_or(stored);
         let size = zstd::zstd_safe::get_frame_content_size(packed)
             .ok()?
-            .filter(|&size| size <= COARSE.longest() as u64)?;
+            .filter(|&size| size <= STORE_CHUNK_SIZE.longest() as u64)?;
         let content = UNPACKER
             .with_borrow_mut(|unpacker| unpacker.decompress(packed, size as usize))
             .ok()?;

@@ -11,7 +11,7 @@ use crate::replica::store::index::Spot;
 use crate::replica::store::lock;
 use crate::replica::store::store::foreign;
 use crate::replica::store::vault::{MARKER, Vault};
-use crate::replica::{Error, Problem, Trouble, Verified};
+use crate::replica::{Error, Problem, ProblemKind, VerifyResult};
 use crate::tree::{Hash, Path};
 
 /// The blobs that cannot be read. Of those in condemned packs, only the `needed` count.
@@ -40,20 +40,20 @@ pub fn broken_packs(vault: &Vault, catalog: &Catalog) -> Result<BTreeSet<Name>, 
         .collect())
 }
 
-pub fn trouble(pack: Name, catalog: &Mutex<Catalog>) -> Trouble {
+pub fn trouble(pack: Name, catalog: &Mutex<Catalog>) -> ProblemKind {
     let is_inline = lock(catalog)
         .index
         .packs
         .get(&pack)
         .is_some_and(|pack| pack.inline.is_some());
-    Trouble::BadObject(if is_inline {
+    ProblemKind::BadObject(if is_inline {
         format!("{pack}, within a segment,")
     } else {
         pack.to_string()
     })
 }
 
-pub fn verify(vault: &Arc<Vault>, head: &Head) -> Result<Verified, Error> {
+pub fn verify(vault: &Arc<Vault>, head: &Head) -> Result<VerifyResult, Error> {
     let mut catalog = Catalog::whole(vault, head)?;
     let (rounds, mut tree) = (
         catalog
@@ -92,7 +92,7 @@ pub fn verify(vault: &Arc<Vault>, head: &Head) -> Result<Verified, Error> {
     let lost: Vec<Problem> = lost
         .map(|entry| Problem {
             path: entry.path.clone(),
-            trouble: Trouble::Unavailable,
+            trouble: ProblemKind::Unavailable,
         })
         .collect();
     let versions = catalog
@@ -115,12 +115,12 @@ pub fn verify(vault: &Arc<Vault>, head: &Head) -> Result<Verified, Error> {
     });
     let owed = head.owed.iter().map(|step| Problem {
         path: step.path.clone(),
-        trouble: Trouble::Owed,
+        trouble: ProblemKind::Owed,
     });
     let is_headless = head.serial == 0 && !vault.list(Kind::Segment)?.is_empty();
     let headless = is_headless.then(|| Problem {
         path: Path::root(),
-        trouble: Trouble::Headless,
+        trouble: ProblemKind::Headless,
     });
     let problems = named
         .chain(lost)
@@ -128,7 +128,7 @@ pub fn verify(vault: &Arc<Vault>, head: &Head) -> Result<Verified, Error> {
         .chain(headless)
         .chain(foreign(strangers(vault)?))
         .collect();
-    Ok(Verified {
+    Ok(VerifyResult {
         rounds,
         files: tree.len() as u64,
         kept,

@@ -16,7 +16,7 @@ use story::Cast;
 
 use crate::platform::faults;
 use crate::replica::{Location, StoreAddress};
-use crate::sync::{Error, Invitee, Options, Report};
+use crate::sync::{Error, SyncOptions, SyncReport, Target};
 
 /// Runs `scenario` in a fresh directory, on one thread that the engine never leaves.
 fn simulate<T: Send>(seed: u64, scenario: impl FnOnce(PathBuf) -> T + Send) -> T {
@@ -40,18 +40,27 @@ fn simulate<T: Send>(seed: u64, scenario: impl FnOnce(PathBuf) -> T + Send) -> T
     result
 }
 
-fn invitee(root: &std::path::Path) -> Invitee {
-    Invitee::new(if stores::is_store(root) {
+fn invitee(root: &std::path::Path) -> Target {
+    Target::new(if stores::is_store(root) {
         Location::Store(StoreAddress::Dir(root.into()))
     } else {
         Location::Local(root.into())
     })
 }
 
-fn sync(roots: &[PathBuf], options: &Options, hook: Option<faults::Hook>) -> Result<Report, Error> {
-    let invitees: Vec<Invitee> = roots.iter().map(|root| invitee(root)).collect();
+fn sync(
+    roots: &[PathBuf],
+    options: &SyncOptions,
+    hook: Option<faults::Hook>,
+) -> Result<SyncReport, Error> {
+    let invitees: Vec<Target> = roots.iter().map(|root| invitee(root)).collect();
     faults::HOOK.set(hook);
-    let report = crate::sync::sync(&invitees, options, &crate::sync::Dialer::default(), &|_| {});
+    let report = crate::sync::sync(
+        &invitees,
+        options,
+        &crate::sync::Connector::default(),
+        &|_| {},
+    );
     faults::HOOK.set(None);
     report
 }

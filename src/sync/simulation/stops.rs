@@ -11,7 +11,7 @@ use rustix::io::Errno;
 use crate::platform::faults::Operation;
 use crate::sync::simulation::people::{Tree, chmod, tick, tree, versions, write};
 use crate::sync::simulation::{simulate, stores, sync};
-use crate::sync::{Dialer, Event, Options};
+use crate::sync::{Connector, Event, SyncOptions};
 
 fn put(path: PathBuf, text: &str, seconds: u64) {
     write(
@@ -38,7 +38,11 @@ fn busy_round(dir: &Path) -> Vec<PathBuf> {
         put(a.join(name), &format!("old {name}"), 1);
     }
     chmod(&a.join("locked"), 0o555);
-    assert!(sync(roots, &Options::default(), None).unwrap().is_in_sync());
+    assert!(
+        sync(roots, &SyncOptions::default(), None)
+            .unwrap()
+            .is_in_sync()
+    );
     tick();
     put(a.join("edited"), "edit", 2);
     put(a.join("both"), "loser", 2);
@@ -71,13 +75,13 @@ fn interrupted(
         let (counter, all) = (count.clone(), roots.clone());
         drop(sync(
             &roots,
-            &Options::default(),
+            &SyncOptions::default(),
             Some(Box::new(move |_| {
                 Ok(interrupt(counter.replace(counter.get() + 1), &all)?)
             })),
         ));
         assert!(
-            sync(&roots, &Options::default(), None)
+            sync(&roots, &SyncOptions::default(), None)
                 .unwrap()
                 .is_in_sync()
         );
@@ -149,7 +153,11 @@ fn an_atomic_directory_and_a_merged_file_survive_a_stop_at_any_operation() {
         .iter()
         .for_each(|name| put(a.join(name), name, 1));
         put(a.join("text"), "1\n2\n3\n", 1);
-        assert!(sync(roots, &Options::default(), None).unwrap().is_in_sync());
+        assert!(
+            sync(roots, &SyncOptions::default(), None)
+                .unwrap()
+                .is_in_sync()
+        );
         tick();
         put(a.join("x.git/d/edited"), "edit", 2);
         put(a.join("x.git/new"), "new", 2);
@@ -181,7 +189,7 @@ fn an_edit_before_any_operation_survives_even_if_the_sync_stops_just_after() {
             .iter()
             .for_each(|name| put(roots[0].join(name), "old", 1));
         assert!(
-            sync(&roots, &Options::default(), None)
+            sync(&roots, &SyncOptions::default(), None)
                 .unwrap()
                 .is_in_sync()
         );
@@ -211,9 +219,9 @@ fn an_edit_before_any_operation_survives_even_if_the_sync_stops_just_after() {
                     Ok(())
                 }
             };
-            drop(sync(&roots, &Options::default(), Some(Box::new(hook))));
+            drop(sync(&roots, &SyncOptions::default(), Some(Box::new(hook))));
             assert!(
-                sync(&roots, &Options::default(), None)
+                sync(&roots, &SyncOptions::default(), None)
                     .unwrap()
                     .is_in_sync()
             );
@@ -235,7 +243,7 @@ fn many_replacements(dir: &Path) -> Vec<PathBuf> {
         |text, seconds| (0..20).for_each(|n| put(roots[0].join(format!("{n}/f")), text, seconds));
     write_all("old", 1);
     assert!(
-        sync(&roots, &Options::default(), None)
+        sync(&roots, &SyncOptions::default(), None)
             .unwrap()
             .is_in_sync()
     );
@@ -258,12 +266,12 @@ fn an_edit_just_after_a_file_got_its_name_is_not_taken_for_the_synced_version() 
             Ok(())
         };
         assert!(
-            sync(&roots, &Options::default(), Some(Box::new(hook)))
+            sync(&roots, &SyncOptions::default(), Some(Box::new(hook)))
                 .unwrap()
                 .is_in_sync()
         );
         assert!(
-            sync(&roots, &Options::default(), None)
+            sync(&roots, &SyncOptions::default(), None)
                 .unwrap()
                 .is_in_sync()
         );
@@ -283,23 +291,23 @@ fn changes_whose_flush_failed_are_not_saved_as_done() {
                 }
                 _ => Ok(()),
             };
-            let first = sync(&roots, &Options::default(), Some(Box::new(hook))).unwrap();
+            let first = sync(&roots, &SyncOptions::default(), Some(Box::new(hook))).unwrap();
             assert!(
-                sync(&roots, &Options::default(), None)
+                sync(&roots, &SyncOptions::default(), None)
                     .unwrap()
                     .is_in_sync()
             );
             (
                 count.get(),
-                first.replicas[1].absence.as_ref().map(ToString::to_string),
+                first.replicas[1].skipped.as_ref().map(ToString::to_string),
             )
         })
     };
     // A round ends with the flush, and then the transaction.
     let flush = run(None).0 - 2;
-    let (attempted, absence) = run(Some(flush));
+    let (attempted, skipped) = run(Some(flush));
     assert_eq!(attempted, flush + 1);
-    assert!(absence.unwrap().contains("finish changing it"));
+    assert!(skipped.unwrap().contains("finish changing it"));
 }
 
 #[test]
@@ -314,7 +322,11 @@ fn an_upload_stopped_at_any_operation_leaves_a_store_that_is_whole() {
             let [a, b, store] = ["a", "b", "store"].map(|name| dir.join(name));
             let (up, mut numbers) = ([a.clone(), store.clone()], 0_usize..);
             put(a.join("old"), "old", 1);
-            assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
+            assert!(
+                sync(&up, &SyncOptions::default(), None)
+                    .unwrap()
+                    .is_in_sync()
+            );
             let mut rng = fastrand::Rng::with_seed(1);
             put(
                 a.join("new"),
@@ -328,11 +340,15 @@ fn an_upload_stopped_at_any_operation_leaves_a_store_that_is_whole() {
                     Ok(())
                 }
             };
-            let first = sync(&up, &Options::default(), Some(Box::new(hook)));
+            let first = sync(&up, &SyncOptions::default(), Some(Box::new(hook)));
             stores::check(&store);
-            assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
             assert!(
-                sync(&[b.clone(), store], &Options::default(), None)
+                sync(&up, &SyncOptions::default(), None)
+                    .unwrap()
+                    .is_in_sync()
+            );
+            assert!(
+                sync(&[b.clone(), store], &SyncOptions::default(), None)
                     .unwrap()
                     .is_in_sync()
             );
@@ -353,7 +369,11 @@ fn a_sync_that_outlasts_a_collection_publishes_nothing_and_the_next_one_does() {
         for text in ["1", "2"] {
             put(a.join("f"), text, 1);
             tick();
-            assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
+            assert!(
+                sync(&up, &SyncOptions::default(), None)
+                    .unwrap()
+                    .is_in_sync()
+            );
         }
         put(a.join("g"), "new", 1);
         let invitees = up
@@ -370,23 +390,27 @@ fn a_sync_that_outlasts_a_collection_publishes_nothing_and_the_next_one_does() {
         };
         let report = crate::sync::sync(
             &invitees,
-            &Options::default(),
-            &Dialer::default(),
+            &SyncOptions::default(),
+            &Connector::default(),
             &observer,
         )
         .unwrap();
         assert!(
             report.replicas[1]
-                .absence
+                .skipped
                 .as_ref()
                 .unwrap()
                 .to_string()
                 .contains("collected during")
         );
         stores::check(&store);
-        assert!(sync(&up, &Options::default(), None).unwrap().is_in_sync());
         assert!(
-            sync(&[b.clone(), store], &Options::default(), None)
+            sync(&up, &SyncOptions::default(), None)
+                .unwrap()
+                .is_in_sync()
+        );
+        assert!(
+            sync(&[b.clone(), store], &SyncOptions::default(), None)
                 .unwrap()
                 .is_in_sync()
         );

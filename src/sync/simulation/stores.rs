@@ -5,8 +5,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::platform::faults::WORLD;
-use crate::replica::{Collected, Trouble};
-use crate::sync::Dialer;
+use crate::replica::{GcResult, ProblemKind};
+use crate::sync::Connector;
 use crate::sync::simulation::invitee;
 
 pub type Heads = BTreeMap<PathBuf, Vec<u8>>;
@@ -40,8 +40,8 @@ pub fn replace_heads(store: &Path, new: &Heads) -> Heads {
 }
 
 /// With no retention.
-pub fn collect(store: &Path, grace_hours: u32) -> Collected {
-    crate::ops::collect(&invitee(store), Some(0), grace_hours, &Dialer::default()).unwrap()
+pub fn collect(store: &Path, grace_hours: u32) -> GcResult {
+    crate::ops::collect(&invitee(store), Some(0), grace_hours, &Connector::default()).unwrap()
 }
 
 pub fn pass_hours(hours: i64) {
@@ -50,13 +50,13 @@ pub fn pass_hours(hours: i64) {
 
 /// No head names content that is missing, unless it lists it as owed.
 pub fn check(store: &Path) {
-    let problems = crate::ops::verify(&invitee(store), &Dialer::default())
+    let problems = crate::ops::verify(&invitee(store), &Connector::default())
         .unwrap()
         .problems;
     assert!(
         problems
             .iter()
-            .all(|problem| matches!(problem.trouble, Trouble::Owed | Trouble::Headless)),
+            .all(|problem| matches!(problem.trouble, ProblemKind::Owed | ProblemKind::Headless)),
         "{problems:?}"
     );
 }

@@ -14,7 +14,7 @@ use crate::merge::Answer;
 use crate::platform::faults::{Hook, Operation};
 use crate::sync::simulation::people::{People, Tree, tick, tree, versions};
 use crate::sync::simulation::{invitee, stores, sync};
-use crate::sync::{ConflictKind, Dialer, Error, Options, Prefer, Report};
+use crate::sync::{ConflictKind, Connector, Error, Prefer, SyncOptions, SyncReport};
 use crate::tree::{Content, names};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -91,10 +91,10 @@ fn ignores_nothing(roots: &[PathBuf]) -> bool {
     })
 }
 
-fn options() -> Options {
-    Options {
+fn options() -> SyncOptions {
+    SyncOptions {
         allow_mass_delete: true,
-        ..Options::default()
+        ..SyncOptions::default()
     }
 }
 
@@ -310,7 +310,7 @@ impl Story {
             &invitee(&self.roots[replica]),
             Some(0),
             0,
-            &Dialer::default(),
+            &Connector::default(),
         )
         .unwrap();
         self.note(format!("r{replica} collects {collected:?}"));
@@ -355,7 +355,7 @@ impl Story {
         let previewed = (kind > 2).then(|| {
             sync(
                 &roots,
-                &Options {
+                &SyncOptions {
                     dry_run: true,
                     prefer: options.prefer.clone(),
                     ..self::options()
@@ -419,12 +419,12 @@ impl Story {
         self.look();
         let invitees: Vec<_> = roots.iter().map(|root| invitee(root)).collect();
         let before: Vec<Tree> = roots.iter().map(|root| tree(root, false)).collect();
-        let undone = crate::sync::undo(&invitees, &options(), true, &Dialer::default(), &|_| {});
+        let undone = crate::sync::undo(&invitees, &options(), true, &Connector::default(), &|_| {});
         self.note(format!(
             "undo {members:?}: {:?}",
             undone
                 .as_ref()
-                .map(Report::is_in_sync)
+                .map(SyncReport::is_in_sync)
                 .map_err(|error| error
                     .to_string()
                     .replace(roots[0].parent().unwrap().to_str().unwrap(), ""))
@@ -436,7 +436,7 @@ impl Story {
         ));
         self.look();
         // What it took back has left the tree, unless a replica is behind. Edits made since were never sent.
-        let is_plain = undone.as_ref().is_ok_and(Report::is_in_sync) && ignores_nothing(roots);
+        let is_plain = undone.as_ref().is_ok_and(SyncReport::is_in_sync) && ignores_nothing(roots);
         // As with a person's deletion, removing one of its names gives a version up.
         let after = if is_plain {
             tree(&roots[0], false)
@@ -496,7 +496,7 @@ impl Story {
         self.send_from(&roots);
         self.note(format!(
             "  in sync: {:?}",
-            report.as_ref().map(Report::is_in_sync).ok()
+            report.as_ref().map(SyncReport::is_in_sync).ok()
         ));
         self.look();
         members
@@ -532,7 +532,7 @@ impl Story {
         if self.store.is_some() && self.has_lost_authors && !report.is_in_sync() {
             report = sync(
                 &self.everyone(),
-                &Options {
+                &SyncOptions {
                     give_up_missing: true,
                     ..options()
                 },
@@ -543,7 +543,7 @@ impl Story {
         let troubles: Vec<_> = report
             .replicas
             .iter()
-            .map(|replica| (&replica.absence, &replica.problems))
+            .map(|replica| (&replica.skipped, &replica.problems))
             .collect();
         assert!(
             report.is_in_sync(),
@@ -600,7 +600,7 @@ impl Story {
                 [""; 0],
                 "{root:?} did not keep these"
             );
-            crate::ops::verify(&invitee(root), &Dialer::default()).unwrap();
+            crate::ops::verify(&invitee(root), &Connector::default()).unwrap();
         }
     }
 }

@@ -11,11 +11,11 @@ use crate::config::patterns::{Pattern, touched_dirs};
 use crate::platform::{Flush, Kind, Root, Stat};
 use crate::replica::folder::apply::displace::Failure;
 use crate::replica::folder::apply::kept::{Keeper, copy_file, rescue};
-use crate::replica::folder::apply::{Action, Place, Progress, Work};
+use crate::replica::folder::apply::{Action, Applier, Place, Progress};
 use crate::replica::folder::layout::{Slot, Tag, stage};
 use crate::replica::folder::read;
-use crate::replica::folder::state::{Record, Stamp, State};
-use crate::replica::{Error, Trouble};
+use crate::replica::folder::state::{CachedStat, Record, State};
+use crate::replica::{Error, ProblemKind};
 use crate::tree::{Change, Path, names};
 
 pub struct Atomic {
@@ -70,7 +70,7 @@ pub fn throw_away(root: &Root, tag: Tag, tree: &Path) -> io::Result<()> {
         .and_then(|()| root.discard(&bin))
 }
 
-impl Work {
+impl Applier {
     pub(super) fn find_atomic(&mut self, patterns: &[Pattern], state: &State) -> Result<(), Error> {
         for dir in touched_dirs(patterns, &self.steps) {
             let (span, own) = (self.steps.span(&dir), self.steps.at(&dir));
@@ -80,7 +80,7 @@ impl Work {
                     .then(BTreeMap::new),
             );
             if let Some(agreed) = &mut agreed {
-                state.reading(|| {
+                state.transaction(|| {
                     state.agreed().walk(&dir, |path, row| {
                         Ok(agreed.insert(path.clone(), row.record()).is_none())
                     })
@@ -97,7 +97,7 @@ impl Work {
                 if before.is_dir()
                     && after.is_empty()
                     && self.is_waiting(step)
-                    && !self.terrain.is_plain(path)
+                    && !self.scan_context.is_plain(path)
                 {
                     *self.progress(step) = Progress::Excused;
                 }
@@ -125,7 +125,7 @@ impl Work {
         ) && self.jobs[step].action != Action::Carried
     }
 
-    fn give_up(&self, steps: Range<usize>, mut trouble: Option<Trouble>) {
+    fn give_up(&self, steps: Range<usize>, mut trouble: Option<ProblemKind>) {
         steps
             .filter(|&step| self.is_due(step))
             .for_each(|step| self.fail(step, trouble.take()));
@@ -167,7 +167,7 @@ impl Work {
                 continue;
             }
             match self.swap(atomic, agreed, keeper) {
-                Err(Failure::Run(error)) => return Err(error),
+                Err(Failure::RunId(error)) => return Err(error),
                 Err(Failure::Step(trouble)) => self.give_up(atomic.steps.clone(), Some(trouble)),
                 Ok(()) => atomic
                     .steps
@@ -185,7 +185,7 @@ impl Work {
                         } else {
                             stamp.permissions
                         };
-                        *progress = Progress::Done(Stamp {
+                        *progress = Progress::Done(CachedStat {
                             trusted: false,
                             permissions,
                             ..stamp
@@ -204,13 +204,13 @@ impl Work {
     ) -> Result<(), Failure> {
         let (Atomic { dir, steps, .. }, root) = (atomic, &*self.root);
         let (top, seen) = (
-            root.stat(dir).map_err(Trouble::writing)?,
-            survey(root, self.tag, dir).map_err(Trouble::reading)?,
+            root.stat(dir).map_err(ProblemKind::writing)?,
+            survey(root, self.tag, dir).map_err(ProblemKind::reading)?,
         );
         self.check_unchanged(dir, agreed, &seen)?;
         let (place, _) = self
             .place_in(&dir.parent().unwrap_or_default(), self.root_bequeaths())
-            .map_err(Trouble::writing)?;
+            .map_err(ProblemKind::writing)?;
         let slot = |old_inode: u64| {
             self.tag.slot(
                 &place.dir,
@@ -223,21 +223,21 @@ impl Work {
             )
         };
         let (mut old, new) = (slot(top.inode), slot(top.inode));
-        let abandon = |trouble: Trouble| {
-            throw_away(root, self.tag, &new).map_or_else(Failure::Run, |()| trouble.into())
+        let abandon = |trouble: ProblemKind| {
+            throw_away(root, self.tag, &new).map_or_else(Failure::RunId, |()| trouble.into())
         };
-        root.make_dir(&new, 0o700).map_err(Trouble::writing)?;
+        root.make_dir(&new, 0o700).map_err(ProblemKind::writing)?;
         let built = self
             .build(atomic, &new, (&top, &seen), &place)
             .map_err(abandon)?;
 
         let exchanged = root
             .exchange(&new, dir)
-            .map_err(|error| abandon(Trouble::writing(error)))?;
+            .map_err(|error| abandon(ProblemKind::writing(error)))?;
         if !exchanged {
             old = slot(0);
             root.rename_new(dir, &old)
-                .map_err(|error| abandon(Trouble::writing(error)))?;
+                .map_err(|error| abandon(ProblemKind::writing(error)))?;
         }
         let displaced = || {
             steps.clone().filter(|&step| {
@@ -256,26 +256,25 @@ impl Work {
         if !untouched || (!exchanged && root.rename_new(&new, dir).is_err()) {
             // Somebody wrote meanwhile. Their tree goes back, and ours goes unless they wrote to that too.
             if !exchanged || !root.exchange(&old, dir).unwrap_or(false) {
-                rescue(root, &old, dir).map_err(Failure::Run)?;
+                rescue(root, &old, dir).map_err(Failure::RunId)?;
                 return Err(if exchanged {
-                    Trouble::Changed.into()
+                    ProblemKind::Changed.into()
                 } else {
-                    abandon(Trouble::Changed)
+                    abandon(ProblemKind::Changed)
                 });
             }
             if survey(root, self.tag, &new).is_ok_and(|now| is_same(&now, &built)) {
-                return Err(abandon(Trouble::Changed));
+                return Err(abandon(ProblemKind::Changed));
             }
-            return Err(
-                rescue(root, &new, dir).map_or_else(Failure::Run, |()| Trouble::Changed.into())
-            );
+            return Err(rescue(root, &new, dir)
+                .map_or_else(Failure::RunId, |()| ProblemKind::Changed.into()));
         }
         let keep =
             |step: usize| keeper.keep(&in_old(step), &root.stat(&in_old(step))?, &self.steps[step]);
         displaced()
             .try_for_each(keep)
             .and_then(|()| throw_away(root, self.tag, &old))
-            .map_err(Failure::Run)?;
+            .map_err(Failure::RunId)?;
         keeper.flush = Flush::everything();
         Ok(())
     }
@@ -286,9 +285,9 @@ impl Work {
         dir: &Path,
         agreed: &BTreeMap<Path, Record>,
         seen: &Survey,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), ProblemKind> {
         let is_synced = |path: &Path| {
-            self.terrain
+            self.scan_context
                 .covering(path)
                 .is_none_or(|unknown| !unknown.is_harmless())
         };
@@ -300,11 +299,11 @@ impl Work {
         let agreed: Vec<(&Path, &Record)> =
             agreed.iter().filter(|(path, _)| is_synced(path)).collect();
         if self
-            .terrain
+            .scan_context
             .mounts()
             .any(|mount| names::is_within(mount, dir))
         {
-            return Err(Trouble::Unwritable(
+            return Err(ProblemKind::Unwritable(
                 "an atomic directory cannot be or hold a mount point".into(),
             ));
         }
@@ -316,11 +315,11 @@ impl Work {
                 }
                 None => stat.kind == Kind::Dir,
             };
-            same.then_some(()).ok_or(Trouble::Changed)?;
+            same.then_some(()).ok_or(ProblemKind::Changed)?;
         }
         (seen.len() == agreed.len())
             .then_some(())
-            .ok_or(Trouble::Changed)
+            .ok_or(ProblemKind::Changed)
     }
 
     /// Fills and flushes the new tree, and returns how it looks.
@@ -330,7 +329,7 @@ impl Work {
         new: &Path,
         (top, seen): (&Stat, &Survey),
         place: &Place,
-    ) -> Result<Survey, Trouble> {
+    ) -> Result<Survey, ProblemKind> {
         let (root, can) = (&*self.root, self.can(steps.start));
         let mut dirs = vec![(new.clone(), top, top.permissions())];
         for (relative, stat) in seen {
@@ -340,12 +339,12 @@ impl Work {
                 .position(&from)
                 .filter(|&step| self.is_due(step) && self.jobs[step].action != Action::Note);
             match step.filter(|&step| self.jobs[step].action != Action::Chmod) {
-                Some(_) if stat.kind != Kind::Dir || self.terrain.is_plain(&from) => continue,
-                Some(_) => return Err(Trouble::InTheWay),
+                Some(_) if stat.kind != Kind::Dir || self.scan_context.is_plain(&from) => continue,
+                Some(_) => return Err(ProblemKind::InTheWay),
                 None => {}
             }
             if stat.kind == Kind::Dir {
-                root.make_dir(&to, 0o700).map_err(Trouble::writing)?;
+                root.make_dir(&to, 0o700).map_err(ProblemKind::writing)?;
                 let chmod = step.filter(|&step| self.jobs[step].action == Action::Chmod);
                 dirs.push((
                     to,
@@ -355,9 +354,10 @@ impl Work {
                     }),
                 ));
             } else if can.hard_links {
-                root.hard_link(&from, &to).map_err(Trouble::writing)?;
+                root.hard_link(&from, &to).map_err(ProblemKind::writing)?;
             } else {
-                copy_file(root, &from, stat, &to, stat.permissions()).map_err(Trouble::writing)?;
+                copy_file(root, &from, stat, &to, stat.permissions())
+                    .map_err(ProblemKind::writing)?;
             }
         }
         for step in steps.clone().filter(|&step| {
@@ -379,11 +379,11 @@ impl Work {
             };
             root.give(&path, owner)
                 .and_then(|()| chmod())
-                .map_err(Trouble::writing)?;
+                .map_err(ProblemKind::writing)?;
         }
         Flush::everything()
-            .run(root, self.terrain.mounts())
+            .run(root, self.scan_context.mounts())
             .and_then(|()| survey(root, self.tag, new))
-            .map_err(Trouble::writing)
+            .map_err(ProblemKind::writing)
     }
 }

@@ -8,21 +8,21 @@ use refluent_algebra::up_pointers;
 
 use crate::config::rules::Verdict;
 use crate::platform::{Owner, Root, Stat};
-use crate::replica::folder::apply::{Action, Job, Place, Progress, Work};
-use crate::replica::folder::layout::{Run, stage};
-use crate::replica::folder::scan::Terrain;
+use crate::replica::folder::apply::{Action, Applier, Job, Place, Progress};
+use crate::replica::folder::layout::{RunId, stage};
+use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::{State, Unlocked};
-use crate::replica::{Care, Error, Manner, Trouble, now, random};
+use crate::replica::{ApplyOptions, ApplyOrder, Error, ProblemKind, now, random};
 use crate::tree::{Change, Delta, Entry, File, Path};
 
-impl Work {
+impl Applier {
     pub fn new(
         root: Arc<Root>,
-        terrain: Arc<Terrain>,
+        scan_context: Arc<ScanContext>,
         state: &State,
         steps: &Delta,
         was_owed: &Delta,
-        manner: &Manner,
+        manner: &ApplyOptions,
     ) -> Result<Self, Error> {
         let existing: Vec<usize> = (0..steps.len())
             .filter(|&step| !steps[step].before.is_empty())
@@ -45,14 +45,14 @@ impl Work {
         }
         let mut work = Self {
             root,
-            terrain,
+            scan_context,
             tag: state.saved.tag,
-            run: Run {
+            run: RunId {
                 time: now(),
                 token: u32::from_le_bytes(random()?),
             },
-            care: manner.care,
-            coarse: manner.coarse,
+            order: manner.order,
+            store_chunking: manner.store_chunking,
             atomic: Vec::new(),
             steps: steps.clone(),
             jobs: Vec::with_capacity(steps.len()),
@@ -84,7 +84,7 @@ impl Work {
         work.excuse_husks(was_owed);
         work.is_idle = !(0..steps.len()).any(|step| work.is_waiting(step));
         work.find_atomic(&manner.atomic, state)?;
-        if manner.care == Care::Normal {
+        if manner.order == ApplyOrder::CreateFirst {
             work.find_moves();
         }
         work.find_links();
@@ -117,18 +117,18 @@ impl Work {
         let change = &self.steps[step];
         let new_parent = parent.filter(|&parent| self.steps[parent].makes_dir());
         let verdict = || {
-            self.terrain
+            self.scan_context
                 .rules
                 .verdict(&change.path, change.after.is_dir())
         };
-        let progress = match self.terrain.covering(&change.path) {
+        let progress = match self.scan_context.covering(&change.path) {
             Some(unknown) if !unknown.is_harmless() => Progress::Failed(None),
             Some(unknown)
                 if unknown.path == change.path
                     && !change.after.is_empty()
                     && verdict() == Verdict::Synced =>
             {
-                Progress::Failed(Some(Trouble::InTheWay.into()))
+                Progress::Failed(Some(ProblemKind::InTheWay.into()))
             }
             Some(_) => Progress::Excused,
             None if new_parent
@@ -208,10 +208,10 @@ impl Work {
 
     /// Each link group gets its content once: from a name that has it, or else from its first step.
     fn find_links(&mut self) {
-        let (terrain, steps) = (self.terrain.clone(), self.steps.clone());
+        let (scan_context, steps) = (self.scan_context.clone(), self.steps.clone());
         let key = |path: &Path, file: &File| {
             Some((
-                terrain.volume_of(path),
+                scan_context.volume_of(path),
                 file.link?,
                 file.content.clone(),
                 file.mode,
@@ -224,7 +224,7 @@ impl Work {
             })
         };
         let linked = (0..)
-            .zip(&terrain.linked)
+            .zip(&scan_context.linked)
             .filter(|(_, (path, _))| !leaves_in_place(path));
         let mut sources: HashMap<_, Action> = linked
             .filter_map(|(n, (path, file))| Some((key(path, file)?, Action::LinkToFile(n))))
@@ -266,7 +266,7 @@ impl Work {
     /// Looks once at each directory in which names will change.
     fn find_places(&mut self) {
         let root_bequeaths = self.root_bequeaths();
-        let mut dirs: HashMap<Path, Result<Arc<Place>, Trouble>> = HashMap::new();
+        let mut dirs: HashMap<Path, Result<Arc<Place>, ProblemKind>> = HashMap::new();
         let mut unlocked: BTreeMap<Path, u16> = BTreeMap::new();
         for step in 0..self.steps.len() {
             let (change, action) = (&self.steps[step], self.jobs[step].action);
@@ -291,7 +291,7 @@ impl Work {
                 .or_insert_with_key(|dir| {
                     let (place, stat) = self
                         .place_in(dir, root_bequeaths)
-                        .map_err(Trouble::writing)?;
+                        .map_err(ProblemKind::writing)?;
                     let ours = self.root.on_behalf_of.is_some()
                         || stat.owner.user == rustix::process::geteuid().as_raw();
                     if ours && self.can(step).modes && is_locked(stat.permissions()) {
@@ -313,7 +313,7 @@ impl Work {
     pub(super) fn root_bequeaths(&self) -> bool {
         self.root
             .dir(&Path::root())
-            .and_then(|root| root.bequeaths())
+            .and_then(|root| root.inherits_group_or_acl())
             .unwrap_or(true)
     }
 
@@ -322,7 +322,9 @@ impl Work {
     pub(super) fn place_in(&self, dir: &Path, root_bequeaths: bool) -> io::Result<(Place, Stat)> {
         let handle = self.root.dir(dir)?;
         let stat = handle.own_stat()?;
-        let beside = root_bequeaths || self.terrain.volume_in(dir) != 0 || handle.bequeaths()?;
+        let beside = root_bequeaths
+            || self.scan_context.volume_in(dir) != 0
+            || handle.inherits_group_or_acl()?;
         let owner = self
             .root
             .on_behalf_of

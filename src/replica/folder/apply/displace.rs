@@ -3,9 +3,9 @@
 use std::io;
 
 use crate::platform::{Kind, Stat};
-use crate::replica::Trouble;
+use crate::replica::ProblemKind;
 use crate::replica::folder::apply::kept::{Keeper, rescue};
-use crate::replica::folder::apply::{Action, Work};
+use crate::replica::folder::apply::{Action, Applier};
 use crate::replica::folder::layout::Slot;
 use crate::replica::folder::read;
 use crate::tree::Path;
@@ -13,18 +13,18 @@ use crate::tree::Path;
 /// Why a step did not happen.
 pub enum Failure {
     /// Everything is as it was.
-    Step(Trouble),
+    Step(ProblemKind),
     /// Somebody's file is still under a temporary name. The run must stop, and leave it to recovery.
-    Run(io::Error),
+    RunId(io::Error),
 }
 
-impl From<Trouble> for Failure {
-    fn from(trouble: Trouble) -> Self {
+impl From<ProblemKind> for Failure {
+    fn from(trouble: ProblemKind) -> Self {
         Self::Step(trouble)
     }
 }
 
-impl Work {
+impl Applier {
     /// What will be displaced is read once more, and the disk can fetch it during the transfer.
     pub(super) fn read_ahead(&self) {
         let displaces = |&step: &usize| {
@@ -41,18 +41,18 @@ impl Work {
     }
 
     /// The precondition of a step on a file, on the live disk. `None` if the file is gone.
-    pub(super) fn check(&self, step: usize) -> Result<Option<Stat>, Trouble> {
+    pub(super) fn check(&self, step: usize) -> Result<Option<Stat>, ProblemKind> {
         let (change, stamp) = (&self.steps[step], self.old_stamp(step));
         let stat = match self.root.stat(&change.path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            stat => stat.map_err(Trouble::writing)?,
+            stat => stat.map_err(ProblemKind::writing)?,
         };
         let unchanged = stamp.fingerprint == stat.fingerprint()
             || self.holds_before(step, &change.path, &stat)?;
         if unchanged {
             Ok(Some(stat))
         } else {
-            Err(Trouble::Changed)
+            Err(ProblemKind::Changed)
         }
     }
 
@@ -61,7 +61,7 @@ impl Work {
         step: usize,
         path: &Path,
         stat: &Stat,
-    ) -> Result<bool, Trouble> {
+    ) -> Result<bool, ProblemKind> {
         let Some(content) = self.steps[step].before.content() else {
             return Ok(false);
         };
@@ -78,8 +78,8 @@ impl Work {
         slot: &Path,
         checked: &Stat,
         keeper: &mut Keeper<'_>,
-    ) -> Result<(), Trouble> {
-        let stat = self.root.stat(slot).map_err(Trouble::writing)?;
+    ) -> Result<(), ProblemKind> {
+        let stat = self.root.stat(slot).map_err(ProblemKind::writing)?;
         // A small file is always read again. The rename changed the ctime, so an edit of a large file, of equal
         // length, with its mtime put back, within the moment since the check, is taken for the old version and is
         // only kept.
@@ -92,11 +92,11 @@ impl Work {
         let surely_same =
             same_stat && stat.size > read::SMALL && self.old_stamp(step).vouches_for(checked);
         if !surely_same && !self.holds_before(step, slot, &stat)? {
-            return Err(Trouble::Changed);
+            return Err(ProblemKind::Changed);
         }
         keeper
             .keep(slot, &stat, &self.steps[step])
-            .map_err(Trouble::writing)
+            .map_err(ProblemKind::writing)
     }
 
     pub(super) fn remove_file(&self, step: usize, keeper: &mut Keeper<'_>) -> Result<(), Failure> {
@@ -107,16 +107,16 @@ impl Work {
         keeper
             .make_room(path)
             .and_then(|()| self.root.rename_new(path, &slot))
-            .map_err(Trouble::writing)?;
+            .map_err(ProblemKind::writing)?;
         self.look_and_keep(step, &slot, &checked, keeper)
             .or_else(|trouble| {
-                rescue(&self.root, &slot, path).map_err(Failure::Run)?;
+                rescue(&self.root, &slot, path).map_err(Failure::RunId)?;
                 Err(trouble.into())
             })
     }
 
     /// Gives what was staged its real name, which must be free.
-    pub(super) fn plant(&self, step: usize) -> Result<(), Trouble> {
+    pub(super) fn plant(&self, step: usize) -> Result<(), ProblemKind> {
         self.root
             .rename_new(&self.slot(Slot::New(step)), &self.steps[step].path)
             .map_err(|error| self.can(step).naming_trouble(error))
@@ -124,21 +124,23 @@ impl Work {
 
     pub(super) fn replace_file(&self, step: usize, keeper: &mut Keeper<'_>) -> Result<(), Failure> {
         let (change, slot) = (&self.steps[step], self.slot(Slot::New(step)));
-        let checked = self.check(step)?.ok_or(Trouble::Changed)?;
-        keeper.make_room(&change.path).map_err(Trouble::writing)?;
+        let checked = self.check(step)?.ok_or(ProblemKind::Changed)?;
+        keeper
+            .make_room(&change.path)
+            .map_err(ProblemKind::writing)?;
         // Recovery could not tell a staged directory from one that somebody put here, so that is never exchanged.
         if change.after.is_dir()
             || !self
                 .root
                 .exchange(&slot, &change.path)
-                .map_err(Trouble::writing)?
+                .map_err(ProblemKind::writing)?
         {
             self.remove_file(step, keeper)?;
             return Ok(self.plant(step)?);
         }
         self.look_and_keep(step, &slot, &checked, keeper)
             .or_else(|trouble| {
-                self.exchange_back(step, &slot).map_err(Failure::Run)?;
+                self.exchange_back(step, &slot).map_err(Failure::RunId)?;
                 Err(trouble.into())
             })
     }

@@ -4,23 +4,23 @@ use std::collections::HashSet;
 use std::io;
 
 use crate::platform::{Flush, Kind, Root};
-use crate::replica::error::is_displacement;
+use crate::replica::error::is_path_gone;
 use crate::replica::folder::apply::displace::Failure;
 use crate::replica::folder::apply::kept::Keeper;
-use crate::replica::folder::apply::{Action, Progress, Work};
+use crate::replica::folder::apply::{Action, Applier, Progress};
 use crate::replica::folder::scan::Unknown;
-use crate::replica::folder::state::{Record, Stamp, Unlocked, Update};
-use crate::replica::{Applied, Care, Problem, Trouble};
+use crate::replica::folder::state::{CachedStat, Record, Unlocked, Update};
+use crate::replica::{ApplyOrder, ApplyResult, Problem, ProblemKind};
 use crate::tree::{Change, Content, Delta, Entry, Path, names};
 
 pub struct Executed {
-    pub applied: Applied,
+    pub applied: ApplyResult,
     pub kept: Vec<Change>,
     /// What must be durable before the state says that it was done.
     pub flush: Flush,
 }
 
-impl Work {
+impl Applier {
     /// Does what can be done. After an error, recovery must look at the temporaries.
     /// `was_owed` is what has been explained before.
     pub fn execute(&self, was_owed: &Delta) -> io::Result<Executed> {
@@ -30,7 +30,7 @@ impl Work {
         all()
             .filter(|&step| self.closes_dir(step))
             .for_each(|step| self.change_attributes(step));
-        if self.care == Care::RemoveFirst {
+        if self.order == ApplyOrder::RemoveFirst {
             self.swap_all(&mut keeper)?;
             self.remove_all(&mut keeper)?;
         }
@@ -53,7 +53,7 @@ impl Work {
                 None => {}
             }
         }
-        if self.care == Care::Normal {
+        if self.order == ApplyOrder::CreateFirst {
             self.remove_all(&mut keeper)?;
         }
         self.discard()?;
@@ -83,7 +83,7 @@ impl Work {
     }
 
     /// What `execute` would return if nothing went wrong. Nothing is written.
-    pub fn foresee(&self, was_owed: &Delta) -> Applied {
+    pub fn foresee(&self, was_owed: &Delta) -> ApplyResult {
         for (
             step,
             Change {
@@ -97,11 +97,11 @@ impl Work {
             .enumerate()
             .filter(|&(step, _)| self.is_waiting(step))
         {
-            let lingers = before.is_dir() && after.is_empty() && !self.terrain.is_plain(path);
+            let lingers = before.is_dir() && after.is_empty() && !self.scan_context.is_plain(path);
             *self.progress(step) = if lingers {
                 Progress::Excused
             } else {
-                Progress::Done(Stamp::default())
+                Progress::Done(CachedStat::default())
             };
         }
         self.outcome(was_owed)
@@ -117,14 +117,14 @@ impl Work {
     /// Records the result of a step, and so of the subtree that was staged in it.
     fn conclude(&self, step: usize, result: Result<(), Failure>) -> io::Result<()> {
         match result {
-            Err(Failure::Run(error)) => return Err(error),
+            Err(Failure::RunId(error)) => return Err(error),
             Err(Failure::Step(trouble)) => self.fail(step, trouble),
             Ok(()) if self.steps[step].after.is_empty() => {
-                *self.progress(step) = Progress::Done(Stamp::default())
+                *self.progress(step) = Progress::Done(CachedStat::default())
             }
             Ok(()) => {
-                let trust =
-                    self.clock_has_moved && self.terrain.volume_of(&self.steps[step].path) == 0;
+                let trust = self.clock_has_moved
+                    && self.scan_context.volume_of(&self.steps[step].path) == 0;
                 let inside = if self.steps[step].after.is_dir() {
                     self.steps.span(&self.steps[step].path)
                 } else {
@@ -134,7 +134,7 @@ impl Work {
                     let mut progress = self.progress(inner);
                     if let Progress::Staged(stamp) = *progress {
                         // The rename gave the top a new ctime.
-                        *progress = Progress::Done(Stamp {
+                        *progress = Progress::Done(CachedStat {
                             trusted: stamp.trusted && trust && inner != step,
                             ..stamp
                         });
@@ -176,7 +176,7 @@ impl Work {
             Err(trouble) => self.fail(target, trouble),
             Ok(stamp) => {
                 for (from, to) in (source..).zip(to) {
-                    *self.progress(from) = Progress::Done(Stamp::default());
+                    *self.progress(from) = Progress::Done(CachedStat::default());
                     *self.progress(to) = Progress::Done(if to == target {
                         stamp
                     } else {
@@ -188,29 +188,35 @@ impl Work {
     }
 
     /// An edit made meanwhile goes along to the new name, where the next scan finds it.
-    fn rename(&self, source: usize, target: usize) -> Result<Stamp, Trouble> {
+    fn rename(&self, source: usize, target: usize) -> Result<CachedStat, ProblemKind> {
         let (from, to, mut stamp) = (
             &self.steps[source],
             &self.steps[target],
             self.old_stamp(source),
         );
         if let (Entry::File(old), Entry::File(new)) = (&from.before, &to.after) {
-            let stat = self.check(source)?.ok_or(Trouble::Changed)?;
+            let stat = self.check(source)?.ok_or(ProblemKind::Changed)?;
             // Before the rename: if we are stopped, a new mode on a file that is owed deletion means nothing.
             if old.mode != new.mode && self.can(target).modes {
                 self.root
                     .set_permissions(&from.path, to.after.permissions())
-                    .map_err(Trouble::writing)?;
+                    .map_err(ProblemKind::writing)?;
                 stamp.permissions = to.after.permissions();
             }
             if old.mtime != new.mtime && !stat.linked {
                 self.root
                     .set_mtime(&from.path, new.mtime)
-                    .map_err(Trouble::writing)?;
+                    .map_err(ProblemKind::writing)?;
             }
             stamp.trusted = false;
-        } else if self.root.stat(&from.path).map_err(Trouble::writing)?.kind != Kind::Dir {
-            return Err(Trouble::Changed);
+        } else if self
+            .root
+            .stat(&from.path)
+            .map_err(ProblemKind::writing)?
+            .kind
+            != Kind::Dir
+        {
+            return Err(ProblemKind::Changed);
         }
         self.root
             .rename_new(&from.path, &to.path)
@@ -231,7 +237,7 @@ impl Work {
                 _ => match self.remove_dir(step, lingering.contains(&step)) {
                     Ok(()) if change.after.is_empty() => self.conclude(step, Ok(()))?,
                     Ok(()) => self.conclude(step, self.plant(step).map_err(Failure::from))?,
-                    Err(Trouble::InTheWay) if change.after.is_empty() => {
+                    Err(ProblemKind::InTheWay) if change.after.is_empty() => {
                         *self.progress(step) = Progress::Excused
                     }
                     Err(trouble) => self.fail(step, trouble),
@@ -247,13 +253,13 @@ impl Work {
     }
 
     /// `InTheWay` if all that it still holds is things that are not synced.
-    fn remove_dir(&self, step: usize, holds_excused: bool) -> Result<(), Trouble> {
+    fn remove_dir(&self, step: usize, holds_excused: bool) -> Result<(), ProblemKind> {
         let path = &self.steps[step].path;
         match (!holds_excused).then(|| self.root.remove_dir(path)) {
             Some(Ok(())) => return Ok(()),
             Some(Err(error)) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
             Some(Err(error)) if error.kind() != io::ErrorKind::DirectoryNotEmpty => {
-                return Err(Trouble::writing(error));
+                return Err(ProblemKind::writing(error));
             }
             _ => {}
         }
@@ -261,12 +267,12 @@ impl Work {
             .root
             .dir(path)
             .and_then(|dir| dir.list())
-            .map_err(Trouble::writing)?;
+            .map_err(ProblemKind::writing)?;
         let excused = inside
             .iter()
             .filter_map(|entry| path.join(&entry.name).ok())
             .all(|child| {
-                self.terrain
+                self.scan_context
                     .covering(&child)
                     .is_some_and(|unknown| unknown.is_harmless())
                     || self
@@ -275,9 +281,9 @@ impl Work {
                         .is_some_and(|step| matches!(*self.progress(step), Progress::Excused))
             });
         Err(if excused {
-            Trouble::InTheWay
+            ProblemKind::InTheWay
         } else {
-            Trouble::Changed
+            ProblemKind::Changed
         })
     }
 
@@ -303,11 +309,11 @@ impl Work {
                 (stat.kind == Kind::Dir) == change.before.is_dir()
                     && stat.permissions() == stamp.permissions
             })
-            .ok_or(Trouble::Changed)?;
+            .ok_or(ProblemKind::Changed)?;
             self.root
                 .set_permissions(&change.path, change.after.permissions())
-                .map_err(Trouble::writing)?;
-            Ok(Stamp {
+                .map_err(ProblemKind::writing)?;
+            Ok(CachedStat {
                 permissions: change.after.permissions(),
                 trusted: false,
                 ..stamp
@@ -320,12 +326,12 @@ impl Work {
             _ => return,
         };
         *self.progress(step) = result.map_or_else(
-            |trouble: Trouble| Progress::Failed(Some(trouble.into())),
+            |trouble: ProblemKind| Progress::Failed(Some(trouble.into())),
             Progress::Done,
         );
     }
 
-    fn outcome(&self, was_owed: &Delta) -> Applied {
+    fn outcome(&self, was_owed: &Delta) -> ApplyResult {
         let mut problems = Vec::new();
         let (mut move_failed, mut clashed, mut removed) = (false, false, false);
         for (step, Change { path, after, .. }) in self.steps.iter().enumerate() {
@@ -335,7 +341,7 @@ impl Work {
             match progress {
                 Progress::Done(_) => removed |= after.is_empty(),
                 Progress::Failed(Some(trouble)) => {
-                    clashed |= *trouble == Trouble::CaseClash;
+                    clashed |= *trouble == ProblemKind::CaseClash;
                     problems.push(Problem {
                         path: path.clone(),
                         trouble: *trouble,
@@ -348,7 +354,7 @@ impl Work {
                 {
                     problems.push(Problem {
                         path: path.clone(),
-                        trouble: Trouble::Lingers,
+                        trouble: ProblemKind::DirNotEmpty,
                     });
                 }
                 _ => {}
@@ -358,20 +364,20 @@ impl Work {
         let explained = problems
             .iter()
             .any(|problem| !problem.trouble.is_harmless())
-            || !self.terrain.unknown.iter().all(Unknown::is_harmless);
+            || !self.scan_context.unknown.iter().all(Unknown::is_harmless);
         let undone = (0..self.steps.len()).find(|&step| {
             !explained && !matches!(*self.progress(step), Progress::Done(_) | Progress::Excused)
         });
         problems.extend(undone.map(|step| Problem {
             path: self.steps[step].path.clone(),
-            trouble: Trouble::Changed,
+            trouble: ProblemKind::Changed,
         }));
         let mut positions = 0..;
         let owed = self
             .steps
             .filter(|_| positions.next().is_some_and(|step| !self.is_done(step)));
-        let retry = self.care == Care::Normal && (move_failed || (clashed && removed));
-        Applied {
+        let retry = self.order == ApplyOrder::CreateFirst && (move_failed || (clashed && removed));
+        ApplyResult {
             owed,
             problems,
             retry,
@@ -408,7 +414,7 @@ impl Work {
         let change = &self.steps[step];
         matches!(*self.progress(step), Progress::Excused)
             && change.after.is_empty()
-            && self.terrain.covering(&change.path).is_none()
+            && self.scan_context.covering(&change.path).is_none()
     }
 }
 
@@ -420,7 +426,7 @@ pub fn relock(root: &Root, unlocked: &[Unlocked]) -> io::Result<()> {
                 root.set_permissions(path, *permissions)?
             }
             Err(error)
-                if !is_displacement(&error) && error.kind() != io::ErrorKind::PermissionDenied =>
+                if !is_path_gone(&error) && error.kind() != io::ErrorKind::PermissionDenied =>
             {
                 return Err(error);
             }

@@ -5,14 +5,14 @@ use std::io;
 use std::os::fd::AsFd;
 
 use crate::platform::{self, Flush, Kind, Root, Stat};
-use crate::replica::folder::layout::{Run, Tag, in_state, stage};
+use crate::replica::folder::layout::{RunId, Tag, in_state, stage};
 use crate::tree::names::{ancestors, copy_path};
 use crate::tree::{Change, Content, Entry, Path};
 
 pub struct Keeper<'a> {
     root: &'a Root,
     tag: Tag,
-    run: Run,
+    run: RunId,
     /// The directories that are known to be there.
     rooms: HashSet<Path>,
     /// The removal of each version that was kept.
@@ -21,7 +21,7 @@ pub struct Keeper<'a> {
 }
 
 impl<'a> Keeper<'a> {
-    pub fn new(root: &'a Root, tag: Tag, run: Run) -> Self {
+    pub fn new(root: &'a Root, tag: Tag, run: RunId) -> Self {
         Self {
             root,
             tag,
@@ -130,7 +130,7 @@ pub fn rescue(root: &Root, slot: &Path, path: &Path) -> io::Result<()> {
     loop {
         match root.rename_new(slot, &target) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-            Err(error) if crate::replica::error::is_displacement(&error) && beside.depth() > 1 => {
+            Err(error) if crate::replica::error::is_path_gone(&error) && beside.depth() > 1 => {
                 let grandparent = beside
                     .parent()
                     .and_then(|parent| parent.parent())

@@ -22,25 +22,25 @@ pub use execute::{Executed, relock};
 pub use recover::Recovery;
 
 use crate::platform::{Flush, Owner, Root};
-use crate::replica::folder::layout::{Run, Slot, Tag};
-use crate::replica::folder::scan::Terrain;
-use crate::replica::folder::state::{Stamp, Unlocked};
+use crate::replica::folder::layout::{RunId, Slot, Tag};
+use crate::replica::folder::scan::ScanContext;
+use crate::replica::folder::state::{CachedStat, Unlocked};
 use crate::replica::folder::volume::Abilities;
-use crate::replica::{Care, Trouble};
+use crate::replica::{ApplyOrder, ProblemKind};
 use crate::tree::{Delta, Path};
 
 /// One run's steps, and how far each has come.
-pub struct Work {
+pub struct Applier {
     root: Arc<Root>,
-    terrain: Arc<Terrain>,
+    scan_context: Arc<ScanContext>,
     tag: Tag,
-    pub run: Run,
-    care: Care,
-    coarse: bool,
+    pub run: RunId,
+    order: ApplyOrder,
+    store_chunking: bool,
     pub steps: Delta,
     jobs: Vec<Job>,
     /// The stamps of what the steps expect to find.
-    old: HashMap<usize, Stamp>,
+    old: HashMap<usize, CachedStat>,
     /// For each step that changes a name in a directory that exists.
     places: BTreeMap<usize, Arc<Place>>,
     /// For steps whose content comes as a delta: the files of the basis, and their lengths.
@@ -78,7 +78,7 @@ enum Action {
     Put,
     /// Likewise, but as another name of the file that this step stages.
     LinkToStep(u32),
-    /// Or of this file, in [`Terrain::linked`].
+    /// Or of this file, in [`ScanContext::linked`].
     LinkToFile(u32),
     Remove,
     /// Rename here the file, or the whole directory, that this step removes.
@@ -91,12 +91,12 @@ enum Action {
 enum Progress {
     Waiting,
     Partial(Box<receive::Partial>),
-    Staged(Stamp),
-    Done(Stamp),
+    Staged(CachedStat),
+    Done(CachedStat),
     /// Still owed, but that is not being out of step.
     Excused,
     /// With no trouble of its own if another path's explains it.
-    Failed(Option<Box<Trouble>>),
+    Failed(Option<Box<ProblemKind>>),
 }
 
 /// Where a step's temporaries go, and whose they are.
@@ -105,9 +105,9 @@ struct Place {
     owner: Option<Owner>,
 }
 
-impl Work {
+impl Applier {
     pub fn flush(&self, flush: Flush) -> io::Result<()> {
-        flush.run(&self.root, self.terrain.mounts())
+        flush.run(&self.root, self.scan_context.mounts())
     }
 
     fn progress(&self, step: usize) -> MutexGuard<'_, Progress> {
@@ -125,7 +125,7 @@ impl Work {
         matches!(*self.progress(step), Progress::Done(_))
     }
 
-    fn fail(&self, step: usize, trouble: impl Into<Option<Trouble>>) {
+    fn fail(&self, step: usize, trouble: impl Into<Option<ProblemKind>>) {
         *self.progress(step) = Progress::Failed(trouble.into().map(Box::new));
     }
 
@@ -148,14 +148,14 @@ impl Work {
         let change = &self.steps[step];
         let is_chmod_of_dir = change.before.is_dir() && change.after.is_dir();
         let volume = if is_chmod_of_dir {
-            self.terrain.volume_in(&change.path)
+            self.scan_context.volume_in(&change.path)
         } else {
-            self.terrain.volume_of(&change.path)
+            self.scan_context.volume_of(&change.path)
         };
-        &self.terrain.volumes[volume].can
+        &self.scan_context.volumes[volume].can
     }
 
-    fn old_stamp(&self, step: usize) -> Stamp {
+    fn old_stamp(&self, step: usize) -> CachedStat {
         self.old.get(&step).copied().unwrap_or_default()
     }
 

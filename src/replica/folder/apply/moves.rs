@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
-use crate::replica::folder::apply::{Action, Work};
+use crate::replica::folder::apply::{Action, Applier};
 use crate::tree::{Change, Content, Entry, File, LinkGroup};
 
-impl Work {
+impl Applier {
     pub(super) fn find_moves(&mut self) {
         let (removes, creates) = (
             |step: &Change| step.after.is_empty(),
@@ -47,17 +47,17 @@ impl Work {
         for (&step, &digest) in digests.iter().rev() {
             // A directory must be writable to get a new parent.
             let movable = steps[step].before.permissions() & 0o200 != 0
-                && self.terrain.is_plain(&steps[step].path);
+                && self.scan_context.is_plain(&steps[step].path);
             if self.is_source(step) && movable && !self.jobs[step].is_atomic {
                 sources
-                    .entry((self.terrain.volume_of(&steps[step].path), digest))
+                    .entry((self.scan_context.volume_of(&steps[step].path), digest))
                     .or_default()
                     .push(step);
             }
         }
         for (&target, &digest) in &digests {
             let (key, to) = (
-                (self.terrain.volume_of(&steps[target].path), digest),
+                (self.scan_context.volume_of(&steps[target].path), digest),
                 steps.span(&steps[target].path),
             );
             let Some(candidates) = sources.get_mut(&key).filter(|_| {
@@ -111,7 +111,7 @@ impl Work {
                     .filter(|_| !work.jobs[step].is_atomic)
                     .filter(|file| file.content.regular().is_none_or(|(_, size)| size > 0))?;
                 Some((
-                    work.terrain.volume_of(&steps[step].path),
+                    work.scan_context.volume_of(&steps[step].path),
                     &file.content,
                     file.link,
                     detail(file),

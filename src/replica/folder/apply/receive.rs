@@ -6,11 +6,11 @@ use std::sync::atomic::Ordering;
 use std::{fs, io};
 
 use crate::platform::{self, Stat};
-use crate::replica::content::{LARGE, PIECE};
-use crate::replica::folder::apply::{Action, Progress, Work};
+use crate::replica::content::{LARGE_FILE_SIZE, MAX_PIECE_SIZE};
+use crate::replica::folder::apply::{Action, Applier, Progress};
 use crate::replica::folder::layout::stage;
-use crate::replica::folder::state::Stamp;
-use crate::replica::{Data, Piece, Trouble};
+use crate::replica::folder::state::CachedStat;
+use crate::replica::{Piece, PieceData, ProblemKind};
 use crate::tree::{File, Hash, Path};
 
 const BLOCK: usize = 4096;
@@ -49,7 +49,7 @@ impl Partial {
     }
 }
 
-impl Work {
+impl Applier {
     pub fn receive(&self, step: usize, piece: &Piece<'_>) {
         let wanted = self
             .jobs
@@ -84,7 +84,7 @@ impl Work {
         drop(progress);
         match result {
             Err(error) if error.kind() == io::ErrorKind::InvalidData => {
-                self.abandon(step, Trouble::Garbled)
+                self.abandon(step, ProblemKind::HashMismatch)
             }
             Err(error) => self.abandon(step, self.can(step).naming_trouble(error)),
             Ok(_) => {}
@@ -110,8 +110,8 @@ impl Work {
             _ => self.create(step, partial, (hash, size), piece)?,
         };
         match piece.data {
-            Data::Bytes(bytes) => append(&handle, partial, bytes, piece.sparse)?,
-            Data::Reuse { from, length } => self.reuse(step, from, length, &mut |bytes| {
+            PieceData::Bytes(bytes) => append(&handle, partial, bytes, piece.sparse)?,
+            PieceData::Reuse { from, length } => self.reuse(step, from, length, &mut |bytes| {
                 append(&handle, partial, bytes, piece.sparse)
             })?,
         }
@@ -141,7 +141,8 @@ impl Work {
         }
         *partial = None;
         let place = &self.places[&self.top(step)];
-        let resumable = !piece.checked && !piece.last && size >= LARGE && place.dir == stage();
+        let resumable =
+            !piece.checked && !piece.last && size >= LARGE_FILE_SIZE && place.dir == stage();
         let path = if resumable {
             self.resumable_path(hash, step)?
         } else {
@@ -180,11 +181,12 @@ impl Work {
         mut length: u64,
         take: &mut dyn FnMut(&[u8]) -> io::Result<()>,
     ) -> io::Result<()> {
-        let mut buffer = vec![0; length.min(PIECE as u64) as usize];
+        let mut buffer = vec![0; length.min(MAX_PIECE_SIZE as u64) as usize];
         for (path, size) in self.bases.get(&step).into_iter().flatten() {
             let mut file = None;
             while from < *size && length > 0 {
-                let bytes = &mut buffer[..length.min(size - from).min(PIECE as u64) as usize];
+                let bytes =
+                    &mut buffer[..length.min(size - from).min(MAX_PIECE_SIZE as u64) as usize];
                 let read = file
                     .take()
                     .map_or_else(|| self.root.read(path).map(|(file, _)| file), Ok);
@@ -208,7 +210,7 @@ impl Work {
         handle: &fs::File,
         file: &File,
         partial: &Partial,
-    ) -> io::Result<Stamp> {
+    ) -> io::Result<CachedStat> {
         // A file that ends in a hole has not reached its length.
         if partial.sparse {
             handle.set_len(partial.written)?;
@@ -225,9 +227,9 @@ impl Work {
         }
         // Nobody can write to it before it has its name, and `seal` sees whether the clock has moved on.
         self.newest.fetch_max(stat.ctime.ticks(), Ordering::Relaxed);
-        Ok(Stamp {
+        Ok(CachedStat {
             trusted: true,
-            ..Stamp::of(&stat, None)
+            ..CachedStat::of(&stat, None)
         })
     }
 }

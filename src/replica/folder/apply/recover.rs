@@ -6,21 +6,21 @@ use crate::platform::{Flush, Kind, Root};
 use crate::replica::folder::apply::atomic::{survey, throw_away, under};
 use crate::replica::folder::apply::execute::relock;
 use crate::replica::folder::apply::kept::{Keeper, rescue};
-use crate::replica::folder::layout::{Run, Slot, salvage, stage};
+use crate::replica::folder::layout::{RunId, Slot, salvage, stage};
 use crate::replica::folder::read;
-use crate::replica::folder::state::Saved;
+use crate::replica::folder::state::Metadata;
 use crate::tree::{Change, Delta, Entry, Path, names};
 
 pub struct Recovery<'a> {
     pub root: &'a Root,
-    pub saved: &'a Saved,
+    pub saved: &'a Metadata,
     /// Those of the run in the journal, if there is one.
     pub steps: &'a Delta,
 }
 
 impl Recovery<'_> {
     /// Clears the stage and the `leftovers` in the tree, and returns what the run has kept.
-    pub fn run(&self, leftovers: &[Path]) -> io::Result<Option<(Run, Vec<Change>)>> {
+    pub fn run(&self, leftovers: &[Path]) -> io::Result<Option<(RunId, Vec<Change>)>> {
         let staged = self.root.dir(&stage())?.list()?;
         let staged: Vec<Path> = staged
             .iter()

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use crate::replica::folder::apply::Work;
+use crate::replica::folder::apply::Applier;
 use crate::replica::folder::apply::atomic::under;
 use crate::replica::folder::layout::{in_state, stage};
 use crate::tree::Path;
@@ -12,7 +12,7 @@ use crate::tree::names::ancestors;
 /// On a disk with less to spare, the state and the steps have the first claim.
 const AMPLE: u64 = 64 << 20;
 
-impl Work {
+impl Applier {
     /// They wait on the stage, so that a run which ends before its commit leaves none behind.
     pub(super) fn staged_rooms(&self) -> Path {
         self.tag.scratch(&stage(), "rooms")

@@ -4,15 +4,15 @@ use std::collections::BTreeSet;
 use std::io;
 
 use crate::platform::Flush;
-use crate::replica::Trouble;
+use crate::replica::ProblemKind;
 use crate::replica::folder::apply::receive::Partial;
-use crate::replica::folder::apply::{Action, Progress, Work};
+use crate::replica::folder::apply::{Action, Applier, Progress};
 use crate::replica::folder::layout::Slot;
 use crate::replica::folder::read;
-use crate::replica::folder::state::{Journal, Stamp};
+use crate::replica::folder::state::{CachedStat, Journal};
 use crate::tree::{Content, Entry, File, Path, Time};
 
-impl Work {
+impl Applier {
     /// Stages all that needs no content, and returns the steps that do.
     pub fn begin(&self) -> Vec<usize> {
         for dir in &self.unlocked {
@@ -57,7 +57,7 @@ impl Work {
             .collect()
     }
 
-    fn make(&self, step: usize, entry: &Entry) -> io::Result<Stamp> {
+    fn make(&self, step: usize, entry: &Entry) -> io::Result<CachedStat> {
         let path = self.staged_path(step);
         if let Some(File {
             content: Content::Symlink(target),
@@ -68,7 +68,7 @@ impl Work {
             self.root.symlink(&path, target)?;
             self.claim(step, &path)?;
             self.root.set_mtime(&path, *mtime)?;
-            return Ok(Stamp::of(&self.root.stat(&path)?, None));
+            return Ok(CachedStat::of(&self.root.stat(&path)?, None));
         }
         self.root.make_dir(&path, entry.permissions() | 0o700)?;
         self.claim(step, &path)?;
@@ -80,9 +80,9 @@ impl Work {
             }
             permissions = entry.permissions();
         }
-        Ok(Stamp {
+        Ok(CachedStat {
             permissions,
-            ..Stamp::default()
+            ..CachedStat::default()
         })
     }
 
@@ -93,10 +93,11 @@ impl Work {
     }
 
     /// What failed is removed at once, as it may be what fills the disk.
-    pub(super) fn abandon(&self, step: usize, trouble: Trouble) {
+    pub(super) fn abandon(&self, step: usize, trouble: ProblemKind) {
         let progress = self.progress(step).clone();
         match progress {
-            Progress::Partial(partial) if partial.resumable && trouble == Trouble::Unavailable => {}
+            Progress::Partial(partial)
+                if partial.resumable && trouble == ProblemKind::Unavailable => {}
             // A torn file must not get a real name along with its subtree.
             Progress::Partial(partial) if self.root.discard(&partial.path).is_err() => {
                 self.fail(self.top(step), trouble.clone())
@@ -121,7 +122,7 @@ impl Work {
             .partition(|&step| self.jobs[step].action == Action::Put);
         missing
             .into_iter()
-            .for_each(|step| self.abandon(step, Trouble::Unavailable));
+            .for_each(|step| self.abandon(step, ProblemKind::Unavailable));
         links.into_iter().for_each(|step| {
             self.link(step)
                 .unwrap_or_else(|trouble| self.fail(step, trouble))
@@ -165,9 +166,9 @@ impl Work {
         })
     }
 
-    fn link(&self, step: usize) -> Result<(), Option<Trouble>> {
+    fn link(&self, step: usize) -> Result<(), Option<ProblemKind>> {
         let source = match self.jobs[step].action {
-            Action::LinkToFile(file) => self.terrain.linked[file as usize].0.clone(),
+            Action::LinkToFile(file) => self.scan_context.linked[file as usize].0.clone(),
             Action::LinkToStep(source) => match (
                 self.jobs[source as usize].action,
                 &*self.progress(source as usize),
@@ -183,17 +184,17 @@ impl Work {
             .hard_link(&source, &path)
             .map_err(|error| self.can(step).naming_trouble(error))?;
         *self.progress(step) = Progress::Partial(Partial::at(path.clone()).into());
-        let checked = self.root.stat(&path).map_err(Trouble::reading).and_then(|stat| {
+        let checked = self.root.stat(&path).map_err(ProblemKind::reading).and_then(|stat| {
             let is_live =
                 !matches!(self.jobs[step].action, Action::LinkToStep(source) if self.is_staging(source as usize));
             let edited = |content| read::holds(&self.root, &path, &stat, content).map(|holds| !holds);
             match self.steps[step].after.content().filter(|_| is_live).map(edited).transpose()? {
-                Some(true) => Err(Trouble::Changed),
+                Some(true) => Err(ProblemKind::Changed),
                 // If the file has just been given another mode, the next scan must see that at this name too.
                 _ if self.can(step).modes => {
-                    Ok(Stamp { permissions: self.steps[step].after.permissions(), ..Stamp::of(&stat, None) })
+                    Ok(CachedStat { permissions: self.steps[step].after.permissions(), ..CachedStat::of(&stat, None) })
                 }
-                _ => Ok(Stamp::of(&stat, None)),
+                _ => Ok(CachedStat::of(&stat, None)),
             }
         });
         match checked {

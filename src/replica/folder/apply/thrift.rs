@@ -6,18 +6,18 @@ use std::io;
 use rayon::prelude::*;
 
 use crate::platform::Kind;
-use crate::replica::content::{COARSE, Grain, LARGE};
-use crate::replica::folder::apply::Work;
+use crate::replica::content::{ChunkSize, LARGE_FILE_SIZE, STORE_CHUNK_SIZE};
+use crate::replica::folder::apply::Applier;
 use crate::replica::folder::layout::salvage;
 use crate::replica::folder::state::State;
 use crate::replica::folder::{read, send};
-use crate::replica::{Error, Request, Signature};
+use crate::replica::{ContentRequest, Error, Signature};
 use crate::tree::{Hash, Path};
 
 /// For less than this, searching the whole agreed tree takes longer than sending.
 const WORTH_A_SEARCH: u64 = 32 * 1024;
 
-impl Work {
+impl Applier {
     /// Stages what it can of `wanted` from this disk, and leaves the rest in it.
     pub fn help_itself(&self, state: &State, wanted: &mut Vec<usize>) -> Result<(), Error> {
         let outgoing = self
@@ -32,7 +32,7 @@ impl Work {
             .unzip();
         if sizes.into_iter().fold(0, u64::saturating_add) >= WORTH_A_SEARCH {
             self.copy_from(
-                &send::find_cheaply(&self.root, state, &self.terrain, &hashes)?,
+                &send::find_cheaply(&self.root, state, &self.scan_context, &hashes)?,
                 wanted,
             );
         }
@@ -46,7 +46,7 @@ impl Work {
                 .regular()
                 .and_then(|(hash, size)| Some((hash, size, sources.get(&hash)?)));
             if let Some((hash, size, path)) = source {
-                let request = Request {
+                let request = ContentRequest {
                     hash,
                     size,
                     path: path.clone(),
@@ -124,13 +124,13 @@ impl Work {
                 .filter_map(|part| salvage().join(&part.name).ok());
             let part = parts.max_by_key(|path| self.root.stat(path).map_or(0, |stat| stat.size));
             let old = change.before.regular().filter(|&(_, size)| {
-                size >= LARGE / 2 && self.terrain.covering(&change.path).is_none()
+                size >= LARGE_FILE_SIZE / 2 && self.scan_context.covering(&change.path).is_none()
             });
             let (mut signature, mut basis) = (
-                Signature::new(if self.coarse {
-                    COARSE
+                Signature::new(if self.store_chunking {
+                    STORE_CHUNK_SIZE
                 } else {
-                    Grain::for_size(size)
+                    ChunkSize::for_size(size)
                 }),
                 Vec::new(),
             );

@@ -3,21 +3,21 @@
 use rayon::prelude::*;
 
 use crate::platform::Kind;
-use crate::replica::folder::apply::{Action, Progress, Work};
+use crate::replica::folder::apply::{Action, Applier, Progress};
 use crate::replica::folder::read;
-use crate::replica::folder::state::Stamp;
+use crate::replica::folder::state::CachedStat;
 use crate::tree::Time;
 
-impl Work {
+impl Applier {
     /// The rename gave each a new ctime, which vouches only for content that is read after it. `clock`
     /// is the root filesystem's time now. What was edited meanwhile is left to the next scan.
     pub fn vouch(&self, clock: Time) {
         let is_placed = |&step: &usize| {
             self.jobs[step].action == Action::Put
-                && self.terrain.volume_of(&self.steps[step].path) == 0
+                && self.scan_context.volume_of(&self.steps[step].path) == 0
                 && matches!(
                     *self.progress(step),
-                    Progress::Done(Stamp { trusted: false, .. })
+                    Progress::Done(CachedStat { trusted: false, .. })
                 )
         };
         let placed = (0..self.steps.len())
@@ -35,7 +35,7 @@ impl Work {
                     && Some(&content) == change.after.content()
                     && (stat.inode, stat.permissions()) == (stamp.inode, stamp.permissions)
                 {
-                    *stamp = Stamp::of(&stat, Some(clock));
+                    *stamp = CachedStat::of(&stat, Some(clock));
                 }
             });
     }

@@ -10,11 +10,11 @@ use crate::replica::folder::lifecycle::{Folder, Pending};
 use crate::replica::folder::scan::{Config, Findings, Walker};
 use crate::replica::folder::state::Writes;
 use crate::replica::folder::volume::Volume;
-use crate::replica::{Access, Detected, Error, Problem, Scan};
+use crate::replica::{Access, Error, Problem, ScanOptions, ScanResult};
 use crate::tree::{Delta, Path};
 
 impl Folder {
-    fn scan(&self, scan: &Scan, everything: bool) -> Result<Findings, Error> {
+    fn scan(&self, scan: &ScanOptions, everything: bool) -> Result<Findings, Error> {
         let (tag, read_only, notifier) =
             (self.next.tag, self.lock.is_none(), self.notifier.as_deref());
         let scope = notifier.and_then(|notifier| notifier.begin(&self.root, everything));
@@ -36,15 +36,15 @@ impl Folder {
             scope: scope.as_ref(),
         };
         self.state
-            .reading(|| walker.scan(volume))?
+            .transaction(|| walker.scan(volume))?
             .map_or_else(|| self.scan(scan, true), Ok)
     }
 
     /// The scan is in the state, so the next one may start from it, unless other replicas' rules shaped it.
     pub(super) fn scan_is_saved(&self) {
-        self.notifier
-            .iter()
-            .for_each(|notifier| notifier.finish(self.terrain.clone().filter(|_| !self.held_back)));
+        self.notifier.iter().for_each(|notifier| {
+            notifier.finish(self.scan_context.clone().filter(|_| !self.held_back))
+        });
     }
 
     /// Returns whether an interrupted run had left anything, so that the scan is out of date.
@@ -97,7 +97,7 @@ impl Folder {
         Ok(interrupted)
     }
 
-    pub fn detect(&mut self, scan: &Scan) -> Result<Detected, Error> {
+    pub fn detect(&mut self, scan: &ScanOptions) -> Result<ScanResult, Error> {
         (self.owed, self.pending) = (self.state.owed()?, None);
         self.held_back = !scan.arriving.is_empty();
         let mut findings = self.scan(
@@ -119,7 +119,7 @@ impl Folder {
             forgotten,
             changes,
             updates,
-            terrain,
+            scan_context,
             copies,
             agreed_files,
             ..
@@ -127,11 +127,11 @@ impl Folder {
         let in_doubt = self
             .next
             .in_doubt
-            .filter(|step| terrain.covering(&step.path).is_some());
+            .filter(|step| scan_context.covering(&step.path).is_some());
         let silent = forgotten.then(&done)?;
-        let (owed, terrain) = (
+        let (owed, scan_context) = (
             silent.inverse().then(&self.owed)?,
-            self.terrain.insert(Arc::new(terrain)).clone(),
+            self.scan_context.insert(Arc::new(scan_context)).clone(),
         );
         self.stash_for_new_rules()?;
         if changes.is_empty() && self.access != Access::Read {
@@ -151,35 +151,35 @@ impl Folder {
                 in_doubt,
             });
         }
-        let owed_atomic = if terrain.settings.atomic.is_empty() {
+        let owed_atomic = if scan_context.settings.atomic.is_empty() {
             Vec::new()
         } else {
             touched_dirs(
-                &terrain.settings.atomic,
-                &owed.filter(|step| !terrain.rules.ignores(step)),
+                &scan_context.settings.atomic,
+                &owed.filter(|step| !scan_context.rules.ignores(step)),
             )
         };
         let troubles = self
             .notifier
             .iter()
             .flat_map(|notifier| notifier.troubles());
-        Ok(Detected {
+        Ok(ScanResult {
             changes,
             owed,
             owed_atomic: owed_atomic.into_iter().map(Into::into).collect(),
             agreed_files,
-            rules: rules::digest(&terrain.rule_files),
-            settings: terrain.settings.clone(),
-            has_chores: self.is_time_to_collect(),
+            rules: rules::digest(&scan_context.rule_files),
+            settings: scan_context.settings.clone(),
+            is_gc_due: self.is_time_to_collect(),
             copies: copies
                 .into_iter()
                 .filter(|_| scan.list_copies)
                 .map(Into::into)
                 .collect(),
             is_polled: self.notifier.as_ref().is_some_and(|notifier| {
-                notifier.is_polled() || terrain.volumes.iter().any(|volume| volume.is_shared)
+                notifier.is_polled() || scan_context.volumes.iter().any(|volume| volume.is_shared)
             }),
-            problems: terrain
+            problems: scan_context
                 .problems()
                 .into_iter()
                 .chain(troubles.map(|trouble| Problem {

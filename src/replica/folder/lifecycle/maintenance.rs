@@ -3,7 +3,7 @@
 use crate::replica::folder::gc::Collector;
 use crate::replica::folder::lifecycle::Folder;
 use crate::replica::folder::state::Writes;
-use crate::replica::{Access, Chores, Collected, Error, now};
+use crate::replica::{Access, Chores, Error, GcResult, now};
 
 /// How often old versions and history are looked for, unasked.
 const COLLECT_EVERY: i64 = 3600;
@@ -11,10 +11,10 @@ const COLLECT_EVERY: i64 = 3600;
 impl Folder {
     pub(super) fn is_time_to_collect(&self) -> bool {
         let Some(retention) = self
-            .terrain
+            .scan_context
             .as_ref()
             .filter(|_| self.access == Access::Write)
-            .map(|terrain| terrain.settings.retention(None))
+            .map(|scan_context| scan_context.settings.retention(None))
         else {
             return false;
         };
@@ -23,26 +23,22 @@ impl Folder {
         })
     }
 
-    pub fn do_chores(&mut self, chores: &Chores) -> Result<Collected, Error> {
+    pub fn do_chores(&mut self, chores: &Chores) -> Result<GcResult, Error> {
         self.next
             .profile
-            .known
+            .peers
             .retain(|known| !chores.forget.contains(&known.id));
         self.next.profile.paused = chores.pause.or(self.next.profile.paused);
         self.save(Writes::default())?;
         if !chores.collect {
-            return Ok(Collected::default());
+            return Ok(GcResult::default());
         }
         let collected = self.collect(chores.retention_days, true)?;
         self.state.shrink().map(|()| collected)
     }
 
-    pub(super) fn collect(
-        &mut self,
-        days: Option<u32>,
-        thorough: bool,
-    ) -> Result<Collected, Error> {
-        let (settings, mut saved) = (&self.terrain()?.settings, self.next.clone());
+    pub(super) fn collect(&mut self, days: Option<u32>, thorough: bool) -> Result<GcResult, Error> {
+        let (settings, mut saved) = (&self.scan_context()?.settings, self.next.clone());
         let collector = Collector {
             root: &self.root,
             state: &self.state,
@@ -52,7 +48,7 @@ impl Folder {
         };
         let mut collected = collector.expire_versions()?;
         saved.collected = Some((now(), settings.retention(None)));
-        self.state.reading(|| {
+        self.state.transaction(|| {
             collected.rounds = collector.fold_history(&mut saved.profile)?;
             self.state.write(&saved, Writes::default())
         })?;

@@ -8,15 +8,15 @@ use std::sync::{Arc, LazyLock};
 
 use crate::history::Round;
 use crate::platform::{Flush, Root};
-use crate::replica::folder::apply::{Executed, Work, relock};
+use crate::replica::folder::apply::{Applier, Executed, relock};
 use crate::replica::folder::layout::{Tag, salvage, state_dir};
 use crate::replica::folder::merge_bases;
 use crate::replica::folder::notify::Notifier;
-use crate::replica::folder::scan::Terrain;
-use crate::replica::folder::state::{Home, Journal, Lock, Saved, State, Update, Writes};
+use crate::replica::folder::scan::ScanContext;
+use crate::replica::folder::state::{Home, Journal, Lock, Metadata, State, Update, Writes};
 use crate::replica::{
-    Access, Applied, Commit, Error, Manner, Profile, Recording, ReplicaId, Site, Trouble,
-    host_name, random,
+    Access, ApplyOptions, ApplyResult, Commit, Error, ProblemKind, Profile, Recording, ReplicaId,
+    RootPath, host_name, random,
 };
 use crate::tree::{Delta, Hash, Path};
 
@@ -28,14 +28,14 @@ pub struct Folder {
     /// For an edit, the state on disk. It learns only what recovery needs, and what was kept.
     durable: Option<State>,
     /// What the next transaction saves. A clone's new id waits here until there is one.
-    pub next: Saved,
+    pub next: Metadata,
     owed: Delta,
-    terrain: Option<Arc<Terrain>>,
+    scan_context: Option<Arc<ScanContext>>,
     pending: Option<Pending>,
     pub found: HashMap<Hash, Path>,
-    pub work: Option<Work>,
+    pub work: Option<Applier>,
     /// Whether what is staged may have crossed a link.
-    thrifty: bool,
+    reuse_local: bool,
     pub notifier: Option<Arc<Notifier>>,
     /// Whether the last scan held paths back for other replicas' rules.
     held_back: bool,
@@ -53,7 +53,7 @@ struct Pending {
     in_doubt: Delta,
 }
 
-fn home(root: &Root, site: &Site) -> Result<Home, Error> {
+fn home(root: &Root, site: &RootPath) -> Result<Home, Error> {
     let inode = match root.stat(&state_dir()) {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => 0,
         stat => stat.map_err(Error::io("open its state"))?.inode,
@@ -67,12 +67,12 @@ fn home(root: &Root, site: &Site) -> Result<Home, Error> {
 impl Folder {
     pub fn new(
         root: Root,
-        site: &Site,
+        site: &RootPath,
         access: Access,
         mut state: State,
         lock: Option<Lock>,
     ) -> Result<Self, Error> {
-        let mut next = Saved {
+        let mut next = Metadata {
             home: home(&root, site)?,
             ..state.saved.clone()
         };
@@ -94,11 +94,11 @@ impl Folder {
             durable,
             next,
             owed,
-            terrain: None,
+            scan_context: None,
             pending: None,
             found,
             work: None,
-            thrifty: false,
+            reuse_local: false,
             notifier: None,
             held_back: false,
             lock,
@@ -108,11 +108,11 @@ impl Folder {
     /// With no lock, the state is made in memory only.
     pub fn create(
         root: Root,
-        site: &Site,
+        site: &RootPath,
         lock: Option<Lock>,
         origin: &Round,
     ) -> Result<Self, Error> {
-        let saved = Saved {
+        let saved = Metadata {
             profile: Profile::new(site.name(), origin.id())?,
             home: home(&root, site)?,
             tag: Tag(u32::from_le_bytes(random()?)),
@@ -136,8 +136,8 @@ impl Folder {
         )
     }
 
-    pub fn terrain(&self) -> Result<&Arc<Terrain>, Error> {
-        self.terrain.as_ref().ok_or_else(Error::out_of_turn)
+    pub fn scan_context(&self) -> Result<&Arc<ScanContext>, Error> {
+        self.scan_context.as_ref().ok_or_else(Error::out_of_turn)
     }
 
     /// Saves `next` and `writes`, unless that would change nothing.
@@ -157,7 +157,7 @@ impl Folder {
                 steps: journal.steps.or(Some(owed.clone())),
                 ..journal
             });
-            let saved = Saved {
+            let saved = Metadata {
                 journal,
                 unlocked: self.next.unlocked.clone(),
                 ..durable.saved.clone()
@@ -197,7 +197,7 @@ impl Folder {
         merge_bases::stash(
             &self.root,
             self.next.tag,
-            &self.terrain()?.settings.merge,
+            &self.scan_context()?.settings.merge,
             files,
         );
         Ok(())
@@ -205,7 +205,7 @@ impl Folder {
 
     fn stash_for_new_rules(&mut self) -> Result<(), Error> {
         let patterns: Vec<String> = self
-            .terrain()?
+            .scan_context()?
             .settings
             .merge
             .iter()
@@ -248,7 +248,7 @@ impl Folder {
             flush.add_parent(&change.path);
         }
         flush
-            .run(&self.root, self.terrain()?.mounts())
+            .run(&self.root, self.scan_context()?.mounts())
             .map_err(Error::io("flush it"))?;
         self.stash(&changes)?;
         self.next.in_doubt = in_doubt;
@@ -262,13 +262,13 @@ impl Folder {
         .map(|()| self.scan_is_saved())
     }
 
-    pub fn prepare(&mut self, steps: &Delta, manner: &Manner) -> Result<Vec<usize>, Error> {
+    pub fn prepare(&mut self, steps: &Delta, manner: &ApplyOptions) -> Result<Vec<usize>, Error> {
         if steps.is_empty() {
             return Ok(Vec::new());
         }
-        let work = Work::new(
+        let work = Applier::new(
             self.root.clone(),
-            self.terrain()?.clone(),
+            self.scan_context()?.clone(),
             &self.state,
             steps,
             &self.owed,
@@ -279,13 +279,13 @@ impl Folder {
         }
         self.next.unlocked.clone_from(&work.unlocked);
         self.save(Writes::default())?;
-        self.thrifty = manner.thrifty;
-        if !manner.thrifty {
+        self.reuse_local = manner.reuse_local;
+        if !manner.reuse_local {
             self.drop_salvage();
         }
         let work = self.work.insert(work);
         let mut wanted = work.begin();
-        if manner.thrifty {
+        if manner.reuse_local {
             work.help_itself(&self.state, &mut wanted)?;
         }
         Ok(wanted)
@@ -296,7 +296,7 @@ impl Folder {
         self.root.discard(&salvage()).ok();
     }
 
-    pub fn commit(&mut self, commit: &Commit) -> Result<Applied, Error> {
+    pub fn commit(&mut self, commit: &Commit) -> Result<ApplyResult, Error> {
         let was_owed = self.owed.clone();
         let Some(lock) = &self.lock else {
             return Ok(self
@@ -348,7 +348,7 @@ impl Folder {
         if applied
             .problems
             .iter()
-            .all(|problem| problem.trouble != Trouble::Unavailable)
+            .all(|problem| problem.trouble != ProblemKind::Unavailable)
         {
             self.drop_salvage();
         }
@@ -359,7 +359,7 @@ impl Folder {
         Ok(applied)
     }
 
-    fn apply(&mut self, work: Work, was_owed: &Delta) -> Result<Applied, Error> {
+    fn apply(&mut self, work: Applier, was_owed: &Delta) -> Result<ApplyResult, Error> {
         let failed = Error::io("finish changing it");
         let Executed {
             applied,
@@ -400,9 +400,13 @@ impl Drop for Folder {
     /// If this fails, recovery does it.
     fn drop(&mut self) {
         if let Some(work) = self.work.take().filter(|_| self.lock.is_some()) {
-            if self.thrifty { Ok(()) } else { work.discard() }
-                .and_then(|()| relock(&self.root, &work.unlocked))
-                .ok();
+            if self.reuse_local {
+                Ok(())
+            } else {
+                work.discard()
+            }
+            .and_then(|()| relock(&self.root, &work.unlocked))
+            .ok();
         }
     }
 }

@@ -11,8 +11,8 @@ pub use marker::is_watched;
 use crate::config::rules::is_rule_file;
 use crate::platform::{Dir, Event, Events, Root};
 use crate::replica::folder::layout::{in_state, state_dir};
-use crate::replica::folder::scan::Terrain;
-use crate::replica::{Stir, Trouble};
+use crate::replica::folder::scan::ScanContext;
+use crate::replica::{OnChange, ProblemKind};
 use crate::tree::Path;
 use crate::tree::names::{is_reserved, is_within};
 
@@ -42,7 +42,7 @@ struct Memory {
     /// Scanned, and not yet recorded. A round that fails leaves these for the next.
     scanned: BTreeSet<Path>,
     /// From the last scan. With none, the next one is full.
-    terrain: Option<Arc<Terrain>>,
+    scan_context: Option<Arc<ScanContext>>,
     /// Everything may have changed since the current scan began.
     lost: bool,
     /// When a rule or settings file was last touched, unless a scan has begun since.
@@ -52,23 +52,23 @@ struct Memory {
     /// Some part of the folder gives no events, so every scan is full.
     is_polled: bool,
     /// Why events were lost or could not be had. Each is worth one warning.
-    troubles: BTreeSet<Trouble>,
+    troubles: BTreeSet<ProblemKind>,
 }
 
 /// The paths to scan, sorted and none below another, and what the last scan knew of the rest.
 pub struct Scope {
     pub paths: Vec<Path>,
-    pub terrain: Arc<Terrain>,
+    pub scan_context: Arc<ScanContext>,
 }
 
 impl Notifier {
-    pub fn start(stir: Stir) -> Arc<Self> {
+    pub fn start(on_change: OnChange) -> Arc<Self> {
         let notifier = Arc::new(Self {
             events: Events::new().ok(),
             memory: Mutex::default(),
         });
         let weak = Arc::downgrade(&notifier);
-        std::thread::spawn(move || gather(&weak, &*stir));
+        std::thread::spawn(move || gather(&weak, &*on_change));
         notifier
     }
 
@@ -112,13 +112,16 @@ impl Notifier {
         memory.scanned.append(&mut memory.dirty);
         let is_enough =
             is_same_disk && !everything && !std::mem::take(&mut memory.lost) && !memory.is_polled;
-        if let Some(terrain) = memory.terrain.clone().filter(|_| is_enough) {
+        if let Some(scan_context) = memory.scan_context.clone().filter(|_| is_enough) {
             let mut paths: Vec<Path> = memory.scanned.iter().cloned().collect();
             paths.dedup_by(|later, earlier| is_within(later, earlier));
-            return Some(Scope { paths, terrain });
+            return Some(Scope {
+                paths,
+                scan_context,
+            });
         }
         (
-            memory.terrain,
+            memory.scan_context,
             memory.lost,
             memory.is_polled,
             memory.full_scans,
@@ -143,31 +146,31 @@ impl Notifier {
             memory.dirs.insert(watch, (path.clone(), scan));
         } else {
             memory.is_polled = true;
-            memory.troubles.insert(Trouble::TooManyWatches);
+            memory.troubles.insert(ProblemKind::TooManyWatches);
         }
     }
 
     /// What a scan found is in the state now. `terrain` is `None` if it will not do for the next scan.
-    pub fn finish(&self, terrain: Option<Arc<Terrain>>) {
+    pub fn finish(&self, scan_context: Option<Arc<ScanContext>>) {
         let mut guard = self.memory();
         let Memory {
             dirs,
             full_scans,
             scanned,
             is_polled,
-            terrain: last,
+            scan_context: last,
             ..
         } = &mut *guard;
         // What could not be read gives no event when it can be again.
-        *scanned = terrain
+        *scanned = scan_context
             .iter()
-            .flat_map(|terrain| &terrain.unknown)
+            .flat_map(|scan_context| &scan_context.unknown)
             .filter(|unknown| !unknown.is_harmless())
             .map(|unknown| unknown.path.clone())
             .collect();
-        *is_polled |= terrain
+        *is_polled |= scan_context
             .iter()
-            .flat_map(|terrain| &terrain.volumes)
+            .flat_map(|scan_context| &scan_context.volumes)
             .any(|volume| volume.is_shared);
         // A full scan has met every directory that is not ignored or gone.
         let stale = last
@@ -176,14 +179,14 @@ impl Notifier {
         for (watch, _) in stale.into_iter().flatten() {
             self.events.iter().for_each(|events| events.unwatch(watch));
         }
-        *last = terrain;
+        *last = scan_context;
     }
 
     pub fn is_polled(&self) -> bool {
         self.memory().is_polled
     }
 
-    pub fn troubles(&self) -> Vec<Trouble> {
+    pub fn troubles(&self) -> Vec<ProblemKind> {
         self.memory().troubles.iter().cloned().collect()
     }
 }
@@ -219,7 +222,7 @@ impl Memory {
             Event::Unmounted => self.lost = true,
             Event::Overflowed => {
                 self.lost = true;
-                self.troubles.insert(Trouble::EventsLost);
+                self.troubles.insert(ProblemKind::EventsLost);
             }
         }
         true
@@ -227,7 +230,7 @@ impl Memory {
 }
 
 /// Stirs once for each burst of events, for as long as anyone has the notifier.
-fn gather(notifier: &Weak<Notifier>, stir: &dyn Fn()) {
+fn gather(notifier: &Weak<Notifier>, on_change: &dyn Fn()) {
     while let Some(notifier) = notifier.upgrade() {
         let Some(events) = &notifier.events else {
             return;
@@ -237,7 +240,7 @@ fn gather(notifier: &Weak<Notifier>, stir: &dyn Fn()) {
             while start.elapsed() < LONGEST_BURST && events.wait(QUIET) {
                 notifier.drain();
             }
-            stir();
+            on_change();
         }
     }
 }

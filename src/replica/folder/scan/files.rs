@@ -6,11 +6,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use crate::platform::{Kind, Root};
-use crate::replica::Trouble;
+use crate::replica::ProblemKind;
 use crate::replica::folder::read;
 use crate::replica::folder::scan::walk::{Suspect, Walked};
 use crate::replica::folder::scan::{Found, links};
-use crate::replica::folder::state::{Record, Stamp};
+use crate::replica::folder::state::{CachedStat, Record};
 use crate::tree::names::{ancestors, is_within, original_path};
 use crate::tree::{Content, Entry, File, Mode, Path};
 
@@ -25,7 +25,7 @@ pub fn examine(root: &Root, walked: &mut Walked) -> Vec<(Path, Arc<File>)> {
         root,
         edited.map(|suspect| (&suspect.path, &suspect.old.entry)),
     );
-    let mut records: Vec<Result<Record, Box<Trouble>>> = suspects
+    let mut records: Vec<Result<Record, Box<ProblemKind>>> = suspects
         .par_iter_mut()
         .map(|suspect| read_suspect(root, suspect, &vanished).map_err(Box::new))
         .collect();
@@ -74,7 +74,7 @@ fn doubt_promoted(
     root: &Root,
     copies: &[Path],
     suspects: &[Suspect],
-    records: &mut [Result<Record, Box<Trouble>>],
+    records: &mut [Result<Record, Box<ProblemKind>>],
 ) {
     if copies.is_empty() {
         return;
@@ -89,7 +89,7 @@ fn doubt_promoted(
             .get(&original_path(copy))
             .filter(|_| root.stat(copy).is_err())
         {
-            records[position] = Err(Trouble::Changed.into());
+            records[position] = Err(ProblemKind::Changed.into());
         }
     }
 }
@@ -98,7 +98,7 @@ fn read_suspect(
     root: &Root,
     suspect: &mut Suspect,
     vanished: &Vanished<'_>,
-) -> Result<Record, Trouble> {
+) -> Result<Record, ProblemKind> {
     let Suspect {
         path,
         old,
@@ -152,10 +152,10 @@ fn read_suspect(
     if let Some(old) = old.entry.file().filter(|old| old.content == file.content) {
         file.mtime = old.mtime;
     }
-    let stamp = Stamp::of(stat, clock);
+    let stamp = CachedStat::of(stat, clock);
     Ok(Record {
         entry: file.into(),
-        stamp: Stamp {
+        stamp: CachedStat {
             permissions,
             trusted: stamp.trusted || clock.is_none(),
             ..stamp
@@ -199,7 +199,7 @@ impl<'a> Vanished<'a> {
     fn moved_dir_modes(
         &self,
         suspects: &[Suspect],
-        records: &[Result<Record, Box<Trouble>>],
+        records: &[Result<Record, Box<ProblemKind>>],
     ) -> HashMap<Path, Mode> {
         let mut modes: HashMap<Path, Mode> = HashMap::new();
         for (suspect, record) in suspects

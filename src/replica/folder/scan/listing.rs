@@ -3,7 +3,7 @@
 use std::io;
 
 use crate::platform::{Listed, Stat};
-use crate::replica::folder::state::{Node, Row, Stamp};
+use crate::replica::folder::state::{CachedStat, Node, Row};
 use crate::replica::folder::volume::Volume;
 
 /// `stat` was taken before this call. `stamp` is the directory's, and is brought up to date.
@@ -12,9 +12,9 @@ pub fn list<'a>(
     stat: &Stat,
     rows: &[Row<'a>],
     volume: &Volume,
-    stamp: &mut Stamp,
+    stamp: &mut CachedStat,
 ) -> io::Result<Vec<Listed<'a>>> {
-    if !volume.dates_names {
+    if !volume.dir_ctime_reliable {
         return read();
     }
     // The names are in the fingerprint, so it fails if the rows lack one, such as an ignored file's.

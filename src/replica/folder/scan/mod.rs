@@ -20,7 +20,7 @@ use crate::platform::Stat;
 use crate::replica::folder::notify::Scope;
 use crate::replica::folder::state::{Record, Update};
 use crate::replica::folder::volume::Volume;
-use crate::replica::{Error, Problem, Trouble};
+use crate::replica::{Error, Problem, ProblemKind};
 use crate::tree::names::{ancestors, is_within};
 use crate::tree::{Change, Delta, Entry, File, Mode, Path};
 
@@ -36,7 +36,7 @@ pub struct Found {
 pub struct Unknown {
     pub path: Path,
     /// `None` if there is nothing to say about it.
-    pub trouble: Option<Trouble>,
+    pub trouble: Option<ProblemKind>,
     /// Known only for what is ignored.
     pub is_dir: bool,
 }
@@ -47,7 +47,7 @@ pub struct Findings {
     pub changes: Delta,
     /// Both of those, and fresher stamps, for the state. Sorted by path.
     pub updates: Vec<Update>,
-    pub terrain: Terrain,
+    pub scan_context: ScanContext,
     /// Our own temporaries among people's files.
     pub leftovers: Vec<Path>,
     pub copies: Vec<Path>,
@@ -55,7 +55,7 @@ pub struct Findings {
 }
 
 /// What applying steps needs to know about the disk.
-pub struct Terrain {
+pub struct ScanContext {
     /// Sorted, so the root's comes first.
     pub volumes: Vec<Arc<Volume>>,
     /// Sorted, and none below another.
@@ -141,7 +141,7 @@ impl Walker<'_> {
             forgotten,
             changes,
             updates: updates.collect(),
-            terrain: Terrain {
+            scan_context: ScanContext {
                 volumes: walked.mounts,
                 unknown: walked.unknown,
                 linked,
@@ -164,7 +164,14 @@ impl Walker<'_> {
 
 impl walk::Walked {
     /// Adds what the last scan knew of the paths that this one has not covered.
-    fn inherit(&mut self, Scope { paths, terrain }: &Scope, linked: &mut Vec<(Path, Arc<File>)>) {
+    fn inherit(
+        &mut self,
+        Scope {
+            paths,
+            scan_context,
+        }: &Scope,
+        linked: &mut Vec<(Path, Arc<File>)>,
+    ) {
         let removed: HashSet<&Path> = self
             .found
             .iter()
@@ -179,28 +186,28 @@ impl walk::Walked {
                 && (removed.is_empty() || !ancestors(path).any(|dir| removed.contains(&dir)))
         };
         self.unknown.extend(
-            terrain
+            scan_context
                 .unknown
                 .iter()
                 .filter(|unknown| stands(&unknown.path))
                 .cloned(),
         );
         self.mounts.extend(
-            terrain
+            scan_context
                 .volumes
                 .iter()
                 .filter(|volume| stands(&volume.path))
                 .cloned(),
         );
         self.rule_files.extend(
-            terrain
+            scan_context
                 .rule_files
                 .iter()
                 .filter(|file| stands(&file.path))
                 .cloned(),
         );
         self.rules.extend(
-            terrain
+            scan_context
                 .rules
                 .0
                 .iter()
@@ -208,7 +215,7 @@ impl walk::Walked {
                 .map(|(dir, rules)| (dir.clone(), rules.clone())),
         );
         linked.extend(
-            terrain
+            scan_context
                 .linked
                 .iter()
                 .filter(|(path, _)| stands(path))
@@ -248,7 +255,7 @@ impl Findings {
     }
 }
 
-impl Terrain {
+impl ScanContext {
     /// The position of the volume that holds what is in the directory `dir`.
     pub fn volume_in(&self, dir: &Path) -> usize {
         self.volumes
@@ -300,7 +307,7 @@ impl Terrain {
         };
         let disarmed = self.disarmed.then(|| Problem {
             path: SETTINGS_FILE.parse().unwrap_or_default(),
-            trouble: Trouble::Disarmed,
+            trouble: ProblemKind::UntrustedCommand,
         });
         self.unknown
             .iter()
@@ -313,7 +320,7 @@ impl Terrain {
 impl Unknown {
     /// Whether the replica counts as in sync all the same.
     pub fn is_harmless(&self) -> bool {
-        self.trouble.as_ref().is_none_or(Trouble::is_harmless)
+        self.trouble.as_ref().is_none_or(ProblemKind::is_harmless)
     }
 }
 

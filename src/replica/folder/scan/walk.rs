@@ -9,15 +9,15 @@ use crate::platform::{Dir, Kind, Listed, Root, Stat};
 use crate::replica::folder::layout::Tag;
 use crate::replica::folder::notify::{Notifier, Scope};
 use crate::replica::folder::scan::{Config, Found, Sieve, Unknown, listing};
-use crate::replica::folder::state::{Agreed, Listing, Node, Record, Row, Stamp, child};
+use crate::replica::folder::state::{Agreed, CachedStat, Listing, Node, Record, Row, child};
 use crate::replica::folder::volume::Volume;
-use crate::replica::{Error, Scan, Trouble};
+use crate::replica::{Error, ProblemKind, ScanOptions};
 use crate::tree::{Entry, Mode, Path, names};
 
 pub struct Walker<'a> {
     pub root: &'a Root,
     pub agreed: Agreed<'a>,
-    pub scan: &'a Scan,
+    pub scan: &'a ScanOptions,
     pub config: &'a Config,
     pub tag: Tag,
     pub read_only: bool,
@@ -67,7 +67,7 @@ impl Walker<'_> {
     pub fn walk(&self, volume: Arc<Volume>) -> Result<Walked, Error> {
         let old = Record {
             entry: Entry::Dir(Mode::UNSET),
-            stamp: Stamp::default(),
+            stamp: CachedStat::default(),
         };
         let passing = self.scope.is_some() && volume.can.case;
         let total = Mutex::new(Ok(Walked::default()));
@@ -125,7 +125,7 @@ impl Walker<'_> {
         visit: &mut Visit,
         walked: &mut Walked,
         below: &mut Vec<Visit>,
-    ) -> Result<Result<(), Trouble>, Error> {
+    ) -> Result<Result<(), ProblemKind>, Error> {
         let listing = if visit.old.entry.is_dir() {
             self.agreed.listing(&visit.path)?
         } else {
@@ -236,7 +236,7 @@ impl Walker<'_> {
                 Some(Ok(Stat {
                     kind: Kind::Special,
                     ..
-                })) => walked.leave(path()?, old(), Some(Trouble::Special), true),
+                })) => walked.leave(path()?, old(), Some(ProblemKind::Special), true),
                 Some(Ok(stat)) if row.is_some_and(|row| is_unchanged(row, &stat)) => {}
                 Some(Ok(stat)) => {
                     let (path, old) = (path()?, old());
@@ -256,10 +256,10 @@ impl Walker<'_> {
                     });
                 }
                 Some(Err(error)) if error.kind() == io::ErrorKind::PermissionDenied => {
-                    return Ok(Err(Trouble::reading(error)));
+                    return Ok(Err(ProblemKind::reading(error)));
                 }
                 Some(Err(error)) => {
-                    walked.leave(path()?, old(), Some(Trouble::reading(error)), hidden)
+                    walked.leave(path()?, old(), Some(ProblemKind::reading(error)), hidden)
                 }
             }
         }
@@ -273,15 +273,15 @@ impl Walker<'_> {
         visit: &mut Visit,
         rows: &[Row<'r>],
         walked: &mut Walked,
-    ) -> Result<(Dir, Vec<Listed<'r>>), Trouble> {
+    ) -> Result<(Dir, Vec<Listed<'r>>), ProblemKind> {
         let (dir, is_mount) = self
             .root
-            .glance_for_mount(&visit.path)
-            .map_err(Trouble::reading)?;
+            .open_o_path_and_check_mount(&visit.path)
+            .map_err(ProblemKind::reading)?;
         self.notifier
             .inspect(|notifier| notifier.watch(&dir, &visit.path));
         // By name, which fails if the directory can be listed but not entered.
-        let stat = dir.stat(b".").map_err(Trouble::reading)?;
+        let stat = dir.stat(b".").map_err(ProblemKind::reading)?;
         let device_above = visit.device.replace(stat.device);
         let is_mount = device_above.map(|above| is_mount || stat.device != above);
         let new = is_mount
@@ -308,7 +308,7 @@ impl Walker<'_> {
                 &visit.volume,
                 &mut stamp,
             )
-            .map_err(Trouble::reading)?
+            .map_err(ProblemKind::reading)?
         };
         if let Some(new) = new
             .map(|new| Record { stamp, ..new })
@@ -346,20 +346,20 @@ impl Walker<'_> {
         stat: &Stat,
         is_mount: bool,
         walked: &mut Walked,
-    ) -> Result<Record, Trouble> {
+    ) -> Result<Record, ProblemKind> {
         let mount = is_mount
             .then(|| dir.volume().map(|volume| volume.id))
             .transpose()
-            .map_err(Trouble::reading)?;
+            .map_err(ProblemKind::reading)?;
         let remounted = mount != visit.old.stamp.mount;
         if remounted && !is_mount && !self.scan.forget_mounts {
-            return Err(Trouble::Unmounted);
+            return Err(ProblemKind::Unmounted);
         }
         visit.hidden |= remounted;
         if is_mount {
             let scratch = (!self.read_only).then_some((&visit.path, self.tag));
             visit.volume = Volume::examine(self.root, &visit.path, scratch)
-                .map_err(Trouble::reading)?
+                .map_err(ProblemKind::reading)?
                 .into();
             walked.mounts.push(visit.volume.clone());
         }
@@ -371,19 +371,19 @@ impl Walker<'_> {
         if let Some(known) = known.filter(|_| remounted) {
             mode = known.entry.mode();
         }
-        let Stamp {
+        let CachedStat {
             fingerprint,
             trusted,
             ..
         } = known.map(|known| known.stamp).unwrap_or_default();
         Ok(Record {
             entry: Entry::Dir(mode),
-            stamp: Stamp {
+            stamp: CachedStat {
                 permissions,
                 mount,
                 fingerprint,
                 trusted,
-                ..Stamp::default()
+                ..CachedStat::default()
             },
         })
     }
@@ -401,7 +401,12 @@ impl Walker<'_> {
             && !self.scan.forget_mounts
             && visit.rules.verdict(&path, true) != Verdict::Ignored
         {
-            walked.leave(path, row.record(), Some(Trouble::Unmounted), visit.hidden);
+            walked.leave(
+                path,
+                row.record(),
+                Some(ProblemKind::Unmounted),
+                visit.hidden,
+            );
             return Ok(());
         }
         // If the whole replica was copied here, these never arrived.
@@ -460,7 +465,7 @@ fn is_unchanged(row: &Row<'_>, stat: &Stat) -> bool {
 
 impl Walked {
     /// Leaves a path as the agreed tree has it.
-    pub fn leave(&mut self, path: Path, mut old: Record, trouble: Option<Trouble>, hide: bool) {
+    pub fn leave(&mut self, path: Path, mut old: Record, trouble: Option<ProblemKind>, hide: bool) {
         if hide && !old.entry.is_empty() && !old.stamp.hidden {
             old.stamp.hidden = true;
             self.found.push(Found {

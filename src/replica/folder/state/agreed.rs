@@ -13,7 +13,7 @@ use crate::tree::{Change, Delta, Entry, File, Mode, Path, Time};
 
 /// How an entry looked on this disk when it was last seen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Stamp {
+pub struct CachedStat {
     pub inode: u64,
     /// For a directory, it also covers the names that were in it.
     #[serde(with = "postcard::fixint::le")]
@@ -28,7 +28,7 @@ pub struct Stamp {
     pub mount: Option<NonZeroU32>,
 }
 
-impl Stamp {
+impl CachedStat {
     /// `clock` is the filesystem's time before the content was read. A write in the same tick as
     /// the one before it leaves the ctime as it was, so only older files are trusted.
     pub fn of(stat: &Stat, clock: Option<Time>) -> Self {
@@ -51,14 +51,14 @@ impl Stamp {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Record {
     pub entry: Entry,
-    pub stamp: Stamp,
+    pub stamp: CachedStat,
 }
 
 impl Default for Record {
     fn default() -> Self {
         Self {
             entry: Entry::Empty,
-            stamp: Stamp::default(),
+            stamp: CachedStat::default(),
         }
     }
 }
@@ -69,7 +69,7 @@ pub struct Row<'a> {
     #[serde(with = "serde_bytes")]
     pub name: &'a [u8],
     pub node: Node<'a>,
-    pub stamp: Stamp,
+    pub stamp: CachedStat,
 }
 
 #[derive(Serialize, Deserialize)]

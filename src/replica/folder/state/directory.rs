@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use crate::platform::{self, Flush, Root};
 use crate::replica::folder::layout::{in_state, stage, state_dir};
-use crate::replica::{Error, Site};
+use crate::replica::{Error, RootPath};
 use crate::tree::Path;
 use crate::tree::names::STATE_DIR;
 
@@ -154,11 +154,11 @@ fn read_format(root: &Root) -> Result<bool, Error> {
     }
 }
 
-fn location(site: &Site, name: &str) -> PathBuf {
+fn location(site: &RootPath, name: &str) -> PathBuf {
     site.path.join(STATE_DIR).join(name)
 }
 
-pub fn check_root_length(site: &Site) -> Result<(), Error> {
+pub fn check_root_length(site: &RootPath) -> Result<(), Error> {
     match site.path.as_os_str().len() {
         0..=MAX_ROOT_LENGTH => Ok(()),
         _ => Err(Error::Io(format!(
@@ -168,7 +168,7 @@ pub fn check_root_length(site: &Site) -> Result<(), Error> {
 }
 
 /// `None` if there is no state, or if its creation was stopped, which leaves a new database lying there.
-pub fn find_database(root: &Root, site: &Site) -> Result<Option<PathBuf>, Error> {
+pub fn find_database(root: &Root, site: &RootPath) -> Result<Option<PathBuf>, Error> {
     match (read_format(root)?, exists(root, DATABASE)?) {
         (true, true) => Ok(Some(location(site, DATABASE))),
         (false, false) => Ok(None),
@@ -178,7 +178,7 @@ pub fn find_database(root: &Root, site: &Site) -> Result<Option<PathBuf>, Error>
 }
 
 /// An empty file for a new database. An older database goes to `damaged.db`.
-pub fn begin_database(root: &Root, site: &Site) -> Result<PathBuf, Error> {
+pub fn begin_database(root: &Root, site: &RootPath) -> Result<PathBuf, Error> {
     let begin = || {
         for name in ["new.db-journal", "state.db-journal"] {
             root.discard(&in_state(name))?;
@@ -206,7 +206,7 @@ pub fn begin_database(root: &Root, site: &Site) -> Result<PathBuf, Error> {
         .map_err(Error::io("create its state"))
 }
 
-pub fn install_database(root: &Root, site: &Site) -> Result<PathBuf, Error> {
+pub fn install_database(root: &Root, site: &RootPath) -> Result<PathBuf, Error> {
     let install = || {
         root.discard(&in_state("new.db-journal"))?;
         root.rename_new(&in_state(NEW_DATABASE), &in_state(DATABASE))?;

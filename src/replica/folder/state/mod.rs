@@ -4,7 +4,7 @@ mod agreed;
 mod database;
 mod directory;
 
-pub use agreed::{Agreed, Listing, Node, Record, Row, Stamp, Update, child};
+pub use agreed::{Agreed, CachedStat, Listing, Node, Record, Row, Update, child};
 use database::{Database, Table, undecodable};
 pub use directory::{Lock, check_root_length};
 use serde::{Deserialize, Serialize};
@@ -12,19 +12,19 @@ use serde::{Deserialize, Serialize};
 use crate::config::settings::Retention;
 use crate::history::{Lineage, Round, RoundId};
 use crate::platform::Root;
-use crate::replica::folder::hash_filter::Wanted;
-use crate::replica::folder::layout::{Run, Tag};
-use crate::replica::{Error, Profile, Site};
+use crate::replica::folder::hash_filter::HashFilter;
+use crate::replica::folder::layout::{RunId, Tag};
+use crate::replica::{Error, Profile, RootPath};
 use crate::tree::names::serde_path;
 use crate::tree::{Delta, Hash, Path};
 
 pub struct State {
     database: Database,
-    pub saved: Saved,
+    pub saved: Metadata,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Saved {
+pub struct Metadata {
     pub profile: Profile,
     pub home: Home,
     pub tag: Tag,
@@ -50,7 +50,7 @@ pub struct Home {
 /// With the owed steps, enough to tell what each temporary holds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Journal {
-    pub run: Run,
+    pub run: RunId,
     /// The steps that may exchange a staged file with a real one, ascending.
     pub exchanging: Vec<usize>,
     /// For a local edit, whose steps are not the owed ones.
@@ -68,7 +68,7 @@ pub struct Unlocked {
 /// The parents and the time of a round, which can be read without its changes.
 type Header = (Vec<RoundId>, i64);
 
-/// What one transaction writes besides [`Saved`].
+/// What one transaction writes besides [`Metadata`].
 #[derive(Default)]
 pub struct Writes<'a> {
     /// Sorted by path.
@@ -76,14 +76,14 @@ pub struct Writes<'a> {
     pub owed: Option<&'a Delta>,
     pub rounds: &'a [Round],
     /// The versions that a run kept, as their removals.
-    pub kept: Option<(Run, Delta)>,
+    pub kept: Option<(RunId, Delta)>,
     /// Waits for the flush of what these describe. The transaction commits only if that succeeds.
     pub flushed: Option<&'a dyn Fn() -> Result<(), Error>>,
 }
 
 impl State {
     /// `None` if the folder has no state.
-    pub fn open(root: &Root, site: &Site, read_only: bool) -> Result<Option<Self>, Error> {
+    pub fn open(root: &Root, site: &RootPath, read_only: bool) -> Result<Option<Self>, Error> {
         let Some(file) = directory::find_database(root, site)? else {
             return Ok(None);
         };
@@ -100,8 +100,8 @@ impl State {
     /// Gives the folder new state, all at once, and sets aside whatever state it had. With no
     /// folder, the state is in memory.
     pub fn create(
-        folder: Option<(&Root, &Site)>,
-        saved: Saved,
+        folder: Option<(&Root, &RootPath)>,
+        saved: Metadata,
         origin: &Round,
     ) -> Result<Self, Error> {
         let database = folder.map_or_else(Database::in_memory, |(root, site)| {
@@ -151,7 +151,7 @@ impl State {
     }
 
     /// Runs many reads, or writes, as one transaction.
-    pub fn reading<T>(&self, reads: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    pub fn transaction<T>(&self, reads: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
         self.database.transaction(reads)
     }
 
@@ -169,7 +169,7 @@ impl State {
                 self.database.get::<Header>(Table::Parents, &name)?.0,
             ))
         };
-        self.reading(|| {
+        self.transaction(|| {
             self.database
                 .names(Table::Parents)?
                 .into_iter()
@@ -199,7 +199,7 @@ impl State {
         self.put_round(checkpoint)
     }
 
-    pub fn set_kept(&self, run: Run, versions: &Delta) -> Result<(), Error> {
+    pub fn set_kept(&self, run: RunId, versions: &Delta) -> Result<(), Error> {
         let dir = run.kept_dir();
         if versions.is_empty() {
             self.database.delete(Table::Kept, dir.name())
@@ -218,8 +218,8 @@ impl State {
     }
 
     /// Each run that kept something, oldest first, with the removals of what it kept.
-    pub fn kept(&self) -> Result<Vec<(Run, Delta)>, Error> {
-        self.reading(|| {
+    pub fn kept(&self) -> Result<Vec<(RunId, Delta)>, Error> {
+        self.transaction(|| {
             self.database
                 .names(Table::Kept)?
                 .iter()
@@ -230,7 +230,7 @@ impl State {
 
     /// Likewise, but only the runs that may have kept one of `hashes`. A hash is stored as it is, and
     /// looking for its bytes is much quicker than decoding.
-    pub fn kept_with(&self, hashes: &Wanted<'_>) -> Result<Vec<(Run, Delta)>, Error> {
+    pub fn kept_with(&self, hashes: &HashFilter<'_>) -> Result<Vec<(RunId, Delta)>, Error> {
         let promising = |name: &Vec<u8>| {
             let bytes = self.database.get_bytes(Table::Kept, name)?;
             hashes
@@ -238,7 +238,7 @@ impl State {
                 .then(|| postcard::from_bytes(&bytes).map_err(undecodable))
                 .transpose()
         };
-        self.reading(|| {
+        self.transaction(|| {
             self.database
                 .names(Table::Kept)?
                 .iter()
@@ -250,7 +250,7 @@ impl State {
 
     /// Reads everything, so that any damage shows.
     pub fn check(&self) -> Result<(), Error> {
-        self.reading(|| {
+        self.transaction(|| {
             self.database.check()?;
             self.agreed().walk(&Path::root(), |_, _| Ok(true))?;
             self.agreed().file_count()?;
@@ -268,7 +268,7 @@ impl State {
     }
 
     /// One durable transaction.
-    pub fn save(&mut self, saved: Saved, writes: Writes<'_>) -> Result<(), Error> {
+    pub fn save(&mut self, saved: Metadata, writes: Writes<'_>) -> Result<(), Error> {
         let flushed = writes.flushed.unwrap_or(&|| Ok(()));
         self.database
             .transaction(|| self.write(&saved, writes).and_then(|()| flushed()))?;
@@ -277,7 +277,7 @@ impl State {
     }
 
     /// Within a transaction.
-    pub fn write(&self, saved: &Saved, writes: Writes<'_>) -> Result<(), Error> {
+    pub fn write(&self, saved: &Metadata, writes: Writes<'_>) -> Result<(), Error> {
         self.agreed().update(writes.agreed.into_iter().flatten())?;
         if let Some(owed) = writes.owed {
             self.database.put(Table::Meta, b"owed", owed)?;
