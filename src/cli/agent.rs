@@ -2,6 +2,7 @@
 
 use crate::cli::Output;
 use crate::cli::failure::{Exit, Failure};
+use crate::platform::Env;
 use crate::replica::remote;
 
 #[derive(clap::Args)]
@@ -15,7 +16,7 @@ pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
     if arguments.protocol {
         out.line(remote::PROTOCOL);
     } else {
-        remote::serve().map_err(|error| {
+        remote::serve(&Env::system()).map_err(|error| {
             Failure::usage(
                 error,
                 "to sync with another machine: refluent sync DIR HOST:DIR",

@@ -92,6 +92,7 @@ impl From<Error> for Failure {
                     hint: ways_on(pause),
                 };
             }
+            Error::Cancelled => about_replica(&replica::Error::Cancelled),
             Error::Twice(..) => (Exit::Usage, "usage", "name each folder once"),
             Error::Nested { .. } => (
                 Exit::Usage,
@@ -192,7 +193,8 @@ fn about_replica(error: &replica::Error) -> (Exit, &'static str, &'static str) {
         ),
         replica::Error::Store(refusal, _) => about_store(*refusal),
         replica::Error::NoAgent(_) => (Exit::Refused, "no-agent", INSTALL),
-        replica::Error::Io(_) => (
+        replica::Error::Cancelled => (Exit::Refused, "cancelled", "run the same command again"),
+        replica::Error::Io { .. } | replica::Error::Limit(_) | replica::Error::Protocol(_) => (
             Exit::Refused,
             "io",
             "fix the cause, then run the same command again",

@@ -31,7 +31,7 @@ pub fn run(
     out: &mut Output,
 ) -> Result<Exit, Failure> {
     let (target, connector) = target.resolve()?;
-    let collected = crate::ops::collect(&target, retention_days, grace_hours, &connector)?;
+    let collected = crate::ops::gc(&target, retention_days, grace_hours, &connector)?;
     if out.json {
         out.line(json!({ "versions": collected.versions, "bytes": collected.bytes, "rounds": collected.rounds, "condemned_bytes": collected.marked_bytes }));
     } else {

@@ -153,7 +153,7 @@ impl Interview {
         let who = self.who(from);
         match entry {
             Entry::Empty => format!("Delete it, as on {who}"),
-            Entry::Dir(_) => format!("Keep the directory, as on {who}"),
+            Entry::Dir(..) => format!("Keep the directory, as on {who}"),
             Entry::File(file) if is_whole_tree(entry) => {
                 format!(
                     "Keep the directory from {who} ({})",

@@ -65,6 +65,8 @@ pub fn problems(problems: &[Problem]) -> Value {
             ProblemKind::HeadSetAside(_) => "head-set-aside",
             ProblemKind::Headless => "headless",
             ProblemKind::Owed => "owed",
+            ProblemKind::MergeProgramFailed(_) => "merge-program-failed",
+            ProblemKind::GcFailed(_) => "gc-failed",
         };
         json!({ "path": path(at), "kind": kind, "message": trouble.to_string(), "harmless": trouble.is_harmless() })
     };

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use crate::cli::failure::Failure;
 use crate::cli::passphrase::Secrets;
+use crate::platform::Env;
 use crate::replica::remote::Transport;
 use crate::replica::store::StoreOptions;
 use crate::replica::{Host, Location, StoreAddress};
@@ -75,7 +76,7 @@ fn rate(text: &str) -> Result<u64, String> {
 
 impl Reach {
     pub fn connector(self) -> Result<Connector, Failure> {
-        self.ways().map(Connector::new)
+        self.ways().map(|ways| Connector::new(ways, Env::system()))
     }
 
     pub fn ways(self) -> Result<ConnectOptions, Failure> {
@@ -122,8 +123,9 @@ impl Reach {
 
 /// The replicas that these arguments bring together.
 pub fn invite(arguments: Vec<OsString>) -> Result<Vec<Target>, Failure> {
-    Ok(sync::invite(
+    Ok(sync::resolve_targets(
         arguments.into_iter().map(parse).collect::<Result<_, _>>()?,
+        &Env::system(),
     )?)
 }
 

@@ -8,6 +8,7 @@ use crate::cli::failure::{Exit, Failure};
 use crate::cli::{Output, json, listing, words};
 use crate::config::rules::Rule;
 use crate::ops::Status;
+use crate::platform::Env;
 use crate::replica::Peer;
 use crate::tree::Path;
 use crate::tree::names::printable;
@@ -24,7 +25,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let status = crate::ops::status(&arguments.path)?;
+    let status = crate::ops::status(&arguments.path, &Env::system())?;
     if out.json {
         out.line(to_json(&status));
     } else {

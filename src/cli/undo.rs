@@ -3,7 +3,7 @@
 use crate::cli::failure::{Exit, Failure};
 use crate::cli::progress::Progress;
 use crate::cli::{Output, location, summary, warn};
-use crate::sync::{self, SyncOptions};
+use crate::sync::SyncOptions;
 
 /// Take back the last sync that changed anything
 ///
@@ -35,7 +35,7 @@ pub fn run(
         ..SyncOptions::default()
     };
     let report = Progress::during(|observer| {
-        sync::undo(&invitees, &options, skip_missing, &connector, observer)
+        crate::ops::undo(&invitees, &options, skip_missing, &connector, observer)
     })?;
     report.missing.iter().for_each(|path| {
         warn(format_args!(

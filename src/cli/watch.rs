@@ -13,7 +13,8 @@ use signal_hook::iterator::Signals;
 use crate::cli::failure::{Exit, Failure};
 use crate::cli::progress::Progress;
 use crate::cli::{Output, location, summary, warn, words};
-use crate::replica::{Problem, ProblemKind, now};
+use crate::platform::Env;
+use crate::replica::{Problem, ProblemKind};
 use crate::sync::SyncReport;
 use crate::watch::Watcher;
 
@@ -47,7 +48,7 @@ pub fn run(
 ) -> Result<Exit, Failure> {
     let (invitees, ways) = (location::invite(replicas)?, reach.ways()?);
     let busy = end_on_signal()?;
-    let mut watcher = Watcher::start(invitees, ways, allow_mass_delete, &|event| {
+    let mut watcher = Watcher::start(invitees, ways, Env::system(), allow_mass_delete, &|event| {
         Progress::announce(event)
     });
     let (mut said, mut has_begun) = (BTreeSet::<Remark>::new(), false);
@@ -169,7 +170,7 @@ fn print(report: &SyncReport, news: Option<&str>, troubles_changed: bool, out: &
     } else if !parts.is_empty() {
         out.line(format_args!(
             "{}  {}",
-            words::clock(now()),
+            words::clock(Env::system().now()),
             parts.join("; ")
         ));
     }

@@ -150,6 +150,7 @@ fn stand_in(tree: &Delta) -> Entry {
         mode: Mode::UNSET,
         mtime,
         link: None,
+        attributes: crate::tree::Attributes::NONE,
     }
     .into()
 }

@@ -14,7 +14,7 @@ pub fn merge(node: &[&Change], value: Value<&Content>) -> Entry {
     let content = match value {
         Value::Empty => return Entry::Empty,
         _ if node.len() == 1 && node[0].after.value() == value => return node[0].after.clone(),
-        Value::Dir => return Entry::Dir(mode(node, value)),
+        Value::Dir => return Entry::Dir(mode(node, value), crate::tree::Attributes::NONE),
         Value::File(content) => content,
     };
     let sides = || node.iter().filter_map(|change| change.after.file());
@@ -40,6 +40,7 @@ pub fn merge(node: &[&Change], value: Value<&Content>) -> Entry {
         mode: mode(node, value),
         mtime,
         link: content.regular().and(link),
+        attributes: crate::tree::Attributes::NONE,
     }
     .into()
 }

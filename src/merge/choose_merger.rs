@@ -221,7 +221,7 @@ impl<'u, 'a> Contest<'u, 'a> {
         ConflictSide {
             path: span[0].path.clone(),
             is_new: false,
-            entry: Entry::Dir(crate::tree::Mode::UNSET),
+            entry: Entry::Dir(crate::tree::Mode::UNSET, crate::tree::Attributes::NONE),
             from: from.into_iter().collect(),
         }
     }

@@ -207,7 +207,7 @@ fn settle(
             .map_or(before.value(), |command| command.after);
         let mut after = attributes::merge(node, value);
         if let Some(mode) = attributes::stay_closed(path, before, &after, sides) {
-            after = Entry::Dir(mode);
+            after = Entry::Dir(mode, after.attributes().clone());
             conflicts.push(Conflict::Opening {
                 path: path.clone(),
                 mode,

@@ -7,5 +7,7 @@ mod status;
 
 pub use conflicts::{Version, conflicts, resolve};
 pub use past::{Restored, log, restore};
-pub use single_replica::{collect, forget, verify};
+pub use single_replica::{forget, gc, verify};
 pub use status::{Status, status};
+
+pub use crate::sync::undo;

@@ -3,9 +3,10 @@
 use std::collections::HashSet;
 
 use crate::history::{History, Round, RoundId, TreeView};
+use crate::replica::legacy::{Chores, LegacyReplica};
 use crate::replica::{
-    self, Access, ApplyOptions, ApplyOrder, Chores, Commit, GcResult, Location, Peer, Problem,
-    ProblemKind, Replica, ScanOptions, ScanResult, VerifyResult,
+    self, Access, ApplyOptions, ApplyOrder, Commit, GcResult, Location, Peer, Problem, ProblemKind,
+    ScanOptions, ScanResult, VerifyResult,
 };
 use crate::sync::load_history::{self, Shelves, Suppliers};
 use crate::sync::session::{Meeting, Member};
@@ -75,7 +76,7 @@ impl<'a> Alone<'a> {
 
     pub fn call<T>(
         &mut self,
-        work: impl FnOnce(&mut dyn Replica) -> Result<T, replica::Error>,
+        work: impl FnOnce(&mut dyn LegacyReplica) -> Result<T, replica::Error>,
     ) -> Result<T, Error> {
         let member = &mut self.meeting.members[0];
         match &mut member.replica {
@@ -172,7 +173,7 @@ impl<'a> Alone<'a> {
             replica.commit(Commit {
                 at,
                 rounds: Vec::new(),
-                met: Vec::new(),
+                peers: Vec::new(),
                 forget: Vec::new(),
                 sync: None,
             })
@@ -272,7 +273,7 @@ pub fn verify(target: &Target, connector: &Connector) -> Result<VerifyResult, Er
     Alone::open(target, Access::Read, connector)?.call(|replica| replica.verify())
 }
 
-pub fn collect(
+pub fn gc(
     target: &Target,
     retention_days: Option<u32>,
     grace_hours: u32,

@@ -2,7 +2,9 @@
 
 use crate::config::rules::Rule;
 use crate::merge;
-use crate::replica::{Problem, Profile, Replica, RootPath, ScanOptions};
+use crate::platform::Env;
+use crate::replica::legacy::LegacyReplica;
+use crate::replica::{Problem, Profile, RootPath, ScanOptions};
 use crate::sync::targets::enclosing;
 use crate::sync::{Error, Target};
 use crate::tree::{Change, Delta, Path};
@@ -24,7 +26,7 @@ pub struct Status {
 }
 
 /// `location` is a replica or any path in one.
-pub fn status(location: &std::path::Path) -> Result<Status, Error> {
+pub fn status(location: &std::path::Path, _env: &Env) -> Result<Status, Error> {
     let (root, mut disk, asked) = enclosing(location)?;
     let detected = disk
         .detect(&ScanOptions {

@@ -17,13 +17,7 @@ pub struct World {
     pub ctimes: HashMap<u64, i64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operation {
-    /// Resolving a path, which comes before every look, rename and removal.
-    Access,
-    /// Taking up space: a new file, data, or a transaction.
-    Grow,
-}
+pub use crate::platform::Operation;
 
 thread_local! {
     /// Runs before each operation of this thread, and may fail it.
@@ -60,4 +54,53 @@ pub fn ctime(inode: u64, is_dir: bool) -> Option<Time> {
 /// `false` outside a simulation.
 pub fn fill(bytes: &mut [u8]) -> bool {
     WORLD.with_borrow_mut(|world| world.as_mut().map(|world| world.rng.fill(bytes)).is_some())
+}
+
+thread_local! {
+    pub static POOL: RefCell<Option<(std::sync::Arc<rayon::ThreadPool>, std::path::PathBuf)>> = const { RefCell::new(None) };
+}
+
+/// An environment that is backed by this thread's `WORLD`, `HOOK` and `POOL`.
+pub fn simulated_env() -> crate::platform::Env {
+    let parts = std::sync::Arc::new(ThreadLocals);
+    let (pool, dir) = POOL
+        .with_borrow(Clone::clone)
+        .expect("a simulation is running");
+    crate::platform::Env {
+        clock: parts.clone(),
+        randomness: parts.clone(),
+        threads: crate::platform::Threads::One(pool),
+        faults: Some(parts),
+        cancellation: Default::default(),
+        portable_root: Some(dir),
+    }
+}
+
+struct ThreadLocals;
+
+impl crate::platform::Clock for ThreadLocals {
+    fn now(&self) -> i64 {
+        now().map_or(0, |now| now.seconds)
+    }
+
+    fn change_time(&self, inode: u64, is_dir: bool, reported: Time) -> Time {
+        ctime(inode, is_dir).unwrap_or(reported)
+    }
+
+    fn filesystem_now(&self, reported: Time) -> Time {
+        now().unwrap_or(reported)
+    }
+}
+
+impl crate::platform::Randomness for ThreadLocals {
+    fn fill(&self, bytes: &mut [u8]) -> io::Result<()> {
+        assert!(fill(bytes), "the simulation has left its thread");
+        Ok(())
+    }
+}
+
+impl crate::platform::Faults for ThreadLocals {
+    fn before(&self, operation: Operation) -> io::Result<()> {
+        attempt(operation)
+    }
 }

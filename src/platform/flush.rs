@@ -7,8 +7,8 @@ use std::os::fd::AsFd;
 use rustix::fs::OFlags;
 use rustix::io::Errno;
 
+use crate::platform::error::is_path_gone;
 use crate::platform::{Root, attempt, linux};
-use crate::replica::error::is_path_gone;
 use crate::tree::Path;
 
 /// Up to here, flushing each beats flushing whatever else is dirty on the same filesystem.

@@ -1,9 +1,12 @@
 //! System calls on a folder. Every path is resolved from the root's handle, through no symlink.
 
+mod env;
+pub mod error;
 mod events;
 #[cfg(test)]
 pub mod faults;
 mod flush;
+pub mod host;
 mod linux;
 mod stat;
 
@@ -13,6 +16,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+pub use env::{Cancellation, Clock, Env, Faults, Operation, Randomness, Threads};
 pub use events::{Event, Events};
 pub use flush::Flush;
 pub use linux::{Listed, Volume, share_blocks, start_reading, start_writing};
@@ -25,6 +29,7 @@ use crate::tree::{Path, Time};
 const DIRECTORY: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY);
 
 pub struct Root {
+    env: Env,
     handle: OwnedFd,
     /// Set when the superuser runs us: what we write is then given to this owner.
     pub on_behalf_of: Option<Owner>,
@@ -54,10 +59,15 @@ pub fn clock(file: &impl AsFd) -> io::Result<Time> {
 }
 
 impl Root {
-    pub fn open(location: &std::path::Path) -> io::Result<Self> {
+    pub fn env(&self) -> &Env {
+        &self.env
+    }
+
+    pub fn open(location: &std::path::Path, env: &Env) -> io::Result<Self> {
         let handle = fs::open(location, DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
         let owner = Stat::of(&handle)?.owner;
         Ok(Self {
+            env: env.clone(),
             handle,
             on_behalf_of: rustix::process::geteuid().is_root().then_some(owner),
             marks_reads: false.into(),

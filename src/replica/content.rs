@@ -9,7 +9,6 @@ use std::sync::Arc;
 use fastcdc::v2020::{FastCDC, StreamCDC};
 use serde::{Deserialize, Serialize};
 
-use crate::tree::names::serde_path;
 use crate::tree::{Hash, Path};
 
 /// The most bytes in one piece.
@@ -21,9 +20,8 @@ pub const LARGE_FILE_SIZE: u64 = 128 * 1024;
 pub struct ContentRequest {
     pub hash: Hash,
     pub size: u64,
-    /// Where the agreed tree has it; the root for content located by [`crate::replica::Replica::find`].
-    #[serde(with = "serde_path")]
-    pub path: Path,
+    #[serde(with = "optional_path")]
+    pub path: Option<Path>,
     /// What the receiver has already.
     pub basis: Option<Arc<Signature>>,
 }
@@ -254,5 +252,20 @@ impl ContentReader<'_> {
                 true,
             );
         }
+    }
+}
+
+mod optional_path {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use crate::tree::Path;
+    use crate::tree::names::WirePath;
+    pub fn serialize<S: Serializer>(path: &Option<Path>, serializer: S) -> Result<S::Ok, S::Error> {
+        path.clone().map(WirePath).serialize(serializer)
+    }
+    pub fn deserialize<'de, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<Option<Path>, D::Error> {
+        Ok(Option::<WirePath>::deserialize(deserializer)?.map(|path| path.0))
     }
 }

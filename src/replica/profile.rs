@@ -5,7 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::history::{Lineage, Round, RoundId};
-use crate::replica::{Commit, Error, Location, Machine, random};
+use crate::platform::Env;
+use crate::replica::{Error, Location, Machine};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ReplicaId(pub [u8; 16]);
@@ -96,8 +97,11 @@ pub fn host_name() -> String {
 }
 
 impl Profile {
-    pub fn new(name: String, origin: RoundId) -> Result<Self, Error> {
-        let (id, (checkpoints, known)) = (ReplicaId(random()?), Default::default());
+    pub fn new(name: String, origin: RoundId, env: &Env) -> Result<Self, Error> {
+        let (id, (checkpoints, known)) = (
+            ReplicaId(env.random().map_err(Error::io("get random bytes"))?),
+            Default::default(),
+        );
         Ok(Self {
             id,
             name,
@@ -120,25 +124,8 @@ impl Profile {
             .chain(self.other_heads.iter().copied())
     }
 
-    pub fn commit(
-        &mut self,
-        Commit {
-            at,
-            rounds,
-            met,
-            forget,
-            sync,
-        }: &Commit,
-    ) {
-        (self.at, self.settled, self.last_sync) = (*at, Some(*at), sync.or(self.last_sync));
-        self.paused = None;
-        add_origins_and_checkpoints(rounds, &mut self.origins, &mut self.checkpoints);
-        self.meet(met);
-        self.peers.retain(|known| !forget.contains(&known.id));
-    }
-
     /// Notes a meeting. Meetings within a minute count as one, so that idle syncs write nothing.
-    fn meet(&mut self, met: &[Peer]) {
+    pub fn remember_peers(&mut self, met: &[Peer]) {
         for other in met.iter().filter(|other| other.id != self.id) {
             let recent = |known: &Peer| {
                 known.met.abs_diff(other.met) < 60

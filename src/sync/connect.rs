@@ -4,10 +4,12 @@ use std::ffi::OsStr;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use crate::platform::Env;
 use crate::replica::folder::{self, Notifier};
+use crate::replica::legacy::LegacyReplica;
 use crate::replica::remote::{Connection, Remote, Transport};
 use crate::replica::store::{self, Store};
-use crate::replica::{Access, Error, Location, OnChange, Replica, RootPath, StoreAddress};
+use crate::replica::{Access, Error, Location, OnChange, RootPath, StoreAddress};
 use crate::sync::session::at_once;
 use crate::sync::{Event, Observer, Target};
 
@@ -18,8 +20,8 @@ pub struct ConnectOptions {
     pub stores: Arc<store::StoreOptions>,
 }
 
-#[derive(Default)]
 pub struct Connector {
+    env: Env,
     ways: ConnectOptions,
     stores: Mutex<Vec<(StoreAddress, Arc<Store>)>>,
     /// The outcome of the last attempt at each location.
@@ -41,19 +43,29 @@ pub struct Reached {
     /// Resolved, as it is remembered.
     pub location: Location,
     pub site: Option<RootPath>,
-    pub replica: Result<Box<dyn Replica>, Error>,
+    pub replica: Result<Box<dyn LegacyReplica>, Error>,
 }
 
 impl Connector {
-    pub fn new(ways: ConnectOptions) -> Self {
-        let mut connector = Self::default();
-        connector.ways = ways;
-        connector
+    pub fn env(&self) -> &Env {
+        &self.env
+    }
+
+    pub fn new(ways: ConnectOptions, env: Env) -> Self {
+        Self {
+            env,
+            ways,
+            stores: Default::default(),
+            connections: Default::default(),
+            terminal: Default::default(),
+            on_change: None,
+            notifiers: Default::default(),
+        }
     }
 
     /// `stir` is called whenever a replica has been touched.
-    pub fn watching(ways: ConnectOptions, on_change: OnChange) -> Self {
-        let mut connector = Self::new(ways);
+    pub fn watching(ways: ConnectOptions, env: Env, on_change: OnChange) -> Self {
+        let mut connector = Self::new(ways, env);
         connector.on_change = Some(on_change);
         connector
     }
@@ -65,7 +77,11 @@ impl Connector {
             .find(|(known, _)| known == address)
             .map(|(_, store)| store.clone());
         known.unwrap_or_else(|| {
-            let store = Arc::new(Store::new(address.clone(), self.ways.stores.clone()));
+            let store = Arc::new(Store::new(
+                address.clone(),
+                self.ways.stores.clone(),
+                self.env.clone(),
+            ));
             stores.push((address.clone(), store.clone()));
             store
         })
@@ -74,7 +90,7 @@ impl Connector {
     fn notifier(&self, location: &Location) -> Option<Arc<Notifier>> {
         let (on_change, mut notifiers) = (self.on_change.clone()?, lock(&self.notifiers));
         if notifiers.iter().all(|(known, _)| known != location) {
-            notifiers.push((location.clone(), Notifier::start(on_change)));
+            notifiers.push((location.clone(), Notifier::start(&self.env, on_change)));
         }
         notifiers
             .iter()
@@ -93,7 +109,13 @@ impl Connector {
             Location::Local(dir) => RootPath::resolve(Path::new(dir)).map(|site| {
                 (
                     Some(site.clone()),
-                    folder::open(site, access, repair, self.notifier(&invitee.location)),
+                    folder::open_legacy(
+                        site,
+                        access,
+                        repair,
+                        self.notifier(&invitee.location),
+                        &self.env,
+                    ),
                 )
             }),
             Location::Ssh { dir, .. } => self
@@ -105,8 +127,8 @@ impl Connector {
             Location::Store(address) => {
                 let store = self.store(address);
                 store
-                    .site()
-                    .map(|site| (site, store::open(store, access, repair)))
+                    .root_path()
+                    .map(|site| (site, store::open_legacy(store, access, repair)))
             }
         };
         let (site, replica) = opened.unwrap_or_else(|error| (None, Err(error)));
@@ -158,8 +180,13 @@ impl Connector {
             return Err(Error::Unreachable("it is not on another machine".into()));
         };
         let turn = self.ways.transport.prompts.then(|| self.terminal.lock());
-        let connected =
-            Connection::open(host, &self.ways.transport, self.on_change.clone()).map(Arc::new);
+        let connected = Connection::open(
+            host,
+            &self.ways.transport,
+            self.on_change.clone(),
+            &self.env,
+        )
+        .map(Arc::new);
         drop(turn);
         connected
             .iter()

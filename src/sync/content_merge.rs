@@ -31,7 +31,7 @@ impl<'a> Contents<'a> {
         let (hash, size) = content
             .regular()
             .filter(|&(_, size)| size <= MAX_MERGED_SIZE)?;
-        let requests = [path.clone(), Path::root()].map(|path| ContentRequest {
+        let requests = [Some(path.clone()), None].map(|path| ContentRequest {
             hash,
             size,
             path,

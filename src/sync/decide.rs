@@ -6,7 +6,7 @@ use crate::config::patterns::touched_dirs;
 use crate::config::settings::Settings;
 use crate::history::{History, Note, Round, RoundId};
 use crate::merge::{self, Conflict, ConflictSide, Policy, Question};
-use crate::replica::now;
+use crate::replica::legacy::now;
 use crate::sync::content_merge::Contents;
 use crate::sync::load_history::{Shelves, Suppliers};
 use crate::sync::session::Meeting;

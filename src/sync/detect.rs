@@ -4,9 +4,8 @@ use std::collections::BTreeSet;
 
 use crate::config::rules::RuleFile;
 use crate::history::{Note, Round};
-use crate::replica::{
-    self, Chores, ProblemKind, ReplicaKind, ScanOptions, ScanResult, now, random,
-};
+use crate::replica::legacy::{Chores, now, random};
+use crate::replica::{self, ProblemKind, ReplicaKind, ScanOptions, ScanResult};
 use crate::sync::session::Meeting;
 use crate::sync::watching::{self, Watching};
 use crate::sync::{Error, SkipReason, SyncOptions};

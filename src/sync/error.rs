@@ -34,6 +34,8 @@ pub enum Error {
     Guard { label: String, skipped: SkipReason },
     #[error("the history of these replicas is inconsistent: {0}")]
     History(#[from] Inconsistent),
+    #[error("the sync was cancelled")]
+    Cancelled,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]

@@ -23,7 +23,7 @@ pub use connect::{ConnectOptions, Connector};
 pub use error::{Error, SkipReason};
 pub use report::{ConflictKind, ConflictReport, Placed, ReplicaReport, SyncReport};
 use session::Meeting;
-pub use targets::{Target, invite};
+pub use targets::{Target, resolve_targets};
 use undo::Undo;
 pub use undo::undo;
 pub use watching::Watching;

@@ -4,9 +4,8 @@ use crate::config::rules::is_rule_file;
 use crate::config::settings::Settings;
 use crate::history::{Author, History, Note, Round};
 use crate::merge::{self, Conflict};
-use crate::replica::{
-    self, ApplyOptions, ApplyOrder, Commit, LastSync, Recording, Replica, ScanResult, now,
-};
+use crate::replica::legacy::{LegacyReplica, now};
+use crate::replica::{self, ApplyOptions, ApplyOrder, Commit, LastSync, Recording, ScanResult};
 use crate::sync::load_history::{self, Shelves};
 use crate::sync::session::{Meeting, Member};
 use crate::sync::{Error, Event, Observer, SkipReason, SyncOptions, decide, detect, transfer};
@@ -105,7 +104,7 @@ pub fn run(
             .commit(Commit {
                 at: result,
                 rounds: lacking[position].clone(),
-                met: met.clone(),
+                peers: met.clone(),
                 forget: forget.clone(),
                 sync,
             })
@@ -219,7 +218,7 @@ pub fn record(
 }
 
 fn record_one(
-    replica: &mut dyn Replica,
+    replica: &mut dyn LegacyReplica,
     detected: &ScanResult,
     salt: [u8; 16],
 ) -> Result<(Option<Round>, Delta, Vec<Conflict>), replica::Error> {

@@ -4,9 +4,10 @@ use std::sync::mpsc;
 
 use crate::history::RoundId;
 use crate::merge::Preference;
+use crate::replica::legacy::{LegacyReplica, now};
 use crate::replica::{
-    self, Access, Encryption, Location, Machine, Peer, Problem, Profile, Replica, ReplicaId,
-    ReplicaKind, ScanOptions, ScanResult, now,
+    self, Access, Encryption, Location, Machine, Peer, Problem, Profile, ReplicaId, ReplicaKind,
+    ScanOptions, ScanResult,
 };
 use crate::sync::connect::Reached;
 use crate::sync::guards::check_overlaps;
@@ -45,7 +46,7 @@ pub struct Member {
     pub target: Target,
     /// Resolved, as it is remembered.
     pub location: Location,
-    pub replica: Result<Box<dyn Replica>, SkipReason>,
+    pub replica: Result<Box<dyn LegacyReplica>, SkipReason>,
     name: String,
     /// Where its last commit had left it, before this meeting.
     pub settled: Option<RoundId>,
@@ -252,7 +253,7 @@ impl Meeting {
     }
 
     /// The replicas that still take part, with their positions, the nearest first.
-    pub fn present(&self) -> impl Iterator<Item = (usize, &dyn Replica)> + use<'_> {
+    pub fn present(&self) -> impl Iterator<Item = (usize, &dyn LegacyReplica)> + use<'_> {
         let members = self.members.iter().enumerate();
         let mut present: Vec<_> = members
             .filter_map(|(position, member)| Some((position, member.replica.as_deref().ok()?)))
@@ -290,7 +291,7 @@ impl Meeting {
     /// The results are by position, and the default for those that are absent.
     pub fn each<T: Send + Default>(
         &mut self,
-        work: impl Fn(usize, &mut dyn Replica) -> Result<T, replica::Error> + Sync,
+        work: impl Fn(usize, &mut dyn LegacyReplica) -> Result<T, replica::Error> + Sync,
     ) -> Vec<T> {
         let run = |(position, member): (usize, &mut Member)| {
             let Ok(replica) = &mut member.replica else {

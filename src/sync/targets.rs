@@ -2,8 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::platform::Env;
 use crate::replica::folder::Disk;
-use crate::replica::{self, Access, Location, Replica, RootPath};
+use crate::replica::legacy::LegacyReplica;
+use crate::replica::{self, Access, Location, RootPath};
 use crate::sync::Error;
 use crate::tree;
 use crate::tree::names::printable;
@@ -30,7 +32,7 @@ impl Target {
 
 /// Two or more locations meet as they are. One meets the replicas that it knows; with none, that
 /// one is the replica that we are in.
-pub fn invite(named: Vec<Target>) -> Result<Vec<Target>, Error> {
+pub fn resolve_targets(named: Vec<Target>, _env: &Env) -> Result<Vec<Target>, Error> {
     let (host, disk) = match &named[..] {
         [] => enclosing(Path::new(".")).map(|(host, disk, _)| (host, disk))?,
         [
@@ -65,7 +67,13 @@ pub fn invite(named: Vec<Target>) -> Result<Vec<Target>, Error> {
 }
 
 fn read(dir: &Path) -> Result<Disk, replica::Error> {
-    Disk::open(RootPath::resolve(dir)?, Access::Read, false, None)
+    Disk::open(
+        RootPath::resolve(dir)?,
+        Access::Read,
+        false,
+        None,
+        &Env::system(),
+    )
 }
 
 /// The nearest replica at or above `location`, open for reading, and the path of `location` in it.

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use crate::replica::legacy::LegacyReplica;
 use crate::replica::{
-    ContentReader, ContentRequest, LARGE_FILE_SIZE, Piece, Replica, ReplicaKind, Signature,
+    ContentReader, ContentRequest, LARGE_FILE_SIZE, Piece, ReplicaKind, Signature,
 };
 use crate::sync::session::{Meeting, at_once};
 use crate::sync::{Event, Observer, SkipReason};
@@ -183,7 +184,7 @@ impl Transfer<'_> {
         ContentRequest {
             hash,
             size,
-            path,
+            path: Some(path).filter(|path| !path.is_root()),
             basis: self.bases.get(&self.parcels[parcel].targets[0]).cloned(),
         }
     }
@@ -266,7 +267,11 @@ impl Transfer<'_> {
                     .into_iter()
                     .zip(requests)
                     .filter(|(parcel, _)| !self.is_delivered(*parcel));
-                tried.extend(failed.map(|(parcel, request)| (parcel, member, request.path)));
+                tried.extend(
+                    failed.map(|(parcel, request)| {
+                        (parcel, member, request.path.unwrap_or_default())
+                    }),
+                );
             }
         }
         tried.into_iter().map(|(parcel, ..)| parcel).collect()
@@ -338,7 +343,7 @@ impl Transfer<'_> {
         asked
     }
 
-    fn relay(&self, everyone: &[Option<&dyn Replica>], parcel: usize, piece: &Piece<'_>) {
+    fn relay(&self, everyone: &[Option<&dyn LegacyReplica>], parcel: usize, piece: &Piece<'_>) {
         let (Parcel { targets, delivered }, length) = (
             &self.parcels[parcel],
             piece.data.length().min(self.content(parcel).1),
@@ -357,7 +362,7 @@ impl Transfer<'_> {
     }
 }
 
-fn replicas(meeting: &Meeting) -> Vec<Option<&dyn Replica>> {
+fn replicas(meeting: &Meeting) -> Vec<Option<&dyn LegacyReplica>> {
     meeting
         .members
         .iter()

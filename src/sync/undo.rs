@@ -3,7 +3,8 @@
 use std::collections::HashSet;
 
 use crate::history::{Author, History, Note, Round, RoundId};
-use crate::replica::{LastSync, now};
+use crate::replica::LastSync;
+use crate::replica::legacy::now;
 use crate::sync::load_history::Shelves;
 use crate::sync::session::Meeting;
 use crate::sync::{Connector, Error, Observer, SyncOptions, SyncReport, Target, sync};

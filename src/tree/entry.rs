@@ -6,10 +6,12 @@ use std::sync::Arc;
 use refluent_algebra::Value;
 use serde::{Deserialize, Serialize};
 
+use crate::tree::attributes::Attributes;
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Entry {
     Empty,
-    Dir(Mode),
+    Dir(Mode, #[serde(skip)] Attributes),
     /// Shared, since one version appears in a round and in every replica's steps.
     File(Arc<File>),
 }
@@ -21,6 +23,8 @@ pub struct File {
     pub mode: Mode,
     pub mtime: Time,
     pub link: Option<LinkGroup>,
+    #[serde(skip)]
+    pub attributes: Attributes,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -56,7 +60,7 @@ impl Entry {
     pub fn value(&self) -> Value<&Content> {
         match self {
             Self::Empty => Value::Empty,
-            Self::Dir(_) => Value::Dir,
+            Self::Dir(..) => Value::Dir,
             Self::File(file) => Value::File(&file.content),
         }
     }
@@ -66,7 +70,7 @@ impl Entry {
     }
 
     pub fn is_dir(&self) -> bool {
-        matches!(self, Self::Dir(_))
+        matches!(self, Self::Dir(..))
     }
 
     pub fn file(&self) -> Option<&Arc<File>> {
@@ -88,7 +92,7 @@ impl Entry {
     pub fn mode(&self) -> Mode {
         match self {
             Self::Empty => Mode::UNSET,
-            Self::Dir(mode) => *mode,
+            Self::Dir(mode, _) => *mode,
             Self::File(file) => file.mode,
         }
     }
@@ -104,9 +108,21 @@ impl Entry {
         self.file()?.link
     }
 
+    pub fn attributes(&self) -> &Attributes {
+        static NONE: Attributes = Attributes::NONE;
+        match self {
+            Self::Empty => &NONE,
+            Self::Dir(_, attributes) => attributes,
+            Self::File(file) => &file.attributes,
+        }
+    }
+
     /// Whether the two are equal but for their mtimes.
     pub fn is_like(&self, other: &Self) -> bool {
-        self.value() == other.value() && self.mode() == other.mode() && self.link() == other.link()
+        self.value() == other.value()
+            && self.mode() == other.mode()
+            && self.link() == other.link()
+            && self.attributes() == other.attributes()
     }
 }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::time::{Duration, Instant};
 
+use crate::platform::Env;
 use crate::replica::{self, Location, StoreAddress};
 use crate::sync::{
     self, ConnectOptions, Connector, Error, Observer, SyncOptions, SyncReport, Target, Watching,
@@ -40,6 +41,7 @@ impl Watcher {
     pub fn start(
         invitees: Vec<Target>,
         ways: ConnectOptions,
+        env: Env,
         allow_mass_delete: bool,
         observer: Observer<'_>,
     ) -> Self {
@@ -47,6 +49,7 @@ impl Watcher {
         let on_change = waker.clone();
         let connector = Arc::new(Connector::watching(
             ways,
+            env,
             Arc::new(move || _ = on_change.try_send(())),
         ));
         redial::start(&connector, &invitees, &waker, observer);
@@ -98,7 +101,9 @@ impl Watcher {
                 }) if start.elapsed() < 2 * LOCK_PATIENCE => {
                     std::thread::sleep(
                         Duration::from_micros(
-                            replica::random().map_or(0, u16::from_le_bytes).into(),
+                            replica::legacy::random()
+                                .map_or(0, u16::from_le_bytes)
+                                .into(),
                         ) / 3,
                     );
                 }

@@ -4,7 +4,9 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::process::{Child, Command};
 
-use rustix::pty::{self, OpenptFlags};
+use rustix::pty::{
+    OpenptFlags, {self},
+};
 
 use crate::harness::World;
 

@@ -8,7 +8,7 @@ use crate::platform::Root;
 use crate::replica::folder::layout::{RunId, in_state};
 use crate::replica::folder::merge_bases;
 use crate::replica::folder::state::State;
-use crate::replica::{Error, GcResult, Profile, now};
+use crate::replica::{Error, GcResult, Profile};
 use crate::tree::{Change, Delta, Hash, Path};
 
 const DAY: i64 = 86_400;
@@ -31,7 +31,7 @@ impl Collector<'_> {
         graph.extend(lineage.clone())?;
         let (passed, cutoff): (Vec<_>, _) = (
             profile.peers.iter().map(|known| known.at).collect(),
-            now() - self.retention.seconds,
+            self.root.env().now() - self.retention.seconds,
         );
         let Some(point) = graph.fold_point(profile.at, &passed, |id| {
             self.state.time_of(id).is_ok_and(|time| time <= cutoff)
@@ -66,7 +66,7 @@ impl Collector<'_> {
             .collect();
         let (runs, cutoff, mut collected) = (
             self.state.kept()?,
-            now() - self.retention.seconds,
+            self.root.env().now() - self.retention.seconds,
             GcResult::default(),
         );
         let size = |version: &Change| version.before.regular().map_or(0, |(_, size)| size);
@@ -78,8 +78,8 @@ impl Collector<'_> {
         let mut dropped: Vec<(RunId, Delta, Delta)> = Vec::new();
         for (run, versions) in &runs {
             let staying = versions.filter(|version| {
-                let goes =
-                    run.time <= cutoff || (total > self.retention.bytes && run.time <= now() - DAY);
+                let goes = run.time <= cutoff
+                    || (total > self.retention.bytes && run.time <= self.root.env().now() - DAY);
                 let goes = goes
                     && version
                         .before

@@ -42,7 +42,7 @@ pub fn stash<'a>(
             &ContentRequest {
                 hash,
                 size,
-                path: at.clone(),
+                path: Some(at.clone()),
                 basis: None,
             },
             None,

@@ -2,18 +2,20 @@
 
 use crate::config::rules::RuleFile;
 use crate::history::{Lineage, Round, RoundId};
+use crate::replica::legacy::{Chores, LegacyReplica};
 use crate::replica::{
-    ApplyOptions, ApplyResult, Chores, Commit, ContentRequest, Error, GcResult, Piece, PieceSink,
-    Profile, Recording, Replica, ReplicaKind, ScanOptions, ScanResult, Signature, VerifyResult,
+    ApplyOptions, ApplyResult, Commit, ContentRequest, Error, GcResult, Piece, PieceSink, Profile,
+    Recording, ReplicaKind, ScanOptions, ScanResult, Signature, VerifyResult,
 };
 use crate::tree::{Delta, Hash, Path};
 
 pub struct Unborn {
+    pub env: crate::platform::Env,
     pub site: crate::replica::RootPath,
     pub enrolled: Option<(Profile, Round)>,
 }
 
-impl Replica for Unborn {
+impl LegacyReplica for Unborn {
     fn distance(&self) -> ReplicaKind {
         ReplicaKind::LocalFolder
     }
@@ -27,7 +29,10 @@ impl Replica for Unborn {
     }
 
     fn enroll(&mut self, origin: &Round) -> Result<(), Error> {
-        self.enrolled = Some((Profile::new(self.site.name(), origin.id())?, origin.clone()));
+        self.enrolled = Some((
+            Profile::new(self.site.name(), origin.id(), &self.env)?,
+            origin.clone(),
+        ));
         Ok(())
     }
 

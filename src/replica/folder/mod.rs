@@ -27,11 +27,12 @@ use state::{Lock, State};
 use crate::config::rules::{Rule, RuleFile};
 use crate::history::{Graph, Lineage, Round, RoundId};
 use crate::platform;
-use crate::platform::Root;
+use crate::platform::{Env, Root};
+use crate::replica::legacy::{Chores, LegacyReplica};
 use crate::replica::{
-    Access, ApplyOptions, ApplyResult, Chores, Commit, ContentRequest, Error, GcResult, Piece,
-    PieceSink, Profile, Recording, Replica, ReplicaKind, RootPath, ScanOptions, ScanResult,
-    Signature, StoreErrorKind, VerifyResult,
+    Access, ApplyOptions, ApplyResult, Commit, ContentRequest, Error, GcResult, Piece, PieceSink,
+    Profile, Recording, ReplicaKind, RootPath, ScanOptions, ScanResult, Signature, StoreErrorKind,
+    VerifyResult,
 };
 use crate::tree::names::STORE_MARKER;
 use crate::tree::{Change, Delta, Hash, Path};
@@ -41,6 +42,7 @@ const WATCHER_PATIENCE: Duration = Duration::from_secs(30);
 const SEND_BATCH: usize = 32 * 1024;
 
 pub struct Disk {
+    env: Env,
     site: RootPath,
     access: Access,
     notifier: Option<Arc<Notifier>>,
@@ -53,17 +55,29 @@ pub struct Disk {
 /// With `repair`, the state is checked, and counts as absent if it is damaged.
 /// With a `notifier`, scans cover only what has been touched.
 pub fn open(
+    root_path: RootPath,
+    access: Access,
+    repair: bool,
+    notifier: Option<Arc<Notifier>>,
+    env: &Env,
+) -> Result<crate::replica::Opened, Error> {
+    open_legacy(root_path, access, repair, notifier, env).map(crate::replica::legacy::adapt)
+}
+
+pub fn open_legacy(
     site: RootPath,
     access: Access,
     repair: bool,
     notifier: Option<Arc<Notifier>>,
-) -> Result<Box<dyn Replica>, Error> {
+    env: &Env,
+) -> Result<Box<dyn LegacyReplica>, Error> {
     match (access, site.permissions) {
         (Access::Preview, None) => Ok(Box::new(missing_folder::Unborn {
+            env: env.clone(),
             site,
             enrolled: None,
         })),
-        _ => Ok(Box::new(Disk::open(site, access, repair, notifier)?)),
+        _ => Ok(Box::new(Disk::open(site, access, repair, notifier, env)?)),
     }
 }
 
@@ -74,9 +88,11 @@ impl Disk {
         access: Access,
         repair: bool,
         notifier: Option<Arc<Notifier>>,
+        env: &Env,
     ) -> Result<Self, Error> {
         state::check_root_length(&site)?;
         let mut disk = Self {
+            env: env.clone(),
             site,
             access,
             notifier,
@@ -86,7 +102,7 @@ impl Disk {
         if disk.site.permissions.is_none() {
             return Ok(disk);
         }
-        let root = Root::open(&disk.site.path).map_err(Error::io("open it"))?;
+        let root = Root::open(&disk.site.path, env).map_err(Error::io("open it"))?;
         if !Lock::is_needed(&root)? {
             let has = |name: &str| {
                 Path::parse(name)
@@ -199,7 +215,7 @@ impl Disk {
     }
 }
 
-impl Replica for Disk {
+impl LegacyReplica for Disk {
     fn distance(&self) -> ReplicaKind {
         ReplicaKind::LocalFolder
     }
@@ -217,7 +233,7 @@ impl Replica for Disk {
                 .create(permissions)
                 .map_err(Error::io("create it"))?;
         }
-        let root = Root::open(&self.site.path).map_err(Error::io("open it"))?;
+        let root = Root::open(&self.site.path, &self.env).map_err(Error::io("open it"))?;
         let lock = self.lock(&root)?;
         // Another sync may have enrolled it since we looked.
         State::open(&root, &self.site, false)?.map_or(Ok(()), |_| Err(Error::Busy))?;
@@ -328,4 +344,45 @@ impl Replica for Disk {
     fn commit(&mut self, commit: Commit) -> Result<ApplyResult, Error> {
         self.folder_mut()?.commit(&commit)
     }
+}
+
+/// A folder as a scan found it, with the ignore rules that the scan applied.
+pub struct Inspection {
+    pub profile: Profile,
+    pub scan: ScanResult,
+    pub is_watched: bool,
+    /// The uppermost ignored paths on the disk, each with the rule that excludes it.
+    pub ignored: Vec<(Path, Rule)>,
+    disk: Disk,
+}
+
+impl Inspection {
+    /// Returns the rule that excludes `path`, if one does.
+    pub fn rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
+        self.disk.rule(path, is_dir)
+    }
+
+    /// Whether the folder leaves `step` undone because of its rules.
+    pub fn ignores(&self, step: &Change) -> bool {
+        self.disk.ignores(step)
+    }
+}
+
+/// Scans a folder without locking or changing it. Returns `None` if it has no state.
+pub fn inspect(root_path: RootPath, env: &Env) -> Result<Option<Inspection>, Error> {
+    let mut disk = Disk::open(root_path, Access::Read, false, None, env)?;
+    let Some(profile) = disk.profile().cloned() else {
+        return Ok(None);
+    };
+    let scan = disk.detect(&ScanOptions {
+        list_copies: true,
+        ..ScanOptions::default()
+    })?;
+    Ok(Some(Inspection {
+        profile,
+        scan,
+        is_watched: disk.is_watched(),
+        ignored: disk.ignored(),
+        disk,
+    }))
 }

@@ -127,7 +127,7 @@ pub fn locate(
     let records = state.agreed().look_up(
         &requests
             .iter()
-            .map(|request| request.path.clone())
+            .map(|request| request.path.clone().unwrap_or_default())
             .collect::<Vec<_>>(),
     )?;
     let place = |(
@@ -135,15 +135,15 @@ pub fn locate(
             hash, size, path, ..
         },
         record,
-    ): (&ContentRequest, Record)| match path.is_root() {
-        true => Some((
+    ): (&ContentRequest, Record)| match path {
+        None => Some((
             found
                 .get(hash)
                 .cloned()
                 .unwrap_or_else(|| merge_bases::path(*hash)),
             None,
         )),
-        false => (record.entry.regular() == Some((*hash, *size))).then(|| {
+        Some(path) => (record.entry.regular() == Some((*hash, *size))).then(|| {
             (
                 path.clone(),
                 scan_context.covering(path).map(|_| record.stamp),

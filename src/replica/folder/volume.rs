@@ -6,8 +6,8 @@ use std::os::fd::AsFd;
 use rustix::io::Errno;
 
 use crate::platform::{self, Root, Stat};
+use crate::replica::ProblemKind;
 use crate::replica::folder::layout::Tag;
-use crate::replica::{ProblemKind, now};
 use crate::tree::{Change, Content, Path, Time};
 
 /// One filesystem within a replica.
@@ -85,7 +85,7 @@ impl Volume {
             path: path.clone(),
             can,
             clock: Time {
-                seconds: now() - 86_400,
+                seconds: root.env().now() - 86_400,
                 nanos: 0,
             },
             is_shared,

@@ -9,18 +9,20 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
+use crate::platform::Env;
 use crate::replica::folder::{self, Notifier};
+use crate::replica::legacy::LegacyReplica;
 use crate::replica::remote::frames::invalid;
 use crate::replica::remote::link::{Health, Link, Pipe};
 use crate::replica::remote::message::{Answer, Call, Opened, decode};
 use crate::replica::remote::{MAGIC, PROTOCOL};
-use crate::replica::{Access, Error, Replica, RootPath};
+use crate::replica::{Access, Error, RootPath};
 
 /// An agent whose link has just dropped may need a moment to let go.
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Serves until the link closes.
-pub fn serve() -> io::Result<()> {
+pub fn serve(env: &Env) -> io::Result<()> {
     let health = Arc::new(Health::default());
     health.set(Duration::from_secs(60), 0);
     let mut writer = Pipe::new(io::stdout().as_fd().try_clone_to_owned()?, &health)?;
@@ -42,6 +44,7 @@ pub fn serve() -> io::Result<()> {
         .ok_or_else(|| invalid("this command is for `refluent sync` to run on another machine"))?;
     health.set(timeout, rate);
     let agent = Agent {
+        env: env.clone(),
         link: Link::start(reader, writer, |_| false)?.into(),
         notifier: OnceLock::new(),
         disk: RwLock::new(None),
@@ -65,17 +68,21 @@ pub fn serve() -> io::Result<()> {
 }
 
 struct Agent {
+    env: Env,
     link: Arc<Link>,
     notifier: OnceLock<Arc<Notifier>>,
-    disk: RwLock<Option<Box<dyn Replica>>>,
+    disk: RwLock<Option<Box<dyn LegacyReplica>>>,
 }
 
 fn not_open() -> Error {
-    Error::Io("no folder is open".into())
+    Error::Protocol("no folder is open".into())
 }
 
 impl Agent {
-    fn read<T>(&self, work: impl FnOnce(&dyn Replica) -> Result<T, Error>) -> Result<T, Error> {
+    fn read<T>(
+        &self,
+        work: impl FnOnce(&dyn LegacyReplica) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         work(
             self.disk
                 .read()
@@ -86,7 +93,7 @@ impl Agent {
     }
 
     /// The reply also carries the profile, which the call may have changed.
-    fn write<T: Serialize>(&self, work: impl FnOnce(&mut dyn Replica) -> Result<T, Error>) {
+    fn write<T: Serialize>(&self, work: impl FnOnce(&mut dyn LegacyReplica) -> Result<T, Error>) {
         let mut disk = self.disk.write().unwrap_or_else(PoisonError::into_inner);
         self.reply(
             disk.as_deref_mut()
@@ -141,7 +148,7 @@ impl Agent {
             })),
             Call::Commit(mut commit) => {
                 commit
-                    .met
+                    .peers
                     .iter_mut()
                     .for_each(|known| known.learned_remotely = true);
                 self.write(|disk| disk.commit(commit));
@@ -173,11 +180,14 @@ impl Agent {
         let link = self.link.clone();
         let notifier = watch.then(|| {
             self.notifier.get_or_init(|| {
-                Notifier::start(Arc::new(move || drop(link.send(&Answer::Stirred, true))))
+                Notifier::start(
+                    &self.env,
+                    Arc::new(move || drop(link.send(&Answer::Stirred, true))),
+                )
             })
         });
         let opened = loop {
-            match folder::open(site.clone(), access, repair, notifier.cloned()) {
+            match folder::open_legacy(site.clone(), access, repair, notifier.cloned(), &self.env) {
                 Err(Error::Busy) if !watch && start.elapsed() < LOCK_PATIENCE => {
                     std::thread::sleep(Duration::from_millis(20))
                 }

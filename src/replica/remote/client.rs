@@ -7,12 +7,13 @@ use serde::de::DeserializeOwned;
 
 use crate::config::rules::RuleFile;
 use crate::history::{Lineage, Round, RoundId};
+use crate::replica::legacy::{Chores, LegacyReplica};
 use crate::replica::remote::Connection;
 use crate::replica::remote::message::{Call, Opened};
 use crate::replica::{
-    Access, ApplyOptions, ApplyResult, Chores, Commit, ContentRequest, Error, GcResult, Peer,
-    Piece, PieceSink, Profile, Recording, Replica, ReplicaKind, RootPath, ScanOptions, ScanResult,
-    Signature, VerifyResult,
+    Access, ApplyOptions, ApplyResult, Commit, ContentRequest, Error, GcResult, Peer, Piece,
+    PieceSink, Profile, Recording, ReplicaKind, RootPath, ScanOptions, ScanResult, Signature,
+    VerifyResult,
 };
 use crate::tree::names::WirePath;
 use crate::tree::{Delta, Hash, Path};
@@ -65,7 +66,7 @@ fn one_each<T>(answers: Vec<T>, questions: usize) -> Result<Vec<T>, Error> {
     }
 }
 
-impl Replica for Remote {
+impl LegacyReplica for Remote {
     fn distance(&self) -> ReplicaKind {
         ReplicaKind::RemoteFolder
     }
@@ -166,7 +167,7 @@ impl Replica for Remote {
             let (mut after, met) = (
                 profile.clone(),
                 commit
-                    .met
+                    .peers
                     .iter()
                     .map(|known| Peer {
                         learned_remotely: true,
@@ -174,10 +175,11 @@ impl Replica for Remote {
                     })
                     .collect(),
             );
-            after.commit(&Commit {
-                met,
+            Commit {
+                peers: met,
                 ..commit.clone()
-            });
+            }
+            .update(&mut after);
             after == *profile
         };
         if !self.has_work && self.profile.as_ref().is_some_and(changes_nothing) {
@@ -199,4 +201,18 @@ impl Drop for Remote {
             self.connection.call::<()>(&Call::Close).ok();
         }
     }
+}
+
+/// Opens the folder `dir` on the far machine. The outer error means that it could not be found.
+pub fn open(
+    connection: Arc<Connection>,
+    dir: &OsStr,
+    access: Access,
+    repair: bool,
+) -> Result<(RootPath, Result<crate::replica::Opened, Error>), Error> {
+    let (root_path, remote) = Remote::open(connection, dir, access, repair)?;
+    Ok((
+        root_path,
+        remote.map(|remote| crate::replica::legacy::adapt(Box::new(remote))),
+    ))
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 
-use crate::replica::error::plain;
+use crate::platform::error::os_message;
 use crate::replica::remote::Transport;
 use crate::replica::remote::launch::cached_binary;
 use crate::replica::remote::link::{Health, Link, Pipe};
@@ -43,6 +43,7 @@ impl Connection {
         host: &Host,
         transport: &Transport,
         on_change: Option<OnChange>,
+        _env: &crate::platform::Env,
     ) -> Result<Self, Error> {
         let cannot_run = |error: io::Error| {
             let program = transport
@@ -50,7 +51,7 @@ impl Connection {
                 .first()
                 .map(|program| printable(program.as_encoded_bytes()))
                 .unwrap_or_default();
-            Error::Unreachable(format!("cannot run {program}: {}", plain(&error)))
+            Error::Unreachable(format!("cannot run {program}: {}", os_message(&error)))
         };
         let mut child = transport.command(host).spawn().map_err(cannot_run)?;
         let (Some(input), Some(output), Some(errors)) =

@@ -36,6 +36,7 @@ fn corpus() -> Vec<Vec<u8>> {
     let path = |text: &str| Path::parse(text).unwrap();
     let file = |content| {
         Entry::from(File {
+            attributes: crate::tree::Attributes::NONE,
             content,
             mode: Mode::new(0o644),
             mtime: Time::default(),
@@ -44,7 +45,10 @@ fn corpus() -> Vec<Vec<u8>> {
     };
     let (hash, link) = (Hash([7; 32]), Content::Symlink(b"../x".as_slice().into()));
     let entries = [
-        ("d", Entry::Dir(Mode::new(0o755))),
+        (
+            "d",
+            Entry::Dir(Mode::new(0o755), crate::tree::Attributes::NONE),
+        ),
         ("d/.refluenz", file(Content::Regular { hash, size: 9 })),
         ("d/.a/b", file(link)),
     ];
@@ -88,14 +92,14 @@ fn corpus() -> Vec<Vec<u8>> {
         encode(&Call::Commit(Commit {
             at: round.id(),
             rounds: vec![round.clone()],
-            met: Vec::new(),
+            peers: Vec::new(),
             forget: Vec::new(),
             sync: None,
         })),
         encode(&Call::Send(vec![ContentRequest {
             hash,
             size: 9,
-            path: path("d/f"),
+            path: Some(path("d/f")),
             basis: Some(Arc::new(signature)),
         }])),
         encode(&Call::LookUp(vec![WirePath(path("a/.b"))], true)),
@@ -176,7 +180,7 @@ fn exercise(bytes: &[u8]) -> bool {
         }
         Ok(Call::LookUp(paths, _)) => assert_inside(paths.iter().map(|path| &path.0)),
         Ok(Call::Send(requests)) => requests.iter().for_each(|request| {
-            assert_inside([&request.path]);
+            assert_inside(&request.path);
             ContentReader {
                 reader: &mut &b"old bytes"[..],
                 sparse: false,

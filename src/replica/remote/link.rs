@@ -41,7 +41,7 @@ impl Health {
             io::ErrorKind::UnexpectedEof
             | io::ErrorKind::BrokenPipe
             | io::ErrorKind::ConnectionReset => "the connection closed".into(),
-            _ => crate::replica::error::plain(error),
+            _ => crate::platform::error::os_message(error),
         };
         self.cause.get_or_init(cause).clone()
     }
@@ -113,7 +113,7 @@ impl Write for Pipe {
         while !self.health.is_down() {
             match rustix::io::write(&self.fd, bytes) {
                 Err(Errno::AGAIN | Errno::INTR) => {
-                    drop(self.wait(PollFlags::OUT, Duration::from_millis(200))?)
+                    self.wait(PollFlags::OUT, Duration::from_millis(200))?;
                 }
                 Err(error) => return Err(error.into()),
                 Ok(written) => {

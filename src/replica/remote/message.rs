@@ -5,9 +5,10 @@ use std::ffi::OsString;
 use serde::{Deserialize, Serialize};
 
 use crate::history::{Round, RoundId};
+use crate::replica::legacy::Chores;
 use crate::replica::{
-    Access, ApplyOptions, Chores, Commit, ContentRequest, Error, Piece, Profile, Recording,
-    RootPath, ScanOptions,
+    Access, ApplyOptions, Commit, ContentRequest, Error, Piece, Profile, Recording, RootPath,
+    ScanOptions,
 };
 use crate::tree::names::WirePath;
 use crate::tree::{Delta, Hash};

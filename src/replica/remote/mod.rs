@@ -11,7 +11,7 @@ mod link;
 mod message;
 
 pub use agent::serve;
-pub use client::Remote;
+pub use client::{Remote, open};
 pub use connection::Connection;
 pub use launch::Transport;
 

@@ -5,7 +5,8 @@ use chacha20poly1305::XChaCha20Poly1305;
 use chacha20poly1305::aead::{Aead, KeyInit, Payload};
 use serde::{Deserialize, Serialize};
 
-use crate::replica::{Error, random};
+use crate::replica::Error;
+use crate::replica::legacy::random;
 
 /// Long enough to be random, with no count kept among machines.
 const NONCE: usize = 24;
@@ -46,7 +47,7 @@ impl Derivation {
             Params::new(self.kibibytes, self.passes, self.lanes, None).map_err(|_| refused())?;
         Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
             .hash_password_into(passphrase.as_bytes(), &self.salt, &mut key)
-            .map_err(|error| Error::Io(format!("cannot derive its key: {error}")))?;
+            .map_err(|error| Error::failed("derive its key", None, error))?;
         Ok(Cipher::new(key))
     }
 }
@@ -68,7 +69,7 @@ impl Cipher {
         );
         Ok([
             &nonce[..],
-            &sealed.map_err(|_| Error::Io("an object is too long to encrypt".into()))?,
+            &sealed.map_err(|_| Error::Limit("an object is too long to encrypt".into()))?,
         ]
         .concat())
     }

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::history::Round;
+use crate::replica::legacy::now;
 use crate::replica::store::catalog::Catalog;
 use crate::replica::store::download::{self, Run};
 use crate::replica::store::format::{Head, Kind, Name, PACK, Pack, Segment};
@@ -15,7 +16,7 @@ use crate::replica::store::objects::Listed;
 use crate::replica::store::segments;
 use crate::replica::store::upload::{self, Upload};
 use crate::replica::store::vault::{Vault, damaged};
-use crate::replica::{Error, GcResult, StoreErrorKind, now};
+use crate::replica::{Error, GcResult, StoreErrorKind};
 use crate::tree::{Entry, Hash};
 
 /// A pack is rewritten once this share of it is not needed.

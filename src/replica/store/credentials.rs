@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use crate::config::rules::MAX_FILE_LENGTH;
 use crate::config::text;
-use crate::replica::error::plain;
+use crate::platform::error::os_message;
 use crate::replica::{Error, StoreErrorKind};
 use crate::tree::names::printable;
 
@@ -136,7 +136,7 @@ fn read(file: &str, name: &str) -> Result<Profile, Error> {
         .and_then(|file| file.take(MAX_FILE_LENGTH + 1).read_to_end(&mut bytes))
     {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Profile::new()),
-        Err(error) => Err(bad(plain(&error))),
+        Err(error) => Err(bad(os_message(&error))),
         Ok(length) if length as u64 > MAX_FILE_LENGTH => {
             Err(bad("it is larger than the limit of 1 MiB".into()))
         }

@@ -29,10 +29,11 @@ pub use store::{Store, StoreOptions};
 
 use crate::config::rules::{self, RuleFile};
 use crate::history::{Lineage, Round, RoundId};
+use crate::replica::legacy::{Chores, LegacyReplica};
 use crate::replica::{
-    Access, ApplyOptions, ApplyResult, Chores, Commit, ContentRequest, Encryption, Error, GcResult,
-    Piece, PieceSink, Problem, ProblemKind, Profile, Recording, Replica, ReplicaId, ReplicaKind,
-    ScanOptions, ScanResult, Signature, StoreErrorKind, VerifyResult,
+    Access, ApplyOptions, ApplyResult, Commit, ContentRequest, Encryption, Error, GcResult, Piece,
+    PieceSink, Problem, ProblemKind, Profile, Recording, ReplicaId, ReplicaKind, ScanOptions,
+    ScanResult, Signature, StoreErrorKind, VerifyResult,
 };
 use crate::tree::{Delta, Hash, Path, names};
 
@@ -53,7 +54,19 @@ pub struct Bucket {
 }
 
 /// With `repair`, heads that are damaged are passed over.
-pub fn open(store: Arc<Store>, access: Access, repair: bool) -> Result<Box<dyn Replica>, Error> {
+pub fn open(
+    store: Arc<Store>,
+    access: Access,
+    repair: bool,
+) -> Result<crate::replica::Opened, Error> {
+    open_legacy(store, access, repair).map(crate::replica::legacy::adapt)
+}
+
+pub fn open_legacy(
+    store: Arc<Store>,
+    access: Access,
+    repair: bool,
+) -> Result<Box<dyn LegacyReplica>, Error> {
     if access == Access::Edit {
         return Err(Error::Store(
             StoreErrorKind::NoTree,
@@ -141,7 +154,7 @@ impl Bucket {
     }
 }
 
-impl Replica for Bucket {
+impl LegacyReplica for Bucket {
     fn distance(&self) -> ReplicaKind {
         ReplicaKind::Store
     }

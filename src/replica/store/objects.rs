@@ -65,16 +65,15 @@ pub struct Listed {
 impl<T> Pending<T> {
     pub fn wait(self) -> Result<T, Error> {
         let joined = RUNTIME.as_ref().map_err(Error::clone)?.block_on(self.0?);
-        joined.map_err(|error| Error::Io(format!("a request to it was cut short: {error}")))?
+        joined.map_err(|error| Error::failed("finish a request to it", None, error))?
     }
 }
 
 impl Objects {
     /// The directory must exist. Each object is flushed, with its name, before its `put` ends.
     pub fn in_dir(dir: &std::path::Path) -> Result<Self, Error> {
-        let store = LocalFileSystem::new_with_prefix(dir).map_err(|error| {
-            Error::Io(format!("cannot open it: {}", Answer::of(&error).cause()))
-        })?;
+        let store = LocalFileSystem::new_with_prefix(dir)
+            .map_err(|error| Error::failed("open it", None, Answer::of(&error).cause()))?;
         let store: Arc<dyn ObjectStore> = Arc::new(store.with_fsync(true));
         Ok(Self::new([store.clone(), store], Some(dir.into()), None, 0))
     }
@@ -268,7 +267,7 @@ impl Backend {
     fn explain(&self, action: &str, error: &object_store::Error) -> Error {
         match self.timeout {
             Some(_) => Answer::of(error).explain(),
-            None => Error::Io(format!("cannot {action} it: {}", Answer::of(error).cause())),
+            None => Error::failed(format!("{action} it"), None, Answer::of(error).cause()),
         }
     }
 

@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
+use crate::replica::Error;
+use crate::replica::legacy::random;
 use crate::replica::store::format::{Head, Kind, Name, Reference, Segment};
 use crate::replica::store::lock;
 use crate::replica::store::upload::Filling;
 use crate::replica::store::vault::Vault;
-use crate::replica::{Error, random};
 
 /// This many of about one size are merged. So a small edit reads at most this many.
 const CROWD: usize = 3;

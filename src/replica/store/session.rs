@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use crate::config::rules::{self, MAX_FILE_LENGTH, RuleFile};
 use crate::config::settings::Settings;
+use crate::replica::legacy::now;
 use crate::replica::profile::add_origins_and_checkpoints;
 use crate::replica::store::catalog::Catalog;
 use crate::replica::store::format::{Head, Name, PACK, Segment, WHOLE, content};
@@ -14,7 +15,7 @@ use crate::replica::store::vault::{Vault, damaged};
 use crate::replica::store::{lock, segments, supply, verify};
 use crate::replica::{
     ApplyResult, Commit, ContentReader, ContentRequest, Error, Piece, PieceSink, Problem,
-    ProblemKind, now,
+    ProblemKind,
 };
 use crate::tree::{Change, Delta, Entry, Path};
 
@@ -114,7 +115,7 @@ impl Session {
             let request = ContentRequest {
                 hash: blake3::hash(bytes).into(),
                 size: bytes.len() as u64,
-                path: Path::root(),
+                path: None,
                 basis: None,
             };
             let source = ContentReader {

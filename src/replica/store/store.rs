@@ -28,6 +28,7 @@ pub struct StoreOptions {
 }
 
 pub struct Store {
+    pub env: crate::platform::Env,
     address: StoreAddress,
     pub(super) terms: Arc<StoreOptions>,
     client: Mutex<Option<Objects>>,
@@ -37,8 +38,9 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn new(address: StoreAddress, terms: Arc<StoreOptions>) -> Self {
+    pub fn new(address: StoreAddress, terms: Arc<StoreOptions>, env: crate::platform::Env) -> Self {
         Self {
+            env,
             address,
             terms,
             client: Mutex::default(),
@@ -48,7 +50,7 @@ impl Store {
     }
 
     /// `None` for S3.
-    pub fn site(&self) -> Result<Option<RootPath>, Error> {
+    pub fn root_path(&self) -> Result<Option<RootPath>, Error> {
         match &self.address {
             StoreAddress::Dir(dir) => RootPath::resolve(dir.as_ref()).map(Some),
             StoreAddress::S3 { .. } => Ok(None),
@@ -58,7 +60,7 @@ impl Store {
     /// `None` if its directory does not exist.
     fn objects(&self) -> Result<Option<Objects>, Error> {
         let mut client = lock(&self.client);
-        match (&self.address, self.site()?) {
+        match (&self.address, self.root_path()?) {
             (_, Some(site)) => site
                 .permissions
                 .map(|_| Objects::in_dir(&site.path))
@@ -156,7 +158,7 @@ impl Store {
         origin: &Round,
         permissions: u16,
     ) -> Result<(Arc<Vault>, Heads), Error> {
-        if let Some(site) = self.site()?.filter(|site| site.permissions.is_none()) {
+        if let Some(site) = self.root_path()?.filter(|site| site.permissions.is_none()) {
             site.create(permissions).map_err(Error::io("create it"))?;
         }
         let passphrase = &self.terms.passphrase;

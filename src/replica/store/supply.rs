@@ -10,7 +10,7 @@ use crate::replica::store::index::Index;
 use crate::replica::store::lock;
 use crate::replica::store::vault::Vault;
 use crate::replica::{ContentRequest, Error, Piece, PieceData, PieceSink};
-use crate::tree::{Hash, Path};
+use crate::tree::Hash;
 
 /// A blob may have this many damaged copies before its content is given up.
 const MAX_COPIES: usize = 3;
@@ -148,7 +148,7 @@ pub fn read(
         &[ContentRequest {
             hash,
             size,
-            path: Path::root(),
+            path: None,
             basis: None,
         }][..(size > 0).into()],
         &|_, piece| {

@@ -10,11 +10,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::history::Round;
 use crate::replica::content::STORE_CHUNK_SIZE;
+use crate::replica::legacy::random;
 use crate::replica::store::cipher::{Cipher, Derivation};
 use crate::replica::store::format::{Head, Kind, Name, Segment};
 use crate::replica::store::objects::{Listed, MAX_OBJECT, Objects};
 use crate::replica::store::{Passphrase, lock};
-use crate::replica::{Error, ReplicaId, StoreErrorKind, random};
+use crate::replica::{Error, ReplicaId, StoreErrorKind};
 use crate::tree::Hash;
 
 pub const MARKER: &str = crate::tree::names::STORE_MARKER;
@@ -225,7 +226,7 @@ impl Vault {
     pub fn seal(&self, name: Name, value: &impl Serialize) -> Result<(String, Vec<u8>), Error> {
         let (key, plain) = (name.to_string(), encode(value));
         if plain.len() as u64 > MAX_OBJECT / 16 * 15 {
-            return Err(Error::Io(
+            return Err(Error::Limit(
                 "a list of files is over the limit of 960 MiB; sync the folder in parts".into(),
             ));
         }

@@ -24,18 +24,23 @@ fn simulate<T: Send>(seed: u64, scenario: impl FnOnce(PathBuf) -> T + Send) -> T
     let dir = tempfile::tempdir_in("/dev/shm")
         .or_else(|_| tempfile::tempdir())
         .unwrap();
-    let result = rayon::ThreadPoolBuilder::new()
-        .num_threads(1)
-        .build()
-        .unwrap()
-        .install(|| {
-            faults::WORLD.set(Some(faults::World {
-                rng: fastrand::Rng::with_seed(!seed),
-                now: 1,
-                ctimes: HashMap::new(),
-            }));
-            scenario(dir.path().canonicalize().unwrap())
-        });
+    let pool = std::sync::Arc::new(
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(1)
+            .build()
+            .unwrap(),
+    );
+    let result = pool.install(|| {
+        faults::POOL.set(Some((pool.clone(), dir.path().canonicalize().unwrap())));
+        faults::WORLD.set(Some(faults::World {
+            rng: fastrand::Rng::with_seed(!seed),
+            now: 1,
+            ctimes: HashMap::new(),
+        }));
+        let result = scenario(dir.path().canonicalize().unwrap());
+        faults::POOL.set(None);
+        result
+    });
     people::unlock_all(dir.path());
     result
 }
@@ -48,6 +53,10 @@ fn invitee(root: &std::path::Path) -> Target {
     })
 }
 
+fn connector() -> crate::sync::Connector {
+    crate::sync::Connector::new(Default::default(), faults::simulated_env())
+}
+
 fn sync(
     roots: &[PathBuf],
     options: &SyncOptions,
@@ -55,12 +64,7 @@ fn sync(
 ) -> Result<SyncReport, Error> {
     let invitees: Vec<Target> = roots.iter().map(|root| invitee(root)).collect();
     faults::HOOK.set(hook);
-    let report = crate::sync::sync(
-        &invitees,
-        options,
-        &crate::sync::Connector::default(),
-        &|_| {},
-    );
+    let report = crate::sync::sync(&invitees, options, &connector(), &|_| {});
     faults::HOOK.set(None);
     report
 }

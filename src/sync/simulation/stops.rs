@@ -11,7 +11,7 @@ use rustix::io::Errno;
 use crate::platform::faults::Operation;
 use crate::sync::simulation::people::{Tree, chmod, tick, tree, versions, write};
 use crate::sync::simulation::{simulate, stores, sync};
-use crate::sync::{Connector, Event, SyncOptions};
+use crate::sync::{Event, SyncOptions};
 
 fn put(path: PathBuf, text: &str, seconds: u64) {
     write(
@@ -391,7 +391,7 @@ fn a_sync_that_outlasts_a_collection_publishes_nothing_and_the_next_one_does() {
         let report = crate::sync::sync(
             &invitees,
             &SyncOptions::default(),
-            &Connector::default(),
+            &super::connector(),
             &observer,
         )
         .unwrap();

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 
 use crate::platform::faults::WORLD;
 use crate::replica::{GcResult, ProblemKind};
-use crate::sync::Connector;
 use crate::sync::simulation::invitee;
 
 pub type Heads = BTreeMap<PathBuf, Vec<u8>>;
@@ -41,7 +40,7 @@ pub fn replace_heads(store: &Path, new: &Heads) -> Heads {
 
 /// With no retention.
 pub fn collect(store: &Path, grace_hours: u32) -> GcResult {
-    crate::ops::collect(&invitee(store), Some(0), grace_hours, &Connector::default()).unwrap()
+    crate::ops::gc(&invitee(store), Some(0), grace_hours, &super::connector()).unwrap()
 }
 
 pub fn pass_hours(hours: i64) {
@@ -50,7 +49,7 @@ pub fn pass_hours(hours: i64) {
 
 /// No head names content that is missing, unless it lists it as owed.
 pub fn check(store: &Path) {
-    let problems = crate::ops::verify(&invitee(store), &Connector::default())
+    let problems = crate::ops::verify(&invitee(store), &super::connector())
         .unwrap()
         .problems;
     assert!(

@@ -14,7 +14,7 @@ use crate::merge::Answer;
 use crate::platform::faults::{Hook, Operation};
 use crate::sync::simulation::people::{People, Tree, tick, tree, versions};
 use crate::sync::simulation::{invitee, stores, sync};
-use crate::sync::{ConflictKind, Connector, Error, Prefer, SyncOptions, SyncReport};
+use crate::sync::{ConflictKind, Error, Prefer, SyncOptions, SyncReport};
 use crate::tree::{Content, names};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -306,11 +306,11 @@ impl Story {
     fn collect(&mut self) {
         let replica = self.rng.usize(..self.roots.len());
         tick();
-        let collected = crate::ops::collect(
+        let collected = crate::ops::gc(
             &invitee(&self.roots[replica]),
             Some(0),
             0,
-            &Connector::default(),
+            &super::connector(),
         )
         .unwrap();
         self.note(format!("r{replica} collects {collected:?}"));
@@ -419,7 +419,7 @@ impl Story {
         self.look();
         let invitees: Vec<_> = roots.iter().map(|root| invitee(root)).collect();
         let before: Vec<Tree> = roots.iter().map(|root| tree(root, false)).collect();
-        let undone = crate::sync::undo(&invitees, &options(), true, &Connector::default(), &|_| {});
+        let undone = crate::ops::undo(&invitees, &options(), true, &super::connector(), &|_| {});
         self.note(format!(
             "undo {members:?}: {:?}",
             undone
@@ -600,7 +600,7 @@ impl Story {
                 [""; 0],
                 "{root:?} did not keep these"
             );
-            crate::ops::verify(&invitee(root), &Connector::default()).unwrap();
+            crate::ops::verify(&invitee(root), &super::connector()).unwrap();
         }
     }
 }

@@ -1,6 +1,8 @@
 //! A relay in front of an HTTP server on loopback, which counts requests and can spoil them.
 
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{
+    BufRead, BufReader, Read, Write, {self},
+};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 

@@ -12,7 +12,7 @@ use crate::replica::folder::apply::{Action, Applier, Job, Place, Progress};
 use crate::replica::folder::layout::{RunId, stage};
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::{State, Unlocked};
-use crate::replica::{ApplyOptions, ApplyOrder, Error, ProblemKind, now, random};
+use crate::replica::{ApplyOptions, ApplyOrder, Error, ProblemKind};
 use crate::tree::{Change, Delta, Entry, File, Path};
 
 impl Applier {
@@ -44,12 +44,14 @@ impl Applier {
             )));
         }
         let mut work = Self {
-            root,
+            root: root.clone(),
             scan_context,
             tag: state.saved.tag,
             run: RunId {
-                time: now(),
-                token: u32::from_le_bytes(random()?),
+                time: root.env().now(),
+                token: u32::from_le_bytes(
+                    root.env().random().map_err(Error::io("get random bytes"))?,
+                ),
             },
             order: manner.order,
             store_chunking: manner.store_chunking,
@@ -106,7 +108,7 @@ impl Applier {
             .zip(state.agreed().look_up(&parents)?)
             .find(|(_, record)| !record.entry.is_dir())
         {
-            Some((path, _)) => Err(Error::Io(format!(
+            Some((path, _)) => Err(Error::Protocol(format!(
                 "it was asked to put something in {path}, which is not a directory"
             ))),
             None => Ok(()),

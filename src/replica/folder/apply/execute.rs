@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::io;
 
+use crate::platform::error::is_path_gone;
 use crate::platform::{Flush, Kind, Root};
-use crate::replica::error::is_path_gone;
 use crate::replica::folder::apply::displace::Failure;
 use crate::replica::folder::apply::kept::Keeper;
 use crate::replica::folder::apply::{Action, Applier, Progress};

@@ -130,7 +130,7 @@ pub fn rescue(root: &Root, slot: &Path, path: &Path) -> io::Result<()> {
     loop {
         match root.rename_new(slot, &target) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-            Err(error) if crate::replica::error::is_path_gone(&error) && beside.depth() > 1 => {
+            Err(error) if crate::platform::error::is_path_gone(&error) && beside.depth() > 1 => {
                 let grandparent = beside
                     .parent()
                     .and_then(|parent| parent.parent())

@@ -49,7 +49,7 @@ impl Applier {
                 let request = ContentRequest {
                     hash,
                     size,
-                    path: path.clone(),
+                    path: Some(path.clone()),
                     basis: None,
                 };
                 send::send(&self.root, path, &request, None, &mut |piece| {

@@ -3,7 +3,8 @@
 use crate::replica::folder::gc::Collector;
 use crate::replica::folder::lifecycle::Folder;
 use crate::replica::folder::state::Writes;
-use crate::replica::{Access, Chores, Error, GcResult, now};
+use crate::replica::legacy::Chores;
+use crate::replica::{Access, Error, GcResult};
 
 /// How often old versions and history are looked for, unasked.
 const COLLECT_EVERY: i64 = 3600;
@@ -19,7 +20,9 @@ impl Folder {
             return false;
         };
         self.next.collected.is_none_or(|(time, then)| {
-            then != retention || now().abs_diff(time) >= COLLECT_EVERY.min(retention.seconds) as u64
+            then != retention
+                || self.root.env().now().abs_diff(time)
+                    >= COLLECT_EVERY.min(retention.seconds) as u64
         })
     }
 
@@ -47,7 +50,7 @@ impl Folder {
             thorough,
         };
         let mut collected = collector.expire_versions()?;
-        saved.collected = Some((now(), settings.retention(None)));
+        saved.collected = Some((self.root.env().now(), settings.retention(None)));
         self.state.transaction(|| {
             collected.rounds = collector.fold_history(&mut saved.profile)?;
             self.state.write(&saved, Writes::default())

@@ -16,7 +16,7 @@ use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::{Home, Journal, Lock, Metadata, State, Update, Writes};
 use crate::replica::{
     Access, ApplyOptions, ApplyResult, Commit, Error, ProblemKind, Profile, Recording, ReplicaId,
-    RootPath, host_name, random,
+    RootPath, host_name,
 };
 use crate::tree::{Delta, Hash, Path};
 
@@ -78,7 +78,8 @@ impl Folder {
         };
         (next.profile.name, next.profile.host) = (site.name(), host_name());
         if next.home.path != state.saved.home.path && next.home.inode != state.saved.home.inode {
-            next.profile.id = ReplicaId(random()?);
+            next.profile.id =
+                ReplicaId(root.env().random().map_err(Error::io("get random bytes"))?);
         }
         let copy = matches!(access, Access::Preview | Access::Edit)
             .then(|| state.copy_in_memory())
@@ -113,9 +114,11 @@ impl Folder {
         origin: &Round,
     ) -> Result<Self, Error> {
         let saved = Metadata {
-            profile: Profile::new(site.name(), origin.id())?,
+            profile: Profile::new(site.name(), origin.id(), root.env())?,
             home: home(&root, site)?,
-            tag: Tag(u32::from_le_bytes(random()?)),
+            tag: Tag(u32::from_le_bytes(
+                root.env().random().map_err(Error::io("get random bytes"))?,
+            )),
             journal: None,
             unlocked: Vec::new(),
             in_doubt: Delta::default(),
@@ -326,7 +329,7 @@ impl Folder {
             })
             .cloned()
             .collect();
-        self.next.profile.commit(commit);
+        commit.update(&mut self.next.profile);
         let steps = self
             .work
             .as_ref()
@@ -370,7 +373,7 @@ impl Folder {
         // While the disk is busy with the flush, the transaction that has to follow it is made ready.
         std::thread::scope(|scope| {
             // Without a thread, as in the simulation's pool, the transaction does the flush.
-            if rayon::current_thread_index().is_none() {
+            if self.root.env().may_start_threads() {
                 std::thread::Builder::new()
                     .spawn_scoped(scope, || _ = LazyLock::force(&flushed))
                     .ok();

@@ -62,7 +62,7 @@ pub struct Scope {
 }
 
 impl Notifier {
-    pub fn start(on_change: OnChange) -> Arc<Self> {
+    pub fn start(_env: &crate::platform::Env, on_change: OnChange) -> Arc<Self> {
         let notifier = Arc::new(Self {
             events: Events::new().ok(),
             memory: Mutex::default(),

@@ -37,12 +37,14 @@ pub fn examine(root: &Root, walked: &mut Walked) -> Vec<(Path, Arc<File>)> {
             .zip(&mut records)
             .filter_map(|(suspect, new)| Some((suspect, new.as_mut().ok()?))),
     );
-    for found in walked
-        .found
-        .iter_mut()
-        .filter(|found| found.before.is_empty() && found.new.entry == Entry::Dir(Mode::UNSET))
-    {
-        found.new.entry = Entry::Dir(dir_modes.get(&found.path).copied().unwrap_or(Mode::UNSET));
+    for found in walked.found.iter_mut().filter(|found| {
+        found.before.is_empty()
+            && found.new.entry == Entry::Dir(Mode::UNSET, crate::tree::Attributes::NONE)
+    }) {
+        found.new.entry = Entry::Dir(
+            dir_modes.get(&found.path).copied().unwrap_or(Mode::UNSET),
+            crate::tree::Attributes::NONE,
+        );
     }
     let mut linked = Vec::new();
     for (Suspect { path, old, .. }, new) in suspects.into_iter().zip(records) {
@@ -124,6 +126,7 @@ fn read_suspect(
     let known = old.entry.regular().map(|_| &*old);
     let (mode, permissions) = crate::replica::folder::scan::mode(known, stat, volume);
     let mut file = File {
+        attributes: crate::tree::Attributes::NONE,
         mode,
         mtime: stat.mtime,
         link: known.and_then(|old| old.entry.link()),

@@ -145,7 +145,7 @@ fn unreadable(path: &Path, error: &io::Error) -> BadFile {
     BadFile::new(
         path,
         None,
-        crate::replica::ProblemKind::Unreadable(crate::replica::error::plain(error)),
+        crate::replica::ProblemKind::Unreadable(crate::platform::error::os_message(error)),
     )
 }
 

@@ -66,7 +66,7 @@ struct Visit {
 impl Walker<'_> {
     pub fn walk(&self, volume: Arc<Volume>) -> Result<Walked, Error> {
         let old = Record {
-            entry: Entry::Dir(Mode::UNSET),
+            entry: Entry::Dir(Mode::UNSET, crate::tree::Attributes::NONE),
             stamp: CachedStat::default(),
         };
         let passing = self.scope.is_some() && volume.can.case;
@@ -97,7 +97,9 @@ impl Walker<'_> {
     ) {
         let (mut walked, mut below) = (Walked::default(), Vec::new());
         let result = match self.visit(&mut visit, &mut walked, &mut below) {
-            Ok(Err(trouble)) if visit.path.is_root() => Err(Error::Io(format!("it {trouble}"))),
+            Ok(Err(trouble)) if visit.path.is_root() => {
+                Err(Error::failed("scan it", None, trouble))
+            }
             // Nothing is derived from a directory that was read in part.
             Ok(Err(trouble)) => {
                 (walked, below) = Default::default();
@@ -377,7 +379,7 @@ impl Walker<'_> {
             ..
         } = known.map(|known| known.stamp).unwrap_or_default();
         Ok(Record {
-            entry: Entry::Dir(mode),
+            entry: Entry::Dir(mode, crate::tree::Attributes::NONE),
             stamp: CachedStat {
                 permissions,
                 mount,

@@ -89,7 +89,7 @@ impl Row<'_> {
 
     pub fn record(&self) -> Record {
         let entry = match &self.node {
-            Node::Dir(mode) => Entry::Dir(*mode),
+            Node::Dir(mode) => Entry::Dir(*mode, crate::tree::Attributes::NONE),
             Node::File(file) => File::clone(file).into(),
         };
         Record {
@@ -307,7 +307,7 @@ impl Agreed<'_> {
             old.next_if(|row| row.name == name);
             let node = match &record.entry {
                 Entry::Empty => continue,
-                Entry::Dir(mode) => Node::Dir(*mode),
+                Entry::Dir(mode, _) => Node::Dir(*mode),
                 Entry::File(file) => Node::File(Cow::Borrowed(file)),
             };
             rows.push(Row {

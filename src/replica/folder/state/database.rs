@@ -33,7 +33,7 @@ impl From<rusqlite::Error> for Error {
         match error.sqlite_error_code() {
             Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => Self::Busy,
             Some(ErrorCode::DiskFull) => {
-                Self::Io("cannot write its state: No space left on device".into())
+                Self::failed("write its state", None, "No space left on device")
             }
             Some(
                 ErrorCode::SystemIoFailure
@@ -41,7 +41,7 @@ impl From<rusqlite::Error> for Error {
                 | ErrorCode::ReadOnly
                 | ErrorCode::PermissionDenied
                 | ErrorCode::OutOfMemory,
-            ) => Self::Io(format!("cannot use its state: {error}")),
+            ) => Self::failed("use its state", None, error),
             _ => Self::Damaged(error.to_string()),
         }
     }

@@ -161,7 +161,7 @@ fn location(site: &RootPath, name: &str) -> PathBuf {
 pub fn check_root_length(site: &RootPath) -> Result<(), Error> {
     match site.path.as_os_str().len() {
         0..=MAX_ROOT_LENGTH => Ok(()),
-        _ => Err(Error::Io(format!(
+        _ => Err(Error::Limit(format!(
             "its full path is longer than {MAX_ROOT_LENGTH} bytes; move it higher up"
         ))),
     }

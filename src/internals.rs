@@ -1,0 +1,3 @@
+//! What this repository's simulation and fuzzers need of the library. It is not an API.
+
+pub use crate::platform::Env;

@@ -1,0 +1,24 @@
+//! refluent makes any number of copies of a folder identical.
+//!
+//! This library is the inside of the `refluent` command, and has no public API. The algebra, which
+//! has one, is the crate `refluent-algebra`. `docs/architecture.md` gives an order for reading.
+
+mod cli;
+mod config;
+mod format;
+mod history;
+mod merge;
+mod ops;
+mod platform;
+mod replica;
+mod report;
+mod sync;
+mod tree;
+mod watch;
+
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
+
+#[doc(hidden)]
+pub use cli::main;

@@ -1,0 +1,81 @@
+//! Errors from the operating system: the path that they are about, and what they mean.
+
+use std::path::PathBuf;
+use std::{fmt, io};
+
+use rustix::io::Errno;
+
+/// An error from the operating system, together with the path that it is about.
+#[derive(Debug)]
+struct PathError {
+    path: PathBuf,
+    source: io::Error,
+}
+
+impl fmt::Display for PathError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {}", self.path, self.source)
+    }
+}
+
+impl std::error::Error for PathError {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(&self.source)
+    }
+}
+
+/// Returns an error of the same kind that also names `path`, unless it names one already.
+pub fn with_path(error: io::Error, path: impl Into<PathBuf>) -> io::Error {
+    if as_path_error(&error).is_some() {
+        return error;
+    }
+    let kind = error.kind();
+    let path = path.into();
+    io::Error::new(
+        kind,
+        PathError {
+            path,
+            source: error,
+        },
+    )
+}
+
+/// Returns the path that [`with_path`] has added.
+pub fn path_of(error: &io::Error) -> Option<&std::path::Path> {
+    as_path_error(error).map(|error| error.path.as_path())
+}
+
+/// Returns the operating system's number for the error.
+pub fn os_code(error: &io::Error) -> Option<i32> {
+    without_path(error).raw_os_error()
+}
+
+/// Returns the operating system's words for the error, without its number or the path.
+pub fn os_message(error: &io::Error) -> String {
+    let text = without_path(error).to_string();
+    let Some(code) = os_code(error) else {
+        return text;
+    };
+    let number = format!(" (os error {code})");
+    text.strip_suffix(&number).unwrap_or(&text).to_owned()
+}
+
+/// Whether the error says that a path no longer leads to what it did.
+pub fn is_path_gone(error: &io::Error) -> bool {
+    matches!(
+        errno(error),
+        Some(Errno::NOENT | Errno::NOTDIR | Errno::LOOP)
+    )
+}
+
+pub(super) fn errno(error: &io::Error) -> Option<Errno> {
+    Errno::from_io_error(without_path(error))
+}
+
+fn without_path(error: &io::Error) -> &io::Error {
+    as_path_error(error).map_or(error, |error| &error.source)
+}
+
+fn as_path_error(error: &io::Error) -> Option<&PathError> {
+    error.get_ref()?.downcast_ref()
+}

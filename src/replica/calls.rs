@@ -1,0 +1,197 @@
+//! The arguments and results of the calls that a sync makes on a replica.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::patterns::Pattern;
+use crate::config::rules::RuleFile;
+use crate::config::settings::Settings;
+use crate::history::{Round, RoundId};
+use crate::replica::problem::Problem;
+use crate::replica::profile::{LastSync, Peer, Profile, ReplicaId};
+use crate::tree::Delta;
+use crate::tree::names::WirePath;
+
+/// The size of the largest file whose content is merged or shown as a diff.
+pub const MAX_MERGED_SIZE: u64 = 8 << 20;
+
+/// A callback that tells a watcher that a replica has been touched.
+pub type OnChange = Arc<dyn Fn() + Send + Sync>;
+
+/// What a replica is opened for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Access {
+    /// Looking at it. No lock is taken, and nothing is written.
+    Read,
+    /// Going through a whole sync on a copy of its state. No lock is taken, and nothing is written.
+    Preview,
+    /// Changing its files as a person would. The next sync finds them as local changes.
+    Edit,
+    /// Syncing it.
+    Write,
+}
+
+/// The back end that holds a replica. The cheapest to reach sorts first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum ReplicaKind {
+    /// A directory on this machine.
+    LocalFolder,
+    /// A directory behind ssh, where bytes and round trips count.
+    RemoteFolder,
+    /// An object store. It has no lock, so others may be changing it at the same time.
+    Store,
+}
+
+/// Whether a replica is encrypted. Only a store can be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Encryption {
+    Plain,
+    /// It is plain, but a passphrase was given, so the person may believe it to be encrypted.
+    PlainDespitePassphrase,
+    Encrypted,
+}
+
+/// The options for a scan.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ScanOptions {
+    /// Whether to accept that a filesystem which was mounted inside the folder is gone for good.
+    pub forget_mounts: bool,
+    /// Other replicas' rule files. What they exclude is held back in this pass.
+    pub arriving: Vec<RuleFile>,
+    /// Whether to fill in [`ScanResult::copies`].
+    pub list_copies: bool,
+    /// Whether to scan the whole folder, even if a watcher's events say where to look.
+    pub everything: bool,
+    /// Whether a store reads all its content, and counts what is damaged as owed.
+    pub check_content: bool,
+}
+
+/// What a scan found.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct ScanResult {
+    /// What people have changed: from the agreed tree to the disk.
+    pub changes: Delta,
+    /// The steps from the agreed tree to the round that the replica is at.
+    pub owed: Delta,
+    /// The atomic directories in which the replica owes something that it does not ignore.
+    pub owed_atomic: Vec<WirePath>,
+    /// How many files of the agreed tree the scan looked for.
+    pub agreed_files: u64,
+    /// A digest of the replica's rule files. Equal digests mean equal rules.
+    pub rules: u128,
+    /// The replica's shared and local settings, combined.
+    pub settings: Settings,
+    /// Whether the next commit will also drop old versions and history.
+    pub is_gc_due: bool,
+    /// Whether the replica gives a watcher no events, and so has to be polled.
+    pub is_polled: bool,
+    /// The conflict copies on the disk, if they were asked for.
+    pub copies: Vec<WirePath>,
+    /// The paths that could not be scanned, and other things to tell the person.
+    pub problems: Vec<Problem>,
+}
+
+/// What a replica adds to its history for the changes that a scan found.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Recording {
+    /// The round that holds the changes. It is `None` if they only did what was owed anyway.
+    pub round: Option<Round>,
+    /// The steps from the disk, as it was scanned, to the round that the replica is then at.
+    pub owed: Delta,
+}
+
+/// The options for taking steps.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ApplyOptions {
+    pub order: ApplyOrder,
+    /// Whether to look for content within the replica first, as it may have to cross a link.
+    pub reuse_local: bool,
+    /// Whether to cut signatures into chunks as a store does, as content may come from one.
+    pub store_chunking: bool,
+    /// The patterns for directories that are replaced as a whole.
+    pub atomic: Vec<Pattern>,
+}
+
+/// The order in which a replica takes its steps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ApplyOrder {
+    /// Creations come first, and a file is moved where that saves a copy.
+    CreateFirst,
+    /// Removals come first, and nothing is moved. It is the second try, after a move has failed or
+    /// an old name has blocked a new one.
+    RemoveFirst,
+}
+
+/// What a replica adds to its state when it moves to the result of a merge.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Commit {
+    /// The round to move to.
+    pub at: RoundId,
+    /// That round and its ancestors, as far as the replica lacks them.
+    pub rounds: Vec<Round>,
+    /// All the replicas in this sync.
+    pub peers: Vec<Peer>,
+    /// The replicas that are gone for good.
+    pub forget: Vec<ReplicaId>,
+    /// What `undo` would take back. It is `None` if this sync changes nothing on any replica.
+    pub sync: Option<LastSync>,
+}
+
+impl Commit {
+    /// Makes `profile` what it is after this commit.
+    pub fn update(&self, profile: &mut Profile) {
+        profile.at = self.at;
+        profile.settled = Some(self.at);
+        if self.sync.is_some() {
+            profile.last_sync = self.sync;
+        }
+        profile.paused = None;
+        crate::replica::profile::add_origins_and_checkpoints(
+            &self.rounds,
+            &mut profile.origins,
+            &mut profile.checkpoints,
+        );
+        profile.remember_peers(&self.peers);
+        profile.peers.retain(|peer| !self.forget.contains(&peer.id));
+    }
+}
+
+/// What came of taking steps.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct ApplyResult {
+    /// The steps that were not taken.
+    pub owed: Delta,
+    /// Why they were not, and other things to tell the person.
+    pub problems: Vec<Problem>,
+    /// Whether some of them may succeed with [`ApplyOrder::RemoveFirst`].
+    pub retry: bool,
+}
+
+/// The options for dropping old versions and history.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct GcOptions {
+    /// The retention time to use in place of the setting.
+    pub retention_days: Option<u32>,
+    /// How long an object stays in a store after it has been marked for deletion.
+    pub grace_hours: u32,
+}
+
+/// How much was dropped.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct GcResult {
+    pub versions: u64,
+    pub bytes: u64,
+    pub rounds: u64,
+    /// The bytes in a store that are marked for deletion, and wait for the grace period to end.
+    pub marked_bytes: u64,
+}
+
+/// How much was checked against its hashes, and what was wrong.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct VerifyResult {
+    pub rounds: u64,
+    pub files: u64,
+    pub kept: u64,
+    pub problems: Vec<Problem>,
+}

@@ -1,0 +1,133 @@
+//! What can go wrong with one path in a replica.
+
+use std::io;
+
+use serde::{Deserialize, Serialize};
+
+use crate::platform::error::{is_path_gone, os_message};
+use crate::tree::Path;
+use crate::tree::names::serde_path;
+
+/// Something to tell the person about one path. The root's path stands for the whole replica.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Problem {
+    #[serde(with = "serde_path")]
+    pub path: Path,
+    pub trouble: ProblemKind,
+}
+
+/// Why one path was left as it is.
+#[derive(
+    Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error, Serialize, Deserialize,
+)]
+pub enum ProblemKind {
+    #[error("cannot be read: {0}")]
+    Unreadable(String),
+    #[error("cannot be written: {0}")]
+    Unwritable(String),
+    #[error("changed during the sync; the next sync picks it up")]
+    Changed,
+    #[error(
+        "no replica in this sync could supply the content; sync with one that has it, or if none has, pass --give-up-missing"
+    )]
+    Unavailable,
+    #[error("the content that arrived did not match its hash, and was thrown away; sync again")]
+    HashMismatch,
+    #[error(
+        "a filesystem was mounted here and is gone; mount it again, or pass --join to fill the bare directory"
+    )]
+    Unmounted,
+    #[error("a special or ignored file here, or in this directory, is in the way; move it aside")]
+    InTheWay,
+    #[error(
+        "this filesystem ignores case, and has another name that differs only in case; rename one of them"
+    )]
+    CaseClash,
+    #[error("this filesystem cannot hold symlinks; the other replicas keep them")]
+    NoSymlinks,
+    #[error("this filesystem does not accept the name; the other replicas keep it")]
+    BadName,
+    #[error("skipped: sockets, pipes and devices are not synced")]
+    Special,
+    #[error("deleted elsewhere, but stays here because it holds files that are not synced")]
+    DirNotEmpty,
+    #[error(
+        "what was there had not been synced, so it is now only in the newest directory in .refluent/kept"
+    )]
+    Unsynced,
+    #[error(
+        "a merge rule with a command is not honoured here; it belongs in .refluent/config.toml, owned by whoever syncs"
+    )]
+    UntrustedCommand,
+    #[error(
+        "the kernel's limit on watches is reached, so this folder is scanned at intervals; raise it with `sysctl fs.inotify.max_user_watches` and `max_user_instances`"
+    )]
+    TooManyWatches,
+    #[error(
+        "the kernel's event queue overflowed, so this folder was scanned in full; raise the limit with `sysctl fs.inotify.max_queued_events`"
+    )]
+    EventsLost,
+    #[error(
+        "damaged: its content changed although its size and times did not. That has not spread, but would once it is touched; copy it back from another replica"
+    )]
+    Corrupt,
+    #[error("its kept version {0} is missing or has changed")]
+    KeptDiffers(String),
+    #[error(
+        "the object {0} is damaged or missing; `refluent sync --join` from a folder that has its files mends that"
+    )]
+    BadObject(String),
+    #[error("it also holds what is not ours, which is left alone: {0}")]
+    Foreign(String),
+    #[error(
+        "{0} could not be used, and is moved to damaged/. What only it held comes back when the machine that published it syncs"
+    )]
+    HeadSetAside(String),
+    #[error("it has no head, so it passes for empty until a folder that has the files syncs")]
+    Headless,
+    #[error("the store lacks its content, until a machine that has it syncs")]
+    Owed,
+    /// The program of a merge rule gave no result, so the versions were kept side by side.
+    #[error("its merge program {0}, so the versions were not merged")]
+    MergeProgramFailed(String),
+    /// The collection that follows a sync failed. The sync itself is not affected.
+    #[error("old versions and history could not be dropped, and a later sync tries again: {0}")]
+    GcFailed(String),
+}
+
+impl ProblemKind {
+    /// Whether the replica counts as in sync all the same.
+    pub fn is_harmless(&self) -> bool {
+        matches!(
+            self,
+            Self::Special
+                | Self::DirNotEmpty
+                | Self::Unsynced
+                | Self::UntrustedCommand
+                | Self::TooManyWatches
+                | Self::EventsLost
+                | Self::Foreign(_)
+                | Self::HeadSetAside(_)
+                | Self::Headless
+                | Self::Owed
+                | Self::MergeProgramFailed(_)
+                | Self::GcFailed(_)
+        )
+    }
+
+    pub fn reading(error: io::Error) -> Self {
+        if is_path_gone(&error) {
+            Self::Changed
+        } else {
+            Self::Unreadable(os_message(&error))
+        }
+    }
+
+    pub fn writing(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::InvalidFilename => Self::BadName,
+            _ if is_path_gone(&error) => Self::Changed,
+            _ => Self::Unwritable(os_message(&error)),
+        }
+    }
+}

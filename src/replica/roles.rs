@@ -1,0 +1,160 @@
+//! The traits that a sync talks to, one for each role that a replica plays.
+//!
+//! Each phase of a sync turns one of them into the next, so calls cannot come in the wrong order:
+//!
+//! ```text
+//! NewReplica --create_and_lock--> LockedNewReplica --init_state--> Replica
+//!
+//! Replica --scan--> ScannedReplica --record--> RecordedReplica --begin_apply--> ApplyTransaction
+//!    ^                                                                                |
+//!    +------------------------------------ commit ------------------------------------+
+//! ```
+//!
+//! The values on the second line borrow the [`Replica`]. Dropping one ends the pass there and
+//! changes no file of the person's; the replica can then be scanned again.
+
+use crate::config::rules::RuleFile;
+use crate::history::{Lineage, Round, RoundId};
+use crate::replica::calls::{
+    ApplyOptions, ApplyResult, Commit, Encryption, GcOptions, GcResult, Recording, ScanOptions,
+    ScanResult, VerifyResult,
+};
+use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
+use crate::replica::error::Error;
+use crate::replica::profile::{Pause, Profile, ReplicaId};
+use crate::tree::{Delta, Hash, Path};
+
+/// What was found at a location.
+pub enum Opened {
+    Existing(Box<dyn Replica>),
+    New(Box<dyn NewReplica>),
+}
+
+/// A location that has no state: a plain folder, a folder that is missing, or an empty store.
+/// Nothing has been written there.
+pub trait NewReplica: Send + Sync {
+    /// Returns how the replica would be encrypted if it were created now.
+    fn encryption(&self) -> Encryption {
+        Encryption::Plain
+    }
+
+    /// Creates the root directory with `permissions` if it is missing, and takes the lock.
+    fn create_and_lock(
+        self: Box<Self>,
+        permissions: u16,
+    ) -> Result<Box<dyn LockedNewReplica>, Error>;
+}
+
+/// A location that has no state, and that no other sync can give any while this value lives.
+/// A store has no lock, so there the promise does not hold.
+pub trait LockedNewReplica: Send + Sync {
+    /// Writes the first state: an empty agreed tree, at the round `origin`.
+    ///
+    /// If another machine has made a store in the meantime, this returns that store, with its
+    /// own origin.
+    fn init_state(self: Box<Self>, origin: &Round) -> Result<Box<dyn Replica>, Error>;
+}
+
+/// Something that holds rounds and an agreed tree.
+pub trait HistorySource: Send + Sync {
+    /// Returns who the replica is, and where it stands in history now.
+    fn profile(&self) -> &Profile;
+
+    /// Returns the ids and parents of the rounds that it is at, and of all their ancestors.
+    /// It may leave out the ancestors of the rounds that the caller says it does `have`.
+    fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error>;
+
+    /// Returns the rounds with these ids.
+    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error>;
+
+    /// Returns what the agreed tree has at `paths` (and below them, if `deep`), as creations.
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error>;
+}
+
+/// Something that can send the content of files.
+pub trait ContentSource: Send + Sync {
+    /// Searches everywhere for each content: under any name, and among the kept versions.
+    /// Returns whether each was found. What was found can then be requested without a path.
+    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error>;
+
+    /// Gives `sink` the pieces for each request that it can meet, in any order and on any thread.
+    /// A request that it cannot meet gets no last piece, and is no error.
+    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error>;
+}
+
+/// A replica that has state. If it was opened for writing, it is locked while this value lives.
+pub trait Replica: HistorySource {
+    /// Returns whether the replica is encrypted.
+    fn encryption(&self) -> Encryption {
+        Encryption::Plain
+    }
+
+    /// Finishes whatever an interrupted sync left, and finds what people have changed.
+    fn scan(
+        &mut self,
+        options: &ScanOptions,
+    ) -> Result<(Box<dyn ScannedReplica + '_>, ScanResult), Error>;
+
+    /// Does the work of the next [`Replica::scan`] now, on the guess that it will have the default
+    /// options. If that fails, or the guess is wrong, the scan does the work again.
+    fn scan_ahead(&mut self) {}
+
+    /// Checks everything that the replica holds against its hashes.
+    fn verify(&self) -> Result<VerifyResult, Error>;
+
+    /// Drops the versions and the history that have outlived the retention time.
+    fn gc(&mut self, options: GcOptions) -> Result<GcResult, Error>;
+
+    /// Removes a peer from the profile, so that nothing is kept for its sake any longer.
+    fn forget(&mut self, peer: ReplicaId) -> Result<(), Error>;
+}
+
+/// A replica whose changes have been found, and are not yet part of its history.
+pub trait ScannedReplica: HistorySource + ContentSource {
+    /// Scans again. The result takes the place of the earlier one.
+    fn rescan(&mut self, options: &ScanOptions) -> Result<ScanResult, Error>;
+
+    /// Returns the rule files that the scan read, of those that travel between replicas.
+    fn rule_files(&self) -> Result<Vec<RuleFile>, Error>;
+
+    /// Ends the pass without recording, and durably notes in the profile that a guard stopped it.
+    fn pause(self: Box<Self>, pause: Pause) -> Result<(), Error>;
+
+    /// Flushes the changes, then durably makes them part of the agreed tree and of history.
+    /// `recording` is `None` if the scan found no changes, and nothing is written then.
+    fn record<'a>(
+        self: Box<Self>,
+        recording: Option<Recording>,
+    ) -> Result<Box<dyn RecordedReplica + 'a>, Error>
+    where
+        Self: 'a;
+}
+
+/// A replica whose agreed tree is what it holds, so that steps can be planned against it.
+pub trait RecordedReplica: HistorySource + ContentSource {
+    /// Durably stores contents that a merge has made, where [`ContentSource::find`] finds them.
+    fn store_merged(&mut self, contents: &[Vec<u8>]) -> Result<(), Error>;
+
+    /// Gets ready to take `steps`. Also returns the positions of those whose content it needs.
+    fn begin_apply<'a>(
+        self: Box<Self>,
+        steps: &Delta,
+        options: &ApplyOptions,
+    ) -> Result<(Box<dyn ApplyTransaction + 'a>, Vec<usize>), Error>
+    where
+        Self: 'a;
+}
+
+/// A replica that is collecting content for its steps. No file changes before the commit.
+pub trait ApplyTransaction: ContentSource {
+    /// Returns, for each of these steps, the signature of something that the replica has and that
+    /// the new content could be sent as a difference from.
+    fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error>;
+
+    /// Stages a piece of the content that these steps share. The commit reports any failure.
+    fn receive(&self, steps: &[usize], piece: &Piece<'_>);
+
+    /// Flushes what was staged, durably moves to the new round with the steps as owed, and then
+    /// takes them.
+    fn commit(self: Box<Self>, commit: Commit) -> Result<ApplyResult, Error>;
+}
