@@ -5,8 +5,9 @@ use chacha20poly1305::XChaCha20Poly1305;
 use chacha20poly1305::aead::{Aead, KeyInit, Payload};
 use serde::{Deserialize, Serialize};
 
+use crate::platform::Env;
 use crate::replica::Error;
-use crate::replica::legacy::random;
+use crate::replica::store::objects::random;
 
 /// Long enough to be random, with no count kept among machines.
 const NONCE: usize = 24;
@@ -27,9 +28,9 @@ pub struct Cipher(XChaCha20Poly1305);
 
 impl Derivation {
     /// The second recommendation of RFC 9106.
-    pub fn new() -> Result<Self, Error> {
+    pub fn new(env: &Env) -> Result<Self, Error> {
         Ok(Self {
-            salt: random()?,
+            salt: random(env)?,
             kibibytes: 64 * 1024,
             passes: 3,
             lanes: 4,
@@ -58,8 +59,8 @@ impl Cipher {
     }
 
     /// The result opens only with the same `context`, so that one object cannot pass for another.
-    pub fn seal(&self, context: &[u8], plain: &[u8]) -> Result<Vec<u8>, Error> {
-        let nonce: [u8; NONCE] = random()?;
+    pub fn seal(&self, context: &[u8], plain: &[u8], env: &Env) -> Result<Vec<u8>, Error> {
+        let nonce: [u8; NONCE] = random(env)?;
         let sealed = self.0.encrypt(
             &nonce.into(),
             Payload {

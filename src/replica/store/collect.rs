@@ -6,7 +6,6 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::history::Round;
-use crate::replica::legacy::now;
 use crate::replica::store::catalog::Catalog;
 use crate::replica::store::download::{self, Run};
 use crate::replica::store::format::{Head, Kind, Name, PACK, Pack, Segment};
@@ -45,13 +44,14 @@ pub fn collect(
 ) -> Result<GcResult, Error> {
     for kind in Kind::ALL {
         vault.objects.sweep(kind.dir(), |key, modified| {
-            vault.own(key).is_some() && (grace == 0 || modified <= now() - grace)
+            vault.own(key).is_some()
+                && (grace == 0 || modified <= vault.objects.env().now() - grace)
         });
     }
     if heads.names.is_empty() {
         return Ok(GcResult::default());
     }
-    let (cutoff, mut listed) = (now() - retention, BTreeMap::new());
+    let (cutoff, mut listed) = (vault.objects.env().now() - retention, BTreeMap::new());
     let needs = Needs::of(vault, &heads.head, cutoff)?;
     for kind in [Kind::Receipt, Kind::Segment, Kind::Pack] {
         listed.extend(vault.list(kind)?);
@@ -65,7 +65,8 @@ pub fn collect(
     let staying = rewrite(vault, &mut head, &needs, &listed, cutoff, &mut collected)?;
 
     // What is young and named by nothing may be about to be named.
-    let is_young = |object: &Listed| grace > 0 && object.modified > now() - grace;
+    let is_young =
+        |object: &Listed| grace > 0 && object.modified > vault.objects.env().now() - grace;
     let is_uploading = listed
         .iter()
         .any(|(name, object)| name.kind == Kind::Receipt && is_young(object));
@@ -98,7 +99,7 @@ pub fn collect(
             .get(name)
             .copied()
             .filter(|_| !needs.objects.contains(name))
-            .unwrap_or(now())
+            .unwrap_or(vault.objects.env().now())
     };
     let sentences: BTreeMap<Name, i64> = doomed
         .filter(|name| !staying.contains(name))
@@ -121,7 +122,7 @@ pub fn collect(
     }
 
     let due = sentences.iter().filter(|&(name, &since)| {
-        since.saturating_add(grace) <= now() && listed.contains_key(name)
+        since.saturating_add(grace) <= vault.objects.env().now() && listed.contains_key(name)
     });
     let deleted = execute(
         vault,

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::config::rules::RuleFile;
-use crate::replica::legacy::now;
 use crate::replica::store::format::{Head, Kind, Name, Reference, SET_ASIDE};
 use crate::replica::store::lock;
 use crate::replica::store::objects::Listed;
@@ -43,7 +42,10 @@ impl Heads {
         mut listed: Option<Vec<Listed>>,
         repair: bool,
     ) -> Result<Self, Error> {
-        let (read_at, mut read) = (now(), BTreeMap::<Name, Option<Arc<Head>>>::new());
+        let (read_at, mut read) = (
+            vault.objects.env().now(),
+            BTreeMap::<Name, Option<Arc<Head>>>::new(),
+        );
         for listing in 1..=MAX_LISTINGS {
             let objects = listed
                 .take()
@@ -139,13 +141,13 @@ impl Heads {
             unusable,
             have_crossed,
             is_complete: true,
-            read_at: now(),
+            read_at: vault.objects.env().now(),
         })
     }
 
     /// All that `head` names must be durable. `litter` is deleted along with the old heads.
     pub fn publish(&mut self, vault: &Vault, head: Head, litter: &[Name]) -> Result<(), Error> {
-        if now().abs_diff(self.read_at) > FRESH as u64 {
+        if vault.objects.env().now().abs_diff(self.read_at) > FRESH as u64 {
             let (present, known): (_, BTreeSet<Name>) = (
                 Self::read(vault, None, false)?,
                 self.head.verdicts().collect(),

@@ -183,7 +183,7 @@ impl LegacyReplica for Bucket {
         let (vault, heads) = if self.writes() {
             self.store.create(origin, self.permissions)?
         } else {
-            store::imagine(origin)?
+            store::imagine(origin, &self.store.env)?
         };
         self.opened = Some(with_profile(Session::new(vault, heads)));
         Ok(())

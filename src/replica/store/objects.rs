@@ -15,6 +15,7 @@ use tokio::runtime::Runtime;
 use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 
+use crate::platform::{Env, Operation};
 use crate::replica::store::directory;
 use crate::replica::store::s3::{self, Answer};
 use crate::replica::{Error, StoreErrorKind};
@@ -40,6 +41,7 @@ static RUNTIME: LazyLock<Result<Runtime, Error>> = LazyLock::new(|| {
 pub struct Objects(Arc<Backend>);
 
 struct Backend {
+    env: Env,
     quick: Arc<dyn ObjectStore>,
     patient: Arc<dyn ObjectStore>,
     dir: Option<PathBuf>,
@@ -71,24 +73,37 @@ impl<T> Pending<T> {
 
 impl Objects {
     /// The directory must exist. Each object is flushed, with its name, before its `put` ends.
-    pub fn in_dir(dir: &std::path::Path) -> Result<Self, Error> {
+    pub fn in_dir(dir: &std::path::Path, env: &Env) -> Result<Self, Error> {
         let store = LocalFileSystem::new_with_prefix(dir)
             .map_err(|error| Error::failed("open it", None, Answer::of(&error).cause()))?;
         let store: Arc<dyn ObjectStore> = Arc::new(store.with_fsync(true));
-        Ok(Self::new([store.clone(), store], Some(dir.into()), None, 0))
+        Ok(Self::new(
+            [store.clone(), store],
+            Some(dir.into()),
+            None,
+            0,
+            env,
+        ))
     }
 
-    pub fn in_memory() -> Self {
+    pub fn in_memory(env: &Env) -> Self {
         let store: Arc<dyn ObjectStore> = Arc::new(object_store::memory::InMemory::new());
-        Self::new([store.clone(), store], None, None, 0)
+        Self::new([store.clone(), store], None, None, 0, env)
     }
 
-    pub fn in_s3(bucket: &str, prefix: &str, timeout: Duration, rate: u64) -> Result<Self, Error> {
+    pub fn in_s3(
+        bucket: &str,
+        prefix: &str,
+        timeout: Duration,
+        rate: u64,
+        env: &Env,
+    ) -> Result<Self, Error> {
         Ok(Self::new(
             s3::connect(bucket, prefix, timeout)?,
             None,
             Some(timeout),
             rate,
+            env,
         ))
     }
 
@@ -97,9 +112,11 @@ impl Objects {
         dir: Option<PathBuf>,
         timeout: Option<Duration>,
         rate: u64,
+        env: &Env,
     ) -> Self {
         let (slots, due) = (Semaphore::new(AT_ONCE), Mutex::new(Instant::now()));
         Self(Arc::new(Backend {
+            env: env.clone(),
             quick,
             patient,
             dir,
@@ -109,6 +126,10 @@ impl Objects {
             rate,
             due,
         }))
+    }
+
+    pub fn env(&self) -> &Env {
+        &self.0.env
     }
 
     fn start<T: Send + 'static, F: Future<Output = Result<T, Error>> + Send>(
@@ -122,7 +143,14 @@ impl Objects {
             request(backend.clone()).await
         };
         Pending(
-            injected(grows).and_then(|()| Ok(RUNTIME.as_ref().map_err(Error::clone)?.spawn(task))),
+            self.env()
+                .check_fault(if grows {
+                    Operation::Grow
+                } else {
+                    Operation::Access
+                })
+                .map_err(Error::io("use it"))
+                .and_then(|()| Ok(RUNTIME.as_ref().map_err(Error::clone)?.spawn(task))),
         )
     }
 
@@ -333,19 +361,6 @@ async fn retrying<T, F: Future<Output = object_store::Result<T>>>(
     request().await
 }
 
-/// Lets the simulation fail a request.
-#[cfg(test)]
-fn injected(grows: bool) -> Result<(), Error> {
-    use crate::platform::faults::{Operation, attempt};
-    attempt(if grows {
-        Operation::Grow
-    } else {
-        Operation::Access
-    })
-    .map_err(Error::io("use it"))
-}
-
-#[cfg(not(test))]
-fn injected(_grows: bool) -> Result<(), Error> {
-    Ok(())
+pub fn random<const N: usize>(env: &Env) -> Result<[u8; N], Error> {
+    env.random().map_err(Error::io("get random bytes"))
 }

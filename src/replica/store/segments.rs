@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use crate::replica::Error;
-use crate::replica::legacy::random;
 use crate::replica::store::format::{Head, Kind, Name, Reference, Segment};
 use crate::replica::store::lock;
 use crate::replica::store::upload::Filling;
@@ -48,7 +47,9 @@ pub fn append(
     mut segment: Segment,
     rivals: usize,
 ) -> Result<(), Error> {
-    let our_turn = rivals <= 1 || (u32::from_le_bytes(random()?) as usize).is_multiple_of(rivals);
+    let our_turn = rivals <= 1
+        || (u32::from_le_bytes(super::objects::random(vault.objects.env())?) as usize)
+            .is_multiple_of(rivals);
     let crowded = if our_turn {
         crowded(&head.segments)
     } else {

@@ -5,7 +5,6 @@ use std::sync::{Arc, Mutex};
 
 use crate::config::rules::{self, MAX_FILE_LENGTH, RuleFile};
 use crate::config::settings::Settings;
-use crate::replica::legacy::now;
 use crate::replica::profile::add_origins_and_checkpoints;
 use crate::replica::store::catalog::Catalog;
 use crate::replica::store::format::{Head, Name, PACK, Segment, WHOLE, content};
@@ -100,7 +99,9 @@ impl Session {
         let new = packs
             .iter()
             .filter(|pack| !catalog.index.condemned.contains_key(pack));
-        let sentences: Vec<(Name, i64)> = new.map(|&pack| (pack, now())).collect();
+        let sentences: Vec<(Name, i64)> = new
+            .map(|&pack| (pack, self.vault.objects.env().now()))
+            .collect();
         self.unpublished.segment.sentences.extend(&sentences);
         catalog.add(&Segment {
             sentences,

@@ -63,7 +63,7 @@ impl Store {
         match (&self.address, self.root_path()?) {
             (_, Some(site)) => site
                 .permissions
-                .map(|_| Objects::in_dir(&site.path))
+                .map(|_| Objects::in_dir(&site.path, &self.env))
                 .transpose(),
             (StoreAddress::S3 { bucket, prefix }, _) if client.is_none() => {
                 *client = Some(Objects::in_s3(
@@ -71,6 +71,7 @@ impl Store {
                     prefix,
                     self.terms.timeout,
                     self.terms.rate,
+                    &self.env,
                 )?);
                 Ok(client.clone())
             }
@@ -82,15 +83,19 @@ impl Store {
     pub(super) fn open(&self, repair: bool) -> Result<Option<(Arc<Vault>, Heads)>, Error> {
         if let Some((_, error)) = lock(&self.failure)
             .clone()
-            .filter(|(until, _)| Instant::now() < *until)
+            .filter(|(until, _)| self.env.clock.instant() < *until)
         {
             return Err(error);
         }
-        let start = Instant::now();
+        let start = self.env.clock.instant();
         self.read(repair).inspect_err(|error| {
             let is_away = matches!(error, Error::Store(StoreErrorKind::Unavailable, _));
-            *lock(&self.failure) =
-                is_away.then(|| (Instant::now() + start.elapsed() * REST, error.clone()));
+            *lock(&self.failure) = is_away.then(|| {
+                (
+                    self.env.clock.instant() + (self.env.clock.instant() - start) * REST,
+                    error.clone(),
+                )
+            });
         })
     }
 
@@ -169,6 +174,7 @@ impl Store {
                 .then(|| passphrase.get(true))
                 .transpose()?
                 .as_deref(),
+            &self.env,
         )?;
         self.objects()?
             .ok_or(Error::NoParent)?
@@ -199,10 +205,13 @@ pub(super) fn foreign(mut keys: Vec<String>) -> Vec<Problem> {
 }
 
 /// An empty store in memory, for a preview that must not create one.
-pub(super) fn imagine(origin: &Round) -> Result<(Arc<Vault>, Heads), Error> {
+pub(super) fn imagine(
+    origin: &Round,
+    env: &crate::platform::Env,
+) -> Result<(Arc<Vault>, Heads), Error> {
     let vault = Vault::open(
-        Objects::in_memory(),
-        Vault::mint(origin, None)?,
+        Objects::in_memory(env),
+        Vault::mint(origin, None, env)?,
         &Passphrase::default(),
     )?;
     Heads::read(&vault, None, false).map(|heads| (Arc::new(vault), heads))

@@ -10,10 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::history::Round;
 use crate::replica::content::STORE_CHUNK_SIZE;
-use crate::replica::legacy::random;
 use crate::replica::store::cipher::{Cipher, Derivation};
 use crate::replica::store::format::{Head, Kind, Name, Segment};
-use crate::replica::store::objects::{Listed, MAX_OBJECT, Objects};
+use crate::replica::store::objects::{Listed, MAX_OBJECT, Objects, random};
 use crate::replica::store::{Passphrase, lock};
 use crate::replica::{Error, ReplicaId, StoreErrorKind};
 use crate::tree::Hash;
@@ -96,10 +95,14 @@ fn compress(bytes: &[u8]) -> Result<Vec<u8>, Error> {
 
 impl Vault {
     /// The marker of a new store.
-    pub fn mint(origin: &Round, passphrase: Option<&str>) -> Result<Vec<u8>, Error> {
+    pub fn mint(
+        origin: &Round,
+        passphrase: Option<&str>,
+        env: &crate::platform::Env,
+    ) -> Result<Vec<u8>, Error> {
         let identity = encode(&Identity {
-            id: ReplicaId(random()?),
-            secret: random()?,
+            id: ReplicaId(random(env)?),
+            secret: random(env)?,
             origin: origin.clone(),
         });
         let marker = match passphrase {
@@ -108,10 +111,11 @@ impl Vault {
                 identity,
             },
             Some(passphrase) => {
-                let derivation = Derivation::new()?;
-                let identity = derivation
-                    .cipher(passphrase)?
-                    .seal(MARKER.as_bytes(), &identity)?;
+                let derivation = Derivation::new(env)?;
+                let identity =
+                    derivation
+                        .cipher(passphrase)?
+                        .seal(MARKER.as_bytes(), &identity, env)?;
                 Marker {
                     derivation: Some(derivation),
                     identity,
@@ -204,7 +208,7 @@ impl Vault {
     }
 
     pub fn new_name(&self, kind: Kind) -> Result<Name, Error> {
-        Ok(self.name(kind, random()?))
+        Ok(self.name(kind, random(self.objects.env())?))
     }
 
     /// `None` for somebody else's object, however much it looks like one of ours.
@@ -231,7 +235,7 @@ impl Vault {
             ));
         }
         let sealed = match &self.cipher {
-            Some(cipher) => cipher.seal(key.as_bytes(), &compress(&plain)?)?,
+            Some(cipher) => cipher.seal(key.as_bytes(), &compress(&plain)?, self.objects.env())?,
             None => with_checksum(key.as_bytes(), compress(&plain)?),
         };
         Ok((key, sealed))
@@ -287,7 +291,7 @@ impl Vault {
         let packed = compress(content)?;
         self.cipher
             .as_ref()
-            .map(|cipher| cipher.seal(&hash.0, &packed))
+            .map(|cipher| cipher.seal(&hash.0, &packed, self.objects.env()))
             .unwrap_or(Ok(packed))
     }
 
