@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::config::settings::{Retention, Settings};
 use crate::history::Graph;
 use crate::platform::Root;
-use crate::replica::folder::layout::{RunId, in_state};
+use crate::replica::folder::layout::{RunId, state_path};
 use crate::replica::folder::merge_bases;
 use crate::replica::folder::state::State;
 use crate::replica::{Error, GcResult, Profile};
@@ -131,11 +131,11 @@ impl Collector<'_> {
         .kept_dir();
         for entry in self
             .root
-            .dir(&in_state("kept"))
+            .dir(&state_path("kept"))
             .and_then(|dir| dir.list())
             .unwrap_or_default()
         {
-            let orphan = in_state("kept").join(&entry.name).ok().filter(|dir| {
+            let orphan = state_path("kept").join(&entry.name).ok().filter(|dir| {
                 *dir <= last_old
                     && dir.name().len() == last_old.name().len()
                     && !listed.contains(dir)
@@ -145,7 +145,7 @@ impl Collector<'_> {
                 .transpose()
                 .map_err(&failed)?;
         }
-        if self.root.stat(&in_state("bases")).is_ok() {
+        if self.root.stat(&state_path("bases")).is_ok() {
             let mut needed = owed;
             self.state.transaction(|| {
                 self.state.agreed().walk(&Path::root(), |path, row| {

@@ -1,119 +1,174 @@
-//! The names of our own files: under the state directory, and beside people's files.
+//! The names of our own files, both in the state directory and beside people's files.
 
 use serde::{Deserialize, Serialize};
 
 use crate::tree::Path;
 use crate::tree::names::{STATE_DIR, TEMPORARY_PREFIX};
 
+/// Returns the state directory, `.refluent`.
 pub fn state_dir() -> Path {
     Path::parse(STATE_DIR).expect("our own names are valid")
 }
 
-/// A path in the state directory.
-pub fn in_state(name: &str) -> Path {
+/// Returns the path of `name` in the state directory. The name must be one of our own.
+pub fn state_path(name: &str) -> Path {
     Path::parse(format!("{STATE_DIR}/{name}")).expect("our own names are valid")
 }
 
-/// Where content waits for its real name, unless it has to wait beside it.
+/// Returns the directory in which new content waits for its real name, unless it has to wait
+/// beside that name.
+pub fn stage_dir() -> Path {
+    state_path("stage")
+}
+
+/// Returns the directory for content that a broken transfer had already brought. It is emptied
+/// when a pass ends with no content missing.
+pub fn salvage_dir() -> Path {
+    state_path("salvage")
+}
+
+/// Returns the directory that holds all kept versions, in one subdirectory for each run.
+pub fn kept_root() -> Path {
+    state_path("kept")
+}
+
+/// Returns the directory for content that is stored by its hash, for the sake of merges.
+pub fn merge_bases_dir() -> Path {
+    state_path("bases")
+}
+
+/// Returns the directory in which each watcher leaves a file that names its process.
+pub fn watchers_dir() -> Path {
+    state_path("watchers")
+}
+
+/// Returns the ignore file that applies to this replica only.
+pub fn local_ignore_file() -> Path {
+    state_path("ignore")
+}
+
+/// Returns the settings file that applies to this replica only.
+pub fn local_settings_file() -> Path {
+    state_path("config.toml")
+}
+
+#[deprecated(note = "use state_path")]
+pub fn in_state(name: &str) -> Path {
+    state_path(name)
+}
+
+#[deprecated(note = "use stage_dir")]
 pub fn stage() -> Path {
-    in_state("stage")
+    stage_dir()
 }
 
-/// What a broken transfer had brought, until a round ends with nothing missing.
+#[deprecated(note = "use salvage_dir")]
 pub fn salvage() -> Path {
-    in_state("salvage")
+    salvage_dir()
 }
 
-/// Marks one replica's temporaries, so that a replica nested in it leaves them alone.
+/// A random number that is part of the name of each of one replica's temporaries.
+///
+/// Where one replica is nested in another, it makes each leave the other's temporaries alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Tag(pub u32);
 
-/// One application of steps.
+/// The identity of a run, which is one application of steps to a folder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct RunId {
-    /// Seconds since 1970.
+    /// When the run began, in seconds since 1970.
     pub time: i64,
+    /// A random number that tells the run from others, and is part of the names of its slots.
     pub token: u32,
 }
 
-/// A temporary name that belongs to a step, given by its position.
+/// A temporary name that belongs to one step of a run. The step is given by its position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Slot {
-    /// Holds the new version; after an exchange, the version that it displaced.
+    /// The name that holds the new version or, after an exchange, the version that it displaced.
     New(usize),
-    /// Holds a version that was removed, until it has been looked at.
+    /// The name that holds a version which was removed, until that has been checked.
     Old(usize),
-    /// Holds an atomic directory: the one with `depth` names that this step is in. It is the old tree
-    /// if it has `old_inode`, or if that is 0, and otherwise the new one.
+    /// The name that holds the old or the new tree of the atomic directory that `step` is in.
     Tree {
         step: usize,
+        /// The number of names in the path of the atomic directory.
         depth: usize,
+        /// The inode of the old tree. The slot holds the old tree if it has this inode or if this
+        /// is 0, and otherwise the new tree.
         old_inode: u64,
     },
 }
 
 impl Tag {
-    fn prefix(self) -> String {
-        format!("{TEMPORARY_PREFIX}{:08x}-", self.0)
-    }
-
+    /// Whether `name` is that of one of this replica's temporaries.
     pub fn owns(self, name: &[u8]) -> bool {
         name.starts_with(self.prefix().as_bytes())
     }
 
-    /// A temporary in `dir` that never holds anything of value.
+    /// Returns the path of a temporary in `dir` that never holds anything of value.
     pub fn scratch(self, dir: &Path, purpose: &str) -> Path {
-        dir.join(self.prefix() + purpose)
-            .expect("our own names are valid")
+        self.temporary(dir, purpose)
     }
 
+    /// Returns the path in `dir` of one of the slots of `run`.
     pub fn slot(self, dir: &Path, run: RunId, slot: Slot) -> Path {
-        match slot {
-            Slot::New(step) => self.scratch(dir, &format!("{:08x}-new-{step}", run.token)),
-            Slot::Old(step) => self.scratch(dir, &format!("{:08x}-old-{step}", run.token)),
+        let token = run.token;
+        let suffix = match slot {
+            Slot::New(step) => format!("{token:08x}-new-{step}"),
+            Slot::Old(step) => format!("{token:08x}-old-{step}"),
             Slot::Tree {
                 step,
                 depth,
                 old_inode,
-            } => self.scratch(
-                dir,
-                &format!("{:08x}-tree-{step}-{depth}-{old_inode}", run.token),
-            ),
-        }
+            } => format!("{token:08x}-tree-{step}-{depth}-{old_inode}"),
+        };
+        self.temporary(dir, &suffix)
+    }
+
+    fn temporary(self, dir: &Path, suffix: &str) -> Path {
+        let name = self.prefix() + suffix;
+        dir.join(name).expect("our own names are valid")
+    }
+
+    fn prefix(self) -> String {
+        format!("{TEMPORARY_PREFIX}{:08x}-", self.0)
     }
 }
 
 impl Slot {
-    /// The run's token and the slot, if `name` is that of a slot.
+    /// Returns the token of the run and the slot, if `name` is one that [`Tag::slot`] makes.
     pub fn parse(name: &[u8]) -> Option<(u32, Self)> {
-        let (_tag, rest) = str::from_utf8(name)
-            .ok()?
-            .strip_prefix(TEMPORARY_PREFIX)?
-            .split_once('-')?;
-        let (token, rest) = rest.split_once('-')?;
-        let slot = match rest.split('-').collect::<Vec<_>>()[..] {
-            ["new", step] => Slot::New(step.parse().ok()?),
-            ["old", step] => Slot::Old(step.parse().ok()?),
-            ["tree", step, depth, inode] => Slot::Tree {
+        let name = str::from_utf8(name).ok()?;
+        let (_tag, after_tag) = name.strip_prefix(TEMPORARY_PREFIX)?.split_once('-')?;
+        let (token, after_token) = after_tag.split_once('-')?;
+        let token = u32::from_str_radix(token, 16).ok()?;
+        let words: Vec<&str> = after_token.split('-').collect();
+        let slot = match words[..] {
+            ["new", step] => Self::New(step.parse().ok()?),
+            ["old", step] => Self::Old(step.parse().ok()?),
+            ["tree", step, depth, old_inode] => Self::Tree {
                 step: step.parse().ok()?,
                 depth: depth.parse().ok()?,
-                old_inode: inode.parse().ok()?,
+                old_inode: old_inode.parse().ok()?,
             },
             _ => return None,
         };
-        Some((u32::from_str_radix(token, 16).ok()?, slot))
+        Some((token, slot))
     }
 }
 
 impl RunId {
-    /// The directory of the versions that this run displaced, each under its own path.
+    /// Returns the directory of the versions that this run displaced, each under its own path.
+    ///
+    /// The name starts with the time, so the directories of runs sort from oldest to newest.
     pub fn kept_dir(self) -> Path {
-        let time = jiff::Timestamp::from_second(self.time)
-            .unwrap_or_default()
-            .strftime("%Y-%m-%dT%H.%M.%SZ");
-        in_state(&format!("kept/{time}-{:08x}", self.token))
+        let timestamp = jiff::Timestamp::from_second(self.time).unwrap_or_default();
+        let time = timestamp.strftime("%Y-%m-%dT%H.%M.%SZ");
+        state_path(&format!("kept/{time}-{:08x}", self.token))
     }
 
+    /// Returns where this run keeps the version that it displaced from `original`.
     pub fn kept_path(self, original: &Path) -> Path {
         original
             .rebase(&Path::root(), &self.kept_dir())

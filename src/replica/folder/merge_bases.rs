@@ -5,13 +5,13 @@ use std::io;
 
 use crate::config::settings::MergeRule;
 use crate::platform::{self, Flush, Root};
-use crate::replica::folder::layout::{Tag, in_state, stage};
+use crate::replica::folder::layout::{Tag, stage_dir, state_path};
 use crate::replica::folder::send;
 use crate::replica::{ContentRequest, MAX_MERGED_SIZE, PieceData};
 use crate::tree::{Entry, Hash, Path, names};
 
 pub fn path(hash: Hash) -> Path {
-    in_state(&format!("bases/{hash}"))
+    state_path(&format!("bases/{hash}"))
 }
 
 pub fn applies(rules: &[MergeRule], path: &Path, entry: &Entry) -> Option<(Hash, u64)> {
@@ -36,7 +36,7 @@ pub fn stash<'a>(
             continue;
         }
         let mut bytes = Vec::new();
-        send::send(
+        send::send_file(
             root,
             at,
             &ContentRequest {
@@ -70,10 +70,10 @@ pub fn hold(root: &Root, tag: Tag, contents: &[Vec<u8>]) -> io::Result<()> {
 
 fn write(root: &Root, tag: Tag, bytes: &[u8]) -> io::Result<Path> {
     let (temporary, target) = (
-        tag.scratch(&stage(), "base"),
+        tag.scratch(&stage_dir(), "base"),
         path(blake3::hash(bytes).into()),
     );
-    root.ensure_private_dir(&in_state("bases"))?;
+    root.ensure_private_dir(&state_path("bases"))?;
     let written = platform::write_at(&root.create(&temporary, 0o600)?, bytes, 0)
         .and_then(|()| root.give(&temporary, root.on_behalf_of));
     written
@@ -85,8 +85,8 @@ fn write(root: &Root, tag: Tag, bytes: &[u8]) -> io::Result<Path> {
 /// Removes those that were written before `cutoff` and are not among the `needed`.
 pub fn expire(root: &Root, cutoff: i64, needed: &HashSet<Hash>) -> io::Result<()> {
     let needed: HashSet<Path> = needed.iter().copied().map(path).collect();
-    for entry in root.dir(&in_state("bases"))?.list()? {
-        let base = in_state("bases")
+    for entry in root.dir(&state_path("bases"))?.list()? {
+        let base = state_path("bases")
             .join(&entry.name)
             .map_err(io::Error::other)?;
         if !needed.contains(&base) && root.stat(&base)?.mtime.seconds <= cutoff {

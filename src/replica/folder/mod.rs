@@ -326,7 +326,7 @@ impl LegacyReplica for Disk {
                 .enumerate()
                 .for_each(|(position, (request, place))| {
                     if let Some((path, stamp)) = place {
-                        send::send(&folder.root, &path, request, stamp, &mut |piece| {
+                        send::send_file(&folder.root, &path, request, stamp, &mut |piece| {
                             sink(start + position, piece)
                         });
                     }

@@ -11,7 +11,7 @@ use crate::replica::folder::hash;
 use crate::tree::{Content, Entry, Path};
 
 /// Up to this size, reading a file once more costs little.
-pub const SMALL: u64 = 1 << 20;
+pub const SMALL_FILE_SIZE: u64 = 1 << 20;
 /// More than this may not stay in the kernel's cache.
 const CACHED: u64 = 256 << 20;
 
@@ -19,7 +19,7 @@ const CACHED: u64 = 256 << 20;
 pub fn cacheable<'a, K>(entries: impl Iterator<Item = (K, &'a Entry)>) -> Vec<K> {
     let small = entries
         .filter_map(|(key, entry)| Some((key, entry.regular()?.1)))
-        .filter(|(_, size)| *size <= SMALL);
+        .filter(|(_, size)| *size <= SMALL_FILE_SIZE);
     let fitting = small.scan(CACHED, |left, (key, size)| {
         *left = left.checked_sub(size)?;
         Some(key)
@@ -28,9 +28,16 @@ pub fn cacheable<'a, K>(entries: impl Iterator<Item = (K, &'a Entry)>) -> Vec<K>
 }
 
 /// Has the kernel fetch small files all at once, so that reading them in turn does not wait for the disk each time.
-pub fn ahead<'a>(root: &Root, files: impl Iterator<Item = (&'a Path, &'a Entry)>) {
+pub fn prefetch<'a>(root: &Root, files: impl Iterator<Item = (&'a Path, &'a Entry)>) {
     cacheable(files).into_par_iter().for_each(|path| {
-        if let Ok((file, Stat { size: ..=SMALL, .. })) = root.read(path) {
+        if let Ok((
+            file,
+            Stat {
+                size: ..=SMALL_FILE_SIZE,
+                ..
+            },
+        )) = root.read(path)
+        {
             platform::start_reading(file.as_fd());
         }
     });
@@ -94,4 +101,12 @@ fn symlink(root: &Root, path: &Path) -> io::Result<(Content, Stat, Stat)> {
         before,
         root.stat(path)?,
     ))
+}
+
+#[deprecated(note = "use SMALL_FILE_SIZE")]
+pub const SMALL: u64 = SMALL_FILE_SIZE;
+
+#[deprecated(note = "use prefetch")]
+pub fn ahead<'a>(root: &Root, files: impl Iterator<Item = (&'a Path, &'a Entry)>) {
+    prefetch(root, files)
 }

@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 
 use crate::platform::{Kind, Root, Stat};
 use crate::replica::folder::hash_filter::HashFilter;
-use crate::replica::folder::layout::in_state;
+use crate::replica::folder::layout::state_path;
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::{CachedStat, Record, State};
 use crate::replica::folder::{merge_bases, read};
@@ -46,7 +46,7 @@ fn search(
 ) -> Result<HashMap<Hash, Path>, Error> {
     let (wanted, mut found): (HashFilter<'_>, HashMap<Hash, Path>) =
         (HashFilter::new(hashes), HashMap::new());
-    if root.stat(&in_state("bases")).is_ok() {
+    if root.stat(&state_path("bases")).is_ok() {
         let is_sound = |(hash, path): &(Hash, Path)| {
             read::content(root, path, Kind::Regular)
                 .is_ok_and(|(content, _)| content.regular().map(|found| found.0) == Some(*hash))
@@ -101,7 +101,7 @@ fn in_tree(
         state
             .agreed()
             .walk_some(&Path::root(), is_wanted, |path, row| {
-                let known = scan_context.covering(path).is_none();
+                let known = scan_context.unknown_at_or_above(path).is_none();
                 let regular = row
                     .file()
                     .filter(|_| known)
@@ -146,7 +146,7 @@ pub fn locate(
         Some(path) => (record.entry.regular() == Some((*hash, *size))).then(|| {
             (
                 path.clone(),
-                scan_context.covering(path).map(|_| record.stamp),
+                scan_context.unknown_at_or_above(path).map(|_| record.stamp),
             )
         }),
     };
@@ -154,7 +154,7 @@ pub fn locate(
 }
 
 /// A file that cannot be opened is passed over: another replica may have it.
-pub fn send(
+pub fn send_file(
     root: &Root,
     path: &Path,
     request: &ContentRequest,
@@ -196,4 +196,15 @@ impl Read for Steady<'_> {
         }
         Ok(length)
     }
+}
+
+#[deprecated(note = "use send_file")]
+pub fn send(
+    root: &Root,
+    path: &Path,
+    request: &ContentRequest,
+    stamp: Option<CachedStat>,
+    take: &mut dyn FnMut(&Piece<'_>),
+) {
+    send_file(root, path, request, stamp, take)
 }

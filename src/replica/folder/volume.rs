@@ -145,7 +145,7 @@ fn works<T>(result: io::Result<T>) -> io::Result<bool> {
 
 impl Abilities {
     /// Why the result of this step cannot exist here.
-    pub fn objection(&self, step: &Change) -> Option<ProblemKind> {
+    pub fn problem_with_step(&self, step: &Change) -> Option<ProblemKind> {
         if matches!(step.after.content(), Some(Content::Symlink(_))) && !self.symlinks {
             return Some(ProblemKind::NoSymlinks);
         }
@@ -163,12 +163,24 @@ impl Abilities {
     }
 
     /// What it means that a new name could not be made.
-    pub fn naming_trouble(&self, error: io::Error) -> ProblemKind {
+    pub fn problem_from_naming(&self, error: io::Error) -> ProblemKind {
         match Errno::from_io_error(&error) {
             Some(Errno::EXIST) if self.case => ProblemKind::Changed,
             Some(Errno::EXIST) => ProblemKind::CaseClash,
             Some(Errno::INVAL | Errno::ILSEQ) => ProblemKind::BadName,
             _ => ProblemKind::writing(error),
         }
+    }
+}
+
+impl Abilities {
+    #[deprecated(note = "use problem_with_step")]
+    pub fn objection(&self, step: &Change) -> Option<ProblemKind> {
+        self.problem_with_step(step)
+    }
+
+    #[deprecated(note = "use problem_from_naming")]
+    pub fn naming_trouble(&self, error: io::Error) -> ProblemKind {
+        self.problem_from_naming(error)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::config::patterns::touched_dirs;
 use crate::config::rules;
 use crate::replica::folder::apply::Recovery;
-use crate::replica::folder::layout::stage;
+use crate::replica::folder::layout::stage_dir;
 use crate::replica::folder::lifecycle::{Folder, Pending};
 use crate::replica::folder::scan::{Config, Findings, Walker};
 use crate::replica::folder::state::Writes;
@@ -21,7 +21,7 @@ impl Folder {
         let volume = Volume::examine(
             &self.root,
             &Path::root(),
-            (!read_only).then_some((&stage(), tag)),
+            (!read_only).then_some((&stage_dir(), tag)),
         )
         .map_err(Error::io("read it"))?;
         let config = Config::load(&self.root, &scan.arriving, volume.can.modes)?;
@@ -127,7 +127,7 @@ impl Folder {
         let in_doubt = self
             .next
             .in_doubt
-            .filter(|step| scan_context.covering(&step.path).is_some());
+            .filter(|step| scan_context.unknown_at_or_above(&step.path).is_some());
         let silent = forgotten.then(&done)?;
         let (owed, scan_context) = (
             silent.inverse().then(&self.owed)?,

@@ -9,7 +9,7 @@ use std::sync::{Arc, LazyLock};
 use crate::history::Round;
 use crate::platform::{Flush, Root};
 use crate::replica::folder::apply::{Applier, Executed, relock};
-use crate::replica::folder::layout::{Tag, salvage, state_dir};
+use crate::replica::folder::layout::{Tag, salvage_dir, state_dir};
 use crate::replica::folder::merge_bases;
 use crate::replica::folder::notify::Notifier;
 use crate::replica::folder::scan::ScanContext;
@@ -296,7 +296,7 @@ impl Folder {
 
     /// It only takes up room, so a failure can wait for the next round.
     fn drop_salvage(&self) {
-        self.root.discard(&salvage()).ok();
+        self.root.discard(&salvage_dir()).ok();
     }
 
     pub fn commit(&mut self, commit: &Commit) -> Result<ApplyResult, Error> {

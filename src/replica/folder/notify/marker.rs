@@ -4,7 +4,7 @@
 //! disk from being unmounted.
 
 use crate::platform::Root;
-use crate::replica::folder::layout::in_state;
+use crate::replica::folder::layout::state_path;
 use crate::tree::Path;
 
 /// A process id is reused, but not with the same start time in the same boot.
@@ -30,13 +30,13 @@ fn name_of(process: &str) -> Option<String> {
 /// Each marker, and whether its process lives.
 fn markers(root: &Root) -> impl Iterator<Item = (Path, bool)> {
     let listed = root
-        .dir(&in_state("watchers"))
+        .dir(&state_path("watchers"))
         .and_then(|dir| dir.list())
         .unwrap_or_default();
     listed.into_iter().filter_map(|entry| {
         let name = String::from_utf8_lossy(&entry.name);
         Some((
-            in_state("watchers").join(&entry.name).ok()?,
+            state_path("watchers").join(&entry.name).ok()?,
             name.split('-')
                 .next()
                 .and_then(name_of)
@@ -55,10 +55,10 @@ pub fn leave(root: &Root) {
         .filter(|(_, is_alive)| !is_alive)
         .for_each(|(stale, _)| drop(root.unlink(&stale)));
     if let Some(marker) =
-        name_of(&std::process::id().to_string()).map(|name| in_state(&format!("watchers/{name}")))
+        name_of(&std::process::id().to_string()).map(|name| state_path(&format!("watchers/{name}")))
     {
         let made = root
-            .ensure_private_dir(&in_state("watchers"))
+            .ensure_private_dir(&state_path("watchers"))
             .and_then(|()| root.create(&marker, 0o600));
         made.and_then(|_| root.give(&marker, root.on_behalf_of))
             .ok();

@@ -10,7 +10,7 @@ pub use marker::is_watched;
 
 use crate::config::rules::is_rule_file;
 use crate::platform::{Dir, Event, Events, Root};
-use crate::replica::folder::layout::{in_state, state_dir};
+use crate::replica::folder::layout::{state_dir, state_path};
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::{OnChange, ProblemKind};
 use crate::tree::Path;
@@ -199,7 +199,7 @@ impl Memory {
             Event::Touched { watch, name } => {
                 match dir(watch).and_then(|dir| dir.join(name).ok()) {
                     Some(path)
-                        if [in_state("ignore"), in_state("config.toml")].contains(&path)
+                        if [state_path("ignore"), state_path("config.toml")].contains(&path)
                             || is_rule_file(&path) =>
                     {
                         (self.lost, self.rules_touched) = (true, Some(Instant::now()))

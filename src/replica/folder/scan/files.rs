@@ -21,7 +21,7 @@ pub fn examine(root: &Root, walked: &mut Walked) -> Vec<(Path, Arc<File>)> {
     let edited = suspects
         .iter()
         .filter(|suspect| !suspect.old.stamp.vouches_for(&suspect.stat));
-    read::ahead(
+    read::prefetch(
         root,
         edited.map(|suspect| (&suspect.path, &suspect.old.entry)),
     );

@@ -33,10 +33,10 @@ pub struct Found {
 
 /// A path that no command is derived from, and no step touches, nor anything below it.
 #[derive(Clone)]
-pub struct Unknown {
+pub struct UnknownPath {
     pub path: Path,
     /// `None` if there is nothing to say about it.
-    pub trouble: Option<ProblemKind>,
+    pub problem: Option<ProblemKind>,
     /// Known only for what is ignored.
     pub is_dir: bool,
 }
@@ -59,8 +59,10 @@ pub struct ScanContext {
     /// Sorted, so the root's comes first.
     pub volumes: Vec<Arc<Volume>>,
     /// Sorted, and none below another.
-    pub unknown: Vec<Unknown>,
+    pub unknown: Vec<UnknownPath>,
     /// The names that are in link groups.
+    pub linked_files: Vec<LinkedFile>,
+    /// To be removed: use `linked_files`.
     pub linked: Vec<(Path, Arc<File>)>,
     pub rules: RuleBook,
     /// Those that travel, sorted.
@@ -144,6 +146,11 @@ impl Walker<'_> {
             scan_context: ScanContext {
                 volumes: walked.mounts,
                 unknown: walked.unknown,
+                linked_files: linked
+                    .iter()
+                    .cloned()
+                    .map(|(path, file)| LinkedFile { path, file })
+                    .collect(),
                 linked,
                 rules,
                 rule_files: walked.rule_files,
@@ -257,7 +264,7 @@ impl Findings {
 
 impl ScanContext {
     /// The position of the volume that holds what is in the directory `dir`.
-    pub fn volume_in(&self, dir: &Path) -> usize {
+    pub fn volume_inside(&self, dir: &Path) -> usize {
         self.volumes
             .iter()
             .rposition(|volume| is_within(dir, &volume.path))
@@ -277,7 +284,7 @@ impl ScanContext {
     }
 
     /// The unknown path at or above `path`.
-    pub fn covering(&self, path: &Path) -> Option<&Unknown> {
+    pub fn unknown_at_or_above(&self, path: &Path) -> Option<&UnknownPath> {
         let before = &self.unknown[..self
             .unknown
             .partition_point(|unknown| unknown.path <= *path)];
@@ -287,7 +294,7 @@ impl ScanContext {
     }
 
     /// Whether all that is at and below `dir` is known, and on one volume.
-    pub fn is_plain(&self, dir: &Path) -> bool {
+    pub fn is_known_on_one_volume(&self, dir: &Path) -> bool {
         let next = self
             .unknown
             .get(self.unknown.partition_point(|unknown| unknown.path < *dir));
@@ -299,10 +306,10 @@ impl ScanContext {
     }
 
     pub fn problems(&self) -> Vec<Problem> {
-        let problem = |unknown: &Unknown| {
+        let problem = |unknown: &UnknownPath| {
             Some(Problem {
                 path: unknown.path.clone(),
-                trouble: unknown.trouble.clone()?,
+                trouble: unknown.problem.clone()?,
             })
         };
         let disarmed = self.disarmed.then(|| Problem {
@@ -317,10 +324,10 @@ impl ScanContext {
     }
 }
 
-impl Unknown {
+impl UnknownPath {
     /// Whether the replica counts as in sync all the same.
     pub fn is_harmless(&self) -> bool {
-        self.trouble.as_ref().is_none_or(ProblemKind::is_harmless)
+        self.problem.as_ref().is_none_or(ProblemKind::is_harmless)
     }
 }
 
@@ -334,5 +341,32 @@ fn mode(known: Option<&Record>, stat: &Stat, volume: &Volume) -> (Mode, u16) {
         }
         _ if volume.can.modes => (Mode::new(stat.mode), stat.permissions()),
         _ => (Mode::UNSET, stat.permissions()),
+    }
+}
+
+/// One name of a file that is in a link group.
+#[derive(Clone)]
+pub struct LinkedFile {
+    pub path: Path,
+    pub file: Arc<File>,
+}
+
+#[deprecated(note = "use UnknownPath")]
+pub type Unknown = UnknownPath;
+
+impl ScanContext {
+    #[deprecated(note = "use unknown_at_or_above")]
+    pub fn covering(&self, path: &Path) -> Option<&UnknownPath> {
+        self.unknown_at_or_above(path)
+    }
+
+    #[deprecated(note = "use is_known_on_one_volume")]
+    pub fn is_plain(&self, dir: &Path) -> bool {
+        self.is_known_on_one_volume(dir)
+    }
+
+    #[deprecated(note = "use volume_inside")]
+    pub fn volume_in(&self, dir: &Path) -> usize {
+        self.volume_inside(dir)
     }
 }

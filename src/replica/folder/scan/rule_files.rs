@@ -9,7 +9,7 @@ use crate::config::rules::{
 };
 use crate::config::settings::Settings;
 use crate::platform::{Kind, Listed, Root};
-use crate::replica::folder::layout::in_state;
+use crate::replica::folder::layout::state_path;
 use crate::tree::Path;
 
 /// What is known before the walk starts.
@@ -44,7 +44,7 @@ impl Config {
             .collect::<Result<_, _>>()?;
 
         let (mut rules, mut settings) = (Rules::default(), Settings::default());
-        if let Some(local) = read(root, in_state("ignore"))? {
+        if let Some(local) = read(root, state_path("ignore"))? {
             rules.push(Layer::new(local)?);
         }
         for file in &files {
@@ -54,7 +54,7 @@ impl Config {
                 rules.push(Layer::new(file.clone())?)
             }
         }
-        let mut local = read(root, in_state("config.toml"))?
+        let mut local = read(root, state_path("config.toml"))?
             .as_ref()
             .map(Settings::parse)
             .transpose()?
@@ -62,7 +62,7 @@ impl Config {
         let is_ours = || {
             has_owners
                 && root
-                    .stat(&in_state("config.toml"))
+                    .stat(&state_path("config.toml"))
                     .is_ok_and(|stat| stat.owner.user == rustix::process::geteuid().as_raw())
         };
         let disarmed =

@@ -8,7 +8,7 @@ use crate::config::rules::{RuleFile, Rules, Verdict};
 use crate::platform::{Dir, Kind, Listed, Root, Stat};
 use crate::replica::folder::layout::Tag;
 use crate::replica::folder::notify::{Notifier, Scope};
-use crate::replica::folder::scan::{Config, Found, Sieve, Unknown, listing};
+use crate::replica::folder::scan::{Config, Found, Sieve, UnknownPath, listing};
 use crate::replica::folder::state::{Agreed, CachedStat, Listing, Node, Record, Row, child};
 use crate::replica::folder::volume::Volume;
 use crate::replica::{Error, ProblemKind, ScanOptions};
@@ -41,7 +41,7 @@ pub struct Walked {
     /// Absent, but not deleted: it leaves the agreed tree and is owed again.
     pub forgotten: Vec<Found>,
     pub suspects: Vec<Suspect>,
-    pub unknown: Vec<Unknown>,
+    pub unknown: Vec<UnknownPath>,
     pub mounts: Vec<Arc<Volume>>,
     pub leftovers: Vec<Path>,
     pub copies: Vec<Path>,
@@ -476,9 +476,9 @@ impl Walked {
                 new: old,
             });
         }
-        self.unknown.push(Unknown {
+        self.unknown.push(UnknownPath {
             path,
-            trouble,
+            problem: trouble,
             is_dir: false,
         });
     }
