@@ -12,6 +12,8 @@ mod json;
 mod listing;
 mod location;
 mod log;
+mod logging;
+mod output;
 mod passphrase;
 mod progress;
 mod resolve;
@@ -29,6 +31,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use failure::{Exit, Failure};
+use output::escape::escape_controls_but_newlines;
+use output::stderr::line as warn;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -88,7 +92,12 @@ struct Output {
 impl Output {
     fn line(&mut self, text: impl std::fmt::Display) {
         if self.error.is_none() {
-            self.error = writeln!(self.writer, "{}", harmless(text)).err();
+            self.error = writeln!(
+                self.writer,
+                "{}",
+                escape_controls_but_newlines(text.to_string())
+            )
+            .err();
         }
     }
 
@@ -118,31 +127,12 @@ impl Output {
     }
 }
 
-/// Names are escaped where they are formatted. This catches the rest, such as a peer's error
-/// messages, in a form that is also valid inside a JSON string.
-fn harmless(text: impl std::fmt::Display) -> String {
-    let (text, is_control) = (text.to_string(), |c: char| c.is_control() && c != '\n');
-    if !text.contains(is_control) {
-        return text;
-    }
-    text.chars()
-        .map(|c| {
-            if is_control(c) {
-                format!("\\u{:04x}", u32::from(c))
-            } else {
-                c.into()
-            }
-        })
-        .collect()
-}
-
-/// A line on standard error. If that is closed, there is nowhere left to say so.
-fn warn(text: impl std::fmt::Display) {
-    writeln!(io::stderr(), "{}", harmless(text)).ok();
-}
-
 pub fn main() -> ExitCode {
     let Arguments { json, command } = Arguments::parse();
+    // An agent sends its events to the other machine, and sets that up by itself.
+    if !matches!(command, Command::Agent(_)) {
+        logging::start();
+    }
     let mut out = Output {
         writer: BufWriter::new(io::stdout()),
         error: None,

@@ -1,5 +1,6 @@
 //! System calls on a folder. Every path is resolved from the root's handle, through no symlink.
 
+pub mod console;
 mod env;
 pub mod error;
 mod events;
@@ -7,6 +8,7 @@ mod events;
 pub mod faults;
 mod flush;
 pub mod host;
+pub mod invocation;
 mod linux;
 mod stat;
 

@@ -8,6 +8,7 @@ mod guide;
 mod harness;
 mod ignoring;
 mod interruptions;
+mod logging;
 mod merge_rules;
 mod merging;
 mod output;

@@ -1,0 +1,42 @@
+//! The standard streams and the terminal.
+
+use std::io::{self, IsTerminal, Read, Write};
+
+/// Returns standard input, for reading it to its end.
+pub fn stdin() -> impl Read {
+    io::stdin()
+}
+
+/// Returns standard output.
+pub fn stdout() -> impl Write {
+    io::stdout()
+}
+
+/// Writes `text` to standard error, in one piece if several threads write.
+pub fn write_to_stderr(text: &str) -> io::Result<()> {
+    io::stderr().write_all(text.as_bytes())
+}
+
+/// Whether standard input is a terminal, at which a person can answer questions.
+pub fn stdin_is_terminal() -> bool {
+    io::stdin().is_terminal()
+}
+
+/// Whether standard error is a terminal, on which a line can be redrawn.
+pub fn stderr_is_terminal() -> bool {
+    io::stderr().is_terminal()
+}
+
+/// Returns the next line of standard input, or `None` at its end.
+pub fn read_line() -> io::Result<Option<String>> {
+    let mut line = String::new();
+    if io::stdin().read_line(&mut line)? == 0 {
+        return Ok(None);
+    }
+    Ok(Some(line))
+}
+
+/// Shows `prompt` on the terminal, and returns the line that is typed there without echoing it.
+pub fn read_secret(prompt: &str) -> io::Result<String> {
+    rpassword::prompt_password(prompt)
+}
