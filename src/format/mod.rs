@@ -1,3 +1,17 @@
 //! The bytes that we store and send.
+//!
+//! Every type here is *frozen*: once a release has written it, its fields and their order never
+//! change, because postcard knows a field only by its position. The working types elsewhere in the
+//! crate are free to change, and are converted to and from these.
+//!
+//! A type's name ends in its own version. To add a field to `PeerV2`, write `PeerV3` beside it with
+//! `From<PeerV2>`, do the same for each type that contains it, and raise the version of the record
+//! at the top. `docs/formats.md` has the steps.
 
+pub mod codec;
+pub mod delta;
+pub mod entry;
+pub mod profile;
+pub mod round;
+pub mod round_hash;
 pub mod streaming;

@@ -1,48 +1,73 @@
-//! One step of history, named by a hash of what it did.
+//! One node of history, named by a hash of what it did.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::streaming::encode_in_parts;
+use crate::format::round::RoundV1;
+use crate::format::round_hash::round_hash;
 use crate::tree::{Delta, Hash};
 
+/// The name of a round: a hash of its parents, its salt and its changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct RoundId(pub Hash);
 
-/// Cloning is cheap. The id is not stored or sent: it is computed again, so it cannot be forged.
+/// The first bytes of a [`RoundId`]. It is all that a checkpoint keeps of a round that it replaces.
+pub type ShortId = [u8; 8];
+
+/// One node of history: the changes that lead to its tree from the tree of its first parent.
+///
+/// The id is never stored or sent with the round. Each reader computes it again, so it cannot be
+/// forged. Cloning is cheap.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(from = "Parts", into = "Parts")]
+#[serde(from = "RoundV1", into = "RoundV1")]
 pub struct Round {
     id: RoundId,
-    parts: Parts,
+    body: RoundBody,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Parts {
-    parents: Vec<RoundId>,
-    salt: Option<[u8; 16]>,
-    delta: Delta,
-    note: Note,
-    /// For a checkpoint, the round that it stands for, and the short ids of all that this descends from.
-    stands_for: Option<(RoundId, Vec<ShortId>)>,
+/// All of a round that is stored and sent.
+#[derive(Clone, Debug)]
+pub(super) struct RoundBody {
+    /// The rounds that it directly descends from, sorted. An origin has none.
+    pub parents: Vec<RoundId>,
+    /// Bytes that set it apart from another round with the same parents and changes.
+    pub salt: Option<[u8; 16]>,
+    pub delta: Delta,
+    pub note: Note,
+    pub checkpoint: Option<Checkpoint>,
 }
 
-pub type ShortId = [u8; 8];
+/// What a round that is a checkpoint takes the place of.
+#[derive(Clone, Debug)]
+pub(super) struct Checkpoint {
+    /// The round whose tree and id it has.
+    pub stands_for: RoundId,
+    /// The sorted short ids of the rounds that `stands_for` descends from, apart from origins.
+    pub replaced: Vec<ShortId>,
+}
 
 /// Who made a round, and when. It is not part of the id.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Note {
-    /// The replica whose changes these are; none for a merge.
+    /// The replica whose changes these are. A merge has none.
     pub author: Option<Author>,
-    /// The id of that replica, if they were found on its disk.
+    /// The id of that replica, if the changes were found on its disk.
     pub found_on: Option<[u8; 16]>,
-    /// Seconds since 1970.
+    /// The seconds since 1970.
     pub time: i64,
 }
 
+/// A replica, by the names that people know it by.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Author {
+    pub name: String,
+    /// The name of the machine that it is on.
+    pub host: String,
+}
+
 impl Note {
-    /// For a round that is nobody's own.
+    /// Returns the note of a round that was made at `time`, and has no author.
     pub fn at(time: i64) -> Self {
         Self {
             time,
@@ -51,20 +76,26 @@ impl Note {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Author {
-    pub name: String,
-    pub host: String,
+impl RoundId {
+    /// Returns the first bytes of the id.
+    pub fn short(self) -> ShortId {
+        let Hash(bytes) = self.0;
+        std::array::from_fn(|position| bytes[position])
+    }
 }
 
-impl RoundId {
-    pub fn short(self) -> ShortId {
-        std::array::from_fn(|byte| self.0.0[byte])
+impl fmt::Display for RoundId {
+    /// Writes the first twelve hexadecimal digits.
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{:.12}", self.0)
     }
 }
 
 impl Round {
-    /// `delta` leads from the least of `parents`. A `salt` makes the round unlike every other.
+    /// Returns the round in which `delta` leads from the tree of the least of `parents`.
+    ///
+    /// A `salt` makes the round unlike every other. Without one, all replicas that make the same
+    /// changes from the same parents make the same round.
     pub fn new(
         mut parents: Vec<RoundId>,
         salt: Option<[u8; 16]>,
@@ -72,94 +103,94 @@ impl Round {
         note: Note,
     ) -> Self {
         parents.sort();
-        Parts {
+        Self::from_body(RoundBody {
             parents,
             salt,
             delta,
             note,
-            stands_for: None,
-        }
-        .into()
+            checkpoint: None,
+        })
     }
 
-    /// The empty tree at the start of a history. Histories are related if they share an origin.
+    /// Returns the round that starts a history, with an empty tree. Two histories are related if
+    /// they share an origin.
     pub fn origin(salt: [u8; 16], note: Note) -> Self {
         Self::new(Vec::new(), Some(salt), Delta::default(), note)
     }
 
-    /// Takes the place of `round` and all its past: a child of the `origins` that makes the whole `tree`.
-    /// It has the id of `round`, which is the one id that its content does not prove.
+    /// Returns a checkpoint that takes the place of `round` and of the rounds in `replaced`.
+    ///
+    /// It is a child of the `origins`, and creates the whole `tree`. It has the id of `round`, so a
+    /// checkpoint is the only kind of round whose content does not prove its id.
     pub fn checkpoint(
         round: &Self,
         origins: Vec<RoundId>,
         tree: Delta,
-        mut folded: Vec<ShortId>,
+        mut replaced: Vec<ShortId>,
     ) -> Self {
-        folded.sort();
-        folded.dedup();
-        let note = Note::at(round.note().time);
-        Parts {
+        replaced.sort();
+        replaced.dedup();
+        Self::from_body(RoundBody {
             parents: origins,
             salt: None,
             delta: tree,
-            note,
-            stands_for: Some((round.id, folded)),
-        }
-        .into()
+            note: Note::at(round.note().time),
+            checkpoint: Some(Checkpoint {
+                stands_for: round.id,
+                replaced,
+            }),
+        })
     }
 
-    /// For a checkpoint, the sorted short ids of the rounds that it replaced.
-    pub fn folded(&self) -> Option<&[ShortId]> {
-        self.parts
-            .stands_for
-            .as_ref()
-            .map(|(_, folded)| &folded[..])
+    /// Returns the round with this `body`, and computes its id.
+    pub(super) fn from_body(body: RoundBody) -> Self {
+        let id = match &body.checkpoint {
+            Some(checkpoint) => checkpoint.stands_for,
+            None => {
+                let parents = body.parents.iter().map(|parent| parent.0);
+                RoundId(round_hash(parents, body.salt.as_ref(), &body.delta))
+            }
+        };
+        Self { id, body }
     }
 
-    pub fn note(&self) -> &Note {
-        &self.parts.note
+    pub(super) fn body(&self) -> &RoundBody {
+        &self.body
     }
 
     pub fn id(&self) -> RoundId {
         self.id
     }
 
+    /// Returns the rounds that this one directly descends from, sorted.
     pub fn parents(&self) -> &[RoundId] {
-        &self.parts.parents
+        &self.body.parents
     }
 
+    /// Returns the changes from the tree of the first parent.
     pub fn delta(&self) -> &Delta {
-        &self.parts.delta
+        &self.body.delta
     }
-}
 
-impl From<Parts> for Round {
-    fn from(parts: Parts) -> Self {
-        if let Some((id, _)) = parts.stands_for {
-            return Self { id, parts };
-        }
-        let mut hasher = blake3::Hasher::new();
-        let tail = encode_in_parts(
-            &(&parts.parents, &parts.salt, &parts.delta),
-            1 << 16,
-            &mut |part| _ = hasher.update(part),
-        );
-        let hash = hasher.update(&tail).finalize();
-        Self {
-            id: RoundId(hash.into()),
-            parts,
+    pub fn note(&self) -> &Note {
+        &self.body.note
+    }
+
+    /// Whether the round takes the place of another, and of that round's past.
+    pub fn is_checkpoint(&self) -> bool {
+        self.body.checkpoint.is_some()
+    }
+
+    /// Returns the sorted short ids of the rounds that this one replaced. Only a checkpoint has any.
+    pub fn replaced_rounds(&self) -> &[ShortId] {
+        match &self.body.checkpoint {
+            Some(checkpoint) => &checkpoint.replaced,
+            None => &[],
         }
     }
-}
 
-impl From<Round> for Parts {
-    fn from(round: Round) -> Self {
-        round.parts
-    }
-}
-
-impl fmt::Display for RoundId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:.12}", self.0)
+    #[deprecated(note = "use is_checkpoint or replaced_rounds")]
+    pub fn folded(&self) -> Option<&[ShortId]> {
+        self.is_checkpoint().then(|| self.replaced_rounds())
     }
 }

@@ -8,6 +8,7 @@ pub mod legacy;
 mod location;
 mod problem;
 mod profile;
+mod records;
 pub mod remote;
 mod roles;
 mod root_path;

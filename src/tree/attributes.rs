@@ -18,21 +18,36 @@ pub struct Attribute {
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Attributes(Option<Arc<Vec<Attribute>>>);
 
-/// The error for a list whose tags do not strictly increase.
+/// Why a list cannot be the attributes of an entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("attributes are out of order, or a tag occurs twice")]
-pub struct UnsortedAttributes;
+pub enum InvalidAttributes {
+    #[error("attributes are out of order, or a tag occurs twice")]
+    Unsorted,
+    #[error("an entry has too many attributes, or they are too large")]
+    TooLarge,
+}
 
 impl Attributes {
     /// The empty list.
     pub const NONE: Self = Self(None);
 
-    pub fn new(sorted: Vec<Attribute>) -> Result<Self, UnsortedAttributes> {
+    /// The most attributes that one entry can have. Readers enforce it, so it is part of the formats.
+    pub const MAX_COUNT: usize = 1024;
+
+    /// The most bytes that the values of one entry can have together. It is part of the formats too.
+    pub const MAX_BYTES: usize = 16 << 20;
+
+    /// Returns the list `sorted`, whose tags must strictly increase.
+    pub fn new(sorted: Vec<Attribute>) -> Result<Self, InvalidAttributes> {
         if sorted.is_empty() {
             return Ok(Self::NONE);
         }
         if !sorted.is_sorted_by(|first, second| first.tag < second.tag) {
-            return Err(UnsortedAttributes);
+            return Err(InvalidAttributes::Unsorted);
+        }
+        let total_bytes: usize = sorted.iter().map(|attribute| attribute.value.len()).sum();
+        if sorted.len() > Self::MAX_COUNT || total_bytes > Self::MAX_BYTES {
+            return Err(InvalidAttributes::TooLarge);
         }
         Ok(Self(Some(Arc::new(sorted))))
     }
@@ -41,6 +56,7 @@ impl Attributes {
         self.0.is_none()
     }
 
+    /// Returns the attributes in the order of their tags.
     pub fn as_slice(&self) -> &[Attribute] {
         match &self.0 {
             Some(list) => list,

@@ -75,6 +75,16 @@ impl Delta {
         mismatch.map_or(Ok(Self(Arc::new(log))), |witness| Err(witness.into()))
     }
 
+    /// Returns the delta of `changes`, which must be sorted by path, one for each, and not null.
+    pub fn from_sorted(mut changes: Vec<Change>) -> Result<Self, Inconsistent> {
+        let is_sorted = changes.is_sorted_by(|first, second| first.path < second.path);
+        if !is_sorted || changes.iter().any(|change| change.before == change.after) {
+            return Err(Inconsistent("changes are null or out of order".into()));
+        }
+        changes.shrink_to_fit();
+        Ok(Self(Arc::new(changes)))
+    }
+
     /// The effect of these deltas, one after another.
     pub fn chain<'a>(deltas: impl IntoIterator<Item = &'a Self>) -> Result<Self, Inconsistent> {
         let deltas: Vec<&Self> = deltas

@@ -1,0 +1,86 @@
+//! Writing and reading a record as one version byte followed by its postcard encoding.
+
+use serde::{Deserialize, Serialize};
+
+/// Why some bytes cannot be read as a record.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum DecodeError {
+    /// A later release wrote the record. It may be perfectly sound.
+    #[error("it has version {found}, and this refluent reads versions up to {supported}")]
+    TooNew { found: u8, supported: u8 },
+    /// No release writes such bytes. The text says what is wrong with them.
+    #[error("{0}")]
+    Damaged(String),
+}
+
+impl DecodeError {
+    /// Returns the error for a version that the reader has no type for, where `newest` is the
+    /// newest that it has one for.
+    pub fn unknown_version(found: u8, newest: u8) -> Self {
+        if found > newest {
+            Self::TooNew {
+                found,
+                supported: newest,
+            }
+        } else {
+            Self::Damaged(format!("there is no version {found}"))
+        }
+    }
+}
+
+/// Returns the byte `version`, followed by the encoding of `record`.
+pub fn encode_versioned(version: u8, record: &impl Serialize) -> Vec<u8> {
+    postcard::to_extend(record, vec![version]).expect("every frozen type can be encoded")
+}
+
+/// Reads a record of a kind that has only ever had one `version`.
+///
+/// Once there is a second, match on the result of [`split_version`] instead.
+pub fn decode_versioned<'a, T: Deserialize<'a>>(
+    version: u8,
+    bytes: &'a [u8],
+) -> Result<T, DecodeError> {
+    let (found, body) = split_version(bytes)?;
+    if found != version {
+        return Err(DecodeError::unknown_version(found, version));
+    }
+    decode(body)
+}
+
+/// Returns a record's version, and the bytes that follow it.
+pub fn split_version(bytes: &[u8]) -> Result<(u8, &[u8]), DecodeError> {
+    match bytes.split_first() {
+        Some((&version, body)) => Ok((version, body)),
+        None => Err(DecodeError::Damaged("it is empty".into())),
+    }
+}
+
+/// Reads a postcard encoding that has no version byte, and that takes up all of `bytes`.
+pub fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, DecodeError> {
+    match postcard::take_from_bytes(bytes) {
+        Ok((record, [])) => Ok(record),
+        Ok(_) => Err(DecodeError::Damaged("it has bytes after its end".into())),
+        Err(error) => Err(DecodeError::Damaged(error.to_string())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_greater_version_is_too_new() {
+        let read = |bytes: &[u8]| decode_versioned::<u32>(2, bytes);
+        assert_eq!(read(&encode_versioned(2, &300_u32)), Ok(300));
+
+        let too_new = DecodeError::TooNew {
+            found: 3,
+            supported: 2,
+        };
+        assert_eq!(read(&[3]), Err(too_new));
+
+        for damaged in [&[][..], &[1, 7], &[2], &[2, 0x80], &[2, 7, 7]] {
+            assert!(matches!(read(damaged), Err(DecodeError::Damaged(_))));
+        }
+    }
+}

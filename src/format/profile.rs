@@ -1,0 +1,74 @@
+//! The frozen forms of a replica's profile, its peers and their locations.
+//!
+//! `replica/records.rs` converts them, and the working types explain the fields. Version 1 of those
+//! that hold a filesystem path is found only in old state, and is in `state/v1.rs`.
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::entry::HashV1;
+use crate::format::round::LineageV1;
+
+/// Who a replica is, where it stands in history, and whom it has met.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ProfileV2 {
+    pub id: [u8; 16],
+    pub name: String,
+    pub host: String,
+    pub at: HashV1,
+    pub other_heads: Vec<HashV1>,
+    pub settled: Option<HashV1>,
+    pub last_sync: Option<LastSyncV1>,
+    pub checkpoints: LineageV1,
+    pub origins: Vec<HashV1>,
+    pub peers: Vec<PeerV2>,
+    pub paused: Option<PauseV1>,
+}
+
+/// The rounds before and after the last sync that changed anything.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LastSyncV1 {
+    pub before: Option<HashV1>,
+    pub after: HashV1,
+}
+
+/// A deletion that tripped a watcher's guard after part of it had spread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PauseV1 {
+    pub spread: u64,
+    pub since: HashV1,
+}
+
+/// Another replica, as it was when the two last met.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PeerV2 {
+    pub id: [u8; 16],
+    pub name: String,
+    pub host: String,
+    pub at: HashV1,
+    pub location: LocationV2,
+    pub seen_from: [u8; 8],
+    pub learned_remotely: bool,
+    pub replaced: bool,
+    pub encrypted: bool,
+    pub met: i64,
+}
+
+/// Where a replica is.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum LocationV2 {
+    Local(OsPathV2),
+    Ssh { host: HostV1, dir: OsPathV2 },
+    DirStore(OsPathV2),
+    S3Store { bucket: String, prefix: String },
+}
+
+/// A machine that ssh can reach.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct HostV1 {
+    pub destination: String,
+    pub port: Option<u16>,
+}
+
+/// A path of the operating system, as plain bytes on every platform.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct OsPathV2(#[serde(with = "serde_bytes")] pub Vec<u8>);

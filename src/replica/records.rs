@@ -1,0 +1,174 @@
+//! Conversions between profiles, peers and locations, and their frozen forms.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+
+use crate::format::entry::HashV1;
+use crate::format::profile::{
+    HostV1, LastSyncV1, LocationV2, OsPathV2, PauseV1, PeerV2, ProfileV2,
+};
+use crate::history::{RoundId, ids_from_records, ids_to_records};
+use crate::replica::location::{Host, Location, StoreAddress};
+use crate::replica::profile::{LastSync, Pause, Peer, Profile, ReplicaId};
+
+impl From<&Profile> for ProfileV2 {
+    fn from(profile: &Profile) -> Self {
+        Self {
+            id: profile.id.0,
+            name: profile.name.clone(),
+            host: profile.host.clone(),
+            at: profile.at.into(),
+            other_heads: ids_to_records(&profile.other_heads),
+            settled: profile.settled.map(HashV1::from),
+            last_sync: profile.last_sync.map(LastSyncV1::from),
+            checkpoints: (&profile.checkpoints).into(),
+            origins: ids_to_records(&profile.origins),
+            peers: profile.peers.iter().map(PeerV2::from).collect(),
+            paused: profile.paused.map(PauseV1::from),
+        }
+    }
+}
+
+impl From<ProfileV2> for Profile {
+    fn from(record: ProfileV2) -> Self {
+        Self {
+            id: ReplicaId(record.id),
+            name: record.name,
+            host: record.host,
+            at: record.at.into(),
+            other_heads: ids_from_records(&record.other_heads),
+            settled: record.settled.map(RoundId::from),
+            last_sync: record.last_sync.map(LastSync::from),
+            checkpoints: record.checkpoints.into(),
+            origins: ids_from_records(&record.origins),
+            peers: record.peers.into_iter().map(Peer::from).collect(),
+            paused: record.paused.map(Pause::from),
+        }
+    }
+}
+
+impl From<LastSync> for LastSyncV1 {
+    fn from(last_sync: LastSync) -> Self {
+        Self {
+            before: last_sync.before.map(HashV1::from),
+            after: last_sync.after.into(),
+        }
+    }
+}
+
+impl From<LastSyncV1> for LastSync {
+    fn from(record: LastSyncV1) -> Self {
+        Self {
+            before: record.before.map(RoundId::from),
+            after: record.after.into(),
+        }
+    }
+}
+
+impl From<Pause> for PauseV1 {
+    fn from(pause: Pause) -> Self {
+        Self {
+            spread: pause.spread,
+            since: pause.since.into(),
+        }
+    }
+}
+
+impl From<PauseV1> for Pause {
+    fn from(record: PauseV1) -> Self {
+        Self {
+            spread: record.spread,
+            since: record.since.into(),
+        }
+    }
+}
+
+impl From<&Peer> for PeerV2 {
+    fn from(peer: &Peer) -> Self {
+        Self {
+            id: peer.id.0,
+            name: peer.name.clone(),
+            host: peer.host.clone(),
+            at: peer.at.into(),
+            location: LocationV2::from(&peer.location),
+            seen_from: recode(&peer.seen_from),
+            learned_remotely: peer.learned_remotely,
+            replaced: peer.replaced,
+            encrypted: peer.encrypted,
+            met: peer.met,
+        }
+    }
+}
+
+impl From<PeerV2> for Peer {
+    fn from(record: PeerV2) -> Self {
+        Self {
+            id: ReplicaId(record.id),
+            name: record.name,
+            host: record.host,
+            at: record.at.into(),
+            location: record.location.into(),
+            seen_from: recode(&record.seen_from),
+            learned_remotely: record.learned_remotely,
+            replaced: record.replaced,
+            encrypted: record.encrypted,
+            met: record.met,
+        }
+    }
+}
+
+/// Converts between a machine's id and its bytes, which are private.
+fn recode<T: serde::de::DeserializeOwned>(value: &impl serde::Serialize) -> T {
+    postcard::from_bytes(&postcard::to_stdvec(value).expect("eight bytes")).expect("eight bytes")
+}
+
+impl From<&Location> for LocationV2 {
+    fn from(location: &Location) -> Self {
+        match location {
+            Location::Local(path) => Self::Local(path.as_os_str().into()),
+            Location::Ssh { host, dir } => Self::Ssh {
+                host: HostV1 {
+                    destination: host.destination.clone(),
+                    port: host.port,
+                },
+                dir: dir.as_os_str().into(),
+            },
+            Location::Store(StoreAddress::Dir(dir)) => Self::DirStore(dir.as_os_str().into()),
+            Location::Store(StoreAddress::S3 { bucket, prefix }) => Self::S3Store {
+                bucket: bucket.clone(),
+                prefix: prefix.clone(),
+            },
+        }
+    }
+}
+
+impl From<LocationV2> for Location {
+    fn from(record: LocationV2) -> Self {
+        match record {
+            LocationV2::Local(path) => Self::Local(path.into()),
+            LocationV2::Ssh { host, dir } => Self::Ssh {
+                host: Host {
+                    destination: host.destination,
+                    port: host.port,
+                },
+                dir: dir.into(),
+            },
+            LocationV2::DirStore(dir) => Self::Store(StoreAddress::Dir(dir.into())),
+            LocationV2::S3Store { bucket, prefix } => {
+                Self::Store(StoreAddress::S3 { bucket, prefix })
+            }
+        }
+    }
+}
+
+impl From<&OsStr> for OsPathV2 {
+    fn from(path: &OsStr) -> Self {
+        Self(path.as_bytes().to_vec())
+    }
+}
+
+impl From<OsPathV2> for OsString {
+    fn from(record: OsPathV2) -> Self {
+        Self::from_vec(record.0)
+    }
+}
