@@ -1,0 +1,13 @@
+//! Folders and stores that a released version wrote, opened with today's binary.
+//!
+//! `README.md` says what each fixture holds.
+
+#[allow(unused, reason = "the scenarios in tests/cli use the rest")]
+#[path = "../cli/harness.rs"]
+mod harness;
+
+mod fixture;
+mod folders;
+mod interrupted;
+mod released_binary;
+mod stores;
