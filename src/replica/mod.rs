@@ -8,6 +8,7 @@ pub mod legacy;
 mod location;
 mod problem;
 mod profile;
+pub mod rate_limit;
 mod records;
 pub mod remote;
 mod roles;
