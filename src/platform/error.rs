@@ -68,6 +68,26 @@ pub fn is_path_gone(error: &io::Error) -> bool {
     )
 }
 
+/// Whether the error is a filesystem's answer that it cannot do this, as opposed to a failure.
+///
+/// "Not found" counts too: it is how some filesystems refuse a name.
+pub fn is_refused_by_filesystem(error: &io::Error) -> bool {
+    matches!(
+        errno(error),
+        Some(Errno::PERM | Errno::NOSYS | Errno::OPNOTSUPP | Errno::INVAL | Errno::NOENT)
+    )
+}
+
+/// Whether the error from making a name says that the filesystem does not accept its characters.
+pub fn is_name_rejected(error: &io::Error) -> bool {
+    matches!(errno(error), Some(Errno::INVAL | Errno::ILSEQ))
+}
+
+/// Whether the error from watching a directory says that one of the kernel's limits is reached.
+pub fn is_watch_limit(error: &io::Error) -> bool {
+    matches!(errno(error), Some(Errno::NOSPC | Errno::MFILE))
+}
+
 pub(super) fn errno(error: &io::Error) -> Option<Errno> {
     Errno::from_io_error(without_path(error))
 }

@@ -1,100 +1,107 @@
-//! inotify: which names in which directories have been touched.
+//! The kernel's reports of which names in which directories have been touched (inotify).
 
 use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags, poll};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
 use rustix::io::Errno;
 
-use crate::platform::Dir;
+use crate::platform::dir::Dir;
 
-pub struct Events(OwnedFd);
+/// The number of events after which [`DirEvents::drain`] stops, so that a busy writer cannot hold it.
+const MAX_EVENTS_AT_ONCE: usize = 100_000;
 
-pub enum Event<'a> {
-    Touched {
-        watch: i32,
-        name: &'a [u8],
-    },
-    /// The watched directory itself changed, moved or went.
-    Own {
-        watch: i32,
-    },
-    Ended {
-        watch: i32,
-    },
+/// A set of watched directories, with the queue of their events.
+pub struct DirEvents(OwnedFd);
+
+/// One report from the kernel. `watch` is the number that [`DirEvents::watch`] has returned.
+pub enum DirEvent<'a> {
+    /// The entry `name` of a watched directory was made, changed, moved or removed.
+    Touched { watch: i32, name: &'a [u8] },
+    /// The watched directory itself was changed, moved or removed.
+    Own { watch: i32 },
+    /// The directory is no longer watched.
+    Ended { watch: i32 },
+    /// The filesystem of a watched directory was unmounted.
     Unmounted,
+    /// The queue was full, so events have been lost.
     Overflowed,
 }
 
-impl Events {
+impl DirEvents {
+    /// Returns an empty set.
     pub fn new() -> io::Result<Self> {
-        Ok(Self(inotify::init(
-            CreateFlags::CLOEXEC | CreateFlags::NONBLOCK,
-        )?))
+        let flags = CreateFlags::CLOEXEC | CreateFlags::NONBLOCK;
+        Ok(Self(inotify::init(flags)?))
     }
 
-    /// One directory always gets the same number, wherever it moves.
+    /// Starts to watch `dir`, and returns its number. A directory keeps it wherever it moves.
     pub fn watch(&self, dir: &Dir) -> io::Result<i32> {
-        let names = WatchFlags::CREATE
+        let name_changes = WatchFlags::CREATE
             | WatchFlags::DELETE
             | WatchFlags::MOVE
             | WatchFlags::MOVE_SELF
             | WatchFlags::DELETE_SELF;
         // A write through a memory map shows only when the file is closed.
-        let flags = names
-            | WatchFlags::MODIFY
-            | WatchFlags::CLOSE_WRITE
-            | WatchFlags::ATTRIB
-            | WatchFlags::EXCL_UNLINK;
+        let file_changes = WatchFlags::MODIFY | WatchFlags::CLOSE_WRITE | WatchFlags::ATTRIB;
+        let flags = name_changes | file_changes | WatchFlags::EXCL_UNLINK;
         // inotify takes only paths. This one leads to the handle, through no symlink of anyone's.
-        Ok(inotify::add_watch(
-            &self.0,
-            format!("/proc/self/fd/{}", dir.0.as_raw_fd()),
-            flags,
-        )?)
+        let path = format!("/proc/self/fd/{}", dir.handle.fd().as_raw_fd());
+        dir.handle
+            .name_error(inotify::add_watch(&self.0, path, flags))
     }
 
+    /// Stops watching a directory, unless the kernel has done so already.
     pub fn unwatch(&self, watch: i32) {
-        inotify::remove_watch(&self.0, watch).ok();
+        if let Err(error) = inotify::remove_watch(&self.0, watch) {
+            tracing::trace!(watch, %error, "the watch had ended already");
+        }
     }
 
     /// Whether there are events, after waiting at most `limit` for them.
     pub fn wait(&self, limit: Duration) -> bool {
-        poll(
-            &mut [PollFd::new(&self.0, PollFlags::IN)],
-            limit.try_into().ok().as_ref(),
-        )
-        .is_ok_and(|ready| ready > 0)
+        let limit = Timespec::try_from(limit).ok();
+        let ready = poll(&mut [PollFd::new(&self.0, PollFlags::IN)], limit.as_ref());
+        ready.is_ok_and(|count| count > 0)
     }
 
-    /// Takes the events that are waiting, but not so many that a busy writer could keep us here.
-    pub fn drain(&self, mut each: impl FnMut(Event<'_>)) {
+    /// Gives `handle` the events that are waiting, up to about [`MAX_EVENTS_AT_ONCE`].
+    pub fn drain(&self, mut handle: impl FnMut(DirEvent<'_>)) {
         let mut buffer = [MaybeUninit::uninit(); 16 * 1024];
         let mut reader = inotify::Reader::new(&self.0, &mut buffer);
-        for count in 0.. {
-            if count > 100_000 && reader.is_buffer_empty() {
-                return;
-            }
-            let event = match reader.next() {
-                Err(Errno::INTR) => continue,
-                Err(_) => return,
-                Ok(event) => event,
-            };
-            each(match (event.events(), event.file_name()) {
-                (flags, _) if flags.contains(ReadFlags::QUEUE_OVERFLOW) => Event::Overflowed,
-                (flags, _) if flags.contains(ReadFlags::UNMOUNT) => Event::Unmounted,
-                (flags, _) if flags.contains(ReadFlags::IGNORED) => {
-                    Event::Ended { watch: event.wd() }
+        let mut count = 0;
+        // What is in the buffer has left the kernel's queue, and must not be dropped.
+        while count <= MAX_EVENTS_AT_ONCE || !reader.is_buffer_empty() {
+            count += 1;
+            match reader.next() {
+                Ok(event) => handle(classify(&event)),
+                Err(Errno::INTR) => {}
+                Err(Errno::AGAIN) => return,
+                Err(error) => {
+                    tracing::debug!(%error, "cannot read the kernel's events");
+                    return;
                 }
-                (_, Some(name)) => Event::Touched {
-                    watch: event.wd(),
-                    name: name.to_bytes(),
-                },
-                (_, None) => Event::Own { watch: event.wd() },
-            });
+            }
         }
+    }
+}
+
+fn classify<'a>(event: &'a inotify::Event<'_>) -> DirEvent<'a> {
+    let flags = event.events();
+    let watch = event.wd();
+    if flags.contains(ReadFlags::QUEUE_OVERFLOW) {
+        DirEvent::Overflowed
+    } else if flags.contains(ReadFlags::UNMOUNT) {
+        DirEvent::Unmounted
+    } else if flags.contains(ReadFlags::IGNORED) {
+        DirEvent::Ended { watch }
+    } else if let Some(name) = event.file_name() {
+        let name = name.to_bytes();
+        DirEvent::Touched { watch, name }
+    } else {
+        DirEvent::Own { watch }
     }
 }

@@ -2,90 +2,104 @@
 
 use std::collections::BTreeSet;
 use std::io;
-use std::os::fd::AsFd;
+use std::os::fd::BorrowedFd;
 
-use rustix::fs::OFlags;
 use rustix::io::Errno;
 
+use crate::platform::env::Operation;
 use crate::platform::error::is_path_gone;
-use crate::platform::{Root, attempt, linux};
+use crate::platform::linux;
+use crate::platform::root::Root;
 use crate::tree::Path;
 
-/// Up to here, flushing each beats flushing whatever else is dirty on the same filesystem.
-const FEW: usize = 16;
+/// The most paths for which flushing each beats flushing all that is dirty on their filesystem.
+const MAX_SINGLE_PATHS: usize = 16;
 
+/// The paths in a root that have to reach the disk, collected so that they are flushed together.
 #[derive(Default)]
 pub struct Flush {
+    /// The paths. No more are added once it is clear that whole filesystems will be flushed.
     paths: BTreeSet<Path>,
+    /// Whether whole filesystems are flushed, however few the paths are.
     everything: bool,
 }
 
 impl Flush {
+    /// Returns a flush of whole filesystems.
     pub fn everything() -> Self {
         Self {
+            paths: BTreeSet::new(),
             everything: true,
-            ..Self::default()
         }
     }
 
-    /// A regular file or a directory.
+    /// Adds a regular file or a directory.
     pub fn add(&mut self, path: &Path) {
         if !self.is_many() {
             self.paths.insert(path.clone());
         }
     }
 
-    /// The directory that names `path`.
+    /// Adds the directory that holds the name `path`.
     pub fn add_parent(&mut self, path: &Path) {
         if !self.is_many() {
             self.paths.extend(path.parent());
         }
     }
 
+    /// Whether whole filesystems will be flushed, so that further paths make no difference.
     pub fn is_many(&self) -> bool {
-        self.everything || self.paths.len() > FEW
+        self.everything || self.paths.len() > MAX_SINGLE_PATHS
     }
 
-    /// `mounts` are the other filesystems that the paths may be on.
+    /// Waits until the paths are on the disk.
+    ///
+    /// `mounts` are the mount points of the other filesystems that the paths may be on.
     pub fn run<'a>(self, root: &Root, mounts: impl Iterator<Item = &'a Path>) -> io::Result<()> {
-        if !self.is_many() && self.each(root)? {
+        if !self.is_many() && self.flush_each_path(root)? {
             return Ok(());
         }
-        attempt!(Grow);
-        // The root's own handle: `syncfs` reports the failed writes since its handle was opened.
-        whole(&root.handle)?;
+        let top = Path::root();
+        root.check_fault(Operation::Grow, &top)?;
+        // It has to be the root's own handle: `syncfs` reports the writes that have failed since
+        // its handle was opened.
+        root.name_error(&top, flush_filesystem(root.fd()))?;
         for mount in mounts {
             match root.dir(mount) {
+                Ok(dir) => root.name_error(mount, flush_filesystem(dir.handle.fd()))?,
                 Err(error) if is_path_gone(&error) => {}
-                dir => whole(&dir?.0)?,
+                Err(error) => return Err(error),
             }
         }
         Ok(())
     }
 
-    /// `false` if one of them cannot be opened, or has moved.
-    fn each(&self, root: &Root) -> io::Result<bool> {
+    /// Flushes the paths one by one. Returns `false` if one has moved, or cannot be opened.
+    fn flush_each_path(&self, root: &Root) -> io::Result<bool> {
         for path in &self.paths {
-            let Ok(handle) =
-                root.open_at(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY, 0)
-            else {
-                return Ok(false);
-            };
-            fsync(&handle)?;
+            match root.open_any_kind(path) {
+                Ok(handle) => handle.name_error(fsync(handle.fd()))?,
+                Err(error) => {
+                    tracing::debug!(%error, "cannot open a path to flush; flushing its filesystem");
+                    return Ok(false);
+                }
+            }
         }
         Ok(true)
     }
 }
 
-fn whole(dir: &impl AsFd) -> io::Result<()> {
-    linux::sync_filesystem(dir.as_fd())?;
+/// Flushes the filesystem that `dir` is on.
+fn flush_filesystem(dir: BorrowedFd<'_>) -> io::Result<()> {
+    linux::sync_filesystem(dir)?;
     // A FUSE daemon hears of `fsync`, but not of `syncfs`.
     fsync(dir)
 }
 
-fn fsync(handle: &impl AsFd) -> io::Result<()> {
-    match rustix::fs::fsync(handle) {
-        Err(Errno::INVAL | Errno::OPNOTSUPP | Errno::ROFS) => Ok(()),
-        flushed => Ok(flushed?),
+/// Flushes one file or directory, unless its filesystem has no such operation or is read-only.
+fn fsync(file: BorrowedFd<'_>) -> io::Result<()> {
+    match rustix::fs::fsync(file) {
+        Ok(()) | Err(Errno::INVAL | Errno::OPNOTSUPP | Errno::ROFS) => Ok(()),
+        Err(error) => Err(error.into()),
     }
 }

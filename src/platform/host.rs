@@ -1,6 +1,10 @@
-//! What identifies this machine.
+//! Facts about this machine, its processes, and the user who runs us.
 
+use std::io;
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
+
+use crate::platform::fs;
 
 /// Returns the machine's name on the network.
 pub fn name() -> Vec<u8> {
@@ -14,7 +18,7 @@ pub fn machine_id() -> [u8; 8] {
 }
 
 fn read_machine_id() -> [u8; 8] {
-    let source = match std::fs::read("/etc/machine-id") {
+    let source = match fs::read(Path::new("/etc/machine-id")) {
         Ok(id) if id.len() >= 32 => id,
         Ok(_) => name(),
         Err(error) => {
@@ -25,4 +29,53 @@ fn read_machine_id() -> [u8; 8] {
     // machine-id(5) asks that the id be exposed only through a hash keyed to the application.
     let key = blake3::derive_key("refluent machine", &source);
     std::array::from_fn(|position| key[position])
+}
+
+/// Returns bytes that differ from one start of the kernel to the next.
+pub fn boot_id() -> io::Result<Vec<u8>> {
+    fs::read(Path::new("/proc/sys/kernel/random/boot_id"))
+}
+
+/// Returns the names of the kernel and the processor, as `uname -sm` prints them.
+pub fn system_and_processor() -> String {
+    let names = rustix::system::uname();
+    let system = names.sysname().to_string_lossy();
+    let processor = names.machine().to_string_lossy();
+    format!("{system} {processor}")
+}
+
+/// Returns the id of the user whose rights this process has.
+pub fn user_id() -> u32 {
+    rustix::process::geteuid().as_raw()
+}
+
+pub fn is_superuser() -> bool {
+    rustix::process::geteuid().is_root()
+}
+
+/// Returns the user's home directory: `$HOME`, or else what the user database says.
+pub fn home_dir() -> Option<PathBuf> {
+    std::env::home_dir()
+}
+
+/// Returns the id of this process.
+pub fn process_id() -> u32 {
+    std::process::id()
+}
+
+/// Returns bytes that stand for the moment since boot at which a process started.
+///
+/// A process id is used again, but not with the same start in the same boot. The result is `None`
+/// if there is no such process, or if it has ended and only waits for its parent to notice.
+pub fn process_start(process_id: u32) -> Option<Vec<u8>> {
+    let line = fs::read(Path::new(&format!("/proc/{process_id}/stat"))).ok()?;
+    // The second field is the program's name in brackets, which may hold spaces and brackets.
+    let after_name = line.rsplit(|&byte| byte == b')').next()?;
+    let mut fields = after_name.split(|&byte| byte == b' ').skip(1);
+    // As proc(5) counts, the state is field 3 and the start is field 22.
+    let state = fields.next()?;
+    if state == b"Z" {
+        return None;
+    }
+    Some(fields.nth(18)?.to_vec())
 }

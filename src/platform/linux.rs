@@ -3,129 +3,124 @@
 use std::borrow::Cow;
 use std::io;
 use std::mem::MaybeUninit;
-use std::num::NonZeroU32;
+use std::num::{NonZeroU32, NonZeroU64};
+use std::ops::Range;
 use std::os::fd::{BorrowedFd, OwnedFd};
 
 use rustix::fs::{
-    self, AtFlags, FileType, Mode, OFlags, RawDir, RenameFlags, ResolveFlags, StatxAttributes,
-    StatxFlags,
+    self, Advice, AtFlags, FileType, Mode, OFlags, RawDir, RenameFlags, ResolveFlags,
+    StatxAttributes, StatxFlags,
 };
 use rustix::io::Errno;
 
 use crate::tree::Path;
 
-/// Refused with EPERM to all but a file's owner and the superuser.
+/// The flag that leaves a file's access time alone. All but its owner and the superuser get `EPERM`.
 pub const NO_ACCESS_TIME: OFlags = OFlags::NOATIME;
 
-/// The handle can be looked at, and names resolved from it, but the filesystem opens nothing.
+/// The flag for a handle that can be looked at, and have names resolved from it, but not be read.
 pub const O_PATH: OFlags = OFlags::PATH;
 
-/// Opens a whole path in one call. `None` if the path must be walked instead.
+/// The rule that a path must stay below the directory it starts from, and pass no symlink.
+const STAY_BENEATH: ResolveFlags = ResolveFlags::BENEATH.union(ResolveFlags::NO_SYMLINKS);
+
+/// Opens a whole path in one call. Returns `None` if it must be opened name by name instead.
 pub fn open_beneath(
     root: BorrowedFd<'_>,
     path: &Path,
     flags: OFlags,
     mode: Mode,
-) -> Option<io::Result<OwnedFd>> {
-    match fs::openat2(
-        root,
-        path.to_bytes(),
-        flags,
-        mode,
-        ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS,
-    ) {
+) -> Option<Result<OwnedFd, Errno>> {
+    match fs::openat2(root, path.to_bytes(), flags, mode, STAY_BENEATH) {
         // Older container runtimes answer a call that they do not know with EPERM.
         Err(Errno::NOSYS | Errno::PERM | Errno::NAMETOOLONG | Errno::AGAIN) => None,
-        opened => Some(opened.map_err(io::Error::from)),
+        opened => Some(opened),
     }
 }
 
-/// Like [`open_beneath`], but `None` on any failure, and if a mount of any kind is on the way.
-pub fn open_unmounted(root: BorrowedFd<'_>, path: &Path, flags: OFlags) -> Option<OwnedFd> {
-    let resolve = ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS | ResolveFlags::NO_XDEV;
+/// Like [`open_beneath`], but returns `None` on any failure, and if a mount point is on the way.
+pub fn open_within_mount(root: BorrowedFd<'_>, path: &Path, flags: OFlags) -> Option<OwnedFd> {
+    let resolve = STAY_BENEATH | ResolveFlags::NO_XDEV;
     fs::openat2(root, path.to_bytes(), flags, Mode::empty(), resolve).ok()
 }
 
+/// Renames without replacing anything. Returns `false` if the filesystem cannot do that in one step.
 pub fn rename_new(
-    from: BorrowedFd<'_>,
-    name: &[u8],
-    to: BorrowedFd<'_>,
-    new_name: &[u8],
+    from_dir: BorrowedFd<'_>,
+    from_name: &[u8],
+    to_dir: BorrowedFd<'_>,
+    to_name: &[u8],
 ) -> io::Result<bool> {
-    supported(fs::renameat_with(
-        from,
-        name,
-        to,
-        new_name,
-        RenameFlags::NOREPLACE,
+    let flags = RenameFlags::NOREPLACE;
+    was_supported(fs::renameat_with(
+        from_dir, from_name, to_dir, to_name, flags,
     ))
 }
 
+/// Swaps two names in one step. Returns `false` if the filesystem cannot.
 pub fn exchange(
-    one: BorrowedFd<'_>,
-    name: &[u8],
-    other: BorrowedFd<'_>,
+    one_dir: BorrowedFd<'_>,
+    one_name: &[u8],
+    other_dir: BorrowedFd<'_>,
     other_name: &[u8],
 ) -> io::Result<bool> {
-    supported(fs::renameat_with(
-        one,
-        name,
-        other,
-        other_name,
-        RenameFlags::EXCHANGE,
+    let flags = RenameFlags::EXCHANGE;
+    was_supported(fs::renameat_with(
+        one_dir, one_name, other_dir, other_name, flags,
     ))
 }
 
-fn supported(result: Result<(), Errno>) -> io::Result<bool> {
+/// Turns success into `true`, and the errors that mean "not supported" into `false`.
+fn was_supported(result: Result<(), Errno>) -> io::Result<bool> {
     match result {
+        Ok(()) => Ok(true),
         Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => Ok(false),
-        other => Ok(other.map(|()| true)?),
+        Err(error) => Err(error.into()),
     }
 }
 
-/// Makes `copy` share the blocks of `source`. `false` if it has to be written instead.
+/// Makes `copy` share the blocks of `source`. Returns `false` if it has to be written instead.
 pub fn share_blocks(copy: BorrowedFd<'_>, source: BorrowedFd<'_>) -> bool {
     fs::ioctl_ficlone(copy, source).is_ok()
 }
 
-/// Has the kernel begin to write a range out, and drop what it has written. It is only advice: a flush still has to follow.
-pub fn start_writing(file: BorrowedFd<'_>, range: std::ops::Range<u64>) {
-    fs::fadvise(
-        file,
-        range.start,
-        std::num::NonZeroU64::new(range.end - range.start),
-        fs::Advice::DontNeed,
-    )
-    .ok();
+/// Advises the kernel to begin writing a range out, and to drop what it has written.
+pub fn start_writing(file: BorrowedFd<'_>, range: Range<u64>) -> io::Result<()> {
+    let length = NonZeroU64::new(range.end - range.start);
+    Ok(fs::fadvise(file, range.start, length, Advice::DontNeed)?)
 }
 
-/// Has the kernel begin to read a file into its cache. It is only advice.
-pub fn start_reading(file: BorrowedFd<'_>) {
-    fs::fadvise(file, 0, None, fs::Advice::WillNeed).ok();
+/// Advises the kernel to begin reading a file into its cache.
+pub fn start_reading(file: BorrowedFd<'_>) -> io::Result<()> {
+    Ok(fs::fadvise(file, 0, None, Advice::WillNeed)?)
 }
 
-pub fn sync_filesystem(handle: BorrowedFd<'_>) -> io::Result<()> {
-    if !supported(fs::syncfs(handle))? {
+/// Flushes the filesystem that `dir` is on, or all filesystems if the kernel cannot flush just one.
+pub fn sync_filesystem(dir: BorrowedFd<'_>) -> io::Result<()> {
+    if !was_supported(fs::syncfs(dir))? {
         fs::sync();
     }
     Ok(())
 }
 
-pub struct Listed<'a> {
+/// One name in a directory.
+pub struct DirEntry<'a> {
     pub name: Cow<'a, [u8]>,
-    /// `false` may also mean that the filesystem does not say.
+    /// Whether it is a directory. `false` may also mean that the filesystem does not say.
     pub is_dir: bool,
 }
 
-pub fn list(dir: BorrowedFd<'_>) -> io::Result<Vec<Listed<'static>>> {
+/// Returns the entries of `dir` other than `.` and `..`, in no particular order.
+pub fn list(dir: BorrowedFd<'_>) -> io::Result<Vec<DirEntry<'static>>> {
     let mut buffer = [MaybeUninit::uninit(); 32 * 1024];
-    let (mut reader, mut entries) = (RawDir::new(dir, &mut buffer), Vec::new());
+    let mut reader = RawDir::new(dir, &mut buffer);
+    let mut entries = Vec::new();
     while let Some(entry) = reader.next() {
         let entry = entry?;
         let name = entry.file_name().to_bytes();
         if name != b"." && name != b".." {
-            entries.push(Listed {
-                name: name.to_vec().into(),
+            entries.push(DirEntry {
+                name: Cow::Owned(name.to_vec()),
                 is_dir: entry.file_type() == FileType::Directory,
             });
         }
@@ -133,52 +128,65 @@ pub fn list(dir: BorrowedFd<'_>) -> io::Result<Vec<Listed<'static>>> {
     Ok(entries)
 }
 
-/// Finds bind mounts too, which a change of device does not show. `false` before Linux 5.8.
-pub fn is_mount(dir: BorrowedFd<'_>) -> bool {
+/// Whether something is mounted at `dir`. Before Linux 5.8 the answer is always `false`.
+///
+/// It finds bind mounts too, which a change of device does not show.
+pub fn is_mount_point(dir: BorrowedFd<'_>) -> bool {
     let stat = fs::statx(dir, "", AtFlags::EMPTY_PATH, StatxFlags::empty());
     stat.is_ok_and(|stat| stat.stx_attributes.contains(StatxAttributes::MOUNT_ROOT))
 }
 
-pub struct Volume {
-    /// Differs between filesystems. Most keep it from one mount to the next.
+/// Whether `dir` has an access list that it passes on to what is made in it.
+pub fn has_default_acl(dir: BorrowedFd<'_>) -> bool {
+    // With an empty buffer, the call returns the length of the value.
+    fs::fgetxattr(dir, "system.posix_acl_default", &mut [0_u8; 0]).is_ok_and(|length| length > 0)
+}
+
+/// What can be told about a filesystem without writing to it.
+pub struct Filesystem {
+    /// A number that differs between filesystems. Most keep it from one mount to the next.
     pub id: NonZeroU32,
-    /// FAT, exFAT, or a FUSE filesystem, which may be either.
+    /// Whether it is FAT or exFAT, or a FUSE filesystem, which may be either.
     pub may_be_fat: bool,
-    /// Others may change it without this kernel knowing: NFS, SMB, 9P, Ceph, AFS, VirtualBox, or FUSE.
+    /// Whether other machines may change it without this kernel knowing.
     pub is_shared: bool,
-    /// It is known to change a directory's ctime with every name: ext4, XFS, Btrfs, tmpfs or F2FS.
+    /// Whether it is known to change a directory's ctime whenever a name in it changes.
     pub dir_ctime_reliable: bool,
 }
 
-pub fn volume(dir: BorrowedFd<'_>) -> io::Result<Volume> {
-    let id = xxhash_rust::xxh3::xxh3_64(&fs::fstatvfs(dir)?.f_fsid.to_le_bytes());
-    // The magic numbers are those of statfs(2) and linux/magic.h.
-    let magic = fs::fstatfs(dir)?.f_type as u32;
-    let may_be_fat = matches!(magic, 0x4d44 | 0x2011_bab0 | 0x6573_5546);
-    let is_shared = matches!(
-        magic,
-        0x6969
-            | 0x517b
-            | 0xff53_4d42
-            | 0xfe53_4d42
-            | 0x0102_1997
-            | 0x00c3_6400
-            | 0x5346_414f
-            | 0x786f_4256
-            | 0x6573_5546
-    );
-    let dir_ctime_reliable = matches!(
-        magic,
-        0xef53 | 0x5846_5342 | 0x9123_683e | 0x0102_1994 | 0xf2f5_2010
-    );
-    Ok(Volume {
-        id: NonZeroU32::MIN | id as u32,
-        may_be_fat,
-        is_shared,
-        dir_ctime_reliable,
-    })
+/// The numbers by which statfs(2) names the types of filesystem, as in `linux/magic.h`.
+mod magic {
+    pub const AFS: u32 = 0x5346_414f;
+    pub const BTRFS: u32 = 0x9123_683e;
+    pub const CEPH: u32 = 0x00c3_6400;
+    pub const CIFS: u32 = 0xff53_4d42;
+    pub const EXFAT: u32 = 0x2011_bab0;
+    pub const EXT4: u32 = 0xef53;
+    pub const F2FS: u32 = 0xf2f5_2010;
+    pub const FAT: u32 = 0x4d44;
+    pub const FUSE: u32 = 0x6573_5546;
+    pub const NFS: u32 = 0x6969;
+    pub const PLAN_9: u32 = 0x0102_1997;
+    pub const SMB: u32 = 0x517b;
+    pub const SMB2: u32 = 0xfe53_4d42;
+    pub const TMPFS: u32 = 0x0102_1994;
+    pub const VIRTUALBOX: u32 = 0x786f_4256;
+    pub const XFS: u32 = 0x5846_5342;
 }
 
-pub fn has_default_acl(dir: BorrowedFd<'_>) -> bool {
-    fs::fgetxattr(dir, "system.posix_acl_default", &mut [0_u8; 0]).is_ok_and(|length| length > 0)
+/// Describes the filesystem that `dir` is on.
+pub fn filesystem(dir: BorrowedFd<'_>) -> io::Result<Filesystem> {
+    use magic::*;
+
+    let id = xxhash_rust::xxh3::xxh3_64(&fs::fstatvfs(dir)?.f_fsid.to_le_bytes());
+    let kind = fs::fstatfs(dir)?.f_type as u32;
+    Ok(Filesystem {
+        id: NonZeroU32::MIN | id as u32,
+        may_be_fat: matches!(kind, FAT | EXFAT | FUSE),
+        is_shared: matches!(
+            kind,
+            NFS | SMB | CIFS | SMB2 | PLAN_9 | CEPH | AFS | VIRTUALBOX | FUSE
+        ),
+        dir_ctime_reliable: matches!(kind, EXT4 | XFS | BTRFS | TMPFS | F2FS),
+    })
 }

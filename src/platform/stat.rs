@@ -1,53 +1,56 @@
 //! What the filesystem says about one file.
 
-use std::io;
-use std::os::fd::AsFd;
-
 use rustix::fs::FileType;
 
 use crate::tree::Time;
 
+/// The unit in which `stat` counts the blocks of a file, on every filesystem.
+const STAT_BLOCK_SIZE: u64 = 512;
+
+/// What kind of thing a name refers to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum FileKind {
     Regular,
     Symlink,
     Dir,
+    /// A socket, a pipe or a device.
     Special,
 }
 
+/// The ids of the user and the group that own a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Owner {
     pub user: u32,
     pub group: u32,
 }
 
+/// The metadata of a file, a directory or a symlink.
 #[derive(Clone, Copy, Debug)]
 pub struct Stat {
-    pub kind: Kind,
-    /// All twelve bits.
+    pub kind: FileKind,
+    /// The nine rwx bits, and the setuid, setgid and sticky bits.
     pub mode: u16,
     pub size: u64,
+    /// When the content last changed. Any program may set it.
     pub mtime: Time,
+    /// When the content or the metadata last changed. Only the kernel sets it.
     pub ctime: Time,
     pub device: u64,
     pub inode: u64,
-    /// Whether it has other names.
+    /// Whether the file has other names, which are hard links to it.
     pub linked: bool,
-    /// Whether it takes less room than its size.
+    /// Whether the file takes less room than its size, as one with holes does.
     pub sparse: bool,
     pub owner: Owner,
 }
 
 impl Stat {
-    pub fn of(file: &impl AsFd) -> io::Result<Self> {
-        Ok(rustix::fs::fstat(file)?.into())
-    }
-
+    /// Returns the nine rwx bits.
     pub fn permissions(&self) -> u16 {
         self.mode & 0o777
     }
 
-    /// A digest of all that a write would change.
+    /// Returns a digest of all that a write would change.
     pub fn fingerprint(&self) -> u64 {
         let nanos = u64::from(self.mtime.nanos) << 32 | u64::from(self.ctime.nanos);
         let fields = [
@@ -60,41 +63,38 @@ impl Stat {
         ];
         xxhash_rust::xxh3::xxh3_64(fields.map(u64::to_le_bytes).as_flattened())
     }
-}
 
-impl From<rustix::fs::Stat> for Stat {
-    // The widths of these fields differ between architectures.
+    /// Converts the kernel's answer.
+    // The widths of its fields differ between architectures.
     #[allow(clippy::unnecessary_cast)]
-    fn from(stat: rustix::fs::Stat) -> Self {
-        let kind = match FileType::from_raw_mode(stat.st_mode) {
-            FileType::RegularFile => Kind::Regular,
-            FileType::Symlink => Kind::Symlink,
-            FileType::Directory => Kind::Dir,
-            _ => Kind::Special,
+    pub(super) fn from_raw(raw: &rustix::fs::Stat) -> Self {
+        let kind = match FileType::from_raw_mode(raw.st_mode) {
+            FileType::RegularFile => FileKind::Regular,
+            FileType::Symlink => FileKind::Symlink,
+            FileType::Directory => FileKind::Dir,
+            _ => FileKind::Special,
         };
-        let ctime = Time {
-            seconds: stat.st_ctime as i64,
-            nanos: stat.st_ctime_nsec as u32,
-        };
-        #[cfg(test)]
-        let ctime =
-            crate::platform::faults::ctime(stat.st_ino as u64, kind == Kind::Dir).unwrap_or(ctime);
+        let size = raw.st_size as u64;
+        let allocated = (raw.st_blocks as u64).saturating_mul(STAT_BLOCK_SIZE);
         Self {
             kind,
-            mode: (stat.st_mode & 0o7777) as u16,
-            size: stat.st_size as u64,
+            mode: (raw.st_mode & 0o7777) as u16,
+            size,
             mtime: Time {
-                seconds: stat.st_mtime as i64,
-                nanos: stat.st_mtime_nsec as u32,
+                seconds: raw.st_mtime as i64,
+                nanos: raw.st_mtime_nsec as u32,
             },
-            ctime,
-            device: stat.st_dev as u64,
-            inode: stat.st_ino as u64,
-            linked: stat.st_nlink > 1,
-            sparse: (stat.st_blocks as u64).saturating_mul(512) < stat.st_size as u64,
+            ctime: Time {
+                seconds: raw.st_ctime as i64,
+                nanos: raw.st_ctime_nsec as u32,
+            },
+            device: raw.st_dev as u64,
+            inode: raw.st_ino as u64,
+            linked: raw.st_nlink > 1,
+            sparse: allocated < size,
             owner: Owner {
-                user: stat.st_uid,
-                group: stat.st_gid,
+                user: raw.st_uid,
+                group: raw.st_gid,
             },
         }
     }

@@ -135,7 +135,7 @@ fn probe(
 /// Tells a refusal, which is an answer, from a failure, which is none.
 fn works<T>(result: io::Result<T>) -> io::Result<bool> {
     let Err(error) = result else { return Ok(true) };
-    match Errno::from_io_error(&error) {
+    match platform::error::os_code(&error).map(Errno::from_raw_os_error) {
         Some(Errno::PERM | Errno::NOSYS | Errno::OPNOTSUPP | Errno::INVAL | Errno::NOENT) => {
             Ok(false)
         }
@@ -164,7 +164,7 @@ impl Abilities {
 
     /// What it means that a new name could not be made.
     pub fn problem_from_naming(&self, error: io::Error) -> ProblemKind {
-        match Errno::from_io_error(&error) {
+        match platform::error::os_code(&error).map(Errno::from_raw_os_error) {
             Some(Errno::EXIST) if self.case => ProblemKind::Changed,
             Some(Errno::EXIST) => ProblemKind::CaseClash,
             Some(Errno::INVAL | Errno::ILSEQ) => ProblemKind::BadName,

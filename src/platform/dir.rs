@@ -1,0 +1,59 @@
+//! An open directory inside a root.
+
+use std::io;
+
+use rustix::fs::AtFlags;
+
+use crate::platform::env::Operation;
+use crate::platform::error::with_path;
+use crate::platform::handle::Handle;
+use crate::platform::linux::{self, DirEntry, Filesystem};
+use crate::platform::os_str;
+use crate::platform::stat::Stat;
+
+/// The mode bit by which a directory passes its group on to what is made in it.
+const SETGID: u16 = 0o2000;
+
+/// An open directory, for looking at many of its entries. Its errors name the path concerned.
+pub struct Dir {
+    pub(super) handle: Handle,
+}
+
+impl Dir {
+    /// Returns the entries, sorted by name. Call it once: a second call goes on from the end.
+    pub fn list(&self) -> io::Result<Vec<DirEntry<'static>>> {
+        let mut entries = self.handle.name_error(linux::list(self.handle.fd()))?;
+        entries.sort_unstable_by(|first, second| first.name.cmp(&second.name));
+        Ok(entries)
+    }
+
+    /// Returns the stat of the entry `name`, without following a symlink.
+    pub fn stat(&self, name: &[u8]) -> io::Result<Stat> {
+        self.stat_entry(name).map_err(|error| {
+            let dir = self.handle.context.full_path(&self.handle.path);
+            with_path(error, dir.join(os_str::as_path(name)))
+        })
+    }
+
+    fn stat_entry(&self, name: &[u8]) -> io::Result<Stat> {
+        self.handle.env().check_fault(Operation::Access)?;
+        let raw = rustix::fs::statat(self.handle.fd(), name, AtFlags::SYMLINK_NOFOLLOW)?;
+        Ok(self.handle.context.convert_stat(&raw))
+    }
+
+    /// Returns the stat of the directory itself.
+    pub fn own_stat(&self) -> io::Result<Stat> {
+        self.handle.stat()
+    }
+
+    /// Describes the filesystem that the directory is on.
+    pub fn filesystem(&self) -> io::Result<Filesystem> {
+        self.handle.name_error(linux::filesystem(self.handle.fd()))
+    }
+
+    /// Whether what is made in the directory inherits a group or an access list from it.
+    pub fn inherits_group_or_acl(&self) -> io::Result<bool> {
+        let is_setgid = self.own_stat()?.mode & SETGID != 0;
+        Ok(is_setgid || linux::has_default_acl(self.handle.fd()))
+    }
+}

@@ -1,0 +1,78 @@
+//! What an open file and an open directory have in common.
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::platform::env::Env;
+use crate::platform::error::with_path;
+use crate::platform::os_str;
+use crate::platform::stat::{FileKind, Stat};
+use crate::tree::Path;
+
+/// What a root shares with everything that is opened through it.
+pub(super) struct RootContext {
+    pub env: Env,
+    /// Where the root was when it was opened. It serves only to name paths in errors.
+    pub location: PathBuf,
+}
+
+impl RootContext {
+    /// Returns `error` with the full form of `path` in it.
+    pub fn error_at(&self, path: &Path, error: impl Into<io::Error>) -> io::Error {
+        with_path(error.into(), self.full_path(path))
+    }
+
+    /// Returns `path` with the root's location in front.
+    pub fn full_path(&self, path: &Path) -> PathBuf {
+        if path.is_root() {
+            return self.location.clone();
+        }
+        self.location.join(os_str::as_path(&path.to_bytes()))
+    }
+
+    /// Converts a stat, and lets the environment's clock have its say on the ctime.
+    pub fn convert_stat(&self, raw: &rustix::fs::Stat) -> Stat {
+        let mut stat = Stat::from_raw(raw);
+        let is_dir = stat.kind == FileKind::Dir;
+        stat.ctime = self.env.clock.change_time(stat.inode, is_dir, stat.ctime);
+        stat
+    }
+}
+
+/// An open file descriptor, together with the path by which it was opened.
+pub(super) struct Handle {
+    pub file: std::fs::File,
+    pub context: Arc<RootContext>,
+    /// Relative to the root. The file may have moved since, so this serves only errors.
+    pub path: Path,
+}
+
+impl Handle {
+    pub fn new(fd: OwnedFd, context: &Arc<RootContext>, path: &Path) -> Self {
+        Self {
+            file: fd.into(),
+            context: Arc::clone(context),
+            path: path.clone(),
+        }
+    }
+
+    pub fn fd(&self) -> BorrowedFd<'_> {
+        self.file.as_fd()
+    }
+
+    pub fn env(&self) -> &Env {
+        &self.context.env
+    }
+
+    /// Adds this handle's path to the error in `result`, if there is one.
+    pub fn name_error<T>(&self, result: Result<T, impl Into<io::Error>>) -> io::Result<T> {
+        result.map_err(|error| self.context.error_at(&self.path, error))
+    }
+
+    pub fn stat(&self) -> io::Result<Stat> {
+        let raw = self.name_error(rustix::fs::fstat(&self.file))?;
+        Ok(self.context.convert_stat(&raw))
+    }
+}
