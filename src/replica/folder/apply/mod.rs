@@ -6,6 +6,7 @@ mod displace;
 mod execute;
 mod kept;
 mod moves;
+mod phases;
 mod receive;
 mod recover;
 mod rooms;
@@ -19,6 +20,7 @@ use std::sync::atomic::AtomicI64;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use execute::{Executed, relock};
+pub use phases::{ApplyPlan, ExecutedRun, Recovered, Sealed, Staging, TakenSteps, recover};
 pub use recover::Recovery;
 
 use crate::platform::{Flush, Owner, Root};

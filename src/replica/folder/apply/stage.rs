@@ -116,7 +116,7 @@ impl Applier {
     }
 
     /// Ends staging: makes the hard links, gives up on content that did not come, and flushes the rest.
-    pub fn seal(&mut self, clock: impl Fn() -> io::Result<Time>) -> io::Result<Journal> {
+    pub fn seal(&mut self, clock: impl FnOnce() -> io::Result<Time>) -> io::Result<Journal> {
         let (missing, links): (Vec<usize>, Vec<usize>) = (0..self.steps.len())
             .filter(|&step| self.is_unfinished(step))
             .partition(|&step| self.jobs[step].action == Action::Put);
