@@ -2,11 +2,11 @@
 
 mod checkpoint;
 mod graph;
-mod log;
+mod loaded;
 mod records;
 mod round;
 
 pub use graph::{Graph, Lineage};
-pub use log::{History, RoundSource, TreeView};
+pub use loaded::{History, RoundSource, TreeView};
 pub use records::{ids_from_records, ids_to_records};
 pub use round::{Author, Note, Round, RoundId};
