@@ -6,7 +6,7 @@ use serde::ser::SerializeSeq;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::format::entry::EntryV1;
-use crate::tree::{Change, Delta, names};
+use crate::tree::{Change, Delta, DeltaBuilder, names};
 
 /// A delta, as a list of changes in which each path leaves out what it shares with the one before.
 ///
@@ -84,19 +84,19 @@ impl<'de> de::Visitor<'de> for DeltaVisitor {
     }
 
     fn visit_seq<A: de::SeqAccess<'de>>(self, mut list: A) -> Result<DeltaV1, A::Error> {
-        let mut changes = Vec::new();
+        let mut builder = DeltaBuilder::default();
         let mut path_bytes = Vec::new();
         while let Some(record) = list.next_element::<ChangeV1<'de>>()? {
             let shared_bytes = record.shared_bytes.min(MAX_SHARED_BYTES as u64);
             path_bytes.truncate(shared_bytes as usize);
             path_bytes.extend_from_slice(record.path_suffix);
-            changes.push(Change {
+            let change = Change {
                 path: names::parse_synced(&path_bytes).map_err(de::Error::custom)?,
                 before: record.before.into(),
                 after: record.after.into(),
-            });
+            };
+            builder.push(change).map_err(de::Error::custom)?;
         }
-        let delta = Delta::from_sorted(changes).map_err(de::Error::custom)?;
-        Ok(DeltaV1(delta))
+        Ok(DeltaV1(builder.finish()))
     }
 }

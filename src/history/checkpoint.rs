@@ -1,77 +1,116 @@
-//! Where old history can be folded away.
+//! Checkpoints: replacing an old round and all its past by one round that creates its whole tree.
 
 use std::collections::{BTreeSet, HashSet};
 
-use crate::history::{Graph, Round, RoundId};
+use crate::history::graph::Graph;
+use crate::history::round::{Round, RoundId};
 use crate::tree::{Delta, Inconsistent};
 
-/// Reads a round of the graph.
-type Read<'a, E> = &'a mut dyn FnMut(RoundId) -> Result<Round, E>;
+/// Returns the newest round that a replica at the round `at` can replace by a checkpoint.
+///
+/// That is a round
+/// - through which every line of parents from `at` runs, so that no later round needs its past;
+/// - that each peer, at one of `peer_rounds`, has reached or passed;
+/// - that has a parent which is not an origin, so that there is something to gain;
+/// - and that `is_old`.
+pub fn find_round_to_checkpoint(
+    graph: &Graph,
+    at: RoundId,
+    peer_rounds: &[RoundId],
+    is_old: impl Fn(RoundId) -> bool,
+) -> Option<RoundId> {
+    // The walk always goes on from the highest round that it has reached. So when it has reached
+    // only one round, every line from `at` runs through that one.
+    let mut reached_by_height = BTreeSet::from([(graph.height(at), at)]);
+    let mut unseen_peer_rounds: HashSet<RoundId> = peer_rounds.iter().copied().collect();
+    while let Some((_, round)) = reached_by_height.pop_last() {
+        unseen_peer_rounds.remove(&round);
+        let is_on_every_line = reached_by_height.is_empty();
+        if is_on_every_line
+            && unseen_peer_rounds.is_empty()
+            && !has_only_origins_as_parents(graph, round)
+            && is_old(round)
+        {
+            return Some(round);
+        }
+        for &parent in graph.parents(round) {
+            reached_by_height.insert((graph.height(parent), parent));
+        }
+    }
+    None
+}
+
+/// Returns the checkpoint that can take the place of the round `target` and its past.
+pub fn build_checkpoint<E: From<Inconsistent>>(
+    graph: &Graph,
+    target: RoundId,
+    mut read_round: impl FnMut(RoundId) -> Result<Round, E>,
+) -> Result<Round, E> {
+    let mut origins = Vec::new();
+    let mut replaced = Vec::new();
+    for id in graph.ancestry([target]) {
+        if graph.is_origin(id) {
+            origins.push(id);
+        } else if id != target {
+            replaced.push(id.short());
+            // What an earlier checkpoint replaced, this one replaces too. Other rounds need not be read.
+            if has_only_origins_as_parents(graph, id) {
+                replaced.extend_from_slice(read_round(id)?.replaced_rounds());
+            }
+        }
+    }
+    origins.sort();
+
+    let target_round = read_round(target)?;
+    let tree = whole_tree(graph, target, read_round)?;
+    Ok(Round::checkpoint(&target_round, origins, tree, replaced))
+}
+
+/// Returns the tree of the round `at`, as creations.
+pub fn whole_tree<E: From<Inconsistent>>(
+    graph: &Graph,
+    at: RoundId,
+    mut read_round: impl FnMut(RoundId) -> Result<Round, E>,
+) -> Result<Delta, E> {
+    let mut deltas = Vec::new();
+    for id in graph.first_parent_line(at) {
+        deltas.push(read_round(id)?.delta().clone());
+    }
+    Ok(Delta::chain(&deltas)?)
+}
+
+/// Whether no parent of a round has parents itself. That is true of every checkpoint.
+fn has_only_origins_as_parents(graph: &Graph, id: RoundId) -> bool {
+    let parents = graph.parents(id);
+    parents.iter().all(|&parent| graph.is_origin(parent))
+}
 
 impl Graph {
-    /// The tree of a round, as creations.
-    pub fn tree<E: From<Inconsistent>>(&self, at: RoundId, read: Read<'_, E>) -> Result<Delta, E> {
-        let deltas = self
-            .route(None, Some(at))
-            .1
-            .into_iter()
-            .map(|id| Ok(read(id)?.delta().clone()));
-        Ok(Delta::chain(&deltas.collect::<Result<Vec<_>, E>>()?)?)
+    #[deprecated(note = "use history::whole_tree")]
+    pub fn tree<E: From<Inconsistent>>(
+        &self,
+        at: RoundId,
+        read: &mut dyn FnMut(RoundId) -> Result<Round, E>,
+    ) -> Result<Delta, E> {
+        whole_tree(self, at, read)
     }
 
-    /// The round that can take the place of `point` and its past.
+    #[deprecated(note = "use history::build_checkpoint")]
     pub fn checkpoint<E: From<Inconsistent>>(
         &self,
         point: RoundId,
-        read: Read<'_, E>,
+        read: &mut dyn FnMut(RoundId) -> Result<Round, E>,
     ) -> Result<Round, E> {
-        let is_origin = |id: &RoundId| self.parents(*id).is_empty();
-        let (mut origins, past): (Vec<RoundId>, Vec<RoundId>) =
-            self.ancestry([point]).into_iter().partition(is_origin);
-        let mut folded = Vec::new();
-        for id in past.into_iter().filter(|&id| id != point) {
-            folded.push(id.short());
-            // Only these can be earlier checkpoints.
-            if self.parents(id).iter().all(is_origin) {
-                folded.extend(read(id)?.folded().into_iter().flatten());
-            }
-        }
-        origins.sort();
-        Ok(Round::checkpoint(
-            &read(point)?,
-            origins,
-            self.tree(point, read)?,
-            folded,
-        ))
+        build_checkpoint(self, point, read)
     }
 
-    /// The newest round that `is_old`, that each of `passed` is at or descends from, and through
-    /// which every line from `at` runs. All that is older can then be replaced by its tree.
+    #[deprecated(note = "use history::find_round_to_checkpoint")]
     pub fn fold_point(
         &self,
         at: RoundId,
         passed: &[RoundId],
         is_old: impl Fn(RoundId) -> bool,
     ) -> Option<RoundId> {
-        let (mut frontier, mut waiting): (_, HashSet<RoundId>) = (
-            BTreeSet::from([(self.height(at), at)]),
-            passed.iter().copied().collect(),
-        );
-        while let Some((_, round)) = frontier.pop_last() {
-            waiting.remove(&round);
-            let has_a_past = self
-                .parents(round)
-                .iter()
-                .any(|&parent| !self.parents(parent).is_empty());
-            if frontier.is_empty() && waiting.is_empty() && has_a_past && is_old(round) {
-                return Some(round);
-            }
-            frontier.extend(
-                self.parents(round)
-                    .iter()
-                    .map(|&parent| (self.height(parent), parent)),
-            );
-        }
-        None
+        find_round_to_checkpoint(self, at, passed, is_old)
     }
 }

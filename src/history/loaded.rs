@@ -1,23 +1,32 @@
-//! Trees that are never built: each is known by how it differs from another.
+//! The part of history that is in memory, and the trees that can be worked out from it.
+//!
+//! No tree is ever built whole. Each is known by how it differs from another, so the cost of a
+//! question follows the number of changes, and not the number of files.
 
 use std::collections::HashMap;
 
-use crate::history::{Graph, Round, RoundId};
+use crate::history::graph::Graph;
+use crate::history::round::{Round, RoundId};
 use crate::tree::{Delta, Inconsistent, Path};
 
-/// Where a history gets what it does not have in memory.
+/// Where a [`History`] gets what it does not have in memory.
 pub trait RoundSource {
+    /// The error for a failed read.
     type Error: From<Inconsistent>;
 
+    /// Returns those of the rounds `ids` that it has, in any order.
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Self::Error>;
 
-    /// One tree that can be read by path, and what it has at `paths` (and below, if `deep`), as creations.
+    /// Reads some tree that it can read by path, such as a replica's agreed tree.
+    ///
+    /// Returns which tree that is, and what it has at `paths` (and below, if `deep`), as creations.
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<(TreeView, Delta), Self::Error>;
 }
 
-/// The tree of a round (or the empty tree), with some changes on top.
+/// A tree, described as the tree of a round with some changes on top. The default is the empty tree.
 #[derive(Clone, Default)]
 pub struct TreeView {
+    /// The round to start from, or `None` to start from the empty tree.
     pub round: Option<RoundId>,
     pub delta: Delta,
 }
@@ -31,6 +40,7 @@ impl From<RoundId> for TreeView {
     }
 }
 
+/// The graph of some rounds, and the content of those among them that have been needed so far.
 #[derive(Default)]
 pub struct History {
     pub graph: Graph,
@@ -38,6 +48,7 @@ pub struct History {
 }
 
 impl History {
+    /// Adds a round whose parents are in the graph, and returns its id.
     pub fn add(&mut self, round: Round) -> Result<RoundId, Inconsistent> {
         let id = round.id();
         self.graph.extend(vec![(id, round.parents().to_vec())])?;
@@ -45,73 +56,71 @@ impl History {
         Ok(id)
     }
 
-    /// The rounds with these ids, fetched in one batch where they are not in memory.
-    pub fn rounds<A: RoundSource>(
+    /// Returns the rounds `ids`, in that order. Those that are not in memory are fetched in one batch.
+    pub fn rounds<S: RoundSource>(
         &mut self,
-        archive: &A,
+        source: &S,
         ids: &[RoundId],
-    ) -> Result<Vec<Round>, A::Error> {
-        let missing: Vec<RoundId> = ids
-            .iter()
-            .copied()
-            .filter(|id| !self.loaded.contains_key(id))
-            .collect();
-        if !missing.is_empty() {
-            for round in archive.rounds(&missing)? {
-                if round.parents() != self.graph.parents(round.id()) {
-                    return Err(Inconsistent(format!(
-                        "round {} does not have the parents that it was said to have",
-                        round.id()
-                    ))
-                    .into());
-                }
-                self.loaded.insert(round.id(), round);
-            }
+    ) -> Result<Vec<Round>, S::Error> {
+        self.load(source, ids)?;
+        let mut rounds = Vec::with_capacity(ids.len());
+        for id in ids {
+            let Some(round) = self.loaded.get(id) else {
+                return Err(Inconsistent(format!("round {id} is missing")).into());
+            };
+            rounds.push(round.clone());
         }
-        let found = |id: &RoundId| {
-            self.loaded
-                .get(id)
-                .cloned()
-                .ok_or_else(|| Inconsistent(format!("round {id} is missing")))
-        };
-        Ok(ids.iter().map(found).collect::<Result<_, _>>()?)
+        Ok(rounds)
     }
 
-    /// The changes that lead from one tree to the other, at the cost of the rounds between them.
-    pub fn between<A: RoundSource>(
+    /// Fetches those of the rounds `ids` that are not in memory, and checks them against the graph.
+    fn load<S: RoundSource>(&mut self, source: &S, ids: &[RoundId]) -> Result<(), S::Error> {
+        let mut missing = ids.to_vec();
+        missing.retain(|id| !self.loaded.contains_key(id));
+        if missing.is_empty() {
+            return Ok(());
+        }
+        for round in source.rounds(&missing)? {
+            let id = round.id();
+            if round.parents() != self.graph.parents(id) {
+                let reason =
+                    format!("round {id} does not have the parents that it was said to have");
+                return Err(Inconsistent(reason).into());
+            }
+            self.loaded.insert(id, round);
+        }
+        Ok(())
+    }
+
+    /// Returns the changes that lead from one tree to the other. It reads only the rounds between them.
+    pub fn between<S: RoundSource>(
         &mut self,
-        archive: &A,
+        source: &S,
         from: &TreeView,
         to: &TreeView,
-    ) -> Result<Delta, A::Error> {
-        let (undo, redo) = self.graph.route(from.round, to.round);
-        let rounds = self.rounds(archive, &[&undo[..], &redo].concat())?;
-        let (undo, redo) = rounds.split_at(undo.len());
-        let back: Vec<Delta> = [&from.delta]
-            .into_iter()
-            .chain(undo.iter().map(Round::delta))
-            .map(Delta::inverse)
-            .collect();
-        Ok(Delta::chain(
-            back.iter()
-                .chain(redo.iter().map(Round::delta))
-                .chain([&to.delta]),
-        )?)
+    ) -> Result<Delta, S::Error> {
+        let route = self.graph.find_route(from.round, to.round);
+        let ids = [route.undo.as_slice(), route.redo.as_slice()].concat();
+        let rounds = self.rounds(source, &ids)?;
+        let (undone, redone) = rounds.split_at(route.undo.len());
+
+        let mut deltas = vec![from.delta.inverse()];
+        deltas.extend(undone.iter().map(|round| round.delta().inverse()));
+        deltas.extend(redone.iter().map(|round| round.delta().clone()));
+        deltas.push(to.delta.clone());
+        Ok(Delta::chain(&deltas)?)
     }
 
-    /// What `tree` has at `paths` (and below, if `deep`), as creations.
-    pub fn look_up<A: RoundSource>(
+    /// Returns what `tree` has at `paths` (and below, if `deep`), as creations.
+    pub fn look_up<S: RoundSource>(
         &mut self,
-        archive: &A,
+        source: &S,
         tree: &TreeView,
         paths: &[Path],
         deep: bool,
-    ) -> Result<Delta, A::Error> {
-        let (readable, found) = archive.look_up(paths, deep)?;
-        Ok(found.then(
-            &self
-                .between(archive, &readable, tree)?
-                .restricted(paths, deep),
-        )?)
+    ) -> Result<Delta, S::Error> {
+        let (source_tree, in_source_tree) = source.look_up(paths, deep)?;
+        let difference = self.between(source, &source_tree, tree)?;
+        Ok(in_source_tree.then(&difference.restricted(paths, deep))?)
     }
 }

@@ -1,14 +1,17 @@
-//! The difference between two trees: a canonical set together with its attribute changes.
+//! The difference between two trees.
+//!
+//! A delta is what the algebra calls a canonical set of commands, together with the changes to
+//! modes, times, links and attributes, which the algebra does not see.
 
-use std::fmt;
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use refluent_algebra::{CanonicalSet, Command, NotCanonical};
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use refluent_algebra::{CanonicalSet, Command, NotCanonical, Path};
 
-use crate::tree::{Content, Entry, Path, names};
+use crate::tree::entry::{Content, Entry};
+use crate::tree::names;
 
+/// What one path holds in an earlier tree, and what it holds in a later one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Change {
     pub path: Path,
@@ -16,36 +19,48 @@ pub struct Change {
     pub after: Entry,
 }
 
-/// Changes sorted by path, one a path, none of them null. Cloning is free.
+/// The changes that lead from one tree to another.
+///
+/// They are sorted by path, no path has two, and none is *null* (has `before == after`). A whole
+/// tree is often given as the delta from the empty tree, that is, "as creations". A delta
+/// dereferences to a slice, and cloning it copies no change.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Delta(Arc<Vec<Change>>);
 
-/// Changes that cannot have come from real trees: stored or received data is wrong.
+/// The error for changes or rounds that cannot have come from real trees. It means that stored or
+/// received data is wrong.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Inconsistent(pub String);
 
 impl From<NotCanonical> for Inconsistent {
-    fn from(witness: NotCanonical) -> Self {
-        Self(witness.to_string())
+    fn from(reason: NotCanonical) -> Self {
+        Self(reason.to_string())
     }
 }
 
 impl Change {
-    /// Whether the value changes, and not just an attribute.
+    /// Whether the entry's kind or content changes, which makes this a command of the algebra.
     pub fn is_command(&self) -> bool {
         self.before.value() != self.after.value()
     }
 
-    /// Whether it changes more than an mtime.
-    pub fn matters(&self) -> bool {
-        !self.before.is_like(&self.after)
+    /// Whether anything but the mtime changes.
+    pub fn changes_more_than_mtime(&self) -> bool {
+        !self.before.equals_ignoring_mtime(&self.after)
     }
 
+    #[deprecated(note = "use changes_more_than_mtime")]
+    pub fn matters(&self) -> bool {
+        self.changes_more_than_mtime()
+    }
+
+    /// Whether it puts a directory where there was none.
     pub fn makes_dir(&self) -> bool {
         self.after.is_dir() && !self.before.is_dir()
     }
 
+    /// Returns the change that undoes this one.
     pub fn inverse(&self) -> Self {
         Self {
             path: self.path.clone(),
@@ -56,117 +71,129 @@ impl Change {
 }
 
 impl Delta {
-    /// The net effect of changes given in the order they happened: Algorithm 4, with attributes.
+    /// Returns the net effect of changes that are given in the order in which they happened.
+    ///
+    /// It fails if a change does not start from what the last one at its path left. This is
+    /// Algorithm 4 of the paper that `refluent_algebra` implements, extended to whole entries.
     pub fn from_log(mut log: Vec<Change>) -> Result<Self, Inconsistent> {
         // The sort would allocate even if it had nothing to do.
-        if !log.is_sorted_by(|a, b| a.path <= b.path) {
-            log.sort_by(|a, b| a.path.cmp(&b.path));
+        if !log.is_sorted_by(|first, second| first.path <= second.path) {
+            // It is stable, so the changes at each path stay in the order in which they happened.
+            log.sort_by(|first, second| first.path.cmp(&second.path));
         }
+
+        // Each change is combined with the earlier one at its path, in place, and then removed.
         let mut mismatch = None;
-        log.dedup_by(|next, last| {
-            let same_path = next.path == last.path;
-            if same_path && std::mem::replace(&mut last.after, next.after.clone()) != next.before {
-                mismatch = Some(NotCanonical::Mismatch(next.path.clone()));
+        log.dedup_by(|later, earlier| {
+            if later.path != earlier.path {
+                return false;
             }
-            same_path
+            if later.before != earlier.after {
+                mismatch = Some(NotCanonical::Mismatch(later.path.clone()));
+            }
+            earlier.after = later.after.clone();
+            true
         });
+        if let Some(mismatch) = mismatch {
+            return Err(mismatch.into());
+        }
+
         log.retain(|change| change.before != change.after);
         log.shrink_to_fit();
-        mismatch.map_or(Ok(Self(Arc::new(log))), |witness| Err(witness.into()))
+        Ok(Self(Arc::new(log)))
     }
 
-    /// Returns the delta of `changes`, which must be sorted by path, one for each, and not null.
-    pub fn from_sorted(mut changes: Vec<Change>) -> Result<Self, Inconsistent> {
-        let is_sorted = changes.is_sorted_by(|first, second| first.path < second.path);
-        if !is_sorted || changes.iter().any(|change| change.before == change.after) {
-            return Err(Inconsistent("changes are null or out of order".into()));
-        }
-        changes.shrink_to_fit();
-        Ok(Self(Arc::new(changes)))
-    }
-
-    /// The effect of these deltas, one after another.
+    /// Returns the net effect of `deltas`, one after another.
     pub fn chain<'a>(deltas: impl IntoIterator<Item = &'a Self>) -> Result<Self, Inconsistent> {
-        let deltas: Vec<&Self> = deltas
-            .into_iter()
-            .filter(|delta| !delta.is_empty())
-            .collect();
-        match deltas[..] {
-            [only] => Ok(only.clone()),
-            _ => Self::from_log(
-                deltas
-                    .iter()
-                    .map(|delta| &delta[..])
-                    .collect::<Vec<_>>()
-                    .concat(),
-            ),
+        let mut deltas: Vec<&Self> = deltas.into_iter().collect();
+        deltas.retain(|delta| !delta.is_empty());
+        if let [only] = deltas[..] {
+            return Ok(only.clone());
         }
+        let total_changes = deltas.iter().map(|delta| delta.len()).sum();
+        let mut log = Vec::with_capacity(total_changes);
+        for delta in deltas {
+            log.extend_from_slice(delta);
+        }
+        Self::from_log(log)
     }
 
+    /// Returns the net effect of this delta, followed by `later`.
     pub fn then(&self, later: &Self) -> Result<Self, Inconsistent> {
         Self::chain([self, later])
     }
 
+    /// Returns the delta that undoes this one.
     pub fn inverse(&self) -> Self {
         Self(Arc::new(self.iter().map(Change::inverse).collect()))
     }
 
-    /// The changes that pass `keep`, which sees each once, in order.
+    /// Returns the changes for which `keep` is true. It is asked once about each, in order.
     pub fn filter(&self, mut keep: impl FnMut(&Change) -> bool) -> Self {
+        // Often all are kept, and then nothing is copied.
         let Some(first_dropped) = self.iter().position(|change| !keep(change)) else {
             return self.clone();
         };
-        let rest = self[first_dropped + 1..]
-            .iter()
-            .filter(|change| keep(change));
-        Self(Arc::new(
-            self[..first_dropped].iter().chain(rest).cloned().collect(),
-        ))
+        let mut remaining = self[..first_dropped].to_vec();
+        for change in &self[first_dropped + 1..] {
+            if keep(change) {
+                remaining.push(change.clone());
+            }
+        }
+        Self(Arc::new(remaining))
     }
 
+    /// Returns the position of the change at `path`, if there is one.
     pub fn position(&self, path: &Path) -> Option<usize> {
         self.binary_search_by(|change| change.path.cmp(path)).ok()
     }
 
+    /// Returns the change at `path`, if there is one.
     pub fn at(&self, path: &Path) -> Option<&Change> {
-        self.position(path).map(|found| &self[found])
+        self.position(path).map(|position| &self[position])
     }
 
-    /// The positions of the changes at and below `path`.
-    pub fn span(&self, path: &Path) -> std::ops::Range<usize> {
+    /// Returns the positions of the changes at and below `path`. Paths sort so that they are adjacent.
+    pub fn span(&self, path: &Path) -> Range<usize> {
         let start = self.partition_point(|change| change.path < *path);
-        start..start + self[start..].partition_point(|change| names::is_within(&change.path, path))
+        let count = self[start..].partition_point(|change| names::is_within(&change.path, path));
+        start..start + count
     }
 
-    /// The changes at and below `path`.
+    /// Returns the changes at and below `path`.
     pub fn within(&self, path: &Path) -> &[Change] {
         &self[self.span(path)]
     }
 
-    /// The changes at any of `paths`, and with `deep` also those below.
+    /// Returns the changes at any of `paths`, and with `deep` also those below them.
     pub fn restricted(&self, paths: &[Path], deep: bool) -> Self {
-        let spans = paths.iter().flat_map(|path| {
+        let mut positions = Vec::new();
+        for path in paths {
             if deep {
-                self.span(path)
+                positions.extend(self.span(path));
             } else {
-                self.position(path).map_or(0..0, |found| found..found + 1)
+                positions.extend(self.position(path));
             }
-        });
-        Self(Arc::new(
-            spans
-                .collect::<std::collections::BTreeSet<_>>()
-                .into_iter()
-                .map(|position| self[position].clone())
-                .collect(),
-        ))
+        }
+        positions.sort_unstable();
+        positions.dedup();
+        let changes = positions.into_iter().map(|position| self[position].clone());
+        Self(Arc::new(changes.collect()))
     }
 
-    /// The changes of value, as the algebra takes them.
+    /// Returns the changes of kind or content, as the algebra takes them.
+    ///
+    /// It fails if they fit no pair of trees, as when a file is made in a directory that is removed.
     pub fn commands(&self) -> Result<CanonicalSet<&Content>, Inconsistent> {
-        let commands = self.iter().filter(|change| change.is_command());
-        Ok(CanonicalSet::new(commands.map(|c| {
-            Command::new(c.path.clone(), c.before.value(), c.after.value())
-        }))?)
+        let changes = self.iter().filter(|change| change.is_command());
+        let commands = changes.map(|change| {
+            Command::new(
+                change.path.clone(),
+                change.before.value(),
+                change.after.value(),
+            )
+        });
+        Ok(CanonicalSet::new(commands)?)
     }
 }
 
@@ -178,79 +205,23 @@ impl Deref for Delta {
     }
 }
 
-/// A change as stored and sent: its path is `shared` bytes of the path before it, then `rest`.
-#[derive(Serialize, Deserialize)]
-struct Packed {
-    shared: usize,
-    #[serde(with = "serde_bytes")]
-    rest: Vec<u8>,
-    before: Entry,
-    after: Entry,
-}
+/// A delta that is being put together from changes that should be in order already.
+#[derive(Default)]
+pub struct DeltaBuilder(Vec<Change>);
 
-impl Serialize for Delta {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut previous: Vec<u8> = Vec::new();
-        serializer.collect_seq(self.iter().map(|change| {
-            let path = change.path.to_bytes();
-            let shared = path
-                .iter()
-                .zip(&previous)
-                .take_while(|(a, b)| a == b)
-                .count()
-                .min(MAX_SHARED);
-            let rest = path[shared..].to_vec();
-            previous = path;
-            Packed {
-                shared,
-                rest,
-                before: change.before.clone(),
-                after: change.after.clone(),
-            }
-        }))
-    }
-}
-
-/// Bounds how much memory a few bytes of input can stand for.
-const MAX_SHARED: usize = 127;
-
-impl<'de> Deserialize<'de> for Delta {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_seq(Unpacker)
-    }
-}
-
-struct Unpacker;
-
-impl<'de> de::Visitor<'de> for Unpacker {
-    type Value = Delta;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("sorted changes")
-    }
-
-    fn visit_seq<A: de::SeqAccess<'de>>(self, mut seq: A) -> Result<Delta, A::Error> {
-        let (mut changes, mut bytes): (Vec<Change>, Vec<u8>) = Default::default();
-        while let Some(Packed {
-            shared,
-            rest,
-            before,
-            after,
-        }) = seq.next_element()?
-        {
-            bytes.truncate(shared.min(MAX_SHARED));
-            bytes.extend(rest);
-            let path = names::parse_synced(&bytes).map_err(de::Error::custom)?;
-            if before == after || changes.last().is_some_and(|last| last.path >= path) {
-                return Err(de::Error::custom("changes are null or out of order"));
-            }
-            changes.push(Change {
-                path,
-                before,
-                after,
-            });
+impl DeltaBuilder {
+    /// Adds a change. It fails if the change is null, or its path is not the greatest so far.
+    pub fn push(&mut self, change: Change) -> Result<(), Inconsistent> {
+        let is_out_of_order = self.0.last().is_some_and(|last| last.path >= change.path);
+        if is_out_of_order || change.before == change.after {
+            return Err(Inconsistent("changes are null or out of order".into()));
         }
-        changes.shrink_to_fit();
-        Ok(Delta(Arc::new(changes)))
+        self.0.push(change);
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Delta {
+        self.0.shrink_to_fit();
+        Delta(Arc::new(self.0))
     }
 }

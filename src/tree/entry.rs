@@ -1,6 +1,7 @@
-//! What is at one path: a value of the algebra, with its attributes.
+//! What is at one path of a tree: nothing, a directory or a file.
 
 use std::fmt;
+use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use refluent_algebra::Value;
@@ -8,28 +9,37 @@ use serde::{Deserialize, Serialize};
 
 use crate::tree::attributes::Attributes;
 
+/// What is at one path, with everything about it that a sync carries.
+///
+/// Its *value* is the part that the algebra sees, and over which there can be a conflict: which of
+/// the three kinds it is, and a file's content. Modes, times, links and attributes are not part of it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Entry {
+    /// Nothing is there.
     Empty,
     Dir(Mode, #[serde(skip)] Attributes),
-    /// Shared, since one version appears in a round and in every replica's steps.
+    /// The file is shared, since one version appears in a round and in every replica's steps.
     File(Arc<File>),
 }
 
-/// A file value with its attributes. Only the content takes part in conflicts.
+/// One version of a regular file or a symlink.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct File {
     pub content: Content,
     pub mode: Mode,
     pub mtime: Time,
+    /// The group that it is in, if it has other names that are hard links to it.
     pub link: Option<LinkGroup>,
     #[serde(skip)]
     pub attributes: Attributes,
 }
 
+/// What a file holds.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Content {
+    /// The bytes of a regular file, known by their hash and their number.
     Regular { hash: Hash, size: u64 },
+    /// The target of a symlink.
     Symlink(Box<[u8]>),
 }
 
@@ -37,26 +47,35 @@ pub enum Content {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Hash(#[serde(with = "serde_bytes")] pub [u8; 32]);
 
-/// The nine rwx bits, or unset: symlinks have none, nor has what was made on a filesystem without them.
+/// The nine rwx bits of an entry, or [`Mode::UNSET`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "u16")]
 pub struct Mode(u16);
 
+/// A moment, as a filesystem reports it.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
 pub struct Time {
+    /// The whole seconds since 1970.
     pub seconds: i64,
-    /// Of fixed width, so that an edit leaves its directory's record as long as it was.
+    /// The nanoseconds after that second.
     #[serde(with = "postcard::fixint::le")]
     pub nanos: u32,
 }
 
-/// Names that agree in link group, content and mode are hard links to one file.
+/// A number that ties hard links together. Paths that have the same link group, content and mode
+/// are names of one file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct LinkGroup(pub std::num::NonZeroU32);
+pub struct LinkGroup(pub NonZeroU32);
+
+/// The permissions that a directory gets on a disk if its mode is not set.
+const DEFAULT_DIR_PERMISSIONS: u16 = 0o755;
+/// The permissions that a file gets on a disk if its mode is not set.
+const DEFAULT_FILE_PERMISSIONS: u16 = 0o644;
 
 impl Entry {
+    /// Returns the part of the entry that the algebra sees.
     pub fn value(&self) -> Value<&Content> {
         match self {
             Self::Empty => Value::Empty,
@@ -65,6 +84,7 @@ impl Entry {
         }
     }
 
+    /// Whether nothing is there. A directory or a file with nothing in it is not empty in this sense.
     pub fn is_empty(&self) -> bool {
         matches!(self, Self::Empty)
     }
@@ -73,22 +93,25 @@ impl Entry {
         matches!(self, Self::Dir(..))
     }
 
+    /// Returns the file, if this is a regular file or a symlink.
     pub fn file(&self) -> Option<&Arc<File>> {
         match self {
             Self::File(file) => Some(file),
-            _ => None,
+            Self::Empty | Self::Dir(..) => None,
         }
     }
 
+    /// Returns the content, if this is a regular file or a symlink.
     pub fn content(&self) -> Option<&Content> {
         self.file().map(|file| &file.content)
     }
 
-    /// The hash and size, if this is a regular file.
+    /// Returns the hash and the size, if this is a regular file.
     pub fn regular(&self) -> Option<(Hash, u64)> {
         self.content()?.regular()
     }
 
+    /// Returns the mode as history has it, which may be unset.
     pub fn mode(&self) -> Mode {
         match self {
             Self::Empty => Mode::UNSET,
@@ -97,17 +120,21 @@ impl Entry {
         }
     }
 
-    /// The permission bits that this entry gets on a disk.
+    /// Returns the permission bits that this entry gets on a disk.
     pub fn permissions(&self) -> u16 {
-        self.mode()
-            .bits()
-            .unwrap_or(if self.is_dir() { 0o755 } else { 0o644 })
+        match self.mode().bits() {
+            Some(bits) => bits,
+            None if self.is_dir() => DEFAULT_DIR_PERMISSIONS,
+            None => DEFAULT_FILE_PERMISSIONS,
+        }
     }
 
+    /// Returns the link group, if this is a file that has hard links.
     pub fn link(&self) -> Option<LinkGroup> {
         self.file()?.link
     }
 
+    /// Returns the tagged attributes, of which there are usually none.
     pub fn attributes(&self) -> &Attributes {
         static NONE: Attributes = Attributes::NONE;
         match self {
@@ -117,12 +144,17 @@ impl Entry {
         }
     }
 
-    /// Whether the two are equal but for their mtimes.
-    pub fn is_like(&self, other: &Self) -> bool {
+    /// Whether the two entries are equal, or differ only in their mtimes.
+    pub fn equals_ignoring_mtime(&self, other: &Self) -> bool {
         self.value() == other.value()
             && self.mode() == other.mode()
             && self.link() == other.link()
             && self.attributes() == other.attributes()
+    }
+
+    #[deprecated(note = "use equals_ignoring_mtime")]
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.equals_ignoring_mtime(other)
     }
 }
 
@@ -133,6 +165,7 @@ impl From<File> for Entry {
 }
 
 impl Content {
+    /// Returns the hash and the size, unless this is a symlink's target.
     pub fn regular(&self) -> Option<(Hash, u64)> {
         match *self {
             Self::Regular { hash, size } => Some((hash, size)),
@@ -142,24 +175,35 @@ impl Content {
 }
 
 impl Mode {
+    /// The mode of a symlink, and of what was made on a filesystem that has no permissions.
     pub const UNSET: Self = Self(0o1000);
 
-    /// Drops setuid, setgid and the sticky bit, which never travel.
+    /// Returns the mode with these bits. It drops setuid, setgid and the sticky bit, which are
+    /// never synced.
     pub fn new(bits: u16) -> Self {
         Self(bits & 0o777)
     }
 
+    /// Returns the nine bits, unless the mode is unset.
     pub fn bits(self) -> Option<u16> {
-        (self != Self::UNSET).then_some(self.0)
+        if self == Self::UNSET {
+            return None;
+        }
+        Some(self.0)
     }
 }
 
 impl Time {
-    /// Nanoseconds since 1970, which saturate in 2262.
-    pub fn ticks(self) -> i64 {
+    /// Returns the nanoseconds since 1970. From the year 2262 on, that is always `i64::MAX`.
+    pub fn as_nanos(self) -> i64 {
         self.seconds
             .saturating_mul(1_000_000_000)
             .saturating_add(self.nanos.into())
+    }
+
+    #[deprecated(note = "use as_nanos")]
+    pub fn ticks(self) -> i64 {
+        self.as_nanos()
     }
 }
 
@@ -182,14 +226,14 @@ impl From<blake3::Hash> for Hash {
 }
 
 impl fmt::Display for Hash {
-    /// Hexadecimal; a precision gives the number of digits.
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&blake3::Hash::from(self.0).to_hex())
+    /// Writes hexadecimal digits. A precision, as in `{:.8}`, says how many.
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&blake3::Hash::from(self.0).to_hex())
     }
 }
 
 impl fmt::Debug for Hash {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{self:.8}")
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{self:.8}")
     }
 }

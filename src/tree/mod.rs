@@ -2,11 +2,16 @@
 
 mod attributes;
 mod delta;
+#[cfg(test)]
+mod delta_tests;
 mod entry;
+mod legacy_serde;
 pub mod names;
 pub mod tally;
+#[cfg(test)]
+pub mod testing;
 
 pub use attributes::{Attribute, Attributes};
-pub use delta::{Change, Delta, Inconsistent};
+pub use delta::{Change, Delta, DeltaBuilder, Inconsistent};
 pub use entry::{Content, Entry, File, Hash, LinkGroup, Mode, Time};
 pub use refluent_algebra::Path;

@@ -1,44 +1,213 @@
-//! The names that mean something to us: state, temporaries and conflict copies.
+//! The names that have a meaning to us: those of state, temporaries and conflict copies.
 
+use std::borrow::Cow;
+
+use refluent_algebra::Path;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use crate::tree::{Content, Hash, Path};
+use crate::tree::entry::{Content, Hash};
 
-/// Holds a replica's state. At any depth it is never synced, since a folder may be a replica of another set.
+/// The directory that holds a replica's state. It is never synced, at any depth, since a folder
+/// inside one replica may be a replica of another set.
 pub const STATE_DIR: &str = ".refluent";
 /// The object that makes a directory or a prefix a store.
 pub const STORE_MARKER: &str = "refluent-store";
+/// The start of the name of each temporary file of ours.
 pub const TEMPORARY_PREFIX: &str = ".refluent-tmp-";
 
+/// What stands between the stem and the tag in the name of a conflict copy.
 const COPY_MARK: &[u8] = b".conflict-";
+/// The number of hexadecimal digits in a conflict copy's tag.
 const TAG_LENGTH: usize = 8;
-const MAX_NAME: usize = 255;
-/// Anything longer after a dot is part of the stem, so that there is always a stem to cut.
-const MAX_EXTENSION: usize = 32;
+/// The most bytes that common filesystems allow in a name.
+const MAX_NAME_LENGTH: usize = 255;
+/// The most bytes in an extension, with its dot. A longer one counts as part of the stem, so that
+/// there is always a stem to shorten.
+const MAX_EXTENSION_LENGTH: usize = 32;
 
-/// Case is ignored, as some filesystems ignore it.
+/// Whether `name` is that of a state directory or a temporary. Case is ignored, as some filesystems
+/// ignore it.
 pub fn is_reserved(name: &[u8]) -> bool {
+    if name.eq_ignore_ascii_case(STATE_DIR.as_bytes()) {
+        return true;
+    }
     let prefix = TEMPORARY_PREFIX.as_bytes();
-    name.eq_ignore_ascii_case(STATE_DIR.as_bytes())
-        || name
-            .get(..prefix.len())
-            .is_some_and(|start| start.eq_ignore_ascii_case(prefix))
+    name.get(..prefix.len())
+        .is_some_and(|start| start.eq_ignore_ascii_case(prefix))
 }
 
+/// Whether `path` is `top`, or below it.
 pub fn is_within(path: &Path, top: &Path) -> bool {
     path == top || top.is_above(path)
 }
 
-/// Reads a path that a sync may act on.
+/// Returns `path`, and then each directory above it, up to the root.
+pub fn self_and_ancestors(path: &Path) -> impl Iterator<Item = Path> + use<> {
+    std::iter::successors(Some(path.clone()), Path::parent)
+}
+
+/// Returns the directories above `path`, from its parent up to the root.
+pub fn ancestors(path: &Path) -> impl Iterator<Item = Path> + use<> {
+    std::iter::successors(path.parent(), Path::parent)
+}
+
+/// Reads a path that a sync may act on: one that is below the root, and has no reserved name.
 pub fn parse_synced(bytes: &[u8]) -> Result<Path, &'static str> {
-    match Path::parse(bytes) {
-        Ok(path)
-            if !path.is_root() && !bytes.starts_with(b"/") && !path.names().any(is_reserved) =>
-        {
-            Ok(path)
-        }
-        _ => Err("a path is absolute, reserved, or leads out of the folder"),
+    const REFUSAL: &str = "a path is absolute, reserved, or leads out of the folder";
+    let Ok(path) = Path::parse(bytes) else {
+        return Err(REFUSAL);
+    };
+    if path.is_root() || bytes.starts_with(b"/") || path.names().any(is_reserved) {
+        return Err(REFUSAL);
     }
+    Ok(path)
+}
+
+/// Returns any bytes as text that is safe for a terminal, escaped as paths are.
+pub fn printable(bytes: &[u8]) -> String {
+    let mut parts = Vec::new();
+    for name in bytes.split(|&byte| byte == b'/') {
+        match Path::root().join(name) {
+            Ok(path) => parts.push(path.to_string()),
+            // It is empty, `.` or `..`, or it has a NUL.
+            Err(_) => parts.push(name.escape_ascii().to_string()),
+        }
+    }
+    parts.join("/")
+}
+
+/// Returns the path beside `path` for a version that lost a conflict: `STEM.conflict-TAG.EXT`.
+///
+/// The tag depends on the content alone, so replicas that settle a conflict apart agree on it. It
+/// replaces any tag that the name has. Each further `attempt` gives another name.
+pub fn copy_path(path: &Path, content: &Content, attempt: u32) -> Path {
+    let (stem, extension) = match CopyName::parse(path.name()) {
+        Some(copy) => (copy.stem, copy.extension),
+        None => split_extension(path.name()),
+    };
+    let room_for_stem = MAX_NAME_LENGTH - COPY_MARK.len() - TAG_LENGTH - extension.len();
+    let stem = shorten(stem, room_for_stem);
+    let tag = tag_for(content, attempt);
+    let name = [stem, COPY_MARK, tag.as_bytes(), extension].concat();
+    let dir = path.parent().unwrap_or_default();
+    dir.join(name)
+        .expect("the parts of a valid name make a valid name")
+}
+
+/// Whether `name` is that of a conflict copy.
+pub fn is_copy(name: &[u8]) -> bool {
+    CopyName::parse(name).is_some()
+}
+
+/// Returns the tag in the name of a conflict copy, or `None` for any other name.
+pub fn copy_tag(name: &[u8]) -> Option<&[u8]> {
+    Some(CopyName::parse(name)?.tag)
+}
+
+/// Returns the name that a conflict copy is a copy of. Any other name is returned as it is.
+pub fn original_name(name: &[u8]) -> Cow<'_, [u8]> {
+    match CopyName::parse(name) {
+        Some(copy) => Cow::Owned([copy.stem, copy.extension].concat()),
+        None => Cow::Borrowed(name),
+    }
+}
+
+/// Returns the path that `path` is a conflict copy of. Any other path is returned as it is.
+pub fn original_path(path: &Path) -> Path {
+    let dir = path.parent().unwrap_or_default();
+    // This fails for the root, and where taking out the tag leaves `.` or `..`.
+    dir.join(original_name(path.name()))
+        .unwrap_or_else(|_| path.clone())
+}
+
+/// The parts of a conflict copy's name, `STEM.conflict-TAG.EXT`.
+struct CopyName<'a> {
+    stem: &'a [u8],
+    tag: &'a [u8],
+    /// The extension with its dot, or nothing.
+    extension: &'a [u8],
+}
+
+impl<'a> CopyName<'a> {
+    /// Returns the parts of `name`, or `None` if it is not that of a conflict copy.
+    fn parse(name: &'a [u8]) -> Option<Self> {
+        // This comes first, since `.conflict-TAG` would itself pass for an extension.
+        if let Some(copy) = Self::from_parts(name, b"") {
+            return Some(copy);
+        }
+        let (tagged_stem, extension) = split_extension(name);
+        Self::from_parts(tagged_stem, extension)
+    }
+
+    /// Returns the parts, if `tagged_stem` is `STEM.conflict-TAG`.
+    fn from_parts(tagged_stem: &'a [u8], extension: &'a [u8]) -> Option<Self> {
+        let (marked_stem, tag) = tagged_stem.split_last_chunk::<TAG_LENGTH>()?;
+        let stem = marked_stem.strip_suffix(COPY_MARK)?;
+        let is_digit = |byte: &u8| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
+        if stem.is_empty() || !tag.iter().all(is_digit) {
+            return None;
+        }
+        Some(Self {
+            stem,
+            tag,
+            extension,
+        })
+    }
+}
+
+/// Returns the tag for a conflict copy that holds `content`.
+fn tag_for(content: &Content, attempt: u32) -> String {
+    let mut hasher = blake3::Hasher::new();
+    match content {
+        Content::Regular { hash, .. } => hasher.update(b"f").update(&hash.0),
+        Content::Symlink(target) => hasher.update(b"l").update(target),
+    };
+    hasher.update(&attempt.to_le_bytes());
+    let hash = Hash::from(hasher.finalize());
+    format!("{hash:.TAG_LENGTH$}")
+}
+
+/// Returns the stem of `name` and its extension, which starts with the dot or is empty.
+///
+/// A dot at the very start or the very end of a name does not start an extension.
+fn split_extension(name: &[u8]) -> (&[u8], &[u8]) {
+    if let Some(last_dot) = name.iter().rposition(|&byte| byte == b'.') {
+        let (stem, extension) = name.split_at(last_dot);
+        if !stem.is_empty() && (2..=MAX_EXTENSION_LENGTH).contains(&extension.len()) {
+            return (stem, extension);
+        }
+    }
+    (name, b"")
+}
+
+/// Returns at most `max_length` bytes from the start of `text`, and splits no UTF-8 character.
+fn shorten(text: &[u8], max_length: usize) -> &[u8] {
+    if text.len() <= max_length {
+        return text;
+    }
+    // A character has up to three bytes after its first, and those look like 0b10xxxxxx.
+    for end in (max_length - 3..=max_length).rev() {
+        let starts_character = text[end] & 0xc0 != 0x80;
+        if starts_character {
+            return &text[..end];
+        }
+    }
+    &text[..max_length]
+}
+
+#[deprecated(note = "use self_and_ancestors")]
+pub fn upwards(path: &Path) -> impl Iterator<Item = Path> + use<> {
+    self_and_ancestors(path)
+}
+
+#[deprecated(note = "use copy_tag")]
+pub fn tag(name: &[u8]) -> Option<&[u8]> {
+    copy_tag(name)
+}
+
+#[deprecated(note = "use original_name")]
+pub fn original(name: &[u8]) -> Cow<'_, [u8]> {
+    original_name(name)
 }
 
 /// For `#[serde(with)]` on a path that is the root, or one that a sync may act on.
@@ -67,111 +236,6 @@ impl From<Path> for WirePath {
     fn from(path: Path) -> Self {
         Self(path)
     }
-}
-
-/// The path beside `path` for a losing version: `STEM.conflict-TAG.EXT`.
-///
-/// The tag depends on the content alone, so groups that settle a conflict apart agree on it. It
-/// replaces any tag that the name has. Each further `attempt` gives another name.
-pub fn copy_path(path: &Path, content: &Content, attempt: u32) -> Path {
-    let mut hasher = blake3::Hasher::new();
-    match content {
-        Content::Regular { hash, .. } => hasher.update(b"f").update(&hash.0),
-        Content::Symlink(target) => hasher.update(b"l").update(target),
-    };
-    let tag = format!(
-        "{:.TAG_LENGTH$}",
-        Hash::from(hasher.update(&attempt.to_le_bytes()).finalize())
-    );
-    let (stem, extension) = split_copy(path.name()).unwrap_or_else(|| split_extension(path.name()));
-    let room = MAX_NAME - COPY_MARK.len() - TAG_LENGTH - extension.len();
-    let name = [cut(stem, room), COPY_MARK, tag.as_bytes(), extension].concat();
-    path.parent()
-        .unwrap_or_default()
-        .join(name)
-        .expect("the parts of a valid name make a valid name")
-}
-
-pub fn is_copy(name: &[u8]) -> bool {
-    split_copy(name).is_some()
-}
-
-/// The tag in the name of a conflict copy.
-pub fn tag(name: &[u8]) -> Option<&[u8]> {
-    let (stem, _) = split_copy(name)?;
-    name.get(stem.len() + COPY_MARK.len()..)?.get(..TAG_LENGTH)
-}
-
-/// The name that a conflict copy is a copy of; any other name as it is.
-pub fn original(name: &[u8]) -> std::borrow::Cow<'_, [u8]> {
-    split_copy(name).map_or(name.into(), |(stem, extension)| {
-        [stem, extension].concat().into()
-    })
-}
-
-/// `path`, then each directory above it, up to the root.
-pub fn upwards(path: &Path) -> impl Iterator<Item = Path> + use<> {
-    std::iter::successors(Some(path.clone()), Path::parent)
-}
-
-/// The directories above `path`, the nearest first.
-pub fn ancestors(path: &Path) -> impl Iterator<Item = Path> + use<> {
-    std::iter::successors(path.parent(), Path::parent)
-}
-
-/// The path that `path` is a conflict copy of, or else itself.
-pub fn original_path(path: &Path) -> Path {
-    path.parent()
-        .unwrap_or_default()
-        .join(original(path.name()))
-        .unwrap_or_else(|_| path.clone())
-}
-
-/// The stem and the extension of a conflict copy's name.
-fn split_copy(name: &[u8]) -> Option<(&[u8], &[u8])> {
-    [(name, &name[..0]), split_extension(name)]
-        .into_iter()
-        .find_map(|(tagged, extension)| {
-            let (marked, tag) = tagged.split_last_chunk::<TAG_LENGTH>()?;
-            let stem = marked
-                .strip_suffix(COPY_MARK)
-                .filter(|stem| !stem.is_empty())?;
-            tag.iter()
-                .all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f'))
-                .then_some((stem, extension))
-        })
-}
-
-fn split_extension(name: &[u8]) -> (&[u8], &[u8]) {
-    let dot = name.iter().rposition(|&byte| byte == b'.');
-    name.split_at(
-        dot.filter(|&dot| dot > 0 && (2..=MAX_EXTENSION).contains(&(name.len() - dot)))
-            .unwrap_or(name.len()),
-    )
-}
-
-/// At most `room` bytes, and no part of a UTF-8 character.
-fn cut(text: &[u8], room: usize) -> &[u8] {
-    if text.len() <= room {
-        return text;
-    }
-    &text[..(room - 3..=room)
-        .rev()
-        .find(|&end| text[end] & 0xc0 != 0x80)
-        .unwrap_or(room)]
-}
-
-/// Any bytes as text that is safe for a terminal, escaped as paths are.
-pub fn printable(bytes: &[u8]) -> String {
-    let part = |name: &[u8]| match Path::root().join(name) {
-        Ok(path) => path.to_string(),
-        Err(_) => name.escape_ascii().to_string(),
-    };
-    bytes
-        .split(|&byte| byte == b'/')
-        .map(part)
-        .collect::<Vec<_>>()
-        .join("/")
 }
 
 #[cfg(test)]
