@@ -1,132 +1,157 @@
 //! A delta as people would tell it: moves as moves, and whole subtrees in one line.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
-use crate::tree::{Change, Content, Delta, Path, names};
+use crate::tree::moves::{Likeness, MoveFinder, MoveRules};
+use crate::tree::{Change, Delta, Path};
 
+/// One line of a summary.
+pub struct SummaryLine<'a> {
+    pub change: &'a Change,
+    /// The old path, if the change is the arrival of something that was moved.
+    pub moved_from: Option<&'a Path>,
+    /// How many paths below this one the line also stands for.
+    pub paths_inside: usize,
+}
+
+/// How much of a subtree that comes, goes or moves whole is listed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SummaryDetail {
+    /// Every path has its own line.
+    EveryPath,
+    /// A directory that moves is one line. So is one that comes or goes with more than this many
+    /// paths in it, unless something was moved into it.
+    CollapseOver(usize),
+}
+
+/// Returns the lines that tell what `delta` does, sorted by path.
+///
+/// A move is told at its new path only, and a new mtime alone is not told.
+pub fn summarize(delta: &Delta, detail: SummaryDetail) -> Vec<SummaryLine<'_>> {
+    let moves = MovedPaths::find(delta);
+    let mut lines = Vec::new();
+    let mut position = 0;
+    while let Some(change) = delta.get(position) {
+        let source = moves.source_by_target.get(&position);
+        let below = commands_below(delta, position);
+        let is_collapsed = match detail {
+            SummaryDetail::EveryPath => false,
+            SummaryDetail::CollapseOver(_) if source.is_some() => true,
+            SummaryDetail::CollapseOver(limit) => {
+                below.len() > limit && !moves.has_target_in(below.clone())
+            }
+        };
+        let covered = if is_collapsed {
+            below
+        } else {
+            below.start..below.start
+        };
+
+        if !moves.is_source[position] && change.matters() {
+            let inside = covered.clone().filter(|&inner| !moves.is_source[inner]);
+            lines.push(SummaryLine {
+                change,
+                moved_from: source.map(|&source| &delta[source].path),
+                paths_inside: inside.count(),
+            });
+        }
+        position = covered.end;
+    }
+    lines
+}
+
+/// Returns the positions of the changes that come or go with the one at `position`. There are none
+/// if that change leaves a directory a directory.
+fn commands_below(delta: &Delta, position: usize) -> Range<usize> {
+    let change = &delta[position];
+    let next = position + 1;
+    if change.is_command() {
+        next..delta.span(&change.path).end
+    } else {
+        next..next
+    }
+}
+
+/// The two ends of every path that a delta moves, by itself or within a directory, as positions.
+struct MovedPaths {
+    source_by_target: HashMap<usize, usize>,
+    is_source: Vec<bool>,
+}
+
+impl MovedPaths {
+    fn find(delta: &Delta) -> Self {
+        let rules = PlainMoves { delta };
+        let mut finder = MoveFinder::new(delta);
+        let mut moves = finder.find_directories(Likeness::Content, &rules);
+        moves.extend(finder.find_files(Likeness::Content, &rules));
+
+        let mut source_by_target = HashMap::new();
+        let mut is_source = vec![false; delta.len()];
+        for found in moves {
+            source_by_target.extend(found.targets().zip(found.sources()));
+            is_source[found.sources()].fill(true);
+        }
+        Self {
+            source_by_target,
+            is_source,
+        }
+    }
+
+    fn has_target_in(&self, mut positions: Range<usize>) -> bool {
+        positions.any(|position| self.source_by_target.contains_key(&position))
+    }
+}
+
+/// The rules for the moves that one line can tell: nothing takes the old path, and nothing was at
+/// the new one.
+struct PlainMoves<'a> {
+    delta: &'a Delta,
+}
+
+impl MoveRules for PlainMoves<'_> {
+    fn may_leave(&self, position: usize) -> bool {
+        self.delta[position].after.is_empty()
+    }
+
+    fn may_arrive(&self, position: usize) -> bool {
+        self.delta[position].before.is_empty()
+    }
+
+    /// A directory with no file anywhere in it is too much like any other to be called moved.
+    fn may_be_renamed(&self, position: usize) -> bool {
+        let has_file =
+            |change: &Change| change.before.file().is_some() || change.after.file().is_some();
+        let change = &self.delta[position];
+        has_file(change) || self.delta.within(&change.path).iter().any(has_file)
+    }
+}
+
+#[deprecated(note = "use SummaryLine")]
 pub struct Item<'a> {
     pub change: &'a Change,
-    /// Where it was moved from.
     pub from: Option<&'a Path>,
-    /// How many paths below it this item also stands for.
     pub inside: usize,
 }
 
-/// A subtree that comes or goes whole is one item if it has more than `fold_over` paths in it.
+#[deprecated(note = "use summarize")]
+#[allow(deprecated)]
 pub fn outline(delta: &Delta, fold_over: usize) -> Vec<Item<'_>> {
-    let sources = pair_moves(delta);
-    let mut is_source = vec![false; delta.len()];
-    sources
-        .values()
-        .for_each(|&source| is_source[source] = true);
-    let (mut items, mut position) = (Vec::new(), 0);
-    while let Some(change) = delta.get(position) {
-        let below = position + 1..if change.is_command() {
-            delta.span(&change.path).end
-        } else {
-            position + 1
-        };
-        let from = sources.get(&position).copied();
-        let whole = match from {
-            Some(_) => fold_over < usize::MAX,
-            None => {
-                below.len() > fold_over && !below.clone().any(|inner| sources.contains_key(&inner))
-            }
-        };
-        let inside = if whole {
-            below.clone().filter(|&inner| !is_source[inner]).count()
-        } else {
-            0
-        };
-        if !is_source[position] && change.matters() {
-            items.push(Item {
-                change,
-                from: from.map(|source| &delta[source].path),
-                inside,
-            });
+    let detail = match fold_over {
+        usize::MAX => SummaryDetail::EveryPath,
+        limit => SummaryDetail::CollapseOver(limit),
+    };
+    let item = |line| {
+        let SummaryLine {
+            change,
+            moved_from,
+            paths_inside,
+        } = line;
+        Item {
+            change,
+            from: moved_from,
+            inside: paths_inside,
         }
-        position = if whole { below.end } else { position + 1 };
-    }
-    items
-}
-
-/// For each creation that is a move, the position of its removal.
-fn pair_moves(delta: &Delta) -> HashMap<usize, usize> {
-    let (mut sources, mut taken) = (HashMap::new(), vec![false; delta.len()]);
-    let mut gone: HashMap<&Content, Vec<usize>> = HashMap::new();
-    for (position, change) in delta
-        .iter()
-        .enumerate()
-        .rev()
-        .filter(|(_, change)| change.after.is_empty())
-    {
-        change
-            .before
-            .content()
-            .into_iter()
-            .for_each(|content| gone.entry(content).or_default().push(position));
-    }
-    for (target, change) in delta
-        .iter()
-        .enumerate()
-        .filter(|(_, change)| change.before.is_empty() && change.after.is_dir() && !gone.is_empty())
-    {
-        let to = delta.span(&change.path);
-        // Its rarest file tells best where it may have come from.
-        let rarity = |inner: &&Change| {
-            inner
-                .after
-                .content()
-                .map_or(usize::MAX, |content| gone.get(content).map_or(0, Vec::len))
-        };
-        let Some(probe) = (!sources.contains_key(&target))
-            .then(|| delta[to.clone()].iter().min_by_key(rarity))
-            .flatten()
-        else {
-            continue;
-        };
-        let levels = probe.path.depth() - change.path.depth();
-        let candidates = probe
-            .after
-            .content()
-            .and_then(|content| gone.get(content))
-            .into_iter()
-            .flatten()
-            .rev()
-            .take(16);
-        let dirs = candidates.filter_map(|&file| names::upwards(&delta[file].path).nth(levels));
-        let fits = |from: &std::ops::Range<usize>| {
-            let same = |(old, new): (usize, usize)| {
-                let moved = delta[old]
-                    .path
-                    .rebase(&delta[from.start].path, &change.path);
-                !taken[old]
-                    && delta[old].after.is_empty()
-                    && delta[old].before.value() == delta[new].after.value()
-                    && moved.as_ref() == Some(&delta[new].path)
-            };
-            from.len() == to.len() && from.clone().zip(to.clone()).all(same)
-        };
-        if let Some(from) = dirs.map(|dir| delta.span(&dir)).find(fits) {
-            from.clone().for_each(|old| taken[old] = true);
-            sources.extend(to.zip(from));
-        }
-    }
-    for (target, change) in delta
-        .iter()
-        .enumerate()
-        .filter(|(_, change)| change.before.is_empty())
-    {
-        let candidates = change
-            .after
-            .content()
-            .filter(|_| !sources.contains_key(&target))
-            .and_then(|content| gone.get_mut(content));
-        sources.extend(
-            candidates
-                .and_then(|list| std::iter::from_fn(|| list.pop()).find(|&old| !taken[old]))
-                .map(|source| (target, source)),
-        );
-    }
-    sources
+    };
+    summarize(delta, detail).into_iter().map(item).collect()
 }

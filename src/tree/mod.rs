@@ -6,6 +6,7 @@ mod delta;
 mod delta_tests;
 mod entry;
 mod legacy_serde;
+pub mod moves;
 pub mod names;
 pub mod tally;
 #[cfg(test)]

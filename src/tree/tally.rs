@@ -1,16 +1,31 @@
-//! Changes counted as people count them, and the guard against deleting too much.
+//! Changes counted as people count them, and the test for deleting too much.
 
-use std::collections::HashMap;
+use crate::tree::delta::{Change, Delta};
+use crate::tree::entry::Entry;
+use crate::tree::moves::{Likeness, MoveFinder, MoveRules};
 
-use crate::tree::{Content, Delta, Entry};
-
+/// A number of files and a number of directories.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counts {
-    /// Symlinks too.
+    /// Regular files and symlinks.
     pub files: u64,
     pub directories: u64,
 }
 
+impl Counts {
+    fn add(&mut self, entry: &Entry) {
+        match entry {
+            Entry::Empty => {}
+            Entry::Dir(..) => self.directories += 1,
+            Entry::File(_) => self.files += 1,
+        }
+    }
+}
+
+/// How many files and directories a delta creates, changes, deletes and moves.
+///
+/// A file that becomes a directory, or the reverse, is one loss and one gain. A new mtime alone
+/// does not count.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
     pub gained: Counts,
@@ -20,40 +35,39 @@ pub struct Tally {
     pub moved: u64,
 }
 
-impl Counts {
-    fn add(&mut self, entry: &Entry) {
-        self.files += u64::from(entry.file().is_some());
-        self.directories += u64::from(entry.is_dir());
-    }
-}
-
 impl Tally {
+    /// Counts all the changes of `delta`.
     pub fn of(delta: &Delta) -> Self {
+        let moves = MoveFinder::new(delta).find_files(Likeness::Content, &AnyMove);
+        let mut move_targets = moves.iter().map(|found| found.target).peekable();
+
         let mut tally = Self::default();
-        let mut gone: HashMap<&Content, u64> = HashMap::new();
-        for change in delta.iter().filter(|change| change.after.file().is_none()) {
-            if let Some(content) = change.before.content() {
-                *gone.entry(content).or_default() += 1;
+        for (position, change) in delta.iter().enumerate() {
+            let is_move_target = move_targets.next_if_eq(&position).is_some();
+            if !change.matters() {
+                continue;
             }
-        }
-        for change in delta.iter().filter(|change| change.matters()) {
-            let arrived = change.after.content().filter(|_| change.is_command());
-            let source = arrived
-                .and_then(|content| gone.get_mut(content))
-                .filter(|left| **left > 0);
-            let moved = source.map(|left| *left -= 1).is_some();
-            tally.moved += u64::from(moved);
             if std::mem::discriminant(&change.before) == std::mem::discriminant(&change.after) {
                 tally.changed.add(&change.after);
-            } else {
-                tally.lost.add(&change.before);
-                if !moved {
-                    tally.gained.add(&change.after);
-                }
+                continue;
+            }
+            tally.lost.add(&change.before);
+            if !is_move_target {
+                tally.gained.add(&change.after);
             }
         }
+        tally.moved = moves.len() as u64;
         tally.lost.files -= tally.moved;
         tally
+    }
+
+    /// Counts the `changes` found on a disk, leaving out deletions that an interrupted sync may
+    /// have made: those at paths where a step in `owed` removes or replaces something.
+    pub fn of_changes_by_people(changes: &Delta, owed: &Delta) -> Self {
+        let is_deleted_by_sync = |change: &Change| {
+            change.after.is_empty() && owed.at(&change.path).is_some_and(Change::is_command)
+        };
+        Self::of(&changes.filter(|change| !is_deleted_by_sync(change)))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -61,27 +75,67 @@ impl Tally {
     }
 }
 
-/// So many files are gone from a replica that it looks like an accident.
+/// The rules by which content that leaves one path and comes to another has always moved.
+struct AnyMove;
+
+impl MoveRules for AnyMove {
+    fn may_leave(&self, _position: usize) -> bool {
+        true
+    }
+
+    fn may_arrive(&self, _position: usize) -> bool {
+        true
+    }
+}
+
+/// The loss of so many of a replica's files that it looks like an accident.
 #[derive(Clone, Copy, Debug)]
 pub struct MassDelete {
+    /// How many files are gone.
     pub lost: u64,
+    /// How many there were.
+    pub total: u64,
+    #[deprecated(note = "use total")]
     pub of: u64,
 }
 
 impl MassDelete {
+    /// The fewest files whose loss is suspicious if there were no others.
+    const MIN_FILES_IF_ALL: u64 = 2;
+
+    /// The most files whose loss is not suspicious as long as some others remain.
+    const MAX_HARMLESS_FILES: u64 = 100;
+
+    /// Returns the mass delete, if people have made one with these `changes` to an agreed tree of
+    /// `agreed_files` files. See [`Tally::of_changes_by_people`] for what counts.
     pub fn check(changes: &Delta, owed: &Delta, agreed_files: u64) -> Option<Self> {
-        Self::of(Self::count(changes, owed).lost.files, agreed_files)
+        let tally = Tally::of_changes_by_people(changes, owed);
+        Self::from_counts(tally.lost.files, agreed_files)
     }
 
-    /// Moves do not count as losses, nor do deletions that an interrupted sync made.
+    /// Returns a mass delete if `lost` is all of two or more files, or more than half of them and
+    /// more than 100.
+    #[allow(deprecated)]
+    pub fn from_counts(lost: u64, total: u64) -> Option<Self> {
+        let is_all = lost >= Self::MIN_FILES_IF_ALL && lost >= total;
+        let is_most = lost > Self::MAX_HARMLESS_FILES && lost > total / 2;
+        if !is_all && !is_most {
+            return None;
+        }
+        Some(Self {
+            lost,
+            total,
+            of: total,
+        })
+    }
+
+    #[deprecated(note = "use Tally::of_changes_by_people")]
     pub fn count(changes: &Delta, owed: &Delta) -> Tally {
-        Tally::of(&changes.filter(|change| {
-            !change.after.is_empty() || owed.at(&change.path).is_none_or(|step| !step.is_command())
-        }))
+        Tally::of_changes_by_people(changes, owed)
     }
 
-    /// All of two or more files, or more than half and more than 100.
+    #[deprecated(note = "use from_counts")]
     pub fn of(lost: u64, of: u64) -> Option<Self> {
-        ((lost >= 2 && lost >= of) || (lost > 100 && lost > of / 2)).then_some(Self { lost, of })
+        Self::from_counts(lost, of)
     }
 }

@@ -1,0 +1,45 @@
+//! What must be equal at the two ends of a move.
+
+use crate::tree::attributes::Attributes;
+use crate::tree::entry::{Content, Entry, LinkGroup, Mode, Time};
+
+/// In what a source and a target must be equal to count as one thing that was moved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Likeness {
+    Content,
+    ContentAndLinkGroup,
+    /// Content, link group, mode, mtime and attributes.
+    Everything,
+}
+
+/// The parts of a file or directory that a [`Likeness`] compares. The others are `None`.
+#[derive(PartialEq, Eq, Hash)]
+pub struct ComparedParts<'a> {
+    /// A directory has none.
+    content: Option<&'a Content>,
+    link_group: Option<LinkGroup>,
+    mode: Option<Mode>,
+    mtime: Option<Time>,
+    attributes: Option<&'a Attributes>,
+}
+
+impl<'a> ComparedParts<'a> {
+    pub fn of(entry: &'a Entry, likeness: Likeness) -> Self {
+        let mut parts = Self {
+            content: entry.content(),
+            link_group: None,
+            mode: None,
+            mtime: None,
+            attributes: None,
+        };
+        if likeness != Likeness::Content {
+            parts.link_group = entry.link();
+        }
+        if likeness == Likeness::Everything {
+            parts.mode = Some(entry.mode());
+            parts.mtime = entry.file().map(|file| file.mtime);
+            parts.attributes = Some(entry.attributes());
+        }
+        parts
+    }
+}

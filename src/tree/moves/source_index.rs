@@ -1,0 +1,78 @@
+//! Looking up where something may have been moved from.
+
+use std::collections::hash_map::{self, HashMap};
+use std::hash::Hash;
+
+/// Things that have left their paths, looked up by a key that a target would share with them.
+///
+/// `MoveFinder` is built on it. A scan, which has no delta yet, uses it directly.
+pub struct SourceIndex<K, S> {
+    queues: HashMap<K, Queue>,
+    /// The sources of all keys, as linked lists. Most keys have one source, and a list of its own
+    /// for each would cost an allocation.
+    nodes: Vec<QueueNode<S>>,
+}
+
+/// The two ends of the list of one key, as positions in [`SourceIndex::nodes`].
+struct Queue {
+    /// `None` once all have been taken.
+    first: Option<usize>,
+    last: usize,
+}
+
+/// A source, and the position of the next one with the same key.
+struct QueueNode<S> {
+    source: S,
+    next: Option<usize>,
+}
+
+impl<K, S> Default for SourceIndex<K, S> {
+    fn default() -> Self {
+        Self {
+            queues: HashMap::new(),
+            nodes: Vec::new(),
+        }
+    }
+}
+
+impl<K: Eq + Hash, S: Clone> SourceIndex<K, S> {
+    /// Adds a source after those that have the same key.
+    pub fn add(&mut self, key: K, source: S) {
+        let position = self.nodes.len();
+        self.nodes.push(QueueNode { source, next: None });
+        match self.queues.entry(key) {
+            hash_map::Entry::Vacant(slot) => {
+                slot.insert(Queue {
+                    first: Some(position),
+                    last: position,
+                });
+            }
+            hash_map::Entry::Occupied(slot) => {
+                let queue = slot.into_mut();
+                self.nodes[queue.last].next = Some(position);
+                queue.first.get_or_insert(position);
+                queue.last = position;
+            }
+        }
+    }
+
+    /// Returns the source that was added last with this key, unless it has been taken.
+    pub fn last(&self, key: &K) -> Option<&S> {
+        let queue = self.queues.get(key)?;
+        queue.first?;
+        Some(&self.nodes[queue.last].source)
+    }
+
+    /// Removes and returns the source that was added first with this key.
+    pub(super) fn take_first(&mut self, key: &K) -> Option<S> {
+        let queue = self.queues.get_mut(key)?;
+        let node = &self.nodes[queue.first?];
+        queue.first = node.next;
+        Some(node.source.clone())
+    }
+
+    /// Whether nothing has been added.
+    pub(super) fn is_empty(&self) -> bool {
+        self.nodes.is_empty()
+    }
+}
