@@ -14,6 +14,10 @@ use crate::tree::{Delta, Path};
 pub struct Pattern(String, Arc<Layer>);
 
 impl Pattern {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
     pub fn matches(&self, path: &Path, is_dir: bool) -> bool {
         self.1.matches(path, is_dir)
     }

@@ -34,6 +34,10 @@ pub struct RuleFile {
 pub struct BadFile(String);
 
 impl BadFile {
+    pub fn from_message(message: &str) -> Self {
+        Self(message.to_owned())
+    }
+
     pub fn new(path: &Path, line: Option<usize>, cause: impl fmt::Display) -> Self {
         let line = line
             .map(|line| format!(", line {line}"))

@@ -18,8 +18,8 @@ pub struct Settings {
     /// The first that matches a file applies.
     #[serde(default)]
     pub merge: Vec<MergeRule>,
-    retention_days: Option<u32>,
-    kept_limit_mib: Option<u32>,
+    pub retention_days: Option<u32>,
+    pub kept_limit_mib: Option<u32>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,7 +30,7 @@ pub struct MergeRule {
     driver: Option<Driver>,
     /// A program and its arguments, in place of a driver.
     pub command: Option<Vec<String>>,
-    timeout_seconds: Option<u16>,
+    pub timeout_seconds: Option<u16>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -47,6 +47,20 @@ pub struct Retention {
 }
 
 impl MergeRule {
+    /// Returns the rule that runs `command`, or that uses the `text` driver if there is none.
+    pub fn new(
+        pattern: Pattern,
+        command: Option<Vec<String>>,
+        timeout_seconds: Option<u16>,
+    ) -> Self {
+        Self {
+            pattern,
+            driver: command.is_none().then_some(Driver::Text),
+            command,
+            timeout_seconds,
+        }
+    }
+
     pub fn timeout(&self) -> std::time::Duration {
         std::time::Duration::from_secs(self.timeout_seconds.unwrap_or(10).into())
     }
@@ -89,11 +103,16 @@ impl Settings {
     }
 
     /// Drops the rules that would run a program, and returns whether there were any.
-    pub fn disarm(&mut self) -> bool {
+    pub fn remove_commands(&mut self) -> bool {
         self.merge
             .extract_if(.., |rule| rule.command.is_some())
             .count()
             > 0
+    }
+
+    #[deprecated(note = "use remove_commands")]
+    pub fn disarm(&mut self) -> bool {
+        self.remove_commands()
     }
 
     /// Single values of `first` win, and its rules come first.

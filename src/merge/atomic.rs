@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use crate::merge::conflict::ConflictVersion;
 use crate::merge::siblings::Base;
 use crate::tree::{Change, Content, Delta, Entry, File, Hash, Inconsistent, Mode, Path};
 
@@ -9,8 +10,20 @@ use crate::tree::{Change, Content, Delta, Entry, File, Hash, Inconsistent, Mode,
 const WHOLE_TREE: u64 = u64::MAX;
 
 /// Whether this entry stands for a whole atomic directory.
+#[deprecated(note = "match on ConflictVersion")]
 pub fn is_whole_tree(entry: &Entry) -> bool {
     entry.regular().is_some_and(|(_, size)| size == WHOLE_TREE)
+}
+
+/// Returns an entry, which may stand for an atomic directory, as it is shown outside this module.
+pub fn describe(entry: &Entry) -> ConflictVersion {
+    match (entry.file(), entry.regular()) {
+        (Some(file), Some((digest, WHOLE_TREE))) => ConflictVersion::AtomicDirectory {
+            digest,
+            newest_mtime: file.mtime,
+        },
+        _ => ConflictVersion::Entry(entry.clone()),
+    }
 }
 
 #[derive(Default)]

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use refluent_algebra::{CanonicalSet, Command, Resolution, Union};
 
 use crate::merge::policy::{
-    Answer, Choice, ConflictSide, Policy, Preference, Question, ReplicaChanges,
+    Answer, Choice, ConflictSide, MergePolicy, Preference, Question, ReplicaChanges,
 };
 use crate::tree::names::is_within;
 use crate::tree::{Change, Content, Entry, Path, Time};
@@ -23,7 +23,10 @@ pub struct Contest<'u, 'a> {
 
 impl<'u, 'a> Contest<'u, 'a> {
     /// The merger, and the commands that were chosen against. Those get no conflict copy.
-    pub fn decide(&self, policy: &Policy<'_>) -> (CanonicalSet<&'a Content>, Commands<'u, 'a>) {
+    pub fn decide(
+        &self,
+        policy: &MergePolicy<'_>,
+    ) -> (CanonicalSet<&'a Content>, Commands<'u, 'a>) {
         let mut overruled = match policy.ask {
             Some(ask) => self.interview(ask),
             None => self.outranked_files(policy.preferences),
@@ -207,6 +210,7 @@ impl<'u, 'a> Contest<'u, 'a> {
         ConflictSide {
             path: command.path.clone(),
             is_new: command.before.is_empty(),
+            version: super::atomic::describe(&entry),
             entry,
             from: self.from(command).collect(),
         }
@@ -221,6 +225,10 @@ impl<'u, 'a> Contest<'u, 'a> {
         ConflictSide {
             path: span[0].path.clone(),
             is_new: false,
+            version: super::atomic::describe(&Entry::Dir(
+                crate::tree::Mode::UNSET,
+                crate::tree::Attributes::NONE,
+            )),
             entry: Entry::Dir(crate::tree::Mode::UNSET, crate::tree::Attributes::NONE),
             from: from.into_iter().collect(),
         }

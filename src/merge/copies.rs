@@ -64,6 +64,8 @@ pub fn place<E: From<Inconsistent>>(
             }
             conflicts.push(Conflict::Versions {
                 path: loser.path,
+                winning: super::atomic::describe(&loser.winner),
+                losing: super::atomic::describe(&Entry::File(loser.file.clone())),
                 winner: loser.winner,
                 loser: loser.file,
                 copy,

@@ -3,20 +3,21 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::history::{Graph, History, Note, Round, RoundId, RoundSource, TreeView};
-use crate::merge::policy::{Policy, ReplicaChanges};
+use crate::merge::policy::{MergePolicy, ReplicaChanges};
 use crate::merge::siblings::{Conflict, merge};
 use crate::tree::Delta;
 
 /// The round that descends from all of `heads` (sorted, none an ancestor of another), and the
 /// conflicts that it settles. A new round is added to `history`. `members` says who is at which round.
-pub fn merge_heads<A: RoundSource>(
+pub fn merge_heads<'a, A: RoundSource>(
     history: &mut History,
     archive: &A,
     heads: &[RoundId],
     members: &[(usize, RoundId)],
-    policy: &Policy<'_>,
+    policy: impl Into<MergePolicy<'a>>,
     note: Note,
 ) -> Result<(RoundId, Vec<Conflict>), A::Error> {
+    let policy = &policy.into();
     if let [only] = heads {
         return Ok((*only, Vec::new()));
     }
@@ -44,7 +45,7 @@ pub fn merge_heads<A: RoundSource>(
             folder.policy = if ids == heads {
                 *policy
             } else {
-                Policy::default_with(policy.atomic)
+                MergePolicy::default_with(policy.touched_atomic_dirs)
             };
             folder.conflicts.clear();
             let tree = folder.fold(&groups)?;
@@ -106,7 +107,7 @@ struct Folder<'a, A> {
     history: &'a mut History,
     archive: &'a A,
     members: &'a [(usize, RoundId)],
-    policy: Policy<'a>,
+    policy: MergePolicy<'a>,
     trees: HashMap<Vec<RoundId>, TreeView>,
     conflicts: Vec<Conflict>,
 }

@@ -14,20 +14,20 @@ pub enum Preference {
 pub type ContentMerger<'a> = &'a dyn Fn(&Path, &File, &[&File]) -> Option<Content>;
 
 #[derive(Clone, Copy)]
-pub struct Policy<'a> {
+pub struct MergePolicy<'a> {
     /// The atomic directories that a delta touches.
-    pub atomic: &'a dyn Fn(&Delta) -> Vec<Path>,
-    pub blend: Option<ContentMerger<'a>>,
+    pub touched_atomic_dirs: &'a dyn Fn(&Delta) -> Vec<Path>,
+    pub merge_contents: Option<ContentMerger<'a>>,
     pub preferences: &'a [Preference],
     pub ask: Option<&'a dyn Fn(&Question) -> Answer>,
 }
 
-impl<'a> Policy<'a> {
+impl<'a> MergePolicy<'a> {
     /// Keep everything.
     pub fn default_with(atomic: &'a dyn Fn(&Delta) -> Vec<Path>) -> Self {
         Self {
-            atomic,
-            blend: None,
+            touched_atomic_dirs: atomic,
+            merge_contents: None,
             preferences: &[],
             ask: None,
         }
@@ -63,6 +63,8 @@ pub struct Choice {
 pub struct ConflictSide {
     pub path: Path,
     pub is_new: bool,
+    pub version: super::conflict::ConflictVersion,
+    #[deprecated(note = "use version")]
     pub entry: Entry,
     pub from: Vec<usize>,
 }

@@ -1,6 +1,6 @@
 //! One replica's own round: what people changed, merged with what it still owes.
 
-use crate::merge::Policy;
+use crate::merge::MergePolicy;
 use crate::merge::siblings::{Base, Conflict, merge};
 use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path};
 
@@ -44,7 +44,7 @@ pub fn record<E: From<Inconsistent>>(
     let mut merged = merge(
         &[owed.clone(), changes.clone()],
         &[],
-        &Policy::default_with(&contested),
+        &MergePolicy::default_with(&contested),
         agreed,
     )?;
     // A step that was done but not recorded comes back with the mtime that the disk could hold.

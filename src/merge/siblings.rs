@@ -4,46 +4,12 @@ use std::sync::Arc;
 
 use refluent_algebra::{Command, Union, Value};
 
-use crate::merge::atomic::Collapsed;
+use crate::merge::atomic::{Collapsed, describe};
 use crate::merge::choose_merger::Contest;
-use crate::merge::policy::{ContentMerger, Policy, ReplicaChanges};
+pub use crate::merge::conflict::Conflict;
+use crate::merge::policy::{ContentMerger, MergePolicy, ReplicaChanges};
 use crate::merge::{attributes, copies};
-use crate::tree::{Change, Content, Delta, Entry, File, Inconsistent, Mode, Path};
-
-/// Something that a merge had to decide, and what it decided.
-#[derive(Clone, Debug)]
-pub enum Conflict {
-    /// `winner` keeps the name, and `loser` is at `copy`.
-    Versions {
-        path: Path,
-        winner: Entry,
-        loser: Arc<File>,
-        copy: Path,
-    },
-    /// One side deleted this, and another changed it or something in it. It stays.
-    Deletion { path: Path, survivor: Entry },
-    /// One side opened up this directory while another put something new in it. It keeps `mode`.
-    Opening { path: Path, mode: Mode },
-    /// What happens at `path` was chosen over `loser`, which was at `at` and gets no copy.
-    Overruled {
-        path: Path,
-        at: Path,
-        loser: Arc<File>,
-    },
-    /// Concurrent edits of this file were merged.
-    Merged { path: Path },
-}
-
-impl Conflict {
-    pub fn path(&self) -> &Path {
-        let (Self::Versions { path, .. }
-        | Self::Deletion { path, .. }
-        | Self::Opening { path, .. }
-        | Self::Overruled { path, .. }
-        | Self::Merged { path }) = self;
-        path
-    }
-}
+use crate::tree::{Change, Content, Delta, Entry, File, Inconsistent, Path};
 
 #[derive(Default)]
 pub struct Merged {
@@ -59,7 +25,7 @@ pub type Base<'a, E> = &'a mut dyn FnMut(&[Path], bool) -> Result<Delta, E>;
 pub fn merge<E: From<Inconsistent>>(
     sides: &[Delta],
     voices: &[ReplicaChanges],
-    policy: &Policy<'_>,
+    policy: &MergePolicy<'_>,
     base: Base<'_, E>,
 ) -> Result<Merged, E> {
     let sides: Vec<Delta> = sides
@@ -73,13 +39,13 @@ pub fn merge<E: From<Inconsistent>>(
             conflicts: Vec::new(),
         });
     }
-    let mut collapsed = Collapsed::of(&sides, policy.atomic, base)?;
+    let mut collapsed = Collapsed::of(&sides, policy.touched_atomic_dirs, base)?;
     let sides = sides
         .iter()
         .map(|side| collapsed.collapse(side))
         .collect::<Result<Vec<_>, _>>()?;
     let blends = policy
-        .blend
+        .merge_contents
         .map(|blend| blends(&sides, blend))
         .transpose()?
         .unwrap_or_default();
@@ -180,7 +146,7 @@ fn blended(side: &Delta, blends: &Delta) -> Result<Delta, Inconsistent> {
 fn settle(
     sides: &[Delta],
     voices: &[ReplicaChanges],
-    policy: &Policy<'_>,
+    policy: &MergePolicy<'_>,
 ) -> Result<(Merged, Vec<copies::Loser>), Inconsistent> {
     let (all, sets) = (
         by_path(sides),
@@ -221,6 +187,7 @@ fn settle(
             conflicts.push(Conflict::Deletion {
                 path: path.clone(),
                 survivor: after.clone(),
+                surviving: describe(&after),
             });
         }
         if !explained && (deleted || (before.is_dir() && !losing.is_empty())) {
@@ -238,6 +205,7 @@ fn settle(
                 conflicts.push(Conflict::Overruled {
                     path: closed.unwrap_or(path).clone(),
                     at: path.clone(),
+                    losing: describe(&Entry::File(file.clone())),
                     loser: file,
                 });
             } else {

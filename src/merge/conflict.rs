@@ -1,0 +1,69 @@
+//! What a merge reports about the things that it had to decide.
+
+use std::sync::Arc;
+
+use crate::tree::{Entry, File, Hash, Mode, Path, Time};
+
+/// Something that a merge had to decide, and what it decided.
+#[derive(Clone, Debug)]
+pub enum Conflict {
+    /// Sides put different things at `path`. `winning` keeps the name, and `losing` is at `copy`.
+    Versions {
+        path: Path,
+        winning: ConflictVersion,
+        losing: ConflictVersion,
+        copy: Path,
+        #[deprecated(note = "use winning")]
+        winner: Entry,
+        #[deprecated(note = "use losing")]
+        loser: Arc<File>,
+    },
+    /// One side deleted `path`, and another changed it or something in it. It stays, as `surviving`.
+    Deletion {
+        path: Path,
+        surviving: ConflictVersion,
+        #[deprecated(note = "use surviving")]
+        survivor: Entry,
+    },
+    /// One side gave others access to this directory while another side put something new in it.
+    /// It keeps the stricter `mode`.
+    Opening { path: Path, mode: Mode },
+    /// An answer or a preference chose what happens at `path` over `losing`, which gets no copy.
+    Overruled {
+        path: Path,
+        /// Where `losing` was: at `path`, or below it.
+        at: Path,
+        losing: ConflictVersion,
+        #[deprecated(note = "use losing")]
+        loser: Arc<File>,
+    },
+    /// Concurrent edits of this file were merged into one version.
+    Merged { path: Path },
+}
+
+impl Conflict {
+    /// Returns the path that the conflict is reported under.
+    pub fn path(&self) -> &Path {
+        match self {
+            Self::Versions { path, .. }
+            | Self::Deletion { path, .. }
+            | Self::Opening { path, .. }
+            | Self::Overruled { path, .. }
+            | Self::Merged { path } => path,
+        }
+    }
+}
+
+/// What one side of a conflict has at a path.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum ConflictVersion {
+    /// Nothing, a file, or an ordinary directory, whose contents are decided one by one.
+    Entry(Entry),
+    /// An atomic directory with all that it holds. It wins or loses whole, as a file does.
+    AtomicDirectory {
+        /// A hash of the names and contents in it.
+        digest: Hash,
+        /// The latest mtime of a file in it.
+        newest_mtime: Time,
+    },
+}
