@@ -1,30 +1,17 @@
 //! The command line: arguments in, reports out. One file a subcommand.
 
-mod agent;
-mod algebra;
-mod conflicts;
-mod failure;
-mod forget;
-mod gc;
-mod generate;
-mod interview;
-mod json;
-mod listing;
-mod location;
-mod log;
+mod arguments;
+mod commands;
 mod logging;
 mod output;
-mod passphrase;
-mod progress;
-mod resolve;
-mod restore;
-mod status;
-mod summary;
-mod sync;
-mod undo;
-mod verify;
-mod watch;
-mod words;
+mod prompts;
+
+use arguments::{location, passphrase};
+use commands::*;
+use output::{
+    changes as listing, errors as failure, json, progress, sync_summary as summary, text as words,
+};
+use prompts::conflict as interview;
 
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;

@@ -38,7 +38,7 @@ impl Progress {
             Event::Installed { .. } => {}
             // Nothing is drawn before this, while ssh may be asking for a password.
             Event::Scanning => {
-                super::output::stderr::write_above(bar);
+                super::stderr::write_above(bar);
                 style("Scanning {spinner}");
                 bar.enable_steady_tick(Duration::from_millis(100));
             }
@@ -56,7 +56,7 @@ impl Progress {
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        super::output::stderr::clear_bar();
+        super::stderr::clear_bar();
         self.0.iter().for_each(ProgressBar::finish_and_clear);
     }
 }

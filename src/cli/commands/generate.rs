@@ -36,7 +36,7 @@ pub fn completions(Completions { shell }: Completions, out: &mut Output) -> Exit
 
 pub fn man(Man { dir }: Man) -> Result<Exit, Failure> {
     let written = std::fs::create_dir_all(&dir)
-        .and_then(|()| clap_mangen::generate_to(super::Arguments::command(), &dir));
+        .and_then(|()| clap_mangen::generate_to(crate::cli::Arguments::command(), &dir));
     let failed = |error| {
         Failure::usage(
             format!(

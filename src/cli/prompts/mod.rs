@@ -1,0 +1,3 @@
+//! Questions to the person at the terminal.
+
+pub mod conflict;
