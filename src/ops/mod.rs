@@ -5,7 +5,7 @@ mod past;
 mod single_replica;
 mod status;
 
-pub use conflicts::{Version, conflicts, resolve};
+pub use conflicts::{Unresolved, Version, conflicts, resolve};
 pub use past::{Restored, log, restore};
 pub use single_replica::{forget, gc, verify};
 pub use status::{Status, status};

@@ -1,3 +1,19 @@
-//! Events and results, as they are shown.
+//! Results, errors and progress as serializable types, for the command line and any other front end.
+//!
+//! A *view* is built from what `sync` or `ops` returns, and holds only text, numbers and other
+//! views. All that `--json` prints is a view, so the names and the order of their fields are a
+//! public format, which `docs/reference.md` describes.
 
+pub mod changes;
+pub mod conflicts;
+pub mod error;
+pub mod explain;
+pub mod log;
+pub mod maintenance;
+pub mod problem;
+pub mod progress;
+pub mod restore;
+pub mod status;
+pub mod strings;
 pub mod summarize;
+pub mod sync;

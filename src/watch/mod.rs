@@ -1,5 +1,6 @@
 //! Deciding when to run a round. The round itself is the one that `sync` runs.
 
+pub mod policy;
 mod redial;
 
 use std::sync::Arc;

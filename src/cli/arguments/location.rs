@@ -1,271 +1,205 @@
-//! Reading replicas' locations, and how to reach them, from the command line.
+//! Parsing the location of a replica: a local directory, one on another machine, or a store.
 
-use std::ffi::{OsStr, OsString};
-use std::io::IsTerminal;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::time::Duration;
+use std::ffi::OsString;
 
-use crate::cli::failure::Failure;
-use crate::cli::passphrase::Secrets;
-use crate::platform::Env;
-use crate::replica::remote::Transport;
-use crate::replica::store::StoreOptions;
+use crate::platform::{host, os_str};
 use crate::replica::{Host, Location, StoreAddress};
-use crate::sync::{self, ConnectOptions, Connector, Target};
-use crate::tree::names::printable;
 
-const FORMS: &str = "a location is DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR, s3://BUCKET/PREFIX or store:DIR; write ./a:b for a local name with a colon";
+/// The length of the longest bucket name.
+const MAX_BUCKET_BYTES: usize = 255;
+/// The length of the longest prefix. It leaves room for our own names in S3's 1,024 bytes a key.
+const MAX_PREFIX_BYTES: usize = 900;
 
-/// A key in S3 has at most 1,024 bytes.
-const MAX_PREFIX: usize = 900;
-
-#[derive(clap::Args)]
-// The forms of a location are not links.
-#[allow(rustdoc::broken_intra_doc_links)]
-#[command(next_help_heading = "Other machines")]
-pub struct Reach {
-    /// Run this instead of ssh, as COMMAND [USER@]HOST REMOTE-COMMAND
-    #[arg(long, value_name = "COMMAND")]
-    ssh: Option<OsString>,
-    /// The refluent program on the other machines
-    #[arg(long, value_name = "PATH")]
-    remote_binary: Option<OsString>,
-    /// Limit each link, each way, to RATE KiB a second; the suffixes K, M and G are allowed
-    #[arg(long, value_name = "RATE", value_parser = rate)]
-    bwlimit: Option<u64>,
-    /// Give up on a machine or a store that has been silent for this long
-    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=86_400))]
-    timeout: u64,
-    #[command(flatten)]
-    secrets: Secrets,
+/// Why some text is not a location. Each message is written to follow that text.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum BadLocation {
+    #[error("it is empty")]
+    Empty,
+    #[error("it has no directory")]
+    NoDirectory,
+    #[error("that is not a kind of location that we know")]
+    UnknownScheme,
+    #[error("its port is not a number from 1 to 65535")]
+    Port,
+    #[error("its host is not UTF-8")]
+    LoginNotUtf8,
+    #[error("a host or a user cannot begin with `-`")]
+    LoginLikeOption,
+    #[error("its host or user is empty, or has a character that no such name has")]
+    LoginCharacters,
+    #[error("it is not UTF-8")]
+    S3NotUtf8,
+    #[error("its bucket is empty, or has a character that no bucket has")]
+    Bucket,
+    #[error("its prefix has a `.`, a `..` or a control character")]
+    PrefixCharacters,
+    #[error("its prefix is longer than the limit of {MAX_PREFIX_BYTES} bytes")]
+    PrefixTooLong,
 }
 
-/// One replica, or a path in one.
-#[derive(clap::Args)]
-pub struct TargetArguments {
-    /// A replica, or a path in one; it may be on another machine, or a store
-    #[arg(default_value = ".")]
-    path: OsString,
-    #[command(flatten)]
-    reach: Reach,
-}
-
-impl TargetArguments {
-    pub fn resolve(self) -> Result<(Target, Connector), Failure> {
-        Ok((parse(self.path)?, self.reach.connector()?))
-    }
-}
-
-fn rate(text: &str) -> Result<u64, String> {
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let power = ["K", "M", "G"].iter().position(|prefix| {
-        ["", "B", "iB"]
-            .iter()
-            .any(|rest| unit.eq_ignore_ascii_case(&format!("{prefix}{rest}")))
-    });
-    match (
-        number.trim().parse::<f64>(),
-        power.or(unit.is_empty().then_some(0)),
-    ) {
-        (Ok(number @ 0.0..), Some(power)) => {
-            Ok((number * 1024_f64.powi(power as i32 + 1)).ceil() as u64)
-        }
-        _ => Err("a rate is a number of KiB a second, such as 500, 1.5M or 0 for no limit".into()),
-    }
-}
-
-impl Reach {
-    pub fn connector(self) -> Result<Connector, Failure> {
-        self.ways().map(|ways| Connector::new(ways, Env::system()))
-    }
-
-    pub fn ways(self) -> Result<ConnectOptions, Failure> {
-        let words = self.ssh.map(|command| {
-            let words = shlex::bytes::split(command.as_bytes()).filter(|words| !words.is_empty());
-            words.ok_or_else(|| {
-                Failure::usage(
-                    "the --ssh command is empty, or has an open quote",
-                    "for example: --ssh 'ssh -p 2222'",
-                )
-            })
-        });
-        if self
-            .remote_binary
-            .as_ref()
-            .is_some_and(|path| path.is_empty() || path.as_bytes().contains(&b'\n'))
-        {
-            return Err(Failure::usage(
-                "the --remote-binary path is empty, or has a newline",
-                "name the program on the other machine",
-            ));
-        }
-        let default = Transport::default();
-        let transport = Transport {
-            ssh: words.transpose()?.map_or(default.ssh, |words| {
-                words.into_iter().map(OsString::from_vec).collect()
-            }),
-            remote_binary: self.remote_binary,
-            timeout: Duration::from_secs(self.timeout),
-            rate: self.bwlimit.unwrap_or(0),
-            prompts: std::io::stdin().is_terminal(),
-        };
-        let stores = StoreOptions {
-            passphrase: self.secrets.passphrase()?,
-            timeout: transport.timeout,
-            rate: transport.rate,
-        };
-        Ok(ConnectOptions {
-            transport,
-            stores: stores.into(),
-        })
-    }
-}
-
-/// The replicas that these arguments bring together.
-pub fn invite(arguments: Vec<OsString>) -> Result<Vec<Target>, Failure> {
-    Ok(sync::resolve_targets(
-        arguments.into_iter().map(parse).collect::<Result<_, _>>()?,
-        &Env::system(),
-    )?)
-}
-
-pub fn parse(text: OsString) -> Result<Target, Failure> {
-    let location = location(text.as_bytes()).map_err(|cause| {
-        Failure::usage(format!("`{}`: {cause}", printable(text.as_bytes())), FORMS)
-    })?;
-    Ok(Target {
-        spelling: text.into_vec(),
-        location,
-    })
-}
-
-fn location(text: &[u8]) -> Result<Location, &'static str> {
-    if let Some(rest) = text.strip_prefix(b"s3://") {
-        return in_s3(rest).map(Location::Store);
-    }
-    if let Some(dir) = text.strip_prefix(b"store:") {
-        // A shell does not expand a tilde after the colon.
-        let in_home = dir
-            .strip_prefix(b"~/")
-            .zip(std::env::home_dir())
-            .map(|(rest, home)| home.join(OsStr::from_bytes(rest)));
-        let dir = in_home.map_or_else(|| OsStr::from_bytes(dir).into(), OsString::from);
-        return if dir.is_empty() {
-            Err("it has no directory")
-        } else {
-            Ok(Location::Store(StoreAddress::Dir(dir)))
-        };
-    }
-    let first_slash = text
-        .iter()
-        .position(|&byte| byte == b'/')
-        .unwrap_or(text.len());
-    let (login, port, dir) = if let Some(rest) = text.strip_prefix(b"ssh://") {
-        let (authority, dir) = rest.split_at(
-            rest.iter()
-                .position(|&byte| byte == b'/')
-                .ok_or("it has no directory")?,
-        );
-        let (login, port) = split_login(authority);
-        let number = |port: &[u8]| {
-            str::from_utf8(port)
-                .ok()?
-                .parse()
-                .ok()
-                .filter(|&port| port > 0)
-        };
-        let dir = if dir == b"/~" || dir.starts_with(b"/~/") {
-            &dir[1..]
-        } else {
-            dir
-        };
-        (
-            login,
-            port.map(|port| number(port).ok_or("its port is not a number from 1 to 65535"))
-                .transpose()?,
-            dir,
-        )
+/// Returns the location that a person means by `text`.
+pub fn parse_location(text: &[u8]) -> Result<Location, BadLocation> {
+    if text.is_empty() {
+        Err(BadLocation::Empty)
+    } else if let Some(rest) = text.strip_prefix(b"s3://") {
+        parse_s3_store(rest).map(Location::Store)
+    } else if let Some(rest) = text.strip_prefix(b"store:") {
+        parse_directory_store(rest).map(Location::Store)
+    } else if let Some(rest) = text.strip_prefix(b"ssh://") {
+        parse_ssh_url(rest)
     } else {
-        // As in rsync, a colon before any slash names another machine.
-        match split_login(&text[..first_slash]) {
-            _ if text.is_empty() => return Err("it is empty"),
-            (_, None) => return Ok(Location::Local(OsStr::from_bytes(text).into())),
-            (_, Some(b"")) if text[first_slash..].starts_with(b"//") => {
-                return Err("that is not a kind of location that we know");
-            }
-            (login, Some(_)) => (login, None, &text[login.len() + 1..]),
-        }
-    };
-    Ok(Location::Ssh {
-        host: Host {
-            destination: destination(login)?,
-            port,
-        },
-        dir: OsStr::from_bytes(dir).into(),
-    })
+        parse_directory(text)
+    }
 }
 
-fn in_s3(text: &[u8]) -> Result<StoreAddress, &'static str> {
-    let text = str::from_utf8(text).map_err(|_| "it is not UTF-8")?;
+/// Parses the `BUCKET/PREFIX` of an `s3://` location.
+fn parse_s3_store(text: &[u8]) -> Result<StoreAddress, BadLocation> {
+    let text = str::from_utf8(text).map_err(|_| BadLocation::S3NotUtf8)?;
     let (bucket, prefix) = text.split_once('/').unwrap_or((text, ""));
-    let names: Vec<&str> = prefix.split('/').filter(|name| !name.is_empty()).collect();
-    let is_bucket = bucket.starts_with(|c: char| c.is_ascii_alphanumeric()) && bucket.len() <= 255;
-    if !is_bucket
-        || !bucket
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte))
-    {
-        Err("its bucket is empty, or has a character that no bucket has")
-    } else if names
-        .iter()
-        .any(|name| [".", ".."].contains(name) || name.contains(char::is_control))
-    {
-        Err("its prefix has a `.`, a `..` or a control character")
-    } else if prefix.len() > MAX_PREFIX {
-        Err("its prefix is longer than the limit of 900 bytes")
-    } else {
-        Ok(StoreAddress::S3 {
-            bucket: bucket.into(),
-            prefix: names.join("/"),
-        })
+    if !is_bucket_name(bucket) {
+        return Err(BadLocation::Bucket);
     }
-}
-
-/// At the first colon that is not between brackets.
-fn split_login(text: &[u8]) -> (&[u8], Option<&[u8]>) {
-    let mut in_brackets = false;
-    let colon = text.iter().position(|&byte| {
-        in_brackets = (in_brackets || byte == b'[') && byte != b']';
-        byte == b':' && !in_brackets
-    });
-    colon.map_or((text, None), |colon| {
-        (&text[..colon], Some(&text[colon + 1..]))
+    let names: Vec<&str> = prefix.split('/').filter(|name| !name.is_empty()).collect();
+    for &name in &names {
+        if name == "." || name == ".." || name.contains(char::is_control) {
+            return Err(BadLocation::PrefixCharacters);
+        }
+    }
+    if prefix.len() > MAX_PREFIX_BYTES {
+        return Err(BadLocation::PrefixTooLong);
+    }
+    Ok(StoreAddress::S3 {
+        bucket: bucket.to_owned(),
+        prefix: names.join("/"),
     })
 }
 
-/// `[USER@]HOST` as ssh takes it. It must not pass for an option, nor mean anything to a ProxyCommand's shell.
-fn destination(login: &[u8]) -> Result<String, &'static str> {
-    let login = str::from_utf8(login).map_err(|_| "its host is not UTF-8")?;
-    let (user, host) = login
-        .rsplit_once('@')
-        .map_or((None, login), |(user, host)| (Some(user), host));
-    let host = host
-        .strip_prefix('[')
-        .and_then(|host| host.strip_suffix(']'))
-        .unwrap_or(host);
-    let is_plain = |name: &str, extra: &str| {
-        !name.is_empty()
-            && name
-                .chars()
-                .all(|c| c.is_alphanumeric() || "._-+".contains(c) || extra.contains(c))
-    };
-    if host.starts_with('-') || login.starts_with('-') {
-        Err("a host or a user cannot begin with `-`")
-    } else if is_plain(host, ":%") && user.is_none_or(|user| is_plain(user, "@\\")) {
-        Ok(user.map_or(host.into(), |user| format!("{user}@{host}")))
-    } else {
-        Err("its host or user is empty, or has a character that no such name has")
+fn is_bucket_name(name: &str) -> bool {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b".-_".contains(&byte);
+    name.starts_with(|first: char| first.is_ascii_alphanumeric())
+        && name.len() <= MAX_BUCKET_BYTES
+        && name.bytes().all(is_allowed)
+}
+
+/// Parses the `DIR` of a `store:` location.
+fn parse_directory_store(dir: &[u8]) -> Result<StoreAddress, BadLocation> {
+    if dir.is_empty() {
+        return Err(BadLocation::NoDirectory);
     }
+    // A shell does not expand a tilde after the colon, so we do.
+    if let Some(below_home) = dir.strip_prefix(b"~/")
+        && let Some(home) = host::home_dir()
+    {
+        let expanded = home.join(to_os_string(below_home));
+        return Ok(StoreAddress::Dir(expanded.into()));
+    }
+    Ok(StoreAddress::Dir(to_os_string(dir)))
+}
+
+/// Parses the `[USER@]HOST[:PORT]/DIR` of an `ssh://` location.
+fn parse_ssh_url(text: &[u8]) -> Result<Location, BadLocation> {
+    let slash = find_slash(text).ok_or(BadLocation::NoDirectory)?;
+    let (mut login, mut dir) = text.split_at(slash);
+    let mut port = None;
+    if let Some(colon) = find_colon_outside_brackets(login) {
+        port = Some(parse_port(&login[colon + 1..]).ok_or(BadLocation::Port)?);
+        login = &login[..colon];
+    }
+    // The path of a URL begins with a slash even when it means the home directory.
+    if dir == b"/~" || dir.starts_with(b"/~/") {
+        dir = &dir[1..];
+    }
+    ssh_location(login, port, dir)
+}
+
+fn parse_port(text: &[u8]) -> Option<u16> {
+    let port: std::num::NonZeroU16 = str::from_utf8(text).ok()?.parse().ok()?;
+    Some(port.get())
+}
+
+/// Parses `DIR` or `[USER@]HOST:DIR`. As in rsync, a colon before any slash names another machine.
+fn parse_directory(text: &[u8]) -> Result<Location, BadLocation> {
+    let before_slash = &text[..find_slash(text).unwrap_or(text.len())];
+    let Some(colon) = find_colon_outside_brackets(before_slash) else {
+        return Ok(Location::Local(to_os_string(text)));
+    };
+    let login = &text[..colon];
+    let dir = &text[colon + 1..];
+    if dir.starts_with(b"//") {
+        return Err(BadLocation::UnknownScheme);
+    }
+    ssh_location(login, None, dir)
+}
+
+fn ssh_location(login: &[u8], port: Option<u16>, dir: &[u8]) -> Result<Location, BadLocation> {
+    let destination = parse_login(login)?;
+    Ok(Location::Ssh {
+        host: Host { destination, port },
+        dir: to_os_string(dir),
+    })
+}
+
+/// Returns `[USER@]HOST` as ssh takes it, which is without brackets around an IPv6 address.
+///
+/// The result must not pass for an option, nor mean anything to the shell of a `ProxyCommand`.
+fn parse_login(login: &[u8]) -> Result<String, BadLocation> {
+    let login = str::from_utf8(login).map_err(|_| BadLocation::LoginNotUtf8)?;
+    let (user, host) = match login.rsplit_once('@') {
+        Some((user, host)) => (Some(user), without_brackets(host)),
+        None => (None, without_brackets(login)),
+    };
+    if login.starts_with('-') || host.starts_with('-') {
+        return Err(BadLocation::LoginLikeOption);
+    }
+    // An IPv6 address has colons, and perhaps a zone after a `%`.
+    if !is_plain_name(host, ":%") {
+        return Err(BadLocation::LoginCharacters);
+    }
+    match user {
+        None => Ok(host.to_owned()),
+        // A user in a domain is written `user@domain` or `domain\user`.
+        Some(user) if is_plain_name(user, "@\\") => Ok(format!("{user}@{host}")),
+        Some(_) => Err(BadLocation::LoginCharacters),
+    }
+}
+
+fn without_brackets(host: &str) -> &str {
+    let inside = host
+        .strip_prefix('[')
+        .and_then(|rest| rest.strip_suffix(']'));
+    inside.unwrap_or(host)
+}
+
+/// Whether `name` is one or more letters, digits, `._-+` and characters from `also_allowed`.
+fn is_plain_name(name: &str, also_allowed: &str) -> bool {
+    let is_allowed = |character: char| {
+        character.is_alphanumeric()
+            || "._-+".contains(character)
+            || also_allowed.contains(character)
+    };
+    !name.is_empty() && name.chars().all(is_allowed)
+}
+
+fn find_slash(text: &[u8]) -> Option<usize> {
+    text.iter().position(|&byte| byte == b'/')
+}
+
+/// Returns the position of the first colon that is not part of an IPv6 address in brackets.
+fn find_colon_outside_brackets(text: &[u8]) -> Option<usize> {
+    let mut in_brackets = false;
+    for (position, byte) in text.iter().enumerate() {
+        match byte {
+            b'[' => in_brackets = true,
+            b']' => in_brackets = false,
+            b':' if !in_brackets => return Some(position),
+            _ => {}
+        }
+    }
+    None
+}
+
+fn to_os_string(bytes: &[u8]) -> OsString {
+    os_str::as_os_str(bytes).to_owned()
 }
 
 #[cfg(test)]
@@ -297,8 +231,8 @@ mod tests {
             ),
         ];
         for (text, expected) in cases {
-            assert_eq!(location(text.as_bytes()).as_ref(), Ok(&expected));
-            assert_eq!(location(&expected.to_bytes()), Ok(expected));
+            assert_eq!(parse_location(text.as_bytes()).as_ref(), Ok(&expected));
+            assert_eq!(parse_location(&expected.to_bytes()), Ok(expected));
         }
         for text in [
             "",
@@ -312,20 +246,7 @@ mod tests {
             "ssh://-x/d",
             "ftp://nas/d",
         ] {
-            assert!(location(text.as_bytes()).is_err(), "{text}");
+            assert!(parse_location(text.as_bytes()).is_err(), "{text}");
         }
-    }
-
-    #[test]
-    fn rates_are_kibibytes_unless_they_say_otherwise() {
-        assert_eq!(
-            ["500", "1.5M", "2kib", "0"].map(|text| rate(text).unwrap()),
-            [512_000, 1_572_864, 2048, 0]
-        );
-        assert!(
-            ["fast", "-1", "3T", ""]
-                .iter()
-                .all(|text| rate(text).is_err())
-        );
     }
 }

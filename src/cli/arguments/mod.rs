@@ -1,4 +1,10 @@
-//! Arguments that several commands share.
+//! Arguments that several commands share, and the parsing of their values.
+//!
+//! The doc comment on a field of a `clap::Args` type is its text in `--help`.
 
+pub mod connection;
 pub mod location;
 pub mod passphrase;
+pub mod rate;
+pub mod shared_sync;
+pub mod target;

@@ -1,18 +1,21 @@
-//! Getting the passphrase of encrypted stores: from a file, the environment or a person.
+//! The flags for encrypted stores, and reading a passphrase from a file or the environment.
 
-use std::io::{IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
-use crate::cli::failure::Failure;
-use crate::config::text;
-use crate::replica::store::{PASSPHRASE_VARIABLE, Passphrase, Prompt};
-use crate::tree::names::printable;
+use crate::cli::output::text;
+use crate::cli::prompts::passphrase::ask_for_passphrase;
+use crate::config::{self, PASSPHRASE_VARIABLE};
+use crate::platform::{console, fs, invocation};
+use crate::replica::store::{Passphrase, Prompt};
+use crate::report::error::ExplainedError;
 
-const MAX_FILE_LENGTH: u64 = 64 * 1024;
+/// The size of the largest file that is taken for a passphrase file.
+const MAX_FILE_BYTES: u64 = 64 * 1024;
 
+/// The flags that say whether stores are encrypted, and with what.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Stores")]
-pub struct Secrets {
+pub struct PassphraseArguments {
     /// Read the passphrase from this file, not from REFLUENT_PASSPHRASE; a new store is encrypted
     #[arg(long, value_name = "FILE")]
     passphrase_file: Option<PathBuf>,
@@ -21,63 +24,74 @@ pub struct Secrets {
     encrypt: bool,
 }
 
-impl Secrets {
-    pub fn passphrase(self) -> Result<Passphrase, Failure> {
-        let given = match (self.passphrase_file, std::env::var_os(PASSPHRASE_VARIABLE)) {
-            (Some(file), _) => Some(read(&file).map_err(|cause| {
-                let name = printable(file.as_os_str().as_encoded_bytes());
-                Failure::usage(
-                    format!("{name}: {cause}"),
-                    "name a text file with the passphrase as its only line",
-                )
-            })?),
-            (None, value) => value
-                .map(|value| value.into_string())
-                .transpose()
-                .map_err(|_| {
-                    Failure::usage(
-                        format!("{PASSPHRASE_VARIABLE} is not UTF-8"),
-                        "set it again, or use --passphrase-file",
-                    )
-                })?,
+impl PassphraseArguments {
+    /// Returns the source of the passphrase: the file, or else the environment, or else the person.
+    ///
+    /// The person is asked only once a store needs it, and only at a terminal.
+    pub fn into_passphrase(self) -> Result<Passphrase, ExplainedError> {
+        let given = match &self.passphrase_file {
+            Some(file) => Some(from_file(file)?),
+            None => from_environment()?,
         };
-        Ok(Passphrase::new(
-            given,
-            self.encrypt,
-            std::io::stdin().is_terminal().then_some(ask as Prompt),
-        ))
+        let prompt: Option<Prompt> = if console::stdin_is_terminal() {
+            Some(ask_for_passphrase)
+        } else {
+            None
+        };
+        Ok(Passphrase::new(given, self.encrypt, prompt))
     }
 }
 
-fn read(file: &Path) -> Result<String, String> {
-    let mut bytes = Vec::new();
-    let length = std::fs::File::open(file)
-        .and_then(|file| file.take(MAX_FILE_LENGTH + 1).read_to_end(&mut bytes));
-    if length.map_err(|error| format!("cannot read it: {}", error.kind()))? as u64 > MAX_FILE_LENGTH
-    {
-        return Err("it is larger than the limit of 64 KiB".into());
-    }
-    let text = text::decode(&bytes).map_err(|cause| cause.to_string())?;
-    match text.trim() {
-        "" => Err("it is empty".into()),
-        lines if lines.contains('\n') => Err("it has more than one line".into()),
-        line => Ok(line.into()),
-    }
-}
-
-fn ask(is_new: bool) -> Result<String, String> {
-    let ask = |prompt: &str| {
-        rpassword::prompt_password(prompt)
-            .map_err(|_| "the passphrase could not be read".to_owned())
+fn from_environment() -> Result<Option<String>, ExplainedError> {
+    let Some(value) = invocation::variable(PASSPHRASE_VARIABLE) else {
+        return Ok(None);
     };
-    let typed = ask(if is_new {
-        "Passphrase for the new store: "
-    } else {
-        "Passphrase: "
-    })?;
-    if is_new && ask("The same again: ")? != typed {
-        Err("the two passphrases differ".into())
-    } else {
-        Ok(typed)
+    match value.into_string() {
+        Ok(passphrase) => Ok(Some(passphrase)),
+        Err(_secret) => Err(ExplainedError::usage(
+            format!("{PASSPHRASE_VARIABLE} is not UTF-8"),
+            "set it again, or use --passphrase-file",
+        )),
     }
+}
+
+fn from_file(file: &Path) -> Result<String, ExplainedError> {
+    read_only_line(file).map_err(|cause| {
+        ExplainedError::usage(
+            format!("{}: {cause}", text::local_path(file)),
+            "name a text file with the passphrase as its only line",
+        )
+    })
+}
+
+/// Why a file gives no passphrase. No message quotes what is in the file.
+#[derive(Debug, thiserror::Error)]
+enum BadPassphraseFile {
+    #[error("cannot read it: {}", .0.kind())]
+    Unreadable(#[from] std::io::Error),
+    #[error("it is larger than the limit of 64 KiB")]
+    TooLarge,
+    #[error(transparent)]
+    NotText(#[from] config::text::Undecodable),
+    #[error("it is empty")]
+    Empty,
+    #[error("it has more than one line")]
+    SeveralLines,
+}
+
+/// Returns the text of `file`, which must be a single line, without the white space around it.
+fn read_only_line(file: &Path) -> Result<String, BadPassphraseFile> {
+    let bytes = fs::read_at_most(file, MAX_FILE_BYTES + 1)?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(BadPassphraseFile::TooLarge);
+    }
+    let text = config::text::decode(&bytes)?;
+    let line = text.trim();
+    if line.is_empty() {
+        return Err(BadPassphraseFile::Empty);
+    }
+    if line.contains('\n') {
+        return Err(BadPassphraseFile::SeveralLines);
+    }
+    Ok(line.to_owned())
 }

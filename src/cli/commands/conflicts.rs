@@ -1,11 +1,13 @@
 //! `refluent conflicts`.
 
-use serde_json::{Value, json};
-
-use crate::cli::failure::{Exit, Failure};
-use crate::cli::location::TargetArguments;
-use crate::cli::{Output, json, words};
-use crate::ops::Version;
+use crate::cli::arguments::target::{TargetArguments, parse_target};
+use crate::cli::output::stdout::Output;
+use crate::cli::output::text;
+use crate::ops::{self, Unresolved, Version};
+use crate::platform::Env;
+use crate::report::conflicts::ConflictListView;
+use crate::report::error::{ExitStatus, ExplainedError};
+use crate::tree::Path;
 
 /// List the conflict copies, with who wrote each version and when
 #[derive(clap::Args)]
@@ -14,63 +16,51 @@ pub struct Arguments {
     target: TargetArguments,
 }
 
-pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let (target, connector) = arguments.target.resolve()?;
-    let conflicts = crate::ops::conflicts(&target, &connector)?;
-    if out.json {
-        let conflicts = conflicts.iter().map(|conflict| json!({ "path": json::path(&conflict.path), "versions": conflict.versions.iter().map(to_json).collect::<Value>() }));
-        out.line(json!({ "conflicts": conflicts.collect::<Value>() }));
-        return Ok(Exit::Success);
-    }
-    for conflict in &conflicts {
-        out.line(&conflict.path);
-        for Version {
-            name,
-            path,
-            entry,
-            author,
-        } in &conflict.versions
-        {
-            let when = entry
-                .file()
-                .map(|file| format!("{}, ", words::time(file.mtime.seconds)))
-                .unwrap_or_default();
-            let who = author
-                .as_ref()
-                .map(|author| format!(", by {}", words::author(author)))
-                .unwrap_or_default();
-            let place = if *path == conflict.path {
-                String::new()
-            } else {
-                format!(": {path}")
-            };
-            out.line(format_args!(
-                "  {name:<9}{when}{}{who}{place}",
-                words::size_of(entry)
-            ));
-        }
-    }
-    out.line(if conflicts.is_empty() {
-        "No conflicts."
+/// Prints the conflicts at and below the target.
+pub fn run(
+    arguments: Arguments,
+    env: &Env,
+    output: &mut Output,
+) -> Result<ExitStatus, ExplainedError> {
+    let target = parse_target(arguments.target.path)?;
+    let connector = arguments.target.connection.into_connector(env)?;
+    let conflicts = ops::conflicts(&target, &connector)?;
+    if output.wants_json() {
+        output.json(&ConflictListView::new(&conflicts));
     } else {
-        "Settle one with: refluent resolve PATH --keep VERSION"
-    });
-    Ok(Exit::Success)
+        print_text(&conflicts, output);
+    }
+    Ok(ExitStatus::Success)
 }
 
-fn to_json(
-    Version {
-        name,
-        path,
-        entry,
-        author,
-    }: &Version,
-) -> Value {
-    json!({
-        "version": name,
-        "path": json::path(path),
-        "size": entry.regular().map(|(_, size)| size),
-        "mtime": entry.file().map(|file| words::timestamp(file.mtime.seconds).to_string()),
-        "author": author,
-    })
+fn print_text(conflicts: &[Unresolved], output: &mut Output) {
+    if conflicts.is_empty() {
+        output.line("No conflicts.");
+        return;
+    }
+    for conflict in conflicts {
+        output.line(&conflict.path);
+        for version in &conflict.versions {
+            output.line(version_line(version, &conflict.path));
+        }
+    }
+    output.line("Settle one with: refluent resolve PATH --keep VERSION");
+}
+
+/// Returns the name, time, size and author of a version, and its path if it is a conflict copy.
+fn version_line(version: &Version, original_path: &Path) -> String {
+    let mut details = Vec::new();
+    if let Some(file) = version.entry.file() {
+        details.push(text::date_and_time(file.mtime.seconds));
+    }
+    details.push(text::size_or_type(&version.entry));
+    if let Some(author) = &version.author {
+        details.push(format!("by {}", text::author(author)));
+    }
+    let line = format!("  {:<9}{}", version.name, details.join(", "));
+    if version.path == *original_path {
+        line
+    } else {
+        format!("{line}: {}", version.path)
+    }
 }

@@ -2,11 +2,12 @@
 
 use std::ffi::OsString;
 
-use serde_json::json;
-
-use crate::cli::failure::{Exit, Failure};
-use crate::cli::location::{self, TargetArguments};
-use crate::cli::{Output, json};
+use crate::cli::arguments::target::{TargetArguments, parse_target};
+use crate::cli::output::stdout::Output;
+use crate::ops;
+use crate::platform::Env;
+use crate::report::error::{ExitStatus, ExplainedError};
+use crate::report::maintenance::ForgetView;
 use crate::tree::names::printable;
 
 /// Stop waiting for a replica that is gone
@@ -21,18 +22,21 @@ pub struct Arguments {
     target: TargetArguments,
 }
 
-pub fn run(Arguments { replica, target }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let (target, connector) = target.resolve()?;
-    let gone = crate::ops::forget(&target, &location::parse(replica)?, &connector)?;
-    if out.json {
-        out.line(
-            json!({ "id": gone.id.to_string(), "location": json::text(&gone.location.to_bytes()) }),
-        );
+/// Removes the named replica from the peers of the target.
+pub fn run(
+    arguments: Arguments,
+    env: &Env,
+    output: &mut Output,
+) -> Result<ExitStatus, ExplainedError> {
+    let target = parse_target(arguments.target.path)?;
+    let connector = arguments.target.connection.into_connector(env)?;
+    let to_forget = parse_target(arguments.replica)?;
+    let forgotten = ops::forget(&target, &to_forget, &connector)?;
+    if output.wants_json() {
+        output.json(&ForgetView::from(&forgotten));
     } else {
-        out.line(format_args!(
-            "Forgot {}.",
-            printable(&gone.location.to_bytes())
-        ));
+        let location = printable(&forgotten.location.to_bytes());
+        output.line(format_args!("Forgot {location}."));
     }
-    Ok(Exit::Success)
+    Ok(ExitStatus::Success)
 }

@@ -1,10 +1,13 @@
 //! `refluent gc`.
 
-use serde_json::json;
-
-use crate::cli::failure::{Exit, Failure};
-use crate::cli::location::TargetArguments;
-use crate::cli::{Output, words};
+use crate::cli::arguments::target::{TargetArguments, parse_target};
+use crate::cli::output::stdout::Output;
+use crate::cli::output::text;
+use crate::ops;
+use crate::platform::Env;
+use crate::replica::GcResult;
+use crate::report::error::{ExitStatus, ExplainedError};
+use crate::report::maintenance::GcView;
 
 /// Drop old kept versions and fold old history, now
 ///
@@ -22,36 +25,36 @@ pub struct Arguments {
     target: TargetArguments,
 }
 
+/// Collects the garbage of one replica, and prints how much there was.
 pub fn run(
-    Arguments {
-        retention_days,
-        grace_hours,
-        target,
-    }: Arguments,
-    out: &mut Output,
-) -> Result<Exit, Failure> {
-    let (target, connector) = target.resolve()?;
-    let collected = crate::ops::gc(&target, retention_days, grace_hours, &connector)?;
-    if out.json {
-        out.line(json!({ "versions": collected.versions, "bytes": collected.bytes, "rounds": collected.rounds, "condemned_bytes": collected.marked_bytes }));
+    arguments: Arguments,
+    env: &Env,
+    output: &mut Output,
+) -> Result<ExitStatus, ExplainedError> {
+    let target = parse_target(arguments.target.path)?;
+    let connector = arguments.target.connection.into_connector(env)?;
+    let grace_hours = arguments.grace_hours;
+    let result = ops::gc(&target, arguments.retention_days, grace_hours, &connector)?;
+    if output.wants_json() {
+        output.json(&GcView::from(&result));
     } else {
-        let (versions, rounds) = (
-            words::count(collected.versions, "kept version", "kept versions"),
-            words::count(collected.rounds, "round", "rounds"),
-        );
-        out.line(format_args!(
-            "Dropped {versions} ({}), and folded {rounds}.",
-            words::size(collected.bytes)
-        ));
-        if collected.marked_bytes > 0 {
-            let (size, hours) = (
-                words::size(collected.marked_bytes),
-                words::count(grace_hours.into(), "hour", "hours"),
-            );
-            out.line(format_args!(
-                "Condemned objects take {size}. A gc deletes each once it has been so for {hours}."
-            ));
-        }
+        print_text(&result, grace_hours, output);
     }
-    Ok(Exit::Success)
+    Ok(ExitStatus::Success)
+}
+
+fn print_text(result: &GcResult, grace_hours: u32, output: &mut Output) {
+    let versions = text::count(result.versions, "kept version", "kept versions");
+    let freed = text::size(result.bytes);
+    let rounds = text::count(result.rounds, "round", "rounds");
+    output.line(format_args!(
+        "Dropped {versions} ({freed}), and folded {rounds}."
+    ));
+    if result.marked_bytes > 0 {
+        let marked = text::size(result.marked_bytes);
+        let hours = text::count(grace_hours.into(), "hour", "hours");
+        output.line(format_args!(
+            "Condemned objects take {marked}. A gc deletes each once it has been so for {hours}."
+        ));
+    }
 }

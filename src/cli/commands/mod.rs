@@ -1,12 +1,16 @@
-//! The subcommands.
+//! The subcommands, one to a file.
+//!
+//! Each has a type `Arguments` and a function `run`. The doc comments on that type and on its
+//! fields are the text of `--help` and of the manual page, and so they are addressed to the user.
 
 pub mod agent;
 pub mod algebra;
+pub mod completions;
 pub mod conflicts;
 pub mod forget;
 pub mod gc;
-pub mod generate;
 pub mod log;
+pub mod man;
 pub mod resolve;
 pub mod restore;
 pub mod status;

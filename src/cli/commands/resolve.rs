@@ -2,10 +2,15 @@
 
 use std::ffi::OsString;
 
-use serde_json::json;
-
-use crate::cli::failure::{Exit, Failure, report_problems};
-use crate::cli::{Output, json, location};
+use crate::cli::arguments::connection::ConnectionArguments;
+use crate::cli::arguments::target::parse_target;
+use crate::cli::output::problems;
+use crate::cli::output::stdout::Output;
+use crate::ops;
+use crate::platform::Env;
+use crate::report::conflicts::ResolveView;
+use crate::report::error::{ExitStatus, ExplainedError};
+use crate::report::problem::all_harmless;
 
 /// Settle a conflict: one version gets the name, and the copies go
 ///
@@ -18,25 +23,27 @@ pub struct Arguments {
     #[arg(long, value_name = "VERSION")]
     keep: OsString,
     #[command(flatten)]
-    reach: location::Reach,
+    connection: ConnectionArguments,
 }
 
-pub fn run(Arguments { path, keep, reach }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let (conflict, chosen, problems) = crate::ops::resolve(
-        &location::parse(path)?,
-        keep.as_encoded_bytes(),
-        &reach.connector()?,
-    )?;
-    let version = &conflict.versions[chosen].name;
-    if out.json {
-        out.line(
-            json!({ "path": json::path(&conflict.path), "version": version, "problems": json::problems(&problems) }),
-        );
-    } else if problems.iter().all(|problem| problem.trouble.is_harmless()) {
-        out.line(format_args!(
-            "Resolved {} with version {version}. The next sync spreads that.",
-            conflict.path
+/// Resolves the conflict at one path of one replica.
+pub fn run(
+    arguments: Arguments,
+    env: &Env,
+    output: &mut Output,
+) -> Result<ExitStatus, ExplainedError> {
+    let target = parse_target(arguments.path)?;
+    let connector = arguments.connection.into_connector(env)?;
+    let keep = arguments.keep.as_encoded_bytes();
+    let (conflict, chosen, problems) = ops::resolve(&target, keep, &connector)?;
+    let chosen = &conflict.versions[chosen];
+    if output.wants_json() {
+        output.json(&ResolveView::new(&conflict.path, chosen, &problems));
+    } else if all_harmless(&problems) {
+        output.line(format_args!(
+            "Resolved {} with version {}. The next sync spreads that.",
+            conflict.path, chosen.name
         ));
     }
-    Ok(report_problems(&problems))
+    Ok(problems::print(&problems))
 }

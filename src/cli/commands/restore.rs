@@ -2,11 +2,15 @@
 
 use std::ffi::OsString;
 
-use serde_json::json;
-
-use crate::cli::failure::{Exit, Failure, report_problems};
-use crate::cli::{Output, json, listing, location};
-use crate::ops::Restored;
+use crate::cli::arguments::connection::ConnectionArguments;
+use crate::cli::arguments::target::parse_target;
+use crate::cli::output::stdout::Output;
+use crate::cli::output::{changes, problems};
+use crate::ops::{self, Restored};
+use crate::platform::Env;
+use crate::report::error::{ExitStatus, ExplainedError};
+use crate::report::problem::all_harmless;
+use crate::report::restore::RestoreView;
 
 /// Bring back a file or a directory, as an ordinary local change
 ///
@@ -20,36 +24,42 @@ pub struct Arguments {
     #[arg(long, value_name = "ID")]
     round: Option<String>,
     #[command(flatten)]
-    reach: location::Reach,
+    connection: ConnectionArguments,
 }
 
-pub fn run(Arguments { path, round, reach }: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let Restored {
-        path,
-        round,
-        steps,
-        problems,
-    } = crate::ops::restore(
-        &location::parse(path)?,
-        round.as_deref(),
-        &reach.connector()?,
-    )?;
-    let name = if path.is_root() {
-        "the folder".into()
+/// Brings back an earlier version of one path in one replica.
+pub fn run(
+    arguments: Arguments,
+    env: &Env,
+    output: &mut Output,
+) -> Result<ExitStatus, ExplainedError> {
+    let target = parse_target(arguments.path)?;
+    let connector = arguments.connection.into_connector(env)?;
+    let restored = ops::restore(&target, arguments.round.as_deref(), &connector)?;
+    if output.wants_json() {
+        output.json(&RestoreView::from(&restored));
     } else {
-        path.to_string()
+        print_text(&restored, output);
+    }
+    Ok(problems::print(&restored.problems))
+}
+
+/// Prints what was restored. It claims nothing if some of the steps failed.
+fn print_text(restored: &Restored, output: &mut Output) {
+    let round = restored.round;
+    let name = if restored.path.is_root() {
+        "the folder".to_owned()
+    } else {
+        restored.path.to_string()
     };
-    if out.json {
-        out.line(json!({ "path": json::path(&path), "round": round.to_string(), "steps": listing::to_json(&steps), "problems": json::problems(&problems) }));
-    } else if steps.is_empty() {
-        out.line(format_args!(
+    if restored.steps.is_empty() {
+        output.line(format_args!(
             "Nothing to do: {name} is as it was in round {round}."
         ));
-    } else if problems.iter().all(|problem| problem.trouble.is_harmless()) {
-        out.lines(listing::lines(&steps, false).iter());
-        out.line(format_args!(
+    } else if all_harmless(&restored.problems) {
+        output.lines(changes::short_listing(&restored.steps));
+        output.line(format_args!(
             "Restored {name} from round {round}. The next sync spreads that."
         ));
     }
-    Ok(report_problems(&problems))
 }

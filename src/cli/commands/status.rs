@@ -2,15 +2,15 @@
 
 use std::path::PathBuf;
 
-use serde_json::{Value, json};
-
-use crate::cli::failure::{Exit, Failure};
-use crate::cli::{Output, json, listing, words};
+use crate::cli::output::stdout::Output;
+use crate::cli::output::{changes, problems, text};
 use crate::config::rules::Rule;
-use crate::ops::Status;
+use crate::ops::{self, Status};
 use crate::platform::Env;
 use crate::replica::Peer;
-use crate::tree::Path;
+use crate::report::error::{ExitStatus, ExplainedError};
+use crate::report::explain::pause_hint;
+use crate::report::status::StatusView;
 use crate::tree::names::printable;
 
 /// Show local changes, what is owed, conflict copies and known replicas
@@ -24,126 +24,94 @@ pub struct Arguments {
     ignored: bool,
 }
 
-pub fn run(arguments: &Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    let status = crate::ops::status(&arguments.path, &Env::system())?;
-    if out.json {
-        out.line(to_json(&status));
+/// Prints where one local replica stands.
+pub fn run(
+    arguments: Arguments,
+    env: &Env,
+    output: &mut Output,
+) -> Result<ExitStatus, ExplainedError> {
+    let status = ops::status(&arguments.path, env)?;
+    if output.wants_json() {
+        output.json(&StatusView::from(&status));
     } else {
-        print_text(&status, arguments.ignored, out);
+        print_heading(&status, output);
+        print_sections(&status, arguments.ignored, output);
     }
-    Ok(Exit::Success)
+    Ok(ExitStatus::Success)
 }
 
-fn describe(
-    Rule {
-        file,
-        line,
-        pattern,
-    }: &Rule,
-) -> String {
-    format!("`{}` ({file}, line {line})", printable(pattern.as_bytes()))
-}
-
-fn print_text(status: &Status, list_ignored: bool, out: &mut Output) {
+/// Prints the sentences that come before the lists.
+fn print_heading(status: &Status, output: &mut Output) {
     if let Some((path, Some(rule))) = &status.asked {
-        out.line(format_args!("{path} is ignored by {}", describe(rule)));
+        output.line(format_args!("{path} is ignored by {}", describe_rule(rule)));
     }
-    let ignored = status
-        .ignored
-        .iter()
-        .filter(|_| list_ignored)
-        .map(|(path, rule)| format!("{path}, by {}", describe(rule)));
-    out.line(format_args!(
-        "Replica {}, at round {}",
-        status.root.label(),
-        status.profile.at
-    ));
+    let label = status.root.label();
+    let round = status.profile.at;
+    output.line(format_args!("Replica {label}, at round {round}"));
     if status.is_watched {
-        out.line("It is being watched.");
+        output.line("It is being watched.");
     }
     if let Some(pause) = &status.profile.paused {
-        out.line(format_args!(
-            "It is paused, as too many files have gone: {}.",
-            crate::cli::failure::ways_on(pause)
+        let hint = pause_hint(pause);
+        output.line(format_args!(
+            "It is paused, as too many files have gone: {hint}."
         ));
     }
     if status.changes.is_empty() {
-        out.line("No changes here since the last sync.");
-    }
-    let known = |known: &Peer| {
-        let elsewhere = match (known.is_reachable_from_here(), known.replaced) {
-            (true, _) => "",
-            (_, true) => "; another replica has been there since",
-            _ => ", in a sync run elsewhere",
-        };
-        format!(
-            "{}, last met {}{elsewhere}",
-            printable(&known.location.to_bytes()),
-            words::time(known.met)
-        )
-    };
-    let sections = [
-        (
-            "Changed here since the last sync:",
-            listing::lines(&status.changes, false),
-        ),
-        (
-            "Owed, for the next sync to do here:",
-            listing::lines(&status.owed, false),
-        ),
-        (
-            "Conflict copies:",
-            status.copies.iter().map(ToString::to_string).collect(),
-        ),
-        (
-            "Not synced:",
-            words::problems(&status.problems)
-                .into_iter()
-                .map(|(_, text)| text)
-                .collect(),
-        ),
-        ("Ignored:", ignored.collect()),
-        (
-            "Known replicas:",
-            status.profile.distinct_peers().iter().map(known).collect(),
-        ),
-    ];
-    for (title, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
-        out.line(title);
-        lines
-            .iter()
-            .for_each(|line| out.line(format_args!("  {line}")));
+        output.line("No changes here since the last sync.");
     }
 }
 
-fn to_json(status: &Status) -> Value {
-    let ruling = |path: &Path, rule: Option<&Rule>| {
-        let rule =
-            rule.map(|rule| json!({ "file": json::path(&rule.file), "line": rule.line, "pattern": rule.pattern }));
-        json!({ "path": json::path(path), "rule": rule })
+fn print_sections(status: &Status, list_ignored: bool, output: &mut Output) {
+    let changed = changes::short_listing(&status.changes);
+    print_section("Changed here since the last sync:", &changed, output);
+
+    let owed = changes::short_listing(&status.owed);
+    print_section("Owed, for the next sync to do here:", &owed, output);
+
+    let copies: Vec<String> = status.copies.iter().map(ToString::to_string).collect();
+    print_section("Conflict copies:", &copies, output);
+
+    let groups = problems::group_by_cause(&status.problems);
+    let not_synced: Vec<String> = groups.into_iter().map(|group| group.text).collect();
+    print_section("Not synced:", &not_synced, output);
+
+    if list_ignored {
+        let mut ignored = Vec::new();
+        for (path, rule) in &status.ignored {
+            ignored.push(format!("{path}, by {}", describe_rule(rule)));
+        }
+        print_section("Ignored:", &ignored, output);
+    }
+
+    let peers = status.profile.distinct_peers();
+    let peers: Vec<String> = peers.iter().map(describe_peer).collect();
+    print_section("Known replicas:", &peers, output);
+}
+
+/// Prints `lines` under `title`, unless there are none.
+fn print_section(title: &str, lines: &[String], output: &mut Output) {
+    if !lines.is_empty() {
+        output.line(title);
+        output.indented_lines(lines);
+    }
+}
+
+fn describe_rule(rule: &Rule) -> String {
+    let pattern = printable(rule.pattern.as_bytes());
+    format!("`{pattern}` ({}, line {})", rule.file, rule.line)
+}
+
+/// Says where a peer is, when it was last in a sync, and why a sync from here would leave it out.
+fn describe_peer(peer: &Peer) -> String {
+    let location = printable(&peer.location.to_bytes());
+    let time = text::date_and_time(peer.met);
+    let remark = if peer.is_reachable_from_here() {
+        ""
+    } else if peer.replaced {
+        "; another replica has been there since"
+    } else {
+        ", in a sync run elsewhere"
     };
-    let known = status.profile.distinct_peers().into_iter().map(|known| {
-        json!({
-            "id": known.id.to_string(),
-            "name": known.name,
-            "location": json::text(&known.location.to_bytes()),
-            "last_met": words::timestamp(known.met).to_string(),
-            "from_this_machine": known.is_reachable_from_here(),
-        })
-    });
-    json!({
-        "location": json::text(&status.root.spelling),
-        "id": status.profile.id.to_string(),
-        "name": status.profile.name,
-        "round": status.profile.at.to_string(),
-        "watched": status.is_watched,
-        "paused": status.profile.paused.is_some(),
-        "changes": status.changes.iter().map(json::change).collect::<Value>(),
-        "owed": status.owed.iter().map(json::change).collect::<Value>(),
-        "conflict_copies": status.copies.iter().map(json::path).collect::<Value>(),
-        "problems": json::problems(&status.problems),
-        "ignored": status.ignored.iter().map(|(path, rule)| ruling(path, Some(rule))).collect::<Value>(),
-        "asked": status.asked.as_ref().map(|(path, rule)| ruling(path, rule.as_ref())),
-        "known": known.collect::<Value>(),
-    })
+    format!("{location}, last met {time}{remark}")
 }

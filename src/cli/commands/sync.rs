@@ -1,14 +1,23 @@
 //! `refluent sync`.
 
+use std::cell::RefCell;
 use std::ffi::OsString;
+use std::rc::Rc;
 
-use crate::cli::failure::{Exit, Failure};
-use crate::cli::interview::Interview;
-use crate::cli::progress::Progress;
-use crate::cli::{Output, location, summary};
-use crate::sync::{self, Prefer, SyncOptions, Target};
+use crate::cli::arguments::connection::ConnectionArguments;
+use crate::cli::arguments::shared_sync::SharedSyncArguments;
+use crate::cli::arguments::target::{parse_target, resolve_replicas};
+use crate::cli::output::progress::{print_installation, with_progress_line};
+use crate::cli::output::stdout::Output;
+use crate::cli::output::sync_summary;
+use crate::cli::prompts::conflict::ConflictPrompt;
+use crate::cli::prompts::recorded_answers::RecordedAnswers;
+use crate::platform::Env;
+use crate::report::error::{ErrorKind, ExitStatus, ExplainedError};
+use crate::sync::{self, Connector, Prefer, SyncOptions, Target};
 
-const EXAMPLES: &str = "\
+/// The text at the end of `refluent sync --help`.
+const AFTER_HELP: &str = "\
 Examples:
   refluent sync A B C            Make three folders identical; a missing one is created
   refluent sync A nas:A          Sync with a folder in the home directory on nas, over ssh
@@ -23,10 +32,10 @@ Examples:
 /// Changes flow in every direction. Where they conflict, every version stays in the folder.
 /// Whatever a sync replaces or deletes is kept, for `restore` and `undo`.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Arguments {
     #[command(flatten)]
-    meeting: Meeting,
+    shared: SharedSyncArguments,
     /// Ask about each conflict
     #[arg(short, long, conflicts_with = "prefer")]
     interactive: bool,
@@ -36,79 +45,83 @@ pub struct Arguments {
     /// Take in folders that lost their state or have an unrelated history; joining deletes nothing
     #[arg(long)]
     join: bool,
-    /// Give up the versions that no replica in this sync has, as when the machine that had them is lost
+    /// Give up the versions that no replica in this sync has, as when the machine that had them is
+    /// lost
     #[arg(long, conflicts_with = "dry_run")]
     give_up_missing: bool,
     #[command(flatten)]
-    reach: location::Reach,
+    connection: ConnectionArguments,
 }
 
-/// What `sync` and `undo` have in common.
-#[derive(clap::Args)]
-// The forms of a location are not links.
-#[allow(rustdoc::broken_intra_doc_links)]
-pub struct Meeting {
-    /// Folders (DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR) and stores (s3://BUCKET/PREFIX,
-    /// store:DIR). One alone meets the replicas that it knows; with none, that is the one we are in
-    #[arg(value_name = "REPLICA")]
-    pub replicas: Vec<OsString>,
-    /// Show what would happen, and write nothing
-    #[arg(short = 'n', long)]
-    pub dry_run: bool,
-    /// List every path
-    #[arg(short, long)]
-    pub verbose: bool,
-    /// Go on although a replica loses most or all of its files
-    #[arg(long)]
-    pub allow_mass_delete: bool,
-}
-
+/// Syncs the replicas, and prints what was done.
 pub fn run(
-    Arguments {
-        meeting,
-        interactive,
-        prefer,
-        join,
-        give_up_missing,
-        reach,
-    }: Arguments,
-    out: &mut Output,
-) -> Result<Exit, Failure> {
-    let (invitees, connector) = (location::invite(meeting.replicas)?, reach.connector()?);
-    let preference = |word: OsString| match word.to_str() {
-        Some("newer") => Ok(Prefer::Newer),
-        Some("older") => Ok(Prefer::Older),
-        _ => location::parse(word).map(Prefer::Replica),
-    };
-    let prefer = prefer
-        .into_iter()
-        .map(preference)
-        .collect::<Result<_, _>>()?;
-    let mut options = SyncOptions {
-        allow_mass_delete: meeting.allow_mass_delete,
-        join,
-        give_up_missing,
-        prefer,
+    arguments: Arguments,
+    env: &Env,
+    output: &mut Output,
+) -> Result<ExitStatus, ExplainedError> {
+    let targets = resolve_replicas(arguments.shared.replicas, env)?;
+    let connector = arguments.connection.into_connector(env)?;
+    let preferences = parse_preferences(arguments.prefer)?;
+    let options_from_flags = || SyncOptions {
+        dry_run: arguments.shared.dry_run,
+        allow_mass_delete: arguments.shared.allow_mass_delete,
+        join: arguments.join,
+        give_up_missing: arguments.give_up_missing,
+        prefer: preferences.clone(),
         ..SyncOptions::default()
     };
-    if interactive {
-        let interview = Interview::start(invitees.iter().map(Target::label).collect())?;
-        (options.dry_run, options.ask) = (true, Some(Interview::asking(&interview)));
-        sync::sync(&invitees, &options, &connector, &|event| {
-            Progress::announce(event)
-        })?;
-        if interview.borrow().has_quit {
-            return Err(Failure {
-                exit: Exit::Refused,
-                kind: "quit",
-                message: "you quit, and nothing was changed".into(),
-                hint: "run it again when you are ready".into(),
-            });
-        }
-        options.ask = Some(Interview::replaying(&interview));
+
+    let mut options = options_from_flags();
+    if arguments.interactive {
+        let answers = ask_during_preview(&targets, options_from_flags(), &connector)?;
+        options.ask = Some(Box::new(move |question, _read| answers.replay(question)));
     }
-    options.dry_run = meeting.dry_run;
     let report =
-        Progress::during(|observer| sync::sync(&invitees, &options, &connector, observer))?;
-    Ok(summary::print(&report, meeting.verbose, out))
+        with_progress_line(|observer| sync::sync(&targets, &options, &connector, observer))?;
+    Ok(sync_summary::print(
+        &report,
+        arguments.shared.verbose,
+        output,
+    ))
+}
+
+/// Returns what the values of `--prefer` stand for, in the order in which they break ties.
+fn parse_preferences(values: Vec<OsString>) -> Result<Vec<Prefer>, ExplainedError> {
+    let mut preferences = Vec::new();
+    for value in values {
+        preferences.push(match value.to_str() {
+            Some("newer") => Prefer::Newer,
+            Some("older") => Prefer::Older,
+            _ => Prefer::Replica(parse_target(value)?),
+        });
+    }
+    Ok(preferences)
+}
+
+/// Runs the sync as a dry run, asks the person about each conflict, and returns the answers.
+///
+/// That way nothing is locked while the person thinks, and nothing has changed if they quit.
+fn ask_during_preview(
+    targets: &[Target],
+    mut options: SyncOptions,
+    connector: &Connector,
+) -> Result<RecordedAnswers, ExplainedError> {
+    let labels = targets.iter().map(Target::label).collect();
+    let prompt = Rc::new(RefCell::new(ConflictPrompt::new(labels)?));
+    let shared_prompt = Rc::clone(&prompt);
+    options.dry_run = true;
+    options.ask = Some(Box::new(move |question, read| {
+        shared_prompt.borrow_mut().answer(question, read)
+    }));
+    // A progress line would be drawn over the questions.
+    sync::sync(targets, &options, connector, &print_installation)?;
+
+    let answers = prompt.borrow_mut().finish();
+    answers.ok_or_else(|| {
+        ExplainedError::new(
+            ErrorKind::Quit,
+            "you quit, and nothing was changed",
+            "run it again when you are ready",
+        )
+    })
 }

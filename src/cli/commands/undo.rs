@@ -1,8 +1,14 @@
 //! `refluent undo`.
 
-use crate::cli::failure::{Exit, Failure};
-use crate::cli::progress::Progress;
-use crate::cli::{Output, location, summary, warn};
+use crate::cli::arguments::connection::ConnectionArguments;
+use crate::cli::arguments::shared_sync::SharedSyncArguments;
+use crate::cli::arguments::target::resolve_replicas;
+use crate::cli::output::progress::with_progress_line;
+use crate::cli::output::stdout::Output;
+use crate::cli::output::{stderr, sync_summary};
+use crate::ops;
+use crate::platform::Env;
+use crate::report::error::{ExitStatus, ExplainedError};
 use crate::sync::SyncOptions;
 
 /// Take back the last sync that changed anything
@@ -12,35 +18,39 @@ use crate::sync::SyncOptions;
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    meeting: crate::cli::sync::Meeting,
+    shared: SharedSyncArguments,
     /// Leave a file as it is if its earlier content is no longer kept, and undo the rest
     #[arg(long)]
     skip_missing: bool,
     #[command(flatten)]
-    reach: location::Reach,
+    connection: ConnectionArguments,
 }
 
+/// Undoes the last sync on all the replicas, and prints what was done.
 pub fn run(
-    Arguments {
-        meeting,
-        skip_missing,
-        reach,
-    }: Arguments,
-    out: &mut Output,
-) -> Result<Exit, Failure> {
-    let (invitees, connector) = (location::invite(meeting.replicas)?, reach.connector()?);
+    arguments: Arguments,
+    env: &Env,
+    output: &mut Output,
+) -> Result<ExitStatus, ExplainedError> {
+    let targets = resolve_replicas(arguments.shared.replicas, env)?;
+    let connector = arguments.connection.into_connector(env)?;
     let options = SyncOptions {
-        allow_mass_delete: meeting.allow_mass_delete,
-        dry_run: meeting.dry_run,
+        allow_mass_delete: arguments.shared.allow_mass_delete,
+        dry_run: arguments.shared.dry_run,
         ..SyncOptions::default()
     };
-    let report = Progress::during(|observer| {
-        crate::ops::undo(&invitees, &options, skip_missing, &connector, observer)
+    let skip_missing = arguments.skip_missing;
+    let report = with_progress_line(|observer| {
+        ops::undo(&targets, &options, skip_missing, &connector, observer)
     })?;
-    report.missing.iter().for_each(|path| {
-        warn(format_args!(
+    for path in &report.missing {
+        stderr::line(format_args!(
             "{path} stays as it is: its earlier content is no longer kept"
-        ))
-    });
-    Ok(summary::print(&report, meeting.verbose, out))
+        ));
+    }
+    Ok(sync_summary::print(
+        &report,
+        arguments.shared.verbose,
+        output,
+    ))
 }

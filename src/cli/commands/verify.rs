@@ -1,11 +1,14 @@
 //! `refluent verify`.
 
-use serde_json::json;
-
-use crate::cli::failure::{Exit, Failure};
-use crate::cli::location::TargetArguments;
-use crate::cli::{Output, json, words};
-use crate::replica::Problem;
+use crate::cli::arguments::target::{TargetArguments, parse_target};
+use crate::cli::output::stdout::Output;
+use crate::cli::output::text;
+use crate::platform::Env;
+use crate::replica::{Problem, VerifyResult};
+use crate::report::error::{ErrorKind, ExitStatus, ExplainedError};
+use crate::report::maintenance::VerifyView;
+use crate::report::problem::all_harmless;
+use crate::{ops, sync};
 
 /// Check a replica's state, history and kept versions, and rehash its files
 ///
@@ -17,62 +20,65 @@ pub struct Arguments {
     target: TargetArguments,
 }
 
-pub fn run(arguments: Arguments, out: &mut Output) -> Result<Exit, Failure> {
-    // Finding damage is what this command is for, so it is no refusal.
-    let as_finding = |failure: Failure| {
-        if failure.kind == "damaged" {
-            Failure {
-                exit: Exit::OutOfStep,
-                ..failure
-            }
+/// Checks one replica, and prints what is wrong with it.
+pub fn run(
+    arguments: Arguments,
+    env: &Env,
+    output: &mut Output,
+) -> Result<ExitStatus, ExplainedError> {
+    let target = parse_target(arguments.target.path)?;
+    let connector = arguments.target.connection.into_connector(env)?;
+    let result = ops::verify(&target, &connector).map_err(explain_with_damage_as_finding)?;
+    if output.wants_json() {
+        output.json(&VerifyView::from(&result));
+    } else {
+        print_text(&result, &target.label(), output);
+    }
+    if all_harmless(&result.problems) {
+        Ok(ExitStatus::Success)
+    } else {
+        Ok(ExitStatus::OutOfStep)
+    }
+}
+
+/// Explains `error`. Finding damage is what this command is for, so here that is no refusal.
+fn explain_with_damage_as_finding(error: sync::Error) -> ExplainedError {
+    let mut explained = ExplainedError::from(error);
+    if explained.kind == ErrorKind::Damaged {
+        explained.exit_status = ExitStatus::OutOfStep;
+    }
+    explained
+}
+
+fn print_text(result: &VerifyResult, label: &str, output: &mut Output) {
+    for problem in &result.problems {
+        // The root stands for the whole replica.
+        if problem.path.is_root() {
+            output.line(format_args!("{label}: {}", problem.trouble));
         } else {
-            failure
+            output.line(format_args!("{}: {}", problem.path, problem.trouble));
         }
-    };
-    let (target, connector) = arguments.target.resolve()?;
-    let verified =
-        crate::ops::verify(&target, &connector).map_err(|error| as_finding(error.into()))?;
-    let (rounds, files, kept, problems) = (
-        verified.rounds,
-        verified.files,
-        verified.kept,
-        &verified.problems,
-    );
-    let faults = problems
+    }
+    let checked = text::list(&[
+        text::count(result.rounds, "round", "rounds"),
+        text::count(result.files, "file", "files"),
+        text::count(result.kept, "kept version", "kept versions"),
+    ]);
+    let conclusion = conclusion(&result.problems);
+    output.line(format_args!("Checked {checked}: {conclusion}."));
+}
+
+fn conclusion(problems: &[Problem]) -> String {
+    let harmful = problems
         .iter()
         .filter(|problem| !problem.trouble.is_harmless())
         .count();
-    if out.json {
-        out.line(json!({ "ok": faults == 0, "rounds": rounds, "files": files, "kept": kept, "problems": json::problems(problems) }));
+    if problems.is_empty() {
+        "all is well".to_owned()
+    } else if harmful == 0 {
+        let notes = text::count(problems.len() as u64, "note", "notes");
+        format!("no damage, and {notes}")
     } else {
-        out.lines(problems.iter().map(|Problem { path, trouble }| {
-            if path.is_root() {
-                format!("{}: {trouble}", target.label())
-            } else {
-                format!("{path}: {trouble}")
-            }
-        }));
-        let checked = [
-            words::count(rounds, "round", "rounds"),
-            words::count(files, "file", "files"),
-            words::count(kept, "kept version", "kept versions"),
-        ];
-        let verdict = match (faults, problems.len()) {
-            (_, 0) => "all is well".into(),
-            (0, notes) => format!(
-                "no damage, and {}",
-                words::count(notes as u64, "note", "notes")
-            ),
-            _ => words::count(faults as u64, "problem", "problems"),
-        };
-        out.line(format_args!(
-            "Checked {}: {verdict}.",
-            words::list(&checked)
-        ));
+        text::count(harmful as u64, "problem", "problems")
     }
-    Ok(if faults == 0 {
-        Exit::Success
-    } else {
-        Exit::OutOfStep
-    })
 }

@@ -2,26 +2,20 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::iterator::Signals;
-
-use crate::cli::failure::{Exit, Failure};
-use crate::cli::progress::Progress;
-use crate::cli::{Output, location, summary, warn, words};
+use crate::cli::arguments::connection::ConnectionArguments;
+use crate::cli::arguments::target::resolve_replicas;
+use crate::cli::output::progress::print_installation;
+use crate::cli::output::stdout::Output;
+use crate::cli::output::text::{self, Tense};
+use crate::cli::output::{conflicts, problems, stderr, sync_summary};
+use crate::cli::shutdown::GracefulShutdown;
 use crate::platform::Env;
-use crate::replica::{Problem, ProblemKind};
+use crate::report::error::{ExitStatus, ExplainedError};
+use crate::report::sync::{SyncView, errors_in};
 use crate::sync::SyncReport;
 use crate::watch::Watcher;
-
-/// A round that takes longer than this to end is cut short, which is as safe as any other stop.
-const GRACE: Duration = Duration::from_millis(700);
-/// Missing content is usually a file that changed under us. After this many retries, it is worth a word.
-const PERSISTENT: u32 = 5;
+use crate::watch::policy::{self, Notice, Severity, Transition, WatchPolicy, WatchUpdate};
 
 /// Keep the replicas in step for as long as this runs
 ///
@@ -35,178 +29,124 @@ pub struct Arguments {
     #[arg(long)]
     allow_mass_delete: bool,
     #[command(flatten)]
-    reach: location::Reach,
+    connection: ConnectionArguments,
 }
 
+/// Syncs the replicas whenever one changes, until a signal arrives or nobody reads the output.
 pub fn run(
-    Arguments {
-        replicas,
-        allow_mass_delete,
-        reach,
-    }: Arguments,
-    out: &mut Output,
-) -> Result<Exit, Failure> {
-    let (invitees, ways) = (location::invite(replicas)?, reach.ways()?);
-    let busy = end_on_signal()?;
-    let mut watcher = Watcher::start(invitees, ways, Env::system(), allow_mass_delete, &|event| {
-        Progress::announce(event)
-    });
-    let (mut said, mut has_begun) = (BTreeSet::<Remark>::new(), false);
-    while out.is_open() {
+    arguments: Arguments,
+    env: &Env,
+    output: &mut Output,
+) -> Result<ExitStatus, ExplainedError> {
+    let targets = resolve_replicas(arguments.replicas, env)?;
+    let connect_options = arguments.connection.into_options()?;
+    let shutdown = GracefulShutdown::on_signal()?;
+    let mut watcher = Watcher::start(
+        targets,
+        connect_options,
+        env.clone(),
+        arguments.allow_mass_delete,
+        &print_installation,
+    );
+    let mut policy = WatchPolicy::default();
+    while output.is_open() {
         watcher.wait();
-        let _round = busy.begin();
-        let troubles = match watcher.round().map_err(Failure::from) {
-            Err(failure)
-                if !has_begun
-                    && (failure.exit == Exit::Usage
-                        || [
-                            "too-new",
-                            "no-agent",
-                            "unrelated",
-                            "damaged",
-                            "denied",
-                            "passphrase",
-                            "unencrypted",
-                        ]
-                        .contains(&failure.kind)) =>
-            {
-                return Err(failure);
-            }
-            Err(failure) => BTreeSet::from([Remark::from(failure)]),
-            Ok(report) => {
-                let troubles = troubles(&report, watcher.failures);
-                let has_recovered =
-                    report.is_in_sync() && said.iter().any(|remark| !remark.is_note);
-                print(
-                    &report,
-                    (!has_begun)
-                        .then_some("watching")
-                        .or(has_recovered.then_some("all are in sync again")),
-                    !troubles.is_subset(&said),
-                    out,
-                );
-                has_begun = true;
-                troubles
-            }
-        };
-        troubles
-            .difference(&said)
-            .for_each(|remark| warn(&remark.text));
-        // What is only a note stays true, and is said once however it comes and goes.
-        said = troubles
-            .into_iter()
-            .chain(said.into_iter().filter(|remark| remark.is_note))
-            .collect();
-        out.flush();
+        let _delay = shutdown.delay();
+        sync_and_print(&mut watcher, &mut policy, env, output)?;
+        output.flush();
     }
-    Ok(Exit::Success)
+    Ok(ExitStatus::Success)
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Remark {
-    is_note: bool,
-    text: String,
-}
-
-impl From<Failure> for Remark {
-    fn from(failure: Failure) -> Self {
-        Self {
-            is_note: false,
-            text: failure.to_text(),
+/// Runs one sync, and prints what is new. It fails only if the watcher is to end.
+fn sync_and_print(
+    watcher: &mut Watcher,
+    policy: &mut WatchPolicy,
+    env: &Env,
+    output: &mut Output,
+) -> Result<(), ExplainedError> {
+    let new_notices = match watcher.round() {
+        Ok(report) => {
+            let notices = notices_in(&report, watcher.failures);
+            let update = policy.after_sync(report.is_in_sync(), notices);
+            print_result(&report, &update, env, output);
+            update.new_notices
         }
+        Err(error) if policy.is_fatal(&error) => return Err(error.into()),
+        Err(error) => {
+            tracing::debug!(%error, "the sync was refused, and will be tried again");
+            policy.after_refusal(error_notice(&error.into()))
+        }
+    };
+    for notice in new_notices {
+        stderr::line(notice.text);
+    }
+    Ok(())
+}
+
+fn error_notice(error: &ExplainedError) -> Notice {
+    Notice {
+        severity: Severity::Error,
+        text: error.to_string(),
     }
 }
 
-fn troubles(report: &SyncReport, failures: u32) -> BTreeSet<Remark> {
-    let mut texts: BTreeSet<Remark> = summary::failures(report).map(Remark::from).collect();
+/// Returns all that is wrong in `report` and worth reporting, whether or not it is new.
+///
+/// `failures` is the number of syncs in a row that have left something out of step.
+fn notices_in(report: &SyncReport, failures: u32) -> BTreeSet<Notice> {
+    let mut notices: BTreeSet<Notice> = errors_in(report).iter().map(error_notice).collect();
     for replica in &report.replicas {
-        let lets_others_continue = |problem: &&Problem| match problem.trouble {
-            ProblemKind::Changed | ProblemKind::HashMismatch => true,
-            ProblemKind::Unavailable => failures < PERSISTENT,
-            _ => false,
-        };
-        let lasting: Vec<Problem> = replica
+        let label = replica.target.label();
+        let worth_reporting = replica
             .problems
             .iter()
-            .filter(|problem| !lets_others_continue(problem))
-            .cloned()
-            .collect();
-        let line = |(is_note, text): (bool, String)| Remark {
-            is_note,
-            text: format!(
-                "{}: {}: {text}",
-                if is_note { "note" } else { "error" },
-                replica.target.label()
-            ),
-        };
-        texts.extend(words::problems(&lasting).into_iter().map(line));
-    }
-    texts
-}
-
-fn print(report: &SyncReport, news: Option<&str>, troubles_changed: bool, out: &mut Output) {
-    let labels: Vec<String> = report
-        .replicas
-        .iter()
-        .map(|replica| replica.target.label())
-        .collect();
-    let changed = report
-        .replicas
-        .iter()
-        .zip(&labels)
-        .filter(|(replica, _)| !replica.tally.is_empty());
-    let changes =
-        changed.map(|(replica, label)| format!("{label}: {}", words::tally(&replica.tally, false)));
-    let conflicts = report
-        .conflicts
-        .iter()
-        .map(|conflict| summary::describe(conflict, &labels, false).replace("\n    ", " "));
-    let parts: Vec<String> = changes
-        .chain(conflicts)
-        .chain(news.map(String::from))
-        .collect();
-    if out.json && (!parts.is_empty() || troubles_changed) {
-        out.line(summary::to_json(report, false));
-    } else if !parts.is_empty() {
-        out.line(format_args!(
-            "{}  {}",
-            words::clock(Env::system().now()),
-            parts.join("; ")
-        ));
-    }
-}
-
-/// Held during a round, so that a signal can wait for its end.
-struct Busy {
-    round: Mutex<()>,
-    ending: AtomicBool,
-}
-
-impl Busy {
-    fn begin(&self) -> std::sync::MutexGuard<'_, ()> {
-        while self.ending.load(Relaxed) {
-            std::thread::park();
+            .filter(|problem| policy::is_worth_reporting(&problem.trouble, failures));
+        for group in problems::group_by_cause(worth_reporting) {
+            let severity = if group.is_harmless {
+                Severity::Note
+            } else {
+                Severity::Error
+            };
+            let text = format!("{}: {label}: {}", group.prefix(), group.text);
+            notices.insert(Notice { severity, text });
         }
-        self.round.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+    notices
+}
+
+/// Prints one line about a sync, unless it brought nothing new.
+fn print_result(report: &SyncReport, update: &WatchUpdate, env: &Env, output: &mut Output) {
+    let phrases = describe(report, update.transition);
+    if output.wants_json() {
+        // A program learns of errors only from the document, so a new one is reason to print it.
+        if !phrases.is_empty() || !update.new_notices.is_empty() {
+            output.json(&SyncView::new(report, false));
+        }
+    } else if !phrases.is_empty() {
+        let time = text::time_of_day(env.now());
+        output.line(format_args!("{time}  {}", phrases.join("; ")));
     }
 }
 
-fn end_on_signal() -> Result<Arc<Busy>, Failure> {
-    let mut signals = Signals::new([SIGINT, SIGTERM])
-        .map_err(|error| Failure::usage(format!("cannot handle signals: {error}"), "try again"))?;
-    let busy = Arc::new(Busy {
-        round: Mutex::new(()),
-        ending: AtomicBool::new(false),
-    });
-    let shared = busy.clone();
-    std::thread::spawn(move || {
-        signals.forever().next();
-        shared.ending.store(true, Relaxed);
-        let start = Instant::now();
-        while shared.round.try_lock().is_err() && start.elapsed() < GRACE {
-            std::thread::sleep(Duration::from_millis(2));
+/// Returns a phrase for each replica that changed, for each conflict, and for the `transition`.
+fn describe(report: &SyncReport, transition: Option<Transition>) -> Vec<String> {
+    let labels = sync_summary::labels(report);
+    let mut phrases = Vec::new();
+    for (replica, label) in report.replicas.iter().zip(&labels) {
+        if !replica.tally.is_empty() {
+            let totals = text::tally(&replica.tally, Tense::Past);
+            phrases.push(format!("{label}: {totals}"));
         }
-        std::process::exit(0);
-    });
-    Ok(busy)
+    }
+    for conflict in &report.conflicts {
+        let lines = conflicts::describe(conflict, &labels, Tense::Past);
+        phrases.push(lines.replace("\n    ", " "));
+    }
+    match transition {
+        Some(Transition::Started) => phrases.push("watching".to_owned()),
+        Some(Transition::Recovered) => phrases.push("all are in sync again".to_owned()),
+        None => {}
+    }
+    phrases
 }

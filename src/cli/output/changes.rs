@@ -1,64 +1,43 @@
-//! Changes, one on a line or as JSON.
+//! Changes as text, one on a line.
 
-use serde_json::{Value, json};
-
-use crate::cli::{json, words};
-use crate::report::summarize::{Item, outline};
+use super::text;
+use crate::report::changes::ChangeVerb;
+use crate::report::summarize::{SummaryDetail, SummaryLine, summarize};
 use crate::tree::{Change, Delta};
 
-/// A subtree with more paths than this is one line.
-const FOLD_OVER: usize = 10;
+/// The most paths that a short listing shows of a subtree that comes or goes as a whole.
+const MAX_PATHS_OF_SUBTREE: usize = 10;
 
-fn verb(Item { change, from, .. }: &Item<'_>) -> &'static str {
-    let Change { before, after, .. } = change;
-    match (before.is_empty(), after.is_empty()) {
-        _ if from.is_some() => "moved",
-        (true, _) => "new",
-        (_, true) => "deleted",
-        _ if before.is_dir() != after.is_dir() => "replaced",
-        _ if change.is_command() => "edited",
-        _ if before.mode() != after.mode() => "mode",
-        _ => "link",
+/// Returns a line for each change, but only one for a large subtree or for one that has moved.
+pub fn short_listing(delta: &Delta) -> Vec<String> {
+    let lines = summarize(delta, SummaryDetail::CollapseOver(MAX_PATHS_OF_SUBTREE));
+    lines.iter().map(describe).collect()
+}
+
+/// Returns a line for every path that changes.
+pub fn full_listing(delta: &Delta) -> Vec<String> {
+    let lines = summarize(delta, SummaryDetail::EveryPath);
+    lines.iter().map(describe).collect()
+}
+
+/// Returns a line such as `moved    old/ -> new/ (12 paths inside)`.
+fn describe(summary: &SummaryLine<'_>) -> String {
+    let Change {
+        path,
+        before,
+        after,
+    } = summary.change;
+    let is_dir = after.is_dir() || (after.is_empty() && before.is_dir());
+    let slash = if is_dir { "/" } else { "" };
+    let verb: &str = ChangeVerb::of(summary).into();
+
+    let mut line = match summary.moved_from {
+        Some(old_path) => format!("{verb:<9}{old_path}{slash} -> {path}{slash}"),
+        None => format!("{verb:<9}{path}{slash}"),
+    };
+    if summary.paths_inside > 0 {
+        let paths = text::count(summary.paths_inside as u64, "path", "paths");
+        line.push_str(&format!(" ({paths} inside)"));
     }
-}
-
-pub fn lines(delta: &Delta, every_path: bool) -> Vec<String> {
-    let line = |item: &Item<'_>| {
-        let Change {
-            path,
-            before,
-            after,
-        } = item.change;
-        let slash = if after.is_dir() || (after.is_empty() && before.is_dir()) {
-            "/"
-        } else {
-            ""
-        };
-        let from = item
-            .from
-            .map(|from| format!("{from}{slash} -> "))
-            .unwrap_or_default();
-        let inside = if item.inside > 0 {
-            format!(
-                " ({} inside)",
-                words::count(item.inside as u64, "path", "paths")
-            )
-        } else {
-            String::new()
-        };
-        format!("{:<9}{from}{path}{slash}{inside}", verb(item))
-    };
-    outline(delta, if every_path { usize::MAX } else { FOLD_OVER })
-        .iter()
-        .map(line)
-        .collect()
-}
-
-pub fn to_json(delta: &Delta) -> Value {
-    let one = |item: &Item<'_>| {
-        let mut step = json::change(item.change);
-        (step["action"], step["from"]) = (json!(verb(item)), json!(item.from.map(json::path)));
-        step
-    };
-    outline(delta, usize::MAX).iter().map(one).collect()
+    line
 }

@@ -1,10 +1,12 @@
-//! What the commands print.
+//! What the commands print. Results go to standard output; errors and progress to standard error.
 
 pub mod changes;
+pub mod conflicts;
 pub mod errors;
 pub mod escape;
-pub mod json;
+pub mod problems;
 pub mod progress;
 pub mod stderr;
+pub mod stdout;
 pub mod sync_summary;
 pub mod text;

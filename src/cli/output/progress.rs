@@ -1,62 +1,81 @@
-//! A progress bar on standard error, if that is a terminal.
+//! Showing on standard error what a running sync is doing.
 
-use std::io::{IsTerminal, stderr};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::stderr;
+use crate::platform::console;
+use crate::report::progress::ProgressView;
 use crate::sync::{Event, Observer};
 
-const BAR: &str =
+/// The progress line while replicas are scanned, as an `indicatif` template.
+const SCANNING_TEMPLATE: &str = "Scanning {spinner}";
+/// The progress line while content is transferred.
+const COPYING_TEMPLATE: &str =
     "Copying {wide_bar} {binary_bytes}/{binary_total_bytes}, {binary_bytes_per_sec}, {eta} left";
+/// The progress line while the steps are applied.
+const APPLYING_TEMPLATE: &str = "Flushing and putting in place {spinner}";
+/// The time between two redrawings of the line while no event arrives.
+const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 
-/// The bar is cleared when this is dropped.
-pub struct Progress(Option<ProgressBar>);
-
-impl Progress {
-    pub fn during<T>(work: impl FnOnce(Observer<'_>) -> T) -> T {
-        let progress = Self(stderr().is_terminal().then(ProgressBar::new_spinner));
-        work(&|event| progress.show(event))
+/// Runs `work` with an observer that draws a progress line, if standard error is a terminal.
+pub fn with_progress_line<T>(work: impl FnOnce(Observer<'_>) -> T) -> T {
+    if !console::stderr_is_terminal() {
+        return work(&print_installation);
     }
+    let line = ProgressLine(ProgressBar::new_spinner());
+    work(&|event| {
+        print_installation(event);
+        line.update(event.into());
+    })
+}
 
-    /// The part that is not progress, and is said on any stream.
-    pub fn announce(event: Event<'_>) {
-        if let Event::Installed { host, path } = event {
-            crate::cli::warn(format_args!("Installed refluent on {host}, as ~/{path}"));
-        }
-    }
-
-    fn show(&self, event: Event<'_>) {
-        Self::announce(event);
-        let Some(bar) = &self.0 else { return };
-        let style = |template: &str| {
-            bar.set_style(
-                ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar()),
-            )
-        };
-        match event {
-            Event::Installed { .. } => {}
-            // Nothing is drawn before this, while ssh may be asking for a password.
-            Event::Scanning => {
-                super::stderr::write_above(bar);
-                style("Scanning {spinner}");
-                bar.enable_steady_tick(Duration::from_millis(100));
-            }
-            Event::Transferring(bytes) => {
-                bar.reset();
-                bar.set_length(bytes);
-                style(BAR);
-                bar.force_draw();
-            }
-            Event::Transferred(bytes) => bar.inc(bytes),
-            Event::Applying => style("Flushing and putting in place {spinner}"),
-        }
+/// Says so if `event` is that our program was installed on another machine.
+///
+/// Unlike progress, that is worth telling whether or not standard error is a terminal.
+pub fn print_installation(event: Event<'_>) {
+    if let ProgressView::Installed { host, path } = event.into() {
+        stderr::line(format_args!("Installed refluent on {host}, as ~/{path}"));
     }
 }
 
-impl Drop for Progress {
+/// A line on the terminal that is redrawn as the sync goes on, and cleared when this is dropped.
+struct ProgressLine(ProgressBar);
+
+impl ProgressLine {
+    fn update(&self, progress: ProgressView<'_>) {
+        let bar = &self.0;
+        match progress {
+            ProgressView::Installed { .. } => {}
+            // Nothing is drawn before this, while ssh may be asking for a password.
+            ProgressView::Scanning => {
+                self.switch_to(SCANNING_TEMPLATE);
+                bar.enable_steady_tick(REDRAW_INTERVAL);
+            }
+            ProgressView::Transferring { total_bytes } => {
+                bar.reset();
+                bar.set_length(total_bytes);
+                self.switch_to(COPYING_TEMPLATE);
+                bar.force_draw();
+            }
+            ProgressView::Transferred { bytes } => bar.inc(bytes),
+            ProgressView::Applying => self.switch_to(APPLYING_TEMPLATE),
+        }
+    }
+
+    fn switch_to(&self, template: &str) {
+        match ProgressStyle::with_template(template) {
+            Ok(style) => self.0.set_style(style),
+            Err(error) => tracing::debug!(template, %error, "the progress line keeps its style"),
+        }
+        stderr::write_above(&self.0);
+    }
+}
+
+impl Drop for ProgressLine {
     fn drop(&mut self) {
-        super::stderr::clear_bar();
-        self.0.iter().for_each(ProgressBar::finish_and_clear);
+        self.0.finish_and_clear();
+        stderr::forget_bar();
     }
 }

@@ -35,10 +35,7 @@ pub fn write_above(bar: &ProgressBar) {
     *VISIBLE_BAR.lock() = Some(bar.clone());
 }
 
-/// Takes the progress bar off the screen for good.
-pub fn clear_bar() {
-    let mut visible_bar = VISIBLE_BAR.lock();
-    if let Some(bar) = visible_bar.take() {
-        bar.finish_and_clear();
-    }
+/// Lets text go straight to the screen again, now that the progress bar has been cleared.
+pub fn forget_bar() {
+    *VISIBLE_BAR.lock() = None;
 }

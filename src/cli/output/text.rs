@@ -1,20 +1,29 @@
-//! Counts, lists and times in plain English.
-
-use std::collections::BTreeMap;
+//! Counts, lists, sizes and times in plain English.
 
 use crate::history::Author;
-use crate::replica::{Problem, ProblemKind};
+use crate::platform;
+use crate::report::strings;
+use crate::tree::Entry;
+use crate::tree::names::printable;
 use crate::tree::tally::{Counts, Tally};
-use crate::tree::{Entry, Path};
 
-/// The most paths that are listed for one cause. `--json` has them all.
+/// The most items in a list below a message. `--json` has them all.
 const MAX_LISTED: usize = 10;
 
-pub fn count(number: u64, singular: &str, plural: &str) -> String {
-    format!("{number} {}", if number == 1 { singular } else { plural })
+/// Whether a text tells what has happened, or what would happen if this were not a dry run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tense {
+    Past,
+    Conditional,
 }
 
-/// `a`, `a and b`, `a, b and c`.
+/// Returns `number` followed by the form of a noun that fits it: `1 file`, `2 files`.
+pub fn count(number: u64, singular: &str, plural: &str) -> String {
+    let noun = if number == 1 { singular } else { plural };
+    format!("{number} {noun}")
+}
+
+/// Returns `a`, `a and b`, or `a, b and c`.
 pub fn list(items: &[String]) -> String {
     match items {
         [] => String::new(),
@@ -23,121 +32,115 @@ pub fn list(items: &[String]) -> String {
     }
 }
 
-pub fn who(members: &[usize], labels: &[String]) -> String {
-    match members {
-        [] => "another replica".to_owned(),
-        _ => list(
-            &members
-                .iter()
-                .map(|&member| labels[member].clone())
-                .collect::<Vec<_>>(),
-        ),
+/// Returns lines to append to a message: one for each of the first `items`, and one for the rest.
+pub fn list_below<T>(items: &[T], describe: impl Fn(&T) -> String) -> String {
+    let mut text = String::new();
+    for item in items.iter().take(MAX_LISTED) {
+        text.push_str(&format!("\n    {}", describe(item)));
+    }
+    if items.len() > MAX_LISTED {
+        text.push_str(&format!("\n    and {} more", items.len() - MAX_LISTED));
+    }
+    text
+}
+
+/// Returns a list of the replicas that are at `positions` in a sync whose replicas have `labels`.
+///
+/// With no positions, what is described came from a replica that is not in this sync.
+pub fn replicas(positions: &[usize], labels: &[String]) -> String {
+    if positions.is_empty() {
+        return "another replica".to_owned();
+    }
+    let chosen: Vec<String> = positions
+        .iter()
+        .map(|&position| labels[position].clone())
+        .collect();
+    list(&chosen)
+}
+
+/// Returns the name of the replica that wrote something, and that of its machine.
+pub fn author(author: &Author) -> String {
+    format!("{} on {}", author.name, author.host)
+}
+
+/// Returns a path of this machine, with whatever is not printable escaped.
+pub fn local_path(path: &std::path::Path) -> String {
+    printable(path.as_os_str().as_encoded_bytes())
+}
+
+/// Returns the words and the number of an error, for a message that names the path by itself.
+pub fn os_error(error: &std::io::Error) -> String {
+    let message = platform::error::os_message(error);
+    match platform::error::os_code(error) {
+        Some(code) => format!("{message} (os error {code})"),
+        None => message,
     }
 }
 
-pub fn author(Author { name, host }: &Author) -> String {
-    format!("{name} on {host}")
-}
-
+/// Returns a size in the binary unit that suits it, such as `1.50 MiB`.
 pub fn size(bytes: u64) -> String {
     indicatif::HumanBytes(bytes).to_string()
 }
 
-pub fn size_of(entry: &Entry) -> String {
-    entry.regular().map_or_else(
-        || {
-            if entry.is_dir() {
-                "a directory"
-            } else {
-                "a symlink"
-            }
-            .into()
-        },
-        |(_, bytes)| size(bytes),
-    )
+/// Returns the size of a regular file, and for anything else what it is.
+pub fn size_or_type(entry: &Entry) -> String {
+    match entry.regular() {
+        Some((_hash, bytes)) => size(bytes),
+        None if entry.is_dir() => "a directory".to_owned(),
+        None => "a symlink".to_owned(),
+    }
 }
 
-/// What happened, or what `would`.
-pub fn tally(tally: &Tally, would: bool) -> String {
-    let verbs = if would {
-        ["gain", "change", "move", "lose"]
-    } else {
-        ["gained", "changed", "moved", "lost"]
-    };
+/// Returns the totals of some changes, such as `gained 2 files and 1 directory, lost 1 file`.
+pub fn tally(tally: &Tally, tense: Tense) -> String {
+    if tally.is_empty() {
+        return "no change".to_owned();
+    }
     let moved = Counts {
         files: tally.moved,
         directories: 0,
     };
-    let parts = verbs
-        .into_iter()
-        .zip([tally.gained, tally.changed, moved, tally.lost])
-        .map(|(verb, counts)| {
-            let kinds = [
-                (counts.files, "file", "files"),
-                (counts.directories, "directory", "directories"),
-            ];
-            let things: Vec<String> = kinds
-                .into_iter()
-                .filter(|kind| kind.0 > 0)
-                .map(|(n, one, many)| count(n, one, many))
-                .collect();
-            (!things.is_empty()).then(|| format!("{verb} {}", list(&things)))
-        });
-    if tally.is_empty() {
-        "no change".into()
-    } else {
-        format!(
-            "{}{}",
-            if would { "would " } else { "" },
-            parts.flatten().collect::<Vec<_>>().join(", ")
-        )
+    let verbs = match tense {
+        Tense::Past => ["gained", "changed", "moved", "lost"],
+        Tense::Conditional => ["gain", "change", "move", "lose"],
+    };
+    let totals = [tally.gained, tally.changed, moved, tally.lost];
+    let mut phrases = Vec::new();
+    for (verb, counts) in verbs.into_iter().zip(totals) {
+        if counts != Counts::default() {
+            phrases.push(format!("{verb} {}", files_and_directories(counts)));
+        }
+    }
+    match tense {
+        Tense::Past => phrases.join(", "),
+        Tense::Conditional => format!("would {}", phrases.join(", ")),
     }
 }
 
-/// Each cause once, with its paths, and whether it is harmless.
-pub fn problems(problems: &[Problem]) -> Vec<(bool, String)> {
-    let mut causes: BTreeMap<&ProblemKind, Vec<&Path>> = BTreeMap::new();
-    problems.iter().for_each(|problem| {
-        causes
-            .entry(&problem.trouble)
-            .or_default()
-            .push(&problem.path)
-    });
-    let describe = |(trouble, paths): (&ProblemKind, Vec<&Path>)| {
-        let mut lines: Vec<String> = paths
-            .iter()
-            .take(MAX_LISTED)
-            .map(|path| format!("\n    {path}"))
-            .collect();
-        lines.extend(
-            (paths.len() > MAX_LISTED)
-                .then(|| format!("\n    and {} more", paths.len() - MAX_LISTED)),
-        );
-        let text = match paths[..] {
-            [only] if only.is_root() => trouble.to_string(),
-            [only] => format!("{only}: {trouble}"),
-            _ => format!("{} paths: {trouble}{}", paths.len(), lines.concat()),
-        };
-        (trouble.is_harmless(), text)
-    };
-    causes.into_iter().map(describe).collect()
+/// Returns `2 files and 1 directory`, leaving out a count of zero.
+fn files_and_directories(counts: Counts) -> String {
+    let mut parts = Vec::new();
+    if counts.files > 0 {
+        parts.push(count(counts.files, "file", "files"));
+    }
+    if counts.directories > 0 {
+        parts.push(count(counts.directories, "directory", "directories"));
+    }
+    list(&parts)
 }
 
-pub fn timestamp(seconds: i64) -> jiff::Timestamp {
-    jiff::Timestamp::from_second(seconds).unwrap_or_default()
+/// Returns the local date and time, to the minute, for `seconds` since 1970.
+pub fn date_and_time(seconds: i64) -> String {
+    in_local_zone(seconds, "%Y-%m-%d %H:%M")
 }
 
-/// In the local time zone, to the minute.
-pub fn time(seconds: i64) -> String {
-    local(seconds, "%Y-%m-%d %H:%M")
+/// Returns the local time of day, to the second, for `seconds` since 1970.
+pub fn time_of_day(seconds: i64) -> String {
+    in_local_zone(seconds, "%H:%M:%S")
 }
 
-pub fn clock(seconds: i64) -> String {
-    local(seconds, "%H:%M:%S")
-}
-
-fn local(seconds: i64, format: &str) -> String {
-    timestamp(seconds)
+fn in_local_zone(seconds: i64, format: &str) -> String {
+    strings::timestamp(seconds)
         .to_zoned_datetime(jiff::tz::TimeZone::system())
         .strftime(format)
         .to_string()

@@ -1,3 +1,7 @@
 //! Questions to the person at the terminal.
 
 pub mod conflict;
+pub mod conflict_diffs;
+pub mod conflict_menu;
+pub mod passphrase;
+pub mod recorded_answers;

@@ -1,208 +1,179 @@
 //! Reading sets and links from JSON, with errors that name the set, the command and the cause.
 
-use std::collections::HashSet;
-use std::fmt;
-use std::io::Read;
-use std::marker::PhantomData;
+use std::io::{self, Read};
 
 use refluent_algebra::{Command, Path, Value};
-use serde::{Deserialize, Deserializer, de};
 use serde_json::Value as Json;
 
-use crate::cli::failure::Failure;
-use crate::config::text;
-use crate::tree::names::printable;
+use super::document::Document;
+use super::error::AlgebraError;
+use super::quote::{quoted, shorten};
+use crate::cli::output::text;
+use crate::config;
+use crate::platform::{console, fs};
 
-const MAX_DEPTH: usize = 4096;
-const MAX_BYTES: u64 = 1 << 30;
-const SHAPE: &str = r#"the input is {"sets": {NAME: [[PATH, BEFORE, AFTER], ...]}, "links": {PATH: PATH}}, and a value is "E", "D" or "F:label""#;
+/// The most names that one path may have.
+const MAX_PATH_DEPTH: usize = 4096;
+/// The size of the largest input, which is 1 GiB.
+const MAX_INPUT_BYTES: u64 = 1 << 30;
+/// The hint for an input that is malformed.
+const SHAPE_HINT: &str = concat!(
+    r#"the input is {"sets": {NAME: [[PATH, BEFORE, AFTER], ...]}, "links": {PATH: PATH}}, "#,
+    r#"and a value is "E", "D" or "F:label""#
+);
 
+/// The text that stands for the content of a file. Files with equal labels are equal.
 pub type Label = String;
 
+/// An input that is well formed. Its sets may still be neither canonical nor refluent.
 pub struct Input {
+    /// The name of each of the `sets`.
     pub names: Vec<String>,
     pub sets: Vec<Vec<Command<Label>>>,
-    pub links: Vec<(Path, Path)>,
+    pub links: Vec<InputLink>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "an object with the key `sets`")]
-struct Document {
-    sets: Entries<Json>,
-    links: Option<Entries<Json>>,
+/// A path that is another name for the node at `target`.
+pub struct InputLink {
+    pub source: Path,
+    pub target: Path,
 }
 
-/// An object, in order. A repeated key is an error, where a map would silently drop a set.
-struct Entries<T>(Vec<(String, T)>);
-
-impl<'de, T: Deserialize<'de>> Deserialize<'de> for Entries<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Visitor<T>(PhantomData<T>);
-        impl<'de, T: Deserialize<'de>> de::Visitor<'de> for Visitor<T> {
-            type Value = Entries<T>;
-
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("an object")
-            }
-
-            fn visit_map<A: de::MapAccess<'de>>(self, mut map: A) -> Result<Entries<T>, A::Error> {
-                let (mut entries, mut seen) = (Vec::new(), HashSet::new());
-                while let Some(key) = map.next_key::<String>()? {
-                    if !seen.insert(key.clone()) {
-                        return Err(de::Error::custom(format_args!(
-                            "the key \"{key}\" appears twice"
-                        )));
-                    }
-                    let value = map.next_value().map_err(|error| {
-                        de::Error::custom(format_args!("in \"{key}\": {error}"))
-                    })?;
-                    entries.push((key, value));
-                }
-                Ok(Entries(entries))
-            }
-        }
-        deserializer.deserialize_map(Visitor(PhantomData))
-    }
-}
-
-pub fn read(file: &std::path::Path) -> Result<Input, Failure> {
+/// Reads the input from `file`, or from standard input if that is `-`.
+pub fn read(file: &std::path::Path) -> Result<Input, AlgebraError> {
     let is_stdin = file.as_os_str() == "-";
     let name = if is_stdin {
-        "standard input".into()
+        "standard input".to_owned()
     } else {
-        printable(file.as_os_str().as_encoded_bytes())
+        text::local_path(file)
     };
-    let too_large = || {
-        Failure::usage(
+    let content = if is_stdin {
+        read_within_limit(console::stdin())
+    } else {
+        read_file_within_limit(file)
+    };
+    match content {
+        Ok(Some(bytes)) => parse(&bytes)
+            .map_err(|cause| AlgebraError::usage(format!("{name}: {cause}"), SHAPE_HINT)),
+        Ok(None) => Err(AlgebraError::usage(
             format!("{name} is larger than 1 GiB"),
             "use the refluent-algebra crate for larger inputs",
-        )
-    };
-    if !is_stdin
-        && file
-            .metadata()
-            .is_ok_and(|metadata| metadata.len() > MAX_BYTES)
-    {
-        return Err(too_large());
-    }
-    let source: std::io::Result<Box<dyn Read>> = if is_stdin {
-        Ok(Box::new(std::io::stdin()))
-    } else {
-        std::fs::File::open(file).map(|file| Box::new(file) as _)
-    };
-    let mut bytes = Vec::new();
-    let read = source.and_then(|source| source.take(MAX_BYTES + 1).read_to_end(&mut bytes));
-    if read.map_err(|error| {
-        Failure::usage(
-            format!("cannot read {name}: {error}"),
+        )),
+        Err(error) => Err(AlgebraError::usage(
+            format!("cannot read {name}: {}", text::os_error(&error)),
             "name a JSON file, or - for standard input",
-        )
-    })? as u64
-        > MAX_BYTES
-    {
-        return Err(too_large());
+        )),
     }
-    parse(&bytes).map_err(|cause| Failure::usage(format!("{name}: {cause}"), SHAPE))
 }
 
-fn parse(bytes: &[u8]) -> Result<Input, String> {
-    let text = text::decode(bytes).map_err(|error| error.to_string())?;
-    // serde would take an array for the fields in order.
-    if !text.trim_start().starts_with('{') {
-        return Err("it is not a JSON object".into());
+/// Returns the content of `file`, or `None` if it is too large.
+fn read_file_within_limit(file: &std::path::Path) -> io::Result<Option<Vec<u8>>> {
+    // This saves reading a gigabyte. A pipe has no size, so the limit is also checked in reading.
+    if fs::stat(file)?.size > MAX_INPUT_BYTES {
+        return Ok(None);
     }
-    let Document { sets, links } =
-        serde_json::from_str(&text).map_err(|error| shown(&error.to_string()))?;
-    let (mut names, mut parsed) = (Vec::new(), Vec::new());
-    for (name, set) in sets.0 {
-        let Json::Array(commands) = set else {
-            return Err(format!(
-                "set {}: it is not an array of commands",
-                quoted(&name)
-            ));
-        };
-        let one = |(json, number): (Json, usize)| {
-            command(&json).map_err(|cause| {
-                format!(
-                    "set {}, command {number}, {}: {cause}",
-                    quoted(&name),
-                    excerpt(&json)
-                )
-            })
-        };
-        parsed.push(
-            commands
-                .into_iter()
-                .zip(1..)
-                .map(one)
-                .collect::<Result<_, _>>()?,
-        );
+    read_within_limit(fs::open(file)?)
+}
+
+/// Returns all that `source` gives, or `None` if that is too much.
+fn read_within_limit(source: impl Read) -> io::Result<Option<Vec<u8>>> {
+    let mut bytes = Vec::new();
+    source.take(MAX_INPUT_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_INPUT_BYTES {
+        return Ok(None);
+    }
+    Ok(Some(bytes))
+}
+
+/// Parses the whole input. Here and below, an error is a message that says what is wrong.
+fn parse(bytes: &[u8]) -> Result<Input, String> {
+    let document = parse_document(bytes)?;
+    let mut names = Vec::new();
+    let mut sets = Vec::new();
+    for (name, commands) in document.sets.0 {
+        sets.push(parse_set(&name, commands)?);
         names.push(name);
     }
-    let link = |(source, target): (String, Json)| {
-        let ends = target
-            .as_str()
-            .ok_or("its target is not a string".into())
-            .and_then(|target| Ok((path(&source)?, path(target)?)));
-        ends.map_err(|cause: String| format!("link {}: {cause}", quoted(&source)))
+    let mut links = Vec::new();
+    for (source, target) in document.links.unwrap_or_default().0 {
+        match parse_link(&source, &target) {
+            Ok(link) => links.push(link),
+            Err(cause) => return Err(format!("link {}: {cause}", quoted(&source))),
+        }
+    }
+    Ok(Input { names, sets, links })
+}
+
+fn parse_document(bytes: &[u8]) -> Result<Document, String> {
+    let text = config::text::decode(bytes).map_err(|error| error.to_string())?;
+    // serde would also accept an array, and take its items for the fields in order.
+    if !text.trim_start().starts_with('{') {
+        return Err("it is not a JSON object".to_owned());
+    }
+    serde_json::from_str(&text).map_err(|error| shorten(&error.to_string()))
+}
+
+fn parse_set(name: &str, json: Json) -> Result<Vec<Command<Label>>, String> {
+    let name = quoted(name);
+    let Json::Array(items) = json else {
+        return Err(format!("set {name}: it is not an array of commands"));
     };
-    Ok(Input {
-        names,
-        sets: parsed,
-        links: links
-            .into_iter()
-            .flat_map(|links| links.0)
-            .map(link)
-            .collect::<Result<_, _>>()?,
+    let mut commands = Vec::new();
+    for (number, item) in (1_usize..).zip(items) {
+        match parse_command(&item) {
+            Ok(command) => commands.push(command),
+            Err(cause) => {
+                let excerpt = shorten(&item.to_string());
+                return Err(format!("set {name}, command {number}, {excerpt}: {cause}"));
+            }
+        }
+    }
+    Ok(commands)
+}
+
+fn parse_link(source: &str, target: &Json) -> Result<InputLink, String> {
+    let Json::String(target) = target else {
+        return Err("its target is not a string".to_owned());
+    };
+    Ok(InputLink {
+        source: parse_path(source)?,
+        target: parse_path(target)?,
     })
 }
 
-fn command(json: &Json) -> Result<Command<Label>, String> {
-    match json.as_array().map(Vec::as_slice) {
-        Some([Json::String(at), Json::String(before), Json::String(after)]) => {
-            Ok(Command::new(path(at)?, value(before)?, value(after)?))
-        }
-        _ => Err("a command is an array of three strings".into()),
-    }
+fn parse_command(json: &Json) -> Result<Command<Label>, String> {
+    use Json::String as Text;
+    let Some([Text(path), Text(before), Text(after)]) = json.as_array().map(Vec::as_slice) else {
+        return Err("a command is an array of three strings".to_owned());
+    };
+    Ok(Command::new(
+        parse_path(path)?,
+        parse_value(before)?,
+        parse_value(after)?,
+    ))
 }
 
-fn path(text: &str) -> Result<Path, String> {
-    match Path::parse(text).map_err(|invalid| invalid.to_string())? {
-        path if path.is_root() => Err("the path is empty".into()),
-        path if path.depth() > MAX_DEPTH => Err(format!(
-            "the path is {} names deep, and the limit is {MAX_DEPTH}",
-            path.depth()
-        )),
-        path => Ok(path),
+fn parse_path(text: &str) -> Result<Path, String> {
+    let path = Path::parse(text).map_err(|invalid| invalid.to_string())?;
+    if path.is_root() {
+        return Err("the path is empty".to_owned());
     }
+    let depth = path.depth();
+    if depth > MAX_PATH_DEPTH {
+        return Err(format!(
+            "the path is {depth} names deep, and the limit is {MAX_PATH_DEPTH}"
+        ));
+    }
+    Ok(path)
 }
 
-fn value(text: &str) -> Result<Value<Label>, String> {
-    match (text, text.strip_prefix("F:")) {
-        ("E", _) => Ok(Value::Empty),
-        ("D", _) => Ok(Value::Dir),
-        (_, Some(label)) => Ok(Value::File(label.into())),
+fn parse_value(text: &str) -> Result<Value<Label>, String> {
+    if let Some(label) = text.strip_prefix("F:") {
+        return Ok(Value::File(label.to_owned()));
+    }
+    match text {
+        "E" => Ok(Value::Empty),
+        "D" => Ok(Value::Dir),
         _ => Err(format!("{} is not a value", quoted(text))),
     }
-}
-
-pub fn quoted(text: &str) -> String {
-    excerpt(&text.into())
-}
-
-fn excerpt(json: &Json) -> String {
-    shown(&json.to_string())
-}
-
-/// Short, and safe for a terminal.
-fn shown(text: &str) -> String {
-    let safe = text.chars().take(200).map(|c| {
-        if c.is_control() {
-            c.escape_default().to_string()
-        } else {
-            c.into()
-        }
-    });
-    safe.chain(text.chars().nth(200).map(|_| "...".into()))
-        .collect()
 }

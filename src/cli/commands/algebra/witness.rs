@@ -1,51 +1,70 @@
-//! Why sets are not canonical or not refluent: as JSON for programs, and in words for people.
+//! Why sets are not canonical or not refluent.
 
-use refluent_algebra::{NotCanonical, NotRefluent, Path};
-use serde_json::json;
+use refluent_algebra::{NotCanonical, NotRefluent};
+use serde::Serialize;
 
-use crate::cli::algebra::input::quoted;
-use crate::cli::algebra::output;
-use crate::cli::failure::Exit;
-use crate::cli::{Output, warn};
+use super::json::path_text;
+use super::quote::quoted;
 
+/// The sets and paths that show the input to be invalid.
+#[derive(Serialize)]
 pub struct Witness {
-    problem: &'static str,
+    problem: Violation,
+    /// The name of the set that is not canonical, or those of two sets that are not refluent.
     sets: Vec<String>,
-    paths: Vec<Path>,
-    message: String,
+    /// The paths of the commands that are at fault.
+    paths: Vec<String>,
+    /// The same in words, for people.
+    pub message: String,
+}
+
+/// The property that the input lacks.
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
+enum Violation {
+    NotCanonical,
+    NotRefluent,
 }
 
 impl Witness {
-    pub fn not_canonical(name: &str, witness: &NotCanonical) -> Self {
-        let message = format!("set {} is not canonical: {witness}", quoted(name));
+    /// Returns the witness that the set called `name` is not canonical.
+    pub fn not_canonical(name: &str, cause: &NotCanonical) -> Self {
         Self {
-            problem: "not-canonical",
-            sets: vec![name.into()],
-            paths: witness.paths(),
-            message,
+            problem: Violation::NotCanonical,
+            sets: vec![name.to_owned()],
+            paths: cause.paths().iter().map(path_text).collect(),
+            message: format!("set {} is not canonical: {cause}", quoted(name)),
         }
     }
 
-    pub fn not_refluent(names: &[String], witness: NotRefluent) -> Self {
-        let [first, second] = witness.sets.map(|set| &names[set]);
-        let message = format!(
-            "the sets are not refluent: {}",
-            witness.describe(&quoted(first), &quoted(second))
-        );
+    /// Returns the witness that two of the sets, which are called `names`, are not refluent.
+    pub fn not_refluent(names: &[String], cause: &NotRefluent) -> Self {
+        let first = &names[cause.sets[0]];
+        let second = &names[cause.sets[1]];
+        let reason = cause.describe(&quoted(first), &quoted(second));
         Self {
-            problem: "not-refluent",
+            problem: Violation::NotRefluent,
             sets: vec![first.clone(), second.clone()],
-            paths: witness.paths.into(),
-            message,
+            paths: cause.paths.iter().map(path_text).collect(),
+            message: format!("the sets are not refluent: {reason}"),
         }
     }
+}
 
-    pub fn report(self, out: &mut Output) -> Exit {
-        let paths: Vec<String> = self.paths.iter().map(output::path).collect();
-        out.line(
-            json!({ "ok": false, "problem": self.problem, "sets": self.sets, "paths": paths, "message": self.message }),
-        );
-        warn(format_args!("error: {}", self.message));
-        Exit::OutOfStep
+/// The document that says whether the sets are canonical and refluent, and if not, why.
+#[derive(Serialize)]
+pub struct CheckView<'a> {
+    ok: bool,
+    #[serde(flatten)]
+    witness: Option<&'a Witness>,
+}
+
+impl<'a> CheckView<'a> {
+    /// Returns the document for sets that are valid unless there is a `witness` against them.
+    pub fn new(witness: Option<&'a Witness>) -> Self {
+        Self {
+            ok: witness.is_none(),
+            witness,
+        }
     }
 }

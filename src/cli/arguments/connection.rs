@@ -1,0 +1,97 @@
+//! The flags that say how to reach other machines and stores.
+
+use std::ffi::{OsStr, OsString};
+use std::time::Duration;
+
+use super::passphrase::PassphraseArguments;
+use super::rate::parse_rate;
+use crate::platform::{Env, console, os_str};
+use crate::replica::remote::Transport;
+use crate::replica::store::StoreOptions;
+use crate::report::error::ExplainedError;
+use crate::sync::{ConnectOptions, Connector};
+
+/// The greatest value of `--timeout`, which is a day.
+const MAX_TIMEOUT_SECONDS: u64 = 86_400;
+
+/// The flags of every command that may work on another machine or on a store.
+#[derive(clap::Args)]
+// The forms of a location are not links.
+#[allow(rustdoc::broken_intra_doc_links)]
+#[command(next_help_heading = "Other machines")]
+pub struct ConnectionArguments {
+    /// Run this instead of ssh, as COMMAND [USER@]HOST REMOTE-COMMAND
+    #[arg(long, value_name = "COMMAND")]
+    ssh: Option<OsString>,
+    /// The refluent program on the other machines
+    #[arg(long, value_name = "PATH")]
+    remote_binary: Option<OsString>,
+    /// Limit each link, each way, to RATE KiB a second; the suffixes K, M and G are allowed
+    #[arg(long, value_name = "RATE", value_parser = parse_rate)]
+    bwlimit: Option<u64>,
+    /// Give up on a machine or a store that has been silent for this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 30)]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=MAX_TIMEOUT_SECONDS))]
+    timeout: u64,
+    #[command(flatten)]
+    passphrase: PassphraseArguments,
+}
+
+impl ConnectionArguments {
+    /// Returns a connector that opens replicas as these flags say. It connects to nothing yet.
+    pub fn into_connector(self, env: &Env) -> Result<Connector, ExplainedError> {
+        Ok(Connector::new(self.into_options()?, env.clone()))
+    }
+
+    /// Checks the flags, and reads the passphrase if a file or the environment gives one.
+    pub fn into_options(self) -> Result<ConnectOptions, ExplainedError> {
+        if let Some(path) = &self.remote_binary {
+            check_remote_binary(path)?;
+        }
+        let ssh = match &self.ssh {
+            Some(command) => split_ssh_command(command)?,
+            None => Transport::default().ssh,
+        };
+        let timeout = Duration::from_secs(self.timeout);
+        let rate = self.bwlimit.unwrap_or(0);
+        let transport = Transport {
+            ssh,
+            remote_binary: self.remote_binary,
+            timeout,
+            rate,
+            prompts: console::stdin_is_terminal(),
+        };
+        let stores = StoreOptions {
+            passphrase: self.passphrase.into_passphrase()?,
+            timeout,
+            rate,
+        };
+        Ok(ConnectOptions {
+            transport,
+            stores: stores.into(),
+        })
+    }
+}
+
+fn check_remote_binary(path: &OsStr) -> Result<(), ExplainedError> {
+    if path.is_empty() || path.as_encoded_bytes().contains(&b'\n') {
+        return Err(ExplainedError::usage(
+            "the --remote-binary path is empty, or has a newline",
+            "name the program on the other machine",
+        ));
+    }
+    Ok(())
+}
+
+/// Splits the value of `--ssh` into a program and its arguments, as a shell would.
+fn split_ssh_command(command: &OsStr) -> Result<Vec<OsString>, ExplainedError> {
+    match shlex::bytes::split(command.as_encoded_bytes()) {
+        Some(words) if !words.is_empty() => {
+            Ok(words.into_iter().map(os_str::into_os_string).collect())
+        }
+        _ => Err(ExplainedError::usage(
+            "the --ssh command is empty, or has an open quote",
+            "for example: --ssh 'ssh -p 2222'",
+        )),
+    }
+}

@@ -1,0 +1,23 @@
+//! The arguments that `sync` and `undo` have in common.
+
+use std::ffi::OsString;
+
+/// Which replicas take part in a sync or an undo, and how far it may go.
+#[derive(clap::Args)]
+// The forms of a location are not links.
+#[allow(rustdoc::broken_intra_doc_links)]
+pub struct SharedSyncArguments {
+    /// Folders (DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR) and stores (s3://BUCKET/PREFIX,
+    /// store:DIR). One alone meets the replicas that it knows; with none, that is the one we are in
+    #[arg(value_name = "REPLICA")]
+    pub replicas: Vec<OsString>,
+    /// Show what would happen, and write nothing
+    #[arg(short = 'n', long)]
+    pub dry_run: bool,
+    /// List every path
+    #[arg(short, long)]
+    pub verbose: bool,
+    /// Go on although a replica loses most or all of its files
+    #[arg(long)]
+    pub allow_mass_delete: bool,
+}

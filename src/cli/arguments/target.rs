@@ -1,0 +1,50 @@
+//! Turning arguments into targets: the replicas, or paths in them, that a command works on.
+
+use std::ffi::OsString;
+
+use super::connection::ConnectionArguments;
+use super::location::parse_location;
+use crate::platform::Env;
+use crate::report::error::ExplainedError;
+use crate::sync::{self, Target};
+use crate::tree::names::printable;
+
+/// The hint for an argument that is not a location.
+const LOCATION_HINT: &str = "a location is DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR, \
+    s3://BUCKET/PREFIX or store:DIR; write ./a:b for a local name with a colon";
+
+/// The arguments of a command that works on one replica, by default the one that we are in.
+#[derive(clap::Args)]
+pub struct TargetArguments {
+    /// A replica, or a path in one; it may be on another machine, or a store
+    #[arg(default_value = ".")]
+    pub path: OsString,
+    #[command(flatten)]
+    pub connection: ConnectionArguments,
+}
+
+/// Returns the target that one argument names.
+pub fn parse_target(argument: OsString) -> Result<Target, ExplainedError> {
+    let spelling = argument.into_encoded_bytes();
+    match parse_location(&spelling) {
+        Ok(location) => Ok(Target { spelling, location }),
+        Err(cause) => Err(ExplainedError::usage(
+            format!("`{}`: {cause}", printable(&spelling)),
+            LOCATION_HINT,
+        )),
+    }
+}
+
+/// Returns the replicas that take part in a sync with these `arguments`.
+///
+/// With fewer than two arguments, that includes the peers of the replica that is meant.
+pub fn resolve_replicas(
+    arguments: Vec<OsString>,
+    env: &Env,
+) -> Result<Vec<Target>, ExplainedError> {
+    let mut named = Vec::new();
+    for argument in arguments {
+        named.push(parse_target(argument)?);
+    }
+    Ok(sync::resolve_targets(named, env)?)
+}

@@ -1,0 +1,163 @@
+//! Views of changes to a tree, path by path and in total.
+
+use serde::Serialize;
+
+use super::strings;
+use super::summarize::{SummaryDetail, SummaryLine, summarize};
+use crate::tree::tally::{Counts, Tally};
+use crate::tree::{Change, Content, Delta, Entry};
+
+/// How many files and directories were gained, changed, lost and moved.
+#[derive(Debug, Serialize)]
+pub struct TallyView {
+    pub gained: CountsView,
+    pub changed: CountsView,
+    pub lost: CountsView,
+    /// The number of files that were moved. They count as neither lost nor gained.
+    pub moved: u64,
+}
+
+impl From<&Tally> for TallyView {
+    fn from(tally: &Tally) -> Self {
+        Self {
+            gained: tally.gained.into(),
+            changed: tally.changed.into(),
+            lost: tally.lost.into(),
+            moved: tally.moved,
+        }
+    }
+}
+
+/// A number of files, symlinks included, and a number of directories.
+#[derive(Debug, Serialize)]
+pub struct CountsView {
+    pub files: u64,
+    pub directories: u64,
+}
+
+impl From<Counts> for CountsView {
+    fn from(counts: Counts) -> Self {
+        Self {
+            files: counts.files,
+            directories: counts.directories,
+        }
+    }
+}
+
+/// What is at one path before and after a change. `None` means that nothing is there.
+#[derive(Debug, Serialize)]
+pub struct ChangeView {
+    pub path: String,
+    pub before: Option<EntryType>,
+    pub after: Option<EntryType>,
+}
+
+impl From<&Change> for ChangeView {
+    fn from(change: &Change) -> Self {
+        Self {
+            path: strings::from_path(&change.path),
+            before: EntryType::of(&change.before),
+            after: EntryType::of(&change.after),
+        }
+    }
+}
+
+/// The type of what is at a path.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum EntryType {
+    File,
+    Symlink,
+    Directory,
+}
+
+impl EntryType {
+    fn of(entry: &Entry) -> Option<Self> {
+        match entry.content() {
+            Some(Content::Regular { .. }) => Some(Self::File),
+            Some(Content::Symlink(_)) => Some(Self::Symlink),
+            None if entry.is_dir() => Some(Self::Directory),
+            None => None,
+        }
+    }
+}
+
+/// A change, with what people would call it. A removal and a creation that make a move are one.
+#[derive(Debug, Serialize)]
+pub struct StepView {
+    #[serde(flatten)]
+    pub change: ChangeView,
+    pub action: ChangeVerb,
+    /// The path that it was moved from, if it is a move.
+    pub from: Option<String>,
+}
+
+impl StepView {
+    /// Returns the steps of `delta`, with every path listed however large a subtree is.
+    pub fn list(delta: &Delta) -> Vec<Self> {
+        let lines = summarize(delta, SummaryDetail::EveryPath);
+        lines.iter().map(Self::new).collect()
+    }
+
+    fn new(line: &SummaryLine<'_>) -> Self {
+        Self {
+            change: line.change.into(),
+            action: ChangeVerb::of(line),
+            from: line.moved_from.map(strings::from_path),
+        }
+    }
+}
+
+/// The word for what a change does to its path.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(into = "&'static str")]
+pub enum ChangeVerb {
+    Moved,
+    New,
+    Deleted,
+    /// A directory became a file, or a file became a directory.
+    Replaced,
+    /// The content changed.
+    Edited,
+    /// The permission bits changed, and the content did not.
+    Mode,
+    /// Neither content nor mode changed, only which other names are hard links to the file.
+    Link,
+}
+
+impl ChangeVerb {
+    /// Returns the word that fits `line` best.
+    pub fn of(line: &SummaryLine<'_>) -> Self {
+        let Change { before, after, .. } = line.change;
+        if line.moved_from.is_some() {
+            Self::Moved
+        } else if before.is_empty() {
+            Self::New
+        } else if after.is_empty() {
+            Self::Deleted
+        } else if before.is_dir() != after.is_dir() {
+            Self::Replaced
+        } else if line.change.is_command() {
+            Self::Edited
+        } else if before.mode() != after.mode() {
+            Self::Mode
+        } else {
+            Self::Link
+        }
+    }
+}
+
+/// The word is the same in text and in JSON.
+impl From<ChangeVerb> for &'static str {
+    fn from(verb: ChangeVerb) -> Self {
+        match verb {
+            ChangeVerb::Moved => "moved",
+            ChangeVerb::New => "new",
+            ChangeVerb::Deleted => "deleted",
+            ChangeVerb::Replaced => "replaced",
+            ChangeVerb::Edited => "edited",
+            ChangeVerb::Mode => "mode",
+            ChangeVerb::Link => "link",
+        }
+    }
+}

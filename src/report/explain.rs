@@ -1,0 +1,183 @@
+//! The kind of each error that a sync or another operation can return, and the hint for it.
+
+use super::error::{ErrorKind, ExplainedError};
+use crate::replica::{self, Pause, StoreErrorKind};
+use crate::sync::{self, SkipReason};
+
+/// The hint for a machine on which we found no program to talk to.
+const INSTALL_HINT: &str = concat!(
+    "install refluent ",
+    env!("CARGO_PKG_VERSION"),
+    " on that machine (in a checkout: cargo install --locked --path .), ",
+    "and name it with --remote-binary unless it is on the PATH there"
+);
+
+/// All that is shown about an error, apart from its own message.
+struct Explanation {
+    kind: ErrorKind,
+    hint: String,
+}
+
+fn explanation(kind: ErrorKind, hint: &str) -> Explanation {
+    Explanation {
+        kind,
+        hint: hint.to_owned(),
+    }
+}
+
+impl From<sync::Error> for ExplainedError {
+    fn from(error: sync::Error) -> Self {
+        let Explanation { kind, hint } = explain_sync_error(&error);
+        Self::new(kind, error.to_string(), hint)
+    }
+}
+
+/// Returns the two ways to end the pause of a replica that has lost too many files.
+pub fn pause_hint(pause: &Pause) -> String {
+    format!(
+        "in that folder, `refluent sync --allow-mass-delete` deletes them everywhere, \
+         and `refluent restore . --round {}` gets them back",
+        pause.since
+    )
+}
+
+fn explain_sync_error(error: &sync::Error) -> Explanation {
+    use sync::Error;
+    match error {
+        Error::NotAReplica(_) | Error::NobodyToMeet(_) => explanation(
+            ErrorKind::Usage,
+            "name the folders to sync: refluent sync DIR DIR...",
+        ),
+        Error::Usage(_, hint) => explanation(ErrorKind::Usage, hint),
+        Error::Twice(..) => explanation(ErrorKind::Usage, "name each folder once"),
+        Error::Nested { .. } => explanation(
+            ErrorKind::Usage,
+            "a folder cannot be synced with a part of itself; move one out of the other",
+        ),
+        Error::MassDelete { .. } => explanation(
+            ErrorKind::MassDelete,
+            "to delete them everywhere, run the same sync with --allow-mass-delete; \
+             to get them back, run `refluent restore .` in that folder",
+        ),
+        Error::MassUndo { .. } => explanation(
+            ErrorKind::MassDelete,
+            "to go ahead, run the same undo with --allow-mass-delete",
+        ),
+        Error::NoUndo { .. } => explanation(
+            ErrorKind::NoUndo,
+            "`refluent log` shows the rounds, and `refluent restore` brings back single paths",
+        ),
+        Error::NotKept(_) => explanation(
+            ErrorKind::NotKept,
+            "include a replica that still has it; `undo --skip-missing` undoes the rest",
+        ),
+        Error::History(_) => explanation(
+            ErrorKind::Damaged,
+            "run the same sync with --join, \
+             which checks each replica's state and rebuilds what is damaged",
+        ),
+        Error::Guard { skipped, .. } => explain_skip_reason(skipped),
+        Error::Replica { error, .. } => explain_replica_error(error),
+        Error::Cancelled => explain_replica_error(&replica::Error::Cancelled),
+    }
+}
+
+fn explain_skip_reason(reason: &SkipReason) -> Explanation {
+    match reason {
+        SkipReason::Stateless => explanation(
+            ErrorKind::NoState,
+            "mount the disk; or, to merge the folder with the others as it is now, \
+             which deletes nothing, run the same sync with --join; \
+             or, if it is gone for good, `refluent forget` it",
+        ),
+        SkipReason::Unrelated => explanation(
+            ErrorKind::Unrelated,
+            "to merge it with the others as it is now, which deletes nothing, \
+             run the same sync with --join",
+        ),
+        SkipReason::Paused(pause) => explanation(ErrorKind::MassDelete, &pause_hint(pause)),
+        SkipReason::Failed(error) | SkipReason::Away(error) => explain_replica_error(error),
+    }
+}
+
+fn explain_replica_error(error: &replica::Error) -> Explanation {
+    use replica::Error;
+    match error {
+        Error::NoParent => explanation(
+            ErrorKind::NoParent,
+            "check the spelling, mount the disk, or create the parent directory first",
+        ),
+        Error::NotADirectory => explanation(
+            ErrorKind::NotADirectory,
+            "name a directory, or a path where one can be created",
+        ),
+        Error::Busy => explanation(ErrorKind::Busy, "wait for it to finish, then try again"),
+        Error::TooNew { .. } => explanation(ErrorKind::TooNew, "upgrade refluent on this machine"),
+        Error::Damaged(_) => explanation(
+            ErrorKind::Damaged,
+            "run `refluent sync --join` with this folder and another replica; \
+             that rebuilds the state and deletes no file",
+        ),
+        Error::Config(_) => explanation(
+            ErrorKind::Config,
+            "correct that file, then run the same command again",
+        ),
+        Error::Unreachable(_) => explanation(
+            ErrorKind::Unreachable,
+            "check that ssh can log in there, then run the same command again",
+        ),
+        Error::NoAgent(_) => explanation(ErrorKind::NoAgent, INSTALL_HINT),
+        Error::Cancelled => explanation(ErrorKind::Cancelled, "run the same command again"),
+        Error::Io { .. } | Error::Limit(_) | Error::Protocol(_) => explanation(
+            ErrorKind::Io,
+            "fix the cause, then run the same command again",
+        ),
+        Error::Store(kind, _) => explain_store_error(*kind),
+    }
+}
+
+fn explain_store_error(kind: StoreErrorKind) -> Explanation {
+    match kind {
+        StoreErrorKind::Credentials => explanation(
+            ErrorKind::Credentials,
+            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or put them in ~/.aws/credentials; \
+             for a service other than Amazon's, set AWS_ENDPOINT_URL too",
+        ),
+        StoreErrorKind::Denied => explanation(
+            ErrorKind::Denied,
+            "check the keys, and that they may list, get, put and delete under that prefix",
+        ),
+        StoreErrorKind::NoBucket => explanation(
+            ErrorKind::NoBucket,
+            "check its spelling and AWS_ENDPOINT_URL, or create the bucket first",
+        ),
+        StoreErrorKind::Region => explanation(
+            ErrorKind::WrongRegion,
+            "set AWS_REGION to the bucket's region",
+        ),
+        StoreErrorKind::Passphrase => explanation(
+            ErrorKind::Passphrase,
+            "give the store's passphrase in REFLUENT_PASSPHRASE, or with --passphrase-file",
+        ),
+        StoreErrorKind::Unencrypted => explanation(
+            ErrorKind::Unencrypted,
+            "for encryption, make a new store in another place. \
+             If this one is meant to be plain, and nobody has swapped it, \
+             `refluent forget` any that was there before, and sync once with no passphrase",
+        ),
+        StoreErrorKind::NotAStore => explanation(
+            ErrorKind::NotAStore,
+            "check the location; for a new store, name one that is empty",
+        ),
+        StoreErrorKind::NotAFolder => explanation(ErrorKind::Usage, "name it as store:DIR"),
+        StoreErrorKind::NoTree => explanation(
+            ErrorKind::Usage,
+            "run this in a folder that syncs with the store; \
+             content is fetched from there as needed",
+        ),
+        StoreErrorKind::Unavailable => explanation(
+            ErrorKind::Unreachable,
+            "check the network and AWS_ENDPOINT_URL, then run the same command again",
+        ),
+    }
+}

@@ -1,0 +1,121 @@
+//! The view of where one replica stands.
+
+use serde::Serialize;
+
+use super::changes::ChangeView;
+use super::problem::ProblemView;
+use super::strings;
+use crate::config::rules::Rule;
+use crate::ops::Status;
+use crate::replica::Peer;
+use crate::tree::Path;
+
+/// Where one replica stands.
+#[derive(Debug, Serialize)]
+pub struct StatusView {
+    pub location: String,
+    pub id: String,
+    pub name: String,
+    /// The round that the replica is at.
+    pub round: String,
+    /// Whether a watcher runs on it.
+    pub watched: bool,
+    /// Whether a watcher has paused it, because too many of its files have gone.
+    pub paused: bool,
+    /// What has changed there since the last sync.
+    pub changes: Vec<ChangeView>,
+    /// The steps that the next sync is to do there.
+    pub owed: Vec<ChangeView>,
+    pub conflict_copies: Vec<String>,
+    pub problems: Vec<ProblemView>,
+    /// The uppermost ignored paths on the disk.
+    pub ignored: Vec<PathRuleView>,
+    /// The path that was asked about, unless that is the root.
+    pub asked: Option<PathRuleView>,
+    /// The other replicas that it knows of.
+    pub known: Vec<PeerView>,
+}
+
+impl From<&Status> for StatusView {
+    fn from(status: &Status) -> Self {
+        let profile = &status.profile;
+        let mut ignored = Vec::new();
+        for (path, rule) in &status.ignored {
+            ignored.push(PathRuleView::new(path, Some(rule)));
+        }
+        let asked = status.asked.as_ref();
+        Self {
+            location: strings::from_bytes(&status.root.spelling),
+            id: profile.id.to_string(),
+            name: profile.name.clone(),
+            round: profile.at.to_string(),
+            watched: status.is_watched,
+            paused: profile.paused.is_some(),
+            changes: status.changes.iter().map(ChangeView::from).collect(),
+            owed: status.owed.iter().map(ChangeView::from).collect(),
+            conflict_copies: status.copies.iter().map(strings::from_path).collect(),
+            problems: ProblemView::list(&status.problems),
+            ignored,
+            asked: asked.map(|(path, rule)| PathRuleView::new(path, rule.as_ref())),
+            known: profile.distinct_peers().iter().map(Into::into).collect(),
+        }
+    }
+}
+
+/// A path, and the ignore rule that excludes it if one does.
+#[derive(Debug, Serialize)]
+pub struct PathRuleView {
+    pub path: String,
+    pub rule: Option<RuleView>,
+}
+
+impl PathRuleView {
+    fn new(path: &Path, rule: Option<&Rule>) -> Self {
+        Self {
+            path: strings::from_path(path),
+            rule: rule.map(RuleView::from),
+        }
+    }
+}
+
+/// An ignore rule, and where it is written.
+#[derive(Debug, Serialize)]
+pub struct RuleView {
+    pub file: String,
+    pub line: usize,
+    pub pattern: String,
+}
+
+impl From<&Rule> for RuleView {
+    fn from(rule: &Rule) -> Self {
+        Self {
+            file: strings::from_path(&rule.file),
+            line: rule.line,
+            pattern: rule.pattern.clone(),
+        }
+    }
+}
+
+/// Another replica that this one knows of.
+#[derive(Debug, Serialize)]
+pub struct PeerView {
+    pub id: String,
+    pub name: String,
+    pub location: String,
+    /// When the two were last in one sync.
+    pub last_met: String,
+    /// Whether the location leads to that replica from this machine.
+    pub from_this_machine: bool,
+}
+
+impl From<&Peer> for PeerView {
+    fn from(peer: &Peer) -> Self {
+        Self {
+            id: peer.id.to_string(),
+            name: peer.name.clone(),
+            location: strings::from_bytes(&peer.location.to_bytes()),
+            last_met: strings::from_time(peer.met),
+            from_this_machine: peer.is_reachable_from_here(),
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! The view of what a sync or an undo did.
+
+use serde::Serialize;
+
+use super::changes::{StepView, TallyView};
+use super::error::ExplainedError;
+use super::problem::ProblemView;
+use super::strings;
+use crate::sync::{self, ConflictKind, ConflictReport, Placed, ReplicaReport, SyncReport};
+
+/// What a sync did.
+#[derive(Debug, Serialize)]
+pub struct SyncView {
+    /// Whether the sync finished, and left no replica and no path out of step.
+    pub in_sync: bool,
+    /// Whether all the rest is only what would happen.
+    pub dry_run: bool,
+    /// The round that the replicas moved to. A dry run has none.
+    pub round: Option<String>,
+    /// The size of the content that was staged, on all replicas together.
+    pub bytes: u64,
+    /// The replicas, in the order in which they were named.
+    pub replicas: Vec<ReplicaView>,
+    pub conflicts: Vec<ConflictView>,
+    /// The paths whose newest version no replica had any longer.
+    pub put_back: Vec<String>,
+    /// What stopped the sync after it had begun to change things.
+    pub error: Option<ExplainedError>,
+}
+
+impl SyncView {
+    /// Returns the view of `report`. It lists each replica's steps in a dry run, or if `verbose`.
+    pub fn new(report: &SyncReport, verbose: bool) -> Self {
+        let with_steps = report.dry_run || verbose;
+        let mut replicas = Vec::new();
+        for replica in &report.replicas {
+            replicas.push(ReplicaView::new(replica, with_steps));
+        }
+        let mut conflicts = Vec::new();
+        for conflict in &report.conflicts {
+            conflicts.push(ConflictView::new(conflict, &replicas));
+        }
+        let round = if report.dry_run { None } else { report.round };
+        Self {
+            in_sync: report.is_in_sync(),
+            dry_run: report.dry_run,
+            round: round.map(|round| round.to_string()),
+            bytes: report.bytes,
+            replicas,
+            conflicts,
+            put_back: report.put_back.iter().map(strings::from_path).collect(),
+            error: report.stopped_by.clone().map(ExplainedError::from),
+        }
+    }
+}
+
+/// What a sync did to one replica.
+#[derive(Debug, Serialize)]
+pub struct ReplicaView {
+    /// The location, as the person spelled it.
+    pub location: String,
+    pub in_sync: bool,
+    /// Why the replica was left out, if it was.
+    pub error: Option<ExplainedError>,
+    pub changes: TallyView,
+    /// The changes path by path, if they were asked for.
+    pub steps: Option<Vec<StepView>>,
+    pub problems: Vec<ProblemView>,
+}
+
+impl ReplicaView {
+    fn new(replica: &ReplicaReport, with_steps: bool) -> Self {
+        let steps = if with_steps {
+            Some(StepView::list(&replica.done))
+        } else {
+            None
+        };
+        Self {
+            location: strings::from_bytes(&replica.target.spelling),
+            in_sync: replica.is_in_sync(),
+            error: why_left_out(replica),
+            changes: TallyView::from(&replica.tally),
+            steps,
+            problems: ProblemView::list(&replica.problems),
+        }
+    }
+}
+
+/// How a sync settled the conflict at one path. A list that does not apply to its kind is empty.
+#[derive(Debug, Serialize)]
+pub struct ConflictView {
+    pub path: String,
+    pub kind: ConflictCode,
+    /// The locations of the replicas whose version has the name.
+    pub winner: Vec<String>,
+    /// The versions that became conflict copies.
+    pub copies: Vec<VersionSourceView>,
+    /// The locations of the replicas that had deleted the path.
+    pub deleted_on: Vec<String>,
+    /// The versions that the person chose against.
+    pub discarded: Vec<VersionSourceView>,
+}
+
+impl ConflictView {
+    fn new(conflict: &ConflictReport, replicas: &[ReplicaView]) -> Self {
+        let mut view = Self {
+            path: strings::from_path(&conflict.path),
+            kind: ConflictCode::of(&conflict.kind),
+            winner: Vec::new(),
+            copies: Vec::new(),
+            deleted_on: Vec::new(),
+            discarded: Vec::new(),
+        };
+        match &conflict.kind {
+            ConflictKind::Versions { winner, copies } => {
+                view.winner = locations(winner.as_deref().unwrap_or_default(), replicas);
+                view.copies = VersionSourceView::list(copies, replicas);
+            }
+            ConflictKind::Deletion { deleters, editors } => {
+                view.winner = locations(editors.as_deref().unwrap_or_default(), replicas);
+                view.deleted_on = locations(deleters, replicas);
+            }
+            ConflictKind::Overruled { discarded } => {
+                view.discarded = VersionSourceView::list(discarded, replicas);
+            }
+            ConflictKind::Opening { .. } | ConflictKind::Merged => {}
+        }
+        view
+    }
+}
+
+/// The stable name by which programs know the [`ConflictKind`] of the same name.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ConflictCode {
+    Versions,
+    Deletion,
+    Overruled,
+    Opening,
+    Merged,
+}
+
+impl ConflictCode {
+    fn of(kind: &ConflictKind) -> Self {
+        match kind {
+            ConflictKind::Versions { .. } => Self::Versions,
+            ConflictKind::Deletion { .. } => Self::Deletion,
+            ConflictKind::Overruled { .. } => Self::Overruled,
+            ConflictKind::Opening { .. } => Self::Opening,
+            ConflictKind::Merged => Self::Merged,
+        }
+    }
+}
+
+/// A version that lost a conflict, and where it came from.
+#[derive(Debug, Serialize)]
+pub struct VersionSourceView {
+    /// Where the version is now, or where it was if it has been discarded.
+    pub path: String,
+    /// The locations of the replicas that had it.
+    pub from: Vec<String>,
+}
+
+impl VersionSourceView {
+    fn list(versions: &[Placed], replicas: &[ReplicaView]) -> Vec<Self> {
+        let mut views = Vec::new();
+        for version in versions {
+            views.push(Self {
+                path: strings::from_path(&version.path),
+                from: locations(&version.from, replicas),
+            });
+        }
+        views
+    }
+}
+
+/// Returns the locations of the replicas that are at `positions` in `replicas`.
+fn locations(positions: &[usize], replicas: &[ReplicaView]) -> Vec<String> {
+    positions
+        .iter()
+        .map(|&position| replicas[position].location.clone())
+        .collect()
+}
+
+/// Returns the errors of a sync that ran: why replicas were left out, and then why it stopped.
+pub fn errors_in(report: &SyncReport) -> Vec<ExplainedError> {
+    let mut errors: Vec<_> = report.replicas.iter().filter_map(why_left_out).collect();
+    if let Some(error) = &report.stopped_by {
+        errors.push(error.clone().into());
+    }
+    errors
+}
+
+fn why_left_out(replica: &ReplicaReport) -> Option<ExplainedError> {
+    let error = sync::Error::Guard {
+        label: replica.target.label(),
+        skipped: replica.skipped.clone()?,
+    };
+    Some(error.into())
+}
