@@ -26,6 +26,17 @@ impl DecodeError {
             Self::Damaged(format!("there is no version {found}"))
         }
     }
+
+    /// Returns the error for bytes that are left over once a record has been read.
+    pub(super) fn trailing_bytes() -> Self {
+        Self::Damaged("it has bytes after its end".into())
+    }
+}
+
+impl From<postcard::Error> for DecodeError {
+    fn from(error: postcard::Error) -> Self {
+        Self::Damaged(error.to_string())
+    }
 }
 
 /// Returns the byte `version`, followed by the encoding of `record`.
@@ -57,11 +68,11 @@ pub fn split_version(bytes: &[u8]) -> Result<(u8, &[u8]), DecodeError> {
 
 /// Reads a postcard encoding that has no version byte, and that takes up all of `bytes`.
 pub fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, DecodeError> {
-    match postcard::take_from_bytes(bytes) {
-        Ok((record, [])) => Ok(record),
-        Ok(_) => Err(DecodeError::Damaged("it has bytes after its end".into())),
-        Err(error) => Err(DecodeError::Damaged(error.to_string())),
+    let (record, rest) = postcard::take_from_bytes(bytes)?;
+    if !rest.is_empty() {
+        return Err(DecodeError::trailing_bytes());
     }
+    Ok(record)
 }
 
 #[cfg(test)]

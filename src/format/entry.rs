@@ -111,10 +111,11 @@ impl AttributesV1 {
         }
         Some(Self(attributes.clone()))
     }
+}
 
-    /// Returns the list, which is never empty.
-    pub fn attributes(&self) -> &Attributes {
-        &self.0
+impl From<AttributesV1> for Attributes {
+    fn from(record: AttributesV1) -> Self {
+        record.0
     }
 }
 

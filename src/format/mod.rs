@@ -14,4 +14,5 @@ pub mod entry;
 pub mod profile;
 pub mod round;
 pub mod round_hash;
+pub mod state;
 pub mod streaming;

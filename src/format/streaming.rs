@@ -2,30 +2,30 @@
 
 use postcard::ser_flavors::Flavor;
 
-struct Parts<'a> {
-    buffer: Vec<u8>,
-    size: usize,
-    take: &'a mut dyn FnMut(&[u8]),
-}
-
-/// Gives `take` the postcard encoding in parts of about `size` bytes, and returns what is left over.
+/// Encodes `value` with postcard, and calls `take_part` whenever `part_size` bytes or a little more
+/// have gathered. Returns the bytes that come after the last part.
 pub fn encode_in_parts(
     value: &impl serde::Serialize,
-    size: usize,
-    take: &mut dyn FnMut(&[u8]),
+    part_size: usize,
+    take_part: &mut dyn FnMut(&[u8]),
 ) -> Vec<u8> {
-    postcard::serialize_with_flavor(
-        value,
-        Parts {
-            buffer: Vec::new(),
-            size,
-            take,
-        },
-    )
-    .expect("our values can all be encoded")
+    let output = PartBuffer {
+        buffer: Vec::new(),
+        part_size,
+        take_part,
+    };
+    postcard::serialize_with_flavor(value, output).expect("every frozen type can be encoded")
 }
 
-impl Flavor for Parts<'_> {
+/// An output for postcard that hands its bytes on in parts.
+struct PartBuffer<'a> {
+    /// The bytes that have not been handed on yet.
+    buffer: Vec<u8>,
+    part_size: usize,
+    take_part: &'a mut dyn FnMut(&[u8]),
+}
+
+impl Flavor for PartBuffer<'_> {
     type Output = Vec<u8>;
 
     #[inline]
@@ -34,12 +34,13 @@ impl Flavor for Parts<'_> {
         Ok(())
     }
 
-    /// Every length and number comes this way, so parts end often enough.
+    /// Appends `bytes`, and may end a part. Every length and number comes this way, so it is enough
+    /// to check here.
     #[inline]
     fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
         self.buffer.extend_from_slice(bytes);
-        if self.buffer.len() >= self.size {
-            (self.take)(&self.buffer);
+        if self.buffer.len() >= self.part_size {
+            (self.take_part)(&self.buffer);
             self.buffer.clear();
         }
         Ok(())

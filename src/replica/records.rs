@@ -1,13 +1,13 @@
 //! Conversions between profiles, peers and locations, and their frozen forms.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use crate::format::entry::HashV1;
 use crate::format::profile::{
     HostV1, LastSyncV1, LocationV2, OsPathV2, PauseV1, PeerV2, ProfileV2,
 };
 use crate::history::{RoundId, ids_from_records, ids_to_records};
+use crate::platform::os_str;
 use crate::replica::location::{Host, Location, StoreAddress};
 use crate::replica::profile::{LastSync, Pause, Peer, Profile, ReplicaId};
 
@@ -163,12 +163,12 @@ impl From<LocationV2> for Location {
 
 impl From<&OsStr> for OsPathV2 {
     fn from(path: &OsStr) -> Self {
-        Self(path.as_bytes().to_vec())
+        Self(os_str::as_bytes(path).to_vec())
     }
 }
 
 impl From<OsPathV2> for OsString {
     fn from(record: OsPathV2) -> Self {
-        Self::from_vec(record.0)
+        os_str::into_os_string(record.0)
     }
 }

@@ -198,7 +198,7 @@ fn state_from_a_newer_version_is_refused() {
     for line in ["sync A B C new", "sync --join A B", "status B"] {
         w.run(line)
             .exits(3)
-            .says("its state has format 7, and this refluent reads formats up to 1")
+            .says("its state has format 7, and this refluent reads formats up to 2")
             .says("upgrade");
     }
     assert_eq!(w.tree(""), before);

@@ -1,235 +1,246 @@
-//! Checksummed records in SQLite. Damage is noticed whenever a record is read.
+//! Records in SQLite, each with a version and a checksum. Damage is noticed whenever one is read.
+//!
+//! A record is stored as its version byte, its postcard encoding, and eight bytes of checksum. In a
+//! database of format 1 it has no version byte.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-use rusqlite::{Connection, ErrorCode, OpenFlags, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::Xxh3;
 
+use crate::format::codec::DecodeError;
+use crate::format::state::versioned::{EncodedRecord, FIRST_STATE_FORMAT, STATE_FORMAT};
 use crate::format::streaming::encode_in_parts;
-use crate::replica::Error;
+use crate::replica::error::Error;
+use crate::replica::folder::state::sqlite::Sqlite;
 
-/// Long records are split, as SQLite limits the length of a value and copies each one whole.
-const PART: usize = 1 << 20;
+/// The length at which a record is split, as SQLite limits the length of a value and copies each whole.
+const PART_SIZE: usize = 1 << 20;
 
-/// Writing over the last journal is quicker than freeing its blocks and taking new ones.
-const KEEP_JOURNAL: &str = "PRAGMA journal_size_limit = 4194304";
-
-/// The first byte of a key. These values are part of the format.
-#[derive(Clone, Copy)]
+/// A kind of record. Its value is the first byte of such a record's key, and is part of the format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub enum Table {
-    Meta = b'm' as isize,
-    Directory = b'd' as isize,
-    Parents = b'p' as isize,
-    Round = b'r' as isize,
-    Kept = b'k' as isize,
+    /// The records of which there is only one. Their names are the constants below.
+    Single = b'm',
+    /// The directories of the agreed tree, by path.
+    Directory = b'd',
+    /// The parents and the time of each round, by id.
+    RoundHeader = b'p',
+    /// The whole of each round, by id.
+    Round = b'r',
+    /// The versions that each run kept, by the name of the directory that holds them.
+    Kept = b'k',
 }
 
-pub struct Database(Mutex<Connection>);
+/// The record that is only a version byte: the format of the database. Format 1 lacks it.
+const FORMAT_RECORD: &[u8] = b"format";
+/// The record of the folder's metadata.
+pub const METADATA_RECORD: &[u8] = b"replica";
+/// The record of the steps that the folder owes.
+pub const OWED_RECORD: &[u8] = b"owed";
+/// The record of how many files the agreed tree has.
+pub const FILE_COUNT_RECORD: &[u8] = b"files";
 
-impl From<rusqlite::Error> for Error {
-    fn from(error: rusqlite::Error) -> Self {
-        match error.sqlite_error_code() {
-            Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => Self::Busy,
-            Some(ErrorCode::DiskFull) => {
-                Self::failed("write its state", None, "No space left on device")
-            }
-            Some(
-                ErrorCode::SystemIoFailure
-                | ErrorCode::CannotOpen
-                | ErrorCode::ReadOnly
-                | ErrorCode::PermissionDenied
-                | ErrorCode::OutOfMemory,
-            ) => Self::failed("use its state", None, error),
-            _ => Self::Damaged(error.to_string()),
-        }
+impl Table {
+    /// Every kind of record.
+    pub const ALL: [Self; 5] = [
+        Self::Single,
+        Self::Directory,
+        Self::RoundHeader,
+        Self::Round,
+        Self::Kept,
+    ];
+
+    /// Returns the key of the record of this kind that has this `name`.
+    pub fn key(self, name: &[u8]) -> Vec<u8> {
+        [&[self as u8], name].concat()
     }
+}
+
+/// A view of an SQLite database as records of one format.
+pub struct Database {
+    pub sqlite: Sqlite,
+    /// The format that records are read in. They are only ever written in [`STATE_FORMAT`].
+    format: u8,
 }
 
 impl Database {
-    /// The file must exist, and may be empty.
-    pub fn open(file: &std::path::Path) -> Result<Self, Error> {
-        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE
-            | OpenFlags::SQLITE_OPEN_NOFOLLOW
-            | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-        let connection = Connection::open_with_flags(file, flags)?;
-        // A `status` may be reading. A rollback journal, as the write-ahead log needs shared memory.
-        connection.busy_timeout(std::time::Duration::from_secs(60))?;
-        connection.execute_batch(
-            "PRAGMA trusted_schema = OFF; PRAGMA journal_mode = PERSIST; PRAGMA synchronous = FULL",
-        )?;
-        // Each spill of changed pages costs two flushes of the journal. SQLite takes a multiple of 256 for "never".
-        connection.execute_batch("PRAGMA cache_spill = 1000")?;
-        connection.execute_batch(KEEP_JOURNAL)?;
-        Ok(Self(Mutex::new(connection)))
-    }
-
-    pub fn in_memory() -> Result<Self, Error> {
-        Ok(Self(Mutex::new(Connection::open_in_memory()?)))
-    }
-
-    pub fn copy_in_memory(&self) -> Result<Self, Error> {
-        let copy = Self::in_memory()?;
-        let step =
-            rusqlite::backup::Backup::new(&self.connection(), &mut copy.connection())?.step(-1)?;
-        if step == rusqlite::backup::StepResult::Done {
-            Ok(copy)
+    /// Finds out which format `sqlite` has. One that is too new is an error.
+    pub fn open(sqlite: Sqlite) -> Result<Self, Error> {
+        let key = Table::Single.key(FORMAT_RECORD);
+        let stored = sqlite.read(&key)?;
+        let format = if stored.is_empty() {
+            FIRST_STATE_FORMAT
         } else {
-            Err(Error::Busy)
+            verify(STATE_FORMAT, &key, stored)?.version()
+        };
+        Ok(Self { sqlite, format })
+    }
+
+    /// Takes an empty `sqlite` for a database of today's format. [`Database::initialize`] must follow.
+    pub fn new(sqlite: Sqlite) -> Self {
+        Self {
+            sqlite,
+            format: STATE_FORMAT,
         }
     }
 
-    /// Gives free pages back to the filesystem.
-    pub fn shrink(&self) -> Result<(), Error> {
-        self.execute("PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 0; VACUUM")?;
-        self.execute(KEEP_JOURNAL)
+    /// Makes an empty database ready for records.
+    pub fn initialize(&self) -> Result<(), Error> {
+        self.sqlite.create_table()?;
+        self.put(Table::Single, FORMAT_RECORD, &())
     }
 
-    pub fn create_table(&self) -> Result<(), Error> {
-        self.execute(
-            "CREATE TABLE records (key BLOB NOT NULL, part INTEGER NOT NULL, body BLOB NOT NULL, UNIQUE (key, part))",
-        )
+    /// Whether it has an older format, in which case it can be read but not written.
+    pub fn is_outdated(&self) -> bool {
+        self.format < STATE_FORMAT
     }
 
-    fn connection(&self) -> MutexGuard<'_, Connection> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn execute(&self, sql: &str) -> Result<(), Error> {
-        Ok(self.connection().execute_batch(sql)?)
-    }
-
-    /// All that `work` writes is durable, or none of it; all that it reads is of one moment.
-    pub fn transaction<T>(&self, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
-        if !self.connection().is_autocommit() {
-            return work();
-        }
-        self.execute("BEGIN")?;
-        let result = work().and_then(|value| self.commit().map(|()| value));
-        if result.is_err() {
-            // After some errors SQLite has rolled back already.
-            self.execute("ROLLBACK").ok();
-        }
-        result
-    }
-
-    fn commit(&self) -> Result<(), Error> {
-        #[cfg(test)]
-        crate::platform::faults::attempt(crate::platform::faults::Operation::Grow)
-            .map_err(Error::io("write its state"))?;
-        self.execute("COMMIT")
-    }
-
-    /// Lets writers in again.
-    pub fn thaw(&self) {
-        self.execute("ROLLBACK").ok();
-    }
-
-    /// Keeps every later read at this moment. A writer has to wait.
-    pub fn freeze(&self) -> Result<(), Error> {
-        self.execute("BEGIN")
-    }
-
-    pub fn get_bytes(&self, table: Table, name: &[u8]) -> Result<Vec<u8>, Error> {
-        let (key, mut body) = (key(table, name), Vec::new());
-        {
-            let connection = self.connection();
-            let mut select = connection
-                .prepare_cached("SELECT body FROM records WHERE key = ? ORDER BY part")?;
-            let mut rows = select.query([&key])?;
-            while let Some(row) = rows.next()? {
-                body.extend_from_slice(row.get_ref(0)?.as_blob().map_err(rusqlite::Error::from)?);
-            }
-        }
-        match body.split_last_chunk() {
-            Some((value, sum)) if checksum(&key, value) == *sum => body.truncate(value.len()),
-            Some(_) => {
-                return Err(Error::Damaged(
-                    "a record does not match its checksum".into(),
-                ));
-            }
-            None => return Err(Error::Damaged("a record is missing".into())),
-        }
-        Ok(body)
-    }
-
-    pub fn get<T: DeserializeOwned>(&self, table: Table, name: &[u8]) -> Result<T, Error> {
-        postcard::from_bytes(&self.get_bytes(table, name)?).map_err(undecodable)
-    }
-
-    pub fn put(&self, table: Table, name: &[u8], value: &impl Serialize) -> Result<(), Error> {
-        let (key, connection) = (key(table, name), self.connection());
-        // In place, a record of the same length dirties only the pages that differ.
-        let upsert =
-            "INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET body = excluded.body";
-        let (mut insert, mut parts, mut hasher) =
-            (connection.prepare_cached(upsert)?, 0_i64.., Xxh3::new());
-        let (mut store, mut stored) = (
-            |bytes: &[u8]| insert.execute(params![key, parts.next(), bytes]).map(drop),
-            Ok(()),
-        );
-        hasher.update(&key);
-        let mut tail = encode_in_parts(value, PART, &mut |part| {
-            hasher.update(part);
-            stored = std::mem::replace(&mut stored, Ok(())).and_then(|()| store(part));
-        });
-        hasher.update(&tail);
-        tail.extend(hasher.digest().to_le_bytes());
-        stored.and_then(|()| store(&tail))?;
-        connection
-            .prepare_cached("DELETE FROM records WHERE key = ? AND part >= ?")?
-            .execute(params![key, parts.start])?;
-        Ok(())
-    }
-
-    pub fn delete(&self, table: Table, name: &[u8]) -> Result<(), Error> {
-        self.connection()
-            .prepare_cached("DELETE FROM records WHERE key = ?")?
-            .execute([key(table, name)])?;
-        Ok(())
-    }
-
-    /// The names in a table, sorted as bytes.
-    pub fn names(&self, table: Table) -> Result<Vec<Vec<u8>>, Error> {
-        let connection = self.connection();
-        let mut select = connection.prepare_cached(
-            "SELECT key FROM records WHERE key >= ? AND key < ? AND part = 0 ORDER BY key",
-        )?;
-        let keys = select.query_map([[table as u8], [table as u8 + 1]], |row| {
-            row.get::<_, Vec<u8>>(0)
+    /// Brings the database to today's format in one transaction, in which `rewrite_records` reads
+    /// the old records and puts the new ones.
+    pub fn change_format(
+        &mut self,
+        rewrite_records: impl FnOnce(&Self) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        self.sqlite.transaction(|| {
+            rewrite_records(self)?;
+            self.put(Table::Single, FORMAT_RECORD, &())
         })?;
-        Ok(keys
-            .map(|key| key.map(|key| key.into_iter().skip(1).collect()))
-            .collect::<Result<_, _>>()?)
+        self.format = STATE_FORMAT;
+        Ok(())
     }
 
-    /// SQLite's own check of its structures.
-    pub fn check(&self) -> Result<(), Error> {
-        match self
-            .connection()
-            .query_row("PRAGMA integrity_check(1)", [], |row| {
-                row.get::<_, String>(0)
-            })? {
-            verdict if verdict == "ok" => Ok(()),
-            _ => Err(Error::Damaged(
-                "the database fails its integrity check".into(),
-            )),
+    /// Returns a copy that is never written to a disk.
+    pub fn copy_in_memory(&self) -> Result<Self, Error> {
+        Ok(Self {
+            sqlite: self.sqlite.copy_in_memory()?,
+            format: self.format,
+        })
+    }
+
+    /// Reads a record and checks it, but does not decode it. A missing record counts as damage.
+    pub fn get_encoded(&self, table: Table, name: &[u8]) -> Result<EncodedRecord, Error> {
+        let key = table.key(name);
+        verify(self.format, &key, self.sqlite.read(&key)?)
+    }
+
+    /// Reads and decodes a kind of record that has the same type in every version.
+    pub fn get<T: DeserializeOwned>(&self, table: Table, name: &[u8]) -> Result<T, Error> {
+        self.get_encoded(table, name)?.decode().map_err(undecodable)
+    }
+
+    /// Stores `record`, one of today's frozen types, in place of any that has this name.
+    pub fn put(&self, table: Table, name: &[u8], record: &impl Serialize) -> Result<(), Error> {
+        let mut writer = RecordWriter::new(&self.sqlite, table.key(name));
+        let versioned = (STATE_FORMAT, record);
+        let rest = encode_in_parts(&versioned, PART_SIZE, &mut |part| writer.write_part(part));
+        writer.finish(rest)
+    }
+
+    /// Stores a record whose postcard encoding is `body`, in place of any that has this name.
+    pub fn put_body(&self, table: Table, name: &[u8], body: &[u8]) -> Result<(), Error> {
+        let mut writer = RecordWriter::new(&self.sqlite, table.key(name));
+        let mut part = vec![STATE_FORMAT];
+        for chunk in body.chunks(PART_SIZE) {
+            part.extend_from_slice(chunk);
+            if part.len() >= PART_SIZE {
+                writer.write_part(&part);
+                part.clear();
+            }
+        }
+        writer.finish(part)
+    }
+
+    /// Deletes a record, if it exists.
+    pub fn delete(&self, table: Table, name: &[u8]) -> Result<(), Error> {
+        self.sqlite.delete(&table.key(name))
+    }
+
+    /// Returns the names of the records in `table`, sorted as bytes.
+    pub fn names(&self, table: Table) -> Result<Vec<Vec<u8>>, Error> {
+        let keys = self.sqlite.keys_starting_with(table as u8)?;
+        let without_first_byte = |key: Vec<u8>| key.into_iter().skip(1).collect();
+        Ok(keys.into_iter().map(without_first_byte).collect())
+    }
+}
+
+/// A record that is being stored part by part.
+struct RecordWriter<'a> {
+    sqlite: &'a Sqlite,
+    key: Vec<u8>,
+    checksum: Xxh3,
+    /// How many parts have been stored, or the error that stopped that.
+    stored_parts: Result<i64, Error>,
+}
+
+impl<'a> RecordWriter<'a> {
+    fn new(sqlite: &'a Sqlite, key: Vec<u8>) -> Self {
+        Self {
+            sqlite,
+            checksum: start_checksum(STATE_FORMAT, &key),
+            key,
+            stored_parts: Ok(0),
         }
     }
+
+    /// Stores the next part. The encoder cannot be stopped, so an error waits for `finish`.
+    fn write_part(&mut self, part: &[u8]) {
+        let Ok(count) = self.stored_parts else {
+            return;
+        };
+        self.checksum.update(part);
+        let stored = self.sqlite.write_part(&self.key, count, part);
+        self.stored_parts = stored.map(|()| count + 1);
+    }
+
+    /// Stores the last part and the checksum, and deletes any further parts of an older record.
+    fn finish(mut self, mut last_part: Vec<u8>) -> Result<(), Error> {
+        let count = self.stored_parts?;
+        self.checksum.update(&last_part);
+        last_part.extend(self.checksum.digest().to_le_bytes());
+        self.sqlite.write_part(&self.key, count, &last_part)?;
+        self.sqlite.truncate(&self.key, count + 1)
+    }
 }
 
-pub fn undecodable(error: postcard::Error) -> Error {
-    Error::Damaged(format!("a record cannot be decoded: {error}"))
+/// Returns the record that a database of this `format` has `stored` under `key`, if it is intact.
+fn verify(format: u8, key: &[u8], mut stored: Vec<u8>) -> Result<EncodedRecord, Error> {
+    let Some((record, stored_checksum)) = stored.split_last_chunk::<8>() else {
+        return Err(Error::Damaged("a record is missing".into()));
+    };
+    let mut checksum = start_checksum(format, key);
+    checksum.update(record);
+    if checksum.digest().to_le_bytes() != *stored_checksum {
+        let reason = "a record does not match its checksum";
+        return Err(Error::Damaged(reason.into()));
+    }
+    stored.truncate(record.len());
+    EncodedRecord::new(format, stored).map_err(undecodable)
 }
 
-fn key(table: Table, name: &[u8]) -> Vec<u8> {
-    [&[table as u8], name].concat()
+/// Returns a hasher that has taken all that a checksum covers before the record itself.
+///
+/// This must stay the same in later formats, so that we can tell their records from damaged ones.
+pub(super) fn start_checksum(format: u8, key: &[u8]) -> Xxh3 {
+    let mut checksum = Xxh3::new();
+    // Without this, a database that had lost its format record would pass for one of format 1, and
+    // each version byte would be read as data.
+    if format != FIRST_STATE_FORMAT {
+        checksum.update(b"v");
+    }
+    checksum.update(key);
+    checksum
 }
 
-fn checksum(key: &[u8], value: &[u8]) -> [u8; 8] {
-    let mut hasher = Xxh3::new();
-    hasher.update(key);
-    hasher.update(value);
-    hasher.digest().to_le_bytes()
+/// Returns the error for a record that matches its checksum, and still cannot be decoded.
+pub fn undecodable(error: DecodeError) -> Error {
+    match error {
+        DecodeError::TooNew { found, supported } => Error::TooNew {
+            found: found.into(),
+            supported: supported.into(),
+        },
+        DecodeError::Damaged(reason) => {
+            Error::Damaged(format!("a record cannot be decoded: {reason}"))
+        }
+    }
 }

@@ -1,0 +1,59 @@
+//! The frozen form of one directory of the agreed tree: a list of rows, sorted by name.
+
+use std::num::NonZeroU32;
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::codec::DecodeError;
+use crate::format::entry::{AttributesV1, FileV1, ModeV1};
+
+/// One name in a directory. Decoding it allocates nothing, unless it is a symlink or has attributes.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RowV1<'a> {
+    #[serde(with = "serde_bytes")]
+    pub name: &'a [u8],
+    pub entry: RowEntryV1,
+    pub cached_stat: CachedStatV1,
+}
+
+/// What a row's name stands for. State of format 1 has only the first two forms.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum RowEntryV1 {
+    Dir(ModeV1),
+    File(FileV1),
+    DirWithAttributes(ModeV1, AttributesV1),
+    FileWithAttributes(FileV1, AttributesV1),
+}
+
+/// How an entry looked on the disk when it was last seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CachedStatV1 {
+    pub inode: u64,
+    /// It has a fixed width, so that an edit leaves the record as long as it was.
+    #[serde(with = "postcard::fixint::le")]
+    pub fingerprint: u64,
+    pub permissions: u16,
+    pub trusted: bool,
+    pub hidden: bool,
+    pub mount: Option<NonZeroU32>,
+}
+
+/// A row takes at least this many bytes.
+const MIN_ROW_LENGTH: usize = 16;
+
+/// Decodes a `Vec<RowV1>`, and converts each row as it is read.
+///
+/// Every scan reads every row, so no list of the frozen rows is made.
+pub fn decode_rows<'a, T: From<RowV1<'a>>>(body: &'a [u8]) -> Result<Vec<T>, DecodeError> {
+    let mut deserializer = postcard::Deserializer::from_bytes(body);
+    let count = usize::deserialize(&mut deserializer)?;
+    // A wrong count must not make us reserve more than the bytes could fill.
+    let mut rows = Vec::with_capacity(count.min(body.len() / MIN_ROW_LENGTH));
+    for _ in 0..count {
+        rows.push(T::from(RowV1::deserialize(&mut deserializer)?));
+    }
+    if !deserializer.finalize()?.is_empty() {
+        return Err(DecodeError::trailing_bytes());
+    }
+    Ok(rows)
+}

@@ -1,0 +1,66 @@
+//! The version of a folder's state, and of each record in it.
+
+use serde::de::DeserializeOwned;
+
+use crate::format::codec::{self, DecodeError};
+use crate::format::state::records::MetadataV2;
+use crate::format::state::v1::MetadataV1;
+
+/// The format of the state that we write. It is also the first byte of each record that we write.
+pub const STATE_FORMAT: u8 = 2;
+
+/// The first format, in which records had no version byte.
+pub const FIRST_STATE_FORMAT: u8 = 1;
+
+/// One record, still encoded, whose version is one that we can read.
+pub struct EncodedRecord {
+    /// The format of the state that the record was written for.
+    version: u8,
+    bytes: Vec<u8>,
+    /// The position in `bytes` at which the postcard encoding starts.
+    body_start: usize,
+}
+
+impl EncodedRecord {
+    /// Returns the record that a database of this `format` holds as `bytes`.
+    pub fn new(format: u8, bytes: Vec<u8>) -> Result<Self, DecodeError> {
+        if format == FIRST_STATE_FORMAT {
+            return Ok(Self {
+                version: FIRST_STATE_FORMAT,
+                bytes,
+                body_start: 0,
+            });
+        }
+        let (version, _) = codec::split_version(&bytes)?;
+        if !(FIRST_STATE_FORMAT..=STATE_FORMAT).contains(&version) {
+            return Err(DecodeError::unknown_version(version, STATE_FORMAT));
+        }
+        Ok(Self {
+            version,
+            bytes,
+            body_start: 1,
+        })
+    }
+
+    pub fn version(&self) -> u8 {
+        self.version
+    }
+
+    /// Returns the postcard encoding, without the version byte.
+    pub fn body(&self) -> &[u8] {
+        &self.bytes[self.body_start..]
+    }
+
+    /// Decodes a kind of record that has the same type in every version so far.
+    pub fn decode<T: DeserializeOwned>(&self) -> Result<T, DecodeError> {
+        codec::decode(self.body())
+    }
+
+    /// Decodes the replica's metadata, of any version.
+    pub fn decode_metadata(&self) -> Result<MetadataV2, DecodeError> {
+        match self.version {
+            FIRST_STATE_FORMAT => self.decode::<MetadataV1>().map(MetadataV2::from),
+            _ => self.decode::<MetadataV2>(),
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! The record of one directory of the agreed tree: its entries, and how each last looked on the disk.
+
+use std::num::NonZeroU32;
+
+use serde::{Serialize, Serializer};
+
+use crate::format::entry::{AttributesV1, FileV1, ModeV1};
+use crate::format::state::directory::{CachedStatV1, RowEntryV1, RowV1, decode_rows};
+use crate::format::state::versioned::EncodedRecord;
+use crate::platform::Stat;
+use crate::replica::error::Error;
+use crate::replica::folder::state::database::{Database, Table, undecodable};
+use crate::tree::{Attributes, Entry, File, Mode, Path, Time};
+
+/// How an entry looked on this disk when it was last seen. It spares a scan from reading the content.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct CachedStat {
+    pub inode: u64,
+    /// The result of [`Stat::fingerprint`]. For a directory, it also covers the names that were in it.
+    pub fingerprint: u64,
+    /// The permissions as the disk has them, which may not be as history has them.
+    pub permissions: u16,
+    /// Whether any later write is sure to change the fingerprint.
+    pub trusted: bool,
+    /// Whether a scan has had to pass it over, as when it was ignored. If it is then found to be
+    /// absent, it is owed again, and does not count as deleted.
+    pub hidden: bool,
+    /// For a mount point, a number that identifies the filesystem that was mounted on it.
+    pub mount: Option<NonZeroU32>,
+}
+
+impl CachedStat {
+    /// Returns what to remember of `stat`. `clock` is the filesystem's time from before the content
+    /// was read, if that is known.
+    ///
+    /// A write in the same tick as the one before it leaves the ctime as it was. So only a file
+    /// whose ctime is older than `clock` is trusted.
+    pub fn of(stat: &Stat, clock: Option<Time>) -> Self {
+        Self {
+            inode: stat.inode,
+            fingerprint: stat.fingerprint(),
+            permissions: stat.permissions(),
+            trusted: clock.is_some_and(|clock| stat.ctime < clock),
+            hidden: false,
+            mount: None,
+        }
+    }
+
+    /// Whether an entry that now has `stat` surely has the content that it had.
+    pub fn vouches_for(&self, stat: &Stat) -> bool {
+        self.trusted && self.fingerprint == stat.fingerprint()
+    }
+}
+
+/// What the agreed tree has at one path. The default is for a path at which it has nothing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct AgreedEntry {
+    pub entry: Entry,
+    pub stamp: CachedStat,
+}
+
+impl Default for AgreedEntry {
+    fn default() -> Self {
+        Self {
+            entry: Entry::Empty,
+            stamp: CachedStat::default(),
+        }
+    }
+}
+
+/// One name in a directory's record.
+///
+/// It says what an [`AgreedEntry`] says. But reading it allocates nothing, unless it is a symlink or
+/// has attributes, which matters because every scan reads every row.
+pub struct Row<'a> {
+    pub name: &'a [u8],
+    pub node: RowEntry,
+    pub stamp: CachedStat,
+}
+
+/// An [`Entry`] that is never empty, and whose file is not on the heap.
+pub enum RowEntry {
+    Dir(RowDir),
+    File(File),
+}
+
+/// What history says of a directory itself.
+pub struct RowDir {
+    mode: Mode,
+    attributes: Attributes,
+}
+
+impl<'a> Row<'a> {
+    /// Returns the row that says what `agreed` says, or `None` if its entry is empty.
+    pub fn new(name: &'a [u8], agreed: &AgreedEntry) -> Option<Self> {
+        let node = match &agreed.entry {
+            Entry::Empty => return None,
+            Entry::Dir(mode, attributes) => RowEntry::Dir(RowDir {
+                mode: *mode,
+                attributes: attributes.clone(),
+            }),
+            Entry::File(file) => RowEntry::File(File::clone(file)),
+        };
+        Some(Self {
+            name,
+            node,
+            stamp: agreed.stamp,
+        })
+    }
+
+    pub fn is_dir(&self) -> bool {
+        matches!(self.node, RowEntry::Dir(_))
+    }
+
+    /// Returns the file, if this is a regular file or a symlink.
+    pub fn file(&self) -> Option<&File> {
+        match &self.node {
+            RowEntry::File(file) => Some(file),
+            RowEntry::Dir(_) => None,
+        }
+    }
+
+    /// Returns a copy that does not borrow from the record. For a file, that allocates.
+    pub fn to_agreed_entry(&self) -> AgreedEntry {
+        let entry = match &self.node {
+            RowEntry::Dir(dir) => Entry::Dir(dir.mode, dir.attributes.clone()),
+            RowEntry::File(file) => file.clone().into(),
+        };
+        AgreedEntry {
+            entry,
+            stamp: self.stamp,
+        }
+    }
+}
+
+/// A directory's record, still encoded. The default has no rows.
+///
+/// Every agreed directory has a record, even an empty one, so a record that is lost is noticed.
+#[derive(Default)]
+pub struct DirRecord(Option<EncodedRecord>);
+
+impl DirRecord {
+    /// Reads the record of `dir`, which must be the root or an agreed directory.
+    pub(super) fn read(database: &Database, dir: &Path) -> Result<Self, Error> {
+        let record = database.get_encoded(Table::Directory, &dir.to_bytes())?;
+        Ok(Self(Some(record)))
+    }
+
+    /// Stores `rows`, which are sorted by name, as the record of `dir`.
+    pub(super) fn write(database: &Database, dir: &Path, rows: &[Row<'_>]) -> Result<(), Error> {
+        database.put(Table::Directory, &dir.to_bytes(), &EncodeRows(rows))
+    }
+
+    /// Decodes the rows, which are sorted by name.
+    pub fn rows(&self) -> Result<Vec<Row<'_>>, Error> {
+        match &self.0 {
+            Some(record) => decode_rows(record.body()).map_err(undecodable),
+            None => Ok(Vec::new()),
+        }
+    }
+}
+
+/// Rows that are encoded as a `Vec<RowV1>` would be, but are converted one at a time.
+struct EncodeRows<'a>(&'a [Row<'a>]);
+
+impl Serialize for EncodeRows<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.iter().map(RowV1::from))
+    }
+}
+
+impl<'a> From<&Row<'a>> for RowV1<'a> {
+    fn from(row: &Row<'a>) -> Self {
+        Self {
+            name: row.name,
+            entry: RowEntryV1::from(&row.node),
+            cached_stat: row.stamp.into(),
+        }
+    }
+}
+
+impl<'a> From<RowV1<'a>> for Row<'a> {
+    #[inline]
+    fn from(record: RowV1<'a>) -> Self {
+        Self {
+            name: record.name,
+            node: record.entry.into(),
+            stamp: record.cached_stat.into(),
+        }
+    }
+}
+
+impl From<&RowEntry> for RowEntryV1 {
+    fn from(entry: &RowEntry) -> Self {
+        match entry {
+            RowEntry::Dir(dir) => match AttributesV1::new(&dir.attributes) {
+                None => Self::Dir(ModeV1(dir.mode)),
+                Some(attributes) => Self::DirWithAttributes(ModeV1(dir.mode), attributes),
+            },
+            RowEntry::File(file) => {
+                let record = FileV1::without_attributes(file);
+                match AttributesV1::new(&file.attributes) {
+                    None => Self::File(record),
+                    Some(attributes) => Self::FileWithAttributes(record, attributes),
+                }
+            }
+        }
+    }
+}
+
+impl From<RowEntryV1> for RowEntry {
+    #[inline]
+    fn from(record: RowEntryV1) -> Self {
+        match record {
+            RowEntryV1::Dir(mode) => Self::Dir(RowDir {
+                mode: mode.0,
+                attributes: Attributes::NONE,
+            }),
+            RowEntryV1::File(file) => Self::File(file.with_attributes(Attributes::NONE)),
+            RowEntryV1::DirWithAttributes(mode, attributes) => Self::Dir(RowDir {
+                mode: mode.0,
+                attributes: attributes.into(),
+            }),
+            RowEntryV1::FileWithAttributes(file, attributes) => {
+                Self::File(file.with_attributes(attributes.into()))
+            }
+        }
+    }
+}
+
+impl From<CachedStat> for CachedStatV1 {
+    fn from(cached: CachedStat) -> Self {
+        Self {
+            inode: cached.inode,
+            fingerprint: cached.fingerprint,
+            permissions: cached.permissions,
+            trusted: cached.trusted,
+            hidden: cached.hidden,
+            mount: cached.mount,
+        }
+    }
+}
+
+impl From<CachedStatV1> for CachedStat {
+    fn from(record: CachedStatV1) -> Self {
+        Self {
+            inode: record.inode,
+            fingerprint: record.fingerprint,
+            permissions: record.permissions,
+            trusted: record.trusted,
+            hidden: record.hidden,
+            mount: record.mount,
+        }
+    }
+}

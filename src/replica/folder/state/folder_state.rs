@@ -1,0 +1,324 @@
+//! A folder's state as a whole: its metadata, agreed tree, owed steps, rounds and kept versions.
+
+use crate::format::delta::DeltaV1;
+use crate::format::round::RoundV1;
+use crate::format::state::records::{KeptRunV1, MetadataV2, RoundHeaderV1};
+use crate::format::state::versioned::EncodedRecord;
+use crate::history::{Graph, Lineage, Round, RoundId, ids_from_records, ids_to_records};
+use crate::platform::Root;
+use crate::replica::error::Error;
+use crate::replica::folder::hash_filter::HashFilter;
+use crate::replica::folder::layout::RunId;
+use crate::replica::folder::state::agreed::AgreedTree;
+use crate::replica::folder::state::agreed_update::{AgreedUpdate, create_empty_tree, update_tree};
+use crate::replica::folder::state::database::{
+    Database, METADATA_RECORD, OWED_RECORD, Table, undecodable,
+};
+use crate::replica::folder::state::lock::StateLock;
+use crate::replica::folder::state::metadata::{KeptRun, Metadata};
+use crate::replica::folder::state::open;
+use crate::replica::folder::state::sqlite::Sqlite;
+use crate::replica::folder::state::upgrade::upgrade_database;
+use crate::replica::root_path::RootPath;
+use crate::tree::{Delta, Hash, Path};
+
+/// All that a folder remembers, in its database or in a copy of that in memory.
+pub struct State {
+    database: Database,
+    /// The metadata as the database has it.
+    pub saved: Metadata,
+}
+
+/// What one save writes besides the [`Metadata`]. The default is nothing.
+#[derive(Default)]
+pub struct Writes<'a> {
+    /// Changes to the agreed tree, sorted by path.
+    pub agreed: Option<&'a mut dyn Iterator<Item = AgreedUpdate>>,
+    /// The steps that are now owed, in place of those that were.
+    pub owed: Option<&'a Delta>,
+    /// Rounds to add to the history.
+    pub rounds: &'a [Round],
+    /// A run, and the versions that it kept, as their removals.
+    pub kept: Option<(RunId, Delta)>,
+    /// Waits until the files that these writes describe are flushed. [`State::save`] commits only
+    /// if that succeeds, so the state never says more than the disk holds.
+    pub flushed: Option<&'a dyn Fn() -> Result<(), Error>>,
+}
+
+impl State {
+    /// Opens the folder's state only to read it, or returns `None` if it has none.
+    ///
+    /// Older formats are read as they are. All reads see one moment, and until
+    /// [`State::release_snapshot`] a sync that wants to save has to wait.
+    pub fn open_for_reading(root: &Root, root_path: &RootPath) -> Result<Option<Self>, Error> {
+        match open::open_snapshot(root, root_path)? {
+            Some(database) => Self::load(database).map(Some),
+            None => Ok(None),
+        }
+    }
+
+    /// Opens the folder's state and brings it to today's format, or returns `None` if it has none.
+    pub fn open_for_writing(
+        root: &Root,
+        root_path: &RootPath,
+        _lock: &StateLock,
+    ) -> Result<Option<Self>, Error> {
+        Self::open_and_upgrade(root, root_path)
+    }
+
+    pub(super) fn open_and_upgrade(
+        root: &Root,
+        root_path: &RootPath,
+    ) -> Result<Option<Self>, Error> {
+        match open::open_and_upgrade(root, root_path)? {
+            Some(database) => Self::load(database).map(Some),
+            None => Ok(None),
+        }
+    }
+
+    /// Returns the state that `database` holds.
+    pub(super) fn load(database: Database) -> Result<Self, Error> {
+        let saved = open::read_metadata(&database)?;
+        Ok(Self { database, saved })
+    }
+
+    /// Gives a locked folder new state, with an empty agreed tree and only the round `origin`.
+    /// Whatever state it had is set aside.
+    pub fn create_on_disk(
+        root: &Root,
+        root_path: &RootPath,
+        saved: Metadata,
+        origin: &Round,
+    ) -> Result<Self, Error> {
+        let fill = |database: &Database| write_first_records(database, &saved, origin);
+        let database = open::create_database(root, root_path, fill)?;
+        Ok(Self { database, saved })
+    }
+
+    /// Returns new state that is never written to a disk, for a preview.
+    pub fn create_in_memory(saved: Metadata, origin: &Round) -> Result<Self, Error> {
+        let database = Database::new(Sqlite::in_memory()?);
+        write_first_records(&database, &saved, origin)?;
+        Ok(Self { database, saved })
+    }
+
+    /// Returns a copy that can be changed freely, and is never written to a disk.
+    pub fn copy_in_memory(&self) -> Result<Self, Error> {
+        let mut database = self.database.copy_in_memory()?;
+        upgrade_database(&mut database)?;
+        Ok(Self {
+            database,
+            saved: self.saved.clone(),
+        })
+    }
+
+    /// Lets writers in again after [`State::open_for_reading`]. Nothing more may be read after that.
+    pub fn release_snapshot(&self) {
+        self.database.sqlite.roll_back();
+    }
+
+    /// Runs `body` as one transaction. For many reads, that is also much quicker than one for each.
+    pub fn transaction<T>(&self, body: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+        self.database.sqlite.transaction(body)
+    }
+
+    pub fn agreed(&self) -> AgreedTree<'_> {
+        AgreedTree::new(&self.database)
+    }
+
+    /// Returns the steps that lead from the agreed tree to the tree of the folder's round.
+    pub fn owed(&self) -> Result<Delta, Error> {
+        let record: DeltaV1 = self.database.get(Table::Single, OWED_RECORD)?;
+        Ok(record.0)
+    }
+
+    /// Returns the parents of every stored round, without reading the rounds' changes.
+    pub fn lineage(&self) -> Result<Lineage, Error> {
+        self.transaction(|| {
+            let mut lineage = Lineage::new();
+            for name in self.database.names(Table::RoundHeader)? {
+                let id = parse_round_name(&name)?;
+                lineage.push((id, ids_from_records(&self.round_header(id)?.parents)));
+            }
+            Ok(lineage)
+        })
+    }
+
+    /// Returns when a round was made, in seconds since 1970, without reading its changes.
+    pub fn time_of(&self, id: RoundId) -> Result<i64, Error> {
+        Ok(self.round_header(id)?.time)
+    }
+
+    fn round_header(&self, id: RoundId) -> Result<RoundHeaderV1, Error> {
+        self.database.get(Table::RoundHeader, &round_name(id))
+    }
+
+    /// Reads a round, and checks it against its id. A round that is missing counts as damage.
+    pub fn round(&self, id: RoundId) -> Result<Round, Error> {
+        let record: RoundV1 = self.database.get(Table::Round, &round_name(id))?;
+        let round = Round::from(record);
+        if round.id() != id {
+            return Err(Error::Damaged(format!("round {id} does not match its id")));
+        }
+        Ok(round)
+    }
+
+    /// Returns each run that kept something, the oldest first.
+    pub fn kept_runs(&self) -> Result<Vec<KeptRun>, Error> {
+        self.decode_kept_runs(|_| true)
+    }
+
+    /// Returns the runs that may have kept content with one of `hashes`, the oldest first.
+    pub fn kept_runs_with(&self, hashes: &HashFilter<'_>) -> Result<Vec<KeptRun>, Error> {
+        // A hash is stored as it is, and looking for its bytes is much quicker than decoding.
+        self.decode_kept_runs(|record| hashes.occurs_in(record.body()))
+    }
+
+    fn decode_kept_runs(
+        &self,
+        is_wanted: impl Fn(&EncodedRecord) -> bool,
+    ) -> Result<Vec<KeptRun>, Error> {
+        self.transaction(|| {
+            let mut runs = Vec::new();
+            // The names start with the time of the run.
+            for name in self.database.names(Table::Kept)? {
+                let encoded = self.database.get_encoded(Table::Kept, &name)?;
+                if is_wanted(&encoded) {
+                    let record: KeptRunV1 = encoded.decode().map_err(undecodable)?;
+                    runs.push(record.into());
+                }
+            }
+            Ok(runs)
+        })
+    }
+
+    /// Reads everything, so that any damage shows.
+    pub fn check(&self) -> Result<(), Error> {
+        self.transaction(|| {
+            self.database.sqlite.check_integrity()?;
+            self.agreed().walk(&Path::root(), |_, _| Ok(true))?;
+            self.agreed().file_count()?;
+            self.owed()?.commands()?;
+            self.kept_runs()?;
+            self.check_history()
+        })
+    }
+
+    /// Checks that each round matches its header, and that none is missing.
+    fn check_history(&self) -> Result<(), Error> {
+        let lineage = self.lineage()?;
+        for (id, parents) in &lineage {
+            if self.round(*id)?.parents() != parents {
+                return Err(Error::Damaged(format!("round {id} has the wrong parents")));
+            }
+        }
+        Graph::default().extend(lineage)?;
+        self.round(self.saved.profile.at)?;
+        Ok(())
+    }
+
+    /// Stores `metadata` and `writes` in one durable transaction.
+    pub fn save(&mut self, metadata: Metadata, writes: Writes<'_>) -> Result<(), Error> {
+        let wait_for_flush = writes.flushed;
+        self.transaction(|| {
+            self.write(&metadata, writes)?;
+            match wait_for_flush {
+                Some(wait_for_flush) => wait_for_flush(),
+                None => Ok(()),
+            }
+        })?;
+        self.saved = metadata;
+        Ok(())
+    }
+
+    /// Stores `metadata` and `writes` within the caller's transaction. The caller must set
+    /// [`State::saved`] once that has been committed.
+    pub fn write(&self, metadata: &Metadata, writes: Writes<'_>) -> Result<(), Error> {
+        if let Some(updates) = writes.agreed {
+            update_tree(&self.database, updates)?;
+        }
+        if let Some(owed) = writes.owed {
+            put_owed(&self.database, owed)?;
+        }
+        for round in writes.rounds {
+            put_round(&self.database, round)?;
+        }
+        if let Some((run, versions)) = &writes.kept {
+            self.set_kept(*run, versions)?;
+        }
+        put_metadata(&self.database, metadata)
+    }
+
+    /// Deletes the rounds `replaced` and stores `checkpoint`, within the caller's transaction.
+    pub fn replace_rounds(&self, replaced: &[RoundId], checkpoint: &Round) -> Result<(), Error> {
+        for &id in replaced {
+            self.database.delete(Table::RoundHeader, &round_name(id))?;
+            self.database.delete(Table::Round, &round_name(id))?;
+        }
+        put_round(&self.database, checkpoint)
+    }
+
+    /// Replaces the list of versions that `run` kept, within the caller's transaction.
+    pub fn set_kept(&self, run: RunId, versions: &Delta) -> Result<(), Error> {
+        let dir = run.kept_dir();
+        if versions.is_empty() {
+            return self.database.delete(Table::Kept, dir.name());
+        }
+        let record = KeptRunV1 {
+            run: run.into(),
+            versions: DeltaV1(versions.clone()),
+        };
+        self.database.put(Table::Kept, dir.name(), &record)
+    }
+
+    /// Gives the space of deleted records back to the filesystem.
+    pub fn shrink(&self) -> Result<(), Error> {
+        self.database.sqlite.shrink()
+    }
+}
+
+/// Fills an empty database, in one transaction.
+fn write_first_records(
+    database: &Database,
+    metadata: &Metadata,
+    origin: &Round,
+) -> Result<(), Error> {
+    database.sqlite.transaction(|| {
+        database.initialize()?;
+        create_empty_tree(database)?;
+        put_owed(database, &Delta::default())?;
+        put_round(database, origin)?;
+        put_metadata(database, metadata)
+    })
+}
+
+fn put_metadata(database: &Database, metadata: &Metadata) -> Result<(), Error> {
+    database.put(Table::Single, METADATA_RECORD, &MetadataV2::from(metadata))
+}
+
+fn put_owed(database: &Database, owed: &Delta) -> Result<(), Error> {
+    database.put(Table::Single, OWED_RECORD, &DeltaV1(owed.clone()))
+}
+
+fn put_round(database: &Database, round: &Round) -> Result<(), Error> {
+    let name = round_name(round.id());
+    let header = RoundHeaderV1 {
+        parents: ids_to_records(round.parents()),
+        time: round.note().time,
+    };
+    database.put(Table::RoundHeader, &name, &header)?;
+    database.put(Table::Round, &name, &RoundV1::from(round))
+}
+
+/// Returns the name of a round's two records: the bytes of its id.
+fn round_name(id: RoundId) -> [u8; 32] {
+    let RoundId(Hash(bytes)) = id;
+    bytes
+}
+
+fn parse_round_name(name: &[u8]) -> Result<RoundId, Error> {
+    match name.try_into() {
+        Ok(bytes) => Ok(RoundId(Hash(bytes))),
+        Err(_) => Err(Error::Damaged("a round has no id".into())),
+    }
+}
