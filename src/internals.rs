@@ -1,3 +1,4 @@
 //! What this repository's simulation and fuzzers need of the library. It is not an API.
 
 pub use crate::platform::Env;
+pub use crate::replica::folder::{check_state_record, state_record_samples};

@@ -16,3 +16,5 @@ pub mod round;
 pub mod round_hash;
 pub mod state;
 pub mod streaming;
+#[cfg(test)]
+mod tests;

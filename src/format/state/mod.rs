@@ -2,5 +2,9 @@
 
 pub mod directory;
 pub mod records;
+#[cfg(any(test, feature = "internals"))]
+pub mod samples;
+#[cfg(test)]
+mod tests;
 pub mod v1;
 pub mod versioned;

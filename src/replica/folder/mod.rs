@@ -22,6 +22,8 @@ use std::time::{Duration, Instant};
 use lifecycle::Folder;
 pub use notify::Notifier;
 use rayon::prelude::*;
+#[cfg(feature = "internals")]
+pub use state::fuzzing::{check_state_record, state_record_samples};
 use state::{Lock, State};
 
 use crate::config::rules::{Rule, RuleFile};

@@ -2,6 +2,7 @@
 
 use crate::replica::error::Error;
 use crate::replica::folder::state::database::{Database, METADATA_RECORD, Table, undecodable};
+use crate::tree::names::printable;
 
 /// Rewrites every record in today's format, unless the database has that format already.
 ///
@@ -27,7 +28,7 @@ fn upgrade_record(database: &Database, table: Table, name: &[u8]) -> Result<(), 
         // It stays as it is, and is reported by whatever needs it. A damaged round that no sync
         // reads must not force the person to rebuild the state.
         Err(Error::Damaged(reason)) => {
-            let name = crate::tree::names::printable(name);
+            let name = printable(name);
             tracing::warn!(?table, %name, %reason, "cannot upgrade a damaged record");
             return Ok(());
         }
