@@ -1,157 +1,127 @@
-//! Conflict copies: listing them, and settling one.
+//! Listing the conflict copies that nobody has dealt with.
 
 use std::collections::{BTreeMap, HashMap};
 
-use crate::history::Author;
-use crate::ops::single_replica::Alone;
-use crate::replica::{Access, Problem};
+use crate::history::{Author, Round};
+use crate::ops::single_replica::SingleReplica;
+use crate::ops::snapshot::Snapshot;
+use crate::replica::Access;
 use crate::sync::{Connector, Error, Target};
 use crate::tree::{Change, Delta, Entry, Path, names};
 
-/// A path and its unresolved copies.
+/// How many rounds are asked for at once. The authors are usually in recent ones.
+const BATCH_SIZE: usize = 16;
+
+/// A path that has conflict copies.
 pub struct Unresolved {
     pub path: Path,
-    /// What has the real name comes first, unless that is nothing.
+    /// What is at the path itself, if anything is, and then each copy.
     pub versions: Vec<Version>,
 }
 
+/// One of the versions of an [`Unresolved`] path.
+#[derive(Clone)]
 pub struct Version {
-    /// A copy's tag, or `current`.
+    /// The tag in a copy's name, or `current` for what is at the path itself.
     pub name: String,
+    /// Where this version is.
     pub path: Path,
     pub entry: Entry,
+    /// Who wrote it, if history still tells.
     pub author: Option<Author>,
 }
 
-fn list(alone: &mut Alone<'_>, wanted: impl Fn(&Path) -> bool) -> Result<Vec<Unresolved>, Error> {
+/// Returns the unresolved conflicts at and below `target`. It takes no lock, and changes nothing.
+pub fn conflicts(target: &Target, connector: &Connector) -> Result<Vec<Unresolved>, Error> {
+    let single = SingleReplica::open(target, Access::Preview, connector)?;
+    let top = names::original_path(&single.inside);
+    let mut solo = single.into_solo(connector);
+    let mut snapshot = Snapshot::take(&mut solo)?;
+    list_unresolved(&mut snapshot, |path| names::is_within(path, &top))
+}
+
+/// Returns the unresolved conflicts at the paths that pass `is_wanted`, sorted by path.
+pub(super) fn list_unresolved(
+    snapshot: &mut Snapshot<'_>,
+    is_wanted: impl Fn(&Path) -> bool,
+) -> Result<Vec<Unresolved>, Error> {
+    // For each real name: that name, and then those of its copies.
     let mut groups: BTreeMap<Path, Vec<Path>> = BTreeMap::new();
-    for copy in alone
-        .catch_up()?
-        .into_iter()
-        .filter(|copy| wanted(&names::original_path(copy)))
-    {
-        groups
-            .entry(names::original_path(&copy))
-            .or_insert_with_key(|path| vec![path.clone()])
-            .push(copy);
+    for copy in &snapshot.conflict_copies {
+        let original = names::original_path(copy);
+        if is_wanted(&original) {
+            let group = groups
+                .entry(original.clone())
+                .or_insert_with(|| vec![original]);
+            group.push(copy.clone());
+        }
     }
-    let paths: Vec<Path> = groups.values().flatten().cloned().collect();
-    let present = alone.call(|replica| replica.look_up(&paths, false))?;
-    // Whoever last put this content at its present path, or at the real name.
-    let mut authors: HashMap<&Path, Author> = HashMap::new();
-    for batch in alone.newest_first().chunks(16) {
-        if authors.len()
-            == present
-                .iter()
-                .filter(|version| version.after.file().is_some())
-                .count()
-        {
+    let all_paths: Vec<Path> = groups.values().flatten().cloned().collect();
+    let present = snapshot.look_up_now(&all_paths, false)?;
+    let authors = find_authors(snapshot, &present)?;
+
+    let mut unresolved = Vec::new();
+    for (original, paths) in groups {
+        let mut versions = Vec::new();
+        for path in paths {
+            if let Some(creation) = present.at(&path) {
+                versions.push(Version {
+                    name: version_name(&path),
+                    entry: creation.after.clone(),
+                    author: authors.get(&path).cloned(),
+                    path,
+                });
+            }
+        }
+        unresolved.push(Unresolved {
+            path: original,
+            versions,
+        });
+    }
+    Ok(unresolved)
+}
+
+fn version_name(path: &Path) -> String {
+    match names::copy_tag(path.name()) {
+        Some(tag) => String::from_utf8_lossy(tag).into_owned(),
+        None => "current".into(),
+    }
+}
+
+/// Returns, for each file that is `present`, the last author who wrote its content.
+fn find_authors(
+    snapshot: &mut Snapshot<'_>,
+    present: &Delta,
+) -> Result<HashMap<Path, Author>, Error> {
+    let files: Vec<&Change> = present
+        .iter()
+        .filter(|creation| creation.after.file().is_some())
+        .collect();
+    let mut authors = HashMap::new();
+    for batch in snapshot.all_rounds().chunks(BATCH_SIZE) {
+        if authors.len() == files.len() {
             break;
         }
-        for round in alone.rounds(batch)? {
-            let wrote = |version: &&Change| {
-                [version.path.clone(), names::original_path(&version.path)]
-                    .iter()
-                    .filter_map(|path| round.delta().at(path))
-                    .any(|c| c.is_command() && c.after.value() == version.after.value())
+        for round in snapshot.rounds(batch)? {
+            let Some(author) = &round.note().author else {
+                continue;
             };
-            for (version, author) in present
-                .iter()
-                .filter(|version| version.after.file().is_some())
-                .filter(wrote)
-                .zip(round.note().author.iter().cycle())
-            {
-                authors.entry(&version.path).or_insert(author.clone());
+            for file in &files {
+                if !authors.contains_key(&file.path) && wrote(&round, file) {
+                    authors.insert(file.path.clone(), author.clone());
+                }
             }
         }
     }
-    let version = |path: Path| {
-        let name = names::tag(path.name()).map_or("current".into(), |tag| {
-            String::from_utf8_lossy(tag).into_owned()
-        });
-        Some(Version {
-            name,
-            entry: present.at(&path)?.after.clone(),
-            author: authors.get(&path).cloned(),
-            path,
-        })
-    };
-    Ok(groups
-        .into_iter()
-        .map(|(path, paths)| Unresolved {
-            path,
-            versions: paths.into_iter().filter_map(version).collect(),
-        })
-        .collect())
+    Ok(authors)
 }
 
-pub fn conflicts(target: &Target, connector: &Connector) -> Result<Vec<Unresolved>, Error> {
-    let mut alone = Alone::open(target, Access::Preview, connector)?;
-    let top = names::original_path(&alone.inside);
-    list(&mut alone, |path| names::is_within(path, &top))
-}
-
-/// Gives the real name to the version that `keep` names, and removes the copies.
-pub fn resolve(
-    target: &Target,
-    keep: &[u8],
-    connector: &Connector,
-) -> Result<(Unresolved, usize, Vec<Problem>), Error> {
-    const SEE: &str = "`refluent conflicts` lists the paths and their versions";
-    let mut alone = Alone::open(target, Access::Edit, connector)?;
-    let path = names::original_path(&alone.inside);
-    let conflict = list(&mut alone, |other| *other == path)?
-        .pop()
-        .ok_or_else(|| Error::Usage(format!("{} has no conflict copy", target.label()), SEE))?;
-    let (word, file_name) = (
-        names::printable(keep),
-        keep.rsplit(|&byte| byte == b'/').next(),
-    );
-    let is_named =
-        |version: &Version| version.name == word || Some(version.path.name()) == file_name;
-    let is_by = |version: &Version| {
-        version
-            .author
-            .as_ref()
-            .is_some_and(|author| author.name == word || author.host == word)
+/// Whether `round` put the content of `file` at its present path, or under its real name.
+fn wrote(round: &Round, file: &Change) -> bool {
+    let wrote_at = |path: &Path| {
+        let change = round.delta().at(path);
+        change
+            .is_some_and(|change| change.is_command() && change.after.value() == file.after.value())
     };
-    let matching = |test: &dyn Fn(&Version) -> bool| {
-        (0..conflict.versions.len())
-            .filter(|&n| test(&conflict.versions[n]))
-            .collect::<Vec<_>>()
-    };
-    let (named, by) = (matching(&is_named), matching(&is_by));
-    let (([chosen], _) | ([], [chosen])) = (&named[..], &by[..]) else {
-        let names: Vec<&str> = conflict
-            .versions
-            .iter()
-            .map(|version| version.name.as_str())
-            .collect();
-        return Err(Error::Usage(
-            format!(
-                "`{word}` does not name one version of {path}; there are {}",
-                names.join(", ")
-            ),
-            SEE,
-        ));
-    };
-    let (chosen, paths): (usize, Vec<Path>) = (
-        *chosen,
-        conflict
-            .versions
-            .iter()
-            .map(|version| version.path.clone())
-            .collect(),
-    );
-    let present = alone.call(|replica| replica.look_up(&paths, true))?;
-    let renamed = present.within(&paths[chosen]).iter().filter_map(|c| {
-        Some(Change {
-            path: c.path.rebase(&paths[chosen], &path)?,
-            ..c.clone()
-        })
-    });
-    let steps = Delta::from_log(present.iter().map(Change::inverse).chain(renamed).collect())?;
-    alone
-        .edit(&steps)
-        .map(|problems| (conflict, chosen, problems))
+    wrote_at(&file.path) || wrote_at(&names::original_path(&file.path))
 }

@@ -1,13 +1,26 @@
-//! The operations other than a sync, one to a file.
+//! The operations other than a sync, one to a file. Like a sync, they print nothing.
+//!
+//! `single_replica`, `snapshot` and `edit` are what they share.
 
 mod conflicts;
-mod past;
+mod edit;
+mod forget;
+mod gc;
+mod log;
+mod resolve;
+mod restore;
 mod single_replica;
+mod snapshot;
 mod status;
+mod undo;
+mod verify;
 
-pub use conflicts::{Unresolved, Version, conflicts, resolve};
-pub use past::{Restored, log, restore};
-pub use single_replica::{forget, gc, verify};
+pub use conflicts::{Unresolved, Version, conflicts};
+pub use forget::forget;
+pub use gc::gc;
+pub use log::log;
+pub use resolve::{Resolved, resolve};
+pub use restore::{Restored, restore};
 pub use status::{Status, status};
-
-pub use crate::sync::undo;
+pub use undo::undo;
+pub use verify::verify;

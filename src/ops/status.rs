@@ -1,57 +1,68 @@
-//! Where one replica stands, found without locking or changing it.
+//! Finding out where one folder stands, without locking or changing it.
 
 use crate::config::rules::Rule;
 use crate::merge;
 use crate::platform::Env;
-use crate::replica::legacy::LegacyReplica;
-use crate::replica::{Problem, Profile, RootPath, ScanOptions};
-use crate::sync::targets::enclosing;
+use crate::replica::{Problem, Profile, RootPath, folder};
+use crate::sync::target_lookup::find_enclosing;
 use crate::sync::{Error, Target};
-use crate::tree::{Change, Delta, Path};
+use crate::tree::{Delta, Path};
 
+/// Where a folder stands.
 pub struct Status {
     pub root: Target,
     pub profile: Profile,
+    /// Whether a watcher is keeping it in step.
     pub is_watched: bool,
-    /// Made here since the last sync.
+    /// What people have changed here since the last sync.
     pub changes: Delta,
-    /// Agreed on, and not yet on this disk. What is ignored here does not count.
+    /// What was agreed on, and is not yet on this disk. What is ignored here does not count.
     pub owed: Delta,
+    /// The conflict copies on the disk.
     pub copies: Vec<Path>,
     pub problems: Vec<Problem>,
-    /// The uppermost ignored paths on the disk.
+    /// The uppermost ignored paths on the disk, each with the rule that excludes it.
     pub ignored: Vec<(Path, Rule)>,
-    /// The path that was asked about, unless that is the root, and the rule that excludes it.
+    /// The path that was asked about, unless that is the root, and any rule that excludes it.
     pub asked: Option<(Path, Option<Rule>)>,
 }
 
-/// `location` is a replica or any path in one.
-pub fn status(location: &std::path::Path, _env: &Env) -> Result<Status, Error> {
-    let (root, mut disk, asked) = enclosing(location)?;
-    let detected = disk
-        .detect(&ScanOptions {
-            list_copies: true,
-            ..ScanOptions::default()
-        })
-        .map_err(|error| Error::Replica {
-            label: root.label(),
-            error,
-        })?;
-    let is_due = |step: &Change| step.matters() && !disk.ignores(step);
-    let is_dir =
-        RootPath::is_dir(location) || location.as_os_str().as_encoded_bytes().ends_with(b"/");
+/// Returns the status of the replica that `location` is, or is in.
+pub fn status(location: &std::path::Path, env: &Env) -> Result<Status, Error> {
+    let (enclosing, inside) = find_enclosing(location, env)?;
+    let root = enclosing.target;
+    let inspection = match folder::inspect(enclosing.root_path, env) {
+        Ok(Some(inspection)) => inspection,
+        Ok(None) => return Err(Error::NotAReplica(root.label())),
+        Err(error) => return Err(Error::of_only_replica(&root, error)),
+    };
+
+    // A change that does what was owed anyway counts as neither.
+    let scan = &inspection.scan;
+    let changes = merge::unsettled(&scan.changes, &scan.owed);
+    let owed = merge::unsettled(&scan.owed, &scan.changes)
+        .filter(|step| step.changes_more_than_mtime() && !inspection.ignores(step));
+
+    let mut asked = None;
+    if !inside.is_root() {
+        let ends_in_slash = location.as_os_str().as_encoded_bytes().ends_with(b"/");
+        let rule = inspection.rule(&inside, ends_in_slash || RootPath::is_dir(location));
+        asked = Some((inside, rule));
+    }
     Ok(Status {
-        profile: disk
-            .profile()
-            .cloned()
-            .ok_or_else(|| Error::NotAReplica(root.label()))?,
         root,
-        is_watched: disk.is_watched(),
-        changes: merge::unsettled(&detected.changes, &detected.owed),
-        owed: merge::unsettled(&detected.owed, &detected.changes).filter(is_due),
-        copies: detected.copies.into_iter().map(|copy| copy.0).collect(),
-        problems: detected.problems,
-        ignored: disk.ignored(),
-        asked: (!asked.is_root()).then(|| (asked.clone(), disk.rule(&asked, is_dir))),
+        profile: inspection.profile,
+        is_watched: inspection.is_watched,
+        changes,
+        owed,
+        copies: inspection
+            .scan
+            .copies
+            .into_iter()
+            .map(|copy| copy.0)
+            .collect(),
+        problems: inspection.scan.problems,
+        ignored: inspection.ignored,
+        asked,
     })
 }

@@ -24,6 +24,7 @@ pub mod fs;
 pub mod host;
 pub mod invocation;
 pub mod os_str;
+pub mod scratch;
 pub mod signals;
 pub mod threads;
 

@@ -32,17 +32,6 @@ pub enum Access {
     Write,
 }
 
-/// The back end that holds a replica. The cheapest to reach sorts first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum ReplicaKind {
-    /// A directory on this machine.
-    LocalFolder,
-    /// A directory behind ssh, where bytes and round trips count.
-    RemoteFolder,
-    /// An object store. It has no lock, so others may be changing it at the same time.
-    Store,
-}
-
 /// Whether a replica is encrypted. Only a store can be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encryption {

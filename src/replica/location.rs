@@ -1,14 +1,19 @@
 //! Where a replica is.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use crate::platform::{host, os_str};
+
+/// The address of a replica.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Location {
+    /// A directory on this machine.
     Local(OsString),
-    /// A relative `dir`, or one that starts with `~/`, is in the remote home.
+    /// A directory on another machine. A relative `dir`, or one that starts with `~/`, is in the
+    /// remote home.
     Ssh {
         host: Host,
         dir: OsString,
@@ -16,16 +21,16 @@ pub enum Location {
     Store(StoreAddress),
 }
 
+/// The address of a store.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum StoreAddress {
+    /// A directory on this machine, whose files are the store's objects.
     Dir(OsString),
-    /// The prefix has no slash at either end.
-    S3 {
-        bucket: String,
-        prefix: String,
-    },
+    /// The objects in a bucket whose names start with `prefix`, which has no slash at either end.
+    S3 { bucket: String, prefix: String },
 }
 
+/// A machine that ssh can log in to.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Host {
     /// `[USER@]HOST`, as ssh takes it.
@@ -33,88 +38,105 @@ pub struct Host {
     pub port: Option<u16>,
 }
 
+/// The back end that holds a replica. The cheapest to reach sorts first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum ReplicaKind {
+    /// A directory on this machine.
+    LocalFolder,
+    /// A directory behind ssh, where bytes and round trips count.
+    RemoteFolder,
+    /// An object store. It has no lock, so others may be changing it at the same time.
+    Store,
+}
+
+/// The id of a machine. It tells this one from others that the same disk may be plugged into.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Machine(pub [u8; 8]);
+
+impl Machine {
+    /// Returns the machine that we are running on.
+    pub fn here() -> Self {
+        Self(host::machine_id())
+    }
+}
+
 impl Location {
-    /// The directory or prefix that it is in, and its name there. A local path is not taken apart here.
-    pub fn split(&self) -> Option<(Self, &[u8])> {
-        fn split(path: &OsStr) -> Option<(OsString, &[u8])> {
-            let path = std::path::Path::new(path);
-            Some((path.parent()?.into(), path.file_name()?.as_bytes()))
+    pub fn kind(&self) -> ReplicaKind {
+        match self {
+            Self::Local(_) => ReplicaKind::LocalFolder,
+            Self::Ssh { .. } => ReplicaKind::RemoteFolder,
+            Self::Store(_) => ReplicaKind::Store,
         }
+    }
+
+    /// Returns the directory or the prefix that this location is in, and its name there.
+    ///
+    /// Returns `None` at the top, and for a local folder, whose path is best taken apart on disk.
+    pub fn split(&self) -> Option<(Self, &[u8])> {
         match self {
             Self::Local(_) => None,
-            Self::Ssh { host, dir } => split(dir).map(|(dir, name)| {
-                (
-                    Self::Ssh {
-                        host: host.clone(),
-                        dir,
-                    },
-                    name,
-                )
-            }),
-            Self::Store(StoreAddress::Dir(dir)) => split(dir)
-                .filter(|(dir, _)| !dir.is_empty())
-                .map(|(dir, name)| (Self::Store(StoreAddress::Dir(dir)), name)),
+            Self::Ssh { host, dir } => {
+                let (dir, name) = split_path(dir)?;
+                let host = host.clone();
+                Some((Self::Ssh { host, dir }, name))
+            }
+            Self::Store(StoreAddress::Dir(dir)) => {
+                let (parent, name) = split_path(dir)?;
+                if parent.is_empty() {
+                    return None;
+                }
+                Some((Self::Store(StoreAddress::Dir(parent)), name))
+            }
             Self::Store(StoreAddress::S3 { bucket, prefix }) => {
-                let (above, name) = split(prefix.as_ref())?;
-                Some((
-                    Self::Store(StoreAddress::S3 {
-                        bucket: bucket.clone(),
-                        prefix: above.into_string().ok()?,
-                    }),
-                    name,
-                ))
+                let (parent, name) = split_path(prefix.as_ref())?;
+                let address = StoreAddress::S3 {
+                    bucket: bucket.clone(),
+                    prefix: parent.to_string_lossy().into_owned(),
+                };
+                Some((Self::Store(address), name))
             }
         }
     }
 
-    /// As it would be typed on the command line.
+    /// Returns the location as it would be typed on the command line.
     pub fn to_bytes(&self) -> Vec<u8> {
         match self {
-            Self::Local(path) => path.as_bytes().to_vec(),
-            Self::Store(StoreAddress::Dir(dir)) => [b"store:", dir.as_bytes()].concat(),
+            Self::Local(path) => os_str::as_bytes(path).to_vec(),
+            Self::Ssh { host, dir } => {
+                let dir = os_str::as_bytes(dir);
+                [host.prefix_for(dir).as_bytes(), dir].concat()
+            }
+            Self::Store(StoreAddress::Dir(dir)) => [b"store:", os_str::as_bytes(dir)].concat(),
             Self::Store(StoreAddress::S3 { bucket, prefix }) => format!("s3://{bucket}/{prefix}")
                 .trim_end_matches('/')
                 .into(),
-            Self::Ssh {
-                host: Host { destination, port },
-                dir,
-            } => {
-                let (user, host) =
-                    destination.split_at(destination.rfind('@').map_or(0, |at| at + 1));
-                let login = if host.contains(':') {
-                    format!("{user}[{host}]")
-                } else {
-                    destination.clone()
-                };
-                let prefix = match (port, dir.as_bytes().first()) {
-                    (None, _) if login == "store" => "[store]:".into(),
-                    (None, _) => format!("{login}:"),
-                    (Some(port), Some(b'/')) => format!("ssh://{login}:{port}"),
-                    (Some(port), _) => format!("ssh://{login}:{port}/"),
-                };
-                [prefix.as_bytes(), dir.as_bytes()].concat()
-            }
         }
     }
 }
 
-/// Tells this machine from others that the same disk may be plugged into.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Machine([u8; 8]);
-
-impl Machine {
-    pub fn here() -> Self {
-        static HERE: std::sync::LazyLock<Machine> = std::sync::LazyLock::new(Machine::identify);
-        *HERE
+impl Host {
+    /// Returns what is typed before `dir` to name that directory on this host.
+    fn prefix_for(&self, dir: &[u8]) -> String {
+        let name_start = self.destination.rfind('@').map_or(0, |at| at + 1);
+        let (user_and_at, name) = self.destination.split_at(name_start);
+        // Brackets keep the colons of an IPv6 address from ending the host's name.
+        let login = if name.contains(':') {
+            format!("{user_and_at}[{name}]")
+        } else {
+            self.destination.clone()
+        };
+        match self.port {
+            // Without brackets, this host would be read as the prefix for a store.
+            None if login == "store" => "[store]:".into(),
+            None => format!("{login}:"),
+            Some(port) if dir.starts_with(b"/") => format!("ssh://{login}:{port}"),
+            Some(port) => format!("ssh://{login}:{port}/"),
+        }
     }
+}
 
-    fn identify() -> Self {
-        let id = std::fs::read("/etc/machine-id")
-            .ok()
-            .filter(|id| id.len() >= 32);
-        let id = id.unwrap_or_else(|| rustix::system::uname().nodename().to_bytes().to_vec());
-        // machine-id(5) asks that the id be exposed only through a hash keyed to the application.
-        let key = blake3::derive_key("refluent machine", &id);
-        Self(std::array::from_fn(|i| key[i]))
-    }
+/// Returns the parent of `path`, and its last name.
+fn split_path(path: &OsStr) -> Option<(OsString, &[u8])> {
+    let path = Path::new(path);
+    Some((path.parent()?.into(), os_str::as_bytes(path.file_name()?)))
 }

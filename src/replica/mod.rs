@@ -17,13 +17,13 @@ pub mod store;
 
 pub use calls::{
     Access, ApplyOptions, ApplyOrder, ApplyResult, Commit, Encryption, GcOptions, GcResult,
-    MAX_MERGED_SIZE, OnChange, Recording, ReplicaKind, ScanOptions, ScanResult, VerifyResult,
+    MAX_MERGED_SIZE, OnChange, Recording, ScanOptions, ScanResult, VerifyResult,
 };
 pub use content::{
     ContentReader, ContentRequest, LARGE_FILE_SIZE, Piece, PieceData, PieceSink, Signature,
 };
 pub use error::{Cause, Error, StoreErrorKind};
-pub use location::{Host, Location, Machine, StoreAddress};
+pub use location::{Host, Location, Machine, ReplicaKind, StoreAddress};
 pub use problem::{Problem, ProblemKind};
 pub use profile::{LastSync, Pause, Peer, Profile, ReplicaId, host_name};
 pub use roles::{

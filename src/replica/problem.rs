@@ -8,15 +8,16 @@ use crate::platform::error::{is_path_gone, os_message};
 use crate::tree::Path;
 use crate::tree::names::serde_path;
 
-/// Something to tell the person about one path. The root's path stands for the whole replica.
+/// Something to tell the person about one path. It stops nothing at any other path.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Problem {
+    /// The path that it is about. The root stands for the whole replica.
     #[serde(with = "serde_path")]
     pub path: Path,
     pub trouble: ProblemKind,
 }
 
-/// Why one path was left as it is.
+/// What is wrong at one path, or worth noting there. Each message is written to follow the path.
 #[derive(
     Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error, Serialize, Deserialize,
 )]
@@ -115,6 +116,7 @@ impl ProblemKind {
         )
     }
 
+    /// Returns the problem for an error in reading a path.
     pub fn reading(error: io::Error) -> Self {
         if is_path_gone(&error) {
             Self::Changed
@@ -123,11 +125,14 @@ impl ProblemKind {
         }
     }
 
+    /// Returns the problem for an error in writing a path.
     pub fn writing(error: io::Error) -> Self {
-        match error.kind() {
-            io::ErrorKind::InvalidFilename => Self::BadName,
-            _ if is_path_gone(&error) => Self::Changed,
-            _ => Self::Unwritable(os_message(&error)),
+        if error.kind() == io::ErrorKind::InvalidFilename {
+            Self::BadName
+        } else if is_path_gone(&error) {
+            Self::Changed
+        } else {
+            Self::Unwritable(os_message(&error))
         }
     }
 }

@@ -1,53 +1,68 @@
-//! Who a replica is, where it stands in history, and whom it has met.
+//! Who a replica is, where it stands in history, and which other replicas it has met.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::history::{Lineage, Round, RoundId};
-use crate::platform::Env;
-use crate::replica::{Error, Location, Machine};
+use crate::history::{Author, Lineage, Round, RoundId};
+use crate::platform::{Env, host};
+use crate::replica::error::Error;
+use crate::replica::location::{Location, Machine};
+use crate::tree::names;
 
+/// The seconds within which two syncs with the same peer count as one, so that idle syncs write
+/// nothing.
+const SAME_SYNC_SECONDS: u64 = 60;
+
+/// The random id of a replica. It stays when the replica is moved; a copy gets a new one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ReplicaId(pub [u8; 16]);
 
+/// What a replica says about itself: its identity, its place in history, and its peers.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Profile {
     pub id: ReplicaId,
+    /// The name of its root directory, as printable text.
     pub name: String,
+    /// The name of the machine that it is on, as printable text.
     pub host: String,
+    /// The round that it is at.
     pub at: RoundId,
-    /// For a store, the rounds that were published beside `at`, and wait to be merged with it.
+    /// The rounds that were published in a store beside `at`, and wait to be merged with it.
+    /// A folder has none.
     pub other_heads: Vec<RoundId>,
-    /// Where its last commit left it; `None` before the first.
+    /// The round that its last commit left it at. It is `None` before the first commit.
     pub settled: Option<RoundId>,
     pub last_sync: Option<LastSync>,
-    /// The rounds that it has as checkpoints.
+    /// The rounds that it has as checkpoints, each with its parents.
     pub checkpoints: Lineage,
-    /// The rounds with no parent that `at` descends from.
+    /// The sorted rounds with no parent that `at` descends from.
     pub origins: Vec<RoundId>,
+    /// The replicas that it has met. One replica has an entry for each way that it was reached.
     pub peers: Vec<Peer>,
-    /// Set by a watcher, until it next gets through a round.
+    /// Set when a watcher's guard has stopped it, and cleared by its next commit.
     pub paused: Option<Pause>,
 }
 
-/// A deletion that tripped the guard after part of it had spread.
+/// A note that a deletion tripped a watcher's guard, after part of it had spread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Pause {
     /// How many files that part had.
     pub spread: u64,
-    /// The round from before it began.
+    /// The round from before the deletion began.
     pub since: RoundId,
 }
 
-/// The last sync that changed anything, for `undo`.
+/// The last sync that changed anything, as `undo` needs it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LastSync {
-    /// `None` if it was a first sync, or one in which some replica joined.
+    /// The round before it. It is `None` for a first sync, or one in which some replica joined.
     pub before: Option<RoundId>,
+    /// The round after it.
     pub after: RoundId,
 }
 
+/// What a replica remembers of another that it has synced with.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Peer {
     pub id: ReplicaId,
@@ -55,152 +70,188 @@ pub struct Peer {
     pub host: String,
     /// The round that it was to move to when we last met.
     pub at: RoundId,
+    /// Where it was, as seen from the machine `seen_from`.
     pub location: Location,
     /// The machine that ran the sync. The location means nothing on any other.
     pub seen_from: Machine,
-    /// It came over a link, so it is shown, but never dialled unasked.
+    /// Whether this entry came over a link. If so it is shown, but never dialled unasked.
     pub learned_remotely: bool,
-    /// Another replica has been at that location since.
+    /// Whether it is no longer at `location`: another replica has been there since, or it has been
+    /// seen elsewhere.
     pub replaced: bool,
-    /// It is an encrypted store, and must never turn into one that is not.
+    /// Whether it is an encrypted store. Such a store must never turn into a plain one.
     pub encrypted: bool,
-    /// Seconds since 1970.
+    /// When we last met, in seconds since 1970.
     pub met: i64,
 }
 
-/// Adds those of `rounds` that a history starts from.
+/// Adds the origins and the checkpoints among `rounds` to the two sorted lists.
 pub fn add_origins_and_checkpoints(
     rounds: &[Round],
     origins: &mut Vec<RoundId>,
     checkpoints: &mut Lineage,
 ) {
-    origins.extend(
-        rounds
-            .iter()
-            .filter(|round| round.parents().is_empty())
-            .map(Round::id),
-    );
+    for round in rounds {
+        if round.parents().is_empty() {
+            origins.push(round.id());
+        }
+        if round.is_checkpoint() {
+            checkpoints.push((round.id(), round.parents().to_vec()));
+        }
+    }
     origins.sort();
     origins.dedup();
-    checkpoints.extend(
-        rounds
-            .iter()
-            .filter(|round| round.folded().is_some())
-            .map(|round| (round.id(), round.parents().to_vec())),
-    );
     checkpoints.sort();
     checkpoints.dedup();
 }
 
+/// Returns the name of this machine, as printable text.
 pub fn host_name() -> String {
-    crate::tree::names::printable(rustix::system::uname().nodename().to_bytes())
+    names::printable(&host::name())
 }
 
 impl Profile {
+    /// Returns the profile of a new replica on this machine, at the round `origin`.
     pub fn new(name: String, origin: RoundId, env: &Env) -> Result<Self, Error> {
-        let (id, (checkpoints, known)) = (
-            ReplicaId(env.random().map_err(Error::io("get random bytes"))?),
-            Default::default(),
-        );
+        let id = env.random().map_err(Error::io("get random bytes"))?;
         Ok(Self {
-            id,
+            id: ReplicaId(id),
             name,
             host: host_name(),
             at: origin,
             other_heads: Vec::new(),
             settled: None,
             last_sync: None,
-            checkpoints,
+            checkpoints: Vec::new(),
             origins: vec![origin],
-            peers: known,
+            peers: Vec::new(),
             paused: None,
         })
     }
 
-    /// The rounds from which all its others lead up.
+    /// Returns `at` and the other heads. Every round that the replica has is an ancestor of one.
     pub fn tips(&self) -> impl Iterator<Item = RoundId> {
-        [self.at]
-            .into_iter()
-            .chain(self.other_heads.iter().copied())
+        std::iter::once(self.at).chain(self.other_heads.iter().copied())
     }
 
-    /// Notes a meeting. Meetings within a minute count as one, so that idle syncs write nothing.
-    pub fn remember_peers(&mut self, met: &[Peer]) {
-        for other in met.iter().filter(|other| other.id != self.id) {
-            let recent = |known: &Peer| {
-                known.met.abs_diff(other.met) < 60
-                    && *known
-                        == Peer {
-                            met: known.met,
-                            ..other.clone()
-                        }
-            };
-            if !self.peers.iter().any(recent) {
-                // Each machine has its own way to a replica. Copies of a store share an id, and a place
-                // where an encrypted one has been is never forgotten unasked.
-                self.peers.retain_mut(|known| {
-                    if (known.id, known.seen_from, known.learned_remotely)
-                        != (other.id, other.seen_from, other.learned_remotely)
-                    {
-                        return true;
-                    }
-                    let is_here = met
-                        .iter()
-                        .any(|other| (other.id, &other.location) == (known.id, &known.location));
-                    known.replaced |= !is_here;
-                    known.location != other.location && (known.encrypted || is_here)
-                });
-                self.peers
-                    .iter_mut()
-                    .filter(|known| known.id == other.id)
-                    .for_each(|known| known.at = other.at);
-                self.peers.push(other.clone());
+    /// Returns the replica as the author of a round.
+    pub fn author(&self) -> Author {
+        Author {
+            name: self.name.clone(),
+            host: self.host.clone(),
+        }
+    }
+
+    /// Whether the two histories share an origin.
+    pub fn is_related_to(&self, other: &Self) -> bool {
+        self.origins
+            .iter()
+            .any(|origin| other.origins.contains(origin))
+    }
+
+    /// Updates the peers after a sync. `present` are all its replicas, this one included.
+    pub fn remember_peers(&mut self, present: &[Peer]) {
+        for peer in present {
+            if peer.id != self.id && !self.peers.iter().any(|old| old.is_same_sync_as(peer)) {
+                self.remember_peer(peer, present);
             }
         }
-        // Another disk may come back to the same place, with content that nobody else has.
-        for known in &mut self.peers {
-            let replaces = |other: &Peer| {
-                other.id != known.id
-                    && (&other.location, other.seen_from) == (&known.location, known.seen_from)
-            };
-            known.replaced |= met.iter().any(replaces);
+        // A replica whose place another has taken is not forgotten. Its disk may come back, with
+        // content that nobody else has.
+        for old in &mut self.peers {
+            if present
+                .iter()
+                .any(|peer| peer.id != old.id && peer.is_at_same_place_as(old))
+            {
+                old.replaced = true;
+            }
         }
     }
 
-    /// Each known replica once: as we can reach it, if we can, and with the last time that we met.
+    /// Adds `peer`, in place of the entries that it outdates.
+    fn remember_peer(&mut self, peer: &Peer, present: &[Peer]) {
+        let mut entries = Vec::new();
+        for mut old in std::mem::take(&mut self.peers) {
+            if old.id == peer.id {
+                old.at = peer.at;
+            }
+            // Each machine has its own way to a replica, and so its own entry.
+            let is_same_route = old.id == peer.id
+                && old.seen_from == peer.seen_from
+                && old.learned_remotely == peer.learned_remotely;
+            if !is_same_route {
+                entries.push(old);
+                continue;
+            }
+            if old.location == peer.location {
+                continue;
+            }
+            // Copies of a store share an id, so the old location may be in this sync too.
+            let is_still_there = present
+                .iter()
+                .any(|other| other.id == old.id && other.location == old.location);
+            if is_still_there {
+                entries.push(old);
+            } else if old.encrypted {
+                // A place where an encrypted store has been is never forgotten unasked.
+                old.replaced = true;
+                entries.push(old);
+            }
+        }
+        entries.push(peer.clone());
+        self.peers = entries;
+    }
+
+    /// Returns the peers with one entry for each replica: one that we can reach from here, if there
+    /// is any, and with the time of the last sync. Copies of a store that we can reach are listed
+    /// each by itself.
     pub fn distinct_peers(&self) -> Vec<Peer> {
         let mut distinct: Vec<Peer> = Vec::new();
-        for known in &self.peers {
-            match distinct.iter_mut().find(|other| {
-                other.id == known.id
-                    && !(other.is_reachable_from_here() && known.is_reachable_from_here())
-            }) {
-                Some(other) => {
-                    *other = Peer {
-                        met: other.met.max(known.met),
-                        ..if known.is_reachable_from_here() {
-                            known
-                        } else {
-                            &*other
-                        }
-                        .clone()
-                    }
-                }
-                None => distinct.push(known.clone()),
+        for peer in &self.peers {
+            let is_duplicate = |listed: &&mut Peer| {
+                let both_reachable =
+                    listed.is_reachable_from_here() && peer.is_reachable_from_here();
+                listed.id == peer.id && !both_reachable
+            };
+            let Some(listed) = distinct.iter_mut().find(is_duplicate) else {
+                distinct.push(peer.clone());
+                continue;
+            };
+            let last_met = listed.met.max(peer.met);
+            if peer.is_reachable_from_here() {
+                *listed = peer.clone();
             }
+            listed.met = last_met;
         }
         distinct
     }
 }
 
 impl Peer {
+    /// Whether a command may open this peer without being told to.
     pub fn is_reachable_from_here(&self) -> bool {
         !self.learned_remotely && !self.replaced && self.seen_from == Machine::here()
+    }
+
+    /// Whether the two entries differ only by a few seconds in `met`.
+    fn is_same_sync_as(&self, other: &Self) -> bool {
+        let other_at_our_time = Self {
+            met: self.met,
+            ..other.clone()
+        };
+        self.met.abs_diff(other.met) < SAME_SYNC_SECONDS && *self == other_at_our_time
+    }
+
+    fn is_at_same_place_as(&self, other: &Self) -> bool {
+        self.location == other.location && self.seen_from == other.seen_from
     }
 }
 
 impl fmt::Display for ReplicaId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+        for byte in self.0 {
+            write!(f, "{byte:02x}")?;
+        }
+        Ok(())
     }
 }

@@ -1,217 +1,229 @@
-//! Reaching a location, whatever its kind. Connections outlive a meeting.
+//! Opening the replica at a location, with whichever back end it needs.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use crate::platform::Env;
 use crate::replica::folder::{self, Notifier};
-use crate::replica::legacy::LegacyReplica;
-use crate::replica::remote::{Connection, Remote, Transport};
-use crate::replica::store::{self, Store};
-use crate::replica::{Access, Error, Location, OnChange, RootPath, StoreAddress};
-use crate::sync::session::at_once;
-use crate::sync::{Event, Observer, Target};
+use crate::replica::remote::{self, Connection, Transport};
+use crate::replica::store::{self, Store, StoreOptions};
+use crate::replica::{Access, Error, Location, OnChange, Opened, RootPath, StoreAddress};
+use crate::sync::event::{Event, Observer};
+use crate::sync::target::Target;
 
-/// How to reach what is not a local folder.
+/// How to reach the replicas that are not local folders.
 #[derive(Default)]
 pub struct ConnectOptions {
     pub transport: Transport,
-    pub stores: Arc<store::StoreOptions>,
+    pub stores: Arc<StoreOptions>,
 }
 
+/// The opener of replicas. It holds what is worth keeping from one sync to the next: ssh
+/// connections, the keys of stores, and a watcher's subscriptions to changes.
 pub struct Connector {
+    options: ConnectOptions,
     env: Env,
-    ways: ConnectOptions,
-    stores: Mutex<Vec<(StoreAddress, Arc<Store>)>>,
-    /// The outcome of the last attempt at each location.
-    connections: Mutex<Vec<(Location, Connected)>>,
-    /// Held while ssh may be asking a person something.
-    terminal: Mutex<()>,
-    /// Set for a watcher, whose rounds use only the connections that are up.
+    /// Whom to tell when a replica has been touched. Only a watcher has one.
     on_change: Option<OnChange>,
+    stores: Mutex<Vec<(StoreAddress, Arc<Store>)>>,
+    /// The outcome of the last attempt to connect to each location.
+    connections: Mutex<Vec<(Location, Attempt)>>,
     notifiers: Mutex<Vec<(Location, Arc<Notifier>)>>,
+    /// Held while ssh may be asking the person something, so that prompts come one at a time.
+    terminal: Mutex<()>,
 }
 
-type Connected = Result<Arc<Connection>, Error>;
+/// The outcome of an attempt to connect.
+type Attempt = Result<Arc<Connection>, Error>;
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
+/// What came of trying to open a location.
 pub struct Reached {
-    /// Resolved, as it is remembered.
+    /// The location with its path resolved, as peers remember it.
     pub location: Location,
-    pub site: Option<RootPath>,
-    pub replica: Result<Box<dyn LegacyReplica>, Error>,
+    /// Its root directory. A bucket has none, and nor has a location that could not be found.
+    pub root_path: Option<RootPath>,
+    pub replica: Result<Opened, Error>,
 }
 
 impl Connector {
-    pub fn env(&self) -> &Env {
-        &self.env
-    }
-
-    pub fn new(ways: ConnectOptions, env: Env) -> Self {
+    pub fn new(options: ConnectOptions, env: Env) -> Self {
         Self {
+            options,
             env,
-            ways,
-            stores: Default::default(),
-            connections: Default::default(),
-            terminal: Default::default(),
             on_change: None,
-            notifiers: Default::default(),
+            stores: Mutex::default(),
+            connections: Mutex::default(),
+            notifiers: Mutex::default(),
+            terminal: Mutex::default(),
         }
     }
 
-    /// `stir` is called whenever a replica has been touched.
-    pub fn watching(ways: ConnectOptions, env: Env, on_change: OnChange) -> Self {
-        let mut connector = Self::new(ways, env);
+    /// Returns a connector for a watcher. It calls `on_change` whenever a replica has been touched.
+    /// Its `open` does not reconnect by itself, so that a dead host never holds up a sync.
+    pub fn watching(options: ConnectOptions, env: Env, on_change: OnChange) -> Self {
+        let mut connector = Self::new(options, env);
         connector.on_change = Some(on_change);
         connector
     }
 
-    fn store(&self, address: &StoreAddress) -> Arc<Store> {
-        let mut stores = lock(&self.stores);
-        let known = stores
-            .iter()
-            .find(|(known, _)| known == address)
-            .map(|(_, store)| store.clone());
-        known.unwrap_or_else(|| {
-            let store = Arc::new(Store::new(
-                address.clone(),
-                self.ways.stores.clone(),
-                self.env.clone(),
-            ));
-            stores.push((address.clone(), store.clone()));
-            store
-        })
+    pub fn env(&self) -> &Env {
+        &self.env
     }
 
-    fn notifier(&self, location: &Location) -> Option<Arc<Notifier>> {
-        let (on_change, mut notifiers) = (self.on_change.clone()?, lock(&self.notifiers));
-        if notifiers.iter().all(|(known, _)| known != location) {
-            notifiers.push((location.clone(), Notifier::start(&self.env, on_change)));
-        }
-        notifiers
-            .iter()
-            .find(|(known, _)| known == location)
-            .map(|(_, notifier)| notifier.clone())
-    }
-
+    /// Opens the replica at `target`. With `repair`, damaged state counts as no state.
     pub fn open(
         &self,
-        invitee: &Target,
+        target: &Target,
         access: Access,
         repair: bool,
         observer: Observer<'_>,
     ) -> Reached {
-        let opened = match &invitee.location {
-            Location::Local(dir) => RootPath::resolve(Path::new(dir)).map(|site| {
-                (
-                    Some(site.clone()),
-                    folder::open_legacy(
-                        site,
-                        access,
-                        repair,
-                        self.notifier(&invitee.location),
-                        &self.env,
-                    ),
+        let mut root_path = None;
+        let mut find_and_open = || match &target.location {
+            Location::Local(dir) => {
+                let found = root_path.insert(RootPath::resolve(Path::new(dir))?).clone();
+                folder::open(
+                    found,
+                    access,
+                    repair,
+                    self.notifier(&target.location),
+                    &self.env,
                 )
-            }),
-            Location::Ssh { dir, .. } => self
-                .last_attempt(invitee)
-                .filter(|_| self.on_change.is_some() || self.is_connected(invitee))
-                .unwrap_or_else(|| self.connect(invitee, observer))
-                .and_then(|connection| Remote::open(connection, dir, access, repair))
-                .map(|(site, remote)| (Some(site), remote.map(|remote| Box::new(remote) as _))),
+            }
+            Location::Ssh { dir, .. } => {
+                let connection = self.connection(target, observer)?;
+                let (found, opened) = remote::open(connection, dir, access, repair)?;
+                root_path = Some(found);
+                opened
+            }
             Location::Store(address) => {
                 let store = self.store(address);
-                store
-                    .root_path()
-                    .map(|site| (site, store::open_legacy(store, access, repair)))
+                root_path = store.root_path()?;
+                store::open(store, access, repair)
             }
         };
-        let (site, replica) = opened.unwrap_or_else(|error| (None, Err(error)));
-        let resolved = |dir: &OsStr| {
-            site.as_ref()
-                .map_or_else(|| RootPath::guess(Path::new(dir)), |site| site.path.clone())
-                .into()
-        };
-        let location = match (&invitee.location, &site) {
-            (Location::Local(dir), _) => Location::Local(resolved(dir)),
-            (Location::Store(StoreAddress::Dir(dir)), _) => {
-                Location::Store(StoreAddress::Dir(resolved(dir)))
-            }
-            (Location::Ssh { host, dir }, Some(_)) => Location::Ssh {
-                host: host.clone(),
-                dir: resolved(dir),
-            },
-            (unresolved, _) => unresolved.clone(),
-        };
+        let replica = find_and_open();
         Reached {
-            location,
-            site,
+            location: resolved_location(&target.location, root_path.as_ref()),
+            root_path,
             replica,
         }
     }
 
-    /// Lets the connection for one location serve another on the same host.
-    pub fn redirect(&self, from: &Location, to: &Location) {
-        lock(&self.connections)
-            .iter_mut()
-            .filter(|(location, _)| location == from)
-            .for_each(|(location, _)| location.clone_from(to));
-    }
-
-    fn last_attempt(&self, invitee: &Target) -> Option<Connected> {
-        lock(&self.connections)
-            .iter()
-            .find(|(location, _)| *location == invitee.location)
-            .map(|(_, connected)| connected.clone())
-    }
-
-    pub fn is_connected(&self, invitee: &Target) -> bool {
-        matches!(self.last_attempt(invitee), Some(Ok(connection)) if !connection.is_down())
-    }
-
-    /// Makes a new connection for a remote location. Each serves one replica at a time.
-    pub fn connect(&self, invitee: &Target, observer: Observer<'_>) -> Connected {
-        let Location::Ssh { host, .. } = &invitee.location else {
+    /// Makes a new connection for a remote folder. Each connection serves one replica at a time.
+    pub fn connect(&self, target: &Target, observer: Observer<'_>) -> Attempt {
+        let Location::Ssh { host, .. } = &target.location else {
             return Err(Error::Unreachable("it is not on another machine".into()));
         };
-        let turn = self.ways.transport.prompts.then(|| self.terminal.lock());
-        let connected = Connection::open(
-            host,
-            &self.ways.transport,
-            self.on_change.clone(),
-            &self.env,
-        )
-        .map(Arc::new);
-        drop(turn);
-        connected
-            .iter()
-            .flat_map(|connection| &connection.installed)
-            .for_each(|path| {
-                observer(Event::Installed {
-                    host: &host.destination,
-                    path,
-                })
+        let transport = &self.options.transport;
+        let mut turn_at_terminal = None;
+        if transport.prompts {
+            turn_at_terminal = Some(self.terminal.lock());
+        }
+        let attempt =
+            Connection::open(host, transport, self.on_change.clone(), &self.env).map(Arc::new);
+        drop(turn_at_terminal);
+
+        if let Ok(connection) = &attempt
+            && let Some(path) = &connection.installed
+        {
+            observer(Event::Installed {
+                host: &host.destination,
+                path,
             });
-        let mut connections = lock(&self.connections);
-        connections.retain(|(location, _)| *location != invitee.location);
-        connections.push((invitee.location.clone(), connected.clone()));
-        connected
+        }
+        let mut connections = self.connections.lock();
+        connections.retain(|(location, _)| *location != target.location);
+        connections.push((target.location.clone(), attempt.clone()));
+        attempt
+    }
+
+    /// Whether there is a connection for `target` that is still up.
+    pub fn is_connected(&self, target: &Target) -> bool {
+        matches!(self.last_attempt(target), Some(Ok(connection)) if !connection.is_down())
+    }
+
+    /// Lets the connection that was made for `from` serve `to`, which is on the same host.
+    pub fn reuse_connection(&self, from: &Location, to: &Location) {
+        for (location, _) in self.connections.lock().iter_mut() {
+            if location == from {
+                location.clone_from(to);
+            }
+        }
+    }
+
+    /// Returns the connection for `target`, and connects if need be.
+    fn connection(&self, target: &Target, observer: Observer<'_>) -> Attempt {
+        let is_watching = self.on_change.is_some();
+        if let Some(attempt) = self.last_attempt(target)
+            && (is_watching || self.is_connected(target))
+        {
+            return attempt;
+        }
+        self.connect(target, observer)
+    }
+
+    fn last_attempt(&self, target: &Target) -> Option<Attempt> {
+        look_up(&self.connections.lock(), &target.location)
+    }
+
+    /// Returns the client for the store at `address`, which is made the first time.
+    fn store(&self, address: &StoreAddress) -> Arc<Store> {
+        let mut stores = self.stores.lock();
+        if let Some(store) = look_up(&stores, address) {
+            return store;
+        }
+        let options = self.options.stores.clone();
+        let store = Arc::new(Store::new(address.clone(), options, self.env.clone()));
+        stores.push((address.clone(), store.clone()));
+        store
+    }
+
+    /// Returns a watcher's source of events for a local folder, which is started the first time.
+    fn notifier(&self, location: &Location) -> Option<Arc<Notifier>> {
+        let on_change = self.on_change.clone()?;
+        let mut notifiers = self.notifiers.lock();
+        if let Some(notifier) = look_up(&notifiers, location) {
+            return Some(notifier);
+        }
+        let notifier = Notifier::start(&self.env, on_change);
+        notifiers.push((location.clone(), notifier.clone()));
+        Some(notifier)
     }
 }
 
 impl Drop for Connector {
+    /// Closes all connections at once, as each waits for its ssh to end.
     fn drop(&mut self) {
-        at_once(
-            self.connections
-                .get_mut()
-                .unwrap_or_else(PoisonError::into_inner)
-                .drain(..),
-            drop,
-        );
+        let connections = std::mem::take(self.connections.get_mut());
+        self.env.parallel_map(connections, drop);
+    }
+}
+
+fn look_up<K: PartialEq, V: Clone>(entries: &[(K, V)], wanted: &K) -> Option<V> {
+    let (_, value) = entries.iter().find(|(key, _)| key == wanted)?;
+    Some(value.clone())
+}
+
+/// Returns `typed` with an absolute path that has no symlink in it, as far as that can be known.
+fn resolved_location(typed: &Location, root_path: Option<&RootPath>) -> Location {
+    let resolve = |dir: &OsStr| -> OsString {
+        match root_path {
+            Some(root_path) => root_path.path.clone().into(),
+            None => RootPath::guess(Path::new(dir)).into(),
+        }
+    };
+    match typed {
+        Location::Local(dir) => Location::Local(resolve(dir)),
+        Location::Store(StoreAddress::Dir(dir)) => Location::Store(StoreAddress::Dir(resolve(dir))),
+        // A path on another machine cannot be guessed from here.
+        Location::Ssh { host, dir } if root_path.is_some() => Location::Ssh {
+            host: host.clone(),
+            dir: resolve(dir),
+        },
+        _ => typed.clone(),
     }
 }

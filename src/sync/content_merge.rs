@@ -1,90 +1,179 @@
-//! Reading whole versions from the meeting, and merging them by the rules in the settings.
+//! Reading whole versions of a file from the replicas, and merging them by the rules in the
+//! settings.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::sync::Mutex;
+
+use parking_lot::Mutex;
 
 use crate::config::settings::MergeRule;
 use crate::merge::merge_text;
-use crate::replica::{ContentRequest, MAX_MERGED_SIZE, PieceData};
-use crate::sync::merge_driver;
-use crate::sync::session::Meeting;
+use crate::replica::{
+    self, ContentRequest, ContentSource, MAX_MERGED_SIZE, Piece, PieceData, Problem, ProblemKind,
+    RecordedReplica,
+};
+use crate::sync::index::PerReplica;
+use crate::sync::merge_driver::{self, MergeInput, MergeProgram};
+use crate::sync::roster::Roster;
 use crate::tree::{Content, File, Hash, Path};
 
-pub struct Contents<'a> {
-    meeting: &'a Meeting,
-    rules: &'a [MergeRule],
-    made: RefCell<BTreeMap<Hash, Vec<u8>>>,
+/// The merger of file contents for one pass.
+pub struct ContentMerge<'s, 'a> {
+    roster: &'s Roster,
+    replicas: &'s PerReplica<Box<dyn RecordedReplica + 'a>>,
+    rules: &'s [MergeRule],
+    results: RefCell<MergedContents>,
 }
 
-impl<'a> Contents<'a> {
-    pub fn new(meeting: &'a Meeting, rules: &'a [MergeRule]) -> Self {
+/// What the merge rules have produced.
+#[derive(Default)]
+pub struct MergedContents {
+    pub by_hash: BTreeMap<Hash, Vec<u8>>,
+    /// The files whose merge program could not do its job.
+    pub failures: Vec<Problem>,
+}
+
+impl<'s, 'a> ContentMerge<'s, 'a> {
+    pub fn new(
+        roster: &'s Roster,
+        replicas: &'s PerReplica<Box<dyn RecordedReplica + 'a>>,
+        rules: &'s [MergeRule],
+    ) -> Self {
         Self {
-            meeting,
+            roster,
+            replicas,
             rules,
-            made: RefCell::default(),
+            results: RefCell::default(),
         }
     }
 
-    /// A version of `path` that a replica has there or has stashed. `None` if it is too large.
+    /// Returns the bytes of a version of `path`, from a replica that has it there or as a merge
+    /// base. Returns `None` if none has, or if it is too large.
     pub fn read(&self, path: &Path, content: &Content) -> Option<Vec<u8>> {
-        let (hash, size) = content
-            .regular()
-            .filter(|&(_, size)| size <= MAX_MERGED_SIZE)?;
-        let requests = [Some(path.clone()), None].map(|path| ContentRequest {
-            hash,
-            size,
-            path,
-            basis: None,
-        });
-        let made = self.made.borrow().get(&hash).cloned();
-        made.or_else(|| {
-            self.meeting.present().find_map(|(_, replica)| {
-                let received = [(); 2].map(|()| Mutex::new(Vec::new()));
-                replica
-                    .send(&requests, &|request, piece| {
-                        if let (Some(Ok(mut bytes)), PieceData::Bytes(part)) =
-                            (received.get(request).map(Mutex::lock), piece.data)
-                        {
-                            let room = (size as usize).saturating_sub(bytes.len());
-                            bytes.extend(part.iter().take(room));
-                        }
-                    })
-                    .ok()?;
-                received
-                    .into_iter()
-                    .filter_map(|bytes| bytes.into_inner().ok())
-                    .find(|bytes| hash == blake3::hash(bytes).into())
-            })
-        })
+        let (hash, size) = content.regular()?;
+        if size > MAX_MERGED_SIZE {
+            tracing::debug!(%path, size, "a version is too large to merge");
+            return None;
+        }
+        if let Some(bytes) = self.results.borrow().by_hash.get(&hash) {
+            return Some(bytes.clone());
+        }
+        for (index, replica) in self.roster.nearest_first(self.replicas) {
+            match download(replica.as_ref(), path, hash, size) {
+                Ok(Some(bytes)) => return Some(bytes),
+                Ok(None) => {}
+                Err(error) => {
+                    let replica = self.roster.label(index);
+                    tracing::debug!(%replica, %path, %error, "cannot read a version");
+                }
+            }
+        }
+        tracing::debug!(%path, %hash, "no replica has a version that a merge needs");
+        None
     }
 
-    pub fn blend(&self, path: &Path, base: &File, versions: &[&File]) -> Option<Content> {
+    /// Returns the content that merges `versions` of `path` over their `base`. Returns `None` if no
+    /// rule applies, or if the merge does not go cleanly.
+    pub fn merge(&self, path: &Path, base: &File, versions: &[&File]) -> Option<Content> {
         let rule = self
             .rules
             .iter()
             .find(|rule| rule.pattern.matches(path, false))?;
         let base = self.read(path, &base.content)?;
-        let versions: Vec<Vec<u8>> = versions
-            .iter()
-            .map(|file| self.read(path, &file.content))
-            .collect::<Option<_>>()?;
-        let (first, rest) = versions.split_first()?;
+        let mut sides = Vec::new();
+        for version in versions {
+            sides.push(self.read(path, &version.content)?);
+        }
+        let sides: Vec<&[u8]> = sides.iter().map(Vec::as_slice).collect();
         let merged = match &rule.command {
-            None => merge_text(
-                &base,
-                &versions.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-            )?,
-            Some(command) => rest.iter().try_fold(first.clone(), |ours, theirs| {
-                merge_driver::merge(command, rule.timeout(), path.name(), [&base, &ours, theirs])
-            })?,
+            None => merge_text(&base, &sides)?,
+            Some(command) => {
+                let program = MergeProgram {
+                    command,
+                    timeout: rule.timeout(),
+                };
+                self.merge_with_program(&program, path, &base, &sides)?
+            }
         };
-        let (hash, size) = (blake3::hash(&merged).into(), merged.len() as u64);
-        self.made.borrow_mut().insert(hash, merged);
+        let hash = blake3::hash(&merged).into();
+        let size = merged.len() as u64;
+        self.results.borrow_mut().by_hash.insert(hash, merged);
         Some(Content::Regular { hash, size })
     }
 
-    pub fn into_made(self) -> Vec<Vec<u8>> {
-        self.made.into_inner().into_values().collect()
+    pub fn finish(self) -> MergedContents {
+        self.results.into_inner()
     }
+
+    /// Merges `sides` two at a time, which is all that a program can do.
+    fn merge_with_program(
+        &self,
+        program: &MergeProgram<'_>,
+        path: &Path,
+        base: &[u8],
+        sides: &[&[u8]],
+    ) -> Option<Vec<u8>> {
+        let (first, rest) = sides.split_first()?;
+        let mut merged = first.to_vec();
+        for theirs in rest {
+            let input = MergeInput {
+                file_name: path.name(),
+                base,
+                ours: &merged,
+                theirs,
+            };
+            match merge_driver::run(program, &input, self.roster.env()) {
+                Ok(Some(result)) => merged = result,
+                Ok(None) => {
+                    tracing::debug!(%path, "the merge program found a conflict");
+                    return None;
+                }
+                Err(failure) => {
+                    self.add_failure(path, &failure);
+                    return None;
+                }
+            }
+        }
+        Some(merged)
+    }
+
+    fn add_failure(&self, path: &Path, failure: &merge_driver::Failure) {
+        let failures = &mut self.results.borrow_mut().failures;
+        if failures.iter().all(|problem| problem.path != *path) {
+            failures.push(Problem {
+                path: path.clone(),
+                trouble: ProblemKind::MergeProgramFailed(failure.to_string()),
+            });
+        }
+    }
+}
+
+/// Asks a replica for one content, both at `path` and by its hash alone, in one round trip.
+fn download(
+    replica: &dyn ContentSource,
+    path: &Path,
+    hash: Hash,
+    size: u64,
+) -> Result<Option<Vec<u8>>, replica::Error> {
+    let request = |path: Option<Path>| ContentRequest {
+        hash,
+        size,
+        path,
+        basis: None,
+    };
+    let requests = [request(Some(path.clone())), request(None)];
+    let buffers = [Mutex::new(Vec::new()), Mutex::new(Vec::new())];
+    let sink = |position: usize, piece: &Piece<'_>| {
+        if let Some(buffer) = buffers.get(position)
+            && let PieceData::Bytes(bytes) = piece.data
+        {
+            // A peer cannot make us hold more than we asked for.
+            let mut buffer = buffer.lock();
+            let room = (size as usize).saturating_sub(buffer.len());
+            buffer.extend(bytes.iter().take(room));
+        }
+    };
+    replica.send(&requests, &sink)?;
+    let mut received = buffers.into_iter().map(Mutex::into_inner);
+    Ok(received.find(|bytes| hash == blake3::hash(bytes).into()))
 }

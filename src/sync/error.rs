@@ -1,35 +1,49 @@
-//! Why a sync was refused, and why a replica was left out of one.
+//! Why a command was refused, and why a replica was left out of a sync.
 
 use crate::replica;
+use crate::sync::index::ReplicaIndex;
+use crate::sync::target::Target;
 use crate::tree::tally::MassDelete;
 use crate::tree::{Inconsistent, Path};
 
+/// Why a sync, or another operation, was refused or stopped. A `label` is a replica's name as the
+/// person typed it.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
     #[error("{0} is not in a replica")]
     NotAReplica(String),
+    /// Only one replica was named, and it knows no other that we can reach.
     #[error("{0} has not been synced with another replica from here")]
     NobodyToMeet(String),
     #[error("{0} and {1} are the same folder")]
     Twice(String, String),
     #[error("{inner} is inside {outer}")]
     Nested { outer: String, inner: String },
+    /// One replica failed.
     #[error("{label}: {error}")]
     Replica {
+        index: ReplicaIndex,
         label: String,
         error: replica::Error,
     },
-    #[error("{label}: {} of its {} files are gone", .gone.lost, .gone.of)]
+    /// A replica has lost so many files that it looks like an accident.
+    #[error("{label}: {} of its {} files are gone", .gone.lost, .gone.total)]
     MassDelete { label: String, gone: MassDelete },
-    #[error("{label} would lose {} of its {} files", .gone.lost, .gone.of)]
+    /// An undo would delete that many.
+    #[error("{label} would lose {} of its {} files", .gone.lost, .gone.total)]
     MassUndo { label: String, gone: MassDelete },
     #[error("there is nothing to undo for {label}: {cause}")]
     NoUndo { label: String, cause: &'static str },
-    #[error("the content of these is no longer kept on any replica that could be reached:{}", .0.iter().map(|path| format!("\n    {path}")).collect::<String>())]
+    /// The earlier versions of these paths cannot be brought back.
+    #[error(
+        "the content of these is no longer kept on any replica that could be reached:{}",
+        one_to_a_line(.0)
+    )]
     NotKept(Vec<Path>),
-    /// What is wrong, and the way out.
+    /// An argument names nothing, or too much. The fields are what is wrong, and the way out.
     #[error("{0}")]
     Usage(String, &'static str),
+    /// A guard kept a replica out, and the sync cannot go on without it.
     #[error("{label} {skipped}")]
     Guard { label: String, skipped: SkipReason },
     #[error("the history of these replicas is inconsistent: {0}")]
@@ -38,6 +52,7 @@ pub enum Error {
     Cancelled,
 }
 
+/// Why a replica takes no part in a sync. Each message is written to follow the replica's name.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum SkipReason {
     #[error(
@@ -48,9 +63,25 @@ pub enum SkipReason {
     Unrelated,
     #[error("is paused: too many of its files have gone since round {}", .0.since)]
     Paused(replica::Pause),
+    /// It failed. Depending on the error, that may refuse the whole sync.
     #[error("could not be synced: {0}")]
     Failed(replica::Error),
-    /// The same while watching, where it stops nobody else.
+    /// It failed under a watcher, where the others go on whatever the error.
     #[error("could not be synced: {0}")]
     Away(replica::Error),
+}
+
+impl Error {
+    /// Returns the error for a failure of the only replica that a command works on.
+    pub fn of_only_replica(target: &Target, error: replica::Error) -> Self {
+        Self::Replica {
+            index: ReplicaIndex::FIRST,
+            label: target.label(),
+            error,
+        }
+    }
+}
+
+fn one_to_a_line(paths: &[Path]) -> String {
+    paths.iter().map(|path| format!("\n    {path}")).collect()
 }

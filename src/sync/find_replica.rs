@@ -1,66 +1,93 @@
-//! Which replica a person means.
+//! Finding the replica that a person means by a location, a name, a host or an id.
+
+use std::path::Path;
 
 use crate::replica::{Location, ReplicaId, RootPath, StoreAddress};
-use crate::sync::{Error, Target};
+use crate::sync::error::Error;
+use crate::sync::target::Target;
 
-pub struct Names<'a> {
+/// The fewest digits of an id that name a replica.
+const MIN_ID_DIGITS: usize = 8;
+
+/// A replica, with everything that it can be named by.
+pub struct Candidate<'a> {
     pub location: &'a Location,
-    pub name: &'a str,
+    pub name: String,
     pub host: &'a str,
+    /// Its id. A replica that has no state has none.
     pub id: Option<ReplicaId>,
 }
 
-/// The position of the one candidate that `wanted` names: by location, or failing that by name, host or id.
-pub fn find<'a>(
-    wanted: &Target,
-    candidates: impl Iterator<Item = Names<'a>>,
-) -> Result<usize, Error> {
-    let (word, candidates): (String, Vec<Names<'_>>) = (wanted.label(), candidates.collect());
-    let is_there = |names: &Names<'_>| match (&wanted.location, names.location) {
-        (Location::Local(typed), Location::Local(known))
-        | (Location::Store(StoreAddress::Dir(typed)), Location::Store(StoreAddress::Dir(known))) => {
-            RootPath::guess(typed.as_ref()) == *known
-        }
-        // The remote home is not known here, so a relative directory matches the end of a path.
-        (
-            Location::Ssh { host, dir },
-            Location::Ssh {
-                host: known_host,
-                dir: known,
-            },
-        ) => {
-            let dir = std::path::Path::new(dir);
-            host == known_host
-                && std::path::Path::new(known).ends_with(dir.strip_prefix("~").unwrap_or(dir))
-        }
-        (typed, known) => typed == known,
-    };
-    let is_on = |names: &Names<'_>| {
-        names.host == word
-            || matches!(names.location, Location::Ssh { host, .. } if host.destination.rsplit('@').next() == Some(&word))
-    };
-    let has_id = |names: &Names<'_>| {
-        word.len() >= 8 && names.id.is_some_and(|id| id.to_string().starts_with(&word))
-    };
-    let tests: [&dyn Fn(&Names<'_>) -> bool; 4] =
-        [&is_there, &|names| names.name == word, &is_on, &has_id];
+/// Returns the position of the one candidate that `wanted` names. A location is tried first, then
+/// a name, a host and an id.
+pub fn find(wanted: &Target, candidates: &[Candidate<'_>]) -> Result<usize, Error> {
+    let word = wanted.label();
+    let tests: [&dyn Fn(&Candidate<'_>) -> bool; 4] = [
+        &|candidate| is_same_location(&wanted.location, candidate.location),
+        &|candidate| candidate.name == word,
+        &|candidate| candidate.is_on_host(&word),
+        &|candidate| candidate.has_id_starting_with(&word),
+    ];
     for test in tests {
-        match (0..candidates.len())
-            .filter(|&position| test(&candidates[position]))
-            .collect::<Vec<_>>()[..]
-        {
-            [] => {}
-            [only] => return Ok(only),
-            _ => {
-                return Err(Error::Usage(
-                    format!("`{word}` names more than one replica"),
-                    "name it by its location, or by the id that `status --json` shows",
-                ));
-            }
+        let mut matches = (0..candidates.len()).filter(|&position| test(&candidates[position]));
+        let Some(first) = matches.next() else {
+            continue;
+        };
+        if matches.next().is_some() {
+            return Err(Error::Usage(
+                format!("`{word}` names more than one replica"),
+                "name it by its location, or by the id that `status --json` shows",
+            ));
         }
+        return Ok(first);
     }
     Err(Error::Usage(
         format!("`{word}` is not one of the replicas"),
         "name it as on the command line, or as `refluent status` lists it",
     ))
+}
+
+impl Candidate<'_> {
+    /// Whether `word` is the name of its machine, or the name by which ssh reaches that.
+    fn is_on_host(&self, word: &str) -> bool {
+        if self.host == word {
+            return true;
+        }
+        let Location::Ssh { host, .. } = self.location else {
+            return false;
+        };
+        let without_user = host.destination.rsplit('@').next();
+        without_user == Some(word)
+    }
+
+    fn has_id_starting_with(&self, word: &str) -> bool {
+        word.len() >= MIN_ID_DIGITS && self.id.is_some_and(|id| id.to_string().starts_with(word))
+    }
+}
+
+/// Whether a location as it was `typed` leads to one that has been `resolved`.
+fn is_same_location(typed: &Location, resolved: &Location) -> bool {
+    match (typed, resolved) {
+        (Location::Local(typed_dir), Location::Local(resolved_dir))
+        | (
+            Location::Store(StoreAddress::Dir(typed_dir)),
+            Location::Store(StoreAddress::Dir(resolved_dir)),
+        ) => RootPath::guess(typed_dir.as_ref()) == *resolved_dir,
+        (
+            Location::Ssh {
+                host: typed_host,
+                dir: typed_dir,
+            },
+            Location::Ssh {
+                host: resolved_host,
+                dir: resolved_dir,
+            },
+        ) => {
+            // The remote home is not known here, so a relative directory matches the end of a path.
+            let typed_dir = Path::new(typed_dir);
+            let ending = typed_dir.strip_prefix("~").unwrap_or(typed_dir);
+            typed_host == resolved_host && Path::new(resolved_dir).ends_with(ending)
+        }
+        _ => typed == resolved,
+    }
 }

@@ -1,172 +1,268 @@
-//! The meeting as a source of history: loading the graph, and fetching rounds from those who have them.
+//! The replicas of a sync as one source of history: loading the graph of their rounds, and fetching
+//! each round from a replica that has it.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
-use crate::history::{History, Lineage, Round, RoundId, RoundSource, TreeView};
-use crate::replica;
-use crate::sync::Error;
-use crate::sync::session::Meeting;
+use crate::history::{Graph, History, Lineage, Round, RoundId, RoundSource, TreeView};
+use crate::replica::{self, HistorySource, Profile};
+use crate::sync::error::Error;
+use crate::sync::index::{PerReplica, ReplicaIndex};
+use crate::sync::roster::Roster;
 use crate::tree::{Delta, Inconsistent, Path};
 
-/// Which replica told us of each round. A round may be a checkpoint on one and whole on another.
-pub type Suppliers = HashMap<RoundId, usize>;
+/// Which replica to fetch each round from. It matters, as a round may be a checkpoint on one
+/// replica and whole on another.
+pub type Suppliers = HashMap<RoundId, ReplicaIndex>;
 
-pub struct Shelves<'a> {
-    pub meeting: &'a Meeting,
-    pub suppliers: &'a Suppliers,
-    /// By position: from each replica's agreed tree to its round.
-    pub owed: &'a [Delta],
+/// The graph of the replicas' rounds. The rounds themselves are fetched when they are needed.
+#[derive(Default)]
+pub struct LoadedHistory {
+    pub history: History,
+    pub suppliers: Suppliers,
 }
 
-impl RoundSource for Shelves<'_> {
+/// A round that a replica is at. A folder is at one; a store may be at several.
+pub struct Tip {
+    pub replica: ReplicaIndex,
+    pub round: RoundId,
+}
+
+/// Returns the tips of all `replicas`, those of the nearest first.
+pub fn tips<R: HistorySource + ?Sized>(roster: &Roster, replicas: &PerReplica<Box<R>>) -> Vec<Tip> {
+    let mut tips = Vec::new();
+    for (index, replica) in roster.nearest_first(replicas) {
+        for round in replica.profile().tips() {
+            tips.push(Tip {
+                replica: index,
+                round,
+            });
+        }
+    }
+    tips
+}
+
+impl LoadedHistory {
+    /// Loads as much as a merge needs. If all replicas are at one round, nothing before it matters,
+    /// and no replica is asked anything.
+    pub fn load_for_merge<R: HistorySource + ?Sized>(
+        roster: &Roster,
+        replicas: &PerReplica<Box<R>>,
+    ) -> Result<Self, Error> {
+        let tips = tips(roster, replicas);
+        if let Some(first) = tips.first()
+            && tips.iter().all(|tip| tip.round == first.round)
+        {
+            let mut loaded = Self::default();
+            loaded
+                .history
+                .graph
+                .extend(vec![(first.round, Vec::new())])?;
+            return Ok(loaded);
+        }
+        Self::load_all(roster, replicas)
+    }
+
+    /// Loads the graph of every round that the replicas descend from.
+    pub fn load_all<R: HistorySource + ?Sized>(
+        roster: &Roster,
+        replicas: &PerReplica<Box<R>>,
+    ) -> Result<Self, Error> {
+        let mut loaded = Self::default();
+        let nearest_first = roster.nearest_first(replicas);
+        // Checkpoints come first. Where a round is both, its checkpoint needs nothing before it.
+        for &(index, replica) in &nearest_first {
+            let added = loaded.add_checkpoints(index, replica.profile());
+            added.map_err(|error| roster.error(index, error.into()))?;
+        }
+        for &(index, replica) in &nearest_first {
+            let added = loaded.add_lineage(index, replica.as_ref());
+            added.map_err(|error| roster.error(index, error))?;
+        }
+        loaded.link_checkpoints(roster, replicas)?;
+        Ok(loaded)
+    }
+
+    /// Returns `tip` and the ancestors that a replica there stores, each before its parents.
+    pub fn newest_first(&self, tip: RoundId) -> Vec<RoundId> {
+        let graph = &self.history.graph;
+        let mut ids = Vec::from_iter(graph.needed_for([tip]));
+        ids.sort_by_key(|&id| std::cmp::Reverse((graph.height(id), id)));
+        ids
+    }
+
+    /// Adds a replica's checkpoints, and the origins that are their parents.
+    fn add_checkpoints(
+        &mut self,
+        index: ReplicaIndex,
+        profile: &Profile,
+    ) -> Result<(), Inconsistent> {
+        if profile.checkpoints.is_empty() {
+            return Ok(());
+        }
+        let mut lineage: Lineage = profile
+            .origins
+            .iter()
+            .map(|&origin| (origin, Vec::new()))
+            .collect();
+        lineage.extend(profile.checkpoints.iter().cloned());
+        for (id, _) in &lineage {
+            self.suppliers.entry(*id).or_insert(index);
+        }
+        self.history.graph.extend(lineage)
+    }
+
+    /// Adds those of a replica's rounds that the graph lacks.
+    fn add_lineage<R: HistorySource + ?Sized>(
+        &mut self,
+        index: ReplicaIndex,
+        replica: &R,
+    ) -> Result<(), replica::Error> {
+        let first_missing_tip =
+            |graph: &Graph| replica.profile().tips().find(|&tip| !graph.contains(tip));
+        // First we ask only for what is new to us. That can leave gaps, if we have as a checkpoint
+        // a round that the replica has whole. Then we ask for everything.
+        let first_request = self.history.graph.sample_rounds();
+        for have in [first_request, Vec::new()] {
+            if first_missing_tip(&self.history.graph).is_none() {
+                return Ok(());
+            }
+            let lineage = replica.lineage(&have)?;
+            let ids: Vec<RoundId> = lineage.iter().map(|(id, _)| *id).collect();
+            if let Err(error) = self.history.graph.extend(lineage) {
+                tracing::debug!(%error, "a replica's lineage has a gap");
+            }
+            for id in ids {
+                if self.history.graph.contains(id) {
+                    self.suppliers.entry(id).or_insert(index);
+                }
+            }
+        }
+        match first_missing_tip(&self.history.graph) {
+            None => Ok(()),
+            Some(tip) => Err(replica::Error::Damaged(format!(
+                "round {tip} or its past is missing"
+            ))),
+        }
+    }
+
+    /// Makes each checkpoint a descendant of the rounds that it replaced and that some replica still
+    /// has.
+    ///
+    /// A replica that was restored from an old backup is at such a round. With the link, it is
+    /// simply behind the others.
+    fn link_checkpoints<R: HistorySource + ?Sized>(
+        &mut self,
+        roster: &Roster,
+        replicas: &PerReplica<Box<R>>,
+    ) -> Result<(), Error> {
+        let mut checkpoints = BTreeSet::new();
+        for replica in replicas.values() {
+            checkpoints.extend(replica.profile().checkpoints.iter().map(|(id, _)| *id));
+        }
+        if checkpoints.is_empty() {
+            return Ok(());
+        }
+        let graph = &self.history.graph;
+        let tip_rounds = tips(roster, replicas).into_iter().map(|tip| tip.round);
+        let mut oldest_first = Vec::from_iter(graph.ancestry(tip_rounds));
+        oldest_first.sort_by_key(|&id| (graph.height(id), id));
+
+        let source = PeerHistory::of_rounds(roster, replicas, &self.suppliers);
+        for checkpoint in checkpoints {
+            let mut candidates = rounds_beside(checkpoint, &oldest_first, &self.history.graph);
+            // A checkpoint holds a whole tree, so it is fetched only if there is a question.
+            if candidates.is_empty() {
+                continue;
+            }
+            let fetched = self.history.rounds(&source, &[checkpoint])?;
+            let replaced = fetched
+                .first()
+                .map(Round::replaced_rounds)
+                .unwrap_or_default();
+            candidates.retain(|id| replaced.binary_search(&id.short()).is_ok());
+            self.history
+                .graph
+                .set_replaced_ancestors(checkpoint, candidates);
+        }
+        Ok(())
+    }
+}
+
+/// Returns the rounds that are neither origins, nor `checkpoint`, nor its descendants.
+fn rounds_beside(checkpoint: RoundId, oldest_first: &[RoundId], graph: &Graph) -> Vec<RoundId> {
+    let mut descendants = HashSet::from([checkpoint]);
+    let mut beside = Vec::new();
+    for &id in oldest_first {
+        let parents = graph.parents(id);
+        if parents.iter().any(|parent| descendants.contains(parent)) {
+            descendants.insert(id);
+        } else if id != checkpoint && !parents.is_empty() {
+            beside.push(id);
+        }
+    }
+    beside
+}
+
+/// The replicas of a sync, as the place from which a [`History`] fetches what it lacks.
+pub struct PeerHistory<'a, R: ?Sized> {
+    pub roster: &'a Roster,
+    pub replicas: &'a PerReplica<Box<R>>,
+    pub suppliers: &'a Suppliers,
+    /// The steps from each replica's agreed tree to its round. Without them, only rounds can be
+    /// fetched, and no path can be looked up.
+    pub owed: Option<&'a PerReplica<Delta>>,
+}
+
+impl<'a, R: ?Sized> PeerHistory<'a, R> {
+    /// Returns a source that is good only for fetching rounds.
+    pub fn of_rounds(
+        roster: &'a Roster,
+        replicas: &'a PerReplica<Box<R>>,
+        suppliers: &'a Suppliers,
+    ) -> Self {
+        Self {
+            roster,
+            replicas,
+            suppliers,
+            owed: None,
+        }
+    }
+}
+
+impl<R: HistorySource + ?Sized> RoundSource for PeerHistory<'_, R> {
     type Error = Error;
 
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
-        let (mut batches, mut rounds) = (BTreeMap::<usize, Vec<RoundId>>::new(), Vec::new());
-        ids.iter()
-            .filter_map(|id| Some((self.suppliers.get(id)?, *id)))
-            .for_each(|(&member, id)| batches.entry(member).or_default().push(id));
-        for (member, replica) in self.meeting.present() {
-            let fetched = batches
-                .get(&member)
-                .map(|batch| replica.rounds(batch))
-                .transpose();
-            rounds.extend(
-                fetched
-                    .map_err(|error| self.meeting.members[member].error(error))?
-                    .into_iter()
-                    .flatten(),
-            );
+        let mut batches: PerReplica<Vec<RoundId>> = PerReplica::new();
+        for id in ids {
+            if let Some(&supplier) = self.suppliers.get(id) {
+                batches.entry(supplier).or_default().push(*id);
+            }
+        }
+        let mut rounds = Vec::new();
+        for (index, replica) in self.roster.nearest_first(self.replicas) {
+            if let Some(batch) = batches.get(&index) {
+                let fetched = replica.rounds(batch);
+                rounds.extend(fetched.map_err(|error| self.roster.error(index, error))?);
+            }
         }
         Ok(rounds)
     }
 
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<(TreeView, Delta), Error> {
-        let (position, replica) = self
-            .meeting
-            .present()
-            .next()
-            .ok_or_else(|| Inconsistent("no replica is left".into()))?;
-        let agreed = TreeView {
-            round: replica.profile().map(|profile| profile.at),
-            delta: self.owed[position].inverse(),
-        };
-        Ok((
-            agreed,
-            replica
-                .look_up(paths, deep)
-                .map_err(|error| self.meeting.members[position].error(error))?,
-        ))
-    }
-}
-
-/// The graph of all that the present replicas descend from. Unless `whole`, it may start at the
-/// round that they are all at, as nothing before that matters to a merge.
-pub fn load(meeting: &Meeting, whole: bool) -> Result<(History, Suppliers), Error> {
-    let (mut history, mut suppliers, positions) =
-        (History::default(), Suppliers::new(), meeting.tips());
-    if let Some(&(_, shared)) = positions
-        .first()
-        .filter(|(_, first)| !whole && positions.iter().all(|(_, at)| at == first))
-    {
-        history.graph.extend(vec![(shared, Vec::new())])?;
-        return Ok((history, suppliers));
-    }
-    let members = || {
-        meeting
-            .present()
-            .filter_map(|(member, replica)| Some((member, replica, replica.profile()?)))
-    };
-    // Checkpoints first. Where a round is both, its checkpoint needs nothing before it.
-    for (member, _, profile) in members().filter(|(.., profile)| !profile.checkpoints.is_empty()) {
-        let origins = profile.origins.iter().map(|&origin| (origin, Vec::new()));
-        let seeds: Lineage = origins.chain(profile.checkpoints.iter().cloned()).collect();
-        seeds
-            .iter()
-            .for_each(|(id, _)| _ = suppliers.entry(*id).or_insert(member));
-        history
-            .graph
-            .extend(seeds)
-            .map_err(|error| meeting.members[member].error(error.into()))?;
-    }
-    for (member, replica, profile) in members() {
-        let failed = |error| meeting.members[member].error(error);
-        let missing = |history: &History| profile.tips().find(|&tip| !history.graph.contains(tip));
-        // Its ancestry of what we have may be longer than ours, if ours was folded.
-        for have in [history.graph.landmarks(), Vec::new()] {
-            if missing(&history).is_some() {
-                let lineage = replica.lineage(&have).map_err(failed)?;
-                let ids: Vec<RoundId> = lineage.iter().map(|(id, _)| *id).collect();
-                history.graph.extend(lineage).ok();
-                ids.into_iter()
-                    .filter(|&id| history.graph.contains(id))
-                    .for_each(|id| _ = suppliers.entry(id).or_insert(member));
-            }
+        for (index, replica) in self.roster.nearest_first(self.replicas) {
+            let Some(owed) = self.owed.and_then(|owed| owed.get(&index)) else {
+                continue;
+            };
+            // A replica's agreed tree is that of its round, without what it still owes.
+            let agreed_tree = TreeView {
+                round: Some(replica.profile().at),
+                delta: owed.inverse(),
+            };
+            let found = replica.look_up(paths, deep);
+            let found = found.map_err(|error| self.roster.error(index, error))?;
+            return Ok((agreed_tree, found));
         }
-        if let Some(tip) = missing(&history) {
-            return Err(failed(replica::Error::Damaged(format!(
-                "round {tip} or its past is missing"
-            ))));
-        }
+        Err(Inconsistent("no replica is left".into()).into())
     }
-    absorb(meeting, &mut history, &suppliers)?;
-    Ok((history, suppliers))
-}
-
-/// A replica restored from an old backup is at a round that others have folded. Their checkpoints
-/// descend from it, which makes it a latecomer like any other.
-fn absorb(meeting: &Meeting, history: &mut History, suppliers: &Suppliers) -> Result<(), Error> {
-    let mut checkpoints: Vec<RoundId> = meeting
-        .present()
-        .filter_map(|(_, replica)| replica.profile())
-        .flat_map(|profile| &profile.checkpoints)
-        .map(|(id, _)| *id)
-        .collect();
-    checkpoints.sort();
-    checkpoints.dedup();
-    if checkpoints.is_empty() {
-        return Ok(());
-    }
-    let mut rounds: Vec<RoundId> = history
-        .graph
-        .ancestry(meeting.tips().into_iter().map(|(_, at)| at))
-        .into_iter()
-        .collect();
-    rounds.sort_by_key(|&id| (history.graph.height(id), id));
-    for checkpoint in checkpoints {
-        let mut later = std::collections::HashSet::from([checkpoint]);
-        for &id in &rounds {
-            later.extend(
-                history
-                    .graph
-                    .parents(id)
-                    .iter()
-                    .any(|parent| later.contains(parent))
-                    .then_some(id),
-            );
-        }
-        let mut others: Vec<RoundId> = rounds
-            .iter()
-            .copied()
-            .filter(|&id| !later.contains(&id) && !history.graph.parents(id).is_empty())
-            .collect();
-        if !others.is_empty() {
-            let fetched = history.rounds(
-                &Shelves {
-                    meeting,
-                    suppliers,
-                    owed: &[],
-                },
-                &[checkpoint],
-            )?;
-            others.retain(|id| {
-                fetched
-                    .iter()
-                    .filter_map(Round::folded)
-                    .any(|folded| folded.binary_search(&id.short()).is_ok())
-            });
-            history.graph.absorb(checkpoint, others);
-        }
-    }
-    Ok(())
 }

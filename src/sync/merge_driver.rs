@@ -1,107 +1,142 @@
-//! Running an outside merger, with no shell.
+//! Running the program of a merge rule, with no shell.
 
-use std::ffi::{OsStr, OsString};
-use std::fs;
-use std::io::Read;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
-use std::process::{Command, Stdio};
-use std::time::{Duration, Instant, SystemTime};
+use std::ffi::OsString;
+use std::io;
+use std::path::Path;
+use std::time::Duration;
 
-use rustix::process::{Pid, Signal, kill_process_group};
-
+use crate::config::PASSPHRASE_VARIABLE;
+use crate::platform::Env;
+use crate::platform::error::os_message;
+use crate::platform::scratch::{Ending, Invocation, ScratchDir};
 use crate::replica::MAX_MERGED_SIZE;
-use crate::replica::store::PASSPHRASE_VARIABLE;
+use crate::tree::names::printable;
 
-const PLACEHOLDERS: [&str; 4] = ["{base}", "{ours}", "{theirs}", "{output}"];
+/// The size from which a program's result is refused.
+const MAX_RESULT_SIZE: u64 = 2 * MAX_MERGED_SIZE;
 
-/// `None` if the program fails, hangs, or writes no result.
-///
-/// The result is `{output}`, which starts as a copy of ours. If the command has no `{output}`, it is
-/// `{ours}` if that was rewritten, and otherwise what was printed.
-pub fn merge(
-    command: &[String],
-    timeout: Duration,
-    name: &[u8],
-    [base, ours, theirs]: [&[u8]; 3],
-) -> Option<Vec<u8>> {
-    let dir = tempfile::Builder::new()
-        .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700))
-        .tempdir()
-        .ok()?;
-    // Each under the file's own name, which is how tools tell its type.
-    let place = |role: &str, bytes: &[u8]| {
-        let path = dir
-            .path()
-            .join(role.trim_matches(['{', '}']))
-            .join(OsStr::from_bytes(name));
-        fs::create_dir(path.parent()?)
-            .and_then(|()| fs::write(&path, bytes))
-            .ok()?;
-        fs::File::open(&path)
-            .and_then(|file| file.set_modified(SystemTime::UNIX_EPOCH))
-            .ok()
-            .map(|()| path)
-    };
-    let paths: Vec<PathBuf> = PLACEHOLDERS
-        .iter()
-        .zip([base, ours, theirs, ours])
-        .map(|(role, bytes)| place(role, bytes))
-        .collect::<Option<_>>()?;
-    let (printed, (program, arguments)) = (dir.path().join("printed"), command.split_first()?);
-    let mut process = Command::new(program);
-    process.env_remove(PASSPHRASE_VARIABLE);
-    process
-        .args(arguments.iter().map(|argument| fill_in(argument, &paths)))
-        .current_dir(dir.path())
-        .process_group(0);
-    let mut child = process
-        .stdin(Stdio::null())
-        .stdout(fs::File::create(&printed).ok()?)
-        .stderr(Stdio::null())
-        .spawn()
-        .ok()?;
-    let start = Instant::now();
-    while child.try_wait().ok()?.is_none() {
-        if start.elapsed() > timeout {
-            kill_process_group(Pid::from_child(&child), Signal::KILL).ok();
-        }
-        std::thread::sleep(Duration::from_millis(2));
-    }
-    child.wait().ok().filter(|status| status.success())?;
-
-    let was_written = |path: &&PathBuf| {
-        path.metadata()
-            .and_then(|stat| stat.modified())
-            .is_ok_and(|time| time != SystemTime::UNIX_EPOCH)
-    };
-    let result = match arguments
-        .iter()
-        .any(|argument| argument.contains(PLACEHOLDERS[3]))
-    {
-        true => Some(&paths[3]).filter(was_written),
-        false => Some(&paths[1])
-            .filter(was_written)
-            .or(Some(&printed).filter(|path| path.metadata().is_ok_and(|stat| stat.len() > 0))),
-    };
-    let mut merged = Vec::new();
-    fs::File::open(result?)
-        .and_then(|file| file.take(2 * MAX_MERGED_SIZE).read_to_end(&mut merged))
-        .ok()?;
-    ((merged.len() as u64) < 2 * MAX_MERGED_SIZE).then_some(merged)
+/// A program that merges two versions of a file.
+pub struct MergeProgram<'a> {
+    /// The program and its arguments, in which `{base}`, `{ours}`, `{theirs}` and `{output}` stand
+    /// for the paths of files.
+    pub command: &'a [String],
+    pub timeout: Duration,
 }
 
-/// In one pass, so that a file's name is never read as a placeholder.
-fn fill_in(mut argument: &str, paths: &[PathBuf]) -> OsString {
-    let mut filled = OsString::new();
-    while let Some((at, role)) = (0..PLACEHOLDERS.len())
-        .filter_map(|role| Some((argument.find(PLACEHOLDERS[role])?, role)))
-        .min()
-    {
-        filled.extend([argument[..at].as_ref(), paths[role].as_os_str()]);
-        argument = &argument[at + PLACEHOLDERS[role].len()..];
+/// The versions to merge.
+pub struct MergeInput<'a> {
+    /// The file's own name. Each version is given it, since that is how tools tell a file's type.
+    pub file_name: &'a [u8],
+    pub base: &'a [u8],
+    pub ours: &'a [u8],
+    pub theirs: &'a [u8],
+}
+
+/// Why a merge program gave no answer. Each message follows the words "its merge program".
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error("`{program}` cannot be run ({})", os_message(.source))]
+    CannotRun { program: String, source: io::Error },
+    #[error("cannot be given its temporary files ({})", os_message(.0))]
+    TemporaryFiles(#[from] io::Error),
+    #[error("did not finish in {} s", .0.as_secs())]
+    TimedOut(Duration),
+    #[error("was ended by a signal")]
+    Killed,
+    #[error("wrote no result")]
+    NoResult,
+    #[error("wrote {} MiB or more", MAX_RESULT_SIZE >> 20)]
+    TooLarge,
+}
+
+/// Returns the merged content, or `None` if the program says, by its exit code, that the versions
+/// conflict.
+///
+/// The result is `{output}`, which starts as a copy of ours. If the command has no `{output}`, it
+/// is `{ours}` if that was rewritten, and otherwise what was printed.
+pub fn run(
+    program: &MergeProgram<'_>,
+    input: &MergeInput<'_>,
+    env: &Env,
+) -> Result<Option<Vec<u8>>, Failure> {
+    let Some((name, arguments)) = program.command.split_first() else {
+        return Err(Failure::NoResult);
+    };
+    let dir = ScratchDir::new()?;
+    let base = dir.add_file("base", input.file_name, input.base)?;
+    let ours = dir.add_file("ours", input.file_name, input.ours)?;
+    let theirs = dir.add_file("theirs", input.file_name, input.theirs)?;
+    let output = dir.add_file("output", input.file_name, input.ours)?;
+    let printed = dir.path().join("printed");
+    let placeholders = [
+        ("{base}", base.as_path()),
+        ("{ours}", ours.as_path()),
+        ("{theirs}", theirs.as_path()),
+        ("{output}", output.as_path()),
+    ];
+    let invocation = Invocation {
+        program: name,
+        arguments: arguments
+            .iter()
+            .map(|argument| fill_in(argument, &placeholders))
+            .collect(),
+        hidden_variable: PASSPHRASE_VARIABLE,
+        standard_output: &printed,
+        timeout: program.timeout,
+    };
+    let ending = dir
+        .run(&invocation, env)
+        .map_err(|source| Failure::CannotRun {
+            program: printable(name.as_bytes()),
+            source,
+        })?;
+    match ending {
+        Ending::Succeeded => {}
+        Ending::Failed => return Ok(None),
+        Ending::TimedOut => return Err(Failure::TimedOut(program.timeout)),
+        Ending::Killed => return Err(Failure::Killed),
     }
-    filled.push(argument);
+
+    let has_output = arguments
+        .iter()
+        .any(|argument| argument.contains("{output}"));
+    let written_in_place = if has_output { &output } else { &ours };
+    let merged = if dir.was_rewritten(written_in_place) {
+        dir.read(written_in_place, MAX_RESULT_SIZE)?
+    } else if has_output {
+        return Err(Failure::NoResult);
+    } else {
+        let bytes = dir.read(&printed, MAX_RESULT_SIZE)?;
+        if bytes.is_empty() {
+            return Err(Failure::NoResult);
+        }
+        bytes
+    };
+    if merged.len() as u64 >= MAX_RESULT_SIZE {
+        return Err(Failure::TooLarge);
+    }
+    Ok(Some(merged))
+}
+
+/// Returns `argument` with each placeholder replaced by its path. It reads the argument once, from
+/// left to right, so that a file's name is never taken for a placeholder.
+fn fill_in(argument: &str, placeholders: &[(&str, &Path)]) -> OsString {
+    let mut filled = OsString::new();
+    let mut rest = argument;
+    while let Some(brace) = rest.find('{') {
+        filled.push(&rest[..brace]);
+        rest = &rest[brace..];
+        let found = placeholders
+            .iter()
+            .find(|(placeholder, _)| rest.starts_with(placeholder));
+        if let Some((placeholder, path)) = found {
+            filled.push(path);
+            rest = &rest[placeholder.len()..];
+        } else {
+            filled.push("{");
+            rest = &rest[1..];
+        }
+    }
+    filled.push(rest);
     filled
 }

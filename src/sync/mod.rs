@@ -1,103 +1,41 @@
-//! Drives a sync: meet, detect, record, merge, stage, commit, apply. It emits events and prints nothing.
+//! One sync: opening the replicas, and taking them through the phases. It emits events and prints
+//! nothing.
+//!
+//! Start with `run.rs`, then `pass.rs`, then `phases/`.
 
-pub mod connect;
-pub mod content_merge;
-mod decide;
-mod detect;
+mod connect;
+mod content_merge;
 mod error;
+mod event;
+mod explain;
 pub mod find_replica;
-pub mod guards;
+mod guards;
+mod index;
 pub mod load_history;
-pub mod merge_driver;
+mod merge_driver;
+mod options;
+mod pass;
+pub mod phases;
+mod replicas;
 mod report;
-pub mod round;
-pub mod session;
+mod retry;
+pub mod roster;
+mod run;
+mod session;
 #[cfg(test)]
 mod simulation;
-pub mod targets;
+mod target;
+pub mod target_lookup;
 pub mod transfer;
-mod undo;
-mod watching;
+mod undo_round;
 
 pub use connect::{ConnectOptions, Connector};
 pub use error::{Error, SkipReason};
+pub use event::{Event, Observer};
+pub use guards::mass_delete::exceeds_limit_since;
+pub use index::{PerReplica, ReplicaIndex};
+pub use options::{Ask, Prefer, Read, SyncOptions, Undo, WatchGuard, WatchOptions};
 pub use report::{ConflictKind, ConflictReport, Placed, ReplicaReport, SyncReport};
-use session::Meeting;
-pub use targets::{Target, resolve_targets};
-use undo::Undo;
-pub use undo::undo;
-pub use watching::Watching;
-
-use crate::merge::{Answer, ConflictSide, Question};
-use crate::replica::ApplyOrder;
-
-/// A round may leave work that another can do at once. This bounds how many follow, beside
-/// those that start over because a replica dropped out.
-const MAX_ROUNDS: usize = 4;
-
-#[derive(Default)]
-pub struct SyncOptions {
-    pub allow_mass_delete: bool,
-    pub join: bool,
-    /// Take it that absent replicas do not have what those present lack.
-    pub give_up_missing: bool,
-    /// Report what would happen, and write nothing.
-    pub dry_run: bool,
-    pub prefer: Vec<Prefer>,
-    pub ask: Option<Ask>,
-    pub undo: Option<Undo>,
-    pub watching: Option<Watching>,
-}
-
-#[derive(Clone)]
-pub enum Prefer {
-    Replica(Target),
-    Newer,
-    Older,
-}
-
-/// Answers a question about a conflict. It may read the versions.
-pub type Ask = Box<dyn Fn(&Question, Read<'_>) -> Answer>;
-pub type Read<'a> = &'a dyn Fn(&ConflictSide) -> Option<Vec<u8>>;
-
-#[derive(Clone, Copy, Debug)]
-pub enum Event<'a> {
-    /// Our program was copied to this path in a remote home.
-    Installed {
-        host: &'a str,
-        path: &'a str,
-    },
-    Scanning,
-    /// This many bytes are about to be staged.
-    Transferring(u64),
-    Transferred(u64),
-    Applying,
-}
-
-pub type Observer<'a> = &'a (dyn Fn(Event<'_>) + Sync);
-
-/// Makes the replicas identical. An error means that no tree was changed.
-pub fn sync(
-    invitees: &[Target],
-    options: &SyncOptions,
-    connector: &Connector,
-    observer: Observer<'_>,
-) -> Result<SyncReport, Error> {
-    let mut meeting = Meeting::open(invitees, options, connector, observer)?;
-    let mut next = Some(round::Agenda {
-        order: ApplyOrder::CreateFirst,
-        put_back: Vec::new(),
-    });
-    for _ in 0..MAX_ROUNDS + invitees.len() {
-        let Some(agenda) = next.take().filter(|_| meeting.present().count() >= 2) else {
-            break;
-        };
-        match round::run(&mut meeting, options, &agenda, observer) {
-            Ok(following) => next = following,
-            Err(error) if meeting.carry_on_after(&error) => next = Some(agenda),
-            Err(error) if meeting.has_committed() => meeting.stopped_by = Some(error),
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(meeting.into_report(options.dry_run))
-}
+pub use run::sync;
+pub use target::Target;
+pub use target_lookup::resolve_targets;

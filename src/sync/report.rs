@@ -1,203 +1,125 @@
-//! What a sync did, for whoever prints it.
+//! The result of a sync.
 
 use crate::history::RoundId;
-use crate::merge::{Conflict, is_whole_tree};
 use crate::replica::Problem;
-use crate::sync::{Error, SkipReason, Target};
+use crate::sync::error::{Error, SkipReason};
+use crate::sync::index::ReplicaIndex;
+use crate::sync::target::Target;
 use crate::tree::tally::Tally;
-use crate::tree::{Delta, Entry, Mode, Path};
+use crate::tree::{Delta, Mode, Path};
 
+/// What a sync did.
 pub struct SyncReport {
-    /// If set, all of it is what would happen.
+    /// Whether all of this is only what would happen.
     pub dry_run: bool,
-    /// In the order they were named. Conflicts refer to them by position.
+    /// The replicas in the order they were named. Conflicts refer to them by position.
     pub replicas: Vec<ReplicaReport>,
     pub conflicts: Vec<ConflictReport>,
-    /// Paths whose newest version no replica had any longer.
+    /// The paths that got an older version back, as no replica had their newest any longer.
     pub put_back: Vec<Path>,
-    /// Paths whose content none of the replicas holds.
+    /// The paths whose content none of the replicas holds.
     pub missing: Vec<Path>,
-    /// Some replica that is being watched gives no events.
+    /// Whether some replica gives a watcher no events.
     pub is_polled: bool,
+    /// The round that the replicas moved to. It is `None` until a commit has begun.
     pub round: Option<RoundId>,
-    /// Staged, on all replicas together.
+    /// The bytes that were staged, on all replicas together.
     pub bytes: u64,
     /// What ended the sync after it had begun to change things.
     pub stopped_by: Option<Error>,
 }
 
+/// What a sync did to one replica.
 pub struct ReplicaReport {
     pub target: Target,
+    /// Why it was left out, or dropped out.
     pub skipped: Option<SkipReason>,
+    /// The steps that it took.
     pub done: Delta,
+    /// The same steps, counted.
     pub tally: Tally,
     pub problems: Vec<Problem>,
 }
 
+/// How the sync settled a conflict at one path.
 pub struct ConflictReport {
     pub path: Path,
     pub kind: ConflictKind,
 }
 
+/// The ways in which a conflict is settled. Numbers are positions in [`SyncReport::replicas`].
 pub enum ConflictKind {
-    /// `winner` is `None` if a directory keeps the name.
+    /// One version kept the name, and the others became conflict copies.
     Versions {
+        /// The replicas whose file kept the name. It is `None` if a directory kept it.
         winner: Option<Vec<usize>>,
         copies: Vec<Placed>,
     },
-    /// `editors` is `None` for a directory.
+    /// Some replicas deleted what others changed, and the change was kept.
     Deletion {
         deleters: Vec<usize>,
+        /// The replicas that edited the file. It is `None` for a directory.
         editors: Option<Vec<usize>>,
     },
-    Opening {
-        mode: Mode,
-    },
-    /// These were chosen against, and have no copy.
-    Overruled {
-        discarded: Vec<Placed>,
-    },
+    /// One replica opened a directory's permissions while another put something new in it, so the
+    /// directory stays at the closed `mode`.
+    Opening { mode: Mode },
+    /// These versions were chosen against, and have no conflict copy.
+    Overruled { discarded: Vec<Placed> },
     /// Concurrent edits were merged into one file.
     Merged,
 }
 
+/// A version that lost a conflict.
 pub struct Placed {
-    /// Where it is now; if it was discarded, where it was.
+    /// Where it is now. If it was discarded, where it was.
     pub path: Path,
+    /// The positions of the replicas that it came from.
     pub from: Vec<usize>,
 }
 
 impl ReplicaReport {
+    /// Whether the replica has all that it should have.
     pub fn is_in_sync(&self) -> bool {
-        self.skipped.is_none()
-            && self
-                .problems
-                .iter()
-                .all(|problem| problem.trouble.is_harmless())
+        let is_harmless = |problem: &Problem| problem.trouble.is_harmless();
+        self.skipped.is_none() && self.problems.iter().all(is_harmless)
     }
 }
 
 impl SyncReport {
+    /// Returns the report of a sync that has done nothing yet.
+    pub(super) fn new(targets: &[Target], dry_run: bool) -> Self {
+        let untouched = |target: &Target| ReplicaReport {
+            target: target.clone(),
+            skipped: None,
+            done: Delta::default(),
+            tally: Tally::default(),
+            problems: Vec::new(),
+        };
+        Self {
+            dry_run,
+            replicas: targets.iter().map(untouched).collect(),
+            conflicts: Vec::new(),
+            put_back: Vec::new(),
+            missing: Vec::new(),
+            is_polled: false,
+            round: None,
+            bytes: 0,
+            stopped_by: None,
+        }
+    }
+
+    /// Whether the sync ran to its end, and left every replica with all that it should have.
     pub fn is_in_sync(&self) -> bool {
         self.stopped_by.is_none() && self.replicas.iter().all(ReplicaReport::is_in_sync)
     }
-}
 
-/// One report for each path, naming which of the `authors` had each version.
-pub fn explain(
-    mut conflicts: Vec<Conflict>,
-    steps: &[Delta],
-    authors: &[usize],
-) -> Vec<ConflictReport> {
-    conflicts.sort_by(|a, b| a.path().cmp(b.path()));
-    let mut reports = Vec::new();
-    for same_path in conflicts.chunk_by(|a, b| a.path() == b.path()) {
-        let path = same_path[0].path();
-        let had = |entry: Option<&Entry>| holders(path, entry, steps, authors);
-        let mut discarded = Vec::new();
-        let (mut copies, mut winner, mut other) = (Vec::<Placed>::new(), None, None);
-        for conflict in same_path {
-            match conflict {
-                Conflict::Versions {
-                    winner: entry,
-                    loser,
-                    copy,
-                    ..
-                } => {
-                    winner = Some(entry);
-                    if copies.iter().all(|version| version.path != *copy) {
-                        copies.push(Placed {
-                            path: copy.clone(),
-                            from: had(Some(&Entry::File(loser.clone()))),
-                        });
-                    }
-                }
-                Conflict::Deletion { survivor, .. } => {
-                    let editors = survivor.file().map(|_| had(None));
-                    other = Some(ConflictKind::Deletion {
-                        deleters: had(Some(&Entry::Empty)),
-                        editors,
-                    });
-                }
-                Conflict::Overruled { at, loser, .. } => discarded.push(Placed {
-                    path: at.clone(),
-                    from: holders(at, Some(&Entry::File(loser.clone())), steps, authors),
-                }),
-                Conflict::Merged { .. } => other = other.or(Some(ConflictKind::Merged)),
-                Conflict::Opening { mode, .. } => {
-                    other = Some(ConflictKind::Opening { mode: *mode })
-                }
-            }
-        }
-        // A later fold may have given a copy's version the real name, and removed the copy.
-        copies.retain(|version| {
-            steps.iter().any(|steps| {
-                steps
-                    .at(&version.path)
-                    .is_some_and(|step| !step.after.is_empty())
-            }) || (steps.iter().all(|steps| steps.at(&version.path).is_none())
-                && !version.from.is_empty())
-        });
-        let versions = winner
-            .filter(|_| !copies.is_empty())
-            .map(|entry| ConflictKind::Versions {
-                winner: entry.file().map(|_| {
-                    if is_whole_tree(entry) {
-                        untouched(path, steps, authors)
-                    } else {
-                        had(None)
-                    }
-                }),
-                copies,
-            });
-        let overruled = (!discarded.is_empty()).then_some(ConflictKind::Overruled { discarded });
-        let other = other.filter(|_| versions.is_none() && overruled.is_none());
-        reports.extend(
-            [versions, overruled, other]
-                .into_iter()
-                .flatten()
-                .map(|kind| ConflictReport {
-                    path: path.clone(),
-                    kind,
-                }),
-        );
+    /// Whether a commit has begun, so that files may have changed.
+    pub(super) fn has_committed(&self) -> bool {
+        self.round.is_some()
     }
-    reports
-}
 
-/// The authors that had `entry` at `path`; with none, those that already had the result.
-fn holders(path: &Path, entry: Option<&Entry>, steps: &[Delta], authors: &[usize]) -> Vec<usize> {
-    if entry.is_some_and(is_whole_tree) {
-        let winners = untouched(path, steps, authors);
-        // With more, the steps do not tell who had which tree.
-        return authors
-            .iter()
-            .copied()
-            .filter(|author| !winners.contains(author) && authors.len() == 2)
-            .collect();
+    pub(super) fn replica_mut(&mut self, index: ReplicaIndex) -> &mut ReplicaReport {
+        &mut self.replicas[index.position()]
     }
-    let before = |member: usize| {
-        steps[member]
-            .at(path)
-            .filter(|step| step.is_command())
-            .map(|step| step.before.value())
-    };
-    authors
-        .iter()
-        .copied()
-        .filter(|&member| before(member) == entry.map(Entry::value))
-        .collect()
-}
-
-fn untouched(dir: &Path, steps: &[Delta], authors: &[usize]) -> Vec<usize> {
-    authors
-        .iter()
-        .copied()
-        .filter(|&member| {
-            !steps[member]
-                .within(dir)
-                .iter()
-                .any(|step| step.is_command())
-        })
-        .collect()
 }

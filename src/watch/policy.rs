@@ -153,7 +153,11 @@ mod tests {
 
     fn on_replica(error: replica::Error) -> Error {
         let label = "A".to_owned();
-        Error::Replica { label, error }
+        Error::Replica {
+            index: crate::sync::ReplicaIndex::FIRST,
+            label,
+            error,
+        }
     }
 
     fn skipped(skipped: SkipReason) -> Error {

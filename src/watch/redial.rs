@@ -1,53 +1,79 @@
-//! Keeping connections up in the background, so that a dead host never holds a round up.
+//! Keeping ssh connections up in the background, so that a dead host never holds up a sync.
 
-use std::sync::mpsc::SyncSender;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use crate::replica::Location;
+use crate::platform::{Clock, threads};
+use crate::replica::{Location, OnChange};
 use crate::sync::{Connector, Observer, Target};
 use crate::watch::backoff;
 
-/// Returns once each host has been tried once.
+/// How often we look whether a connection is still up.
+const CHECK_INTERVAL: Duration = Duration::from_millis(500);
+
+/// Connects to each remote folder among `targets`, and returns once each has been tried.
+///
+/// From then on, a thread for each reconnects whenever its connection is down, and calls `wake`
+/// after every attempt. The threads end when the connector is dropped.
 pub fn start(
     connector: &Arc<Connector>,
-    invitees: &[Target],
-    waker: &SyncSender<()>,
+    targets: &[Target],
+    wake: &OnChange,
     observer: Observer<'_>,
 ) {
-    let remote = || {
-        invitees
-            .iter()
-            .filter(|invitee| matches!(invitee.location, Location::Ssh { .. }))
-    };
-    std::thread::scope(|scope| {
-        remote().for_each(|invitee| {
-            drop(scope.spawn(|| connector.connect(invitee, observer).map(drop)))
-        })
+    let is_remote = |target: &&Target| matches!(target.location, Location::Ssh { .. });
+    let remote_targets: Vec<&Target> = targets.iter().filter(is_remote).collect();
+    let env = connector.env();
+    env.parallel_map(&remote_targets, |target| {
+        try_to_connect(connector, target, observer)
     });
-    for invitee in remote() {
-        let (connector, invitee, waker) =
-            (Arc::downgrade(connector), invitee.clone(), waker.clone());
-        std::thread::spawn(move || keep_up(&connector, &invitee, &waker));
+
+    for target in remote_targets {
+        let connector = Arc::downgrade(connector);
+        let target = target.clone();
+        let wake = wake.clone();
+        let clock = env.clock.clone();
+        let started =
+            threads::spawn(move || keep_connected(&connector, &target, &wake, clock.as_ref()));
+        if let Err(error) = started {
+            tracing::warn!(%error, "cannot start the thread that reconnects");
+        }
     }
 }
 
-fn keep_up(connector: &Weak<Connector>, invitee: &Target, waker: &SyncSender<()>) {
-    let mut failures = 0;
+fn keep_connected(
+    connector: &Weak<Connector>,
+    target: &Target,
+    wake: &OnChange,
+    clock: &dyn Clock,
+) {
+    let mut failures: u32 = 0;
     loop {
-        std::thread::sleep(if failures == 0 {
-            Duration::from_millis(500)
+        if failures == 0 {
+            clock.sleep(CHECK_INTERVAL);
         } else {
-            backoff(failures)
-        });
+            clock.sleep(backoff::wait_after(failures));
+        }
         let Some(connector) = connector.upgrade() else {
             return;
         };
-        if !connector.is_connected(invitee) {
-            failures = connector
-                .connect(invitee, &|_| {})
-                .map_or(failures + 1, |_| 0);
-            waker.try_send(()).ok();
+        if connector.is_connected(target) {
+            continue;
         }
+        if try_to_connect(&connector, target, &|_| {}) {
+            failures = 0;
+        } else {
+            failures = failures.saturating_add(1);
+        }
+        wake();
     }
+}
+
+/// Returns whether it succeeded. The connector remembers a failure, and the next sync reports it.
+fn try_to_connect(connector: &Connector, target: &Target, observer: Observer<'_>) -> bool {
+    let attempt = connector.connect(target, observer);
+    if let Err(error) = &attempt {
+        tracing::debug!(replica = %target.label(), %error, "cannot connect");
+    }
+    attempt.is_ok()
 }

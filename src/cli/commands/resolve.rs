@@ -35,14 +35,17 @@ pub fn run(
     let target = parse_target(arguments.path)?;
     let connector = arguments.connection.into_connector(env)?;
     let keep = arguments.keep.as_encoded_bytes();
-    let (conflict, chosen, problems) = ops::resolve(&target, keep, &connector)?;
-    let chosen = &conflict.versions[chosen];
+    let ops::Resolved {
+        path,
+        chosen,
+        problems,
+    } = ops::resolve(&target, keep, &connector)?;
     if output.wants_json() {
-        output.json(&ResolveView::new(&conflict.path, chosen, &problems));
+        output.json(&ResolveView::new(&path, &chosen, &problems));
     } else if all_harmless(&problems) {
         output.line(format_args!(
             "Resolved {} with version {}. The next sync spreads that.",
-            conflict.path, chosen.name
+            path, chosen.name
         ));
     }
     Ok(problems::print(&problems))

@@ -65,7 +65,7 @@ fn sync_and_print(
     env: &Env,
     output: &mut Output,
 ) -> Result<(), ExplainedError> {
-    let new_notices = match watcher.round() {
+    let new_notices = match watcher.sync() {
         Ok(report) => {
             let notices = notices_in(&report, watcher.failures);
             let update = policy.after_sync(report.is_in_sync(), notices);

@@ -1,0 +1,25 @@
+//! Telling a replica that one of its peers is gone for good.
+
+use crate::ops::single_replica::SingleReplica;
+use crate::replica::{Access, Peer};
+use crate::sync::find_replica::{self, Candidate};
+use crate::sync::{Connector, Error, Target};
+
+/// Makes the replica at `target` forget the peer that `gone` names, by its location, name, host or
+/// id. Returns that peer.
+pub fn forget(target: &Target, gone: &Target, connector: &Connector) -> Result<Peer, Error> {
+    let mut single = SingleReplica::open(target, Access::Write, connector)?;
+    let peers = single.replica.profile().distinct_peers();
+    let mut candidates = Vec::new();
+    for peer in &peers {
+        candidates.push(Candidate {
+            location: &peer.location,
+            name: peer.name.clone(),
+            host: &peer.host,
+            id: Some(peer.id),
+        });
+    }
+    let peer = &peers[find_replica::find(gone, &candidates)?];
+    single.call(|replica| replica.forget(peer.id))?;
+    Ok(peer.clone())
+}

@@ -1,0 +1,76 @@
+//! Listing the rounds of a replica's history.
+
+use crate::history::Round;
+use crate::ops::single_replica::{SingleReplica, Solo};
+use crate::replica::Access;
+use crate::sync::load_history::{LoadedHistory, PeerHistory};
+use crate::sync::{Connector, Error, Target};
+use crate::tree::{Change, Delta, Path};
+
+/// How many rounds are asked for at once.
+const BATCH_SIZE: usize = 256;
+
+/// A round, with those of its changes that are at or below the path that was asked about.
+struct LogEntry {
+    round: Round,
+    changes: Delta,
+}
+
+/// Calls `show` for each round that changed something at or below `target`, the newest first, for
+/// as long as it returns `true`.
+///
+/// `show` gets the round, the target's path within the replica, and the round's changes there.
+pub fn log(
+    target: &Target,
+    connector: &Connector,
+    show: &mut dyn FnMut(&Round, &Path, &Delta) -> bool,
+) -> Result<(), Error> {
+    let single = SingleReplica::open(target, Access::Preview, connector)?;
+    let path = single.inside.clone();
+    let at = single.replica.profile().at;
+    let Solo { roster, replicas } = single.into_solo(connector);
+    let mut loaded = LoadedHistory::load_all(&roster, &replicas)?;
+    let ids = loaded.newest_first(at);
+    let source = PeerHistory::of_rounds(&roster, &replicas, &loaded.suppliers);
+
+    let mut entries = Vec::new();
+    for batch in ids.chunks(BATCH_SIZE) {
+        for round in loaded.history.rounds(&source, batch)? {
+            let changes = round.delta().restricted(std::slice::from_ref(&path), true);
+            entries.push(LogEntry { round, changes });
+        }
+    }
+    for entry in &entries {
+        if is_worth_showing(entry, &path, &entries) && !show(&entry.round, &path, &entry.changes) {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn is_worth_showing(entry: &LogEntry, path: &Path, all: &[LogEntry]) -> bool {
+    let parents = entry.round.parents();
+    if parents.is_empty() {
+        return false;
+    }
+    let is_merge = parents.len() > 1 && !entry.round.is_checkpoint();
+    if !is_merge {
+        return !entry.changes.is_empty();
+    }
+    // A merge repeats the changes of its other parents. In the log of one path, it is shown only
+    // if it made something of its own.
+    path.is_root()
+        || !entry
+            .changes
+            .iter()
+            .all(|change| has_an_author(change, all))
+}
+
+/// Whether some replica's own round wrote the value that `change` writes.
+fn has_an_author(change: &Change, all: &[LogEntry]) -> bool {
+    let writes_the_same = |own: &Change| own.after.value() == change.after.value();
+    all.iter().any(|entry| {
+        entry.round.note().author.is_some()
+            && entry.changes.at(&change.path).is_some_and(writes_the_same)
+    })
+}

@@ -1,0 +1,89 @@
+//! Settling a conflict: one version gets the real name, and the conflict copies go.
+
+use crate::ops::conflicts::{Unresolved, Version, list_unresolved};
+use crate::ops::edit::apply_edit;
+use crate::ops::single_replica::SingleReplica;
+use crate::ops::snapshot::Snapshot;
+use crate::replica::{Access, Problem};
+use crate::sync::{Connector, Error, Target};
+use crate::tree::{Change, Delta, Path, names};
+
+/// The way out of the errors here.
+const SEE_CONFLICTS: &str = "`refluent conflicts` lists the paths and their versions";
+
+/// What a resolve did.
+pub struct Resolved {
+    /// The path that had the conflict, within the replica.
+    pub path: Path,
+    /// The version that was chosen.
+    pub chosen: Version,
+    pub problems: Vec<Problem>,
+}
+
+/// Settles the conflict at `target` in favour of the version that `keep` names: by its tag, its
+/// file name, or its author's name or host. The other versions become kept versions.
+pub fn resolve(target: &Target, keep: &[u8], connector: &Connector) -> Result<Resolved, Error> {
+    let single = SingleReplica::open(target, Access::Edit, connector)?;
+    let path = names::original_path(&single.inside);
+    let mut solo = single.into_solo(connector);
+    let mut snapshot = Snapshot::take(&mut solo)?;
+    let Some(conflict) = list_unresolved(&mut snapshot, |other| *other == path)?.pop() else {
+        let message = format!("{} has no conflict copy", target.label());
+        return Err(Error::Usage(message, SEE_CONFLICTS));
+    };
+    let chosen = choose(&conflict, keep)?;
+
+    let all_paths: Vec<Path> = conflict
+        .versions
+        .iter()
+        .map(|version| version.path.clone())
+        .collect();
+    let present = snapshot.look_up_now(&all_paths, true)?;
+    // Remove every version, and then create the chosen one under the real name.
+    let mut log: Vec<Change> = present.iter().map(Change::inverse).collect();
+    for creation in present.within(&chosen.path) {
+        if let Some(path) = creation.path.rebase(&chosen.path, &path) {
+            log.push(Change {
+                path,
+                ..creation.clone()
+            });
+        }
+    }
+    let problems = apply_edit(snapshot, &Delta::from_log(log)?, connector)?;
+    let chosen = chosen.clone();
+    Ok(Resolved {
+        path,
+        chosen,
+        problems,
+    })
+}
+
+/// Returns the one version that `keep` names. Authors count only if it is no version's name.
+fn choose<'a>(conflict: &'a Unresolved, keep: &[u8]) -> Result<&'a Version, Error> {
+    let word = names::printable(keep);
+    let file_name = keep.rsplit(|&byte| byte == b'/').next();
+    let has_name =
+        |version: &&Version| version.name == word || Some(version.path.name()) == file_name;
+    let has_author = |version: &&Version| {
+        let author = version.author.as_ref();
+        author.is_some_and(|author| author.name == word || author.host == word)
+    };
+    let mut matches: Vec<&Version> = conflict.versions.iter().filter(has_name).collect();
+    if matches.is_empty() {
+        matches = conflict.versions.iter().filter(has_author).collect();
+    }
+    if let [only] = matches.as_slice() {
+        return Ok(only);
+    }
+    let names: Vec<&str> = conflict
+        .versions
+        .iter()
+        .map(|version| version.name.as_str())
+        .collect();
+    let message = format!(
+        "`{word}` does not name one version of {}; there are {}",
+        conflict.path,
+        names.join(", ")
+    );
+    Err(Error::Usage(message, SEE_CONFLICTS))
+}

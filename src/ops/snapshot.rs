@@ -1,0 +1,98 @@
+//! One replica as it is now, with its history.
+
+use crate::history::{Round, RoundId};
+use crate::ops::single_replica::Solo;
+use crate::replica::{RecordedReplica, ScanOptions};
+use crate::sync::load_history::{LoadedHistory, PeerHistory};
+use crate::sync::phases::detect::Detected;
+use crate::sync::phases::record::{OwnRounds, record_each};
+use crate::sync::roster::Roster;
+use crate::sync::{Error, ReplicaIndex};
+use crate::tree::{Delta, Path};
+
+/// A replica whose unsynced changes have been recorded as a round, in memory only. Its agreed tree
+/// is therefore what is on its disk.
+pub struct Snapshot<'a> {
+    pub roster: &'a mut Roster,
+    /// The replica, as the only entry, and what it owes.
+    pub recorded: OwnRounds<'a>,
+    loaded: LoadedHistory,
+    /// The ids of the rounds that the replica has stored, the newest first. The first is the round
+    /// that its last sync left it at.
+    pub stored_rounds: Vec<RoundId>,
+    /// What people have changed since that sync.
+    pub unsynced: Delta,
+    /// The conflict copies on the disk.
+    pub conflict_copies: Vec<Path>,
+}
+
+impl<'a> Snapshot<'a> {
+    /// Scans a replica that was opened for a preview or an edit.
+    pub fn take(solo: &'a mut Solo) -> Result<Self, Error> {
+        let Solo { roster, replicas } = solo;
+        let mut loaded = LoadedHistory::load_all(roster, replicas)?;
+        let stored_rounds = loaded.newest_first(replicas[&ReplicaIndex::FIRST].profile().at);
+
+        let options = ScanOptions {
+            list_copies: true,
+            ..ScanOptions::default()
+        };
+        let mut detected = Detected::default();
+        detected.scan(roster, replicas, &options);
+        roster.check_none_failed()?;
+        let scan = &detected.scans[&ReplicaIndex::FIRST];
+        let unsynced = scan.changes.clone();
+        let conflict_copies = scan.copies.iter().map(|copy| copy.0.clone()).collect();
+
+        let recorded = record_each(roster, &mut loaded.history, detected)?;
+        roster.check_none_failed()?;
+        Ok(Self {
+            roster,
+            recorded,
+            loaded,
+            stored_rounds,
+            unsynced,
+            conflict_copies,
+        })
+    }
+
+    pub fn replica(&self) -> &(dyn RecordedReplica + 'a) {
+        self.recorded.replicas[&ReplicaIndex::FIRST].as_ref()
+    }
+
+    /// Returns the ids of all rounds, the newest first. That includes the one for the unsynced
+    /// changes.
+    pub fn all_rounds(&self) -> Vec<RoundId> {
+        self.loaded.newest_first(self.replica().profile().at)
+    }
+
+    pub fn rounds(&mut self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
+        let replicas = &self.recorded.replicas;
+        let source = PeerHistory::of_rounds(self.roster, replicas, &self.loaded.suppliers);
+        self.loaded.history.rounds(&source, ids)
+    }
+
+    /// Returns what the disk has at `paths` (and below them, if `deep`), as creations.
+    pub fn look_up_now(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        let found = self.replica().look_up(paths, deep);
+        found.map_err(|error| self.roster.error(ReplicaIndex::FIRST, error))
+    }
+
+    /// Returns what the tree of `round` has at `paths` (and below them, if `deep`), as creations.
+    pub fn look_up_in(
+        &mut self,
+        round: RoundId,
+        paths: &[Path],
+        deep: bool,
+    ) -> Result<Delta, Error> {
+        let source = PeerHistory {
+            roster: self.roster,
+            replicas: &self.recorded.replicas,
+            suppliers: &self.loaded.suppliers,
+            owed: Some(&self.recorded.owed),
+        };
+        self.loaded
+            .history
+            .look_up(&source, &round.into(), paths, deep)
+    }
+}

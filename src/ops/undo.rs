@@ -1,0 +1,35 @@
+//! Taking back the last sync, by a sync that adds a round to reverse it.
+
+use crate::sync::{Connector, Error, Observer, SyncOptions, SyncReport, Target, Undo, sync};
+use crate::tree::Path;
+
+/// Undoes the last sync of the first of `targets`, on all of them. Of `options`, only `dry_run` and
+/// `allow_mass_delete` count.
+///
+/// If some earlier content is no longer kept, nothing is changed. With `skip_missing`, those paths
+/// stay as they are, and the rest is undone.
+pub fn undo(
+    targets: &[Target],
+    options: &SyncOptions,
+    skip_missing: bool,
+    connector: &Connector,
+    observer: Observer<'_>,
+) -> Result<SyncReport, Error> {
+    let undo_options = |dry_run: bool, except: Vec<Path>| SyncOptions {
+        dry_run,
+        undo: Some(Undo { except }),
+        allow_mass_delete: options.allow_mass_delete,
+        ..SyncOptions::default()
+    };
+    // A preview comes first, so that missing content is known before anything changes.
+    let preview_options = undo_options(true, Vec::new());
+    let mut missing = sync(targets, &preview_options, connector, &|_| {})?.missing;
+    missing.sort();
+    if !missing.is_empty() && !skip_missing {
+        return Err(Error::NotKept(missing));
+    }
+    let final_options = undo_options(options.dry_run, missing.clone());
+    let mut report = sync(targets, &final_options, connector, observer)?;
+    report.missing = missing;
+    Ok(report)
+}

@@ -1,0 +1,22 @@
+//! What a sync says about its progress.
+
+use serde::Serialize;
+
+/// Something that has just happened in a sync.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "kebab-case", tag = "event", content = "detail")]
+pub enum Event<'a> {
+    /// Our program was copied to `path`, in the home directory on `host`.
+    Installed { host: &'a str, path: &'a str },
+    /// The replicas are being scanned.
+    Scanning,
+    /// This many bytes are about to be staged.
+    Transferring(u64),
+    /// This many more bytes have been staged.
+    Transferred(u64),
+    /// What was staged is being flushed and put in place.
+    Applying,
+}
+
+/// A callback for events. It may be called from several threads at once.
+pub type Observer<'a> = &'a (dyn Fn(Event<'_>) + Sync);

@@ -1,0 +1,164 @@
+//! Turning the conflicts of a merge into reports that say which replica had each version.
+//!
+//! A merge knows only rounds. Who had a version is read from the steps: a replica's step at a path
+//! starts from what that replica has there.
+
+use crate::merge::{Conflict, ConflictVersion};
+use crate::sync::index::{PerReplica, ReplicaIndex};
+use crate::sync::report::{ConflictKind, ConflictReport, Placed};
+use crate::tree::{Change, Delta, Entry, Path};
+
+/// What the reports are read from.
+pub struct Sides<'a> {
+    /// The steps from each replica's tree to the result.
+    pub steps: &'a PerReplica<Delta>,
+    /// The replicas that brought something new to the merge. Only these are named.
+    pub authors: &'a [ReplicaIndex],
+}
+
+/// Returns the reports for `conflicts`, sorted by path.
+pub fn explain(mut conflicts: Vec<Conflict>, sides: &Sides<'_>) -> Vec<ConflictReport> {
+    conflicts.sort_by(|first, second| first.path().cmp(second.path()));
+    let mut reports = Vec::new();
+    for same_path in conflicts.chunk_by(|first, second| first.path() == second.path()) {
+        let path = same_path[0].path();
+        let mut kinds = Vec::new();
+        kinds.extend(explain_copies(path, same_path, sides));
+        kinds.extend(explain_discarded(same_path, sides));
+        // These lesser conflicts are told only where no version lost.
+        if kinds.is_empty() {
+            kinds.extend(explain_lesser(path, same_path, sides));
+        }
+        for kind in kinds {
+            let path = path.clone();
+            reports.push(ConflictReport { path, kind });
+        }
+    }
+    reports
+}
+
+/// Returns the report on the versions of `path` that became conflict copies, if any did.
+fn explain_copies(path: &Path, conflicts: &[Conflict], sides: &Sides<'_>) -> Option<ConflictKind> {
+    let mut last_winner = None;
+    let mut copies: Vec<Placed> = Vec::new();
+    for conflict in conflicts {
+        let Conflict::Versions {
+            winning,
+            losing,
+            copy,
+            ..
+        } = conflict
+        else {
+            continue;
+        };
+        last_winner = Some(winning);
+        if copies.iter().all(|listed| listed.path != *copy) {
+            copies.push(Placed {
+                path: copy.clone(),
+                from: sides.who_had(path, losing),
+            });
+        }
+    }
+    // A later merge of the same sync may have given a copy's version the real name, and removed
+    // the copy.
+    copies.retain(|copy| sides.is_in_result(copy));
+    if copies.is_empty() {
+        return None;
+    }
+    let winner = match last_winner? {
+        ConflictVersion::AtomicDirectory { .. } => Some(sides.who_had_result_below(path)),
+        ConflictVersion::Entry(Entry::File(_)) => Some(sides.who_had_result(path)),
+        ConflictVersion::Entry(_) => None,
+    };
+    Some(ConflictKind::Versions { winner, copies })
+}
+
+/// Returns the report on the versions that were chosen against, if any were.
+fn explain_discarded(conflicts: &[Conflict], sides: &Sides<'_>) -> Option<ConflictKind> {
+    let mut discarded = Vec::new();
+    for conflict in conflicts {
+        if let Conflict::Overruled { at, losing, .. } = conflict {
+            discarded.push(Placed {
+                path: at.clone(),
+                from: sides.who_had(at, losing),
+            });
+        }
+    }
+    if discarded.is_empty() {
+        return None;
+    }
+    Some(ConflictKind::Overruled { discarded })
+}
+
+/// Returns the report on the last conflict in which no version lost. Merged content is told only
+/// if there is no other.
+fn explain_lesser(path: &Path, conflicts: &[Conflict], sides: &Sides<'_>) -> Option<ConflictKind> {
+    let mut kind = None;
+    for conflict in conflicts {
+        match conflict {
+            Conflict::Deletion { surviving, .. } => {
+                let editors = match surviving {
+                    ConflictVersion::Entry(Entry::Dir(..) | Entry::Empty) => None,
+                    _ => Some(sides.who_had_result(path)),
+                };
+                let deleters = sides.who_had(path, &ConflictVersion::Entry(Entry::Empty));
+                kind = Some(ConflictKind::Deletion { deleters, editors });
+            }
+            Conflict::Opening { mode, .. } => kind = Some(ConflictKind::Opening { mode: *mode }),
+            Conflict::Merged { .. } if kind.is_none() => kind = Some(ConflictKind::Merged),
+            _ => {}
+        }
+    }
+    kind
+}
+
+impl Sides<'_> {
+    /// Returns the positions of the authors whose steps pass `test`.
+    fn authors_where(&self, test: impl Fn(&Delta) -> bool) -> Vec<usize> {
+        let passing = self
+            .authors
+            .iter()
+            .filter(|author| test(&self.steps[author]));
+        passing.map(|author| author.position()).collect()
+    }
+
+    /// Returns the authors that had `version` at `path`, and now get something else.
+    fn who_had(&self, path: &Path, version: &ConflictVersion) -> Vec<usize> {
+        let ConflictVersion::Entry(entry) = version else {
+            // With more than two, the steps do not tell who had which atomic directory.
+            if self.authors.len() != 2 {
+                return Vec::new();
+            }
+            return self.authors_where(|steps| steps.within(path).iter().any(Change::is_command));
+        };
+        self.authors_where(|steps| {
+            steps
+                .at(path)
+                .is_some_and(|step| step.is_command() && step.before.value() == entry.value())
+        })
+    }
+
+    /// Returns the authors that already had the result at `path`.
+    fn who_had_result(&self, path: &Path) -> Vec<usize> {
+        self.authors_where(|steps| !steps.at(path).is_some_and(Change::is_command))
+    }
+
+    /// Returns the authors that already had the result at `dir` and everywhere below it.
+    fn who_had_result_below(&self, dir: &Path) -> Vec<usize> {
+        self.authors_where(|steps| !steps.within(dir).iter().any(Change::is_command))
+    }
+
+    /// Whether the result holds this conflict copy.
+    fn is_in_result(&self, copy: &Placed) -> bool {
+        let steps_there: Vec<&Change> = self
+            .steps
+            .values()
+            .filter_map(|steps| steps.at(&copy.path))
+            .collect();
+        if steps_there.is_empty() {
+            // Either every replica has it already, or none has and none gets it.
+            return !copy.from.is_empty();
+        }
+        steps_there.iter().any(|step| !step.after.is_empty())
+    }
+}

@@ -1,0 +1,148 @@
+//! The guards on which replicas may take part in a sync.
+
+use crate::replica::{self, Location, Machine, Opened, Peer, Profile};
+use crate::sync::error::{Error, SkipReason};
+use crate::sync::index::{PerReplica, ReplicaIndex};
+use crate::sync::options::SyncOptions;
+use crate::sync::replicas::opened_profiles;
+use crate::sync::roster::Roster;
+
+/// Leaves out, and closes, the replicas that have lost their state or are unrelated to the others.
+/// Fails if a person has to look at something first.
+pub fn admit(
+    roster: &mut Roster,
+    opened: &mut PerReplica<Opened>,
+    options: &SyncOptions,
+) -> Result<(), Error> {
+    if let Some(watch) = &options.watch {
+        // A watched replica is never made afresh, even if no other is there to remember it.
+        for (&index, replica) in opened.iter() {
+            if matches!(replica, Opened::New(_)) && watch.guard.had_state(index) {
+                roster.skip(index, SkipReason::Stateless);
+            }
+        }
+        roster.drop_skipped(opened);
+    }
+    check_failures(roster, &opened_profiles(opened), options)?;
+    if !options.join {
+        exclude_unrelated(roster, opened)?;
+    }
+    Ok(())
+}
+
+/// Does the same as [`refuse_serious_failures`], but first excuses what a watcher can wait out.
+pub fn check_failures(
+    roster: &mut Roster,
+    profiles: &PerReplica<&Profile>,
+    options: &SyncOptions,
+) -> Result<(), Error> {
+    if let Some(watch) = &options.watch {
+        // Whatever has become of a replica that was being watched, the others go on. Only a lock
+        // is worth refusing the sync for, as the watcher then tries again at once.
+        let mut away = Vec::new();
+        for (index, member) in roster.members() {
+            let Some(SkipReason::Failed(error)) = &member.skipped else {
+                continue;
+            };
+            let is_busy = matches!(error, replica::Error::Busy);
+            if watch.skip_busy || (watch.guard.had_state(index) && !is_busy) {
+                away.push((index, error.clone()));
+            }
+        }
+        for (index, error) in away {
+            roster.skip(index, SkipReason::Away(error));
+        }
+    }
+    refuse_serious_failures(roster, profiles)
+}
+
+/// Fails if some replica has failed in a way that needs a person. One that is merely out of reach
+/// does not stop the others.
+pub fn refuse_serious_failures(
+    roster: &Roster,
+    profiles: &PerReplica<&Profile>,
+) -> Result<(), Error> {
+    roster.check_not_cancelled()?;
+    for (index, member) in roster.members() {
+        let Some(SkipReason::Failed(error)) = &member.skipped else {
+            continue;
+        };
+        let is_unplugged =
+            matches!(error, replica::Error::NoParent) && was_replica(&member.location, profiles);
+        if !is_unplugged && !error.lets_others_continue() {
+            return Err(roster.error(index, error.clone()));
+        }
+    }
+    Ok(())
+}
+
+/// Returns the replicas that `profiles` remember at `location` on this machine.
+pub fn peers_at<'a>(location: &Location, profiles: &PerReplica<&'a Profile>) -> Vec<&'a Peer> {
+    let peers = profiles.values().flat_map(|profile| &profile.peers);
+    peers
+        .filter(|peer| peer.location == *location && peer.seen_from == Machine::here())
+        .collect()
+}
+
+/// Whether any of `profiles` remembers a replica at `location`.
+pub fn was_replica(location: &Location, profiles: &PerReplica<&Profile>) -> bool {
+    !peers_at(location, profiles).is_empty()
+}
+
+/// Leaves out each replica that has lost its state, or is outside the largest related group.
+/// Fails if that leaves too few, or if no group is the largest.
+fn exclude_unrelated(roster: &mut Roster, opened: &mut PerReplica<Opened>) -> Result<(), Error> {
+    let largest_group = largest_related_group(&opened_profiles(opened));
+    let indexes: Vec<ReplicaIndex> = opened.keys().copied().collect();
+    for index in indexes {
+        let profiles = opened_profiles(opened);
+        let is_in_group = largest_group
+            .as_ref()
+            .is_some_and(|group| group.contains(&index));
+        if profiles.contains_key(&index) {
+            if !is_in_group {
+                roster.skip(index, SkipReason::Unrelated);
+            }
+        } else if was_replica(&roster[index].location, &profiles) {
+            roster.skip(index, SkipReason::Stateless);
+        }
+        roster.drop_skipped(opened);
+    }
+    if largest_group.is_some() && opened.len() >= 2 {
+        return Ok(());
+    }
+    for (_, member) in roster.members().rev() {
+        if let Some(reason @ (SkipReason::Stateless | SkipReason::Unrelated)) = &member.skipped {
+            return Err(Error::Guard {
+                label: member.target.label(),
+                skipped: reason.clone(),
+            });
+        }
+    }
+    Ok(())
+}
+
+/// Returns the largest group of replicas whose histories are related, directly or through others
+/// in the group. Returns `None` if two groups tie.
+fn largest_related_group(profiles: &PerReplica<&Profile>) -> Option<Vec<ReplicaIndex>> {
+    let mut groups: Vec<Vec<ReplicaIndex>> = Vec::new();
+    for (&index, profile) in profiles {
+        let is_related = |group: &mut Vec<ReplicaIndex>| {
+            group
+                .iter()
+                .any(|other| profile.is_related_to(profiles[other]))
+        };
+        let mut joined: Vec<ReplicaIndex> = groups.extract_if(.., is_related).flatten().collect();
+        joined.push(index);
+        groups.push(joined);
+    }
+    groups.sort_by_key(Vec::len);
+    let largest = groups.pop().unwrap_or_default();
+    if groups
+        .last()
+        .is_some_and(|second| second.len() == largest.len())
+    {
+        return None;
+    }
+    Some(largest)
+}

@@ -1,0 +1,6 @@
+//! The checks that stop a sync, or keep one replica out of it, when it looks like a mistake.
+
+pub mod admission;
+pub mod encryption;
+pub mod mass_delete;
+pub mod overlap;

@@ -1,0 +1,80 @@
+//! What the caller of a sync can choose.
+
+use std::sync::Arc;
+
+use crate::merge::{Answer, ConflictSide, Question};
+use crate::replica::{Pause, Profile, ScanResult};
+use crate::sync::index::ReplicaIndex;
+use crate::sync::target::Target;
+use crate::tree::Path;
+
+/// The options for one sync.
+#[derive(Default)]
+pub struct SyncOptions {
+    /// Whether to go on even if a replica has lost most of its files.
+    pub allow_mass_delete: bool,
+    /// Whether to admit replicas that have lost their state or are unrelated, and repair damage.
+    pub join: bool,
+    /// Whether to assume that absent replicas do not have the content that those present lack.
+    pub give_up_missing: bool,
+    /// Whether to report what would happen, and write nothing.
+    pub dry_run: bool,
+    /// Which side wins a conflict. The first preference that tells the sides apart applies.
+    pub prefer: Vec<Prefer>,
+    /// Who is asked about each conflict, if anyone is.
+    pub ask: Option<Ask>,
+    /// Set if this sync takes back the one before it.
+    pub undo: Option<Undo>,
+    /// Set if a watcher runs this sync.
+    pub watch: Option<WatchOptions>,
+}
+
+/// A rule for which side wins a conflict.
+#[derive(Clone)]
+pub enum Prefer {
+    /// The version on this replica.
+    Replica(Target),
+    /// The version with the later modification time.
+    Newer,
+    /// The version with the earlier modification time.
+    Older,
+}
+
+/// A callback that answers a question about a conflict. It may read the versions.
+pub type Ask = Box<dyn Fn(&Question, Read<'_>) -> Answer>;
+
+/// A function that returns the content of one side of a conflict, unless that is too large or
+/// cannot be had.
+pub type Read<'a> = &'a dyn Fn(&ConflictSide) -> Option<Vec<u8>>;
+
+/// The options for taking back a sync.
+#[derive(Clone, Debug, Default)]
+pub struct Undo {
+    /// The sorted paths that stay as they are, since their earlier content is gone.
+    pub except: Vec<Path>,
+}
+
+/// The options for a sync that a watcher runs.
+#[derive(Clone)]
+pub struct WatchOptions {
+    /// Whether to scan whole folders, rather than only where events point.
+    pub scan_everything: bool,
+    /// Whether to leave a locked replica out, rather than refuse the sync.
+    pub skip_busy: bool,
+    pub guard: Arc<dyn WatchGuard>,
+}
+
+/// A watcher's memory of its earlier syncs, which the guards consult.
+pub trait WatchGuard: Send + Sync {
+    /// Whether an earlier sync of this watcher saw the replica with its state.
+    fn had_state(&self, replica: ReplicaIndex) -> bool;
+
+    /// Takes note of a scan. Returns a pause if the deletions in it, together with those that
+    /// spread just before, are too many.
+    fn check_scan(
+        &self,
+        replica: ReplicaIndex,
+        profile: &Profile,
+        scan: &ScanResult,
+    ) -> Option<Pause>;
+}

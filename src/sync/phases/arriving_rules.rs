@@ -1,0 +1,78 @@
+//! Holding back the files that another replica's rules exclude.
+//!
+//! Someone adds `*.log` to the ignore file on one replica. Until that file has arrived on the
+//! others, they would still send their logs. So where rules differ, each replica scans again with
+//! the rules that it is about to get.
+
+use std::collections::BTreeSet;
+
+use crate::config::rules::RuleFile;
+use crate::replica::{ScanOptions, ScanResult, ScannedReplica};
+use crate::sync::index::PerReplica;
+use crate::sync::roster::Roster;
+
+/// How often rules are exchanged. A setting that arrives can bring `.gitignore` files to light,
+/// and those are exchanged the second time.
+const MAX_EXCHANGES: usize = 2;
+
+/// Whether the replicas that take part scanned with different rules.
+pub fn rules_differ(roster: &Roster, scans: &PerReplica<ScanResult>) -> bool {
+    let present = roster.nearest_first(scans).into_iter();
+    let digests: BTreeSet<u128> = present.map(|(_, scan)| scan.rules).collect();
+    digests.len() > 1
+}
+
+/// Scans again wherever the others' rules could change the result, and updates `scans`.
+pub fn rescan(
+    roster: &mut Roster,
+    replicas: &mut PerReplica<Box<dyn ScannedReplica + '_>>,
+    scans: &mut PerReplica<ScanResult>,
+    options: &ScanOptions,
+) {
+    let mut offered_before: PerReplica<Vec<RuleFile>> = PerReplica::new();
+    for _ in 0..MAX_EXCHANGES {
+        let own_files = roster.run_in_place(replicas, |_, replica| replica.rule_files());
+        let lacking = lacking_files(&own_files);
+        let rescans = roster.run_in_place(replicas, |index, replica| {
+            let arriving = &lacking[&index];
+            let earlier = offered_before.get(&index).map_or(&[][..], Vec::as_slice);
+            if arriving == earlier || !could_matter(arriving, &scans[&index]) {
+                return Ok(None);
+            }
+            tracing::debug!(files = arriving.len(), "scanning again with others' rules");
+            let options = ScanOptions {
+                arriving: arriving.clone(),
+                check_content: false,
+                ..options.clone()
+            };
+            replica.rescan(&options).map(Some)
+        });
+        if rescans.values().all(Option::is_none) {
+            return;
+        }
+        for (index, rescan) in rescans {
+            if let Some(scan) = rescan {
+                scans.insert(index, scan);
+            }
+        }
+        offered_before = lacking;
+    }
+}
+
+/// Returns, for each replica, the rule files that others have and it has not, sorted.
+fn lacking_files(own_files: &PerReplica<Vec<RuleFile>>) -> PerReplica<Vec<RuleFile>> {
+    let all: BTreeSet<&RuleFile> = own_files.values().flatten().collect();
+    let mut lacking = PerReplica::new();
+    for (&index, files) in own_files {
+        let own: BTreeSet<&RuleFile> = files.iter().collect();
+        let others = all.difference(&own).map(|&file| file.clone());
+        lacking.insert(index, others.collect());
+    }
+    lacking
+}
+
+/// Whether a scan with the `arriving` files could find something else. Ignore rules only hold
+/// changes back, so they matter only where there are some.
+fn could_matter(arriving: &[RuleFile], scan: &ScanResult) -> bool {
+    !scan.changes.is_empty() || arriving.iter().any(RuleFile::is_settings)
+}

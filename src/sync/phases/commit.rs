@@ -1,0 +1,123 @@
+//! The last phase: each replica durably moves to the result, and then takes its steps.
+
+use crate::config::rules::is_rule_file;
+use crate::history::RoundId;
+use crate::replica::{ApplyResult, Commit, LastSync, Machine, Peer, Profile};
+use crate::sync::event::Event;
+use crate::sync::index::{PerReplica, ReplicaIndex};
+use crate::sync::phases::context::Context;
+use crate::sync::phases::transfer::Staged;
+use crate::sync::report::ReplicaReport;
+use crate::sync::roster::Roster;
+use crate::sync::session::StartingPoint;
+use crate::tree::{Content, Delta, Path};
+
+/// What a pass has left undone.
+pub struct Committed {
+    /// The versions that no replica here holds.
+    pub unobtainable: Vec<(Path, Content)>,
+    /// Whether some step may succeed if removals come first.
+    pub needs_remove_first: bool,
+    /// Whether new rules have arrived somewhere. What the old ones held back, or left owed, then
+    /// has to be judged again.
+    pub rules_changed: bool,
+}
+
+/// Commits every transaction. A replica that fails now drops out, and the others go on.
+pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Committed {
+    let _span = tracing::error_span!("commit").entered();
+    (context.observer)(Event::Applying);
+    let moves = staged.moves;
+    let result = moves.result;
+    context.report.round = Some(result);
+
+    let start = context.start;
+    let peers = peers_at(result, context.roster, &staged.profiles);
+    let was_at_result = |index: &ReplicaIndex| start.settled.get(index) == Some(&result);
+    let changes_anything = !staged.transactions.keys().all(was_at_result);
+    let results = context
+        .roster
+        .run(staged.transactions, |index, transaction| {
+            let mut commit = Commit {
+                at: result,
+                rounds: moves.lacking_rounds[&index].clone(),
+                peers: peers.clone(),
+                forget: start.replaced_peers.clone(),
+                sync: None,
+            };
+            if changes_anything {
+                commit.sync = Some(last_sync(index, start, result));
+            }
+            let applied = transaction.commit(commit)?;
+            tracing::debug!(
+                steps = moves.steps[&index].len(),
+                owed = applied.owed.len(),
+                "committed"
+            );
+            Ok(applied)
+        });
+
+    let mut committed = Committed {
+        unobtainable: staged.unobtainable,
+        needs_remove_first: results.values().any(|applied| applied.retry),
+        rules_changed: false,
+    };
+    for (index, applied) in results {
+        let done = moves.steps[&index].filter(|step| applied.owed.at(&step.path).is_none());
+        if moves.rules_differ && done.iter().any(|step| is_rule_file(&step.path)) {
+            committed.rules_changed = true;
+        }
+        add_to_report(context.report.replica_mut(index), done, applied);
+    }
+    committed
+}
+
+/// Returns the replicas that take part, as each will remember the others.
+fn peers_at(result: RoundId, roster: &Roster, profiles: &PerReplica<Profile>) -> Vec<Peer> {
+    let now = roster.env().now();
+    let mut peers = Vec::new();
+    for (&index, profile) in profiles {
+        if !roster.is_present(index) {
+            continue;
+        }
+        peers.push(Peer {
+            id: profile.id,
+            name: profile.name.clone(),
+            host: profile.host.clone(),
+            at: result,
+            location: roster[index].location.clone(),
+            seen_from: Machine::here(),
+            learned_remotely: false,
+            replaced: false,
+            encrypted: roster[index].is_encrypted,
+            met: now,
+        });
+    }
+    peers
+}
+
+/// Returns what `undo` will need to take this sync back on one replica.
+fn last_sync(index: ReplicaIndex, start: &StartingPoint, result: RoundId) -> LastSync {
+    let before = if start.has_joiner {
+        // Undoing a sync in which a replica joined would delete whole folders.
+        None
+    } else {
+        start.settled.get(&index).copied()
+    };
+    LastSync {
+        before,
+        after: result,
+    }
+}
+
+fn add_to_report(report: &mut ReplicaReport, done: Delta, applied: ApplyResult) {
+    report.problems.extend(applied.problems);
+    report.done = match report.done.then(&done) {
+        Ok(all_passes) => all_passes,
+        // Someone has edited a file between two passes. This only affects the report.
+        Err(error) => {
+            tracing::debug!(%error, "reporting only the steps of the last pass");
+            done
+        }
+    };
+}

@@ -1,0 +1,134 @@
+//! The first phase: finding what people have changed, and checking it against the guards.
+
+use crate::replica::{Problem, ProblemKind, Replica, ScanOptions, ScanResult, ScannedReplica};
+use crate::sync::error::Error;
+use crate::sync::event::Event;
+use crate::sync::guards::{admission, mass_delete};
+use crate::sync::index::PerReplica;
+use crate::sync::phases::context::Context;
+use crate::sync::phases::{arriving_rules, newcomers};
+use crate::sync::replicas::{Replicas, profiles};
+use crate::sync::roster::Roster;
+
+/// The replicas after their scans.
+#[derive(Default)]
+pub struct Detected<'a> {
+    pub replicas: PerReplica<Box<dyn ScannedReplica + 'a>>,
+    /// What each scan found. A replica that has dropped out since its scan is still listed.
+    pub scans: PerReplica<ScanResult>,
+}
+
+/// Scans all replicas. Those that have no state get it only once the others have passed the guards.
+pub fn detect_changes<'a>(
+    context: &mut Context<'_>,
+    replicas: &'a mut Replicas,
+) -> Result<Detected<'a>, Error> {
+    let _span = tracing::error_span!("detect").entered();
+    (context.observer)(Event::Scanning);
+    let options = scan_options(context);
+
+    let mut detected = Detected::default();
+    detected.scan(context.roster, &mut replicas.existing, &options);
+    check_guards(context, &detected)?;
+
+    newcomers::create_state(context, &detected.replicas, &mut replicas.newcomers)?;
+    detected.scan(context.roster, &mut replicas.newcomers.created, &options);
+
+    if arriving_rules::rules_differ(context.roster, &detected.scans) {
+        let Detected { replicas, scans } = &mut detected;
+        arriving_rules::rescan(context.roster, replicas, scans, &options);
+        check_guards(context, &detected)?;
+    }
+    admission::refuse_serious_failures(context.roster, &profiles(&detected.replicas))?;
+
+    if let Some(watch) = &context.options.watch {
+        mass_delete::pause_mass_deleters(
+            context.roster,
+            &mut detected.replicas,
+            &detected.scans,
+            watch.guard.as_ref(),
+            context.options.allow_mass_delete,
+        );
+    }
+    add_to_report(context, &mut detected.scans);
+    Ok(detected)
+}
+
+impl<'a> Detected<'a> {
+    /// Scans `replicas`, and adds those whose scan succeeds.
+    pub fn scan(
+        &mut self,
+        roster: &mut Roster,
+        replicas: &'a mut PerReplica<Box<dyn Replica>>,
+        options: &ScanOptions,
+    ) {
+        for (&index, replica) in replicas.iter() {
+            roster.set_encryption(index, replica.encryption());
+        }
+        let borrowed = replicas
+            .iter_mut()
+            .map(|(&index, replica)| (index, replica));
+        let scanned = roster.run(borrowed, |_, replica: &'a mut Box<dyn Replica>| {
+            let (replica, scan) = replica.scan(options)?;
+            tracing::debug!(
+                changes = scan.changes.len(),
+                owed = scan.owed.len(),
+                problems = scan.problems.len(),
+                "scanned"
+            );
+            Ok((replica, scan))
+        });
+        for (index, (replica, scan)) in scanned {
+            self.replicas.insert(index, replica);
+            self.scans.insert(index, scan);
+        }
+    }
+}
+
+fn scan_options(context: &Context<'_>) -> ScanOptions {
+    let options = context.options;
+    // With nobody new, `--join` asks for a repair.
+    let is_repair = options.join && !context.start.has_joiner;
+    ScanOptions {
+        forget_mounts: options.join,
+        check_content: is_repair && !context.report.has_committed(),
+        everything: options
+            .watch
+            .as_ref()
+            .is_some_and(|watch| watch.scan_everything),
+        ..ScanOptions::default()
+    }
+}
+
+fn check_guards(context: &mut Context<'_>, detected: &Detected<'_>) -> Result<(), Error> {
+    let profiles = profiles(&detected.replicas);
+    admission::check_failures(context.roster, &profiles, context.options)?;
+    // A watcher pauses the one replica instead, once all scans are final.
+    if !context.options.allow_mass_delete && context.options.watch.is_none() {
+        mass_delete::refuse_mass_delete(context.roster, &profiles, &detected.scans)?;
+    }
+    Ok(())
+}
+
+/// Moves the scans' problems to the report, in place of those that an earlier pass found.
+fn add_to_report(context: &mut Context<'_>, scans: &mut PerReplica<ScanResult>) {
+    context.report.is_polled = scans.values().any(|scan| scan.is_polled);
+    for replica in &mut context.report.replicas {
+        replica.problems.retain(is_found_only_once);
+    }
+    for (&index, scan) in scans {
+        context
+            .report
+            .replica_mut(index)
+            .problems
+            .append(&mut scan.problems);
+    }
+}
+
+/// Whether a later pass would not come across this problem again, although it is still true.
+fn is_found_only_once(problem: &Problem) -> bool {
+    matches!(
+        problem.trouble,
+        ProblemKind::DirNotEmpty | ProblemKind::MergeProgramFailed(_) | ProblemKind::GcFailed(_)
+    )
+}

@@ -1,0 +1,250 @@
+//! The third phase: merging the replicas' rounds into one result, and working out each replica's
+//! steps to it. Nothing is written.
+
+use std::collections::HashMap;
+
+use crate::config::patterns::{Pattern, touched_dirs};
+use crate::config::settings::Settings;
+use crate::history::{History, Note, Round, RoundId};
+use crate::merge::{self, Conflict, ConflictSide, ConflictVersion, MergePolicy, Question};
+use crate::replica::RecordedReplica;
+use crate::sync::content_merge::{ContentMerge, MergedContents};
+use crate::sync::error::Error;
+use crate::sync::explain::{Sides, explain};
+use crate::sync::index::{PerReplica, ReplicaIndex};
+use crate::sync::load_history::{PeerHistory, tips};
+use crate::sync::phases::context::Context;
+use crate::sync::phases::record::Recorded;
+use crate::sync::undo_round::add_undo_round;
+use crate::tree::tally::MassDelete;
+use crate::tree::{Content, Delta, File, Path};
+
+/// The result of this phase.
+pub struct Merged<'a> {
+    pub replicas: PerReplica<Box<dyn RecordedReplica + 'a>>,
+    pub moves: MovePlan,
+    /// The contents that merge rules have made, which no replica has yet.
+    pub merged_contents: Vec<Vec<u8>>,
+    /// The patterns for atomic directories.
+    pub atomic: Vec<Pattern>,
+}
+
+/// How each replica gets to the result of the merge.
+pub struct MovePlan {
+    /// The round that all replicas move to.
+    pub result: RoundId,
+    /// The steps from each replica's disk to that round.
+    pub steps: PerReplica<Delta>,
+    /// That round and its ancestors, as far as each replica lacks them.
+    pub lacking_rounds: PerReplica<Vec<Round>>,
+    /// Whether the replicas scanned with different rule files.
+    pub rules_differ: bool,
+}
+
+/// The replicas of this phase, as a source of rounds.
+type Source<'s, 'a> = PeerHistory<'s, dyn RecordedReplica + 'a>;
+
+/// Merges the rounds that the replicas are at. In the result, each version in `give_up` is replaced
+/// by one that a replica still has.
+pub fn merge_rounds<'a>(
+    context: &mut Context<'_>,
+    recorded: Recorded<'a>,
+    give_up: &[(Path, Content)],
+) -> Result<Merged<'a>, Error> {
+    let _span = tracing::error_span!("merge").entered();
+    let replicas = recorded.rounds.replicas;
+    let mut history = recorded.history.history;
+    let source = PeerHistory {
+        roster: context.roster,
+        replicas: &replicas,
+        suppliers: &recorded.history.suppliers,
+        owed: Some(&recorded.rounds.owed),
+    };
+    let note = Note::at(context.roster.env().now());
+
+    let mut to_merge: Vec<RoundId> = tips(context.roster, &replicas)
+        .iter()
+        .map(|tip| tip.round)
+        .collect();
+    let undo = context.pending_undo();
+    if let Some(undo) = undo {
+        to_merge.push(add_undo_round(&mut history, &source, undo)?);
+    }
+    let heads = history.graph.heads(to_merge);
+    let mut outcome = merge_heads(
+        context,
+        &mut history,
+        &source,
+        &heads,
+        &recorded.settings,
+        &note,
+    )?;
+    let mut steps = steps_to(outcome.result, &mut history, &source, &recorded.rounds.owed)?;
+
+    let all_steps: Vec<Delta> = steps.values().cloned().collect();
+    let put_back = merge::put_back(give_up, &all_steps)?;
+    if !put_back.is_empty() {
+        let round = Round::new(vec![outcome.result], None, put_back.clone(), note);
+        outcome.result = history.add(round)?;
+        for own_steps in steps.values_mut() {
+            *own_steps = own_steps.then(&put_back)?;
+        }
+    }
+    if undo.is_some() && !context.options.allow_mass_delete {
+        refuse_mass_undo(context, &steps, &recorded.file_counts)?;
+    }
+    let lacking_rounds = lacking_rounds(outcome.result, &mut history, &source)?;
+    tracing::debug!(heads = heads.len(), result = %outcome.result, "merged");
+
+    let mut conflicts = recorded.rounds.conflicts;
+    conflicts.append(&mut outcome.conflicts);
+    let authors = replicas_at(&heads, &source);
+    let sides = Sides {
+        steps: &steps,
+        authors: &authors,
+    };
+    context.report.conflicts.extend(explain(conflicts, &sides));
+    context
+        .report
+        .put_back
+        .extend(put_back.iter().map(|change| change.path.clone()));
+    // Merge programs run on this machine, so their failures go with the nearest replica.
+    if let Some(&nearest) = context.roster.present().first() {
+        context
+            .report
+            .replica_mut(nearest)
+            .problems
+            .extend(outcome.contents.failures);
+    }
+
+    Ok(Merged {
+        replicas,
+        moves: MovePlan {
+            result: outcome.result,
+            steps,
+            lacking_rounds,
+            rules_differ: recorded.rules_differ,
+        },
+        merged_contents: outcome.contents.by_hash.into_values().collect(),
+        atomic: recorded.settings.atomic,
+    })
+}
+
+/// What came of merging the heads.
+struct Outcome {
+    result: RoundId,
+    conflicts: Vec<Conflict>,
+    contents: MergedContents,
+}
+
+/// Merges `heads` as the settings and the person's choices say, and adds the result to `history`.
+fn merge_heads(
+    context: &Context<'_>,
+    history: &mut History,
+    source: &Source<'_, '_>,
+    heads: &[RoundId],
+    settings: &Settings,
+    note: &Note,
+) -> Result<Outcome, Error> {
+    let content_merge = ContentMerge::new(context.roster, source.replicas, &settings.merge);
+    let atomic_dirs = |delta: &Delta| touched_dirs(&settings.atomic, delta);
+    let merge_contents =
+        |path: &Path, base: &File, versions: &[&File]| content_merge.merge(path, base, versions);
+    let read_side = |side: &ConflictSide| match &side.version {
+        ConflictVersion::Entry(entry) => content_merge.read(&side.path, entry.content()?),
+        ConflictVersion::AtomicDirectory { .. } => None,
+    };
+    let ask_person;
+
+    let mut policy = MergePolicy::default_with(&atomic_dirs);
+    policy.preferences = &context.start.preferences;
+    if !settings.merge.is_empty() {
+        policy.merge_contents = Some(&merge_contents);
+    }
+    if let Some(ask) = &context.options.ask {
+        ask_person = |question: &Question| ask(question, &read_side);
+        policy.ask = Some(&ask_person);
+    }
+
+    let tips = tips(context.roster, source.replicas);
+    let positions: Vec<(usize, RoundId)> = tips
+        .iter()
+        .map(|tip| (tip.replica.position(), tip.round))
+        .collect();
+    let (result, conflicts) =
+        merge::merge_heads(history, source, heads, &positions, &policy, note.clone())?;
+    Ok(Outcome {
+        result,
+        conflicts,
+        contents: content_merge.finish(),
+    })
+}
+
+/// Returns the steps from each replica's disk to `result`: what it `owed` already, and then the way
+/// from the round that it is at.
+fn steps_to(
+    result: RoundId,
+    history: &mut History,
+    source: &Source<'_, '_>,
+    owed: &PerReplica<Delta>,
+) -> Result<PerReplica<Delta>, Error> {
+    // Replicas that are at the same round share one delta.
+    let mut ways: HashMap<RoundId, Delta> = HashMap::new();
+    let mut steps = PerReplica::new();
+    for (index, replica) in source.roster.nearest_first(source.replicas) {
+        let at = replica.profile().at;
+        let way = match ways.get(&at) {
+            Some(way) => way.clone(),
+            None => history.between(source, &at.into(), &result.into())?,
+        };
+        steps.insert(index, owed[&index].then(&way)?);
+        ways.insert(at, way);
+    }
+    Ok(steps)
+}
+
+/// Fails if an undo's steps would delete most of some replica's files.
+fn refuse_mass_undo(
+    context: &Context<'_>,
+    steps: &PerReplica<Delta>,
+    file_counts: &PerReplica<u64>,
+) -> Result<(), Error> {
+    for (index, own_steps) in context.roster.nearest_first(steps) {
+        if let Some(gone) = MassDelete::check(own_steps, &Delta::default(), file_counts[&index]) {
+            let label = context.roster.label(index);
+            return Err(Error::MassUndo { label, gone });
+        }
+    }
+    Ok(())
+}
+
+/// Returns the rounds that each replica must be sent before it can be at `result`.
+fn lacking_rounds(
+    result: RoundId,
+    history: &mut History,
+    source: &Source<'_, '_>,
+) -> Result<PerReplica<Vec<Round>>, Error> {
+    let needed = history.graph.needed_for([result]);
+    let mut lacking = PerReplica::new();
+    for (index, replica) in source.roster.nearest_first(source.replicas) {
+        let mut ids = Vec::new();
+        if replica.profile().at != result {
+            let held = history.graph.needed_for(replica.profile().tips());
+            ids.extend(needed.difference(&held));
+            ids.sort();
+        }
+        lacking.insert(index, history.rounds(source, &ids)?);
+    }
+    Ok(lacking)
+}
+
+/// Returns the replicas that are at one of `rounds`.
+fn replicas_at(rounds: &[RoundId], source: &Source<'_, '_>) -> Vec<ReplicaIndex> {
+    let mut found = Vec::new();
+    for (index, replica) in source.roster.nearest_first(source.replicas) {
+        if rounds.contains(&replica.profile().at) {
+            found.push(index);
+        }
+    }
+    found
+}

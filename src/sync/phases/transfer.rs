@@ -1,0 +1,98 @@
+//! The fourth phase: each replica stages the content that its steps need. No file changes yet.
+
+use std::collections::HashSet;
+
+use crate::replica::{ApplyOptions, ApplyOrder, ApplyTransaction, Profile};
+use crate::sync::error::Error;
+use crate::sync::index::PerReplica;
+use crate::sync::phases::context::Context;
+use crate::sync::phases::merge::{Merged, MovePlan};
+use crate::sync::transfer::{self, Endpoints};
+use crate::tree::{Content, Hash, Path};
+
+/// The result of this phase.
+pub struct Staged<'a> {
+    pub transactions: PerReplica<Box<dyn ApplyTransaction + 'a>>,
+    /// Who each replica is, and where it stands before its commit.
+    pub profiles: PerReplica<Profile>,
+    pub moves: MovePlan,
+    /// The versions that no replica here holds.
+    pub unobtainable: Vec<(Path, Content)>,
+}
+
+/// Begins a transaction on each replica, and sends each the content that it asks for.
+pub fn stage_content<'a>(
+    context: &mut Context<'_>,
+    merged: Merged<'a>,
+    order: ApplyOrder,
+) -> Result<Staged<'a>, Error> {
+    let _span = tracing::error_span!("transfer").entered();
+    context.roster.check_not_cancelled()?;
+    let Merged {
+        replicas,
+        moves,
+        merged_contents,
+        atomic,
+    } = merged;
+    let options = ApplyOptions {
+        order,
+        reuse_local: context.roster.has_links(),
+        store_chunking: context.roster.has_store(),
+        atomic,
+    };
+    let mut profiles = PerReplica::new();
+    for (&index, replica) in &replicas {
+        profiles.insert(index, replica.profile().clone());
+    }
+
+    let begun = context.roster.run(replicas, |index, mut replica| {
+        if !merged_contents.is_empty() {
+            replica.store_merged(&merged_contents)?;
+        }
+        replica.begin_apply(&moves.steps[&index], &options)
+    });
+    let mut endpoints = Endpoints::default();
+    let mut wanted = PerReplica::new();
+    for (index, (transaction, wanted_steps)) in begun {
+        endpoints.receivers.insert(index, transaction);
+        wanted.insert(index, wanted_steps);
+    }
+
+    let job = transfer::Job {
+        steps: &moves.steps,
+        wanted,
+        dry_run: context.options.dry_run,
+        observer: context.observer,
+    };
+    let outcome = transfer::run(context.roster, &mut endpoints, job);
+    // Content that a cancelled transfer did not fetch must never pass for lost.
+    context.roster.check_not_cancelled()?;
+
+    let unobtainable = without_contents(outcome.unobtainable, &merged_contents);
+    context.report.bytes = context.report.bytes.saturating_add(outcome.bytes);
+    context.report.missing = unobtainable.iter().map(|(path, _)| path.clone()).collect();
+    Ok(Staged {
+        transactions: endpoints.receivers,
+        profiles,
+        moves,
+        unobtainable,
+    })
+}
+
+/// Returns `versions` without those that have one of `contents`. A preview stores no merged
+/// content, so no replica finds it, but it is not lost.
+fn without_contents(
+    mut versions: Vec<(Path, Content)>,
+    contents: &[Vec<u8>],
+) -> Vec<(Path, Content)> {
+    let hashes: HashSet<Hash> = contents
+        .iter()
+        .map(|bytes| blake3::hash(bytes).into())
+        .collect();
+    versions.retain(|(_, content)| {
+        content
+            .regular()
+            .is_none_or(|(hash, _)| !hashes.contains(&hash))
+    });
+    versions
+}

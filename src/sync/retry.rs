@@ -1,0 +1,100 @@
+//! Whether another pass should follow at once, and what it does differently.
+
+use crate::history::Note;
+use crate::merge;
+use crate::replica::{ApplyOrder, Replica};
+use crate::sync::error::Error;
+use crate::sync::index::PerReplica;
+use crate::sync::load_history::{LoadedHistory, PeerHistory, tips};
+use crate::sync::options::SyncOptions;
+use crate::sync::phases::commit::Committed;
+use crate::sync::replicas::profiles;
+use crate::sync::roster::Roster;
+use crate::tree::{Content, Path};
+
+/// What a pass does beyond the usual, because of how the one before it ended.
+#[derive(Clone)]
+pub struct RetryPlan {
+    pub order: ApplyOrder,
+    /// The versions that no replica can supply. Each is replaced by one that a replica still has.
+    pub give_up: Vec<(Path, Content)>,
+}
+
+impl RetryPlan {
+    /// Returns the plan that does nothing unusual.
+    pub fn first_pass() -> Self {
+        Self {
+            order: ApplyOrder::CreateFirst,
+            give_up: Vec::new(),
+        }
+    }
+}
+
+/// Returns the plan for another pass, if the one just `committed` left work that can be done now.
+pub fn plan_next_pass(
+    roster: &Roster,
+    replicas: &PerReplica<Box<dyn Replica>>,
+    options: &SyncOptions,
+    committed: Committed,
+) -> Result<Option<RetryPlan>, Error> {
+    if options.dry_run {
+        return Ok(None);
+    }
+    let give_up = if options.give_up_missing || is_everyone_present(roster, replicas) {
+        committed.unobtainable
+    } else if roster.has_store() && !committed.unobtainable.is_empty() {
+        written_only_by_those_present(roster, replicas, &committed.unobtainable)?
+    } else {
+        // A replica that is away may still have them.
+        Vec::new()
+    };
+    if give_up.is_empty() && !committed.needs_remove_first && !committed.rules_changed {
+        return Ok(None);
+    }
+    tracing::debug!(
+        given_up = give_up.len(),
+        remove_first = committed.needs_remove_first,
+        rules_changed = committed.rules_changed,
+        "another pass follows"
+    );
+    let order = if committed.needs_remove_first {
+        ApplyOrder::RemoveFirst
+    } else {
+        ApplyOrder::CreateFirst
+    };
+    Ok(Some(RetryPlan { order, give_up }))
+}
+
+/// Whether every replica that anyone here knows is here. Behind a store there may always be more.
+fn is_everyone_present(roster: &Roster, replicas: &PerReplica<Box<dyn Replica>>) -> bool {
+    if roster.has_store() || replicas.len() < roster.members().count() {
+        return false;
+    }
+    let profiles = profiles(replicas);
+    let mut peers = profiles.values().flat_map(|profile| &profile.peers);
+    peers.all(|peer| profiles.values().any(|profile| profile.id == peer.id))
+}
+
+/// Returns those of the `missing` versions that no absent replica wrote.
+///
+/// Machines that sync through a store are never all present, so only history can tell that waiting
+/// for a version is useless.
+fn written_only_by_those_present(
+    roster: &Roster,
+    replicas: &PerReplica<Box<dyn Replica>>,
+    missing: &[(Path, Content)],
+) -> Result<Vec<(Path, Content)>, Error> {
+    let mut loaded = LoadedHistory::load_all(roster, replicas)?;
+    let tip_rounds = tips(roster, replicas).into_iter().map(|tip| tip.round);
+    let ids = Vec::from_iter(loaded.history.graph.needed_for(tip_rounds));
+    let source = PeerHistory::of_rounds(roster, replicas, &loaded.suppliers);
+    let rounds = loaded.history.rounds(&source, &ids)?;
+
+    let profiles = profiles(replicas);
+    let is_by_one_present = |note: &Note| {
+        profiles
+            .values()
+            .any(|profile| note.found_on == Some(profile.id.0))
+    };
+    Ok(merge::abandoned(&rounds, missing, is_by_one_present))
+}

@@ -1,0 +1,64 @@
+//! A whole sync: as many passes through the phases as it takes.
+
+use crate::sync::connect::Connector;
+use crate::sync::error::{Error, SkipReason};
+use crate::sync::event::Observer;
+use crate::sync::options::SyncOptions;
+use crate::sync::pass::run_pass;
+use crate::sync::report::SyncReport;
+use crate::sync::retry::RetryPlan;
+use crate::sync::roster::Roster;
+use crate::sync::session::Session;
+use crate::sync::target::Target;
+
+/// The most passes in one sync, beside those that start over because a replica dropped out.
+/// Nearly every sync needs only one.
+const MAX_PASSES: usize = 4;
+
+/// Makes the replicas identical.
+///
+/// An error means that no file was changed. What goes wrong after that is in the report. Another
+/// thread can stop the sync through the cancellation in the connector's `Env`.
+pub fn sync(
+    targets: &[Target],
+    options: &SyncOptions,
+    connector: &Connector,
+    observer: Observer<'_>,
+) -> Result<SyncReport, Error> {
+    let mut session = tracing::error_span!("open")
+        .in_scope(|| Session::open(targets, options, connector, observer))?;
+    let mut plan = RetryPlan::first_pass();
+    for _ in 0..MAX_PASSES + targets.len() {
+        if session.roster.present().len() < 2 {
+            break;
+        }
+        match run_pass(&mut session, options, &plan, observer) {
+            Ok(Some(next)) => plan = next,
+            Ok(None) => break,
+            Err(error) => {
+                if skip_failed_replica(&mut session.roster, &error) {
+                    // The same plan is tried again without it.
+                } else if session.report.has_committed() {
+                    session.report.stopped_by = Some(error);
+                    break;
+                } else {
+                    return Err(error);
+                }
+            }
+        }
+        session.replicas.end_pass(&session.roster);
+    }
+    Ok(session.close())
+}
+
+/// Leaves out the replica that `error` is about, if the others may go on. Returns whether it did.
+fn skip_failed_replica(roster: &mut Roster, error: &Error) -> bool {
+    let Error::Replica { index, error, .. } = error else {
+        return false;
+    };
+    if !roster.is_present(*index) || !error.lets_others_continue() {
+        return false;
+    }
+    roster.skip(*index, SkipReason::Failed(error.clone()));
+    true
+}

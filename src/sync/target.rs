@@ -1,0 +1,27 @@
+//! A replica as the person named it.
+
+use crate::replica::Location;
+use crate::tree::names::printable;
+
+/// A location that a command was given, with its spelling for messages.
+#[derive(Clone, Debug)]
+pub struct Target {
+    /// How the person typed it, or how it was remembered.
+    pub spelling: Vec<u8>,
+    pub location: Location,
+}
+
+impl Target {
+    /// Returns a target that is spelled in the standard way.
+    pub fn new(location: Location) -> Self {
+        Self {
+            spelling: location.to_bytes(),
+            location,
+        }
+    }
+
+    /// Returns the spelling as text that is safe to print.
+    pub fn label(&self) -> String {
+        printable(&self.spelling)
+    }
+}

@@ -1,0 +1,91 @@
+//! Finding the replicas that a command is about, when it does not name them all.
+
+use std::path::Path;
+
+use crate::platform::Env;
+use crate::replica::{self, Access, Location, Opened, Profile, RootPath, folder};
+use crate::sync::error::Error;
+use crate::sync::target::Target;
+use crate::tree;
+
+/// A local folder that has state.
+pub struct LocalReplica {
+    pub target: Target,
+    pub root_path: RootPath,
+    pub profile: Profile,
+}
+
+/// Returns the replicas to sync.
+///
+/// Two or more that were `named` are synced as they are. One is synced with the replicas that it
+/// remembers. If none was named, that one is the replica that holds the current directory.
+pub fn resolve_targets(named: Vec<Target>, env: &Env) -> Result<Vec<Target>, Error> {
+    let own = match named.as_slice() {
+        [] => find_enclosing(Path::new("."), env)?.0,
+        [only] => {
+            let nobody_to_meet = Error::NobodyToMeet(only.label());
+            let Location::Local(dir) = &only.location else {
+                return Err(nobody_to_meet);
+            };
+            read_replica(only.clone(), Path::new(dir), env)?.ok_or(nobody_to_meet)?
+        }
+        _ => return Ok(named),
+    };
+    // A replica that was moved to where another used to be must not be synced with itself.
+    let own_location = Location::Local(own.root_path.path.into());
+    let mut targets = vec![own.target];
+    for peer in own.profile.peers {
+        if peer.is_reachable_from_here() && peer.location != own_location {
+            targets.push(Target::new(peer.location));
+        }
+    }
+    if let [only] = targets.as_slice() {
+        return Err(Error::NobodyToMeet(only.label()));
+    }
+    Ok(targets)
+}
+
+/// Returns the nearest replica at or above `path`, and where `path` is within it.
+pub fn find_enclosing(path: &Path, env: &Env) -> Result<(LocalReplica, tree::Path), Error> {
+    // A symlink counts first as an entry of the replica that it is in, and then as where it leads.
+    let as_entry = RootPath::locate(path);
+    let followed = RootPath::guess(path);
+    for full_path in [&as_entry, &followed] {
+        for dir in full_path.ancestors() {
+            let Some(inside) = path_within(full_path, dir) else {
+                continue;
+            };
+            if !RootPath::has_state_dir(dir) {
+                continue;
+            }
+            let target = Target::new(Location::Local(dir.into()));
+            if let Some(replica) = read_replica(target, dir, env)? {
+                return Ok((replica, inside));
+            }
+        }
+    }
+    let label = tree::names::printable(as_entry.as_os_str().as_encoded_bytes());
+    Err(Error::NotAReplica(label))
+}
+
+/// Returns `path` relative to `dir`, unless a replica could not hold such a path.
+fn path_within(path: &Path, dir: &Path) -> Option<tree::Path> {
+    let relative = path.strip_prefix(dir).ok()?;
+    tree::Path::parse(relative.as_os_str().as_encoded_bytes()).ok()
+}
+
+/// Reads the profile of the folder at `dir`, without locking it. Returns `None` if it has no state.
+fn read_replica(target: Target, dir: &Path, env: &Env) -> Result<Option<LocalReplica>, Error> {
+    let failed = |error: replica::Error| Error::of_only_replica(&target, error);
+    let root_path = RootPath::resolve(dir).map_err(failed)?;
+    let opened = folder::open(root_path.clone(), Access::Read, false, None, env).map_err(failed)?;
+    let Opened::Existing(replica) = opened else {
+        return Ok(None);
+    };
+    let profile = replica.profile().clone();
+    Ok(Some(LocalReplica {
+        target,
+        root_path,
+        profile,
+    }))
+}

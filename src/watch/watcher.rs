@@ -1,0 +1,179 @@
+//! Deciding when to sync.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, TrySendError, sync_channel};
+use std::time::{Duration, Instant};
+
+use crate::platform::Env;
+use crate::replica::{self, Location, OnChange, StoreAddress};
+use crate::sync::{
+    self, ConnectOptions, Connector, Error, Observer, SyncOptions, SyncReport, Target, WatchOptions,
+};
+use crate::watch::guard::ScanMemory;
+use crate::watch::{backoff, redial};
+
+/// How often whole folders are scanned, to catch what gives no event at all.
+const FULL_SCAN_INTERVAL: Duration = Duration::from_secs(3600);
+/// The shortest wait between polls of a replica that gives no events.
+const MIN_POLL_INTERVAL: Duration = Duration::from_secs(1);
+/// The same for S3, where each request is paid for.
+const MIN_S3_POLL_INTERVAL: Duration = Duration::from_secs(5);
+/// How long we try for a replica's lock, before we leave the replica out until it is free.
+const LOCK_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long we hold no lock after each sync, so that a command that waits for one gets its turn.
+const GAP_BETWEEN_SYNCS: Duration = Duration::from_millis(3);
+
+/// A watcher of replicas. Its owner calls [`Watcher::wait`] and [`Watcher::sync`] in turn.
+pub struct Watcher {
+    targets: Vec<Target>,
+    connector: Arc<Connector>,
+    env: Env,
+    allow_mass_delete: bool,
+    memory: Arc<ScanMemory>,
+    /// Holds a message if a replica has been touched, or a connection has been tried again.
+    wake_ups: Receiver<()>,
+    /// When to sync even if nothing has happened.
+    next_sync: Instant,
+    next_full_scan: Instant,
+    /// How long the last sync took.
+    last_duration: Duration,
+    /// How many syncs in a row, with nothing new happening, have left something out of step.
+    pub failures: u32,
+}
+
+impl Watcher {
+    /// Connects to the other machines, and goes on reconnecting to them in the background.
+    pub fn start(
+        targets: Vec<Target>,
+        options: ConnectOptions,
+        env: Env,
+        allow_mass_delete: bool,
+        observer: Observer<'_>,
+    ) -> Self {
+        let (sender, wake_ups) = sync_channel(1);
+        let wake: OnChange = Arc::new(move || match sender.try_send(()) {
+            // One message that is waiting is as good as two.
+            Ok(()) | Err(TrySendError::Full(())) => {}
+            Err(TrySendError::Disconnected(())) => tracing::debug!("the watcher has ended"),
+        });
+        let connector = Arc::new(Connector::watching(options, env.clone(), wake.clone()));
+        redial::start(&connector, &targets, &wake, observer);
+        let now = env.clock.instant();
+        Self {
+            targets,
+            connector,
+            allow_mass_delete,
+            memory: Arc::new(ScanMemory::new(env.clock.clone())),
+            env,
+            wake_ups,
+            next_sync: now,
+            next_full_scan: now + FULL_SCAN_INTERVAL,
+            last_duration: Duration::ZERO,
+            failures: 0,
+        }
+    }
+
+    /// Returns when a replica has been touched, or when a retry or a poll is due.
+    pub fn wait(&mut self) {
+        let timeout = self.next_sync.saturating_duration_since(self.now());
+        let was_woken = self.wake_ups.recv_timeout(timeout).is_ok();
+        // Only a retry that nothing but time called for makes the next wait longer.
+        if was_woken {
+            self.failures = self.failures.min(1);
+        }
+    }
+
+    /// Syncs once, and works out when the next sync is due.
+    pub fn sync(&mut self) -> Result<SyncReport, Error> {
+        let start = self.now();
+        let scan_everything = start >= self.next_full_scan;
+        if scan_everything {
+            self.next_full_scan = start + FULL_SCAN_INTERVAL;
+        }
+        let result = self.sync_when_unlocked(start, scan_everything);
+        if result.as_ref().is_ok_and(SyncReport::is_in_sync) {
+            self.failures = 0;
+        } else {
+            self.failures = self.failures.saturating_add(1);
+        }
+        let needs_polling = result.as_ref().is_ok_and(|report| report.is_polled);
+        self.schedule_next_sync(self.now() - start, needs_polling);
+        self.env.clock.sleep(GAP_BETWEEN_SYNCS);
+        result
+    }
+
+    /// Syncs, and tries again for a while if a replica is locked.
+    fn sync_when_unlocked(
+        &self,
+        start: Instant,
+        scan_everything: bool,
+    ) -> Result<SyncReport, Error> {
+        loop {
+            let options = SyncOptions {
+                allow_mass_delete: self.allow_mass_delete,
+                watch: Some(WatchOptions {
+                    scan_everything,
+                    skip_busy: self.now() - start > LOCK_TIMEOUT,
+                    guard: self.memory.clone(),
+                }),
+                ..SyncOptions::default()
+            };
+            let result = sync::sync(&self.targets, &options, &self.connector, &|_| {});
+            let is_busy = matches!(
+                result,
+                Err(Error::Replica {
+                    error: replica::Error::Busy,
+                    ..
+                })
+            );
+            if !is_busy || self.now() - start >= 2 * LOCK_TIMEOUT {
+                return result;
+            }
+            // No lock is held while we wait, and no two watchers wait equally long, so none can
+            // block another for ever.
+            self.env.clock.sleep(self.random_delay());
+        }
+    }
+
+    /// Sets the time of the next sync, after one that took `duration`.
+    fn schedule_next_sync(&mut self, duration: Duration, needs_polling: bool) {
+        let now = self.now();
+        self.next_sync = self.next_full_scan;
+        if self.failures > 0 {
+            self.next_sync = self.next_sync.min(now + backoff::wait_after(self.failures));
+        }
+        if needs_polling {
+            // Polling takes at most a tenth of the time. We go by the shorter of two syncs, since
+            // one long one, such as a first upload, says nothing of what a poll costs.
+            let cost = duration.min(self.last_duration);
+            let interval = self.min_poll_interval().max(cost * 10);
+            self.next_sync = self.next_sync.min(now + interval);
+        }
+        self.last_duration = duration;
+    }
+
+    fn min_poll_interval(&self) -> Duration {
+        let is_s3 =
+            |target: &Target| matches!(target.location, Location::Store(StoreAddress::S3 { .. }));
+        if self.targets.iter().any(is_s3) {
+            MIN_S3_POLL_INTERVAL
+        } else {
+            MIN_POLL_INTERVAL
+        }
+    }
+
+    /// Returns a time of up to about 22 ms.
+    fn random_delay(&self) -> Duration {
+        match self.env.random() {
+            Ok(bytes) => Duration::from_micros(u16::from_le_bytes(bytes).into()) / 3,
+            Err(error) => {
+                tracing::debug!(%error, "cannot get random bytes");
+                Duration::ZERO
+            }
+        }
+    }
+
+    fn now(&self) -> Instant {
+        self.env.clock.instant()
+    }
+}
