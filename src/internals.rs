@@ -2,3 +2,4 @@
 
 pub use crate::platform::Env;
 pub use crate::replica::folder::{check_state_record, state_record_samples};
+pub use crate::replica::remote::fuzzing::{check_wire_bytes, wire_samples};

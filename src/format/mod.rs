@@ -18,3 +18,4 @@ pub mod state;
 pub mod streaming;
 #[cfg(test)]
 mod tests;
+pub mod wire;

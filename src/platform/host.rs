@@ -79,3 +79,24 @@ pub fn process_start(process_id: u32) -> Option<Vec<u8>> {
     }
     Some(fields.nth(18)?.to_vec())
 }
+
+/// The executable file of this process, open for reading.
+pub struct OwnProgram {
+    pub content: Box<dyn io::Read>,
+    pub size: u64,
+}
+
+/// Opens the program that is running, even if its file has since been replaced or deleted.
+pub fn open_own_program() -> io::Result<OwnProgram> {
+    let file = match std::fs::File::open("/proc/self/exe") {
+        Ok(file) => file,
+        Err(error) => {
+            tracing::debug!(%error, "cannot open /proc/self/exe; opening the program by its name");
+            std::fs::File::open(std::env::current_exe()?)?
+        }
+    };
+    Ok(OwnProgram {
+        size: file.metadata()?.len(),
+        content: Box::new(file),
+    })
+}

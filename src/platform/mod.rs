@@ -24,6 +24,8 @@ pub mod fs;
 pub mod host;
 pub mod invocation;
 pub mod os_str;
+pub mod pipe;
+pub mod piped_child;
 pub mod scratch;
 pub mod signals;
 pub mod threads;

@@ -1,163 +1,201 @@
-//! Resolving a root, once: where it really is, and whether it overlaps another.
+//! Where a root really is, and whether it overlaps another.
 
-use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
-use crate::replica::{Error, Machine};
+use crate::platform::{FileKind, fs, host, os_str};
+use crate::replica::error::Error;
+use crate::tree::names::{STATE_DIR, printable};
 
-#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+/// The resolved place of a folder or of a store in a directory. The directory need not exist.
+#[derive(Clone, Debug)]
 pub struct RootPath {
-    /// Absolute, with no symlink in it.
-    #[serde(with = "any_bytes")]
+    /// The absolute path, with no symlink in it.
     pub path: PathBuf,
-    /// `None` if it does not exist yet.
+    /// The directory's rwx bits, or `None` if it does not exist yet.
     pub permissions: Option<u16>,
-    /// Device and inode of it, if it exists, and of each directory above. They see through bind mounts.
-    identities: Vec<(u64, u64)>,
-    /// Those numbers mean something only within one running kernel.
-    kernel: (Machine, u64),
+    /// The ids of the directory, if it exists, and of each one above it, from the lowest up.
+    pub(super) dir_ids: Vec<DirId>,
+    /// The kernel that gave out those ids. They mean nothing to any other.
+    pub(super) kernel: KernelId,
 }
 
-/// Serde takes a path only if it is UTF-8.
-mod any_bytes {
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+/// What identifies a directory to one running kernel. Unlike a path, it sees through bind mounts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct DirId {
+    pub device: u64,
+    pub inode: u64,
+}
 
-    pub fn serialize<S: Serializer>(
-        path: &std::path::Path,
-        serializer: S,
-    ) -> Result<S::Ok, S::Error> {
-        path.as_os_str().serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(
-        deserializer: D,
-    ) -> Result<std::path::PathBuf, D::Error> {
-        std::ffi::OsString::deserialize(deserializer).map(Into::into)
-    }
+/// What identifies one machine from one start of its kernel to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct KernelId {
+    pub machine: [u8; 8],
+    /// A digest of the boot id.
+    pub boot: u64,
 }
 
 impl RootPath {
+    /// Resolves `location`, which must be a directory or a missing name in one.
     pub fn resolve(location: &Path) -> Result<Self, Error> {
-        let failed = |error: io::Error| match error.kind() {
-            io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => Error::NoParent,
-            _ => Error::io("find it")(error),
-        };
-        // Without its trailing slash, so that a file or a dangling symlink is seen for what it is.
+        // This drops a trailing slash, so that a file or a dangling symlink is seen for what it is.
         let location: PathBuf = location.components().collect();
-        let (path, permissions) = match (fs::symlink_metadata(&location), location.file_name()) {
-            (Err(error), Some(name)) if error.kind() == io::ErrorKind::NotFound => {
-                let parent = Path::new(".").join(location.parent().unwrap_or(Path::new("")));
-                (parent.canonicalize().map_err(failed)?.join(name), None)
+        if let Err(error) = fs::stat_no_follow(&location) {
+            let is_missing = error.kind() == io::ErrorKind::NotFound;
+            return match location.file_name() {
+                Some(name) if is_missing => {
+                    let parent = fs::canonicalize(&parent_dir(&location)).map_err(lookup_error)?;
+                    Ok(Self::at(parent.join(name), None))
+                }
+                _ => Err(lookup_error(error)),
+            };
+        }
+        match fs::stat(&location) {
+            Ok(stat) if stat.kind == FileKind::Dir => {
+                let path = fs::canonicalize(&location).map_err(lookup_error)?;
+                Ok(Self::at(path, Some(stat.permissions())))
             }
-            (found, _) => match found.map(|_| fs::metadata(&location)).map_err(failed)? {
-                Ok(dir) if dir.is_dir() => (
-                    location.canonicalize().map_err(failed)?,
-                    Some(dir.mode() as u16 & 0o777),
-                ),
-                _ => return Err(Error::NotADirectory),
-            },
-        };
-        let identities = path
-            .ancestors()
-            .filter_map(|dir| fs::metadata(dir).ok())
-            .map(|dir| (dir.dev(), dir.ino()));
-        let boot = xxhash_rust::xxh3::xxh3_64(
-            &fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_default(),
-        );
-        Ok(Self {
-            identities: identities.collect(),
+            Ok(_) => Err(Error::NotADirectory),
+            Err(error) => {
+                tracing::debug!(%error, "the root is a symlink that leads nowhere");
+                Err(Error::NotADirectory)
+            }
+        }
+    }
+
+    /// Returns the value for a `path` that has been resolved.
+    fn at(path: PathBuf, permissions: Option<u16>) -> Self {
+        let mut dir_ids = Vec::new();
+        for dir in path.ancestors() {
+            if let Ok(stat) = fs::stat(dir) {
+                dir_ids.push(DirId {
+                    device: stat.device,
+                    inode: stat.inode,
+                });
+            }
+        }
+        Self {
             path,
             permissions,
-            kernel: (Machine::here(), boot),
-        })
+            dir_ids,
+            kernel: KernelId::current(),
+        }
     }
 
-    /// Where a location that cannot be resolved would be: its nearest existing ancestor, and the rest.
+    /// Returns where a location that cannot be resolved would be: the real path of its nearest
+    /// existing ancestor, followed by the rest of it.
     pub fn guess(location: &Path) -> PathBuf {
-        let location = std::path::absolute(location).unwrap_or_default();
-        let resolved = |above: &Path| {
-            Some(
-                above
-                    .canonicalize()
-                    .ok()?
-                    .join(location.strip_prefix(above).ok()?),
-            )
-        };
-        location
-            .ancestors()
-            .find_map(resolved)
-            .unwrap_or_default()
-            .components()
-            .collect()
+        let location = fs::absolute(location).unwrap_or_else(|error| {
+            tracing::debug!(%error, "cannot make a location absolute");
+            PathBuf::new()
+        });
+        for ancestor in location.ancestors() {
+            if let Ok(real_ancestor) = fs::canonicalize(ancestor)
+                && let Ok(rest) = location.strip_prefix(ancestor)
+            {
+                // Joining an empty rest adds a trailing slash, which this drops.
+                return real_ancestor.join(rest).components().collect();
+            }
+        }
+        PathBuf::new()
     }
 
-    /// Without following a symlink at the end.
-    pub fn is_dir(location: &Path) -> bool {
-        location
-            .symlink_metadata()
-            .is_ok_and(|metadata| metadata.is_dir())
-    }
-
-    /// Where a path in a folder really is. A symlink at its end is followed only if it leads to a replica.
+    /// Returns where a path in a folder really is.
+    ///
+    /// A symlink at its end is followed only if it leads to a replica. Any other is the thing meant.
     pub fn locate(location: &Path) -> PathBuf {
-        match (location.parent(), location.file_name()) {
-            (Some(parent), Some(name)) if !Self::has_state_dir(location) => {
-                Self::guess(&Path::new(".").join(parent)).join(name)
+        match location.file_name() {
+            Some(name) if !Self::has_state_dir(location) => {
+                Self::guess(&parent_dir(location)).join(name)
             }
             _ => Self::guess(location),
         }
     }
 
+    /// Whether `location` is a directory itself, as opposed to a symlink to one.
+    pub fn is_dir(location: &Path) -> bool {
+        fs::stat_no_follow(location).is_ok_and(|stat| stat.kind == FileKind::Dir)
+    }
+
+    /// Whether `dir` has the directory in which a folder keeps its state.
     pub fn has_state_dir(dir: &Path) -> bool {
-        dir.join(crate::tree::names::STATE_DIR).is_dir()
+        fs::is_dir(&dir.join(STATE_DIR))
     }
 
-    /// The folder's own name.
+    /// Returns the last name of the path, as printable text.
     pub fn name(&self) -> String {
-        crate::tree::names::printable(
-            self.path
-                .file_name()
-                .map_or(b"/", |name| name.as_encoded_bytes()),
-        )
+        match self.path.file_name() {
+            Some(name) => printable(os_str::as_bytes(name)),
+            None => "/".to_owned(),
+        }
     }
 
-    /// Whether `other` is this directory, or inside it.
+    /// Whether `other` is this directory, or is inside it.
     pub fn contains(&self, other: &Self) -> bool {
-        let Some(own) = self
-            .identities
-            .first()
-            .filter(|_| self.kernel == other.kernel)
-        else {
+        if self.kernel != other.kernel {
+            return false;
+        }
+        let Some(lowest) = self.dir_ids.first() else {
             return false;
         };
-        match self.permissions {
-            Some(_) => other.identities.contains(own),
-            None => {
-                other.permissions.is_none()
-                    && other.identities.first() == Some(own)
-                    && self.path.file_name() == other.path.file_name()
-            }
+        if self.permissions.is_some() {
+            return other.dir_ids.contains(lowest);
         }
+        // This directory is missing, so `lowest` is its parent, and nothing is inside it.
+        other.permissions.is_none()
+            && other.dir_ids.first() == Some(lowest)
+            && self.path.file_name() == other.path.file_name()
     }
 
+    /// Makes the directory, unless it exists by now. Its owner always gets full access.
+    ///
+    /// If the superuser runs us, it is given to the owner of its parent.
     pub fn create(&self, permissions: u16) -> io::Result<()> {
-        match fs::DirBuilder::new()
-            .mode((permissions | 0o700).into())
-            .create(&self.path)
-        {
+        match fs::create_dir(&self.path, permissions | 0o700) {
+            Ok(()) => {}
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(()),
-            made => made?,
+            Err(error) => return Err(error),
         }
         let parent = self.path.parent().unwrap_or(&self.path);
-        if let (true, Ok(owner)) = (rustix::process::geteuid().is_root(), fs::metadata(parent)) {
+        if host::is_superuser() {
+            let chowned =
+                fs::stat(parent).and_then(|stat| fs::chown_no_follow(&self.path, stat.owner));
             // Some filesystems have no owners.
-            std::os::unix::fs::lchown(&self.path, Some(owner.uid()), Some(owner.gid())).ok();
+            if let Err(error) = chowned {
+                tracing::debug!(%error, "cannot give a new root to the owner of its parent");
+            }
         }
         // A parent that cannot be read, as in a drop box, cannot be flushed.
-        fs::File::open(parent)
-            .and_then(|parent| parent.sync_all())
-            .ok();
+        if let Err(error) = fs::flush_dir(parent) {
+            tracing::debug!(%error, "cannot flush the parent of a new root");
+        }
         Ok(())
+    }
+}
+
+impl KernelId {
+    /// Returns the id of the kernel that runs this process.
+    fn current() -> Self {
+        let boot_id = host::boot_id().unwrap_or_else(|error| {
+            tracing::debug!(%error, "cannot read the boot id");
+            Vec::new()
+        });
+        Self {
+            machine: host::machine_id(),
+            boot: xxhash_rust::xxh3::xxh3_64(&boot_id),
+        }
+    }
+}
+
+/// Returns the directory that holds `location`, which is `.` for a bare name.
+fn parent_dir(location: &Path) -> PathBuf {
+    Path::new(".").join(location.parent().unwrap_or(Path::new("")))
+}
+
+/// Returns the error for a failure to follow the path to a root.
+fn lookup_error(error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => Error::NoParent,
+        _ => Error::io("find it")(error),
     }
 }

@@ -1,5 +1,6 @@
 //! Scenarios run against the real binary: build these trees, do this, expect those trees.
 
+mod agent_log;
 mod algebra;
 mod choosing;
 mod files;

@@ -106,7 +106,7 @@ fn where_ours_cannot_be_installed_both_versions_and_the_remedy_are_named() {
     program(&w, "uname", "echo Darwin arm64");
     sync_unprepared(&w, PLAIN)
         .exits(3)
-        .says("speaks protocol 7, and this one speaks protocol 1")
+        .says("speaks protocol 7, and this one speaks protocol 2")
         .says("cannot run on Darwin arm64");
     for (named, cause) in [
         ("~/bin/refluent", "speaks protocol 7"),
@@ -212,10 +212,10 @@ fn a_dead_silent_or_babbling_host_is_named_and_the_others_finish() {
         ),
         ("exec sleep 60", "it was silent for 1 seconds"),
         (
-            "echo @refluent-agent@ ready 1; exec sleep 60",
+            "echo @refluent-agent@ ready 2; exec sleep 60",
             "it was silent for 1 seconds",
         ),
-        ("echo @refluent-agent@ ready 1; exec yes", "over the limit"),
+        ("echo @refluent-agent@ ready 2; exec yes", "over the limit"),
         ("exec yes", "printed more than 1 MiB"),
     ];
     for (script, cause) in hosts {

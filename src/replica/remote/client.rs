@@ -1,218 +1,324 @@
-//! The near end: each call of the replica interface is one round trip at most.
+//! The role traits for a folder on another machine. Each method is one round trip at most.
+//!
+//! Steps that have nothing to say send nothing: recording no changes, beginning to apply no steps,
+//! a commit that would change nothing, and dropping a pass. The agent infers them from the next
+//! call that it gets; see `agent/phases.rs`.
 
 use std::ffi::OsStr;
 use std::sync::Arc;
 
-use serde::de::DeserializeOwned;
+use serde_bytes::ByteBuf;
 
 use crate::config::rules::RuleFile;
-use crate::history::{Lineage, Round, RoundId};
-use crate::replica::legacy::{Chores, LegacyReplica};
-use crate::replica::remote::Connection;
-use crate::replica::remote::message::{Call, Opened};
-use crate::replica::{
-    Access, ApplyOptions, ApplyResult, Commit, ContentRequest, Error, GcResult, Peer, Piece,
-    PieceSink, Profile, Recording, ReplicaKind, RootPath, ScanOptions, ScanResult, Signature,
-    VerifyResult,
+use crate::format::wire::messages::{AgentCall, OpenRequest};
+use crate::history::{Lineage, Round, RoundId, ids_to_records};
+use crate::replica::calls::{
+    Access, ApplyOptions, ApplyResult, Commit, GcOptions, GcResult, Recording, ScanOptions,
+    ScanResult, VerifyResult,
 };
-use crate::tree::names::WirePath;
+use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
+use crate::replica::error::Error;
+use crate::replica::profile::{Pause, Profile, ReplicaId};
+use crate::replica::remote::connection::Connection;
+use crate::replica::remote::convert::{convert_all, mark_peers_learned_remotely};
+use crate::replica::remote::replies;
+use crate::replica::roles::{
+    ApplyTransaction, ContentSource, HistorySource, LockedNewReplica, NewReplica, Opened,
+    RecordedReplica, Replica, ScannedReplica,
+};
+use crate::replica::root_path::RootPath;
 use crate::tree::{Delta, Hash, Path};
 
-pub struct Remote {
-    connection: Arc<Connection>,
-    profile: Option<Profile>,
-    /// Whether it owes anything, or has been given steps.
-    has_work: bool,
-}
+/// The most merged files in one call, which keeps it below the limit for a message.
+const MERGED_FILES_PER_CALL: usize = 32;
 
-impl Remote {
-    /// The outer error means that the folder could not be found.
-    pub fn open(
-        connection: Arc<Connection>,
-        dir: &OsStr,
-        access: Access,
-        repair: bool,
-    ) -> Result<(RootPath, Result<Self, Error>), Error> {
-        let (site, opened): Opened = connection.call(&Call::Open {
-            dir: dir.into(),
-            access,
-            repair,
-            watch: connection.watches,
-        })?;
-        Ok((
-            site,
-            opened.map(|profile| Self {
-                connection,
-                profile,
-                has_work: false,
-            }),
-        ))
-    }
-
-    fn change<T: DeserializeOwned>(&mut self, call: &Call<'_>) -> Result<T, Error> {
-        let (value, profile) = self.connection.call(call)?;
-        self.profile = profile;
-        Ok(value)
-    }
-}
-
-fn one_each<T>(answers: Vec<T>, questions: usize) -> Result<Vec<T>, Error> {
-    if answers.len() == questions {
-        Ok(answers)
-    } else {
-        Err(Error::Unreachable(
-            "it gave the wrong number of answers".into(),
-        ))
-    }
-}
-
-impl LegacyReplica for Remote {
-    fn distance(&self) -> ReplicaKind {
-        ReplicaKind::RemoteFolder
-    }
-
-    fn profile(&self) -> Option<&Profile> {
-        self.profile.as_ref()
-    }
-
-    fn claim(&mut self, permissions: u16) -> Result<(), Error> {
-        self.change(&Call::Claim(permissions))
-    }
-
-    fn enroll(&mut self, origin: &Round) -> Result<(), Error> {
-        self.change(&Call::Enroll(origin.clone()))
-    }
-
-    fn detect(&mut self, scan: &ScanOptions) -> Result<ScanResult, Error> {
-        let mut detected: ScanResult = self.change(&Call::Detect(scan.clone()))?;
-        detected.changes.commands().and(detected.owed.commands())?;
-        // Nothing that a peer says may run a program here.
-        detected.settings.disarm();
-        self.has_work = !detected.owed.is_empty() || detected.is_gc_due;
-        Ok(detected)
-    }
-
-    fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
-        let mut files: Vec<RuleFile> = self.connection.call(&Call::RuleFiles)?;
-        files.retain(|file| crate::config::rules::is_rule_file(&file.path));
-        Ok(files)
-    }
-
-    fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error> {
-        self.connection.call(&Call::Lineage(have.into()))
-    }
-
-    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
-        let rounds: Vec<Round> = self.connection.call(&Call::Rounds(ids.into()))?;
-        let asked_for = rounds.iter().map(Round::id).eq(ids.iter().copied());
-        if asked_for {
-            Ok(rounds)
-        } else {
-            Err(Error::Unreachable(
-                "it sent rounds that do not match their ids".into(),
-            ))
-        }
-    }
-
-    fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
-        let found: Delta = self.connection.call(&Call::LookUp(
-            paths.iter().cloned().map(WirePath).collect(),
-            deep,
-        ))?;
-        Ok(found.restricted(paths, deep))
-    }
-
-    fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
-        contents
-            .chunks(32)
-            .try_for_each(|batch| self.change(&Call::Hold(batch.into())))
-    }
-
-    fn collect(&mut self, chores: Chores) -> Result<GcResult, Error> {
-        self.change(&Call::Collect(chores))
-    }
-
-    fn record(&mut self, recording: Recording) -> Result<(), Error> {
-        self.change(&Call::Record(recording))
-    }
-
-    fn prepare(&mut self, steps: &Delta, manner: ApplyOptions) -> Result<Vec<usize>, Error> {
-        self.has_work |= !steps.is_empty();
-        if steps.is_empty() {
-            Ok(Vec::new())
-        } else {
-            self.change(&Call::Prepare(steps.clone(), manner))
-        }
-    }
-
-    fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {
-        one_each(self.change(&Call::Signatures(steps.into()))?, steps.len())
-    }
-
-    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
-        one_each(self.change(&Call::Find(hashes.into()))?, hashes.len())
-    }
-
-    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
-        self.connection
-            .call_with(&Call::Send(requests.into()), sink)
-    }
-
-    fn receive(&self, steps: &[usize], piece: &Piece<'_>) {
-        self.connection.post(&Call::Piece(steps.into(), *piece));
-    }
-
-    fn commit(&mut self, commit: Commit) -> Result<ApplyResult, Error> {
-        let changes_nothing = |profile: &Profile| {
-            let (mut after, met) = (
-                profile.clone(),
-                commit
-                    .peers
-                    .iter()
-                    .map(|known| Peer {
-                        learned_remotely: true,
-                        ..known.clone()
-                    })
-                    .collect(),
-            );
-            Commit {
-                peers: met,
-                ..commit.clone()
-            }
-            .update(&mut after);
-            after == *profile
-        };
-        if !self.has_work && self.profile.as_ref().is_some_and(changes_nothing) {
-            Ok(ApplyResult::default())
-        } else {
-            self.change(&Call::Commit(commit))
-        }
-    }
-
-    fn verify(&self) -> Result<VerifyResult, Error> {
-        self.connection.call(&Call::Verify)
-    }
-}
-
-impl Drop for Remote {
-    /// Waits for the lock to be released, so that a sync started straight after this one finds it free.
-    fn drop(&mut self) {
-        if !self.connection.is_down() {
-            self.connection.call::<()>(&Call::Close).ok();
-        }
-    }
-}
-
-/// Opens the folder `dir` on the far machine. The outer error means that it could not be found.
+/// Opens the folder `dir` on the agent's machine.
+///
+/// The outer error means that its place could not be found, and the inner one that it could be
+/// found but not opened.
 pub fn open(
     connection: Arc<Connection>,
     dir: &OsStr,
     access: Access,
     repair: bool,
-) -> Result<(RootPath, Result<crate::replica::Opened, Error>), Error> {
-    let (root_path, remote) = Remote::open(connection, dir, access, repair)?;
-    Ok((
-        root_path,
-        remote.map(|remote| crate::replica::legacy::adapt(Box::new(remote))),
-    ))
+) -> Result<(RootPath, Result<Opened, Error>), Error> {
+    let request = OpenRequest {
+        dir: dir.into(),
+        access: access.into(),
+        repair,
+        watch: connection.is_watching(),
+    };
+    let reply = connection.call(AgentCall::Open(request), replies::opened)?;
+    let opened = reply.profile.map(|profile| {
+        let handle = FolderHandle { connection };
+        match profile {
+            Some(profile) => Opened::Existing(Box::new(RemoteReplica { handle, profile })),
+            None => Opened::New(Box::new(handle)),
+        }
+    });
+    Ok((reply.root_path, opened))
+}
+
+/// A folder that the agent has open, until this is dropped. By itself, it is one with no state.
+struct FolderHandle {
+    connection: Arc<Connection>,
+}
+
+impl Drop for FolderHandle {
+    /// Waits until the agent has released the lock, so that the next sync finds it free.
+    fn drop(&mut self) {
+        if self.connection.is_down() {
+            return;
+        }
+        if let Err(error) = self.connection.call(AgentCall::Close, replies::done) {
+            tracing::debug!(%error, "cannot close the remote folder");
+        }
+    }
+}
+
+impl NewReplica for FolderHandle {
+    fn create_and_lock(
+        self: Box<Self>,
+        permissions: u16,
+    ) -> Result<Box<dyn LockedNewReplica>, Error> {
+        let call = AgentCall::CreateAndLock { permissions };
+        self.connection.call(call, replies::done)?;
+        Ok(self)
+    }
+}
+
+impl LockedNewReplica for FolderHandle {
+    fn init_state(self: Box<Self>, origin: &Round) -> Result<Box<dyn Replica>, Error> {
+        let origin = origin.into();
+        let call = AgentCall::InitState { origin };
+        let profile = self.connection.call(call, replies::profile)?;
+        let handle = *self;
+        Ok(Box::new(RemoteReplica { handle, profile }))
+    }
+}
+
+/// A remote folder that has state.
+struct RemoteReplica {
+    handle: FolderHandle,
+    /// A copy of its profile. The reply to each call that may change that brings a new one.
+    profile: Profile,
+}
+
+impl RemoteReplica {
+    fn connection(&self) -> &Connection {
+        &self.handle.connection
+    }
+}
+
+impl HistorySource for RemoteReplica {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error> {
+        let have = ids_to_records(have);
+        let call = AgentCall::Lineage { have };
+        self.connection().call(call, replies::lineage)
+    }
+
+    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
+        let call = AgentCall::Rounds {
+            ids: ids_to_records(ids),
+        };
+        self.connection()
+            .call(call, |reply| replies::rounds(reply, ids))
+    }
+
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        let call = AgentCall::LookUp {
+            paths: convert_all(paths.iter().cloned()),
+            deep,
+        };
+        self.connection()
+            .call(call, |reply| replies::looked_up(reply, paths, deep))
+    }
+}
+
+impl Replica for RemoteReplica {
+    fn scan(
+        &mut self,
+        options: &ScanOptions,
+    ) -> Result<(Box<dyn ScannedReplica + '_>, ScanResult), Error> {
+        let mut pass = RemotePass {
+            replica: self,
+            must_commit: false,
+        };
+        let result = pass.run_scan(AgentCall::Scan(options.into()))?;
+        Ok((Box::new(pass), result))
+    }
+
+    fn verify(&self) -> Result<VerifyResult, Error> {
+        self.connection().call(AgentCall::Verify, replies::verified)
+    }
+
+    fn gc(&mut self, options: GcOptions) -> Result<GcResult, Error> {
+        let call = AgentCall::Gc(options.into());
+        let reply = self.connection().call(call, replies::collected)?;
+        self.profile = reply.profile;
+        Ok(reply.result)
+    }
+
+    fn forget(&mut self, peer: ReplicaId) -> Result<(), Error> {
+        let call = AgentCall::Forget { peer: peer.0 };
+        self.profile = self.connection().call(call, replies::profile)?;
+        Ok(())
+    }
+}
+
+/// A remote folder in any phase of a pass, from its scan to its commit.
+struct RemotePass<'a> {
+    replica: &'a mut RemoteReplica,
+    /// Whether the commit has more to do than to update the profile: steps are owed or have been
+    /// given, or a collection is due.
+    must_commit: bool,
+}
+
+impl RemotePass<'_> {
+    fn connection(&self) -> &Connection {
+        self.replica.connection()
+    }
+
+    /// Makes a `Scan` or a `Rescan` call.
+    fn run_scan(&mut self, call: AgentCall) -> Result<ScanResult, Error> {
+        let reply = self.connection().call(call, replies::scanned)?;
+        self.replica.profile = reply.profile;
+        self.must_commit = !reply.result.owed.is_empty() || reply.result.is_gc_due;
+        Ok(reply.result)
+    }
+
+    /// Whether `commit` would change the profile, if the agent were given it.
+    fn would_change_profile(&self, commit: &Commit) -> bool {
+        let mut as_received = commit.clone();
+        mark_peers_learned_remotely(&mut as_received);
+        let mut updated = self.replica.profile.clone();
+        as_received.update(&mut updated);
+        updated != self.replica.profile
+    }
+}
+
+impl HistorySource for RemotePass<'_> {
+    fn profile(&self) -> &Profile {
+        self.replica.profile()
+    }
+
+    fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error> {
+        self.replica.lineage(have)
+    }
+
+    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
+        self.replica.rounds(ids)
+    }
+
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        self.replica.look_up(paths, deep)
+    }
+}
+
+impl ContentSource for RemotePass<'_> {
+    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
+        let call = AgentCall::Find {
+            hashes: convert_all(hashes.iter().copied()),
+        };
+        self.connection()
+            .call(call, |reply| replies::found(reply, hashes.len()))
+    }
+
+    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
+        let requests = convert_all(requests);
+        let call = AgentCall::Send { requests };
+        self.connection().call_with_sink(call, sink, replies::done)
+    }
+}
+
+impl ScannedReplica for RemotePass<'_> {
+    fn rescan(&mut self, options: &ScanOptions) -> Result<ScanResult, Error> {
+        self.run_scan(AgentCall::Rescan(options.into()))
+    }
+
+    fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
+        self.connection()
+            .call(AgentCall::RuleFiles, replies::rule_files)
+    }
+
+    fn pause(self: Box<Self>, pause: Pause) -> Result<(), Error> {
+        let call = AgentCall::Pause(pause.into());
+        self.replica.profile = self.connection().call(call, replies::profile)?;
+        Ok(())
+    }
+
+    fn record<'a>(
+        self: Box<Self>,
+        recording: Option<Recording>,
+    ) -> Result<Box<dyn RecordedReplica + 'a>, Error>
+    where
+        Self: 'a,
+    {
+        if let Some(recording) = recording {
+            let call = AgentCall::Record(recording.into());
+            self.replica.profile = self.connection().call(call, replies::profile)?;
+        }
+        Ok(self)
+    }
+}
+
+impl RecordedReplica for RemotePass<'_> {
+    fn store_merged(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
+        for batch in contents.chunks(MERGED_FILES_PER_CALL) {
+            let contents = batch.iter().cloned().map(ByteBuf::from).collect();
+            let call = AgentCall::StoreMerged { contents };
+            self.connection().call(call, replies::done)?;
+        }
+        Ok(())
+    }
+
+    fn begin_apply<'a>(
+        mut self: Box<Self>,
+        steps: &Delta,
+        options: &ApplyOptions,
+    ) -> Result<(Box<dyn ApplyTransaction + 'a>, Vec<usize>), Error>
+    where
+        Self: 'a,
+    {
+        if steps.is_empty() {
+            return Ok((self, Vec::new()));
+        }
+        self.must_commit = true;
+        let call = AgentCall::BeginApply {
+            steps: steps.clone().into(),
+            options: options.into(),
+        };
+        let wanted = self.connection().call(call, replies::wanted_steps)?;
+        Ok((self, wanted))
+    }
+}
+
+impl ApplyTransaction for RemotePass<'_> {
+    fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {
+        let call = AgentCall::Signatures {
+            steps: steps.to_vec(),
+        };
+        self.connection()
+            .call(call, |reply| replies::signatures(reply, steps.len()))
+    }
+
+    fn receive(&self, steps: &[usize], piece: &Piece<'_>) {
+        self.connection().queue_piece(steps, piece);
+    }
+
+    fn commit(self: Box<Self>, commit: Commit) -> Result<ApplyResult, Error> {
+        if !self.must_commit && !self.would_change_profile(&commit) {
+            tracing::debug!("the commit would change nothing, so it is not sent");
+            return Ok(ApplyResult::default());
+        }
+        let call = AgentCall::Commit(commit.into());
+        let connection = self.connection();
+        let reply = connection.call_uncancellable(call, replies::committed)?;
+        self.replica.profile = reply.profile;
+        Ok(reply.result)
+    }
 }

@@ -1,202 +1,226 @@
-//! One ssh process, and calls over it.
+//! The client's connection to one agent, over which it makes calls.
 
-use std::collections::VecDeque;
-use std::io::{self, BufReader, Read};
-use std::process::{Child, ChildStderr};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::Duration;
 
-use serde::de::DeserializeOwned;
+use crate::format::wire::errors::WireError;
+use crate::format::wire::messages::{AgentCall, AgentMessage, AgentReply, ClientMessage};
+use crate::platform::Env;
+use crate::replica::calls::OnChange;
+use crate::replica::content::{Piece, PieceSink};
+use crate::replica::error::Error;
+use crate::replica::location::Host;
+use crate::replica::remote::frames::{decode_message, invalid_message};
+use crate::replica::remote::handshake::{HandshakeOutcome, shake_hands};
+use crate::replica::remote::launch_script::install_path;
+use crate::replica::remote::link::Link;
+use crate::replica::remote::link_pipes::{LinkReader, LinkWriter};
+use crate::replica::remote::link_status::{LinkDown, LinkStatus};
+use crate::replica::remote::notices::NoticeHandler;
+use crate::replica::remote::replies::BadReply;
+use crate::replica::remote::ssh_process::SshProcess;
+use crate::replica::remote::transport::Transport;
 
-use crate::platform::error::os_message;
-use crate::replica::remote::Transport;
-use crate::replica::remote::launch::cached_binary;
-use crate::replica::remote::link::{Health, Link, Pipe};
-use crate::replica::remote::message::{Answer, Call, decode};
-use crate::replica::{Error, Host, OnChange, PieceSink};
-use crate::tree::names::printable;
+/// The least time that a login may take, if a person may be answering ssh's prompts.
+const PROMPT_TIMEOUT: Duration = Duration::from_secs(180);
 
-/// How much of what ssh says is kept for an error message.
-const MAX_SAID: usize = 1000;
-const PROMPT_PATIENCE: Duration = Duration::from_secs(180);
-
+/// An ssh process with an agent at its far end. It serves one folder at a time, and one call.
 pub struct Connection {
-    /// Before the process, which ends when this closes its input.
+    /// This field comes before `ssh`, so that it is dropped first: ssh exits when its input closes.
     link: Link,
-    process: Process,
-    pub(super) watches: bool,
-    /// Where in the remote home we have just put our program.
+    ssh: SshProcess,
+    notices: Arc<NoticeHandler>,
+    /// Where in the remote home we have just put our program, if we had to.
     pub installed: Option<String>,
 }
 
-struct Process {
-    child: Child,
-    health: Arc<Health>,
-    said: Arc<Mutex<VecDeque<u8>>>,
-    listener: JoinHandle<()>,
-}
-
 impl Connection {
-    /// With `stir`, the agent watches its folder, and that is called when it has been touched.
+    /// Logs in to `host`, and starts an agent there.
+    ///
+    /// With `on_change`, the agent watches its folder, and that is called when it has been touched.
     pub fn open(
         host: &Host,
         transport: &Transport,
         on_change: Option<OnChange>,
-        _env: &crate::platform::Env,
+        env: &Env,
     ) -> Result<Self, Error> {
-        let cannot_run = |error: io::Error| {
-            let program = transport
-                .ssh
-                .first()
-                .map(|program| printable(program.as_encoded_bytes()))
-                .unwrap_or_default();
-            Error::Unreachable(format!("cannot run {program}: {}", os_message(&error)))
-        };
-        let mut child = transport.command(host).spawn().map_err(cannot_run)?;
-        let (Some(input), Some(output), Some(errors)) =
-            (child.stdin.take(), child.stdout.take(), child.stderr.take())
-        else {
-            return Err(cannot_run(io::ErrorKind::BrokenPipe.into()));
-        };
-        let (health, said) = (Arc::new(Health::default()), Arc::default());
-        let process = Process {
-            child,
-            health: health.clone(),
-            listener: listen(errors, Arc::clone(&said)),
-            said,
-        };
-        health.set(
-            if transport.prompts {
-                PROMPT_PATIENCE.max(transport.timeout)
-            } else {
-                transport.timeout
-            },
-            transport.rate,
-        );
-        let watches = on_change.is_some();
-        let intercept = move |message: &[u8]| {
-            matches!(decode(message), Ok(Answer::Stirred))
-                .then(|| on_change.as_ref().map(|on_change| on_change()))
-                .is_some()
-        };
-        let start = || {
-            let (mut writer, mut reader) = (
-                Pipe::new(input.into(), &health)?,
-                BufReader::with_capacity(64 * 1024, Pipe::new(output.into(), &health)?),
-            );
-            let installed = transport.handshake(&mut reader, &mut writer)?;
-            health.set(transport.timeout, transport.rate);
-            io::Result::Ok((installed, Link::start(reader, writer, intercept)?))
-        };
-        match start()
-            .map_err(|error| Error::Unreachable(process.with_what_it_said(health.fail(&error))))?
-        {
-            (Ok(installed), link) => Ok(Self {
-                link,
-                process,
-                watches,
-                installed: installed.then(cached_binary),
-            }),
-            (Err(refusal), link) => {
-                drop(link);
-                Err(Error::NoAgent(
-                    process.with_what_it_said(refusal.to_string()),
-                ))
+        let status = Arc::new(LinkStatus::new(env));
+        let (ssh, pipes) = SshProcess::start(host, transport, &status)?;
+        let mut reader = LinkReader::buffered(pipes.from_agent, &status, login_timeout(transport));
+        let mut writer = LinkWriter::new(pipes.to_agent, &status);
+        writer.limit_rate(transport.rate);
+
+        let installed = match shake_hands(transport, &mut reader, &mut writer) {
+            Ok(HandshakeOutcome::Ready { installed }) => installed,
+            // Closing the pipes first lets the script end, and ssh say all that it has to say.
+            Ok(HandshakeOutcome::NoAgent(reason)) => {
+                drop(writer);
+                return Err(Error::NoAgent(ssh.add_stderr(reason)));
             }
-        }
+            Err(error) => {
+                drop(writer);
+                drop(reader);
+                return Err(ssh.explain(status.fail(&error)));
+            }
+        };
+        tracing::debug!(installed, "the agent is ready");
+
+        let notices = Arc::new(NoticeHandler::new(host.destination.clone(), on_change));
+        let handler = Arc::clone(&notices);
+        let intercept = move |encoded: &[u8]| handler.intercept(encoded);
+        let link = Link::start(reader, writer, &status, transport.timeout, intercept)
+            .map_err(|error| ssh.explain(status.fail(&error)))?;
+        Ok(Self {
+            link,
+            ssh,
+            notices,
+            installed: installed.then(install_path),
+        })
     }
 
+    /// Whether the link has failed or been given up, so that every call on it fails.
     pub fn is_down(&self) -> bool {
-        self.link.health.is_down()
+        self.link.status().is_down()
     }
 
-    /// Queues a call that has no reply. If the link is down, the next call says so.
-    pub(super) fn post(&self, call: &Call<'_>) {
-        self.link.send(call, false).ok();
+    /// Whether the agent is to watch the folders that it opens.
+    pub(super) fn is_watching(&self) -> bool {
+        self.notices.is_watching()
     }
 
-    pub(super) fn call<T: DeserializeOwned>(&self, call: &Call<'_>) -> Result<T, Error> {
-        self.call_with(call, &|_, _| {})
+    /// Queues a piece for these steps. If the link is down, the next call says so.
+    pub(super) fn queue_piece(&self, steps: &[usize], piece: &Piece<'_>) {
+        self.link.queue(&ClientMessage::Piece {
+            steps: Cow::Borrowed(steps),
+            piece: piece.into(),
+        });
     }
 
-    /// Pieces that come before the reply go to `sink`.
-    pub(super) fn call_with<T: DeserializeOwned>(
+    /// Makes a call, waits for its reply, and returns what `read_reply` makes of that.
+    pub(super) fn call<T>(
         &self,
-        call: &Call<'_>,
-        sink: PieceSink<'_>,
+        call: AgentCall,
+        read_reply: impl FnOnce(AgentReply) -> Result<T, BadReply>,
     ) -> Result<T, Error> {
-        let exchange = || {
-            self.link.send(call, true)?;
-            loop {
-                let message = self.link.receive()?;
-                match decode(&message).map_err(|error| self.link.health.fail(&error))? {
-                    Answer::Piece(request, piece) => sink(request, &piece),
-                    Answer::Stirred => {}
-                    Answer::Reply(reply) => {
-                        return decode(reply).map_err(|error| self.link.health.fail(&error));
-                    }
-                }
+        self.call_with_sink(call, &|_, _| {}, read_reply)
+    }
+
+    /// Like [`Connection::call`], but waits for the reply even if the sync is cancelled.
+    pub(super) fn call_uncancellable<T>(
+        &self,
+        call: AgentCall,
+        read_reply: impl FnOnce(AgentReply) -> Result<T, BadReply>,
+    ) -> Result<T, Error> {
+        let status = self.link.status();
+        status.while_committing(|| self.call(call, read_reply))
+    }
+
+    /// Like [`Connection::call`], and gives `sink` the pieces that come before the reply.
+    pub(super) fn call_with_sink<T>(
+        &self,
+        call: AgentCall,
+        sink: PieceSink<'_>,
+        read_reply: impl FnOnce(AgentReply) -> Result<T, BadReply>,
+    ) -> Result<T, Error> {
+        let outcome = self.notices.in_callers_span(|| self.exchange(call, sink));
+        let reply = outcome.map_err(|down| self.ssh.explain(down))??;
+        read_reply(reply).map_err(|bad_reply| match bad_reply {
+            BadReply::Malformed(details) => {
+                let down = self.link.status().fail(&invalid_message(details));
+                self.ssh.explain(down)
             }
+            BadReply::Refused(error) => error,
+        })
+    }
+
+    /// Makes one round trip. The outer error is the link's, and the inner one is the agent's.
+    fn exchange(
+        &self,
+        call: AgentCall,
+        sink: PieceSink<'_>,
+    ) -> Result<Result<AgentReply, WireError>, LinkDown> {
+        let status = self.link.status();
+        self.link.send(&ClientMessage::Call(call))?;
+        loop {
+            let encoded = self.link.receive_unless_cancelled()?;
+            match decode_message(&encoded).map_err(|error| status.fail(&error))? {
+                AgentMessage::Reply(result) => return Ok(result),
+                AgentMessage::Piece { request, piece } => {
+                    status.give_up_if_cancelled()?;
+                    sink(request, &piece.into());
+                }
+                // The reading thread intercepts these, so none gets here.
+                AgentMessage::Notice(_) => {}
+            }
+        }
+    }
+}
+
+/// Returns how long the other machine may be silent until its agent is ready.
+fn login_timeout(transport: &Transport) -> Duration {
+    if transport.prompts {
+        transport.timeout.max(PROMPT_TIMEOUT)
+    } else {
+        transport.timeout
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Instant;
+
+    use super::*;
+    use crate::format::wire::PROTOCOL;
+    use crate::replica::remote::greeting::MARKER;
+    use crate::replica::remote::replies;
+
+    /// Connects through a stand-in for ssh, which runs `script`, and cancels the sync soon after.
+    fn connect_and_cancel(script: &str, timeout: Duration) -> Result<Connection, Error> {
+        let env = Env::system();
+        let cancellation = env.cancellation.clone();
+        std::thread::spawn(move || {
+            std::thread::sleep(Duration::from_millis(500));
+            cancellation.cancel();
+        });
+        let transport = Transport {
+            ssh: vec!["sh".into(), "-c".into(), script.into()],
+            timeout,
+            ..Transport::default()
         };
-        exchange()
-            .unwrap_or_else(|cause| Err(Error::Unreachable(self.process.with_what_it_said(cause))))
+        let host = Host {
+            destination: "host".into(),
+            port: None,
+        };
+        Connection::open(&host, &transport, None, &env)
     }
-}
 
-fn listen(mut errors: ChildStderr, said: Arc<Mutex<VecDeque<u8>>>) -> JoinHandle<()> {
-    std::thread::spawn(move || {
-        let mut buffer = [0; MAX_SAID];
-        while let Ok(length @ 1..) = errors.read(&mut buffer) {
-            let mut said = said.lock().unwrap_or_else(PoisonError::into_inner);
-            said.extend(&buffer[..length]);
-            let excess = said.len().saturating_sub(MAX_SAID);
-            said.drain(..excess);
-        }
-    })
-}
-
-/// Waits a little for something that usually takes no time.
-fn briefly(mut is_done: impl FnMut() -> bool) -> bool {
-    let start = Instant::now();
-    while !is_done() {
-        if start.elapsed() > Duration::from_millis(300) {
-            return false;
-        }
-        std::thread::sleep(Duration::from_micros(500));
+    fn silent_agent() -> String {
+        format!("echo {MARKER} ready {PROTOCOL}; exec sleep 60")
     }
-    true
-}
 
-impl Process {
-    fn with_what_it_said(&self, cause: String) -> String {
-        briefly(|| self.listener.is_finished());
-        let said: Vec<u8> = self
-            .said
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .iter()
-            .copied()
-            .collect();
-        let lines: Vec<String> = said
-            .split(|&byte| byte == b'\n')
-            .map(<[u8]>::trim_ascii)
-            .filter(|line| !line.is_empty())
-            .map(printable)
-            .collect();
-        if lines.is_empty() {
-            cause
-        } else {
-            format!("{cause}; ssh said: {}", lines.join(" / "))
+    #[test]
+    fn cancelling_ends_the_wait_for_a_login_a_reply_or_room_in_the_pipe() {
+        let start = Instant::now();
+        let timeout = Duration::from_secs(60);
+        let login = connect_and_cancel("exec sleep 60", timeout);
+        assert!(matches!(login, Err(Error::Cancelled)));
+
+        let mut noise = vec![0; 1 << 20];
+        fastrand::Rng::with_seed(0).fill(&mut noise);
+        let contents = vec![noise.into()];
+        for call in [AgentCall::Verify, AgentCall::StoreMerged { contents }] {
+            let result = connect_and_cancel(&silent_agent(), timeout)
+                .and_then(|connection| connection.call(call, replies::done));
+            assert!(matches!(result, Err(Error::Cancelled)), "{result:?}");
         }
+        assert!(start.elapsed() < timeout / 2);
     }
-}
 
-impl Drop for Process {
-    fn drop(&mut self) {
-        if self.health.is_down() || !briefly(|| !matches!(self.child.try_wait(), Ok(None))) {
-            self.child.kill().ok();
-            self.child.wait().ok();
-        }
+    #[test]
+    fn a_commit_is_waited_for_although_the_sync_is_cancelled() {
+        let connection = connect_and_cancel(&silent_agent(), Duration::from_secs(2)).unwrap();
+        let result = connection.call_uncancellable(AgentCall::Verify, replies::done);
+        assert!(matches!(result, Err(Error::Unreachable(_))), "{result:?}");
     }
 }

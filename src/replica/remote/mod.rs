@@ -1,22 +1,38 @@
-//! The replica interface over a byte stream: a disk replica on another machine, reached through ssh.
+//! A folder on another machine, reached through ssh.
+//!
+//! The *client* is the sync on this machine. The *agent* is the refluent that it starts on the
+//! other, which opens the folder and does what the client asks. From the top down:
+//!
+//! | client | agent | job |
+//! |---|---|---|
+//! | `client`, `replies` | `agent::phases` | turn the role traits into calls, and back |
+//! | `connection` | `agent::channel` | pair each call with its reply |
+//! | `link`, `frames`, `link_pipes` | the same | carry messages |
+//! | `handshake`, `ssh_process` | `agent::serve` | start the link |
+//!
+//! The messages themselves are in `format/wire/`, and `convert` makes and reads them.
 
 mod agent;
 mod client;
 mod connection;
+mod convert;
 mod frames;
-#[cfg(test)]
-mod fuzz;
-mod launch;
+#[cfg(any(test, feature = "internals"))]
+pub mod fuzzing;
+mod greeting;
+mod handshake;
+mod launch_script;
 mod link;
-mod message;
+mod link_pipes;
+mod link_status;
+mod notices;
+mod replies;
+mod ssh_process;
+mod transport;
 
 pub use agent::serve;
-pub use client::{Remote, open};
+pub use client::open;
 pub use connection::Connection;
-pub use launch::Transport;
+pub use transport::Transport;
 
-/// Changes with any change to what crosses the link. The two ends must have the same.
-pub const PROTOCOL: u32 = 1;
-
-/// Starts the line that each end speaks first. Whatever a login shell prints before it is skipped.
-const MAGIC: &str = "@refluent-agent@";
+pub use crate::format::wire::PROTOCOL;

@@ -1,0 +1,29 @@
+//! The wire forms of settings and rule files.
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::entry::PathV1;
+
+/// An ignore file or a settings file, with its whole text.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WireRuleFile {
+    pub path: PathV1,
+    pub text: String,
+}
+
+/// The text of a pattern. Whoever receives it has yet to check that it is valid.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WirePattern(pub String);
+
+/// A replica's shared and local settings, combined.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WireSettings {
+    pub gitignore: Option<bool>,
+    pub atomic: Vec<WirePattern>,
+    /// The patterns of the merge rules that use the built-in text driver, in their order.
+    ///
+    /// A rule with a command has no wire form, so nothing that a peer says can run a program.
+    pub merge_as_text: Vec<WirePattern>,
+    pub retention_days: Option<u32>,
+    pub kept_limit_mib: Option<u32>,
+}

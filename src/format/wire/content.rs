@@ -1,0 +1,47 @@
+//! The wire forms of requests for content, and of the pieces that meet them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::entry::{HashV1, PathV1};
+
+/// A request for the content of one file.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WireContentRequest {
+    pub hash: HashV1,
+    pub size: u64,
+    pub path: Option<PathV1>,
+    pub basis: Option<WireSignature>,
+}
+
+/// The chunks of something that the receiver has, so that they need not be sent.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WireSignature {
+    /// The chunks are about two to this power long.
+    pub chunk_size_log2: u8,
+    pub chunks: Vec<WireChunk>,
+}
+
+/// One chunk of a [`WireSignature`].
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WireChunk {
+    pub length: u32,
+    /// The first bytes of the chunk's hash.
+    pub hash_start: [u8; 16],
+}
+
+/// A run of a file. It borrows its bytes, from the sender's buffer or from the message.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WirePiece<'a> {
+    pub offset: u64,
+    #[serde(borrow)]
+    pub data: WirePieceData<'a>,
+    pub last: bool,
+    pub sparse: bool,
+}
+
+/// The bytes of a piece, or where in its basis the receiver finds them.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum WirePieceData<'a> {
+    Bytes(#[serde(with = "serde_bytes")] &'a [u8]),
+    Reuse { from: u64, length: u64 },
+}

@@ -1,0 +1,84 @@
+//! The wire forms of errors and problems.
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::entry::PathV1;
+
+/// Why a replica cannot be used.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum WireError {
+    NoParent,
+    NotADirectory,
+    Busy,
+    TooNew {
+        found: u64,
+        supported: u64,
+    },
+    Damaged(String),
+    /// The message for a settings file or an ignore file that is not valid.
+    Config(String),
+    Io {
+        action: String,
+        path: Option<String>,
+        message: String,
+        os_code: Option<i32>,
+    },
+    Limit(String),
+    Protocol(String),
+    Unreachable(String),
+    NoAgent(String),
+    Store(WireStoreErrorKind, String),
+    Cancelled,
+}
+
+/// Why a store cannot be used.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum WireStoreErrorKind {
+    Credentials,
+    Denied,
+    NoBucket,
+    Region,
+    Passphrase,
+    Unencrypted,
+    NotAStore,
+    NotAFolder,
+    NoTree,
+    Unavailable,
+}
+
+/// Something to tell the person about one path.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WireProblem {
+    pub path: PathV1,
+    pub kind: WireProblemKind,
+}
+
+/// Why one path was left as it is.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum WireProblemKind {
+    Unreadable(String),
+    Unwritable(String),
+    Changed,
+    Unavailable,
+    HashMismatch,
+    Unmounted,
+    InTheWay,
+    CaseClash,
+    NoSymlinks,
+    BadName,
+    Special,
+    DirNotEmpty,
+    Unsynced,
+    UntrustedCommand,
+    TooManyWatches,
+    EventsLost,
+    Corrupt,
+    KeptDiffers(String),
+    BadObject(String),
+    Foreign(String),
+    HeadSetAside(String),
+    Headless,
+    Owed,
+    MergeProgramFailed(String),
+    GcFailed(String),
+}

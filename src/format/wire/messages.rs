@@ -1,0 +1,168 @@
+//! What each end of a link can send.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use crate::format::delta::DeltaV1;
+use crate::format::entry::{HashV1, PathV1};
+use crate::format::profile::{OsPathV2, PauseV1, ProfileV2};
+use crate::format::round::{LineageV1, RoundV1};
+use crate::format::wire::calls::{
+    WireAccess, WireApplyOptions, WireApplyResult, WireCommit, WireGcOptions, WireGcResult,
+    WireRecording, WireRootPath, WireScanOptions, WireScanResult, WireVerifyResult,
+};
+use crate::format::wire::config::WireRuleFile;
+use crate::format::wire::content::{WireContentRequest, WirePiece, WireSignature};
+use crate::format::wire::errors::WireError;
+
+/// The version of everything that crosses a link. The two ends must have the same.
+pub const PROTOCOL: u32 = 2;
+
+/// A message from the client to the agent.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum ClientMessage<'a> {
+    /// A request that gets exactly one [`AgentMessage::Reply`]. The client sends no other call
+    /// until it has that.
+    Call(AgentCall),
+    /// A piece of the content that these steps share. It gets no reply.
+    Piece {
+        steps: Cow<'a, [usize]>,
+        #[serde(borrow)]
+        piece: WirePiece<'a>,
+    },
+}
+
+/// A message from the agent to the client.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum AgentMessage<'a> {
+    /// News that may come at any time. It must stay the first variant: see [`is_notice`].
+    Notice(AgentNotice),
+    /// The result of the call that is under way.
+    Reply(Result<AgentReply, WireError>),
+    /// A piece for the request at this position of the [`AgentCall::Send`] that is under way.
+    Piece {
+        request: usize,
+        #[serde(borrow)]
+        piece: WirePiece<'a>,
+    },
+}
+
+/// Whether an encoded [`AgentMessage`] is a notice, which is quicker to tell than to decode it.
+pub fn is_notice(encoded: &[u8]) -> bool {
+    encoded.first() == Some(&0)
+}
+
+/// A call on the agent's folder. All but the first two are the methods of `replica/roles.rs`.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum AgentCall {
+    /// Opens a folder, after releasing the one that is open.
+    Open(OpenRequest),
+    /// Releases the folder. The link can then open one again.
+    Close,
+    CreateAndLock {
+        permissions: u16,
+    },
+    InitState {
+        origin: RoundV1,
+    },
+    Lineage {
+        have: Vec<HashV1>,
+    },
+    Rounds {
+        ids: Vec<HashV1>,
+    },
+    LookUp {
+        paths: Vec<PathV1>,
+        deep: bool,
+    },
+    Verify,
+    Gc(WireGcOptions),
+    Forget {
+        peer: [u8; 16],
+    },
+    Scan(WireScanOptions),
+    Rescan(WireScanOptions),
+    RuleFiles,
+    Pause(PauseV1),
+    Record(WireRecording),
+    StoreMerged {
+        contents: Vec<ByteBuf>,
+    },
+    BeginApply {
+        steps: DeltaV1,
+        options: WireApplyOptions,
+    },
+    Find {
+        hashes: Vec<HashV1>,
+    },
+    Send {
+        requests: Vec<WireContentRequest>,
+    },
+    Signatures {
+        steps: Vec<usize>,
+    },
+    Commit(WireCommit),
+}
+
+/// Which folder to open, and how.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct OpenRequest {
+    /// The folder. A relative path, or one that starts with `~`, is in the agent's home.
+    pub dir: OsPathV2,
+    pub access: WireAccess,
+    /// Whether state that is damaged counts as absent.
+    pub repair: bool,
+    /// Whether the agent watches the folder, and sends [`AgentNotice::Touched`].
+    pub watch: bool,
+}
+
+/// The result of a call that has succeeded. It has the profile wherever the call may change that.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum AgentReply {
+    /// The reply to `Close`, `CreateAndLock`, `StoreMerged` and `Send`.
+    Done,
+    /// The reply to `Open`, if the folder's place was found.
+    Opened {
+        /// It comes even if the folder is locked, so that the client can tell when it has been
+        /// given one folder under two names, and holds that lock itself.
+        root_path: WireRootPath,
+        /// It is `None` if the folder has no state.
+        profile: Result<Option<ProfileV2>, WireError>,
+    },
+    /// The reply to `InitState`, `Forget`, `Pause` and `Record`.
+    Profile(ProfileV2),
+    Lineage(LineageV1),
+    Rounds(Vec<RoundV1>),
+    LookedUp(DeltaV1),
+    Verified(WireVerifyResult),
+    Collected(WireGcResult, ProfileV2),
+    /// The reply to `Scan` and `Rescan`.
+    Scanned(WireScanResult, ProfileV2),
+    RuleFiles(Vec<WireRuleFile>),
+    /// The reply to `BeginApply`: the positions of the steps whose content the agent needs.
+    WantedSteps(Vec<usize>),
+    Found(Vec<bool>),
+    Signatures(Vec<Option<WireSignature>>),
+    Committed(WireApplyResult, ProfileV2),
+}
+
+/// Something that the agent says without being asked.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum AgentNotice {
+    /// The folder that is being watched has been touched.
+    Touched,
+    /// One line of the agent's log. None is sent unless the client has named a level.
+    Log { level: WireLogLevel, text: String },
+}
+
+/// How important a line of the log is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum WireLogLevel {
+    Error,
+    Warn,
+    Info,
+    Debug,
+    Trace,
+}

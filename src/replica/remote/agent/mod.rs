@@ -1,0 +1,12 @@
+//! The agent: the refluent that a sync starts on another machine, to serve one folder at a time.
+
+mod answers;
+mod channel;
+mod log_forwarding;
+mod opener;
+mod phases;
+mod serve;
+#[cfg(test)]
+mod tests;
+
+pub use serve::serve;

@@ -1,0 +1,88 @@
+//! Opening the folder that a client names.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::format::wire::messages::{AgentMessage, AgentNotice, OpenRequest};
+use crate::platform::{Env, invocation, os_str};
+use crate::replica::calls::Access;
+use crate::replica::error::Error;
+use crate::replica::folder::{self, Notifier};
+use crate::replica::remote::link::Link;
+use crate::replica::roles::Opened;
+use crate::replica::root_path::RootPath;
+
+/// How long to wait for a folder's lock. An agent whose link has just dropped may still hold it.
+const LOCK_TIMEOUT: Duration = Duration::from_secs(2);
+/// The pause between two tries for that lock.
+const LOCK_RETRY_INTERVAL: Duration = Duration::from_millis(20);
+
+/// What the agent needs for opening folders, and keeps from one to the next.
+pub struct FolderOpener {
+    env: Env,
+    link: Arc<Link>,
+    /// The source of a watched folder's events. It goes on while the folder is closed between syncs.
+    notifier: Option<Arc<Notifier>>,
+}
+
+/// A folder whose place has been found.
+pub struct FoundFolder {
+    pub root_path: RootPath,
+    pub opened: Result<Opened, Error>,
+}
+
+impl FolderOpener {
+    pub fn new(env: &Env, link: &Arc<Link>) -> Self {
+        Self {
+            env: env.clone(),
+            link: Arc::clone(link),
+            notifier: None,
+        }
+    }
+
+    /// Finds the folder and tries to open it. An error means that it could not even be found.
+    pub fn open(&mut self, request: OpenRequest) -> Result<FoundFolder, Error> {
+        let root_path = RootPath::resolve(&in_home(os_str::as_path(&request.dir.0)))?;
+        let access = Access::from(request.access);
+        tracing::debug!(path = ?root_path.path, ?access, "opening a folder");
+        let notifier = if request.watch {
+            Some(self.notifier())
+        } else {
+            None
+        };
+
+        let clock = &self.env.clock;
+        let deadline = clock.instant() + LOCK_TIMEOUT;
+        loop {
+            let path = root_path.clone();
+            let opened = folder::open(path, access, request.repair, notifier.clone(), &self.env);
+            // A watcher does not wait, since it tries again anyway.
+            let is_busy = matches!(opened, Err(Error::Busy));
+            if !is_busy || request.watch || clock.instant() >= deadline {
+                return Ok(FoundFolder { root_path, opened });
+            }
+            clock.sleep(LOCK_RETRY_INTERVAL);
+        }
+    }
+
+    /// Returns the notifier, which tells the client of each touch. The first call starts it.
+    fn notifier(&mut self) -> Arc<Notifier> {
+        let notifier = self.notifier.get_or_insert_with(|| {
+            let link = Arc::clone(&self.link);
+            let tell_client = move || {
+                link.send_unchecked(&AgentMessage::Notice(AgentNotice::Touched));
+            };
+            Notifier::start(&self.env, Arc::new(tell_client))
+        });
+        Arc::clone(notifier)
+    }
+}
+
+/// Returns `dir` with the home directory in front, unless it is absolute. A leading `~` is dropped.
+fn in_home(dir: &Path) -> PathBuf {
+    let home = PathBuf::from(invocation::variable("HOME").unwrap_or_default());
+    let dir = dir.strip_prefix("~").unwrap_or(dir);
+    // The `.` stands for the working directory if there is no home and `dir` is empty.
+    home.join(".").join(dir)
+}

@@ -1,0 +1,349 @@
+//! Answering calls: one function for each phase that a folder can be in, each called by the one before.
+//!
+//! The client does not announce every change of phase, so they are inferred from its calls:
+//!
+//! - A call of a *later* phase first takes the steps in between, with nothing to record or apply.
+//! - Any other call that a phase cannot answer ends it: the client has dropped its side.
+//!
+//! In both cases the call is deferred, and the phase that it belongs to answers it. So a
+//! transaction that the client has dropped is always dropped here before anything else is done.
+
+use std::convert::Infallible;
+
+use serde_bytes::ByteBuf;
+
+use crate::format::wire::content::WireContentRequest;
+use crate::format::wire::errors::WireError;
+use crate::format::wire::messages::{AgentCall, AgentReply, OpenRequest};
+use crate::platform::threads;
+use crate::replica::calls::{ApplyOptions, ApplyOrder, ApplyResult, ScanOptions};
+use crate::replica::error::Error;
+use crate::replica::profile::ReplicaId;
+use crate::replica::remote::agent::answers::{
+    answer_history_call, find, is_history_call, profile_reply, scan_reply, send, signatures,
+};
+use crate::replica::remote::agent::channel::{ClientChannel, Disconnect};
+use crate::replica::remote::agent::opener::FolderOpener;
+use crate::replica::remote::convert::{convert_all, received_commit};
+use crate::replica::remote::frames::invalid_message;
+use crate::replica::roles::{
+    ApplyTransaction, NewReplica, Opened, RecordedReplica, Replica, ScannedReplica,
+};
+use crate::tree::Delta;
+
+/// How a pass ended. Unless it was dropped, its last call has yet to get its reply, which needs
+/// the profile of the replica that the pass had borrowed.
+enum PassEnd {
+    /// The client has gone on to a call that is not part of the pass.
+    Dropped,
+    Failed(Error),
+    Paused,
+    Committed(ApplyResult),
+}
+
+/// Serves one folder after another, until the link is down.
+pub fn serve_folders(
+    client: &ClientChannel,
+    opener: &mut FolderOpener,
+) -> Result<Infallible, Disconnect> {
+    loop {
+        match client.next_call()? {
+            AgentCall::Open(request) => serve_folder(client, opener, request)?,
+            // Whatever was open has been dropped on the way here, and its lock with it.
+            AgentCall::Close => client.reply(Ok(AgentReply::Done)),
+            _ => client.reply(Err(Error::Protocol("no folder is open".into()))),
+        }
+    }
+}
+
+/// Opens a folder, and serves it for as long as the client uses it.
+fn serve_folder(
+    client: &ClientChannel,
+    opener: &mut FolderOpener,
+    request: OpenRequest,
+) -> Result<(), Disconnect> {
+    let found = match opener.open(request) {
+        Ok(found) => found,
+        Err(error) => {
+            client.reply(Err(error));
+            return Ok(());
+        }
+    };
+    let profile = match &found.opened {
+        Ok(Opened::Existing(replica)) => Ok(Some(replica.profile().into())),
+        Ok(Opened::New(_)) => Ok(None),
+        Err(error) => Err(WireError::from(error.clone())),
+    };
+    let root_path = found.root_path.into();
+    client.reply(Ok(AgentReply::Opened { root_path, profile }));
+
+    let replica = match found.opened {
+        Ok(Opened::Existing(replica)) => Some(replica),
+        Ok(Opened::New(new)) => serve_new(client, new)?,
+        Err(_) => None,
+    };
+    match replica {
+        Some(mut replica) => serve_replica(client, replica.as_mut()),
+        None => Ok(()),
+    }
+}
+
+/// Serves a folder that has no state. Returns it as a replica if the client gives it some.
+fn serve_new(
+    client: &ClientChannel,
+    new: Box<dyn NewReplica>,
+) -> Result<Option<Box<dyn Replica>>, Disconnect> {
+    let locked = match client.next_call()? {
+        AgentCall::CreateAndLock { permissions } => new.create_and_lock(permissions),
+        call => {
+            client.defer(call);
+            return Ok(None);
+        }
+    };
+    let Some(locked) = reply_if_failed(client, locked) else {
+        return Ok(None);
+    };
+    client.reply(Ok(AgentReply::Done));
+
+    let replica = match client.next_call()? {
+        AgentCall::InitState { origin } => locked.init_state(&origin.into()),
+        call => {
+            client.defer(call);
+            return Ok(None);
+        }
+    };
+    let Some(replica) = reply_if_failed(client, replica) else {
+        return Ok(None);
+    };
+    client.reply(Ok(profile_reply(replica.profile())));
+    Ok(Some(replica))
+}
+
+/// Serves a replica between passes, until the client closes it or opens another.
+fn serve_replica(client: &ClientChannel, replica: &mut dyn Replica) -> Result<(), Disconnect> {
+    loop {
+        let result = match client.next_call()? {
+            call @ (AgentCall::Open(_) | AgentCall::Close) => {
+                client.defer(call);
+                return Ok(());
+            }
+            AgentCall::Scan(options) => match serve_pass(client, replica, &options.into())? {
+                PassEnd::Dropped => continue,
+                PassEnd::Failed(error) => Err(error),
+                PassEnd::Paused => Ok(profile_reply(replica.profile())),
+                PassEnd::Committed(result) => {
+                    let profile = replica.profile().into();
+                    Ok(AgentReply::Committed(result.into(), profile))
+                }
+            },
+            AgentCall::Verify => {
+                let verified = replica.verify();
+                verified.map(|result| AgentReply::Verified(result.into()))
+            }
+            AgentCall::Gc(options) => {
+                let collected = replica.gc(options.into());
+                let profile = replica.profile().into();
+                collected.map(|result| AgentReply::Collected(result.into(), profile))
+            }
+            AgentCall::Forget { peer } => {
+                let forgotten = replica.forget(ReplicaId(peer));
+                forgotten.map(|()| profile_reply(replica.profile()))
+            }
+            call => answer_history_call(replica, call),
+        };
+        client.reply(result);
+    }
+}
+
+/// Scans the replica, and serves the pass that this begins.
+fn serve_pass(
+    client: &ClientChannel,
+    replica: &mut dyn Replica,
+    options: &ScanOptions,
+) -> Result<PassEnd, Disconnect> {
+    match replica.scan(options) {
+        Ok((scanned, result)) => {
+            client.reply(Ok(scan_reply(result, scanned.profile())));
+            serve_scanned(client, scanned)
+        }
+        Err(error) => Ok(PassEnd::Failed(error)),
+    }
+}
+
+/// Serves a pass from its scan on.
+fn serve_scanned(
+    client: &ClientChannel,
+    mut scanned: Box<dyn ScannedReplica + '_>,
+) -> Result<PassEnd, Disconnect> {
+    let recording = loop {
+        let result = match client.next_call()? {
+            AgentCall::Rescan(options) => {
+                let rescanned = scanned.rescan(&options.into());
+                rescanned.map(|result| scan_reply(result, scanned.profile()))
+            }
+            AgentCall::RuleFiles => {
+                let files = scanned.rule_files();
+                files.map(|files| AgentReply::RuleFiles(convert_all(&files)))
+            }
+            AgentCall::Find { hashes } => find(scanned.as_mut(), convert_all(hashes)),
+            AgentCall::Send { requests } => send(client, scanned.as_ref(), requests),
+            AgentCall::Pause(pause) => {
+                return match scanned.pause(pause.into()) {
+                    Ok(()) => Ok(PassEnd::Paused),
+                    Err(error) => Ok(PassEnd::Failed(error)),
+                };
+            }
+            AgentCall::Record(recording) => break Some(recording.into()),
+            call if is_history_call(&call) => answer_history_call(scanned.as_ref(), call),
+            call if needs_recording(&call) => {
+                client.defer(call);
+                break None;
+            }
+            call => return Ok(drop_pass(client, call)),
+        };
+        client.reply(result);
+    };
+
+    let was_asked = recording.is_some();
+    let recorded = match scanned.record(recording) {
+        Ok(recorded) => recorded,
+        Err(error) => return Ok(fail_pass(client, error)),
+    };
+    if was_asked {
+        client.reply(Ok(profile_reply(recorded.profile())));
+    }
+    serve_recorded(client, recorded)
+}
+
+/// Serves a pass from its recording on.
+fn serve_recorded(
+    client: &ClientChannel,
+    mut recorded: Box<dyn RecordedReplica + '_>,
+) -> Result<PassEnd, Disconnect> {
+    loop {
+        let result = match client.next_call()? {
+            AgentCall::StoreMerged { contents } => {
+                let contents: Vec<_> = contents.into_iter().map(ByteBuf::into_vec).collect();
+                recorded.store_merged(&contents).map(|()| AgentReply::Done)
+            }
+            AgentCall::Find { hashes } => find(recorded.as_mut(), convert_all(hashes)),
+            AgentCall::Send { requests } => send(client, recorded.as_ref(), requests),
+            AgentCall::BeginApply { steps, options } => {
+                let options = ApplyOptions::try_from(options)
+                    .map_err(|error| client.abort(invalid_message(error)))?;
+                let (transaction, wanted) = match recorded.begin_apply(&steps.into(), &options) {
+                    Ok(begun) => begun,
+                    Err(error) => return Ok(PassEnd::Failed(error)),
+                };
+                client.reply(Ok(AgentReply::WantedSteps(wanted)));
+                return serve_transaction(client, transaction);
+            }
+            call if is_history_call(&call) => answer_history_call(recorded.as_ref(), call),
+            call if needs_transaction(&call) => {
+                client.defer(call);
+                return match recorded.begin_apply(&Delta::default(), &NO_STEPS_OPTIONS) {
+                    Ok((transaction, _)) => serve_transaction(client, transaction),
+                    Err(error) => Ok(fail_pass(client, error)),
+                };
+            }
+            call => return Ok(drop_pass(client, call)),
+        };
+        client.reply(result);
+    }
+}
+
+/// The options for a transaction that has no steps, and to which they make no difference.
+const NO_STEPS_OPTIONS: ApplyOptions = ApplyOptions {
+    order: ApplyOrder::CreateFirst,
+    reuse_local: true,
+    store_chunking: false,
+    atomic: Vec::new(),
+};
+
+/// Serves the last phase of a pass, in which pieces arrive between the calls.
+fn serve_transaction(
+    client: &ClientChannel,
+    mut transaction: Box<dyn ApplyTransaction + '_>,
+) -> Result<PassEnd, Disconnect> {
+    loop {
+        match receive_until_call(client, transaction.as_ref())? {
+            AgentCall::Signatures { steps } => {
+                client.reply(signatures(transaction.as_mut(), &steps));
+            }
+            AgentCall::Find { hashes } => {
+                client.reply(find(transaction.as_mut(), convert_all(hashes)));
+            }
+            AgentCall::Send { requests } => {
+                send_while_receiving(client, transaction.as_ref(), requests)?;
+            }
+            AgentCall::Commit(commit) => {
+                return match transaction.commit(received_commit(commit)) {
+                    Ok(result) => Ok(PassEnd::Committed(result)),
+                    Err(error) => Ok(PassEnd::Failed(error)),
+                };
+            }
+            call => return Ok(drop_pass(client, call)),
+        }
+    }
+}
+
+/// Stages the pieces that arrive, and returns the call that follows them.
+fn receive_until_call(
+    client: &ClientChannel,
+    transaction: &dyn ApplyTransaction,
+) -> Result<AgentCall, Disconnect> {
+    client.receive_until_call(|steps, piece| transaction.receive(steps, piece))
+}
+
+/// Answers a `Send` on a thread of its own, while this one stages pieces up to the next call.
+///
+/// Two agents that could not receive while they send to each other would wait for ever.
+fn send_while_receiving(
+    client: &ClientChannel,
+    transaction: &dyn ApplyTransaction,
+    requests: Vec<WireContentRequest>,
+) -> Result<(), Disconnect> {
+    let receiving = || receive_until_call(client, transaction);
+    let sending = || client.reply(send(client, transaction, requests));
+    match threads::run_both(receiving, sending) {
+        Ok((next_call, ())) => client.defer(next_call?),
+        Err(error) => client.reply(Err(Error::io("start a thread")(error))),
+    }
+    Ok(())
+}
+
+/// Ends the pass because of a `call` that is no part of it, and leaves that to be answered.
+fn drop_pass(client: &ClientChannel, call: AgentCall) -> PassEnd {
+    client.defer(call);
+    PassEnd::Dropped
+}
+
+/// Ends the pass with an `error`, which is also the answer to the call that is deferred, if one is.
+fn fail_pass(client: &ClientChannel, error: Error) -> PassEnd {
+    client.discard_deferred();
+    PassEnd::Failed(error)
+}
+
+/// Returns the value in `result`, or else answers the call that is under way with its error.
+fn reply_if_failed<T>(client: &ClientChannel, result: Result<T, Error>) -> Option<T> {
+    match result {
+        Ok(value) => Some(value),
+        Err(error) => {
+            client.reply(Err(error));
+            None
+        }
+    }
+}
+
+/// Whether `call` is possible only once the scan has been recorded.
+fn needs_recording(call: &AgentCall) -> bool {
+    matches!(
+        call,
+        AgentCall::StoreMerged { .. } | AgentCall::BeginApply { .. }
+    ) || needs_transaction(call)
+}
+
+/// Whether `call` is possible only in a transaction.
+fn needs_transaction(call: &AgentCall) -> bool {
+    matches!(call, AgentCall::Signatures { .. } | AgentCall::Commit(_))
+}

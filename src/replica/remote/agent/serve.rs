@@ -1,0 +1,59 @@
+//! The agent's start: the greeting, and setting up the link on standard input and output.
+
+use std::io::{self, BufRead, Read, Write};
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::platform::Env;
+use crate::platform::pipe::NonBlockingPipe;
+use crate::replica::remote::agent::channel::{ClientChannel, Disconnect};
+use crate::replica::remote::agent::log_forwarding::LogForwarder;
+use crate::replica::remote::agent::opener::FolderOpener;
+use crate::replica::remote::agent::phases::serve_folders;
+use crate::replica::remote::frames::invalid_data;
+use crate::replica::remote::greeting::{LinkTerms, ready_line};
+use crate::replica::remote::link::Link;
+use crate::replica::remote::link_pipes::{LinkReader, LinkWriter};
+use crate::replica::remote::link_status::LinkStatus;
+
+/// How long the client may take to name its terms.
+const GREETING_TIMEOUT: Duration = Duration::from_secs(60);
+/// The most bytes that are read in search of those terms.
+const MAX_GREETING_SIZE: u64 = 8192;
+
+/// Serves the client on standard input and output, until it closes the link.
+pub fn serve(env: &Env) -> io::Result<()> {
+    let status = Arc::new(LinkStatus::new(env));
+    let mut writer = LinkWriter::new(NonBlockingPipe::stdout()?, &status);
+    let mut reader = LinkReader::buffered(NonBlockingPipe::stdin()?, &status, GREETING_TIMEOUT);
+    writer.write_all(ready_line().as_bytes())?;
+    let Some(terms) = read_terms(&mut reader) else {
+        return Err(invalid_data(
+            "this command is for `refluent sync` to run on another machine",
+        ));
+    };
+
+    writer.limit_rate(terms.rate);
+    let link = Link::start(reader, writer, &status, terms.timeout, |_| false)?;
+    let link = Arc::new(link);
+    let log = LogForwarder::start(terms.log_level, &link)?;
+    tracing::debug!(version = env!("CARGO_PKG_VERSION"), "the agent started");
+
+    let mut opener = FolderOpener::new(env, &link);
+    let Err(disconnect) = serve_folders(&ClientChannel::new(link, log), &mut opener);
+    match disconnect {
+        Disconnect::LinkDown => Ok(()),
+        Disconnect::Error(error) => Err(error),
+    }
+}
+
+/// Reads the client's terms. Returns `None` if whatever is at the other end is not a client.
+fn read_terms(reader: &mut impl BufRead) -> Option<LinkTerms> {
+    // Under a forced ssh command no launch script runs, so the line meant for it comes first.
+    for line in reader.take(MAX_GREETING_SIZE).lines().take(2) {
+        if let Some(terms) = LinkTerms::parse(&line.ok()?) {
+            return Some(terms);
+        }
+    }
+    None
+}

@@ -1,0 +1,313 @@
+//! Conversions of the arguments and results of calls, and of a root's path.
+
+use crate::format::entry::PathV1;
+use crate::format::profile::{LastSyncV1, OsPathV2};
+use crate::format::round::RoundV1;
+use crate::format::wire::calls::{
+    WireAccess, WireApplyOptions, WireApplyOrder, WireApplyResult, WireCommit, WireDirId,
+    WireGcOptions, WireGcResult, WireRecording, WireRootPath, WireScanOptions, WireScanResult,
+    WireVerifyResult,
+};
+use crate::history::Round;
+use crate::platform::os_str;
+use crate::replica::calls::{
+    Access, ApplyOptions, ApplyOrder, ApplyResult, Commit, GcOptions, GcResult, Recording,
+    ScanOptions, ScanResult, VerifyResult,
+};
+use crate::replica::profile::{LastSync, ReplicaId};
+use crate::replica::remote::convert::config::InvalidPattern;
+use crate::replica::remote::convert::lists::{convert_all, try_convert_all};
+use crate::replica::root_path::{DirId, KernelId, RootPath};
+use crate::tree::names::WirePath;
+
+impl From<Access> for WireAccess {
+    fn from(access: Access) -> Self {
+        match access {
+            Access::Read => Self::Read,
+            Access::Preview => Self::Preview,
+            Access::Edit => Self::Edit,
+            Access::Write => Self::Write,
+        }
+    }
+}
+
+impl From<WireAccess> for Access {
+    fn from(record: WireAccess) -> Self {
+        match record {
+            WireAccess::Read => Self::Read,
+            WireAccess::Preview => Self::Preview,
+            WireAccess::Edit => Self::Edit,
+            WireAccess::Write => Self::Write,
+        }
+    }
+}
+
+impl From<RootPath> for WireRootPath {
+    fn from(root_path: RootPath) -> Self {
+        let mut dir_ids = Vec::new();
+        for DirId { device, inode } in root_path.dir_ids {
+            dir_ids.push(WireDirId { device, inode });
+        }
+        Self {
+            path: OsPathV2(os_str::into_bytes(root_path.path)),
+            permissions: root_path.permissions,
+            dir_ids,
+            machine: root_path.kernel.machine,
+            boot: root_path.kernel.boot,
+        }
+    }
+}
+
+impl From<WireRootPath> for RootPath {
+    fn from(record: WireRootPath) -> Self {
+        let mut dir_ids = Vec::new();
+        for WireDirId { device, inode } in record.dir_ids {
+            dir_ids.push(DirId { device, inode });
+        }
+        Self {
+            path: os_str::into_path_buf(record.path.0),
+            permissions: record.permissions,
+            dir_ids,
+            kernel: KernelId {
+                machine: record.machine,
+                boot: record.boot,
+            },
+        }
+    }
+}
+
+impl From<&ScanOptions> for WireScanOptions {
+    fn from(options: &ScanOptions) -> Self {
+        Self {
+            forget_mounts: options.forget_mounts,
+            arriving: convert_all(&options.arriving),
+            list_copies: options.list_copies,
+            everything: options.everything,
+            check_content: options.check_content,
+        }
+    }
+}
+
+impl From<WireScanOptions> for ScanOptions {
+    fn from(record: WireScanOptions) -> Self {
+        Self {
+            forget_mounts: record.forget_mounts,
+            arriving: convert_all(record.arriving),
+            list_copies: record.list_copies,
+            everything: record.everything,
+            check_content: record.check_content,
+        }
+    }
+}
+
+impl From<WirePath> for PathV1 {
+    fn from(path: WirePath) -> Self {
+        Self(path.0)
+    }
+}
+
+impl From<PathV1> for WirePath {
+    fn from(record: PathV1) -> Self {
+        Self(record.0)
+    }
+}
+
+impl From<ScanResult> for WireScanResult {
+    fn from(result: ScanResult) -> Self {
+        Self {
+            changes: result.changes.into(),
+            owed: result.owed.into(),
+            owed_atomic: convert_all(result.owed_atomic),
+            agreed_files: result.agreed_files,
+            rules: result.rules,
+            settings: (&result.settings).into(),
+            is_gc_due: result.is_gc_due,
+            is_polled: result.is_polled,
+            copies: convert_all(result.copies),
+            problems: convert_all(result.problems),
+        }
+    }
+}
+
+impl TryFrom<WireScanResult> for ScanResult {
+    type Error = InvalidPattern;
+
+    fn try_from(record: WireScanResult) -> Result<Self, InvalidPattern> {
+        Ok(Self {
+            changes: record.changes.into(),
+            owed: record.owed.into(),
+            owed_atomic: convert_all(record.owed_atomic),
+            agreed_files: record.agreed_files,
+            rules: record.rules,
+            settings: record.settings.try_into()?,
+            is_gc_due: record.is_gc_due,
+            is_polled: record.is_polled,
+            copies: convert_all(record.copies),
+            problems: convert_all(record.problems),
+        })
+    }
+}
+
+impl From<Recording> for WireRecording {
+    fn from(recording: Recording) -> Self {
+        Self {
+            round: recording.round.map(RoundV1::from),
+            owed: recording.owed.into(),
+        }
+    }
+}
+
+impl From<WireRecording> for Recording {
+    fn from(record: WireRecording) -> Self {
+        Self {
+            round: record.round.map(Round::from),
+            owed: record.owed.into(),
+        }
+    }
+}
+
+impl From<&ApplyOptions> for WireApplyOptions {
+    fn from(options: &ApplyOptions) -> Self {
+        let order = match options.order {
+            ApplyOrder::CreateFirst => WireApplyOrder::CreateFirst,
+            ApplyOrder::RemoveFirst => WireApplyOrder::RemoveFirst,
+        };
+        Self {
+            order,
+            reuse_local: options.reuse_local,
+            store_chunking: options.store_chunking,
+            atomic: convert_all(&options.atomic),
+        }
+    }
+}
+
+impl TryFrom<WireApplyOptions> for ApplyOptions {
+    type Error = InvalidPattern;
+
+    fn try_from(record: WireApplyOptions) -> Result<Self, InvalidPattern> {
+        let order = match record.order {
+            WireApplyOrder::CreateFirst => ApplyOrder::CreateFirst,
+            WireApplyOrder::RemoveFirst => ApplyOrder::RemoveFirst,
+        };
+        Ok(Self {
+            order,
+            reuse_local: record.reuse_local,
+            store_chunking: record.store_chunking,
+            atomic: try_convert_all(record.atomic)?,
+        })
+    }
+}
+
+impl From<Commit> for WireCommit {
+    fn from(commit: Commit) -> Self {
+        Self {
+            at: commit.at.into(),
+            rounds: convert_all(commit.rounds),
+            peers: convert_all(&commit.peers),
+            forget: commit.forget.iter().map(|peer| peer.0).collect(),
+            sync: commit.sync.map(LastSyncV1::from),
+        }
+    }
+}
+
+/// Returns the commit that an agent makes when it receives `record`.
+pub fn received_commit(record: WireCommit) -> Commit {
+    let mut commit = Commit {
+        at: record.at.into(),
+        rounds: convert_all(record.rounds),
+        peers: convert_all(record.peers),
+        forget: record.forget.into_iter().map(ReplicaId).collect(),
+        sync: record.sync.map(LastSync::from),
+    };
+    mark_peers_learned_remotely(&mut commit);
+    commit
+}
+
+/// Notes that the peers' locations have come over a link, so that none is ever dialled unasked.
+pub fn mark_peers_learned_remotely(commit: &mut Commit) {
+    for peer in &mut commit.peers {
+        peer.learned_remotely = true;
+    }
+}
+
+impl From<ApplyResult> for WireApplyResult {
+    fn from(result: ApplyResult) -> Self {
+        Self {
+            owed: result.owed.into(),
+            problems: convert_all(result.problems),
+            retry: result.retry,
+        }
+    }
+}
+
+impl From<WireApplyResult> for ApplyResult {
+    fn from(record: WireApplyResult) -> Self {
+        Self {
+            owed: record.owed.into(),
+            problems: convert_all(record.problems),
+            retry: record.retry,
+        }
+    }
+}
+
+impl From<GcOptions> for WireGcOptions {
+    fn from(options: GcOptions) -> Self {
+        Self {
+            retention_days: options.retention_days,
+            grace_hours: options.grace_hours,
+        }
+    }
+}
+
+impl From<WireGcOptions> for GcOptions {
+    fn from(record: WireGcOptions) -> Self {
+        Self {
+            retention_days: record.retention_days,
+            grace_hours: record.grace_hours,
+        }
+    }
+}
+
+impl From<GcResult> for WireGcResult {
+    fn from(result: GcResult) -> Self {
+        Self {
+            versions: result.versions,
+            bytes: result.bytes,
+            rounds: result.rounds,
+            marked_bytes: result.marked_bytes,
+        }
+    }
+}
+
+impl From<WireGcResult> for GcResult {
+    fn from(record: WireGcResult) -> Self {
+        Self {
+            versions: record.versions,
+            bytes: record.bytes,
+            rounds: record.rounds,
+            marked_bytes: record.marked_bytes,
+        }
+    }
+}
+
+impl From<VerifyResult> for WireVerifyResult {
+    fn from(result: VerifyResult) -> Self {
+        Self {
+            rounds: result.rounds,
+            files: result.files,
+            kept: result.kept,
+            problems: convert_all(result.problems),
+        }
+    }
+}
+
+impl From<WireVerifyResult> for VerifyResult {
+    fn from(record: WireVerifyResult) -> Self {
+        Self {
+            rounds: record.rounds,
+            files: record.files,
+            kept: record.kept,
+            problems: convert_all(record.problems),
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! Conversions between the working types and their wire forms in `format/wire/`.
+//!
+//! They are `From`, or `TryFrom` where what a peer sends has yet to be checked. None copies the
+//! changes of a delta or the bytes of a piece.
+
+mod calls;
+mod config;
+mod content;
+mod errors;
+mod lists;
+#[cfg(test)]
+mod tests;
+
+pub use calls::{mark_peers_learned_remotely, received_commit};
+pub use config::InvalidPattern;
+pub use lists::convert_all;
