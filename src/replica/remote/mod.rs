@@ -5,7 +5,7 @@
 //!
 //! | client | agent | job |
 //! |---|---|---|
-//! | `client`, `replies` | `agent::phases` | turn the role traits into calls, and back |
+//! | `client`, `replies` | `agent::{folders, passes}` | turn the role traits into calls, and back |
 //! | `connection` | `agent::channel` | pair each call with its reply |
 //! | `link`, `frames`, `link_pipes` | the same | carry messages |
 //! | `handshake`, `ssh_process` | `agent::serve` | start the link |

@@ -2,9 +2,10 @@
 
 mod answers;
 mod channel;
+mod folders;
 mod log_forwarding;
 mod opener;
-mod phases;
+mod passes;
 mod serve;
 #[cfg(test)]
 mod tests;

@@ -1,39 +1,40 @@
-//! Answering calls: one function for each phase that a folder can be in, each called by the one before.
+//! Answering the calls of one pass: one function for each phase, each called by the one before.
 //!
 //! The client does not announce every change of phase, so they are inferred from its calls:
 //!
-//! - A call of a *later* phase first takes the steps in between, with nothing to record or apply.
-//! - Any other call that a phase cannot answer ends it: the client has dropped its side.
+//! - A call of a *later* phase first goes through those in between, with nothing to record or apply.
+//! - Any other call that a phase cannot answer ends the pass: the client has dropped its side.
 //!
 //! In both cases the call is deferred, and the phase that it belongs to answers it. So a
 //! transaction that the client has dropped is always dropped here before anything else is done.
 
-use std::convert::Infallible;
-
 use serde_bytes::ByteBuf;
 
 use crate::format::wire::content::WireContentRequest;
-use crate::format::wire::errors::WireError;
-use crate::format::wire::messages::{AgentCall, AgentReply, OpenRequest};
+use crate::format::wire::messages::{AgentCall, AgentReply};
 use crate::platform::threads;
 use crate::replica::calls::{ApplyOptions, ApplyOrder, ApplyResult, ScanOptions};
 use crate::replica::error::Error;
-use crate::replica::profile::ReplicaId;
 use crate::replica::remote::agent::answers::{
     answer_history_call, find, is_history_call, profile_reply, scan_reply, send, signatures,
 };
 use crate::replica::remote::agent::channel::{ClientChannel, Disconnect};
-use crate::replica::remote::agent::opener::FolderOpener;
 use crate::replica::remote::convert::{convert_all, received_commit};
 use crate::replica::remote::frames::invalid_message;
-use crate::replica::roles::{
-    ApplyTransaction, NewReplica, Opened, RecordedReplica, Replica, ScannedReplica,
-};
+use crate::replica::roles::{ApplyTransaction, RecordedReplica, Replica, ScannedReplica};
 use crate::tree::Delta;
+
+/// The options for a transaction that has no steps, and to which they make no difference.
+const NO_STEPS_OPTIONS: ApplyOptions = ApplyOptions {
+    order: ApplyOrder::CreateFirst,
+    reuse_local: true,
+    store_chunking: false,
+    atomic: Vec::new(),
+};
 
 /// How a pass ended. Unless it was dropped, its last call has yet to get its reply, which needs
 /// the profile of the replica that the pass had borrowed.
-enum PassEnd {
+pub enum PassEnd {
     /// The client has gone on to a call that is not part of the pass.
     Dropped,
     Failed(Error),
@@ -41,122 +42,8 @@ enum PassEnd {
     Committed(ApplyResult),
 }
 
-/// Serves one folder after another, until the link is down.
-pub fn serve_folders(
-    client: &ClientChannel,
-    opener: &mut FolderOpener,
-) -> Result<Infallible, Disconnect> {
-    loop {
-        match client.next_call()? {
-            AgentCall::Open(request) => serve_folder(client, opener, request)?,
-            // Whatever was open has been dropped on the way here, and its lock with it.
-            AgentCall::Close => client.reply(Ok(AgentReply::Done)),
-            _ => client.reply(Err(Error::Protocol("no folder is open".into()))),
-        }
-    }
-}
-
-/// Opens a folder, and serves it for as long as the client uses it.
-fn serve_folder(
-    client: &ClientChannel,
-    opener: &mut FolderOpener,
-    request: OpenRequest,
-) -> Result<(), Disconnect> {
-    let found = match opener.open(request) {
-        Ok(found) => found,
-        Err(error) => {
-            client.reply(Err(error));
-            return Ok(());
-        }
-    };
-    let profile = match &found.opened {
-        Ok(Opened::Existing(replica)) => Ok(Some(replica.profile().into())),
-        Ok(Opened::New(_)) => Ok(None),
-        Err(error) => Err(WireError::from(error.clone())),
-    };
-    let root_path = found.root_path.into();
-    client.reply(Ok(AgentReply::Opened { root_path, profile }));
-
-    let replica = match found.opened {
-        Ok(Opened::Existing(replica)) => Some(replica),
-        Ok(Opened::New(new)) => serve_new(client, new)?,
-        Err(_) => None,
-    };
-    match replica {
-        Some(mut replica) => serve_replica(client, replica.as_mut()),
-        None => Ok(()),
-    }
-}
-
-/// Serves a folder that has no state. Returns it as a replica if the client gives it some.
-fn serve_new(
-    client: &ClientChannel,
-    new: Box<dyn NewReplica>,
-) -> Result<Option<Box<dyn Replica>>, Disconnect> {
-    let locked = match client.next_call()? {
-        AgentCall::CreateAndLock { permissions } => new.create_and_lock(permissions),
-        call => {
-            client.defer(call);
-            return Ok(None);
-        }
-    };
-    let Some(locked) = reply_if_failed(client, locked) else {
-        return Ok(None);
-    };
-    client.reply(Ok(AgentReply::Done));
-
-    let replica = match client.next_call()? {
-        AgentCall::InitState { origin } => locked.init_state(&origin.into()),
-        call => {
-            client.defer(call);
-            return Ok(None);
-        }
-    };
-    let Some(replica) = reply_if_failed(client, replica) else {
-        return Ok(None);
-    };
-    client.reply(Ok(profile_reply(replica.profile())));
-    Ok(Some(replica))
-}
-
-/// Serves a replica between passes, until the client closes it or opens another.
-fn serve_replica(client: &ClientChannel, replica: &mut dyn Replica) -> Result<(), Disconnect> {
-    loop {
-        let result = match client.next_call()? {
-            call @ (AgentCall::Open(_) | AgentCall::Close) => {
-                client.defer(call);
-                return Ok(());
-            }
-            AgentCall::Scan(options) => match serve_pass(client, replica, &options.into())? {
-                PassEnd::Dropped => continue,
-                PassEnd::Failed(error) => Err(error),
-                PassEnd::Paused => Ok(profile_reply(replica.profile())),
-                PassEnd::Committed(result) => {
-                    let profile = replica.profile().into();
-                    Ok(AgentReply::Committed(result.into(), profile))
-                }
-            },
-            AgentCall::Verify => {
-                let verified = replica.verify();
-                verified.map(|result| AgentReply::Verified(result.into()))
-            }
-            AgentCall::Gc(options) => {
-                let collected = replica.gc(options.into());
-                let profile = replica.profile().into();
-                collected.map(|result| AgentReply::Collected(result.into(), profile))
-            }
-            AgentCall::Forget { peer } => {
-                let forgotten = replica.forget(ReplicaId(peer));
-                forgotten.map(|()| profile_reply(replica.profile()))
-            }
-            call => answer_history_call(replica, call),
-        };
-        client.reply(result);
-    }
-}
-
 /// Scans the replica, and serves the pass that this begins.
-fn serve_pass(
+pub fn serve_pass(
     client: &ClientChannel,
     replica: &mut dyn Replica,
     options: &ScanOptions,
@@ -204,12 +91,13 @@ fn serve_scanned(
         client.reply(result);
     };
 
-    let was_asked = recording.is_some();
+    // Without a recording, the call that is waiting belongs to a later phase, which answers it.
+    let is_reply_due = recording.is_some();
     let recorded = match scanned.record(recording) {
         Ok(recorded) => recorded,
         Err(error) => return Ok(fail_pass(client, error)),
     };
-    if was_asked {
+    if is_reply_due {
         client.reply(Ok(profile_reply(recorded.profile())));
     }
     serve_recorded(client, recorded)
@@ -251,14 +139,6 @@ fn serve_recorded(
         client.reply(result);
     }
 }
-
-/// The options for a transaction that has no steps, and to which they make no difference.
-const NO_STEPS_OPTIONS: ApplyOptions = ApplyOptions {
-    order: ApplyOrder::CreateFirst,
-    reuse_local: true,
-    store_chunking: false,
-    atomic: Vec::new(),
-};
 
 /// Serves the last phase of a pass, in which pieces arrive between the calls.
 fn serve_transaction(
@@ -322,17 +202,6 @@ fn drop_pass(client: &ClientChannel, call: AgentCall) -> PassEnd {
 fn fail_pass(client: &ClientChannel, error: Error) -> PassEnd {
     client.discard_deferred();
     PassEnd::Failed(error)
-}
-
-/// Returns the value in `result`, or else answers the call that is under way with its error.
-fn reply_if_failed<T>(client: &ClientChannel, result: Result<T, Error>) -> Option<T> {
-    match result {
-        Ok(value) => Some(value),
-        Err(error) => {
-            client.reply(Err(error));
-            None
-        }
-    }
 }
 
 /// Whether `call` is possible only once the scan has been recorded.

@@ -1,0 +1,142 @@
+//! Answering the calls outside a pass: opening a folder, giving it state, and maintenance.
+//!
+//! There is one function for each phase that a folder can be in, each called by the one before.
+//! A phase that gets a call for an earlier one defers it and returns, which drops what it held.
+
+use std::convert::Infallible;
+
+use crate::format::wire::errors::WireError;
+use crate::format::wire::messages::{AgentCall, AgentReply, OpenRequest};
+use crate::replica::error::Error;
+use crate::replica::profile::ReplicaId;
+use crate::replica::remote::agent::answers::{answer_history_call, profile_reply};
+use crate::replica::remote::agent::channel::{ClientChannel, Disconnect};
+use crate::replica::remote::agent::opener::FolderOpener;
+use crate::replica::remote::agent::passes::{PassEnd, serve_pass};
+use crate::replica::roles::{NewReplica, Opened, Replica};
+
+/// Serves one folder after another, until the link is down.
+pub fn serve_folders(
+    client: &ClientChannel,
+    opener: &mut FolderOpener,
+) -> Result<Infallible, Disconnect> {
+    loop {
+        match client.next_call()? {
+            AgentCall::Open(request) => serve_folder(client, opener, request)?,
+            // Whatever was open has been dropped on the way here, and its lock with it.
+            AgentCall::Close => client.reply(Ok(AgentReply::Done)),
+            _ => client.reply(Err(Error::Protocol("no folder is open".into()))),
+        }
+    }
+}
+
+/// Opens a folder, and serves it for as long as the client uses it.
+fn serve_folder(
+    client: &ClientChannel,
+    opener: &mut FolderOpener,
+    request: OpenRequest,
+) -> Result<(), Disconnect> {
+    let found = match opener.open(request) {
+        Ok(found) => found,
+        Err(error) => {
+            client.reply(Err(error));
+            return Ok(());
+        }
+    };
+    let profile = match &found.opened {
+        Ok(Opened::Existing(replica)) => Ok(Some(replica.profile().into())),
+        Ok(Opened::New(_)) => Ok(None),
+        Err(error) => Err(WireError::from(error.clone())),
+    };
+    let root_path = found.root_path.into();
+    client.reply(Ok(AgentReply::Opened { root_path, profile }));
+
+    let replica = match found.opened {
+        Ok(Opened::Existing(replica)) => Some(replica),
+        Ok(Opened::New(new)) => serve_new(client, new)?,
+        Err(_) => None,
+    };
+    match replica {
+        Some(mut replica) => serve_replica(client, replica.as_mut()),
+        None => Ok(()),
+    }
+}
+
+/// Serves a folder that has no state. Returns it as a replica if the client gives it some.
+fn serve_new(
+    client: &ClientChannel,
+    new: Box<dyn NewReplica>,
+) -> Result<Option<Box<dyn Replica>>, Disconnect> {
+    let locked = match client.next_call()? {
+        AgentCall::CreateAndLock { permissions } => new.create_and_lock(permissions),
+        call => {
+            client.defer(call);
+            return Ok(None);
+        }
+    };
+    let Some(locked) = reply_if_failed(client, locked) else {
+        return Ok(None);
+    };
+    client.reply(Ok(AgentReply::Done));
+
+    let replica = match client.next_call()? {
+        AgentCall::InitState { origin } => locked.init_state(&origin.into()),
+        call => {
+            client.defer(call);
+            return Ok(None);
+        }
+    };
+    let Some(replica) = reply_if_failed(client, replica) else {
+        return Ok(None);
+    };
+    client.reply(Ok(profile_reply(replica.profile())));
+    Ok(Some(replica))
+}
+
+/// Serves a replica between passes, until the client closes it or opens another.
+fn serve_replica(client: &ClientChannel, replica: &mut dyn Replica) -> Result<(), Disconnect> {
+    loop {
+        let result = match client.next_call()? {
+            call @ (AgentCall::Open(_) | AgentCall::Close) => {
+                client.defer(call);
+                return Ok(());
+            }
+            AgentCall::Scan(options) => match serve_pass(client, replica, &options.into())? {
+                PassEnd::Dropped => continue,
+                PassEnd::Failed(error) => Err(error),
+                PassEnd::Paused => Ok(profile_reply(replica.profile())),
+                PassEnd::Committed(result) => {
+                    let profile = replica.profile().into();
+                    Ok(AgentReply::Committed(result.into(), profile))
+                }
+            },
+            AgentCall::Verify => {
+                let verified = replica.verify();
+                verified.map(|result| AgentReply::Verified(result.into()))
+            }
+            AgentCall::Gc(options) => {
+                let collected = replica.gc(options.into());
+                let profile = replica.profile().into();
+                collected.map(|result| AgentReply::Collected(result.into(), profile))
+            }
+            AgentCall::Forget { peer } => {
+                let forgotten = replica.forget(ReplicaId(peer));
+                forgotten.map(|()| profile_reply(replica.profile()))
+            }
+            // This also refuses the calls that need a pass.
+            call => answer_history_call(replica, call),
+        };
+        client.reply(result);
+    }
+}
+
+/// Returns the value in `result`, or else answers the call that is under way with its error.
+fn reply_if_failed<T>(client: &ClientChannel, result: Result<T, Error>) -> Option<T> {
+    match result {
+        Ok(value) => Some(value),
+        Err(error) => {
+            client.reply(Err(error));
+            None
+        }
+    }
+}
