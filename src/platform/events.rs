@@ -11,7 +11,7 @@ use rustix::io::Errno;
 
 use crate::platform::dir::Dir;
 
-/// The number of events after which [`DirEvents::drain`] stops, so that a busy writer cannot hold it.
+/// The most events that [`DirEvents::drain`] takes, so that a busy writer cannot keep it going.
 const MAX_EVENTS_AT_ONCE: usize = 100_000;
 
 /// A set of watched directories, with the queue of their events.

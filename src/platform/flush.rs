@@ -60,13 +60,14 @@ impl Flush {
             return Ok(());
         }
         let top = Path::root();
-        root.check_fault(Operation::Grow, &top)?;
+        root.paths.check_fault(Operation::Grow, &top)?;
         // It has to be the root's own handle: `syncfs` reports the writes that have failed since
         // its handle was opened.
-        root.name_error(&top, flush_filesystem(root.fd()))?;
+        let flushed = flush_filesystem(root.paths.fd());
+        root.paths.name_error(&top, flushed)?;
         for mount in mounts {
             match root.dir(mount) {
-                Ok(dir) => root.name_error(mount, flush_filesystem(dir.handle.fd()))?,
+                Ok(dir) => dir.handle.name_error(flush_filesystem(dir.handle.fd()))?,
                 Err(error) if is_path_gone(&error) => {}
                 Err(error) => return Err(error),
             }
@@ -77,7 +78,7 @@ impl Flush {
     /// Flushes the paths one by one. Returns `false` if one has moved, or cannot be opened.
     fn flush_each_path(&self, root: &Root) -> io::Result<bool> {
         for path in &self.paths {
-            match root.open_any_kind(path) {
+            match root.paths.open_any_kind(path) {
                 Ok(handle) => handle.name_error(fsync(handle.fd()))?,
                 Err(error) => {
                     tracing::debug!(%error, "cannot open a path to flush; flushing its filesystem");

@@ -15,7 +15,7 @@ use rustix::io::Errno;
 
 use crate::tree::Path;
 
-/// The flag that leaves a file's access time alone. All but its owner and the superuser get `EPERM`.
+/// The flag that leaves a file's access time alone. Only its owner and the superuser may use it.
 pub const NO_ACCESS_TIME: OFlags = OFlags::NOATIME;
 
 /// The flag for a handle that can be looked at, and have names resolved from it, but not be read.
@@ -44,7 +44,7 @@ pub fn open_within_mount(root: BorrowedFd<'_>, path: &Path, flags: OFlags) -> Op
     fs::openat2(root, path.to_bytes(), flags, Mode::empty(), resolve).ok()
 }
 
-/// Renames without replacing anything. Returns `false` if the filesystem cannot do that in one step.
+/// Renames without replacing anything. Returns `false` if the filesystem cannot promise that.
 pub fn rename_new(
     from_dir: BorrowedFd<'_>,
     from_name: &[u8],

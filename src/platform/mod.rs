@@ -13,6 +13,7 @@ mod handle;
 mod legacy;
 mod linux;
 mod metadata_calls;
+mod resolver;
 mod root;
 mod stat;
 

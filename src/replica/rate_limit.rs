@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-/// A schedule that spaces transfers out. It never waits itself, so threads and tasks can both use it.
+/// A schedule that spaces transfers out. Its caller does the waiting, as a thread or as a task.
 #[derive(Debug)]
 pub struct RateLimiter {
     bytes_per_second: NonZeroU64,

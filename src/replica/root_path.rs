@@ -102,7 +102,7 @@ impl RootPath {
 
     /// Returns where a path in a folder really is.
     ///
-    /// A symlink at its end is followed only if it leads to a replica. Any other is the thing meant.
+    /// A symlink at its end is followed only if it leads to a replica.
     pub fn locate(location: &Path) -> PathBuf {
         match location.file_name() {
             Some(name) if !Self::has_state_dir(location) => {

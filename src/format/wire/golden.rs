@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use crate::format::wire::messages::{AgentMessage, PROTOCOL, is_notice};
 use crate::format::wire::samples::{self, encode};
 
-/// The digest of the samples under each protocol. Never change a line: raise `PROTOCOL` and add one.
+/// The digest of the samples under each protocol. The line of a released one never changes.
 const DIGESTS: &[(u32, &str)] = &[(2, "bcab64c1f1388b16a6d7ffa98a5b5ea3")];
 
 #[test]

@@ -1,7 +1,7 @@
 //! The messages between a sync (the client) and the agent that it runs on another machine.
 //!
 //! Both ends speak exactly the same [`PROTOCOL`], so unlike stored records, these types have only
-//! one version at a time. Change them in place and raise that number; `golden.rs` fails until you do.
+//! one version at a time. Change them in place and raise that number, as `golden.rs` demands.
 //! `replica/remote/convert/` converts them, and the working types explain the fields.
 
 pub mod calls;

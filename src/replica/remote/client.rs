@@ -1,8 +1,8 @@
 //! The role traits for a folder on another machine. Each method is one round trip at most.
 //!
-//! Four things send nothing, so that an idle sync is quick: recording no changes, beginning to apply
-//! no steps, a commit that would change nothing, and dropping a pass. The agent infers them from
-//! the next call that it gets; see `agent/passes.rs`.
+//! Four things send nothing, so that an idle sync is quick: recording no changes, beginning to
+//! apply no steps, a commit that would change nothing, and dropping a pass. The agent infers them
+//! from the next call that it gets; see `agent/passes.rs`.
 
 use std::ffi::OsStr;
 use std::sync::Arc;

@@ -31,7 +31,7 @@ pub struct Link {
 }
 
 impl Link {
-    /// Starts a link on pipes whose handshake is over. `timeout` is how long either end may be silent.
+    /// Starts a link on pipes whose handshake is over. Either end may be silent for `timeout`.
     ///
     /// The reading thread shows each message to `intercept` first, which returns whether it has
     /// dealt with it. All others wait for [`Link::receive`].

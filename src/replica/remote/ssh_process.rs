@@ -106,7 +106,7 @@ impl SshProcess {
 }
 
 impl Drop for SshProcess {
-    /// Gives ssh a moment to exit by itself, as it does once its input is closed, and else kills it.
+    /// Kills ssh, unless it exits within a moment, as it does once its input is closed.
     fn drop(&mut self) {
         let env = self.link_status.env();
         if !self.link_status.is_down() && wait_briefly(env, || !self.child.is_running()) {

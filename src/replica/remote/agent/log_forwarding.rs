@@ -30,12 +30,12 @@ const SEND_INTERVAL: Duration = Duration::from_millis(100);
 pub struct LogForwarder {
     link: Arc<Link>,
     queue: SharedLogQueue,
-    /// A lock that is held from taking lines off the queue until they are sent, to keep their order.
+    /// A lock that keeps the lines in order. It is held from taking them until they are sent.
     sending: Mutex<()>,
 }
 
 impl LogForwarder {
-    /// Starts to collect and send this process's log up to `level`. Returns `None` if that is "off".
+    /// Starts to collect and send our log up to `level`. Returns `None` if that is "off".
     pub fn start(level: LevelFilter, link: &Arc<Link>) -> io::Result<Option<Arc<Self>>> {
         if level == LevelFilter::OFF {
             return Ok(None);

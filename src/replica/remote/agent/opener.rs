@@ -22,7 +22,7 @@ const LOCK_RETRY_INTERVAL: Duration = Duration::from_millis(20);
 pub struct FolderOpener {
     env: Env,
     link: Arc<Link>,
-    /// The source of a watched folder's events. It goes on while the folder is closed between syncs.
+    /// The source of a watched folder's events. It outlives each opening of the folder.
     notifier: Option<Arc<Notifier>>,
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The client does not announce every change of phase, so they are inferred from its calls:
 //!
-//! - A call of a *later* phase first goes through those in between, with nothing to record or apply.
+//! - A call of a *later* phase first takes the pass there, with nothing to record or apply.
 //! - Any other call that a phase cannot answer ends the pass: the client has dropped its side.
 //!
 //! In both cases the call is deferred, and the phase that it belongs to answers it. So a

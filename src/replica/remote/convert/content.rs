@@ -94,7 +94,7 @@ impl<'a> From<WirePiece<'a>> for Piece<'a> {
             data,
             last: record.last,
             sparse: record.sparse,
-            // Whatever has crossed a link is checked against its hash by the replica that stages it.
+            // The replica that stages content from a link has to check its hash.
             checked: false,
             file: None,
         }

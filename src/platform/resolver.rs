@@ -1,0 +1,142 @@
+//! Turning a path within a root into a file descriptor, without ever following a symlink.
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rustix::fs::{self, Mode, OFlags};
+use rustix::io::Errno;
+
+use crate::platform::dir::Dir;
+use crate::platform::env::{Env, Operation};
+use crate::platform::error::{errno, with_path};
+use crate::platform::file::File;
+use crate::platform::handle::{Handle, RootContext};
+use crate::platform::linux;
+use crate::platform::metadata_calls::raw_mode;
+use crate::tree::Path;
+
+/// The flags that open a directory for listing.
+pub const DIRECTORY: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY);
+/// The flags that open a directory only to resolve names in it.
+pub const DIRECTORY_O_PATH: OFlags = DIRECTORY.union(linux::O_PATH);
+/// The flags that every open below the root has.
+pub const ALWAYS: OFlags = OFlags::NOFOLLOW.union(OFlags::CLOEXEC);
+/// The flags that open a path for reading, and do no harm if it has become a pipe or a terminal.
+pub const READ_ANY_KIND: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY);
+
+/// The open top directory of a root, from which all its paths are resolved.
+pub(super) struct PathResolver {
+    fd: OwnedFd,
+    pub context: Arc<RootContext>,
+    /// Whether `O_NOATIME` has been refused once, as it is for a file that is not ours.
+    noatime_refused: AtomicBool,
+}
+
+impl PathResolver {
+    /// Opens the directory at `location`, which may itself be reached through symlinks.
+    pub fn open(location: &std::path::Path, env: &Env) -> io::Result<Self> {
+        let fd = fs::open(location, DIRECTORY | OFlags::CLOEXEC, Mode::empty())
+            .map_err(|error| with_path(error.into(), location))?;
+        let context = RootContext {
+            env: env.clone(),
+            location: location.to_owned(),
+        };
+        Ok(Self {
+            fd,
+            context: Arc::new(context),
+            noatime_refused: AtomicBool::new(false),
+        })
+    }
+
+    /// Returns the descriptor of the root itself.
+    pub fn fd(&self) -> BorrowedFd<'_> {
+        self.fd.as_fd()
+    }
+
+    /// Opens `path` with `flags`, and leaves its access time alone if that is allowed.
+    pub fn open_for_reading(&self, path: &Path, flags: OFlags) -> io::Result<OwnedFd> {
+        self.open_noatime(|noatime| self.open_fd(path, flags | noatime, 0))
+    }
+
+    /// Opens a regular file or a directory, in order to flush it or to change its mode.
+    pub fn open_any_kind(&self, path: &Path) -> io::Result<Handle> {
+        let fd = self.open_fd(path, READ_ANY_KIND, 0)?;
+        Ok(Handle::new(fd, &self.context, path))
+    }
+
+    /// Adds `path` to the error in `result`, if there is one.
+    pub fn name_error<T>(
+        &self,
+        path: &Path,
+        result: Result<T, impl Into<io::Error>>,
+    ) -> io::Result<T> {
+        result.map_err(|error| self.context.error_at(path, error))
+    }
+
+    /// Fails if a test injects a fault into this operation on `path`.
+    pub fn check_fault(&self, operation: Operation, path: &Path) -> io::Result<()> {
+        self.name_error(path, self.context.env.check_fault(operation))
+    }
+
+    /// Opens the directory that holds `path`, for use with the calls that take a name in one.
+    pub fn open_parent(&self, path: &Path) -> io::Result<OwnedFd> {
+        self.open_fd(&path.parent().unwrap_or_default(), DIRECTORY_O_PATH, 0)
+    }
+
+    /// Opens `path` with `flags`. The `permissions` are those of a file that this creates.
+    pub fn open_fd(&self, path: &Path, flags: OFlags, permissions: u16) -> io::Result<OwnedFd> {
+        self.check_fault(Operation::Access, path)?;
+        let flags = flags | ALWAYS;
+        let mode = raw_mode(permissions);
+        let opened = if path.is_root() {
+            fs::openat(&self.fd, ".", flags, mode)
+        } else if let Some(opened) = linux::open_beneath(self.fd(), path, flags, mode) {
+            opened
+        } else {
+            self.open_name_by_name(path, flags, mode)
+        };
+        self.name_error(path, opened)
+    }
+
+    /// Opens `path` by opening each directory on the way to it.
+    fn open_name_by_name(&self, path: &Path, flags: OFlags, mode: Mode) -> Result<OwnedFd, Errno> {
+        let mut names = path.names();
+        let last_name = names.next_back().unwrap_or_default();
+        let mut reached: Option<OwnedFd> = None;
+        for name in names {
+            let parent = reached.as_ref().unwrap_or(&self.fd);
+            reached = Some(fs::openat(parent, name, DIRECTORY | ALWAYS, Mode::empty())?);
+        }
+        fs::openat(reached.as_ref().unwrap_or(&self.fd), last_name, flags, mode)
+    }
+
+    /// Calls `open` with `O_NOATIME`, or with no flag once that has been refused.
+    ///
+    /// Leaving the access time as it is spares the next flush an inode.
+    pub fn open_noatime(
+        &self,
+        open: impl Fn(OFlags) -> io::Result<OwnedFd>,
+    ) -> io::Result<OwnedFd> {
+        if !self.noatime_refused.load(Ordering::Relaxed) {
+            match open(linux::NO_ACCESS_TIME) {
+                Err(error) if errno(&error) == Some(Errno::PERM) => {
+                    self.noatime_refused.store(true, Ordering::Relaxed);
+                }
+                opened => return opened,
+            }
+        }
+        open(OFlags::empty())
+    }
+
+    pub fn wrap_dir(&self, fd: OwnedFd, path: &Path) -> Dir {
+        let handle = Handle::new(fd, &self.context, path);
+        Dir { handle }
+    }
+
+    pub fn wrap_file(&self, fd: OwnedFd, path: &Path) -> File {
+        let handle = Handle::new(fd, &self.context, path);
+        File { handle }
+    }
+}
