@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use crate::history::{Graph, Lineage, Round, RoundId};
 use crate::replica::Error;
+use crate::replica::store::codec::Vault;
 use crate::replica::store::format::{Head, Name, Reference, Segment, content};
 use crate::replica::store::index::Index;
-use crate::replica::store::vault::Vault;
 use crate::tree::{Delta, Hash};
 
 /// A larger segment is not read on the chance that it is needed.

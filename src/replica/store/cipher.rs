@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::platform::Env;
 use crate::replica::Error;
-use crate::replica::store::objects::random;
+use crate::replica::store::backend::blocking::random;
 
 /// Long enough to be random, with no count kept among machines.
 const NONCE: usize = 24;

@@ -7,10 +7,10 @@ use std::sync::OnceLock;
 use rayon::prelude::*;
 
 use crate::replica::Error;
+use crate::replica::store::backend::blocking::Pending;
+use crate::replica::store::codec::Vault;
 use crate::replica::store::format::Name;
 use crate::replica::store::index::Spot;
-use crate::replica::store::objects::Pending;
-use crate::replica::store::vault::Vault;
 
 const BATCH: u64 = 16 << 20;
 const BATCHES_AHEAD: usize = 2;

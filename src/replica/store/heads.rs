@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::config::rules::RuleFile;
+use crate::replica::store::backend::blocking::Listed;
+use crate::replica::store::codec::{Vault, damaged};
 use crate::replica::store::format::{Head, Kind, Name, Reference, SET_ASIDE};
 use crate::replica::store::lock;
-use crate::replica::store::objects::Listed;
-use crate::replica::store::vault::{Vault, damaged};
 use crate::replica::{Error, StoreErrorKind};
 
 /// After this many listings, the heads that could be read will do: each is a whole state.

@@ -1,31 +1,28 @@
 //! The replica interface over an object store: rounds and content, with no tree and no lock.
 
+mod backend;
 mod catalog;
 mod cipher;
-mod collect;
-mod credentials;
-mod directory;
+mod codec;
 mod download;
 mod format;
+mod gc;
+mod handle;
 mod heads;
 mod index;
-mod objects;
 mod passphrase;
-mod s3;
-mod segments;
-mod session;
-mod store;
-mod supply;
+mod send;
+mod state;
 mod upload;
-mod vault;
 mod verify;
+mod write_segments;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use format::Head;
+pub use handle::{Store, StoreOptions};
 pub use passphrase::{Passphrase, Prompt, VARIABLE as PASSPHRASE_VARIABLE};
-use session::Session;
-pub use store::{Store, StoreOptions};
+use state::Session;
 
 use crate::config::rules::{self, RuleFile};
 use crate::history::{Lineage, Round, RoundId};
@@ -183,7 +180,7 @@ impl LegacyReplica for Bucket {
         let (vault, heads) = if self.writes() {
             self.store.create(origin, self.permissions)?
         } else {
-            store::imagine(origin, &self.store.env)?
+            handle::imagine(origin, &self.store.env)?
         };
         self.opened = Some(with_profile(Session::new(vault, heads)));
         Ok(())
@@ -289,7 +286,7 @@ impl LegacyReplica for Bucket {
         let grace = i64::from(chores.grace_hours) * 3600;
         self.change(|session| {
             let retention = session.settings().retention(chores.retention_days).seconds;
-            collect::collect(&session.vault, &mut session.heads, retention, grace)
+            gc::run::collect(&session.vault, &mut session.heads, retention, grace)
         })
     }
 }

@@ -4,10 +4,10 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::replica::content::STORE_CHUNK_SIZE;
+use crate::replica::store::backend::blocking::Pending;
+use crate::replica::store::codec::Vault;
 use crate::replica::store::format::{Kind, Name, PACK, Pack, Recipe, Segment, WHOLE};
 use crate::replica::store::lock;
-use crate::replica::store::objects::Pending;
-use crate::replica::store::vault::Vault;
 use crate::replica::{Error, Piece, PieceData};
 use crate::tree::Hash;
 

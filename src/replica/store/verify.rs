@@ -3,14 +3,14 @@
 use std::collections::{BTreeSet, HashSet};
 use std::sync::{Arc, Mutex};
 
+use crate::replica::store::backend::directory::unfinished;
 use crate::replica::store::catalog::Catalog;
-use crate::replica::store::directory::unfinished;
+use crate::replica::store::codec::{MARKER, Vault};
 use crate::replica::store::download::{self, Run};
 use crate::replica::store::format::{Head, Kind, Name, SET_ASIDE, content};
+use crate::replica::store::handle::foreign;
 use crate::replica::store::index::Spot;
 use crate::replica::store::lock;
-use crate::replica::store::store::foreign;
-use crate::replica::store::vault::{MARKER, Vault};
 use crate::replica::{Error, Problem, ProblemKind, VerifyResult};
 use crate::tree::{Hash, Path};
 

@@ -7,7 +7,7 @@ use object_store::aws::AmazonS3Builder;
 use object_store::prefix::PrefixStore;
 use object_store::{BackoffConfig, Certificate, ClientOptions, ObjectStore, RetryConfig};
 
-use crate::replica::store::credentials::{Credentials, refused};
+use crate::replica::store::backend::credentials::{Credentials, refused};
 use crate::replica::{Error, StoreErrorKind};
 use crate::tree::names::printable;
 

@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::history::Round;
 use crate::replica::content::STORE_CHUNK_SIZE;
+use crate::replica::store::backend::blocking::{Listed, MAX_OBJECT, Objects, random};
 use crate::replica::store::cipher::{Cipher, Derivation};
 use crate::replica::store::format::{Head, Kind, Name, Segment};
-use crate::replica::store::objects::{Listed, MAX_OBJECT, Objects, random};
 use crate::replica::store::{Passphrase, lock};
 use crate::replica::{Error, ReplicaId, StoreErrorKind};
 use crate::tree::Hash;
@@ -269,7 +269,7 @@ impl Vault {
         };
         let finish = |(&name, started): (
             &Name,
-            Result<_, crate::replica::store::objects::Pending<Option<Vec<u8>>>>,
+            Result<_, crate::replica::store::backend::blocking::Pending<Option<Vec<u8>>>>,
         )| {
             started.or_else(|pending| {
                 let segment: Arc<Segment> = self.unseal(

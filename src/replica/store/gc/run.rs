@@ -6,15 +6,15 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::history::Round;
+use crate::replica::store::backend::blocking::Listed;
 use crate::replica::store::catalog::Catalog;
+use crate::replica::store::codec::{Vault, damaged};
 use crate::replica::store::download::{self, Run};
 use crate::replica::store::format::{Head, Kind, Name, PACK, Pack, Segment};
 use crate::replica::store::heads::Heads;
 use crate::replica::store::index::Spot;
-use crate::replica::store::objects::Listed;
-use crate::replica::store::segments;
 use crate::replica::store::upload::{self, Upload};
-use crate::replica::store::vault::{Vault, damaged};
+use crate::replica::store::write_segments;
 use crate::replica::{Error, GcResult, StoreErrorKind};
 use crate::tree::{Entry, Hash};
 
@@ -110,7 +110,7 @@ pub fn collect(
         ..Segment::default()
     };
     (!verdict.is_empty())
-        .then(|| segments::put(vault, &mut head, verdict, Vec::new()))
+        .then(|| write_segments::put(vault, &mut head, verdict, Vec::new()))
         .transpose()?;
     if head
         != (Head {
@@ -225,7 +225,7 @@ fn rewrite(
         .for_each(|segment| segment.replaces.clear());
     if !leaving.is_empty() || recipes.len() < index.recipes.len() || collected.rounds > 0 {
         head.segments.clear();
-        segments::put(
+        write_segments::put(
             vault,
             head,
             Segment {
@@ -235,7 +235,7 @@ fn rewrite(
             },
             Vec::new(),
         )?;
-        segments::put(
+        write_segments::put(
             vault,
             head,
             Segment {

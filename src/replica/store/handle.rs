@@ -4,10 +4,10 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use crate::history::Round;
+use crate::replica::store::backend::blocking::Objects;
+use crate::replica::store::codec::{MARKER, Vault};
 use crate::replica::store::format::{Kind, Name};
 use crate::replica::store::heads::Heads;
-use crate::replica::store::objects::Objects;
-use crate::replica::store::vault::{MARKER, Vault};
 use crate::replica::store::{Passphrase, lock};
 use crate::replica::{Error, Problem, ProblemKind, RootPath, StoreAddress, StoreErrorKind};
 use crate::tree::Path;

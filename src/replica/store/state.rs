@@ -7,11 +7,11 @@ use crate::config::rules::{self, MAX_FILE_LENGTH, RuleFile};
 use crate::config::settings::Settings;
 use crate::replica::profile::add_origins_and_checkpoints;
 use crate::replica::store::catalog::Catalog;
+use crate::replica::store::codec::{Vault, damaged};
 use crate::replica::store::format::{Head, Name, PACK, Segment, WHOLE, content};
 use crate::replica::store::heads::{Heads, tidy};
 use crate::replica::store::upload::{self, Upload, Uploaded};
-use crate::replica::store::vault::{Vault, damaged};
-use crate::replica::store::{lock, segments, supply, verify};
+use crate::replica::store::{lock, send, verify, write_segments};
 use crate::replica::{
     ApplyResult, Commit, ContentReader, ContentRequest, Error, Piece, PieceSink, Problem,
     ProblemKind,
@@ -178,7 +178,7 @@ impl Session {
     }
 
     pub fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
-        supply::send(&self.vault, &self.catalog, requests, sink)
+        send::send(&self.vault, &self.catalog, requests, sink)
             .map(|broken| lock(&self.broken).extend(broken))
     }
 
@@ -293,7 +293,7 @@ impl Session {
                 .regular()
                 .filter(|&(_, size)| size <= MAX_FILE_LENGTH);
             let bytes = content
-                .map(|content| supply::read(&self.vault, &self.catalog, content))
+                .map(|content| send::read(&self.vault, &self.catalog, content))
                 .transpose()?
                 .flatten();
             head.rules.retain(|file| file.path != step.path);
@@ -316,10 +316,12 @@ impl Session {
             ..Segment::default()
         };
         (!verdict.is_empty())
-            .then(|| segments::put(&self.vault, &mut head, verdict, Vec::new()))
+            .then(|| write_segments::put(&self.vault, &mut head, verdict, Vec::new()))
             .transpose()?;
         (!segment.is_empty())
-            .then(|| segments::append(&self.vault, &mut head, segment, self.heads.names.len()))
+            .then(|| {
+                write_segments::append(&self.vault, &mut head, segment, self.heads.names.len())
+            })
             .transpose()?;
         self.heads.publish(&self.vault, head, &receipts)
     }

@@ -16,8 +16,8 @@ use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 
 use crate::platform::{Env, Operation};
-use crate::replica::store::directory;
-use crate::replica::store::s3::{self, Answer};
+use crate::replica::store::backend::directory;
+use crate::replica::store::backend::s3::{self, Answer};
 use crate::replica::{Error, StoreErrorKind};
 
 /// No object is longer, before or after it is unpacked. One `PUT` to S3 takes 5 GB.

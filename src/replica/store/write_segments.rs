@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use crate::replica::Error;
+use crate::replica::store::codec::Vault;
 use crate::replica::store::format::{Head, Kind, Name, Reference, Segment};
 use crate::replica::store::lock;
 use crate::replica::store::upload::Filling;
-use crate::replica::store::vault::Vault;
 
 /// This many of about one size are merged. So a small edit reads at most this many.
 const CROWD: usize = 3;
@@ -48,7 +48,7 @@ pub fn append(
     rivals: usize,
 ) -> Result<(), Error> {
     let our_turn = rivals <= 1
-        || (u32::from_le_bytes(super::objects::random(vault.objects.env())?) as usize)
+        || (u32::from_le_bytes(super::backend::blocking::random(vault.objects.env())?) as usize)
             .is_multiple_of(rivals);
     let crowded = if our_turn {
         crowded(&head.segments)

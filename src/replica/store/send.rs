@@ -4,11 +4,11 @@ use std::collections::{BTreeSet, HashSet};
 use std::sync::{Arc, Mutex};
 
 use crate::replica::store::catalog::Catalog;
+use crate::replica::store::codec::Vault;
 use crate::replica::store::download::{self, Run};
 use crate::replica::store::format::Name;
 use crate::replica::store::index::Index;
 use crate::replica::store::lock;
-use crate::replica::store::vault::Vault;
 use crate::replica::{ContentRequest, Error, Piece, PieceData, PieceSink};
 use crate::tree::Hash;
 

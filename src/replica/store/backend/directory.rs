@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::{fs, io};
 
-use crate::replica::store::objects::Listed;
+use crate::replica::store::backend::blocking::Listed;
 
 /// What is in `dir`, and in `depth` levels of directories below it. No symlink is followed below `dir`.
 pub fn list(root: &Path, dir: &str, depth: usize) -> io::Result<Vec<Listed>> {

@@ -1,0 +1,3 @@
+//! Collecting in a store.
+
+pub mod run;
