@@ -15,6 +15,7 @@ pub mod profile;
 pub mod round;
 pub mod round_hash;
 pub mod state;
+pub mod store;
 pub mod streaming;
 #[cfg(test)]
 mod tests;

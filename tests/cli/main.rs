@@ -18,6 +18,8 @@ mod random;
 mod remote;
 mod roots;
 mod state;
+mod store_retention;
+mod store_versions;
 mod stores;
 mod system;
 mod terminal;

@@ -3,166 +3,210 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::history::{Graph, Lineage, Round, RoundId};
-use crate::replica::Error;
-use crate::replica::store::codec::Vault;
-use crate::replica::store::format::{Head, Name, Reference, Segment, content};
-use crate::replica::store::index::Index;
-use crate::tree::{Delta, Hash};
+use crate::history::{Graph, Lineage, Round, RoundId, whole_tree};
+use crate::replica::error::Error;
+use crate::replica::store::head::{Head, SegmentRef};
+use crate::replica::store::index::BlobIndex;
+use crate::replica::store::name::ObjectName;
+use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::segment::{ContentId, Segment};
+use crate::tree::{Change, Delta, Hash};
 
-/// A larger segment is not read on the chance that it is needed.
-const CHEAP: u64 = 256 * 1024;
+/// The size of the largest segment that is read on the mere chance that it is needed.
+const MAX_READ_AHEAD_SIZE: u64 = 256 * 1024;
 
+/// The rounds and the index of content in a head's segments, as far as those have been read.
 pub struct Catalog {
-    vault: Arc<Vault>,
-    /// The newest last.
-    unread: Vec<Reference>,
-    /// How many to read next. It doubles, so that a long way back takes few round trips.
-    stride: usize,
-    /// Rounds whose whole form may be here too, but perhaps without its past.
+    objects: Arc<StoreObjects>,
+    /// The segments that have not been read, the newest last.
+    unread: Vec<SegmentRef>,
+    /// How many segments to read next. It doubles, so that a long way back takes few round trips.
+    batch_size: usize,
+    /// The rounds that the store has as checkpoints. A segment may also have such a round in its
+    /// first form, but perhaps without its ancestors, so that form is ignored.
     checkpoints: HashSet<RoundId>,
     pub rounds: HashMap<RoundId, Round>,
-    pub index: Index,
+    pub index: BlobIndex,
+}
+
+/// The result of following parents through the rounds that have been read.
+struct AncestorWalk {
+    /// The rounds that were reached and have been read.
+    lineage: Lineage,
+    /// The rounds that were reached, whether or not they have been read.
+    reached: HashSet<RoundId>,
 }
 
 impl Catalog {
-    pub fn new(vault: &Arc<Vault>, head: &Head) -> Self {
+    /// Returns the catalog of `head`, with no segment read yet.
+    pub fn new(objects: &Arc<StoreObjects>, head: &Head) -> Self {
+        let origin = objects.origin();
         Self {
-            vault: vault.clone(),
+            objects: objects.clone(),
             unread: head.segments.clone(),
-            stride: 1 + head.others.len(),
+            batch_size: 1 + head.unmerged.len(),
             checkpoints: head.checkpoints.iter().map(|(id, _)| *id).collect(),
-            rounds: HashMap::from([(vault.origin.id(), vault.origin.clone())]),
-            index: Index::default(),
+            rounds: HashMap::from([(origin.id(), origin.clone())]),
+            index: BlobIndex::default(),
         }
     }
 
-    pub fn whole(vault: &Arc<Vault>, head: &Head) -> Result<Self, Error> {
-        let mut catalog = Self::new(vault, head);
-        catalog.read_all().map(|()| catalog)
+    /// Returns the catalog of `head`, with every segment read.
+    pub fn complete(objects: &Arc<StoreObjects>, head: &Head) -> Result<Self, Error> {
+        let mut catalog = Self::new(objects, head);
+        catalog.read_all()?;
+        Ok(catalog)
     }
 
+    /// Adds what `segment` holds. It need not be stored yet.
     pub fn add(&mut self, segment: &Segment) {
         for round in &segment.rounds {
-            self.checkpoints.extend(round.folded().map(|_| round.id()));
-            if round.folded().is_some() || !self.checkpoints.contains(&round.id()) {
+            if round.is_checkpoint() {
+                self.checkpoints.insert(round.id());
+            }
+            if round.is_checkpoint() || !self.checkpoints.contains(&round.id()) {
                 self.rounds.insert(round.id(), round.clone());
             }
         }
         self.index.add(segment);
     }
 
-    fn read(&mut self, wanted: impl Fn(usize, &Reference) -> bool) -> Result<(), Error> {
-        let newest_first = self.unread.iter().rev().enumerate();
-        let names: Vec<Name> = newest_first
-            .filter(|(age, segment)| wanted(*age, segment))
-            .map(|(_, segment)| segment.name)
-            .collect();
-        self.vault
-            .segments(&names)?
-            .iter()
-            .for_each(|segment| self.add(segment));
+    /// Returns the unread segments, the newest first.
+    fn unread_segments(&self) -> impl Iterator<Item = &SegmentRef> {
+        self.unread.iter().rev()
+    }
+
+    fn read(&mut self, names: Vec<ObjectName>) -> Result<(), Error> {
+        for segment in self.objects.read_segments(&names)? {
+            self.add(&segment);
+        }
         self.unread.retain(|segment| !names.contains(&segment.name));
         Ok(())
     }
 
+    /// Reads every segment that has not been read.
     pub fn read_all(&mut self) -> Result<(), Error> {
-        self.read(|_, _| true)
+        self.read(self.unread_segments().map(|segment| segment.name).collect())
     }
 
-    /// Stops also when there is nothing more to read.
-    pub fn read_until(&mut self, mut is_enough: impl FnMut(&Self) -> bool) -> Result<(), Error> {
+    /// Reads segments until what has been read `is_enough`, or none is left.
+    fn read_until(&mut self, is_enough: impl Fn(&Self) -> bool) -> Result<(), Error> {
         while !self.unread.is_empty() && !is_enough(self) {
-            let cheap = self
-                .unread
-                .iter()
-                .rev()
-                .take(self.stride)
-                .take_while(|segment| segment.size <= CHEAP)
-                .count();
-            self.read(|age, _| age < cheap.max(1))?;
-            self.stride = self.stride.saturating_mul(2);
+            let candidates = self.unread_segments().take(self.batch_size);
+            let small = candidates.take_while(|segment| segment.size <= MAX_READ_AHEAD_SIZE);
+            let batch = self.unread_segments().take(small.count().max(1));
+            self.read(batch.map(|segment| segment.name).collect())?;
+            self.batch_size = self.batch_size.saturating_mul(2);
         }
         Ok(())
     }
 
+    /// Reads segments until the index has all of `contents`, or none is left.
+    pub fn search_for(
+        &mut self,
+        contents: impl Iterator<Item = Hash> + Clone,
+    ) -> Result<(), Error> {
+        self.read_until(|catalog| contents.clone().all(|hash| catalog.index.can_read(hash)))
+    }
+
+    /// Returns the total size of the unread segments.
     pub fn unread_bytes(&self) -> u64 {
-        self.unread
-            .iter()
-            .map(|segment| segment.size)
-            .fold(0, u64::saturating_add)
+        let sizes = self.unread.iter().map(|segment| segment.size);
+        sizes.fold(0, u64::saturating_add)
     }
 
-    /// Whether a new head may rely on it, as far as has been read.
-    pub fn keeps(&mut self, content: Hash) -> Result<bool, Error> {
-        if self.index.has(content) && self.unread.iter().any(|segment| segment.has_sentences) {
-            self.read(|_, segment| segment.has_sentences)?;
+    /// Whether the segments read so far have `content`, in packs that a new head may rely on.
+    /// Before it says so, it reads all deletion marks.
+    pub fn can_rely_on(&mut self, content: Hash) -> Result<bool, Error> {
+        if !self.index.can_read(content) {
+            return Ok(false);
         }
-        Ok(self.index.keeps(content))
+        let unread_marks: Vec<ObjectName> = self
+            .unread_segments()
+            .filter(|segment| segment.has_deletion_marks)
+            .map(|segment| segment.name)
+            .collect();
+        if !unread_marks.is_empty() {
+            self.read(unread_marks)?;
+        }
+        Ok(self.index.can_rely_on(content))
     }
 
-    /// From `tips` back to the ancestry of `have`. A round that has not been read has no entry.
-    fn walk(&self, tips: &[RoundId], have: &HashSet<RoundId>) -> (Lineage, HashSet<RoundId>) {
-        let (mut lineage, mut met, mut stack) = (Lineage::new(), HashSet::new(), tips.to_vec());
+    /// Follows parents from `tips`, and does not enter the rounds in `stop_at`.
+    fn walk(&self, tips: &[RoundId], stop_at: &HashSet<RoundId>) -> AncestorWalk {
+        let mut lineage = Lineage::new();
+        let mut reached = HashSet::new();
+        let mut stack = tips.to_vec();
         while let Some(id) = stack.pop() {
-            if let Some(round) = (!have.contains(&id) && met.insert(id))
-                .then(|| self.rounds.get(&id))
-                .flatten()
-            {
+            if stop_at.contains(&id) || !reached.insert(id) {
+                continue;
+            }
+            if let Some(round) = self.rounds.get(&id) {
                 lineage.push((id, round.parents().to_vec()));
                 stack.extend(round.parents());
             }
         }
-        (lineage, met)
+        AncestorWalk { lineage, reached }
     }
 
+    /// Follows parents from `tips` back to the ancestry of `have`.
+    fn walk_back_to(&self, tips: &[RoundId], have: &[RoundId]) -> AncestorWalk {
+        let known_to_caller = self.walk(have, &HashSet::new()).reached;
+        self.walk(tips, &known_to_caller)
+    }
+
+    /// Returns `tips` and their ancestors, but for `have` and its ancestors.
     pub fn lineage(&mut self, tips: &[RoundId], have: &[RoundId]) -> Result<Lineage, Error> {
-        let news = |catalog: &Self| catalog.walk(tips, &catalog.walk(have, &HashSet::new()).1);
-        self.read_until(
-            |catalog| matches!(news(catalog), (lineage, met) if lineage.len() == met.len()),
-        )?;
-        Ok(news(self).0)
+        self.read_until(|catalog| {
+            let walk = catalog.walk_back_to(tips, have);
+            walk.lineage.len() == walk.reached.len()
+        })?;
+        Ok(self.walk_back_to(tips, have).lineage)
     }
 
+    /// Returns a round, and reads segments until it is found.
     pub fn round(&mut self, id: RoundId) -> Result<Round, Error> {
         self.read_until(|catalog| catalog.rounds.contains_key(&id))?;
-        self.known_round(id)
+        self.loaded_round(id)
     }
 
-    /// Of those that have been read.
-    pub fn known_round(&self, id: RoundId) -> Result<Round, Error> {
-        self.rounds
-            .get(&id)
-            .cloned()
-            .ok_or_else(|| Error::Damaged(format!("round {id} is missing")))
+    /// Returns a round from the segments that have been read.
+    pub fn loaded_round(&self, id: RoundId) -> Result<Round, Error> {
+        match self.rounds.get(&id) {
+            Some(round) => Ok(round.clone()),
+            None => Err(Error::Damaged(format!("round {id} is missing"))),
+        }
     }
 
-    /// The ancestry of `tips`, once all has been read.
-    pub fn known_graph(&self, tips: &[RoundId]) -> Result<Graph, Error> {
+    /// Returns the graph of `tips` and their ancestors. Every segment must have been read.
+    pub fn loaded_graph(&self, tips: &[RoundId]) -> Result<Graph, Error> {
         let mut graph = Graph::default();
-        graph.extend(self.walk(tips, &HashSet::new()).0)?;
-        tips.iter()
-            .try_for_each(|&tip| self.known_round(tip).map(drop))
-            .map(|()| graph)
+        graph.extend(self.walk(tips, &HashSet::new()).lineage)?;
+        // The graph notices a missing parent, but not a missing tip.
+        for &tip in tips {
+            self.loaded_round(tip)?;
+        }
+        Ok(graph)
     }
 
-    /// The tree of a round, as creations.
+    /// Returns the tree of a round, as creations. It reads every segment.
     pub fn tree(&mut self, at: RoundId) -> Result<Delta, Error> {
         self.read_all()?;
-        self.known_graph(&[at])?
-            .tree(at, &mut |id| self.known_round(id))
+        let graph = self.loaded_graph(&[at])?;
+        whole_tree(&graph, at, |id| self.loaded_round(id))
     }
 
     /// Makes `head` owe exactly the files whose content it may not rely on.
-    pub fn settle_debts(&mut self, head: &mut Head) -> Result<(), Error> {
+    pub fn recompute_owed(&mut self, head: &mut Head) -> Result<(), Error> {
         let tree = self.tree(head.at)?;
-        head.owed =
-            tree.filter(|entry| content(entry).is_some_and(|(hash, _)| !self.index.keeps(hash)));
-        head.files = (tree
-            .iter()
-            .filter(|entry| entry.after.file().is_some())
-            .count()
-            - head.owed.len()) as u64;
+        let lacks_content = |creation: &Change| match ContentId::brought_by(creation) {
+            Some(content) => !self.index.can_rely_on(content.hash),
+            None => false,
+        };
+        head.owed = tree.filter(lacks_content);
+        let is_file = |creation: &&Change| creation.after.file().is_some();
+        let all_files = tree.iter().filter(is_file).count();
+        head.file_count = (all_files - head.owed.len()) as u64;
         Ok(())
     }
 }

@@ -3,88 +3,92 @@
 use argon2::{Algorithm, Argon2, Params, Version};
 use chacha20poly1305::XChaCha20Poly1305;
 use chacha20poly1305::aead::{Aead, KeyInit, Payload};
-use serde::{Deserialize, Serialize};
 
+use crate::format::store::KeyDerivationV1;
 use crate::platform::Env;
-use crate::replica::Error;
-use crate::replica::store::backend::blocking::random;
+use crate::replica::error::Error;
 
-/// Long enough to be random, with no count kept among machines.
-const NONCE: usize = 24;
-/// What a store may ask of us. Its owner could otherwise exhaust our memory or our patience.
+/// The length of a nonce. It is long enough to be random, with no count kept among machines.
+const NONCE_LENGTH: usize = 24;
+
+/// The most memory that a store may ask Argon2id to use. Its owner could otherwise exhaust ours.
 const MAX_KIBIBYTES: u32 = 1 << 20;
+/// The most passes over that memory that a store may ask for.
 const MAX_PASSES: u32 = 16;
+/// The most lanes that a store may ask for.
+const MAX_LANES: u32 = 64;
 
-/// The parameters of Argon2id.
-#[derive(Serialize, Deserialize)]
-pub struct Derivation {
-    salt: [u8; 16],
-    kibibytes: u32,
-    passes: u32,
-    lanes: u32,
+/// Returns `N` random bytes.
+pub fn random_bytes<const N: usize>(env: &Env) -> Result<[u8; N], Error> {
+    env.random().map_err(Error::io("get random bytes"))
 }
 
+/// Returns the parameters of Argon2id for a new store: the second recommendation of RFC 9106.
+pub fn new_key_derivation(env: &Env) -> Result<KeyDerivationV1, Error> {
+    Ok(KeyDerivationV1 {
+        salt: random_bytes(env)?,
+        kibibytes: 64 * 1024,
+        passes: 3,
+        lanes: 4,
+    })
+}
+
+/// XChaCha20-Poly1305 under one key. It does not implement `Debug`, so that it cannot be logged.
 pub struct Cipher(XChaCha20Poly1305);
-
-impl Derivation {
-    /// The second recommendation of RFC 9106.
-    pub fn new(env: &Env) -> Result<Self, Error> {
-        Ok(Self {
-            salt: random(env)?,
-            kibibytes: 64 * 1024,
-            passes: 3,
-            lanes: 4,
-        })
-    }
-
-    pub fn cipher(&self, passphrase: &str) -> Result<Cipher, Error> {
-        let (mut key, refused) = ([0; 32], || {
-            Error::Damaged("its key derivation has parameters out of bounds".into())
-        });
-        if self.kibibytes > MAX_KIBIBYTES || self.passes > MAX_PASSES || self.lanes > 64 {
-            return Err(refused());
-        }
-        let params =
-            Params::new(self.kibibytes, self.passes, self.lanes, None).map_err(|_| refused())?;
-        Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
-            .hash_password_into(passphrase.as_bytes(), &self.salt, &mut key)
-            .map_err(|error| Error::failed("derive its key", None, error))?;
-        Ok(Cipher::new(key))
-    }
-}
 
 impl Cipher {
     pub fn new(key: [u8; 32]) -> Self {
         Self(XChaCha20Poly1305::new(&key.into()))
     }
 
-    /// The result opens only with the same `context`, so that one object cannot pass for another.
-    pub fn seal(&self, context: &[u8], plain: &[u8], env: &Env) -> Result<Vec<u8>, Error> {
-        let nonce: [u8; NONCE] = random(env)?;
-        let sealed = self.0.encrypt(
-            &nonce.into(),
-            Payload {
-                msg: plain,
-                aad: context,
-            },
-        );
-        Ok([
-            &nonce[..],
-            &sealed.map_err(|_| Error::Limit("an object is too long to encrypt".into()))?,
-        ]
-        .concat())
+    /// Derives the key from `passphrase`, which is slow on purpose.
+    pub fn from_passphrase(passphrase: &str, derivation: &KeyDerivationV1) -> Result<Self, Error> {
+        let Some(parameters) = checked_parameters(derivation) else {
+            let text = "its key derivation has parameters out of bounds";
+            return Err(Error::Damaged(text.to_owned()));
+        };
+        let mut key = [0; 32];
+        Argon2::new(Algorithm::Argon2id, Version::V0x13, parameters)
+            .hash_password_into(passphrase.as_bytes(), &derivation.salt, &mut key)
+            .map_err(|error| Error::failed("derive its key", None, error))?;
+        Ok(Self::new(key))
     }
 
-    pub fn open(&self, context: &[u8], sealed: &[u8]) -> Option<Vec<u8>> {
-        let (nonce, rest) = sealed.split_first_chunk::<NONCE>()?;
-        self.0
-            .decrypt(
-                &(*nonce).into(),
-                Payload {
-                    msg: rest,
-                    aad: context,
-                },
-            )
-            .ok()
+    /// Encrypts `plain`. The result opens only with the same `context`, so that one object cannot
+    /// pass for another.
+    pub fn seal(&self, context: &[u8], plain: &[u8], env: &Env) -> Result<Vec<u8>, Error> {
+        let nonce: [u8; NONCE_LENGTH] = random_bytes(env)?;
+        let payload = Payload {
+            msg: plain,
+            aad: context,
+        };
+        match self.0.encrypt(&nonce.into(), payload) {
+            Ok(encrypted) => Ok([&nonce[..], &encrypted].concat()),
+            Err(_) => Err(Error::Limit("an object is too long to encrypt".into())),
+        }
     }
+
+    /// Decrypts `sealed`. Returns `None` if it has been changed, or the key or `context` is wrong.
+    pub fn open(&self, context: &[u8], sealed: &[u8]) -> Option<Vec<u8>> {
+        let (nonce, encrypted) = sealed.split_first_chunk::<NONCE_LENGTH>()?;
+        let payload = Payload {
+            msg: encrypted,
+            aad: context,
+        };
+        self.0.decrypt(&(*nonce).into(), payload).ok()
+    }
+}
+
+/// Returns the parameters, unless they are beyond our limits or Argon2's own.
+fn checked_parameters(derivation: &KeyDerivationV1) -> Option<Params> {
+    let KeyDerivationV1 {
+        kibibytes,
+        passes,
+        lanes,
+        ..
+    } = *derivation;
+    if kibibytes > MAX_KIBIBYTES || passes > MAX_PASSES || lanes > MAX_LANES {
+        return None;
+    }
+    Params::new(kibibytes, passes, lanes, None).ok()
 }

@@ -1,315 +1,192 @@
-//! One store's identity and keys, and the encoding of all that goes into it.
+//! Turning heads, segments and blobs into the bytes that one store holds, and back.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
-use std::io::Read;
-use std::sync::{Arc, Mutex};
+use std::borrow::Cow;
+use std::sync::Arc;
 
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-
-use crate::history::Round;
+use crate::format::codec::{DecodeError, decode};
+use crate::format::store::{
+    HeadV1, MAX_OBJECT_SIZE, SegmentV1, compress, decompress_blob, encode_record,
+    split_object_version, unwrap_record, with_checksum, without_checksum, wrap_record,
+};
+use crate::platform::Env;
 use crate::replica::content::STORE_CHUNK_SIZE;
-use crate::replica::store::backend::blocking::{Listed, MAX_OBJECT, Objects, random};
-use crate::replica::store::cipher::{Cipher, Derivation};
-use crate::replica::store::format::{Head, Kind, Name, Segment};
-use crate::replica::store::{Passphrase, lock};
-use crate::replica::{Error, ReplicaId, StoreErrorKind};
+use crate::replica::error::Error;
+use crate::replica::store::backend::NewObject;
+use crate::replica::store::cipher::Cipher;
+use crate::replica::store::head::Head;
+use crate::replica::store::name::{ObjectKind, ObjectName};
+use crate::replica::store::segment::Segment;
 use crate::tree::Hash;
 
-pub const MARKER: &str = crate::tree::names::STORE_MARKER;
-const FORMAT: u64 = 1;
-const FORMAT_PREFIX: &str = "refluent store ";
-const LEVEL: i32 = 1;
+/// The context with which the key for sealing comes from the secret, in every format.
+const OBJECT_KEY_CONTEXT: &str = "refluent store 1 objects";
+/// The context with which the key for the tags in names comes from the secret, in every format.
+const NAME_KEY_CONTEXT: &str = "refluent store 1 names";
+/// The greatest length of a record: 960 MiB. It leaves room for compression and sealing to add.
+const MAX_RECORD_SIZE: u64 = MAX_OBJECT_SIZE / 16 * 15;
 
-#[derive(Serialize, Deserialize)]
-struct Marker {
-    derivation: Option<Derivation>,
-    /// Encrypted with the derived key, if there is one.
-    identity: Vec<u8>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Identity {
-    id: ReplicaId,
-    /// The other keys come from this, and not from the passphrase.
-    secret: [u8; 32],
-    origin: Round,
-}
-
-pub struct Vault {
-    pub objects: Objects,
-    pub id: ReplicaId,
-    pub origin: Round,
-    /// The marker as it was read.
-    pub marker: Vec<u8>,
+/// The keys of one store. It does not implement `Debug`, so that they cannot be logged.
+pub struct Codec {
+    /// The cipher that seals objects and blobs. A plain store has none.
     cipher: Option<Cipher>,
     name_key: [u8; 32],
-    /// Objects never change, so a watcher need not read them twice.
-    pub heads: Mutex<HashMap<Name, Arc<Head>>>,
-    pub segments: Mutex<HashMap<Name, Arc<Segment>>>,
+    env: Env,
 }
 
-thread_local! {
-    static PACKER: RefCell<zstd::bulk::Compressor<'static>> = RefCell::default();
-    static UNPACKER: RefCell<zstd::bulk::Decompressor<'static>> = RefCell::default();
+/// A head as it was found in a store.
+#[derive(Clone)]
+pub struct DecodedHead {
+    pub head: Arc<Head>,
+    /// Whether a program of format 1 wrote it.
+    pub is_version_1: bool,
 }
 
-pub fn damaged(object: impl std::fmt::Display, state: &str) -> Error {
+/// Returns the error for an `object` that is in a bad `state`, such as "missing".
+pub fn damaged_object(object: ObjectName, state: &str) -> Error {
     Error::Damaged(format!("the object {object} is {state}"))
 }
 
-fn encode(value: &impl Serialize) -> Vec<u8> {
-    postcard::to_stdvec(value).expect("our values can all be encoded")
-}
-
-fn checksum(context: &[u8], bytes: &[u8]) -> [u8; 32] {
-    blake3::Hasher::new()
-        .update(context)
-        .update(bytes)
-        .finalize()
-        .into()
-}
-
-fn with_checksum(context: &[u8], mut bytes: Vec<u8>) -> Vec<u8> {
-    bytes.extend(checksum(context, &bytes));
-    bytes
-}
-
-fn without_checksum<'a>(context: &[u8], bytes: &'a [u8]) -> Option<&'a [u8]> {
-    bytes
-        .split_last_chunk()
-        .filter(|(body, sum)| checksum(context, body) == **sum)
-        .map(|(body, _)| body)
-}
-
-fn compress(bytes: &[u8]) -> Result<Vec<u8>, Error> {
-    PACKER
-        .with_borrow_mut(|packer| {
-            packer
-                .set_compression_level(LEVEL)
-                .and_then(|()| packer.compress(bytes))
-        })
-        .map_err(Error::io("compress for it"))
-}
-
-impl Vault {
-    /// The marker of a new store.
-    pub fn mint(
-        origin: &Round,
-        passphrase: Option<&str>,
-        env: &crate::platform::Env,
-    ) -> Result<Vec<u8>, Error> {
-        let identity = encode(&Identity {
-            id: ReplicaId(random(env)?),
-            secret: random(env)?,
-            origin: origin.clone(),
-        });
-        let marker = match passphrase {
-            None => Marker {
-                derivation: None,
-                identity,
-            },
-            Some(passphrase) => {
-                let derivation = Derivation::new(env)?;
-                let identity =
-                    derivation
-                        .cipher(passphrase)?
-                        .seal(MARKER.as_bytes(), &identity, env)?;
-                Marker {
-                    derivation: Some(derivation),
-                    identity,
-                }
-            }
-        };
-        let line = format!("{FORMAT_PREFIX}{FORMAT}\n");
-        Ok(with_checksum(
-            MARKER.as_bytes(),
-            [line.into_bytes(), encode(&marker)].concat(),
-        ))
-    }
-
-    pub fn open(objects: Objects, marker: Vec<u8>, passphrase: &Passphrase) -> Result<Self, Error> {
-        let broken = || {
-            Error::Store(
-                StoreErrorKind::NotAStore,
-                format!("the object {MARKER} is damaged, or is not ours"),
-            )
-        };
-        let line = marker
-            .split(|&byte| byte == b'\n')
-            .next()
-            .unwrap_or_default();
-        match str::from_utf8(line)
-            .ok()
-            .and_then(|line| line.strip_prefix(FORMAT_PREFIX)?.parse().ok())
-        {
-            Some(FORMAT) => {}
-            Some(found) if found > FORMAT => {
-                return Err(Error::TooNew {
-                    found,
-                    supported: FORMAT,
-                });
-            }
-            _ => return Err(broken()),
+impl Codec {
+    /// Derives the keys from a store's `secret`.
+    pub fn new(secret: &[u8; 32], is_encrypted: bool, env: &Env) -> Self {
+        let mut cipher = None;
+        if is_encrypted {
+            cipher = Some(Cipher::new(blake3::derive_key(OBJECT_KEY_CONTEXT, secret)));
         }
-        // The checksum tells damage from a wrong passphrase.
-        let body = without_checksum(MARKER.as_bytes(), &marker)
-            .and_then(|body| body.get(line.len() + 1..));
-        let Marker {
-            derivation,
-            mut identity,
-        } = body
-            .and_then(|body| postcard::from_bytes(body).ok())
-            .ok_or_else(broken)?;
-        if let Some(derivation) = &derivation {
-            let opened = derivation
-                .cipher(&passphrase.get(false)?)?
-                .open(MARKER.as_bytes(), &identity);
-            identity = opened.ok_or(Error::Store(
-                StoreErrorKind::Passphrase,
-                "the passphrase is wrong".into(),
-            ))?;
-        }
-        let Identity { id, secret, origin } =
-            postcard::from_bytes(&identity).map_err(|_| broken())?;
-        if !origin.parents().is_empty() || !origin.delta().is_empty() {
-            return Err(broken());
-        }
-        let cipher = derivation
-            .map(|_| Cipher::new(blake3::derive_key("refluent store 1 objects", &secret)));
-        let (name_key, (heads, segments)) = (
-            blake3::derive_key("refluent store 1 names", &secret),
-            Default::default(),
-        );
-        Ok(Self {
-            objects,
-            id,
-            origin,
-            marker,
+        Self {
             cipher,
-            name_key,
-            heads,
-            segments,
-        })
+            name_key: blake3::derive_key(NAME_KEY_CONTEXT, secret),
+            env: env.clone(),
+        }
     }
 
     pub fn is_encrypted(&self) -> bool {
         self.cipher.is_some()
     }
 
-    fn name(&self, kind: Kind, random: [u8; 12]) -> Name {
-        let hash = blake3::keyed_hash(&self.name_key, &[kind.dir().as_bytes(), &random].concat());
-        Name {
-            kind,
-            random,
-            tag: std::array::from_fn(|byte| hash.as_bytes()[byte]),
+    /// Returns the name that has these `random` bytes, and this store's tag for them.
+    pub fn name(&self, kind: ObjectKind, random: [u8; 12]) -> ObjectName {
+        let tagged = [kind.dir().as_bytes(), &random].concat();
+        let hash = blake3::keyed_hash(&self.name_key, &tagged);
+        let tag = std::array::from_fn(|position| hash.as_bytes()[position]);
+        ObjectName { kind, random, tag }
+    }
+
+    /// Returns the name of the object at `key`. Returns `None` if that is somebody else's, however
+    /// much it looks like one of ours.
+    pub fn own_name(&self, key: &str) -> Option<ObjectName> {
+        ObjectName::parse(key).filter(|name| *name == self.name(name.kind, name.random))
+    }
+
+    /// Returns `head` as it is stored under `name`.
+    pub fn encode_head(&self, name: ObjectName, head: &Head) -> Result<NewObject, Error> {
+        self.seal_record(name, &encode_record(&HeadV1::from(head)))
+    }
+
+    /// Returns a segment or a receipt as it is stored under `name`.
+    pub fn encode_segment(&self, name: ObjectName, segment: &Segment) -> Result<NewObject, Error> {
+        let encoded = encode_record(&SegmentV1::from(segment));
+        self.seal_record(name, &encoded)
+    }
+
+    /// Adds the version to an `encoded` record, compresses it, and seals it or adds a checksum.
+    fn seal_record(&self, name: ObjectName, encoded: &[u8]) -> Result<NewObject, Error> {
+        if encoded.len() as u64 > MAX_RECORD_SIZE {
+            let text = "a list of files is over the limit of 960 MiB; sync the folder in parts";
+            return Err(Error::Limit(text.to_owned()));
+        }
+        let key = name.key();
+        let wrapped = wrap_record(encoded).map_err(Error::io("compress for it"))?;
+        let bytes = match &self.cipher {
+            Some(cipher) => cipher.seal(key.as_bytes(), &wrapped, &self.env)?,
+            None => with_checksum(&key, wrapped),
+        };
+        Ok(NewObject { key, bytes })
+    }
+
+    /// Reads the head that is `stored` under `name`. The error is `Damaged` or `TooNew`.
+    pub fn decode_head(&self, name: ObjectName, stored: &[u8]) -> Result<DecodedHead, Error> {
+        let (version, record) = self.open_record::<HeadV1>(name, stored)?;
+        Ok(DecodedHead {
+            head: Arc::new(record.into()),
+            is_version_1: version == 1,
+        })
+    }
+
+    /// Reads the segment or receipt that is `stored` under `name`.
+    /// The error is `Damaged` or `TooNew`.
+    pub fn decode_segment(&self, name: ObjectName, stored: &[u8]) -> Result<Segment, Error> {
+        let (_version, record) = self.open_record::<SegmentV1>(name, stored)?;
+        Ok(record.into())
+    }
+
+    /// Fails if the object that is `stored` under `name` has a later version. Damage is no failure.
+    pub fn check_not_too_new(&self, name: ObjectName, stored: &[u8]) -> Result<(), Error> {
+        if let Ok(wrapped) = self.authenticate(name, stored)
+            && let Err(error @ DecodeError::TooNew { .. }) = split_object_version(&wrapped)
+        {
+            return Err(decode_error(name, error));
+        }
+        Ok(())
+    }
+
+    /// Checks and decodes an object, and returns its version and its record.
+    fn open_record<T: serde::de::DeserializeOwned>(
+        &self,
+        name: ObjectName,
+        stored: &[u8],
+    ) -> Result<(u8, T), Error> {
+        let explain = |error| decode_error(name, error);
+        let wrapped = self.authenticate(name, stored).map_err(explain)?;
+        let unwrapped = unwrap_record(&wrapped, MAX_OBJECT_SIZE).map_err(explain)?;
+        let record = decode(&unwrapped.encoded).map_err(explain)?;
+        Ok((unwrapped.version, record))
+    }
+
+    /// Returns what is inside the seal or the checksum of an object.
+    fn authenticate<'a>(
+        &self,
+        name: ObjectName,
+        stored: &'a [u8],
+    ) -> Result<Cow<'a, [u8]>, DecodeError> {
+        let key = name.key();
+        let inside = match &self.cipher {
+            Some(cipher) => cipher.open(key.as_bytes(), stored).map(Cow::Owned),
+            None => without_checksum(&key, stored).map(Cow::Borrowed),
+        };
+        inside.ok_or_else(|| DecodeError::Damaged("its seal or checksum does not match".into()))
+    }
+
+    /// Returns `content`, which has this `hash`, as it is stored in a pack.
+    pub fn encode_blob(&self, hash: Hash, content: &[u8]) -> Result<Vec<u8>, Error> {
+        let compressed = compress(content).map_err(Error::io("compress for it"))?;
+        match &self.cipher {
+            Some(cipher) => cipher.seal(&hash.0, &compressed, &self.env),
+            None => Ok(compressed),
         }
     }
 
-    pub fn new_name(&self, kind: Kind) -> Result<Name, Error> {
-        Ok(self.name(kind, random(self.objects.env())?))
-    }
-
-    /// `None` for somebody else's object, however much it looks like one of ours.
-    pub fn own(&self, key: &str) -> Option<Name> {
-        Name::parse(key).filter(|name| *name == self.name(name.kind, name.random))
-    }
-
-    /// Our objects of one kind, sorted.
-    pub fn list(&self, kind: Kind) -> Result<Vec<(Name, Listed)>, Error> {
-        let listed = self.objects.list(kind.dir()).wait()?.into_iter();
-        let mut own: Vec<_> = listed
-            .filter_map(|object| Some((self.own(&object.key)?, object)))
-            .collect();
-        own.sort_by_key(|(name, _)| *name);
-        Ok(own)
-    }
-
-    /// A head, a segment or a receipt, as it is stored under `name`.
-    pub fn seal(&self, name: Name, value: &impl Serialize) -> Result<(String, Vec<u8>), Error> {
-        let (key, plain) = (name.to_string(), encode(value));
-        if plain.len() as u64 > MAX_OBJECT / 16 * 15 {
-            return Err(Error::Limit(
-                "a list of files is over the limit of 960 MiB; sync the folder in parts".into(),
-            ));
+    /// Returns the content of a `stored` blob, or `None` unless that has this `hash`.
+    pub fn decode_blob(&self, hash: Hash, stored: &[u8]) -> Option<Vec<u8>> {
+        let compressed = match &self.cipher {
+            Some(cipher) => Cow::Owned(cipher.open(&hash.0, stored)?),
+            None => Cow::Borrowed(stored),
+        };
+        let content = decompress_blob(&compressed, STORE_CHUNK_SIZE.longest())?;
+        if Hash::from(blake3::hash(&content)) != hash {
+            return None;
         }
-        let sealed = match &self.cipher {
-            Some(cipher) => cipher.seal(key.as_bytes(), &compress(&plain)?, self.objects.env())?,
-            None => with_checksum(key.as_bytes(), compress(&plain)?),
-        };
-        Ok((key, sealed))
+        Some(content)
     }
+}
 
-    pub fn unseal<T: DeserializeOwned>(&self, name: Name, stored: &[u8]) -> Result<T, Error> {
-        let (key, mut plain) = (name.to_string(), Vec::new());
-        let packed = match &self.cipher {
-            Some(cipher) => cipher.open(key.as_bytes(), stored),
-            None => without_checksum(key.as_bytes(), stored).map(Vec::from),
-        };
-        packed
-            .and_then(|packed| {
-                zstd::Decoder::new(&packed[..])
-                    .ok()?
-                    .take(MAX_OBJECT)
-                    .read_to_end(&mut plain)
-                    .ok()
-            })
-            .and_then(|_| postcard::from_bytes(&plain).ok())
-            .ok_or_else(|| damaged(name, "not as it was written"))
-    }
-
-    /// Reads these at once, where they have not been read before.
-    pub fn segments(&self, names: &[Name]) -> Result<Vec<Arc<Segment>>, Error> {
-        let start = |name: &Name| {
-            lock(&self.segments)
-                .get(name)
-                .cloned()
-                .ok_or_else(|| self.objects.get(name.to_string(), None))
-        };
-        let finish = |(&name, started): (
-            &Name,
-            Result<_, crate::replica::store::backend::blocking::Pending<Option<Vec<u8>>>>,
-        )| {
-            started.or_else(|pending| {
-                let segment: Arc<Segment> = self.unseal(
-                    name,
-                    &pending.wait()?.ok_or_else(|| damaged(name, "missing"))?,
-                )?;
-                lock(&self.segments).insert(name, segment.clone());
-                Ok(segment)
-            })
-        };
-        names
-            .iter()
-            .zip(names.iter().map(start).collect::<Vec<_>>())
-            .map(finish)
-            .collect()
-    }
-
-    pub fn seal_blob(&self, hash: Hash, content: &[u8]) -> Result<Vec<u8>, Error> {
-        let packed = compress(content)?;
-        self.cipher
-            .as_ref()
-            .map(|cipher| cipher.seal(&hash.0, &packed, self.objects.env()))
-            .unwrap_or(Ok(packed))
-    }
-
-    /// `None` unless the content has this hash.
-    pub fn open_blob(&self, hash: Hash, stored: &[u8]) -> Option<Vec<u8>> {
-        let opened = self
-            .cipher
-            .as_ref()
-            .map(|cipher| cipher.open(&hash.0, stored).ok_or(()))
-            .transpose()
-            .ok()?;
-        let packed = opened.as_deref().unwrap_or(stored);
-        let size = zstd::zstd_safe::get_frame_content_size(packed)
-            .ok()?
-            .filter(|&size| size <= STORE_CHUNK_SIZE.longest() as u64)?;
-        let content = UNPACKER
-            .with_borrow_mut(|unpacker| unpacker.decompress(packed, size as usize))
-            .ok()?;
-        (hash == blake3::hash(&content).into()).then_some(content)
+fn decode_error(name: ObjectName, error: DecodeError) -> Error {
+    tracing::debug!(%name, %error, "cannot decode an object");
+    match error {
+        DecodeError::TooNew { found, supported } => Error::TooNew {
+            found: found.into(),
+            supported: supported.into(),
+        },
+        DecodeError::Damaged(_) => damaged_object(name, "not as it was written"),
     }
 }

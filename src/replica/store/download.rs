@@ -1,142 +1,223 @@
-//! Reading blobs in few requests: neighbours together, and the next batch while this one is used.
+//! Reading blobs in few requests: neighbours together, and the next batches while one is used.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::ops::Range;
 use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
-use crate::replica::Error;
-use crate::replica::store::backend::blocking::Pending;
-use crate::replica::store::codec::Vault;
-use crate::replica::store::format::Name;
-use crate::replica::store::index::Spot;
+use crate::replica::error::Error;
+use crate::replica::store::backend::PendingRequest;
+use crate::replica::store::index::{BlobLocation, PackOffset};
+use crate::replica::store::objects::StoreObjects;
 
-const BATCH: u64 = 16 << 20;
+/// About how many bytes are read for one batch.
+const BATCH_SIZE: u64 = 16 << 20;
+/// How many batches are requested ahead of the one that is being used.
 const BATCHES_AHEAD: usize = 2;
-/// Reading across this much costs less than another request.
-const GAP: u64 = 256 * 1024;
+/// The longest gap between two blobs that costs less to read than another request does.
+const MAX_GAP: u64 = 256 * 1024;
 
-/// Blobs that are wanted in this order. `None` only takes its turn.
-pub type Run = Vec<Option<Spot>>;
+/// Blobs that must be delivered in this order, such as the chunks of one file.
+/// For a `None` nothing is read, and no bytes are delivered in its turn.
+pub type BlobSequence = Vec<Option<BlobLocation>>;
 
-/// A run, and a position in it.
-type Item = (usize, usize);
-
-/// The requests of a batch, by pack and start.
-type Reads<T> = BTreeMap<(Name, u64), T>;
-
-/// Gives `take` each run, position and checked content. A run stops at a blob that is damaged or
-/// missing; those are returned, by run.
-pub fn fetch(
-    vault: &Vault,
-    runs: &[Run],
-    take: &(dyn Fn(usize, usize, &[u8]) + Sync),
-) -> Result<Vec<Option<Spot>>, Error> {
-    let (spot, failed) = (
-        |&(run, position): &Item| runs[run][position].as_ref(),
-        vec![OnceLock::<Spot>::new(); runs.len()],
-    );
-    let (mut batches, mut started) = (batches(runs).into_iter(), VecDeque::new());
-    loop {
-        for batch in batches.by_ref().take(BATCHES_AHEAD + 1 - started.len()) {
-            let reads = start(vault, batch.iter().filter_map(spot).collect());
-            started.push_back((batch, reads));
-        }
-        let Some((batch, reads)) = started.pop_front() else {
-            break;
-        };
-        let arrived = reads
-            .into_iter()
-            .map(|(place, read)| Ok((place, read.wait()?.unwrap_or_default())));
-        let arrived: Reads<Vec<u8>> = arrived.collect::<Result<_, Error>>()?;
-        batch
-            .par_chunk_by(|a, b| a.0 == b.0)
-            .flatten_iter()
-            .for_each(|item @ &(run, position)| {
-                match spot(item).map(|spot| {
-                    (
-                        spot,
-                        failed[run]
-                            .get()
-                            .is_none()
-                            .then(|| open(vault, &arrived, spot))
-                            .flatten(),
-                    )
-                }) {
-                    _ if failed[run].get().is_some() => {}
-                    Some((spot, None)) => drop(failed[run].set(spot.clone())),
-                    read => take(
-                        run,
-                        position,
-                        read.and_then(|(_, content)| content)
-                            .as_deref()
-                            .unwrap_or_default(),
-                    ),
-                }
-            });
-    }
-    Ok(failed.into_iter().map(OnceLock::into_inner).collect())
+/// One element of one of the sequences that are being downloaded.
+#[derive(Clone, Copy)]
+pub struct SequenceItem {
+    /// The index of the sequence.
+    pub sequence: usize,
+    /// The index of the element within it.
+    pub position: usize,
 }
 
-/// The runs in the order of their packs, cut by how much has to be read for them.
-fn batches(runs: &[Run]) -> Vec<Vec<Item>> {
-    let mut order: Vec<usize> = (0..runs.len()).collect();
-    order.sort_by_cached_key(|&run| runs[run].iter().flatten().next().map(Spot::place));
-    let (mut batches, mut cost, mut last) = (Vec::<Vec<Item>>::new(), BATCH, None::<&Spot>);
-    for (run, position) in order
-        .into_iter()
-        .flat_map(|run| (0..runs[run].len()).map(move |position| (run, position)))
-    {
-        if cost >= BATCH {
-            batches.push(Vec::new());
-            cost = 0;
+/// A function that takes the checked content of each item. It is called on several threads.
+pub type Deliver<'a> = &'a (dyn Fn(SequenceItem, &[u8]) + Sync);
+
+/// Whether a download ends when the sync is cancelled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum WhenCancelled {
+    /// It fails with [`Error::Cancelled`].
+    Stop,
+    /// It goes on, since it is part of a commit.
+    Finish,
+}
+
+/// A batch whose requests have been started.
+struct StartedBatch {
+    items: Vec<SequenceItem>,
+    /// The requests, by where the bytes that they ask for start.
+    requests: BTreeMap<PackOffset, PendingRequest<Vec<u8>>>,
+}
+
+/// Ranges of packs, by where they start. A range of a short or missing pack is short or empty.
+type ArrivedRanges = BTreeMap<PackOffset, Vec<u8>>;
+
+/// The state of one call to [`download`].
+struct Downloader<'a> {
+    objects: &'a StoreObjects,
+    sequences: &'a [BlobSequence],
+    deliver: Deliver<'a>,
+    /// For each sequence, the blob at which it has stopped.
+    failures: Vec<OnceLock<BlobLocation>>,
+}
+
+/// Reads `sequences`, and gives their content to `deliver`.
+///
+/// A sequence stops at a blob that is damaged or missing. The result has that blob, if any, for
+/// each sequence.
+pub fn download(
+    objects: &StoreObjects,
+    sequences: &[BlobSequence],
+    when_cancelled: WhenCancelled,
+    deliver: Deliver<'_>,
+) -> Result<Vec<Option<BlobLocation>>, Error> {
+    let downloader = Downloader {
+        objects,
+        sequences,
+        deliver,
+        failures: vec![OnceLock::new(); sequences.len()],
+    };
+    let mut unstarted = split_into_batches(sequences).into_iter();
+    let mut started = VecDeque::new();
+    loop {
+        if when_cancelled == WhenCancelled::Stop && objects.env().is_cancelled() {
+            return Err(Error::Cancelled);
         }
-        batches
-            .last_mut()
-            .into_iter()
-            .for_each(|batch| batch.push((run, position)));
-        if let Some(spot) = &runs[run][position] {
-            let before = last
-                .replace(spot)
-                .filter(|last| last.pack.name == spot.pack.name);
-            cost += spot.length()
-                + before.map_or(0, |before| {
-                    before.range().end.abs_diff(spot.range().start).min(GAP)
-                });
+        while started.len() <= BATCHES_AHEAD
+            && let Some(items) = unstarted.next()
+        {
+            started.push_back(downloader.start_batch(items));
         }
+        match started.pop_front() {
+            Some(batch) => downloader.finish_batch(batch)?,
+            None => break,
+        }
+    }
+    let failures = downloader.failures.into_iter();
+    Ok(failures.map(OnceLock::into_inner).collect())
+}
+
+/// Orders the sequences by where they start, and cuts them into batches of about [`BATCH_SIZE`].
+fn split_into_batches(sequences: &[BlobSequence]) -> Vec<Vec<SequenceItem>> {
+    let mut order: Vec<usize> = (0..sequences.len()).collect();
+    order.sort_by_cached_key(|&sequence| {
+        let first_blob = sequences[sequence].iter().flatten().next();
+        first_blob.map(BlobLocation::start)
+    });
+    let mut batches = Vec::new();
+    let mut batch = Vec::new();
+    let mut bytes_to_read = 0;
+    let mut previous: Option<&BlobLocation> = None;
+    for sequence in order {
+        for (position, location) in sequences[sequence].iter().enumerate() {
+            batch.push(SequenceItem { sequence, position });
+            if let Some(location) = location {
+                bytes_to_read += gap_before(location, previous) + location.stored_length();
+                previous = Some(location);
+            }
+            if bytes_to_read >= BATCH_SIZE {
+                batches.push(std::mem::take(&mut batch));
+                bytes_to_read = 0;
+            }
+        }
+    }
+    if !batch.is_empty() {
+        batches.push(batch);
     }
     batches
 }
 
-fn start(vault: &Vault, mut spots: Vec<&Spot>) -> Reads<Pending<Option<Vec<u8>>>> {
-    spots.retain(|spot| spot.pack.inline.is_none() && spot.length() > 0);
-    spots.sort_by_key(|spot| spot.place());
-    let neighbours =
-        spots.chunk_by(|a, b| a.pack.name == b.pack.name && b.range().start <= a.range().end + GAP);
-    let read = |spots: &[&Spot]| {
-        let range = spots[0].range().start..spots[spots.len() - 1].range().end;
-        (
-            spots[0].place(),
-            vault
-                .objects
-                .get(spots[0].pack.name.to_string(), Some(range)),
-        )
-    };
-    neighbours.map(read).collect()
+/// Returns about how many unwanted bytes are read on the way from `previous` to `location`.
+fn gap_before(location: &BlobLocation, previous: Option<&BlobLocation>) -> u64 {
+    match previous {
+        Some(previous) if previous.pack.name == location.pack.name => {
+            let distance = previous.range().end.abs_diff(location.range().start);
+            distance.min(MAX_GAP)
+        }
+        _ => 0,
+    }
 }
 
-fn open(vault: &Vault, arrived: &Reads<Vec<u8>>, spot: &Spot) -> Option<Vec<u8>> {
-    let (from, bytes) = match &spot.pack.inline {
-        Some(bytes) => (0, bytes),
-        None => arrived
-            .range((spot.pack.name, 0)..=spot.place())
-            .next_back()
-            .map(|(&(_, from), bytes)| (from, bytes))?,
-    };
-    let Range { start, end } = spot.range();
-    vault.open_blob(
-        spot.hash(),
-        bytes.get((start - from) as usize..(end - from) as usize)?,
-    )
+/// Whether one request should read both `first` and the later `second`.
+fn are_neighbours(first: &BlobLocation, second: &BlobLocation) -> bool {
+    first.pack.name == second.pack.name && second.range().start <= first.range().end + MAX_GAP
+}
+
+impl Downloader<'_> {
+    fn location(&self, item: SequenceItem) -> Option<&BlobLocation> {
+        self.sequences[item.sequence][item.position].as_ref()
+    }
+
+    /// Starts one request for each group of neighbours among `items`.
+    fn start_batch(&self, items: Vec<SequenceItem>) -> StartedBatch {
+        let mut locations: Vec<&BlobLocation> = items
+            .iter()
+            .filter_map(|&item| self.location(item))
+            .filter(|location| location.pack.inline.is_none() && location.stored_length() > 0)
+            .collect();
+        locations.sort_by_key(|location| location.start());
+        let mut requests = BTreeMap::new();
+        for group in locations.chunk_by(|first, second| are_neighbours(first, second)) {
+            let first = group[0];
+            let last = group[group.len() - 1];
+            let range = first.range().start..last.range().end;
+            let request = self.objects.backend.get_range(first.pack.name.key(), range);
+            requests.insert(first.start(), request);
+        }
+        StartedBatch { items, requests }
+    }
+
+    /// Waits for a batch and delivers it: each sequence in order, and different ones in parallel.
+    fn finish_batch(&self, batch: StartedBatch) -> Result<(), Error> {
+        let mut arrived = ArrivedRanges::new();
+        for (start, request) in batch.requests {
+            arrived.insert(start, request.wait()?);
+        }
+        let items = &batch.items;
+        let by_sequence = items.par_chunk_by(|first, second| first.sequence == second.sequence);
+        self.objects.env().in_pool(|| {
+            by_sequence.for_each(|items| self.deliver_in_order(items, &arrived));
+        });
+        Ok(())
+    }
+
+    /// Delivers `items`, which are of one sequence, up to the first that cannot be read.
+    fn deliver_in_order(&self, items: &[SequenceItem], arrived: &ArrivedRanges) {
+        for &item in items {
+            let failure = &self.failures[item.sequence];
+            if failure.get().is_some() {
+                return;
+            }
+            let Some(location) = self.location(item) else {
+                (self.deliver)(item, &[]);
+                continue;
+            };
+            if let Some(content) = self.decode(location, arrived) {
+                (self.deliver)(item, &content);
+            } else {
+                let PackOffset { pack, offset } = location.start();
+                tracing::debug!(%pack, offset, "a blob is damaged or missing");
+                failure.get_or_init(|| location.clone());
+            }
+        }
+    }
+
+    /// Returns the content of a blob, unless it has not arrived or does not match its hash.
+    fn decode(&self, location: &BlobLocation, arrived: &ArrivedRanges) -> Option<Vec<u8>> {
+        let stored = stored_bytes(location, arrived)?;
+        self.objects.codec.decode_blob(location.hash(), stored)
+    }
+}
+
+/// Returns the bytes at `location`, from its inline pack or from the range that has them.
+fn stored_bytes<'a>(location: &'a BlobLocation, arrived: &'a ArrivedRanges) -> Option<&'a [u8]> {
+    let wanted = location.range();
+    if let Some(bytes) = &location.pack.inline {
+        return bytes.get(wanted.start as usize..wanted.end as usize);
+    }
+    let (start, bytes) = arrived.range(..=location.start()).next_back()?;
+    if start.pack != location.pack.name {
+        return None;
+    }
+    bytes.get((wanted.start - start.offset) as usize..(wanted.end - start.offset) as usize)
 }

@@ -1,55 +1,78 @@
-//! The way to one store. It outlives a meeting, so that a watcher derives its key once.
+//! The way to one store: connecting to it, reading its marker and heads, and creating it.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
+
 use crate::history::Round;
-use crate::replica::store::backend::blocking::Objects;
-use crate::replica::store::codec::{MARKER, Vault};
-use crate::replica::store::format::{Kind, Name};
-use crate::replica::store::heads::Heads;
-use crate::replica::store::{Passphrase, lock};
-use crate::replica::{Error, Problem, ProblemKind, RootPath, StoreAddress, StoreErrorKind};
-use crate::tree::Path;
-use crate::tree::names::{STATE_DIR, printable};
+use crate::platform::Env;
+use crate::replica::error::{Error, StoreErrorKind};
+use crate::replica::location::StoreAddress;
+use crate::replica::root_path::RootPath;
+use crate::replica::store::backend::Backend;
+use crate::replica::store::heads::HeadSet;
+use crate::replica::store::marker::StoreMarker;
+use crate::replica::store::name::{ObjectKind, ObjectName};
+use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::passphrase::Passphrase;
+use crate::replica::store::read_heads::DamagedHeads;
+use crate::tree::names::STORE_MARKER;
 
-/// A watcher leaves a store that has failed alone for this many times as long as the failure took.
-const REST: u32 = 10;
-/// How many of somebody else's objects are named.
-const MAX_NAMED: usize = 10;
+/// An unavailable store is left alone for this many times as long as it took to fail.
+const BACKOFF_FACTOR: u32 = 10;
 
-/// How to reach stores. It comes from the command line and the environment, never from a folder or a peer.
+/// How to reach stores. It comes from the command line and the environment, and never from a
+/// folder or a peer.
 #[derive(Default)]
 pub struct StoreOptions {
     pub passphrase: Passphrase,
+    /// How long a server may be silent.
     pub timeout: Duration,
-    /// Bytes a second; 0 for no limit.
+    /// The most bytes a second to and from S3, or 0 for no limit.
     pub rate: u64,
 }
 
+/// The way to one store, which may not exist yet.
+///
+/// It outlives a sync, so that a watcher connects and derives its key only once.
 pub struct Store {
-    pub env: crate::platform::Env,
+    pub env: Env,
     address: StoreAddress,
-    pub(super) terms: Arc<StoreOptions>,
-    client: Mutex<Option<Objects>>,
-    vault: Mutex<Option<Arc<Vault>>>,
-    /// Until when it is not tried again.
-    failure: Mutex<Option<(Instant, Error)>>,
+    options: Arc<StoreOptions>,
+    s3_backend: Mutex<Option<Backend>>,
+    /// The store that was last found here.
+    objects: Mutex<Option<Arc<StoreObjects>>>,
+    outage: Mutex<Option<Outage>>,
+}
+
+/// A recent failure to reach the store. It keeps a watcher from spending its time on waiting.
+struct Outage {
+    error: Error,
+    /// When the store is next tried.
+    retry_at: Instant,
+}
+
+/// A store that exists, and the heads that it had when it was opened.
+pub struct FoundStore {
+    pub objects: Arc<StoreObjects>,
+    pub heads: HeadSet,
 }
 
 impl Store {
-    pub fn new(address: StoreAddress, terms: Arc<StoreOptions>, env: crate::platform::Env) -> Self {
+    /// Returns the way to the store at `address`. Nothing is read yet.
+    pub fn new(address: StoreAddress, options: Arc<StoreOptions>, env: Env) -> Self {
         Self {
             env,
             address,
-            terms,
-            client: Mutex::default(),
-            vault: Mutex::default(),
-            failure: Mutex::default(),
+            options,
+            s3_backend: Mutex::default(),
+            objects: Mutex::default(),
+            outage: Mutex::default(),
         }
     }
 
-    /// `None` for S3.
+    /// Returns where the store's directory is or would be, or `None` for a store in S3.
     pub fn root_path(&self) -> Result<Option<RootPath>, Error> {
         match &self.address {
             StoreAddress::Dir(dir) => RootPath::resolve(dir.as_ref()).map(Some),
@@ -57,162 +80,125 @@ impl Store {
         }
     }
 
-    /// `None` if its directory does not exist.
-    fn objects(&self) -> Result<Option<Objects>, Error> {
-        let mut client = lock(&self.client);
-        match (&self.address, self.root_path()?) {
-            (_, Some(site)) => site
-                .permissions
-                .map(|_| Objects::in_dir(&site.path, &self.env))
-                .transpose(),
-            (StoreAddress::S3 { bucket, prefix }, _) if client.is_none() => {
-                *client = Some(Objects::in_s3(
-                    bucket,
-                    prefix,
-                    self.terms.timeout,
-                    self.terms.rate,
-                    &self.env,
-                )?);
-                Ok(client.clone())
+    pub(super) fn passphrase(&self) -> &Passphrase {
+        &self.options.passphrase
+    }
+
+    /// Returns the back end, or `None` if the store's directory does not exist.
+    pub(super) fn backend(&self) -> Result<Option<Backend>, Error> {
+        if let StoreAddress::S3 { bucket, prefix } = &self.address {
+            let mut cached = self.s3_backend.lock();
+            if cached.is_none() {
+                let StoreOptions { timeout, rate, .. } = *self.options;
+                *cached = Some(Backend::in_s3(bucket, prefix, timeout, rate, &self.env)?);
             }
-            _ => Ok(client.clone()),
+            return Ok(cached.clone());
+        }
+        match self.root_path()? {
+            Some(root) if root.permissions.is_some() => {
+                Backend::in_directory(&root.path, &self.env).map(Some)
+            }
+            _ => Ok(None),
         }
     }
 
-    /// `None` if there is no store here yet. Three requests, or two if the head has been read before.
-    pub(super) fn open(&self, repair: bool) -> Result<Option<(Arc<Vault>, Heads)>, Error> {
-        if let Some((_, error)) = lock(&self.failure)
-            .clone()
-            .filter(|(until, _)| self.env.clock.instant() < *until)
-        {
-            return Err(error);
-        }
+    /// Returns the store as it is now, or `None` if there is none yet.
+    /// That takes three requests, or two if its head has been read before.
+    pub(super) fn find(&self, on_damage: DamagedHeads) -> Result<Option<FoundStore>, Error> {
         let start = self.env.clock.instant();
-        self.read(repair).inspect_err(|error| {
-            let is_away = matches!(error, Error::Store(StoreErrorKind::Unavailable, _));
-            *lock(&self.failure) = is_away.then(|| {
-                (
-                    self.env.clock.instant() + (self.env.clock.instant() - start) * REST,
-                    error.clone(),
-                )
+        if let Some(outage) = &*self.outage.lock()
+            && start < outage.retry_at
+        {
+            return Err(outage.error.clone());
+        }
+        let result = self.read(on_damage);
+        if let Err(error @ Error::Store(StoreErrorKind::Unavailable, _)) = &result {
+            let now = self.env.clock.instant();
+            *self.outage.lock() = Some(Outage {
+                error: error.clone(),
+                retry_at: now + now.saturating_duration_since(start) * BACKOFF_FACTOR,
             });
-        })
+        }
+        result
     }
 
-    fn read(&self, repair: bool) -> Result<Option<(Arc<Vault>, Heads)>, Error> {
-        let Some(objects) = self.objects()? else {
+    /// Reads the marker and the heads. The marker is read every time, so that a watcher notices
+    /// when the store has been upgraded or replaced.
+    fn read(&self, on_damage: DamagedHeads) -> Result<Option<FoundStore>, Error> {
+        let Some(backend) = self.backend()? else {
             return Ok(None);
         };
-        let (listed, marker) = (
-            objects.list(Kind::Head.dir()),
-            objects.get(MARKER.into(), None),
-        );
-        let (listed, marker) = (listed.wait()?, marker.wait()?);
-        let has_heads = listed
-            .iter()
-            .any(|object| Name::parse(&object.key).is_some());
-        // Another machine may have made the store between the two requests.
-        let marker = if marker.is_none() && has_heads {
-            objects.get(MARKER.into(), None).wait()?
-        } else {
-            marker
-        };
-        let Some(marker) = marker else {
-            let lost = || {
-                Error::Store(
-                    StoreErrorKind::NotAStore,
-                    format!("it has heads, but its object {MARKER} is missing"),
-                )
-            };
-            return if has_heads { Err(lost()) } else { Ok(None) };
-        };
-        let known = lock(&self.vault)
-            .clone()
-            .filter(|vault| vault.marker == marker);
-        let vault = known.map_or_else(
-            || Vault::open(objects, marker, &self.terms.passphrase).map(Arc::new),
-            Ok,
-        )?;
-        *lock(&self.vault) = Some(vault.clone());
-        Heads::read(&vault, Some(listed), repair).map(|heads| Some((vault, heads)))
-    }
+        let listing_request = backend.list(ObjectKind::Head.dir());
+        let marker_request = backend.get(STORE_MARKER.to_owned());
+        let listing = listing_request.wait()?;
+        let mut marker = marker_request.wait()?;
 
-    /// Refuses a place that cannot become a store, and returns a note about what else is in it.
-    pub(super) fn survey(&self) -> Result<Vec<Problem>, Error> {
-        // Even a name that cannot be listed is only somebody else's.
-        let top = self
-            .objects()?
-            .and_then(|objects| objects.top().wait().ok())
-            .unwrap_or_default();
-        match top.iter().any(|name| name == STATE_DIR) {
-            true => Err(Error::Store(
-                StoreErrorKind::NotAStore,
-                "it is a folder that is synced as it is, not a store".into(),
-            )),
-            false => Ok(foreign(
-                top.into_iter()
-                    .filter(|name| !name.starts_with(MARKER))
-                    .collect(),
-            )),
+        let is_like_a_head = |key: &str| ObjectName::parse(key).is_some();
+        let has_heads = listing.iter().any(|object| is_like_a_head(&object.key));
+        if marker.is_none() && has_heads {
+            // Another machine may have made the store between the two requests.
+            marker = backend.get(STORE_MARKER.to_owned()).wait()?;
         }
+        let marker = match marker {
+            Some(stored) => StoreMarker::parse(&stored)?,
+            None if has_heads => {
+                let text = format!("it has heads, but its object {STORE_MARKER} is missing");
+                return Err(Error::Store(StoreErrorKind::NotAStore, text));
+            }
+            None => return Ok(None),
+        };
+        let objects = self.objects_for(backend, marker)?;
+        let heads = HeadSet::read(&objects, Some(listing), on_damage)?;
+        Ok(Some(FoundStore { objects, heads }))
     }
 
-    /// Of machines that do this at once, one wins, and all get its store.
-    pub(super) fn create(
+    /// Returns the objects of the store that has `marker`. If that is the store of last time, its
+    /// keys and caches are used again.
+    fn objects_for(
         &self,
-        origin: &Round,
-        permissions: u16,
-    ) -> Result<(Arc<Vault>, Heads), Error> {
-        if let Some(site) = self.root_path()?.filter(|site| site.permissions.is_none()) {
-            site.create(permissions).map_err(Error::io("create it"))?;
+        backend: Backend,
+        marker: StoreMarker,
+    ) -> Result<Arc<StoreObjects>, Error> {
+        let mut known = self.objects.lock();
+        if let Some(objects) = &*known
+            && objects.adopt_marker(&marker)
+        {
+            return Ok(objects.clone());
         }
-        let passphrase = &self.terms.passphrase;
-        let marker = Vault::mint(
-            origin,
-            passphrase
-                .is_wanted
-                .then(|| passphrase.get(true))
-                .transpose()?
-                .as_deref(),
-            &self.env,
-        )?;
-        self.objects()?
-            .ok_or(Error::NoParent)?
-            .create(MARKER, marker)
-            .wait()?;
-        let (vault, heads) = self.read(false)?.ok_or(Error::Busy)?;
-        if vault.is_encrypted() == passphrase.is_wanted {
-            Ok((vault, heads))
-        } else {
-            Err(Error::Busy)
-        }
+        let identity = marker.open(self.passphrase())?;
+        let objects = Arc::new(StoreObjects::new(backend, marker, identity));
+        *known = Some(objects.clone());
+        Ok(objects)
     }
-}
 
-/// A note that names these objects, unless there are none.
-pub(super) fn foreign(mut keys: Vec<String>) -> Vec<Problem> {
-    keys.sort();
-    let mut named: Vec<String> = keys
-        .iter()
-        .take(MAX_NAMED)
-        .map(|key| printable(key.as_bytes()))
-        .collect();
-    named.extend((keys.len() > MAX_NAMED).then(|| format!("and {} more", keys.len() - MAX_NAMED)));
-    Vec::from_iter((!keys.is_empty()).then(|| Problem {
-        path: Path::root(),
-        trouble: ProblemKind::Foreign(named.join(", ")),
-    }))
-}
+    /// Creates the store at the round `origin`, and its directory with `permissions`.
+    /// Of the machines that do this at once, one wins, and all get that one's store.
+    pub(super) fn create(&self, origin: &Round, permissions: u16) -> Result<FoundStore, Error> {
+        if let Some(root) = self.root_path()?
+            && root.permissions.is_none()
+        {
+            root.create(permissions).map_err(Error::io("create it"))?;
+        }
+        let passphrase = self.passphrase().for_new_store()?;
+        let marker = StoreMarker::generate(origin, passphrase.as_deref(), &self.env)?;
+        let backend = self.backend()?.ok_or(Error::NoParent)?;
+        backend.create(marker.to_object()).wait()?;
 
-/// An empty store in memory, for a preview that must not create one.
-pub(super) fn imagine(
-    origin: &Round,
-    env: &crate::platform::Env,
-) -> Result<(Arc<Vault>, Heads), Error> {
-    let vault = Vault::open(
-        Objects::in_memory(env),
-        Vault::mint(origin, None, env)?,
-        &Passphrase::default(),
-    )?;
-    Heads::read(&vault, None, false).map(|heads| (Arc::new(vault), heads))
+        let found = self.read(DamagedHeads::Refuse)?.ok_or(Error::Busy)?;
+        if found.objects.codec.is_encrypted() != marker.is_encrypted() {
+            // Another machine has won, with a store that the guards have not seen.
+            return Err(Error::Busy);
+        }
+        Ok(found)
+    }
+
+    /// Returns an empty store in memory, for a preview that must not create one.
+    pub(super) fn create_in_memory(&self, origin: &Round) -> Result<FoundStore, Error> {
+        let marker = StoreMarker::generate(origin, None, &self.env)?;
+        let identity = marker.open(self.passphrase())?;
+        let backend = Backend::in_memory(&self.env);
+        let objects = Arc::new(StoreObjects::new(backend, marker, identity));
+        let heads = HeadSet::read_afresh(&objects)?;
+        Ok(FoundStore { objects, heads })
+    }
 }

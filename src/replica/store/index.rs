@@ -1,122 +1,160 @@
 //! Where in a store's packs each content is.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::hash_map::Entry;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::replica::store::format::{Name, Pack, Recipe, Segment};
+use crate::replica::store::name::ObjectName;
+use crate::replica::store::segment::{Pack, Recipe, Segment};
 use crate::tree::Hash;
 
+/// The packs, recipes and deletion marks of the segments that have been read.
 #[derive(Default)]
-pub struct Index {
-    pub packs: BTreeMap<Name, Arc<Pack>>,
+pub struct BlobIndex {
+    pub packs: BTreeMap<ObjectName, Arc<Pack>>,
+    /// The recipes, by the hash of the whole file.
     pub recipes: HashMap<Hash, Arc<Recipe>>,
-    /// Since when.
-    pub condemned: BTreeMap<Name, i64>,
-    blobs: HashMap<Hash, Spot>,
-    /// Further copies, which are rare.
-    spares: HashMap<Hash, Vec<Spot>>,
+    /// For each object that is marked for deletion, the time of its latest mark.
+    marked_since: BTreeMap<ObjectName, i64>,
+    first_copies: HashMap<Hash, BlobLocation>,
+    /// The copies of a blob after the first. They are rare, so they are kept apart.
+    further_copies: HashMap<Hash, Vec<BlobLocation>>,
 }
 
-/// One copy of a blob.
+/// Where one copy of a blob is.
 #[derive(Clone)]
-pub struct Spot {
+pub struct BlobLocation {
     pub pack: Arc<Pack>,
+    /// Its position in the pack's list of blobs.
     position: usize,
+    /// Where its bytes start in the pack.
     offset: u64,
 }
 
-impl Spot {
+/// One byte of one pack. Sorting by it brings together what one request can read.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PackOffset {
+    pub pack: ObjectName,
+    pub offset: u64,
+}
+
+impl BlobLocation {
+    /// Returns the location of each blob in `pack`.
     pub fn all_in(pack: &Arc<Pack>) -> impl Iterator<Item = Self> {
-        pack.blobs
-            .iter()
-            .enumerate()
-            .scan(0, |end, (position, &(_, length))| {
-                Some(Self {
-                    pack: pack.clone(),
-                    position,
-                    offset: std::mem::replace(end, *end + u64::from(length)),
-                })
-            })
+        let mut next_offset = 0;
+        pack.blobs.iter().enumerate().map(move |(position, blob)| {
+            let offset = next_offset;
+            next_offset += u64::from(blob.stored_length);
+            Self {
+                pack: pack.clone(),
+                position,
+                offset,
+            }
+        })
     }
 
+    /// Returns the hash of the blob's content.
     pub fn hash(&self) -> Hash {
-        self.pack.blobs[self.position].0
+        self.pack.blobs[self.position].hash
     }
 
-    pub fn length(&self) -> u64 {
-        self.pack.blobs[self.position].1.into()
+    pub fn stored_length(&self) -> u64 {
+        self.pack.blobs[self.position].stored_length.into()
     }
 
+    /// Returns the bytes of the pack that the blob takes up.
     pub fn range(&self) -> Range<u64> {
-        self.offset..self.offset + self.length()
+        self.offset..self.offset + self.stored_length()
     }
 
-    /// Orders the blobs of all packs.
-    pub fn place(&self) -> (Name, u64) {
-        (self.pack.name, self.offset)
+    /// Returns where the blob starts, which tells this copy from all others.
+    pub fn start(&self) -> PackOffset {
+        PackOffset {
+            pack: self.pack.name,
+            offset: self.offset,
+        }
     }
 }
 
-impl Index {
+impl BlobIndex {
+    /// Adds all that `segment` says about content.
     pub fn add(&mut self, segment: &Segment) {
         for pack in &segment.packs {
-            if self.packs.insert(pack.name, pack.clone()).is_none() {
-                for spot in Spot::all_in(pack) {
-                    match self.blobs.contains_key(&spot.hash()) {
-                        true => self.spares.entry(spot.hash()).or_default().push(spot),
-                        false => drop(self.blobs.insert(spot.hash(), spot)),
-                    }
+            self.add_pack(pack);
+        }
+        for recipe in &segment.recipes {
+            self.recipes.insert(recipe.file_hash, recipe.clone());
+        }
+        for mark in &segment.deletion_marks {
+            let since = self.marked_since.entry(mark.object).or_insert(mark.since);
+            *since = mark.since.max(*since);
+        }
+    }
+
+    fn add_pack(&mut self, pack: &Arc<Pack>) {
+        let was_known = self.packs.insert(pack.name, pack.clone()).is_some();
+        if was_known {
+            return;
+        }
+        for location in BlobLocation::all_in(pack) {
+            let hash = location.hash();
+            match self.first_copies.entry(hash) {
+                Entry::Vacant(vacant) => {
+                    vacant.insert(location);
                 }
+                Entry::Occupied(_) => self.further_copies.entry(hash).or_default().push(location),
             }
         }
-        self.recipes.extend(segment.recipes.iter().cloned());
-        for &(name, time) in &segment.sentences {
-            self.condemned
-                .entry(name)
-                .and_modify(|since| *since = time.max(*since))
-                .or_insert(time);
-        }
     }
 
-    pub fn spots(&self, blob: Hash) -> impl Iterator<Item = &Spot> {
-        self.blobs
-            .get(&blob)
-            .into_iter()
-            .chain(self.spares.get(&blob).into_iter().flatten())
+    /// Returns every copy of `blob`.
+    pub fn locations(&self, blob: Hash) -> impl Iterator<Item = &BlobLocation> {
+        let first = self.first_copies.get(&blob);
+        let further = self.further_copies.get(&blob).into_iter().flatten();
+        first.into_iter().chain(further)
     }
 
-    /// The blobs that make up a content, if the store has it.
+    /// Returns the blobs that make up a file's `content`: its chunks, or else the content itself.
     pub fn blobs_of(&self, content: Hash) -> impl Iterator<Item = Hash> {
-        let recipe = self.recipes.get(&content);
-        let chunks = recipe
-            .into_iter()
-            .flat_map(|recipe| &recipe.chunks)
-            .map(|&(chunk, _)| chunk);
-        chunks.chain(recipe.is_none().then_some(content))
+        let (chunks, whole) = match self.recipes.get(&content) {
+            Some(recipe) => (&recipe.chunks[..], None),
+            None => (&[][..], Some(content)),
+        };
+        chunks.iter().map(|chunk| chunk.hash).chain(whole)
     }
 
-    pub fn is_sound(&self, spot: &Spot) -> bool {
-        !self.condemned.contains_key(&spot.pack.name)
+    /// Returns when `object` was last marked for deletion, if it has been.
+    pub fn marked_since(&self, object: ObjectName) -> Option<i64> {
+        self.marked_since.get(&object).copied()
     }
 
-    /// Whether it can be read now, perhaps from a condemned pack.
-    pub fn has(&self, content: Hash) -> bool {
+    /// Whether `object` is marked for deletion.
+    pub fn is_marked(&self, object: ObjectName) -> bool {
+        self.marked_since.contains_key(&object)
+    }
+
+    /// Whether `content` can be read now, perhaps from a pack that is marked for deletion.
+    pub fn can_read(&self, content: Hash) -> bool {
         self.blobs_of(content)
-            .all(|blob| self.blobs.contains_key(&blob))
+            .all(|blob| self.first_copies.contains_key(&blob))
     }
 
-    /// Whether a new head may rely on it.
-    pub fn keeps(&self, content: Hash) -> bool {
+    /// Whether a new head may rely on `content`: each of its blobs is in an unmarked pack.
+    pub fn can_rely_on(&self, content: Hash) -> bool {
+        let is_unmarked = |location: &BlobLocation| !self.is_marked(location.pack.name);
         self.blobs_of(content)
-            .all(|blob| self.spots(blob).any(|spot| self.is_sound(spot)))
+            .all(|blob| self.locations(blob).any(is_unmarked))
     }
 
-    pub fn sound_blobs(&self) -> impl Iterator<Item = Hash> {
-        let sound = self
-            .packs
-            .values()
-            .filter(|pack| !self.condemned.contains_key(&pack.name));
-        sound.flat_map(|pack| &pack.blobs).map(|&(hash, _)| hash)
+    /// Returns the blobs that are in unmarked packs.
+    pub fn reliable_blobs(&self) -> HashSet<Hash> {
+        let mut blobs = HashSet::new();
+        for pack in self.packs.values() {
+            if !self.is_marked(pack.name) {
+                blobs.extend(pack.blobs.iter().map(|blob| blob.hash));
+            }
+        }
+        blobs
     }
 }

@@ -1,52 +1,81 @@
 //! Where the passphrase comes from. It is never written, logged or shown.
 
-use std::sync::{Mutex, PoisonError};
-
+use parking_lot::Mutex;
 use unicode_normalization::UnicodeNormalization;
 
-use crate::replica::{Error, StoreErrorKind};
+use crate::replica::error::{Error, StoreErrorKind};
 
-/// The programs that we start do not get it.
-pub const VARIABLE: &str = "REFLUENT_PASSPHRASE";
-
-/// Asks a person. For a new store, it asks twice.
+/// A function that asks a person for the passphrase, twice if the store `is_new`.
+/// Its error says why there is none.
 pub type Prompt = fn(is_new: bool) -> Result<String, String>;
 
+/// The passphrase for all the stores of one command, or the means to ask for it.
+/// It does not implement `Debug`, so that it cannot be logged.
 #[derive(Default)]
 pub struct Passphrase {
-    known: Mutex<Option<String>>,
-    /// Whether stores are meant to be encrypted.
-    pub(super) is_wanted: bool,
-    /// Whether they must be.
-    pub(super) is_demanded: bool,
+    /// The text, once it has been given or asked for.
+    text: Mutex<Option<String>>,
     prompt: Option<Prompt>,
+    /// Whether a new store is to be encrypted.
+    pub(super) wants_encryption: bool,
+    /// Whether an existing store that is not encrypted is to be refused.
+    pub(super) requires_encryption: bool,
 }
 
 impl Passphrase {
+    /// Returns a passphrase that is `given`, or else is asked for with `prompt` when it is needed.
+    /// `encrypt` is whether the person has said that every store must be encrypted.
     pub fn new(given: Option<String>, encrypt: bool, prompt: Option<Prompt>) -> Self {
         Self {
-            is_wanted: encrypt || given.is_some(),
-            is_demanded: encrypt,
-            known: Mutex::new(given),
+            wants_encryption: encrypt || given.is_some(),
+            requires_encryption: encrypt,
+            text: Mutex::new(given),
             prompt,
         }
     }
 
-    /// The same text however a keyboard composed it, and without white space around it.
-    pub(super) fn get(&self, is_new: bool) -> Result<String, Error> {
-        let refused = |cause: &str| Error::Store(StoreErrorKind::Passphrase, cause.into());
-        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        let text = match (known.take(), self.prompt) {
-            (Some(text), _) => text,
-            (None, Some(prompt)) => prompt(is_new).map_err(|cause| refused(&cause))?,
-            (None, None) if is_new => {
-                return Err(refused("there is no terminal to ask for its passphrase"));
-            }
-            (None, None) => return Err(refused("it is encrypted, and no passphrase was given")),
+    /// Returns the passphrase that opens an encrypted store.
+    pub(super) fn for_existing_store(&self) -> Result<String, Error> {
+        self.get_or_ask(false)
+    }
+
+    /// Returns the passphrase for a new store, or `None` if that is to be plain.
+    pub(super) fn for_new_store(&self) -> Result<Option<String>, Error> {
+        if !self.wants_encryption {
+            return Ok(None);
+        }
+        self.get_or_ask(true).map(Some)
+    }
+
+    /// Returns the same text however a keyboard composed it, without white space around it.
+    fn get_or_ask(&self, is_new: bool) -> Result<String, Error> {
+        // The lock is held during the prompt, so that several stores ask only once.
+        let mut remembered = self.text.lock();
+        let text = match &mut *remembered {
+            Some(text) => text,
+            unknown => unknown.insert(self.ask(is_new)?),
         };
-        match known.insert(text).trim() {
-            "" => Err(refused("the passphrase is empty")),
-            text => Ok(text.nfc().collect()),
+        let trimmed = text.trim();
+        if trimmed.is_empty() {
+            return Err(passphrase_error("the passphrase is empty"));
+        }
+        Ok(trimmed.nfc().collect())
+    }
+
+    fn ask(&self, is_new: bool) -> Result<String, Error> {
+        match self.prompt {
+            Some(prompt) => prompt(is_new).map_err(|cause| passphrase_error(&cause)),
+            None if is_new => Err(passphrase_error(
+                "there is no terminal to ask for its passphrase",
+            )),
+            None => Err(passphrase_error(
+                "it is encrypted, and no passphrase was given",
+            )),
         }
     }
+}
+
+/// Returns the error for a passphrase that is missing or wrong.
+pub(super) fn passphrase_error(cause: &str) -> Error {
+    Error::Store(StoreErrorKind::Passphrase, cause.to_owned())
 }

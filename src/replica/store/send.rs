@@ -1,164 +1,234 @@
-//! Giving content to others, by its hash alone.
+//! Sending content out of a store, by its hash alone.
 
 use std::collections::{BTreeSet, HashSet};
-use std::sync::{Arc, Mutex};
 
+use parking_lot::Mutex;
+
+use crate::replica::content::{ContentRequest, Piece, PieceData, PieceSink};
+use crate::replica::error::Error;
 use crate::replica::store::catalog::Catalog;
-use crate::replica::store::codec::Vault;
-use crate::replica::store::download::{self, Run};
-use crate::replica::store::format::Name;
-use crate::replica::store::index::Index;
-use crate::replica::store::lock;
-use crate::replica::{ContentRequest, Error, Piece, PieceData, PieceSink};
+use crate::replica::store::download::{BlobSequence, SequenceItem, WhenCancelled, download};
+use crate::replica::store::index::{BlobIndex, BlobLocation, PackOffset};
+use crate::replica::store::name::ObjectName;
+use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::segment::ContentId;
 use crate::tree::Hash;
 
-/// A blob may have this many damaged copies before its content is given up.
-const MAX_COPIES: usize = 3;
+/// How often a request is tried, each time without the damaged blobs that were met before.
+const MAX_TRIES: usize = 3;
 
-/// What becomes of each position of a request's run.
-struct Plan {
-    request: usize,
-    sparse: bool,
-    /// Its offset in the file, its length, and where the receiver has it already.
-    parts: Vec<(u64, u64, Option<u64>)>,
+/// A request that has not been met yet.
+struct UnmetRequest {
+    /// Its position among the requests.
+    position: usize,
+    /// The pack at which the last try failed.
+    failed_at: Option<ObjectName>,
 }
 
-/// Returns the packs that kept a request from being met.
+/// How the blobs of one request become pieces.
+struct SendPlan {
+    /// The request's position among the requests.
+    position: usize,
+    sparse: bool,
+    /// Whether the file is one blob, so that checking the blob checks the file.
+    is_one_blob: bool,
+    /// One piece for each element of the request's [`BlobSequence`].
+    pieces: Vec<PlannedPiece>,
+}
+
+/// One blob's part of a file.
+struct PlannedPiece {
+    /// Where it starts in the file.
+    offset: u64,
+    length: u64,
+    /// Where the receiver has these bytes already, in its basis.
+    offset_in_basis: Option<u64>,
+}
+
+/// Gives `sink` the pieces for each request that the store can meet.
+/// Returns the damaged or missing packs that kept a request from being met.
 pub fn send(
-    vault: &Arc<Vault>,
+    objects: &StoreObjects,
     catalog: &Mutex<Catalog>,
     requests: &[ContentRequest],
+    when_cancelled: WhenCancelled,
     sink: PieceSink<'_>,
-) -> Result<BTreeSet<Name>, Error> {
-    lock(catalog).read_until(|catalog| {
-        requests
-            .iter()
-            .all(|request| catalog.index.has(request.hash))
-    })?;
-    // With the pack that it last failed at.
-    let mut waiting: Vec<(usize, Option<Name>)> =
-        (0..requests.len()).map(|request| (request, None)).collect();
-    let (mut spoilt, mut blamed) = (HashSet::new(), BTreeSet::new());
-    for _ in 0..MAX_COPIES {
+) -> Result<BTreeSet<ObjectName>, Error> {
+    let hashes = requests.iter().map(|request| request.hash);
+    catalog.lock().search_for(hashes)?;
+    let untried = |position| UnmetRequest {
+        position,
+        failed_at: None,
+    };
+    let mut unmet: Vec<UnmetRequest> = (0..requests.len()).map(untried).collect();
+    let mut damaged_blobs = HashSet::new();
+    let mut broken_packs = BTreeSet::new();
+    for _ in 0..MAX_TRIES {
+        let mut plans = Vec::new();
+        let mut sequences = Vec::new();
+        let locked_catalog = catalog.lock();
+        for UnmetRequest {
+            position,
+            failed_at,
+        } in unmet.drain(..)
+        {
+            let request = &requests[position];
+            match plan_request(&locked_catalog.index, position, request, &damaged_blobs) {
+                Some((plan, sequence)) => {
+                    plans.push(plan);
+                    sequences.push(sequence);
+                }
+                None => broken_packs.extend(failed_at),
+            }
+        }
         // The lock is not held while pieces flow, since they may flow into this same store.
-        let (plans, runs): (Vec<Plan>, Vec<Run>) = {
-            let index = &lock(catalog).index;
-            let planned = waiting.iter().filter_map(|&(request, blame)| {
-                let planned = plan(index, request, &requests[request], &spoilt);
-                blamed.extend(blame.filter(|_| planned.is_none()));
-                planned
-            });
-            planned.unzip()
+        drop(locked_catalog);
+
+        let deliver = |item: SequenceItem, bytes: &[u8]| {
+            let plan = &plans[item.sequence];
+            sink(plan.position, &plan.piece(item.position, bytes));
         };
-        let failed = download::fetch(vault, &runs, &|run, position, bytes| {
-            let Plan {
-                request,
-                sparse,
-                parts,
-            } = &plans[run];
-            let (offset, length, reused) = parts[position];
-            let data = reused.map_or(PieceData::Bytes(bytes), |from| PieceData::Reuse {
-                from,
-                length,
-            });
-            // Only the hash of a single blob is that of the file.
-            let checked = data.length() == length
-                && runs[run][0]
-                    .as_ref()
-                    .is_some_and(|spot| spot.hash() == requests[*request].hash);
-            sink(
-                *request,
-                &Piece {
-                    offset,
-                    data,
-                    last: position + 1 == parts.len(),
-                    sparse: *sparse,
-                    checked: checked && parts.len() == 1,
-                    file: None,
-                },
-            );
-        })?;
-        spoilt.extend(failed.iter().flatten().map(|spot| spot.place()));
-        waiting = plans
-            .iter()
-            .zip(failed)
-            .filter_map(|(plan, spot)| Some((plan.request, Some(spot?.pack.name))))
-            .collect();
-        if waiting.is_empty() {
+        let failures = download(objects, &sequences, when_cancelled, &deliver)?;
+        for (plan, failure) in plans.iter().zip(failures) {
+            if let Some(location) = failure {
+                damaged_blobs.insert(location.start());
+                unmet.push(UnmetRequest {
+                    position: plan.position,
+                    failed_at: Some(location.pack.name),
+                });
+            }
+        }
+        if unmet.is_empty() {
             break;
         }
-        lock(catalog).read_all()?;
+        // An older segment may know of another copy.
+        catalog.lock().read_all()?;
     }
-    blamed.extend(waiting.into_iter().filter_map(|(_, blame)| blame));
-    Ok(blamed)
+    broken_packs.extend(unmet.iter().filter_map(|request| request.failed_at));
+    Ok(broken_packs)
 }
 
-fn plan(
-    index: &Index,
+/// Returns how to meet `request`, and the blobs to read for it.
+/// Returns `None` if the store has no usable copy of one of those.
+fn plan_request(
+    index: &BlobIndex,
     position: usize,
     request: &ContentRequest,
-    spoilt: &HashSet<(Name, u64)>,
-) -> Option<(Plan, Run)> {
-    let (recipe, known) = (
-        index.recipes.get(&request.hash),
-        request.basis.as_ref().map(|basis| basis.offsets()),
-    );
-    let chunks: Vec<(Hash, u64)> = match recipe {
-        Some(recipe) => recipe
-            .chunks
-            .iter()
-            .map(|&(hash, length)| (hash, length.into()))
-            .collect(),
-        None => vec![(request.hash, request.size)],
-    };
-    let (mut parts, mut run, mut offset) = (Vec::new(), Run::new(), 0);
-    for (hash, length) in chunks {
-        let reused = known.as_ref().and_then(|known| known.of(hash, length));
-        let usable = index
-            .spots(hash)
-            .filter(|spot| !spoilt.contains(&spot.place()));
-        run.push(if reused.is_some() {
-            None
-        } else {
-            Some(usable.min_by_key(|spot| !index.is_sound(spot))?.clone())
+    damaged_blobs: &HashSet<PackOffset>,
+) -> Option<(SendPlan, BlobSequence)> {
+    let mut sparse = false;
+    let mut blobs = Vec::new();
+    if let Some(recipe) = index.recipes.get(&request.hash) {
+        sparse = recipe.sparse;
+        blobs.extend(recipe.chunks.iter().map(|chunk| ContentId {
+            hash: chunk.hash,
+            size: chunk.length.into(),
+        }));
+    } else {
+        blobs.push(ContentId {
+            hash: request.hash,
+            size: request.size,
         });
-        parts.push((offset, length, reused));
-        offset += length;
     }
-    Some((
-        Plan {
-            request: position,
-            sparse: recipe.is_some_and(|recipe| recipe.sparse),
-            parts,
-        },
-        run,
-    ))
+
+    let basis = request.basis.as_ref().map(|basis| basis.offsets());
+    let mut pieces = Vec::new();
+    let mut sequence = BlobSequence::new();
+    let mut offset = 0;
+    for blob in &blobs {
+        let offset_in_basis = match &basis {
+            Some(basis) => basis.of(blob.hash, blob.size),
+            None => None,
+        };
+        if offset_in_basis.is_some() {
+            sequence.push(None);
+        } else {
+            sequence.push(Some(best_copy(index, blob.hash, damaged_blobs)?.clone()));
+        }
+        pieces.push(PlannedPiece {
+            offset,
+            length: blob.size,
+            offset_in_basis,
+        });
+        offset += blob.size;
+    }
+    let plan = SendPlan {
+        position,
+        sparse,
+        is_one_blob: matches!(blobs[..], [only] if only.hash == request.hash),
+        pieces,
+    };
+    Some((plan, sequence))
 }
 
-/// One whole content, if the store has it.
-pub fn read(
-    vault: &Arc<Vault>,
+/// Returns a copy of `blob` that is not known to be damaged, in an unmarked pack if possible.
+fn best_copy<'a>(
+    index: &'a BlobIndex,
+    blob: Hash,
+    damaged_blobs: &HashSet<PackOffset>,
+) -> Option<&'a BlobLocation> {
+    index
+        .locations(blob)
+        .filter(|location| !damaged_blobs.contains(&location.start()))
+        .min_by_key(|location| index.is_marked(location.pack.name))
+}
+
+impl SendPlan {
+    /// Returns the piece with this `number`, whose blob has the content `bytes`.
+    fn piece<'a>(&self, number: usize, bytes: &'a [u8]) -> Piece<'a> {
+        let planned = &self.pieces[number];
+        let length = planned.length;
+        let data = match planned.offset_in_basis {
+            Some(from) => PieceData::Reuse { from, length },
+            None => PieceData::Bytes(bytes),
+        };
+        let was_read = planned.offset_in_basis.is_none();
+        Piece {
+            offset: planned.offset,
+            data,
+            last: number + 1 == self.pieces.len(),
+            sparse: self.sparse,
+            checked: self.is_one_blob && was_read && data.length() == length,
+            file: None,
+        }
+    }
+}
+
+/// Returns the whole of a short `content`, if the store has it. It is never cancelled.
+pub fn read_content(
+    objects: &StoreObjects,
     catalog: &Mutex<Catalog>,
-    (hash, size): (Hash, u64),
+    content: ContentId,
 ) -> Result<Option<Vec<u8>>, Error> {
-    let content = Mutex::new(Vec::new());
-    send(
-        vault,
-        catalog,
-        &[ContentRequest {
-            hash,
-            size,
+    let received = Mutex::new(Vec::new());
+    let collect = |_: usize, piece: &Piece<'_>| {
+        let mut received = received.lock();
+        received.truncate(piece.offset as usize);
+        if let PieceData::Bytes(bytes) = piece.data
+            && received.len() as u64 <= content.size
+        {
+            received.extend_from_slice(bytes);
+        }
+    };
+    // An empty file has no blob.
+    if content.size > 0 {
+        let request = ContentRequest {
+            hash: content.hash,
+            size: content.size,
             path: None,
             basis: None,
-        }][..(size > 0).into()],
-        &|_, piece| {
-            let mut content = lock(&content);
-            content.truncate(piece.offset as usize);
-            if let (PieceData::Bytes(bytes), true) = (piece.data, content.len() as u64 <= size) {
-                content.extend_from_slice(bytes);
-            }
-        },
-    )?;
-    let content = std::mem::take(&mut *lock(&content));
-    Ok((hash == blake3::hash(&content).into()).then_some(content))
+        };
+        send(
+            objects,
+            catalog,
+            &[request],
+            WhenCancelled::Finish,
+            &collect,
+        )?;
+    }
+    let received = received.into_inner();
+    if Hash::from(blake3::hash(&received)) != content.hash {
+        return Ok(None);
+    }
+    Ok(Some(received))
 }

@@ -1,328 +1,222 @@
-//! An open store through one sync: what it needs, and the order in which it publishes.
+//! What this machine knows of an open store, and what it has written there and not yet published.
 
 use std::collections::{BTreeSet, HashSet};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use crate::config::rules::{self, MAX_FILE_LENGTH, RuleFile};
-use crate::config::settings::Settings;
-use crate::replica::profile::add_origins_and_checkpoints;
+use parking_lot::Mutex;
+
+use crate::replica::calls::Access;
+use crate::replica::content::{ContentReader, ContentRequest, PieceSink};
+use crate::replica::error::Error;
+use crate::replica::profile::{Profile, ReplicaId};
+use crate::replica::roles::ContentSource;
 use crate::replica::store::catalog::Catalog;
-use crate::replica::store::codec::{Vault, damaged};
-use crate::replica::store::format::{Head, Name, PACK, Segment, WHOLE, content};
-use crate::replica::store::heads::{Heads, tidy};
-use crate::replica::store::upload::{self, Upload, Uploaded};
-use crate::replica::store::{lock, send, verify, write_segments};
-use crate::replica::{
-    ApplyResult, Commit, ContentReader, ContentRequest, Error, Piece, PieceSink, Problem,
-    ProblemKind,
-};
-use crate::tree::{Change, Delta, Entry, Path};
+use crate::replica::store::download::WhenCancelled;
+use crate::replica::store::handle::FoundStore;
+use crate::replica::store::head::Head;
+use crate::replica::store::heads::HeadSet;
+use crate::replica::store::name::ObjectName;
+use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::segment::{ContentId, DeletionMark, Segment};
+use crate::replica::store::send::send;
+use crate::replica::store::upload::{Upload, Uploaded};
+use crate::replica::store::verify::find_broken_packs;
+use crate::replica::store::write_segments::{add_and_merge_segments, add_segment};
+use crate::tree::{Delta, Hash};
 
-pub struct Session {
-    pub vault: Arc<Vault>,
-    pub heads: Heads,
+/// An open store. It lasts through all the passes of one sync.
+pub struct StoreState {
+    pub objects: Arc<StoreObjects>,
+    pub heads: HeadSet,
+    /// The heads' segments as far as they have been read, and all that is in `unpublished`.
     pub catalog: Mutex<Catalog>,
-    steps: Delta,
-    /// The steps whose content it lacked.
-    wanted: Vec<usize>,
-    upload: Option<Upload>,
-    /// Durable, and named by no head yet.
+    /// The combined head, in the form in which a sync sees every replica.
+    pub profile: Profile,
+    /// Whether anything may be written. If not, uploads and commits do nothing.
+    pub is_writable: bool,
+    /// What the next head adds: durable packs, rounds and deletion marks.
     unpublished: Uploaded,
-    /// Packs that have turned out to be damaged or missing.
-    broken: Mutex<BTreeSet<Name>>,
+    /// The packs that turned out to be damaged or missing while content was sent.
+    broken_packs: Mutex<BTreeSet<ObjectName>>,
 }
 
-impl Session {
-    pub fn new(vault: Arc<Vault>, heads: Heads) -> Self {
-        let (catalog, (steps, wanted, unpublished, broken)) =
-            (Catalog::new(&vault, &heads.head).into(), Default::default());
+impl StoreState {
+    pub fn new(found: FoundStore, access: Access) -> Self {
+        let FoundStore { objects, heads } = found;
         Self {
-            vault,
+            catalog: Mutex::new(Catalog::new(&objects, &heads.combined)),
+            profile: profile_of(objects.id(), &heads.combined),
+            is_writable: access == Access::Write,
+            unpublished: Uploaded::default(),
+            broken_packs: Mutex::default(),
+            objects,
             heads,
-            catalog,
-            steps,
-            wanted,
-            upload: None,
-            unpublished,
-            broken,
         }
     }
 
-    pub fn agreed(&self) -> Result<Delta, Error> {
-        Ok(lock(&self.catalog)
-            .tree(self.heads.head.at)?
-            .then(&self.heads.head.owed.inverse())?)
+    /// Makes the profile follow a head that has been published.
+    pub fn refresh_profile(&mut self) {
+        self.profile = profile_of(self.objects.id(), &self.heads.combined);
     }
 
-    /// One that is refused would stop every machine, and none could correct it here.
-    pub fn rule_files(&self) -> Vec<RuleFile> {
-        let is_valid = |file: &&RuleFile| match file.is_settings() {
-            true => Settings::parse(file).is_ok(),
-            false => rules::Layer::new(RuleFile::clone(file)).is_ok(),
-        };
-        self.heads
-            .rules
-            .iter()
-            .filter(|file| rules::is_in_force(&file.path))
-            .filter(is_valid)
-            .cloned()
-            .collect()
+    /// Returns the tree of the store's round without the owed files, as creations.
+    pub fn agreed_tree(&self) -> Result<Delta, Error> {
+        let head = &self.heads.combined;
+        let whole_tree = self.catalog.lock().tree(head.at)?;
+        Ok(whole_tree.then(&head.owed.inverse())?)
     }
 
-    pub fn settings(&self) -> Settings {
-        let file = self.rule_files().into_iter().find(RuleFile::is_settings);
-        let mut settings = file
-            .and_then(|file| Settings::parse(&file).ok())
-            .unwrap_or_default();
-        // Nothing in a store may run a program here.
-        settings.disarm();
-        settings
+    /// Reads all content, and marks the broken packs for deletion.
+    /// [`Self::update_owed`] then finds what was lost with them.
+    pub fn check_all_content(&mut self) -> Result<(), Error> {
+        let published = Catalog::complete(&self.objects, &self.heads.combined)?;
+        let broken = find_broken_packs(&self.objects, &published.index)?;
+        self.mark_for_deletion(&broken)?;
+        self.heads.may_owe_more = true;
+        Ok(())
     }
 
-    /// Brings what it owes up to date, so that this sync mends what it can. To `check` reads all content.
-    pub fn revise(&mut self, check: bool) -> Result<(), Error> {
-        if check {
-            self.condemn(&verify::broken_packs(
-                &self.vault,
-                &Catalog::whole(&self.vault, &self.heads.head)?,
-            )?)?;
-        }
-        if std::mem::take(&mut self.heads.have_crossed) || check {
-            lock(&self.catalog).settle_debts(&mut self.heads.head)?;
+    /// Brings what the store owes up to date, so that this sync mends what it can.
+    pub fn update_owed(&mut self) -> Result<(), Error> {
+        if self.heads.may_owe_more {
+            let head = &mut self.heads.combined;
+            self.catalog.get_mut().recompute_owed(head)?;
+            self.heads.may_owe_more = false;
         }
         Ok(())
     }
 
-    fn condemn(&mut self, packs: &BTreeSet<Name>) -> Result<(), Error> {
-        let mut catalog = lock(&self.catalog);
+    /// Stops relying on `packs`, and has the next head say so.
+    pub fn mark_for_deletion(&mut self, packs: &BTreeSet<ObjectName>) -> Result<(), Error> {
+        let catalog = self.catalog.get_mut();
         catalog.read_all()?;
-        let new = packs
-            .iter()
-            .filter(|pack| !catalog.index.condemned.contains_key(pack));
-        let sentences: Vec<(Name, i64)> = new
-            .map(|&pack| (pack, self.vault.objects.env().now()))
-            .collect();
-        self.unpublished.segment.sentences.extend(&sentences);
-        catalog.add(&Segment {
-            sentences,
-            ..Segment::default()
-        });
-        Ok(())
-    }
-
-    pub fn hold(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
-        let upload = Upload::new(&self.vault, HashSet::new());
-        for bytes in contents.iter().filter(|bytes| !bytes.is_empty()) {
-            let request = ContentRequest {
-                hash: blake3::hash(bytes).into(),
-                size: bytes.len() as u64,
-                path: None,
-                basis: None,
-            };
-            let source = ContentReader {
-                reader: &mut &bytes[..],
-                sparse: false,
-                file: None,
-            };
-            source.stream(&request, &mut |piece| {
-                upload.receive((request.hash, request.size), piece)
-            });
-        }
-        upload.finish().map(|uploaded| self.take_in(uploaded))
-    }
-
-    fn take_in(&mut self, Uploaded { segment, receipts }: Uploaded) {
-        lock(&self.catalog).add(&segment);
-        self.unpublished.segment.packs.extend(segment.packs);
-        self.unpublished.segment.recipes.extend(segment.recipes);
-        self.unpublished.receipts.extend(receipts);
-    }
-
-    /// Drops the wanted steps whose content the segments read so far have. Returns the sizes of the rest.
-    fn narrow(&mut self) -> Result<Vec<u64>, Error> {
-        let (mut catalog, mut sizes) = (lock(&self.catalog), Vec::new());
-        for step in std::mem::take(&mut self.wanted) {
-            if let Some((hash, size)) = content(&self.steps[step])
-                && !catalog.keeps(hash)?
-            {
-                self.wanted.push(step);
-                sizes.push(size);
+        let since = self.objects.env().now();
+        let mut marks = Vec::new();
+        for &object in packs {
+            if !catalog.index.is_marked(object) {
+                tracing::debug!(%object, "marking a broken pack for deletion");
+                marks.push(DeletionMark { object, since });
             }
         }
-        Ok(sizes)
+        self.add_to_next_head(Segment::of_marks(marks));
+        Ok(())
     }
 
-    pub fn prepare(&mut self, steps: &Delta) -> Result<Vec<usize>, Error> {
-        (self.steps, self.wanted) = (steps.clone(), (0..steps.len()).collect());
-        let total = |sizes: &[u64]| sizes.iter().copied().fold(0, u64::saturating_add);
-        let mut sizes = self.narrow()?;
-        // A small file costs less to upload again than to look for.
-        let unread = lock(&self.catalog).unread_bytes();
-        if total(&sizes) > WHOLE.max(unread / 2) || sizes.iter().any(|&size| size > WHOLE) {
-            lock(&self.catalog).read_all()?;
-            sizes = self.narrow()?;
-        }
-        if total(&sizes) >= PACK as u64 {
-            let interrupted = upload::interrupted(&self.vault)?;
-            self.take_in(interrupted);
-            sizes = self.narrow()?;
-        }
-        let has_chunks = sizes.iter().any(|&size| size > WHOLE);
-        let stored = if has_chunks {
-            lock(&self.catalog).index.sound_blobs().collect()
-        } else {
-            HashSet::new()
-        };
-        self.upload = Some(Upload::new(&self.vault, stored));
-        Ok(self.wanted.clone())
+    /// Returns the broken packs that sending has met since the last call.
+    pub fn take_broken_packs(&mut self) -> BTreeSet<ObjectName> {
+        std::mem::take(self.broken_packs.get_mut())
     }
 
-    pub fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
-        send::send(&self.vault, &self.catalog, requests, sink)
-            .map(|broken| lock(&self.broken).extend(broken))
+    /// Uploads `contents` that a merge has made, so that other replicas can get them from here.
+    pub fn upload_merged(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
+        if !self.is_writable {
+            return Ok(());
+        }
+        let upload = Upload::new(&self.objects, HashSet::new());
+        for bytes in contents {
+            if !bytes.is_empty() {
+                add_whole_content(&upload, bytes);
+            }
+        }
+        self.add_uploaded(upload.finish()?);
+        Ok(())
     }
 
-    pub fn receive(&self, step: usize, piece: &Piece<'_>) {
-        if let Some((upload, content)) = self
-            .upload
-            .as_ref()
-            .zip(self.steps.get(step).and_then(content))
-        {
-            upload.receive(content, piece);
-        }
+    /// Makes packs that have been written usable now, and part of the next head.
+    pub fn add_uploaded(&mut self, uploaded: Uploaded) {
+        self.add_to_next_head(uploaded.segment);
+        self.unpublished.receipts.extend(uploaded.receipts);
     }
 
-    /// Content first, then the segment with the rounds, then the head that names it.
-    pub fn commit(&mut self, commit: Commit) -> Result<ApplyResult, Error> {
-        let uploaded = self
-            .upload
-            .take()
-            .map(Upload::finish)
-            .transpose()?
-            .unwrap_or_default();
-        self.take_in(uploaded);
-        if !self.narrow()?.is_empty() {
-            lock(&self.catalog).read_all()?;
-            self.narrow()?;
-        }
-        let mut positions = 0..;
-        let undone = self.steps.filter(|_| {
-            positions
-                .next()
-                .is_some_and(|step| self.wanted.binary_search(&step).is_ok())
-        });
-        let mut head = self.advance(&commit, &undone)?;
-        lock(&self.catalog).add(&Segment {
-            rounds: commit.rounds.clone(),
-            ..Segment::default()
-        });
-        self.unpublished.segment.rounds.extend(commit.rounds);
-        let broken = std::mem::take(&mut *lock(&self.broken));
-        if !broken.is_empty() {
-            self.condemn(&broken)?;
-            lock(&self.catalog).settle_debts(&mut head)?;
-        }
-        // A head that says nothing would only let `gc` drop what lost heads had named.
-        let is_blank = head.serial == 0 && head.at == self.vault.origin.id();
-        if let Some(name) = self.heads.unusable.first().filter(|_| is_blank) {
-            return Err(damaged(
-                name,
-                "unusable, and only a folder that has the files can mend that",
-            ));
-        }
-        if !is_blank
-            && (head != self.heads.head
-                || self.heads.names.len() != 1
-                || !self.unpublished.segment.is_empty())
-        {
-            self.publish(Head {
-                serial: head.serial.saturating_add(1),
-                last_sync: commit.sync.or(head.last_sync),
-                ..head
-            })?;
-        }
-        let missing = undone.iter().map(|step| Problem {
-            path: step.path.clone(),
-            trouble: ProblemKind::Unavailable,
-        });
-        let named = broken.iter().map(|pack| Problem {
-            path: Path::root(),
-            trouble: verify::trouble(*pack, &self.catalog),
-        });
-        Ok(ApplyResult {
-            problems: named.chain(missing).collect(),
-            owed: undone,
-            retry: false,
-        })
+    /// Makes what `segment` holds usable now, and part of the next head.
+    pub fn add_to_next_head(&mut self, segment: Segment) {
+        self.catalog.get_mut().add(&segment);
+        let unpublished = &mut self.unpublished.segment;
+        unpublished.rounds.extend(segment.rounds);
+        unpublished.packs.extend(segment.packs);
+        unpublished.recipes.extend(segment.recipes);
+        unpublished.deletion_marks.extend(segment.deletion_marks);
     }
 
-    /// The head after all steps but those `undone`.
-    fn advance(&self, Commit { at, rounds, .. }: &Commit, undone: &Delta) -> Result<Head, Error> {
-        let mut head = Head {
-            at: *at,
-            others: Vec::new(),
-            ..self.heads.head.clone()
-        };
-        head.owed = Delta::from_log(
-            undone
-                .iter()
-                .map(|step| Change {
-                    before: Entry::Empty,
-                    ..step.clone()
-                })
-                .collect(),
-        )?;
-        let count = |side: fn(&Change) -> &Entry| {
-            self.steps
-                .iter()
-                .filter(|step| side(step).file().is_some())
-                .count() as u64
-        };
-        head.files = head
-            .files
-            .saturating_add(count(|step| &step.after))
-            .saturating_sub(count(|step| &step.before) + undone.len() as u64);
-        add_origins_and_checkpoints(rounds, &mut head.origins, &mut head.checkpoints);
-        for step in self
-            .steps
-            .iter()
-            .filter(|step| step.is_command() && rules::is_in_force(&step.path))
-        {
-            let content = step
-                .after
-                .regular()
-                .filter(|&(_, size)| size <= MAX_FILE_LENGTH);
-            let bytes = content
-                .map(|content| send::read(&self.vault, &self.catalog, content))
-                .transpose()?
-                .flatten();
-            head.rules.retain(|file| file.path != step.path);
-            head.rules
-                .extend(bytes.and_then(|bytes| RuleFile::decode(step.path.clone(), &bytes).ok()));
-        }
-
-        tidy(&mut head.rules);
-        Ok(head)
+    /// Whether publishing `head` would change nothing.
+    pub fn is_already_published(&self, head: &Head) -> bool {
+        *head == self.heads.combined
+            && self.heads.names.len() == 1
+            && self.unpublished.segment.is_empty()
     }
 
-    fn publish(&mut self, mut head: Head) -> Result<(), Error> {
+    /// Writes segments for all that is unpublished, and then `head`, naming them.
+    pub fn publish(&mut self, mut head: Head) -> Result<(), Error> {
         let Uploaded {
             mut segment,
             receipts,
         } = std::mem::take(&mut self.unpublished);
-        // They are read before any content is relied on, so they stay in a small segment of their own.
-        let verdict = Segment {
-            sentences: std::mem::take(&mut segment.sentences),
-            ..Segment::default()
-        };
-        (!verdict.is_empty())
-            .then(|| write_segments::put(&self.vault, &mut head, verdict, Vec::new()))
-            .transpose()?;
-        (!segment.is_empty())
-            .then(|| {
-                write_segments::append(&self.vault, &mut head, segment, self.heads.names.len())
-            })
-            .transpose()?;
-        self.heads.publish(&self.vault, head, &receipts)
+        // Marks are read before any content is relied on, so they get a small segment of their own.
+        let marks = std::mem::take(&mut segment.deletion_marks);
+        if !marks.is_empty() {
+            add_segment(&self.objects, &mut head, Segment::of_marks(marks))?;
+        }
+        if !segment.is_empty() {
+            let publishers = self.heads.names.len();
+            add_and_merge_segments(&self.objects, &mut head, segment, publishers)?;
+        }
+        self.heads.publish(&self.objects, head, &receipts)?;
+        self.refresh_profile();
+        Ok(())
+    }
+}
+
+impl ContentSource for StoreState {
+    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
+        let catalog = self.catalog.get_mut();
+        catalog.search_for(hashes.iter().copied())?;
+        let found = hashes.iter().map(|&hash| catalog.index.can_read(hash));
+        Ok(found.collect())
+    }
+
+    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
+        let stop = WhenCancelled::Stop;
+        let broken = send(&self.objects, &self.catalog, requests, stop, sink)?;
+        self.broken_packs.lock().extend(broken);
+        Ok(())
+    }
+}
+
+/// Gives `upload` a content that is in memory, in the pieces that a folder would send.
+fn add_whole_content(upload: &Upload, mut bytes: &[u8]) {
+    let content = ContentId {
+        hash: blake3::hash(bytes).into(),
+        size: bytes.len() as u64,
+    };
+    let request = ContentRequest {
+        hash: content.hash,
+        size: content.size,
+        path: None,
+        basis: None,
+    };
+    let reader = ContentReader {
+        reader: &mut bytes,
+        sparse: false,
+        file: None,
+    };
+    reader.stream(&request, &mut |piece| upload.receive(content, piece));
+}
+
+/// Returns the profile of a store at `head`.
+///
+/// It has no peers: there may be thousands, and one that is far behind is only a latecomer.
+fn profile_of(id: ReplicaId, head: &Head) -> Profile {
+    Profile {
+        id,
+        name: "store".into(),
+        host: String::new(),
+        at: head.at,
+        other_heads: head.unmerged.clone(),
+        settled: if head.serial > 0 { Some(head.at) } else { None },
+        last_sync: head.last_sync,
+        checkpoints: head.checkpoints.clone(),
+        origins: head.origins.clone(),
+        peers: Vec::new(),
+        paused: None,
     }
 }

@@ -1,299 +1,276 @@
 //! Content on its way into a store: cut into blobs, compressed, sealed, and sent in packs.
 
 use std::collections::{HashMap, HashSet, VecDeque};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 
-use crate::replica::content::STORE_CHUNK_SIZE;
-use crate::replica::store::backend::blocking::Pending;
-use crate::replica::store::codec::Vault;
-use crate::replica::store::format::{Kind, Name, PACK, Pack, Recipe, Segment, WHOLE};
-use crate::replica::store::lock;
-use crate::replica::{Error, Piece, PieceData};
+use parking_lot::Mutex;
+
+use crate::replica::content::{Piece, PieceData, STORE_CHUNK_SIZE};
+use crate::replica::error::Error;
+use crate::replica::store::backend::PendingRequest;
+use crate::replica::store::name::{ObjectKind, ObjectName};
+use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::open_pack::OpenPack;
+use crate::replica::store::segment::{ContentId, FileChunk, MAX_UNCHUNKED_SIZE, Recipe, Segment};
 use crate::tree::Hash;
 
-/// How many full packs may be on their way. It bounds the memory.
-const UNDER_WAY: usize = 4;
-/// Up to this length, the last pack travels inside the segment.
-const INLINE: usize = 16 * 1024;
+/// How many full packs may be on their way at once. It bounds the memory.
+const MAX_PACKS_IN_FLIGHT: usize = 4;
+/// The length up to which the last pack travels inside the segment.
+const MAX_INLINE_PACK_SIZE: usize = 16 * 1024;
 
+/// An upload of content, which many threads may add to at once.
+///
+/// After the first failure it ignores what it is given, and [`Upload::finish`] returns the error.
 pub struct Upload {
-    vault: Arc<Vault>,
-    /// Blobs that the store has, or is about to.
-    stored: Mutex<HashSet<Hash>>,
-    open: Mutex<Filling>,
-    partial: Mutex<HashMap<Hash, Partial>>,
-    under_way: Mutex<VecDeque<Pending<()>>>,
-    done: Mutex<Uploaded>,
-    failure: OnceLock<Error>,
+    objects: Arc<StoreObjects>,
+    /// The blobs that the store has, or is about to have.
+    stored_blobs: Mutex<HashSet<Hash>>,
+    /// The pack that takes short files, and the ends of long ones.
+    shared_pack: Mutex<OpenPack>,
+    /// The files of which some pieces have come, by their hashes.
+    incoming_files: Mutex<HashMap<Hash, IncomingFile>>,
+    /// The writes of full packs that nobody has waited for, the oldest first.
+    in_flight: Mutex<VecDeque<PendingRequest<()>>>,
+    uploaded: Mutex<Uploaded>,
+    first_failure: OnceLock<Error>,
 }
 
+/// Packs that have been written, and that no head names yet.
 #[derive(Default)]
 pub struct Uploaded {
+    /// The segment that a head has to name for their content to be found.
     pub segment: Segment,
-    /// They can go once a head names the segment.
-    pub receipts: Vec<Name>,
-}
-
-/// A pack that is not closed yet.
-#[derive(Default)]
-pub struct Filling {
-    pub bytes: Vec<u8>,
-    pub blobs: Vec<(Hash, u32)>,
+    /// The receipts for those packs. They can be deleted once a head names the segment.
+    pub receipts: Vec<ObjectName>,
 }
 
 /// A file of which some pieces have come.
 #[derive(Default)]
-struct Partial {
-    received: u64,
+struct IncomingFile {
+    received_length: u64,
+    /// The bytes that have come and are in no chunk yet.
     uncut: Vec<u8>,
-    /// For content that we have not seen checked.
+    /// The hash of all that has come. It is `None` if the sender checks the content itself.
     hasher: Option<blake3::Hasher>,
-    chunks: Vec<(Hash, u32)>,
-    /// Its own, so that its chunks lie together and one request can read them.
-    filling: Filling,
+    chunks: Vec<FileChunk>,
+    /// A pack of the file's own, so that its chunks lie together and one request can read them.
+    pack: OpenPack,
 }
 
-impl Filling {
-    fn push(&mut self, hash: Hash, sealed: &[u8]) {
-        self.bytes.extend_from_slice(sealed);
-        self.blobs.push((hash, sealed.len() as u32));
+impl IncomingFile {
+    fn append(&mut self, bytes: &[u8]) {
+        self.received_length += bytes.len() as u64;
+        self.uncut.extend_from_slice(bytes);
+        if let Some(hasher) = &mut self.hasher {
+            hasher.update(bytes);
+        }
     }
 
-    fn take_if_full(&mut self) -> Option<Self> {
-        (self.bytes.len() >= PACK).then(|| std::mem::take(self))
-    }
-
-    /// Stores it as a pack, and waits for that.
-    pub fn store(self, vault: &Vault) -> Result<Arc<Pack>, Error> {
-        let name = vault.new_name(Kind::Pack)?;
-        vault
-            .objects
-            .put(vec![(name.to_string(), self.bytes)])
-            .wait()?;
-        Ok(Arc::new(Pack {
-            name,
-            blobs: self.blobs,
-            inline: None,
-        }))
+    /// Whether what has come is exactly `content`.
+    fn matches(&self, content: ContentId) -> bool {
+        if self.received_length != content.size {
+            return false;
+        }
+        match &self.hasher {
+            Some(hasher) => Hash::from(hasher.finalize()) == content.hash,
+            None => true,
+        }
     }
 }
 
 impl Upload {
-    pub fn new(vault: &Arc<Vault>, stored: HashSet<Hash>) -> Self {
-        let (open, partial, under_way, done, failure) = Default::default();
+    /// Returns an upload that leaves out the `stored_blobs`.
+    pub fn new(objects: &Arc<StoreObjects>, stored_blobs: HashSet<Hash>) -> Self {
         Self {
-            vault: vault.clone(),
-            stored: stored.into(),
-            open,
-            partial,
-            under_way,
-            done,
-            failure,
+            objects: objects.clone(),
+            stored_blobs: Mutex::new(stored_blobs),
+            shared_pack: Mutex::default(),
+            incoming_files: Mutex::default(),
+            in_flight: Mutex::default(),
+            uploaded: Mutex::default(),
+            first_failure: OnceLock::new(),
         }
     }
 
-    fn attempt(&self, work: impl FnOnce() -> Result<(), Error>) {
-        if self.failure.get().is_none() {
-            work().unwrap_or_else(|error| drop(self.failure.set(error)));
+    /// Runs `work` unless something has failed before, and remembers its failure.
+    fn unless_failed(&self, work: impl FnOnce() -> Result<(), Error>) {
+        if self.first_failure.get().is_none()
+            && let Err(error) = work()
+            && let Err(error) = self.first_failure.set(error)
+        {
+            tracing::debug!(%error, "an upload has failed on a second thread");
         }
     }
 
-    /// The content must have this hash.
+    /// Adds one blob. Its `content` must have this `hash`.
     pub fn add_blob(&self, hash: Hash, content: &[u8]) {
-        self.attempt(|| {
-            if !lock(&self.stored).insert(hash) {
-                return Ok(());
-            }
-            let sealed = self.vault.seal_blob(hash, content)?;
-            self.share(&sealed, &[(hash, sealed.len() as u32)])
-        });
+        self.unless_failed(|| self.try_add_blob(hash, content));
     }
 
-    fn share(&self, bytes: &[u8], blobs: &[(Hash, u32)]) -> Result<(), Error> {
-        let mut open = lock(&self.open);
-        open.bytes.extend_from_slice(bytes);
-        open.blobs.extend_from_slice(blobs);
-        let full = open.take_if_full();
-        drop(open);
-        full.map_or(Ok(()), |full| self.ship(full))
-    }
-
-    fn ship(&self, Filling { bytes, blobs }: Filling) -> Result<(), Error> {
-        let pack = Arc::new(Pack {
-            name: self.vault.new_name(Kind::Pack)?,
-            blobs,
-            inline: None,
-        });
-        let name = self.vault.new_name(Kind::Receipt)?;
-        let receipt = self.vault.seal(
-            name,
-            &Segment {
-                packs: vec![pack.clone()],
-                ..Segment::default()
-            },
-        )?;
-        let mut under_way = lock(&self.under_way);
-        if under_way.len() >= UNDER_WAY {
-            under_way.pop_front().map(Pending::wait).transpose()?;
+    fn try_add_blob(&self, hash: Hash, content: &[u8]) -> Result<(), Error> {
+        let is_new = self.stored_blobs.lock().insert(hash);
+        if !is_new {
+            return Ok(());
         }
-        under_way.push_back(
-            self.vault
-                .objects
-                .put(vec![(pack.name.to_string(), bytes), receipt]),
-        );
-        let mut done = lock(&self.done);
-        done.segment.packs.push(pack);
-        done.receipts.push(name);
+        let encoded = self.objects.codec.encode_blob(hash, content)?;
+        self.add_to_shared_pack(|pack| pack.push(hash, &encoded))
+    }
+
+    /// Lets `add` put blobs in the shared pack, and sends that if it is then full.
+    fn add_to_shared_pack(&self, add: impl FnOnce(&mut OpenPack)) -> Result<(), Error> {
+        let mut pack = self.shared_pack.lock();
+        add(&mut pack);
+        let full = pack.take_if_full();
+        drop(pack);
+        match full {
+            Some(full) => self.start_writing(full),
+            None => Ok(()),
+        }
+    }
+
+    /// Starts to write a `full` pack and then its receipt, once few enough others are on their way.
+    fn start_writing(&self, full: OpenPack) -> Result<(), Error> {
+        let (pack, pack_object) = full.close(self.objects.new_name(ObjectKind::Pack)?);
+        let pack = Arc::new(pack);
+        let receipt_name = self.objects.new_name(ObjectKind::Receipt)?;
+        let receipt = Segment {
+            packs: vec![pack.clone()],
+            ..Segment::default()
+        };
+        let receipt_object = self.objects.prepare_segment(receipt_name, &receipt)?;
+
+        let mut in_flight = self.in_flight.lock();
+        if in_flight.len() >= MAX_PACKS_IN_FLIGHT
+            && let Some(oldest) = in_flight.pop_front()
+        {
+            oldest.wait()?;
+        }
+        in_flight.push_back(self.objects.backend.put(vec![pack_object, receipt_object]));
+        let mut uploaded = self.uploaded.lock();
+        uploaded.segment.packs.push(pack);
+        uploaded.receipts.push(receipt_name);
         Ok(())
     }
 
-    /// Content that does not come whole, or does not match its hash, is simply not in the result.
-    pub fn receive(&self, (hash, size): (Hash, u64), piece: &Piece<'_>) {
+    /// Adds a piece of `content`. Content that does not come whole, or does not match its hash,
+    /// is no error: it is only missing from the result.
+    pub fn receive(&self, content: ContentId, piece: &Piece<'_>) {
+        self.unless_failed(|| self.try_receive(content, piece));
+    }
+
+    fn try_receive(&self, content: ContentId, piece: &Piece<'_>) -> Result<(), Error> {
+        if self.objects.env().is_cancelled() {
+            return Err(Error::Cancelled);
+        }
+        // A store gives out no signatures, so no sender has reason to refer to a basis.
         let PieceData::Bytes(bytes) = piece.data else {
-            return;
+            return Ok(());
         };
-        if piece.checked && piece.last && piece.offset == 0 && size <= WHOLE {
-            return self.add_blob(hash, bytes);
+        let is_one_blob = content.size <= MAX_UNCHUNKED_SIZE;
+        if is_one_blob && piece.checked && piece.last && piece.offset == 0 {
+            return self.try_add_blob(content.hash, bytes);
         }
-        let earlier = lock(&self.partial)
-            .remove(&hash)
-            .filter(|partial| partial.received == piece.offset);
-        let fresh = || {
-            (piece.offset == 0).then(|| Partial {
-                hasher: (!piece.checked).then(blake3::Hasher::new),
-                ..Partial::default()
-            })
+        let Some(mut file) = self.take_incoming_file(content.hash, piece) else {
+            return Ok(());
         };
-        let Some(mut partial) = fresh()
-            .or(earlier)
-            .filter(|partial| bytes.len() as u64 <= size - partial.received)
-        else {
-            return;
-        };
-        partial.received += bytes.len() as u64;
-        partial.uncut.extend_from_slice(bytes);
-        partial.hasher.as_mut().map(|hasher| hasher.update(bytes));
-        let is_whole = || {
-            partial.received == size
-                && partial
-                    .hasher
-                    .as_ref()
-                    .is_none_or(|hasher| hash == hasher.finalize().into())
-        };
-        match piece.last {
-            true if !is_whole() => {}
-            true if size <= WHOLE => self.add_blob(hash, &partial.uncut),
-            true => self.attempt(|| {
-                self.cut(&mut partial, 1)?;
-                let Partial {
-                    filling, chunks, ..
-                } = partial;
-                lock(&self.stored).extend(filling.blobs.iter().map(|&(hash, _)| hash));
-                lock(&self.done).segment.recipes.push((
-                    hash,
-                    Arc::new(Recipe {
-                        sparse: piece.sparse,
-                        chunks,
-                    }),
-                ));
-                self.share(&filling.bytes, &filling.blobs)
-            }),
-            false => self.attempt(|| {
-                self.cut(&mut partial, STORE_CHUNK_SIZE.longest())?;
-                lock(&self.partial).insert(hash, partial);
-                Ok(())
-            }),
+        if bytes.len() as u64 > content.size - file.received_length {
+            tracing::debug!(hash = ?content.hash, "content is longer than it was said to be");
+            return Ok(());
+        }
+        file.append(bytes);
+
+        if !piece.last {
+            // A chunk's end is certain only once the longest possible chunk has come.
+            self.cut_chunks(&mut file, STORE_CHUNK_SIZE.longest())?;
+            self.incoming_files.lock().insert(content.hash, file);
+            Ok(())
+        } else if !file.matches(content) {
+            tracing::debug!(hash = ?content.hash, "content does not match its hash");
+            Ok(())
+        } else if is_one_blob {
+            self.try_add_blob(content.hash, &file.uncut)
+        } else {
+            self.finish_long_file(content.hash, file, piece.sparse)
         }
     }
 
-    /// Cuts chunks off while at least `least` bytes are waiting.
-    fn cut(
-        &self,
-        Partial {
-            uncut,
-            chunks,
-            filling,
-            ..
-        }: &mut Partial,
-        least: usize,
-    ) -> Result<(), Error> {
+    /// Returns the file that `piece` begins or continues. If it does neither, the file is dropped.
+    fn take_incoming_file(&self, hash: Hash, piece: &Piece<'_>) -> Option<IncomingFile> {
+        let earlier = self.incoming_files.lock().remove(&hash);
+        if piece.offset > 0 {
+            return earlier.filter(|file| file.received_length == piece.offset);
+        }
+        let mut file = IncomingFile::default();
+        if !piece.checked {
+            file.hasher = Some(blake3::Hasher::new());
+        }
+        Some(file)
+    }
+
+    /// Cuts chunks off the start of `file` for as long as `min_uncut` bytes or more are waiting.
+    fn cut_chunks(&self, file: &mut IncomingFile, min_uncut: usize) -> Result<(), Error> {
         let mut start = 0;
-        while uncut.len() - start >= least {
-            let chunk = STORE_CHUNK_SIZE.first_chunk(&uncut[start..]);
-            let hash = blake3::hash(chunk).into();
+        while file.uncut.len() - start >= min_uncut {
+            let chunk = STORE_CHUNK_SIZE.first_chunk(&file.uncut[start..]);
             start += chunk.len();
-            chunks.push((hash, chunk.len() as u32));
-            if !lock(&self.stored).contains(&hash)
-                && filling.blobs.iter().all(|&(own, _)| own != hash)
-            {
-                filling.push(hash, &self.vault.seal_blob(hash, chunk)?);
+            let hash = Hash::from(blake3::hash(chunk));
+            let length = chunk.len() as u32;
+            file.chunks.push(FileChunk { hash, length });
+
+            let is_stored = self.stored_blobs.lock().contains(&hash);
+            if !is_stored && !file.pack.hashes().any(|own| own == hash) {
+                let encoded = self.objects.codec.encode_blob(hash, chunk)?;
+                file.pack.push(hash, &encoded);
             }
-            // Not before: a file that breaks off takes its open pack with it.
-            if let Some(full) = filling.take_if_full() {
-                lock(&self.stored).extend(full.blobs.iter().map(|&(hash, _)| hash));
-                self.ship(full)?;
+            if let Some(full) = file.pack.take_if_full() {
+                // They count as stored only now: a file that breaks off takes its pack with it.
+                self.stored_blobs.lock().extend(full.hashes());
+                self.start_writing(full)?;
             }
         }
-        uncut.drain(..start);
+        file.uncut.drain(..start);
         Ok(())
     }
 
-    /// Returns once every pack is durable.
-    pub fn finish(self) -> Result<Uploaded, Error> {
-        let (last, mut done) = (
-            std::mem::take(&mut *lock(&self.open)),
-            std::mem::take(&mut *lock(&self.done)),
-        );
-        self.attempt(|| {
-            done.segment.packs.push(match last.bytes.len() {
-                0 => return Ok(()),
-                1..=INLINE => Arc::new(Pack {
-                    name: self.vault.new_name(Kind::Pack)?,
-                    blobs: last.blobs,
-                    inline: Some(last.bytes),
-                }),
-                _ => last.store(&self.vault)?,
-            });
-            Ok(())
-        });
-        lock(&self.under_way)
-            .drain(..)
-            .for_each(|pending| self.attempt(|| pending.wait()));
-        self.failure.into_inner().map_or(Ok(done), Err)
+    /// Adds the last chunks and the recipe of a file that has come whole.
+    fn finish_long_file(
+        &self,
+        file_hash: Hash,
+        mut file: IncomingFile,
+        sparse: bool,
+    ) -> Result<(), Error> {
+        self.cut_chunks(&mut file, 1)?;
+        self.stored_blobs.lock().extend(file.pack.hashes());
+        let recipe = Recipe {
+            file_hash,
+            sparse,
+            chunks: file.chunks,
+        };
+        self.uploaded.lock().segment.recipes.push(Arc::new(recipe));
+        self.add_to_shared_pack(|pack| pack.extend(&file.pack.bytes, &file.pack.blobs))
     }
-}
 
-/// The packs that uploads have receipts for, where they are still there. A receipt that cannot be read
-/// only costs its upload again.
-pub fn interrupted(vault: &Vault) -> Result<Uploaded, Error> {
-    let receipts: Vec<Name> = vault
-        .list(Kind::Receipt)?
-        .into_iter()
-        .map(|(name, _)| name)
-        .collect();
-    let mut segment = Segment::default();
-    if !receipts.is_empty() {
-        let sizes: HashMap<Name, u64> = vault
-            .list(Kind::Pack)?
-            .into_iter()
-            .map(|(name, object)| (name, object.size))
-            .collect();
-        let reads: Vec<_> = receipts
-            .iter()
-            .map(|name| vault.objects.get(name.to_string(), None))
-            .collect();
-        for (&name, read) in receipts.iter().zip(reads) {
-            let receipt: Segment = read
-                .wait()?
-                .and_then(|stored| vault.unseal(name, &stored).ok())
-                .unwrap_or_default();
-            segment.packs.extend(
-                receipt
-                    .packs
-                    .into_iter()
-                    .filter(|pack| sizes.get(&pack.name) == Some(&pack.size())),
-            );
+    /// Writes the last pack, and returns once every pack is durable.
+    pub fn finish(self) -> Result<Uploaded, Error> {
+        self.unless_failed(|| self.close_last_pack());
+        if let Some(error) = self.first_failure.into_inner() {
+            return Err(error);
         }
+        for write in self.in_flight.into_inner() {
+            write.wait()?;
+        }
+        Ok(self.uploaded.into_inner())
     }
-    Ok(Uploaded { segment, receipts })
+
+    fn close_last_pack(&self) -> Result<(), Error> {
+        let last = std::mem::take(&mut *self.shared_pack.lock());
+        let pack = match last.bytes.len() {
+            0 => return Ok(()),
+            1..=MAX_INLINE_PACK_SIZE => last.close_inline(self.objects.new_name(ObjectKind::Pack)?),
+            _ => last.write(&self.objects)?,
+        };
+        self.uploaded.lock().segment.packs.push(Arc::new(pack));
+        Ok(())
+    }
 }

@@ -1,153 +1,158 @@
 //! Checking a store: every segment, its history, and every blob against its hash.
 
 use std::collections::{BTreeSet, HashSet};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use crate::replica::store::backend::directory::unfinished;
+use crate::replica::calls::VerifyResult;
+use crate::replica::error::Error;
+use crate::replica::problem::{Problem, ProblemKind};
+use crate::replica::store::backend::target_of_temporary;
 use crate::replica::store::catalog::Catalog;
-use crate::replica::store::codec::{MARKER, Vault};
-use crate::replica::store::download::{self, Run};
-use crate::replica::store::format::{Head, Kind, Name, SET_ASIDE, content};
-use crate::replica::store::handle::foreign;
-use crate::replica::store::index::Spot;
-use crate::replica::store::lock;
-use crate::replica::{Error, Problem, ProblemKind, VerifyResult};
-use crate::tree::{Hash, Path};
+use crate::replica::store::download::{BlobSequence, WhenCancelled, download};
+use crate::replica::store::head::Head;
+use crate::replica::store::index::{BlobIndex, BlobLocation, PackOffset};
+use crate::replica::store::name::{DAMAGED_DIR, ObjectKind, ObjectName};
+use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::problems::{
+    broken_pack_problem, file_problem, foreign_objects_problem, store_problem,
+};
+use crate::replica::store::segment::ContentId;
+use crate::tree::names::STORE_MARKER;
+use crate::tree::{Change, Delta, Hash};
 
-/// The blobs that cannot be read. Of those in condemned packs, only the `needed` count.
-fn broken_spots(
-    vault: &Vault,
-    catalog: &Catalog,
-    needed: &HashSet<Hash>,
-) -> Result<Vec<Spot>, Error> {
-    let spots = catalog
-        .index
-        .packs
-        .values()
-        .flat_map(Spot::all_in)
-        .filter(|spot| catalog.index.is_sound(spot) || needed.contains(&spot.hash()));
-    let runs: Vec<Run> = spots.map(|spot| vec![Some(spot)]).collect();
-    Ok(download::fetch(vault, &runs, &|_, _, _| {})?
-        .into_iter()
-        .flatten()
-        .collect())
-}
-
-pub fn broken_packs(vault: &Vault, catalog: &Catalog) -> Result<BTreeSet<Name>, Error> {
-    Ok(broken_spots(vault, catalog, &HashSet::new())?
-        .iter()
-        .map(|spot| spot.pack.name)
-        .collect())
-}
-
-pub fn trouble(pack: Name, catalog: &Mutex<Catalog>) -> ProblemKind {
-    let is_inline = lock(catalog)
-        .index
-        .packs
-        .get(&pack)
-        .is_some_and(|pack| pack.inline.is_some());
-    ProblemKind::BadObject(if is_inline {
-        format!("{pack}, within a segment,")
-    } else {
-        pack.to_string()
-    })
-}
-
-pub fn verify(vault: &Arc<Vault>, head: &Head) -> Result<VerifyResult, Error> {
-    let mut catalog = Catalog::whole(vault, head)?;
-    let (rounds, mut tree) = (
-        catalog
-            .known_graph(&head.tips())?
-            .ancestry(head.tips())
-            .len() as u64,
-        Vec::new(),
-    );
-    for tip in head.tips().into_iter().rev() {
-        // Composing them checks that each round fits the one before it.
-        tree = catalog.tree(tip)?.to_vec();
+/// Reads all that `head` names, and returns what is wrong.
+pub fn verify(objects: &Arc<StoreObjects>, head: &Head) -> Result<VerifyResult, Error> {
+    let mut catalog = Catalog::complete(objects, head)?;
+    let graph = catalog.loaded_graph(&head.tips())?;
+    let round_count = graph.ancestry(head.tips()).len();
+    // Building a tree checks that each round fits the one before it.
+    for &tip in head.unmerged.iter().rev() {
+        catalog.tree(tip)?;
     }
-    tree.retain(|entry| entry.after.file().is_some() && head.owed.at(&entry.path).is_none());
-    let (index, present) = (
-        &catalog.index,
-        tree.iter()
-            .filter_map(content)
-            .map(|(hash, _)| hash)
-            .collect::<HashSet<Hash>>(),
-    );
-    let needed = present
-        .iter()
-        .filter(|&&hash| !index.keeps(hash))
-        .flat_map(|&hash| index.blobs_of(hash));
-    let broken = broken_spots(vault, &catalog, &needed.collect())?;
-    let places: HashSet<_> = broken.iter().map(Spot::place).collect();
-    let is_readable = |blob: Hash| {
-        index
-            .spots(blob)
-            .any(|spot| !places.contains(&spot.place()))
+    let is_held_file = |creation: &Change| {
+        creation.after.file().is_some() && head.owed.at(&creation.path).is_none()
     };
-    let is_lost = |hash: Hash| !index.blobs_of(hash).all(is_readable);
-    let lost = tree
-        .iter()
-        .filter(|entry| content(entry).is_some_and(|(hash, _)| is_lost(hash)));
-    let lost: Vec<Problem> = lost
-        .map(|entry| Problem {
-            path: entry.path.clone(),
-            trouble: ProblemKind::Unavailable,
-        })
-        .collect();
-    let versions = catalog
-        .rounds
-        .values()
-        .flat_map(|round| round.delta().iter())
-        .filter_map(content)
-        .map(|(hash, _)| hash);
-    let kept = versions
-        .filter(|hash| !present.contains(hash) && index.has(*hash))
-        .collect::<HashSet<_>>()
-        .len() as u64;
-    let (packs, catalog): (BTreeSet<Name>, _) = (
-        broken.iter().map(|spot| spot.pack.name).collect(),
-        Mutex::new(catalog),
-    );
-    let named = packs.into_iter().map(|pack| Problem {
-        path: Path::root(),
-        trouble: trouble(pack, &catalog),
-    });
-    let owed = head.owed.iter().map(|step| Problem {
-        path: step.path.clone(),
-        trouble: ProblemKind::Owed,
-    });
-    let is_headless = head.serial == 0 && !vault.list(Kind::Segment)?.is_empty();
-    let headless = is_headless.then(|| Problem {
-        path: Path::root(),
-        trouble: ProblemKind::Headless,
-    });
-    let problems = named
-        .chain(lost)
-        .chain(owed)
-        .chain(headless)
-        .chain(foreign(strangers(vault)?))
-        .collect();
+    let files = catalog.tree(head.at)?.filter(is_held_file);
+    let present: HashSet<Hash> = contents_brought_by(&files).collect();
+
+    let mut problems = check_content(objects, &catalog.index, &files, &present)?;
+    for step in head.owed.iter() {
+        problems.push(file_problem(&step.path, ProblemKind::Owed));
+    }
+    if head.serial == 0 && !objects.list(ObjectKind::Segment)?.is_empty() {
+        problems.push(store_problem(ProblemKind::Headless));
+    }
+    problems.extend(foreign_objects_problem(foreign_keys(objects)?));
     Ok(VerifyResult {
-        rounds,
-        files: tree.len() as u64,
-        kept,
+        rounds: round_count as u64,
+        files: files.len() as u64,
+        kept: count_kept_versions(&catalog, &present),
         problems,
     })
 }
 
-fn strangers(vault: &Vault) -> Result<Vec<String>, Error> {
-    let mut keys = vault.objects.top().wait().unwrap_or_default();
-    keys.retain(|key| {
-        key != MARKER && key != SET_ASIDE && Kind::ALL.iter().all(|kind| key != kind.dir())
-    });
-    for kind in Kind::ALL {
-        let listed = vault.objects.list(kind.dir()).wait()?.into_iter();
-        keys.extend(
-            listed
-                .map(|object| object.key)
-                .filter(|key| vault.own(unfinished(key).unwrap_or(key)).is_none()),
-        );
+/// Reads every pack that is not marked for deletion, and returns the damaged and missing ones.
+pub fn find_broken_packs(
+    objects: &StoreObjects,
+    index: &BlobIndex,
+) -> Result<BTreeSet<ObjectName>, Error> {
+    let broken = find_broken_blobs(objects, index, &HashSet::new())?;
+    Ok(packs_of(&broken))
+}
+
+fn contents_brought_by(changes: &Delta) -> impl Iterator<Item = Hash> {
+    let contents = changes.iter().filter_map(ContentId::brought_by);
+    contents.map(|content| content.hash)
+}
+
+fn packs_of(blobs: &[BlobLocation]) -> BTreeSet<ObjectName> {
+    blobs.iter().map(|location| location.pack.name).collect()
+}
+
+/// Returns a problem for each broken pack, and for each of `files` that cannot be read.
+/// `present` has the contents of those files.
+fn check_content(
+    objects: &StoreObjects,
+    index: &BlobIndex,
+    files: &Delta,
+    present: &HashSet<Hash>,
+) -> Result<Vec<Problem>, Error> {
+    let mut needed_from_marked_packs = HashSet::new();
+    for &content in present {
+        if !index.can_rely_on(content) {
+            needed_from_marked_packs.extend(index.blobs_of(content));
+        }
     }
-    Ok(keys)
+    let broken = find_broken_blobs(objects, index, &needed_from_marked_packs)?;
+    let mut problems = Vec::new();
+    for pack in packs_of(&broken) {
+        problems.push(broken_pack_problem(pack, index));
+    }
+
+    let broken_starts: HashSet<PackOffset> = broken.iter().map(BlobLocation::start).collect();
+    let is_intact = |location: &BlobLocation| !broken_starts.contains(&location.start());
+    let has_intact_copy = |blob: Hash| index.locations(blob).any(is_intact);
+    for file in files.iter() {
+        if let Some(content) = ContentId::brought_by(file)
+            && !index.blobs_of(content.hash).all(has_intact_copy)
+        {
+            problems.push(file_problem(&file.path, ProblemKind::Unavailable));
+        }
+    }
+    Ok(problems)
+}
+
+/// Reads the blobs in unmarked packs, and also the `needed` ones in marked packs.
+/// Returns those that are damaged or missing.
+fn find_broken_blobs(
+    objects: &StoreObjects,
+    index: &BlobIndex,
+    needed: &HashSet<Hash>,
+) -> Result<Vec<BlobLocation>, Error> {
+    let mut sequences: Vec<BlobSequence> = Vec::new();
+    for pack in index.packs.values() {
+        let is_marked = index.is_marked(pack.name);
+        for location in BlobLocation::all_in(pack) {
+            if !is_marked || needed.contains(&location.hash()) {
+                sequences.push(vec![Some(location)]);
+            }
+        }
+    }
+    let failures = download(objects, &sequences, WhenCancelled::Stop, &|_, _| {})?;
+    Ok(failures.into_iter().flatten().collect())
+}
+
+/// Counts the contents in the store that history mentions, besides the `present` ones.
+fn count_kept_versions(catalog: &Catalog, present: &HashSet<Hash>) -> u64 {
+    let mut kept = HashSet::new();
+    for round in catalog.rounds.values() {
+        for content in contents_brought_by(round.delta()) {
+            if !present.contains(&content) && catalog.index.can_read(content) {
+                kept.insert(content);
+            }
+        }
+    }
+    kept.len() as u64
+}
+
+/// Returns the keys of what is in the store and is not ours.
+fn foreign_keys(objects: &StoreObjects) -> Result<Vec<String>, Error> {
+    let mut foreign = objects.backend.top_level_names();
+    foreign.retain(|name| !is_own_top_level_name(name));
+    for kind in ObjectKind::ALL {
+        for object in objects.backend.list(kind.dir()).wait()? {
+            let key = target_of_temporary(&object.key).unwrap_or(&object.key);
+            if objects.codec.own_name(key).is_none() {
+                foreign.push(object.key);
+            }
+        }
+    }
+    Ok(foreign)
+}
+
+fn is_own_top_level_name(name: &str) -> bool {
+    name == STORE_MARKER
+        || target_of_temporary(name) == Some(STORE_MARKER)
+        || name == DAMAGED_DIR
+        || ObjectKind::ALL.iter().any(|kind| name == kind.dir())
 }

@@ -1,108 +1,129 @@
-//! Writing segments, and merging them so that a head names only a few however long its history is.
+//! Writing segments, and merging them so that a head names only a few, however long its history.
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use crate::replica::Error;
-use crate::replica::store::codec::Vault;
-use crate::replica::store::format::{Head, Kind, Name, Reference, Segment};
-use crate::replica::store::lock;
-use crate::replica::store::upload::Filling;
+use crate::replica::error::Error;
+use crate::replica::store::cipher::random_bytes;
+use crate::replica::store::head::{Head, SegmentRef};
+use crate::replica::store::name::{ObjectKind, ObjectName};
+use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::open_pack::OpenPack;
+use crate::replica::store::segment::Segment;
 
-/// This many of about one size are merged. So a small edit reads at most this many.
-const CROWD: usize = 3;
-/// Longer segments are left as they are.
-const LONGEST_MERGED: u64 = 64 << 20;
-/// When the packs inside a segment have grown to this, they become a pack of their own.
-const SPILL: usize = 256 * 1024;
+/// How many segments of about one size are merged. So a small edit reads at most this many.
+const MERGE_THRESHOLD: usize = 3;
+/// The size of the largest segment that is ever merged.
+const MAX_MERGED_SEGMENT_SIZE: u64 = 64 << 20;
+/// The size up to which all segments are in the lowest tier.
+const LOWEST_TIER_SIZE: u64 = 1024;
+/// The total length at which the inline packs of a segment become a pack of their own.
+const INLINE_PACKS_LIMIT: usize = 256 * 1024;
 
-/// Stores a segment, and names it in `head` in place of those that it `replaces`.
-pub fn put(
-    vault: &Vault,
+/// Durably writes `segment` as it is, and names it in `head`.
+pub fn add_segment(objects: &StoreObjects, head: &mut Head, segment: Segment) -> Result<(), Error> {
+    replace_segments(objects, head, segment, Vec::new())
+}
+
+/// Like [`add_segment`], but merges older segments into the new one if there are too many.
+///
+/// `publishers` is how many machines seem to be publishing at once. About one of them merges.
+pub fn add_and_merge_segments(
+    objects: &StoreObjects,
+    head: &mut Head,
+    mut segment: Segment,
+    publishers: usize,
+) -> Result<(), Error> {
+    let mut merged = Vec::new();
+    if is_our_turn_to_merge(objects, publishers)? {
+        merged = segments_to_merge(&head.segments);
+    }
+    for old in objects.read_segments(&merged)? {
+        segment.rounds.extend_from_slice(&old.rounds);
+        segment.packs.extend_from_slice(&old.packs);
+        segment.recipes.extend_from_slice(&old.recipes);
+    }
+    remove_duplicates(&mut segment);
+    if inline_length(&segment) >= INLINE_PACKS_LIMIT {
+        let pack = take_inline_packs(&mut segment).write(objects)?;
+        segment.packs.push(Arc::new(pack));
+    }
+    replace_segments(objects, head, segment, merged)
+}
+
+/// Durably writes `segment`, and names it in `head` in place of those that it `replaces`.
+fn replace_segments(
+    objects: &StoreObjects,
     head: &mut Head,
     segment: Segment,
-    replaces: Vec<Name>,
+    replaces: Vec<ObjectName>,
 ) -> Result<(), Error> {
-    let name = vault.new_name(Kind::Segment)?;
-    let (key, bytes) = vault.seal(name, &segment)?;
-    let (size, has_sentences) = (bytes.len() as u64, !segment.sentences.is_empty());
-    vault.objects.put(vec![(key, bytes)]).wait()?;
-    lock(&vault.segments).insert(name, Arc::new(segment));
-    head.segments
-        .retain(|segment| !replaces.contains(&segment.name));
-    head.segments.push(Reference {
+    let name = objects.new_name(ObjectKind::Segment)?;
+    let has_deletion_marks = !segment.deletion_marks.is_empty();
+    let size = objects.write_segment(name, segment)?;
+    head.segments.retain(|old| !replaces.contains(&old.name));
+    head.segments.push(SegmentRef {
         name,
         size,
         serial: head.serial,
-        has_sentences,
+        has_deletion_marks,
         replaces,
     });
     Ok(())
 }
 
-/// Like [`put`], merging crowded segments into the new one. Of `rivals` that publish at once, about one does that.
-pub fn append(
-    vault: &Vault,
-    head: &mut Head,
-    mut segment: Segment,
-    rivals: usize,
-) -> Result<(), Error> {
-    let our_turn = rivals <= 1
-        || (u32::from_le_bytes(super::backend::blocking::random(vault.objects.env())?) as usize)
-            .is_multiple_of(rivals);
-    let crowded = if our_turn {
-        crowded(&head.segments)
-    } else {
-        Vec::new()
-    };
-    for old in vault.segments(&crowded)? {
-        segment.rounds.extend(old.rounds.iter().cloned());
-        segment.packs.extend(old.packs.iter().cloned());
-        segment.recipes.extend(old.recipes.iter().cloned());
+/// Returns `true` with a chance of one in `publishers`.
+fn is_our_turn_to_merge(objects: &StoreObjects, publishers: usize) -> Result<bool, Error> {
+    if publishers <= 1 {
+        return Ok(true);
     }
-    let (mut rounds, mut packs, mut recipes) = (HashSet::new(), HashSet::new(), HashSet::new());
-    segment
-        .rounds
-        .retain(|round| rounds.insert((round.id(), round.folded().is_some())));
-    segment.packs.retain(|pack| packs.insert(pack.name));
-    segment.recipes.retain(|(hash, _)| recipes.insert(*hash));
-    if segment
-        .packs
-        .iter()
-        .filter_map(|pack| pack.inline.as_ref())
-        .map(Vec::len)
-        .sum::<usize>()
-        >= SPILL
-    {
-        let mut filling = Filling::default();
-        for pack in segment.packs.extract_if(.., |pack| {
-            pack.inline
-                .as_ref()
-                .is_some_and(|bytes| bytes.len() as u64 == pack.size())
-        }) {
-            filling.bytes.extend(pack.inline.iter().flatten());
-            filling.blobs.extend(&pack.blobs);
-        }
-        segment.packs.push(filling.store(vault)?);
-    }
-    put(vault, head, segment, crowded)
+    let draw = u32::from_le_bytes(random_bytes(objects.env())?);
+    Ok((draw as usize).is_multiple_of(publishers))
 }
 
-/// Sizes go by powers of four, so each byte is rewritten only a logarithmic number of times.
-fn crowded(segments: &[Reference]) -> Vec<Name> {
-    let mut tiers: BTreeMap<u32, Vec<Name>> = BTreeMap::new();
-    for segment in segments
-        .iter()
-        .filter(|segment| !segment.has_sentences && segment.size <= LONGEST_MERGED)
-    {
-        tiers
-            .entry(segment.size.max(1024).ilog(4))
-            .or_default()
-            .push(segment.name);
+/// Returns the segments of each tier that has too many.
+///
+/// Tiers go by powers of four of the size, so each byte is rewritten a logarithmic number of times.
+fn segments_to_merge(segments: &[SegmentRef]) -> Vec<ObjectName> {
+    let mut tiers: BTreeMap<u32, Vec<ObjectName>> = BTreeMap::new();
+    for segment in segments {
+        if !segment.has_deletion_marks && segment.size <= MAX_MERGED_SEGMENT_SIZE {
+            let tier = segment.size.max(LOWEST_TIER_SIZE).ilog(4);
+            tiers.entry(tier).or_default().push(segment.name);
+        }
     }
-    tiers
-        .into_values()
-        .filter(|tier| tier.len() >= CROWD)
-        .flatten()
-        .collect()
+    tiers.retain(|_, names| names.len() >= MERGE_THRESHOLD);
+    tiers.into_values().flatten().collect()
+}
+
+fn remove_duplicates(segment: &mut Segment) {
+    // A checkpoint has the id of the round that it stands for, and is no duplicate of that round.
+    let mut seen_rounds = HashSet::new();
+    segment
+        .rounds
+        .retain(|round| seen_rounds.insert((round.id(), round.is_checkpoint())));
+    let mut seen_packs = HashSet::new();
+    segment.packs.retain(|pack| seen_packs.insert(pack.name));
+    let mut seen_files = HashSet::new();
+    segment
+        .recipes
+        .retain(|recipe| seen_files.insert(recipe.file_hash));
+}
+
+fn inline_length(segment: &Segment) -> usize {
+    let inline = segment.packs.iter().filter_map(|pack| pack.inline.as_ref());
+    inline.map(Vec::len).sum()
+}
+
+/// Removes the inline packs from `segment`, and returns their blobs.
+fn take_inline_packs(segment: &mut Segment) -> OpenPack {
+    let mut gathered = OpenPack::default();
+    for pack in std::mem::take(&mut segment.packs) {
+        match &pack.inline {
+            // One of the wrong length would shift every blob after it.
+            Some(bytes) if bytes.len() as u64 == pack.size() => gathered.extend(bytes, &pack.blobs),
+            _ => segment.packs.push(pack),
+        }
+    }
+    gathered
 }

@@ -134,11 +134,11 @@ fn a_store_that_has_lost_its_heads_says_so_and_keeps_its_content() {
 #[test]
 fn a_marker_that_is_damaged_missing_or_newer_is_refused() {
     let w = through_a_store(&[("f", "1")]);
-    w.put("S/refluent-store", "refluent store 2\n");
+    w.put("S/refluent-store", "refluent store 3\n");
     w.run("sync A store:S")
         .exits(3)
-        .says("format 2")
-        .says("up to 1");
+        .says("format 3")
+        .says("up to 2");
     w.put("S/refluent-store", "refluent store 1\nnonsense");
     w.run("sync A store:S")
         .exits(2)

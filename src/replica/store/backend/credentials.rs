@@ -1,207 +1,163 @@
-//! Keys, region and endpoint: from the `AWS_*` variables, then from the shared files.
+//! Keys, region and endpoint for S3: from the `AWS_*` variables, then from the shared files.
+//!
+//! No type here implements `Debug`, and no message quotes a key or a line of those files.
 
-use std::collections::HashMap;
-use std::io::{self, Read};
+use std::io;
 use std::path::PathBuf;
 
 use crate::config::rules::MAX_FILE_LENGTH;
 use crate::config::text;
+use crate::platform;
 use crate::platform::error::os_message;
-use crate::replica::{Error, StoreErrorKind};
+use crate::replica::error::{Error, StoreErrorKind};
+use crate::replica::store::backend::aws_profile::{AwsProfile, parse_profile};
 use crate::tree::names::printable;
 
-pub struct Credentials {
-    /// `None` if the instance metadata service is to be asked.
-    pub keys: Option<Keys>,
+/// A function that returns the value of a variable or a setting, given its name.
+type Lookup<'a> = &'a dyn Fn(&str) -> Option<String>;
+
+/// How the person reaches S3.
+pub struct S3Settings {
+    /// The keys. They are `None` if the instance metadata service is to be asked.
+    pub keys: Option<AccessKeys>,
     pub region: String,
+    /// The URL of the service, if it is not Amazon's.
     pub endpoint: Option<String>,
-    pub certificates: Option<PathBuf>,
+    /// A PEM file with further certificates to trust.
+    pub certificate_file: Option<PathBuf>,
 }
 
-pub struct Keys {
+/// The keys with which requests are signed.
+pub struct AccessKeys {
     pub id: String,
     pub secret: String,
-    pub token: Option<String>,
+    pub session_token: Option<String>,
 }
 
-/// The settings of one profile.
-type Profile = HashMap<String, String>;
-
-pub fn refused(cause: impl ToString) -> Error {
+/// Returns the error for settings with which S3 cannot be reached.
+pub fn bad_settings(cause: impl ToString) -> Error {
     Error::Store(StoreErrorKind::Credentials, cause.to_string())
 }
 
-impl Credentials {
-    pub fn find(environment: &dyn Fn(&str) -> Option<String>) -> Result<Self, Error> {
+impl S3Settings {
+    /// Reads the settings from the variables in `environment`, and from the files that they name.
+    pub fn find(environment: Lookup<'_>) -> Result<Self, Error> {
         let variable = |name: &str| {
-            environment(name)
-                .map(|value| value.trim().to_owned())
-                .filter(|value| !value.is_empty())
+            let value = environment(name)?.trim().to_owned();
+            if value.is_empty() { None } else { Some(value) }
         };
-        let name = variable("AWS_PROFILE").unwrap_or("default".into());
-        let mut profile = Profile::new();
-        for (named_by, default) in [
-            ("AWS_CONFIG_FILE", "config"),
-            ("AWS_SHARED_CREDENTIALS_FILE", "credentials"),
-        ] {
-            let file = variable(named_by)
-                .or_else(|| Some(format!("{}/.aws/{default}", variable("HOME")?)));
-            profile.extend(
-                file.map(|file| read(&file, &name))
-                    .transpose()?
-                    .unwrap_or_default(),
-            );
+        let profile_name = variable("AWS_PROFILE").unwrap_or_else(|| "default".to_owned());
+        let profile = load_profile(&variable, &profile_name)?;
+
+        // All keys come from one place, since halves from different places would never fit.
+        let mut keys = AccessKeys::find(&|key| variable(&key.to_uppercase()))?;
+        if keys.is_none() {
+            keys = AccessKeys::find(&|key| profile.get(key).cloned())?;
         }
-        let setting = |variables: &[&str], key: &str| {
-            variables
-                .iter()
-                .find_map(|name| variable(name))
-                .or(profile.get(key).cloned())
-        };
-        // Halves from different places would never fit together.
-        let keys = match Keys::among(&|key| variable(&key.to_uppercase()))? {
-            None => Keys::among(&|key| profile.get(key).cloned())?,
-            keys => keys,
-        };
-        let asks_metadata = profile
-            .get("credential_source")
-            .is_some_and(|source| source == "Ec2InstanceMetadata")
-            && !profile.contains_key("role_arn")
-            && variable("AWS_EC2_METADATA_DISABLED")
-                .is_none_or(|value| !value.eq_ignore_ascii_case("true"));
-        if keys.is_none() && !asks_metadata {
-            let name = printable(name.as_bytes());
-            return Err(refused(format!(
+        if keys.is_none() && !wants_instance_metadata(&profile, &variable) {
+            let name = printable(profile_name.as_bytes());
+            return Err(bad_settings(format!(
                 "there are no keys for S3, in the environment or in the profile `{name}`"
             )));
         }
-        let region =
-            setting(&["AWS_REGION", "AWS_DEFAULT_REGION"], "region").unwrap_or("us-east-1".into());
-        if !region
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
-        {
-            return Err(Error::Store(
-                StoreErrorKind::Region,
-                format!("`{}` is not a region", printable(region.as_bytes())),
-            ));
-        }
+
+        let setting = |variables: &[&str], profile_key: &str| {
+            let from_variable = variables.iter().find_map(|name| variable(name));
+            from_variable.or_else(|| profile.get(profile_key).cloned())
+        };
+        let region = setting(&["AWS_REGION", "AWS_DEFAULT_REGION"], "region");
+        let region = region.unwrap_or_else(|| "us-east-1".to_owned());
+        check_region(&region)?;
+        let endpoint_variables = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"];
         Ok(Self {
             keys,
             region,
-            endpoint: setting(
-                &["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"],
-                "endpoint_url",
-            ),
-            certificates: setting(&["AWS_CA_BUNDLE"], "ca_bundle").map(PathBuf::from),
+            endpoint: setting(&endpoint_variables, "endpoint_url"),
+            certificate_file: setting(&["AWS_CA_BUNDLE"], "ca_bundle").map(PathBuf::from),
         })
     }
 }
 
-impl Keys {
-    fn among(settings: &dyn Fn(&str) -> Option<String>) -> Result<Option<Self>, Error> {
-        let names = [
-            "aws_access_key_id",
-            "aws_secret_access_key",
-            "aws_session_token",
-        ];
-        let values = names.map(settings);
-        // They go into a header.
-        let is_odd = |value: &Option<String>| {
-            value
-                .iter()
-                .any(|value| !value.bytes().all(|byte| byte.is_ascii_graphic()))
-        };
-        match (values.iter().position(is_odd), values) {
-            (Some(odd), _) => Err(refused(format!(
-                "{} has a space, or a character that is not ASCII",
-                names[odd]
-            ))),
-            (_, [Some(id), Some(secret), token]) => Ok(Some(Self { id, secret, token })),
-            (_, [None, None, _]) => Ok(None),
-            _ => Err(refused(
+impl AccessKeys {
+    /// Returns the keys among `settings`, or `None` if there are none.
+    fn find(settings: Lookup<'_>) -> Result<Option<Self>, Error> {
+        let id = header_value(settings, "aws_access_key_id")?;
+        let secret = header_value(settings, "aws_secret_access_key")?;
+        let session_token = header_value(settings, "aws_session_token")?;
+        match (id, secret) {
+            (Some(id), Some(secret)) => Ok(Some(Self {
+                id,
+                secret,
+                session_token,
+            })),
+            (None, None) => Ok(None),
+            _ => Err(bad_settings(
                 "only one of the access key id and the secret access key is set",
             )),
         }
     }
 }
 
-/// No message quotes the file, since it holds secrets.
-fn read(file: &str, name: &str) -> Result<Profile, Error> {
-    let (bad, mut bytes) = (
-        |cause: String| refused(format!("{}: {cause}", printable(file.as_bytes()))),
-        Vec::new(),
-    );
-    match std::fs::File::open(file)
-        .and_then(|file| file.take(MAX_FILE_LENGTH + 1).read_to_end(&mut bytes))
-    {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Profile::new()),
-        Err(error) => Err(bad(os_message(&error))),
-        Ok(length) if length as u64 > MAX_FILE_LENGTH => {
-            Err(bad("it is larger than the limit of 1 MiB".into()))
-        }
-        Ok(_) => Ok(parse(
-            &text::decode(&bytes).map_err(|cause| bad(cause.to_string()))?,
-            name,
-        )),
+/// Returns the setting `name`, and fails if it could not go into an HTTP header.
+fn header_value(settings: Lookup<'_>, name: &str) -> Result<Option<String>, Error> {
+    let Some(value) = settings(name) else {
+        return Ok(None);
+    };
+    if !value.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(bad_settings(format!(
+            "{name} has a space, or a character that is not ASCII"
+        )));
     }
+    Ok(Some(value))
 }
 
-/// An endpoint for S3 alone may be nested in the profile, or in the `services` section that it names.
-fn parse(text: &str, name: &str) -> Profile {
-    let mut sections: HashMap<Vec<&str>, Profile> = HashMap::new();
-    // A key with no value opens a group of the lines that are indented further.
-    let (mut section, mut group) = (Vec::new(), None::<(usize, String)>);
-    for line in text
-        .lines()
-        .filter(|line| !line.trim_start().starts_with(['#', ';']))
-    {
-        let indent = line.len() - line.trim_start().len();
-        if let Some((title, _)) = line
-            .trim_start()
-            .strip_prefix('[')
-            .and_then(|rest| rest.split_once(']'))
-        {
-            (section, group) = (title.split_whitespace().collect(), None);
-        } else if let Some((key, value)) = line.split_once('=') {
-            let (key, value) = (key.trim().to_lowercase(), value.trim().to_owned());
-            group = group.filter(|(outer, _)| indent > *outer);
-            match &group {
-                None if value.is_empty() => group = Some((indent, key)),
-                None => drop(
-                    sections
-                        .entry(section.clone())
-                        .or_default()
-                        .insert(key, value),
-                ),
-                Some((_, outer)) => drop(
-                    sections
-                        .entry(section.clone())
-                        .or_default()
-                        .insert(format!("{outer}.{key}"), value),
-                ),
-            }
+/// Whether the person has asked for keys from the instance metadata service.
+fn wants_instance_metadata(profile: &AwsProfile, variable: Lookup<'_>) -> bool {
+    let source = profile.get("credential_source");
+    let disabled = variable("AWS_EC2_METADATA_DISABLED");
+    source.is_some_and(|source| source == "Ec2InstanceMetadata")
+        && !profile.contains_key("role_arn")
+        && !disabled.is_some_and(|value| value.eq_ignore_ascii_case("true"))
+}
+
+/// Fails if `region` could not be part of a host name.
+fn check_region(region: &str) -> Result<(), Error> {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
+    if region.bytes().all(is_allowed) {
+        return Ok(());
+    }
+    let text = format!("`{}` is not a region", printable(region.as_bytes()));
+    Err(Error::Store(StoreErrorKind::Region, text))
+}
+
+/// Returns a profile's settings from both shared files. Those in the credentials file win.
+fn load_profile(variable: Lookup<'_>, profile_name: &str) -> Result<AwsProfile, Error> {
+    let mut profile = AwsProfile::new();
+    for (path_variable, default_name) in [
+        ("AWS_CONFIG_FILE", "config"),
+        ("AWS_SHARED_CREDENTIALS_FILE", "credentials"),
+    ] {
+        let default_path = variable("HOME").map(|home| format!("{home}/.aws/{default_name}"));
+        if let Some(path) = variable(path_variable).or(default_path) {
+            let text = read_shared_file(&path)?;
+            profile.extend(parse_profile(&text, profile_name));
         }
     }
-    let words = |kind: &'static [&str], name| {
-        [kind, &str::split_whitespace(name).collect::<Vec<_>>()].concat()
+    Ok(profile)
+}
+
+/// Returns the text of a shared file. One that does not exist is empty.
+fn read_shared_file(path: &str) -> Result<String, Error> {
+    let unusable = |cause: &str| bad_settings(format!("{}: {cause}", printable(path.as_bytes())));
+    let bytes = match platform::fs::read_at_most(path.as_ref(), MAX_FILE_LENGTH + 1) {
+        Ok(bytes) => bytes,
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(String::new()),
+        Err(error) => return Err(unusable(&os_message(&error))),
     };
-    let own = [words(&[], name), words(&["profile"], name)];
-    let mut profile: Profile = own
-        .iter()
-        .filter_map(|title| sections.get(title))
-        .flat_map(Profile::clone)
-        .collect();
-    let services = profile
-        .get("services")
-        .and_then(|name| sections.get(&vec!["services", name]));
-    let for_s3 = services
-        .into_iter()
-        .chain([&profile])
-        .find_map(|settings| settings.get("s3.endpoint_url"))
-        .cloned();
-    profile.extend(for_s3.map(|url| ("endpoint_url".to_owned(), url)));
-    profile
+    if bytes.len() as u64 > MAX_FILE_LENGTH {
+        return Err(unusable("it is larger than the limit of 1 MiB"));
+    }
+    text::decode(&bytes).map_err(|cause| unusable(&cause.to_string()))
 }
 
 #[cfg(test)]
@@ -212,13 +168,13 @@ mod tests {
         variables: &[(&str, &str)],
         credentials: &[u8],
         config: &str,
-    ) -> Result<Credentials, Error> {
+    ) -> Result<S3Settings, Error> {
         let home = tempfile::tempdir().unwrap();
         std::fs::create_dir(home.path().join(".aws")).unwrap();
         std::fs::write(home.path().join(".aws/credentials"), credentials).unwrap();
         std::fs::write(home.path().join(".aws/config"), config).unwrap();
         let all = [variables, &[("HOME", home.path().to_str().unwrap())]].concat();
-        Credentials::find(&|name| {
+        S3Settings::find(&|name| {
             all.iter()
                 .find(|(key, _)| *key == name)
                 .map(|(_, value)| value.to_string())
@@ -227,14 +183,21 @@ mod tests {
 
     #[test]
     fn variables_come_before_the_files_and_a_profile_is_read_however_it_was_saved() {
-        let keys = "[default]\r\naws_access_key_id=d\r\naws_secret_access_key=ds\r\n [work] \r\n AWS_ACCESS_KEY_ID = w \r\n aws_secret_access_key = w/s=\r\n";
+        let keys = concat!(
+            "[default]\r\naws_access_key_id=d\r\naws_secret_access_key=ds\r\n",
+            " [work] \r\n AWS_ACCESS_KEY_ID = w \r\n aws_secret_access_key = w/s=\r\n",
+        );
         let wide: Vec<u8> = format!("\u{feff}{keys}")
             .encode_utf16()
             .flat_map(u16::to_le_bytes)
             .collect();
-        let config = "[profile work]\nregion = eu-west-1\nservices = own\n# region = no\n[services own]\nsqs =\n  endpoint_url = http://no\ns3 =\n  endpoint_url = http://yes\n";
+        let config = concat!(
+            "[profile work]\nregion = eu-west-1\nservices = own\n# region = no\n",
+            "[services own]\nsqs =\n  endpoint_url = http://no\n",
+            "s3 =\n  endpoint_url = http://yes\n",
+        );
         let seen = |variables: &[(&str, &str)]| {
-            let Credentials {
+            let S3Settings {
                 keys,
                 region,
                 endpoint,

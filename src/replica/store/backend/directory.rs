@@ -1,54 +1,98 @@
-//! Listing a store in a directory. The crate's own listing fails at a name such as macOS's `Icon\r`, and
-//! hides what a killed `put` has left.
+//! Listing a store that is in a directory.
+//!
+//! `object_store`'s own listing fails at a name such as macOS's `Icon\r`, and hides the temporary
+//! files that a killed `put` has left.
 
-use std::os::unix::fs::MetadataExt;
+use std::io;
 use std::path::Path;
-use std::{fs, io};
 
-use crate::replica::store::backend::blocking::Listed;
+use crate::platform::FileKind;
+use crate::platform::fs::{self, ListedName};
+use crate::replica::store::backend::listing::ListedObject;
 
-/// What is in `dir`, and in `depth` levels of directories below it. No symlink is followed below `dir`.
-pub fn list(root: &Path, dir: &str, depth: usize) -> io::Result<Vec<Listed>> {
-    let entries = match fs::read_dir(root.join(dir)) {
-        Err(error)
-            if matches!(
-                error.kind(),
-                io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
-            ) =>
-        {
-            return Ok(Vec::new());
-        }
-        entries => entries?.collect::<io::Result<Vec<_>>>()?,
-    };
-    let mut listed = Vec::new();
-    for entry in entries {
-        let key = format!("{dir}/{}", entry.file_name().to_string_lossy())
-            .trim_start_matches('/')
-            .to_owned();
-        match entry.metadata() {
-            Ok(found) if found.is_dir() && depth > 0 && entry.file_name().len() == 2 => {
-                listed.extend(list(root, &key, depth - 1)?)
+/// The length of the names of the directories over which packs are spread.
+const SUBDIRECTORY_NAME_LENGTH: usize = 2;
+
+/// Lists the store's directory `dir`, and those subdirectories of it that could hold packs.
+/// No symlink is followed below `dir`.
+pub fn list(root: &Path, dir: &str) -> io::Result<Vec<ListedObject>> {
+    let mut objects = Vec::new();
+    for entry in list_if_present(&root.join(dir))? {
+        let is_dir = matches!(&entry.stat, Ok(stat) if stat.kind == FileKind::Dir);
+        if is_dir && entry.name.len() == SUBDIRECTORY_NAME_LENGTH {
+            let subdirectory = key_of(dir, &entry);
+            for inner in list_if_present(&root.join(&subdirectory))? {
+                objects.push(describe(&subdirectory, inner)?);
             }
-            Ok(found) => listed.push(Listed {
-                key,
-                size: found.size(),
-                modified: found.mtime(),
-            }),
-            // Whoever reads it finds that it has gone, and lists again.
-            Err(error) if error.kind() == io::ErrorKind::NotFound => listed.push(Listed {
-                key,
-                size: 0,
-                modified: i64::MAX,
-            }),
-            Err(error) => return Err(error),
+        } else {
+            objects.push(describe(dir, entry)?);
         }
     }
-    Ok(listed)
+    Ok(objects)
 }
 
-/// The key that a `put` was writing, if this is its temporary.
-pub fn unfinished(key: &str) -> Option<&str> {
-    key.split_once('#')
-        .filter(|(_, number)| number.parse::<u32>().is_ok())
-        .map(|(key, _)| key)
+/// Returns the names in the store's own directory.
+pub fn list_top_level(root: &Path) -> io::Result<Vec<String>> {
+    let mut names = Vec::new();
+    for entry in list_if_present(root)? {
+        names.push(entry.name.to_string_lossy().into_owned());
+    }
+    Ok(names)
+}
+
+/// Lists a directory. One that is missing is empty.
+fn list_if_present(dir: &Path) -> io::Result<Vec<ListedName>> {
+    use io::ErrorKind::{NotADirectory, NotFound};
+    match fs::list(dir) {
+        Err(error) if matches!(error.kind(), NotFound | NotADirectory) => Ok(Vec::new()),
+        result => result,
+    }
+}
+
+fn key_of(dir: &str, entry: &ListedName) -> String {
+    format!("{dir}/{}", entry.name.to_string_lossy())
+}
+
+fn describe(dir: &str, entry: ListedName) -> io::Result<ListedObject> {
+    let key = key_of(dir, &entry);
+    match entry.stat {
+        Ok(stat) => Ok(ListedObject {
+            key,
+            size: stat.size,
+            modified: stat.mtime.seconds,
+        }),
+        // It has just been deleted. It stays in the listing, so that whoever reads it finds that it
+        // has gone, and lists again. With this time, it is never old enough to be collected.
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(ListedObject {
+            key,
+            size: 0,
+            modified: i64::MAX,
+        }),
+        Err(error) => Err(error),
+    }
+}
+
+/// Returns the key that a `put` was writing, if `key` is its temporary file: `KEY#NUMBER`.
+pub fn target_of_temporary(key: &str) -> Option<&str> {
+    let (target, number) = key.split_once('#')?;
+    match number.parse::<u32>() {
+        Ok(_) => Some(target),
+        Err(_) => None,
+    }
+}
+
+/// Removes the temporary files below `dir` that `is_abandoned` picks, and logs any failure.
+pub fn remove_temporaries(root: &Path, dir: &str, is_abandoned: impl Fn(&str, i64) -> bool) {
+    let files = match list(root, dir) {
+        Ok(files) => files,
+        Err(error) => return tracing::warn!(%error, "cannot look for temporary files"),
+    };
+    for file in files {
+        if let Some(target) = target_of_temporary(&file.key)
+            && is_abandoned(target, file.modified)
+            && let Err(error) = fs::remove_file(&root.join(&file.key))
+        {
+            tracing::warn!(%error, "cannot remove a temporary file");
+        }
+    }
 }

@@ -1,6 +1,21 @@
-//! Requests to a directory or to S3.
+//! Requests to the service that holds a store's objects: a directory, or S3.
+//!
+//! This layer knows keys and bytes, and nothing of what they mean. It is the only async code in the
+//! crate, and [`Backend`] hides that.
 
-pub mod blocking;
-pub mod credentials;
-pub mod directory;
-pub mod s3;
+mod aws_profile;
+mod blocking;
+mod credentials;
+mod directory;
+mod failure;
+mod http_recorder;
+mod listing;
+mod runtime;
+mod s3;
+mod transport;
+
+pub use blocking::Backend;
+pub use directory::target_of_temporary;
+pub use listing::ListedObject;
+pub use runtime::PendingRequest;
+pub use transport::NewObject;

@@ -1,0 +1,106 @@
+//! The frozen forms of heads and segments. `replica/store/records.rs` converts them.
+//!
+//! Objects of versions 1 and 2 both hold these. The working types explain what the fields mean.
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::delta::DeltaV1;
+use crate::format::entry::{HashV1, PathV1};
+use crate::format::profile::LastSyncV1;
+use crate::format::round::{LineageV1, RoundV1};
+
+/// Returns the postcard encoding of `record`, with no version.
+pub fn encode_record(record: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(record).expect("every frozen type can be encoded")
+}
+
+/// What an object holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ObjectKindV1 {
+    Head,
+    Receipt,
+    Segment,
+    Pack,
+}
+
+/// The name of an object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ObjectNameV1 {
+    pub kind: ObjectKindV1,
+    pub random: [u8; 12],
+    pub tag: [u8; 8],
+}
+
+/// One state of a store.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct HeadV1 {
+    pub serial: u64,
+    pub at: HashV1,
+    pub unmerged: Vec<HashV1>,
+    pub origins: Vec<HashV1>,
+    pub checkpoints: LineageV1,
+    pub owed: DeltaV1,
+    pub file_count: u64,
+    pub rule_files: Vec<RuleFileV1>,
+    pub last_sync: Option<LastSyncV1>,
+    pub segments: Vec<SegmentRefV1>,
+    pub protected: Vec<ObjectNameV1>,
+}
+
+/// A file of ignore rules or of settings.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RuleFileV1 {
+    pub path: PathV1,
+    pub text: String,
+}
+
+/// What a head says about one of its segments.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SegmentRefV1 {
+    pub name: ObjectNameV1,
+    pub size: u64,
+    pub serial: u64,
+    pub has_deletion_marks: bool,
+    pub replaces: Vec<ObjectNameV1>,
+}
+
+/// A segment, or a receipt.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SegmentV1 {
+    pub rounds: Vec<RoundV1>,
+    pub packs: Vec<PackV1>,
+    pub recipes: Vec<RecipeV1>,
+    pub deletion_marks: Vec<DeletionMarkV1>,
+}
+
+/// The table of contents of one pack.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PackV1 {
+    pub name: ObjectNameV1,
+    pub blobs: Vec<BlobV1>,
+    #[serde(with = "serde_bytes")]
+    pub inline: Option<Vec<u8>>,
+}
+
+/// The list of blobs that make up a long file.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RecipeV1 {
+    pub file_hash: HashV1,
+    pub sparse: bool,
+    pub chunks: Vec<BlobV1>,
+}
+
+/// One blob of a pack or of a recipe.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BlobV1 {
+    pub hash: HashV1,
+    /// In a pack, its length as it is stored. In a recipe, the length of its content.
+    pub length: u32,
+}
+
+/// A notice that an object will be deleted.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct DeletionMarkV1 {
+    pub object: ObjectNameV1,
+    pub since: i64,
+}

@@ -1,0 +1,189 @@
+//! Rewriting packs and segments so that they hold only what is needed.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::sync::Arc;
+
+use crate::history::{Round, build_checkpoint, find_round_to_checkpoint};
+use crate::replica::error::Error;
+use crate::replica::store::backend::ListedObject;
+use crate::replica::store::catalog::Catalog;
+use crate::replica::store::codec::damaged_object;
+use crate::replica::store::download::{BlobSequence, SequenceItem, WhenCancelled, download};
+use crate::replica::store::gc::needed::{NeededObjects, versions_in};
+use crate::replica::store::head::Head;
+use crate::replica::store::index::BlobLocation;
+use crate::replica::store::name::ObjectName;
+use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::segment::{FULL_PACK_SIZE, Pack, Recipe, Segment};
+use crate::replica::store::upload::Upload;
+use crate::replica::store::write_segments::add_segment;
+use crate::tree::Hash;
+
+/// A pack is rewritten once one part in this many is not needed.
+const WASTE_DIVISOR: u64 = 10;
+/// The size below which packs are put together.
+const SMALL_PACK_SIZE: u64 = FULL_PACK_SIZE / 8;
+
+/// What came of [`compact`].
+pub struct Compacted {
+    /// The packs and segments that the head now names.
+    pub staying: BTreeSet<ObjectName>,
+    pub dropped_versions: u64,
+    pub dropped_rounds: u64,
+}
+
+/// A store's packs, divided by what becomes of them.
+#[derive(Default)]
+struct DividedPacks {
+    staying: Vec<Arc<Pack>>,
+    /// The packs whose needed blobs move to new ones.
+    leaving: Vec<Arc<Pack>>,
+}
+
+/// Gives `head` durable segments that hold only what is needed, and no deletion marks.
+/// History up to the time `cutoff` becomes a checkpoint.
+pub fn compact(
+    objects: &Arc<StoreObjects>,
+    head: &mut Head,
+    needed: &NeededObjects,
+    listed: &BTreeMap<ObjectName, ListedObject>,
+    cutoff: i64,
+) -> Result<Compacted, Error> {
+    let divided = divide_packs(needed, listed);
+    let mut packs = divided.staying;
+    packs.extend(copy_needed_blobs(objects, needed, &divided.leaving)?);
+    let recipes = needed_recipes(needed);
+    let rounds = rounds_to_keep(head, &needed.catalog, cutoff)?;
+    let mut compacted = Compacted {
+        staying: packs.iter().map(|pack| pack.name).collect(),
+        dropped_versions: 0,
+        dropped_rounds: (needed.catalog.rounds.len() - rounds.len()) as u64,
+    };
+
+    head.checkpoints.clear();
+    for checkpoint in rounds.iter().filter(|round| round.is_checkpoint()) {
+        let parents = checkpoint.parents().to_vec();
+        head.checkpoints.push((checkpoint.id(), parents));
+    }
+    head.segments.retain(|segment| !segment.has_deletion_marks);
+    for segment in &mut head.segments {
+        segment.replaces.clear();
+    }
+    let drops_recipes = recipes.len() < needed.catalog.index.recipes.len();
+    if !divided.leaving.is_empty() || drops_recipes || compacted.dropped_rounds > 0 {
+        let index = Segment {
+            packs,
+            recipes,
+            ..Segment::default()
+        };
+        head.segments.clear();
+        add_segment(objects, head, index)?;
+        add_segment(objects, head, Segment::of_rounds(rounds))?;
+        let mut rewritten = Catalog::complete(objects, head)?;
+        rewritten.recompute_owed(head)?;
+        compacted.dropped_versions = count_dropped_versions(&needed.catalog, &rewritten);
+    }
+    compacted.staying.extend(head.segment_names());
+    Ok(compacted)
+}
+
+fn divide_packs(
+    needed: &NeededObjects,
+    listed: &BTreeMap<ObjectName, ListedObject>,
+) -> DividedPacks {
+    let index = &needed.catalog.index;
+    let is_small = |pack: &&Arc<Pack>| pack.size() < SMALL_PACK_SIZE;
+    let small_pack_count = index.packs.values().filter(is_small).count();
+    let mut divided = DividedPacks::default();
+    for pack in index.packs.values() {
+        let size = pack.size();
+        let needed_blobs = needed.blobs_in(pack.name).iter();
+        let wasted = size - needed_blobs.map(BlobLocation::stored_length).sum::<u64>();
+        let is_dense = if size < SMALL_PACK_SIZE {
+            wasted == 0 && small_pack_count == 1
+        } else {
+            wasted.saturating_mul(WASTE_DIVISOR) < size
+        };
+        // A pack that was not listed leaves. So it is found missing by reading it, and not on the
+        // word of a listing.
+        let listed_size = listed.get(&pack.name).map(|object| object.size);
+        let is_there = pack.inline.is_some() || listed_size == Some(size);
+        if is_there && is_dense && !index.is_marked(pack.name) {
+            divided.staying.push(pack.clone());
+        } else {
+            divided.leaving.push(pack.clone());
+        }
+    }
+    divided
+}
+
+/// Copies the needed blobs out of the `leaving` packs, and returns the new, durable packs.
+fn copy_needed_blobs(
+    objects: &Arc<StoreObjects>,
+    needed: &NeededObjects,
+    leaving: &[Arc<Pack>],
+) -> Result<Vec<Arc<Pack>>, Error> {
+    let mut hashes = Vec::new();
+    let mut sequences: Vec<BlobSequence> = Vec::new();
+    for pack in leaving {
+        for location in needed.blobs_in(pack.name) {
+            hashes.push(location.hash());
+            sequences.push(vec![Some(location.clone())]);
+        }
+    }
+    let upload = Upload::new(objects, HashSet::new());
+    let copy = |item: SequenceItem, content: &[u8]| upload.add_blob(hashes[item.sequence], content);
+    let failures = download(objects, &sequences, WhenCancelled::Stop, &copy)?;
+
+    // A pack may be absent only for now. So a blob is given up only if it is of an old version,
+    // and a sync has already marked its pack.
+    for location in failures.iter().flatten() {
+        let pack = location.pack.name;
+        let is_of_present_file = needed.present_blobs.contains(&location.hash());
+        if is_of_present_file || !needed.catalog.index.is_marked(pack) {
+            let state = "damaged or missing, and nothing is collected until that is mended";
+            return Err(damaged_object(pack, state));
+        }
+    }
+    Ok(upload.finish()?.segment.packs)
+}
+
+/// Returns the recipes of the needed contents, sorted by hash.
+fn needed_recipes(needed: &NeededObjects) -> Vec<Arc<Recipe>> {
+    let mut recipes: Vec<Arc<Recipe>> = needed.catalog.index.recipes.values().cloned().collect();
+    recipes.retain(|recipe| needed.contents.contains(&recipe.file_hash));
+    recipes.sort_by_key(|recipe| recipe.file_hash);
+    recipes
+}
+
+/// Returns the rounds that stay, sorted by id, with a checkpoint in place of the old ones.
+/// A machine that is further behind than the checkpoint becomes a latecomer.
+fn rounds_to_keep(head: &Head, catalog: &Catalog, cutoff: i64) -> Result<Vec<Round>, Error> {
+    let graph = catalog.loaded_graph(&head.tips())?;
+    let mut staying = graph.ancestry(head.tips());
+    let mut rounds = catalog.rounds.clone();
+    let is_old = |id| match catalog.rounds.get(&id) {
+        Some(round) => round.note().time <= cutoff,
+        None => false,
+    };
+    if head.unmerged.is_empty()
+        && let Some(target) = find_round_to_checkpoint(&graph, head.at, &[], is_old)
+    {
+        let checkpoint = build_checkpoint(&graph, target, |id| catalog.loaded_round(id))?;
+        let replaced = graph.ancestry([target]);
+        staying.retain(|id| *id == target || !replaced.contains(id));
+        rounds.insert(target, checkpoint);
+    }
+    let mut rounds: Vec<Round> = rounds.into_values().collect();
+    // Origins always stay.
+    rounds.retain(|round| staying.contains(&round.id()) || round.parents().is_empty());
+    rounds.sort_by_key(Round::id);
+    Ok(rounds)
+}
+
+/// Counts the versions in history that could be read `before`, and cannot be read `after`.
+fn count_dropped_versions(before: &Catalog, after: &Catalog) -> u64 {
+    let mut versions: HashSet<Hash> = before.rounds.values().flat_map(versions_in).collect();
+    versions.retain(|&hash| before.index.can_read(hash) && !after.index.can_read(hash));
+    versions.len() as u64
+}

@@ -1,0 +1,88 @@
+//! Choosing which objects to mark for deletion, and since when.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::platform::Env;
+use crate::replica::error::Error;
+use crate::replica::store::backend::ListedObject;
+use crate::replica::store::gc::needed::NeededObjects;
+use crate::replica::store::name::{ObjectKind, ObjectName};
+use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::receipts::find_unfinished_uploads;
+use crate::replica::store::segment::DeletionMark;
+
+/// The time that a sync under way is given to publish: after it wrote an object, and after an
+/// object that it relies on was marked.
+pub struct GracePeriod<'a> {
+    seconds: i64,
+    env: &'a Env,
+}
+
+impl<'a> GracePeriod<'a> {
+    pub fn new(hours: u32, env: &'a Env) -> Self {
+        let seconds = i64::from(hours) * 3600;
+        Self { seconds, env }
+    }
+
+    /// Whether an object written at `modified` is so young that a head may be about to name it.
+    /// A period of 0 covers nothing, even if the store's clock is ahead of ours.
+    pub fn covers_write_at(&self, modified: i64) -> bool {
+        self.seconds > 0 && !self.has_ended(modified)
+    }
+
+    /// Whether the period is over, if it began at `since`.
+    pub fn has_ended(&self, since: i64) -> bool {
+        since.saturating_add(self.seconds) <= self.env.now()
+    }
+}
+
+/// Returns a mark for each object that the next head does not name, sorted by name.
+/// That head names `staying`, and replaces the one that had these `needed` objects.
+pub fn choose_deletion_marks(
+    objects: &StoreObjects,
+    needed: &NeededObjects,
+    listed: &BTreeMap<ObjectName, ListedObject>,
+    staying: &BTreeSet<ObjectName>,
+    grace: &GracePeriod<'_>,
+) -> Result<Vec<DeletionMark>, Error> {
+    let index = &needed.catalog.index;
+    let resumable = objects_of_live_uploads(objects, listed, grace)?;
+    let mut candidates: BTreeSet<ObjectName> = index.packs.keys().copied().collect();
+    for (&name, object) in listed {
+        let was_named_or_marked = needed.objects.contains(&name) || index.is_marked(name);
+        let may_be_named_soon = grace.covers_write_at(object.modified) || resumable.contains(&name);
+        if was_named_or_marked || !may_be_named_soon {
+            candidates.insert(name);
+        }
+    }
+
+    let now = objects.env().now();
+    let mut marks = Vec::new();
+    for &object in candidates.difference(staying) {
+        // An object that was needed despite its mark gets a whole new grace period.
+        let since = match index.marked_since(object) {
+            Some(since) if !needed.objects.contains(&object) => since,
+            _ => now,
+        };
+        marks.push(DeletionMark { object, since });
+    }
+    Ok(marks)
+}
+
+/// Returns all receipts and their packs if any receipt is young, since that upload may go on.
+fn objects_of_live_uploads(
+    objects: &StoreObjects,
+    listed: &BTreeMap<ObjectName, ListedObject>,
+    grace: &GracePeriod<'_>,
+) -> Result<BTreeSet<ObjectName>, Error> {
+    let has_young_receipt = listed.iter().any(|(name, object)| {
+        name.kind == ObjectKind::Receipt && grace.covers_write_at(object.modified)
+    });
+    if !has_young_receipt {
+        return Ok(BTreeSet::new());
+    }
+    let unfinished = find_unfinished_uploads(objects)?;
+    let mut names = BTreeSet::from_iter(unfinished.receipts);
+    names.extend(unfinished.segment.packs.iter().map(|pack| pack.name));
+    Ok(names)
+}

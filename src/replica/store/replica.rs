@@ -1,0 +1,220 @@
+//! A store in the roles of a replica, up to the point where it takes steps.
+
+use crate::config::rules::{self, RuleFile};
+use crate::history::{Lineage, Round, RoundId};
+use crate::replica::calls::{
+    Access, ApplyOptions, Encryption, GcOptions, GcResult, Recording, ScanOptions, ScanResult,
+    VerifyResult,
+};
+use crate::replica::content::{ContentRequest, PieceSink};
+use crate::replica::error::Error;
+use crate::replica::problem::Problem;
+use crate::replica::profile::{Pause, Profile, ReplicaId};
+use crate::replica::roles::{
+    ApplyTransaction, ContentSource, HistorySource, RecordedReplica, Replica, ScannedReplica,
+};
+use crate::replica::store::gc;
+use crate::replica::store::handle::FoundStore;
+use crate::replica::store::passphrase::Passphrase;
+use crate::replica::store::rule_files::{settings_among, usable_rule_files};
+use crate::replica::store::state::StoreState;
+use crate::replica::store::transaction::StoreTransaction;
+use crate::replica::store::verify::verify;
+use crate::tree::{Delta, Hash, Path, names};
+
+/// A store that exists.
+///
+/// It never changes by itself, so it has no changes to find or to record. Its agreed tree is that
+/// of its round, without the files whose content it owes.
+pub struct StoreReplica {
+    state: StoreState,
+    encryption: Encryption,
+    /// What was noticed while it was opened. Every scan reports it.
+    notices: Vec<Problem>,
+}
+
+/// A store during one pass of a sync, from its scan until it takes steps.
+struct StorePass<'a> {
+    replica: &'a mut StoreReplica,
+}
+
+impl StoreReplica {
+    pub fn new(
+        found: FoundStore,
+        passphrase: &Passphrase,
+        access: Access,
+        notices: Vec<Problem>,
+    ) -> Self {
+        let encryption = if found.objects.codec.is_encrypted() {
+            Encryption::Encrypted
+        } else if passphrase.wants_encryption {
+            Encryption::PlainDespitePassphrase
+        } else {
+            Encryption::Plain
+        };
+        Self {
+            state: StoreState::new(found, access),
+            encryption,
+            notices,
+        }
+    }
+
+    /// Brings what the store owes up to date, and describes the store as a scan would.
+    fn describe(&mut self, options: &ScanOptions) -> Result<ScanResult, Error> {
+        if options.check_content {
+            self.state.check_all_content()?;
+        }
+        self.state.update_owed()?;
+        let mut copies = Vec::new();
+        if options.list_copies {
+            for creation in self.state.agreed_tree()?.iter() {
+                if names::is_copy(creation.path.name()) {
+                    copies.push(creation.path.clone().into());
+                }
+            }
+        }
+        let heads = &self.state.heads;
+        let rule_files = usable_rule_files(&heads.rule_files);
+        Ok(ScanResult {
+            owed: heads.combined.owed.clone(),
+            agreed_files: heads.combined.file_count,
+            rules: rules::digest(&rule_files),
+            settings: settings_among(&rule_files)?,
+            is_polled: true,
+            copies,
+            problems: self.notices.clone(),
+            ..ScanResult::default()
+        })
+    }
+}
+
+impl HistorySource for StoreReplica {
+    fn profile(&self) -> &Profile {
+        &self.state.profile
+    }
+
+    fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error> {
+        let tips = self.state.heads.combined.tips();
+        self.state.catalog.lock().lineage(&tips, have)
+    }
+
+    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
+        let mut catalog = self.state.catalog.lock();
+        ids.iter().map(|&id| catalog.round(id)).collect()
+    }
+
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        Ok(self.state.agreed_tree()?.restricted(paths, deep))
+    }
+}
+
+impl Replica for StoreReplica {
+    fn encryption(&self) -> Encryption {
+        self.encryption
+    }
+
+    fn scan(
+        &mut self,
+        options: &ScanOptions,
+    ) -> Result<(Box<dyn ScannedReplica + '_>, ScanResult), Error> {
+        let result = self.describe(options)?;
+        Ok((Box::new(StorePass { replica: self }), result))
+    }
+
+    fn verify(&self) -> Result<VerifyResult, Error> {
+        verify(&self.state.objects, &self.state.heads.combined)
+    }
+
+    fn gc(&mut self, options: GcOptions) -> Result<GcResult, Error> {
+        let state = &mut self.state;
+        if !state.is_writable {
+            return Err(Error::out_of_turn());
+        }
+        state.update_owed()?;
+        let result = gc::collect(&state.objects, &mut state.heads, options);
+        // Even a `gc` that fails may have published a head.
+        state.refresh_profile();
+        result
+    }
+
+    /// Fails, since a store knows no peers.
+    fn forget(&mut self, _peer: ReplicaId) -> Result<(), Error> {
+        Err(Error::out_of_turn())
+    }
+}
+
+impl HistorySource for StorePass<'_> {
+    fn profile(&self) -> &Profile {
+        self.replica.profile()
+    }
+
+    fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error> {
+        self.replica.lineage(have)
+    }
+
+    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
+        self.replica.rounds(ids)
+    }
+
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        self.replica.look_up(paths, deep)
+    }
+}
+
+impl ContentSource for StorePass<'_> {
+    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
+        self.replica.state.find(hashes)
+    }
+
+    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
+        self.replica.state.send(requests, sink)
+    }
+}
+
+impl ScannedReplica for StorePass<'_> {
+    fn rescan(&mut self, options: &ScanOptions) -> Result<ScanResult, Error> {
+        self.replica.describe(options)
+    }
+
+    fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
+        Ok(usable_rule_files(&self.replica.state.heads.rule_files))
+    }
+
+    /// Fails, since a store has no changes that a guard could stop.
+    fn pause(self: Box<Self>, _pause: Pause) -> Result<(), Error> {
+        Err(Error::out_of_turn())
+    }
+
+    fn record<'a>(
+        self: Box<Self>,
+        recording: Option<Recording>,
+    ) -> Result<Box<dyn RecordedReplica + 'a>, Error>
+    where
+        Self: 'a,
+    {
+        match recording {
+            None => Ok(self),
+            Some(_) => Err(Error::out_of_turn()),
+        }
+    }
+}
+
+impl RecordedReplica for StorePass<'_> {
+    fn store_merged(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
+        self.replica.state.upload_merged(contents)
+    }
+
+    /// The options do not matter, since a store renames nothing and always reuses what it has.
+    fn begin_apply<'a>(
+        self: Box<Self>,
+        steps: &Delta,
+        _options: &ApplyOptions,
+    ) -> Result<(Box<dyn ApplyTransaction + 'a>, Vec<usize>), Error>
+    where
+        Self: 'a,
+    {
+        let transaction = StoreTransaction::begin(&mut self.replica.state, steps)?;
+        let wanted = transaction.wanted_steps();
+        Ok((Box::new(transaction), wanted))
+    }
+}

@@ -1,0 +1,93 @@
+//! The ignore rules and settings that a head carries, so that a machine has them before it scans.
+
+use parking_lot::Mutex;
+
+use crate::config::rules::{self, BadFile, MAX_FILE_LENGTH, RuleFile};
+use crate::config::settings::Settings;
+use crate::replica::error::Error;
+use crate::replica::store::catalog::Catalog;
+use crate::replica::store::combine_heads::sort_and_dedup;
+use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::segment::ContentId;
+use crate::replica::store::send::read_content;
+use crate::tree::{Delta, Path};
+
+/// Returns those of a store's rule `files` that are in force and valid.
+///
+/// To refuse an invalid one would stop every machine, and none could correct it in the store.
+/// A folder refuses it once it has arrived there, and `gc` does not rely on this function.
+pub fn usable_rule_files(files: &[RuleFile]) -> Vec<RuleFile> {
+    let mut usable = Vec::new();
+    for file in files {
+        if !rules::is_in_force(&file.path) {
+            continue;
+        }
+        match check_syntax(file) {
+            Ok(()) => usable.push(file.clone()),
+            Err(error) => tracing::warn!(%error, "ignoring an invalid rule file in the store"),
+        }
+    }
+    usable
+}
+
+fn check_syntax(file: &RuleFile) -> Result<(), BadFile> {
+    if file.is_settings() {
+        Settings::parse(file)?;
+    } else {
+        rules::Layer::new(file.clone())?;
+    }
+    Ok(())
+}
+
+/// Returns the settings in the first settings file among the `usable` rule files.
+pub fn settings_among(usable: &[RuleFile]) -> Result<Settings, BadFile> {
+    let Some(file) = usable.iter().find(|file| file.is_settings()) else {
+        return Ok(Settings::default());
+    };
+    let mut settings = Settings::parse(file)?;
+    // Nothing in a store may run a program here.
+    settings.remove_commands();
+    Ok(settings)
+}
+
+/// Makes a head's rule `files` what they are after `steps`. One that cannot be read is left out.
+pub fn update_rule_files(
+    objects: &StoreObjects,
+    catalog: &Mutex<Catalog>,
+    files: &mut Vec<RuleFile>,
+    steps: &Delta,
+) -> Result<(), Error> {
+    for step in steps.iter() {
+        if !step.is_command() || !rules::is_in_force(&step.path) {
+            continue;
+        }
+        files.retain(|file| file.path != step.path);
+        let Some((hash, size)) = step.after.regular() else {
+            continue;
+        };
+        match read_rule_file(objects, catalog, &step.path, ContentId { hash, size }) {
+            Ok(file) => files.push(file),
+            Err(Error::Config(error)) => tracing::warn!(%error, "a head goes without a rule file"),
+            Err(error) => return Err(error),
+        }
+    }
+    sort_and_dedup(files);
+    Ok(())
+}
+
+/// Reads the rule file at `path`, which has this `content`, from the store's packs.
+/// The error is [`Error::Config`] if it is too long, is not in the store, or is not text.
+pub fn read_rule_file(
+    objects: &StoreObjects,
+    catalog: &Mutex<Catalog>,
+    path: &Path,
+    content: ContentId,
+) -> Result<RuleFile, Error> {
+    if content.size > MAX_FILE_LENGTH {
+        return Err(BadFile::new(path, None, "it is larger than the limit of 1 MiB").into());
+    }
+    let Some(bytes) = read_content(objects, catalog, content)? else {
+        return Err(BadFile::new(path, None, "the store lacks its content").into());
+    };
+    Ok(RuleFile::decode(path.clone(), &bytes)?)
+}
