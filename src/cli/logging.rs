@@ -1,11 +1,15 @@
 //! The diagnostic log on standard error, which `REFLUENT_LOG` turns on.
 
-use std::io;
+use std::{fmt, io};
 
 use tracing::level_filters::LevelFilter;
+use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::Targets;
-use tracing_subscriber::fmt::format::FmtSpan;
+use tracing_subscriber::fmt::format::{DefaultFields, FmtSpan, Writer};
+use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
+use tracing_subscriber::fmt::{FmtContext, FormatEvent};
 use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::registry::LookupSpan;
 
 use super::output::escape::escape_all_controls;
 use super::output::stderr;
@@ -46,12 +50,18 @@ fn parse_level(text: &str) -> Option<LevelFilter> {
     }
 }
 
-/// Logs our events up to `level`, and the end of each span with the time that it took.
+/// Logs our events up to `level`. From `debug` on, the end of a span is logged with its duration.
 fn install_subscriber(level: LevelFilter) {
     // Other crates are left out, since they may log signed URLs or headers.
     let only_our_crate = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
+    let span_events = if level >= LevelFilter::DEBUG {
+        FmtSpan::CLOSE
+    } else {
+        FmtSpan::NONE
+    };
     let formatter = tracing_subscriber::fmt::layer()
-        .with_span_events(FmtSpan::CLOSE)
+        .with_span_events(span_events)
+        .event_format(EventFormat)
         .with_writer(LogLine::default);
     let subscriber = tracing_subscriber::registry()
         .with(formatter)
@@ -60,6 +70,35 @@ fn install_subscriber(level: LevelFilter) {
         stderr::line(format_args!("warning: cannot start the log: {error}"));
     }
     tracing::debug!(version = env!("CARGO_PKG_VERSION"), "refluent started");
+}
+
+/// The layout of an event: the time, the level, the spans that it is in, its module and its fields.
+struct EventFormat;
+
+impl<S> FormatEvent<S, DefaultFields> for EventFormat
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, DefaultFields>,
+        mut writer: Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
+        // Our spans have the level `error`, so that even an error says where it happened. The end
+        // of a span would inherit that level, although nothing is wrong.
+        let level = if event.metadata().is_span() {
+            Level::DEBUG
+        } else {
+            *event.metadata().level()
+        };
+        SystemTime.format_time(&mut writer)?;
+        write!(writer, " {level:>5} ")?;
+        let rest = tracing_subscriber::fmt::format()
+            .without_time()
+            .with_level(false);
+        rest.format_event(context, writer, event)
+    }
 }
 
 /// The text of one event, which is written to standard error when this is dropped.

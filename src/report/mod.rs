@@ -1,4 +1,4 @@
-//! Results, errors and progress as serializable types, for the command line and any other front end.
+//! Results, errors and progress as serializable types, which any front end can show.
 //!
 //! A *view* is built from what `sync` or `ops` returns, and holds only text, numbers and other
 //! views. All that `--json` prints is a view, so the names and the order of their fields are a

@@ -38,6 +38,28 @@ fn a_level_is_read_in_any_case_and_with_spaces_around_it() {
 }
 
 #[test]
+fn each_phase_has_a_span_with_one_inside_it_for_each_replica() {
+    let w = World::synced("A B", &[("f", "1")]);
+    w.put("A/f", "2");
+    let log = run_logged(&w, "debug", "sync A B").exits(0).stderr;
+    for phase in ["detect", "record", "merge", "transfer", "commit"] {
+        let end_of_phase = regex_lite::Regex::new(&format!(r"DEBUG {phase}: \S+ close time"));
+        assert!(end_of_phase.unwrap().is_match(&log), "{phase}: {log}");
+    }
+    for span in ["detect:replica{name=A}", "commit:replica{name=B}"] {
+        assert!(log.contains(span), "{span}: {log}");
+    }
+    assert!(!log.contains("ERROR"), "{log}");
+}
+
+#[test]
+fn a_sync_that_goes_well_logs_no_warning() {
+    let w = World::new();
+    w.put("A/f", "1");
+    assert_eq!(run_logged(&w, "warn", "sync A B").exits(0).stderr, "");
+}
+
+#[test]
 fn a_value_that_is_no_level_gets_one_warning_and_the_command_goes_on() {
     let w = World::new();
     w.put("A/f", "1");
