@@ -5,9 +5,7 @@ use serde::Serialize;
 use super::log::AuthorView;
 use super::problem::ProblemView;
 use super::strings;
-use crate::ops::{Unresolved, Version};
-use crate::replica::Problem;
-use crate::tree::Path;
+use crate::ops::{Resolved, Unresolved, Version};
 
 /// The paths in a replica that have conflict copies.
 #[derive(Debug, Serialize)]
@@ -76,12 +74,12 @@ pub struct ResolveView {
     pub problems: Vec<ProblemView>,
 }
 
-impl ResolveView {
-    pub fn new(path: &Path, chosen: &Version, problems: &[Problem]) -> Self {
+impl From<&Resolved> for ResolveView {
+    fn from(resolved: &Resolved) -> Self {
         Self {
-            path: strings::from_path(path),
-            version: chosen.name.clone(),
-            problems: ProblemView::list(problems),
+            path: strings::from_path(&resolved.path),
+            version: resolved.chosen.name.clone(),
+            problems: ProblemView::list(&resolved.problems),
         }
     }
 }

@@ -35,18 +35,14 @@ pub fn run(
     let target = parse_target(arguments.path)?;
     let connector = arguments.connection.into_connector(env)?;
     let keep = arguments.keep.as_encoded_bytes();
-    let ops::Resolved {
-        path,
-        chosen,
-        problems,
-    } = ops::resolve(&target, keep, &connector)?;
+    let resolved = ops::resolve(&target, keep, &connector)?;
     if output.wants_json() {
-        output.json(&ResolveView::new(&path, &chosen, &problems));
-    } else if all_harmless(&problems) {
+        output.json(&ResolveView::from(&resolved));
+    } else if all_harmless(&resolved.problems) {
         output.line(format_args!(
             "Resolved {} with version {}. The next sync spreads that.",
-            path, chosen.name
+            resolved.path, resolved.chosen.name
         ));
     }
-    Ok(problems::print(&problems))
+    Ok(problems::print(&resolved.problems))
 }
