@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use crate::merge::conflict::ConflictVersion;
-use crate::merge::siblings::Base;
+use crate::merge::sides::Base;
 use crate::tree::{Change, Content, Delta, Entry, File, Hash, Inconsistent, Mode, Path};
 
 /// No file has this size.

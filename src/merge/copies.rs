@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::merge::siblings::{Base, Conflict};
+use crate::merge::sides::{Base, Conflict};
 use crate::tree::names::{copy_path, is_copy};
 use crate::tree::{Change, Delta, Entry, File, Inconsistent, Path};
 

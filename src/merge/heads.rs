@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use crate::history::{Graph, History, Note, Round, RoundId, RoundSource, TreeView};
 use crate::merge::policy::{MergePolicy, ReplicaChanges};
-use crate::merge::siblings::{Conflict, merge};
+use crate::merge::sides::{Conflict, merge};
 use crate::tree::Delta;
 
 /// The round that descends from all of `heads` (sorted, none an ancestor of another), and the

@@ -2,16 +2,16 @@
 #![allow(deprecated)]
 
 mod atomic;
-mod attributes;
 mod choose_merger;
 mod conflict;
 mod copies;
 mod heads;
 mod lost_versions;
+mod metadata;
 mod policy;
 mod record;
 mod shims;
-mod siblings;
+mod sides;
 mod text;
 
 pub use atomic::is_whole_tree;

@@ -1,7 +1,7 @@
 //! One replica's own round: what people changed, merged with what it still owes.
 
 use crate::merge::MergePolicy;
-use crate::merge::siblings::{Base, Conflict, merge};
+use crate::merge::sides::{Base, Conflict, merge};
 use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path};
 
 pub struct Recorded {

@@ -8,7 +8,7 @@ use crate::merge::atomic::{Collapsed, describe};
 use crate::merge::choose_merger::Contest;
 pub use crate::merge::conflict::Conflict;
 use crate::merge::policy::{ContentMerger, MergePolicy, ReplicaChanges};
-use crate::merge::{attributes, copies};
+use crate::merge::{copies, metadata};
 use crate::tree::{Change, Content, Delta, Entry, File, Inconsistent, Path};
 
 #[derive(Default)]
@@ -171,8 +171,8 @@ fn settle(
         let value = decided
             .next_if(|command| command.path == *path)
             .map_or(before.value(), |command| command.after);
-        let mut after = attributes::merge(node, value);
-        if let Some(mode) = attributes::stay_closed(path, before, &after, sides) {
+        let mut after = metadata::merge(node, value);
+        if let Some(mode) = metadata::stay_closed(path, before, &after, sides) {
             after = Entry::Dir(mode, after.attributes().clone());
             conflicts.push(Conflict::Opening {
                 path: path.clone(),
@@ -245,6 +245,6 @@ fn losing_versions<'a>(node: &[&'a Change], winner: &Entry) -> Vec<(&'a Content,
     contents
         .into_iter()
         .rev()
-        .filter_map(|content| Some((content, attributes::of_copy(node, content)?)))
+        .filter_map(|content| Some((content, metadata::of_copy(node, content)?)))
         .collect()
 }
