@@ -1,4 +1,4 @@
-//! Settings, ignore rules and the decoding of text files.
+//! What people write to configure a folder: settings and ignore rules. No I/O.
 
 mod environment;
 pub mod patterns;

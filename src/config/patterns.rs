@@ -1,4 +1,4 @@
-//! Patterns in settings. They have the syntax of ignore rules.
+//! The patterns by which settings name files and directories. They have the syntax of ignore rules.
 
 use std::fmt;
 use std::sync::Arc;
@@ -6,74 +6,100 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::config::rules::{Layer, RuleFile};
-use crate::tree::names::is_within;
+use crate::tree::names::{is_within, self_and_ancestors};
 use crate::tree::{Delta, Path};
 
+/// The most bytes that a pattern may have.
+const MAX_PATTERN_LENGTH: usize = 4096;
+
+/// A pattern for paths, relative to the root of the folder. Cloning it does not compile it again.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
-pub struct Pattern(String, Arc<Layer>);
+pub struct Pattern {
+    text: String,
+    compiled: Arc<Layer>,
+}
+
+/// The error for a pattern that is too long, or has a mistake in its syntax.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("this is not a valid pattern")]
+pub struct InvalidPattern;
 
 impl Pattern {
+    /// Returns the pattern as it was written.
     pub fn as_str(&self) -> &str {
-        &self.0
+        &self.text
     }
 
+    /// Whether the pattern matches `path` itself. The directories above it are not tried.
     pub fn matches(&self, path: &Path, is_dir: bool) -> bool {
-        self.1.matches(path, is_dir)
+        self.compiled.matches(path, is_dir)
     }
 }
 
 impl TryFrom<String> for Pattern {
-    type Error = &'static str;
+    type Error = InvalidPattern;
 
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        let layer = (text.len() <= 4096).then(|| {
-            Layer::new(RuleFile {
-                path: Path::root(),
-                text: text.clone(),
-            })
-            .ok()
-        });
-        Ok(Self(
-            text,
-            layer.flatten().ok_or("this is not a valid pattern")?,
-        ))
+    fn try_from(text: String) -> Result<Self, InvalidPattern> {
+        if text.len() > MAX_PATTERN_LENGTH {
+            return Err(InvalidPattern);
+        }
+        let as_rule_file = RuleFile {
+            path: Path::root(),
+            text: text.clone(),
+        };
+        match Layer::new(as_rule_file) {
+            Ok(compiled) => Ok(Self { text, compiled }),
+            Err(error) => {
+                tracing::debug!(pattern = ?text, %error, "cannot compile a pattern");
+                Err(InvalidPattern)
+            }
+        }
     }
 }
 
 impl From<Pattern> for String {
     fn from(pattern: Pattern) -> Self {
-        pattern.0
+        pattern.text
     }
 }
 
 impl fmt::Debug for Pattern {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.text.fmt(formatter)
     }
 }
 
-/// The uppermost matching directories that `delta` changes, or changes something in. Sorted.
+/// Returns the uppermost directories that match one of `patterns`, and that `delta` changes or
+/// changes something in. They are sorted.
 pub fn touched_dirs(patterns: &[Pattern], delta: &Delta) -> Vec<Path> {
-    let matches =
-        |dir: &Path| !dir.is_root() && patterns.iter().any(|pattern| pattern.matches(dir, true));
-    let (mut dirs, mut plain): (Vec<Path>, Path) = Default::default();
-    for change in delta.iter().filter(|_| !patterns.is_empty()) {
-        if dirs.last().is_some_and(|dir| is_within(&change.path, dir)) {
+    let mut touched: Vec<Path> = Vec::new();
+    if patterns.is_empty() {
+        return touched;
+    }
+    let matches = |dir: &Path| patterns.iter().any(|pattern| pattern.matches(dir, true));
+
+    // No directory at or above this one matches. Neighbouring changes share most of their
+    // ancestors, which are thus tried only once. The root is never tried.
+    let mut known_unmatched = Path::root();
+    for change in delta.iter() {
+        if touched
+            .last()
+            .is_some_and(|dir| is_within(&change.path, dir))
+        {
             continue;
         }
-        let lowest = if change.before.is_dir() || change.after.is_dir() {
-            Some(change.path.clone())
+        let lowest_dir = if change.before.is_dir() || change.after.is_dir() {
+            change.path.clone()
         } else {
-            change.path.parent()
+            change.path.parent().unwrap_or_default()
         };
-        // Nothing at or above `plain` matches.
-        let unchecked = std::iter::successors(lowest.clone(), Path::parent)
-            .take_while(|dir| !is_within(&plain, dir));
-        match unchecked.filter(matches).last() {
-            Some(dir) => dirs.push(dir),
-            None => plain = lowest.unwrap_or_default(),
+        let untried =
+            self_and_ancestors(&lowest_dir).take_while(|dir| !is_within(&known_unmatched, dir));
+        match untried.filter(matches).last() {
+            Some(uppermost) => touched.push(uppermost),
+            None => known_unmatched = lowest_dir,
         }
     }
-    dirs
+    touched
 }

@@ -1,84 +1,154 @@
-//! Files that people write for us, however their editor saved them.
+//! Decoding the text files that people write for us, however their editor saved them.
 
+/// The character that marks the byte order at the start of a file.
+const BYTE_ORDER_MARK: char = '\u{feff}';
+
+/// How many bytes at the start of a file are looked at to guess whether it is UTF-16.
+const SAMPLE_LENGTH: usize = 4096;
+
+/// Why some bytes cannot be read as text. Lines are counted from one.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Undecodable {
-    #[error("line {0} is not UTF-8, and may be in a legacy code page; save the file as UTF-8")]
-    Legacy(usize),
+    #[error("line {line} is not UTF-8, and may be in a legacy code page; save the file as UTF-8")]
+    NotUtf8 { line: usize },
     #[error("it looks like UTF-16 or UTF-32, but is not valid as such; save the file as UTF-8")]
-    Wide,
-    #[error("line {0} holds a NUL, so this is not a text file; save it as UTF-8 text")]
-    Binary(usize),
+    InvalidUtf16Or32,
+    #[error("line {line} holds a NUL, so this is not a text file; save it as UTF-8 text")]
+    Binary { line: usize },
 }
 
-/// UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Every kind of line end becomes `\n`.
+/// The order of the bytes in a unit of UTF-16 or UTF-32.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ByteOrder {
+    LittleEndian,
+    BigEndian,
+}
+
+/// The encodings that [`decode`] reads.
+enum Encoding {
+    Utf8,
+    Utf16(ByteOrder),
+    Utf32(ByteOrder),
+}
+
+/// Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Every line end becomes `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, Undecodable> {
-    let line_at =
-        |bytes: &[u8], end: usize| bytes[..end].iter().filter(|&&byte| byte == b'\n').count() + 1;
-    // Without a mark, the zeros beside the first ASCII character tell the width and the order.
-    let first_zero = bytes
-        .iter()
-        .position(|&byte| byte == 0)
-        .filter(|_| bytes.len().is_multiple_of(2) && is_mostly_wide(bytes));
-    let text = match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),
-        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=255, ..] => utf32(bytes, u32::from_be_bytes),
-        [0xff, 0xfe, ..] => utf16(bytes, u16::from_le_bytes),
-        [0xfe, 0xff, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => match first_zero {
-            Some(at) => utf16(
-                bytes,
-                if at % 2 == 1 {
-                    u16::from_le_bytes
-                } else {
-                    u16::from_be_bytes
-                },
-            ),
-            None => Some(
-                str::from_utf8(bytes)
-                    .map_err(|error| Undecodable::Legacy(line_at(bytes, error.valid_up_to())))?
-                    .to_owned(),
-            ),
-        },
+    let text = match guess_encoding(bytes) {
+        Encoding::Utf8 => decode_utf8(bytes)?,
+        Encoding::Utf16(order) => {
+            decode_utf16(bytes, order).ok_or(Undecodable::InvalidUtf16Or32)?
+        }
+        Encoding::Utf32(order) => {
+            decode_utf32(bytes, order).ok_or(Undecodable::InvalidUtf16Or32)?
+        }
     };
-    let mut text = text.ok_or(Undecodable::Wide)?;
-    if text.contains(['\r', '\u{feff}']) {
-        // Joining files leaves a mark at the start of a later line.
-        text = text
-            .replace("\r\n", "\n")
-            .replace('\r', "\n")
-            .replace("\n\u{feff}", "\n")
-            .trim_start_matches('\u{feff}')
-            .to_owned();
+    let text = normalize_lines(text);
+    if let Some(offset) = text.find('\0') {
+        let line = line_number_at(text.as_bytes(), offset);
+        return Err(Undecodable::Binary { line });
     }
-    match text.find('\0') {
-        Some(at) => Err(Undecodable::Binary(line_at(text.as_bytes(), at))),
-        None => Ok(text),
+    Ok(text)
+}
+
+/// Returns the number, counted from one, of the line that holds the byte at `offset`.
+pub(super) fn line_number_at(bytes: &[u8], offset: usize) -> usize {
+    let earlier_bytes = bytes.iter().take(offset);
+    earlier_bytes.filter(|&&byte| byte == b'\n').count() + 1
+}
+
+/// Returns the encoding that a byte-order mark names. Without a mark, the zeros beside the first
+/// ASCII character tell the width and the order.
+fn guess_encoding(bytes: &[u8]) -> Encoding {
+    match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, ..] => {
+            return Encoding::Utf32(ByteOrder::LittleEndian);
+        }
+        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=255, ..] => {
+            return Encoding::Utf32(ByteOrder::BigEndian);
+        }
+        _ => {}
+    }
+    if let Some(order) = utf16_byte_order(bytes) {
+        return Encoding::Utf16(order);
+    }
+    if !bytes.len().is_multiple_of(2) || !has_many_zeros(bytes) {
+        return Encoding::Utf8;
+    }
+    match bytes.iter().position(|&byte| byte == 0) {
+        Some(offset) if offset.is_multiple_of(2) => Encoding::Utf16(ByteOrder::BigEndian),
+        Some(_) => Encoding::Utf16(ByteOrder::LittleEndian),
+        None => Encoding::Utf8,
     }
 }
 
-/// Tells UTF-16 from UTF-8 with a stray NUL.
-fn is_mostly_wide(bytes: &[u8]) -> bool {
-    let start = &bytes[..bytes.len().min(4096)];
-    start.iter().filter(|&&byte| byte == 0).count() * 8 >= start.len()
+/// Whether an eighth of the first bytes are zero. This tells UTF-16 from UTF-8 with a stray NUL.
+fn has_many_zeros(bytes: &[u8]) -> bool {
+    let sample = &bytes[..bytes.len().min(SAMPLE_LENGTH)];
+    let zeros = sample.iter().filter(|&&byte| byte == 0).count();
+    zeros * 8 >= sample.len()
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
-    let (units, []) = bytes.as_chunks() else {
+/// Returns `text` with `\n` for every line end, and with no byte-order mark at the start of a line.
+/// Joining files leaves such marks on later lines too.
+fn normalize_lines(text: String) -> String {
+    if !text.contains(['\r', BYTE_ORDER_MARK]) {
+        return text;
+    }
+    let with_newlines = text.replace("\r\n", "\n").replace('\r', "\n");
+    let without_later_marks = with_newlines.replace(&format!("\n{BYTE_ORDER_MARK}"), "\n");
+    without_later_marks
+        .trim_start_matches(BYTE_ORDER_MARK)
+        .to_owned()
+}
+
+fn decode_utf8(bytes: &[u8]) -> Result<String, Undecodable> {
+    match str::from_utf8(bytes) {
+        Ok(text) => Ok(text.to_owned()),
+        Err(error) => Err(Undecodable::NotUtf8 {
+            line: line_number_at(bytes, error.valid_up_to()),
+        }),
+    }
+}
+
+/// Returns the byte order, if `bytes` start with the byte-order mark of UTF-16.
+pub fn utf16_byte_order(bytes: &[u8]) -> Option<ByteOrder> {
+    match bytes {
+        [0xff, 0xfe, ..] => Some(ByteOrder::LittleEndian),
+        [0xfe, 0xff, ..] => Some(ByteOrder::BigEndian),
+        _ => None,
+    }
+}
+
+/// Returns the text, with its line ends and any mark as they are, or `None` if it is not UTF-16.
+pub fn decode_utf16(bytes: &[u8], order: ByteOrder) -> Option<String> {
+    let (pairs, []) = bytes.as_chunks() else {
         return None;
     };
-    char::decode_utf16(units.iter().copied().map(unit))
-        .collect::<Result<_, _>>()
-        .ok()
+    let units = pairs.iter().map(|&pair| match order {
+        ByteOrder::LittleEndian => u16::from_le_bytes(pair),
+        ByteOrder::BigEndian => u16::from_be_bytes(pair),
+    });
+    char::decode_utf16(units).map(Result::ok).collect()
 }
 
-fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Option<String> {
-    let (units, []) = bytes.as_chunks() else {
+/// Returns `text` as UTF-16. It adds no byte-order mark.
+pub fn encode_utf16(text: &str, order: ByteOrder) -> Vec<u8> {
+    let pairs = text.encode_utf16().map(|unit| match order {
+        ByteOrder::LittleEndian => unit.to_le_bytes(),
+        ByteOrder::BigEndian => unit.to_be_bytes(),
+    });
+    pairs.flatten().collect()
+}
+
+fn decode_utf32(bytes: &[u8], order: ByteOrder) -> Option<String> {
+    let (quads, []) = bytes.as_chunks() else {
         return None;
     };
-    units
-        .iter()
-        .map(|&bytes| char::from_u32(unit(bytes)))
-        .collect()
+    let units = quads.iter().map(|&quad| match order {
+        ByteOrder::LittleEndian => u32::from_le_bytes(quad),
+        ByteOrder::BigEndian => u32::from_be_bytes(quad),
+    });
+    units.map(char::from_u32).collect()
 }
 
 #[cfg(test)]
@@ -88,30 +158,30 @@ mod tests {
     #[test]
     fn every_unicode_encoding_and_line_end_reads_alike() {
         for text in ["é *.o\r\nb\r", "\u{feff}é *.o\n\u{feff}b\n"] {
+            let code_points = || text.chars().map(u32::from);
             let encodings: [Vec<u8>; 5] = [
                 text.into(),
                 text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
                 text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-                text.chars()
-                    .flat_map(|c| u32::from(c).to_le_bytes())
-                    .collect(),
-                text.chars()
-                    .flat_map(|c| u32::from(c).to_be_bytes())
-                    .collect(),
+                code_points().flat_map(u32::to_le_bytes).collect(),
+                code_points().flat_map(u32::to_be_bytes).collect(),
             ];
-            encodings
-                .iter()
-                .for_each(|bytes| assert_eq!(decode(bytes).as_deref(), Ok("é *.o\nb\n")));
+            for bytes in encodings {
+                assert_eq!(decode(&bytes).as_deref(), Ok("é *.o\nb\n"));
+            }
         }
     }
 
     #[test]
     fn what_is_not_unicode_text_is_named() {
-        assert_eq!(decode(b"a\ncaf\xe9\n"), Err(Undecodable::Legacy(2)));
-        assert_eq!(decode(b"\xff\xfea\0b"), Err(Undecodable::Wide));
+        assert_eq!(
+            decode(b"a\ncaf\xe9\n"),
+            Err(Undecodable::NotUtf8 { line: 2 })
+        );
+        assert_eq!(decode(b"\xff\xfea\0b"), Err(Undecodable::InvalidUtf16Or32));
         assert_eq!(
             decode(b"first line\nsecond\0\n\n"),
-            Err(Undecodable::Binary(2))
+            Err(Undecodable::Binary { line: 2 })
         );
     }
 }

@@ -1,0 +1,129 @@
+//! The settings as the rest of the program uses them.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::toml_file::{MergeRuleTable, SettingsTable};
+use crate::config::patterns::Pattern;
+use crate::config::rules::{BadFile, RuleFile};
+
+/// For how many days versions are kept, unless the settings say otherwise.
+const DEFAULT_RETENTION_DAYS: u32 = 30;
+
+/// How many mebibytes of versions are kept, unless the settings say otherwise.
+const DEFAULT_KEPT_LIMIT_MIB: u32 = 10 * 1024;
+
+/// For how many seconds a merge program may run, unless its rule says otherwise.
+const DEFAULT_TIMEOUT_SECONDS: u16 = 10;
+
+/// The length of a day, in which retention is given.
+const SECONDS_PER_DAY: i64 = 24 * 60 * 60;
+
+/// The settings of one file, or of both together. A value that is not set is `None`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Settings {
+    /// Whether `.gitignore` files count as rules too.
+    pub gitignore: Option<bool>,
+    /// The patterns for atomic directories, in which changes from different replicas are never mixed.
+    pub atomic: Vec<Pattern>,
+    /// The rules for merging concurrent edits of a file. The first that matches it applies.
+    pub merge: Vec<MergeRule>,
+    /// For how many days replaced and deleted versions are kept.
+    pub retention_days: Option<u32>,
+    /// How many mebibytes those versions may take up.
+    pub kept_limit_mib: Option<u32>,
+}
+
+/// How concurrent edits are merged in the files that match a pattern.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct MergeRule {
+    pub pattern: Pattern,
+    /// The program that merges, and its arguments. With `None`, the built-in `text` driver does.
+    pub command: Option<Vec<String>>,
+    /// For how many seconds the program may run.
+    pub timeout_seconds: Option<u16>,
+}
+
+/// For how long, and how much, a replica keeps of what it no longer needs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Retention {
+    pub seconds: i64,
+    pub bytes: u64,
+}
+
+impl Settings {
+    /// Reads one settings file. An error names the line, and for a misspelt key the likely one.
+    pub fn parse(file: &RuleFile) -> Result<Self, BadFile> {
+        let table = SettingsTable::parse(file)?;
+        Ok(Self {
+            gitignore: table.gitignore,
+            atomic: table.atomic.into_iter().map(Pattern::from).collect(),
+            merge: table.merge.into_iter().map(MergeRule::from_table).collect(),
+            retention_days: table.retention_days,
+            kept_limit_mib: table.kept_limit_mib,
+        })
+    }
+
+    /// Drops the merge rules that would run a program, and returns whether there were any.
+    ///
+    /// This must be done to settings that someone other than the user could have written.
+    pub fn remove_commands(&mut self) -> bool {
+        let rules_before = self.merge.len();
+        self.merge.retain(|rule| rule.command.is_none());
+        self.merge.len() < rules_before
+    }
+
+    #[deprecated(note = "use remove_commands")]
+    pub fn disarm(&mut self) -> bool {
+        self.remove_commands()
+    }
+
+    /// Returns both sets of settings together. The single values of `local` win, and its patterns
+    /// and rules come first.
+    pub fn overridden_by(self, local: Self) -> Self {
+        Self {
+            gitignore: local.gitignore.or(self.gitignore),
+            atomic: [local.atomic, self.atomic].concat(),
+            merge: [local.merge, self.merge].concat(),
+            retention_days: local.retention_days.or(self.retention_days),
+            kept_limit_mib: local.kept_limit_mib.or(self.kept_limit_mib),
+        }
+    }
+
+    /// Returns the limits on what is kept. `override_days` takes the place of `retention_days`.
+    pub fn retention(&self, override_days: Option<u32>) -> Retention {
+        let chosen_days = override_days.or(self.retention_days);
+        let days = chosen_days.unwrap_or(DEFAULT_RETENTION_DAYS);
+        let mebibytes = self.kept_limit_mib.unwrap_or(DEFAULT_KEPT_LIMIT_MIB);
+        Retention {
+            seconds: i64::from(days) * SECONDS_PER_DAY,
+            bytes: u64::from(mebibytes) << 20,
+        }
+    }
+}
+
+impl MergeRule {
+    /// Returns the rule that runs `command`, or that uses the `text` driver if there is none.
+    pub fn new(
+        pattern: Pattern,
+        command: Option<Vec<String>>,
+        timeout_seconds: Option<u16>,
+    ) -> Self {
+        Self {
+            pattern,
+            command,
+            timeout_seconds,
+        }
+    }
+
+    fn from_table(table: MergeRuleTable) -> Self {
+        Self::new(table.pattern.into(), table.command, table.timeout_seconds)
+    }
+
+    /// Returns how long the program may run.
+    pub fn timeout(&self) -> Duration {
+        let seconds = self.timeout_seconds.unwrap_or(DEFAULT_TIMEOUT_SECONDS);
+        Duration::from_secs(seconds.into())
+    }
+}
