@@ -1,169 +1,171 @@
-//! Atomic directories: where sides disagree within one, it goes through the merger as one file value.
+//! Keeping the changes of different sides apart within an atomic directory.
+//!
+//! Where sides disagree within one, each side's whole version of it is *collapsed* into a stand-in
+//! file. The stand-ins win, lose and get conflict copies as files do, and are then *expanded* again.
 
 use std::collections::{BTreeMap, HashMap};
 
-use crate::merge::conflict::ConflictVersion;
-use crate::merge::sides::Base;
-use crate::tree::{Change, Content, Delta, Entry, File, Hash, Inconsistent, Mode, Path};
+use refluent_algebra::Value;
 
-/// No file has this size.
-const WHOLE_TREE: u64 = u64::MAX;
+use super::base::ReadBase;
+use super::policy::TouchedAtomicDirs;
+use super::stand_in::{entry_for_subtree, is_stand_in};
+use crate::format::delta::DeltaV1;
+use crate::tree::names::is_within;
+use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path};
 
-/// Whether this entry stands for a whole atomic directory.
-#[deprecated(note = "match on ConflictVersion")]
-pub fn is_whole_tree(entry: &Entry) -> bool {
-    entry.regular().is_some_and(|(_, size)| size == WHOLE_TREE)
-}
-
-/// Returns an entry, which may stand for an atomic directory, as it is shown outside this module.
-pub fn describe(entry: &Entry) -> ConflictVersion {
-    match (entry.file(), entry.regular()) {
-        (Some(file), Some((digest, WHOLE_TREE))) => ConflictVersion::AtomicDirectory {
-            digest,
-            newest_mtime: file.mtime,
-        },
-        _ => ConflictVersion::Entry(entry.clone()),
-    }
-}
-
+/// The atomic directories that two sides change in different ways, and the versions of each.
+///
+/// A version is held as a delta that creates the directory and all that is in it.
 #[derive(Default)]
-pub struct Collapsed {
-    /// Each contested directory, with all that the base has at and below it, as creations.
-    bases: BTreeMap<Path, Delta>,
-    /// The tree that each stand-in stands for.
-    trees: HashMap<Content, Delta>,
+pub struct ContestedDirs {
+    /// The version that the base has of each directory. No directory is within another.
+    base_versions: BTreeMap<Path, Delta>,
+    /// The version that each stand-in stands for, by the stand-in's content.
+    versions: HashMap<Content, Delta>,
 }
 
-impl Collapsed {
-    /// `touched` gives the atomic directories that a side changes.
-    pub fn of<E: From<Inconsistent>>(
+impl ContestedDirs {
+    /// Finds the directories that `sides` contest, and reads them from the base.
+    pub fn find<E: From<Inconsistent>>(
         sides: &[Delta],
-        touched: &dyn Fn(&Delta) -> Vec<Path>,
-        base: Base<'_, E>,
+        touched_atomic_dirs: TouchedAtomicDirs<'_>,
+        read_base: ReadBase<'_, E>,
     ) -> Result<Self, E> {
-        let mut dirs: Vec<Path> = sides.iter().flat_map(touched).collect();
+        let mut dirs: Vec<Path> = sides.iter().flat_map(touched_atomic_dirs).collect();
         dirs.sort();
-        dirs.dedup_by(|later, earlier| crate::tree::names::is_within(later, earlier));
-        dirs.retain(|dir| {
-            let commands = |side| {
-                Delta::within(side, dir)
-                    .iter()
-                    .filter(|change| change.is_command())
-                    .map(|change| (&change.path, change.after.value()))
-            };
-            let mut active = sides.iter().filter(|side| commands(side).next().is_some());
-            active
-                .next()
-                .is_some_and(|first| active.any(|other| !commands(other).eq(commands(first))))
-        });
-        let found = if dirs.is_empty() {
-            Delta::default()
-        } else {
-            base(&dirs, true)?
-        };
-        let bases = dirs
-            .into_iter()
-            .map(|dir| Ok((dir.clone(), Delta::from_log(found.within(&dir).to_vec())?)));
-        Ok(Self {
-            bases: bases.collect::<Result<_, Inconsistent>>()?,
-            trees: HashMap::new(),
-        })
+        dirs.dedup_by(|later, earlier| is_within(later, earlier));
+        dirs.retain(|dir| is_contested(dir, sides));
+
+        let mut contested = Self::default();
+        if dirs.is_empty() {
+            return Ok(contested);
+        }
+        tracing::debug!(?dirs, "sides disagree within atomic directories");
+        let in_base = read_base(&dirs, true)?;
+        for dir in dirs {
+            let version = Delta::from_log(in_base.within(&dir).to_vec())?;
+            contested.base_versions.insert(dir, version);
+        }
+        Ok(contested)
     }
 
-    /// The side with one change, at most, for each contested directory.
+    /// Returns `side` with at most one change, to a stand-in, for each contested directory.
     pub fn collapse(&mut self, side: &Delta) -> Result<Delta, Inconsistent> {
-        if self.bases.is_empty() {
+        if self.base_versions.is_empty() {
             return Ok(side.clone());
         }
-        let (mut log, mut next) = (Vec::new(), 0);
-        for (dir, base) in &self.bases {
+        let mut collapsed = Vec::new();
+        let mut copied_up_to = 0;
+        for (dir, base_version) in &self.base_versions {
             let span = side.span(dir);
-            log.extend_from_slice(&side[next..span.start]);
-            next = span.end;
-            let tree = Delta::from_log([&base[..], &side[span]].concat())?;
-            let (before, after) = (stand_in(base), stand_in(&tree));
-            if let Some(content) = after.content().filter(|_| is_whole_tree(&after)) {
-                // Equal trees may differ in attributes. The choice must not depend on the order of the sides.
-                let encoded = |tree: &Delta| postcard::to_stdvec(tree).unwrap_or_default();
-                let known = self.trees.entry(content.clone()).or_insert(tree.clone());
-                *known = std::cmp::max_by_key(known.clone(), tree, encoded);
-            }
-            log.extend((before.value() != after.value()).then(|| Change {
+            collapsed.extend_from_slice(&side[copied_up_to..span.start]);
+            copied_up_to = span.end;
+
+            let version = Delta::from_log([&base_version[..], &side[span]].concat())?;
+            let change = Change {
                 path: dir.clone(),
-                before,
-                after,
-            }));
+                before: entry_for_subtree(base_version),
+                after: entry_for_subtree(&version),
+            };
+            if is_stand_in(&change.after)
+                && let Some(content) = change.after.content()
+            {
+                remember_version(&mut self.versions, content, version);
+            }
+            if change.is_command() {
+                collapsed.push(change);
+            }
         }
-        log.extend_from_slice(&side[next..]);
+        collapsed.extend_from_slice(&side[copied_up_to..]);
+        Delta::from_log(collapsed)
+    }
+
+    /// Returns `merged` with each stand-in replaced by the directory that it stands for.
+    pub fn expand(&self, merged: Delta) -> Result<Delta, Inconsistent> {
+        if self.base_versions.is_empty() {
+            return Ok(merged);
+        }
+        // All removals come before all creations, since a conflict copy may take the name of a
+        // directory whose contents are removed one by one.
+        let mut log = Vec::new();
+        for change in merged.iter() {
+            self.push_removals(change, &mut log);
+        }
+        for change in merged.iter() {
+            self.push_creations(change, &mut log);
+        }
         Delta::from_log(log)
     }
 
-    pub fn expand(&self, merged: Delta) -> Result<Delta, Inconsistent> {
-        if self.bases.is_empty() {
-            return Ok(merged);
+    /// Adds to `log` the removal of what the base has at the path of `change`.
+    fn push_removals(&self, change: &Change, log: &mut Vec<Change>) {
+        match self.base_versions.get(&change.path) {
+            Some(base_version) => log.extend(base_version.iter().map(Change::inverse)),
+            None => log.push(Change {
+                after: Entry::Empty,
+                ..change.clone()
+            }),
         }
-        // All that goes, first: a copy may take the name of a directory whose contents go one by one.
-        let (mut going, mut coming) = (Vec::new(), Vec::new());
-        for Change {
-            path,
-            before,
-            after,
-        } in merged.iter().cloned()
+    }
+
+    /// Adds to `log` the creation of what `change` leaves.
+    fn push_creations(&self, change: &Change, log: &mut Vec<Change>) {
+        if let Some(content) = change.after.content()
+            && let Some(version) = self.versions.get(content)
         {
-            match self.bases.get(&path) {
-                Some(base) => going.extend(base.iter().map(Change::inverse)),
-                None => going.push(Change {
-                    path: path.clone(),
-                    before,
-                    after: Entry::Empty,
-                }),
+            // The version may have been made under another name than it now gets.
+            let old_top = &version[0].path;
+            for creation in version.iter() {
+                if let Some(path) = creation.path.rebase(old_top, &change.path) {
+                    log.push(Change {
+                        path,
+                        ..creation.clone()
+                    });
+                }
             }
-            match after.content().and_then(|content| self.trees.get(content)) {
-                Some(tree) => coming.extend(tree.iter().filter_map(|c| {
-                    Some(Change {
-                        path: c.path.rebase(&tree[0].path, &path)?,
-                        ..c.clone()
-                    })
-                })),
-                None => coming.extend((!after.is_empty()).then_some(Change {
-                    path,
-                    before: Entry::Empty,
-                    after,
-                })),
-            }
+        } else if !change.after.is_empty() {
+            log.push(Change {
+                before: Entry::Empty,
+                ..change.clone()
+            });
         }
-        going.append(&mut coming);
-        Delta::from_log(going)
     }
 }
 
-/// For a directory, a file with the hash of its names and contents, and its newest mtime.
-fn stand_in(tree: &Delta) -> Entry {
-    let Some(top) = tree.first().filter(|top| top.after.is_dir()) else {
-        return tree.first().map_or(Entry::Empty, |top| top.after.clone());
-    };
-    let mut hasher = blake3::Hasher::new();
-    for Change { path, after, .. } in tree.iter() {
-        let name = path
-            .rebase(&top.path, &Path::root())
-            .unwrap_or_default()
-            .to_bytes();
-        hasher.update(&postcard::to_stdvec(&(name, after.content())).unwrap_or_default());
-    }
-    let mtime = tree
+/// Whether two of the sides change kinds or contents within `dir`, and not in just the same way.
+fn is_contested(dir: &Path, sides: &[Delta]) -> bool {
+    let mut active_sides = sides
         .iter()
-        .filter_map(|change| Some(change.after.file()?.mtime))
-        .max()
-        .unwrap_or_default();
-    File {
-        content: Content::Regular {
-            hash: Hash::from(hasher.finalize()),
-            size: WHOLE_TREE,
-        },
-        mode: Mode::UNSET,
-        mtime,
-        link: None,
-        attributes: crate::tree::Attributes::NONE,
+        .filter(|side| new_values(side, dir).next().is_some());
+    let Some(first) = active_sides.next() else {
+        return false;
+    };
+    active_sides.any(|other| new_values(other, dir).ne(new_values(first, dir)))
+}
+
+/// Returns each path within `dir` whose kind or content `side` changes, with what it becomes.
+fn new_values<'a>(
+    side: &'a Delta,
+    dir: &Path,
+) -> impl Iterator<Item = (&'a Path, Value<&'a Content>)> + use<'a> {
+    let commands = side.within(dir).iter().filter(|change| change.is_command());
+    commands.map(|change| (&change.path, change.after.value()))
+}
+
+/// Notes that the stand-in with this `content` stands for `version`.
+///
+/// Versions with one stand-in may still differ in metadata. The one with the greatest encoding is
+/// kept, so that the choice does not depend on the order of the sides.
+fn remember_version(versions: &mut HashMap<Content, Delta>, content: &Content, version: Delta) {
+    let encode = |version: &Delta| {
+        postcard::to_stdvec(&DeltaV1(version.clone())).expect("every frozen type can be encoded")
+    };
+    let is_greatest = match versions.get(content) {
+        Some(earlier) => encode(&version) > encode(earlier),
+        None => true,
+    };
+    if is_greatest {
+        versions.insert(content.clone(), version);
     }
-    .into()
 }

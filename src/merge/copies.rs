@@ -1,112 +1,156 @@
-//! Conflict copies: each losing version comes back beside the winner, once.
+//! Conflict copies: each version that loses its name comes back beside the winner, once.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::merge::sides::{Base, Conflict};
+use super::base::ReadBase;
+use super::conflict::Conflict;
+use super::stand_in::conflict_version;
 use crate::tree::names::{copy_path, is_copy};
-use crate::tree::{Change, Delta, Entry, File, Inconsistent, Path};
+use crate::tree::{Change, Content, Delta, Entry, File, Inconsistent, Path};
 
+/// A version that has lost its name, and needs a conflict copy.
 pub struct Loser {
+    /// The path that it has lost.
     pub path: Path,
+    /// What is at that path instead.
     pub winner: Entry,
+    /// The version, with the metadata that its copy gets.
     pub file: Arc<File>,
 }
 
-/// Extends `merged` with a copy of each loser, under a name that displaces nothing.
-pub fn place<E: From<Inconsistent>>(
-    (merged, sides): (&Delta, &[Delta]),
+/// Returns `merged` with a copy of each of the `losers`, and adds a conflict for each.
+///
+/// A copy never displaces anything. If other content has its name, further names are tried.
+pub fn add_conflict_copies<E: From<Inconsistent>>(
+    merged: &Delta,
+    sides: &[Delta],
     mut losers: Vec<Loser>,
-    base: Base<'_, E>,
+    read_base: ReadBase<'_, E>,
     conflicts: &mut Vec<Conflict>,
 ) -> Result<Delta, E> {
-    // Naming a copy takes a hash, and most merges have no copy.
-    let has_copies = merged.iter().any(|change| is_copy(change.path.name()));
-    let mut extra: Vec<Change> = merged
-        .iter()
-        .filter(|_| has_copies)
-        .filter_map(|change| redundant_copy(merged, change))
-        .collect();
-    extra.extend(last_twins(merged, sides));
-    // A file and an edited copy of it may both be given the version.
-    extra.sort_by(|a, b| a.path.cmp(&b.path));
-    extra.dedup();
-    let mut decided: HashMap<Path, Entry> = extra
-        .iter()
-        .map(|change| (change.path.clone(), change.after.clone()))
-        .collect();
+    let mut amendments = correct_existing_copies(merged, sides);
+    let mut amended_entries: HashMap<Path, Entry> = HashMap::new();
+    for change in &amendments {
+        amended_entries.insert(change.path.clone(), change.after.clone());
+    }
+
     let mut attempt = 0;
     while !losers.is_empty() {
-        let names: Vec<Path> = losers
+        let copy_paths: Vec<Path> = losers
             .iter()
             .map(|loser| copy_path(&loser.path, &loser.file.content, attempt))
             .collect();
-        let (mut blocked, in_base) = (Vec::new(), base(&names, false)?);
-        for (loser, copy) in losers.into_iter().zip(names) {
-            let there = decided
-                .get(&copy)
-                .or(merged
-                    .at(&copy)
-                    .or(in_base.at(&copy))
-                    .map(|change| &change.after))
-                .unwrap_or(&Entry::Empty);
-            if there.is_empty() {
-                let after = Entry::File(loser.file.clone());
-                decided.insert(copy.clone(), after.clone());
-                extra.push(Change {
+        let in_base = read_base(&copy_paths, false)?;
+
+        let mut still_unplaced = Vec::new();
+        for (loser, copy) in losers.into_iter().zip(copy_paths) {
+            let occupant = match amended_entries.get(&copy) {
+                Some(amended) => amended,
+                None => entry_after_merge(&copy, merged, &in_base),
+            };
+            if occupant.is_empty() {
+                let entry = Entry::File(loser.file.clone());
+                amended_entries.insert(copy.clone(), entry.clone());
+                amendments.push(Change {
                     path: copy.clone(),
                     before: Entry::Empty,
-                    after,
+                    after: entry,
                 });
-            } else if there.content() != Some(&loser.file.content) {
-                blocked.push(loser);
+            } else if occupant.content() != Some(&loser.file.content) {
+                still_unplaced.push(loser);
                 continue;
             }
-            conflicts.push(Conflict::Versions {
-                path: loser.path,
-                winning: super::atomic::describe(&loser.winner),
-                losing: super::atomic::describe(&Entry::File(loser.file.clone())),
-                winner: loser.winner,
-                loser: loser.file,
-                copy,
-            });
+            conflicts.push(report_copy(loser, copy));
         }
-        (losers, attempt) = (blocked, attempt + 1);
+        losers = still_unplaced;
+        attempt += 1;
     }
-    Ok(merged.then(&Delta::from_log(extra)?)?)
+    Ok(merged.then(&Delta::from_log(amendments)?)?)
 }
 
-/// The removal of a new, unedited copy of the version that `change` gives the real name.
-fn redundant_copy(merged: &Delta, change: &Change) -> Option<Change> {
-    let content = change.after.content().filter(|_| change.is_command())?;
-    let twin = merged.at(&copy_path(&change.path, content, 0))?;
-    (twin.path != change.path && twin.before.is_empty() && twin.after.content() == Some(content))
-        .then(|| twin.inverse())
+/// Returns what is at `path` after `merged`. `in_base` creates what the base has there.
+fn entry_after_merge<'a>(path: &Path, merged: &'a Delta, in_base: &'a Delta) -> &'a Entry {
+    match merged.at(path).or_else(|| in_base.at(path)) {
+        Some(change) => &change.after,
+        None => &Entry::Empty,
+    }
 }
 
-/// Where a version has both a name and that name's copy, and different sides each drop one as a
-/// duplicate of the other, the copy stays.
-fn last_twins(merged: &Delta, sides: &[Delta]) -> Vec<Change> {
-    if !merged
+fn report_copy(loser: Loser, copy: Path) -> Conflict {
+    Conflict::Versions {
+        path: loser.path,
+        winning: conflict_version(&loser.winner),
+        losing: conflict_version(&Entry::File(loser.file.clone())),
+        copy,
+        winner: loser.winner,
+        loser: loser.file,
+    }
+}
+
+/// Returns the changes, to follow `merged`, which see to it that conflict copies from earlier merges
+/// leave a version in the tree neither twice nor not at all.
+fn correct_existing_copies(merged: &Delta, sides: &[Delta]) -> Vec<Change> {
+    let mut corrections = Vec::new();
+    // Naming a copy takes a hash, and most merges involve no copy.
+    let is_at_copy = |change: &Change| is_copy(change.path.name());
+    if !merged.iter().any(is_at_copy) {
+        return corrections;
+    }
+    let removes_a_copy = merged
         .iter()
-        .any(|change| change.after.is_empty() && is_copy(change.path.name()))
-    {
-        return Vec::new();
+        .any(|change| change.after.is_empty() && is_at_copy(change));
+
+    for change in merged.iter().filter(|change| change.is_command()) {
+        corrections.extend(remove_redundant_copy(change, merged));
+        if removes_a_copy {
+            corrections.extend(keep_last_duplicate(change, merged, sides));
+        }
     }
-    let last = |change: &Change| {
-        let content = change.before.content().filter(|_| change.is_command())?;
-        let twin = merged
-            .at(&copy_path(&change.path, content, 0))
-            .filter(|twin| twin.path != change.path)?;
-        let drops_both = |side: &Delta| {
-            [change, twin]
-                .iter()
-                .all(|one| side.at(&one.path).is_some_and(Change::is_command))
-        };
-        (twin.before.content() == Some(content)
-            && twin.after.is_empty()
-            && !sides.iter().any(drops_both))
-        .then(|| twin.inverse())
+    // A file and an edited copy of it may both lead to the same correction.
+    corrections.sort_by(|first, second| first.path.cmp(&second.path));
+    corrections.dedup();
+    corrections
+}
+
+/// If `change` gives a version its real name, and `merged` also makes a new copy of that version,
+/// returns the removal of the copy.
+fn remove_redundant_copy(change: &Change, merged: &Delta) -> Option<Change> {
+    let content = change.after.content()?;
+    let at_copy = change_at_copy(&change.path, content, merged)?;
+    if at_copy.before.is_empty() && at_copy.after.content() == Some(content) {
+        return Some(at_copy.inverse());
+    }
+    None
+}
+
+/// If `change` takes a version from its real name, and `merged` also removes the copy of that
+/// version, returns the change that brings the copy back, unless one side did both.
+///
+/// Different sides may each have dropped one of the two as a duplicate of the other. Following both
+/// would lose the version.
+fn keep_last_duplicate(change: &Change, merged: &Delta, sides: &[Delta]) -> Option<Change> {
+    let content = change.before.content()?;
+    let at_copy = change_at_copy(&change.path, content, merged)?;
+    if at_copy.before.content() != Some(content) || !at_copy.after.is_empty() {
+        return None;
+    }
+    let drops_both = |side: &Delta| {
+        side.at(&change.path).is_some_and(Change::is_command)
+            && side.at(&at_copy.path).is_some_and(Change::is_command)
     };
-    merged.iter().filter_map(last).collect()
+    if sides.iter().any(drops_both) {
+        return None;
+    }
+    Some(at_copy.inverse())
+}
+
+/// Returns the change that `merged` makes at the first name for a copy of `content` beside `path`,
+/// unless `path` is that name itself.
+fn change_at_copy<'a>(path: &Path, content: &Content, merged: &'a Delta) -> Option<&'a Change> {
+    let copy = copy_path(path, content, 0);
+    if copy == *path {
+        return None;
+    }
+    merged.at(&copy)
 }

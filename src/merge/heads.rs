@@ -1,206 +1,255 @@
-//! Merging rounds that diverged: siblings in one merger, and such groups two at a time.
+//! Merging rounds that have diverged into one round that descends from them all.
+//!
+//! The children of one round are merged all at once, over that round. Such groups are then merged
+//! two at a time, over their merge base. Where there are several merge bases, those are merged
+//! first, in the same way, and the result serves as the base.
 
 use std::collections::{HashMap, HashSet};
 
-use crate::history::{Graph, History, Note, Round, RoundId, RoundSource, TreeView};
-use crate::merge::policy::{MergePolicy, ReplicaChanges};
-use crate::merge::sides::{Conflict, merge};
-use crate::tree::Delta;
+use super::conflict::Conflict;
+use super::head_groups::{HeadGroup, group_heads};
+use super::policy::{MergePolicy, ReplicaChanges};
+use super::sides::merge_sides;
+use super::stand_in::content_in_merge;
+use crate::history::{History, Note, Round, RoundId, RoundSource, TreeView};
+use crate::tree::{Content, Path};
 
-/// The round that descends from all of `heads` (sorted, none an ancestor of another), and the
-/// conflicts that it settles. A new round is added to `history`. `members` says who is at which round.
-pub fn merge_heads<'a, A: RoundSource>(
+/// Returns the round that descends from all `heads`, and the conflicts that it settles.
+///
+/// No head may descend from another. Their order does not matter. If there are several, the new
+/// round gets `note` and is added to `history`. `replica_rounds` pairs the position of each replica
+/// in the sync with a round that it is at.
+pub fn merge_heads<'a, S: RoundSource>(
     history: &mut History,
-    archive: &A,
+    source: &S,
     heads: &[RoundId],
-    members: &[(usize, RoundId)],
+    replica_rounds: &[(usize, RoundId)],
     policy: impl Into<MergePolicy<'a>>,
     note: Note,
-) -> Result<(RoundId, Vec<Conflict>), A::Error> {
+) -> Result<(RoundId, Vec<Conflict>), S::Error> {
     let policy = &policy.into();
     if let [only] = heads {
         return Ok((*only, Vec::new()));
     }
-    let mut folder = Folder {
+    let mut heads = heads.to_vec();
+    heads.sort();
+    let groups = group_heads(&history.graph, &heads);
+
+    let mut merge = RoundMerge {
         history,
-        archive,
-        members,
-        policy: *policy,
-        trees: HashMap::new(),
-        conflicts: Vec::new(),
+        source,
+        replica_rounds,
+        base_trees: HashMap::new(),
     };
-    // Several merge bases are merged first, and so on down. A stack, since this can go deep.
-    let mut stack = vec![heads.to_vec()];
-    while let Some(ids) = stack.pop() {
-        if folder.trees.contains_key(&ids) {
-            continue;
-        }
-        let groups = groups(&folder.history.graph, &ids);
-        let bases = groups.iter().filter_map(|group| group.bases.clone());
-        let missing: Vec<Vec<RoundId>> = bases
-            .filter(|bases| !folder.trees.contains_key(bases))
-            .collect();
-        if missing.is_empty() {
-            // Only the last fold is news to anyone. The bases must come out the same for everyone.
-            folder.policy = if ids == heads {
-                *policy
-            } else {
-                MergePolicy::default_with(policy.touched_atomic_dirs)
-            };
-            folder.conflicts.clear();
-            let tree = folder.fold(&groups)?;
-            folder.trees.insert(ids, tree);
-        } else {
-            stack.push(ids);
-            stack.extend(missing);
-        }
-    }
-    let Folder {
-        trees, conflicts, ..
-    } = folder;
-    let first = TreeView {
-        round: heads.first().copied(),
-        delta: Delta::default(),
-    };
-    let delta = history.between(archive, &first, &trees[heads])?;
-    Ok((
-        history.add(Round::new(heads.to_vec(), None, delta, note))?,
-        conflicts,
-    ))
+    // Bases must come out the same for everyone, so no preference or answer applies to them.
+    let base_policy = MergePolicy::keep_everything(policy.touched_atomic_dirs);
+    merge.build_base_trees(&groups, &base_policy)?;
+    let merged = merge.merge_groups(&groups, policy)?;
+
+    let first_parent = heads.first().copied().map(TreeView::from);
+    let delta = history.between(source, &first_parent.unwrap_or_default(), &merged.tree)?;
+    let round = Round::new(heads, None, delta, note);
+    tracing::debug!(
+        round = %round.id(),
+        heads = round.parents().len(),
+        groups = groups.len(),
+        conflicts = merged.conflicts.len(),
+        "merged heads"
+    );
+    Ok((history.add(round)?, merged.conflicts))
 }
 
-/// The children of one round, or a round with no such siblings.
-struct Group {
-    rounds: Vec<RoundId>,
-    /// Its merge bases with the groups before it; `None` for the first.
-    bases: Option<Vec<RoundId>>,
-}
-
-/// Folding is not associative, so the groups go by round id alone.
-fn groups(graph: &Graph, ids: &[RoundId]) -> Vec<Group> {
-    let mut groups: Vec<Group> = Vec::new();
-    for &id in ids {
-        let siblings = |group: &&mut Group| {
-            graph.parents(id).len() == 1 && graph.parents(group.rounds[0]) == graph.parents(id)
-        };
-        match groups.iter_mut().find(siblings) {
-            Some(group) => group.rounds.push(id),
-            None => groups.push(Group {
-                rounds: vec![id],
-                bases: None,
-            }),
-        }
-    }
-    if groups.len() > 1 {
-        let mut seen: HashSet<RoundId> = HashSet::new();
-        for group in &mut groups {
-            let ancestry = graph.ancestry(group.rounds.iter().copied());
-            group.bases =
-                (!seen.is_empty()).then(|| graph.heads(seen.intersection(&ancestry).copied()));
-            seen.extend(ancestry);
-        }
-    }
-    groups
-}
-
-struct Folder<'a, A> {
+/// What all the merges of one call of [`merge_heads`] share.
+struct RoundMerge<'a, S> {
     history: &'a mut History,
-    archive: &'a A,
-    members: &'a [(usize, RoundId)],
-    policy: MergePolicy<'a>,
-    trees: HashMap<Vec<RoundId>, TreeView>,
+    source: &'a S,
+    replica_rounds: &'a [(usize, RoundId)],
+    /// For each set of merge bases that has been needed so far, the tree that merges them.
+    base_trees: HashMap<Vec<RoundId>, TreeView>,
+}
+
+/// A tree that merging has made, and the conflicts on the way to it.
+#[derive(Default)]
+struct MergedTree {
+    tree: TreeView,
     conflicts: Vec<Conflict>,
 }
 
-impl<A: RoundSource> Folder<'_, A> {
-    fn fold(&mut self, groups: &[Group]) -> Result<TreeView, A::Error> {
-        let (mut tree, mut merged) = (TreeView::default(), Vec::new());
-        for Group { rounds, bases } in groups {
-            let mut views: Vec<TreeView> = rounds.iter().map(|&id| id.into()).collect();
-            let theirs = match self.history.graph.parents(rounds[0]) {
-                &[parent] if rounds.len() > 1 => {
-                    self.merge(parent.into(), &views, (&[parent], rounds))?
-                }
-                _ => views.remove(0),
-            };
-            merged.extend(rounds);
-            tree = match bases {
-                Some(bases) => {
-                    self.merge(self.trees[bases].clone(), &[tree, theirs], (bases, &merged))?
-                }
-                None => theirs,
-            };
-        }
-        Ok(tree)
-    }
+/// The input of one merge of trees.
+struct TreesToMerge<'a> {
+    base: TreeView,
+    /// The rounds that `base` was made of.
+    base_rounds: &'a [RoundId],
+    sides: &'a [TreeView],
+    /// The rounds that `sides` were made of.
+    side_rounds: &'a [RoundId],
+}
 
-    /// `bases` and `tips` are the rounds that `base` and `trees` were made of.
-    fn merge(
+impl<S: RoundSource> RoundMerge<'_, S> {
+    /// Builds the trees for the merge bases of `groups`, and first those that they need in turn.
+    ///
+    /// This can go as deep as history is long, so it uses a stack and not recursion.
+    fn build_base_trees(
         &mut self,
-        base: TreeView,
-        trees: &[TreeView],
-        (bases, tips): (&[RoundId], &[RoundId]),
-    ) -> Result<TreeView, A::Error> {
-        let Self {
-            history,
-            archive,
-            members,
-            policy,
-            ..
-        } = self;
-        let sides = trees
-            .iter()
-            .map(|tree| history.between(*archive, &base, tree))
-            .collect::<Result<Vec<_>, _>>()?;
-        let mut voices = Vec::new();
-        if policy.needs_voices() {
-            // A replica has a say if the round that it is at is among those being merged.
-            let merging = &history.graph.ancestry(tips.iter().copied())
-                - &history.graph.ancestry(bases.iter().copied());
-            for &(member, at) in members.iter().filter(|(_, at)| merging.contains(at)) {
-                voices.push(ReplicaChanges {
-                    member,
-                    delta: history.between(*archive, &base, &at.into())?,
-                });
+        groups: &[HeadGroup],
+        policy: &MergePolicy<'_>,
+    ) -> Result<(), S::Error> {
+        let mut stack = self.missing_bases(groups);
+        while let Some(bases) = stack.pop() {
+            if self.base_trees.contains_key(&bases) {
+                continue;
+            }
+            let base_groups = group_heads(&self.history.graph, &bases);
+            let missing = self.missing_bases(&base_groups);
+            if missing.is_empty() {
+                // Conflicts among bases were reported when those rounds first met.
+                let merged = self.merge_groups(&base_groups, policy)?;
+                self.base_trees.insert(bases, merged.tree);
+            } else {
+                stack.push(bases);
+                stack.extend(missing);
             }
         }
-        let merged = merge(&sides, &voices, policy, &mut |paths, deep| {
-            history.look_up(*archive, &base, paths, deep)
-        })?;
-        add_conflicts(&mut self.conflicts, merged.conflicts);
-        Ok(TreeView {
-            round: base.round,
-            delta: base.delta.then(&merged.delta)?,
+        Ok(())
+    }
+
+    /// Returns the sets of merge bases of `groups` that have no tree yet.
+    fn missing_bases(&self, groups: &[HeadGroup]) -> Vec<Vec<RoundId>> {
+        let all_bases = groups.iter().filter_map(|group| group.merge_bases.clone());
+        all_bases
+            .filter(|bases| !self.base_trees.contains_key(bases))
+            .collect()
+    }
+
+    /// Merges `groups`, one after another. The trees of their merge bases must have been built.
+    fn merge_groups(
+        &mut self,
+        groups: &[HeadGroup],
+        policy: &MergePolicy<'_>,
+    ) -> Result<MergedTree, S::Error> {
+        let mut so_far = MergedTree::default();
+        let mut rounds_so_far = Vec::new();
+        for group in groups {
+            let of_group = self.merge_siblings(&group.rounds, policy)?;
+            append_conflicts(&mut so_far.conflicts, of_group.conflicts);
+            rounds_so_far.extend(&group.rounds);
+
+            let Some(bases) = &group.merge_bases else {
+                so_far.tree = of_group.tree;
+                continue;
+            };
+            let trees = TreesToMerge {
+                base: self.base_trees[bases].clone(),
+                base_rounds: bases,
+                sides: &[so_far.tree, of_group.tree],
+                side_rounds: &rounds_so_far,
+            };
+            let merged = self.merge_trees(&trees, policy)?;
+            so_far.tree = merged.tree;
+            append_conflicts(&mut so_far.conflicts, merged.conflicts);
+        }
+        Ok(so_far)
+    }
+
+    /// Merges the `rounds` of one group over their parent.
+    fn merge_siblings(
+        &mut self,
+        rounds: &[RoundId],
+        policy: &MergePolicy<'_>,
+    ) -> Result<MergedTree, S::Error> {
+        if let [only] = *rounds {
+            return Ok(MergedTree {
+                tree: only.into(),
+                conflicts: Vec::new(),
+            });
+        }
+        let parent = self.history.graph.parents(rounds[0])[0];
+        let sides: Vec<TreeView> = rounds.iter().copied().map(TreeView::from).collect();
+        let trees = TreesToMerge {
+            base: parent.into(),
+            base_rounds: &[parent],
+            sides: &sides,
+            side_rounds: rounds,
+        };
+        self.merge_trees(&trees, policy)
+    }
+
+    fn merge_trees(
+        &mut self,
+        trees: &TreesToMerge<'_>,
+        policy: &MergePolicy<'_>,
+    ) -> Result<MergedTree, S::Error> {
+        let base = &trees.base;
+        let mut sides = Vec::new();
+        for side in trees.sides {
+            sides.push(self.history.between(self.source, base, side)?);
+        }
+        let replica_changes = if policy.needs_replica_changes() {
+            self.replica_changes(trees)?
+        } else {
+            Vec::new()
+        };
+
+        let mut read_base =
+            |paths: &[Path], deep: bool| self.history.look_up(self.source, base, paths, deep);
+        let merged = merge_sides(&sides, &replica_changes, policy, &mut read_base)?;
+        Ok(MergedTree {
+            tree: TreeView {
+                round: base.round,
+                delta: base.delta.then(&merged.delta)?,
+            },
+            conflicts: merged.conflicts,
         })
+    }
+
+    /// Returns the changes since the base of each replica whose round is among those being merged.
+    fn replica_changes(
+        &mut self,
+        trees: &TreesToMerge<'_>,
+    ) -> Result<Vec<ReplicaChanges>, S::Error> {
+        let graph = &self.history.graph;
+        let in_sides = graph.ancestry(trees.side_rounds.iter().copied());
+        let in_base = graph.ancestry(trees.base_rounds.iter().copied());
+
+        let mut changes = Vec::new();
+        for &(replica, round) in self.replica_rounds {
+            if in_sides.contains(&round) && !in_base.contains(&round) {
+                let tree = TreeView::from(round);
+                let delta = self.history.between(self.source, &trees.base, &tree)?;
+                changes.push(ReplicaChanges { replica, delta });
+            }
+        }
+        Ok(changes)
     }
 }
 
-/// A copy that one merge makes and a later one overrules was never on any disk: what goes is its original.
-fn add_conflicts(all: &mut Vec<Conflict>, mut later: Vec<Conflict>) {
-    let copies = all
-        .iter()
-        .enumerate()
-        .filter_map(|(position, conflict)| match conflict {
-            Conflict::Versions { copy, loser, .. } => {
-                Some(((copy.clone(), loser.content.clone()), position))
-            }
-            _ => None,
-        });
-    let (copies, mut unmade): (HashMap<_, usize>, HashSet<usize>) =
-        (copies.collect(), HashSet::new());
-    for conflict in &mut later {
-        if let Conflict::Overruled { at, loser, .. } = conflict
-            && let Some(&position) = copies.get(&(at.clone(), loser.content.clone()))
-        {
-            *at = all[position].path().clone();
-            unmade.insert(position);
+/// Adds the conflicts of a `later` merge to those of the `earlier` ones.
+///
+/// A copy that one merge makes and a later one overrules was never on any disk. So the copy is not
+/// reported, and its version is reported as discarded from the path that it lost.
+fn append_conflicts(earlier: &mut Vec<Conflict>, mut later: Vec<Conflict>) {
+    let mut positions_of_copies: HashMap<(Path, Option<Content>), usize> = HashMap::new();
+    for (position, conflict) in earlier.iter().enumerate() {
+        if let Conflict::Versions { copy, losing, .. } = conflict {
+            positions_of_copies.insert((copy.clone(), content_in_merge(losing)), position);
         }
     }
-    let mut positions = 0..;
-    all.retain(|_| {
-        positions
-            .next()
-            .is_none_or(|position| !unmade.contains(&position))
-    });
-    all.append(&mut later);
+
+    let mut never_made: HashSet<usize> = HashSet::new();
+    for conflict in &mut later {
+        if let Conflict::Overruled { at, losing, .. } = conflict
+            && let Some(&position) =
+                positions_of_copies.get(&(at.clone(), content_in_merge(losing)))
+        {
+            *at = earlier[position].path().clone();
+            never_made.insert(position);
+        }
+    }
+
+    for (position, conflict) in std::mem::take(earlier).into_iter().enumerate() {
+        if !never_made.contains(&position) {
+            earlier.push(conflict);
+        }
+    }
+    earlier.append(&mut later);
 }

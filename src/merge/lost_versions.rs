@@ -1,53 +1,114 @@
-//! Which missing versions can be given up without asking every replica.
+//! Versions that history calls for but no replica in the sync has: which of them can be given up,
+//! and what takes their place.
 
 use std::collections::{HashMap, HashSet};
 
 use crate::history::{Note, Round};
-use crate::tree::{Change, Content, Entry, Path, names};
+use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path, names};
 
-/// A version under its real name: conflict tags are taken off the path.
-type Version<'a> = (Path, &'a Content);
-
-fn version<'a>(path: &Path, content: &'a Content) -> Version<'a> {
-    let real = path
-        .names()
-        .try_fold(Path::root(), |dir, name| dir.join(names::original(name)));
-    (real.unwrap_or_else(|_| path.clone()), content)
+/// A content at a path, counted as the same whether it has the real name or a conflict copy's.
+#[derive(PartialEq, Eq, Hash)]
+struct FileVersion<'a> {
+    /// The path with the conflict tag taken off each of its names.
+    original_path: Path,
+    content: &'a Content,
 }
 
-/// Those of `missing` that only replicas which are present have written. As they no longer have them,
-/// people there have replaced or deleted them.
+impl<'a> FileVersion<'a> {
+    fn new(path: &Path, content: &'a Content) -> Self {
+        let untagged = path.names().try_fold(Path::root(), |dir, name| {
+            dir.join(names::original_name(name))
+        });
+        Self {
+            // Without its tag a name may be `.` or `..`. Then it is not a copy of anything.
+            original_path: untagged.unwrap_or_else(|_| path.clone()),
+            content,
+        }
+    }
+}
+
+/// Returns those of the `missing` versions that were written only by replicas which are present.
+///
+/// As those no longer have them, people there have replaced or deleted them, and they can be given
+/// up without asking any other replica. `is_present` tells from its note whether the author of one
+/// of the `rounds` is present.
 pub fn abandoned(
     rounds: &[Round],
     missing: &[(Path, Content)],
     is_present: impl Fn(&Note) -> bool,
 ) -> Vec<(Path, Content)> {
-    let contents: HashSet<&Content> = missing.iter().map(|(_, content)| content).collect();
-    let mut verdicts: HashMap<Version<'_>, bool> = HashMap::new();
-    // A checkpoint does not tell who wrote what it holds.
-    for round in rounds
-        .iter()
-        .filter(|round| round.note().author.is_some() || round.folded().is_some())
-    {
-        let versions = |side: fn(&Change) -> &Entry| -> HashSet<Version<'_>> {
-            let commands = round.delta().iter().filter(|change| change.is_command());
-            let missed = |change| {
-                side(change)
-                    .content()
-                    .filter(|content| contents.contains(content))
-            };
-            commands
-                .filter_map(|change| Some(version(&change.path, missed(change)?)))
-                .collect()
-        };
-        // A move between a name and its conflict copy is no writing.
-        for written in &versions(|change| &change.after) - &versions(|change| &change.before) {
-            *verdicts.entry(written).or_insert(true) &= is_present(round.note());
+    let missing_contents: HashSet<&Content> = missing.iter().map(|(_, content)| content).collect();
+    let mut all_writers_present: HashMap<FileVersion<'_>, bool> = HashMap::new();
+    for round in rounds {
+        // A merge writes nothing. A checkpoint has no author either, but it counts, as an absent
+        // writer, because it does not tell who wrote what it holds.
+        if round.note().author.is_none() && !round.is_checkpoint() {
+            continue;
+        }
+        for version in written_versions(round.delta(), &missing_contents) {
+            *all_writers_present.entry(version).or_insert(true) &= is_present(round.note());
         }
     }
-    missing
+
+    let mut abandoned = Vec::new();
+    for (path, content) in missing {
+        if all_writers_present.get(&FileVersion::new(path, content)) == Some(&true) {
+            abandoned.push((path.clone(), content.clone()));
+        }
+    }
+    abandoned
+}
+
+/// Returns the versions with one of these `contents` that `delta` writes.
+///
+/// Moving a version between a name and its conflict copy is not writing it.
+fn written_versions<'a>(
+    delta: &'a Delta,
+    contents: &HashSet<&Content>,
+) -> HashSet<FileVersion<'a>> {
+    let version_of_interest = |path: &Path, entry: &'a Entry| match entry.content() {
+        Some(content) if contents.contains(content) => Some(FileVersion::new(path, content)),
+        _ => None,
+    };
+    let mut added = HashSet::new();
+    let mut removed = HashSet::new();
+    for change in delta.iter().filter(|change| change.is_command()) {
+        added.extend(version_of_interest(&change.path, &change.after));
+        removed.extend(version_of_interest(&change.path, &change.before));
+    }
+    added.retain(|version| !removed.contains(version));
+    added
+}
+
+/// Returns the changes that replace each `lost` version by the latest one that a replica still has
+/// at that path, or that delete it if none has a file there.
+///
+/// `steps_by_replica` are the steps that lead each replica to the tree with the lost versions.
+pub fn put_back(
+    lost: &[(Path, Content)],
+    steps_by_replica: &[Delta],
+) -> Result<Delta, Inconsistent> {
+    let replacements = lost
         .iter()
-        .filter(|(path, content)| verdicts.get(&version(path, content)) == Some(&true))
-        .cloned()
-        .collect()
+        .filter_map(|(path, content)| replacement(path, content, steps_by_replica));
+    Delta::from_log(replacements.collect())
+}
+
+/// Returns the change that replaces one lost version, provided that every replica is waiting for it.
+fn replacement(path: &Path, content: &Content, steps_by_replica: &[Delta]) -> Option<Change> {
+    let mut waiting_steps = Vec::new();
+    for steps in steps_by_replica {
+        let step = steps.at(path)?;
+        if !step.is_command() || step.after.content() != Some(content) {
+            return None;
+        }
+        waiting_steps.push(step);
+    }
+    let held_files = waiting_steps.iter().filter_map(|step| step.before.file());
+    let latest = held_files.max_by_key(|file| (file.mtime, &file.content));
+    Some(Change {
+        path: path.clone(),
+        before: waiting_steps.first()?.after.clone(),
+        after: latest.cloned().map_or(Entry::Empty, Entry::File),
+    })
 }

@@ -1,25 +1,46 @@
-//! From changes and history to the new round and its conflicts. No I/O.
+//! Merging concurrent changes into one round, and telling what had to be decided. No I/O.
+//!
+//! A *side* is what one party changed since a common *base* tree, as a delta. A *merger* is the
+//! algebra's word for a largest set of the sides' commands in which no two conflict.
+//!
+//! `heads` works out the sides and bases from history, and `record` does so for one replica's disk.
+//! Both call `sides`, which is the place to start reading.
+//!
+//! The id of a merged round is a hash of the result. Replicas that make the same merge apart must
+//! get the same round, so every choice here, down to the breaking of ties, is fixed.
 #![allow(deprecated)]
 
+mod ask;
 mod atomic;
+mod base;
+mod by_path;
+mod candidates;
 mod choose_merger;
 mod conflict;
+mod contents;
 mod copies;
+mod head_groups;
 mod heads;
 mod lost_versions;
 mod metadata;
+mod modes;
 mod policy;
+mod question;
 mod record;
+mod settle;
 mod shims;
 mod sides;
+mod stand_in;
+mod tagged_attributes;
+#[cfg(test)]
+mod tests;
 mod text;
 
-pub use atomic::is_whole_tree;
 pub use conflict::{Conflict, ConflictVersion};
 pub use heads::merge_heads;
-pub use lost_versions::abandoned;
-pub use policy::{Answer, Choice, ConflictSide, MergePolicy, Preference, Question};
-pub use record::{put_back, record, unsettled};
-#[allow(deprecated)]
-pub use shims::Policy;
+pub use lost_versions::{abandoned, put_back};
+pub use policy::{MergePolicy, Preference};
+pub use question::{Answer, Choice, ConflictSide, Question};
+pub use record::{record, unsettled};
+pub use shims::{Policy, is_whole_tree};
 pub use text::merge_text;

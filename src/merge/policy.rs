@@ -1,79 +1,63 @@
-//! What may depart from the default policy: stated preferences, a person's answers, and merged contents.
+//! The ways in which settings and people can steer a merge.
 
-use crate::tree::{Content, Delta, Entry, File, Path};
+use super::question::{Answer, Question};
+use crate::tree::{Content, Delta, File, Path};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Preference {
-    /// By position in the meeting.
-    Replica(usize),
-    Newer,
-    Older,
-}
+/// A function that returns the uppermost atomic directories that a delta changes something in.
+pub type TouchedAtomicDirs<'a> = &'a dyn Fn(&Delta) -> Vec<Path>;
 
-/// Merges the versions of a file over their base, if there is a rule for it and it goes cleanly.
+/// A function that merges the contents of a file, given its path, its base version and the edited
+/// versions. It returns `None` if no rule covers the file, or the edits do not merge cleanly.
 pub type ContentMerger<'a> = &'a dyn Fn(&Path, &File, &[&File]) -> Option<Content>;
 
+/// All that a merge depends on besides the changes themselves.
+///
+/// Where nothing here applies, a merge keeps everything: content beats deletion, and a version that
+/// loses its name becomes a conflict copy.
 #[derive(Clone, Copy)]
 pub struct MergePolicy<'a> {
-    /// The atomic directories that a delta touches.
-    pub touched_atomic_dirs: &'a dyn Fn(&Delta) -> Vec<Path>,
+    pub touched_atomic_dirs: TouchedAtomicDirs<'a>,
     pub merge_contents: Option<ContentMerger<'a>>,
+    /// Which versions should win, the weightiest preference first.
     pub preferences: &'a [Preference],
+    /// Asks a person about one conflict.
     pub ask: Option<&'a dyn Fn(&Question) -> Answer>,
 }
 
 impl<'a> MergePolicy<'a> {
-    /// Keep everything.
-    pub fn default_with(atomic: &'a dyn Fn(&Delta) -> Vec<Path>) -> Self {
+    /// Returns the policy that merges no contents, prefers nothing and asks nobody.
+    pub fn keep_everything(touched_atomic_dirs: TouchedAtomicDirs<'a>) -> Self {
         Self {
-            touched_atomic_dirs: atomic,
+            touched_atomic_dirs,
             merge_contents: None,
             preferences: &[],
             ask: None,
         }
     }
 
-    pub fn needs_voices(&self) -> bool {
+    /// Whether the merge must know which replica made which change.
+    pub(super) fn needs_replica_changes(&self) -> bool {
         !self.preferences.is_empty() || self.ask.is_some()
     }
 }
 
-/// What one replica changed, since the base of a merge.
+/// A stated wish about which side of a conflict wins. What loses by it gets no conflict copy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Preference {
+    /// The changes of the replica at this position in the sync.
+    Replica(usize),
+    /// Of two files, the one with the later mtime.
+    Newer,
+    /// Of two files, the one with the earlier mtime.
+    Older,
+}
+
+/// What one replica has changed since the base of a merge.
+///
+/// A side can be made of the rounds of several replicas, so the sides alone do not tell this.
 #[derive(Clone)]
 pub struct ReplicaChanges {
-    pub member: usize,
+    /// The position of the replica in the sync.
+    pub replica: usize,
     pub delta: Delta,
-}
-
-/// One conflict, with all that hangs on it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Question {
-    pub path: Path,
-    pub choices: Vec<Choice>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Choice {
-    pub outcome: ConflictSide,
-    pub discards: Vec<ConflictSide>,
-}
-
-/// What some replicas made of one path.
-#[derive(Clone, Debug, PartialEq)]
-pub struct ConflictSide {
-    pub path: Path,
-    pub is_new: bool,
-    pub version: super::conflict::ConflictVersion,
-    #[deprecated(note = "use version")]
-    pub entry: Entry,
-    pub from: Vec<usize>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Answer {
-    Choose(usize),
-    /// The default policy, here and below.
-    KeepBoth,
-    /// Ask the previous question again.
-    Back,
 }

@@ -1,24 +1,31 @@
-//! One replica's own round: what people changed, merged with what it still owes.
+//! A replica's own round: what people changed on its disk, merged with the steps that it owes.
 
-use crate::merge::MergePolicy;
-use crate::merge::sides::{Base, Conflict, merge};
-use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path};
+use super::base::ReadBase;
+use super::conflict::Conflict;
+use super::policy::MergePolicy;
+use super::sides::merge_sides;
+use crate::tree::{Change, Delta, Inconsistent, Path};
 
+/// The result of [`record`].
 pub struct Recorded {
-    /// From the round that the replica is at to its new round; empty if there is none.
+    /// The changes from the round that the replica is at to its new round. If this is empty, no new
+    /// round is needed.
     pub delta: Delta,
-    /// From its disk to that round.
+    /// The steps from what is on its disk to the new round.
     pub owed: Delta,
     pub conflicts: Vec<Conflict>,
 }
 
-/// `owed` leads from the agreed tree to the replica's round, and `changes` from there to its disk.
-/// `atomic` are the atomic directories in which it owes something that it does not ignore.
+/// Works out the round that records the `changes` on a replica's disk.
+///
+/// Both deltas start from the agreed tree, which `read_agreed` reads: `owed` leads to the round that
+/// the replica is at, and `changes` to what is on its disk. They are concurrent, so they are merged.
+/// `atomic_dirs` are the atomic directories in which it owes something that it does not ignore.
 pub fn record<E: From<Inconsistent>>(
     owed: &Delta,
     changes: &Delta,
-    atomic: &[Path],
-    agreed: Base<'_, E>,
+    atomic_dirs: &[Path],
+    read_agreed: ReadBase<'_, E>,
 ) -> Result<Recorded, E> {
     if owed.is_empty() || changes.is_empty() {
         return Ok(Recorded {
@@ -27,66 +34,48 @@ pub fn record<E: From<Inconsistent>>(
             conflicts: Vec::new(),
         });
     }
-    // Where the disk shows nothing but steps of ours, there is nothing to keep apart.
-    let is_ours = |change: &Change| {
-        owed.at(&change.path).is_some_and(|step| {
-            step.after.value() == change.after.value()
-                || change.after.is_empty() && step.before.is_dir()
-        })
-    };
-    let contested = |_: &Delta| {
-        atomic
-            .iter()
-            .filter(|dir| !changes.within(dir).iter().all(is_ours))
-            .cloned()
-            .collect()
-    };
-    let mut merged = merge(
-        &[owed.clone(), changes.clone()],
-        &[],
-        &MergePolicy::default_with(&contested),
-        agreed,
-    )?;
-    // A step that was done but not recorded comes back with the mtime that the disk could hold.
-    let delta = owed.inverse().then(&merged.delta)?.filter(Change::matters);
-    // These are no news: a step that was stopped halfway, or something ignored in a deleted directory.
-    merged
-        .conflicts
-        .retain(|conflict| !matches!(conflict, Conflict::Deletion { .. }));
+
+    // Where the disk shows nothing but owed steps, there are no two versions to keep apart.
+    let mut edited_atomic_dirs = atomic_dirs.to_vec();
+    edited_atomic_dirs.retain(|dir| {
+        let mut changes_in_dir = changes.within(dir).iter();
+        changes_in_dir.any(|change| !could_be_owed_step(change, owed))
+    });
+    let touched_atomic_dirs = |_: &Delta| edited_atomic_dirs.clone();
+    let policy = MergePolicy::keep_everything(&touched_atomic_dirs);
+    let sides = [owed.clone(), changes.clone()];
+    let merged = merge_sides(&sides, &[], &policy, read_agreed)?;
+
+    // A step that was taken but not recorded comes back with the mtime that the disk could hold.
+    // That is no change.
+    let since_round = owed.inverse().then(&merged.delta)?;
+    let delta = since_round.filter(Change::changes_more_than_mtime);
+
+    // A deletion that is undone here is not worth reporting. It comes from a step that was stopped
+    // halfway, or from something ignored in a deleted directory.
+    let mut conflicts = merged.conflicts;
+    conflicts.retain(|conflict| !matches!(conflict, Conflict::Deletion { .. }));
+
     Ok(Recorded {
         owed: Delta::chain([&changes.inverse(), owed, &delta])?,
         delta,
-        conflicts: merged.conflicts,
+        conflicts,
     })
 }
 
-/// The part of `delta` that `other` does not also do.
-pub fn unsettled(delta: &Delta, other: &Delta) -> Delta {
-    delta.filter(|change| {
-        other
-            .at(&change.path)
-            .is_none_or(|same| !same.after.is_like(&change.after))
-    })
-}
-
-/// Changes that replace each `lost` version by one that a replica still holds, given all their steps.
-pub fn put_back(lost: &[(Path, Content)], steps: &[Delta]) -> Result<Delta, Inconsistent> {
-    let replacement = |(path, content): &(Path, Content)| {
-        let waiting = |steps| {
-            Delta::at(steps, path)
-                .filter(|step| step.is_command() && step.after.content() == Some(content))
-        };
-        let steps: Vec<&Change> = steps.iter().map(waiting).collect::<Option<_>>()?;
-        let held = steps
-            .iter()
-            .filter_map(|step| step.before.file())
-            .max_by_key(|file| (file.mtime, &file.content));
-        let after = held.map_or(Entry::Empty, |file| Entry::File(file.clone()));
-        Some(Change {
-            path: path.clone(),
-            before: steps.first()?.after.clone(),
-            after,
-        })
+/// Whether an interrupted sync could have made `change`: it is an owed step, or the first half of
+/// one that replaces a directory.
+fn could_be_owed_step(change: &Change, owed: &Delta) -> bool {
+    let Some(step) = owed.at(&change.path) else {
+        return false;
     };
-    Delta::from_log(lost.iter().filter_map(replacement).collect())
+    step.after.value() == change.after.value() || (change.after.is_empty() && step.before.is_dir())
+}
+
+/// Returns the changes of `delta` whose result, mtimes aside, `other` does not also bring about.
+pub fn unsettled(delta: &Delta, other: &Delta) -> Delta {
+    delta.filter(|change| match other.at(&change.path) {
+        Some(same_path) => !same_path.after.equals_ignoring_mtime(&change.after),
+        None => true,
+    })
 }

@@ -1,6 +1,7 @@
 //! Old names, until their users have moved.
 
-use super::policy::{Answer, ContentMerger, MergePolicy, Preference, Question};
+use super::policy::{ContentMerger, MergePolicy, Preference};
+use super::question::{Answer, Question};
 use crate::tree::{Delta, Path};
 
 #[deprecated(note = "use MergePolicy")]
@@ -26,4 +27,9 @@ impl<'a> From<&MergePolicy<'a>> for MergePolicy<'a> {
     fn from(policy: &MergePolicy<'a>) -> Self {
         *policy
     }
+}
+
+#[deprecated(note = "match on ConflictVersion")]
+pub fn is_whole_tree(entry: &crate::tree::Entry) -> bool {
+    super::stand_in::is_stand_in(entry)
 }
