@@ -48,7 +48,7 @@ pub fn summarize(delta: &Delta, detail: SummaryDetail) -> Vec<SummaryLine<'_>> {
             below.start..below.start
         };
 
-        if !moves.is_source[position] && change.matters() {
+        if !moves.is_source[position] && change.changes_more_than_mtime() {
             let inside = covered.clone().filter(|&inner| !moves.is_source[inner]);
             lines.push(SummaryLine {
                 change,

@@ -44,7 +44,7 @@ impl Tally {
         let mut tally = Self::default();
         for (position, change) in delta.iter().enumerate() {
             let is_move_target = move_targets.next_if_eq(&position).is_some();
-            if !change.matters() {
+            if !change.changes_more_than_mtime() {
                 continue;
             }
             if std::mem::discriminant(&change.before) == std::mem::discriminant(&change.after) {

@@ -9,6 +9,8 @@ mod finder;
 mod likeness;
 mod source_index;
 mod subtrees;
+#[cfg(test)]
+mod tests;
 
 pub use finder::{Move, MoveFinder, MoveRules};
 pub use likeness::Likeness;
