@@ -126,32 +126,3 @@ impl MoveRules for PlainMoves<'_> {
         has_file(change) || self.delta.within(&change.path).iter().any(has_file)
     }
 }
-
-#[deprecated(note = "use SummaryLine")]
-pub struct Item<'a> {
-    pub change: &'a Change,
-    pub from: Option<&'a Path>,
-    pub inside: usize,
-}
-
-#[deprecated(note = "use summarize")]
-#[allow(deprecated)]
-pub fn outline(delta: &Delta, fold_over: usize) -> Vec<Item<'_>> {
-    let detail = match fold_over {
-        usize::MAX => SummaryDetail::EveryPath,
-        limit => SummaryDetail::CollapseOver(limit),
-    };
-    let item = |line| {
-        let SummaryLine {
-            change,
-            moved_from,
-            paths_inside,
-        } = line;
-        Item {
-            change,
-            from: moved_from,
-            inside: paths_inside,
-        }
-    };
-    summarize(delta, detail).into_iter().map(item).collect()
-}

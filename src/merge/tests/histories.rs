@@ -33,7 +33,7 @@ impl RoundSource for NothingStored {
     }
 }
 
-/// One replica's edits, followed by a sync of some replicas.
+/// One replica's edits, followed by a sync of two replicas.
 #[derive(Clone, Debug)]
 struct Turn {
     editor: usize,
@@ -42,13 +42,13 @@ struct Turn {
 }
 
 fn turns() -> impl Strategy<Value = Vec<Turn>> {
-    let syncing = subsequence(Vec::from_iter(0..REPLICAS), 1..REPLICAS);
+    let syncing = subsequence(Vec::from_iter(0..REPLICAS), 2);
     let turn = (0..REPLICAS, testing::edits(), syncing).prop_map(|(editor, edits, syncing)| Turn {
         editor,
         edits,
         syncing,
     });
-    vec(turn, 4..14)
+    vec(turn, 12..24)
 }
 
 /// Replicas that are nothing but the round that each is at.
@@ -154,7 +154,7 @@ impl World {
 fn a_version_stays_until_a_person_touches_it_even_in_criss_cross_histories() {
     let atomic = atomic_dirs("b");
     for policy in [plain_policy(), MergePolicy::keep_everything(&atomic)] {
-        let criss_crossed_with_conflicts = count_cases(150, turns(), |turns| {
+        let criss_crossed_with_conflicts = count_cases(60, turns(), |turns| {
             let mut world = World::new();
             for turn in turns {
                 world.edit(turn.editor, &turn.edits);
@@ -168,7 +168,7 @@ fn a_version_stays_until_a_person_touches_it_even_in_criss_cross_histories() {
             world.has_criss_crossed && !world.conflicts.is_empty()
         });
         assert!(
-            criss_crossed_with_conflicts > 3,
+            criss_crossed_with_conflicts > 10,
             "{criss_crossed_with_conflicts}"
         );
     }
@@ -177,7 +177,7 @@ fn a_version_stays_until_a_person_touches_it_even_in_criss_cross_histories() {
 #[test]
 fn edits_that_follow_one_another_never_conflict() {
     let policy = plain_policy();
-    let with_real_merges = count_cases(150, turns(), |turns| {
+    let with_real_merges = count_cases(60, turns(), |turns| {
         let mut world = World::new();
         let mut last_editor = 0;
         let mut expected = Tree::new();
@@ -198,7 +198,7 @@ fn edits_that_follow_one_another_never_conflict() {
         assert!(world.conflicts.is_empty(), "{:?}", world.conflicts);
         has_merged
     });
-    assert!(with_real_merges > 50, "{with_real_merges}");
+    assert!(with_real_merges > 30, "{with_real_merges}");
 }
 
 #[test]

@@ -4,6 +4,7 @@ use proptest::prelude::*;
 
 use super::support::*;
 use crate::merge::record::record;
+use crate::tree::Mode;
 use crate::tree::testing::{self, applied, diff, edited};
 
 #[test]
@@ -33,11 +34,14 @@ fn steps_that_an_interrupted_sync_has_taken_make_no_round() {
     let partly_taken = count_cases(400, strategy, |(agreed, edits, chosen_bits)| {
         let owed = diff(&agreed, &edited(&agreed, &edits));
         // Steps that neither make nor remove a directory, within one that stays, can be taken alone.
+        // A step that unsets a mode is left out: a scan never finds that it has been taken.
         let mut bits = chosen_bits;
         let taken = owed.filter(|step| {
             bits = bits.rotate_right(1);
             let parent_stays = owed.at(&step.path.parent().unwrap()).is_none();
-            bits & 1 == 1 && parent_stays && !step.before.is_dir() && !step.after.is_dir()
+            let involves_dir = step.before.is_dir() || step.after.is_dir();
+            let unsets_mode = step.after.regular().is_some() && step.after.mode() == Mode::UNSET;
+            bits & 1 == 1 && parent_stays && !involves_dir && !unsets_mode
         });
 
         let recorded = record(&owed, &taken, &atomic(&owed), &mut reader(&agreed)).unwrap();
