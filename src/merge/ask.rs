@@ -198,7 +198,6 @@ impl<'a> Dialogue<'_, 'a> {
             path: command.path.clone(),
             is_new: command.before.is_empty(),
             version: conflict_version(entry),
-            entry: entry.clone(),
             from: self.candidates.authors(command).collect(),
         }
     }
@@ -214,7 +213,6 @@ impl<'a> Dialogue<'_, 'a> {
             path: path.clone(),
             is_new: false,
             version: conflict_version(&dir),
-            entry: dir.clone(),
             from: authors.into_iter().collect(),
         }
     }

@@ -1,8 +1,6 @@
 //! What a merge reports about the things that it had to decide.
 
-use std::sync::Arc;
-
-use crate::tree::{Entry, File, Hash, Mode, Path, Time};
+use crate::tree::{Entry, Hash, Mode, Path, Time};
 
 /// Something that a merge had to decide, and what it decided.
 #[derive(Clone, Debug)]
@@ -13,17 +11,11 @@ pub enum Conflict {
         winning: ConflictVersion,
         losing: ConflictVersion,
         copy: Path,
-        #[deprecated(note = "use winning")]
-        winner: Entry,
-        #[deprecated(note = "use losing")]
-        loser: Arc<File>,
     },
     /// One side deleted `path`, and another changed it or something in it. It stays, as `surviving`.
     Deletion {
         path: Path,
         surviving: ConflictVersion,
-        #[deprecated(note = "use surviving")]
-        survivor: Entry,
     },
     /// One side gave others access to this directory while another side put something new in it.
     /// It keeps the stricter `mode`.
@@ -34,8 +26,6 @@ pub enum Conflict {
         /// Where `losing` was: at `path`, or below it.
         at: Path,
         losing: ConflictVersion,
-        #[deprecated(note = "use losing")]
-        loser: Arc<File>,
     },
     /// Concurrent edits of this file were merged into one version.
     Merged { path: Path },

@@ -81,10 +81,8 @@ fn report_copy(loser: Loser, copy: Path) -> Conflict {
     Conflict::Versions {
         path: loser.path,
         winning: conflict_version(&loser.winner),
-        losing: conflict_version(&Entry::File(loser.file.clone())),
+        losing: conflict_version(&Entry::File(loser.file)),
         copy,
-        winner: loser.winner,
-        loser: loser.file,
     }
 }
 

@@ -19,15 +19,14 @@ use crate::tree::{Content, Path};
 /// No head may descend from another. Their order does not matter. If there are several, the new
 /// round gets `note` and is added to `history`. `replica_rounds` pairs the position of each replica
 /// in the sync with a round that it is at.
-pub fn merge_heads<'a, S: RoundSource>(
+pub fn merge_heads<S: RoundSource>(
     history: &mut History,
     source: &S,
     heads: &[RoundId],
     replica_rounds: &[(usize, RoundId)],
-    policy: impl Into<MergePolicy<'a>>,
+    policy: &MergePolicy<'_>,
     note: Note,
 ) -> Result<(RoundId, Vec<Conflict>), S::Error> {
-    let policy = &policy.into();
     if let [only] = heads {
         return Ok((*only, Vec::new()));
     }

@@ -8,7 +8,6 @@
 //!
 //! The id of a merged round is a hash of the result. Replicas that make the same merge apart must
 //! get the same round, so every choice here, down to the breaking of ties, is fixed.
-#![allow(deprecated)]
 
 mod ask;
 mod atomic;
@@ -28,7 +27,6 @@ mod policy;
 mod question;
 mod record;
 mod settle;
-mod shims;
 mod sides;
 mod stand_in;
 mod tagged_attributes;
@@ -42,5 +40,4 @@ pub use lost_versions::{abandoned, put_back};
 pub use policy::{MergePolicy, Preference};
 pub use question::{Answer, Choice, ConflictSide, Question};
 pub use record::{record, unsettled};
-pub use shims::{Policy, is_whole_tree};
 pub use text::merge_text;

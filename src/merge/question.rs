@@ -26,8 +26,6 @@ pub struct ConflictSide {
     /// Whether the base has nothing at the path.
     pub is_new: bool,
     pub version: ConflictVersion,
-    #[deprecated(note = "use version")]
-    pub entry: crate::tree::Entry,
     /// The positions of those replicas in the sync.
     pub from: Vec<usize>,
 }

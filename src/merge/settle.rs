@@ -127,7 +127,6 @@ impl<'a> Settler<'a> {
             self.conflicts.push(Conflict::Deletion {
                 path: path.clone(),
                 surviving: conflict_version(after),
-                survivor: after.clone(),
             });
         }
         if undoes_deletion || (before.is_dir() && has_losers) {
@@ -151,8 +150,7 @@ impl<'a> Settler<'a> {
         self.conflicts.push(Conflict::Overruled {
             path: decided_at.clone(),
             at: path.clone(),
-            losing: conflict_version(&Entry::File(file.clone())),
-            loser: file,
+            losing: conflict_version(&Entry::File(file)),
         });
     }
 }

@@ -95,8 +95,6 @@ pub struct MassDelete {
     pub lost: u64,
     /// How many there were.
     pub total: u64,
-    #[deprecated(note = "use total")]
-    pub of: u64,
 }
 
 impl MassDelete {
@@ -115,27 +113,12 @@ impl MassDelete {
 
     /// Returns a mass delete if `lost` is all of two or more files, or more than half of them and
     /// more than 100.
-    #[allow(deprecated)]
     pub fn from_counts(lost: u64, total: u64) -> Option<Self> {
         let is_all = lost >= Self::MIN_FILES_IF_ALL && lost >= total;
         let is_most = lost > Self::MAX_HARMLESS_FILES && lost > total / 2;
         if !is_all && !is_most {
             return None;
         }
-        Some(Self {
-            lost,
-            total,
-            of: total,
-        })
-    }
-
-    #[deprecated(note = "use Tally::of_changes_by_people")]
-    pub fn count(changes: &Delta, owed: &Delta) -> Tally {
-        Tally::of_changes_by_people(changes, owed)
-    }
-
-    #[deprecated(note = "use from_counts")]
-    pub fn of(lost: u64, of: u64) -> Option<Self> {
-        Self::from_counts(lost, of)
+        Some(Self { lost, total })
     }
 }
