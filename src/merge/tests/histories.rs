@@ -33,7 +33,7 @@ impl RoundSource for NothingStored {
     }
 }
 
-/// One replica's edits, followed by a sync of two replicas.
+/// One replica's edits, followed by a sync of some replicas.
 #[derive(Clone, Debug)]
 struct Turn {
     editor: usize,
@@ -48,7 +48,21 @@ fn turns() -> impl Strategy<Value = Vec<Turn>> {
         edits,
         syncing,
     });
-    vec(turn, 12..24)
+    vec(turn, 8..18)
+}
+
+/// Generates turns whose first eight leave replicas 0 and 1 with two merge bases.
+fn criss_cross_turns() -> impl Strategy<Value = Vec<Turn>> {
+    turns().prop_map(|mut turns| {
+        let pairs = [[0, 1], [2, 3], [0, 2], [1, 3]];
+        for (two_turns, [first, second]) in turns.chunks_mut(2).zip(pairs) {
+            two_turns[0].editor = first;
+            two_turns[0].syncing = vec![first];
+            two_turns[1].editor = second;
+            two_turns[1].syncing = vec![first, second];
+        }
+        turns
+    })
 }
 
 /// Replicas that are nothing but the round that each is at.
@@ -154,7 +168,7 @@ impl World {
 fn a_version_stays_until_a_person_touches_it_even_in_criss_cross_histories() {
     let atomic = atomic_dirs("b");
     for policy in [plain_policy(), MergePolicy::keep_everything(&atomic)] {
-        let criss_crossed_with_conflicts = count_cases(60, turns(), |turns| {
+        let criss_crossed_with_conflicts = count_cases(60, criss_cross_turns(), |turns| {
             let mut world = World::new();
             for turn in turns {
                 world.edit(turn.editor, &turn.edits);
@@ -168,7 +182,7 @@ fn a_version_stays_until_a_person_touches_it_even_in_criss_cross_histories() {
             world.has_criss_crossed && !world.conflicts.is_empty()
         });
         assert!(
-            criss_crossed_with_conflicts > 10,
+            criss_crossed_with_conflicts > 25,
             "{criss_crossed_with_conflicts}"
         );
     }
