@@ -8,7 +8,7 @@ use crate::format::profile::{
 };
 use crate::history::{RoundId, ids_from_records, ids_to_records};
 use crate::platform::os_str;
-use crate::replica::location::{Host, Location, StoreAddress};
+use crate::replica::location::{Host, Location, Machine, StoreAddress};
 use crate::replica::profile::{LastSync, Pause, Peer, Profile, ReplicaId};
 
 impl From<&Profile> for ProfileV2 {
@@ -91,7 +91,7 @@ impl From<&Peer> for PeerV2 {
             host: peer.host.clone(),
             at: peer.at.into(),
             location: LocationV2::from(&peer.location),
-            seen_from: recode(&peer.seen_from),
+            seen_from: peer.seen_from.0,
             learned_remotely: peer.learned_remotely,
             replaced: peer.replaced,
             encrypted: peer.encrypted,
@@ -108,18 +108,13 @@ impl From<PeerV2> for Peer {
             host: record.host,
             at: record.at.into(),
             location: record.location.into(),
-            seen_from: recode(&record.seen_from),
+            seen_from: Machine(record.seen_from),
             learned_remotely: record.learned_remotely,
             replaced: record.replaced,
             encrypted: record.encrypted,
             met: record.met,
         }
     }
-}
-
-/// Converts between a machine's id and its bytes, which are private.
-fn recode<T: serde::de::DeserializeOwned>(value: &impl serde::Serialize) -> T {
-    postcard::from_bytes(&postcard::to_stdvec(value).expect("eight bytes")).expect("eight bytes")
 }
 
 impl From<&Location> for LocationV2 {
