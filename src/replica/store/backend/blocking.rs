@@ -12,10 +12,10 @@ use tracing::Instrument;
 
 use crate::platform::{Env, Operation};
 use crate::replica::error::Error;
+use crate::replica::store::backend::client::{AsyncClient, NewObject};
 use crate::replica::store::backend::failure::root_cause;
 use crate::replica::store::backend::listing::ListedObject;
 use crate::replica::store::backend::runtime::{MAX_CONCURRENT_REQUESTS, PendingRequest};
-use crate::replica::store::backend::transport::{NewObject, Transport};
 use crate::replica::store::backend::{directory, s3};
 
 /// The service that holds one store's objects. Cloning is cheap.
@@ -24,7 +24,7 @@ pub struct Backend(Arc<SharedBackend>);
 
 /// What the clones of a [`Backend`] and its running requests share.
 struct SharedBackend {
-    transport: Transport,
+    client: AsyncClient,
     /// The store's directory, if it is in one.
     root: Option<PathBuf>,
     /// One permit for each request that may be under way.
@@ -36,18 +36,18 @@ impl Backend {
     /// Returns the back end for `root`, which must exist.
     /// Each object is flushed there, with its name, before its `put` ends.
     pub fn in_directory(root: &Path, env: &Env) -> Result<Self, Error> {
-        let client = LocalFileSystem::new_with_prefix(root).map_err(|error| Error::Io {
+        let files = LocalFileSystem::new_with_prefix(root).map_err(|error| Error::Io {
             action: "open it".to_owned(),
             path: None,
             cause: root_cause(&error),
         })?;
-        let transport = Transport::local(client.with_fsync(true));
-        Ok(Self::new(transport, Some(root.to_owned()), env))
+        let client = AsyncClient::local(files.with_fsync(true));
+        Ok(Self::new(client, Some(root.to_owned()), env))
     }
 
     /// Returns an empty back end that lasts as long as this value. It cannot read ranges.
     pub fn in_memory(env: &Env) -> Self {
-        Self::new(Transport::local(InMemory::new()), None, env)
+        Self::new(AsyncClient::local(InMemory::new()), None, env)
     }
 
     /// Returns the back end for a prefix in a bucket. It makes no request yet.
@@ -59,13 +59,13 @@ impl Backend {
         env: &Env,
     ) -> Result<Self, Error> {
         let clients = s3::build_clients(bucket, prefix, timeout)?;
-        let transport = Transport::s3(clients, timeout, bytes_per_second, env);
-        Ok(Self::new(transport, None, env))
+        let client = AsyncClient::s3(clients, timeout, bytes_per_second, env);
+        Ok(Self::new(client, None, env))
     }
 
-    fn new(transport: Transport, root: Option<PathBuf>, env: &Env) -> Self {
+    fn new(client: AsyncClient, root: Option<PathBuf>, env: &Env) -> Self {
         Self(Arc::new(SharedBackend {
-            transport,
+            client,
             root,
             permits: Semaphore::new(MAX_CONCURRENT_REQUESTS),
             env: env.clone(),
@@ -105,14 +105,14 @@ impl Backend {
     /// Reads a whole object. The result is `None` if it is not there.
     pub fn get(&self, key: String) -> PendingRequest<Option<Vec<u8>>> {
         self.start(Operation::Access, async move |shared| {
-            shared.transport.get(&key, None).await
+            shared.client.get(&key, None).await
         })
     }
 
     /// Reads the part of `range` that an object has. That is nothing if the object is not there.
     pub fn get_range(&self, key: String, range: Range<u64>) -> PendingRequest<Vec<u8>> {
         self.start(Operation::Access, async move |shared| {
-            let bytes = shared.transport.get(&key, Some(range)).await?;
+            let bytes = shared.client.get(&key, Some(range)).await?;
             Ok(bytes.unwrap_or_default())
         })
     }
@@ -121,7 +121,7 @@ impl Backend {
     pub fn put(&self, objects: Vec<NewObject>) -> PendingRequest<()> {
         self.start(Operation::Grow, async move |shared| {
             for object in objects {
-                shared.transport.put(object).await?;
+                shared.client.put(object).await?;
             }
             Ok(())
         })
@@ -130,7 +130,7 @@ impl Backend {
     /// Writes `object` unless its key is taken. Only reading it back tells who was first.
     pub fn create(&self, object: NewObject) -> PendingRequest<()> {
         self.start(Operation::Grow, async move |shared| {
-            shared.transport.create(object).await
+            shared.client.create(object).await
         })
     }
 
@@ -138,7 +138,7 @@ impl Backend {
     /// The result is what the key holds afterwards.
     pub fn replace(&self, object: NewObject, expected: Vec<u8>) -> PendingRequest<Option<Vec<u8>>> {
         self.start(Operation::Grow, async move |shared| {
-            shared.transport.replace(object, &expected).await
+            shared.client.replace(object, &expected).await
         })
     }
 
@@ -146,7 +146,7 @@ impl Backend {
     pub fn list(&self, dir: &'static str) -> PendingRequest<Vec<ListedObject>> {
         self.start(Operation::Access, async move |shared| match &shared.root {
             Some(root) => directory::list(root, dir).map_err(Error::io("list it")),
-            None => shared.transport.list(dir).await,
+            None => shared.client.list(dir).await,
         })
     }
 
@@ -157,7 +157,7 @@ impl Backend {
     pub fn top_level_names(&self) -> Vec<String> {
         let request = self.start(Operation::Access, async move |shared| match &shared.root {
             Some(root) => directory::list_top_level(root).map_err(Error::io("list it")),
-            None => shared.transport.list_top_level().await,
+            None => shared.client.list_top_level().await,
         });
         request.wait().unwrap_or_else(|error| {
             tracing::warn!(%error, "cannot look for foreign objects in the store");
@@ -168,7 +168,7 @@ impl Backend {
     /// Deletes objects. One that is gone already is no failure.
     pub fn delete(&self, keys: Vec<String>) -> PendingRequest<()> {
         self.start(Operation::Access, async move |shared| {
-            shared.transport.delete(&keys).await
+            shared.client.delete(&keys).await
         })
     }
 

@@ -5,6 +5,7 @@
 
 mod aws_profile;
 mod blocking;
+mod client;
 mod credentials;
 mod directory;
 mod failure;
@@ -12,10 +13,9 @@ mod http_recorder;
 mod listing;
 mod runtime;
 mod s3;
-mod transport;
 
 pub use blocking::Backend;
+pub use client::NewObject;
 pub use directory::target_of_temporary;
 pub use listing::ListedObject;
 pub use runtime::PendingRequest;
-pub use transport::NewObject;

@@ -35,9 +35,9 @@ pub struct NewObject {
     pub bytes: Vec<u8>,
 }
 
-/// The way to the objects of one store.
-pub struct Transport {
-    client: Arc<dyn ObjectStore>,
+/// The client for the objects of one store.
+pub struct AsyncClient {
+    service: Arc<dyn ObjectStore>,
     /// What only S3 needs. It is `None` for a directory, and for a store in memory.
     s3: Option<S3Pacing>,
 }
@@ -60,16 +60,16 @@ struct Fetched {
     etag: Option<String>,
 }
 
-impl Transport {
-    /// Returns a transport to a directory, or to memory.
-    pub fn local(client: impl ObjectStore) -> Self {
+impl AsyncClient {
+    /// Returns a client for a directory, or for memory.
+    pub fn local(service: impl ObjectStore) -> Self {
         Self {
-            client: Arc::new(client),
+            service: Arc::new(service),
             s3: None,
         }
     }
 
-    /// Returns a transport to S3. A `bytes_per_second` of 0 sets no limit.
+    /// Returns a client for S3. A `bytes_per_second` of 0 sets no limit.
     pub fn s3(clients: S3Clients, timeout: Duration, bytes_per_second: u64, env: &Env) -> Self {
         let pacing = S3Pacing {
             long_upload_client: clients.long_uploads,
@@ -79,7 +79,7 @@ impl Transport {
             env: env.clone(),
         };
         Self {
-            client: clients.ordinary,
+            service: clients.ordinary,
             s3: Some(pacing),
         }
     }
@@ -116,7 +116,7 @@ impl Transport {
         if self.s3.is_some() {
             options = options.with_range(range.clone());
         }
-        let mut found = self.client.get_opts(path, options).await?;
+        let mut found = self.service.get_opts(path, options).await?;
         // The file is open, and nothing has been read. We fit the range to it ourselves, since
         // `object_store`'s error for a range past the end cannot be told from others by its type.
         if self.s3.is_none()
@@ -147,7 +147,7 @@ impl Transport {
         {
             return s3.upload_long(key, payload).await;
         }
-        let result = put_with_retries(&*self.client, key, &payload, PutMode::Overwrite).await;
+        let result = put_with_retries(&*self.service, key, &payload, PutMode::Overwrite).await;
         result.map_err(|failure| self.explain(failure, key))
     }
 
@@ -155,7 +155,7 @@ impl Transport {
     pub async fn create(&self, object: NewObject) -> Result<(), Error> {
         let key = &object.key;
         let payload = PutPayload::from(object.bytes);
-        let Err(failure) = put_with_retries(&*self.client, key, &payload, PutMode::Create).await
+        let Err(failure) = put_with_retries(&*self.service, key, &payload, PutMode::Create).await
         else {
             return Ok(());
         };
@@ -165,7 +165,7 @@ impl Transport {
         // FAT has no hard links, and some servers have no conditions.
         tracing::debug!(key, reason = failure.reason(), "an exclusive write failed");
         let path = ObjectPath::from(key.as_str());
-        let look = self.client.get_opts(&path, GetOptions::new());
+        let look = self.service.get_opts(&path, GetOptions::new());
         match attempt(RequestKind::Write, look).await {
             Ok(_) => Ok(()),
             Err(failure) if matches!(failure.error, object_store::Error::NotFound { .. }) => {
@@ -197,7 +197,7 @@ impl Transport {
                 e_tag: present.etag,
                 version: None,
             });
-            let Err(failure) = put_with_retries(&*self.client, key, &payload, mode).await else {
+            let Err(failure) = put_with_retries(&*self.service, key, &payload, mode).await else {
                 return Ok(Some(object.bytes));
             };
             // Either somebody else was first, or the server has no conditions.
@@ -214,14 +214,19 @@ impl Transport {
     /// Returns all the objects below `dir`.
     pub async fn list(&self, dir: &str) -> Result<Vec<ListedObject>, Error> {
         let prefix = ObjectPath::from(dir);
-        let request = || self.client.list(Some(&prefix)).map_ok(listed).try_collect();
+        let request = || {
+            self.service
+                .list(Some(&prefix))
+                .map_ok(listed)
+                .try_collect()
+        };
         let result = with_retries(RequestKind::List, request).await;
         result.map_err(|failure| self.explain(failure, &format!("{dir}/")))
     }
 
     /// Returns the names of the objects and directories at the top of the store.
     pub async fn list_top_level(&self) -> Result<Vec<String>, Error> {
-        let request = || self.client.list_with_delimiter(None);
+        let request = || self.service.list_with_delimiter(None);
         let result = with_retries(RequestKind::List, request).await;
         let top = result.map_err(|failure| self.explain(failure, "its top level"))?;
         let objects = top.objects.into_iter().map(|object| object.location);
@@ -245,7 +250,7 @@ impl Transport {
         for key in keys {
             paths.push(Ok(ObjectPath::from(key.as_str())));
         }
-        let deletions = self.client.delete_stream(stream::iter(paths).boxed());
+        let deletions = self.service.delete_stream(stream::iter(paths).boxed());
         let (results, mut response) = record(deletions.collect::<Vec<_>>()).await;
         // The results are in the order of the keys. A request that fails as a whole has only one.
         for (key, result) in keys.iter().zip(results) {
