@@ -3,14 +3,17 @@
 use crate::replica::error::Error;
 use crate::replica::store::name::ObjectKind;
 use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::segment::Segment;
 use crate::replica::store::upload::Uploaded;
 
 /// Returns all the receipts in the store, and those of their packs that are still there.
 ///
 /// A damaged receipt is no error, since it only costs its pack's upload again.
 pub fn find_unfinished_uploads(objects: &StoreObjects) -> Result<Uploaded, Error> {
-    let mut found = Uploaded::default();
-    found.receipts = objects.list(ObjectKind::Receipt)?.into_keys().collect();
+    let mut found = Uploaded {
+        segment: Segment::default(),
+        receipts: objects.list(ObjectKind::Receipt)?.into_keys().collect(),
+    };
     if found.receipts.is_empty() {
         return Ok(found);
     }
