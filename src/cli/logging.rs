@@ -13,7 +13,7 @@ use tracing_subscriber::registry::LookupSpan;
 
 use super::output::escape::escape_all_controls;
 use super::output::stderr;
-use crate::platform::invocation;
+use crate::platform::{invocation, os_str};
 use crate::tree::names::printable;
 
 /// The environment variable that names the most detailed level to log.
@@ -32,7 +32,7 @@ pub fn start() {
         None => stderr::line(format_args!(
             "warning: {LEVEL_VARIABLE} is `{}`, which is not a level, so nothing is logged; \
              use error, warn, info, debug, trace or off",
-            printable(value.as_encoded_bytes())
+            printable(os_str::as_bytes(&value))
         )),
     }
 }

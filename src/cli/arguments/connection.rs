@@ -74,7 +74,7 @@ impl ConnectionArguments {
 }
 
 fn check_remote_binary(path: &OsStr) -> Result<(), ExplainedError> {
-    if path.is_empty() || path.as_encoded_bytes().contains(&b'\n') {
+    if path.is_empty() || os_str::as_bytes(path).contains(&b'\n') {
         return Err(ExplainedError::usage(
             "the --remote-binary path is empty, or has a newline",
             "name the program on the other machine",
@@ -85,7 +85,7 @@ fn check_remote_binary(path: &OsStr) -> Result<(), ExplainedError> {
 
 /// Splits the value of `--ssh` into a program and its arguments, as a shell would.
 fn split_ssh_command(command: &OsStr) -> Result<Vec<OsString>, ExplainedError> {
-    match shlex::bytes::split(command.as_encoded_bytes()) {
+    match shlex::bytes::split(os_str::as_bytes(command)) {
         Some(words) if !words.is_empty() => {
             Ok(words.into_iter().map(os_str::into_os_string).collect())
         }

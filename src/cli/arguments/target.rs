@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use super::connection::ConnectionArguments;
 use super::location::parse_location;
-use crate::platform::Env;
+use crate::platform::{Env, os_str};
 use crate::report::error::ExplainedError;
 use crate::sync::{self, Target};
 use crate::tree::names::printable;
@@ -25,7 +25,7 @@ pub struct TargetArguments {
 
 /// Returns the target that one argument names.
 pub fn parse_target(argument: OsString) -> Result<Target, ExplainedError> {
-    let spelling = argument.into_encoded_bytes();
+    let spelling = os_str::into_bytes(argument);
     match parse_location(&spelling) {
         Ok(location) => Ok(Target { spelling, location }),
         Err(cause) => Err(ExplainedError::usage(

@@ -7,7 +7,7 @@ use crate::cli::arguments::target::parse_target;
 use crate::cli::output::problems;
 use crate::cli::output::stdout::Output;
 use crate::ops;
-use crate::platform::Env;
+use crate::platform::{Env, os_str};
 use crate::report::conflicts::ResolveView;
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::problem::all_harmless;
@@ -34,7 +34,7 @@ pub fn run(
 ) -> Result<ExitStatus, ExplainedError> {
     let target = parse_target(arguments.path)?;
     let connector = arguments.connection.into_connector(env)?;
-    let keep = arguments.keep.as_encoded_bytes();
+    let keep = os_str::as_bytes(&arguments.keep);
     let resolved = ops::resolve(&target, keep, &connector)?;
     if output.wants_json() {
         output.json(&ResolveView::from(&resolved));

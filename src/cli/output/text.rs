@@ -65,7 +65,7 @@ pub fn author(author: &Author) -> String {
 
 /// Returns a path of this machine, with whatever is not printable escaped.
 pub fn local_path(path: &std::path::Path) -> String {
-    printable(path.as_os_str().as_encoded_bytes())
+    printable(platform::os_str::as_bytes(path))
 }
 
 /// Returns the words and the number of an error, for a message that names the path by itself.
