@@ -202,7 +202,8 @@ impl<'a> Dialogue<'_, 'a> {
         }
     }
 
-    /// Describes leaving the directory `path` as it is, as the wish of those who put something in it.
+    /// Describes leaving the directory `path` as it is, as the wish of those who put something in
+    /// it.
     fn describe_kept_dir(&self, path: &Path) -> ConflictSide {
         let mut authors = BTreeSet::new();
         for command in self.puts_below(path) {

@@ -1,7 +1,8 @@
 //! Keeping the changes of different sides apart within an atomic directory.
 //!
 //! Where sides disagree within one, each side's whole version of it is *collapsed* into a stand-in
-//! file. The stand-ins win, lose and get conflict copies as files do, and are then *expanded* again.
+//! file. The stand-ins win, lose and get conflict copies as files do, and are then *expanded*
+//! again.
 
 use std::collections::{BTreeMap, HashMap};
 

@@ -12,7 +12,8 @@ pub enum Conflict {
         losing: ConflictVersion,
         copy: Path,
     },
-    /// One side deleted `path`, and another changed it or something in it. It stays, as `surviving`.
+    /// One side deleted `path`, and another changed it or something in it. It stays, as
+    /// `surviving`.
     Deletion {
         path: Path,
         surviving: ConflictVersion,

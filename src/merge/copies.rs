@@ -86,8 +86,8 @@ fn report_copy(loser: Loser, copy: Path) -> Conflict {
     }
 }
 
-/// Returns the changes, to follow `merged`, which see to it that conflict copies from earlier merges
-/// leave a version in the tree neither twice nor not at all.
+/// Returns the changes, to follow `merged`, which see to it that conflict copies from earlier
+/// merges leave a version in the tree neither twice nor not at all.
 fn correct_existing_copies(merged: &Delta, sides: &[Delta]) -> Vec<Change> {
     let mut corrections = Vec::new();
     // Naming a copy takes a hash, and most merges involve no copy.

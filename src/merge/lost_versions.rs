@@ -94,7 +94,8 @@ pub fn put_back(
     Delta::from_log(replacements.collect())
 }
 
-/// Returns the change that replaces one lost version, provided that every replica is waiting for it.
+/// Returns the change that replaces one lost version, provided that every replica is waiting for
+/// it.
 fn replacement(path: &Path, content: &Content, steps_by_replica: &[Delta]) -> Option<Change> {
     let mut waiting_steps = Vec::new();
     for steps in steps_by_replica {

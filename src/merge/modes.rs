@@ -46,7 +46,8 @@ fn has_comparable_mode(entry: &Entry, value: Value<&Content>) -> bool {
     }
 }
 
-/// Returns the mode of a conflict copy: its `own`, without what `merged` denies to group and others.
+/// Returns the mode of a conflict copy: its `own`, without what `merged` denies to group and
+/// others.
 pub fn mode_of_copy(own: Mode, merged: Mode) -> Mode {
     match (own.bits(), merged.bits()) {
         (Some(own_bits), Some(merged_bits)) => Mode::new(own_bits & (merged_bits | OWNER_BITS)),

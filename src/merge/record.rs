@@ -18,9 +18,10 @@ pub struct Recorded {
 
 /// Works out the round that records the `changes` on a replica's disk.
 ///
-/// Both deltas start from the agreed tree, which `read_agreed` reads: `owed` leads to the round that
-/// the replica is at, and `changes` to what is on its disk. They are concurrent, so they are merged.
-/// `atomic_dirs` are the atomic directories in which it owes something that it does not ignore.
+/// Both deltas start from the agreed tree, which `read_agreed` reads: `owed` leads to the round
+/// that the replica is at, and `changes` to what is on its disk. They are concurrent, so they are
+/// merged. `atomic_dirs` are the atomic directories in which it owes something that it does not
+/// ignore.
 pub fn record<E: From<Inconsistent>>(
     owed: &Delta,
     changes: &Delta,

@@ -34,7 +34,8 @@ pub fn merge_sides<E: From<Inconsistent>>(
         });
     }
 
-    // An atomic directory that the sides disagree about goes through the merge as if it were a file.
+    // An atomic directory that the sides disagree about goes through the merge as if it were a
+    // file.
     let mut contested_dirs = ContestedDirs::find(&sides, policy.touched_atomic_dirs, read_base)?;
     for side in &mut sides {
         *side = contested_dirs.collapse(side)?;
@@ -49,7 +50,8 @@ pub fn merge_sides<E: From<Inconsistent>>(
         *side = merged_contents.substitute(side)?;
     }
 
-    // Changes are traced to replicas by comparing them, so these must be rewritten in the same ways.
+    // Changes are traced to replicas by comparing them, so these must be rewritten in the same
+    // ways.
     let mut replica_changes = replica_changes.to_vec();
     for changes in &mut replica_changes {
         let collapsed = contested_dirs.collapse(&changes.delta)?;

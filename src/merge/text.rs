@@ -1,4 +1,5 @@
-//! The `text` merge driver: it merges line by line, and leaves line ends and the encoding as they are.
+//! The `text` merge driver: it merges line by line, and leaves line ends and the encoding as they
+//! are.
 
 use std::borrow::Cow;
 

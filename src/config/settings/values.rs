@@ -25,7 +25,8 @@ const SECONDS_PER_DAY: i64 = 24 * 60 * 60;
 pub struct Settings {
     /// Whether `.gitignore` files count as rules too.
     pub gitignore: Option<bool>,
-    /// The patterns for atomic directories, in which changes from different replicas are never mixed.
+    /// The patterns for atomic directories, in which changes from different replicas are never
+    /// mixed.
     pub atomic: Vec<Pattern>,
     /// The rules for merging concurrent edits of a file. The first that matches it applies.
     pub merge: Vec<MergeRule>,

@@ -100,7 +100,8 @@ impl World {
         applied(&Tree::new(), &creations.unwrap())
     }
 
-    /// Records `edits` as a round of `replica`. Each file that they write gets a content of its own.
+    /// Records `edits` as a round of `replica`. Each file that they write gets a content of its
+    /// own.
     fn edit(&mut self, replica: usize, edits: &[Edit]) {
         let before = self.tree(replica);
         let mut edits = edits.to_vec();

@@ -33,8 +33,8 @@ fn steps_that_an_interrupted_sync_has_taken_make_no_round() {
     let strategy = (testing::trees(), testing::edits(), any::<u32>());
     let partly_taken = count_cases(400, strategy, |(agreed, edits, chosen_bits)| {
         let owed = diff(&agreed, &edited(&agreed, &edits));
-        // Steps that neither make nor remove a directory, within one that stays, can be taken alone.
-        // A step that unsets a mode is left out: a scan never finds that it has been taken.
+        // Steps that neither make nor remove a directory, within one that stays, can be taken
+        // alone. A step that unsets a mode is left out: a scan never finds that it has been taken.
         let mut bits = chosen_bits;
         let taken = owed.filter(|step| {
             bits = bits.rotate_right(1);

@@ -36,7 +36,8 @@ pub trait MoveRules {
     /// Whether what this change removes may be moved, by itself or within a directory.
     fn may_leave(&self, position: usize) -> bool;
 
-    /// Whether what this change puts in place may come from a move, by itself or within a directory.
+    /// Whether what this change puts in place may come from a move, by itself or within a
+    /// directory.
     fn may_arrive(&self, position: usize) -> bool;
 
     /// Whether this source or target may be the very path that is renamed. It is not asked of the
