@@ -1,16 +1,16 @@
 //! The update detector: from the agreed tree to the disk.
 
+mod config;
 mod files;
 mod links;
 mod listing;
-mod rule_files;
 mod sieve;
 mod walk;
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
-pub use rule_files::Config;
+pub use config::Config;
 use sieve::Sieve;
 pub use walk::Walker;
 
