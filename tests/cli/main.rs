@@ -3,6 +3,7 @@
 mod agent_log;
 mod algebra;
 mod choosing;
+mod collection;
 mod files;
 mod growth;
 mod guide;

@@ -1,163 +1,239 @@
-//! Bounding growth: expiring kept versions and bases, and folding old history.
+//! Garbage collection, which bounds the growth of the state directory.
+//!
+//! It removes old kept versions and merge bases, and replaces old history with a checkpoint.
 
 use std::collections::HashSet;
+use std::io;
 
-use crate::config::settings::{Retention, Settings};
-use crate::history::Graph;
+use crate::config::settings::{MergeRule, Retention};
+use crate::history::{Graph, RoundId, build_checkpoint, find_round_to_checkpoint};
 use crate::platform::Root;
-use crate::replica::folder::layout::{RunId, state_path};
+use crate::replica::folder::layout::{RunId, kept_root, merge_bases_dir};
 use crate::replica::folder::merge_bases;
-use crate::replica::folder::state::State;
+use crate::replica::folder::state::{KeptRun, Row, State};
 use crate::replica::{Error, GcResult, Profile};
 use crate::tree::{Change, Delta, Hash, Path};
 
-const DAY: i64 = 86_400;
-/// A checkpoint costs a pass over the whole tree, so unasked it waits for this many rounds.
-const WORTH_FOLDING: usize = 64;
+/// The number of seconds for which a kept version stays even if the size limit is exceeded.
+const MINIMUM_AGE: i64 = 86_400;
 
+/// The number of rounds that a routine collection waits for before it makes a checkpoint. A
+/// checkpoint costs time in proportion to the whole tree.
+const ROUNDS_WORTH_A_CHECKPOINT: usize = 64;
+
+/// What is being done, for the error if files cannot be removed.
+const REMOVING: &str = "remove kept versions";
+
+/// One garbage collection in one folder, which must be locked.
 pub struct Collector<'a> {
     pub root: &'a Root,
     pub state: &'a State,
-    pub settings: &'a Settings,
+    /// The rules that say which files need a merge base.
+    pub merge_rules: &'a [MergeRule],
     pub retention: Retention,
-    /// Fold all that can be folded.
-    pub thorough: bool,
+    /// Whether to make a checkpoint however few rounds it replaces.
+    pub is_thorough: bool,
+}
+
+/// A run of whose kept versions some have expired.
+struct ShrunkRun {
+    run: RunId,
+    /// All that it had kept, as removals.
+    versions: Delta,
+    /// Those of them that stay.
+    staying: Delta,
 }
 
 impl Collector<'_> {
-    /// Adds the checkpoint that it makes, if any, to `profile`. It must run within a transaction that saves that.
-    pub fn fold_history(&self, profile: &mut Profile) -> Result<u64, Error> {
-        let (lineage, mut graph) = (self.state.lineage()?, Graph::default());
-        graph.extend(lineage.clone())?;
-        let (passed, cutoff): (Vec<_>, _) = (
-            profile.peers.iter().map(|known| known.at).collect(),
-            self.root.env().now() - self.retention.seconds,
-        );
-        let Some(point) = graph.fold_point(profile.at, &passed, |id| {
-            self.state.time_of(id).is_ok_and(|time| time <= cutoff)
-        }) else {
-            return Ok(0);
-        };
-        let staying = &graph.ancestry([profile.at]) - &graph.ancestry([point]);
-        let old: Vec<_> = lineage
-            .iter()
-            .filter(|(id, parents)| *id != point && !parents.is_empty() && !staying.contains(id))
-            .map(|(id, _)| *id)
-            .collect();
-        if old.len() < WORTH_FOLDING && !self.thorough {
-            return Ok(0);
+    /// Removes the kept versions and the merge bases that have expired, and returns how much the
+    /// versions came to. Content that the replica still owes somewhere is never removed.
+    pub fn expire_content(&self) -> Result<GcResult, Error> {
+        let mut owed_hashes = HashSet::new();
+        for step in self.state.owed()?.iter() {
+            if let Some((hash, _size)) = step.after.regular() {
+                owed_hashes.insert(hash);
+            }
         }
-        let checkpoint = graph.checkpoint(point, &mut |id| self.state.round(id))?;
-        self.state.replace_rounds(&old, &checkpoint)?;
-        profile.checkpoints.retain(|(id, _)| staying.contains(id));
-        profile
-            .checkpoints
-            .push((point, checkpoint.parents().to_vec()));
-        Ok(old.len() as u64)
+        let cutoff = self.cutoff();
+        let (shrunk_runs, result) = self.choose_expired_versions(cutoff, &owed_hashes)?;
+        // The index goes first. If we are stopped, what it no longer lists is removed as unlisted.
+        self.state.transaction(|| {
+            for shrunk in &shrunk_runs {
+                self.state.set_kept(shrunk.run, &shrunk.staying)?;
+            }
+            Ok(())
+        })?;
+        for shrunk in &shrunk_runs {
+            self.remove_versions(shrunk).map_err(Error::io(REMOVING))?;
+        }
+        self.remove_unlisted_runs(cutoff)?;
+        self.expire_merge_bases(cutoff, owed_hashes)?;
+        Ok(result)
     }
 
-    pub fn expire_versions(&self) -> Result<GcResult, Error> {
-        let failed = Error::io("remove kept versions");
-        let owed: HashSet<Hash> = self
-            .state
-            .owed()?
-            .iter()
-            .filter_map(|step| Some(step.after.regular()?.0))
-            .collect();
-        let (runs, cutoff, mut collected) = (
-            self.state.kept()?,
-            self.root.env().now() - self.retention.seconds,
-            GcResult::default(),
-        );
-        let size = |version: &Change| version.before.regular().map_or(0, |(_, size)| size);
-        let mut total: u64 = runs
-            .iter()
-            .flat_map(|(_, versions)| versions.iter())
-            .map(size)
-            .sum();
-        let mut dropped: Vec<(RunId, Delta, Delta)> = Vec::new();
-        for (run, versions) in &runs {
+    /// Replaces the rounds that are old, and that every peer has passed, with a checkpoint.
+    /// Returns how many rounds were removed.
+    ///
+    /// It adds the checkpoint to `profile`, so it must run in the transaction that saves that.
+    pub fn checkpoint_history(&self, profile: &mut Profile) -> Result<u64, Error> {
+        let lineage = self.state.lineage()?;
+        let mut graph = Graph::default();
+        graph.extend(lineage.clone())?;
+        let peers_at: Vec<RoundId> = profile.peers.iter().map(|peer| peer.at).collect();
+        let cutoff = self.cutoff();
+        let is_old = |id| self.is_round_older_than(id, cutoff);
+        let Some(point) = find_round_to_checkpoint(&graph, profile.at, &peers_at, is_old) else {
+            return Ok(0);
+        };
+
+        let later_rounds = &graph.ancestry([profile.at]) - &graph.ancestry([point]);
+        let mut replaced = Vec::new();
+        for (id, parents) in &lineage {
+            let is_origin = parents.is_empty();
+            if *id != point && !is_origin && !later_rounds.contains(id) {
+                replaced.push(*id);
+            }
+        }
+        if replaced.len() < ROUNDS_WORTH_A_CHECKPOINT && !self.is_thorough {
+            return Ok(0);
+        }
+
+        let checkpoint = build_checkpoint(&graph, point, |id| self.state.round(id))?;
+        self.state.replace_rounds(&replaced, &checkpoint)?;
+        let checkpoints = &mut profile.checkpoints;
+        checkpoints.retain(|(id, _parents)| later_rounds.contains(id));
+        checkpoints.push((point, checkpoint.parents().to_vec()));
+        Ok(replaced.len() as u64)
+    }
+
+    /// Returns the latest time that lies outside the retention time.
+    fn cutoff(&self) -> i64 {
+        self.root.env().now() - self.retention.seconds
+    }
+
+    fn is_round_older_than(&self, id: RoundId, cutoff: i64) -> bool {
+        match self.state.time_of(id) {
+            Ok(time) => time <= cutoff,
+            Err(error) => {
+                tracing::debug!(round = %id, %error, "cannot read a round's time, so it stays");
+                false
+            }
+        }
+    }
+
+    /// Chooses the kept versions that are past the `cutoff`, and then the oldest of the others for
+    /// as long as all together exceed the size limit.
+    fn choose_expired_versions(
+        &self,
+        cutoff: i64,
+        owed_hashes: &HashSet<Hash>,
+    ) -> Result<(Vec<ShrunkRun>, GcResult), Error> {
+        let runs = self.state.kept_runs()?;
+        let mut total_size: u64 = 0;
+        for KeptRun { versions, .. } in &runs {
+            total_size = versions
+                .iter()
+                .map(kept_size)
+                .fold(total_size, u64::saturating_add);
+        }
+        let now = self.root.env().now();
+        let mut shrunk_runs = Vec::new();
+        let mut result = GcResult::default();
+        for KeptRun { run, versions } in runs {
             let staying = versions.filter(|version| {
-                let goes = run.time <= cutoff
-                    || (total > self.retention.bytes && run.time <= self.root.env().now() - DAY);
-                let goes = goes
-                    && version
-                        .before
-                        .regular()
-                        .is_none_or(|(hash, _)| !owed.contains(&hash));
-                if goes {
-                    (total, collected.versions, collected.bytes) = (
-                        total - size(version),
-                        collected.versions + 1,
-                        collected.bytes + size(version),
-                    );
+                let is_over_limit = total_size > self.retention.bytes;
+                let has_expired =
+                    run.time <= cutoff || (is_over_limit && run.time <= now - MINIMUM_AGE);
+                let regular = version.before.regular();
+                if !has_expired || regular.is_some_and(|(hash, _)| owed_hashes.contains(&hash)) {
+                    return true;
                 }
-                !goes
+                total_size = total_size.saturating_sub(kept_size(version));
+                result.versions += 1;
+                result.bytes = result.bytes.saturating_add(kept_size(version));
+                false
             });
-            dropped.extend(
-                (staying.len() < versions.len()).then(|| (*run, versions.clone(), staying)),
-            );
+            if staying.len() < versions.len() {
+                shrunk_runs.push(ShrunkRun {
+                    run,
+                    versions,
+                    staying,
+                });
+            }
         }
-        // The index first. If we are stopped, what it no longer lists goes when it is old.
-        self.state.transaction(|| {
-            dropped
-                .iter()
-                .try_for_each(|(run, _, staying)| self.state.set_kept(*run, staying))
-        })?;
-        for (run, versions, staying) in &dropped {
-            let gone = versions
-                .iter()
-                .filter(|version| staying.at(&version.path).is_none())
-                .map(|version| run.kept_path(&version.path));
-            let gone: Vec<Path> = if staying.is_empty() {
-                vec![run.kept_dir()]
-            } else {
-                gone.collect()
-            };
-            gone.iter()
-                .try_for_each(|path| self.root.discard(path))
-                .map_err(&failed)?;
+        Ok((shrunk_runs, result))
+    }
+
+    /// Removes the files of a run's expired versions.
+    fn remove_versions(&self, shrunk: &ShrunkRun) -> io::Result<()> {
+        if shrunk.staying.is_empty() {
+            return self.root.discard(&shrunk.run.kept_dir());
         }
-        let listed: HashSet<Path> = self
-            .state
-            .kept()?
-            .iter()
-            .map(|(run, _)| run.kept_dir())
-            .collect();
-        let last_old = RunId {
+        for version in shrunk.versions.iter() {
+            if shrunk.staying.at(&version.path).is_none() {
+                self.root.discard(&shrunk.run.kept_path(&version.path))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes the directories of runs that the index does not list, once they are past the
+    /// `cutoff`. Their age is read from their names.
+    fn remove_unlisted_runs(&self, cutoff: i64) -> Result<(), Error> {
+        let mut listed: HashSet<Path> = HashSet::new();
+        for KeptRun { run, .. } in self.state.kept_runs()? {
+            listed.insert(run.kept_dir());
+        }
+        let last_expired_run = RunId {
             time: cutoff,
             token: u32::MAX,
+        };
+        let last_expired = last_expired_run.kept_dir();
+        let entries = match self.root.dir(&kept_root()).and_then(|dir| dir.list()) {
+            Ok(entries) => entries,
+            Err(error) => {
+                if error.kind() != io::ErrorKind::NotFound {
+                    tracing::warn!(%error, "cannot list the kept versions");
+                }
+                return Ok(());
+            }
+        };
+        for entry in entries {
+            let Ok(dir) = kept_root().join(&entry.name) else {
+                continue;
+            };
+            // A name of another length is not a run's.
+            let is_expired_run =
+                dir <= last_expired && dir.name().len() == last_expired.name().len();
+            if is_expired_run && !listed.contains(&dir) {
+                self.root.discard(&dir).map_err(Error::io(REMOVING))?;
+            }
         }
-        .kept_dir();
-        for entry in self
-            .root
-            .dir(&state_path("kept"))
-            .and_then(|dir| dir.list())
-            .unwrap_or_default()
-        {
-            let orphan = state_path("kept").join(&entry.name).ok().filter(|dir| {
-                *dir <= last_old
-                    && dir.name().len() == last_old.name().len()
-                    && !listed.contains(dir)
-            });
-            orphan
-                .map(|dir| self.root.discard(&dir))
-                .transpose()
-                .map_err(&failed)?;
-        }
-        if self.root.stat(&state_path("bases")).is_ok() {
-            let mut needed = owed;
-            self.state.transaction(|| {
-                self.state.agreed().walk(&Path::root(), |path, row| {
-                    needed.extend(
-                        merge_bases::applies(&self.settings.merge, path, &row.record().entry)
-                            .map(|(hash, _)| hash),
-                    );
-                    Ok(true)
-                })
-            })?;
-            merge_bases::expire(self.root, cutoff, &needed).map_err(&failed)?;
-        }
-        Ok(collected)
+        Ok(())
     }
+
+    /// Removes the old merge bases, except those that are `needed` anyway and those of the files
+    /// in the agreed tree.
+    fn expire_merge_bases(&self, cutoff: i64, mut needed: HashSet<Hash>) -> Result<(), Error> {
+        if self.root.stat(&merge_bases_dir()).is_err() {
+            return Ok(());
+        }
+        let note_needed = |path: &Path, row: &Row<'_>| {
+            let entry = row.to_agreed_entry().entry;
+            if let Some((hash, _)) = merge_bases::mergeable_content(self.merge_rules, path, &entry)
+            {
+                needed.insert(hash);
+            }
+            Ok(true)
+        };
+        let agreed = self.state.agreed();
+        self.state
+            .transaction(|| agreed.walk(&Path::root(), note_needed))?;
+        merge_bases::expire(self.root, cutoff, &needed).map_err(Error::io(REMOVING))
+    }
+}
+
+/// Returns the size of the kept `version`, which is given as its removal.
+fn kept_size(version: &Change) -> u64 {
+    version.before.regular().map_or(0, |(_hash, size)| size)
 }

@@ -1,9 +1,7 @@
 //! The names of our own files, both in the state directory and beside people's files.
 
-use serde::{Deserialize, Serialize};
-
-use crate::tree::Path;
 use crate::tree::names::{STATE_DIR, TEMPORARY_PREFIX};
+use crate::tree::{Hash, Path};
 
 /// Returns the state directory, `.refluent`.
 pub fn state_dir() -> Path {
@@ -35,6 +33,11 @@ pub fn kept_root() -> Path {
 /// Returns the directory for content that is stored by its hash, for the sake of merges.
 pub fn merge_bases_dir() -> Path {
     state_path("bases")
+}
+
+/// Returns the path in [`merge_bases_dir`] for the content with this `hash`.
+pub fn merge_base_path(hash: Hash) -> Path {
+    state_path(&format!("bases/{hash}"))
 }
 
 /// Returns the directory in which each watcher leaves a file that names its process.
@@ -70,11 +73,11 @@ pub fn salvage() -> Path {
 /// A random number that is part of the name of each of one replica's temporaries.
 ///
 /// Where one replica is nested in another, it makes each leave the other's temporaries alone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tag(pub u32);
 
 /// The identity of a run, which is one application of steps to a folder.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RunId {
     /// When the run began, in seconds since 1970.
     pub time: i64,

@@ -1,97 +1,88 @@
-//! Content kept by its hash: the bases of files that have a merge rule, and merged versions.
+//! Content that is stored by its hash, for the sake of merging the content of files.
+//!
+//! A file that has a merge rule is copied here whenever it changes, since a later merge needs that
+//! version as its base. The result of a merge waits here until it has its real name.
 
 use std::collections::HashSet;
 use std::io;
 
 use crate::config::settings::MergeRule;
-use crate::platform::{self, Flush, Root};
-use crate::replica::folder::layout::{Tag, stage_dir, state_path};
-use crate::replica::folder::send;
-use crate::replica::{ContentRequest, MAX_MERGED_SIZE, PieceData};
-use crate::tree::{Entry, Hash, Path, names};
+use crate::platform::{Flush, Root};
+use crate::replica::MAX_MERGED_SIZE;
+use crate::replica::folder::layout::{Tag, merge_base_path, merge_bases_dir, stage_dir, state_dir};
+use crate::replica::folder::send::read_whole_file;
+use crate::tree::{Change, Entry, Hash, Path};
 
-pub fn path(hash: Hash) -> Path {
-    state_path(&format!("bases/{hash}"))
+/// Returns the hash and the size of `entry`, if it is a file whose content one of `rules` would
+/// merge.
+pub fn mergeable_content(rules: &[MergeRule], path: &Path, entry: &Entry) -> Option<(Hash, u64)> {
+    let (hash, size) = entry.regular()?;
+    if size <= MAX_MERGED_SIZE && rules.iter().any(|rule| rule.pattern.matches(path, false)) {
+        return Some((hash, size));
+    }
+    None
 }
 
-pub fn applies(rules: &[MergeRule], path: &Path, entry: &Entry) -> Option<(Hash, u64)> {
-    entry.regular().filter(|&(_, size)| {
-        size <= MAX_MERGED_SIZE && rules.iter().any(|rule| rule.pattern.matches(path, false))
-    })
-}
-
-/// Copies the files that match. A base that is missing only costs a conflict copy, so failures are
-/// passed over and nothing is flushed.
-pub fn stash<'a>(
-    root: &Root,
-    tag: Tag,
-    rules: &[MergeRule],
-    files: impl Iterator<Item = (&'a Path, &'a Entry)>,
-) {
-    for (at, (hash, size)) in files
-        .take_while(|_| !rules.is_empty())
-        .filter_map(|(at, entry)| Some((at, applies(rules, at, entry)?)))
-    {
-        if root.stat(&path(hash)).is_ok_and(|stat| stat.size == size) {
-            continue;
-        }
-        let mut bytes = Vec::new();
-        send::send_file(
-            root,
-            at,
-            &ContentRequest {
-                hash,
-                size,
-                path: Some(at.clone()),
-                basis: None,
-            },
-            None,
-            &mut |piece| {
-                if let PieceData::Bytes(part) = piece.data {
-                    bytes.extend_from_slice(part);
-                }
-                piece.last.then(|| write(root, tag, &bytes).ok());
-            },
-        );
+/// Stores a copy of the file that `change` has left on the disk, if one of `rules` applies to it.
+///
+/// A missing base costs only a conflict copy. So nothing is flushed, and a failure is only logged.
+pub fn stash(root: &Root, tag: Tag, rules: &[MergeRule], change: &Change) {
+    if !change.is_command() {
+        return;
+    }
+    let path = &change.path;
+    let Some((hash, size)) = mergeable_content(rules, path, &change.after) else {
+        return;
+    };
+    let existing = root.stat(&merge_base_path(hash));
+    if existing.is_ok_and(|stat| stat.size == size) {
+        return;
+    }
+    let stored = read_whole_file(root, path, hash, size).and_then(|bytes| write(root, tag, &bytes));
+    if let Err(error) = stored {
+        tracing::debug!(%path, %error, "cannot stash a merge base");
     }
 }
 
-/// Durably, since a merged version exists nowhere else until it has its real name.
-pub fn hold(root: &Root, tag: Tag, contents: &[Vec<u8>]) -> io::Result<()> {
+/// Stores the results of merges. It does so durably, since they exist nowhere else yet.
+pub fn store_merged(root: &Root, tag: Tag, contents: &[Vec<u8>]) -> io::Result<()> {
     let mut flush = Flush::default();
     for bytes in contents {
-        let written = write(root, tag, bytes)?;
-        names::upwards(&written)
-            .take(3)
-            .for_each(|path| flush.add(&path));
+        flush.add(&write(root, tag, bytes)?);
+        flush.add(&merge_bases_dir());
+        flush.add(&state_dir());
     }
-    flush.run(root, [].into_iter())
+    flush.run(root, std::iter::empty())
 }
 
-fn write(root: &Root, tag: Tag, bytes: &[u8]) -> io::Result<Path> {
-    let (temporary, target) = (
-        tag.scratch(&stage_dir(), "base"),
-        path(blake3::hash(bytes).into()),
-    );
-    root.ensure_private_dir(&state_path("bases"))?;
-    let written = platform::write_at(&root.create(&temporary, 0o600)?, bytes, 0)
-        .and_then(|()| root.give(&temporary, root.on_behalf_of));
-    written
-        .and_then(|()| root.rename_over(&temporary, &target))
-        .inspect_err(|_| drop(root.unlink(&temporary)))?;
-    Ok(target)
-}
-
-/// Removes those that were written before `cutoff` and are not among the `needed`.
+/// Removes the content that was stored at or before the time `cutoff`, unless it is `needed`.
 pub fn expire(root: &Root, cutoff: i64, needed: &HashSet<Hash>) -> io::Result<()> {
-    let needed: HashSet<Path> = needed.iter().copied().map(path).collect();
-    for entry in root.dir(&state_path("bases"))?.list()? {
-        let base = state_path("bases")
-            .join(&entry.name)
-            .map_err(io::Error::other)?;
-        if !needed.contains(&base) && root.stat(&base)?.mtime.seconds <= cutoff {
-            root.unlink(&base)?;
+    let needed: HashSet<Path> = needed.iter().copied().map(merge_base_path).collect();
+    let dir = merge_bases_dir();
+    for entry in root.dir(&dir)?.list()? {
+        let path = dir.join(&entry.name).map_err(io::Error::other)?;
+        if !needed.contains(&path) && root.stat(&path)?.mtime.seconds <= cutoff {
+            root.unlink(&path)?;
         }
     }
     Ok(())
+}
+
+/// Stores `bytes` under their hash by way of a temporary file, and returns the path.
+fn write(root: &Root, tag: Tag, bytes: &[u8]) -> io::Result<Path> {
+    let temporary = tag.scratch(&stage_dir(), "base");
+    let path = merge_base_path(blake3::hash(bytes).into());
+    root.ensure_private_dir(&merge_bases_dir())?;
+    let file = root.create_file(&temporary, 0o600)?;
+    let written = file
+        .write_all_at(bytes, 0)
+        .and_then(|()| root.chown(&temporary, root.on_behalf_of))
+        .and_then(|()| root.rename_over(&temporary, &path));
+    if written.is_err()
+        && let Err(error) = root.unlink(&temporary)
+    {
+        tracing::debug!(path = %temporary, %error, "cannot remove a temporary");
+    }
+    written?;
+    Ok(path)
 }

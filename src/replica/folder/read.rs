@@ -1,106 +1,179 @@
-//! Reading a file's value from the disk.
+//! Reading the content of a file or a symlink, and noticing if it changes meanwhile.
 
 use std::io;
-use std::os::fd::AsFd;
 
 use rayon::prelude::*;
 
-use crate::platform::{self, Kind, Root, Stat};
+use crate::platform::{Cancellation, FileKind, Root, Stat};
 use crate::replica::ProblemKind;
-use crate::replica::folder::hash;
+use crate::replica::folder::hash::hash_file;
 use crate::tree::{Content, Entry, Path};
 
-/// Up to this size, reading a file once more costs little.
+/// The size up to which reading a file once more costs little.
 pub const SMALL_FILE_SIZE: u64 = 1 << 20;
-/// More than this may not stay in the kernel's cache.
-const CACHED: u64 = 256 << 20;
 
-/// The keys of the small regular files, for as long as the cache is likely to hold them all.
+/// The number of bytes that the kernel's cache can be expected to hold for us.
+const CACHE_BUDGET: u64 = 256 << 20;
+
+/// Returns the keys of the small regular files among `entries`, for as long as the kernel's cache
+/// is likely to hold them all.
 pub fn cacheable<'a, K>(entries: impl Iterator<Item = (K, &'a Entry)>) -> Vec<K> {
-    let small = entries
-        .filter_map(|(key, entry)| Some((key, entry.regular()?.1)))
-        .filter(|(_, size)| *size <= SMALL_FILE_SIZE);
-    let fitting = small.scan(CACHED, |left, (key, size)| {
-        *left = left.checked_sub(size)?;
-        Some(key)
-    });
-    fitting.collect()
-}
-
-/// Has the kernel fetch small files all at once, so that reading them in turn does not wait for the disk each time.
-pub fn prefetch<'a>(root: &Root, files: impl Iterator<Item = (&'a Path, &'a Entry)>) {
-    cacheable(files).into_par_iter().for_each(|path| {
-        if let Ok((
-            file,
-            Stat {
-                size: ..=SMALL_FILE_SIZE,
-                ..
-            },
-        )) = root.read(path)
-        {
-            platform::start_reading(file.as_fd());
+    let mut keys = Vec::new();
+    let mut total_size = 0;
+    for (key, entry) in entries {
+        let Some((_hash, size)) = entry.regular() else {
+            continue;
+        };
+        if size > SMALL_FILE_SIZE {
+            continue;
         }
-    });
-}
-
-/// The content at `path`, which was just seen as this `kind`, and a stat that held throughout the read.
-pub fn content(root: &Root, path: &Path, kind: Kind) -> Result<(Content, Stat), ProblemKind> {
-    let read = match kind {
-        Kind::Regular => regular(root, path),
-        Kind::Symlink => symlink(root, path),
-        Kind::Dir | Kind::Special => return Err(ProblemKind::Changed),
-    };
-    let (content, before, after) = read.map_err(|error| match error.kind() {
-        io::ErrorKind::UnexpectedEof => ProblemKind::Changed,
-        _ => ProblemKind::reading(error),
-    })?;
-    if before.fingerprint() == after.fingerprint() {
-        Ok((content, after))
-    } else {
-        Err(ProblemKind::Changed)
+        total_size += size;
+        if total_size > CACHE_BUDGET {
+            break;
+        }
+        keys.push(key);
     }
+    keys
 }
 
-/// Whether `path`, with this stat, holds `expected`.
+/// Has the kernel fetch the small ones among `files` all at once, so that reading them in turn does
+/// not wait for the disk each time. The entries say how large the files are expected to be.
+pub fn prefetch<'a>(root: &Root, files: impl Iterator<Item = (&'a Path, &'a Entry)>) {
+    let paths = cacheable(files);
+    let prefetch_one = |path: &Path| {
+        if root.env().is_cancelled() {
+            return;
+        }
+        // If it cannot be opened, the read that follows finds that out and reports it.
+        if let Ok((file, stat)) = root.open_file(path)
+            && stat.size <= SMALL_FILE_SIZE
+        {
+            file.start_reading();
+        }
+    };
+    root.env()
+        .in_pool(|| paths.into_par_iter().for_each(prefetch_one));
+}
+
+/// Returns the content at `path`, which has just been seen to be of this `kind`, and a stat that
+/// held throughout the read. It reads to the end even if the sync is cancelled.
+pub fn content(root: &Root, path: &Path, kind: FileKind) -> Result<(Content, Stat), ProblemKind> {
+    read_content(root, path, kind, None)
+}
+
+/// Does the same as [`content`], but gives up if the sync is cancelled. The problem that it then
+/// returns says nothing about the file, so the caller has to check for a cancellation.
+pub fn content_unless_cancelled(
+    root: &Root,
+    path: &Path,
+    kind: FileKind,
+) -> Result<(Content, Stat), ProblemKind> {
+    read_content(root, path, kind, Some(&root.env().cancellation))
+}
+
+/// Whether `path`, which has just been seen with `stat`, holds the `expected` content.
+/// A file that changes while it is read does not.
 pub fn holds(
     root: &Root,
     path: &Path,
     stat: &Stat,
     expected: &Content,
 ) -> Result<bool, ProblemKind> {
-    if expected
-        .regular()
-        .is_some_and(|(_, size)| size != stat.size)
+    compare_content(root, path, stat, expected, None)
+}
+
+/// Whether `path` exists, can be read, and holds the `expected` content.
+///
+/// It gives up and returns `false` if the sync is cancelled, so the caller has to check for that.
+pub fn is_intact(root: &Root, path: &Path, expected: &Content) -> bool {
+    let cancellation = Some(&root.env().cancellation);
+    let compared = root
+        .stat(path)
+        .map_err(ProblemKind::reading)
+        .and_then(|stat| compare_content(root, path, &stat, expected, cancellation));
+    compared.unwrap_or_else(|problem| {
+        tracing::debug!(%path, ?problem, "cannot check a file's content");
+        false
+    })
+}
+
+fn compare_content(
+    root: &Root,
+    path: &Path,
+    stat: &Stat,
+    expected: &Content,
+    cancellation: Option<&Cancellation>,
+) -> Result<bool, ProblemKind> {
+    if let Some((_hash, expected_size)) = expected.regular()
+        && expected_size != stat.size
     {
         return Ok(false);
     }
-    match content(root, path, stat.kind) {
+    match read_content(root, path, stat.kind, cancellation) {
+        Ok((found, _stat)) => Ok(found == *expected),
         Err(ProblemKind::Changed) => Ok(false),
-        read => Ok(read?.0 == *expected),
+        Err(problem) => Err(problem),
     }
 }
 
-fn regular(root: &Root, path: &Path) -> io::Result<(Content, Stat, Stat)> {
-    let (file, before) = root.read(path)?;
-    // No further than its size at the start, so that a file that keeps growing does not hold us.
-    let hash = hash::of(&file, before.size)?;
-    Ok((
-        Content::Regular {
-            hash,
-            size: before.size,
-        },
-        before,
-        Stat::of(&file)?,
-    ))
+/// Some content, with the stats that were taken before and after it was read.
+struct Reading {
+    before: Stat,
+    content: Content,
+    after: Stat,
 }
 
-fn symlink(root: &Root, path: &Path) -> io::Result<(Content, Stat, Stat)> {
-    let before = root.stat(path)?;
-    Ok((
-        Content::Symlink(root.read_link(path)?.into()),
+fn read_content(
+    root: &Root,
+    path: &Path,
+    kind: FileKind,
+    cancellation: Option<&Cancellation>,
+) -> Result<(Content, Stat), ProblemKind> {
+    let result = match kind {
+        FileKind::Regular => read_regular(root, path, cancellation),
+        FileKind::Symlink => read_symlink(root, path),
+        FileKind::Dir | FileKind::Special => return Err(ProblemKind::Changed),
+    };
+    let reading = match result {
+        Ok(reading) => reading,
+        // It has become shorter.
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+            return Err(ProblemKind::Changed);
+        }
+        Err(error) => return Err(ProblemKind::reading(error)),
+    };
+    if reading.before.fingerprint() != reading.after.fingerprint() {
+        return Err(ProblemKind::Changed);
+    }
+    Ok((reading.content, reading.after))
+}
+
+fn read_regular(
+    root: &Root,
+    path: &Path,
+    cancellation: Option<&Cancellation>,
+) -> io::Result<Reading> {
+    let (file, before) = root.open_file(path)?;
+    // We read no further than its size at the start, so a file that keeps growing cannot hold us.
+    let size = before.size;
+    let hash = hash_file(&file, size, root.env(), cancellation)?;
+    let after = file.stat()?;
+    Ok(Reading {
         before,
-        root.stat(path)?,
-    ))
+        content: Content::Regular { hash, size },
+        after,
+    })
+}
+
+fn read_symlink(root: &Root, path: &Path) -> io::Result<Reading> {
+    let before = root.stat(path)?;
+    let target = root.read_link(path)?;
+    let after = root.stat(path)?;
+    Ok(Reading {
+        before,
+        content: Content::Symlink(target.into()),
+        after,
+    })
 }
 
 #[deprecated(note = "use SMALL_FILE_SIZE")]

@@ -1,92 +1,147 @@
-//! Checking a replica against its own records.
+//! Checking a folder against its own records: its history, its files and its kept versions.
 
 use rayon::prelude::*;
 
+use crate::history::Graph;
 use crate::platform::Root;
 use crate::replica::folder::read;
-use crate::replica::folder::state::{Node, Record, State};
+use crate::replica::folder::state::{AgreedEntry, State};
 use crate::replica::{Error, Problem, ProblemKind, VerifyResult};
-use crate::tree::{Change, Delta, Inconsistent, Path};
+use crate::tree::{Change, Delta, Entry, Path};
 
+/// One path of the agreed tree, with its record.
+struct AgreedPath {
+    path: Path,
+    record: AgreedEntry,
+}
+
+/// One kept version.
+struct KeptVersion<'a> {
+    /// Where it is kept.
+    kept_path: Path,
+    /// Its removal from its original path.
+    removal: &'a Change,
+}
+
+/// Reads all of the state, all files that should be unchanged, and all kept versions.
+///
+/// Damage to the state is an error. Damage to a file is a problem in the result.
 pub fn verify(root: &Root, state: &State) -> Result<VerifyResult, Error> {
     state.check()?;
-    let mut records: Vec<(Path, Record)> = Vec::new();
+    let mut agreed = Vec::new();
     state.agreed().walk(&Path::root(), |path, row| {
-        records.push((path.clone(), row.record()));
-        Ok(matches!(row.node, Node::Dir(_)))
-    })?;
-    let (rounds, kept) = (check_history(state, &records)?, state.kept()?);
-    // The rest takes long, and a sync must not have to wait for it.
-    state.thaw();
-
-    records.retain(|(_, record)| record.entry.file().is_some());
-    let rotten = records
-        .par_iter()
-        .filter_map(|(path, Record { entry, stamp })| {
-            // Any other file has been edited or moved, and the next sync reads it.
-            let stat = root
-                .stat(path)
-                .ok()
-                .filter(|stat| stamp.vouches_for(stat))?;
-            let trouble = match read::content(root, path, stat.kind) {
-                Ok((content, now))
-                    if Some(&content) != entry.content() && stamp.vouches_for(&now) =>
-                {
-                    ProblemKind::Corrupt
-                }
-                Ok(_) | Err(ProblemKind::Changed) => return None,
-                Err(trouble) => trouble,
-            };
-            Some(Problem {
-                path: path.clone(),
-                trouble,
-            })
+        agreed.push(AgreedPath {
+            path: path.clone(),
+            record: row.to_agreed_entry(),
         });
-    let versions: Vec<(Path, &Change)> = kept
-        .iter()
-        .flat_map(|(run, versions)| versions.iter().map(|v| (run.kept_path(&v.path), v)))
-        .collect();
-    let spoilt = versions.par_iter().filter_map(|(at, version)| {
-        let content = version.before.content()?;
-        let intact = root
-            .stat(at)
-            .is_ok_and(|stat| read::holds(root, at, &stat, content) == Ok(true));
-        (!intact).then(|| Problem {
-            path: version.path.clone(),
-            trouble: ProblemKind::KeptDiffers(at.to_string()),
-        })
-    });
-    let mut problems: Vec<Problem> = rotten.chain(spoilt).collect();
-    problems.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(true)
+    })?;
+    let round_count = check_history(state, &agreed)?;
+    let kept_runs = state.kept_runs()?;
+    // Reading the files takes long, and a sync must not have to wait for it.
+    state.release_snapshot();
+
+    let mut files = agreed;
+    files.retain(|agreed| agreed.record.entry.file().is_some());
+    let mut versions = Vec::new();
+    for kept in &kept_runs {
+        for removal in kept.versions.iter() {
+            let kept_path = kept.run.kept_path(&removal.path);
+            versions.push(KeptVersion { kept_path, removal });
+        }
+    }
     Ok(VerifyResult {
-        rounds,
-        files: records.len() as u64,
+        rounds: round_count,
+        files: files.len() as u64,
         kept: versions.len() as u64,
-        problems,
+        problems: check_content(root, &files, &versions)?,
     })
 }
 
-/// The log must lead to the agreed tree plus what is owed. Returns the number of rounds.
-fn check_history(state: &State, agreed: &[(Path, Record)]) -> Result<u64, Error> {
-    let (lineage, mut graph) = (state.lineage()?, crate::history::Graph::default());
-    let rounds = lineage.len() as u64;
+/// Checks that history leads to the agreed tree plus what is owed, and returns the number of rounds.
+fn check_history(state: &State, agreed: &[AgreedPath]) -> Result<u64, Error> {
+    let lineage = state.lineage()?;
+    let round_count = lineage.len() as u64;
+    let mut graph = Graph::default();
     graph.extend(lineage)?;
+
+    // Replaying all rounds, undoing what is owed and removing the agreed tree must leave nothing.
     let mut log: Vec<Change> = Vec::new();
-    for id in graph.route(None, Some(state.saved.profile.at)).1 {
+    for id in graph.first_parent_line(state.saved.profile.at) {
         log.extend_from_slice(state.round(id)?.delta());
     }
     log.extend(state.owed()?.iter().map(Change::inverse));
-    log.extend(agreed.iter().map(|(path, record)| Change {
-        path: path.clone(),
-        before: record.entry.clone(),
-        after: crate::tree::Entry::Empty,
-    }));
-    match Delta::from_log(log)?.first() {
-        Some(change) => Err(Inconsistent(format!(
-            "history and the agreed tree differ at {}",
-            change.path
-        ))
-        .into()),
-        None => Ok(rounds),
+    for AgreedPath { path, record } in agreed {
+        log.push(Change {
+            path: path.clone(),
+            before: record.entry.clone(),
+            after: Entry::Empty,
+        });
     }
+    if let Some(difference) = Delta::from_log(log)?.first() {
+        let message = format!("history and the agreed tree differ at {}", difference.path);
+        return Err(Error::Damaged(message));
+    }
+    Ok(round_count)
+}
+
+/// Reads `files` and `versions` on all cores, and returns their problems, sorted by path.
+fn check_content(
+    root: &Root,
+    files: &[AgreedPath],
+    versions: &[KeptVersion<'_>],
+) -> Result<Vec<Problem>, Error> {
+    let in_files = files.par_iter().filter_map(|file| check_file(root, file));
+    let in_versions = versions
+        .par_iter()
+        .filter_map(|version| check_kept_version(root, version));
+    let env = root.env();
+    let mut problems: Vec<Problem> = env.in_pool(|| in_files.chain(in_versions).collect());
+    // After a cancellation, some of them are problems that do not exist.
+    if env.is_cancelled() {
+        return Err(Error::Cancelled);
+    }
+    problems.sort_by(|first, second| first.path.cmp(&second.path));
+    Ok(problems)
+}
+
+/// Returns a problem if the file's content has changed although its stat has not, or if it cannot
+/// be read.
+fn check_file(root: &Root, file: &AgreedPath) -> Option<Problem> {
+    if root.env().is_cancelled() {
+        return None;
+    }
+    let cached_stat = &file.record.stamp;
+    let stat = match root.stat(&file.path) {
+        Ok(stat) if cached_stat.vouches_for(&stat) => stat,
+        // It has been edited or moved, and the next sync looks at it.
+        Ok(_) | Err(_) => return None,
+    };
+    let kind = match read::content_unless_cancelled(root, &file.path, stat.kind) {
+        Ok((content, stat_during_read)) => {
+            let is_as_recorded = Some(&content) == file.record.entry.content();
+            if is_as_recorded || !cached_stat.vouches_for(&stat_during_read) {
+                return None;
+            }
+            ProblemKind::Corrupt
+        }
+        Err(ProblemKind::Changed) => return None,
+        Err(kind) => kind,
+    };
+    Some(Problem {
+        path: file.path.clone(),
+        trouble: kind,
+    })
+}
+
+/// Returns a problem if the kept version is missing, or is not what was kept.
+fn check_kept_version(root: &Root, version: &KeptVersion<'_>) -> Option<Problem> {
+    let content = version.removal.before.content()?;
+    if root.env().is_cancelled() || read::is_intact(root, &version.kept_path, content) {
+        return None;
+    }
+    Some(Problem {
+        path: version.removal.path.clone(),
+        trouble: ProblemKind::KeptDiffers(version.kept_path.to_string()),
+    })
 }

@@ -1,36 +1,44 @@
-//! What a filesystem can hold, found by trying.
+//! What a filesystem can hold, found out by trying.
 
 use std::io;
-use std::os::fd::AsFd;
 
-use rustix::io::Errno;
-
-use crate::platform::{self, Root, Stat};
+use crate::platform::error::{is_name_rejected, is_refused_by_filesystem};
+use crate::platform::{File, Root};
 use crate::replica::ProblemKind;
 use crate::replica::folder::layout::Tag;
 use crate::tree::{Change, Content, Path, Time};
 
-/// One filesystem within a replica.
+/// How many seconds a filesystem's clock is taken to be behind ours if it cannot be read. A day
+/// allows for a wrong clock, or a wrong time zone.
+const UNKNOWN_CLOCK_MARGIN: i64 = 86_400;
+
+/// The characters, besides the control characters, that FAT and its like refuse in a name.
+const FORBIDDEN_ON_FAT: &[u8] = br#""*:<>?\|"#;
+
+/// One filesystem within a folder.
 #[derive(Clone, Debug)]
 pub struct Volume {
-    /// The root, or a mount point.
+    /// Where it starts: at the root, or at a mount point.
     pub path: Path,
     pub can: Abilities,
-    /// Its own time, before anything on it was scanned.
+    /// The time by its own clock, from before anything on it was scanned.
     pub clock: Time,
-    /// It may change without giving events.
+    /// Whether other machines may change it, which gives no events here.
     pub is_shared: bool,
-    /// Whether a directory with an unchanged stat surely has the same names.
+    /// Whether a directory whose stat is unchanged surely has the same names.
     pub dir_ctime_reliable: bool,
 }
 
+/// What a filesystem can hold.
 #[derive(Clone, Copy, Debug)]
 pub struct Abilities {
+    /// Whether each file has permission bits of its own.
     pub modes: bool,
     pub symlinks: bool,
     pub hard_links: bool,
+    /// Whether `a` and `A` are different names.
     pub case: bool,
-    /// Names with `:`, `?`, control bytes and the like.
+    /// Whether a name may contain `:`, `?`, control characters and the like.
     pub any_name: bool,
     /// Whether `a.` and `a` are different names.
     pub trailing_dots: bool,
@@ -38,142 +46,94 @@ pub struct Abilities {
     pub time_loss: u64,
 }
 
+/// A directory in which temporary files may be made, to try out what its filesystem can hold.
+#[derive(Clone, Copy)]
+pub struct ProbeSite<'a> {
+    pub dir: &'a Path,
+    /// The tag for the names of those files.
+    pub tag: Tag,
+}
+
 impl Volume {
-    /// Tries things out in `scratch`, a directory on the volume. With none, or if it cannot be
-    /// written, goes by the type of the filesystem.
-    pub fn examine(root: &Root, path: &Path, scratch: Option<(&Path, Tag)>) -> io::Result<Self> {
-        let platform::Volume {
-            may_be_fat,
-            is_shared,
-            dir_ctime_reliable,
-            ..
-        } = root.dir(path)?.volume()?;
-        if let Some((dir, tag)) = scratch {
-            let names = ["probe", "probe-link", "probe-symlink", "probe:", "probe."]
-                .map(|name| tag.scratch(dir, name));
-            let attempt = || {
-                let probed = probe(root, &names, &tag.scratch(dir, "PROBE"));
-                names.iter().for_each(|name| drop(root.unlink(name)));
-                probed
-            };
-            // The first attempt may run into what a killed probe left.
-            let probed = attempt().or_else(|_| attempt());
-            if let Ok((can, clock)) = probed {
-                return Ok(Self {
-                    path: path.clone(),
-                    can,
-                    clock,
-                    is_shared,
-                    dir_ctime_reliable,
-                });
-            }
-        }
-        let full = !may_be_fat;
-        let (modes, symlinks, hard_links, case, any_name, trailing_dots) =
-            (full, full, full, full, full, full);
-        let can = Abilities {
-            modes,
-            symlinks,
-            hard_links,
-            case,
-            any_name,
-            trailing_dots,
-            time_loss: 2,
-        };
-        // Its clock is unknown, so allow a day for a wrong one, or a wrong time zone.
-        Ok(Self {
+    /// Examines the filesystem that starts at `path`.
+    ///
+    /// If there is no `probe_site`, or nothing can be written there, it goes by the type of the
+    /// filesystem.
+    pub fn examine(
+        root: &Root,
+        path: &Path,
+        probe_site: Option<ProbeSite<'_>>,
+    ) -> io::Result<Self> {
+        let filesystem = root.dir(path)?.filesystem()?;
+        let mut volume = Self {
             path: path.clone(),
-            can,
+            can: Abilities::guess(filesystem.may_be_fat),
             clock: Time {
-                seconds: root.env().now() - 86_400,
+                seconds: root.env().now() - UNKNOWN_CLOCK_MARGIN,
                 nanos: 0,
             },
-            is_shared,
-            dir_ctime_reliable,
-        })
-    }
-}
-
-fn probe(
-    root: &Root,
-    [file, link, symlink, odd, dotted]: &[Path; 5],
-    upper: &Path,
-) -> io::Result<(Abilities, Time)> {
-    let handle = root.create(file, 0o600)?;
-    let clock = platform::clock(&handle)?;
-    let holds = |permissions: u16| -> io::Result<bool> {
-        Ok(works(platform::set_permissions(&handle, permissions))?
-            && Stat::of(&handle)?.permissions() == permissions)
-    };
-    let awkward = Time {
-        seconds: 1_000_000_001,
-        nanos: 999_999_999,
-    };
-    works(platform::set_mtime(handle.as_fd(), awkward))?;
-    let can = Abilities {
-        modes: holds(0o751)? && holds(0o640)?,
-        symlinks: works(root.symlink(symlink, b"target"))?,
-        hard_links: works(root.hard_link(file, link))?,
-        case: !works(root.stat(upper))?,
-        any_name: works(root.create(odd, 0o600))?,
-        trailing_dots: match root.create(dotted, 0o600) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-                root.stat(dotted)?.inode != Stat::of(&handle)?.inode
+            is_shared: filesystem.is_shared,
+            dir_ctime_reliable: filesystem.dir_ctime_reliable,
+        };
+        let Some(site) = probe_site else {
+            return Ok(volume);
+        };
+        let probe = Probe::new(root, site);
+        // The first attempt may run into the files of a probe that was killed, and removes them.
+        match probe.run().or_else(|_| probe.run()) {
+            Ok(probed) => {
+                volume.can = probed.abilities;
+                volume.clock = probed.clock;
             }
-            created => works(created)?,
-        },
-        time_loss: Stat::of(&handle)?
-            .mtime
-            .seconds
-            .abs_diff(awkward.seconds)
-            .min(1)
-            + 1,
-    };
-    Ok((can, clock))
-}
-
-/// Tells a refusal, which is an answer, from a failure, which is none.
-fn works<T>(result: io::Result<T>) -> io::Result<bool> {
-    let Err(error) = result else { return Ok(true) };
-    match platform::error::os_code(&error).map(Errno::from_raw_os_error) {
-        Some(Errno::PERM | Errno::NOSYS | Errno::OPNOTSUPP | Errno::INVAL | Errno::NOENT) => {
-            Ok(false)
+            Err(error) => {
+                tracing::debug!(%path, %error, "cannot probe a filesystem, so going by its type");
+            }
         }
-        _ => Err(error),
+        Ok(volume)
     }
 }
 
 impl Abilities {
-    /// Why the result of this step cannot exist here.
+    /// Returns the abilities to assume for a filesystem that cannot be probed.
+    fn guess(may_be_fat: bool) -> Self {
+        let is_able = !may_be_fat;
+        Self {
+            modes: is_able,
+            symlinks: is_able,
+            hard_links: is_able,
+            case: is_able,
+            any_name: is_able,
+            trailing_dots: is_able,
+            time_loss: 2,
+        }
+    }
+
+    /// Returns the reason why the result of `step` cannot exist on this filesystem, if there is one.
     pub fn problem_with_step(&self, step: &Change) -> Option<ProblemKind> {
         if matches!(step.after.content(), Some(Content::Symlink(_))) && !self.symlinks {
             return Some(ProblemKind::NoSymlinks);
         }
-        (step.before.is_empty() && self.refuses(step.path.name())).then_some(ProblemKind::BadName)
+        if step.before.is_empty() && self.refuses(step.path.name()) {
+            return Some(ProblemKind::BadName);
+        }
+        None
     }
 
+    /// Whether no file on this filesystem can have `name`.
     pub fn refuses(&self, name: &[u8]) -> bool {
-        let odd = || {
-            str::from_utf8(name).is_err()
-                || name
-                    .iter()
-                    .any(|byte| *byte < b' ' || br#""*:<>?\|"#.contains(byte))
-        };
-        (!self.any_name && odd()) || (!self.trailing_dots && name.ends_with(b"."))
+        (!self.any_name && !is_valid_on_fat(name)) || (!self.trailing_dots && name.ends_with(b"."))
     }
 
-    /// What it means that a new name could not be made.
+    /// Returns what it means that making a new name on this filesystem failed with `error`.
     pub fn problem_from_naming(&self, error: io::Error) -> ProblemKind {
-        match platform::error::os_code(&error).map(Errno::from_raw_os_error) {
-            Some(Errno::EXIST) if self.case => ProblemKind::Changed,
-            Some(Errno::EXIST) => ProblemKind::CaseClash,
-            Some(Errno::INVAL | Errno::ILSEQ) => ProblemKind::BadName,
+        match error.kind() {
+            io::ErrorKind::AlreadyExists if self.case => ProblemKind::Changed,
+            io::ErrorKind::AlreadyExists => ProblemKind::CaseClash,
+            _ if is_name_rejected(&error) => ProblemKind::BadName,
             _ => ProblemKind::writing(error),
         }
     }
-}
 
-impl Abilities {
     #[deprecated(note = "use problem_with_step")]
     pub fn objection(&self, step: &Change) -> Option<ProblemKind> {
         self.problem_with_step(step)
@@ -182,5 +142,123 @@ impl Abilities {
     #[deprecated(note = "use problem_from_naming")]
     pub fn naming_trouble(&self, error: io::Error) -> ProblemKind {
         self.problem_from_naming(error)
+    }
+}
+
+fn is_valid_on_fat(name: &[u8]) -> bool {
+    let is_allowed = |byte: &u8| *byte >= b' ' && !FORBIDDEN_ON_FAT.contains(byte);
+    str::from_utf8(name).is_ok() && name.iter().all(is_allowed)
+}
+
+/// The paths of the temporary files with which a filesystem is tried out.
+struct Probe<'a> {
+    root: &'a Root,
+    file: Path,
+    hard_link: Path,
+    symlink: Path,
+    /// A name that FAT refuses.
+    with_colon: Path,
+    /// The name of `file` with a dot at the end.
+    with_dot: Path,
+    /// The name of `file` in upper case. It is only looked up, and never made.
+    in_upper_case: Path,
+}
+
+/// What a probe has found.
+struct Probed {
+    abilities: Abilities,
+    /// The time with which the filesystem stamped the probe's first file.
+    clock: Time,
+}
+
+impl<'a> Probe<'a> {
+    fn new(root: &'a Root, site: ProbeSite<'_>) -> Self {
+        let path = |purpose| site.tag.scratch(site.dir, purpose);
+        Self {
+            root,
+            file: path("probe"),
+            hard_link: path("probe-link"),
+            symlink: path("probe-symlink"),
+            with_colon: path("probe:"),
+            with_dot: path("probe."),
+            in_upper_case: path("PROBE"),
+        }
+    }
+
+    /// Tries everything out, and removes its files whatever the result.
+    fn run(&self) -> io::Result<Probed> {
+        let result = self.try_everything();
+        let paths = [
+            &self.file,
+            &self.hard_link,
+            &self.symlink,
+            &self.with_colon,
+            &self.with_dot,
+        ];
+        for path in paths {
+            // A file that could not be made cannot be removed either, which `is_supported` allows.
+            if let Err(error) = is_supported(self.root.unlink(path)) {
+                tracing::debug!(%path, %error, "cannot remove a probe");
+            }
+        }
+        result
+    }
+
+    fn try_everything(&self) -> io::Result<Probed> {
+        // A filesystem that rounds times down to one or to two seconds loses the most of this one.
+        const AWKWARD_TIME: Time = Time {
+            seconds: 1_000_000_001,
+            nanos: 999_999_999,
+        };
+        let root = self.root;
+        let file = root.create_file(&self.file, 0o600)?;
+        let clock = file.filesystem_now()?;
+        is_supported(file.set_mtime(AWKWARD_TIME))?;
+        let modes = holds_permissions(&file, 0o751)? && holds_permissions(&file, 0o640)?;
+        let symlinks = is_supported(root.symlink(&self.symlink, b"target"))?;
+        let hard_links = is_supported(root.hard_link(&self.file, &self.hard_link))?;
+        let ignores_case = is_supported(root.stat(&self.in_upper_case))?;
+        let any_name = is_supported(root.create_file(&self.with_colon, 0o600))?;
+        let trailing_dots = self.keeps_trailing_dots(&file)?;
+        let keeps_odd_seconds = file.stat()?.mtime.seconds == AWKWARD_TIME.seconds;
+        let abilities = Abilities {
+            modes,
+            symlinks,
+            hard_links,
+            case: !ignores_case,
+            any_name,
+            trailing_dots,
+            time_loss: if keeps_odd_seconds { 1 } else { 2 },
+        };
+        Ok(Probed { abilities, clock })
+    }
+
+    /// Whether a dot at the end makes a name that is not that of the probe's first `file`.
+    fn keeps_trailing_dots(&self, file: &File) -> io::Result<bool> {
+        match self.root.create_file(&self.with_dot, 0o600) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                let existing = self.root.stat(&self.with_dot)?;
+                Ok(existing.inode != file.stat()?.inode)
+            }
+            created => is_supported(created),
+        }
+    }
+}
+
+/// Whether `file` has these `permissions` after it has been given them.
+fn holds_permissions(file: &File, permissions: u16) -> io::Result<bool> {
+    if !is_supported(file.set_permissions(permissions))? {
+        return Ok(false);
+    }
+    Ok(file.stat()?.permissions() == permissions)
+}
+
+/// Returns whether an operation succeeded or was refused. Any other failure, such as a full disk,
+/// says nothing about what the filesystem can do, and stays an error.
+fn is_supported<T>(result: io::Result<T>) -> io::Result<bool> {
+    match result {
+        Ok(_) => Ok(true),
+        Err(error) if is_refused_by_filesystem(&error) => Ok(false),
+        Err(error) => Err(error),
     }
 }

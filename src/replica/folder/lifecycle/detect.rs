@@ -1,192 +1,245 @@
-//! The start of a folder's round: recovery, the scan, and what it tells.
+//! The start of a folder's pass: scanning, recovering from an interrupted run, and reporting what
+//! people have changed.
 
 use std::sync::Arc;
 
 use crate::config::patterns::touched_dirs;
 use crate::config::rules;
-use crate::replica::folder::apply::Recovery;
+use crate::config::settings::Settings;
 use crate::replica::folder::layout::stage_dir;
-use crate::replica::folder::lifecycle::{Folder, Pending};
-use crate::replica::folder::scan::{Config, Findings, Walker};
-use crate::replica::folder::state::Writes;
-use crate::replica::folder::volume::Volume;
-use crate::replica::{Access, Error, Problem, ScanOptions, ScanResult};
+use crate::replica::folder::lifecycle::collect::is_gc_due;
+use crate::replica::folder::lifecycle::open_folder::{OpenFolder, OpenMode};
+use crate::replica::folder::lifecycle::recover::recover;
+use crate::replica::folder::merge_bases;
+use crate::replica::folder::scan::{
+    self, DirWatcher, Findings, ScanConfig, ScanContext, ScanInputs, ScanOutcome,
+};
+use crate::replica::folder::state::{AgreedUpdate, Writes};
+use crate::replica::folder::volume::{ProbeSite, Volume};
+use crate::replica::{Error, Problem, ScanOptions, ScanResult};
+use crate::tree::names::WirePath;
 use crate::tree::{Delta, Path};
 
-impl Folder {
-    fn scan(&self, scan: &ScanOptions, everything: bool) -> Result<Findings, Error> {
-        let (tag, read_only, notifier) =
-            (self.next.tag, self.lock.is_none(), self.notifier.as_deref());
-        let scope = notifier.and_then(|notifier| notifier.begin(&self.root, everything));
-        let volume = Volume::examine(
-            &self.root,
-            &Path::root(),
-            (!read_only).then_some((&stage_dir(), tag)),
-        )
-        .map_err(Error::io("read it"))?;
-        let config = Config::load(&self.root, &scan.arriving, volume.can.modes)?;
-        let walker = Walker {
-            config: &config,
-            root: &self.root,
-            agreed: self.state.agreed(),
-            scan,
-            tag,
-            read_only,
-            notifier,
-            scope: scope.as_ref(),
-        };
-        self.state
-            .transaction(|| walker.scan(volume))?
-            .map_or_else(|| self.scan(scan, true), Ok)
+/// All that comes of [`detect`].
+pub struct Detected {
+    /// What the sync is told.
+    pub result: ScanResult,
+    /// What the later phases need to know about the disk.
+    pub context: Arc<ScanContext>,
+    /// What is still to be saved. It is `None` if there were no changes to record, so that the
+    /// scan could be saved at once.
+    pub unsaved: Option<UnsavedScan>,
+}
+
+/// What a scan has found and the state does not have yet.
+pub struct UnsavedScan {
+    /// The changes to the agreed tree that are no news to any other replica: what was forgotten,
+    /// and what an interrupted run did. They come before `changes`.
+    pub silent_changes: Delta,
+    /// What people have changed.
+    pub changes: Delta,
+    /// What the agreed tree needs for both, and for its cached stats. It is sorted by path.
+    pub updates: Vec<AgreedUpdate>,
+    /// The steps of interrupted runs that stay in doubt, because their paths are unknown. The
+    /// others stop being in doubt only when the scan is saved.
+    pub still_in_doubt: Delta,
+    /// What the next scan can build on, once this one is saved. It is `None` if this one held paths
+    /// back for other replicas' rules, which the next one may not have.
+    pub reusable_context: Option<Arc<ScanContext>>,
+}
+
+/// Finds what people have changed in `folder`, after clearing up what an interrupted run has left.
+pub fn detect(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Detected, Error> {
+    folder.owed = folder.state.owed()?;
+    let mut findings = scan_and_recover(folder, options)?;
+
+    let in_doubt = &folder.metadata.in_doubt;
+    let own_changes = findings.take_own_changes(in_doubt);
+    let context = Arc::new(findings.context);
+    let still_in_doubt = in_doubt.filter(|step| context.unknown_at_or_above(&step.path).is_some());
+    let silent_changes = findings.forgotten.then(&own_changes)?;
+    // What is owed leads from the agreed tree to the same round as before, and that tree has moved.
+    let owed = silent_changes.inverse().then(&folder.owed)?;
+    stash_for_new_merge_rules(folder, &context.settings)?;
+
+    let mut reusable_context = None;
+    if options.arriving.is_empty() {
+        reusable_context = Some(context.clone());
+    }
+    let scan = UnsavedScan {
+        silent_changes,
+        changes: findings.changes.clone(),
+        updates: findings.updates,
+        still_in_doubt,
+        reusable_context,
+    };
+    let mut unsaved = None;
+    if scan.changes.is_empty() && !matches!(folder.mode, OpenMode::Read) {
+        save_scan_without_changes(folder, scan, &owed)?;
+    } else {
+        unsaved = Some(scan);
     }
 
-    /// The scan is in the state, so the next one may start from it, unless other replicas' rules shaped it.
-    pub(super) fn scan_is_saved(&self) {
-        self.notifier.iter().for_each(|notifier| {
-            notifier.finish(self.scan_context.clone().filter(|_| !self.held_back))
+    let mut copies = Vec::new();
+    if options.list_copies {
+        copies.extend(findings.conflict_copies.into_iter().map(WirePath));
+    }
+    let result = ScanResult {
+        changes: findings.changes,
+        owed_atomic: owed_atomic_dirs(&context, &owed),
+        owed,
+        agreed_files: findings.agreed_files,
+        rules: rules::digest(&context.rule_files),
+        settings: context.settings.clone(),
+        is_gc_due: is_gc_due(folder, &context.settings),
+        is_polled: is_polled(folder, &context),
+        copies,
+        problems: problems(folder, &context),
+    };
+    Ok(Detected {
+        result,
+        context,
+        unsaved,
+    })
+}
+
+/// Scans, and recovers if the folder is locked. Scans again if either makes the first scan void.
+fn scan_and_recover(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Findings, Error> {
+    let must_be_full =
+        options.everything || !options.arriving.is_empty() || folder.metadata.journal.is_some();
+    let findings = scan(folder, options, must_be_full)?;
+
+    let has_recovered = folder.lock().is_some() && recover(folder, &findings.leftovers)?;
+    let notifier = folder.notifier.as_deref();
+    if !has_recovered && !notifier.is_some_and(|notifier| notifier.were_rules_touched()) {
+        return Ok(findings);
+    }
+    tracing::debug!(has_recovered, "the scan is out of date, so scanning again");
+    // Two scans of a large folder need not be in memory at once.
+    drop(findings);
+    scan(folder, options, true)
+}
+
+/// Scans what a watcher's events point to if that is enough, and otherwise the whole folder.
+fn scan(folder: &OpenFolder, options: &ScanOptions, must_be_full: bool) -> Result<Findings, Error> {
+    let root = &*folder.root;
+    if root.env().is_cancelled() {
+        return Err(Error::Cancelled);
+    }
+    let notifier = folder.notifier.as_deref();
+    let scope = notifier.and_then(|notifier| notifier.begin_scan(root, must_be_full));
+    let root_volume = examine_root_volume(folder)?;
+    // A filesystem that has no modes has no owners either.
+    let config = ScanConfig::load(root, &options.arriving, root_volume.can.modes)?;
+    let inputs = ScanInputs {
+        root,
+        agreed: folder.state.agreed(),
+        options,
+        config: &config,
+        tag: folder.metadata.tag,
+        may_write: folder.lock().is_some(),
+        dir_watcher: notifier.map(|notifier| notifier as &dyn DirWatcher),
+        scope: scope.as_ref(),
+    };
+    let outcome = folder
+        .state
+        .transaction(|| scan::run(&inputs, root_volume))?;
+    match outcome {
+        ScanOutcome::Finished(findings) => Ok(*findings),
+        ScanOutcome::NeedsFullScan => {
+            tracing::debug!("a partial scan has met a hard link, so scanning everything");
+            scan(folder, options, true)
+        }
+    }
+}
+
+fn examine_root_volume(folder: &OpenFolder) -> Result<Volume, Error> {
+    let stage = stage_dir();
+    let mut probe_site = None;
+    if folder.lock().is_some() {
+        probe_site = Some(ProbeSite {
+            dir: &stage,
+            tag: folder.metadata.tag,
         });
     }
+    Volume::examine(&folder.root, &Path::root(), probe_site).map_err(Error::io("read it"))
+}
 
-    /// Returns whether an interrupted run had left anything, so that the scan is out of date.
-    fn recover(&mut self, leftovers: &[Path]) -> Result<bool, Error> {
-        let interrupted =
-            self.next.journal.is_some() || !self.next.unlocked.is_empty() || !leftovers.is_empty();
-        let steps = self
-            .next
-            .journal
-            .as_ref()
-            .and_then(|journal| journal.steps.as_ref())
-            .unwrap_or(&self.owed);
-        let kept = Recovery {
-            root: &self.root,
-            saved: &self.next,
-            steps,
-        }
-        .run(leftovers)
-        .map_err(Error::io("clear up after an interrupted sync"))?;
-        if interrupted {
-            if self.access == Access::Write
-                && self
-                    .next
-                    .journal
-                    .as_ref()
-                    .is_some_and(|journal| journal.steps.is_none())
-            {
-                let earlier = self
-                    .next
-                    .in_doubt
-                    .iter()
-                    .filter(|step| self.owed.at(&step.path).is_none());
-                self.next.in_doubt = Delta::from_log(
-                    earlier
-                        .chain(self.owed.iter())
-                        .filter(|step| !step.after.is_empty())
-                        .cloned()
-                        .collect(),
-                )?;
-            }
-            (self.next.journal, self.next.unlocked) = (None, Vec::new());
-            let kept = kept
-                .map(|(run, kept)| Delta::from_log(kept).map(|kept| (run, kept)))
-                .transpose()?;
-            self.save(Writes {
-                kept,
-                ..Writes::default()
-            })?;
-        }
-        Ok(interrupted)
+/// If the merge rules have changed, stores merge bases for all agreed files that they apply to.
+fn stash_for_new_merge_rules(folder: &mut OpenFolder, settings: &Settings) -> Result<(), Error> {
+    let mut patterns: Vec<String> = Vec::new();
+    for rule in &settings.merge {
+        patterns.push(rule.pattern.as_str().to_owned());
     }
-
-    pub fn detect(&mut self, scan: &ScanOptions) -> Result<ScanResult, Error> {
-        (self.owed, self.pending) = (self.state.owed()?, None);
-        self.held_back = !scan.arriving.is_empty();
-        let mut findings = self.scan(
-            scan,
-            scan.everything || self.held_back || self.next.journal.is_some(),
-        )?;
-        let was_interrupted = self.lock.is_some() && self.recover(&findings.leftovers)?;
-        if was_interrupted
-            || self
-                .notifier
-                .as_ref()
-                .is_some_and(|notifier| notifier.rules_touched().is_some())
-        {
-            drop(findings);
-            findings = self.scan(scan, true)?;
+    if !folder.is_syncing() || patterns == folder.metadata.stashed_for {
+        return Ok(());
+    }
+    if !patterns.is_empty() {
+        let whole_tree = folder.state.agreed().creations(&[Path::root()], true)?;
+        for creation in whole_tree.iter() {
+            if folder.root.env().is_cancelled() {
+                return Err(Error::Cancelled);
+            }
+            merge_bases::stash(&folder.root, folder.metadata.tag, &settings.merge, creation);
         }
-        let done = findings.take_done(&self.next.in_doubt);
-        let Findings {
-            forgotten,
-            changes,
-            updates,
-            scan_context,
-            copies,
-            agreed_files,
-            ..
-        } = findings;
-        let in_doubt = self
-            .next
-            .in_doubt
-            .filter(|step| scan_context.unknown_at_or_above(&step.path).is_some());
-        let silent = forgotten.then(&done)?;
-        let (owed, scan_context) = (
-            silent.inverse().then(&self.owed)?,
-            self.scan_context.insert(Arc::new(scan_context)).clone(),
-        );
-        self.stash_for_new_rules()?;
-        if changes.is_empty() && self.access != Access::Read {
-            self.next.in_doubt = in_doubt;
-            let (is_stale, mut updates) = (!updates.is_empty(), updates.into_iter());
-            self.save(Writes {
-                agreed: is_stale.then_some(&mut updates),
-                owed: Some(&owed),
-                ..Writes::default()
-            })?;
-            self.scan_is_saved();
-        } else {
-            self.pending = Some(Pending {
-                silent,
-                changes: changes.clone(),
-                updates,
-                in_doubt,
+    }
+    // The next transaction saves this. If there is none, the work is only done once more.
+    folder.metadata.stashed_for = patterns;
+    Ok(())
+}
+
+/// Saves a scan that makes no round. If nothing at all is out of date, nothing is written.
+fn save_scan_without_changes(
+    folder: &mut OpenFolder,
+    scan: UnsavedScan,
+    owed: &Delta,
+) -> Result<(), Error> {
+    let mut metadata = folder.metadata.clone();
+    metadata.in_doubt = scan.still_in_doubt;
+    let mut updates = scan.updates.into_iter();
+    let mut writes = Writes {
+        owed: Some(owed),
+        ..Writes::default()
+    };
+    if updates.len() > 0 {
+        writes.agreed = Some(&mut updates);
+    }
+    folder.save(metadata, writes)?;
+    if let Some(notifier) = &folder.notifier {
+        notifier.finish_scan(scan.reusable_context);
+    }
+    Ok(())
+}
+
+/// Returns the atomic directories in which something is `owed` that is not ignored.
+fn owed_atomic_dirs(context: &ScanContext, owed: &Delta) -> Vec<WirePath> {
+    let patterns = &context.settings.atomic;
+    if patterns.is_empty() {
+        return Vec::new();
+    }
+    let not_ignored = owed.filter(|step| !context.rules.ignores(step));
+    let dirs = touched_dirs(patterns, &not_ignored);
+    dirs.into_iter().map(WirePath).collect()
+}
+
+/// Whether the folder is being watched, and some of its changes give no events.
+fn is_polled(folder: &OpenFolder, context: &ScanContext) -> bool {
+    match &folder.notifier {
+        Some(notifier) => notifier.is_polled() || context.has_shared_volume(),
+        None => false,
+    }
+}
+
+/// Returns the problems with single paths, followed by those with watching the folder.
+fn problems(folder: &OpenFolder, context: &ScanContext) -> Vec<Problem> {
+    let mut problems = context.problems();
+    if let Some(notifier) = &folder.notifier {
+        for kind in notifier.problems() {
+            problems.push(Problem {
+                path: Path::root(),
+                trouble: kind,
             });
         }
-        let owed_atomic = if scan_context.settings.atomic.is_empty() {
-            Vec::new()
-        } else {
-            touched_dirs(
-                &scan_context.settings.atomic,
-                &owed.filter(|step| !scan_context.rules.ignores(step)),
-            )
-        };
-        let troubles = self
-            .notifier
-            .iter()
-            .flat_map(|notifier| notifier.troubles());
-        Ok(ScanResult {
-            changes,
-            owed,
-            owed_atomic: owed_atomic.into_iter().map(Into::into).collect(),
-            agreed_files,
-            rules: rules::digest(&scan_context.rule_files),
-            settings: scan_context.settings.clone(),
-            is_gc_due: self.is_time_to_collect(),
-            copies: copies
-                .into_iter()
-                .filter(|_| scan.list_copies)
-                .map(Into::into)
-                .collect(),
-            is_polled: self.notifier.as_ref().is_some_and(|notifier| {
-                notifier.is_polled() || scan_context.volumes.iter().any(|volume| volume.is_shared)
-            }),
-            problems: scan_context
-                .problems()
-                .into_iter()
-                .chain(troubles.map(|trouble| Problem {
-                    path: Path::root(),
-                    trouble,
-                }))
-                .collect(),
-        })
     }
+    problems
 }

@@ -1,244 +1,196 @@
-//! The operation-based update detector: events say where to look, and the disk says what is true.
+//! Taking the kernel's events for one folder, and telling a watcher when to sync.
 
-use std::collections::{BTreeSet, HashMap};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
-use std::time::{Duration, Instant};
+use std::io;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
+use parking_lot::Mutex;
+
+use crate::platform::error::is_watch_limit;
+use crate::platform::{Clock, Dir, DirEvents, Env, Root, threads};
+use crate::replica::folder::layout::state_dir;
 use crate::replica::folder::notify::marker;
-
-use crate::config::rules::is_rule_file;
-use crate::platform::{Dir, Event, Events, Root};
-use crate::replica::folder::layout::{state_dir, state_path};
-use crate::replica::folder::scan::ScanContext;
+use crate::replica::folder::notify::tracker::{ChangeTracker, RootIdentity};
+use crate::replica::folder::scan::{DirWatcher, PartialScope, ScanContext};
 use crate::replica::{OnChange, ProblemKind};
 use crate::tree::Path;
-use crate::tree::names::{is_reserved, is_within};
 
-/// A burst is over when it has been quiet for this long, or has gone on for that long.
-const QUIET: Duration = Duration::from_millis(15);
+/// The time without an event after which a burst of events is over.
+const BURST_QUIET_TIME: Duration = Duration::from_millis(15);
+
+/// The time after which a burst counts as over, although events keep coming.
 const LONGEST_BURST: Duration = Duration::from_millis(150);
-/// A rule file may be empty or absent while it is saved, and a scan by it would send what it excludes.
-const RULES_QUIET: Duration = Duration::from_millis(500);
+
+/// The time for which a scan waits after a rule file has been touched. Such a file may be empty or
+/// absent while an editor saves it, and a scan at that moment would send what it excludes.
+const RULES_QUIET_TIME: Duration = Duration::from_millis(500);
+
+/// The time after which a scan begins, although rule files keep being touched.
 const LONGEST_RULES_WAIT: Duration = Duration::from_millis(1500);
-/// With more paths than this to look at, everything is scanned.
-const MAX_DIRTY: usize = 20_000;
 
-/// What is known about one folder between rounds.
+/// The time after which an idle background thread checks whether it is still needed.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
+
+/// The receiver of the kernel's events for one folder. It outlives the passes of a watcher, between
+/// which the folder is closed.
 pub struct Notifier {
-    /// `None` if the kernel gives us none.
-    events: Option<Events>,
-    memory: Mutex<Memory>,
-}
-
-#[derive(Default)]
-struct Memory {
-    /// By watch, with the number of the full scan in which it was last met.
-    dirs: HashMap<i32, (Path, u64)>,
-    full_scans: u64,
-    /// Touched, and not yet scanned.
-    dirty: BTreeSet<Path>,
-    /// Scanned, and not yet recorded. A round that fails leaves these for the next.
-    scanned: BTreeSet<Path>,
-    /// From the last scan. With none, the next one is full.
-    scan_context: Option<Arc<ScanContext>>,
-    /// Everything may have changed since the current scan began.
-    lost: bool,
-    /// When a rule or settings file was last touched, unless a scan has begun since.
-    rules_touched: Option<Instant>,
-    /// The device and inode of the root.
-    root: (u64, u64),
-    /// Some part of the folder gives no events, so every scan is full.
-    is_polled: bool,
-    /// Why events were lost or could not be had. Each is worth one warning.
-    troubles: BTreeSet<ProblemKind>,
-}
-
-/// The paths to scan, sorted and none below another, and what the last scan knew of the rest.
-pub struct Scope {
-    pub paths: Vec<Path>,
-    pub scan_context: Arc<ScanContext>,
+    /// The kernel's queue of events, or the reason why it has given us none.
+    events: io::Result<DirEvents>,
+    tracker: Mutex<ChangeTracker>,
+    clock: Arc<dyn Clock>,
 }
 
 impl Notifier {
-    pub fn start(_env: &crate::platform::Env, on_change: OnChange) -> Arc<Self> {
+    /// Starts a thread that calls `on_change` after each burst of events, until the notifier is
+    /// dropped. No directory is watched before a scan has met it.
+    pub fn start(env: &Env, on_change: OnChange) -> Arc<Self> {
         let notifier = Arc::new(Self {
-            events: Events::new().ok(),
-            memory: Mutex::default(),
+            events: DirEvents::new(),
+            tracker: Mutex::default(),
+            clock: env.clock.clone(),
         });
-        let weak = Arc::downgrade(&notifier);
-        std::thread::spawn(move || gather(&weak, &*on_change));
+        if env.may_start_threads() {
+            let weak = Arc::downgrade(&notifier);
+            if let Err(error) = threads::spawn(move || report_bursts(&weak, &*on_change)) {
+                return Self::without_events(env, error);
+            }
+        }
         notifier
     }
 
-    fn memory(&self) -> MutexGuard<'_, Memory> {
-        self.memory.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Returns a notifier that has the folder polled, because of `error`.
+    fn without_events(env: &Env, error: io::Error) -> Arc<Self> {
+        Arc::new(Self {
+            events: Err(error),
+            tracker: Mutex::default(),
+            clock: env.clock.clone(),
+        })
     }
 
-    /// Returns whether any event called for a look.
-    fn drain(&self) -> bool {
-        let (mut memory, mut stirred) = (self.memory(), false);
-        self.events
-            .iter()
-            .for_each(|events| events.drain(|event| stirred |= memory.note(&event)));
-        stirred
-    }
-
-    pub fn rules_touched(&self) -> Option<Instant> {
-        self.drain();
-        self.memory().rules_touched
-    }
-
-    /// Begins a scan, and says what it must cover: `None` for everything.
-    pub fn begin(&self, root: &Root, everything: bool) -> Option<Scope> {
-        let start = Instant::now();
-        while self
-            .rules_touched()
-            .is_some_and(|time| time.elapsed() < RULES_QUIET)
-            && start.elapsed() < LONGEST_RULES_WAIT
-        {
-            std::thread::sleep(QUIET);
+    /// Notes that a scan begins, and returns what it has to cover: `None` for everything.
+    pub fn begin_scan(&self, root: &Root, must_be_full: bool) -> Option<PartialScope> {
+        self.wait_for_quiet_rules(root.env());
+        let scope = self.tracker.lock().begin_scan(identify(root), must_be_full);
+        if scope.is_none() {
+            marker::leave_marker(root);
+            // The walk leaves out the state directory, but the local rules and settings are there.
+            match root.dir(&state_dir()) {
+                Ok(dir) => self.watch(&dir, &state_dir()),
+                Err(error) => tracing::debug!(%error, "cannot watch the state directory"),
+            }
         }
-        let (mut guard, identity) = (
-            self.memory(),
-            root.stat(&Path::root())
-                .map(|stat| (stat.device, stat.inode))
-                .unwrap_or_default(),
-        );
-        let memory = &mut *guard;
-        let is_same_disk = std::mem::replace(&mut memory.root, identity) == identity;
-        memory.rules_touched = None;
-        memory.scanned.append(&mut memory.dirty);
-        let is_enough =
-            is_same_disk && !everything && !std::mem::take(&mut memory.lost) && !memory.is_polled;
-        if let Some(scan_context) = memory.scan_context.clone().filter(|_| is_enough) {
-            let mut paths: Vec<Path> = memory.scanned.iter().cloned().collect();
-            paths.dedup_by(|later, earlier| is_within(later, earlier));
-            return Some(Scope {
-                paths,
-                scan_context,
-            });
-        }
-        (
-            memory.scan_context,
-            memory.lost,
-            memory.is_polled,
-            memory.full_scans,
-        ) = (None, false, false, memory.full_scans + 1);
-        drop(guard);
-        marker::leave(root);
-        // For the local rules and settings.
-        root.dir(&state_dir())
-            .iter()
-            .for_each(|dir| self.watch(dir, &state_dir()));
-        None
+        scope
     }
 
-    /// Called for each directory before it is read, so that nothing falls between the two.
-    pub fn watch(&self, dir: &Dir, path: &Path) {
-        let (added, mut memory) = (
-            self.events.as_ref().map(|events| events.watch(dir)),
-            self.memory(),
-        );
-        if let Some(Ok(watch)) = added {
-            let scan = memory.full_scans;
-            memory.dirs.insert(watch, (path.clone(), scan));
-        } else {
-            memory.is_polled = true;
-            memory.troubles.insert(ProblemKind::TooManyWatches);
+    /// Notes that the last scan has been saved. `context` is what it found, or `None` if the next
+    /// scan cannot build on that.
+    pub fn finish_scan(&self, context: Option<Arc<ScanContext>>) {
+        let mut tracker = self.tracker.lock();
+        let needless_watches = tracker.finish_scan(context);
+        if let Ok(events) = &self.events {
+            for id in needless_watches {
+                events.unwatch(id);
+            }
         }
     }
 
-    /// What a scan found is in the state now. `terrain` is `None` if it will not do for the next scan.
-    pub fn finish(&self, scan_context: Option<Arc<ScanContext>>) {
-        let mut guard = self.memory();
-        let Memory {
-            dirs,
-            full_scans,
-            scanned,
-            is_polled,
-            scan_context: last,
-            ..
-        } = &mut *guard;
-        // What could not be read gives no event when it can be again.
-        *scanned = scan_context
-            .iter()
-            .flat_map(|scan_context| &scan_context.unknown)
-            .filter(|unknown| !unknown.is_harmless())
-            .map(|unknown| unknown.path.clone())
-            .collect();
-        *is_polled |= scan_context
-            .iter()
-            .flat_map(|scan_context| &scan_context.volumes)
-            .any(|volume| volume.is_shared);
-        // A full scan has met every directory that is not ignored or gone.
-        let stale = last
-            .is_none()
-            .then(|| dirs.extract_if(|_, (_, scan)| scan != full_scans));
-        for (watch, _) in stale.into_iter().flatten() {
-            self.events.iter().for_each(|events| events.unwatch(watch));
-        }
-        *last = scan_context;
+    /// Whether an ignore or settings file has been touched since the last scan began.
+    pub fn were_rules_touched(&self) -> bool {
+        self.take_events();
+        self.tracker.lock().rules_touched_at.is_some()
     }
 
+    /// Whether some part of the folder gives no events, so that it has to be scanned at intervals.
     pub fn is_polled(&self) -> bool {
-        self.memory().is_polled
+        self.tracker.lock().is_polled
     }
 
-    pub fn troubles(&self) -> Vec<ProblemKind> {
-        self.memory().troubles.iter().cloned().collect()
+    /// Returns the reasons why events have been lost or could not be had.
+    pub fn problems(&self) -> Vec<ProblemKind> {
+        self.tracker.lock().problems.iter().cloned().collect()
     }
-}
 
-impl Memory {
-    /// Returns whether it calls for a look.
-    fn note(&mut self, event: &Event<'_>) -> bool {
-        let dir = |watch: &i32| self.dirs.get(watch).map(|(dir, _)| dir);
-        match event {
-            Event::Touched { watch, name } => {
-                match dir(watch).and_then(|dir| dir.join(name).ok()) {
-                    Some(path)
-                        if [state_path("ignore"), state_path("config.toml")].contains(&path)
-                            || is_rule_file(&path) =>
-                    {
-                        (self.lost, self.rules_touched) = (true, Some(Instant::now()))
-                    }
-                    Some(path) if path.names().any(is_reserved) => return false,
-                    Some(_) if self.dirty.len() >= MAX_DIRTY => self.lost = true,
-                    Some(path) => drop(self.dirty.insert(path)),
-                    // A directory that has only just been given to the kernel. It is read after this.
-                    None => return false,
-                }
+    /// Takes the events that are waiting, and returns whether any of them calls for a scan.
+    fn take_events(&self) -> bool {
+        let Ok(events) = &self.events else {
+            return false;
+        };
+        let mut tracker = self.tracker.lock();
+        let mut calls_for_scan = false;
+        events.drain(|event| calls_for_scan |= tracker.note_event(&event, &*self.clock));
+        calls_for_scan
+    }
+
+    /// Takes events until no rule file has been touched for a while.
+    fn wait_for_quiet_rules(&self, env: &Env) {
+        let start = self.clock.instant();
+        loop {
+            self.take_events();
+            let Some(touched_at) = self.tracker.lock().rules_touched_at else {
+                return;
+            };
+            let now = self.clock.instant();
+            let is_quiet = now.duration_since(touched_at) >= RULES_QUIET_TIME;
+            if is_quiet || now.duration_since(start) >= LONGEST_RULES_WAIT || env.is_cancelled() {
+                return;
             }
-            // For any other directory, its parent has an event too.
-            Event::Own { watch } => return dir(watch).is_some_and(Path::is_root),
-            Event::Ended { watch } => {
-                return self
-                    .dirs
-                    .remove(watch)
-                    .is_some_and(|(dir, _)| dir.is_root());
-            }
-            Event::Unmounted => self.lost = true,
-            Event::Overflowed => {
-                self.lost = true;
-                self.troubles.insert(ProblemKind::EventsLost);
-            }
+            self.clock.sleep(BURST_QUIET_TIME);
         }
-        true
+    }
+
+    /// Notes that the directory at `path` gives no events, because of `error`.
+    fn fall_back_to_polling(&self, path: &Path, error: &io::Error) {
+        let mut tracker = self.tracker.lock();
+        // Only the first failure in a scan is logged, as the other directories usually fail alike.
+        if !tracker.is_polled {
+            tracing::warn!(%path, %error, "cannot watch a directory, so the folder is polled");
+        }
+        tracker.is_polled = true;
+        if is_watch_limit(error) {
+            tracker.problems.insert(ProblemKind::TooManyWatches);
+        }
     }
 }
 
-/// Stirs once for each burst of events, for as long as anyone has the notifier.
-fn gather(notifier: &Weak<Notifier>, on_change: &dyn Fn()) {
+impl DirWatcher for Notifier {
+    fn watch(&self, dir: &Dir, path: &Path) {
+        match &self.events {
+            Ok(events) => match events.watch(dir) {
+                Ok(id) => self.tracker.lock().note_watch(id, path.clone()),
+                Err(error) => self.fall_back_to_polling(path, &error),
+            },
+            Err(error) => self.fall_back_to_polling(path, error),
+        }
+    }
+}
+
+/// Returns the identity of the root or, if its stat cannot be taken, one that no real root has.
+fn identify(root: &Root) -> RootIdentity {
+    match root.stat(&Path::root()) {
+        Ok(stat) => RootIdentity {
+            device: stat.device,
+            inode: stat.inode,
+        },
+        Err(error) => {
+            tracing::debug!(%error, "cannot tell whether the root is the one that was watched");
+            RootIdentity::default()
+        }
+    }
+}
+
+/// Calls `on_change` once for each burst of events, for as long as anyone else has the notifier.
+fn report_bursts(notifier: &Weak<Notifier>, on_change: &dyn Fn()) {
     while let Some(notifier) = notifier.upgrade() {
-        let Some(events) = &notifier.events else {
+        let Ok(events) = &notifier.events else {
             return;
         };
-        if events.wait(Duration::from_secs(60)) && notifier.drain() {
-            let start = Instant::now();
-            while start.elapsed() < LONGEST_BURST && events.wait(QUIET) {
-                notifier.drain();
-            }
-            on_change();
+        if !events.wait(IDLE_TIMEOUT) || !notifier.take_events() {
+            continue;
         }
+        let deadline = notifier.clock.instant() + LONGEST_BURST;
+        while notifier.clock.instant() < deadline && events.wait(BURST_QUIET_TIME) {
+            notifier.take_events();
+        }
+        on_change();
     }
 }

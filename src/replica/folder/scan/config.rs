@@ -1,4 +1,6 @@
-//! Reading the files that say what is ignored. If one cannot be read, nothing is synced without it.
+//! Reading the files that hold a folder's settings and ignore rules.
+//!
+//! If one of them cannot be read, the scan fails: going on without it could send what it excludes.
 
 use std::collections::HashMap;
 use std::io::{self, Read};
@@ -8,169 +10,226 @@ use crate::config::rules::{
     BadFile, GIT_IGNORE_FILE, Layer, MAX_FILE_LENGTH, RuleFile, Rules, Verdict, is_in_force,
 };
 use crate::config::settings::Settings;
-use crate::platform::{Kind, Listed, Root};
-use crate::replica::folder::layout::state_path;
+use crate::platform::error::os_message;
+use crate::platform::{DirEntry, FileKind, Root, host};
+use crate::replica::ProblemKind;
+use crate::replica::folder::layout::{local_ignore_file, local_settings_file};
 use crate::tree::Path;
 
-/// What is known before the walk starts.
-pub struct Config {
-    pub rules: Arc<Rules>,
-    /// The files in the root that travel.
-    pub files: Vec<RuleFile>,
+/// The settings and the ignore rules that are known before the walk starts.
+///
+/// *Arriving* rules are those of other replicas, which this pass may bring here. They do not make
+/// a path ignored, but hold it back until the pass is over.
+pub struct ScanConfig {
+    /// The rules for the root directory, apart from those of its `.gitignore`.
+    pub root_rules: Arc<Rules>,
+    /// The ignore and settings files in the root, which travel between replicas.
+    pub root_files: Vec<RuleFile>,
+    /// The shared and the local settings, combined.
     pub settings: Settings,
-    /// Whether a rule that would run a program was dropped.
-    pub disarmed: bool,
-    own_git: bool,
-    /// The setting is on elsewhere, and this round may bring it.
-    arriving_git: bool,
-    /// Other replicas' `.gitignore` files, by directory.
-    arriving: HashMap<Path, Vec<Arc<Layer>>>,
+    /// Whether a merge rule was dropped because its command comes from a file that is not trusted.
+    pub has_untrusted_command: bool,
+    gitignore: GitignoreUse,
+    /// Other replicas' `.gitignore` files, by the directory that they are in.
+    arriving_gitignores: HashMap<Path, Vec<Arc<Layer>>>,
 }
 
-impl Config {
-    /// A command is taken only from a local file that is ours, on a filesystem that `has_owners`.
+/// What the folder's own `.gitignore` files count as.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum GitignoreUse {
+    /// They are files like any other.
+    Off,
+    /// They are arriving rules: the setting is on elsewhere, and this pass may bring it.
+    Arriving,
+    /// They are ignore rules.
+    On,
+}
+
+/// The rules of a directory in which they differ from those of its parent.
+pub struct DirRules {
+    pub rules: Rules,
+    /// The directory's `.gitignore`, unless it has none or that is itself excluded.
+    pub synced_file: Option<RuleFile>,
+}
+
+impl ScanConfig {
+    /// Reads the files in the root and in the state directory, and adds the `arriving` ones.
+    ///
+    /// A merge rule with a command is taken only from the local settings, and only if that file
+    /// belongs to whoever runs us. That can be told only on a filesystem that `has_owners`.
     pub fn load(root: &Root, arriving: &[RuleFile], has_owners: bool) -> Result<Self, BadFile> {
-        let listed = root
-            .dir(&Path::root())
-            .and_then(|dir| dir.list())
-            .map_err(|error| unreadable(&Path::root(), &error))?;
-        let candidates = listed
-            .iter()
-            .filter(|entry| entry.name.starts_with(b".refluent"))
-            .filter_map(|entry| Path::root().join(&entry.name).ok());
-        let own = candidates.filter(is_in_force);
-        let files: Vec<RuleFile> = own
-            .filter_map(|path| read(root, path).transpose())
-            .collect::<Result<_, _>>()?;
-
-        let (mut rules, mut settings) = (Rules::default(), Settings::default());
-        if let Some(local) = read(root, state_path("ignore"))? {
-            rules.push(Layer::new(local)?);
+        let root_files = read_root_files(root)?;
+        let mut rules = Rules::default();
+        if let Some(file) = read_rule_file(root, local_ignore_file())? {
+            rules.push(Layer::new(file)?);
         }
-        for file in &files {
+        let mut shared = Settings::default();
+        for file in &root_files {
             if file.is_settings() {
-                settings = Settings::parse(file)?
+                shared = Settings::parse(file)?;
             } else {
-                rules.push(Layer::new(file.clone())?)
+                rules.push(Layer::new(file.clone())?);
             }
         }
-        let mut local = read(root, state_path("config.toml"))?
-            .as_ref()
-            .map(Settings::parse)
-            .transpose()?
-            .unwrap_or_default();
-        let is_ours = || {
-            has_owners
-                && root
-                    .stat(&state_path("config.toml"))
-                    .is_ok_and(|stat| stat.owner.user == rustix::process::geteuid().as_raw())
+        let mut local = match read_rule_file(root, local_settings_file())? {
+            Some(file) => Settings::parse(&file)?,
+            None => Settings::default(),
         };
-        let disarmed =
-            settings.disarm() | (!local.merge.is_empty() && !is_ours() && local.disarm());
-        let (follows_others, settings) = (local.gitignore.is_none(), settings.overridden_by(local));
-        let own_git = settings.gitignore == Some(true);
 
-        let (mut arriving_git, mut by_dir) = (false, HashMap::<Path, Vec<_>>::new());
+        let mut has_untrusted_command = shared.remove_commands();
+        if !local.merge.is_empty() && !(has_owners && owns_local_settings(root)) {
+            has_untrusted_command |= local.remove_commands();
+        }
+        let follows_shared_gitignore = local.gitignore.is_none();
+        let settings = shared.overridden_by(local);
+
+        let mut is_gitignore_arriving = false;
+        let mut arriving_gitignores: HashMap<Path, Vec<Arc<Layer>>> = HashMap::new();
         for file in arriving {
-            match file.path.parent() {
-                _ if file.is_settings() => {
-                    arriving_git |= follows_others && Settings::parse(file)?.gitignore == Some(true)
+            if file.is_settings() {
+                if follows_shared_gitignore && Settings::parse(file)?.gitignore == Some(true) {
+                    is_gitignore_arriving = true;
                 }
-                Some(dir) if file.is_git() => by_dir
-                    .entry(dir)
-                    .or_default()
-                    .push(Layer::new(file.clone())?),
-                _ => rules.push_arriving(Layer::new(file.clone())?),
+            } else if file.is_git()
+                && let Some(dir) = file.path.parent()
+            {
+                let layer = Layer::new(file.clone())?;
+                arriving_gitignores.entry(dir).or_default().push(layer);
+            } else {
+                rules.push_arriving(Layer::new(file.clone())?);
             }
         }
+        let gitignore = if settings.gitignore == Some(true) {
+            GitignoreUse::On
+        } else if is_gitignore_arriving {
+            GitignoreUse::Arriving
+        } else {
+            GitignoreUse::Off
+        };
         Ok(Self {
-            rules: rules.into(),
-            files,
+            root_rules: Arc::new(rules),
+            root_files,
             settings,
-            disarmed,
-            own_git,
-            arriving_git,
-            arriving: by_dir,
+            has_untrusted_command,
+            gitignore,
+            arriving_gitignores,
         })
     }
 
-    /// `names` are its entries, if it has been listed. Returns the rules in `dir`, if they differ from those `above`, and its `.gitignore` if that travels.
-    pub fn enter(
+    /// Returns the rules in `dir`, if they differ from the `parent_rules`.
+    /// `listing` is the sorted list of its names, if it has been listed.
+    pub(super) fn rules_in(
         &self,
         root: &Root,
         dir: &Path,
-        names: Option<&[Listed<'_>]>,
-        above: &Rules,
-    ) -> Result<Option<(Rules, Option<RuleFile>)>, BadFile> {
-        if !self.own_git && !self.arriving_git {
+        listing: Option<&[DirEntry<'_>]>,
+        parent_rules: &Rules,
+    ) -> Result<Option<DirRules>, BadFile> {
+        if self.gitignore == GitignoreUse::Off {
             return Ok(None);
         }
-        let is_listed = names.is_none_or(|names| {
-            names
-                .binary_search_by(|entry| entry.name[..].cmp(GIT_IGNORE_FILE.as_bytes()))
-                .is_ok()
-        });
-        let path = is_listed.then(|| dir.join(GIT_IGNORE_FILE).ok()).flatten();
-        // As in git, one that is not a regular file does not count.
-        let path = path.filter(|path| {
-            root.stat(path)
-                .ok()
-                .is_none_or(|stat| stat.kind == Kind::Regular)
-        });
-        let (file, arriving) = (
-            path.map(|path| read(root, path)).transpose()?.flatten(),
-            self.arriving.get(dir),
-        );
-        if file.is_none() && arriving.is_none() {
+        let own_file = read_gitignore(root, dir, listing)?;
+        let arriving = self.arriving_gitignores.get(dir);
+        if own_file.is_none() && arriving.is_none() {
             return Ok(None);
         }
-        let mut rules = above.clone();
-        arriving
-            .into_iter()
-            .flatten()
-            .for_each(|layer| rules.push_arriving(layer.clone()));
-        if let Some(layer) = file.clone().map(Layer::new).transpose()? {
-            if self.own_git {
-                rules.push(layer)
+        let mut rules = parent_rules.clone();
+        for layer in arriving.into_iter().flatten() {
+            rules.push_arriving(layer.clone());
+        }
+        let mut synced_file = None;
+        if let Some(file) = own_file {
+            let layer = Layer::new(file.clone())?;
+            if self.gitignore == GitignoreUse::On {
+                rules.push(layer);
             } else {
-                rules.push_arriving(layer)
+                rules.push_arriving(layer);
+            }
+            if rules.verdict(&file.path, false) == Verdict::Synced {
+                synced_file = Some(file);
             }
         }
-        let travels = file.filter(|file| rules.verdict(&file.path, false) == Verdict::Synced);
-        Ok(Some((rules, travels)))
+        Ok(Some(DirRules { rules, synced_file }))
     }
 }
 
-fn unreadable(path: &Path, error: &io::Error) -> BadFile {
-    BadFile::new(
-        path,
-        None,
-        crate::replica::ProblemKind::Unreadable(crate::platform::error::os_message(error)),
-    )
+/// Reads the ignore and settings files in the root, and those of their conflict copies that apply.
+fn read_root_files(root: &Root) -> Result<Vec<RuleFile>, BadFile> {
+    let listing = root
+        .dir(&Path::root())
+        .and_then(|dir| dir.list())
+        .map_err(|error| unreadable(&Path::root(), &error))?;
+    let mut files = Vec::new();
+    for entry in listing {
+        if entry.name.starts_with(b".refluent")
+            && let Ok(path) = Path::root().join(&entry.name)
+            && is_in_force(&path)
+        {
+            files.extend(read_rule_file(root, path)?);
+        }
+    }
+    Ok(files)
 }
 
-fn read(root: &Root, path: Path) -> Result<Option<RuleFile>, BadFile> {
+/// Whether the local settings file belongs to the user who runs us.
+fn owns_local_settings(root: &Root) -> bool {
+    match root.stat(&local_settings_file()) {
+        Ok(stat) => stat.owner.user == host::user_id(),
+        Err(error) => {
+            tracing::debug!(%error, "cannot tell who owns the local settings");
+            false
+        }
+    }
+}
+
+/// Reads the `.gitignore` in `dir`. As in git, one that is not a regular file does not count.
+fn read_gitignore(
+    root: &Root,
+    dir: &Path,
+    listing: Option<&[DirEntry<'_>]>,
+) -> Result<Option<RuleFile>, BadFile> {
+    if let Some(names) = listing {
+        let name = GIT_IGNORE_FILE.as_bytes();
+        let position = names.binary_search_by(|entry| entry.name[..].cmp(name));
+        if position.is_err() {
+            return Ok(None);
+        }
+    }
+    let Ok(path) = dir.join(GIT_IGNORE_FILE) else {
+        return Ok(None);
+    };
+    if root
+        .stat(&path)
+        .is_ok_and(|stat| stat.kind != FileKind::Regular)
+    {
+        return Ok(None);
+    }
+    read_rule_file(root, path)
+}
+
+/// Reads an ignore or settings file. Returns `None` if there is none at `path`.
+fn read_rule_file(root: &Root, path: Path) -> Result<Option<RuleFile>, BadFile> {
     match root.stat(&path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-        Ok(stat) if stat.kind != Kind::Regular => {
-            return Err(BadFile::new(
-                &path,
-                None,
-                "it is not a regular file, and symlinks are never followed",
-            ));
+        Ok(stat) if stat.kind != FileKind::Regular => {
+            let cause = "it is not a regular file, and symlinks are never followed";
+            return Err(BadFile::new(&path, None, cause));
         }
-        _ => {}
+        // After any other error, the attempt to read it decides.
+        Ok(_) | Err(_) => {}
     }
     let mut bytes = Vec::new();
     let length = root
-        .read(&path)
-        .and_then(|(file, _)| file.take(MAX_FILE_LENGTH + 1).read_to_end(&mut bytes));
-    if length.map_err(|error| unreadable(&path, &error))? as u64 > MAX_FILE_LENGTH {
-        return Err(BadFile::new(
-            &path,
-            None,
-            "it is larger than the limit of 1 MiB",
-        ));
+        .open_file(&path)
+        .and_then(|(file, _stat)| file.take(MAX_FILE_LENGTH + 1).read_to_end(&mut bytes))
+        .map_err(|error| unreadable(&path, &error))?;
+    if length as u64 > MAX_FILE_LENGTH {
+        let cause = "it is larger than the limit of 1 MiB";
+        return Err(BadFile::new(&path, None, cause));
     }
     RuleFile::decode(path, &bytes).map(Some)
+}
+
+fn unreadable(path: &Path, error: &io::Error) -> BadFile {
+    BadFile::new(path, None, ProblemKind::Unreadable(os_message(error)))
 }

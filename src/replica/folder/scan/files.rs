@@ -1,236 +1,248 @@
-//! Finding out what the suspect files hold, reading as few of them as possible.
+//! Finding out what the files that may have changed hold, while reading as few as possible.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::platform::{Kind, Root};
-use crate::replica::ProblemKind;
+use crate::platform::{FileKind, Root};
 use crate::replica::folder::read;
-use crate::replica::folder::scan::walk::{Suspect, Walked};
-use crate::replica::folder::scan::{Found, links};
-use crate::replica::folder::state::{CachedStat, Record};
-use crate::tree::names::{ancestors, is_within, original_path};
-use crate::tree::{Content, Entry, File, Mode, Path};
+use crate::replica::folder::scan::context::LinkedFile;
+use crate::replica::folder::scan::links;
+use crate::replica::folder::scan::mode::ObservedMode;
+use crate::replica::folder::scan::observations::{MaybeChanged, Observations, OutdatedRecord};
+use crate::replica::folder::scan::vanished::Vanished;
+use crate::replica::folder::state::{AgreedEntry, CachedStat};
+use crate::replica::{Error, ProblemKind};
+use crate::tree::names::original_path;
+use crate::tree::{Attributes, Content, Entry, File, Mode, Path};
 
-/// Turns the suspects into findings, and returns the names that are in link groups.
-pub fn examine(root: &Root, walked: &mut Walked) -> Vec<(Path, Arc<File>)> {
-    let mut suspects = std::mem::take(&mut walked.suspects);
-    let vanished = Vanished::among(&walked.found, &suspects);
-    let edited = suspects
-        .iter()
-        .filter(|suspect| !suspect.old.stamp.vouches_for(&suspect.stat));
-    read::prefetch(
-        root,
-        edited.map(|suspect| (&suspect.path, &suspect.old.entry)),
-    );
-    let mut records: Vec<Result<Record, Box<ProblemKind>>> = suspects
-        .par_iter_mut()
-        .map(|suspect| read_suspect(root, suspect, &vanished).map_err(Box::new))
-        .collect();
-    doubt_promoted(root, &walked.copies, &suspects, &mut records);
-    let dir_modes = vanished.moved_dir_modes(&suspects, &records);
-    links::assign(
-        suspects
-            .iter()
-            .zip(&mut records)
-            .filter_map(|(suspect, new)| Some((suspect, new.as_mut().ok()?))),
-    );
-    for found in walked.found.iter_mut().filter(|found| {
-        found.before.is_empty()
-            && found.new.entry == Entry::Dir(Mode::UNSET, crate::tree::Attributes::NONE)
-    }) {
-        found.new.entry = Entry::Dir(
-            dir_modes.get(&found.path).copied().unwrap_or(Mode::UNSET),
-            crate::tree::Attributes::NONE,
-        );
+/// The record that a file should have, or the reason why that is not known.
+/// The reason is boxed because it is rare, and there may be millions of these.
+type Examined = Result<AgreedEntry, Box<ProblemKind>>;
+
+/// Examines and removes all that `observed` has as `maybe_changed`. Each such file turns out to be
+/// unchanged, outdated or unknown.
+pub fn examine(root: &Root, observed: &mut Observations) -> Result<(), Error> {
+    let mut files = std::mem::take(&mut observed.maybe_changed);
+    if files.is_empty() {
+        return Ok(());
     }
-    let mut linked = Vec::new();
-    for (Suspect { path, old, .. }, new) in suspects.into_iter().zip(records) {
-        match new {
-            Err(trouble) => walked.leave(path, old, Some(*trouble), false),
-            Ok(new) => {
-                linked.extend(
-                    new.entry
-                        .file()
-                        .filter(|file| file.link.is_some())
-                        .map(|file| (path.clone(), file.clone())),
-                );
-                if new != old {
-                    walked.found.push(Found {
-                        path,
-                        before: old.entry,
-                        new,
-                    });
-                }
+    let vanished = Vanished::new(&observed.outdated, &files);
+    let mut results = examine_in_parallel(root, &mut files, &vanished)?;
+    distrust_promoted_copies(root, &observed.conflict_copies, &files, &mut results);
+
+    let mut linked_names: Vec<links::ExaminedName<'_>> = Vec::new();
+    let mut moved_dir_modes = HashMap::new();
+    for (file, result) in files.iter().zip(&mut results) {
+        if let Ok(new) = result {
+            vanished.infer_dir_modes(file, &new.entry, &mut moved_dir_modes);
+            if links::needs_group(file, new) {
+                linked_names.push(links::ExaminedName { file, new });
             }
         }
     }
-    linked
-}
+    links::assign_groups(linked_names);
+    restore_dir_modes(&mut observed.outdated, &moved_dir_modes);
 
-/// A conflict copy that was moved onto its original during the scan has been seen at both names. Its
-/// version could then lose the name again and get no new copy.
-fn doubt_promoted(
-    root: &Root,
-    copies: &[Path],
-    suspects: &[Suspect],
-    records: &mut [Result<Record, Box<ProblemKind>>],
-) {
-    if copies.is_empty() {
-        return;
-    }
-    let positions: HashMap<&Path, usize> = suspects
-        .iter()
-        .map(|suspect| &suspect.path)
-        .zip(0..)
-        .collect();
-    for copy in copies {
-        if let Some(&position) = positions
-            .get(&original_path(copy))
-            .filter(|_| root.stat(copy).is_err())
-        {
-            records[position] = Err(ProblemKind::Changed.into());
+    for (file, result) in files.into_iter().zip(results) {
+        match result {
+            Ok(new) => note_record(file, new, observed),
+            Err(problem) => observed.add_unknown(file.path, Some(*problem)),
         }
     }
+    Ok(())
 }
 
-fn read_suspect(
+/// Returns a result for each of `files`, in the same order.
+fn examine_in_parallel(
     root: &Root,
-    suspect: &mut Suspect,
+    files: &mut [MaybeChanged],
     vanished: &Vanished<'_>,
-) -> Result<Record, ProblemKind> {
-    let Suspect {
-        path,
-        old,
-        stat,
-        volume,
-    } = suspect;
-    let moved = vanished
-        .by_inode
-        .get(&stat.inode)
-        .map(|found| (&found.before, &found.new.stamp));
-    let cached = [(&old.entry, &old.stamp)]
-        .into_iter()
-        .chain(moved)
-        .filter(|(_, stamp)| stamp.vouches_for(stat));
-    let (content, clock) = match cached.filter_map(|(entry, _)| entry.content()).next() {
-        Some(content) => (content.clone(), None),
-        None => {
-            let content;
-            (content, *stat) = read::content(root, path, stat.kind)?;
-            (content, Some(volume.clock))
+) -> Result<Vec<Examined>, Error> {
+    let edited = files
+        .iter()
+        .filter(|file| !file.old.stamp.vouches_for(&file.stat));
+    read::prefetch(root, edited.map(|file| (&file.path, &file.old.entry)));
+
+    let env = root.env();
+    let examine = |file: &mut MaybeChanged| {
+        if env.is_cancelled() {
+            return Err(Box::new(ProblemKind::Changed));
         }
+        examine_file(root, file, vanished).map_err(Box::new)
     };
-    let known = old.entry.regular().map(|_| &*old);
-    let (mode, permissions) = crate::replica::folder::scan::mode(known, stat, volume);
-    let mut file = File {
-        attributes: crate::tree::Attributes::NONE,
-        mode,
-        mtime: stat.mtime,
-        link: known.and_then(|old| old.entry.link()),
+    let results = env.in_pool(|| files.par_iter_mut().map(examine).collect());
+    // After a cancellation, some of the results are problems that do not exist.
+    if env.is_cancelled() {
+        return Err(Error::Cancelled);
+    }
+    Ok(results)
+}
+
+/// Returns the record that `file` should have, except that its link group is only the one that it
+/// had before. If it has to be read, `file.stat` becomes the stat that held during the read.
+fn examine_file(
+    root: &Root,
+    file: &mut MaybeChanged,
+    vanished: &Vanished<'_>,
+) -> Result<AgreedEntry, ProblemKind> {
+    let same_inode = vanished.with_inode(file.stat.inode);
+    let content;
+    let mut cached_stat;
+    if let Some(unchanged) = content_without_reading(file, same_inode) {
+        content = unchanged.clone();
+        cached_stat = CachedStat::of(&file.stat, None);
+        cached_stat.trusted = true;
+    } else {
+        (content, file.stat) = read::content_unless_cancelled(root, &file.path, file.stat.kind)?;
+        cached_stat = CachedStat::of(&file.stat, Some(file.volume.clock));
+    }
+
+    let old_regular = if file.old.entry.regular().is_some() {
+        Some(&file.old)
+    } else {
+        None
+    };
+    let observed = ObservedMode::new(old_regular, &file.stat, &file.volume);
+    cached_stat.permissions = observed.permissions;
+    let mut new = File {
+        attributes: carried_attributes(&file.old.entry, &content),
         content,
+        mode: observed.mode,
+        mtime: file.stat.mtime,
+        link: old_regular.and_then(|old| old.entry.link()),
     };
-    if stat.kind == Kind::Symlink {
-        (file.mode, file.link) = (Mode::UNSET, None);
-    } else if known.is_none() && !volume.can.modes {
-        // It has lost on this filesystem what it had under its former name.
-        if let Some(former) = vanished
-            .by_content
-            .get(&file.content)
-            .and_then(|found| found.before.file())
-        {
-            (file.mode, file.link) = (former.mode, former.link);
-            if former.mtime.seconds.abs_diff(file.mtime.seconds) <= volume.can.time_loss {
-                file.mtime = former.mtime;
-            }
-        }
-    } else if let Some((former, _)) =
-        moved.filter(|(former, _)| known.is_none() && former.content() == Some(&file.content))
-    {
-        file.link = former.link();
+    if file.stat.kind == FileKind::Symlink {
+        new.mode = Mode::UNSET;
+        new.link = None;
+    } else if old_regular.is_none() {
+        inherit_from_former_name(&mut new, file, same_inode, vanished);
     }
     // A new mtime alone is no change.
-    if let Some(old) = old.entry.file().filter(|old| old.content == file.content) {
-        file.mtime = old.mtime;
+    if let Some(old) = file.old.entry.file()
+        && old.content == new.content
+    {
+        new.mtime = old.mtime;
     }
-    let stamp = CachedStat::of(stat, clock);
-    Ok(Record {
-        entry: file.into(),
-        stamp: CachedStat {
-            permissions,
-            trusted: stamp.trusted || clock.is_none(),
-            ..stamp
-        },
+    Ok(AgreedEntry {
+        entry: new.into(),
+        stamp: cached_stat,
     })
 }
 
-/// What is gone from its path, and may have been moved.
-#[derive(Default)]
-struct Vanished<'a> {
-    by_inode: HashMap<u64, &'a Found>,
-    /// These two only for filesystems that have no modes.
-    by_content: HashMap<&'a Content, &'a Found>,
-    dirs: HashMap<&'a Path, Mode>,
+/// Returns the content of `file` if a cached stat proves it: its own, or that of the vanished file
+/// with the `same_inode`.
+fn content_without_reading<'a>(
+    file: &'a MaybeChanged,
+    same_inode: Option<&'a OutdatedRecord>,
+) -> Option<&'a Content> {
+    if file.old.stamp.vouches_for(&file.stat)
+        && let Some(content) = file.old.entry.content()
+    {
+        return Some(content);
+    }
+    let former = same_inode?;
+    if !former.new.stamp.vouches_for(&file.stat) {
+        return None;
+    }
+    former.before.content()
 }
 
-impl<'a> Vanished<'a> {
-    fn among(found: &'a [Found], suspects: &[Suspect]) -> Self {
-        let modeless = suspects.iter().any(|suspect| !suspect.volume.can.modes);
-        let mut vanished = Self::default();
-        for gone in found
-            .iter()
-            .filter(|found| found.new.entry.is_empty() && !suspects.is_empty())
-        {
-            match &gone.before {
-                Entry::File(file) => {
-                    vanished.by_inode.insert(gone.new.stamp.inode, gone);
-                    vanished
-                        .by_content
-                        .extend(modeless.then_some((&file.content, gone)));
-                }
-                dir => vanished
-                    .dirs
-                    .extend(modeless.then_some((&gone.path, dir.mode()))),
-            }
-        }
-        vanished
+/// Returns the attributes for a file that now has `content`.
+///
+/// They are not on the disk. So those of the `old` entry stay for as long as a regular file stays a
+/// regular file, or a symlink a symlink.
+fn carried_attributes(old: &Entry, content: &Content) -> Attributes {
+    match (old.content(), content) {
+        (Some(Content::Regular { .. }), Content::Regular { .. })
+        | (Some(Content::Symlink(_)), Content::Symlink(_)) => old.attributes().clone(),
+        _ => Attributes::NONE,
     }
+}
 
-    /// For directories renamed on a filesystem with no modes, the modes that they had.
-    fn moved_dir_modes(
-        &self,
-        suspects: &[Suspect],
-        records: &[Result<Record, Box<ProblemKind>>],
-    ) -> HashMap<Path, Mode> {
-        let mut modes: HashMap<Path, Mode> = HashMap::new();
-        for (suspect, record) in suspects
-            .iter()
-            .zip(records)
-            .filter(|(suspect, _)| !suspect.volume.can.modes)
+/// If the `new` regular file was moved here, gives it what it had under its former name and the
+/// disk does not tell.
+fn inherit_from_former_name(
+    new: &mut File,
+    file: &MaybeChanged,
+    same_inode: Option<&OutdatedRecord>,
+    vanished: &Vanished<'_>,
+) {
+    let abilities = &file.volume.can;
+    if abilities.modes {
+        if let Some(former) = same_inode
+            && former.before.content() == Some(&new.content)
         {
-            let Some(former) = record
-                .as_ref()
-                .ok()
-                .and_then(|record| self.by_content.get(record.entry.content()?))
-            else {
-                continue;
-            };
-            for (new, old) in ancestors(&suspect.path).zip(ancestors(&former.path)) {
-                let Some(&mode) = self
-                    .dirs
-                    .get(&old)
-                    .filter(|_| is_within(&new, &suspect.volume.path))
-                else {
-                    break;
-                };
-                modes
-                    .entry(new)
-                    .and_modify(|other| *other = mode.min(*other))
-                    .or_insert(mode);
-            }
+            new.link = former.before.link();
         }
-        modes
+        return;
+    }
+    // This filesystem has lost the mode and the link group, and may have rounded the time.
+    let same_content = vanished.with_content(&new.content);
+    let Some(former) = same_content.and_then(|former| former.before.file()) else {
+        return;
+    };
+    new.mode = former.mode;
+    new.link = former.link;
+    if former.mtime.seconds.abs_diff(new.mtime.seconds) <= abilities.time_loss {
+        new.mtime = former.mtime;
+    }
+}
+
+/// Makes a file unknown if one of its conflict copies has gone since the walk saw it.
+///
+/// A copy that was moved onto its original during the scan has been seen at both names. If that
+/// were recorded, its version could lose the name again and get no new copy.
+fn distrust_promoted_copies(
+    root: &Root,
+    conflict_copies: &[Path],
+    files: &[MaybeChanged],
+    results: &mut [Examined],
+) {
+    if conflict_copies.is_empty() {
+        return;
+    }
+    let mut positions: HashMap<&Path, usize> = HashMap::with_capacity(files.len());
+    for (position, file) in files.iter().enumerate() {
+        positions.insert(&file.path, position);
+    }
+    for copy in conflict_copies {
+        if let Some(&position) = positions.get(&original_path(copy))
+            && root.stat(copy).is_err()
+        {
+            results[position] = Err(Box::new(ProblemKind::Changed));
+        }
+    }
+}
+
+/// Gives each new directory that has no mode the one that it has in `modes`, if any.
+fn restore_dir_modes(outdated: &mut [OutdatedRecord], modes: &HashMap<Path, Mode>) {
+    for record in outdated {
+        if record.before.is_empty()
+            && let Entry::Dir(mode, _) = &mut record.new.entry
+            && *mode == Mode::UNSET
+            && let Some(former_mode) = modes.get(&record.path)
+        {
+            *mode = *former_mode;
+        }
+    }
+}
+
+/// Notes that `file` should have the record `new`.
+fn note_record(file: MaybeChanged, new: AgreedEntry, observed: &mut Observations) {
+    if let Some(new_file) = new.entry.file()
+        && new_file.link.is_some()
+    {
+        observed.linked_files.push(LinkedFile {
+            path: file.path.clone(),
+            file: new_file.clone(),
+        });
+    }
+    if new != file.old {
+        observed.outdated.push(OutdatedRecord {
+            path: file.path,
+            before: file.old.entry,
+            new,
+        });
     }
 }

@@ -1,66 +1,141 @@
-//! Giving the names of one inode one link group, and keeping groups stable from scan to scan.
+//! Giving all names of one inode the same link group, and keeping groups stable from scan to scan.
 
 use std::collections::{BTreeMap, HashSet};
 use std::num::NonZeroU32;
 
-use crate::replica::folder::scan::walk::Suspect;
-use crate::replica::folder::state::Record;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::replica::folder::scan::observations::MaybeChanged;
+use crate::replica::folder::state::AgreedEntry;
 use crate::tree::{Content, File, LinkGroup, Mode, Path};
 
-type Name<'a> = (&'a Suspect, &'a mut Record);
+/// One name of a regular file that has been examined.
+pub struct ExaminedName<'a> {
+    pub file: &'a MaybeChanged,
+    /// Its new record, which at first has the link group that the name had before.
+    pub new: &'a mut AgreedEntry,
+}
 
-/// Each record comes with the group that its name had, and leaves with the group that it has.
-pub fn assign<'a>(files: impl Iterator<Item = Name<'a>>) {
-    let mut inodes: BTreeMap<(&Path, u64), Vec<Name<'a>>> = BTreeMap::new();
-    for (suspect, new) in files {
-        if suspect.volume.can.hard_links
-            && new.entry.regular().is_some()
-            && (suspect.stat.linked || new.entry.link().is_some())
-        {
-            inodes
-                .entry((&suspect.volume.path, suspect.stat.inode))
-                .or_default()
-                .push((suspect, new));
+/// What makes two names count as hard links to one file. No two inodes may agree in all of it.
+#[derive(PartialEq, Eq, Hash)]
+struct LinkIdentity<'a> {
+    volume: &'a Path,
+    group: LinkGroup,
+    content: Content,
+    mode: Mode,
+}
+
+/// Whether a file with the record `new` has or had hard links, on a filesystem that can hold them.
+pub fn needs_group(file: &MaybeChanged, new: &AgreedEntry) -> bool {
+    file.volume.can.hard_links
+        && new.entry.regular().is_some()
+        && (file.stat.linked || new.entry.link().is_some())
+}
+
+/// Changes the link group in each record from the one that its name had to the one that it has now.
+pub fn assign_groups(names: Vec<ExaminedName<'_>>) {
+    let mut inodes = group_by_inode(names);
+    inodes.sort_by_cached_key(|names| {
+        let first_path = names[0].file.path.clone();
+        (Precedence::of(names), first_path)
+    });
+    let mut taken = HashSet::new();
+    for names in inodes {
+        let group = choose_group(&names, &mut taken);
+        for name in names {
+            set_group(name.new, group);
         }
     }
-    let mut inodes: Vec<Vec<Name<'a>>> = inodes.into_values().collect();
+}
+
+/// Returns the names of each inode, sorted by path. None of the lists is empty.
+fn group_by_inode<'a>(names: Vec<ExaminedName<'a>>) -> Vec<Vec<ExaminedName<'a>>> {
+    let mut by_inode: BTreeMap<(&Path, u64), Vec<ExaminedName<'a>>> = BTreeMap::new();
+    for name in names {
+        let volume_and_inode = (&name.file.volume.path, name.file.stat.inode);
+        by_inode.entry(volume_and_inode).or_default().push(name);
+    }
+    let mut inodes: Vec<Vec<ExaminedName<'a>>> = by_inode.into_values().collect();
+    for names in &mut inodes {
+        names.sort_by_key(|name| &name.file.path);
+    }
     inodes
-        .iter_mut()
-        .for_each(|names| names.sort_by_key(|(suspect, _)| &suspect.path));
-    // Where a group has split, the inode that it had keeps it.
-    inodes.sort_by_cached_key(|names| {
-        let kept_inode = names.iter().any(|(suspect, new)| {
-            new.entry.link().is_some() && suspect.old.stamp.inode == suspect.stat.inode
-        });
-        (
-            !kept_inode,
-            names.iter().all(|(_, new)| new.entry.link().is_none()),
-            names[0].0.path.clone(),
-        )
-    });
-    let mut taken: HashSet<(&Path, LinkGroup, Content, Mode)> = HashSet::new();
-    for names in inodes {
-        let (first, Some(file)) = (names[0].0, names[0].1.entry.file().cloned()) else {
-            continue;
-        };
-        let claimed = names.iter().filter_map(|(_, new)| new.entry.link());
-        let fresh = (0..).take_while(|_| names.len() > 1).map(|attempt| {
-            LinkGroup(
-                NonZeroU32::MIN
-                    | xxhash_rust::xxh3::xxh3_64_with_seed(&first.path.to_bytes(), attempt) as u32,
-            )
-        });
-        let link = claimed.chain(fresh).find(|&group| {
-            taken.insert((&first.volume.path, group, file.content.clone(), file.mode))
-        });
-        for (_, new) in names {
-            if let Some(file) = new.entry.file().filter(|file| file.link != link) {
-                new.entry = File {
-                    link,
-                    ..File::clone(file)
-                }
-                .into();
+}
+
+/// The order in which inodes choose their groups. So where a group has been split, the inode that
+/// had it keeps it.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Precedence {
+    /// One of its names was in a group, and was on this very inode then.
+    SameInodeAsBefore,
+    /// One of its names was in a group, but on another inode.
+    NameWasInGroup,
+    NewlyLinked,
+}
+
+impl Precedence {
+    fn of(names: &[ExaminedName<'_>]) -> Self {
+        let mut precedence = Self::NewlyLinked;
+        for name in names {
+            if name.new.entry.link().is_none() {
+                continue;
             }
+            if name.file.old.stamp.inode == name.file.stat.inode {
+                return Self::SameInodeAsBefore;
+            }
+            precedence = Self::NameWasInGroup;
         }
+        precedence
+    }
+}
+
+/// Returns the group for the inode with these `names`, and adds it to those that are `taken`.
+///
+/// That is a group which one of the names had, if one is still free. Otherwise an inode with
+/// several names gets a new group, and one with a single name gets none.
+fn choose_group<'a>(
+    names: &[ExaminedName<'a>],
+    taken: &mut HashSet<LinkIdentity<'a>>,
+) -> Option<LinkGroup> {
+    let first = names[0].file;
+    let value = names[0].new.entry.file()?;
+    let mut try_to_take = |group| {
+        taken.insert(LinkIdentity {
+            volume: &first.volume.path,
+            group,
+            content: value.content.clone(),
+            mode: value.mode,
+        })
+    };
+    for name in names {
+        if let Some(former_group) = name.new.entry.link()
+            && try_to_take(former_group)
+        {
+            return Some(former_group);
+        }
+    }
+    if names.len() == 1 {
+        return None;
+    }
+    let mut new_groups = (0..).map(|attempt| new_group(&first.path, attempt));
+    new_groups.find(|&group| try_to_take(group))
+}
+
+/// Returns a group that depends only on `path` and `attempt`, so that replicas on which the same
+/// links are made give them the same group.
+fn new_group(path: &Path, attempt: u64) -> LinkGroup {
+    let digest = xxh3_64_with_seed(&path.to_bytes(), attempt);
+    LinkGroup(NonZeroU32::MIN | digest as u32)
+}
+
+fn set_group(record: &mut AgreedEntry, group: Option<LinkGroup>) {
+    if let Some(file) = record.entry.file()
+        && file.link != group
+    {
+        let regrouped = File {
+            link: group,
+            ..File::clone(file)
+        };
+        record.entry = regrouped.into();
     }
 }

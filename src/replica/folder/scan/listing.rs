@@ -1,48 +1,63 @@
-//! The names in a directory, without reading it where its stamp vouches for them.
+//! Listing a directory, without reading it if its cached stat proves that no name has changed.
 
 use std::io;
 
-use crate::platform::{Listed, Stat};
-use crate::replica::folder::state::{CachedStat, Node, Row};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::platform::{Dir, DirEntry, Root, Stat};
+use crate::replica::folder::state::{CachedStat, Row};
 use crate::replica::folder::volume::Volume;
 
-/// `stat` was taken before this call. `stamp` is the directory's, and is brought up to date.
+/// Returns the names in `dir`, sorted.
+///
+/// `stat` is the directory's, and must have been taken before this call. `rows` are its entries in
+/// the agreed tree. `cached_stat` is from its record, and is brought up to date; the root has none.
 pub fn list<'a>(
-    read: impl Fn() -> io::Result<Vec<Listed<'a>>>,
+    root: &Root,
+    dir: &Dir,
     stat: &Stat,
-    rows: &[Row<'a>],
     volume: &Volume,
-    stamp: &mut CachedStat,
-) -> io::Result<Vec<Listed<'a>>> {
-    if !volume.dir_ctime_reliable {
-        return read();
+    rows: &[Row<'a>],
+    cached_stat: Option<&mut CachedStat>,
+) -> io::Result<Vec<DirEntry<'a>>> {
+    let cached_stat = match cached_stat {
+        Some(cached_stat) if volume.dir_ctime_reliable => cached_stat,
+        _ => return root.list(dir),
+    };
+    // The fingerprint covers the names that were on the disk. So it does not match if the rows
+    // lack one of them, such as that of an ignored file.
+    if cached_stat.trusted && cached_stat.fingerprint == fingerprint_of_rows(stat, rows) {
+        return Ok(rows.iter().map(listed_from_row).collect());
     }
-    // The names are in the fingerprint, so it fails if the rows lack one, such as an ignored file's.
-    let agreed = rows
-        .iter()
-        .map(|row| (row.name, matches!(row.node, Node::Dir(_))));
-    if stamp.trusted && stamp.fingerprint == fingerprint(stat, agreed.clone()) {
-        return Ok(agreed
-            .map(|(name, is_dir)| Listed {
-                name: name.into(),
-                is_dir,
-            })
-            .collect());
-    }
-    let names = read()?;
-    // A further change in the same tick would leave the ctime as it is.
+    let names = root.list(dir)?;
+    // If the last change was in the present tick, a further one could leave the ctime as it is.
     if stat.ctime < volume.clock {
-        stamp.fingerprint = fingerprint(
-            stat,
-            names.iter().map(|listed| (&listed.name[..], listed.is_dir)),
-        );
-        stamp.trusted = true;
+        cached_stat.fingerprint = fingerprint_of_names(stat, &names);
+        cached_stat.trusted = true;
     }
     Ok(names)
 }
 
-fn fingerprint<'a>(stat: &Stat, names: impl Iterator<Item = (&'a [u8], bool)>) -> u64 {
-    names.fold(stat.fingerprint(), |seed, (name, is_dir)| {
-        xxhash_rust::xxh3::xxh3_64_with_seed(name, seed ^ u64::from(is_dir))
-    })
+fn listed_from_row<'a>(row: &Row<'a>) -> DirEntry<'a> {
+    DirEntry {
+        name: row.name.into(),
+        is_dir: row.is_dir(),
+    }
+}
+
+fn fingerprint_of_rows(stat: &Stat, rows: &[Row<'_>]) -> u64 {
+    let mut fingerprint = stat.fingerprint();
+    for row in rows {
+        fingerprint = with_name(fingerprint, &listed_from_row(row));
+    }
+    fingerprint
+}
+
+fn fingerprint_of_names(stat: &Stat, names: &[DirEntry<'_>]) -> u64 {
+    names.iter().fold(stat.fingerprint(), with_name)
+}
+
+/// Returns a fingerprint that also covers one more name, and whether that is a directory's.
+fn with_name(fingerprint: u64, listed: &DirEntry<'_>) -> u64 {
+    xxh3_64_with_seed(&listed.name, fingerprint ^ u64::from(listed.is_dir))
 }

@@ -1,0 +1,71 @@
+//! Looking at a folder without locking or changing it, as `status` does.
+
+use std::sync::Arc;
+
+use crate::config::rules::Rule;
+use crate::platform::Env;
+use crate::replica::folder::lifecycle::detect::detect;
+use crate::replica::folder::lifecycle::open::open_root_if_it_has_state;
+use crate::replica::folder::lifecycle::open_folder::{OpenFolder, OpenMode};
+use crate::replica::folder::notify;
+use crate::replica::folder::scan::ScanContext;
+use crate::replica::folder::state::State;
+use crate::replica::{Error, Profile, RootPath, ScanOptions, ScanResult};
+use crate::tree::{Change, Path};
+
+/// A folder as a scan found it, with the ignore rules that the scan applied.
+pub struct Inspection {
+    pub profile: Profile,
+    /// The result of the scan, with the conflict copies.
+    pub scan: ScanResult,
+    /// Whether a watcher is running for the folder.
+    pub is_watched: bool,
+    /// The uppermost ignored paths on the disk, each with the rule that excludes it.
+    pub ignored: Vec<(Path, Rule)>,
+    context: Arc<ScanContext>,
+}
+
+impl Inspection {
+    /// Returns the rule that excludes `path`, if one does.
+    pub fn rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
+        self.context.rules.rule(path, is_dir)
+    }
+
+    /// Whether the folder leaves `step` undone because of its rules.
+    pub fn ignores(&self, step: &Change) -> bool {
+        self.context.rules.ignores(step)
+    }
+}
+
+/// Scans a folder without locking or changing it. Returns `None` if it has no state.
+pub fn inspect(root_path: RootPath, env: &Env) -> Result<Option<Inspection>, Error> {
+    let Some(root) = open_root_if_it_has_state(&root_path, env)? else {
+        return Ok(None);
+    };
+    let Some(state) = State::open_for_reading(&root, &root_path)? else {
+        return Ok(None);
+    };
+    let mut folder = OpenFolder::new(root, &root_path, None, OpenMode::Read, state)?;
+    let options = ScanOptions {
+        list_copies: true,
+        ..ScanOptions::default()
+    };
+    let detected = detect(&mut folder, &options)?;
+    Ok(Some(Inspection {
+        profile: folder.metadata.profile.clone(),
+        scan: detected.result,
+        is_watched: notify::is_watched(&folder.root),
+        ignored: ignored_paths(&detected.context),
+        context: detected.context,
+    }))
+}
+
+fn ignored_paths(context: &ScanContext) -> Vec<(Path, Rule)> {
+    let mut ignored = Vec::new();
+    for unknown in &context.unknown {
+        if let Some(rule) = context.rules.rule(&unknown.path, unknown.is_dir) {
+            ignored.push((unknown.path.clone(), rule));
+        }
+    }
+    ignored
+}

@@ -1,0 +1,160 @@
+//! The preview of a sync with a folder that does not exist yet, and that a preview must not create.
+
+use crate::config::rules::RuleFile;
+use crate::history::{Lineage, Round, RoundId};
+use crate::platform::Env;
+use crate::replica::folder::lifecycle::open_folder::not_open_for;
+use crate::replica::{
+    ApplyOptions, ApplyResult, ApplyTransaction, Commit, ContentRequest, ContentSource, Error,
+    GcOptions, GcResult, HistorySource, LockedNewReplica, NewReplica, Pause, Piece, PieceSink,
+    Profile, RecordedReplica, Recording, Replica, ReplicaId, ScanOptions, ScanResult,
+    ScannedReplica, Signature, VerifyResult,
+};
+use crate::tree::{Delta, Hash, Path};
+
+/// A folder that does not exist. There is nothing to lock, so it is its own locked form.
+pub struct MissingFolder {
+    /// The name that the replica would have.
+    pub name: String,
+    pub env: Env,
+}
+
+/// The replica that a missing folder would become: it is empty, and at the origin of history.
+///
+/// It never changes, so it plays all the later roles itself, each through a clone.
+#[derive(Clone)]
+struct EmptyReplica {
+    profile: Profile,
+    origin: Round,
+}
+
+impl NewReplica for MissingFolder {
+    fn create_and_lock(
+        self: Box<Self>,
+        _permissions: u16,
+    ) -> Result<Box<dyn LockedNewReplica>, Error> {
+        Ok(self)
+    }
+}
+
+impl LockedNewReplica for MissingFolder {
+    fn init_state(self: Box<Self>, origin: &Round) -> Result<Box<dyn Replica>, Error> {
+        Ok(Box::new(EmptyReplica {
+            profile: Profile::new(self.name, origin.id(), &self.env)?,
+            origin: origin.clone(),
+        }))
+    }
+}
+
+impl HistorySource for EmptyReplica {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn lineage(&self, _have: &[RoundId]) -> Result<Lineage, Error> {
+        Ok(vec![(self.origin.id(), Vec::new())])
+    }
+
+    fn rounds(&self, _ids: &[RoundId]) -> Result<Vec<Round>, Error> {
+        Ok(vec![self.origin.clone()])
+    }
+
+    fn look_up(&self, _paths: &[Path], _deep: bool) -> Result<Delta, Error> {
+        Ok(Delta::default())
+    }
+}
+
+impl ContentSource for EmptyReplica {
+    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
+        Ok(vec![false; hashes.len()])
+    }
+
+    fn send(&self, _requests: &[ContentRequest], _sink: PieceSink<'_>) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+impl Replica for EmptyReplica {
+    fn scan(
+        &mut self,
+        _options: &ScanOptions,
+    ) -> Result<(Box<dyn ScannedReplica + '_>, ScanResult), Error> {
+        Ok((Box::new(self.clone()), ScanResult::default()))
+    }
+
+    fn verify(&self) -> Result<VerifyResult, Error> {
+        Err(not_open_for("verification"))
+    }
+
+    fn gc(&mut self, _options: GcOptions) -> Result<GcResult, Error> {
+        Err(not_open_for("garbage collection"))
+    }
+
+    fn forget(&mut self, _peer: ReplicaId) -> Result<(), Error> {
+        Err(not_open_for("changes"))
+    }
+}
+
+impl ScannedReplica for EmptyReplica {
+    fn rescan(&mut self, _options: &ScanOptions) -> Result<ScanResult, Error> {
+        Ok(ScanResult::default())
+    }
+
+    fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
+        Ok(Vec::new())
+    }
+
+    fn pause(self: Box<Self>, _pause: Pause) -> Result<(), Error> {
+        Err(not_open_for("changes"))
+    }
+
+    fn record<'a>(
+        self: Box<Self>,
+        recording: Option<Recording>,
+    ) -> Result<Box<dyn RecordedReplica + 'a>, Error>
+    where
+        Self: 'a,
+    {
+        match recording {
+            Some(_) => Err(not_open_for("changes")),
+            None => Ok(self),
+        }
+    }
+}
+
+impl RecordedReplica for EmptyReplica {
+    fn store_merged(&mut self, _contents: &[Vec<u8>]) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Wants the content of every regular file, so that the preview counts all the bytes.
+    fn begin_apply<'a>(
+        self: Box<Self>,
+        steps: &Delta,
+        _options: &ApplyOptions,
+    ) -> Result<(Box<dyn ApplyTransaction + 'a>, Vec<usize>), Error>
+    where
+        Self: 'a,
+    {
+        let mut wanted = Vec::new();
+        for (position, step) in steps.iter().enumerate() {
+            if step.after.regular().is_some() {
+                wanted.push(position);
+            }
+        }
+        Ok((self, wanted))
+    }
+}
+
+impl ApplyTransaction for EmptyReplica {
+    fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {
+        Ok(steps.iter().map(|_| None).collect())
+    }
+
+    fn receive(&self, _steps: &[usize], _piece: &Piece<'_>) {}
+
+    /// Reports that every step would succeed.
+    fn commit(self: Box<Self>, _commit: Commit) -> Result<ApplyResult, Error> {
+        Ok(ApplyResult::default())
+    }
+}

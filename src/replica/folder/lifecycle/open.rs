@@ -1,0 +1,157 @@
+//! Opening a folder, and finding out whether it is a replica yet.
+
+use std::sync::Arc;
+
+use crate::platform::{Env, FileKind, Root};
+use crate::replica::folder::lifecycle::idle::IdleFolder;
+use crate::replica::folder::lifecycle::lock::take_lock;
+use crate::replica::folder::lifecycle::missing::MissingFolder;
+use crate::replica::folder::lifecycle::new::{
+    DamagedFolder, LockedNewFolder, NewFolder, PreviewedNewFolder,
+};
+use crate::replica::folder::lifecycle::open_folder::{OpenFolder, OpenMode};
+use crate::replica::folder::notify::Notifier;
+use crate::replica::folder::scan::ScanConfig;
+use crate::replica::folder::state::{self, State};
+use crate::replica::{Access, Error, Opened, RootPath, StoreErrorKind};
+use crate::tree::Path;
+use crate::tree::names::STORE_MARKER;
+
+/// Opens the folder at `root_path`. A folder that has no state is not touched.
+///
+/// With `repair`, the state is checked, and counts as absent if it is damaged. With a `notifier`,
+/// scans cover only what has been touched.
+pub fn open(
+    root_path: RootPath,
+    access: Access,
+    repair: bool,
+    notifier: Option<Arc<Notifier>>,
+    env: &Env,
+) -> Result<Opened, Error> {
+    if access == Access::Preview && root_path.permissions.is_none() {
+        let missing = MissingFolder {
+            name: root_path.name(),
+            env: env.clone(),
+        };
+        return Ok(Opened::New(Box::new(missing)));
+    }
+    let root = open_root_if_it_has_state(&root_path, env)?;
+    // This says all that was asked for, and is the result if the folder turns out to have no state.
+    let target = NewFolder {
+        root_path,
+        access,
+        notifier,
+        env: env.clone(),
+    };
+    let Some(root) = root else {
+        return Ok(Opened::New(Box::new(target)));
+    };
+    match access {
+        Access::Read | Access::Preview => open_without_lock(root, target, repair),
+        Access::Edit | Access::Write => open_with_lock(root, target, repair),
+    }
+}
+
+/// Opens the root directory if it exists and seems to have state. If it exists and has none, this
+/// checks that it could become a replica.
+pub fn open_root_if_it_has_state(root_path: &RootPath, env: &Env) -> Result<Option<Root>, Error> {
+    state::check_root_length(root_path)?;
+    if root_path.permissions.is_none() {
+        return Ok(None);
+    }
+    let root = Root::open(&root_path.path, env).map_err(Error::io("open it"))?;
+    if state::has_state_files(&root)? {
+        return Ok(Some(root));
+    }
+    if has_entry(&root, STORE_MARKER, FileKind::Regular) && has_entry(&root, "heads", FileKind::Dir)
+    {
+        let message = "it is a store, not a folder".into();
+        return Err(Error::Store(StoreErrorKind::NotAFolder, message));
+    }
+    // A bad rule file must be refused before any state is made.
+    ScanConfig::load(&root, &[], false)?;
+    Ok(None)
+}
+
+fn has_entry(root: &Root, name: &str, kind: FileKind) -> bool {
+    let Ok(path) = Path::parse(name) else {
+        return false;
+    };
+    root.stat(&path).is_ok_and(|stat| stat.kind == kind)
+}
+
+/// Opens the state to read it, or to preview a sync. If there is none after all, it returns
+/// `target`.
+fn open_without_lock(root: Root, target: NewFolder, repair: bool) -> Result<Opened, Error> {
+    let disk_state =
+        match classify_state(State::open_for_reading(&root, &target.root_path), repair)? {
+            StateOnDisk::Usable(state) => *state,
+            StateOnDisk::Absent => return Ok(Opened::New(Box::new(target))),
+            StateOnDisk::ToBeReplaced => {
+                let folder = Box::new(PreviewedNewFolder::new(root, target));
+                return Ok(Opened::New(Box::new(DamagedFolder(folder))));
+            }
+        };
+    if target.access == Access::Read {
+        return existing(root, target, OpenMode::Read, disk_state);
+    }
+    let copy = disk_state.copy_in_memory()?;
+    existing(root, target, OpenMode::Preview, copy)
+}
+
+/// Locks the folder and opens its state for a sync or an edit. If there is none after all, it
+/// releases the lock and returns `target`.
+fn open_with_lock(root: Root, target: NewFolder, repair: bool) -> Result<Opened, Error> {
+    let lock = take_lock(&root, target.notifier.is_some())?;
+    let opened = State::open_for_writing(&root, &target.root_path, &lock);
+    let disk_state = match classify_state(opened, repair)? {
+        StateOnDisk::Usable(state) => state,
+        StateOnDisk::Absent => return Ok(Opened::New(Box::new(target))),
+        StateOnDisk::ToBeReplaced => {
+            let folder = Box::new(LockedNewFolder::new(root, target, lock));
+            return Ok(Opened::New(Box::new(DamagedFolder(folder))));
+        }
+    };
+    if target.access == Access::Write {
+        return existing(root, target, OpenMode::Write { lock }, *disk_state);
+    }
+    let copy = disk_state.copy_in_memory()?;
+    existing(root, target, OpenMode::Edit { disk_state, lock }, copy)
+}
+
+/// What came of opening a folder's state.
+enum StateOnDisk {
+    Usable(Box<State>),
+    /// There is none, although there seemed to be some before the lock was taken.
+    Absent,
+    /// It is damaged, and a repair has been asked for.
+    ToBeReplaced,
+}
+
+/// Sorts out the result of opening the state. For a `repair`, it reads all of the state first, so
+/// that any damage shows.
+fn classify_state(
+    opened: Result<Option<State>, Error>,
+    repair: bool,
+) -> Result<StateOnDisk, Error> {
+    let checked = opened.and_then(|state| {
+        if repair && let Some(state) = &state {
+            state.check()?;
+        }
+        Ok(state)
+    });
+    match checked {
+        Ok(Some(state)) => Ok(StateOnDisk::Usable(Box::new(state))),
+        Ok(None) => Ok(StateOnDisk::Absent),
+        Err(Error::Damaged(damage)) if repair => {
+            tracing::warn!(?damage, "the state is damaged, and is to be replaced");
+            Ok(StateOnDisk::ToBeReplaced)
+        }
+        Err(error) => Err(error),
+    }
+}
+
+fn existing(root: Root, target: NewFolder, mode: OpenMode, state: State) -> Result<Opened, Error> {
+    let folder = OpenFolder::new(root, &target.root_path, target.notifier, mode, state)?;
+    Ok(Opened::Existing(Box::new(IdleFolder::new(folder))))
+}

@@ -1,0 +1,109 @@
+//! A folder whose changes have been recorded, and the start of applying steps to it.
+
+use crate::history::{Lineage, Round, RoundId};
+use crate::replica::folder::apply::ApplyPlan;
+use crate::replica::folder::lifecycle::dry_run::DryRunTransaction;
+use crate::replica::folder::lifecycle::open_folder::OpenFolder;
+use crate::replica::folder::lifecycle::transaction::FolderTransaction;
+use crate::replica::folder::merge_bases;
+use crate::replica::folder::send::ContentSender;
+use crate::replica::{
+    ApplyOptions, ApplyTransaction, ContentRequest, ContentSource, Error, HistorySource, PieceSink,
+    Profile, RecordedReplica,
+};
+use crate::tree::{Delta, Hash, Path};
+
+/// A folder whose agreed tree is what it holds, so that steps can be planned against it.
+pub struct RecordedFolder<'a> {
+    pub folder: &'a mut OpenFolder,
+    pub sender: ContentSender,
+    /// The changes to the agreed tree that are no news to anyone, if the scan was not saved. That
+    /// happens in a folder that is only being read. In any other, this is empty.
+    pub unsaved_changes: Delta,
+}
+
+impl RecordedFolder<'_> {
+    /// Decides how to take `steps`, without writing anything. Returns `None` if there are none.
+    fn plan(&self, steps: &Delta, options: &ApplyOptions) -> Result<Option<ApplyPlan>, Error> {
+        if steps.is_empty() {
+            return Ok(None);
+        }
+        let plan = ApplyPlan::new(
+            self.folder.root.clone(),
+            self.sender.context.clone(),
+            &self.folder.state,
+            steps,
+            &self.folder.owed,
+            options,
+        )?;
+        Ok(Some(plan))
+    }
+}
+
+impl RecordedReplica for RecordedFolder<'_> {
+    fn store_merged(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
+        // A dry run sends no content, so it needs none stored.
+        if self.folder.lock().is_none() {
+            return Ok(());
+        }
+        merge_bases::store_merged(&self.folder.root, self.folder.metadata.tag, contents)
+            .map_err(Error::io("store a merged file"))
+    }
+
+    fn begin_apply<'a>(
+        self: Box<Self>,
+        steps: &Delta,
+        options: &ApplyOptions,
+    ) -> Result<(Box<dyn ApplyTransaction + 'a>, Vec<usize>), Error>
+    where
+        Self: 'a,
+    {
+        let plan = self.plan(steps, options)?;
+        if self.folder.lock().is_none() {
+            let wanted = plan.as_ref().map(ApplyPlan::wanted).unwrap_or_default();
+            let transaction = DryRunTransaction {
+                folder: self.folder,
+                sender: self.sender,
+                plan,
+            };
+            return Ok((Box::new(transaction), wanted));
+        }
+        let mut transaction = FolderTransaction::new(self.folder, self.sender);
+        let wanted = match plan {
+            Some(plan) => transaction.begin_staging(plan, options)?,
+            None => Vec::new(),
+        };
+        Ok((Box::new(transaction), wanted))
+    }
+}
+
+impl HistorySource for RecordedFolder<'_> {
+    fn profile(&self) -> &Profile {
+        self.folder.profile()
+    }
+
+    fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error> {
+        self.folder.lineage(have)
+    }
+
+    fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
+        self.folder.rounds(ids)
+    }
+
+    fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        self.folder
+            .look_up_after(&self.unsaved_changes, paths, deep)
+    }
+}
+
+impl ContentSource for RecordedFolder<'_> {
+    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
+        self.sender
+            .find(&self.folder.root, &self.folder.state, hashes)
+    }
+
+    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
+        self.sender
+            .send(&self.folder.root, &self.folder.state, requests, sink)
+    }
+}

@@ -1,0 +1,57 @@
+//! Bringing a folder's state up to date after a run that was interrupted.
+
+use crate::replica::Error;
+use crate::replica::folder::apply;
+use crate::replica::folder::lifecycle::open_folder::OpenFolder;
+use crate::replica::folder::state::Writes;
+use crate::tree::{Delta, Path};
+
+/// Clears up after an interrupted run, and empties the stage in any case. The folder must be
+/// locked. `leftovers` are the temporaries that a scan has found among people's files.
+///
+/// Returns whether there was such a run. Files may have moved then, so the scan is out of date.
+pub fn recover(folder: &mut OpenFolder, leftovers: &[Path]) -> Result<bool, Error> {
+    let journal = folder.metadata.journal.as_ref();
+    let was_interrupted =
+        journal.is_some() || !folder.metadata.unlocked.is_empty() || !leftovers.is_empty();
+    // The journal of an edit lists its steps. Those of a sync are the owed ones.
+    let steps_of_edit = journal.and_then(|journal| journal.steps.as_ref());
+    let steps = steps_of_edit.unwrap_or(&folder.owed);
+    let recovered = apply::recover(&folder.root, &folder.metadata, steps, leftovers)
+        .map_err(Error::io("clear up after an interrupted sync"))?;
+    if !was_interrupted {
+        return Ok(false);
+    }
+    tracing::debug!(
+        had_journal = journal.is_some(),
+        leftovers = leftovers.len(),
+        "cleared up after an interrupted run"
+    );
+
+    let mut metadata = folder.metadata.clone();
+    let was_sync = journal.is_some() && steps_of_edit.is_none();
+    if was_sync && folder.is_syncing() {
+        metadata.in_doubt = with_steps_in_doubt(&metadata.in_doubt, &folder.owed)?;
+    }
+    metadata.journal = None;
+    metadata.unlocked = Vec::new();
+    let mut writes = Writes::default();
+    if let Some(recovered) = recovered {
+        writes.kept = Some((recovered.run, Delta::from_log(recovered.kept)?));
+    }
+    folder.save(metadata, writes)?;
+    Ok(true)
+}
+
+/// Returns the steps that are in doubt once a run of `steps` has been interrupted: those, and the
+/// `earlier` ones at other paths. Removals are left out.
+fn with_steps_in_doubt(earlier: &Delta, steps: &Delta) -> Result<Delta, Error> {
+    let at_other_paths = earlier.iter().filter(|step| steps.at(&step.path).is_none());
+    let mut in_doubt = Vec::new();
+    for step in at_other_paths.chain(steps.iter()) {
+        if !step.after.is_empty() {
+            in_doubt.push(step.clone());
+        }
+    }
+    Ok(Delta::from_log(in_doubt)?)
+}

@@ -1,0 +1,260 @@
+//! Staging content in a folder, and the commit that gives it its real names.
+//!
+//! The order of the writes is what makes a crash at any moment harmless:
+//!
+//! 1. The state learns which directories are about to be made writable.
+//! 2. Content is staged under temporary names, and flushed.
+//! 3. The state moves to the new round, with the steps as owed and a journal for recovery.
+//! 4. The real names change, and are flushed.
+//! 5. The state learns which steps were taken, and drops the journal.
+
+use std::sync::LazyLock;
+
+use crate::history::Round;
+use crate::platform::threads;
+use crate::replica::folder::apply::{ApplyPlan, ExecutedRun, Sealed, Staging, TakenSteps};
+use crate::replica::folder::layout::RunId;
+use crate::replica::folder::lifecycle::collect::{collect_routinely, is_gc_due};
+use crate::replica::folder::lifecycle::open_folder::{OpenFolder, not_open_for};
+use crate::replica::folder::send::ContentSender;
+use crate::replica::folder::state::Writes;
+use crate::replica::{
+    ApplyOptions, ApplyResult, ApplyTransaction, Commit, ContentRequest, ContentSource, Error,
+    Piece, PieceSink, Problem, ProblemKind, Profile, Signature,
+};
+use crate::tree::{Change, Delta, Hash, Path};
+
+/// What is being done, for the error if the real names cannot be changed or flushed.
+const FINISHING: &str = "finish changing it";
+
+/// The transaction of a folder that is locked.
+///
+/// Dropping it drops its [`Staging`], which leaves nothing behind but what is worth salvaging.
+pub struct FolderTransaction<'a> {
+    folder: &'a mut OpenFolder,
+    sender: ContentSender,
+    /// The steps and what has been staged for them. It is `None` if there are no steps.
+    staging: Option<Staging>,
+}
+
+/// What the state has to learn about a run that has changed the real names.
+struct RunOutcome<'a> {
+    run: RunId,
+    /// All the steps of the run.
+    steps: &'a Delta,
+    taken: &'a mut TakenSteps,
+    /// The steps that were not taken.
+    owed: &'a Delta,
+    /// The versions that the run has kept, as their removals.
+    kept: Vec<Change>,
+}
+
+impl<'a> FolderTransaction<'a> {
+    /// Returns a transaction that has no steps yet.
+    pub fn new(folder: &'a mut OpenFolder, sender: ContentSender) -> Self {
+        Self {
+            folder,
+            sender,
+            staging: None,
+        }
+    }
+
+    /// Stages all of `plan` that it can without other replicas, and returns the positions of the
+    /// steps whose content is still needed.
+    pub fn begin_staging(
+        &mut self,
+        plan: ApplyPlan,
+        options: &ApplyOptions,
+    ) -> Result<Vec<usize>, Error> {
+        let mut metadata = self.folder.metadata.clone();
+        metadata.unlocked = plan.unlocked().to_vec();
+        self.folder.save(metadata, Writes::default())?;
+        if !options.reuse_local {
+            self.folder.discard_salvage();
+        }
+        let (staging, mut wanted) = Staging::begin(plan)?;
+        if options.reuse_local {
+            staging.stage_from_local(&self.folder.state, &mut wanted)?;
+        }
+        self.staging = Some(staging);
+        Ok(wanted)
+    }
+
+    /// Flushes what has been staged. Returns `None` if there are no steps.
+    fn seal(&mut self) -> Result<Option<Sealed>, Error> {
+        let Some(staging) = self.staging.take() else {
+            return Ok(None);
+        };
+        let lock = self.folder.lock().ok_or_else(|| not_open_for("changes"))?;
+        let sealed = staging
+            .seal(|| lock.filesystem_now())
+            .map_err(Error::io("flush it"))?;
+        Ok(Some(sealed))
+    }
+
+    /// Durably moves to the round of `commit`, with the `sealed` steps as owed.
+    fn save_commit(&mut self, commit: &Commit, sealed: Option<&Sealed>) -> Result<(), Error> {
+        let mut metadata = self.folder.metadata.clone();
+        metadata.journal = sealed.and_then(Sealed::journal);
+        let rounds = rounds_to_store(&commit.rounds, &metadata.profile);
+        commit.update(&mut metadata.profile);
+        let no_steps = Delta::default();
+        let writes = Writes {
+            owed: Some(sealed.map_or(&no_steps, Sealed::steps)),
+            rounds: &rounds,
+            ..Writes::default()
+        };
+        self.folder.save(metadata, writes)
+    }
+
+    /// Changes the real names, flushes them, and then saves which steps were taken.
+    fn execute(&mut self, sealed: Sealed) -> Result<ApplyResult, Error> {
+        let steps = sealed.steps().clone();
+        // From here on the temporaries may hold people's files, and only recovery may clear them.
+        let ExecutedRun {
+            run,
+            result,
+            kept,
+            flush,
+            mut taken,
+        } = sealed.execute().map_err(Error::io(FINISHING))?;
+        let mut outcome = RunOutcome {
+            run,
+            steps: &steps,
+            taken: &mut taken,
+            owed: &result.owed,
+            kept,
+        };
+
+        // The first thread that asks for this does the flush, and any other waits for it.
+        let root = self.folder.root.clone();
+        let context = self.sender.context.clone();
+        let flushed = LazyLock::new(|| {
+            let result = flush.run(&root, context.mounts());
+            result.map_err(Error::io(FINISHING))
+        });
+        let wait_for_flush = || flushed.clone();
+        let mut save = || self.save_outcome(&mut outcome, &wait_for_flush);
+
+        if root.env().may_start_threads() {
+            // While the disk is busy with the flush, the transaction that follows it is made ready.
+            match threads::run_both(&mut save, wait_for_flush) {
+                Ok((saved, flush_result)) => return saved.and(flush_result).map(|()| result),
+                Err(error) => tracing::debug!(%error, "cannot start a thread for the flush"),
+            }
+        }
+        save()?;
+        // If there was nothing to save, nothing has asked for the flush yet.
+        wait_for_flush()?;
+        Ok(result)
+    }
+
+    /// Saves what a run has done. The transaction commits only once `wait_for_flush` has succeeded,
+    /// so the state never says more than the disk holds.
+    fn save_outcome(
+        &mut self,
+        outcome: &mut RunOutcome<'_>,
+        wait_for_flush: &dyn Fn() -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        if let Some(lock) = self.folder.lock() {
+            match lock.filesystem_now() {
+                Ok(now) => outcome.taken.refresh_stat_cache(now),
+                // That only means that the next scan reads the new files.
+                Err(error) => tracing::debug!(%error, "cannot read the filesystem's clock"),
+            }
+        }
+        let kept = Delta::from_log(std::mem::take(&mut outcome.kept))?;
+        let settings = &self.sender.context.settings;
+        self.folder.stash_merge_bases(settings, outcome.steps);
+
+        let mut metadata = self.folder.metadata.clone();
+        metadata.journal = None;
+        metadata.unlocked = Vec::new();
+        let mut updates = outcome.taken.updates().peekable();
+        let mut writes = Writes {
+            owed: Some(outcome.owed),
+            kept: Some((outcome.run, kept)),
+            flushed: Some(wait_for_flush),
+            ..Writes::default()
+        };
+        if updates.peek().is_some() {
+            writes.agreed = Some(&mut updates);
+        }
+        self.folder.save(metadata, writes)
+    }
+
+    /// Collects garbage if that is due. The sync has succeeded by now, so a failure is returned as
+    /// a mere problem, and a later sync tries again.
+    fn collect_if_due(&mut self) -> Option<Problem> {
+        let settings = &self.sender.context.settings;
+        if !is_gc_due(self.folder, settings) || self.folder.root.env().is_cancelled() {
+            return None;
+        }
+        let error = collect_routinely(self.folder, settings).err()?;
+        Some(Problem {
+            path: Path::root(),
+            trouble: ProblemKind::GcFailed(error.to_string()),
+        })
+    }
+}
+
+/// Returns `rounds` without those that would overwrite one of the replica's checkpoints. A
+/// checkpoint has the id of the round that it replaces, whose parents the replica no longer has.
+fn rounds_to_store(rounds: &[Round], profile: &Profile) -> Vec<Round> {
+    let mut to_store = Vec::new();
+    for round in rounds {
+        let mut checkpoints = profile.checkpoints.iter();
+        let is_held_as_checkpoint = checkpoints.any(|(id, _parents)| *id == round.id());
+        if round.is_checkpoint() || !is_held_as_checkpoint {
+            to_store.push(round.clone());
+        }
+    }
+    to_store
+}
+
+impl ApplyTransaction for FolderTransaction<'_> {
+    fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {
+        match &mut self.staging {
+            Some(staging) => Ok(staging.signatures(steps)),
+            None => Ok(steps.iter().map(|_| None).collect()),
+        }
+    }
+
+    fn receive(&self, steps: &[usize], piece: &Piece<'_>) {
+        if let Some(staging) = &self.staging {
+            for &step in steps {
+                staging.receive(step, piece);
+            }
+        }
+    }
+
+    fn commit(mut self: Box<Self>, commit: Commit) -> Result<ApplyResult, Error> {
+        let sealed = self.seal()?;
+        self.save_commit(&commit, sealed.as_ref())?;
+        let mut result = match sealed {
+            Some(sealed) => self.execute(sealed)?,
+            None => ApplyResult::default(),
+        };
+        let is_content_missing = result
+            .problems
+            .iter()
+            .any(|problem| problem.trouble == ProblemKind::Unavailable);
+        if !is_content_missing {
+            self.folder.discard_salvage();
+        }
+        result.problems.extend(self.collect_if_due());
+        Ok(result)
+    }
+}
+
+impl ContentSource for FolderTransaction<'_> {
+    fn find(&mut self, hashes: &[Hash]) -> Result<Vec<bool>, Error> {
+        self.sender
+            .find(&self.folder.root, &self.folder.state, hashes)
+    }
+
+    fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
+        self.sender
+            .send(&self.folder.root, &self.folder.state, requests, sink)
+    }
+}

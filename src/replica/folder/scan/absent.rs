@@ -1,0 +1,135 @@
+//! Deciding what it means that an entry of the agreed tree is not on the disk.
+//!
+//! Usually a person has *deleted* it, and the deletion spreads. But if the entry is ignored, has
+//! been hidden from the scans, or cannot exist on this filesystem, its absence proves nothing. It
+//! is then *forgotten*: it leaves the agreed tree without anyone being told, and is owed again.
+
+use std::collections::HashSet;
+
+use crate::config::rules::{Rules, Verdict};
+use crate::replica::folder::scan::inputs::ScanInputs;
+use crate::replica::folder::scan::observations::{Observations, OutdatedRecord};
+use crate::replica::folder::scan::visit::DirVisit;
+use crate::replica::folder::state::{AgreedEntry, Row, child_path};
+use crate::replica::{Error, ProblemKind};
+use crate::tree::{Entry, Path};
+
+/// Notes that the entry of `row`, with all that was below it, is absent from the directory of
+/// `visit`.
+pub fn note_absent(
+    inputs: &ScanInputs<'_>,
+    visit: &DirVisit,
+    row: &Row<'_>,
+    has_case_clash: bool,
+    observed: &mut Observations,
+) -> Result<(), Error> {
+    let path = child_path(&visit.path, row.name)?;
+    // Desktops remove the mount point along with the mount.
+    let is_unmounted = row.stamp.mount.is_some()
+        && !inputs.options.forget_mounts
+        && visit.rules.verdict(&path, true) != Verdict::Ignored;
+    if is_unmounted {
+        if visit.was_hidden {
+            observed.mark_as_hidden(&path, row.to_agreed_entry());
+        }
+        observed.add_unknown(path, Some(ProblemKind::Unmounted));
+        return Ok(());
+    }
+
+    // If the whole replica was copied here from another filesystem, such entries never arrived.
+    let abilities = &visit.volume.can;
+    let is_symlink = row
+        .file()
+        .is_some_and(|file| file.content.regular().is_none());
+    let cannot_exist_here =
+        has_case_clash || abilities.refuses(row.name) || (is_symlink && !abilities.symlinks);
+
+    let is_forgotten =
+        visit.was_hidden || cannot_exist_here || absence_proves_nothing(&path, row, &visit.rules);
+    note_entry(&path, row, is_forgotten, observed);
+    if row.is_dir() {
+        note_all_below(inputs, &path, &visit.rules, is_forgotten, observed)?;
+    }
+    Ok(())
+}
+
+/// Notes that all that the agreed tree has below the directory `top` is absent. With `forget_all`,
+/// none of it counts as deleted.
+pub fn note_all_below(
+    inputs: &ScanInputs<'_>,
+    top: &Path,
+    rules: &Rules,
+    forget_all: bool,
+    observed: &mut Observations,
+) -> Result<(), Error> {
+    let mut stack = vec![AbsentDir {
+        path: top.clone(),
+        is_forgotten: forget_all,
+    }];
+    while let Some(dir) = stack.pop() {
+        if inputs.root.env().is_cancelled() {
+            return Err(Error::Cancelled);
+        }
+        let listing = inputs.agreed.listing(&dir.path)?;
+        for row in listing.rows()? {
+            let path = child_path(&dir.path, row.name)?;
+            let is_forgotten = dir.is_forgotten || absence_proves_nothing(&path, &row, rules);
+            note_entry(&path, &row, is_forgotten, observed);
+            if row.is_dir() {
+                stack.push(AbsentDir { path, is_forgotten });
+            }
+        }
+    }
+    Ok(())
+}
+
+/// An absent directory whose entries are still to be noted.
+struct AbsentDir {
+    path: Path,
+    is_forgotten: bool,
+}
+
+/// Whether the entry has been hidden, was a mount point, or is ignored now.
+fn absence_proves_nothing(path: &Path, row: &Row<'_>, rules: &Rules) -> bool {
+    let is_dir = row.is_dir();
+    row.stamp.hidden || row.stamp.mount.is_some() || rules.verdict(path, is_dir) == Verdict::Ignored
+}
+
+/// Notes one entry as forgotten or as deleted.
+fn note_entry(path: &Path, row: &Row<'_>, is_forgotten: bool, observed: &mut Observations) {
+    let removal = OutdatedRecord {
+        path: path.clone(),
+        before: row.to_agreed_entry().entry,
+        // The cached stat stays, as the file may turn up under another name.
+        new: AgreedEntry {
+            entry: Entry::Empty,
+            stamp: row.stamp,
+        },
+    };
+    if is_forgotten {
+        observed.forgotten.push(removal);
+        return;
+    }
+    if row.file().is_some() {
+        observed.agreed_files += 1;
+    }
+    observed.outdated.push(removal);
+}
+
+/// Returns the names among `rows` that differ from another one only in case.
+pub fn case_clashes<'a>(rows: &[Row<'a>]) -> HashSet<&'a [u8]> {
+    let mut by_upper_case: Vec<(String, &[u8])> = Vec::with_capacity(rows.len());
+    for row in rows {
+        let upper_case = String::from_utf8_lossy(row.name).to_uppercase();
+        by_upper_case.push((upper_case, row.name));
+    }
+    by_upper_case.sort();
+
+    let mut clashing = HashSet::new();
+    for spellings in by_upper_case.chunk_by(|(first, _), (second, _)| first == second) {
+        if spellings.len() > 1 {
+            clashing.extend(spellings.iter().map(|&(_, name)| name));
+        }
+    }
+    clashing
+}

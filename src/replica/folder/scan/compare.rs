@@ -1,0 +1,274 @@
+//! Comparing the names in one directory with its rows in the agreed tree.
+//!
+//! This runs for every file in the folder. A file that is unchanged costs one system call and,
+//! unless there are ignore rules to match it against, no allocation.
+
+use std::collections::HashSet;
+use std::io;
+
+use crate::config::rules::Verdict;
+use crate::platform::{Dir, DirEntry, FileKind, Stat};
+use crate::replica::folder::scan::absent::{self, case_clashes};
+use crate::replica::folder::scan::context::UnknownPath;
+use crate::replica::folder::scan::enter::EnteredDir;
+use crate::replica::folder::scan::inputs::ScanInputs;
+use crate::replica::folder::scan::observations::{MaybeChanged, Observations};
+use crate::replica::folder::scan::visit::{DirVisit, VisitError};
+use crate::replica::folder::state::{AgreedEntry, Row, child_path};
+use crate::replica::{Error, ProblemKind};
+use crate::tree::{Path, names};
+
+/// Notes in `observed` how the directory differs from its `rows`, and returns the subdirectories
+/// that are to be visited.
+pub fn compare_entries(
+    inputs: &ScanInputs<'_>,
+    visit: &DirVisit,
+    entered: &EnteredDir<'_>,
+    rows: &[Row<'_>],
+    observed: &mut Observations,
+) -> Result<Vec<DirVisit>, VisitError> {
+    let clashing_names = if visit.volume.can.case {
+        HashSet::new()
+    } else {
+        case_clashes(rows)
+    };
+    let mut comparison = Comparison {
+        inputs,
+        visit,
+        handle: &entered.handle,
+        clashing_names,
+        observed,
+        subdirs: Vec::new(),
+    };
+    let is_in_scope = |row: &&Row<'_>| match &entered.names_in_scope {
+        Some(names) => names.binary_search(&row.name).is_ok(),
+        None => true,
+    };
+    // Both lists are sorted by name, so one pass over them pairs them up.
+    let mut rows = rows.iter().filter(is_in_scope).peekable();
+    for listed in &entered.names {
+        if inputs.root.env().is_cancelled() {
+            return Err(Error::Cancelled.into());
+        }
+        let name = &listed.name[..];
+        while let Some(row) = rows.next_if(|row| row.name < name) {
+            comparison.note_absent(row)?;
+        }
+        let row = rows.next_if(|row| row.name == name);
+        comparison.note_present(listed, row)?;
+    }
+    for row in rows {
+        comparison.note_absent(row)?;
+    }
+    Ok(comparison.subdirs)
+}
+
+/// The comparison of one directory, while it is under way.
+struct Comparison<'a> {
+    inputs: &'a ScanInputs<'a>,
+    visit: &'a DirVisit,
+    handle: &'a Dir,
+    /// The agreed names that this filesystem cannot tell from another one, as it ignores case.
+    clashing_names: HashSet<&'a [u8]>,
+    observed: &'a mut Observations,
+    subdirs: Vec<DirVisit>,
+}
+
+/// What a listed name has turned out to be.
+enum OnDisk {
+    Dir,
+    /// A regular file or a symlink.
+    File(Stat),
+    /// A socket, a pipe or a device.
+    Special,
+    /// Its stat could not be taken.
+    Unreadable(io::Error),
+}
+
+impl Comparison<'_> {
+    /// Deals with a name that the agreed tree has, and the disk does not.
+    fn note_absent(&mut self, row: &Row<'_>) -> Result<(), Error> {
+        let has_case_clash = self.clashing_names.contains(row.name);
+        absent::note_absent(self.inputs, self.visit, row, has_case_clash, self.observed)
+    }
+
+    /// Deals with a name that the disk has. `row` is what the agreed tree has under that name.
+    fn note_present(
+        &mut self,
+        listed: &DirEntry<'_>,
+        row: Option<&Row<'_>>,
+    ) -> Result<(), VisitError> {
+        let name = &listed.name[..];
+        if names::is_reserved(name) {
+            return Ok(self.note_reserved(name)?);
+        }
+        let on_disk = self.look_at(listed);
+        if self.note_if_excluded(name, row, matches!(on_disk, OnDisk::Dir))? {
+            return Ok(());
+        }
+        if names::is_copy(name) {
+            let path = self.path_of(name)?;
+            self.observed.conflict_copies.push(path);
+        }
+        if row.is_some_and(|row| row.file().is_some()) {
+            self.observed.agreed_files += 1;
+        }
+        match on_disk {
+            OnDisk::File(stat) if row.is_some_and(|row| is_unchanged(row, &stat)) => {}
+            OnDisk::File(stat) => self.note_maybe_changed(name, row, stat)?,
+            OnDisk::Dir => self.note_subdir(name, row)?,
+            OnDisk::Special => self.note_special(name, row)?,
+            OnDisk::Unreadable(error) => self.note_unreadable(name, row, error)?,
+        }
+        Ok(())
+    }
+
+    fn look_at(&self, listed: &DirEntry<'_>) -> OnDisk {
+        // A directory's stat is taken when it is entered.
+        if listed.is_dir {
+            return OnDisk::Dir;
+        }
+        match self.handle.stat(&listed.name) {
+            Ok(stat) => match stat.kind {
+                FileKind::Regular | FileKind::Symlink => OnDisk::File(stat),
+                FileKind::Dir => OnDisk::Dir,
+                FileKind::Special => OnDisk::Special,
+            },
+            Err(error) => OnDisk::Unreadable(error),
+        }
+    }
+
+    /// Deals with a state directory or a temporary, which may be this replica's or another's.
+    fn note_reserved(&mut self, name: &[u8]) -> Result<(), Error> {
+        let path = self.path_of(name)?;
+        if self.inputs.tag.owns(name) {
+            self.observed.leftovers.push(path);
+        } else {
+            self.observed.add_unknown(path, None);
+        }
+        Ok(())
+    }
+
+    /// Notes the name as unknown if a rule ignores it or holds it back, and returns whether one
+    /// does.
+    fn note_if_excluded(
+        &mut self,
+        name: &[u8],
+        row: Option<&Row<'_>>,
+        is_dir: bool,
+    ) -> Result<bool, Error> {
+        if self.visit.rules.is_empty() {
+            return Ok(false);
+        }
+        let path = self.path_of(name)?;
+        let verdict = self.visit.rules.verdict(&path, is_dir);
+        if verdict == Verdict::Synced {
+            return Ok(false);
+        }
+        if self.visit.was_hidden || verdict == Verdict::Ignored {
+            self.observed.mark_as_hidden(&path, record_of(row));
+        }
+        self.observed.unknown.push(UnknownPath {
+            path,
+            problem: None,
+            is_dir,
+        });
+        Ok(true)
+    }
+
+    fn note_maybe_changed(
+        &mut self,
+        name: &[u8],
+        row: Option<&Row<'_>>,
+        stat: Stat,
+    ) -> Result<(), Error> {
+        let path = self.path_of(name)?;
+        let old = record_of(row);
+        if old.entry.is_dir() {
+            let was_hidden = self.was_hidden(row) || old.stamp.mount.is_some();
+            let rules = &self.visit.rules;
+            absent::note_all_below(self.inputs, &path, rules, was_hidden, self.observed)?;
+        }
+        self.observed.maybe_changed.push(MaybeChanged {
+            path,
+            old,
+            stat,
+            volume: self.visit.volume.clone(),
+        });
+        Ok(())
+    }
+
+    fn note_subdir(&mut self, name: &[u8], row: Option<&Row<'_>>) -> Result<(), Error> {
+        let path = self.path_of(name)?;
+        let old = record_of(row);
+        let was_hidden = self.was_hidden(row);
+        // A partial scan reads all of a directory that is new, or that has been hidden.
+        let is_on_the_way = self.visit.is_on_the_way
+            && !was_hidden
+            && old.entry.is_dir()
+            && self
+                .inputs
+                .scope
+                .is_some_and(|scope| !scope.starts_at(&path));
+        self.subdirs.push(DirVisit {
+            path,
+            old,
+            volume: self.visit.volume.clone(),
+            rules: self.visit.rules.clone(),
+            device: self.visit.device,
+            was_hidden,
+            is_on_the_way,
+        });
+        Ok(())
+    }
+
+    fn note_special(&mut self, name: &[u8], row: Option<&Row<'_>>) -> Result<(), Error> {
+        let path = self.path_of(name)?;
+        self.observed.mark_as_hidden(&path, record_of(row));
+        self.observed.add_unknown(path, Some(ProblemKind::Special));
+        Ok(())
+    }
+
+    fn note_unreadable(
+        &mut self,
+        name: &[u8],
+        row: Option<&Row<'_>>,
+        error: io::Error,
+    ) -> Result<(), VisitError> {
+        // The permission that a stat needs is the directory's, so the problem is the directory's.
+        if error.kind() == io::ErrorKind::PermissionDenied {
+            return Err(VisitError::Dir(ProblemKind::reading(error)));
+        }
+        let path = self.path_of(name)?;
+        if self.was_hidden(row) {
+            self.observed.mark_as_hidden(&path, record_of(row));
+        }
+        self.observed
+            .add_unknown(path, Some(ProblemKind::reading(error)));
+        Ok(())
+    }
+
+    /// Whether the entry of `row`, or a directory above it, has been hidden from the scans.
+    fn was_hidden(&self, row: Option<&Row<'_>>) -> bool {
+        self.visit.was_hidden || row.is_some_and(|row| row.stamp.hidden)
+    }
+
+    fn path_of(&self, name: &[u8]) -> Result<Path, Error> {
+        child_path(&self.visit.path, name)
+    }
+}
+
+/// Returns the record of `row`, or an empty one for a name that the agreed tree does not have.
+fn record_of(row: Option<&Row<'_>>) -> AgreedEntry {
+    row.map(Row::to_agreed_entry).unwrap_or_default()
+}
+
+/// Whether the file with `stat` is surely what `row` says, and needs no further look.
+///
+/// A file that has or had hard links always needs one, as its link group depends on other names.
+fn is_unchanged(row: &Row<'_>, stat: &Stat) -> bool {
+    row.file().is_some_and(|file| file.link.is_none())
+        && !stat.linked
+        && !row.stamp.hidden
+        && row.stamp.vouches_for(stat)
+}

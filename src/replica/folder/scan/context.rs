@@ -1,0 +1,147 @@
+//! What a scan has learnt about the disk, for the phases that follow it.
+
+use std::sync::Arc;
+
+use crate::config::rules::{RuleBook, RuleFile, SETTINGS_FILE};
+use crate::config::settings::Settings;
+use crate::replica::folder::hash_filter::HashPrefix;
+use crate::replica::folder::volume::Volume;
+use crate::replica::{Problem, ProblemKind};
+use crate::tree::names::is_within;
+use crate::tree::{File, Path};
+
+/// What sending content and taking steps need to know about the disk, as of the last scan.
+pub struct ScanContext {
+    /// The filesystems in the folder, sorted by path, so that the root's comes first.
+    pub volumes: Vec<Arc<Volume>>,
+    /// The paths whose state is not known. They are sorted, and none is below another.
+    pub unknown: Vec<UnknownPath>,
+    /// The names that are in link groups.
+    pub linked_files: Vec<LinkedFile>,
+    /// To be removed: use `linked_files`.
+    pub linked: Vec<(Path, Arc<File>)>,
+    /// The ignore rules of every directory.
+    pub rules: RuleBook,
+    /// The rule files that travel between replicas, sorted.
+    pub rule_files: Vec<RuleFile>,
+    /// The shared and the local settings, combined.
+    pub settings: Settings,
+    /// The start of the hash of each regular file in the agreed tree or among the changes. At four
+    /// bytes a file, it tells when searching the tree for some content would be in vain.
+    /// It is `None` after a partial scan.
+    pub hash_prefixes: Option<Vec<HashPrefix>>,
+    /// Whether a merge rule was dropped because its command comes from a file that is not trusted.
+    pub has_untrusted_command: bool,
+}
+
+/// A path that is ignored, special or unreadable, or whose filesystem is not mounted.
+///
+/// No change is derived from it and no step touches it, nor anything below it.
+#[derive(Clone)]
+pub struct UnknownPath {
+    pub path: Path,
+    /// What to tell the person, if anything.
+    pub problem: Option<ProblemKind>,
+    /// Whether it is a directory. This is filled in only for a path that a rule excludes.
+    pub is_dir: bool,
+}
+
+/// One name of a file that is in a link group.
+#[derive(Clone)]
+pub struct LinkedFile {
+    pub path: Path,
+    pub file: Arc<File>,
+}
+
+impl ScanContext {
+    /// Returns the position in `volumes` of the one that holds what is in the directory `dir`.
+    pub fn volume_inside(&self, dir: &Path) -> usize {
+        self.volumes
+            .iter()
+            .rposition(|volume| is_within(dir, &volume.path))
+            .unwrap_or(0)
+    }
+
+    /// Returns the position in `volumes` of the one that holds the name `path`. For a mount point,
+    /// that is the volume around it.
+    pub fn volume_of(&self, path: &Path) -> usize {
+        self.volumes
+            .iter()
+            .rposition(|volume| volume.path.is_above(path))
+            .unwrap_or(0)
+    }
+
+    /// Returns the mount points inside the folder.
+    pub fn mounts(&self) -> impl Iterator<Item = &Path> {
+        self.volumes.iter().skip(1).map(|volume| &volume.path)
+    }
+
+    /// Whether some part of the folder is on a filesystem that other machines may change.
+    pub fn has_shared_volume(&self) -> bool {
+        self.volumes.iter().any(|volume| volume.is_shared)
+    }
+
+    /// Returns the unknown path that is `path` itself or a directory above it, if there is one.
+    pub fn unknown_at_or_above(&self, path: &Path) -> Option<&UnknownPath> {
+        let end = self
+            .unknown
+            .partition_point(|unknown| unknown.path <= *path);
+        let nearest = self.unknown[..end].last();
+        nearest.filter(|unknown| is_within(path, &unknown.path))
+    }
+
+    /// Whether there is neither an unknown path nor a mount point at or below `dir`.
+    pub fn is_known_on_one_volume(&self, dir: &Path) -> bool {
+        let position = self.unknown.partition_point(|unknown| unknown.path < *dir);
+        let next_unknown = self.unknown.get(position);
+        if next_unknown.is_some_and(|unknown| is_within(&unknown.path, dir)) {
+            return false;
+        }
+        !self.mounts().any(|mount| is_within(mount, dir))
+    }
+
+    /// Returns what the person is to be told about the scan.
+    pub fn problems(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        for unknown in &self.unknown {
+            if let Some(kind) = &unknown.problem {
+                problems.push(Problem {
+                    path: unknown.path.clone(),
+                    trouble: kind.clone(),
+                });
+            }
+        }
+        if self.has_untrusted_command {
+            problems.push(Problem {
+                path: SETTINGS_FILE.parse().unwrap_or_default(),
+                trouble: ProblemKind::UntrustedCommand,
+            });
+        }
+        problems
+    }
+
+    #[deprecated(note = "use unknown_at_or_above")]
+    pub fn covering(&self, path: &Path) -> Option<&UnknownPath> {
+        self.unknown_at_or_above(path)
+    }
+
+    #[deprecated(note = "use is_known_on_one_volume")]
+    pub fn is_plain(&self, dir: &Path) -> bool {
+        self.is_known_on_one_volume(dir)
+    }
+
+    #[deprecated(note = "use volume_inside")]
+    pub fn volume_in(&self, dir: &Path) -> usize {
+        self.volume_inside(dir)
+    }
+}
+
+#[deprecated(note = "use UnknownPath")]
+pub type Unknown = UnknownPath;
+
+impl UnknownPath {
+    /// Whether the replica counts as in sync all the same.
+    pub fn is_harmless(&self) -> bool {
+        self.problem.as_ref().is_none_or(ProblemKind::is_harmless)
+    }
+}

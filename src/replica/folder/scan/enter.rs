@@ -1,0 +1,213 @@
+//! Entering a directory: opening it, noticing a mount, listing its names and loading its rules.
+
+use std::io;
+use std::sync::Arc;
+
+use crate::config::rules::BadFile;
+use crate::platform::{Dir, DirEntry, Stat};
+use crate::replica::ProblemKind;
+use crate::replica::folder::scan::inputs::ScanInputs;
+use crate::replica::folder::scan::listing;
+use crate::replica::folder::scan::mode::ObservedMode;
+use crate::replica::folder::scan::observations::{Observations, OutdatedRecord};
+use crate::replica::folder::scan::visit::{DirVisit, VisitError};
+use crate::replica::folder::state::{AgreedEntry, CachedStat, Row};
+use crate::replica::folder::volume::{ProbeSite, Volume};
+use crate::tree::{Attributes, Entry};
+
+/// A directory that is open and has been listed.
+pub struct EnteredDir<'a> {
+    pub handle: Dir,
+    /// The names to look at, sorted.
+    pub names: Vec<DirEntry<'a>>,
+    /// If the directory only lies on the way to the paths of a partial scan, the names that lead
+    /// there, whether or not they exist. They are sorted.
+    pub names_in_scope: Option<Vec<&'a [u8]>>,
+}
+
+/// Opens and lists the directory of `visit`, for which the agreed tree has `rows`.
+///
+/// It brings `visit` up to date, and notes what has changed about the directory itself.
+pub fn enter<'a>(
+    inputs: &ScanInputs<'a>,
+    visit: &mut DirVisit,
+    rows: &[Row<'a>],
+    observed: &mut Observations,
+) -> Result<EnteredDir<'a>, VisitError> {
+    let (handle, is_flagged_as_mount) = inputs
+        .root
+        .open_o_path_and_check_mount(&visit.path)
+        .map_err(ProblemKind::reading)?;
+    if let Some(watcher) = inputs.dir_watcher {
+        watcher.watch(&handle, &visit.path);
+    }
+    // A stat by name fails if the directory can be listed but not entered. One by handle does not.
+    let stat = handle.stat(b".").map_err(ProblemKind::reading)?;
+
+    // The root has no parent, and no record in the agreed tree.
+    let mut new_record = None;
+    if let Some(parent_device) = visit.device.replace(stat.device) {
+        let is_mount = is_flagged_as_mount || stat.device != parent_device;
+        let record = examine_dir(inputs, visit, &handle, &stat, is_mount, observed)?;
+        new_record = Some(record);
+    }
+
+    let names_in_scope = match inputs.scope {
+        Some(scope) if visit.is_on_the_way => Some(scope.names_leading_from(&visit.path)),
+        _ => None,
+    };
+    let names = match &names_in_scope {
+        Some(candidates) => existing_names(&handle, candidates),
+        None => {
+            let cached_stat = new_record.as_mut().map(|record| &mut record.stamp);
+            listing::list(
+                inputs.root,
+                &handle,
+                &stat,
+                &visit.volume,
+                rows,
+                cached_stat,
+            )
+            .map_err(ProblemKind::reading)?
+        }
+    };
+
+    if let Some(new) = new_record
+        && new != visit.old
+    {
+        observed.outdated.push(OutdatedRecord {
+            path: visit.path.clone(),
+            before: visit.old.entry.clone(),
+            new,
+        });
+    }
+    load_rules(inputs, visit, &names, observed)?;
+    Ok(EnteredDir {
+        handle,
+        names,
+        names_in_scope,
+    })
+}
+
+/// Returns the record that the directory itself should have. If a filesystem is mounted on it, or
+/// used to be, this updates `visit` to match.
+fn examine_dir(
+    inputs: &ScanInputs<'_>,
+    visit: &mut DirVisit,
+    handle: &Dir,
+    stat: &Stat,
+    is_mount: bool,
+    observed: &mut Observations,
+) -> Result<AgreedEntry, ProblemKind> {
+    let mut mount = None;
+    if is_mount {
+        mount = Some(handle.filesystem().map_err(ProblemKind::reading)?.id);
+    }
+    let has_mount_changed = mount != visit.old.stamp.mount;
+    if has_mount_changed && !is_mount && !inputs.options.forget_mounts {
+        return Err(ProblemKind::Unmounted);
+    }
+    if has_mount_changed {
+        visit.was_hidden = true;
+    }
+    if is_mount {
+        visit.volume = examine_mounted_volume(inputs, visit)?;
+        observed.volumes.push(visit.volume.clone());
+    }
+    // Where case is ignored, only a listing tells which spelling of a name is there.
+    if has_mount_changed || !visit.volume.can.case {
+        visit.is_on_the_way = false;
+    }
+
+    let mut record = dir_record(visit, stat, has_mount_changed);
+    record.stamp.mount = mount;
+    Ok(record)
+}
+
+fn examine_mounted_volume(
+    inputs: &ScanInputs<'_>,
+    visit: &DirVisit,
+) -> Result<Arc<Volume>, ProblemKind> {
+    let mut probe_site = None;
+    if inputs.may_write {
+        probe_site = Some(ProbeSite {
+            dir: &visit.path,
+            tag: inputs.tag,
+        });
+    }
+    let volume =
+        Volume::examine(inputs.root, &visit.path, probe_site).map_err(ProblemKind::reading)?;
+    Ok(Arc::new(volume))
+}
+
+/// Returns the record for a directory with this `stat`. What the stat does not tell is taken from
+/// the old record, if that is of a directory too.
+fn dir_record(visit: &DirVisit, stat: &Stat, has_mount_changed: bool) -> AgreedEntry {
+    let old = &visit.old;
+    if !old.entry.is_dir() {
+        let observed = ObservedMode::new(None, stat, &visit.volume);
+        return AgreedEntry {
+            entry: Entry::Dir(observed.mode, Attributes::NONE),
+            stamp: CachedStat {
+                permissions: observed.permissions,
+                ..CachedStat::default()
+            },
+        };
+    }
+    let observed = ObservedMode::new(Some(old), stat, &visit.volume);
+    // A mount brings the mode of another directory with it, and nobody has asked for that change.
+    let mode = if has_mount_changed {
+        old.entry.mode()
+    } else {
+        observed.mode
+    };
+    AgreedEntry {
+        entry: Entry::Dir(mode, old.entry.attributes().clone()),
+        stamp: CachedStat {
+            permissions: observed.permissions,
+            fingerprint: old.stamp.fingerprint,
+            trusted: old.stamp.trusted,
+            ..CachedStat::default()
+        },
+    }
+}
+
+/// Returns those of `candidates` that may exist in `dir`, without listing it.
+fn existing_names<'a>(dir: &Dir, candidates: &[&'a [u8]]) -> Vec<DirEntry<'a>> {
+    let mut names = Vec::new();
+    for &name in candidates {
+        match dir.stat(name) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            // The comparison takes another stat, which tells the kind or reports the error.
+            _ => names.push(DirEntry {
+                name: name.into(),
+                is_dir: false,
+            }),
+        }
+    }
+    names
+}
+
+/// Puts the directory's own `.gitignore` rules in force, if it has any.
+fn load_rules(
+    inputs: &ScanInputs<'_>,
+    visit: &mut DirVisit,
+    names: &[DirEntry<'_>],
+    observed: &mut Observations,
+) -> Result<(), BadFile> {
+    let full_listing = if visit.is_on_the_way {
+        None
+    } else {
+        Some(names)
+    };
+    let config = inputs.config;
+    let Some(own) = config.rules_in(inputs.root, &visit.path, full_listing, &visit.rules)? else {
+        return Ok(());
+    };
+    visit.rules = Arc::new(own.rules);
+    observed
+        .rules_by_dir
+        .push((visit.path.clone(), visit.rules.clone()));
+    observed.rule_files.extend(own.synced_file);
+    Ok(())
+}

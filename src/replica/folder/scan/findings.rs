@@ -1,0 +1,166 @@
+//! The result of a scan: what it observed, sorted and turned into deltas.
+
+use std::collections::BTreeMap;
+
+use crate::config::rules::RuleBook;
+use crate::replica::Error;
+use crate::replica::folder::scan::context::ScanContext;
+use crate::replica::folder::scan::inputs::ScanInputs;
+use crate::replica::folder::scan::observations::{Observations, OutdatedRecord, hash_prefix};
+use crate::replica::folder::state::AgreedUpdate;
+use crate::tree::names::is_within;
+use crate::tree::{Change, Delta, Path};
+
+/// All that a scan has found.
+pub struct Findings {
+    /// The entries that leave the agreed tree without having been deleted. This delta comes before
+    /// `changes`.
+    pub forgotten: Delta,
+    /// What people have changed.
+    pub changes: Delta,
+    /// What the state needs for both of those deltas, and for the cached stats that are out of
+    /// date. It is sorted by path.
+    pub updates: Vec<AgreedUpdate>,
+    pub context: ScanContext,
+    /// This replica's own temporaries, which an interrupted run has left among people's files.
+    pub leftovers: Vec<Path>,
+    /// The conflict copies that the scan met, sorted.
+    pub conflict_copies: Vec<Path>,
+    /// How many files of the agreed tree the scan looked for. After a partial scan, it is the
+    /// number of all its files.
+    pub agreed_files: u64,
+}
+
+impl Findings {
+    /// Sorts what a scan has `observed`, once all its files have been examined.
+    pub(super) fn new(inputs: &ScanInputs<'_>, mut observed: Observations) -> Result<Self, Error> {
+        let mut outdated = std::mem::take(&mut observed.outdated);
+        outdated.sort_unstable_by(|first, second| first.path.cmp(&second.path));
+        let forgotten = delta_of(&observed.forgotten)?;
+        let changes = delta_of(&outdated)?;
+        if !observed.forgotten.is_empty() {
+            outdated.append(&mut observed.forgotten);
+            outdated.sort_by(|first, second| first.path.cmp(&second.path));
+        }
+        for record in &outdated {
+            if let Some(file) = record.new.entry.file() {
+                observed.hash_prefixes.extend(hash_prefix(file));
+            }
+        }
+        observed.conflict_copies.sort();
+        Ok(Self {
+            forgotten,
+            changes,
+            updates: outdated.into_iter().map(into_update).collect(),
+            leftovers: std::mem::take(&mut observed.leftovers),
+            conflict_copies: std::mem::take(&mut observed.conflict_copies),
+            agreed_files: observed.agreed_files,
+            context: into_context(inputs, observed),
+        })
+    }
+
+    /// Removes from the changes, and returns, those that an interrupted run has made.
+    ///
+    /// `in_doubt` are the steps that such a run may have taken. What they did is our own work and
+    /// no news to anyone, even if history has moved on while the path was unknown.
+    pub fn take_own_changes(&mut self, in_doubt: &Delta) -> Delta {
+        if in_doubt.is_empty() {
+            return Delta::default();
+        }
+        // The last path that stays a change. What is below it has to stay too, since it can come
+        // only after that change.
+        let mut staying: Option<Path> = None;
+        let own = self.changes.filter(|change| {
+            if staying
+                .as_ref()
+                .is_some_and(|dir| dir.is_above(&change.path))
+            {
+                return false;
+            }
+            let removes_dir = change.before.is_dir() && !change.after.is_dir();
+            if !removes_dir && is_result_of_step(change, in_doubt) {
+                return true;
+            }
+            if change.is_command() {
+                staying = Some(change.path.clone());
+            }
+            false
+        });
+        if !own.is_empty() {
+            self.changes = self.changes.filter(|change| own.at(&change.path).is_none());
+        }
+        own
+    }
+}
+
+/// Whether one of `steps` would have made this very `change`.
+fn is_result_of_step(change: &Change, steps: &Delta) -> bool {
+    let Some(step) = steps.at(&change.path) else {
+        return false;
+    };
+    step.before == change.before && step.after.equals_ignoring_mtime(&change.after)
+}
+
+/// Returns the changes of entries among `records`. A new cached stat alone is no change.
+fn delta_of(records: &[OutdatedRecord]) -> Result<Delta, Error> {
+    let mut changes = Vec::new();
+    for record in records {
+        if record.before != record.new.entry {
+            changes.push(Change {
+                path: record.path.clone(),
+                before: record.before.clone(),
+                after: record.new.entry.clone(),
+            });
+        }
+    }
+    Ok(Delta::from_log(changes)?)
+}
+
+fn into_update(outdated: OutdatedRecord) -> AgreedUpdate {
+    AgreedUpdate {
+        path: outdated.path,
+        was_dir: outdated.before.is_dir(),
+        record: outdated.new,
+    }
+}
+
+fn into_context(inputs: &ScanInputs<'_>, observed: Observations) -> ScanContext {
+    let config = inputs.config;
+
+    // The sort is stable, so what this scan saw wins over what was carried over from the last.
+    let mut volumes = observed.volumes;
+    volumes.sort_by(|first, second| first.path.cmp(&second.path));
+    volumes.dedup_by(|later, earlier| later.path == earlier.path);
+
+    let mut unknown = observed.unknown;
+    unknown.sort_by(|first, second| first.path.cmp(&second.path));
+    unknown.dedup_by(|later, earlier| is_within(&later.path, &earlier.path));
+
+    let mut rule_files = observed.rule_files;
+    rule_files.extend_from_slice(&config.root_files);
+    rule_files.sort();
+    rule_files.dedup();
+
+    let mut rules_by_dir = BTreeMap::from([(Path::root(), config.root_rules.clone())]);
+    rules_by_dir.extend(observed.rules_by_dir);
+
+    let hash_prefixes = match inputs.scope {
+        Some(_) => None,
+        None => Some(observed.hash_prefixes),
+    };
+    ScanContext {
+        volumes,
+        unknown,
+        linked: observed
+            .linked_files
+            .iter()
+            .map(|l| (l.path.clone(), l.file.clone()))
+            .collect(),
+        linked_files: observed.linked_files,
+        rules: RuleBook(rules_by_dir),
+        rule_files,
+        settings: config.settings.clone(),
+        hash_prefixes,
+        has_untrusted_command: config.has_untrusted_command,
+    }
+}

@@ -1,0 +1,32 @@
+//! What a scan is given.
+
+use crate::platform::{Dir, Root};
+use crate::replica::ScanOptions;
+use crate::replica::folder::layout::Tag;
+use crate::replica::folder::scan::config::ScanConfig;
+use crate::replica::folder::scan::scope::PartialScope;
+use crate::replica::folder::state::AgreedTree;
+use crate::tree::Path;
+
+/// Everything that stays the same throughout one scan.
+pub struct ScanInputs<'a> {
+    pub root: &'a Root,
+    /// The tree that the disk is compared with.
+    pub agreed: AgreedTree<'a>,
+    pub options: &'a ScanOptions,
+    pub config: &'a ScanConfig,
+    /// The tag in the names of this replica's own temporaries.
+    pub tag: Tag,
+    /// Whether the scan may make temporary files, to find out what a mounted filesystem can hold.
+    pub may_write: bool,
+    pub dir_watcher: Option<&'a dyn DirWatcher>,
+    /// The paths to scan, or `None` to scan the whole folder.
+    pub scope: Option<&'a PartialScope>,
+}
+
+/// Something that wants to hear of later changes in the directories that a scan reads.
+pub trait DirWatcher: Sync {
+    /// Starts to watch `dir`, which is at `path`. The scan calls this before it reads the
+    /// directory, so every change is either seen by the scan or gives an event.
+    fn watch(&self, dir: &Dir, path: &Path);
+}

@@ -1,0 +1,109 @@
+//! What a scan has seen so far, in no particular order.
+
+use std::sync::Arc;
+
+use crate::config::rules::{RuleFile, Rules};
+use crate::platform::Stat;
+use crate::replica::ProblemKind;
+use crate::replica::folder::hash_filter::HashPrefix;
+use crate::replica::folder::scan::context::{LinkedFile, UnknownPath};
+use crate::replica::folder::state::AgreedEntry;
+use crate::replica::folder::volume::Volume;
+use crate::tree::{Entry, File, Path};
+
+/// What has been seen in one directory or, once those are added up, in the whole scan.
+#[derive(Default)]
+pub struct Observations {
+    /// The paths whose entry or cached stat has changed. The walk finds the directories and the
+    /// deletions, and the files are added when they have been read.
+    pub outdated: Vec<OutdatedRecord>,
+    /// The paths that are absent but do not count as deleted. They leave the agreed tree, and are
+    /// owed again.
+    pub forgotten: Vec<OutdatedRecord>,
+    /// The files that are still to be examined.
+    pub maybe_changed: Vec<MaybeChanged>,
+    pub unknown: Vec<UnknownPath>,
+    pub volumes: Vec<Arc<Volume>>,
+    pub linked_files: Vec<LinkedFile>,
+    /// This replica's own temporaries, which an interrupted run has left among people's files.
+    pub leftovers: Vec<Path>,
+    pub conflict_copies: Vec<Path>,
+    /// The directories whose ignore rules differ from their parent's.
+    pub rules_by_dir: Vec<(Path, Arc<Rules>)>,
+    /// The rule files that travel between replicas.
+    pub rule_files: Vec<RuleFile>,
+    /// How many files of the agreed tree were looked for.
+    pub agreed_files: u64,
+    /// The start of the hash of each regular file that was met.
+    pub hash_prefixes: Vec<HashPrefix>,
+}
+
+/// A path whose record in the agreed tree is out of date.
+pub struct OutdatedRecord {
+    pub path: Path,
+    /// The entry that the agreed tree has.
+    pub before: Entry,
+    /// The record that it should have. For a path that is absent, this has an empty entry and the
+    /// old cached stat, by which the file can be recognized under another name.
+    pub new: AgreedEntry,
+}
+
+/// A file or a symlink whose cached stat does not prove it unchanged, or that has or had hard
+/// links.
+pub struct MaybeChanged {
+    pub path: Path,
+    /// What the agreed tree has at this path.
+    pub old: AgreedEntry,
+    /// The latest stat of what is on the disk.
+    pub stat: Stat,
+    pub volume: Arc<Volume>,
+}
+
+impl Observations {
+    /// Notes that nothing is known about `path`, so that the agreed tree keeps what it has there.
+    pub fn add_unknown(&mut self, path: Path, problem: Option<ProblemKind>) {
+        self.unknown.push(UnknownPath {
+            path,
+            problem,
+            is_dir: false,
+        });
+    }
+
+    /// Marks the record `old` as hidden, so that a later scan which finds `path` absent does not
+    /// take that for a deletion.
+    pub fn mark_as_hidden(&mut self, path: &Path, old: AgreedEntry) {
+        if old.entry.is_empty() || old.stamp.hidden {
+            return;
+        }
+        let before = old.entry.clone();
+        let mut new = old;
+        new.stamp.hidden = true;
+        self.outdated.push(OutdatedRecord {
+            path: path.clone(),
+            before,
+            new,
+        });
+    }
+
+    /// Adds what has been seen in another directory.
+    pub fn append(&mut self, other: Self) {
+        self.outdated.extend(other.outdated);
+        self.forgotten.extend(other.forgotten);
+        self.maybe_changed.extend(other.maybe_changed);
+        self.unknown.extend(other.unknown);
+        self.volumes.extend(other.volumes);
+        self.linked_files.extend(other.linked_files);
+        self.leftovers.extend(other.leftovers);
+        self.conflict_copies.extend(other.conflict_copies);
+        self.rules_by_dir.extend(other.rules_by_dir);
+        self.rule_files.extend(other.rule_files);
+        self.agreed_files += other.agreed_files;
+        self.hash_prefixes.extend(other.hash_prefixes);
+    }
+}
+
+/// Returns the start of the hash of `file`, unless it is a symlink.
+pub fn hash_prefix(file: &File) -> Option<HashPrefix> {
+    let (hash, _size) = file.content.regular()?;
+    Some(HashPrefix::of(&hash.0))
+}

@@ -1,0 +1,49 @@
+//! One scan, from start to end.
+
+use std::sync::Arc;
+
+use crate::replica::Error;
+use crate::replica::folder::scan::files;
+use crate::replica::folder::scan::findings::Findings;
+use crate::replica::folder::scan::inputs::ScanInputs;
+use crate::replica::folder::scan::observations::MaybeChanged;
+use crate::replica::folder::scan::walk::walk;
+use crate::replica::folder::volume::Volume;
+
+/// How a scan ended, if it did not fail.
+pub enum ScanOutcome {
+    Finished(Box<Findings>),
+    /// A partial scan has met a hard link. A link group can be judged only by all its names, so
+    /// the whole folder has to be scanned.
+    NeedsFullScan,
+}
+
+/// Compares the disk with the agreed tree. The root is on `root_volume`.
+///
+/// It changes no state, and must run within one transaction so that it reads one agreed tree.
+pub fn run(inputs: &ScanInputs<'_>, root_volume: Volume) -> Result<ScanOutcome, Error> {
+    let root_volume = Arc::new(root_volume);
+    let mut observed = walk(inputs, root_volume.clone())?;
+    if inputs.scope.is_some() && observed.maybe_changed.iter().any(has_or_had_links) {
+        return Ok(ScanOutcome::NeedsFullScan);
+    }
+    tracing::debug!(
+        is_partial = inputs.scope.is_some(),
+        agreed_files = observed.agreed_files,
+        maybe_changed = observed.maybe_changed.len(),
+        unknown = observed.unknown.len(),
+        "walked the folder"
+    );
+    files::examine(inputs.root, &mut observed)?;
+    observed.volumes.push(root_volume);
+    if let Some(scope) = inputs.scope {
+        scope.carry_over(&mut observed);
+        observed.agreed_files = inputs.agreed.file_count()?;
+    }
+    let findings = Findings::new(inputs, observed)?;
+    Ok(ScanOutcome::Finished(Box::new(findings)))
+}
+
+fn has_or_had_links(file: &MaybeChanged) -> bool {
+    file.stat.linked || file.old.entry.link().is_some()
+}

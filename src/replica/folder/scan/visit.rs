@@ -1,0 +1,57 @@
+//! The unit of work of a walk: the visit to one directory.
+
+use std::sync::Arc;
+
+use crate::config::rules::{BadFile, Rules};
+use crate::replica::folder::state::AgreedEntry;
+use crate::replica::folder::volume::Volume;
+use crate::replica::{Error, ProblemKind};
+use crate::tree::Path;
+
+/// A directory that is to be scanned, with what it inherits from its parent.
+///
+/// Entering the directory brings the inherited fields up to date, and its children then inherit
+/// them in turn.
+pub struct DirVisit {
+    pub path: Path,
+    /// What the agreed tree has at this path, which need not be a directory.
+    pub old: AgreedEntry,
+    /// The filesystem that it is on.
+    pub volume: Arc<Volume>,
+    /// The ignore rules that are in force in it.
+    pub rules: Arc<Rules>,
+    /// The number of the device that it is on. It is `None` for the root until that is entered.
+    pub device: Option<u64>,
+    /// Whether it has been unknown or on another filesystem since it was last scanned. What is
+    /// absent from it then does not count as deleted.
+    pub was_hidden: bool,
+    /// Whether it only lies on the way to the paths of a partial scan. It is not listed then, and
+    /// only the names that lead to those paths are looked at.
+    pub is_on_the_way: bool,
+}
+
+/// Why the visit to a directory was given up.
+pub enum VisitError {
+    /// This directory cannot be scanned. It counts as unknown, and the scan goes on.
+    Dir(ProblemKind),
+    /// The whole scan fails.
+    Scan(Error),
+}
+
+impl From<ProblemKind> for VisitError {
+    fn from(problem: ProblemKind) -> Self {
+        Self::Dir(problem)
+    }
+}
+
+impl From<Error> for VisitError {
+    fn from(error: Error) -> Self {
+        Self::Scan(error)
+    }
+}
+
+impl From<BadFile> for VisitError {
+    fn from(bad_file: BadFile) -> Self {
+        Self::Scan(bad_file.into())
+    }
+}

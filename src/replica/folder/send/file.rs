@@ -1,0 +1,139 @@
+//! Reading one file for a request.
+
+use std::io::{self, Read};
+use std::os::fd::AsFd;
+
+use crate::platform::{Cancellation, File, Root, Stat};
+use crate::replica::folder::state::CachedStat;
+use crate::replica::{ContentReader, ContentRequest, Piece, PieceData};
+use crate::tree::{Hash, Path};
+
+/// Gives `take` the pieces of the file at `path`. If a `required_stat` is given, the file is sent
+/// only if that proves it unchanged.
+///
+/// There is no last piece if the file cannot be read, does not hold what was requested, or the sync
+/// is cancelled. That is only logged, since another replica may have the content.
+pub fn send_file(
+    root: &Root,
+    path: &Path,
+    request: &ContentRequest,
+    required_stat: Option<CachedStat>,
+    take: &mut dyn FnMut(&Piece<'_>),
+) {
+    let cancellation = &root.env().cancellation;
+    if cancellation.is_cancelled() {
+        return;
+    }
+    let result = stream_file(root, path, request, required_stat, Some(cancellation), take);
+    if let Err(error) = result {
+        tracing::debug!(%path, %error, "cannot send a file");
+    }
+}
+
+/// Returns the bytes of the file at `path`, which must have this `hash` and `size`. It reads to the
+/// end even if the sync is cancelled.
+pub fn read_whole_file(root: &Root, path: &Path, hash: Hash, size: u64) -> io::Result<Vec<u8>> {
+    let request = ContentRequest {
+        hash,
+        size,
+        path: None,
+        basis: None,
+    };
+    let mut bytes = Vec::new();
+    let mut append = |piece: &Piece<'_>| {
+        if let PieceData::Bytes(part) = piece.data {
+            bytes.extend_from_slice(part);
+        }
+    };
+    stream_file(root, path, &request, None, None, &mut append)?;
+    Ok(bytes)
+}
+
+/// Gives `take` the pieces of a file, and fails unless the last one was among them.
+fn stream_file(
+    root: &Root,
+    path: &Path,
+    request: &ContentRequest,
+    required_stat: Option<CachedStat>,
+    cancellation: Option<&Cancellation>,
+    take: &mut dyn FnMut(&Piece<'_>),
+) -> io::Result<()> {
+    let (file, stat) = root.open_file(path)?;
+    if stat.size != request.size || required_stat.is_some_and(|cached| !cached.vouches_for(&stat)) {
+        return Err(io::Error::other("it has changed since it was scanned"));
+    }
+    let mut reader = ChangeDetectingReader {
+        file: &file,
+        stat_at_start: stat,
+        remaining: stat.size,
+        cancellation,
+        failure: None,
+    };
+    let content = ContentReader {
+        reader: &mut reader,
+        sparse: stat.sparse,
+        file: Some(file.as_fd()),
+    };
+    let mut is_complete = false;
+    content.stream(request, &mut |piece| {
+        is_complete |= piece.last;
+        take(piece);
+    });
+    if is_complete {
+        return Ok(());
+    }
+    let mismatch = || io::Error::other("it does not hold the requested content");
+    Err(reader.failure.unwrap_or_else(mismatch))
+}
+
+/// A reader that fails at the end of a file if the file has changed meanwhile.
+///
+/// The hash alone is not enough. A receiver on the same filesystem may share the file's blocks in
+/// place of copying the bytes, and those blocks need not be the ones that were hashed.
+struct ChangeDetectingReader<'a> {
+    file: &'a File,
+    stat_at_start: Stat,
+    /// How many bytes are left of the size that it had at the start.
+    remaining: u64,
+    cancellation: Option<&'a Cancellation>,
+    /// The error of the last read that failed, kept here because streaming does not return it.
+    failure: Option<io::Error>,
+}
+
+impl ChangeDetectingReader<'_> {
+    fn read_and_check(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        // Not `Interrupted`, after which the read would be tried again.
+        if self.cancellation.is_some_and(Cancellation::is_cancelled) {
+            return Err(io::Error::other("the sync was cancelled"));
+        }
+        let length = self.file.take(self.remaining).read(buffer)?;
+        self.remaining -= length as u64;
+        if self.remaining == 0
+            && self.file.stat()?.fingerprint() != self.stat_at_start.fingerprint()
+        {
+            return Err(io::Error::other("it changed while it was read"));
+        }
+        Ok(length)
+    }
+}
+
+impl Read for ChangeDetectingReader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.read_and_check(buffer).map_err(|error| {
+            let kind = error.kind();
+            self.failure = Some(error);
+            kind.into()
+        })
+    }
+}
+
+#[deprecated(note = "use send_file")]
+pub fn send(
+    root: &Root,
+    path: &Path,
+    request: &ContentRequest,
+    stamp: Option<CachedStat>,
+    take: &mut dyn FnMut(&Piece<'_>),
+) {
+    send_file(root, path, request, stamp, take)
+}

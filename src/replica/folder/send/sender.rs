@@ -1,0 +1,137 @@
+//! Meeting other replicas' requests for content.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::platform::Root;
+use crate::replica::folder::layout::merge_base_path;
+use crate::replica::folder::scan::ScanContext;
+use crate::replica::folder::send::file::send_file;
+use crate::replica::folder::send::find::find;
+use crate::replica::folder::state::{AgreedEntry, CachedStat, State};
+use crate::replica::{ContentRequest, Error, Piece, PieceSink};
+use crate::tree::{Hash, Path};
+
+/// The number of requests that are looked up in the agreed tree at once. It bounds the memory.
+const BATCH_SIZE: usize = 32 * 1024;
+
+/// What a folder needs during one pass to find and to send content.
+pub struct ContentSender {
+    /// What the last scan found.
+    pub context: Arc<ScanContext>,
+    /// Where the last search found each content. A request with no path is met from here.
+    found: HashMap<Hash, Path>,
+}
+
+/// The file from which a request can be met.
+struct SourceFile {
+    path: Path,
+    /// The cached stat that must still hold for it, if its path is unknown.
+    required_stat: Option<CachedStat>,
+}
+
+impl ContentSender {
+    pub fn new(context: Arc<ScanContext>) -> Self {
+        Self {
+            context,
+            found: HashMap::new(),
+        }
+    }
+
+    /// Searches the whole folder for each of `hashes`, and returns whether each was found.
+    pub fn find(
+        &mut self,
+        root: &Root,
+        state: &State,
+        hashes: &[Hash],
+    ) -> Result<Vec<bool>, Error> {
+        self.found = find(root, state, &self.context, hashes)?;
+        let is_found = |hash| self.found.contains_key(hash);
+        Ok(hashes.iter().map(is_found).collect())
+    }
+
+    /// Gives `sink` the pieces for each of the `requests` that can be met, from all cores.
+    pub fn send(
+        &self,
+        root: &Root,
+        state: &State,
+        requests: &[ContentRequest],
+        sink: PieceSink<'_>,
+    ) -> Result<(), Error> {
+        for (batch_number, batch) in requests.chunks(BATCH_SIZE).enumerate() {
+            let sources = self.locate(state, batch)?;
+            let send_one = |(position, source): (usize, Option<SourceFile>)| {
+                let Some(source) = source else {
+                    return;
+                };
+                let request = &batch[position];
+                let request_position = batch_number * BATCH_SIZE + position;
+                let mut take = |piece: &Piece<'_>| sink(request_position, piece);
+                send_file(root, &source.path, request, source.required_stat, &mut take);
+            };
+            let env = root.env();
+            env.in_pool(|| sources.into_par_iter().enumerate().for_each(send_one));
+            if env.is_cancelled() {
+                return Err(Error::Cancelled);
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the source for each of the `requests`, if it has one.
+    fn locate(
+        &self,
+        state: &State,
+        requests: &[ContentRequest],
+    ) -> Result<Vec<Option<SourceFile>>, Error> {
+        // The root fills the places of the requests that have no path. Its record is empty.
+        let paths: Vec<Path> = requests
+            .iter()
+            .map(|request| request.path.clone().unwrap_or_else(Path::root))
+            .collect();
+        let records = state.agreed().look_up(&paths)?;
+        let mut sources = Vec::with_capacity(requests.len());
+        for (request, record) in requests.iter().zip(&records) {
+            sources.push(match &request.path {
+                Some(path) => self.source_at(path, request, record),
+                None => Some(self.source_by_hash(request.hash)),
+            });
+        }
+        Ok(sources)
+    }
+
+    /// Returns the file at `path` if its `record` in the agreed tree has the requested content.
+    /// So a peer cannot ask for a file that is not synced.
+    fn source_at(
+        &self,
+        path: &Path,
+        request: &ContentRequest,
+        record: &AgreedEntry,
+    ) -> Option<SourceFile> {
+        if record.entry.regular() != Some((request.hash, request.size)) {
+            return None;
+        }
+        let mut required_stat = None;
+        if self.context.unknown_at_or_above(path).is_some() {
+            required_stat = Some(record.stamp);
+        }
+        Some(SourceFile {
+            path: path.clone(),
+            required_stat,
+        })
+    }
+
+    /// Returns the file that the last search found for `hash`, or else its merge base.
+    fn source_by_hash(&self, hash: Hash) -> SourceFile {
+        let path = match self.found.get(&hash) {
+            Some(path) => path.clone(),
+            None => merge_base_path(hash),
+        };
+        SourceFile {
+            path,
+            required_stat: None,
+        }
+    }
+}
