@@ -78,13 +78,18 @@ impl LogForwarder {
     }
 }
 
-/// Has our events up to `level`, and the end of each span, put into `queue`.
+/// Has our events up to `level` put into `queue`, and from `debug` on the end of each span too.
 fn install_subscriber(level: LevelFilter, queue: SharedLogQueue) -> io::Result<()> {
     // Other crates are left out, as they are from the client's own log.
     let only_our_crate = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
+    let span_events = if level >= LevelFilter::DEBUG {
+        FmtSpan::CLOSE
+    } else {
+        FmtSpan::NONE
+    };
     // The client adds the time and the level.
     let formatter = tracing_subscriber::fmt::layer()
-        .with_span_events(FmtSpan::CLOSE)
+        .with_span_events(span_events)
         .with_timer(())
         .with_level(false)
         .with_writer(queue);
@@ -152,6 +157,10 @@ impl<'a> MakeWriter<'a> for SharedLogQueue {
     }
 
     fn make_writer_for(&'a self, event: &Metadata<'_>) -> Self::Writer {
+        // Our spans have the level `error` so that they are always on. Their ends are no errors.
+        if event.is_span() {
+            return self.begin_line(Level::DEBUG);
+        }
         self.begin_line(*event.level())
     }
 }
