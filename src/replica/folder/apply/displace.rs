@@ -1,161 +1,151 @@
-//! Removing and replacing people's files: check, rename, then look at what came out.
+//! Removing and replacing people's files.
+//!
+//! A person may edit a file between any check and the rename that follows it. So a file is checked,
+//! renamed to a temporary name, and checked again there. If it has changed, it is put back.
 
 use std::io;
 
-use crate::platform::{Kind, Stat};
-use crate::replica::ProblemKind;
-use crate::replica::folder::apply::kept::{Keeper, rescue};
-use crate::replica::folder::apply::{Action, Applier};
-use crate::replica::folder::layout::Slot;
-use crate::replica::folder::read;
+use crate::platform::Stat;
+use crate::replica::folder::apply::expected::{
+    check_old_version, holds_old_version, temporary_holds,
+};
+use crate::replica::folder::apply::kept::VersionKeeper;
+use crate::replica::folder::apply::rescue::rescue;
+use crate::replica::folder::apply::run_plan::RunPlan;
+use crate::replica::folder::read::SMALL_FILE_SIZE;
+use crate::replica::problem::ProblemKind;
 use crate::tree::Path;
 
-/// Why a step did not happen.
-pub enum Failure {
-    /// Everything is as it was.
-    Step(ProblemKind),
-    /// Somebody's file is still under a temporary name. The run must stop, and leave it to recovery.
-    RunId(io::Error),
+/// Why a step that changes a real name was not taken.
+#[derive(Debug)]
+pub enum StepError {
+    /// Nothing of people's is under a temporary name. The step stays owed, and the run goes on.
+    NotTaken(ProblemKind),
+    /// Somebody's file may still be under a temporary name. The run must stop, and leave it to
+    /// recovery.
+    NeedsRecovery(io::Error),
 }
 
-impl From<ProblemKind> for Failure {
-    fn from(trouble: ProblemKind) -> Self {
-        Self::Step(trouble)
+impl From<ProblemKind> for StepError {
+    fn from(problem: ProblemKind) -> Self {
+        Self::NotTaken(problem)
     }
 }
 
-impl Applier {
-    /// What will be displaced is read once more, and the disk can fetch it during the transfer.
-    pub(super) fn read_ahead(&self) {
-        let displaces = |&step: &usize| {
-            (self.is_staging(step) || self.jobs[step].action == Action::Remove)
-                && self.is_waiting(step)
-        };
-        let displaced = (0..self.steps.len())
-            .filter(displaces)
-            .map(|step| &self.steps[step]);
-        read::ahead(
-            &self.root,
-            displaced.map(|change| (&change.path, &change.before)),
-        );
+/// Gives what `step` has staged its real name, which must be free.
+pub fn rename_into_place(plan: &RunPlan, step: usize) -> Result<(), StepError> {
+    let renamed = plan
+        .root
+        .rename_new(&plan.new_slot(step), &plan.steps[step].path);
+    renamed.map_err(|error| plan.abilities(step).problem_from_naming(error).into())
+}
+
+/// Removes the old version of the file of `step`, and keeps it. It may be gone already.
+pub fn remove_file(
+    plan: &RunPlan,
+    step: usize,
+    keeper: &mut VersionKeeper<'_>,
+) -> Result<(), StepError> {
+    let path = &plan.steps[step].path;
+    let Some(checked) = check_old_version(plan, step)? else {
+        return Ok(());
+    };
+    keeper.make_dirs_for(path).map_err(ProblemKind::writing)?;
+    let slot = plan.old_slot(step);
+    plan.root
+        .rename_new(path, &slot)
+        .map_err(ProblemKind::writing)?;
+    if let Err(problem) = keep_if_unchanged(plan, step, &slot, &checked, keeper) {
+        rescue(&plan.root, &slot, path).map_err(StepError::NeedsRecovery)?;
+        return Err(problem.into());
+    }
+    Ok(())
+}
+
+/// Replaces the file of `step` with what the step has staged, and keeps the old version.
+///
+/// If the two names cannot be exchanged, the real name is absent for a moment.
+pub fn replace_file(
+    plan: &RunPlan,
+    step: usize,
+    keeper: &mut VersionKeeper<'_>,
+) -> Result<(), StepError> {
+    let change = &plan.steps[step];
+    let checked = check_old_version(plan, step)?.ok_or(ProblemKind::Changed)?;
+    keeper
+        .make_dirs_for(&change.path)
+        .map_err(ProblemKind::writing)?;
+
+    // A staged directory is never exchanged, as recovery could not tell it from a directory that
+    // somebody had put at the real name.
+    let slot = plan.new_slot(step);
+    let mut is_exchanged = false;
+    if !change.after.is_dir() {
+        let exchange = plan.root.exchange(&slot, &change.path);
+        is_exchanged = exchange.map_err(ProblemKind::writing)?;
+    }
+    if !is_exchanged {
+        remove_file(plan, step, keeper)?;
+        return rename_into_place(plan, step);
     }
 
-    /// The precondition of a step on a file, on the live disk. `None` if the file is gone.
-    pub(super) fn check(&self, step: usize) -> Result<Option<Stat>, ProblemKind> {
-        let (change, stamp) = (&self.steps[step], self.old_stamp(step));
-        let stat = match self.root.stat(&change.path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            stat => stat.map_err(ProblemKind::writing)?,
-        };
-        let unchanged = stamp.fingerprint == stat.fingerprint()
-            || self.holds_before(step, &change.path, &stat)?;
-        if unchanged {
-            Ok(Some(stat))
-        } else {
-            Err(ProblemKind::Changed)
-        }
+    if let Err(problem) = keep_if_unchanged(plan, step, &slot, &checked, keeper) {
+        undo_exchange(plan, step, &slot).map_err(StepError::NeedsRecovery)?;
+        return Err(problem.into());
     }
+    Ok(())
+}
 
-    pub(super) fn holds_before(
-        &self,
-        step: usize,
-        path: &Path,
-        stat: &Stat,
-    ) -> Result<bool, ProblemKind> {
-        let Some(content) = self.steps[step].before.content() else {
-            return Ok(false);
-        };
-        let chmodded = self.can(step).modes
-            && stat.kind == Kind::Regular
-            && stat.permissions() != self.old_stamp(step).permissions;
-        Ok(!chmodded && read::holds(&self.root, path, stat, content)?)
+/// Keeps the file that has been renamed to `slot`, unless somebody edited it after it was found to
+/// be the old version. At that time it had the stat `checked`.
+fn keep_if_unchanged(
+    plan: &RunPlan,
+    step: usize,
+    slot: &Path,
+    checked: &Stat,
+    keeper: &mut VersionKeeper<'_>,
+) -> Result<(), ProblemKind> {
+    let stat = plan.root.stat(slot).map_err(ProblemKind::writing)?;
+    // A small file is always read again. For a large one the stat has to do, without the ctime,
+    // which the rename has changed. So an edit of equal length, with its mtime put back, in the
+    // moment since the check, is taken for the old version and is only kept.
+    let is_vouched_for = stat.size > SMALL_FILE_SIZE
+        && differ_only_in_ctime(&stat, checked)
+        && plan.agreed_stat(step).vouches_for(checked);
+    if !is_vouched_for && !holds_old_version(plan, step, slot, &stat)? {
+        return Err(ProblemKind::Changed);
     }
+    keeper
+        .keep(slot, &stat, &plan.steps[step])
+        .map_err(ProblemKind::writing)
+}
 
-    /// Keeps what came out at `slot`, unless somebody edited it after it was `checked`.
-    fn look_and_keep(
-        &self,
-        step: usize,
-        slot: &Path,
-        checked: &Stat,
-        keeper: &mut Keeper<'_>,
-    ) -> Result<(), ProblemKind> {
-        let stat = self.root.stat(slot).map_err(ProblemKind::writing)?;
-        // A small file is always read again. The rename changed the ctime, so an edit of a large file, of equal
-        // length, with its mtime put back, within the moment since the check, is taken for the old version and is
-        // only kept.
-        let same_stat = Stat {
-            ctime: checked.ctime,
-            ..stat
-        }
-        .fingerprint()
-            == checked.fingerprint();
-        let surely_same =
-            same_stat && stat.size > read::SMALL && self.old_stamp(step).vouches_for(checked);
-        if !surely_same && !self.holds_before(step, slot, &stat)? {
-            return Err(ProblemKind::Changed);
-        }
-        keeper
-            .keep(slot, &stat, &self.steps[step])
-            .map_err(ProblemKind::writing)
-    }
+/// Whether the two stats would have the same fingerprint if they had the same ctime.
+fn differ_only_in_ctime(later: &Stat, earlier: &Stat) -> bool {
+    let with_earlier_ctime = Stat {
+        ctime: earlier.ctime,
+        ..*later
+    };
+    with_earlier_ctime.fingerprint() == earlier.fingerprint()
+}
 
-    pub(super) fn remove_file(&self, step: usize, keeper: &mut Keeper<'_>) -> Result<(), Failure> {
-        let (path, slot) = (&self.steps[step].path, self.slot(Slot::Old(step)));
-        let Some(checked) = self.check(step)? else {
+/// Puts the file that an exchange brought to `slot` back into the tree.
+fn undo_exchange(plan: &RunPlan, step: usize, slot: &Path) -> io::Result<()> {
+    let change = &plan.steps[step];
+    if exchange_back(plan, slot, &change.path) {
+        // The new version had the real name for a moment, so it may have been edited too.
+        let stat = plan.root.stat(slot)?;
+        if temporary_holds(&plan.root, slot, &stat, &change.after)? {
             return Ok(());
-        };
-        keeper
-            .make_room(path)
-            .and_then(|()| self.root.rename_new(path, &slot))
-            .map_err(ProblemKind::writing)?;
-        self.look_and_keep(step, &slot, &checked, keeper)
-            .or_else(|trouble| {
-                rescue(&self.root, &slot, path).map_err(Failure::RunId)?;
-                Err(trouble.into())
-            })
-    }
-
-    /// Gives what was staged its real name, which must be free.
-    pub(super) fn plant(&self, step: usize) -> Result<(), ProblemKind> {
-        self.root
-            .rename_new(&self.slot(Slot::New(step)), &self.steps[step].path)
-            .map_err(|error| self.can(step).naming_trouble(error))
-    }
-
-    pub(super) fn replace_file(&self, step: usize, keeper: &mut Keeper<'_>) -> Result<(), Failure> {
-        let (change, slot) = (&self.steps[step], self.slot(Slot::New(step)));
-        let checked = self.check(step)?.ok_or(ProblemKind::Changed)?;
-        keeper
-            .make_room(&change.path)
-            .map_err(ProblemKind::writing)?;
-        // Recovery could not tell a staged directory from one that somebody put here, so that is never exchanged.
-        if change.after.is_dir()
-            || !self
-                .root
-                .exchange(&slot, &change.path)
-                .map_err(ProblemKind::writing)?
-        {
-            self.remove_file(step, keeper)?;
-            return Ok(self.plant(step)?);
         }
-        self.look_and_keep(step, &slot, &checked, keeper)
-            .or_else(|trouble| {
-                self.exchange_back(step, &slot).map_err(Failure::RunId)?;
-                Err(trouble.into())
-            })
     }
+    rescue(&plan.root, slot, &change.path)
+}
 
-    fn exchange_back(&self, step: usize, slot: &Path) -> io::Result<()> {
-        let change = &self.steps[step];
-        if self.root.exchange(slot, &change.path).unwrap_or(false) {
-            // The new version had the real name for a moment, so it may have been edited too.
-            let stat = self.root.stat(slot)?;
-            let holds =
-                |content| read::holds(&self.root, slot, &stat, content).map_err(io::Error::other);
-            if change.after.content().map(holds).transpose()? == Some(true) {
-                return Ok(());
-            }
-        }
-        rescue(&self.root, slot, &change.path)
-    }
+/// Exchanges `slot` and `real_path` a second time. Returns whether that worked.
+pub fn exchange_back(plan: &RunPlan, slot: &Path, real_path: &Path) -> bool {
+    plan.root.exchange(slot, real_path).unwrap_or_else(|error| {
+        tracing::debug!(path = ?real_path, %error, "cannot undo an exchange");
+        false
+    })
 }

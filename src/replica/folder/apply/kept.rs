@@ -1,148 +1,139 @@
-//! Kept versions: whatever a run displaces goes under that run's directory, at its own path.
+//! Keeping versions: whatever a run displaces goes under that run's directory, at its own path.
 
 use std::collections::HashSet;
 use std::io;
-use std::os::fd::AsFd;
 
-use crate::platform::{self, Flush, Kind, Root, Stat};
-use crate::replica::folder::layout::{RunId, Tag, in_state, stage};
-use crate::tree::names::{ancestors, copy_path};
-use crate::tree::{Change, Content, Entry, Path};
+use crate::platform::{Flush, Root, Stat};
+use crate::replica::folder::apply::copy::copy_file;
+use crate::replica::folder::layout::{RunId, Tag, kept_root, stage_dir};
+use crate::tree::names::{ancestors, is_within};
+use crate::tree::{Change, Entry, Path};
 
-pub struct Keeper<'a> {
+/// Moves the versions that one run displaces among the kept versions, and lists them.
+pub struct VersionKeeper<'a> {
     root: &'a Root,
     tag: Tag,
     run: RunId,
-    /// The directories that are known to be there.
-    rooms: HashSet<Path>,
-    /// The removal of each version that was kept.
-    pub kept: Vec<Change>,
+    /// The directories for kept versions that are known to exist.
+    existing_dirs: HashSet<Path>,
+    kept: KeptVersions,
+}
+
+/// The versions that a run has kept.
+#[derive(Default)]
+pub struct KeptVersions {
+    /// Each version, as the change that removes it from its original path.
+    pub removals: Vec<Change>,
+    /// What has to be flushed for them to be durable.
     pub flush: Flush,
 }
 
-impl<'a> Keeper<'a> {
-    pub fn new(root: &'a Root, tag: Tag, run: RunId) -> Self {
+/// Returns the change that removes the version which `step` displaces.
+pub fn removal_of_old_version(step: &Change) -> Change {
+    Change {
+        path: step.path.clone(),
+        before: step.before.clone(),
+        after: Entry::Empty,
+    }
+}
+
+impl<'a> VersionKeeper<'a> {
+    /// Returns a keeper for `run`. The `prepared_dirs` were made ahead, and have not been flushed.
+    pub fn new(root: &'a Root, tag: Tag, run: RunId, prepared_dirs: HashSet<Path>) -> Self {
+        let mut kept = KeptVersions::default();
+        for dir in &prepared_dirs {
+            kept.flush.add_parent(dir);
+        }
         Self {
             root,
             tag,
             run,
-            rooms: HashSet::new(),
-            kept: Vec::new(),
-            flush: Flush::default(),
+            existing_dirs: prepared_dirs,
+            kept,
         }
     }
 
-    /// Takes over directories that were made ahead, and have not been flushed.
-    pub fn with_rooms(mut self, rooms: HashSet<Path>) -> Self {
-        rooms.iter().for_each(|dir| self.flush.add_parent(dir));
-        self.rooms = rooms;
-        self
-    }
-
-    /// Makes the directories that the version at `original` would be kept in.
-    pub fn make_room(&mut self, original: &Path) -> io::Result<()> {
-        let above = ancestors(&self.run.kept_path(original));
-        let missing: Vec<Path> = above
-            .take_while(|dir| !self.rooms.contains(dir) && *dir >= in_state("kept"))
-            .collect();
+    /// Makes the directories in which the version that is now at `original` would be kept.
+    pub fn make_dirs_for(&mut self, original: &Path) -> io::Result<()> {
+        let mut missing = Vec::new();
+        for dir in ancestors(&self.run.kept_path(original)) {
+            if self.existing_dirs.contains(&dir) || !is_within(&dir, &kept_root()) {
+                break;
+            }
+            missing.push(dir);
+        }
         for dir in missing.into_iter().rev() {
             self.root.ensure_private_dir(&dir)?;
-            self.flush.add_parent(&dir);
-            self.rooms.insert(dir);
+            self.kept.flush.add_parent(&dir);
+            self.existing_dirs.insert(dir);
         }
         Ok(())
     }
 
-    /// Keeps the file at `slot`, which is what `step` expected to find.
-    pub fn keep(&mut self, slot: &Path, stat: &Stat, step: &Change) -> io::Result<()> {
-        let kept = self.run.kept_path(&step.path);
-        self.make_room(&step.path)?;
-        // Through its other names it could still be edited.
-        match (!stat.linked).then(|| self.root.rename_new(slot, &kept)) {
-            Some(Ok(())) => {}
-            Some(Err(error))
-                if !matches!(
-                    error.kind(),
-                    io::ErrorKind::CrossesDevices | io::ErrorKind::AlreadyExists
-                ) =>
-            {
-                return Err(error);
-            }
-            _ => self.keep_copy(slot, stat, &kept)?,
+    /// Keeps the file at `temporary`, which has `stat` and is the version that `step` displaces.
+    pub fn keep(&mut self, temporary: &Path, stat: &Stat, step: &Change) -> io::Result<()> {
+        let kept_path = self.run.kept_path(&step.path);
+        self.make_dirs_for(&step.path)?;
+        // A file with other names could still be edited through them, so it is copied.
+        if stat.linked || !self.try_rename(temporary, &kept_path)? {
+            self.move_by_copying(temporary, stat, &kept_path)?;
         }
-        self.flush.add_parent(&kept);
-        self.note(step);
+        self.kept.flush.add_parent(&kept_path);
+        self.kept.removals.push(removal_of_old_version(step));
         Ok(())
     }
 
-    pub fn note(&mut self, step: &Change) {
-        self.kept.push(Change {
-            after: Entry::Empty,
-            ..step.clone()
-        });
+    /// Notes that more has changed than a list of paths covers, so that all must be flushed.
+    pub fn require_full_flush(&mut self) {
+        self.kept.flush = Flush::everything();
     }
 
-    fn keep_copy(&self, slot: &Path, stat: &Stat, kept: &Path) -> io::Result<()> {
-        let copy = self.tag.scratch(&stage(), "copy");
-        let result =
-            copy_file(self.root, slot, stat, &copy, stat.permissions() & 0o700).and_then(|()| {
-                // An interrupted run may have come this far before.
-                self.root.discard(kept)?;
-                self.root.rename_new(&copy, kept)?;
-                let mut flush = Flush::default();
-                ancestors(kept).for_each(|dir| flush.add(&dir));
-                flush.run(self.root, [].into_iter())?;
-                self.root.unlink(slot)
-            });
-        result.inspect_err(|_| drop(self.root.discard(&copy)))
+    pub fn finish(self) -> KeptVersions {
+        self.kept
     }
-}
 
-pub fn copy_file(
-    root: &Root,
-    from: &Path,
-    stat: &Stat,
-    to: &Path,
-    permissions: u16,
-) -> io::Result<()> {
-    if stat.kind == Kind::Symlink {
-        root.symlink(to, &root.read_link(from)?)?;
-    } else {
-        let ((mut source, _), mut copy) = (root.read(from)?, root.create(to, permissions)?);
-        if !platform::share_blocks(copy.as_fd(), source.as_fd()) {
-            io::copy(&mut source, &mut copy)?;
+    /// Renames `temporary` to `kept_path`. Returns `false` if it has to be copied instead.
+    fn try_rename(&self, temporary: &Path, kept_path: &Path) -> io::Result<bool> {
+        let Err(error) = self.root.rename_new(temporary, kept_path) else {
+            return Ok(true);
+        };
+        match error.kind() {
+            io::ErrorKind::CrossesDevices | io::ErrorKind::AlreadyExists => Ok(false),
+            _ => Err(error),
         }
-        platform::set_mtime(copy.as_fd(), stat.mtime)?;
-        copy.sync_all()?;
     }
-    root.give(to, root.on_behalf_of)
-}
 
-/// Puts somebody's edit back into the tree: at `path` if that is free, else beside it or further up.
-pub fn rescue(root: &Root, slot: &Path, path: &Path) -> io::Result<()> {
-    let stat = root.stat(slot)?;
-    let content = crate::replica::folder::read::content(root, slot, stat.kind);
-    let content = content.map_or_else(
-        |_| Content::Symlink(slot.name().into()),
-        |(content, _)| content,
-    );
-    let (mut beside, mut target, mut attempt) = (path.clone(), path.clone(), 0);
-    loop {
-        match root.rename_new(slot, &target) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-            Err(error) if crate::platform::error::is_path_gone(&error) && beside.depth() > 1 => {
-                let grandparent = beside
-                    .parent()
-                    .and_then(|parent| parent.parent())
-                    .unwrap_or_default();
-                beside = grandparent.join(path.name()).map_err(io::Error::other)?;
-            }
-            result => {
-                let mut flush = Flush::default();
-                flush.add_parent(&target);
-                return result.and_then(|()| flush.run(root, [].into_iter()));
-            }
+    /// Moves `temporary` to `kept_path` by way of a copy, and leaves no partial copy behind.
+    fn move_by_copying(&self, temporary: &Path, stat: &Stat, kept_path: &Path) -> io::Result<()> {
+        let copy = self.tag.scratch(&stage_dir(), "copy");
+        let result = self.copy_then_unlink(temporary, stat, &copy, kept_path);
+        if result.is_err()
+            && let Err(error) = self.root.discard(&copy)
+        {
+            tracing::debug!(path = ?copy, %error, "cannot remove a partial copy");
         }
-        (target, attempt) = (copy_path(&beside, &content, attempt), attempt + 1);
+        result
+    }
+
+    /// Copies `temporary` to `copy`, renames that to `kept_path`, and removes `temporary` once the
+    /// kept version is durable.
+    fn copy_then_unlink(
+        &self,
+        temporary: &Path,
+        stat: &Stat,
+        copy: &Path,
+        kept_path: &Path,
+    ) -> io::Result<()> {
+        let private_permissions = stat.permissions() & 0o700;
+        copy_file(self.root, temporary, stat, copy, private_permissions)?;
+        // An interrupted run may have come this far before.
+        self.root.discard(kept_path)?;
+        self.root.rename_new(copy, kept_path)?;
+        let mut flush = Flush::default();
+        for dir in ancestors(kept_path) {
+            flush.add(&dir);
+        }
+        flush.run(self.root, std::iter::empty())?;
+        self.root.unlink(temporary)
     }
 }

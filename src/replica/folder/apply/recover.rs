@@ -1,173 +1,245 @@
-//! Finishing what an interrupted run left: each temporary gets the look that it missed.
+//! Clearing the temporaries of an interrupted run.
+//!
+//! A temporary may hold staged content, a version that was displaced and not yet kept, or an edit
+//! that somebody made just before the run renamed the file. Its name and the journal say which step
+//! it belongs to, and its content says which of these it is.
 
+use std::collections::HashSet;
 use std::io;
 
-use crate::platform::{Flush, Kind, Root};
-use crate::replica::folder::apply::atomic::{survey, throw_away, under};
-use crate::replica::folder::apply::execute::relock;
-use crate::replica::folder::apply::kept::{Keeper, rescue};
-use crate::replica::folder::layout::{RunId, Slot, salvage, stage};
-use crate::replica::folder::read;
-use crate::replica::folder::state::Metadata;
-use crate::tree::{Change, Delta, Entry, Path, names};
+use crate::platform::{FileKind, Flush, Root, Stat};
+use crate::replica::folder::apply::atomic::{discard_tree, survey};
+use crate::replica::folder::apply::expected::temporary_holds;
+use crate::replica::folder::apply::kept::{VersionKeeper, removal_of_old_version};
+use crate::replica::folder::apply::paths::path_under;
+use crate::replica::folder::apply::rescue::rescue;
+use crate::replica::folder::apply::unlock::relock;
+use crate::replica::folder::layout::{RunId, Slot, Tag, salvage_dir, stage_dir};
+use crate::replica::folder::state::{Journal, Metadata};
+use crate::tree::{Change, Delta, Path, names};
 
-pub struct Recovery<'a> {
-    pub root: &'a Root,
-    pub saved: &'a Metadata,
-    /// Those of the run in the journal, if there is one.
-    pub steps: &'a Delta,
+/// The versions that an interrupted run has kept, before the interruption or during recovery.
+pub struct Recovered {
+    pub run: RunId,
+    /// Each version, as the change that removes it from its original path.
+    pub kept: Vec<Change>,
 }
 
-impl Recovery<'_> {
-    /// Clears the stage and the `leftovers` in the tree, and returns what the run has kept.
-    pub fn run(&self, leftovers: &[Path]) -> io::Result<Option<(RunId, Vec<Change>)>> {
-        let staged = self.root.dir(&stage())?.list()?;
-        let staged: Vec<Path> = staged
-            .iter()
-            .filter_map(|entry| stage().join(&entry.name).ok())
-            .collect();
-        let mut keeper = self
-            .saved
-            .journal
-            .as_ref()
-            .map(|journal| Keeper::new(self.root, self.saved.tag, journal.run));
-        // Scratch files first, as keeping a version may need their names.
-        let (slots, scratch): (Vec<&Path>, Vec<&Path>) = staged
-            .iter()
-            .chain(leftovers)
-            .partition(|path| Slot::parse(path.name()).is_some());
-        for temporary in scratch.into_iter().chain(slots) {
-            match (self.step_that_filled(temporary), &mut keeper) {
-                (Some(step), Some(keeper)) => self.look(temporary, step, keeper)?,
-                _ => self.clear(temporary)?,
-            }
+/// Clears the stage directory and the `leftovers`, which are temporaries among people's files, and
+/// locks the directories again that a run had unlocked.
+///
+/// `steps` are those of the run in the journal of `saved`. Returns `None` if there is no journal.
+pub fn recover(
+    root: &Root,
+    saved: &Metadata,
+    steps: &Delta,
+    leftovers: &[Path],
+) -> io::Result<Option<Recovered>> {
+    let mut interrupted = saved.journal.as_ref().map(|journal| InterruptedRun {
+        root,
+        tag: saved.tag,
+        journal,
+        steps,
+        keeper: VersionKeeper::new(root, saved.tag, journal.run, HashSet::new()),
+    });
+    for temporary in list_temporaries(root, leftovers)? {
+        tracing::debug!(path = ?temporary, "recovering a temporary");
+        if let Some(run) = &mut interrupted
+            && let Some((slot, step)) = run.step_that_displaced_into(&temporary)
+        {
+            run.recover_slot(&temporary, slot, step)?;
+        } else {
+            clear_without_step(root, &temporary)?;
         }
-        relock(self.root, &self.saved.unlocked)?;
-        let (Some(mut keeper), Some(journal)) = (keeper, &self.saved.journal) else {
-            return Ok(None);
+    }
+    relock(root, &saved.unlocked)?;
+
+    let Some(run) = interrupted else {
+        return Ok(None);
+    };
+    let recovered = run.list_kept_versions();
+    Flush::everything().run(root, std::iter::empty())?;
+    Ok(Some(recovered))
+}
+
+/// Returns what is in the stage directory, and the `leftovers`.
+///
+/// Scratch files come before slots, as keeping a version may need their names.
+fn list_temporaries(root: &Root, leftovers: &[Path]) -> io::Result<Vec<Path>> {
+    let stage = stage_dir();
+    let mut temporaries = Vec::new();
+    for entry in root.dir(&stage)?.list()? {
+        match stage.join(&entry.name) {
+            Ok(path) => temporaries.push(path),
+            Err(error) => tracing::debug!(%error, "the stage directory has an invalid name"),
+        }
+    }
+    temporaries.extend_from_slice(leftovers);
+    temporaries.sort_by_cached_key(|path| Slot::parse(path.name()).is_some());
+    Ok(temporaries)
+}
+
+/// The run that is in the journal.
+struct InterruptedRun<'a> {
+    root: &'a Root,
+    tag: Tag,
+    journal: &'a Journal,
+    steps: &'a Delta,
+    keeper: VersionKeeper<'a>,
+}
+
+/// A file in the old tree of an atomic directory that is the version which `step` displaces.
+struct DisplacedFile<'a> {
+    path: Path,
+    stat: Stat,
+    step: &'a Change,
+}
+
+impl<'a> InterruptedRun<'a> {
+    /// Returns the step that may have moved one of people's files to `temporary`, with the slot
+    /// that the name stands for.
+    fn step_that_displaced_into(&self, temporary: &Path) -> Option<(Slot, &'a Change)> {
+        let (token, slot) = Slot::parse(temporary.name())?;
+        if token != self.journal.run.token {
+            return None;
+        }
+        let step = match slot {
+            Slot::Old(step) | Slot::Tree { step, .. } => step,
+            Slot::New(step) if self.journal.exchanging.binary_search(&step).is_ok() => step,
+            Slot::New(_) => return None,
         };
-        keeper.kept.clear();
-        for step in self
-            .steps
-            .iter()
-            .filter(|step| step.before.file().is_some())
+        Some((slot, self.steps.get(step)?))
+    }
+
+    /// Keeps, removes or puts back what is at `temporary`, which is the `slot` of `step`.
+    fn recover_slot(&mut self, temporary: &Path, slot: Slot, step: &Change) -> io::Result<()> {
+        let stat = self.root.stat(temporary)?;
+        if let Slot::Tree {
+            depth, old_inode, ..
+        } = slot
         {
-            if self.root.stat(&journal.run.kept_path(&step.path)).is_ok() {
-                keeper.note(step);
+            let is_old_tree = old_inode == 0 || old_inode == stat.inode;
+            if !is_old_tree {
+                return self.root.discard(temporary);
             }
-        }
-        Flush::everything().run(self.root, [].into_iter())?;
-        Ok(Some((journal.run, keeper.kept)))
-    }
-
-    /// The step that may have moved one of people's files to this temporary.
-    fn step_that_filled(&self, temporary: &Path) -> Option<&Change> {
-        let (journal, (token, slot)) =
-            (self.saved.journal.as_ref()?, Slot::parse(temporary.name())?);
-        match slot {
-            _ if token != journal.run.token => None,
-            Slot::Old(step) | Slot::Tree { step, .. } => self.steps.get(step),
-            Slot::New(step) => journal
-                .exchanging
-                .binary_search(&step)
-                .ok()
-                .and(self.steps.get(step)),
-        }
-    }
-
-    fn look(&self, slot: &Path, step: &Change, keeper: &mut Keeper<'_>) -> io::Result<()> {
-        let stat = self.root.stat(slot)?;
-        if let Some((
-            _,
-            Slot::Tree {
-                depth, old_inode, ..
-            },
-        )) = Slot::parse(slot.name())
-        {
-            let dir = names::upwards(&step.path)
+            let atomic_dir = names::self_and_ancestors(&step.path)
                 .find(|dir| dir.depth() <= depth)
                 .unwrap_or_default();
-            return if [0, stat.inode].contains(&old_inode) {
-                self.look_at_tree(slot, &dir, keeper)
-            } else {
-                self.root.discard(slot)
-            };
+            return self.recover_old_tree(temporary, &atomic_dir);
         }
-        let holds = |entry: &Entry| match entry.content() {
-            Some(content) => read::holds(self.root, slot, &stat, content).map_err(io::Error::other),
-            None => Ok(false),
-        };
-        if holds(&step.before)? {
-            keeper.keep(slot, &stat, step)
-        } else if holds(&step.after)? && matches!(Slot::parse(slot.name()), Some((_, Slot::New(_))))
-        {
-            self.root.unlink(slot)
-        } else {
-            rescue(self.root, slot, &step.path)
+
+        if temporary_holds(self.root, temporary, &stat, &step.before)? {
+            return self.keeper.keep(temporary, &stat, step);
         }
+        let is_staged_content = temporary_holds(self.root, temporary, &stat, &step.after)?
+            && matches!(slot, Slot::New(_));
+        if is_staged_content {
+            return self.root.unlink(temporary);
+        }
+        rescue(self.root, temporary, &step.path)
     }
 
-    /// The old tree of an atomic directory. If it has anything that is neither in the new tree nor
-    /// what a step expected, it all goes back.
-    fn look_at_tree(&self, old: &Path, dir: &Path, keeper: &mut Keeper<'_>) -> io::Result<()> {
+    /// Keeps the displaced versions in `old_tree`, which was `atomic_dir`, and removes the rest.
+    ///
+    /// If it has any file that is neither in the new tree nor what a step expected, or if there is
+    /// no new tree, all of it is put back instead.
+    fn recover_old_tree(&mut self, old_tree: &Path, atomic_dir: &Path) -> io::Result<()> {
         let mut displaced = Vec::new();
-        for (relative, stat) in survey(self.root, self.saved.tag, old)?
-            .into_iter()
-            .filter(|(_, stat)| stat.kind != Kind::Dir)
-        {
-            let (here, there) = (under(old, &relative), under(dir, &relative));
-            let expected = |step: &&Change| {
-                step.before.content().is_some_and(|content| {
-                    read::holds(self.root, &here, &stat, content) == Ok(true)
-                })
-            };
-            if self
-                .root
-                .stat(&there)
-                .ok()
-                .is_none_or(|live| live.inode != stat.inode)
+        for (relative, stat) in survey(self.root, self.tag, old_tree)? {
+            if stat.kind == FileKind::Dir {
+                continue;
+            }
+            let real_path = path_under(atomic_dir, &relative);
+            let in_new_tree = self.stat_if_possible(&real_path);
+            if in_new_tree.is_some_and(|in_new_tree| in_new_tree.inode == stat.inode) {
+                continue;
+            }
+            let path = path_under(old_tree, &relative);
+            if let Some(step) = self.steps.at(&real_path)
+                && self.surely_holds_old_version(&path, &stat, step)
+                && self.stat_if_possible(atomic_dir).is_some()
             {
-                let Some(step) = self
-                    .steps
-                    .at(&there)
-                    .filter(expected)
-                    .filter(|_| self.root.stat(dir).is_ok())
-                else {
-                    return rescue(self.root, old, dir);
-                };
-                displaced.push((here, stat, step));
+                displaced.push(DisplacedFile { path, stat, step });
+            } else {
+                return rescue(self.root, old_tree, atomic_dir);
             }
         }
-        displaced
-            .iter()
-            .try_for_each(|(path, stat, step)| keeper.keep(path, stat, step))?;
-        throw_away(self.root, self.saved.tag, old)
-    }
-
-    /// It may have come over a link, and then need not come again.
-    fn set_aside(&self, temporary: &Path) -> Option<()> {
-        self.root.ensure_private_dir(&salvage()).ok()?;
-        self.root
-            .rename_new(temporary, &salvage().join(temporary.name()).ok()?)
-            .ok()
-    }
-
-    /// With no journal for it, a temporary is staged content, unless its name says that it was
-    /// removed from the tree. Then the journal was lost, and its real name with it.
-    fn clear(&self, temporary: &Path) -> io::Result<()> {
-        match Slot::parse(temporary.name()) {
-            Some((_, Slot::Old(_) | Slot::Tree { .. })) => {}
-            Some((_, Slot::New(_))) if self.set_aside(temporary).is_some() => return Ok(()),
-            _ => return self.root.discard(temporary),
+        for file in displaced {
+            self.keeper.keep(&file.path, &file.stat, file.step)?;
         }
-        let dir = temporary
-            .parent()
-            .filter(|dir| *dir != stage())
-            .unwrap_or_default();
-        rescue(
-            self.root,
-            temporary,
-            &dir.join("recovered").map_err(io::Error::other)?,
-        )
+        discard_tree(self.root, self.tag, old_tree)
     }
+
+    /// Whether the file at `path` can be read, and has the content that `step` displaces.
+    fn surely_holds_old_version(&self, path: &Path, stat: &Stat, step: &Change) -> bool {
+        temporary_holds(self.root, path, stat, &step.before).unwrap_or_else(|error| {
+            tracing::debug!(?path, %error, "cannot read a file of an old tree");
+            false
+        })
+    }
+
+    /// Returns the versions that are in the run's directory of kept versions.
+    fn list_kept_versions(&self) -> Recovered {
+        let run = self.journal.run;
+        let mut kept = Vec::new();
+        for step in self.steps.iter() {
+            if step.before.file().is_some()
+                && self.stat_if_possible(&run.kept_path(&step.path)).is_some()
+            {
+                kept.push(removal_of_old_version(step));
+            }
+        }
+        tracing::debug!(kept = kept.len(), "recovered an interrupted run");
+        Recovered { run, kept }
+    }
+
+    /// Returns the stat of `path`, or `None` if it is absent or cannot be looked at.
+    fn stat_if_possible(&self, path: &Path) -> Option<Stat> {
+        match self.root.stat(path) {
+            Ok(stat) => Some(stat),
+            Err(error) => {
+                if error.kind() != io::ErrorKind::NotFound {
+                    tracing::debug!(?path, %error, "cannot look at a path during recovery");
+                }
+                None
+            }
+        }
+    }
+}
+
+/// Clears a temporary into which no step in the journal has displaced anything.
+///
+/// It is staged content or a scratch file, unless its name says that it was removed from the tree.
+/// Then the journal was lost, and its real name with it.
+fn clear_without_step(root: &Root, temporary: &Path) -> io::Result<()> {
+    match Slot::parse(temporary.name()) {
+        Some((_, Slot::Old(_) | Slot::Tree { .. })) => rescue_without_name(root, temporary),
+        Some((_, Slot::New(_))) => {
+            let Err(error) = move_to_salvage(root, temporary) else {
+                return Ok(());
+            };
+            tracing::debug!(path = ?temporary, %error, "cannot salvage staged content");
+            root.discard(temporary)
+        }
+        None => root.discard(temporary),
+    }
+}
+
+/// Sets staged content aside. It may have come over a link, and then need not come again.
+fn move_to_salvage(root: &Root, temporary: &Path) -> io::Result<()> {
+    let salvage = salvage_dir();
+    root.ensure_private_dir(&salvage)?;
+    let salvaged = salvage.join(temporary.name()).map_err(io::Error::other)?;
+    root.rename_new(temporary, &salvaged)
+}
+
+/// Puts `temporary` back into the tree under the name `recovered`: in the directory where it is, or
+/// in the root if it is in the stage directory.
+fn rescue_without_name(root: &Root, temporary: &Path) -> io::Result<()> {
+    let mut dir = temporary.parent().unwrap_or_default();
+    if dir == stage_dir() {
+        dir = Path::root();
+    }
+    let real_path = dir.join("recovered").map_err(io::Error::other)?;
+    rescue(root, temporary, &real_path)
 }

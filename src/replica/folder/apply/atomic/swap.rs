@@ -1,0 +1,281 @@
+//! Swapping the new tree of an atomic directory for the old one.
+//!
+//! As with a single file, the old tree is checked, renamed to a temporary name, and checked again
+//! there. If somebody has written to it meanwhile, it is put back.
+
+use std::collections::BTreeMap;
+use std::io;
+
+use crate::replica::folder::apply::atomic::check::check_unchanged;
+use crate::replica::folder::apply::atomic::hold_back::{hold_back, is_due, is_due_on_disk};
+use crate::replica::folder::apply::atomic::new_tree::NewTree;
+use crate::replica::folder::apply::atomic::trees::{
+    Survey, discard_tree, still_looks_like, survey,
+};
+use crate::replica::folder::apply::displace::{StepError, exchange_back};
+use crate::replica::folder::apply::expected::holds_old_version;
+use crate::replica::folder::apply::kept::VersionKeeper;
+use crate::replica::folder::apply::place::{PlaceChooser, TemporaryPlace};
+use crate::replica::folder::apply::rescue::rescue;
+use crate::replica::folder::apply::run_plan::{AtomicDir, RunPlan};
+use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::replica::folder::apply::unlock::OWNER_ACCESS;
+use crate::replica::folder::layout::Slot;
+use crate::replica::folder::state::{AgreedEntry, CachedStat};
+use crate::replica::problem::ProblemKind;
+use crate::tree::{Path, names};
+
+/// Swaps each existing atomic directory that still has steps to take on the disk.
+///
+/// After an error, recovery must look at the temporaries.
+pub fn swap_atomic_dirs(
+    plan: &RunPlan,
+    statuses: &mut Statuses,
+    keeper: &mut VersionKeeper<'_>,
+) -> io::Result<()> {
+    for dir in &plan.atomic_dirs {
+        let Some(agreed) = &dir.agreed else {
+            continue;
+        };
+        let mut inner_steps = dir.inner_steps.clone();
+        if !inner_steps.any(|step| is_due_on_disk(plan, statuses, step)) {
+            continue;
+        }
+        if has_failed_conflict_copy(plan, statuses, dir) {
+            let reason = "the conflict copy of its atomic directory could not be made";
+            hold_back(plan, statuses, dir.inner_steps.clone(), reason);
+            continue;
+        }
+        tracing::debug!(path = ?dir.path, "swapping an atomic directory");
+        match swap(plan, statuses, dir, agreed, keeper) {
+            Ok(()) => record_success(plan, statuses, dir),
+            Err(StepError::NotTaken(problem)) => record_failure(plan, statuses, dir, problem),
+            Err(StepError::NeedsRecovery(error)) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+/// Whether a conflict copy of `dir` cannot be made. What loses a conflict must then stay.
+fn has_failed_conflict_copy(plan: &RunPlan, statuses: &Statuses, dir: &AtomicDir) -> bool {
+    plan.all_steps().any(|step| {
+        let path = &plan.steps[step].path;
+        statuses.is_failed_or_blocked(step)
+            && *path != dir.path
+            && names::original_path(path) == dir.path
+    })
+}
+
+/// Marks all the steps that were due in `dir` as done.
+fn record_success(plan: &RunPlan, statuses: &mut Statuses, dir: &AtomicDir) {
+    for step in dir.inner_steps.clone() {
+        if !is_due(plan, statuses, step) {
+            continue;
+        }
+        let mut stat: CachedStat = match statuses.get(step) {
+            Status::Staged(stat) => *stat,
+            _ => plan.agreed_stat(step),
+        };
+        // Linking or renaming it into the new tree gave it a new ctime.
+        stat.trusted = false;
+        if plan.abilities(step).modes {
+            stat.permissions = plan.steps[step].after.permissions();
+        }
+        statuses.set(step, Status::Done(stat));
+    }
+}
+
+/// Leaves all the steps that were due in `dir` owed. The first of them reports the `problem`.
+fn record_failure(plan: &RunPlan, statuses: &mut Statuses, dir: &AtomicDir, problem: ProblemKind) {
+    let mut inner_steps = dir.inner_steps.clone();
+    if let Some(first) = inner_steps.find(|&step| is_due(plan, statuses, step)) {
+        statuses.fail(first, problem);
+    }
+    let reason = "its atomic directory could not be swapped";
+    hold_back(plan, statuses, dir.inner_steps.clone(), reason);
+}
+
+/// Checks `dir` against what was `agreed`, builds its new tree, and swaps that in.
+fn swap(
+    plan: &RunPlan,
+    statuses: &Statuses,
+    dir: &AtomicDir,
+    agreed: &BTreeMap<Path, AgreedEntry>,
+    keeper: &mut VersionKeeper<'_>,
+) -> Result<(), StepError> {
+    let root = &*plan.root;
+    let old_top = root.stat(&dir.path).map_err(ProblemKind::writing)?;
+    let old_survey = survey(root, plan.tag, &dir.path).map_err(ProblemKind::reading)?;
+    check_unchanged(plan, &dir.path, agreed, &old_survey)?;
+
+    let parent = dir.path.parent().unwrap_or_default();
+    let (place, _) = PlaceChooser::new(root, &plan.scan)
+        .place_for(&parent)
+        .map_err(ProblemKind::writing)?;
+    let slot = tree_slot(plan, dir, &place, old_top.inode);
+    root.make_dir(&slot, OWNER_ACCESS)
+        .map_err(ProblemKind::writing)?;
+    let new_tree = NewTree {
+        plan,
+        statuses,
+        dir,
+        path: &slot,
+        place: &place,
+    };
+    let new_survey = new_tree
+        .build(&old_top, &old_survey)
+        .map_err(|problem| abandon_new_tree(plan, &slot, problem))?;
+
+    let trees = BothTrees {
+        plan,
+        statuses,
+        dir,
+        slot: &slot,
+        old_survey,
+        new_survey,
+    };
+    let old_tree = trees.swap(&place)?;
+    trees
+        .keep_displaced_files(&old_tree, keeper)
+        .map_err(StepError::NeedsRecovery)?;
+    discard_tree(root, plan.tag, &old_tree).map_err(StepError::NeedsRecovery)?;
+    keeper.require_full_flush();
+    Ok(())
+}
+
+/// Returns the path of a [`Slot::Tree`] for `dir`.
+fn tree_slot(plan: &RunPlan, dir: &AtomicDir, place: &TemporaryPlace, old_inode: u64) -> Path {
+    let slot = Slot::Tree {
+        step: dir.inner_steps.start,
+        depth: dir.path.depth(),
+        old_inode,
+    };
+    plan.tag.slot(&place.dir, plan.run, slot)
+}
+
+/// Removes the new tree at `slot`, which nobody else has written to. Returns the error for a swap
+/// that has failed because of `problem`.
+fn abandon_new_tree(plan: &RunPlan, slot: &Path, problem: ProblemKind) -> StepError {
+    match discard_tree(&plan.root, plan.tag, slot) {
+        Ok(()) => StepError::NotTaken(problem),
+        Err(error) => StepError::NeedsRecovery(error),
+    }
+}
+
+/// An atomic directory whose new tree is complete and flushed.
+struct BothTrees<'a> {
+    plan: &'a RunPlan,
+    statuses: &'a Statuses,
+    dir: &'a AtomicDir,
+    /// The temporary that holds the new tree and, after an exchange, the old one.
+    slot: &'a Path,
+    /// How the old tree looked when it was checked.
+    old_survey: Survey,
+    /// How the new tree looked when it had been built.
+    new_survey: Survey,
+}
+
+impl BothTrees<'_> {
+    /// Gives the new tree the real name. Returns where the old tree is then, unchanged.
+    fn swap(&self, place: &TemporaryPlace) -> Result<Path, StepError> {
+        let is_exchanged = self
+            .plan
+            .root
+            .exchange(self.slot, &self.dir.path)
+            .map_err(|error| self.abandon(ProblemKind::writing(error)))?;
+        if !is_exchanged {
+            return self.swap_by_two_renames(place);
+        }
+        if !self.is_old_tree_unchanged(self.slot) {
+            self.undo_exchange().map_err(StepError::NeedsRecovery)?;
+            return Err(ProblemKind::Changed.into());
+        }
+        Ok(self.slot.clone())
+    }
+
+    /// Does what [`Self::swap`] does, on a filesystem that cannot exchange two names. The real name
+    /// is absent for a moment.
+    fn swap_by_two_renames(&self, place: &TemporaryPlace) -> Result<Path, StepError> {
+        let root = &self.plan.root;
+        // The inode 0 tells recovery that this slot never holds the new tree.
+        let old_tree = tree_slot(self.plan, self.dir, place, 0);
+        root.rename_new(&self.dir.path, &old_tree)
+            .map_err(|error| self.abandon(ProblemKind::writing(error)))?;
+        if self.is_old_tree_unchanged(&old_tree) {
+            let Err(error) = root.rename_new(self.slot, &self.dir.path) else {
+                return Ok(old_tree);
+            };
+            tracing::debug!(path = ?self.dir.path, %error, "cannot give a new tree its name");
+        }
+        rescue(root, &old_tree, &self.dir.path).map_err(StepError::NeedsRecovery)?;
+        Err(self.abandon(ProblemKind::Changed))
+    }
+
+    /// Puts back the old tree, to which somebody wrote before the exchange.
+    ///
+    /// The new tree had the real name for a moment. It is removed only if nobody wrote to it too.
+    fn undo_exchange(&self) -> io::Result<()> {
+        let plan = self.plan;
+        if exchange_back(plan, self.slot, &self.dir.path)
+            && still_looks_like(&plan.root, plan.tag, self.slot, &self.new_survey)
+        {
+            return discard_tree(&plan.root, plan.tag, self.slot);
+        }
+        rescue(&plan.root, self.slot, &self.dir.path)
+    }
+
+    fn abandon(&self, problem: ProblemKind) -> StepError {
+        abandon_new_tree(self.plan, self.slot, problem)
+    }
+
+    /// Whether the tree that is now at `old_tree` looks as it did, and each file that only it has
+    /// is the version that its step expects.
+    fn is_old_tree_unchanged(&self, old_tree: &Path) -> bool {
+        let plan = self.plan;
+        still_looks_like(&plan.root, plan.tag, old_tree, &self.old_survey)
+            && self
+                .displacing_steps()
+                .all(|step| self.surely_holds_old_version(old_tree, step))
+    }
+
+    /// Whether the file of `step` in `old_tree` can be read, and is the old version.
+    fn surely_holds_old_version(&self, old_tree: &Path, step: usize) -> bool {
+        let path = self.path_in(old_tree, step);
+        let holds = match self.plan.root.stat(&path) {
+            Ok(stat) => holds_old_version(self.plan, step, &path, &stat),
+            Err(error) => Err(ProblemKind::reading(error)),
+        };
+        holds.unwrap_or_else(|problem| {
+            tracing::debug!(?path, %problem, "cannot check a file, so it counts as changed");
+            false
+        })
+    }
+
+    /// Keeps the files in `old_tree` that the steps remove or replace.
+    fn keep_displaced_files(
+        &self,
+        old_tree: &Path,
+        keeper: &mut VersionKeeper<'_>,
+    ) -> io::Result<()> {
+        for step in self.displacing_steps() {
+            let path = self.path_in(old_tree, step);
+            let stat = self.plan.root.stat(&path)?;
+            keeper.keep(&path, &stat, &self.plan.steps[step])?;
+        }
+        Ok(())
+    }
+
+    /// Returns the steps that remove or replace a file of the old tree.
+    fn displacing_steps(&self) -> impl Iterator<Item = usize> {
+        self.dir.inner_steps.clone().filter(|&step| {
+            is_due_on_disk(self.plan, self.statuses, step)
+                && self.plan.steps[step].before.file().is_some()
+        })
+    }
+
+    /// Returns the path of `step` within `tree`, which is a tree of the atomic directory.
+    fn path_in(&self, tree: &Path, step: usize) -> Path {
+        let real_path = &self.plan.steps[step].path;
+        real_path.rebase(&self.dir.path, tree).unwrap_or_default()
+    }
+}

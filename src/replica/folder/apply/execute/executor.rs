@@ -1,0 +1,214 @@
+//! The order in which the real names change.
+//!
+//! The order honours the algebra's: a directory is made before anything in it, and removed after
+//! everything in it. Beyond that, new names come before old ones go, unless the options say
+//! otherwise, so that a run which is stopped leaves too much in the tree rather than too little.
+
+use std::collections::HashSet;
+use std::io;
+
+use crate::replica::calls::ApplyOrder;
+use crate::replica::folder::apply::atomic::swap_atomic_dirs;
+use crate::replica::folder::apply::cleanup::discard_staged;
+use crate::replica::folder::apply::displace::{
+    StepError, remove_file, rename_into_place, replace_file,
+};
+use crate::replica::folder::apply::execute::in_place::{finish_in_place, restrict_dirs};
+use crate::replica::folder::apply::execute::moves::make_moves;
+use crate::replica::folder::apply::execute::remove_dir::remove_dir;
+use crate::replica::folder::apply::kept::VersionKeeper;
+use crate::replica::folder::apply::run_plan::{Action, RunPlan};
+use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::replica::folder::apply::unlock::relock;
+use crate::replica::folder::state::CachedStat;
+use crate::replica::problem::ProblemKind;
+use crate::tree::{Content, Path, names};
+
+/// Takes the steps of a sealed run, and records in `statuses` what comes of each.
+pub struct Executor<'a, 'root> {
+    pub plan: &'a RunPlan,
+    pub statuses: &'a mut Statuses,
+    pub keeper: &'a mut VersionKeeper<'root>,
+    /// Whether any write to a staged file on the root filesystem would change its stat.
+    pub has_clock_advanced: bool,
+}
+
+/// A file's content together with the directory that it is in.
+#[derive(PartialEq, Eq, Hash)]
+struct ContentInDir<'a> {
+    dir: Option<Path>,
+    content: &'a Content,
+}
+
+/// The directories that cannot be removed because of a step inside them, each given by its step.
+#[derive(Default)]
+struct OccupiedDirs {
+    /// Those that hold a step which was neither taken nor skipped.
+    by_failed_step: HashSet<usize>,
+    by_skipped_step: HashSet<usize>,
+}
+
+impl<'a> Executor<'a, '_> {
+    /// Does all that can be done. After an error, recovery must look at the temporaries.
+    pub fn take_steps(mut self) -> io::Result<()> {
+        let plan = self.plan;
+        restrict_dirs(plan, self.statuses);
+        if plan.options.order == ApplyOrder::RemoveFirst {
+            swap_atomic_dirs(plan, self.statuses, self.keeper)?;
+            self.remove_old_names()?;
+        }
+        self.create_new_names()?;
+        make_moves(plan, self.statuses);
+        swap_atomic_dirs(plan, self.statuses, self.keeper)?;
+        self.replace_files()?;
+        if plan.options.order == ApplyOrder::CreateFirst {
+            self.remove_old_names()?;
+        }
+        discard_staged(plan, |step| !self.statuses.is_done(step))?;
+        relock(&plan.root, &plan.unlocked)?;
+        finish_in_place(plan, self.statuses);
+        Ok(())
+    }
+
+    /// Whether `step` has something staged that needs only its real name.
+    fn is_ready(&self, step: usize) -> bool {
+        !self.plan.is_in_new_dir(step)
+            && !self.plan.is_in_atomic_dir(step)
+            && self.statuses.is_staged(step)
+    }
+
+    /// Gives their names to the staged files and subtrees that replace nothing.
+    fn create_new_names(&mut self) -> io::Result<()> {
+        for step in self.plan.all_steps() {
+            if self.is_ready(step) && self.plan.steps[step].before.is_empty() {
+                let result = rename_into_place(self.plan, step);
+                self.record(step, result)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives their names to the staged files and subtrees that replace a file.
+    ///
+    /// A file that has lost a conflict is displaced only once its conflict copy is beside it.
+    fn replace_files(&mut self) -> io::Result<()> {
+        let missing_copies = self.missing_conflict_copies();
+        for step in self.plan.all_steps() {
+            if !self.is_ready(step) {
+                continue;
+            }
+            let change = &self.plan.steps[step];
+            let Some(content) = change.before.content() else {
+                continue;
+            };
+            if !missing_copies.is_empty() {
+                let dir = change.path.parent();
+                if missing_copies.contains(&ContentInDir { dir, content }) {
+                    let reason = "the conflict copy of its old version could not be made";
+                    self.statuses.set(step, Status::Blocked(reason));
+                    continue;
+                }
+            }
+            let result = replace_file(self.plan, step, self.keeper);
+            self.record(step, result)?;
+        }
+        Ok(())
+    }
+
+    /// Returns the conflict copies that should have been made by now, and have not been.
+    fn missing_conflict_copies(&self) -> HashSet<ContentInDir<'a>> {
+        let mut missing = HashSet::new();
+        for (step, change) in self.plan.steps.iter().enumerate() {
+            if change.before.is_empty()
+                && !self.statuses.is_done_or_skipped(step)
+                && names::is_copy(change.path.name())
+                && let Some(content) = change.after.content()
+            {
+                let dir = change.path.parent();
+                missing.insert(ContentInDir { dir, content });
+            }
+        }
+        missing
+    }
+
+    /// Removes files and directories, and replaces the directories that become files.
+    ///
+    /// It works from the bottom up, so that a directory is empty when its turn comes.
+    fn remove_old_names(&mut self) -> io::Result<()> {
+        let plan = self.plan;
+        let mut occupied = OccupiedDirs::default();
+        for step in plan.all_steps().rev() {
+            let before = &plan.steps[step].before;
+            let is_removal = plan.action(step) == Action::Remove && self.statuses.is_waiting(step);
+            if is_removal && before.file().is_some() {
+                let result = remove_file(plan, step, self.keeper);
+                self.record(step, result)?;
+            } else if is_removal || (before.is_dir() && self.is_ready(step)) {
+                self.remove_or_replace_dir(step, &occupied)?;
+            }
+
+            if let Some(parent) = plan.parent(step) {
+                if self.statuses.is_skipped(step) {
+                    occupied.by_skipped_step.insert(parent);
+                } else if !self.statuses.is_done(step) {
+                    occupied.by_failed_step.insert(parent);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes the directory of `step`, and puts in its place the file that the step has staged.
+    fn remove_or_replace_dir(&mut self, step: usize, occupied: &OccupiedDirs) -> io::Result<()> {
+        if occupied.by_failed_step.contains(&step) {
+            let reason = "something in it could not be removed";
+            self.statuses.set(step, Status::Blocked(reason));
+            return Ok(());
+        }
+        let change = &self.plan.steps[step];
+        let is_removal = change.after.is_empty();
+        let holds_skipped_step = occupied.by_skipped_step.contains(&step);
+        let result = match remove_dir(self.plan, self.statuses, &change.path, holds_skipped_step) {
+            Ok(()) if is_removal => Ok(()),
+            Ok(()) => rename_into_place(self.plan, step),
+            Err(ProblemKind::InTheWay) if is_removal => {
+                let reason = "it holds something that is not synced";
+                self.statuses.set(step, Status::Skipped(reason));
+                return Ok(());
+            }
+            Err(problem) => Err(problem.into()),
+        };
+        self.record(step, result)
+    }
+
+    /// Records the `result` of a step. Returns an error if the run has to stop.
+    fn record(&mut self, step: usize, result: Result<(), StepError>) -> io::Result<()> {
+        match result {
+            Ok(()) if self.plan.steps[step].after.is_empty() => {
+                self.statuses.set(step, Status::Done(CachedStat::default()));
+            }
+            Ok(()) => self.record_renamed_into_place(step),
+            Err(StepError::NotTaken(problem)) => self.statuses.fail(step, problem),
+            Err(StepError::NeedsRecovery(error)) => return Err(error),
+        }
+        Ok(())
+    }
+
+    /// Marks `top` as done, and with it all that was staged inside it.
+    fn record_renamed_into_place(&mut self, top: usize) {
+        let change = &self.plan.steps[top];
+        let subtree = if change.after.is_dir() {
+            self.plan.steps.span(&change.path)
+        } else {
+            top..top + 1
+        };
+        let would_writes_show = self.has_clock_advanced && self.plan.is_on_root_volume(top);
+        for step in subtree {
+            if let Status::Staged(mut stat) = *self.statuses.get(step) {
+                // The rename gave the top a new ctime, so its stat is out of date.
+                stat.trusted = stat.trusted && would_writes_show && step != top;
+                self.statuses.set(step, Status::Done(stat));
+            }
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! Renaming the files and directories that have moved.
+//!
+//! Nothing is displaced by a move. An edit that is made meanwhile goes along to the new name, where
+//! the next scan finds it.
+
+use crate::platform::FileKind;
+use crate::replica::folder::apply::expected::check_old_version;
+use crate::replica::folder::apply::run_plan::{Action, RunPlan};
+use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::replica::folder::state::CachedStat;
+use crate::replica::problem::ProblemKind;
+use crate::tree::{Entry, File};
+
+/// The two steps that one rename takes.
+#[derive(Clone, Copy)]
+struct Rename {
+    /// The step that removes the old name.
+    source: usize,
+    /// The step that makes the new name.
+    target: usize,
+}
+
+/// Makes each move whose new directory exists by now.
+pub fn make_moves(plan: &RunPlan, statuses: &mut Statuses) {
+    for target in plan.all_steps() {
+        let Action::MoveFrom(source) = plan.action(target) else {
+            continue;
+        };
+        let source = source as usize;
+        let parent = plan.parent(target);
+        let has_dir = parent.is_none_or(|parent| statuses.is_done(parent));
+        if !has_dir || !statuses.is_waiting(source) || !statuses.is_waiting(target) {
+            continue;
+        }
+        let rename = Rename { source, target };
+        match rename.make(plan) {
+            Ok(stat) => rename.record_success(plan, statuses, stat),
+            Err(problem) => statuses.fail(target, problem),
+        }
+    }
+}
+
+impl Rename {
+    /// Checks the source and renames it. Returns the stat for the agreed tree.
+    fn make(self, plan: &RunPlan) -> Result<CachedStat, ProblemKind> {
+        let source = &plan.steps[self.source];
+        let target = &plan.steps[self.target];
+        let stat = match (&source.before, &target.after) {
+            (Entry::File(old), Entry::File(new)) => self.prepare_file(plan, old, new)?,
+            _ => self.check_dir(plan)?,
+        };
+        plan.root
+            .rename_new(&source.path, &target.path)
+            .map_err(|error| plan.abilities(self.target).problem_from_naming(error))?;
+        Ok(stat)
+    }
+
+    /// Checks that the source is still the file `old`, and gives it the mode and mtime of `new`.
+    ///
+    /// That is done before the rename, because if we are stopped in between, a new mode on a file
+    /// that is owed deletion means nothing.
+    fn prepare_file(
+        self,
+        plan: &RunPlan,
+        old: &File,
+        new: &File,
+    ) -> Result<CachedStat, ProblemKind> {
+        let path = &plan.steps[self.source].path;
+        let stat = check_old_version(plan, self.source)?.ok_or(ProblemKind::Changed)?;
+        let mut cached_stat = plan.agreed_stat(self.source);
+        cached_stat.trusted = false;
+        if old.mode != new.mode && plan.abilities(self.target).modes {
+            let permissions = plan.steps[self.target].after.permissions();
+            plan.root
+                .set_permissions(path, permissions)
+                .map_err(ProblemKind::writing)?;
+            cached_stat.permissions = permissions;
+        }
+        // A new mtime would reach the file's other names too.
+        if old.mtime != new.mtime && !stat.linked {
+            plan.root
+                .set_mtime(path, new.mtime)
+                .map_err(ProblemKind::writing)?;
+        }
+        Ok(cached_stat)
+    }
+
+    /// Checks that the source is still a directory, and returns its cached stat.
+    fn check_dir(self, plan: &RunPlan) -> Result<CachedStat, ProblemKind> {
+        let path = &plan.steps[self.source].path;
+        let stat = plan.root.stat(path).map_err(ProblemKind::writing)?;
+        if stat.kind != FileKind::Dir {
+            return Err(ProblemKind::Changed);
+        }
+        Ok(plan.agreed_stat(self.source))
+    }
+
+    /// Marks both steps as done, and those below them. The target gets `target_stat`.
+    fn record_success(self, plan: &RunPlan, statuses: &mut Statuses, target_stat: CachedStat) {
+        // The two subtrees have the same names, so their steps are in the same order.
+        for new_step in plan.steps.span(&plan.steps[self.target].path) {
+            let old_step = self.source + (new_step - self.target);
+            let stat = if new_step == self.target {
+                target_stat
+            } else {
+                plan.agreed_stat(old_step)
+            };
+            statuses.set(old_step, Status::Done(CachedStat::default()));
+            statuses.set(new_step, Status::Done(stat));
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! Telling what came of a run: the steps that stay owed, and why.
+
+use crate::replica::calls::{ApplyOrder, ApplyResult};
+use crate::replica::folder::apply::run_plan::{Action, RunPlan};
+use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::replica::folder::scan::UnknownPath;
+use crate::replica::problem::{Problem, ProblemKind};
+use crate::tree::Delta;
+
+/// Returns the result of a run whose steps have ended with `statuses`.
+pub fn result_of(plan: &RunPlan, statuses: &Statuses) -> ApplyResult {
+    let mut problems = problems_of_steps(plan, statuses);
+    if let Some(step) = first_unexplained_step(plan, statuses, &problems) {
+        problems.push(Problem {
+            path: plan.steps[step].path.clone(),
+            trouble: ProblemKind::Changed,
+        });
+    }
+    ApplyResult {
+        owed: owed_steps(plan, statuses),
+        retry: may_succeed_removing_first(plan, statuses, &problems),
+        problems,
+    }
+}
+
+/// Returns the steps that were not taken, and logs the reason for each.
+fn owed_steps(plan: &RunPlan, statuses: &Statuses) -> Delta {
+    let mut step = 0;
+    plan.steps.filter(|change| {
+        let status = statuses.get(step);
+        step += 1;
+        let is_owed = !matches!(status, Status::Done(_));
+        if is_owed {
+            tracing::debug!(path = ?change.path, reason = %reason_of(status), "a step stays owed");
+        }
+        is_owed
+    })
+}
+
+/// Returns why a step that ended with `status` stays owed, for the log.
+fn reason_of(status: &Status) -> String {
+    match status {
+        Status::Waiting => "a step that had to come first was not taken".to_owned(),
+        Status::Staged(_) => "the new directory that holds it did not get its name".to_owned(),
+        Status::Done(_) => "it was taken".to_owned(),
+        Status::Skipped(reason) | Status::Blocked(reason) => (*reason).to_owned(),
+        Status::Failed(problem) => problem.to_string(),
+    }
+}
+
+/// Returns the problems of the steps that failed, and of the directories that newly have to stay.
+fn problems_of_steps(plan: &RunPlan, statuses: &Statuses) -> Vec<Problem> {
+    let mut problems = Vec::new();
+    for step in plan.all_steps() {
+        let kind = match statuses.get(step) {
+            Status::Failed(problem) => (**problem).clone(),
+            Status::Skipped(_) if is_news_that_dir_stays(plan, statuses, step) => {
+                ProblemKind::DirNotEmpty
+            }
+            _ => continue,
+        };
+        problems.push(Problem {
+            path: plan.steps[step].path.clone(),
+            trouble: kind,
+        });
+    }
+    problems
+}
+
+/// Whether to tell the person that the directory of `step` stays. That is said once, and only for
+/// the uppermost directory.
+fn is_news_that_dir_stays(plan: &RunPlan, statuses: &Statuses, step: usize) -> bool {
+    let stays = |step| is_removal_of_dir_that_stays(plan, statuses, step);
+    stays(step)
+        && plan.was_owed.at(&plan.steps[step].path).is_none()
+        && !plan.parent(step).is_some_and(stays)
+}
+
+/// Whether `step` removes a synced directory that stays, as it holds something that is not synced.
+fn is_removal_of_dir_that_stays(plan: &RunPlan, statuses: &Statuses, step: usize) -> bool {
+    let change = &plan.steps[step];
+    statuses.is_skipped(step)
+        && change.after.is_empty()
+        && plan.scan.unknown_at_or_above(&change.path).is_none()
+}
+
+/// Returns the first step that was neither taken nor skipped, if no problem of this run or of the
+/// scan says that the replica is out of sync.
+///
+/// Exit code 0 promises convergence, so no step may stay undone without a word.
+fn first_unexplained_step(
+    plan: &RunPlan,
+    statuses: &Statuses,
+    problems: &[Problem],
+) -> Option<usize> {
+    let is_all_harmless = problems.iter().all(|problem| problem.trouble.is_harmless())
+        && plan.scan.unknown.iter().all(UnknownPath::is_harmless);
+    if !is_all_harmless {
+        return None;
+    }
+    plan.all_steps()
+        .find(|&step| !statuses.is_done_or_skipped(step))
+}
+
+/// Whether a second run with [`ApplyOrder::RemoveFirst`] may get further: a move was not made, or a
+/// new name clashed in case with a name that may since have been removed.
+fn may_succeed_removing_first(plan: &RunPlan, statuses: &Statuses, problems: &[Problem]) -> bool {
+    if plan.options.order != ApplyOrder::CreateFirst {
+        return false;
+    }
+    let is_failed_move =
+        |step| matches!(plan.action(step), Action::MoveFrom(_)) && !statuses.is_done(step);
+    if plan.all_steps().any(is_failed_move) {
+        return true;
+    }
+    let has_case_clash = problems
+        .iter()
+        .any(|problem| problem.trouble == ProblemKind::CaseClash);
+    let is_done_removal = |step| statuses.is_done(step) && plan.steps[step].after.is_empty();
+    has_case_clash && plan.all_steps().any(is_done_removal)
+}

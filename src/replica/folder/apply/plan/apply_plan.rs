@@ -1,0 +1,126 @@
+//! A run that has been planned.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::platform::{Env, Root};
+use crate::replica::calls::{ApplyOptions, ApplyOrder, ApplyResult};
+use crate::replica::error::Error;
+use crate::replica::folder::apply::atomic::find_atomic_dirs;
+use crate::replica::folder::apply::outcome::result_of;
+use crate::replica::folder::apply::plan::actions::{choose_actions, skip_dirs_that_would_be_empty};
+use crate::replica::folder::apply::plan::links::plan_hard_links;
+use crate::replica::folder::apply::plan::moves::plan_moves;
+use crate::replica::folder::apply::plan::places::choose_places;
+use crate::replica::folder::apply::plan::validate::{check_parents, look_up_old_versions};
+use crate::replica::folder::apply::run_plan::RunPlan;
+use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::replica::folder::layout::RunId;
+use crate::replica::folder::scan::ScanContext;
+use crate::replica::folder::state::{CachedStat, State, UnlockedDir};
+use crate::tree::Delta;
+
+/// A run that has been planned, and has written nothing. It can be staged, or shown as a dry run.
+pub struct ApplyPlan {
+    plan: RunPlan,
+    /// Each step is waiting, unless planning has found that it cannot or need not be taken.
+    statuses: Statuses,
+}
+
+impl ApplyPlan {
+    /// Plans how to take `steps`, which must start from the agreed tree in `state`.
+    ///
+    /// `scan` is from the latest scan, and `was_owed` are the steps that were owed until now.
+    pub fn new(
+        root: Arc<Root>,
+        scan: Arc<ScanContext>,
+        state: &State,
+        steps: &Delta,
+        was_owed: &Delta,
+        options: &ApplyOptions,
+    ) -> Result<Self, Error> {
+        let agreed_stats = look_up_old_versions(state, steps)?;
+        let mut plan = RunPlan {
+            run: new_run_id(root.env())?,
+            root,
+            scan,
+            tag: state.saved.tag,
+            options: options.clone(),
+            steps: steps.clone(),
+            was_owed: was_owed.clone(),
+            decisions: Vec::with_capacity(steps.len()),
+            agreed_stats,
+            places: BTreeMap::new(),
+            atomic_dirs: Vec::new(),
+            unlocked: Vec::new(),
+            is_idle: false,
+        };
+        let mut statuses = choose_actions(&mut plan);
+        check_parents(&plan, state)?;
+        skip_dirs_that_would_be_empty(&plan, &mut statuses);
+        plan.is_idle = !plan.all_steps().any(|step| statuses.is_waiting(step));
+
+        // Each of these refines what the ones before it have decided.
+        find_atomic_dirs(&mut plan, &mut statuses, state)?;
+        if options.order == ApplyOrder::CreateFirst {
+            plan_moves(&mut plan, &statuses);
+        }
+        plan_hard_links(&mut plan, &statuses);
+        choose_places(&mut plan, &mut statuses);
+
+        tracing::debug!(
+            steps = steps.len(),
+            order = ?options.order,
+            is_idle = plan.is_idle,
+            atomic_dirs = plan.atomic_dirs.len(),
+            unlocked_dirs = plan.unlocked.len(),
+            "planned a run"
+        );
+        Ok(Self { plan, statuses })
+    }
+
+    /// Returns the directories that staging will make writable, sorted by path.
+    pub fn unlocked(&self) -> &[UnlockedDir] {
+        &self.plan.unlocked
+    }
+
+    /// Returns the steps that would need content if the run were staged.
+    pub fn wanted(&self) -> Vec<usize> {
+        self.plan
+            .all_steps()
+            .filter(|&step| self.plan.needs_content(step) && self.statuses.is_waiting(step))
+            .collect()
+    }
+
+    /// Returns the result that the run would have if nothing went wrong.
+    pub fn dry_run(self) -> ApplyResult {
+        let Self { plan, mut statuses } = self;
+        for (step, change) in plan.steps.iter().enumerate() {
+            if !statuses.is_waiting(step) {
+                continue;
+            }
+            let removes_dir = change.before.is_dir() && change.after.is_empty();
+            let status = if removes_dir && !plan.scan.is_known_on_one_volume(&change.path) {
+                Status::Skipped("it holds something that is not synced")
+            } else {
+                Status::Done(CachedStat::default())
+            };
+            statuses.set(step, status);
+        }
+        result_of(&plan, &statuses)
+    }
+
+    /// Hands the plan and the statuses over to the next phase.
+    pub(in super::super) fn into_parts(self) -> (RunPlan, Statuses) {
+        (self.plan, self.statuses)
+    }
+}
+
+fn new_run_id(env: &Env) -> Result<RunId, Error> {
+    let time = env.now();
+    let random = env.random().map_err(Error::io("get random bytes"))?;
+    Ok(RunId {
+        time,
+        token: u32::from_le_bytes(random),
+    })
+}

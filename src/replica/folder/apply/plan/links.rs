@@ -1,0 +1,99 @@
+//! Planning hard links, so that the names in a link group end up as one file.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::replica::folder::apply::run_plan::{Action, RunPlan};
+use crate::replica::folder::apply::status::Statuses;
+use crate::replica::folder::scan::ScanContext;
+use crate::tree::{Change, Content, File, LinkGroup, Mode, Path};
+
+/// All that two names must have in common to be hard links to one file.
+#[derive(PartialEq, Eq, Hash)]
+struct LinkKey<'a> {
+    volume: usize,
+    group: LinkGroup,
+    content: &'a Content,
+    mode: Mode,
+}
+
+impl<'a> LinkKey<'a> {
+    /// Returns the key of `file` at `path`, or `None` if it is in no link group.
+    fn of(scan: &ScanContext, path: &Path, file: &'a File) -> Option<Self> {
+        Some(Self {
+            group: file.link?,
+            volume: scan.volume_of(path),
+            content: &file.content,
+            mode: file.mode,
+        })
+    }
+}
+
+/// Turns steps into hard links, so that each link group gets its content once: from a name that
+/// has it already, or else from the first of its steps.
+pub fn plan_hard_links(plan: &mut RunPlan, statuses: &Statuses) {
+    let scan = Arc::clone(&plan.scan);
+    let steps = plan.steps.clone();
+
+    // For each file, the action that makes another name for it.
+    let mut link_actions: HashMap<LinkKey<'_>, Action> = HashMap::new();
+    for (position, linked) in scan.linked_files.iter().enumerate() {
+        if !is_changed_in_place(plan, &linked.path)
+            && let Some(key) = LinkKey::of(&scan, &linked.path, &linked.file)
+        {
+            link_actions.insert(key, Action::LinkToFile(position as u32));
+        }
+    }
+
+    for step in steps_in_link_groups(plan, statuses) {
+        let change = &steps[step];
+        let file = change.after.file();
+        let Some(key) = file.and_then(|file| LinkKey::of(&scan, &change.path, file)) else {
+            continue;
+        };
+        let action = &mut plan.decisions[step].action;
+        if let Some(&link_action) = link_actions.get(&key) {
+            *action = link_action;
+            continue;
+        }
+        // Links are staged before any mode changes in place, so this file has to be staged too.
+        if *action == Action::Chmod {
+            *action = Action::Put;
+        }
+        link_actions.insert(key, Action::LinkToStep(step as u32));
+    }
+}
+
+/// Whether a step gives the file at `path` another mode or link group without replacing it. It is
+/// then no source for the group that it leaves.
+fn is_changed_in_place(plan: &RunPlan, path: &Path) -> bool {
+    plan.steps
+        .position(path)
+        .is_some_and(|step| changes_link_key(&plan.steps[step]) && plan.action(step).is_in_place())
+}
+
+/// Returns the steps whose results have to be linked to others. Those whose files stay as they are
+/// come first, as they make the best sources.
+fn steps_in_link_groups(plan: &RunPlan, statuses: &Statuses) -> Vec<usize> {
+    let mut steps = Vec::new();
+    for (step, change) in plan.steps.iter().enumerate() {
+        if change.after.link().is_some()
+            && plan.abilities(step).hard_links
+            && statuses.is_waiting(step)
+            && changes_link_key(change)
+            && !plan.action(step).is_move()
+        {
+            steps.push(step);
+        }
+    }
+    steps.sort_by_key(|&step| plan.action(step) != Action::RecordOnly);
+    steps
+}
+
+/// Whether `change` is to anything but the mtime and the tagged attributes, neither of which
+/// decides what names are one file.
+fn changes_link_key(change: &Change) -> bool {
+    change.is_command()
+        || change.before.mode() != change.after.mode()
+        || change.before.link() != change.after.link()
+}

@@ -1,0 +1,10 @@
+//! The first phase of a run: choosing an action for each step. Nothing is written here.
+
+mod actions;
+mod apply_plan;
+mod links;
+mod moves;
+mod places;
+mod validate;
+
+pub use apply_plan::ApplyPlan;

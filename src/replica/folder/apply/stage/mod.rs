@@ -1,0 +1,14 @@
+//! The second phase of a run: building new files, and whole new subtrees, under temporary names.
+
+mod basis;
+mod begin;
+mod failure;
+mod hard_links;
+mod local_reuse;
+mod partial_file;
+mod receive;
+mod salvage;
+mod signatures;
+mod staging;
+
+pub use staging::Staging;

@@ -1,0 +1,315 @@
+//! Receiving the content of regular files, piece by piece and on many threads.
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
+
+use parking_lot::Mutex;
+
+use crate::platform::{File, Stat};
+use crate::replica::content::{LARGE_FILE_SIZE, Piece, PieceData};
+use crate::replica::folder::apply::run_plan::RunPlan;
+use crate::replica::folder::apply::stage::basis::Basis;
+use crate::replica::folder::apply::stage::failure::StagingFailure;
+use crate::replica::folder::apply::stage::partial_file::{PartialFile, ReceiveError};
+use crate::replica::folder::apply::stage::salvage::resumable_path;
+use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::replica::folder::layout::stage_dir;
+use crate::replica::folder::state::CachedStat;
+use crate::replica::problem::ProblemKind;
+use crate::tree::{Hash, Time};
+
+/// For a smaller file, asking the filesystem to share blocks costs more than it saves.
+const MIN_SIZE_TO_SHARE_BLOCKS: u64 = 64 * 1024;
+
+/// Writes the content that steps need into their temporaries, and tracks how far each has come.
+pub struct ContentReceiver {
+    plan: Arc<RunPlan>,
+    /// The steps that need content, in ascending order.
+    steps: Vec<usize>,
+    /// One for each of `steps`.
+    arrivals: Vec<Mutex<Arrival>>,
+    /// The basis of each step whose content may come as a difference.
+    bases: HashMap<usize, Basis>,
+    /// The latest ctime of a file that is whole, in nanoseconds since 1970.
+    latest_ctime_nanos: AtomicI64,
+}
+
+/// How much of the content of one step has arrived.
+enum Arrival {
+    /// More is expected. There is no file before the first piece.
+    Incomplete(Option<Box<PartialFile>>),
+    /// The file is whole and checked, and has this stat.
+    Whole(CachedStat),
+    Failed(StagingFailure),
+}
+
+impl ContentReceiver {
+    /// Returns a receiver for the `wanted` steps, which must be in ascending order.
+    pub fn new(plan: Arc<RunPlan>, wanted: &[usize]) -> Self {
+        let arrivals = wanted
+            .iter()
+            .map(|_| Mutex::new(Arrival::Incomplete(None)))
+            .collect();
+        Self {
+            plan,
+            steps: wanted.to_vec(),
+            arrivals,
+            bases: HashMap::new(),
+            latest_ctime_nanos: AtomicI64::new(i64::MIN),
+        }
+    }
+
+    /// Sets what the [`PieceData::Reuse`] pieces of `step` refer to.
+    pub fn set_basis(&mut self, step: usize, basis: Basis) {
+        self.bases.insert(step, basis);
+    }
+
+    /// Whether `step` needs content, and has neither got all of it nor failed.
+    pub fn is_expecting(&self, step: usize) -> bool {
+        self.arrival(step)
+            .is_some_and(|arrival| matches!(*arrival.lock(), Arrival::Incomplete(_)))
+    }
+
+    /// Returns the latest ctime of a file that is whole, in nanoseconds since 1970.
+    pub fn latest_ctime_nanos(&self) -> i64 {
+        self.latest_ctime_nanos.load(Ordering::Relaxed)
+    }
+
+    /// Writes a piece of the content of `step`.
+    ///
+    /// A piece at offset 0 starts the file afresh. One that is not expected, or does not follow the
+    /// piece before it, is ignored.
+    pub fn receive(&self, step: usize, piece: &Piece<'_>) {
+        let Some(arrival) = self.arrival(step) else {
+            return;
+        };
+        let Some(incoming) = IncomingFile::of(&self.plan, step, self.bases.get(&step)) else {
+            return;
+        };
+        let mut arrival = arrival.lock();
+        let Arrival::Incomplete(partial) = &mut *arrival else {
+            return;
+        };
+        let length_so_far = partial.as_ref().map_or(0, |partial| partial.length);
+        if piece.offset != 0 && piece.offset != length_so_far {
+            return;
+        }
+        match incoming.write_piece(partial, piece) {
+            Ok(None) => {}
+            Ok(Some(stat)) => *arrival = Arrival::Whole(self.note_whole_file(&stat)),
+            Err(error) => *arrival = Arrival::Failed(incoming.give_up(partial.as_deref(), error)),
+        }
+    }
+
+    /// Records in `statuses` what came of each step. One that still lacks content fails.
+    pub fn finish(self, statuses: &mut Statuses) {
+        let plan = &self.plan;
+        for (step, arrival) in self.steps.into_iter().zip(self.arrivals) {
+            let failure = match arrival.into_inner() {
+                Arrival::Whole(stat) => {
+                    statuses.set(step, Status::Staged(stat));
+                    continue;
+                }
+                Arrival::Failed(failure) => failure,
+                Arrival::Incomplete(Some(partial)) if !partial.is_resumable => {
+                    let problem = ProblemKind::Unavailable;
+                    StagingFailure::after_discarding(&plan.root, &partial.path, problem)
+                }
+                Arrival::Incomplete(_) => StagingFailure::new(ProblemKind::Unavailable),
+            };
+            failure.record(plan, statuses, step);
+        }
+    }
+
+    fn arrival(&self, step: usize) -> Option<&Mutex<Arrival>> {
+        let position = self.steps.binary_search(&step).ok()?;
+        Some(&self.arrivals[position])
+    }
+
+    /// Notes the ctime of a file that has become whole, and returns its stat for the agreed tree.
+    ///
+    /// The stat is trusted for now, as nobody can write to the file before it has its real name.
+    /// That trust lasts only if the filesystem's clock has passed the latest ctime by then.
+    fn note_whole_file(&self, stat: &Stat) -> CachedStat {
+        self.latest_ctime_nanos
+            .fetch_max(stat.ctime.as_nanos(), Ordering::Relaxed);
+        CachedStat {
+            trusted: true,
+            ..CachedStat::of(stat, None)
+        }
+    }
+}
+
+/// The regular file that one step is to stage.
+struct IncomingFile<'a> {
+    plan: &'a RunPlan,
+    step: usize,
+    basis: Option<&'a Basis>,
+    hash: Hash,
+    size: u64,
+    mtime: Time,
+    permissions: u16,
+}
+
+impl<'a> IncomingFile<'a> {
+    /// Returns `None` if the result of `step` is not a regular file.
+    fn of(plan: &'a RunPlan, step: usize, basis: Option<&'a Basis>) -> Option<Self> {
+        let after = &plan.steps[step].after;
+        let (hash, size) = after.regular()?;
+        Some(Self {
+            plan,
+            step,
+            basis,
+            hash,
+            size,
+            mtime: after.file()?.mtime,
+            permissions: after.permissions(),
+        })
+    }
+
+    /// Writes `piece`, which starts either at 0 or where `partial` ends. Returns the stat of the
+    /// file once it is whole and checked.
+    ///
+    /// Even after an error, `partial` is the temporary that exists, if one does.
+    fn write_piece(
+        &self,
+        partial: &mut Option<Box<PartialFile>>,
+        piece: &Piece<'_>,
+    ) -> Result<Option<Stat>, ReceiveError> {
+        if piece.data.length() > self.size - piece.offset {
+            return Err(ReceiveError::WrongContent);
+        }
+        let (partial, file) = match partial {
+            Some(partial) if piece.offset > 0 => {
+                let file = self.plan.root.open_for_writing(&partial.path)?;
+                (&mut **partial, file)
+            }
+            _ => self.start_afresh(partial, piece)?,
+        };
+        self.append(partial, &file, piece)?;
+        if !piece.last {
+            return Ok(None);
+        }
+        if !partial.is_content(self.hash, self.size) {
+            return Err(ReceiveError::WrongContent);
+        }
+        Ok(Some(self.complete(partial, &file)?))
+    }
+
+    /// Replaces `partial` with a new, empty file that suits `first_piece`, and returns it open.
+    fn start_afresh<'p>(
+        &self,
+        partial: &'p mut Option<Box<PartialFile>>,
+        first_piece: &Piece<'_>,
+    ) -> io::Result<(&'p mut PartialFile, File)> {
+        let root = &self.plan.root;
+        if let Some(earlier) = partial {
+            root.unlink(&earlier.path)?;
+        }
+        *partial = None;
+
+        let place = self.plan.place(self.step);
+        // Content that this process has not checked has come over a link. It can be collected in
+        // the salvage directory only if the step's temporary is in the state directory too.
+        let is_resumable = !first_piece.checked
+            && !first_piece.last
+            && self.size >= LARGE_FILE_SIZE
+            && place.dir == stage_dir();
+        let path = if is_resumable {
+            resumable_path(root, self.plan.run, self.step, self.hash)?
+        } else {
+            self.plan.staged_path(self.step)
+        };
+        // The file is private until it has its owner, and writable until it is whole.
+        let permissions = if first_piece.last && place.owner.is_none() {
+            self.permissions
+        } else {
+            0o600
+        };
+        let file = root.create_file(&path, permissions)?;
+
+        let mut shares_blocks = false;
+        if self.size >= MIN_SIZE_TO_SHARE_BLOCKS
+            && let Some(source) = first_piece.file
+        {
+            shares_blocks = file.share_blocks(source);
+        }
+        let mut hasher = None;
+        if !first_piece.checked {
+            hasher = Some(Box::new(blake3::Hasher::new()));
+        }
+        let partial = partial.insert(Box::new(PartialFile {
+            path,
+            is_resumable,
+            shares_blocks,
+            hasher,
+            length: 0,
+            may_have_holes: false,
+        }));
+        file.chown(place.owner)?;
+        Ok((partial, file))
+    }
+
+    /// Appends the bytes that `piece` holds or refers to.
+    fn append(
+        &self,
+        partial: &mut PartialFile,
+        file: &File,
+        piece: &Piece<'_>,
+    ) -> Result<(), ReceiveError> {
+        let mut append_bytes = |bytes: &[u8]| {
+            partial
+                .append(file, bytes, piece.sparse)
+                .map_err(ReceiveError::Io)
+        };
+        match piece.data {
+            PieceData::Bytes(bytes) => append_bytes(bytes),
+            PieceData::Reuse { from, length } => {
+                let empty = Basis::default();
+                let basis = self.basis.unwrap_or(&empty);
+                basis.read(&self.plan.root, from, length, append_bytes)
+            }
+        }
+    }
+
+    /// Gives a file that has all its bytes its metadata and its staged path, and returns its stat.
+    fn complete(&self, partial: &PartialFile, file: &File) -> io::Result<Stat> {
+        // A file that ends in a hole has not reached its length.
+        if partial.may_have_holes {
+            file.set_len(partial.length)?;
+        }
+        if self.plan.abilities(self.step).modes {
+            file.set_permissions(self.permissions)?;
+        }
+        file.set_mtime(self.mtime)?;
+        let stat = file.stat()?;
+        if !partial.is_resumable {
+            return Ok(stat);
+        }
+
+        let staged_path = self.plan.staged_path(self.step);
+        self.plan.root.rename_new(&partial.path, &staged_path)?;
+        // The rename gave it a new ctime. With the earlier stat, the next scan only reads it again.
+        Ok(file.stat().unwrap_or_else(|error| {
+            tracing::debug!(path = ?staged_path, %error, "cannot look at a staged file");
+            stat
+        }))
+    }
+
+    /// Removes the `partial` file, if there is one, and returns the failure for `error`.
+    fn give_up(&self, partial: Option<&PartialFile>, error: ReceiveError) -> StagingFailure {
+        let abilities = self.plan.abilities(self.step);
+        let problem = match error {
+            ReceiveError::WrongContent => ProblemKind::HashMismatch,
+            ReceiveError::Io(error) => abilities.problem_from_naming(error),
+        };
+        match partial {
+            Some(partial) => {
+                StagingFailure::after_discarding(&self.plan.root, &partial.path, problem)
+            }
+            None => StagingFailure::new(problem),
+        }
+    }
+}
