@@ -35,5 +35,5 @@ mod unlock;
 
 pub use execute::{ExecutedRun, Sealed, TakenSteps};
 pub use plan::ApplyPlan;
-pub use recover::{Recovered, recover};
+pub use recover::recover;
 pub use stage::Staging;

@@ -28,6 +28,8 @@ mod walk;
 pub use config::ScanConfig;
 #[allow(deprecated)]
 pub use context::Unknown;
+#[cfg(test)]
+pub use context::LinkedFile;
 pub use context::{ScanContext, UnknownPath};
 pub use findings::Findings;
 pub use inputs::{DirWatcher, ScanInputs};

@@ -8,3 +8,6 @@ mod places;
 mod validate;
 
 pub use apply_plan::ApplyPlan;
+
+#[cfg(test)]
+mod tests;
