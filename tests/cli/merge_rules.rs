@@ -101,6 +101,34 @@ fn a_merger_that_fails_hangs_or_writes_nothing_leaves_every_version() {
     }
 }
 
+#[test]
+fn a_merge_program_that_cannot_do_its_job_is_named_but_one_that_finds_a_conflict_is_not() {
+    for (command, cause) in [
+        (
+            "['no-such-program']",
+            "`no-such-program` cannot be run (No such file or directory)",
+        ),
+        ("['sleep', '600']", "did not finish in 2 s"),
+        ("['true', '{output}']", "wrote no result"),
+        ("['sh', '-c', 'kill -9 $$']", "was ended by a signal"),
+    ] {
+        let w = with_command(".refluent/config.toml", command);
+        w.sync(ABC)
+            .says(&format!("its merge program {cause}"))
+            .conflicts(1);
+    }
+    let w = with_command(".refluent/config.toml", "['no-such-program']");
+    let report = w.sync("--json A B C").json();
+    assert_eq!(
+        report["replicas"][0]["problems"][0]["kind"],
+        "merge-program-failed"
+    );
+
+    let w = with_command(".refluent/config.toml", "['false']");
+    let report = w.sync("--json A B C").json();
+    assert_eq!(report["replicas"][0]["problems"], serde_json::json!([]));
+}
+
 fn a_command_that_travels_or_is_on_a_peer_is_never_run() {
     let w = World::synced(ABC, &[("f.md", BASE)]);
     let rule = format!(
