@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bench import PROJECT, Bench
 
-SUITES = ["local", "scale", "growth", "remote", "store", "watch", "soak"]
+SUITES = ["local", "baseline", "scale", "growth", "remote", "store", "watch", "soak"]
 
 parser = argparse.ArgumentParser(prog="python3 benches", description=__doc__)
 parser.add_argument("suite", nargs="?", default="local", choices=SUITES)
@@ -16,6 +16,7 @@ parser.add_argument("--tree", type=Path, help="the tree to sync; by default Debi
 parser.add_argument("--repeats", type=int, default=5, help="of the steps that take seconds")
 parser.add_argument("--slow-repeats", type=int, default=3, help="of the steps that take a peer minutes")
 parser.add_argument("--binary", type=Path, help="by default it is built")
+parser.add_argument("--baseline", type=Path, help="an earlier binary, for the suite `baseline`")
 parser.add_argument("--scratch", type=Path, help="a directory on the filesystem to measure")
 arguments = parser.parse_args()
 
@@ -24,4 +25,5 @@ if not arguments.binary:
 with tempfile.TemporaryDirectory(prefix="refluent-bench-", dir=arguments.scratch) as scratch:
     binary = (arguments.binary or PROJECT / "target/release/refluent").resolve()
     tree = arguments.tree and arguments.tree.resolve()
-    importlib.import_module(arguments.suite).run(Bench(Path(scratch), binary, tree, arguments.repeats, arguments.slow_repeats))
+    baseline = arguments.baseline and arguments.baseline.resolve()
+    importlib.import_module(arguments.suite).run(Bench(Path(scratch), binary, tree, arguments.repeats, arguments.slow_repeats, baseline))

@@ -42,6 +42,7 @@ class Bench:
     tree: Path | None
     repeats: int
     slow_repeats: int
+    baseline: Path | None
 
     def __post_init__(self) -> None:
         (self.dir / "bin").mkdir()
