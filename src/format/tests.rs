@@ -105,7 +105,8 @@ mod as_documented {
     }
 }
 
-/// Returns `tree` with `prefix` before the first name of each path, and each file's time at `seconds`.
+/// Returns `tree` with `prefix` before the first name of each path, and each file's time at
+/// `seconds`.
 fn stretched(tree: Tree, prefix: &str, seconds: i64) -> Tree {
     let mut result = Tree::new();
     for (path, mut entry) in tree {

@@ -53,7 +53,8 @@ pub fn build_checkpoint<E: From<Inconsistent>>(
             origins.push(id);
         } else if id != target {
             replaced.push(id.short());
-            // What an earlier checkpoint replaced, this one replaces too. Other rounds need not be read.
+            // What an earlier checkpoint replaced, this one replaces too. Other rounds need not be
+            // read.
             if has_only_origins_as_parents(graph, id) {
                 replaced.extend_from_slice(read_round(id)?.replaced_rounds());
             }
@@ -86,15 +87,6 @@ fn has_only_origins_as_parents(graph: &Graph, id: RoundId) -> bool {
 }
 
 impl Graph {
-    #[deprecated(note = "use history::whole_tree")]
-    pub fn tree<E: From<Inconsistent>>(
-        &self,
-        at: RoundId,
-        read: &mut dyn FnMut(RoundId) -> Result<Round, E>,
-    ) -> Result<Delta, E> {
-        whole_tree(self, at, read)
-    }
-
     #[deprecated(note = "use history::build_checkpoint")]
     pub fn checkpoint<E: From<Inconsistent>>(
         &self,

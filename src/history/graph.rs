@@ -45,8 +45,8 @@ enum Task {
 impl Graph {
     /// Adds rounds, which may come in any order. A round that is in the graph stays as it is.
     ///
-    /// It fails if a parent is neither in `lineage` nor in the graph, or if there is a cycle. Some of
-    /// the rounds may have been added by then, each with all its ancestors.
+    /// It fails if a parent is neither in `lineage` nor in the graph, or if there is a cycle. Some
+    /// of the rounds may have been added by then, each with all its ancestors.
     pub fn extend(&mut self, lineage: Lineage) -> Result<(), Inconsistent> {
         // A stack takes the place of recursion, as a history can be very long.
         let mut tasks: Vec<Task> = lineage.iter().map(|(id, _)| Task::Visit(*id)).collect();
@@ -180,16 +180,6 @@ impl Graph {
         parents.iter().chain(replaced).copied()
     }
 
-    #[deprecated(note = "use set_replaced_ancestors")]
-    pub fn absorb(&mut self, checkpoint: RoundId, rounds: Vec<RoundId>) {
-        self.set_replaced_ancestors(checkpoint, rounds);
-    }
-
-    #[deprecated(note = "use sample_rounds")]
-    pub fn landmarks(&self) -> Vec<RoundId> {
-        self.sample_rounds()
-    }
-
     #[deprecated(note = "use first_parent_line or find_route")]
     pub fn route(
         &self,
@@ -201,7 +191,8 @@ impl Graph {
     }
 }
 
-/// Returns the rounds in `start`, and all that `neighbours` leads to from them in any number of steps.
+/// Returns the rounds in `start`, and all that `neighbours` leads to from them in any number of
+/// steps.
 fn reachable<I: Iterator<Item = RoundId>>(
     start: impl IntoIterator<Item = RoundId>,
     neighbours: impl Fn(RoundId) -> I,

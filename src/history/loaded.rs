@@ -23,7 +23,8 @@ pub trait RoundSource {
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<(TreeView, Delta), Self::Error>;
 }
 
-/// A tree, described as the tree of a round with some changes on top. The default is the empty tree.
+/// A tree, described as the tree of a round with some changes on top. The default is the empty
+/// tree.
 #[derive(Clone, Default)]
 pub struct TreeView {
     /// The round to start from, or `None` to start from the empty tree.
@@ -56,7 +57,8 @@ impl History {
         Ok(id)
     }
 
-    /// Returns the rounds `ids`, in that order. Those that are not in memory are fetched in one batch.
+    /// Returns the rounds `ids`, in that order. Those that are not in memory are fetched in one
+    /// batch.
     pub fn rounds<S: RoundSource>(
         &mut self,
         source: &S,
@@ -92,7 +94,8 @@ impl History {
         Ok(())
     }
 
-    /// Returns the changes that lead from one tree to the other. It reads only the rounds between them.
+    /// Returns the changes that lead from one tree to the other. It reads only the rounds between
+    /// them.
     pub fn between<S: RoundSource>(
         &mut self,
         source: &S,

@@ -181,7 +181,7 @@ impl Round {
         self.body.checkpoint.is_some()
     }
 
-    /// Returns the sorted short ids of the rounds that this one replaced. Only a checkpoint has any.
+    /// Returns the sorted short ids of the rounds that this checkpoint replaced, if it is one.
     pub fn replaced_rounds(&self) -> &[ShortId] {
         match &self.body.checkpoint {
             Some(checkpoint) => &checkpoint.replaced,

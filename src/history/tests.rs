@@ -147,7 +147,7 @@ proptest! {
     #![proptest_config(config(150))]
 
     #[test]
-    fn ancestry_and_heads_follow_the_parents(model in models(), picks in vec(any::<Index>(), 0..5)) {
+    fn ancestry_and_heads_follow_parents(model in models(), picks in vec(any::<Index>(), 0..5)) {
         let graph = model.history().graph;
         let ids: Vec<RoundId> = picks.iter().map(|pick| model.pick(pick)).collect();
 
@@ -266,7 +266,8 @@ proptest! {
                 prop_assert_eq!(found, diff(&model.trees[&id], &model.trees[&target]));
             }
 
-            // A replica at a replaced round is behind the checkpoint, which still needs none of them.
+            // A replica at a replaced round is behind the checkpoint, which still needs none of
+            // them.
             history.graph.set_replaced_ancestors(target, past.clone());
             prop_assert_eq!(history.graph.heads([&past[..], &[target]].concat()), [target]);
             let needed = history.graph.needed_for([target]);

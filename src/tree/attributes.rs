@@ -31,10 +31,12 @@ impl Attributes {
     /// The empty list.
     pub const NONE: Self = Self(None);
 
-    /// The most attributes that one entry can have. Readers enforce it, so it is part of the formats.
+    /// The most attributes that one entry can have. Readers enforce it, so it is part of the
+    /// formats.
     pub const MAX_COUNT: usize = 1024;
 
-    /// The most bytes that the values of one entry can have together. It is part of the formats too.
+    /// The most bytes that the values of one entry can have together. It is part of the formats
+    /// too.
     pub const MAX_BYTES: usize = 16 << 20;
 
     /// Returns the list `sorted`, whose tags must strictly increase.

@@ -153,7 +153,8 @@ impl Delta {
         self.position(path).map(|position| &self[position])
     }
 
-    /// Returns the positions of the changes at and below `path`. Paths sort so that they are adjacent.
+    /// Returns the positions of the changes at and below `path`. Paths sort so that they are
+    /// adjacent.
     pub fn span(&self, path: &Path) -> Range<usize> {
         let start = self.partition_point(|change| change.path < *path);
         let count = self[start..].partition_point(|change| names::is_within(&change.path, path));
@@ -183,7 +184,8 @@ impl Delta {
 
     /// Returns the changes of kind or content, as the algebra takes them.
     ///
-    /// It fails if they fit no pair of trees, as when a file is made in a directory that is removed.
+    /// It fails if they fit no pair of trees, as when a file is made in a directory that is
+    /// removed.
     pub fn commands(&self) -> Result<CanonicalSet<&Content>, Inconsistent> {
         let changes = self.iter().filter(|change| change.is_command());
         let commands = changes.map(|change| {

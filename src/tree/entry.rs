@@ -12,7 +12,8 @@ use crate::tree::attributes::Attributes;
 /// What is at one path, with everything about it that a sync carries.
 ///
 /// Its *value* is the part that the algebra sees, and over which there can be a conflict: which of
-/// the three kinds it is, and a file's content. Modes, times, links and attributes are not part of it.
+/// the three kinds it is, and a file's content. Modes, times, links and attributes are not part of
+/// it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Entry {
     /// Nothing is there.
@@ -84,7 +85,8 @@ impl Entry {
         }
     }
 
-    /// Whether nothing is there. A directory or a file with nothing in it is not empty in this sense.
+    /// Whether nothing is there. A directory or a file with nothing in it is not empty in this
+    /// sense.
     pub fn is_empty(&self) -> bool {
         matches!(self, Self::Empty)
     }

@@ -22,13 +22,15 @@ pub type Tree = BTreeMap<Path, Entry>;
 /// One thing that a person does to a tree. Any edit can be made to any tree.
 #[derive(Clone, Debug)]
 pub enum Edit {
-    /// Puts an entry at a path, and directories above it where there are none. An empty entry deletes.
+    /// Puts an entry at a path, and directories above it where there are none. An empty entry
+    /// deletes.
     Put(Path, Entry),
     /// Moves what is at and below `from`, if there is anything and the two paths are not nested.
     Move { from: Path, to: Path },
 }
 
-/// Returns the settings for a property that tries the same `cases` on every run, and writes no file.
+/// Returns the settings for a property that tries the same `cases` on every run, and writes no
+/// file.
 pub fn config(cases: u32) -> ProptestConfig {
     ProptestConfig {
         cases,

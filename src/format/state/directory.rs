@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::format::codec::DecodeError;
 use crate::format::entry::{AttributesV1, FileV1, ModeV1};
 
-/// One name in a directory. Decoding it allocates nothing, unless it is a symlink or has attributes.
+/// One name in a directory. Decoding it allocates nothing, unless it is a symlink or has
+/// attributes.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RowV1<'a> {
     #[serde(with = "serde_bytes")]

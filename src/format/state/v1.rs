@@ -74,7 +74,8 @@ pub enum StoreAddressV1 {
 
 /// A path as serde encodes an `OsString`: a tag for the platform, and then the bytes.
 ///
-/// Format 1 was only ever written on Unix. Unlike an `OsString`, this type reads it on any platform.
+/// Format 1 was only ever written on Unix. Unlike an `OsString`, this type reads it on any
+/// platform.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum OsPathV1 {
     Unix(#[serde(with = "serde_bytes")] Vec<u8>),

@@ -43,8 +43,9 @@ pub fn update_tree(
     database: &Database,
     updates: impl Iterator<Item = AgreedUpdate>,
 ) -> Result<(), Error> {
-    // In path order, the updates in a directory are interrupted only by those in its subdirectories.
-    // So each pending directory is below the one before it, and is complete once we have left it.
+    // In path order, the updates in a directory are interrupted only by those in its
+    // subdirectories. So each pending directory is below the one before it, and is complete once we
+    // have left it.
     let mut pending: Vec<PendingDir> = Vec::new();
     let mut added_files = 0;
     for update in updates {

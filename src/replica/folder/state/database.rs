@@ -13,7 +13,8 @@ use crate::format::streaming::encode_in_parts;
 use crate::replica::error::Error;
 use crate::replica::folder::state::sqlite::Sqlite;
 
-/// The length at which a record is split, as SQLite limits the length of a value and copies each whole.
+/// The length at which a record is split, as SQLite limits the length of a value and copies each
+/// whole.
 const PART_SIZE: usize = 1 << 20;
 
 /// A kind of record. Its value is the first byte of such a record's key, and is part of the format.
@@ -77,7 +78,8 @@ impl Database {
         Ok(Self { sqlite, format })
     }
 
-    /// Takes an empty `sqlite` for a database of today's format. [`Database::initialize`] must follow.
+    /// Takes an empty `sqlite` for a database of today's format. [`Database::initialize`] must
+    /// follow.
     pub fn new(sqlite: Sqlite) -> Self {
         Self {
             sqlite,

@@ -1,4 +1,5 @@
-//! The record of one directory of the agreed tree: its entries, and how each last looked on the disk.
+//! The record of one directory of the agreed tree: its entries, and how each last looked on the
+//! disk.
 
 use std::num::NonZeroU32;
 
@@ -12,11 +13,13 @@ use crate::replica::error::Error;
 use crate::replica::folder::state::database::{Database, Table, undecodable};
 use crate::tree::{Attributes, Entry, File, Mode, Path, Time};
 
-/// How an entry looked on this disk when it was last seen. It spares a scan from reading the content.
+/// How an entry looked on this disk when it was last seen. It spares a scan from reading the
+/// content.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct CachedStat {
     pub inode: u64,
-    /// The result of [`Stat::fingerprint`]. For a directory, it also covers the names that were in it.
+    /// The result of [`Stat::fingerprint`]. For a directory, it also covers the names that were in
+    /// it.
     pub fingerprint: u64,
     /// The permissions as the disk has them, which may not be as history has them.
     pub permissions: u16,
@@ -70,8 +73,8 @@ impl Default for AgreedEntry {
 
 /// One name in a directory's record.
 ///
-/// It says what an [`AgreedEntry`] says. But reading it allocates nothing, unless it is a symlink or
-/// has attributes, which matters because every scan reads every row.
+/// It says what an [`AgreedEntry`] says. But reading it allocates nothing, unless it is a symlink
+/// or has attributes, which matters because every scan reads every row.
 pub struct Row<'a> {
     pub name: &'a [u8],
     pub node: RowEntry,

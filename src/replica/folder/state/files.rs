@@ -1,4 +1,5 @@
-//! The files of the state directory: finding them, and making them in an order that survives a crash.
+//! The files of the state directory: finding them, and making them in an order that survives a
+//! crash.
 
 use std::io::{self, Read};
 use std::path::PathBuf;
@@ -78,7 +79,8 @@ pub fn new_database_path(root_path: &RootPath) -> PathBuf {
     root_path.path.join(STATE_DIR).join(NEW_DATABASE)
 }
 
-/// Makes an empty file for a new database, sets any older database aside, and writes the format file.
+/// Makes an empty file for a new database, sets any older database aside, and writes the format
+/// file.
 pub fn begin_new_database(root: &Root) -> io::Result<()> {
     root.discard(&state_path(NEW_DATABASE_JOURNAL))?;
     root.discard(&state_path(DATABASE_JOURNAL))?;

@@ -112,7 +112,8 @@ impl State {
         })
     }
 
-    /// Lets writers in again after [`State::open_for_reading`]. Nothing more may be read after that.
+    /// Lets writers in again after [`State::open_for_reading`]. Nothing more may be read after
+    /// that.
     pub fn release_snapshot(&self) {
         self.database.sqlite.roll_back();
     }

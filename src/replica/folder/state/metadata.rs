@@ -24,7 +24,8 @@ pub struct Metadata {
     pub journal: Option<Journal>,
     /// The directories that we made writable in order to write in them.
     pub unlocked: Vec<UnlockedDir>,
-    /// The steps of a stopped run that may have been done. They stay until a scan has seen their paths.
+    /// The steps of a stopped run that may have been done. They stay until a scan has seen their
+    /// paths.
     pub in_doubt: Delta,
     /// The patterns of the merge rules for which merge bases have been saved.
     pub stashed_for: Vec<String>,
@@ -44,7 +45,8 @@ pub struct StateLocation {
     pub inode: u64,
 }
 
-/// A note that a run is applying steps. With those steps, it tells recovery what each temporary holds.
+/// A note that a run is applying steps. With those steps, it tells recovery what each temporary
+/// holds.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Journal {
     pub run: RunId,

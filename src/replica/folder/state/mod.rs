@@ -1,7 +1,8 @@
 //! What a folder remembers, in its state directory.
 //!
 //! From the bottom up: `sqlite` stores bytes under keys, `database` makes checksummed and versioned
-//! records of them, `agreed` keeps the agreed tree in such records, and `folder_state` is the whole.
+//! records of them, `agreed` keeps the agreed tree in such records, and `folder_state` is the
+//! whole.
 
 mod agreed;
 mod agreed_update;
