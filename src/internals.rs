@@ -5,3 +5,20 @@ pub use crate::replica::folder::{check_state_record, state_record_samples};
 pub use crate::replica::remote::fuzzing::{check_wire_bytes, wire_samples};
 #[cfg(any(test, feature = "internals"))]
 pub use crate::replica::store::fuzzing::{check_store_object, store_object_samples};
+
+// For the simulation.
+pub use crate::history::{Note, Round};
+pub use crate::merge::Answer;
+pub use crate::ops::{gc, undo, verify};
+pub use crate::platform::{Cancellation, Clock, Faults, Operation, Randomness, Threads};
+pub use crate::replica::folder::open as open_folder;
+pub use crate::replica::{
+    Access, GcResult, Location, Opened, ProblemKind, Recording, Replica, RootPath, ScanOptions,
+    StoreAddress, VerifyResult,
+};
+pub use crate::sync::{
+    ConflictKind, ConnectOptions, Connector, Error as SyncError, Event, Observer, Prefer,
+    SyncOptions, SyncReport, Target, sync,
+};
+pub use crate::tree::names::{copy_path, parse_synced};
+pub use crate::tree::{Attribute, Attributes, Change, Content, Delta, Entry, File, Path, Time};

@@ -3,8 +3,6 @@
 use std::fmt;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::config::rules::{Layer, RuleFile};
 use crate::tree::names::{is_within, self_and_ancestors};
 use crate::tree::{Delta, Path};
@@ -13,8 +11,7 @@ use crate::tree::{Delta, Path};
 const MAX_PATTERN_LENGTH: usize = 4096;
 
 /// A pattern for paths, relative to the root of the folder. Cloning it does not compile it again.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
+#[derive(Clone)]
 pub struct Pattern {
     text: String,
     compiled: Arc<Layer>,

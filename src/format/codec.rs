@@ -44,20 +44,6 @@ pub fn encode_versioned(version: u8, record: &impl Serialize) -> Vec<u8> {
     postcard::to_extend(record, vec![version]).expect("every frozen type can be encoded")
 }
 
-/// Reads a record of a kind that has only ever had one `version`.
-///
-/// Once there is a second, match on the result of [`split_version`] instead.
-pub fn decode_versioned<'a, T: Deserialize<'a>>(
-    version: u8,
-    bytes: &'a [u8],
-) -> Result<T, DecodeError> {
-    let (found, body) = split_version(bytes)?;
-    if found != version {
-        return Err(DecodeError::unknown_version(found, version));
-    }
-    decode(body)
-}
-
 /// Returns a record's version, and the bytes that follow it.
 pub fn split_version(bytes: &[u8]) -> Result<(u8, &[u8]), DecodeError> {
     match bytes.split_first() {
@@ -79,9 +65,16 @@ pub fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, DecodeError>
 mod tests {
     use super::*;
 
+    /// Reads a number whose only version is 2.
+    fn read(bytes: &[u8]) -> Result<u32, DecodeError> {
+        match split_version(bytes)? {
+            (2, body) => decode(body),
+            (found, _) => Err(DecodeError::unknown_version(found, 2)),
+        }
+    }
+
     #[test]
     fn only_a_greater_version_is_too_new() {
-        let read = |bytes: &[u8]| decode_versioned::<u32>(2, bytes);
         assert_eq!(read(&encode_versioned(2, &300_u32)), Ok(300));
 
         let too_new = DecodeError::TooNew {

@@ -86,23 +86,4 @@ fn has_only_origins_as_parents(graph: &Graph, id: RoundId) -> bool {
     parents.iter().all(|&parent| graph.is_origin(parent))
 }
 
-impl Graph {
-    #[deprecated(note = "use history::build_checkpoint")]
-    pub fn checkpoint<E: From<Inconsistent>>(
-        &self,
-        point: RoundId,
-        read: &mut dyn FnMut(RoundId) -> Result<Round, E>,
-    ) -> Result<Round, E> {
-        build_checkpoint(self, point, read)
-    }
-
-    #[deprecated(note = "use history::find_round_to_checkpoint")]
-    pub fn fold_point(
-        &self,
-        at: RoundId,
-        passed: &[RoundId],
-        is_old: impl Fn(RoundId) -> bool,
-    ) -> Option<RoundId> {
-        find_round_to_checkpoint(self, at, passed, is_old)
-    }
-}
+impl Graph {}

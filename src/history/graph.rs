@@ -179,16 +179,6 @@ impl Graph {
         };
         parents.iter().chain(replaced).copied()
     }
-
-    #[deprecated(note = "use first_parent_line or find_route")]
-    pub fn route(
-        &self,
-        from: Option<RoundId>,
-        to: Option<RoundId>,
-    ) -> (Vec<RoundId>, Vec<RoundId>) {
-        let route = self.find_route(from, to);
-        (route.undo, route.redo)
-    }
 }
 
 /// Returns the rounds in `start`, and all that `neighbours` leads to from them in any number of

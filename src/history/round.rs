@@ -2,14 +2,11 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
-use crate::format::round::RoundV1;
 use crate::format::round_hash::round_hash;
 use crate::tree::{Delta, Hash};
 
 /// The name of a round: a hash of its parents, its salt and its changes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RoundId(pub Hash);
 
 /// The first bytes of a [`RoundId`]. It is all that a checkpoint keeps of a round that it replaces.
@@ -19,8 +16,7 @@ pub type ShortId = [u8; 8];
 ///
 /// The id is never stored or sent with the round. Each reader computes it again, so it cannot be
 /// forged. Cloning is cheap.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(from = "RoundV1", into = "RoundV1")]
+#[derive(Clone, Debug)]
 pub struct Round {
     id: RoundId,
     body: RoundBody,
@@ -48,7 +44,7 @@ pub(super) struct Checkpoint {
 }
 
 /// Who made a round, and when. It is not part of the id.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Note {
     /// The replica whose changes these are. A merge has none.
     pub author: Option<Author>,
@@ -59,7 +55,7 @@ pub struct Note {
 }
 
 /// A replica, by the names that people know it by.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Author {
     pub name: String,
     /// The name of the machine that it is on.
@@ -187,10 +183,5 @@ impl Round {
             Some(checkpoint) => &checkpoint.replaced,
             None => &[],
         }
-    }
-
-    #[deprecated(note = "use is_checkpoint or replaced_rounds")]
-    pub fn folded(&self) -> Option<&[ShortId]> {
-        self.is_checkpoint().then(|| self.replaced_rounds())
     }
 }

@@ -35,11 +35,6 @@ impl<'a> MergePolicy<'a> {
         }
     }
 
-    #[deprecated(note = "use keep_everything")]
-    pub fn default_with(touched_atomic_dirs: TouchedAtomicDirs<'a>) -> Self {
-        Self::keep_everything(touched_atomic_dirs)
-    }
-
     /// Whether the merge must know which replica made which change.
     pub(super) fn needs_replica_changes(&self) -> bool {
         !self.preferences.is_empty() || self.ask.is_some()

@@ -42,7 +42,7 @@ impl<'a> Snapshot<'a> {
         roster.check_none_failed()?;
         let scan = &detected.scans[&ReplicaIndex::FIRST];
         let unsynced = scan.changes.clone();
-        let conflict_copies = scan.copies.iter().map(|copy| copy.0.clone()).collect();
+        let conflict_copies = scan.copies.clone();
 
         let recorded = record_each(roster, &mut loaded.history, detected)?;
         roster.check_none_failed()?;

@@ -55,12 +55,7 @@ pub fn status(location: &std::path::Path, env: &Env) -> Result<Status, Error> {
         is_watched: inspection.is_watched,
         changes,
         owed,
-        copies: inspection
-            .scan
-            .copies
-            .into_iter()
-            .map(|copy| copy.0)
-            .collect(),
+        copies: inspection.scan.copies,
         problems: inspection.scan.problems,
         ignored: inspection.ignored,
         asked,

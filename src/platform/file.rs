@@ -43,8 +43,8 @@ impl File {
     }
 
     /// Makes this file share the blocks of `source`. Returns `false` if it must be written instead.
-    pub fn share_blocks(&self, source: impl std::os::fd::AsFd) -> bool {
-        linux::share_blocks(self.handle.fd(), source.as_fd())
+    pub fn share_blocks(&self, source: &File) -> bool {
+        linux::share_blocks(self.handle.fd(), source.handle.fd())
     }
 
     /// Cuts the file to `length` bytes, or extends it with a hole.

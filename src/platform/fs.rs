@@ -32,11 +32,6 @@ pub fn open(path: &Path) -> io::Result<impl Read + use<>> {
     name_error(path, std::fs::File::open(path))
 }
 
-/// Creates a file or empties it, and writes `bytes` to it. Nothing is flushed.
-pub fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    name_error(path, std::fs::write(path, bytes))
-}
-
 /// Returns the stat of what `path` leads to.
 pub fn stat(path: &Path) -> io::Result<Stat> {
     let raw = name_error(path, rustix::fs::stat(path))?;

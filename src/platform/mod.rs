@@ -10,7 +10,6 @@ mod events;
 mod file;
 mod flush;
 mod handle;
-mod legacy;
 mod linux;
 mod metadata_calls;
 mod resolver;
@@ -19,8 +18,6 @@ mod stat;
 
 pub mod console;
 pub mod error;
-#[cfg(test)]
-pub mod faults;
 pub mod fs;
 pub mod host;
 pub mod invocation;
@@ -36,7 +33,6 @@ pub use env::{Cancellation, Clock, Env, Faults, Operation, Randomness, Threads};
 pub use events::{DirEvent, DirEvents};
 pub use file::File;
 pub use flush::Flush;
-pub use legacy::*;
-pub use linux::{DirEntry, Filesystem};
+pub use linux::DirEntry;
 pub use root::Root;
 pub use stat::{FileKind, Owner, Stat};

@@ -2,16 +2,13 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::config::patterns::Pattern;
 use crate::config::rules::RuleFile;
 use crate::config::settings::Settings;
 use crate::history::{Round, RoundId};
 use crate::replica::problem::Problem;
 use crate::replica::profile::{LastSync, Peer, Profile, ReplicaId};
-use crate::tree::Delta;
-use crate::tree::names::WirePath;
+use crate::tree::{Delta, Path};
 
 /// The size of the largest file whose content is merged or shown as a diff.
 pub const MAX_MERGED_SIZE: u64 = 8 << 20;
@@ -20,7 +17,7 @@ pub const MAX_MERGED_SIZE: u64 = 8 << 20;
 pub type OnChange = Arc<dyn Fn() + Send + Sync>;
 
 /// What a replica is opened for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
     /// Looking at it. No lock is taken, and nothing is written.
     Read,
@@ -42,7 +39,7 @@ pub enum Encryption {
 }
 
 /// The options for a scan.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ScanOptions {
     /// Whether to accept that a filesystem which was mounted inside the folder is gone for good.
     pub forget_mounts: bool,
@@ -57,14 +54,14 @@ pub struct ScanOptions {
 }
 
 /// What a scan found.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct ScanResult {
     /// What people have changed: from the agreed tree to the disk.
     pub changes: Delta,
     /// The steps from the agreed tree to the round that the replica is at.
     pub owed: Delta,
     /// The atomic directories in which the replica owes something that it does not ignore.
-    pub owed_atomic: Vec<WirePath>,
+    pub owed_atomic: Vec<Path>,
     /// How many files of the agreed tree the scan looked for.
     pub agreed_files: u64,
     /// A digest of the replica's rule files. Equal digests mean equal rules.
@@ -76,13 +73,13 @@ pub struct ScanResult {
     /// Whether the replica gives a watcher no events, and so has to be polled.
     pub is_polled: bool,
     /// The conflict copies on the disk, if they were asked for.
-    pub copies: Vec<WirePath>,
+    pub copies: Vec<Path>,
     /// The paths that could not be scanned, and other things to tell the person.
     pub problems: Vec<Problem>,
 }
 
 /// What a replica adds to its history for the changes that a scan found.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Recording {
     /// The round that holds the changes. It is `None` if they only did what was owed anyway.
     pub round: Option<Round>,
@@ -91,7 +88,7 @@ pub struct Recording {
 }
 
 /// The options for taking steps.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct ApplyOptions {
     pub order: ApplyOrder,
     /// Whether to look for content within the replica first, as it may have to cross a link.
@@ -103,7 +100,7 @@ pub struct ApplyOptions {
 }
 
 /// The order in which a replica takes its steps.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ApplyOrder {
     /// Creations come first, and a file is moved where that saves a copy.
     CreateFirst,
@@ -113,7 +110,7 @@ pub enum ApplyOrder {
 }
 
 /// What a replica adds to its state when it moves to the result of a merge.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Commit {
     /// The round to move to.
     pub at: RoundId,
@@ -147,7 +144,7 @@ impl Commit {
 }
 
 /// What came of taking steps.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct ApplyResult {
     /// The steps that were not taken.
     pub owed: Delta,
@@ -167,7 +164,7 @@ pub struct GcOptions {
 }
 
 /// How much was dropped.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct GcResult {
     pub versions: u64,
     pub bytes: u64,
@@ -177,7 +174,7 @@ pub struct GcResult {
 }
 
 /// How much was checked against its hashes, and what was wrong.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct VerifyResult {
     pub rounds: u64,
     pub files: u64,

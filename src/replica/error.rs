@@ -2,14 +2,12 @@
 
 use std::io;
 
-use serde::{Deserialize, Serialize};
-
 use crate::config::rules::BadFile;
 use crate::platform;
 use crate::tree::{Inconsistent, names};
 
 /// Why a replica cannot be used. Each message is written to follow the replica's name.
-#[derive(Clone, Debug, thiserror::Error, Serialize, Deserialize)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
     #[error("its parent directory does not exist")]
     NoParent,
@@ -53,7 +51,7 @@ pub enum Error {
 }
 
 /// A copy of an underlying error. Unlike the original, it can be cloned and sent over a link.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct Cause {
     pub message: String,
@@ -62,7 +60,7 @@ pub struct Cause {
 }
 
 /// Why a store cannot be used.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StoreErrorKind {
     /// The keys for the service are missing or malformed.
     Credentials,

@@ -3,12 +3,10 @@
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
-
 use crate::platform::{host, os_str};
 
 /// The address of a replica.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Location {
     /// A directory on this machine.
     Local(OsString),
@@ -22,7 +20,7 @@ pub enum Location {
 }
 
 /// The address of a store.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum StoreAddress {
     /// A directory on this machine, whose files are the store's objects.
     Dir(OsString),
@@ -31,7 +29,7 @@ pub enum StoreAddress {
 }
 
 /// A machine that ssh can log in to.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Host {
     /// `[USER@]HOST`, as ssh takes it.
     pub destination: String,
@@ -50,7 +48,7 @@ pub enum ReplicaKind {
 }
 
 /// The id of a machine. It tells this one from others that the same disk may be plugged into.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Machine(pub [u8; 8]);
 
 impl Machine {

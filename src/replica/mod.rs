@@ -4,7 +4,6 @@ mod calls;
 mod content;
 mod error;
 pub mod folder;
-pub mod legacy;
 mod location;
 mod problem;
 mod profile;
@@ -22,7 +21,7 @@ pub use calls::{
 pub use content::{
     ContentReader, ContentRequest, LARGE_FILE_SIZE, Piece, PieceData, PieceSink, Signature,
 };
-pub use error::{Cause, Error, StoreErrorKind};
+pub use error::{Error, StoreErrorKind};
 pub use location::{Host, Location, Machine, ReplicaKind, StoreAddress};
 pub use problem::{Problem, ProblemKind};
 pub use profile::{LastSync, Pause, Peer, Profile, ReplicaId, host_name};

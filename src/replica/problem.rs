@@ -2,25 +2,19 @@
 
 use std::io;
 
-use serde::{Deserialize, Serialize};
-
 use crate::platform::error::{is_path_gone, os_message};
 use crate::tree::Path;
-use crate::tree::names::serde_path;
 
 /// Something to tell the person about one path. It stops nothing at any other path.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Problem {
     /// The path that it is about. The root stands for the whole replica.
-    #[serde(with = "serde_path")]
     pub path: Path,
     pub trouble: ProblemKind,
 }
 
 /// What is wrong at one path, or worth noting there. Each message is written to follow the path.
-#[derive(
-    Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error, Serialize, Deserialize,
-)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub enum ProblemKind {
     #[error("cannot be read: {0}")]
     Unreadable(String),

@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
 use crate::history::{Author, Lineage, Round, RoundId};
 use crate::platform::{Env, host};
 use crate::replica::error::Error;
@@ -15,11 +13,11 @@ use crate::tree::names;
 const SAME_SYNC_SECONDS: u64 = 60;
 
 /// The random id of a replica. It stays when the replica is moved; a copy gets a new one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ReplicaId(pub [u8; 16]);
 
 /// What a replica says about itself: its identity, its place in history, and its peers.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Profile {
     pub id: ReplicaId,
     /// The name of its root directory, as printable text.
@@ -45,7 +43,7 @@ pub struct Profile {
 }
 
 /// A note that a deletion tripped a watcher's guard, after part of it had spread.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Pause {
     /// How many files that part had.
     pub spread: u64,
@@ -54,7 +52,7 @@ pub struct Pause {
 }
 
 /// The last sync that changed anything, as `undo` needs it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LastSync {
     /// The round before it. It is `None` for a first sync, or one in which some replica joined.
     pub before: Option<RoundId>,
@@ -63,7 +61,7 @@ pub struct LastSync {
 }
 
 /// What a replica remembers of another that it has synced with.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Peer {
     pub id: ReplicaId,
     pub name: String,

@@ -1,10 +1,7 @@
 //! What a sync says about its progress.
 
-use serde::Serialize;
-
 /// Something that has just happened in a sync.
-#[derive(Clone, Copy, Debug, Serialize)]
-#[serde(rename_all = "kebab-case", tag = "event", content = "detail")]
+#[derive(Clone, Copy, Debug)]
 pub enum Event<'a> {
     /// Our program was copied to `path`, in the home directory on `host`.
     Installed { host: &'a str, path: &'a str },

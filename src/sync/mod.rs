@@ -22,8 +22,6 @@ mod retry;
 pub mod roster;
 mod run;
 mod session;
-#[cfg(test)]
-mod simulation;
 mod target;
 pub mod target_lookup;
 pub mod transfer;
@@ -34,7 +32,7 @@ pub use error::{Error, SkipReason};
 pub use event::{Event, Observer};
 pub use guards::mass_delete::exceeds_limit_since;
 pub use index::{PerReplica, ReplicaIndex};
-pub use options::{Ask, Prefer, Read, SyncOptions, Undo, WatchGuard, WatchOptions};
+pub use options::{Prefer, Read, SyncOptions, Undo, WatchGuard, WatchOptions};
 pub use report::{ConflictKind, ConflictReport, Placed, ReplicaReport, SyncReport};
 pub use run::sync;
 pub use target::Target;

@@ -50,11 +50,6 @@ impl Change {
         !self.before.equals_ignoring_mtime(&self.after)
     }
 
-    #[deprecated(note = "use changes_more_than_mtime")]
-    pub fn matters(&self) -> bool {
-        self.changes_more_than_mtime()
-    }
-
     /// Whether it puts a directory where there was none.
     pub fn makes_dir(&self) -> bool {
         self.after.is_dir() && !self.before.is_dir()

@@ -5,7 +5,6 @@ use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use refluent_algebra::Value;
-use serde::{Deserialize, Serialize};
 
 use crate::tree::attributes::Attributes;
 
@@ -14,29 +13,28 @@ use crate::tree::attributes::Attributes;
 /// Its *value* is the part that the algebra sees, and over which there can be a conflict: which of
 /// the three kinds it is, and a file's content. Modes, times, links and attributes are not part of
 /// it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Entry {
     /// Nothing is there.
     Empty,
-    Dir(Mode, #[serde(skip)] Attributes),
+    Dir(Mode, Attributes),
     /// The file is shared, since one version appears in a round and in every replica's steps.
     File(Arc<File>),
 }
 
 /// One version of a regular file or a symlink.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct File {
     pub content: Content,
     pub mode: Mode,
     pub mtime: Time,
     /// The group that it is in, if it has other names that are hard links to it.
     pub link: Option<LinkGroup>,
-    #[serde(skip)]
     pub attributes: Attributes,
 }
 
 /// What a file holds.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Content {
     /// The bytes of a regular file, known by their hash and their number.
     Regular { hash: Hash, size: u64 },
@@ -45,29 +43,25 @@ pub enum Content {
 }
 
 /// A BLAKE3 hash.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Hash(#[serde(with = "serde_bytes")] pub [u8; 32]);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Hash(pub [u8; 32]);
 
 /// The nine rwx bits of an entry, or [`Mode::UNSET`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(try_from = "u16")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Mode(u16);
 
 /// A moment, as a filesystem reports it.
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Time {
     /// The whole seconds since 1970.
     pub seconds: i64,
     /// The nanoseconds after that second.
-    #[serde(with = "postcard::fixint::le")]
     pub nanos: u32,
 }
 
 /// A number that ties hard links together. Paths that have the same link group, content and mode
 /// are names of one file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LinkGroup(pub NonZeroU32);
 
 /// The permissions that a directory gets on a disk if its mode is not set.
@@ -153,11 +147,6 @@ impl Entry {
             && self.link() == other.link()
             && self.attributes() == other.attributes()
     }
-
-    #[deprecated(note = "use equals_ignoring_mtime")]
-    pub fn is_like(&self, other: &Self) -> bool {
-        self.equals_ignoring_mtime(other)
-    }
 }
 
 impl From<File> for Entry {
@@ -201,11 +190,6 @@ impl Time {
         self.seconds
             .saturating_mul(1_000_000_000)
             .saturating_add(self.nanos.into())
-    }
-
-    #[deprecated(note = "use as_nanos")]
-    pub fn ticks(self) -> i64 {
-        self.as_nanos()
     }
 }
 

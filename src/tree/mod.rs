@@ -5,7 +5,6 @@ mod delta;
 #[cfg(test)]
 mod delta_tests;
 mod entry;
-mod legacy_serde;
 pub mod moves;
 pub mod names;
 pub mod tally;

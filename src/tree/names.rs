@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 
 use refluent_algebra::Path;
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::tree::entry::{Content, Hash};
 
@@ -193,49 +192,6 @@ fn shorten(text: &[u8], max_length: usize) -> &[u8] {
         }
     }
     &text[..max_length]
-}
-
-#[deprecated(note = "use self_and_ancestors")]
-pub fn upwards(path: &Path) -> impl Iterator<Item = Path> + use<> {
-    self_and_ancestors(path)
-}
-
-#[deprecated(note = "use copy_tag")]
-pub fn tag(name: &[u8]) -> Option<&[u8]> {
-    copy_tag(name)
-}
-
-#[deprecated(note = "use original_name")]
-pub fn original(name: &[u8]) -> Cow<'_, [u8]> {
-    original_name(name)
-}
-
-/// For `#[serde(with)]` on a path that is the root, or one that a sync may act on.
-pub mod serde_path {
-    use super::*;
-
-    pub fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
-        path.to_bytes().serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Path, D::Error> {
-        let bytes = Vec::<u8>::deserialize(deserializer)?;
-        if bytes.is_empty() {
-            Ok(Path::root())
-        } else {
-            parse_synced(&bytes).map_err(de::Error::custom)
-        }
-    }
-}
-
-/// A path that is validated when it is decoded.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct WirePath(#[serde(with = "serde_path")] pub Path);
-
-impl From<Path> for WirePath {
-    fn from(path: Path) -> Self {
-        Self(path)
-    }
 }
 
 #[cfg(test)]

@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
 use super::file_names::{GIT_IGNORE_FILE, SETTINGS_FILE};
 use crate::config::text::{self, Undecodable};
 use crate::tree::{Path, names};
@@ -12,9 +10,8 @@ use crate::tree::{Path, names};
 pub const MAX_FILE_LENGTH: u64 = 1 << 20;
 
 /// A file that decides what is ignored: one with rules, or the one with the settings.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RuleFile {
-    #[serde(with = "names::serde_path")]
     pub path: Path,
     /// What it says, with `\n` for every line end.
     pub text: String,
@@ -85,7 +82,7 @@ pub fn digest(files: &[RuleFile]) -> u128 {
 /// The error for a file of rules or settings that cannot be read or understood.
 ///
 /// It stops a sync, since going on could send what the file excludes.
-#[derive(Clone, Debug, thiserror::Error, Serialize, Deserialize)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct BadFile {
     /// The path, the line if it is known, and the cause.

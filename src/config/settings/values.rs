@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 use super::toml_file::{MergeRuleTable, SettingsTable};
 use crate::config::patterns::Pattern;
 use crate::config::rules::{BadFile, RuleFile};
@@ -21,7 +19,7 @@ const DEFAULT_TIMEOUT_SECONDS: u16 = 10;
 const SECONDS_PER_DAY: i64 = 24 * 60 * 60;
 
 /// The settings of one file, or of both together. A value that is not set is `None`.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Settings {
     /// Whether `.gitignore` files count as rules too.
     pub gitignore: Option<bool>,
@@ -37,7 +35,7 @@ pub struct Settings {
 }
 
 /// How concurrent edits are merged in the files that match a pattern.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct MergeRule {
     pub pattern: Pattern,
     /// The program that merges, and its arguments. With `None`, the built-in `text` driver does.
@@ -47,7 +45,7 @@ pub struct MergeRule {
 }
 
 /// For how long, and how much, a replica keeps of what it no longer needs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Retention {
     pub seconds: i64,
     pub bytes: u64,
@@ -73,11 +71,6 @@ impl Settings {
         let rules_before = self.merge.len();
         self.merge.retain(|rule| rule.command.is_none());
         self.merge.len() < rules_before
-    }
-
-    #[deprecated(note = "use remove_commands")]
-    pub fn disarm(&mut self) -> bool {
-        self.remove_commands()
     }
 
     /// Returns both sets of settings together. The single values of `local` win, and its patterns

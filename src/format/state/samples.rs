@@ -23,6 +23,10 @@ use crate::tree::{Attribute, Attributes, Change, Delta, Entry, Mode, Path};
 
 /// One record as a database holds it, without its checksum.
 pub struct Sample {
+    #[cfg_attr(
+        not(test),
+        expect(dead_code, reason = "only the golden files name the samples")
+    )]
     pub name: &'static str,
     pub bytes: Vec<u8>,
 }

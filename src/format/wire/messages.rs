@@ -36,6 +36,10 @@ pub enum ClientMessage<'a> {
 
 /// A message from the agent to the client.
 #[derive(Debug, Serialize, Deserialize)]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "each message is handled before the next is made"
+)]
 pub enum AgentMessage<'a> {
     /// News that may come at any time. It must stay the first variant: see [`is_notice`].
     Notice(AgentNotice),

@@ -6,4 +6,4 @@ mod signature;
 
 pub use piece::{ContentRequest, LARGE_FILE_SIZE, MAX_PIECE_SIZE, Piece, PieceData, PieceSink};
 pub use reader::ContentReader;
-pub use signature::{ChunkId, ChunkOffsets, ChunkSize, STORE_CHUNK_SIZE, Signature};
+pub use signature::{ChunkId, ChunkSize, STORE_CHUNK_SIZE, Signature};

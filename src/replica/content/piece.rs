@@ -1,10 +1,8 @@
 //! Requests for content, and the pieces in which it is sent.
 
-use std::os::fd::BorrowedFd;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
+use crate::platform;
 use crate::replica::content::signature::Signature;
 use crate::tree::{Hash, Path};
 
@@ -14,13 +12,12 @@ pub const MAX_PIECE_SIZE: usize = 256 * 1024;
 pub const LARGE_FILE_SIZE: u64 = 128 * 1024;
 
 /// A request to a replica for one content.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct ContentRequest {
     pub hash: Hash,
     pub size: u64,
     /// Where the sender's agreed tree has it. Without a path, the sender looks among its merge
     /// bases, and among what its last search found.
-    #[serde(with = "optional_path")]
     pub path: Option<Path>,
     /// The signature of what the receiver has already, which is called the basis. With one, only
     /// the difference is sent.
@@ -32,11 +29,10 @@ pub struct ContentRequest {
 pub type PieceSink<'a> = &'a (dyn Fn(usize, &Piece<'_>) + Sync);
 
 /// A stretch of a file. The pieces of one file come in order, and offset 0 starts it afresh.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Piece<'a> {
     /// Where in the file it belongs.
     pub offset: u64,
-    #[serde(borrow)]
     pub data: PieceData<'a>,
     /// Whether it ends the file. The sender says so only once the whole content has matched its
     /// hash.
@@ -44,18 +40,16 @@ pub struct Piece<'a> {
     /// Whether the source has holes, so that its copies should have them too.
     pub sparse: bool,
     /// Whether this process read and hashed the source. If not, the receiver checks the hash.
-    #[serde(skip)]
     pub checked: bool,
     /// The source, if it is on this machine: a filesystem may be able to share its blocks.
-    #[serde(skip)]
-    pub file: Option<BorrowedFd<'a>>,
+    pub file: Option<&'a platform::File>,
 }
 
 /// What a piece holds.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub enum PieceData<'a> {
     /// The bytes themselves.
-    Bytes(#[serde(with = "serde_bytes")] &'a [u8]),
+    Bytes(&'a [u8]),
     /// The place of the same bytes in the receiver's basis.
     Reuse { from: u64, length: u64 },
 }
@@ -67,20 +61,5 @@ impl PieceData<'_> {
             Self::Bytes(bytes) => bytes.len() as u64,
             Self::Reuse { length, .. } => length,
         }
-    }
-}
-
-mod optional_path {
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-    use crate::tree::Path;
-    use crate::tree::names::WirePath;
-    pub fn serialize<S: Serializer>(path: &Option<Path>, serializer: S) -> Result<S::Ok, S::Error> {
-        path.clone().map(WirePath).serialize(serializer)
-    }
-    pub fn deserialize<'de, D: Deserializer<'de>>(
-        deserializer: D,
-    ) -> Result<Option<Path>, D::Error> {
-        Ok(Option::<WirePath>::deserialize(deserializer)?.map(|path| path.0))
     }
 }

@@ -2,8 +2,8 @@
 
 use std::cell::Cell;
 use std::io::{self, Read};
-use std::os::fd::BorrowedFd;
 
+use crate::platform;
 use crate::replica::content::piece::{ContentRequest, MAX_PIECE_SIZE, Piece, PieceData};
 use crate::replica::content::signature::Signature;
 use crate::tree::Hash;
@@ -22,7 +22,7 @@ pub struct ContentReader<'a> {
     /// Whether the file has holes.
     pub sparse: bool,
     /// The file itself, if it is on this machine.
-    pub file: Option<BorrowedFd<'a>>,
+    pub file: Option<&'a platform::File>,
 }
 
 /// A stretch of the receiver's basis.

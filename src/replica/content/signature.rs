@@ -8,7 +8,6 @@ use std::collections::HashMap;
 use std::io::{self, Read};
 
 use fastcdc::v2020::{FastCDC, StreamCDC};
-use serde::{Deserialize, Serialize};
 
 use crate::tree::Hash;
 
@@ -18,11 +17,11 @@ pub const STORE_CHUNK_SIZE: ChunkSize = ChunkSize(18);
 const MIN_CHUNK_SIZE: ChunkSize = ChunkSize(12);
 
 /// The average length of chunks, as a power of two.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ChunkSize(pub u8);
 
 /// The list of the chunks of a basis: the content that a receiver has already.
-#[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Signature {
     pub chunk_size: ChunkSize,
     /// The chunks, in order.
@@ -30,7 +29,7 @@ pub struct Signature {
 }
 
 /// What a chunk is recognised by.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ChunkId {
     pub length: u32,
     /// The first half of its hash. A false match would be caught by the hash of the whole file.

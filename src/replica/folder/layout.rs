@@ -55,21 +55,6 @@ pub fn local_settings_file() -> Path {
     state_path("config.toml")
 }
 
-#[deprecated(note = "use state_path")]
-pub fn in_state(name: &str) -> Path {
-    state_path(name)
-}
-
-#[deprecated(note = "use stage_dir")]
-pub fn stage() -> Path {
-    stage_dir()
-}
-
-#[deprecated(note = "use salvage_dir")]
-pub fn salvage() -> Path {
-    salvage_dir()
-}
-
 /// A random number that is part of the name of each of one replica's temporaries.
 ///
 /// Where one replica is nested in another, it makes each leave the other's temporaries alone.

@@ -175,11 +175,3 @@ fn read_symlink(root: &Root, path: &Path) -> io::Result<Reading> {
         after,
     })
 }
-
-#[deprecated(note = "use SMALL_FILE_SIZE")]
-pub const SMALL: u64 = SMALL_FILE_SIZE;
-
-#[deprecated(note = "use prefetch")]
-pub fn ahead<'a>(root: &Root, files: impl Iterator<Item = (&'a Path, &'a Entry)>) {
-    prefetch(root, files)
-}

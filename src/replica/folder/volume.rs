@@ -133,16 +133,6 @@ impl Abilities {
             _ => ProblemKind::writing(error),
         }
     }
-
-    #[deprecated(note = "use problem_with_step")]
-    pub fn objection(&self, step: &Change) -> Option<ProblemKind> {
-        self.problem_with_step(step)
-    }
-
-    #[deprecated(note = "use problem_from_naming")]
-    pub fn naming_trouble(&self, error: io::Error) -> ProblemKind {
-        self.problem_from_naming(error)
-    }
 }
 
 fn is_valid_on_fat(name: &[u8]) -> bool {

@@ -156,7 +156,7 @@ fn check_scan_result(result: &ScanResult) {
     check_delta(&result.owed);
     check_problems(&result.problems);
     for path in result.owed_atomic.iter().chain(&result.copies) {
-        check_path(&path.0);
+        check_path(path);
     }
     let merge_rules = &result.settings.merge;
     assert!(merge_rules.iter().all(|rule| rule.command.is_none()));

@@ -69,7 +69,7 @@ impl StoreReplica {
         if options.list_copies {
             for creation in self.state.agreed_tree()?.iter() {
                 if names::is_copy(creation.path.name()) {
-                    copies.push(creation.path.clone().into());
+                    copies.push(creation.path.clone());
                 }
             }
         }

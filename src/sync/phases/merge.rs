@@ -156,7 +156,7 @@ fn merge_heads(
     };
     let ask_person;
 
-    let mut policy = MergePolicy::default_with(&atomic_dirs);
+    let mut policy = MergePolicy::keep_everything(&atomic_dirs);
     policy.preferences = &context.start.preferences;
     if !settings.merge.is_empty() {
         policy.merge_contents = Some(&merge_contents);

@@ -137,9 +137,8 @@ fn record_one<'a>(
             conflicts: Vec::new(),
         });
     }
-    let atomic_dirs: Vec<Path> = scan.owed_atomic.iter().map(|dir| dir.0.clone()).collect();
     let mut look_up = |paths: &[Path], deep: bool| replica.look_up(paths, deep);
-    let own = merge::record(&scan.owed, &scan.changes, &atomic_dirs, &mut look_up)?;
+    let own = merge::record(&scan.owed, &scan.changes, &scan.owed_atomic, &mut look_up)?;
 
     let mut round = None;
     if !own.delta.is_empty() {

@@ -91,7 +91,6 @@ pub fn run(roster: &mut Roster, endpoints: &mut Endpoints<'_>, job: Job<'_>) -> 
 }
 
 /// A path on one replica.
-
 struct Place {
     replica: ReplicaIndex,
     path: Path,

@@ -17,7 +17,6 @@ use crate::replica::folder::scan::{
 use crate::replica::folder::state::{AgreedUpdate, Writes};
 use crate::replica::folder::volume::{ProbeSite, Volume};
 use crate::replica::{Error, Problem, ScanOptions, ScanResult};
-use crate::tree::names::WirePath;
 use crate::tree::{Delta, Path};
 
 /// All that comes of [`detect`].
@@ -82,7 +81,7 @@ pub fn detect(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Detected
 
     let mut copies = Vec::new();
     if options.list_copies {
-        copies.extend(findings.conflict_copies.into_iter().map(WirePath));
+        copies.extend(findings.conflict_copies);
     }
     let result = ScanResult {
         changes: findings.changes,
@@ -212,14 +211,14 @@ fn save_scan_without_changes(
 }
 
 /// Returns the atomic directories in which something is `owed` that is not ignored.
-fn owed_atomic_dirs(context: &ScanContext, owed: &Delta) -> Vec<WirePath> {
+fn owed_atomic_dirs(context: &ScanContext, owed: &Delta) -> Vec<Path> {
     let patterns = &context.settings.atomic;
     if patterns.is_empty() {
         return Vec::new();
     }
     let not_ignored = owed.filter(|step| !context.rules.ignores(step));
     let dirs = touched_dirs(patterns, &not_ignored);
-    dirs.into_iter().map(WirePath).collect()
+    dirs.into_iter().collect()
 }
 
 /// Whether the folder is being watched, and some of its changes give no events.

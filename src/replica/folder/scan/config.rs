@@ -77,8 +77,11 @@ impl ScanConfig {
         };
 
         let mut has_untrusted_command = shared.remove_commands();
-        if !local.merge.is_empty() && !(has_owners && owns_local_settings(root)) {
-            has_untrusted_command |= local.remove_commands();
+        if !local.merge.is_empty() {
+            let is_trusted = has_owners && owns_local_settings(root);
+            if !is_trusted {
+                has_untrusted_command |= local.remove_commands();
+            }
         }
         let follows_shared_gitignore = local.gitignore.is_none();
         let settings = shared.overridden_by(local);

@@ -119,25 +119,7 @@ impl ScanContext {
         }
         problems
     }
-
-    #[deprecated(note = "use unknown_at_or_above")]
-    pub fn covering(&self, path: &Path) -> Option<&UnknownPath> {
-        self.unknown_at_or_above(path)
-    }
-
-    #[deprecated(note = "use is_known_on_one_volume")]
-    pub fn is_plain(&self, dir: &Path) -> bool {
-        self.is_known_on_one_volume(dir)
-    }
-
-    #[deprecated(note = "use volume_inside")]
-    pub fn volume_in(&self, dir: &Path) -> usize {
-        self.volume_inside(dir)
-    }
 }
-
-#[deprecated(note = "use UnknownPath")]
-pub type Unknown = UnknownPath;
 
 impl UnknownPath {
     /// Whether the replica counts as in sync all the same.

@@ -26,8 +26,6 @@ mod visit;
 mod walk;
 
 pub use config::ScanConfig;
-#[allow(deprecated)]
-pub use context::Unknown;
 #[cfg(test)]
 pub use context::LinkedFile;
 pub use context::{ScanContext, UnknownPath};

@@ -1,7 +1,6 @@
 //! Reading one file for a request.
 
 use std::io::{self, Read};
-use std::os::fd::AsFd;
 
 use crate::platform::{Cancellation, File, Root, Stat};
 use crate::replica::folder::state::CachedStat;
@@ -72,7 +71,7 @@ fn stream_file(
     let content = ContentReader {
         reader: &mut reader,
         sparse: stat.sparse,
-        file: Some(file.as_fd()),
+        file: Some(&file),
     };
     let mut is_complete = false;
     content.stream(request, &mut |piece| {
@@ -125,15 +124,4 @@ impl Read for ChangeDetectingReader<'_> {
             kind.into()
         })
     }
-}
-
-#[deprecated(note = "use send_file")]
-pub fn send(
-    root: &Root,
-    path: &Path,
-    request: &ContentRequest,
-    stamp: Option<CachedStat>,
-    take: &mut dyn FnMut(&Piece<'_>),
-) {
-    send_file(root, path, request, stamp, take)
 }

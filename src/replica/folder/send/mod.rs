@@ -4,8 +4,6 @@ mod file;
 mod find;
 mod sender;
 
-#[allow(deprecated)]
-pub use file::send;
 pub use file::{read_whole_file, send_file};
 pub use find::find_cheaply;
 pub use sender::ContentSender;

@@ -12,7 +12,6 @@ mod files;
 mod folder_state;
 #[cfg(any(test, feature = "internals"))]
 pub mod fuzzing;
-mod legacy;
 mod lock;
 mod metadata;
 mod open;
@@ -23,9 +22,8 @@ mod upgrade;
 
 pub use agreed::{AgreedTree, child_path};
 pub use agreed_update::AgreedUpdate;
-pub use dir_record::{AgreedEntry, CachedStat, DirRecord, Row, RowEntry};
+pub use dir_record::{AgreedEntry, CachedStat, DirRecord, Row};
 pub use files::{check_root_length, has_state_files};
 pub use folder_state::{State, Writes};
-pub use legacy::*;
 pub use lock::StateLock;
 pub use metadata::{Journal, KeptRun, Metadata, StateLocation, UnlockedDir};

@@ -1,6 +1,5 @@
 //! Conversions of the arguments and results of calls, and of a root's path.
 
-use crate::format::entry::PathV1;
 use crate::format::profile::{LastSyncV1, OsPathV2};
 use crate::format::round::RoundV1;
 use crate::format::wire::calls::{
@@ -18,7 +17,6 @@ use crate::replica::profile::{LastSync, ReplicaId};
 use crate::replica::remote::convert::config::InvalidPattern;
 use crate::replica::remote::convert::lists::{convert_all, try_convert_all};
 use crate::replica::root_path::{DirId, KernelId, RootPath};
-use crate::tree::names::WirePath;
 
 impl From<Access> for WireAccess {
     fn from(access: Access) -> Self {
@@ -97,18 +95,6 @@ impl From<WireScanOptions> for ScanOptions {
             everything: record.everything,
             check_content: record.check_content,
         }
-    }
-}
-
-impl From<WirePath> for PathV1 {
-    fn from(path: WirePath) -> Self {
-        Self(path.0)
-    }
-}
-
-impl From<PathV1> for WirePath {
-    fn from(record: PathV1) -> Self {
-        Self(record.0)
     }
 }
 

@@ -1,0 +1,122 @@
+//! Commands with which people choose against versions: preferences, answers, and undo.
+
+use parking_lot::Mutex;
+use refluent::internals::{Answer, ConflictKind, Prefer, SyncError, SyncOptions, SyncReport};
+
+use super::state::{Scenario, sync_options};
+use crate::sandbox::ReplicaName;
+use crate::trees::Tree;
+
+/// Syncs some folders, and answers each question about a conflict at random.
+pub fn sync_with_answers(scenario: &mut Scenario) {
+    let folders = scenario.random_folders();
+    let rng = Mutex::new(scenario.rng.fork());
+    let mut options = sync_options();
+    options.ask = Some(Box::new(move |question, _| {
+        match rng.lock().usize(..question.choices.len() + 2) {
+            0 => Answer::KeepBoth,
+            1 => Answer::Back,
+            number => Answer::Choose(number - 2),
+        }
+    }));
+    scenario.diary.note(format!("sync {folders:?}, answering"));
+    sync_and_record_discards(scenario, &folders, &options);
+}
+
+/// Syncs some folders with two random preferences, and checks that a preview comes true.
+pub fn sync_with_preferences(scenario: &mut Scenario) {
+    let folders = scenario.random_folders();
+    let mut options = sync_options();
+    for _ in 0..2 {
+        options.prefer.push(random_preference(scenario, &folders));
+    }
+    scenario.diary.note(format!("sync {folders:?}, preferring"));
+
+    let trees_before = scenario.sandbox.trees(&folders);
+    options.dry_run = true;
+    let preview = scenario.sandbox.try_sync(&folders, &options).unwrap();
+    let trees_after = scenario.sandbox.trees(&folders);
+    assert_eq!(trees_after, trees_before, "a preview changed something");
+
+    options.dry_run = false;
+    let report = sync_and_record_discards(scenario, &folders, &options);
+    if scenario.has_had_faults || !report.is_in_sync() {
+        return;
+    }
+    assert_eq!(preview.replicas.len(), report.replicas.len());
+    for (previewed, synced) in preview.replicas.iter().zip(&report.replicas) {
+        assert_eq!(
+            synced.done, previewed.done,
+            "the sync did not do what its preview showed"
+        );
+    }
+}
+
+fn random_preference(scenario: &mut Scenario, folders: &[ReplicaName]) -> Prefer {
+    match scenario.rng.u8(..4) {
+        0 => Prefer::Newer,
+        1 => Prefer::Older,
+        _ => {
+            let folder = scenario.rng.choice(folders).unwrap();
+            Prefer::Replica(scenario.sandbox.target(folder))
+        }
+    }
+}
+
+/// Runs a sync. Only the versions that it says it discards may be missing at the end.
+fn sync_and_record_discards(
+    scenario: &Scenario,
+    folders: &[ReplicaName],
+    options: &SyncOptions,
+) -> SyncReport {
+    scenario.look_at_all_folders();
+    scenario.record_sent(folders);
+    let report = scenario.sandbox.try_sync(folders, options).unwrap();
+    scenario.look_at_all_folders();
+    scenario.note_trees(folders);
+    for conflict in &report.conflicts {
+        let ConflictKind::Overruled { discarded } = &conflict.kind else {
+            continue;
+        };
+        for version in discarded {
+            scenario.diary.note(format!("  discards {}", version.path));
+            scenario.ledger.lock().record_discarded(&version.path);
+        }
+    }
+    report
+}
+
+/// Undoes the last sync of a random folder, together with some others.
+pub fn undo(scenario: &mut Scenario) {
+    let folders = scenario.random_folders();
+    scenario.look_at_all_folders();
+    let trees_before = scenario.sandbox.trees(&folders);
+    let result = scenario.sandbox.undo(&folders, &sync_options());
+    let outcome = match &result {
+        Ok(report) => format!("in sync: {}", report.is_in_sync()),
+        Err(error) => error.to_string(),
+    };
+    // The diary must be the same wherever the scenario runs.
+    let outcome = outcome.replace(scenario.sandbox.path("").to_str().unwrap(), "");
+    scenario.diary.note(format!("undo {folders:?}: {outcome}"));
+    scenario.look_at_all_folders();
+
+    match result {
+        Err(error @ (SyncError::History(_) | SyncError::Replica { .. })) => {
+            panic!("an undo may be refused, but must not fail: {error}")
+        }
+        Err(_refusal) => {}
+        Ok(report) => {
+            // If a folder is behind, the trees do not show what the undo took back. Then any
+            // version that had been sent may go.
+            let mut tree_after = Tree::default();
+            if report.is_in_sync() && scenario.ignores_nothing(&folders) {
+                tree_after = scenario.sandbox.tree(folders[0]);
+            }
+            let mut ledger = scenario.ledger.lock();
+            ledger.record_undone(&trees_before, &tree_after);
+            scenario.has_lost_authors = true;
+        }
+    }
+    scenario.record_sent(&folders);
+}

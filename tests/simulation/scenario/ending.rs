@@ -1,0 +1,80 @@
+//! The end of a random scenario: one sync of all replicas, and the promises checked.
+
+use super::state::{Scenario, sync_options};
+use crate::random_edits::OUTSIDE;
+use crate::sandbox::{ReplicaName, STORE, assert_in_sync};
+use crate::trees::Tree;
+
+/// The name of a folder that first syncs when everything else is over.
+const NEWCOMER: ReplicaName = "newcomer";
+
+/// Drops all ignore rules, syncs all replicas, and checks the result against the ledger.
+pub fn finish_and_check(scenario: &Scenario) {
+    let sandbox = &scenario.sandbox;
+    for folder in scenario.folders {
+        sandbox.set_ignore_rules(folder, "");
+    }
+    let writers_tree = scenario.only_writer.map(|writer| sandbox.tree(writer));
+    scenario.look_at_all_folders();
+    sync_all(scenario);
+    scenario.look_at_all_folders();
+
+    let result = sandbox.tree(scenario.folders[0]);
+    scenario.ledger.lock().assert_nothing_is_lost(&result);
+    if let Some(writers_tree) = writers_tree {
+        assert_eq!(result, writers_tree, "the only writer's tree was changed");
+    }
+    if scenario.has_store {
+        assert_in_sync(
+            &sandbox
+                .try_sync(&[NEWCOMER, STORE], &sync_options())
+                .unwrap(),
+        );
+        let stored = sandbox.tree(NEWCOMER);
+        assert_eq!(stored, result, "the store does not hold the result");
+    }
+    assert_further_sync_does_nothing(scenario);
+    for folder in scenario.folders {
+        assert_eq!(sandbox.tree(folder), result, "{folder} has not converged");
+        assert_folder_is_in_order(scenario, folder);
+    }
+    assert_eq!(
+        sandbox.complete_tree(OUTSIDE),
+        Tree::default(),
+        "something was written through a symlink"
+    );
+}
+
+/// Checks that one sync of all replicas repairs whatever the faults have left.
+fn sync_all(scenario: &Scenario) {
+    scenario.diary.note("all replicas sync");
+    let replicas = scenario.all_replicas();
+    let mut options = sync_options();
+    let mut report = scenario.sandbox.try_sync(&replicas, &options).unwrap();
+    // With a store, the engine cannot know that every machine is present. It gives up a missing
+    // version unasked only if history says that its author is.
+    if scenario.has_store && scenario.has_lost_authors && !report.is_in_sync() {
+        options.give_up_missing = true;
+        report = scenario.sandbox.try_sync(&replicas, &options).unwrap();
+    }
+    assert_in_sync(&report);
+}
+
+fn assert_further_sync_does_nothing(scenario: &Scenario) {
+    let replicas = scenario.all_replicas();
+    let report = scenario.sandbox.try_sync(&replicas, &sync_options());
+    let report = report.unwrap();
+    assert_in_sync(&report);
+    for replica in &report.replicas {
+        assert!(replica.tally.is_empty(), "a further sync did something");
+    }
+}
+
+/// Checks that a folder has no temporaries, has kept what it should, and has readable state.
+fn assert_folder_is_in_order(scenario: &Scenario, folder: ReplicaName) {
+    let complete_tree = scenario.sandbox.complete_tree(folder);
+    assert!(!complete_tree.has_temporaries(), "{folder} has temporaries");
+    let ledger = scenario.ledger.lock();
+    ledger.assert_displaced_versions_are_kept(folder, &complete_tree);
+    scenario.sandbox.verify(folder);
+}

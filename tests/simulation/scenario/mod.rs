@@ -1,0 +1,12 @@
+//! One random scenario: edits, syncs and faults that follow from a seed, with the promises checked
+//! as it goes.
+
+mod choosing;
+mod ending;
+mod run;
+mod state;
+mod store;
+mod syncing;
+
+pub use run::run;
+pub use state::Replicas;

@@ -1,0 +1,76 @@
+//! The course of a random scenario.
+
+use super::choosing::{sync_with_answers, sync_with_preferences, undo};
+use super::ending::finish_and_check;
+use super::state::{Replicas, Scenario};
+use super::store::disturb_store;
+use super::syncing::sync_with_faults;
+use crate::diary::Diary;
+use crate::sandbox::simulate;
+
+/// How many random events a scenario has.
+const EVENT_COUNT: usize = 50;
+
+/// The ignore rules that a folder may get. Each but the first matches some of the names in use.
+const IGNORE_RULES: [&str; 4] = ["", "a", "*.x", "/b/"];
+
+/// Runs the scenario that follows from `seed`, and panics if a promise is broken.
+pub fn run(seed: u64, replicas: Replicas, diary: &Diary) {
+    simulate(seed, |sandbox| {
+        let mut scenario = Scenario::start(sandbox, seed, replicas, diary.clone());
+        for _ in 0..EVENT_COUNT {
+            run_random_event(&mut scenario);
+        }
+        finish_and_check(&scenario);
+    });
+}
+
+fn run_random_event(scenario: &mut Scenario) {
+    let has_many_writers = scenario.only_writer.is_none();
+    let event_kinds = if scenario.has_store { 23 } else { 20 };
+    match scenario.rng.u8(..event_kinds) {
+        0..=4 => sync_with_faults(scenario),
+        5 if has_many_writers => change_ignore_rules(scenario),
+        6 | 7 => scenario.sandbox.clock.tick(),
+        8 if has_many_writers => give_something_up(scenario),
+        8 => collect_folder(scenario),
+        20.. => disturb_store(scenario),
+        _ => edit(scenario),
+    }
+}
+
+/// Runs one of the commands with which people choose to lose versions.
+fn give_something_up(scenario: &mut Scenario) {
+    match scenario.rng.u8(..5) {
+        0 => collect_folder(scenario),
+        1 => undo(scenario),
+        2 => sync_with_answers(scenario),
+        _ => sync_with_preferences(scenario),
+    }
+}
+
+fn edit(scenario: &mut Scenario) {
+    let folder = match scenario.only_writer {
+        Some(writer) => writer,
+        None => scenario.random_folder(),
+    };
+    scenario.editor.edit(folder);
+}
+
+fn change_ignore_rules(scenario: &mut Scenario) {
+    let folder = scenario.random_folder();
+    let rules = scenario.rng.choice(IGNORE_RULES).unwrap();
+    scenario.sandbox.set_ignore_rules(folder, rules);
+    scenario.diary.note(format!("{folder} ignores {rules:?}"));
+}
+
+/// Drops one folder's kept versions, and folds its history as far as it can be.
+fn collect_folder(scenario: &mut Scenario) {
+    let folder = scenario.random_folder();
+    scenario.sandbox.clock.tick();
+    let collected = scenario.sandbox.gc(folder, 0);
+    let line = format!("{folder} collects {collected:?}");
+    scenario.diary.note(line);
+    scenario.has_lost_authors |= collected.rounds > 0;
+    scenario.ledger.lock().record_collected(folder);
+}

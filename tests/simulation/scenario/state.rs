@@ -1,0 +1,162 @@
+//! What a random scenario remembers from one event to the next.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::sync::Arc;
+
+use fastrand::Rng;
+use parking_lot::Mutex;
+use refluent::internals::SyncOptions;
+
+use crate::diary::Diary;
+use crate::ledger::Ledger;
+use crate::random_edits::{Editor, OUTSIDE};
+use crate::sandbox::{ReplicaName, STORE, Sandbox};
+use crate::store_heads::StoreHeads;
+
+/// The names of the folders. A scenario has the first two or more.
+const FOLDERS: [ReplicaName; 8] = ["r0", "r1", "r2", "r3", "r4", "r5", "r6", "r7"];
+
+/// The kinds of replica that a scenario has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Replicas {
+    FoldersOnly,
+    FoldersAndStore,
+}
+
+/// A random scenario that is under way.
+pub struct Scenario {
+    pub sandbox: Sandbox,
+    pub rng: Rng,
+    pub folders: &'static [ReplicaName],
+    pub has_store: bool,
+    pub ledger: Arc<Mutex<Ledger>>,
+    pub diary: Diary,
+    pub editor: Editor,
+    /// If set, the one folder that people edit. It changes only within a complete sync, so every
+    /// edit follows the one before, and none may conflict.
+    pub only_writer: Option<ReplicaName>,
+    /// The heads of an earlier state of the store, none of whose objects has been deleted.
+    pub store_backup: StoreHeads,
+    /// Whether there has been a checkpoint or an undo. After one, history may not tell who had a
+    /// version that is missing.
+    pub has_lost_authors: bool,
+    /// Whether any sync has had faults. After one, a preview may differ from the sync that follows
+    /// it, since only that sync recovers.
+    pub has_had_faults: bool,
+}
+
+impl Scenario {
+    /// Creates two to eight empty folders, and syncs them for the first time.
+    pub fn start(sandbox: &Sandbox, seed: u64, replicas: Replicas, diary: Diary) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let folders = &FOLDERS[..rng.usize(2..=FOLDERS.len())];
+        for dir in folders.iter().chain(&[OUTSIDE]) {
+            // Under a setgid root, temporaries are made among people's files.
+            let mode = if rng.u8(..4) == 0 { 0o2755 } else { 0o755 };
+            fs::create_dir(sandbox.path(dir)).unwrap();
+            fs::set_permissions(sandbox.path(dir), fs::Permissions::from_mode(mode)).unwrap();
+        }
+        let mut only_writer = None;
+        if rng.u8(..3) == 0 {
+            only_writer = Some(folders[0]);
+        }
+        let ledger = Arc::new(Mutex::new(Ledger::default()));
+        let editor = Editor {
+            sandbox: sandbox.clone(),
+            ledger: ledger.clone(),
+            diary: diary.clone(),
+            rng: rng.fork(),
+        };
+        let mut scenario = Self {
+            sandbox: sandbox.clone(),
+            rng,
+            folders,
+            has_store: replicas == Replicas::FoldersAndStore,
+            ledger,
+            diary,
+            editor,
+            only_writer,
+            store_backup: StoreHeads::default(),
+            has_lost_authors: false,
+            has_had_faults: false,
+        };
+        sandbox.sync(&scenario.all_replicas());
+        if scenario.rng.u8(..4) == 0 {
+            scenario.make_directories_atomic();
+        }
+        scenario
+    }
+
+    /// Makes every directory named `a` an atomic one.
+    fn make_directories_atomic(&self) {
+        for folder in self.folders {
+            let settings = self.sandbox.path(folder).join(".refluent/config.toml");
+            fs::write(settings, "atomic = ['a']").unwrap();
+        }
+    }
+
+    /// Returns the folders, and the store if there is one.
+    pub fn all_replicas(&self) -> Vec<ReplicaName> {
+        let mut replicas = self.folders.to_vec();
+        if self.has_store {
+            replicas.push(STORE);
+        }
+        replicas
+    }
+
+    /// Returns one of the folders.
+    pub fn random_folder(&mut self) -> ReplicaName {
+        self.rng.choice(self.folders).unwrap()
+    }
+
+    /// Returns two to four of the folders, in any order.
+    pub fn random_folders(&mut self) -> Vec<ReplicaName> {
+        let mut folders = self.folders.to_vec();
+        self.rng.shuffle(&mut folders);
+        folders.truncate(self.rng.choice([2, 2, 3, 4]).unwrap());
+        folders
+    }
+
+    /// Whether none of these folders has any ignore rules.
+    pub fn ignores_nothing(&self, folders: &[ReplicaName]) -> bool {
+        folders.iter().all(|folder| {
+            let rule_file = Path::new(folder).join(".refluent/ignore");
+            self.sandbox.read(rule_file).unwrap_or_default().is_empty()
+        })
+    }
+
+    /// Enters what every folder holds now in the ledger, which checks that no file is torn.
+    pub fn look_at_all_folders(&self) {
+        for folder in self.folders {
+            let tree = self.sandbox.tree(folder);
+            self.ledger.lock().record_seen(folder, &tree);
+        }
+    }
+
+    /// Enters in the ledger that whatever these folders have may reach other replicas.
+    pub fn record_sent(&self, folders: &[ReplicaName]) {
+        for folder in folders {
+            let complete_tree = self.sandbox.complete_tree(folder);
+            self.ledger.lock().record_sent(&complete_tree);
+        }
+    }
+
+    /// Writes what these folders hold into the diary.
+    pub fn note_trees(&self, folders: &[ReplicaName]) {
+        for folder in folders {
+            let outline = self.sandbox.tree(folder).outline();
+            self.diary.note(format!("  {folder}: {outline}"));
+        }
+    }
+}
+
+/// Returns the options that every sync starts from. The trees are so small that ordinary edits
+/// would trip the mass-delete guard.
+pub fn sync_options() -> SyncOptions {
+    SyncOptions {
+        allow_mass_delete: true,
+        ..SyncOptions::default()
+    }
+}

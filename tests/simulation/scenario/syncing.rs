@@ -1,0 +1,65 @@
+//! A sync of random replicas, with random faults.
+
+use refluent::internals::SyncReport;
+
+use super::state::{Scenario, sync_options};
+use crate::random_faults::FaultPlan;
+use crate::sandbox::{ReplicaName, STORE};
+
+/// Syncs some folders, or some with the store, and checks what the sync claims.
+pub fn sync_with_faults(scenario: &mut Scenario) {
+    let mut folders = scenario.random_folders();
+    let includes_store = scenario.has_store && scenario.rng.u8(..5) > 0;
+    // Mostly, a machine meets the store alone.
+    if includes_store && scenario.rng.u8(..4) > 0 {
+        folders.truncate(1);
+    }
+    let mut replicas = folders.clone();
+    if includes_store {
+        replicas.push(STORE);
+    }
+
+    let faults = FaultPlan::random(&mut scenario.rng, &folders, scenario.only_writer);
+    let line = format!("sync {replicas:?} with {faults:?}");
+    scenario.diary.note(line);
+    scenario.has_had_faults |= !faults.is_empty();
+    let may_have_edits = faults.has_edits();
+    let hook = faults.into_hook(scenario.editor.fork());
+
+    scenario.look_at_all_folders();
+    scenario.record_sent(&folders);
+    let sandbox = &scenario.sandbox;
+    let sync = sandbox.sync_with_hook(&replicas, &sync_options(), hook);
+    if includes_store {
+        sandbox.assert_store_is_whole();
+    }
+    scenario.record_sent(&folders);
+    let is_in_sync = sync.result.as_ref().is_ok_and(SyncReport::is_in_sync);
+    let operation_count = sync.operation_count;
+    let line = format!("  in sync after {operation_count} operations: {is_in_sync}");
+    scenario.diary.note(line);
+    scenario.look_at_all_folders();
+    scenario.note_trees(&folders);
+
+    if let Ok(report) = &sync.result
+        && scenario.only_writer.is_some()
+    {
+        assert!(
+            report.conflicts.is_empty(),
+            "changes that followed one another conflicted"
+        );
+    }
+    if is_in_sync && !may_have_edits && scenario.ignores_nothing(&folders) {
+        scenario.sandbox.common_tree(&folders);
+        hand_over_writing(scenario, &folders);
+    }
+}
+
+/// If the only writer is among these folders, which are in step, lets the first of them write next.
+fn hand_over_writing(scenario: &mut Scenario, folders: &[ReplicaName]) {
+    if let Some(writer) = scenario.only_writer
+        && folders.contains(&writer)
+    {
+        scenario.only_writer = Some(folders[0]);
+    }
+}
