@@ -211,7 +211,7 @@ fn problems_to_tell(applied: ApplyResult, steps: &Delta, unsynced: &Delta) -> Ve
     {
         problems.push(Problem {
             path: step.path.clone(),
-            trouble: ProblemKind::InTheWay,
+            kind: ProblemKind::InTheWay,
         });
     }
     let remaining: HashSet<&Content> = steps
@@ -228,7 +228,7 @@ fn problems_to_tell(applied: ApplyResult, steps: &Delta, unsynced: &Delta) -> Ve
         if was_taken && was_unsynced && is_displaced {
             problems.push(Problem {
                 path: step.path.clone(),
-                trouble: ProblemKind::Unsynced,
+                kind: ProblemKind::Unsynced,
             });
         }
     }

@@ -10,7 +10,7 @@ use crate::tree::Path;
 pub struct Problem {
     /// The path that it is about. The root stands for the whole replica.
     pub path: Path,
-    pub trouble: ProblemKind,
+    pub kind: ProblemKind,
 }
 
 /// What is wrong at one path, or worth noting there. Each message is written to follow the path.

@@ -24,9 +24,9 @@ impl ProblemView {
     fn new(problem: &Problem) -> Self {
         Self {
             path: strings::from_path(&problem.path),
-            kind: ProblemCode::of(&problem.trouble),
-            message: problem.trouble.to_string(),
-            harmless: problem.trouble.is_harmless(),
+            kind: ProblemCode::of(&problem.kind),
+            message: problem.kind.to_string(),
+            harmless: problem.kind.is_harmless(),
         }
     }
 }
@@ -100,7 +100,7 @@ impl ProblemCode {
 
 /// Whether none of `problems` keeps its replica from counting as in sync.
 pub fn all_harmless(problems: &[Problem]) -> bool {
-    problems.iter().all(|problem| problem.trouble.is_harmless())
+    problems.iter().all(|problem| problem.kind.is_harmless())
 }
 
 #[cfg(test)]

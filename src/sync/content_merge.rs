@@ -142,7 +142,7 @@ impl<'s, 'a> ContentMerge<'s, 'a> {
         if failures.iter().all(|problem| problem.path != *path) {
             failures.push(Problem {
                 path: path.clone(),
-                trouble: ProblemKind::MergeProgramFailed(failure.to_string()),
+                kind: ProblemKind::MergeProgramFailed(failure.to_string()),
             });
         }
     }

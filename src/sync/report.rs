@@ -81,7 +81,7 @@ pub struct Placed {
 impl ReplicaReport {
     /// Whether the replica has all that it should have.
     pub fn is_in_sync(&self) -> bool {
-        let is_harmless = |problem: &Problem| problem.trouble.is_harmless();
+        let is_harmless = |problem: &Problem| problem.kind.is_harmless();
         self.skipped.is_none() && self.problems.iter().all(is_harmless)
     }
 }

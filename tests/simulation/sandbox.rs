@@ -278,7 +278,7 @@ impl Sandbox {
     #[track_caller]
     pub fn assert_store_is_whole(&self) {
         for problem in self.verify(STORE).problems {
-            let is_expected = matches!(problem.trouble, ProblemKind::Owed | ProblemKind::Headless);
+            let is_expected = matches!(problem.kind, ProblemKind::Owed | ProblemKind::Headless);
             assert!(is_expected, "the store is damaged: {problem:?}");
         }
     }

@@ -54,9 +54,9 @@ fn print_text(result: &VerifyResult, label: &str, output: &mut Output) {
     for problem in &result.problems {
         // The root stands for the whole replica.
         if problem.path.is_root() {
-            output.line(format_args!("{label}: {}", problem.trouble));
+            output.line(format_args!("{label}: {}", problem.kind));
         } else {
-            output.line(format_args!("{}: {}", problem.path, problem.trouble));
+            output.line(format_args!("{}: {}", problem.path, problem.kind));
         }
     }
     let checked = text::list(&[
@@ -71,7 +71,7 @@ fn print_text(result: &VerifyResult, label: &str, output: &mut Output) {
 fn conclusion(problems: &[Problem]) -> String {
     let harmful = problems
         .iter()
-        .filter(|problem| !problem.trouble.is_harmless())
+        .filter(|problem| !problem.kind.is_harmless())
         .count();
     if problems.is_empty() {
         "all is well".to_owned()

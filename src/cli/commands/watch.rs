@@ -101,7 +101,7 @@ fn notices_in(report: &SyncReport, failures: u32) -> BTreeSet<Notice> {
         let worth_reporting = replica
             .problems
             .iter()
-            .filter(|problem| policy::is_worth_reporting(&problem.trouble, failures));
+            .filter(|problem| policy::is_worth_reporting(&problem.kind, failures));
         for group in problems::group_by_cause(worth_reporting) {
             let severity = if group.is_harmless {
                 Severity::Note

@@ -25,7 +25,7 @@ impl ProblemGroup {
 pub fn group_by_cause<'a>(problems: impl IntoIterator<Item = &'a Problem>) -> Vec<ProblemGroup> {
     let mut paths_by_cause: BTreeMap<&ProblemKind, Vec<&Path>> = BTreeMap::new();
     for problem in problems {
-        let paths = paths_by_cause.entry(&problem.trouble).or_default();
+        let paths = paths_by_cause.entry(&problem.kind).or_default();
         paths.push(&problem.path);
     }
     let mut groups = Vec::new();

@@ -50,7 +50,7 @@ fn had_nothing_to_do(report: &SyncReport) -> bool {
 /// Whether a harmless problem is shown even by a sync that changed nothing.
 fn is_shown_without_changes(problem: &Problem) -> bool {
     matches!(
-        problem.trouble,
+        problem.kind,
         ProblemKind::DirNotEmpty
             | ProblemKind::Foreign(_)
             | ProblemKind::HeadSetAside(_)
@@ -62,7 +62,7 @@ fn is_shown_without_changes(problem: &Problem) -> bool {
 fn nothing_to_do_line(report: &SyncReport) -> String {
     let replicas = report.replicas.len();
     let special_files = all_problems(report)
-        .filter(|problem| problem.trouble == ProblemKind::Special)
+        .filter(|problem| problem.kind == ProblemKind::Special)
         .count();
     if special_files == 0 {
         return format!("Nothing to do: {replicas} replicas are in sync.");

@@ -111,7 +111,7 @@ fn check_file(root: &Root, file: &AgreedPath) -> Option<Problem> {
     if root.env().is_cancelled() {
         return None;
     }
-    let cached_stat = &file.record.stamp;
+    let cached_stat = &file.record.cached_stat;
     let stat = match root.stat(&file.path) {
         Ok(stat) if cached_stat.vouches_for(&stat) => stat,
         // It has been edited or moved, and the next sync looks at it.
@@ -130,7 +130,7 @@ fn check_file(root: &Root, file: &AgreedPath) -> Option<Problem> {
     };
     Some(Problem {
         path: file.path.clone(),
-        trouble: kind,
+        kind,
     })
 }
 
@@ -142,6 +142,6 @@ fn check_kept_version(root: &Root, version: &KeptVersion<'_>) -> Option<Problem>
     }
     Some(Problem {
         path: version.removal.path.clone(),
-        trouble: ProblemKind::KeptDiffers(version.kept_path.to_string()),
+        kind: ProblemKind::KeptDiffers(version.kept_path.to_string()),
     })
 }

@@ -13,7 +13,7 @@ const MAX_NAMED_KEYS: usize = 10;
 pub fn file_problem(path: &Path, kind: ProblemKind) -> Problem {
     Problem {
         path: path.clone(),
-        trouble: kind,
+        kind,
     }
 }
 

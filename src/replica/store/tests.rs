@@ -45,7 +45,7 @@ impl OldStore {
     }
 
     fn set_marker(&self, bytes: &[u8]) {
-        fs::write(&self.dir.path().join(STORE_MARKER), bytes).unwrap();
+        std::fs::write(self.dir.path().join(STORE_MARKER), bytes).unwrap();
     }
 
     fn set_format(&self, format: u64) {

@@ -128,7 +128,7 @@ fn add_to_report(context: &mut Context<'_>, scans: &mut PerReplica<ScanResult>) 
 /// Whether a later pass would not come across this problem again, although it is still true.
 fn is_found_only_once(problem: &Problem) -> bool {
     matches!(
-        problem.trouble,
+        problem.kind,
         ProblemKind::DirNotEmpty | ProblemKind::MergeProgramFailed(_) | ProblemKind::GcFailed(_)
     )
 }

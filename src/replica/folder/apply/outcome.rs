@@ -13,7 +13,7 @@ pub fn result_of(plan: &RunPlan, statuses: &Statuses) -> ApplyResult {
     if let Some(step) = first_unexplained_step(plan, statuses, &problems) {
         problems.push(Problem {
             path: plan.steps[step].path.clone(),
-            trouble: ProblemKind::Changed,
+            kind: ProblemKind::Changed,
         });
     }
     ApplyResult {
@@ -61,7 +61,7 @@ fn problems_of_steps(plan: &RunPlan, statuses: &Statuses) -> Vec<Problem> {
         };
         problems.push(Problem {
             path: plan.steps[step].path.clone(),
-            trouble: kind,
+            kind,
         });
     }
     problems
@@ -93,7 +93,7 @@ fn first_unexplained_step(
     statuses: &Statuses,
     problems: &[Problem],
 ) -> Option<usize> {
-    let is_all_harmless = problems.iter().all(|problem| problem.trouble.is_harmless())
+    let is_all_harmless = problems.iter().all(|problem| problem.kind.is_harmless())
         && plan.scan.unknown.iter().all(UnknownPath::is_harmless);
     if !is_all_harmless {
         return None;
@@ -115,7 +115,7 @@ fn may_succeed_removing_first(plan: &RunPlan, statuses: &Statuses, problems: &[P
     }
     let has_case_clash = problems
         .iter()
-        .any(|problem| problem.trouble == ProblemKind::CaseClash);
+        .any(|problem| problem.kind == ProblemKind::CaseClash);
     let is_done_removal = |step| statuses.is_done(step) && plan.steps[step].after.is_empty();
     has_case_clash && plan.all_steps().any(is_done_removal)
 }

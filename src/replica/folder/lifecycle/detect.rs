@@ -236,7 +236,7 @@ fn problems(folder: &OpenFolder, context: &ScanContext) -> Vec<Problem> {
         for kind in notifier.problems() {
             problems.push(Problem {
                 path: Path::root(),
-                trouble: kind,
+                kind,
             });
         }
     }

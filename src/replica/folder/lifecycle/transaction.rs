@@ -193,7 +193,7 @@ impl<'a> FolderTransaction<'a> {
         let error = collect_routinely(self.folder, settings).err()?;
         Some(Problem {
             path: Path::root(),
-            trouble: ProblemKind::GcFailed(error.to_string()),
+            kind: ProblemKind::GcFailed(error.to_string()),
         })
     }
 }
@@ -238,7 +238,7 @@ impl ApplyTransaction for FolderTransaction<'_> {
         let is_content_missing = result
             .problems
             .iter()
-            .any(|problem| problem.trouble == ProblemKind::Unavailable);
+            .any(|problem| problem.kind == ProblemKind::Unavailable);
         if !is_content_missing {
             self.folder.discard_salvage();
         }

@@ -25,7 +25,7 @@ pub fn note_absent(
 ) -> Result<(), Error> {
     let path = child_path(&visit.path, row.name)?;
     // Desktops remove the mount point along with the mount.
-    let is_unmounted = row.stamp.mount.is_some()
+    let is_unmounted = row.cached_stat.mount.is_some()
         && !inputs.options.forget_mounts
         && visit.rules.verdict(&path, true) != Verdict::Ignored;
     if is_unmounted {
@@ -92,7 +92,9 @@ struct AbsentDir {
 /// Whether the entry has been hidden, was a mount point, or is ignored now.
 fn absence_proves_nothing(path: &Path, row: &Row<'_>, rules: &Rules) -> bool {
     let is_dir = row.is_dir();
-    row.stamp.hidden || row.stamp.mount.is_some() || rules.verdict(path, is_dir) == Verdict::Ignored
+    row.cached_stat.hidden
+        || row.cached_stat.mount.is_some()
+        || rules.verdict(path, is_dir) == Verdict::Ignored
 }
 
 /// Notes one entry as forgotten or as deleted.
@@ -103,7 +105,7 @@ fn note_entry(path: &Path, row: &Row<'_>, is_forgotten: bool, observed: &mut Obs
         // The cached stat stays, as the file may turn up under another name.
         new: AgreedEntry {
             entry: Entry::Empty,
-            stamp: row.stamp,
+            cached_stat: row.cached_stat,
         },
     };
     if is_forgotten {

@@ -185,7 +185,7 @@ impl Comparison<'_> {
         let path = self.path_of(name)?;
         let old = record_of(row);
         if old.entry.is_dir() {
-            let was_hidden = self.was_hidden(row) || old.stamp.mount.is_some();
+            let was_hidden = self.was_hidden(row) || old.cached_stat.mount.is_some();
             let rules = &self.visit.rules;
             absent::note_all_below(self.inputs, &path, rules, was_hidden, self.observed)?;
         }
@@ -250,7 +250,7 @@ impl Comparison<'_> {
 
     /// Whether the entry of `row`, or a directory above it, has been hidden from the scans.
     fn was_hidden(&self, row: Option<&Row<'_>>) -> bool {
-        self.visit.was_hidden || row.is_some_and(|row| row.stamp.hidden)
+        self.visit.was_hidden || row.is_some_and(|row| row.cached_stat.hidden)
     }
 
     fn path_of(&self, name: &[u8]) -> Result<Path, Error> {
@@ -269,6 +269,6 @@ fn record_of(row: Option<&Row<'_>>) -> AgreedEntry {
 fn is_unchanged(row: &Row<'_>, stat: &Stat) -> bool {
     row.file().is_some_and(|file| file.link.is_none())
         && !stat.linked
-        && !row.stamp.hidden
-        && row.stamp.vouches_for(stat)
+        && !row.cached_stat.hidden
+        && row.cached_stat.vouches_for(stat)
 }

@@ -107,14 +107,14 @@ impl ScanContext {
             if let Some(kind) = &unknown.problem {
                 problems.push(Problem {
                     path: unknown.path.clone(),
-                    trouble: kind.clone(),
+                    kind: kind.clone(),
                 });
             }
         }
         if self.has_untrusted_command {
             problems.push(Problem {
                 path: SETTINGS_FILE.parse().unwrap_or_default(),
-                trouble: ProblemKind::UntrustedCommand,
+                kind: ProblemKind::UntrustedCommand,
             });
         }
         problems

@@ -59,7 +59,7 @@ pub fn enter<'a>(
     let names = match &names_in_scope {
         Some(candidates) => existing_names(&handle, candidates),
         None => {
-            let cached_stat = new_record.as_mut().map(|record| &mut record.stamp);
+            let cached_stat = new_record.as_mut().map(|record| &mut record.cached_stat);
             listing::list(
                 inputs.root,
                 &handle,
@@ -103,7 +103,7 @@ fn examine_dir(
     if is_mount {
         mount = Some(handle.filesystem().map_err(ProblemKind::reading)?.id);
     }
-    let has_mount_changed = mount != visit.old.stamp.mount;
+    let has_mount_changed = mount != visit.old.cached_stat.mount;
     if has_mount_changed && !is_mount && !inputs.options.forget_mounts {
         return Err(ProblemKind::Unmounted);
     }
@@ -120,7 +120,7 @@ fn examine_dir(
     }
 
     let mut record = dir_record(visit, stat, has_mount_changed);
-    record.stamp.mount = mount;
+    record.cached_stat.mount = mount;
     Ok(record)
 }
 
@@ -148,7 +148,7 @@ fn dir_record(visit: &DirVisit, stat: &Stat, has_mount_changed: bool) -> AgreedE
         let observed = ObservedMode::new(None, stat, &visit.volume);
         return AgreedEntry {
             entry: Entry::Dir(observed.mode, Attributes::NONE),
-            stamp: CachedStat {
+            cached_stat: CachedStat {
                 permissions: observed.permissions,
                 ..CachedStat::default()
             },
@@ -163,10 +163,10 @@ fn dir_record(visit: &DirVisit, stat: &Stat, has_mount_changed: bool) -> AgreedE
     };
     AgreedEntry {
         entry: Entry::Dir(mode, old.entry.attributes().clone()),
-        stamp: CachedStat {
+        cached_stat: CachedStat {
             permissions: observed.permissions,
-            fingerprint: old.stamp.fingerprint,
-            trusted: old.stamp.trusted,
+            fingerprint: old.cached_stat.fingerprint,
+            trusted: old.cached_stat.trusted,
             ..CachedStat::default()
         },
     }

@@ -61,7 +61,7 @@ fn examine_in_parallel(
 ) -> Result<Vec<Examined>, Error> {
     let edited = files
         .iter()
-        .filter(|file| !file.old.stamp.vouches_for(&file.stat));
+        .filter(|file| !file.old.cached_stat.vouches_for(&file.stat));
     read::prefetch(root, edited.map(|file| (&file.path, &file.old.entry)));
 
     let env = root.env();
@@ -126,7 +126,7 @@ fn examine_file(
     }
     Ok(AgreedEntry {
         entry: new.into(),
-        stamp: cached_stat,
+        cached_stat,
     })
 }
 
@@ -136,13 +136,13 @@ fn content_without_reading<'a>(
     file: &'a MaybeChanged,
     same_inode: Option<&'a OutdatedRecord>,
 ) -> Option<&'a Content> {
-    if file.old.stamp.vouches_for(&file.stat)
+    if file.old.cached_stat.vouches_for(&file.stat)
         && let Some(content) = file.old.entry.content()
     {
         return Some(content);
     }
     let former = same_inode?;
-    if !former.new.stamp.vouches_for(&file.stat) {
+    if !former.new.cached_stat.vouches_for(&file.stat) {
         return None;
     }
     former.before.content()

@@ -80,7 +80,7 @@ impl Precedence {
             if name.new.entry.link().is_none() {
                 continue;
             }
-            if name.file.old.stamp.inode == name.file.stat.inode {
+            if name.file.old.cached_stat.inode == name.file.stat.inode {
                 return Self::SameInodeAsBefore;
             }
             precedence = Self::NameWasInGroup;

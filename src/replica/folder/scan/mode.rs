@@ -21,11 +21,11 @@ impl ObservedMode {
     /// hold the mode that history has.
     pub fn new(old: Option<&AgreedEntry>, stat: &Stat, volume: &Volume) -> Self {
         if let Some(old) = old
-            && (!volume.can.modes || old.stamp.permissions == stat.permissions())
+            && (!volume.can.modes || old.cached_stat.permissions == stat.permissions())
         {
             return Self {
                 mode: old.entry.mode(),
-                permissions: old.stamp.permissions,
+                permissions: old.cached_stat.permissions,
             };
         }
         let mode = if volume.can.modes {

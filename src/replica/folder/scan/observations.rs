@@ -72,12 +72,12 @@ impl Observations {
     /// Marks the record `old` as hidden, so that a later scan which finds `path` absent does not
     /// take that for a deletion.
     pub fn mark_as_hidden(&mut self, path: &Path, old: AgreedEntry) {
-        if old.entry.is_empty() || old.stamp.hidden {
+        if old.entry.is_empty() || old.cached_stat.hidden {
             return;
         }
         let before = old.entry.clone();
         let mut new = old;
-        new.stamp.hidden = true;
+        new.cached_stat.hidden = true;
         self.outdated.push(OutdatedRecord {
             path: path.clone(),
             before,

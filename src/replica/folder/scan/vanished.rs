@@ -29,7 +29,7 @@ impl<'a> Vanished<'a> {
                 continue;
             }
             if let Entry::File(file) = &record.before {
-                let inode = record.new.stamp.inode;
+                let inode = record.new.cached_stat.inode;
                 vanished.files_by_inode.insert(inode, record);
                 if lacks_modes {
                     vanished.files_by_content.add(&file.content, record);

@@ -23,7 +23,7 @@ pub fn walk(inputs: &ScanInputs<'_>, root_volume: Arc<Volume>) -> Result<Observa
         path: Path::root(),
         old: AgreedEntry {
             entry: Entry::Dir(Mode::UNSET, Attributes::NONE),
-            stamp: CachedStat::default(),
+            cached_stat: CachedStat::default(),
         },
         volume: root_volume,
         rules: inputs.config.root_rules.clone(),

@@ -115,7 +115,7 @@ impl ContentSender {
         }
         let mut required_stat = None;
         if self.context.unknown_at_or_above(path).is_some() {
-            required_stat = Some(record.stamp);
+            required_stat = Some(record.cached_stat);
         }
         Some(SourceFile {
             path: path.clone(),

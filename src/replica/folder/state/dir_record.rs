@@ -59,14 +59,14 @@ impl CachedStat {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct AgreedEntry {
     pub entry: Entry,
-    pub stamp: CachedStat,
+    pub cached_stat: CachedStat,
 }
 
 impl Default for AgreedEntry {
     fn default() -> Self {
         Self {
             entry: Entry::Empty,
-            stamp: CachedStat::default(),
+            cached_stat: CachedStat::default(),
         }
     }
 }
@@ -78,7 +78,7 @@ impl Default for AgreedEntry {
 pub struct Row<'a> {
     pub name: &'a [u8],
     pub node: RowEntry,
-    pub stamp: CachedStat,
+    pub cached_stat: CachedStat,
 }
 
 /// An [`Entry`] that is never empty, and whose file is not on the heap.
@@ -107,7 +107,7 @@ impl<'a> Row<'a> {
         Some(Self {
             name,
             node,
-            stamp: agreed.stamp,
+            cached_stat: agreed.cached_stat,
         })
     }
 
@@ -131,7 +131,7 @@ impl<'a> Row<'a> {
         };
         AgreedEntry {
             entry,
-            stamp: self.stamp,
+            cached_stat: self.cached_stat,
         }
     }
 }
@@ -177,7 +177,7 @@ impl<'a> From<&Row<'a>> for RowV1<'a> {
         Self {
             name: row.name,
             entry: RowEntryV1::from(&row.node),
-            cached_stat: row.stamp.into(),
+            cached_stat: row.cached_stat.into(),
         }
     }
 }
@@ -188,7 +188,7 @@ impl<'a> From<RowV1<'a>> for Row<'a> {
         Self {
             name: record.name,
             node: record.entry.into(),
-            stamp: record.cached_stat.into(),
+            cached_stat: record.cached_stat.into(),
         }
     }
 }

@@ -101,7 +101,7 @@ impl From<Problem> for WireProblem {
     fn from(problem: Problem) -> Self {
         Self {
             path: problem.path.into(),
-            kind: problem.trouble.into(),
+            kind: problem.kind.into(),
         }
     }
 }
@@ -110,7 +110,7 @@ impl From<WireProblem> for Problem {
     fn from(record: WireProblem) -> Self {
         Self {
             path: record.path.into(),
-            trouble: record.kind.into(),
+            kind: record.kind.into(),
         }
     }
 }

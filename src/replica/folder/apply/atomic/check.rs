@@ -59,7 +59,7 @@ fn is_as_agreed(
     let Some(content) = agreed.entry.content() else {
         return Ok(stat.kind == FileKind::Dir);
     };
-    if agreed.stamp.vouches_for(stat) {
+    if agreed.cached_stat.vouches_for(stat) {
         return Ok(true);
     }
     read::holds(&plan.root, path, stat, content)

@@ -41,7 +41,7 @@ impl TakenSteps {
             was_dir: change.before.is_dir(),
             record: AgreedEntry {
                 entry: change.after.clone(),
-                stamp: *stat,
+                cached_stat: *stat,
             },
         })
     }

@@ -128,7 +128,7 @@ fn state_with(agreed: &Tree) -> State {
         was_dir: false,
         record: AgreedEntry {
             entry: entry.clone(),
-            stamp: CachedStat::default(),
+            cached_stat: CachedStat::default(),
         },
     });
     let writes = Writes {
@@ -218,7 +218,7 @@ fn a_directory_that_holds_a_special_file_stays_and_its_files_move_alone() {
     let result = setting.plan(&before, &after).dry_run();
     assert_eq!(result.owed.len(), 1);
     assert_eq!(result.problems.len(), 1);
-    assert_eq!(result.problems[0].trouble, ProblemKind::DirNotEmpty);
+    assert_eq!(result.problems[0].kind, ProblemKind::DirNotEmpty);
 }
 
 #[test]

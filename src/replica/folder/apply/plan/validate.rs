@@ -32,7 +32,7 @@ pub fn look_up_old_versions(
             let message = format!("history and the agreed tree differ at {}", change.path);
             return Err(Error::Damaged(message));
         }
-        stats.insert(step, agreed.stamp);
+        stats.insert(step, agreed.cached_stat);
     }
     Ok(stats)
 }
