@@ -65,7 +65,13 @@ impl DirEvents {
     pub fn wait(&self, limit: Duration) -> bool {
         let limit = Timespec::try_from(limit).ok();
         let ready = poll(&mut [PollFd::new(&self.0, PollFlags::IN)], limit.as_ref());
-        ready.is_ok_and(|count| count > 0)
+        match ready {
+            Ok(count) => count > 0,
+            Err(error) => {
+                tracing::debug!(%error, "the wait for the kernel's events was cut short");
+                false
+            }
+        }
     }
 
     /// Gives `handle` the events that are waiting, up to about [`MAX_EVENTS_AT_ONCE`].

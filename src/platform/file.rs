@@ -44,7 +44,11 @@ impl File {
 
     /// Makes this file share the blocks of `source`. Returns `false` if it must be written instead.
     pub fn share_blocks(&self, source: &File) -> bool {
-        linux::share_blocks(self.handle.fd(), source.handle.fd())
+        let result = linux::share_blocks(self.handle.fd(), source.handle.fd());
+        if let Err(error) = &result {
+            tracing::trace!(path = ?self.handle.path, %error, "sharing blocks was refused");
+        }
+        result.is_ok()
     }
 
     /// Cuts the file to `length` bytes, or extends it with a hole.

@@ -79,9 +79,9 @@ fn was_supported(result: Result<(), Errno>) -> io::Result<bool> {
     }
 }
 
-/// Makes `copy` share the blocks of `source`. Returns `false` if it has to be written instead.
-pub fn share_blocks(copy: BorrowedFd<'_>, source: BorrowedFd<'_>) -> bool {
-    fs::ioctl_ficlone(copy, source).is_ok()
+/// Makes `copy` share the blocks of `source`. Most filesystems cannot.
+pub fn share_blocks(copy: BorrowedFd<'_>, source: BorrowedFd<'_>) -> io::Result<()> {
+    Ok(fs::ioctl_ficlone(copy, source)?)
 }
 
 /// Advises the kernel to begin writing a range out, and to drop what it has written.

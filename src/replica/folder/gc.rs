@@ -8,7 +8,7 @@ use std::io;
 use crate::config::settings::{MergeRule, Retention};
 use crate::history::{Graph, RoundId, build_checkpoint, find_round_to_checkpoint};
 use crate::platform::Root;
-use crate::replica::folder::layout::{RunId, kept_root, merge_bases_dir};
+use crate::replica::folder::layout::{RunId, kept_root};
 use crate::replica::folder::merge_bases;
 use crate::replica::folder::state::{KeptRun, Row, State};
 use crate::replica::{Error, GcResult, Profile};
@@ -215,7 +215,7 @@ impl Collector<'_> {
     /// Removes the old merge bases, except those that are `needed` anyway and those of the files
     /// in the agreed tree.
     fn expire_merge_bases(&self, cutoff: i64, mut needed: HashSet<Hash>) -> Result<(), Error> {
-        if self.root.stat(&merge_bases_dir()).is_err() {
+        if !merge_bases::dir_exists(self.root) {
             return Ok(());
         }
         let note_needed = |path: &Path, row: &Row<'_>| {

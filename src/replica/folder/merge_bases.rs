@@ -13,6 +13,18 @@ use crate::replica::folder::layout::{Tag, merge_base_path, merge_bases_dir, stag
 use crate::replica::folder::send::read_whole_file;
 use crate::tree::{Change, Entry, Hash, Path};
 
+/// Whether the directory of merge bases is there. Most folders have no merge rule, and never get one.
+pub fn dir_exists(root: &Root) -> bool {
+    match root.stat(&merge_bases_dir()) {
+        Ok(_) => true,
+        Err(error) if error.kind() == io::ErrorKind::NotFound => false,
+        Err(error) => {
+            tracing::debug!(%error, "cannot look at the merge bases");
+            false
+        }
+    }
+}
+
 /// Returns the hash and the size of `entry`, if it is a file whose content one of `rules` would
 /// merge.
 pub fn mergeable_content(rules: &[MergeRule], path: &Path, entry: &Entry) -> Option<(Hash, u64)> {

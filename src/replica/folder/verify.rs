@@ -115,7 +115,11 @@ fn check_file(root: &Root, file: &AgreedPath) -> Option<Problem> {
     let stat = match root.stat(&file.path) {
         Ok(stat) if cached_stat.vouches_for(&stat) => stat,
         // It has been edited or moved, and the next sync looks at it.
-        Ok(_) | Err(_) => return None,
+        Ok(_) => return None,
+        Err(error) => {
+            tracing::debug!(path = %file.path, %error, "a file is not there to be verified");
+            return None;
+        }
     };
     let kind = match read::content_unless_cancelled(root, &file.path, stat.kind) {
         Ok((content, stat_during_read)) => {

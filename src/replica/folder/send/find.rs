@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use crate::platform::{FileKind, Root};
 use crate::replica::folder::hash_filter::HashFilter;
-use crate::replica::folder::layout::{merge_base_path, merge_bases_dir};
+use crate::replica::folder::layout::merge_base_path;
+use crate::replica::folder::merge_bases;
 use crate::replica::folder::read;
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::{KeptRun, Row, State};
@@ -77,7 +78,7 @@ impl<'a> Search<'a> {
 
     /// Merge bases are not flushed, so each is checked against the hash in its name.
     fn search_merge_bases(&mut self) -> Result<(), Error> {
-        if self.root.stat(&merge_bases_dir()).is_err() {
+        if !merge_bases::dir_exists(self.root) {
             return Ok(());
         }
         for &hash in self.hashes {

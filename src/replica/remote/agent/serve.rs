@@ -51,7 +51,14 @@ pub fn serve(env: &Env) -> io::Result<()> {
 fn read_terms(reader: &mut impl BufRead) -> Option<LinkTerms> {
     // Under a forced ssh command no launch script runs, so the line meant for it comes first.
     for line in reader.take(MAX_GREETING_SIZE).lines().take(2) {
-        if let Some(terms) = LinkTerms::parse(&line.ok()?) {
+        let line = match line {
+            Ok(line) => line,
+            Err(error) => {
+                tracing::debug!(%error, "cannot read the client's terms");
+                return None;
+            }
+        };
+        if let Some(terms) = LinkTerms::parse(&line) {
             return Some(terms);
         }
     }

@@ -75,10 +75,10 @@ fn describe(dir: &str, entry: ListedName) -> io::Result<ListedObject> {
 /// Returns the key that a `put` was writing, if `key` is its temporary file: `KEY#NUMBER`.
 pub fn target_of_temporary(key: &str) -> Option<&str> {
     let (target, number) = key.split_once('#')?;
-    match number.parse::<u32>() {
-        Ok(_) => Some(target),
-        Err(_) => None,
+    if number.parse::<u32>().is_err() {
+        return None;
     }
+    Some(target)
 }
 
 /// Removes the temporary files below `dir` that `is_abandoned` picks, and logs any failure.
