@@ -68,7 +68,10 @@ fn no_files_import_each_other_in_a_circle() {
 fn a_circle_is_found_however_its_imports_are_spelled() {
     let sources = [
         ("a", "mod b; mod c; pub use b::Thing;"),
-        ("a::b", "use super::{c::{self, Other}};"),
+        (
+            "a::b",
+            "use super::{c::{self, Other}}; pub(in crate::a) struct Thing;",
+        ),
         ("a::c", "fn f() { println!(\"{}\", crate::d::NAME); }"),
         ("d", "use crate::a::Thing; mod tests { use super::*; }"),
     ];
@@ -180,6 +183,10 @@ fn find_paths(tokens: TokenStream, paths: &mut Vec<Vec<String>>) {
                 _,
                 after @ ..,
             ] if keyword == "mod" && name == "tests" => after,
+            // `pub(in some::module)` says who may see an item, and imports nothing.
+            [TokenTree::Ident(keyword), TokenTree::Group(_), after @ ..] if keyword == "pub" => {
+                after
+            }
             [TokenTree::Ident(_), after @ ..] if after_separator(after).is_some() => {
                 read_path(rest, Vec::new(), paths)
             }
