@@ -46,7 +46,7 @@ pub fn status(location: &std::path::Path, env: &Env) -> Result<Status, Error> {
     let mut asked = None;
     if !inside.is_root() {
         let ends_in_slash = location.as_os_str().as_encoded_bytes().ends_with(b"/");
-        let rule = inspection.rule(&inside, ends_in_slash || RootPath::is_dir(location));
+        let rule = inspection.excluding_rule(&inside, ends_in_slash || RootPath::is_dir(location));
         asked = Some((inside, rule));
     }
     Ok(Status {

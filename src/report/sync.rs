@@ -1,4 +1,4 @@
-//! The view of what a sync or an undo did.
+//! What a sync or an undo did, as the serializable types that `--json` prints.
 
 use serde::Serialize;
 
@@ -11,7 +11,7 @@ use crate::sync::{self, ConflictKind, ConflictReport, Placed, ReplicaReport, Syn
 /// What a sync did.
 #[derive(Debug, Serialize)]
 pub struct SyncView {
-    /// Whether the sync finished, and left no replica and no path out of step.
+    /// Whether the sync finished, with no replica left out and no path left different.
     pub in_sync: bool,
     /// Whether all the rest is only what would happen.
     pub dry_run: bool,
@@ -22,7 +22,7 @@ pub struct SyncView {
     /// The replicas, in the order in which they were named.
     pub replicas: Vec<ReplicaView>,
     pub conflicts: Vec<ConflictView>,
-    /// The paths whose newest version no replica had any longer.
+    /// The paths that went back to an older version, since no replica still had the newest.
     pub put_back: Vec<String>,
     /// What stopped the sync after it had begun to change things.
     pub error: Option<ExplainedError>,
@@ -62,8 +62,9 @@ pub struct ReplicaView {
     pub in_sync: bool,
     /// Why the replica was left out, if it was.
     pub error: Option<ExplainedError>,
+    /// How many changes of each kind were made, or would be in a dry run.
     pub changes: TallyView,
-    /// The changes path by path, if they were asked for.
+    /// The same changes path by path, if they were asked for.
     pub steps: Option<Vec<StepView>>,
     pub problems: Vec<ProblemView>,
 }
@@ -91,7 +92,7 @@ impl ReplicaView {
 pub struct ConflictView {
     pub path: String,
     pub kind: ConflictCode,
-    /// The locations of the replicas whose version has the name.
+    /// The locations of the replicas whose file stays at `path`. It is empty if a directory stays.
     pub winner: Vec<String>,
     /// The versions that became conflict copies.
     pub copies: Vec<VersionSourceView>,
@@ -133,10 +134,16 @@ impl ConflictView {
 #[derive(Clone, Copy, Debug, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum ConflictCode {
+    /// Replicas put different things at the path. One stays, and the others are conflict copies.
     Versions,
+    /// Some replicas deleted what others changed, and it stays.
     Deletion,
+    /// A person's answer, or `--prefer`, discarded versions.
     Overruled,
+    /// One replica loosened a directory's permissions while another put something new in it. The
+    /// stricter permissions stay.
     Opening,
+    /// The edits were merged into one file.
     Merged,
 }
 
@@ -191,10 +198,13 @@ pub fn errors_in(report: &SyncReport) -> Vec<ExplainedError> {
     errors
 }
 
+/// Returns why `replica` was left out of the sync, if it was. The reason is explained in the same
+/// words as if it had stopped the whole sync.
 fn why_left_out(replica: &ReplicaReport) -> Option<ExplainedError> {
+    let skipped = replica.skipped.clone()?;
     let error = sync::Error::Guard {
         label: replica.target.label(),
-        skipped: replica.skipped.clone()?,
+        skipped,
     };
     Some(error.into())
 }

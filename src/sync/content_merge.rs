@@ -17,17 +17,23 @@ use crate::sync::merge_driver::{self, MergeInput, MergeProgram};
 use crate::sync::roster::Roster;
 use crate::tree::{Content, File, Hash, Path};
 
-/// The merger of file contents for one pass.
+/// The means of merging the contents of files during one pass, and the results so far.
 pub struct ContentMerge<'s, 'a> {
+    /// The replicas that take part in the sync.
     roster: &'s Roster,
+    /// Those replicas, open. The versions are read from them.
     replicas: &'s PerReplica<Box<dyn RecordedReplica + 'a>>,
+    /// The merge rules from the settings. The first that matches a path applies.
     rules: &'s [MergeRule],
+    /// It is in a cell because [`Self::merge`] and [`Self::read`] are lent out as callbacks at the
+    /// same time.
     results: RefCell<MergedContents>,
 }
 
 /// What the merge rules have produced.
 #[derive(Default)]
 pub struct MergedContents {
+    /// The merged contents. No replica has them yet.
     pub by_hash: BTreeMap<Hash, Vec<u8>>,
     /// The files whose merge program could not do its job.
     pub failures: Vec<Problem>,
@@ -47,8 +53,11 @@ impl<'s, 'a> ContentMerge<'s, 'a> {
         }
     }
 
-    /// Returns the bytes of a version of `path`, from a replica that has it there or as a merge
-    /// base. Returns `None` if none has, or if it is too large.
+    /// Returns the bytes of a version of `path`. They come from an earlier merge in this pass, or
+    /// from a replica, local ones first. A replica may have them at `path`, or among the old
+    /// versions that it stores as bases for merging.
+    ///
+    /// Returns `None` if nobody has them, if they are too large, or if the version is a symlink.
     pub fn read(&self, path: &Path, content: &Content) -> Option<Vec<u8>> {
         let (hash, size) = content.regular()?;
         if size > MAX_MERGED_SIZE {
@@ -72,13 +81,16 @@ impl<'s, 'a> ContentMerge<'s, 'a> {
         None
     }
 
-    /// Returns the content that merges `versions` of `path` over their `base`. Returns `None` if no
-    /// rule applies, or if the merge does not go cleanly.
+    /// Returns the content that merges `versions` of `path` over their `base`.
+    ///
+    /// Returns `None` if no rule applies, a version cannot be read, the edits conflict, or the merge
+    /// program fails. The versions then become conflict copies, as they would without a rule.
     pub fn merge(&self, path: &Path, base: &File, versions: &[&File]) -> Option<Content> {
+        let is_dir = false;
         let rule = self
             .rules
             .iter()
-            .find(|rule| rule.pattern.matches(path, false))?;
+            .find(|rule| rule.pattern.matches(path, is_dir))?;
         let base = self.read(path, &base.content)?;
         let mut sides = Vec::new();
         for version in versions {
@@ -101,6 +113,8 @@ impl<'s, 'a> ContentMerge<'s, 'a> {
         Some(Content::Regular { hash, size })
     }
 
+    /// Returns the results. The caller must give the merged contents to a replica, from which the
+    /// others can then fetch them.
     pub fn finish(self) -> MergedContents {
         self.results.into_inner()
     }
@@ -137,6 +151,7 @@ impl<'s, 'a> ContentMerge<'s, 'a> {
         Some(merged)
     }
 
+    /// Notes for the report that the merge program failed on `path`, unless that is noted already.
     fn add_failure(&self, path: &Path, failure: &merge_driver::Failure) {
         let failures = &mut self.results.borrow_mut().failures;
         if failures.iter().all(|problem| problem.path != *path) {
@@ -164,10 +179,11 @@ fn download(
     let requests = [request(Some(path.clone())), request(None)];
     let buffers = [Mutex::new(Vec::new()), Mutex::new(Vec::new())];
     let sink = |position: usize, piece: &Piece<'_>| {
+        // The requests name no basis, so a sound answer holds only bytes. Any other fails the hash.
         if let Some(buffer) = buffers.get(position)
             && let PieceData::Bytes(bytes) = piece.data
         {
-            // A peer cannot make us hold more than we asked for.
+            // A remote replica cannot make us hold more than we asked for.
             let mut buffer = buffer.lock();
             let room = (size as usize).saturating_sub(buffer.len());
             buffer.extend(bytes.iter().take(room));

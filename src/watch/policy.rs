@@ -1,4 +1,4 @@
-//! What a watcher does about kind: which errors end it, and what it says only once.
+//! What a watcher does about trouble: which errors end it, and what it says only once.
 //!
 //! A watcher runs for weeks, and retries every few seconds. It must neither give up over a disk
 //! that is unplugged for an hour, nor repeat the same message all that time.

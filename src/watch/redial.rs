@@ -12,9 +12,11 @@ use crate::watch::backoff;
 const CHECK_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Connects to each remote folder among `targets`, and returns once each has been tried.
+/// `connector` holds the connections, and `observer` is told of these first attempts.
 ///
-/// From then on, a thread for each reconnects whenever its connection is down, and calls `wake`
-/// after every attempt. The threads end when the connector is dropped.
+/// From then on, a thread for each reconnects whenever its connection is down. After every attempt
+/// it calls `wake`, so that a sync either uses the new connection or reports the failure. The
+/// threads end when the connector is dropped.
 pub fn start(
     connector: &Arc<Connector>,
     targets: &[Target],
@@ -30,23 +32,27 @@ pub fn start(
 
     for target in remote_targets {
         let connector = Arc::downgrade(connector);
+        let replica = target.label();
         let target = target.clone();
         let wake = wake.clone();
         let clock = env.clock.clone();
         let started =
             threads::spawn(move || keep_connected(&connector, &target, &wake, clock.as_ref()));
         if let Err(error) = started {
-            tracing::warn!(%error, "cannot start the thread that reconnects");
+            tracing::warn!(%replica, %error, "cannot start the thread that reconnects");
         }
     }
 }
 
+/// Reconnects to `target` whenever its connection is down, and waits longer after each failure.
 fn keep_connected(
     connector: &Weak<Connector>,
     target: &Target,
     wake: &OnChange,
     clock: &dyn Clock,
 ) {
+    // The caller's observer is only borrowed, so it cannot be used from this thread.
+    let ignore_events: Observer<'_> = &|_| {};
     let mut failures: u32 = 0;
     loop {
         if failures == 0 {
@@ -60,7 +66,7 @@ fn keep_connected(
         if connector.is_connected(target) {
             continue;
         }
-        if try_to_connect(&connector, target, &|_| {}) {
+        if try_to_connect(&connector, target, ignore_events) {
             failures = 0;
         } else {
             failures = failures.saturating_add(1);
@@ -69,7 +75,8 @@ fn keep_connected(
     }
 }
 
-/// Returns whether it succeeded. The connector remembers a failure, and the next sync reports it.
+/// Makes one attempt to connect, and returns whether it succeeded. The connector remembers a
+/// failure, and the next sync reports it.
 fn try_to_connect(connector: &Connector, target: &Target, observer: Observer<'_>) -> bool {
     let attempt = connector.connect(target, observer);
     if let Err(error) = &attempt {

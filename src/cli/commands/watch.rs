@@ -19,7 +19,7 @@ use crate::watch::policy::{self, Notice, Severity, Transition, WatchPolicy, Watc
 
 /// Keep the replicas in step for as long as this runs
 ///
-/// It prints one line for each round that changes something. SIGINT or SIGTERM ends it.
+/// It prints one line for each sync that changes something. SIGINT or SIGTERM ends it.
 #[derive(clap::Args)]
 pub struct Arguments {
     /// As for `sync`

@@ -1,4 +1,8 @@
-//! The wire forms of the arguments and results in `replica/calls.rs`, and of a root's path.
+//! The arguments and results of the calls on an agent, as they cross the link.
+//!
+//! They are apart from the types that the code works with, so that changing those cannot change
+//! the protocol by accident. Their comments say only what is needed to read a message: the types of
+//! the same names without `Wire`, in `replica/calls.rs` and `replica/root_path.rs`, have the rest.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,9 +16,13 @@ use crate::format::wire::errors::WireProblem;
 /// What a folder is opened for.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum WireAccess {
+    /// Looking at it.
     Read,
+    /// A dry run of a sync.
     Preview,
+    /// Changing its files as a person would.
     Edit,
+    /// Syncing it.
     Write,
 }
 
@@ -22,9 +30,12 @@ pub enum WireAccess {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireRootPath {
     pub path: OsPathV2,
+    /// The directory's rwx bits, or `None` if it does not exist yet.
     pub permissions: Option<u16>,
+    /// The ids of the directory and of each one above it, from the lowest up.
     pub dir_ids: Vec<WireDirId>,
     pub machine: [u8; 8],
+    /// A digest of the id of the machine's present boot.
     pub boot: u64,
 }
 
@@ -38,10 +49,15 @@ pub struct WireDirId {
 /// The options for a scan.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireScanOptions {
+    /// Whether a filesystem that was mounted inside the folder is gone for good.
     pub forget_mounts: bool,
+    /// Other replicas' ignore rules and settings, which are about to arrive.
     pub arriving: Vec<WireRuleFile>,
+    /// Whether to list the conflict copies.
     pub list_copies: bool,
+    /// Whether to scan the whole folder, whatever a watcher's events say.
     pub everything: bool,
+    /// Whether a store reads all its content. A folder ignores it.
     pub check_content: bool,
 }
 
@@ -50,12 +66,16 @@ pub struct WireScanOptions {
 pub struct WireScanResult {
     pub changes: DeltaV1,
     pub owed: DeltaV1,
+    /// The atomic directories in which something is owed.
     pub owed_atomic: Vec<PathV1>,
     pub agreed_files: u64,
+    /// A digest of the ignore rules and settings.
     pub rules: u128,
     pub settings: WireSettings,
     pub is_gc_due: bool,
+    /// Whether a watcher gets no events from the folder, and has to poll it.
     pub is_polled: bool,
+    /// The conflict copies, if they were asked for.
     pub copies: Vec<PathV1>,
     pub problems: Vec<WireProblem>,
 }
@@ -63,7 +83,9 @@ pub struct WireScanResult {
 /// What a replica adds to its history for the changes that a scan found.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireRecording {
+    /// The round that holds the changes, unless they only did what was owed.
     pub round: Option<RoundV1>,
+    /// The steps that the replica owes from then on.
     pub owed: DeltaV1,
 }
 
@@ -71,8 +93,11 @@ pub struct WireRecording {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireApplyOptions {
     pub order: WireApplyOrder,
+    /// Whether to look for content within the replica before asking for it.
     pub reuse_local: bool,
+    /// Whether to cut signatures into the chunks that a store uses.
     pub store_chunking: bool,
+    /// The patterns for atomic directories.
     pub atomic: Vec<WirePattern>,
 }
 
@@ -86,18 +111,23 @@ pub enum WireApplyOrder {
 /// What a replica adds to its state when it moves to the result of a merge.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireCommit {
+    /// The round to move to.
     pub at: HashV1,
     pub rounds: Vec<RoundV1>,
     pub peers: Vec<PeerV2>,
+    /// The ids of the peers to forget.
     pub forget: Vec<[u8; 16]>,
+    /// What `undo` would take back, if this sync changes anything.
     pub sync: Option<LastSyncV1>,
 }
 
 /// What came of taking steps.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireApplyResult {
+    /// The steps that were not taken.
     pub owed: DeltaV1,
     pub problems: Vec<WireProblem>,
+    /// Whether some of them may succeed with [`WireApplyOrder::RemoveFirst`].
     pub retry: bool,
 }
 
@@ -105,15 +135,18 @@ pub struct WireApplyResult {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireGcOptions {
     pub retention_days: Option<u32>,
+    /// How long a store keeps an object that is marked for deletion. A folder ignores it.
     pub grace_hours: u32,
 }
 
 /// How much was dropped.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireGcResult {
+    /// The number of kept versions.
     pub versions: u64,
     pub bytes: u64,
     pub rounds: u64,
+    /// The bytes that a store has marked for deletion. A folder has none.
     pub marked_bytes: u64,
 }
 
@@ -122,6 +155,7 @@ pub struct WireGcResult {
 pub struct WireVerifyResult {
     pub rounds: u64,
     pub files: u64,
+    /// The number of kept versions.
     pub kept: u64,
     pub problems: Vec<WireProblem>,
 }

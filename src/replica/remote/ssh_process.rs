@@ -1,4 +1,4 @@
-//! The ssh process that carries a link, and what it prints to standard error.
+//! The ssh process that connects us to an agent, and what it prints to standard error.
 
 use std::collections::VecDeque;
 use std::ffi::OsString;
@@ -38,14 +38,15 @@ pub struct SshProcess {
     stderr_thread: JoinHandle<()>,
 }
 
-/// The pipes through which ssh connects us to the launch script, and later to the agent.
+/// The standard input and output of ssh. At their other end is first the launch script, a shell
+/// script that finds or installs the agent, and then the agent.
 pub struct SshPipes {
     pub to_agent: NonBlockingPipe,
     pub from_agent: NonBlockingPipe,
 }
 
 impl SshProcess {
-    /// Starts ssh, and has it run the launch script on `host`.
+    /// Starts the ssh command that `transport` names, and has it run the launch script on `host`.
     pub fn start(
         host: &Host,
         transport: &Transport,
@@ -59,17 +60,21 @@ impl SshProcess {
         // The arguments are not logged, as those of `--ssh` may hold a password.
         tracing::debug!(?program, host = ?host.destination, port = host.port, "starting ssh");
         let arguments = ssh_arguments(host, transport);
+        // The person's ssh configuration could send it on to the other machine.
+        let withheld_variables = [PASSPHRASE_VARIABLE];
         let (child, pipes) =
-            PipedChild::spawn(&program, &arguments, &[PASSPHRASE_VARIABLE]).map_err(cannot_run)?;
+            PipedChild::spawn(&program, &arguments, &withheld_variables).map_err(cannot_run)?;
 
         let stderr_tail = Arc::new(Mutex::new(VecDeque::new()));
         let tail = Arc::clone(&stderr_tail);
-        let stderr_thread = threads::spawn(move || keep_tail(pipes.stderr, &tail));
+        // If this fails, the pipes are closed, and ssh ends by itself.
+        let stderr_thread =
+            threads::spawn(move || keep_tail(pipes.stderr, &tail)).map_err(cannot_run)?;
         let process = Self {
             child,
             link_status: Arc::clone(link_status),
             stderr_tail,
-            stderr_thread: stderr_thread.map_err(cannot_run)?,
+            stderr_thread,
         };
         let pipes = SshPipes {
             to_agent: pipes.stdin,
@@ -88,6 +93,7 @@ impl SshProcess {
     }
 
     /// Returns `cause`, followed by the last lines that ssh has printed, if there are any.
+    /// It first waits briefly for ssh to finish printing.
     pub fn add_stderr(&self, cause: String) -> String {
         wait_briefly(self.link_status.env(), || self.stderr_thread.is_finished());
         let tail = Vec::from(self.stderr_tail.lock().clone());
@@ -106,11 +112,14 @@ impl SshProcess {
 }
 
 impl Drop for SshProcess {
-    /// Kills ssh, unless it exits within a moment, as it does once its input is closed.
+    /// Ends ssh. If the link is healthy, ssh gets a moment to exit by itself, as it does once its
+    /// input is closed. If the link is down, it is killed at once.
     fn drop(&mut self) {
-        let env = self.link_status.env();
-        if !self.link_status.is_down() && wait_briefly(env, || !self.child.is_running()) {
-            return;
+        if !self.link_status.is_down() {
+            let has_exited = wait_briefly(self.link_status.env(), || !self.child.is_running());
+            if has_exited {
+                return;
+            }
         }
         if let Err(error) = self.child.kill() {
             tracing::debug!(%error, "cannot end ssh");
@@ -125,6 +134,7 @@ fn ssh_arguments(host: &Host, transport: &Transport) -> Vec<OsString> {
         arguments.push("-p".into());
         arguments.push(port.to_string().into());
     }
+    // A destination that begins with `-` was refused when the location was parsed.
     arguments.push(host.destination.clone().into());
     arguments.push(remote_command().into());
     arguments
@@ -133,7 +143,16 @@ fn ssh_arguments(host: &Host, transport: &Transport) -> Vec<OsString> {
 /// Reads `stderr` to its end, and keeps its last bytes in `tail`.
 fn keep_tail(mut stderr: impl Read, tail: &Mutex<VecDeque<u8>>) {
     let mut buffer = [0; STDERR_TAIL_SIZE];
-    while let Ok(length @ 1..) = stderr.read(&mut buffer) {
+    loop {
+        let length = match stderr.read(&mut buffer) {
+            Ok(0) => return,
+            Ok(length) => length,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+            Err(error) => {
+                tracing::debug!(%error, "cannot read what ssh says");
+                return;
+            }
+        };
         let mut tail = tail.lock();
         tail.extend(&buffer[..length]);
         let excess = tail.len().saturating_sub(STDERR_TAIL_SIZE);

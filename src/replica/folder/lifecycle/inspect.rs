@@ -27,7 +27,7 @@ pub struct Inspection {
 
 impl Inspection {
     /// Returns the rule that excludes `path`, if one does.
-    pub fn rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
+    pub fn excluding_rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
         self.context.rules.rule(path, is_dir)
     }
 
@@ -42,10 +42,12 @@ pub fn inspect(root_path: RootPath, env: &Env) -> Result<Option<Inspection>, Err
     let Some(root) = open_root_if_it_has_state(&root_path, env)? else {
         return Ok(None);
     };
+    // Some of the files can be there with no state, if a first sync was stopped while it made them.
     let Some(state) = State::open_for_reading(&root, &root_path)? else {
         return Ok(None);
     };
-    let mut folder = OpenFolder::new(root, &root_path, None, OpenMode::Read, state)?;
+    let notifier = None;
+    let mut folder = OpenFolder::new(root, &root_path, notifier, OpenMode::Read, state)?;
     let options = ScanOptions {
         list_copies: true,
         ..ScanOptions::default()
@@ -60,6 +62,8 @@ pub fn inspect(root_path: RootPath, env: &Env) -> Result<Option<Inspection>, Err
     }))
 }
 
+/// Returns the paths that the scan passed over because of a rule. It does not enter an ignored
+/// directory, so nothing below one is listed.
 fn ignored_paths(context: &ScanContext) -> Vec<(Path, Rule)> {
     let mut ignored = Vec::new();
     for unknown in &context.unknown {

@@ -1,4 +1,4 @@
-//! Conversions of settings and rule files.
+//! Converting settings, and the files that hold settings or ignore rules, to and from the wire.
 
 use crate::config::patterns::Pattern;
 use crate::config::rules::RuleFile;
@@ -6,7 +6,7 @@ use crate::config::settings::{MergeRule, Settings};
 use crate::format::wire::config::{WirePattern, WireRuleFile, WireSettings};
 use crate::replica::remote::convert::lists::{convert_all, try_convert_all};
 
-/// The error for a pattern from a peer that is not valid.
+/// The error for an invalid pattern from the other end of a link.
 #[derive(Debug, thiserror::Error)]
 #[error("a pattern is not valid")]
 pub struct InvalidPattern;
@@ -21,10 +21,10 @@ impl From<&RuleFile> for WireRuleFile {
 }
 
 impl From<WireRuleFile> for RuleFile {
-    fn from(record: WireRuleFile) -> Self {
+    fn from(wire: WireRuleFile) -> Self {
         Self {
-            path: record.path.into(),
-            text: record.text,
+            path: wire.path.into(),
+            text: wire.text,
         }
     }
 }
@@ -38,13 +38,15 @@ impl From<&Pattern> for WirePattern {
 impl TryFrom<WirePattern> for Pattern {
     type Error = InvalidPattern;
 
-    fn try_from(record: WirePattern) -> Result<Self, InvalidPattern> {
-        Self::try_from(record.0).map_err(|_| InvalidPattern)
+    fn try_from(wire: WirePattern) -> Result<Self, InvalidPattern> {
+        // The reason has been logged. The pattern stays out of the error, as it may be huge.
+        Self::try_from(wire.0).map_err(|_| InvalidPattern)
     }
 }
 
 impl From<&Settings> for WireSettings {
-    /// Leaves out the merge rules that run a command.
+    /// Leaves out the merge rules that run a command, since one machine must never be able to make
+    /// another run a program. The wire has no room for a command.
     fn from(settings: &Settings) -> Self {
         let text_rules = settings.merge.iter().filter(|rule| rule.command.is_none());
         Self {
@@ -60,17 +62,21 @@ impl From<&Settings> for WireSettings {
 impl TryFrom<WireSettings> for Settings {
     type Error = InvalidPattern;
 
-    fn try_from(record: WireSettings) -> Result<Self, InvalidPattern> {
+    fn try_from(wire: WireSettings) -> Result<Self, InvalidPattern> {
         let mut merge = Vec::new();
-        for pattern in record.merge_as_text {
-            merge.push(MergeRule::new(pattern.try_into()?, None, None));
+        for pattern in wire.merge_as_text {
+            merge.push(MergeRule {
+                pattern: pattern.try_into()?,
+                command: None,
+                timeout_seconds: None,
+            });
         }
         Ok(Self {
-            gitignore: record.gitignore,
-            atomic: try_convert_all(record.atomic)?,
+            gitignore: wire.gitignore,
+            atomic: try_convert_all(wire.atomic)?,
             merge,
-            retention_days: record.retention_days,
-            kept_limit_mib: record.kept_limit_mib,
+            retention_days: wire.retention_days,
+            kept_limit_mib: wire.kept_limit_mib,
         })
     }
 }

@@ -1,4 +1,7 @@
-//! Starting requests from ordinary code. They run side by side until somebody waits for them.
+//! The interface to a store's async client for code that is not async.
+//!
+//! Most methods start a request in the background and return at once. The caller blocks only when
+//! it waits for the [`PendingRequest`], so it can have many under way.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -34,7 +37,7 @@ struct SharedBackend {
 
 impl Backend {
     /// Returns the back end for `root`, which must exist.
-    /// Each object is flushed there, with its name, before its `put` ends.
+    /// A `put` there ends only after an fsync of the object's file and of its directory.
     pub fn in_directory(root: &Path, env: &Env) -> Result<Self, Error> {
         let files = LocalFileSystem::new_with_prefix(root).map_err(|error| Error::Io {
             action: "open it".to_owned(),
@@ -45,7 +48,8 @@ impl Backend {
         Ok(Self::new(client, Some(root.to_owned()), env))
     }
 
-    /// Returns an empty back end that lasts as long as this value. It cannot read ranges.
+    /// Returns an empty back end in memory, for a dry run with a store that does not exist yet.
+    /// Such a run reads no packs, so [`Backend::get_range`] is not supported.
     pub fn in_memory(env: &Env) -> Self {
         Self::new(AsyncClient::local(InMemory::new()), None, env)
     }
@@ -81,6 +85,7 @@ impl Backend {
     }
 
     /// Starts `request` in the background, where it waits for a permit.
+    /// `operation` tells the tests that inject faults whether the request takes up space.
     fn start<T, F>(
         &self,
         operation: Operation,
@@ -90,12 +95,14 @@ impl Backend {
         T: Send + 'static,
         F: Future<Output = Result<T, Error>> + Send,
     {
-        // Faults are asked for on the caller's thread, so that their order does not vary.
+        // Tests inject faults here, on the caller's thread, so that their order does not vary.
         if let Err(error) = self.env().check_fault(operation) {
-            return PendingRequest::failed(Error::io("use it")(error));
+            let cannot_use_it = Error::io("use it");
+            return PendingRequest::failed(cannot_use_it(error));
         }
         let shared = self.0.clone();
         let task = async move {
+            // The permit is held until the request ends. Only a closed semaphore would refuse one.
             let _permit = shared.permits.acquire().await;
             request(shared.clone()).await
         };
@@ -152,8 +159,9 @@ impl Backend {
 
     /// Returns the names of the objects and directories at the top of the store.
     ///
-    /// A failure is only logged, and gives no names: a name that S3's client cannot represent
-    /// fails the listing, and is only somebody else's.
+    /// They serve to point out objects that are not ours. A failure is only logged, and gives no
+    /// names: one name that the S3 client cannot represent fails the whole listing, and such a name
+    /// is never one of ours, so it must not stop a sync.
     pub fn top_level_names(&self) -> Vec<String> {
         let request = self.start(Operation::Access, async move |shared| match &shared.root {
             Some(root) => directory::list_top_level(root).map_err(Error::io("list it")),
@@ -174,7 +182,8 @@ impl Backend {
 
     /// Removes temporary files that killed uploads have left below `dir`. S3 has none.
     ///
-    /// `is_abandoned` picks them, by the key that was being written and the file's mtime.
+    /// `is_abandoned` picks them, by the key that was being written and the file's mtime in
+    /// seconds since 1970.
     /// A failure is only logged, since what stays only takes up room.
     pub fn remove_temporaries(&self, dir: &str, is_abandoned: impl Fn(&str, i64) -> bool) {
         if let Some(root) = &self.0.root {

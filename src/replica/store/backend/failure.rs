@@ -1,4 +1,6 @@
 //! What a failed request means, and how to tell a person about it.
+//!
+//! Each message is printed after the name of the store, which is what "it" refers to.
 
 use std::io;
 
@@ -60,7 +62,7 @@ impl RequestKind {
 pub struct FailedRequest {
     pub kind: RequestKind,
     pub error: object_store::Error,
-    /// S3's last answer. It is `None` for a directory, and if no answer came.
+    /// S3's last answer. It is `None` for a store in a directory, and if no answer came.
     pub response: Option<S3Response>,
 }
 
@@ -81,25 +83,27 @@ impl FailedRequest {
     /// Whether the object is not there, or ends before the requested range begins.
     pub fn is_absence(&self) -> bool {
         if matches!(self.error, object_store::Error::NotFound { .. }) {
+            // A missing bucket has the same HTTP status as a missing object.
             return !self.has_code(&["NoSuchBucket"]);
         }
         self.status() == Some(RANGE_NOT_SATISFIABLE)
     }
 
-    /// Whether S3 asks to have the request repeated, although `object_store` does not repeat it.
+    /// Whether the request may well succeed if we repeat it. These are the cases that
+    /// `object_store` does not repeat by itself.
     pub fn is_worth_retrying(&self) -> bool {
         self.has_code(RETRYABLE_CODES) || self.is_listing_with_broken_body()
     }
 
     /// Whether a page of a listing came with a status of success, and could not be read.
     fn is_listing_with_broken_body(&self) -> bool {
-        // A key that `object_store` cannot represent gives another variant, and would fail again.
+        // A key that `object_store` cannot represent gives `InvalidPath`, and would fail again.
         self.kind == RequestKind::List
             && matches!(self.error, object_store::Error::Generic { .. })
             && self.response.as_ref().is_some_and(S3Response::is_success)
     }
 
-    /// Returns the error for a request about `key` in a directory.
+    /// Returns the error for a request about `key` in a store that is in a directory.
     pub fn into_directory_error(self, key: &str) -> Error {
         Error::Io {
             action: self.kind.action().to_owned(),
@@ -147,7 +151,8 @@ impl FailedRequest {
     }
 }
 
-/// Returns the last error in the chain of sources, which is often the operating system's.
+/// Returns the last error in the chain of sources, which is often the operating system's. Unlike
+/// the errors around it, it does not quote the URL. Its text is shortened and made printable.
 pub fn root_cause(error: &object_store::Error) -> Cause {
     let mut deepest: &dyn std::error::Error = error;
     while let Some(source) = deepest.source() {

@@ -1,4 +1,6 @@
 //! Building the new tree of an atomic directory, from the old tree and from what was staged.
+//!
+//! The new tree is complete before anybody sees it. The caller then swaps it with the old one.
 
 use crate::platform::{FileKind, Flush, Stat};
 use crate::replica::folder::apply::atomic::hold_back::is_due_on_disk;
@@ -18,12 +20,15 @@ const SPECIAL_BITS: u16 = 0o7000;
 
 /// The new tree of an atomic directory, which starts as an empty temporary directory.
 pub struct NewTree<'a> {
+    /// What is to be done for each step of the run. A `step` in this file is an index into it.
     pub plan: &'a RunPlan,
+    /// How far each step has got.
     pub statuses: &'a Statuses,
+    /// The atomic directory that is being replaced.
     pub dir: &'a AtomicDir,
     /// The temporary directory.
     pub path: &'a Path,
-    /// The place that the temporary directory is in.
+    /// Where the temporary directory was made, and whom it was given to.
     pub place: &'a TemporaryPlace,
 }
 
@@ -36,10 +41,19 @@ struct RemadeDir<'a> {
     permissions: u16,
 }
 
+/// What becomes of an entry of the old tree.
+enum Fate {
+    /// It is in the new tree too, with these permissions.
+    Stays { permissions: u16 },
+    /// A step removes or replaces it.
+    Goes,
+}
+
 impl NewTree<'_> {
-    /// Fills and flushes the tree, and returns how it then looks.
+    /// Fills and flushes the tree, and returns the stats of all that it then holds.
     ///
-    /// `old_top` is the stat of the atomic directory itself, and `old_tree` is its survey.
+    /// `old_top` is the stat of the atomic directory itself. `old_tree` has the stats of all that
+    /// is below it, with each directory before its contents.
     pub fn build(&self, old_top: &Stat, old_tree: &Survey) -> Result<Survey, ProblemKind> {
         let mut dirs = vec![RemadeDir {
             path: self.path.clone(),
@@ -68,24 +82,13 @@ impl NewTree<'_> {
         stat: &'s Stat,
         dirs: &mut Vec<RemadeDir<'s>>,
     ) -> Result<(), ProblemKind> {
-        let plan = self.plan;
         let from = path_under(&self.dir.path, relative);
         let to = path_under(self.path, relative);
-        let mut permissions = stat.permissions();
-        if let Some(step) = plan.steps.position(&from)
-            && is_due_on_disk(plan, self.statuses, step)
-        {
-            if plan.action(step) == Action::Chmod {
-                permissions = plan.steps[step].after.permissions();
-            } else if stat.kind == FileKind::Dir && !plan.scan.is_known_on_one_volume(&from) {
-                // Leaving it out would lose something that is not synced.
-                return Err(ProblemKind::InTheWay);
-            } else {
-                return Ok(());
-            }
-        }
+        let Fate::Stays { permissions } = self.fate(&from, stat)? else {
+            return Ok(());
+        };
 
-        let root = &plan.root;
+        let root = &self.plan.root;
         if stat.kind == FileKind::Dir {
             root.make_dir(&to, OWNER_ACCESS)
                 .map_err(ProblemKind::writing)?;
@@ -98,35 +101,66 @@ impl NewTree<'_> {
         } else if self.abilities().hard_links {
             root.hard_link(&from, &to).map_err(ProblemKind::writing)
         } else {
-            copy_file(root, &from, stat, &to, stat.permissions()).map_err(ProblemKind::writing)
+            copy_file(root, &from, stat, &to, permissions).map_err(ProblemKind::writing)
         }
+    }
+
+    /// Returns what the steps do to the entry of the old tree at `path`.
+    fn fate(&self, path: &Path, stat: &Stat) -> Result<Fate, ProblemKind> {
+        let plan = self.plan;
+        let unchanged = Fate::Stays {
+            permissions: stat.permissions(),
+        };
+        let Some(step) = plan.steps.position(path) else {
+            return Ok(unchanged);
+        };
+        if !is_due_on_disk(plan, self.statuses, step) {
+            return Ok(unchanged);
+        }
+        // Only a directory has this action here. Both trees share a file that stays, so one whose
+        // mode changes is replaced instead.
+        if plan.action(step) == Action::Chmod {
+            let permissions = plan.steps[step].after.permissions();
+            return Ok(Fate::Stays { permissions });
+        }
+        if stat.kind == FileKind::Dir && !plan.scan.is_known_on_one_volume(path) {
+            // It holds something that is ignored, unreadable or mounted, which would be lost.
+            return Err(ProblemKind::InTheWay);
+        }
+        Ok(Fate::Goes)
     }
 
     /// Renames the files and subtrees that the steps have staged into the new tree.
     fn move_staged_in(&self) -> Result<(), ProblemKind> {
         let plan = self.plan;
         for step in self.dir.inner_steps.clone() {
+            // What was staged inside a staged directory moves with that directory.
             if plan.is_in_new_dir(step) || !self.statuses.is_staged(step) {
                 continue;
             }
             let real_path = &plan.steps[step].path;
-            let to = real_path.rebase(&self.dir.path, self.path);
+            let to = real_path
+                .rebase(&self.dir.path, self.path)
+                .expect("the inner steps of a directory are below it");
+            let staged = plan.new_slot(step);
             plan.root
-                .rename_new(&plan.new_slot(step), &to.unwrap_or_default())
+                .rename_new(&staged, &to)
                 .map_err(|error| self.abilities().problem_from_naming(error))?;
         }
         Ok(())
     }
 
+    /// Gives a directory of the new tree the owner that it had in the old one, and its final mode.
     fn set_owner_and_mode(&self, dir: &RemadeDir<'_>) -> Result<(), ProblemKind> {
         let root = &self.plan.root;
-        // An ordinary user may at least be able to restore the group. The superuser changes owners
-        // only in a place whose temporaries get one.
-        let mut owner = None;
-        if self.place.owner.is_some() || root.on_behalf_of.is_none() {
-            owner = Some(dir.old_stat.owner);
+        // The superuser hands things over only inside a directory that is somebody else's. An
+        // ordinary user always tries, and may at least restore the group: a refusal is no error.
+        let is_superuser = root.on_behalf_of.is_some();
+        let is_in_foreign_dir = self.place.owner.is_some();
+        if is_in_foreign_dir || !is_superuser {
+            root.chown(&dir.path, Some(dir.old_stat.owner))
+                .map_err(ProblemKind::writing)?;
         }
-        root.chown(&dir.path, owner).map_err(ProblemKind::writing)?;
         if self.abilities().modes {
             let mode = (dir.old_stat.mode & SPECIAL_BITS) | dir.permissions;
             root.set_mode(&dir.path, mode)
@@ -135,7 +169,7 @@ impl NewTree<'_> {
         Ok(())
     }
 
-    /// Returns what the one filesystem that the atomic directory is on can hold.
+    /// Returns what the atomic directory's filesystem supports, such as modes and hard links.
     fn abilities(&self) -> &Abilities {
         self.plan.abilities(self.dir.inner_steps.start)
     }
