@@ -22,7 +22,7 @@ pub struct Unresolved {
 /// One of the versions of an [`Unresolved`] path.
 #[derive(Clone)]
 pub struct Version {
-    /// The tag in a copy's name, or `current` for what is at the path itself.
+    /// The `TAG` in a copy's `NAME.conflict-TAG.EXT`, or `current` for what is at the path itself.
     pub name: String,
     /// Where this version is.
     pub path: Path,
@@ -45,7 +45,7 @@ pub(super) fn list_unresolved(
     snapshot: &mut Snapshot<'_>,
     is_wanted: impl Fn(&Path) -> bool,
 ) -> Result<Vec<Unresolved>, Error> {
-    // For each real name: that name, and then those of its copies.
+    // For each original path: that path, and then those of its conflict copies.
     let mut groups: BTreeMap<Path, Vec<Path>> = BTreeMap::new();
     for copy in &snapshot.conflict_copies {
         let original = names::original_path(copy);
@@ -57,7 +57,8 @@ pub(super) fn list_unresolved(
         }
     }
     let all_paths: Vec<Path> = groups.values().flatten().cloned().collect();
-    let present = snapshot.look_up_now(&all_paths, false)?;
+    let deep = false;
+    let present = snapshot.look_up_now(&all_paths, deep)?;
     let authors = find_authors(snapshot, &present)?;
 
     let mut unresolved = Vec::new();
@@ -116,7 +117,8 @@ fn find_authors(
     Ok(authors)
 }
 
-/// Whether `round` put the content of `file` at its present path, or under its real name.
+/// Whether `round` put the content of `file` at its present path, or at the path of which it is now
+/// a conflict copy.
 fn wrote(round: &Round, file: &Change) -> bool {
     let wrote_at = |path: &Path| {
         let change = round.delta().at(path);

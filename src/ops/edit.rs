@@ -9,7 +9,7 @@ use crate::replica::{
 };
 use crate::sync::roster::Roster;
 use crate::sync::transfer::{self, Endpoints, Job};
-use crate::sync::{Connector, Error, PerReplica, ReplicaIndex, SkipReason, Target};
+use crate::sync::{Connector, Error, PerReplica, ReplicaIndex, SkipReason, Target, ignore_events};
 use crate::tree::{Change, Content, Delta, Hash, Path};
 
 /// The replica that is being edited.
@@ -18,7 +18,8 @@ const EDITED: ReplicaIndex = ReplicaIndex::FIRST;
 /// Takes `steps` on a replica that was opened for an edit, and keeps what they displace. Returns
 /// what could not be done, and notes for the person.
 ///
-/// Content that the replica lacks comes from its peers. If any is nowhere, nothing is changed.
+/// Content that the replica lacks is fetched from its peers. If some is found nowhere, this fails
+/// before anything is changed.
 pub fn apply_edit(
     mut snapshot: Snapshot<'_>,
     steps: &Delta,
@@ -62,15 +63,16 @@ pub fn apply_edit(
         steps: &all_steps,
         wanted,
         dry_run: false,
-        observer: &|_| {},
+        observer: &ignore_events,
     };
+    // The outcome is not needed: the commit reports each step whose content did not arrive.
     transfer::run(roster, &mut endpoints, job);
     roster.check_not_cancelled()?;
 
     let Some(transaction) = endpoints.receivers.remove(&EDITED) else {
         return Err(dropped_out(roster));
     };
-    // The replica stays at its round, and meets nobody.
+    // This is no sync: the replica keeps its round, its peers and what `undo` would take back.
     let commit = Commit {
         at,
         rounds: Vec::new(),
@@ -85,7 +87,7 @@ pub fn apply_edit(
 }
 
 /// A peer that may hold content. It is opened only if it has to be asked.
-struct PeerSlot {
+struct LazyPeer {
     target: Target,
     opened: Option<Box<dyn Replica>>,
 }
@@ -96,21 +98,24 @@ struct Needed {
     hash: Hash,
 }
 
-/// Returns the peers to ask for content. Those of a remote replica are never dialled unasked.
-fn reachable_peers(snapshot: &Snapshot<'_>) -> Vec<PeerSlot> {
-    let mut slots = Vec::new();
+/// Returns the peers to ask for content.
+///
+/// Only a local folder's peers are asked. The list of any other replica comes from another machine,
+/// which must not get to choose what we connect to.
+fn reachable_peers(snapshot: &Snapshot<'_>) -> Vec<LazyPeer> {
+    let mut peers = Vec::new();
     if snapshot.roster.kind(EDITED) != ReplicaKind::LocalFolder {
-        return slots;
+        return peers;
     }
     for peer in snapshot.replica().profile().distinct_peers() {
         if peer.is_reachable_from_here() {
-            slots.push(PeerSlot {
+            peers.push(LazyPeer {
                 target: Target::new(peer.location),
                 opened: None,
             });
         }
     }
-    slots
+    peers
 }
 
 /// Returns the contents that `steps` write. Empty files need none.
@@ -148,7 +153,7 @@ fn remove_found(missing: &mut Vec<Needed>, source: &mut dyn ContentSource) {
 /// those that can send.
 fn open_holders<'a>(
     roster: &mut Roster,
-    peers: &'a mut [PeerSlot],
+    peers: &'a mut [LazyPeer],
     missing: &mut Vec<Needed>,
     connector: &Connector,
 ) -> PerReplica<Box<dyn ContentSource + 'a>> {
@@ -157,7 +162,8 @@ fn open_holders<'a>(
         if missing.is_empty() {
             break;
         }
-        let reached = connector.open(&peer.target, Access::Read, false, &|_| {});
+        let repair = false;
+        let reached = connector.open(&peer.target, Access::Read, repair, &ignore_events);
         let index = roster.add(peer.target.clone(), reached.location);
         let scanned = match reached.replica {
             Ok(Opened::Existing(replica)) => {
@@ -205,7 +211,8 @@ fn dropped_out(roster: &Roster) -> Error {
 /// Returns the problems of the commit, and a note for each unsynced version that it displaced.
 fn problems_to_tell(applied: ApplyResult, steps: &Delta, unsynced: &Delta) -> Vec<Problem> {
     let mut problems = applied.problems;
-    // A sync leaves a step at an ignored path undone in silence. Here the person asked for it.
+    // A step that stays owed with no problem is at an ignored path. A sync says nothing about that,
+    // but here the person asked for this very step.
     if problems.is_empty()
         && let Some(step) = applied.owed.first()
     {
@@ -214,6 +221,7 @@ fn problems_to_tell(applied: ApplyResult, steps: &Delta, unsynced: &Delta) -> Ve
             kind: ProblemKind::InTheWay,
         });
     }
+    // Content that the steps only move to another path is not displaced.
     let remaining: HashSet<&Content> = steps
         .iter()
         .filter_map(|step| step.after.content())

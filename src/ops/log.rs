@@ -3,7 +3,7 @@
 use crate::history::Round;
 use crate::ops::single_replica::{SingleReplica, Solo};
 use crate::replica::Access;
-use crate::sync::load_history::{LoadedHistory, PeerHistory};
+use crate::sync::load_history::{LoadedHistory, ReplicaHistory};
 use crate::sync::{Connector, Error, Target};
 use crate::tree::{Change, Delta, Path};
 
@@ -31,23 +31,30 @@ pub fn log(
     let Solo { roster, replicas } = single.into_solo(connector);
     let mut loaded = LoadedHistory::load_all(&roster, &replicas)?;
     let ids = loaded.newest_first(at);
-    let source = PeerHistory::of_rounds(&roster, &replicas, &loaded.suppliers);
+    let source = ReplicaHistory::of_rounds(&roster, &replicas, &loaded.suppliers);
 
+    // All rounds are loaded first, since whether a merge is shown depends on older ones.
     let mut entries = Vec::new();
     for batch in ids.chunks(BATCH_SIZE) {
         for round in loaded.history.rounds(&source, batch)? {
-            let changes = round.delta().restricted(std::slice::from_ref(&path), true);
+            let deep = true;
+            let changes = round.delta().restricted(std::slice::from_ref(&path), deep);
             entries.push(LogEntry { round, changes });
         }
     }
     for entry in &entries {
-        if is_worth_showing(entry, &path, &entries) && !show(&entry.round, &path, &entry.changes) {
+        if !is_worth_showing(entry, &path, &entries) {
+            continue;
+        }
+        let wants_more = show(&entry.round, &path, &entry.changes);
+        if !wants_more {
             break;
         }
     }
     Ok(())
 }
 
+/// Whether `entry` belongs in the log of `path`. An origin never does.
 fn is_worth_showing(entry: &LogEntry, path: &Path, all: &[LogEntry]) -> bool {
     let parents = entry.round.parents();
     if parents.is_empty() {
@@ -66,7 +73,7 @@ fn is_worth_showing(entry: &LogEntry, path: &Path, all: &[LogEntry]) -> bool {
             .all(|change| has_an_author(change, all))
 }
 
-/// Whether some replica's own round wrote the value that `change` writes.
+/// Whether some round with an author, and so not a merge, wrote the value that `change` writes.
 fn has_an_author(change: &Change, all: &[LogEntry]) -> bool {
     let writes_the_same = |own: &Change| own.after.value() == change.after.value();
     all.iter().any(|entry| {

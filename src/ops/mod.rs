@@ -1,6 +1,7 @@
 //! The operations other than a sync, one to a file. Like a sync, they print nothing.
 //!
-//! `single_replica`, `snapshot` and `edit` are what they share.
+//! They share three helpers: `single_replica` opens a replica, `snapshot` scans it and loads its
+//! history, and `edit` changes its files.
 
 mod conflicts;
 mod edit;

@@ -1,4 +1,4 @@
-//! Settling a conflict: one version gets the real name, and the conflict copies go.
+//! Settling a conflict: one version takes the original path, and the conflict copies are removed.
 
 use crate::ops::conflicts::{Unresolved, Version, list_unresolved};
 use crate::ops::edit::apply_edit;
@@ -8,7 +8,7 @@ use crate::replica::{Access, Problem};
 use crate::sync::{Connector, Error, Target};
 use crate::tree::{Change, Delta, Path, names};
 
-/// The way out of the errors here.
+/// The hint for the errors in this file.
 const SEE_CONFLICTS: &str = "`refluent conflicts` lists the paths and their versions";
 
 /// What a resolve did.
@@ -38,8 +38,10 @@ pub fn resolve(target: &Target, keep: &[u8], connector: &Connector) -> Result<Re
         .iter()
         .map(|version| version.path.clone())
         .collect();
-    let present = snapshot.look_up_now(&all_paths, true)?;
-    // Remove every version, and then create the chosen one under the real name.
+    let deep = true;
+    let present = snapshot.look_up_now(&all_paths, deep)?;
+    // Remove every version, and then create the chosen one at the original path. `from_log` reduces
+    // that to its net effect.
     let mut log: Vec<Change> = present.iter().map(Change::inverse).collect();
     for creation in present.within(&chosen.path) {
         if let Some(path) = creation.path.rebase(&chosen.path, &path) {
@@ -58,7 +60,8 @@ pub fn resolve(target: &Target, keep: &[u8], connector: &Connector) -> Result<Re
     })
 }
 
-/// Returns the one version that `keep` names. Authors count only if it is no version's name.
+/// Returns the one version that `keep` names. `keep` is tried as an author only if it is neither
+/// the tag nor the file name of any version.
 fn choose<'a>(conflict: &'a Unresolved, keep: &[u8]) -> Result<&'a Version, Error> {
     let word = names::printable(keep);
     let file_name = keep.rsplit(|&byte| byte == b'/').next();

@@ -10,7 +10,7 @@ use crate::replica::{Access, Problem};
 use crate::sync::{Connector, Error, Target};
 use crate::tree::{Change, Delta, Path, names};
 
-/// The way out of most errors here.
+/// The hint for most errors in this file.
 const SEE_LOG: &str = "`refluent log PATH` lists the rounds that have it";
 /// The fewest digits of an id that name a round.
 const MIN_ID_DIGITS: usize = 4;
@@ -54,7 +54,8 @@ pub fn restore(
     let path = single.inside.clone();
     let mut solo = single.into_solo(connector);
     let mut snapshot = Snapshot::take(&mut solo)?;
-    let present = snapshot.look_up_now(std::slice::from_ref(&path), true)?;
+    let deep = true;
+    let present = snapshot.look_up_now(std::slice::from_ref(&path), deep)?;
 
     let old = if let Some(prefix) = round_prefix {
         let round = find_round(&snapshot.stored_rounds, prefix)?;
@@ -102,7 +103,8 @@ fn version_in(
     path: &Path,
     snapshot: &mut Snapshot<'_>,
 ) -> Result<OldVersion, Error> {
-    let entries = snapshot.look_up_in(round, std::slice::from_ref(path), true)?;
+    let deep = true;
+    let entries = snapshot.look_up_in(round, std::slice::from_ref(path), deep)?;
     Ok(OldVersion { round, entries })
 }
 
@@ -130,6 +132,7 @@ fn last_other_version(
             if has_author && !changes.is_empty() {
                 before_a_change.extend(round.parents().first());
             }
+            // A round without an author, such as a merge, counts only for a file at `path` itself.
             let writes_a_version = |change: &Change| {
                 change.after.file().is_some() && (has_author || change.path == *path)
             };
@@ -154,14 +157,15 @@ fn missing_parents(
     snapshot: &mut Snapshot<'_>,
 ) -> Result<Delta, Error> {
     let parents: Vec<Path> = names::ancestors(path).collect();
-    let present = snapshot.look_up_now(&parents, false)?;
+    let deep = false;
+    let present = snapshot.look_up_now(&parents, deep)?;
     if let Some(file) = present.iter().find(|parent| !parent.after.is_dir()) {
         return Err(Error::Usage(
             format!("{} is no longer a directory", file.path),
             "move it aside, or restore it too",
         ));
     }
-    let old = snapshot.look_up_in(round, &parents, false)?;
+    let old = snapshot.look_up_in(round, &parents, deep)?;
     Ok(old.filter(|parent| present.at(&parent.path).is_none()))
 }
 

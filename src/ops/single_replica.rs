@@ -3,7 +3,7 @@
 use crate::replica::{self, Access, Location, Opened, Replica};
 use crate::sync::roster::{Roster, replica_span};
 use crate::sync::target_lookup::find_enclosing;
-use crate::sync::{Connector, Error, PerReplica, ReplicaIndex, Target};
+use crate::sync::{Connector, Error, PerReplica, ReplicaIndex, Target, ignore_events};
 use crate::tree::Path;
 
 /// An open replica, and the path in it that the person named.
@@ -17,10 +17,12 @@ pub struct SingleReplica {
     pub replica: Box<dyn Replica>,
 }
 
-/// The same in the form that the parts of a sync take, such as loading history and transfers.
+/// A [`SingleReplica`] set up as a sync with one member, so that it can use the sync's code for
+/// loading history, scanning and transfers.
 pub struct Solo {
     /// A roster in which the replica is the first member.
     pub roster: Roster,
+    /// The replica, as the only entry.
     pub replicas: PerReplica<Box<dyn Replica>>,
 }
 
@@ -34,10 +36,12 @@ impl SingleReplica {
             root = enclosing.target;
             inside = path_inside;
         }
-        // For any other location, we go up one name at a time until there is a replica.
+        // A local root is known by now. For a remote folder or a store, we go up one name at a time
+        // until there is a replica.
+        let repair = false;
         loop {
-            let reached =
-                replica_span(&root).in_scope(|| connector.open(&root, access, false, &|_| {}));
+            let reached = replica_span(&root)
+                .in_scope(|| connector.open(&root, access, repair, &ignore_events));
             match reached.replica {
                 Ok(Opened::Existing(replica)) => {
                     let location = reached.location;
@@ -55,6 +59,8 @@ impl SingleReplica {
             let Some((parent, name)) = root.location.split() else {
                 return Err(Error::NotAReplica(target.label()));
             };
+            // `split` never gives an empty name, `.` or `..`, and no argument can hold a NUL, so
+            // the path is valid and the default is not used.
             inside = prepend(name, &inside).unwrap_or_default();
             connector.reuse_connection(&root.location, &parent);
             root = Target::new(parent);

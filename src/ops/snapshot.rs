@@ -3,7 +3,7 @@
 use crate::history::{Round, RoundId};
 use crate::ops::single_replica::Solo;
 use crate::replica::{RecordedReplica, ScanOptions};
-use crate::sync::load_history::{LoadedHistory, PeerHistory};
+use crate::sync::load_history::{LoadedHistory, ReplicaHistory};
 use crate::sync::phases::detect::Detected;
 use crate::sync::phases::record::{OwnRounds, record_each};
 use crate::sync::roster::Roster;
@@ -13,6 +13,7 @@ use crate::tree::{Delta, Path};
 /// A replica whose unsynced changes have been recorded as a round, in memory only. Its agreed tree
 /// is therefore what is on its disk.
 pub struct Snapshot<'a> {
+    /// The list of replicas in use. This one is the first, and an edit may add peers to fetch from.
     pub roster: &'a mut Roster,
     /// The replica, as the only entry, and what it owes.
     pub recorded: OwnRounds<'a>,
@@ -68,7 +69,7 @@ impl<'a> Snapshot<'a> {
 
     pub fn rounds(&mut self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
         let replicas = &self.recorded.replicas;
-        let source = PeerHistory::of_rounds(self.roster, replicas, &self.loaded.suppliers);
+        let source = ReplicaHistory::of_rounds(self.roster, replicas, &self.loaded.suppliers);
         self.loaded.history.rounds(&source, ids)
     }
 
@@ -85,7 +86,7 @@ impl<'a> Snapshot<'a> {
         paths: &[Path],
         deep: bool,
     ) -> Result<Delta, Error> {
-        let source = PeerHistory {
+        let source = ReplicaHistory {
             roster: self.roster,
             replicas: &self.recorded.replicas,
             suppliers: &self.loaded.suppliers,

@@ -12,7 +12,7 @@ use crate::tree::{Delta, Path};
 pub struct Status {
     pub root: Target,
     pub profile: Profile,
-    /// Whether a watcher is keeping it in step.
+    /// Whether a watcher is running on it.
     pub is_watched: bool,
     /// What people have changed here since the last sync.
     pub changes: Delta,
@@ -45,6 +45,8 @@ pub fn status(location: &std::path::Path, env: &Env) -> Result<Status, Error> {
 
     let mut asked = None;
     if !inside.is_root() {
+        // A rule may match only directories. A trailing slash says that one is meant, even if it
+        // does not exist.
         let ends_in_slash = location.as_os_str().as_encoded_bytes().ends_with(b"/");
         let rule = inspection.excluding_rule(&inside, ends_in_slash || RootPath::is_dir(location));
         asked = Some((inside, rule));

@@ -1,6 +1,8 @@
 //! Taking back the last sync, by a sync that adds a round to reverse it.
 
-use crate::sync::{Connector, Error, Observer, SyncOptions, SyncReport, Target, Undo, sync};
+use crate::sync::{
+    Connector, Error, Observer, SyncOptions, SyncReport, Target, Undo, ignore_events, sync,
+};
 use crate::tree::Path;
 
 /// Undoes the last sync of the first of `targets`, on all of them. Of `options`, only `dry_run` and
@@ -21,9 +23,11 @@ pub fn undo(
         allow_mass_delete: options.allow_mass_delete,
         ..SyncOptions::default()
     };
-    // A preview comes first, so that missing content is known before anything changes.
-    let preview_options = undo_options(true, Vec::new());
-    let mut missing = sync(targets, &preview_options, connector, &|_| {})?.missing;
+    // A dry run comes first, so that missing content is known before anything changes.
+    let dry_run = true;
+    let no_exceptions = Vec::new();
+    let preview_options = undo_options(dry_run, no_exceptions);
+    let mut missing = sync(targets, &preview_options, connector, &ignore_events)?.missing;
     missing.sort();
     if !missing.is_empty() && !skip_missing {
         return Err(Error::NotKept(missing));

@@ -17,20 +17,22 @@ use crate::sync::target::Target;
 /// How to reach the replicas that are not local folders.
 #[derive(Default)]
 pub struct ConnectOptions {
+    /// How to run ssh, and the agent behind it.
     pub transport: Transport,
     pub stores: Arc<StoreOptions>,
 }
 
-/// The opener of replicas. It holds what is worth keeping from one sync to the next: ssh
-/// connections, the keys of stores, and a watcher's subscriptions to changes.
+/// Opens replicas, and caches what is worth keeping from one sync to the next: ssh connections,
+/// store clients with their keys, and a watcher's subscriptions to filesystem events.
 pub struct Connector {
     options: ConnectOptions,
     env: Env,
-    /// Whom to tell when a replica has been touched. Only a watcher has one.
+    /// The callback for when a replica may have changed. It is `None` except in a watcher.
     on_change: Option<OnChange>,
     stores: Mutex<Vec<(StoreAddress, Arc<Store>)>>,
     /// The outcome of the last attempt to connect to each location.
     connections: Mutex<Vec<(Location, Attempt)>>,
+    /// The source of filesystem events for each local folder. Only a watcher has any.
     notifiers: Mutex<Vec<(Location, Arc<Notifier>)>>,
     /// Held while ssh may be asking the person something, so that prompts come one at a time.
     terminal: Mutex<()>,
@@ -61,8 +63,10 @@ impl Connector {
         }
     }
 
-    /// Returns a connector for a watcher. It calls `on_change` whenever a replica has been touched.
-    /// Its `open` does not reconnect by itself, so that a dead host never holds up a sync.
+    /// Returns a connector for a watcher. It calls `on_change` whenever a replica may have changed.
+    ///
+    /// Its [`Connector::open`] does not reconnect, so that a dead host never holds up a sync.
+    /// `watch::redial` does that in the background.
     pub fn watching(options: ConnectOptions, env: Env, on_change: OnChange) -> Self {
         let mut connector = Self::new(options, env);
         connector.on_change = Some(on_change);
@@ -82,6 +86,7 @@ impl Connector {
         observer: Observer<'_>,
     ) -> Reached {
         let mut root_path = None;
+        // A closure, so that `root_path` survives an early `?`: it is wanted even if opening fails.
         let mut find_and_open = || match &target.location {
             Location::Local(dir) => {
                 let found = root_path.insert(RootPath::resolve(Path::new(dir))?).clone();
@@ -155,7 +160,8 @@ impl Connector {
         }
     }
 
-    /// Returns the connection for `target`, and connects if need be.
+    /// Returns the connection for `target`, and connects if there is none that is up. A watcher
+    /// gets the outcome of the last attempt instead, even if that was a failure.
     fn connection(&self, target: &Target, observer: Observer<'_>) -> Attempt {
         let is_watching = self.on_change.is_some();
         if let Some(attempt) = self.last_attempt(target)
@@ -196,7 +202,7 @@ impl Connector {
 }
 
 impl Drop for Connector {
-    /// Closes all connections at once, as each waits for its ssh to end.
+    /// Closes the connections in parallel, since each blocks until its ssh process has exited.
     fn drop(&mut self) {
         let connections = std::mem::take(self.connections.get_mut());
         self.env.parallel_map(connections, drop);

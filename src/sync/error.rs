@@ -10,13 +10,16 @@ use crate::tree::{Inconsistent, Path};
 /// person typed it.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
+    /// The path or location with this label is neither a replica nor inside one.
     #[error("{0} is not in a replica")]
     NotAReplica(String),
     /// Only one replica was named, and it knows no other that we can reach.
     #[error("{0} has not been synced with another replica from here")]
     NobodyToMeet(String),
+    /// These two labels lead to the same directory.
     #[error("{0} and {1} are the same folder")]
     Twice(String, String),
+    /// One replica's root is inside another's. Both fields are labels.
     #[error("{inner} is inside {outer}")]
     Nested { outer: String, inner: String },
     /// One replica failed.
@@ -29,9 +32,10 @@ pub enum Error {
     /// A replica has lost so many files that it looks like an accident.
     #[error("{label}: {} of its {} files are gone", .gone.lost, .gone.total)]
     MassDelete { label: String, gone: MassDelete },
-    /// An undo would delete that many.
+    /// An undo would delete so many of a replica's files that it looks like an accident.
     #[error("{label} would lose {} of its {} files", .gone.lost, .gone.total)]
     MassUndo { label: String, gone: MassDelete },
+    /// The last sync of this replica cannot be undone, for the reason in `cause`.
     #[error("there is nothing to undo for {label}: {cause}")]
     NoUndo { label: String, cause: &'static str },
     /// The earlier versions of these paths cannot be brought back.
@@ -40,7 +44,7 @@ pub enum Error {
         one_to_a_line(.0)
     )]
     NotKept(Vec<Path>),
-    /// An argument names nothing, or too much. The fields are what is wrong, and the way out.
+    /// An argument matches nothing, or is ambiguous. The fields are the message and a hint.
     #[error("{0}")]
     Usage(String, &'static str),
     /// A guard kept a replica out, and the sync cannot go on without it.
@@ -58,9 +62,12 @@ pub enum SkipReason {
     #[error(
         "was a replica, and now has no state: its disk may not be mounted, or the folder was replaced"
     )]
+    /// It has no state, although a peer or the watcher remembers a replica at its location.
     Stateless,
+    /// It is outside the largest group of replicas that share an origin, or no group is largest.
     #[error("has a history that is unrelated to the others'")]
     Unrelated,
+    /// A watcher has stopped a mass deletion there from spreading further.
     #[error("is paused: too many of its files have gone since round {}", .0.since)]
     Paused(replica::Pause),
     /// It failed. Depending on the error, that may refuse the whole sync.

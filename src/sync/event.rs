@@ -11,9 +11,12 @@ pub enum Event<'a> {
     Transferring(u64),
     /// This many more bytes have been staged.
     Transferred(u64),
-    /// What was staged is being flushed and put in place.
+    /// What was staged is being flushed to disk, and the steps are being taken.
     Applying,
 }
 
 /// A callback for events. It may be called from several threads at once.
 pub type Observer<'a> = &'a (dyn Fn(Event<'_>) + Sync);
+
+/// Does nothing. It is the [`Observer`] for a caller that shows no progress.
+pub fn ignore_events(_event: Event<'_>) {}

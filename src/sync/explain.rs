@@ -8,7 +8,7 @@ use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::report::{ConflictKind, ConflictReport, Placed};
 use crate::tree::{Change, Delta, Entry, Path};
 
-/// What the reports are read from.
+/// The replicas of a merge, as far as is needed to tell which of them had which version.
 pub struct Sides<'a> {
     /// The steps from each replica's tree to the result.
     pub steps: &'a PerReplica<Delta>,
@@ -25,7 +25,7 @@ pub fn explain(mut conflicts: Vec<Conflict>, sides: &Sides<'_>) -> Vec<ConflictR
         let mut kinds = Vec::new();
         kinds.extend(explain_copies(path, same_path, sides));
         kinds.extend(explain_discarded(same_path, sides));
-        // These lesser conflicts are told only where no version lost.
+        // A deletion, a mode or a content merge is reported only where no version lost.
         if kinds.is_empty() {
             kinds.extend(explain_lesser(path, same_path, sides));
         }
@@ -59,8 +59,8 @@ fn explain_copies(path: &Path, conflicts: &[Conflict], sides: &Sides<'_>) -> Opt
             });
         }
     }
-    // A later merge of the same sync may have given a copy's version the real name, and removed
-    // the copy.
+    // Several heads may be merged in stages. A later stage may have moved a copy's version back to
+    // `path`, and removed the copy.
     copies.retain(|copy| sides.is_in_result(copy));
     if copies.is_empty() {
         return None;
@@ -73,7 +73,7 @@ fn explain_copies(path: &Path, conflicts: &[Conflict], sides: &Sides<'_>) -> Opt
     Some(ConflictKind::Versions { winner, copies })
 }
 
-/// Returns the report on the versions that were chosen against, if any were.
+/// Returns the report on the versions that a preference or an answer discarded, if any were.
 fn explain_discarded(conflicts: &[Conflict], sides: &Sides<'_>) -> Option<ConflictKind> {
     let mut discarded = Vec::new();
     for conflict in conflicts {
@@ -90,8 +90,8 @@ fn explain_discarded(conflicts: &[Conflict], sides: &Sides<'_>) -> Option<Confli
     Some(ConflictKind::Overruled { discarded })
 }
 
-/// Returns the report on the last conflict in which no version lost. Merged content is told only
-/// if there is no other.
+/// Returns the report on the last of the `conflicts` in which no version lost: a deletion that gave
+/// way, or a directory that kept its stricter mode. Failing those, it reports merged content.
 fn explain_lesser(path: &Path, conflicts: &[Conflict], sides: &Sides<'_>) -> Option<ConflictKind> {
     let mut kind = None;
     for conflict in conflicts {
@@ -125,7 +125,8 @@ impl Sides<'_> {
     /// Returns the authors that had `version` at `path`, and now get something else.
     fn who_had(&self, path: &Path, version: &ConflictVersion) -> Vec<usize> {
         let ConflictVersion::Entry(entry) = version else {
-            // With more than two, the steps do not tell who had which atomic directory.
+            // `version` is an atomic directory. Of two authors, the loser is the one with commands
+            // in it. With more than two, the steps do not tell who had which version.
             if self.authors.len() != 2 {
                 return Vec::new();
             }
@@ -156,7 +157,8 @@ impl Sides<'_> {
             .filter_map(|steps| steps.at(&copy.path))
             .collect();
         if steps_there.is_empty() {
-            // Either every replica has it already, or none has and none gets it.
+            // No replica has a step there, so either all have the copy already, or none gets it. If
+            // some author had to give up that version, it is the former.
             return !copy.from.is_empty();
         }
         steps_there.iter().any(|step| !step.after.is_empty())

@@ -12,7 +12,9 @@ const MIN_ID_DIGITS: usize = 8;
 /// A replica, with everything that it can be named by.
 pub struct Candidate<'a> {
     pub location: &'a Location,
+    /// The name of its root directory. It is empty if that is not known.
     pub name: String,
+    /// The name of its machine. It is empty if that is not known.
     pub host: &'a str,
     /// Its id. A replica that has no state has none.
     pub id: Option<ReplicaId>,

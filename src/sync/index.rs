@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-/// The place of a replica in the list of those that were named, counting from 0.
+/// The position of a replica in the list of those that were named, counting from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ReplicaIndex(u32);
 

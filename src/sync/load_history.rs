@@ -10,8 +10,8 @@ use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::roster::Roster;
 use crate::tree::{Delta, Inconsistent, Path};
 
-/// Which replica to fetch each round from. It matters, as a round may be a checkpoint on one
-/// replica and whole on another.
+/// Which replica to fetch each round from. Not every replica that knows the id will do: one may
+/// hold the original round, and another the checkpoint that stands in for it under the same id.
 pub type Suppliers = HashMap<RoundId, ReplicaIndex>;
 
 /// The graph of the replicas' rounds. The rounds themselves are fetched when they are needed.
@@ -53,10 +53,8 @@ impl LoadedHistory {
             && tips.iter().all(|tip| tip.round == first.round)
         {
             let mut loaded = Self::default();
-            loaded
-                .history
-                .graph
-                .extend(vec![(first.round, Vec::new())])?;
+            let without_parents = vec![(first.round, Vec::new())];
+            loaded.history.graph.extend(without_parents)?;
             return Ok(loaded);
         }
         Self::load_all(roster, replicas)
@@ -69,7 +67,8 @@ impl LoadedHistory {
     ) -> Result<Self, Error> {
         let mut loaded = Self::default();
         let nearest_first = roster.nearest_first(replicas);
-        // Checkpoints come first. Where a round is both, its checkpoint needs nothing before it.
+        // Checkpoints come first. If one replica has a round as a checkpoint and another has the
+        // original, we want the checkpoint, which needs none of the older rounds.
         for &(index, replica) in &nearest_first {
             let added = loaded.add_checkpoints(index, replica.profile());
             added.map_err(|error| roster.error(index, error.into()))?;
@@ -119,10 +118,12 @@ impl LoadedHistory {
     ) -> Result<(), replica::Error> {
         let first_missing_tip =
             |graph: &Graph| replica.profile().tips().find(|&tip| !graph.contains(tip));
-        // First we ask only for what is new to us. That can leave gaps, if we have as a checkpoint
-        // a round that the replica has whole. Then we ask for everything.
-        let first_request = self.history.graph.sample_rounds();
-        for have in [first_request, Vec::new()] {
+        // The first request lists some rounds that we have, so that the replica can leave out their
+        // ancestry. That can leave gaps, if we have as a checkpoint a round of which the replica
+        // has the original. The second request lists none, and so gets everything.
+        let have_some = self.history.graph.sample_rounds();
+        let have_none = Vec::new();
+        for have in [have_some, have_none] {
             if first_missing_tip(&self.history.graph).is_none() {
                 return Ok(());
             }
@@ -167,14 +168,15 @@ impl LoadedHistory {
         let mut oldest_first = Vec::from_iter(graph.ancestry(tip_rounds));
         oldest_first.sort_by_key(|&id| (graph.height(id), id));
 
-        let source = PeerHistory::of_rounds(roster, replicas, &self.suppliers);
+        let source = ReplicaHistory::of_rounds(roster, replicas, &self.suppliers);
         for checkpoint in checkpoints {
             let mut candidates = rounds_beside(checkpoint, &oldest_first, &self.history.graph);
-            // A checkpoint holds a whole tree, so it is fetched only if there is a question.
+            // A checkpoint holds a whole tree, so it is fetched only if there are candidates.
             if candidates.is_empty() {
                 continue;
             }
             let fetched = self.history.rounds(&source, &[checkpoint])?;
+            // `rounds` returns one round for each id or fails, so the default is never used.
             let replaced = fetched
                 .first()
                 .map(Round::replaced_rounds)
@@ -203,8 +205,8 @@ fn rounds_beside(checkpoint: RoundId, oldest_first: &[RoundId], graph: &Graph) -
     beside
 }
 
-/// The replicas of a sync, as the place from which a [`History`] fetches what it lacks.
-pub struct PeerHistory<'a, R: ?Sized> {
+/// The replicas of a sync, as the [`RoundSource`] from which a [`History`] fetches what it lacks.
+pub struct ReplicaHistory<'a, R: ?Sized> {
     pub roster: &'a Roster,
     pub replicas: &'a PerReplica<Box<R>>,
     pub suppliers: &'a Suppliers,
@@ -213,7 +215,7 @@ pub struct PeerHistory<'a, R: ?Sized> {
     pub owed: Option<&'a PerReplica<Delta>>,
 }
 
-impl<'a, R: ?Sized> PeerHistory<'a, R> {
+impl<'a, R: ?Sized> ReplicaHistory<'a, R> {
     /// Returns a source that is good only for fetching rounds.
     pub fn of_rounds(
         roster: &'a Roster,
@@ -229,7 +231,7 @@ impl<'a, R: ?Sized> PeerHistory<'a, R> {
     }
 }
 
-impl<R: HistorySource + ?Sized> RoundSource for PeerHistory<'_, R> {
+impl<R: HistorySource + ?Sized> RoundSource for ReplicaHistory<'_, R> {
     type Error = Error;
 
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {
@@ -249,6 +251,7 @@ impl<R: HistorySource + ?Sized> RoundSource for PeerHistory<'_, R> {
         Ok(rounds)
     }
 
+    /// Asks only the nearest replica, and returns its agreed tree with what that has at `paths`.
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<(TreeView, Delta), Error> {
         for (index, replica) in self.roster.nearest_first(self.replicas) {
             let Some(owed) = self.owed.and_then(|owed| owed.get(&index)) else {

@@ -12,7 +12,7 @@ use crate::platform::scratch::{Ending, Invocation, ScratchDir};
 use crate::replica::MAX_MERGED_SIZE;
 use crate::tree::names::printable;
 
-/// The size from which a program's result is refused.
+/// The size in bytes from which a program's result is refused.
 const MAX_RESULT_SIZE: u64 = 2 * MAX_MERGED_SIZE;
 
 /// A program that merges two versions of a file.
@@ -27,6 +27,7 @@ pub struct MergeProgram<'a> {
 pub struct MergeInput<'a> {
     /// The file's own name. Each version is given it, since that is how tools tell a file's type.
     pub file_name: &'a [u8],
+    /// The content that both sides started from.
     pub base: &'a [u8],
     pub ours: &'a [u8],
     pub theirs: &'a [u8],
@@ -52,8 +53,9 @@ pub enum Failure {
 /// Returns the merged content, or `None` if the program says, by its exit code, that the versions
 /// conflict.
 ///
-/// The result is `{output}`, which starts as a copy of ours. If the command has no `{output}`, it
-/// is `{ours}` if that was rewritten, and otherwise what was printed.
+/// The result is read from `{output}`, which starts as a copy of ours and must be rewritten. If the
+/// command has no `{output}`, it is read from `{ours}` if the program rewrote that, and otherwise
+/// from the program's standard output.
 pub fn run(
     program: &MergeProgram<'_>,
     input: &MergeInput<'_>,
@@ -80,6 +82,7 @@ pub fn run(
             .iter()
             .map(|argument| fill_in(argument, &placeholders))
             .collect(),
+        // The program has no business with the passphrase of a store.
         hidden_variable: PASSPHRASE_VARIABLE,
         standard_output: &printed,
         timeout: program.timeout,

@@ -1,7 +1,14 @@
 //! One sync: opening the replicas, and taking them through the phases. It emits events and prints
 //! nothing.
 //!
-//! Start with `run.rs`, then `pass.rs`, then `phases/`.
+//! Start with `run.rs`, then `pass.rs`, then `phases/`. These words recur in the module:
+//!
+//! - A [`Target`] is a location as the person named it.
+//! - The [`Roster`](roster::Roster) lists the replicas that were named, its *members*. A member is
+//!   *present* until it is *skipped*, because it failed or a guard left it out.
+//! - The *nearest* replica is the cheapest to reach: local folders, then remote ones, then stores.
+//! - A *newcomer* is a replica that has no state yet.
+//! - A *preview* is a dry run. It goes through every phase, on a copy of the state in memory.
 
 mod connect;
 mod content_merge;
@@ -29,7 +36,7 @@ mod undo_round;
 
 pub use connect::{ConnectOptions, Connector};
 pub use error::{Error, SkipReason};
-pub use event::{Event, Observer};
+pub use event::{Event, Observer, ignore_events};
 pub use guards::mass_delete::exceeds_limit_since;
 pub use index::{PerReplica, ReplicaIndex};
 pub use options::{Prefer, Read, SyncOptions, Undo, WatchGuard, WatchOptions};

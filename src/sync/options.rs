@@ -15,13 +15,14 @@ pub struct SyncOptions {
     pub allow_mass_delete: bool,
     /// Whether to admit replicas that have lost their state or are unrelated, and repair damage.
     pub join: bool,
-    /// Whether to assume that absent replicas do not have the content that those present lack.
+    /// Whether to give up the versions that no replica in this sync can supply, rather than wait
+    /// for an absent replica that may have them.
     pub give_up_missing: bool,
     /// Whether to report what would happen, and write nothing.
     pub dry_run: bool,
     /// Which side wins a conflict. The first preference that tells the sides apart applies.
     pub prefer: Vec<Prefer>,
-    /// Who is asked about each conflict, if anyone is.
+    /// The callback that settles each conflict, for `--interactive`.
     pub ask: Option<Ask>,
     /// Set if this sync takes back the one before it.
     pub undo: Option<Undo>,
@@ -57,10 +58,11 @@ pub struct Undo {
 /// The options for a sync that a watcher runs.
 #[derive(Clone)]
 pub struct WatchOptions {
-    /// Whether to scan whole folders, rather than only where events point.
+    /// Whether to scan whole folders, rather than only the paths that filesystem events named.
     pub scan_everything: bool,
     /// Whether to leave a locked replica out, rather than refuse the sync.
     pub skip_busy: bool,
+    /// What the watcher remembers of its earlier syncs.
     pub guard: Arc<dyn WatchGuard>,
 }
 

@@ -12,7 +12,8 @@ pub struct Replicas {
     pub newcomers: Newcomers,
 }
 
-/// The replicas that had no state when the present pass began. Each moves down these fields.
+/// The replicas that had no state when the present pass began. Each goes from `untouched` to
+/// `locked` to `created`.
 #[derive(Default)]
 pub struct Newcomers {
     /// Those where nothing has been written.

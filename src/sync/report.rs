@@ -15,11 +15,12 @@ pub struct SyncReport {
     /// The replicas in the order they were named. Conflicts refer to them by position.
     pub replicas: Vec<ReplicaReport>,
     pub conflicts: Vec<ConflictReport>,
-    /// The paths that got an older version back, as no replica had their newest any longer.
+    /// The paths whose newest version was given up, as no replica had its content any longer. Each
+    /// got an older version back, or was deleted if there was none.
     pub put_back: Vec<Path>,
     /// The paths whose content none of the replicas holds.
     pub missing: Vec<Path>,
-    /// Whether some replica gives a watcher no events.
+    /// Whether some replica gives no filesystem events, so that a watcher has to poll it.
     pub is_polled: bool,
     /// The round that the replicas moved to. It is `None` until a commit has begun.
     pub round: Option<RoundId>,
@@ -49,9 +50,9 @@ pub struct ConflictReport {
 
 /// The ways in which a conflict is settled. Numbers are positions in [`SyncReport::replicas`].
 pub enum ConflictKind {
-    /// One version kept the name, and the others became conflict copies.
+    /// One version stayed at the path, and the others became conflict copies.
     Versions {
-        /// The replicas whose file kept the name. It is `None` if a directory kept it.
+        /// The replicas whose version stayed at the path, or `None` if a directory won over a file.
         winner: Option<Vec<usize>>,
         copies: Vec<Placed>,
     },
@@ -61,10 +62,10 @@ pub enum ConflictKind {
         /// The replicas that edited the file. It is `None` for a directory.
         editors: Option<Vec<usize>>,
     },
-    /// One replica opened a directory's permissions while another put something new in it, so the
-    /// directory stays at the closed `mode`.
+    /// One replica loosened a directory's permissions while another put something new in it. So as
+    /// not to expose that, the directory keeps the stricter `mode`.
     Opening { mode: Mode },
-    /// These versions were chosen against, and have no conflict copy.
+    /// A preference or an answer discarded these versions, so they have no conflict copy.
     Overruled { discarded: Vec<Placed> },
     /// Concurrent edits were merged into one file.
     Merged,
@@ -74,7 +75,8 @@ pub enum ConflictKind {
 pub struct Placed {
     /// Where it is now. If it was discarded, where it was.
     pub path: Path,
-    /// The positions of the replicas that it came from.
+    /// The positions of the replicas that it came from. It is empty if none in this sync is known
+    /// to have had it.
     pub from: Vec<usize>,
 }
 

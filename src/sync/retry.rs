@@ -5,7 +5,7 @@ use crate::merge;
 use crate::replica::{ApplyOrder, Replica};
 use crate::sync::error::Error;
 use crate::sync::index::PerReplica;
-use crate::sync::load_history::{LoadedHistory, PeerHistory, tips};
+use crate::sync::load_history::{LoadedHistory, ReplicaHistory, tips};
 use crate::sync::options::SyncOptions;
 use crate::sync::phases::commit::Committed;
 use crate::sync::replicas::profiles;
@@ -15,6 +15,7 @@ use crate::tree::{Content, Path};
 /// What a pass does beyond the usual, because of how the one before it ended.
 #[derive(Clone)]
 pub struct RetryPlan {
+    /// Whether creations or removals come first. Removals do only after the usual order failed.
     pub order: ApplyOrder,
     /// The versions that no replica can supply. Each is replaced by one that a replica still has.
     pub give_up: Vec<(Path, Content)>,
@@ -65,7 +66,8 @@ pub fn plan_next_pass(
     Ok(Some(RetryPlan { order, give_up }))
 }
 
-/// Whether every replica that anyone here knows is here. Behind a store there may always be more.
+/// Whether every peer of every replica is in this sync. With a store that is never certain, since
+/// any number of unknown machines may sync through it.
 fn is_everyone_present(roster: &Roster, replicas: &PerReplica<Box<dyn Replica>>) -> bool {
     if roster.has_store() || replicas.len() < roster.members().count() {
         return false;
@@ -87,7 +89,7 @@ fn written_only_by_those_present(
     let mut loaded = LoadedHistory::load_all(roster, replicas)?;
     let tip_rounds = tips(roster, replicas).into_iter().map(|tip| tip.round);
     let ids = Vec::from_iter(loaded.history.graph.needed_for(tip_rounds));
-    let source = PeerHistory::of_rounds(roster, replicas, &loaded.suppliers);
+    let source = ReplicaHistory::of_rounds(roster, replicas, &loaded.suppliers);
     let rounds = loaded.history.rounds(&source, &ids)?;
 
     let profiles = profiles(replicas);

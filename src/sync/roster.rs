@@ -89,8 +89,8 @@ impl Roster {
         self[index].location.kind()
     }
 
-    /// Whether some member that takes part is not a local folder.
-    pub fn has_links(&self) -> bool {
+    /// Whether some member that takes part is a remote folder or a store, where bytes are costly.
+    pub fn has_remote_or_store(&self) -> bool {
         let is_local = |index: ReplicaIndex| self.kind(index) == ReplicaKind::LocalFolder;
         !self.present().into_iter().all(is_local)
     }
@@ -130,7 +130,7 @@ impl Roster {
         }
     }
 
-    /// Fails if any member has, with the error of the one that was named first.
+    /// Fails if any member was skipped as [`SkipReason::Failed`], with the error of the first.
     pub fn check_none_failed(&self) -> Result<(), Error> {
         for (index, member) in self.members() {
             if let Some(SkipReason::Failed(error)) = &member.skipped {
@@ -148,8 +148,11 @@ impl Roster {
         Ok(())
     }
 
-    /// Runs `work` on all `items` at once, each in its replica's span, and returns the results.
-    /// A member whose work fails is left out from then on, and has no result.
+    /// Runs `work` in parallel on the `items` of the members that still take part, each in its
+    /// replica's tracing span, and returns the results.
+    ///
+    /// A member whose work fails has no result, and is skipped from then on. Its error stays in
+    /// [`Member::skipped`], for the guards and the report.
     pub fn run<T: Send, R: Send>(
         &mut self,
         items: impl IntoIterator<Item = (ReplicaIndex, T)>,
@@ -193,7 +196,8 @@ impl Roster {
     }
 }
 
-/// Returns the span for the log's events about one replica.
+/// Returns the tracing span for log events about one replica. Its level is `error`, so that it is
+/// enabled at every log level.
 pub fn replica_span(target: &Target) -> tracing::Span {
     tracing::error_span!("replica", name = %target.label())
 }

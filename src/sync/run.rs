@@ -17,8 +17,8 @@ const MAX_PASSES: usize = 4;
 
 /// Makes the replicas identical.
 ///
-/// An error means that no file was changed. What goes wrong after that is in the report. Another
-/// thread can stop the sync through the cancellation in the connector's `Env`.
+/// An `Err` means that no file was changed. Whatever goes wrong once a commit has begun is in the
+/// report instead. Another thread can stop the sync by cancelling the connector's `Env`.
 pub fn sync(
     targets: &[Target],
     options: &SyncOptions,
@@ -28,6 +28,7 @@ pub fn sync(
     let mut session = tracing::error_span!("open")
         .in_scope(|| Session::open(targets, options, connector, observer))?;
     let mut plan = RetryPlan::first_pass();
+    // Each replica can drop out once, and so cost one more pass.
     for _ in 0..MAX_PASSES + targets.len() {
         if session.roster.present().len() < 2 {
             break;

@@ -29,11 +29,11 @@ pub struct Session {
 pub struct StartingPoint {
     /// The permissions for a root directory that has to be made: no more open than any other.
     pub root_permissions: u16,
-    /// Whether some replica is new to the others.
+    /// Whether some replica is *joining*: it has never finished a sync, or is unrelated to another.
     pub has_joiner: bool,
-    /// The replicas whose location a newcomer takes over, by `--join`.
+    /// The peers to forget, because `--join` creates a new replica at the location that they had.
     pub replaced_peers: Vec<ReplicaId>,
-    /// Where the last commit of each replica left it. One that has had none is not listed.
+    /// The round of each replica's last commit. A replica that never committed is not listed.
     pub settled: PerReplica<RoundId>,
     /// The person's preferences, with each replica's name resolved.
     pub preferences: Vec<Preference>,
@@ -100,7 +100,7 @@ impl Session {
             report.skipped.clone_from(&member.skipped);
             closing.push((replicas.remove(&index), report));
         }
-        // All at once, as closing a remote replica takes a round trip.
+        // In parallel, since closing a remote replica takes a network round trip.
         self.roster
             .env()
             .parallel_map(closing, |(replica, report)| {
@@ -129,14 +129,15 @@ fn reach_all(
     let waits_for_network = options.watch.is_none() && !targets.iter().all(is_local);
     connector.env().parallel_map(targets, |target| {
         let _span = replica_span(target).entered();
-        // A login runs on one core and everything waits for it, so scans must not slow it down.
+        // An ssh login needs one core and the whole sync waits for it, so one thread of the pool is
+        // kept idle meanwhile. Otherwise the scans below would slow it down.
         let mut reserved_core = None;
         if waits_for_network && matches!(target.location, Location::Ssh { .. }) {
             reserved_core = Some(connector.env().reserve_core());
         }
         let mut reached = connector.open(target, access, repair, observer);
         drop(reserved_core);
-        // Logging in takes about as long as a scan, so local folders use the time.
+        // An ssh login takes about as long as a scan, so local folders are scanned in the meantime.
         if waits_for_network
             && !repair
             && let Ok(Opened::Existing(replica)) = &mut reached.replica
@@ -148,6 +149,7 @@ fn reach_all(
     })
 }
 
+/// Returns `prefer` as a merge takes it, with a replica given by its position and not by a name.
 fn resolve_preference(
     prefer: &Prefer,
     roster: &Roster,
@@ -165,6 +167,8 @@ fn resolve_preference(
         if member.target.location == wanted.location {
             return Ok(Preference::Replica(index.position()));
         }
+        // A replica without state has no host or id to be named by, and without a root directory no
+        // name either. Empty strings match nothing.
         let mut candidate = Candidate {
             location: &member.location,
             name: root_paths
@@ -214,7 +218,8 @@ fn replaced_peers(
             continue;
         }
         for peer in admission::peers_at(&roster[index].location, profiles) {
-            // One that had already been replaced there may come back, with content of its own.
+            // A peer that had already left this location may still exist elsewhere, with content of
+            // its own, so it is not forgotten.
             if !peer.replaced {
                 ids.push(peer.id);
             }

@@ -3,7 +3,8 @@
 use crate::replica::Location;
 use crate::tree::names::printable;
 
-/// A location that a command was given, with its spelling for messages.
+/// A location that a command was given, with its spelling for messages. It need not exist, and for
+/// commands such as `restore` it may be a path inside a replica.
 #[derive(Clone, Debug)]
 pub struct Target {
     /// How the person typed it, or how it was remembered.

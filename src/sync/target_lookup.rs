@@ -27,7 +27,10 @@ pub fn resolve_targets(named: Vec<Target>, env: &Env) -> Result<Vec<Target>, Err
             let Location::Local(dir) = &only.location else {
                 return Err(nobody_to_meet);
             };
-            read_replica(only.clone(), Path::new(dir), env)?.ok_or(nobody_to_meet)?
+            let Some(replica) = read_replica(only.clone(), Path::new(dir), env)? else {
+                return Err(nobody_to_meet);
+            };
+            replica
         }
         _ => return Ok(named),
     };
@@ -47,7 +50,8 @@ pub fn resolve_targets(named: Vec<Target>, env: &Env) -> Result<Vec<Target>, Err
 
 /// Returns the nearest replica at or above `path`, and where `path` is within it.
 pub fn find_enclosing(path: &Path, env: &Env) -> Result<(LocalReplica, tree::Path), Error> {
-    // A symlink counts first as an entry of the replica that it is in, and then as where it leads.
+    // If `path` is a symlink, we first look for a replica that holds the symlink itself, and then
+    // for one that holds its target.
     let as_entry = RootPath::locate(path);
     let followed = RootPath::guess(path);
     for full_path in [&as_entry, &followed] {
@@ -78,7 +82,10 @@ fn path_within(path: &Path, dir: &Path) -> Option<tree::Path> {
 fn read_replica(target: Target, dir: &Path, env: &Env) -> Result<Option<LocalReplica>, Error> {
     let failed = |error: replica::Error| Error::of_only_replica(&target, error);
     let root_path = RootPath::resolve(dir).map_err(failed)?;
-    let opened = folder::open(root_path.clone(), Access::Read, false, None, env).map_err(failed)?;
+    let repair = false;
+    let notifier = None;
+    let opened =
+        folder::open(root_path.clone(), Access::Read, repair, notifier, env).map_err(failed)?;
     let Opened::Existing(replica) = opened else {
         return Ok(None);
     };

@@ -6,7 +6,7 @@ use crate::history::{History, Note, Round, RoundId};
 use crate::replica::HistorySource;
 use crate::sync::error::Error;
 use crate::sync::index::ReplicaIndex;
-use crate::sync::load_history::PeerHistory;
+use crate::sync::load_history::ReplicaHistory;
 use crate::sync::options::Undo;
 use crate::tree::{Change, Delta, Path, names};
 
@@ -16,7 +16,7 @@ use crate::tree::{Change, Delta, Path, names};
 /// are its siblings, and are merged with it as usual.
 pub fn add_undo_round<R: HistorySource + ?Sized>(
     history: &mut History,
-    source: &PeerHistory<'_, R>,
+    source: &ReplicaHistory<'_, R>,
     undo: &Undo,
 ) -> Result<RoundId, Error> {
     let refuse = |cause: &'static str| {
@@ -49,7 +49,8 @@ pub fn add_undo_round<R: HistorySource + ?Sized>(
         author: Some(profile.author()),
         ..Note::at(source.roster.env().now())
     };
-    Ok(history.add(Round::new(vec![after], None, delta, note))?)
+    let no_salt = None;
+    Ok(history.add(Round::new(vec![after], no_salt, delta, note))?)
 }
 
 /// Returns `delta` without the changes that would disturb the sorted paths `spared`: those at and

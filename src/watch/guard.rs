@@ -14,7 +14,7 @@ use crate::replica::{Pause, Profile, ScanResult};
 use crate::sync::{PerReplica, ReplicaIndex, WatchGuard, exceeds_limit_since};
 use crate::tree::tally::Tally;
 
-/// The gap between two losses from which they count as separate deletions.
+/// Two losses that are at least this far apart count as separate deletions.
 const GAP_BETWEEN_DELETIONS: Duration = Duration::from_secs(60);
 
 /// What a watcher remembers of the scans of its replicas.

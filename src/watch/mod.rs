@@ -1,5 +1,5 @@
-//! Keeping replicas in step: when to sync, reconnecting, and which errors end a watcher. Each sync
-//! is the one that `sync` runs.
+//! Keeping replicas in sync continuously: when to sync, reconnecting, and which errors end a
+//! watcher. Each sync is an ordinary call of [`crate::sync::sync`].
 
 mod backoff;
 mod guard;

@@ -1,4 +1,4 @@
-//! What a watcher does about trouble: which errors end it, and what it says only once.
+//! What a watcher does about errors and problems: which end it, and which it reports only once.
 //!
 //! A watcher runs for weeks, and retries every few seconds. It must neither give up over a disk
 //! that is unplugged for an hour, nor repeat the same message all that time.
@@ -16,7 +16,7 @@ const FAILURES_TO_REPORT_MISSING_CONTENT: u32 = 5;
 /// What a watcher remembers from one sync to the next, to decide what ends it and what to say.
 #[derive(Default)]
 pub struct WatchPolicy {
-    /// Whether any sync has run so far, even if it left something out of step.
+    /// Whether any sync has run so far, even if it left something out of sync.
     has_synced: bool,
     /// The errors that the last sync gave, and all notes that any sync has given.
     already_said: BTreeSet<Notice>,
@@ -32,7 +32,7 @@ pub struct Notice {
 /// How much a [`Notice`] matters, which decides when it is said again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
-    /// Something is out of step. It is said again if it goes away and comes back.
+    /// Something is out of sync. It is said again if it goes away and comes back.
     Error,
     /// The replicas are in sync all the same. It is said once, however it comes and goes.
     Note,
@@ -64,7 +64,7 @@ impl WatchPolicy {
         !self.has_synced && is_setup_error(error)
     }
 
-    /// Remembers that a sync was refused. Returns what of `notice` has not been said yet.
+    /// Remembers that a sync was refused. Returns `notice` if it is new, and otherwise nothing.
     pub fn after_refusal(&mut self, notice: Notice) -> Vec<Notice> {
         self.keep_new(BTreeSet::from([notice]))
     }
@@ -104,9 +104,10 @@ impl WatchPolicy {
 
 /// Whether to report a problem, and not just let the next sync try again.
 ///
-/// `failures` is the number of syncs in a row that have left something out of step.
+/// `failures` is the number of syncs in a row that have left something out of sync.
 pub fn is_worth_reporting(problem: &ProblemKind, failures: u32) -> bool {
     match problem {
+        // These are usual while someone is writing to a file, and the next sync mends them.
         ProblemKind::Changed | ProblemKind::HashMismatch => false,
         ProblemKind::Unavailable => failures >= FAILURES_TO_REPORT_MISSING_CONTENT,
         _ => true,

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 use crate::platform::Env;
 use crate::replica::{self, Location, OnChange, StoreAddress};
 use crate::sync::{
-    self, ConnectOptions, Connector, Error, Observer, SyncOptions, SyncReport, Target, WatchOptions,
+    self, ConnectOptions, Connector, Error, Observer, SyncOptions, SyncReport, Target,
+    WatchOptions, ignore_events,
 };
 use crate::watch::guard::ScanMemory;
 use crate::watch::{backoff, redial};
@@ -16,7 +17,7 @@ use crate::watch::{backoff, redial};
 const FULL_SCAN_INTERVAL: Duration = Duration::from_secs(3600);
 /// The shortest wait between polls of a replica that gives no events.
 const MIN_POLL_INTERVAL: Duration = Duration::from_secs(1);
-/// The same for S3, where each request is paid for.
+/// The shortest wait between polls if some replica is in S3, where each request is paid for.
 const MIN_S3_POLL_INTERVAL: Duration = Duration::from_secs(5);
 /// How long we try for a replica's lock, before we leave the replica out until it is free.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(2);
@@ -29,6 +30,7 @@ pub struct Watcher {
     connector: Arc<Connector>,
     env: Env,
     allow_mass_delete: bool,
+    /// What the guards need to know of earlier syncs.
     memory: Arc<ScanMemory>,
     /// Holds a message if a replica has been touched, or a connection has been tried again.
     wake_ups: Receiver<()>,
@@ -37,7 +39,8 @@ pub struct Watcher {
     next_full_scan: Instant,
     /// How long the last sync took.
     last_duration: Duration,
-    /// How many syncs in a row, with nothing new happening, have left something out of step.
+    /// How many syncs in a row have failed or left something out of sync. It sets the backoff, and
+    /// a wake-up lowers it to at most one.
     pub failures: u32,
 }
 
@@ -77,7 +80,8 @@ impl Watcher {
     pub fn wait(&mut self) {
         let timeout = self.next_sync.saturating_duration_since(self.now());
         let was_woken = self.wake_ups.recv_timeout(timeout).is_ok();
-        // Only a retry that nothing but time called for makes the next wait longer.
+        // Something new has happened, so the backoff starts over. It grows only while the retries
+        // are driven by the timer alone.
         if was_woken {
             self.failures = self.failures.min(1);
         }
@@ -118,7 +122,7 @@ impl Watcher {
                 }),
                 ..SyncOptions::default()
             };
-            let result = sync::sync(&self.targets, &options, &self.connector, &|_| {});
+            let result = sync::sync(&self.targets, &options, &self.connector, &ignore_events);
             let is_busy = matches!(
                 result,
                 Err(Error::Replica {
@@ -126,11 +130,13 @@ impl Watcher {
                     ..
                 })
             );
+            // After one timeout, `skip_busy` leaves a locked replica out. The second ends the loop
+            // if the sync is refused all the same.
             if !is_busy || self.now() - start >= 2 * LOCK_TIMEOUT {
                 return result;
             }
-            // No lock is held while we wait, and no two watchers wait equally long, so none can
-            // block another for ever.
+            // No lock is held while we sleep, and the delay is random, so two watchers that want
+            // the same locks cannot keep colliding.
             self.env.clock.sleep(self.random_delay());
         }
     }
@@ -162,7 +168,7 @@ impl Watcher {
         }
     }
 
-    /// Returns a time of up to about 22 ms.
+    /// Returns a random delay of up to about 22 ms, or none if there are no random bytes.
     fn random_delay(&self) -> Duration {
         match self.env.random() {
             Ok(bytes) => Duration::from_micros(u16::from_le_bytes(bytes).into()) / 3,

@@ -8,14 +8,17 @@ use crate::sync::replicas::opened_profiles;
 use crate::sync::roster::Roster;
 
 /// Leaves out, and closes, the replicas that have lost their state or are unrelated to the others.
-/// Fails if a person has to look at something first.
+/// `--join` admits both kinds.
+///
+/// Fails if a replica's error needs a person's attention, or if too few replicas remain.
 pub fn admit(
     roster: &mut Roster,
     opened: &mut PerReplica<Opened>,
     options: &SyncOptions,
 ) -> Result<(), Error> {
     if let Some(watch) = &options.watch {
-        // A watched replica is never made afresh, even if no other is there to remember it.
+        // A replica that this watcher has seen with state is never created afresh, even if no peer
+        // is present to remember it. Its disk may only be unmounted.
         for (&index, replica) in opened.iter() {
             if matches!(replica, Opened::New(_)) && watch.guard.had_state(index) {
                 roster.skip(index, SkipReason::Stateless);
@@ -30,7 +33,8 @@ pub fn admit(
     Ok(())
 }
 
-/// Does the same as [`refuse_serious_failures`], but first excuses what a watcher can wait out.
+/// Does the same as [`refuse_serious_failures`]. Under a watcher, it first turns the failures that
+/// can be waited out into [`SkipReason::Away`], which refuses nothing.
 pub fn check_failures(
     roster: &mut Roster,
     profiles: &PerReplica<&Profile>,
@@ -67,6 +71,8 @@ pub fn refuse_serious_failures(
         let Some(SkipReason::Failed(error)) = &member.skipped else {
             continue;
         };
+        // A missing parent directory is usually a typing error. Where a peer remembers a replica,
+        // it is more likely an unmounted disk.
         let is_unplugged =
             matches!(error, replica::Error::NoParent) && was_replica(&member.location, profiles);
         if !is_unplugged && !error.lets_others_continue() {
@@ -89,8 +95,8 @@ pub fn was_replica(location: &Location, profiles: &PerReplica<&Profile>) -> bool
     !peers_at(location, profiles).is_empty()
 }
 
-/// Leaves out each replica that has lost its state, or is outside the largest related group.
-/// Fails if that leaves too few, or if no group is the largest.
+/// Leaves out each replica that has lost its state, or is outside the largest related group. Fails
+/// if that leaves fewer than two, or if no group is the largest.
 fn exclude_unrelated(roster: &mut Roster, opened: &mut PerReplica<Opened>) -> Result<(), Error> {
     let largest_group = largest_related_group(&opened_profiles(opened));
     let indexes: Vec<ReplicaIndex> = opened.keys().copied().collect();
@@ -111,6 +117,7 @@ fn exclude_unrelated(roster: &mut Roster, opened: &mut PerReplica<Opened>) -> Re
     if largest_group.is_some() && opened.len() >= 2 {
         return Ok(());
     }
+    // The sync cannot go on. If this guard is the cause, blame the last replica that it left out.
     for (_, member) in roster.members().rev() {
         if let Some(reason @ (SkipReason::Stateless | SkipReason::Unrelated)) = &member.skipped {
             return Err(Error::Guard {
@@ -137,6 +144,7 @@ fn largest_related_group(profiles: &PerReplica<&Profile>) -> Option<Vec<ReplicaI
         groups.push(joined);
     }
     groups.sort_by_key(Vec::len);
+    // If no replica has state yet, as in a first sync, the largest group is the empty one.
     let largest = groups.pop().unwrap_or_default();
     if groups
         .last()

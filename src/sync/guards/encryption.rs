@@ -1,7 +1,8 @@
 //! The guard against sending files to a plain store that the person takes to be encrypted.
 //!
-//! Whoever runs a store could put a plain one in the place of an encrypted one, and wait for our
-//! files.
+//! Whoever hosts a store could replace an encrypted one with a plain one, and the next sync would
+//! upload every file in the clear. The store's own word cannot be trusted, so this guard relies on
+//! what the other replicas remember of it.
 
 use crate::replica::{
     self, Encryption, Location, Opened, Peer, Profile, ReplicaKind, RootPath, StoreAddress,
@@ -42,7 +43,8 @@ fn why_exposed(
     if encryption == Encryption::Encrypted {
         return None;
     }
-    // Its disk may only be unplugged. The admission guard sees that nothing is made there.
+    // The store has vanished, perhaps with its disk. Without `--join`, `admission::admit` leaves it
+    // out as stateless, so no plain store is created in its place.
     if id.is_none() && !join && was_replica(location, profiles) {
         return None;
     }
@@ -56,6 +58,7 @@ fn why_exposed(
             return Some("it was encrypted when we last met, and now is not");
         }
     }
+    // A plain store that we have synced with before is fine: the passphrase may be for another.
     let is_known = peers.into_iter().any(is_this_store);
     if encryption == Encryption::PlainDespitePassphrase && !is_known {
         return Some("it is not encrypted, although a passphrase was given");

@@ -47,7 +47,7 @@ pub fn pause_mass_deleters(
         let Some(replica) = replicas.get(&index) else {
             continue;
         };
-        // The guard sees the scan even if it may not act, as it also learns who has state.
+        // `check_scan` is called even with `allow_mass_delete`, since `had_state` depends on it.
         let pause = guard.check_scan(index, replica.profile(), scan);
         if let Some(pause) = pause
             && !allow_mass_delete
@@ -61,7 +61,8 @@ pub fn pause_mass_deleters(
     }
 }
 
-/// Whether the losses in `tally`, together with those that had spread before `pause`, are too many.
+/// Whether the losses in `tally`, together with those that had already spread to other replicas
+/// (`pause.spread`), make a mass deletion. `agreed_files` is the number of files before `tally`.
 pub fn exceeds_limit_since(pause: &Pause, tally: &Tally, agreed_files: u64) -> bool {
     if tally.lost.files == 0 {
         return false;

@@ -11,8 +11,8 @@ use crate::replica::{ScanOptions, ScanResult, ScannedReplica};
 use crate::sync::index::PerReplica;
 use crate::sync::roster::Roster;
 
-/// How often rules are exchanged. A setting that arrives can bring `.gitignore` files to light,
-/// and those are exchanged the second time.
+/// The most times that rule files are exchanged in one pass. An arriving setting can turn on
+/// `.gitignore` files, which only the rescan reads, so those need a second exchange.
 const MAX_EXCHANGES: usize = 2;
 
 /// Whether the replicas that take part scanned with different rules.
@@ -42,6 +42,7 @@ pub fn rescan(
             tracing::debug!(files = arriving.len(), "scanning again with others' rules");
             let options = ScanOptions {
                 arriving: arriving.clone(),
+                // If a check of all content was asked for, the first scan has made it.
                 check_content: false,
                 ..options.clone()
             };
@@ -71,8 +72,8 @@ fn lacking_files(own_files: &PerReplica<Vec<RuleFile>>) -> PerReplica<Vec<RuleFi
     lacking
 }
 
-/// Whether a scan with the `arriving` files could find something else. Ignore rules only hold
-/// changes back, so they matter only where there are some.
+/// Whether a scan with the `arriving` files could have another result. Ignore rules can only hide
+/// changes, so they matter only if the scan found some. Settings may always matter.
 fn could_matter(arriving: &[RuleFile], scan: &ScanResult) -> bool {
     !scan.changes.is_empty() || arriving.iter().any(RuleFile::is_settings)
 }

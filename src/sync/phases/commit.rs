@@ -45,6 +45,7 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
                 forget: start.replaced_peers.clone(),
                 sync: None,
             };
+            // A sync that changes nothing must not displace the one that `undo` would take back.
             if changes_anything {
                 commit.sync = Some(last_sync(index, start, result));
             }
@@ -72,7 +73,7 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
     committed
 }
 
-/// Returns the replicas that take part, as each will remember the others.
+/// Returns a peer entry for each replica that takes part, for the others to remember it by.
 fn peers_at(result: RoundId, roster: &Roster, profiles: &PerReplica<Profile>) -> Vec<Peer> {
     let now = roster.env().now();
     let mut peers = Vec::new();
@@ -110,11 +111,13 @@ fn last_sync(index: ReplicaIndex, start: &StartingPoint, result: RoundId) -> Las
     }
 }
 
+/// Adds the steps that a replica has taken in this pass, and its problems, to its `report`.
 fn add_to_report(report: &mut ReplicaReport, done: Delta, applied: ApplyResult) {
     report.problems.extend(applied.problems);
     report.done = match report.done.then(&done) {
         Ok(all_passes) => all_passes,
-        // Someone has edited a file between two passes. This only affects the report.
+        // The steps of the two passes do not chain, because someone edited a file in between. This
+        // only affects the report.
         Err(error) => {
             tracing::debug!(%error, "reporting only the steps of the last pass");
             done

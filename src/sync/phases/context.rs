@@ -8,10 +8,11 @@ use crate::sync::session::StartingPoint;
 
 /// The parts of a sync that outlive a phase.
 pub struct Context<'a> {
-    /// Who still takes part. A phase leaves out the replicas that fail in it.
+    /// The named replicas, and which still take part. A phase skips those that fail in it.
     pub roster: &'a mut Roster,
     /// What has been done so far. A phase adds its own part.
     pub report: &'a mut SyncReport,
+    /// What was found when the replicas were opened.
     pub start: &'a StartingPoint,
     pub options: &'a SyncOptions,
     pub observer: Observer<'a>,

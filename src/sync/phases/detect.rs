@@ -87,7 +87,7 @@ impl<'a> Detected<'a> {
 
 fn scan_options(context: &Context<'_>) -> ScanOptions {
     let options = context.options;
-    // With nobody new, `--join` asks for a repair.
+    // If no replica is new to the others, `--join` can only be meant to repair damage.
     let is_repair = options.join && !context.start.has_joiner;
     ScanOptions {
         forget_mounts: options.join,
@@ -100,6 +100,7 @@ fn scan_options(context: &Context<'_>) -> ScanOptions {
     }
 }
 
+/// Fails if a scan has failed in a way that needs a person, or shows a mass deletion.
 fn check_guards(context: &mut Context<'_>, detected: &Detected<'_>) -> Result<(), Error> {
     let profiles = profiles(&detected.replicas);
     admission::check_failures(context.roster, &profiles, context.options)?;
@@ -125,7 +126,8 @@ fn add_to_report(context: &mut Context<'_>, scans: &mut PerReplica<ScanResult>) 
     }
 }
 
-/// Whether a later pass would not come across this problem again, although it is still true.
+/// Whether only the pass that caused this problem reports it, although it stays true. Such a
+/// problem is carried over; a later pass finds the others again if they persist.
 fn is_found_only_once(problem: &Problem) -> bool {
     matches!(
         problem.kind,

@@ -12,7 +12,7 @@ use crate::sync::content_merge::{ContentMerge, MergedContents};
 use crate::sync::error::Error;
 use crate::sync::explain::{Sides, explain};
 use crate::sync::index::{PerReplica, ReplicaIndex};
-use crate::sync::load_history::{PeerHistory, tips};
+use crate::sync::load_history::{ReplicaHistory, tips};
 use crate::sync::phases::context::Context;
 use crate::sync::phases::record::Recorded;
 use crate::sync::undo_round::add_undo_round;
@@ -25,7 +25,7 @@ pub struct Merged<'a> {
     pub moves: MovePlan,
     /// The contents that merge rules have made, which no replica has yet.
     pub merged_contents: Vec<Vec<u8>>,
-    /// The patterns for atomic directories.
+    /// The patterns that say which directories are atomic.
     pub atomic: Vec<Pattern>,
 }
 
@@ -42,7 +42,7 @@ pub struct MovePlan {
 }
 
 /// The replicas of this phase, as a source of rounds.
-type Source<'s, 'a> = PeerHistory<'s, dyn RecordedReplica + 'a>;
+type Source<'s, 'a> = ReplicaHistory<'s, dyn RecordedReplica + 'a>;
 
 /// Merges the rounds that the replicas are at. In the result, each version in `give_up` is replaced
 /// by one that a replica still has.
@@ -54,7 +54,7 @@ pub fn merge_rounds<'a>(
     let _span = tracing::error_span!("merge").entered();
     let replicas = recorded.rounds.replicas;
     let mut history = recorded.history.history;
-    let source = PeerHistory {
+    let source = ReplicaHistory {
         roster: context.roster,
         replicas: &replicas,
         suppliers: &recorded.history.suppliers,
@@ -81,10 +81,13 @@ pub fn merge_rounds<'a>(
     )?;
     let mut steps = steps_to(outcome.result, &mut history, &source, &recorded.rounds.owed)?;
 
+    // One more round puts back an older version of each that is given up, or deletes the file if no
+    // replica has any.
     let all_steps: Vec<Delta> = steps.values().cloned().collect();
     let put_back = merge::put_back(give_up, &all_steps)?;
     if !put_back.is_empty() {
-        let round = Round::new(vec![outcome.result], None, put_back.clone(), note);
+        let no_salt = None;
+        let round = Round::new(vec![outcome.result], no_salt, put_back.clone(), note);
         outcome.result = history.add(round)?;
         for own_steps in steps.values_mut() {
             *own_steps = own_steps.then(&put_back)?;
@@ -154,6 +157,7 @@ fn merge_heads(
         ConflictVersion::Entry(entry) => content_merge.read(&side.path, entry.content()?),
         ConflictVersion::AtomicDirectory { .. } => None,
     };
+    // Declared here so that it outlives `policy`, which borrows it.
     let ask_person;
 
     let mut policy = MergePolicy::keep_everything(&atomic_dirs);
@@ -167,12 +171,18 @@ fn merge_heads(
     }
 
     let tips = tips(context.roster, source.replicas);
-    let positions: Vec<(usize, RoundId)> = tips
+    let replica_rounds: Vec<(usize, RoundId)> = tips
         .iter()
         .map(|tip| (tip.replica.position(), tip.round))
         .collect();
-    let (result, conflicts) =
-        merge::merge_heads(history, source, heads, &positions, &policy, note.clone())?;
+    let (result, conflicts) = merge::merge_heads(
+        history,
+        source,
+        heads,
+        &replica_rounds,
+        &policy,
+        note.clone(),
+    )?;
     Ok(Outcome {
         result,
         conflicts,
@@ -180,8 +190,8 @@ fn merge_heads(
     })
 }
 
-/// Returns the steps from each replica's disk to `result`: what it `owed` already, and then the way
-/// from the round that it is at.
+/// Returns the steps from each replica's disk to `result`: what it `owed` already, followed by the
+/// delta from the round that it is at.
 fn steps_to(
     result: RoundId,
     history: &mut History,
@@ -189,16 +199,16 @@ fn steps_to(
     owed: &PerReplica<Delta>,
 ) -> Result<PerReplica<Delta>, Error> {
     // Replicas that are at the same round share one delta.
-    let mut ways: HashMap<RoundId, Delta> = HashMap::new();
+    let mut deltas_by_round: HashMap<RoundId, Delta> = HashMap::new();
     let mut steps = PerReplica::new();
     for (index, replica) in source.roster.nearest_first(source.replicas) {
         let at = replica.profile().at;
-        let way = match ways.get(&at) {
-            Some(way) => way.clone(),
+        let to_result = match deltas_by_round.get(&at) {
+            Some(known) => known.clone(),
             None => history.between(source, &at.into(), &result.into())?,
         };
-        steps.insert(index, owed[&index].then(&way)?);
-        ways.insert(at, way);
+        steps.insert(index, owed[&index].then(&to_result)?);
+        deltas_by_round.insert(at, to_result);
     }
     Ok(steps)
 }
@@ -209,8 +219,9 @@ fn refuse_mass_undo(
     steps: &PerReplica<Delta>,
     file_counts: &PerReplica<u64>,
 ) -> Result<(), Error> {
+    let nothing_owed = Delta::default();
     for (index, own_steps) in context.roster.nearest_first(steps) {
-        if let Some(gone) = MassDelete::check(own_steps, &Delta::default(), file_counts[&index]) {
+        if let Some(gone) = MassDelete::check(own_steps, &nothing_owed, file_counts[&index]) {
             let label = context.roster.label(index);
             return Err(Error::MassUndo { label, gone });
         }

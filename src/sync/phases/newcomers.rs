@@ -1,4 +1,4 @@
-//! Giving state to the replicas that have none.
+//! Giving state to the *newcomers*: the replicas that have none.
 
 use crate::history::{Note, Round};
 use crate::replica::{self, HistorySource, ReplicaKind, ScannedReplica};
@@ -10,7 +10,7 @@ use crate::sync::replicas::{Newcomers, profiles};
 use crate::sync::roster::Roster;
 
 /// Gives each newcomer an empty agreed tree, at the origin of the `existing` replicas or at a new
-/// one. A merge over the empty tree deletes nothing.
+/// one. Whatever a newcomer holds then counts as created, so its first merge deletes nothing.
 pub fn create_state(
     context: &mut Context<'_>,
     existing: &PerReplica<Box<dyn ScannedReplica + '_>>,
@@ -31,15 +31,17 @@ pub fn create_state(
         None => new_origin(roster, first)?,
     };
 
-    // All locks come first. Two syncs that each gave state to some of them would start two
-    // histories.
+    // Every newcomer is locked before any gets state. Otherwise two concurrent syncs could each
+    // give state to some of them, and start two unrelated histories.
     let permissions = context.start.root_permissions;
     let untouched = std::mem::take(&mut newcomers.untouched);
     let mut locked = roster.run(untouched, |_, replica| replica.create_and_lock(permissions));
     newcomers.locked.append(&mut locked);
     refuse_serious_failures(roster, &profiles(existing))?;
 
-    create_stores(roster, newcomers, &mut origin, !existing.is_empty())?;
+    // Stores come before folders, since creating one can still change the origin.
+    let others_have_history = !existing.is_empty();
+    create_stores(roster, newcomers, &mut origin, others_have_history)?;
     refuse_serious_failures(roster, &profiles(existing))?;
 
     let folders = std::mem::take(&mut newcomers.locked);
@@ -77,6 +79,7 @@ fn create_stores(
         };
         let has_our_origin = store.profile().origins.contains(&origin.id());
         let is_origin_in_use = others_have_history || !newcomers.created.is_empty();
+        // Another machine won the race to create the store, and it is too late to adopt its origin.
         if !has_our_origin && is_origin_in_use {
             roster.skip(index, SkipReason::Failed(replica::Error::Busy));
             continue;

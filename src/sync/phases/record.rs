@@ -1,5 +1,5 @@
-//! The second phase: each replica that has changed gets a round of its own, durably, before any
-//! other hears of it.
+//! The second phase: each replica durably records its own changes as a new round, before any other
+//! replica learns of that round.
 
 use crate::config::settings::Settings;
 use crate::history::{History, Note, Round, RoundId};
@@ -87,15 +87,15 @@ pub fn record_each<'a>(
     detected: Detected<'a>,
 ) -> Result<OwnRounds<'a>, Error> {
     let env = roster.env().clone();
-    let mut positions: Vec<RoundId> = detected
+    let mut current_rounds: Vec<RoundId> = detected
         .replicas
         .values()
         .map(|replica| replica.profile().at)
         .collect();
-    positions.sort();
+    current_rounds.sort();
     let mut salts = PerReplica::new();
     for (index, member) in roster.members() {
-        salts.insert(index, salt(&env, &member.location, &positions));
+        salts.insert(index, salt(&env, &member.location, &current_rounds));
     }
 
     let scans = detected.scans;
@@ -123,6 +123,7 @@ struct Outcome<'a> {
     conflicts: Vec<Conflict>,
 }
 
+/// Reconciles one replica's changes with the steps that it still owed, and has it store the result.
 fn record_one<'a>(
     replica: Box<dyn ScannedReplica + 'a>,
     scan: &ScanResult,
@@ -130,8 +131,10 @@ fn record_one<'a>(
     env: &Env,
 ) -> Result<Outcome<'a>, replica::Error> {
     if scan.changes.is_empty() {
+        let nothing_to_record = None;
+        let replica = replica.record(nothing_to_record)?;
         return Ok(Outcome {
-            replica: replica.record(None)?,
+            replica,
             round: None,
             owed: scan.owed.clone(),
             conflicts: Vec::new(),
@@ -156,8 +159,9 @@ fn record_one<'a>(
         round: round.clone(),
         owed: own.owed.clone(),
     };
+    let replica = replica.record(Some(recording))?;
     Ok(Outcome {
-        replica: replica.record(Some(recording))?,
+        replica,
         round,
         owed: own.owed,
         conflicts: own.conflicts,
@@ -165,17 +169,18 @@ fn record_one<'a>(
 }
 
 /// Returns the salt for a round that is recorded at `location`, while the replicas of the sync are
-/// at the sorted `positions`.
+/// at the sorted `current_rounds`.
 ///
-/// Without a salt, a change that someone once made to the same tree would get the id of that old
-/// round, and be undone by whatever followed it. The salt is not random, so that the sync after a
-/// preview makes the very rounds that the preview showed.
-fn salt(env: &Env, location: &Location, positions: &[RoundId]) -> [u8; 16] {
+/// A round's id is a hash of its parents, its delta and its salt. Without a salt, a change that
+/// someone once made to the same tree would get the id of that old round, and be undone by whatever
+/// followed it. The salt is not random, so that the sync after a dry run makes the very rounds that
+/// the dry run showed.
+fn salt(env: &Env, location: &Location, current_rounds: &[RoundId]) -> [u8; 16] {
     let place = env.identify_place(&location.to_bytes());
     let mut hasher = blake3::Hasher::new();
     hasher.update(blake3::hash(&place).as_bytes());
-    for position in positions {
-        hasher.update(&position.0.0);
+    for round in current_rounds {
+        hasher.update(&round.0.0);
     }
     let mut salt = [0; 16];
     hasher.finalize_xof().fill(&mut salt);

@@ -13,7 +13,7 @@ use crate::tree::{Content, Hash, Path};
 /// The result of this phase.
 pub struct Staged<'a> {
     pub transactions: PerReplica<Box<dyn ApplyTransaction + 'a>>,
-    /// Who each replica is, and where it stands before its commit.
+    /// Each replica's profile from before its commit.
     pub profiles: PerReplica<Profile>,
     pub moves: MovePlan,
     /// The versions that no replica here holds.
@@ -36,7 +36,7 @@ pub fn stage_content<'a>(
     } = merged;
     let options = ApplyOptions {
         order,
-        reuse_local: context.roster.has_links(),
+        reuse_local: context.roster.has_remote_or_store(),
         store_chunking: context.roster.has_store(),
         atomic,
     };
@@ -65,7 +65,8 @@ pub fn stage_content<'a>(
         observer: context.observer,
     };
     let outcome = transfer::run(context.roster, &mut endpoints, job);
-    // Content that a cancelled transfer did not fetch must never pass for lost.
+    // This check must come before `unobtainable` is used. Content that a cancelled transfer did not
+    // fetch would look lost, and the next pass could give it up.
     context.roster.check_not_cancelled()?;
 
     let unobtainable = without_contents(outcome.unobtainable, &merged_contents);
@@ -79,8 +80,8 @@ pub fn stage_content<'a>(
     })
 }
 
-/// Returns `versions` without those that have one of `contents`. A preview stores no merged
-/// content, so no replica finds it, but it is not lost.
+/// Returns `versions` without those whose content is among the merged `contents`. A dry run does
+/// not store merged content, so no replica finds it, but it is not lost.
 fn without_contents(
     mut versions: Vec<(Path, Content)>,
     contents: &[Vec<u8>],

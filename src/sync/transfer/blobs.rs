@@ -20,7 +20,8 @@ pub struct Destination {
 /// are one shared value.
 pub type Signatures = HashMap<Destination, Arc<Signature>>;
 
-/// One content, with all the destinations that want it and have the same signature, or none.
+/// The unit of a transfer: one content, with all the destinations that can be sent the same bytes
+/// for it, because they have the same signature or all have none.
 pub struct Blob<'a> {
     /// The destinations, with those of one replica together. There is at least one.
     pub destinations: &'a [Destination],
@@ -37,8 +38,8 @@ impl Destination {
     }
 }
 
-/// Returns the `wanted` steps of all replicas. Positions that name no regular file are left
-/// out: they come from peers, and cannot be trusted.
+/// Returns the `wanted` steps of all replicas. A position that names no regular file is left out:
+/// it may come from an agent, and cannot be trusted.
 pub fn destinations(steps: &PerReplica<Delta>, wanted: PerReplica<Vec<usize>>) -> Vec<Destination> {
     let mut destinations = Vec::new();
     for (replica, positions) in wanted {
@@ -65,7 +66,7 @@ pub fn group<'a>(
     signatures: &'a Signatures,
 ) -> Vec<Blob<'a>> {
     let content = |destination: &Destination| destination.step_in(steps).after.regular();
-    // Equal signatures are shared, so their addresses compare them.
+    // Equal signatures share one `Arc`, so comparing pointers compares them.
     let signature = |destination: &Destination| signatures.get(destination).map(Arc::as_ptr);
     // The start of the hash is enough to bring equal contents together, and takes less memory.
     destinations.sort_by_cached_key(|destination| {

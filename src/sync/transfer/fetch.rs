@@ -13,8 +13,8 @@ use crate::sync::transfer::relay::{Relay, Requests};
 use crate::sync::transfer::signatures;
 use crate::tree::{Content, Delta, Hash, Path};
 
-/// How many places are tried for one content before a search takes over. A file with many
-/// duplicates has as many places.
+/// How many [`Place`]s are tried for one content before a search takes over. Without a limit, every
+/// duplicate of a file would be tried in turn.
 const MAX_ATTEMPTS: usize = 8;
 
 /// What a transfer is to do.
@@ -69,6 +69,8 @@ pub fn run(roster: &mut Roster, endpoints: &mut Endpoints<'_>, job: Job<'_>) -> 
 
     let mut unobtainable = BTreeSet::new();
     for position in relay.undelivered() {
+        // A failed attempt is no proof that the content is gone: the file may have changed during
+        // the transfer. The commit reports the step, which stays owed.
         if had_a_holder.contains(&position) {
             continue;
         }
@@ -80,17 +82,18 @@ pub fn run(roster: &mut Roster, endpoints: &mut Endpoints<'_>, job: Job<'_>) -> 
             }
         }
     }
+    let bytes = if job.dry_run {
+        total_bytes
+    } else {
+        relay.bytes.into_inner()
+    };
     Outcome {
-        bytes: if job.dry_run {
-            total_bytes
-        } else {
-            relay.bytes.into_inner()
-        },
+        bytes,
         unobtainable: unobtainable.into_iter().collect(),
     }
 }
 
-/// A path on one replica.
+/// A path on one replica, at which some content is expected to be.
 struct Place {
     replica: ReplicaIndex,
     path: Path,
@@ -225,7 +228,8 @@ fn fetch_by_search(
         let mut own = Requests::default();
         for (&position, &has_it) in missing.iter().zip(has_each) {
             if has_it && !relay.blobs[position].is_delivered() {
-                relay.add_request(&mut own, position, None);
+                let no_path = None;
+                relay.add_request(&mut own, position, no_path);
             }
         }
         if !own.blobs.is_empty() {

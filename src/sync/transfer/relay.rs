@@ -11,7 +11,7 @@ use crate::sync::transfer::blobs::Blob;
 use crate::sync::transfer::endpoints::Endpoints;
 use crate::tree::Path;
 
-/// The go-between of senders and receivers.
+/// Passes each piece of a [`Blob`] from the replica that sends it to all those that want it.
 pub struct Relay<'a> {
     pub blobs: &'a [Blob<'a>],
     /// Whether to only pretend: whatever a replica is asked for then counts as delivered.
@@ -31,7 +31,8 @@ pub struct Requests {
 }
 
 impl Relay<'_> {
-    /// Adds to `requests` one for the blob at `position`.
+    /// Adds to `requests` one for the blob at `position`. `path` is where the sender has it, or
+    /// `None` if the sender has found it by a search.
     pub fn add_request(&self, requests: &mut Requests, position: usize, path: Option<Path>) {
         requests.blobs.push(position);
         requests.requests.push(self.blobs[position].request(path));
@@ -50,7 +51,8 @@ impl Relay<'_> {
                 sparse: false,
                 file: None,
             };
-            nothing.stream(&blob.request(None), &mut |piece| {
+            let no_path = None;
+            nothing.stream(&blob.request(no_path), &mut |piece| {
                 self.pass_on(endpoints, blob, piece)
             });
         }
@@ -75,9 +77,9 @@ impl Relay<'_> {
                 return Ok(());
             };
             tracing::debug!(files = own.requests.len(), "sending");
-            sender.send(&own.requests, &|request, piece| {
-                // The number may come from a peer.
-                if let Some(&position) = own.blobs.get(request) {
+            sender.send(&own.requests, &|request_index, piece| {
+                // The index of the request may come from an agent, so it is checked.
+                if let Some(&position) = own.blobs.get(request_index) {
                     self.pass_on(endpoints, &self.blobs[position], piece);
                 }
             })

@@ -1,4 +1,5 @@
-//! Asking receivers what they already have of the large files that must cross a link.
+//! Asking receivers for the signatures of their bases, so that a large file that goes to or from a
+//! remote folder or a store can be sent as a difference.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -21,13 +22,14 @@ pub fn collect(
     if questions.is_empty() {
         return Signatures::new();
     }
-    let answers = roster.run_in_place(&mut endpoints.receivers, |index, receiver| match questions
-        .get(&index)
-    {
-        Some(positions) => receiver.signatures(positions),
-        None => Ok(Vec::new()),
+    let answers = roster.run_in_place(&mut endpoints.receivers, |index, receiver| {
+        let Some(positions) = questions.get(&index) else {
+            return Ok(Vec::new());
+        };
+        receiver.signatures(positions)
     });
 
+    // Equal signatures must share one `Arc`, since `blobs::group` compares them by pointer.
     let mut distinct: HashSet<Arc<Signature>> = HashSet::new();
     let mut signatures = Signatures::new();
     for (replica, own_answers) in answers {
@@ -53,14 +55,15 @@ pub fn collect(
     signatures
 }
 
-/// Returns the positions of each replica's steps whose content is large and has to cross a link.
+/// Returns the positions of each replica's steps whose content is large, and cannot simply be
+/// copied from one local folder to another.
 fn steps_worth_a_signature(
     roster: &Roster,
     steps: &PerReplica<Delta>,
     destinations: &[Destination],
 ) -> PerReplica<Vec<usize>> {
     let mut positions: PerReplica<Vec<usize>> = PerReplica::new();
-    if !roster.has_links() {
+    if !roster.has_remote_or_store() {
         return positions;
     }
     let mut local: Vec<ReplicaIndex> = roster.present();
