@@ -103,8 +103,8 @@ where
 
 /// The text of one event, which is written to standard error when this is dropped.
 ///
-/// It is always a single line, so a logged value can neither steer the terminal nor pass for
-/// another event.
+/// Control characters are escaped, newlines included, so a logged value can neither inject terminal
+/// escape sequences nor forge another event.
 #[derive(Default)]
 struct LogLine(Vec<u8>);
 

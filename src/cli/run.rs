@@ -13,7 +13,7 @@ use crate::report::error::{ExitStatus, ExplainedError};
 /// Runs the command that this process was started with, and returns its exit code.
 pub fn main() -> ExitCode {
     let CommandLine { json, subcommand } = CommandLine::parse_from(invocation::arguments());
-    // An agent sends its events to the other machine, and sets that up by itself.
+    // An agent forwards its log events to the machine that started it, and sets that up by itself.
     if !matches!(subcommand, Subcommand::Agent(_)) {
         logging::start();
     }

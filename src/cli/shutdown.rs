@@ -11,7 +11,7 @@ use crate::report::error::{ExitStatus, ExplainedError};
 
 /// The longest that a signal waits for a sync to end.
 ///
-/// A sync that takes longer is cut short, which is as safe as any other stop.
+/// A sync that takes longer is cut short. That is safe: a sync survives a crash at any point.
 const GRACE_PERIOD: Duration = Duration::from_millis(700);
 
 /// The state that the thread that syncs shares with the one that receives signals.
@@ -37,7 +37,7 @@ impl GracefulShutdown {
         }
     }
 
-    /// Makes a signal wait until the result is dropped, or until the grace period is over.
+    /// Delays the exit on a signal until the result is dropped, or the grace period is over.
     ///
     /// If a signal has already arrived, this never returns, so that no further sync is begun.
     pub fn delay(&self) -> MutexGuard<'_, ()> {

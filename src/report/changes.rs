@@ -112,8 +112,11 @@ impl StepView {
 #[derive(Clone, Copy, Debug, Serialize)]
 #[serde(into = "&'static str")]
 pub enum ChangeVerb {
+    /// It came from another path, which [`StepView`] gives as `from`.
     Moved,
+    /// Nothing was at the path before.
     New,
+    /// Nothing is at the path afterwards.
     Deleted,
     /// A directory became a file, or a file became a directory.
     Replaced,

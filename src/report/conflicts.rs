@@ -25,7 +25,7 @@ impl ConflictListView {
 #[derive(Debug, Serialize)]
 pub struct UnresolvedView {
     pub path: String,
-    /// The version that has the real name, if one does, and then the copies.
+    /// The version at `path` itself, if there is one, and then the copies.
     pub versions: Vec<VersionView>,
 }
 
@@ -41,7 +41,7 @@ impl From<&Unresolved> for UnresolvedView {
 /// One of the versions among which a person can choose.
 #[derive(Debug, Serialize)]
 pub struct VersionView {
-    /// The name by which it is chosen: a conflict copy's tag, or `current`.
+    /// The name by which it is chosen: the `TAG` in `NAME.conflict-TAG.EXT`, or `current`.
     pub version: String,
     pub path: String,
     /// The size in bytes, if it is a regular file.

@@ -9,7 +9,7 @@ use serde::Serialize;
 pub enum ExitStatus {
     /// It did all that was asked.
     Success = 0,
-    /// It ran, but a path or a replica is still out of step.
+    /// It ran, but a path or a replica is still out of sync.
     OutOfStep = 1,
     /// The usage or the configuration is wrong. Nothing changed.
     Usage = 2,
@@ -58,9 +58,9 @@ pub enum ErrorKind {
     Damaged,
     /// Another machine or a store cannot be reached.
     Unreachable,
-    /// Another machine has no program that we can talk to.
+    /// Another machine has no agent that speaks our protocol.
     NoAgent,
-    /// A disk failed, a limit was passed, or a peer broke the protocol.
+    /// A disk failed, a limit was passed, or the other end of a connection broke the protocol.
     Io,
     /// The keys for a store's service are missing or malformed.
     Credentials,

@@ -4,7 +4,7 @@ use super::error::{ErrorKind, ExplainedError};
 use crate::replica::{self, Pause, StoreErrorKind};
 use crate::sync::{self, SkipReason};
 
-/// The hint for a machine on which we found no program to talk to.
+/// The hint for a machine that has no usable agent.
 const INSTALL_HINT: &str = concat!(
     "install refluent ",
     env!("CARGO_PKG_VERSION"),

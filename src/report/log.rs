@@ -20,6 +20,7 @@ pub struct RoundView {
     pub id: String,
     pub parents: Vec<String>,
     pub kind: RoundPurpose,
+    /// When it was made, in RFC 3339 and UTC.
     pub time: String,
     /// The replica whose changes it records. A merge or a checkpoint has none.
     pub author: Option<AuthorView>,

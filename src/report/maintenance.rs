@@ -37,11 +37,12 @@ impl From<&VerifyResult> for VerifyView {
 pub struct GcView {
     /// The number of kept versions that were dropped.
     pub versions: u64,
-    /// The space that was freed.
+    /// The space that was freed, in bytes.
     pub bytes: u64,
     /// The number of rounds that a checkpoint replaced.
     pub rounds: u64,
-    /// The size of a store's objects that are marked, for a later collection to delete.
+    /// The bytes in a store's objects that are marked for a later collection to delete. The output
+    /// calls such objects *condemned*.
     #[serde(rename = "condemned_bytes")]
     pub marked_bytes: u64,
 }

@@ -31,38 +31,64 @@ impl ProblemView {
     }
 }
 
-/// The stable name by which programs know the [`ProblemKind`] of the same name.
+/// The stable JSON code for the [`ProblemKind`] of the same name. A published code never changes,
+/// which is why some differ from the names of their variants.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum ProblemCode {
+    /// The system refused to read the path.
     Unreadable,
+    /// The system refused to write the path.
     Unwritable,
+    /// The path changed during the sync. The next sync picks it up.
     Changed,
+    /// No replica in this sync could supply the content.
     Unavailable,
+    /// The content that arrived did not match its hash, and was thrown away.
     #[serde(rename = "garbled")]
     HashMismatch,
+    /// A filesystem was mounted at the path, and is gone.
     Unmounted,
+    /// A special or ignored file blocks a step.
     InTheWay,
+    /// The filesystem ignores case, and has another name that differs only in case.
     CaseClash,
+    /// The filesystem cannot hold symlinks.
     NoSymlinks,
+    /// The filesystem does not accept the name.
     BadName,
+    /// A socket, a pipe or a device was skipped.
     Special,
+    /// A directory that was deleted elsewhere stays, as it holds files that are not synced.
     #[serde(rename = "lingers")]
     DirNotEmpty,
+    /// What was replaced had never been synced, and is now only a kept version.
     Unsynced,
+    /// A merge rule names a program, in a settings file that is not trusted to.
     #[serde(rename = "command-not-honoured")]
     UntrustedCommand,
+    /// The kernel's limit on inotify watches is reached, so the folder is polled.
     TooManyWatches,
+    /// The kernel's event queue overflowed, so the folder was scanned in full.
     EventsLost,
+    /// A file's content changed although its size and times did not.
     #[serde(rename = "rotten")]
     Corrupt,
+    /// A kept version is missing or has changed.
     KeptDiffers,
+    /// An object in a store is damaged or missing.
     BadObject,
+    /// A store also holds objects that are not ours.
     Foreign,
+    /// A store's head could not be used, and was moved to `damaged/`.
     HeadSetAside,
+    /// A store has no head, so it counts as empty.
     Headless,
+    /// A store lacks the content, until a machine that has it syncs.
     Owed,
+    /// A merge rule's program gave no result, so the versions were not merged.
     MergeProgramFailed,
+    /// The garbage collection after a sync failed. The sync itself is not affected.
     GcFailed,
 }
 

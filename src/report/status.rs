@@ -82,6 +82,7 @@ impl PathRuleView {
 #[derive(Debug, Serialize)]
 pub struct RuleView {
     pub file: String,
+    /// The line in `file`, counted from one.
     pub line: usize,
     pub pattern: String,
 }

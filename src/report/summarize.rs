@@ -42,6 +42,7 @@ pub fn summarize(delta: &Delta, detail: SummaryDetail) -> Vec<SummaryLine<'_>> {
                 below.len() > limit && !moves.has_target_in(below.clone())
             }
         };
+        // The changes below this one that get no line of their own.
         let covered = if is_collapsed {
             below
         } else {
@@ -73,9 +74,11 @@ fn commands_below(delta: &Delta, position: usize) -> Range<usize> {
     }
 }
 
-/// The two ends of every path that a delta moves, by itself or within a directory, as positions.
+/// Every path that a delta moves, by itself or within a directory. Numbers are positions in the
+/// delta: a *source* is the removal of the old path, and a *target* the creation of the new one.
 struct MovedPaths {
     source_by_target: HashMap<usize, usize>,
+    /// For each change of the delta, whether it is the source of a move.
     is_source: Vec<bool>,
 }
 

@@ -16,7 +16,7 @@ const MAX_TIMEOUT_SECONDS: u64 = 86_400;
 
 /// The flags of every command that may work on another machine or on a store.
 #[derive(clap::Args)]
-// The forms of a location are not links.
+// rustdoc would take the brackets in `[USER@]HOST` for a link.
 #[allow(rustdoc::broken_intra_doc_links)]
 #[command(next_help_heading = "Other machines")]
 pub struct ConnectionArguments {
@@ -53,7 +53,8 @@ impl ConnectionArguments {
             None => Transport::default().ssh,
         };
         let timeout = Duration::from_secs(self.timeout);
-        let rate = self.bwlimit.unwrap_or(0);
+        let no_limit = 0;
+        let rate = self.bwlimit.unwrap_or(no_limit);
         let transport = Transport {
             ssh,
             remote_binary: self.remote_binary,

@@ -125,10 +125,12 @@ fn parse_directory(text: &[u8]) -> Result<Location, BadLocation> {
     };
     let login = &text[..colon];
     let dir = &text[colon + 1..];
+    // This is a URL such as `ftp://nas/d`, not a directory on a host called `ftp`.
     if dir.starts_with(b"//") {
         return Err(BadLocation::UnknownScheme);
     }
-    ssh_location(login, None, dir)
+    let default_port = None;
+    ssh_location(login, default_port, dir)
 }
 
 fn ssh_location(login: &[u8], port: Option<u16>, dir: &[u8]) -> Result<Location, BadLocation> {
@@ -141,7 +143,8 @@ fn ssh_location(login: &[u8], port: Option<u16>, dir: &[u8]) -> Result<Location,
 
 /// Returns `[USER@]HOST` as ssh takes it, which is without brackets around an IPv6 address.
 ///
-/// The result must not pass for an option, nor mean anything to the shell of a `ProxyCommand`.
+/// This guards against command injection. The result becomes an argument of ssh, so it must not
+/// look like an option, nor hold anything special to the shell that runs a `ProxyCommand`.
 fn parse_login(login: &[u8]) -> Result<String, BadLocation> {
     let login = str::from_utf8(login).map_err(|_| BadLocation::LoginNotUtf8)?;
     let (user, host) = match login.rsplit_once('@') {

@@ -48,6 +48,7 @@ fn from_environment() -> Result<Option<String>, ExplainedError> {
     };
     match value.into_string() {
         Ok(passphrase) => Ok(Some(passphrase)),
+        // The error holds the passphrase itself, so it is neither shown nor logged.
         Err(_secret) => Err(ExplainedError::usage(
             format!("{PASSPHRASE_VARIABLE} is not UTF-8"),
             "set it again, or use --passphrase-file",

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 /// Which replicas take part in a sync or an undo, and how far it may go.
 #[derive(clap::Args)]
-// The forms of a location are not links.
+// rustdoc would take the brackets in `[USER@]HOST` for a link.
 #[allow(rustdoc::broken_intra_doc_links)]
 pub struct SharedSyncArguments {
     /// Folders (DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR) and stores (s3://BUCKET/PREFIX,

@@ -100,7 +100,8 @@ fn parse_preferences(values: Vec<OsString>) -> Result<Vec<Prefer>, ExplainedErro
 
 /// Runs the sync as a dry run, asks the person about each conflict, and returns the answers.
 ///
-/// That way nothing is locked while the person thinks, and nothing has changed if they quit.
+/// That way nothing is locked while the person thinks, and nothing has changed if they quit. The
+/// real sync then replays the answers.
 fn ask_during_preview(
     targets: &[Target],
     mut options: SyncOptions,

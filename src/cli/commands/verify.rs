@@ -41,7 +41,8 @@ pub fn run(
     }
 }
 
-/// Explains `error`. Finding damage is what this command is for, so here that is no refusal.
+/// Explains `error`. Finding damage is what this command is for, so damage gets the exit status of
+/// a problem that was found, not that of a refusal.
 fn explain_with_damage_as_finding(error: sync::Error) -> ExplainedError {
     let mut explained = ExplainedError::from(error);
     if explained.kind == ErrorKind::Damaged {

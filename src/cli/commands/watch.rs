@@ -51,6 +51,7 @@ pub fn run(
     let mut policy = WatchPolicy::default();
     while output.is_open() {
         watcher.wait();
+        // Until this is dropped, a signal waits briefly for the sync and its output to finish.
         let _delay = shutdown.delay();
         sync_and_print(&mut watcher, &mut policy, env, output)?;
         output.flush();
@@ -93,7 +94,7 @@ fn error_notice(error: &ExplainedError) -> Notice {
 
 /// Returns all that is wrong in `report` and worth reporting, whether or not it is new.
 ///
-/// `failures` is the number of syncs in a row that have left something out of step.
+/// `failures` is the number of syncs in a row that have left something out of sync.
 fn notices_in(report: &SyncReport, failures: u32) -> BTreeSet<Notice> {
     let mut notices: BTreeSet<Notice> = errors_in(report).iter().map(error_notice).collect();
     for replica in &report.replicas {
@@ -121,7 +122,8 @@ fn print_result(report: &SyncReport, update: &WatchUpdate, env: &Env, output: &m
     if output.wants_json() {
         // A program learns of errors only from the document, so a new one is reason to print it.
         if !phrases.is_empty() || !update.new_notices.is_empty() {
-            output.json(&SyncView::new(report, false));
+            let verbose = false;
+            output.json(&SyncView::new(report, verbose));
         }
     } else if !phrases.is_empty() {
         let time = text::time_of_day(env.now());
@@ -141,6 +143,7 @@ fn describe(report: &SyncReport, transition: Option<Transition>) -> Vec<String> 
     }
     for conflict in &report.conflicts {
         let lines = conflicts::describe(conflict, &labels, Tense::Past);
+        // A watcher prints one line for each sync, so the indented details are joined to it.
         phrases.push(lines.replace("\n    ", " "));
     }
     match transition {

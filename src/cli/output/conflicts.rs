@@ -36,7 +36,7 @@ fn describe_choice(path: &Path, discarded: &[Placed], labels: &[String]) -> Stri
     )
 }
 
-/// Says whose file keeps the name. With no `winners`, a directory does.
+/// Says whose version stays at `path`. If `winners` is `None`, a directory won over a file.
 fn describe_winner(path: &Path, winners: Option<&[usize]>, labels: &[String]) -> String {
     match winners {
         Some(winners) => format!(
@@ -91,6 +91,7 @@ fn describe_kept_mode(path: &Path, mode: Mode) -> String {
     format!(
         "Conflict: {path} was opened up in one place while something new was put in it in another. \
          It stays at mode {:04o}.",
+        // The merge computed this mode from permission bits, so it is never unset.
         mode.bits().unwrap_or_default()
     )
 }

@@ -1,7 +1,8 @@
 //! Keeping control characters away from the terminal.
 //!
-//! Names are escaped where they are formatted. This catches the rest, such as a peer's error
-//! messages. The escape is `\uNNNN`, which is also valid inside a JSON string.
+//! Text from other machines could otherwise inject terminal escape sequences. Names are escaped
+//! where they are formatted, and this catches the rest, such as an agent's error messages. The
+//! escape is `\uNNNN`, which is also valid inside a JSON string.
 
 /// Returns `text` with every control character escaped, except for newlines.
 pub fn escape_controls_but_newlines(text: String) -> String {

@@ -32,7 +32,7 @@ impl Output {
         self.wants_json
     }
 
-    /// Whether all has been written so far, so that it is worth producing more.
+    /// Whether no write has failed so far, so that it is worth producing more output.
     pub fn is_open(&self) -> bool {
         self.first_error.is_none()
     }

@@ -68,7 +68,7 @@ pub fn local_path(path: &std::path::Path) -> String {
     printable(platform::os_str::as_bytes(path))
 }
 
-/// Returns the words and the number of an error, for a message that names the path by itself.
+/// Returns the text and the errno of `error` without any path, for a message that names the path.
 pub fn os_error(error: &std::io::Error) -> String {
     let message = platform::error::os_message(error);
     match platform::error::os_code(error) {

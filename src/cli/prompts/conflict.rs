@@ -42,7 +42,9 @@ enum Reply {
     Choose(usize),
     KeepBoth,
     ShowDiffs,
+    /// Return to the previous question.
     Back,
+    /// Repeat the last decision for this conflict, and for each later one that it clearly fits.
     SameForTheRest,
     Quit,
 }
@@ -86,7 +88,8 @@ impl ConflictPrompt {
         match self.mode {
             PromptMode::AskEach => None,
             PromptMode::RepeatLastDecision => self.apply_last_decision(question),
-            // The preview cannot be interrupted, but its result is thrown away.
+            // The dry run that asks the questions cannot be stopped from here. Any answer will do,
+            // since `finish` discards them all.
             PromptMode::Quit => Some(Answer::KeepBoth),
         }
     }
@@ -115,7 +118,8 @@ impl ConflictPrompt {
         conflict_menu::print(question, &self.labels);
         let repeated_answer = self.apply_last_decision(question);
         loop {
-            let Some(reply) = read_reply(question.choices.len(), repeated_answer.is_some()) else {
+            let can_repeat = repeated_answer.is_some();
+            let Some(reply) = read_reply(question.choices.len(), can_repeat) else {
                 continue;
             };
             match reply {

@@ -44,7 +44,8 @@ pub fn print(question: &Question, labels: &[String], read: Read<'_>) {
     }
 }
 
-/// Returns the text of a regular file, or a line with the target of a symlink.
+/// Returns the text of a regular file, or a line with the target of a symlink. Returns `None` for a
+/// directory, and for content that cannot be read or is not text.
 fn read_as_text(side: &ConflictSide, read: Read<'_>) -> Option<String> {
     let ConflictVersion::Entry(entry) = &side.version else {
         return None;

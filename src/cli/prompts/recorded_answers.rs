@@ -1,4 +1,4 @@
-//! The answers that a person gave during a preview, kept for the sync that follows it.
+//! The answers that a person gave during a dry run, kept for the real sync that follows it.
 
 use std::collections::HashMap;
 
@@ -30,7 +30,7 @@ impl RecordedAnswers {
 
     /// Returns the last answer that was given to exactly this question.
     ///
-    /// If files have changed since the preview, the question is no longer one that the person saw.
+    /// If files have changed since the dry run, the question is no longer one that the person saw.
     /// Then every version is kept, so that no work is discarded unseen.
     pub fn replay(&self, question: &Question) -> Answer {
         let at_path = self.0.get(&question.path).map_or(&[][..], Vec::as_slice);

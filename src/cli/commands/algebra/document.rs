@@ -11,7 +11,7 @@ use serde::{Deserialize, Deserializer, de};
 pub struct Document {
     /// The array of commands of each set, by the set's name.
     pub sets: OrderedObject,
-    /// The target of each link, by the link's own path.
+    /// The target of each link, by the link's own path. A link makes two paths name the same node.
     pub links: Option<OrderedObject>,
 }
 

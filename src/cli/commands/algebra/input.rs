@@ -95,6 +95,7 @@ fn parse(bytes: &[u8]) -> Result<Input, String> {
         names.push(name);
     }
     let mut links = Vec::new();
+    // The key `links` is optional.
     for (source, target) in document.links.unwrap_or_default().0 {
         match parse_link(&source, &target) {
             Ok(link) => links.push(link),

@@ -11,7 +11,7 @@ use super::sets::{SetsOnTree, SetsWithLinks};
 use super::witness::Witness;
 use crate::cli::output::stdout::Output;
 
-/// The reason why there are always steps from a set to a merger.
+/// The panic message for steps that cannot be found. It says why they always can.
 const STEPS_EXIST: &str = "a merger is refluent with each set";
 
 /// Prints the merger that `flags` ask for, with each set's steps and discarded commands.
@@ -24,6 +24,7 @@ pub fn merge(input: Input, flags: &MergerFlags, output: &mut Output) -> Result<(
     if !input.links.is_empty() && !needs_tree {
         return merge_with_links(&SetsWithLinks::check(input)?, set_to_extend, output);
     }
+    // This only names the flag in an error about links. With neither flag, there are no links here.
     let needed_by = if flags.largest {
         "--largest"
     } else {

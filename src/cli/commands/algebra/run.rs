@@ -14,7 +14,8 @@ use crate::report::error::{ExitStatus, ExplainedError};
 /// The most commands that `workload` is willing to print.
 const MAX_WORKLOAD_COMMANDS: u128 = 20_000_000;
 
-/// Runs one verb. If the sets are not canonical or not refluent, it prints the witness instead.
+/// Runs one verb. If the sets are not canonical or not refluent, it prints the *witness* instead:
+/// the sets and paths that show this.
 pub fn run(arguments: Arguments, output: &mut Output) -> Result<ExitStatus, ExplainedError> {
     match run_verb(arguments.verb, output) {
         Ok(()) => Ok(ExitStatus::Success),
@@ -51,7 +52,8 @@ fn run_verb(verb: Verb, output: &mut Output) -> Result<(), AlgebraError> {
 
 fn check(input: Input, output: &mut Output) -> Result<(), AlgebraError> {
     SetsWithLinks::check(input)?;
-    output.json(&CheckView::new(None));
+    let no_witness = None;
+    output.json(&CheckView::new(no_witness));
     Ok(())
 }
 

@@ -22,7 +22,9 @@ pub struct Witness {
 #[derive(Serialize)]
 #[serde(rename_all = "kebab-case")]
 enum Violation {
+    /// One set could not be the net change to any filesystem.
     NotCanonical,
+    /// Two sets could not both be changes to the same filesystem.
     NotRefluent,
 }
 
