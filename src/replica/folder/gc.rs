@@ -35,7 +35,7 @@ pub struct Collector<'a> {
     pub is_thorough: bool,
 }
 
-/// A run of whose kept versions some have expired.
+/// A run that has kept versions of which some, or all, have expired.
 struct ShrunkRun {
     run: RunId,
     /// All that it had kept, as removals.
@@ -45,8 +45,8 @@ struct ShrunkRun {
 }
 
 impl Collector<'_> {
-    /// Removes the kept versions and the merge bases that have expired, and returns how much the
-    /// versions came to. Content that the replica still owes somewhere is never removed.
+    /// Removes the kept versions and the merge bases that have expired, and returns the number and
+    /// the size of those versions. Content that an owed step still needs is never removed.
     pub fn expire_content(&self) -> Result<GcResult, Error> {
         let mut owed_hashes = HashSet::new();
         for step in self.state.owed()?.iter() {
@@ -56,7 +56,9 @@ impl Collector<'_> {
         }
         let cutoff = self.cutoff();
         let (shrunk_runs, result) = self.choose_expired_versions(cutoff, &owed_hashes)?;
-        // The index goes first. If we are stopped, what it no longer lists is removed as unlisted.
+        // The state's list of kept versions is updated before any file is removed, so that it never
+        // names a missing one. If we are stopped in between, `remove_unlisted_runs` clears up
+        // later.
         self.state.transaction(|| {
             for shrunk in &shrunk_runs {
                 self.state.set_kept(shrunk.run, &shrunk.staying)?;
@@ -106,7 +108,7 @@ impl Collector<'_> {
         Ok(replaced.len() as u64)
     }
 
-    /// Returns the latest time that lies outside the retention time.
+    /// Returns the time at or before which things have expired, in seconds since 1970.
     fn cutoff(&self) -> i64 {
         self.root.env().now() - self.retention.seconds
     }
@@ -177,7 +179,7 @@ impl Collector<'_> {
         Ok(())
     }
 
-    /// Removes the directories of runs that the index does not list, once they are past the
+    /// Removes the directories of runs that the state does not list, once they are past the
     /// `cutoff`. Their age is read from their names.
     fn remove_unlisted_runs(&self, cutoff: i64) -> Result<(), Error> {
         let mut listed: HashSet<Path> = HashSet::new();

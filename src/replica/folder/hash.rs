@@ -82,8 +82,8 @@ impl FileHasher<'_> {
 
     /// Hashes both children of the node that covers `range`, the right one on a new thread.
     ///
-    /// It does not use the pool: while this thread waited there, it would take up other work with
-    /// its caller's locks held.
+    /// This does not use the rayon pool. A thread that waits there steals other tasks, which it
+    /// would run with its caller's locks held.
     fn hash_children(&self, range: Range<u64>) -> io::Result<[ChainingValue; 2]> {
         let middle = range.start + left_subtree_len(range.end - range.start);
         let (left, right) = threads::run_both(

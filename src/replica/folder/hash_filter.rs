@@ -13,8 +13,8 @@ pub struct HashPrefix(u32);
 
 /// The hashes that a search is for.
 pub struct HashFilter<'a> {
-    /// One bit for each way in which a hash can start, set if one of `hashes` starts that way.
-    /// It rules out most candidates for less than a lookup in the set costs.
+    /// A Bloom filter with one hash function: the first bits of a hash choose its bit. It rules out
+    /// most candidates for less than a lookup in the set costs.
     bitmap: Vec<u64>,
     hashes: HashSet<&'a [u8; 32]>,
 }

@@ -70,7 +70,9 @@ pub struct RunId {
     pub token: u32,
 }
 
-/// A temporary name that belongs to one step of a run. The step is given by its position.
+/// A temporary name that belongs to one step of a run. The step is given by its index.
+///
+/// Recovery parses the name to learn which step it belongs to, and what it may hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Slot {
     /// The name that holds the new version or, after an exchange, the version that it displaced.
@@ -83,7 +85,7 @@ pub enum Slot {
         /// The number of names in the path of the atomic directory.
         depth: usize,
         /// The inode of the old tree. The slot holds the old tree if it has this inode or if this
-        /// is 0, and otherwise the new tree.
+        /// is [`Slot::ALWAYS_OLD_TREE`], and otherwise the new tree.
         old_inode: u64,
     },
 }
@@ -94,7 +96,8 @@ impl Tag {
         name.starts_with(self.prefix().as_bytes())
     }
 
-    /// Returns the path of a temporary in `dir` that never holds anything of value.
+    /// Returns the path of a *scratch* file in `dir`: a temporary that never holds anything of
+    /// value, so that recovery deletes it unread.
     pub fn scratch(self, dir: &Path, purpose: &str) -> Path {
         self.temporary(dir, purpose)
     }
@@ -125,6 +128,9 @@ impl Tag {
 }
 
 impl Slot {
+    /// The `old_inode` of a [`Slot::Tree`] that can hold only the old tree.
+    pub const ALWAYS_OLD_TREE: u64 = 0;
+
     /// Returns the token of the run and the slot, if `name` is one that [`Tag::slot`] makes.
     pub fn parse(name: &[u8]) -> Option<(u32, Self)> {
         let name = str::from_utf8(name).ok()?;
@@ -151,6 +157,8 @@ impl RunId {
     ///
     /// The name starts with the time, so the directories of runs sort from oldest to newest.
     pub fn kept_dir(self) -> Path {
+        // A time that is out of range, from a wild clock, is named as 1970. The token keeps the
+        // name unique.
         let timestamp = jiff::Timestamp::from_second(self.time).unwrap_or_default();
         let time = timestamp.strftime("%Y-%m-%dT%H.%M.%SZ");
         state_path(&format!("kept/{time}-{:08x}", self.token))

@@ -13,7 +13,8 @@ use crate::replica::folder::layout::{Tag, merge_base_path, merge_bases_dir, stag
 use crate::replica::folder::send::read_whole_file;
 use crate::tree::{Change, Entry, Hash, Path};
 
-/// Whether the directory of merge bases is there. Most folders have no merge rule, and never get one.
+/// Whether the directory of merge bases is there. Most folders have no merge rule, and never get
+/// one.
 pub fn dir_exists(root: &Root) -> bool {
     match root.stat(&merge_bases_dir()) {
         Ok(_) => true,
@@ -29,7 +30,8 @@ pub fn dir_exists(root: &Root) -> bool {
 /// merge.
 pub fn mergeable_content(rules: &[MergeRule], path: &Path, entry: &Entry) -> Option<(Hash, u64)> {
     let (hash, size) = entry.regular()?;
-    if size <= MAX_MERGED_SIZE && rules.iter().any(|rule| rule.pattern.matches(path, false)) {
+    let is_dir = false;
+    if size <= MAX_MERGED_SIZE && rules.iter().any(|rule| rule.pattern.matches(path, is_dir)) {
         return Some((hash, size));
     }
     None
@@ -46,6 +48,8 @@ pub fn stash(root: &Root, tag: Tag, rules: &[MergeRule], change: &Change) {
     let Some((hash, size)) = mergeable_content(rules, path, &change.after) else {
         return;
     };
+    // The size tells a base that is there already from one that a crash has cut short. If there is
+    // no stat, the write is tried, and its error is logged.
     let existing = root.stat(&merge_base_path(hash));
     if existing.is_ok_and(|stat| stat.size == size) {
         return;
@@ -64,7 +68,8 @@ pub fn store_merged(root: &Root, tag: Tag, contents: &[Vec<u8>]) -> io::Result<(
         flush.add(&merge_bases_dir());
         flush.add(&state_dir());
     }
-    flush.run(root, std::iter::empty())
+    let other_filesystems = std::iter::empty();
+    flush.run(root, other_filesystems)
 }
 
 /// Removes the content that was stored at or before the time `cutoff`, unless it is `needed`.

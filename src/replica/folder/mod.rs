@@ -1,8 +1,8 @@
 //! The back end for a replica that is a directory on this machine.
 //!
-//! Start with `lifecycle`, which implements the role traits and fixes the order of writes and
-//! flushes. It calls on `scan` to find changes, `send` to give content to others, `apply` to take
-//! steps, and `state` to remember.
+//! Start with `lifecycle`, which implements the trait for each phase of a sync and fixes the order
+//! of writes and flushes. It calls on `scan` to find changes, `send` to give content to others,
+//! `apply` to take steps, and `state` for what the folder stores about itself.
 
 mod apply;
 mod gc;

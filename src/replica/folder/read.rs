@@ -12,11 +12,11 @@ use crate::tree::{Content, Entry, Path};
 /// The size up to which reading a file once more costs little.
 pub const SMALL_FILE_SIZE: u64 = 1 << 20;
 
-/// The number of bytes that the kernel's cache can be expected to hold for us.
+/// The number of bytes that the page cache can be expected to hold for us.
 const CACHE_BUDGET: u64 = 256 << 20;
 
-/// Returns the keys of the small regular files among `entries`, for as long as the kernel's cache
-/// is likely to hold them all.
+/// Returns the keys of the small regular files among `entries`, up to the total size that the page
+/// cache is likely to hold.
 pub fn cacheable<'a, K>(entries: impl Iterator<Item = (K, &'a Entry)>) -> Vec<K> {
     let mut keys = Vec::new();
     let mut total_size = 0;
@@ -58,7 +58,8 @@ pub fn prefetch<'a>(root: &Root, files: impl Iterator<Item = (&'a Path, &'a Entr
 /// Returns the content at `path`, which has just been seen to be of this `kind`, and a stat that
 /// held throughout the read. It reads to the end even if the sync is cancelled.
 pub fn content(root: &Root, path: &Path, kind: FileKind) -> Result<(Content, Stat), ProblemKind> {
-    read_content(root, path, kind, None)
+    let cancellation = None;
+    read_content(root, path, kind, cancellation)
 }
 
 /// Does the same as [`content`], but gives up if the sync is cancelled. The problem that it then
@@ -79,7 +80,8 @@ pub fn holds(
     stat: &Stat,
     expected: &Content,
 ) -> Result<bool, ProblemKind> {
-    compare_content(root, path, stat, expected, None)
+    let cancellation = None;
+    compare_content(root, path, stat, expected, cancellation)
 }
 
 /// Whether `path` exists, can be read, and holds the `expected` content.
@@ -136,7 +138,7 @@ fn read_content(
     };
     let reading = match result {
         Ok(reading) => reading,
-        // It has become shorter.
+        // The file has become shorter.
         Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
             return Err(ProblemKind::Changed);
         }
@@ -154,7 +156,7 @@ fn read_regular(
     cancellation: Option<&Cancellation>,
 ) -> io::Result<Reading> {
     let (file, before) = root.open_file(path)?;
-    // We read no further than its size at the start, so a file that keeps growing cannot hold us.
+    // We read no further than its size at the start, or a growing file could keep us forever.
     let size = before.size;
     let hash = hash_file(&file, size, root.env(), cancellation)?;
     let after = file.stat()?;

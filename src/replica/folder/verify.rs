@@ -1,4 +1,4 @@
-//! Checking a folder against its own records: its history, its files and its kept versions.
+//! Checking a folder against its own state: its history, its files and its kept versions.
 
 use rayon::prelude::*;
 
@@ -9,10 +9,10 @@ use crate::replica::folder::state::{AgreedEntry, State};
 use crate::replica::{Error, Problem, ProblemKind, VerifyResult};
 use crate::tree::{Change, Delta, Entry, Path};
 
-/// One path of the agreed tree, with its record.
+/// One path of the agreed tree, with its entry and its cached stat.
 struct AgreedPath {
     path: Path,
-    record: AgreedEntry,
+    stored: AgreedEntry,
 }
 
 /// One kept version.
@@ -32,7 +32,7 @@ pub fn verify(root: &Root, state: &State) -> Result<VerifyResult, Error> {
     state.agreed().walk(&Path::root(), |path, row| {
         agreed.push(AgreedPath {
             path: path.clone(),
-            record: row.to_agreed_entry(),
+            stored: row.to_agreed_entry(),
         });
         Ok(true)
     })?;
@@ -42,7 +42,7 @@ pub fn verify(root: &Root, state: &State) -> Result<VerifyResult, Error> {
     state.release_snapshot();
 
     let mut files = agreed;
-    files.retain(|agreed| agreed.record.entry.file().is_some());
+    files.retain(|file| file.stored.entry.file().is_some());
     let mut versions = Vec::new();
     for kept in &kept_runs {
         for removal in kept.versions.iter() {
@@ -58,7 +58,8 @@ pub fn verify(root: &Root, state: &State) -> Result<VerifyResult, Error> {
     })
 }
 
-/// Checks that history leads to the agreed tree plus what is owed, and returns the number of rounds.
+/// Checks that history leads to the agreed tree plus what is owed, and returns the number of
+/// rounds.
 fn check_history(state: &State, agreed: &[AgreedPath]) -> Result<u64, Error> {
     let lineage = state.lineage()?;
     let round_count = lineage.len() as u64;
@@ -71,10 +72,10 @@ fn check_history(state: &State, agreed: &[AgreedPath]) -> Result<u64, Error> {
         log.extend_from_slice(state.round(id)?.delta());
     }
     log.extend(state.owed()?.iter().map(Change::inverse));
-    for AgreedPath { path, record } in agreed {
+    for AgreedPath { path, stored } in agreed {
         log.push(Change {
             path: path.clone(),
-            before: record.entry.clone(),
+            before: stored.entry.clone(),
             after: Entry::Empty,
         });
     }
@@ -111,7 +112,7 @@ fn check_file(root: &Root, file: &AgreedPath) -> Option<Problem> {
     if root.env().is_cancelled() {
         return None;
     }
-    let cached_stat = &file.record.cached_stat;
+    let cached_stat = &file.stored.cached_stat;
     let stat = match root.stat(&file.path) {
         Ok(stat) if cached_stat.vouches_for(&stat) => stat,
         // It has been edited or moved, and the next sync looks at it.
@@ -123,7 +124,7 @@ fn check_file(root: &Root, file: &AgreedPath) -> Option<Problem> {
     };
     let kind = match read::content_unless_cancelled(root, &file.path, stat.kind) {
         Ok((content, stat_during_read)) => {
-            let is_as_recorded = Some(&content) == file.record.entry.content();
+            let is_as_recorded = Some(&content) == file.stored.entry.content();
             if is_as_recorded || !cached_stat.vouches_for(&stat_during_read) {
                 return None;
             }

@@ -1,4 +1,4 @@
-//! What a filesystem can hold, found out by trying.
+//! Which features a filesystem has, found out by trying them.
 
 use std::io;
 
@@ -15,21 +15,21 @@ const UNKNOWN_CLOCK_MARGIN: i64 = 86_400;
 /// The characters, besides the control characters, that FAT and its like refuse in a name.
 const FORBIDDEN_ON_FAT: &[u8] = br#""*:<>?\|"#;
 
-/// One filesystem within a folder.
+/// One filesystem within a folder: the one that holds the root, or one that is mounted inside.
 #[derive(Clone, Debug)]
 pub struct Volume {
     /// Where it starts: at the root, or at a mount point.
     pub path: Path,
-    pub can: Abilities,
+    pub abilities: Abilities,
     /// The time by its own clock, from before anything on it was scanned.
     pub clock: Time,
-    /// Whether other machines may change it, which gives no events here.
+    /// Whether other machines may change it, as with NFS. Such changes give no inotify events here.
     pub is_shared: bool,
     /// Whether a directory whose stat is unchanged surely has the same names.
     pub dir_ctime_reliable: bool,
 }
 
-/// What a filesystem can hold.
+/// The features that a filesystem has or lacks. FAT, for one, lacks most of them.
 #[derive(Clone, Copy, Debug)]
 pub struct Abilities {
     /// Whether each file has permission bits of its own.
@@ -37,7 +37,7 @@ pub struct Abilities {
     pub symlinks: bool,
     pub hard_links: bool,
     /// Whether `a` and `A` are different names.
-    pub case: bool,
+    pub case_sensitive: bool,
     /// Whether a name may contain `:`, `?`, control characters and the like.
     pub any_name: bool,
     /// Whether `a.` and `a` are different names.
@@ -67,7 +67,7 @@ impl Volume {
         let filesystem = root.dir(path)?.filesystem()?;
         let mut volume = Self {
             path: path.clone(),
-            can: Abilities::guess(filesystem.may_be_fat),
+            abilities: Abilities::guess(filesystem.may_be_fat),
             clock: Time {
                 seconds: root.env().now() - UNKNOWN_CLOCK_MARGIN,
                 nanos: 0,
@@ -80,9 +80,13 @@ impl Volume {
         };
         let probe = Probe::new(root, site);
         // The first attempt may run into the files of a probe that was killed, and removes them.
-        match probe.run().or_else(|_| probe.run()) {
+        let result = probe.run().or_else(|error| {
+            tracing::debug!(%path, %error, "cannot probe a filesystem, so trying once more");
+            probe.run()
+        });
+        match result {
             Ok(probed) => {
-                volume.can = probed.abilities;
+                volume.abilities = probed.abilities;
                 volume.clock = probed.clock;
             }
             Err(error) => {
@@ -101,14 +105,14 @@ impl Abilities {
             modes: is_able,
             symlinks: is_able,
             hard_links: is_able,
-            case: is_able,
+            case_sensitive: is_able,
             any_name: is_able,
             trailing_dots: is_able,
             time_loss: 2,
         }
     }
 
-    /// Returns the reason why the result of `step` cannot exist on this filesystem, if there is one.
+    /// Returns why the result of `step` cannot exist on this filesystem, or `None` if it can.
     pub fn problem_with_step(&self, step: &Change) -> Option<ProblemKind> {
         if matches!(step.after.content(), Some(Content::Symlink(_))) && !self.symlinks {
             return Some(ProblemKind::NoSymlinks);
@@ -126,8 +130,10 @@ impl Abilities {
 
     /// Returns what it means that making a new name on this filesystem failed with `error`.
     pub fn problem_from_naming(&self, error: io::Error) -> ProblemKind {
+        // The scan saw no such name. So either somebody has made it since, or the filesystem
+        // ignores case and has it in another spelling.
         match error.kind() {
-            io::ErrorKind::AlreadyExists if self.case => ProblemKind::Changed,
+            io::ErrorKind::AlreadyExists if self.case_sensitive => ProblemKind::Changed,
             io::ErrorKind::AlreadyExists => ProblemKind::CaseClash,
             _ if is_name_rejected(&error) => ProblemKind::BadName,
             _ => ProblemKind::writing(error),
@@ -215,7 +221,7 @@ impl<'a> Probe<'a> {
             modes,
             symlinks,
             hard_links,
-            case: !ignores_case,
+            case_sensitive: !ignores_case,
             any_name,
             trailing_dots,
             time_loss: if keeps_odd_seconds { 1 } else { 2 },

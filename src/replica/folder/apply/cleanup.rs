@@ -33,7 +33,7 @@ pub fn discard_staged(plan: &RunPlan, is_unused: impl Fn(usize) -> bool) -> io::
 }
 
 /// Undoes staging when it is dropped, so that a run which is never executed leaves nothing behind
-/// but what is worth salvaging. If that fails, recovery does it.
+/// but content that the next run can reuse. If the cleanup fails, recovery does it.
 pub struct CleanupOnDrop {
     /// `None` once the cleanup has been called off.
     plan: Option<Arc<RunPlan>>,
@@ -61,7 +61,8 @@ impl Drop for CleanupOnDrop {
 }
 
 fn undo_staging(plan: &RunPlan) -> io::Result<()> {
-    // Content that may have crossed a link stays, and recovery sets it aside for the next run.
+    // With `reuse_local`, staged content may have come over the network, and is costly to fetch
+    // again. It stays, and recovery moves it to the salvage directory for the next run.
     if !plan.options.reuse_local {
         discard_staged(plan, |_step| true)?;
     }

@@ -1,4 +1,4 @@
-//! Copying a file within the replica, where it can be neither renamed nor linked.
+//! Copying a file within the replica, where it can be neither renamed nor hard-linked.
 
 use std::io;
 
@@ -21,6 +21,7 @@ pub fn copy_file(
     } else {
         let (source, _) = root.open_file(from)?;
         let copy = root.create_file(to, permissions)?;
+        // A reflink is tried first, as it copies no data.
         if !copy.share_blocks(&source) {
             copy.copy_from(&source)?;
         }

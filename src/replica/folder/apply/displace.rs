@@ -1,7 +1,8 @@
 //! Removing and replacing people's files.
 //!
 //! A person may edit a file between any check and the rename that follows it. So a file is checked,
-//! renamed to a temporary name, and checked again there. If it has changed, it is put back.
+//! renamed to a temporary name (a *slot*), and checked again there, where nobody can open it by its
+//! real name. If it has changed, it is renamed back.
 
 use std::io;
 
@@ -19,7 +20,8 @@ use crate::tree::Path;
 /// Why a step that changes a real name was not taken.
 #[derive(Debug)]
 pub enum StepError {
-    /// Nothing of people's is under a temporary name. The step stays owed, and the run goes on.
+    /// None of people's files is left under a temporary name. The step stays owed, and the run goes
+    /// on.
     NotTaken(ProblemKind),
     /// Somebody's file may still be under a temporary name. The run must stop, and leave it to
     /// recovery.
@@ -96,8 +98,8 @@ pub fn replace_file(
     Ok(())
 }
 
-/// Keeps the file that has been renamed to `slot`, unless somebody edited it after it was found to
-/// be the old version. At that time it had the stat `checked`.
+/// Moves the file that has been renamed to `slot` among the kept versions, unless somebody has
+/// edited it. `checked` is the stat that it had when it was found to be the old version.
 fn keep_if_unchanged(
     plan: &RunPlan,
     step: usize,
@@ -106,9 +108,9 @@ fn keep_if_unchanged(
     keeper: &mut VersionKeeper<'_>,
 ) -> Result<(), ProblemKind> {
     let stat = plan.root.stat(slot).map_err(ProblemKind::writing)?;
-    // A small file is always read again. For a large one the stat has to do, without the ctime,
-    // which the rename has changed. So an edit of equal length, with its mtime put back, in the
-    // moment since the check, is taken for the old version and is only kept.
+    // A small file is always hashed again. A large one is judged by its stat, apart from the ctime,
+    // which the rename has changed. That misses an edit since the check which keeps both the length
+    // and the mtime. The worst outcome is that such an edit ends up among the kept versions.
     let is_vouched_for = stat.size > SMALL_FILE_SIZE
         && differ_only_in_ctime(&stat, checked)
         && plan.agreed_stat(step).vouches_for(checked);
@@ -133,7 +135,8 @@ fn differ_only_in_ctime(later: &Stat, earlier: &Stat) -> bool {
 fn undo_exchange(plan: &RunPlan, step: usize, slot: &Path) -> io::Result<()> {
     let change = &plan.steps[step];
     if exchange_back(plan, slot, &change.path) {
-        // The new version had the real name for a moment, so it may have been edited too.
+        // The slot holds the new version again. It had the real name for a moment, so it may have
+        // been edited too, and then it must be rescued and not discarded.
         let stat = plan.root.stat(slot)?;
         if temporary_holds(&plan.root, slot, &stat, &change.after)? {
             return Ok(());

@@ -19,6 +19,8 @@ pub fn check_old_version(plan: &RunPlan, step: usize) -> Result<Option<Stat>, Pr
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
         Err(error) => return Err(ProblemKind::writing(error)),
     };
+    // An equal stat is enough here even if it is not trusted. A file that is displaced is checked
+    // again after its rename, and a move or a `chmod` loses no content.
     let has_same_stat = plan.agreed_stat(step).fingerprint == stat.fingerprint();
     if has_same_stat || holds_old_version(plan, step, path, &stat)? {
         Ok(Some(stat))

@@ -9,7 +9,7 @@ use crate::replica::folder::layout::{RunId, Tag, kept_root, stage_dir};
 use crate::tree::names::{ancestors, is_within};
 use crate::tree::{Change, Entry, Path};
 
-/// Moves the versions that one run displaces among the kept versions, and lists them.
+/// Moves the versions that one run removes or replaces into `.refluent/kept`, and lists them.
 pub struct VersionKeeper<'a> {
     root: &'a Root,
     tag: Tag,
@@ -74,8 +74,12 @@ impl<'a> VersionKeeper<'a> {
     pub fn keep(&mut self, temporary: &Path, stat: &Stat, step: &Change) -> io::Result<()> {
         let kept_path = self.run.kept_path(&step.path);
         self.make_dirs_for(&step.path)?;
-        // A file with other names could still be edited through them, so it is copied.
-        if stat.linked || !self.try_rename(temporary, &kept_path)? {
+        // A file with other hard links could still be edited through them, so it is copied.
+        let mut is_renamed = false;
+        if !stat.linked {
+            is_renamed = self.try_rename(temporary, &kept_path)?;
+        }
+        if !is_renamed {
             self.move_by_copying(temporary, stat, &kept_path)?;
         }
         self.kept.flush.add_parent(&kept_path);
@@ -92,7 +96,8 @@ impl<'a> VersionKeeper<'a> {
         self.kept
     }
 
-    /// Renames `temporary` to `kept_path`. Returns `false` if it has to be copied instead.
+    /// Renames `temporary` to `kept_path`. Returns `false` if it has to be copied instead: it is on
+    /// another filesystem, or an interrupted run has left something at `kept_path`.
     fn try_rename(&self, temporary: &Path, kept_path: &Path) -> io::Result<bool> {
         let Err(error) = self.root.rename_new(temporary, kept_path) else {
             return Ok(true);
@@ -126,14 +131,15 @@ impl<'a> VersionKeeper<'a> {
     ) -> io::Result<()> {
         let private_permissions = stat.permissions() & 0o700;
         copy_file(self.root, temporary, stat, copy, private_permissions)?;
-        // An interrupted run may have come this far before.
+        // An interrupted run may have left a copy there already.
         self.root.discard(kept_path)?;
         self.root.rename_new(copy, kept_path)?;
         let mut flush = Flush::default();
         for dir in ancestors(kept_path) {
             flush.add(&dir);
         }
-        flush.run(self.root, std::iter::empty())?;
+        let other_filesystems = std::iter::empty();
+        flush.run(self.root, other_filesystems)?;
         self.root.unlink(temporary)
     }
 }

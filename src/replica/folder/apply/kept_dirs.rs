@@ -1,7 +1,8 @@
 //! Making the directories for kept versions ahead of time.
 //!
-//! They are slow to make, and the processor has nothing to do during a long flush. It is only a
-//! head start, so no failure here fails a step.
+//! Making many directories is slow, so it is done while the run waits for its staged content to be
+//! flushed. This only saves time: no failure here fails a step, as a directory that is missing is
+//! made when a version is kept.
 
 use std::collections::{BTreeSet, HashSet};
 use std::io;
@@ -13,7 +14,8 @@ use crate::replica::folder::layout::{Tag, kept_root, stage_dir};
 use crate::tree::Path;
 use crate::tree::names::ancestors;
 
-/// On a disk with no more free bytes than this, the space is left to the state and the steps.
+/// With no more free bytes than this, nothing is made ahead, as the state and the steps need the
+/// space more.
 const MIN_FREE_SPACE: u64 = 64 << 20;
 
 /// Returns the temporary that holds the directories until the run is executed.

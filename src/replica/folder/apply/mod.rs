@@ -9,10 +9,18 @@
 //! | [`Sealed`] | All that was staged is durable. | [`Sealed::journal`], and the steps as owed |
 //! | [`ExecutedRun`] | The real names have changed. | the steps that were taken, after a flush |
 //!
-//! Dropping a [`Staging`] or a [`Sealed`] removes its temporaries. During execution a temporary may
-//! hold one of people's files, so after an error or a crash only [`recover()`] may clear them.
+//! Dropping a [`Staging`] or a [`Sealed`] undoes the staging. During execution a temporary may hold
+//! one of people's files, so after an error or a crash only [`recover()`] may clear them.
 //!
-//! Throughout, a step is referred to by its position among the steps, which are sorted by path.
+//! Throughout, a `step: usize` is an index into the run's steps, which are sorted by path. A few
+//! more words recur:
+//!
+//! - A *temporary* is a file or directory under a name of ours. A *slot* is the temporary name that
+//!   belongs to one step.
+//! - A *real name* is a path in the synced tree, where people see it.
+//! - To *displace* a version is to remove or replace it at its real name.
+//! - To *exchange* is to swap two names atomically (`RENAME_EXCHANGE`).
+//! - To *flush* is to make durable, by `fsync` or `syncfs`.
 
 mod atomic;
 mod cleanup;

@@ -48,7 +48,8 @@ fn reason_of(status: &Status) -> String {
     }
 }
 
-/// Returns the problems of the steps that failed, and of the directories that newly have to stay.
+/// Returns the problems of the steps that failed, and of the directories that could not be removed
+/// and have not been reported before.
 fn problems_of_steps(plan: &RunPlan, statuses: &Statuses) -> Vec<Problem> {
     let mut problems = Vec::new();
     for step in plan.all_steps() {
@@ -84,8 +85,8 @@ fn is_removal_of_dir_that_stays(plan: &RunPlan, statuses: &Statuses, step: usize
         && plan.scan.unknown_at_or_above(&change.path).is_none()
 }
 
-/// Returns the first step that was neither taken nor skipped, if no problem of this run or of the
-/// scan says that the replica is out of sync.
+/// Returns the first step that was neither taken nor skipped. Returns `None` if there is none, or
+/// if a problem of this run or of the scan already says that the replica is out of sync.
 ///
 /// Exit code 0 promises convergence, so no step may stay undone without a word.
 fn first_unexplained_step(

@@ -10,7 +10,8 @@ use crate::tree::Path;
 /// The owner that the superuser's new files have without a `chown`.
 const SUPERUSER: Owner = Owner { user: 0, group: 0 };
 
-/// Where the temporaries of a step are made, and whose they are.
+/// The *place* of a step: the directory in which its temporaries are made, and the owner that they
+/// get.
 #[derive(Clone, Debug)]
 pub struct TemporaryPlace {
     /// Either the stage directory, or the directory that has the step's real name.
@@ -23,7 +24,9 @@ pub struct TemporaryPlace {
 pub struct PlaceChooser<'a> {
     root: &'a Root,
     scan: &'a ScanContext,
-    /// Whether the root passes a group or an access list on, as the stage directory then would.
+    /// Whether new files in the root inherit a group (setgid) or a default ACL from it. Those in
+    /// the stage directory then would too, which may be wrong for the directory that they end up
+    /// in.
     root_passes_on_access: bool,
 }
 
@@ -45,14 +48,16 @@ impl<'a> PlaceChooser<'a> {
 
     /// Returns the place for the temporaries of names in `dir`, and the stat of `dir`.
     ///
-    /// Temporaries stay out of sight in the stage directory, unless a rename could not bring them
-    /// from there, or they would not inherit the group and access list that `dir` calls for.
+    /// Temporaries stay out of sight in the stage directory, unless `dir` is on another filesystem,
+    /// which a rename cannot cross, or they would not inherit the group and the ACL that `dir`
+    /// calls for.
     pub fn place_for(&self, dir: &Path) -> io::Result<(TemporaryPlace, Stat)> {
         let handle = self.root.dir(dir)?;
         let stat = handle.own_stat()?;
         let must_be_in_dir = self.root_passes_on_access
-            || self.scan.volume_inside(dir) != 0
+            || self.scan.volume_inside(dir) != ScanContext::ROOT_VOLUME
             || handle.inherits_group_or_acl()?;
+        // When the superuser runs us, a new file is given to the owner of its directory.
         let mut owner = None;
         if self.root.on_behalf_of.is_some() && stat.owner != SUPERUSER {
             owner = Some(stat.owner);

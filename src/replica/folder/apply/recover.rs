@@ -25,8 +25,8 @@ pub struct Recovered {
     pub kept: Vec<Change>,
 }
 
-/// Clears the stage directory and the `leftovers`, which are temporaries among people's files, and
-/// locks the directories again that a run had unlocked.
+/// Clears the stage directory and the `leftovers`, which are temporaries among people's files.
+/// Directories that a run had made writable get their permissions back.
 ///
 /// `steps` are those of the run in the journal of `saved`. Returns `None` if there is no journal.
 pub fn recover(
@@ -58,13 +58,15 @@ pub fn recover(
         return Ok(None);
     };
     let recovered = run.list_kept_versions();
-    Flush::everything().run(root, std::iter::empty())?;
+    let other_filesystems = std::iter::empty();
+    Flush::everything().run(root, other_filesystems)?;
     Ok(Some(recovered))
 }
 
 /// Returns what is in the stage directory, and the `leftovers`.
 ///
-/// Scratch files come before slots, as keeping a version may need their names.
+/// Scratch files come before the temporaries of steps (see [`Slot`]). Recovering one of those may
+/// need a scratch name, which has to be free by then.
 fn list_temporaries(root: &Root, leftovers: &[Path]) -> io::Result<Vec<Path>> {
     let stage = stage_dir();
     let mut temporaries = Vec::new();
@@ -106,22 +108,26 @@ impl<'a> InterruptedRun<'a> {
         let step = match slot {
             Slot::Old(step) | Slot::Tree { step, .. } => step,
             Slot::New(step) if self.journal.exchanging.binary_search(&step).is_ok() => step,
+            // Without an exchange, this slot never holds anything but staged content.
             Slot::New(_) => return None,
         };
         Some((slot, self.steps.get(step)?))
     }
 
-    /// Keeps, removes or puts back what is at `temporary`, which is the `slot` of `step`.
+    /// Deals with what is at `temporary`, which is the `slot` of `step`. The step's old version is
+    /// kept, and staged content is removed. Anything else is somebody's edit, and goes back into
+    /// the tree.
     fn recover_slot(&mut self, temporary: &Path, slot: Slot, step: &Change) -> io::Result<()> {
         let stat = self.root.stat(temporary)?;
         if let Slot::Tree {
             depth, old_inode, ..
         } = slot
         {
-            let is_old_tree = old_inode == 0 || old_inode == stat.inode;
+            let is_old_tree = old_inode == Slot::ALWAYS_OLD_TREE || old_inode == stat.inode;
             if !is_old_tree {
                 return self.root.discard(temporary);
             }
+            // The root has depth 0, so the search always finds something.
             let atomic_dir = names::self_and_ancestors(&step.path)
                 .find(|dir| dir.depth() <= depth)
                 .unwrap_or_default();
@@ -150,6 +156,7 @@ impl<'a> InterruptedRun<'a> {
                 continue;
             }
             let real_path = path_under(atomic_dir, &relative);
+            // A file that is hard-linked into the new tree is safe there.
             let in_new_tree = self.stat_if_possible(&real_path);
             if in_new_tree.is_some_and(|in_new_tree| in_new_tree.inode == stat.inode) {
                 continue;
@@ -209,8 +216,8 @@ impl<'a> InterruptedRun<'a> {
 
 /// Clears a temporary into which no step in the journal has displaced anything.
 ///
-/// It is staged content or a scratch file, unless its name says that it was removed from the tree.
-/// Then the journal was lost, and its real name with it.
+/// It is staged content or a scratch file, unless it is named as a slot for an old version or a
+/// tree. Then it may hold people's files, and the journal that gave their real name has been lost.
 fn clear_without_step(root: &Root, temporary: &Path) -> io::Result<()> {
     match Slot::parse(temporary.name()) {
         Some((_, Slot::Old(_) | Slot::Tree { .. })) => rescue_without_name(root, temporary),
@@ -225,7 +232,7 @@ fn clear_without_step(root: &Root, temporary: &Path) -> io::Result<()> {
     }
 }
 
-/// Sets staged content aside. It may have come over a link, and then need not come again.
+/// Sets staged content aside for the next run, so that it need not cross the network again.
 fn move_to_salvage(root: &Root, temporary: &Path) -> io::Result<()> {
     let salvage = salvage_dir();
     root.ensure_private_dir(&salvage)?;

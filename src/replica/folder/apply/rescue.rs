@@ -1,4 +1,4 @@
-//! Putting something of people's back into the tree from under a temporary name.
+//! Rescuing a person's file or directory: renaming it from a temporary name back into the tree.
 
 use std::io;
 
@@ -33,7 +33,8 @@ pub fn rescue(root: &Root, temporary: &Path, real_path: &Path) -> io::Result<()>
     tracing::debug!(from = ?temporary, to = ?target, "put back into the tree");
     let mut flush = Flush::default();
     flush.add_parent(&target);
-    flush.run(root, std::iter::empty())
+    let other_filesystems = std::iter::empty();
+    flush.run(root, other_filesystems)
 }
 
 /// Returns the content that the name of a conflict copy of `temporary` is derived from.

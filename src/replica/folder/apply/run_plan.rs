@@ -31,8 +31,9 @@ pub struct RunPlan {
     pub decisions: Vec<StepDecision>,
     /// The agreed tree's cached stat, for each step that expects to find something at its path.
     pub agreed_stats: HashMap<usize, CachedStat>,
-    /// The place for temporaries, for each step that changes a name in an existing directory.
+    /// Where the temporaries are made, for each step that changes a name in an existing directory.
     pub places: BTreeMap<usize, TemporaryPlace>,
+    /// The uppermost atomic directories that the steps touch, sorted by path.
     pub atomic_dirs: Vec<AtomicDir>,
     /// The directories that are writable only for the length of the run, sorted by path.
     pub unlocked: Vec<UnlockedDir>,
@@ -43,7 +44,8 @@ pub struct RunPlan {
 /// How one step is taken. Positions are `u32` to save memory, as there may be millions of steps.
 pub struct StepDecision {
     pub action: Action,
-    /// The step that makes or removes the directory that this step is in.
+    /// The step that makes or removes the directory that this step is in, or `None` if that
+    /// directory stays.
     pub parent: Option<u32>,
     /// The step that makes the uppermost of the new directories above this step, or else this step.
     ///
@@ -137,7 +139,7 @@ impl RunPlan {
 
     /// Whether the name of `step` is on the same filesystem as the state directory.
     pub fn is_on_root_volume(&self, step: usize) -> bool {
-        self.scan.volume_of(&self.steps[step].path) == 0
+        self.scan.volume_of(&self.steps[step].path) == ScanContext::ROOT_VOLUME
     }
 
     /// Whether `step` needs the content of a regular file to be written.
@@ -145,7 +147,8 @@ impl RunPlan {
         self.action(step) == Action::Put && self.steps[step].after.regular().is_some()
     }
 
-    /// Returns what the filesystem that `step` acts on can hold.
+    /// Returns which features, such as modes and hard links, the filesystem that `step` acts on
+    /// has.
     pub fn abilities(&self, step: usize) -> &Abilities {
         let change = &self.steps[step];
         // The permissions of a mount point belong to the filesystem that is mounted there.
@@ -154,7 +157,7 @@ impl RunPlan {
         } else {
             self.scan.volume_of(&change.path)
         };
-        &self.scan.volumes[volume].can
+        &self.scan.volumes[volume].abilities
     }
 
     /// Returns the cached stat of what `step` expects to find, or the default if that is nothing.
@@ -167,13 +170,15 @@ impl RunPlan {
         &self.places[&self.subtree_top(step)]
     }
 
-    /// Returns the path of the [`Slot::New`] of `step`, which must not be in a new directory.
+    /// Returns the temporary name under which `step` stages its result: its [`Slot::New`]. The step
+    /// must not be in a new directory.
     pub fn new_slot(&self, step: usize) -> Path {
         let dir = &self.places[&step].dir;
         self.tag.slot(dir, self.run, Slot::New(step))
     }
 
-    /// Returns the path of the [`Slot::Old`] of `step`, which must not be in a new directory.
+    /// Returns the temporary name to which `step` moves the file that it removes: its
+    /// [`Slot::Old`]. The step must not be in a new directory.
     pub fn old_slot(&self, step: usize) -> Path {
         let dir = &self.places[&step].dir;
         self.tag.slot(dir, self.run, Slot::Old(step))

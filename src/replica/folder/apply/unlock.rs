@@ -1,6 +1,8 @@
 //! Making read-only directories writable for the length of a run.
 //!
-//! They are listed in the state before they are unlocked, so that recovery can lock them again.
+//! *Locked* here means that the owner lacks one of `rwx`, and has nothing to do with the folder's
+//! lock. Such directories are listed in the state before they are unlocked, so that recovery can
+//! lock them again.
 
 use std::io;
 
@@ -34,6 +36,7 @@ pub fn unlock(root: &Root, dirs: &[UnlockedDir], steps: &Delta) {
 
 /// Gives directories back the permissions that they had, unless somebody has set others since.
 pub fn relock(root: &Root, dirs: &[UnlockedDir]) -> io::Result<()> {
+    // From the bottom up, as a locked directory may shut us out of those inside it.
     for dir in dirs.iter().rev() {
         let stat = match root.stat(&dir.path) {
             Ok(stat) => stat,

@@ -1,6 +1,6 @@
 //! When a folder's garbage is collected, and how that is noted in its state.
 
-use crate::config::settings::Settings;
+use crate::config::settings::{Retention, Settings};
 use crate::replica::folder::gc::Collector;
 use crate::replica::folder::lifecycle::open_folder::OpenFolder;
 use crate::replica::folder::state::Writes;
@@ -18,7 +18,7 @@ pub fn is_gc_due(folder: &OpenFolder, settings: &Settings) -> bool {
     let Some((last_time, last_retention)) = folder.metadata.collected else {
         return true;
     };
-    let retention = settings.retention(None);
+    let retention = configured_retention(settings);
     let interval = GC_INTERVAL.min(retention.seconds);
     let elapsed = folder.root.env().now().abs_diff(last_time);
     last_retention != retention || elapsed >= interval as u64
@@ -26,7 +26,13 @@ pub fn is_gc_due(folder: &OpenFolder, settings: &Settings) -> bool {
 
 /// Runs the collection that follows a sync. It makes a checkpoint only if that is worth the time.
 pub fn collect_routinely(folder: &mut OpenFolder, settings: &Settings) -> Result<GcResult, Error> {
-    collect(folder, settings, None, false)
+    let is_thorough = false;
+    collect(
+        folder,
+        settings,
+        configured_retention(settings),
+        is_thorough,
+    )
 }
 
 /// Runs the collection that a person has asked for, and gives the room that it frees in the
@@ -36,15 +42,27 @@ pub fn collect_thoroughly(
     settings: &Settings,
     retention_days: Option<u32>,
 ) -> Result<GcResult, Error> {
-    let result = collect(folder, settings, retention_days, true)?;
+    let is_thorough = true;
+    let result = collect(
+        folder,
+        settings,
+        settings.retention(retention_days),
+        is_thorough,
+    )?;
     folder.state.shrink()?;
     Ok(result)
+}
+
+/// Returns the retention that `settings` ask for, with no override from the command line.
+fn configured_retention(settings: &Settings) -> Retention {
+    let override_days = None;
+    settings.retention(override_days)
 }
 
 fn collect(
     folder: &mut OpenFolder,
     settings: &Settings,
-    retention_days: Option<u32>,
+    retention: Retention,
     is_thorough: bool,
 ) -> Result<GcResult, Error> {
     let state = &folder.state;
@@ -52,13 +70,14 @@ fn collect(
         root: &folder.root,
         state,
         merge_rules: &settings.merge,
-        retention: settings.retention(retention_days),
+        retention,
         is_thorough,
     };
     let mut result = collector.expire_content()?;
 
     let mut metadata = folder.metadata.clone();
-    metadata.collected = Some((folder.root.env().now(), settings.retention(None)));
+    // An override is not noted, or `is_gc_due` would take it for a change of the settings.
+    metadata.collected = Some((folder.root.env().now(), configured_retention(settings)));
     // The checkpoint and the profile that lists it are saved together or not at all.
     state.transaction(|| {
         result.rounds = collector.checkpoint_history(&mut metadata.profile)?;

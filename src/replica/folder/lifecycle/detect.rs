@@ -32,15 +32,16 @@ pub struct Detected {
 
 /// What a scan has found and the state does not have yet.
 pub struct UnsavedScan {
-    /// The changes to the agreed tree that are no news to any other replica: what was forgotten,
-    /// and what an interrupted run did. They come before `changes`.
+    /// The changes to the agreed tree that make no round, as no other replica needs to hear of
+    /// them: [`Findings::forgotten`], and the steps that an interrupted run took. They come before
+    /// `changes`.
     pub silent_changes: Delta,
     /// What people have changed.
     pub changes: Delta,
     /// What the agreed tree needs for both, and for its cached stats. It is sorted by path.
     pub updates: Vec<AgreedUpdate>,
-    /// The steps of interrupted runs that stay in doubt, because their paths are unknown. The
-    /// others stop being in doubt only when the scan is saved.
+    /// The steps that an interrupted run may or may not have taken, and whose paths this scan could
+    /// not see. The others stop being in doubt only when the scan is saved.
     pub still_in_doubt: Delta,
     /// What the next scan can build on, once this one is saved. It is `None` if this one held paths
     /// back for other replicas' rules, which the next one may not have.
@@ -57,7 +58,8 @@ pub fn detect(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Detected
     let context = Arc::new(findings.context);
     let still_in_doubt = in_doubt.filter(|step| context.unknown_at_or_above(&step.path).is_some());
     let silent_changes = findings.forgotten.then(&own_changes)?;
-    // What is owed leads from the agreed tree to the same round as before, and that tree has moved.
+    // Owed steps lead from the agreed tree to the replica's round. The silent changes move that
+    // tree but not the round, so the new owed steps first undo them.
     let owed = silent_changes.inverse().then(&folder.owed)?;
     stash_for_new_merge_rules(folder, &context.settings)?;
 
@@ -102,7 +104,9 @@ pub fn detect(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Detected
     })
 }
 
-/// Scans, and recovers if the folder is locked. Scans again if either makes the first scan void.
+/// Scans, and recovers if the folder is locked. Recovery comes second because the scan finds the
+/// temporaries for it. Scans again if recovery may have moved files, or a rule file was touched
+/// meanwhile.
 fn scan_and_recover(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Findings, Error> {
     let must_be_full =
         options.everything || !options.arriving.is_empty() || folder.metadata.journal.is_some();
@@ -110,13 +114,16 @@ fn scan_and_recover(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Fi
 
     let has_recovered = folder.lock().is_some() && recover(folder, &findings.leftovers)?;
     let notifier = folder.notifier.as_deref();
-    if !has_recovered && !notifier.is_some_and(|notifier| notifier.were_rules_touched()) {
+    let is_out_of_date =
+        has_recovered || notifier.is_some_and(|notifier| notifier.were_rules_touched());
+    if !is_out_of_date {
         return Ok(findings);
     }
     tracing::debug!(has_recovered, "the scan is out of date, so scanning again");
     // Two scans of a large folder need not be in memory at once.
     drop(findings);
-    scan(folder, options, true)
+    let must_be_full = true;
+    scan(folder, options, must_be_full)
 }
 
 /// Scans what a watcher's events point to if that is enough, and otherwise the whole folder.
@@ -129,7 +136,8 @@ fn scan(folder: &OpenFolder, options: &ScanOptions, must_be_full: bool) -> Resul
     let scope = notifier.and_then(|notifier| notifier.begin_scan(root, must_be_full));
     let root_volume = examine_root_volume(folder)?;
     // A filesystem that has no modes has no owners either.
-    let config = ScanConfig::load(root, &options.arriving, root_volume.can.modes)?;
+    let has_owners = root_volume.abilities.modes;
+    let config = ScanConfig::load(root, &options.arriving, has_owners)?;
     let inputs = ScanInputs {
         root,
         agreed: folder.state.agreed(),
@@ -147,11 +155,14 @@ fn scan(folder: &OpenFolder, options: &ScanOptions, must_be_full: bool) -> Resul
         ScanOutcome::Finished(findings) => Ok(*findings),
         ScanOutcome::NeedsFullScan => {
             tracing::debug!("a partial scan has met a hard link, so scanning everything");
-            scan(folder, options, true)
+            let must_be_full = true;
+            scan(folder, options, must_be_full)
         }
     }
 }
 
+/// Finds out what the root's filesystem supports. Trying that out means writing files, which only
+/// the holder of the lock may do.
 fn examine_root_volume(folder: &OpenFolder) -> Result<Volume, Error> {
     let stage = stage_dir();
     let mut probe_site = None;
@@ -174,7 +185,8 @@ fn stash_for_new_merge_rules(folder: &mut OpenFolder, settings: &Settings) -> Re
         return Ok(());
     }
     if !patterns.is_empty() {
-        let whole_tree = folder.state.agreed().creations(&[Path::root()], true)?;
+        let deep = true;
+        let whole_tree = folder.state.agreed().creations(&[Path::root()], deep)?;
         for creation in whole_tree.iter() {
             if folder.root.env().is_cancelled() {
                 return Err(Error::Cancelled);

@@ -26,6 +26,7 @@ impl ApplyTransaction for DryRunTransaction<'_> {
     fn receive(&self, _steps: &[usize], _piece: &Piece<'_>) {}
 
     fn commit(self: Box<Self>, _commit: Commit) -> Result<ApplyResult, Error> {
+        // With no steps, nothing stays owed and there are no problems.
         Ok(self.plan.map(ApplyPlan::dry_run).unwrap_or_default())
     }
 }

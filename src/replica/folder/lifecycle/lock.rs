@@ -25,7 +25,9 @@ pub fn take_lock(root: &Root, is_watcher: bool) -> Result<StateLock, Error> {
             Err(Error::Busy) => {}
             taken => return taken,
         }
-        if is_watcher || env.clock.instant() >= deadline || !notify::is_watched(root) {
+        let is_worth_waiting =
+            !is_watcher && env.clock.instant() < deadline && notify::is_watched(root);
+        if !is_worth_waiting {
             return Err(Error::Busy);
         }
         if env.is_cancelled() {

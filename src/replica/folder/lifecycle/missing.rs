@@ -21,7 +21,7 @@ pub struct MissingFolder {
 
 /// The replica that a missing folder would become: it is empty, and at the origin of history.
 ///
-/// It never changes, so it plays all the later roles itself, each through a clone.
+/// It never changes, so this one type implements the traits of all the later phases.
 #[derive(Clone)]
 struct EmptyReplica {
     profile: Profile,

@@ -1,6 +1,6 @@
 //! A folder in each phase of a sync, and the order of its writes and flushes.
 //!
-//! | role | type | file |
+//! | trait | type | file |
 //! |---|---|---|
 //! | `NewReplica`, `LockedNewReplica` | `NewFolder`, `LockedNewFolder` and others | `new` |
 //! | `Replica` | `IdleFolder` | `idle` |
@@ -9,7 +9,7 @@
 //! | `ApplyTransaction` | `FolderTransaction`, or `DryRunTransaction` | `transaction`, `dry_run` |
 //!
 //! An `IdleFolder` owns an `OpenFolder`, which is the root, the state and the lock, and the later
-//! phases borrow that. `missing` plays all the roles for a preview of a folder that does not exist.
+//! phases borrow that. `missing` implements every trait, to preview a folder that does not exist.
 
 mod collect;
 mod detect;

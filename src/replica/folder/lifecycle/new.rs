@@ -21,8 +21,8 @@ pub struct NewFolder {
     pub env: Env,
 }
 
-/// A folder whose state is damaged and is to be replaced. It was locked, if it is to be changed,
-/// before its state was read, and stays so.
+/// A folder whose state is damaged and is to be replaced. Unless this is a preview, it already
+/// holds the lock, which was taken before the state was read.
 pub struct DamagedFolder(pub Box<dyn LockedNewReplica>);
 
 /// A folder that is locked, and is about to get its first state on the disk.
@@ -45,7 +45,8 @@ impl NewReplica for NewFolder {
         self: Box<Self>,
         permissions: u16,
     ) -> Result<Box<dyn LockedNewReplica>, Error> {
-        if self.root_path.permissions.is_none() && self.access == Access::Write {
+        let is_missing = self.root_path.permissions.is_none();
+        if is_missing && self.access == Access::Write {
             self.root_path
                 .create(permissions)
                 .map_err(Error::io("create it"))?;
@@ -57,7 +58,8 @@ impl NewReplica for NewFolder {
                 Ok(Box::new(PreviewedNewFolder::new(root, *self)))
             }
             Access::Edit | Access::Write => {
-                let lock = take_lock(&root, self.notifier.is_some())?;
+                let is_watcher = self.notifier.is_some();
+                let lock = take_lock(&root, is_watcher)?;
                 check_still_new(&root, &self.root_path)?;
                 Ok(Box::new(LockedNewFolder::new(root, *self, lock)))
             }

@@ -28,7 +28,8 @@ pub fn open(
     notifier: Option<Arc<Notifier>>,
     env: &Env,
 ) -> Result<Opened, Error> {
-    if access == Access::Preview && root_path.permissions.is_none() {
+    let is_missing = root_path.permissions.is_none();
+    if access == Access::Preview && is_missing {
         let missing = MissingFolder {
             name: root_path.name(),
             env: env.clone(),
@@ -36,19 +37,19 @@ pub fn open(
         return Ok(Opened::New(Box::new(missing)));
     }
     let root = open_root_if_it_has_state(&root_path, env)?;
-    // This says all that was asked for, and is the result if the folder turns out to have no state.
-    let target = NewFolder {
+    // This carries the arguments along, and is itself the result if the folder has no state.
+    let folder = NewFolder {
         root_path,
         access,
         notifier,
         env: env.clone(),
     };
     let Some(root) = root else {
-        return Ok(Opened::New(Box::new(target)));
+        return Ok(Opened::New(Box::new(folder)));
     };
     match access {
-        Access::Read | Access::Preview => open_without_lock(root, target, repair),
-        Access::Edit | Access::Write => open_with_lock(root, target, repair),
+        Access::Read | Access::Preview => open_without_lock(root, folder, repair),
+        Access::Edit | Access::Write => open_with_lock(root, folder, repair),
     }
 }
 
@@ -56,7 +57,8 @@ pub fn open(
 /// checks that it could become a replica.
 pub fn open_root_if_it_has_state(root_path: &RootPath, env: &Env) -> Result<Option<Root>, Error> {
     state::check_root_length(root_path)?;
-    if root_path.permissions.is_none() {
+    let is_missing = root_path.permissions.is_none();
+    if is_missing {
         return Ok(None);
     }
     let root = Root::open(&root_path.path, env).map_err(Error::io("open it"))?;
@@ -69,54 +71,65 @@ pub fn open_root_if_it_has_state(root_path: &RootPath, env: &Env) -> Result<Opti
         return Err(Error::Store(StoreErrorKind::NotAFolder, message));
     }
     // A bad rule file must be refused before any state is made.
-    ScanConfig::load(&root, &[], false)?;
+    let arriving_rules = [];
+    // This decides only which merge commands are trusted, and the result is not used.
+    let has_owners = false;
+    ScanConfig::load(&root, &arriving_rules, has_owners)?;
     Ok(None)
 }
 
+/// Whether the root is seen to have something of this `kind` under `name`.
 fn has_entry(root: &Root, name: &str, kind: FileKind) -> bool {
     let Ok(path) = Path::parse(name) else {
         return false;
     };
-    root.stat(&path).is_ok_and(|stat| stat.kind == kind)
+    match root.stat(&path) {
+        Ok(stat) => stat.kind == kind,
+        Err(error) => {
+            tracing::trace!(%path, %error, "found no sign of a store");
+            false
+        }
+    }
 }
 
 /// Opens the state to read it, or to preview a sync. If there is none after all, it returns
-/// `target`.
-fn open_without_lock(root: Root, target: NewFolder, repair: bool) -> Result<Opened, Error> {
-    let disk_state =
-        match classify_state(State::open_for_reading(&root, &target.root_path), repair)? {
-            StateOnDisk::Usable(state) => *state,
-            StateOnDisk::Absent => return Ok(Opened::New(Box::new(target))),
-            StateOnDisk::ToBeReplaced => {
-                let folder = Box::new(PreviewedNewFolder::new(root, target));
-                return Ok(Opened::New(Box::new(DamagedFolder(folder))));
-            }
-        };
-    if target.access == Access::Read {
-        return existing(root, target, OpenMode::Read, disk_state);
+/// `folder`.
+fn open_without_lock(root: Root, folder: NewFolder, repair: bool) -> Result<Opened, Error> {
+    let opened = State::open_for_reading(&root, &folder.root_path);
+    let disk_state = match classify_state(opened, repair)? {
+        StateOnDisk::Usable(state) => *state,
+        StateOnDisk::Absent => return Ok(Opened::New(Box::new(folder))),
+        StateOnDisk::ToBeReplaced => {
+            let replacement = Box::new(PreviewedNewFolder::new(root, folder));
+            return Ok(Opened::New(Box::new(DamagedFolder(replacement))));
+        }
+    };
+    if folder.access == Access::Read {
+        return existing(root, folder, OpenMode::Read, disk_state);
     }
     let copy = disk_state.copy_in_memory()?;
-    existing(root, target, OpenMode::Preview, copy)
+    existing(root, folder, OpenMode::Preview, copy)
 }
 
 /// Locks the folder and opens its state for a sync or an edit. If there is none after all, it
-/// releases the lock and returns `target`.
-fn open_with_lock(root: Root, target: NewFolder, repair: bool) -> Result<Opened, Error> {
-    let lock = take_lock(&root, target.notifier.is_some())?;
-    let opened = State::open_for_writing(&root, &target.root_path, &lock);
+/// releases the lock and returns `folder`.
+fn open_with_lock(root: Root, folder: NewFolder, repair: bool) -> Result<Opened, Error> {
+    let is_watcher = folder.notifier.is_some();
+    let lock = take_lock(&root, is_watcher)?;
+    let opened = State::open_for_writing(&root, &folder.root_path, &lock);
     let disk_state = match classify_state(opened, repair)? {
         StateOnDisk::Usable(state) => state,
-        StateOnDisk::Absent => return Ok(Opened::New(Box::new(target))),
+        StateOnDisk::Absent => return Ok(Opened::New(Box::new(folder))),
         StateOnDisk::ToBeReplaced => {
-            let folder = Box::new(LockedNewFolder::new(root, target, lock));
-            return Ok(Opened::New(Box::new(DamagedFolder(folder))));
+            let replacement = Box::new(LockedNewFolder::new(root, folder, lock));
+            return Ok(Opened::New(Box::new(DamagedFolder(replacement))));
         }
     };
-    if target.access == Access::Write {
-        return existing(root, target, OpenMode::Write { lock }, *disk_state);
+    if folder.access == Access::Write {
+        return existing(root, folder, OpenMode::Write { lock }, *disk_state);
     }
     let copy = disk_state.copy_in_memory()?;
-    existing(root, target, OpenMode::Edit { disk_state, lock }, copy)
+    existing(root, folder, OpenMode::Edit { disk_state, lock }, copy)
 }
 
 /// What came of opening a folder's state.
@@ -151,7 +164,7 @@ fn classify_state(
     }
 }
 
-fn existing(root: Root, target: NewFolder, mode: OpenMode, state: State) -> Result<Opened, Error> {
-    let folder = OpenFolder::new(root, &target.root_path, target.notifier, mode, state)?;
+fn existing(root: Root, folder: NewFolder, mode: OpenMode, state: State) -> Result<Opened, Error> {
+    let folder = OpenFolder::new(root, &folder.root_path, folder.notifier, mode, state)?;
     Ok(Opened::Existing(Box::new(IdleFolder::new(folder))))
 }

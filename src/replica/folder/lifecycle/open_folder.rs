@@ -20,8 +20,8 @@ pub struct OpenFolder {
     pub notifier: Option<Arc<Notifier>>,
     /// The state that the sync works on. For a preview or an edit, it is a copy in memory.
     pub state: State,
-    /// What the state has as its metadata, apart from changes that are not worth a transaction of
-    /// their own and wait here for the next: the folder's place and name, and a clone's new id.
+    /// The metadata as last saved, plus changes that are not worth a transaction of their own and
+    /// wait here for the next: the folder's location and name, and a clone's new id.
     pub metadata: Metadata,
     /// The steps that the state has as owed. They are read at the start of each scan.
     pub owed: Delta,
@@ -136,8 +136,8 @@ impl OpenFolder {
         }
     }
 
-    /// Removes what broken transfers have left. That only takes up room, so after a failure it can
-    /// wait for the next pass.
+    /// Removes the partial content that broken transfers have left. It only takes up room, so after
+    /// a failure it can wait for the next pass.
     pub fn discard_salvage(&self) {
         if let Err(error) = self.root.discard(&salvage_dir()) {
             tracing::debug!(%error, "cannot remove salvaged content");
@@ -189,7 +189,7 @@ pub fn not_open_for(purpose: &str) -> Error {
     Error::Protocol(format!("it was not opened for {purpose}"))
 }
 
-/// Saves on the disk the part of an edit's transaction that has to outlive a crash.
+/// Saves on the disk the part of a transaction in [`OpenMode::Edit`] that has to outlive a crash.
 fn save_for_recovery(
     disk_state: &mut State,
     metadata: &Metadata,

@@ -17,7 +17,7 @@ use crate::tree::{Delta, Hash, Path};
 pub struct RecordedFolder<'a> {
     pub folder: &'a mut OpenFolder,
     pub sender: ContentSender,
-    /// The changes to the agreed tree that are no news to anyone, if the scan was not saved. That
+    /// The scan's changes to the agreed tree that make no round, if the scan was not saved. That
     /// happens in a folder that is only being read. In any other, this is empty.
     pub unsaved_changes: Delta,
 }

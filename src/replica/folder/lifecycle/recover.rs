@@ -6,15 +6,16 @@ use crate::replica::folder::lifecycle::open_folder::OpenFolder;
 use crate::replica::folder::state::Writes;
 use crate::tree::{Delta, Path};
 
-/// Clears up after an interrupted run, and empties the stage in any case. The folder must be
-/// locked. `leftovers` are the temporaries that a scan has found among people's files.
+/// Clears up after an interrupted run, and empties the stage directory in any case. The folder
+/// must be locked. `leftovers` are the temporaries that a scan has found among people's files.
 ///
 /// Returns whether there was such a run. Files may have moved then, so the scan is out of date.
 pub fn recover(folder: &mut OpenFolder, leftovers: &[Path]) -> Result<bool, Error> {
     let journal = folder.metadata.journal.as_ref();
     let was_interrupted =
         journal.is_some() || !folder.metadata.unlocked.is_empty() || !leftovers.is_empty();
-    // The journal of an edit lists its steps. Those of a sync are the owed ones.
+    // The journal of a local edit, such as `restore`, lists its steps. Those of a sync are the owed
+    // ones.
     let steps_of_edit = journal.and_then(|journal| journal.steps.as_ref());
     let steps = steps_of_edit.unwrap_or(&folder.owed);
     let recovered = apply::recover(&folder.root, &folder.metadata, steps, leftovers)
@@ -43,8 +44,9 @@ pub fn recover(folder: &mut OpenFolder, leftovers: &[Path]) -> Result<bool, Erro
     Ok(true)
 }
 
-/// Returns the steps that are in doubt once a run of `steps` has been interrupted: those, and the
-/// `earlier` ones at other paths. Removals are left out.
+/// Returns the steps that are *in doubt*, which may or may not have been taken, once a run of
+/// `steps` has been interrupted: those, and the `earlier` ones at other paths. Removals are left
+/// out.
 fn with_steps_in_doubt(earlier: &Delta, steps: &Delta) -> Result<Delta, Error> {
     let at_other_paths = earlier.iter().filter(|step| steps.at(&step.path).is_none());
     let mut in_doubt = Vec::new();

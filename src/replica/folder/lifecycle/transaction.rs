@@ -29,7 +29,8 @@ const FINISHING: &str = "finish changing it";
 
 /// The transaction of a folder that is locked.
 ///
-/// Dropping it drops its [`Staging`], which leaves nothing behind but what is worth salvaging.
+/// Dropping it drops its [`Staging`], which leaves nothing behind but content that the next run can
+/// reuse.
 pub struct FolderTransaction<'a> {
     folder: &'a mut OpenFolder,
     sender: ContentSender,
@@ -69,6 +70,7 @@ impl<'a> FolderTransaction<'a> {
         let mut metadata = self.folder.metadata.clone();
         metadata.unlocked = plan.unlocked().to_vec();
         self.folder.save(metadata, Writes::default())?;
+        // What earlier transfers have left is of use only to a run that reuses local content.
         if !options.reuse_local {
             self.folder.discard_salvage();
         }
@@ -139,7 +141,11 @@ impl<'a> FolderTransaction<'a> {
         if root.env().may_start_threads() {
             // While the disk is busy with the flush, the transaction that follows it is made ready.
             match threads::run_both(&mut save, wait_for_flush) {
-                Ok((saved, flush_result)) => return saved.and(flush_result).map(|()| result),
+                Ok((saved, flush_result)) => {
+                    saved?;
+                    flush_result?;
+                    return Ok(result);
+                }
                 Err(error) => tracing::debug!(%error, "cannot start a thread for the flush"),
             }
         }
@@ -190,7 +196,9 @@ impl<'a> FolderTransaction<'a> {
         if !is_gc_due(self.folder, settings) || self.folder.root.env().is_cancelled() {
             return None;
         }
-        let error = collect_routinely(self.folder, settings).err()?;
+        let Err(error) = collect_routinely(self.folder, settings) else {
+            return None;
+        };
         Some(Problem {
             path: Path::root(),
             kind: ProblemKind::GcFailed(error.to_string()),
@@ -235,6 +243,7 @@ impl ApplyTransaction for FolderTransaction<'_> {
             Some(sealed) => self.execute(sealed)?,
             None => ApplyResult::default(),
         };
+        // While content is missing, the parts that have arrived stay, for the next pass to resume.
         let is_content_missing = result
             .problems
             .iter()

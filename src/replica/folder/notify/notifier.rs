@@ -1,4 +1,4 @@
-//! Taking the kernel's events for one folder, and telling a watcher when to sync.
+//! Reading the inotify events for one folder, and telling a watcher when to sync.
 
 use std::io;
 use std::sync::{Arc, Weak};
@@ -184,11 +184,21 @@ fn report_bursts(notifier: &Weak<Notifier>, on_change: &dyn Fn()) {
         let Ok(events) = &notifier.events else {
             return;
         };
-        if !events.wait(IDLE_TIMEOUT) || !notifier.take_events() {
+        let has_events = events.wait(IDLE_TIMEOUT);
+        if !has_events {
             continue;
         }
+        let calls_for_scan = notifier.take_events();
+        if !calls_for_scan {
+            continue;
+        }
+        // A burst has begun. It lasts until there is a pause, or until the deadline.
         let deadline = notifier.clock.instant() + LONGEST_BURST;
-        while notifier.clock.instant() < deadline && events.wait(BURST_QUIET_TIME) {
+        while notifier.clock.instant() < deadline {
+            let has_more_events = events.wait(BURST_QUIET_TIME);
+            if !has_more_events {
+                break;
+            }
             notifier.take_events();
         }
         on_change();

@@ -15,7 +15,7 @@ use crate::tree::names::{is_reserved, is_within};
 /// The number of touched paths above which the whole folder is scanned.
 const MAX_TOUCHED_PATHS: usize = 20_000;
 
-/// The kernel's number for its watch on one directory.
+/// The inotify watch descriptor of one directory.
 pub type WatchId = i32;
 
 /// What tells one root directory from another that has taken its place.
@@ -95,8 +95,10 @@ impl ChangeTracker {
         }
     }
 
+    /// Notes an event for `name` in a watched directory, and returns whether it calls for a scan.
     fn note_touched(&mut self, watch: WatchId, name: &[u8], clock: &dyn Clock) -> bool {
-        // A watch that is not noted yet is on a directory that a scan is about to read.
+        // A watch that is not noted yet is on a directory that a scan is about to read, so that
+        // scan will see the change.
         let Some(dir) = self.watched_dirs.get(&watch) else {
             return false;
         };
@@ -108,6 +110,7 @@ impl ChangeTracker {
             self.rules_touched_at = Some(clock.instant());
             return true;
         }
+        // Our own state and temporaries are never synced.
         if path.names().any(is_reserved) {
             return false;
         }
@@ -145,7 +148,8 @@ impl ChangeTracker {
     pub fn finish_scan(&mut self, context: Option<Arc<ScanContext>>) -> Vec<WatchId> {
         self.unsaved.clear();
         if let Some(context) = &context {
-            // What could not be read gives no event when it can be read again.
+            // A path that could not be read may become readable with no event, so the next scan
+            // tries it again.
             for unknown in &context.unknown {
                 if !unknown.is_harmless() {
                     self.unsaved.insert(unknown.path.clone());

@@ -3,12 +3,15 @@
 //! Usually a person has *deleted* it, and the deletion spreads. But if the entry is ignored, has
 //! been hidden from the scans, or cannot exist on this filesystem, its absence proves nothing. It
 //! is then *forgotten*: it leaves the agreed tree without anyone being told, and is owed again.
+//!
+//! An entry is *hidden* if a scan has had to pass it over since it was last seen, as when it was
+//! ignored, or covered by a mount.
 
 use std::collections::HashSet;
 
 use crate::config::rules::{Rules, Verdict};
 use crate::replica::folder::scan::inputs::ScanInputs;
-use crate::replica::folder::scan::observations::{Observations, OutdatedRecord};
+use crate::replica::folder::scan::observations::{Observations, OutdatedEntry};
 use crate::replica::folder::scan::visit::DirVisit;
 use crate::replica::folder::state::{AgreedEntry, Row, child_path};
 use crate::replica::{Error, ProblemKind};
@@ -24,10 +27,12 @@ pub fn note_absent(
     observed: &mut Observations,
 ) -> Result<(), Error> {
     let path = child_path(&visit.path, row.name)?;
-    // Desktops remove the mount point along with the mount.
+    // A mount point that is absent counts as unmounted and not as deleted, since desktops remove
+    // the directory when they unmount a drive.
+    let is_dir = true;
     let is_unmounted = row.cached_stat.mount.is_some()
         && !inputs.options.forget_mounts
-        && visit.rules.verdict(&path, true) != Verdict::Ignored;
+        && visit.rules.verdict(&path, is_dir) != Verdict::Ignored;
     if is_unmounted {
         if visit.was_hidden {
             observed.mark_as_hidden(&path, row.to_agreed_entry());
@@ -36,8 +41,9 @@ pub fn note_absent(
         return Ok(());
     }
 
-    // If the whole replica was copied here from another filesystem, such entries never arrived.
-    let abilities = &visit.volume.can;
+    // An entry that this filesystem cannot hold was not deleted by a person. The replica may have
+    // been copied here, state and all, from a filesystem that could hold it.
+    let abilities = &visit.volume.abilities;
     let is_symlink = row
         .file()
         .is_some_and(|file| file.content.regular().is_none());
@@ -99,7 +105,7 @@ fn absence_proves_nothing(path: &Path, row: &Row<'_>, rules: &Rules) -> bool {
 
 /// Notes one entry as forgotten or as deleted.
 fn note_entry(path: &Path, row: &Row<'_>, is_forgotten: bool, observed: &mut Observations) {
-    let removal = OutdatedRecord {
+    let removal = OutdatedEntry {
         path: path.clone(),
         before: row.to_agreed_entry().entry,
         // The cached stat stays, as the file may turn up under another name.

@@ -1,4 +1,4 @@
-//! Comparing the names in one directory with its rows in the agreed tree.
+//! Comparing the names in one directory with its [`Row`]s: its entries in the agreed tree.
 //!
 //! This runs for every file in the folder. A file that is unchanged costs one system call and,
 //! unless there are ignore rules to match it against, no allocation.
@@ -27,7 +27,7 @@ pub fn compare_entries(
     rows: &[Row<'_>],
     observed: &mut Observations,
 ) -> Result<Vec<DirVisit>, VisitError> {
-    let clashing_names = if visit.volume.can.case {
+    let clashing_names = if visit.volume.abilities.case_sensitive {
         HashSet::new()
     } else {
         case_clashes(rows)
@@ -44,7 +44,7 @@ pub fn compare_entries(
         Some(names) => names.binary_search(&row.name).is_ok(),
         None => true,
     };
-    // Both lists are sorted by name, so one pass over them pairs them up.
+    // Both lists are sorted by name, so they are paired up as in a merge join.
     let mut rows = rows.iter().filter(is_in_scope).peekable();
     for listed in &entered.names {
         if inputs.root.env().is_cancelled() {
@@ -144,7 +144,9 @@ impl Comparison<'_> {
         if self.inputs.tag.owns(name) {
             self.observed.leftovers.push(path);
         } else {
-            self.observed.add_unknown(path, None);
+            // It is another replica's, which is nothing to tell the person about.
+            let problem = None;
+            self.observed.add_unknown(path, problem);
         }
         Ok(())
     }
@@ -166,7 +168,7 @@ impl Comparison<'_> {
             return Ok(false);
         }
         if self.visit.was_hidden || verdict == Verdict::Ignored {
-            self.observed.mark_as_hidden(&path, record_of(row));
+            self.observed.mark_as_hidden(&path, agreed_entry_of(row));
         }
         self.observed.unknown.push(UnknownPath {
             path,
@@ -176,6 +178,8 @@ impl Comparison<'_> {
         Ok(true)
     }
 
+    /// Queues a file to be read after the walk. If it has replaced a directory, all that was in
+    /// that is absent.
     fn note_maybe_changed(
         &mut self,
         name: &[u8],
@@ -183,7 +187,7 @@ impl Comparison<'_> {
         stat: Stat,
     ) -> Result<(), Error> {
         let path = self.path_of(name)?;
-        let old = record_of(row);
+        let old = agreed_entry_of(row);
         if old.entry.is_dir() {
             let was_hidden = self.was_hidden(row) || old.cached_stat.mount.is_some();
             let rules = &self.visit.rules;
@@ -198,18 +202,17 @@ impl Comparison<'_> {
         Ok(())
     }
 
+    /// Queues a subdirectory to be visited.
     fn note_subdir(&mut self, name: &[u8], row: Option<&Row<'_>>) -> Result<(), Error> {
         let path = self.path_of(name)?;
-        let old = record_of(row);
+        let old = agreed_entry_of(row);
         let was_hidden = self.was_hidden(row);
         // A partial scan reads all of a directory that is new, or that has been hidden.
+        let scope = self.inputs.scope;
         let is_on_the_way = self.visit.is_on_the_way
             && !was_hidden
             && old.entry.is_dir()
-            && self
-                .inputs
-                .scope
-                .is_some_and(|scope| !scope.starts_at(&path));
+            && scope.is_some_and(|scope| !scope.starts_at(&path));
         self.subdirs.push(DirVisit {
             path,
             old,
@@ -224,7 +227,7 @@ impl Comparison<'_> {
 
     fn note_special(&mut self, name: &[u8], row: Option<&Row<'_>>) -> Result<(), Error> {
         let path = self.path_of(name)?;
-        self.observed.mark_as_hidden(&path, record_of(row));
+        self.observed.mark_as_hidden(&path, agreed_entry_of(row));
         self.observed.add_unknown(path, Some(ProblemKind::Special));
         Ok(())
     }
@@ -235,13 +238,14 @@ impl Comparison<'_> {
         row: Option<&Row<'_>>,
         error: io::Error,
     ) -> Result<(), VisitError> {
-        // The permission that a stat needs is the directory's, so the problem is the directory's.
+        // A stat needs only search permission on the directory, so it is the directory that is
+        // unreadable.
         if error.kind() == io::ErrorKind::PermissionDenied {
             return Err(VisitError::Dir(ProblemKind::reading(error)));
         }
         let path = self.path_of(name)?;
         if self.was_hidden(row) {
-            self.observed.mark_as_hidden(&path, record_of(row));
+            self.observed.mark_as_hidden(&path, agreed_entry_of(row));
         }
         self.observed
             .add_unknown(path, Some(ProblemKind::reading(error)));
@@ -258,8 +262,8 @@ impl Comparison<'_> {
     }
 }
 
-/// Returns the record of `row`, or an empty one for a name that the agreed tree does not have.
-fn record_of(row: Option<&Row<'_>>) -> AgreedEntry {
+/// Returns the agreed entry of `row`, or an empty one for a name that the agreed tree lacks.
+fn agreed_entry_of(row: Option<&Row<'_>>) -> AgreedEntry {
     row.map(Row::to_agreed_entry).unwrap_or_default()
 }
 

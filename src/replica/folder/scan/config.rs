@@ -56,7 +56,8 @@ impl ScanConfig {
     /// Reads the files in the root and in the state directory, and adds the `arriving` ones.
     ///
     /// A merge rule with a command is taken only from the local settings, and only if that file
-    /// belongs to whoever runs us. That can be told only on a filesystem that `has_owners`.
+    /// belongs to whoever runs us. Otherwise anyone who can write to some replica could run
+    /// commands here. Who owns the file can be told only on a filesystem that `has_owners`.
     pub fn load(root: &Root, arriving: &[RuleFile], has_owners: bool) -> Result<Self, BadFile> {
         let root_files = read_root_files(root)?;
         let mut rules = Rules::default();
@@ -148,7 +149,8 @@ impl ScanConfig {
             } else {
                 rules.push_arriving(layer);
             }
-            if rules.verdict(&file.path, false) == Verdict::Synced {
+            let is_dir = false;
+            if rules.verdict(&file.path, is_dir) == Verdict::Synced {
                 synced_file = Some(file);
             }
         }
@@ -201,6 +203,7 @@ fn read_gitignore(
     let Ok(path) = dir.join(GIT_IGNORE_FILE) else {
         return Ok(None);
     };
+    // If there is no stat, `read_rule_file` tells a missing file from an unreadable one.
     if root
         .stat(&path)
         .is_ok_and(|stat| stat.kind != FileKind::Regular)

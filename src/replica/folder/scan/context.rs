@@ -16,10 +16,8 @@ pub struct ScanContext {
     pub volumes: Vec<Arc<Volume>>,
     /// The paths whose state is not known. They are sorted, and none is below another.
     pub unknown: Vec<UnknownPath>,
-    /// The names that are in link groups.
+    /// The names of the files that have hard links within the folder.
     pub linked_files: Vec<LinkedFile>,
-    /// To be removed: use `linked_files`.
-    pub linked: Vec<(Path, Arc<File>)>,
     /// The ignore rules of every directory.
     pub rules: RuleBook,
     /// The rule files that travel between replicas, sorted.
@@ -54,12 +52,15 @@ pub struct LinkedFile {
 }
 
 impl ScanContext {
+    /// The position in `volumes` of the filesystem that holds the root and the state directory.
+    pub const ROOT_VOLUME: usize = 0;
+
     /// Returns the position in `volumes` of the one that holds what is in the directory `dir`.
     pub fn volume_inside(&self, dir: &Path) -> usize {
         self.volumes
             .iter()
             .rposition(|volume| is_within(dir, &volume.path))
-            .unwrap_or(0)
+            .unwrap_or(Self::ROOT_VOLUME)
     }
 
     /// Returns the position in `volumes` of the one that holds the name `path`. For a mount point,
@@ -68,7 +69,7 @@ impl ScanContext {
         self.volumes
             .iter()
             .rposition(|volume| volume.path.is_above(path))
-            .unwrap_or(0)
+            .unwrap_or(Self::ROOT_VOLUME)
     }
 
     /// Returns the mount points inside the folder.
@@ -91,6 +92,8 @@ impl ScanContext {
     }
 
     /// Whether there is neither an unknown path nor a mount point at or below `dir`.
+    ///
+    /// Only then can `dir` be removed or renamed without taking along something that is not synced.
     pub fn is_known_on_one_volume(&self, dir: &Path) -> bool {
         let position = self.unknown.partition_point(|unknown| unknown.path < *dir);
         let next_unknown = self.unknown.get(position);

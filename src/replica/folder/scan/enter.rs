@@ -9,7 +9,7 @@ use crate::replica::ProblemKind;
 use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::listing;
 use crate::replica::folder::scan::mode::ObservedMode;
-use crate::replica::folder::scan::observations::{Observations, OutdatedRecord};
+use crate::replica::folder::scan::observations::{Observations, OutdatedEntry};
 use crate::replica::folder::scan::visit::{DirVisit, VisitError};
 use crate::replica::folder::state::{AgreedEntry, CachedStat, Row};
 use crate::replica::folder::volume::{ProbeSite, Volume};
@@ -41,15 +41,16 @@ pub fn enter<'a>(
     if let Some(watcher) = inputs.dir_watcher {
         watcher.watch(&handle, &visit.path);
     }
-    // A stat by name fails if the directory can be listed but not entered. One by handle does not.
+    // The stat is taken by the name `.` on purpose. That fails if the directory can be listed but
+    // not entered, which a stat of the handle would not.
     let stat = handle.stat(b".").map_err(ProblemKind::reading)?;
 
-    // The root has no parent, and no record in the agreed tree.
-    let mut new_record = None;
+    // The root has no parent, and no entry in the agreed tree.
+    let mut new_agreed = None;
     if let Some(parent_device) = visit.device.replace(stat.device) {
         let is_mount = is_flagged_as_mount || stat.device != parent_device;
-        let record = examine_dir(inputs, visit, &handle, &stat, is_mount, observed)?;
-        new_record = Some(record);
+        let agreed = examine_dir(inputs, visit, &handle, &stat, is_mount, observed)?;
+        new_agreed = Some(agreed);
     }
 
     let names_in_scope = match inputs.scope {
@@ -59,7 +60,7 @@ pub fn enter<'a>(
     let names = match &names_in_scope {
         Some(candidates) => existing_names(&handle, candidates),
         None => {
-            let cached_stat = new_record.as_mut().map(|record| &mut record.cached_stat);
+            let cached_stat = new_agreed.as_mut().map(|agreed| &mut agreed.cached_stat);
             listing::list(
                 inputs.root,
                 &handle,
@@ -72,10 +73,10 @@ pub fn enter<'a>(
         }
     };
 
-    if let Some(new) = new_record
+    if let Some(new) = new_agreed
         && new != visit.old
     {
-        observed.outdated.push(OutdatedRecord {
+        observed.outdated.push(OutdatedEntry {
             path: visit.path.clone(),
             before: visit.old.entry.clone(),
             new,
@@ -89,8 +90,8 @@ pub fn enter<'a>(
     })
 }
 
-/// Returns the record that the directory itself should have. If a filesystem is mounted on it, or
-/// used to be, this updates `visit` to match.
+/// Returns the agreed entry that the directory itself should have. If a filesystem is mounted on
+/// it, or used to be, this updates `visit` to match.
 fn examine_dir(
     inputs: &ScanInputs<'_>,
     visit: &mut DirVisit,
@@ -104,6 +105,7 @@ fn examine_dir(
         mount = Some(handle.filesystem().map_err(ProblemKind::reading)?.id);
     }
     let has_mount_changed = mount != visit.old.cached_stat.mount;
+    // What was on a filesystem that is no longer mounted must not count as deleted.
     if has_mount_changed && !is_mount && !inputs.options.forget_mounts {
         return Err(ProblemKind::Unmounted);
     }
@@ -115,13 +117,13 @@ fn examine_dir(
         observed.volumes.push(visit.volume.clone());
     }
     // Where case is ignored, only a listing tells which spelling of a name is there.
-    if has_mount_changed || !visit.volume.can.case {
+    if has_mount_changed || !visit.volume.abilities.case_sensitive {
         visit.is_on_the_way = false;
     }
 
-    let mut record = dir_record(visit, stat, has_mount_changed);
-    record.cached_stat.mount = mount;
-    Ok(record)
+    let mut agreed = agreed_entry_of_dir(visit, stat, has_mount_changed);
+    agreed.cached_stat.mount = mount;
+    Ok(agreed)
 }
 
 fn examine_mounted_volume(
@@ -140,12 +142,13 @@ fn examine_mounted_volume(
     Ok(Arc::new(volume))
 }
 
-/// Returns the record for a directory with this `stat`. What the stat does not tell is taken from
-/// the old record, if that is of a directory too.
-fn dir_record(visit: &DirVisit, stat: &Stat, has_mount_changed: bool) -> AgreedEntry {
+/// Returns the agreed entry for a directory with this `stat`. What the stat does not tell is taken
+/// from the old entry, if that is a directory too.
+fn agreed_entry_of_dir(visit: &DirVisit, stat: &Stat, has_mount_changed: bool) -> AgreedEntry {
     let old = &visit.old;
     if !old.entry.is_dir() {
-        let observed = ObservedMode::new(None, stat, &visit.volume);
+        let old_dir = None;
+        let observed = ObservedMode::new(old_dir, stat, &visit.volume);
         return AgreedEntry {
             entry: Entry::Dir(observed.mode, Attributes::NONE),
             cached_stat: CachedStat {

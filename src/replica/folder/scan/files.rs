@@ -9,18 +9,18 @@ use crate::replica::folder::read;
 use crate::replica::folder::scan::context::LinkedFile;
 use crate::replica::folder::scan::links;
 use crate::replica::folder::scan::mode::ObservedMode;
-use crate::replica::folder::scan::observations::{MaybeChanged, Observations, OutdatedRecord};
+use crate::replica::folder::scan::observations::{MaybeChanged, Observations, OutdatedEntry};
 use crate::replica::folder::scan::vanished::Vanished;
 use crate::replica::folder::state::{AgreedEntry, CachedStat};
 use crate::replica::{Error, ProblemKind};
 use crate::tree::names::original_path;
 use crate::tree::{Attributes, Content, Entry, File, Mode, Path};
 
-/// The record that a file should have, or the reason why that is not known.
-/// The reason is boxed because it is rare, and there may be millions of these.
+/// The agreed entry that a file should have, or the reason why that is not known. The reason is
+/// boxed because it is rare, and there may be millions of these.
 type Examined = Result<AgreedEntry, Box<ProblemKind>>;
 
-/// Examines and removes all that `observed` has as `maybe_changed`. Each such file turns out to be
+/// Examines each file in `observed.maybe_changed`, and empties that list. Each turns out to be
 /// unchanged, outdated or unknown.
 pub fn examine(root: &Root, observed: &mut Observations) -> Result<(), Error> {
     let mut files = std::mem::take(&mut observed.maybe_changed);
@@ -46,7 +46,7 @@ pub fn examine(root: &Root, observed: &mut Observations) -> Result<(), Error> {
 
     for (file, result) in files.into_iter().zip(results) {
         match result {
-            Ok(new) => note_record(file, new, observed),
+            Ok(new) => note_new_entry(file, new, observed),
             Err(problem) => observed.add_unknown(file.path, Some(*problem)),
         }
     }
@@ -79,8 +79,9 @@ fn examine_in_parallel(
     Ok(results)
 }
 
-/// Returns the record that `file` should have, except that its link group is only the one that it
-/// had before. If it has to be read, `file.stat` becomes the stat that held during the read.
+/// Returns the agreed entry that `file` should have. Its link group is still the one that it had
+/// before, until [`links::assign_groups`] has run. If the file has to be read, `file.stat` becomes
+/// the stat that held during the read.
 fn examine_file(
     root: &Root,
     file: &mut MaybeChanged,
@@ -91,11 +92,11 @@ fn examine_file(
     let mut cached_stat;
     if let Some(unchanged) = content_without_reading(file, same_inode) {
         content = unchanged.clone();
-        cached_stat = CachedStat::of(&file.stat, None);
+        cached_stat = CachedStat::untrusted(&file.stat);
         cached_stat.trusted = true;
     } else {
         (content, file.stat) = read::content_unless_cancelled(root, &file.path, file.stat.kind)?;
-        cached_stat = CachedStat::of(&file.stat, Some(file.volume.clock));
+        cached_stat = CachedStat::of(&file.stat, file.volume.clock);
     }
 
     let old_regular = if file.old.entry.regular().is_some() {
@@ -134,7 +135,7 @@ fn examine_file(
 /// with the `same_inode`.
 fn content_without_reading<'a>(
     file: &'a MaybeChanged,
-    same_inode: Option<&'a OutdatedRecord>,
+    same_inode: Option<&'a OutdatedEntry>,
 ) -> Option<&'a Content> {
     if file.old.cached_stat.vouches_for(&file.stat)
         && let Some(content) = file.old.entry.content()
@@ -150,8 +151,8 @@ fn content_without_reading<'a>(
 
 /// Returns the attributes for a file that now has `content`.
 ///
-/// They are not on the disk. So those of the `old` entry stay for as long as a regular file stays a
-/// regular file, or a symlink a symlink.
+/// Attributes exist only in history, and not on the disk. So those of the `old` entry stay for as
+/// long as a regular file stays a regular file, or a symlink a symlink.
 fn carried_attributes(old: &Entry, content: &Content) -> Attributes {
     match (old.content(), content) {
         (Some(Content::Regular { .. }), Content::Regular { .. })
@@ -165,10 +166,10 @@ fn carried_attributes(old: &Entry, content: &Content) -> Attributes {
 fn inherit_from_former_name(
     new: &mut File,
     file: &MaybeChanged,
-    same_inode: Option<&OutdatedRecord>,
+    same_inode: Option<&OutdatedEntry>,
     vanished: &Vanished<'_>,
 ) {
-    let abilities = &file.volume.can;
+    let abilities = &file.volume.abilities;
     if abilities.modes {
         if let Some(former) = same_inode
             && former.before.content() == Some(&new.content)
@@ -191,8 +192,9 @@ fn inherit_from_former_name(
 
 /// Makes a file unknown if one of its conflict copies has gone since the walk saw it.
 ///
-/// A copy that was moved onto its original during the scan has been seen at both names. If that
-/// were recorded, its version could lose the name again and get no new copy.
+/// A person who renames a conflict copy over its original during the scan makes us see that version
+/// at both names. If that were recorded, the version could lose a later conflict and get no new
+/// copy, as it would seem to have one.
 fn distrust_promoted_copies(
     root: &Root,
     conflict_copies: &[Path],
@@ -216,20 +218,20 @@ fn distrust_promoted_copies(
 }
 
 /// Gives each new directory that has no mode the one that it has in `modes`, if any.
-fn restore_dir_modes(outdated: &mut [OutdatedRecord], modes: &HashMap<Path, Mode>) {
-    for record in outdated {
-        if record.before.is_empty()
-            && let Entry::Dir(mode, _) = &mut record.new.entry
+fn restore_dir_modes(outdated: &mut [OutdatedEntry], modes: &HashMap<Path, Mode>) {
+    for item in outdated {
+        if item.before.is_empty()
+            && let Entry::Dir(mode, _) = &mut item.new.entry
             && *mode == Mode::UNSET
-            && let Some(former_mode) = modes.get(&record.path)
+            && let Some(former_mode) = modes.get(&item.path)
         {
             *mode = *former_mode;
         }
     }
 }
 
-/// Notes that `file` should have the record `new`.
-fn note_record(file: MaybeChanged, new: AgreedEntry, observed: &mut Observations) {
+/// Notes that `file` should have the agreed entry `new`.
+fn note_new_entry(file: MaybeChanged, new: AgreedEntry, observed: &mut Observations) {
     if let Some(new_file) = new.entry.file()
         && new_file.link.is_some()
     {
@@ -239,7 +241,7 @@ fn note_record(file: MaybeChanged, new: AgreedEntry, observed: &mut Observations
         });
     }
     if new != file.old {
-        observed.outdated.push(OutdatedRecord {
+        observed.outdated.push(OutdatedEntry {
             path: file.path,
             before: file.old.entry,
             new,

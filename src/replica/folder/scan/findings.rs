@@ -6,15 +6,15 @@ use crate::config::rules::RuleBook;
 use crate::replica::Error;
 use crate::replica::folder::scan::context::ScanContext;
 use crate::replica::folder::scan::inputs::ScanInputs;
-use crate::replica::folder::scan::observations::{Observations, OutdatedRecord, hash_prefix};
+use crate::replica::folder::scan::observations::{Observations, OutdatedEntry, hash_prefix};
 use crate::replica::folder::state::AgreedUpdate;
 use crate::tree::names::is_within;
 use crate::tree::{Change, Delta, Path};
 
 /// All that a scan has found.
 pub struct Findings {
-    /// The entries that leave the agreed tree without having been deleted. This delta comes before
-    /// `changes`.
+    /// The entries that are absent but do not count as deleted, for example because they were
+    /// ignored. They leave the agreed tree, and are owed again. This delta comes before `changes`.
     pub forgotten: Delta,
     /// What people have changed.
     pub changes: Delta,
@@ -42,8 +42,8 @@ impl Findings {
             outdated.append(&mut observed.forgotten);
             outdated.sort_by(|first, second| first.path.cmp(&second.path));
         }
-        for record in &outdated {
-            if let Some(file) = record.new.entry.file() {
+        for item in &outdated {
+            if let Some(file) = item.new.entry.file() {
                 observed.hash_prefixes.extend(hash_prefix(file));
             }
         }
@@ -61,20 +61,21 @@ impl Findings {
 
     /// Removes from the changes, and returns, those that an interrupted run has made.
     ///
-    /// `in_doubt` are the steps that such a run may have taken. What they did is our own work and
-    /// no news to anyone, even if history has moved on while the path was unknown.
+    /// `in_doubt` are the steps that such a run may have taken. What they did is our own work, and
+    /// must not spread as a person's change, even if history has moved on while the path was
+    /// unknown.
     pub fn take_own_changes(&mut self, in_doubt: &Delta) -> Delta {
         if in_doubt.is_empty() {
             return Delta::default();
         }
-        // The last path that stays a change. What is below it has to stay too, since it can come
-        // only after that change.
+        // The last path whose change of value is a person's. The changes below it depend on that
+        // one, so they count as the person's too.
         let mut staying: Option<Path> = None;
         let own = self.changes.filter(|change| {
-            if staying
+            let is_below_staying = staying
                 .as_ref()
-                .is_some_and(|dir| dir.is_above(&change.path))
-            {
+                .is_some_and(|dir| dir.is_above(&change.path));
+            if is_below_staying {
                 return false;
             }
             let removes_dir = change.before.is_dir() && !change.after.is_dir();
@@ -101,26 +102,26 @@ fn is_result_of_step(change: &Change, steps: &Delta) -> bool {
     step.before == change.before && step.after.equals_ignoring_mtime(&change.after)
 }
 
-/// Returns the changes of entries among `records`. A new cached stat alone is no change.
-fn delta_of(records: &[OutdatedRecord]) -> Result<Delta, Error> {
+/// Returns the changes of entries among `items`. A new cached stat alone is no change.
+fn delta_of(items: &[OutdatedEntry]) -> Result<Delta, Error> {
     let mut changes = Vec::new();
-    for record in records {
-        if record.before != record.new.entry {
+    for item in items {
+        if item.before != item.new.entry {
             changes.push(Change {
-                path: record.path.clone(),
-                before: record.before.clone(),
-                after: record.new.entry.clone(),
+                path: item.path.clone(),
+                before: item.before.clone(),
+                after: item.new.entry.clone(),
             });
         }
     }
     Ok(Delta::from_log(changes)?)
 }
 
-fn into_update(outdated: OutdatedRecord) -> AgreedUpdate {
+fn into_update(outdated: OutdatedEntry) -> AgreedUpdate {
     AgreedUpdate {
         path: outdated.path,
         was_dir: outdated.before.is_dir(),
-        record: outdated.new,
+        new: outdated.new,
     }
 }
 
@@ -151,11 +152,6 @@ fn into_context(inputs: &ScanInputs<'_>, observed: Observations) -> ScanContext 
     ScanContext {
         volumes,
         unknown,
-        linked: observed
-            .linked_files
-            .iter()
-            .map(|l| (l.path.clone(), l.file.clone()))
-            .collect(),
         linked_files: observed.linked_files,
         rules: RuleBook(rules_by_dir),
         rule_files,

@@ -19,6 +19,7 @@ pub struct ScanInputs<'a> {
     pub tag: Tag,
     /// Whether the scan may make temporary files, to find out what a mounted filesystem can hold.
     pub may_write: bool,
+    /// What to tell of each directory before it is read. It is `None` unless a watcher is scanning.
     pub dir_watcher: Option<&'a dyn DirWatcher>,
     /// The paths to scan, or `None` to scan the whole folder.
     pub scope: Option<&'a PartialScope>,

@@ -12,27 +12,29 @@ use crate::tree::{Content, File, LinkGroup, Mode, Path};
 /// One name of a regular file that has been examined.
 pub struct ExaminedName<'a> {
     pub file: &'a MaybeChanged,
-    /// Its new record, which at first has the link group that the name had before.
+    /// Its new agreed entry, which at first has the link group that the name had before.
     pub new: &'a mut AgreedEntry,
 }
 
 /// What makes two names count as hard links to one file. No two inodes may agree in all of it.
 #[derive(PartialEq, Eq, Hash)]
 struct LinkIdentity<'a> {
+    /// Where its filesystem starts.
     volume: &'a Path,
     group: LinkGroup,
     content: Content,
     mode: Mode,
 }
 
-/// Whether a file with the record `new` has or had hard links, on a filesystem that can hold them.
+/// Whether a file with the entry `new` has or had hard links, on a filesystem that supports them.
 pub fn needs_group(file: &MaybeChanged, new: &AgreedEntry) -> bool {
-    file.volume.can.hard_links
+    file.volume.abilities.hard_links
         && new.entry.regular().is_some()
         && (file.stat.linked || new.entry.link().is_some())
 }
 
-/// Changes the link group in each record from the one that its name had to the one that it has now.
+/// Changes the link group in each new entry from the one that its name had to the one that it has
+/// now.
 pub fn assign_groups(names: Vec<ExaminedName<'_>>) {
     let mut inodes = group_by_inode(names);
     inodes.sort_by_cached_key(|names| {
@@ -125,17 +127,18 @@ fn choose_group<'a>(
 /// links are made give them the same group.
 fn new_group(path: &Path, attempt: u64) -> LinkGroup {
     let digest = xxh3_64_with_seed(&path.to_bytes(), attempt);
+    // Setting the lowest bit keeps the number from being zero.
     LinkGroup(NonZeroU32::MIN | digest as u32)
 }
 
-fn set_group(record: &mut AgreedEntry, group: Option<LinkGroup>) {
-    if let Some(file) = record.entry.file()
+fn set_group(agreed: &mut AgreedEntry, group: Option<LinkGroup>) {
+    if let Some(file) = agreed.entry.file()
         && file.link != group
     {
         let regrouped = File {
             link: group,
             ..File::clone(file)
         };
-        record.entry = regrouped.into();
+        agreed.entry = regrouped.into();
     }
 }

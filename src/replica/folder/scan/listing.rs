@@ -11,7 +11,8 @@ use crate::replica::folder::volume::Volume;
 /// Returns the names in `dir`, sorted.
 ///
 /// `stat` is the directory's, and must have been taken before this call. `rows` are its entries in
-/// the agreed tree. `cached_stat` is from its record, and is brought up to date; the root has none.
+/// the agreed tree. `cached_stat` is the directory's own, and is brought up to date; the root has
+/// none.
 pub fn list<'a>(
     root: &Root,
     dir: &Dir,
@@ -30,7 +31,8 @@ pub fn list<'a>(
         return Ok(rows.iter().map(listed_from_row).collect());
     }
     let names = root.list(dir)?;
-    // If the last change was in the present tick, a further one could leave the ctime as it is.
+    // File times advance in ticks. If the last change was in the present tick, a further one could
+    // leave the ctime as it is.
     if stat.ctime < volume.clock {
         cached_stat.fingerprint = fingerprint_of_names(stat, &names);
         cached_stat.trusted = true;

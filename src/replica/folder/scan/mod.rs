@@ -1,9 +1,9 @@
 //! The scan, which finds the changes that lead from the agreed tree to what is on the disk.
 //!
-//! It has three stages, and `run` puts them together:
+//! It has three parts, and `run` puts them together:
 //!
 //! 1. `walk` goes through the directories on all cores. For each, `enter` opens and lists it,
-//!    `compare` holds its names against the agreed tree, and `absent` deals with what has gone.
+//!    `compare` matches its names with the agreed tree, and `absent` deals with what has gone.
 //! 2. `files` reads the files that may have changed.
 //! 3. `findings` sorts what was observed into deltas, and into a [`ScanContext`] for later phases.
 

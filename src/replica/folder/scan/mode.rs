@@ -14,21 +14,21 @@ pub struct ObservedMode {
 }
 
 impl ObservedMode {
-    /// Returns the mode of something that has `stat` and is on `volume`. `old` is its record in
+    /// Returns the mode of something that has `stat` and is on `volume`. `old` is its entry in
     /// the agreed tree, if that is of the same kind.
     ///
     /// The disk is compared with how it last looked and not with history, since it may be unable to
     /// hold the mode that history has.
     pub fn new(old: Option<&AgreedEntry>, stat: &Stat, volume: &Volume) -> Self {
         if let Some(old) = old
-            && (!volume.can.modes || old.cached_stat.permissions == stat.permissions())
+            && (!volume.abilities.modes || old.cached_stat.permissions == stat.permissions())
         {
             return Self {
                 mode: old.entry.mode(),
                 permissions: old.cached_stat.permissions,
             };
         }
-        let mode = if volume.can.modes {
+        let mode = if volume.abilities.modes {
             Mode::new(stat.mode)
         } else {
             Mode::UNSET

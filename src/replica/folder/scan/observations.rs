@@ -16,10 +16,10 @@ use crate::tree::{Entry, File, Path};
 pub struct Observations {
     /// The paths whose entry or cached stat has changed. The walk finds the directories and the
     /// deletions, and the files are added when they have been read.
-    pub outdated: Vec<OutdatedRecord>,
+    pub outdated: Vec<OutdatedEntry>,
     /// The paths that are absent but do not count as deleted. They leave the agreed tree, and are
     /// owed again.
-    pub forgotten: Vec<OutdatedRecord>,
+    pub forgotten: Vec<OutdatedEntry>,
     /// The files that are still to be examined.
     pub maybe_changed: Vec<MaybeChanged>,
     pub unknown: Vec<UnknownPath>,
@@ -38,12 +38,12 @@ pub struct Observations {
     pub hash_prefixes: Vec<HashPrefix>,
 }
 
-/// A path whose record in the agreed tree is out of date.
-pub struct OutdatedRecord {
+/// A path whose entry or cached stat in the agreed tree is out of date.
+pub struct OutdatedEntry {
     pub path: Path,
     /// The entry that the agreed tree has.
     pub before: Entry,
-    /// The record that it should have. For a path that is absent, this has an empty entry and the
+    /// What the agreed tree should have. For a path that is absent, this has an empty entry and the
     /// old cached stat, by which the file can be recognized under another name.
     pub new: AgreedEntry,
 }
@@ -69,8 +69,8 @@ impl Observations {
         });
     }
 
-    /// Marks the record `old` as hidden, so that a later scan which finds `path` absent does not
-    /// take that for a deletion.
+    /// Marks the agreed entry `old` as hidden, so that a later scan which finds `path` absent does
+    /// not take that for a deletion.
     pub fn mark_as_hidden(&mut self, path: &Path, old: AgreedEntry) {
         if old.entry.is_empty() || old.cached_stat.hidden {
             return;
@@ -78,7 +78,7 @@ impl Observations {
         let before = old.entry.clone();
         let mut new = old;
         new.cached_stat.hidden = true;
-        self.outdated.push(OutdatedRecord {
+        self.outdated.push(OutdatedEntry {
             path: path.clone(),
             before,
             new,

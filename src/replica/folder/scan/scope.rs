@@ -40,7 +40,8 @@ impl PartialScope {
 
     /// Adds to `observed` what the last scan knew of the paths that this one has not covered.
     pub(super) fn carry_over(&self, observed: &mut Observations) {
-        // If the scan found no directory on the way to one of its paths, all below there has gone.
+        // If a directory on the way to one of the paths has been deleted or replaced by a file, all
+        // that was below it has gone too.
         let mut non_dirs: HashSet<&Path> = HashSet::new();
         for outdated in &observed.outdated {
             if !outdated.new.entry.is_dir() {

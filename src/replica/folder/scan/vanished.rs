@@ -2,53 +2,54 @@
 
 use std::collections::HashMap;
 
-use crate::replica::folder::scan::observations::{MaybeChanged, OutdatedRecord};
+use crate::replica::folder::scan::observations::{MaybeChanged, OutdatedEntry};
 use crate::tree::moves::SourceIndex;
 use crate::tree::names::{ancestors, is_within};
 use crate::tree::{Content, Entry, Mode, Path};
 
 /// The entries that have been deleted from their paths, and so may have been moved.
 ///
-/// Only if some filesystem has no modes, so that a move there loses them, are the files also
-/// indexed by content, and the modes of directories noted.
+/// On a filesystem that has no modes, such as FAT, a moved file's mode is known only from its
+/// former name. If there is such a filesystem, the files are also indexed by content, and the modes
+/// of directories are noted.
 #[derive(Default)]
 pub struct Vanished<'a> {
-    files_by_inode: HashMap<u64, &'a OutdatedRecord>,
-    files_by_content: SourceIndex<&'a Content, &'a OutdatedRecord>,
+    files_by_inode: HashMap<u64, &'a OutdatedEntry>,
+    files_by_content: SourceIndex<&'a Content, &'a OutdatedEntry>,
     dir_modes: HashMap<&'a Path, Mode>,
 }
 
 impl<'a> Vanished<'a> {
     /// Indexes the deletions among `outdated`, for the sake of the files that are `candidates` for
     /// having been moved.
-    pub fn new(outdated: &'a [OutdatedRecord], candidates: &[MaybeChanged]) -> Self {
-        let lacks_modes = candidates.iter().any(|file| !file.volume.can.modes);
+    pub fn new(outdated: &'a [OutdatedEntry], candidates: &[MaybeChanged]) -> Self {
+        let lacks_modes = candidates.iter().any(|file| !file.volume.abilities.modes);
         let mut vanished = Self::default();
-        for record in outdated {
-            if !record.new.entry.is_empty() {
+        for item in outdated {
+            if !item.new.entry.is_empty() {
                 continue;
             }
-            if let Entry::File(file) = &record.before {
-                let inode = record.new.cached_stat.inode;
-                vanished.files_by_inode.insert(inode, record);
+            if let Entry::File(file) = &item.before {
+                let inode = item.new.cached_stat.inode;
+                vanished.files_by_inode.insert(inode, item);
                 if lacks_modes {
-                    vanished.files_by_content.add(&file.content, record);
+                    vanished.files_by_content.add(&file.content, item);
                 }
             } else if lacks_modes {
-                let mode = record.before.mode();
-                vanished.dir_modes.insert(&record.path, mode);
+                let mode = item.before.mode();
+                vanished.dir_modes.insert(&item.path, mode);
             }
         }
         vanished
     }
 
     /// Returns the deletion of the file that had this `inode`.
-    pub fn with_inode(&self, inode: u64) -> Option<&'a OutdatedRecord> {
+    pub fn with_inode(&self, inode: u64) -> Option<&'a OutdatedEntry> {
         self.files_by_inode.get(&inode).copied()
     }
 
     /// Returns the deletion of a file that had this `content`.
-    pub fn with_content(&self, content: &Content) -> Option<&'a OutdatedRecord> {
+    pub fn with_content(&self, content: &Content) -> Option<&'a OutdatedEntry> {
         self.files_by_content.last(&content).copied()
     }
 
@@ -62,7 +63,7 @@ impl<'a> Vanished<'a> {
         new: &Entry,
         modes: &mut HashMap<Path, Mode>,
     ) {
-        if file.volume.can.modes {
+        if file.volume.abilities.modes {
             return;
         }
         let Some(former) = new.content().and_then(|content| self.with_content(content)) else {

@@ -22,8 +22,8 @@ pub struct DirVisit {
     pub rules: Arc<Rules>,
     /// The number of the device that it is on. It is `None` for the root until that is entered.
     pub device: Option<u64>,
-    /// Whether it has been unknown or on another filesystem since it was last scanned. What is
-    /// absent from it then does not count as deleted.
+    /// Whether scans have had to pass it over, or a mount on it has changed, since it was last
+    /// scanned. What is absent from it then does not count as deleted.
     pub was_hidden: bool,
     /// Whether it only lies on the way to the paths of a partial scan. It is not listed then, and
     /// only the names that lead to those paths are looked at.

@@ -18,7 +18,7 @@ use crate::tree::{Attributes, Entry, Mode, Path};
 /// Compares each directory with the agreed tree, starting at the root, which is on `root_volume`.
 pub fn walk(inputs: &ScanInputs<'_>, root_volume: Arc<Volume>) -> Result<Observations, Error> {
     // Where case is ignored, only a listing tells which spelling of a name is there.
-    let is_on_the_way = inputs.scope.is_some() && root_volume.can.case;
+    let is_on_the_way = inputs.scope.is_some() && root_volume.abilities.case_sensitive;
     let root = DirVisit {
         path: Path::root(),
         old: AgreedEntry {
@@ -66,6 +66,7 @@ impl Walk<'_> {
         };
         match &mut *self.total.lock() {
             Ok(total) => total.append(visited.observed),
+            // Another visit has ended the walk, and `walk` returns its error.
             Err(_) => return,
         }
         for subdir in visited.subdirs {

@@ -44,7 +44,16 @@ pub fn read_whole_file(root: &Root, path: &Path, hash: Hash, size: u64) -> io::R
             bytes.extend_from_slice(part);
         }
     };
-    stream_file(root, path, &request, None, None, &mut append)?;
+    let required_stat = None;
+    let cancellation = None;
+    stream_file(
+        root,
+        path,
+        &request,
+        required_stat,
+        cancellation,
+        &mut append,
+    )?;
     Ok(bytes)
 }
 
@@ -87,8 +96,8 @@ fn stream_file(
 
 /// A reader that fails at the end of a file if the file has changed meanwhile.
 ///
-/// The hash alone is not enough. A receiver on the same filesystem may share the file's blocks in
-/// place of copying the bytes, and those blocks need not be the ones that were hashed.
+/// The hash alone is not enough. A receiver on the same filesystem may make a reflink of the file
+/// in place of copying the bytes, and its blocks need not be the ones that were hashed.
 struct ChangeDetectingReader<'a> {
     file: &'a File,
     stat_at_start: Stat,

@@ -32,7 +32,10 @@ pub fn find_cheaply(
 ) -> Result<HashMap<Hash, Path>, Error> {
     let search = Search::new(root, state, hashes);
     match &context.hash_prefixes {
-        Some(prefixes) if !search.wanted.matches_any(prefixes) => search.run(None),
+        Some(prefixes) if !search.wanted.matches_any(prefixes) => {
+            let without_agreed_tree = None;
+            search.run(without_agreed_tree)
+        }
         _ => search.run(Some(context)),
     }
 }
@@ -76,7 +79,8 @@ impl<'a> Search<'a> {
         Ok(self.found)
     }
 
-    /// Merge bases are not flushed, so each is checked against the hash in its name.
+    /// Searches the merge bases. They are not flushed when they are stored, so each is checked
+    /// against the hash in its name.
     fn search_merge_bases(&mut self) -> Result<(), Error> {
         if !merge_bases::dir_exists(self.root) {
             return Ok(());
@@ -98,13 +102,13 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Goes by what the agreed tree says, and leaves out the paths that are unknown.
+    /// Searches the agreed tree, without reading any file. Unknown paths are left out.
     fn search_agreed_tree(&mut self, context: &ScanContext) -> Result<(), Error> {
         let is_wanted = |file: &File| {
             let regular = file.content.regular();
             regular.is_some_and(|(hash, _)| self.wanted.contains(&hash.0))
         };
-        // It is given each directory and each wanted file, and returns whether to go inside.
+        // This is given each directory and each wanted file, and returns whether to go inside.
         let visit = |path: &Path, row: &Row<'_>| {
             stop_if_cancelled(self.root)?;
             if context.unknown_at_or_above(path).is_some() {
@@ -120,7 +124,8 @@ impl<'a> Search<'a> {
             .transaction(|| agreed.walk_filtered(&Path::root(), is_wanted, visit))
     }
 
-    /// Takes the newest runs first. Each version is read, as it may have been changed or removed.
+    /// Searches the kept versions, newest first. Each match is read, as it may have been changed or
+    /// removed.
     fn search_kept_versions(&mut self) -> Result<(), Error> {
         for KeptRun { run, versions } in self.state.kept_runs_with(&self.wanted)?.iter().rev() {
             for version in versions.iter() {

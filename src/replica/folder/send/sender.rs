@@ -28,7 +28,8 @@ pub struct ContentSender {
 /// The file from which a request can be met.
 struct SourceFile {
     path: Path,
-    /// The cached stat that must still hold for it, if its path is unknown.
+    /// The cached stat that the file must still match. It is set if the path is unknown, so that
+    /// nothing is sent of a file that has been edited since it was last synced.
     required_stat: Option<CachedStat>,
 }
 
@@ -86,36 +87,39 @@ impl ContentSender {
         state: &State,
         requests: &[ContentRequest],
     ) -> Result<Vec<Option<SourceFile>>, Error> {
-        // The root fills the places of the requests that have no path. Its record is empty.
+        // The root stands in for a request that has no path, so that the two lists line up. Its
+        // agreed entry is empty.
         let paths: Vec<Path> = requests
             .iter()
             .map(|request| request.path.clone().unwrap_or_else(Path::root))
             .collect();
-        let records = state.agreed().look_up(&paths)?;
+        let agreed_entries = state.agreed().look_up(&paths)?;
         let mut sources = Vec::with_capacity(requests.len());
-        for (request, record) in requests.iter().zip(&records) {
+        for (request, agreed) in requests.iter().zip(&agreed_entries) {
             sources.push(match &request.path {
-                Some(path) => self.source_at(path, request, record),
+                Some(path) => self.source_at(path, request, agreed),
                 None => Some(self.source_by_hash(request.hash)),
             });
         }
         Ok(sources)
     }
 
-    /// Returns the file at `path` if its `record` in the agreed tree has the requested content.
-    /// So a peer cannot ask for a file that is not synced.
+    /// Returns the file at `path` if its `agreed` entry has the requested content.
+    ///
+    /// This is a security boundary: requests may come from another machine, which must not be able
+    /// to read a file that is not synced.
     fn source_at(
         &self,
         path: &Path,
         request: &ContentRequest,
-        record: &AgreedEntry,
+        agreed: &AgreedEntry,
     ) -> Option<SourceFile> {
-        if record.entry.regular() != Some((request.hash, request.size)) {
+        if agreed.entry.regular() != Some((request.hash, request.size)) {
             return None;
         }
         let mut required_stat = None;
         if self.context.unknown_at_or_above(path).is_some() {
-            required_stat = Some(record.cached_stat);
+            required_stat = Some(agreed.cached_stat);
         }
         Some(SourceFile {
             path: path.clone(),

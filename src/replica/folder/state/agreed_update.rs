@@ -11,7 +11,7 @@ pub struct AgreedUpdate {
     /// Whether the agreed tree has a directory there now.
     pub was_dir: bool,
     /// What is to be there. An empty entry removes the path.
-    pub record: AgreedEntry,
+    pub new: AgreedEntry,
 }
 
 /// A directory for which more updates may still come.
@@ -73,7 +73,7 @@ fn add_to_parent(pending: &mut Vec<PendingDir>, update: AgreedUpdate) {
     if let Some(last) = pending.last_mut()
         && last.path.is_parent_of(&update.path)
     {
-        // A record that is deleted takes all its rows with it.
+        // If the directory's record is to be deleted, its rows need no updates.
         if last.action != DirAction::Delete {
             last.updates.push(update);
         }
@@ -89,7 +89,7 @@ fn add_to_parent(pending: &mut Vec<PendingDir>, update: AgreedUpdate) {
 impl PendingDir {
     /// Returns the directory at the update's own path, if the update creates or deletes one.
     fn created_or_deleted_by(update: &AgreedUpdate) -> Option<Self> {
-        let will_be_dir = update.record.entry.is_dir();
+        let will_be_dir = update.new.entry.is_dir();
         if will_be_dir == update.was_dir {
             return None;
         }
@@ -129,12 +129,13 @@ fn updated_rows<'a>(old_rows: Vec<Row<'a>>, updates: &'a [AgreedUpdate]) -> Vec<
     let mut old_rows = old_rows.into_iter().peekable();
     for update in updates {
         let name = update.path.name();
+        // The rows before this name stay. One that has this name is replaced or removed.
         while let Some(old_row) = old_rows.next_if(|row| row.name <= name) {
             if old_row.name != name {
                 new_rows.push(old_row);
             }
         }
-        new_rows.extend(Row::new(name, &update.record));
+        new_rows.extend(Row::new(name, &update.new));
     }
     new_rows.extend(old_rows);
     new_rows

@@ -33,7 +33,8 @@ pub enum Table {
     Kept = b'k',
 }
 
-/// The record that is only a version byte: the format of the database. Format 1 lacks it.
+/// The record that holds only its version byte, which is the format of the database. Format 1 lacks
+/// it.
 const FORMAT_RECORD: &[u8] = b"format";
 /// The record of the folder's metadata.
 pub const METADATA_RECORD: &[u8] = b"replica";
@@ -78,7 +79,7 @@ impl Database {
         Ok(Self { sqlite, format })
     }
 
-    /// Takes an empty `sqlite` for a database of today's format. [`Database::initialize`] must
+    /// Wraps an empty `sqlite` as a database of the current format. [`Database::initialize`] must
     /// follow.
     pub fn new(sqlite: Sqlite) -> Self {
         Self {
@@ -131,7 +132,8 @@ impl Database {
         self.get_encoded(table, name)?.decode().map_err(undecodable)
     }
 
-    /// Stores `record`, one of today's frozen types, in place of any that has this name.
+    /// Stores `record` in place of any that has this name. Its type must be one from `format`, of
+    /// the current version, whose encoding never changes.
     pub fn put(&self, table: Table, name: &[u8], record: &impl Serialize) -> Result<(), Error> {
         let mut writer = RecordWriter::new(&self.sqlite, table.key(name));
         let versioned = (STATE_FORMAT, record);

@@ -23,7 +23,8 @@ pub struct CachedStat {
     pub fingerprint: u64,
     /// The permissions as the disk has them, which may not be as history has them.
     pub permissions: u16,
-    /// Whether any later write is sure to change the fingerprint.
+    /// Whether any later write is sure to change the fingerprint. If not, the stat proves nothing
+    /// about the content (see [`CachedStat::of`]).
     pub trusted: bool,
     /// Whether a scan has had to pass it over, as when it was ignored. If it is then found to be
     /// absent, it is owed again, and does not count as deleted.
@@ -34,16 +35,25 @@ pub struct CachedStat {
 
 impl CachedStat {
     /// Returns what to remember of `stat`. `clock` is the filesystem's time from before the content
-    /// was read, if that is known.
+    /// was read.
     ///
-    /// A write in the same tick as the one before it leaves the ctime as it was. So only a file
-    /// whose ctime is older than `clock` is trusted.
-    pub fn of(stat: &Stat, clock: Option<Time>) -> Self {
+    /// File times advance in ticks, and a write in the same tick as the one before it leaves the
+    /// ctime as it was (git's "racy" entries). So only a file whose ctime is older than `clock` is
+    /// trusted.
+    pub fn of(stat: &Stat, clock: Time) -> Self {
+        Self {
+            trusted: stat.ctime < clock,
+            ..Self::untrusted(stat)
+        }
+    }
+
+    /// Returns what to remember of `stat`, without trusting it to prove the content.
+    pub fn untrusted(stat: &Stat) -> Self {
         Self {
             inode: stat.inode,
             fingerprint: stat.fingerprint(),
             permissions: stat.permissions(),
-            trusted: clock.is_some_and(|clock| stat.ctime < clock),
+            trusted: false,
             hidden: false,
             mount: None,
         }
@@ -77,7 +87,7 @@ impl Default for AgreedEntry {
 /// or has attributes, which matters because every scan reads every row.
 pub struct Row<'a> {
     pub name: &'a [u8],
-    pub node: RowEntry,
+    pub entry: RowEntry,
     pub cached_stat: CachedStat,
 }
 
@@ -96,7 +106,7 @@ pub struct RowDir {
 impl<'a> Row<'a> {
     /// Returns the row that says what `agreed` says, or `None` if its entry is empty.
     pub fn new(name: &'a [u8], agreed: &AgreedEntry) -> Option<Self> {
-        let node = match &agreed.entry {
+        let entry = match &agreed.entry {
             Entry::Empty => return None,
             Entry::Dir(mode, attributes) => RowEntry::Dir(RowDir {
                 mode: *mode,
@@ -106,18 +116,18 @@ impl<'a> Row<'a> {
         };
         Some(Self {
             name,
-            node,
+            entry,
             cached_stat: agreed.cached_stat,
         })
     }
 
     pub fn is_dir(&self) -> bool {
-        matches!(self.node, RowEntry::Dir(_))
+        matches!(self.entry, RowEntry::Dir(_))
     }
 
     /// Returns the file, if this is a regular file or a symlink.
     pub fn file(&self) -> Option<&File> {
-        match &self.node {
+        match &self.entry {
             RowEntry::File(file) => Some(file),
             RowEntry::Dir(_) => None,
         }
@@ -125,7 +135,7 @@ impl<'a> Row<'a> {
 
     /// Returns a copy that does not borrow from the record. For a file, that allocates.
     pub fn to_agreed_entry(&self) -> AgreedEntry {
-        let entry = match &self.node {
+        let entry = match &self.entry {
             RowEntry::Dir(dir) => Entry::Dir(dir.mode, dir.attributes.clone()),
             RowEntry::File(file) => file.clone().into(),
         };
@@ -176,7 +186,7 @@ impl<'a> From<&Row<'a>> for RowV1<'a> {
     fn from(row: &Row<'a>) -> Self {
         Self {
             name: row.name,
-            entry: RowEntryV1::from(&row.node),
+            entry: RowEntryV1::from(&row.entry),
             cached_stat: row.cached_stat.into(),
         }
     }
@@ -187,7 +197,7 @@ impl<'a> From<RowV1<'a>> for Row<'a> {
     fn from(record: RowV1<'a>) -> Self {
         Self {
             name: record.name,
-            node: record.entry.into(),
+            entry: record.entry.into(),
             cached_stat: record.cached_stat.into(),
         }
     }

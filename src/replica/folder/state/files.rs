@@ -84,7 +84,8 @@ pub fn new_database_path(root_path: &RootPath) -> PathBuf {
 pub fn begin_new_database(root: &Root) -> io::Result<()> {
     root.discard(&state_path(NEW_DATABASE_JOURNAL))?;
     root.discard(&state_path(DATABASE_JOURNAL))?;
-    // This comes before the other files change, since it marks them as unfinished and not damaged.
+    // The new database is made before the other files change. While it exists, `find_state` takes a
+    // missing file for an unfinished creation, and not for damage.
     match root.open_for_writing(&state_path(NEW_DATABASE)) {
         Ok(unfinished) => unfinished.set_len(0)?,
         Err(error) => {
@@ -111,7 +112,7 @@ pub fn install_new_database(root: &Root) -> io::Result<()> {
     flush(root, &[state_dir(), Path::root()])
 }
 
-/// Replaces the format file, in one step and durably, by one that names today's format.
+/// Replaces the format file, atomically and durably, by one that names the current format.
 pub fn raise_format_file(root: &Root) -> io::Result<()> {
     write_new_format_file(root)?;
     root.rename_over(&state_path(NEW_FORMAT_FILE), &state_path(FORMAT_FILE))?;

@@ -14,6 +14,7 @@ use crate::replica::folder::state::agreed_update::{AgreedUpdate, create_empty_tr
 use crate::replica::folder::state::database::{
     Database, METADATA_RECORD, OWED_RECORD, Table, undecodable,
 };
+use crate::replica::folder::state::dir_record::Row;
 use crate::replica::folder::state::lock::StateLock;
 use crate::replica::folder::state::metadata::{KeptRun, Metadata};
 use crate::replica::folder::state::open;
@@ -66,6 +67,7 @@ impl State {
         Self::open_and_upgrade(root, root_path)
     }
 
+    /// Does as [`State::open_for_writing`], without the proof that the lock is held.
     pub(super) fn open_and_upgrade(
         root: &Root,
         root_path: &RootPath,
@@ -197,7 +199,8 @@ impl State {
     pub fn check(&self) -> Result<(), Error> {
         self.transaction(|| {
             self.database.sqlite.check_integrity()?;
-            self.agreed().walk(&Path::root(), |_, _| Ok(true))?;
+            let enter_every_dir = |_: &Path, _: &Row<'_>| Ok(true);
+            self.agreed().walk(&Path::root(), enter_every_dir)?;
             self.agreed().file_count()?;
             self.owed()?.commands()?;
             self.kept_runs()?;

@@ -65,7 +65,8 @@ impl StateLock {
 
 impl Drop for StateLock {
     fn drop(&mut self) {
-        // Closing is not enough while a child process that is being started still has the handle.
+        // Closing is not enough: between its fork and its exec, a child process still has the
+        // descriptor, and with it the lock.
         if let Err(error) = self.0.unlock() {
             tracing::debug!(%error, "cannot unlock the state");
         }
@@ -83,7 +84,8 @@ fn attempt(root: &Root) -> io::Result<Attempt> {
     };
     let stat = file.stat()?;
     if !file.try_lock()? {
-        // The holder of a shared lock file may be working on the copy, and will soon have its own.
+        // If the lock file is hard-linked into a copy of the folder, its holder may be working on
+        // that copy. It will soon replace the file by one of its own.
         if stat.linked {
             return Ok(Attempt::TryAgain);
         }
@@ -97,7 +99,7 @@ fn attempt(root: &Root) -> io::Result<Attempt> {
         return Ok(Attempt::TryAgain);
     }
     // After `cp -al` two folders share these files, and each would read the other's changes as its
-    // own deletions. The lock file goes last, as it guards the rest.
+    // own deletions. The lock file goes last, as it protects the copying of the rest.
     for name in [DATABASE, DATABASE_JOURNAL, LOCK_FILE] {
         if is_hard_linked(root, name) {
             replace_by_copy(root, name)?;

@@ -1,4 +1,5 @@
-//! What a folder remembers apart from its tree and its rounds, and the frozen forms of that.
+//! What a folder remembers apart from its tree and its rounds, and the conversions to and from the
+//! types that are stored.
 
 use std::ffi::OsString;
 
@@ -24,8 +25,8 @@ pub struct Metadata {
     pub journal: Option<Journal>,
     /// The directories that we made writable in order to write in them.
     pub unlocked: Vec<UnlockedDir>,
-    /// The steps of a stopped run that may have been done. They stay until a scan has seen their
-    /// paths.
+    /// The steps that an interrupted run may or may not have taken. They stay until a scan has seen
+    /// their paths, so that it does not take their results for a person's changes.
     pub in_doubt: Delta,
     /// The patterns of the merge rules for which merge bases have been saved.
     pub stashed_for: Vec<String>,

@@ -34,13 +34,14 @@ pub fn open_and_upgrade(root: &Root, root_path: &RootPath) -> Result<Option<Data
     if format_in_file == STATE_FORMAT && !database.is_outdated() {
         return Ok(Some(database));
     }
-    // State that is of no use to us is left as the older release knew it.
+    // If the metadata cannot be read, this fails before anything is upgraded, so that the older
+    // release finds the state as it left it.
     read_metadata(&database)?;
 
     tracing::debug!(format_in_file, "upgrading the state");
-    // The file comes first. Older releases look only at that, and must refuse the state before any
-    // record changes, or they would call it damaged and offer to rebuild it. If an earlier upgrade
-    // was stopped, the file is written again, since its flush may not have happened.
+    // The format file comes first. Older releases look only at that, and must refuse the state
+    // before any record changes, or they would call it damaged and offer to rebuild it. If an
+    // earlier upgrade was stopped, the file is written again, as its flush may not have happened.
     files::raise_format_file(root).map_err(Error::io("upgrade its state"))?;
     upgrade_database(&mut database)?;
     Ok(Some(database))

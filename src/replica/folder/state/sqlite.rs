@@ -21,7 +21,8 @@ const KEEP_JOURNAL: &str = "PRAGMA journal_size_limit = 4194304";
 /// A connection that several threads can share. They then also share its transaction.
 pub struct Sqlite {
     connection: Mutex<Connection>,
-    /// The source of injected faults. A database in memory has no disk that could fail.
+    /// Where tests inject faults. It is `None` for a database in memory, which has no disk that
+    /// could fail.
     env: Option<Env>,
 }
 
@@ -33,6 +34,7 @@ impl Sqlite {
             | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let connection = Connection::open_with_flags(file, flags)?;
         connection.busy_timeout(BUSY_TIMEOUT)?;
+        // The file may have been made by someone else, so SQL in its schema is not trusted.
         connection.execute_batch("PRAGMA trusted_schema = OFF")?;
         // This is a rollback journal. The write-ahead log would need shared memory.
         connection.execute_batch("PRAGMA journal_mode = PERSIST")?;
@@ -111,6 +113,7 @@ impl Sqlite {
 
     fn run_and_commit<T>(&self, body: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
         let value = body()?;
+        // Tests inject a full disk here.
         if let Some(env) = &self.env {
             env.check_fault(Operation::Grow)
                 .map_err(Error::io("write its state"))?;

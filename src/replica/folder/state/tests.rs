@@ -52,7 +52,7 @@ proptest! {
             let mut updates = delta.iter().map(|change| AgreedUpdate {
                 path: change.path.clone(),
                 was_dir: change.before.is_dir(),
-                record: AgreedEntry { entry: change.after.clone(), cached_stat: CachedStat::default() },
+                new: AgreedEntry { entry: change.after.clone(), cached_stat: CachedStat::default() },
             });
             let writes = Writes { agreed: Some(&mut updates), ..Writes::default() };
             state.save(metadata(), writes).unwrap();

@@ -25,8 +25,8 @@ pub fn upgrade_database(database: &mut Database) -> Result<(), Error> {
 fn upgrade_record(database: &Database, table: Table, name: &[u8]) -> Result<(), Error> {
     let record = match database.get_encoded(table, name) {
         Ok(record) => record,
-        // It stays as it is, and is reported by whatever needs it. A damaged round that no sync
-        // reads must not force the person to rebuild the state.
+        // A damaged record stays as it is, and is reported by whatever needs it. A damaged round
+        // that no sync reads must not force the person to rebuild the state.
         Err(Error::Damaged(reason)) => {
             let name = printable(name);
             tracing::warn!(?table, %name, %reason, "cannot upgrade a damaged record");

@@ -11,7 +11,8 @@ use crate::replica::folder::state::AgreedEntry;
 use crate::replica::problem::ProblemKind;
 use crate::tree::{Path, names};
 
-/// Checks that the directory `dir`, in which a survey has `found` these entries, can be swapped.
+/// Checks that the atomic directory `dir` can be swapped. `found` is its [`Survey`]: the stats of
+/// all that is in it now.
 ///
 /// All that is synced in it must be as `agreed`, or our changes would be mixed with somebody's.
 pub fn check_unchanged(
@@ -24,6 +25,7 @@ pub fn check_unchanged(
         let message = "an atomic directory cannot be or hold a mount point";
         return Err(ProblemKind::Unwritable(message.into()));
     }
+    // Both maps are sorted by path, so their synced entries must pair up one by one.
     let mut expected = agreed.iter().filter(|(path, _)| is_synced(plan, path));
     for (relative, stat) in found {
         let path = path_under(dir, relative);

@@ -17,6 +17,7 @@ pub fn find_atomic_dirs(
 ) -> Result<(), Error> {
     for path in touched_dirs(&plan.options.atomic, &plan.steps) {
         let mut inner_steps = plan.steps.span(&path);
+        // With no step of its own, the directory stays as it is, so it exists.
         let mut exists = true;
         if let Some(own_step) = plan.steps.at(&path) {
             inner_steps.start += 1;
@@ -43,6 +44,7 @@ fn read_agreed_below(state: &State, dir: &Path) -> Result<BTreeMap<Path, AgreedE
     let mut agreed = BTreeMap::new();
     state.transaction(|| {
         state.agreed().walk(dir, |path, row| {
+            // The result tells the walk whether to go into a directory.
             let is_new = agreed.insert(path.clone(), row.to_agreed_entry()).is_none();
             Ok(is_new)
         })
@@ -62,7 +64,8 @@ fn adapt_inner_step(plan: &mut RunPlan, statuses: &mut Statuses, step: usize) {
     }
     let decision = &mut plan.decisions[step];
     decision.is_in_atomic_dir = true;
-    // The two trees share the file, so a change in place would show in the old tree too.
+    // An unchanged file is hard-linked into the new tree, so a `chmod` would show in the old tree
+    // too, before the swap.
     if decision.action == Action::Chmod && change.after.file().is_some() {
         decision.action = Action::Put;
     }

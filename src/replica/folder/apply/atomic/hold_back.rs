@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
 
-/// Whether `step` is still to be taken by the swap of its atomic directory.
+/// Whether `step` is *due*: still to be taken by the swap of its atomic directory.
 pub fn is_due(plan: &RunPlan, statuses: &Statuses, step: usize) -> bool {
     let is_open = statuses.is_waiting(step) || statuses.is_staged(step);
     is_open && plan.action(step) != Action::PartOfMove
@@ -17,7 +17,7 @@ pub fn is_due_on_disk(plan: &RunPlan, statuses: &Statuses, step: usize) -> bool 
     is_due(plan, statuses, step) && plan.action(step) != Action::RecordOnly
 }
 
-/// Marks those of `steps` that are due as blocked, for this `reason`.
+/// Marks those of `steps` that are due as [`Status::Blocked`], so that they stay owed.
 pub fn hold_back(
     plan: &RunPlan,
     statuses: &mut Statuses,
@@ -35,13 +35,13 @@ pub fn hold_back(
 pub fn hold_back_incomplete(plan: &RunPlan, statuses: &mut Statuses) -> io::Result<()> {
     for dir in &plan.atomic_dirs {
         let mut steps = dir.inner_steps.clone();
-        if !steps
+        let is_incomplete = steps
             .clone()
-            .any(|step| statuses.is_failed_or_blocked(step))
-        {
+            .any(|step| statuses.is_failed_or_blocked(step));
+        if !is_incomplete {
             continue;
         }
-        // A new directory that is incomplete must not get its name.
+        // A new directory that is incomplete must not be renamed into place.
         if dir.agreed.is_none()
             && let Some(own_step) = plan.steps.position(&dir.path)
             && statuses.is_staged(own_step)

@@ -1,7 +1,10 @@
 //! Swapping the new tree of an atomic directory for the old one.
 //!
 //! As with a single file, the old tree is checked, renamed to a temporary name, and checked again
-//! there. If somebody has written to it meanwhile, it is put back.
+//! there. If somebody has written to it meanwhile, it is renamed back.
+//!
+//! Each check compares a [`Survey`], which holds the stats of all that is in a tree. A step is
+//! *due* if the swap is still to take it (see [`is_due`]).
 
 use std::collections::BTreeMap;
 use std::io;
@@ -48,15 +51,16 @@ pub fn swap_atomic_dirs(
         }
         tracing::debug!(path = ?dir.path, "swapping an atomic directory");
         match swap(plan, statuses, dir, agreed, keeper) {
-            Ok(()) => record_success(plan, statuses, dir),
-            Err(StepError::NotTaken(problem)) => record_failure(plan, statuses, dir, problem),
+            Ok(()) => mark_done(plan, statuses, dir),
+            Err(StepError::NotTaken(problem)) => mark_failed(plan, statuses, dir, problem),
             Err(StepError::NeedsRecovery(error)) => return Err(error),
         }
     }
     Ok(())
 }
 
-/// Whether a conflict copy of `dir` cannot be made. What loses a conflict must then stay.
+/// Whether a conflict copy of `dir` cannot be made. Then `dir` must not be swapped, or the version
+/// that lost the conflict would be nowhere in the tree.
 fn has_failed_conflict_copy(plan: &RunPlan, statuses: &Statuses, dir: &AtomicDir) -> bool {
     plan.all_steps().any(|step| {
         let path = &plan.steps[step].path;
@@ -67,7 +71,7 @@ fn has_failed_conflict_copy(plan: &RunPlan, statuses: &Statuses, dir: &AtomicDir
 }
 
 /// Marks all the steps that were due in `dir` as done.
-fn record_success(plan: &RunPlan, statuses: &mut Statuses, dir: &AtomicDir) {
+fn mark_done(plan: &RunPlan, statuses: &mut Statuses, dir: &AtomicDir) {
     for step in dir.inner_steps.clone() {
         if !is_due(plan, statuses, step) {
             continue;
@@ -76,7 +80,7 @@ fn record_success(plan: &RunPlan, statuses: &mut Statuses, dir: &AtomicDir) {
             Status::Staged(stat) => *stat,
             _ => plan.agreed_stat(step),
         };
-        // Linking or renaming it into the new tree gave it a new ctime.
+        // Linking or renaming the file into the new tree gave it a new ctime.
         stat.trusted = false;
         if plan.abilities(step).modes {
             stat.permissions = plan.steps[step].after.permissions();
@@ -86,7 +90,7 @@ fn record_success(plan: &RunPlan, statuses: &mut Statuses, dir: &AtomicDir) {
 }
 
 /// Leaves all the steps that were due in `dir` owed. The first of them reports the `problem`.
-fn record_failure(plan: &RunPlan, statuses: &mut Statuses, dir: &AtomicDir, problem: ProblemKind) {
+fn mark_failed(plan: &RunPlan, statuses: &mut Statuses, dir: &AtomicDir, problem: ProblemKind) {
     let mut inner_steps = dir.inner_steps.clone();
     if let Some(first) = inner_steps.find(|&step| is_due(plan, statuses, step)) {
         statuses.fail(first, problem);
@@ -109,7 +113,7 @@ fn swap(
     check_unchanged(plan, &dir.path, agreed, &old_survey)?;
 
     let parent = dir.path.parent().unwrap_or_default();
-    let (place, _) = PlaceChooser::new(root, &plan.scan)
+    let (place, _parent_stat) = PlaceChooser::new(root, &plan.scan)
         .place_for(&parent)
         .map_err(ProblemKind::writing)?;
     let slot = tree_slot(plan, dir, &place, old_top.inode);
@@ -139,11 +143,13 @@ fn swap(
         .keep_displaced_files(&old_tree, keeper)
         .map_err(StepError::NeedsRecovery)?;
     discard_tree(root, plan.tag, &old_tree).map_err(StepError::NeedsRecovery)?;
+    // A whole tree has changed, which the keeper's list of paths does not cover.
     keeper.require_full_flush();
     Ok(())
 }
 
-/// Returns the path of a [`Slot::Tree`] for `dir`.
+/// Returns the path of a [`Slot::Tree`], the temporary name for a tree of `dir`. By `old_inode`,
+/// recovery tells whether it holds the old tree or the new one.
 fn tree_slot(plan: &RunPlan, dir: &AtomicDir, place: &TemporaryPlace, old_inode: u64) -> Path {
     let slot = Slot::Tree {
         step: dir.inner_steps.start,
@@ -197,8 +203,8 @@ impl BothTrees<'_> {
     /// is absent for a moment.
     fn swap_by_two_renames(&self, place: &TemporaryPlace) -> Result<Path, StepError> {
         let root = &self.plan.root;
-        // The inode 0 tells recovery that this slot never holds the new tree.
-        let old_tree = tree_slot(self.plan, self.dir, place, 0);
+        // This second slot never holds the new tree, and its name tells recovery so.
+        let old_tree = tree_slot(self.plan, self.dir, place, Slot::ALWAYS_OLD_TREE);
         root.rename_new(&self.dir.path, &old_tree)
             .map_err(|error| self.abandon(ProblemKind::writing(error)))?;
         if self.is_old_tree_unchanged(&old_tree) {
@@ -207,6 +213,7 @@ impl BothTrees<'_> {
             };
             tracing::debug!(path = ?self.dir.path, %error, "cannot give a new tree its name");
         }
+        // The old tree has changed, or the new one could not be renamed: the old one goes back.
         rescue(root, &old_tree, &self.dir.path).map_err(StepError::NeedsRecovery)?;
         Err(self.abandon(ProblemKind::Changed))
     }
@@ -224,12 +231,13 @@ impl BothTrees<'_> {
         rescue(&plan.root, self.slot, &self.dir.path)
     }
 
+    /// Removes the new tree, and returns the error for a swap that failed because of `problem`.
     fn abandon(&self, problem: ProblemKind) -> StepError {
         abandon_new_tree(self.plan, self.slot, problem)
     }
 
-    /// Whether the tree that is now at `old_tree` looks as it did, and each file that only it has
-    /// is the version that its step expects.
+    /// Whether the tree that is now at `old_tree` still matches its survey, and each file that a
+    /// step removes or replaces is the version that the step expects.
     fn is_old_tree_unchanged(&self, old_tree: &Path) -> bool {
         let plan = self.plan;
         still_looks_like(&plan.root, plan.tag, old_tree, &self.old_survey)
@@ -276,6 +284,7 @@ impl BothTrees<'_> {
     /// Returns the path of `step` within `tree`, which is a tree of the atomic directory.
     fn path_in(&self, tree: &Path, step: usize) -> Path {
         let real_path = &self.plan.steps[step].path;
+        // The default is never used, as each inner step is below the atomic directory.
         real_path.rebase(&self.dir.path, tree).unwrap_or_default()
     }
 }

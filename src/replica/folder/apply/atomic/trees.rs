@@ -11,7 +11,8 @@ use crate::tree::Path;
 /// The stats of all that is below a directory, by path relative to it.
 pub type Survey = BTreeMap<Path, Stat>;
 
-/// Returns the stats of all that is below `top`, apart from the temporaries that have `tag`.
+/// Returns the stats of all that is below `top`, apart from this replica's own temporaries, whose
+/// names have its `tag`.
 pub fn survey(root: &Root, tag: Tag, top: &Path) -> io::Result<Survey> {
     let mut found = Survey::new();
     let mut unlisted_dirs = vec![Path::root()];
@@ -46,7 +47,8 @@ pub fn still_looks_like(root: &Root, tag: Tag, top: &Path, earlier: &Survey) -> 
             .all(|(current, earlier)| look_alike(current, earlier))
 }
 
-/// Whether two stats show no sign of an edit. The ctime is no such sign, as linking changes it.
+/// Whether two stats show no sign of an edit. The ctime is not compared, as hard-linking a file
+/// into the new tree changes it.
 fn look_alike(one: &Stat, other: &Stat) -> bool {
     if one.kind != other.kind || one.mode != other.mode {
         return false;
@@ -54,8 +56,10 @@ fn look_alike(one: &Stat, other: &Stat) -> bool {
     one.kind == FileKind::Dir || (one.size == other.size && one.mtime == other.mtime)
 }
 
-/// Removes the temporary `tree` in such a way that recovery never finds only a part of it under
-/// that name: it is renamed to a scratch name first.
+/// Removes the temporary `tree`.
+///
+/// It is first renamed to a scratch name, which recovery simply deletes. Half a tree under its old
+/// name would be inspected by recovery, and might be put back among people's files.
 pub fn discard_tree(root: &Root, tag: Tag, tree: &Path) -> io::Result<()> {
     let dir = tree.parent().unwrap_or_else(stage_dir);
     let scratch = tag.scratch(&dir, "bin");

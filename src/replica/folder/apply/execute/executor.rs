@@ -1,7 +1,7 @@
 //! The order in which the real names change.
 //!
-//! The order honours the algebra's: a directory is made before anything in it, and removed after
-//! everything in it. Beyond that, new names come before old ones go, unless the options say
+//! A directory is made before anything in it, and removed after everything in it, as the algebra of
+//! commands requires. Beyond that, new names come before old ones go, unless the options say
 //! otherwise, so that a run which is stopped leaves too much in the tree rather than too little.
 
 use std::collections::HashSet;
@@ -24,12 +24,14 @@ use crate::replica::folder::state::CachedStat;
 use crate::replica::problem::ProblemKind;
 use crate::tree::{Content, Path, names};
 
-/// Takes the steps of a sealed run, and records in `statuses` what comes of each.
+/// Takes the steps of a run whose staged content is durable, and notes in `statuses` what comes of
+/// each.
 pub struct Executor<'a, 'root> {
     pub plan: &'a RunPlan,
     pub statuses: &'a mut Statuses,
     pub keeper: &'a mut VersionKeeper<'root>,
-    /// Whether any write to a staged file on the root filesystem would change its stat.
+    /// Whether the root filesystem's clock has passed the ctime of every staged file, so that any
+    /// later write to one of them will show in its stat.
     pub has_clock_advanced: bool,
 }
 
@@ -40,11 +42,13 @@ struct ContentInDir<'a> {
     content: &'a Content,
 }
 
-/// The directories that cannot be removed because of a step inside them, each given by its step.
+/// The directories that cannot be removed because a step inside them was not taken. Each is given
+/// as the index of the step that would remove it.
 #[derive(Default)]
 struct OccupiedDirs {
     /// Those that hold a step which was neither taken nor skipped.
     by_failed_step: HashSet<usize>,
+    /// Those that hold a step which was skipped on purpose.
     by_skipped_step: HashSet<usize>,
 }
 
@@ -53,6 +57,8 @@ impl<'a> Executor<'a, '_> {
     pub fn take_steps(mut self) -> io::Result<()> {
         let plan = self.plan;
         restrict_dirs(plan, self.statuses);
+        // In either order the atomic directories are swapped before `remove_old_names`, which would
+        // otherwise take the removals inside them one by one. A second swap finds nothing to do.
         if plan.options.order == ApplyOrder::RemoveFirst {
             swap_atomic_dirs(plan, self.statuses, self.keeper)?;
             self.remove_old_names()?;
@@ -70,7 +76,8 @@ impl<'a> Executor<'a, '_> {
         Ok(())
     }
 
-    /// Whether `step` has something staged that needs only its real name.
+    /// Whether `step` has something staged that needs only a rename of its own. What is inside a
+    /// new or an atomic directory arrives together with that directory.
     fn is_ready(&self, step: usize) -> bool {
         !self.plan.is_in_new_dir(step)
             && !self.plan.is_in_atomic_dir(step)
@@ -82,7 +89,7 @@ impl<'a> Executor<'a, '_> {
         for step in self.plan.all_steps() {
             if self.is_ready(step) && self.plan.steps[step].before.is_empty() {
                 let result = rename_into_place(self.plan, step);
-                self.record(step, result)?;
+                self.note_result(step, result)?;
             }
         }
         Ok(())
@@ -110,7 +117,7 @@ impl<'a> Executor<'a, '_> {
                 }
             }
             let result = replace_file(self.plan, step, self.keeper);
-            self.record(step, result)?;
+            self.note_result(step, result)?;
         }
         Ok(())
     }
@@ -142,7 +149,7 @@ impl<'a> Executor<'a, '_> {
             let is_removal = plan.action(step) == Action::Remove && self.statuses.is_waiting(step);
             if is_removal && before.file().is_some() {
                 let result = remove_file(plan, step, self.keeper);
-                self.record(step, result)?;
+                self.note_result(step, result)?;
             } else if is_removal || (before.is_dir() && self.is_ready(step)) {
                 self.remove_or_replace_dir(step, &occupied)?;
             }
@@ -158,7 +165,7 @@ impl<'a> Executor<'a, '_> {
         Ok(())
     }
 
-    /// Removes the directory of `step`, and puts in its place the file that the step has staged.
+    /// Removes the directory of `step`. If the step has staged a file, that then takes its name.
     fn remove_or_replace_dir(&mut self, step: usize, occupied: &OccupiedDirs) -> io::Result<()> {
         if occupied.by_failed_step.contains(&step) {
             let reason = "something in it could not be removed";
@@ -178,16 +185,16 @@ impl<'a> Executor<'a, '_> {
             }
             Err(problem) => Err(problem.into()),
         };
-        self.record(step, result)
+        self.note_result(step, result)
     }
 
-    /// Records the `result` of a step. Returns an error if the run has to stop.
-    fn record(&mut self, step: usize, result: Result<(), StepError>) -> io::Result<()> {
+    /// Sets the status of `step` from its `result`. Returns an error if the run has to stop.
+    fn note_result(&mut self, step: usize, result: Result<(), StepError>) -> io::Result<()> {
         match result {
             Ok(()) if self.plan.steps[step].after.is_empty() => {
                 self.statuses.set(step, Status::Done(CachedStat::default()));
             }
-            Ok(()) => self.record_renamed_into_place(step),
+            Ok(()) => self.mark_renamed_into_place(step),
             Err(StepError::NotTaken(problem)) => self.statuses.fail(step, problem),
             Err(StepError::NeedsRecovery(error)) => return Err(error),
         }
@@ -195,7 +202,7 @@ impl<'a> Executor<'a, '_> {
     }
 
     /// Marks `top` as done, and with it all that was staged inside it.
-    fn record_renamed_into_place(&mut self, top: usize) {
+    fn mark_renamed_into_place(&mut self, top: usize) {
         let change = &self.plan.steps[top];
         let subtree = if change.after.is_dir() {
             self.plan.steps.span(&change.path)
@@ -205,7 +212,8 @@ impl<'a> Executor<'a, '_> {
         let would_writes_show = self.has_clock_advanced && self.plan.is_on_root_volume(top);
         for step in subtree {
             if let Status::Staged(mut stat) = *self.statuses.get(step) {
-                // The rename gave the top a new ctime, so its stat is out of date.
+                // The rename gave `top` a new ctime, so its stat is out of date. The stats below it
+                // still hold, but prove the content only if a later write would change them.
                 stat.trusted = stat.trusted && would_writes_show && step != top;
                 self.statuses.set(step, Status::Done(stat));
             }

@@ -26,7 +26,8 @@ pub fn finish_in_place(plan: &RunPlan, statuses: &mut Statuses) {
     }
 }
 
-/// Whether `step` takes a permission away from a directory, and still lets the run work in it.
+/// Whether `step` takes a permission away from a directory whose owner has full access both before
+/// and after, so that the run can still work in it.
 fn restricts_dir(plan: &RunPlan, step: usize) -> bool {
     let change = &plan.steps[step];
     let old = change.before.permissions();
@@ -70,6 +71,7 @@ fn chmod(plan: &RunPlan, step: usize) -> Result<CachedStat, ProblemKind> {
     plan.root
         .set_permissions(&change.path, permissions)
         .map_err(ProblemKind::writing)?;
+    // The `chmod` gave it a new ctime, so the next scan has to read it again.
     Ok(CachedStat {
         permissions,
         trusted: false,

@@ -11,7 +11,7 @@ use crate::replica::folder::state::CachedStat;
 use crate::replica::problem::ProblemKind;
 use crate::tree::{Entry, File};
 
-/// The two steps that one rename takes.
+/// The pair of steps that a single rename carries out, as indexes into the run's steps.
 #[derive(Clone, Copy)]
 struct Rename {
     /// The step that removes the old name.
@@ -20,7 +20,7 @@ struct Rename {
     target: usize,
 }
 
-/// Makes each move whose new directory exists by now.
+/// Makes each move whose target directory exists by now. The others stay waiting, and so owed.
 pub fn make_moves(plan: &RunPlan, statuses: &mut Statuses) {
     for target in plan.all_steps() {
         let Action::MoveFrom(source) = plan.action(target) else {
@@ -34,7 +34,7 @@ pub fn make_moves(plan: &RunPlan, statuses: &mut Statuses) {
         }
         let rename = Rename { source, target };
         match rename.make(plan) {
-            Ok(stat) => rename.record_success(plan, statuses, stat),
+            Ok(stat) => rename.mark_done(plan, statuses, stat),
             Err(problem) => statuses.fail(target, problem),
         }
     }
@@ -57,8 +57,9 @@ impl Rename {
 
     /// Checks that the source is still the file `old`, and gives it the mode and mtime of `new`.
     ///
-    /// That is done before the rename, because if we are stopped in between, a new mode on a file
-    /// that is owed deletion means nothing.
+    /// The metadata is set before the rename. If we are stopped in between, the changed file is one
+    /// that is owed deletion anyway. In the other order, the file would have its new name with its
+    /// old mode, which would look like a person's change.
     fn prepare_file(
         self,
         plan: &RunPlan,
@@ -76,7 +77,7 @@ impl Rename {
                 .map_err(ProblemKind::writing)?;
             cached_stat.permissions = permissions;
         }
-        // A new mtime would reach the file's other names too.
+        // A new mtime would also show at the file's other hard links.
         if old.mtime != new.mtime && !stat.linked {
             plan.root
                 .set_mtime(path, new.mtime)
@@ -96,7 +97,7 @@ impl Rename {
     }
 
     /// Marks both steps as done, and those below them. The target gets `target_stat`.
-    fn record_success(self, plan: &RunPlan, statuses: &mut Statuses, target_stat: CachedStat) {
+    fn mark_done(self, plan: &RunPlan, statuses: &mut Statuses, target_stat: CachedStat) {
         // The two subtrees have the same names, so their steps are in the same order.
         for new_step in plan.steps.span(&plan.steps[self.target].path) {
             let old_step = self.source + (new_step - self.target);

@@ -1,8 +1,8 @@
 //! Taking fresh stats of the files that have just got their names.
 //!
-//! The rename gave each a new ctime, which vouches only for content that is read after it. Reading
-//! the files now, while they are in the kernel's cache, spares the next scan a read and a write to
-//! the state for each.
+//! The rename gave each file a new ctime, and a stat can be trusted only if the content was read
+//! after that ctime. Reading the files now, while they are in the page cache, spares the next scan
+//! a read and a write to the state for each.
 
 use rayon::prelude::*;
 
@@ -70,5 +70,5 @@ fn fresh_stat(
     if !is_as_staged {
         return None;
     }
-    Some(CachedStat::of(&stat, Some(filesystem_now)))
+    Some(CachedStat::of(&stat, filesystem_now))
 }

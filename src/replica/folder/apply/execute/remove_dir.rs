@@ -29,6 +29,7 @@ pub fn remove_dir(
         }
     }
 
+    // The directory stays. What it holds decides which problem that is.
     let handle = plan.root.dir(dir).map_err(ProblemKind::writing)?;
     for entry in handle.list().map_err(ProblemKind::writing)? {
         // A name that is not valid in a path cannot be synced either.

@@ -20,13 +20,15 @@ use crate::tree::{Change, Delta};
 
 /// A run whose staged content is durable, and which has not yet changed any real name.
 ///
-/// Dropping it removes the temporaries.
+/// It is *sealed* in that no more content can arrive. Dropping it undoes the staging (see
+/// [`CleanupOnDrop`]).
 pub struct Sealed {
     pub(in super::super) plan: Arc<RunPlan>,
     pub(in super::super) statuses: Statuses,
     pub(in super::super) cleanup: CleanupOnDrop,
     /// `None` if no step can be taken.
     pub(in super::super) journal: Option<Journal>,
+    /// The directories for kept versions that were made ahead of time, if any.
     pub(in super::super) kept_dirs: StagedKeptDirs,
     /// Whether the root filesystem's clock has passed the ctime of every staged file, so that any
     /// later write to one of them will show in its stat.

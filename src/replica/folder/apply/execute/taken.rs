@@ -39,7 +39,7 @@ impl TakenSteps {
         Some(AgreedUpdate {
             path: change.path.clone(),
             was_dir: change.before.is_dir(),
-            record: AgreedEntry {
+            new: AgreedEntry {
                 entry: change.after.clone(),
                 cached_stat: *stat,
             },

@@ -15,6 +15,7 @@ use crate::tree::{Change, Delta, Path};
 /// Returns the status that each step starts with.
 pub fn choose_actions(plan: &mut RunPlan) -> Statuses {
     let mut statuses = Statuses::all_waiting(plan.steps.len());
+    // For each step, the index of the nearest step whose path is above its own.
     let nearest_above = up_pointers(plan.steps.iter().map(|change| &change.path));
     for (step, above) in nearest_above.into_iter().enumerate() {
         let parent = above.filter(|&above| makes_or_removes_parent(&plan.steps, above, step));
@@ -71,6 +72,7 @@ fn status_at_unknown_path(plan: &RunPlan, change: &Change, unknown: &UnknownPath
     if !unknown.is_harmless() {
         return Status::Blocked("the scan has a problem at or above its path");
     }
+    // Something that is not synced has the very name that a synced entry is to get.
     let needs_the_name = unknown.path == change.path
         && !change.after.is_empty()
         && verdict_on_result(plan, change) == Verdict::Synced;
@@ -94,14 +96,14 @@ fn plain_action(plan: &RunPlan, step: usize) -> Action {
     if change.is_command() {
         return Action::Put;
     }
-    // The content stays. A new mtime, or new tagged attributes, are not written to the disk.
+    // The content stays. A change to only the mtime or the attributes is not written to the disk.
     let abilities = plan.abilities(step);
     let changes_mode = abilities.modes && change.before.mode() != change.after.mode();
     let changes_link = abilities.hard_links && change.before.link() != change.after.link();
     if !changes_mode && !changes_link {
         return Action::RecordOnly;
     }
-    // In place, the change would reach the file's other names too.
+    // Made in place, the change would also show at the file's other hard links.
     if !change.before.is_dir() && is_known_to_have_other_names(plan, &change.path) {
         return Action::Put;
     }

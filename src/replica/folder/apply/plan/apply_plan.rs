@@ -79,7 +79,7 @@ impl ApplyPlan {
         Ok(Self { plan, statuses })
     }
 
-    /// Returns the directories that staging will make writable, sorted by path.
+    /// Returns the read-only directories that staging will make writable, sorted by path.
     pub fn unlocked(&self) -> &[UnlockedDir] {
         &self.plan.unlocked
     }

@@ -1,4 +1,4 @@
-//! Planning hard links, so that the names in a link group end up as one file.
+//! Planning hard links, so that the names in one [`LinkGroup`] end up as one inode.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -11,6 +11,7 @@ use crate::tree::{Change, Content, File, LinkGroup, Mode, Path};
 /// All that two names must have in common to be hard links to one file.
 #[derive(PartialEq, Eq, Hash)]
 struct LinkKey<'a> {
+    /// The filesystem, as an index into [`ScanContext::volumes`]. A hard link cannot leave it.
     volume: usize,
     group: LinkGroup,
     content: &'a Content,
@@ -56,7 +57,8 @@ pub fn plan_hard_links(plan: &mut RunPlan, statuses: &Statuses) {
             *action = link_action;
             continue;
         }
-        // Links are staged before any mode changes in place, so this file has to be staged too.
+        // This step is the first of its group, and the others will link to its file. They are
+        // staged before any `chmod` is done, so the file has to be staged too, with its new mode.
         if *action == Action::Chmod {
             *action = Action::Put;
         }
@@ -90,8 +92,8 @@ fn steps_in_link_groups(plan: &RunPlan, statuses: &Statuses) -> Vec<usize> {
     steps
 }
 
-/// Whether `change` is to anything but the mtime and the tagged attributes, neither of which
-/// decides what names are one file.
+/// Whether `change` touches the value, the mode or the link group. The mtime and the attributes
+/// have no say in which names are one file.
 fn changes_link_key(change: &Change) -> bool {
     change.is_command()
         || change.before.mode() != change.after.mode()

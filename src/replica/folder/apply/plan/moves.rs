@@ -63,11 +63,12 @@ impl MoveRules for RenameRules<'_> {
         }
         let change = &self.plan.steps[step];
         if change.before.is_dir() {
-            // A directory must be writable to get a new parent, and takes along all that it holds.
+            // Moving a directory rewrites its `..`, so it must be writable. It also takes along all
+            // that it holds, so none of that may be unknown or mounted.
             return change.before.permissions() & OWNER_WRITE != 0
                 && self.plan.scan.is_known_on_one_volume(&change.path);
         }
-        // An empty file says nothing about where it came from.
+        // All empty files are alike, so a matching pair is no sign of a move.
         let regular = change.before.regular().or(change.after.regular());
         regular.is_none_or(|(_, size)| size > 0)
     }
@@ -76,8 +77,9 @@ impl MoveRules for RenameRules<'_> {
         self.plan.scan.volume_of(&self.plan.steps[step].path)
     }
 
-    /// A file whose mode changes is renamed only if it has no other names, before or after. The new
-    /// mode would reach the old ones, and the new ones call for a link to a file with that mode.
+    /// A file whose mode changes is renamed only if it has no other hard links, before or after.
+    /// The `chmod` would show at its old links, and its new links need it to be made as a link to a
+    /// file that has the new mode.
     fn accepts(&self, candidate: Move) -> bool {
         let source = &self.plan.steps[candidate.source];
         let target = &self.plan.steps[candidate.target];

@@ -1,4 +1,5 @@
-//! Planning where each step makes its temporaries, and which directories have to be unlocked.
+//! Planning where each step makes its temporaries (its [`TemporaryPlace`]), and which read-only
+//! directories have to be *unlocked*, that is, made writable for the length of the run.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -16,7 +17,8 @@ type DirsToUnlock = BTreeMap<Path, u16>;
 
 /// Fills in [`RunPlan::places`] and [`RunPlan::unlocked`].
 ///
-/// It looks once at each directory in which names will change. If that fails, so do its steps.
+/// Each directory in which names will change is examined once. If that fails, so do the steps in
+/// it.
 pub fn choose_places(plan: &mut RunPlan, statuses: &mut Statuses) {
     let chooser = PlaceChooser::new(&plan.root, &plan.scan);
     let mut place_by_dir: HashMap<Path, Result<TemporaryPlace, ProblemKind>> = HashMap::new();
@@ -80,7 +82,7 @@ fn examine_dir(
 
 /// Returns `place` with the owner of the file that `step` replaces, if it replaces one by another.
 ///
-/// Only the superuser can keep the user. Anybody else keeps at most the group.
+/// Only the superuser can give a file to another user. Anybody else preserves at most the group.
 fn with_owner_of_old_version(
     plan: &RunPlan,
     step: usize,

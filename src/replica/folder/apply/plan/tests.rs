@@ -72,13 +72,12 @@ impl Setting {
 
     fn scan_context(&self, root: &Root, agreed: &Tree) -> ScanContext {
         let mut volume = Volume::examine(root, &Path::root(), None).unwrap();
-        volume.can.modes = true;
-        volume.can.hard_links = true;
+        volume.abilities.modes = true;
+        volume.abilities.hard_links = true;
         let mut scan = ScanContext {
             volumes: vec![Arc::new(volume)],
             unknown: Vec::new(),
             linked_files: Vec::new(),
-            linked: Vec::new(),
             rules: Default::default(),
             rule_files: Vec::new(),
             settings: Default::default(),
@@ -126,7 +125,7 @@ fn state_with(agreed: &Tree) -> State {
     let mut updates = agreed.iter().map(|(path, entry)| AgreedUpdate {
         path: path.clone(),
         was_dir: false,
-        record: AgreedEntry {
+        new: AgreedEntry {
             entry: entry.clone(),
             cached_stat: CachedStat::default(),
         },

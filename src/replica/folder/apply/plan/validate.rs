@@ -1,6 +1,7 @@
 //! Checking that steps fit the agreed tree.
 //!
-//! They may have come from a peer, and taking steps that do not fit would spoil our history.
+//! Steps may have come from another machine, so they are not trusted. Taking steps that do not fit
+//! would leave the agreed tree at odds with our history.
 
 use std::collections::HashMap;
 
@@ -42,6 +43,7 @@ pub fn check_parents(plan: &RunPlan, state: &State) -> Result<(), Error> {
     // This fails unless the steps could be the difference between two trees.
     plan.steps.commands()?;
 
+    // The directories that get a new name, and that no step makes or removes.
     let mut parents: Vec<Path> = Vec::new();
     for (step, change) in plan.steps.iter().enumerate() {
         if change.before.is_empty()

@@ -11,8 +11,8 @@ use crate::replica::folder::read;
 use crate::replica::folder::state::CachedStat;
 use crate::tree::{Content, Path};
 
-/// Has the disk fetch the files that will be displaced, while the content is being transferred.
-/// Each of them is read once more before it is kept.
+/// Starts to read ahead the files that will be removed or replaced, while the content is being
+/// transferred. Each small one is hashed once more before it is kept.
 pub fn prefetch_old_versions(plan: &RunPlan, statuses: &Statuses) {
     let may_displace = |step: usize| {
         let action = plan.action(step);
@@ -46,7 +46,7 @@ pub fn stage_without_content(plan: &RunPlan, statuses: &mut Statuses) -> Result<
         } else if plan.action(step) == Action::Put {
             match stage_dir_or_symlink(plan, step) {
                 Ok(stat) => statuses.set(step, Status::Staged(stat)),
-                Err(failure) => failure.record(plan, statuses, step),
+                Err(failure) => failure.mark_failed(plan, statuses, step),
             }
         }
     }
@@ -78,7 +78,7 @@ fn set_metadata(plan: &RunPlan, step: usize, path: &Path) -> io::Result<CachedSt
     root.chown(path, plan.place(step).owner)?;
     if let Some(symlink) = after.file() {
         root.set_mtime(path, symlink.mtime)?;
-        return Ok(CachedStat::of(&root.stat(path)?, None));
+        return Ok(CachedStat::untrusted(&root.stat(path)?));
     }
 
     let mut permissions = root.stat(path)?.permissions();

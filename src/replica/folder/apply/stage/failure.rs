@@ -35,8 +35,9 @@ impl StagingFailure {
         failure
     }
 
-    /// Marks `step` as failed.
-    pub fn record(self, plan: &RunPlan, statuses: &mut Statuses, step: usize) {
+    /// Marks `step` as failed. If it has left a partial file inside a new subtree, that whole
+    /// subtree fails too.
+    pub fn mark_failed(self, plan: &RunPlan, statuses: &mut Statuses, step: usize) {
         // A torn file must not get a real name along with the new directory that it is in.
         if self.has_left_debris {
             statuses.fail(plan.subtree_top(step), (*self.problem).clone());

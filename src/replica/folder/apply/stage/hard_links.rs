@@ -1,4 +1,4 @@
-//! Staging the new names of files that have several.
+//! Staging hard links.
 
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::stage::failure::StagingFailure;
@@ -36,7 +36,7 @@ pub fn stage_hard_links(plan: &RunPlan, statuses: &mut Statuses) {
         };
         match stage_link(plan, step, &source) {
             Ok(stat) => statuses.set(step, Status::Staged(stat)),
-            Err(failure) => failure.record(plan, statuses, step),
+            Err(failure) => failure.mark_failed(plan, statuses, step),
         }
     }
 }
@@ -88,8 +88,9 @@ fn check_link(
     {
         return Err(ProblemKind::Changed);
     }
-    let mut cached_stat = CachedStat::of(&stat, None);
-    // If the file has just been given another mode, the next scan must see that at this name too.
+    let mut cached_stat = CachedStat::untrusted(&stat);
+    // The mode that the step expects is cached, and not the one on the disk. So if somebody has
+    // just changed the mode of the source, the next scan sees that change at this name too.
     if plan.abilities(step).modes {
         cached_stat.permissions = after.permissions();
     }

@@ -1,4 +1,4 @@
-//! Staging content that this replica has already, so that it need not cross a slow link.
+//! Staging content that this replica has already, so that it need not cross the network.
 
 use std::collections::{HashMap, HashSet};
 
@@ -19,7 +19,8 @@ const MIN_BYTES_FOR_SEARCH: u64 = 32 * 1024;
 /// Files in this replica that are believed to hold some content, by its hash.
 type LocalFiles = HashMap<Hash, Path>;
 
-/// Stages what it can of the steps in `wanted` from this replica, and leaves the rest in it.
+/// Stages those of the `wanted` steps whose content this replica has, and removes them from
+/// `wanted`.
 ///
 /// It tries the cheapest sources first: the files that the steps displace, what an earlier run had
 /// staged, and then everything else.
@@ -80,7 +81,7 @@ fn salvaged_files(plan: &RunPlan, wanted: &[usize]) -> LocalFiles {
     hash_files(&plan.root, files, &sizes)
 }
 
-/// Stages those of `wanted` whose content is among `sources`, and takes them out of it.
+/// Stages those of `wanted` whose content is among `sources`, and removes them from `wanted`.
 fn copy_from(
     plan: &RunPlan,
     receiver: &ContentReceiver,
@@ -100,7 +101,8 @@ fn copy_from(
     Ok(())
 }
 
-/// Sends the content of `step` to the `receiver`, if it is among `sources`. That checks its hash.
+/// Sends the content of `step` to the `receiver`, if it is among `sources`. Sending checks the
+/// hash, so a source that has changed only leaves the step wanted.
 fn copy_for_step(plan: &RunPlan, receiver: &ContentReceiver, sources: &LocalFiles, step: usize) {
     let Some((hash, size)) = plan.steps[step].after.regular() else {
         return;
@@ -114,7 +116,8 @@ fn copy_for_step(plan: &RunPlan, receiver: &ContentReceiver, sources: &LocalFile
         path: Some(path.clone()),
         basis: None,
     };
-    send::send_file(&plan.root, path, &request, None, &mut |piece| {
+    let required_stat = None;
+    send::send_file(&plan.root, path, &request, required_stat, &mut |piece| {
         receiver.receive(step, piece);
     });
 }

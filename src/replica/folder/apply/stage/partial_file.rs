@@ -8,11 +8,12 @@ use crate::tree::{Hash, Path};
 /// In the copy of a sparse file, each block of this size that holds only zeros becomes a hole.
 const BLOCK_SIZE: usize = 4096;
 
-/// The disk is given a large file in batches of this size, so that it works while we do.
+/// Write-back of a large file is started after each batch of this size, so that the disk works
+/// while more arrives.
 const WRITE_BATCH_SIZE: u64 = 16 << 20;
 
-/// The number of recent batches that the kernel is advised of each time. The earlier ones among
-/// them have been written by then, and their memory serves the next ones.
+/// The number of recent batches that each request for write-back covers. The earlier ones among
+/// them are on the disk by then, so the request drops them from the page cache.
 const RECENT_BATCHES: u64 = 8;
 
 /// Why a piece could not be staged.
@@ -36,9 +37,10 @@ pub struct PartialFile {
     pub path: Path,
     /// Whether it is in the salvage directory, where a later run can go on from it.
     pub is_resumable: bool,
-    /// Whether it shares the blocks of its source, and so has all its bytes without any write.
+    /// Whether it is a reflink of its source, and so has all its bytes without any write.
     pub shares_blocks: bool,
-    /// The hash of the bytes so far, unless this process has checked them when it sent them.
+    /// The hash of the bytes so far. It is `None` if the sender is this very process, which has
+    /// hashed them already.
     pub hasher: Option<Box<blake3::Hasher>>,
     /// The number of bytes that have been appended.
     pub length: u64,

@@ -20,7 +20,7 @@ use crate::replica::folder::state::CachedStat;
 use crate::replica::problem::ProblemKind;
 use crate::tree::{Hash, Time};
 
-/// For a smaller file, asking the filesystem to share blocks costs more than it saves.
+/// For a smaller file, asking the filesystem for a reflink costs more than it saves.
 const MIN_SIZE_TO_SHARE_BLOCKS: u64 = 64 * 1024;
 
 /// Writes the content that steps need into their temporaries, and tracks how far each has come.
@@ -92,6 +92,7 @@ impl ContentReceiver {
         let Arrival::Incomplete(partial) = &mut *arrival else {
             return;
         };
+        // A step that is left incomplete by an ignored piece fails in `finish`.
         let length_so_far = partial.as_ref().map_or(0, |partial| partial.length);
         if piece.offset != 0 && piece.offset != length_so_far {
             return;
@@ -119,7 +120,7 @@ impl ContentReceiver {
                 }
                 Arrival::Incomplete(_) => StagingFailure::new(ProblemKind::Unavailable),
             };
-            failure.record(plan, statuses, step);
+            failure.mark_failed(plan, statuses, step);
         }
     }
 
@@ -137,7 +138,7 @@ impl ContentReceiver {
             .fetch_max(stat.ctime.as_nanos(), Ordering::Relaxed);
         CachedStat {
             trusted: true,
-            ..CachedStat::of(stat, None)
+            ..CachedStat::untrusted(stat)
         }
     }
 }
@@ -211,8 +212,10 @@ impl<'a> IncomingFile<'a> {
         *partial = None;
 
         let place = self.plan.place(self.step);
-        // Content that this process has not checked has come over a link. It can be collected in
-        // the salvage directory only if the step's temporary is in the state directory too.
+        // Content that this process has not hashed comes from elsewhere, and its transfer may
+        // break. A large file is then collected in the salvage directory, where a later run can
+        // resume it. That works only if the step is staged in the state directory too, as the file
+        // is renamed there when it is whole.
         let is_resumable = !first_piece.checked
             && !first_piece.last
             && self.size >= LARGE_FILE_SIZE
@@ -267,6 +270,7 @@ impl<'a> IncomingFile<'a> {
         match piece.data {
             PieceData::Bytes(bytes) => append_bytes(bytes),
             PieceData::Reuse { from, length } => {
+                // If no basis was offered, reading from an empty one gives `WrongContent`.
                 let empty = Basis::default();
                 let basis = self.basis.unwrap_or(&empty);
                 basis.read(&self.plan.root, from, length, append_bytes)
@@ -291,7 +295,8 @@ impl<'a> IncomingFile<'a> {
 
         let staged_path = self.plan.staged_path(self.step);
         self.plan.root.rename_new(&partial.path, &staged_path)?;
-        // The rename gave it a new ctime. With the earlier stat, the next scan only reads it again.
+        // The rename gave the file a new ctime. If that cannot be had, the earlier stat will do: it
+        // only makes the next scan read the file again.
         Ok(file.stat().unwrap_or_else(|error| {
             tracing::debug!(path = ?staged_path, %error, "cannot look at a staged file");
             stat

@@ -22,8 +22,9 @@ pub struct SignedBasis {
 
 /// Returns the basis for each of `steps`, or `None` where the content has to be sent whole.
 ///
-/// A basis is the longest part of the content that has arrived before, followed by the file that
-/// the step replaces. The positions come from a peer, and may be out of range.
+/// A basis is the longest part of the content that an earlier transfer has brought, followed by the
+/// file that the step replaces. The indexes in `steps` may come from another machine, so one that
+/// is out of range gives `None`.
 pub fn sign_bases(plan: &RunPlan, steps: &[usize]) -> Vec<Option<SignedBasis>> {
     let parts = SalvagedParts::list(&plan.root);
     plan.root.env().in_pool(|| {
@@ -40,6 +41,8 @@ fn sign_basis(plan: &RunPlan, parts: &SalvagedParts, change: &Change) -> Option<
     if let Some(part) = parts.longest_part(&plan.root, hash) {
         paths.push(part);
     }
+    // A file at an unknown path is not read, as its signature would tell the sender about content
+    // that may not be synced.
     if let Some((_, old_size)) = change.before.regular()
         && old_size >= MIN_OLD_VERSION_SIZE
         && plan.scan.unknown_at_or_above(&change.path).is_none()

@@ -24,7 +24,7 @@ use crate::tree::Time;
 
 /// A run that is writing new content under temporary names. No real name has changed.
 ///
-/// Dropping it removes the temporaries.
+/// Dropping it undoes the staging (see [`CleanupOnDrop`]).
 pub struct Staging {
     plan: Arc<RunPlan>,
     /// The steps that need content stay waiting here until the run is sealed.
@@ -53,13 +53,14 @@ impl Staging {
         Ok((staging, wanted))
     }
 
-    /// Stages what it can of the steps in `wanted` from this replica, and leaves the rest in it.
+    /// Stages those of the `wanted` steps whose content this replica has, and removes them from
+    /// `wanted`.
     pub fn stage_from_local(&self, state: &State, wanted: &mut Vec<usize>) -> Result<(), Error> {
         stage_from_local(&self.plan, &self.receiver, state, wanted)
     }
 
-    /// Returns, for each of `steps`, the signature of something that this replica has and that the
-    /// content could be sent as a difference from.
+    /// Returns the signature of a basis for each of `steps`, or `None` if its content has to be
+    /// sent whole.
     pub fn signatures(&mut self, steps: &[usize]) -> Vec<Option<Signature>> {
         let mut signatures = Vec::with_capacity(steps.len());
         for (&step, signed) in steps.iter().zip(sign_bases(&self.plan, steps)) {
@@ -113,7 +114,8 @@ impl Staging {
     }
 }
 
-/// Returns the steps that have staged a file to replace a file, in ascending order.
+/// Returns the steps that have staged a file to replace a file, in ascending order. Their
+/// temporaries may come to hold the old version, which recovery has to know.
 fn steps_that_may_exchange(plan: &RunPlan, statuses: &Statuses) -> Vec<usize> {
     let mut steps = Vec::new();
     for (step, change) in plan.steps.iter().enumerate() {
