@@ -9,7 +9,7 @@ use crate::tree::{Delta, Inconsistent};
 /// Returns the newest round that a replica at the round `at` can replace by a checkpoint.
 ///
 /// That is a round
-/// - through which every line of parents from `at` runs, so that no later round needs its past;
+/// - that lies on every path from `at` to an origin, so that no later round needs its past;
 /// - that each peer, at one of `peer_rounds`, has reached or passed;
 /// - that has a parent which is not an origin, so that there is something to gain;
 /// - and that `is_old`.
@@ -19,14 +19,15 @@ pub fn find_round_to_checkpoint(
     peer_rounds: &[RoundId],
     is_old: impl Fn(RoundId) -> bool,
 ) -> Option<RoundId> {
-    // The walk always goes on from the highest round that it has reached. So when it has reached
-    // only one round, every line from `at` runs through that one.
+    // The walk always goes on from the reached round that is furthest from an origin. So when only
+    // one round is waiting, every path from `at` runs through that one. And a peer's round that the
+    // walk has seen by then is that round, or descends from it.
     let mut reached_by_height = BTreeSet::from([(graph.height(at), at)]);
     let mut unseen_peer_rounds: HashSet<RoundId> = peer_rounds.iter().copied().collect();
     while let Some((_, round)) = reached_by_height.pop_last() {
         unseen_peer_rounds.remove(&round);
-        let is_on_every_line = reached_by_height.is_empty();
-        if is_on_every_line
+        let is_on_every_path = reached_by_height.is_empty();
+        if is_on_every_path
             && unseen_peer_rounds.is_empty()
             && !has_only_origins_as_parents(graph, round)
             && is_old(round)
@@ -53,8 +54,8 @@ pub fn build_checkpoint<E: From<Inconsistent>>(
             origins.push(id);
         } else if id != target {
             replaced.push(id.short());
-            // What an earlier checkpoint replaced, this one replaces too. Other rounds need not be
-            // read.
+            // What an earlier checkpoint replaced, this one replaces too. Only a round whose
+            // parents are all origins can be a checkpoint, so the others need not be read.
             if has_only_origins_as_parents(graph, id) {
                 replaced.extend_from_slice(read_round(id)?.replaced_rounds());
             }
@@ -85,5 +86,3 @@ fn has_only_origins_as_parents(graph: &Graph, id: RoundId) -> bool {
     let parents = graph.parents(id);
     parents.iter().all(|&parent| graph.is_origin(parent))
 }
-
-impl Graph {}

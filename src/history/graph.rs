@@ -21,7 +21,8 @@ struct Vertex {
     parents: Vec<RoundId>,
     /// The length of the longest line of parents down to an origin, so greater than any parent's.
     height: usize,
-    /// For a checkpoint, those of the rounds that it replaced which some replica still has.
+    /// For a checkpoint, those of the rounds that it replaced which some other replica still has.
+    /// It descends from them, although its `parents` are only origins. Empty for other rounds.
     replaced_ancestors: Vec<RoundId>,
 }
 
@@ -55,6 +56,8 @@ impl Graph {
             match task {
                 Task::Visit(id) if self.contains(id) => {}
                 Task::Visit(id) => {
+                    // A round that has been visited, but is not in the graph yet, is waiting for
+                    // its own ancestors. To meet it again among them is a cycle.
                     let Some(parents) = unvisited.remove(&id) else {
                         let reason = format!("round {id} is missing, or descends from itself");
                         return Err(Inconsistent(reason));
@@ -126,7 +129,8 @@ impl Graph {
         heads.collect()
     }
 
-    /// Returns a few of the rounds: the highest ones, and then ever fewer further down.
+    /// Returns a sample of the rounds: those of the greatest [height](Graph::height), and then
+    /// older ones at exponentially growing gaps.
     ///
     /// A replica that is told that we have these can leave their ancestry out of what it sends.
     pub fn sample_rounds(&self) -> Vec<RoundId> {
@@ -145,7 +149,8 @@ impl Graph {
     /// before every origin.
     pub fn find_route(&self, mut from: Option<RoundId>, mut to: Option<RoundId>) -> Route {
         let mut route = Route::default();
-        // The higher end steps down, until the two meet. `None` is lower than any round.
+        // The end with the greater height moves to its first parent, until the two meet. `None` is
+        // lower than any round.
         while from != to {
             let from_height = from.map(|id| self.height(id));
             let to_height = to.map(|id| self.height(id));
@@ -163,7 +168,8 @@ impl Graph {
 
     /// Returns the rounds whose changes build the tree of `id`: an origin first, and `id` last.
     pub fn first_parent_line(&self, id: RoundId) -> Vec<RoundId> {
-        self.find_route(None, Some(id)).redo
+        let empty_tree = None;
+        self.find_route(empty_tree, Some(id)).redo
     }
 
     /// Returns the parent from whose tree the round's changes lead.
@@ -181,8 +187,7 @@ impl Graph {
     }
 }
 
-/// Returns the rounds in `start`, and all that `neighbours` leads to from them in any number of
-/// steps.
+/// Returns the rounds in `start`, and all that `neighbours` leads to from them, directly or not.
 fn reachable<I: Iterator<Item = RoundId>>(
     start: impl IntoIterator<Item = RoundId>,
     neighbours: impl Fn(RoundId) -> I,

@@ -17,9 +17,11 @@ pub trait RoundSource {
     /// Returns those of the rounds `ids` that it has, in any order.
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Self::Error>;
 
-    /// Reads some tree that it can read by path, such as a replica's agreed tree.
+    /// Looks up `paths` in a tree of the source's own choosing, such as a replica's agreed tree.
+    /// [`History::look_up`] works out any other tree from that one.
     ///
-    /// Returns which tree that is, and what it has at `paths` (and below, if `deep`), as creations.
+    /// Returns which tree it chose, and what that has at `paths` (and below, if `deep`), as
+    /// creations.
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<(TreeView, Delta), Self::Error>;
 }
 
@@ -29,6 +31,7 @@ pub trait RoundSource {
 pub struct TreeView {
     /// The round to start from, or `None` to start from the empty tree.
     pub round: Option<RoundId>,
+    /// The changes from the tree of `round`.
     pub delta: Delta,
 }
 

@@ -1,4 +1,5 @@
-//! Conversions between the types of history and their frozen forms.
+//! Conversions between the types of history and their frozen forms: the records in
+//! [`crate::format`], which are what is stored and sent.
 
 use crate::format::delta::DeltaV1;
 use crate::format::entry::HashV1;
@@ -52,7 +53,7 @@ impl From<Round> for RoundV1 {
 }
 
 impl From<RoundV1> for Round {
-    /// Computes the round's id, which takes a pass over its changes.
+    /// Computes the round's id, which means hashing all its changes.
     fn from(record: RoundV1) -> Self {
         let checkpoint = record.checkpoint.map(|checkpoint| Checkpoint {
             stands_for: checkpoint.stands_for.into(),

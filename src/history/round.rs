@@ -14,8 +14,9 @@ pub type ShortId = [u8; 8];
 
 /// One node of history: the changes that lead to its tree from the tree of its first parent.
 ///
-/// The id is never stored or sent with the round. Each reader computes it again, so it cannot be
-/// forged. Cloning is cheap.
+/// The id is never stored or sent with the round. Each reader computes it again, so other changes
+/// cannot be passed off under it. The exception is a [checkpoint](Round::checkpoint). Cloning is
+/// cheap.
 #[derive(Clone, Debug)]
 pub struct Round {
     id: RoundId,
@@ -31,13 +32,14 @@ pub(super) struct RoundBody {
     pub salt: Option<[u8; 16]>,
     pub delta: Delta,
     pub note: Note,
+    /// `None` for an ordinary round.
     pub checkpoint: Option<Checkpoint>,
 }
 
 /// What a round that is a checkpoint takes the place of.
 #[derive(Clone, Debug)]
 pub(super) struct Checkpoint {
-    /// The round whose tree and id it has.
+    /// The round that the checkpoint replaces, and whose tree and id it takes over.
     pub stands_for: RoundId,
     /// The sorted short ids of the rounds that `stands_for` descends from, apart from origins.
     pub replaced: Vec<ShortId>,
@@ -48,7 +50,8 @@ pub(super) struct Checkpoint {
 pub struct Note {
     /// The replica whose changes these are. A merge has none.
     pub author: Option<Author>,
-    /// The id of that replica, if the changes were found on its disk.
+    /// The id of that replica, if a scan found the changes on its disk. It is `None` for a round
+    /// that a sync made up, such as a merge.
     pub found_on: Option<[u8; 16]>,
     /// The seconds since 1970.
     pub time: i64,
@@ -88,10 +91,11 @@ impl fmt::Display for RoundId {
 }
 
 impl Round {
-    /// Returns the round in which `delta` leads from the tree of the least of `parents`.
+    /// Returns a round with these `parents`. They are sorted here, and `delta` must lead from the
+    /// tree of the one that sorts first.
     ///
-    /// A `salt` makes the round unlike every other. Without one, all replicas that make the same
-    /// changes from the same parents make the same round.
+    /// Without a `salt`, all replicas that make the same changes from the same parents make the
+    /// same round, as a merge must. With one, the round differs from any that has another salt.
     pub fn new(
         mut parents: Vec<RoundId>,
         salt: Option<[u8; 16]>,

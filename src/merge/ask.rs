@@ -40,9 +40,10 @@ struct Dialogue<'c, 'a> {
     candidates: &'c Candidates<'a>,
     /// All commands, sorted by path.
     commands: Vec<&'a ContentCommand<'a>>,
-    /// The upper path of each conflict, sorted. Each may need a question.
+    /// The paths that may need a question, sorted: for each two commands that conflict, the path of
+    /// the one that is nearer the root.
     contested: Vec<&'a Path>,
-    /// The algebra's record of which commands the choices so far have ruled out.
+    /// Tracks which commands the choices so far have ruled out, and can undo a choice.
     resolution: Resolution<'a, 'a, &'a Content>,
     answered: Vec<AnsweredQuestion<'a>>,
 }
@@ -85,12 +86,16 @@ impl<'a> Dialogue<'_, 'a> {
             discarded: Vec::new(),
         };
         let next_position = match ask(&self.question(path, &alternatives)) {
-            Answer::Back => return self.take_back_last_answer().unwrap_or(position),
+            Answer::Back => {
+                // At the first question there is nothing to take back, so it is asked again.
+                return self.take_back_last_answer().unwrap_or(position);
+            }
             Answer::Choose(number) if number < alternatives.len() => {
                 let chosen = alternatives.swap_remove(number);
                 answered.discarded = chosen.discarded;
                 match chosen.winner {
                     Some(winner) => {
+                        // `choose` refuses only a discarded command, and none was offered.
                         answered.changed_resolution = self.resolution.choose(winner).is_ok();
                     }
                     None => answered.kept_dir = kept_dir.or(Some(path)),
@@ -98,6 +103,7 @@ impl<'a> Dialogue<'_, 'a> {
                 position + 1
             }
             Answer::Choose(_) | Answer::KeepBoth => {
+                // Nothing is discarded, and nothing below this path is asked about.
                 let remaining = &self.contested[position..];
                 position + remaining.partition_point(|other| is_within(other, path))
             }
@@ -152,6 +158,8 @@ impl<'a> Dialogue<'_, 'a> {
             }
         }
 
+        // One more way is to keep the directory that was here, for the sake of what another side
+        // put in it. That discards every command at this path.
         let was_dir = at_path.iter().any(|command| command.before.is_dir());
         let mut puts_below = self.puts_below(path);
         if was_dir && puts_below.any(|command| self.resolution.is_available(command)) {
@@ -162,6 +170,7 @@ impl<'a> Dialogue<'_, 'a> {
         }
 
         // In the order of the replicas, so that a number means the same from question to question.
+        // Keeping the directory has no author, and comes last.
         alternatives
             .sort_by_key(|alternative| self.first_author(alternative).unwrap_or(usize::MAX));
         alternatives
@@ -202,8 +211,8 @@ impl<'a> Dialogue<'_, 'a> {
         }
     }
 
-    /// Describes leaving the directory `path` as it is, as the wish of those who put something in
-    /// it.
+    /// Describes the choice of leaving the directory `path` as it is. No command does that, so it
+    /// is attributed to the replicas that put something in the directory.
     fn describe_kept_dir(&self, path: &Path) -> ConflictSide {
         let mut authors = BTreeSet::new();
         for command in self.puts_below(path) {

@@ -1,8 +1,8 @@
 //! Keeping the changes of different sides apart within an atomic directory.
 //!
-//! Where sides disagree within one, each side's whole version of it is *collapsed* into a stand-in
-//! file. The stand-ins win, lose and get conflict copies as files do, and are then *expanded*
-//! again.
+//! Where sides disagree within one, each side's whole version of it is *collapsed* into a stand-in:
+//! one made-up file whose hash covers all that the directory holds. The stand-ins win, lose and get
+//! conflict copies as files do, and are then *expanded* into directories again.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -35,6 +35,7 @@ impl ContestedDirs {
     ) -> Result<Self, E> {
         let mut dirs: Vec<Path> = sides.iter().flat_map(touched_atomic_dirs).collect();
         dirs.sort();
+        // Of nested directories, only the outermost stays.
         dirs.dedup_by(|later, earlier| is_within(later, earlier));
         dirs.retain(|dir| is_contested(dir, sides));
 
@@ -43,7 +44,8 @@ impl ContestedDirs {
             return Ok(contested);
         }
         tracing::debug!(?dirs, "sides disagree within atomic directories");
-        let in_base = read_base(&dirs, true)?;
+        let deep = true;
+        let in_base = read_base(&dirs, deep)?;
         for dir in dirs {
             let version = Delta::from_log(in_base.within(&dir).to_vec())?;
             contested.base_versions.insert(dir, version);
@@ -63,6 +65,7 @@ impl ContestedDirs {
             collapsed.extend_from_slice(&side[copied_up_to..span.start]);
             copied_up_to = span.end;
 
+            // The base's version with this side's changes on top is this side's version.
             let version = Delta::from_log([&base_version[..], &side[span]].concat())?;
             let change = Change {
                 path: dir.clone(),
@@ -115,7 +118,8 @@ impl ContestedDirs {
         if let Some(content) = change.after.content()
             && let Some(version) = self.versions.get(content)
         {
-            // The version may have been made under another name than it now gets.
+            // A version that has lost goes to the name of its conflict copy, so its paths are
+            // rebased. Its first change creates the directory itself.
             let old_top = &version[0].path;
             for creation in version.iter() {
                 if let Some(path) = creation.path.rebase(old_top, &change.path) {

@@ -2,7 +2,7 @@
 
 use crate::tree::{Delta, Path};
 
-/// A function that returns what the base tree has at some paths, as a delta that creates it.
+/// A function `(paths, deep)` that returns what the base tree has at `paths`, as creations.
 ///
-/// If its second argument is true, it also returns all that is below those paths.
+/// If `deep` is true, it also returns all that is below those paths.
 pub type ReadBase<'a, E> = &'a mut dyn FnMut(&[Path], bool) -> Result<Delta, E>;

@@ -20,6 +20,8 @@ pub struct Candidates<'a> {
     pub union: &'a Union<'a, &'a Content>,
     /// The changes that they were taken from.
     pub changes: &'a ChangesByPath<'a>,
+    /// Which replica changed what. It may be empty unless the policy has preferences or asks a
+    /// person.
     pub replica_changes: &'a [ReplicaChanges],
 }
 

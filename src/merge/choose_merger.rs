@@ -19,9 +19,10 @@ pub struct ChosenMerger<'a> {
 
 /// Chooses the commands to keep.
 ///
-/// Of two that conflict, the first of these that tells them apart decides: not being overruled,
-/// coming from a preferred replica, and the algebra's order that keeps content, in which the later
-/// of two files wins.
+/// Of two that conflict, the first of these rules that tells them apart decides:
+/// 1. One that is not overruled beats one that is.
+/// 2. One from a preferred replica wins.
+/// 3. Content beats deletion, a directory beats a file, and of two files the later one wins.
 pub fn choose_merger<'a>(
     candidates: &Candidates<'a>,
     policy: &MergePolicy<'_>,
@@ -43,9 +44,8 @@ pub fn choose_merger<'a>(
     let resolution = candidates.union.resolution();
     for kept in merger.iter() {
         let kept_rank = rank(kept);
-        if kept_rank.contains(&true)
-            && let Ok(discarded) = resolution.would_discard(kept)
-        {
+        let is_by_preferred_replica = kept_rank.contains(&true);
+        if is_by_preferred_replica && let Ok(discarded) = resolution.would_discard(kept) {
             let outranked = discarded
                 .into_iter()
                 .filter(|command| rank(command) < kept_rank);
@@ -55,7 +55,8 @@ pub fn choose_merger<'a>(
     ChosenMerger { merger, overruled }
 }
 
-/// Returns, for each preferred replica in turn, whether it made `command`. The greater list wins.
+/// Returns, for each preferred replica in turn, whether it made `command`. Such lists compare
+/// lexicographically, and the greater wins, so an earlier preference outweighs all later ones.
 fn replica_rank(
     candidates: &Candidates<'_>,
     preferences: &[Preference],
@@ -70,9 +71,10 @@ fn replica_rank(
     rank
 }
 
-/// Returns the commands that put a file where the `preferences` favour another file.
+/// Returns the commands that put a file at a path where the `preferences` favour another file.
 ///
-/// Times say nothing about deletions or directories, so files are first ranked among themselves.
+/// A preference for newer or older versions says nothing about deletions or directories. So it
+/// cannot be part of the priority of all commands, and files are ranked among themselves here.
 fn outranked_files<'a>(candidates: &Candidates<'a>, preferences: &[Preference]) -> CommandSet<'a> {
     let mut outranked = CommandSet::new();
     if preferences.is_empty() {

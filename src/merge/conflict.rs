@@ -5,7 +5,8 @@ use crate::tree::{Entry, Hash, Mode, Path, Time};
 /// Something that a merge had to decide, and what it decided.
 #[derive(Clone, Debug)]
 pub enum Conflict {
-    /// Sides put different things at `path`. `winning` keeps the name, and `losing` is at `copy`.
+    /// Sides put different things at `path`. `winning` stays there, and `losing` becomes the
+    /// conflict copy at `copy`.
     Versions {
         path: Path,
         winning: ConflictVersion,
@@ -18,8 +19,8 @@ pub enum Conflict {
         path: Path,
         surviving: ConflictVersion,
     },
-    /// One side gave others access to this directory while another side put something new in it.
-    /// It keeps the stricter `mode`.
+    /// One side loosened this directory's permissions for group or others, while another side put
+    /// something new in it. So as not to expose that, the directory gets the stricter `mode`.
     Opening { path: Path, mode: Mode },
     /// An answer or a preference chose what happens at `path` over `losing`, which gets no copy.
     Overruled {

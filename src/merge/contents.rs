@@ -60,6 +60,7 @@ impl MergedContents {
 
 /// Merges the edits among the sides' `changes` at one path, if there are two or more that differ.
 fn merge_file(changes: &[&Change], merge_contents: ContentMerger<'_>) -> Option<MergedFile> {
+    // It takes at least two sides that changed this path.
     let [first, _, ..] = changes else {
         return None;
     };
@@ -67,16 +68,18 @@ fn merge_file(changes: &[&Change], merge_contents: ContentMerger<'_>) -> Option<
     let mut versions: Vec<&File> = changes.iter().copied().filter_map(edited_version).collect();
     let mtime = versions.iter().map(|version| version.mtime).max()?;
 
-    // A driver may depend on the order of the versions, and the result must not depend on that of
-    // the sides.
+    // What `merge_contents` returns may depend on the order of the versions, and the result must
+    // not depend on the order of the sides.
     versions.sort_by_key(|version| &version.content);
     versions.dedup_by_key(|version| &version.content);
     if versions.len() < 2 {
         return None;
     }
+    // If the edits do not merge, they stay an ordinary conflict.
+    let content = merge_contents(&first.path, base, &versions)?;
     Some(MergedFile {
         path: first.path.clone(),
-        content: merge_contents(&first.path, base, &versions)?,
+        content,
         mtime,
     })
 }

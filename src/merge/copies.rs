@@ -1,4 +1,4 @@
-//! Conflict copies: each version that loses its name comes back beside the winner, once.
+//! Conflict copies: each version that loses a conflict is put beside the winner, exactly once.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -9,9 +9,9 @@ use super::stand_in::conflict_version;
 use crate::tree::names::{copy_path, is_copy};
 use crate::tree::{Change, Content, Delta, Entry, File, Inconsistent, Path};
 
-/// A version that has lost its name, and needs a conflict copy.
+/// A version that has lost a conflict, and needs a conflict copy.
 pub struct Loser {
-    /// The path that it has lost.
+    /// Where a side had put it.
     pub path: Path,
     /// What is at that path instead.
     pub winner: Entry,
@@ -21,7 +21,8 @@ pub struct Loser {
 
 /// Returns `merged` with a copy of each of the `losers`, and adds a conflict for each.
 ///
-/// A copy never displaces anything. If other content has its name, further names are tried.
+/// A copy never displaces anything. If its name is taken by the same content, that file serves as
+/// the copy. If it is taken by anything else, further names are tried.
 pub fn add_conflict_copies<E: From<Inconsistent>>(
     merged: &Delta,
     sides: &[Delta],
@@ -41,7 +42,8 @@ pub fn add_conflict_copies<E: From<Inconsistent>>(
             .iter()
             .map(|loser| copy_path(&loser.path, &loser.file.content, attempt))
             .collect();
-        let in_base = read_base(&copy_paths, false)?;
+        let deep = false;
+        let in_base = read_base(&copy_paths, deep)?;
 
         let mut still_unplaced = Vec::new();
         for (loser, copy) in losers.into_iter().zip(copy_paths) {
@@ -69,7 +71,7 @@ pub fn add_conflict_copies<E: From<Inconsistent>>(
     Ok(merged.then(&Delta::from_log(amendments)?)?)
 }
 
-/// Returns what is at `path` after `merged`. `in_base` creates what the base has there.
+/// Returns what is at `path` after `merged`. `in_base` is what the base has there, as creations.
 fn entry_after_merge<'a>(path: &Path, merged: &'a Delta, in_base: &'a Delta) -> &'a Entry {
     match merged.at(path).or_else(|| in_base.at(path)) {
         Some(change) => &change.after,
@@ -86,11 +88,14 @@ fn report_copy(loser: Loser, copy: Path) -> Conflict {
     }
 }
 
-/// Returns the changes, to follow `merged`, which see to it that conflict copies from earlier
-/// merges leave a version in the tree neither twice nor not at all.
+/// Returns corrections, to be applied after `merged`, for conflict copies that earlier merges made.
+///
+/// One side may have a version under its original name, and another as a conflict copy. Merged path
+/// by path, the version could end up under both names, or under neither.
 fn correct_existing_copies(merged: &Delta, sides: &[Delta]) -> Vec<Change> {
     let mut corrections = Vec::new();
-    // Naming a copy takes a hash, and most merges involve no copy.
+    // Working out a copy's name costs a hash for each change. Most merges involve no copy, and can
+    // skip that.
     let is_at_copy = |change: &Change| is_copy(change.path.name());
     if !merged.iter().any(is_at_copy) {
         return corrections;
@@ -111,8 +116,8 @@ fn correct_existing_copies(merged: &Delta, sides: &[Delta]) -> Vec<Change> {
     corrections
 }
 
-/// If `change` gives a version its real name, and `merged` also makes a new copy of that version,
-/// returns the removal of the copy.
+/// If `change` puts a version at its original name, and `merged` also makes a new copy of that
+/// version, returns the removal of the copy.
 fn remove_redundant_copy(change: &Change, merged: &Delta) -> Option<Change> {
     let content = change.after.content()?;
     let at_copy = change_at_copy(&change.path, content, merged)?;
@@ -122,7 +127,7 @@ fn remove_redundant_copy(change: &Change, merged: &Delta) -> Option<Change> {
     None
 }
 
-/// If `change` takes a version from its real name, and `merged` also removes the copy of that
+/// If `change` removes a version from its original name, and `merged` also removes the copy of that
 /// version, returns the change that brings the copy back, unless one side did both.
 ///
 /// Different sides may each have dropped one of the two as a duplicate of the other. Following both
@@ -146,7 +151,8 @@ fn keep_last_duplicate(change: &Change, merged: &Delta, sides: &[Delta]) -> Opti
 /// Returns the change that `merged` makes at the first name for a copy of `content` beside `path`,
 /// unless `path` is that name itself.
 fn change_at_copy<'a>(path: &Path, content: &Content, merged: &'a Delta) -> Option<&'a Change> {
-    let copy = copy_path(path, content, 0);
+    let first_attempt = 0;
+    let copy = copy_path(path, content, first_attempt);
     if copy == *path {
         return None;
     }

@@ -4,7 +4,8 @@ use std::collections::HashSet;
 
 use crate::history::{Graph, RoundId};
 
-/// Rounds that are all children of one round and of no other, or else a single round.
+/// Rounds that are merged all at once: siblings that have the same single parent. A round with no
+/// such sibling is a group by itself.
 pub struct HeadGroup {
     pub rounds: Vec<RoundId>,
     /// The latest rounds that both this group and the groups before it descend from, sorted. It is
@@ -37,6 +38,7 @@ pub fn group_heads(graph: &Graph, heads: &[RoundId]) -> Vec<HeadGroup> {
     groups
 }
 
+/// Fills in [`HeadGroup::merge_bases`] for every group but the first.
 fn find_merge_bases(graph: &Graph, groups: &mut [HeadGroup]) {
     let mut earlier_ancestry: HashSet<RoundId> = HashSet::new();
     for group in groups {

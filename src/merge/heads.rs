@@ -12,7 +12,7 @@ use super::policy::{MergePolicy, ReplicaChanges};
 use super::sides::merge_sides;
 use super::stand_in::content_in_merge;
 use crate::history::{History, Note, Round, RoundId, RoundSource, TreeView};
-use crate::tree::{Content, Path};
+use crate::tree::{Content, Delta, Path};
 
 /// Returns the round that descends from all `heads`, and the conflicts that it settles.
 ///
@@ -45,9 +45,15 @@ pub fn merge_heads<S: RoundSource>(
     merge.build_base_trees(&groups, &base_policy)?;
     let merged = merge.merge_groups(&groups, policy)?;
 
-    let first_parent = heads.first().copied().map(TreeView::from);
-    let delta = history.between(source, &first_parent.unwrap_or_default(), &merged.tree)?;
-    let round = Round::new(heads, None, delta, note);
+    // A round's delta leads from its first parent, or from the empty tree if it has none.
+    let first_parent_tree = TreeView {
+        round: heads.first().copied(),
+        delta: Delta::default(),
+    };
+    let delta = history.between(source, &first_parent_tree, &merged.tree)?;
+    // Every replica that makes this merge must get the same round.
+    let salt = None;
+    let round = Round::new(heads, salt, delta, note);
     tracing::debug!(
         round = %round.id(),
         heads = round.parents().len(),
@@ -105,6 +111,7 @@ impl<S: RoundSource> RoundMerge<'_, S> {
                 let merged = self.merge_groups(&base_groups, policy)?;
                 self.base_trees.insert(bases, merged.tree);
             } else {
+                // This set comes up again once the trees that it needs have been built.
                 stack.push(bases);
                 stack.extend(missing);
             }
@@ -134,6 +141,7 @@ impl<S: RoundSource> RoundMerge<'_, S> {
             rounds_so_far.extend(&group.rounds);
 
             let Some(bases) = &group.merge_bases else {
+                // This is the first group, so there is nothing to merge it with yet.
                 so_far.tree = of_group.tree;
                 continue;
             };
@@ -162,6 +170,7 @@ impl<S: RoundSource> RoundMerge<'_, S> {
                 conflicts: Vec::new(),
             });
         }
+        // The rounds of a group of several all have the same single parent.
         let parent = self.history.graph.parents(rounds[0])[0];
         let sides: Vec<TreeView> = rounds.iter().copied().map(TreeView::from).collect();
         let trees = TreesToMerge {
@@ -224,8 +233,9 @@ impl<S: RoundSource> RoundMerge<'_, S> {
 
 /// Adds the conflicts of a `later` merge to those of the `earlier` ones.
 ///
-/// A copy that one merge makes and a later one overrules was never on any disk. So the copy is not
-/// reported, and its version is reported as discarded from the path that it lost.
+/// A conflict copy that one merge makes, and that an answer or a preference discards in a later
+/// one, was never on any disk. So the copy is not reported, and its version is reported as
+/// discarded from its original path.
 fn append_conflicts(earlier: &mut Vec<Conflict>, mut later: Vec<Conflict>) {
     let mut positions_of_copies: HashMap<(Path, Option<Content>), usize> = HashMap::new();
     for (position, conflict) in earlier.iter().enumerate() {

@@ -6,10 +6,10 @@ use std::collections::{HashMap, HashSet};
 use crate::history::{Note, Round};
 use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path, names};
 
-/// A content at a path, counted as the same whether it has the real name or a conflict copy's.
+/// A content at a path, counted as the same whether it has the original name or a conflict copy's.
 #[derive(PartialEq, Eq, Hash)]
 struct FileVersion<'a> {
-    /// The path with the conflict tag taken off each of its names.
+    /// The path with `.conflict-TAG` taken out of each of its names.
     original_path: Path,
     content: &'a Content,
 }
@@ -27,11 +27,12 @@ impl<'a> FileVersion<'a> {
     }
 }
 
-/// Returns those of the `missing` versions that were written only by replicas which are present.
+/// Returns those of the `missing` versions that were written only by replicas which are present in
+/// this sync.
 ///
-/// As those no longer have them, people there have replaced or deleted them, and they can be given
-/// up without asking any other replica. `is_present` tells from its note whether the author of one
-/// of the `rounds` is present.
+/// Those replicas no longer have them, so people there have replaced or deleted them, and they can
+/// be given up without asking any other replica. `rounds` are searched for who wrote each version.
+/// `is_present` tells from a round's note whether its author is present.
 pub fn abandoned(
     rounds: &[Round],
     missing: &[(Path, Content)],
@@ -40,8 +41,9 @@ pub fn abandoned(
     let missing_contents: HashSet<&Content> = missing.iter().map(|(_, content)| content).collect();
     let mut all_writers_present: HashMap<FileVersion<'_>, bool> = HashMap::new();
     for round in rounds {
-        // A merge writes nothing. A checkpoint has no author either, but it counts, as an absent
-        // writer, because it does not tell who wrote what it holds.
+        // A round with no author, such as a merge, only passes on what others wrote. A checkpoint
+        // has no author either, but it hides who wrote what it holds, so it counts as a writer that
+        // is absent.
         if round.note().author.is_none() && !round.is_checkpoint() {
             continue;
         }
@@ -52,6 +54,7 @@ pub fn abandoned(
 
     let mut abandoned = Vec::new();
     for (path, content) in missing {
+        // A version with no known writer is not given up.
         if all_writers_present.get(&FileVersion::new(path, content)) == Some(&true) {
             abandoned.push((path.clone(), content.clone()));
         }
@@ -80,8 +83,9 @@ fn written_versions<'a>(
     added
 }
 
-/// Returns the changes that replace each `lost` version by the latest one that a replica still has
-/// at that path, or that delete it if none has a file there.
+/// Returns the changes that give up the `lost` versions, whose content no replica can supply. Each
+/// is replaced by the latest file that a replica still has at that path, or is deleted if none has
+/// a file there.
 ///
 /// `steps_by_replica` are the steps that lead each replica to the tree with the lost versions.
 pub fn put_back(
@@ -94,8 +98,8 @@ pub fn put_back(
     Delta::from_log(replacements.collect())
 }
 
-/// Returns the change that replaces one lost version, provided that every replica is waiting for
-/// it.
+/// Returns the change that replaces one lost version. Returns `None` unless every replica has a
+/// step that would bring it this version: one that has none may have the version already.
 fn replacement(path: &Path, content: &Content, steps_by_replica: &[Delta]) -> Option<Change> {
     let mut waiting_steps = Vec::new();
     for steps in steps_by_replica {

@@ -36,8 +36,8 @@ pub fn merged_entry(changes: &[&Change], value: Value<&Content>) -> Entry {
 
 /// Returns the losing version with this `content` as its conflict copy.
 ///
-/// The copy has the metadata that the sides which wrote it gave it, except that it is linked to
-/// nothing, and is no more open than any side left the file.
+/// The copy has the metadata that the sides which wrote it gave it, with two exceptions. It is not
+/// a hard link, and it denies group and others whatever the merged mode of all sides denies them.
 pub fn conflict_copy(changes: &[&Change], content: &Content) -> Option<Arc<File>> {
     let value = Value::File(content);
     let mut writers = changes.to_vec();
@@ -58,10 +58,12 @@ fn merged_mtime(changes: &[&Change], content: &Content) -> Time {
     let new_mtimes = files_with_content(changes, content)
         .map(|file| file.mtime)
         .filter(|&mtime| Some(mtime) != base_mtime);
+    // `content` comes from a side or from the base, so one of the two has an mtime for it.
     new_mtimes.max().or(base_mtime).unwrap_or_default()
 }
 
-/// Returns the greatest link group that a side with `content` changed to, or else that of the base.
+/// Returns the hard-link group that a side with `content` changed to, or else that of the base.
+/// Among several the greatest wins, which only serves to make the choice deterministic.
 fn merged_link_group(changes: &[&Change], content: &Content) -> Option<LinkGroup> {
     if matches!(content, Content::Symlink(_)) {
         return None;

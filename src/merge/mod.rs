@@ -1,13 +1,16 @@
 //! Merging concurrent changes into one round, and telling what had to be decided. No I/O.
 //!
-//! A *side* is what one party changed since a common *base* tree, as a delta. A *merger* is the
-//! algebra's word for a largest set of the sides' commands in which no two conflict.
+//! A *side* is what one party changed since a common *base* tree, as a delta. *The algebra* is the
+//! crate [`refluent_algebra`]. It sees only commands, the changes of kind or content, and picks a
+//! *merger*: a set of the sides' commands in which no two conflict, and to which no other could be
+//! added. Metadata and conflict copies are handled here.
 //!
 //! `heads` works out the sides and bases from history, and `record` does so for one replica's disk.
 //! Both call `sides`, which is the place to start reading.
 //!
-//! The id of a merged round is a hash of the result. Replicas that make the same merge apart must
-//! get the same round, so every choice here, down to the breaking of ties, is fixed.
+//! The id of a merged round is a hash of the result. Replicas that make the same merge
+//! independently must get the same round, so every choice here, down to the breaking of ties, is
+//! deterministic.
 
 mod ask;
 mod atomic;

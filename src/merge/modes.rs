@@ -1,4 +1,5 @@
-//! Merging permission bits, so that a merge shows nothing to people whom its author shut out.
+//! Merging permission bits, so that a merge never makes a file readable to people whom its author
+//! had shut out.
 
 use refluent_algebra::Value;
 
@@ -55,8 +56,11 @@ pub fn mode_of_copy(own: Mode, merged: Mode) -> Mode {
     }
 }
 
-/// Returns a stricter mode than that of `merged`, if one side opened up the directory `path` while
-/// another, which took it to be closed, put something in it.
+/// Returns a stricter mode than that of `merged`, if one side gave group or others more access to
+/// the directory `path`, while another side put something in it without knowing that.
+///
+/// `base` and `merged` are the entries at `path` before and after the merge. Returns `None` if the
+/// mode of `merged` can stay.
 pub fn mode_if_opening_is_unsafe(
     path: &Path,
     base: &Entry,

@@ -3,7 +3,8 @@
 use super::question::{Answer, Question};
 use crate::tree::{Content, Delta, File, Path};
 
-/// A function that returns the uppermost atomic directories that a delta changes something in.
+/// A function that returns the atomic directories that a delta changes something in. Of nested
+/// ones, it returns the outermost.
 pub type TouchedAtomicDirs<'a> = &'a dyn Fn(&Delta) -> Vec<Path>;
 
 /// A function that merges the contents of a file, given its path, its base version and the edited
@@ -17,10 +18,11 @@ pub type ContentMerger<'a> = &'a dyn Fn(&Path, &File, &[&File]) -> Option<Conten
 #[derive(Clone, Copy)]
 pub struct MergePolicy<'a> {
     pub touched_atomic_dirs: TouchedAtomicDirs<'a>,
+    /// Merges concurrent edits of one file. With `None`, such edits always conflict.
     pub merge_contents: Option<ContentMerger<'a>>,
-    /// Which versions should win, the weightiest preference first.
+    /// Which versions should win. An earlier preference outweighs all later ones.
     pub preferences: &'a [Preference],
-    /// Asks a person about one conflict.
+    /// Asks a person about one conflict. With `None`, nobody is asked.
     pub ask: Option<&'a dyn Fn(&Question) -> Answer>,
 }
 

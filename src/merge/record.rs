@@ -20,8 +20,8 @@ pub struct Recorded {
 ///
 /// Both deltas start from the agreed tree, which `read_agreed` reads: `owed` leads to the round
 /// that the replica is at, and `changes` to what is on its disk. They are concurrent, so they are
-/// merged. `atomic_dirs` are the atomic directories in which it owes something that it does not
-/// ignore.
+/// merged. `atomic_dirs` are the atomic directories in which the replica owes a step that its
+/// ignore rules do not exclude.
 pub fn record<E: From<Inconsistent>>(
     owed: &Delta,
     changes: &Delta,
@@ -45,10 +45,12 @@ pub fn record<E: From<Inconsistent>>(
     let touched_atomic_dirs = |_: &Delta| edited_atomic_dirs.clone();
     let policy = MergePolicy::keep_everything(&touched_atomic_dirs);
     let sides = [owed.clone(), changes.clone()];
-    let merged = merge_sides(&sides, &[], &policy, read_agreed)?;
+    let no_replica_changes = [];
+    let merged = merge_sides(&sides, &no_replica_changes, &policy, read_agreed)?;
 
-    // A step that was taken but not recorded comes back with the mtime that the disk could hold.
-    // That is no change.
+    // If a sync took a step and was stopped before it noted that, the scan finds the step as a
+    // change, with an mtime that the filesystem may have rounded. That must not make a new round,
+    // so differences in the mtime alone are dropped.
     let since_round = owed.inverse().then(&merged.delta)?;
     let delta = since_round.filter(Change::changes_more_than_mtime);
 
@@ -57,8 +59,10 @@ pub fn record<E: From<Inconsistent>>(
     let mut conflicts = merged.conflicts;
     conflicts.retain(|conflict| !matches!(conflict, Conflict::Deletion { .. }));
 
+    // From the disk back to the agreed tree, on to the old round, and on to the new one.
+    let still_owed = Delta::chain([&changes.inverse(), owed, &delta])?;
     Ok(Recorded {
-        owed: Delta::chain([&changes.inverse(), owed, &delta])?,
+        owed: still_owed,
         delta,
         conflicts,
     })
@@ -74,6 +78,9 @@ fn could_be_owed_step(change: &Change, owed: &Delta) -> bool {
 }
 
 /// Returns the changes of `delta` whose result, mtimes aside, `other` does not also bring about.
+///
+/// Given a scan's changes and its owed steps, in either order, this leaves out the steps that the
+/// disk shows to have been taken.
 pub fn unsettled(delta: &Delta, other: &Delta) -> Delta {
     delta.filter(|change| match other.at(&change.path) {
         Some(same_path) => !same_path.after.equals_ignoring_mtime(&change.after),

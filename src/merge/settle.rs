@@ -56,6 +56,7 @@ pub fn settle_paths(
     let mut kept_commands = chosen.merger.iter().peekable();
     for at_path in changes.groups() {
         let Change { path, before, .. } = at_path[0];
+        // Where no command is kept, the kind and content stay as in the base.
         let value = match kept_commands.next_if(|command| command.path == *path) {
             Some(command) => command.after,
             None => before.value(),
@@ -77,9 +78,11 @@ struct Settler<'a> {
     merged_changes: Vec<Change>,
     conflicts: Vec<Conflict>,
     losers: Vec<Loser>,
-    /// The last path whose conflict accounts for every deletion that is undone below it.
+    /// The last path that got a conflict which covers all below it. Deletions that are undone below
+    /// it are not reported again.
     reported_top: Option<&'a Path>,
-    /// The uppermost path, at or above the current one, that is not a directory after the merge.
+    /// The uppermost path, at or above the current one, that is not a directory after the merge. A
+    /// file below it that was overruled is reported under this path.
     non_directory_top: Option<&'a Path>,
 }
 
@@ -97,7 +100,8 @@ impl<'a> Settler<'a> {
         }
 
         let losing_files = losing_files(changes, &after);
-        self.report_undone_deletion(changes, &after, !losing_files.is_empty());
+        let has_losers = !losing_files.is_empty();
+        self.report_undone_deletion(changes, &after, has_losers);
         if !is_below(path, self.non_directory_top) {
             self.non_directory_top = if after.is_dir() { None } else { Some(path) };
         }
@@ -112,7 +116,8 @@ impl<'a> Settler<'a> {
         });
     }
 
-    /// Reports a path that stays although a side deleted it.
+    /// Reports a path that stays although a side deleted it. `has_losers` says whether some side's
+    /// file has lost at this path.
     ///
     /// Where a directory stays that a side deleted, or replaced by a file, all that stays inside it
     /// is part of that one conflict.
@@ -145,7 +150,8 @@ impl<'a> Settler<'a> {
             });
             return;
         }
-        // What goes with a directory that goes is reported under that directory.
+        // If the file is discarded because a directory above it is removed, the decision was about
+        // that directory.
         let decided_at = self.non_directory_top.unwrap_or(path);
         self.conflicts.push(Conflict::Overruled {
             path: decided_at.clone(),
@@ -159,8 +165,8 @@ fn is_below(path: &Path, top: Option<&Path>) -> bool {
     top.is_some_and(|top| top.is_above(path))
 }
 
-/// Returns, as its conflict copy would be, each distinct version that a side put at one path and
-/// that is not the `winner`. They are in descending order of content.
+/// Returns each distinct file that a side put at one path and that is not the `winner`, with the
+/// metadata that its conflict copy would get. They are in descending order of content.
 fn losing_files(changes: &[&Change], winner: &Entry) -> Vec<Arc<File>> {
     let mut contents: Vec<&Content> = Vec::new();
     for change in changes {

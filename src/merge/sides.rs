@@ -50,8 +50,8 @@ pub fn merge_sides<E: From<Inconsistent>>(
         *side = merged_contents.substitute(side)?;
     }
 
-    // Changes are traced to replicas by comparing them, so these must be rewritten in the same
-    // ways.
+    // A command's authors are found by comparing it with each replica's changes, so those must be
+    // rewritten just as the sides were.
     let mut replica_changes = replica_changes.to_vec();
     for changes in &mut replica_changes {
         let collapsed = contested_dirs.collapse(&changes.delta)?;

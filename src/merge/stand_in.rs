@@ -29,6 +29,7 @@ pub fn entry_for_subtree(subtree: &Delta) -> Entry {
             size: STAND_IN_SIZE,
         },
         mode: Mode::UNSET,
+        // A directory with no file in it is dated 1970.
         mtime: newest_mtime.unwrap_or_default(),
         link: None,
         attributes: Attributes::NONE,
@@ -38,10 +39,12 @@ pub fn entry_for_subtree(subtree: &Delta) -> Entry {
 
 /// Returns a hash of the contents in `subtree`, and of their paths from `top`.
 ///
-/// The hash breaks ties and names conflict copies, so it is taken of a frozen encoding.
+/// The hash breaks ties and names conflict copies, so every release must compute the same one. That
+/// is why it is taken of [`ContentV1`], whose encoding never changes.
 fn hash_subtree(top: &Path, subtree: &Delta) -> Hash {
     let mut hasher = blake3::Hasher::new();
     for change in subtree.iter() {
+        // Every path is at or below `top`, so rebasing cannot fail.
         let relative_path = change.path.rebase(top, &Path::root()).unwrap_or_default();
         let content = change.after.content().map(ContentV1::from);
         let encoded = postcard::to_stdvec(&(relative_path.to_bytes(), content));

@@ -1,4 +1,5 @@
-//! Merging the tagged attributes of a file or directory, without knowing what any tag means.
+//! Merging the [`Attributes`] of a file or directory. Each has a tag, a number that says what kind
+//! of metadata it is. The merge need not know what any tag means.
 
 use std::collections::BTreeSet;
 
@@ -57,7 +58,9 @@ pub fn merged_attributes(changes: &[&Change], value: Value<&Content>) -> Attribu
 /// One side's change to one tag. Of two, the greater wins, so the order of the fields matters.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct TagChange<'a> {
+    /// Whether the side sets the tag, as opposed to removing it.
     is_set: bool,
+    /// Whether the side's kind and content are those that the path gets.
     side_has_kept_content: bool,
     attribute: Option<&'a Attribute>,
 }

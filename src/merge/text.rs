@@ -16,7 +16,11 @@ pub fn merge_text(base: &[u8], versions: &[&[u8]]) -> Option<Vec<u8>> {
     let mut merged = mergeable_bytes(first, utf16_order)?.into_owned();
     for other in others {
         let other = mergeable_bytes(other, utf16_order)?;
-        merged = diffy::merge_bytes(&base, &merged, &other).ok()?;
+        let Ok(with_other) = diffy::merge_bytes(&base, &merged, &other) else {
+            // The edits overlap. The error only holds the text with conflict markers.
+            return None;
+        };
+        merged = with_other;
     }
     match utf16_order {
         Some(order) => Some(encode_utf16(str::from_utf8(&merged).ok()?, order)),

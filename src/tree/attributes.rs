@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-/// One attribute. Its tag says how the value is to be read.
+/// One piece of extra metadata. Its `tag` is a number that says what kind of metadata it is, and so
+/// how to read `value`.
 ///
-/// This version defines no tag. It passes on every attribute unchanged, so that later versions can
+/// This release defines no tag. It passes on every attribute unchanged, so that later releases can
 /// add some without a new format.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Attribute {

@@ -1,7 +1,8 @@
 //! The difference between two trees.
 //!
-//! A delta is what the algebra calls a canonical set of commands, together with the changes to
-//! modes, times, links and attributes, which the algebra does not see.
+//! A delta is what [`refluent_algebra`] calls a canonical set of commands (at most one change of
+//! kind or content for each path), together with the changes to modes, times, hard links and
+//! attributes, which that crate does not see.
 
 use std::ops::{Deref, Range};
 use std::sync::Arc;
@@ -68,8 +69,8 @@ impl Change {
 impl Delta {
     /// Returns the net effect of changes that are given in the order in which they happened.
     ///
-    /// It fails if a change does not start from what the last one at its path left. This is
-    /// Algorithm 4 of the paper that `refluent_algebra` implements, extended to whole entries.
+    /// It fails if a change's `before` is not the `after` of the previous change at its path. This
+    /// is Algorithm 4 of the paper that `refluent_algebra` implements, extended to whole entries.
     pub fn from_log(mut log: Vec<Change>) -> Result<Self, Inconsistent> {
         // The sort would allocate even if it had nothing to do.
         if !log.is_sorted_by(|first, second| first.path <= second.path) {
@@ -123,7 +124,8 @@ impl Delta {
         Self(Arc::new(self.iter().map(Change::inverse).collect()))
     }
 
-    /// Returns the changes for which `keep` is true. It is asked once about each, in order.
+    /// Returns the changes for which `keep` is true. `keep` is called once for each change, in
+    /// order.
     pub fn filter(&self, mut keep: impl FnMut(&Change) -> bool) -> Self {
         // Often all are kept, and then nothing is copied.
         let Some(first_dropped) = self.iter().position(|change| !keep(change)) else {
@@ -207,7 +209,8 @@ impl Deref for Delta {
 pub struct DeltaBuilder(Vec<Change>);
 
 impl DeltaBuilder {
-    /// Adds a change. It fails if the change is null, or its path is not the greatest so far.
+    /// Adds a change. It fails if the change has `before == after`, or its path does not sort after
+    /// all the earlier ones.
     pub fn push(&mut self, change: Change) -> Result<(), Inconsistent> {
         let is_out_of_order = self.0.last().is_some_and(|last| last.path >= change.path);
         if is_out_of_order || change.before == change.after {

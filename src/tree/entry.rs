@@ -10,15 +10,16 @@ use crate::tree::attributes::Attributes;
 
 /// What is at one path, with everything about it that a sync carries.
 ///
-/// Its *value* is the part that the algebra sees, and over which there can be a conflict: which of
-/// the three kinds it is, and a file's content. Modes, times, links and attributes are not part of
-/// it.
+/// Its *value* is its kind (one of the three variants) and, for a file, its content. Only values
+/// can conflict, and they are all that the merge algebra in [`refluent_algebra`] sees. Modes,
+/// times, hard links and attributes are not part of the value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Entry {
     /// Nothing is there.
     Empty,
     Dir(Mode, Attributes),
-    /// The file is shared, since one version appears in a round and in every replica's steps.
+    /// A regular file or a symlink. It is in an `Arc` because one version appears in a round and in
+    /// every replica's steps.
     File(Arc<File>),
 }
 
@@ -28,7 +29,7 @@ pub struct File {
     pub content: Content,
     pub mode: Mode,
     pub mtime: Time,
-    /// The group that it is in, if it has other names that are hard links to it.
+    /// Which hard links it belongs with, or `None` if the file has only this name.
     pub link: Option<LinkGroup>,
     pub attributes: Attributes,
 }
@@ -36,7 +37,7 @@ pub struct File {
 /// What a file holds.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Content {
-    /// The bytes of a regular file, known by their hash and their number.
+    /// The bytes of a regular file, known by their hash and their length.
     Regular { hash: Hash, size: u64 },
     /// The target of a symlink.
     Symlink(Box<[u8]>),
@@ -70,7 +71,7 @@ const DEFAULT_DIR_PERMISSIONS: u16 = 0o755;
 const DEFAULT_FILE_PERMISSIONS: u16 = 0o644;
 
 impl Entry {
-    /// Returns the part of the entry that the algebra sees.
+    /// Returns the kind and the content, without any metadata.
     pub fn value(&self) -> Value<&Content> {
         match self {
             Self::Empty => Value::Empty,
@@ -116,7 +117,8 @@ impl Entry {
         }
     }
 
-    /// Returns the permission bits that this entry gets on a disk.
+    /// Returns the permission bits that this entry gets on a disk: its mode, or a default if that
+    /// is unset.
     pub fn permissions(&self) -> u16 {
         match self.mode().bits() {
             Some(bits) => bits,

@@ -9,14 +9,14 @@ use crate::tree::entry::{Content, Hash};
 /// The directory that holds a replica's state. It is never synced, at any depth, since a folder
 /// inside one replica may be a replica of another set.
 pub const STATE_DIR: &str = ".refluent";
-/// The object that makes a directory or a prefix a store.
+/// The name of the object whose presence marks a directory or an S3 prefix as a store.
 pub const STORE_MARKER: &str = "refluent-store";
 /// The start of the name of each temporary file of ours.
 pub const TEMPORARY_PREFIX: &str = ".refluent-tmp-";
 
-/// What stands between the stem and the tag in the name of a conflict copy.
+/// What stands between the stem and the tag in a conflict copy's name, `STEM.conflict-TAG.EXT`.
 const COPY_MARK: &[u8] = b".conflict-";
-/// The number of hexadecimal digits in a conflict copy's tag.
+/// The number of hexadecimal digits in a conflict copy's tag, which is a short hash of its content.
 const TAG_LENGTH: usize = 8;
 /// The most bytes that common filesystems allow in a name.
 const MAX_NAME_LENGTH: usize = 255;
@@ -51,6 +51,9 @@ pub fn ancestors(path: &Path) -> impl Iterator<Item = Path> + use<> {
 }
 
 /// Reads a path that a sync may act on: one that is below the root, and has no reserved name.
+///
+/// This is a security boundary. Received paths are decoded with it, so that another machine cannot
+/// make us write outside the folder, or into its state.
 pub fn parse_synced(bytes: &[u8]) -> Result<Path, &'static str> {
     const REFUSAL: &str = "a path is absolute, reserved, or leads out of the folder";
     let Ok(path) = Path::parse(bytes) else {
@@ -77,8 +80,9 @@ pub fn printable(bytes: &[u8]) -> String {
 
 /// Returns the path beside `path` for a version that lost a conflict: `STEM.conflict-TAG.EXT`.
 ///
-/// The tag depends on the content alone, so replicas that settle a conflict apart agree on it. It
-/// replaces any tag that the name has. Each further `attempt` gives another name.
+/// The tag depends only on `content` and `attempt`, so replicas that settle the same conflict
+/// independently choose the same name. It replaces any tag that the name has. `attempt` starts at
+/// 0, and the caller counts it up while the name is taken.
 pub fn copy_path(path: &Path, content: &Content, attempt: u32) -> Path {
     let (stem, extension) = match CopyName::parse(path.name()) {
         Some(copy) => (copy.stem, copy.extension),
@@ -88,7 +92,7 @@ pub fn copy_path(path: &Path, content: &Content, attempt: u32) -> Path {
     let stem = shorten(stem, room_for_stem);
     let tag = tag_for(content, attempt);
     let name = [stem, COPY_MARK, tag.as_bytes(), extension].concat();
-    let dir = path.parent().unwrap_or_default();
+    let dir = path.parent().unwrap_or_else(Path::root);
     dir.join(name)
         .expect("the parts of a valid name make a valid name")
 }
@@ -113,7 +117,7 @@ pub fn original_name(name: &[u8]) -> Cow<'_, [u8]> {
 
 /// Returns the path that `path` is a conflict copy of. Any other path is returned as it is.
 pub fn original_path(path: &Path) -> Path {
-    let dir = path.parent().unwrap_or_default();
+    let dir = path.parent().unwrap_or_else(Path::root);
     // This fails for the root, and where taking out the tag leaves `.` or `..`.
     dir.join(original_name(path.name()))
         .unwrap_or_else(|_| path.clone())
@@ -130,7 +134,8 @@ struct CopyName<'a> {
 impl<'a> CopyName<'a> {
     /// Returns the parts of `name`, or `None` if it is not that of a conflict copy.
     fn parse(name: &'a [u8]) -> Option<Self> {
-        // This comes first, since `.conflict-TAG` would itself pass for an extension.
+        // A name with no extension is tried first, since `split_extension` would take its
+        // `.conflict-TAG` for one.
         if let Some(copy) = Self::from_parts(name, b"") {
             return Some(copy);
         }

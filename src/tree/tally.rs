@@ -47,7 +47,9 @@ impl Tally {
             if !change.changes_more_than_mtime() {
                 continue;
             }
-            if std::mem::discriminant(&change.before) == std::mem::discriminant(&change.after) {
+            let keeps_kind =
+                std::mem::discriminant(&change.before) == std::mem::discriminant(&change.after);
+            if keeps_kind {
                 tally.changed.add(&change.after);
                 continue;
             }
@@ -57,6 +59,7 @@ impl Tally {
             }
         }
         tally.moved = moves.len() as u64;
+        // The loop has counted the source of each move as lost.
         tally.lost.files -= tally.moved;
         tally
     }
@@ -98,14 +101,15 @@ pub struct MassDelete {
 }
 
 impl MassDelete {
-    /// The fewest files whose loss is suspicious if there were no others.
+    /// Losing every file is suspicious if there were at least this many.
     const MIN_FILES_IF_ALL: u64 = 2;
 
-    /// The most files whose loss is not suspicious as long as some others remain.
+    /// Losing up to this many files is never suspicious, as long as some others remain.
     const MAX_HARMLESS_FILES: u64 = 100;
 
-    /// Returns the mass delete, if people have made one with these `changes` to an agreed tree of
-    /// `agreed_files` files. See [`Tally::of_changes_by_people`] for what counts.
+    /// Returns the mass delete, if the `changes` on a disk amount to one. `agreed_files` is the
+    /// number of files in the agreed tree. Deletions that the `owed` steps explain do not count:
+    /// see [`Tally::of_changes_by_people`].
     pub fn check(changes: &Delta, owed: &Delta, agreed_files: u64) -> Option<Self> {
         let tally = Tally::of_changes_by_people(changes, owed);
         Self::from_counts(tally.lost.files, agreed_files)

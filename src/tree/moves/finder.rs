@@ -1,4 +1,5 @@
-//! Pairing the sources and the targets of one delta.
+//! Finding moves, by pairing what a delta removes (sources) with equal things that it adds
+//! (targets).
 
 use std::ops::Range;
 
@@ -46,13 +47,15 @@ pub trait MoveRules {
         true
     }
 
-    /// Returns a number for the volume that this change is on. Nothing moves between volumes.
+    /// Returns a number that identifies the mounted filesystem which this change is on. A source
+    /// and a target are paired only if their numbers are equal, since a rename cannot cross a mount
+    /// point.
     fn volume(&self, _position: usize) -> usize {
         0
     }
 
     /// Whether a pair that has passed every other test is a move. If it is not, neither end is
-    /// tried again until the next search.
+    /// tried again in this call of [`MoveFinder::find_directories`] or [`MoveFinder::find_files`].
     fn accepts(&self, _candidate: Move) -> bool {
         true
     }
@@ -99,12 +102,14 @@ impl<'a> MoveFinder<'a> {
                 continue;
             }
             let key = (rules.volume(top), subtree.digest);
-            if sources.last(&key).is_none()
+            let has_source = sources.last(&key).is_some();
+            if !has_source
                 || !rules.may_be_renamed(top)
                 || !self.may_all_arrive(subtree.span.clone(), rules)
             {
                 continue;
             }
+            // A source that fails these tests is dropped, and no later target tries it.
             while let Some(source) = sources.take_first(&key) {
                 let candidate = Move {
                     source: source.start,
@@ -187,7 +192,8 @@ impl<'a> MoveFinder<'a> {
         })
     }
 
-    /// Whether a removed and a created directory hold the same. Equal digests do not prove it.
+    /// Whether a removed and a created directory hold the same. Equal digests do not prove it, as
+    /// they have only 64 bits.
     fn hold_the_same(
         &self,
         source: Range<usize>,

@@ -3,7 +3,8 @@
 use crate::tree::attributes::Attributes;
 use crate::tree::entry::{Content, Entry, LinkGroup, Mode, Time};
 
-/// In what a source and a target must be equal to count as one thing that was moved.
+/// The parts that must be equal at a move's old path (its source) and its new path (its target) for
+/// the two to count as one thing that was moved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Likeness {
     Content,
@@ -15,7 +16,7 @@ pub enum Likeness {
 /// The parts of a file or directory that a [`Likeness`] compares. The others are `None`.
 #[derive(PartialEq, Eq, Hash)]
 pub struct ComparedParts<'a> {
-    /// A directory has none.
+    /// Every likeness compares this. It is `None` for a directory.
     content: Option<&'a Content>,
     link_group: Option<LinkGroup>,
     mode: Option<Mode>,

@@ -3,9 +3,12 @@
 use std::collections::hash_map::{self, HashMap};
 use std::hash::Hash;
 
-/// Things that have left their paths, looked up by a key that a target would share with them.
+/// The possible sources `S` of moves: things that have left their paths. They are looked up by a
+/// key `K` that the thing at the new path would share, such as its content. Each key has a
+/// first-in, first-out queue.
 ///
-/// `MoveFinder` is built on it. A scan, which has no delta yet, uses it directly.
+/// [`MoveFinder`](super::MoveFinder) is built on it. A scan, which has no delta yet, uses it
+/// directly.
 pub struct SourceIndex<K, S> {
     queues: HashMap<K, Queue>,
     /// The sources of all keys, as linked lists. Most keys have one source, and a list of its own
@@ -50,6 +53,7 @@ impl<K: Eq + Hash, S: Clone> SourceIndex<K, S> {
             hash_map::Entry::Occupied(slot) => {
                 let queue = slot.into_mut();
                 self.nodes[queue.last].next = Some(position);
+                // If every earlier source has been taken, the new one is the first too.
                 queue.first.get_or_insert(position);
                 queue.last = position;
             }
@@ -59,8 +63,10 @@ impl<K: Eq + Hash, S: Clone> SourceIndex<K, S> {
     /// Returns the source that was added last with this key, unless it has been taken.
     pub fn last(&self, key: &K) -> Option<&S> {
         let queue = self.queues.get(key)?;
-        queue.first?;
-        Some(&self.nodes[queue.last].source)
+        match queue.first {
+            Some(_) => Some(&self.nodes[queue.last].source),
+            None => None,
+        }
     }
 
     /// Removes and returns the source that was added first with this key.

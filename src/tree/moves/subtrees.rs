@@ -18,7 +18,8 @@ pub fn creates_directory(change: &Change) -> bool {
 pub struct Subtree {
     /// The positions of its own change and of those below it.
     pub span: Range<usize>,
-    /// A hash of all that it holds, and not of its own name. It only narrows the search.
+    /// A hash of all that it holds, without its own name. Different directories may collide, so a
+    /// match must be confirmed by comparing their changes.
     pub digest: u64,
 }
 
@@ -45,6 +46,8 @@ pub fn digest_subtrees(changes: &[Change], likeness: Likeness) -> Vec<Subtree> {
         } else {
             &change.after
         };
+        // A name goes into the parent's digest, so that renaming a directory leaves its own digest
+        // as it is.
         if let Some(parent) = open.last_mut() {
             change.path.name().hash(&mut parent.hasher);
         }
@@ -64,7 +67,7 @@ pub fn digest_subtrees(changes: &[Change], likeness: Likeness) -> Vec<Subtree> {
 }
 
 /// Finishes the last directory of `open`, whose changes stop before `end`, and adds its digest to
-/// that of its parent. Returns `None` if it is empty.
+/// that of its parent. Returns `None` if that directory has nothing in it.
 fn close_innermost(open: &mut Vec<OpenDirectory>, end: usize) -> Option<Subtree> {
     let directory = open.pop()?;
     let digest = directory.hasher.finish();
