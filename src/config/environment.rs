@@ -1,5 +1,5 @@
 //! The names of environment variables that more than one part of the program must know.
 
-/// The variable that holds the passphrase of encrypted stores. The programs that we start do not
-/// get it.
+/// The variable that holds the passphrase of encrypted stores. It is removed from the environment
+/// of the programs that we start, so that the secret does not leak to them.
 pub const PASSPHRASE_VARIABLE: &str = "REFLUENT_PASSPHRASE";

@@ -14,6 +14,7 @@ const MAX_PATTERN_LENGTH: usize = 4096;
 #[derive(Clone)]
 pub struct Pattern {
     text: String,
+    /// The pattern, compiled as if it were a file of ignore rules.
     compiled: Arc<Layer>,
 }
 
@@ -74,7 +75,8 @@ pub fn touched_dirs(patterns: &[Pattern], delta: &Delta) -> Vec<Path> {
     if patterns.is_empty() {
         return touched;
     }
-    let matches = |dir: &Path| patterns.iter().any(|pattern| pattern.matches(dir, true));
+    let is_dir = true;
+    let matches = |dir: &Path| patterns.iter().any(|pattern| pattern.matches(dir, is_dir));
 
     // No directory at or above this one matches. Neighbouring changes share most of their
     // ancestors, which are thus tried only once. The root is never tried.
@@ -89,7 +91,7 @@ pub fn touched_dirs(patterns: &[Pattern], delta: &Delta) -> Vec<Path> {
         let lowest_dir = if change.before.is_dir() || change.after.is_dir() {
             change.path.clone()
         } else {
-            change.path.parent().unwrap_or_default()
+            change.path.parent().unwrap_or_else(Path::root)
         };
         let untried =
             self_and_ancestors(&lowest_dir).take_while(|dir| !is_within(&known_unmatched, dir));

@@ -74,6 +74,7 @@ fn guess_encoding(bytes: &[u8]) -> Encoding {
     if !bytes.len().is_multiple_of(2) || !has_many_zeros(bytes) {
         return Encoding::Utf8;
     }
+    // It is UTF-16 with no mark. The zero is the high byte of an ASCII character.
     match bytes.iter().position(|&byte| byte == 0) {
         Some(offset) if offset.is_multiple_of(2) => Encoding::Utf16(ByteOrder::BigEndian),
         Some(_) => Encoding::Utf16(ByteOrder::LittleEndian),
@@ -81,7 +82,8 @@ fn guess_encoding(bytes: &[u8]) -> Encoding {
     }
 }
 
-/// Whether an eighth of the first bytes are zero. This tells UTF-16 from UTF-8 with a stray NUL.
+/// Whether at least an eighth of the first bytes are zero. This tells UTF-16 from UTF-8 with a
+/// stray NUL.
 fn has_many_zeros(bytes: &[u8]) -> bool {
     let sample = &bytes[..bytes.len().min(SAMPLE_LENGTH)];
     let zeros = sample.iter().filter(|&&byte| byte == 0).count();
@@ -89,7 +91,7 @@ fn has_many_zeros(bytes: &[u8]) -> bool {
 }
 
 /// Returns `text` with `\n` for every line end, and with no byte-order mark at the start of a line.
-/// Joining files leaves such marks on later lines too.
+/// Concatenating files leaves such marks on later lines too.
 fn normalize_lines(text: String) -> String {
     if !text.contains(['\r', BYTE_ORDER_MARK]) {
         return text;

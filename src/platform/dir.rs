@@ -20,7 +20,8 @@ pub struct Dir {
 }
 
 impl Dir {
-    /// Returns the entries, sorted by name. Call it once: a second call goes on from the end.
+    /// Returns the entries, sorted by name. Call it only once: the descriptor is not rewound, so a
+    /// second call would find nothing.
     pub fn list(&self) -> io::Result<Vec<DirEntry<'static>>> {
         let mut entries = self.handle.name_error(linux::list(self.handle.fd()))?;
         entries.sort_unstable_by(|first, second| first.name.cmp(&second.name));
@@ -51,7 +52,8 @@ impl Dir {
         self.handle.name_error(linux::filesystem(self.handle.fd()))
     }
 
-    /// Whether what is made in the directory inherits a group or an access list from it.
+    /// Whether what is made in the directory inherits its group (by the setgid bit) or its default
+    /// ACL.
     pub fn inherits_group_or_acl(&self) -> io::Result<bool> {
         let is_setgid = self.own_stat()?.mode & SETGID != 0;
         Ok(is_setgid || linux::has_default_acl(self.handle.fd()))

@@ -1,4 +1,4 @@
-//! The clock, randomness, threads, faults and cancellation, passed around as one value.
+//! The clock, randomness, threads, fault injection and cancellation, passed around as one value.
 
 use std::io;
 use std::sync::Arc;
@@ -8,10 +8,11 @@ use std::time::{Duration, Instant, SystemTime};
 use crate::platform::host;
 use crate::tree::Time;
 
-/// Everything that differs from one run to the next.
+/// Everything that can make two executions of the same command differ.
 ///
-/// The program uses [`Env::system`]. The simulation replaces the parts, so that it runs the code
-/// that ships and still replays exactly from a seed. Cloning is cheap, and clones share their parts.
+/// The program uses [`Env::system`]. The simulation tests replace the parts, so that they run the
+/// code that ships and still replay exactly from a seed. Cloning is cheap, and clones share their
+/// parts.
 #[derive(Clone)]
 pub struct Env {
     pub clock: Arc<dyn Clock>,
@@ -20,7 +21,8 @@ pub struct Env {
     /// The source of injected failures. Only tests have one.
     pub faults: Option<Arc<dyn Faults>>,
     pub cancellation: Cancellation,
-    /// A directory that stands in for this machine. See [`Env::identify_place`].
+    /// The temporary directory that a simulation keeps its replicas in, or `None` outside one. See
+    /// [`Env::identify_place`].
     pub portable_root: Option<std::path::PathBuf>,
 }
 
@@ -39,12 +41,14 @@ pub trait Clock: Send + Sync {
         std::thread::sleep(duration);
     }
 
-    /// Returns the ctime of an inode, for which the filesystem has `reported` one.
+    /// Returns the ctime to use for an inode, given the one that the filesystem has `reported`.
+    /// Only a simulated clock returns another.
     fn change_time(&self, _inode: u64, _is_dir: bool, reported: Time) -> Time {
         reported
     }
 
-    /// Returns the present time on a filesystem that has just stamped a file with `reported`.
+    /// Returns the present time by a filesystem's clock, given the ctime that it has `reported` for
+    /// a file which was just touched. Only a simulated clock returns another.
     fn filesystem_now(&self, reported: Time) -> Time {
         reported
     }
@@ -56,7 +60,7 @@ pub trait Randomness: Send + Sync {
     fn fill(&self, bytes: &mut [u8]) -> io::Result<()>;
 }
 
-/// A source of failures, which is asked before each operation on a disk or a store.
+/// Fault injection for tests. It is consulted before each operation on a disk or a store.
 pub trait Faults: Send + Sync {
     /// Returns the error with which the next operation fails, if it is to fail.
     fn before(&self, operation: Operation) -> io::Result<()>;
@@ -65,9 +69,10 @@ pub trait Faults: Send + Sync {
 /// The kinds of operation that [`Faults`] tells apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operation {
-    /// Resolving a path, which comes before every look, rename and removal.
+    /// Resolving a path, which comes before every stat, open, rename and removal.
     Access,
-    /// Taking up space: a new file, data, or a transaction.
+    /// Anything that a full disk can make fail: creating a file, writing data, or a database
+    /// transaction.
     Grow,
 }
 
@@ -132,10 +137,11 @@ impl Env {
         self.cancellation.is_cancelled()
     }
 
-    /// Returns bytes that tell `location`, as seen from this machine, from every other place.
+    /// Returns bytes that identify `location` across machines: the id of this machine, and then the
+    /// location. They go into the salt of a round.
     ///
-    /// With a `portable_root`, they leave out the machine and that directory, so they are the same
-    /// wherever a simulation runs.
+    /// With a `portable_root`, they leave out the machine and that directory, so that rounds get
+    /// the same ids wherever a simulation runs.
     pub fn identify_place(&self, location: &[u8]) -> Vec<u8> {
         let Some(root) = &self.portable_root else {
             return [&host::machine_id(), location].concat();
@@ -159,7 +165,8 @@ impl Env {
 
     /// Runs `work` on all `items` at once, and returns the results in the same order.
     ///
-    /// Each item has a thread of its own, which suits work that mostly waits for a disk or a link.
+    /// Each item has a thread of its own, which suits work that mostly waits for a disk or the
+    /// network.
     pub fn parallel_map<I: Send, T: Send>(
         &self,
         items: impl IntoIterator<Item = I>,
@@ -186,7 +193,8 @@ impl Env {
         })
     }
 
-    /// Keeps one thread of the pool idle until the result is dropped.
+    /// Keeps one thread of the rayon pool idle until the result is dropped. That leaves a core free
+    /// for work outside the pool, such as an ssh login.
     pub fn reserve_core(&self) -> ReservedCore {
         let (sender, receiver) = std::sync::mpsc::channel::<()>();
         if self.may_start_threads() {

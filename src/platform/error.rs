@@ -60,7 +60,8 @@ pub fn os_message(error: &io::Error) -> String {
     text.strip_suffix(&number).unwrap_or(&text).to_owned()
 }
 
-/// Whether the error says that a path no longer leads to what it did.
+/// Whether the error says that a path no longer leads to what it did: it is missing, or some part
+/// of it has become a file or a symlink. `ELOOP` is how a refusal to follow a symlink shows.
 pub fn is_path_gone(error: &io::Error) -> bool {
     matches!(
         errno(error),
@@ -83,7 +84,8 @@ pub fn is_name_rejected(error: &io::Error) -> bool {
     matches!(errno(error), Some(Errno::INVAL | Errno::ILSEQ))
 }
 
-/// Whether the error from watching a directory says that one of the kernel's limits is reached.
+/// Whether an error from inotify says that the limit on watches (`ENOSPC`) or on instances
+/// (`EMFILE`) is reached.
 pub fn is_watch_limit(error: &io::Error) -> bool {
     matches!(errno(error), Some(Errno::NOSPC | Errno::MFILE))
 }

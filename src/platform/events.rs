@@ -17,7 +17,8 @@ const MAX_EVENTS_AT_ONCE: usize = 100_000;
 /// A set of watched directories, with the queue of their events.
 pub struct DirEvents(OwnedFd);
 
-/// One report from the kernel. `watch` is the number that [`DirEvents::watch`] has returned.
+/// One report from the kernel. `watch` is the watch descriptor that [`DirEvents::watch`] has
+/// returned for the directory.
 pub enum DirEvent<'a> {
     /// The entry `name` of a watched directory was made, changed, moved or removed.
     Touched { watch: i32, name: &'a [u8] },
@@ -38,7 +39,8 @@ impl DirEvents {
         Ok(Self(inotify::init(flags)?))
     }
 
-    /// Starts to watch `dir`, and returns its number. A directory keeps it wherever it moves.
+    /// Starts to watch `dir`, and returns its watch descriptor, the number that its events carry. A
+    /// directory keeps that number wherever it moves.
     pub fn watch(&self, dir: &Dir) -> io::Result<i32> {
         let name_changes = WatchFlags::CREATE
             | WatchFlags::DELETE
@@ -48,7 +50,8 @@ impl DirEvents {
         // A write through a memory map shows only when the file is closed.
         let file_changes = WatchFlags::MODIFY | WatchFlags::CLOSE_WRITE | WatchFlags::ATTRIB;
         let flags = name_changes | file_changes | WatchFlags::EXCL_UNLINK;
-        // inotify takes only paths. This one leads to the handle, through no symlink of anyone's.
+        // inotify takes only paths, not descriptors. This path leads straight to the open
+        // directory, so a symlink that someone swaps in cannot redirect the watch.
         let path = format!("/proc/self/fd/{}", dir.handle.fd().as_raw_fd());
         dir.handle
             .name_error(inotify::add_watch(&self.0, path, flags))
@@ -63,6 +66,7 @@ impl DirEvents {
 
     /// Whether there are events, after waiting at most `limit` for them.
     pub fn wait(&self, limit: Duration) -> bool {
+        // A limit that is too long to express is no limit.
         let limit = Timespec::try_from(limit).ok();
         let ready = poll(&mut [PollFd::new(&self.0, PollFlags::IN)], limit.as_ref());
         match ready {
@@ -79,7 +83,8 @@ impl DirEvents {
         let mut buffer = [MaybeUninit::uninit(); 16 * 1024];
         let mut reader = inotify::Reader::new(&self.0, &mut buffer);
         let mut count = 0;
-        // What is in the buffer has left the kernel's queue, and must not be dropped.
+        // The limit applies only once the buffer is empty: events in it have left the kernel's
+        // queue, and would be lost.
         while count <= MAX_EVENTS_AT_ONCE || !reader.is_buffer_empty() {
             count += 1;
             match reader.next() {

@@ -42,7 +42,8 @@ impl File {
         Ok(())
     }
 
-    /// Makes this file share the blocks of `source`. Returns `false` if it must be written instead.
+    /// Makes this file a reflink (a copy-on-write clone) of `source`. Returns `false` if the
+    /// filesystem refuses, and the content must be written instead.
     pub fn share_blocks(&self, source: &File) -> bool {
         let result = linux::share_blocks(self.handle.fd(), source.handle.fd());
         if let Err(error) = &result {
@@ -68,7 +69,7 @@ impl File {
         self.handle.name_error(set)
     }
 
-    /// Changes the owner, if there is one to change to and the filesystem allows it.
+    /// Changes the owner. It does nothing if `owner` is `None`, or if the filesystem refuses.
     pub fn chown(&self, owner: Option<Owner>) -> io::Result<()> {
         metadata_calls::change_owner(owner, |user, group| {
             let changed = rustix::fs::fchown(self.handle.fd(), Some(user), Some(group));
@@ -91,7 +92,7 @@ impl File {
         Ok(self.handle.env().clock.filesystem_now(reported))
     }
 
-    /// Waits until the content and the metadata are on the disk.
+    /// Waits until the content and the metadata are on the disk (`fsync`).
     pub fn sync_all(&self) -> io::Result<()> {
         self.handle.name_error(self.handle.file.sync_all())
     }
@@ -111,7 +112,8 @@ impl File {
         }
     }
 
-    /// Takes an exclusive lock on the file. Returns `false` if someone else holds it.
+    /// Takes an exclusive advisory lock (`flock`) on the file. Returns `false` if someone else
+    /// holds it.
     ///
     /// The system releases the lock when the process ends.
     pub fn try_lock(&self) -> io::Result<bool> {
@@ -122,7 +124,8 @@ impl File {
         }
     }
 
-    /// Releases the lock, even if a child process that is being started still shares the file.
+    /// Releases the lock. Closing the file may not be enough: a child process shares the
+    /// descriptor, and so the lock, between its `fork` and its `exec`.
     pub fn unlock(&self) -> io::Result<()> {
         self.handle.name_error(self.handle.file.unlock())
     }

@@ -12,7 +12,7 @@ use crate::platform::linux;
 use crate::platform::root::Root;
 use crate::tree::Path;
 
-/// The most paths for which flushing each beats flushing all that is dirty on their filesystem.
+/// The most paths that each get an `fsync`. For more, one `syncfs` of their filesystem is faster.
 const MAX_SINGLE_PATHS: usize = 16;
 
 /// The paths in a root that have to reach the disk, collected so that they are flushed together.
@@ -56,18 +56,22 @@ impl Flush {
     ///
     /// `mounts` are the mount points of the other filesystems that the paths may be on.
     pub fn run<'a>(self, root: &Root, mounts: impl Iterator<Item = &'a Path>) -> io::Result<()> {
-        if !self.is_many() && self.flush_each_path(root)? {
-            return Ok(());
+        if !self.is_many() {
+            let flushed_all = self.flush_each_path(root)?;
+            if flushed_all {
+                return Ok(());
+            }
         }
         let top = Path::root();
         root.paths.check_fault(Operation::Grow, &top)?;
-        // It has to be the root's own handle: `syncfs` reports the writes that have failed since
-        // its handle was opened.
+        // This must use the descriptor that the root was opened with, and not a fresh one: `syncfs`
+        // reports only the writes that have failed since its descriptor was opened.
         let flushed = flush_filesystem(root.paths.fd());
         root.paths.name_error(&top, flushed)?;
         for mount in mounts {
             match root.dir(mount) {
                 Ok(dir) => dir.handle.name_error(flush_filesystem(dir.handle.fd()))?,
+                // The mount point is gone, so nothing can be flushed through it.
                 Err(error) if is_path_gone(&error) => {}
                 Err(error) => return Err(error),
             }
@@ -75,7 +79,8 @@ impl Flush {
         Ok(())
     }
 
-    /// Flushes the paths one by one. Returns `false` if one has moved, or cannot be opened.
+    /// Flushes the paths one by one. Returns `false` if one has moved or cannot be opened, and the
+    /// caller must flush whole filesystems instead.
     fn flush_each_path(&self, root: &Root) -> io::Result<bool> {
         for path in &self.paths {
             match root.paths.open_any_kind(path) {
@@ -93,7 +98,7 @@ impl Flush {
 /// Flushes the filesystem that `dir` is on.
 fn flush_filesystem(dir: BorrowedFd<'_>) -> io::Result<()> {
     linux::sync_filesystem(dir)?;
-    // A FUSE daemon hears of `fsync`, but not of `syncfs`.
+    // The kernel passes `fsync` on to a FUSE daemon, but not `syncfs`.
     fsync(dir)
 }
 

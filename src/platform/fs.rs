@@ -101,7 +101,7 @@ pub fn chown_no_follow(path: &Path, owner: Owner) -> io::Result<()> {
     name_error(path, changed)
 }
 
-/// Waits until the names in a directory are on the disk.
+/// Calls `fsync` on a directory, so that the names in it survive a crash.
 pub fn flush_dir(dir: &Path) -> io::Result<()> {
     let handle = name_error(dir, std::fs::File::open(dir))?;
     name_error(dir, handle.sync_all())

@@ -32,7 +32,7 @@ impl RootContext {
         self.location.join(os_str::as_path(&path.to_bytes()))
     }
 
-    /// Converts a stat, and lets the environment's clock have its say on the ctime.
+    /// Converts a stat. In a simulation, the clock of the [`Env`] replaces the ctime.
     pub fn convert_stat(&self, raw: &rustix::fs::Stat) -> Stat {
         let mut stat = Stat::from_raw(raw);
         let is_dir = stat.kind == FileKind::Dir;
@@ -45,7 +45,7 @@ impl RootContext {
 pub(super) struct Handle {
     pub file: std::fs::File,
     pub context: Arc<RootContext>,
-    /// Relative to the root. The file may have moved since, so this serves only errors.
+    /// The path from the root. The file may have moved since, so this is used only in messages.
     pub path: Path,
 }
 

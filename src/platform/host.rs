@@ -20,6 +20,7 @@ pub fn machine_id() -> [u8; 8] {
 fn read_machine_id() -> [u8; 8] {
     let source = match fs::read(Path::new("/etc/machine-id")) {
         Ok(id) if id.len() >= 32 => id,
+        // An id has 32 digits. In a container the file is often empty.
         Ok(_) => name(),
         Err(error) => {
             tracing::debug!(%error, "cannot read /etc/machine-id; using the host name");
@@ -31,7 +32,7 @@ fn read_machine_id() -> [u8; 8] {
     std::array::from_fn(|position| key[position])
 }
 
-/// Returns bytes that differ from one start of the kernel to the next.
+/// Returns the kernel's boot id, which is different after every reboot.
 pub fn boot_id() -> io::Result<Vec<u8>> {
     fs::read(Path::new("/proc/sys/kernel/random/boot_id"))
 }
@@ -44,7 +45,7 @@ pub fn system_and_processor() -> String {
     format!("{system} {processor}")
 }
 
-/// Returns the id of the user whose rights this process has.
+/// Returns the effective user id of this process.
 pub fn user_id() -> u32 {
     rustix::process::geteuid().as_raw()
 }
@@ -63,10 +64,10 @@ pub fn process_id() -> u32 {
     std::process::id()
 }
 
-/// Returns bytes that stand for the moment since boot at which a process started.
+/// Returns the time since boot at which a process started, as bytes to compare.
 ///
-/// A process id is used again, but not with the same start in the same boot. The result is `None`
-/// if there is no such process, or if it has ended and only waits for its parent to notice.
+/// Process ids are reused, but within one boot an id and a start time identify one process. The
+/// result is `None` if the process cannot be seen in `/proc`, or is a zombie.
 pub fn process_start(process_id: u32) -> Option<Vec<u8>> {
     let line = fs::read(Path::new(&format!("/proc/{process_id}/stat"))).ok()?;
     // The second field is the program's name in brackets, which may hold spaces and brackets.
@@ -77,6 +78,7 @@ pub fn process_start(process_id: u32) -> Option<Vec<u8>> {
     if state == b"Z" {
         return None;
     }
+    // `fields` now starts at field 4.
     Some(fields.nth(18)?.to_vec())
 }
 

@@ -18,13 +18,14 @@ use crate::tree::Path;
 /// The flag that leaves a file's access time alone. Only its owner and the superuser may use it.
 pub const NO_ACCESS_TIME: OFlags = OFlags::NOATIME;
 
-/// The flag for a handle that can be looked at, and have names resolved from it, but not be read.
+/// The flag for a descriptor that can be given to `fstat` and the `*at` calls, but cannot be read.
 pub const O_PATH: OFlags = OFlags::PATH;
 
 /// The rule that a path must stay below the directory it starts from, and pass no symlink.
 const STAY_BENEATH: ResolveFlags = ResolveFlags::BENEATH.union(ResolveFlags::NO_SYMLINKS);
 
-/// Opens a whole path in one call. Returns `None` if it must be opened name by name instead.
+/// Opens `path` below `root` with one `openat2`, which follows no symlink. Returns `None` if that
+/// call cannot be used, and the path must be opened name by name instead.
 pub fn open_beneath(
     root: BorrowedFd<'_>,
     path: &Path,
@@ -57,7 +58,7 @@ pub fn rename_new(
     ))
 }
 
-/// Swaps two names in one step. Returns `false` if the filesystem cannot.
+/// Swaps two names atomically. Returns `false` if the filesystem cannot.
 pub fn exchange(
     one_dir: BorrowedFd<'_>,
     one_name: &[u8],
@@ -79,12 +80,13 @@ fn was_supported(result: Result<(), Errno>) -> io::Result<bool> {
     }
 }
 
-/// Makes `copy` share the blocks of `source`. Most filesystems cannot.
+/// Makes `copy` a reflink (a copy-on-write clone) of `source`. Most filesystems cannot.
 pub fn share_blocks(copy: BorrowedFd<'_>, source: BorrowedFd<'_>) -> io::Result<()> {
     Ok(fs::ioctl_ficlone(copy, source)?)
 }
 
-/// Advises the kernel to begin writing a range out, and to drop what it has written.
+/// Advises the kernel to begin writing a range out, and to drop from the page cache what it has
+/// written.
 pub fn start_writing(file: BorrowedFd<'_>, range: Range<u64>) -> io::Result<()> {
     let length = NonZeroU64::new(range.end - range.start);
     Ok(fs::fadvise(file, range.start, length, Advice::DontNeed)?)
@@ -92,7 +94,8 @@ pub fn start_writing(file: BorrowedFd<'_>, range: Range<u64>) -> io::Result<()> 
 
 /// Advises the kernel to begin reading a file into its cache.
 pub fn start_reading(file: BorrowedFd<'_>) -> io::Result<()> {
-    Ok(fs::fadvise(file, 0, None, Advice::WillNeed)?)
+    let to_the_end = None;
+    Ok(fs::fadvise(file, 0, to_the_end, Advice::WillNeed)?)
 }
 
 /// Flushes the filesystem that `dir` is on, or all filesystems if the kernel cannot flush just one.
@@ -136,7 +139,8 @@ pub fn is_mount_point(dir: BorrowedFd<'_>) -> bool {
     stat.is_ok_and(|stat| stat.stx_attributes.contains(StatxAttributes::MOUNT_ROOT))
 }
 
-/// Whether `dir` has an access list that it passes on to what is made in it.
+/// Whether `dir` has a default POSIX ACL, which is inherited by what is made in it. An error counts
+/// as no: that is how the kernel says that there is none, or that the filesystem has no ACLs.
 pub fn has_default_acl(dir: BorrowedFd<'_>) -> bool {
     // With an empty buffer, the call returns the length of the value.
     fs::fgetxattr(dir, "system.posix_acl_default", &mut [0_u8; 0]).is_ok_and(|length| length > 0)
@@ -148,7 +152,8 @@ pub struct Filesystem {
     pub id: NonZeroU32,
     /// Whether it is FAT or exFAT, or a FUSE filesystem, which may be either.
     pub may_be_fat: bool,
-    /// Whether other machines may change it without this kernel knowing.
+    /// Whether it is a network filesystem or the like, which other machines may change without this
+    /// kernel knowing.
     pub is_shared: bool,
     /// Whether it is known to change a directory's ctime whenever a name in it changes.
     pub dir_ctime_reliable: bool,
@@ -181,6 +186,7 @@ pub fn filesystem(dir: BorrowedFd<'_>) -> io::Result<Filesystem> {
     let id = xxhash_rust::xxh3::xxh3_64(&fs::fstatvfs(dir)?.f_fsid.to_le_bytes());
     let kind = fs::fstatfs(dir)?.f_type as u32;
     Ok(Filesystem {
+        // Setting the lowest bit makes sure that the id is not zero.
         id: NonZeroU32::MIN | id as u32,
         may_be_fat: matches!(kind, FAT | EXFAT | FUSE),
         is_shared: matches!(

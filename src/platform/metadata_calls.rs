@@ -20,7 +20,7 @@ pub fn raw_mode(bits: u16) -> Mode {
 
 /// Sets the rwx bits of `file`, whose stat is `current`, unless it has them already.
 ///
-/// A directory keeps its special bits. A file loses them.
+/// A directory keeps its setuid, setgid and sticky bits. A file loses them.
 pub fn set_permissions(file: BorrowedFd<'_>, current: &Stat, permissions: u16) -> io::Result<()> {
     if current.permissions() == permissions {
         return Ok(());

@@ -54,6 +54,7 @@ impl NonBlockingPipe {
         let limit = Timespec::try_from(limit).ok();
         match poll(&mut [PollFd::new(&self.0, event)], limit.as_ref()) {
             Ok(ready) => Ok(ready > 0),
+            // A signal ended the wait before `limit` had passed. Trying too early does no harm.
             Err(Errno::INTR) => Ok(true),
             Err(error) => Err(error.into()),
         }

@@ -33,7 +33,8 @@ impl PipedChild {
             stderr: Box::new(stderr),
         };
 
-        // Dropping the command closes our copies of the child's ends.
+        // `command` owns the child's ends of the pipes, and closes our copies when it is dropped.
+        // Otherwise we would never see the end of the child's output.
         let mut command = Command::new(program);
         command.args(arguments);
         for variable in withheld {

@@ -1,4 +1,7 @@
 //! Turning a path within a root into a file descriptor, without ever following a symlink.
+//!
+//! This is a security boundary. Another replica can put any symlink into the folder, and following
+//! one would let it read or write outside.
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -23,8 +26,11 @@ pub const DIRECTORY: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY);
 pub const DIRECTORY_O_PATH: OFlags = DIRECTORY.union(linux::O_PATH);
 /// The flags that every open below the root has.
 pub const ALWAYS: OFlags = OFlags::NOFOLLOW.union(OFlags::CLOEXEC);
-/// The flags that open a path for reading, and do no harm if it has become a pipe or a terminal.
+/// The flags that open a path for reading, whatever it has become: a FIFO does not block the call,
+/// and a terminal does not become our controlling one.
 pub const READ_ANY_KIND: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY);
+/// The `permissions` to give [`PathResolver::open_fd`] when it creates no file.
+pub const NO_PERMISSIONS: u16 = 0;
 
 /// The open top directory of a root, from which all its paths are resolved.
 pub(super) struct PathResolver {
@@ -57,12 +63,12 @@ impl PathResolver {
 
     /// Opens `path` with `flags`, and leaves its access time alone if that is allowed.
     pub fn open_for_reading(&self, path: &Path, flags: OFlags) -> io::Result<OwnedFd> {
-        self.open_noatime(|noatime| self.open_fd(path, flags | noatime, 0))
+        self.open_noatime(|noatime| self.open_fd(path, flags | noatime, NO_PERMISSIONS))
     }
 
     /// Opens a regular file or a directory, in order to flush it or to change its mode.
     pub fn open_any_kind(&self, path: &Path) -> io::Result<Handle> {
-        let fd = self.open_fd(path, READ_ANY_KIND, 0)?;
+        let fd = self.open_fd(path, READ_ANY_KIND, NO_PERMISSIONS)?;
         Ok(Handle::new(fd, &self.context, path))
     }
 
@@ -80,9 +86,10 @@ impl PathResolver {
         self.name_error(path, self.context.env.check_fault(operation))
     }
 
-    /// Opens the directory that holds `path`, for use with the calls that take a name in one.
+    /// Opens the directory that holds `path`, for use with the `*at` calls.
     pub fn open_parent(&self, path: &Path) -> io::Result<OwnedFd> {
-        self.open_fd(&path.parent().unwrap_or_default(), DIRECTORY_O_PATH, 0)
+        let parent = path.parent().unwrap_or_else(Path::root);
+        self.open_fd(&parent, DIRECTORY_O_PATH, NO_PERMISSIONS)
     }
 
     /// Opens `path` with `flags`. The `permissions` are those of a file that this creates.
@@ -100,7 +107,8 @@ impl PathResolver {
         self.name_error(path, opened)
     }
 
-    /// Opens `path` by opening each directory on the way to it.
+    /// Opens `path`, which is not the root, by opening each directory on the way with `O_NOFOLLOW`.
+    /// It is the fallback for where `openat2` cannot be used.
     fn open_name_by_name(&self, path: &Path, flags: OFlags, mode: Mode) -> Result<OwnedFd, Errno> {
         let mut names = path.names();
         let last_name = names.next_back().unwrap_or_default();
@@ -114,7 +122,8 @@ impl PathResolver {
 
     /// Calls `open` with `O_NOATIME`, or with no flag once that has been refused.
     ///
-    /// Leaving the access time as it is spares the next flush an inode.
+    /// Updating the access time would dirty the inode, which the next flush would then have to
+    /// write.
     pub fn open_noatime(
         &self,
         open: impl Fn(OFlags) -> io::Result<OwnedFd>,

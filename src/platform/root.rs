@@ -12,7 +12,9 @@ use crate::platform::file::File;
 use crate::platform::host;
 use crate::platform::linux::{self, DirEntry};
 use crate::platform::metadata_calls::{self, raw_mode};
-use crate::platform::resolver::{ALWAYS, DIRECTORY, DIRECTORY_O_PATH, PathResolver, READ_ANY_KIND};
+use crate::platform::resolver::{
+    ALWAYS, DIRECTORY, DIRECTORY_O_PATH, NO_PERMISSIONS, PathResolver, READ_ANY_KIND,
+};
 use crate::platform::stat::{FileKind, Owner, Stat};
 use crate::tree::{Path, Time};
 
@@ -21,7 +23,9 @@ use crate::tree::{Path, Time};
 /// No method follows a symlink, so none can be led out of the folder. Errors name the full path.
 pub struct Root {
     pub(super) paths: PathResolver,
-    /// The root's owner, if the superuser runs us. What we write is then given to this owner.
+    /// The owner of the top directory if we run as the superuser, and otherwise `None`. Callers
+    /// `chown` what they create to this owner, so that the folder stays usable without the
+    /// superuser's rights.
     pub on_behalf_of: Option<Owner>,
 }
 
@@ -48,9 +52,10 @@ impl Root {
         Ok(self.paths.wrap_dir(fd, path))
     }
 
-    /// Opens a directory more cheaply than [`Root::dir`]. Only [`Root::list`] can list the result.
+    /// Opens a directory with `O_PATH`, which is cheaper than [`Root::dir`]. [`Dir::list`] does not
+    /// work on the result; use [`Root::list`].
     pub fn open_o_path(&self, path: &Path) -> io::Result<Dir> {
-        let fd = self.paths.open_fd(path, DIRECTORY_O_PATH, 0)?;
+        let fd = self.paths.open_fd(path, DIRECTORY_O_PATH, NO_PERMISSIONS)?;
         Ok(self.paths.wrap_dir(fd, path))
     }
 
@@ -59,8 +64,11 @@ impl Root {
         self.paths.check_fault(Operation::Access, path)?;
         if let Some(fd) = linux::open_within_mount(self.paths.fd(), path, DIRECTORY_O_PATH | ALWAYS)
         {
-            return Ok((self.paths.wrap_dir(fd, path), false));
+            let is_mount_point = false;
+            return Ok((self.paths.wrap_dir(fd, path), is_mount_point));
         }
+        // A mount point is on the way, or the call failed. A real failure is met again, and
+        // reported, by the ordinary way of opening.
         let dir = self.open_o_path(path)?;
         let is_mount_point = linux::is_mount_point(dir.handle.fd());
         Ok((dir, is_mount_point))
@@ -129,9 +137,9 @@ impl Root {
 
     /// Opens an existing file for writing. It is only for files of our own.
     pub fn open_for_writing(&self, path: &Path) -> io::Result<File> {
-        let fd = self
-            .paths
-            .open_fd(path, OFlags::WRONLY | OFlags::NONBLOCK, 0)?;
+        // Without `NONBLOCK`, the call would hang if the path had become a FIFO.
+        let flags = OFlags::WRONLY | OFlags::NONBLOCK;
+        let fd = self.paths.open_fd(path, flags, NO_PERMISSIONS)?;
         Ok(self.paths.wrap_file(fd, path))
     }
 
@@ -142,7 +150,7 @@ impl Root {
         self.paths.name_error(path, made)
     }
 
-    /// Gives the file at `existing` the further name `new`.
+    /// Makes `new` a hard link to the file at `existing`.
     pub fn hard_link(&self, existing: &Path, new: &Path) -> io::Result<()> {
         let linked = fs::linkat(
             self.paths.open_parent(existing)?,
@@ -165,7 +173,11 @@ impl Root {
     /// Makes a directory that only the folder's owner can enter, unless the name exists.
     pub fn ensure_private_dir(&self, path: &Path) -> io::Result<()> {
         match self.make_dir(path, 0o700) {
-            Ok(()) => self.chown(path, self.on_behalf_of.filter(|owner| owner.user != 0)),
+            Ok(()) => {
+                // If the folder is the superuser's own, the new directory has the right user.
+                let other_owner = self.on_behalf_of.filter(|owner| owner.user != 0);
+                self.chown(path, other_owner)
+            }
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
             Err(error) => Err(error),
         }
@@ -185,9 +197,9 @@ impl Root {
         self.paths.name_error(path, removed)
     }
 
-    /// Removes a temporary of ours with all that is in it, if it exists.
+    /// Removes a temporary of ours recursively, like `rm -rf`, if it exists.
     ///
-    /// Never use it on what people wrote.
+    /// Never use it on what people wrote: nothing is kept.
     pub fn discard(&self, temporary: &Path) -> io::Result<()> {
         let mut pending = vec![temporary.clone()];
         while let Some(path) = pending.pop() {
@@ -200,7 +212,8 @@ impl Root {
                 self.unlink(&path)?;
                 continue;
             }
-            if self.make_writable(&path, stat.mode)? {
+            let mode_changed = self.make_writable(&path, stat.mode)?;
+            if mode_changed {
                 pending.push(path);
                 continue;
             }
@@ -211,6 +224,7 @@ impl Root {
             }
             // The directory comes up again once its entries are gone.
             pending.push(path.clone());
+            // `join` refuses only names that a listing never has, such as `..`.
             pending.extend(entries.iter().flat_map(|entry| path.join(&entry.name)));
         }
         Ok(())
@@ -235,11 +249,12 @@ impl Root {
         let from_dir = self.paths.open_parent(from)?;
         let to_dir = self.paths.open_parent(to)?;
         let renamed = linux::rename_new(from_dir.as_fd(), from.name(), to_dir.as_fd(), to.name());
-        if self.paths.name_error(to, renamed)? {
+        let was_supported = self.paths.name_error(to, renamed)?;
+        if was_supported {
             return Ok(());
         }
-        // The filesystem cannot do it in one step, which leaves a race: a file that is made between
-        // this look and the rename is replaced.
+        // The filesystem has no `RENAME_NOREPLACE`, which leaves a race: a file that is made
+        // between this stat and the rename is replaced.
         let renamed = match fs::statat(&to_dir, to.name(), AtFlags::SYMLINK_NOFOLLOW) {
             Ok(_) => Err(Errno::EXIST),
             Err(Errno::NOENT) => fs::renameat(from_dir, from.name(), to_dir, to.name()),
@@ -256,7 +271,7 @@ impl Root {
             .name_error(to, fs::renameat(from_dir, from.name(), to_dir, to.name()))
     }
 
-    /// Swaps two names in one step. Returns `false` if the filesystem cannot.
+    /// Swaps two names atomically (`RENAME_EXCHANGE`). Returns `false` if the filesystem cannot.
     pub fn exchange(&self, one: &Path, other: &Path) -> io::Result<bool> {
         let one_dir = self.paths.open_parent(one)?;
         let other_dir = self.paths.open_parent(other)?;
@@ -289,7 +304,8 @@ impl Root {
         self.paths.name_error(path, set)
     }
 
-    /// Changes the owner, if there is one to change to and the filesystem allows it.
+    /// Changes the owner, without following a symlink. It does nothing if `owner` is `None`, or if
+    /// the filesystem refuses.
     pub fn chown(&self, path: &Path, owner: Option<Owner>) -> io::Result<()> {
         metadata_calls::change_owner(owner, |user, group| {
             let parent = self.paths.open_parent(path)?;

@@ -114,6 +114,7 @@ impl ScratchDir {
                     None => Ending::Killed,
                 });
             }
+            // A later turn of the loop reaps the killed program, and returns.
             if is_late || env.is_cancelled() {
                 kill_group(&child);
             }
@@ -122,6 +123,7 @@ impl ScratchDir {
     }
 }
 
+/// Kills the process group of `leader`: the program, and whatever it has started.
 fn kill_group(leader: &Child) {
     if let Err(error) = kill_process_group(Pid::from_child(leader), Signal::KILL) {
         tracing::debug!(%error, "cannot kill a program");

@@ -50,7 +50,8 @@ impl Stat {
         self.mode & 0o777
     }
 
-    /// Returns a digest of all that a write would change.
+    /// Returns a hash of the inode number, size, mtime, ctime and mode. A scan compares it with the
+    /// one that it stored, to tell without reading a file whether it may have been written.
     pub fn fingerprint(&self) -> u64 {
         let nanos = u64::from(self.mtime.nanos) << 32 | u64::from(self.ctime.nanos);
         let fields = [

@@ -28,7 +28,11 @@ impl RuleFile {
         }
         match decoded {
             Ok(text) => Ok(Self { path, text }),
-            Err(cause) => Err(BadFile::new(&path, None, cause)),
+            Err(cause) => {
+                // Where a line is to blame, the cause names it.
+                let line = None;
+                Err(BadFile::new(&path, line, cause))
+            }
         }
     }
 
@@ -63,7 +67,8 @@ fn with_comments_emptied(bytes: &[u8]) -> Vec<u8> {
     emptied
 }
 
-/// Returns a hash by which replicas tell whether they have the same rule files, which are sorted.
+/// Returns a hash by which replicas tell whether they have the same rule files. `files` must be
+/// sorted.
 ///
 /// It is zero if there are none. Otherwise it is the XXH3-128 of the number of files, and then of
 /// the path and the text of each, each after its length in bytes. Numbers are postcard's varints.
@@ -90,7 +95,8 @@ pub struct BadFile {
 }
 
 impl BadFile {
-    /// Returns the error for the file at `path`. The `cause` may quote the file, so it is escaped.
+    /// Returns the error for the file at `path`. The `cause` may quote the file, which may come
+    /// from another machine, so it is escaped to be safe for a terminal.
     pub fn new(path: &Path, line: Option<usize>, cause: impl fmt::Display) -> Self {
         let cause = names::printable(cause.to_string().as_bytes());
         let message = match line {

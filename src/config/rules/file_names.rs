@@ -20,10 +20,11 @@ pub fn is_always_synced(path: &Path) -> bool {
     has_our_name && path.depth() == 1
 }
 
-/// Whether `path` is one of our files in the root, and what it says applies.
+/// Whether `path` is a file in the root whose rules or settings apply: the shared ignore file, a
+/// conflict copy of it, or the shared settings file.
 ///
-/// The rules in a conflict copy apply too, until a person has dealt with it. The settings in a
-/// conflict copy do not.
+/// The rules in a conflict copy apply until a person has dealt with it, so that losing a conflict
+/// does not send what they exclude. The settings in a conflict copy do not apply.
 pub fn is_in_force(path: &Path) -> bool {
     let is_copy_of_settings =
         path.name().ends_with(b".toml") && path.name() != SETTINGS_FILE.as_bytes();

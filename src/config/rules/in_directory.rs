@@ -9,10 +9,11 @@ use crate::tree::Path;
 /// All the rules that apply to the entries of one directory.
 #[derive(Clone, Default)]
 pub struct Rules {
-    /// This replica's rules. The first layer that matches decides. Local rules come first, then
-    /// shared ones, and then `.gitignore` files from the deepest up.
+    /// This replica's rules, as one [`Layer`] for each file. The first layer that matches decides.
+    /// Local rules come first, then shared ones, and then `.gitignore` files from the deepest up.
     layers: Vec<Arc<Layer>>,
-    /// Other replicas' rules, which this sync may bring. Any one of them can hold a path back.
+    /// Other replicas' rules, which this sync may bring. A path that any one of them excludes is
+    /// [held back](Verdict::HeldBack), so that it is not sent just before the rule arrives.
     arriving: Vec<Arc<Layer>>,
 }
 
@@ -28,8 +29,9 @@ pub enum Verdict {
 }
 
 impl Rules {
-    /// Adds rules of this replica. They rank below the other files of ours, and above the
-    /// `.gitignore` files that were added before.
+    /// Adds rules of this replica. They rank below all earlier layers that are not from a
+    /// `.gitignore`, and above all earlier ones that are. So the caller adds local rules, then
+    /// shared ones, and then `.gitignore` files from the root down.
     pub fn push(&mut self, layer: Arc<Layer>) {
         let first_git = self.layers.iter().position(|other| other.is_git());
         let position = first_git.unwrap_or(self.layers.len());
@@ -73,6 +75,7 @@ impl Rules {
         for layer in &self.layers {
             match layer.last_match(&path, is_dir) {
                 Some(line) if line.excludes => return layer.rule_at(line),
+                // A `!` line includes the path again, whatever later layers say.
                 Some(_) => return None,
                 None => {}
             }

@@ -7,7 +7,8 @@ use super::in_directory::{Rules, Verdict};
 use super::layer::Rule;
 use crate::tree::{Change, Path, names};
 
-/// The rules of a folder's root, and of each directory whose rules differ from its parent's.
+/// The rules of a folder's root, and of each directory whose rules differ from its parent's, by the
+/// directory's path. Any other directory has those of its nearest ancestor in the map.
 #[derive(Default)]
 pub struct RuleBook(pub BTreeMap<Path, Arc<Rules>>);
 

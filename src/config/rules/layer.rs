@@ -21,7 +21,7 @@ pub struct Layer {
 /// The last line of a [`Layer`] that matches some path.
 #[derive(Clone, Copy)]
 pub(super) struct MatchedLine {
-    /// It is counted from one.
+    /// The line number, counted from one.
     pub number: usize,
     /// Whether the line excludes the path. One that starts with `!` includes it again.
     pub excludes: bool,
@@ -31,7 +31,7 @@ pub(super) struct MatchedLine {
 #[derive(Clone, Debug)]
 pub struct Rule {
     pub file: Path,
-    /// It is counted from one.
+    /// The line number in `file`, counted from one.
     pub line: usize,
     pub pattern: String,
 }
@@ -54,7 +54,11 @@ impl Layer {
                 tracing::debug!(path = ?file.path, line = number, ?error, "skipping a bad pattern");
             }
         }
-        let matcher = builder.build().map_err(|error| file.error(None, error))?;
+        let unknown_line = None;
+        let matcher = builder
+            .build()
+            .map_err(|error| file.error(unknown_line, error))?;
+        // The patterns of a `.gitignore` are relative to its directory, and ours to the root.
         let base_depth = if file.is_git() {
             file.path.depth() - 1
         } else {
@@ -87,6 +91,8 @@ impl Layer {
     pub(super) fn last_match(&self, path: &NormalizedPath, is_dir: bool) -> Option<MatchedLine> {
         let relative_path = os_str::as_path(path.below_depth(self.base_depth));
         let matched = self.matcher.matched(relative_path, is_dir);
+        // `Layer::new` gave each pattern its line number in place of a file name, so only `inner`
+        // can return `None` here, when no line matches.
         let line_as_file_name = matched.inner()?.from()?;
         Some(MatchedLine {
             number: line_as_file_name.to_str()?.parse().ok()?,
@@ -133,8 +139,9 @@ fn escape_braces(pattern: &str) -> String {
     result
 }
 
-/// A path as patterns see it: its characters are composed, and if it is a conflict copy, it has the
-/// name of its original.
+/// A path as patterns see it. It is in Unicode NFC, as the patterns are, so that both spellings of
+/// an accented name match. A conflict copy has the name of its original, so that a rule which
+/// excludes a file excludes its copies too.
 pub(super) struct NormalizedPath(Vec<u8>);
 
 impl NormalizedPath {
@@ -147,6 +154,7 @@ impl NormalizedPath {
         if bytes.is_ascii() {
             return Self(bytes);
         }
+        // Bytes that are not UTF-8 stay as they are.
         let mut composed = Vec::with_capacity(bytes.len());
         for chunk in bytes.utf8_chunks() {
             let text: String = chunk.valid().nfc().collect();

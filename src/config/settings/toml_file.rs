@@ -97,20 +97,22 @@ impl MergeRuleTable {
     }
 }
 
-/// Returns the line of the `[[merge]]` header at this position. Rules written inline have none.
+/// Returns the line number of the `[[merge]]` header of the rule at this `position` among the merge
+/// rules. Returns `None` for rules that are written inline, which have no header.
 fn line_of_merge_rule(text: &str, position: usize) -> Option<usize> {
     let numbered_lines = text.lines().zip(1..);
     let mut headers = numbered_lines.filter(|(line, _)| line.trim_start().starts_with("[["));
     headers.nth(position).map(|(_, number)| number)
 }
 
-/// Returns the error to show for one from the TOML reader.
+/// Turns an error from the TOML parser into one that names the file and the line.
 fn explain(file: &RuleFile, error: &toml::de::Error) -> BadFile {
     let offset = error.span().map_or(0, |span| span.start);
     let line_number = line_number_at(file.text.as_bytes(), offset);
     let cause = match explain_unknown_key(&file.text, offset) {
         Some(cause) => cause,
         None => {
+            // An error at the very end of the file may have no line to quote.
             let line = file.text.lines().nth(line_number - 1).unwrap_or_default();
             format!("{}, in `{}`", error.message(), shortened(line.trim()))
         }
@@ -143,6 +145,7 @@ fn explain_unknown_key_in(
         return None;
     }
     let key = shortened(key);
+    // The score is scaled to an integer because floats are not `Ord`.
     let similarity = |valid_key: &&&str| (strsim::jaro_winkler(&key, valid_key) * 1000.0) as u32;
     let nearest = valid_keys.iter().max_by_key(similarity)?;
     Some(format!(

@@ -18,7 +18,8 @@ const DEFAULT_TIMEOUT_SECONDS: u16 = 10;
 /// The length of a day, in which retention is given.
 const SECONDS_PER_DAY: i64 = 24 * 60 * 60;
 
-/// The settings of one file, or of both together. A value that is not set is `None`.
+/// The settings of one file, or of the shared and the local file together. A value that is not set
+/// is `None`, and its default applies.
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     /// Whether `.gitignore` files count as rules too.
@@ -40,14 +41,16 @@ pub struct MergeRule {
     pub pattern: Pattern,
     /// The program that merges, and its arguments. With `None`, the built-in `text` driver does.
     pub command: Option<Vec<String>>,
-    /// For how many seconds the program may run.
+    /// For how many seconds the program may run. [`MergeRule::timeout`] fills in the default.
     pub timeout_seconds: Option<u16>,
 }
 
-/// For how long, and how much, a replica keeps of what it no longer needs.
+/// The limits on the kept versions and the old history of a replica.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Retention {
+    /// For how long they stay.
     pub seconds: i64,
+    /// How much room the kept versions may take up.
     pub bytes: u64,
 }
 
@@ -66,7 +69,8 @@ impl Settings {
 
     /// Drops the merge rules that would run a program, and returns whether there were any.
     ///
-    /// This must be done to settings that someone other than the user could have written.
+    /// This must be done to settings that someone other than the user could have written, such as
+    /// the synced file. Otherwise any replica could run programs on this machine.
     pub fn remove_commands(&mut self) -> bool {
         let rules_before = self.merge.len();
         self.merge.retain(|rule| rule.command.is_none());
