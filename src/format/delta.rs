@@ -8,16 +8,17 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use crate::format::entry::EntryV1;
 use crate::tree::{Change, Delta, DeltaBuilder, names};
 
-/// A delta, as a list of changes in which each path leaves out what it shares with the one before.
+/// A delta, as a list of changes with prefix-compressed paths: each path leaves out the start that
+/// it shares with the one before.
 ///
-/// A delta can have millions of changes, so this wraps the working type, and converts one change at
-/// a time. Decoding refuses changes that are out of order or change nothing, and paths that a sync
-/// may not act on.
+/// A delta can have millions of changes, so this wraps a [`Delta`] instead of copying it, and
+/// converts one change at a time. Decoding refuses changes that are out of order or change nothing,
+/// and paths that [`names::parse_synced`] refuses.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct DeltaV1(pub Delta);
 
-/// The most bytes that a path takes from the path before it. This bounds how much memory a few
-/// bytes of input can stand for.
+/// The most bytes that a path takes from the path before it. Without a limit, a small hostile input
+/// could repeat a very long prefix, and exhaust our memory.
 const MAX_SHARED_BYTES: usize = 127;
 
 /// One change. Its path is the first `shared_bytes` of the path before it, and then `path_suffix`.

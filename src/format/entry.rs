@@ -38,6 +38,7 @@ pub struct FileV1 {
     pub content: ContentV1,
     pub mode: ModeV1,
     pub mtime: TimeV1,
+    /// The number that it shares with its hard links, or `None` if it has none.
     pub link_group: Option<NonZeroU32>,
 }
 
@@ -48,7 +49,7 @@ pub enum ContentV1 {
     Symlink(#[serde(with = "serde_bytes")] Box<[u8]>),
 }
 
-/// The nine rwx bits as a number, or 512 for none. Decoding refuses anything greater.
+/// The nine rwx bits as a number, or 512 for [`Mode::UNSET`]. Decoding refuses anything greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ModeV1(pub Mode);
 
@@ -59,7 +60,8 @@ const UNSET_MODE: u16 = 0o1000;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TimeV1 {
     pub seconds: i64,
-    /// It has a fixed width, so that an edit leaves its directory's record as long as it was.
+    /// The nanoseconds after that second. They are not a varint, so that a new mtime does not
+    /// change the length of the record that holds the file's directory.
     #[serde(with = "postcard::fixint::le")]
     pub nanos: u32,
 }

@@ -1,7 +1,8 @@
 //! The frozen forms of a replica's profile, its peers and their locations.
 //!
-//! `replica/records.rs` converts them, and the working types explain the fields. Version 1 of those
-//! that hold a filesystem path is found only in old state, and is in `state/v1.rs`.
+//! The fields are explained on [`Profile`](crate::replica::Profile) and
+//! [`Peer`](crate::replica::Peer), and `replica/records.rs` converts them. The types that end in
+//! `V2` have a version 1 that only old state holds. It is in `state/v1.rs`.
 
 use serde::{Deserialize, Serialize};
 
@@ -31,7 +32,7 @@ pub struct LastSyncV1 {
     pub after: HashV1,
 }
 
-/// A deletion that tripped a watcher's guard after part of it had spread.
+/// A mass deletion that a watcher's guard stopped. See [`Pause`](crate::replica::Pause).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PauseV1 {
     pub spread: u64,

@@ -1,4 +1,6 @@
-//! The frozen forms of rounds and their ancestry. `history/records.rs` converts them.
+//! The frozen forms of rounds and their ancestry.
+//!
+//! The fields are explained in `history/round.rs`, and `history/records.rs` converts them.
 
 use serde::{Deserialize, Serialize};
 

@@ -1,8 +1,9 @@
 //! The id of a round: the BLAKE3 hash of the encoding that `docs/formats.md` gives byte by byte.
 //!
 //! Every replica must compute the same id for ever. So the encoding is written out here by hand,
-//! and depends neither on serde nor on the layout of any type. That it now agrees with the start of
-//! a stored round is no promise: records may get new versions, and this may not.
+//! and depends neither on serde nor on the layout of any type. Today it happens to equal the start
+//! of a stored `RoundV1`. Do not share code or constants for that reason: stored records may get
+//! new versions, but this encoding must never change.
 
 use crate::format::delta::common_prefix_length;
 use crate::tree::{Attributes, Content, Delta, Entry, File, Hash, Mode};
@@ -151,7 +152,8 @@ impl RoundHasher {
         }
     }
 
-    /// Writes seven bits to a byte, the lowest first. Every byte but the last has its top bit set.
+    /// Writes a varint (LEB128): seven bits to a byte, the lowest first. Every byte but the last
+    /// has its top bit set.
     fn write_number(&mut self, mut number: u64) {
         while number >= 0x80 {
             self.write_byte(number as u8 | 0x80);

@@ -34,8 +34,8 @@ impl Flavor for PartBuffer<'_> {
         Ok(())
     }
 
-    /// Appends `bytes`, and may end a part. Every length and number comes this way, so it is enough
-    /// to check here.
+    /// Appends `bytes`, and hands on a part if the buffer is full. postcard writes every length and
+    /// every varint through this method, so `try_push` need not check.
     #[inline]
     fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
         self.buffer.extend_from_slice(bytes);

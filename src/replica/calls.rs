@@ -23,7 +23,8 @@ pub enum Access {
     Read,
     /// Going through a whole sync on a copy of its state. No lock is taken, and nothing is written.
     Preview,
-    /// Changing its files as a person would. The next sync finds them as local changes.
+    /// Changing its files as a person would, for `restore` and `resolve`. The next sync finds them
+    /// as local changes.
     Edit,
     /// Syncing it.
     Write,
@@ -43,7 +44,8 @@ pub enum Encryption {
 pub struct ScanOptions {
     /// Whether to accept that a filesystem which was mounted inside the folder is gone for good.
     pub forget_mounts: bool,
-    /// Other replicas' rule files. What they exclude is held back in this pass.
+    /// Other replicas' rule files, which this sync may bring. The scan leaves out what they
+    /// exclude, so that it is not sent just before the rule arrives.
     pub arriving: Vec<RuleFile>,
     /// Whether to fill in [`ScanResult::copies`].
     pub list_copies: bool,
@@ -62,7 +64,8 @@ pub struct ScanResult {
     pub owed: Delta,
     /// The atomic directories in which the replica owes something that it does not ignore.
     pub owed_atomic: Vec<Path>,
-    /// How many files of the agreed tree the scan looked for.
+    /// How many files of the agreed tree the scan looked for. The guard against mass deletion
+    /// measures losses against it.
     pub agreed_files: u64,
     /// A digest of the replica's rule files. Equal digests mean equal rules.
     pub rules: u128,
@@ -91,11 +94,13 @@ pub struct Recording {
 #[derive(Clone, Debug)]
 pub struct ApplyOptions {
     pub order: ApplyOrder,
-    /// Whether to look for content within the replica first, as it may have to cross a link.
+    /// Whether to look for each content in the replica's own files before asking for it. That pays
+    /// when it might otherwise come over the network.
     pub reuse_local: bool,
-    /// Whether to cut signatures into chunks as a store does, as content may come from one.
+    /// Whether signatures use the chunk size of stores. It is set when content may come from a
+    /// store, which can match only chunks that are cut as its own are.
     pub store_chunking: bool,
-    /// The patterns for directories that are replaced as a whole.
+    /// The patterns for atomic directories, which are replaced as a whole.
     pub atomic: Vec<Pattern>,
 }
 
@@ -118,7 +123,7 @@ pub struct Commit {
     pub rounds: Vec<Round>,
     /// All the replicas in this sync.
     pub peers: Vec<Peer>,
-    /// The replicas that are gone for good.
+    /// The peers to remove from the profile, as they are gone for good.
     pub forget: Vec<ReplicaId>,
     /// What `undo` would take back. It is `None` if this sync changes nothing on any replica.
     pub sync: Option<LastSync>,
@@ -148,24 +153,26 @@ impl Commit {
 pub struct ApplyResult {
     /// The steps that were not taken.
     pub owed: Delta,
-    /// Why they were not, and other things to tell the person.
+    /// Why those steps were not taken, and other things to tell the person.
     pub problems: Vec<Problem>,
-    /// Whether some of them may succeed with [`ApplyOrder::RemoveFirst`].
+    /// Whether some of those steps may succeed with [`ApplyOrder::RemoveFirst`].
     pub retry: bool,
 }
 
-/// The options for dropping old versions and history.
+/// The options for garbage collection, which drops old kept versions and old history.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct GcOptions {
     /// The retention time to use in place of the setting.
     pub retention_days: Option<u32>,
-    /// How long an object stays in a store after it has been marked for deletion.
+    /// How long an object stays in a store after it has been marked for deletion. A store has no
+    /// lock, so a sync on another machine may still be using the object.
     pub grace_hours: u32,
 }
 
 /// How much was dropped.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct GcResult {
+    /// The number of kept versions.
     pub versions: u64,
     pub bytes: u64,
     pub rounds: u64,
@@ -178,6 +185,7 @@ pub struct GcResult {
 pub struct VerifyResult {
     pub rounds: u64,
     pub files: u64,
+    /// The number of kept versions.
     pub kept: u64,
     pub problems: Vec<Problem>,
 }

@@ -13,8 +13,10 @@ pub enum Error {
     NoParent,
     #[error("it is not a directory")]
     NotADirectory,
+    /// Another process holds the replica's lock.
     #[error("another refluent is working on it")]
     Busy,
+    /// A later release has written the state.
     #[error("its state has format {found}, and this refluent reads formats up to {supported}")]
     TooNew { found: u64, supported: u64 },
     #[error("its state is damaged: {0}")]
@@ -34,13 +36,13 @@ pub enum Error {
     /// Something is larger than one of our limits allows.
     #[error("{0}")]
     Limit(String),
-    /// A peer, or our own code, asked for something that makes no sense.
+    /// The other end of a connection, or our own code, asked for something that makes no sense.
     #[error("{0}")]
     Protocol(String),
-    /// The other machine cannot be reached, or the link to it has failed.
+    /// The other machine cannot be reached, or the connection to it has failed.
     #[error("{0}")]
     Unreachable(String),
-    /// The other machine has no program that we can talk to.
+    /// The other machine has no refluent that we can talk to.
     #[error("{0}")]
     NoAgent(String),
     /// A store cannot be used. The text gives the details.
@@ -50,7 +52,8 @@ pub enum Error {
     Cancelled,
 }
 
-/// A copy of an underlying error. Unlike the original, it can be cloned and sent over a link.
+/// A copy of an underlying error. Unlike the original, it can be cloned, and sent to another
+/// machine.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct Cause {
@@ -62,7 +65,7 @@ pub struct Cause {
 /// Why a store cannot be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StoreErrorKind {
-    /// The keys for the service are missing or malformed.
+    /// The access keys for the S3 service are missing or malformed.
     Credentials,
     /// The service refuses the keys.
     Denied,
@@ -78,7 +81,7 @@ pub enum StoreErrorKind {
     NotAStore,
     /// A store was named as if it were a folder.
     NotAFolder,
-    /// The command changes files, and a store has none.
+    /// The command edits files in place, and a store has none to edit.
     NoTree,
     /// The service cannot be reached just now.
     Unavailable,

@@ -33,6 +33,7 @@ pub enum StoreAddress {
 pub struct Host {
     /// `[USER@]HOST`, as ssh takes it.
     pub destination: String,
+    /// `None` leaves the port to ssh and its configuration.
     pub port: Option<u16>,
 }
 
@@ -69,7 +70,8 @@ impl Location {
 
     /// Returns the directory or the prefix that this location is in, and its name there.
     ///
-    /// Returns `None` at the top, and for a local folder, whose path is best taken apart on disk.
+    /// Returns `None` if it has no parent. It also does so for a local folder, whose path may hold
+    /// symlinks and so has to be resolved on the disk first.
     pub fn split(&self) -> Option<(Self, &[u8])> {
         match self {
             Self::Local(_) => None,

@@ -1,4 +1,5 @@
-//! The traits that a sync talks to, what they take and return, and their three back ends.
+//! The traits that a sync talks to, what they take and return, and their three back ends: a local
+//! [`folder`], a [`remote`] folder behind ssh, and a [`store`].
 
 mod calls;
 mod content;

@@ -66,32 +66,37 @@ pub enum ProblemKind {
         "damaged: its content changed although its size and times did not. That has not spread, but would once it is touched; copy it back from another replica"
     )]
     Corrupt,
+    /// Holds the path at which the kept version should be.
     #[error("its kept version {0} is missing or has changed")]
     KeptDiffers(String),
     #[error(
         "the object {0} is damaged or missing; `refluent sync --join` from a folder that has its files mends that"
     )]
     BadObject(String),
+    /// A store's location has objects that refluent did not write. Holds some of their names.
     #[error("it also holds what is not ours, which is left alone: {0}")]
     Foreign(String),
     #[error(
         "{0} could not be used, and is moved to damaged/. What only it held comes back when the machine that published it syncs"
     )]
+    /// A store had a head that cannot be used. Holds the name of that object.
     HeadSetAside(String),
+    /// A store has no head, the object that says which round it is at.
     #[error("it has no head, so it passes for empty until a folder that has the files syncs")]
     Headless,
+    /// A store's history has this file, but its content has not been uploaded.
     #[error("the store lacks its content, until a machine that has it syncs")]
     Owed,
     /// The program of a merge rule gave no result, so the versions were kept side by side.
     #[error("its merge program {0}, so the versions were not merged")]
     MergeProgramFailed(String),
-    /// The collection that follows a sync failed. The sync itself is not affected.
+    /// The garbage collection that follows a sync failed. The sync itself is not affected.
     #[error("old versions and history could not be dropped, and a later sync tries again: {0}")]
     GcFailed(String),
 }
 
 impl ProblemKind {
-    /// Whether the replica counts as in sync all the same.
+    /// Whether the replica counts as in sync despite this problem.
     pub fn is_harmless(&self) -> bool {
         matches!(
             self,
@@ -110,7 +115,8 @@ impl ProblemKind {
         )
     }
 
-    /// Returns the problem for an error in reading a path.
+    /// Returns the problem for an error in reading a path. A path that has gone was changed by
+    /// someone during the sync.
     pub fn reading(error: io::Error) -> Self {
         if is_path_gone(&error) {
             Self::Changed

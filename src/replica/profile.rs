@@ -8,8 +8,8 @@ use crate::replica::error::Error;
 use crate::replica::location::{Location, Machine};
 use crate::tree::names;
 
-/// The seconds within which two syncs with the same peer count as one, so that idle syncs write
-/// nothing.
+/// A peer's entry is not updated if only its time would change, and by fewer seconds than this.
+/// That lets a sync with nothing to do write nothing.
 const SAME_SYNC_SECONDS: u64 = 60;
 
 /// The random id of a replica. It stays when the replica is moved; a copy gets a new one.
@@ -29,8 +29,10 @@ pub struct Profile {
     /// The rounds that were published in a store beside `at`, and wait to be merged with it.
     /// A folder has none.
     pub other_heads: Vec<RoundId>,
-    /// The round that its last commit left it at. It is `None` before the first commit.
+    /// The round that its last commit left it at. `at` moves on from there when a sync records
+    /// local changes. It is `None` before the first commit.
     pub settled: Option<RoundId>,
+    /// What `undo` would take back, or `None` if no sync has changed anything yet.
     pub last_sync: Option<LastSync>,
     /// The rounds that it has as checkpoints, each with its parents.
     pub checkpoints: Lineage,
@@ -38,14 +40,18 @@ pub struct Profile {
     pub origins: Vec<RoundId>,
     /// The replicas that it has met. One replica has an entry for each way that it was reached.
     pub peers: Vec<Peer>,
-    /// Set when a watcher's guard has stopped it, and cleared by its next commit.
+    /// Set when a watcher's guard against mass deletion has stopped syncing this replica. The
+    /// replica's next commit clears it.
     pub paused: Option<Pause>,
 }
 
-/// A note that a deletion tripped a watcher's guard, after part of it had spread.
+/// A note that a watcher's guard stopped a mass deletion.
+///
+/// A watcher syncs while a deletion is still going on, so part of it may have reached other
+/// replicas by then. Later syncs add that part to what they find themselves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Pause {
-    /// How many files that part had.
+    /// How many of the deleted files had been synced before the guard tripped.
     pub spread: u64,
     /// The round from before the deletion began.
     pub since: RoundId,
@@ -66,18 +72,21 @@ pub struct Peer {
     pub id: ReplicaId,
     pub name: String,
     pub host: String,
-    /// The round that it was to move to when we last met.
+    /// The result of the last sync with it. It may have failed to get there.
     pub at: RoundId,
     /// Where it was, as seen from the machine `seen_from`.
     pub location: Location,
     /// The machine that ran the sync. The location means nothing on any other.
     pub seen_from: Machine,
-    /// Whether this entry came over a link. If so it is shown, but never dialled unasked.
+    /// Whether an agent was given this entry by the machine that ran the sync. Such an entry is
+    /// shown, but never connected to unless the user names it, so that another machine cannot
+    /// choose where we connect or send files.
     pub learned_remotely: bool,
     /// Whether it is no longer at `location`: another replica has been there since, or it has been
     /// seen elsewhere.
     pub replaced: bool,
-    /// Whether it is an encrypted store. Such a store must never turn into a plain one.
+    /// Whether it is an encrypted store. It is remembered so that a plain store which appears in
+    /// its place is not sent unencrypted files.
     pub encrypted: bool,
     /// When we last met, in seconds since 1970.
     pub met: i64,
@@ -182,6 +191,7 @@ impl Profile {
                 continue;
             }
             if old.location == peer.location {
+                // `peer` takes the place of this entry.
                 continue;
             }
             // Copies of a store share an id, so the old location may be in this sync too.
@@ -191,7 +201,7 @@ impl Profile {
             if is_still_there {
                 entries.push(old);
             } else if old.encrypted {
-                // A place where an encrypted store has been is never forgotten unasked.
+                // The entry stays, so that a plain store at the old location is still noticed.
                 old.replaced = true;
                 entries.push(old);
             }
@@ -200,9 +210,10 @@ impl Profile {
         self.peers = entries;
     }
 
-    /// Returns the peers with one entry for each replica: one that we can reach from here, if there
-    /// is any, and with the time of the last sync. Copies of a store that we can reach are listed
-    /// each by itself.
+    /// Returns the peers with one entry for each replica.
+    ///
+    /// Of a replica's entries, one that is reachable from here is preferred, and it gets the latest
+    /// `met` of them all. Copies of a store share an id, but each reachable one is listed.
     pub fn distinct_peers(&self) -> Vec<Peer> {
         let mut distinct: Vec<Peer> = Vec::new();
         for peer in &self.peers {

@@ -5,21 +5,24 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-/// A schedule that spaces transfers out. Its caller does the waiting, as a thread or as a task.
+/// A schedule that spaces transfers out. It never waits itself, so both threads and async tasks can
+/// use it.
 #[derive(Debug)]
 pub struct RateLimiter {
     bytes_per_second: NonZeroU64,
     /// The most idle time that later transfers may make up for.
     catch_up: Duration,
-    /// The moment by which all bytes so far are within the limit. `None` before the first.
+    /// When the bytes charged so far would have finished at the allowed rate. It is `None` until
+    /// the first charge.
     due: Mutex<Option<Instant>>,
 }
 
 impl RateLimiter {
     /// Returns a limiter, or `None` for a rate of 0, which means no limit.
     pub fn new(bytes_per_second: u64) -> Option<Self> {
+        let bytes_per_second = NonZeroU64::new(bytes_per_second)?;
         Some(Self {
-            bytes_per_second: NonZeroU64::new(bytes_per_second)?,
+            bytes_per_second,
             catch_up: Duration::ZERO,
             due: Mutex::new(None),
         })
@@ -27,7 +30,8 @@ impl RateLimiter {
 
     /// Lets transfers make up for as much as `catch_up` of idle time.
     ///
-    /// Without it, a caller that makes many short waits loses whatever each of them overruns.
+    /// Every sleep lasts a little longer than was asked for. Without this, a caller that sleeps
+    /// often would stay well below the rate.
     pub fn with_catch_up(self, catch_up: Duration) -> Self {
         Self { catch_up, ..self }
     }

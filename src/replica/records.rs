@@ -1,4 +1,5 @@
-//! Conversions between profiles, peers and locations, and their frozen forms.
+//! Conversions between profiles, peers and locations, and their frozen forms: the records in
+//! [`crate::format`], which are what is stored and sent.
 
 use std::ffi::{OsStr, OsString};
 

@@ -45,8 +45,8 @@ pub trait NewReplica: Send + Sync {
     ) -> Result<Box<dyn LockedNewReplica>, Error>;
 }
 
-/// A location that has no state, and that no other sync can give any while this value lives.
-/// A store has no lock, so there the promise does not hold.
+/// A location that has no state yet, and is locked: no other sync can create state there while this
+/// value lives. A store has no lock, so there the promise does not hold.
 pub trait LockedNewReplica: Send + Sync {
     /// Writes the first state: an empty agreed tree, at the round `origin`.
     ///
@@ -60,8 +60,9 @@ pub trait HistorySource: Send + Sync {
     /// Returns who the replica is, and where it stands in history now.
     fn profile(&self) -> &Profile;
 
-    /// Returns the ids and parents of the rounds that it is at, and of all their ancestors.
-    /// It may leave out the ancestors of the rounds that the caller says it does `have`.
+    /// Returns the ids and parents of the rounds that the replica is at, and of all their
+    /// ancestors. `have` are rounds that the caller knows already, and their ancestors may be left
+    /// out.
     fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error>;
 
     /// Returns the rounds with these ids.
@@ -114,14 +115,16 @@ pub trait ScannedReplica: HistorySource + ContentSource {
     /// Scans again. The result takes the place of the earlier one.
     fn rescan(&mut self, options: &ScanOptions) -> Result<ScanResult, Error>;
 
-    /// Returns the rule files that the scan read, of those that travel between replicas.
+    /// Returns the shared rule files that the scan read. Local ones, which are not synced, are left
+    /// out.
     fn rule_files(&self) -> Result<Vec<RuleFile>, Error>;
 
     /// Ends the pass without recording, and durably notes in the profile that a guard stopped it.
     fn pause(self: Box<Self>, pause: Pause) -> Result<(), Error>;
 
-    /// Flushes the changes, then durably makes them part of the agreed tree and of history.
-    /// `recording` is `None` if the scan found no changes, and nothing is written then.
+    /// Flushes the changed files to the disk, then durably makes them part of the agreed tree and
+    /// of history. In that order, history never names content that a crash could lose. `recording`
+    /// is `None` if the scan found no changes, and nothing is written then.
     fn record<'a>(
         self: Box<Self>,
         recording: Option<Recording>,
@@ -147,14 +150,16 @@ pub trait RecordedReplica: HistorySource + ContentSource {
 
 /// A replica that is collecting content for its steps. No file changes before the commit.
 pub trait ApplyTransaction: ContentSource {
-    /// Returns, for each of these steps, the signature of something that the replica has and that
-    /// the new content could be sent as a difference from.
+    /// Returns, for each of these steps, the signature of a basis: something that the replica has,
+    /// and that the new content could be sent as a difference from. It is `None` where there is
+    /// none. Here and in `receive`, `steps` are positions in the delta that
+    /// [`RecordedReplica::begin_apply`] was given.
     fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error>;
 
     /// Stages a piece of the content that these steps share. The commit reports any failure.
     fn receive(&self, steps: &[usize], piece: &Piece<'_>);
 
     /// Flushes what was staged, durably moves to the new round with the steps as owed, and then
-    /// takes them.
+    /// takes them. If it is stopped, the steps that were not taken are thus still owed.
     fn commit(self: Box<Self>, commit: Commit) -> Result<ApplyResult, Error>;
 }

@@ -7,7 +7,7 @@ use crate::platform::{FileKind, fs, host, os_str};
 use crate::replica::error::Error;
 use crate::tree::names::{STATE_DIR, printable};
 
-/// The resolved place of a folder or of a store in a directory. The directory need not exist.
+/// The resolved path of a local folder, or of a store in a directory. The directory need not exist.
 #[derive(Clone, Debug)]
 pub struct RootPath {
     /// The absolute path, with no symlink in it.
@@ -27,7 +27,8 @@ pub(super) struct DirId {
     pub inode: u64,
 }
 
-/// What identifies one machine from one start of its kernel to the next.
+/// What identifies one boot of one machine. Device and inode numbers can be compared only within
+/// one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct KernelId {
     pub machine: [u8; 8],
@@ -45,7 +46,8 @@ impl RootPath {
             return match location.file_name() {
                 Some(name) if is_missing => {
                     let parent = fs::canonicalize(&parent_dir(&location)).map_err(lookup_error)?;
-                    Ok(Self::at(parent.join(name), None))
+                    let permissions = None;
+                    Ok(Self::at(parent.join(name), permissions))
                 }
                 _ => Err(lookup_error(error)),
             };
@@ -63,10 +65,12 @@ impl RootPath {
         }
     }
 
-    /// Returns the value for a `path` that has been resolved.
+    /// Returns the value for a `path` that has been resolved. `permissions` is `None` if it is
+    /// missing.
     fn at(path: PathBuf, permissions: Option<u16>) -> Self {
         let mut dir_ids = Vec::new();
         for dir in path.ancestors() {
+            // This fails for `path` itself if it does not exist yet.
             if let Ok(stat) = fs::stat(dir) {
                 dir_ids.push(DirId {
                     device: stat.device,
@@ -84,6 +88,8 @@ impl RootPath {
 
     /// Returns where a location that cannot be resolved would be: the real path of its nearest
     /// existing ancestor, followed by the rest of it.
+    ///
+    /// Returns an empty path if not even that can be found.
     pub fn guess(location: &Path) -> PathBuf {
         let location = fs::absolute(location).unwrap_or_else(|error| {
             tracing::debug!(%error, "cannot make a location absolute");
@@ -100,9 +106,10 @@ impl RootPath {
         PathBuf::new()
     }
 
-    /// Returns where a path in a folder really is.
+    /// Returns the real path of something inside a folder, which need not exist.
     ///
-    /// A symlink at its end is followed only if it leads to a replica.
+    /// A symlink at its end is not followed, since symlinks are themselves synced, unless it leads
+    /// to a replica.
     pub fn locate(location: &Path) -> PathBuf {
         match location.file_name() {
             Some(name) if !Self::has_state_dir(location) => {
@@ -165,7 +172,8 @@ impl RootPath {
                 tracing::debug!(%error, "cannot give a new root to the owner of its parent");
             }
         }
-        // A parent that cannot be read, as in a drop box, cannot be flushed.
+        // This is no error: `fsync` needs read access, and we may be allowed only to write to the
+        // parent.
         if let Err(error) = fs::flush_dir(parent) {
             tracing::debug!(%error, "cannot flush the parent of a new root");
         }

@@ -26,16 +26,20 @@ pub enum RowEntryV1 {
     FileWithAttributes(FileV1, AttributesV1),
 }
 
-/// How an entry looked on the disk when it was last seen.
+/// How an entry looked on the disk when it was last seen. It lets a scan skip unchanged files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CachedStatV1 {
     pub inode: u64,
-    /// It has a fixed width, so that an edit leaves the record as long as it was.
+    /// A hash of the stat. It is not a varint, so that an edit leaves the record as long as it was.
     #[serde(with = "postcard::fixint::le")]
     pub fingerprint: u64,
+    /// The rwx bits as the disk has them, which may not be as history has them.
     pub permissions: u16,
+    /// Whether any later write is sure to change the fingerprint.
     pub trusted: bool,
+    /// Whether a scan has had to pass the entry over, as when it was ignored.
     pub hidden: bool,
+    /// For a mount point, a number that identifies the filesystem that was mounted on it.
     pub mount: Option<NonZeroU32>,
 }
 
@@ -44,7 +48,7 @@ const MIN_ROW_LENGTH: usize = 16;
 
 /// Decodes a `Vec<RowV1>`, and converts each row as it is read.
 ///
-/// Every scan reads every row, so no list of the frozen rows is made.
+/// Every scan reads every row, so it pays not to build a list of [`RowV1`] first.
 pub fn decode_rows<'a, T: From<RowV1<'a>>>(body: &'a [u8]) -> Result<Vec<T>, DecodeError> {
     let mut deserializer = postcard::Deserializer::from_bytes(body);
     let count = usize::deserialize(&mut deserializer)?;

@@ -12,7 +12,8 @@ pub const STATE_FORMAT: u8 = 2;
 /// The first format, in which records had no version byte.
 pub const FIRST_STATE_FORMAT: u8 = 1;
 
-/// One record, still encoded, whose version is one that we can read.
+/// One value from a folder's database, still encoded. Its version has been checked to be one that
+/// we can read.
 pub struct EncodedRecord {
     /// The format of the state that the record was written for.
     version: u8,

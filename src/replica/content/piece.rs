@@ -16,8 +16,9 @@ pub const LARGE_FILE_SIZE: u64 = 128 * 1024;
 pub struct ContentRequest {
     pub hash: Hash,
     pub size: u64,
-    /// Where the sender's agreed tree has it. Without a path, the sender looks among its merge
-    /// bases, and among what its last search found.
+    /// Where the sender's agreed tree has it. Without a path, the sender looks among the contents
+    /// that it saves for merging files, and among what its last
+    /// [`find`](crate::replica::ContentSource::find) found.
     pub path: Option<Path>,
     /// The signature of what the receiver has already, which is called the basis. With one, only
     /// the difference is sent.
@@ -28,7 +29,8 @@ pub struct ContentRequest {
 /// Pieces for different requests may be interleaved.
 pub type PieceSink<'a> = &'a (dyn Fn(usize, &Piece<'_>) + Sync);
 
-/// A stretch of a file. The pieces of one file come in order, and offset 0 starts it afresh.
+/// One part of a file on its way to a receiver. The pieces of one file come in order, and offset 0
+/// starts it afresh.
 #[derive(Clone, Copy, Debug)]
 pub struct Piece<'a> {
     /// Where in the file it belongs.
@@ -37,11 +39,12 @@ pub struct Piece<'a> {
     /// Whether it ends the file. The sender says so only once the whole content has matched its
     /// hash.
     pub last: bool,
-    /// Whether the source has holes, so that its copies should have them too.
+    /// Whether the source is sparse (has holes), so that its copies should be too.
     pub sparse: bool,
     /// Whether this process read and hashed the source. If not, the receiver checks the hash.
     pub checked: bool,
-    /// The source, if it is on this machine: a filesystem may be able to share its blocks.
+    /// The source, if it is on this machine. The receiver may be able to reflink it instead of
+    /// writing the bytes.
     pub file: Option<&'a platform::File>,
 }
 
@@ -50,7 +53,7 @@ pub struct Piece<'a> {
 pub enum PieceData<'a> {
     /// The bytes themselves.
     Bytes(&'a [u8]),
-    /// The place of the same bytes in the receiver's basis.
+    /// The receiver has these bytes already: `length` of them, at the offset `from` in its basis.
     Reuse { from: u64, length: u64 },
 }
 

@@ -8,33 +8,37 @@ use crate::replica::content::piece::{ContentRequest, MAX_PIECE_SIZE, Piece, Piec
 use crate::replica::content::signature::Signature;
 use crate::tree::Hash;
 
-/// The length from which a stretch to reuse is sent off, so that the receiver works while we do.
+/// The length at which a [`Stretch`] stops growing and is sent, so that the receiver can copy it
+/// while we read on.
 const MAX_REUSE_LENGTH: u64 = 16 << 20;
 
 thread_local! {
-    /// The buffer for one piece. It is kept, since most files are much smaller than it is.
+    /// The buffer for one piece. It is reused, since allocating and zeroing it would cost more than
+    /// reading a small file does.
     static BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
 }
 
 /// A content that is about to be read for a request.
 pub struct ContentReader<'a> {
     pub reader: &'a mut dyn Read,
-    /// Whether the file has holes.
+    /// Whether the file is sparse (has holes).
     pub sparse: bool,
     /// The file itself, if it is on this machine.
     pub file: Option<&'a platform::File>,
 }
 
-/// A stretch of the receiver's basis.
+/// A range of bytes in the receiver's basis, which it is to copy instead of being sent them.
 #[derive(Clone, Copy)]
 struct Stretch {
+    /// The offset in the basis.
     from: u64,
     length: u64,
 }
 
 impl ContentReader<'_> {
     /// Gives `take` the pieces that answer `request`. If the content cannot be read, or is not what
-    /// was asked for, there is no last piece.
+    /// was asked for, the error is only logged: the receiver can tell, since it gets no piece that
+    /// is marked as [last](Piece::last).
     pub fn stream(self, request: &ContentRequest, take: &mut dyn FnMut(&Piece<'_>)) {
         let sent = match &request.basis {
             Some(basis) => self.send_difference(request, basis, take),
@@ -51,6 +55,7 @@ impl ContentReader<'_> {
         }
     }
 
+    /// Sends all the content as bytes, in pieces of the size of `buffer`.
     fn send_whole(
         self,
         request: &ContentRequest,
@@ -82,7 +87,7 @@ impl ContentReader<'_> {
         }
     }
 
-    /// Sends the chunks that `basis` lacks as bytes, and the others as places in it.
+    /// Sends the chunks that `basis` lacks as bytes, and the others as ranges of the basis.
     fn send_difference(
         self,
         request: &ContentRequest,
@@ -119,28 +124,32 @@ impl ContentReader<'_> {
                 stretch.length += length;
                 continue;
             }
+            // No piece is marked as the last before the hash has been checked.
+            let last = false;
             if let Some(stretch) = unsent.take() {
-                send(stretch.to_data(), false);
+                send(stretch.to_data(), last);
             }
             if let Some(from) = in_basis {
                 unsent = Some(Stretch { from, length });
             } else {
                 for bytes in chunk.chunks(MAX_PIECE_SIZE) {
-                    send(PieceData::Bytes(bytes), false);
+                    send(PieceData::Bytes(bytes), last);
                 }
             }
         }
         check_hash(&hasher, request)?;
+        let last = true;
         match unsent {
-            Some(stretch) => send(stretch.to_data(), true),
-            None => send(PieceData::Bytes(&[]), true),
+            Some(stretch) => send(stretch.to_data(), last),
+            None => send(PieceData::Bytes(&[]), last),
         }
         Ok(())
     }
 }
 
 impl Stretch {
-    /// Whether a chunk that the basis has at `offset` continues this stretch, and there is room.
+    /// Whether a chunk at `offset` in the basis continues this stretch, and the stretch may still
+    /// grow. `offset` is `None` for a chunk that the basis lacks.
     fn can_grow_by_chunk_at(self, offset: Option<u64>) -> bool {
         let end = self.from.checked_add(self.length);
         offset.is_some() && offset == end && self.length < MAX_REUSE_LENGTH

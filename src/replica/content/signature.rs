@@ -1,8 +1,8 @@
 //! Signatures: a short description of a file, from which a sender can tell which parts of another
 //! file the receiver has already.
 //!
-//! A file is cut into chunks at places that depend on its content, so an insertion changes only the
-//! chunk that it falls in.
+//! Chunking is content-defined (FastCDC): the boundaries depend on the bytes around them, so an
+//! insertion changes only the chunk that it falls in.
 
 use std::collections::HashMap;
 use std::io::{self, Read};
@@ -16,7 +16,7 @@ pub const STORE_CHUNK_SIZE: ChunkSize = ChunkSize(18);
 /// The smallest chunk size that is used.
 const MIN_CHUNK_SIZE: ChunkSize = ChunkSize(12);
 
-/// The average length of chunks, as a power of two.
+/// The base-2 logarithm of the average length of chunks: `ChunkSize(12)` means 4 KiB.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ChunkSize(pub u8);
 
@@ -40,8 +40,8 @@ pub struct ChunkId {
 pub struct ChunkOffsets<'a>(HashMap<&'a ChunkId, u64>);
 
 impl ChunkSize {
-    /// Returns the chunk size for a file of `size` bytes. It grows with the square root of that,
-    /// which balances the length of the signature against the chunks that an edit spoils.
+    /// Returns the chunk size for a file of `size` bytes. It grows with the square root of that:
+    /// smaller chunks make the signature longer, and larger ones make each edit cost more to send.
     pub fn for_size(size: u64) -> Self {
         Self((size.max(1).ilog2() / 2 + 2) as u8)
     }
@@ -51,8 +51,8 @@ impl ChunkSize {
         self.average() * 4
     }
 
-    /// Returns the first chunk of `bytes`, which must reach [`ChunkSize::longest`] or the end of
-    /// their file.
+    /// Returns the first chunk of `bytes`. They must be at least [`ChunkSize::longest`] long, or
+    /// reach the end of their file, or else the chunk might be cut too early.
     pub fn first_chunk(self, bytes: &[u8]) -> &[u8] {
         match FastCDC::new(bytes, self.shortest(), self.average(), self.longest()).next() {
             Some(chunk) => &bytes[..chunk.length],
@@ -71,7 +71,8 @@ impl ChunkSize {
     }
 
     fn average(self) -> usize {
-        // The number may come from a peer.
+        // The number may come from another machine, and is not trusted: it decides how large a
+        // buffer is allocated.
         1 << self.0.clamp(MIN_CHUNK_SIZE.0, STORE_CHUNK_SIZE.0)
     }
 }
