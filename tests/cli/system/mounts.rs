@@ -181,6 +181,39 @@ fn after_a_power_cut_no_torn_file_spreads() {
     }
 }
 
+/// The killed sync has flushed none of its renames. Whatever saves them as done must flush them.
+#[test]
+#[ignore = "needs root and ext4"]
+fn a_power_cut_after_a_recovery_undoes_no_edit_on_an_inner_filesystem() {
+    const FILE_COUNT: usize = 1000;
+    let w = World::new();
+    let disk = Mount::image(&w, "disk.img", "ext4", "B/d");
+    // The kernel must not make the renames durable by itself in the meantime.
+    shell(&w, "mount -o remount,commit=600,noauto_da_alloc B/d");
+    let write_all = |content: &str| {
+        for number in 0..FILE_COUNT {
+            w.put(&format!("A/d/{number}"), content);
+        }
+    };
+    write_all("old");
+    w.sync("A B");
+    write_all("edit");
+    let expected = w.tree("A");
+
+    let mut child = w.command("sync A B").spawn().unwrap();
+    wait_for("the first rename", || w.read("B/d/0") == "edit");
+    child.kill().unwrap();
+    assert!(!child.wait().unwrap().success(), "the sync was not killed");
+    // This recovers, and takes no further step that would need a flush.
+    w.run("gc B").exits(0);
+    shell(&w, "cp disk.img cut.img");
+    drop(disk);
+
+    let _disk = Mount::image(&w, "cut.img", "ext4", "B/d");
+    w.sync("A B").conflicts(0);
+    assert_eq!(w.converged("A B"), expected);
+}
+
 #[test]
 #[ignore = "needs root and XFS"]
 fn copies_share_blocks_where_the_filesystem_can() {

@@ -15,6 +15,7 @@ use crate::replica::folder::apply::paths::path_under;
 use crate::replica::folder::apply::rescue::rescue;
 use crate::replica::folder::apply::unlock::relock;
 use crate::replica::folder::layout::{RunId, Slot, Tag, salvage_dir, stage_dir};
+use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::{Journal, Metadata};
 use crate::tree::{Change, Delta, Path, names};
 
@@ -34,6 +35,7 @@ pub fn recover(
     saved: &Metadata,
     steps: &Delta,
     leftovers: &[Path],
+    scan: &ScanContext,
 ) -> io::Result<Option<Recovered>> {
     let mut interrupted = saved.journal.as_ref().map(|journal| InterruptedRun {
         root,
@@ -58,8 +60,9 @@ pub fn recover(
         return Ok(None);
     };
     let recovered = run.list_kept_versions();
-    let other_filesystems = std::iter::empty();
-    Flush::everything().run(root, other_filesystems)?;
+    // The steps that the run took are about to be saved as taken. If a power cut then undid one,
+    // on any filesystem of the folder, the old version would pass for an edit and spread.
+    Flush::everything().run(root, scan.mounts())?;
     Ok(Some(recovered))
 }
 

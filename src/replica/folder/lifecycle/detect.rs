@@ -112,7 +112,7 @@ fn scan_and_recover(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Fi
         options.everything || !options.arriving.is_empty() || folder.metadata.journal.is_some();
     let findings = scan(folder, options, must_be_full)?;
 
-    let has_recovered = folder.lock().is_some() && recover(folder, &findings.leftovers)?;
+    let has_recovered = folder.lock().is_some() && recover(folder, &findings)?;
     let notifier = folder.notifier.as_deref();
     let is_out_of_date =
         has_recovered || notifier.is_some_and(|notifier| notifier.were_rules_touched());

@@ -3,14 +3,16 @@
 use crate::replica::Error;
 use crate::replica::folder::apply;
 use crate::replica::folder::lifecycle::open_folder::OpenFolder;
+use crate::replica::folder::scan::Findings;
 use crate::replica::folder::state::Writes;
-use crate::tree::{Delta, Path};
+use crate::tree::Delta;
 
 /// Clears up after an interrupted run, and empties the stage directory in any case. The folder
-/// must be locked. `leftovers` are the temporaries that a scan has found among people's files.
+/// must be locked. `findings` name the temporaries among people's files, and the mount points.
 ///
 /// Returns whether there was such a run. Files may have moved then, so the scan is out of date.
-pub fn recover(folder: &mut OpenFolder, leftovers: &[Path]) -> Result<bool, Error> {
+pub fn recover(folder: &mut OpenFolder, findings: &Findings) -> Result<bool, Error> {
+    let leftovers = &findings.leftovers;
     let journal = folder.metadata.journal.as_ref();
     let was_interrupted =
         journal.is_some() || !folder.metadata.unlocked.is_empty() || !leftovers.is_empty();
@@ -18,8 +20,14 @@ pub fn recover(folder: &mut OpenFolder, leftovers: &[Path]) -> Result<bool, Erro
     // ones.
     let steps_of_edit = journal.and_then(|journal| journal.steps.as_ref());
     let steps = steps_of_edit.unwrap_or(&folder.owed);
-    let recovered = apply::recover(&folder.root, &folder.metadata, steps, leftovers)
-        .map_err(Error::io("clear up after an interrupted sync"))?;
+    let recovered = apply::recover(
+        &folder.root,
+        &folder.metadata,
+        steps,
+        leftovers,
+        &findings.context,
+    )
+    .map_err(Error::io("clear up after an interrupted sync"))?;
     if !was_interrupted {
         return Ok(false);
     }
