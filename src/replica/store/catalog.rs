@@ -1,4 +1,5 @@
-//! The segments of a head, read from the newest back and only as far as a question needs.
+//! Looking up rounds and content in a head's segments. They are read lazily, from the newest back,
+//! and only until the answer is found.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -12,7 +13,7 @@ use crate::replica::store::objects::StoreObjects;
 use crate::replica::store::segment::{ContentId, Segment};
 use crate::tree::{Change, Delta, Hash};
 
-/// The size of the largest segment that is read on the mere chance that it is needed.
+/// The size of the largest segment that is read ahead, before it is known to be needed.
 const MAX_READ_AHEAD_SIZE: u64 = 256 * 1024;
 
 /// The rounds and the index of content in a head's segments, as far as those have been read.
@@ -22,9 +23,11 @@ pub struct Catalog {
     unread: Vec<SegmentRef>,
     /// How many segments to read next. It doubles, so that a long way back takes few round trips.
     batch_size: usize,
-    /// The rounds that the store has as checkpoints. A segment may also have such a round in its
-    /// first form, but perhaps without its ancestors, so that form is ignored.
+    /// The rounds that the store has as checkpoints. A checkpoint has the id of the round that it
+    /// replaces. Some segment may still hold that original, but perhaps not its ancestors, so the
+    /// original is ignored.
     checkpoints: HashSet<RoundId>,
+    /// The rounds that have been read or added, and the store's origin.
     pub rounds: HashMap<RoundId, Round>,
     pub index: BlobIndex,
 }
@@ -44,6 +47,7 @@ impl Catalog {
         Self {
             objects: objects.clone(),
             unread: head.segments.clone(),
+            // Each tip is likely to be in one of the newest segments.
             batch_size: 1 + head.unmerged.len(),
             checkpoints: head.checkpoints.iter().map(|(id, _)| *id).collect(),
             rounds: HashMap::from([(origin.id(), origin.clone())]),
@@ -92,6 +96,8 @@ impl Catalog {
     /// Reads segments until what has been read `is_enough`, or none is left.
     fn read_until(&mut self, is_enough: impl Fn(&Self) -> bool) -> Result<(), Error> {
         while !self.unread.is_empty() && !is_enough(self) {
+            // A batch is the newest segments up to the first large one. A large one is read alone,
+            // once it is the newest that is left.
             let candidates = self.unread_segments().take(self.batch_size);
             let small = candidates.take_while(|segment| segment.size <= MAX_READ_AHEAD_SIZE);
             let batch = self.unread_segments().take(small.count().max(1));
@@ -115,8 +121,10 @@ impl Catalog {
         sizes.fold(0, u64::saturating_add)
     }
 
-    /// Whether the segments read so far have `content`, in packs that a new head may rely on.
-    /// Before it says so, it reads all deletion marks.
+    /// Whether the segments read so far have `content` in packs that are not marked for deletion,
+    /// so that a new head may rely on it.
+    ///
+    /// It reads every segment of deletion marks before it returns `true`.
     pub fn can_rely_on(&mut self, content: Hash) -> Result<bool, Error> {
         if !self.index.can_read(content) {
             return Ok(false);
@@ -155,10 +163,12 @@ impl Catalog {
         self.walk(tips, &known_to_caller)
     }
 
-    /// Returns `tips` and their ancestors, but for `have` and its ancestors.
+    /// Returns the ids and parents of `tips` and their ancestors. It stops at `have`, and at those
+    /// ancestors of `have` that have been read.
     pub fn lineage(&mut self, tips: &[RoundId], have: &[RoundId]) -> Result<Lineage, Error> {
         self.read_until(|catalog| {
             let walk = catalog.walk_back_to(tips, have);
+            // Enough has been read once every round that the walk reaches is loaded.
             walk.lineage.len() == walk.reached.len()
         })?;
         Ok(self.walk_back_to(tips, have).lineage)
@@ -196,7 +206,8 @@ impl Catalog {
         whole_tree(&graph, at, |id| self.loaded_round(id))
     }
 
-    /// Makes `head` owe exactly the files whose content it may not rely on.
+    /// Sets `head.owed` to the files whose content is missing, or is only in packs that are marked
+    /// for deletion, and `head.file_count` to the number of the others.
     pub fn recompute_owed(&mut self, head: &mut Head) -> Result<(), Error> {
         let tree = self.tree(head.at)?;
         let lacks_content = |creation: &Change| match ContentId::brought_by(creation) {

@@ -8,14 +8,16 @@ use crate::format::store::KeyDerivationV1;
 use crate::platform::Env;
 use crate::replica::error::Error;
 
-/// The length of a nonce. It is long enough to be random, with no count kept among machines.
+/// The length of a nonce, in bytes. Random nonces this long do not collide, so the machines that
+/// share a key need no shared counter.
 const NONCE_LENGTH: usize = 24;
 
-/// The most memory that a store may ask Argon2id to use. Its owner could otherwise exhaust ours.
+/// The most memory that a store's marker may ask Argon2id to use: 1 GiB. Whoever can write the
+/// marker could otherwise exhaust this machine's memory.
 const MAX_KIBIBYTES: u32 = 1 << 20;
-/// The most passes over that memory that a store may ask for.
+/// The most iterations over that memory (Argon2's time cost) that a marker may ask for.
 const MAX_PASSES: u32 = 16;
-/// The most lanes that a store may ask for.
+/// The most lanes (Argon2's degree of parallelism) that a marker may ask for.
 const MAX_LANES: u32 = 64;
 
 /// Returns `N` random bytes.
@@ -54,8 +56,10 @@ impl Cipher {
         Ok(Self::new(key))
     }
 
-    /// Encrypts `plain`. The result opens only with the same `context`, so that one object cannot
-    /// pass for another.
+    /// Encrypts and authenticates `plain`, and returns a random nonce followed by the ciphertext.
+    ///
+    /// `context` is the associated data. [`Cipher::open`] needs the same one, so that one object
+    /// cannot be substituted for another.
     pub fn seal(&self, context: &[u8], plain: &[u8], env: &Env) -> Result<Vec<u8>, Error> {
         let nonce: [u8; NONCE_LENGTH] = random_bytes(env)?;
         let payload = Payload {
@@ -90,5 +94,6 @@ fn checked_parameters(derivation: &KeyDerivationV1) -> Option<Params> {
     if kibibytes > MAX_KIBIBYTES || passes > MAX_PASSES || lanes > MAX_LANES {
         return None;
     }
-    Params::new(kibibytes, passes, lanes, None).ok()
+    let default_output_length = None;
+    Params::new(kibibytes, passes, lanes, default_output_length).ok()
 }

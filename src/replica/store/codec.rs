@@ -1,4 +1,7 @@
 //! Turning heads, segments and blobs into the bytes that one store holds, and back.
+//!
+//! In an encrypted store, each is *sealed*: encrypted and authenticated by a [`Cipher`]. In a plain
+//! store, heads and segments end in a checksum, and a blob is checked by its content's hash alone.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -18,17 +21,21 @@ use crate::replica::store::name::{ObjectKind, ObjectName};
 use crate::replica::store::segment::Segment;
 use crate::tree::Hash;
 
-/// The context with which the key for sealing comes from the secret, in every format.
+/// The BLAKE3 context string for deriving the sealing key from the store's secret. The `1` in it
+/// does not follow the store's format: changing it would make every encrypted store unreadable.
 const OBJECT_KEY_CONTEXT: &str = "refluent store 1 objects";
-/// The context with which the key for the tags in names comes from the secret, in every format.
+/// The same for the key of the MAC in each name, [`ObjectName::tag`]. It must not change either.
 const NAME_KEY_CONTEXT: &str = "refluent store 1 names";
-/// The greatest length of a record: 960 MiB. It leaves room for compression and sealing to add.
+/// The greatest length of an encoded head or segment: 960 MiB. The rest of [`MAX_OBJECT_SIZE`] is
+/// for the overhead of compression and sealing.
 const MAX_RECORD_SIZE: u64 = MAX_OBJECT_SIZE / 16 * 15;
 
-/// The keys of one store. It does not implement `Debug`, so that they cannot be logged.
+/// The encoder and decoder for one store's objects. It holds the store's keys, and does not
+/// implement `Debug`, so that they cannot be logged.
 pub struct Codec {
     /// The cipher that seals objects and blobs. A plain store has none.
     cipher: Option<Cipher>,
+    /// The key from which [`ObjectName::tag`] is computed.
     name_key: [u8; 32],
     env: Env,
 }
@@ -37,7 +44,7 @@ pub struct Codec {
 #[derive(Clone)]
 pub struct DecodedHead {
     pub head: Arc<Head>,
-    /// Whether a program of format 1 wrote it.
+    /// Whether the object has version 1, and so was written by a refluent that knows only format 1.
     pub is_version_1: bool,
 }
 
@@ -64,7 +71,7 @@ impl Codec {
         self.cipher.is_some()
     }
 
-    /// Returns the name that has these `random` bytes, and this store's tag for them.
+    /// Returns the name that has these `random` bytes, with the MAC that marks it as this store's.
     pub fn name(&self, kind: ObjectKind, random: [u8; 12]) -> ObjectName {
         let tagged = [kind.dir().as_bytes(), &random].concat();
         let hash = blake3::keyed_hash(&self.name_key, &tagged);
@@ -72,8 +79,8 @@ impl Codec {
         ObjectName { kind, random, tag }
     }
 
-    /// Returns the name of the object at `key`. Returns `None` if that is somebody else's, however
-    /// much it looks like one of ours.
+    /// Parses `key` as the name of one of this store's objects. Returns `None` if it has another
+    /// form, or if its MAC does not match.
     pub fn own_name(&self, key: &str) -> Option<ObjectName> {
         ObjectName::parse(key).filter(|name| *name == self.name(name.kind, name.random))
     }
@@ -120,7 +127,8 @@ impl Codec {
         Ok(record.into())
     }
 
-    /// Fails if the object that is `stored` under `name` has a later version. Damage is no failure.
+    /// Fails if the object that is `stored` under `name` has a later version than we can read. A
+    /// damaged object passes, since `gc`, which asks this before it deletes, may delete those.
     pub fn check_not_too_new(&self, name: ObjectName, stored: &[u8]) -> Result<(), Error> {
         if let Ok(wrapped) = self.authenticate(name, stored)
             && let Err(error @ DecodeError::TooNew { .. }) = split_object_version(&wrapped)
@@ -143,7 +151,8 @@ impl Codec {
         Ok((unwrapped.version, record))
     }
 
-    /// Returns what is inside the seal or the checksum of an object.
+    /// Decrypts an object or verifies its checksum, and returns the version and compressed record
+    /// within.
     fn authenticate<'a>(
         &self,
         name: ObjectName,
@@ -166,7 +175,8 @@ impl Codec {
         }
     }
 
-    /// Returns the content of a `stored` blob, or `None` unless that has this `hash`.
+    /// Returns the content of a `stored` blob. Returns `None` if the blob cannot be decrypted or
+    /// decompressed, or if its content does not have this `hash`.
     pub fn decode_blob(&self, hash: Hash, stored: &[u8]) -> Option<Vec<u8>> {
         let compressed = match &self.cipher {
             Some(cipher) => Cow::Owned(cipher.open(&hash.0, stored)?),

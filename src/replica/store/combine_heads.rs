@@ -8,6 +8,7 @@ use crate::replica::store::name::ObjectName;
 /// Returns the newest of `heads`, with the rounds and the segments of the others added.
 /// Returns `None` if there are no heads.
 pub fn combine_heads(mut heads: Vec<&Head>) -> Option<Head> {
+    // `at` breaks a tie, so that every machine picks the same round as the newest.
     heads.sort_by_key(|head| (head.serial, head.at));
     let mut combined = Head::clone(heads.last()?);
     let all_mark_segments: BTreeSet<ObjectName> =
@@ -17,7 +18,8 @@ pub fn combine_heads(mut heads: Vec<&Head>) -> Option<Head> {
         combined.origins.extend(&head.origins);
         combined.checkpoints.extend_from_slice(&head.checkpoints);
         combined.protected.extend(&head.protected);
-        // This head did not know of some `gc`, which may have marked what the head needs.
+        // This head's writer had not seen some `gc`, which may have marked for deletion the
+        // segments that this head names.
         if head.mark_segments().count() < all_mark_segments.len() {
             combined.protected.extend(head.segment_names());
         }

@@ -1,4 +1,5 @@
-//! Reading blobs in few requests: neighbours together, and the next batches while one is used.
+//! Downloading blobs in few requests. Blobs that lie close together in a pack are read as one
+//! range, and the next batches are prefetched while one is being delivered.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::OnceLock;
@@ -17,8 +18,8 @@ const BATCHES_AHEAD: usize = 2;
 /// The longest gap between two blobs that costs less to read than another request does.
 const MAX_GAP: u64 = 256 * 1024;
 
-/// Blobs that must be delivered in this order, such as the chunks of one file.
-/// For a `None` nothing is read, and no bytes are delivered in its turn.
+/// Blobs that must be delivered in this order, such as the chunks of one file. A `None` stands for
+/// a chunk that the receiver has already: nothing is read, and an empty slice is delivered.
 pub type BlobSequence = Vec<Option<BlobLocation>>;
 
 /// One element of one of the sequences that are being downloaded.
@@ -30,7 +31,8 @@ pub struct SequenceItem {
     pub position: usize,
 }
 
-/// A function that takes the checked content of each item. It is called on several threads.
+/// A function that takes the content of each item, once that has matched its hash. It is called on
+/// several threads.
 pub type Deliver<'a> = &'a (dyn Fn(SequenceItem, &[u8]) + Sync);
 
 /// Whether a download ends when the sync is cancelled.
@@ -49,7 +51,8 @@ struct StartedBatch {
     requests: BTreeMap<PackOffset, PendingRequest<Vec<u8>>>,
 }
 
-/// Ranges of packs, by where they start. A range of a short or missing pack is short or empty.
+/// The bytes that a batch's requests returned, by where they start. If a pack is truncated or
+/// missing, they are fewer than were asked for, or none.
 type ArrivedRanges = BTreeMap<PackOffset, Vec<u8>>;
 
 /// The state of one call to [`download`].
@@ -57,7 +60,7 @@ struct Downloader<'a> {
     objects: &'a StoreObjects,
     sequences: &'a [BlobSequence],
     deliver: Deliver<'a>,
-    /// For each sequence, the blob at which it has stopped.
+    /// For each sequence, the damaged or missing blob at which it has stopped, if it has.
     failures: Vec<OnceLock<BlobLocation>>,
 }
 
@@ -215,6 +218,7 @@ fn stored_bytes<'a>(location: &'a BlobLocation, arrived: &'a ArrivedRanges) -> O
     if let Some(bytes) = &location.pack.inline {
         return bytes.get(wanted.start as usize..wanted.end as usize);
     }
+    // Only the last range that starts at or before the blob can contain it.
     let (start, bytes) = arrived.range(..=location.start()).next_back()?;
     if start.pack != location.pack.name {
         return None;

@@ -1,4 +1,4 @@
-//! The entry point of the fuzzer for a store's objects, and its first inputs.
+//! The entry point of the fuzzer for a store's objects, and its seed inputs.
 
 use crate::format::codec::decode;
 use crate::format::store::{
@@ -18,12 +18,14 @@ use crate::tree::names::STORE_MARKER;
 
 /// The most bytes that one input is decompressed to, which keeps the fuzzer's memory small.
 const MAX_DECOMPRESSED: usize = 1 << 20;
+/// The secret from which the keys of the imaginary store are derived.
+const SAMPLE_SECRET: [u8; 32] = [0; 32];
 
 /// Reads `bytes` as each thing that a store holds. Panics if one of them is read, and does not come
 /// out the same when it is written and read again.
 ///
 /// A fuzzer cannot guess a checksum, and seldom a zstd frame. So the bytes are also taken as what
-/// lies inside a checksum, and as what lies inside a frame. No key is ever derived.
+/// lies inside a checksum, and as what lies inside a frame. Argon2 is never run.
 pub fn check_store_object(bytes: &[u8]) {
     check_name(bytes);
     check_marker(bytes);
@@ -31,6 +33,7 @@ pub fn check_store_object(bytes: &[u8]) {
     check_blob(bytes);
     check_record(bytes);
     let checked = without_checksum(&sample_name().key(), bytes);
+    // If the checksum does not match, the second input is empty, and is refused like any junk.
     for wrapped in [bytes, checked.unwrap_or_default()] {
         if let Ok(unwrapped) = unwrap_record(wrapped, MAX_DECOMPRESSED as u64) {
             check_record(&unwrapped.encoded);
@@ -38,7 +41,8 @@ pub fn check_store_object(bytes: &[u8]) {
     }
 }
 
-/// Returns valid inputs for [`check_store_object`]: each record of each version, at each depth.
+/// Returns valid inputs for [`check_store_object`]: each record of each version, both bare and with
+/// each of its layers of compression and checksum.
 pub fn store_object_samples() -> Vec<Vec<u8>> {
     let key = sample_name().key();
     let mut inputs = vec![key.clone().into_bytes()];
@@ -64,12 +68,18 @@ pub fn store_object_samples() -> Vec<Vec<u8>> {
     inputs
 }
 
-fn sample_codec(is_encrypted: bool) -> Codec {
-    Codec::new(&[0; 32], is_encrypted, &Env::system())
+fn plain_codec() -> Codec {
+    let is_encrypted = false;
+    Codec::new(&SAMPLE_SECRET, is_encrypted, &Env::system())
+}
+
+fn encrypting_codec() -> Codec {
+    let is_encrypted = true;
+    Codec::new(&SAMPLE_SECRET, is_encrypted, &Env::system())
 }
 
 fn sample_name() -> ObjectName {
-    sample_codec(false).name(ObjectKind::Segment, [0; 12])
+    plain_codec().name(ObjectKind::Segment, [0; 12])
 }
 
 fn check_name(bytes: &[u8]) {
@@ -97,7 +107,7 @@ fn check_blob(frame: &[u8]) {
         return;
     };
     let hash = blake3::hash(&content).into();
-    let codec = sample_codec(false);
+    let codec = plain_codec();
     let stored = codec.encode_blob(hash, &content).expect("it compresses");
     assert_eq!(codec.decode_blob(hash, &stored), Some(content));
 }
@@ -113,7 +123,7 @@ fn check_record(encoded: &[u8]) {
 
 fn check_head(head: &Head) {
     let name = sample_name();
-    for codec in [sample_codec(false), sample_codec(true)] {
+    for codec in [plain_codec(), encrypting_codec()] {
         let object = codec.encode_head(name, head).expect("it can be written");
         let decoded = codec.decode_head(name, &object.bytes);
         assert_eq!(*decoded.expect("it can be read").head, *head);
@@ -124,7 +134,7 @@ fn check_head(head: &Head) {
 
 fn check_segment(segment: &Segment) {
     let name = sample_name();
-    for codec in [sample_codec(false), sample_codec(true)] {
+    for codec in [plain_codec(), encrypting_codec()] {
         let object = codec.encode_segment(name, segment);
         let decoded = codec.decode_segment(name, &object.expect("it can be written").bytes);
         let decoded = decoded.expect("it can be read");

@@ -1,4 +1,4 @@
-//! The way to one store: connecting to it, reading its marker and heads, and creating it.
+//! The handle for one store: connecting to it, reading its marker and heads, and creating it.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -19,34 +19,37 @@ use crate::replica::store::passphrase::Passphrase;
 use crate::replica::store::read_heads::DamagedHeads;
 use crate::tree::names::STORE_MARKER;
 
-/// An unavailable store is left alone for this many times as long as it took to fail.
+/// After a failure to reach a store, it is not tried for this many times as long as the failed
+/// attempt took.
 const BACKOFF_FACTOR: u32 = 10;
 
-/// How to reach stores. It comes from the command line and the environment, and never from a
-/// folder or a peer.
+/// How to reach stores. These options come from the command line and the environment, and never
+/// from a synced file or another replica.
 #[derive(Default)]
 pub struct StoreOptions {
     pub passphrase: Passphrase,
-    /// How long a server may be silent.
+    /// How long an S3 server may be silent before a request to it times out.
     pub timeout: Duration,
     /// The most bytes a second to and from S3, or 0 for no limit.
     pub rate: u64,
 }
 
-/// The way to one store, which may not exist yet.
+/// A handle for one store, which may not exist yet.
 ///
 /// It outlives a sync, so that a watcher connects and derives its key only once.
 pub struct Store {
     pub env: Env,
     address: StoreAddress,
     options: Arc<StoreOptions>,
+    /// The client for S3, once it has been built. It stays `None` for a store in a directory.
     s3_backend: Mutex<Option<Backend>>,
-    /// The store that was last found here.
+    /// The keys and caches of the store that was last found at `address`.
     objects: Mutex<Option<Arc<StoreObjects>>>,
     outage: Mutex<Option<Outage>>,
 }
 
-/// A recent failure to reach the store. It keeps a watcher from spending its time on waiting.
+/// A recent failure to reach the store. Until `retry_at`, [`Store::find`] returns the same error at
+/// once, so that a watcher does not spend most of its time waiting for timeouts.
 struct Outage {
     error: Error,
     /// When the store is next tried.
@@ -60,7 +63,7 @@ pub struct FoundStore {
 }
 
 impl Store {
-    /// Returns the way to the store at `address`. Nothing is read yet.
+    /// Returns a handle for the store at `address`. Nothing is read yet.
     pub fn new(address: StoreAddress, options: Arc<StoreOptions>, env: Env) -> Self {
         Self {
             env,
@@ -95,6 +98,7 @@ impl Store {
             return Ok(cached.clone());
         }
         match self.root_path()? {
+            // Only a directory that exists has permissions.
             Some(root) if root.permissions.is_some() => {
                 Backend::in_directory(&root.path, &self.env).map(Some)
             }
@@ -103,7 +107,9 @@ impl Store {
     }
 
     /// Returns the store as it is now, or `None` if there is none yet.
-    /// That takes three requests, or two if its head has been read before.
+    ///
+    /// That usually takes three requests: for the marker, the listing of heads, and the one head.
+    /// The last is saved if that head is cached.
     pub(super) fn find(&self, on_damage: DamagedHeads) -> Result<Option<FoundStore>, Error> {
         let start = self.env.clock.instant();
         if let Some(outage) = &*self.outage.lock()
@@ -133,6 +139,7 @@ impl Store {
         let listing = listing_request.wait()?;
         let mut marker = marker_request.wait()?;
 
+        // Without the marker we have no key to check that a name is ours, so its form has to do.
         let is_like_a_head = |key: &str| ObjectName::parse(key).is_some();
         let has_heads = listing.iter().any(|object| is_like_a_head(&object.key));
         if marker.is_none() && has_heads {
@@ -152,8 +159,8 @@ impl Store {
         Ok(Some(FoundStore { objects, heads }))
     }
 
-    /// Returns the objects of the store that has `marker`. If that is the store of last time, its
-    /// keys and caches are used again.
+    /// Returns the objects of the store that has `marker`. If the last call was for the same store,
+    /// its keys and caches are reused, which saves deriving a key from the passphrase.
     fn objects_for(
         &self,
         backend: Backend,
@@ -171,8 +178,9 @@ impl Store {
         Ok(objects)
     }
 
-    /// Creates the store at the round `origin`, and its directory with `permissions`.
-    /// Of the machines that do this at once, one wins, and all get that one's store.
+    /// Creates the store at the round `origin`, and its directory, if that is missing, with
+    /// `permissions`. If several machines do this at once, the first marker to be written stays,
+    /// and each of them gets that store.
     pub(super) fn create(&self, origin: &Round, permissions: u16) -> Result<FoundStore, Error> {
         if let Some(root) = self.root_path()?
             && root.permissions.is_none()
@@ -184,9 +192,12 @@ impl Store {
         let backend = self.backend()?.ok_or(Error::NoParent)?;
         backend.create(marker.to_object()).wait()?;
 
+        // Only reading the marker back tells whose it is. If it has vanished, somebody else is at
+        // work here, and `Busy` says to try again.
         let found = self.read(DamagedHeads::Refuse)?.ok_or(Error::Busy)?;
         if found.objects.codec.is_encrypted() != marker.is_encrypted() {
-            // Another machine has won, with a store that the guards have not seen.
+            // Another machine was first, and chose differently about encryption. This sync's guards
+            // checked our choice, so going on could upload files unencrypted against our wishes.
             return Err(Error::Busy);
         }
         Ok(found)
@@ -194,7 +205,8 @@ impl Store {
 
     /// Returns an empty store in memory, for a preview that must not create one.
     pub(super) fn create_in_memory(&self, origin: &Round) -> Result<FoundStore, Error> {
-        let marker = StoreMarker::generate(origin, None, &self.env)?;
+        let no_passphrase = None;
+        let marker = StoreMarker::generate(origin, no_passphrase, &self.env)?;
         let identity = marker.open(self.passphrase())?;
         let backend = Backend::in_memory(&self.env);
         let objects = Arc::new(StoreObjects::new(backend, marker, identity));

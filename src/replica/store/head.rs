@@ -6,7 +6,10 @@ use crate::replica::profile::LastSync;
 use crate::replica::store::name::ObjectName;
 use crate::tree::Delta;
 
-/// One state of the store. It needs no other head.
+/// One whole state of the store. It can be used without reading any other head.
+///
+/// A store usually has one head. Machines that publish at the same time each leave their own, and
+/// the next reader combines them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Head {
     /// A number that is greater than that of every head that this one replaced.
@@ -14,9 +17,10 @@ pub struct Head {
     pub serial: u64,
     /// The round that the store is at.
     pub at: RoundId,
-    /// The rounds that were published beside `at`, and wait to be merged with it.
+    /// The rounds that other machines published at the same time as `at`, and that the next sync
+    /// has to merge with it.
     pub unmerged: Vec<RoundId>,
-    /// The rounds with no parent that the others descend from.
+    /// The rounds with no parent that `at` and `unmerged` descend from.
     pub origins: Vec<RoundId>,
     /// The rounds that the store has as checkpoints, with their parents.
     pub checkpoints: Lineage,
@@ -30,8 +34,9 @@ pub struct Head {
     pub last_sync: Option<LastSync>,
     /// The segments that hold the history and the index of content, the newest last.
     pub segments: Vec<SegmentRef>,
-    /// Segments that a head came to name while a `gc` was marking them for deletion.
-    /// They are not deleted before a later `gc` has started their grace period afresh.
+    /// Segments that were named by a head whose writer had not seen the deletion marks of some
+    /// `gc`. They may be marked although they are in use, so the next `gc` counts them as needed,
+    /// which restarts their grace period.
     pub protected: Vec<ObjectName>,
 }
 
@@ -39,12 +44,15 @@ pub struct Head {
 #[derive(Clone, Debug, PartialEq)]
 pub struct SegmentRef {
     pub name: ObjectName,
-    /// The length of the object.
+    /// The length of the stored object, in bytes.
     pub size: u64,
     /// The serial number of the head that first named it.
     pub serial: u64,
+    /// Whether the segment lists objects that are to be deleted. This lets a reader find all such
+    /// marks without reading every segment.
     pub has_deletion_marks: bool,
-    /// The segments that were merged into it.
+    /// The segments that were merged into this one. If another head still names them, combining the
+    /// heads drops them.
     pub replaces: Vec<ObjectName>,
 }
 
@@ -66,7 +74,7 @@ impl Head {
         }
     }
 
-    /// Returns `at`, and then the unmerged rounds.
+    /// Returns the latest rounds of the store's history: `at`, and then the unmerged ones.
     pub fn tips(&self) -> Vec<RoundId> {
         let mut tips = vec![self.at];
         tips.extend(&self.unmerged);
@@ -86,7 +94,8 @@ impl Head {
             .map(|segment| segment.name)
     }
 
-    /// Whether it names every segment of deletion marks that `other` names.
+    /// Whether this head names every segment of deletion marks that `other` names, and so knows of
+    /// every `gc` that `other` knows of.
     pub fn has_marks_of(&self, other: &Self) -> bool {
         let is_named = |wanted| self.mark_segments().any(|name| name == wanted);
         other.mark_segments().all(is_named)

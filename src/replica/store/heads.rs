@@ -9,23 +9,26 @@ use crate::replica::store::name::{DAMAGED_DIR, ObjectName};
 use crate::replica::store::objects::StoreObjects;
 use crate::replica::store::read_heads::{DamagedHeads, read_heads};
 
-/// The seconds for which we trust that no `gc` has deleted what the heads named when they were
-/// read. `gc` waits for at least twice as long before it deletes.
+/// For how long after reading the heads we assume that `gc` has deleted nothing that they name. It
+/// is half of the shortest grace period, one hour. (A period of 0 is unsafe anyway while other
+/// machines sync.)
 const TRUSTED_SECONDS: u64 = 1800;
 
 /// The heads of a store, as this machine has last read or published them.
 pub struct HeadSet {
-    /// All the usable heads in one.
+    /// The one state that all the usable heads add up to: see [`combine_heads`].
     pub combined: Head,
     /// The rule files of every head, since a merge may bring any of them.
     pub rule_files: Vec<RuleFile>,
     /// The names of all the heads, which the next head replaces.
     pub names: Vec<ObjectName>,
-    /// Those of them that a repair has passed over.
+    /// Those of `names` that a repair has skipped as damaged.
     pub unusable: Vec<ObjectName>,
-    /// Whether some head lacks another's deletion marks, and so may owe more than it says.
+    /// Whether `combined.owed` may be too short, and has to be recomputed. That is so if one head
+    /// lacks another's deletion marks, or if a check of all content may have found broken packs.
     pub may_owe_more: bool,
-    /// Whether every head of the last listing was read.
+    /// Whether every head of the last listing was read. If not, `gc` must delete nothing, since the
+    /// head that was missed may need it.
     pub is_complete: bool,
     /// When the reading began, in seconds since 1970.
     read_at: i64,
@@ -72,11 +75,14 @@ impl HeadSet {
 
     /// Reads the heads that the store has now, and fails if one is damaged.
     pub fn read_afresh(objects: &StoreObjects) -> Result<Self, Error> {
-        Self::read(objects, None, DamagedHeads::Refuse)
+        let first_listing = None;
+        Self::read(objects, first_listing, DamagedHeads::Refuse)
     }
 
-    /// Writes `head`, and then deletes the heads that it replaces, and `receipts`.
-    /// All that `head` names must be durable.
+    /// Writes `head`, and then deletes the heads that it replaces, and the `receipts` of the packs
+    /// that it adds. In this order a crash leaves a head too many, and never none.
+    ///
+    /// Every segment and pack that `head` relies on must be durable already.
     pub fn publish(
         &mut self,
         objects: &StoreObjects,
@@ -94,7 +100,8 @@ impl HeadSet {
 
         let obsolete = self.names.iter().chain(receipts);
         let obsolete: Vec<String> = obsolete.map(ObjectName::key).collect();
-        // A head that stays is merged again by the next sync, which changes nothing.
+        // A failure is harmless: the next sync combines the leftover head with ours, which contains
+        // its history already.
         if !obsolete.is_empty()
             && let Err(error) = objects.backend.delete(obsolete).wait()
         {
@@ -106,6 +113,8 @@ impl HeadSet {
         Ok(())
     }
 
+    /// Fails if the store has deletion marks that it did not have when we read the heads. The `gc`
+    /// that wrote them may by now have deleted what our new head relies on.
     fn check_that_no_gc_has_run(&self, objects: &StoreObjects) -> Result<(), Error> {
         let present = Self::read_afresh(objects)?;
         if self.combined.has_marks_of(&present.combined) {
@@ -117,8 +126,8 @@ impl HeadSet {
     }
 }
 
-/// Keeps a copy of an unusable head. A missing segment may yet turn up, and then a person can put
-/// the head back.
+/// Copies an unusable head into [`DAMAGED_DIR`] before it is deleted. Its missing segment may yet
+/// turn up, and then a person can restore the head by hand.
 fn copy_to_damaged_dir(objects: &StoreObjects, head: ObjectName) -> Result<(), Error> {
     let Some(bytes) = objects.backend.get(head.key()).wait()? else {
         return Ok(());

@@ -15,8 +15,10 @@ pub struct BlobIndex {
     pub packs: BTreeMap<ObjectName, Arc<Pack>>,
     /// The recipes, by the hash of the whole file.
     pub recipes: HashMap<Hash, Arc<Recipe>>,
-    /// For each object that is marked for deletion, the time of its latest mark.
+    /// For each object that is marked for deletion, the time of its latest mark, in seconds since
+    /// 1970.
     marked_since: BTreeMap<ObjectName, i64>,
+    /// For each blob, by the hash of its content, the first copy that was added.
     first_copies: HashMap<Hash, BlobLocation>,
     /// The copies of a blob after the first. They are rare, so they are kept apart.
     further_copies: HashMap<Hash, Vec<BlobLocation>>,
@@ -32,7 +34,8 @@ pub struct BlobLocation {
     offset: u64,
 }
 
-/// One byte of one pack. Sorting by it brings together what one request can read.
+/// A position in a pack. It sorts by pack and then by offset, which brings together the blobs that
+/// one range request can read.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PackOffset {
     pub pack: ObjectName,

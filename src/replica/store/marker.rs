@@ -13,17 +13,21 @@ use crate::replica::store::cipher::{Cipher, new_key_derivation, random_bytes};
 use crate::replica::store::passphrase::{Passphrase, passphrase_error};
 use crate::tree::names::STORE_MARKER;
 
-/// A store's marker, with its identity still sealed if the store is encrypted.
+/// A store's marker, with its identity still sealed (encrypted) if the store is encrypted.
+/// [`StoreMarker::open`] returns the identity.
 #[derive(Clone)]
 pub struct StoreMarker {
+    /// The number of the store's format, from the marker's first line.
     format: u64,
     record: MarkerV1,
 }
 
-/// What makes a store the one that it is. It does not implement `Debug`, since it holds the secret.
+/// A store's id, secret and origin, none of which ever changes. It does not implement `Debug`, so
+/// that the secret cannot be logged.
 pub struct StoreIdentity {
     pub id: ReplicaId,
-    /// The bytes from which the keys for objects and names come. The passphrase only seals these.
+    /// The random bytes from which the keys for objects and names are derived. The passphrase only
+    /// encrypts the identity, and has no part in those keys.
     pub secret: [u8; 32],
     /// The round that the store was made at.
     pub origin: Round,
@@ -77,7 +81,7 @@ impl StoreMarker {
         self.record.key_derivation.is_some()
     }
 
-    /// Whether it has the format that we write.
+    /// Whether the marker has the format that we write, and so needs no upgrade.
     pub fn has_current_format(&self) -> bool {
         self.format == STORE_FORMAT
     }
@@ -90,7 +94,7 @@ impl StoreMarker {
         }
     }
 
-    /// Whether the two are equal but for their formats.
+    /// Whether both markers have the same identity and keys. Their formats may differ.
     pub fn is_of_same_store(&self, other: &Self) -> bool {
         self.record == other.record
     }
@@ -114,6 +118,7 @@ fn decode_identity(encoded: &[u8]) -> Result<StoreIdentity, Error> {
         unrecognized_marker()
     })?;
     let origin = Round::from(record.origin);
+    // An origin is a round with no parents and no changes.
     if !origin.parents().is_empty() || !origin.delta().is_empty() {
         return Err(unrecognized_marker());
     }

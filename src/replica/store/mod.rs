@@ -4,6 +4,10 @@
 //! hold rounds and say where content is; and *heads*, each of which names the segments of one
 //! state. Only the marker is ever rewritten. `docs/store-format.md` describes them all.
 //!
+//! Three words recur. To *publish* is to write a head, which is what makes a sync's work visible to
+//! other machines. To *seal* is to encrypt and authenticate. A *receipt* is a small object that
+//! lists the blobs of one uploaded pack, so that an interrupted upload can resume.
+//!
 //! From the bottom up:
 //!
 //! - `backend` moves bytes to and from a directory or S3.

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-/// The directory into which a repair moves the heads that it cannot use.
+/// The directory for objects that a repair has set aside. Each keeps its former key below it.
 pub const DAMAGED_DIR: &str = "damaged";
-/// The directory within it that holds those heads.
+/// The directory within [`DAMAGED_DIR`] for heads, the only objects that are ever set aside.
 pub const DAMAGED_HEADS_DIR: &str = "damaged/heads";
 
 /// What an object holds.
@@ -24,8 +24,10 @@ pub enum ObjectKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ObjectName {
     pub kind: ObjectKind,
+    /// The bytes that make the name unique.
     pub random: [u8; 12],
-    /// A keyed hash of the other fields, by which a store knows its own objects.
+    /// A MAC of the other fields under the store's name key. It tells the store's own objects from
+    /// other files with similar names, which must never be deleted.
     pub tag: [u8; 8],
 }
 
@@ -61,6 +63,8 @@ impl ObjectName {
             random: parse_hex(random)?,
             tag: parse_hex(tag)?,
         };
+        // This refuses what the parsing above lets through, such as upper case, extra digits or a
+        // wrong subdirectory.
         if name.key() == key { Some(name) } else { None }
     }
 }
@@ -76,10 +80,11 @@ fn parse_hex<const N: usize>(digits: &str) -> Option<[u8; N]> {
 }
 
 impl fmt::Display for ObjectName {
-    /// Writes the key.
+    /// Writes the key: `DIR/HEX`, or `packs/XX/HEX` for a pack.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}/", self.kind.dir())?;
-        // Packs are spread out, since a directory on FAT holds only some thousands of long names.
+        // Packs are spread over 256 subdirectories, since a directory on FAT holds only some
+        // thousands of long names.
         if self.kind == ObjectKind::Pack {
             write!(f, "{:02x}/", self.random[0])?;
         }

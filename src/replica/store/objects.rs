@@ -66,7 +66,8 @@ impl StoreObjects {
         &self.origin
     }
 
-    /// Whether `marker`, which has just been read, is this store's. If so, its format is noted.
+    /// Returns whether `marker`, which has just been read, is this store's. If so, it replaces the
+    /// remembered one, since another machine may have upgraded the format.
     pub fn adopt_marker(&self, marker: &StoreMarker) -> bool {
         let mut known = self.marker.lock();
         if !known.is_of_same_store(marker) {
@@ -107,8 +108,10 @@ impl StoreObjects {
         Ok(own)
     }
 
-    /// Returns a segment or a receipt as an object that is about to be written.
-    /// It upgrades the store first, since older programs cannot read that object.
+    /// Encodes a segment or a receipt, which the caller is about to write.
+    ///
+    /// If the store has an older format, this first upgrades its marker. Otherwise an older
+    /// refluent would take the new object for a damaged one.
     pub fn prepare_segment(&self, name: ObjectName, segment: &Segment) -> Result<NewObject, Error> {
         let object = self.codec.encode_segment(name, segment)?;
         self.upgrade()?;
@@ -138,7 +141,7 @@ impl StoreObjects {
         Ok(name)
     }
 
-    /// Returns the segments with these names. Those that are not cached are read side by side.
+    /// Returns the segments with these names. Those that are not cached are read concurrently.
     pub fn read_segments(&self, names: &[ObjectName]) -> Result<Vec<Arc<Segment>>, Error> {
         let mut reads = Vec::new();
         for name in names {
@@ -149,7 +152,8 @@ impl StoreObjects {
             });
         }
         let mut segments = Vec::new();
-        // Damage is reported last. A repair acts on it, and must not if any segment is too new.
+        // Any other error takes precedence over damage. A repair sets a head aside if one of its
+        // segments is damaged, and must not do that if another is too new.
         let mut first_damage = None;
         for (&name, read) in names.iter().zip(reads) {
             match self.finish_read(name, read) {
@@ -182,7 +186,8 @@ impl StoreObjects {
         self.cached_heads.lock().get(&name).cloned()
     }
 
-    /// Makes the caches hold `heads`, and no segment but those that `combined` names.
+    /// Replaces the cached heads by `heads`, and evicts the segments that `combined` does not name,
+    /// so that a watcher's caches do not grow for ever.
     pub fn reset_caches(&self, heads: &BTreeMap<ObjectName, DecodedHead>, combined: &Head) {
         *self.cached_heads.lock() = heads.clone().into_iter().collect();
         let mut segments = self.cached_segments.lock();

@@ -13,7 +13,7 @@ use crate::replica::store::read_heads::DamagedHeads;
 use crate::replica::store::replica::StoreReplica;
 use crate::tree::names::{STATE_DIR, STORE_MARKER};
 
-/// Opens `store`. With `repair`, damaged heads are passed over, and the next commit replaces them.
+/// Opens `store`. With `repair`, damaged heads are skipped, and the next commit replaces them.
 pub fn open(store: Arc<Store>, access: Access, repair: bool) -> Result<Opened, Error> {
     if access == Access::Edit {
         let text = "a store has no files to change";
@@ -25,7 +25,8 @@ pub fn open(store: Arc<Store>, access: Access, repair: bool) -> Result<Opened, E
         DamagedHeads::Refuse
     };
     let Some(found) = store.find(on_damage)? else {
-        // This asks now, before anything has changed and before progress is drawn over a prompt.
+        // If the new store needs a passphrase, ask for it now: nothing has changed yet, and no
+        // progress display can overwrite the prompt. The answer is remembered for later.
         store.passphrase().for_new_store()?;
         return Ok(Opened::New(Box::new(NewStore { store, access })));
     };
@@ -47,13 +48,13 @@ struct NewStore {
     access: Access,
 }
 
-/// A location that has no store yet, and has been found fit for one.
+/// A location that has no store yet, and has been checked not to be a synced folder.
 struct CheckedNewStore {
     store: Arc<Store>,
     access: Access,
     /// The permissions for the store's directory, if that has to be made.
     permissions: u16,
-    /// What to tell the person about the objects that are there already.
+    /// What to tell the person about unrelated objects that are at the location already.
     notices: Vec<Problem>,
 }
 
@@ -66,7 +67,8 @@ impl NewReplica for NewStore {
         }
     }
 
-    /// Only checks the location. A store has no lock, and its directory is made with its marker.
+    /// Only checks the location. A store has no lock, and its directory is not created until
+    /// [`Store::create`] writes the marker.
     fn create_and_lock(
         self: Box<Self>,
         permissions: u16,
@@ -79,7 +81,8 @@ impl NewReplica for NewStore {
             let text = "it is a folder that is synced as it is, not a store";
             return Err(Error::Store(StoreErrorKind::NotAStore, text.to_owned()));
         }
-        // Another machine may be writing the marker, under its own name or a temporary one.
+        // Another machine may be writing the marker right now, under its final name or a temporary
+        // one. Neither is an unrelated object to warn about.
         names.retain(|name| !name.starts_with(STORE_MARKER));
         Ok(Box::new(CheckedNewStore {
             store: self.store,

@@ -7,10 +7,12 @@ use crate::replica::store::objects::StoreObjects;
 use crate::replica::store::segment::{FULL_PACK_SIZE, Pack, PackedBlob};
 use crate::tree::Hash;
 
-/// Encoded blobs that have no pack yet.
+/// Encoded blobs that are being collected in memory, to be written as one [`Pack`].
 #[derive(Default)]
 pub struct OpenPack {
+    /// The blobs as they are stored, one after another.
     pub bytes: Vec<u8>,
+    /// The hash and the stored length of each blob in `bytes`, in order.
     pub blobs: Vec<PackedBlob>,
 }
 
@@ -57,7 +59,8 @@ impl OpenPack {
         (pack, object)
     }
 
-    /// Returns a pack that is carried in its segment.
+    /// Returns a pack whose bytes are stored inside its segment, so that no object has to be
+    /// written.
     pub fn close_inline(self, name: ObjectName) -> Pack {
         Pack {
             name,

@@ -5,8 +5,8 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::replica::error::{Error, StoreErrorKind};
 
-/// A function that asks a person for the passphrase, twice if the store `is_new`.
-/// Its error says why there is none.
+/// A function that asks a person for the passphrase, twice if the store `is_new`. Its error is a
+/// message that says why no passphrase was obtained.
 pub type Prompt = fn(is_new: bool) -> Result<String, String>;
 
 /// The passphrase for all the stores of one command, or the means to ask for it.
@@ -15,6 +15,7 @@ pub type Prompt = fn(is_new: bool) -> Result<String, String>;
 pub struct Passphrase {
     /// The text, once it has been given or asked for.
     text: Mutex<Option<String>>,
+    /// How to ask for the text. It is `None` if there is no terminal to ask on.
     prompt: Option<Prompt>,
     /// Whether a new store is to be encrypted.
     pub(super) wants_encryption: bool,
@@ -36,7 +37,8 @@ impl Passphrase {
 
     /// Returns the passphrase that opens an encrypted store.
     pub(super) fn for_existing_store(&self) -> Result<String, Error> {
-        self.get_or_ask(false)
+        let is_new = false;
+        self.get_or_ask(is_new)
     }
 
     /// Returns the passphrase for a new store, or `None` if that is to be plain.
@@ -44,16 +46,23 @@ impl Passphrase {
         if !self.wants_encryption {
             return Ok(None);
         }
-        self.get_or_ask(true).map(Some)
+        let is_new = true;
+        self.get_or_ask(is_new).map(Some)
     }
 
-    /// Returns the same text however a keyboard composed it, without white space around it.
+    /// Returns the passphrase, and asks for it if it is not known yet.
+    ///
+    /// It is trimmed and normalized to Unicode NFC, so that it gives the same key on every machine,
+    /// however the keyboard there composes accents.
     fn get_or_ask(&self, is_new: bool) -> Result<String, Error> {
         // The lock is held during the prompt, so that several stores ask only once.
         let mut remembered = self.text.lock();
         let text = match &mut *remembered {
             Some(text) => text,
-            unknown => unknown.insert(self.ask(is_new)?),
+            not_yet_known => {
+                let answer = self.ask(is_new)?;
+                not_yet_known.insert(answer)
+            }
         };
         let trimmed = text.trim();
         if trimmed.is_empty() {

@@ -6,7 +6,8 @@ use crate::replica::store::name::ObjectName;
 use crate::tree::Path;
 use crate::tree::names::printable;
 
-/// How many of somebody else's objects are named.
+/// How many foreign objects a message lists. Those are objects at the store's location that the
+/// store did not write.
 const MAX_NAMED_KEYS: usize = 10;
 
 /// Returns a problem of the file at `path`.

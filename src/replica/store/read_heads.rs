@@ -9,7 +9,8 @@ use crate::replica::store::head::Head;
 use crate::replica::store::name::{DAMAGED_DIR, DAMAGED_HEADS_DIR, ObjectKind, ObjectName};
 use crate::replica::store::objects::StoreObjects;
 
-/// After this many listings, the heads that could be read will do, since each is a whole state.
+/// After this many listings we settle for the heads that could be read, even if others keep
+/// vanishing. Each head is a whole state, so at worst we see an older one.
 const ENOUGH_LISTINGS: usize = 6;
 /// After this many listings in which no head could be read, we give up.
 const MAX_LISTINGS: usize = 40;
@@ -17,10 +18,10 @@ const MAX_LISTINGS: usize = 40;
 /// What to do about a head that is damaged, or that names a damaged or missing segment.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum DamagedHeads {
-    /// Fail, at once or when the segment is needed.
+    /// Fail: at once for a damaged head, and for a bad segment when it comes to be read.
     Refuse,
-    /// Do without it. The machines that published it have its rounds still.
-    /// A head that is too new is not damaged, and is refused all the same.
+    /// Skip the head, as a repair does. The machine that published it still has its rounds. A head
+    /// that is too new is not damaged, and is refused all the same.
     PassOver,
 }
 
@@ -70,7 +71,8 @@ pub fn read_heads(
     Ok(found)
 }
 
-/// Lists the heads and reads them, again and again until none has vanished in between.
+/// Lists the heads and reads them. A listed head may be replaced by another machine before we read
+/// it, so this repeats until all the heads of one listing have been read.
 fn list_and_fetch(
     objects: &StoreObjects,
     mut first_listing: Option<Vec<ListedObject>>,
@@ -89,10 +91,12 @@ fn list_and_fetch(
         fetch_new_heads(objects, &listed, on_damage, &mut found)?;
 
         if listed.is_empty() {
-            // On a share, one listing can miss both a head and the one that replaces it.
+            // On a network share, one listing can miss both a head and the one that replaces it. So
+            // an empty listing is never believed the first time.
             found.is_complete = listing_number > 1;
         } else if listed.iter().all(|name| found.contains(name)) {
             found.is_complete = true;
+            // Heads that only earlier listings had have been replaced since.
             found.usable.retain(|name, _| listed.contains(name));
             found.unusable.retain(|name| listed.contains(name));
         }
@@ -160,17 +164,18 @@ fn has_all_segments(objects: &StoreObjects, head: &Head) -> Result<bool, Error> 
     }
 }
 
-/// Adds to `found` the sound heads that a program of format 1 has moved to `damaged/`.
+/// Adds to `found` the sound heads that an older refluent has wrongly moved to `damaged/`.
 ///
-/// Such a program, if it read the marker just before the upgrade, takes a head of version 2 for a
-/// damaged one. With `--join` it sets that head aside and publishes one of version 1. What only the
-/// first head held would then be collected. So whoever finds a head of version 1 in an upgraded
-/// store looks for the other, and the next head that is published has the rounds of both.
+/// A refluent that knows only format 1, and read the marker just before the store was upgraded,
+/// takes a head of version 2 for a damaged one. With `--join` it sets that head aside and publishes
+/// one of version 1. `gc` would then delete what only the head of version 2 needed. So whoever
+/// finds a head of version 1 in an upgraded store looks in `damaged/`, and the next head that is
+/// published has the rounds of both.
 fn recover_heads_set_aside(objects: &StoreObjects, found: &mut FoundHeads) -> Result<(), Error> {
     let prefix = format!("{DAMAGED_DIR}/");
     for object in objects.backend.list(DAMAGED_HEADS_DIR).wait()? {
-        let former_key = object.key.strip_prefix(&prefix).unwrap_or_default();
-        let Some(name) = objects.codec.own_name(former_key) else {
+        let former_key = object.key.strip_prefix(&prefix);
+        let Some(name) = former_key.and_then(|key| objects.codec.own_name(key)) else {
             continue;
         };
         if found.contains(&name) {

@@ -1,4 +1,8 @@
 //! Finding what unfinished uploads have written, so that it need not be written again.
+//!
+//! A *receipt* is a small segment that lists the blobs of one pack. An upload writes one after each
+//! full pack, and they are deleted once a head has been published. So any that are in the store
+//! belong to an upload that was interrupted, or is still under way.
 
 use crate::replica::error::Error;
 use crate::replica::store::name::ObjectKind;
@@ -24,6 +28,7 @@ pub fn find_unfinished_uploads(objects: &StoreObjects) -> Result<Uploaded, Error
     }
     for (&name, request) in found.receipts.iter().zip(requests) {
         let Some(stored) = request.wait()? else {
+            // Another machine has deleted it since the listing.
             continue;
         };
         let receipt = match objects.codec.decode_segment(name, &stored) {

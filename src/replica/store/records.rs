@@ -1,4 +1,5 @@
-//! Converting heads and segments to and from their frozen records.
+//! Converting heads and segments to and from the types in `format/store/`, which fix how they are
+//! stored and never change.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! A store in the roles of a replica, up to the point where it takes steps.
+//! The traits of `replica/roles.rs` for a store, from its scan until it begins to take steps.
+//! `transaction.rs` has the rest.
 
 use crate::config::rules::{self, RuleFile};
 use crate::history::{Lineage, Round, RoundId};
@@ -29,7 +30,7 @@ use crate::tree::{Delta, Hash, Path, names};
 pub struct StoreReplica {
     state: StoreState,
     encryption: Encryption,
-    /// What was noticed while it was opened. Every scan reports it.
+    /// The warnings from opening the store, such as skipped heads. Every scan reports them.
     notices: Vec<Problem>,
 }
 
@@ -137,7 +138,7 @@ impl Replica for StoreReplica {
         result
     }
 
-    /// Fails, since a store knows no peers.
+    /// Fails, since a store has no list of peers to remove one from.
     fn forget(&mut self, _peer: ReplicaId) -> Result<(), Error> {
         Err(Error::out_of_turn())
     }
@@ -192,6 +193,7 @@ impl ScannedReplica for StorePass<'_> {
     where
         Self: 'a,
     {
+        // A store's scan finds no changes, so a sync never has any to record.
         match recording {
             None => Ok(self),
             Some(_) => Err(Error::out_of_turn()),

@@ -14,8 +14,9 @@ use crate::tree::{Delta, Path};
 
 /// Returns those of a store's rule `files` that are in force and valid.
 ///
-/// To refuse an invalid one would stop every machine, and none could correct it in the store.
-/// A folder refuses it once it has arrived there, and `gc` does not rely on this function.
+/// An invalid one is only logged. Failing here would stop every machine's sync, so that none could
+/// upload a corrected file. The mistake is still reported, by a folder to which the file has been
+/// synced. `gc` must not ignore invalid settings, and reads them itself in `gc/retention.rs`.
 pub fn usable_rule_files(files: &[RuleFile]) -> Vec<RuleFile> {
     let mut usable = Vec::new();
     for file in files {
@@ -45,12 +46,13 @@ pub fn settings_among(usable: &[RuleFile]) -> Result<Settings, BadFile> {
         return Ok(Settings::default());
     };
     let mut settings = Settings::parse(file)?;
-    // Nothing in a store may run a program here.
+    // Whoever can write to a store must not be able to run a program on this machine.
     settings.remove_commands();
     Ok(settings)
 }
 
-/// Makes a head's rule `files` what they are after `steps`. One that cannot be read is left out.
+/// Updates a head's rule `files` for `steps`. A file that is too long, is not text, or whose
+/// content the store lacks is left out, with a warning in the log.
 pub fn update_rule_files(
     objects: &StoreObjects,
     catalog: &Mutex<Catalog>,
@@ -83,11 +85,12 @@ pub fn read_rule_file(
     path: &Path,
     content: ContentId,
 ) -> Result<RuleFile, Error> {
+    let no_line = None;
     if content.size > MAX_FILE_LENGTH {
-        return Err(BadFile::new(path, None, "it is larger than the limit of 1 MiB").into());
+        return Err(BadFile::new(path, no_line, "it is larger than the limit of 1 MiB").into());
     }
     let Some(bytes) = read_content(objects, catalog, content)? else {
-        return Err(BadFile::new(path, None, "the store lacks its content").into());
+        return Err(BadFile::new(path, no_line, "the store lacks its content").into());
     };
     Ok(RuleFile::decode(path.clone(), &bytes)?)
 }

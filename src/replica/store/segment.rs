@@ -9,7 +9,7 @@ use crate::history::Round;
 use crate::replica::store::name::ObjectName;
 use crate::tree::{Change, Hash};
 
-/// The length at which a pack is closed.
+/// The length, in bytes, at which a pack takes no more blobs and is written.
 pub const FULL_PACK_SIZE: u64 = 8 << 20;
 /// The length of the longest file that is one blob.
 pub const MAX_UNCHUNKED_SIZE: u64 = 256 * 1024;
@@ -28,7 +28,8 @@ pub struct Pack {
     pub name: ObjectName,
     /// The blobs, which follow one another with no gap.
     pub blobs: Vec<PackedBlob>,
-    /// The bytes of a tiny pack, which is carried in its segment and has no object.
+    /// The bytes of a tiny pack, which are stored inside the segment to save a request. It is
+    /// `None` for a pack that is an object of its own.
     pub inline: Option<Vec<u8>>,
 }
 
@@ -59,6 +60,8 @@ pub struct FileChunk {
 }
 
 /// A notice that an object will be deleted, so that no new head may rely on it.
+///
+/// The object stays for a *grace period*, in which syncs that have not seen the mark can finish.
 #[derive(Clone, Copy)]
 pub struct DeletionMark {
     pub object: ObjectName,
@@ -107,7 +110,8 @@ impl Pack {
 }
 
 impl ContentId {
-    /// Returns the content that `change` brings, unless there is nothing to store.
+    /// Returns the content that a store needs for `change`. Returns `None` unless the change leads
+    /// to a regular file that is not empty, and alters its content and not only its metadata.
     pub fn brought_by(change: &Change) -> Option<Self> {
         let (hash, size) = change.after.regular()?;
         if size == 0 || !change.is_command() {

@@ -1,4 +1,4 @@
-//! Sending content out of a store, by its hash alone.
+//! Sending content out of a store. It is found by its hash, so the path in a request is ignored.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -14,14 +14,16 @@ use crate::replica::store::objects::StoreObjects;
 use crate::replica::store::segment::ContentId;
 use crate::tree::Hash;
 
-/// How often a request is tried, each time without the damaged blobs that were met before.
+/// How many times a request is tried. Each try avoids the copies of blobs that earlier ones found
+/// damaged.
 const MAX_TRIES: usize = 3;
 
 /// A request that has not been met yet.
 struct UnmetRequest {
     /// Its position among the requests.
     position: usize,
-    /// The pack at which the last try failed.
+    /// The pack with the damaged or missing blob that ended the last try. It is `None` before the
+    /// first.
     failed_at: Option<ObjectName>,
 }
 
@@ -29,6 +31,7 @@ struct UnmetRequest {
 struct SendPlan {
     /// The request's position among the requests.
     position: usize,
+    /// Whether the file had holes, so that its copy should have them too.
     sparse: bool,
     /// Whether the file is one blob, so that checking the blob checks the file.
     is_one_blob: bool,
@@ -41,7 +44,8 @@ struct PlannedPiece {
     /// Where it starts in the file.
     offset: u64,
     length: u64,
-    /// Where the receiver has these bytes already, in its basis.
+    /// Where the receiver has these bytes already, in its basis. It is `None` if they have to be
+    /// read and sent.
     offset_in_basis: Option<u64>,
 }
 
@@ -78,6 +82,8 @@ pub fn send(
                     plans.push(plan);
                     sequences.push(sequence);
                 }
+                // The store has no usable copy. The request gets no last piece, which is how the
+                // receiver finds out.
                 None => broken_packs.extend(failed_at),
             }
         }
@@ -141,9 +147,11 @@ fn plan_request(
             None => None,
         };
         if offset_in_basis.is_some() {
+            // The receiver has this blob, so nothing is read for it.
             sequence.push(None);
         } else {
-            sequence.push(Some(best_copy(index, blob.hash, damaged_blobs)?.clone()));
+            let copy = best_copy(index, blob.hash, damaged_blobs)?;
+            sequence.push(Some(copy.clone()));
         }
         pieces.push(PlannedPiece {
             offset,
@@ -188,13 +196,16 @@ impl SendPlan {
             data,
             last: number + 1 == self.pieces.len(),
             sparse: self.sparse,
+            // Each blob has matched its own hash, but nothing here hashes a file of several. The
+            // receiver has to check those.
             checked: self.is_one_blob && was_read && data.length() == length,
             file: None,
         }
     }
 }
 
-/// Returns the whole of a short `content`, if the store has it. It is never cancelled.
+/// Reads the whole of a short `content` into memory. Returns `None` if the store has no intact
+/// copy. Cancelling the sync does not stop it, since it may be part of a commit.
 pub fn read_content(
     objects: &StoreObjects,
     catalog: &Mutex<Catalog>,
@@ -203,6 +214,7 @@ pub fn read_content(
     let received = Mutex::new(Vec::new());
     let collect = |_: usize, piece: &Piece<'_>| {
         let mut received = received.lock();
+        // A second try starts again at offset 0.
         received.truncate(piece.offset as usize);
         if let PieceData::Bytes(bytes) = piece.data
             && received.len() as u64 <= content.size

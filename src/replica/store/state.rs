@@ -28,13 +28,14 @@ use crate::tree::{Delta, Hash};
 pub struct StoreState {
     pub objects: Arc<StoreObjects>,
     pub heads: HeadSet,
-    /// The heads' segments as far as they have been read, and all that is in `unpublished`.
+    /// The rounds and the index of content: from the heads' segments as far as they have been read,
+    /// and from `unpublished`.
     pub catalog: Mutex<Catalog>,
     /// The combined head, in the form in which a sync sees every replica.
     pub profile: Profile,
     /// Whether anything may be written. If not, uploads and commits do nothing.
     pub is_writable: bool,
-    /// What the next head adds: durable packs, rounds and deletion marks.
+    /// What the next head will add: packs that are durable already, rounds and deletion marks.
     unpublished: Uploaded,
     /// The packs that turned out to be damaged or missing while content was sent.
     broken_packs: Mutex<BTreeSet<ObjectName>>,
@@ -54,7 +55,7 @@ impl StoreState {
         }
     }
 
-    /// Makes the profile follow a head that has been published.
+    /// Rebuilds the profile from the combined head. Call it after a head has been published.
     pub fn refresh_profile(&mut self) {
         self.profile = profile_of(self.objects.id(), &self.heads.combined);
     }
@@ -76,7 +77,8 @@ impl StoreState {
         Ok(())
     }
 
-    /// Brings what the store owes up to date, so that this sync mends what it can.
+    /// Recomputes which files the store lacks the content of, if its heads may be wrong about that.
+    /// This sync then uploads whichever of them another replica has.
     pub fn update_owed(&mut self) -> Result<(), Error> {
         if self.heads.may_owe_more {
             let head = &mut self.heads.combined;
@@ -102,7 +104,8 @@ impl StoreState {
         Ok(())
     }
 
-    /// Returns the broken packs that sending has met since the last call.
+    /// Returns the packs that [`ContentSource::send`] has found damaged or missing since the last
+    /// call.
     pub fn take_broken_packs(&mut self) -> BTreeSet<ObjectName> {
         std::mem::take(self.broken_packs.get_mut())
     }
@@ -112,8 +115,10 @@ impl StoreState {
         if !self.is_writable {
             return Ok(());
         }
-        let upload = Upload::new(&self.objects, HashSet::new());
+        let no_stored_blobs = HashSet::new();
+        let upload = Upload::new(&self.objects, no_stored_blobs);
         for bytes in contents {
+            // An empty file has no blob.
             if !bytes.is_empty() {
                 add_whole_content(&upload, bytes);
             }
@@ -138,7 +143,8 @@ impl StoreState {
         unpublished.deletion_marks.extend(segment.deletion_marks);
     }
 
-    /// Whether publishing `head` would change nothing.
+    /// Whether publishing `head` would change nothing. With several heads in the store it would: it
+    /// would replace them by one.
     pub fn is_already_published(&self, head: &Head) -> bool {
         *head == self.heads.combined
             && self.heads.names.len() == 1
@@ -151,12 +157,14 @@ impl StoreState {
             mut segment,
             receipts,
         } = std::mem::take(&mut self.unpublished);
-        // Marks are read before any content is relied on, so they get a small segment of their own.
+        // Every sync has to read all deletion marks before it relies on any content, so they get a
+        // small segment of their own.
         let marks = std::mem::take(&mut segment.deletion_marks);
         if !marks.is_empty() {
             add_segment(&self.objects, &mut head, Segment::of_marks(marks))?;
         }
         if !segment.is_empty() {
+            // Each machine that published at the same time as others has left one head.
             let publishers = self.heads.names.len();
             add_and_merge_segments(&self.objects, &mut head, segment, publishers)?;
         }
@@ -204,7 +212,8 @@ fn add_whole_content(upload: &Upload, mut bytes: &[u8]) {
 
 /// Returns the profile of a store at `head`.
 ///
-/// It has no peers: there may be thousands, and one that is far behind is only a latecomer.
+/// It lists no peers. Thousands of machines may use one store, and history need not be preserved
+/// for their sake: one that has fallen behind a checkpoint uploads its own history again.
 fn profile_of(id: ReplicaId, head: &Head) -> Profile {
     Profile {
         id,

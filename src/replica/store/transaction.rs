@@ -22,6 +22,7 @@ use crate::tree::{Change, Delta, Entry, Hash};
 pub struct StoreTransaction<'a> {
     state: &'a mut StoreState,
     steps: Delta,
+    /// The steps whose content has to be uploaded. Those that are left at the commit become owed.
     missing: MissingContent,
     upload: Upload,
 }
@@ -31,8 +32,8 @@ struct MissingContent(Vec<StepContent>);
 
 /// The content that one step brings.
 struct StepContent {
-    /// The step's position among the steps.
-    step: usize,
+    /// The step's index in [`StoreTransaction::steps`].
+    step_index: usize,
     content: ContentId,
 }
 
@@ -40,9 +41,12 @@ impl MissingContent {
     /// Returns every one of `steps` that brings content.
     fn all_of(steps: &Delta) -> Self {
         let mut all = Vec::new();
-        for (step, change) in steps.iter().enumerate() {
+        for (step_index, change) in steps.iter().enumerate() {
             if let Some(content) = ContentId::brought_by(change) {
-                all.push(StepContent { step, content });
+                all.push(StepContent {
+                    step_index,
+                    content,
+                });
             }
         }
         Self(all)
@@ -78,13 +82,19 @@ impl MissingContent {
 
     /// Returns those of `steps` that are listed here.
     fn select_from(&self, steps: &Delta) -> Result<Delta, Error> {
-        let selected = self.0.iter().map(|missing| steps[missing.step].clone());
+        let selected = self
+            .0
+            .iter()
+            .map(|missing| steps[missing.step_index].clone());
         Ok(Delta::from_log(selected.collect())?)
     }
 }
 
 impl<'a> StoreTransaction<'a> {
-    /// Finds out which content the store needs for `steps`, with as little reading as pays.
+    /// Finds out which content the store needs for `steps`.
+    ///
+    /// It reads more of the index only where that is likely to cost less than the upload that it
+    /// may save. So it may ask for content that the store has already.
     pub fn begin(state: &'a mut StoreState, steps: &Delta) -> Result<Self, Error> {
         let mut missing = MissingContent::all_of(steps);
         missing.drop_stored(state)?;
@@ -93,7 +103,8 @@ impl<'a> StoreTransaction<'a> {
         if missing.total_size() > cost_of_looking || missing.has_long_file() {
             missing.drop_stored_anywhere(state)?;
         }
-        // Only full packs have receipts.
+        // Take over the packs of interrupted uploads, which their receipts list. Only full packs
+        // have receipts, so for less content than that it is not worth looking.
         if missing.total_size() >= FULL_PACK_SIZE {
             state.add_uploaded(find_unfinished_uploads(&state.objects)?);
             missing.drop_stored(state)?;
@@ -115,7 +126,11 @@ impl<'a> StoreTransaction<'a> {
 
     /// Returns the positions of the steps whose content the store needs.
     pub fn wanted_steps(&self) -> Vec<usize> {
-        self.missing.0.iter().map(|missing| missing.step).collect()
+        self.missing
+            .0
+            .iter()
+            .map(|missing| missing.step_index)
+            .collect()
     }
 }
 
@@ -130,7 +145,8 @@ impl ContentSource for StoreTransaction<'_> {
 }
 
 impl ApplyTransaction for StoreTransaction<'_> {
-    /// Returns none. A store takes whole files, and itself leaves out the chunks that it has.
+    /// Returns no signature for any step. A store receives whole files, and [`Upload`] skips the
+    /// chunks that are stored already.
     fn signatures(&mut self, steps: &[usize]) -> Result<Vec<Option<Signature>>, Error> {
         Ok(steps.iter().map(|_| None).collect())
     }
@@ -146,7 +162,8 @@ impl ApplyTransaction for StoreTransaction<'_> {
         }
     }
 
-    /// Makes the content durable, then the segment with the rounds, then the head that names it.
+    /// Makes the content durable, then the segment with the rounds, then the head that names it. A
+    /// crash before the head is written leaves the store in its old state.
     fn commit(self: Box<Self>, commit: Commit) -> Result<ApplyResult, Error> {
         let Self {
             state,
@@ -159,6 +176,7 @@ impl ApplyTransaction for StoreTransaction<'_> {
         }
         state.add_uploaded(upload.finish()?);
         missing.drop_stored(state)?;
+        // Content that did not arrive may yet be in a segment that `begin` chose not to read.
         if !missing.0.is_empty() {
             missing.drop_stored_anywhere(state)?;
         }
@@ -166,6 +184,7 @@ impl ApplyTransaction for StoreTransaction<'_> {
 
         let mut head = head_after(state, &commit, &steps, &owed)?;
         state.add_to_next_head(Segment::of_rounds(commit.rounds));
+        // The store owes the files whose content was lost with a broken pack.
         let broken_packs = state.take_broken_packs();
         if !broken_packs.is_empty() {
             state.mark_for_deletion(&broken_packs)?;
@@ -212,6 +231,7 @@ fn head_after(
     };
     head.owed = Delta::from_log(owed.iter().map(as_creation).collect())?;
 
+    // Each step replaces one entry by another, and a file that is owed does not count.
     let added = count_files(steps.iter().map(|step| &step.after));
     let removed = count_files(steps.iter().map(|step| &step.before)) + owed.len() as u64;
     head.file_count = head.file_count.saturating_add(added);
@@ -227,11 +247,12 @@ fn count_files<'a>(entries: impl Iterator<Item = &'a Entry>) -> u64 {
 
 /// Whether `head` is worth writing. Fails if it would replace a damaged head by an empty one.
 fn should_publish(state: &StoreState, head: &Head) -> Result<bool, Error> {
-    let says_nothing = head.serial == 0 && head.at == state.objects.origin().id();
-    if !says_nothing {
+    let is_empty_store = head.serial == 0 && head.at == state.objects.origin().id();
+    if !is_empty_store {
         return Ok(!state.is_already_published(head));
     }
-    // Such a head would only let `gc` drop what lost heads had named.
+    // A store may look empty only because its heads are lost or damaged. With no head, `gc` deletes
+    // nothing. With an empty one, it would delete all that those heads had named.
     match state.heads.unusable.first() {
         None => Ok(false),
         Some(&damaged) => Err(damaged_object(

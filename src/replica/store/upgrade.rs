@@ -16,6 +16,7 @@ pub fn upgrade_marker(backend: &Backend, old: &StoreMarker) -> Result<StoreMarke
     tracing::debug!("upgrading the store's marker");
     let upgraded = old.with_current_format();
     let request = backend.replace(upgraded.to_object(), old.to_object().bytes);
+    // The result is the marker that is there now: ours, or what another machine wrote first.
     if let Some(stored) = request.wait()? {
         let present = StoreMarker::parse(&stored)?;
         if present.is_of_same_store(old) && present.has_current_format() {

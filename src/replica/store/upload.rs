@@ -1,4 +1,5 @@
-//! Content on its way into a store: cut into blobs, compressed, sealed, and sent in packs.
+//! Uploading content: it is cut into blobs, compressed, encrypted if the store is, and written in
+//! packs.
 
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::{Arc, OnceLock};
@@ -14,9 +15,9 @@ use crate::replica::store::open_pack::OpenPack;
 use crate::replica::store::segment::{ContentId, FileChunk, MAX_UNCHUNKED_SIZE, Recipe, Segment};
 use crate::tree::Hash;
 
-/// How many full packs may be on their way at once. It bounds the memory.
+/// How many full packs may be being written at once. It bounds the memory that an upload takes.
 const MAX_PACKS_IN_FLIGHT: usize = 4;
-/// The length up to which the last pack travels inside the segment.
+/// The length up to which the last pack is stored inside the segment, which saves a request.
 const MAX_INLINE_PACK_SIZE: usize = 16 * 1024;
 
 /// An upload of content, which many threads may add to at once.
@@ -41,7 +42,9 @@ pub struct Upload {
 pub struct Uploaded {
     /// The segment that a head has to name for their content to be found.
     pub segment: Segment,
-    /// The receipts for those packs. They can be deleted once a head names the segment.
+    /// The receipts for those packs: small objects that list the blobs of a full pack, so that a
+    /// later sync can reuse it if this one is interrupted. They can be deleted once a head names
+    /// the segment.
     pub receipts: Vec<ObjectName>,
 }
 
@@ -51,7 +54,8 @@ struct IncomingFile {
     received_length: u64,
     /// The bytes that have come and are in no chunk yet.
     uncut: Vec<u8>,
-    /// The hash of all that has come. It is `None` if the sender checks the content itself.
+    /// The hash of all that has come. It is `None` if the sender is in this process, and checks the
+    /// hash itself ([`Piece::checked`]).
     hasher: Option<blake3::Hasher>,
     chunks: Vec<FileChunk>,
     /// A pack of the file's own, so that its chunks lie together and one request can read them.
@@ -95,10 +99,13 @@ impl Upload {
 
     /// Runs `work` unless something has failed before, and remembers its failure.
     fn unless_failed(&self, work: impl FnOnce() -> Result<(), Error>) {
-        if self.first_failure.get().is_none()
-            && let Err(error) = work()
-            && let Err(error) = self.first_failure.set(error)
-        {
+        if self.first_failure.get().is_some() {
+            return;
+        }
+        let Err(error) = work() else {
+            return;
+        };
+        if let Err(error) = self.first_failure.set(error) {
             tracing::debug!(%error, "an upload has failed on a second thread");
         }
     }
@@ -129,7 +136,9 @@ impl Upload {
         }
     }
 
-    /// Starts to write a `full` pack and then its receipt, once few enough others are on their way.
+    /// Starts to write a `full` pack, and after it its receipt, so that no receipt names a pack
+    /// that was never written. If [`MAX_PACKS_IN_FLIGHT`] writes are pending, it first waits for
+    /// the oldest.
     fn start_writing(&self, full: OpenPack) -> Result<(), Error> {
         let (pack, pack_object) = full.close(self.objects.new_name(ObjectKind::Pack)?);
         let pack = Arc::new(pack);
@@ -163,12 +172,14 @@ impl Upload {
         if self.objects.env().is_cancelled() {
             return Err(Error::Cancelled);
         }
-        // A store gives out no signatures, so no sender has reason to refer to a basis.
+        // A store gives out no signatures, so no sender has reason to refer to a basis. A file with
+        // such a piece lacks those bytes, and is never completed.
         let PieceData::Bytes(bytes) = piece.data else {
             return Ok(());
         };
         let is_one_blob = content.size <= MAX_UNCHUNKED_SIZE;
-        if is_one_blob && piece.checked && piece.last && piece.offset == 0 {
+        let is_whole_file = piece.offset == 0 && piece.last;
+        if is_one_blob && is_whole_file && piece.checked {
             return self.try_add_blob(content.hash, bytes);
         }
         let Some(mut file) = self.take_incoming_file(content.hash, piece) else {
@@ -181,7 +192,8 @@ impl Upload {
         file.append(bytes);
 
         if !piece.last {
-            // A chunk's end is certain only once the longest possible chunk has come.
+            // Where a chunk ends depends on the content, and is certain only once there are enough
+            // bytes for the longest possible chunk.
             self.cut_chunks(&mut file, STORE_CHUNK_SIZE.longest())?;
             self.incoming_files.lock().insert(content.hash, file);
             Ok(())
@@ -195,7 +207,9 @@ impl Upload {
         }
     }
 
-    /// Returns the file that `piece` begins or continues. If it does neither, the file is dropped.
+    /// Returns a new file if `piece` has offset 0, or else takes out the file that it continues.
+    /// Returns `None` if it does not start where the last piece ended. What had come of that file
+    /// is then discarded.
     fn take_incoming_file(&self, hash: Hash, piece: &Piece<'_>) -> Option<IncomingFile> {
         let earlier = self.incoming_files.lock().remove(&hash);
         if piece.offset > 0 {
@@ -224,7 +238,8 @@ impl Upload {
                 file.pack.push(hash, &encoded);
             }
             if let Some(full) = file.pack.take_if_full() {
-                // They count as stored only now: a file that breaks off takes its pack with it.
+                // These blobs count as stored only now. If a file breaks off, its unwritten pack is
+                // discarded, and no other file may have relied on that.
                 self.stored_blobs.lock().extend(full.hashes());
                 self.start_writing(full)?;
             }
@@ -240,7 +255,9 @@ impl Upload {
         mut file: IncomingFile,
         sparse: bool,
     ) -> Result<(), Error> {
-        self.cut_chunks(&mut file, 1)?;
+        // No more bytes will come, so every last one goes into a chunk.
+        let min_uncut = 1;
+        self.cut_chunks(&mut file, min_uncut)?;
         self.stored_blobs.lock().extend(file.pack.hashes());
         let recipe = Recipe {
             file_hash,

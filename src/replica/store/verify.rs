@@ -8,7 +8,7 @@ use crate::replica::error::Error;
 use crate::replica::problem::{Problem, ProblemKind};
 use crate::replica::store::backend::target_of_temporary;
 use crate::replica::store::catalog::Catalog;
-use crate::replica::store::download::{BlobSequence, WhenCancelled, download};
+use crate::replica::store::download::{BlobSequence, SequenceItem, WhenCancelled, download};
 use crate::replica::store::head::Head;
 use crate::replica::store::index::{BlobIndex, BlobLocation, PackOffset};
 use crate::replica::store::name::{DAMAGED_DIR, ObjectKind, ObjectName};
@@ -29,16 +29,17 @@ pub fn verify(objects: &Arc<StoreObjects>, head: &Head) -> Result<VerifyResult, 
     for &tip in head.unmerged.iter().rev() {
         catalog.tree(tip)?;
     }
-    let is_held_file = |creation: &Change| {
+    let is_stored_file = |creation: &Change| {
         creation.after.file().is_some() && head.owed.at(&creation.path).is_none()
     };
-    let files = catalog.tree(head.at)?.filter(is_held_file);
+    let files = catalog.tree(head.at)?.filter(is_stored_file);
     let present: HashSet<Hash> = contents_brought_by(&files).collect();
 
     let mut problems = check_content(objects, &catalog.index, &files, &present)?;
     for step in head.owed.iter() {
         problems.push(file_problem(&step.path, ProblemKind::Owed));
     }
+    // Segments with no head suggest that the heads have been lost.
     if head.serial == 0 && !objects.list(ObjectKind::Segment)?.is_empty() {
         problems.push(store_problem(ProblemKind::Headless));
     }
@@ -56,7 +57,8 @@ pub fn find_broken_packs(
     objects: &StoreObjects,
     index: &BlobIndex,
 ) -> Result<BTreeSet<ObjectName>, Error> {
-    let broken = find_broken_blobs(objects, index, &HashSet::new())?;
+    let needed_from_marked_packs = HashSet::new();
+    let broken = find_broken_blobs(objects, index, &needed_from_marked_packs)?;
     Ok(packs_of(&broken))
 }
 
@@ -109,6 +111,7 @@ fn find_broken_blobs(
     index: &BlobIndex,
     needed: &HashSet<Hash>,
 ) -> Result<Vec<BlobLocation>, Error> {
+    // Each blob is a sequence of its own, since a sequence stops at its first broken blob.
     let mut sequences: Vec<BlobSequence> = Vec::new();
     for pack in index.packs.values() {
         let is_marked = index.is_marked(pack.name);
@@ -118,7 +121,9 @@ fn find_broken_blobs(
             }
         }
     }
-    let failures = download(objects, &sequences, WhenCancelled::Stop, &|_, _| {})?;
+    // Downloading checks each blob against its hash, which is all that is wanted here.
+    let discard_content = |_: SequenceItem, _: &[u8]| {};
+    let failures = download(objects, &sequences, WhenCancelled::Stop, &discard_content)?;
     Ok(failures.into_iter().flatten().collect())
 }
 
@@ -135,12 +140,13 @@ fn count_kept_versions(catalog: &Catalog, present: &HashSet<Hash>) -> u64 {
     kept.len() as u64
 }
 
-/// Returns the keys of what is in the store and is not ours.
+/// Returns the keys of the objects at the store's location that the store did not write.
 fn foreign_keys(objects: &StoreObjects) -> Result<Vec<String>, Error> {
     let mut foreign = objects.backend.top_level_names();
     foreign.retain(|name| !is_own_top_level_name(name));
     for kind in ObjectKind::ALL {
         for object in objects.backend.list(kind.dir()).wait()? {
+            // A temporary file is ours if the object that it was to become is.
             let key = target_of_temporary(&object.key).unwrap_or(&object.key);
             if objects.codec.own_name(key).is_none() {
                 foreign.push(object.key);

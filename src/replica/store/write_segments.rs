@@ -11,23 +11,27 @@ use crate::replica::store::objects::StoreObjects;
 use crate::replica::store::open_pack::OpenPack;
 use crate::replica::store::segment::Segment;
 
-/// How many segments of about one size are merged. So a small edit reads at most this many.
+/// How many segments a tier must have to be merged. A *tier* is the segments of about one size: see
+/// [`segments_to_merge`].
 const MERGE_THRESHOLD: usize = 3;
-/// The size of the largest segment that is ever merged.
+/// The size above which a segment is never merged with others, in bytes.
 const MAX_MERGED_SEGMENT_SIZE: u64 = 64 << 20;
 /// The size up to which all segments are in the lowest tier.
 const LOWEST_TIER_SIZE: u64 = 1024;
-/// The total length at which the inline packs of a segment become a pack of their own.
+/// The total length at which the tiny packs inside a segment are moved out into one pack object, so
+/// that merged segments do not fill up with content.
 const INLINE_PACKS_LIMIT: usize = 256 * 1024;
 
 /// Durably writes `segment` as it is, and names it in `head`.
 pub fn add_segment(objects: &StoreObjects, head: &mut Head, segment: Segment) -> Result<(), Error> {
-    replace_segments(objects, head, segment, Vec::new())
+    let replaces_nothing = Vec::new();
+    replace_segments(objects, head, segment, replaces_nothing)
 }
 
 /// Like [`add_segment`], but merges older segments into the new one if there are too many.
 ///
-/// `publishers` is how many machines seem to be publishing at once. About one of them merges.
+/// `publishers` is how many machines seem to be publishing at once. Each merges with a chance of
+/// one in that many, so that they do not all write copies of the same segments.
 pub fn add_and_merge_segments(
     objects: &StoreObjects,
     head: &mut Head,
@@ -115,12 +119,13 @@ fn inline_length(segment: &Segment) -> usize {
     inline.map(Vec::len).sum()
 }
 
-/// Removes the inline packs from `segment`, and returns their blobs.
+/// Removes the inline packs from `segment`, and returns their blobs as one pack to be written.
 fn take_inline_packs(segment: &mut Segment) -> OpenPack {
     let mut gathered = OpenPack::default();
     for pack in std::mem::take(&mut segment.packs) {
         match &pack.inline {
-            // One of the wrong length would shift every blob after it.
+            // A damaged pack whose bytes do not add up to its blobs stays where it is. In the new
+            // pack, it would shift the offset of every later blob.
             Some(bytes) if bytes.len() as u64 == pack.size() => gathered.extend(bytes, &pack.blobs),
             _ => segment.packs.push(pack),
         }

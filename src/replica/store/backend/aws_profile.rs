@@ -9,18 +9,21 @@ pub type AwsProfile = HashMap<String, String>;
 /// The settings of each section, by the words of its title.
 type Sections<'a> = HashMap<Vec<&'a str>, AwsProfile>;
 
-/// A setting with no value, which opens a group of the lines that are indented further.
+/// A setting with no value, such as `s3 =`. The following lines that are indented further are
+/// nested in it.
 struct SettingGroup {
     name: String,
+    /// How many bytes of white space its own line starts with.
     indent: usize,
 }
 
-/// Returns the settings of the profile `name` in a file's `text`.
+/// Returns the settings of the AWS profile `name` in a file's `text`.
 ///
-/// An endpoint for S3 alone may be nested in the profile, or in the `services` section that it
-/// names. That one is returned as `endpoint_url`.
+/// An endpoint for S3 alone may be nested in the profile, or in the `services` section that the
+/// profile names. If there is one, it replaces the general `endpoint_url` in the result.
 pub fn parse_profile(text: &str, name: &str) -> AwsProfile {
     let sections = parse_sections(text);
+    // The credentials file has `[NAME]`, and the config file `[profile NAME]`. Either is accepted.
     let bare_title: Vec<&str> = name.split_whitespace().collect();
     let prefixed_title = [&["profile"], &bare_title[..]].concat();
     let mut profile = AwsProfile::new();

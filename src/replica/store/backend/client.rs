@@ -14,23 +14,28 @@ use crate::platform::Env;
 use crate::replica::error::{Error, StoreErrorKind};
 use crate::replica::rate_limit::RateLimiter;
 use crate::replica::store::backend::failure::{FailedRequest, RequestKind};
-use crate::replica::store::backend::http_recorder::record;
+use crate::replica::store::backend::http_recorder::with_last_response;
 use crate::replica::store::backend::listing::ListedObject;
 use crate::replica::store::backend::s3::S3Clients;
 
-/// How often a request is made before we give up, on top of `object_store`'s own retries.
+/// How many times a request is made before we give up, on top of `object_store`'s own retries.
 const MAX_ATTEMPTS: u32 = 4;
-/// The bytes a second that an upload must reach at first. Each timeout quarters this.
+/// The slowest speed, in bytes a second, that a long upload's first time limit allows for. Each
+/// timeout divides it by four.
 const MIN_UPLOAD_RATE: u64 = 256 * 1024;
-/// The size above which an upload may take so long that the server's silence means nothing.
+/// The size above which an upload counts as long. A server sends nothing until it has the whole
+/// body, so such an upload gets a limit on its total time in place of a read timeout.
 const LONG_UPLOAD_SIZE: u64 = MIN_UPLOAD_RATE / 4;
 /// How many keys S3 deletes in one request.
 const KEYS_PER_DELETE: usize = 1000;
 /// How many such requests are under way at once.
 const CONCURRENT_DELETES: usize = 20;
+/// The `range` with which a read returns all of an object.
+const WHOLE_OBJECT: Option<Range<u64>> = None;
 
 /// An object that is to be written.
 pub struct NewObject {
+    /// The object's path within the store.
     pub key: String,
     pub bytes: Vec<u8>,
 }
@@ -44,17 +49,20 @@ pub struct AsyncClient {
 
 /// The state that limits how fast, and for how long, bytes go to and from S3.
 struct S3Pacing {
-    /// The client that does not mind a silent server.
+    /// The client that has no read timeout.
     long_upload_client: Arc<dyn ObjectStore>,
     /// How long a server may be silent.
     timeout: Duration,
-    /// How many times [`MIN_UPLOAD_RATE`] has been quartered.
+    /// How many times [`MIN_UPLOAD_RATE`] has been divided by four. All uploads share it, so that
+    /// each need not find out anew that the network is slow.
     slowdowns: AtomicU32,
+    /// It is `None` if the person has set no limit.
     rate_limiter: Option<RateLimiter>,
     env: Env,
 }
 
-/// The bytes that a read returned, and the server's tag for that state of the object.
+/// The bytes that a read returned, and the object's ETag, with which a later write can be made
+/// conditional.
 struct Fetched {
     bytes: Vec<u8>,
     etag: Option<String>,
@@ -117,8 +125,9 @@ impl AsyncClient {
             options = options.with_range(range.clone());
         }
         let mut found = self.service.get_opts(path, options).await?;
-        // The file is open, and nothing has been read. We fit the range to it ourselves, since
-        // `object_store`'s error for a range past the end cannot be told from others by its type.
+        // In a directory, the file is now open and nothing has been read. We clamp the range to its
+        // length ourselves, since `object_store`'s error for a range past the end cannot be told
+        // from others by its type.
         if self.s3.is_none()
             && let Some(range) = range
         {
@@ -126,8 +135,11 @@ impl AsyncClient {
         }
         let etag = found.meta.e_tag.take();
         let length = found.range.end.saturating_sub(found.range.start);
-        // Nothing of ours is that long, so it fails its check like any other damage.
-        if length > MAX_OBJECT_SIZE || (length == 0 && self.s3.is_none()) {
+        // We never write an object this long, so it is not read into memory. The empty result fails
+        // the caller's checksum or hash, and is reported like any other damage.
+        let is_too_long = length > MAX_OBJECT_SIZE;
+        let is_empty_local_range = length == 0 && self.s3.is_none();
+        if is_too_long || is_empty_local_range {
             let bytes = Vec::new();
             return Ok(Fetched { bytes, etag });
         }
@@ -151,7 +163,7 @@ impl AsyncClient {
         result.map_err(|failure| self.explain(failure, key))
     }
 
-    /// Writes an object unless one with that key exists.
+    /// Writes an object unless one with that key exists, which is no error.
     pub async fn create(&self, object: NewObject) -> Result<(), Error> {
         let key = &object.key;
         let payload = PutPayload::from(object.bytes);
@@ -162,11 +174,13 @@ impl AsyncClient {
         if matches!(failure.error, object_store::Error::AlreadyExists { .. }) {
             return Ok(());
         }
-        // FAT has no hard links, and some servers have no conditions.
+        // An exclusive write takes a hard link in a directory, which FAT lacks, and `If-None-Match`
+        // in S3, which some servers lack. So fall back to looking and then writing, which is not
+        // atomic.
         tracing::debug!(key, reason = failure.reason(), "an exclusive write failed");
         let path = ObjectPath::from(key.as_str());
-        let look = self.service.get_opts(&path, GetOptions::new());
-        match attempt(RequestKind::Write, look).await {
+        let probe = self.service.get_opts(&path, GetOptions::new());
+        match attempt(RequestKind::Write, probe).await {
             Ok(_) => Ok(()),
             Err(failure) if matches!(failure.error, object_store::Error::NotFound { .. }) => {
                 self.overwrite(key, payload).await
@@ -175,10 +189,11 @@ impl AsyncClient {
         }
     }
 
-    /// Writes `object` if its key holds `expected`. Returns what the key holds afterwards.
+    /// A compare-and-swap: writes `object` if its key holds `expected`. Returns what the key holds
+    /// afterwards, or `None` if there is no such object.
     ///
-    /// S3 makes the comparison and the write one step. In a directory, or on a server without
-    /// conditions, what is written in the instant between them is overwritten.
+    /// On S3 this is atomic, by `If-Match`. In a directory, or on a server without conditional
+    /// writes, a write by somebody else between our comparison and our write is overwritten.
     pub async fn replace(
         &self,
         object: NewObject,
@@ -186,7 +201,7 @@ impl AsyncClient {
     ) -> Result<Option<Vec<u8>>, Error> {
         let key = &object.key;
         let payload = PutPayload::from(object.bytes.clone());
-        let Some(present) = self.fetch(key, None).await? else {
+        let Some(present) = self.fetch(key, WHOLE_OBJECT).await? else {
             return Ok(None);
         };
         if present.bytes != expected {
@@ -200,9 +215,9 @@ impl AsyncClient {
             let Err(failure) = put_with_retries(&*self.service, key, &payload, mode).await else {
                 return Ok(Some(object.bytes));
             };
-            // Either somebody else was first, or the server has no conditions.
+            // Either somebody else was first, or the server has no conditional writes.
             tracing::debug!(key, reason = failure.reason(), "a conditional write failed");
-            let present = self.get(key, None).await?;
+            let present = self.get(key, WHOLE_OBJECT).await?;
             if present.as_deref() != Some(expected) {
                 return Ok(present);
             }
@@ -226,7 +241,8 @@ impl AsyncClient {
 
     /// Returns the names of the objects and directories at the top of the store.
     pub async fn list_top_level(&self) -> Result<Vec<String>, Error> {
-        let request = || self.service.list_with_delimiter(None);
+        let no_prefix = None;
+        let request = || self.service.list_with_delimiter(no_prefix);
         let result = with_retries(RequestKind::List, request).await;
         let top = result.map_err(|failure| self.explain(failure, "its top level"))?;
         let objects = top.objects.into_iter().map(|object| object.location);
@@ -251,8 +267,9 @@ impl AsyncClient {
             paths.push(Ok(ObjectPath::from(key.as_str())));
         }
         let deletions = self.service.delete_stream(stream::iter(paths).boxed());
-        let (results, mut response) = record(deletions.collect::<Vec<_>>()).await;
-        // The results are in the order of the keys. A request that fails as a whole has only one.
+        let (results, mut response) = with_last_response(deletions.collect::<Vec<_>>()).await;
+        // The results are in the order of the keys. If the request fails as a whole, there is only
+        // one result, its error.
         for (key, result) in keys.iter().zip(results) {
             let Err(error) = result else { continue };
             let failure = FailedRequest {
@@ -267,6 +284,7 @@ impl AsyncClient {
         Ok(())
     }
 
+    /// Turns a failed request for `key` into the error that a person sees.
     fn explain(&self, failure: FailedRequest, key: &str) -> Error {
         match self.s3 {
             Some(_) => failure.into_s3_error(key),
@@ -327,7 +345,8 @@ async fn put_with_retries(
     Ok(())
 }
 
-/// Repeats `request` after the failures that `object_store` does not retry by itself.
+/// Runs `request`, and repeats it with exponential backoff after those transient failures that
+/// `object_store` does not retry by itself.
 async fn with_retries<T, F: Future<Output = object_store::Result<T>>>(
     kind: RequestKind,
     request: impl Fn() -> F,
@@ -349,7 +368,7 @@ async fn attempt<T>(
     kind: RequestKind,
     request: impl Future<Output = object_store::Result<T>>,
 ) -> Result<T, FailedRequest> {
-    let (result, response) = record(request).await;
+    let (result, response) = with_last_response(request).await;
     result.map_err(|error| FailedRequest {
         kind,
         error,

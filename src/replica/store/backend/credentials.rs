@@ -1,6 +1,8 @@
-//! Keys, region and endpoint for S3: from the `AWS_*` variables, then from the shared files.
+//! Keys, region and endpoint for S3: from the `AWS_*` variables, or else from what AWS calls the
+//! *shared files*, `~/.aws/config` and `~/.aws/credentials`.
 //!
-//! No type here implements `Debug`, and no message quotes a key or a line of those files.
+//! So that no secret leaks, no type here implements `Debug`, and no message quotes a key or a line
+//! of those files.
 
 use std::io;
 use std::path::PathBuf;
@@ -49,7 +51,8 @@ impl S3Settings {
         let profile_name = variable("AWS_PROFILE").unwrap_or_else(|| "default".to_owned());
         let profile = load_profile(&variable, &profile_name)?;
 
-        // All keys come from one place, since halves from different places would never fit.
+        // The id, the secret and the token come all from the environment or all from the profile,
+        // since parts from different sources would not belong together.
         let mut keys = AccessKeys::find(&|key| variable(&key.to_uppercase()))?;
         if keys.is_none() {
             keys = AccessKeys::find(&|key| profile.get(key).cloned())?;
@@ -111,7 +114,9 @@ fn header_value(settings: Lookup<'_>, name: &str) -> Result<Option<String>, Erro
     Ok(Some(value))
 }
 
-/// Whether the person has asked for keys from the instance metadata service.
+/// Whether the person has asked for keys from EC2's instance metadata service.
+///
+/// With a `role_arn`, those keys are only meant for assuming that role, which we do not do.
 fn wants_instance_metadata(profile: &AwsProfile, variable: Lookup<'_>) -> bool {
     let source = profile.get("credential_source");
     let disabled = variable("AWS_EC2_METADATA_DISABLED");
@@ -120,7 +125,8 @@ fn wants_instance_metadata(profile: &AwsProfile, variable: Lookup<'_>) -> bool {
         && !disabled.is_some_and(|value| value.eq_ignore_ascii_case("true"))
 }
 
-/// Fails if `region` could not be part of a host name.
+/// Fails if `region` could not be part of a host name. It is pasted into Amazon's, so a `/` or a
+/// `.` in it could send requests elsewhere.
 fn check_region(region: &str) -> Result<(), Error> {
     let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
     if region.bytes().all(is_allowed) {

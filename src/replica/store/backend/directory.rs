@@ -13,8 +13,8 @@ use crate::replica::store::backend::listing::ListedObject;
 /// The length of the names of the directories over which packs are spread.
 const SUBDIRECTORY_NAME_LENGTH: usize = 2;
 
-/// Lists the store's directory `dir`, and those subdirectories of it that could hold packs.
-/// No symlink is followed below `dir`.
+/// Lists the directory `dir` of the store at `root`, and those subdirectories of it that could hold
+/// packs. No symlink is followed below `dir`.
 pub fn list(root: &Path, dir: &str) -> io::Result<Vec<ListedObject>> {
     let mut objects = Vec::new();
     for entry in list_if_present(&root.join(dir))? {
@@ -31,7 +31,7 @@ pub fn list(root: &Path, dir: &str) -> io::Result<Vec<ListedObject>> {
     Ok(objects)
 }
 
-/// Returns the names in the store's own directory.
+/// Returns the names directly in `root`, the store's directory.
 pub fn list_top_level(root: &Path) -> io::Result<Vec<String>> {
     let mut names = Vec::new();
     for entry in list_if_present(root)? {
@@ -40,7 +40,8 @@ pub fn list_top_level(root: &Path) -> io::Result<Vec<String>> {
     Ok(names)
 }
 
-/// Lists a directory. One that is missing is empty.
+/// Lists a directory. One that is missing counts as empty, as a prefix does in S3: a store's
+/// subdirectories are not created until an object is written in them.
 fn list_if_present(dir: &Path) -> io::Result<Vec<ListedName>> {
     use io::ErrorKind::{NotADirectory, NotFound};
     match fs::list(dir) {
@@ -61,8 +62,9 @@ fn describe(dir: &str, entry: ListedName) -> io::Result<ListedObject> {
             size: stat.size,
             modified: stat.mtime.seconds,
         }),
-        // It has just been deleted. It stays in the listing, so that whoever reads it finds that it
-        // has gone, and lists again. With this time, it is never old enough to be collected.
+        // The file was deleted between `readdir` and `stat`. It stays in the listing, so that a
+        // reader of heads notices that one has been replaced, and lists again. Its time of
+        // `i64::MAX` keeps `gc` from taking it for old.
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(ListedObject {
             key,
             size: 0,
@@ -72,7 +74,8 @@ fn describe(dir: &str, entry: ListedName) -> io::Result<ListedObject> {
     }
 }
 
-/// Returns the key that a `put` was writing, if `key` is its temporary file: `KEY#NUMBER`.
+/// If `key` is that of a temporary file, returns the key of the object that it was to become.
+/// `object_store` writes to `KEY#NUMBER`, and then renames that to `KEY`.
 pub fn target_of_temporary(key: &str) -> Option<&str> {
     let (target, number) = key.split_once('#')?;
     if number.parse::<u32>().is_err() {
@@ -82,6 +85,8 @@ pub fn target_of_temporary(key: &str) -> Option<&str> {
 }
 
 /// Removes the temporary files below `dir` that `is_abandoned` picks, and logs any failure.
+///
+/// `is_abandoned` gets the key that was being written, and the file's mtime in seconds since 1970.
 pub fn remove_temporaries(root: &Path, dir: &str, is_abandoned: impl Fn(&str, i64) -> bool) {
     let files = match list(root, dir) {
         Ok(files) => files,

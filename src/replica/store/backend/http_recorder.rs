@@ -1,8 +1,8 @@
 //! An HTTP client that notes what S3 answered.
 //!
 //! The errors of `object_store` keep the status and the body of a response in private types. So we
-//! give it a client of our own, which passes everything on, and leaves a note with the task that
-//! made the request.
+//! give it a client of our own, which passes everything on, and saves what we need of each response
+//! in a task-local variable.
 
 use std::cell::RefCell;
 
@@ -18,7 +18,7 @@ use crate::tree::names::printable;
 const MAX_QUOTED_CHARS: usize = 200;
 
 tokio::task_local! {
-    /// The answer to the latest HTTP request of the operation that [`record`] is running.
+    /// The latest HTTP response within the operation that [`with_last_response`] is running.
     static LAST_RESPONSE: RefCell<Option<S3Response>>;
 }
 
@@ -60,7 +60,8 @@ fn xml_element(xml: &str, name: &str) -> Option<String> {
     Some(quote(text))
 }
 
-/// Returns the start of somebody else's `text`, in a form that is safe for a terminal.
+/// Returns the start of a `text` that came from a server, escaped so that it is safe to print on a
+/// terminal.
 pub fn quote(text: &str) -> String {
     let start: String = text.chars().take(MAX_QUOTED_CHARS).collect();
     printable(start.as_bytes())
@@ -68,7 +69,7 @@ pub fn quote(text: &str) -> String {
 
 /// Runs `operation`, and also returns the answer to its last HTTP request, if that got one.
 /// The operation must make its requests one after another.
-pub async fn record<T>(operation: impl Future<Output = T>) -> (T, Option<S3Response>) {
+pub async fn with_last_response<T>(operation: impl Future<Output = T>) -> (T, Option<S3Response>) {
     let recorded = async {
         let result = operation.await;
         (result, LAST_RESPONSE.with(RefCell::take))
@@ -109,6 +110,7 @@ impl HttpService for RecordingClient {
         let response = self.inner.execute(request).await?;
 
         let status = response.status();
+        // 304, "Not Modified", is in the range of redirections but is not one.
         let is_redirect = status.is_redirection() && status != 304;
         let mut noted = S3Response {
             status: status.as_u16(),
@@ -120,6 +122,7 @@ impl HttpService for RecordingClient {
             return Ok(response);
         }
 
+        // Reading the body consumes it, so the response is rebuilt from its parts afterwards.
         let (parts, body) = response.into_parts();
         let body = match body.bytes().await {
             Ok(body) => body,

@@ -1,4 +1,4 @@
-//! The threads on which requests run, and waiting for a request from ordinary code.
+//! The tokio runtime on which requests run, and blocking on a request from synchronous code.
 
 use std::sync::LazyLock;
 
@@ -45,8 +45,11 @@ impl<T: Send + 'static> PendingRequest<T> {
 
     /// Blocks until the request has ended, and returns its result.
     pub fn wait(self) -> Result<T, Error> {
-        match runtime()?.block_on(self.task?) {
+        let runtime = runtime()?;
+        let task = self.task?;
+        match runtime.block_on(task) {
             Ok(result) => result,
+            // The task has panicked or been aborted.
             Err(error) => Err(Error::failed("finish a request to it", None, error)),
         }
     }

@@ -15,14 +15,15 @@ use crate::replica::error::Error;
 use crate::replica::store::backend::credentials::{S3Settings, bad_settings};
 use crate::replica::store::backend::http_recorder::RecordingConnector;
 
-/// The length from which an endpoint is refused.
+/// An endpoint's URL must be shorter than this many bytes.
 const ENDPOINT_LENGTH_LIMIT: usize = 2000;
 
 /// The two clients for one prefix of one bucket.
 pub struct S3Clients {
     /// The client that gives up when the server is silent for too long.
     pub ordinary: Arc<dyn ObjectStore>,
-    /// The client for long uploads, during which the server is always silent.
+    /// The client for long uploads. It has no read timeout, since a server sends nothing until it
+    /// has the whole body.
     pub long_uploads: Arc<dyn ObjectStore>,
 }
 
@@ -49,6 +50,8 @@ pub fn build_clients(bucket: &str, prefix: &str, timeout: Duration) -> Result<S3
         builder = builder.with_endpoint(url.as_str().trim_end_matches('/'));
     }
 
+    // No request has a limit on its total time here, since a large download may rightly take long.
+    // Plain HTTP is allowed only if the endpoint asks for it.
     let mut options = ClientOptions::new()
         .with_timeout_disabled()
         .with_connect_timeout(timeout)
@@ -61,9 +64,9 @@ pub fn build_clients(bucket: &str, prefix: &str, timeout: Duration) -> Result<S3
             options = options.with_root_certificate(certificate);
         }
     }
-    let impatient_options = options.clone().with_read_timeout(timeout);
+    let options_with_read_timeout = options.clone().with_read_timeout(timeout);
     Ok(S3Clients {
-        ordinary: build_client(builder.clone(), impatient_options, prefix)?,
+        ordinary: build_client(builder.clone(), options_with_read_timeout, prefix)?,
         long_uploads: build_client(builder, options, prefix)?,
     })
 }
@@ -116,6 +119,8 @@ fn parse_endpoint(endpoint: &str) -> Result<Url, Error> {
     }
 }
 
+/// Whether `url` is plain enough for `object_store`: HTTP or HTTPS, with no user name, password,
+/// query or fragment, and no odd character in its host.
 fn is_usable_endpoint(url: &Url) -> bool {
     let Some(host) = url.host_str() else {
         return false;

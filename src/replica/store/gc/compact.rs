@@ -19,16 +19,18 @@ use crate::replica::store::upload::Upload;
 use crate::replica::store::write_segments::add_segment;
 use crate::tree::Hash;
 
-/// A pack is rewritten once one part in this many is not needed.
+/// A large pack is rewritten once the bytes that are not needed reach its size divided by this.
 const WASTE_DIVISOR: u64 = 10;
-/// The size below which packs are put together.
+/// The size below which a pack counts as small. Small packs are combined into larger ones.
 const SMALL_PACK_SIZE: u64 = FULL_PACK_SIZE / 8;
 
 /// What came of [`compact`].
 pub struct Compacted {
     /// The packs and segments that the head now names.
     pub staying: BTreeSet<ObjectName>,
+    /// How many old versions of files can no longer be read.
     pub dropped_versions: u64,
+    /// By how many rounds history has become shorter.
     pub dropped_rounds: u64,
 }
 
@@ -40,8 +42,11 @@ struct DividedPacks {
     leaving: Vec<Arc<Pack>>,
 }
 
-/// Gives `head` durable segments that hold only what is needed, and no deletion marks.
-/// History up to the time `cutoff` becomes a checkpoint.
+/// Gives `head` durable segments that hold only what is needed, and no deletion marks. The caller
+/// then adds the marks that still apply. Nothing is deleted here.
+///
+/// History up to `cutoff`, in seconds since 1970, becomes a checkpoint. `listed` is the objects
+/// that the store has now.
 pub fn compact(
     objects: &Arc<StoreObjects>,
     head: &mut Head,
@@ -66,6 +71,8 @@ pub fn compact(
         head.checkpoints.push((checkpoint.id(), parents));
     }
     head.segments.retain(|segment| !segment.has_deletion_marks);
+    // `replaces` keeps merged segments from being deleted. They are about to be marked, and can go
+    // after a grace period from now.
     for segment in &mut head.segments {
         segment.replaces.clear();
     }
@@ -87,6 +94,8 @@ pub fn compact(
     Ok(compacted)
 }
 
+/// Decides which packs stay as they are, and which are rewritten: those that are wasteful, small,
+/// marked for deletion, or not in the listing at their full size.
 fn divide_packs(
     needed: &NeededObjects,
     listed: &BTreeMap<ObjectName, ListedObject>,
@@ -99,16 +108,16 @@ fn divide_packs(
         let size = pack.size();
         let needed_blobs = needed.blobs_in(pack.name).iter();
         let wasted = size - needed_blobs.map(BlobLocation::stored_length).sum::<u64>();
-        let is_dense = if size < SMALL_PACK_SIZE {
+        let is_worth_keeping = if size < SMALL_PACK_SIZE {
             wasted == 0 && small_pack_count == 1
         } else {
             wasted.saturating_mul(WASTE_DIVISOR) < size
         };
-        // A pack that was not listed leaves. So it is found missing by reading it, and not on the
-        // word of a listing.
+        // A pack that was not listed is rewritten, which means reading it. A listing can be stale,
+        // so only a failed read may declare a pack lost.
         let listed_size = listed.get(&pack.name).map(|object| object.size);
         let is_there = pack.inline.is_some() || listed_size == Some(size);
-        if is_there && is_dense && !index.is_marked(pack.name) {
+        if is_there && is_worth_keeping && !index.is_marked(pack.name) {
             divided.staying.push(pack.clone());
         } else {
             divided.leaving.push(pack.clone());
@@ -131,16 +140,18 @@ fn copy_needed_blobs(
             sequences.push(vec![Some(location.clone())]);
         }
     }
-    let upload = Upload::new(objects, HashSet::new());
+    let no_stored_blobs = HashSet::new();
+    let upload = Upload::new(objects, no_stored_blobs);
     let copy = |item: SequenceItem, content: &[u8]| upload.add_blob(hashes[item.sequence], content);
     let failures = download(objects, &sequences, WhenCancelled::Stop, &copy)?;
 
-    // A pack may be absent only for now. So a blob is given up only if it is of an old version,
-    // and a sync has already marked its pack.
+    // A pack that cannot be read now may come back, and going on would lose its blobs for good.
+    // That is accepted only for a blob that no current file needs, in a pack that is marked for
+    // deletion already.
     for location in failures.iter().flatten() {
         let pack = location.pack.name;
-        let is_of_present_file = needed.present_blobs.contains(&location.hash());
-        if is_of_present_file || !needed.catalog.index.is_marked(pack) {
+        let is_of_current_file = needed.present_blobs.contains(&location.hash());
+        if is_of_current_file || !needed.catalog.index.is_marked(pack) {
             let state = "damaged or missing, and nothing is collected until that is mended";
             return Err(damaged_object(pack, state));
         }
@@ -157,7 +168,7 @@ fn needed_recipes(needed: &NeededObjects) -> Vec<Arc<Recipe>> {
 }
 
 /// Returns the rounds that stay, sorted by id, with a checkpoint in place of the old ones.
-/// A machine that is further behind than the checkpoint becomes a latecomer.
+/// A machine that is further behind than the checkpoint has to upload its own history again.
 fn rounds_to_keep(head: &Head, catalog: &Catalog, cutoff: i64) -> Result<Vec<Round>, Error> {
     let graph = catalog.loaded_graph(&head.tips())?;
     let mut staying = graph.ancestry(head.tips());
@@ -166,8 +177,10 @@ fn rounds_to_keep(head: &Head, catalog: &Catalog, cutoff: i64) -> Result<Vec<Rou
         Some(round) => round.note().time <= cutoff,
         None => false,
     };
+    // A store remembers no peers, so none holds the checkpoint back.
+    let peer_rounds = [];
     if head.unmerged.is_empty()
-        && let Some(target) = find_round_to_checkpoint(&graph, head.at, &[], is_old)
+        && let Some(target) = find_round_to_checkpoint(&graph, head.at, &peer_rounds, is_old)
     {
         let checkpoint = build_checkpoint(&graph, target, |id| catalog.loaded_round(id))?;
         let replaced = graph.ancestry([target]);

@@ -1,4 +1,4 @@
-//! The last step of `gc`: deleting objects whose grace period is over.
+//! The last part of `gc`: deleting objects whose grace period is over.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -10,46 +10,50 @@ use crate::replica::store::heads::HeadSet;
 use crate::replica::store::name::{ObjectKind, ObjectName};
 use crate::replica::store::objects::StoreObjects;
 
-/// Reads the heads again, deletes those of the `due` objects that they do not need, and returns
-/// these. `our_head` is the one that has the marks.
+/// Deletes those of the `expired` objects that are still not needed, and returns the deleted ones.
 ///
-/// A sync that read its heads before the marks may have published since, and rely on the objects.
+/// `expired` are the objects whose grace period is over, and `our_head` is the head that marks
+/// them. Versions from after `cutoff`, in seconds since 1970, count as needed.
+///
+/// The heads are read again first. A sync that started before the marks were written may have
+/// published a head since, which relies on those objects.
 pub fn delete_unless_needed(
     objects: &Arc<StoreObjects>,
     our_head: &Head,
-    mut due: BTreeSet<ObjectName>,
+    mut expired: BTreeSet<ObjectName>,
     cutoff: i64,
 ) -> Result<BTreeSet<ObjectName>, Error> {
-    if due.is_empty() {
-        return Ok(due);
+    if expired.is_empty() {
+        return Ok(expired);
     }
     let heads = HeadSet::read_afresh(objects)?;
-    // A listing that does not lead to our own marks is stale, and may lack other heads too.
+    // A listing that lacks even the head with our own marks is stale, and may lack other heads too.
     if !heads.is_complete || !heads.combined.has_marks_of(our_head) {
         let text = "its heads could not all be read, so nothing was deleted";
         return Err(Error::Store(StoreErrorKind::Unavailable, text.to_owned()));
     }
     let present = PresentFiles::read(objects, &heads.combined)?;
     let needed = NeededObjects::new(present, &heads.combined, cutoff);
-    due.retain(|object| !needed.objects.contains(object));
+    expired.retain(|object| !needed.objects.contains(object));
     if objects.backend.is_directory() {
-        check_that_none_is_too_new(objects, &due)?;
+        check_that_none_is_too_new(objects, &expired)?;
     }
-    tracing::debug!(count = due.len(), "deleting objects");
-    let keys = due.iter().map(ObjectName::key).collect();
+    tracing::debug!(count = expired.len(), "deleting objects");
+    let keys = expired.iter().map(ObjectName::key).collect();
     objects.backend.delete(keys).wait()?;
-    Ok(due)
+    Ok(expired)
 }
 
-/// Fails if a segment or a receipt among `due` has a later version than we can read.
+/// Fails if a segment or a receipt among `expired` has a later version than we can read.
 ///
-/// In S3 the marker tells, and this would cost a request for each object. In a directory the marker
-/// is not replaced conditionally, so our upgrade may have overwritten a later program's.
+/// A later refluent raises the format in the marker before it writes such an object, which normally
+/// stops us. But a directory has no compare-and-swap, so our own upgrade of the marker may have
+/// overwritten that. S3 has one, and there this check would cost a request for each object.
 fn check_that_none_is_too_new(
     objects: &StoreObjects,
-    due: &BTreeSet<ObjectName>,
+    expired: &BTreeSet<ObjectName>,
 ) -> Result<(), Error> {
-    for &name in due {
+    for &name in expired {
         if name.kind != ObjectKind::Pack
             && let Some(stored) = objects.backend.get(name.key()).wait()?
         {

@@ -11,8 +11,9 @@ use crate::replica::store::objects::StoreObjects;
 use crate::replica::store::receipts::find_unfinished_uploads;
 use crate::replica::store::segment::DeletionMark;
 
-/// The time that a sync under way is given to publish: after it wrote an object, and after an
-/// object that it relies on was marked.
+/// The time for which `gc` spares an object, so that a sync under way can finish and publish. It
+/// applies twice: a new object is not marked for this long, and a marked one is not deleted for
+/// this long.
 pub struct GracePeriod<'a> {
     seconds: i64,
     env: &'a Env,
@@ -36,8 +37,11 @@ impl<'a> GracePeriod<'a> {
     }
 }
 
-/// Returns a mark for each object that the next head does not name, sorted by name.
-/// That head names `staying`, and replaces the one that had these `needed` objects.
+/// Returns a deletion mark for each object that the next head does not name, sorted by name.
+/// Objects that a sync under way may be about to name are spared.
+///
+/// `needed` describes the present head, `staying` is what the next one names, and `listed` is what
+/// the store has now.
 pub fn choose_deletion_marks(
     objects: &StoreObjects,
     needed: &NeededObjects,
@@ -47,6 +51,8 @@ pub fn choose_deletion_marks(
 ) -> Result<Vec<DeletionMark>, Error> {
     let index = &needed.catalog.index;
     let resumable = objects_of_live_uploads(objects, listed, grace)?;
+    // Every pack in the index is a candidate even if it is not listed, since it may be inline or
+    // missing.
     let mut candidates: BTreeSet<ObjectName> = index.packs.keys().copied().collect();
     for (&name, object) in listed {
         let was_named_or_marked = needed.objects.contains(&name) || index.is_marked(name);
@@ -69,7 +75,8 @@ pub fn choose_deletion_marks(
     Ok(marks)
 }
 
-/// Returns all receipts and their packs if any receipt is young, since that upload may go on.
+/// Returns the objects of uploads that may still be under way. A receipt does not say which upload
+/// wrote it, so if any is within the grace period, that is all receipts and their packs.
 fn objects_of_live_uploads(
     objects: &StoreObjects,
     listed: &BTreeMap<ObjectName, ListedObject>,

@@ -1,4 +1,4 @@
-//! Collecting what a store no longer needs, while other machines go on syncing.
+//! Garbage collection: deleting what a store no longer needs, while other machines go on syncing.
 //!
 //! One `gc` publishes deletion marks. A later one, after the grace period, reads the heads again
 //! and deletes. No mark is ever taken back: content that turns out to be needed is copied to a new

@@ -1,4 +1,4 @@
-//! Finding what one reading of the heads needs.
+//! Finding the objects that `gc` must keep, given the heads as they were read at one moment.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
@@ -15,10 +15,12 @@ use crate::replica::store::name::ObjectName;
 use crate::replica::store::objects::StoreObjects;
 use crate::tree::{Change, Entry, Hash};
 
-/// The files in the trees of a head's tips. They are needed whatever the retention time is.
+/// The files that exist now: those in the trees of a head's latest rounds ([`Head::tips`]). They
+/// are needed whatever the retention time is.
 pub struct PresentFiles {
     /// The head's catalog, with every segment read.
     pub catalog: Mutex<Catalog>,
+    /// The hashes of those files.
     contents: HashSet<Hash>,
     /// For each tip, the creation of its settings file, if it has one.
     pub settings_files: Vec<Option<Change>>,
@@ -34,7 +36,8 @@ pub struct NeededObjects {
     pub present_blobs: HashSet<Hash>,
     /// One copy of each blob of the `contents`, by pack.
     pub blobs_by_pack: BTreeMap<ObjectName, Vec<BlobLocation>>,
-    /// Those packs, and the segments that a sync under way may name.
+    /// The packs in `blobs_by_pack`, the head's segments, and the segments that a sync under way
+    /// may still name: those that were merged into others, and [`Head::protected`].
     pub objects: BTreeSet<ObjectName>,
 }
 
@@ -66,7 +69,8 @@ impl PresentFiles {
 }
 
 impl NeededObjects {
-    /// Returns what `head` needs, which includes the versions of the rounds after `cutoff`.
+    /// Returns what `head` needs. That includes the versions in the rounds that were made after
+    /// `cutoff`, in seconds since 1970.
     pub fn new(present: PresentFiles, head: &Head, cutoff: i64) -> Self {
         let catalog = present.catalog.into_inner();
         let mut contents = present.contents;
@@ -111,7 +115,7 @@ fn blobs_of_all(index: &BlobIndex, contents: &HashSet<Hash>) -> impl Iterator<It
 }
 
 /// Picks one copy of each blob of `contents`, in an unmarked pack if possible, and groups them by
-/// pack. Every machine picks the same copies, so that two which collect at once agree.
+/// pack. Every machine picks the same copies, so that two which run `gc` at once agree.
 fn choose_copies(
     index: &BlobIndex,
     contents: &HashSet<Hash>,

@@ -10,7 +10,8 @@ use crate::replica::store::rule_files::read_rule_file;
 use crate::replica::store::segment::ContentId;
 use crate::tree::{Change, Hash};
 
-/// Returns the retention time: that in `options`, or else the longest that any tip's settings give.
+/// Returns the retention time: that in `options`, or else the longest that the settings give in any
+/// of the store's latest rounds. `files_in_heads` are the rule files whose text the heads carry.
 ///
 /// It fails if a settings file cannot be read, as when a later version has added a key to it. The
 /// default may be shorter than what that file says, and what `gc` deletes does not come back.
@@ -31,7 +32,8 @@ pub fn retention_seconds(
             Some(creation) => read_settings(objects, present, files_in_heads, creation)
                 .map_err(add_consequence)?,
         };
-        longest = longest.max(settings.retention(None).seconds);
+        let no_override = None;
+        longest = longest.max(settings.retention(no_override).seconds);
     }
     Ok(longest)
 }
@@ -47,7 +49,7 @@ fn read_settings(
         // The file is empty.
         return Ok(Settings::default());
     };
-    // A head nearly always carries the very text, which saves a request.
+    // A head nearly always carries the text of this file, which saves a request.
     let has_content =
         |file: &&RuleFile| Hash::from(blake3::hash(file.text.as_bytes())) == content.hash;
     let file = match files_in_heads.iter().find(has_content) {
@@ -57,7 +59,7 @@ fn read_settings(
     Ok(Settings::parse(&file)?)
 }
 
-/// Adds to an error about the settings file what follows from it, and the ways out.
+/// Adds to an error about the settings file that nothing was collected, and what the person can do.
 fn add_consequence(error: Error) -> Error {
     let Error::Config(cause) = error else {
         return error;

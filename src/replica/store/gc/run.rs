@@ -26,7 +26,8 @@ pub fn collect(
 ) -> Result<GcResult, Error> {
     let grace = GracePeriod::new(options.grace_hours, objects.env());
     remove_abandoned_temporaries(objects, &grace);
-    // With no head, nothing tells what is needed.
+    // With no head, everything would look unneeded. The heads may only be lost, so nothing is
+    // collected.
     if heads.names.is_empty() {
         return Ok(GcResult::default());
     }
@@ -38,6 +39,7 @@ pub fn collect(
 
     let mut head = heads.combined.clone();
     head.serial = head.serial.saturating_add(1);
+    // `needed` includes the protected segments, so their marks get a new grace period below.
     head.protected.clear();
     let compacted = compact(objects, &mut head, &needed, &listed, cutoff)?;
     let marks = choose_deletion_marks(objects, &needed, &listed, &compacted.staying, &grace)?;
@@ -49,23 +51,26 @@ pub fn collect(
         add_segment(objects, &mut head, Segment::of_marks(marks.clone()))?;
     }
     if differs_in_more_than_serial(&head, &heads.combined) {
-        heads.publish(objects, head, &[])?;
+        let no_receipts = [];
+        heads.publish(objects, head, &no_receipts)?;
     }
 
-    let mut due = BTreeSet::new();
+    // The marks are published before anything is deleted, so that no later sync relies on these.
+    let mut expired = BTreeSet::new();
     for mark in &marks {
         if grace.has_ended(mark.since) && listed.contains_key(&mark.object) {
-            due.insert(mark.object);
+            expired.insert(mark.object);
         }
     }
-    let deleted = delete_unless_needed(objects, &heads.combined, due, cutoff)?;
+    let deleted = delete_unless_needed(objects, &heads.combined, expired, cutoff)?;
     let mut result = count_bytes(&marks, &listed, &deleted);
     result.versions = compacted.dropped_versions;
     result.rounds = compacted.dropped_rounds;
     Ok(result)
 }
 
-/// Removes the temporary files of our own uploads that were killed long enough ago.
+/// Removes the temporary files that killed uploads have left, once they are older than the grace
+/// period. A file whose name is not one of this store's is left alone.
 fn remove_abandoned_temporaries(objects: &StoreObjects, grace: &GracePeriod) {
     let is_abandoned = |key: &str, modified: i64| {
         objects.codec.own_name(key).is_some() && !grace.covers_write_at(modified)
