@@ -1,4 +1,5 @@
-//! The role traits for a folder on another machine. Each method is one round trip at most.
+//! The traits of `replica/roles.rs` for a folder on another machine. Each method becomes a call to
+//! the agent.
 //!
 //! Four things send nothing, so that an idle sync is quick: recording no changes, beginning to
 //! apply no steps, a commit that would change nothing, and dropping a pass. The agent infers them
@@ -34,8 +35,11 @@ const MERGED_FILES_PER_CALL: usize = 32;
 
 /// Opens the folder `dir` on the agent's machine.
 ///
-/// The outer error means that its place could not be found, and the inner one that it could be
-/// found but not opened.
+/// The outer error means that the call failed, or that the path could not be resolved. The inner
+/// one means that the folder could not be opened, as when it is locked. The caller then still gets
+/// the [`RootPath`], from which it can tell whether it has been given one folder under two names.
+///
+/// With `repair`, damaged state counts as no state.
 pub fn open(
     connection: Arc<Connection>,
     dir: &OsStr,
@@ -59,7 +63,8 @@ pub fn open(
     Ok((reply.root_path, opened))
 }
 
-/// A folder that the agent has open, until this is dropped. By itself, it is one with no state.
+/// A folder that the agent keeps open until this is dropped. It serves as the [`NewReplica`] while
+/// the folder has no state, and is part of a [`RemoteReplica`] once it has.
 struct FolderHandle {
     connection: Arc<Connection>,
 }
@@ -100,7 +105,8 @@ impl LockedNewReplica for FolderHandle {
 /// A remote folder that has state.
 struct RemoteReplica {
     handle: FolderHandle,
-    /// A copy of its profile. The reply to each call that may change that brings a new one.
+    /// A copy of its profile. Each call that may change the profile returns the new one in its
+    /// reply.
     profile: Profile,
 }
 
@@ -173,8 +179,8 @@ impl Replica for RemoteReplica {
 /// A remote folder in any phase of a pass, from its scan to its commit.
 struct RemotePass<'a> {
     replica: &'a mut RemoteReplica,
-    /// Whether the commit has more to do than to update the profile: steps are owed or have been
-    /// given, or a collection is due.
+    /// Whether the commit has to be sent even if it leaves the profile as it is: the folder owes
+    /// steps, has been given new ones, or is due for garbage collection.
     must_commit: bool,
 }
 

@@ -22,10 +22,11 @@ use crate::replica::remote::replies::BadReply;
 use crate::replica::remote::ssh_process::SshProcess;
 use crate::replica::remote::transport::Transport;
 
-/// The least time that a login may take, if a person may be answering ssh's prompts.
+/// The shortest timeout for a login during which a person may be answering ssh's prompts.
 const PROMPT_TIMEOUT: Duration = Duration::from_secs(180);
 
-/// An ssh process with an agent at its far end. It serves one folder at a time, and one call.
+/// An ssh process with an agent at its far end. It has one folder open at a time, and one call
+/// under way.
 pub struct Connection {
     /// This field comes before `ssh`, so that it is dropped first: ssh exits when its input closes.
     link: Link,
@@ -38,7 +39,8 @@ pub struct Connection {
 impl Connection {
     /// Logs in to `host`, and starts an agent there.
     ///
-    /// With `on_change`, the agent watches its folder, and that is called when it has been touched.
+    /// If there is an `on_change`, the agent watches its folder, and `on_change` is called whenever
+    /// something in the folder is touched.
     pub fn open(
         host: &Host,
         transport: &Transport,
@@ -53,7 +55,8 @@ impl Connection {
 
         let installed = match shake_hands(transport, &mut reader, &mut writer) {
             Ok(HandshakeOutcome::Ready { installed }) => installed,
-            // Closing the pipes first lets the script end, and ssh say all that it has to say.
+            // Closing the pipes first makes the script and ssh exit, so that all of ssh's standard
+            // error can go into the message.
             Ok(HandshakeOutcome::NoAgent(reason)) => {
                 drop(writer);
                 return Err(Error::NoAgent(ssh.add_stderr(reason)));
@@ -103,7 +106,8 @@ impl Connection {
         call: AgentCall,
         read_reply: impl FnOnce(AgentReply) -> Result<T, BadReply>,
     ) -> Result<T, Error> {
-        self.call_with_sink(call, &|_, _| {}, read_reply)
+        let ignore_pieces = |_: usize, _: &Piece<'_>| {};
+        self.call_with_sink(call, &ignore_pieces, read_reply)
     }
 
     /// Like [`Connection::call`], but waits for the reply even if the sync is cancelled.
@@ -124,7 +128,11 @@ impl Connection {
         read_reply: impl FnOnce(AgentReply) -> Result<T, BadReply>,
     ) -> Result<T, Error> {
         let outcome = self.notices.in_callers_span(|| self.exchange(call, sink));
-        let reply = outcome.map_err(|down| self.ssh.explain(down))??;
+        let reply = match outcome {
+            Ok(Ok(reply)) => reply,
+            Ok(Err(agent_error)) => return Err(agent_error.into()),
+            Err(link_down) => return Err(self.ssh.explain(link_down)),
+        };
         read_reply(reply).map_err(|bad_reply| match bad_reply {
             BadReply::Malformed(details) => {
                 let down = self.link.status().fail(&invalid_message(details));

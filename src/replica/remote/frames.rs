@@ -1,7 +1,7 @@
 //! Messages in a stream of frames, each compressed if that helps.
 //!
 //! A frame is a header of four bytes, little-endian, and then a body. The header's top bit says
-//! that the body is zstd, and the other bits give its length. An empty frame is a sign of life.
+//! that the body is zstd, and the other bits give its length. An empty frame is a heartbeat.
 //!
 //! The bodies together hold the messages, each after four bytes of length. So one frame may hold
 //! many messages, and one message may span many frames.
@@ -22,9 +22,11 @@ const HEADER_SIZE: usize = 4;
 const COMPRESSED_BIT: u32 = 1 << 31;
 /// The size up to which a body is not worth compressing.
 const MAX_TINY_BODY_SIZE: usize = 64;
-/// How many bytes of messages are collected before they are sent unasked. It is enough for
+/// How many bytes of queued messages are sent without waiting for a flush. It is enough for
 /// compression to do well, and little enough to keep both ends busy.
 const BATCH_SIZE: usize = 256 * 1024;
+/// The zstd level: the fastest of the ordinary ones.
+const COMPRESSION_LEVEL: i32 = 1;
 
 /// Returns the error for bytes that break the protocol.
 pub fn invalid_data(cause: impl ToString) -> io::Error {
@@ -58,7 +60,7 @@ impl<W: Write> FrameWriter<W> {
             writer,
             queued: Vec::new(),
             frame: Vec::new(),
-            compressor: zstd::bulk::Compressor::new(1)?,
+            compressor: zstd::bulk::Compressor::new(COMPRESSION_LEVEL)?,
         })
     }
 
@@ -83,7 +85,7 @@ impl<W: Write> FrameWriter<W> {
         Ok(())
     }
 
-    /// Sends all queued messages, or a sign of life if there are none.
+    /// Sends all queued messages, or a heartbeat if there are none.
     pub fn flush(&mut self) -> io::Result<()> {
         if self.queued.is_empty() {
             return self.writer.write_all(&[0; HEADER_SIZE]);
@@ -93,6 +95,7 @@ impl<W: Write> FrameWriter<W> {
             self.writer.write_all(&self.frame)?;
         }
         self.queued.clear();
+        // One huge message must not hold on to its memory for the life of the link.
         self.queued.shrink_to(MAX_FRAME_SIZE);
         Ok(())
     }
@@ -101,7 +104,8 @@ impl<W: Write> FrameWriter<W> {
 /// Replaces the content of `frame` with a header and `body`, compressed if that is shorter.
 fn build_frame(frame: &mut Vec<u8>, body: &[u8], compressor: &mut zstd::bulk::Compressor<'_>) {
     frame.resize(HEADER_SIZE + body.len(), 0);
-    // Compression fails if its result does not fit in the room that the plain body would take.
+    // The output buffer is only as long as the plain body. So compression fails where it would not
+    // help, and the body is then sent as it is.
     let header = if body.len() > MAX_TINY_BODY_SIZE
         && let Ok(length) = compressor.compress_to_buffer(body, &mut frame[HEADER_SIZE..])
     {
@@ -149,7 +153,8 @@ impl<R: Read> FrameReader<R> {
 
     /// Returns the next `length` bytes of the frames' bodies.
     ///
-    /// Memory is taken as they arrive, so that a peer cannot use it up by claiming a great length.
+    /// Memory is allocated as they arrive, so that the other end cannot exhaust it just by claiming
+    /// a great length.
     fn read_bytes(&mut self, length: usize) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         while bytes.len() < length {
@@ -184,7 +189,8 @@ impl<R: Read> FrameReader<R> {
     }
 
     fn decompress_body(&mut self) -> io::Result<()> {
-        // The decompressor writes no more than the buffer has room for.
+        // The decompressor writes no more than the buffer's capacity, which stops a decompression
+        // bomb.
         self.body.clear();
         self.body.reserve_exact(MAX_FRAME_SIZE);
         let decompressor = &mut self.decompressor;

@@ -17,6 +17,8 @@ use crate::tree::{Delta, Hash, Path};
 
 /// The content with which every request for content is answered.
 const SERVED_CONTENT: &[u8] = b"old bytes";
+/// How many hashes or steps the imaginary call before a reply has asked about.
+const ITEMS_PER_CALL: usize = 2;
 
 /// Returns inputs for a fuzzer to start from: a sample of each message, alone and in frames.
 pub fn wire_samples() -> Vec<Vec<u8>> {
@@ -43,10 +45,12 @@ fn framed(messages: &[impl serde::Serialize]) -> Vec<u8> {
 /// # Panics
 ///
 /// If whatever is accepted breaks a promise: a path leads out of the folder, a delta is not
-/// canonical, content counts as checked, or a peer could have a program run or a host dialled.
+/// canonical, received content would skip its hash check, or the other end could make this one run
+/// a program or connect to a host.
 pub fn check_wire_bytes(bytes: &[u8]) {
     check_message(bytes);
     let mut frames = FrameReader::new(bytes).expect("zstd starts");
+    // The first error ends the stream, as it would end a link. Running out of bytes is one too.
     while let Ok(message) = frames.read_message() {
         check_message(&message);
     }
@@ -58,7 +62,9 @@ fn check_message(encoded: &[u8]) {
         Ok(ClientMessage::Piece { piece, .. }) => check_piece(&piece.into()),
         Err(_) => {}
     }
-    let was_intercepted = NoticeHandler::new(String::new(), None).intercept(encoded);
+    let host = String::new();
+    let on_change = None;
+    let was_intercepted = NoticeHandler::new(host, on_change).intercept(encoded);
     match decode_message(encoded) {
         // Refusing a reply is always safe.
         Ok(AgentMessage::Reply(Ok(reply))) => drop(check_reply(reply)),
@@ -130,15 +136,23 @@ fn check_reply(reply: AgentReply) -> Result<(), BadReply> {
             let ids: Vec<RoundId> = rounds.iter().map(Round::id).collect();
             check_rounds(&replies::rounds(reply, &ids)?);
         }
-        AgentReply::LookedUp(_) => check_delta(&replies::looked_up(reply, &[Path::root()], true)?),
+        AgentReply::LookedUp(_) => {
+            let deep = true;
+            check_delta(&replies::looked_up(reply, &[Path::root()], deep)?);
+        }
         AgentReply::Verified(_) => check_problems(&replies::verified(reply)?.problems),
         AgentReply::Collected(..) => drop(replies::collected(reply)?),
         AgentReply::Scanned(..) => check_scan_result(&replies::scanned(reply)?.result),
         AgentReply::RuleFiles(_) => check_rule_files(&replies::rule_files(reply)?),
         AgentReply::WantedSteps(_) => drop(replies::wanted_steps(reply)?),
-        AgentReply::Found(_) => assert_eq!(replies::found(reply, 2)?.len(), 2),
+        AgentReply::Found(_) => {
+            assert_eq!(replies::found(reply, ITEMS_PER_CALL)?.len(), ITEMS_PER_CALL)
+        }
         AgentReply::Signatures(_) => {
-            for signature in replies::signatures(reply, 2)?.into_iter().flatten() {
+            for signature in replies::signatures(reply, ITEMS_PER_CALL)?
+                .into_iter()
+                .flatten()
+            {
                 drop(signature.offsets());
             }
         }

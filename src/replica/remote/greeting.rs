@@ -1,4 +1,4 @@
-//! The lines of text that the two ends exchange before any frame.
+//! The lines of text that the client and the agent exchange before they switch to binary frames.
 
 use std::time::Duration;
 
@@ -17,7 +17,7 @@ pub fn ready_line() -> String {
 /// What the client asks of the agent for the life of the link. It is the answer to [`ready_line`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LinkTerms {
-    /// How long the client may be silent. It is sent in whole seconds.
+    /// How long either end may be silent before the other gives up. It is sent in whole seconds.
     pub timeout: Duration,
     /// The most bytes a second that the agent may send, or 0 for no limit.
     pub rate: u64,
@@ -26,6 +26,7 @@ pub struct LinkTerms {
 }
 
 impl LinkTerms {
+    /// Returns the line that the client sends: the marker, the timeout, the rate and the log level.
     pub fn to_line(self) -> String {
         let seconds = self.timeout.as_secs();
         format!("{MARKER} {seconds} {} {}\n", self.rate, self.log_level)

@@ -1,4 +1,5 @@
-//! The client's talk with the launch script, up to the point where an agent is ready.
+//! The client's side of the handshake: the lines that it exchanges with the shell script in
+//! `launch_script.rs`, up to the point where an agent is ready.
 
 use std::io::{self, BufRead, Read, Write};
 
@@ -12,10 +13,10 @@ use crate::replica::remote::transport::Transport;
 
 /// The most bytes that a login shell may print before a line that is meant for us.
 const MAX_SKIPPED_BYTES: u64 = 1 << 20;
-/// The most characters that we read of such a line, since parts of it end up in messages.
+/// The most characters that we keep of such a line, since parts of it end up in error messages.
 const MAX_LINE_CHARS: usize = 200;
 
-/// How a handshake ended, if the link held.
+/// How a handshake ended, unless reading or writing failed.
 pub enum HandshakeOutcome {
     /// An agent waits for frames. `installed` is whether we have just copied our program there.
     Ready { installed: bool },
@@ -44,6 +45,7 @@ pub fn shake_hands(
     reader: &mut impl BufRead,
     writer: &mut impl Write,
 ) -> io::Result<HandshakeOutcome> {
+    // The script first reads the path of the program to run. An empty line tells it to search.
     let remote_binary = transport.remote_binary.as_deref().unwrap_or_default();
     writer.write_all(&[os_str::as_bytes(remote_binary), b"\n"].concat())?;
 
@@ -87,7 +89,8 @@ pub fn shake_hands(
     Ok(HandshakeOutcome::NoAgent(reason))
 }
 
-/// Says what is wrong with a program that speaks `protocol`, in words that follow its name.
+/// Says what is wrong with a program that speaks `protocol`, in words that follow its name. `None`
+/// means that no program answered with a number.
 fn describe_mismatch(protocol: Option<u32>) -> String {
     match protocol {
         Some(theirs) => {

@@ -1,6 +1,7 @@
-//! Messages both ways over a pair of pipes. The client and the agent each have one end.
+//! A *link*: messages both ways over a pair of pipes. The client and the agent each have one end.
 //!
-//! Nothing here logs, since the agent's log is itself sent through its link.
+//! Nothing here logs, since the agent's log is itself sent through its link. A failure is stored in
+//! the [`LinkStatus`], and reported by whoever uses the link next.
 
 use std::io::{self, BufReader};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
@@ -15,12 +16,13 @@ use crate::replica::remote::frames::{FrameReader, FrameWriter};
 use crate::replica::remote::link_pipes::{LinkReader, LinkWriter};
 use crate::replica::remote::link_status::{LinkDown, LinkStatus, STATUS_CHECK_INTERVAL};
 
-/// The most messages that wait to be received. The bound makes a slow disk slow the sender down.
+/// The most messages that wait to be received. The bound gives backpressure: if the receiver's disk
+/// is slow, the sender has to wait.
 const MAX_WAITING_MESSAGES: usize = 32;
-/// The longest time between two signs of life. A short timeout makes it shorter.
+/// The longest time between two heartbeats. A short timeout makes it shorter.
 const MAX_HEARTBEAT_INTERVAL: Duration = Duration::from_secs(10);
 
-/// One end of a link. It has two threads: one reads, and one sends signs of life.
+/// One end of a link. It has two threads: one reads, and one sends heartbeats.
 ///
 /// Any thread may send while another receives. Dropping it closes the pipe that it writes to.
 pub struct Link {
@@ -72,8 +74,8 @@ impl Link {
         sent.map_err(|error| self.status.fail(&error))
     }
 
-    /// Sends a message now, for a caller that has nothing to do about a failure.
-    /// A failure takes the link down, which the next [`Link::receive`] reports.
+    /// Sends a message now, for a caller that could do nothing about a failure. A failure takes the
+    /// link down, and [`LinkStatus`] keeps the reason.
     pub fn send_unchecked(&self, message: &impl Serialize) {
         let mut writer = self.writer.lock();
         if let Err(error) = writer.queue(message).and_then(|()| writer.flush()) {
@@ -108,7 +110,8 @@ impl Link {
         }
     }
 
-    /// Returns why the reading thread has ended.
+    /// Returns why the reading thread has ended. If the link is down already, the reason is the one
+    /// that was stored then.
     fn closed(&self) -> LinkDown {
         self.status.fail(&io::ErrorKind::UnexpectedEof.into())
     }
@@ -132,7 +135,11 @@ fn read_messages(
         if intercept(&message) {
             continue;
         }
-        if status.is_down() || incoming.send(message).is_err() {
+        if status.is_down() {
+            return;
+        }
+        // This blocks while the queue is full, and fails once the `Link` has been dropped.
+        if incoming.send(message).is_err() {
             return;
         }
     }
@@ -153,7 +160,7 @@ fn send_heartbeats(
         if status.is_down() {
             return;
         }
-        // Whoever holds the lock is sending, which is a sign of life too.
+        // If the lock is taken, another thread is sending, which does as well as a heartbeat.
         if let Some(mut writer) = writer.try_lock()
             && let Err(error) = writer.flush()
         {

@@ -8,7 +8,7 @@ use crate::platform::pipe::NonBlockingPipe;
 use crate::replica::rate_limit::RateLimiter;
 use crate::replica::remote::link_status::{LinkStatus, STATUS_CHECK_INTERVAL};
 
-/// The size of the buffer for reading, which is that of a pipe.
+/// The size of the buffer for reading: the usual capacity of a pipe.
 const READ_BUFFER_SIZE: usize = 64 * 1024;
 /// Into how many writes a second's worth of bytes is cut under a rate limit.
 const WRITES_PER_SECOND: u64 = 20;
@@ -20,7 +20,8 @@ pub struct LinkReader {
     pipe: NonBlockingPipe,
     status: Arc<LinkStatus>,
     timeout: Duration,
-    /// Whether a wait also ends if the sync is cancelled, which means waking up to look.
+    /// Whether a wait also ends if the sync is cancelled. That takes polling, every
+    /// [`STATUS_CHECK_INTERVAL`].
     is_cancellable: bool,
 }
 
@@ -40,8 +41,9 @@ impl LinkReader {
         BufReader::with_capacity(READ_BUFFER_SIZE, reader)
     }
 
-    /// Sets the timeout for the rest of the link's life. From now on a thread of its own reads,
-    /// which holds up nobody, and so need not wake up while the link is idle.
+    /// Sets the timeout for the rest of the link's life, and stops polling for cancellation. From
+    /// now on a background thread reads, which nobody waits for, so it can sleep while the link is
+    /// idle.
     pub fn end_handshake(&mut self, timeout: Duration) {
         self.timeout = timeout;
         self.is_cancellable = false;
@@ -81,6 +83,7 @@ impl Read for LinkReader {
 pub struct LinkWriter {
     pipe: NonBlockingPipe,
     status: Arc<LinkStatus>,
+    /// It is `None` if there is no rate limit.
     limiter: Option<RateLimiter>,
     /// The moment before which the rate limit allows no write.
     next_write: Instant,
@@ -139,7 +142,10 @@ impl Write for LinkWriter {
     }
 }
 
-/// Fails if the link is given up for a cancelled sync. The status keeps that as the real reason.
+/// Takes the link down and fails if the sync is cancelled, unless a commit is under way.
+///
+/// The `BrokenPipe` only ends the read or the write. The person is told of the cancellation, since
+/// [`LinkStatus`] keeps the first reason that a link went down for.
 fn fail_if_cancelled(status: &LinkStatus) -> io::Result<()> {
     match status.give_up_if_cancelled() {
         Ok(()) => Ok(()),

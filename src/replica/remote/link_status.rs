@@ -1,4 +1,5 @@
-//! Whether a link is still up, which all the threads that use it have to know.
+//! Whether the link between a client and its agent is still up, which all the threads that use it
+//! have to know.
 
 use std::io;
 use std::sync::OnceLock;
@@ -23,6 +24,7 @@ pub enum LinkDown {
 /// The state that both directions of a link share.
 pub struct LinkStatus {
     env: Env,
+    /// The first reason that the link went down for. It is unset while the link is up.
     down: OnceLock<LinkDown>,
     /// Whether a commit is under way, which is waited for even if the sync is cancelled.
     is_committing: AtomicBool,
@@ -59,7 +61,8 @@ impl LinkStatus {
 
     /// Takes the link down if the sync is cancelled, unless a commit is under way.
     ///
-    /// The link cannot be kept, since a reply that comes late would pass for that of the next call.
+    /// The link cannot be reused, since the late reply to the abandoned call would be taken for the
+    /// reply to the next one.
     pub fn give_up_if_cancelled(&self) -> Result<(), LinkDown> {
         if self.env.is_cancelled() && !self.is_committing.load(Ordering::SeqCst) {
             return Err(self.take_down(LinkDown::Cancelled));

@@ -1,7 +1,8 @@
 //! A folder on another machine, reached through ssh.
 //!
 //! The *client* is the sync on this machine. The *agent* is the refluent that it starts on the
-//! other, which opens the folder and does what the client asks. From the top down:
+//! other, which opens the folder and does what the client asks. The *link* is the stream of
+//! messages between them, over ssh's standard input and output. From the top down:
 //!
 //! | client | agent | job |
 //! |---|---|---|

@@ -1,4 +1,5 @@
-//! What the client does with the messages that an agent sends unasked.
+//! What the client does with *notices*: the messages that an agent sends unasked, to say that its
+//! folder has changed or to pass on a line of its log.
 
 use parking_lot::Mutex;
 use tracing::Span;
@@ -12,8 +13,10 @@ use crate::tree::names::printable;
 pub struct NoticeHandler {
     /// The agent's machine, as it was named to ssh.
     host: String,
+    /// What to call when the folder has changed. It is `None` unless a watcher uses this agent.
     on_change: Option<OnChange>,
-    /// The span of whoever waits for a reply just now. The agent's log lines are put inside it.
+    /// The `tracing` span of the call that is waiting for its reply, if any. The agent's log lines
+    /// are put inside it.
     caller_span: Mutex<Span>,
 }
 
@@ -45,6 +48,7 @@ impl NoticeHandler {
         if !is_notice(encoded) {
             return false;
         }
+        // A malformed notice is passed on. `Connection` then fails to decode it, and reports that.
         let Ok(AgentMessage::Notice(notice)) = decode_message(encoded) else {
             return false;
         };
@@ -64,8 +68,9 @@ impl NoticeHandler {
         let span = self.caller_span.lock().clone();
         let _entered = span.enter();
         let host = &self.host;
+        // The agent is not trusted, so its text must not reach a terminal unescaped.
         let text = printable(text.as_bytes());
-        // The level of an event has to be a constant.
+        // `tracing` needs the level of an event to be a constant, hence one arm for each.
         match level {
             WireLogLevel::Error => tracing::error!(?host, "agent: {text}"),
             WireLogLevel::Warn => tracing::warn!(?host, "agent: {text}"),

@@ -1,4 +1,6 @@
 //! Reading the agent's replies. An agent is not trusted, so each is checked against its call.
+//!
+//! There is one function for each kind of reply, to be passed to `Connection::call`.
 
 use crate::config::rules::{RuleFile, is_rule_file};
 use crate::format::wire::messages::AgentReply;
@@ -124,6 +126,7 @@ pub fn scanned(reply: AgentReply) -> Result<WithProfile<ScanResult>, BadReply> {
     };
     let result = ScanResult::try_from(record)?;
     for delta in [&result.changes, &result.owed] {
+        // `commands` fails for changes that fit no tree, such as a new file in a removed directory.
         if let Err(inconsistent) = delta.commands() {
             return Err(BadReply::Refused(inconsistent.into()));
         }
@@ -144,7 +147,8 @@ pub fn rule_files(reply: AgentReply) -> Result<Vec<RuleFile>, BadReply> {
     Ok(files)
 }
 
-/// Reads the positions of the steps whose content the agent needs, as it gave them.
+/// Reads the positions of the steps whose content the agent needs. They are not checked here:
+/// `sync/transfer/blobs.rs` drops those that name no regular file among the steps.
 pub fn wanted_steps(reply: AgentReply) -> Result<Vec<usize>, BadReply> {
     match reply {
         AgentReply::WantedSteps(positions) => Ok(positions),
@@ -184,6 +188,7 @@ pub fn committed(reply: AgentReply) -> Result<WithProfile<ApplyResult>, BadReply
     })
 }
 
+/// Fails unless a reply has one answer for each item of the call.
 fn check_count(answers: usize, questions: usize) -> Result<(), BadReply> {
     if answers != questions {
         return Err(refusal("it gave the wrong number of answers"));

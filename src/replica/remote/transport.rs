@@ -3,18 +3,23 @@
 use std::ffi::OsString;
 use std::time::Duration;
 
-/// How to reach other machines. It comes from the command line, never from a folder or a peer.
+/// The options for reaching other machines through ssh.
+///
+/// They name programs to run, so they come from the person who runs the command, and never from a
+/// synced file or another replica.
 #[derive(Clone, Debug)]
 pub struct Transport {
     /// The program that logs in, followed by its first arguments.
     pub ssh: Vec<OsString>,
-    /// The path of refluent on the other machine. With one, nothing is installed there.
+    /// The path of refluent on the other machine. If it is `None`, refluent is looked for there,
+    /// and our own program is installed if none fits.
     pub remote_binary: Option<OsString>,
     /// How long the other machine may be silent before it counts as gone.
     pub timeout: Duration,
-    /// The most bytes a second, each way on each link, or 0 for no limit.
+    /// The most bytes a second, in each direction of each ssh connection, or 0 for no limit.
     pub rate: u64,
-    /// Whether a person may be answering ssh's prompts, which takes time, and one host at a time.
+    /// Whether a person may be answering ssh's prompts, such as for a password. If so, a login gets
+    /// a longer timeout, and hosts are logged in to one at a time.
     pub prompts: bool,
 }
 

@@ -1,4 +1,5 @@
-//! The replies to the calls that leave a folder in the phase that it is in.
+//! Answering the calls that do not move a folder on to another phase. The loops in `folders.rs` and
+//! `passes.rs` share these functions.
 
 use crate::format::wire::content::{WireContentRequest, WireSignature};
 use crate::format::wire::messages::{AgentCall, AgentReply};
@@ -20,7 +21,7 @@ pub fn is_history_call(call: &AgentCall) -> bool {
     )
 }
 
-/// Answers a call to a method of [`HistorySource`]. Any other call is out of turn.
+/// Answers a call to a method of [`HistorySource`]. Any other call gets an error.
 pub fn answer_history_call(
     source: &dyn HistorySource,
     call: AgentCall,
@@ -38,9 +39,7 @@ pub fn answer_history_call(
             let paths: Vec<Path> = convert_all(paths);
             Ok(AgentReply::LookedUp(source.look_up(&paths, deep)?.into()))
         }
-        _ => Err(Error::Protocol(
-            "it was asked for something out of turn".into(),
-        )),
+        _ => Err(Error::out_of_turn()),
     }
 }
 

@@ -15,7 +15,7 @@ use crate::replica::remote::link::Link;
 
 /// Why the agent stops serving.
 pub enum Disconnect {
-    /// The link has closed or gone silent. This is how every agent ends.
+    /// The link has closed or timed out. This is the normal way for an agent to end.
     LinkDown,
     /// The client has broken the protocol, or the agent cannot go on.
     Error(io::Error),
@@ -26,7 +26,7 @@ pub struct ClientChannel {
     link: Arc<Link>,
     /// It is `None` unless the client wants the agent's log.
     log: Option<Arc<LogForwarder>>,
-    /// A call that has been received, and that another phase has to answer.
+    /// A call that has been received, and that another phase has to answer: see [`Self::defer`].
     deferred: Mutex<Option<AgentCall>>,
 }
 
@@ -41,7 +41,8 @@ impl ClientChannel {
 
     /// Waits for the next call, in a phase that has no use for pieces.
     pub fn next_call(&self) -> Result<AgentCall, Disconnect> {
-        self.receive_until_call(|_, _| {})
+        let ignore_piece = |_: &[usize], _: &Piece<'_>| {};
+        self.receive_until_call(ignore_piece)
     }
 
     /// Waits for the next call, and gives `on_piece` each piece that comes first, with its steps.
@@ -53,6 +54,7 @@ impl ClientChannel {
             return Ok(call);
         }
         loop {
+            // The reason is not logged, since the log could only go through the link that is down.
             let Ok(encoded) = self.link.receive() else {
                 return Err(Disconnect::LinkDown);
             };
@@ -63,12 +65,14 @@ impl ClientChannel {
         }
     }
 
-    /// Puts a call back unanswered, so that it is the next one again.
+    /// Leaves `call` unanswered, and makes it the next one to be received. This is how one phase
+    /// hands a call to the phase that can answer it.
     pub fn defer(&self, call: AgentCall) {
         *self.deferred.lock() = Some(call);
     }
 
-    /// Forgets the deferred call, if there is one. The next reply is then the answer to it.
+    /// Drops the deferred call, if there is one. The client is still waiting, and takes the next
+    /// reply as the answer to that call.
     pub fn discard_deferred(&self) {
         *self.deferred.lock() = None;
     }

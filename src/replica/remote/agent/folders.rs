@@ -1,7 +1,8 @@
 //! Answering the calls outside a pass: opening a folder, giving it state, and maintenance.
 //!
 //! There is one function for each phase that a folder can be in, each called by the one before.
-//! A phase that gets a call for an earlier one defers it and returns, which drops what it held.
+//! A function that gets a call for an earlier phase leaves it for its caller to receive again
+//! ([`ClientChannel::defer`]), and returns. That drops what it held, such as the folder's lock.
 
 use std::convert::Infallible;
 
@@ -23,7 +24,7 @@ pub fn serve_folders(
     loop {
         match client.next_call()? {
             AgentCall::Open(request) => serve_folder(client, opener, request)?,
-            // Whatever was open has been dropped on the way here, and its lock with it.
+            // The function that had the folder open has returned by now, which released its lock.
             AgentCall::Close => client.reply(Ok(AgentReply::Done)),
             _ => client.reply(Err(Error::Protocol("no folder is open".into()))),
         }
@@ -54,6 +55,7 @@ fn serve_folder(
     let replica = match found.opened {
         Ok(Opened::Existing(replica)) => Some(replica),
         Ok(Opened::New(new)) => serve_new(client, new)?,
+        // The reply above has told the client of this error.
         Err(_) => None,
     };
     match replica {
@@ -62,7 +64,8 @@ fn serve_folder(
     }
 }
 
-/// Serves a folder that has no state. Returns it as a replica if the client gives it some.
+/// Serves a folder that has no state, which takes `CreateAndLock` and then `InitState`. Returns the
+/// new replica, or `None` if either call fails or the client sends another.
 fn serve_new(
     client: &ClientChannel,
     new: Box<dyn NewReplica>,
@@ -102,6 +105,7 @@ fn serve_replica(client: &ClientChannel, replica: &mut dyn Replica) -> Result<()
                 return Ok(());
             }
             AgentCall::Scan(options) => match serve_pass(client, replica, &options.into())? {
+                // The call that ended the pass has been deferred, and comes next.
                 PassEnd::Dropped => continue,
                 PassEnd::Failed(error) => Err(error),
                 PassEnd::Paused => Ok(profile_reply(replica.profile())),
@@ -123,7 +127,7 @@ fn serve_replica(client: &ClientChannel, replica: &mut dyn Replica) -> Result<()
                 let forgotten = replica.forget(ReplicaId(peer));
                 forgotten.map(|()| profile_reply(replica.profile()))
             }
-            // This also refuses the calls that need a pass.
+            // Calls that are valid only within a pass end up here too, and get an error.
             call => answer_history_call(replica, call),
         };
         client.reply(result);

@@ -1,7 +1,8 @@
 //! Sending the agent's log to the client, which writes it into its own.
 //!
-//! A thread that logs only adds a line to a queue, and never writes to the link. The link may be
-//! stalled, and may stay so until that very thread has taken the next piece off it.
+//! A thread that logs only adds a line to a queue, and never writes to the link. Writing could
+//! deadlock: the outgoing pipe may be full, and stay full until that same thread has received the
+//! next incoming piece.
 
 use std::io;
 use std::sync::Arc;
@@ -23,7 +24,7 @@ use crate::replica::remote::link::Link;
 const MAX_QUEUED_LINES: usize = 10_000;
 /// The most characters that are sent of one line.
 const MAX_LINE_CHARS: usize = 2000;
-/// How often lines are sent while a call is under way, or while there is none.
+/// How often a background thread sends the queued lines. They are also sent before each reply.
 const SEND_INTERVAL: Duration = Duration::from_millis(100);
 
 /// The sender of the lines that the agent logs.
@@ -63,6 +64,7 @@ impl LogForwarder {
         let Some(last_line) = lines.next_back() else {
             return;
         };
+        // Sending the last line flushes the ones that are queued before it.
         for line in lines {
             self.link.queue(&line);
         }
@@ -78,7 +80,8 @@ impl LogForwarder {
     }
 }
 
-/// Has our events up to `level` put into `queue`, and from `debug` on the end of each span too.
+/// Installs the global `tracing` subscriber, which puts our events up to `level` into `queue`. At
+/// `debug` and `trace`, it also logs the end of each span.
 fn install_subscriber(level: LevelFilter, queue: SharedLogQueue) -> io::Result<()> {
     // Other crates are left out, as they are from the client's own log.
     let only_our_crate = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
@@ -157,7 +160,8 @@ impl<'a> MakeWriter<'a> for SharedLogQueue {
     }
 
     fn make_writer_for(&'a self, event: &Metadata<'_>) -> Self::Writer {
-        // Our spans have the level `error` so that they are always on. Their ends are no errors.
+        // Our spans have the level `error` only so that no filter disables them. The line for the
+        // end of one is not an error.
         if event.is_span() {
             return self.begin_line(Level::DEBUG);
         }

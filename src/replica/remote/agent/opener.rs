@@ -22,11 +22,12 @@ const LOCK_RETRY_INTERVAL: Duration = Duration::from_millis(20);
 pub struct FolderOpener {
     env: Env,
     link: Arc<Link>,
-    /// The source of a watched folder's events. It outlives each opening of the folder.
+    /// The source of filesystem events for a watched folder, once a client has asked for them. It
+    /// is kept while the folder is closed between syncs, so that no event is missed.
     notifier: Option<Arc<Notifier>>,
 }
 
-/// A folder whose place has been found.
+/// A folder whose path has been resolved, whether or not it could then be opened.
 pub struct FoundFolder {
     pub root_path: RootPath,
     pub opened: Result<Opened, Error>,
@@ -41,7 +42,8 @@ impl FolderOpener {
         }
     }
 
-    /// Finds the folder and tries to open it. An error means that it could not even be found.
+    /// Resolves the folder's path, and tries to open it. An error means that the path could not be
+    /// resolved. A failure to open is in [`FoundFolder::opened`].
     pub fn open(&mut self, request: OpenRequest) -> Result<FoundFolder, Error> {
         let root_path = RootPath::resolve(&in_home(os_str::as_path(&request.dir.0)))?;
         let access = Access::from(request.access);
@@ -57,16 +59,18 @@ impl FolderOpener {
         loop {
             let path = root_path.clone();
             let opened = folder::open(path, access, request.repair, notifier.clone(), &self.env);
-            // A watcher does not wait, since it tries again anyway.
             let is_busy = matches!(opened, Err(Error::Busy));
-            if !is_busy || request.watch || clock.instant() >= deadline {
+            // A watcher does not wait, since it tries again anyway.
+            let should_retry = is_busy && !request.watch && clock.instant() < deadline;
+            if !should_retry {
                 return Ok(FoundFolder { root_path, opened });
             }
             clock.sleep(LOCK_RETRY_INTERVAL);
         }
     }
 
-    /// Returns the notifier, which tells the client of each touch. The first call starts it.
+    /// Returns the notifier, and starts it on the first call. It tells the client whenever the
+    /// folder is touched.
     fn notifier(&mut self) -> Arc<Notifier> {
         let notifier = self.notifier.get_or_insert_with(|| {
             let link = Arc::clone(&self.link);
@@ -81,6 +85,7 @@ impl FolderOpener {
 
 /// Returns `dir` with the home directory in front, unless it is absolute. A leading `~` is dropped.
 fn in_home(dir: &Path) -> PathBuf {
+    // Without `HOME`, a relative path is relative to the working directory.
     let home = PathBuf::from(invocation::variable("HOME").unwrap_or_default());
     let dir = dir.strip_prefix("~").unwrap_or(dir);
     // The `.` stands for the working directory if there is no home and `dir` is empty.

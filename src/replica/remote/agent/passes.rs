@@ -2,8 +2,9 @@
 //!
 //! The client does not announce every change of phase, so they are inferred from its calls:
 //!
-//! - A call of a *later* phase first takes the pass there, with nothing to record or apply.
-//! - Any other call that a phase cannot answer ends the pass: the client has dropped its side.
+//! - A call of a *later* phase means that the client had nothing to record or no steps to apply.
+//!   The pass moves on to that phase in the same way.
+//! - Any other call that a phase cannot answer means that the client has abandoned the pass.
 //!
 //! In both cases the call is deferred, and the phase that it belongs to answers it. So a
 //! transaction that the client has dropped is always dropped here before anything else is done.
@@ -24,7 +25,7 @@ use crate::replica::remote::frames::invalid_message;
 use crate::replica::roles::{ApplyTransaction, RecordedReplica, Replica, ScannedReplica};
 use crate::tree::Delta;
 
-/// The options for a transaction that has no steps, and to which they make no difference.
+/// The options for a transaction that has no steps. Their values make no difference to it.
 const NO_STEPS_OPTIONS: ApplyOptions = ApplyOptions {
     order: ApplyOrder::CreateFirst,
     reuse_local: true,
@@ -32,12 +33,15 @@ const NO_STEPS_OPTIONS: ApplyOptions = ApplyOptions {
     atomic: Vec::new(),
 };
 
-/// How a pass ended. Unless it was dropped, its last call has yet to get its reply, which needs
-/// the profile of the replica that the pass had borrowed.
+/// How a pass ended. In every case but `Dropped`, the caller still has to reply to the last call.
+/// That reply may need the replica's profile, which cannot be read while the pass borrows the
+/// replica.
 pub enum PassEnd {
     /// The client has gone on to a call that is not part of the pass.
     Dropped,
+    /// The last call has failed in a way that ends the pass.
     Failed(Error),
+    /// A guard has stopped the sync, and the profile now says so.
     Paused,
     Committed(ApplyResult),
 }
@@ -62,6 +66,8 @@ fn serve_scanned(
     client: &ClientChannel,
     mut scanned: Box<dyn ScannedReplica + '_>,
 ) -> Result<PassEnd, Disconnect> {
+    // The loop ends with what to record, or with `None` if the client has gone on without
+    // recording.
     let recording = loop {
         let result = match client.next_call()? {
             AgentCall::Rescan(options) => {
@@ -91,13 +97,14 @@ fn serve_scanned(
         client.reply(result);
     };
 
-    // Without a recording, the call that is waiting belongs to a later phase, which answers it.
-    let is_reply_due = recording.is_some();
+    // A `Record` call is answered here. Without one, the call that is waiting has been deferred,
+    // and a later phase answers it.
+    let has_record_call = recording.is_some();
     let recorded = match scanned.record(recording) {
         Ok(recorded) => recorded,
         Err(error) => return Ok(fail_pass(client, error)),
     };
-    if is_reply_due {
+    if has_record_call {
         client.reply(Ok(profile_reply(recorded.profile())));
     }
     serve_recorded(client, recorded)
@@ -177,7 +184,8 @@ fn receive_until_call(
 
 /// Answers a `Send` on a thread of its own, while this one stages pieces up to the next call.
 ///
-/// Two agents that could not receive while they send to each other would wait for ever.
+/// Otherwise two agents that send to each other through the client would deadlock, each blocked on
+/// a full pipe that the other is not reading.
 fn send_while_receiving(
     client: &ClientChannel,
     transaction: &dyn ApplyTransaction,
@@ -192,7 +200,7 @@ fn send_while_receiving(
     Ok(())
 }
 
-/// Ends the pass because of a `call` that is no part of it, and leaves that to be answered.
+/// Ends the pass because of a `call` that is no part of it, and defers that call to `folders.rs`.
 fn drop_pass(client: &ClientChannel, call: AgentCall) -> PassEnd {
     client.defer(call);
     PassEnd::Dropped

@@ -16,7 +16,7 @@ use crate::replica::remote::link::Link;
 use crate::replica::remote::link_pipes::{LinkReader, LinkWriter};
 use crate::replica::remote::link_status::LinkStatus;
 
-/// How long the client may take to name its terms.
+/// How long the client may take to send its [`LinkTerms`]: the timeout, rate limit and log level.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(60);
 /// The most bytes that are read in search of those terms.
 const MAX_GREETING_SIZE: u64 = 8192;
@@ -34,7 +34,9 @@ pub fn serve(env: &Env) -> io::Result<()> {
     };
 
     writer.limit_rate(terms.rate);
-    let link = Link::start(reader, writer, &status, terms.timeout, |_| false)?;
+    // A client sends no notices, so every message waits for its turn.
+    let intercept_nothing = |_: &[u8]| false;
+    let link = Link::start(reader, writer, &status, terms.timeout, intercept_nothing)?;
     let link = Arc::new(link);
     let log = LogForwarder::start(terms.log_level, &link)?;
     tracing::debug!(version = env!("CARGO_PKG_VERSION"), "the agent started");
@@ -49,7 +51,8 @@ pub fn serve(env: &Env) -> io::Result<()> {
 
 /// Reads the client's terms. Returns `None` if whatever is at the other end is not a client.
 fn read_terms(reader: &mut impl BufRead) -> Option<LinkTerms> {
-    // Under a forced ssh command no launch script runs, so the line meant for it comes first.
+    // If sshd forces a command (`command=` in `authorized_keys`), we are run without the launch
+    // script. The line that the client meant for the script then comes before the terms.
     for line in reader.take(MAX_GREETING_SIZE).lines().take(2) {
         let line = match line {
             Ok(line) => line,

@@ -196,7 +196,8 @@ impl From<Commit> for WireCommit {
     }
 }
 
-/// Returns the commit that an agent makes when it receives `record`.
+/// Returns the commit that an agent makes when it receives `record`. It is not a `From`, since the
+/// result differs from what was sent: see [`mark_peers_learned_remotely`].
 pub fn received_commit(record: WireCommit) -> Commit {
     let mut commit = Commit {
         at: record.at.into(),
@@ -209,7 +210,9 @@ pub fn received_commit(record: WireCommit) -> Commit {
     commit
 }
 
-/// Notes that the peers' locations have come over a link, so that none is ever dialled unasked.
+/// Marks the locations of the commit's peers as having come from another machine. Such a location
+/// is shown, but never connected to unless the person names it. Otherwise a client could make a
+/// later sync on the agent's machine connect to a host of the client's choice.
 pub fn mark_peers_learned_remotely(commit: &mut Commit) {
     for peer in &mut commit.peers {
         peer.learned_remotely = true;

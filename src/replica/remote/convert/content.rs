@@ -94,7 +94,7 @@ impl<'a> From<WirePiece<'a>> for Piece<'a> {
             data,
             last: record.last,
             sparse: record.sparse,
-            // The replica that stages content from a link has to check its hash.
+            // The other end is not trusted, so whoever stages this content has to check its hash.
             checked: false,
             file: None,
         }

@@ -1,7 +1,8 @@
-//! Conversions between the working types and their wire forms in `format/wire/`.
+//! Conversions between the types that the program works with and their wire forms in
+//! `format/wire/`.
 //!
-//! They are `From`, or `TryFrom` where what a peer sends has yet to be checked. None copies the
-//! changes of a delta or the bytes of a piece.
+//! They are `From`, or `TryFrom` where what the other end has sent has yet to be validated. None
+//! copies the changes of a delta or the bytes of a piece.
 
 mod calls;
 mod config;
