@@ -1,6 +1,8 @@
 //! The hash that ends the marker, and each head, segment and receipt of a plain store.
 
-/// Returns `bytes`, followed by a hash of them and of the `key` under which they are stored.
+/// Returns `bytes`, followed by a hash of them and of `key`, the object's path within the store. So
+/// an object that is copied to another name fails the check. There is no secret in it: it detects
+/// damage, and not tampering.
 pub fn with_checksum(key: &str, mut bytes: Vec<u8>) -> Vec<u8> {
     bytes.extend(checksum(key, &bytes));
     bytes

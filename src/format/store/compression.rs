@@ -8,7 +8,8 @@ use zstd::bulk::{Compressor, Decompressor};
 /// The zstd level: the fastest of the ordinary ones.
 const LEVEL: i32 = 1;
 
-// Setting up a context costs more than compressing a small file does.
+// Each thread reuses its zstd contexts, since creating one costs more than compressing a small
+// file.
 thread_local! {
     static COMPRESSOR: RefCell<Compressor<'static>> = RefCell::default();
     static DECOMPRESSOR: RefCell<Decompressor<'static>> = RefCell::default();
@@ -22,8 +23,8 @@ pub fn compress(bytes: &[u8]) -> io::Result<Vec<u8>> {
     })
 }
 
-/// Returns the content of a `frame` that states a length of at most `max_length`.
-/// Returns `None` for anything else.
+/// Returns the content of a `frame` that states a length of at most `max_length`. Returns `None` if
+/// it states a greater length or none, or is damaged. The caller reports the blob as damaged.
 pub fn decompress_blob(frame: &[u8], max_length: usize) -> Option<Vec<u8>> {
     let Ok(Some(length)) = zstd::zstd_safe::get_frame_content_size(frame) else {
         return None;

@@ -1,6 +1,7 @@
 //! The version and the compression around the record of a head, a segment or a receipt.
 //!
-//! All of this lies inside the checksum or the seal. So damage cannot pass for a later version.
+//! The checksum or the encryption covers all of this, the version byte too. So a damaged object
+//! cannot be mistaken for one of a later version.
 
 use std::io;
 
@@ -12,7 +13,8 @@ use crate::format::store::compression::{compress, decompress_record};
 /// Version 2 has the records of version 1, whose entries may now have attributes.
 pub const OBJECT_VERSION: u8 = 2;
 
-/// The greatest length of an object, before and after decompression. One `PUT` to S3 takes 5 GB.
+/// The greatest length of an object, before and after decompression: 1 GiB. That is below S3's
+/// limit of 5 GB for one `PUT`, so no upload has to be multipart.
 pub const MAX_OBJECT_SIZE: u64 = 1 << 30;
 
 /// The first bytes of every zstd frame. An object of version 1 has no version byte before them.
@@ -20,7 +22,9 @@ const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 
 /// A record that has been decompressed, and is still to be decoded.
 pub struct UnwrappedRecord {
+    /// The object's version: 1 or 2.
     pub version: u8,
+    /// The postcard encoding of the head or the segment.
     pub encoded: Vec<u8>,
 }
 
@@ -29,7 +33,8 @@ pub fn wrap_record(encoded: &[u8]) -> io::Result<Vec<u8>> {
     Ok([&[OBJECT_VERSION][..], &compress(encoded)?].concat())
 }
 
-/// Returns the record in an object of any version up to ours, cut off at `max_length` bytes.
+/// Returns the record in an object of any version up to ours. A record that is longer than
+/// `max_length` bytes is cut off there, and then fails to decode.
 pub fn unwrap_record(wrapped: &[u8], max_length: u64) -> Result<UnwrappedRecord, DecodeError> {
     let (version, frame) = split_object_version(wrapped)?;
     match decompress_record(frame, max_length) {

@@ -18,9 +18,9 @@ const FORMAT_PREFIX: &str = "refluent store ";
 /// It does not implement `Debug`, since it holds the store's secret.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MarkerV1 {
-    /// How the key that seals `identity` comes from the passphrase. A plain store has none.
+    /// How the key that encrypts `identity` is derived from the passphrase. A plain store has none.
     pub key_derivation: Option<KeyDerivationV1>,
-    /// The encoding of an [`IdentityV1`], which is sealed if the store is encrypted.
+    /// The encoding of an [`IdentityV1`], which is encrypted if the store is.
     #[serde(with = "serde_bytes")]
     pub identity: Vec<u8>,
 }
@@ -29,12 +29,16 @@ pub struct MarkerV1 {
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct KeyDerivationV1 {
     pub salt: [u8; 16],
+    /// The memory cost, in KiB.
     pub kibibytes: u32,
+    /// The time cost: the number of iterations over that memory.
     pub passes: u32,
+    /// The degree of parallelism.
     pub lanes: u32,
 }
 
-/// What makes a store the one that it is. It does not implement `Debug`, since it holds the secret.
+/// A store's id, secret and origin. It does not implement `Debug`, so that the secret cannot be
+/// logged.
 #[derive(Serialize, Deserialize)]
 pub struct IdentityV1 {
     pub replica_id: [u8; 16],
@@ -62,14 +66,16 @@ pub fn encode_marker(format: u64, marker: &MarkerV1) -> Vec<u8> {
 
 /// Returns the format and the record of a marker.
 pub fn decode_marker(stored: &[u8]) -> Result<(u64, MarkerV1), MarkerError> {
+    // The format comes first, since a later one may lay out or check the rest differently.
     let mut lines = stored.split(|&byte| byte == b'\n');
-    let first_line = lines.next().unwrap_or_default();
+    let first_line = lines.next().unwrap_or(stored);
     let format = match parse_format(first_line) {
         Some(format @ 1..=STORE_FORMAT) => format,
         Some(0) | None => return Err(MarkerError::Unrecognized),
         Some(later) => return Err(MarkerError::TooNew(later)),
     };
-    // An encrypted store's marker has the checksum too. It tells damage from a wrong passphrase.
+    // An encrypted store's marker has a checksum too, so that damage is not mistaken for a wrong
+    // passphrase.
     if let Some(checked) = without_checksum(STORE_MARKER, stored)
         && let Some(encoded) = checked.get(first_line.len() + 1..)
         && let Ok(marker) = decode(encoded)

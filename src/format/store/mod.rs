@@ -1,6 +1,7 @@
 //! The bytes of a store's objects. `docs/store-format.md` describes them one by one.
 //!
-//! Encryption is left to `replica/store/`, which wraps these bytes in a seal or a checksum.
+//! Encryption is left to `replica/store/`, which *seals* these bytes (encrypts and authenticates
+//! them) in an encrypted store, and adds a checksum in a plain one.
 
 mod checksum;
 mod compression;

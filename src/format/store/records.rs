@@ -1,6 +1,8 @@
-//! The frozen forms of heads and segments. `replica/store/records.rs` converts them.
+//! Heads and segments as they are stored. These types are frozen: changing or reordering a field or
+//! a variant would make existing stores unreadable.
 //!
-//! Objects of versions 1 and 2 both hold these. The working types explain what the fields mean.
+//! Objects of versions 1 and 2 both hold these. The fields are explained on the types of the same
+//! names, without `V1`, in `replica/store/`, whose `records.rs` converts them.
 
 use serde::{Deserialize, Serialize};
 
@@ -102,5 +104,6 @@ pub struct BlobV1 {
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct DeletionMarkV1 {
     pub object: ObjectNameV1,
+    /// When its grace period began, in seconds since 1970.
     pub since: i64,
 }

@@ -1,4 +1,4 @@
-//! A sample of every record in a store, for the golden test and as a fuzzer's first inputs.
+//! A sample of every record in a store, for the golden test and as a fuzzer's seed inputs.
 //!
 //! Neighbouring fields have different values, so that swapping two of them changes the bytes.
 

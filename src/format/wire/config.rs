@@ -15,14 +15,15 @@ pub struct WireRuleFile {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WirePattern(pub String);
 
-/// A replica's shared and local settings, combined.
+/// A replica's shared and local settings, combined. A `None` means that the setting is not given,
+/// so that its default applies.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireSettings {
     pub gitignore: Option<bool>,
     pub atomic: Vec<WirePattern>,
     /// The patterns of the merge rules that use the built-in text driver, in their order.
     ///
-    /// A rule with a command has no wire form, so nothing that a peer says can run a program.
+    /// A rule with a command has no wire form, so the other end cannot make us run a program.
     pub merge_as_text: Vec<WirePattern>,
     pub retention_days: Option<u32>,
     pub kept_limit_mib: Option<u32>,

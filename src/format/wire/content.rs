@@ -9,14 +9,17 @@ use crate::format::entry::{HashV1, PathV1};
 pub struct WireContentRequest {
     pub hash: HashV1,
     pub size: u64,
+    /// Where the sender's agreed tree has the content. Without it, the sender goes by the hash
+    /// alone.
     pub path: Option<PathV1>,
+    /// What the receiver has already. Without it, the whole content is sent.
     pub basis: Option<WireSignature>,
 }
 
 /// The chunks of something that the receiver has, so that they need not be sent.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireSignature {
-    /// The chunks are about two to this power long.
+    /// The base-2 logarithm of the average length of a chunk, in bytes.
     pub chunk_size_log2: u8,
     pub chunks: Vec<WireChunk>,
 }
@@ -29,13 +32,17 @@ pub struct WireChunk {
     pub hash_start: [u8; 16],
 }
 
-/// A run of a file. It borrows its bytes, from the sender's buffer or from the message.
+/// A stretch of a file's content. It borrows its bytes, from the sender's buffer or from the
+/// message.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WirePiece<'a> {
+    /// Where in the file it belongs. Offset 0 starts the file afresh.
     pub offset: u64,
     #[serde(borrow)]
     pub data: WirePieceData<'a>,
+    /// Whether it ends the file.
     pub last: bool,
+    /// Whether the file has holes, so that its copies should have them too.
     pub sparse: bool,
 }
 
@@ -43,5 +50,9 @@ pub struct WirePiece<'a> {
 #[derive(Debug, Serialize, Deserialize)]
 pub enum WirePieceData<'a> {
     Bytes(#[serde(with = "serde_bytes")] &'a [u8]),
-    Reuse { from: u64, length: u64 },
+    /// The `length` bytes at the offset `from` in the basis.
+    Reuse {
+        from: u64,
+        length: u64,
+    },
 }

@@ -1,4 +1,7 @@
 //! The wire forms of errors and problems.
+//!
+//! They mirror `Error` and `StoreErrorKind` in `replica/error.rs`, and `Problem` and `ProblemKind`
+//! in `replica/problem.rs`, where each variant has its meaning and its message.
 
 use serde::{Deserialize, Serialize};
 
@@ -53,7 +56,7 @@ pub struct WireProblem {
     pub kind: WireProblemKind,
 }
 
-/// Why one path was left as it is.
+/// What went wrong at one path, or with the replica as a whole.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum WireProblemKind {
     Unreadable(String),

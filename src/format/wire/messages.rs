@@ -1,4 +1,4 @@
-//! What each end of a link can send.
+//! What the client and the agent can send each other over the *link*, their connection through ssh.
 
 use std::borrow::Cow;
 
@@ -26,7 +26,8 @@ pub enum ClientMessage<'a> {
     /// A request that gets exactly one [`AgentMessage::Reply`]. The client sends no other call
     /// until it has that.
     Call(AgentCall),
-    /// A piece of the content that these steps share. It gets no reply.
+    /// A piece of the content that these steps share. `steps` are positions among those of
+    /// [`AgentCall::BeginApply`]. It gets no reply.
     Piece {
         steps: Cow<'a, [usize]>,
         #[serde(borrow)]
@@ -41,7 +42,8 @@ pub enum ClientMessage<'a> {
     reason = "each message is handled before the next is made"
 )]
 pub enum AgentMessage<'a> {
-    /// News that may come at any time. It must stay the first variant: see [`is_notice`].
+    /// A message that the client has not asked for, and that may come at any time. It must stay the
+    /// first variant: see [`is_notice`].
     Notice(AgentNotice),
     /// The result of the call that is under way.
     Reply(Result<AgentReply, WireError>),
@@ -53,12 +55,14 @@ pub enum AgentMessage<'a> {
     },
 }
 
-/// Whether an encoded [`AgentMessage`] is a notice, which is quicker to tell than to decode it.
+/// Whether an encoded [`AgentMessage`] is a notice, without decoding it. Postcard starts an enum
+/// with the index of its variant, which is 0 for a notice.
 pub fn is_notice(encoded: &[u8]) -> bool {
     encoded.first() == Some(&0)
 }
 
-/// A call on the agent's folder. All but the first two are the methods of `replica/roles.rs`.
+/// A call on the agent's folder. Each variant but `Open` and `Close` stands for the method of the
+/// same name in `replica/roles.rs`, which explains its arguments.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum AgentCall {
     /// Opens a folder, after releasing the one that is open.
@@ -127,12 +131,12 @@ pub struct OpenRequest {
 pub enum AgentReply {
     /// The reply to `Close`, `CreateAndLock`, `StoreMerged` and `Send`.
     Done,
-    /// The reply to `Open`, if the folder's place was found.
+    /// The reply to `Open`, if the folder's path could be resolved.
     Opened {
-        /// It comes even if the folder is locked, so that the client can tell when it has been
-        /// given one folder under two names, and holds that lock itself.
+        /// Where the folder really is. It comes even if the folder is locked, so that the client
+        /// can tell when it has been given one folder under two names, and holds that lock itself.
         root_path: WireRootPath,
-        /// It is `None` if the folder has no state.
+        /// The folder's profile, `None` if it has no state, or why it could not be opened.
         profile: Result<Option<ProfileV2>, WireError>,
     },
     /// The reply to `InitState`, `Forget`, `Pause` and `Record`.
@@ -141,13 +145,16 @@ pub enum AgentReply {
     Rounds(Vec<RoundV1>),
     LookedUp(DeltaV1),
     Verified(WireVerifyResult),
+    /// The reply to `Gc`.
     Collected(WireGcResult, ProfileV2),
     /// The reply to `Scan` and `Rescan`.
     Scanned(WireScanResult, ProfileV2),
     RuleFiles(Vec<WireRuleFile>),
     /// The reply to `BeginApply`: the positions of the steps whose content the agent needs.
     WantedSteps(Vec<usize>),
+    /// The reply to `Find`: for each hash, whether the agent has that content.
     Found(Vec<bool>),
+    /// For each step that was asked about, the signature of a basis, if the agent has one.
     Signatures(Vec<Option<WireSignature>>),
     Committed(WireApplyResult, ProfileV2),
 }
@@ -155,7 +162,7 @@ pub enum AgentReply {
 /// Something that the agent says without being asked.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum AgentNotice {
-    /// The folder that is being watched has been touched.
+    /// Something in the watched folder may have changed, so a sync should look.
     Touched,
     /// One line of the agent's log. None is sent unless the client has named a level.
     Log { level: WireLogLevel, text: String },

@@ -2,7 +2,8 @@
 //!
 //! Both ends speak exactly the same [`PROTOCOL`], so unlike stored records, these types have only
 //! one version at a time. Change them in place and raise that number, as `golden.rs` demands.
-//! `replica/remote/convert/` converts them, and the working types explain the fields.
+//! `replica/remote/convert/` converts them to and from the types that the program works with. Those
+//! mostly have the same names without `Wire`, and explain the fields.
 
 pub mod calls;
 pub mod config;

@@ -1,6 +1,6 @@
 //! A sample of every message, and of every variant that a message can hold.
 //!
-//! They pin the encoding in `golden.rs`, and are where a fuzzer starts. Neighbouring fields of one
+//! They pin the encoding in `golden.rs`, and are a fuzzer's seed inputs. Neighbouring fields of one
 //! type have different values as far as they can, so that swapping two changes the bytes.
 
 use std::borrow::Cow;
@@ -298,6 +298,7 @@ fn piece(data: WirePieceData<'_>) -> WirePiece<'_> {
     }
 }
 
+/// Returns options whose four booleans are `flags`, in the order of the fields.
 fn scan_options(flags: [bool; 4]) -> WireScanOptions {
     WireScanOptions {
         forget_mounts: flags[0],
