@@ -27,8 +27,8 @@ pub struct Committed {
 pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Committed {
     let _span = tracing::error_span!("commit").entered();
     (context.observer)(Event::Applying);
-    let moves = staged.moves;
-    let result = moves.result;
+    let plan = staged.plan;
+    let result = plan.result;
     context.report.round = Some(result);
 
     let start = context.start;
@@ -40,7 +40,7 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
         .run(staged.transactions, |index, transaction| {
             let mut commit = Commit {
                 at: result,
-                rounds: moves.lacking_rounds[&index].clone(),
+                rounds: plan.lacking_rounds[&index].clone(),
                 peers: peers.clone(),
                 forget: start.replaced_peers.clone(),
                 sync: None,
@@ -51,7 +51,7 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
             }
             let applied = transaction.commit(commit)?;
             tracing::debug!(
-                steps = moves.steps[&index].len(),
+                steps = plan.steps[&index].len(),
                 owed = applied.owed.len(),
                 "committed"
             );
@@ -64,8 +64,8 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
         rules_changed: false,
     };
     for (index, applied) in results {
-        let done = moves.steps[&index].filter(|step| applied.owed.at(&step.path).is_none());
-        if moves.rules_differ && done.iter().any(|step| is_rule_file(&step.path)) {
+        let done = plan.steps[&index].filter(|step| applied.owed.at(&step.path).is_none());
+        if plan.rules_differ && done.iter().any(|step| is_rule_file(&step.path)) {
             committed.rules_changed = true;
         }
         add_to_report(context.report.replica_mut(index), done, applied);

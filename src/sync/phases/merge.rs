@@ -22,7 +22,7 @@ use crate::tree::{Content, Delta, File, Path};
 /// The result of this phase.
 pub struct Merged<'a> {
     pub replicas: PerReplica<Box<dyn RecordedReplica + 'a>>,
-    pub moves: MovePlan,
+    pub plan: SyncPlan,
     /// The contents that merge rules have made, which no replica has yet.
     pub merged_contents: Vec<Vec<u8>>,
     /// The patterns that say which directories are atomic.
@@ -30,7 +30,7 @@ pub struct Merged<'a> {
 }
 
 /// How each replica gets to the result of the merge.
-pub struct MovePlan {
+pub struct SyncPlan {
     /// The round that all replicas move to.
     pub result: RoundId,
     /// The steps from each replica's disk to that round.
@@ -122,7 +122,7 @@ pub fn merge_rounds<'a>(
 
     Ok(Merged {
         replicas,
-        moves: MovePlan {
+        plan: SyncPlan {
             result: outcome.result,
             steps,
             lacking_rounds,

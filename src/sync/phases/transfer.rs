@@ -6,7 +6,7 @@ use crate::replica::{ApplyOptions, ApplyOrder, ApplyTransaction, Profile};
 use crate::sync::error::Error;
 use crate::sync::index::PerReplica;
 use crate::sync::phases::context::Context;
-use crate::sync::phases::merge::{Merged, MovePlan};
+use crate::sync::phases::merge::{Merged, SyncPlan};
 use crate::sync::transfer::{self, Endpoints};
 use crate::tree::{Content, Hash, Path};
 
@@ -15,7 +15,7 @@ pub struct Staged<'a> {
     pub transactions: PerReplica<Box<dyn ApplyTransaction + 'a>>,
     /// Each replica's profile from before its commit.
     pub profiles: PerReplica<Profile>,
-    pub moves: MovePlan,
+    pub plan: SyncPlan,
     /// The versions that no replica here holds.
     pub unobtainable: Vec<(Path, Content)>,
 }
@@ -30,7 +30,7 @@ pub fn stage_content<'a>(
     context.roster.check_not_cancelled()?;
     let Merged {
         replicas,
-        moves,
+        plan,
         merged_contents,
         atomic,
     } = merged;
@@ -49,7 +49,7 @@ pub fn stage_content<'a>(
         if !merged_contents.is_empty() {
             replica.store_merged(&merged_contents)?;
         }
-        replica.begin_apply(&moves.steps[&index], &options)
+        replica.begin_apply(&plan.steps[&index], &options)
     });
     let mut endpoints = Endpoints::default();
     let mut wanted = PerReplica::new();
@@ -59,7 +59,7 @@ pub fn stage_content<'a>(
     }
 
     let job = transfer::Job {
-        steps: &moves.steps,
+        steps: &plan.steps,
         wanted,
         dry_run: context.options.dry_run,
         observer: context.observer,
@@ -75,7 +75,7 @@ pub fn stage_content<'a>(
     Ok(Staged {
         transactions: endpoints.receivers,
         profiles,
-        moves,
+        plan,
         unobtainable,
     })
 }
