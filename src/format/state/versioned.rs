@@ -23,7 +23,8 @@ pub struct EncodedRecord {
 }
 
 impl EncodedRecord {
-    /// Returns the record that a database of this `format` holds as `bytes`.
+    /// Returns the record that is stored as `bytes`. It starts with its version, unless `format` is
+    /// the first.
     pub fn new(format: u8, bytes: Vec<u8>) -> Result<Self, DecodeError> {
         if format == FIRST_STATE_FORMAT {
             return Ok(Self {

@@ -1,7 +1,8 @@
 //! Records in SQLite, each with a version and a checksum. Damage is noticed whenever one is read.
 //!
-//! A record is stored as its version byte, its postcard encoding, and eight bytes of checksum. In a
-//! database of format 1 it has no version byte.
+//! A record is stored as its version byte, its postcard encoding, and eight bytes of checksum. A
+//! record of format 1 has no version byte, and its checksum is computed differently. An upgraded
+//! database still holds such records, and the checksum tells which kind each is.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -45,6 +46,7 @@ pub const FILE_COUNT_RECORD: &[u8] = b"files";
 
 impl Table {
     /// Every kind of record.
+    #[cfg(test)]
     pub const ALL: [Self; 5] = [
         Self::Single,
         Self::Directory,
@@ -59,10 +61,10 @@ impl Table {
     }
 }
 
-/// A view of an SQLite database as records of one format.
+/// A view of an SQLite database as records.
 pub struct Database {
     pub sqlite: Sqlite,
-    /// The format that records are read in. They are only ever written in [`STATE_FORMAT`].
+    /// The newest format that its records may have. They are only ever written in [`STATE_FORMAT`].
     format: u8,
 }
 
@@ -141,20 +143,6 @@ impl Database {
         writer.finish(rest)
     }
 
-    /// Stores a record whose postcard encoding is `body`, in place of any that has this name.
-    pub fn put_body(&self, table: Table, name: &[u8], body: &[u8]) -> Result<(), Error> {
-        let mut writer = RecordWriter::new(&self.sqlite, table.key(name));
-        let mut part = vec![STATE_FORMAT];
-        for chunk in body.chunks(PART_SIZE) {
-            part.extend_from_slice(chunk);
-            if part.len() >= PART_SIZE {
-                writer.write_part(&part);
-                part.clear();
-            }
-        }
-        writer.finish(part)
-    }
-
     /// Deletes a record, if it exists.
     pub fn delete(&self, table: Table, name: &[u8]) -> Result<(), Error> {
         self.sqlite.delete(&table.key(name))
@@ -212,14 +200,21 @@ fn verify(format: u8, key: &[u8], mut stored: Vec<u8>) -> Result<EncodedRecord, 
     let Some((record, stored_checksum)) = stored.split_last_chunk::<8>() else {
         return Err(Error::Damaged("a record is missing".into()));
     };
-    let mut checksum = start_checksum(format, key);
-    checksum.update(record);
-    if checksum.digest().to_le_bytes() != *stored_checksum {
+    let is_intact_in = |format: u8| {
+        let mut checksum = start_checksum(format, key);
+        checksum.update(record);
+        checksum.digest().to_le_bytes() == *stored_checksum
+    };
+    let record_format = if is_intact_in(format) {
+        format
+    } else if is_intact_in(FIRST_STATE_FORMAT) {
+        FIRST_STATE_FORMAT
+    } else {
         let reason = "a record does not match its checksum";
         return Err(Error::Damaged(reason.into()));
-    }
+    };
     stored.truncate(record.len());
-    EncodedRecord::new(format, stored).map_err(undecodable)
+    EncodedRecord::new(record_format, stored).map_err(undecodable)
 }
 
 /// Returns a hasher that has taken all that a checksum covers before the record itself.
@@ -227,8 +222,7 @@ fn verify(format: u8, key: &[u8], mut stored: Vec<u8>) -> Result<EncodedRecord, 
 /// This must stay the same in later formats, so that we can tell their records from damaged ones.
 pub(super) fn start_checksum(format: u8, key: &[u8]) -> Xxh3 {
     let mut checksum = Xxh3::new();
-    // Without this, a database that had lost its format record would pass for one of format 1, and
-    // each version byte would be read as data.
+    // Without this, a record could pass for one of format 1, and its version byte be read as data.
     if format != FIRST_STATE_FORMAT {
         checksum.update(b"v");
     }

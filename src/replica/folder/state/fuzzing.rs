@@ -59,8 +59,9 @@ pub fn check_state_record(bytes: &[u8]) {
     let mut old = Database::open(sqlite).unwrap();
     let before_upgrade = read_everything(&old);
     if before_upgrade.metadata.is_none() {
-        // An upgrade does not begin if the metadata cannot be read.
-        old.delete(Table::Single, METADATA_RECORD).unwrap();
+        assert!(upgrade_database(&mut old).is_err());
+        assert!(old.is_outdated());
+        return;
     }
     upgrade_database(&mut old).unwrap();
     let upgraded = Database::open(old.sqlite).unwrap();

@@ -318,7 +318,6 @@ fn an_upgrade_that_fails_at_any_operation_loses_nothing() {
 #[test]
 fn an_upgrade_that_is_killed_at_any_operation_loses_nothing() {
     let original = Folder::of_format_1();
-    original.add_long_record();
     let expected = original.contents();
     let old_database = original.files()["state.db"].clone();
 
@@ -336,32 +335,56 @@ fn an_upgrade_that_is_killed_at_any_operation_loses_nothing() {
     original.open_for_writing(&env).unwrap();
     original.assert_upgrades_to(&expected);
 
-    let mut half_written = 0;
+    let mut killed_between_the_two_steps = 0;
     for files in moments.lock().iter() {
         let folder = Folder::with_files(files);
-        if files["state.db"] != old_database {
-            assert!(!folder.has_old_format_file());
-            half_written += 1;
+        if folder.has_old_format_file() {
+            assert!(files["state.db"] == old_database);
+        } else if folder.has_old_database() {
+            killed_between_the_two_steps += 1;
         }
         folder.assert_upgrades_to(&expected);
     }
-    assert!(half_written > 0);
+    assert!(killed_between_the_two_steps > 0);
 }
 
+/// A nearly full disk must not keep a person from `gc`, which upgrades before it frees anything.
 #[test]
-fn a_database_that_cannot_grow_stays_as_it_was() {
+fn an_upgrade_needs_little_room_however_large_the_database_is() {
+    const PAGE_SIZE: usize = 4096;
+    const SPARE_PAGES: usize = 4;
     let folder = Folder::of_format_1();
     folder.add_long_record();
     let expected = folder.contents();
+    // What earlier transactions have left of the journal would hide how much the upgrade needs.
+    fs::write(folder.file("state.db-journal"), b"").unwrap();
+    let page_count = folder.files()["state.db"].len() / PAGE_SIZE;
+    assert!(page_count > 1000);
 
     let mut database = Database::open(folder.sqlite()).unwrap();
-    // SQLite raises this to the number of pages that the database has.
-    let limit = "PRAGMA max_page_count = 1";
-    database.sqlite.execute(limit).unwrap();
-    let error = upgrade_database(&mut database).unwrap_err();
-    assert!(matches!(error, Error::Io { .. }), "{error}");
-    assert!(database.is_outdated() && folder.has_old_database());
+    let limit = format!("PRAGMA max_page_count = {}", page_count + SPARE_PAGES);
+    database.sqlite.execute(&limit).unwrap();
+    upgrade_database(&mut database).unwrap();
+    assert!(folder.files()["state.db-journal"].len() < 16 * PAGE_SIZE);
     folder.assert_upgrades_to(&expected);
+}
+
+#[test]
+fn a_bad_page_in_a_record_that_no_sync_reads_does_not_stop_the_upgrade() {
+    let folder = Folder::of_format_1();
+    folder.add_long_record();
+    let mut bytes = fs::read(folder.file("state.db")).unwrap();
+    // The long record fills nearly all of the file.
+    let middle = (bytes.len() / 2).next_multiple_of(4096);
+    bytes[middle..middle + 4096].fill(0);
+    fs::write(folder.file("state.db"), bytes).unwrap();
+
+    let preview = folder.open_for_reading().unwrap().copy_in_memory().unwrap();
+    let upgraded = folder.open_for_writing(&Env::system()).unwrap();
+    for state in [preview, upgraded] {
+        assert!(state.owed().is_ok());
+        assert!(matches!(state.kept_runs(), Err(Error::Damaged(_))));
+    }
 }
 
 #[test]
