@@ -11,6 +11,8 @@ pub enum Verdict {
     /// With this added to the query.
     Amend(&'static str),
     Answer(u16, String),
+    /// This status, and then the connection ends before the body that was announced.
+    CutShort(u16),
     Silence,
 }
 
@@ -97,6 +99,13 @@ fn relay(
                 body.len()
             )
             .map(|()| 0);
+        }
+        Verdict::CutShort(status) => {
+            write!(
+                client,
+                "HTTP/1.1 {status} X\r\nContent-Length: 100\r\n\r\n<Error>"
+            )?;
+            return Ok(0);
         }
         Verdict::Amend(query) => request += query,
         Verdict::Pass => {}

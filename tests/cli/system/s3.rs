@@ -287,3 +287,27 @@ fn fifty_processes_edit_and_sync_at_once_and_converge_with_nothing_lost() {
     }
     s3.run("verify s3://bucket/notes").exits(0);
 }
+
+/// Without its body, a 404 may as well be about the bucket.
+#[test]
+#[ignore = "needs moto_server"]
+fn a_404_that_is_cut_short_does_not_make_an_object_missing() {
+    let s3 = S3::start();
+    put_noise(&s3.w, "A/f", 1, 100_000);
+    s3.sync("A");
+    let mut has_been_cut = false;
+    s3.proxy.judge(move |request| {
+        if has_been_cut || !request.starts_with("GET /bucket/notes/packs/") {
+            return Verdict::Pass;
+        }
+        has_been_cut = true;
+        Verdict::CutShort(404)
+    });
+    let transcript = s3.run("verify s3://bucket/notes").transcript();
+    let requests = s3.proxy.requests();
+    assert!(requests.iter().any(|request| request.contains("/packs/")));
+    assert!(
+        !transcript.contains("missing") && !transcript.contains("damaged"),
+        "{transcript}"
+    );
+}

@@ -127,6 +127,8 @@ impl HttpService for RecordingClient {
         let body = match body.bytes().await {
             Ok(body) => body,
             Err(error) if status.is_success() => return Err(error),
+            // Only the body tells a missing object from a missing bucket.
+            Err(error) if status == 404 => return Err(error),
             // The status alone is enough to decide on a retry.
             Err(error) => {
                 tracing::debug!(%status, %error, "cannot read the body of an error from S3");
