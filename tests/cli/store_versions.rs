@@ -108,8 +108,9 @@ fn a_segment_of_a_later_version_that_no_head_names_is_not_collected() {
     assert!(w.exists(&format!("S/{}", unnamed[0])));
 }
 
-#[test]
-fn a_head_that_an_older_program_took_for_damaged_and_set_aside_is_not_lost() {
+/// Returns a store in which an older program has set aside the only head that has
+/// `only-in-the-new-head`, and has published one of version 1 that has `from-the-older-program`.
+fn with_a_new_head_set_aside() -> World {
     let w = through_a_store(&[("f", "1")]);
     w.put("A/only-in-the-new-head", "a");
     w.put("B/from-the-older-program", "b");
@@ -122,7 +123,24 @@ fn a_head_that_an_older_program_took_for_damaged_and_set_aside_is_not_lost() {
     w.put("S/damaged/heads", "/");
     w.rename(&format!("S/{new_head}"), &format!("S/damaged/{new_head}"));
     make_version_1(&w, &keys(&w, "heads/")[0]);
+    w
+}
 
+/// A sync can wait at the passphrase prompt while another machine upgrades the store.
+#[test]
+fn a_head_that_was_set_aside_is_found_by_a_sync_that_read_the_marker_before_the_upgrade() {
+    let w = with_a_new_head_set_aside();
+    set_marker_format(&w, b'1');
+    w.put("C/from-the-waiting-sync", "c");
+    w.sync("C store:S");
+    w.sync("new store:S");
+    assert!(w.exists("new/only-in-the-new-head"));
+    assert!(w.exists("new/from-the-waiting-sync"));
+}
+
+#[test]
+fn a_head_that_an_older_program_took_for_damaged_and_set_aside_is_not_lost() {
+    let w = with_a_new_head_set_aside();
     w.run("gc store:S --retention-days 0 --grace-hours 0")
         .exits(0);
     w.sync("new store:S");

@@ -78,6 +78,7 @@ impl StoreObjects {
     }
 
     /// Whether the marker has the format that we write.
+    #[cfg(test)]
     pub fn has_current_format(&self) -> bool {
         self.marker.lock().has_current_format()
     }

@@ -64,8 +64,9 @@ pub fn read_heads(
         .usable
         .retain(|name, _| !found.unusable.contains(name));
 
+    // The marker's format does not help here, as the store may have been upgraded since we read it.
     let has_version_1_head = found.usable.values().any(|head| head.is_version_1);
-    if has_version_1_head && objects.has_current_format() {
+    if has_version_1_head {
         recover_heads_set_aside(objects, &mut found)?;
     }
     Ok(found)
@@ -169,8 +170,8 @@ fn has_all_segments(objects: &StoreObjects, head: &Head) -> Result<bool, Error> 
 /// A refluent that knows only format 1, and read the marker just before the store was upgraded,
 /// takes a head of version 2 for a damaged one. With `--join` it sets that head aside and publishes
 /// one of version 1. `gc` would then delete what only the head of version 2 needed. So whoever
-/// finds a head of version 1 in an upgraded store looks in `damaged/`, and the next head that is
-/// published has the rounds of both.
+/// finds a head of version 1 looks in `damaged/`, and the next head that is published has the
+/// rounds of both.
 fn recover_heads_set_aside(objects: &StoreObjects, found: &mut FoundHeads) -> Result<(), Error> {
     let prefix = format!("{DAMAGED_DIR}/");
     for object in objects.backend.list(DAMAGED_HEADS_DIR).wait()? {

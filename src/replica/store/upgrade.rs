@@ -17,7 +17,7 @@ pub fn upgrade_marker(backend: &Backend, old: &StoreMarker) -> Result<StoreMarke
     let upgraded = old.with_current_format();
     let request = backend.replace(upgraded.to_object(), old.to_object().bytes);
     // The result is the marker that is there now: ours, or what another machine wrote first.
-    if let Some(stored) = request.wait()? {
+    if let Some(stored) = request.wait().map_err(name_the_upgrade)? {
         let present = StoreMarker::parse(&stored)?;
         if present.is_of_same_store(old) && present.has_current_format() {
             return Ok(present);
@@ -25,4 +25,20 @@ pub fn upgrade_marker(backend: &Backend, old: &StoreMarker) -> Result<StoreMarke
     }
     let text = format!("its object {STORE_MARKER} was removed or replaced while it was in use");
     Err(Error::Store(StoreErrorKind::Unavailable, text))
+}
+
+/// Says in `error` that an upgrade was the reason for the write. Somebody who may only add objects
+/// to a shared store would otherwise not know why a sync that used to work is refused.
+fn name_the_upgrade(error: Error) -> Error {
+    match error {
+        Error::Io { path, cause, .. } => Error::Io {
+            action: "upgrade it to the current format".to_owned(),
+            path,
+            cause,
+        },
+        Error::Store(kind, text) => {
+            Error::Store(kind, format!("{text}, to upgrade it to the current format"))
+        }
+        other => other,
+    }
 }
