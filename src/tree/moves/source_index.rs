@@ -10,7 +10,8 @@ use std::hash::Hash;
 /// [`MoveFinder`](super::MoveFinder) is built on it. A scan, which has no delta yet, uses it
 /// directly.
 pub struct SourceIndex<K, S> {
-    queues: HashMap<K, Queue>,
+    /// The standard hasher would take a twentieth of a sync that renames a large directory.
+    queues: HashMap<K, Queue, foldhash::fast::RandomState>,
     /// The sources of all keys, as linked lists. Most keys have one source, and a list of its own
     /// for each would cost an allocation.
     nodes: Vec<QueueNode<S>>,
@@ -32,7 +33,7 @@ struct QueueNode<S> {
 impl<K, S> Default for SourceIndex<K, S> {
     fn default() -> Self {
         Self {
-            queues: HashMap::new(),
+            queues: HashMap::default(),
             nodes: Vec::new(),
         }
     }
