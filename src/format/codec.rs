@@ -1,6 +1,6 @@
-//! Writing and reading a record as one version byte followed by its postcard encoding.
+//! Reading a record that is one version byte followed by its postcard encoding.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 /// Why some bytes cannot be read as a record.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -39,11 +39,6 @@ impl From<postcard::Error> for DecodeError {
     }
 }
 
-/// Returns the byte `version`, followed by the encoding of `record`.
-pub fn encode_versioned(version: u8, record: &impl Serialize) -> Vec<u8> {
-    postcard::to_extend(record, vec![version]).expect("every frozen type can be encoded")
-}
-
 /// Returns a record's version, and the bytes that follow it.
 pub fn split_version(bytes: &[u8]) -> Result<(u8, &[u8]), DecodeError> {
     match bytes.split_first() {
@@ -75,7 +70,7 @@ mod tests {
 
     #[test]
     fn only_a_greater_version_is_too_new() {
-        assert_eq!(read(&encode_versioned(2, &300_u32)), Ok(300));
+        assert_eq!(read(&[2, 0xac, 0x02]), Ok(300));
 
         let too_new = DecodeError::TooNew {
             found: 3,

@@ -82,6 +82,7 @@ pub enum Threads {
     /// Each replica has a thread, and all share a pool with one thread for each core.
     Many,
     /// Everything runs in this pool of one thread, so the order of operations never varies.
+    #[allow(dead_code, reason = "only the simulation chooses it")]
     One(Arc<rayon::ThreadPool>),
 }
 
@@ -91,6 +92,7 @@ pub struct Cancellation(Arc<AtomicBool>);
 
 impl Cancellation {
     /// Asks the sync to stop. A commit that has begun is finished first.
+    #[allow(dead_code, reason = "no command offers to cancel a sync")]
     pub fn cancel(&self) {
         self.0.store(true, Ordering::SeqCst);
     }

@@ -29,7 +29,9 @@ pub mod signals;
 pub mod threads;
 
 pub use dir::Dir;
-pub use env::{Cancellation, Clock, Env, Faults, Operation, Randomness, Threads};
+pub use env::{Cancellation, Clock, Env, Operation};
+#[cfg(any(test, feature = "internals"))]
+pub use env::{Faults, Randomness, Threads};
 pub use events::{DirEvent, DirEvents};
 pub use file::File;
 pub use flush::Flush;

@@ -6,7 +6,6 @@ use std::num::NonZeroU32;
 
 use serde::Serialize;
 
-use crate::format::codec::encode_versioned;
 use crate::format::delta::DeltaV1;
 use crate::format::entry::{AttributesV1, ContentV1, FileV1, HashV1, ModeV1, PathV1, TimeV1};
 use crate::format::profile::{HostV1, LastSyncV1, PauseV1};
@@ -69,10 +68,12 @@ pub fn samples(format: u8) -> Vec<Sample> {
 }
 
 fn sample(format: u8, name: &'static str, record: &impl Serialize) -> Sample {
-    let mut bytes = encode_versioned(format, record);
-    if format == FIRST_STATE_FORMAT {
-        bytes.remove(0);
-    }
+    let version_byte = if format == FIRST_STATE_FORMAT {
+        Vec::new()
+    } else {
+        vec![format]
+    };
+    let bytes = postcard::to_extend(record, version_byte).expect("every sample can be encoded");
     Sample { name, bytes }
 }
 
