@@ -10,7 +10,7 @@ use crate::config::settings::MergeRule;
 use crate::platform::{Flush, Root};
 use crate::replica::MAX_MERGED_SIZE;
 use crate::replica::folder::layout::{Tag, merge_base_path, merge_bases_dir, stage_dir, state_dir};
-use crate::replica::folder::send::read_whole_file;
+use crate::replica::folder::stream::read_whole_file;
 use crate::tree::{Change, Entry, Hash, Path};
 
 /// Whether the directory of merge bases is there. Most folders have no merge rule, and never get

@@ -16,6 +16,7 @@ mod read;
 mod scan;
 mod send;
 mod state;
+mod stream;
 mod verify;
 mod volume;
 

@@ -8,9 +8,9 @@ use rayon::prelude::*;
 use crate::platform::Root;
 use crate::replica::folder::layout::merge_base_path;
 use crate::replica::folder::scan::ScanContext;
-use crate::replica::folder::send::file::send_file;
 use crate::replica::folder::send::find::find;
 use crate::replica::folder::state::{AgreedEntry, CachedStat, State};
+use crate::replica::folder::stream::send_file;
 use crate::replica::{ContentRequest, Error, Piece, PieceSink};
 use crate::tree::{Hash, Path};
 

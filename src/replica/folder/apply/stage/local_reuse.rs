@@ -9,8 +9,8 @@ use crate::replica::error::Error;
 use crate::replica::folder::apply::run_plan::RunPlan;
 use crate::replica::folder::apply::stage::receive::ContentReceiver;
 use crate::replica::folder::apply::stage::salvage::{hash_files, list_salvaged_files};
-use crate::replica::folder::send;
 use crate::replica::folder::state::State;
+use crate::replica::folder::{send, stream};
 use crate::tree::{Hash, Path};
 
 /// For fewer bytes than this, searching the whole agreed tree takes longer than sending them.
@@ -117,7 +117,7 @@ fn copy_for_step(plan: &RunPlan, receiver: &ContentReceiver, sources: &LocalFile
         basis: None,
     };
     let required_stat = None;
-    send::send_file(&plan.root, path, &request, required_stat, &mut |piece| {
+    stream::send_file(&plan.root, path, &request, required_stat, &mut |piece| {
         receiver.receive(step, piece);
     });
 }

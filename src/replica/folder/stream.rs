@@ -1,4 +1,4 @@
-//! Reading one file for a request.
+//! Reading one file whose hash is known, piece by piece or whole.
 
 use std::io::{self, Read};
 
