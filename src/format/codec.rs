@@ -70,6 +70,7 @@ mod tests {
 
     #[test]
     fn only_a_greater_version_is_too_new() {
+        // The version, and then 300 as postcard writes it.
         assert_eq!(read(&[2, 0xac, 0x02]), Ok(300));
 
         let too_new = DecodeError::TooNew {

@@ -68,12 +68,13 @@ pub fn samples(format: u8) -> Vec<Sample> {
 }
 
 fn sample(format: u8, name: &'static str, record: &impl Serialize) -> Sample {
-    let version_byte = if format == FIRST_STATE_FORMAT {
+    // Records of the first format have no version byte.
+    let prefix = if format == FIRST_STATE_FORMAT {
         Vec::new()
     } else {
         vec![format]
     };
-    let bytes = postcard::to_extend(record, version_byte).expect("every sample can be encoded");
+    let bytes = postcard::to_extend(record, prefix).expect("every sample can be encoded");
     Sample { name, bytes }
 }
 
