@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::harness::World;
+use crate::harness::{Tree, World};
 
 fn with_edits() -> World {
     let w = World::synced(
@@ -57,39 +57,74 @@ fn truncated_or_missing_state_is_named_with_its_repair_and_deletes_nothing() {
     }
 }
 
+/// Returns a copy of `pristine` in which one bit of B's database is flipped.
+fn with_flipped_bit(pristine: &World, position: usize, bit: usize) -> World {
+    let w = World::new();
+    for replica in ["A", "B"] {
+        w.copy(pristine.path(replica).to_str().unwrap(), replica);
+    }
+    let database = w.path("B/.refluent/state.db");
+    let mut bytes = fs::read(&database).unwrap();
+    bytes[position] ^= 1 << bit;
+    fs::write(&database, bytes).unwrap();
+    w
+}
+
+/// Syncs twice, and returns whether either sync noticed damage. Each must give exactly the right
+/// files, or else name the damage and a repair that works.
+///
+/// No checksum covers how SQLite lays out a page. Damage there may spoil a record only when the
+/// first sync writes to that page, and so be noticed by the second.
+fn is_damage_noticed_by_two_syncs(w: &World) -> bool {
+    let expected = [
+        ("a", "from A"),
+        ("b", "from B"),
+        ("d", "/"),
+        ("d/f", "0"),
+        ("d/e", "/"),
+        ("d/e/g", "0"),
+    ];
+    let expected = Tree::from(expected.map(|(path, text)| (path.into(), text.into())));
+    for is_second in [false, true] {
+        let run = w.run("sync A B");
+        if run.code == 0 || is_second {
+            assert_eq!(w.tree("A"), expected);
+            assert_eq!(w.tree("B"), expected);
+        }
+        if run.code != 0 {
+            run.says("its state is damaged").says("--join");
+            assert_repairable(w);
+            return true;
+        }
+        assert_eq!(run.stdout.starts_with("Nothing to do"), is_second);
+        assert_eq!(w.tree("A/.refluent/stage"), Tree::new());
+        assert_eq!(w.tree("B/.refluent/stage"), Tree::new());
+    }
+    false
+}
+
 #[test]
-fn a_flipped_byte_is_noticed_or_means_nothing() {
-    let (pristine, mut noticed) = (with_edits(), 0);
+fn a_flipped_bit_is_noticed_or_means_nothing() {
+    let pristine = with_edits();
     let state = fs::read(pristine.path("B/.refluent/state.db")).unwrap();
     let used: Vec<usize> = (0..state.len()).filter(|&at| state[at] != 0).collect();
-    for &at in used.iter().step_by(used.len() / 70) {
-        let w = World::new();
-        ["A", "B"]
-            .iter()
-            .for_each(|replica| w.copy(pristine.path(replica).to_str().unwrap(), replica));
-        let mut flipped = state.clone();
-        flipped[at] ^= 1 << (at % 8);
-        fs::write(w.path("B/.refluent/state.db"), flipped).unwrap();
-        let run = w.run("sync A B");
-        if run.code == 0 {
-            w.expect(
-                "A B",
-                &[
-                    ("a", "from A"),
-                    ("b", "from B"),
-                    ("d", "/"),
-                    ("d/f", "0"),
-                    ("d/e", "/"),
-                    ("d/e/g", "0"),
-                ],
-            );
-        } else {
-            run.says("its state is damaged").says("--join");
-            assert_repairable(&w);
+    let mut noticed = 0;
+    for &position in used.iter().step_by(used.len() / 70) {
+        println!("flipping a bit of byte {position}");
+        let w = with_flipped_bit(&pristine, position, position % 8);
+        if is_damage_noticed_by_two_syncs(&w) {
             noticed += 1;
         }
     }
-    assert!(noticed > 20);
+    assert!(noticed > 20, "only {noticed} were noticed");
+}
+
+#[test]
+fn a_header_that_forbids_writing_is_damage_and_can_be_repaired() {
+    // SQLite does not write to a database that has a number above 2 here.
+    const WRITE_VERSION_POSITION: usize = 18;
+    let w = with_flipped_bit(&with_edits(), WRITE_VERSION_POSITION, 2);
+    assert!(is_damage_noticed_by_two_syncs(&w));
 }
 
 #[test]

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use rusqlite::backup::{Backup, StepResult};
-use rusqlite::{Connection, ErrorCode, OpenFlags, params};
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, ErrorCode, MAIN_DB, OpenFlags, params};
 
 use crate::platform::{Env, Operation};
 use crate::replica::error::Error;
@@ -33,6 +34,7 @@ impl Sqlite {
             | OpenFlags::SQLITE_OPEN_NOFOLLOW
             | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let connection = Connection::open_with_flags(file, flags)?;
+        let is_file_writable = !connection.is_readonly(MAIN_DB)?;
         connection.busy_timeout(BUSY_TIMEOUT)?;
         // The file may have been made by someone else, so SQL in its schema is not trusted.
         connection.execute_batch("PRAGMA trusted_schema = OFF")?;
@@ -43,6 +45,11 @@ impl Sqlite {
         // the journal each time. SQLite would take a multiple of 256 to mean "never".
         connection.execute_batch("PRAGMA cache_spill = 1000")?;
         connection.execute_batch(KEEP_JOURNAL)?;
+        // SQLite has now read the header. It takes a wrong version there as a ban on writing, and
+        // would report that just as it does a read-only disk.
+        if is_file_writable && connection.is_readonly(MAIN_DB)? {
+            return Err(Error::Damaged("the database has a wrong header".into()));
+        }
         Ok(Self {
             connection: Mutex::new(connection),
             env: Some(env.clone()),
@@ -139,13 +146,19 @@ impl Sqlite {
     /// Returns the parts of the value under `key`, joined. It is empty if there is no such key.
     pub fn read(&self, key: &[u8]) -> Result<Vec<u8>, Error> {
         let connection = self.connection.lock();
-        let mut select =
-            connection.prepare_cached("SELECT body FROM records WHERE key = ? ORDER BY part")?;
+        let sql = "SELECT part, body FROM records WHERE key = ? ORDER BY part";
+        let mut select = connection.prepare_cached(sql)?;
         let mut rows = select.query([key])?;
         let mut value = Vec::new();
+        let mut expected_part = 0;
         while let Some(row) = rows.next()? {
-            let part = row.get_ref(0)?.as_blob().map_err(rusqlite::Error::from)?;
-            value.extend_from_slice(part);
+            // No checksum covers these numbers, and a write finds the rows to replace by them.
+            if row.get_ref(0)? != ValueRef::Integer(expected_part) {
+                return Err(Error::Damaged("a record's parts are misnumbered".into()));
+            }
+            let body = row.get_ref(1)?.as_blob().map_err(rusqlite::Error::from)?;
+            value.extend_from_slice(body);
+            expected_part += 1;
         }
         Ok(value)
     }
@@ -182,7 +195,7 @@ impl Sqlite {
     pub fn keys_starting_with(&self, first_byte: u8) -> Result<Vec<Vec<u8>>, Error> {
         let connection = self.connection.lock();
         let mut select = connection.prepare_cached(
-            "SELECT key FROM records WHERE key >= ? AND key < ? AND part = 0 ORDER BY key",
+            "SELECT DISTINCT key FROM records WHERE key >= ? AND key < ? ORDER BY key",
         )?;
         let keys = select.query_map([[first_byte], [first_byte + 1]], |row| row.get(0))?;
         Ok(keys.collect::<Result<_, _>>()?)

@@ -398,6 +398,21 @@ fn a_damaged_record_stays_damaged_and_does_not_stop_the_upgrade() {
 }
 
 #[test]
+fn a_record_with_a_wrong_part_number_is_damaged_whether_it_is_named_or_listed() {
+    for key in ["mowed", "kfirst"] {
+        for wrong_number in ["1", "-1", "''", "x'00'"] {
+            let folder = Folder::of_format_1();
+            let damage = format!(
+                "UPDATE records SET part = {wrong_number} WHERE key = CAST('{key}' AS BLOB)"
+            );
+            folder.sqlite().execute(&damage).unwrap();
+            let result = contents(&folder.open_for_reading().unwrap());
+            assert!(matches!(result, Err(Error::Damaged(_))), "{damage}");
+        }
+    }
+}
+
+#[test]
 fn state_with_damaged_metadata_is_not_upgraded() {
     let folder = Folder::of_format_1();
     store_raw(&folder.sqlite(), FIRST_STATE_FORMAT, b"mreplica", b"short");
