@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::harness::{Tree, World};
+use crate::harness::{Run, Tree, World};
 
 fn with_edits() -> World {
     let w = World::synced(
@@ -76,6 +76,35 @@ fn with_flipped_bit(pristine: &World, position: usize, bit: usize) -> World {
 /// No checksum covers how SQLite lays out a page. Damage there may spoil a record only when the
 /// first sync writes to that page, and so be noticed by the second.
 fn is_damage_noticed_by_two_syncs(w: &World) -> bool {
+    let first = w.run("sync A B");
+    if first.code != 0 {
+        assert_damage_is_named_and_repairable(w, first);
+        return true;
+    }
+    assert!(!first.stdout.starts_with("Nothing to do"));
+    assert_both_replicas_have_both_edits(w);
+    assert_stages_are_empty(w);
+
+    let second = w.run("sync A B");
+    assert_both_replicas_have_both_edits(w);
+    if second.code != 0 {
+        assert_damage_is_named_and_repairable(w, second);
+        return true;
+    }
+    assert!(second.stdout.starts_with("Nothing to do"));
+    assert_stages_are_empty(w);
+    false
+}
+
+#[track_caller]
+fn assert_damage_is_named_and_repairable(w: &World, run: Run) {
+    run.says("its state is damaged").says("--join");
+    assert_repairable(w);
+}
+
+/// Checks the exact files. Unlike `World::expect`, it runs no further sync, which might fail.
+#[track_caller]
+fn assert_both_replicas_have_both_edits(w: &World) {
     let expected = [
         ("a", "from A"),
         ("b", "from B"),
@@ -85,22 +114,14 @@ fn is_damage_noticed_by_two_syncs(w: &World) -> bool {
         ("d/e/g", "0"),
     ];
     let expected = Tree::from(expected.map(|(path, text)| (path.into(), text.into())));
-    for is_second in [false, true] {
-        let run = w.run("sync A B");
-        if run.code == 0 || is_second {
-            assert_eq!(w.tree("A"), expected);
-            assert_eq!(w.tree("B"), expected);
-        }
-        if run.code != 0 {
-            run.says("its state is damaged").says("--join");
-            assert_repairable(w);
-            return true;
-        }
-        assert_eq!(run.stdout.starts_with("Nothing to do"), is_second);
-        assert_eq!(w.tree("A/.refluent/stage"), Tree::new());
-        assert_eq!(w.tree("B/.refluent/stage"), Tree::new());
-    }
-    false
+    assert_eq!(w.tree("A"), expected);
+    assert_eq!(w.tree("B"), expected);
+}
+
+#[track_caller]
+fn assert_stages_are_empty(w: &World) {
+    assert_eq!(w.tree("A/.refluent/stage"), Tree::new());
+    assert_eq!(w.tree("B/.refluent/stage"), Tree::new());
 }
 
 #[test]

@@ -194,6 +194,7 @@ impl Sqlite {
     /// Returns the keys that start with `first_byte`, which is less than 255, sorted as bytes.
     pub fn keys_starting_with(&self, first_byte: u8) -> Result<Vec<Vec<u8>>, Error> {
         let connection = self.connection.lock();
+        // Asking only for part 0 would hide a record whose part number is damaged.
         let mut select = connection.prepare_cached(
             "SELECT DISTINCT key FROM records WHERE key >= ? AND key < ? ORDER BY key",
         )?;
