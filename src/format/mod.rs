@@ -15,6 +15,8 @@ pub mod entry;
 pub mod profile;
 pub mod round;
 pub mod round_hash;
+#[cfg(any(test, feature = "internals"))]
+mod round_samples;
 pub mod state;
 pub mod store;
 pub mod streaming;

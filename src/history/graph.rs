@@ -1,12 +1,16 @@
-//! Which round descends from which.
+//! Which round descends from which, as far as their parents tell.
+//!
+//! A checkpoint also descends from the rounds that it replaced, which the graph does not show.
+//! `seen.rs` answers the questions for which that matters.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, HashMap, HashSet};
+
+use foldhash::HashMap;
 
 use crate::history::round::RoundId;
 use crate::tree::Inconsistent;
 
-/// Some rounds, each as its id and the sorted ids of its parents.
+/// Some rounds, each as its id and the ids of its parents.
 pub type Lineage = Vec<(RoundId, Vec<RoundId>)>;
 
 /// The ancestry of some rounds, without their changes.
@@ -14,23 +18,34 @@ pub type Lineage = Vec<(RoundId, Vec<RoundId>)>;
 /// It holds the parents of every round that it holds, and has no cycle. Asked about a round that it
 /// does not hold, it answers as for one that has no parents.
 #[derive(Default)]
-pub struct Graph(HashMap<RoundId, Vertex>);
+pub struct Graph {
+    /// The rounds, each after its parents.
+    vertices: Vec<Vertex>,
+    /// The position of each round in `vertices`.
+    positions: HashMap<RoundId, usize>,
+}
 
 /// What the graph knows of one round.
 struct Vertex {
+    id: RoundId,
     parents: Vec<RoundId>,
+    parent_positions: Vec<usize>,
     /// The length of the longest line of parents down to an origin, so greater than any parent's.
     height: usize,
-    /// For a checkpoint, those of the rounds that it replaced which some other replica still has.
-    /// It descends from them, although its `parents` are only origins. Empty for other rounds.
-    replaced_ancestors: Vec<RoundId>,
+    /// Whether some replica has this round as a checkpoint.
+    may_be_checkpoint: bool,
 }
+
+/// A set of rounds: for each position in [`Graph::vertices`], whether that round is in it.
+type Mask = Vec<bool>;
 
 /// The way from the tree of one round to the tree of another, along first parents.
 #[derive(Debug, Default)]
 pub struct Route {
     /// The rounds to undo first, the newest first.
     pub undo: Vec<RoundId>,
+    /// The round at which the way turns, or `None` if that is the empty tree before every origin.
+    pub fork: Option<RoundId>,
     /// The rounds to apply after that, the oldest first.
     pub redo: Vec<RoundId>,
 }
@@ -49,6 +64,8 @@ impl Graph {
     /// It fails if a parent is neither in `lineage` nor in the graph, or if there is a cycle. Some
     /// of the rounds may have been added by then, each with all its ancestors.
     pub fn extend(&mut self, lineage: Lineage) -> Result<(), Inconsistent> {
+        self.vertices.reserve(lineage.len());
+        self.positions.reserve(lineage.len());
         // A stack takes the place of recursion, as a history can be very long.
         let mut tasks: Vec<Task> = lineage.iter().map(|(id, _)| Task::Visit(*id)).collect();
         let mut unvisited: HashMap<RoundId, Vec<RoundId>> = lineage.into_iter().collect();
@@ -62,8 +79,9 @@ impl Graph {
                         let reason = format!("round {id} is missing, or descends from itself");
                         return Err(Inconsistent(reason));
                     };
-                    tasks.push(Task::Insert(id, parents.clone()));
-                    tasks.extend(parents.into_iter().map(Task::Visit));
+                    let below_visits = tasks.len();
+                    tasks.extend(parents.iter().copied().map(Task::Visit));
+                    tasks.insert(below_visits, Task::Insert(id, parents));
                 }
                 Task::Insert(id, parents) => self.insert(id, parents),
             }
@@ -72,32 +90,54 @@ impl Graph {
     }
 
     fn insert(&mut self, id: RoundId, parents: Vec<RoundId>) {
-        let heights = parents.iter().map(|&parent| self.height(parent) + 1);
-        let vertex = Vertex {
-            height: heights.max().unwrap_or(0),
+        let parent_positions: Vec<usize> = self.positions_of(&parents).collect();
+        let heights = parent_positions
+            .iter()
+            .map(|&parent| self.vertices[parent].height + 1);
+        let height = heights.max().unwrap_or(0);
+        self.positions.insert(id, self.vertices.len());
+        self.vertices.push(Vertex {
+            id,
             parents,
-            replaced_ancestors: Vec::new(),
-        };
-        self.0.insert(id, vertex);
+            parent_positions,
+            height,
+            may_be_checkpoint: false,
+        });
     }
 
-    /// Notes that `checkpoint` descends from `rounds`, although its parents do not lead to them.
-    pub fn set_replaced_ancestors(&mut self, checkpoint: RoundId, rounds: Vec<RoundId>) {
-        if let Some(vertex) = self.0.get_mut(&checkpoint) {
-            vertex.replaced_ancestors = rounds;
+    /// Notes that some replica has the round `id` as a checkpoint.
+    pub fn mark_checkpoint(&mut self, id: RoundId) {
+        if let Some(&position) = self.positions.get(&id) {
+            self.vertices[position].may_be_checkpoint = true;
         }
+    }
+
+    /// Whether [`Graph::mark_checkpoint`] has been called for a round.
+    pub fn may_be_checkpoint(&self, id: RoundId) -> bool {
+        self.vertex(id)
+            .is_some_and(|vertex| vertex.may_be_checkpoint)
     }
 
     pub fn contains(&self, id: RoundId) -> bool {
-        self.0.contains_key(&id)
+        self.positions.contains_key(&id)
     }
 
-    /// Returns the sorted parents of a round.
+    /// Returns all rounds, each after its parents.
+    pub fn ids(&self) -> impl Iterator<Item = RoundId> {
+        self.vertices.iter().map(|vertex| vertex.id)
+    }
+
+    /// Returns the parents of a round. Its changes lead from the tree of the first.
     pub fn parents(&self, id: RoundId) -> &[RoundId] {
-        match self.0.get(&id) {
+        match self.vertex(id) {
             Some(vertex) => &vertex.parents,
             None => &[],
         }
+    }
+
+    /// Returns the parent from whose tree the round's changes lead.
+    pub fn first_parent(&self, id: RoundId) -> Option<RoundId> {
+        self.parents(id).first().copied()
     }
 
     /// Whether a round has no parents.
@@ -107,26 +147,90 @@ impl Graph {
 
     /// Returns a number that is 0 for an origin, and greater for a round than for its parents.
     pub fn height(&self, id: RoundId) -> usize {
-        self.0.get(&id).map_or(0, |vertex| vertex.height)
+        self.vertex(id).map_or(0, |vertex| vertex.height)
     }
 
-    /// Returns the rounds `ids`, and all that they descend from.
-    pub fn ancestry(&self, ids: impl IntoIterator<Item = RoundId>) -> HashSet<RoundId> {
-        reachable(ids, |id| self.direct_ancestors(id))
+    /// Returns the rounds `ids` and all their ancestors, each after its parents.
+    pub fn ancestry(&self, ids: &[RoundId]) -> Vec<RoundId> {
+        self.ancestry_beyond(ids, &[])
     }
 
-    /// Returns the rounds that a replica at `ids` must store. That is their ancestry, without what
-    /// checkpoints have replaced.
-    pub fn needed_for(&self, ids: impl IntoIterator<Item = RoundId>) -> HashSet<RoundId> {
-        reachable(ids, |id| self.parents(id).iter().copied())
+    /// Returns the [ancestry](Graph::ancestry) of `ids`, without that of `known`.
+    pub fn ancestry_beyond(&self, ids: &[RoundId], known: &[RoundId]) -> Vec<RoundId> {
+        let wanted = self.ancestry_mask(ids);
+        let unwanted = self.ancestry_mask(known);
+        self.ids_where(|position| wanted[position] && !unwanted[position])
     }
 
-    /// Returns those of `ids` from which none of the others descends, sorted.
-    pub fn heads(&self, ids: impl IntoIterator<Item = RoundId>) -> Vec<RoundId> {
-        let ids = BTreeSet::from_iter(ids);
-        let ancestors = self.ancestry(ids.iter().flat_map(|&id| self.direct_ancestors(id)));
-        let heads = ids.into_iter().filter(|id| !ancestors.contains(id));
-        heads.collect()
+    /// Returns the rounds that are `id`, or descend from it.
+    pub fn descendants(&self, id: RoundId) -> Vec<RoundId> {
+        let mask = self.descendants_mask(id);
+        self.ids_where(|position| mask[position])
+    }
+
+    /// Returns those of `ids` that are not ancestors of any of the others, sorted.
+    pub fn heads(&self, ids: &[RoundId]) -> Vec<RoundId> {
+        let mut parents = Vec::new();
+        for &id in ids {
+            parents.extend_from_slice(self.parents(id));
+        }
+        let ancestors = self.ancestry_mask(&parents);
+        let mut heads = ids.to_vec();
+        heads.retain(|id| self.positions.get(id).is_none_or(|&at| !ancestors[at]));
+        heads.sort();
+        heads.dedup();
+        heads
+    }
+
+    /// Returns the latest rounds that are in the ancestry of both `first` and `second`, sorted.
+    pub fn latest_common(&self, first: &[RoundId], second: &[RoundId]) -> Vec<RoundId> {
+        let in_first = self.ancestry_mask(first);
+        let in_second = self.ancestry_mask(second);
+        let is_common = |position: usize| in_first[position] && in_second[position];
+        let mut has_common_child = vec![false; self.vertices.len()];
+        for (position, vertex) in self.vertices.iter().enumerate() {
+            if is_common(position) {
+                for &parent in &vertex.parent_positions {
+                    has_common_child[parent] = true;
+                }
+            }
+        }
+        let mut latest = self.ids_where(|at| is_common(at) && !has_common_child[at]);
+        latest.sort();
+        latest
+    }
+
+    /// Returns the rounds in the ancestry of `ids` that may be checkpoints.
+    pub fn checkpoints_of(&self, ids: &[RoundId]) -> Vec<RoundId> {
+        let ancestry = self.ancestry_mask(ids);
+        self.ids_where(|at| ancestry[at] && self.vertices[at].may_be_checkpoint)
+    }
+
+    /// Whether each of `ids` is an origin, or descends from all of `ancestors`.
+    pub fn all_descend_from(&self, ids: &[RoundId], ancestors: &[RoundId]) -> bool {
+        let mut positions: Vec<usize> = self.positions_of(ids).collect();
+        positions.retain(|&position| !self.vertices[position].parents.is_empty());
+        self.heads(ancestors).into_iter().all(|ancestor| {
+            let descendants = self.descendants_mask(ancestor);
+            positions.iter().all(|&position| descendants[position])
+        })
+    }
+
+    /// Whether the histories of `ids` differ only in rounds that come after all their checkpoints.
+    ///
+    /// Then no checkpoint hides a round that only some of them have, and the graph alone tells what
+    /// each has seen.
+    pub fn differ_only_after_checkpoints(&self, ids: &[RoundId]) -> bool {
+        let checkpoints = self.checkpoints_of(ids);
+        if checkpoints.is_empty() {
+            return true;
+        }
+        let mut not_in_all = Vec::new();
+        for &id in ids {
+            not_in_all.extend(self.ancestry_beyond(ids, &[id]));
+        }
+        let has_checkpoint = not_in_all.iter().any(|&id| self.may_be_checkpoint(id));
+        !has_checkpoint && self.all_descend_from(&not_in_all, &checkpoints)
     }
 
     /// Returns a sample of the rounds: those of the greatest [height](Graph::height), and then
@@ -134,12 +238,12 @@ impl Graph {
     ///
     /// A replica that is told that we have these can leave their ancestry out of what it sends.
     pub fn sample_rounds(&self) -> Vec<RoundId> {
-        let mut highest_first: Vec<RoundId> = self.0.keys().copied().collect();
-        highest_first.sort_by_key(|&id| Reverse((self.height(id), id)));
+        let mut highest_first: Vec<&Vertex> = self.vertices.iter().collect();
+        highest_first.sort_unstable_by_key(|vertex| Reverse((vertex.height, &vertex.id)));
         let mut sample = Vec::new();
         let mut position = 0;
-        while let Some(&id) = highest_first.get(position) {
-            sample.push(id);
+        while let Some(vertex) = highest_first.get(position) {
+            sample.push(vertex.id);
             position += position / 2 + 1;
         }
         sample
@@ -162,8 +266,18 @@ impl Graph {
                 to = to.and_then(|id| self.first_parent(id));
             }
         }
+        route.fork = from;
         route.redo.reverse();
         route
+    }
+
+    /// Returns the latest round that the first parents of all of `ids` lead to, if there is one.
+    pub fn fork_of(&self, ids: &[RoundId]) -> Option<RoundId> {
+        let mut fork = ids.first().copied();
+        for &id in ids {
+            fork = self.find_route(fork, Some(id)).fork;
+        }
+        fork
     }
 
     /// Returns the rounds whose changes build the tree of `id`: an origin first, and `id` last.
@@ -172,32 +286,43 @@ impl Graph {
         self.find_route(empty_tree, Some(id)).redo
     }
 
-    /// Returns the parent from whose tree the round's changes lead.
-    fn first_parent(&self, id: RoundId) -> Option<RoundId> {
-        self.parents(id).first().copied()
+    fn vertex(&self, id: RoundId) -> Option<&Vertex> {
+        let position = self.positions.get(&id)?;
+        Some(&self.vertices[*position])
     }
 
-    /// Returns a round's parents, and for a checkpoint also its replaced ancestors.
-    fn direct_ancestors(&self, id: RoundId) -> impl Iterator<Item = RoundId> {
-        let (parents, replaced): (&[RoundId], &[RoundId]) = match self.0.get(&id) {
-            Some(vertex) => (&vertex.parents, &vertex.replaced_ancestors),
-            None => (&[], &[]),
-        };
-        parents.iter().chain(replaced).copied()
+    /// Returns the positions of those of `ids` that the graph holds.
+    fn positions_of(&self, ids: &[RoundId]) -> impl Iterator<Item = usize> {
+        ids.iter().filter_map(|id| self.positions.get(id).copied())
     }
-}
 
-/// Returns the rounds in `start`, and all that `neighbours` leads to from them, directly or not.
-fn reachable<I: Iterator<Item = RoundId>>(
-    start: impl IntoIterator<Item = RoundId>,
-    neighbours: impl Fn(RoundId) -> I,
-) -> HashSet<RoundId> {
-    let mut reached = HashSet::new();
-    let mut stack = Vec::from_iter(start);
-    while let Some(id) = stack.pop() {
-        if reached.insert(id) {
-            stack.extend(neighbours(id));
+    /// Returns the rounds whose positions pass `test`, each after its parents.
+    fn ids_where(&self, test: impl Fn(usize) -> bool) -> Vec<RoundId> {
+        let positions = (0..self.vertices.len()).filter(|&position| test(position));
+        positions.map(|at| self.vertices[at].id).collect()
+    }
+
+    fn ancestry_mask(&self, ids: &[RoundId]) -> Mask {
+        let mut mask = vec![false; self.vertices.len()];
+        for position in self.positions_of(ids) {
+            mask[position] = true;
         }
+        for (position, vertex) in self.vertices.iter().enumerate().rev() {
+            if mask[position] {
+                for &parent in &vertex.parent_positions {
+                    mask[parent] = true;
+                }
+            }
+        }
+        mask
     }
-    reached
+
+    fn descendants_mask(&self, id: RoundId) -> Mask {
+        let mut mask = Mask::with_capacity(self.vertices.len());
+        for vertex in &self.vertices {
+            let has_marked_parent = vertex.parent_positions.iter().any(|&parent| mask[parent]);
+            mask.push(has_marked_parent || vertex.id == id);
+        }
+        mask
+    }
 }

@@ -6,6 +6,7 @@
 use std::collections::HashMap;
 
 use crate::history::graph::Graph;
+use crate::history::line::Line;
 use crate::history::round::{Round, RoundId};
 use crate::tree::{Delta, Inconsistent, Path};
 
@@ -56,6 +57,9 @@ impl History {
     pub fn add(&mut self, round: Round) -> Result<RoundId, Inconsistent> {
         let id = round.id();
         self.graph.extend(vec![(id, round.parents().to_vec())])?;
+        if round.is_checkpoint() {
+            self.graph.mark_checkpoint(id);
+        }
         self.loaded.entry(id).or_insert(round);
         Ok(id)
     }
@@ -82,6 +86,8 @@ impl History {
     fn load<S: RoundSource>(&mut self, source: &S, ids: &[RoundId]) -> Result<(), S::Error> {
         let mut missing = ids.to_vec();
         missing.retain(|id| !self.loaded.contains_key(id));
+        missing.sort();
+        missing.dedup();
         if missing.is_empty() {
             return Ok(());
         }
@@ -115,6 +121,25 @@ impl History {
         deltas.extend(redone.iter().map(|round| round.delta().clone()));
         deltas.push(to.delta.clone());
         Ok(Delta::chain(&deltas)?)
+    }
+
+    /// Returns the [fork](Graph::fork_of) of `ids`, and the line from there to each of them.
+    pub fn lines<S: RoundSource>(
+        &mut self,
+        source: &S,
+        ids: &[RoundId],
+    ) -> Result<(Option<RoundId>, Vec<Line>), S::Error> {
+        let fork = self.graph.fork_of(ids);
+        let mut routes = Vec::new();
+        for &id in ids {
+            routes.push(self.graph.find_route(fork, Some(id)).redo);
+        }
+        self.load(source, &routes.concat())?;
+        let mut lines = Vec::new();
+        for route in routes {
+            lines.push(Line::of(&self.rounds(source, &route)?)?);
+        }
+        Ok((fork, lines))
     }
 
     /// Returns what `tree` has at `paths` (and below, if `deep`), as creations.

@@ -3,9 +3,13 @@
 
 use crate::format::delta::DeltaV1;
 use crate::format::entry::HashV1;
-use crate::format::round::{AuthorV1, CheckpointV1, LineageV1, NoteV1, RoundParentsV1, RoundV1};
+use crate::format::round::{
+    AuthorV1, CheckpointV1, GiveUpV1, LineageV1, NoteV1, RoundParentsV1, RoundV1, RoundV2,
+};
+use crate::history::give_up::{GiveUp, GiveUps};
 use crate::history::graph::Lineage;
 use crate::history::round::{Author, Checkpoint, Note, Round, RoundBody, RoundId};
+use crate::history::writer_records::{writers_from_record, writers_to_record};
 
 /// Returns the frozen form of each of `ids`.
 pub fn ids_to_records(ids: &[RoundId]) -> Vec<HashV1> {
@@ -30,11 +34,12 @@ impl From<HashV1> for RoundId {
 }
 
 impl From<&Round> for RoundV1 {
+    /// Leaves out the writers and the give-ups, so it is for origins, which have neither.
     fn from(round: &Round) -> Self {
         let body = round.body();
         let checkpoint = body.checkpoint.as_ref().map(|checkpoint| CheckpointV1 {
             stands_for: checkpoint.stands_for.into(),
-            replaced: checkpoint.replaced.clone(),
+            replaced: checkpoint.replaced.to_vec(),
         });
         Self {
             parents: ids_to_records(&body.parents),
@@ -46,25 +51,65 @@ impl From<&Round> for RoundV1 {
     }
 }
 
-impl From<Round> for RoundV1 {
+impl From<&Round> for RoundV2 {
+    fn from(round: &Round) -> Self {
+        let body = round.body();
+        let give_up_to_record = |give_up: &GiveUp| GiveUpV1 {
+            round: Some(give_up.round).filter(|&id| id != round.id().short()),
+            versions: DeltaV1(give_up.versions.clone()),
+        };
+        let writers = body.writers.as_ref();
+        Self {
+            core: RoundV1::from(round),
+            writers: writers.map(|listed| writers_to_record(listed, &body.delta)),
+            lost: body.give_ups.lost.iter().map(give_up_to_record).collect(),
+            found: body.give_ups.found.iter().map(give_up_to_record).collect(),
+        }
+    }
+}
+
+impl From<Round> for RoundV2 {
     fn from(round: Round) -> Self {
         Self::from(&round)
     }
 }
 
 impl From<RoundV1> for Round {
-    /// Computes the round's id, which means hashing all its changes.
     fn from(record: RoundV1) -> Self {
-        let checkpoint = record.checkpoint.map(|checkpoint| Checkpoint {
+        RoundV2::from(record).into()
+    }
+}
+
+impl From<RoundV2> for Round {
+    /// Computes the round's id, which means hashing all its changes.
+    fn from(record: RoundV2) -> Self {
+        let core = record.core;
+        let checkpoint = core.checkpoint.map(|checkpoint| Checkpoint {
             stands_for: checkpoint.stands_for.into(),
-            replaced: checkpoint.replaced,
+            replaced: checkpoint.replaced.into(),
         });
-        Self::from_body(RoundBody {
-            parents: ids_from_records(&record.parents),
-            salt: record.salt,
-            delta: record.delta.0,
-            note: record.note.into(),
+        let delta = core.delta.0;
+        let writers = record
+            .writers
+            .map(|writers| writers_from_record(writers, &delta).into());
+        let round = Self::from_body(RoundBody {
+            parents: ids_from_records(&core.parents),
+            salt: core.salt,
+            delta,
+            note: core.note.into(),
             checkpoint,
+            writers,
+            give_ups: GiveUps::default(),
+        });
+
+        let own_id = round.id().short();
+        let give_up_from_record = |give_up: GiveUpV1| GiveUp {
+            round: give_up.round.unwrap_or(own_id),
+            versions: give_up.versions.0,
+        };
+        round.with_give_ups(GiveUps {
+            lost: record.lost.into_iter().map(give_up_from_record).collect(),
+            found: record.found.into_iter().map(give_up_from_record).collect(),
         })
     }
 }

@@ -1,16 +1,16 @@
 //! One node of history, named by a hash of what it did.
 
 use std::fmt;
+use std::sync::Arc;
 
 use crate::format::round_hash::round_hash;
+use crate::history::give_up::{GiveUp, GiveUps};
+use crate::history::writers::{PathWriters, ShortId, Writer, WriterRole};
 use crate::tree::{Delta, Hash};
 
 /// The name of a round: a hash of its parents, its salt and its changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RoundId(pub Hash);
-
-/// The first bytes of a [`RoundId`]. It is all that a checkpoint keeps of a round that it replaces.
-pub type ShortId = [u8; 8];
 
 /// One node of history: the changes that lead to its tree from the tree of its first parent.
 ///
@@ -26,7 +26,8 @@ pub struct Round {
 /// All of a round that is stored and sent.
 #[derive(Clone, Debug)]
 pub(super) struct RoundBody {
-    /// The rounds that it directly descends from, sorted. An origin has none.
+    /// The rounds that it directly descends from. An origin has none. They are sorted, but for the
+    /// first parent of a checkpoint.
     pub parents: Vec<RoundId>,
     /// Bytes that set it apart from another round with the same parents and changes.
     pub salt: Option<[u8; 16]>,
@@ -34,6 +35,10 @@ pub(super) struct RoundBody {
     pub note: Note,
     /// `None` for an ordinary round.
     pub checkpoint: Option<Checkpoint>,
+    /// The writers at the paths where they are not what `delta` suggests, sorted by path. It is
+    /// `None` for a merge or a checkpoint of format 1, which did not record them.
+    pub writers: Option<Arc<[PathWriters]>>,
+    pub give_ups: GiveUps,
 }
 
 /// What a round that is a checkpoint takes the place of.
@@ -41,8 +46,9 @@ pub(super) struct RoundBody {
 pub(super) struct Checkpoint {
     /// The round that the checkpoint replaces, and whose tree and id it takes over.
     pub stands_for: RoundId,
-    /// The sorted short ids of the rounds that `stands_for` descends from, apart from origins.
-    pub replaced: Vec<ShortId>,
+    /// The sorted short ids of the rounds that `stands_for` descends from. It need not have those
+    /// that the checkpoint's parents have seen.
+    pub replaced: Arc<[ShortId]>,
 }
 
 /// Who made a round, and when. It is not part of the id.
@@ -109,6 +115,8 @@ impl Round {
             delta,
             note,
             checkpoint: None,
+            writers: Some(Arc::default()),
+            give_ups: GiveUps::default(),
         })
     }
 
@@ -118,28 +126,54 @@ impl Round {
         Self::new(Vec::new(), Some(salt), Delta::default(), note)
     }
 
+    /// Returns the round that gives up some versions, by making the changes `put_back` to the tree
+    /// of `parent`.
+    pub fn giving_up(parent: RoundId, put_back: Delta, note: Note) -> Self {
+        let no_salt = None;
+        let mut round = Self::new(vec![parent], no_salt, put_back.clone(), note);
+        round.body.give_ups.lost.push(GiveUp {
+            round: round.id.short(),
+            versions: put_back,
+        });
+        round
+    }
+
     /// Returns a checkpoint that takes the place of `round` and of the rounds in `replaced`.
     ///
-    /// It is a child of the `origins`, and creates the whole `tree`. It has the id of `round`, so a
-    /// checkpoint is the only kind of round whose content does not prove its id.
+    /// `delta` leads from the tree of the first of its `parents` to that of `round`. It has the id
+    /// of `round`, so a checkpoint is the only kind of round whose content does not prove its id.
     pub fn checkpoint(
         round: &Self,
-        origins: Vec<RoundId>,
-        tree: Delta,
+        parents: Vec<RoundId>,
+        delta: Delta,
         mut replaced: Vec<ShortId>,
     ) -> Self {
         replaced.sort();
         replaced.dedup();
         Self::from_body(RoundBody {
-            parents: origins,
+            parents,
             salt: None,
-            delta: tree,
+            delta,
             note: Note::at(round.note().time),
             checkpoint: Some(Checkpoint {
                 stands_for: round.id,
-                replaced,
+                replaced: replaced.into(),
             }),
+            writers: Some(Arc::default()),
+            give_ups: GiveUps::default(),
         })
+    }
+
+    /// Returns the round with these [listed writers](Round::listed_writers). Its id stays the same.
+    pub fn with_writers(mut self, writers: Vec<PathWriters>) -> Self {
+        self.body.writers = Some(writers.into());
+        self
+    }
+
+    /// Returns the round with these `give_ups`. Its id stays the same.
+    pub fn with_give_ups(mut self, give_ups: GiveUps) -> Self {
+        self.body.give_ups = give_ups;
+        self
     }
 
     /// Returns the round with this `body`, and computes its id.
@@ -162,7 +196,7 @@ impl Round {
         self.id
     }
 
-    /// Returns the rounds that this one directly descends from, sorted.
+    /// Returns the rounds that this one directly descends from.
     pub fn parents(&self) -> &[RoundId] {
         &self.body.parents
     }
@@ -176,7 +210,27 @@ impl Round {
         &self.body.note
     }
 
-    /// Whether the round takes the place of another, and of that round's past.
+    /// Returns the round as the writer of what it changes.
+    pub fn as_writer(&self) -> Writer {
+        let role = match self.body.writers {
+            Some(_) => WriterRole::Wrote,
+            None => WriterRole::MayHaveWritten,
+        };
+        let round = self.id.short();
+        Writer { round, role }
+    }
+
+    /// Returns the writers that are not what the round's changes suggest, sorted by path. A merge
+    /// or a checkpoint mostly passes on what other rounds wrote, and lists those.
+    pub fn listed_writers(&self) -> &[PathWriters] {
+        self.body.writers.as_deref().unwrap_or_default()
+    }
+
+    pub fn give_ups(&self) -> &GiveUps {
+        &self.body.give_ups
+    }
+
+    /// Whether the round takes the place of another, and of a part of that round's past.
     pub fn is_checkpoint(&self) -> bool {
         self.body.checkpoint.is_some()
     }

@@ -6,10 +6,12 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 
-use crate::history::checkpoint::{build_checkpoint, find_round_to_checkpoint};
+use crate::history::fold::Fold;
 use crate::history::graph::{Graph, Lineage};
+use crate::history::line::Line;
 use crate::history::loaded::{History, RoundSource, TreeView};
 use crate::history::round::{Note, Round, RoundId};
+use crate::history::writers::PathWriters;
 use crate::tree::testing::{Edit, Tree, config, diff, edited, edits, part_of, paths};
 use crate::tree::{Delta, Inconsistent, Path};
 
@@ -101,28 +103,38 @@ impl Model {
     fn history(&self) -> History {
         let mut history = History::default();
         history.graph.extend(self.lineage()).unwrap();
+        for round in self.rounds.values().filter(|round| round.is_checkpoint()) {
+            history.graph.mark_checkpoint(round.id());
+        }
         history
     }
 
-    /// Whether every line of parents from `start` down to an origin runs through `through`.
-    fn all_lines_cross(&self, start: RoundId, through: RoundId) -> bool {
-        let parents = self.parents(start);
-        let crosses = |&parent: &RoundId| self.all_lines_cross(parent, through);
-        start == through || (!parents.is_empty() && parents.iter().all(crosses))
-    }
+    /// Folds all but the rounds that `recent` picks, the `pinned` ones and what those need. Returns
+    /// how many rounds are gone.
+    fn fold(&mut self, recent: &[Index], pinned: &[Index]) -> usize {
+        let graph = self.history().graph;
+        let recent: Vec<RoundId> = recent.iter().map(|pick| self.pick(pick)).collect();
+        let pinned: Vec<RoundId> = pinned.iter().map(|pick| self.pick(pick)).collect();
+        let fold = Fold::new(&graph, &[self.newest()], &pinned, |id| recent.contains(&id));
+        assert!(recent.iter().chain(&pinned).all(|&id| fold.stays(id)));
 
-    /// Whether `id` has a parent that is not an origin.
-    fn has_grandparent(&self, id: RoundId) -> bool {
-        let parents = self.parents(id);
-        parents.iter().any(|&id| !self.parents(id).is_empty())
-    }
-
-    /// Puts a checkpoint in the place of `target`, and returns it. The past stays, unreferenced.
-    fn checkpoint(&mut self, target: RoundId) -> Round {
         let read = |id| Ok::<_, Inconsistent>(self.rounds[&id].clone());
-        let checkpoint = build_checkpoint(&self.history().graph, target, read).unwrap();
-        self.rounds.insert(target, checkpoint.clone());
-        checkpoint
+        for checkpoint in fold.build_checkpoints(read).unwrap() {
+            assert!(!recent.contains(&checkpoint.id()));
+            self.rounds.insert(checkpoint.id(), checkpoint);
+        }
+        self.order.retain(|&id| fold.stays(id));
+        self.rounds.retain(|&id, _| fold.stays(id));
+        fold.removed().len()
+    }
+
+    /// Returns the writers of the tree of a round.
+    fn writers(&self, id: RoundId) -> Vec<PathWriters> {
+        let mut history = self.history();
+        let ids = history.graph.first_parent_line(id);
+        Line::of(&history.rounds(self, &ids).unwrap())
+            .unwrap()
+            .writers
     }
 }
 
@@ -164,9 +176,8 @@ proptest! {
         }
         heads.sort();
         heads.dedup();
-        prop_assert_eq!(&graph.ancestry(ids.clone()), &ancestry);
-        prop_assert_eq!(&graph.needed_for(ids.clone()), &ancestry);
-        prop_assert_eq!(graph.heads(ids), heads);
+        prop_assert_eq!(HashSet::from_iter(graph.ancestry(&ids)), ancestry);
+        prop_assert_eq!(graph.heads(&ids), heads);
     }
 
     #[test]
@@ -219,59 +230,62 @@ proptest! {
     }
 
     #[test]
-    fn the_round_to_checkpoint_is_the_newest_that_qualifies(
-        model in models(),
-        peers in vec(any::<Index>(), 0..2),
-        old_count in 0..16_usize,
+    fn folding_keeps_the_trees_and_the_writers_of_what_stays(
+        original in models(),
+        folds in vec(picks_for_folding(), 1..3),
     ) {
-        let at = model.newest();
-        let peer_rounds: Vec<RoundId> = peers.iter().map(|pick| model.pick(pick)).collect();
-        let is_old = |id| model.order.iter().take(old_count).any(|&old| old == id);
-        let qualifies = |&id: &RoundId| {
-            let has_passed = |&peer: &RoundId| {
-                model.descends_from(at, peer) && model.descends_from(peer, id)
-            };
-            model.all_lines_cross(at, id)
-                && peer_rounds.iter().all(has_passed)
-                && model.has_grandparent(id)
-                && is_old(id)
-        };
-        let expected = model.order.iter().copied().rfind(qualifies);
-        let found = find_round_to_checkpoint(&model.history().graph, at, &peer_rounds, is_old);
-        prop_assert_eq!(found, expected);
+        let mut model = original.clone();
+        for (recent, pinned) in &folds {
+            model.fold(recent, pinned);
+        }
+        let mut history = model.history();
+        for &id in &model.order {
+            let tree = history.between(&model, &TreeView::default(), &id.into()).unwrap();
+            prop_assert_eq!(tree, creations(&model.trees[&id]));
+            prop_assert_eq!(model.writers(id), original.writers(id));
+        }
     }
 
     #[test]
-    fn checkpoints_keep_every_tree_and_remember_what_they_replace(
+    fn folding_changes_nothing_about_what_a_round_has_seen(
         mut model in models(),
-        first: Index,
+        folds in vec(picks_for_folding(), 1..3),
+        picks: [Index; 2],
     ) {
-        for target in [model.pick(&first), model.newest()] {
-            if !model.has_grandparent(target) {
-                continue;
-            }
-            let checkpoint = model.checkpoint(target);
-            prop_assert_eq!(checkpoint.id(), target);
-            prop_assert_eq!(checkpoint.delta(), &creations(&model.trees[&target]));
+        for (recent, pinned) in &folds {
+            model.fold(recent, pinned);
+        }
+        let ids = picks.map(|pick| model.pick(&pick));
+        let [first, second] = ids.map(|id| &model.ancestries[&id]);
+        let mut history = model.history();
+        let unseen = history.unseen(&model, &ids).unwrap();
+        for round in first | second {
+            prop_assert_eq!(unseen[0].has_seen(round.short()), first.contains(&round));
+            prop_assert_eq!(unseen[1].has_seen(round.short()), second.contains(&round));
+        }
 
-            let mut past: Vec<RoundId> = model.ancestries[&target].iter().copied().collect();
-            past.retain(|&id| id != target && !model.parents(id).is_empty());
-            past.sort();
-            let short_ids: Vec<_> = past.iter().map(|id| id.short()).collect();
-            prop_assert_eq!(checkpoint.replaced_rounds(), &short_ids[..]);
-
-            let mut history = model.history();
-            for &id in &model.order {
-                let found = history.between(&model, &id.into(), &target.into()).unwrap();
-                prop_assert_eq!(found, diff(&model.trees[&id], &model.trees[&target]));
-            }
-
-            // A replica at a replaced round is behind the checkpoint, which still needs none of
-            // them.
-            history.graph.set_replaced_ancestors(target, past.clone());
-            prop_assert_eq!(history.graph.heads([&past[..], &[target]].concat()), [target]);
-            let needed = history.graph.needed_for([target]);
-            prop_assert!(past.iter().all(|id| !needed.contains(id)));
+        let mut latest = Vec::from_iter(first & second);
+        let common = latest.clone();
+        latest.retain(|&id| common.iter().all(|&it| it == id || !model.descends_from(it, id)));
+        latest.sort();
+        let reachable = history.graph.ancestry(&ids);
+        let found = history.common_ancestors(&model, &ids[..1], &ids[1..]).unwrap();
+        if found.is_some() || latest.iter().all(|id| reachable.contains(id)) {
+            prop_assert_eq!(found, Some(latest));
         }
     }
+
+    #[test]
+    fn a_history_of_any_shape_folds_into_its_origins_and_one_round(mut model in models()) {
+        model.fold(&[], &[]);
+        let mut others = model.order.clone();
+        others.retain(|&id| id != model.newest() && !model.parents(id).is_empty());
+        prop_assert_eq!(others, []);
+        prop_assert_eq!(model.fold(&[], &[]), 0);
+    }
+}
+
+/// Generates the rounds that are recent, and those that are pinned.
+fn picks_for_folding() -> impl Strategy<Value = (Vec<Index>, Vec<Index>)> {
+    (vec(any::<Index>(), 0..2), vec(any::<Index>(), 0..3))
 }

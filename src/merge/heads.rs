@@ -1,9 +1,9 @@
 //! Merging rounds that have diverged into one round that descends from them all.
 //!
 //! The children of one round are merged all at once, over that round. Such groups are then merged
-//! two at a time, over their merge base. Where there are several merge bases, those are merged
-//! first, in the same way, and the result serves as the base.
+//! two at a time, over a base that comes from the writers of their entries.
 
+use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
 use super::conflict::Conflict;
@@ -11,14 +11,17 @@ use super::head_groups::{HeadGroup, group_heads};
 use super::policy::{MergePolicy, ReplicaChanges};
 use super::sides::merge_sides;
 use super::stand_in::content_in_merge;
-use crate::history::{History, Note, Round, RoundId, RoundSource, TreeView};
+use super::writers::{Party, ancestor_tree, base_from_writers, writers_of_result};
+use crate::history::{
+    History, Line, Note, Round, RoundId, RoundSource, ShortId, TreeView, UNFINISHED_MERGE,
+};
 use crate::tree::{Content, Delta, Path};
 
 /// Returns the round that descends from all `heads`, and the conflicts that it settles.
 ///
-/// No head may descend from another. Their order does not matter. If there are several, the new
-/// round gets `note` and is added to `history`. `replica_rounds` pairs the position of each replica
-/// in the sync with a round that it is at.
+/// No head may have seen another. Their order does not matter. If there are several, the new round
+/// gets `note` and is added to `history`. `replica_rounds` pairs the position of each replica in
+/// the sync with a round that it is at.
 pub fn merge_heads<S: RoundSource>(
     history: &mut History,
     source: &S,
@@ -32,202 +35,197 @@ pub fn merge_heads<S: RoundSource>(
     }
     let mut heads = heads.to_vec();
     heads.sort();
-    let groups = group_heads(&history.graph, &heads);
+    let (fork, parties) = Party::load(history, source, &heads)?;
+    let groups = group_heads(&history.rounds(source, &heads)?);
 
     let mut merge = RoundMerge {
         history,
         source,
+        policy,
         replica_rounds,
-        base_trees: HashMap::new(),
+        heads: &heads,
+        parties: &parties,
+        fork,
     };
-    // Bases must come out the same for everyone, so no preference or answer applies to them.
-    let base_policy = MergePolicy::keep_everything(policy.touched_atomic_dirs);
-    merge.build_base_trees(&groups, &base_policy)?;
-    let merged = merge.merge_groups(&groups, policy)?;
+    let mut merged = merge.merge_group(&groups[0])?;
+    for group in &groups[1..] {
+        let of_group = merge.merge_group(group)?;
+        merged = merge.merge_stages(merged, of_group)?;
+    }
 
-    // A round's delta leads from its first parent, or from the empty tree if it has none.
-    let first_parent_tree = TreeView {
-        round: heads.first().copied(),
-        delta: Delta::default(),
-    };
-    let delta = history.between(source, &first_parent_tree, &merged.tree)?;
+    // A round's delta leads from its first parent.
+    let first_parent = &parties[0].line;
+    let delta = first_parent.delta.inverse().then(&merged.delta)?;
     // Every replica that makes this merge must get the same round.
     let salt = None;
-    let round = Round::new(heads, salt, delta, note);
+    let round = Round::new(heads.clone(), salt, delta, note);
+    let line = merge.line_of(&merged, round.id().short())?;
+    let writers = line.writers_to_list(first_parent, round.as_writer(), round.delta());
     tracing::debug!(
         round = %round.id(),
-        heads = round.parents().len(),
+        heads = heads.len(),
         groups = groups.len(),
         conflicts = merged.conflicts.len(),
         "merged heads"
     );
-    Ok((history.add(round)?, merged.conflicts))
+    Ok((history.add(round.with_writers(writers))?, merged.conflicts))
 }
 
 /// What all the merges of one call of [`merge_heads`] share.
 struct RoundMerge<'a, S> {
     history: &'a mut History,
     source: &'a S,
+    policy: &'a MergePolicy<'a>,
     replica_rounds: &'a [(usize, RoundId)],
-    /// For each set of merge bases that has been needed so far, the tree that merges them.
-    base_trees: HashMap<Vec<RoundId>, TreeView>,
+    heads: &'a [RoundId],
+    /// Each of the heads as a party.
+    parties: &'a [Party],
+    /// The round from which the lines of the parties start.
+    fork: Option<RoundId>,
 }
 
-/// A tree that merging has made, and the conflicts on the way to it.
-#[derive(Default)]
-struct MergedTree {
-    tree: TreeView,
+/// The result of merging some of the heads.
+struct Stage {
+    /// The positions of those heads.
+    members: Vec<usize>,
+    /// The changes from the fork.
+    delta: Delta,
     conflicts: Vec<Conflict>,
 }
 
-/// The input of one merge of trees.
-struct TreesToMerge<'a> {
-    base: TreeView,
-    /// The rounds that `base` was made of.
-    base_rounds: &'a [RoundId],
-    sides: &'a [TreeView],
-    /// The rounds that `sides` were made of.
-    side_rounds: &'a [RoundId],
-}
-
-impl<S: RoundSource> RoundMerge<'_, S> {
-    /// Builds the trees for the merge bases of `groups`, and first those that they need in turn.
-    ///
-    /// This can go as deep as history is long, so it uses a stack and not recursion.
-    fn build_base_trees(
-        &mut self,
-        groups: &[HeadGroup],
-        policy: &MergePolicy<'_>,
-    ) -> Result<(), S::Error> {
-        let mut stack = self.missing_bases(groups);
-        while let Some(bases) = stack.pop() {
-            if self.base_trees.contains_key(&bases) {
-                continue;
-            }
-            let base_groups = group_heads(&self.history.graph, &bases);
-            let missing = self.missing_bases(&base_groups);
-            if missing.is_empty() {
-                // Conflicts among bases were reported when those rounds first met.
-                let merged = self.merge_groups(&base_groups, policy)?;
-                self.base_trees.insert(bases, merged.tree);
-            } else {
-                // This set comes up again once the trees that it needs have been built.
-                stack.push(bases);
-                stack.extend(missing);
-            }
-        }
-        Ok(())
-    }
-
-    /// Returns the sets of merge bases of `groups` that have no tree yet.
-    fn missing_bases(&self, groups: &[HeadGroup]) -> Vec<Vec<RoundId>> {
-        let all_bases = groups.iter().filter_map(|group| group.merge_bases.clone());
-        all_bases
-            .filter(|bases| !self.base_trees.contains_key(bases))
-            .collect()
-    }
-
-    /// Merges `groups`, one after another. The trees of their merge bases must have been built.
-    fn merge_groups(
-        &mut self,
-        groups: &[HeadGroup],
-        policy: &MergePolicy<'_>,
-    ) -> Result<MergedTree, S::Error> {
-        let mut so_far = MergedTree::default();
-        let mut rounds_so_far = Vec::new();
-        for group in groups {
-            let of_group = self.merge_siblings(&group.rounds, policy)?;
-            append_conflicts(&mut so_far.conflicts, of_group.conflicts);
-            rounds_so_far.extend(&group.rounds);
-
-            let Some(bases) = &group.merge_bases else {
-                // This is the first group, so there is nothing to merge it with yet.
-                so_far.tree = of_group.tree;
-                continue;
-            };
-            let trees = TreesToMerge {
-                base: self.base_trees[bases].clone(),
-                base_rounds: bases,
-                sides: &[so_far.tree, of_group.tree],
-                side_rounds: &rounds_so_far,
-            };
-            let merged = self.merge_trees(&trees, policy)?;
-            so_far.tree = merged.tree;
-            append_conflicts(&mut so_far.conflicts, merged.conflicts);
-        }
-        Ok(so_far)
-    }
-
-    /// Merges the `rounds` of one group over their parent.
-    fn merge_siblings(
-        &mut self,
-        rounds: &[RoundId],
-        policy: &MergePolicy<'_>,
-    ) -> Result<MergedTree, S::Error> {
-        if let [only] = *rounds {
-            return Ok(MergedTree {
-                tree: only.into(),
+impl<'a, S: RoundSource> RoundMerge<'a, S> {
+    /// Merges the rounds of one group over their parent.
+    fn merge_group(&mut self, group: &HeadGroup) -> Result<Stage, S::Error> {
+        let members = group.members.clone();
+        if let [only] = members[..] {
+            return Ok(Stage {
+                members,
+                delta: self.parties[only].line.delta.clone(),
                 conflicts: Vec::new(),
             });
         }
-        // The rounds of a group of several all have the same single parent.
-        let parent = self.history.graph.parents(rounds[0])[0];
-        let sides: Vec<TreeView> = rounds.iter().copied().map(TreeView::from).collect();
-        let trees = TreesToMerge {
-            base: parent.into(),
-            base_rounds: &[parent],
-            sides: &sides,
-            side_rounds: rounds,
+        let ids = self.rounds_of(&members);
+        let siblings = self.history.rounds(self.source, &ids)?;
+        let sides: Vec<Delta> = siblings.iter().map(Round::delta).cloned().collect();
+        let parent = TreeView {
+            round: group.parent,
+            delta: Delta::default(),
         };
-        self.merge_trees(&trees, policy)
+        let base = self.since_fork(&parent)?;
+        self.merge_over(base, &sides, members, |round| ids.contains(&round))
     }
 
-    fn merge_trees(
-        &mut self,
-        trees: &TreesToMerge<'_>,
-        policy: &MergePolicy<'_>,
-    ) -> Result<MergedTree, S::Error> {
-        let base = &trees.base;
-        let mut sides = Vec::new();
-        for side in trees.sides {
-            sides.push(self.history.between(self.source, base, side)?);
-        }
-        let replica_changes = if policy.needs_replica_changes() {
-            self.replica_changes(trees)?
-        } else {
-            Vec::new()
+    /// Merges two stages over the base that their writers give.
+    fn merge_stages(&mut self, first: Stage, second: Stage) -> Result<Stage, S::Error> {
+        let parties = [self.party_of(&first)?, self.party_of(&second)?];
+        let rounds = [&first, &second].map(|stage| self.rounds_of(&stage.members));
+        let base = base_from_writers([&parties[0], &parties[1]], || {
+            match ancestor_tree(self.history, self.source, &rounds[0], &rounds[1])? {
+                Some(ancestor) => self.since_fork(&ancestor).map(Some),
+                None => Ok(None),
+            }
+        })?;
+        let to_fork = base.inverse();
+        let sides = [to_fork.then(&first.delta)?, to_fork.then(&second.delta)?];
+
+        let is_on_one_side = |round: RoundId| {
+            parties[0].unseen.has_seen(round.short()) != parties[1].unseen.has_seen(round.short())
         };
+        let members = [first.members, second.members].concat();
+        let mut merged = self.merge_over(base, &sides, members, is_on_one_side)?;
+
+        let mut conflicts = first.conflicts;
+        append_conflicts(&mut conflicts, second.conflicts);
+        append_conflicts(&mut conflicts, merged.conflicts);
+        merged.conflicts = conflicts;
+        Ok(merged)
+    }
+
+    /// Merges `sides` into the stage that has these `members`. `base` is given as changes from the
+    /// fork. `has_changes` tells whether a replica at some round has a share in the sides.
+    fn merge_over(
+        &mut self,
+        base: Delta,
+        sides: &[Delta],
+        members: Vec<usize>,
+        has_changes: impl Fn(RoundId) -> bool,
+    ) -> Result<Stage, S::Error> {
+        let base = self.view_of(base);
+        let mut replica_changes = Vec::new();
+        for &(replica, round) in self.replica_rounds {
+            if self.policy.needs_replica_changes() && has_changes(round) {
+                let delta = self.history.between(self.source, &base, &round.into())?;
+                replica_changes.push(ReplicaChanges { replica, delta });
+            }
+        }
 
         let mut read_base =
-            |paths: &[Path], deep: bool| self.history.look_up(self.source, base, paths, deep);
-        let merged = merge_sides(&sides, &replica_changes, policy, &mut read_base)?;
-        Ok(MergedTree {
-            tree: TreeView {
-                round: base.round,
-                delta: base.delta.then(&merged.delta)?,
-            },
+            |paths: &[Path], deep: bool| self.history.look_up(self.source, &base, paths, deep);
+        let merged = merge_sides(sides, &replica_changes, self.policy, &mut read_base)?;
+        Ok(Stage {
+            members,
+            delta: base.delta.then(&merged.delta)?,
             conflicts: merged.conflicts,
         })
     }
 
-    /// Returns the changes since the base of each replica whose round is among those being merged.
-    fn replica_changes(
-        &mut self,
-        trees: &TreesToMerge<'_>,
-    ) -> Result<Vec<ReplicaChanges>, S::Error> {
-        let graph = &self.history.graph;
-        let in_sides = graph.ancestry(trees.side_rounds.iter().copied());
-        let in_base = graph.ancestry(trees.base_rounds.iter().copied());
+    /// Returns a stage as a party to the next merge.
+    fn party_of(&mut self, stage: &Stage) -> Result<Cow<'a, Party>, S::Error> {
+        let first = &self.parties[stage.members[0]];
+        if stage.members.len() == 1 {
+            return Ok(Cow::Borrowed(first));
+        }
+        let mut unseen = first.unseen.clone();
+        for &member in &stage.members {
+            unseen.join(&self.parties[member].unseen);
+        }
+        let line = self.line_of(stage, UNFINISHED_MERGE)?;
+        Ok(Cow::Owned(Party { line, unseen }))
+    }
 
-        let mut changes = Vec::new();
-        for &(replica, round) in self.replica_rounds {
-            if in_sides.contains(&round) && !in_base.contains(&round) {
-                let tree = TreeView::from(round);
-                let delta = self.history.between(self.source, &trees.base, &tree)?;
-                changes.push(ReplicaChanges { replica, delta });
+    /// Returns the line from the fork to a stage, if that becomes the round `own`.
+    fn line_of(&mut self, stage: &Stage, own: ShortId) -> Result<Line, S::Error> {
+        let members = stage.members.iter();
+        let parties: Vec<&Party> = members.map(|&member| &self.parties[member]).collect();
+
+        let mut unchanged_copies = Vec::new();
+        for conflict in &stage.conflicts {
+            if let Conflict::Versions { copy, .. } = conflict
+                && stage.delta.at(copy).is_none()
+            {
+                unchanged_copies.push(copy.clone());
             }
         }
-        Ok(changes)
+        let mut old_copies = Delta::default();
+        if !unchanged_copies.is_empty() {
+            let tree = self.view_of(stage.delta.clone());
+            let deep = true;
+            old_copies = self
+                .history
+                .look_up(self.source, &tree, &unchanged_copies, deep)?;
+        }
+        Ok(Line {
+            delta: stage.delta.clone(),
+            writers: writers_of_result(&parties, &stage.delta, own, &old_copies),
+        })
+    }
+
+    fn rounds_of(&self, members: &[usize]) -> Vec<RoundId> {
+        members.iter().map(|&member| self.heads[member]).collect()
+    }
+
+    /// Returns the tree that these `changes` lead to from the fork.
+    fn view_of(&self, changes: Delta) -> TreeView {
+        TreeView {
+            round: self.fork,
+            delta: changes,
+        }
+    }
+
+    /// Returns the changes from the fork to `tree`.
+    fn since_fork(&mut self, tree: &TreeView) -> Result<Delta, S::Error> {
+        let fork = self.view_of(Delta::default());
+        self.history.between(self.source, &fork, tree)
     }
 }
 

@@ -4,28 +4,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::history::{Note, Round};
-use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path, names};
-
-/// A content at a path, counted as the same whether it has the original name or a conflict copy's.
-#[derive(PartialEq, Eq, Hash)]
-struct FileVersion<'a> {
-    /// The path with `.conflict-TAG` taken out of each of its names.
-    original_path: Path,
-    content: &'a Content,
-}
-
-impl<'a> FileVersion<'a> {
-    fn new(path: &Path, content: &'a Content) -> Self {
-        let untagged = path.names().try_fold(Path::root(), |dir, name| {
-            dir.join(names::original_name(name))
-        });
-        Self {
-            // Without its tag a name may be `.` or `..`. Then it is not a copy of anything.
-            original_path: untagged.unwrap_or_else(|_| path.clone()),
-            content,
-        }
-    }
-}
+use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path};
 
 /// Returns those of the `missing` versions that were written only by replicas which are present in
 /// this sync.
@@ -39,7 +18,7 @@ pub fn abandoned(
     is_present: impl Fn(&Note) -> bool,
 ) -> Vec<(Path, Content)> {
     let missing_contents: HashSet<&Content> = missing.iter().map(|(_, content)| content).collect();
-    let mut all_writers_present: HashMap<FileVersion<'_>, bool> = HashMap::new();
+    let mut all_writers_present: HashMap<&Content, bool> = HashMap::new();
     for round in rounds {
         // A round with no author, such as a merge, only passes on what others wrote. A checkpoint
         // has no author either, but it hides who wrote what it holds, so it counts as a writer that
@@ -47,40 +26,33 @@ pub fn abandoned(
         if round.note().author.is_none() && !round.is_checkpoint() {
             continue;
         }
-        for version in written_versions(round.delta(), &missing_contents) {
-            *all_writers_present.entry(version).or_insert(true) &= is_present(round.note());
+        for content in written_contents(round.delta(), &missing_contents) {
+            *all_writers_present.entry(content).or_insert(true) &= is_present(round.note());
         }
     }
 
     let mut abandoned = Vec::new();
     for (path, content) in missing {
         // A version with no known writer is not given up.
-        if all_writers_present.get(&FileVersion::new(path, content)) == Some(&true) {
+        if all_writers_present.get(content) == Some(&true) {
             abandoned.push((path.clone(), content.clone()));
         }
     }
     abandoned
 }
 
-/// Returns the versions with one of these `contents` that `delta` writes.
+/// Returns those of `contents` that `delta` writes.
 ///
-/// Moving a version between a name and its conflict copy is not writing it.
-fn written_versions<'a>(
-    delta: &'a Delta,
-    contents: &HashSet<&Content>,
-) -> HashSet<FileVersion<'a>> {
-    let version_of_interest = |path: &Path, entry: &'a Entry| match entry.content() {
-        Some(content) if contents.contains(content) => Some(FileVersion::new(path, content)),
-        _ => None,
-    };
+/// Paths do not count, since merges carry versions to other paths. Nor is moving a version writing
+/// it: a replica can rename a directory with a file in it that it has never received.
+fn written_contents<'a>(delta: &'a Delta, contents: &HashSet<&Content>) -> HashSet<&'a Content> {
     let mut added = HashSet::new();
     let mut removed = HashSet::new();
     for change in delta.iter().filter(|change| change.is_command()) {
-        added.extend(version_of_interest(&change.path, &change.after));
-        removed.extend(version_of_interest(&change.path, &change.before));
+        added.extend(change.after.content().filter(|new| contents.contains(new)));
+        removed.extend(change.before.content().filter(|old| contents.contains(old)));
     }
-    added.retain(|version| !removed.contains(version));
-    added
+    &added - &removed
 }
 
 /// Returns the changes that give up the `lost` versions, whose content no replica can supply. Each

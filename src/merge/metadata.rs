@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use refluent_algebra::Value;
 
-use super::modes::{merged_mode, mode_of_copy};
+use super::modes::{merged_mode, mode_of_copy, neutral_mode};
 use super::tagged_attributes::merged_attributes;
 use crate::tree::{Change, Content, Entry, File, LinkGroup, Time};
 
@@ -47,6 +47,26 @@ pub fn conflict_copy(changes: &[&Change], content: &Content) -> Option<Arc<File>
     copy.mode = mode_of_copy(copy.mode, merged_mode(changes, value));
     copy.link = None;
     Some(Arc::new(copy))
+}
+
+/// Returns `entry` with metadata that can serve as the base of `sides`, where their real one is not
+/// known. Merged over it, the later mtime wins, and so does the mode that exposes less.
+pub fn with_neutral_metadata(entry: &Entry, sides: [&Entry; 2]) -> Entry {
+    let mode = neutral_mode(entry, sides);
+    match entry {
+        Entry::Empty => Entry::Empty,
+        Entry::Dir(_, attributes) => Entry::Dir(mode, attributes.clone()),
+        Entry::File(file) => {
+            let files = sides.into_iter().filter_map(Entry::file);
+            let same_files = files.filter(|other| other.content == file.content);
+            let earliest = same_files.map(|other| other.mtime).min();
+            Entry::from(File {
+                mode,
+                mtime: earliest.unwrap_or(file.mtime),
+                ..File::clone(file)
+            })
+        }
+    }
 }
 
 /// Returns the latest mtime that a side gave to `content`, or else the one that it has in the base.

@@ -5,8 +5,8 @@
 //! *merger*: a set of the sides' commands in which no two conflict, and to which no other could be
 //! added. Metadata and conflict copies are handled here.
 //!
-//! `heads` works out the sides and bases from history, and `record` does so for one replica's disk.
-//! Both call `sides`, which is the place to start reading.
+//! `heads` works out the sides and bases from history, with the help of `writers`, and `record` does
+//! so for one replica's disk. Both call `sides`, which is the place to start reading.
 //!
 //! The id of a merged round is a hash of the result. Replicas that make the same merge
 //! independently must get the same round, so every choice here, down to the breaking of ties, is
@@ -21,6 +21,7 @@ mod choose_merger;
 mod conflict;
 mod contents;
 mod copies;
+mod found_versions;
 mod head_groups;
 mod heads;
 mod lost_versions;
@@ -36,8 +37,10 @@ mod tagged_attributes;
 #[cfg(test)]
 mod tests;
 mod text;
+mod writers;
 
 pub use conflict::{Conflict, ConflictVersion};
+pub use found_versions::{find_given_up, revive};
 pub use heads::merge_heads;
 pub use lost_versions::{abandoned, put_back};
 pub use policy::{MergePolicy, Preference};

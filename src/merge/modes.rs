@@ -39,6 +39,20 @@ pub fn merged_mode(changes: &[&Change], value: Value<&Content>) -> Mode {
     merged
 }
 
+/// Returns the mode to assume for `base`, where only its value is known. Merged over that, the
+/// owner gets each bit that one of the `sides` grants, and others get those that both grant.
+pub fn neutral_mode(base: &Entry, sides: [&Entry; 2]) -> Mode {
+    let comparable_bits = sides.map(|side| {
+        let bits = side.mode().bits();
+        bits.filter(|_| has_comparable_mode(side, base.value()))
+    });
+    let [Some(first), Some(second)] = comparable_bits else {
+        return base.mode();
+    };
+    // A bit on which the sides differ counts as flipped by the side that differs from the base.
+    Mode::new((first & second) | ((first | second) & !OWNER_BITS))
+}
+
 /// Whether `entry` and `value` are both regular files or both directories. Symlinks have no mode.
 fn has_comparable_mode(entry: &Entry, value: Value<&Content>) -> bool {
     match value {

@@ -1,10 +1,11 @@
 //! The replicas of a sync as one source of history: loading the graph of their rounds, and fetching
 //! each round from a replica that has it.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::HashSet;
+use std::collections::hash_map::Entry;
 
 use crate::history::{Graph, History, Lineage, Round, RoundId, RoundSource, TreeView};
-use crate::replica::{self, HistorySource, Profile};
+use crate::replica::{self, HistorySource};
 use crate::sync::error::Error;
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::roster::Roster;
@@ -12,7 +13,7 @@ use crate::tree::{Delta, Inconsistent, Path};
 
 /// Which replica to fetch each round from. Not every replica that knows the id will do: one may
 /// hold the original round, and another the checkpoint that stands in for it under the same id.
-pub type Suppliers = HashMap<RoundId, ReplicaIndex>;
+pub type Suppliers = foldhash::HashMap<RoundId, ReplicaIndex>;
 
 /// The graph of the replicas' rounds. The rounds themselves are fetched when they are needed.
 #[derive(Default)]
@@ -57,57 +58,63 @@ impl LoadedHistory {
             loaded.history.graph.extend(without_parents)?;
             return Ok(loaded);
         }
+        let mut loaded = Self::default();
+        for (index, replica) in roster.nearest_first(replicas) {
+            let added = loaded.add_lineage(index, replica.as_ref());
+            added.map_err(|error| roster.error(index, error))?;
+        }
+        loaded.mark_checkpoints(replicas);
+        let tip_rounds: Vec<RoundId> = tips.iter().map(|tip| tip.round).collect();
+        if loaded
+            .history
+            .graph
+            .differ_only_after_checkpoints(&tip_rounds)
+        {
+            return Ok(loaded);
+        }
+        // What one replica has folded, another may still have, and it can make the merge better.
         Self::load_all(roster, replicas)
     }
 
-    /// Loads the graph of every round that the replicas descend from.
+    /// Loads the graph of every round that the replicas have. Where one has a round as a checkpoint
+    /// and another has the original, it takes the original.
     pub fn load_all<R: HistorySource + ?Sized>(
         roster: &Roster,
         replicas: &PerReplica<Box<R>>,
     ) -> Result<Self, Error> {
+        let mut originals = Vec::new();
+        let mut checkpoints = Vec::new();
+        for (index, replica) in roster.nearest_first(replicas) {
+            let lineage = whole_lineage(replica.as_ref());
+            let listed = replica.profile().checkpoints.iter();
+            let folded: HashSet<RoundId> = listed.map(|(id, _parents)| *id).collect();
+            for (id, parents) in lineage.map_err(|error| roster.error(index, error))? {
+                if folded.contains(&id) {
+                    checkpoints.push((index, id, parents));
+                } else {
+                    originals.push((index, id, parents));
+                }
+            }
+        }
         let mut loaded = Self::default();
-        let nearest_first = roster.nearest_first(replicas);
-        // Checkpoints come first. If one replica has a round as a checkpoint and another has the
-        // original, we want the checkpoint, which needs none of the older rounds.
-        for &(index, replica) in &nearest_first {
-            let added = loaded.add_checkpoints(index, replica.profile());
-            added.map_err(|error| roster.error(index, error.into()))?;
+        let mut lineage = Lineage::new();
+        for (index, id, parents) in originals.into_iter().chain(checkpoints) {
+            if let Entry::Vacant(supplier) = loaded.suppliers.entry(id) {
+                supplier.insert(index);
+                lineage.push((id, parents));
+            }
         }
-        for &(index, replica) in &nearest_first {
-            let added = loaded.add_lineage(index, replica.as_ref());
-            added.map_err(|error| roster.error(index, error))?;
-        }
-        loaded.link_checkpoints(roster, replicas)?;
+        loaded.history.graph.extend(lineage)?;
+        loaded.mark_checkpoints(replicas);
         Ok(loaded)
     }
 
-    /// Returns `tip` and the ancestors that a replica there stores, each before its parents.
+    /// Returns `tip` and its ancestors, each before its parents.
     pub fn newest_first(&self, tip: RoundId) -> Vec<RoundId> {
         let graph = &self.history.graph;
-        let mut ids = Vec::from_iter(graph.needed_for([tip]));
-        ids.sort_by_key(|&id| std::cmp::Reverse((graph.height(id), id)));
+        let mut ids = graph.ancestry(&[tip]);
+        ids.sort_by_cached_key(|&id| std::cmp::Reverse((graph.height(id), id)));
         ids
-    }
-
-    /// Adds a replica's checkpoints, and the origins that are their parents.
-    fn add_checkpoints(
-        &mut self,
-        index: ReplicaIndex,
-        profile: &Profile,
-    ) -> Result<(), Inconsistent> {
-        if profile.checkpoints.is_empty() {
-            return Ok(());
-        }
-        let mut lineage: Lineage = profile
-            .origins
-            .iter()
-            .map(|&origin| (origin, Vec::new()))
-            .collect();
-        lineage.extend(profile.checkpoints.iter().cloned());
-        for (id, _) in &lineage {
-            self.suppliers.entry(*id).or_insert(index);
-        }
-        self.history.graph.extend(lineage)
     }
 
     /// Adds those of a replica's rounds that the graph lacks.
@@ -116,17 +123,15 @@ impl LoadedHistory {
         index: ReplicaIndex,
         replica: &R,
     ) -> Result<(), replica::Error> {
-        let first_missing_tip =
-            |graph: &Graph| replica.profile().tips().find(|&tip| !graph.contains(tip));
+        if check_has_tips(&self.history.graph, replica).is_ok() {
+            return Ok(());
+        }
         // The first request lists some rounds that we have, so that the replica can leave out their
         // ancestry. That can leave gaps, if we have as a checkpoint a round of which the replica
         // has the original. The second request lists none, and so gets everything.
         let have_some = self.history.graph.sample_rounds();
         let have_none = Vec::new();
         for have in [have_some, have_none] {
-            if first_missing_tip(&self.history.graph).is_none() {
-                return Ok(());
-            }
             let lineage = replica.lineage(&have)?;
             let ids: Vec<RoundId> = lineage.iter().map(|(id, _)| *id).collect();
             if let Err(error) = self.history.graph.extend(lineage) {
@@ -137,72 +142,45 @@ impl LoadedHistory {
                     self.suppliers.entry(id).or_insert(index);
                 }
             }
+            if check_has_tips(&self.history.graph, replica).is_ok() {
+                break;
+            }
         }
-        match first_missing_tip(&self.history.graph) {
-            None => Ok(()),
-            Some(tip) => Err(replica::Error::Damaged(format!(
-                "round {tip} or its past is missing"
-            ))),
-        }
+        check_has_tips(&self.history.graph, replica)
     }
 
-    /// Makes each checkpoint a descendant of the rounds that it replaced and that some replica still
-    /// has.
-    ///
-    /// A replica that was restored from an old backup is at such a round. With the link, it is
-    /// simply behind the others.
-    fn link_checkpoints<R: HistorySource + ?Sized>(
-        &mut self,
-        roster: &Roster,
-        replicas: &PerReplica<Box<R>>,
-    ) -> Result<(), Error> {
-        let mut checkpoints = BTreeSet::new();
+    fn mark_checkpoints<R: HistorySource + ?Sized>(&mut self, replicas: &PerReplica<Box<R>>) {
         for replica in replicas.values() {
-            checkpoints.extend(replica.profile().checkpoints.iter().map(|(id, _)| *id));
-        }
-        if checkpoints.is_empty() {
-            return Ok(());
-        }
-        let graph = &self.history.graph;
-        let tip_rounds = tips(roster, replicas).into_iter().map(|tip| tip.round);
-        let mut oldest_first = Vec::from_iter(graph.ancestry(tip_rounds));
-        oldest_first.sort_by_key(|&id| (graph.height(id), id));
-
-        let source = ReplicaHistory::of_rounds(roster, replicas, &self.suppliers);
-        for checkpoint in checkpoints {
-            let mut candidates = rounds_beside(checkpoint, &oldest_first, &self.history.graph);
-            // A checkpoint holds a whole tree, so it is fetched only if there are candidates.
-            if candidates.is_empty() {
-                continue;
+            for (id, _parents) in &replica.profile().checkpoints {
+                self.history.graph.mark_checkpoint(*id);
             }
-            let fetched = self.history.rounds(&source, &[checkpoint])?;
-            // `rounds` returns one round for each id or fails, so the default is never used.
-            let replaced = fetched
-                .first()
-                .map(Round::replaced_rounds)
-                .unwrap_or_default();
-            candidates.retain(|id| replaced.binary_search(&id.short()).is_ok());
-            self.history
-                .graph
-                .set_replaced_ancestors(checkpoint, candidates);
         }
-        Ok(())
     }
 }
 
-/// Returns the rounds that are neither origins, nor `checkpoint`, nor its descendants.
-fn rounds_beside(checkpoint: RoundId, oldest_first: &[RoundId], graph: &Graph) -> Vec<RoundId> {
-    let mut descendants = HashSet::from([checkpoint]);
-    let mut beside = Vec::new();
-    for &id in oldest_first {
-        let parents = graph.parents(id);
-        if parents.iter().any(|parent| descendants.contains(parent)) {
-            descendants.insert(id);
-        } else if id != checkpoint && !parents.is_empty() {
-            beside.push(id);
-        }
+/// Returns all the rounds that `replica` stores. It fails if one that the replica needs is missing.
+pub fn whole_lineage<R: HistorySource + ?Sized>(replica: &R) -> Result<Lineage, replica::Error> {
+    let have_none = [];
+    let lineage = replica.lineage(&have_none)?;
+    let mut graph = Graph::default();
+    if let Err(error) = graph.extend(lineage.clone()) {
+        return Err(replica::Error::Damaged(error.to_string()));
     }
-    beside
+    check_has_tips(&graph, replica)?;
+    Ok(lineage)
+}
+
+/// Fails unless `graph` holds every round that `replica` is at.
+fn check_has_tips<R: HistorySource + ?Sized>(
+    graph: &Graph,
+    replica: &R,
+) -> Result<(), replica::Error> {
+    match replica.profile().tips().find(|&tip| !graph.contains(tip)) {
+        None => Ok(()),
+        Some(tip) => Err(replica::Error::Damaged(format!(
+            "round {tip} or its past is missing"
+        ))),
+    }
 }
 
 /// The replicas of a sync, as the [`RoundSource`] from which a [`History`] fetches what it lacks.

@@ -88,7 +88,7 @@ fn written_only_by_those_present(
 ) -> Result<Vec<(Path, Content)>, Error> {
     let mut loaded = LoadedHistory::load_all(roster, replicas)?;
     let tip_rounds = tips(roster, replicas).into_iter().map(|tip| tip.round);
-    let ids = Vec::from_iter(loaded.history.graph.needed_for(tip_rounds));
+    let ids = loaded.history.graph.ancestry(&Vec::from_iter(tip_rounds));
     let source = ReplicaHistory::of_rounds(roster, replicas, &loaded.suppliers);
     let rounds = loaded.history.rounds(&source, &ids)?;
 

@@ -42,12 +42,12 @@ fn recent_versions_stay_even_over_the_cap_and_old_ones_go_unasked() {
 }
 
 #[test]
-fn history_waits_for_every_known_replica_until_it_is_forgotten() {
+fn the_round_where_a_replica_was_left_stays_until_that_replica_is_forgotten() {
     let w = World::synced(ABC, &[("f", "0"), ("gone", "1"), ("stays", "2")]);
     w.remove("A/gone");
     edit_often(&w, "A B", 5);
     collect(&w, "A");
-    assert_eq!(rounds(&w, "A"), 6);
+    assert_eq!(rounds(&w, "A"), 2);
     assert_eq!(w.run("forget C A").exits(0).stdout, "Forgot /world/C.\n");
     w.run("forget C A").exits(2);
     collect(&w, "A");

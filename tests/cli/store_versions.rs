@@ -36,10 +36,11 @@ fn make_version_3(w: &World, key: &str) {
     edit_object(w, key, |bytes| bytes[0] = 3);
 }
 
-/// Makes `S` what a program of format 1 would have written.
+/// Gives `S` the marker and the heads that a program of format 1 would have written. They are what
+/// says which format a store has.
 fn make_format_1(w: &World) {
     set_marker_format(w, b'1');
-    for key in [keys(w, "heads/"), keys(w, "rounds/")].concat() {
+    for key in keys(w, "heads/") {
         make_version_1(w, &key);
     }
 }

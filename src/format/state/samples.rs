@@ -9,7 +9,10 @@ use serde::Serialize;
 use crate::format::delta::DeltaV1;
 use crate::format::entry::{AttributesV1, ContentV1, FileV1, HashV1, ModeV1, PathV1, TimeV1};
 use crate::format::profile::{HostV1, LastSyncV1, PauseV1};
-use crate::format::round::{AuthorV1, CheckpointV1, LineageV1, NoteV1, RoundParentsV1, RoundV1};
+use crate::format::round::{
+    AuthorV1, CheckpointV1, LineageV1, NoteV1, RoundParentsV1, RoundV1, RoundV2,
+};
+use crate::format::round_samples::with_everything;
 use crate::format::state::directory::{CachedStatV1, RowEntryV1, RowV1};
 use crate::format::state::records::{
     CollectionV1, JournalV1, KeptRunV1, MetadataV2, RoundHeaderV1, RunIdV1, UnlockedDirV1,
@@ -46,13 +49,18 @@ pub fn samples(format: u8) -> Vec<Sample> {
         run: RUN,
         versions: DeltaV1(plain_delta().0.inverse()),
     };
+    let round_sample = |name, round: RoundV1| match format {
+        FIRST_STATE_FORMAT => sample(format, name, &round),
+        _ if round.checkpoint.is_some() => sample(format, name, &RoundV2::from(round)),
+        _ => sample(format, name, &with_everything(round)),
+    };
     let mut samples = vec![
         sample(format, "file-count", &300_u64),
         sample(format, "owed", &plain_delta()),
         sample(format, "directory", &plain_rows()),
         sample(format, "round-header", &header),
-        sample(format, "round", &round()),
-        sample(format, "checkpoint", &checkpoint()),
+        round_sample("round", round()),
+        round_sample("checkpoint", checkpoint()),
         sample(format, "kept", &kept),
     ];
     if format == FIRST_STATE_FORMAT {

@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 use crate::format::entry::{ContentV1, EntryV1};
 use crate::format::profile::LocationV2;
+use crate::format::round::WriterV1;
 use crate::format::state::directory::RowEntryV1;
 use crate::format::state::samples::samples;
 use crate::format::state::versioned::{EncodedRecord, FIRST_STATE_FORMAT, STATE_FORMAT};
@@ -46,6 +47,7 @@ fn no_enum_has_gained_a_variant() {
     assert_eq!(count_variants::<ContentV1>(), 2);
     assert_eq!(count_variants::<RowEntryV1>(), 4);
     assert_eq!(count_variants::<LocationV2>(), 4);
+    assert_eq!(count_variants::<WriterV1>(), 3);
 }
 
 #[test]

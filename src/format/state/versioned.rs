@@ -3,6 +3,7 @@
 use serde::de::DeserializeOwned;
 
 use crate::format::codec::{self, DecodeError};
+use crate::format::round::{RoundV1, RoundV2};
 use crate::format::state::records::MetadataV2;
 use crate::format::state::v1::MetadataV1;
 
@@ -56,6 +57,14 @@ impl EncodedRecord {
     /// Decodes a kind of record that has the same type in every version so far.
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T, DecodeError> {
         codec::decode(self.body())
+    }
+
+    /// Decodes a round, of any version.
+    pub fn decode_round(&self) -> Result<RoundV2, DecodeError> {
+        match self.version {
+            FIRST_STATE_FORMAT => self.decode::<RoundV1>().map(RoundV2::from),
+            _ => self.decode::<RoundV2>(),
+        }
     }
 
     /// Decodes the replica's metadata, of any version.

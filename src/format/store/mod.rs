@@ -21,5 +21,5 @@ pub use marker::{
 };
 pub use records::{
     BlobV1, DeletionMarkV1, HeadV1, ObjectKindV1, ObjectNameV1, PackV1, RecipeV1, RuleFileV1,
-    SegmentRefV1, SegmentV1, encode_record,
+    SegmentRefV1, SegmentV2, decode_segment, encode_record,
 };

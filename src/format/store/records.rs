@@ -1,15 +1,16 @@
 //! Heads and segments as they are stored. These types are frozen: changing or reordering a field or
 //! a variant would make existing stores unreadable.
 //!
-//! Objects of versions 1 and 2 both hold these. The fields are explained on the types of the same
+//! A head is the same in objects of versions 1 and 2, and a segment differs in its rounds. The fields are explained on the types of the same
 //! names, without `V1`, in `replica/store/`, whose `records.rs` converts them.
 
 use serde::{Deserialize, Serialize};
 
+use crate::format::codec::{DecodeError, decode};
 use crate::format::delta::DeltaV1;
 use crate::format::entry::{HashV1, PathV1};
 use crate::format::profile::LastSyncV1;
-use crate::format::round::{LineageV1, RoundV1};
+use crate::format::round::{LineageV1, RoundV1, RoundV2};
 
 /// Returns the postcard encoding of `record`, with no version.
 pub fn encode_record(record: &impl Serialize) -> Vec<u8> {
@@ -66,13 +67,38 @@ pub struct SegmentRefV1 {
     pub replaces: Vec<ObjectNameV1>,
 }
 
-/// A segment, or a receipt.
+/// A segment, or a receipt, whose rounds are of the type `R`.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct SegmentV1 {
-    pub rounds: Vec<RoundV1>,
+pub struct SegmentOf<R> {
+    pub rounds: Vec<R>,
     pub packs: Vec<PackV1>,
     pub recipes: Vec<RecipeV1>,
     pub deletion_marks: Vec<DeletionMarkV1>,
+}
+
+/// What an object of version 1 holds.
+pub type SegmentV1 = SegmentOf<RoundV1>;
+
+/// What an object of version 2 holds.
+pub type SegmentV2 = SegmentOf<RoundV2>;
+
+impl From<SegmentV1> for SegmentV2 {
+    fn from(old: SegmentV1) -> Self {
+        Self {
+            rounds: old.rounds.into_iter().map(RoundV2::from).collect(),
+            packs: old.packs,
+            recipes: old.recipes,
+            deletion_marks: old.deletion_marks,
+        }
+    }
+}
+
+/// Decodes the segment in an object of this `version`.
+pub fn decode_segment(version: u8, encoded: &[u8]) -> Result<SegmentV2, DecodeError> {
+    match version {
+        1 => decode::<SegmentV1>(encoded).map(SegmentV2::from),
+        _ => decode::<SegmentV2>(encoded),
+    }
 }
 
 /// The table of contents of one pack.

@@ -8,10 +8,11 @@ use crate::format::delta::DeltaV1;
 use crate::format::entry::{HashV1, PathV1};
 use crate::format::profile::LastSyncV1;
 use crate::format::round::{AuthorV1, CheckpointV1, LineageV1, NoteV1, RoundParentsV1, RoundV1};
+use crate::format::round_samples::with_everything;
 use crate::format::store::marker::{IdentityV1, KeyDerivationV1, MarkerV1};
 use crate::format::store::records::{
     BlobV1, DeletionMarkV1, HeadV1, ObjectKindV1, ObjectNameV1, PackV1, RecipeV1, RuleFileV1,
-    SegmentRefV1, SegmentV1, encode_record,
+    SegmentRefV1, SegmentV1, SegmentV2, encode_record,
 };
 use crate::tree::{
     Attribute, Attributes, Change, Content, Delta, Entry, File, Hash, LinkGroup, Mode, Path, Time,
@@ -149,7 +150,24 @@ pub fn head(version: u8) -> HeadV1 {
 }
 
 /// Returns a segment that uses all that objects of this `version` can hold.
-pub fn segment(version: u8) -> SegmentV1 {
+pub fn segment(version: u8) -> SegmentV2 {
+    let mut segment = SegmentV2::from(segment_with_old_rounds(version));
+    if version >= 2 {
+        let checkpoint = segment.rounds.pop().expect("the sample has rounds");
+        segment.rounds.push(with_everything(checkpoint.core));
+    }
+    segment
+}
+
+/// Returns that [`segment`] as an object of this `version` holds it.
+pub fn encoded_segment(version: u8) -> Vec<u8> {
+    match version {
+        1 => encode_record(&segment_with_old_rounds(version)),
+        _ => encode_record(&segment(version)),
+    }
+}
+
+fn segment_with_old_rounds(version: u8) -> SegmentV1 {
     let checkpoint = RoundV1 {
         parents: vec![hash(0x50)],
         salt: None,

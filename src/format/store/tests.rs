@@ -4,7 +4,7 @@ use crate::format::codec::{DecodeError, decode};
 use crate::format::store::compression::compress;
 use crate::format::store::envelope::{MAX_OBJECT_SIZE, OBJECT_VERSION, unwrap_record, wrap_record};
 use crate::format::store::marker::{MarkerError, STORE_FORMAT, decode_marker, encode_marker};
-use crate::format::store::records::{HeadV1, SegmentV1, encode_record};
+use crate::format::store::records::{HeadV1, decode_segment, encode_record};
 use crate::format::store::samples;
 
 /// Lines of the form `RECORD VERSION HEX`. A line is never changed; a new version adds lines.
@@ -27,7 +27,7 @@ fn every_record_of_every_version_has_its_golden_bytes() {
     for version in 1..=OBJECT_VERSION {
         let head = encode_record(&samples::head(version));
         lines.push(format!("head {version} {}", hex(&head)));
-        let segment = encode_record(&samples::segment(version));
+        let segment = samples::encoded_segment(version);
         lines.push(format!("segment {version} {}", hex(&segment)));
     }
     assert!(
@@ -42,8 +42,8 @@ fn every_record_is_read_back_as_it_was_written() {
     for version in 1..=OBJECT_VERSION {
         let head = samples::head(version);
         assert_eq!(decode::<HeadV1>(&encode_record(&head)), Ok(head));
-        let segment = samples::segment(version);
-        assert_eq!(decode::<SegmentV1>(&encode_record(&segment)), Ok(segment));
+        let segment = decode_segment(version, &samples::encoded_segment(version));
+        assert_eq!(segment, Ok(samples::segment(version)));
     }
 }
 

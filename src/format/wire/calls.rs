@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::format::delta::DeltaV1;
 use crate::format::entry::{HashV1, PathV1};
 use crate::format::profile::{LastSyncV1, OsPathV2, PeerV2};
-use crate::format::round::RoundV1;
+use crate::format::round::RoundV2;
 use crate::format::wire::config::{WirePattern, WireRuleFile, WireSettings};
 use crate::format::wire::errors::WireProblem;
 
@@ -84,7 +84,7 @@ pub struct WireScanResult {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireRecording {
     /// The round that holds the changes, unless they only did what was owed.
-    pub round: Option<RoundV1>,
+    pub round: Option<RoundV2>,
     /// The steps that the replica owes from then on.
     pub owed: DeltaV1,
 }
@@ -113,7 +113,7 @@ pub enum WireApplyOrder {
 pub struct WireCommit {
     /// The round to move to.
     pub at: HashV1,
-    pub rounds: Vec<RoundV1>,
+    pub rounds: Vec<RoundV2>,
     pub peers: Vec<PeerV2>,
     /// The ids of the peers to forget.
     pub forget: Vec<[u8; 16]>,

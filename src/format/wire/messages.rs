@@ -8,7 +8,7 @@ use serde_bytes::ByteBuf;
 use crate::format::delta::DeltaV1;
 use crate::format::entry::{HashV1, PathV1};
 use crate::format::profile::{OsPathV2, PauseV1, ProfileV2};
-use crate::format::round::{LineageV1, RoundV1};
+use crate::format::round::{LineageV1, RoundV1, RoundV2};
 use crate::format::wire::calls::{
     WireAccess, WireApplyOptions, WireApplyResult, WireCommit, WireGcOptions, WireGcResult,
     WireRecording, WireRootPath, WireScanOptions, WireScanResult, WireVerifyResult,
@@ -142,7 +142,7 @@ pub enum AgentReply {
     /// The reply to `InitState`, `Forget`, `Pause` and `Record`.
     Profile(ProfileV2),
     Lineage(LineageV1),
-    Rounds(Vec<RoundV1>),
+    Rounds(Vec<RoundV2>),
     LookedUp(DeltaV1),
     Verified(WireVerifyResult),
     /// The reply to `Gc`.

@@ -14,6 +14,7 @@ use crate::format::profile::{
     HostV1, LastSyncV1, LocationV2, OsPathV2, PauseV1, PeerV2, ProfileV2,
 };
 use crate::format::round::{AuthorV1, LineageV1, NoteV1, RoundParentsV1, RoundV1};
+use crate::format::round_samples::with_everything;
 use crate::format::wire::calls::*;
 use crate::format::wire::config::*;
 use crate::format::wire::content::*;
@@ -87,7 +88,7 @@ pub fn calls() -> Vec<AgentCall> {
             since: hash(4),
         }),
         AgentCall::Record(WireRecording {
-            round: Some(round()),
+            round: Some(round().into()),
             owed: delta(),
         }),
         AgentCall::StoreMerged {
@@ -147,7 +148,7 @@ pub fn replies() -> Vec<AgentReply> {
         AgentReply::Done,
         AgentReply::Profile(profile()),
         AgentReply::Lineage(lineage()),
-        AgentReply::Rounds(vec![round()]),
+        AgentReply::Rounds(vec![with_everything(round())]),
         AgentReply::LookedUp(delta()),
         AgentReply::Verified(verify_result),
         AgentReply::Collected(gc_result, profile()),
@@ -333,7 +334,7 @@ fn scan_result() -> WireScanResult {
 fn commit() -> WireCommit {
     WireCommit {
         at: hash(6),
-        rounds: vec![round()],
+        rounds: vec![round().into()],
         peers: vec![peer()],
         forget: vec![[7; 16]],
         sync: Some(LastSyncV1 {

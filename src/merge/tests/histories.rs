@@ -9,7 +9,6 @@ use proptest::sample::subsequence;
 use super::support::*;
 use crate::history::{History, Note, Round, RoundId, RoundSource, TreeView};
 use crate::merge::conflict::Conflict;
-use crate::merge::head_groups::group_heads;
 use crate::merge::heads::merge_heads;
 use crate::merge::policy::MergePolicy;
 use crate::tree::testing::{self, Edit, Tree, applied, diff, edited};
@@ -138,10 +137,11 @@ impl World {
 
     /// Brings `replicas` to one round, and checks that the order of the heads has no bearing on it.
     fn sync(&mut self, replicas: &[usize], policy: &MergePolicy<'_>) {
-        let rounds = replicas.iter().map(|&replica| self.rounds[replica]);
-        let mut heads = self.history.graph.heads(rounds);
-        for group in group_heads(&self.history.graph, &heads) {
-            self.has_criss_crossed |= group.merge_bases.is_some_and(|bases| bases.len() > 1);
+        let rounds = Vec::from_iter(replicas.iter().map(|&replica| self.rounds[replica]));
+        let mut heads = self.history.heads(&NothingStored, &rounds).unwrap();
+        if let [first, second] = heads[..] {
+            self.has_criss_crossed |=
+                self.history.graph.latest_common(&[first], &[second]).len() > 1;
         }
 
         let mut merge = |heads: &[RoundId]| {

@@ -1,25 +1,19 @@
-//! Garbage collection, which bounds the growth of the state directory.
-//!
-//! It removes old kept versions and merge bases, and replaces old history with a checkpoint.
+//! Removing old kept versions and merge bases. Together with the folding of history, that bounds
+//! the growth of the state directory.
 
 use std::collections::HashSet;
 use std::io;
 
 use crate::config::settings::{MergeRule, Retention};
-use crate::history::{Graph, RoundId, build_checkpoint, find_round_to_checkpoint};
 use crate::platform::Root;
 use crate::replica::folder::layout::{RunId, kept_root};
 use crate::replica::folder::merge_bases;
 use crate::replica::folder::state::{KeptRun, Row, State};
-use crate::replica::{Error, GcResult, Profile};
+use crate::replica::{Error, GcResult};
 use crate::tree::{Change, Delta, Hash, Path};
 
 /// The number of seconds for which a kept version stays even if the size limit is exceeded.
 const MINIMUM_AGE: i64 = 86_400;
-
-/// The number of rounds that a routine collection waits for before it makes a checkpoint. A
-/// checkpoint costs time in proportion to the whole tree.
-const ROUNDS_WORTH_A_CHECKPOINT: usize = 64;
 
 /// What is being done, for the error if files cannot be removed.
 const REMOVING: &str = "remove kept versions";
@@ -31,8 +25,6 @@ pub struct Collector<'a> {
     /// The rules that say which files need a merge base.
     pub merge_rules: &'a [MergeRule],
     pub retention: Retention,
-    /// Whether to make a checkpoint however few rounds it replaces.
-    pub is_thorough: bool,
 }
 
 /// A run that has kept versions of which some, or all, have expired.
@@ -73,54 +65,9 @@ impl Collector<'_> {
         Ok(result)
     }
 
-    /// Replaces the rounds that are old, and that every peer has passed, with a checkpoint.
-    /// Returns how many rounds were removed.
-    ///
-    /// It adds the checkpoint to `profile`, so it must run in the transaction that saves that.
-    pub fn checkpoint_history(&self, profile: &mut Profile) -> Result<u64, Error> {
-        let lineage = self.state.lineage()?;
-        let mut graph = Graph::default();
-        graph.extend(lineage.clone())?;
-        let peers_at: Vec<RoundId> = profile.peers.iter().map(|peer| peer.at).collect();
-        let cutoff = self.cutoff();
-        let is_old = |id| self.is_round_older_than(id, cutoff);
-        let Some(point) = find_round_to_checkpoint(&graph, profile.at, &peers_at, is_old) else {
-            return Ok(0);
-        };
-
-        let later_rounds = &graph.ancestry([profile.at]) - &graph.ancestry([point]);
-        let mut replaced = Vec::new();
-        for (id, parents) in &lineage {
-            let is_origin = parents.is_empty();
-            if *id != point && !is_origin && !later_rounds.contains(id) {
-                replaced.push(*id);
-            }
-        }
-        if replaced.len() < ROUNDS_WORTH_A_CHECKPOINT && !self.is_thorough {
-            return Ok(0);
-        }
-
-        let checkpoint = build_checkpoint(&graph, point, |id| self.state.round(id))?;
-        self.state.replace_rounds(&replaced, &checkpoint)?;
-        let checkpoints = &mut profile.checkpoints;
-        checkpoints.retain(|(id, _parents)| later_rounds.contains(id));
-        checkpoints.push((point, checkpoint.parents().to_vec()));
-        Ok(replaced.len() as u64)
-    }
-
     /// Returns the time at or before which things have expired, in seconds since 1970.
-    fn cutoff(&self) -> i64 {
+    pub fn cutoff(&self) -> i64 {
         self.root.env().now() - self.retention.seconds
-    }
-
-    fn is_round_older_than(&self, id: RoundId, cutoff: i64) -> bool {
-        match self.state.time_of(id) {
-            Ok(time) => time <= cutoff,
-            Err(error) => {
-                tracing::debug!(round = %id, %error, "cannot read a round's time, so it stays");
-                false
-            }
-        }
     }
 
     /// Chooses the kept versions that are past the `cutoff`, and then the oldest of the others for

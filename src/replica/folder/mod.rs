@@ -5,6 +5,7 @@
 //! `apply` to take steps, and `state` for what the folder stores about itself.
 
 mod apply;
+mod fold_history;
 mod gc;
 mod hash;
 mod hash_filter;

@@ -4,7 +4,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::history::{Graph, Lineage, Round, RoundId, whole_tree};
+use crate::history::{Graph, Lineage, Round, RoundId};
 use crate::replica::error::Error;
 use crate::replica::store::head::{Head, SegmentRef};
 use crate::replica::store::index::BlobIndex;
@@ -67,6 +67,12 @@ impl Catalog {
         for round in &segment.rounds {
             if round.is_checkpoint() {
                 self.checkpoints.insert(round.id());
+            }
+            // Two checkpoints with one id may have different parents. The one that was read first
+            // stays, since a caller may have been told its parents.
+            let earlier = self.rounds.get(&round.id());
+            if earlier.is_some_and(Round::is_checkpoint) {
+                continue;
             }
             if round.is_checkpoint() || !self.checkpoints.contains(&round.id()) {
                 self.rounds.insert(round.id(), round.clone());
@@ -203,7 +209,11 @@ impl Catalog {
     pub fn tree(&mut self, at: RoundId) -> Result<Delta, Error> {
         self.read_all()?;
         let graph = self.loaded_graph(&[at])?;
-        whole_tree(&graph, at, |id| self.loaded_round(id))
+        let mut deltas = Vec::new();
+        for id in graph.first_parent_line(at) {
+            deltas.push(self.loaded_round(id)?.delta().clone());
+        }
+        Ok(Delta::chain(&deltas)?)
     }
 
     /// Sets `head.owed` to the files whose content is missing, or is only in packs that are marked

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crate::format::codec::{DecodeError, decode};
 use crate::format::store::{
-    HeadV1, MAX_OBJECT_SIZE, SegmentV1, compress, decompress_blob, encode_record,
+    HeadV1, MAX_OBJECT_SIZE, SegmentV2, compress, decode_segment, decompress_blob, encode_record,
     split_object_version, unwrap_record, with_checksum, without_checksum, wrap_record,
 };
 use crate::platform::Env;
@@ -92,7 +92,7 @@ impl Codec {
 
     /// Returns a segment or a receipt as it is stored under `name`.
     pub fn encode_segment(&self, name: ObjectName, segment: &Segment) -> Result<NewObject, Error> {
-        let encoded = encode_record(&SegmentV1::from(segment));
+        let encoded = encode_record(&SegmentV2::from(segment));
         self.seal_record(name, &encoded)
     }
 
@@ -113,18 +113,18 @@ impl Codec {
 
     /// Reads the head that is `stored` under `name`. The error is `Damaged` or `TooNew`.
     pub fn decode_head(&self, name: ObjectName, stored: &[u8]) -> Result<DecodedHead, Error> {
-        let (version, record) = self.open_record::<HeadV1>(name, stored)?;
-        Ok(DecodedHead {
-            head: Arc::new(record.into()),
-            is_version_1: version == 1,
+        self.open_record(name, stored, |version, encoded| {
+            Ok(DecodedHead {
+                head: Arc::new(decode::<HeadV1>(encoded)?.into()),
+                is_version_1: version == 1,
+            })
         })
     }
 
     /// Reads the segment or receipt that is `stored` under `name`.
     /// The error is `Damaged` or `TooNew`.
     pub fn decode_segment(&self, name: ObjectName, stored: &[u8]) -> Result<Segment, Error> {
-        let (_version, record) = self.open_record::<SegmentV1>(name, stored)?;
-        Ok(record.into())
+        Ok(self.open_record(name, stored, decode_segment)?.into())
     }
 
     /// Fails if the object that is `stored` under `name` has a later version than we can read. A
@@ -138,17 +138,17 @@ impl Codec {
         Ok(())
     }
 
-    /// Checks and decodes an object, and returns its version and its record.
-    fn open_record<T: serde::de::DeserializeOwned>(
+    /// Checks an object, and returns what `decode_record` makes of its version and its record.
+    fn open_record<T>(
         &self,
         name: ObjectName,
         stored: &[u8],
-    ) -> Result<(u8, T), Error> {
+        decode_record: impl FnOnce(u8, &[u8]) -> Result<T, DecodeError>,
+    ) -> Result<T, Error> {
         let explain = |error| decode_error(name, error);
         let wrapped = self.authenticate(name, stored).map_err(explain)?;
         let unwrapped = unwrap_record(&wrapped, MAX_OBJECT_SIZE).map_err(explain)?;
-        let record = decode(&unwrapped.encoded).map_err(explain)?;
-        Ok((unwrapped.version, record))
+        decode_record(unwrapped.version, &unwrapped.encoded).map_err(explain)
     }
 
     /// Decrypts an object or verifies its checksum, and returns the version and compressed record

@@ -2,8 +2,8 @@
 
 use crate::format::codec::decode;
 use crate::format::store::{
-    HeadV1, SegmentV1, compress, decompress_blob, encode_marker, encode_record, samples,
-    unwrap_record, with_checksum, without_checksum, wrap_record,
+    HeadV1, SegmentV2, compress, decode_segment, decompress_blob, encode_marker, encode_record,
+    samples, unwrap_record, with_checksum, without_checksum, wrap_record,
 };
 use crate::platform::Env;
 use crate::replica::store::codec::Codec;
@@ -53,7 +53,7 @@ pub fn store_object_samples() -> Vec<Vec<u8>> {
             inputs.push(stored);
         }
         let head = encode_record(&samples::head(version));
-        let segment = encode_record(&samples::segment(version));
+        let segment = samples::encoded_segment(version);
         for record in [head, segment] {
             let wrapped = match version {
                 1 => compress(&record),
@@ -116,8 +116,10 @@ fn check_record(encoded: &[u8]) {
     if let Ok(record) = decode::<HeadV1>(encoded) {
         check_head(&record.into());
     }
-    if let Ok(record) = decode::<SegmentV1>(encoded) {
-        check_segment(&record.into());
+    for version in [1, 2] {
+        if let Ok(record) = decode_segment(version, encoded) {
+            check_segment(&record.into());
+        }
     }
 }
 
@@ -138,7 +140,7 @@ fn check_segment(segment: &Segment) {
         let object = codec.encode_segment(name, segment);
         let decoded = codec.decode_segment(name, &object.expect("it can be written").bytes);
         let decoded = decoded.expect("it can be read");
-        assert_eq!(SegmentV1::from(&decoded), SegmentV1::from(segment));
+        assert_eq!(SegmentV2::from(&decoded), SegmentV2::from(segment));
     }
     let mut index = BlobIndex::default();
     index.add(segment);
@@ -170,6 +172,6 @@ mod tests {
         let head = Head::from(samples::head(2));
         assert_eq!(HeadV1::from(&head), samples::head(2));
         let segment = Segment::from(samples::segment(2));
-        assert_eq!(SegmentV1::from(&segment), samples::segment(2));
+        assert_eq!(SegmentV2::from(&segment), samples::segment(2));
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::config::rules::RuleFile;
 use crate::format::store::{
     BlobV1, DeletionMarkV1, HeadV1, ObjectKindV1, ObjectNameV1, PackV1, RecipeV1, RuleFileV1,
-    SegmentRefV1, SegmentV1,
+    SegmentRefV1, SegmentV2,
 };
 use crate::history::{ids_from_records, ids_to_records};
 use crate::replica::store::head::{Head, SegmentRef};
@@ -128,7 +128,7 @@ impl From<ObjectNameV1> for ObjectName {
     }
 }
 
-impl From<&Segment> for SegmentV1 {
+impl From<&Segment> for SegmentV2 {
     fn from(segment: &Segment) -> Self {
         Self {
             rounds: convert_all(&segment.rounds),
@@ -139,8 +139,8 @@ impl From<&Segment> for SegmentV1 {
     }
 }
 
-impl From<SegmentV1> for Segment {
-    fn from(record: SegmentV1) -> Self {
+impl From<SegmentV2> for Segment {
+    fn from(record: SegmentV2) -> Self {
         let packs = record.packs.into_iter().map(Pack::from);
         let recipes = record.recipes.into_iter().map(Recipe::from);
         Self {

@@ -24,7 +24,7 @@ use crate::tree::{Change, Delta, Hash};
 pub fn verify(objects: &Arc<StoreObjects>, head: &Head) -> Result<VerifyResult, Error> {
     let mut catalog = Catalog::complete(objects, head)?;
     let graph = catalog.loaded_graph(&head.tips())?;
-    let round_count = graph.ancestry(head.tips()).len();
+    let round_count = graph.ancestry(&head.tips()).len();
     // Building a tree checks that each round fits the one before it.
     for &tip in head.unmerged.iter().rev() {
         catalog.tree(tip)?;

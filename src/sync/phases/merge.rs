@@ -1,8 +1,6 @@
 //! The third phase: merging the replicas' rounds into one result, and working out each replica's
 //! steps to it. Nothing is written.
 
-use std::collections::HashMap;
-
 use crate::config::patterns::{Pattern, touched_dirs};
 use crate::config::settings::Settings;
 use crate::history::{History, Note, Round, RoundId};
@@ -12,7 +10,9 @@ use crate::sync::content_merge::{ContentMerge, MergedContents};
 use crate::sync::error::Error;
 use crate::sync::explain::{Sides, explain};
 use crate::sync::index::{PerReplica, ReplicaIndex};
+use crate::sync::lacking_rounds::lacking_rounds;
 use crate::sync::load_history::{ReplicaHistory, tips};
+use crate::sync::merge_result::MergeResult;
 use crate::sync::phases::context::Context;
 use crate::sync::phases::record::Recorded;
 use crate::sync::undo_round::add_undo_round;
@@ -70,7 +70,7 @@ pub fn merge_rounds<'a>(
     if let Some(undo) = undo {
         to_merge.push(add_undo_round(&mut history, &source, undo)?);
     }
-    let heads = history.graph.heads(to_merge);
+    let heads = history.heads(&source, &to_merge)?;
     let mut outcome = merge_heads(
         context,
         &mut history,
@@ -79,28 +79,23 @@ pub fn merge_rounds<'a>(
         &recorded.settings,
         &note,
     )?;
-    let mut steps = steps_to(outcome.result, &mut history, &source, &recorded.rounds.owed)?;
-
-    // One more round puts back an older version of each that is given up, or deletes the file if no
-    // replica has any.
-    let all_steps: Vec<Delta> = steps.values().cloned().collect();
-    let put_back = merge::put_back(give_up, &all_steps)?;
-    if !put_back.is_empty() {
-        let no_salt = None;
-        let round = Round::new(vec![outcome.result], no_salt, put_back.clone(), note);
-        outcome.result = history.add(round)?;
-        for own_steps in steps.values_mut() {
-            *own_steps = own_steps.then(&put_back)?;
-        }
-    }
+    let owed = &recorded.rounds.owed;
+    let mut result = MergeResult::new(outcome.result, &mut history, &source, owed)?;
+    let atomic_dirs = |delta: &Delta| touched_dirs(&recorded.settings.atomic, delta);
+    let keep_everything = MergePolicy::keep_everything(&atomic_dirs);
+    let mut with_found =
+        result.keep_found_versions(&mut history, &source, &keep_everything, &note)?;
+    let put_back = result.give_up(give_up, &mut history, &note)?;
+    let MergeResult { round, steps } = result;
     if undo.is_some() && !context.options.allow_mass_delete {
         refuse_mass_undo(context, &steps, &recorded.file_counts)?;
     }
-    let lacking_rounds = lacking_rounds(outcome.result, &mut history, &source)?;
-    tracing::debug!(heads = heads.len(), result = %outcome.result, "merged");
+    let lacking_rounds = rounds_to_send(round, &mut history, &source)?;
+    tracing::debug!(heads = heads.len(), result = %round, "merged");
 
     let mut conflicts = recorded.rounds.conflicts;
     conflicts.append(&mut outcome.conflicts);
+    conflicts.append(&mut with_found);
     let authors = replicas_at(&heads, &source);
     let sides = Sides {
         steps: &steps,
@@ -123,7 +118,7 @@ pub fn merge_rounds<'a>(
     Ok(Merged {
         replicas,
         plan: SyncPlan {
-            result: outcome.result,
+            result: round,
             steps,
             lacking_rounds,
             rules_differ: recorded.rules_differ,
@@ -190,29 +185,6 @@ fn merge_heads(
     })
 }
 
-/// Returns the steps from each replica's disk to `result`: what it `owed` already, followed by the
-/// delta from the round that it is at.
-fn steps_to(
-    result: RoundId,
-    history: &mut History,
-    source: &Source<'_, '_>,
-    owed: &PerReplica<Delta>,
-) -> Result<PerReplica<Delta>, Error> {
-    // Replicas that are at the same round share one delta.
-    let mut deltas_by_round: HashMap<RoundId, Delta> = HashMap::new();
-    let mut steps = PerReplica::new();
-    for (index, replica) in source.roster.nearest_first(source.replicas) {
-        let at = replica.profile().at;
-        let to_result = match deltas_by_round.get(&at) {
-            Some(known) => known.clone(),
-            None => history.between(source, &at.into(), &result.into())?,
-        };
-        steps.insert(index, owed[&index].then(&to_result)?);
-        deltas_by_round.insert(at, to_result);
-    }
-    Ok(steps)
-}
-
 /// Fails if an undo's steps would delete most of some replica's files.
 fn refuse_mass_undo(
     context: &Context<'_>,
@@ -230,20 +202,15 @@ fn refuse_mass_undo(
 }
 
 /// Returns the rounds that each replica must be sent before it can be at `result`.
-fn lacking_rounds(
+fn rounds_to_send(
     result: RoundId,
     history: &mut History,
     source: &Source<'_, '_>,
 ) -> Result<PerReplica<Vec<Round>>, Error> {
-    let needed = history.graph.needed_for([result]);
     let mut lacking = PerReplica::new();
     for (index, replica) in source.roster.nearest_first(source.replicas) {
-        let mut ids = Vec::new();
-        if replica.profile().at != result {
-            let held = history.graph.needed_for(replica.profile().tips());
-            ids.extend(needed.difference(&held));
-            ids.sort();
-        }
+        let ids = lacking_rounds(&history.graph, result, replica.as_ref());
+        let ids = ids.map_err(|error| source.roster.error(index, error))?;
         lacking.insert(index, history.rounds(source, &ids)?);
     }
     Ok(lacking)

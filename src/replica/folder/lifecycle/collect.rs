@@ -1,6 +1,7 @@
 //! When a folder's garbage is collected, and how that is noted in its state.
 
 use crate::config::settings::{Retention, Settings};
+use crate::replica::folder::fold_history::{ROUNDS_WORTH_FOLDING, fold_history};
 use crate::replica::folder::gc::Collector;
 use crate::replica::folder::lifecycle::open_folder::OpenFolder;
 use crate::replica::folder::state::Writes;
@@ -24,15 +25,10 @@ pub fn is_gc_due(folder: &OpenFolder, settings: &Settings) -> bool {
     last_retention != retention || elapsed >= interval as u64
 }
 
-/// Runs the collection that follows a sync. It makes a checkpoint only if that is worth the time.
+/// Runs the collection that follows a sync. It folds history only if that is worth the time.
 pub fn collect_routinely(folder: &mut OpenFolder, settings: &Settings) -> Result<GcResult, Error> {
-    let is_thorough = false;
-    collect(
-        folder,
-        settings,
-        configured_retention(settings),
-        is_thorough,
-    )
+    let retention = configured_retention(settings);
+    collect(folder, settings, retention, ROUNDS_WORTH_FOLDING)
 }
 
 /// Runs the collection that a person has asked for, and gives the room that it frees in the
@@ -42,13 +38,9 @@ pub fn collect_thoroughly(
     settings: &Settings,
     retention_days: Option<u32>,
 ) -> Result<GcResult, Error> {
-    let is_thorough = true;
-    let result = collect(
-        folder,
-        settings,
-        settings.retention(retention_days),
-        is_thorough,
-    )?;
+    let retention = settings.retention(retention_days);
+    let least_rounds = 1;
+    let result = collect(folder, settings, retention, least_rounds)?;
     folder.state.shrink()?;
     Ok(result)
 }
@@ -59,11 +51,12 @@ fn configured_retention(settings: &Settings) -> Retention {
     settings.retention(override_days)
 }
 
+/// Removes what has expired. It folds history only if at least `least_rounds` can go.
 fn collect(
     folder: &mut OpenFolder,
     settings: &Settings,
     retention: Retention,
-    is_thorough: bool,
+    least_rounds: usize,
 ) -> Result<GcResult, Error> {
     let state = &folder.state;
     let collector = Collector {
@@ -71,16 +64,16 @@ fn collect(
         state,
         merge_rules: &settings.merge,
         retention,
-        is_thorough,
     };
     let mut result = collector.expire_content()?;
 
     let mut metadata = folder.metadata.clone();
     // An override is not noted, or `is_gc_due` would take it for a change of the settings.
     metadata.collected = Some((folder.root.env().now(), configured_retention(settings)));
-    // The checkpoint and the profile that lists it are saved together or not at all.
+    // The checkpoints and the profile that lists them are saved together or not at all.
     state.transaction(|| {
-        result.rounds = collector.checkpoint_history(&mut metadata.profile)?;
+        let profile = &mut metadata.profile;
+        result.rounds = fold_history(state, profile, collector.cutoff(), least_rounds)?;
         state.write(&metadata, Writes::default())
     })?;
     folder.state.saved = metadata.clone();

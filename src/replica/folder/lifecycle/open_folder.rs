@@ -151,14 +151,15 @@ impl HistorySource for OpenFolder {
     }
 
     fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error> {
-        let mut lineage = self.state.lineage()?;
-        if !have.is_empty() {
-            let mut graph = Graph::default();
-            graph.extend(lineage.clone())?;
-            let known_to_caller = graph.ancestry(have.iter().copied());
-            lineage.retain(|(id, _parents)| !known_to_caller.contains(id));
+        let lineage = self.state.lineage()?;
+        if have.is_empty() {
+            return Ok(lineage);
         }
-        Ok(lineage)
+        let mut graph = Graph::default();
+        graph.extend(lineage)?;
+        let unknown = graph.ancestry_beyond(&[self.metadata.profile.at], have);
+        let with_parents = |id| (id, graph.parents(id).to_vec());
+        Ok(unknown.into_iter().map(with_parents).collect())
     }
 
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {

@@ -8,19 +8,20 @@
 //! 4. The real names change, and are flushed.
 //! 5. The state learns which steps were taken, and drops the journal.
 
+use std::collections::HashSet;
 use std::sync::LazyLock;
 
-use crate::history::Round;
+use crate::history::{Round, RoundId};
 use crate::platform::threads;
 use crate::replica::folder::apply::{ApplyPlan, ExecutedRun, Sealed, Staging, TakenSteps};
 use crate::replica::folder::layout::RunId;
 use crate::replica::folder::lifecycle::collect::{collect_routinely, is_gc_due};
 use crate::replica::folder::lifecycle::open_folder::{OpenFolder, not_open_for};
 use crate::replica::folder::send::ContentSender;
-use crate::replica::folder::state::Writes;
+use crate::replica::folder::state::{State, Writes};
 use crate::replica::{
     ApplyOptions, ApplyResult, ApplyTransaction, Commit, ContentRequest, ContentSource, Error,
-    Piece, PieceSink, Problem, ProblemKind, Profile, Signature,
+    Piece, PieceSink, Problem, ProblemKind, Signature,
 };
 use crate::tree::{Change, Delta, Hash, Path};
 
@@ -95,15 +96,15 @@ impl<'a> FolderTransaction<'a> {
     }
 
     /// Durably moves to the round of `commit`, with the `sealed` steps as owed.
-    fn save_commit(&mut self, commit: &Commit, sealed: Option<&Sealed>) -> Result<(), Error> {
+    fn save_commit(&mut self, mut commit: Commit, sealed: Option<&Sealed>) -> Result<(), Error> {
         let mut metadata = self.folder.metadata.clone();
         metadata.journal = sealed.and_then(Sealed::journal);
-        let rounds = rounds_to_store(&commit.rounds, &metadata.profile);
+        commit.rounds = rounds_to_store(commit.rounds, &self.folder.state)?;
         commit.update(&mut metadata.profile);
         let no_steps = Delta::default();
         let writes = Writes {
             owed: Some(sealed.map_or(&no_steps, Sealed::steps)),
-            rounds: &rounds,
+            rounds: &commit.rounds,
             ..Writes::default()
         };
         self.folder.save(metadata, writes)
@@ -206,18 +207,30 @@ impl<'a> FolderTransaction<'a> {
     }
 }
 
-/// Returns `rounds` without those that would overwrite one of the replica's checkpoints. A
-/// checkpoint has the id of the round that it replaces, whose parents the replica no longer has.
-fn rounds_to_store(rounds: &[Round], profile: &Profile) -> Vec<Round> {
-    let mut to_store = Vec::new();
-    for round in rounds {
-        let mut checkpoints = profile.checkpoints.iter();
-        let is_held_as_checkpoint = checkpoints.any(|(id, _parents)| *id == round.id());
-        if round.is_checkpoint() || !is_held_as_checkpoint {
-            to_store.push(round.clone());
-        }
+/// Returns those of `rounds` that `state` lacks. One that it has stays as it is, since it may have
+/// other parents here: a checkpoint has the id of the round that it replaces.
+///
+/// It fails if a round would be stored without one of its parents.
+fn rounds_to_store(rounds: Vec<Round>, state: &State) -> Result<Vec<Round>, Error> {
+    if rounds.is_empty() {
+        return Ok(rounds);
     }
-    to_store
+    let sent: HashSet<RoundId> = rounds.iter().map(Round::id).collect();
+    state.transaction(|| {
+        let mut to_store = Vec::new();
+        for round in rounds {
+            if state.has_round(round.id())? {
+                continue;
+            }
+            for &parent in round.parents() {
+                if !sent.contains(&parent) && !state.has_round(parent)? {
+                    return Err(Error::Damaged(format!("round {parent} is missing")));
+                }
+            }
+            to_store.push(round);
+        }
+        Ok(to_store)
+    })
 }
 
 impl ApplyTransaction for FolderTransaction<'_> {
@@ -238,7 +251,7 @@ impl ApplyTransaction for FolderTransaction<'_> {
 
     fn commit(mut self: Box<Self>, commit: Commit) -> Result<ApplyResult, Error> {
         let sealed = self.seal()?;
-        self.save_commit(&commit, sealed.as_ref())?;
+        self.save_commit(commit, sealed.as_ref())?;
         let mut result = match sealed {
             Some(sealed) => self.execute(sealed)?,
             None => ApplyResult::default(),

@@ -134,6 +134,24 @@ impl Database {
         self.get_encoded(table, name)?.decode().map_err(undecodable)
     }
 
+    /// Whether there is a record with this name.
+    pub fn has(&self, table: Table, name: &[u8]) -> Result<bool, Error> {
+        Ok(!self.sqlite.read(&table.key(name))?.is_empty())
+    }
+
+    /// Reads and checks every record in `table`, and calls `visit` with its name. That is much
+    /// quicker than getting each by its name, but `visit` must not use the database.
+    pub fn for_each(
+        &self,
+        table: Table,
+        mut visit: impl FnMut(&[u8], EncodedRecord) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        self.sqlite.read_starting_with(table as u8, |key, stored| {
+            let name = key.get(1..).unwrap_or_default();
+            visit(name, verify(self.format, key, stored)?)
+        })
+    }
+
     /// Stores `record` in place of any that has this name. Its type must be one from `format`, of
     /// the current version, whose encoding never changes.
     pub fn put(&self, table: Table, name: &[u8], record: &impl Serialize) -> Result<(), Error> {

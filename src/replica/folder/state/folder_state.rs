@@ -1,7 +1,7 @@
 //! A folder's state as a whole: its metadata, agreed tree, owed steps, rounds and kept versions.
 
 use crate::format::delta::DeltaV1;
-use crate::format::round::RoundV1;
+use crate::format::round::RoundV2;
 use crate::format::state::records::{KeptRunV1, MetadataV2, RoundHeaderV1};
 use crate::format::state::versioned::EncodedRecord;
 use crate::history::{Graph, Lineage, Round, RoundId, ids_from_records, ids_to_records};
@@ -137,14 +137,18 @@ impl State {
 
     /// Returns the parents of every stored round, without reading the rounds' changes.
     pub fn lineage(&self) -> Result<Lineage, Error> {
-        self.transaction(|| {
-            let mut lineage = Lineage::new();
-            for name in self.database.names(Table::RoundHeader)? {
-                let id = parse_round_name(&name)?;
-                lineage.push((id, ids_from_records(&self.round_header(id)?.parents)));
-            }
-            Ok(lineage)
-        })
+        let mut lineage = Lineage::new();
+        self.database.for_each(Table::RoundHeader, |name, record| {
+            let header: RoundHeaderV1 = record.decode().map_err(undecodable)?;
+            lineage.push((parse_round_name(name)?, ids_from_records(&header.parents)));
+            Ok(())
+        })?;
+        Ok(lineage)
+    }
+
+    /// Whether a round is stored, as it is or as a checkpoint.
+    pub fn has_round(&self, id: RoundId) -> Result<bool, Error> {
+        self.database.has(Table::RoundHeader, &round_name(id))
     }
 
     /// Returns when a round was made, in seconds since 1970, without reading its changes.
@@ -158,8 +162,8 @@ impl State {
 
     /// Reads a round, and checks it against its id. A round that is missing counts as damage.
     pub fn round(&self, id: RoundId) -> Result<Round, Error> {
-        let record: RoundV1 = self.database.get(Table::Round, &round_name(id))?;
-        let round = Round::from(record);
+        let record = self.database.get_encoded(Table::Round, &round_name(id))?;
+        let round = Round::from(record.decode_round().map_err(undecodable)?);
         if round.id() != id {
             return Err(Error::Damaged(format!("round {id} does not match its id")));
         }
@@ -253,13 +257,16 @@ impl State {
         put_metadata(&self.database, metadata)
     }
 
-    /// Deletes the rounds `replaced` and stores `checkpoint`, within the caller's transaction.
-    pub fn replace_rounds(&self, replaced: &[RoundId], checkpoint: &Round) -> Result<(), Error> {
-        for &id in replaced {
+    /// Deletes the rounds `removed` and stores `checkpoints`, within the caller's transaction.
+    pub fn replace_rounds(&self, removed: &[RoundId], checkpoints: &[Round]) -> Result<(), Error> {
+        for &id in removed {
             self.database.delete(Table::RoundHeader, &round_name(id))?;
             self.database.delete(Table::Round, &round_name(id))?;
         }
-        put_round(&self.database, checkpoint)
+        for checkpoint in checkpoints {
+            put_round(&self.database, checkpoint)?;
+        }
+        Ok(())
     }
 
     /// Replaces the list of versions that `run` kept, within the caller's transaction.
@@ -311,7 +318,7 @@ fn put_round(database: &Database, round: &Round) -> Result<(), Error> {
         time: round.note().time,
     };
     database.put(Table::RoundHeader, &name, &header)?;
-    database.put(Table::Round, &name, &RoundV1::from(round))
+    database.put(Table::Round, &name, &RoundV2::from(round))
 }
 
 /// Returns the name of a round's two records: the bytes of its id.

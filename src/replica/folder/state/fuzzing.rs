@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 
 use crate::format::codec;
 use crate::format::delta::DeltaV1;
-use crate::format::round::RoundV1;
+use crate::format::round::RoundV2;
 use crate::format::state::directory::RowV1;
 use crate::format::state::records::{KeptRunV1, MetadataV2, RoundHeaderV1};
 use crate::format::state::samples::samples;
@@ -17,7 +17,7 @@ use crate::format::state::versioned::{FIRST_STATE_FORMAT, STATE_FORMAT};
 use crate::history::Round;
 use crate::replica::error::Error;
 use crate::replica::folder::state::database::{
-    Database, METADATA_RECORD, OWED_RECORD, Table, start_checksum,
+    Database, METADATA_RECORD, OWED_RECORD, Table, start_checksum, undecodable,
 };
 use crate::replica::folder::state::dir_record::{AgreedEntry, DirRecord, Row};
 use crate::replica::folder::state::metadata::{KeptRun, Metadata};
@@ -34,7 +34,7 @@ struct Readings {
     file_count: Option<u64>,
     owed: Option<DeltaV1>,
     round_header: Option<RoundHeaderV1>,
-    round: Option<RoundV1>,
+    round: Option<RoundV2>,
     kept: Option<KeptRunV1>,
 }
 
@@ -92,7 +92,7 @@ fn read_everything(database: &Database) -> Readings {
         file_count: read_as(database),
         owed: read_as(database),
         round_header: read_as(database),
-        round: read_as(database),
+        round: accepted(read_round(database)),
         kept: read_as(database),
     };
     if let Some(metadata) = &readings.metadata {
@@ -101,12 +101,21 @@ fn read_everything(database: &Database) -> Readings {
         assert_eq!(&Metadata::from(record), metadata);
     }
     if let Some(record) = &readings.round {
-        assert_eq!(&RoundV1::from(&Round::from(record.clone())), record);
+        // Reading puts the writers in order, and leaves out those that make no sense.
+        let rewritten = RoundV2::from(Round::from(record.clone()));
+        assert_eq!(rewritten.core, record.core);
+        assert_round_trip(&rewritten);
+        assert_eq!(RoundV2::from(Round::from(rewritten.clone())), rewritten);
     }
     if let Some(record) = &readings.kept {
         KeptRun::from(record.clone()).run.kept_dir();
     }
     readings
+}
+
+fn read_round(database: &Database) -> Result<RoundV2, Error> {
+    let record = database.get_encoded(Table::Single, OWED_RECORD)?;
+    record.decode_round().map_err(undecodable)
 }
 
 /// Reads the root's rows, and checks that they are written again as they were read.

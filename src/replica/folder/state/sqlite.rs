@@ -152,15 +152,43 @@ impl Sqlite {
         let mut value = Vec::new();
         let mut expected_part = 0;
         while let Some(row) = rows.next()? {
-            // No checksum covers these numbers, and a write finds the rows to replace by them.
-            if row.get_ref(0)? != ValueRef::Integer(expected_part) {
-                return Err(Error::Damaged("a record's parts are misnumbered".into()));
-            }
-            let body = row.get_ref(1)?.as_blob().map_err(rusqlite::Error::from)?;
-            value.extend_from_slice(body);
+            append_part(row, expected_part, &mut value)?;
             expected_part += 1;
         }
         Ok(value)
+    }
+
+    /// Calls `visit` with each key that starts with `first_byte`, which is less than 255, and the
+    /// parts of its value, joined. `visit` must not use the database.
+    pub fn read_starting_with(
+        &self,
+        first_byte: u8,
+        mut visit: impl FnMut(&[u8], Vec<u8>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let connection = self.connection.lock();
+        let mut select = connection.prepare_cached(
+            "SELECT part, body, key FROM records WHERE key >= ? AND key < ? ORDER BY key, part",
+        )?;
+        let mut rows = select.query([[first_byte], [first_byte + 1]])?;
+        let mut key = Vec::new();
+        let mut value = Vec::new();
+        let mut part_count = 0;
+        while let Some(row) = rows.next()? {
+            let key_of_row = row.get_ref(2)?.as_blob().map_err(rusqlite::Error::from)?;
+            if key_of_row != key {
+                if part_count > 0 {
+                    visit(&key, std::mem::take(&mut value))?;
+                }
+                key_of_row.clone_into(&mut key);
+                part_count = 0;
+            }
+            append_part(row, part_count, &mut value)?;
+            part_count += 1;
+        }
+        if part_count > 0 {
+            visit(&key, value)?;
+        }
+        Ok(())
     }
 
     /// Stores `bytes` as one part of the value under `key`. Parts are numbered from 0.
@@ -206,6 +234,17 @@ impl Sqlite {
     pub(super) fn execute(&self, sql: &str) -> Result<(), Error> {
         Ok(self.connection.lock().execute_batch(sql)?)
     }
+}
+
+/// Adds to `value` the part in `row`, which starts with the part's number and its body.
+fn append_part(row: &rusqlite::Row<'_>, expected: i64, value: &mut Vec<u8>) -> Result<(), Error> {
+    // No checksum covers these numbers, and a write finds the rows to replace by them.
+    if row.get_ref(0)? != ValueRef::Integer(expected) {
+        return Err(Error::Damaged("a record's parts are misnumbered".into()));
+    }
+    let body = row.get_ref(1)?.as_blob().map_err(rusqlite::Error::from)?;
+    value.extend_from_slice(body);
+    Ok(())
 }
 
 impl From<rusqlite::Error> for Error {

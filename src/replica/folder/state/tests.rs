@@ -8,7 +8,7 @@ use std::{fs, io};
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-use crate::format::round::RoundV1;
+use crate::format::round::{RoundV1, RoundV2};
 use crate::format::state::records::{KeptRunV1, MetadataV2, RoundHeaderV1};
 use crate::format::state::samples::{metadata_v1, samples};
 use crate::format::state::versioned::{FIRST_STATE_FORMAT, STATE_FORMAT};
@@ -96,7 +96,7 @@ struct Contents {
     file_count: u64,
     owed: Delta,
     kept: Vec<KeptRun>,
-    rounds: Vec<RoundV1>,
+    rounds: Vec<RoundV2>,
 }
 
 impl Folder {
@@ -237,7 +237,7 @@ fn read_files(dir: &std::path::Path) -> BTreeMap<String, Vec<u8>> {
 fn contents(state: &State) -> Result<Contents, Error> {
     let mut rounds = Vec::new();
     for (id, _) in state.lineage()? {
-        rounds.push(RoundV1::from(&state.round(id)?));
+        rounds.push(RoundV2::from(&state.round(id)?));
     }
     Ok(Contents {
         metadata: state.saved.clone(),

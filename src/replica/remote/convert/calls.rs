@@ -1,7 +1,7 @@
 //! Conversions of the arguments and results of calls, and of a root's path.
 
 use crate::format::profile::{LastSyncV1, OsPathV2};
-use crate::format::round::RoundV1;
+use crate::format::round::RoundV2;
 use crate::format::wire::calls::{
     WireAccess, WireApplyOptions, WireApplyOrder, WireApplyResult, WireCommit, WireDirId,
     WireGcOptions, WireGcResult, WireRecording, WireRootPath, WireScanOptions, WireScanResult,
@@ -137,7 +137,7 @@ impl TryFrom<WireScanResult> for ScanResult {
 impl From<Recording> for WireRecording {
     fn from(recording: Recording) -> Self {
         Self {
-            round: recording.round.map(RoundV1::from),
+            round: recording.round.map(RoundV2::from),
             owed: recording.owed.into(),
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
-use crate::history::{Round, build_checkpoint, find_round_to_checkpoint};
+use crate::history::{Fold, Round};
 use crate::replica::error::Error;
 use crate::replica::store::backend::ListedObject;
 use crate::replica::store::catalog::Catalog;
@@ -45,7 +45,7 @@ struct DividedPacks {
 /// Gives `head` durable segments that hold only what is needed, and no deletion marks. The caller
 /// then adds the marks that still apply. Nothing is deleted here.
 ///
-/// History up to `cutoff`, in seconds since 1970, becomes a checkpoint. `listed` is the objects
+/// History up to `cutoff`, in seconds since 1970, is folded. `listed` is the objects
 /// that the store has now.
 pub fn compact(
     objects: &Arc<StoreObjects>,
@@ -167,29 +167,24 @@ fn needed_recipes(needed: &NeededObjects) -> Vec<Arc<Recipe>> {
     recipes
 }
 
-/// Returns the rounds that stay, sorted by id, with a checkpoint in place of the old ones.
-/// A machine that is further behind than the checkpoint has to upload its own history again.
+/// Returns the rounds that stay, sorted by id, with checkpoints in place of the old ones.
 fn rounds_to_keep(head: &Head, catalog: &Catalog, cutoff: i64) -> Result<Vec<Round>, Error> {
-    let graph = catalog.loaded_graph(&head.tips())?;
-    let mut staying = graph.ancestry(head.tips());
-    let mut rounds = catalog.rounds.clone();
-    let is_old = |id| match catalog.rounds.get(&id) {
-        Some(round) => round.note().time <= cutoff,
-        None => false,
+    let tips = head.tips();
+    let graph = catalog.loaded_graph(&tips)?;
+    let is_recent = |id| {
+        let round = catalog.rounds.get(&id);
+        round.is_some_and(|round| round.note().time > cutoff)
     };
-    // A store remembers no peers, so none holds the checkpoint back.
-    let peer_rounds = [];
-    if head.unmerged.is_empty()
-        && let Some(target) = find_round_to_checkpoint(&graph, head.at, &peer_rounds, is_old)
-    {
-        let checkpoint = build_checkpoint(&graph, target, |id| catalog.loaded_round(id))?;
-        let replaced = graph.ancestry([target]);
-        staying.retain(|id| *id == target || !replaced.contains(id));
-        rounds.insert(target, checkpoint);
+    // A store remembers no peers, so it keeps no old round for their sake.
+    let pinned = [];
+    let fold = Fold::new(&graph, &tips, &pinned, is_recent);
+    let mut rounds = catalog.rounds.clone();
+    for checkpoint in fold.build_checkpoints(|id| catalog.loaded_round(id))? {
+        rounds.insert(checkpoint.id(), checkpoint);
     }
     let mut rounds: Vec<Round> = rounds.into_values().collect();
     // Origins always stay.
-    rounds.retain(|round| staying.contains(&round.id()) || round.parents().is_empty());
+    rounds.retain(|round| fold.stays(round.id()) || round.parents().is_empty());
     rounds.sort_by_key(Round::id);
     Ok(rounds)
 }

@@ -1,0 +1,128 @@
+//! The round that a pass leads to, with each replica's steps to it, and the rounds that are put on
+//! top of a merge because versions were lost or found.
+
+use std::collections::HashMap;
+
+use crate::history::{GiveUps, History, Note, Round, RoundId};
+use crate::merge::{self, Conflict, MergePolicy};
+use crate::replica::HistorySource;
+use crate::sync::error::Error;
+use crate::sync::index::PerReplica;
+use crate::sync::load_history::ReplicaHistory;
+use crate::tree::{Content, Delta, Path};
+
+/// The round that all replicas are to move to.
+pub struct MergeResult {
+    pub round: RoundId,
+    /// The steps from each replica's disk to that round.
+    pub steps: PerReplica<Delta>,
+}
+
+impl MergeResult {
+    /// Works out the steps to `round`: what each replica `owed` already, followed by the delta from
+    /// the round that it is at.
+    pub fn new<R: HistorySource + ?Sized>(
+        round: RoundId,
+        history: &mut History,
+        source: &ReplicaHistory<'_, R>,
+        owed: &PerReplica<Delta>,
+    ) -> Result<Self, Error> {
+        // Replicas that are at the same round share one delta.
+        let mut deltas_by_round: HashMap<RoundId, Delta> = HashMap::new();
+        let mut steps = PerReplica::new();
+        for (index, replica) in source.roster.nearest_first(source.replicas) {
+            let at = replica.profile().at;
+            let to_result = match deltas_by_round.get(&at) {
+                Some(known) => known.clone(),
+                None => history.between(source, &at.into(), &round.into())?,
+            };
+            steps.insert(index, owed[&index].then(&to_result)?);
+            deltas_by_round.insert(at, to_result);
+        }
+        Ok(Self { round, steps })
+    }
+
+    /// Adds a round for each replica that has versions which were given up while it was away, and
+    /// so brings those back. Returns the conflicts that this settles.
+    pub fn keep_found_versions<R: HistorySource + ?Sized>(
+        &mut self,
+        history: &mut History,
+        source: &ReplicaHistory<'_, R>,
+        policy: &MergePolicy<'_>,
+        note: &Note,
+    ) -> Result<Vec<Conflict>, Error> {
+        let mut conflicts = Vec::new();
+        for (index, replica) in source.replicas {
+            let give_ups = self.give_ups_since(replica.profile().at, history, source)?;
+            if give_ups.lost.is_empty() {
+                continue;
+            }
+            let steps = &self.steps[index];
+            let found = merge::find_given_up(&give_ups, steps)?;
+            if found.revivals.is_empty() {
+                continue;
+            }
+            let tree = self.round.into();
+            let mut read_result =
+                |paths: &[Path], deep: bool| history.look_up(source, &tree, paths, deep);
+            let mut revived = merge::revive(&found.revivals, steps, policy, &mut read_result)?;
+            conflicts.append(&mut revived.conflicts);
+            tracing::debug!(count = found.revivals.len(), "given-up versions were found");
+
+            let no_salt = None;
+            let round = Round::new(vec![self.round], no_salt, revived.delta, note.clone());
+            let round = round.with_give_ups(GiveUps {
+                lost: Vec::new(),
+                found: found.give_ups,
+            });
+            self.add(round, history)?;
+        }
+        Ok(conflicts)
+    }
+
+    /// Adds a round that gives up the `lost` versions, and returns its changes. Each puts back an
+    /// older version, or removes the path if no replica has any.
+    pub fn give_up(
+        &mut self,
+        lost: &[(Path, Content)],
+        history: &mut History,
+        note: &Note,
+    ) -> Result<Delta, Error> {
+        let all_steps: Vec<Delta> = self.steps.values().cloned().collect();
+        let put_back = merge::put_back(lost, &all_steps)?;
+        if !put_back.is_empty() {
+            let round = Round::giving_up(self.round, put_back.clone(), note.clone());
+            self.add(round, history)?;
+        }
+        Ok(put_back)
+    }
+
+    /// Returns what the rounds say about given-up versions, as far as it is news to the round `at`.
+    fn give_ups_since<R: HistorySource + ?Sized>(
+        &self,
+        at: RoundId,
+        history: &mut History,
+        source: &ReplicaHistory<'_, R>,
+    ) -> Result<GiveUps, Error> {
+        let mut give_ups = GiveUps::default();
+        let later = history.graph.ancestry_beyond(&[self.round], &[at]);
+        for round in history.rounds(source, &later)? {
+            give_ups.add(round.give_ups());
+        }
+        // A checkpoint may tell of a round that `at` has seen.
+        if !give_ups.lost.is_empty() {
+            let unseen = history.unseen(source, &[at, self.round])?.swap_remove(0);
+            give_ups.lost.retain(|lost| !unseen.has_seen(lost.round));
+        }
+        Ok(give_ups)
+    }
+
+    /// Makes `round`, which is a child of the result, the result.
+    fn add(&mut self, round: Round, history: &mut History) -> Result<(), Error> {
+        for steps in self.steps.values_mut() {
+            *steps = steps.then(round.delta())?;
+        }
+        self.round = history.add(round)?;
+        Ok(())
+    }
+}
