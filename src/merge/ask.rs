@@ -16,7 +16,7 @@ use crate::tree::{Attributes, Content, Entry, Mode, Path};
 /// Asks about each conflict that earlier answers leave open. Returns the discarded commands.
 pub fn ask_about_conflicts<'a>(
     candidates: &Candidates<'a>,
-    ask: &dyn Fn(&Question) -> Answer,
+    ask: &dyn Fn(Question) -> Answer,
 ) -> CommandSet<'a> {
     let conflicts = candidates.union.conflicts();
     let contested: BTreeSet<&Path> = conflicts.map(|[upper, _]| &upper.path).collect();
@@ -70,7 +70,7 @@ struct Alternative<'a> {
 impl<'a> Dialogue<'_, 'a> {
     /// Asks about the contested path at `position`, if there is still a choice to make there.
     /// Returns the position to go on from.
-    fn ask_at(&mut self, position: usize, ask: &dyn Fn(&Question) -> Answer) -> usize {
+    fn ask_at(&mut self, position: usize, ask: &dyn Fn(Question) -> Answer) -> usize {
         let path = self.contested[position];
         let last_kept_dir = self.answered.last().and_then(|answer| answer.kept_dir);
         let kept_dir = last_kept_dir.filter(|dir| dir.is_above(path));
@@ -85,7 +85,7 @@ impl<'a> Dialogue<'_, 'a> {
             kept_dir,
             discarded: Vec::new(),
         };
-        let next_position = match ask(&self.question(path, &alternatives)) {
+        let next_position = match ask(self.question(path, &alternatives)) {
             Answer::Back => {
                 // At the first question there is nothing to take back, so it is asked again.
                 return self.take_back_last_answer().unwrap_or(position);
@@ -197,6 +197,7 @@ impl<'a> Dialogue<'_, 'a> {
         }
         Question {
             path: path.clone(),
+            former_paths: Vec::new(),
             choices,
         }
     }

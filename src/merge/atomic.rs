@@ -9,7 +9,6 @@ use std::collections::{BTreeMap, HashMap};
 use refluent_algebra::Value;
 
 use super::base::ReadBase;
-use super::policy::TouchedAtomicDirs;
 use super::stand_in::{entry_for_subtree, is_stand_in};
 use crate::format::delta::DeltaV1;
 use crate::tree::names::is_within;
@@ -27,13 +26,12 @@ pub struct ContestedDirs {
 }
 
 impl ContestedDirs {
-    /// Finds the directories that `sides` contest, and reads them from the base.
+    /// Finds those of the atomic `dirs` that `sides` contest, and reads them from the base.
     pub fn find<E: From<Inconsistent>>(
         sides: &[Delta],
-        touched_atomic_dirs: TouchedAtomicDirs<'_>,
+        mut dirs: Vec<Path>,
         read_base: ReadBase<'_, E>,
     ) -> Result<Self, E> {
-        let mut dirs: Vec<Path> = sides.iter().flat_map(touched_atomic_dirs).collect();
         dirs.sort();
         // Of nested directories, only the outermost stays.
         dirs.dedup_by(|later, earlier| is_within(later, earlier));

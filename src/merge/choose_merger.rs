@@ -28,7 +28,12 @@ pub fn choose_merger<'a>(
     policy: &MergePolicy<'_>,
 ) -> ChosenMerger<'a> {
     let mut overruled = match policy.ask {
-        Some(ask) => ask_about_conflicts(candidates, ask),
+        Some(ask) => ask_about_conflicts(candidates, &|mut question| {
+            if let Some(moves) = policy.followed_moves {
+                question.former_paths = moves.borrow().former_paths(&question.path);
+            }
+            ask(&question)
+        }),
         None => outranked_files(candidates, policy.preferences),
     };
     let rank = |command: &ContentCommand<'_>| replica_rank(candidates, policy.preferences, command);

@@ -1,6 +1,10 @@
 //! The ways in which settings and people can steer a merge.
 
+use std::cell::RefCell;
+
+use super::followed_moves::FollowedMoves;
 use super::question::{Answer, Question};
+use crate::tree::moves::Rename;
 use crate::tree::{Content, Delta, File, Path};
 
 /// A function that returns the atomic directories that a delta changes something in. Of nested
@@ -10,6 +14,10 @@ pub type TouchedAtomicDirs<'a> = &'a dyn Fn(&Delta) -> Vec<Path>;
 /// A function that merges the contents of a file, given its path, its base version and the edited
 /// versions. It returns `None` if no rule covers the file, or the edits do not merge cleanly.
 pub type ContentMerger<'a> = &'a dyn Fn(&Path, &File, &[&File]) -> Option<Content>;
+
+/// A function that tells, for each of some renames, whether it would take a replica's changes to a
+/// path that this very replica ignores.
+pub type LeadsToIgnored<'a> = &'a dyn Fn(&[&Rename]) -> Vec<bool>;
 
 /// All that a merge depends on besides the changes themselves.
 ///
@@ -24,6 +32,13 @@ pub struct MergePolicy<'a> {
     pub preferences: &'a [Preference],
     /// Asks a person about one conflict. With `None`, nobody is asked.
     pub ask: Option<&'a dyn Fn(&Question) -> Answer>,
+    /// Whether changes follow moves.
+    pub follows_moves: bool,
+    /// Picks out the moves that are not to be followed. With `None`, nothing counts as ignored.
+    pub leads_to_ignored: Option<LeadsToIgnored<'a>>,
+    /// Where each move is noted before the merge goes on, so that the functions above can tell
+    /// where a version has come from.
+    pub followed_moves: Option<&'a RefCell<FollowedMoves>>,
 }
 
 impl<'a> MergePolicy<'a> {
@@ -34,6 +49,9 @@ impl<'a> MergePolicy<'a> {
             merge_contents: None,
             preferences: &[],
             ask: None,
+            follows_moves: true,
+            leads_to_ignored: None,
+            followed_moves: None,
         }
     }
 

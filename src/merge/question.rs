@@ -7,6 +7,8 @@ use crate::tree::Path;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Question {
     pub path: Path,
+    /// The paths from which moves have brought the versions to `path`, if any have.
+    pub former_paths: Vec<Path>,
     pub choices: Vec<Choice>,
 }
 

@@ -1,7 +1,10 @@
 //! A replica's own round: what people changed on its disk, merged with the steps that it owes.
 
+use std::cell::RefCell;
+
 use super::base::ReadBase;
 use super::conflict::Conflict;
+use super::followed_moves::FollowedMoves;
 use super::policy::MergePolicy;
 use super::sides::merge_sides;
 use crate::tree::{Change, Delta, Inconsistent, Path};
@@ -14,6 +17,7 @@ pub struct Recorded {
     /// The steps from what is on its disk to the new round.
     pub owed: Delta,
     pub conflicts: Vec<Conflict>,
+    pub moves: FollowedMoves,
 }
 
 /// Works out the round that records the `changes` on a replica's disk.
@@ -33,6 +37,7 @@ pub fn record<E: From<Inconsistent>>(
             delta: changes.clone(),
             owed: owed.clone(),
             conflicts: Vec::new(),
+            moves: FollowedMoves::default(),
         });
     }
 
@@ -43,7 +48,14 @@ pub fn record<E: From<Inconsistent>>(
         changes_in_dir.any(|change| !could_be_owed_step(change, owed))
     });
     let touched_atomic_dirs = |_: &Delta| edited_atomic_dirs.clone();
-    let policy = MergePolicy::keep_everything(&touched_atomic_dirs);
+    let moves = RefCell::default();
+    let mut policy = MergePolicy::keep_everything(&touched_atomic_dirs);
+    policy.followed_moves = Some(&moves);
+    // A stopped sync may have removed a file's old name and not yet made its new one. If that
+    // removal followed the move, the file would be deleted everywhere.
+    policy.follows_moves = !changes
+        .iter()
+        .any(|change| change.after.is_empty() && could_be_owed_step(change, owed));
     let sides = [owed.clone(), changes.clone()];
     let no_replica_changes = [];
     let merged = merge_sides(&sides, &no_replica_changes, &policy, read_agreed)?;
@@ -65,6 +77,7 @@ pub fn record<E: From<Inconsistent>>(
         owed: still_owed,
         delta,
         conflicts,
+        moves: moves.into_inner(),
     })
 }
 

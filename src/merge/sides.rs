@@ -5,9 +5,10 @@ use super::base::ReadBase;
 use super::conflict::Conflict;
 use super::contents::MergedContents;
 use super::copies::add_conflict_copies;
+use super::moves::{Sides, follow_moves};
 use super::policy::{MergePolicy, ReplicaChanges};
 use super::settle::settle_paths;
-use crate::tree::{Delta, Inconsistent};
+use crate::tree::{Delta, Inconsistent, Path};
 
 /// The result of merging some sides.
 pub struct MergedSides {
@@ -25,18 +26,54 @@ pub fn merge_sides<E: From<Inconsistent>>(
     policy: &MergePolicy<'_>,
     read_base: ReadBase<'_, E>,
 ) -> Result<MergedSides, E> {
-    let mut sides = sides.to_vec();
-    sides.retain(|side| !side.is_empty());
-    if sides.len() < 2 {
+    let mut deltas = sides.to_vec();
+    deltas.retain(|side| !side.is_empty());
+    if deltas.len() < 2 {
         return Ok(MergedSides {
-            delta: Delta::chain(&sides)?,
+            delta: Delta::chain(&deltas)?,
             conflicts: Vec::new(),
         });
     }
+    let mut sides = Sides {
+        atomic_dirs: deltas.iter().flat_map(policy.touched_atomic_dirs).collect(),
+        replica_changes: replica_changes.to_vec(),
+        deltas,
+    };
+    let mut conflicts = Vec::new();
+    let moves_in_base = follow_moves(&mut sides, policy, &mut conflicts)?;
+    if !moves_in_base.is_empty() {
+        // A directory may be atomic under its new name only.
+        let touched = sides.deltas.iter().flat_map(policy.touched_atomic_dirs);
+        sides.atomic_dirs.extend(touched);
+    }
+
+    let mut read_moved_base = |paths: &[Path], deep: bool| -> Result<Delta, E> {
+        let before_moves = read_base(paths, deep)?;
+        Ok(before_moves.then(&moves_in_base.restricted(paths, deep))?)
+    };
+    let mut merged = merge_path_by_path(sides, policy, &mut read_moved_base)?;
+    conflicts.append(&mut merged.conflicts);
+    Ok(MergedSides {
+        delta: moves_in_base.then(&merged.delta)?,
+        conflicts,
+    })
+}
+
+/// Merges `sides` without regard to moves.
+fn merge_path_by_path<E: From<Inconsistent>>(
+    sides: Sides,
+    policy: &MergePolicy<'_>,
+    read_base: ReadBase<'_, E>,
+) -> Result<MergedSides, E> {
+    let Sides {
+        deltas: mut sides,
+        mut replica_changes,
+        atomic_dirs,
+    } = sides;
 
     // An atomic directory that the sides disagree about goes through the merge as if it were a
     // file.
-    let mut contested_dirs = ContestedDirs::find(&sides, policy.touched_atomic_dirs, read_base)?;
+    let mut contested_dirs = ContestedDirs::find(&sides, atomic_dirs, read_base)?;
     for side in &mut sides {
         *side = contested_dirs.collapse(side)?;
     }
@@ -52,7 +89,6 @@ pub fn merge_sides<E: From<Inconsistent>>(
 
     // A command's authors are found by comparing it with each replica's changes, so those must be
     // rewritten just as the sides were.
-    let mut replica_changes = replica_changes.to_vec();
     for changes in &mut replica_changes {
         let collapsed = contested_dirs.collapse(&changes.delta)?;
         changes.delta = merged_contents.substitute(&collapsed)?;

@@ -1,6 +1,7 @@
 //! Listing the rounds of a replica's history.
 
 use crate::history::Round;
+use crate::ops::former_names::FormerNames;
 use crate::ops::single_replica::{SingleReplica, Solo};
 use crate::replica::Access;
 use crate::sync::load_history::{LoadedHistory, ReplicaHistory};
@@ -11,19 +12,21 @@ use crate::tree::{Change, Delta, Path};
 const BATCH_SIZE: usize = 256;
 
 /// A round, with those of its changes that are at or below the path that was asked about.
-struct LogEntry {
-    round: Round,
-    changes: Delta,
+pub struct LogEntry {
+    pub round: Round,
+    /// That path within the replica, and then those that it had before it was renamed, as far as
+    /// they matter to this round.
+    pub paths: Vec<Path>,
+    /// The changes at and below any of `paths`.
+    pub changes: Delta,
 }
 
 /// Calls `show` for each round that changed something at or below `target`, the newest first, for
-/// as long as it returns `true`.
-///
-/// `show` gets the round, the target's path within the replica, and the round's changes there.
+/// as long as it returns `true`. It follows the target back through renames.
 pub fn log(
     target: &Target,
     connector: &Connector,
-    show: &mut dyn FnMut(&Round, &Path, &Delta) -> bool,
+    show: &mut dyn FnMut(&LogEntry) -> bool,
 ) -> Result<(), Error> {
     let single = SingleReplica::open(target, Access::Preview, connector)?;
     let path = single.inside.clone();
@@ -34,19 +37,27 @@ pub fn log(
     let source = ReplicaHistory::of_rounds(&roster, &replicas, &loaded.suppliers);
 
     // All rounds are loaded first, since whether a merge is shown depends on older ones.
-    let mut entries = Vec::new();
+    let mut rounds = Vec::new();
     for batch in ids.chunks(BATCH_SIZE) {
-        for round in loaded.history.rounds(&source, batch)? {
-            let deep = true;
-            let changes = round.delta().restricted(std::slice::from_ref(&path), deep);
-            entries.push(LogEntry { round, changes });
-        }
+        rounds.extend(loaded.history.rounds(&source, batch)?);
+    }
+    let names = FormerNames::find(&path, &rounds, &loaded.history.graph);
+    let mut entries = Vec::new();
+    for round in rounds {
+        let paths = names.paths_in(round.id());
+        let deep = true;
+        let changes = round.delta().restricted(&paths, deep);
+        entries.push(LogEntry {
+            round,
+            paths,
+            changes,
+        });
     }
     for entry in &entries {
         if !is_worth_showing(entry, &path, &entries) {
             continue;
         }
-        let wants_more = show(&entry.round, &path, &entry.changes);
+        let wants_more = show(entry);
         if !wants_more {
             break;
         }

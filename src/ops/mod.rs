@@ -6,6 +6,7 @@
 mod conflicts;
 mod edit;
 mod forget;
+mod former_names;
 mod gc;
 mod log;
 mod resolve;
@@ -19,7 +20,7 @@ mod verify;
 pub use conflicts::{Unresolved, Version, conflicts};
 pub use forget::forget;
 pub use gc::gc;
-pub use log::log;
+pub use log::{LogEntry, log};
 pub use resolve::{Resolved, resolve};
 pub use restore::{Restored, restore};
 pub use status::{Status, status};

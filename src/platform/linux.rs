@@ -111,6 +111,8 @@ pub struct DirEntry<'a> {
     pub name: Cow<'a, [u8]>,
     /// Whether it is a directory. `false` may also mean that the filesystem does not say.
     pub is_dir: bool,
+    /// Its inode as the directory has it, or 0 if the entry does not come from a listing.
+    pub inode: u64,
 }
 
 /// Returns the entries of `dir` other than `.` and `..`, in no particular order.
@@ -125,6 +127,7 @@ pub fn list(dir: BorrowedFd<'_>) -> io::Result<Vec<DirEntry<'static>>> {
             entries.push(DirEntry {
                 name: Cow::Owned(name.to_vec()),
                 is_dir: entry.file_type() == FileType::Directory,
+                inode: entry.ino(),
             });
         }
     }

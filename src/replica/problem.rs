@@ -93,6 +93,11 @@ pub enum ProblemKind {
     /// The garbage collection that follows a sync failed. The sync itself is not affected.
     #[error("old versions and history could not be dropped, and a later sync tries again: {0}")]
     GcFailed(String),
+    /// A synced entry has gone from its path. Holds the ignored path at which it was found.
+    #[error(
+        "moved to {0}, which is ignored here, so the other replicas keep it under its old name; if they should not, delete it on one of them"
+    )]
+    MovedToIgnored(String),
 }
 
 impl ProblemKind {
@@ -112,6 +117,7 @@ impl ProblemKind {
                 | Self::Owed
                 | Self::MergeProgramFailed(_)
                 | Self::GcFailed(_)
+                | Self::MovedToIgnored(_)
         )
     }
 

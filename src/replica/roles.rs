@@ -135,6 +135,12 @@ pub trait ScannedReplica: HistorySource + ContentSource {
 
 /// A replica whose agreed tree is what it holds, so that steps can be planned against it.
 pub trait RecordedReplica: HistorySource + ContentSource {
+    /// Returns whether the replica's rules exclude each of `paths`. Each comes with whether it is
+    /// to be taken for a directory.
+    fn ignores(&self, paths: &[(Path, bool)]) -> Result<Vec<bool>, Error> {
+        Ok(vec![false; paths.len()])
+    }
+
     /// Durably stores contents that a merge has made, where [`ContentSource::find`] finds them.
     fn store_merged(&mut self, contents: &[Vec<u8>]) -> Result<(), Error>;
 

@@ -90,6 +90,8 @@ pub enum ProblemCode {
     MergeProgramFailed,
     /// The garbage collection after a sync failed. The sync itself is not affected.
     GcFailed,
+    /// The path was moved to an ignored place, so the other replicas keep it under its old name.
+    MovedToIgnored,
 }
 
 impl ProblemCode {
@@ -120,6 +122,7 @@ impl ProblemCode {
             ProblemKind::Owed => Self::Owed,
             ProblemKind::MergeProgramFailed(_) => Self::MergeProgramFailed,
             ProblemKind::GcFailed(_) => Self::GcFailed,
+            ProblemKind::MovedToIgnored(_) => Self::MovedToIgnored,
         }
     }
 }
@@ -164,6 +167,10 @@ mod tests {
                 "merge-program-failed",
             ),
             (ProblemKind::GcFailed(String::new()), "gc-failed"),
+            (
+                ProblemKind::MovedToIgnored(String::new()),
+                "moved-to-ignored",
+            ),
         ];
         for (kind, name) in cases {
             assert_eq!(serde_json::to_value(ProblemCode::of(&kind)).unwrap(), name);

@@ -6,6 +6,7 @@ use super::changes::{StepView, TallyView};
 use super::error::ExplainedError;
 use super::problem::ProblemView;
 use super::strings;
+use crate::merge::FollowedMove;
 use crate::sync::{self, ConflictKind, ConflictReport, Placed, ReplicaReport, SyncReport};
 
 /// What a sync did.
@@ -22,6 +23,8 @@ pub struct SyncView {
     /// The replicas, in the order in which they were named.
     pub replicas: Vec<ReplicaView>,
     pub conflicts: Vec<ConflictView>,
+    /// The moves that took along changes from elsewhere, or won over other names.
+    pub moves: Vec<MoveView>,
     /// The paths that went back to an older version, since no replica still had the newest.
     pub put_back: Vec<String>,
     /// What stopped the sync after it had begun to change things.
@@ -48,6 +51,7 @@ impl SyncView {
             bytes: report.bytes,
             replicas,
             conflicts,
+            moves: report.moves.iter().map(MoveView::new).collect(),
             put_back: report.put_back.iter().map(strings::from_path).collect(),
             error: report.stopped_by.clone().map(ExplainedError::from),
         }
@@ -83,6 +87,40 @@ impl ReplicaView {
             changes: TallyView::from(&replica.tally),
             steps,
             problems: ProblemView::list(&replica.problems),
+        }
+    }
+}
+
+/// A file or a directory that one replica moved while others changed it or moved it too.
+#[derive(Debug, Serialize)]
+pub struct MoveView {
+    pub from: String,
+    pub to: String,
+    /// The changes that went along.
+    pub carried: Vec<CarriedView>,
+    /// The paths that other replicas had moved it to, and that gave way.
+    pub other_names: Vec<String>,
+}
+
+/// The path at which a change was made, and the one to which a move has taken it.
+#[derive(Debug, Serialize)]
+pub struct CarriedView {
+    pub from: String,
+    pub to: String,
+}
+
+impl MoveView {
+    fn new(followed: &FollowedMove) -> Self {
+        let carried = followed.carried.iter().map(|path| CarriedView {
+            from: strings::from_path(path),
+            to: strings::from_path(&followed.new_path_of(path)),
+        });
+        let other_names = followed.other_names.iter().map(strings::from_path);
+        Self {
+            from: strings::from_path(&followed.from),
+            to: strings::from_path(&followed.to),
+            carried: carried.collect(),
+            other_names: other_names.collect(),
         }
     }
 }

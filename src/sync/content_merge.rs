@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use parking_lot::Mutex;
 
 use crate::config::settings::MergeRule;
-use crate::merge::merge_text;
+use crate::merge::{FollowedMoves, merge_text};
 use crate::replica::{
     self, ContentRequest, ContentSource, MAX_MERGED_SIZE, Piece, PieceData, Problem, ProblemKind,
     RecordedReplica,
@@ -25,6 +25,8 @@ pub struct ContentMerge<'s, 'a> {
     replicas: &'s PerReplica<Box<dyn RecordedReplica + 'a>>,
     /// The merge rules from the settings. The first that matches a path applies.
     rules: &'s [MergeRule],
+    /// The moves that the merge has followed. A replica may still have a version at its old path.
+    moves: &'s RefCell<FollowedMoves>,
     /// It is in a cell because [`Self::merge`] and [`Self::read`] are lent out as callbacks at the
     /// same time.
     results: RefCell<MergedContents>,
@@ -44,18 +46,20 @@ impl<'s, 'a> ContentMerge<'s, 'a> {
         roster: &'s Roster,
         replicas: &'s PerReplica<Box<dyn RecordedReplica + 'a>>,
         rules: &'s [MergeRule],
+        moves: &'s RefCell<FollowedMoves>,
     ) -> Self {
         Self {
             roster,
             replicas,
             rules,
+            moves,
             results: RefCell::default(),
         }
     }
 
     /// Returns the bytes of a version of `path`. They come from an earlier merge in this pass, or
-    /// from a replica, local ones first. A replica may have them at `path`, or among the old
-    /// versions that it stores as bases for merging.
+    /// from a replica, local ones first. A replica may have them at `path`, at a path from which
+    /// they have been moved, or among the old versions that it stores as bases for merging.
     ///
     /// Returns `None` if nobody has them, if they are too large, or if the version is a symlink.
     pub fn read(&self, path: &Path, content: &Content) -> Option<Vec<u8>> {
@@ -67,8 +71,10 @@ impl<'s, 'a> ContentMerge<'s, 'a> {
         if let Some(bytes) = self.results.borrow().by_hash.get(&hash) {
             return Some(bytes.clone());
         }
+        let mut paths = self.moves.borrow().former_paths(path);
+        paths.push(path.clone());
         for (index, replica) in self.roster.nearest_first(self.replicas) {
-            match download(replica.as_ref(), path, hash, size) {
+            match download(replica.as_ref(), &paths, hash, size) {
                 Ok(Some(bytes)) => return Some(bytes),
                 Ok(None) => {}
                 Err(error) => {
@@ -163,10 +169,10 @@ impl<'s, 'a> ContentMerge<'s, 'a> {
     }
 }
 
-/// Asks a replica for one content, both at `path` and by its hash alone, in one round trip.
+/// Asks a replica for one content, at each of `paths` and by its hash alone, in one round trip.
 fn download(
     replica: &dyn ContentSource,
-    path: &Path,
+    paths: &[Path],
     hash: Hash,
     size: u64,
 ) -> Result<Option<Vec<u8>>, replica::Error> {
@@ -176,8 +182,9 @@ fn download(
         path,
         basis: None,
     };
-    let requests = [request(Some(path.clone())), request(None)];
-    let buffers = [Mutex::new(Vec::new()), Mutex::new(Vec::new())];
+    let places = paths.iter().cloned().map(Some).chain([None]);
+    let requests: Vec<ContentRequest> = places.map(request).collect();
+    let buffers: Vec<Mutex<Vec<u8>>> = requests.iter().map(|_| Mutex::default()).collect();
     let sink = |position: usize, piece: &Piece<'_>| {
         // The requests name no basis, so a sound answer holds only bytes. Any other fails the hash.
         if let Some(buffer) = buffers.get(position)

@@ -3,7 +3,7 @@
 //! A merge knows only rounds. Who had a version is read from the steps: a replica's step at a path
 //! starts from what that replica has there.
 
-use crate::merge::{Conflict, ConflictVersion};
+use crate::merge::{Conflict, ConflictVersion, FollowedMoves};
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::report::{ConflictKind, ConflictReport, Placed};
 use crate::tree::{Change, Delta, Entry, Path};
@@ -14,6 +14,8 @@ pub struct Sides<'a> {
     pub steps: &'a PerReplica<Delta>,
     /// The replicas that brought something new to the merge. Only these are named.
     pub authors: &'a [ReplicaIndex],
+    /// The moves that the merge has followed. A replica may have had a version at its old path.
+    pub moves: &'a FollowedMoves,
 }
 
 /// Returns the reports for `conflicts`, sorted by path.
@@ -133,15 +135,32 @@ impl Sides<'_> {
             return self.authors_where(|steps| steps.within(path).iter().any(Change::is_command));
         };
         self.authors_where(|steps| {
-            steps
-                .at(path)
-                .is_some_and(|step| step.is_command() && step.before.value() == entry.value())
+            let Some(step) = steps.at(path) else {
+                return false;
+            };
+            let held = self.held_before(step, steps).value();
+            held == entry.value() && held != step.after.value()
         })
     }
 
-    /// Returns the authors that already had the result at `path`.
+    /// Returns the authors that already had the result at `path`, or at a path that has moved there.
     fn who_had_result(&self, path: &Path) -> Vec<usize> {
-        self.authors_where(|steps| !steps.at(path).is_some_and(Change::is_command))
+        self.authors_where(|steps| match steps.at(path) {
+            Some(step) => self.held_before(step, steps).value() == step.after.value(),
+            None => true,
+        })
+    }
+
+    /// Returns what a replica had at the path of `step`, which is one of its `steps`. If that is
+    /// nothing, it is what the replica had at a path that has moved there.
+    fn held_before<'s>(&self, step: &'s Change, steps: &'s Delta) -> &'s Entry {
+        if !step.before.is_empty() {
+            return &step.before;
+        }
+        let former_paths = self.moves.former_paths(&step.path);
+        let mut former_steps = former_paths.iter().filter_map(|path| steps.at(path));
+        let removal = former_steps.find(|former| !former.before.is_empty());
+        &removal.unwrap_or(step).before
     }
 
     /// Returns the authors that already had the result at `dir` and everywhere below it.

@@ -1,6 +1,7 @@
 //! The result of a sync.
 
 use crate::history::RoundId;
+use crate::merge::FollowedMove;
 use crate::replica::Problem;
 use crate::sync::error::{Error, SkipReason};
 use crate::sync::index::ReplicaIndex;
@@ -15,6 +16,8 @@ pub struct SyncReport {
     /// The replicas in the order they were named. Conflicts refer to them by position.
     pub replicas: Vec<ReplicaReport>,
     pub conflicts: Vec<ConflictReport>,
+    /// The moves that took along changes from elsewhere, or won over other names.
+    pub moves: Vec<FollowedMove>,
     /// The paths whose newest version was given up, as no replica had its content any longer. Each
     /// got an older version back, or was deleted if there was none.
     pub put_back: Vec<Path>,
@@ -102,6 +105,7 @@ impl SyncReport {
             dry_run,
             replicas: targets.iter().map(untouched).collect(),
             conflicts: Vec::new(),
+            moves: Vec::new(),
             put_back: Vec::new(),
             missing: Vec::new(),
             is_polled: false,

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use refluent::internals::{Content, Path as SyncedPath, copy_path, parse_synced};
 
+use crate::deletions::Deletions;
 use crate::sandbox::ReplicaName;
 use crate::trees::{Tree, Version};
 
@@ -25,6 +26,7 @@ pub struct Ledger {
     held: BTreeMap<ReplicaName, BTreeSet<Version>>,
     /// The versions that people replaced or deleted in each folder.
     removed: BTreeMap<ReplicaName, BTreeSet<Version>>,
+    pub deletions: Deletions,
 }
 
 impl Ledger {
@@ -56,9 +58,18 @@ impl Ledger {
                 self.written.contains(version),
                 "{folder} holds a torn file at {path:?}: {version:?}"
             );
-            let paths = self.paths.entry(version.clone()).or_default();
-            paths.insert(path.clone());
             self.held.entry(folder).or_default().insert(version.clone());
+        }
+        self.record_paths(tree);
+    }
+
+    /// Records the paths at which `tree` has its versions.
+    pub fn record_paths(&mut self, tree: &Tree) {
+        for (path, node) in &tree.nodes {
+            if let Some(version) = &node.version {
+                let paths = self.paths.entry(version.clone()).or_default();
+                paths.insert(path.clone());
+            }
         }
     }
 
@@ -70,6 +81,17 @@ impl Ledger {
     /// Records that a folder has dropped its kept versions.
     pub fn record_collected(&mut self, folder: ReplicaName) {
         self.held.remove(folder);
+    }
+
+    /// Records that `folder` has been put back to a backup, after which the folders have `trees`.
+    /// What only that folder had is gone with it.
+    pub fn record_restored(&mut self, folder: ReplicaName, trees: &[Tree]) {
+        let left: BTreeSet<Version> = trees.iter().flat_map(Tree::versions).collect();
+        self.alive.retain(|version| left.contains(version));
+        self.held.remove(folder);
+        // Its deletions may be lost, and the changes in the backup that it had not sent are new.
+        self.deletions.record_going_back(folder);
+        self.deletions.record_unsettled(&[folder]);
     }
 
     /// Records that a sync says that a person chose against what was at `discarded`.
@@ -105,6 +127,14 @@ impl Ledger {
         let lost = &self.alive - &final_tree.versions();
         let outline = final_tree.outline();
         assert!(lost.is_empty(), "{lost:?} lost from {outline}");
+    }
+
+    /// Checks that the final tree has no version that was deleted with no concurrent change to it.
+    pub fn assert_deletions_hold(&self, final_tree: &Tree) {
+        let mut back = final_tree.versions();
+        back.retain(|version| self.deletions.must_be_gone(version, &self.paths[version]));
+        let outline = final_tree.outline();
+        assert!(back.is_empty(), "{back:?} came back in {outline}");
     }
 
     /// Checks that whatever a sync took out of a folder's tree is among its kept versions.

@@ -15,6 +15,7 @@
 
 // What the tests are built from.
 mod clock;
+mod deletions;
 mod diary;
 mod hooks;
 mod ledger;

@@ -20,6 +20,9 @@ pub const OUTSIDE: &str = "outside";
 /// The names for new files and directories. There are few, so that edits often collide.
 const NAMES: [&str; 3] = ["a", "b", "c.x"];
 
+/// The names that a directory may be given when it is renamed.
+const NEW_DIR_NAMES: [&str; 5] = ["a", "b", "d", "e", "f"];
+
 /// The number of different mtimes, in seconds since 1970. There are few, so that they often tie.
 const MTIME_COUNT: u64 = 50;
 
@@ -61,18 +64,78 @@ impl Editor {
 
     /// Makes one random edit in a folder.
     pub fn edit(&mut self, folder: ReplicaName) {
+        self.edit_within(folder, Path::new(""));
+    }
+
+    /// Makes one random edit below `dir`, if the folder has such a directory.
+    pub fn edit_within(&mut self, folder: ReplicaName, dir: &Path) {
         let tree = self.sandbox.tree(folder);
-        let path_in_folder = self.choose_path(&tree);
+        if !dir.as_os_str().is_empty() && !tree.dirs().contains(&&dir.to_owned()) {
+            return;
+        }
+        let path_in_folder = dir.join(self.choose_path(&tree.below(dir)));
         let path = Path::new(folder).join(&path_in_folder);
         let source = self.choose_source(&tree, &path_in_folder);
         let source = source.map(|source| Path::new(folder).join(source));
         let edit = self.choose_edit(&path, source);
+        self.make(edit, folder, &path_in_folder, &tree);
+    }
 
+    /// Makes two directories with two files each.
+    pub fn fill(&mut self, folder: ReplicaName) {
+        for path in ["a", "a/b", "a/c.x", "b", "b/a", "b/b"].map(Path::new) {
+            let is_dir = path.iter().count() == 1;
+            let edit = if is_dir {
+                Edit::CreateDir
+            } else {
+                Edit::CreateFile
+            };
+            self.make(edit, folder, path, &self.sandbox.tree(folder));
+        }
+    }
+
+    /// Returns one of a folder's directories, if it has any.
+    pub fn choose_dir(&mut self, folder: ReplicaName) -> Option<PathBuf> {
+        self.rng.choice(self.sandbox.tree(folder).dirs()).cloned()
+    }
+
+    /// Gives `old` a new name, or moves it into another directory, if what it tries is possible.
+    pub fn rename(&mut self, folder: ReplicaName, old: &Path) {
+        let tree = self.sandbox.tree(folder);
+        let mut new = old.with_file_name(self.rng.choice(NEW_DIR_NAMES).unwrap());
+        if let Some(dir) = self.rng.choice(tree.dirs())
+            && self.rng.u8(..4) == 0
+        {
+            new = dir.join(new.file_name().unwrap());
+        }
+        if tree.nodes.contains_key(old) && !tree.nodes.contains_key(&new) && !new.starts_with(old) {
+            let edit = Edit::MoveFrom(Path::new(folder).join(old));
+            self.make(edit, folder, &new, &tree);
+        }
+    }
+
+    /// Makes `edit` at a path in a folder that holds `tree`.
+    fn make(&mut self, edit: Edit, folder: ReplicaName, path_in_folder: &Path, tree: &Tree) {
+        let mut paths = vec![path_in_folder.to_owned()];
+        match &edit {
+            Edit::MoveFrom(source) | Edit::LinkTo(source) => {
+                paths.push(source.strip_prefix(folder).unwrap().to_owned());
+            }
+            Edit::Remove if !self.ledger.lock().deletions.has_atomic_dirs => paths.clear(),
+            _ => {}
+        }
+        let path = Path::new(folder).join(path_in_folder);
         if !matches!(edit, Edit::Rewrite { .. } | Edit::Chmod) {
             self.remove(folder, &path);
         }
         let description = self.apply(edit, folder, &path);
         self.diary.note(format!("{path:?}: {description}"));
+
+        let tree_after = self.sandbox.tree(folder);
+        let deleted = Vec::from_iter(&tree.versions() - &tree_after.versions());
+        let mut ledger = self.ledger.lock();
+        ledger.record_paths(&tree_after);
+        ledger.deletions.record_change(folder, paths, &deleted);
     }
 
     /// Returns a path that is in `tree`, or one of [`NAMES`] in its root or in one of its

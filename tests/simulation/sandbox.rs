@@ -269,6 +269,13 @@ impl Sandbox {
         engine::gc(&target, retention_days, grace_hours, &self.connector()).unwrap()
     }
 
+    /// Collects a folder with the retention time of its settings.
+    pub fn gc_as_configured(&self, folder: ReplicaName) -> GcResult {
+        let (retention_days, grace_hours) = (None, 0);
+        let target = self.target(folder);
+        engine::gc(&target, retention_days, grace_hours, &self.connector()).unwrap()
+    }
+
     /// Verifies a replica, whose state must be readable.
     pub fn verify(&self, replica: ReplicaName) -> VerifyResult {
         engine::verify(&self.target(replica), &self.connector()).unwrap()

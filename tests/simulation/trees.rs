@@ -65,6 +65,17 @@ impl Tree {
         Self { nodes }
     }
 
+    /// Returns what is below `dir`, by the paths from there.
+    pub fn below(&self, dir: &Path) -> Self {
+        let mut nodes = BTreeMap::new();
+        for (path, node) in self.nodes.iter().filter(|(path, _)| *path != dir) {
+            if let Ok(inner) = path.strip_prefix(dir) {
+                nodes.insert(inner.to_owned(), node.clone());
+            }
+        }
+        Self { nodes }
+    }
+
     /// Returns the versions in all the files and symlinks.
     pub fn versions(&self) -> BTreeSet<Version> {
         let nodes = self.nodes.values();

@@ -4,13 +4,12 @@ use crate::cli::arguments::target::{TargetArguments, parse_target};
 use crate::cli::output::changes;
 use crate::cli::output::stdout::Output;
 use crate::cli::output::text::{self, Tense};
-use crate::history::Round;
-use crate::ops;
+use crate::ops::{self, LogEntry};
 use crate::platform::Env;
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::log::{LogView, RoundPurpose, RoundView};
 use crate::tree::tally::Tally;
-use crate::tree::{Delta, Path};
+use crate::tree::{Change, Path};
 
 /// Show the rounds, or the versions of one path, the newest first
 #[derive(clap::Args)]
@@ -40,9 +39,7 @@ pub fn run(
         rounds_found: 0,
         document: LogView { rounds: Vec::new() },
     };
-    ops::log(&target, &connector, &mut |round, path, delta| {
-        printer.add(round, path, delta)
-    })?;
+    ops::log(&target, &connector, &mut |entry| printer.add(entry))?;
     printer.finish(&target.label());
     Ok(ExitStatus::Success)
 }
@@ -58,20 +55,21 @@ struct LogPrinter<'a> {
 }
 
 impl LogPrinter<'_> {
-    /// Takes a round whose changes at and below `path` are `delta`. Returns whether to go on.
-    fn add(&mut self, round: &Round, path: &Path, delta: &Delta) -> bool {
+    /// Takes the next round. Returns whether to go on.
+    fn add(&mut self, entry: &LogEntry) -> bool {
         self.rounds_found += 1;
         if self.rounds_found > self.limit {
             return false;
         }
         if self.output.wants_json() {
-            let with_steps = self.verbose || !path.is_root();
-            let view = RoundView::new(round, delta, with_steps);
+            let with_steps = self.verbose || !is_of_whole_replica(entry);
+            let view = RoundView::new(&entry.round, &entry.changes, with_steps);
             self.document.rounds.push(view);
         } else {
-            self.output.line(round_line(round, path, delta));
+            self.output.line(round_line(entry));
             if self.verbose {
-                self.output.indented_lines(&changes::full_listing(delta));
+                self.output
+                    .indented_lines(&changes::full_listing(&entry.changes));
             }
         }
         self.output.is_open()
@@ -87,31 +85,49 @@ impl LogPrinter<'_> {
     }
 }
 
-/// Returns the id and the time of a round, who made it, and what it did to `path`.
-fn round_line(round: &Round, path: &Path, delta: &Delta) -> String {
+fn is_of_whole_replica(entry: &LogEntry) -> bool {
+    entry.paths.iter().any(Path::is_root)
+}
+
+/// Returns the id and the time of a round, who made it, and what it did to the path.
+fn round_line(entry: &LogEntry) -> String {
+    let round = &entry.round;
     let time = text::date_and_time(round.note().time);
     let maker = match &round.note().author {
         Some(author) => format!("{}:", text::author(author)),
         None => <&str>::from(RoundPurpose::of(round)).to_owned(),
     };
-    let effect = describe_effect(round, path, delta);
+    let effect = describe_effect(entry);
     format!("{}  {time}  {maker} {effect}", round.id())
 }
 
-/// Says what became of `path` if it is or was a file, and otherwise sums up the round.
-fn describe_effect(round: &Round, path: &Path, delta: &Delta) -> String {
-    if let Some(change) = delta.at(path)
-        && (change.before.file().is_some() || change.after.file().is_some())
-    {
-        if change.after.is_empty() {
-            return "deleted".to_owned();
-        }
-        return text::size_or_type(&change.after);
+/// Says what became of the path if it is or was a file, and otherwise sums up the round.
+fn describe_effect(entry: &LogEntry) -> String {
+    if let Some(effect) = describe_file(entry) {
+        return effect;
     }
-    let parent_count = round.parents().len();
-    if path.is_root() && parent_count > 1 {
+    let parent_count = entry.round.parents().len();
+    if is_of_whole_replica(entry) && parent_count > 1 && !entry.round.is_checkpoint() {
         // This follows the word "merge".
         return format!("of {parent_count} rounds");
     }
-    text::tally(&Tally::of(delta), Tense::Past)
+    text::tally(&Tally::of(&entry.changes), Tense::Past)
+}
+
+/// Says what became of the file, unless the round changes no file at one of the entry's paths.
+fn describe_file(entry: &LogEntry) -> Option<String> {
+    let at_paths = entry.paths.iter().filter_map(|path| entry.changes.at(path));
+    let (removals, others): (Vec<&Change>, Vec<&Change>) = at_paths
+        .filter(|change| change.before.file().is_some() || change.after.file().is_some())
+        .partition(|change| change.after.is_empty());
+    let Some(written) = others.first() else {
+        return removals.first().map(|_| "deleted".to_owned());
+    };
+    let size = text::size_or_type(&written.after);
+    let path = &written.path;
+    Some(match removals.first() {
+        Some(removal) => format!("{size}, moved from {} to {path}", removal.path),
+        None if entry.paths.first() == Some(path) => size,
+        None => format!("{size}, as {path}"),
+    })
 }

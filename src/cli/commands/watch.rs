@@ -8,7 +8,7 @@ use crate::cli::arguments::target::resolve_replicas;
 use crate::cli::output::progress::print_installation;
 use crate::cli::output::stdout::Output;
 use crate::cli::output::text::{self, Tense};
-use crate::cli::output::{conflicts, problems, stderr, sync_summary};
+use crate::cli::output::{conflicts, moves, problems, stderr, sync_summary};
 use crate::cli::shutdown::GracefulShutdown;
 use crate::platform::Env;
 use crate::report::error::{ExitStatus, ExplainedError};
@@ -131,7 +131,7 @@ fn print_result(report: &SyncReport, update: &WatchUpdate, env: &Env, output: &m
     }
 }
 
-/// Returns a phrase for each replica that changed, for each conflict, and for the `transition`.
+/// Returns a phrase for each replica that changed, for each move and conflict, and for the `transition`.
 fn describe(report: &SyncReport, transition: Option<Transition>) -> Vec<String> {
     let labels = sync_summary::labels(report);
     let mut phrases = Vec::new();
@@ -141,8 +141,11 @@ fn describe(report: &SyncReport, transition: Option<Transition>) -> Vec<String> 
             phrases.push(format!("{label}: {totals}"));
         }
     }
-    for conflict in &report.conflicts {
-        let lines = conflicts::describe(conflict, &labels, Tense::Past);
+    let moves = report.moves.iter();
+    let moves = moves.map(|followed| moves::describe(followed, Tense::Past));
+    let conflicts = report.conflicts.iter();
+    let conflicts = conflicts.map(|conflict| conflicts::describe(conflict, &labels, Tense::Past));
+    for lines in moves.chain(conflicts) {
         // A watcher prints one line for each sync, so the indented details are joined to it.
         phrases.push(lines.replace("\n    ", " "));
     }

@@ -4,6 +4,7 @@ pub mod changes;
 pub mod conflicts;
 pub mod errors;
 pub mod escape;
+pub mod moves;
 pub mod problems;
 pub mod progress;
 pub mod stderr;

@@ -2,7 +2,7 @@
 
 use super::stdout::Output;
 use super::text::{self, Tense};
-use super::{changes, conflicts, problems, stderr};
+use super::{changes, conflicts, moves, problems, stderr};
 use crate::replica::{Problem, ProblemKind};
 use crate::report::error::ExitStatus;
 use crate::report::sync::{SyncView, errors_in};
@@ -43,6 +43,7 @@ fn had_nothing_to_do(report: &SyncReport) -> bool {
     report.is_in_sync()
         && !changed_a_replica
         && report.conflicts.is_empty()
+        && report.moves.is_empty()
         && report.put_back.is_empty()
         && !all_problems(report).any(is_shown_without_changes)
 }
@@ -52,6 +53,7 @@ fn is_shown_without_changes(problem: &Problem) -> bool {
     matches!(
         problem.kind,
         ProblemKind::DirNotEmpty
+            | ProblemKind::MovedToIgnored(_)
             | ProblemKind::Foreign(_)
             | ProblemKind::HeadSetAside(_)
             | ProblemKind::MergeProgramFailed(_)
@@ -84,6 +86,9 @@ fn print_in_full(report: &SyncReport, verbose: bool, output: &mut Output) {
         } else if report.dry_run {
             output.indented_lines(&changes::short_listing(&replica.done));
         }
+    }
+    for followed in &report.moves {
+        output.line(moves::describe(followed, tense));
     }
     let labels = labels(report);
     for conflict in &report.conflicts {

@@ -4,11 +4,15 @@ use std::collections::BTreeMap;
 
 use crate::cli::output::{stderr, text};
 use crate::merge::{Choice, ConflictSide, ConflictVersion, Question};
-use crate::tree::Entry;
+use crate::tree::{Entry, Path};
 
 /// Prints the choices of `question`, in a sync whose replicas have `labels`.
 pub fn print(question: &Question, labels: &[String]) {
     stderr::line(format_args!("\nConflict at {}", question.path));
+    if !question.former_paths.is_empty() {
+        let former: Vec<String> = question.former_paths.iter().map(Path::to_string).collect();
+        stderr::line(format_args!("  (moved here from {})", text::list(&former)));
+    }
     for (number, choice) in (1..).zip(&question.choices) {
         let outcome = describe_outcome(&choice.outcome, labels);
         stderr::line(format_args!("  {number}  {outcome}"));

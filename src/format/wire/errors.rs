@@ -84,4 +84,5 @@ pub enum WireProblemKind {
     Owed,
     MergeProgramFailed(String),
     GcFailed(String),
+    MovedToIgnored(String),
 }

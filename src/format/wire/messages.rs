@@ -95,6 +95,10 @@ pub enum AgentCall {
     RuleFiles,
     Pause(PauseV1),
     Record(WireRecording),
+    /// Asks about paths, each with whether it is a directory. The reply is `Found`.
+    Ignores {
+        paths: Vec<(PathV1, bool)>,
+    },
     StoreMerged {
         contents: Vec<ByteBuf>,
     },

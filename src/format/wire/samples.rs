@@ -91,6 +91,9 @@ pub fn calls() -> Vec<AgentCall> {
             round: Some(round().into()),
             owed: delta(),
         }),
+        AgentCall::Ignores {
+            paths: vec![(path("d"), true)],
+        },
         AgentCall::StoreMerged {
             contents: vec![ByteBuf::from("merged")],
         },
@@ -257,6 +260,7 @@ pub fn problem_kinds() -> Vec<WireProblemKind> {
         WireProblemKind::Owed,
         WireProblemKind::MergeProgramFailed(text()),
         WireProblemKind::GcFailed(text()),
+        WireProblemKind::MovedToIgnored(text()),
     ]
 }
 

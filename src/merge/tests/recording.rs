@@ -20,8 +20,8 @@ fn the_new_round_keeps_both_sides_and_the_owed_steps_lead_to_it() {
 
         let new_round = applied(round, &recorded.delta);
         assert_eq!(applied(disk, &recorded.owed), new_round);
-        assert_versions_survive(&owed, &new_round);
-        assert_versions_survive(&changes, &new_round);
+        assert_versions_follow(&owed, &recorded.moves, &new_round);
+        assert_versions_follow(&changes, &recorded.moves, &new_round);
         !recorded.conflicts.is_empty()
     });
     assert!(with_conflicts > 40, "{with_conflicts}");

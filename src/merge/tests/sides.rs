@@ -19,7 +19,7 @@ fn the_result_is_a_tree_that_has_every_version_that_a_side_wrote() {
         let with_copies = count_cases(400, divergences(), |divergence| {
             let outcome = divergence.merge(&policy);
             for delta in divergence.deltas() {
-                assert_versions_survive(&delta, &outcome.tree);
+                assert_versions_follow(&delta, &outcome.moves, &outcome.tree);
             }
             outcome.has_copies()
         });
@@ -119,6 +119,8 @@ fn merging_two_edits_keeps_an_atomic_directory_that_a_third_side_put_there() {
 fn every_change_of_a_preferred_replica_wins() {
     let policy = MergePolicy {
         preferences: &[Preference::Replica(1)],
+        // A change that follows a move wins at another path.
+        follows_moves: false,
         ..plain_policy()
     };
     let with_overruled = count_cases(300, divergences(), |divergence| {

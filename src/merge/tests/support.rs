@@ -1,6 +1,6 @@
 //! Merging whole trees, and other helpers for the tests.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -8,10 +8,13 @@ use proptest::test_runner::TestRunner;
 
 use crate::config::patterns::{Pattern, touched_dirs};
 use crate::merge::conflict::Conflict;
+use crate::merge::followed_moves::FollowedMoves;
 use crate::merge::policy::{MergePolicy, ReplicaChanges};
 use crate::merge::sides::merge_sides;
 use crate::tree::testing::{self, Edit, Tree, applied, diff, edited, part_of};
-use crate::tree::{Attributes, Content, Delta, Entry, File, Inconsistent, Mode, Path, Time, names};
+use crate::tree::{
+    Attributes, Change, Content, Delta, Entry, File, Inconsistent, Mode, Path, Time, names,
+};
 
 /// Runs `property` on so many generated `cases`, and returns how often it returned true.
 ///
@@ -44,6 +47,7 @@ pub struct Divergence {
 pub struct Outcome {
     pub tree: Tree,
     pub conflicts: Vec<Conflict>,
+    pub moves: FollowedMoves,
 }
 
 /// Generates a base with two to four sides.
@@ -69,11 +73,17 @@ impl Divergence {
         let replica_changes: Vec<ReplicaChanges> = (deltas.iter().cloned().enumerate())
             .map(|(replica, delta)| ReplicaChanges { replica, delta })
             .collect();
-        let merged = merge_sides(&deltas, &replica_changes, policy, &mut reader(&self.base));
+        let moves = RefCell::default();
+        let policy = MergePolicy {
+            followed_moves: Some(&moves),
+            ..*policy
+        };
+        let merged = merge_sides(&deltas, &replica_changes, &policy, &mut reader(&self.base));
         let merged = merged.unwrap();
         Outcome {
             tree: applied(&self.base, &merged.delta),
             conflicts: merged.conflicts,
+            moves: moves.into_inner(),
         }
     }
 }
@@ -103,14 +113,27 @@ pub fn atomic_dirs(pattern: &str) -> impl Fn(&Delta) -> Vec<Path> + use<> {
 
 /// Asserts that each version that `delta` writes is in `tree`, at its path or in a conflict copy.
 pub fn assert_versions_survive(delta: &Delta, tree: &Tree) {
+    assert_versions_follow(delta, &FollowedMoves::default(), tree);
+}
+
+/// Does as [`assert_versions_survive`], but a version may have gone along with one of `moves`.
+///
+/// A version that `delta` has only moved may also have been replaced by a change that followed it.
+pub fn assert_versions_follow(delta: &Delta, moves: &FollowedMoves, tree: &Tree) {
     for change in delta.iter().filter(|change| change.is_command()) {
         let Some(content) = change.after.content() else {
             continue;
         };
         let survives = tree.iter().any(|(path, entry)| {
-            entry.content() == Some(content) && without_tags(path) == change.path
+            let path = without_tags(path);
+            let is_its_path =
+                path == change.path || moves.former_paths(&path).contains(&change.path);
+            entry.content() == Some(content) && is_its_path
         });
-        assert!(survives, "{change:?} is not in {tree:#?}");
+        let is_removed_elsewhere =
+            |other: &Change| other.after.is_empty() && other.before.content() == Some(content);
+        let was_only_moved = !moves.is_empty() && delta.iter().any(is_removed_elsewhere);
+        assert!(survives || was_only_moved, "{change:?} is not in {tree:#?}");
     }
 }
 

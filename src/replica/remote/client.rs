@@ -273,6 +273,15 @@ impl ScannedReplica for RemotePass<'_> {
 }
 
 impl RecordedReplica for RemotePass<'_> {
+    fn ignores(&self, paths: &[(Path, bool)]) -> Result<Vec<bool>, Error> {
+        let to_record = |(path, is_dir): &(Path, bool)| (path.clone().into(), *is_dir);
+        let call = AgentCall::Ignores {
+            paths: paths.iter().map(to_record).collect(),
+        };
+        self.connection()
+            .call(call, |reply| replies::found(reply, paths.len()))
+    }
+
     fn store_merged(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
         for batch in contents.chunks(MERGED_FILES_PER_CALL) {
             let contents = batch.iter().cloned().map(ByteBuf::from).collect();

@@ -118,6 +118,7 @@ fn check_call(call: AgentCall) {
         | AgentCall::Forget { .. }
         | AgentCall::RuleFiles
         | AgentCall::Pause(_)
+        | AgentCall::Ignores { .. }
         | AgentCall::StoreMerged { .. }
         | AgentCall::Find { .. }
         | AgentCall::Signatures { .. } => {}

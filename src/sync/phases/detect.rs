@@ -131,6 +131,9 @@ fn add_to_report(context: &mut Context<'_>, scans: &mut PerReplica<ScanResult>) 
 fn is_found_only_once(problem: &Problem) -> bool {
     matches!(
         problem.kind,
-        ProblemKind::DirNotEmpty | ProblemKind::MergeProgramFailed(_) | ProblemKind::GcFailed(_)
+        ProblemKind::DirNotEmpty
+            | ProblemKind::MergeProgramFailed(_)
+            | ProblemKind::GcFailed(_)
+            | ProblemKind::MovedToIgnored(_)
     )
 }

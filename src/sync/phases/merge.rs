@@ -1,10 +1,14 @@
 //! The third phase: merging the replicas' rounds into one result, and working out each replica's
 //! steps to it. Nothing is written.
 
+use std::cell::RefCell;
+
 use crate::config::patterns::{Pattern, touched_dirs};
 use crate::config::settings::Settings;
 use crate::history::{History, Note, Round, RoundId};
-use crate::merge::{self, Conflict, ConflictSide, ConflictVersion, MergePolicy, Question};
+use crate::merge::{
+    self, Conflict, ConflictSide, ConflictVersion, FollowedMoves, MergePolicy, Question,
+};
 use crate::replica::RecordedReplica;
 use crate::sync::content_merge::{ContentMerge, MergedContents};
 use crate::sync::error::Error;
@@ -16,6 +20,7 @@ use crate::sync::merge_result::MergeResult;
 use crate::sync::phases::context::Context;
 use crate::sync::phases::record::Recorded;
 use crate::sync::undo_round::add_undo_round;
+use crate::tree::moves::Rename;
 use crate::tree::tally::MassDelete;
 use crate::tree::{Content, Delta, File, Path};
 
@@ -71,18 +76,19 @@ pub fn merge_rounds<'a>(
         to_merge.push(add_undo_round(&mut history, &source, undo)?);
     }
     let heads = history.heads(&source, &to_merge)?;
-    let mut outcome = merge_heads(
-        context,
-        &mut history,
-        &source,
-        &heads,
-        &recorded.settings,
-        &note,
-    )?;
+    let moves = RefCell::new(recorded.rounds.moves);
+    let inputs = MergeInputs {
+        settings: &recorded.settings,
+        own_changes: &recorded.rounds.changes,
+        moves: &moves,
+        note: &note,
+    };
+    let mut outcome = merge_heads(context, &mut history, &source, &heads, &inputs)?;
     let owed = &recorded.rounds.owed;
     let mut result = MergeResult::new(outcome.result, &mut history, &source, owed)?;
     let atomic_dirs = |delta: &Delta| touched_dirs(&recorded.settings.atomic, delta);
-    let keep_everything = MergePolicy::keep_everything(&atomic_dirs);
+    let mut keep_everything = MergePolicy::keep_everything(&atomic_dirs);
+    keep_everything.followed_moves = Some(&moves);
     let mut with_found =
         result.keep_found_versions(&mut history, &source, &keep_everything, &note)?;
     let put_back = result.give_up(give_up, &mut history, &note)?;
@@ -97,11 +103,14 @@ pub fn merge_rounds<'a>(
     conflicts.append(&mut outcome.conflicts);
     conflicts.append(&mut with_found);
     let authors = replicas_at(&heads, &source);
+    let moves = moves.into_inner();
     let sides = Sides {
         steps: &steps,
         authors: &authors,
+        moves: &moves,
     };
     context.report.conflicts.extend(explain(conflicts, &sides));
+    context.report.moves.extend(moves.into_effective());
     context
         .report
         .put_back
@@ -128,6 +137,16 @@ pub fn merge_rounds<'a>(
     })
 }
 
+/// What a merge of heads needs besides history.
+struct MergeInputs<'a> {
+    settings: &'a Settings,
+    /// What each replica has recorded in this pass.
+    own_changes: &'a PerReplica<Delta>,
+    /// The moves that have been followed so far. The merge adds its own.
+    moves: &'a RefCell<FollowedMoves>,
+    note: &'a Note,
+}
+
 /// What came of merging the heads.
 struct Outcome {
     result: RoundId,
@@ -141,10 +160,14 @@ fn merge_heads(
     history: &mut History,
     source: &Source<'_, '_>,
     heads: &[RoundId],
-    settings: &Settings,
-    note: &Note,
+    inputs: &MergeInputs<'_>,
 ) -> Result<Outcome, Error> {
-    let content_merge = ContentMerge::new(context.roster, source.replicas, &settings.merge);
+    let MergeInputs {
+        settings, moves, ..
+    } = *inputs;
+    let content_merge = ContentMerge::new(context.roster, source.replicas, &settings.merge, moves);
+    let leads_to_ignored =
+        |renames: &[&Rename]| lead_to_ignored(renames, inputs.own_changes, source);
     let atomic_dirs = |delta: &Delta| touched_dirs(&settings.atomic, delta);
     let merge_contents =
         |path: &Path, base: &File, versions: &[&File]| content_merge.merge(path, base, versions);
@@ -157,6 +180,8 @@ fn merge_heads(
 
     let mut policy = MergePolicy::keep_everything(&atomic_dirs);
     policy.preferences = &context.start.preferences;
+    policy.leads_to_ignored = Some(&leads_to_ignored);
+    policy.followed_moves = Some(moves);
     if !settings.merge.is_empty() {
         policy.merge_contents = Some(&merge_contents);
     }
@@ -176,13 +201,47 @@ fn merge_heads(
         heads,
         &replica_rounds,
         &policy,
-        note.clone(),
+        inputs.note.clone(),
     )?;
     Ok(Outcome {
         result,
         conflicts,
         contents: content_merge.finish(),
     })
+}
+
+/// Returns, for each of `renames`, whether a replica that has just changed something in what it
+/// moves ignores the new path. That replica's work would vanish from its own folder.
+fn lead_to_ignored(
+    renames: &[&Rename],
+    own_changes: &PerReplica<Delta>,
+    source: &Source<'_, '_>,
+) -> Vec<bool> {
+    let mut verdicts = vec![false; renames.len()];
+    for (index, changes) in own_changes {
+        let mut positions = Vec::new();
+        let mut destinations = Vec::new();
+        for (position, rename) in renames.iter().enumerate() {
+            let changes_inside = changes.within(&rename.from);
+            if changes_inside.iter().any(|change| !change.after.is_empty()) {
+                positions.push(position);
+                destinations.push((rename.to.clone(), rename.is_dir));
+            }
+        }
+        if positions.is_empty() {
+            continue;
+        }
+        // A move that is not followed loses nothing, so that is the way out of any doubt.
+        let ignored = source.replicas[index].ignores(&destinations);
+        let ignored = ignored.unwrap_or_else(|error| {
+            tracing::debug!(%error, "cannot tell what a replica ignores");
+            vec![true; positions.len()]
+        });
+        for (position, is_ignored) in positions.into_iter().zip(ignored) {
+            verdicts[position] |= is_ignored;
+        }
+    }
+    verdicts
 }
 
 /// Fails if an undo's steps would delete most of some replica's files.

@@ -3,7 +3,7 @@
 
 use crate::config::settings::Settings;
 use crate::history::{History, Note, Round, RoundId};
-use crate::merge::{self, Conflict};
+use crate::merge::{self, Conflict, FollowedMoves};
 use crate::platform::Env;
 use crate::replica::{self, Location, RecordedReplica, Recording, ScanResult, ScannedReplica};
 use crate::sync::error::Error;
@@ -36,6 +36,10 @@ pub struct OwnRounds<'a> {
     pub owed: PerReplica<Delta>,
     /// The conflicts between a replica's changes and the steps that it still owed.
     pub conflicts: Vec<Conflict>,
+    /// The moves that were followed in reconciling those two.
+    pub moves: FollowedMoves,
+    /// What each replica's new round changes, if it has one.
+    pub changes: PerReplica<Delta>,
 }
 
 /// Loads history, and records every replica's changes in it.
@@ -105,11 +109,13 @@ pub fn record_each<'a>(
     let mut rounds = OwnRounds::default();
     for (index, outcome) in outcomes {
         if let Some(round) = outcome.round {
+            rounds.changes.insert(index, round.delta().clone());
             history.add(round)?;
         }
         rounds.replicas.insert(index, outcome.replica);
         rounds.owed.insert(index, outcome.owed);
         rounds.conflicts.extend(outcome.conflicts);
+        rounds.moves.append(outcome.moves);
     }
     Ok(rounds)
 }
@@ -121,6 +127,7 @@ struct Outcome<'a> {
     round: Option<Round>,
     owed: Delta,
     conflicts: Vec<Conflict>,
+    moves: FollowedMoves,
 }
 
 /// Reconciles one replica's changes with the steps that it still owed, and has it store the result.
@@ -138,6 +145,7 @@ fn record_one<'a>(
             round: None,
             owed: scan.owed.clone(),
             conflicts: Vec::new(),
+            moves: FollowedMoves::default(),
         });
     }
     let mut look_up = |paths: &[Path], deep: bool| replica.look_up(paths, deep);
@@ -165,6 +173,7 @@ fn record_one<'a>(
         round,
         owed: own.owed,
         conflicts: own.conflicts,
+        moves: own.moves,
     })
 }
 

@@ -1,7 +1,7 @@
 //! Commands with which people choose against versions: preferences, answers, and undo.
 
 use parking_lot::Mutex;
-use refluent::internals::{Answer, ConflictKind, Prefer, SyncError, SyncOptions, SyncReport};
+use refluent::internals::{Answer, ConflictKind, Path, Prefer, SyncError, SyncOptions, SyncReport};
 
 use super::state::{Scenario, sync_options};
 use crate::sandbox::ReplicaName;
@@ -64,7 +64,7 @@ fn random_preference(scenario: &mut Scenario, folders: &[ReplicaName]) -> Prefer
 }
 
 /// Runs a sync. Only the versions that it says it discards may be missing at the end.
-fn sync_and_record_discards(
+pub fn sync_and_record_discards(
     scenario: &Scenario,
     folders: &[ReplicaName],
     options: &SyncOptions,
@@ -74,16 +74,37 @@ fn sync_and_record_discards(
     let report = scenario.sandbox.try_sync(folders, options).unwrap();
     scenario.look_at_all_folders();
     scenario.note_trees(folders);
+    scenario.record_put_back(folders[0], &report);
+    scenario.record_knowledge(folders, &report);
     for conflict in &report.conflicts {
         let ConflictKind::Overruled { discarded } = &conflict.kind else {
             continue;
         };
         for version in discarded {
             scenario.diary.note(format!("  discards {}", version.path));
-            scenario.ledger.lock().record_discarded(&version.path);
+            for path in with_former_paths(&version.path, &report) {
+                scenario.ledger.lock().record_discarded(&path);
+            }
         }
     }
     report
+}
+
+/// Returns `path`, and the paths from which the moves in `report` may have brought something there.
+fn with_former_paths(path: &Path, report: &SyncReport) -> Vec<Path> {
+    let mut paths = vec![path.clone()];
+    // What has moved may have been moved again.
+    for _ in &report.moves {
+        for followed in &report.moves {
+            for old in followed.other_names.iter().chain([&followed.from]) {
+                let former = paths.iter().filter_map(|new| new.rebase(&followed.to, old));
+                paths.extend(Vec::from_iter(former));
+            }
+            paths.sort();
+            paths.dedup();
+        }
+    }
+    paths
 }
 
 /// Undoes the last sync of a random folder, together with some others.
@@ -100,6 +121,7 @@ pub fn undo(scenario: &mut Scenario) {
     let outcome = outcome.replace(scenario.sandbox.path("").to_str().unwrap(), "");
     scenario.diary.note(format!("undo {folders:?}: {outcome}"));
     scenario.look_at_all_folders();
+    scenario.ledger.lock().deletions.record_unsettled(&folders);
 
     match result {
         Err(error @ (SyncError::History(_) | SyncError::Replica { .. })) => {
@@ -115,6 +137,7 @@ pub fn undo(scenario: &mut Scenario) {
             }
             let mut ledger = scenario.ledger.lock();
             ledger.record_undone(&trees_before, &tree_after);
+            ledger.deletions.record_going_back(folders[0]);
             scenario.has_lost_authors = true;
         }
     }

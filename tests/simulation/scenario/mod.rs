@@ -1,8 +1,10 @@
 //! One random scenario: edits, syncs and faults that follow from a seed, with the promises checked
 //! as it goes.
 
+mod apart;
 mod choosing;
 mod ending;
+mod renaming;
 mod run;
 mod state;
 mod store;

@@ -1,7 +1,9 @@
 //! The course of a random scenario.
 
+use super::apart::{back_up_or_restore, split_or_rejoin};
 use super::choosing::{sync_with_answers, sync_with_preferences, undo};
 use super::ending::finish_and_check;
+use super::renaming::{rename_while_others_work, settle_two_names_twice};
 use super::state::{Replicas, Scenario};
 use super::store::disturb_store;
 use super::syncing::sync_with_faults;
@@ -27,14 +29,16 @@ pub fn run(seed: u64, replicas: Replicas, diary: &Diary) {
 
 fn run_random_event(scenario: &mut Scenario) {
     let has_many_writers = scenario.only_writer.is_none();
-    let event_kinds = if scenario.has_store { 23 } else { 20 };
+    let event_kinds = if scenario.has_store { 25 } else { 22 };
     match scenario.rng.u8(..event_kinds) {
         0..=4 => sync_with_faults(scenario),
         5 if has_many_writers => change_ignore_rules(scenario),
         6 | 7 => scenario.sandbox.clock.tick(),
         8 if has_many_writers => give_something_up(scenario),
         8 => collect_folder(scenario),
-        20.. => disturb_store(scenario),
+        9 => rename_while_others_work(scenario),
+        10 => drift_apart(scenario),
+        22.. => disturb_store(scenario),
         _ => edit(scenario),
     }
 }
@@ -46,6 +50,17 @@ fn give_something_up(scenario: &mut Scenario) {
         1 => undo(scenario),
         2 => sync_with_answers(scenario),
         _ => sync_with_preferences(scenario),
+    }
+}
+
+/// Runs one of the events that give replicas different pasts.
+fn drift_apart(scenario: &mut Scenario) {
+    let has_many_writers = scenario.only_writer.is_none();
+    match scenario.rng.u8(..12) {
+        0 if has_many_writers => settle_two_names_twice(scenario),
+        1..=3 if has_many_writers => back_up_or_restore(scenario),
+        4..=6 => collect_folder(scenario),
+        _ => split_or_rejoin(scenario),
     }
 }
 
@@ -61,6 +76,7 @@ fn change_ignore_rules(scenario: &mut Scenario) {
     let folder = scenario.random_folder();
     let rules = scenario.rng.choice(IGNORE_RULES).unwrap();
     scenario.sandbox.set_ignore_rules(folder, rules);
+    scenario.ledger.lock().deletions.record_unsettled(&[folder]);
     scenario.diary.note(format!("{folder} ignores {rules:?}"));
 }
 

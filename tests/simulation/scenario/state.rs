@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use parking_lot::Mutex;
-use refluent::internals::SyncOptions;
+use refluent::internals::{SyncOptions, SyncReport};
 
 use crate::diary::Diary;
 use crate::ledger::Ledger;
@@ -37,10 +37,14 @@ pub struct Scenario {
     /// If set, the one folder that people edit. It changes only within a complete sync, so every
     /// edit follows the one before, and none may conflict.
     pub only_writer: Option<ReplicaName>,
+    /// Whether the first half of the folders and the second half are kept from meeting.
+    pub is_split: bool,
+    /// The folder of which there is a backup.
+    pub backed_up: Option<ReplicaName>,
     /// The heads of an earlier state of the store, none of whose objects has been deleted.
     pub store_backup: StoreHeads,
-    /// Whether there has been a checkpoint or an undo. After one, history may not tell who had a
-    /// version that is missing.
+    /// Whether there has been a checkpoint, an undo or a restore. After one, history may not tell
+    /// who had a version that is missing.
     pub has_lost_authors: bool,
     /// Whether any sync has had faults. After one, a preview may differ from the sync that follows
     /// it, since only that sync recovers.
@@ -48,7 +52,7 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    /// Creates two to eight empty folders, and syncs them for the first time.
+    /// Creates two to eight folders, of which the first may have files, and syncs them for the first time.
     pub fn start(sandbox: &Sandbox, seed: u64, replicas: Replicas, diary: Diary) -> Self {
         let mut rng = Rng::with_seed(seed);
         let folders = &FOLDERS[..rng.usize(2..=FOLDERS.len())];
@@ -78,11 +82,18 @@ impl Scenario {
             diary,
             editor,
             only_writer,
+            is_split: false,
+            backed_up: None,
             store_backup: StoreHeads::default(),
             has_lost_authors: false,
             has_had_faults: false,
         };
-        sandbox.sync(&scenario.all_replicas());
+        if scenario.rng.bool() {
+            scenario.editor.fill(folders[0]);
+        }
+        let replicas = scenario.all_replicas();
+        sandbox.sync(&replicas);
+        scenario.ledger.lock().deletions.record_in_step(&replicas);
         if scenario.rng.u8(..4) == 0 {
             scenario.make_directories_atomic();
         }
@@ -95,6 +106,7 @@ impl Scenario {
             let settings = self.sandbox.path(folder).join(".refluent/config.toml");
             fs::write(settings, "atomic = ['a']").unwrap();
         }
+        self.ledger.lock().deletions.has_atomic_dirs = true;
     }
 
     /// Returns the folders, and the store if there is one.
@@ -111,9 +123,15 @@ impl Scenario {
         self.rng.choice(self.folders).unwrap()
     }
 
-    /// Returns two to four of the folders, in any order.
+    /// Returns two to four of the folders, in any order. They are all at one site.
     pub fn random_folders(&mut self) -> Vec<ReplicaName> {
         let mut folders = self.folders.to_vec();
+        if self.is_split {
+            let second_half = folders.split_off(folders.len() / 2);
+            if self.rng.bool() {
+                folders = second_half;
+            }
+        }
         self.rng.shuffle(&mut folders);
         folders.truncate(self.rng.choice([2, 2, 3, 4]).unwrap());
         folders
@@ -140,6 +158,25 @@ impl Scenario {
         for folder in folders {
             let complete_tree = self.sandbox.complete_tree(folder);
             self.ledger.lock().record_sent(&complete_tree);
+        }
+    }
+
+    /// Enters in the ledger what `replicas` know after a sync that has ended with `report`, and
+    /// during which nobody has edited anything.
+    pub fn record_knowledge(&self, replicas: &[ReplicaName], report: &SyncReport) {
+        let is_in_step = report.is_in_sync() && self.ignores_nothing(replicas);
+        let deletions = &mut self.ledger.lock().deletions;
+        if is_in_step {
+            deletions.record_in_step(replicas);
+        } else {
+            deletions.record_unsettled(replicas);
+        }
+    }
+
+    /// Enters in the ledger that a sync of `folder` has put back older versions, if it has.
+    pub fn record_put_back(&self, folder: ReplicaName, report: &SyncReport) {
+        if !report.put_back.is_empty() {
+            self.ledger.lock().deletions.record_going_back(folder);
         }
     }
 

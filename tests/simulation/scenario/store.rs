@@ -13,6 +13,7 @@ pub fn disturb_store(scenario: &mut Scenario) {
         2..=4 => run_beside_a_sync(scenario, collect_with_grace),
         _ => run_beside_a_sync(scenario, sync_with_faults),
     }
+    scenario.ledger.lock().deletions.forget_knowledge(STORE);
     scenario.sandbox.assert_store_is_whole();
 }
 
@@ -28,6 +29,7 @@ fn run_beside_a_sync(scenario: &mut Scenario, command: fn(&mut Scenario)) {
     command(scenario);
     scenario.diary.note("and at the same time:");
     let heads_of_command = heads_before.swap_into_store(&scenario.sandbox);
+    scenario.ledger.lock().deletions.forget_knowledge(STORE);
     sync_with_faults(scenario);
     heads_of_command.add_to_store();
 }

@@ -28,6 +28,7 @@ pub fn sync_with_faults(scenario: &mut Scenario) {
 
     scenario.look_at_all_folders();
     scenario.record_sent(&folders);
+    scenario.ledger.lock().deletions.record_unsettled(&folders);
     let sandbox = &scenario.sandbox;
     let sync = sandbox.sync_with_hook(&replicas, &sync_options(), hook);
     if includes_store {
@@ -41,6 +42,12 @@ pub fn sync_with_faults(scenario: &mut Scenario) {
     scenario.look_at_all_folders();
     scenario.note_trees(&folders);
 
+    if let Ok(report) = &sync.result {
+        scenario.record_put_back(folders[0], report);
+        if !may_have_edits {
+            scenario.record_knowledge(&replicas, report);
+        }
+    }
     if let Ok(report) = &sync.result
         && scenario.only_writer.is_some()
     {

@@ -23,6 +23,7 @@
 //! - To *flush* is to make durable, by `fsync` or `syncfs`.
 
 mod atomic;
+mod carry_along;
 mod cleanup;
 mod copy;
 mod displace;

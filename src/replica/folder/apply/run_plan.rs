@@ -35,6 +35,8 @@ pub struct RunPlan {
     pub places: BTreeMap<usize, TemporaryPlace>,
     /// The uppermost atomic directories that the steps touch, sorted by path.
     pub atomic_dirs: Vec<AtomicDir>,
+    /// What goes along with renamed directories although it is not synced, sorted by its old path.
+    pub unsynced_moves: Vec<UnsyncedMove>,
     /// The directories that are writable only for the length of the run, sorted by path.
     pub unlocked: Vec<UnlockedDir>,
     /// Whether no step can be taken, so that there is nothing to flush or to journal.
@@ -83,6 +85,12 @@ pub struct AtomicDir {
     pub inner_steps: Range<usize>,
     /// What the agreed tree has inside it, or `None` if the directory is new.
     pub agreed: Option<BTreeMap<Path, AgreedEntry>>,
+}
+
+/// The rename of something that is not synced, out of a directory that is renamed.
+pub struct UnsyncedMove {
+    pub from: Path,
+    pub to: Path,
 }
 
 impl Action {
@@ -158,6 +166,14 @@ impl RunPlan {
             self.scan.volume_of(&change.path)
         };
         &self.scan.volumes[volume].abilities
+    }
+
+    /// Whether `dir` holds a mount point, or something that is not synced and does not move out.
+    pub fn leaves_something_in(&self, dir: &Path) -> bool {
+        let moves = &self.unsynced_moves;
+        let moves_out = |path: &Path| moves.binary_search_by(|it| it.from.cmp(path)).is_ok();
+        let mut unknown = self.scan.unknown_within(dir).iter();
+        unknown.any(|unknown| !moves_out(&unknown.path)) || self.scan.has_mount_within(dir)
     }
 
     /// Returns the cached stat of what `step` expects to find, or the default if that is nothing.

@@ -41,6 +41,12 @@ impl RecordedFolder<'_> {
 }
 
 impl RecordedReplica for RecordedFolder<'_> {
+    fn ignores(&self, paths: &[(Path, bool)]) -> Result<Vec<bool>, Error> {
+        let rules = &self.sender.context.rules;
+        let is_ignored = |(path, is_dir): &(Path, bool)| rules.rule(path, *is_dir).is_some();
+        Ok(paths.iter().map(is_ignored).collect())
+    }
+
     fn store_merged(&mut self, contents: &[Vec<u8>]) -> Result<(), Error> {
         // A dry run sends no content, so it needs none stored.
         if self.folder.lock().is_none() {

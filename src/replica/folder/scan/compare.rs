@@ -103,7 +103,7 @@ impl Comparison<'_> {
             return Ok(self.note_reserved(name)?);
         }
         let on_disk = self.look_at(listed);
-        if self.note_if_excluded(name, row, matches!(on_disk, OnDisk::Dir))? {
+        if self.note_if_excluded(name, row, &on_disk)? {
             return Ok(());
         }
         if names::is_copy(name) {
@@ -157,12 +157,13 @@ impl Comparison<'_> {
         &mut self,
         name: &[u8],
         row: Option<&Row<'_>>,
-        is_dir: bool,
+        on_disk: &OnDisk,
     ) -> Result<bool, Error> {
         if self.visit.rules.is_empty() {
             return Ok(false);
         }
         let path = self.path_of(name)?;
+        let is_dir = matches!(on_disk, OnDisk::Dir);
         let verdict = self.visit.rules.verdict(&path, is_dir);
         if verdict == Verdict::Synced {
             return Ok(false);
@@ -170,10 +171,15 @@ impl Comparison<'_> {
         if self.visit.was_hidden || verdict == Verdict::Ignored {
             self.observed.mark_as_hidden(&path, agreed_entry_of(row));
         }
+        let inode = match on_disk {
+            OnDisk::File(stat) => Some(stat.inode),
+            OnDisk::Dir | OnDisk::Special | OnDisk::Unreadable(_) => None,
+        };
         self.observed.unknown.push(UnknownPath {
             path,
             problem: None,
             is_dir,
+            inode,
         });
         Ok(true)
     }

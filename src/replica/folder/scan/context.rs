@@ -42,6 +42,8 @@ pub struct UnknownPath {
     pub problem: Option<ProblemKind>,
     /// Whether it is a directory. This is filled in only for a path that a rule excludes.
     pub is_dir: bool,
+    /// Its inode, if it is a file that a rule excludes.
+    pub inode: Option<u64>,
 }
 
 /// One name of a file that is in a link group.
@@ -95,12 +97,19 @@ impl ScanContext {
     ///
     /// Only then can `dir` be removed or renamed without taking along something that is not synced.
     pub fn is_known_on_one_volume(&self, dir: &Path) -> bool {
-        let position = self.unknown.partition_point(|unknown| unknown.path < *dir);
-        let next_unknown = self.unknown.get(position);
-        if next_unknown.is_some_and(|unknown| is_within(&unknown.path, dir)) {
-            return false;
-        }
-        !self.mounts().any(|mount| is_within(mount, dir))
+        self.unknown_within(dir).is_empty() && !self.has_mount_within(dir)
+    }
+
+    /// Returns the unknown paths at and below `dir`.
+    pub fn unknown_within(&self, dir: &Path) -> &[UnknownPath] {
+        let start = self.unknown.partition_point(|unknown| unknown.path < *dir);
+        let later = &self.unknown[start..];
+        &later[..later.partition_point(|unknown| is_within(&unknown.path, dir))]
+    }
+
+    /// Whether there is a mount point at or below `path`.
+    pub fn has_mount_within(&self, path: &Path) -> bool {
+        self.mounts().any(|mount| is_within(mount, path))
     }
 
     /// Returns what the person is to be told about the scan.

@@ -185,6 +185,7 @@ fn existing_names<'a>(dir: &Dir, candidates: &[&'a [u8]]) -> Vec<DirEntry<'a>> {
             _ => names.push(DirEntry {
                 name: name.into(),
                 is_dir: false,
+                inode: 0,
             }),
         }
     }

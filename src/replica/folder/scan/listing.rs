@@ -44,6 +44,7 @@ fn listed_from_row<'a>(row: &Row<'a>) -> DirEntry<'a> {
     DirEntry {
         name: row.name.into(),
         is_dir: row.is_dir(),
+        inode: 0,
     }
 }
 

@@ -18,6 +18,7 @@ mod inputs;
 mod links;
 mod listing;
 mod mode;
+mod moved_to_ignored;
 mod observations;
 mod run;
 mod scope;

@@ -66,6 +66,7 @@ impl Observations {
             path,
             problem,
             is_dir: false,
+            inode: None,
         });
     }
 

@@ -6,6 +6,7 @@ use crate::replica::Error;
 use crate::replica::folder::scan::files;
 use crate::replica::folder::scan::findings::Findings;
 use crate::replica::folder::scan::inputs::ScanInputs;
+use crate::replica::folder::scan::moved_to_ignored::spare_moved_entries;
 use crate::replica::folder::scan::observations::MaybeChanged;
 use crate::replica::folder::scan::walk::walk;
 use crate::replica::folder::volume::Volume;
@@ -40,6 +41,7 @@ pub fn run(inputs: &ScanInputs<'_>, root_volume: Volume) -> Result<ScanOutcome, 
         scope.carry_over(&mut observed);
         observed.agreed_files = inputs.agreed.file_count()?;
     }
+    spare_moved_entries(inputs.root, &mut observed);
     let findings = Findings::new(inputs, observed)?;
     Ok(ScanOutcome::Finished(Box::new(findings)))
 }

@@ -117,6 +117,11 @@ fn serve_recorded(
 ) -> Result<PassEnd, Disconnect> {
     loop {
         let result = match client.next_call()? {
+            AgentCall::Ignores { paths } => {
+                let paths = paths.into_iter().map(|(path, is_dir)| (path.0, is_dir));
+                let ignored = recorded.ignores(&Vec::from_iter(paths));
+                ignored.map(AgentReply::Found)
+            }
             AgentCall::StoreMerged { contents } => {
                 let contents: Vec<_> = contents.into_iter().map(ByteBuf::into_vec).collect();
                 recorded.store_merged(&contents).map(|()| AgentReply::Done)
@@ -216,7 +221,7 @@ fn fail_pass(client: &ClientChannel, error: Error) -> PassEnd {
 fn needs_recording(call: &AgentCall) -> bool {
     matches!(
         call,
-        AgentCall::StoreMerged { .. } | AgentCall::BeginApply { .. }
+        AgentCall::Ignores { .. } | AgentCall::StoreMerged { .. } | AgentCall::BeginApply { .. }
     ) || needs_transaction(call)
 }
 

@@ -143,6 +143,7 @@ impl From<ProblemKind> for WireProblemKind {
             ProblemKind::Owed => Self::Owed,
             ProblemKind::MergeProgramFailed(text) => Self::MergeProgramFailed(text),
             ProblemKind::GcFailed(text) => Self::GcFailed(text),
+            ProblemKind::MovedToIgnored(text) => Self::MovedToIgnored(text),
         }
     }
 }
@@ -175,6 +176,7 @@ impl From<WireProblemKind> for ProblemKind {
             WireProblemKind::Owed => Self::Owed,
             WireProblemKind::MergeProgramFailed(text) => Self::MergeProgramFailed(text),
             WireProblemKind::GcFailed(text) => Self::GcFailed(text),
+            WireProblemKind::MovedToIgnored(text) => Self::MovedToIgnored(text),
         }
     }
 }

@@ -9,6 +9,7 @@ use std::io;
 
 use crate::replica::calls::ApplyOrder;
 use crate::replica::folder::apply::atomic::swap_atomic_dirs;
+use crate::replica::folder::apply::carry_along::carry_along;
 use crate::replica::folder::apply::cleanup::discard_staged;
 use crate::replica::folder::apply::displace::{
     StepError, remove_file, rename_into_place, replace_file,
@@ -64,8 +65,13 @@ impl<'a> Executor<'a, '_> {
             self.remove_old_names()?;
         }
         self.create_new_names()?;
+        // This comes early, since the steps that a stopped run leaves no longer show the rename.
+        carry_along(plan);
         make_moves(plan, self.statuses);
         swap_atomic_dirs(plan, self.statuses, self.keeper)?;
+        if !plan.atomic_dirs.is_empty() {
+            carry_along(plan);
+        }
         self.replace_files()?;
         if plan.options.order == ApplyOrder::CreateFirst {
             self.remove_old_names()?;

@@ -7,6 +7,7 @@ use crate::platform::{Env, Root};
 use crate::replica::calls::{ApplyOptions, ApplyOrder, ApplyResult};
 use crate::replica::error::Error;
 use crate::replica::folder::apply::atomic::find_atomic_dirs;
+use crate::replica::folder::apply::carry_along::plan_unsynced_moves;
 use crate::replica::folder::apply::outcome::result_of;
 use crate::replica::folder::apply::plan::actions::{choose_actions, skip_dirs_that_would_be_empty};
 use crate::replica::folder::apply::plan::links::plan_hard_links;
@@ -52,6 +53,7 @@ impl ApplyPlan {
             agreed_stats,
             places: BTreeMap::new(),
             atomic_dirs: Vec::new(),
+            unsynced_moves: Vec::new(),
             unlocked: Vec::new(),
             is_idle: false,
         };
@@ -65,6 +67,7 @@ impl ApplyPlan {
         if options.order == ApplyOrder::CreateFirst {
             plan_moves(&mut plan, &statuses);
         }
+        plan.unsynced_moves = plan_unsynced_moves(&plan);
         plan_hard_links(&mut plan, &statuses);
         choose_places(&mut plan, &mut statuses);
 
@@ -100,7 +103,7 @@ impl ApplyPlan {
                 continue;
             }
             let removes_dir = change.before.is_dir() && change.after.is_empty();
-            let status = if removes_dir && !plan.scan.is_known_on_one_volume(&change.path) {
+            let status = if removes_dir && plan.leaves_something_in(&change.path) {
                 Status::Skipped("it holds something that is not synced")
             } else {
                 Status::Done(CachedStat::default())

@@ -89,6 +89,7 @@ impl Setting {
                 path: path.parse().unwrap(),
                 problem: Some(ProblemKind::Special),
                 is_dir: false,
+                inode: None,
             });
         }
         for (path, entry) in agreed {
@@ -197,7 +198,7 @@ fn a_moved_directory_is_one_rename_unless_removals_come_first() {
 }
 
 #[test]
-fn a_directory_that_holds_a_special_file_stays_and_its_files_move_alone() {
+fn a_directory_that_holds_a_special_file_moves_file_by_file_and_stays_only_if_it_is_deleted() {
     let before = tree([("a", dir()), ("a/f", file("one"))]);
     let after = tree([("b", dir()), ("b/f", file("one"))]);
     let setting = Setting {
@@ -215,6 +216,9 @@ fn a_directory_that_holds_a_special_file_stays_and_its_files_move_alone() {
     );
 
     let result = setting.plan(&before, &after).dry_run();
+    assert!(result.owed.is_empty() && result.problems.is_empty());
+
+    let result = setting.plan(&before, &Tree::new()).dry_run();
     assert_eq!(result.owed.len(), 1);
     assert_eq!(result.problems.len(), 1);
     assert_eq!(result.problems[0].kind, ProblemKind::DirNotEmpty);

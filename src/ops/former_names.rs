@@ -1,0 +1,69 @@
+//! The paths that a file or a directory had before it was renamed, as history tells.
+
+use std::collections::HashSet;
+
+use crate::history::{Graph, Round, RoundId};
+use crate::tree::moves::find_renames;
+use crate::tree::{Path, names};
+
+/// The paths that one file or directory has had.
+pub struct FormerNames {
+    /// The path that it has now.
+    path: Path,
+    former: Vec<FormerName>,
+}
+
+/// A path that was given up in a rename.
+struct FormerName {
+    path: Path,
+    /// The rounds that came after the rename. What they did at `path` is about something else.
+    later_rounds: HashSet<RoundId>,
+}
+
+impl FormerNames {
+    /// Follows `path` back through `rounds`, of which each comes before its parents.
+    pub fn find(path: &Path, rounds: &[Round], graph: &Graph) -> Self {
+        let mut found = Self {
+            path: path.clone(),
+            former: Vec::new(),
+        };
+        for round in rounds {
+            // A merge only repeats the renames of its parents.
+            let is_merge = round.parents().len() > 1 && !round.is_checkpoint();
+            if is_merge {
+                continue;
+            }
+            for path in found.paths_in(round.id()) {
+                if let Some(path) = path_before(round, &path) {
+                    let later_rounds = graph.descendants(round.id()).into_iter().skip(1).collect();
+                    found.former.push(FormerName { path, later_rounds });
+                }
+            }
+        }
+        found
+    }
+
+    /// Returns the paths under which `round` may have changed it, the present one first.
+    pub fn paths_in(&self, round: RoundId) -> Vec<Path> {
+        let mut paths = vec![self.path.clone()];
+        for former in &self.former {
+            if !former.later_rounds.contains(&round) && !paths.contains(&former.path) {
+                paths.push(former.path.clone());
+            }
+        }
+        paths
+    }
+}
+
+/// Returns the path from which `round` moved `path`, by itself or with a directory above it.
+fn path_before(round: &Round, path: &Path) -> Option<Path> {
+    let delta = round.delta();
+    let mut changes = names::self_and_ancestors(path).filter_map(|path| delta.at(&path));
+    if !changes.any(|change| change.before.is_empty()) {
+        return None;
+    }
+    let mut renames = find_renames(delta);
+    renames.retain(|rename| names::is_within(path, &rename.to));
+    let nearest = renames.iter().max_by_key(|rename| rename.to.depth())?;
+    path.rebase(&nearest.to, &nearest.from)
+}
