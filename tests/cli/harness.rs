@@ -339,6 +339,22 @@ impl World {
         assert_eq!(found, expected);
     }
 
+    /// Asserts that each replica has just these files, and no directory but those that hold them.
+    /// It runs no sync, so the replicas may differ from others.
+    #[track_caller]
+    pub fn expect_files(&self, replicas: &str, expected: &[(&str, &str)]) {
+        let mut tree = Tree::new();
+        for &(path, text) in expected {
+            tree.insert(path.into(), text.into());
+            for (end, _) in path.match_indices('/') {
+                tree.insert(path[..end].into(), "/".into());
+            }
+        }
+        for replica in replicas.split(' ') {
+            assert_eq!(self.tree(replica), tree, "{replica}");
+        }
+    }
+
     /// The contents of a replica's kept versions, sorted.
     pub fn kept(&self, replica: &str) -> Vec<String> {
         let dir = format!("{replica}/.refluent/kept");

@@ -2,6 +2,7 @@
 
 mod agent_log;
 mod algebra;
+mod apart;
 mod choosing;
 mod collection;
 mod files;
@@ -13,6 +14,7 @@ mod interruptions;
 mod logging;
 mod merge_rules;
 mod merging;
+mod moves;
 mod output;
 mod past;
 mod random;

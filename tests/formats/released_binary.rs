@@ -1,15 +1,20 @@
-//! The released binary, given folders and stores that today's binary has written to.
+//! The released binary, given what today's binary has written, and the other way round.
 
 use std::process::{Command, Stdio};
 
 use crate::fixture::Fixture;
+use crate::harness::World;
+
+fn released_binary() -> Command {
+    let binary = std::env::var_os("REFLUENT_RELEASED_BINARY")
+        .expect("REFLUENT_RELEASED_BINARY must name the binary that wrote version-1/");
+    Command::new(std::path::absolute(binary).unwrap())
+}
 
 /// Checks that the released binary refuses a command as too new, and changes no byte.
 #[track_caller]
 fn assert_refused_as_too_new(fixture: &Fixture, arguments: &str) {
-    let binary = std::env::var_os("REFLUENT_RELEASED_BINARY")
-        .expect("REFLUENT_RELEASED_BINARY must name the binary that wrote version-1/");
-    let mut command = Command::new(std::path::absolute(binary).unwrap());
+    let mut command = released_binary();
     command.arg("--json").args(arguments.split(' '));
     command.current_dir(fixture.world.path(""));
     command.stdin(Stdio::null());
@@ -70,4 +75,50 @@ fn it_refuses_upgraded_and_new_stores() {
             }
         }
     }
+}
+
+/// Runs the released binary in `world`. It must succeed.
+#[track_caller]
+fn run_released(world: &World, arguments: &str) {
+    let mut command = released_binary();
+    command.args(arguments.split(' '));
+    world.finish(command.current_dir(world.path(""))).exits(0);
+}
+
+#[test]
+#[ignore = "needs REFLUENT_RELEASED_BINARY"]
+fn sites_whose_history_it_has_folded_merge_exactly_if_another_replica_has_the_rounds() {
+    let world = World::new();
+    world.put("A1/gone", "1");
+    world.put("A1/edited", "2");
+    for arguments in ["sync A1 B1", "sync A1 A2", "sync B1 B2"] {
+        run_released(&world, arguments);
+    }
+    world.remove("A1/gone");
+    world.put("A1/edited", "new");
+    for site in ["A", "B"] {
+        for text in ["1", "2", "3"] {
+            world.put(&format!("{site}1/own-{site}"), text);
+            run_released(&world, &format!("sync {site}1 {site}2"));
+        }
+        run_released(&world, &format!("gc --retention-days 0 {site}2"));
+    }
+    world.sync("A2 B2 A1 B1").conflicts(0);
+    let expected = [("edited", "new"), ("own-A", "3"), ("own-B", "3")];
+    world.expect("A1 A2 B1 B2", &expected);
+}
+
+#[test]
+#[ignore = "needs REFLUENT_RELEASED_BINARY"]
+fn a_version_that_it_has_given_up_is_kept_by_a_replica_that_has_it() {
+    let world = World::new();
+    world.put("L/one", "1");
+    run_released(&world, "sync L M");
+    run_released(&world, "sync M N");
+    world.put("M/.refluent/ignore", "*.iso");
+    world.put("L/x.iso", "precious");
+    run_released(&world, "sync L M");
+    run_released(&world, "sync --give-up-missing M N");
+    world.sync("L N");
+    world.expect_files("L N", &[("one", "1"), ("x.iso", "precious")]);
 }

@@ -52,7 +52,7 @@ fn may_move(plan: &RunPlan, unknown: &UnknownPath, to: &Path, renames: &[Rename]
     let has_place = new_dir.is_some_and(|step| step.makes_dir());
     let holds_mount = scan.has_mount_within(&unknown.path);
     let is_on_one_volume = scan.volume_of(&unknown.path) == scan.volume_of(to) && !holds_mount;
-    if !unknown.is_harmless() || !has_place || !is_on_one_volume {
+    if !unknown.is_harmless() || unknown.is_moved_away || !has_place || !is_on_one_volume {
         return false;
     }
     if scan.rules.verdict(&unknown.path, unknown.is_dir) == Verdict::Synced {

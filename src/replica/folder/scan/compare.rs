@@ -176,10 +176,9 @@ impl Comparison<'_> {
             OnDisk::Dir | OnDisk::Special | OnDisk::Unreadable(_) => None,
         };
         self.observed.unknown.push(UnknownPath {
-            path,
-            problem: None,
             is_dir,
             inode,
+            ..UnknownPath::new(path)
         });
         Ok(true)
     }

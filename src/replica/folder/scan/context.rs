@@ -32,7 +32,7 @@ pub struct ScanContext {
     pub has_untrusted_command: bool,
 }
 
-/// A path that is ignored, special or unreadable, or whose filesystem is not mounted.
+/// A path that is ignored, special, unreadable or moved to an ignored place, or whose filesystem is not mounted.
 ///
 /// No change is derived from it and no step touches it, nor anything below it.
 #[derive(Clone)]
@@ -44,6 +44,8 @@ pub struct UnknownPath {
     pub is_dir: bool,
     /// Its inode, if it is a file that a rule excludes.
     pub inode: Option<u64>,
+    /// Whether nothing is there, because what was there has been moved to an ignored place.
+    pub is_moved_away: bool,
 }
 
 /// One name of a file that is in a link group.
@@ -134,6 +136,17 @@ impl ScanContext {
 }
 
 impl UnknownPath {
+    /// Returns an unknown path of which there is nothing more to say.
+    pub fn new(path: Path) -> Self {
+        Self {
+            path,
+            problem: None,
+            is_dir: false,
+            inode: None,
+            is_moved_away: false,
+        }
+    }
+
     /// Whether the replica counts as in sync all the same.
     pub fn is_harmless(&self) -> bool {
         self.problem.as_ref().is_none_or(ProblemKind::is_harmless)

@@ -63,10 +63,8 @@ impl Observations {
     /// Notes that nothing is known about `path`, so that the agreed tree keeps what it has there.
     pub fn add_unknown(&mut self, path: Path, problem: Option<ProblemKind>) {
         self.unknown.push(UnknownPath {
-            path,
             problem,
-            is_dir: false,
-            inode: None,
+            ..UnknownPath::new(path)
         });
     }
 

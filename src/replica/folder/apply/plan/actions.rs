@@ -74,6 +74,7 @@ fn status_at_unknown_path(plan: &RunPlan, change: &Change, unknown: &UnknownPath
     }
     // Something that is not synced has the very name that a synced entry is to get.
     let needs_the_name = unknown.path == change.path
+        && !unknown.is_moved_away
         && !change.after.is_empty()
         && verdict_on_result(plan, change) == Verdict::Synced;
     if needs_the_name {

@@ -86,10 +86,8 @@ impl Setting {
         };
         if let Some(path) = self.special {
             scan.unknown.push(UnknownPath {
-                path: path.parse().unwrap(),
                 problem: Some(ProblemKind::Special),
-                is_dir: false,
-                inode: None,
+                ..UnknownPath::new(path.parse().unwrap())
             });
         }
         for (path, entry) in agreed {
