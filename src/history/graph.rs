@@ -23,6 +23,8 @@ pub struct Graph {
     vertices: Vec<Vertex>,
     /// The position of each round in `vertices`.
     positions: HashMap<RoundId, usize>,
+    /// Whether any round is marked as a checkpoint.
+    has_checkpoints: bool,
 }
 
 /// What the graph knows of one round.
@@ -109,6 +111,7 @@ impl Graph {
     pub fn mark_checkpoint(&mut self, id: RoundId) {
         if let Some(&position) = self.positions.get(&id) {
             self.vertices[position].may_be_checkpoint = true;
+            self.has_checkpoints = true;
         }
     }
 
@@ -221,6 +224,9 @@ impl Graph {
     /// Then no checkpoint hides a round that only some of them have, and the graph alone tells what
     /// each has seen.
     pub fn differ_only_after_checkpoints(&self, ids: &[RoundId]) -> bool {
+        if !self.has_checkpoints {
+            return true;
+        }
         let checkpoints = self.checkpoints_of(ids);
         if checkpoints.is_empty() {
             return true;
@@ -238,12 +244,13 @@ impl Graph {
     ///
     /// A replica that is told that we have these can leave their ancestry out of what it sends.
     pub fn sample_rounds(&self) -> Vec<RoundId> {
-        let mut highest_first: Vec<&Vertex> = self.vertices.iter().collect();
-        highest_first.sort_unstable_by_key(|vertex| Reverse((vertex.height, &vertex.id)));
+        let mut highest_first: Vec<(usize, &RoundId)> = Vec::new();
+        highest_first.extend(self.vertices.iter().map(|it| (it.height, &it.id)));
+        highest_first.sort_unstable_by_key(|&item| Reverse(item));
         let mut sample = Vec::new();
         let mut position = 0;
-        while let Some(vertex) = highest_first.get(position) {
-            sample.push(vertex.id);
+        while let Some(&(_, &id)) = highest_first.get(position) {
+            sample.push(id);
             position += position / 2 + 1;
         }
         sample

@@ -32,6 +32,9 @@ pub fn lacking_rounds<R: HistorySource + ?Sized>(
 /// Whether the replica cannot have folded away any parent of the rounds `new`, which it lacks.
 fn surely_stores_parents(graph: &Graph, new: &[RoundId], profile: &Profile) -> bool {
     let checkpoints: Vec<RoundId> = profile.checkpoints.iter().map(|(id, _)| *id).collect();
+    if checkpoints.is_empty() {
+        return true;
+    }
     let mut stored: HashSet<RoundId> = new.iter().chain(&checkpoints).copied().collect();
     stored.extend(profile.tips());
     let mut doubtful = Vec::new();

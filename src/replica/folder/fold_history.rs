@@ -25,7 +25,8 @@ pub fn fold_history(
     graph.extend(state.lineage()?)?;
     let mut recent = HashSet::new();
     for id in graph.ids() {
-        if state.time_of(id)? > cutoff {
+        let (_parents, time) = state.parents_and_time(id)?;
+        if time > cutoff {
             recent.insert(id);
         }
     }

@@ -12,6 +12,7 @@ mod hash_filter;
 mod layout;
 mod lifecycle;
 mod merge_bases;
+mod new_rounds;
 mod notify;
 mod read;
 mod scan;

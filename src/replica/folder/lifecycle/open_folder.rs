@@ -4,10 +4,11 @@ use std::io;
 use std::sync::Arc;
 
 use crate::config::settings::Settings;
-use crate::history::{Graph, Lineage, Round, RoundId};
+use crate::history::{Lineage, Round, RoundId};
 use crate::platform::Root;
 use crate::replica::folder::layout::{salvage_dir, state_dir};
 use crate::replica::folder::merge_bases;
+use crate::replica::folder::new_rounds::rounds_beyond;
 use crate::replica::folder::notify::Notifier;
 use crate::replica::folder::state::{Journal, Metadata, State, StateLocation, StateLock, Writes};
 use crate::replica::{Error, HistorySource, Profile, ReplicaId, RootPath, host_name};
@@ -151,15 +152,12 @@ impl HistorySource for OpenFolder {
     }
 
     fn lineage(&self, have: &[RoundId]) -> Result<Lineage, Error> {
-        let lineage = self.state.lineage()?;
         if have.is_empty() {
-            return Ok(lineage);
+            return self.state.lineage();
         }
-        let mut graph = Graph::default();
-        graph.extend(lineage)?;
-        let unknown = graph.ancestry_beyond(&[self.metadata.profile.at], have);
-        let with_parents = |id| (id, graph.parents(id).to_vec());
-        Ok(unknown.into_iter().map(with_parents).collect())
+        let tip = self.metadata.profile.at;
+        self.state
+            .transaction(|| rounds_beyond(&self.state, tip, have))
     }
 
     fn rounds(&self, ids: &[RoundId]) -> Result<Vec<Round>, Error> {

@@ -140,7 +140,8 @@ impl Database {
     }
 
     /// Reads and checks every record in `table`, and calls `visit` with its name. That is much
-    /// quicker than getting each by its name, but `visit` must not use the database.
+    /// quicker than getting each by its name, but the records must be shorter than [`PART_SIZE`],
+    /// and `visit` must not use the database.
     pub fn for_each(
         &self,
         table: Table,

@@ -151,13 +151,11 @@ impl State {
         self.database.has(Table::RoundHeader, &round_name(id))
     }
 
-    /// Returns when a round was made, in seconds since 1970, without reading its changes.
-    pub fn time_of(&self, id: RoundId) -> Result<i64, Error> {
-        Ok(self.round_header(id)?.time)
-    }
-
-    fn round_header(&self, id: RoundId) -> Result<RoundHeaderV1, Error> {
-        self.database.get(Table::RoundHeader, &round_name(id))
+    /// Returns the parents of a round and when it was made, in seconds since 1970, without reading
+    /// its changes.
+    pub fn parents_and_time(&self, id: RoundId) -> Result<(Vec<RoundId>, i64), Error> {
+        let header: RoundHeaderV1 = self.database.get(Table::RoundHeader, &round_name(id))?;
+        Ok((ids_from_records(&header.parents), header.time))
     }
 
     /// Reads a round, and checks it against its id. A round that is missing counts as damage.

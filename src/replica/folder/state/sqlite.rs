@@ -158,35 +158,27 @@ impl Sqlite {
         Ok(value)
     }
 
-    /// Calls `visit` with each key that starts with `first_byte`, which is less than 255, and the
-    /// parts of its value, joined. `visit` must not use the database.
+    /// Calls `visit` with each key that starts with `first_byte`, which is less than 255, and its
+    /// value, in no particular order. Each value must have only one part, and `visit` must not use
+    /// the database.
     pub fn read_starting_with(
         &self,
         first_byte: u8,
         mut visit: impl FnMut(&[u8], Vec<u8>) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let connection = self.connection.lock();
+        // In the order of their keys the rows lie all over the file, and a page would be read again
+        // for each of them. This visits them in the order in which they are stored.
         let mut select = connection.prepare_cached(
-            "SELECT part, body, key FROM records WHERE key >= ? AND key < ? ORDER BY key, part",
+            "SELECT part, body, key FROM records \
+             WHERE rowid IN (SELECT rowid FROM records WHERE key >= ? AND key < ?)",
         )?;
         let mut rows = select.query([[first_byte], [first_byte + 1]])?;
-        let mut key = Vec::new();
-        let mut value = Vec::new();
-        let mut part_count = 0;
         while let Some(row) = rows.next()? {
-            let key_of_row = row.get_ref(2)?.as_blob().map_err(rusqlite::Error::from)?;
-            if key_of_row != key {
-                if part_count > 0 {
-                    visit(&key, std::mem::take(&mut value))?;
-                }
-                key_of_row.clone_into(&mut key);
-                part_count = 0;
-            }
-            append_part(row, part_count, &mut value)?;
-            part_count += 1;
-        }
-        if part_count > 0 {
-            visit(&key, value)?;
+            let mut value = Vec::new();
+            append_part(row, 0, &mut value)?;
+            let key = row.get_ref(2)?.as_blob().map_err(rusqlite::Error::from)?;
+            visit(key, value)?;
         }
         Ok(())
     }
