@@ -58,6 +58,7 @@ pub enum WriterV1 {
     Wrote([u8; 8]),
     MayHaveWritten([u8; 8]),
     Carried { round: [u8; 8], cause: [u8; 8] },
+    Kept([u8; 8]),
 }
 
 /// The writers at one path, as numbers of [`WritersV1::sets`]. With 0, none are listed.

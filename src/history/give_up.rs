@@ -12,7 +12,8 @@ use crate::tree::Delta;
 pub struct GiveUp {
     /// The round that gave them up.
     pub round: ShortId,
-    /// The changes by which it did so. Each leads from the lost version to what took its place.
+    /// For each lost version, a change from it to the older one that took its place, and that it
+    /// may replace again if it is found. If there is none such, the change removes the path.
     pub versions: Delta,
 }
 

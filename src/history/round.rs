@@ -126,14 +126,14 @@ impl Round {
         Self::new(Vec::new(), Some(salt), Delta::default(), note)
     }
 
-    /// Returns the round that gives up some versions, by making the changes `put_back` to the tree
-    /// of `parent`.
-    pub fn giving_up(parent: RoundId, put_back: Delta, note: Note) -> Self {
+    /// Returns the round that gives up the [`versions`](GiveUp::versions), by making the changes
+    /// `put_back` to the tree of `parent`.
+    pub fn giving_up(parent: RoundId, put_back: Delta, versions: Delta, note: Note) -> Self {
         let no_salt = None;
-        let mut round = Self::new(vec![parent], no_salt, put_back.clone(), note);
+        let mut round = Self::new(vec![parent], no_salt, put_back, note);
         round.body.give_ups.lost.push(GiveUp {
             round: round.id.short(),
-            versions: put_back,
+            versions,
         });
         round
     }

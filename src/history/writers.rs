@@ -1,7 +1,7 @@
 //! Writers: the rounds that put an entry where it is.
 //!
-//! If one side of a merge has seen all the writers of an entry that the other side holds, and does
-//! not hold that entry itself, then it has changed or deleted it. Otherwise the entry is news to
+//! If one side of a merge has seen the writers of an entry that the other side holds, and does not
+//! hold that entry itself, then it has changed or deleted it. Otherwise the entry is news to
 //! it. That is all that a merge needs to know of the past.
 
 use std::sync::Arc;
@@ -22,6 +22,8 @@ pub struct Writer {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum WriterRole {
     Wrote,
+    /// The round is a merge that left the version here, and removed it from another path.
+    Kept,
     /// The round is a merge or a checkpoint of format 1, which does not tell who wrote the entry.
     /// It was that round, or one of its ancestors.
     MayHaveWritten,

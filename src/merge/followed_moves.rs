@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::tree::{Path, names};
+use crate::tree::{Change, Path, names};
 
 /// A move that one side made, and that a merge has made in the other sides too.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -10,9 +10,9 @@ pub struct FollowedMove {
     pub from: Path,
     pub to: Path,
     pub is_dir: bool,
-    /// The paths, at or below `from`, at which other sides made changes that have gone along. A
-    /// directory that was made or removed stands for all that is in it.
-    pub carried: Vec<Path>,
+    /// The changes that other sides made at or below `from`, and that have gone along. A directory
+    /// that was made or removed stands for all that is in it.
+    pub carried: Vec<Change>,
     /// The paths that other sides had moved it to, and that have given way.
     pub other_names: Vec<Path>,
 }
@@ -97,10 +97,11 @@ impl FollowedMoves {
             is_same
         });
         for followed in &mut self.moves {
-            for paths in [&mut followed.carried, &mut followed.other_names] {
-                paths.sort();
-                paths.dedup();
-            }
+            let carried = &mut followed.carried;
+            carried.sort_by(|first, second| first.path.cmp(&second.path));
+            carried.dedup_by(|later, earlier| later.path == earlier.path);
+            followed.other_names.sort();
+            followed.other_names.dedup();
         }
         self.moves
     }

@@ -34,16 +34,16 @@ pub fn find_given_up(give_ups: &GiveUps, steps: &Delta) -> Result<FoundVersions,
             if found_before.contains(&(give_up.round, &put_back.path)) {
                 return false;
             }
-            let Some(step) = step_that_removes(put_back, steps, &last_holders) else {
-                return false;
-            };
-            let revival = Change {
-                path: step.path.clone(),
-                before: put_back.after.clone(),
-                after: step.before.clone(),
-            };
-            revivals.insert(&step.path, revival);
-            true
+            let removals = steps_that_remove(put_back, steps, &last_holders);
+            for step in &removals {
+                let revival = Change {
+                    path: step.path.clone(),
+                    before: put_back.after.clone(),
+                    after: step.before.clone(),
+                };
+                revivals.insert(&step.path, revival);
+            }
+            !removals.is_empty()
         });
         if !versions.is_empty() {
             let round = give_up.round;
@@ -56,26 +56,28 @@ pub fn find_given_up(give_ups: &GiveUps, steps: &Delta) -> Result<FoundVersions,
     })
 }
 
-/// Returns the step that removes the version which `put_back` gave up: the one at the same path,
-/// or else the one at the path to which the replica has moved that version.
-fn step_that_removes<'a>(
+/// Returns the steps that remove the version which `put_back` gave up: the one at the same path,
+/// or else those at the paths to which the replica may have moved that version.
+fn steps_that_remove<'a>(
     put_back: &Change,
     steps: &'a Delta,
-    last_holders: &HashMap<&Content, &'a Change>,
-) -> Option<&'a Change> {
-    let content = put_back.before.content()?;
-    let at_same_path = steps.at(&put_back.path);
-    at_same_path
-        .filter(|step| step.is_command() && step.before.content() == Some(content))
-        .or_else(|| last_holders.get(content).copied())
+    last_holders: &HashMap<&Content, Vec<&'a Change>>,
+) -> Vec<&'a Change> {
+    let Some(content) = put_back.before.content() else {
+        return Vec::new();
+    };
+    match steps.at(&put_back.path) {
+        Some(step) if step.is_command() && step.before.content() == Some(content) => vec![step],
+        _ => last_holders.get(content).cloned().unwrap_or_default(),
+    }
 }
 
-/// Returns, for each content that `steps` remove and put nowhere else, a step that removes it.
-fn steps_that_remove_for_good(steps: &Delta) -> HashMap<&Content, &Change> {
-    let mut removing = HashMap::new();
+/// Returns, for each content that `steps` remove and put nowhere else, the steps that remove it.
+fn steps_that_remove_for_good(steps: &Delta) -> HashMap<&Content, Vec<&Change>> {
+    let mut removing: HashMap<&Content, Vec<&Change>> = HashMap::new();
     for step in steps.iter() {
         if let Some(content) = step.before.content() {
-            removing.entry(content).or_insert(step);
+            removing.entry(content).or_default().push(step);
         }
     }
     for content in steps.iter().filter_map(|step| step.after.content()) {

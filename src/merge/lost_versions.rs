@@ -3,8 +3,9 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::base::ReadBase;
 use crate::history::{Note, Round};
-use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path};
+use crate::tree::{Change, Content, Delta, Entry, Inconsistent, Path, names};
 
 /// Returns those of the `missing` versions that were written only by replicas which are present in
 /// this sync.
@@ -88,4 +89,29 @@ fn replacement(path: &Path, content: &Content, steps_by_replica: &[Delta]) -> Op
         before: waiting_steps.first()?.after.clone(),
         after: latest.cloned().map_or(Entry::Empty, Entry::File),
     })
+}
+
+/// Returns `put_back` as history is to remember it. `read_tree` reads the tree before it.
+///
+/// A version that is put back may have lost a conflict to the one that is given up, and so not be
+/// an older one at all. It is left out, so that the two conflict again if the other is found.
+pub fn as_given_up<E: From<Inconsistent>>(
+    put_back: &Delta,
+    read_tree: ReadBase<'_, E>,
+) -> Result<Delta, E> {
+    let copy_of = |change: &Change| {
+        let first_attempt = 0;
+        let content = change.after.content()?;
+        Some(names::copy_path(&change.path, content, first_attempt))
+    };
+    let copy_paths: Vec<Path> = put_back.iter().filter_map(copy_of).collect();
+    let deep = false;
+    let copies = read_tree(&copy_paths, deep)?;
+    let mut versions = put_back.to_vec();
+    for change in &mut versions {
+        if copy_of(change).is_some_and(|copy| copies.at(&copy).is_some()) {
+            change.after = Entry::Empty;
+        }
+    }
+    Ok(Delta::from_log(versions)?)
 }

@@ -45,7 +45,7 @@ pub use conflict::{Conflict, ConflictVersion};
 pub use followed_moves::{FollowedMove, FollowedMoves};
 pub use found_versions::{find_given_up, revive};
 pub use heads::merge_heads;
-pub use lost_versions::{abandoned, put_back};
+pub use lost_versions::{abandoned, as_given_up, put_back};
 pub use policy::{MergePolicy, Preference};
 pub use question::{Answer, Choice, ConflictSide, Question};
 pub use record::{record, unsettled};

@@ -15,9 +15,9 @@ pub type TouchedAtomicDirs<'a> = &'a dyn Fn(&Delta) -> Vec<Path>;
 /// versions. It returns `None` if no rule covers the file, or the edits do not merge cleanly.
 pub type ContentMerger<'a> = &'a dyn Fn(&Path, &File, &[&File]) -> Option<Content>;
 
-/// A function that tells, for each of some renames, whether it would take a replica's changes to a
-/// path that this very replica ignores.
-pub type LeadsToIgnored<'a> = &'a dyn Fn(&[&Rename]) -> Vec<bool>;
+/// A function that tells, for each of some changes that would follow a move, whether that would
+/// take it out of sight, to a path that is ignored.
+pub type LeadsToIgnored<'a> = &'a dyn Fn(&[Rename]) -> Vec<bool>;
 
 /// All that a merge depends on besides the changes themselves.
 ///
@@ -34,7 +34,7 @@ pub struct MergePolicy<'a> {
     pub ask: Option<&'a dyn Fn(&Question) -> Answer>,
     /// Whether changes follow moves.
     pub follows_moves: bool,
-    /// Picks out the moves that are not to be followed. With `None`, nothing counts as ignored.
+    /// Picks out the changes whose moves are not to be followed. With `None`, nothing counts as ignored.
     pub leads_to_ignored: Option<LeadsToIgnored<'a>>,
     /// Where each move is noted before the merge goes on, so that the functions above can tell
     /// where a version has come from.

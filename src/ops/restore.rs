@@ -59,7 +59,7 @@ pub fn restore(
 
     let old = if let Some(prefix) = round_prefix {
         let round = find_round(&snapshot.stored_rounds, prefix)?;
-        version_in(round, &path, &mut snapshot)?
+        version_under_any_name(round, &path, &mut snapshot)?
     } else if let Some(old) = last_other_version(&path, &present, &mut snapshot)? {
         old
     } else {
@@ -106,6 +106,29 @@ fn version_in(
     let deep = true;
     let entries = snapshot.look_up_in(round, std::slice::from_ref(path), deep)?;
     Ok(OldVersion { round, entries })
+}
+
+/// Returns what `round` has at `path`, or else at a path that has since been renamed to it.
+fn version_under_any_name(
+    round: RoundId,
+    path: &Path,
+    snapshot: &mut Snapshot<'_>,
+) -> Result<OldVersion, Error> {
+    let at_same_path = version_in(round, path, snapshot)?;
+    if !at_same_path.entries.is_empty() {
+        return Ok(at_same_path);
+    }
+    for former in snapshot.former_names(path)?.paths_in(round) {
+        let mut creations = version_in(round, &former, snapshot)?.entries.to_vec();
+        for creation in &mut creations {
+            creation.path = creation.path.rebase(&former, path).unwrap_or_default();
+        }
+        if !creations.is_empty() {
+            let entries = Delta::from_log(creations)?;
+            return Ok(OldVersion { round, entries });
+        }
+    }
+    Ok(at_same_path)
 }
 
 /// Returns the newest version of `path` that would change what is `present`.

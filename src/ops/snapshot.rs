@@ -1,6 +1,7 @@
 //! One replica as it is now, with its history.
 
 use crate::history::{Round, RoundId};
+use crate::ops::former_names::FormerNames;
 use crate::ops::single_replica::Solo;
 use crate::replica::{RecordedReplica, ScanOptions};
 use crate::sync::load_history::{LoadedHistory, ReplicaHistory};
@@ -71,6 +72,12 @@ impl<'a> Snapshot<'a> {
         let replicas = &self.recorded.replicas;
         let source = ReplicaHistory::of_rounds(self.roster, replicas, &self.loaded.suppliers);
         self.loaded.history.rounds(&source, ids)
+    }
+
+    /// Returns the paths that `path` had before it was renamed. It reads all of history.
+    pub fn former_names(&mut self, path: &Path) -> Result<FormerNames, Error> {
+        let rounds = self.rounds(&self.all_rounds())?;
+        Ok(FormerNames::find(path, &rounds, &self.loaded.history.graph))
     }
 
     /// Returns what the disk has at `paths` (and below them, if `deep`), as creations.

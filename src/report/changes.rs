@@ -131,16 +131,22 @@ pub enum ChangeVerb {
 impl ChangeVerb {
     /// Returns the word that fits `line` best.
     pub fn of(line: &SummaryLine<'_>) -> Self {
-        let Change { before, after, .. } = line.change;
-        if line.moved_from.is_some() {
-            Self::Moved
-        } else if before.is_empty() {
+        match line.moved_from {
+            Some(_) => Self::Moved,
+            None => Self::of_change(line.change),
+        }
+    }
+
+    /// Returns the word that fits `change` best, if it is not part of a move.
+    pub fn of_change(change: &Change) -> Self {
+        let Change { before, after, .. } = change;
+        if before.is_empty() {
             Self::New
         } else if after.is_empty() {
             Self::Deleted
         } else if before.is_dir() != after.is_dir() {
             Self::Replaced
-        } else if line.change.is_command() {
+        } else if change.is_command() {
             Self::Edited
         } else if before.mode() != after.mode() {
             Self::Mode

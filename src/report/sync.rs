@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::changes::{StepView, TallyView};
+use super::changes::{ChangeVerb, StepView, TallyView};
 use super::error::ExplainedError;
 use super::problem::ProblemView;
 use super::strings;
@@ -107,13 +107,15 @@ pub struct MoveView {
 pub struct CarriedView {
     pub from: String,
     pub to: String,
+    pub action: ChangeVerb,
 }
 
 impl MoveView {
     fn new(followed: &FollowedMove) -> Self {
-        let carried = followed.carried.iter().map(|path| CarriedView {
-            from: strings::from_path(path),
-            to: strings::from_path(&followed.new_path_of(path)),
+        let carried = followed.carried.iter().map(|change| CarriedView {
+            from: strings::from_path(&change.path),
+            to: strings::from_path(&followed.new_path_of(&change.path)),
+            action: ChangeVerb::of_change(change),
         });
         let other_names = followed.other_names.iter().map(strings::from_path);
         Self {

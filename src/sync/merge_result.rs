@@ -82,16 +82,21 @@ impl MergeResult {
 
     /// Adds a round that gives up the `lost` versions, and returns its changes. Each puts back an
     /// older version, or removes the path if no replica has any.
-    pub fn give_up(
+    pub fn give_up<R: HistorySource + ?Sized>(
         &mut self,
         lost: &[(Path, Content)],
         history: &mut History,
+        source: &ReplicaHistory<'_, R>,
         note: &Note,
     ) -> Result<Delta, Error> {
         let all_steps: Vec<Delta> = self.steps.values().cloned().collect();
         let put_back = merge::put_back(lost, &all_steps)?;
         if !put_back.is_empty() {
-            let round = Round::giving_up(self.round, put_back.clone(), note.clone());
+            let tree = self.round.into();
+            let mut read_result =
+                |paths: &[Path], deep: bool| history.look_up(source, &tree, paths, deep);
+            let versions = merge::as_given_up(&put_back, &mut read_result)?;
+            let round = Round::giving_up(self.round, put_back.clone(), versions, note.clone());
             self.add(round, history)?;
         }
         Ok(put_back)

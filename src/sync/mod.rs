@@ -17,6 +17,7 @@ mod event;
 mod explain;
 pub mod find_replica;
 mod guards;
+mod ignored_destinations;
 mod index;
 mod lacking_rounds;
 pub mod load_history;

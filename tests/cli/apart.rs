@@ -186,4 +186,45 @@ fn a_version_outlives_its_author_being_restored_from_a_backup() {
     assert_eq!([w.read("A/x.iso"), w.read("C/x.iso")], ["precious"; 2]);
 }
 
+#[test]
+fn a_version_that_had_lost_a_conflict_to_a_found_one_stays() {
+    let w = World::synced("A B G", START);
+    w.put("G/.refluent/ignore", "f");
+    w.put_at("A/f", "loser", 10);
+    w.put_at("B/f", "winner", 20);
+    w.sync("G B");
+    w.run("sync --give-up-missing G A").says("given up");
+    w.put("B/other", "4");
+    w.sync("A B");
+    let both = [("f", "winner"), ("f.conflict-TAG", "loser"), ("other", "4")];
+    w.expect("A B", &[START, &both].concat());
+}
+
+#[test]
+fn given_up_twins_are_both_found_in_a_renamed_directory() {
+    let w = World::synced("A B G", &[("d/one", "1")]);
+    w.put("G/.refluent/ignore", "*.iso");
+    w.put("A/d/x.iso", "twin");
+    w.put("A/d/y.iso", "twin");
+    w.sync("A G");
+    w.sync("--give-up-missing G B");
+    w.rename("A/d", "A/e");
+    w.sync("A B");
+    let expected = [("e/one", "1"), ("e/x.iso", "twin"), ("e/y.iso", "twin")];
+    w.expect_files("A B", &expected);
+}
+
+#[test]
+fn a_filled_folder_that_joins_undoes_nothing_that_an_absent_replica_has_done() {
+    let w = World::synced("A B", START);
+    w.remove("B/gone");
+    w.put("B/edited", "new");
+    for (path, text) in START {
+        w.put(&format!("C/{path}"), text);
+    }
+    w.sync("A C");
+    w.sync("A B C").conflicts(0);
+    w.expect("A B C", &[("back", "3"), ("edited", "new")]);
+}
+
 conformance![two_sites_that_have_each_folded_their_history_merge_exactly];

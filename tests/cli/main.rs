@@ -15,6 +15,7 @@ mod logging;
 mod merge_rules;
 mod merging;
 mod moves;
+mod moves_and_ignoring;
 mod output;
 mod past;
 mod random;

@@ -2,6 +2,7 @@
 
 use super::text::{self, Tense};
 use crate::merge::FollowedMove;
+use crate::report::changes::ChangeVerb;
 use crate::tree::Path;
 
 /// Says what was carried where because of one move.
@@ -31,8 +32,10 @@ pub fn describe(followed: &FollowedMove, tense: Tense) -> String {
     if !followed.is_dir {
         return format!("{description} The change that was made to it elsewhere {verb} along.");
     }
-    let carried = text::list_below(&followed.carried, |path| {
-        format!("{path} -> {}", followed.new_path_of(path))
+    let carried = text::list_below(&followed.carried, |change| {
+        let action: &str = ChangeVerb::of_change(change).into();
+        let path = &change.path;
+        format!("{action:<9}{path} -> {}", followed.new_path_of(path))
     });
     format!("{description} The changes that were made in it elsewhere {verb} along:{carried}")
 }

@@ -47,7 +47,7 @@ fn no_enum_has_gained_a_variant() {
     assert_eq!(count_variants::<ContentV1>(), 2);
     assert_eq!(count_variants::<RowEntryV1>(), 4);
     assert_eq!(count_variants::<LocationV2>(), 4);
-    assert_eq!(count_variants::<WriterV1>(), 3);
+    assert_eq!(count_variants::<WriterV1>(), 4);
 }
 
 #[test]

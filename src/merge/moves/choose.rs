@@ -6,7 +6,7 @@ use std::ops::Bound;
 use foldhash::HashSet;
 
 use super::sides::Sides;
-use crate::merge::policy::{MergePolicy, Preference};
+use crate::merge::policy::{LeadsToIgnored, MergePolicy, Preference};
 use crate::tree::moves::{Rename, find_renames};
 use crate::tree::names::{ancestors, is_within, self_and_ancestors};
 use crate::tree::{Delta, Path};
@@ -49,9 +49,7 @@ pub fn choose_wave(sides: &Sides, policy: &MergePolicy<'_>) -> Vec<Move> {
     for of_dirs in [true, false] {
         let mut candidates = find_candidates(sides, &renames, of_dirs);
         if let Some(leads_to_ignored) = policy.leads_to_ignored {
-            let renames: Vec<&Rename> = candidates.iter().map(|it| it.rename).collect();
-            let mut verdicts = leads_to_ignored(&renames).into_iter();
-            candidates.retain(|_| verdicts.next() == Some(false));
+            drop_those_that_hide_work(&mut candidates, &sides.deltas, leads_to_ignored);
         }
         sort_candidates(&mut candidates, sides, policy);
         let moves = take_independent(&candidates, &sides.deltas, &renames);
@@ -108,6 +106,38 @@ fn find_candidates<'a>(
         }
     }
     candidates
+}
+
+/// Removes the candidates that would take something which another side has written to a path that
+/// is ignored.
+fn drop_those_that_hide_work(
+    candidates: &mut Vec<Candidate<'_>>,
+    sides: &[Delta],
+    leads_to_ignored: LeadsToIgnored<'_>,
+) {
+    let mut carried = Vec::new();
+    let mut carriers = Vec::new();
+    for &Candidate { rename, .. } in candidates.iter() {
+        for change in sides.iter().flat_map(|side| side.within(&rename.from)) {
+            if change.is_command()
+                && !change.after.is_empty()
+                && let Some(to) = change.path.rebase(&rename.from, &rename.to)
+            {
+                let from = change.path.clone();
+                let is_dir = change.after.is_dir();
+                carried.push(Rename { from, to, is_dir });
+                carriers.push(&rename.to);
+            }
+        }
+    }
+    if carried.is_empty() {
+        return;
+    }
+    let verdicts = carriers.into_iter().zip(leads_to_ignored(&carried));
+    let hiding: HashSet<&Path> = verdicts
+        .filter_map(|(to, hides)| hides.then_some(to))
+        .collect();
+    candidates.retain(|candidate| !hiding.contains(&candidate.rename.to));
 }
 
 /// Puts the outermost first, but what moves into a directory after that directory's own move. Of

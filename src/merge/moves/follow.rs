@@ -94,9 +94,9 @@ fn describe(chosen: &Move, sides: &[Delta]) -> FollowedMove {
     }
 }
 
-/// Returns the paths of `changes`, without those in a directory that is made or removed, and those
+/// Returns `changes`, without those in a directory that is made or removed, and those
 /// that only get another mtime.
-fn changed_tops(changes: &[Change]) -> Vec<Path> {
+fn changed_tops(changes: &[Change]) -> Vec<Change> {
     let mut tops = Vec::new();
     let mut last_command: Option<&Path> = None;
     for change in changes {
@@ -107,7 +107,7 @@ fn changed_tops(changes: &[Change]) -> Vec<Path> {
         if change.is_command() {
             last_command = Some(&change.path);
         }
-        tops.push(change.path.clone());
+        tops.push(change.clone());
     }
     tops
 }

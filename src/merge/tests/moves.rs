@@ -55,7 +55,8 @@ fn additions_edits_and_deletions_follow_their_directory() {
     let [only] = &moves.into_effective()[..] else {
         panic!("one move has been followed");
     };
-    assert_eq!(only.carried, ["d/a", "d/b", "d/new"].map(path));
+    let carried = Vec::from_iter(only.carried.iter().map(|change| change.path.clone()));
+    assert_eq!(carried, ["d/a", "d/b", "d/new"].map(path));
 }
 
 #[test]

@@ -13,6 +13,7 @@ use crate::replica::RecordedReplica;
 use crate::sync::content_merge::{ContentMerge, MergedContents};
 use crate::sync::error::Error;
 use crate::sync::explain::{Sides, explain};
+use crate::sync::ignored_destinations::lead_to_ignored;
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::lacking_rounds::lacking_rounds;
 use crate::sync::load_history::{ReplicaHistory, tips};
@@ -91,7 +92,7 @@ pub fn merge_rounds<'a>(
     keep_everything.followed_moves = Some(&moves);
     let mut with_found =
         result.keep_found_versions(&mut history, &source, &keep_everything, &note)?;
-    let put_back = result.give_up(give_up, &mut history, &note)?;
+    let put_back = result.give_up(give_up, &mut history, &source, &note)?;
     let MergeResult { round, steps } = result;
     if undo.is_some() && !context.options.allow_mass_delete {
         refuse_mass_undo(context, &steps, &recorded.file_counts)?;
@@ -166,8 +167,9 @@ fn merge_heads(
         settings, moves, ..
     } = *inputs;
     let content_merge = ContentMerge::new(context.roster, source.replicas, &settings.merge, moves);
-    let leads_to_ignored =
-        |renames: &[&Rename]| lead_to_ignored(renames, inputs.own_changes, source);
+    let leads_to_ignored = |carried: &[Rename]| {
+        lead_to_ignored(carried, inputs.own_changes, context.roster, source.replicas)
+    };
     let atomic_dirs = |delta: &Delta| touched_dirs(&settings.atomic, delta);
     let merge_contents =
         |path: &Path, base: &File, versions: &[&File]| content_merge.merge(path, base, versions);
@@ -208,40 +210,6 @@ fn merge_heads(
         conflicts,
         contents: content_merge.finish(),
     })
-}
-
-/// Returns, for each of `renames`, whether a replica that has just changed something in what it
-/// moves ignores the new path. That replica's work would vanish from its own folder.
-fn lead_to_ignored(
-    renames: &[&Rename],
-    own_changes: &PerReplica<Delta>,
-    source: &Source<'_, '_>,
-) -> Vec<bool> {
-    let mut verdicts = vec![false; renames.len()];
-    for (index, changes) in own_changes {
-        let mut positions = Vec::new();
-        let mut destinations = Vec::new();
-        for (position, rename) in renames.iter().enumerate() {
-            let changes_inside = changes.within(&rename.from);
-            if changes_inside.iter().any(|change| !change.after.is_empty()) {
-                positions.push(position);
-                destinations.push((rename.to.clone(), rename.is_dir));
-            }
-        }
-        if positions.is_empty() {
-            continue;
-        }
-        // A move that is not followed loses nothing, so that is the way out of any doubt.
-        let ignored = source.replicas[index].ignores(&destinations);
-        let ignored = ignored.unwrap_or_else(|error| {
-            tracing::debug!(%error, "cannot tell what a replica ignores");
-            vec![true; positions.len()]
-        });
-        for (position, is_ignored) in positions.into_iter().zip(ignored) {
-            verdicts[position] |= is_ignored;
-        }
-    }
-    verdicts
 }
 
 /// Fails if an undo's steps would delete most of some replica's files.

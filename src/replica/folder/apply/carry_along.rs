@@ -4,11 +4,10 @@
 //! this, a project would be split in two, with its `.env` and its build left under the old name.
 
 use std::collections::HashMap;
-use std::io;
 
-use crate::config::rules::Verdict;
+use crate::config::rules::{Rules, Verdict};
 use crate::replica::folder::apply::run_plan::{RunPlan, UnsyncedMove};
-use crate::replica::folder::scan::UnknownPath;
+use crate::replica::folder::scan::{ScanConfig, UnknownPath};
 use crate::tree::moves::{Rename, find_renamed_dirs};
 use crate::tree::{Path, names};
 
@@ -36,60 +35,64 @@ pub fn plan_unsynced_moves(plan: &RunPlan) -> Vec<UnsyncedMove> {
         let mut dirs = names::ancestors(&unknown.path);
         if let Some(rename) = dirs.find_map(|dir| by_old_path.get(&dir))
             && let Some(to) = unknown.path.rebase(&rename.from, &rename.to)
-            && may_move(plan, unknown, &to, &renames)
+            && can_be_renamed(plan, unknown, &to)
         {
+            let is_dir = unknown.is_dir;
             let from = unknown.path.clone();
-            moves.push(UnsyncedMove { from, to });
+            let needs_rule = plan.scan.rules.verdict(&from, is_dir) != Verdict::Synced;
+            moves.push(UnsyncedMove {
+                from,
+                to,
+                is_dir,
+                needs_rule,
+            });
         }
     }
     moves
 }
 
-/// Whether `unknown` can be renamed to `to`, and would still not be synced there.
-fn may_move(plan: &RunPlan, unknown: &UnknownPath, to: &Path, renames: &[Rename]) -> bool {
+/// Whether one rename can take `unknown` to `to`.
+fn can_be_renamed(plan: &RunPlan, unknown: &UnknownPath, to: &Path) -> bool {
     let scan = &plan.scan;
     let new_dir = to.parent().and_then(|dir| plan.steps.at(&dir));
-    let has_place = new_dir.is_some_and(|step| step.makes_dir());
-    let holds_mount = scan.has_mount_within(&unknown.path);
-    let is_on_one_volume = scan.volume_of(&unknown.path) == scan.volume_of(to) && !holds_mount;
-    if !unknown.is_harmless() || unknown.is_moved_away || !has_place || !is_on_one_volume {
-        return false;
-    }
-    if scan.rules.verdict(&unknown.path, unknown.is_dir) == Verdict::Synced {
-        // No rule is needed to keep a socket, or another replica's state, from being synced.
-        return true;
-    }
-    // A rule such as `/old/.env` does not hold under the new name. The move would publish the file.
-    let rule = scan.rules.rule(&unknown.path, unknown.is_dir);
-    let rule_goes_along = rule.is_some_and(|rule| {
-        renames.iter().any(|rename| {
-            unknown.path.rebase(&rename.from, &rename.to).as_ref() == Some(to)
-                && arrives_unchanged(plan, &rule.file, rename)
-        })
-    });
-    rule_goes_along || scan.rules.verdict(to, unknown.is_dir) != Verdict::Synced
+    unknown.is_harmless()
+        && !unknown.is_moved_away
+        && new_dir.is_some_and(|step| step.makes_dir())
+        && scan.volume_of(&unknown.path) == scan.volume_of(to)
+        && !scan.has_mount_within(&unknown.path)
 }
 
-/// Whether `file` is in the directory of `rename`, and has the same content at its new path.
-fn arrives_unchanged(plan: &RunPlan, file: &Path, rename: &Rename) -> bool {
-    let new_path = file.rebase(&rename.from, &rename.to);
-    let arrival = new_path.and_then(|path| plan.steps.at(&path));
-    match (plan.steps.at(file), arrival) {
-        (Some(removal), Some(arrival)) => removal.before.value() == arrival.after.value(),
-        _ => false,
-    }
-}
-
-/// Makes those of the planned moves whose new directory exists by now. None replaces anything.
+/// Makes the planned moves. None replaces anything. The new directories and rule files must be in
+/// place.
 ///
-/// What cannot be moved stays, and so does its directory, of which the person is then told.
+/// A rule such as `/old/.env` does not hold under the new name, where the file would be published.
+/// So that stays, like anything that cannot be moved, and the person is told that its directory does.
 pub fn carry_along(plan: &RunPlan) {
-    for UnsyncedMove { from, to } in &plan.unsynced_moves {
-        match plan.root.rename_new(from, to) {
-            Ok(()) => tracing::debug!(%from, %to, "took along what is not synced"),
-            // It has been moved already, or its new directory is yet to come.
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            Err(error) => tracing::debug!(%from, %to, %error, "cannot take it along"),
+    if plan.unsynced_moves.is_empty() {
+        return;
+    }
+    let (no_arriving_rules, has_owners) = ([], false);
+    let config = ScanConfig::load(&plan.root, &no_arriving_rules, has_owners);
+    for in_one_dir in plan
+        .unsynced_moves
+        .chunk_by(|first, second| first.to.parent() == second.to.parent())
+    {
+        let dir = in_one_dir[0].to.parent().unwrap_or_else(Path::root);
+        let rules = match &config {
+            Ok(config) => config.read_rules_of(&plan.root, &dir),
+            Err(error) => Err(error.clone()),
+        };
+        let rules = rules.unwrap_or_else(|error| {
+            tracing::debug!(%dir, %error, "cannot tell what is ignored in a new directory");
+            Rules::default()
+        });
+        for UnsyncedMove { from, to, .. } in in_one_dir.iter().filter(|unsynced| {
+            !unsynced.needs_rule || rules.verdict(&unsynced.to, unsynced.is_dir) == Verdict::Ignored
+        }) {
+            match plan.root.rename_new(from, to) {
+                Ok(()) => tracing::debug!(%from, %to, "took along what is not synced"),
+                Err(error) => tracing::debug!(%from, %to, %error, "cannot take it along"),
+            }
         }
     }
 }

@@ -91,6 +91,9 @@ pub struct AtomicDir {
 pub struct UnsyncedMove {
     pub from: Path,
     pub to: Path,
+    pub is_dir: bool,
+    /// Whether only a rule keeps it from being synced. A socket, for one, needs none.
+    pub needs_rule: bool,
 }
 
 impl Action {

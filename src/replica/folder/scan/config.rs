@@ -15,6 +15,7 @@ use crate::platform::{DirEntry, FileKind, Root, host};
 use crate::replica::ProblemKind;
 use crate::replica::folder::layout::{local_ignore_file, local_settings_file};
 use crate::tree::Path;
+use crate::tree::names::self_and_ancestors;
 
 /// The settings and the ignore rules that are known before the walk starts.
 ///
@@ -118,6 +119,19 @@ impl ScanConfig {
             gitignore,
             arriving_gitignores,
         })
+    }
+
+    /// Returns the rules in `dir`, for which it reads each `.gitignore` on the way there.
+    pub fn read_rules_of(&self, root: &Root, dir: &Path) -> Result<Rules, BadFile> {
+        let mut rules = Rules::clone(&self.root_rules);
+        let way_up: Vec<Path> = self_and_ancestors(dir).collect();
+        for dir in way_up.iter().rev() {
+            let not_listed = None;
+            if let Some(own) = self.rules_in(root, dir, not_listed, &rules)? {
+                rules = own.rules;
+            }
+        }
+        Ok(rules)
     }
 
     /// Returns the rules in `dir`, if they differ from the `parent_rules`.

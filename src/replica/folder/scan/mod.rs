@@ -22,6 +22,7 @@ mod moved_to_ignored;
 mod observations;
 mod run;
 mod scope;
+mod search_ignored;
 mod vanished;
 mod visit;
 mod walk;

@@ -3,7 +3,7 @@
 //! Nobody meant to delete it, and its one copy here is no longer synced. So its old path counts as
 //! unknown for as long as it is found there, and the other replicas keep what they have.
 
-use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 
 use crate::platform::{Root, Stat};
@@ -11,15 +11,11 @@ use crate::replica::ProblemKind;
 use crate::replica::folder::read;
 use crate::replica::folder::scan::context::UnknownPath;
 use crate::replica::folder::scan::observations::{Observations, OutdatedEntry};
+use crate::replica::folder::scan::search_ignored::{Found, Wanted, search_ignored_places};
 use crate::replica::folder::state::AgreedEntry;
-use crate::tree::names::{ancestors, is_reserved, is_within, self_and_ancestors};
+use crate::tree::names::{ancestors, is_within, self_and_ancestors};
 use crate::tree::{Entry, Path};
 
-/// The number of names after which no further directory is listed within one that is ignored. The
-/// search runs after every deletion, and an ignored directory can be huge.
-const NAMES_PER_IGNORED_DIR: usize = 2000;
-/// The same limit, for all ignored directories together.
-const NAMES_IN_ALL: usize = 50_000;
 /// The most files of a directory that are looked for, to tell whether it has moved as a whole.
 const FILES_TO_TRY: usize = 16;
 /// By how many nanoseconds the ctimes that one `rename` sets may differ.
@@ -91,15 +87,20 @@ fn find_moved_entries(root: &Root, observed: &Observations) -> BTreeMap<Path, Pa
     }
 
     absent.sort_by(|first, second| first.path.cmp(&second.path));
+    let absent_dirs = absent.iter().filter(|item| item.before.is_dir());
+    let wanted = Wanted {
+        inodes: by_inode.keys().copied().collect(),
+        dir_names: absent_dirs.map(|item| item.path.name()).collect(),
+    };
     let mut matcher = Matcher {
         root,
-        absent,
+        absent: &absent,
         tried_dirs: HashSet::new(),
     };
-    for (new_path, inode) in find_inodes(root, observed, &|inode| by_inode.contains_key(&inode)) {
-        let file = by_inode[&inode];
+    for found in search_ignored_places(root, &observed.unknown, &wanted) {
+        let file = by_inode[&found.inode];
         if !self_and_ancestors(&file.path).any(|path| moved.contains_key(&path)) {
-            moved.extend(matcher.uppermost_move(file, new_path));
+            moved.extend(matcher.uppermost_move(file, &found));
         }
     }
     let tops = moved.clone();
@@ -107,57 +108,24 @@ fn find_moved_entries(root: &Root, observed: &Observations) -> BTreeMap<Path, Pa
     moved
 }
 
-/// Returns the paths at and below the ignored ones whose inode `is_wanted`, each with that inode.
-fn find_inodes(
-    root: &Root,
-    observed: &Observations,
-    is_wanted: &dyn Fn(u64) -> bool,
-) -> Vec<(Path, u64)> {
-    let mut found = Vec::new();
-    let mut names_in_all = 0;
-    for top in &observed.unknown {
-        if let Some(inode) = top.inode.filter(|&inode| is_wanted(inode)) {
-            found.push((top.path.clone(), inode));
-        }
-        let limit = NAMES_IN_ALL.min(names_in_all + NAMES_PER_IGNORED_DIR);
-        let mut dirs = VecDeque::from_iter(top.is_dir.then(|| top.path.clone()));
-        while let Some(dir) = dirs.pop_front().filter(|_| names_in_all < limit) {
-            let listing = root.dir(&dir).and_then(|handle| handle.list());
-            let log = |error: &io::Error| tracing::debug!(%dir, %error, "cannot search it");
-            for entry in listing.inspect_err(log).unwrap_or_default() {
-                names_in_all += 1;
-                if (entry.is_dir || is_wanted(entry.inode))
-                    && !is_reserved(&entry.name)
-                    && let Ok(path) = dir.join(&entry.name)
-                {
-                    if entry.is_dir {
-                        dirs.push_back(path);
-                    } else {
-                        found.push((path, entry.inode));
-                    }
-                }
-            }
-        }
-    }
-    found
-}
-
 /// The means of telling whether absent entries are the ones that have been found elsewhere.
 struct Matcher<'a> {
     root: &'a Root,
     /// All absent entries, sorted by path.
-    absent: Vec<&'a OutdatedEntry>,
+    absent: &'a [&'a OutdatedEntry],
     /// The old and the new path of each directory that has been compared.
     tried_dirs: HashSet<(Path, Path)>,
 }
 
 impl Matcher<'_> {
-    /// Returns the old and the new path of what has taken the absent `file` to `new_path`: the file
-    /// itself, or the uppermost directory that has moved with it. It is `None` if nothing has.
-    fn uppermost_move(&mut self, file: &OutdatedEntry, new_path: Path) -> Option<(Path, Path)> {
-        let mut candidates = vec![(file.path.clone(), new_path.clone())];
-        for (old_dir, new_dir) in ancestors(&file.path).zip(ancestors(&new_path)) {
-            if file.path.rebase(&old_dir, &new_dir).as_ref() != Some(&new_path) {
+    /// Returns the old and the new path of what has taken the absent `file` to where it was `found`:
+    /// the file itself, or the uppermost directory that has moved with it. It is `None` if nothing
+    /// has.
+    fn uppermost_move(&mut self, file: &OutdatedEntry, found: &Found) -> Option<(Path, Path)> {
+        let mut candidates = vec![(file.path.clone(), found.path.clone())];
+        for (old_dir, new_dir) in ancestors(&file.path).zip(ancestors(&found.path)) {
+            let explains_move = file.path.rebase(&old_dir, &new_dir).as_ref() == Some(&found.path);
+            if !explains_move || !is_within(&new_dir, &found.ignored_top) {
                 break;
             }
             if self.tried_dirs.insert((old_dir.clone(), new_dir.clone())) {
@@ -168,19 +136,34 @@ impl Matcher<'_> {
         uppermost_first.find(|(old, new)| self.has_moved(old, new))
     }
 
+    fn position(&self, path: &Path) -> Option<usize> {
+        self.absent
+            .binary_search_by(|item| item.path.cmp(path))
+            .ok()
+    }
+
     /// Whether `old` is absent, and most of the files at or below it are at or below `new`.
     fn has_moved(&self, old: &Path, new: &Path) -> bool {
-        let Ok(start) = self.absent.binary_search_by(|item| item.path.cmp(old)) else {
+        let Some(start) = self.position(old) else {
             return false;
         };
-        // A move changes the directory that it puts something in. A file that has changed later was
-        // there before, as a hard link to one that has now been deleted.
-        let Some(receiver) = new.parent().and_then(|dir| stat_of(self.root, &dir)) else {
+        let was_hidden = self.absent[start].new.cached_stat.hidden;
+        let has_dir = old.parent().is_none_or(|dir| self.position(&dir).is_none());
+        if was_hidden && !has_dir {
+            // It was not being synced, and has gone along with its directory.
+            return false;
+        }
+        // A move changes the directory that moves, or that a file is put in. A file that has changed
+        // later was there before, as a hard link to one that has now been deleted.
+        let changed_dir = match self.absent[start].before {
+            Entry::Dir(..) => Some(new.clone()),
+            _ => new.parent(),
+        };
+        let Some(changed_dir) = changed_dir.and_then(|dir| stat_of(self.root, &dir)) else {
             return false;
         };
-        let mut latest_ctime = receiver.ctime.as_nanos().saturating_add(CTIME_TOLERANCE);
-        let was_there_last_time = self.absent[start].new.cached_stat.hidden;
-        if was_there_last_time {
+        let mut latest_ctime = changed_dir.ctime.as_nanos().saturating_add(CTIME_TOLERANCE);
+        if was_hidden {
             latest_ctime = i64::MAX;
         }
 
@@ -198,16 +181,19 @@ impl Matcher<'_> {
 
 /// Whether the file at `path` is the absent `item`, and has not changed after `latest_ctime`.
 ///
-/// An inode is soon given out again, so the mtime or else the content has to be the same too.
+/// An inode is soon given out again, so the name, the mtime or the content has to be the same too.
 fn is_same_file(root: &Root, item: &OutdatedEntry, path: &Path, latest_ctime: i64) -> bool {
     let (Entry::File(file), Some(stat)) = (&item.before, stat_of(root, path)) else {
         return false;
     };
+    if stat.inode != item.new.cached_stat.inode || stat.ctime.as_nanos() > latest_ctime {
+        return false;
+    }
+    if path.name().starts_with(item.path.name()) {
+        return true;
+    }
     let size = file.content.regular().map(|(_, size)| size);
-    if stat.inode != item.new.cached_stat.inode
-        || stat.ctime.as_nanos() > latest_ctime
-        || size.is_some_and(|size| size != stat.size)
-    {
+    if size.is_some_and(|size| size != stat.size) {
         return false;
     }
     // All empty files have the same content.

@@ -65,14 +65,10 @@ impl<'a> Executor<'a, '_> {
             self.remove_old_names()?;
         }
         self.create_new_names()?;
-        // This comes early, since the steps that a stopped run leaves no longer show the rename.
-        carry_along(plan);
         make_moves(plan, self.statuses);
         swap_atomic_dirs(plan, self.statuses, self.keeper)?;
-        if !plan.atomic_dirs.is_empty() {
-            carry_along(plan);
-        }
         self.replace_files()?;
+        carry_along(plan);
         if plan.options.order == ApplyOrder::CreateFirst {
             self.remove_old_names()?;
         }

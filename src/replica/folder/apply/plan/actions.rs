@@ -8,6 +8,7 @@ use crate::config::rules::Verdict;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan, StepDecision};
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::scan::UnknownPath;
+use crate::replica::folder::state::CachedStat;
 use crate::replica::problem::ProblemKind;
 use crate::tree::{Change, Delta, Path};
 
@@ -67,10 +68,14 @@ fn first_status(plan: &RunPlan, step: usize, new_parent: Option<&Status>) -> Sta
 }
 
 /// Returns the status of a step at or below a path that the scan has left `unknown`. No such step
-/// is ever taken.
+/// ever touches the disk.
 fn status_at_unknown_path(plan: &RunPlan, change: &Change, unknown: &UnknownPath) -> Status {
     if !unknown.is_harmless() {
         return Status::Blocked("the scan has a problem at or above its path");
+    }
+    // Nothing is there. Left owed, the removal would strike if the person moved the entry back.
+    if unknown.is_moved_away && change.after.is_empty() {
+        return Status::Done(CachedStat::default());
     }
     // Something that is not synced has the very name that a synced entry is to get.
     let needs_the_name = unknown.path == change.path

@@ -1,0 +1,191 @@
+//! What becomes of ignored files when things move, and of things that move to ignored places.
+
+use std::time::Duration;
+
+use crate::harness::{World, conformance};
+use crate::moves::PROJECT;
+
+fn ignored_files_go_along_with_a_renamed_directory() {
+    let rules = (".refluentignore", ".env\nnode_modules/");
+    let w = World::synced("A B", &[rules, ("p/f", "1"), ("p/sub/g", "2")]);
+    w.put("B/p/.env", "secret");
+    w.put("B/p/sub/node_modules/x/y", "3");
+    w.put("B/p/f", "edit");
+    w.rename("A/p", "A/q");
+    assert!(!w.sync("A B").stdout.contains("stays here"));
+    assert_eq!(w.read("B/q/.env"), "secret");
+    assert_eq!(w.read("B/q/sub/node_modules/x/y"), "3");
+    assert!(!w.exists("B/p") && !w.exists("A/q/.env"));
+}
+
+fn the_others_keep_what_is_moved_to_an_ignored_place() {
+    let rules = (".refluentignore", "build/\n*.bak");
+    for (from, to) in [("d", "d.bak"), ("d", "build/old/x"), ("d/a", "build/z")] {
+        let w = World::synced("A B", &[PROJECT, &[rules]].concat());
+        w.put("A/build/old/log", "");
+        w.rename(&format!("A/{from}"), &format!("A/{to}"));
+        let why = format!("{from}: moved to {to}, which is ignored here");
+        assert!(w.sync("A B").stdout.contains(&why), "{why}");
+        w.sync("A B");
+        w.expect_files("B", &[PROJECT, &[rules]].concat());
+        w.put("B/d/a", "edit");
+        w.sync("A B");
+        assert!(!w.exists(&format!("A/{from}")));
+
+        // Once it is not even there, this replica gets it back.
+        w.remove(&format!("A/{to}"));
+        w.sync("A B");
+        assert_eq!([w.read("A/d/a"), w.read("B/d/a")], ["edit"; 2]);
+    }
+}
+
+fn an_edit_does_not_follow_a_move_to_a_place_that_its_replica_ignores() {
+    let w = World::synced("A B", PROJECT);
+    w.put("B/.refluent/ignore", "archive");
+    w.rename("A/d", "A/archive");
+    w.put("B/d/a", "edit");
+    w.sync("A B");
+    w.expect_files("B", &[("d/a", "edit")]);
+    assert_eq!([w.read("A/d/a"), w.read("A/archive/a")], ["edit", "1"]);
+}
+
+fn a_new_file_does_not_follow_a_move_to_where_it_would_be_ignored() {
+    let rules = (".refluentignore", "/e/*.pdf");
+    let w = World::synced("A B", &[PROJECT, &[rules]].concat());
+    w.rename("A/d", "A/e");
+    w.put("B/d/thesis.pdf", "new");
+    w.put("B/d/a", "edit");
+    w.sync("A B");
+    let moved = [("e/a", "edit"), ("e/b", "2"), ("e/c", "3")];
+    w.expect_files(
+        "A B",
+        &[&moved[..], &[rules, ("d/thesis.pdf", "new")]].concat(),
+    );
+}
+
+conformance![with stores:
+    ignored_files_go_along_with_a_renamed_directory,
+    a_new_file_does_not_follow_a_move_to_where_it_would_be_ignored,
+    ; without: the_others_keep_what_is_moved_to_an_ignored_place,
+    an_edit_does_not_follow_a_move_to_a_place_that_its_replica_ignores
+];
+
+#[test]
+fn an_ignored_file_stays_behind_if_the_new_name_would_publish_it() {
+    let w = World::synced("A B", PROJECT);
+    w.put("B/.refluent/ignore", "/d/.env");
+    w.put("B/d/.env", "secret");
+    w.rename("A/d", "A/e");
+    assert!(w.sync("A B").stdout.contains("stays here"));
+    w.sync("A B");
+    assert_eq!(w.read("B/d/.env"), "secret");
+    assert!(!w.exists("A/e/.env") && !w.exists("B/e/.env"));
+}
+
+#[test]
+fn what_a_gitignore_excludes_goes_along_with_it() {
+    let setting = (".refluent.toml", "gitignore = true");
+    let w = World::synced("A B", &[setting, ("p/.gitignore", "/out"), ("p/f", "1")]);
+    w.put("B/p/out/built", "2");
+    w.rename("A/p", "A/q");
+    w.sync("A B");
+    w.sync("A B");
+    assert_eq!(w.read("B/q/out/built"), "2");
+    assert!(!w.exists("B/p") && !w.exists("A/q/out"));
+}
+
+#[test]
+fn a_file_that_was_moved_out_of_a_deleted_directory_to_an_ignored_place_is_kept() {
+    let w = World::synced("A B", PROJECT);
+    w.put("A/.refluent/ignore", "*.bak");
+    w.rename("A/d/a", "A/a.bak");
+    w.remove("A/d");
+    w.sync("A B");
+    w.expect_files("B", &[("d/a", "1")]);
+}
+
+#[test]
+fn a_deletion_spreads_although_an_ignored_file_has_the_same_inode_or_content() {
+    let w = World::synced("A B", PROJECT);
+    w.put("A/.refluent/ignore", "cache/");
+    w.put("A/cache/copy", "2");
+    std::fs::hard_link(w.path("A/d/a"), w.path("A/cache/link")).unwrap();
+    w.sync("A B");
+    // The link must be clearly older than the deletion.
+    std::thread::sleep(Duration::from_millis(100));
+    w.remove("A/d/a");
+    w.remove("A/d/b");
+    w.sync("A B");
+    w.expect_files("B", &[("d/c", "3")]);
+}
+
+#[test]
+fn the_rules_that_arrive_with_a_rename_decide_whether_an_ignored_file_goes_along() {
+    let setting = (".refluent.toml", "gitignore = true");
+    let cases = [
+        (
+            ("d/.gitignore", ".env"),
+            ("q/e/.gitignore", ".env\nmore"),
+            "q/e",
+        ),
+        (
+            (".refluentignore", "/d/.env"),
+            (".refluentignore", "/q/e/.env"),
+            "q/e",
+        ),
+        ((".gitignore", ".env"), ("q/.gitignore", "!.env"), "d"),
+    ];
+    for (old_rules, (new_file, new_text), expected_dir) in cases {
+        let w = World::synced("A B", &[PROJECT, &[setting, old_rules]].concat());
+        w.put("B/d/.env", "secret");
+        w.put("A/q", "/");
+        w.rename("A/d", "A/q/e");
+        w.put(&format!("A/{new_file}"), new_text);
+        w.sync("A B");
+        w.sync("A B");
+        assert_eq!(w.read(&format!("B/{expected_dir}/.env")), "secret");
+        assert!(
+            !w.exists("A/d/.env") && !w.exists("A/q/e/.env"),
+            "{new_file}"
+        );
+    }
+}
+
+#[test]
+fn what_is_moved_back_from_an_ignored_place_stays_although_the_others_have_deleted_it() {
+    let w = World::synced("A B", PROJECT);
+    w.put("A/.refluent/ignore", "trash");
+    w.rename("A/d", "A/trash");
+    w.sync("A B");
+    w.remove("B/d");
+    w.sync("--allow-mass-delete A B");
+    w.rename("A/trash", "A/d");
+    w.sync("A B");
+    w.expect_files("A B", PROJECT);
+}
+
+#[test]
+fn a_move_to_an_ignored_place_is_noticed_after_an_edit_and_among_many_ignored_files() {
+    let w = World::synced("A B", &[PROJECT, &[("f", "4")]].concat());
+    w.put("A/.refluent/ignore", "attic");
+    for number in 0..2100 {
+        w.put(&format!("A/attic/{number}"), "");
+    }
+    std::fs::write(w.path("A/f"), "edited in place").unwrap();
+    w.rename("A/f", "A/attic/f");
+    w.rename("A/d", "A/attic/d");
+    w.sync("A B");
+    w.expect_files("B", &[PROJECT, &[("f", "4")]].concat());
+}
+
+#[test]
+fn a_directory_with_a_file_that_is_no_longer_synced_is_renamed_like_any_other() {
+    let w = World::synced("A B", &[PROJECT, &[("d/x.log", "4")]].concat());
+    w.put("A/.refluentignore", "*.log");
+    w.sync("A B");
+    w.rename("B/d", "B/e");
+    assert!(!w.sync("A B").stdout.contains("ignored here"));
+    w.sync("A B");
+    assert_eq!(w.converged("A B").len(), 6);
+    assert_eq!(w.read("A/e/x.log"), "4");
+}
