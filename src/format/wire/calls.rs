@@ -84,7 +84,7 @@ pub struct WireScanResult {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WireRecording {
     /// The round that holds the changes, unless they only did what was owed.
-    pub round: Option<RoundV2>,
+    pub round: Option<Box<RoundV2>>,
     /// The steps that the replica owes from then on.
     pub owed: DeltaV1,
 }

@@ -88,7 +88,7 @@ pub fn calls() -> Vec<AgentCall> {
             since: hash(4),
         }),
         AgentCall::Record(WireRecording {
-            round: Some(round().into()),
+            round: Some(Box::new(round().into())),
             owed: delta(),
         }),
         AgentCall::Ignores {

@@ -44,6 +44,9 @@ pub fn settle_two_names_twice(scenario: &mut Scenario) {
         scenario.diary.note(line);
         sync_and_record_discards(scenario, folders, &options);
     };
+    if scenario.editor.choose_dir(first).is_none() {
+        scenario.editor.fill(first);
+    }
     sync(scenario, &folders[..4], false);
     let Some(dir) = scenario.editor.choose_dir(first) else {
         return;

@@ -57,9 +57,9 @@ fn give_something_up(scenario: &mut Scenario) {
 fn drift_apart(scenario: &mut Scenario) {
     let has_many_writers = scenario.only_writer.is_none();
     match scenario.rng.u8(..12) {
-        0 if has_many_writers => settle_two_names_twice(scenario),
-        1..=3 if has_many_writers => back_up_or_restore(scenario),
-        4..=6 => collect_folder(scenario),
+        0 | 1 if has_many_writers => settle_two_names_twice(scenario),
+        2..=5 if has_many_writers => back_up_or_restore(scenario),
+        6 | 7 => collect_folder(scenario),
         _ => split_or_rejoin(scenario),
     }
 }

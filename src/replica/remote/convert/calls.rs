@@ -137,7 +137,7 @@ impl TryFrom<WireScanResult> for ScanResult {
 impl From<Recording> for WireRecording {
     fn from(recording: Recording) -> Self {
         Self {
-            round: recording.round.map(RoundV2::from),
+            round: recording.round.map(|round| Box::new(RoundV2::from(round))),
             owed: recording.owed.into(),
         }
     }
@@ -146,7 +146,7 @@ impl From<Recording> for WireRecording {
 impl From<WireRecording> for Recording {
     fn from(record: WireRecording) -> Self {
         Self {
-            round: record.round.map(Round::from),
+            round: record.round.map(|round| Round::from(*round)),
             owed: record.owed.into(),
         }
     }
