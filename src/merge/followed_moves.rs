@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::tree::{Change, Path, names};
+use crate::tree::{Change, Delta, Path, names};
 
 /// A move that one side made, and that a merge has made in the other sides too.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -55,6 +55,15 @@ impl FollowedMoves {
     pub fn append(&mut self, later: Self) {
         for followed in later.moves {
             self.push(followed);
+        }
+    }
+
+    /// Forgets the changes that were carried to the paths of `undoing`, which takes them back.
+    pub fn forget_carried(&mut self, undoing: &Delta) {
+        for followed in &mut self.moves {
+            let mut carried = std::mem::take(&mut followed.carried);
+            carried.retain(|change| undoing.at(&followed.new_path_of(&change.path)).is_none());
+            followed.carried = carried;
         }
     }
 

@@ -62,6 +62,9 @@ impl MergeResult {
             if found.revivals.is_empty() {
                 continue;
             }
+            if let Some(moves) = policy.followed_moves {
+                moves.borrow_mut().forget_carried(&found.revivals);
+            }
             let tree = self.round.into();
             let mut read_result =
                 |paths: &[Path], deep: bool| history.look_up(source, &tree, paths, deep);

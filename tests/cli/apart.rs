@@ -209,7 +209,7 @@ fn given_up_twins_are_both_found_in_a_renamed_directory() {
     w.sync("A G");
     w.sync("--give-up-missing G B");
     w.rename("A/d", "A/e");
-    w.sync("A B");
+    assert!(!w.sync("A B").stdout.contains("deleted"));
     let expected = [("e/one", "1"), ("e/x.iso", "twin"), ("e/y.iso", "twin")];
     w.expect_files("A B", &expected);
 }

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use crate::harness::{World, conformance};
+use crate::harness::{World, conformance, wait_for};
 use crate::moves::PROJECT;
+use crate::watching::Watch;
 
 fn ignored_files_go_along_with_a_renamed_directory() {
     let rules = (".refluentignore", ".env\nnode_modules/");
@@ -188,4 +189,21 @@ fn a_directory_with_a_file_that_is_no_longer_synced_is_renamed_like_any_other() 
     w.sync("A B");
     assert_eq!(w.converged("A B").len(), 6);
     assert_eq!(w.read("A/e/x.log"), "4");
+}
+
+#[test]
+fn a_watcher_takes_ignored_files_along_and_spares_what_is_moved_to_an_ignored_place() {
+    let rules = (".refluentignore", ".env\nattic/");
+    let w = World::synced("A B", &[PROJECT, &[rules]].concat());
+    w.put("A/attic", "/");
+    w.put("B/d/.env", "secret");
+    let watch = Watch::start(&w, "A B");
+    w.rename("A/d", "A/e");
+    wait_for("the rename", || w.exists("B/e/.env") && !w.exists("B/d"));
+
+    w.rename("A/e/a", "A/attic/a");
+    watch.says("which is ignored here");
+    watch.carry("A/later", "4", "B");
+    assert_eq!(w.read("B/e/a"), "1");
+    assert!(!w.exists("A/e/.env"));
 }
