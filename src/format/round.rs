@@ -46,6 +46,8 @@ impl From<RoundV1> for RoundV2 {
 pub struct WritersV1 {
     /// The distinct sets of writers. They are numbered from 1.
     pub sets: Vec<Vec<WriterV1>>,
+    /// Whether the round itself, where it is a writer without being listed, has joined.
+    pub is_joining: bool,
     /// The sets at the paths of the round's changes, in their order. The list may end early.
     pub at_changes: Vec<SetNumbersV1>,
     /// The sets at paths that the round does not change.
@@ -58,7 +60,7 @@ pub enum WriterV1 {
     Wrote([u8; 8]),
     MayHaveWritten([u8; 8]),
     Carried { round: [u8; 8], cause: [u8; 8] },
-    Kept([u8; 8]),
+    Joined([u8; 8]),
 }
 
 /// The writers at one path, as numbers of [`WritersV1::sets`]. With 0, none are listed.

@@ -13,9 +13,10 @@ pub fn with_everything(core: RoundV1) -> RoundV2 {
     };
     let writers = WritersV1 {
         sets: vec![
-            vec![WriterV1::Wrote([0x60; 8]), WriterV1::Kept([0x65; 8])],
+            vec![WriterV1::Wrote([0x60; 8]), WriterV1::Joined([0x65; 8])],
             vec![WriterV1::MayHaveWritten([0x61; 8]), carrier],
         ],
+        is_joining: true,
         at_changes: vec![SetNumbersV1 {
             content: 1,
             metadata: 2,

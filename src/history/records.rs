@@ -5,6 +5,7 @@ use crate::format::delta::DeltaV1;
 use crate::format::entry::HashV1;
 use crate::format::round::{
     AuthorV1, CheckpointV1, GiveUpV1, LineageV1, NoteV1, RoundParentsV1, RoundV1, RoundV2,
+    WritersV1,
 };
 use crate::history::give_up::{GiveUp, GiveUps};
 use crate::history::graph::Lineage;
@@ -58,10 +59,13 @@ impl From<&Round> for RoundV2 {
             round: Some(give_up.round).filter(|&id| id != round.id().short()),
             versions: DeltaV1(give_up.versions.clone()),
         };
-        let writers = body.writers.as_ref();
+        let writers = body.writers.as_ref().map(|listed| WritersV1 {
+            is_joining: body.is_joining,
+            ..writers_to_record(listed, &body.delta)
+        });
         Self {
             core: RoundV1::from(round),
-            writers: writers.map(|listed| writers_to_record(listed, &body.delta)),
+            writers,
             lost: body.give_ups.lost.iter().map(give_up_to_record).collect(),
             found: body.give_ups.found.iter().map(give_up_to_record).collect(),
         }
@@ -89,6 +93,7 @@ impl From<RoundV2> for Round {
             replaced: checkpoint.replaced.into(),
         });
         let delta = core.delta.0;
+        let is_joining = record.writers.as_ref().is_some_and(|it| it.is_joining);
         let writers = record
             .writers
             .map(|writers| writers_from_record(writers, &delta).into());
@@ -99,6 +104,7 @@ impl From<RoundV2> for Round {
             note: core.note.into(),
             checkpoint,
             writers,
+            is_joining,
             give_ups: GiveUps::default(),
         });
 

@@ -38,6 +38,8 @@ pub(super) struct RoundBody {
     /// The writers at the paths where they are not what `delta` suggests, sorted by path. It is
     /// `None` for a merge or a checkpoint of format 1, which did not record them.
     pub writers: Option<Arc<[PathWriters]>>,
+    /// Whether it holds what a replica had when it joined.
+    pub is_joining: bool,
     pub give_ups: GiveUps,
 }
 
@@ -116,6 +118,7 @@ impl Round {
             note,
             checkpoint: None,
             writers: Some(Arc::default()),
+            is_joining: false,
             give_ups: GiveUps::default(),
         })
     }
@@ -160,6 +163,7 @@ impl Round {
                 replaced: replaced.into(),
             }),
             writers: Some(Arc::default()),
+            is_joining: false,
             give_ups: GiveUps::default(),
         })
     }
@@ -167,6 +171,12 @@ impl Round {
     /// Returns the round with these [listed writers](Round::listed_writers). Its id stays the same.
     pub fn with_writers(mut self, writers: Vec<PathWriters>) -> Self {
         self.body.writers = Some(writers.into());
+        self
+    }
+
+    /// Returns the round as the first of a replica, which holds what that had when it joined.
+    pub fn joining(mut self) -> Self {
+        self.body.is_joining = true;
         self
     }
 
@@ -213,6 +223,7 @@ impl Round {
     /// Returns the round as the writer of what it changes.
     pub fn as_writer(&self) -> Writer {
         let role = match self.body.writers {
+            Some(_) if self.body.is_joining => WriterRole::Joined,
             Some(_) => WriterRole::Wrote,
             None => WriterRole::MayHaveWritten,
         };

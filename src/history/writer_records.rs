@@ -90,7 +90,7 @@ impl From<Writer> for WriterV1 {
     fn from(Writer { round, role }: Writer) -> Self {
         match role {
             WriterRole::Wrote => Self::Wrote(round),
-            WriterRole::Kept => Self::Kept(round),
+            WriterRole::Joined => Self::Joined(round),
             WriterRole::MayHaveWritten => Self::MayHaveWritten(round),
             WriterRole::Carried { cause } => Self::Carried { round, cause },
         }
@@ -101,7 +101,7 @@ impl From<WriterV1> for Writer {
     fn from(record: WriterV1) -> Self {
         let (round, role) = match record {
             WriterV1::Wrote(round) => (round, WriterRole::Wrote),
-            WriterV1::Kept(round) => (round, WriterRole::Kept),
+            WriterV1::Joined(round) => (round, WriterRole::Joined),
             WriterV1::MayHaveWritten(round) => (round, WriterRole::MayHaveWritten),
             WriterV1::Carried { round, cause } => (round, WriterRole::Carried { cause }),
         };

@@ -22,8 +22,8 @@ pub struct Writer {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum WriterRole {
     Wrote,
-    /// The round is a merge that left the version here, and removed it from another path.
-    Kept,
+    /// The round holds what a replica had when it joined.
+    Joined,
     /// The round is a merge or a checkpoint of format 1, which does not tell who wrote the entry.
     /// It was that round, or one of its ancestors.
     MayHaveWritten,

@@ -39,7 +39,7 @@ pub struct GcView {
     pub versions: u64,
     /// The space that was freed, in bytes.
     pub bytes: u64,
-    /// The number of rounds that a checkpoint replaced.
+    /// The number of rounds that were folded away.
     pub rounds: u64,
     /// The bytes in a store's objects that are marked for a later collection to delete. The output
     /// calls such objects *condemned*.

@@ -227,4 +227,16 @@ fn a_filled_folder_that_joins_undoes_nothing_that_an_absent_replica_has_done() {
     w.expect("A B C", &[("back", "3"), ("edited", "new")]);
 }
 
+#[test]
+fn a_move_stands_although_another_replica_made_and_deleted_a_copy_at_the_same_path() {
+    let w = World::synced("A B C", START);
+    w.put("A/copy", "3");
+    w.sync("A B");
+    w.remove("B/copy");
+    w.rename("C/back", "C/copy");
+    w.sync("A C");
+    w.sync("A B C");
+    w.expect("A B C", &[("copy", "3"), ("edited", "2"), ("gone", "1")]);
+}
+
 conformance![two_sites_that_have_each_folded_their_history_merge_exactly];

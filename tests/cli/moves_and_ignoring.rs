@@ -207,3 +207,35 @@ fn a_watcher_takes_ignored_files_along_and_spares_what_is_moved_to_an_ignored_pl
     assert_eq!(w.read("B/e/a"), "1");
     assert!(!w.exists("A/e/.env"));
 }
+
+#[test]
+fn a_gitignore_stays_as_long_as_a_file_that_it_excludes_is_left_behind() {
+    let changes: [fn(&World); 3] = [
+        |w| w.remove("A/d"),
+        |w| {
+            w.rename("A/d", "A/e");
+            w.put("A/e/.gitignore", "other");
+        },
+        |w| {
+            w.rename("A/d", "A/e");
+            w.put("A/d/new", "4");
+        },
+    ];
+    let rules = [
+        (".refluent.toml", "gitignore = true"),
+        ("d/.gitignore", ".env"),
+    ];
+    for change in changes {
+        let w = World::synced("A B", &[PROJECT, &rules].concat());
+        w.put("B/d/.env", "secret");
+        change(&w);
+        w.sync("A B");
+        w.sync("A B");
+        assert_eq!(w.read("B/d/.env"), "secret");
+        assert!(!w.exists("A/d/.env") && !w.exists("A/e/.env"));
+
+        w.remove("B/d/.env");
+        w.sync("A B");
+        assert!(!w.exists("B/d/.gitignore"));
+    }
+}

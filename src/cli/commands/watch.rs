@@ -131,7 +131,7 @@ fn print_result(report: &SyncReport, update: &WatchUpdate, env: &Env, output: &m
     }
 }
 
-/// Returns a phrase for each replica that changed, for each move and conflict, and for the `transition`.
+/// Returns a phrase for each replica that changed, each move and conflict, and the `transition`.
 fn describe(report: &SyncReport, transition: Option<Transition>) -> Vec<String> {
     let labels = sync_summary::labels(report);
     let mut phrases = Vec::new();

@@ -1,8 +1,9 @@
 //! Heads and segments as they are stored. These types are frozen: changing or reordering a field or
 //! a variant would make existing stores unreadable.
 //!
-//! A head is the same in objects of versions 1 and 2, and a segment differs in its rounds. The fields are explained on the types of the same
-//! names, without `V1`, in `replica/store/`, whose `records.rs` converts them.
+//! A head is the same in objects of versions 1 and 2, and a segment differs in its rounds. The
+//! fields are explained on the types of the same names, without `V1`, in `replica/store/`, whose
+//! `records.rs` converts them.
 
 use serde::{Deserialize, Serialize};
 

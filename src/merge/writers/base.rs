@@ -1,6 +1,6 @@
 //! The base of a merge of two parties.
 //!
-//! An entry is *known* if one party holds it, and the other has seen it written. The base has
+//! An entry is *known* if one party holds it, and the other has seen all its writers. The base has
 //! the known entries, and whatever else a party has is its own change. A common ancestor only fills
 //! in the old entry at a path that both have changed, for the sake of modes, text merges and moves.
 
@@ -91,7 +91,7 @@ impl BaseFinder<'_> {
         Choice::Tentative(old.cloned().unwrap_or(Entry::Empty))
     }
 
-    /// Whether `party` holds something, and the other party has seen it written.
+    /// Whether `party` holds something, and the other party has seen all that wrote it.
     fn is_known(&self, at: &AtPath<'_>, party: usize) -> bool {
         let holding = &at.holdings[party];
         if holding.entry.is_empty() {
@@ -100,10 +100,9 @@ impl BaseFinder<'_> {
         let writers = holding.new_writers(Aspect::Content);
         let mut news = writers.to_vec();
         news.retain(|writer| !self.is_accounted_for(at, party, writer));
-        // If people wrote the same thing here independently, as when a filled folder joins, then to
-        // have seen one of them do so is to have seen it. That is not so for what a merge did.
+        // A replica that joins with a file which the others have already adds nothing to it.
         let is_only_repeated = news.len() < writers.len()
-            && news.iter().all(|writer| writer.role == WriterRole::Wrote);
+            && news.iter().all(|writer| writer.role == WriterRole::Joined);
         news.is_empty() || is_only_repeated
     }
 
@@ -116,7 +115,7 @@ impl BaseFinder<'_> {
             return true;
         }
         match writer.role {
-            WriterRole::Wrote | WriterRole::Kept => false,
+            WriterRole::Wrote | WriterRole::Joined => false,
             WriterRole::MayHaveWritten => self
                 .in_ancestor(at)
                 .is_some_and(|old| old.value() == entry.value()),

@@ -124,9 +124,9 @@ impl<'a> ResultWriters<'a> {
             let writers = if item.is_new_here && is_displaced {
                 self.carriers(item, content)
             } else if item.is_new_here {
-                vec![self.as_keeper()]
+                vec![self.own]
             } else if is_displaced && !placed_anew.contains(content) {
-                [content_writers(&item.writers), &[self.as_keeper()]].concat()
+                [content_writers(&item.writers), &[self.own]].concat()
             } else {
                 continue;
             };
@@ -180,12 +180,12 @@ impl<'a> ResultWriters<'a> {
             match self.position(&copy.path) {
                 Ok(position) => {
                     let earlier = content_writers(&self.items[position].writers);
-                    let writers = [earlier, &[self.as_keeper()]].concat();
+                    let writers = [earlier, &[self.own]].concat();
                     self.items[position].writers.content = Some(self.share(writers));
                 }
                 Err(_) => untouched.push(PathWriters {
                     path: copy.path.clone(),
-                    content: Some(self.share(vec![self.as_keeper()])),
+                    content: Some(self.share(vec![self.own])),
                     metadata: None,
                 }),
             }
@@ -194,14 +194,6 @@ impl<'a> ResultWriters<'a> {
         all.append(&mut untouched);
         all.sort_by(|first, second| first.path.cmp(&second.path));
         all
-    }
-
-    /// Returns the merge as the writer of a version that may be nowhere else because of it.
-    fn as_keeper(&self) -> Writer {
-        Writer {
-            round: self.own.round,
-            role: WriterRole::Kept,
-        }
     }
 
     fn position(&self, path: &Path) -> Result<usize, usize> {

@@ -213,7 +213,7 @@ fn add_whole_content(upload: &Upload, mut bytes: &[u8]) {
 /// Returns the profile of a store at `head`.
 ///
 /// It lists no peers. Thousands of machines may use one store, and history need not be preserved
-/// for their sake: one that has fallen behind a checkpoint uploads its own history again.
+/// for their sake: one that has fallen behind a checkpoint uploads what the store lacks.
 fn profile_of(id: ReplicaId, head: &Head) -> Profile {
     Profile {
         id,

@@ -159,7 +159,10 @@ fn record_one<'a>(
             found_on: Some(profile.id.0),
             time: env.now(),
         };
-        let new_round = Round::new(vec![profile.at], Some(salt), own.delta, note);
+        let mut new_round = Round::new(vec![profile.at], Some(salt), own.delta, note);
+        if profile.origins.contains(&profile.at) {
+            new_round = new_round.joining();
+        }
         tracing::debug!(round = %new_round.id(), "recording changes");
         round = Some(new_round);
     }

@@ -29,6 +29,7 @@ mod copy;
 mod displace;
 mod execute;
 mod expected;
+mod guarding_rules;
 mod kept;
 mod kept_dirs;
 mod outcome;

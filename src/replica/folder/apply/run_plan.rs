@@ -37,6 +37,8 @@ pub struct RunPlan {
     pub atomic_dirs: Vec<AtomicDir>,
     /// What goes along with renamed directories although it is not synced, sorted by its old path.
     pub unsynced_moves: Vec<UnsyncedMove>,
+    /// The `.gitignore` files that may go only after what they exclude, in the order of their steps.
+    pub guarding_rules: Vec<GuardingRules>,
     /// The directories that are writable only for the length of the run, sorted by path.
     pub unlocked: Vec<UnlockedDir>,
     /// Whether no step can be taken, so that there is nothing to flush or to journal.
@@ -94,6 +96,12 @@ pub struct UnsyncedMove {
     pub is_dir: bool,
     /// Whether only a rule keeps it from being synced. A socket, for one, needs none.
     pub needs_rule: bool,
+}
+
+/// The removal of a `.gitignore` that excludes something on this disk.
+pub struct GuardingRules {
+    pub step: usize,
+    pub excluded: Vec<Path>,
 }
 
 impl Action {
@@ -173,10 +181,20 @@ impl RunPlan {
 
     /// Whether `dir` holds a mount point, or something that is not synced and does not move out.
     pub fn leaves_something_in(&self, dir: &Path) -> bool {
-        let moves = &self.unsynced_moves;
-        let moves_out = |path: &Path| moves.binary_search_by(|it| it.from.cmp(path)).is_ok();
         let mut unknown = self.scan.unknown_within(dir).iter();
-        unknown.any(|unknown| !moves_out(&unknown.path)) || self.scan.has_mount_within(dir)
+        unknown.any(|unknown| !self.takes_along(&unknown.path)) || self.scan.has_mount_within(dir)
+    }
+
+    /// Whether `path`, which is not synced, is to go along with its directory.
+    pub fn takes_along(&self, path: &Path) -> bool {
+        let moves = &self.unsynced_moves;
+        moves.binary_search_by(|it| it.from.cmp(path)).is_ok()
+    }
+
+    /// Whether `step` is one of the [`RunPlan::guarding_rules`].
+    pub fn removes_guarding_rules(&self, step: usize) -> bool {
+        let guarding = &self.guarding_rules;
+        guarding.binary_search_by_key(&step, |it| it.step).is_ok()
     }
 
     /// Returns the cached stat of what `step` expects to find, or the default if that is nothing.

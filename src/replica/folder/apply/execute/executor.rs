@@ -17,6 +17,7 @@ use crate::replica::folder::apply::displace::{
 use crate::replica::folder::apply::execute::in_place::{finish_in_place, restrict_dirs};
 use crate::replica::folder::apply::execute::moves::make_moves;
 use crate::replica::folder::apply::execute::remove_dir::remove_dir;
+use crate::replica::folder::apply::guarding_rules::{is_still_there, keep_guarding_rules};
 use crate::replica::folder::apply::kept::VersionKeeper;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
@@ -145,6 +146,7 @@ impl<'a> Executor<'a, '_> {
     /// It works from the bottom up, so that a directory is empty when its turn comes.
     fn remove_old_names(&mut self) -> io::Result<()> {
         let plan = self.plan;
+        keep_guarding_rules(plan, self.statuses, |path| is_still_there(plan, path));
         let mut occupied = OccupiedDirs::default();
         for step in plan.all_steps().rev() {
             let before = &plan.steps[step].before;

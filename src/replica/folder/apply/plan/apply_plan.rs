@@ -8,6 +8,7 @@ use crate::replica::calls::{ApplyOptions, ApplyOrder, ApplyResult};
 use crate::replica::error::Error;
 use crate::replica::folder::apply::atomic::find_atomic_dirs;
 use crate::replica::folder::apply::carry_along::plan_unsynced_moves;
+use crate::replica::folder::apply::guarding_rules::{find_guarding_rules, keep_guarding_rules};
 use crate::replica::folder::apply::outcome::result_of;
 use crate::replica::folder::apply::plan::actions::{choose_actions, skip_dirs_that_would_be_empty};
 use crate::replica::folder::apply::plan::links::plan_hard_links;
@@ -54,6 +55,7 @@ impl ApplyPlan {
             places: BTreeMap::new(),
             atomic_dirs: Vec::new(),
             unsynced_moves: Vec::new(),
+            guarding_rules: Vec::new(),
             unlocked: Vec::new(),
             is_idle: false,
         };
@@ -64,10 +66,11 @@ impl ApplyPlan {
 
         // Each of these refines what the ones before it have decided.
         find_atomic_dirs(&mut plan, &mut statuses, state)?;
+        plan.unsynced_moves = plan_unsynced_moves(&plan);
+        plan.guarding_rules = find_guarding_rules(&plan);
         if options.order == ApplyOrder::CreateFirst {
             plan_moves(&mut plan, &statuses);
         }
-        plan.unsynced_moves = plan_unsynced_moves(&plan);
         plan_hard_links(&mut plan, &statuses);
         choose_places(&mut plan, &mut statuses);
 
@@ -98,6 +101,7 @@ impl ApplyPlan {
     /// Returns the result that the run would have if nothing went wrong.
     pub fn dry_run(self) -> ApplyResult {
         let Self { plan, mut statuses } = self;
+        keep_guarding_rules(&plan, &mut statuses, |path| !plan.takes_along(path));
         for (step, change) in plan.steps.iter().enumerate() {
             if !statuses.is_waiting(step) {
                 continue;

@@ -45,7 +45,9 @@ struct RenameRules<'a> {
 
 impl MoveRules for RenameRules<'_> {
     fn may_leave(&self, step: usize) -> bool {
-        self.plan.action(step) == Action::Remove && self.statuses.is_waiting(step)
+        self.plan.action(step) == Action::Remove
+            && self.statuses.is_waiting(step)
+            && !self.plan.removes_guarding_rules(step)
     }
 
     /// The name must be free, and not below a directory that replaces a file, as such a directory

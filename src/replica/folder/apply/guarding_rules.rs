@@ -1,0 +1,76 @@
+//! Keeping a `.gitignore` for as long as files that it excludes are left beside it.
+//!
+//! When a directory is deleted or moved elsewhere, its `.gitignore` goes too. An ignored file that
+//! stayed behind here would then be synced, although nobody meant to change any rule.
+
+use std::collections::HashSet;
+
+use crate::config::rules::GIT_IGNORE_FILE;
+use crate::platform::error::is_path_gone;
+use crate::replica::folder::apply::run_plan::{GuardingRules, RunPlan};
+use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::tree::{Content, Path};
+
+/// Returns the steps that remove a `.gitignore` along with its directory, or move it, while it
+/// excludes something. To delete only that file is to change the rules, so that is not among them.
+pub fn find_guarding_rules(plan: &RunPlan) -> Vec<GuardingRules> {
+    let is_gitignore = |step: &usize| plan.steps[*step].path.name() == GIT_IGNORE_FILE.as_bytes();
+    let (removals, arrivals): (Vec<usize>, Vec<usize>) = plan
+        .all_steps()
+        .filter(is_gitignore)
+        .partition(|&step| plan.steps[step].after.is_empty());
+    let arriving = arrivals
+        .iter()
+        .map(|&step| plan.steps[step].after.content());
+    let arriving: HashSet<Option<&Content>> = arriving.collect();
+
+    let mut guarding = Vec::new();
+    for step in removals {
+        let removal = &plan.steps[step];
+        let goes_with_its_dir = plan.parent(step).is_some();
+        let has_moved = arriving.contains(&removal.before.content());
+        let was_kept_before = plan.was_owed.at(&removal.path).is_some();
+        if plan.is_in_atomic_dir(step) || !(goes_with_its_dir || has_moved || was_kept_before) {
+            continue;
+        }
+        let excluded = paths_excluded_by(plan, &removal.path);
+        if !excluded.is_empty() {
+            guarding.push(GuardingRules { step, excluded });
+        }
+    }
+    guarding
+}
+
+/// Returns the paths that the scan has passed over because of the rules in `file`.
+fn paths_excluded_by(plan: &RunPlan, file: &Path) -> Vec<Path> {
+    let dir = file.parent().unwrap_or_else(Path::root);
+    let mut excluded = Vec::new();
+    for unknown in plan.scan.unknown_within(&dir) {
+        let rule = plan.scan.rules.rule(&unknown.path, unknown.is_dir);
+        if rule.is_some_and(|rule| rule.file == *file) {
+            excluded.push(unknown.path.clone());
+        }
+    }
+    excluded
+}
+
+/// Skips the removal of each `.gitignore` that excludes a path which `stays`.
+pub fn keep_guarding_rules(plan: &RunPlan, statuses: &mut Statuses, stays: impl Fn(&Path) -> bool) {
+    for GuardingRules { step, excluded } in &plan.guarding_rules {
+        if statuses.is_waiting(*step) && excluded.iter().any(&stays) {
+            statuses.set(*step, Status::Skipped("files that it excludes stay here"));
+        }
+    }
+}
+
+/// Whether something is at `path`, or may be.
+pub fn is_still_there(plan: &RunPlan, path: &Path) -> bool {
+    match plan.root.stat(path) {
+        Ok(_) => true,
+        Err(error) if is_path_gone(&error) => false,
+        Err(error) => {
+            tracing::debug!(%path, %error, "cannot tell whether an ignored path is still there");
+            true
+        }
+    }
+}
