@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use crate::sandbox::ReplicaName;
-use crate::trees::Version;
+use crate::trees::{Tree, Version};
 
 /// The positions of some changes in [`Deletions::changes`].
 type Knowledge = BTreeSet<usize>;
@@ -22,6 +22,11 @@ pub struct Deletions {
     unsettled: BTreeSet<ReplicaName>,
     /// The versions whose only name a person has removed, each with the change that did so.
     deleted: BTreeMap<Version, usize>,
+    /// The versions that have moved in a folder with ignore rules. If they were ignored there, they
+    /// are new files at their new paths.
+    moved_unseen: BTreeSet<Version>,
+    /// What each folder held when it was last looked at.
+    last_trees: BTreeMap<ReplicaName, Tree>,
     /// Whether directories named `a` are atomic, so that any change in one bears on all of it.
     pub has_atomic_dirs: bool,
 }
@@ -57,6 +62,21 @@ impl Deletions {
         self.record_change(folder, everywhere, &[]);
     }
 
+    /// Records what a folder holds now, and whether it `has_ignore_rules`.
+    pub fn record_tree(&mut self, folder: ReplicaName, tree: Tree, has_ignore_rules: bool) {
+        let last_tree = self.last_trees.entry(folder).or_default();
+        for (path, node) in &last_tree.nodes {
+            if let Some(version) = &node.version
+                && has_ignore_rules
+                && !tree.nodes.contains_key(path)
+                && tree.count_names(version) > 0
+            {
+                self.moved_unseen.insert(version.clone());
+            }
+        }
+        *last_tree = tree;
+    }
+
     /// Records that a replica may no longer know what it did.
     pub fn forget_knowledge(&mut self, replica: ReplicaName) {
         self.known.remove(replica);
@@ -84,6 +104,9 @@ impl Deletions {
         let Some(&deletion) = self.deleted.get(version) else {
             return false;
         };
+        if self.moved_unseen.contains(version) {
+            return false;
+        }
         let mut others = self.changes.iter().enumerate();
         !others.any(|(position, change)| {
             let is_concurrent = position != deletion

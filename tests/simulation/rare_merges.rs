@@ -183,3 +183,51 @@ fn an_undo_that_skips_a_file_leaves_the_directory_that_holds_it() {
         assert_eq!(tree.outline(), "d=dir d/f=only on c stays=stays");
     });
 }
+
+/// To choose a name is a change, so it is concurrent with a deletion that it does not know of.
+#[test]
+fn a_file_that_one_group_deletes_stays_if_another_has_given_its_directory_another_name() {
+    simulate(0, |sandbox| {
+        let folders = &["a", "b", "c", "d"];
+        sandbox.write("a/old/f", "deleted", 1);
+        sandbox.write("a/old/g", "stays", 1);
+        sandbox.sync(folders);
+        sandbox.rename("a/old", "a/x");
+        sandbox.rename("b/old", "b/y");
+        sandbox.sync(&["a", "c"]);
+        sandbox.sync(&["b", "d"]);
+        for (pair, favourite) in [(["a", "b"], "b"), (["c", "d"], "c")] {
+            let options = SyncOptions {
+                prefer: vec![Prefer::Replica(sandbox.target(favourite))],
+                ..SyncOptions::default()
+            };
+            assert_in_sync(&sandbox.try_sync(&pair, &options).unwrap());
+        }
+        sandbox.remove("b/y/f");
+        sandbox.sync(folders);
+        let tree = sandbox.common_tree(folders);
+        assert_eq!(tree.version_at("x/f"), Some("deleted"));
+        assert!(tree.count_names("stays") > 0);
+    });
+}
+
+/// Nothing says that the ignored file under the new name is the one that was once synced.
+#[test]
+fn an_outdated_ignored_file_that_has_gone_along_is_a_new_file_once_it_is_synced_again() {
+    simulate(0, |sandbox| {
+        sandbox.write("a/old/f", "outdated", 1);
+        sandbox.write("a/old/g", "other", 1);
+        sandbox.sync(FOLDERS);
+        sandbox.set_ignore_rules("b", "f");
+        sandbox.write("a/old/f", "latest", 2);
+        sandbox.rename("a/old", "a/new");
+        sandbox.sync(FOLDERS);
+        assert_eq!(sandbox.read("b/new/f").unwrap(), "outdated");
+
+        sandbox.set_ignore_rules("b", "");
+        sandbox.sync(FOLDERS);
+        let tree = sandbox.common_tree(FOLDERS);
+        assert_eq!(tree.version_at("new/f"), Some("latest"));
+        assert_eq!(tree.count_names("outdated"), 1);
+    });
+}

@@ -74,7 +74,7 @@ pub fn sync_and_record_discards(
     let report = scenario.sandbox.try_sync(folders, options).unwrap();
     scenario.look_at_all_folders();
     scenario.note_trees(folders);
-    scenario.record_put_back(folders[0], &report);
+    scenario.record_decisions(folders[0], &report);
     scenario.record_knowledge(folders, &report);
     for conflict in &report.conflicts {
         let ConflictKind::Overruled { discarded } = &conflict.kind else {

@@ -55,11 +55,11 @@ fn sync_all(scenario: &Scenario) {
     // With a store, the engine cannot know that every machine is present. It gives up a missing
     // version unasked only if history says that its author is.
     if scenario.has_store && scenario.has_lost_authors && !report.is_in_sync() {
-        scenario.record_put_back(replicas[0], &report);
+        scenario.record_decisions(replicas[0], &report);
         options.give_up_missing = true;
         report = scenario.sandbox.try_sync(&replicas, &options).unwrap();
     }
-    scenario.record_put_back(replicas[0], &report);
+    scenario.record_decisions(replicas[0], &report);
     assert_in_sync(&report);
 }
 

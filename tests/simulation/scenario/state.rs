@@ -149,7 +149,10 @@ impl Scenario {
     pub fn look_at_all_folders(&self) {
         for folder in self.folders {
             let tree = self.sandbox.tree(folder);
-            self.ledger.lock().record_seen(folder, &tree);
+            let has_ignore_rules = !self.ignores_nothing(&[folder]);
+            let mut ledger = self.ledger.lock();
+            ledger.record_seen(folder, &tree);
+            ledger.deletions.record_tree(folder, tree, has_ignore_rules);
         }
     }
 
@@ -173,10 +176,17 @@ impl Scenario {
         }
     }
 
-    /// Enters in the ledger that a sync of `folder` has put back older versions, if it has.
-    pub fn record_put_back(&self, folder: ReplicaName, report: &SyncReport) {
+    /// Enters in the ledger the changes that a sync of `folder` has made of its own accord: putting
+    /// back older versions, and choosing between two names.
+    pub fn record_decisions(&self, folder: ReplicaName, report: &SyncReport) {
+        let deletions = &mut self.ledger.lock().deletions;
         if !report.put_back.is_empty() {
-            self.ledger.lock().deletions.record_going_back(folder);
+            deletions.record_going_back(folder);
+        }
+        for followed in report.moves.iter().filter(|it| !it.other_names.is_empty()) {
+            let names = followed.other_names.iter().chain([&followed.to]);
+            let paths = names.map(|name| name.to_string().into()).collect();
+            deletions.record_change(folder, paths, &[]);
         }
     }
 

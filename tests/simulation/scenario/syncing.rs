@@ -43,7 +43,7 @@ pub fn sync_with_faults(scenario: &mut Scenario) {
     scenario.note_trees(&folders);
 
     if let Ok(report) = &sync.result {
-        scenario.record_put_back(folders[0], report);
+        scenario.record_decisions(folders[0], report);
         if !may_have_edits {
             scenario.record_knowledge(&replicas, report);
         }
