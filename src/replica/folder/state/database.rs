@@ -209,7 +209,13 @@ impl<'a> RecordWriter<'a> {
         let count = self.stored_parts?;
         self.checksum.update(&last_part);
         last_part.extend(self.checksum.digest().to_le_bytes());
-        self.sqlite.write_part(&self.key, count, &last_part)?;
+        // The headers of all rounds are read whenever replicas are at different ones.
+        if self.key.first() == Some(&(Table::RoundHeader as u8)) {
+            self.sqlite
+                .write_part_in_front(&self.key, count, &last_part)?;
+        } else {
+            self.sqlite.write_part(&self.key, count, &last_part)?;
+        }
         self.sqlite.truncate(&self.key, count + 1)
     }
 }

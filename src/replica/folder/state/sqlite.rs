@@ -188,6 +188,20 @@ impl Sqlite {
         // Updated in place, a part of the same length dirties only the pages that differ.
         let sql =
             "INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET body = excluded.body";
+        self.upsert(sql, key, part, bytes)
+    }
+
+    /// Does as [`Sqlite::write_part`], but puts a new row before all others, and not after them.
+    ///
+    /// So the rows that are written in this way lie together, and reading them all takes few pages.
+    pub fn write_part_in_front(&self, key: &[u8], part: i64, bytes: &[u8]) -> Result<(), Error> {
+        let sql = "INSERT INTO records (rowid, key, part, body) \
+                   VALUES ((SELECT min(rowid) FROM records) - 1, ?, ?, ?) \
+                   ON CONFLICT (key, part) DO UPDATE SET body = excluded.body";
+        self.upsert(sql, key, part, bytes)
+    }
+
+    fn upsert(&self, sql: &str, key: &[u8], part: i64, bytes: &[u8]) -> Result<(), Error> {
         let connection = self.connection.lock();
         let mut upsert = connection.prepare_cached(sql)?;
         upsert.execute(params![key, part, bytes])?;
