@@ -55,6 +55,18 @@ impl FormerNames {
     }
 }
 
+/// Returns the path to which `round` moved the file at `path`, if it did.
+pub fn path_after(round: &Round, path: &Path) -> Option<Path> {
+    let change = round.delta().at(path)?;
+    if change.before.file().is_none() || !change.after.is_empty() {
+        return None;
+    }
+    let mut renames = find_renames(round.delta());
+    renames.retain(|rename| names::is_within(path, &rename.from));
+    let nearest = renames.iter().max_by_key(|rename| rename.from.depth())?;
+    path.rebase(&nearest.from, &nearest.to)
+}
+
 /// Returns the path from which `round` moved `path`, by itself or with a directory above it.
 fn path_before(round: &Round, path: &Path) -> Option<Path> {
     let delta = round.delta();

@@ -1,7 +1,7 @@
 //! Listing the rounds of a replica's history.
 
 use crate::history::Round;
-use crate::ops::former_names::FormerNames;
+use crate::ops::former_names::{FormerNames, path_after};
 use crate::ops::single_replica::{SingleReplica, Solo};
 use crate::replica::Access;
 use crate::sync::load_history::{LoadedHistory, ReplicaHistory};
@@ -44,7 +44,17 @@ pub fn log(
     let names = FormerNames::find(&path, &rounds, &loaded.history.graph);
     let mut entries = Vec::new();
     for round in rounds {
-        let paths = names.paths_in(round.id());
+        let mut paths = names.paths_in(round.id());
+        // A rename from a former path may have given way to another. It is still no deletion.
+        let other_names = paths
+            .iter()
+            .skip(1)
+            .filter_map(|old| path_after(&round, old));
+        for other_name in Vec::from_iter(other_names) {
+            if !paths.contains(&other_name) {
+                paths.push(other_name);
+            }
+        }
         let deep = true;
         let changes = round.delta().restricted(&paths, deep);
         entries.push(LogEntry {

@@ -87,6 +87,11 @@ fn of_two_new_names_one_stays_and_the_summary_gives_both() {
         assert!(summary.contains(&line), "{summary}");
         assert_eq!(w.converged("A B").len(), 4);
         assert_eq!(w.read(&format!("A/{stays}/a")), "1");
+        let log = w.run(&format!("log A/{stays}/a")).exits(0).stdout;
+        assert!(
+            log.contains(&format!("moved from d/a to {goes}/a")),
+            "{log}"
+        );
     }
 }
 
