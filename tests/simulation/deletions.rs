@@ -87,6 +87,17 @@ impl Deletions {
         self.unsettled.extend(folders);
     }
 
+    /// Records that `folder` gets other ignore rules. What it has deleted since it was last in step
+    /// may now be ignored, and so not count as deleted.
+    pub fn record_new_rules(&mut self, folder: ReplicaName) {
+        self.unsettled.insert(folder);
+        let known = &self.known;
+        self.deleted.retain(|_, deletion| {
+            let mut knowing = known.iter().filter(|(_, known)| known.contains(deletion));
+            knowing.any(|(replica, _)| *replica != folder)
+        });
+    }
+
     /// Records that `replicas` hold the same, and have each told the others of every change.
     pub fn record_in_step(&mut self, replicas: &[ReplicaName]) {
         let mut shared = Knowledge::new();

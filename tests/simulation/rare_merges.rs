@@ -221,7 +221,14 @@ fn an_outdated_ignored_file_that_has_gone_along_is_a_new_file_once_it_is_synced_
         sandbox.set_ignore_rules("b", "f");
         sandbox.write("a/old/f", "latest", 2);
         sandbox.rename("a/old", "a/new");
-        sandbox.sync(FOLDERS);
+        let dry_run = SyncOptions {
+            dry_run: true,
+            ..SyncOptions::default()
+        };
+        let preview = sandbox.try_sync(FOLDERS, &dry_run).unwrap();
+        let report = sandbox.sync(FOLDERS);
+        assert_eq!(report.replicas[1].done, preview.replicas[1].done);
+        assert!(!sandbox.path("b/old").exists());
         assert_eq!(sandbox.read("b/new/f").unwrap(), "outdated");
 
         sandbox.set_ignore_rules("b", "");

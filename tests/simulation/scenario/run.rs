@@ -76,7 +76,7 @@ fn change_ignore_rules(scenario: &mut Scenario) {
     let folder = scenario.random_folder();
     let rules = scenario.rng.choice(IGNORE_RULES).unwrap();
     scenario.sandbox.set_ignore_rules(folder, rules);
-    scenario.ledger.lock().deletions.record_unsettled(&[folder]);
+    scenario.ledger.lock().deletions.record_new_rules(folder);
     scenario.diary.note(format!("{folder} ignores {rules:?}"));
 }
 

@@ -7,7 +7,9 @@ use std::collections::HashMap;
 
 use crate::config::rules::{Rules, Verdict};
 use crate::replica::folder::apply::run_plan::{RunPlan, UnsyncedMove};
+use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::scan::{ScanConfig, UnknownPath};
+use crate::replica::folder::state::CachedStat;
 use crate::tree::moves::{Rename, find_renamed_dirs};
 use crate::tree::{Path, names};
 
@@ -67,7 +69,7 @@ fn can_be_renamed(plan: &RunPlan, unknown: &UnknownPath, to: &Path) -> bool {
 ///
 /// A rule such as `/old/.env` does not hold under the new name, where the file would be published.
 /// So that stays, like anything that cannot be moved, and the person is told that its directory does.
-pub fn carry_along(plan: &RunPlan) {
+pub fn carry_along(plan: &RunPlan, statuses: &mut Statuses) {
     if plan.unsynced_moves.is_empty() {
         return;
     }
@@ -90,9 +92,18 @@ pub fn carry_along(plan: &RunPlan) {
             !unsynced.needs_rule || rules.verdict(&unsynced.to, unsynced.is_dir) == Verdict::Ignored
         }) {
             match plan.root.rename_new(from, to) {
-                Ok(()) => tracing::debug!(%from, %to, "took along what is not synced"),
+                Ok(()) => note_gone(plan, statuses, from),
                 Err(error) => tracing::debug!(%from, %to, %error, "cannot take it along"),
             }
         }
+    }
+}
+
+/// Notes that nothing is at `path` any longer. If it was synced before it was ignored, the steps
+/// that remove it have thereby been taken, and no longer keep its directory from going.
+fn note_gone(plan: &RunPlan, statuses: &mut Statuses, path: &Path) {
+    tracing::debug!(%path, "took along what is not synced");
+    for step in plan.steps.span(path) {
+        statuses.set(step, Status::Done(CachedStat::default()));
     }
 }

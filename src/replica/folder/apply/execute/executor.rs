@@ -69,7 +69,7 @@ impl<'a> Executor<'a, '_> {
         make_moves(plan, self.statuses);
         swap_atomic_dirs(plan, self.statuses, self.keeper)?;
         self.replace_files()?;
-        carry_along(plan);
+        carry_along(plan, self.statuses);
         if plan.options.order == ApplyOrder::CreateFirst {
             self.remove_old_names()?;
         }

@@ -103,6 +103,10 @@ impl ApplyPlan {
         let Self { plan, mut statuses } = self;
         keep_guarding_rules(&plan, &mut statuses, |path| !plan.takes_along(path));
         for (step, change) in plan.steps.iter().enumerate() {
+            let unknown = plan.scan.unknown_at_or_above(&change.path);
+            if unknown.is_some_and(|unknown| plan.takes_along(&unknown.path)) {
+                statuses.set(step, Status::Done(CachedStat::default()));
+            }
             if !statuses.is_waiting(step) {
                 continue;
             }
