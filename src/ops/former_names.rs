@@ -21,12 +21,17 @@ struct FormerName {
 }
 
 impl FormerNames {
-    /// Follows `path` back through `rounds`, of which each comes before its parents.
-    pub fn find(path: &Path, rounds: &[Round], graph: &Graph) -> Self {
-        let mut found = Self {
+    /// Returns the names of a `path` that is taken never to have been renamed.
+    pub fn none(path: &Path) -> Self {
+        Self {
             path: path.clone(),
             former: Vec::new(),
-        };
+        }
+    }
+
+    /// Follows `path` back through `rounds`, of which each comes before its parents.
+    pub fn find(path: &Path, rounds: &[Round], graph: &Graph) -> Self {
+        let mut found = Self::none(path);
         for round in rounds {
             // A merge only repeats the renames of its parents.
             let is_merge = round.parents().len() > 1 && !round.is_checkpoint();
@@ -41,6 +46,11 @@ impl FormerNames {
             }
         }
         found
+    }
+
+    /// Returns the path that it has now.
+    pub fn present(&self) -> &Path {
+        &self.path
     }
 
     /// Returns the paths under which `round` may have changed it, the present one first.

@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 
-use crate::history::RoundId;
+use crate::history::{Round, RoundId};
 use crate::ops::edit::apply_edit;
+use crate::ops::former_names::FormerNames;
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, Problem};
 use crate::sync::{Connector, Error, Target};
-use crate::tree::{Change, Delta, Path, names};
+use crate::tree::{Attributes, Change, Delta, Entry, Mode, Path, names};
 
 /// The hint for most errors in this file.
 const SEE_LOG: &str = "`refluent log PATH` lists the rounds that have it";
@@ -30,7 +31,9 @@ pub struct Restored {
 /// What one round has at and below the path to restore.
 struct OldVersion {
     round: RoundId,
-    /// The entries, as creations.
+    /// The path that it had in that round.
+    path: Path,
+    /// The entries, as creations at and below the path to restore.
     entries: Delta,
 }
 
@@ -38,6 +41,19 @@ impl OldVersion {
     /// Whether bringing it back would change what is `present`.
     fn differs_from(&self, present: &Delta) -> Result<bool, Error> {
         Ok(!steps_to_bring_back(&self.entries, present)?.is_empty())
+    }
+
+    /// Returns this version as it would be at `new_path`, to which it has since been renamed.
+    fn renamed_to(self, new_path: &Path) -> Result<Self, Error> {
+        let mut creations = self.entries.to_vec();
+        for creation in &mut creations {
+            creation.path = creation
+                .path
+                .rebase(&self.path, new_path)
+                .unwrap_or_default();
+        }
+        let entries = Delta::from_log(creations)?;
+        Ok(Self { entries, ..self })
     }
 }
 
@@ -72,7 +88,7 @@ pub fn restore(
         return Err(Error::Usage(message, SEE_LOG));
     }
 
-    let make_parents = missing_parents(&path, round, &mut snapshot)?;
+    let make_parents = missing_parents(&path, &old, &mut snapshot)?;
     let steps = make_parents.then(&steps_to_bring_back(&old.entries, &present)?)?;
     let problems = apply_edit(snapshot, &steps, connector)?;
     Ok(Restored {
@@ -105,7 +121,12 @@ fn version_in(
 ) -> Result<OldVersion, Error> {
     let deep = true;
     let entries = snapshot.look_up_in(round, std::slice::from_ref(path), deep)?;
-    Ok(OldVersion { round, entries })
+    let path = path.clone();
+    Ok(OldVersion {
+        round,
+        path,
+        entries,
+    })
 }
 
 /// Returns what `round` has at `path`, or else at a path that has since been renamed to it.
@@ -119,64 +140,78 @@ fn version_under_any_name(
         return Ok(at_same_path);
     }
     for former in snapshot.former_names(path)?.paths_in(round) {
-        let mut creations = version_in(round, &former, snapshot)?.entries.to_vec();
-        for creation in &mut creations {
-            creation.path = creation.path.rebase(&former, path).unwrap_or_default();
-        }
-        if !creations.is_empty() {
-            let entries = Delta::from_log(creations)?;
-            return Ok(OldVersion { round, entries });
+        let old = version_in(round, &former, snapshot)?;
+        if !old.entries.is_empty() {
+            return old.renamed_to(path);
         }
     }
     Ok(at_same_path)
 }
 
-/// Returns the newest version of `path` that would change what is `present`.
-///
-/// Only some rounds are worth a look: the one of the last sync, those that wrote a file there, and
-/// those just before someone changed something there.
+/// Returns the newest version of `path` that would change what is `present`. It looks under former
+/// names only if there is none under this one, as finding those takes all of history.
 fn last_other_version(
     path: &Path,
     present: &Delta,
     snapshot: &mut Snapshot<'_>,
 ) -> Result<Option<OldVersion>, Error> {
-    let newest_first = snapshot.stored_rounds.clone();
-    if let Some(&last_synced) = newest_first.first() {
+    if let Some(&last_synced) = snapshot.stored_rounds.first() {
         let old = version_in(last_synced, path, snapshot)?;
         if old.differs_from(present)? {
             return Ok(Some(old));
         }
     }
+    if let Some(old) = search_history(&FormerNames::none(path), present, snapshot)? {
+        return Ok(Some(old));
+    }
+    let names = snapshot.former_names(path)?;
+    search_history(&names, present, snapshot)
+}
+
+/// Returns the newest version under any of `names` that would change what is `present`.
+///
+/// Only some rounds are worth a look: those that wrote a file there, and those just before someone
+/// changed something there.
+fn search_history(
+    names: &FormerNames,
+    present: &Delta,
+    snapshot: &mut Snapshot<'_>,
+) -> Result<Option<OldVersion>, Error> {
+    let newest_first = snapshot.stored_rounds.clone();
     let mut before_a_change: HashSet<RoundId> = HashSet::new();
     for batch in newest_first.chunks(BATCH_SIZE) {
         for round in snapshot.rounds(batch)? {
-            let changes = round.delta().within(path);
-            let has_author = round.note().author.is_some();
-            if has_author && !changes.is_empty() {
-                before_a_change.extend(round.parents().first());
-            }
-            // A round without an author, such as a merge, counts only for a file at `path` itself.
-            let writes_a_version = |change: &Change| {
-                change.after.file().is_some() && (has_author || change.path == *path)
-            };
-            let is_worth_a_look =
-                changes.iter().any(writes_a_version) || before_a_change.contains(&round.id());
-            if !is_worth_a_look {
-                continue;
-            }
-            let old = version_in(round.id(), path, snapshot)?;
-            if old.differs_from(present)? {
-                return Ok(Some(old));
+            for path in names.paths_in(round.id()) {
+                let has_author = round.note().author.is_some();
+                if has_author && !round.delta().within(&path).is_empty() {
+                    before_a_change.extend(round.parents().first());
+                }
+                if !writes_a_version(&round, &path) && !before_a_change.contains(&round.id()) {
+                    continue;
+                }
+                let old = version_in(round.id(), &path, snapshot)?.renamed_to(names.present())?;
+                if old.differs_from(present)? {
+                    return Ok(Some(old));
+                }
             }
         }
     }
     Ok(None)
 }
 
-/// Returns the steps that create the directories above `path` that are gone, as `round` had them.
+/// Whether `round` writes a file at or below `path`. One without an author, such as a merge, counts
+/// only for a file at `path` itself.
+fn writes_a_version(round: &Round, path: &Path) -> bool {
+    let has_author = round.note().author.is_some();
+    let mut changes = round.delta().within(path).iter();
+    changes.any(|change| change.after.file().is_some() && (has_author || change.path == *path))
+}
+
+/// Returns the steps that create the directories above `path` that are gone, as they were around
+/// the `old` version.
 fn missing_parents(
     path: &Path,
-    round: RoundId,
+    old: &OldVersion,
     snapshot: &mut Snapshot<'_>,
 ) -> Result<Delta, Error> {
     let parents: Vec<Path> = names::ancestors(path).collect();
@@ -188,8 +223,27 @@ fn missing_parents(
             "move it aside, or restore it too",
         ));
     }
-    let old = snapshot.look_up_in(round, &parents, deep)?;
-    Ok(old.filter(|parent| present.at(&parent.path).is_none()))
+    let old_parents: Vec<Path> = names::ancestors(&old.path).collect();
+    let old_dirs = snapshot.look_up_in(old.round, &old_parents, deep)?;
+
+    let mut creations = Vec::new();
+    for (position, parent) in parents.into_iter().enumerate() {
+        if parent.is_root() || present.at(&parent).is_some() {
+            continue;
+        }
+        // A path that has moved deeper since then has parents that had no counterpart.
+        let old_dir = old_parents.get(position).and_then(|dir| old_dirs.at(dir));
+        let after = match old_dir {
+            Some(creation) => creation.after.clone(),
+            None => Entry::Dir(Mode::UNSET, Attributes::NONE),
+        };
+        creations.push(Change {
+            path: parent,
+            before: Entry::Empty,
+            after,
+        });
+    }
+    Ok(Delta::from_log(creations)?)
 }
 
 /// Returns the steps that put the `old` entries over those that are `present`. Both are creations.

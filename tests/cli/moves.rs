@@ -147,3 +147,16 @@ fn the_log_of_a_file_follows_it_through_its_renames_and_leaves_out_its_namesakes
         .exits(0);
     assert_eq!(w.read("B/e/x"), "1");
 }
+
+#[test]
+fn restore_finds_the_versions_from_before_a_rename() {
+    let w = World::synced("A B", &[PROJECT, &[("d/sub/gone", "4")]].concat());
+    w.put("A/d/a", "edit");
+    w.remove("A/d/sub");
+    w.sync("A B");
+    w.rename("A/d", "A/e");
+    w.sync("A B");
+    w.run("restore B/e/a").exits(0);
+    w.run("restore B/e/sub/gone").exits(0);
+    assert_eq!([w.read("B/e/a"), w.read("B/e/sub/gone")], ["1", "4"]);
+}
