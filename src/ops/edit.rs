@@ -46,6 +46,7 @@ pub fn apply_edit(
         reuse_local: true,
         store_chunking: roster.has_store(),
         atomic: Vec::new(),
+        unheld_files: Vec::new(),
     };
     let mut wanted = PerReplica::new();
     for (index, replica) in snapshot.recorded.replicas {

@@ -102,6 +102,9 @@ pub struct ApplyOptions {
     pub store_chunking: bool,
     /// The patterns for atomic directories, which are replaced as a whole.
     pub atomic: Vec<Pattern>,
+    /// The paths of the files that no replica in the sync holds yet. A replica that does not write
+    /// one of them keeps its content under the old name.
+    pub unheld_files: Vec<Path>,
 }
 
 /// The order in which a replica takes its steps.

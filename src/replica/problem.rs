@@ -44,7 +44,9 @@ pub enum ProblemKind {
     BadName,
     #[error("skipped: sockets, pipes and devices are not synced")]
     Special,
-    #[error("deleted elsewhere, but stays here because it holds files that are not synced")]
+    #[error(
+        "moved or deleted elsewhere, but stays here because it holds files that are not synced"
+    )]
     DirNotEmpty,
     #[error(
         "what was there had not been synced, so it is now only in the newest directory in .refluent/kept"
@@ -98,6 +100,11 @@ pub enum ProblemKind {
         "moved to {0}, which is ignored here, so the other replicas keep it under its old name; if they should not, delete it on one of them"
     )]
     MovedToIgnored(String),
+    /// A file has moved to a path that this replica ignores or cannot hold, and no other has it.
+    #[error(
+        "moved elsewhere to a path that is not synced here, but stays until this folder meets a replica that has it"
+    )]
+    OnlyCopy,
 }
 
 impl ProblemKind {
@@ -118,6 +125,7 @@ impl ProblemKind {
                 | Self::MergeProgramFailed(_)
                 | Self::GcFailed(_)
                 | Self::MovedToIgnored(_)
+                | Self::OnlyCopy
         )
     }
 

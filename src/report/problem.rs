@@ -59,7 +59,7 @@ pub enum ProblemCode {
     BadName,
     /// A socket, a pipe or a device was skipped.
     Special,
-    /// A directory that was deleted elsewhere stays, as it holds files that are not synced.
+    /// A directory that was moved or deleted elsewhere stays, as it holds files that are not synced.
     #[serde(rename = "lingers")]
     DirNotEmpty,
     /// What was replaced had never been synced, and is now only a kept version.
@@ -92,6 +92,8 @@ pub enum ProblemCode {
     GcFailed,
     /// The path was moved to an ignored place, so the other replicas keep it under its old name.
     MovedToIgnored,
+    /// The file was moved to a path that is not synced here, and stays as no other replica has it.
+    OnlyCopy,
 }
 
 impl ProblemCode {
@@ -123,6 +125,7 @@ impl ProblemCode {
             ProblemKind::MergeProgramFailed(_) => Self::MergeProgramFailed,
             ProblemKind::GcFailed(_) => Self::GcFailed,
             ProblemKind::MovedToIgnored(_) => Self::MovedToIgnored,
+            ProblemKind::OnlyCopy => Self::OnlyCopy,
         }
     }
 }
@@ -171,6 +174,7 @@ mod tests {
                 ProblemKind::MovedToIgnored(String::new()),
                 "moved-to-ignored",
             ),
+            (ProblemKind::OnlyCopy, "only-copy"),
         ];
         for (kind, name) in cases {
             assert_eq!(serde_json::to_value(ProblemCode::of(&kind)).unwrap(), name);

@@ -44,8 +44,11 @@ impl MergeResult {
 
     /// Adds a round for each replica that has versions which were given up while it was away, and
     /// so brings those back. Returns the conflicts that this settles.
+    ///
+    /// `as_good_as_taken` are owed steps whose results count as being on a replica's disk.
     pub fn keep_found_versions<R: HistorySource + ?Sized>(
         &mut self,
+        as_good_as_taken: &PerReplica<Delta>,
         history: &mut History,
         source: &ReplicaHistory<'_, R>,
         policy: &MergePolicy<'_>,
@@ -57,7 +60,10 @@ impl MergeResult {
             if give_ups.lost.is_empty() {
                 continue;
             }
-            let steps = &self.steps[index];
+            let steps = &match as_good_as_taken.get(index) {
+                Some(taken) => taken.inverse().then(&self.steps[index])?,
+                None => self.steps[index].clone(),
+            };
             let found = merge::find_given_up(&give_ups, steps)?;
             if found.revivals.is_empty() {
                 continue;
@@ -103,6 +109,23 @@ impl MergeResult {
             self.add(round, history)?;
         }
         Ok(put_back)
+    }
+
+    /// Returns the give-ups that are news to each replica which has `owed` steps.
+    pub fn give_ups_for_replicas_that_owe<R: HistorySource + ?Sized>(
+        &self,
+        owed: &PerReplica<Delta>,
+        history: &mut History,
+        source: &ReplicaHistory<'_, R>,
+    ) -> Result<PerReplica<GiveUps>, Error> {
+        let mut news = PerReplica::new();
+        for (&index, replica) in source.replicas {
+            if !owed[&index].is_empty() {
+                let at = replica.profile().at;
+                news.insert(index, self.give_ups_since(at, history, source)?);
+            }
+        }
+        Ok(news)
     }
 
     /// Returns what the rounds say about given-up versions, as far as it is news to the round `at`.

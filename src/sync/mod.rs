@@ -24,6 +24,7 @@ pub mod load_history;
 mod merge_driver;
 mod merge_result;
 mod options;
+mod owed_versions;
 mod pass;
 pub mod phases;
 mod replicas;
@@ -36,6 +37,7 @@ mod target;
 pub mod target_lookup;
 pub mod transfer;
 mod undo_round;
+mod unheld;
 
 pub use connect::{ConnectOptions, Connector};
 pub use error::{Error, SkipReason};

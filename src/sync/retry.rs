@@ -49,13 +49,16 @@ pub fn plan_next_pass(
         // A replica that is away may still have them.
         Vec::new()
     };
-    if give_up.is_empty() && !committed.needs_remove_first && !committed.rules_changed {
+    let has_work_left =
+        committed.needs_remove_first || committed.rules_changed || committed.only_copy_passed_on;
+    if give_up.is_empty() && !has_work_left {
         return Ok(None);
     }
     tracing::debug!(
         given_up = give_up.len(),
         remove_first = committed.needs_remove_first,
         rules_changed = committed.rules_changed,
+        only_copy_passed_on = committed.only_copy_passed_on,
         "another pass follows"
     );
     let order = if committed.needs_remove_first {

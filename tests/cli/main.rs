@@ -16,6 +16,7 @@ mod merge_rules;
 mod merging;
 mod moves;
 mod moves_and_ignoring;
+mod only_copies;
 mod output;
 mod past;
 mod random;

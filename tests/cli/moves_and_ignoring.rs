@@ -239,3 +239,87 @@ fn a_gitignore_stays_as_long_as_a_file_that_it_excludes_is_left_behind() {
         assert!(!w.exists("B/d/.gitignore"));
     }
 }
+
+#[test]
+fn a_directory_that_ignores_all_that_it_holds_goes_along() {
+    let setting = (".refluent.toml", "gitignore = true");
+    let w = World::synced("A B", &[PROJECT, &[setting]].concat());
+    w.put("B/d/.venv/.gitignore", "*");
+    w.put("B/d/.venv/lib/x", "4");
+    w.sync("A B");
+    w.rename("A/d", "A/e");
+    assert!(!w.run("sync -n A B").stdout.contains("stays here"));
+    w.sync("A B");
+    w.sync("A B");
+    assert_eq!(w.read("B/e/.venv/lib/x"), "4");
+    assert!(!w.exists("B/d") && !w.exists("A/e/.venv/lib"));
+}
+
+#[test]
+fn an_ignored_gitignore_goes_along_only_with_all_that_it_excludes() {
+    let rules = [
+        (".refluent.toml", "gitignore = true"),
+        (".refluentignore", ".git*"),
+    ];
+    for (local_rules, expected_dir) in [("", "e"), ("!/e/.env", "d")] {
+        let w = World::synced("A B", &[PROJECT, &rules].concat());
+        w.put("B/.refluent/ignore", local_rules);
+        w.put("B/d/.gitignore", ".env");
+        w.put("B/d/.env", "secret");
+        w.rename("A/d", "A/e");
+        w.sync("A B");
+        w.sync("A B");
+        assert_eq!(w.read(&format!("B/{expected_dir}/.env")), "secret");
+        assert!(w.exists(&format!("B/{expected_dir}/.gitignore")));
+        assert!(!w.exists("A/d") && !w.exists("A/e/.env"));
+    }
+}
+
+#[test]
+fn a_preview_tells_whether_an_ignored_file_will_stay_behind() {
+    let setting = (".refluent.toml", "gitignore = true");
+    let cases = [
+        ((".refluentignore", "/d/.env"), true),
+        ((".refluentignore", ".env"), false),
+        (("d/.gitignore", "/.env"), false),
+    ];
+    for (rules, stays) in cases {
+        let w = World::synced("A B", &[PROJECT, &[setting, rules]].concat());
+        w.put("B/d/.env", "secret");
+        w.rename("A/d", "A/e");
+        let preview = w.run("sync -n A B").stdout;
+        assert_eq!(preview.contains("stays here"), stays, "{rules:?}");
+        w.sync("A B");
+        assert_eq!(w.exists("B/d/.env"), stays, "{rules:?}");
+    }
+}
+
+#[test]
+fn a_move_to_an_ignored_place_is_noticed_although_the_file_was_changed_there() {
+    let changes: [fn(&World); 2] = [
+        |w| w.chmod("A/attic/a", 0o600),
+        |w| std::fs::write(w.path("A/attic/a"), "edited in place").unwrap(),
+    ];
+    for change in changes {
+        let w = World::synced("A B", PROJECT);
+        w.put("A/.refluent/ignore", "attic");
+        w.put("A/attic", "/");
+        w.rename("A/d/a", "A/attic/a");
+        // The change must be clearly later than the move.
+        std::thread::sleep(Duration::from_millis(100));
+        change(&w);
+        w.sync("A B");
+        w.expect_files("B", PROJECT);
+    }
+}
+
+#[test]
+fn a_deletion_spreads_although_an_ignored_file_with_a_longer_name_has_got_its_inode() {
+    let w = World::synced("A B", PROJECT);
+    w.put("A/.refluent/ignore", "*.log");
+    // No filesystem can be made to give an inode out again, but this leaves the same traces.
+    w.rename("A/d/a", "A/d/a.log");
+    std::fs::write(w.path("A/d/a.log"), "unrelated output").unwrap();
+    w.sync("A B");
+    assert!(!w.exists("B/d/a"));
+}

@@ -179,6 +179,25 @@ fn many_replacements_survive_being_cancelled_at_any_operation() {
 }
 
 #[test]
+fn ignored_files_go_along_with_a_rename_that_is_stopped_at_any_operation() {
+    let setup = setups::a_rename_with_ignored_files;
+    for number in 0..count_operations(setup) {
+        println!("a stop at operation {number}");
+        simulate(0, |sandbox| {
+            let folders = setup(sandbox);
+            let stop = Interruption::Stop.at(number);
+            sandbox.sync_with_hook(folders, &SyncOptions::default(), stop);
+            sandbox.sync(folders);
+            for name in [".env", ".venv/.gitignore", ".venv/lib/x"] {
+                assert!(sandbox.read(format!("b/e/{name}")).is_some(), "{name}");
+                assert!(sandbox.read(format!("a/e/{name}")).is_none(), "{name}");
+            }
+            assert!(!sandbox.path("a/d").exists() && !sandbox.path("b/d").exists());
+        });
+    }
+}
+
+#[test]
 fn an_upload_stopped_at_any_operation_leaves_a_store_that_is_whole() {
     interrupt_everywhere_with_store(setups::upload, Interruption::Stop);
 }

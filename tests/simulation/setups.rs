@@ -121,3 +121,24 @@ pub fn download(sandbox: &Sandbox) -> &'static [ReplicaName] {
     sandbox.sync(uploading);
     replicas
 }
+
+/// Renames a directory in `a`, in which `b` has ignored files. The rules for those are in a synced
+/// `.gitignore`, and in one that ignores itself.
+pub fn a_rename_with_ignored_files(sandbox: &Sandbox) -> &'static [ReplicaName] {
+    let folders = &["a", "b"];
+    sandbox.write("a/.refluent.toml", "gitignore = true", 1);
+    sandbox.write("a/d/.gitignore", ".env", 1);
+    for name in ["d/one", "d/two", "d/sub/three"] {
+        sandbox.write(format!("a/{name}"), name, 1);
+    }
+    sandbox.sync(folders);
+    sandbox.write("b/d/.env", "secret", 1);
+    sandbox.write("b/d/.venv/.gitignore", "*", 1);
+    sandbox.write("b/d/.venv/lib/x", "library", 1);
+    sandbox.sync(folders);
+    sandbox.clock.tick();
+
+    sandbox.rename("a/d", "a/e");
+    sandbox.clock.tick();
+    folders
+}

@@ -54,6 +54,7 @@ fn is_shown_without_changes(problem: &Problem) -> bool {
         problem.kind,
         ProblemKind::DirNotEmpty
             | ProblemKind::MovedToIgnored(_)
+            | ProblemKind::OnlyCopy
             | ProblemKind::Foreign(_)
             | ProblemKind::HeadSetAside(_)
             | ProblemKind::MergeProgramFailed(_)

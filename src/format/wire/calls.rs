@@ -99,6 +99,8 @@ pub struct WireApplyOptions {
     pub store_chunking: bool,
     /// The patterns for atomic directories.
     pub atomic: Vec<WirePattern>,
+    /// The paths of the files that no replica in the sync holds yet.
+    pub unheld_files: Vec<PathV1>,
 }
 
 /// The order in which a replica takes its steps.

@@ -85,4 +85,5 @@ pub enum WireProblemKind {
     MergeProgramFailed(String),
     GcFailed(String),
     MovedToIgnored(String),
+    OnlyCopy,
 }

@@ -120,6 +120,7 @@ pub fn calls() -> Vec<AgentCall> {
             reuse_local: true,
             store_chunking: false,
             atomic: vec![WirePattern("*.app/".into())],
+            unheld_files: vec![path("d/f")],
         };
         calls.push(AgentCall::BeginApply {
             steps: delta(),
@@ -261,6 +262,7 @@ pub fn problem_kinds() -> Vec<WireProblemKind> {
         WireProblemKind::MergeProgramFailed(text()),
         WireProblemKind::GcFailed(text()),
         WireProblemKind::MovedToIgnored(text()),
+        WireProblemKind::OnlyCopy,
     ]
 }
 

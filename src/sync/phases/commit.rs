@@ -2,7 +2,7 @@
 
 use crate::config::rules::is_rule_file;
 use crate::history::RoundId;
-use crate::replica::{ApplyResult, Commit, LastSync, Machine, Peer, Profile};
+use crate::replica::{ApplyResult, Commit, LastSync, Machine, Peer, ProblemKind, Profile};
 use crate::sync::event::Event;
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::phases::context::Context;
@@ -10,6 +10,7 @@ use crate::sync::phases::transfer::Staged;
 use crate::sync::report::ReplicaReport;
 use crate::sync::roster::Roster;
 use crate::sync::session::StartingPoint;
+use crate::sync::unheld::is_only_copy_passed_on;
 use crate::tree::{Content, Delta, Path};
 
 /// What a pass has left undone.
@@ -21,6 +22,8 @@ pub struct Committed {
     /// Whether new rules have arrived somewhere. What the old ones held back, or left owed, then
     /// has to be judged again.
     pub rules_changed: bool,
+    /// Whether a file that stayed as the only copy may go, now that another replica has it.
+    pub only_copy_passed_on: bool,
 }
 
 /// Commits every transaction. A replica that fails now drops out, and the others go on.
@@ -62,6 +65,7 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
         unobtainable: staged.unobtainable,
         needs_remove_first: results.values().any(|applied| applied.retry),
         rules_changed: false,
+        only_copy_passed_on: is_only_copy_passed_on(&staged.unheld_files, &plan.steps, &results),
     };
     for (index, applied) in results {
         let done = plan.steps[&index].filter(|step| applied.owed.at(&step.path).is_none());
@@ -113,6 +117,14 @@ fn last_sync(index: ReplicaIndex, start: &StartingPoint, result: RoundId) -> Las
 
 /// Adds the steps that a replica has taken in this pass, and its problems, to its `report`.
 fn add_to_report(report: &mut ReplicaReport, done: Delta, applied: ApplyResult) {
+    // What an earlier pass has said would stay may have gone in this one.
+    report.problems.retain(|problem| {
+        let says_it_stays = matches!(
+            problem.kind,
+            ProblemKind::OnlyCopy | ProblemKind::DirNotEmpty
+        );
+        !says_it_stays || done.at(&problem.path).is_none()
+    });
     report.problems.extend(applied.problems);
     report.done = match report.done.then(&done) {
         Ok(all_passes) => all_passes,

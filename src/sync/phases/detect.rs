@@ -135,5 +135,6 @@ fn is_found_only_once(problem: &Problem) -> bool {
             | ProblemKind::MergeProgramFailed(_)
             | ProblemKind::GcFailed(_)
             | ProblemKind::MovedToIgnored(_)
+            | ProblemKind::OnlyCopy
     )
 }

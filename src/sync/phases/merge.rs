@@ -18,6 +18,7 @@ use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::lacking_rounds::lacking_rounds;
 use crate::sync::load_history::{ReplicaHistory, tips};
 use crate::sync::merge_result::MergeResult;
+use crate::sync::owed_versions::steps_as_good_as_taken;
 use crate::sync::phases::context::Context;
 use crate::sync::phases::record::Recorded;
 use crate::sync::undo_round::add_undo_round;
@@ -58,7 +59,7 @@ pub fn merge_rounds<'a>(
     give_up: &[(Path, Content)],
 ) -> Result<Merged<'a>, Error> {
     let _span = tracing::error_span!("merge").entered();
-    let replicas = recorded.rounds.replicas;
+    let mut replicas = recorded.rounds.replicas;
     let mut history = recorded.history.history;
     let source = ReplicaHistory {
         roster: context.roster,
@@ -87,11 +88,25 @@ pub fn merge_rounds<'a>(
     let mut outcome = merge_heads(context, &mut history, &source, &heads, &inputs)?;
     let owed = &recorded.rounds.owed;
     let mut result = MergeResult::new(outcome.result, &mut history, &source, owed)?;
+    let news = result.give_ups_for_replicas_that_owe(owed, &mut history, &source)?;
+    let as_good_as_taken = steps_as_good_as_taken(context.roster, &mut replicas, owed, &news)?;
+    // Asking the replicas has ended the borrow of them.
+    let source = ReplicaHistory {
+        roster: context.roster,
+        replicas: &replicas,
+        suppliers: &recorded.history.suppliers,
+        owed: Some(owed),
+    };
     let atomic_dirs = |delta: &Delta| touched_dirs(&recorded.settings.atomic, delta);
     let mut keep_everything = MergePolicy::keep_everything(&atomic_dirs);
     keep_everything.followed_moves = Some(&moves);
-    let mut with_found =
-        result.keep_found_versions(&mut history, &source, &keep_everything, &note)?;
+    let mut with_found = result.keep_found_versions(
+        &as_good_as_taken,
+        &mut history,
+        &source,
+        &keep_everything,
+        &note,
+    )?;
     let put_back = result.give_up(give_up, &mut history, &source, &note)?;
     let MergeResult { round, steps } = result;
     if undo.is_some() && !context.options.allow_mass_delete {

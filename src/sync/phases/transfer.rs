@@ -8,6 +8,7 @@ use crate::sync::index::PerReplica;
 use crate::sync::phases::context::Context;
 use crate::sync::phases::merge::{Merged, SyncPlan};
 use crate::sync::transfer::{self, Endpoints};
+use crate::sync::unheld::{ignored_by_all, unheld_files};
 use crate::tree::{Content, Hash, Path};
 
 /// The result of this phase.
@@ -18,6 +19,8 @@ pub struct Staged<'a> {
     pub plan: SyncPlan,
     /// The versions that no replica here holds.
     pub unobtainable: Vec<(Path, Content)>,
+    /// The paths at which no replica has the result's file yet.
+    pub unheld_files: Vec<Path>,
 }
 
 /// Begins a transaction on each replica, and sends each the content that it asks for.
@@ -34,11 +37,16 @@ pub fn stage_content<'a>(
         merged_contents,
         atomic,
     } = merged;
+    let mut unheld = unheld_files(&plan.steps);
+    if context.options.dry_run {
+        unheld = ignored_by_all(unheld, context.roster, &replicas);
+    }
     let options = ApplyOptions {
         order,
         reuse_local: context.roster.has_remote_or_store(),
         store_chunking: context.roster.has_store(),
         atomic,
+        unheld_files: unheld,
     };
     let mut profiles = PerReplica::new();
     for (&index, replica) in &replicas {
@@ -77,6 +85,7 @@ pub fn stage_content<'a>(
         profiles,
         plan,
         unobtainable,
+        unheld_files: options.unheld_files,
     })
 }
 

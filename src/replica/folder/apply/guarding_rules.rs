@@ -9,6 +9,7 @@ use crate::config::rules::GIT_IGNORE_FILE;
 use crate::platform::error::is_path_gone;
 use crate::replica::folder::apply::run_plan::{GuardingRules, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::replica::folder::scan::ScanContext;
 use crate::tree::{Content, Path};
 
 /// Returns the steps that remove a `.gitignore` along with its directory, or move it, while it
@@ -33,7 +34,7 @@ pub fn find_guarding_rules(plan: &RunPlan) -> Vec<GuardingRules> {
         if plan.is_in_atomic_dir(step) || !(goes_with_its_dir || has_moved || was_kept_before) {
             continue;
         }
-        let excluded = paths_excluded_by(plan, &removal.path);
+        let excluded = paths_excluded_by(&plan.scan, &removal.path);
         if !excluded.is_empty() {
             guarding.push(GuardingRules { step, excluded });
         }
@@ -42,11 +43,11 @@ pub fn find_guarding_rules(plan: &RunPlan) -> Vec<GuardingRules> {
 }
 
 /// Returns the paths that the scan has passed over because of the rules in `file`.
-fn paths_excluded_by(plan: &RunPlan, file: &Path) -> Vec<Path> {
+pub fn paths_excluded_by(scan: &ScanContext, file: &Path) -> Vec<Path> {
     let dir = file.parent().unwrap_or_else(Path::root);
     let mut excluded = Vec::new();
-    for unknown in plan.scan.unknown_within(&dir) {
-        let rule = plan.scan.rules.rule(&unknown.path, unknown.is_dir);
+    for unknown in scan.unknown_within(&dir) {
+        let rule = scan.rules.rule(&unknown.path, unknown.is_dir);
         if rule.is_some_and(|rule| rule.file == *file) {
             excluded.push(unknown.path.clone());
         }

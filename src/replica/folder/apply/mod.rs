@@ -41,6 +41,7 @@ mod rescue;
 mod run_plan;
 mod stage;
 mod status;
+mod still_ignored;
 mod unlock;
 
 pub use execute::{ExecutedRun, Sealed, TakenSteps};

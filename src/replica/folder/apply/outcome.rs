@@ -44,17 +44,21 @@ fn reason_of(status: &Status) -> String {
         Status::Staged(_) => "the new directory that holds it did not get its name".to_owned(),
         Status::Done(_) => "it was taken".to_owned(),
         Status::Skipped(reason) | Status::Blocked(reason) => (*reason).to_owned(),
+        Status::Spared => ProblemKind::OnlyCopy.to_string(),
         Status::Failed(problem) => problem.to_string(),
     }
 }
 
-/// Returns the problems of the steps that failed, and of the directories that could not be removed
-/// and have not been reported before.
+/// Returns the problems of the steps that failed, and of the files and directories that stay and
+/// have not been reported before.
 fn problems_of_steps(plan: &RunPlan, statuses: &Statuses) -> Vec<Problem> {
     let mut problems = Vec::new();
     for step in plan.all_steps() {
         let kind = match statuses.get(step) {
             Status::Failed(problem) => (**problem).clone(),
+            Status::Spared if plan.was_owed.at(&plan.steps[step].path).is_none() => {
+                ProblemKind::OnlyCopy
+            }
             Status::Skipped(_) if is_news_that_dir_stays(plan, statuses, step) => {
                 ProblemKind::DirNotEmpty
             }

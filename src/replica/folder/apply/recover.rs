@@ -9,6 +9,7 @@ use std::io;
 
 use crate::platform::{FileKind, Flush, Root, Stat};
 use crate::replica::folder::apply::atomic::{discard_tree, survey};
+use crate::replica::folder::apply::carry_along::{carry_along, plan_unsynced_moves};
 use crate::replica::folder::apply::expected::temporary_holds;
 use crate::replica::folder::apply::kept::{VersionKeeper, removal_of_old_version};
 use crate::replica::folder::apply::paths::path_under;
@@ -27,7 +28,8 @@ pub struct Recovered {
 }
 
 /// Clears the stage directory and the `leftovers`, which are temporaries among people's files.
-/// Directories that a run had made writable get their permissions back.
+/// Ignored files follow a directory whose rename was under way, and directories that a run had made
+/// writable get their permissions back.
 ///
 /// `steps` are those of the run in the journal of `saved`. Returns `None` if there is no journal.
 pub fn recover(
@@ -53,6 +55,11 @@ pub fn recover(
         } else {
             clear_without_step(root, &temporary)?;
         }
+    }
+    if interrupted.is_some() {
+        // Once the new directory of a rename exists, no later run can tell that it is one. If it
+        // does not exist yet, nothing moves.
+        carry_along(root, scan, &plan_unsynced_moves(steps, scan));
     }
     relock(root, &saved.unlocked)?;
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::config::rules::GIT_IGNORE_FILE;
 use crate::platform::Root;
 use crate::replica::calls::ApplyOptions;
 use crate::replica::folder::apply::place::TemporaryPlace;
@@ -90,6 +91,7 @@ pub struct AtomicDir {
 }
 
 /// The rename of something that is not synced, out of a directory that is renamed.
+#[derive(Clone)]
 pub struct UnsyncedMove {
     pub from: Path,
     pub to: Path,
@@ -102,6 +104,12 @@ pub struct UnsyncedMove {
 pub struct GuardingRules {
     pub step: usize,
     pub excluded: Vec<Path>,
+}
+
+impl UnsyncedMove {
+    pub fn is_gitignore(&self) -> bool {
+        self.from.name() == GIT_IGNORE_FILE.as_bytes()
+    }
 }
 
 impl Action {

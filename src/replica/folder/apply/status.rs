@@ -15,6 +15,8 @@ pub enum Status {
     /// It is left undone on purpose, and the replica counts as in sync all the same.
     /// The reason is for the log.
     Skipped(&'static str),
+    /// It is skipped because it would remove the only copy of a file that has moved.
+    Spared,
     /// It cannot be taken because of a problem that is reported for another path.
     /// The reason is for the log.
     Blocked(&'static str),
@@ -58,7 +60,7 @@ impl Statuses {
     }
 
     pub fn is_skipped(&self, step: usize) -> bool {
-        matches!(self.get(step), Status::Skipped(_))
+        matches!(self.get(step), Status::Skipped(_) | Status::Spared)
     }
 
     /// Whether `step` cannot be taken, because of its own problem or that of another path.

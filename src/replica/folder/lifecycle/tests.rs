@@ -148,6 +148,7 @@ fn stage_steps(replica: &mut dyn Replica) -> (Box<dyn ApplyTransaction + '_>, Co
         reuse_local: false,
         store_chunking: false,
         atomic: Vec::new(),
+        unheld_files: Vec::new(),
     };
     let (scanned, _) = replica.scan(&ScanOptions::default()).unwrap();
     let recorded = scanned.record(None).unwrap();

@@ -46,6 +46,9 @@ enum GitignoreUse {
     On,
 }
 
+/// For each directory to which a `.gitignore` is about to move, the directory that has it now.
+pub type MovingGitignores = HashMap<Path, Path>;
+
 /// The rules of a directory in which they differ from those of its parent.
 pub struct DirRules {
     pub rules: Rules,
@@ -121,14 +124,26 @@ impl ScanConfig {
         })
     }
 
-    /// Returns the rules in `dir`, for which it reads each `.gitignore` on the way there.
-    pub fn read_rules_of(&self, root: &Root, dir: &Path) -> Result<Rules, BadFile> {
+    /// Returns this folder's own rules in `dir`, as they will be once the `moving` files have
+    /// arrived. It reads each `.gitignore` on the way there.
+    pub fn read_rules_of(
+        &self,
+        root: &Root,
+        dir: &Path,
+        moving: &MovingGitignores,
+    ) -> Result<Rules, BadFile> {
         let mut rules = Rules::clone(&self.root_rules);
+        if self.gitignore != GitignoreUse::On {
+            return Ok(rules);
+        }
         let way_up: Vec<Path> = self_and_ancestors(dir).collect();
         for dir in way_up.iter().rev() {
+            let present_dir = moving.get(dir).unwrap_or(dir);
             let not_listed = None;
-            if let Some(own) = self.rules_in(root, dir, not_listed, &rules)? {
-                rules = own.rules;
+            if let Some(file) = read_gitignore(root, present_dir, not_listed)?
+                && let Ok(path) = dir.join(GIT_IGNORE_FILE)
+            {
+                rules.push(Layer::new(RuleFile { path, ..file })?);
             }
         }
         Ok(rules)

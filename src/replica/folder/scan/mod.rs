@@ -27,7 +27,7 @@ mod vanished;
 mod visit;
 mod walk;
 
-pub use config::ScanConfig;
+pub use config::{MovingGitignores, ScanConfig};
 #[cfg(test)]
 pub use context::LinkedFile;
 pub use context::{ScanContext, UnknownPath};

@@ -153,8 +153,7 @@ impl Matcher<'_> {
             // It was not being synced, and has gone along with its directory.
             return false;
         }
-        // A move changes the directory that moves, or that a file is put in. A file that has changed
-        // later was there before, as a hard link to one that has now been deleted.
+        // A move changes the directory that moves, or that a file is put in.
         let changed_dir = match self.absent[start].before {
             Entry::Dir(..) => Some(new.clone()),
             _ => new.parent(),
@@ -162,10 +161,12 @@ impl Matcher<'_> {
         let Some(changed_dir) = changed_dir.and_then(|dir| stat_of(self.root, &dir)) else {
             return false;
         };
-        let mut latest_ctime = changed_dir.ctime.as_nanos().saturating_add(CTIME_TOLERANCE);
-        if was_hidden {
-            latest_ctime = i64::MAX;
-        }
+        let sighting = if was_hidden {
+            Sighting::Repeated
+        } else {
+            let latest_ctime = changed_dir.ctime.as_nanos().saturating_add(CTIME_TOLERANCE);
+            Sighting::First { latest_ctime }
+        };
 
         let within = self.absent[start..].iter();
         let within = within.take_while(|item| is_within(&item.path, old));
@@ -173,23 +174,45 @@ impl Matcher<'_> {
         let files: Vec<&OutdatedEntry> = files.take(FILES_TO_TRY).copied().collect();
         let moved_files = files.iter().filter(|file| {
             let path = file.path.rebase(old, new);
-            path.is_some_and(|path| is_same_file(self.root, file, &path, latest_ctime))
+            path.is_some_and(|path| is_same_file(self.root, file, &path, sighting))
         });
         2 * moved_files.count() > files.len()
     }
 }
 
-/// Whether the file at `path` is the absent `item`, and has not changed after `latest_ctime`.
+/// Whether an earlier scan has already passed over an absent entry.
+#[derive(Clone, Copy)]
+enum Sighting {
+    /// None has. A move would have left the file with a ctime of at most `latest_ctime`.
+    First { latest_ctime: i64 },
+    /// One has, so its absence is no deletion in any case.
+    Repeated,
+}
+
+/// Whether the file at `path` is the absent `item`.
 ///
 /// An inode is soon given out again, so the name, the mtime or the content has to be the same too.
-fn is_same_file(root: &Root, item: &OutdatedEntry, path: &Path, latest_ctime: i64) -> bool {
+fn is_same_file(root: &Root, item: &OutdatedEntry, path: &Path, sighting: Sighting) -> bool {
     let (Entry::File(file), Some(stat)) = (&item.before, stat_of(root, path)) else {
         return false;
     };
-    if stat.inode != item.new.cached_stat.inode || stat.ctime.as_nanos() > latest_ctime {
+    let cached = &item.new.cached_stat;
+    if stat.inode != cached.inode {
         return false;
     }
-    if path.name().starts_with(item.path.name()) {
+    let has_its_name = match sighting {
+        Sighting::First { latest_ctime } => {
+            // With no edit or `chmod` to explain a later ctime, the file was there before, as a hard
+            // link to one that has now been deleted.
+            let is_untouched = stat.mtime == file.mtime && stat.permissions() == cached.permissions;
+            if is_untouched && stat.ctime.as_nanos() > latest_ctime {
+                return false;
+            }
+            path.name() == item.path.name()
+        }
+        Sighting::Repeated => path.name().starts_with(item.path.name()),
+    };
+    if has_its_name {
         return true;
     }
     let size = file.content.regular().map(|(_, size)| size);

@@ -31,6 +31,7 @@ const NO_STEPS_OPTIONS: ApplyOptions = ApplyOptions {
     reuse_local: true,
     store_chunking: false,
     atomic: Vec::new(),
+    unheld_files: Vec::new(),
 };
 
 /// How a pass ended. In every case but `Dropped`, the caller still has to reply to the last call.

@@ -94,6 +94,7 @@ impl TestAgent {
             reuse_local: true,
             store_chunking: false,
             atomic: Vec::new(),
+            unheld_files: Vec::new(),
         };
         let steps = steps.into();
         self.call(AgentCall::BeginApply { steps, options }).unwrap();

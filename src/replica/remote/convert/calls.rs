@@ -163,6 +163,7 @@ impl From<&ApplyOptions> for WireApplyOptions {
             reuse_local: options.reuse_local,
             store_chunking: options.store_chunking,
             atomic: convert_all(&options.atomic),
+            unheld_files: convert_all(options.unheld_files.iter().cloned()),
         }
     }
 }
@@ -179,6 +180,7 @@ impl TryFrom<WireApplyOptions> for ApplyOptions {
             order,
             reuse_local: record.reuse_local,
             store_chunking: record.store_chunking,
+            unheld_files: convert_all(record.unheld_files),
             atomic: try_convert_all(record.atomic)?,
         })
     }

@@ -144,6 +144,7 @@ impl From<ProblemKind> for WireProblemKind {
             ProblemKind::MergeProgramFailed(text) => Self::MergeProgramFailed(text),
             ProblemKind::GcFailed(text) => Self::GcFailed(text),
             ProblemKind::MovedToIgnored(text) => Self::MovedToIgnored(text),
+            ProblemKind::OnlyCopy => Self::OnlyCopy,
         }
     }
 }
@@ -177,6 +178,7 @@ impl From<WireProblemKind> for ProblemKind {
             WireProblemKind::MergeProgramFailed(text) => Self::MergeProgramFailed(text),
             WireProblemKind::GcFailed(text) => Self::GcFailed(text),
             WireProblemKind::MovedToIgnored(text) => Self::MovedToIgnored(text),
+            WireProblemKind::OnlyCopy => Self::OnlyCopy,
         }
     }
 }

@@ -69,7 +69,7 @@ impl<'a> Executor<'a, '_> {
         make_moves(plan, self.statuses);
         swap_atomic_dirs(plan, self.statuses, self.keeper)?;
         self.replace_files()?;
-        carry_along(plan, self.statuses);
+        self.move_unsynced();
         if plan.options.order == ApplyOrder::CreateFirst {
             self.remove_old_names()?;
         }
@@ -139,6 +139,19 @@ impl<'a> Executor<'a, '_> {
             }
         }
         missing
+    }
+
+    /// Takes what is not synced along with renamed directories.
+    ///
+    /// If a path was synced before it was ignored, the steps that remove it have thereby been
+    /// taken, and no longer keep its directory from going.
+    fn move_unsynced(&mut self) {
+        let plan = self.plan;
+        for moved in carry_along(&plan.root, &plan.scan, &plan.unsynced_moves) {
+            for step in plan.steps.span(&moved.from) {
+                self.statuses.set(step, Status::Done(CachedStat::default()));
+            }
+        }
     }
 
     /// Removes files and directories, and replaces the directories that become files.

@@ -13,10 +13,12 @@ use crate::replica::folder::apply::outcome::result_of;
 use crate::replica::folder::apply::plan::actions::{choose_actions, skip_dirs_that_would_be_empty};
 use crate::replica::folder::apply::plan::links::plan_hard_links;
 use crate::replica::folder::apply::plan::moves::plan_moves;
+use crate::replica::folder::apply::plan::only_copies::spare_only_copies;
 use crate::replica::folder::apply::plan::places::choose_places;
 use crate::replica::folder::apply::plan::validate::{check_parents, look_up_old_versions};
 use crate::replica::folder::apply::run_plan::RunPlan;
 use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::replica::folder::apply::still_ignored::predict_moves;
 use crate::replica::folder::layout::RunId;
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::{CachedStat, State, UnlockedDir};
@@ -62,11 +64,14 @@ impl ApplyPlan {
         let mut statuses = choose_actions(&mut plan);
         check_parents(&plan, state)?;
         skip_dirs_that_would_be_empty(&plan, &mut statuses);
+        spare_only_copies(&plan, &mut statuses);
         plan.is_idle = !plan.all_steps().any(|step| statuses.is_waiting(step));
 
         // Each of these refines what the ones before it have decided.
         find_atomic_dirs(&mut plan, &mut statuses, state)?;
-        plan.unsynced_moves = plan_unsynced_moves(&plan);
+        if !plan.is_idle {
+            plan.unsynced_moves = plan_unsynced_moves(&plan.steps, &plan.scan);
+        }
         plan.guarding_rules = find_guarding_rules(&plan);
         if options.order == ApplyOrder::CreateFirst {
             plan_moves(&mut plan, &statuses);
@@ -100,7 +105,11 @@ impl ApplyPlan {
 
     /// Returns the result that the run would have if nothing went wrong.
     pub fn dry_run(self) -> ApplyResult {
-        let Self { plan, mut statuses } = self;
+        let Self {
+            mut plan,
+            mut statuses,
+        } = self;
+        plan.unsynced_moves = predict_moves(&plan);
         keep_guarding_rules(&plan, &mut statuses, |path| !plan.takes_along(path));
         for (step, change) in plan.steps.iter().enumerate() {
             let unknown = plan.scan.unknown_at_or_above(&change.path);

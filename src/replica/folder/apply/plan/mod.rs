@@ -4,6 +4,7 @@ mod actions;
 mod apply_plan;
 mod links;
 mod moves;
+mod only_copies;
 mod places;
 mod validate;
 

@@ -59,6 +59,7 @@ impl Setting {
             reuse_local: false,
             store_chunking: false,
             atomic: Vec::new(),
+            unheld_files: Vec::new(),
         };
         if self.remove_first {
             options.order = ApplyOrder::RemoveFirst;
