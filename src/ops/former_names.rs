@@ -18,6 +18,18 @@ struct FormerName {
     path: Path,
     /// The rounds that came after the rename. What they did at `path` is about something else.
     later_rounds: HashSet<RoundId>,
+    /// The rounds that came before it got this path, if that is known yet. The same goes for those.
+    earlier_rounds: Option<HashSet<RoundId>>,
+}
+
+impl FormerName {
+    fn holds_in(&self, round: RoundId) -> bool {
+        let is_earlier = self
+            .earlier_rounds
+            .as_ref()
+            .is_some_and(|earlier| earlier.contains(&round));
+        !is_earlier && !self.later_rounds.contains(&round)
+    }
 }
 
 impl FormerNames {
@@ -38,10 +50,24 @@ impl FormerNames {
             if is_merge {
                 continue;
             }
-            for path in found.paths_in(round.id()) {
+            let paths = found.paths_in(round.id());
+            for former in &mut found.former {
+                if former.earlier_rounds.is_none()
+                    && former.holds_in(round.id())
+                    && creates(round, &former.path)
+                {
+                    former.earlier_rounds =
+                        Some(graph.ancestry(round.parents()).into_iter().collect());
+                }
+            }
+            for path in paths {
                 if let Some(path) = path_before(round, &path) {
                     let later_rounds = graph.descendants(round.id()).into_iter().skip(1).collect();
-                    found.former.push(FormerName { path, later_rounds });
+                    found.former.push(FormerName {
+                        path,
+                        later_rounds,
+                        earlier_rounds: None,
+                    });
                 }
             }
         }
@@ -57,7 +83,7 @@ impl FormerNames {
     pub fn paths_in(&self, round: RoundId) -> Vec<Path> {
         let mut paths = vec![self.path.clone()];
         for former in &self.former {
-            if !former.later_rounds.contains(&round) && !paths.contains(&former.path) {
+            if former.holds_in(round) && !paths.contains(&former.path) {
                 paths.push(former.path.clone());
             }
         }
@@ -79,13 +105,17 @@ pub fn path_after(round: &Round, path: &Path) -> Option<Path> {
 
 /// Returns the path from which `round` moved `path`, by itself or with a directory above it.
 fn path_before(round: &Round, path: &Path) -> Option<Path> {
-    let delta = round.delta();
-    let mut changes = names::self_and_ancestors(path).filter_map(|path| delta.at(&path));
-    if !changes.any(|change| change.before.is_empty()) {
+    if !creates(round, path) {
         return None;
     }
-    let mut renames = find_renames(delta);
+    let mut renames = find_renames(round.delta());
     renames.retain(|rename| names::is_within(path, &rename.to));
     let nearest = renames.iter().max_by_key(|rename| rename.to.depth())?;
     path.rebase(&nearest.to, &nearest.from)
+}
+
+/// Whether `round` creates `path`, or a directory above it.
+fn creates(round: &Round, path: &Path) -> bool {
+    let mut changes = names::self_and_ancestors(path).filter_map(|path| round.delta().at(&path));
+    changes.any(|change| change.before.is_empty())
 }

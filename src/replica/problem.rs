@@ -105,6 +105,11 @@ pub enum ProblemKind {
         "moved elsewhere to a path that is not synced here, but stays until this folder meets a replica that has it"
     )]
     OnlyCopy,
+    /// Something new is to take the old path of such a file, or of its directory.
+    #[error(
+        "the only copy of a file that was moved elsewhere is here, and is in the way; sync with a replica that does not ignore its new path, or move it aside"
+    )]
+    OnlyCopyInTheWay,
 }
 
 impl ProblemKind {

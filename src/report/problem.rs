@@ -105,7 +105,7 @@ impl ProblemCode {
             ProblemKind::Unavailable => Self::Unavailable,
             ProblemKind::HashMismatch => Self::HashMismatch,
             ProblemKind::Unmounted => Self::Unmounted,
-            ProblemKind::InTheWay => Self::InTheWay,
+            ProblemKind::InTheWay | ProblemKind::OnlyCopyInTheWay => Self::InTheWay,
             ProblemKind::CaseClash => Self::CaseClash,
             ProblemKind::NoSymlinks => Self::NoSymlinks,
             ProblemKind::BadName => Self::BadName,

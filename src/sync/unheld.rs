@@ -50,7 +50,7 @@ pub fn ignored_by_all(
     unheld
 }
 
-/// Whether a replica still owes the removal of a content that another has just written at one of
+/// Whether a replica has yet to displace a content that another has just written at one of
 /// the `unheld` paths.
 pub fn is_only_copy_passed_on(
     unheld: &[Path],
@@ -65,7 +65,7 @@ pub fn is_only_copy_passed_on(
     }
     let owed = results.values().flat_map(|applied| applied.owed.iter());
     let mut removed = owed
-        .filter(|step| step.after.is_empty())
+        .filter(|step| step.is_command())
         .filter_map(|step| step.before.content());
     !written.is_empty() && removed.any(|content| written.contains(content))
 }

@@ -160,3 +160,18 @@ fn restore_finds_the_versions_from_before_a_rename() {
     w.run("restore B/e/sub/gone").exits(0);
     assert_eq!([w.read("B/e/a"), w.read("B/e/sub/gone")], ["1", "4"]);
 }
+
+#[test]
+fn neither_restore_nor_log_takes_an_earlier_bearer_of_a_former_name_for_the_file() {
+    for inside in ["", "/text"] {
+        let w = World::synced("A B", PROJECT);
+        for chapter in ["one", "two"] {
+            w.put(&format!("A/draft{inside}"), chapter);
+            w.sync("A B");
+            w.rename("A/draft", &format!("A/{chapter}"));
+            w.sync("A B");
+        }
+        assert_eq!(w.run("log A/two").exits(0).stdout.lines().count(), 2);
+        w.run("restore A/two").exits(2).says("no other version");
+    }
+}

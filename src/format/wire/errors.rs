@@ -86,4 +86,5 @@ pub enum WireProblemKind {
     GcFailed(String),
     MovedToIgnored(String),
     OnlyCopy,
+    OnlyCopyInTheWay,
 }

@@ -263,6 +263,7 @@ pub fn problem_kinds() -> Vec<WireProblemKind> {
         WireProblemKind::GcFailed(text()),
         WireProblemKind::MovedToIgnored(text()),
         WireProblemKind::OnlyCopy,
+        WireProblemKind::OnlyCopyInTheWay,
     ]
 }
 

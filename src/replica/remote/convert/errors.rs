@@ -145,6 +145,7 @@ impl From<ProblemKind> for WireProblemKind {
             ProblemKind::GcFailed(text) => Self::GcFailed(text),
             ProblemKind::MovedToIgnored(text) => Self::MovedToIgnored(text),
             ProblemKind::OnlyCopy => Self::OnlyCopy,
+            ProblemKind::OnlyCopyInTheWay => Self::OnlyCopyInTheWay,
         }
     }
 }
@@ -179,6 +180,7 @@ impl From<WireProblemKind> for ProblemKind {
             WireProblemKind::GcFailed(text) => Self::GcFailed(text),
             WireProblemKind::MovedToIgnored(text) => Self::MovedToIgnored(text),
             WireProblemKind::OnlyCopy => Self::OnlyCopy,
+            WireProblemKind::OnlyCopyInTheWay => Self::OnlyCopyInTheWay,
         }
     }
 }
