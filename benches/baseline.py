@@ -9,6 +9,11 @@ from bench import Bench, Sample, header, median, row
 BUILDS = ["baseline", "current"]
 
 
+def turns(repeat: int) -> list[str]:
+    """Returns the builds in the order in which they run in this repeat."""
+    return BUILDS if repeat % 2 == 0 else BUILDS[::-1]
+
+
 class Comparison:
     """The samples of both builds. Each build has its own folders, and they take turns at going first."""
 
@@ -17,13 +22,17 @@ class Comparison:
         self.programs = {"baseline": bench.baseline, "current": bench.binary}
         self.samples: dict[str, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
 
+    def time(self, step: str, build: str, command: str) -> None:
+        """Times `command` once for `build`, in that build's directory."""
+        sample = self.bench.time(f"cd {build}\n'{self.programs[build]}' {command}")
+        self.samples[step][build].append(sample)
+
     def measure(self, step: str, repeat: int, command: str, prepare: Callable[[str], object] | None = None) -> None:
-        """Times `command` once for each build, in that build's directory, after `prepare(build)`."""
-        for build in BUILDS if repeat % 2 == 0 else reversed(BUILDS):
+        """Times `command` once for each build, after `prepare(build)`."""
+        for build in turns(repeat):
             if prepare:
                 prepare(build)
-            sample = self.bench.time(f"cd {build}\n'{self.programs[build]}' {command}")
-            self.samples[step][build].append(sample)
+            self.time(step, build, command)
 
     def print(self) -> None:
         header("step", "baseline, s", "current, s", "current / baseline", "baseline, MiB", "current, MiB")
@@ -54,8 +63,11 @@ def run(bench: Bench) -> None:
         bench.sh(f"cd {build}; for old in A/.refluent B C; do ! test -e $old || mv $old $(mktemp -d old-XXXXXX); done")
 
     for repeat in range(bench.slow_repeats):
-        comparison.measure("first sync", repeat, sync, start_afresh)
-        comparison.measure("the sync after it", repeat, sync)
+        for build in turns(repeat):
+            start_afresh(build)
+            comparison.time("first sync", build, sync)
+            # It follows at once, so that the other build's first sync never comes between them and changes what is cached.
+            comparison.time("the sync after it", build, sync)
 
     for repeat in range(bench.repeats):
         comparison.measure("nothing to do", repeat, sync)
