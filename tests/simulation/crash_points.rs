@@ -36,7 +36,7 @@ impl Interruption {
 }
 
 /// Returns how many disk operations the sync after `setup` takes if nothing disturbs it.
-fn count_operations(setup: Setup) -> usize {
+pub fn count_operations(setup: Setup) -> usize {
     simulate(0, |sandbox| {
         let replicas = setup(sandbox);
         let hook = |_: &NextOperation<'_>| Ok(());

@@ -33,4 +33,5 @@ mod cancellation;
 mod crash_points;
 mod races;
 mod rare_merges;
+mod repeated_faults;
 mod seeds;

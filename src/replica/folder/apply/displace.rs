@@ -7,6 +7,7 @@
 use std::io;
 
 use crate::platform::Stat;
+use crate::platform::error::is_path_gone;
 use crate::replica::folder::apply::expected::{
     check_old_version, holds_old_version, temporary_holds,
 };
@@ -134,7 +135,7 @@ fn differ_only_in_ctime(later: &Stat, earlier: &Stat) -> bool {
 /// Puts the file that an exchange brought to `slot` back into the tree.
 fn undo_exchange(plan: &RunPlan, step: usize, slot: &Path) -> io::Result<()> {
     let change = &plan.steps[step];
-    if exchange_back(plan, slot, &change.path) {
+    if exchange_back(plan, slot, &change.path)? {
         // The slot holds the new version again. It had the real name for a moment, so it may have
         // been edited too, and then it must be rescued and not discarded.
         let stat = plan.root.stat(slot)?;
@@ -145,10 +146,17 @@ fn undo_exchange(plan: &RunPlan, step: usize, slot: &Path) -> io::Result<()> {
     rescue(&plan.root, slot, &change.path)
 }
 
-/// Exchanges `slot` and `real_path` a second time. Returns whether that worked.
-pub fn exchange_back(plan: &RunPlan, slot: &Path, real_path: &Path) -> bool {
-    plan.root.exchange(slot, real_path).unwrap_or_else(|error| {
-        tracing::debug!(path = ?real_path, %error, "cannot undo an exchange");
-        false
-    })
+/// Exchanges `slot` and `real_path` a second time. Returns `false` if somebody has removed the real
+/// name meanwhile.
+///
+/// After any other failure, the slot is left to recovery. A failing disk may also be why its check
+/// did not pass, and then it holds no edit that should go back into the tree.
+pub fn exchange_back(plan: &RunPlan, slot: &Path, real_path: &Path) -> io::Result<bool> {
+    match plan.root.exchange(slot, real_path) {
+        Err(error) if is_path_gone(&error) => {
+            tracing::debug!(path = ?real_path, %error, "cannot undo an exchange");
+            Ok(false)
+        }
+        result => result,
+    }
 }

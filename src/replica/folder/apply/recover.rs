@@ -4,7 +4,7 @@
 //! that somebody made just before the run renamed the file. Its name and the journal say which step
 //! it belongs to, and its content says which of these it is.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::io;
 
 use crate::platform::{FileKind, Flush, Root, Stat};
@@ -46,6 +46,10 @@ pub fn recover(
         steps,
         keeper: VersionKeeper::new(root, saved.tag, journal.run, HashSet::new()),
     });
+    let mut leftovers: BTreeSet<Path> = leftovers.iter().cloned().collect();
+    if interrupted.is_some() {
+        leftovers.extend(unscanned_leftovers(root, saved.tag, steps, scan));
+    }
     for temporary in list_temporaries(root, leftovers)? {
         tracing::debug!(path = ?temporary, "recovering a temporary");
         if let Some(run) = &mut interrupted
@@ -73,11 +77,42 @@ pub fn recover(
     Ok(Some(recovered))
 }
 
+/// Returns the temporaries of `steps` that are in directories which the scan has not entered, for
+/// example because they have been ignored since.
+///
+/// They must be found now. Once the journal is gone, nothing tells an old version from an edit.
+fn unscanned_leftovers(root: &Root, tag: Tag, steps: &Delta, scan: &ScanContext) -> Vec<Path> {
+    let mut dirs = BTreeSet::new();
+    for step in steps.iter() {
+        let above = names::ancestors(&step.path);
+        dirs.extend(above.take_while(|dir| scan.unknown_at_or_above(dir).is_some()));
+    }
+    let mut leftovers = Vec::new();
+    for dir in dirs {
+        match temporaries_in(root, tag, &dir) {
+            Ok(temporaries) => leftovers.extend(temporaries),
+            Err(error) => tracing::debug!(path = ?dir, %error, "cannot look for temporaries"),
+        }
+    }
+    leftovers
+}
+
+/// Returns the temporaries in `dir` whose names have this `tag`.
+fn temporaries_in(root: &Root, tag: Tag, dir: &Path) -> io::Result<Vec<Path>> {
+    let mut temporaries = Vec::new();
+    for entry in root.dir(dir)?.list()? {
+        if tag.owns(&entry.name) {
+            temporaries.push(dir.join(&entry.name).map_err(io::Error::other)?);
+        }
+    }
+    Ok(temporaries)
+}
+
 /// Returns what is in the stage directory, and the `leftovers`.
 ///
 /// Scratch files come before the temporaries of steps (see [`Slot`]). Recovering one of those may
 /// need a scratch name, which has to be free by then.
-fn list_temporaries(root: &Root, leftovers: &[Path]) -> io::Result<Vec<Path>> {
+fn list_temporaries(root: &Root, leftovers: BTreeSet<Path>) -> io::Result<Vec<Path>> {
     let stage = stage_dir();
     let mut temporaries = Vec::new();
     for entry in root.dir(&stage)?.list()? {
@@ -86,7 +121,7 @@ fn list_temporaries(root: &Root, leftovers: &[Path]) -> io::Result<Vec<Path>> {
             Err(error) => tracing::debug!(%error, "the stage directory has an invalid name"),
         }
     }
-    temporaries.extend_from_slice(leftovers);
+    temporaries.extend(leftovers);
     temporaries.sort_by_cached_key(|path| Slot::parse(path.name()).is_some());
     Ok(temporaries)
 }

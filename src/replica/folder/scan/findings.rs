@@ -71,15 +71,20 @@ impl Findings {
         // The last path whose change of value is a person's. The changes below it depend on that
         // one, so they count as the person's too.
         let mut staying: Option<Path> = None;
+        // The last directory that the run replaced with a file. It had removed all below it first.
+        let mut replaced_dir: Option<Path> = None;
         let own = self.changes.filter(|change| {
-            let is_below_staying = staying
-                .as_ref()
-                .is_some_and(|dir| dir.is_above(&change.path));
-            if is_below_staying {
+            let is_above_change = |dir: &Path| dir.is_above(&change.path);
+            if staying.as_ref().is_some_and(is_above_change) {
                 return false;
             }
-            let removes_dir = change.before.is_dir() && !change.after.is_dir();
-            if !removes_dir && is_result_of_step(change, in_doubt) {
+            if replaced_dir.as_ref().is_some_and(is_above_change) {
+                return true;
+            }
+            if is_result_of_step(change, in_doubt) {
+                if change.before.is_dir() && !change.after.is_dir() {
+                    replaced_dir = Some(change.path.clone());
+                }
                 return true;
             }
             if change.is_command() {

@@ -223,7 +223,7 @@ impl BothTrees<'_> {
     /// The new tree had the real name for a moment. It is removed only if nobody wrote to it too.
     fn undo_exchange(&self) -> io::Result<()> {
         let plan = self.plan;
-        if exchange_back(plan, self.slot, &self.dir.path)
+        if exchange_back(plan, self.slot, &self.dir.path)?
             && still_looks_like(&plan.root, plan.tag, self.slot, &self.new_survey)
         {
             return discard_tree(&plan.root, plan.tag, self.slot);

@@ -1,0 +1,135 @@
+//! A sync that is interrupted, and then meets a second obstacle before it has been cleared up.
+//!
+//! What the sync itself wrote or displaced must never pass for a person's work.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+
+use refluent::internals::SyncOptions;
+use rustix::io::Errno;
+
+use crate::crash_points::count_operations;
+use crate::hooks::{NextOperation, PROCESS_DIED};
+use crate::sandbox::{ReplicaName, Sandbox, simulate};
+use crate::setups::Setup;
+
+const FOLDERS: &[ReplicaName] = &["a", "b"];
+
+/// Runs a sync whose process dies at the operation with this `number`.
+fn sync_and_stop_at(sandbox: &Sandbox, number: usize) {
+    let hook = move |operation: &NextOperation<'_>| {
+        if operation.number >= number {
+            return Err(PROCESS_DIED);
+        }
+        Ok(())
+    };
+    sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
+}
+
+/// Syncs once while `b` ignores `d`, and once more after that.
+fn sync_with_and_without_ignoring_d(sandbox: &Sandbox) {
+    sandbox.set_ignore_rules("b", "/d");
+    sandbox.sync(FOLDERS);
+    sandbox.set_ignore_rules("b", "");
+    sandbox.sync(FOLDERS);
+}
+
+/// Replaces one file of `a/d` and deletes another.
+fn a_replacement_and_a_deletion(sandbox: &Sandbox) -> &'static [ReplicaName] {
+    for path in ["a/d/removed", "a/d/replaced", "a/stays"] {
+        sandbox.write(path, "old", 1);
+    }
+    sandbox.sync(FOLDERS);
+    sandbox.remove("a/d/removed");
+    sandbox.write("a/d/replaced", "new", 2);
+    sandbox.clock.tick();
+    FOLDERS
+}
+
+/// Makes the same changes, and has `b` make its temporaries among people's files.
+fn changes_under_a_setgid_root(sandbox: &Sandbox) -> &'static [ReplicaName] {
+    fs::create_dir(sandbox.path("b")).unwrap();
+    fs::set_permissions(sandbox.path("b"), fs::Permissions::from_mode(0o2755)).unwrap();
+    a_replacement_and_a_deletion(sandbox)
+}
+
+#[test]
+fn a_temporary_is_cleared_even_if_its_directory_has_since_been_ignored() {
+    for number in 0..count_operations(changes_under_a_setgid_root) {
+        simulate(0, |sandbox| {
+            changes_under_a_setgid_root(sandbox);
+            let expected = sandbox.tree("a");
+            sync_and_stop_at(sandbox, number);
+            sync_with_and_without_ignoring_d(sandbox);
+            assert_eq!(sandbox.common_tree(FOLDERS), expected, "stop at {number}");
+        });
+    }
+}
+
+/// Replaces the directory `a/d` with a file.
+fn a_file_in_place_of_a_directory(sandbox: &Sandbox) -> &'static [ReplicaName] {
+    sandbox.write("a/d/below/removed", "old", 1);
+    sandbox.write("a/stays", "stays", 1);
+    sandbox.sync(FOLDERS);
+    sandbox.remove("a/d");
+    sandbox.write("a/d", "first", 2);
+    sandbox.clock.tick();
+    FOLDERS
+}
+
+#[test]
+fn a_file_that_a_stopped_sync_put_in_place_of_a_directory_is_not_taken_for_an_edit() {
+    for number in 0..count_operations(a_file_in_place_of_a_directory) {
+        simulate(0, |sandbox| {
+            a_file_in_place_of_a_directory(sandbox);
+            sync_and_stop_at(sandbox, number);
+            sandbox.write("a/d", "second", 3);
+            let expected = sandbox.tree("a");
+            sync_with_and_without_ignoring_d(sandbox);
+            assert_eq!(sandbox.common_tree(FOLDERS), expected, "stop at {number}");
+        });
+    }
+}
+
+/// Replaces one file of the atomic directory `a/d`, and deletes another.
+fn changes_in_an_atomic_directory(sandbox: &Sandbox) -> &'static [ReplicaName] {
+    a_replacement_and_a_deletion(sandbox);
+    for folder in FOLDERS {
+        let settings = sandbox.path(folder).join(".refluent/config.toml");
+        fs::write(settings, "atomic = ['d']").unwrap();
+    }
+    FOLDERS
+}
+
+/// Checks that wherever two operations fail close together in the sync after `setup`, the next sync
+/// gives both folders the tree of `a`.
+fn fail_twice_everywhere(setup: Setup) {
+    for first in 0..count_operations(setup) {
+        for second in [first + 1, first + 2] {
+            simulate(0, |sandbox| {
+                setup(sandbox);
+                let expected = sandbox.tree("a");
+                let hook = move |operation: &NextOperation<'_>| {
+                    if [first, second].contains(&operation.number) {
+                        return Err(Errno::IO);
+                    }
+                    Ok(())
+                };
+                sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
+                sandbox.sync(FOLDERS);
+                let tree = sandbox.common_tree(FOLDERS);
+                assert_eq!(tree, expected, "failures at {first} and {second}");
+            });
+        }
+    }
+}
+
+#[test]
+fn a_replaced_file_does_not_come_back_after_two_failures_in_a_row() {
+    fail_twice_everywhere(a_replacement_and_a_deletion);
+}
+
+#[test]
+fn the_old_tree_of_an_atomic_directory_does_not_come_back_after_two_failures_in_a_row() {
+    fail_twice_everywhere(changes_in_an_atomic_directory);
+}
