@@ -133,3 +133,95 @@ fn a_replaced_file_does_not_come_back_after_two_failures_in_a_row() {
 fn the_old_tree_of_an_atomic_directory_does_not_come_back_after_two_failures_in_a_row() {
     fail_twice_everywhere(changes_in_an_atomic_directory);
 }
+
+/// Runs a sync in which somebody edits `b/d/replaced` before the operation with this `number`. Its
+/// process dies as soon as that file has been replaced. Returns whether the edit came before that.
+fn edit_and_stop_once_replaced(sandbox: &Sandbox, number: usize) -> bool {
+    let person = sandbox.clone();
+    let hook = move |operation: &NextOperation<'_>| {
+        if person.read("b/d/replaced").as_deref() == Some("new") {
+            return Err(PROCESS_DIED);
+        }
+        if operation.number == number {
+            person.write("b/d/replaced", "edit", 3);
+        }
+        Ok(())
+    };
+    sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
+    sandbox.complete_tree("b").versions().contains("edit")
+}
+
+#[test]
+fn an_edit_in_a_temporary_survives_if_recovery_cannot_find_it() {
+    let mut hidden_count = 0;
+    for number in 0..count_operations(changes_under_a_setgid_root) {
+        simulate(0, |sandbox| {
+            changes_under_a_setgid_root(sandbox);
+            let has_edited = edit_and_stop_once_replaced(sandbox, number);
+            if !has_edited || sandbox.tree("b").versions().contains("edit") {
+                return;
+            }
+            hidden_count += 1;
+            sandbox.rename("b/d", "b/e");
+            sandbox.set_ignore_rules("b", "/e");
+            sandbox.sync(FOLDERS);
+            sandbox.set_ignore_rules("b", "");
+            sandbox.sync(FOLDERS);
+            let versions = sandbox.common_tree(FOLDERS).versions();
+            assert!(versions.contains("edit"), "edit at {number}");
+        });
+    }
+    assert!(hidden_count > 0, "no edit ended up in a temporary");
+}
+
+/// Adds the file `a/d/added`, and runs a sync whose process dies as soon as `b` has that. The new
+/// version of `d/replaced` is then still a temporary.
+fn stop_with_content_staged(sandbox: &Sandbox) {
+    sandbox.write("a/d/added", "added", 2);
+    let onlooker = sandbox.clone();
+    let hook = move |_: &NextOperation<'_>| {
+        if onlooker.read("b/d/added").is_some() {
+            return Err(PROCESS_DIED);
+        }
+        Ok(())
+    };
+    sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
+    assert_eq!(sandbox.read("b/d/replaced").unwrap(), "old");
+    assert!(sandbox.complete_tree("b/d").has_temporaries());
+}
+
+#[test]
+fn a_temporary_that_cannot_be_cleared_from_an_ignored_directory_stops_nothing_and_never_spreads() {
+    let mut left_count = 0;
+    for number in 0..count_operations(changes_under_a_setgid_root) {
+        simulate(0, |sandbox| {
+            changes_under_a_setgid_root(sandbox);
+            stop_with_content_staged(sandbox);
+            sandbox.write("a/other", "other", 3);
+            let expected = sandbox.tree("a");
+
+            sandbox.set_ignore_rules("b", "/d");
+            let hook = move |operation: &NextOperation<'_>| {
+                if operation.number == number {
+                    return Err(Errno::ACCESS);
+                }
+                Ok(())
+            };
+            sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
+            let has_arrived = sandbox.read("b/other").is_some();
+            if has_arrived && sandbox.complete_tree("b/d").has_temporaries() {
+                left_count += 1;
+            }
+
+            sandbox.set_ignore_rules("b", "");
+            sandbox.sync(FOLDERS);
+            assert_eq!(
+                sandbox.common_tree(FOLDERS),
+                expected,
+                "failure at {number}"
+            );
+            assert!(!sandbox.complete_tree("b").has_temporaries());
+        });
+    }
+    assert!(left_count > 0, "no sync went on past such a temporary");
+}

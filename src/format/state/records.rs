@@ -26,6 +26,8 @@ pub struct MetadataV2 {
     pub stashed_for: Vec<String>,
     /// The last garbage collection, if there has been one.
     pub collected: Option<CollectionV1>,
+    /// The tokens of the latest runs that were stopped while they may have been exchanging files.
+    pub stopped_runs: Vec<u32>,
 }
 
 /// What is needed to recover from a run that was stopped while it applied steps.

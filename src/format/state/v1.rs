@@ -93,6 +93,7 @@ impl From<MetadataV1> for MetadataV2 {
             in_doubt: old.in_doubt,
             stashed_for: old.stashed_for,
             collected: old.collected,
+            stopped_runs: Vec::new(),
         }
     }
 }

@@ -42,6 +42,7 @@ mod run_plan;
 mod stage;
 mod status;
 mod still_ignored;
+mod stray_temporaries;
 mod unlock;
 
 pub use execute::{ExecutedRun, Sealed, TakenSteps};

@@ -4,7 +4,7 @@
 //! that somebody made just before the run renamed the file. Its name and the journal say which step
 //! it belongs to, and its content says which of these it is.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::io;
 
 use crate::platform::{FileKind, Flush, Root, Stat};
@@ -14,8 +14,9 @@ use crate::replica::folder::apply::expected::temporary_holds;
 use crate::replica::folder::apply::kept::{VersionKeeper, removal_of_old_version};
 use crate::replica::folder::apply::paths::path_under;
 use crate::replica::folder::apply::rescue::rescue;
+use crate::replica::folder::apply::stray_temporaries::{clear_without_step, unscanned_leftovers};
 use crate::replica::folder::apply::unlock::relock;
-use crate::replica::folder::layout::{RunId, Slot, Tag, salvage_dir, stage_dir};
+use crate::replica::folder::layout::{RunId, Slot, Tag, stage_dir};
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::{Journal, Metadata};
 use crate::tree::{Change, Delta, Path, names};
@@ -46,21 +47,25 @@ pub fn recover(
         steps,
         keeper: VersionKeeper::new(root, saved.tag, journal.run, HashSet::new()),
     });
-    let mut leftovers: BTreeSet<Path> = leftovers.iter().cloned().collect();
-    if interrupted.is_some() {
-        leftovers.extend(unscanned_leftovers(root, saved.tag, steps, scan));
-    }
-    for temporary in list_temporaries(root, leftovers)? {
+    let mut clear = |temporary: &Path| {
         tracing::debug!(path = ?temporary, "recovering a temporary");
         if let Some(run) = &mut interrupted
-            && let Some((slot, step)) = run.step_that_displaced_into(&temporary)
+            && let Some((slot, step)) = run.step_that_displaced_into(temporary)
         {
-            run.recover_slot(&temporary, slot, step)?;
-        } else {
-            clear_without_step(root, &temporary)?;
+            return run.recover_slot(temporary, slot, step);
         }
+        clear_without_step(root, saved, temporary)
+    };
+    for temporary in list_temporaries(root, leftovers)? {
+        clear(&temporary)?;
     }
-    if interrupted.is_some() {
+    if saved.journal.is_some() {
+        for temporary in unscanned_leftovers(root, saved.tag, steps, scan) {
+            // A directory that is not being synced must not stop the sync of all the others.
+            if let Err(error) = clear(&temporary) {
+                tracing::debug!(path = ?temporary, %error, "cannot clear a temporary yet");
+            }
+        }
         // Once the new directory of a rename exists, no later run can tell that it is one. If it
         // does not exist yet, nothing moves.
         carry_along(root, scan, &plan_unsynced_moves(steps, scan));
@@ -77,42 +82,11 @@ pub fn recover(
     Ok(Some(recovered))
 }
 
-/// Returns the temporaries of `steps` that are in directories which the scan has not entered, for
-/// example because they have been ignored since.
-///
-/// They must be found now. Once the journal is gone, nothing tells an old version from an edit.
-fn unscanned_leftovers(root: &Root, tag: Tag, steps: &Delta, scan: &ScanContext) -> Vec<Path> {
-    let mut dirs = BTreeSet::new();
-    for step in steps.iter() {
-        let above = names::ancestors(&step.path);
-        dirs.extend(above.take_while(|dir| scan.unknown_at_or_above(dir).is_some()));
-    }
-    let mut leftovers = Vec::new();
-    for dir in dirs {
-        match temporaries_in(root, tag, &dir) {
-            Ok(temporaries) => leftovers.extend(temporaries),
-            Err(error) => tracing::debug!(path = ?dir, %error, "cannot look for temporaries"),
-        }
-    }
-    leftovers
-}
-
-/// Returns the temporaries in `dir` whose names have this `tag`.
-fn temporaries_in(root: &Root, tag: Tag, dir: &Path) -> io::Result<Vec<Path>> {
-    let mut temporaries = Vec::new();
-    for entry in root.dir(dir)?.list()? {
-        if tag.owns(&entry.name) {
-            temporaries.push(dir.join(&entry.name).map_err(io::Error::other)?);
-        }
-    }
-    Ok(temporaries)
-}
-
 /// Returns what is in the stage directory, and the `leftovers`.
 ///
 /// Scratch files come before the temporaries of steps (see [`Slot`]). Recovering one of those may
 /// need a scratch name, which has to be free by then.
-fn list_temporaries(root: &Root, leftovers: BTreeSet<Path>) -> io::Result<Vec<Path>> {
+fn list_temporaries(root: &Root, leftovers: &[Path]) -> io::Result<Vec<Path>> {
     let stage = stage_dir();
     let mut temporaries = Vec::new();
     for entry in root.dir(&stage)?.list()? {
@@ -121,7 +95,7 @@ fn list_temporaries(root: &Root, leftovers: BTreeSet<Path>) -> io::Result<Vec<Pa
             Err(error) => tracing::debug!(%error, "the stage directory has an invalid name"),
         }
     }
-    temporaries.extend(leftovers);
+    temporaries.extend_from_slice(leftovers);
     temporaries.sort_by_cached_key(|path| Slot::parse(path.name()).is_some());
     Ok(temporaries)
 }
@@ -257,41 +231,4 @@ impl<'a> InterruptedRun<'a> {
             }
         }
     }
-}
-
-/// Clears a temporary into which no step in the journal has displaced anything.
-///
-/// It is staged content or a scratch file, unless it is named as a slot for an old version or a
-/// tree. Then it may hold people's files, and the journal that gave their real name has been lost.
-fn clear_without_step(root: &Root, temporary: &Path) -> io::Result<()> {
-    match Slot::parse(temporary.name()) {
-        Some((_, Slot::Old(_) | Slot::Tree { .. })) => rescue_without_name(root, temporary),
-        Some((_, Slot::New(_))) => {
-            let Err(error) = move_to_salvage(root, temporary) else {
-                return Ok(());
-            };
-            tracing::debug!(path = ?temporary, %error, "cannot salvage staged content");
-            root.discard(temporary)
-        }
-        None => root.discard(temporary),
-    }
-}
-
-/// Sets staged content aside for the next run, so that it need not cross the network again.
-fn move_to_salvage(root: &Root, temporary: &Path) -> io::Result<()> {
-    let salvage = salvage_dir();
-    root.ensure_private_dir(&salvage)?;
-    let salvaged = salvage.join(temporary.name()).map_err(io::Error::other)?;
-    root.rename_new(temporary, &salvaged)
-}
-
-/// Puts `temporary` back into the tree under the name `recovered`: in the directory where it is, or
-/// in the root if it is in the stage directory.
-fn rescue_without_name(root: &Root, temporary: &Path) -> io::Result<()> {
-    let mut dir = temporary.parent().unwrap_or_default();
-    if dir == stage_dir() {
-        dir = Path::root();
-    }
-    let real_path = dir.join("recovered").map_err(io::Error::other)?;
-    rescue(root, temporary, &real_path)
 }

@@ -139,6 +139,7 @@ fn first_metadata(root: &Root, root_path: &RootPath, origin: &Round) -> Result<M
         journal: None,
         unlocked: Vec::new(),
         in_doubt: Delta::default(),
+        stopped_runs: Vec::new(),
         stashed_for: Vec::new(),
         collected: None,
     })

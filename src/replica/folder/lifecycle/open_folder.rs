@@ -203,6 +203,7 @@ fn save_for_recovery(
     let disk_metadata = Metadata {
         journal,
         unlocked: metadata.unlocked.clone(),
+        stopped_runs: metadata.stopped_runs.clone(),
         ..disk_state.saved.clone()
     };
     let disk_writes = Writes {

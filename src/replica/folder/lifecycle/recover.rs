@@ -7,6 +7,9 @@ use crate::replica::folder::scan::Findings;
 use crate::replica::folder::state::Writes;
 use crate::tree::Delta;
 
+/// How many stopped runs a folder remembers.
+const MAX_STOPPED_RUNS: usize = 1_000;
+
 /// Clears up after an interrupted run, and empties the stage directory in any case. The folder
 /// must be locked. `findings` name the temporaries among people's files, and the mount points.
 ///
@@ -41,6 +44,14 @@ pub fn recover(folder: &mut OpenFolder, findings: &Findings) -> Result<bool, Err
     let was_sync = journal.is_some() && steps_of_edit.is_none();
     if was_sync && folder.is_syncing() {
         metadata.in_doubt = with_steps_in_doubt(&metadata.in_doubt, &folder.owed)?;
+    }
+    if let Some(journal) = journal
+        && !journal.exchanging.is_empty()
+    {
+        metadata.stopped_runs.push(journal.run.token);
+        if metadata.stopped_runs.len() > MAX_STOPPED_RUNS {
+            metadata.stopped_runs.remove(0);
+        }
     }
     metadata.journal = None;
     metadata.unlocked = Vec::new();

@@ -28,6 +28,9 @@ pub struct Metadata {
     /// The steps that an interrupted run may or may not have taken. They stay until a scan has seen
     /// their paths, so that it does not take their results for a person's changes.
     pub in_doubt: Delta,
+    /// The tokens of the latest runs that were stopped while they may have been exchanging files,
+    /// oldest first. If a temporary of one turns up after its journal has gone, it may hold an edit.
+    pub stopped_runs: Vec<u32>,
     /// The patterns of the merge rules for which merge bases have been saved.
     pub stashed_for: Vec<String>,
     /// When old versions were last collected, in seconds since 1970, and under which settings.
@@ -88,6 +91,7 @@ impl From<&Metadata> for MetadataV2 {
             journal: metadata.journal.as_ref().map(JournalV1::from),
             unlocked: metadata.unlocked.iter().map(UnlockedDirV1::from).collect(),
             in_doubt: DeltaV1(metadata.in_doubt.clone()),
+            stopped_runs: metadata.stopped_runs.clone(),
             stashed_for: metadata.stashed_for.clone(),
             collected,
         }
@@ -113,6 +117,7 @@ impl From<MetadataV2> for Metadata {
             journal: record.journal.map(Journal::from),
             unlocked: record.unlocked.into_iter().map(UnlockedDir::from).collect(),
             in_doubt: record.in_doubt.0,
+            stopped_runs: record.stopped_runs,
             stashed_for: record.stashed_for,
             collected,
         }

@@ -118,6 +118,7 @@ fn state_with(agreed: &Tree) -> State {
         journal: None,
         unlocked: Vec::new(),
         in_doubt: Delta::default(),
+        stopped_runs: Vec::new(),
         stashed_for: Vec::new(),
         collected: None,
     };

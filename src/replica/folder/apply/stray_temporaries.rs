@@ -1,0 +1,109 @@
+//! Temporaries that are out of the ordinary way of recovery: those that the scan has not met, and
+//! those that the journal does not explain.
+
+use std::collections::{BTreeSet, HashSet};
+use std::io;
+
+use crate::platform::{FileKind, Root};
+use crate::replica::folder::apply::atomic::survey;
+use crate::replica::folder::apply::paths::path_under;
+use crate::replica::folder::apply::rescue::rescue;
+use crate::replica::folder::layout::{Slot, Tag, salvage_dir, stage_dir};
+use crate::replica::folder::read;
+use crate::replica::folder::scan::ScanContext;
+use crate::replica::folder::state::Metadata;
+use crate::tree::{Content, Delta, Path, names};
+
+/// Returns the temporaries of `steps` that are in directories which the scan has not entered, for
+/// example because they have been ignored since.
+///
+/// Now is the time to find them: once the journal is gone, nothing tells an old version from an edit.
+pub fn unscanned_leftovers(root: &Root, tag: Tag, steps: &Delta, scan: &ScanContext) -> Vec<Path> {
+    let mut dirs = BTreeSet::new();
+    for step in steps.iter() {
+        let above = names::ancestors(&step.path);
+        dirs.extend(above.take_while(|dir| scan.unknown_at_or_above(dir).is_some()));
+    }
+    let mut leftovers = Vec::new();
+    for dir in dirs {
+        match temporaries_in(root, tag, &dir) {
+            Ok(temporaries) => leftovers.extend(temporaries),
+            Err(error) => tracing::debug!(path = ?dir, %error, "cannot look for temporaries"),
+        }
+    }
+    leftovers
+}
+
+/// Returns the temporaries in `dir` whose names have this `tag`.
+fn temporaries_in(root: &Root, tag: Tag, dir: &Path) -> io::Result<Vec<Path>> {
+    let mut temporaries = Vec::new();
+    for entry in root.dir(dir)?.list()? {
+        if tag.owns(&entry.name) {
+            temporaries.push(dir.join(&entry.name).map_err(io::Error::other)?);
+        }
+    }
+    Ok(temporaries)
+}
+
+/// Clears a temporary into which no step in the journal of `saved` has displaced anything.
+///
+/// Mostly it is staged content or a scratch file. But it may hold people's files, whose real names
+/// went with an earlier journal: if it is named as a slot for an old version or a tree, or if a
+/// stopped run may have exchanged it.
+pub fn clear_without_step(root: &Root, saved: &Metadata, temporary: &Path) -> io::Result<()> {
+    match Slot::parse(temporary.name()) {
+        Some((_, Slot::Old(_) | Slot::Tree { .. })) => rescue_without_name(root, temporary),
+        Some((token, Slot::New(_))) => {
+            let may_be_exchanged = saved.stopped_runs.contains(&token);
+            if may_be_exchanged && !holds_only_staged_content(root, saved, temporary)? {
+                return rescue_without_name(root, temporary);
+            }
+            let Err(error) = move_to_salvage(root, temporary) else {
+                return Ok(());
+            };
+            tracing::debug!(path = ?temporary, %error, "cannot salvage staged content");
+            root.discard(temporary)
+        }
+        None => root.discard(temporary),
+    }
+}
+
+/// Whether each file at or below `temporary` has a content that a step in doubt was to write.
+fn holds_only_staged_content(root: &Root, saved: &Metadata, temporary: &Path) -> io::Result<bool> {
+    let steps = saved.in_doubt.iter();
+    let staged: HashSet<&Content> = steps.filter_map(|step| step.after.content()).collect();
+    let is_staged = |path: &Path, kind: FileKind| match read::content(root, path, kind) {
+        Ok((content, _stat)) => staged.contains(&content),
+        Err(problem) => {
+            tracing::debug!(?path, %problem, "cannot read a temporary, so it counts as an edit");
+            false
+        }
+    };
+
+    let kind = root.stat(temporary)?.kind;
+    if kind != FileKind::Dir {
+        return Ok(is_staged(temporary, kind));
+    }
+    let below = survey(root, saved.tag, temporary)?;
+    let mut files = below.iter().filter(|(_, stat)| stat.kind != FileKind::Dir);
+    Ok(files.all(|(relative, stat)| is_staged(&path_under(temporary, relative), stat.kind)))
+}
+
+/// Sets staged content aside for the next run, so that it need not cross the network again.
+fn move_to_salvage(root: &Root, temporary: &Path) -> io::Result<()> {
+    let salvage = salvage_dir();
+    root.ensure_private_dir(&salvage)?;
+    let salvaged = salvage.join(temporary.name()).map_err(io::Error::other)?;
+    root.rename_new(temporary, &salvaged)
+}
+
+/// Puts `temporary` back into the tree under the name `recovered`: in the directory where it is, or
+/// in the root if it is in the stage directory.
+fn rescue_without_name(root: &Root, temporary: &Path) -> io::Result<()> {
+    let mut dir = temporary.parent().unwrap_or_default();
+    if dir == stage_dir() {
+        dir = Path::root();
+    }
+    let real_path = dir.join("recovered").map_err(io::Error::other)?;
+    rescue(root, temporary, &real_path)
+}
