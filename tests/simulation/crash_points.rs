@@ -6,44 +6,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use refluent::internals::{Operation, SyncError, SyncOptions, SyncReport};
 use rustix::io::Errno;
 
-use crate::hooks::{Hook, NextOperation, PROCESS_DIED};
+use crate::hooks::NextOperation;
+use crate::interruption::{Interruption, count_operations};
 use crate::sandbox::{HookedSync, ReplicaName, STORE, Sandbox, simulate};
 use crate::setups::{self, REPLACEMENT_COUNT, Setup};
 use crate::trees::Tree;
-
-/// A way in which a sync ends early.
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Interruption {
-    /// The process dies.
-    Stop,
-    /// The sync is asked to stop, and can still clear up.
-    Cancel,
-}
-
-impl Interruption {
-    /// Returns the hook that interrupts a sync at the operation of the given number.
-    fn at(self, number: usize) -> impl Hook {
-        move |operation: &NextOperation<'_>| {
-            if operation.number >= number {
-                match self {
-                    Self::Stop => return Err(PROCESS_DIED),
-                    Self::Cancel => operation.cancellation.cancel(),
-                }
-            }
-            Ok(())
-        }
-    }
-}
-
-/// Returns how many disk operations the sync after `setup` takes if nothing disturbs it.
-pub fn count_operations(setup: Setup) -> usize {
-    simulate(0, |sandbox| {
-        let replicas = setup(sandbox);
-        let hook = |_: &NextOperation<'_>| Ok(());
-        let sync = sandbox.sync_with_hook(replicas, &SyncOptions::default(), hook);
-        sync.operation_count
-    })
-}
 
 /// Returns the numbers of the operations to interrupt at, out of `count`.
 fn sample_operations(count: usize) -> impl Iterator<Item = usize> {

@@ -18,6 +18,7 @@ mod clock;
 mod deletions;
 mod diary;
 mod hooks;
+mod interruption;
 mod ledger;
 mod random_edits;
 mod random_faults;

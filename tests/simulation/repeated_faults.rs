@@ -8,8 +8,8 @@ use std::os::unix::fs::PermissionsExt;
 use refluent::internals::SyncOptions;
 use rustix::io::Errno;
 
-use crate::crash_points::count_operations;
 use crate::hooks::{NextOperation, PROCESS_DIED};
+use crate::interruption::{Interruption, count_operations};
 use crate::sandbox::{ReplicaName, Sandbox, simulate};
 use crate::setups::Setup;
 
@@ -17,13 +17,8 @@ const FOLDERS: &[ReplicaName] = &["a", "b"];
 
 /// Runs a sync whose process dies at the operation with this `number`.
 fn sync_and_stop_at(sandbox: &Sandbox, number: usize) {
-    let hook = move |operation: &NextOperation<'_>| {
-        if operation.number >= number {
-            return Err(PROCESS_DIED);
-        }
-        Ok(())
-    };
-    sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
+    let stop = Interruption::Stop.at(number);
+    sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), stop);
 }
 
 /// Syncs once while `b` ignores `d`, and once more after that.
@@ -35,7 +30,7 @@ fn sync_with_and_without_ignoring_d(sandbox: &Sandbox) {
 }
 
 /// Replaces one file of `a/d` and deletes another.
-fn a_replacement_and_a_deletion(sandbox: &Sandbox) -> &'static [ReplicaName] {
+fn changes_in_one_directory(sandbox: &Sandbox) -> &'static [ReplicaName] {
     for path in ["a/d/removed", "a/d/replaced", "a/stays"] {
         sandbox.write(path, "old", 1);
     }
@@ -50,7 +45,7 @@ fn a_replacement_and_a_deletion(sandbox: &Sandbox) -> &'static [ReplicaName] {
 fn changes_under_a_setgid_root(sandbox: &Sandbox) -> &'static [ReplicaName] {
     fs::create_dir(sandbox.path("b")).unwrap();
     fs::set_permissions(sandbox.path("b"), fs::Permissions::from_mode(0o2755)).unwrap();
-    a_replacement_and_a_deletion(sandbox)
+    changes_in_one_directory(sandbox)
 }
 
 #[test]
@@ -93,7 +88,7 @@ fn a_file_that_a_stopped_sync_put_in_place_of_a_directory_is_not_taken_for_an_ed
 
 /// Replaces one file of the atomic directory `a/d`, and deletes another.
 fn changes_in_an_atomic_directory(sandbox: &Sandbox) -> &'static [ReplicaName] {
-    a_replacement_and_a_deletion(sandbox);
+    changes_in_one_directory(sandbox);
     for folder in FOLDERS {
         let settings = sandbox.path(folder).join(".refluent/config.toml");
         fs::write(settings, "atomic = ['d']").unwrap();
@@ -126,7 +121,7 @@ fn fail_twice_everywhere(setup: Setup) {
 
 #[test]
 fn a_replaced_file_does_not_come_back_after_two_failures_in_a_row() {
-    fail_twice_everywhere(a_replacement_and_a_deletion);
+    fail_twice_everywhere(changes_in_one_directory);
 }
 
 #[test]

@@ -149,8 +149,8 @@ fn undo_exchange(plan: &RunPlan, step: usize, slot: &Path) -> io::Result<()> {
 /// Exchanges `slot` and `real_path` a second time. Returns `false` if somebody has removed the real
 /// name meanwhile.
 ///
-/// After any other failure, the slot is left to recovery. A failing disk may also be why its check
-/// did not pass, and then it holds no edit that should go back into the tree.
+/// Any other failure is returned, and recovery deals with the slot. On a failing disk the slot may
+/// hold the old version, which only failed to be read, and that must not go back as an edit.
 pub fn exchange_back(plan: &RunPlan, slot: &Path, real_path: &Path) -> io::Result<bool> {
     match plan.root.exchange(slot, real_path) {
         Err(error) if is_path_gone(&error) => {

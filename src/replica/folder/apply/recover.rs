@@ -14,7 +14,7 @@ use crate::replica::folder::apply::expected::temporary_holds;
 use crate::replica::folder::apply::kept::{VersionKeeper, removal_of_old_version};
 use crate::replica::folder::apply::paths::path_under;
 use crate::replica::folder::apply::rescue::rescue;
-use crate::replica::folder::apply::stray_temporaries::{clear_without_step, unscanned_leftovers};
+use crate::replica::folder::apply::stray_temporaries::{StrayClearer, unscanned_leftovers};
 use crate::replica::folder::apply::unlock::relock;
 use crate::replica::folder::layout::{RunId, Slot, Tag, stage_dir};
 use crate::replica::folder::scan::ScanContext;
@@ -28,9 +28,10 @@ pub struct Recovered {
     pub kept: Vec<Change>,
 }
 
-/// Clears the stage directory and the `leftovers`, which are temporaries among people's files.
-/// Ignored files follow a directory whose rename was under way, and directories that a run had made
-/// writable get their permissions back.
+/// Clears the stage directory and the `leftovers`, which are temporaries among people's files. If a
+/// run was interrupted, it also looks for that run's temporaries in directories that the scan has
+/// not entered. Ignored files follow a directory whose rename was under way, and directories that a
+/// run had made writable get their permissions back.
 ///
 /// `steps` are those of the run in the journal of `saved`. Returns `None` if there is no journal.
 pub fn recover(
@@ -47,22 +48,14 @@ pub fn recover(
         steps,
         keeper: VersionKeeper::new(root, saved.tag, journal.run, HashSet::new()),
     });
-    let mut clear = |temporary: &Path| {
-        tracing::debug!(path = ?temporary, "recovering a temporary");
-        if let Some(run) = &mut interrupted
-            && let Some((slot, step)) = run.step_that_displaced_into(temporary)
-        {
-            return run.recover_slot(temporary, slot, step);
-        }
-        clear_without_step(root, saved, temporary)
-    };
+    let strays = StrayClearer::new(root, saved);
     for temporary in list_temporaries(root, leftovers)? {
-        clear(&temporary)?;
+        clear(&temporary, interrupted.as_mut(), &strays)?;
     }
     if saved.journal.is_some() {
         for temporary in unscanned_leftovers(root, saved.tag, steps, scan) {
             // A directory that is not being synced must not stop the sync of all the others.
-            if let Err(error) = clear(&temporary) {
+            if let Err(error) = clear(&temporary, interrupted.as_mut(), &strays) {
                 tracing::debug!(path = ?temporary, %error, "cannot clear a temporary yet");
             }
         }
@@ -80,6 +73,22 @@ pub fn recover(
     // on any filesystem of the folder, the old version would pass for an edit and spread.
     Flush::everything().run(root, scan.mounts())?;
     Ok(Some(recovered))
+}
+
+/// Clears one temporary: by its step if the `interrupted` run displaced something into it, and
+/// otherwise as a stray.
+fn clear(
+    temporary: &Path,
+    interrupted: Option<&mut InterruptedRun<'_>>,
+    strays: &StrayClearer<'_>,
+) -> io::Result<()> {
+    tracing::debug!(path = ?temporary, "recovering a temporary");
+    if let Some(run) = interrupted
+        && let Some((slot, step)) = run.step_that_displaced_into(temporary)
+    {
+        return run.recover_slot(temporary, slot, step);
+    }
+    strays.clear(temporary)
 }
 
 /// Returns what is in the stage directory, and the `leftovers`.

@@ -1,5 +1,5 @@
-//! Temporaries that are out of the ordinary way of recovery: those that the scan has not met, and
-//! those that the journal does not explain.
+//! Finding the temporaries that the scan has not met, and clearing those that the journal does not
+//! explain.
 
 use std::collections::{BTreeSet, HashSet};
 use std::io;
@@ -17,7 +17,8 @@ use crate::tree::{Content, Delta, Path, names};
 /// Returns the temporaries of `steps` that are in directories which the scan has not entered, for
 /// example because they have been ignored since.
 ///
-/// Now is the time to find them: once the journal is gone, nothing tells an old version from an edit.
+/// They have to be found while the journal exists. Without it, nothing tells an old version from an
+/// edit.
 pub fn unscanned_leftovers(root: &Root, tag: Tag, steps: &Delta, scan: &ScanContext) -> Vec<Path> {
     let mut dirs = BTreeSet::new();
     for step in steps.iter() {
@@ -45,48 +46,74 @@ fn temporaries_in(root: &Root, tag: Tag, dir: &Path) -> io::Result<Vec<Path>> {
     Ok(temporaries)
 }
 
-/// Clears a temporary into which no step in the journal of `saved` has displaced anything.
-///
-/// Mostly it is staged content or a scratch file. But it may hold people's files, whose real names
-/// went with an earlier journal: if it is named as a slot for an old version or a tree, or if a
-/// stopped run may have exchanged it.
-pub fn clear_without_step(root: &Root, saved: &Metadata, temporary: &Path) -> io::Result<()> {
-    match Slot::parse(temporary.name()) {
-        Some((_, Slot::Old(_) | Slot::Tree { .. })) => rescue_without_name(root, temporary),
-        Some((token, Slot::New(_))) => {
-            let may_be_exchanged = saved.stopped_runs.contains(&token);
-            if may_be_exchanged && !holds_only_staged_content(root, saved, temporary)? {
-                return rescue_without_name(root, temporary);
-            }
-            let Err(error) = move_to_salvage(root, temporary) else {
-                return Ok(());
-            };
-            tracing::debug!(path = ?temporary, %error, "cannot salvage staged content");
-            root.discard(temporary)
-        }
-        None => root.discard(temporary),
-    }
+/// What clears the temporaries into which no step in the journal has displaced anything.
+pub struct StrayClearer<'a> {
+    root: &'a Root,
+    saved: &'a Metadata,
+    /// The contents that the steps in doubt were to write.
+    staged_contents: HashSet<&'a Content>,
 }
 
-/// Whether each file at or below `temporary` has a content that a step in doubt was to write.
-fn holds_only_staged_content(root: &Root, saved: &Metadata, temporary: &Path) -> io::Result<bool> {
-    let steps = saved.in_doubt.iter();
-    let staged: HashSet<&Content> = steps.filter_map(|step| step.after.content()).collect();
-    let is_staged = |path: &Path, kind: FileKind| match read::content(root, path, kind) {
-        Ok((content, _stat)) => staged.contains(&content),
-        Err(problem) => {
-            tracing::debug!(?path, %problem, "cannot read a temporary, so it counts as an edit");
-            false
+impl<'a> StrayClearer<'a> {
+    /// Returns the clearer for the folder at `root`, whose metadata is `saved`.
+    pub fn new(root: &'a Root, saved: &'a Metadata) -> Self {
+        let steps = saved.in_doubt.iter();
+        Self {
+            root,
+            saved,
+            staged_contents: steps.filter_map(|step| step.after.content()).collect(),
         }
-    };
-
-    let kind = root.stat(temporary)?.kind;
-    if kind != FileKind::Dir {
-        return Ok(is_staged(temporary, kind));
     }
-    let below = survey(root, saved.tag, temporary)?;
-    let mut files = below.iter().filter(|(_, stat)| stat.kind != FileKind::Dir);
-    Ok(files.all(|(relative, stat)| is_staged(&path_under(temporary, relative), stat.kind)))
+
+    /// Clears one such temporary.
+    ///
+    /// Mostly it is staged content or a scratch file. But it may hold people's files, whose real
+    /// names went with an earlier journal: if it is named as a slot for an old version or a tree,
+    /// or if a stopped run may have exchanged it.
+    pub fn clear(&self, temporary: &Path) -> io::Result<()> {
+        let root = self.root;
+        match Slot::parse(temporary.name()) {
+            Some((_, Slot::Old(_) | Slot::Tree { .. })) => rescue_without_name(root, temporary),
+            Some((token, Slot::New(_))) => {
+                let may_be_exchanged = self.saved.stopped_runs.contains(&token);
+                if may_be_exchanged && !self.holds_only_staged_content(temporary)? {
+                    return rescue_without_name(root, temporary);
+                }
+                let Err(error) = move_to_salvage(root, temporary) else {
+                    return Ok(());
+                };
+                tracing::debug!(path = ?temporary, %error, "cannot salvage staged content");
+                root.discard(temporary)
+            }
+            None => root.discard(temporary),
+        }
+    }
+
+    /// Whether each file at or below `temporary` has a content that a step in doubt was to write.
+    fn holds_only_staged_content(&self, temporary: &Path) -> io::Result<bool> {
+        let kind = self.root.stat(temporary)?.kind;
+        if kind != FileKind::Dir {
+            return Ok(self.is_staged_content(temporary, kind));
+        }
+        for (relative, stat) in survey(self.root, self.saved.tag, temporary)? {
+            let path = path_under(temporary, &relative);
+            if stat.kind != FileKind::Dir && !self.is_staged_content(&path, stat.kind) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Whether the file at `path` can be read, and has a content that a step in doubt was to write.
+    fn is_staged_content(&self, path: &Path, kind: FileKind) -> bool {
+        match read::content(self.root, path, kind) {
+            Ok((content, _stat)) => self.staged_contents.contains(&content),
+            Err(problem) => {
+                tracing::debug!(?path, %problem, "cannot read a temporary, so it counts as an edit");
+                false
+            }
+        }
+    }
 }
 
 /// Sets staged content aside for the next run, so that it need not cross the network again.

@@ -7,7 +7,8 @@ use crate::replica::folder::scan::Findings;
 use crate::replica::folder::state::Writes;
 use crate::tree::Delta;
 
-/// How many stopped runs a folder remembers.
+/// How many runs a folder remembers, of those that were stopped while they may have been exchanging
+/// files.
 const MAX_STOPPED_RUNS: usize = 1_000;
 
 /// Clears up after an interrupted run, and empties the stage directory in any case. The folder

@@ -70,12 +70,12 @@ impl Findings {
         }
         // The last path whose change of value is a person's. The changes below it depend on that
         // one, so they count as the person's too.
-        let mut staying: Option<Path> = None;
+        let mut persons_change: Option<Path> = None;
         // The last directory that the run replaced with a file. It had removed all below it first.
         let mut replaced_dir: Option<Path> = None;
         let own = self.changes.filter(|change| {
             let is_above_change = |dir: &Path| dir.is_above(&change.path);
-            if staying.as_ref().is_some_and(is_above_change) {
+            if persons_change.as_ref().is_some_and(is_above_change) {
                 return false;
             }
             if replaced_dir.as_ref().is_some_and(is_above_change) {
@@ -88,7 +88,7 @@ impl Findings {
                 return true;
             }
             if change.is_command() {
-                staying = Some(change.path.clone());
+                persons_change = Some(change.path.clone());
             }
             false
         });
