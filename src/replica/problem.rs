@@ -110,6 +110,11 @@ pub enum ProblemKind {
         "the only copy of a file that was moved elsewhere is here, and is in the way; sync with a replica that does not ignore its new path, or move it aside"
     )]
     OnlyCopyInTheWay,
+    /// Recovery has set aside temporaries that it could not explain.
+    #[error(
+        "a stopped sync left files that are now in .refluent/unclaimed. They may include an edit made during that sync; take what you need, then delete that directory"
+    )]
+    Unclaimed,
 }
 
 impl ProblemKind {
@@ -131,6 +136,7 @@ impl ProblemKind {
                 | Self::GcFailed(_)
                 | Self::MovedToIgnored(_)
                 | Self::OnlyCopy
+                | Self::Unclaimed
         )
     }
 

@@ -94,6 +94,8 @@ pub enum ProblemCode {
     MovedToIgnored,
     /// The file was moved to a path that is not synced here, and stays as no other replica has it.
     OnlyCopy,
+    /// Temporaries that may hold edits are in `.refluent/unclaimed`.
+    Unclaimed,
 }
 
 impl ProblemCode {
@@ -126,6 +128,7 @@ impl ProblemCode {
             ProblemKind::GcFailed(_) => Self::GcFailed,
             ProblemKind::MovedToIgnored(_) => Self::MovedToIgnored,
             ProblemKind::OnlyCopy => Self::OnlyCopy,
+            ProblemKind::Unclaimed => Self::Unclaimed,
         }
     }
 }
@@ -175,6 +178,7 @@ mod tests {
                 "moved-to-ignored",
             ),
             (ProblemKind::OnlyCopy, "only-copy"),
+            (ProblemKind::Unclaimed, "unclaimed"),
         ];
         for (kind, name) in cases {
             assert_eq!(serde_json::to_value(ProblemCode::of(&kind)).unwrap(), name);

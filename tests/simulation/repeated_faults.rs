@@ -2,16 +2,15 @@
 //!
 //! What the sync itself wrote or displaced must never pass for a person's work.
 
-use std::fs;
-use std::os::unix::fs::PermissionsExt;
-
 use refluent::internals::SyncOptions;
 use rustix::io::Errno;
 
 use crate::hooks::{NextOperation, PROCESS_DIED};
 use crate::interruption::{Interruption, count_operations};
 use crate::sandbox::{ReplicaName, Sandbox, simulate};
-use crate::setups::Setup;
+use crate::setups::{
+    Setup, changes_in_an_atomic_directory, changes_in_one_directory, changes_under_a_setgid_root,
+};
 
 const FOLDERS: &[ReplicaName] = &["a", "b"];
 
@@ -27,25 +26,6 @@ fn sync_with_and_without_ignoring_d(sandbox: &Sandbox) {
     sandbox.sync(FOLDERS);
     sandbox.set_ignore_rules("b", "");
     sandbox.sync(FOLDERS);
-}
-
-/// Replaces one file of `a/d` and deletes another.
-fn changes_in_one_directory(sandbox: &Sandbox) -> &'static [ReplicaName] {
-    for path in ["a/d/removed", "a/d/replaced", "a/stays"] {
-        sandbox.write(path, "old", 1);
-    }
-    sandbox.sync(FOLDERS);
-    sandbox.remove("a/d/removed");
-    sandbox.write("a/d/replaced", "new", 2);
-    sandbox.clock.tick();
-    FOLDERS
-}
-
-/// Makes the same changes, and has `b` make its temporaries among people's files.
-fn changes_under_a_setgid_root(sandbox: &Sandbox) -> &'static [ReplicaName] {
-    fs::create_dir(sandbox.path("b")).unwrap();
-    fs::set_permissions(sandbox.path("b"), fs::Permissions::from_mode(0o2755)).unwrap();
-    changes_in_one_directory(sandbox)
 }
 
 #[test]
@@ -86,16 +66,6 @@ fn a_file_that_a_stopped_sync_put_in_place_of_a_directory_is_not_taken_for_an_ed
     }
 }
 
-/// Replaces one file of the atomic directory `a/d`, and deletes another.
-fn changes_in_an_atomic_directory(sandbox: &Sandbox) -> &'static [ReplicaName] {
-    changes_in_one_directory(sandbox);
-    for folder in FOLDERS {
-        let settings = sandbox.path(folder).join(".refluent/config.toml");
-        fs::write(settings, "atomic = ['d']").unwrap();
-    }
-    FOLDERS
-}
-
 /// Checks that wherever two operations fail close together in the sync after `setup`, the next sync
 /// gives both folders the tree of `a`.
 fn fail_twice_everywhere(setup: Setup) {
@@ -127,46 +97,6 @@ fn a_replaced_file_does_not_come_back_after_two_failures_in_a_row() {
 #[test]
 fn the_old_tree_of_an_atomic_directory_does_not_come_back_after_two_failures_in_a_row() {
     fail_twice_everywhere(changes_in_an_atomic_directory);
-}
-
-/// Runs a sync in which somebody edits `b/d/replaced` before the operation with this `number`. Its
-/// process dies as soon as that file has been replaced. Returns whether the edit came before that.
-fn edit_and_stop_once_replaced(sandbox: &Sandbox, number: usize) -> bool {
-    let person = sandbox.clone();
-    let hook = move |operation: &NextOperation<'_>| {
-        if person.read("b/d/replaced").as_deref() == Some("new") {
-            return Err(PROCESS_DIED);
-        }
-        if operation.number == number {
-            person.write("b/d/replaced", "edit", 3);
-        }
-        Ok(())
-    };
-    sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
-    sandbox.complete_tree("b").versions().contains("edit")
-}
-
-#[test]
-fn an_edit_in_a_temporary_survives_if_recovery_cannot_find_it() {
-    let mut hidden_count = 0;
-    for number in 0..count_operations(changes_under_a_setgid_root) {
-        simulate(0, |sandbox| {
-            changes_under_a_setgid_root(sandbox);
-            let has_edited = edit_and_stop_once_replaced(sandbox, number);
-            if !has_edited || sandbox.tree("b").versions().contains("edit") {
-                return;
-            }
-            hidden_count += 1;
-            sandbox.rename("b/d", "b/e");
-            sandbox.set_ignore_rules("b", "/e");
-            sandbox.sync(FOLDERS);
-            sandbox.set_ignore_rules("b", "");
-            sandbox.sync(FOLDERS);
-            let versions = sandbox.common_tree(FOLDERS).versions();
-            assert!(versions.contains("edit"), "edit at {number}");
-        });
-    }
-    assert!(hidden_count > 0, "no edit ended up in a temporary");
 }
 
 /// Adds the file `a/d/added`, and runs a sync whose process dies as soon as `b` has that. The new

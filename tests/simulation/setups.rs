@@ -1,5 +1,8 @@
 //! Replicas with changes that are ready to be synced, for tests that interrupt that sync.
 
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+
 use crate::sandbox::{ReplicaName, STORE, Sandbox};
 
 /// A function that fills a sandbox, and returns the replicas that are to be synced next.
@@ -140,5 +143,35 @@ pub fn a_rename_with_ignored_files(sandbox: &Sandbox) -> &'static [ReplicaName] 
 
     sandbox.rename("a/d", "a/e");
     sandbox.clock.tick();
+    folders
+}
+
+/// Replaces one file of `a/d` and deletes another.
+pub fn changes_in_one_directory(sandbox: &Sandbox) -> &'static [ReplicaName] {
+    let folders = &["a", "b"];
+    for path in ["a/d/removed", "a/d/replaced", "a/stays"] {
+        sandbox.write(path, "old", 1);
+    }
+    sandbox.sync(folders);
+    sandbox.remove("a/d/removed");
+    sandbox.write("a/d/replaced", "new", 2);
+    sandbox.clock.tick();
+    folders
+}
+
+/// Makes [`changes_in_one_directory`], and has `b` make its temporaries among people's files.
+pub fn changes_under_a_setgid_root(sandbox: &Sandbox) -> &'static [ReplicaName] {
+    fs::create_dir(sandbox.path("b")).unwrap();
+    fs::set_permissions(sandbox.path("b"), fs::Permissions::from_mode(0o2755)).unwrap();
+    changes_in_one_directory(sandbox)
+}
+
+/// Replaces one file of the atomic directory `a/d`, and deletes another.
+pub fn changes_in_an_atomic_directory(sandbox: &Sandbox) -> &'static [ReplicaName] {
+    let folders = changes_in_one_directory(sandbox);
+    for folder in folders {
+        let settings = sandbox.path(folder).join(".refluent/config.toml");
+        fs::write(settings, "atomic = ['d']").unwrap();
+    }
     folders
 }

@@ -55,6 +55,7 @@ fn is_shown_without_changes(problem: &Problem) -> bool {
         ProblemKind::DirNotEmpty
             | ProblemKind::MovedToIgnored(_)
             | ProblemKind::OnlyCopy
+            | ProblemKind::Unclaimed
             | ProblemKind::Foreign(_)
             | ProblemKind::HeadSetAside(_)
             | ProblemKind::MergeProgramFailed(_)

@@ -87,4 +87,5 @@ pub enum WireProblemKind {
     MovedToIgnored(String),
     OnlyCopy,
     OnlyCopyInTheWay,
+    Unclaimed,
 }

@@ -264,6 +264,7 @@ pub fn problem_kinds() -> Vec<WireProblemKind> {
         WireProblemKind::MovedToIgnored(text()),
         WireProblemKind::OnlyCopy,
         WireProblemKind::OnlyCopyInTheWay,
+        WireProblemKind::Unclaimed,
     ]
 }
 

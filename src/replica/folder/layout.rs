@@ -25,6 +25,12 @@ pub fn salvage_dir() -> Path {
     state_path("salvage")
 }
 
+/// Returns the directory for temporaries of which nothing tells whether they hold an edit or
+/// unfinished work of a run. Only a person removes it.
+pub fn unclaimed_dir() -> Path {
+    state_path("unclaimed")
+}
+
 /// Returns the directory that holds all kept versions, in one subdirectory for each run.
 pub fn kept_root() -> Path {
     state_path("kept")
@@ -84,8 +90,8 @@ pub enum Slot {
         step: usize,
         /// The number of names in the path of the atomic directory.
         depth: usize,
-        /// The inode of the old tree. The slot holds the old tree if it has this inode or if this
-        /// is [`Slot::ALWAYS_OLD_TREE`], and otherwise the new tree.
+        /// The inode of the old tree, or [`Slot::ALWAYS_USED_TREE`]. See
+        /// [`Slot::may_hold_unused_tree`].
         old_inode: u64,
     },
 }
@@ -94,6 +100,15 @@ impl Tag {
     /// Whether `name` is that of one of this replica's temporaries.
     pub fn owns(self, name: &[u8]) -> bool {
         name.starts_with(self.prefix().as_bytes())
+    }
+
+    /// Whether `name` is that of one of this replica's scratch files, or of a slot of the run with
+    /// this `token`. A slot of any other run may hold an edit that recovery has yet to reach.
+    pub fn is_of_run(self, token: u32, name: &[u8]) -> bool {
+        if !self.owns(name) {
+            return false;
+        }
+        Slot::parse(name).is_none_or(|(slot_token, _slot)| slot_token == token)
     }
 
     /// Returns the path of a *scratch* file in `dir`: a temporary that never holds anything of
@@ -128,8 +143,19 @@ impl Tag {
 }
 
 impl Slot {
-    /// The `old_inode` of a [`Slot::Tree`] that can hold only the old tree.
-    pub const ALWAYS_OLD_TREE: u64 = 0;
+    /// The `old_inode` of a [`Slot::Tree`] that only ever holds a tree which has had the real name.
+    pub const ALWAYS_USED_TREE: u64 = 0;
+
+    /// Whether this slot, in which there is something with this `inode`, may hold a new tree that
+    /// has never had the real name. Such a tree is nobody's work, and may be incomplete.
+    ///
+    /// It is not certain, because the old tree too gets another inode if the folder is copied.
+    pub fn may_hold_unused_tree(self, inode: u64) -> bool {
+        let Self::Tree { old_inode, .. } = self else {
+            return false;
+        };
+        old_inode != Self::ALWAYS_USED_TREE && old_inode != inode
+    }
 
     /// Returns the token of the run and the slot, if `name` is one that [`Tag::slot`] makes.
     pub fn parse(name: &[u8]) -> Option<(u32, Self)> {
@@ -169,5 +195,36 @@ impl RunId {
         original
             .rebase(&Path::root(), &self.kept_dir())
             .expect("every path is at or below the root")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RUN: RunId = RunId { time: 0, token: 7 };
+
+    #[test]
+    fn a_slot_is_read_back_from_its_name() {
+        let tree = Slot::Tree {
+            step: 3,
+            depth: 2,
+            old_inode: 99,
+        };
+        for slot in [Slot::New(1), Slot::Old(2), tree] {
+            let path = Tag(1).slot(&stage_dir(), RUN, slot);
+            assert_eq!(Slot::parse(path.name()), Some((RUN.token, slot)));
+        }
+    }
+
+    #[test]
+    fn a_run_owns_its_slots_and_the_scratch_files_of_its_replica() {
+        let slot = Tag(1).slot(&stage_dir(), RUN, Slot::New(0));
+        assert!(Tag(1).is_of_run(RUN.token, slot.name()));
+        assert!(!Tag(1).is_of_run(RUN.token + 1, slot.name()));
+
+        let scratch = Tag(1).scratch(&stage_dir(), "building");
+        assert!(Tag(1).is_of_run(RUN.token, scratch.name()));
+        assert!(!Tag(2).is_of_run(RUN.token, scratch.name()));
     }
 }

@@ -13,16 +13,25 @@ use crate::replica::folder::apply::carry_along::{carry_along, plan_unsynced_move
 use crate::replica::folder::apply::expected::temporary_holds;
 use crate::replica::folder::apply::kept::{VersionKeeper, removal_of_old_version};
 use crate::replica::folder::apply::paths::path_under;
-use crate::replica::folder::apply::rescue::rescue;
+use crate::replica::folder::apply::rescue::{rescue, rescue_without_name, set_aside_unclaimed};
 use crate::replica::folder::apply::stray_temporaries::{StrayClearer, unscanned_leftovers};
 use crate::replica::folder::apply::unlock::relock;
 use crate::replica::folder::layout::{RunId, Slot, Tag, stage_dir};
+use crate::replica::folder::read;
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::{Journal, Metadata};
-use crate::tree::{Change, Delta, Path, names};
+use crate::tree::{Change, Content, Delta, Path, names};
+
+/// What has come of recovery.
+pub struct Recovery {
+    /// What the run in the journal has kept. It is `None` if there is no journal.
+    pub kept_by_run: Option<KeptByRun>,
+    /// Whether a temporary that the journal does not explain has been put back among people's files.
+    pub has_rescued_stray: bool,
+}
 
 /// The versions that an interrupted run has kept, before the interruption or during recovery.
-pub struct Recovered {
+pub struct KeptByRun {
     pub run: RunId,
     /// Each version, as the change that removes it from its original path.
     pub kept: Vec<Change>,
@@ -33,14 +42,14 @@ pub struct Recovered {
 /// not entered. Ignored files follow a directory whose rename was under way, and directories that a
 /// run had made writable get their permissions back.
 ///
-/// `steps` are those of the run in the journal of `saved`. Returns `None` if there is no journal.
+/// `steps` are those of the run in the journal of `saved`.
 pub fn recover(
     root: &Root,
     saved: &Metadata,
     steps: &Delta,
     leftovers: &[Path],
     scan: &ScanContext,
-) -> io::Result<Option<Recovered>> {
+) -> io::Result<Recovery> {
     let mut interrupted = saved.journal.as_ref().map(|journal| InterruptedRun {
         root,
         tag: saved.tag,
@@ -48,14 +57,14 @@ pub fn recover(
         steps,
         keeper: VersionKeeper::new(root, saved.tag, journal.run, HashSet::new()),
     });
-    let strays = StrayClearer::new(root, saved);
+    let mut strays = StrayClearer::new(root, saved);
     for temporary in list_temporaries(root, leftovers)? {
-        clear(&temporary, interrupted.as_mut(), &strays)?;
+        clear(&temporary, interrupted.as_mut(), &mut strays)?;
     }
     if saved.journal.is_some() {
         for temporary in unscanned_leftovers(root, saved.tag, steps, scan) {
             // A directory that is not being synced must not stop the sync of all the others.
-            if let Err(error) = clear(&temporary, interrupted.as_mut(), &strays) {
+            if let Err(error) = clear(&temporary, interrupted.as_mut(), &mut strays) {
                 tracing::debug!(path = ?temporary, %error, "cannot clear a temporary yet");
             }
         }
@@ -65,14 +74,16 @@ pub fn recover(
     }
     relock(root, &saved.unlocked)?;
 
-    let Some(run) = interrupted else {
-        return Ok(None);
-    };
-    let recovered = run.list_kept_versions();
-    // The steps that the run took are about to be saved as taken. If a power cut then undid one,
-    // on any filesystem of the folder, the old version would pass for an edit and spread.
-    Flush::everything().run(root, scan.mounts())?;
-    Ok(Some(recovered))
+    let kept_by_run = interrupted.map(|run| run.list_kept_versions());
+    if saved.journal.is_some() {
+        // The steps that the run took are about to be saved as taken. If a power cut then undid
+        // one, on any filesystem of the folder, the old version would pass for an edit and spread.
+        Flush::everything().run(root, scan.mounts())?;
+    }
+    Ok(Recovery {
+        kept_by_run,
+        has_rescued_stray: strays.has_rescued,
+    })
 }
 
 /// Clears one temporary: by its step if the `interrupted` run displaced something into it, and
@@ -80,7 +91,7 @@ pub fn recover(
 fn clear(
     temporary: &Path,
     interrupted: Option<&mut InterruptedRun<'_>>,
-    strays: &StrayClearer<'_>,
+    strays: &mut StrayClearer<'_>,
 ) -> io::Result<()> {
     tracing::debug!(path = ?temporary, "recovering a temporary");
     if let Some(run) = interrupted
@@ -118,7 +129,7 @@ struct InterruptedRun<'a> {
     keeper: VersionKeeper<'a>,
 }
 
-/// A file in the old tree of an atomic directory that is the version which `step` displaces.
+/// A file in a tree of an atomic directory that is the version which `step` displaces.
 struct DisplacedFile<'a> {
     path: Path,
     stat: Stat,
@@ -146,22 +157,15 @@ impl<'a> InterruptedRun<'a> {
     /// kept, and staged content is removed. Anything else is somebody's edit, and goes back into
     /// the tree.
     fn recover_slot(&mut self, temporary: &Path, slot: Slot, step: &Change) -> io::Result<()> {
-        let stat = self.root.stat(temporary)?;
-        if let Slot::Tree {
-            depth, old_inode, ..
-        } = slot
-        {
-            let is_old_tree = old_inode == Slot::ALWAYS_OLD_TREE || old_inode == stat.inode;
-            if !is_old_tree {
-                return self.root.discard(temporary);
-            }
+        if let Slot::Tree { depth, .. } = slot {
             // The root has depth 0, so the search always finds something.
             let atomic_dir = names::self_and_ancestors(&step.path)
                 .find(|dir| dir.depth() <= depth)
                 .unwrap_or_default();
-            return self.recover_old_tree(temporary, &atomic_dir);
+            return self.recover_tree(temporary, slot, &atomic_dir);
         }
 
+        let stat = self.root.stat(temporary)?;
         if temporary_holds(self.root, temporary, &stat, &step.before)? {
             return self.keeper.keep(temporary, &stat, step);
         }
@@ -173,48 +177,84 @@ impl<'a> InterruptedRun<'a> {
         rescue(self.root, temporary, &step.path)
     }
 
-    /// Keeps the displaced versions in `old_tree`, which was `atomic_dir`, and removes the rest.
+    /// Keeps the displaced versions in `tree`, which is in this `slot` of `atomic_dir`, and removes
+    /// the rest. If it may hold an edit, all of it is put back or set aside instead.
+    fn recover_tree(&mut self, tree: &Path, slot: Slot, atomic_dir: &Path) -> io::Result<()> {
+        if let Some(displaced) = self.displaced_files_if_unedited(tree, atomic_dir)? {
+            for file in displaced {
+                self.keeper.keep(&file.path, &file.stat, file.step)?;
+            }
+            return discard_tree(self.root, self.tag, tree);
+        }
+        let inode = self.root.stat(tree)?.inode;
+        if !slot.may_hold_unused_tree(inode) {
+            return rescue(self.root, tree, atomic_dir);
+        }
+        if !set_aside_unclaimed(self.root, tree) {
+            return rescue_without_name(self.root, tree);
+        }
+        Ok(())
+    }
+
+    /// Returns the files in `tree` that steps displace, where `tree` is the old or the new tree of
+    /// `atomic_dir`.
     ///
-    /// If it has any file that is neither in the new tree nor what a step expected, or if there is
-    /// no new tree, all of it is put back instead.
-    fn recover_old_tree(&mut self, old_tree: &Path, atomic_dir: &Path) -> io::Result<()> {
+    /// Returns `None` if it has a file that is neither in `atomic_dir` too nor a version that a step
+    /// names.
+    fn displaced_files_if_unedited(
+        &self,
+        tree: &Path,
+        atomic_dir: &Path,
+    ) -> io::Result<Option<Vec<DisplacedFile<'a>>>> {
+        // The steps explain a file only if the other tree has the real name.
+        let has_other_tree = self.stat_if_possible(atomic_dir).is_some();
         let mut displaced = Vec::new();
-        for (relative, stat) in survey(self.root, self.tag, old_tree)? {
+        for (relative, stat) in survey(self.root, self.tag, self.journal.run.token, tree)? {
             if stat.kind == FileKind::Dir {
                 continue;
             }
             let real_path = path_under(atomic_dir, &relative);
-            // A file that is hard-linked into the new tree is safe there.
-            let in_new_tree = self.stat_if_possible(&real_path);
-            if in_new_tree.is_some_and(|in_new_tree| in_new_tree.inode == stat.inode) {
+            let real_stat = self.stat_if_possible(&real_path);
+            // A file that is hard-linked into the other tree is safe there.
+            if real_stat.is_some_and(|real_stat| real_stat.inode == stat.inode) {
                 continue;
             }
-            let path = path_under(old_tree, &relative);
-            if let Some(step) = self.steps.at(&real_path)
-                && self.surely_holds_old_version(&path, &stat, step)
-                && self.stat_if_possible(atomic_dir).is_some()
-            {
-                displaced.push(DisplacedFile { path, stat, step });
-            } else {
-                return rescue(self.root, old_tree, atomic_dir);
+            let path = path_under(tree, &relative);
+            let Some(content) = self.content_if_possible(&path, &stat) else {
+                return Ok(None);
+            };
+            if has_other_tree && let Some(step) = self.steps.at(&real_path) {
+                if step.before.content() == Some(&content) {
+                    displaced.push(DisplacedFile { path, stat, step });
+                    continue;
+                }
+                if step.after.content() == Some(&content) {
+                    continue;
+                }
+            }
+            // Where there are no hard links, or the folder has been copied, the trees share no file.
+            let real_content =
+                real_stat.and_then(|real_stat| self.content_if_possible(&real_path, &real_stat));
+            if real_content != Some(content) {
+                return Ok(None);
             }
         }
-        for file in displaced {
-            self.keeper.keep(&file.path, &file.stat, file.step)?;
-        }
-        discard_tree(self.root, self.tag, old_tree)
+        Ok(Some(displaced))
     }
 
-    /// Whether the file at `path` can be read, and has the content that `step` displaces.
-    fn surely_holds_old_version(&self, path: &Path, stat: &Stat, step: &Change) -> bool {
-        temporary_holds(self.root, path, stat, &step.before).unwrap_or_else(|error| {
-            tracing::debug!(?path, %error, "cannot read a file of an old tree");
-            false
-        })
+    /// Returns the content at `path`, which has `stat`, or `None` if it cannot be read.
+    fn content_if_possible(&self, path: &Path, stat: &Stat) -> Option<Content> {
+        match read::content(self.root, path, stat.kind) {
+            Ok((content, _stat)) => Some(content),
+            Err(problem) => {
+                tracing::debug!(?path, %problem, "cannot read a file during recovery");
+                None
+            }
+        }
     }
 
     /// Returns the versions that are in the run's directory of kept versions.
-    fn list_kept_versions(&self) -> Recovered {
+    fn list_kept_versions(&self) -> KeptByRun {
         let run = self.journal.run;
         let mut kept = Vec::new();
         for step in self.steps.iter() {
@@ -225,7 +265,7 @@ impl<'a> InterruptedRun<'a> {
             }
         }
         tracing::debug!(kept = kept.len(), "recovered an interrupted run");
-        Recovered { run, kept }
+        KeptByRun { run, kept }
     }
 
     /// Returns the stat of `path`, or `None` if it is absent or cannot be looked at.

@@ -7,8 +7,8 @@ use std::io;
 use crate::platform::{FileKind, Root};
 use crate::replica::folder::apply::atomic::survey;
 use crate::replica::folder::apply::paths::path_under;
-use crate::replica::folder::apply::rescue::rescue;
-use crate::replica::folder::layout::{Slot, Tag, salvage_dir, stage_dir};
+use crate::replica::folder::apply::rescue::{move_into, rescue_without_name, set_aside_unclaimed};
+use crate::replica::folder::layout::{Slot, Tag, salvage_dir};
 use crate::replica::folder::read;
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::Metadata;
@@ -52,6 +52,8 @@ pub struct StrayClearer<'a> {
     saved: &'a Metadata,
     /// The contents that the steps in doubt were to write.
     staged_contents: HashSet<&'a Content>,
+    /// Whether it has put anything back among people's files.
+    pub has_rescued: bool,
 }
 
 impl<'a> StrayClearer<'a> {
@@ -62,6 +64,7 @@ impl<'a> StrayClearer<'a> {
             root,
             saved,
             staged_contents: steps.filter_map(|step| step.after.content()).collect(),
+            has_rescued: false,
         }
     }
 
@@ -70,14 +73,25 @@ impl<'a> StrayClearer<'a> {
     /// Mostly it is staged content or a scratch file. But it may hold people's files, whose real
     /// names went with an earlier journal: if it is named as a slot for an old version or a tree,
     /// or if a stopped run may have exchanged it.
-    pub fn clear(&self, temporary: &Path) -> io::Result<()> {
+    ///
+    /// A temporary with another tag is from before the state was rebuilt, so nothing is known of
+    /// its run.
+    pub fn clear(&mut self, temporary: &Path) -> io::Result<()> {
         let root = self.root;
         match Slot::parse(temporary.name()) {
-            Some((_, Slot::Old(_) | Slot::Tree { .. })) => rescue_without_name(root, temporary),
+            Some((_, slot @ (Slot::Old(_) | Slot::Tree { .. }))) => {
+                if slot.may_hold_unused_tree(root.stat(temporary)?.inode) {
+                    return self.set_aside(temporary);
+                }
+                self.rescue(temporary)
+            }
+            Some((_, Slot::New(_))) if !self.saved.tag.owns(temporary.name()) => {
+                self.set_aside(temporary)
+            }
             Some((token, Slot::New(_))) => {
                 let may_be_exchanged = self.saved.stopped_runs.contains(&token);
-                if may_be_exchanged && !self.holds_only_staged_content(temporary)? {
-                    return rescue_without_name(root, temporary);
+                if may_be_exchanged && !self.holds_only_staged_content(token, temporary)? {
+                    return self.rescue(temporary);
                 }
                 let Err(error) = move_to_salvage(root, temporary) else {
                     return Ok(());
@@ -89,13 +103,28 @@ impl<'a> StrayClearer<'a> {
         }
     }
 
+    /// Puts `temporary` back among people's files.
+    fn rescue(&mut self, temporary: &Path) -> io::Result<()> {
+        self.has_rescued = true;
+        rescue_without_name(self.root, temporary)
+    }
+
+    /// Sets `temporary` aside for a person to look at, or else puts it back among people's files.
+    fn set_aside(&mut self, temporary: &Path) -> io::Result<()> {
+        if set_aside_unclaimed(self.root, temporary) {
+            return Ok(());
+        }
+        self.rescue(temporary)
+    }
+
     /// Whether each file at or below `temporary` has a content that a step in doubt was to write.
-    fn holds_only_staged_content(&self, temporary: &Path) -> io::Result<bool> {
+    /// `token` is that of its run.
+    fn holds_only_staged_content(&self, token: u32, temporary: &Path) -> io::Result<bool> {
         let kind = self.root.stat(temporary)?.kind;
         if kind != FileKind::Dir {
             return Ok(self.is_staged_content(temporary, kind));
         }
-        for (relative, stat) in survey(self.root, self.saved.tag, temporary)? {
+        for (relative, stat) in survey(self.root, self.saved.tag, token, temporary)? {
             let path = path_under(temporary, &relative);
             if stat.kind != FileKind::Dir && !self.is_staged_content(&path, stat.kind) {
                 return Ok(false);
@@ -118,19 +147,5 @@ impl<'a> StrayClearer<'a> {
 
 /// Sets staged content aside for the next run, so that it need not cross the network again.
 fn move_to_salvage(root: &Root, temporary: &Path) -> io::Result<()> {
-    let salvage = salvage_dir();
-    root.ensure_private_dir(&salvage)?;
-    let salvaged = salvage.join(temporary.name()).map_err(io::Error::other)?;
-    root.rename_new(temporary, &salvaged)
-}
-
-/// Puts `temporary` back into the tree under the name `recovered`: in the directory where it is, or
-/// in the root if it is in the stage directory.
-fn rescue_without_name(root: &Root, temporary: &Path) -> io::Result<()> {
-    let mut dir = temporary.parent().unwrap_or_default();
-    if dir == stage_dir() {
-        dir = Path::root();
-    }
-    let real_path = dir.join("recovered").map_err(io::Error::other)?;
-    rescue(root, temporary, &real_path)
+    move_into(root, temporary, &salvage_dir(), temporary.name())
 }

@@ -1,12 +1,13 @@
 //! The start of a folder's pass: scanning, recovering from an interrupted run, and reporting what
 //! people have changed.
 
+use std::io;
 use std::sync::Arc;
 
 use crate::config::patterns::touched_dirs;
 use crate::config::rules;
 use crate::config::settings::Settings;
-use crate::replica::folder::layout::stage_dir;
+use crate::replica::folder::layout::{stage_dir, unclaimed_dir};
 use crate::replica::folder::lifecycle::collect::is_gc_due;
 use crate::replica::folder::lifecycle::open_folder::{OpenFolder, OpenMode};
 use crate::replica::folder::lifecycle::recover::recover;
@@ -16,7 +17,7 @@ use crate::replica::folder::scan::{
 };
 use crate::replica::folder::state::{AgreedUpdate, Writes};
 use crate::replica::folder::volume::{ProbeSite, Volume};
-use crate::replica::{Error, Problem, ScanOptions, ScanResult};
+use crate::replica::{Error, Problem, ProblemKind, ScanOptions, ScanResult};
 use crate::tree::{Delta, Path};
 
 /// All that comes of [`detect`].
@@ -241,9 +242,15 @@ fn is_polled(folder: &OpenFolder, context: &ScanContext) -> bool {
     }
 }
 
-/// Returns the problems with single paths, followed by those with watching the folder.
+/// Returns the problems with single paths, followed by those with the folder as a whole.
 fn problems(folder: &OpenFolder, context: &ScanContext) -> Vec<Problem> {
     let mut problems = context.problems();
+    if has_unclaimed_files(folder) {
+        problems.push(Problem {
+            path: Path::root(),
+            kind: ProblemKind::Unclaimed,
+        });
+    }
     if let Some(notifier) = &folder.notifier {
         for kind in notifier.problems() {
             problems.push(Problem {
@@ -253,4 +260,15 @@ fn problems(folder: &OpenFolder, context: &ScanContext) -> Vec<Problem> {
         }
     }
     problems
+}
+
+/// Whether recovery has set files aside that a person has yet to look at.
+fn has_unclaimed_files(folder: &OpenFolder) -> bool {
+    let Err(error) = folder.root.stat(&unclaimed_dir()) else {
+        return true;
+    };
+    if error.kind() != io::ErrorKind::NotFound {
+        tracing::debug!(%error, "cannot look for unclaimed files");
+    }
+    false
 }

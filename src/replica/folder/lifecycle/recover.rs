@@ -14,7 +14,7 @@ const MAX_STOPPED_RUNS: usize = 1_000;
 /// Clears up after an interrupted run, and empties the stage directory in any case. The folder
 /// must be locked. `findings` name the temporaries among people's files, and the mount points.
 ///
-/// Returns whether there was such a run. Files may have moved then, so the scan is out of date.
+/// Returns whether people's files may have moved, so that the scan is out of date.
 pub fn recover(folder: &mut OpenFolder, findings: &Findings) -> Result<bool, Error> {
     let leftovers = &findings.leftovers;
     let journal = folder.metadata.journal.as_ref();
@@ -24,7 +24,7 @@ pub fn recover(folder: &mut OpenFolder, findings: &Findings) -> Result<bool, Err
     // ones.
     let steps_of_edit = journal.and_then(|journal| journal.steps.as_ref());
     let steps = steps_of_edit.unwrap_or(&folder.owed);
-    let recovered = apply::recover(
+    let recovery = apply::recover(
         &folder.root,
         &folder.metadata,
         steps,
@@ -33,7 +33,7 @@ pub fn recover(folder: &mut OpenFolder, findings: &Findings) -> Result<bool, Err
     )
     .map_err(Error::io("clear up after an interrupted sync"))?;
     if !was_interrupted {
-        return Ok(false);
+        return Ok(recovery.has_rescued_stray);
     }
     tracing::debug!(
         had_journal = journal.is_some(),
@@ -57,8 +57,8 @@ pub fn recover(folder: &mut OpenFolder, findings: &Findings) -> Result<bool, Err
     metadata.journal = None;
     metadata.unlocked = Vec::new();
     let mut writes = Writes::default();
-    if let Some(recovered) = recovered {
-        writes.kept = Some((recovered.run, Delta::from_log(recovered.kept)?));
+    if let Some(by_run) = recovery.kept_by_run {
+        writes.kept = Some((by_run.run, Delta::from_log(by_run.kept)?));
     }
     folder.save(metadata, writes)?;
     Ok(true)

@@ -146,6 +146,7 @@ impl From<ProblemKind> for WireProblemKind {
             ProblemKind::MovedToIgnored(text) => Self::MovedToIgnored(text),
             ProblemKind::OnlyCopy => Self::OnlyCopy,
             ProblemKind::OnlyCopyInTheWay => Self::OnlyCopyInTheWay,
+            ProblemKind::Unclaimed => Self::Unclaimed,
         }
     }
 }
@@ -181,6 +182,7 @@ impl From<WireProblemKind> for ProblemKind {
             WireProblemKind::MovedToIgnored(text) => Self::MovedToIgnored(text),
             WireProblemKind::OnlyCopy => Self::OnlyCopy,
             WireProblemKind::OnlyCopyInTheWay => Self::OnlyCopyInTheWay,
+            WireProblemKind::Unclaimed => Self::Unclaimed,
         }
     }
 }

@@ -71,7 +71,7 @@ impl NewTree<'_> {
         Flush::everything()
             .run(&plan.root, plan.scan.mounts())
             .map_err(ProblemKind::writing)?;
-        survey(&plan.root, plan.tag, self.path).map_err(ProblemKind::writing)
+        survey(&plan.root, plan.tag, plan.run.token, self.path).map_err(ProblemKind::writing)
     }
 
     /// Puts one entry of the old tree into the new one, unless a step removes or replaces it.

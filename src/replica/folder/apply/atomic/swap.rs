@@ -109,47 +109,50 @@ fn swap(
 ) -> Result<(), StepError> {
     let root = &*plan.root;
     let old_top = root.stat(&dir.path).map_err(ProblemKind::writing)?;
-    let old_survey = survey(root, plan.tag, &dir.path).map_err(ProblemKind::reading)?;
+    let old_survey =
+        survey(root, plan.tag, plan.run.token, &dir.path).map_err(ProblemKind::reading)?;
     check_unchanged(plan, &dir.path, agreed, &old_survey)?;
 
     let parent = dir.path.parent().unwrap_or_default();
     let (place, _parent_stat) = PlaceChooser::new(root, &plan.scan)
         .place_for(&parent)
         .map_err(ProblemKind::writing)?;
-    let slot = tree_slot(plan, dir, &place, old_top.inode);
-    root.make_dir(&slot, OWNER_ACCESS)
+    let scratch = plan.tag.scratch(&place.dir, "building");
+    root.discard(&scratch).map_err(ProblemKind::writing)?;
+    root.make_dir(&scratch, OWNER_ACCESS)
         .map_err(ProblemKind::writing)?;
     let new_tree = NewTree {
         plan,
         statuses,
         dir,
-        path: &slot,
+        path: &scratch,
         place: &place,
     };
     let new_survey = new_tree
         .build(&old_top, &old_survey)
-        .map_err(|problem| abandon_new_tree(plan, &slot, problem))?;
+        .map_err(|problem| abandon_new_tree(plan, &scratch, problem))?;
 
     let trees = BothTrees {
         plan,
         statuses,
         dir,
-        slot: &slot,
+        scratch: &scratch,
+        exchange_slot: &tree_slot(plan, dir, &place, old_top.inode),
+        used_slot: &tree_slot(plan, dir, &place, Slot::ALWAYS_USED_TREE),
         old_survey,
         new_survey,
     };
-    let old_tree = trees.swap(&place)?;
+    trees.swap()?;
     trees
-        .keep_displaced_files(&old_tree, keeper)
+        .keep_displaced_files(keeper)
         .map_err(StepError::NeedsRecovery)?;
-    discard_tree(root, plan.tag, &old_tree).map_err(StepError::NeedsRecovery)?;
+    discard_tree(root, plan.tag, trees.used_slot).map_err(StepError::NeedsRecovery)?;
     // A whole tree has changed, which the keeper's list of paths does not cover.
     keeper.require_full_flush();
     Ok(())
 }
 
-/// Returns the path of a [`Slot::Tree`], the temporary name for a tree of `dir`. By `old_inode`,
-/// recovery tells whether it holds the old tree or the new one.
+/// Returns the path of a [`Slot::Tree`], a temporary name for a tree of `dir`.
 fn tree_slot(plan: &RunPlan, dir: &AtomicDir, place: &TemporaryPlace, old_inode: u64) -> Path {
     let slot = Slot::Tree {
         step: dir.inner_steps.start,
@@ -159,10 +162,10 @@ fn tree_slot(plan: &RunPlan, dir: &AtomicDir, place: &TemporaryPlace, old_inode:
     plan.tag.slot(&place.dir, plan.run, slot)
 }
 
-/// Removes the new tree at `slot`, which nobody else has written to. Returns the error for a swap
+/// Removes the new tree at `path`, which nobody else has written to. Returns the error for a swap
 /// that has failed because of `problem`.
-fn abandon_new_tree(plan: &RunPlan, slot: &Path, problem: ProblemKind) -> StepError {
-    match discard_tree(&plan.root, plan.tag, slot) {
+fn abandon_new_tree(plan: &RunPlan, path: &Path, problem: ProblemKind) -> StepError {
+    match discard_tree(&plan.root, plan.tag, path) {
         Ok(()) => StepError::NotTaken(problem),
         Err(error) => StepError::NeedsRecovery(error),
     }
@@ -173,8 +176,12 @@ struct BothTrees<'a> {
     plan: &'a RunPlan,
     statuses: &'a Statuses,
     dir: &'a AtomicDir,
-    /// The temporary that holds the new tree and, after an exchange, the old one.
-    slot: &'a Path,
+    /// The scratch name under which the new tree was built. Recovery deletes it unread.
+    scratch: &'a Path,
+    /// The temporary that holds the new tree just before the exchange, and the old one just after.
+    exchange_slot: &'a Path,
+    /// The temporary for a tree that has had the real name, and so may hold an edit.
+    used_slot: &'a Path,
     /// How the old tree looked when it was checked.
     old_survey: Survey,
     /// How the new tree looked when it had been built.
@@ -182,40 +189,47 @@ struct BothTrees<'a> {
 }
 
 impl BothTrees<'_> {
-    /// Gives the new tree the real name. Returns where the old tree is then, unchanged.
-    fn swap(&self, place: &TemporaryPlace) -> Result<Path, StepError> {
-        let is_exchanged = self
-            .plan
-            .root
-            .exchange(self.slot, &self.dir.path)
-            .map_err(|error| self.abandon(ProblemKind::writing(error)))?;
+    /// Gives the new tree the real name. The old tree is then in `used_slot`, unchanged.
+    fn swap(&self) -> Result<(), StepError> {
+        let root = &self.plan.root;
+        root.rename_new(self.scratch, self.exchange_slot)
+            .map_err(|error| self.abandon(self.scratch, error))?;
+        let is_exchanged = root
+            .exchange(self.exchange_slot, &self.dir.path)
+            .map_err(|error| self.abandon(self.exchange_slot, error))?;
         if !is_exchanged {
-            return self.swap_by_two_renames(place);
+            root.rename_new(self.exchange_slot, self.scratch)
+                .map_err(|error| self.abandon(self.exchange_slot, error))?;
+            return self.swap_by_two_renames();
         }
-        if !self.is_old_tree_unchanged(self.slot) {
+        root.rename_new(self.exchange_slot, self.used_slot)
+            .map_err(StepError::NeedsRecovery)?;
+        if !self.is_old_tree_unchanged() {
             self.undo_exchange().map_err(StepError::NeedsRecovery)?;
             return Err(ProblemKind::Changed.into());
         }
-        Ok(self.slot.clone())
+        Ok(())
     }
 
     /// Does what [`Self::swap`] does, on a filesystem that cannot exchange two names. The real name
     /// is absent for a moment.
-    fn swap_by_two_renames(&self, place: &TemporaryPlace) -> Result<Path, StepError> {
+    fn swap_by_two_renames(&self) -> Result<(), StepError> {
         let root = &self.plan.root;
-        // This second slot never holds the new tree, and its name tells recovery so.
-        let old_tree = tree_slot(self.plan, self.dir, place, Slot::ALWAYS_OLD_TREE);
-        root.rename_new(&self.dir.path, &old_tree)
-            .map_err(|error| self.abandon(ProblemKind::writing(error)))?;
-        if self.is_old_tree_unchanged(&old_tree) {
-            let Err(error) = root.rename_new(self.slot, &self.dir.path) else {
-                return Ok(old_tree);
+        root.rename_new(&self.dir.path, self.used_slot)
+            .map_err(|error| self.abandon(self.scratch, error))?;
+        if self.is_old_tree_unchanged() {
+            let Err(error) = root.rename_new(self.scratch, &self.dir.path) else {
+                return Ok(());
             };
             tracing::debug!(path = ?self.dir.path, %error, "cannot give a new tree its name");
         }
         // The old tree has changed, or the new one could not be renamed: the old one goes back.
-        rescue(root, &old_tree, &self.dir.path).map_err(StepError::NeedsRecovery)?;
-        Err(self.abandon(ProblemKind::Changed))
+        rescue(root, self.used_slot, &self.dir.path).map_err(StepError::NeedsRecovery)?;
+        Err(abandon_new_tree(
+            self.plan,
+            self.scratch,
+            ProblemKind::Changed,
+        ))
     }
 
     /// Puts back the old tree, to which somebody wrote before the exchange.
@@ -223,32 +237,31 @@ impl BothTrees<'_> {
     /// The new tree had the real name for a moment. It is removed only if nobody wrote to it too.
     fn undo_exchange(&self) -> io::Result<()> {
         let plan = self.plan;
-        if exchange_back(plan, self.slot, &self.dir.path)?
-            && still_looks_like(&plan.root, plan.tag, self.slot, &self.new_survey)
+        if exchange_back(plan, self.used_slot, &self.dir.path)?
+            && still_looks_like(plan, self.used_slot, &self.new_survey)
         {
-            return discard_tree(&plan.root, plan.tag, self.slot);
+            return discard_tree(&plan.root, plan.tag, self.used_slot);
         }
-        rescue(&plan.root, self.slot, &self.dir.path)
+        rescue(&plan.root, self.used_slot, &self.dir.path)
     }
 
-    /// Removes the new tree, and returns the error for a swap that failed because of `problem`.
-    fn abandon(&self, problem: ProblemKind) -> StepError {
-        abandon_new_tree(self.plan, self.slot, problem)
+    /// Removes the `new_tree`, and returns the error for a swap in which a rename has failed.
+    fn abandon(&self, new_tree: &Path, error: io::Error) -> StepError {
+        abandon_new_tree(self.plan, new_tree, ProblemKind::writing(error))
     }
 
-    /// Whether the tree that is now at `old_tree` still matches its survey, and each file that a
+    /// Whether the old tree, which is in `used_slot`, still matches its survey, and each file that a
     /// step removes or replaces is the version that the step expects.
-    fn is_old_tree_unchanged(&self, old_tree: &Path) -> bool {
-        let plan = self.plan;
-        still_looks_like(&plan.root, plan.tag, old_tree, &self.old_survey)
+    fn is_old_tree_unchanged(&self) -> bool {
+        still_looks_like(self.plan, self.used_slot, &self.old_survey)
             && self
                 .displacing_steps()
-                .all(|step| self.surely_holds_old_version(old_tree, step))
+                .all(|step| self.surely_holds_old_version(step))
     }
 
-    /// Whether the file of `step` in `old_tree` can be read, and is the old version.
-    fn surely_holds_old_version(&self, old_tree: &Path, step: usize) -> bool {
-        let path = self.path_in(old_tree, step);
+    /// Whether the file of `step` in the old tree can be read, and is the old version.
+    fn surely_holds_old_version(&self, step: usize) -> bool {
+        let path = self.path_in_old_tree(step);
         let holds = match self.plan.root.stat(&path) {
             Ok(stat) => holds_old_version(self.plan, step, &path, &stat),
             Err(error) => Err(ProblemKind::reading(error)),
@@ -259,14 +272,10 @@ impl BothTrees<'_> {
         })
     }
 
-    /// Keeps the files in `old_tree` that the steps remove or replace.
-    fn keep_displaced_files(
-        &self,
-        old_tree: &Path,
-        keeper: &mut VersionKeeper<'_>,
-    ) -> io::Result<()> {
+    /// Keeps the files of the old tree, which is in `used_slot`, that the steps remove or replace.
+    fn keep_displaced_files(&self, keeper: &mut VersionKeeper<'_>) -> io::Result<()> {
         for step in self.displacing_steps() {
-            let path = self.path_in(old_tree, step);
+            let path = self.path_in_old_tree(step);
             let stat = self.plan.root.stat(&path)?;
             keeper.keep(&path, &stat, &self.plan.steps[step])?;
         }
@@ -281,10 +290,12 @@ impl BothTrees<'_> {
         })
     }
 
-    /// Returns the path of `step` within `tree`, which is a tree of the atomic directory.
-    fn path_in(&self, tree: &Path, step: usize) -> Path {
+    /// Returns the path of `step` within the old tree, which is in `used_slot`.
+    fn path_in_old_tree(&self, step: usize) -> Path {
         let real_path = &self.plan.steps[step].path;
         // The default is never used, as each inner step is below the atomic directory.
-        real_path.rebase(&self.dir.path, tree).unwrap_or_default()
+        real_path
+            .rebase(&self.dir.path, self.used_slot)
+            .unwrap_or_default()
     }
 }

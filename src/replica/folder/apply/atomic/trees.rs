@@ -5,21 +5,22 @@ use std::io;
 
 use crate::platform::{FileKind, Root, Stat};
 use crate::replica::folder::apply::paths::path_under;
+use crate::replica::folder::apply::run_plan::RunPlan;
 use crate::replica::folder::layout::{Tag, stage_dir};
 use crate::tree::Path;
 
 /// The stats of all that is below a directory, by path relative to it.
 pub type Survey = BTreeMap<Path, Stat>;
 
-/// Returns the stats of all that is below `top`, apart from this replica's own temporaries, whose
-/// names have its `tag`.
-pub fn survey(root: &Root, tag: Tag, top: &Path) -> io::Result<Survey> {
+/// Returns the stats of all that is below `top`, apart from the temporaries of one run. That run
+/// has this `token`, and is of the replica with this `tag`.
+pub fn survey(root: &Root, tag: Tag, token: u32, top: &Path) -> io::Result<Survey> {
     let mut found = Survey::new();
     let mut unlisted_dirs = vec![Path::root()];
     while let Some(relative_dir) = unlisted_dirs.pop() {
         let dir = root.dir(&path_under(top, &relative_dir))?;
         for entry in dir.list()? {
-            if tag.owns(&entry.name) {
+            if tag.is_of_run(token, &entry.name) {
                 continue;
             }
             let relative = relative_dir.join(&entry.name).map_err(io::Error::other)?;
@@ -34,8 +35,8 @@ pub fn survey(root: &Root, tag: Tag, top: &Path) -> io::Result<Survey> {
 }
 
 /// Whether the tree at `top` can be surveyed, and looks as it did in the survey `earlier`.
-pub fn still_looks_like(root: &Root, tag: Tag, top: &Path, earlier: &Survey) -> bool {
-    let current = match survey(root, tag, top) {
+pub fn still_looks_like(plan: &RunPlan, top: &Path, earlier: &Survey) -> bool {
+    let current = match survey(&plan.root, plan.tag, plan.run.token, top) {
         Ok(current) => current,
         Err(error) => {
             tracing::debug!(path = ?top, %error, "cannot survey a tree, so it counts as changed");

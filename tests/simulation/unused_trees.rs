@@ -1,0 +1,74 @@
+//! The new tree of an atomic directory that never got its real name must not pass for a person's
+//! work.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use refluent::internals::SyncOptions;
+
+use crate::hooks::{NextOperation, PROCESS_DIED};
+use crate::sandbox::{ReplicaName, Sandbox, simulate};
+use crate::setups::changes_in_an_atomic_directory;
+
+const FOLDERS: &[ReplicaName] = &["a", "b"];
+
+/// Returns the temporary in which `b` has a tree that is ready to be exchanged.
+fn staged_tree(sandbox: &Sandbox) -> Option<PathBuf> {
+    let stage = Path::new("b/.refluent/stage");
+    let mut entries = fs::read_dir(sandbox.path(stage)).unwrap();
+    entries.find_map(|entry| {
+        let name = entry.unwrap().file_name().into_string().unwrap();
+        name.contains("-tree-").then(|| stage.join(name))
+    })
+}
+
+/// Runs a sync whose process dies just before the exchange. Returns where the new tree is.
+fn stop_before_the_exchange(sandbox: &Sandbox) -> PathBuf {
+    let watched = sandbox.clone();
+    let hook = move |_: &NextOperation<'_>| match staged_tree(&watched) {
+        Some(_) => Err(PROCESS_DIED),
+        None => Ok(()),
+    };
+    sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
+    assert_eq!(sandbox.read("b/d/replaced").unwrap(), "old");
+    staged_tree(sandbox).unwrap()
+}
+
+#[test]
+fn an_unused_tree_is_cleared_without_a_word() {
+    simulate(0, |sandbox| {
+        changes_in_an_atomic_directory(sandbox);
+        let expected = sandbox.tree("a");
+        stop_before_the_exchange(sandbox);
+        let report = sandbox.sync(FOLDERS);
+        assert!(report.replicas[1].problems.is_empty());
+        assert_eq!(sandbox.common_tree(FOLDERS), expected);
+    });
+}
+
+#[test]
+fn a_deleted_ignored_file_does_not_come_back_from_an_unused_tree() {
+    simulate(0, |sandbox| {
+        changes_in_an_atomic_directory(sandbox);
+        let expected = sandbox.tree("a");
+        sandbox.set_ignore_rules("b", "/d/secret");
+        sandbox.write("b/d/secret", "secret", 3);
+        stop_before_the_exchange(sandbox);
+        sandbox.remove("b/d/secret");
+        sandbox.sync(FOLDERS);
+        assert_eq!(sandbox.common_tree(FOLDERS), expected);
+    });
+}
+
+/// The release that writes state format 1 builds its tree in the slot, so it can leave half of one.
+#[test]
+fn a_half_built_tree_does_not_spread() {
+    simulate(0, |sandbox| {
+        changes_in_an_atomic_directory(sandbox);
+        let expected = sandbox.tree("a");
+        let tree = stop_before_the_exchange(sandbox);
+        sandbox.write(tree.join("replaced"), "ne", 2);
+        sandbox.sync(FOLDERS);
+        assert_eq!(sandbox.common_tree(FOLDERS), expected);
+    });
+}
