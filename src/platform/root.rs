@@ -230,8 +230,8 @@ impl Root {
         Ok(())
     }
 
-    /// Tries to make a read-only directory writable, and returns whether its `mode` has changed.
-    fn make_writable(&self, dir: &Path, mode: u16) -> io::Result<bool> {
+    /// Tries to make a read-only temporary directory writable. Returns whether its `mode` has changed.
+    pub fn make_writable(&self, dir: &Path, mode: u16) -> io::Result<bool> {
         if mode & 0o200 != 0 {
             return Ok(false);
         }

@@ -116,7 +116,11 @@ fn an_edit_survives_in_an_ignored_part_of_an_atomic_directory_that_is_swapped() 
 #[test]
 fn an_edit_in_the_new_tree_of_an_atomic_directory_survives_the_exchange_back() {
     let setup = changes_in_an_atomic_directory;
-    with_each_hidden_edit(setup, edit_both_trees_and_stop, sync_and_find_edit);
+    with_each_hidden_edit(
+        setup,
+        edit_both_trees_and_stop,
+        sync_and_find_unclaimed_edit,
+    );
 }
 
 #[test]
@@ -160,6 +164,7 @@ fn an_edit_is_set_aside_and_reported_if_the_state_has_to_be_rebuilt() {
         sync_and_find_unclaimed_edit(sandbox);
 
         sandbox.remove("b/.refluent/unclaimed");
+        fs::create_dir(sandbox.path("b/.refluent/unclaimed")).unwrap();
         assert!(sandbox.sync(FOLDERS).replicas[1].problems.is_empty());
     });
 }

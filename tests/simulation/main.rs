@@ -33,6 +33,7 @@ mod attributes;
 mod cancellation;
 mod crash_points;
 mod hidden_edits;
+mod open_directories;
 mod races;
 mod rare_merges;
 mod repeated_faults;

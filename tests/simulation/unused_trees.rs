@@ -4,9 +4,11 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use refluent::internals::SyncOptions;
+use refluent::internals::{Operation, SyncOptions};
+use rustix::io::Errno;
 
 use crate::hooks::{NextOperation, PROCESS_DIED};
+use crate::interruption::{Interruption, count_operations};
 use crate::sandbox::{ReplicaName, Sandbox, simulate};
 use crate::setups::changes_in_an_atomic_directory;
 
@@ -70,5 +72,87 @@ fn a_half_built_tree_does_not_spread() {
         sandbox.write(tree.join("replaced"), "ne", 2);
         sandbox.sync(FOLDERS);
         assert_eq!(sandbox.common_tree(FOLDERS), expected);
+    });
+}
+
+#[test]
+fn a_new_tree_that_was_exchanged_back_does_not_spread() {
+    simulate(0, |sandbox| {
+        changes_in_an_atomic_directory(sandbox);
+        sandbox.set_ignore_rules("b", "/d/secret");
+        sandbox.write("b/d/secret", "secret", 3);
+        let person = sandbox.clone();
+        let mut was_exchanged = false;
+        let hook = move |_: &NextOperation<'_>| {
+            if person.read("b/d/replaced").as_deref() == Some("new") {
+                was_exchanged = true;
+            } else if was_exchanged {
+                return Err(PROCESS_DIED);
+            } else if staged_tree(&person).is_some() {
+                person.write("b/d/edited", "edit", 3);
+            }
+            Ok(())
+        };
+        sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
+        assert!(staged_tree(sandbox).is_some());
+        sandbox.remove("b/d/secret");
+        sandbox.sync(FOLDERS);
+        assert!(!sandbox.common_tree(FOLDERS).versions().contains("secret"));
+    });
+}
+
+#[test]
+fn an_old_tree_that_is_half_removed_does_not_spread() {
+    let setup = |sandbox: &Sandbox| {
+        changes_in_an_atomic_directory(sandbox);
+        sandbox.set_ignore_rules("b", "/d/secret");
+        sandbox.write("b/d/secret", "secret", 3);
+        FOLDERS
+    };
+    let mut half_count = 0;
+    for number in 0..count_operations(setup) {
+        simulate(0, |sandbox| {
+            setup(sandbox);
+            let expected = sandbox.tree("a");
+            let hook = Interruption::Stop.at(number);
+            sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
+            if has_kept_an_old_version(sandbox) {
+                println!("a stop at operation {number}");
+                half_count += 1;
+                sandbox.remove("b/d/secret");
+                sandbox.sync(FOLDERS);
+                assert_eq!(sandbox.common_tree(FOLDERS), expected);
+            }
+        });
+    }
+    assert!(half_count > 0);
+}
+
+fn has_kept_an_old_version(sandbox: &Sandbox) -> bool {
+    let kept = "b/.refluent/kept";
+    sandbox.path(kept).exists() && sandbox.complete_tree(kept).versions().contains("old")
+}
+
+#[test]
+fn a_half_built_tree_on_an_inner_filesystem_is_set_aside_by_copying() {
+    simulate(0, |sandbox| {
+        changes_in_an_atomic_directory(sandbox);
+        let expected = sandbox.tree("a");
+        let tree = stop_before_the_exchange(sandbox);
+        sandbox.write(tree.join("sub/half"), "ne", 2);
+
+        let unclaimed = sandbox.path("b/.refluent/unclaimed");
+        let mut has_refused = false;
+        let hook = move |operation: &NextOperation<'_>| {
+            if unclaimed.exists() && operation.kind == Operation::Grow && !has_refused {
+                has_refused = true;
+                return Err(Errno::XDEV);
+            }
+            Ok(())
+        };
+        sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
+        assert_eq!(sandbox.common_tree(FOLDERS), expected);
+        let unclaimed = sandbox.complete_tree("b/.refluent/unclaimed").versions();
+        assert_eq!(Vec::from_iter(unclaimed), ["ne"]);
     });
 }

@@ -91,9 +91,11 @@ pub enum Slot {
         /// The number of names in the path of the atomic directory.
         depth: usize,
         /// The inode of the old tree, or [`Slot::ALWAYS_USED_TREE`]. See
-        /// [`Slot::may_hold_unused_tree`].
+        /// [`Slot::surely_holds_peoples_work`].
         old_inode: u64,
     },
+    /// The directory in which the tree from a [`Slot::Tree`] is taken apart.
+    Retired { step: usize, depth: usize },
 }
 
 impl Tag {
@@ -128,6 +130,7 @@ impl Tag {
                 depth,
                 old_inode,
             } => format!("{token:08x}-tree-{step}-{depth}-{old_inode}"),
+            Slot::Retired { step, depth } => format!("{token:08x}-retired-{step}-{depth}"),
         };
         self.temporary(dir, &suffix)
     }
@@ -146,15 +149,19 @@ impl Slot {
     /// The `old_inode` of a [`Slot::Tree`] that only ever holds a tree which has had the real name.
     pub const ALWAYS_USED_TREE: u64 = 0;
 
-    /// Whether this slot, in which there is something with this `inode`, may hold a new tree that
-    /// has never had the real name. Such a tree is nobody's work, and may be incomplete.
+    /// Whether this slot, in which there is something with this `inode`, is known to hold a whole
+    /// file or tree that people have had under its real name.
     ///
-    /// It is not certain, because the old tree too gets another inode if the folder is copied.
-    pub fn may_hold_unused_tree(self, inode: u64) -> bool {
-        let Self::Tree { old_inode, .. } = self else {
-            return false;
-        };
-        old_inode != Self::ALWAYS_USED_TREE && old_inode != inode
+    /// A new tree is nobody's work, and may be incomplete. The old tree cannot be told from it if
+    /// the folder has been copied, which gives it another inode.
+    pub fn surely_holds_peoples_work(self, inode: u64) -> bool {
+        match self {
+            Self::Old(_) => true,
+            Self::Tree { old_inode, .. } => {
+                old_inode == Self::ALWAYS_USED_TREE || old_inode == inode
+            }
+            Self::New(_) | Self::Retired { .. } => false,
+        }
     }
 
     /// Returns the token of the run and the slot, if `name` is one that [`Tag::slot`] makes.
@@ -171,6 +178,10 @@ impl Slot {
                 step: step.parse().ok()?,
                 depth: depth.parse().ok()?,
                 old_inode: old_inode.parse().ok()?,
+            },
+            ["retired", step, depth] => Self::Retired {
+                step: step.parse().ok()?,
+                depth: depth.parse().ok()?,
             },
             _ => return None,
         };
@@ -211,7 +222,8 @@ mod tests {
             depth: 2,
             old_inode: 99,
         };
-        for slot in [Slot::New(1), Slot::Old(2), tree] {
+        let retired = Slot::Retired { step: 3, depth: 2 };
+        for slot in [Slot::New(1), Slot::Old(2), tree, retired] {
             let path = Tag(1).slot(&stage_dir(), RUN, slot);
             assert_eq!(Slot::parse(path.name()), Some((RUN.token, slot)));
         }

@@ -43,6 +43,7 @@ mod stage;
 mod status;
 mod still_ignored;
 mod stray_temporaries;
+mod unclaimed;
 mod unlock;
 
 pub use execute::{ExecutedRun, Sealed, TakenSteps};

@@ -7,20 +7,18 @@
 use std::collections::HashSet;
 use std::io;
 
-use crate::platform::{FileKind, Flush, Root, Stat};
-use crate::replica::folder::apply::atomic::{discard_tree, survey};
+use crate::platform::{Flush, Root};
+use crate::replica::folder::apply::atomic::{InterruptedSwap, stat_if_possible};
 use crate::replica::folder::apply::carry_along::{carry_along, plan_unsynced_moves};
 use crate::replica::folder::apply::expected::temporary_holds;
 use crate::replica::folder::apply::kept::{VersionKeeper, removal_of_old_version};
-use crate::replica::folder::apply::paths::path_under;
-use crate::replica::folder::apply::rescue::{rescue, rescue_without_name, set_aside_unclaimed};
+use crate::replica::folder::apply::rescue::rescue;
 use crate::replica::folder::apply::stray_temporaries::{StrayClearer, unscanned_leftovers};
 use crate::replica::folder::apply::unlock::relock;
 use crate::replica::folder::layout::{RunId, Slot, Tag, stage_dir};
-use crate::replica::folder::read;
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::{Journal, Metadata};
-use crate::tree::{Change, Content, Delta, Path, names};
+use crate::tree::{Change, Delta, Path, names};
 
 /// What has come of recovery.
 pub struct Recovery {
@@ -129,13 +127,6 @@ struct InterruptedRun<'a> {
     keeper: VersionKeeper<'a>,
 }
 
-/// A file in a tree of an atomic directory that is the version which `step` displaces.
-struct DisplacedFile<'a> {
-    path: Path,
-    stat: Stat,
-    step: &'a Change,
-}
-
 impl<'a> InterruptedRun<'a> {
     /// Returns the step that may have moved one of people's files to `temporary`, with the slot
     /// that the name stands for.
@@ -145,7 +136,7 @@ impl<'a> InterruptedRun<'a> {
             return None;
         }
         let step = match slot {
-            Slot::Old(step) | Slot::Tree { step, .. } => step,
+            Slot::Old(step) | Slot::Tree { step, .. } | Slot::Retired { step, .. } => step,
             Slot::New(step) if self.journal.exchanging.binary_search(&step).is_ok() => step,
             // Without an exchange, this slot never holds anything but staged content.
             Slot::New(_) => return None,
@@ -157,12 +148,24 @@ impl<'a> InterruptedRun<'a> {
     /// kept, and staged content is removed. Anything else is somebody's edit, and goes back into
     /// the tree.
     fn recover_slot(&mut self, temporary: &Path, slot: Slot, step: &Change) -> io::Result<()> {
-        if let Slot::Tree { depth, .. } = slot {
+        if let Slot::Tree {
+            step: index, depth, ..
+        }
+        | Slot::Retired { step: index, depth } = slot
+        {
             // The root has depth 0, so the search always finds something.
             let atomic_dir = names::self_and_ancestors(&step.path)
                 .find(|dir| dir.depth() <= depth)
                 .unwrap_or_default();
-            return self.recover_tree(temporary, slot, &atomic_dir);
+            let swap = InterruptedSwap {
+                root: self.root,
+                tag: self.tag,
+                run: self.journal.run,
+                steps: self.steps,
+                step: index,
+                atomic_dir,
+            };
+            return swap.recover(temporary, slot, &mut self.keeper);
         }
 
         let stat = self.root.stat(temporary)?;
@@ -177,107 +180,18 @@ impl<'a> InterruptedRun<'a> {
         rescue(self.root, temporary, &step.path)
     }
 
-    /// Keeps the displaced versions in `tree`, which is in this `slot` of `atomic_dir`, and removes
-    /// the rest. If it may hold an edit, all of it is put back or set aside instead.
-    fn recover_tree(&mut self, tree: &Path, slot: Slot, atomic_dir: &Path) -> io::Result<()> {
-        if let Some(displaced) = self.displaced_files_if_unedited(tree, atomic_dir)? {
-            for file in displaced {
-                self.keeper.keep(&file.path, &file.stat, file.step)?;
-            }
-            return discard_tree(self.root, self.tag, tree);
-        }
-        let inode = self.root.stat(tree)?.inode;
-        if !slot.may_hold_unused_tree(inode) {
-            return rescue(self.root, tree, atomic_dir);
-        }
-        if !set_aside_unclaimed(self.root, tree) {
-            return rescue_without_name(self.root, tree);
-        }
-        Ok(())
-    }
-
-    /// Returns the files in `tree` that steps displace, where `tree` is the old or the new tree of
-    /// `atomic_dir`.
-    ///
-    /// Returns `None` if it has a file that is neither in `atomic_dir` too nor a version that a step
-    /// names.
-    fn displaced_files_if_unedited(
-        &self,
-        tree: &Path,
-        atomic_dir: &Path,
-    ) -> io::Result<Option<Vec<DisplacedFile<'a>>>> {
-        // The steps explain a file only if the other tree has the real name.
-        let has_other_tree = self.stat_if_possible(atomic_dir).is_some();
-        let mut displaced = Vec::new();
-        for (relative, stat) in survey(self.root, self.tag, self.journal.run.token, tree)? {
-            if stat.kind == FileKind::Dir {
-                continue;
-            }
-            let real_path = path_under(atomic_dir, &relative);
-            let real_stat = self.stat_if_possible(&real_path);
-            // A file that is hard-linked into the other tree is safe there.
-            if real_stat.is_some_and(|real_stat| real_stat.inode == stat.inode) {
-                continue;
-            }
-            let path = path_under(tree, &relative);
-            let Some(content) = self.content_if_possible(&path, &stat) else {
-                return Ok(None);
-            };
-            if has_other_tree && let Some(step) = self.steps.at(&real_path) {
-                if step.before.content() == Some(&content) {
-                    displaced.push(DisplacedFile { path, stat, step });
-                    continue;
-                }
-                if step.after.content() == Some(&content) {
-                    continue;
-                }
-            }
-            // Where there are no hard links, or the folder has been copied, the trees share no file.
-            let real_content =
-                real_stat.and_then(|real_stat| self.content_if_possible(&real_path, &real_stat));
-            if real_content != Some(content) {
-                return Ok(None);
-            }
-        }
-        Ok(Some(displaced))
-    }
-
-    /// Returns the content at `path`, which has `stat`, or `None` if it cannot be read.
-    fn content_if_possible(&self, path: &Path, stat: &Stat) -> Option<Content> {
-        match read::content(self.root, path, stat.kind) {
-            Ok((content, _stat)) => Some(content),
-            Err(problem) => {
-                tracing::debug!(?path, %problem, "cannot read a file during recovery");
-                None
-            }
-        }
-    }
-
     /// Returns the versions that are in the run's directory of kept versions.
     fn list_kept_versions(&self) -> KeptByRun {
         let run = self.journal.run;
         let mut kept = Vec::new();
         for step in self.steps.iter() {
             if step.before.file().is_some()
-                && self.stat_if_possible(&run.kept_path(&step.path)).is_some()
+                && stat_if_possible(self.root, &run.kept_path(&step.path)).is_some()
             {
                 kept.push(removal_of_old_version(step));
             }
         }
         tracing::debug!(kept = kept.len(), "recovered an interrupted run");
         KeptByRun { run, kept }
-    }
-
-    /// Returns the stat of `path`, or `None` if it is absent or cannot be looked at.
-    fn stat_if_possible(&self, path: &Path) -> Option<Stat> {
-        match self.root.stat(path) {
-            Ok(stat) => Some(stat),
-            Err(error) => {
-                if error.kind() != io::ErrorKind::NotFound {
-                    tracing::debug!(?path, %error, "cannot look at a path during recovery");
-                }
-                None
-            }
-        }
     }
 }

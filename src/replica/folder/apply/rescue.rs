@@ -1,11 +1,10 @@
-//! Rescuing a person's file or directory from a temporary name. It goes back into the tree, or is
-//! set aside if it may not be a person's after all.
+//! Rescuing a person's file or directory from a temporary name, back into the tree.
 
 use std::io;
 
 use crate::platform::error::is_path_gone;
 use crate::platform::{Flush, Root};
-use crate::replica::folder::layout::{stage_dir, unclaimed_dir};
+use crate::replica::folder::layout::stage_dir;
 use crate::replica::folder::read;
 use crate::tree::names::copy_path;
 use crate::tree::{Content, Path};
@@ -48,28 +47,6 @@ pub fn rescue_without_name(root: &Root, temporary: &Path) -> io::Result<()> {
     }
     let real_path = dir.join("recovered").map_err(io::Error::other)?;
     rescue(root, temporary, &real_path)
-}
-
-/// Sets aside, for a person to look at, a temporary that may be an edit or unfinished work of a run.
-/// In the tree, unfinished work would spread.
-///
-/// Returns whether that was possible. It is not if the temporary is on another filesystem.
-pub fn set_aside_unclaimed(root: &Root, temporary: &Path) -> bool {
-    // Without its leading dot, the name is one that `ls` shows.
-    let name = temporary.name();
-    let visible_name = name.strip_prefix(b".").unwrap_or(name);
-    let Err(error) = move_into(root, temporary, &unclaimed_dir(), visible_name) else {
-        return true;
-    };
-    tracing::debug!(path = ?temporary, %error, "cannot set a temporary aside");
-    false
-}
-
-/// Gives `temporary` this `name` in `dir`, which is one of our own and is made if need be.
-pub fn move_into(root: &Root, temporary: &Path, dir: &Path, name: &[u8]) -> io::Result<()> {
-    root.ensure_private_dir(dir)?;
-    let target = dir.join(name).map_err(io::Error::other)?;
-    root.rename_new(temporary, &target)
 }
 
 /// Returns the content that the name of a conflict copy of `temporary` is derived from.

@@ -7,7 +7,8 @@ use std::io;
 use crate::platform::{FileKind, Root};
 use crate::replica::folder::apply::atomic::survey;
 use crate::replica::folder::apply::paths::path_under;
-use crate::replica::folder::apply::rescue::{move_into, rescue_without_name, set_aside_unclaimed};
+use crate::replica::folder::apply::rescue::rescue_without_name;
+use crate::replica::folder::apply::unclaimed::set_aside_unclaimed;
 use crate::replica::folder::layout::{Slot, Tag, salvage_dir};
 use crate::replica::folder::read;
 use crate::replica::folder::scan::ScanContext;
@@ -79,11 +80,11 @@ impl<'a> StrayClearer<'a> {
     pub fn clear(&mut self, temporary: &Path) -> io::Result<()> {
         let root = self.root;
         match Slot::parse(temporary.name()) {
-            Some((_, slot @ (Slot::Old(_) | Slot::Tree { .. }))) => {
-                if slot.may_hold_unused_tree(root.stat(temporary)?.inode) {
-                    return self.set_aside(temporary);
+            Some((_, slot @ (Slot::Old(_) | Slot::Tree { .. } | Slot::Retired { .. }))) => {
+                if slot.surely_holds_peoples_work(root.stat(temporary)?.inode) {
+                    return self.rescue(temporary);
                 }
-                self.rescue(temporary)
+                self.set_aside(temporary)
             }
             Some((_, Slot::New(_))) if !self.saved.tag.owns(temporary.name()) => {
                 self.set_aside(temporary)
@@ -109,12 +110,9 @@ impl<'a> StrayClearer<'a> {
         rescue_without_name(self.root, temporary)
     }
 
-    /// Sets `temporary` aside for a person to look at, or else puts it back among people's files.
-    fn set_aside(&mut self, temporary: &Path) -> io::Result<()> {
-        if set_aside_unclaimed(self.root, temporary) {
-            return Ok(());
-        }
-        self.rescue(temporary)
+    /// Sets `temporary` aside for a person to look at.
+    fn set_aside(&self, temporary: &Path) -> io::Result<()> {
+        set_aside_unclaimed(self.root, self.saved.tag, temporary, temporary.name())
     }
 
     /// Whether each file at or below `temporary` has a content that a step in doubt was to write.
@@ -147,5 +145,8 @@ impl<'a> StrayClearer<'a> {
 
 /// Sets staged content aside for the next run, so that it need not cross the network again.
 fn move_to_salvage(root: &Root, temporary: &Path) -> io::Result<()> {
-    move_into(root, temporary, &salvage_dir(), temporary.name())
+    let dir = salvage_dir();
+    root.ensure_private_dir(&dir)?;
+    let target = dir.join(temporary.name()).map_err(io::Error::other)?;
+    root.rename_new(temporary, &target)
 }

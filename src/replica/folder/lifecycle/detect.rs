@@ -264,11 +264,13 @@ fn problems(folder: &OpenFolder, context: &ScanContext) -> Vec<Problem> {
 
 /// Whether recovery has set files aside that a person has yet to look at.
 fn has_unclaimed_files(folder: &OpenFolder) -> bool {
-    let Err(error) = folder.root.stat(&unclaimed_dir()) else {
-        return true;
-    };
-    if error.kind() != io::ErrorKind::NotFound {
-        tracing::debug!(%error, "cannot look for unclaimed files");
+    match folder.root.dir(&unclaimed_dir()).and_then(|dir| dir.list()) {
+        Ok(entries) => !entries.is_empty(),
+        Err(error) => {
+            if error.kind() != io::ErrorKind::NotFound {
+                tracing::debug!(%error, "cannot look for unclaimed files");
+            }
+            false
+        }
     }
-    false
 }

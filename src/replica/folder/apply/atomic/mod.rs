@@ -7,11 +7,17 @@
 mod check;
 mod find;
 mod hold_back;
+mod late_edits;
 mod new_tree;
+mod recover_tree;
+mod retired_tree;
 mod swap;
 mod trees;
+mod twins;
 
 pub use find::find_atomic_dirs;
 pub use hold_back::hold_back_incomplete;
+pub use recover_tree::InterruptedSwap;
 pub use swap::swap_atomic_dirs;
-pub use trees::{discard_tree, survey};
+pub use trees::survey;
+pub use twins::stat_if_possible;

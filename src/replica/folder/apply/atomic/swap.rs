@@ -6,11 +6,12 @@
 //! Each check compares a [`Survey`], which holds the stats of all that is in a tree. A step is
 //! *due* if the swap is still to take it (see [`is_due`]).
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io;
 
 use crate::replica::folder::apply::atomic::check::check_unchanged;
 use crate::replica::folder::apply::atomic::hold_back::{hold_back, is_due, is_due_on_disk};
+use crate::replica::folder::apply::atomic::late_edits::LeftoverTree;
 use crate::replica::folder::apply::atomic::new_tree::NewTree;
 use crate::replica::folder::apply::atomic::trees::{
     Survey, discard_tree, still_looks_like, survey,
@@ -138,15 +139,14 @@ fn swap(
         dir,
         scratch: &scratch,
         exchange_slot: &tree_slot(plan, dir, &place, old_top.inode),
-        used_slot: &tree_slot(plan, dir, &place, Slot::ALWAYS_USED_TREE),
+        aside_slot: &tree_slot(plan, dir, &place, Slot::ALWAYS_USED_TREE),
         old_survey,
         new_survey,
     };
-    trees.swap()?;
+    let old_tree = trees.swap(keeper)?;
     trees
-        .keep_displaced_files(keeper)
+        .remove_old_tree(old_tree, keeper)
         .map_err(StepError::NeedsRecovery)?;
-    discard_tree(root, plan.tag, trees.used_slot).map_err(StepError::NeedsRecovery)?;
     // A whole tree has changed, which the keeper's list of paths does not cover.
     keeper.require_full_flush();
     Ok(())
@@ -180,8 +180,8 @@ struct BothTrees<'a> {
     scratch: &'a Path,
     /// The temporary that holds the new tree just before the exchange, and the old one just after.
     exchange_slot: &'a Path,
-    /// The temporary for a tree that has had the real name, and so may hold an edit.
-    used_slot: &'a Path,
+    /// The temporary for the old tree on a filesystem that cannot exchange two names.
+    aside_slot: &'a Path,
     /// How the old tree looked when it was checked.
     old_survey: Survey,
     /// How the new tree looked when it had been built.
@@ -189,8 +189,8 @@ struct BothTrees<'a> {
 }
 
 impl BothTrees<'_> {
-    /// Gives the new tree the real name. The old tree is then in `used_slot`, unchanged.
-    fn swap(&self) -> Result<(), StepError> {
+    /// Gives the new tree the real name. Returns where the old tree then is, unchanged.
+    fn swap(&self, keeper: &mut VersionKeeper<'_>) -> Result<&Path, StepError> {
         let root = &self.plan.root;
         root.rename_new(self.scratch, self.exchange_slot)
             .map_err(|error| self.abandon(self.scratch, error))?;
@@ -202,29 +202,28 @@ impl BothTrees<'_> {
                 .map_err(|error| self.abandon(self.exchange_slot, error))?;
             return self.swap_by_two_renames();
         }
-        root.rename_new(self.exchange_slot, self.used_slot)
-            .map_err(StepError::NeedsRecovery)?;
-        if !self.is_old_tree_unchanged() {
-            self.undo_exchange().map_err(StepError::NeedsRecovery)?;
+        if !self.is_old_tree_unchanged(self.exchange_slot) {
+            self.undo_exchange(keeper)
+                .map_err(StepError::NeedsRecovery)?;
             return Err(ProblemKind::Changed.into());
         }
-        Ok(())
+        Ok(self.exchange_slot)
     }
 
     /// Does what [`Self::swap`] does, on a filesystem that cannot exchange two names. The real name
     /// is absent for a moment.
-    fn swap_by_two_renames(&self) -> Result<(), StepError> {
+    fn swap_by_two_renames(&self) -> Result<&Path, StepError> {
         let root = &self.plan.root;
-        root.rename_new(&self.dir.path, self.used_slot)
+        root.rename_new(&self.dir.path, self.aside_slot)
             .map_err(|error| self.abandon(self.scratch, error))?;
-        if self.is_old_tree_unchanged() {
+        if self.is_old_tree_unchanged(self.aside_slot) {
             let Err(error) = root.rename_new(self.scratch, &self.dir.path) else {
-                return Ok(());
+                return Ok(self.aside_slot);
             };
             tracing::debug!(path = ?self.dir.path, %error, "cannot give a new tree its name");
         }
         // The old tree has changed, or the new one could not be renamed: the old one goes back.
-        rescue(root, self.used_slot, &self.dir.path).map_err(StepError::NeedsRecovery)?;
+        rescue(root, self.aside_slot, &self.dir.path).map_err(StepError::NeedsRecovery)?;
         Err(abandon_new_tree(
             self.plan,
             self.scratch,
@@ -235,14 +234,20 @@ impl BothTrees<'_> {
     /// Puts back the old tree, to which somebody wrote before the exchange.
     ///
     /// The new tree had the real name for a moment. It is removed only if nobody wrote to it too.
-    fn undo_exchange(&self) -> io::Result<()> {
+    fn undo_exchange(&self, keeper: &mut VersionKeeper<'_>) -> io::Result<()> {
         let plan = self.plan;
-        if exchange_back(plan, self.used_slot, &self.dir.path)?
-            && still_looks_like(plan, self.used_slot, &self.new_survey)
-        {
-            return discard_tree(&plan.root, plan.tag, self.used_slot);
+        let is_old_tree_back = exchange_back(plan, self.exchange_slot, &self.dir.path)?;
+        if !is_old_tree_back || !still_looks_like(plan, self.exchange_slot, &self.new_survey) {
+            return rescue(&plan.root, self.exchange_slot, &self.dir.path);
         }
-        rescue(&plan.root, self.used_slot, &self.dir.path)
+        let new_tree = LeftoverTree {
+            plan,
+            dir: self.dir,
+            path: self.exchange_slot,
+            checked: &self.new_survey,
+            displaced: HashMap::new(),
+        };
+        new_tree.remove(keeper)
     }
 
     /// Removes the `new_tree`, and returns the error for a swap in which a rename has failed.
@@ -250,18 +255,22 @@ impl BothTrees<'_> {
         abandon_new_tree(self.plan, new_tree, ProblemKind::writing(error))
     }
 
-    /// Whether the old tree, which is in `used_slot`, still matches its survey, and each file that a
-    /// step removes or replaces is the version that the step expects.
-    fn is_old_tree_unchanged(&self) -> bool {
-        still_looks_like(self.plan, self.used_slot, &self.old_survey)
+    /// Whether `old_tree` still matches its survey, and each file that a step removes or replaces is
+    /// the version that the step expects.
+    fn is_old_tree_unchanged(&self, old_tree: &Path) -> bool {
+        still_looks_like(self.plan, old_tree, &self.old_survey)
             && self
                 .displacing_steps()
-                .all(|step| self.surely_holds_old_version(step))
+                .all(|step| self.surely_holds_old_version(old_tree, step))
     }
 
-    /// Whether the file of `step` in the old tree can be read, and is the old version.
-    fn surely_holds_old_version(&self, step: usize) -> bool {
-        let path = self.path_in_old_tree(step);
+    /// Whether the file of `step` in `old_tree` can be read, and is the old version.
+    fn surely_holds_old_version(&self, old_tree: &Path, step: usize) -> bool {
+        let real_path = &self.plan.steps[step].path;
+        // The default is never used, as each inner step is below the atomic directory.
+        let path = real_path
+            .rebase(&self.dir.path, old_tree)
+            .unwrap_or_default();
         let holds = match self.plan.root.stat(&path) {
             Ok(stat) => holds_old_version(self.plan, step, &path, &stat),
             Err(error) => Err(ProblemKind::reading(error)),
@@ -272,14 +281,17 @@ impl BothTrees<'_> {
         })
     }
 
-    /// Keeps the files of the old tree, which is in `used_slot`, that the steps remove or replace.
-    fn keep_displaced_files(&self, keeper: &mut VersionKeeper<'_>) -> io::Result<()> {
-        for step in self.displacing_steps() {
-            let path = self.path_in_old_tree(step);
-            let stat = self.plan.root.stat(&path)?;
-            keeper.keep(&path, &stat, &self.plan.steps[step])?;
-        }
-        Ok(())
+    /// Removes `old_tree`, and keeps the files in it that the steps remove or replace.
+    fn remove_old_tree(&self, old_tree: &Path, keeper: &mut VersionKeeper<'_>) -> io::Result<()> {
+        let steps = self.displacing_steps().map(|step| &self.plan.steps[step]);
+        let old_tree = LeftoverTree {
+            plan: self.plan,
+            dir: self.dir,
+            path: old_tree,
+            checked: &self.old_survey,
+            displaced: steps.map(|step| (&step.path, step)).collect(),
+        };
+        old_tree.remove(keeper)
     }
 
     /// Returns the steps that remove or replace a file of the old tree.
@@ -288,14 +300,5 @@ impl BothTrees<'_> {
             is_due_on_disk(self.plan, self.statuses, step)
                 && self.plan.steps[step].before.file().is_some()
         })
-    }
-
-    /// Returns the path of `step` within the old tree, which is in `used_slot`.
-    fn path_in_old_tree(&self, step: usize) -> Path {
-        let real_path = &self.plan.steps[step].path;
-        // The default is never used, as each inner step is below the atomic directory.
-        real_path
-            .rebase(&self.dir.path, self.used_slot)
-            .unwrap_or_default()
     }
 }

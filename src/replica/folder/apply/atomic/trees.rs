@@ -50,14 +50,14 @@ pub fn still_looks_like(plan: &RunPlan, top: &Path, earlier: &Survey) -> bool {
 
 /// Whether two stats show no sign of an edit. The ctime is not compared, as hard-linking a file
 /// into the new tree changes it.
-fn look_alike(one: &Stat, other: &Stat) -> bool {
+pub fn look_alike(one: &Stat, other: &Stat) -> bool {
     if one.kind != other.kind || one.mode != other.mode {
         return false;
     }
     one.kind == FileKind::Dir || (one.size == other.size && one.mtime == other.mtime)
 }
 
-/// Removes the temporary `tree`.
+/// Removes the temporary `tree`, which has never had a real name, so that nobody has it open.
 ///
 /// It is first renamed to a scratch name, which recovery simply deletes. Half a tree under its old
 /// name would be inspected by recovery, and might be put back among people's files.
