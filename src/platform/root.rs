@@ -230,9 +230,10 @@ impl Root {
         Ok(())
     }
 
-    /// Tries to make a read-only temporary directory writable. Returns whether its `mode` has changed.
+    /// Tries to give the owner of a temporary directory full access. Returns whether its `mode` has
+    /// changed.
     pub fn make_writable(&self, dir: &Path, mode: u16) -> io::Result<bool> {
-        if mode & 0o200 != 0 {
+        if mode & 0o700 == 0o700 {
             return Ok(false);
         }
         if let Err(error) = self.set_mode(dir, 0o700) {

@@ -110,9 +110,9 @@ pub enum ProblemKind {
         "the only copy of a file that was moved elsewhere is here, and is in the way; sync with a replica that does not ignore its new path, or move it aside"
     )]
     OnlyCopyInTheWay,
-    /// Recovery has set aside temporaries that it could not explain.
+    /// Files that may be edits have been set aside, as they could not go into the tree.
     #[error(
-        "a stopped sync left files that are now in .refluent/unclaimed. They may include an edit made during that sync; take what you need, then delete that directory"
+        "files that may have been written during a sync are set aside in .refluent/unclaimed; take what you need, then delete them"
     )]
     Unclaimed,
 }

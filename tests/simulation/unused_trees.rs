@@ -10,17 +10,18 @@ use rustix::io::Errno;
 use crate::hooks::{NextOperation, PROCESS_DIED};
 use crate::interruption::{Interruption, count_operations};
 use crate::sandbox::{ReplicaName, Sandbox, simulate};
-use crate::setups::changes_in_an_atomic_directory;
+use crate::setups::{changes_in_an_atomic_directory, changes_under_a_setgid_root};
 
 const FOLDERS: &[ReplicaName] = &["a", "b"];
 
 /// Returns the temporary in which `b` has a tree that is ready to be exchanged.
 fn staged_tree(sandbox: &Sandbox) -> Option<PathBuf> {
-    let stage = Path::new("b/.refluent/stage");
-    let mut entries = fs::read_dir(sandbox.path(stage)).unwrap();
-    entries.find_map(|entry| {
-        let name = entry.unwrap().file_name().into_string().unwrap();
-        name.contains("-tree-").then(|| stage.join(name))
+    ["b/.refluent/stage", "b"].into_iter().find_map(|place| {
+        let mut entries = fs::read_dir(sandbox.path(place)).unwrap();
+        entries.find_map(|entry| {
+            let name = entry.unwrap().file_name().into_string().unwrap();
+            name.contains("-tree-").then(|| Path::new(place).join(name))
+        })
     })
 }
 
@@ -134,9 +135,11 @@ fn has_kept_an_old_version(sandbox: &Sandbox) -> bool {
 }
 
 #[test]
-fn a_half_built_tree_on_an_inner_filesystem_is_set_aside_by_copying() {
+fn a_half_built_tree_on_an_inner_filesystem_is_set_aside_there() {
     simulate(0, |sandbox| {
-        changes_in_an_atomic_directory(sandbox);
+        // As on an inner filesystem, the temporaries are made among people's files.
+        changes_under_a_setgid_root(sandbox);
+        sandbox.write("b/.refluent/config.toml", "atomic = ['d']", 3);
         let expected = sandbox.tree("a");
         let tree = stop_before_the_exchange(sandbox);
         sandbox.write(tree.join("sub/half"), "ne", 2);
@@ -151,8 +154,11 @@ fn a_half_built_tree_on_an_inner_filesystem_is_set_aside_by_copying() {
             Ok(())
         };
         sandbox.sync_with_hook(FOLDERS, &SyncOptions::default(), hook);
-        assert_eq!(sandbox.common_tree(FOLDERS), expected);
-        let unclaimed = sandbox.complete_tree("b/.refluent/unclaimed").versions();
-        assert_eq!(Vec::from_iter(unclaimed), ["ne"]);
+        assert_eq!(sandbox.tree("a"), expected);
+        assert_eq!(sandbox.read("b/d/replaced").unwrap(), "new");
+        let mut links = fs::read_dir(sandbox.path("b/.refluent/unclaimed")).unwrap();
+        let link = links.next().unwrap().unwrap().path();
+        assert!(link.is_symlink());
+        assert_eq!(fs::read_to_string(link.join("sub/half")).unwrap(), "ne");
     });
 }

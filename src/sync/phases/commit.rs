@@ -2,7 +2,7 @@
 
 use crate::config::rules::is_rule_file;
 use crate::history::RoundId;
-use crate::replica::{ApplyResult, Commit, LastSync, Machine, Peer, ProblemKind, Profile};
+use crate::replica::{ApplyResult, Commit, LastSync, Machine, Peer, Problem, ProblemKind, Profile};
 use crate::sync::event::Event;
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::phases::context::Context;
@@ -125,6 +125,11 @@ fn add_to_report(report: &mut ReplicaReport, done: Delta, applied: ApplyResult) 
         );
         !says_it_stays || done.at(&problem.path).is_none()
     });
+    // Unclaimed files are reported once, though both a scan and a pass may find them.
+    let is_unclaimed = |problem: &Problem| problem.kind == ProblemKind::Unclaimed;
+    if applied.problems.iter().any(is_unclaimed) {
+        report.problems.retain(|problem| !is_unclaimed(problem));
+    }
     report.problems.extend(applied.problems);
     report.done = match report.done.then(&done) {
         Ok(all_passes) => all_passes,

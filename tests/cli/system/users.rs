@@ -151,3 +151,21 @@ fn nothing_of_a_private_file_is_ever_open_to_another_user() {
         Some(())
     });
 }
+
+#[test]
+#[ignore = "needs root"]
+fn another_users_directory_in_an_atomic_directory_does_not_block_the_replica() {
+    // Under a setgid root, a swap renames nothing into another directory until the old tree goes.
+    for (root_mode, foreign) in [("755", "B/d/sub"), ("2755", "B/d")] {
+        let w = users_world(&format!(
+            "mkdir -p A/d/sub; mkdir -m {root_mode} B; echo 'atomic = [\"d\"]' > A/.refluent.toml
+             echo 1 > A/d/sub/f; echo 2 > A/d/sub/g; ./refluent sync A B; echo 3 > A/d/sub/f"
+        ));
+        shell(&w, &format!("chown 0:0 {foreign}"));
+        as_user(&w, "./refluent sync A B")
+            .exits(0)
+            .says(".refluent/unclaimed");
+        as_user(&w, "echo 4 > A/other; ./refluent sync A B");
+        assert_eq!(w.read("B/other"), "4\n");
+    }
+}

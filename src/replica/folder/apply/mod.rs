@@ -50,3 +50,4 @@ pub use execute::{ExecutedRun, Sealed, TakenSteps};
 pub use plan::ApplyPlan;
 pub use recover::recover;
 pub use stage::Staging;
+pub use unclaimed::has_unclaimed_files;

@@ -3,9 +3,10 @@
 use crate::replica::calls::{ApplyOrder, ApplyResult};
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::replica::folder::apply::unclaimed::has_unclaimed_files;
 use crate::replica::folder::scan::UnknownPath;
 use crate::replica::problem::{Problem, ProblemKind};
-use crate::tree::Delta;
+use crate::tree::{Delta, Path};
 
 /// Returns the result of a run whose steps have ended with `statuses`.
 pub fn result_of(plan: &RunPlan, statuses: &Statuses) -> ApplyResult {
@@ -14,6 +15,12 @@ pub fn result_of(plan: &RunPlan, statuses: &Statuses) -> ApplyResult {
         problems.push(Problem {
             path: plan.steps[step].path.clone(),
             kind: ProblemKind::Changed,
+        });
+    }
+    if !plan.atomic_dirs.is_empty() && has_unclaimed_files(&plan.root) {
+        problems.push(Problem {
+            path: Path::root(),
+            kind: ProblemKind::Unclaimed,
         });
     }
     ApplyResult {

@@ -112,7 +112,7 @@ impl<'a> StrayClearer<'a> {
 
     /// Sets `temporary` aside for a person to look at.
     fn set_aside(&self, temporary: &Path) -> io::Result<()> {
-        set_aside_unclaimed(self.root, self.saved.tag, temporary, temporary.name())
+        set_aside_unclaimed(self.root, temporary, temporary)
     }
 
     /// Whether each file at or below `temporary` has a content that a step in doubt was to write.

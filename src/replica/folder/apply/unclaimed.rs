@@ -1,53 +1,53 @@
-//! Setting aside, for a person to look at, what may be either an edit or unfinished work of a run.
-//! In the tree, unfinished work would spread.
+//! Setting aside, for a person to look at, what may be an edit but must not go into the tree. There,
+//! unfinished work of a run would spread.
 
 use std::io;
 
-use crate::platform::{FileKind, Flush, Root, Stat};
-use crate::replica::folder::apply::copy::copy_file;
-use crate::replica::folder::apply::paths::path_under;
-use crate::replica::folder::layout::{Tag, stage_dir, unclaimed_dir};
+use crate::platform::{Flush, Root};
+use crate::replica::folder::layout::unclaimed_dir;
 use crate::tree::Path;
+use crate::tree::names::TEMPORARY_PREFIX;
 
-/// Durably moves the file or directory at `temporary` among the unclaimed files. It is named after
-/// `slot_name` there.
-pub fn set_aside_unclaimed(
-    root: &Root,
-    tag: Tag,
-    temporary: &Path,
-    slot_name: &[u8],
-) -> io::Result<()> {
-    match rename_to_unclaimed(root, temporary, slot_name) {
-        Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {}
-        result => return result,
-    }
-    let copy = tag.scratch(&stage_dir(), "unclaimed");
-    root.discard(&copy)?;
-    let originals = copy_tree(root, temporary, &copy)?;
-    rename_to_unclaimed(root, &copy, slot_name)?;
-    // Only what was copied is removed, in case that somebody has added to it.
-    for (path, stat) in originals.iter().rev() {
-        if stat.kind == FileKind::Dir {
-            root.remove_dir(path)?;
-        } else {
-            root.unlink(path)?;
+/// Whether files have been set aside that a person has yet to look at.
+pub fn has_unclaimed_files(root: &Root) -> bool {
+    match root.dir(&unclaimed_dir()).and_then(|dir| dir.list()) {
+        Ok(entries) => !entries.is_empty(),
+        Err(error) => {
+            if error.kind() != io::ErrorKind::NotFound {
+                tracing::debug!(%error, "cannot look for unclaimed files");
+            }
+            false
         }
     }
-    Ok(())
 }
 
-/// Does what [`set_aside_unclaimed`] does, within one filesystem.
-fn rename_to_unclaimed(root: &Root, temporary: &Path, slot_name: &[u8]) -> io::Result<()> {
+/// Durably moves `temporary` among the unclaimed files, and names it after `slot`, which is the
+/// temporary itself or is in the directory where that was made.
+///
+/// It is never copied, as a program may still be writing to it. If it cannot be renamed, for example
+/// from another filesystem, it goes beside `slot`, and a symlink among the unclaimed files leads to it.
+pub fn set_aside_unclaimed(root: &Root, temporary: &Path, slot: &Path) -> io::Result<()> {
+    use io::ErrorKind::{AlreadyExists, CrossesDevices, PermissionDenied};
     let dir = unclaimed_dir();
     root.ensure_private_dir(&dir)?;
-    // Without its leading dot, the name is one that `ls` shows.
-    let visible_name = slot_name.strip_prefix(b".").unwrap_or(slot_name);
+    let slot_name = String::from_utf8_lossy(slot.name());
+    let short_name = slot_name.trim_start_matches(TEMPORARY_PREFIX);
     for number in 1.. {
-        let name = [visible_name, format!(".{number}").as_bytes()].concat();
-        let target = dir.join(name).map_err(io::Error::other)?;
-        match root.rename_new(temporary, &target) {
+        let name = format!("{short_name}.{number}");
+        let target = dir.join(&name).map_err(io::Error::other)?;
+        let mut result = root.rename_new(temporary, &target);
+        if let Err(error) = &result
+            && matches!(error.kind(), CrossesDevices | PermissionDenied)
+        {
+            // The name is reserved, so it is never synced. It has no tag, so it is never cleared.
+            let hidden_name = format!("{TEMPORARY_PREFIX}unclaimed-{name}");
+            let place = slot.parent().unwrap_or_default();
+            let hidden = place.join(hidden_name).map_err(io::Error::other)?;
+            result = link_and_rename(root, &target, temporary, &hidden);
+        }
+        match result {
             Ok(()) => break,
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+            Err(error) if error.kind() == AlreadyExists => {}
             Err(error) => return Err(error),
         }
     }
@@ -55,27 +55,9 @@ fn rename_to_unclaimed(root: &Root, temporary: &Path, slot_name: &[u8]) -> io::R
     Flush::everything().run(root, other_filesystems)
 }
 
-/// Copies the file or directory `from` to the unused name `to`, without its special files.
-///
-/// Returns all that it has met, with each directory before its contents. It leaves those
-/// directories writable.
-fn copy_tree(root: &Root, from: &Path, to: &Path) -> io::Result<Vec<(Path, Stat)>> {
-    let mut originals = Vec::new();
-    let mut pending = vec![Path::root()];
-    while let Some(relative) = pending.pop() {
-        let original = path_under(from, &relative);
-        let copy = path_under(to, &relative);
-        let stat = root.stat(&original)?;
-        if stat.kind == FileKind::Dir {
-            root.make_writable(&original, stat.mode)?;
-            root.ensure_private_dir(&copy)?;
-            for entry in root.dir(&original)?.list()? {
-                pending.push(relative.join(&entry.name).map_err(io::Error::other)?);
-            }
-        } else if matches!(stat.kind, FileKind::Regular | FileKind::Symlink) {
-            copy_file(root, &original, &stat, &copy, stat.permissions())?;
-        }
-        originals.push((original, stat));
-    }
-    Ok(originals)
+/// Makes `link`, which is among the unclaimed files, lead to `to`, and then renames `from` to that.
+fn link_and_rename(root: &Root, link: &Path, from: &Path, to: &Path) -> io::Result<()> {
+    let up_to_root = "../".repeat(unclaimed_dir().depth());
+    root.symlink(link, &[up_to_root.as_bytes(), &to.to_bytes()].concat())?;
+    root.rename_new(from, to)
 }

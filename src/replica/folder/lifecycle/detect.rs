@@ -1,13 +1,13 @@
 //! The start of a folder's pass: scanning, recovering from an interrupted run, and reporting what
 //! people have changed.
 
-use std::io;
 use std::sync::Arc;
 
 use crate::config::patterns::touched_dirs;
 use crate::config::rules;
 use crate::config::settings::Settings;
-use crate::replica::folder::layout::{stage_dir, unclaimed_dir};
+use crate::replica::folder::apply::has_unclaimed_files;
+use crate::replica::folder::layout::stage_dir;
 use crate::replica::folder::lifecycle::collect::is_gc_due;
 use crate::replica::folder::lifecycle::open_folder::{OpenFolder, OpenMode};
 use crate::replica::folder::lifecycle::recover::recover;
@@ -245,7 +245,7 @@ fn is_polled(folder: &OpenFolder, context: &ScanContext) -> bool {
 /// Returns the problems with single paths, followed by those with the folder as a whole.
 fn problems(folder: &OpenFolder, context: &ScanContext) -> Vec<Problem> {
     let mut problems = context.problems();
-    if has_unclaimed_files(folder) {
+    if has_unclaimed_files(&folder.root) {
         problems.push(Problem {
             path: Path::root(),
             kind: ProblemKind::Unclaimed,
@@ -260,17 +260,4 @@ fn problems(folder: &OpenFolder, context: &ScanContext) -> Vec<Problem> {
         }
     }
     problems
-}
-
-/// Whether recovery has set files aside that a person has yet to look at.
-fn has_unclaimed_files(folder: &OpenFolder) -> bool {
-    match folder.root.dir(&unclaimed_dir()).and_then(|dir| dir.list()) {
-        Ok(entries) => !entries.is_empty(),
-        Err(error) => {
-            if error.kind() != io::ErrorKind::NotFound {
-                tracing::debug!(%error, "cannot look for unclaimed files");
-            }
-            false
-        }
-    }
 }

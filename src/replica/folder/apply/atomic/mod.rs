@@ -7,7 +7,7 @@
 mod check;
 mod find;
 mod hold_back;
-mod late_edits;
+mod leftover_tree;
 mod new_tree;
 mod recover_tree;
 mod retired_tree;

@@ -4,73 +4,119 @@
 //! it under any name. A check followed by a recursive removal would lose what is written in between.
 //!
 //! So the tree is *drained*: its files are renamed into fresh directories, which nobody has open,
-//! and are looked at there. Its own directories are removed only when they are empty. From then on
+//! and are examined there. Its own directories are removed only when they are empty. From then on
 //! the program's writes fail, and it can say so.
+//!
+//! What the program wrote is set aside. In the new tree it would mix two states of the directory:
+//! git's lock files, for example, would stay for good and spread.
 
 use std::io;
 
 use crate::platform::error::is_path_gone;
-use crate::platform::{FileKind, Root};
-use crate::replica::folder::apply::atomic::trees::discard_tree;
+use crate::platform::{FileKind, Root, Stat};
+use crate::replica::folder::apply::atomic::trees::survey;
+use crate::replica::folder::apply::kept::VersionKeeper;
 use crate::replica::folder::apply::paths::path_under;
-use crate::replica::folder::apply::rescue::rescue;
-use crate::replica::folder::apply::unlock::OWNER_ACCESS;
-use crate::replica::folder::layout::Tag;
-use crate::tree::Path;
+use crate::replica::folder::apply::unclaimed::set_aside_unclaimed;
+use crate::replica::folder::layout::{RunId, Slot, Tag};
+use crate::tree::{Change, Path};
 
-/// How many times a tree is drained before we give way to a program that keeps writing to it.
+/// How many times a tree is drained before what remains of it is set aside.
 const MAX_DRAININGS: usize = 10;
+
+/// A file in the old or the new tree of an atomic directory.
+pub struct FileInTree<'a> {
+    /// Where it is now.
+    pub path: &'a Path,
+    /// Its path within the tree.
+    pub relative: &'a Path,
+    pub stat: &'a Stat,
+}
+
+/// What a [`FileInTree`] turns out to be.
+pub enum Finding<'a> {
+    /// The version that this step displaces.
+    Displaced(&'a Change),
+    /// Staged content, or a file that the other tree has too.
+    Spare,
+    /// Perhaps an edit. It may also be a file that has since been deleted from the other tree.
+    Unexplained,
+}
 
 /// A tree that is on its way out. It is in a [`Slot::Retired`], so recovery never puts it back
 /// whole: it may lack any of its files.
-///
-/// [`Slot::Retired`]: crate::replica::folder::layout::Slot::Retired
 pub struct RetiredTree<'a> {
-    pub root: &'a Root,
-    pub tag: Tag,
+    root: &'a Root,
+    tag: Tag,
+    run: RunId,
     /// The directory that holds both the tree and what has been drained from it.
-    pub slot: &'a Path,
-    /// The atomic directory whose tree it was.
-    pub atomic_dir: &'a Path,
+    slot: Path,
 }
 
-impl RetiredTree<'_> {
-    /// Moves the temporary `tree` into the slot.
-    pub fn move_in(&self, tree: &Path) -> io::Result<()> {
-        self.root.ensure_private_dir(self.slot)?;
-        // To rename a directory into another one is to write to it.
-        self.root.make_writable(tree, self.root.stat(tree)?.mode)?;
-        self.root.rename_new(tree, &self.part("tree")?)
+impl<'a> RetiredTree<'a> {
+    /// Retires the tree at `temporary` into this `slot` of `run`, unless it is that slot already.
+    pub fn new(
+        root: &'a Root,
+        tag: Tag,
+        run: RunId,
+        slot: Slot,
+        temporary: &Path,
+    ) -> io::Result<Self> {
+        let place = temporary.parent().unwrap_or_default();
+        let retired = Self {
+            root,
+            tag,
+            run,
+            slot: tag.slot(&place, run, slot),
+        };
+        if *temporary != retired.slot {
+            retired.move_in(temporary)?;
+        }
+        Ok(retired)
     }
 
-    /// Removes the slot and all that is in it, or goes on with a removal that was interrupted.
-    ///
-    /// Each file first passes through `save_valuables`, as part of a tree of drained files. That
-    /// must move away whatever is not to be deleted, and may move the whole tree.
-    pub fn remove(
-        &self,
-        mut save_valuables: impl FnMut(&Path) -> io::Result<()>,
+    /// Moves the temporary `tree` into the slot. If it is another user's and cannot be moved, it is
+    /// set aside instead.
+    fn move_in(&self, tree: &Path) -> io::Result<()> {
+        let root = self.root;
+        root.ensure_private_dir(&self.slot)?;
+        // To rename a directory into another one is to write to it.
+        let stat = root.stat(tree)?;
+        root.make_writable(tree, stat.mode)?;
+        let Err(error) = root.rename_new(tree, &self.part("tree")?) else {
+            return Ok(());
+        };
+        let is_foreign = stat.owner.user != root.stat(&self.slot)?.owner.user;
+        if is_foreign && error.kind() == io::ErrorKind::PermissionDenied {
+            return set_aside_unclaimed(root, tree, &self.slot);
+        }
+        Err(error)
+    }
+
+    /// Removes the tree, or goes on with a removal that was interrupted. `examine` tells what each
+    /// file is. Displaced versions are kept, and unexplained files are set aside.
+    pub fn remove<'s>(
+        self,
+        keeper: &mut VersionKeeper<'_>,
+        mut examine: impl FnMut(&FileInTree<'_>) -> Finding<'s>,
     ) -> io::Result<()> {
         let tree = self.part("tree")?;
         let drained = self.part("drained")?;
         for draining_count in 0.. {
             if self.exists(&drained)? {
-                save_valuables(&drained)?;
-            }
-            if self.exists(&drained)? {
-                discard_tree(self.root, self.tag, &drained)?;
+                self.clear_drained(&drained, keeper, &mut examine)?;
             }
             if !self.exists(&tree)? {
                 break;
             }
             if draining_count == MAX_DRAININGS {
-                // All that it still holds is the work of a program that is not done with it.
-                rescue(self.root, &tree, self.atomic_dir)?;
+                // A program keeps writing to it, or it has a directory that is not ours to empty.
+                set_aside_unclaimed(self.root, &tree, &self.slot)?;
                 break;
             }
             self.drain(&tree, &drained)?;
         }
-        self.root.discard(self.slot)
+        self.root.discard(&self.slot)
     }
 
     /// Renames the files in `tree` to the same paths in the new directory `drained`, and removes the
@@ -89,26 +135,19 @@ impl RetiredTree<'_> {
                     }
                     drained_dirs.push(from);
                 }
-                Err(error) if is_path_gone(&error) => {
-                    tracing::debug!(path = ?from, %error, "gone while its tree was drained");
-                }
-                Err(error) => return Err(error),
+                Err(error) => leave_for_later(&from, error)?,
             }
         }
         for dir in drained_dirs.iter().rev() {
-            let Err(error) = self.root.remove_dir(dir) else {
-                continue;
-            };
-            if error.kind() != io::ErrorKind::DirectoryNotEmpty && !is_path_gone(&error) {
-                return Err(error);
+            if let Err(error) = self.root.remove_dir(dir) {
+                leave_for_later(dir, error)?;
             }
-            tracing::debug!(path = ?dir, %error, "changed while its tree was drained");
         }
         Ok(())
     }
 
-    /// Renames `from` to `to` if it is a file. If it is a directory, makes one like it at `to`, and
-    /// returns the names that it holds.
+    /// Renames `from` to `to` if it is a file. If it is a directory, makes one at `to`, and returns
+    /// the names that it holds.
     fn drain_entry(&self, from: &Path, to: &Path) -> io::Result<Option<Vec<Vec<u8>>>> {
         let root = self.root;
         let stat = root.stat(from)?;
@@ -117,12 +156,47 @@ impl RetiredTree<'_> {
             return Ok(None);
         }
         root.make_writable(from, stat.mode)?;
-        root.make_dir(to, stat.permissions() | OWNER_ACCESS)?;
-        root.chown(to, Some(stat.owner))?;
+        root.ensure_private_dir(to)?;
         let entries = root.dir(from)?.list()?;
-        Ok(Some(
-            entries.iter().map(|entry| entry.name.to_vec()).collect(),
-        ))
+        let names = entries.iter().map(|entry| entry.name.to_vec());
+        Ok(Some(names.collect()))
+    }
+
+    /// Deals with each file in the tree `drained` as `examine` finds, which leaves no such tree.
+    fn clear_drained<'s>(
+        &self,
+        drained: &Path,
+        keeper: &mut VersionKeeper<'_>,
+        examine: &mut impl FnMut(&FileInTree<'_>) -> Finding<'s>,
+    ) -> io::Result<()> {
+        let root = self.root;
+        let mut has_unexplained = false;
+        // In reverse order, each directory comes after its contents.
+        for (relative, stat) in survey(root, self.tag, self.run.token, drained)?
+            .iter()
+            .rev()
+        {
+            let path = &path_under(drained, relative);
+            if stat.kind == FileKind::Dir {
+                if let Err(error) = root.remove_dir(path) {
+                    leave_for_later(path, error)?;
+                }
+                continue;
+            }
+            match examine(&FileInTree {
+                path,
+                relative,
+                stat,
+            }) {
+                Finding::Displaced(step) => keeper.keep(path, stat, step)?,
+                Finding::Spare => root.unlink(path)?,
+                Finding::Unexplained => has_unexplained = true,
+            }
+        }
+        if has_unexplained {
+            return set_aside_unclaimed(root, drained, &self.slot);
+        }
+        root.discard(drained)
     }
 
     /// Returns the path of `name` in the slot.
@@ -137,4 +211,15 @@ impl RetiredTree<'_> {
             Err(error) => Err(error),
         }
     }
+}
+
+/// Logs the `error` if it says that `path` has gone, is not empty or is not ours to change. Returns
+/// any other error.
+fn leave_for_later(path: &Path, error: io::Error) -> io::Result<()> {
+    use io::ErrorKind::{DirectoryNotEmpty, PermissionDenied};
+    if !is_path_gone(&error) && !matches!(error.kind(), DirectoryNotEmpty | PermissionDenied) {
+        return Err(error);
+    }
+    tracing::debug!(?path, %error, "cannot remove a part of a retired tree");
+    Ok(())
 }

@@ -11,7 +11,7 @@ use std::io;
 
 use crate::replica::folder::apply::atomic::check::check_unchanged;
 use crate::replica::folder::apply::atomic::hold_back::{hold_back, is_due, is_due_on_disk};
-use crate::replica::folder::apply::atomic::late_edits::LeftoverTree;
+use crate::replica::folder::apply::atomic::leftover_tree::LeftoverTree;
 use crate::replica::folder::apply::atomic::new_tree::NewTree;
 use crate::replica::folder::apply::atomic::trees::{
     Survey, discard_tree, still_looks_like, survey,

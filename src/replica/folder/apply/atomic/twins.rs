@@ -1,26 +1,33 @@
-//! Finding out whether a file of a temporary tree has a *twin*: the same file, or an equal one, at
+//! Finding out whether a file of a temporary tree has a *twin*: the same file, or a copy of it, at
 //! its real name. Then it can be removed at no loss.
 
 use std::io;
 
-use crate::platform::{Root, Stat};
+use crate::platform::{FileKind, Root, Stat};
+use crate::replica::folder::apply::atomic::retired_tree::FileInTree;
 use crate::replica::folder::read;
 use crate::tree::{Content, Path};
 
-/// Whether the file that has `stat` is hard-linked at `real_path`.
-pub fn is_linked_at(root: &Root, stat: &Stat, real_path: &Path) -> bool {
+/// Whether `file` is hard-linked at `real_path`.
+pub fn is_linked_at(root: &Root, file: &FileInTree<'_>, real_path: &Path) -> bool {
     stat_if_possible(root, real_path)
-        .is_some_and(|real| (real.device, real.inode) == (stat.device, stat.inode))
+        .is_some_and(|real| real.device == file.stat.device && real.inode == file.stat.inode)
 }
 
-/// Whether the file at `real_path` can be read, and has this `content`.
+/// Whether a copy of `file` is at `real_path`. Where there are no hard links, or the folder has been
+/// copied, the two trees share no file.
 ///
-/// Where there are no hard links, or the folder has been copied, the two trees share no file.
-pub fn is_content_at(root: &Root, content: &Content, real_path: &Path) -> bool {
-    let Some(stat) = stat_if_possible(root, real_path) else {
+/// A copy of a regular file has the same mtime. Equal content alone may be chance: a program may
+/// have just created the file, and be about to fill it.
+pub fn is_copy_at(root: &Root, file: &FileInTree<'_>, real_path: &Path) -> bool {
+    let Some(real_stat) = stat_if_possible(root, real_path) else {
         return false;
     };
-    content_if_possible(root, real_path, &stat).as_ref() == Some(content)
+    if file.stat.kind == FileKind::Regular && real_stat.mtime != file.stat.mtime {
+        return false;
+    }
+    let content = content_if_possible(root, file.path, file.stat);
+    content.is_some() && content == content_if_possible(root, real_path, &real_stat)
 }
 
 /// Returns the content at `path`, which has `stat`, or `None` if it cannot be read.
