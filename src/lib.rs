@@ -8,6 +8,7 @@
 mod cli;
 mod config;
 mod format;
+mod git;
 mod history;
 mod merge;
 mod ops;

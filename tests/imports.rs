@@ -9,7 +9,7 @@ use proc_macro2::{Delimiter, TokenStream, TokenTree};
 /// The top-level modules, lowest first. A module may import only from the rows before its own.
 const LAYERS: [&[&str]; 10] = [
     &["tree"],
-    &["platform"],
+    &["git", "platform"],
     &["config", "format"],
     &["history"],
     &["merge", "replica"],
@@ -21,7 +21,7 @@ const LAYERS: [&[&str]; 10] = [
 ];
 
 /// The modules that do no I/O.
-const PURE: [&str; 3] = ["tree", "history", "merge"];
+const PURE: [&str; 4] = ["tree", "git", "history", "merge"];
 
 const BACK_ENDS: [&str; 3] = ["folder", "remote", "store"];
 

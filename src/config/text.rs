@@ -33,6 +33,25 @@ enum Encoding {
 
 /// Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Every line end becomes `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, Undecodable> {
+    Ok(decode_with_line_ends(bytes)?
+        .replace("\r\n", "\n")
+        .replace('\r', "\n"))
+}
+
+/// Does as [`decode`], but a line ends only at `\n` or `\r\n`, so that a name can have a `\r` in it. Macs
+/// make files of the name `Icon\r`. A file of several lines that has no `\n` at all is still read as those.
+pub fn decode_as_git_does(bytes: &[u8]) -> Result<String, Undecodable> {
+    let text = decode_with_line_ends(bytes)?;
+    if !text.contains('\n') && text.trim_end_matches('\r').contains('\r') {
+        return Ok(text.replace('\r', "\n"));
+    }
+    Ok(text
+        .strip_suffix('\r')
+        .unwrap_or(&text)
+        .replace("\r\n", "\n"))
+}
+
+fn decode_with_line_ends(bytes: &[u8]) -> Result<String, Undecodable> {
     let text = match guess_encoding(bytes) {
         Encoding::Utf8 => decode_utf8(bytes)?,
         Encoding::Utf16(order) => {
@@ -42,7 +61,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, Undecodable> {
             decode_utf32(bytes, order).ok_or(Undecodable::InvalidUtf16Or32)?
         }
     };
-    let text = normalize_lines(text);
+    let text = without_marks(text);
     if let Some(offset) = text.find('\0') {
         let line = line_number_at(text.as_bytes(), offset);
         return Err(Undecodable::Binary { line });
@@ -90,14 +109,15 @@ fn has_many_zeros(bytes: &[u8]) -> bool {
     zeros * 8 >= sample.len()
 }
 
-/// Returns `text` with `\n` for every line end, and with no byte-order mark at the start of a line.
-/// Concatenating files leaves such marks on later lines too.
-fn normalize_lines(text: String) -> String {
-    if !text.contains(['\r', BYTE_ORDER_MARK]) {
+/// Returns `text` with no byte-order mark at the start of a line. Concatenating files leaves such marks on
+/// later lines too.
+fn without_marks(text: String) -> String {
+    if !text.contains(BYTE_ORDER_MARK) {
         return text;
     }
-    let with_newlines = text.replace("\r\n", "\n").replace('\r', "\n");
-    let without_later_marks = with_newlines.replace(&format!("\n{BYTE_ORDER_MARK}"), "\n");
+    let without_later_marks = text
+        .replace(&format!("\n{BYTE_ORDER_MARK}"), "\n")
+        .replace(&format!("\r{BYTE_ORDER_MARK}"), "\r");
     without_later_marks
         .trim_start_matches(BYTE_ORDER_MARK)
         .to_owned()

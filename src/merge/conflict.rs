@@ -1,6 +1,6 @@
 //! What a merge reports about the things that it had to decide.
 
-use crate::tree::{Entry, Hash, Mode, Path, Time};
+use crate::tree::{Change, Entry, Hash, Mode, Path, Time};
 
 /// Something that a merge had to decide, and what it decided.
 #[derive(Clone, Debug)]
@@ -31,6 +31,35 @@ pub enum Conflict {
     },
     /// Concurrent edits of this file were merged into one version.
     Merged { path: Path },
+    /// `losing` is a value that a side gave to the ref at `path`. It is now that of the ref at `copy`.
+    GitRef {
+        path: Path,
+        git_dir: Path,
+        copy: Path,
+        losing: Entry,
+        what: SetAside,
+    },
+    /// Sides changed the checkout in the directory `path` in different ways, and one was taken whole.
+    GitCheckout {
+        path: Path,
+        /// One change of each side whose checkout gave way.
+        losing: Vec<Change>,
+        /// Whether its branch has moved elsewhere, so that its `HEAD` had to be detached.
+        is_detached: bool,
+    },
+}
+
+/// What a merge of a git repository has set aside under a ref of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SetAside {
+    /// The commits by which a branch has diverged.
+    Branch,
+    /// The value of a tag or another ref, or of a branch that has the name of a directory of branches.
+    Ref,
+    /// The commits that only a detached `HEAD` led to.
+    DetachedHead,
+    /// The changes that an unfinished merge or rebase had put away.
+    Autostash,
 }
 
 impl Conflict {
@@ -41,6 +70,8 @@ impl Conflict {
             | Self::Deletion { path, .. }
             | Self::Opening { path, .. }
             | Self::Overruled { path, .. }
+            | Self::GitRef { path, .. }
+            | Self::GitCheckout { path, .. }
             | Self::Merged { path } => path,
         }
     }

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use super::followed_moves::FollowedMoves;
 use super::question::{Answer, Question};
+use super::repository_reader::{NoReader, RepositoryReader};
 use crate::tree::moves::Rename;
 use crate::tree::{Content, Delta, File, Path};
 
@@ -39,6 +40,9 @@ pub struct MergePolicy<'a> {
     /// Where each move is noted before the merge goes on, so that the functions above can tell
     /// where a version has come from.
     pub followed_moves: Option<&'a RefCell<FollowedMoves>>,
+    pub repositories: &'a dyn RepositoryReader,
+    /// Whether the sides have versions of the git directory at some path that must be kept from mixing.
+    pub merges_repository: &'a dyn Fn(&Path) -> bool,
 }
 
 impl<'a> MergePolicy<'a> {
@@ -52,6 +56,8 @@ impl<'a> MergePolicy<'a> {
             follows_moves: true,
             leads_to_ignored: None,
             followed_moves: None,
+            repositories: &NoReader,
+            merges_repository: &|_| true,
         }
     }
 

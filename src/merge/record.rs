@@ -6,6 +6,7 @@ use super::base::ReadBase;
 use super::conflict::Conflict;
 use super::followed_moves::FollowedMoves;
 use super::policy::MergePolicy;
+use super::repository_reader::RepositoryReader;
 use super::sides::merge_sides;
 use crate::tree::moves::Rename;
 use crate::tree::names::is_too_deep;
@@ -32,6 +33,7 @@ pub fn record<E: From<Inconsistent>>(
     owed: &Delta,
     changes: &Delta,
     atomic_dirs: &[Path],
+    repositories: &dyn RepositoryReader,
     read_agreed: ReadBase<'_, E>,
 ) -> Result<Recorded, E> {
     if owed.is_empty() || changes.is_empty() {
@@ -44,15 +46,18 @@ pub fn record<E: From<Inconsistent>>(
     }
 
     // Where the disk shows nothing but owed steps, there are no two versions to keep apart.
-    let mut edited_atomic_dirs = atomic_dirs.to_vec();
-    edited_atomic_dirs.retain(|dir| {
+    let is_edited = |dir: &Path| {
         let mut changes_in_dir = changes.within(dir).iter();
         changes_in_dir.any(|change| !could_be_owed_step(change, owed))
-    });
+    };
+    let mut edited_atomic_dirs = atomic_dirs.to_vec();
+    edited_atomic_dirs.retain(|dir| is_edited(dir));
     let touched_atomic_dirs = |_: &Delta| edited_atomic_dirs.clone();
     let moves = RefCell::default();
     let mut policy = MergePolicy::keep_everything(&touched_atomic_dirs);
     policy.followed_moves = Some(&moves);
+    policy.repositories = repositories;
+    policy.merges_repository = &is_edited;
     policy.leads_to_ignored = Some(&lead_too_deep);
     // A stopped sync may have removed a file's old name and not yet made its new one. If that
     // removal followed the move, the file would be deleted everywhere.

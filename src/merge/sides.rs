@@ -5,6 +5,7 @@ use super::base::ReadBase;
 use super::conflict::Conflict;
 use super::contents::MergedContents;
 use super::copies::add_conflict_copies;
+use super::git::{find_shared_repositories, merge_repositories};
 use super::moves::{Sides, follow_moves};
 use super::policy::{MergePolicy, ReplicaChanges};
 use super::settle::settle_paths;
@@ -34,27 +35,40 @@ pub fn merge_sides<E: From<Inconsistent>>(
             conflicts: Vec::new(),
         });
     }
+    let mut repositories = find_shared_repositories(&deltas, read_base)?;
     let mut sides = Sides {
         atomic_dirs: deltas.iter().flat_map(policy.touched_atomic_dirs).collect(),
+        git_dirs: repositories
+            .iter()
+            .map(|found| found.git_dir.clone())
+            .collect(),
         replica_changes: replica_changes.to_vec(),
         deltas,
     };
     let mut conflicts = Vec::new();
     let moves_in_base = follow_moves(&mut sides, policy, &mut conflicts)?;
-    if !moves_in_base.is_empty() {
-        // A directory may be atomic under its new name only.
-        let touched = sides.deltas.iter().flat_map(policy.touched_atomic_dirs);
-        sides.atomic_dirs.extend(touched);
-    }
 
     let mut read_moved_base = |paths: &[Path], deep: bool| -> Result<Delta, E> {
         let before_moves = read_base(paths, deep)?;
         Ok(before_moves.then(&moves_in_base.restricted(paths, deep))?)
     };
+    if !moves_in_base.is_empty() {
+        // A directory may be atomic under its new name only.
+        let touched = sides.deltas.iter().flat_map(policy.touched_atomic_dirs);
+        sides.atomic_dirs.extend(touched);
+        repositories = find_shared_repositories(&sides.deltas, &mut read_moved_base)?;
+    }
+    let in_repositories = merge_repositories(
+        &repositories,
+        &mut sides,
+        policy,
+        &mut read_moved_base,
+        &mut conflicts,
+    )?;
     let mut merged = merge_path_by_path(sides, policy, &mut read_moved_base)?;
     conflicts.append(&mut merged.conflicts);
     Ok(MergedSides {
-        delta: moves_in_base.then(&merged.delta)?,
+        delta: Delta::chain([&moves_in_base, &merged.delta, &in_repositories])?,
         conflicts,
     })
 }
@@ -69,6 +83,7 @@ fn merge_path_by_path<E: From<Inconsistent>>(
         deltas: mut sides,
         mut replica_changes,
         atomic_dirs,
+        ..
     } = sides;
 
     // An atomic directory that the sides disagree about goes through the merge as if it were a

@@ -120,12 +120,13 @@ fn reachable_peers(snapshot: &Snapshot<'_>) -> Vec<LazyPeer> {
     peers
 }
 
-/// Returns the contents that `steps` write. Empty files need none.
+/// Returns the contents that `steps` write. Empty and inline files need none.
 fn contents_needed(steps: &Delta) -> Vec<Needed> {
     let mut needed = Vec::new();
     for step in steps.iter() {
         if let Some((hash, size)) = step.after.regular()
             && size > 0
+            && step.after.inline_bytes().is_none()
         {
             needed.push(Needed {
                 path: step.path.clone(),

@@ -1,6 +1,9 @@
 //! The standard streams and the terminal.
 
 use std::io::{self, IsTerminal, Read, Write};
+use std::os::fd::AsFd;
+
+use crate::platform::stat::{FileKind, Stat};
 
 /// Returns standard input, for reading it to its end.
 pub fn stdin() -> impl Read {
@@ -10,6 +13,19 @@ pub fn stdin() -> impl Read {
 /// Returns standard output.
 pub fn stdout() -> impl Write {
     io::stdout()
+}
+
+/// Returns the stats of the regular files to which standard output and standard error go.
+pub fn output_files() -> Vec<Stat> {
+    let mut files = Vec::new();
+    for stream in [io::stdout().as_fd(), io::stderr().as_fd()] {
+        match rustix::fs::fstat(stream) {
+            Ok(raw) => files.push(Stat::from_raw(&raw)),
+            Err(error) => tracing::debug!(%error, "cannot tell where the output goes"),
+        }
+    }
+    files.retain(|stat| stat.kind == FileKind::Regular);
+    files
 }
 
 /// Writes `text` to standard error, in one piece if several threads write.

@@ -18,7 +18,7 @@ use crate::tree::Path;
 /// What a root shares with everything that is opened through it.
 pub(super) struct RootContext {
     pub env: Env,
-    /// Where the root was when it was opened. It serves only to name paths in errors.
+    /// Where the root was when it was opened. No call goes through it.
     pub location: PathBuf,
     /// Whether some part of the root has been found to be on a network filesystem.
     has_network: AtomicBool,

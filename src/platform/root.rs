@@ -55,6 +55,11 @@ impl Root {
         &self.paths.context.env
     }
 
+    /// Returns the absolute path at which the top directory was opened.
+    pub fn location(&self) -> &[u8] {
+        self.paths.context.location.as_os_str().as_encoded_bytes()
+    }
+
     /// Whether the top directory, or a mount that has been examined, is on a network filesystem.
     /// Stats and reads then go past the kernel's cache, and each file is flushed by itself.
     pub fn has_network(&self) -> bool {
@@ -138,6 +143,18 @@ impl Root {
             tracing::trace!(%path, %error, "cannot drop cached content");
         }
         Ok((file, stat))
+    }
+
+    /// Returns the bytes of a regular file, and its stat from before they were read. It fails with
+    /// `FileTooLarge` if there are more than `max_size`.
+    pub fn read_file(&self, path: &Path, max_size: u64) -> io::Result<(Vec<u8>, Stat)> {
+        let (file, stat) = self.open_file(path)?;
+        if stat.size > max_size {
+            return self.paths.name_error(path, Err(Errno::FBIG));
+        }
+        let mut bytes = vec![0; stat.size as usize];
+        file.read_exact_at(&mut bytes, 0)?;
+        Ok((bytes, stat))
     }
 
     /// Returns the target of a symlink.

@@ -14,7 +14,9 @@ use std::sync::LazyLock;
 use rusqlite::ffi;
 use rustix::fs::{self, Mode, OFlags};
 
+use crate::platform::dir::Dir;
 use crate::platform::error::with_path;
+use crate::platform::os_str;
 use crate::platform::resolver::{ALWAYS, DIRECTORY_O_PATH};
 
 /// The most bytes in a path that is given to SQLite as it is. It adds `-journal` to it.
@@ -46,14 +48,22 @@ impl SqlitePath {
                 _dir: None,
             });
         }
+        let dir = open_dir_of(file).map_err(|error| with_path(error, file))?;
+        Self::through(dir, Path::new(file.file_name().unwrap_or_default()))
+    }
+
+    /// Returns the way to the file `name` in `dir`. It passes through no symlink.
+    pub fn in_dir(dir: Dir, name: &[u8]) -> io::Result<Self> {
+        Self::through(dir.handle.file.into(), os_str::as_path(name))
+    }
+
+    fn through(dir: OwnedFd, name: &Path) -> io::Result<Self> {
         static IS_REGISTERED: LazyLock<bool> = LazyLock::new(register_verbatim_vfs);
         if !*IS_REGISTERED {
             return Err(io::Error::other(
                 "SQLite cannot be made to take a long path",
             ));
         }
-        let dir = open_dir_of(file).map_err(|error| with_path(error, file))?;
-        let name = file.file_name().unwrap_or_default();
         Ok(Self {
             path: Path::new("/proc/self/fd")
                 .join(dir.as_raw_fd().to_string())

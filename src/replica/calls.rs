@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::config::patterns::Pattern;
 use crate::config::rules::RuleFile;
 use crate::config::settings::Settings;
+use crate::git::ObjectId;
 use crate::history::{Round, RoundId};
 use crate::replica::problem::Problem;
 use crate::replica::profile::{LastSync, Peer, Profile, ReplicaId};
@@ -56,6 +57,8 @@ pub struct ScanOptions {
     pub everything: bool,
     /// Whether a store reads all its content, and counts what is damaged as owed.
     pub check_content: bool,
+    /// The paths that a watcher leaves out for now, because they keep conflicting.
+    pub postponed: Vec<Path>,
 }
 
 /// What a scan found.
@@ -188,6 +191,14 @@ pub struct ApplyResult {
     pub retry: bool,
     /// Whether some of those steps may succeed after another scan, which will see more.
     pub needs_rescan: bool,
+}
+
+/// The question whether one commit of a git repository is in the history of another.
+#[derive(Clone, Debug)]
+pub struct AncestryQuestion {
+    pub git_dir: Path,
+    pub ancestor: ObjectId,
+    pub descendant: ObjectId,
 }
 
 /// The options for garbage collection, which drops old kept versions and old history.

@@ -18,8 +18,8 @@ mod seen_clock;
 pub mod store;
 
 pub use calls::{
-    Access, ApplyOptions, ApplyOrder, ApplyResult, Commit, Encryption, GcOptions, GcResult,
-    LOCK_LAPSE_MINUTES, LockId, MAX_MERGED_SIZE, MadeRoom, Nesting, OnChange, Recording,
+    Access, AncestryQuestion, ApplyOptions, ApplyOrder, ApplyResult, Commit, Encryption, GcOptions,
+    GcResult, LOCK_LAPSE_MINUTES, LockId, MAX_MERGED_SIZE, MadeRoom, Nesting, OnChange, Recording,
     ScanOptions, ScanResult, VerifyResult,
 };
 pub use content::{
@@ -31,8 +31,8 @@ pub use location::{Host, Location, Machine, ReplicaKind, StoreAddress};
 pub use problem::{Problem, ProblemKind};
 pub use profile::{LastSync, Pause, Peer, Profile, ReplicaId, host_name};
 pub use roles::{
-    ApplyTransaction, ContentSampler, ContentSource, HistorySource, LockedNewReplica, NewReplica,
-    Opened, RecordedReplica, Replica, ScannedReplica,
+    ApplyTransaction, CommitSource, ContentSampler, ContentSource, HistorySource, LockedNewReplica,
+    NewReplica, Opened, RecordedReplica, Replica, ScannedReplica,
 };
 pub use room::kept_size;
 pub use root_path::RootPath;

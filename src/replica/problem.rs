@@ -156,6 +156,34 @@ pub enum ProblemKind {
         "files that may have been written during a sync are set aside in .refluent/unclaimed; take what you need, then delete them"
     )]
     Unclaimed,
+    /// A step would replace or delete a file that a program may still write to.
+    #[error(
+        "a program has it open for writing, so it is left as it is; sync again once it is closed, or let a watcher do that"
+    )]
+    OpenForWriting,
+    /// The file changed each time that it was read.
+    #[error(
+        "is being rewritten without pause, so no whole version of it could be read; it can be synced only when the writing stops"
+    )]
+    RewrittenWithoutPause,
+    /// A watcher leaves the path out for a while.
+    #[error(
+        "conflicts again and again, so it is synced ever less often; every version is kept. If a program on each machine writes it, ignore it"
+    )]
+    KeepsConflicting,
+    /// The path is the standard output or error of the watcher.
+    #[error("this watcher writes its output there, so it does not sync that file")]
+    WatcherOutput,
+    /// The path is a git repository. Holds the path of the lock file.
+    #[error(
+        "git is at work in this repository, so it waits for the next sync; if no git is running, delete {0}"
+    )]
+    GitLocked(String),
+    /// The path is a git repository. Holds what is wrong with it.
+    #[error(
+        "this git repository is damaged, so it is left as it is and the damage does not spread: {0}"
+    )]
+    GitDamaged(String),
 }
 
 impl ProblemKind {
@@ -184,6 +212,7 @@ impl ProblemKind {
                 | Self::MissingFromCopy
                 | Self::NotAtomic
                 | Self::Unclaimed
+                | Self::WatcherOutput
         )
     }
 
@@ -195,6 +224,13 @@ impl ProblemKind {
         } else {
             Self::Unreadable(os_message(&error))
         }
+    }
+
+    /// Returns the problem of a repository with a `file` that git could not have written.
+    pub fn unreadable_git_file(file: impl std::fmt::Display) -> Self {
+        Self::GitDamaged(format!(
+            "{file} is not what git writes; mend it, or delete it to get it back from another replica"
+        ))
     }
 
     /// Returns the problem for an error in writing a path.

@@ -16,8 +16,8 @@
 use crate::config::rules::RuleFile;
 use crate::history::{Lineage, Round, RoundId};
 use crate::replica::calls::{
-    ApplyOptions, ApplyResult, Commit, Encryption, GcOptions, GcResult, MadeRoom, Recording,
-    ScanOptions, ScanResult, VerifyResult,
+    AncestryQuestion, ApplyOptions, ApplyResult, Commit, Encryption, GcOptions, GcResult, MadeRoom,
+    Recording, ScanOptions, ScanResult, VerifyResult,
 };
 use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
@@ -92,6 +92,14 @@ pub trait ContentSampler {
     fn read_starts(&self, requests: &[ContentRequest]) -> Result<Vec<Option<Vec<u8>>>, Error>;
 }
 
+/// Something that can look into the git repositories that it holds.
+pub trait CommitSource {
+    /// Answers `question`. Returns `None` if it lacks the descendant, or cannot read repositories.
+    fn is_ancestor(&self, _question: &AncestryQuestion) -> Result<Option<bool>, Error> {
+        Ok(None)
+    }
+}
+
 /// A replica that has state. If it was opened for writing, it is locked while this value lives.
 pub trait Replica: HistorySource {
     /// Returns whether the replica is encrypted.
@@ -120,7 +128,7 @@ pub trait Replica: HistorySource {
 }
 
 /// A replica whose changes have been found, and are not yet part of its history.
-pub trait ScannedReplica: HistorySource + ContentSource + ContentSampler {
+pub trait ScannedReplica: HistorySource + ContentSource + ContentSampler + CommitSource {
     /// Scans again. The result takes the place of the earlier one.
     fn rescan(&mut self, options: &ScanOptions) -> Result<ScanResult, Error>;
 
@@ -143,7 +151,7 @@ pub trait ScannedReplica: HistorySource + ContentSource + ContentSampler {
 }
 
 /// A replica whose agreed tree is what it holds, so that steps can be planned against it.
-pub trait RecordedReplica: HistorySource + ContentSource + ContentSampler {
+pub trait RecordedReplica: HistorySource + ContentSource + ContentSampler + CommitSource {
     /// Returns whether the replica's rules exclude each of `paths`. Each comes with whether it is
     /// to be taken for a directory.
     fn ignores(&self, paths: &[(Path, bool)]) -> Result<Vec<bool>, Error> {

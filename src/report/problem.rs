@@ -108,6 +108,18 @@ pub enum ProblemCode {
     NotAtomic,
     /// Temporaries that may hold edits are in `.refluent/unclaimed`.
     Unclaimed,
+    /// A program has the file open for writing, so it was not replaced or deleted.
+    Open,
+    /// The file is rewritten without pause, so no whole version could be read.
+    Rewritten,
+    /// The path conflicts again and again, so a watcher leaves it out for a while.
+    KeepsConflicting,
+    /// The file is the watcher's own output, which it does not sync.
+    WatcherOutput,
+    /// Git has locked the repository.
+    GitLocked,
+    /// The repository is damaged.
+    GitDamaged,
 }
 
 impl ProblemCode {
@@ -149,6 +161,12 @@ impl ProblemCode {
             ProblemKind::OtherFilesystem => Self::Unmounted,
             ProblemKind::NotAtomic => Self::NotAtomic,
             ProblemKind::Unclaimed => Self::Unclaimed,
+            ProblemKind::OpenForWriting => Self::Open,
+            ProblemKind::RewrittenWithoutPause => Self::Rewritten,
+            ProblemKind::KeepsConflicting => Self::KeepsConflicting,
+            ProblemKind::WatcherOutput => Self::WatcherOutput,
+            ProblemKind::GitLocked(_) => Self::GitLocked,
+            ProblemKind::GitDamaged(_) => Self::GitDamaged,
         }
     }
 }

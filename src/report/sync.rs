@@ -138,7 +138,7 @@ pub struct ConflictView {
     pub copies: Vec<VersionSourceView>,
     /// The locations of the replicas that had deleted the path.
     pub deleted_on: Vec<String>,
-    /// The versions that the person chose against.
+    /// The versions that the person chose against, or the git checkout that gave way.
     pub discarded: Vec<VersionSourceView>,
 }
 
@@ -164,6 +164,15 @@ impl ConflictView {
             ConflictKind::Overruled { discarded } => {
                 view.discarded = VersionSourceView::list(discarded, replicas);
             }
+            ConflictKind::GitRef { copy, .. } => {
+                view.copies = VersionSourceView::list(std::slice::from_ref(copy), replicas);
+            }
+            ConflictKind::GitCheckout { losers, .. } => {
+                view.discarded = vec![VersionSourceView {
+                    path: view.path.clone(),
+                    from: locations(losers, replicas),
+                }];
+            }
             ConflictKind::Opening { .. } | ConflictKind::Merged => {}
         }
         view
@@ -185,6 +194,10 @@ pub enum ConflictCode {
     Opening,
     /// The edits were merged into one file.
     Merged,
+    /// Replicas gave a git ref different values. One stays, and the other has a ref of its own.
+    GitRef,
+    /// Replicas changed a git checkout in different ways, and one was taken whole.
+    GitCheckout,
 }
 
 impl ConflictCode {
@@ -195,6 +208,8 @@ impl ConflictCode {
             ConflictKind::Overruled { .. } => Self::Overruled,
             ConflictKind::Opening { .. } => Self::Opening,
             ConflictKind::Merged => Self::Merged,
+            ConflictKind::GitRef { .. } => Self::GitRef,
+            ConflictKind::GitCheckout { .. } => Self::GitCheckout,
         }
     }
 }

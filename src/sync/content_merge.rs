@@ -65,16 +65,20 @@ impl<'s, 'a> ContentMerge<'s, 'a> {
     ///
     /// Returns `None` if nobody has them, if they are too large, or if the version is a symlink.
     pub fn read(&self, path: &Path, content: &Content) -> Option<Vec<u8>> {
+        self.read_up_to(path, content, MAX_MERGED_SIZE)
+    }
+
+    /// Does as [`Self::read`], for a version of at most `max_size` bytes.
+    pub fn read_up_to(&self, path: &Path, content: &Content, max_size: u64) -> Option<Vec<u8>> {
         let (hash, size) = content.regular()?;
-        if size > MAX_MERGED_SIZE {
+        if size > max_size {
             tracing::debug!(%path, size, "a version is too large to merge");
             return None;
         }
         if let Some(bytes) = self.results.borrow().by_hash.get(&hash) {
             return Some(bytes.clone());
         }
-        let mut paths = self.moves.borrow().former_paths(path);
-        paths.push(path.clone());
+        let paths = self.paths_of(path);
         for (index, replica) in self.roster.nearest_first(self.replicas) {
             match download(replica.as_ref(), &paths, hash, size) {
                 Ok(Some(bytes)) => return Some(bytes),
@@ -120,10 +124,28 @@ impl<'s, 'a> ContentMerge<'s, 'a> {
             self.add_failure(path, ProblemKind::MergeInvalid(mistake.to_string()));
             return None;
         }
-        let hash = blake3::hash(&merged).into();
-        let size = merged.len() as u64;
-        self.results.borrow_mut().by_hash.insert(hash, merged);
-        Some(Content::Regular { hash, size })
+        Some(self.store(merged))
+    }
+
+    /// Adds `bytes` to the merged contents.
+    pub fn store(&self, bytes: Vec<u8>) -> Content {
+        let hash = blake3::hash(&bytes).into();
+        let size = bytes.len() as u64;
+        self.results.borrow_mut().by_hash.insert(hash, bytes);
+        Content::Regular { hash, size }
+    }
+
+    /// Returns the paths at which a replica may have what the merge has at `path`.
+    pub fn paths_of(&self, path: &Path) -> Vec<Path> {
+        let mut paths = self.moves.borrow().former_paths(path);
+        paths.push(path.clone());
+        paths
+    }
+
+    /// Returns the replicas, the nearest first.
+    pub fn replicas(&self) -> impl Iterator<Item = &dyn RecordedReplica> {
+        let replicas = self.roster.nearest_first(self.replicas).into_iter();
+        replicas.map(|(_, replica)| replica.as_ref() as &dyn RecordedReplica)
     }
 
     /// Returns the results. The caller must give the merged contents to a replica, from which the
@@ -215,6 +237,7 @@ fn download(
         {
             // A remote replica cannot make us hold more than we asked for.
             let mut buffer = buffer.lock();
+            buffer.truncate(piece.offset as usize);
             let room = (size as usize).saturating_sub(buffer.len());
             buffer.extend(bytes.iter().take(room));
         }

@@ -27,6 +27,11 @@ pub fn explain(mut conflicts: Vec<Conflict>, sides: &Sides<'_>) -> Vec<ConflictR
         let mut kinds = Vec::new();
         kinds.extend(explain_copies(path, same_path, sides));
         kinds.extend(explain_discarded(same_path, sides));
+        kinds.extend(
+            same_path
+                .iter()
+                .filter_map(|conflict| explain_git(conflict, sides)),
+        );
         // A deletion, a mode or a content merge is reported only where no version lost.
         if kinds.is_empty() {
             kinds.extend(explain_lesser(path, same_path, sides));
@@ -90,6 +95,45 @@ fn explain_discarded(conflicts: &[Conflict], sides: &Sides<'_>) -> Option<Confli
         return None;
     }
     Some(ConflictKind::Overruled { discarded })
+}
+
+/// Returns the report on a `conflict` in a git repository, or `None` for any other.
+fn explain_git(conflict: &Conflict, sides: &Sides<'_>) -> Option<ConflictKind> {
+    let who_had =
+        |path: &Path, entry: &Entry| sides.who_had(path, &ConflictVersion::Entry(entry.clone()));
+    match conflict {
+        Conflict::GitRef {
+            path,
+            git_dir,
+            copy,
+            losing,
+            what,
+        } => {
+            let copy = Placed {
+                path: copy.clone(),
+                from: who_had(path, losing),
+            };
+            Some(ConflictKind::GitRef {
+                git_dir: git_dir.clone(),
+                copy,
+                what: *what,
+            })
+        }
+        Conflict::GitCheckout {
+            losing,
+            is_detached,
+            ..
+        } => {
+            let losers = losing
+                .iter()
+                .flat_map(|change| who_had(&change.path, &change.after));
+            Some(ConflictKind::GitCheckout {
+                losers: losers.collect(),
+                is_detached: *is_detached,
+            })
+        }
+        _ => None,
+    }
 }
 
 /// Returns the report on the last of the `conflicts` in which no version lost: a deletion that gave

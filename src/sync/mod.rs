@@ -10,6 +10,7 @@
 //! - A *newcomer* is a replica that has no state yet.
 //! - A *preview* is a dry run. It goes through every phase, on a copy of the state in memory.
 
+mod changed_sources;
 mod connect;
 mod content_merge;
 mod error;
@@ -30,6 +31,7 @@ mod pass;
 pub mod phases;
 mod replicas;
 mod report;
+mod repository_readers;
 mod retry;
 pub mod roster;
 mod run;

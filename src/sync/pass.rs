@@ -1,11 +1,15 @@
 //! One pass through the phases of a sync. Within a phase, all replicas work at the same time.
 
+use crate::replica::ProblemKind;
+use crate::sync::changed_sources::explain_changed_sources;
 use crate::sync::error::Error;
 use crate::sync::event::Observer;
 use crate::sync::options::SyncOptions;
 use crate::sync::phases::{Context, commit, detect, merge, record, transfer};
+use crate::sync::report::SyncReport;
 use crate::sync::retry::{self, RetryPlan};
 use crate::sync::session::Session;
+use crate::tree::Path;
 
 /// Runs one pass. Returns the plan for the next, if another should follow at once.
 pub fn run_pass(
@@ -27,9 +31,14 @@ pub fn run_pass(
         // A replica dropped out, so the others start over.
         return Ok(Some(plan.clone()));
     };
+    let own_changes = recorded.rounds.changes.clone();
     let merged = merge::merge_rounds(context, recorded, &plan.give_up)?;
     let staged = transfer::stage_content(context, merged, plan.order)?;
-    let committed = commit::commit_and_apply(context, staged);
+    let mut committed = commit::commit_and_apply(context, staged);
+    committed
+        .unobtainable
+        .retain(|(path, _)| !may_be_in_waiting_repository(context.report, path));
+    let changed_sources = explain_changed_sources(context, &own_changes, &plan.changed_sources);
 
     session.replicas.end_pass(&session.roster);
     retry::plan_next_pass(
@@ -37,5 +46,18 @@ pub fn run_pass(
         &session.replicas.existing,
         options,
         committed,
+        changed_sources,
     )
+}
+
+/// Whether some replica could not scan a git repository that holds `path`. It may well have the version there.
+fn may_be_in_waiting_repository(report: &SyncReport, path: &Path) -> bool {
+    let mut problems = report.replicas.iter().flat_map(|replica| &replica.problems);
+    problems.any(|problem| {
+        let is_waiting = matches!(
+            problem.kind,
+            ProblemKind::GitLocked(_) | ProblemKind::GitDamaged(_) | ProblemKind::Changed
+        );
+        is_waiting && problem.path.is_above(path)
+    })
 }

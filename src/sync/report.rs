@@ -1,7 +1,7 @@
 //! The result of a sync.
 
 use crate::history::RoundId;
-use crate::merge::FollowedMove;
+use crate::merge::{FollowedMove, SetAside};
 use crate::replica::Problem;
 use crate::sync::error::{Error, SkipReason};
 use crate::sync::index::ReplicaIndex;
@@ -74,6 +74,17 @@ pub enum ConflictKind {
     Overruled { discarded: Vec<Placed> },
     /// Concurrent edits were merged into one file.
     Merged,
+    /// Replicas gave a git ref different values, and `copy` is the ref that has one of them.
+    GitRef {
+        git_dir: Path,
+        copy: Placed,
+        what: SetAside,
+    },
+    /// Replicas changed a git checkout in different ways, and that of the `losers` gave way.
+    GitCheckout {
+        losers: Vec<usize>,
+        is_detached: bool,
+    },
 }
 
 /// A version that lost a conflict.

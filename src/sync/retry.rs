@@ -1,5 +1,7 @@
 //! Whether another pass should follow at once, and what it does differently.
 
+use std::collections::HashSet;
+
 use crate::history::Note;
 use crate::merge;
 use crate::replica::{ApplyOrder, Replica};
@@ -21,6 +23,8 @@ pub struct RetryPlan {
     pub give_up: Vec<(Path, Content)>,
     /// Whether the pass is to make room on a full disk from what the one before it has displaced.
     pub makes_room: bool,
+    /// The files that changed between the scan and the transfer of the pass before.
+    pub changed_sources: HashSet<Path>,
 }
 
 impl RetryPlan {
@@ -30,6 +34,7 @@ impl RetryPlan {
             order: ApplyOrder::CreateFirst,
             give_up: Vec::new(),
             makes_room: false,
+            changed_sources: HashSet::new(),
         }
     }
 }
@@ -40,6 +45,7 @@ pub fn plan_next_pass(
     replicas: &PerReplica<Box<dyn Replica>>,
     options: &SyncOptions,
     committed: Committed,
+    changed_sources: HashSet<Path>,
 ) -> Result<Option<RetryPlan>, Error> {
     if options.dry_run {
         return Ok(None);
@@ -56,7 +62,8 @@ pub fn plan_next_pass(
         || committed.needs_rescan
         || committed.rules_changed
         || committed.only_copy_passed_on
-        || committed.may_make_room;
+        || committed.may_make_room
+        || !changed_sources.is_empty();
     if give_up.is_empty() && !has_work_left {
         return Ok(None);
     }
@@ -78,6 +85,7 @@ pub fn plan_next_pass(
         order,
         give_up,
         makes_room: committed.may_make_room,
+        changed_sources,
     }))
 }
 

@@ -1,7 +1,8 @@
 //! The round that takes back a sync. It spreads like any other.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
+use crate::git::{HEAD, Layout, in_dir};
 use crate::history::{History, Note, Round, RoundId};
 use crate::replica::HistorySource;
 use crate::sync::error::Error;
@@ -44,13 +45,37 @@ pub fn add_undo_round<R: HistorySource + ?Sized>(
     }
 
     let reversal = history.between(source, &after.into(), &before.into())?;
-    let delta = without_paths(&reversal, &undo.except);
+    let spared = with_their_repositories(&undo.except, history, source, after)?;
+    let delta = without_paths(&reversal, &spared);
     let note = Note {
         author: Some(profile.author()),
         ..Note::at(source.roster.env().now())
     };
     let no_salt = None;
     Ok(history.add(Round::new(vec![after], no_salt, delta, note))?)
+}
+
+/// Returns `paths` with the git directories that hold them in the tree of `round`, sorted. A repository is taken
+/// back whole or not at all.
+fn with_their_repositories<R: HistorySource + ?Sized>(
+    paths: &[Path],
+    history: &mut History,
+    source: &ReplicaHistory<'_, R>,
+    round: RoundId,
+) -> Result<Vec<Path>, Error> {
+    let dirs: BTreeSet<Path> = paths.iter().flat_map(names::ancestors).collect();
+    let heads: Vec<Path> = dirs.iter().map(|dir| in_dir(dir, HEAD)).collect();
+    let mut spared = paths.to_vec();
+    if !heads.is_empty() {
+        let deep = false;
+        let found = history.look_up(source, &round.into(), &heads, deep)?;
+        let marked = found
+            .iter()
+            .filter(|head| Layout::of_head(&head.after).is_some());
+        spared.extend(marked.filter_map(|head| head.path.parent()));
+    }
+    spared.sort();
+    Ok(spared)
 }
 
 /// Returns `delta` without the changes that would disturb the sorted paths `spared`: those at and

@@ -5,12 +5,19 @@ use std::sync::Arc;
 /// One piece of extra metadata. Its `tag` is a number that says what kind of metadata it is, and so
 /// how to read `value`.
 ///
-/// This release defines no tag. It passes on every attribute unchanged, so that later releases can
-/// add some without a new format.
+/// An attribute with a tag that this release does not know is passed on unchanged, so that later
+/// releases can add some without a new format.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Attribute {
     pub tag: u32,
     pub value: Vec<u8>,
+}
+
+impl Attribute {
+    /// The tag of a copy of a small file's bytes. See [`crate::tree::inline`].
+    pub const INLINE_CONTENT: u32 = 1;
+    /// The tag that marks the `HEAD` of a git repository. See [`crate::git::Layout`].
+    pub const GIT_LAYOUT: u32 = 2;
 }
 
 /// The attributes of one entry, sorted by tag, with no tag twice.
@@ -57,6 +64,34 @@ impl Attributes {
 
     pub fn is_empty(&self) -> bool {
         self.0.is_none()
+    }
+
+    /// Returns the value of the attribute with this `tag`, if there is one.
+    pub fn get(&self, tag: u32) -> Option<&[u8]> {
+        let found = self
+            .as_slice()
+            .iter()
+            .find(|attribute| attribute.tag == tag);
+        found.map(|attribute| &attribute.value[..])
+    }
+
+    /// Returns these attributes with `tag` set to `value`, or without it if that is `None`. If that
+    /// would pass the limits, they stay as they are.
+    pub fn with(&self, tag: u32, value: Option<&[u8]>) -> Self {
+        if self.get(tag) == value {
+            return self.clone();
+        }
+        let mut list = self.as_slice().to_vec();
+        list.retain(|attribute| attribute.tag != tag);
+        if let Some(value) = value {
+            let value = value.to_vec();
+            list.push(Attribute { tag, value });
+            list.sort();
+        }
+        Self::new(list).unwrap_or_else(|error| {
+            tracing::debug!(tag, %error, "cannot set an attribute");
+            self.clone()
+        })
     }
 
     /// Returns the attributes in the order of their tags.

@@ -5,6 +5,7 @@ mod delta;
 #[cfg(test)]
 mod delta_tests;
 mod entry;
+pub mod inline;
 pub mod moves;
 pub mod names;
 pub mod tally;

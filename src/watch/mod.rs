@@ -5,6 +5,8 @@ mod backoff;
 mod guard;
 pub mod policy;
 mod redial;
+mod repeated_conflicts;
 mod watcher;
 
+pub use repeated_conflicts::RepeatedConflicts;
 pub use watcher::Watcher;

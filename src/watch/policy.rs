@@ -8,10 +8,10 @@ use std::collections::BTreeSet;
 use crate::replica::{self, ProblemKind};
 use crate::sync::{Error, SkipReason};
 
-/// The number of failed syncs in a row from which missing content is reported.
+/// The number of failed syncs in a row from which missing content and a locked repository are reported.
 ///
-/// Until then, the likely cause is a file that changed while it was being sent.
-const FAILURES_TO_REPORT_MISSING_CONTENT: u32 = 5;
+/// Until then, the likely cause is a file that changed while it was being sent, or a git command that runs.
+const FAILURES_TO_REPORT: u32 = 5;
 
 /// What a watcher remembers from one sync to the next, to decide what ends it and what to say.
 #[derive(Default)]
@@ -34,7 +34,7 @@ pub struct Notice {
 pub enum Severity {
     /// Something is out of sync. It is said again if it goes away and comes back.
     Error,
-    /// The replicas are in sync all the same. It is said once, however it comes and goes.
+    /// The replicas are in sync all the same, or it comes and goes by nature. It is said once.
     Note,
 }
 
@@ -109,7 +109,9 @@ pub fn is_worth_reporting(problem: &ProblemKind, failures: u32) -> bool {
     match problem {
         // These are usual while someone is writing to a file, and the next sync mends them.
         ProblemKind::Changed | ProblemKind::HashMismatch => false,
-        ProblemKind::Unavailable => failures >= FAILURES_TO_REPORT_MISSING_CONTENT,
+        // The watcher names such a path itself, once for all replicas.
+        ProblemKind::KeepsConflicting => false,
+        ProblemKind::Unavailable | ProblemKind::GitLocked(_) => failures >= FAILURES_TO_REPORT,
         _ => true,
     }
 }

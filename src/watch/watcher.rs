@@ -11,6 +11,7 @@ use crate::sync::{
     WatchOptions, ignore_events,
 };
 use crate::watch::guard::ScanMemory;
+use crate::watch::repeated_conflicts::RepeatedConflicts;
 use crate::watch::{backoff, redial};
 
 /// How often whole folders are scanned, to catch what gives no event at all.
@@ -42,6 +43,7 @@ pub struct Watcher {
     /// How many syncs in a row have failed or left something out of sync. It sets the backoff, and
     /// a wake-up lowers it to at most one.
     pub failures: u32,
+    pub repeated_conflicts: RepeatedConflicts,
 }
 
 impl Watcher {
@@ -73,6 +75,7 @@ impl Watcher {
             next_full_scan: now + FULL_SCAN_INTERVAL,
             last_duration: Duration::ZERO,
             failures: 0,
+            repeated_conflicts: RepeatedConflicts::default(),
         }
     }
 
@@ -100,6 +103,10 @@ impl Watcher {
         } else {
             self.failures = self.failures.saturating_add(1);
         }
+        if let Ok(report) = &result {
+            self.repeated_conflicts
+                .note(report, self.env.clock.instant());
+        }
         let needs_polling = result.as_ref().is_ok_and(|report| report.is_polled);
         self.schedule_next_sync(self.now() - start, needs_polling);
         self.env.clock.sleep(GAP_BETWEEN_SYNCS);
@@ -118,6 +125,7 @@ impl Watcher {
                 watch: Some(WatchOptions {
                     scan_everything,
                     skip_busy: self.now() - start > LOCK_TIMEOUT,
+                    postponed: self.repeated_conflicts.postponed(start),
                     guard: self.memory.clone(),
                 }),
                 ..SyncOptions::default()
@@ -141,6 +149,9 @@ impl Watcher {
         self.next_sync = self.next_full_scan;
         if self.failures > 0 {
             self.next_sync = self.next_sync.min(now + backoff::wait_after(self.failures));
+        }
+        if let Some(due) = self.repeated_conflicts.next_due(now) {
+            self.next_sync = self.next_sync.min(due);
         }
         if needs_polling {
             // Polling takes at most a tenth of the time. We go by the shorter of two syncs, since

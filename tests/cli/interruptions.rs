@@ -196,11 +196,9 @@ fn edits_made_during_a_round_survive_it() {
         w.put("B/replaced", "from B");
         w.put("B/doomed/late", "3");
         assert_eq!(resume(child), 1);
-        assert!(
-            w.read("B/replaced") == "from B"
-                && w.read("B/doomed/late") == "3"
-                && !w.exists("B/growing")
-        );
+        assert_eq!(w.read("B/replaced"), "from B");
+        assert_eq!(w.read("B/doomed/late"), "3");
+        assert_eq!(w.read("B/growing"), "x".repeat(LARGE));
         w.sync("A B");
         let grown = format!(
             "#{}",

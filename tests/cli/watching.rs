@@ -59,7 +59,7 @@ impl<'a> Watch<'a> {
     }
 
     /// It may be in a round that our own writes caused, with temporaries lying about. A sync clears them.
-    fn end(mut self, replicas: &str) {
+    pub fn end(mut self, replicas: &str) {
         self.signal(Signal::TERM);
         assert!(self.child.wait().unwrap().success());
         wait_for("a sync", || {

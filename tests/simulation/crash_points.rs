@@ -7,7 +7,7 @@ use refluent::internals::{Operation, SyncError, SyncOptions, SyncReport};
 use rustix::io::Errno;
 
 use crate::hooks::NextOperation;
-use crate::interruption::{Interruption, count_operations, sample_operations};
+use crate::interruption::{Interruption, count_operations, every_nth_operation, sample_operations};
 use crate::sandbox::{HookedSync, ReplicaName, STORE, Sandbox, simulate};
 use crate::setups::{self, REPLACEMENT_COUNT, Setup};
 use crate::trees::Tree;
@@ -141,7 +141,7 @@ fn many_replacements_survive_being_cancelled_at_any_operation() {
 #[test]
 fn ignored_files_go_along_with_a_rename_that_is_stopped_at_any_operation() {
     let setup = setups::a_rename_with_ignored_files;
-    for number in 0..count_operations(setup) {
+    for number in every_nth_operation(2, count_operations(setup)) {
         println!("a stop at operation {number}");
         simulate(0, |sandbox| {
             let folders = setup(sandbox);

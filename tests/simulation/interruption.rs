@@ -42,7 +42,11 @@ pub fn count_operations(setup: Setup) -> usize {
 
 /// Returns the numbers of the operations to interrupt at, out of `count`.
 pub fn sample_operations(count: usize) -> impl Iterator<Item = usize> {
+    every_nth_operation(7, count)
+}
+
+/// Returns each `stride`th of `count` numbers, or all of them if `REFLUENT_EVERY_STOP` is set.
+pub fn every_nth_operation(stride: usize, count: usize) -> impl Iterator<Item = usize> {
     let tries_all = std::env::var_os("REFLUENT_EVERY_STOP").is_some();
-    let stride = if tries_all { 1 } else { 7 };
-    (0..count).step_by(stride)
+    (0..count).step_by(if tries_all { 1 } else { stride })
 }

@@ -35,9 +35,12 @@ mod copies;
 mod crash_points;
 mod expiry;
 mod hidden_edits;
+mod live_files;
 mod open_directories;
 mod races;
 mod rare_merges;
+#[path = "../support/git.rs"]
+mod real_git;
 mod repeated_faults;
 mod seeds;
 mod unused_trees;

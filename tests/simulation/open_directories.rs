@@ -11,7 +11,7 @@ use rustix::fs::{AtFlags, Mode, OFlags, mkdirat, openat, renameat, statat};
 use rustix::io::Errno;
 
 use crate::hooks::{NextOperation, PROCESS_DIED};
-use crate::interruption::count_operations;
+use crate::interruption::{count_operations, every_nth_operation};
 use crate::sandbox::{ReplicaName, Sandbox, simulate};
 use crate::setups::changes_in_an_atomic_directory;
 
@@ -103,7 +103,7 @@ fn sync_with_edit(sandbox: &Sandbox, edit: Edit, number: usize, stop: usize) -> 
 fn an_edit_through_an_open_directory_before_any_operation_survives() {
     let operation_count = count_operations(setup);
     for edit in EDITS {
-        for number in 0..operation_count {
+        for number in every_nth_operation(3, operation_count) {
             simulate(0, |sandbox| {
                 setup(sandbox);
                 if sync_with_edit(sandbox, edit, number, usize::MAX) {

@@ -11,11 +11,12 @@ use crate::cli::output::text::{self, Tense};
 use crate::cli::output::{conflicts, moves, problems, stderr, sync_summary};
 use crate::cli::shutdown::GracefulShutdown;
 use crate::platform::Env;
+use crate::replica::ProblemKind;
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::sync::{SyncView, errors_in};
 use crate::sync::SyncReport;
-use crate::watch::Watcher;
 use crate::watch::policy::{self, Notice, Severity, Transition, WatchPolicy, WatchUpdate};
+use crate::watch::{RepeatedConflicts, Watcher};
 
 /// Keep the replicas in step for as long as this runs
 ///
@@ -68,9 +69,9 @@ fn sync_and_print(
 ) -> Result<(), ExplainedError> {
     let new_notices = match watcher.sync() {
         Ok(report) => {
-            let notices = notices_in(&report, watcher.failures);
+            let notices = notices_in(&report, watcher);
             let update = policy.after_sync(report.is_in_sync(), notices);
-            print_result(&report, &update, env, output);
+            print_result(&report, &update, &watcher.repeated_conflicts, env, output);
             update.new_notices
         }
         Err(error) if policy.is_fatal(&error) => return Err(error.into()),
@@ -93,18 +94,24 @@ fn error_notice(error: &ExplainedError) -> Notice {
 }
 
 /// Returns all that is wrong in `report` and worth reporting, whether or not it is new.
-///
-/// `failures` is the number of syncs in a row that have left something out of sync.
-fn notices_in(report: &SyncReport, failures: u32) -> BTreeSet<Notice> {
+fn notices_in(report: &SyncReport, watcher: &Watcher) -> BTreeSet<Notice> {
     let mut notices: BTreeSet<Notice> = errors_in(report).iter().map(error_notice).collect();
+    for path in watcher.repeated_conflicts.paths() {
+        notices.insert(Notice {
+            severity: Severity::Note,
+            text: format!("note: {path}: {}", ProblemKind::KeepsConflicting),
+        });
+    }
     for replica in &report.replicas {
         let label = replica.target.label();
         let worth_reporting = replica
             .problems
             .iter()
-            .filter(|problem| policy::is_worth_reporting(&problem.kind, failures));
+            .filter(|problem| policy::is_worth_reporting(&problem.kind, watcher.failures));
         for group in problems::group_by_cause(worth_reporting) {
-            let severity = if group.is_harmless {
+            let severity = if group.cause.is_harmless()
+                || *group.cause == ProblemKind::RewrittenWithoutPause
+            {
                 Severity::Note
             } else {
                 Severity::Error
@@ -117,8 +124,14 @@ fn notices_in(report: &SyncReport, failures: u32) -> BTreeSet<Notice> {
 }
 
 /// Prints one line about a sync, unless it brought nothing new.
-fn print_result(report: &SyncReport, update: &WatchUpdate, env: &Env, output: &mut Output) {
-    let phrases = describe(report, update.transition);
+fn print_result(
+    report: &SyncReport,
+    update: &WatchUpdate,
+    repeated: &RepeatedConflicts,
+    env: &Env,
+    output: &mut Output,
+) {
+    let phrases = describe(report, update.transition, repeated);
     if output.wants_json() {
         // A program learns of errors only from the document, so a new one is reason to print it.
         if !phrases.is_empty() || !update.new_notices.is_empty() {
@@ -132,7 +145,12 @@ fn print_result(report: &SyncReport, update: &WatchUpdate, env: &Env, output: &m
 }
 
 /// Returns a phrase for each replica that changed, each move and conflict, and the `transition`.
-fn describe(report: &SyncReport, transition: Option<Transition>) -> Vec<String> {
+/// Conflicts that are `repeated` have been named once, and are left out.
+fn describe(
+    report: &SyncReport,
+    transition: Option<Transition>,
+    repeated: &RepeatedConflicts,
+) -> Vec<String> {
     let labels = sync_summary::labels(report);
     let mut phrases = Vec::new();
     for (replica, label) in report.replicas.iter().zip(&labels) {
@@ -144,6 +162,7 @@ fn describe(report: &SyncReport, transition: Option<Transition>) -> Vec<String> 
     let moves = report.moves.iter();
     let moves = moves.map(|followed| moves::describe(followed, Tense::Past));
     let conflicts = report.conflicts.iter();
+    let conflicts = conflicts.filter(|conflict| !repeated.contains(&conflict.path));
     let conflicts = conflicts.map(|conflict| conflicts::describe(conflict, &labels, Tense::Past));
     for lines in moves.chain(conflicts) {
         // A watcher prints one line for each sync, so the indented details are joined to it.

@@ -1,5 +1,6 @@
 //! How a sync settled a conflict, as text.
 
+use super::git;
 use super::text::{self, Tense};
 use crate::sync::{ConflictKind, ConflictReport, Placed};
 use crate::tree::{Mode, Path};
@@ -22,6 +23,15 @@ pub fn describe(conflict: &ConflictReport, labels: &[String], tense: Tense) -> S
             describe_deletion(path, deleters, editors.as_deref(), labels)
         }
         ConflictKind::Opening { mode } => describe_kept_mode(path, *mode),
+        ConflictKind::GitRef {
+            git_dir,
+            copy,
+            what,
+        } => git::describe_ref(git_dir, path, copy, *what, labels, tense),
+        ConflictKind::GitCheckout {
+            losers,
+            is_detached,
+        } => git::describe_checkout(path, losers, *is_detached, labels),
     }
 }
 

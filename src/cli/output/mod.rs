@@ -4,6 +4,7 @@ pub mod changes;
 pub mod conflicts;
 pub mod errors;
 pub mod escape;
+mod git;
 pub mod moves;
 pub mod problems;
 pub mod progress;

@@ -8,21 +8,26 @@ use crate::report::error::ExitStatus;
 use crate::tree::Path;
 
 /// One cause of problems, described together with the paths that it affects.
-pub struct ProblemGroup {
-    /// Whether the replica counts as in sync all the same.
-    pub is_harmless: bool,
+pub struct ProblemGroup<'a> {
+    pub cause: &'a ProblemKind,
     pub text: String,
 }
 
-impl ProblemGroup {
+impl ProblemGroup<'_> {
     /// Returns the word that goes before the text on standard error.
     pub fn prefix(&self) -> &'static str {
-        if self.is_harmless { "note" } else { "error" }
+        if self.cause.is_harmless() {
+            "note"
+        } else {
+            "error"
+        }
     }
 }
 
 /// Returns a group for each cause that occurs in `problems`.
-pub fn group_by_cause<'a>(problems: impl IntoIterator<Item = &'a Problem>) -> Vec<ProblemGroup> {
+pub fn group_by_cause<'a>(
+    problems: impl IntoIterator<Item = &'a Problem>,
+) -> Vec<ProblemGroup<'a>> {
     let mut paths_by_cause: BTreeMap<&ProblemKind, Vec<&Path>> = BTreeMap::new();
     for problem in problems {
         let paths = paths_by_cause.entry(&problem.kind).or_default();
@@ -31,7 +36,7 @@ pub fn group_by_cause<'a>(problems: impl IntoIterator<Item = &'a Problem>) -> Ve
     let mut groups = Vec::new();
     for (cause, paths) in paths_by_cause {
         groups.push(ProblemGroup {
-            is_harmless: cause.is_harmless(),
+            cause,
             text: describe(cause, &paths),
         });
     }
@@ -55,7 +60,7 @@ pub fn print(problems: &[Problem]) -> ExitStatus {
     let mut status = ExitStatus::Success;
     for group in group_by_cause(problems) {
         stderr::line(format_args!("{}: {}", group.prefix(), group.text));
-        if !group.is_harmless {
+        if !group.cause.is_harmless() {
             status = ExitStatus::OutOfStep;
         }
     }

@@ -125,7 +125,7 @@ fn print_notes(report: &SyncReport, output: &mut Output) {
     for replica in &report.replicas {
         let label = replica.target.label();
         for group in problems::group_by_cause(&replica.problems) {
-            if group.is_harmless {
+            if group.cause.is_harmless() {
                 output.line(format_args!("Note: {label}: {}", group.text));
             }
         }
@@ -158,7 +158,7 @@ fn print_errors(report: &SyncReport) {
     for replica in &report.replicas {
         let label = replica.target.label();
         for group in problems::group_by_cause(&replica.problems) {
-            if !group.is_harmless {
+            if !group.cause.is_harmless() {
                 stderr::line(format_args!("error: {label}: {}", group.text));
             }
         }

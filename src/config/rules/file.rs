@@ -23,9 +23,15 @@ impl RuleFile {
     /// What a comment says does not matter, so comments may also be in a legacy code page.
     pub fn decode(path: Path, bytes: &[u8]) -> Result<Self, BadFile> {
         check_length(&path, bytes.len() as u64)?;
-        let mut decoded = text::decode(bytes);
+        let is_git = path.name() == GIT_IGNORE_FILE.as_bytes();
+        let decode = if is_git {
+            text::decode_as_git_does
+        } else {
+            text::decode
+        };
+        let mut decoded = decode(bytes);
         if let Err(Undecodable::NotUtf8 { .. }) = decoded {
-            decoded = text::decode(&with_comments_emptied(bytes));
+            decoded = decode(&with_comments_emptied(bytes));
         }
         match decoded {
             Ok(text) => Ok(Self { path, text }),
@@ -35,6 +41,15 @@ impl RuleFile {
                 Err(BadFile::new(&path, line, cause))
             }
         }
+    }
+
+    /// Reads the `bytes` of a repository's `info/exclude`. Git takes any bytes, so this does too.
+    pub fn of_git_excludes(path: Path, bytes: &[u8]) -> Self {
+        let text = text::decode_as_git_does(bytes).unwrap_or_else(|cause| {
+            tracing::debug!(%path, %cause, "some rules may match nothing");
+            String::from_utf8_lossy(bytes).replace("\r\n", "\n")
+        });
+        Self { path, text }
     }
 
     /// Returns the error for a mistake in this file, at `line` if that is known.

@@ -1,14 +1,34 @@
-//! The directories that systems keep on a volume for themselves, and that are ignored by default.
+//! What systems and programs keep in a folder for themselves, and is ignored by default: a volume's
+//! own directories, and the lock, swap and preview files that lie beside people's work.
 //!
-//! These are not rules like the others, since they do not apply to a directory that is already
-//! synced. Only a scan can tell that.
+//! These are not rules like the others, since they do not apply to what is already synced. Only a
+//! scan can tell that.
 
 use crate::config::rules::layer::Rule;
 
 /// The start of the name of a user's trash on a Linux desktop. The user's number follows.
 const USER_TRASH_PREFIX: &str = ".Trash-";
 
-/// A kind of directory that belongs to a volume, and not to the people who use it.
+/// The files that are ignored by default, each as a name with at most one `*`.
+const FILE_PATTERNS: [&str; 11] = [
+    ".DS_Store",
+    "Thumbs.db",
+    // Vim and nano.
+    ".*.swp",
+    ".*.swo",
+    ".*.swn",
+    // Emacs.
+    ".#*",
+    "#*#",
+    // Kate and gedit.
+    ".*.kate-swp",
+    ".goutputstream-*",
+    // LibreOffice and Microsoft Office.
+    ".~lock.*#",
+    "~$*",
+];
+
+/// A kind of directory or file that belongs to a system or a program, and not to people.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Housekeeping {
     /// The pattern for its name, as it is shown to people.
@@ -18,8 +38,37 @@ pub struct Housekeeping {
 }
 
 impl Housekeeping {
+    /// Returns the kind of what has this `name`, or `None` for anything ordinary.
+    pub fn of(name: &[u8], is_dir: bool) -> Option<Self> {
+        if is_dir {
+            Self::of_dir(name)
+        } else {
+            Self::of_file(name)
+        }
+    }
+
+    /// Returns the kind of a file that has this `name`, or `None` for an ordinary one.
+    pub fn of_file(name: &[u8]) -> Option<Self> {
+        let matches = |pattern: &&str| {
+            // This runs for every new file, and the first byte rules out nearly all.
+            if pattern.as_bytes().first() != name.first() {
+                return false;
+            }
+            let Some((start, end)) = pattern.split_once('*') else {
+                return name == pattern.as_bytes();
+            };
+            let rest = name.strip_prefix(start.as_bytes());
+            rest.is_some_and(|rest| rest.ends_with(end.as_bytes()))
+        };
+        let pattern = FILE_PATTERNS.into_iter().find(matches)?;
+        Some(Self {
+            pattern,
+            is_trash: false,
+        })
+    }
+
     /// Returns the kind of a directory that has this `name`, or `None` for an ordinary one.
-    pub fn of(name: &[u8]) -> Option<Self> {
+    pub fn of_dir(name: &[u8]) -> Option<Self> {
         let (pattern, is_trash) = match name {
             b"lost+found" => ("lost+found/", false),
             b"System Volume Information" => ("System Volume Information/", false),
@@ -35,7 +84,7 @@ impl Housekeeping {
         Some(Self { pattern, is_trash })
     }
 
-    /// Returns the built-in rule that excludes this kind of directory.
+    /// Returns the built-in rule that excludes this kind.
     pub fn rule(self) -> Rule {
         Rule {
             source: None,
@@ -46,5 +95,5 @@ impl Housekeeping {
 
 /// Whether a directory of this `name` is a trash, so that to move something there is to delete it.
 pub fn is_trash(name: &[u8]) -> bool {
-    Housekeeping::of(name).is_some_and(|kind| kind.is_trash)
+    Housekeeping::of_dir(name).is_some_and(|kind| kind.is_trash)
 }

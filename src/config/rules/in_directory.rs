@@ -3,18 +3,27 @@
 use std::sync::Arc;
 
 use super::file_names::is_always_synced;
-use super::layer::{Layer, NormalizedPath, Rule};
+use super::layer::{Layer, MatchedLine, NormalizedPath, Rule};
+use super::tracked::TrackedPaths;
+use crate::git::{DOT_GIT, Part};
 use crate::tree::Path;
 
 /// All the rules that apply to the entries of one directory.
 #[derive(Clone, Default)]
 pub struct Rules {
     /// This replica's rules, as one [`Layer`] for each file. The first layer that matches decides.
-    /// Local rules come first, then shared ones, and then `.gitignore` files from the deepest up.
+    /// Local rules come first, then shared ones, and then git's from the deepest up.
     layers: Vec<Arc<Layer>>,
     /// Other replicas' rules, which this sync may bring. A path that any one of them excludes is
     /// [held back](Verdict::HeldBack), so that it is not sent just before the rule arrives.
     arriving: Vec<Arc<Layer>>,
+    /// What git tracks in the work tree that the directory is in.
+    tracked: Option<Arc<TrackedPaths>>,
+    /// The rule of git's that excludes the directory or one above it. It is synced only for the sake of the
+    /// tracked files in it.
+    excluded_above: Option<(Arc<Layer>, MatchedLine)>,
+    /// The git directory that the directory is, or is in.
+    git_dir: Option<Path>,
 }
 
 /// What the rules say about one path.
@@ -30,8 +39,8 @@ pub enum Verdict {
 
 impl Rules {
     /// Adds rules of this replica. They rank below all earlier layers that are not from a
-    /// `.gitignore`, and above all earlier ones that are. So the caller adds local rules, then
-    /// shared ones, and then `.gitignore` files from the root down.
+    /// file of git's, and above all earlier ones that are. So the caller adds local rules, then
+    /// shared ones, then `info/exclude`, and then `.gitignore` files from the root down.
     pub fn push(&mut self, layer: Arc<Layer>) {
         let first_git = self.layers.iter().position(|other| other.is_git());
         let position = first_git.unwrap_or(self.layers.len());
@@ -47,20 +56,55 @@ impl Rules {
         self.layers.is_empty() && self.arriving.is_empty()
     }
 
+    /// Returns these rules for the top of a work tree in which git has `tracked` these paths. Git's rules
+    /// from above do not reach into it.
+    pub fn in_work_tree(&self, tracked: Arc<TrackedPaths>) -> Self {
+        Self {
+            tracked: Some(tracked),
+            ..self.without_those_of_git()
+        }
+    }
+
+    /// Returns these rules for `git_dir`. Git's rules do not reach into it, and no rule takes out a part that
+    /// the repository needs.
+    pub fn in_git_dir(&self, git_dir: &Path) -> Self {
+        Self {
+            git_dir: Some(git_dir.clone()),
+            ..self.without_those_of_git()
+        }
+    }
+
+    /// Returns the rules for the subdirectory `dir`, if git excludes that and it is synced only because
+    /// something in it is tracked.
+    pub fn in_excluded_dir(&self, dir: &Path) -> Option<Self> {
+        if self.tracked.is_none() || self.excluded_above.is_some() {
+            return None;
+        }
+        let is_dir = true;
+        let (layer, line) = self.deciding_line(&NormalizedPath::new(dir), is_dir)?;
+        if !line.excludes || !layer.is_git() {
+            return None;
+        }
+        Some(Self {
+            excluded_above: Some((layer.clone(), line)),
+            ..self.clone()
+        })
+    }
+
     /// Returns what the rules say about `path`, an entry of this directory. The directory itself is
     /// taken to be synced.
     pub fn verdict(&self, path: &Path, is_dir: bool) -> Verdict {
-        if self.is_empty() || is_always_synced(path) {
+        if self.is_empty() || self.is_beyond_all_rules(path) {
             return Verdict::Synced;
         }
-        let path = NormalizedPath::new(path);
-        let mut layers = self.layers.iter();
-        let deciding_line = layers.find_map(|layer| layer.last_match(&path, is_dir));
-        if deciding_line.is_some_and(|line| line.excludes) {
+        let normalized = NormalizedPath::new(path);
+        if self.excluding_line(path, &normalized, is_dir).is_some() {
             return Verdict::Ignored;
         }
-        let mut arriving = self.arriving.iter();
-        if arriving.any(|layer| layer.excludes(&path, is_dir)) {
+        let holds_back = |layer: &Arc<Layer>| {
+            layer.excludes(&normalized, is_dir) && self.applies(layer, path, is_dir)
+        };
+        if self.arriving.iter().any(holds_back) {
             return Verdict::HeldBack;
         }
         Verdict::Synced
@@ -68,27 +112,84 @@ impl Rules {
 
     /// Whether the rule of this replica that decides about `path` is one that starts with `!`.
     pub fn includes_again(&self, path: &Path, is_dir: bool) -> bool {
-        let path = NormalizedPath::new(path);
-        let mut layers = self.layers.iter();
-        let deciding_line = layers.find_map(|layer| layer.last_match(&path, is_dir));
-        deciding_line.is_some_and(|line| !line.excludes)
+        let deciding = self.deciding_line(&NormalizedPath::new(path), is_dir);
+        deciding.is_some_and(|(_, line)| !line.excludes)
+    }
+
+    /// Whether git tracks `path`, as far as the rules know.
+    pub fn is_tracked(&self, path: &Path, is_dir: bool) -> bool {
+        self.tracked
+            .as_ref()
+            .is_some_and(|tracked| tracked.contains(path, is_dir))
     }
 
     /// Returns the rule of this replica that excludes `path`, an entry of this directory.
     pub(super) fn excluding_rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
-        if self.layers.is_empty() || is_always_synced(path) {
+        if self.layers.is_empty() || self.is_beyond_all_rules(path) {
             return None;
         }
-        let path = NormalizedPath::new(path);
+        let (layer, line) = self.excluding_line(path, &NormalizedPath::new(path), is_dir)?;
+        layer.rule_at(line)
+    }
+
+    fn without_those_of_git(&self) -> Self {
+        let ours = |layers: &[Arc<Layer>]| {
+            layers
+                .iter()
+                .filter(|layer| !layer.is_git())
+                .cloned()
+                .collect()
+        };
+        Self {
+            layers: ours(&self.layers),
+            arriving: ours(&self.arriving),
+            ..Self::default()
+        }
+    }
+
+    fn is_beyond_all_rules(&self, path: &Path) -> bool {
+        let git_dir = self.git_dir.as_ref();
+        is_always_synced(path)
+            || git_dir.is_some_and(|git_dir| Part::of(git_dir, path).is_essential())
+    }
+
+    /// Returns the line of this replica's rules that excludes `path`, which is `normalized` for patterns.
+    fn excluding_line(
+        &self,
+        path: &Path,
+        normalized: &NormalizedPath,
+        is_dir: bool,
+    ) -> Option<(&Arc<Layer>, MatchedLine)> {
+        let (layer, line) = self.deciding_line(normalized, is_dir)?;
+        (line.excludes && self.applies(layer, path, is_dir)).then_some((layer, line))
+    }
+
+    /// Returns the line of this replica's rules that decides about `path`, whether or not git tracks that.
+    fn deciding_line(
+        &self,
+        path: &NormalizedPath,
+        is_dir: bool,
+    ) -> Option<(&Arc<Layer>, MatchedLine)> {
         for layer in &self.layers {
-            match layer.last_match(&path, is_dir) {
-                Some(line) if line.excludes => return layer.rule_at(line),
-                // A `!` line includes the path again, whatever later layers say.
-                Some(_) => return None,
-                None => {}
+            if layer.is_git()
+                && let Some((above, line)) = &self.excluded_above
+            {
+                return Some((above, *line));
+            }
+            if let Some(line) = layer.last_match(path, is_dir) {
+                return Some((layer, line));
             }
         }
         None
+    }
+
+    /// Whether `layer` can exclude `path`. Git's rules spare what it tracks, and its own files.
+    fn applies(&self, layer: &Layer, path: &Path, is_dir: bool) -> bool {
+        if !layer.is_git() {
+            return true;
+        }
+        let is_in_dot_git = path.names().any(|name| name == DOT_GIT.as_bytes());
+        !is_in_dot_git && !self.is_tracked(path, is_dir)
     }
 }
 

@@ -6,13 +6,15 @@ use std::sync::{Arc, OnceLock};
 use unicode_normalization::UnicodeNormalization;
 
 use super::file::{BadFile, RuleFile};
-use super::glob::{GlobList, parse_line};
+use super::glob::{GlobList, parse_git_line, parse_line};
 use super::limits::RuleCount;
 use crate::tree::{Path, names};
 
 /// The compiled rules of one file.
 pub struct Layer {
     file: RuleFile,
+    /// Whether they are git's rules, and not our own.
+    is_git: bool,
     /// The depth of the directory that the patterns are relative to. It is zero for the root.
     base_depth: usize,
     globs: GlobList,
@@ -47,40 +49,50 @@ pub struct RuleSource {
 
 impl Layer {
     /// Compiles `file`. A `.gitignore` is read as git reads it: a name may begin with spaces, and a
-    /// pattern with a mistake is passed over. In our own files a mistake is an error. To pass a
+    /// pattern with a mistake matches nothing. In our own files a mistake is an error. To pass a
     /// limit is an error in any file.
     pub fn new(file: RuleFile) -> Result<Arc<Self>, BadFile> {
+        // The patterns of a `.gitignore` are relative to its directory, and ours to the root.
+        let git_base = file.path.parent().filter(|_| file.is_git());
+        Self::compile(file, git_base.as_ref())
+    }
+
+    /// Compiles the `info/exclude` of the work tree at `top`.
+    pub fn of_git_excludes(file: RuleFile, top: &Path) -> Result<Arc<Self>, BadFile> {
+        Self::compile(file, Some(top))
+    }
+
+    /// Compiles `file`: as git's rules for the directory `git_base`, or else as our own.
+    fn compile(file: RuleFile, git_base: Option<&Path>) -> Result<Arc<Self>, BadFile> {
+        let is_git = git_base.is_some();
         let mut count = RuleCount::default();
-        for (line, number) in numbered_lines(&file) {
+        for (line, number) in numbered_lines(&file, is_git) {
             count
                 .add(line)
                 .map_err(|limit| file.error(Some(number), limit))?;
         }
         let mut globs = GlobList::default();
-        for (line, number) in numbered_lines(&file) {
+        for (line, number) in numbered_lines(&file, is_git) {
             let composed: String = line.nfc().collect();
+            if is_git {
+                for glob in parse_git_line(composed.as_bytes()) {
+                    globs.push(number, glob);
+                }
+                continue;
+            }
             match parse_line(&composed) {
                 Ok(Some(glob)) => globs.push(number, glob),
                 Ok(None) => {}
-                Err(error) if file.is_git() => {
-                    let path = &file.path;
-                    tracing::debug!(?path, line = number, ?error, "skipping a bad pattern");
-                }
                 Err(error) => {
                     let cause = format!("error parsing glob '{line}': {error}");
                     return Err(file.error(Some(number), cause));
                 }
             }
         }
-        // The patterns of a `.gitignore` are relative to its directory, and ours to the root.
-        let base_depth = if file.is_git() {
-            file.path.depth() - 1
-        } else {
-            0
-        };
         Ok(Arc::new(Self {
             file,
-            base_depth,
+            is_git,
+            base_depth: git_base.map_or(0, Path::depth),
             globs,
             line_starts: OnceLock::new(),
         }))
@@ -91,9 +103,8 @@ impl Layer {
         self.excludes(&NormalizedPath::new(path), is_dir)
     }
 
-    /// Whether the rules are those of a `.gitignore`.
     pub(super) fn is_git(&self) -> bool {
-        self.file.is_git()
+        self.is_git
     }
 
     /// Whether the last line that matches `path` excludes it.
@@ -139,9 +150,8 @@ fn line_starts(text: &str) -> Vec<usize> {
 }
 
 /// Returns each line of `file` as it counts for the rules, with its number.
-fn numbered_lines(file: &RuleFile) -> impl Iterator<Item = (&str, usize)> {
-    let is_git = file.is_git();
-    let lines = file.text.lines();
+fn numbered_lines(file: &RuleFile, is_git: bool) -> impl Iterator<Item = (&str, usize)> {
+    let lines = file.text.split_terminator('\n');
     let lines = lines.map(move |line| if is_git { line } else { trim(line) });
     lines.zip(1..)
 }

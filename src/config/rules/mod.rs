@@ -11,6 +11,7 @@ mod in_directory;
 mod in_folder;
 mod layer;
 mod limits;
+mod tracked;
 
 pub use file::{BadFile, MAX_FILE_LENGTH, RuleFile, check_length, digest};
 pub use file_names::{GIT_IGNORE_FILE, SETTINGS_FILE, is_in_force, is_rule_file};
@@ -19,3 +20,4 @@ pub use in_directory::{Rules, Verdict};
 pub use in_folder::RuleBook;
 pub use layer::{Layer, Rule};
 pub use limits::{MAX_RULE_LENGTH, RuleCount};
+pub use tracked::TrackedPaths;

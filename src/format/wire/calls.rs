@@ -59,6 +59,8 @@ pub struct WireScanOptions {
     pub everything: bool,
     /// Whether a store reads all its content. A folder ignores it.
     pub check_content: bool,
+    /// The paths to leave out for now.
+    pub postponed: Vec<PathV1>,
 }
 
 /// What a scan found.

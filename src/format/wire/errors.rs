@@ -97,4 +97,10 @@ pub enum WireProblemKind {
     OtherFilesystem,
     NotAtomic,
     Unclaimed,
+    OpenForWriting,
+    RewrittenWithoutPause,
+    KeepsConflicting,
+    WatcherOutput,
+    GitLocked(String),
+    GitDamaged(String),
 }

@@ -130,6 +130,13 @@ pub enum AgentCall {
     ReadStarts {
         requests: Vec<WireContentRequest>,
     },
+    /// Asks whether one commit of a git repository is in the history of another. Each is given by the
+    /// bytes of its id.
+    IsAncestor {
+        git_dir: PathV1,
+        ancestor: ByteBuf,
+        descendant: ByteBuf,
+    },
 }
 
 /// Which folder to open, and how.
@@ -185,6 +192,8 @@ pub enum AgentReply {
     Committed(WireApplyResult, ProfileV2),
     /// The reply to `ReadStarts`: for each request, the first bytes, if the agent has that content.
     Starts(Vec<Option<ByteBuf>>),
+    /// The reply to `IsAncestor`. It is `None` if the agent cannot tell.
+    IsAncestor(Option<bool>),
 }
 
 /// Something that the agent says without being asked.

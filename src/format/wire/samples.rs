@@ -114,6 +114,11 @@ pub fn calls() -> Vec<AgentCall> {
         },
         AgentCall::Signatures { steps: vec![0, 2] },
         AgentCall::Commit(commit()),
+        AgentCall::IsAncestor {
+            git_dir: path("a/.git"),
+            ancestor: ByteBuf::from([1; 20]),
+            descendant: ByteBuf::from([2; 20]),
+        },
         AgentCall::ReadStarts {
             requests: vec![content_request()],
         },
@@ -176,6 +181,7 @@ pub fn replies() -> Vec<AgentReply> {
         AgentReply::Found(vec![true, false]),
         AgentReply::Signatures(vec![None, Some(signature())]),
         AgentReply::Committed(apply_result, profile()),
+        AgentReply::IsAncestor(Some(true)),
         AgentReply::Starts(vec![None, Some(ByteBuf::from("start"))]),
     ];
     for profile in [Ok(Some(profile())), Ok(None), Err(WireError::Busy)] {
@@ -289,6 +295,12 @@ pub fn problem_kinds() -> Vec<WireProblemKind> {
         WireProblemKind::OtherFilesystem,
         WireProblemKind::NotAtomic,
         WireProblemKind::Unclaimed,
+        WireProblemKind::OpenForWriting,
+        WireProblemKind::RewrittenWithoutPause,
+        WireProblemKind::KeepsConflicting,
+        WireProblemKind::WatcherOutput,
+        WireProblemKind::GitLocked(text()),
+        WireProblemKind::GitDamaged(text()),
     ]
 }
 
@@ -339,6 +351,7 @@ fn scan_options(flags: [bool; 4]) -> WireScanOptions {
         list_copies: flags[1],
         everything: flags[2],
         check_content: flags[3],
+        postponed: vec![path("a/b")],
     }
 }
 

@@ -88,8 +88,8 @@ fn find_candidates<'a>(
     renames: &'a [Vec<Rename>],
     of_dirs: bool,
 ) -> Vec<Candidate<'a>> {
-    // Changes within an atomic directory are never combined.
-    let atomic_dirs: HashSet<&Path> = sides.atomic_dirs.iter().collect();
+    // Changes within an atomic directory are never combined, and those in a git directory are not files to follow.
+    let atomic_dirs: HashSet<&Path> = sides.atomic_dirs.iter().chain(&sides.git_dirs).collect();
     let is_in_atomic_dir = |path: &Path| {
         !atomic_dirs.is_empty() && ancestors(path).any(|dir| atomic_dirs.contains(&dir))
     };

@@ -47,7 +47,7 @@ pub fn follow_moves(
         for changes in &mut sides.replica_changes {
             changes.delta = make_in_replica(&wave, &moves, &changes.delta)?;
         }
-        for dir in &mut sides.atomic_dirs {
+        for dir in sides.atomic_dirs.iter_mut().chain(&mut sides.git_dirs) {
             if let Some(moved) = moves.iter().find_map(|chosen| chosen.new_path_of(dir)) {
                 *dir = moved;
             }

@@ -9,4 +9,6 @@ pub struct Sides {
     pub replica_changes: Vec<ReplicaChanges>,
     /// The atomic directories that the sides change something in.
     pub atomic_dirs: Vec<Path>,
+    /// The git directories that several of them have changed.
+    pub git_dirs: Vec<Path>,
 }

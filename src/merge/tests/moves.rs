@@ -4,6 +4,7 @@ use super::support::*;
 use crate::merge::conflict::Conflict;
 use crate::merge::policy::{MergePolicy, Preference};
 use crate::merge::record::record;
+use crate::merge::repository_reader::NoReader;
 use crate::tree::testing::{Edit, Tree, applied, diff, edited};
 use crate::tree::{Entry, names};
 
@@ -142,7 +143,7 @@ fn recorded(owed: &str, changes: &str) -> Tree {
     let agreed = after(&Tree::new(), THREE_FILES);
     let [round, disk] = [owed, changes].map(|script| after(&agreed, script));
     let [owed, changes] = [&round, &disk].map(|tree| diff(&agreed, tree));
-    let recorded = record(&owed, &changes, &[], &mut reader(&agreed)).unwrap();
+    let recorded = record(&owed, &changes, &[], &NoReader, &mut reader(&agreed)).unwrap();
     applied(&round, &recorded.delta)
 }
 

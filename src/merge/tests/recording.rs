@@ -4,6 +4,7 @@ use proptest::prelude::*;
 
 use super::support::*;
 use crate::merge::record::record;
+use crate::merge::repository_reader::NoReader;
 use crate::tree::Mode;
 use crate::tree::testing::{self, applied, diff, edited};
 
@@ -16,7 +17,14 @@ fn the_new_round_keeps_both_sides_and_the_owed_steps_lead_to_it() {
         let disk = &divergence.sides[1];
         let owed = diff(agreed, round);
         let changes = diff(agreed, disk);
-        let recorded = record(&owed, &changes, &atomic(&owed), &mut reader(agreed)).unwrap();
+        let recorded = record(
+            &owed,
+            &changes,
+            &atomic(&owed),
+            &NoReader,
+            &mut reader(agreed),
+        )
+        .unwrap();
 
         let new_round = applied(round, &recorded.delta);
         assert_eq!(applied(disk, &recorded.owed), new_round);
@@ -44,7 +52,14 @@ fn steps_that_an_interrupted_sync_has_taken_make_no_round() {
             bits & 1 == 1 && parent_stays && !involves_dir && !unsets_mode
         });
 
-        let recorded = record(&owed, &taken, &atomic(&owed), &mut reader(&agreed)).unwrap();
+        let recorded = record(
+            &owed,
+            &taken,
+            &atomic(&owed),
+            &NoReader,
+            &mut reader(&agreed),
+        )
+        .unwrap();
         assert!(recorded.delta.is_empty(), "{:?}", recorded.delta);
         assert!(recorded.conflicts.is_empty());
         !taken.is_empty() && taken != owed

@@ -35,11 +35,20 @@ struct Stretch {
     length: u64,
 }
 
-impl ContentReader<'_> {
+impl<'a> ContentReader<'a> {
+    /// Returns the reader for a content that is no file on this machine.
+    pub fn of_bytes(reader: &'a mut dyn Read) -> Self {
+        Self {
+            reader,
+            sparse: false,
+            file: None,
+        }
+    }
+
     /// Gives `take` the pieces that answer `request`. If the content cannot be read, or is not what
     /// was asked for, the error is only logged: the receiver can tell, since it gets no piece that
-    /// is marked as [last](Piece::last).
-    pub fn stream(self, request: &ContentRequest, take: &mut dyn FnMut(&Piece<'_>)) {
+    /// is marked as [last](Piece::last). Returns whether it has got that piece.
+    pub fn stream(self, request: &ContentRequest, take: &mut dyn FnMut(&Piece<'_>)) -> bool {
         let sent = match &request.basis {
             Some(basis) => self.send_difference(request, basis, take),
             None => {
@@ -50,9 +59,10 @@ impl ContentReader<'_> {
                 sent
             }
         };
-        if let Err(error) = sent {
+        if let Err(error) = &sent {
             tracing::debug!(path = ?request.path, hash = ?request.hash, %error, "cannot send a file");
         }
+        sent.is_ok()
     }
 
     /// Sends all the content as bytes, in pieces of the size of `buffer`.

@@ -5,20 +5,25 @@
 //! `apply` to take steps, and `state` for what the folder stores about itself.
 
 mod apply;
+mod databases;
 mod fold_history;
 mod gc;
 mod hash;
 mod hash_filter;
+mod in_use;
 mod layout;
 mod lifecycle;
 mod merge_bases;
 mod new_rounds;
 mod notify;
 mod read;
+mod repositories;
 mod scan;
 mod send;
+mod snapshots;
 mod state;
 mod stream;
+mod synced_form;
 mod verify;
 mod visible_files;
 mod volume;

@@ -4,10 +4,12 @@ use std::io;
 
 use rayon::prelude::*;
 
+use crate::platform::error::is_path_gone;
 use crate::platform::{Cancellation, FileKind, Root, Stat};
 use crate::replica::ProblemKind;
 use crate::replica::folder::hash::hash_file;
-use crate::tree::{Content, Entry, Path};
+use crate::replica::folder::synced_form;
+use crate::tree::{Content, Entry, Hash, Path};
 
 /// The size up to which reading a file once more costs little.
 pub const SMALL_FILE_SIZE: u64 = 1 << 20;
@@ -73,7 +75,7 @@ pub fn content_unless_cancelled(
 }
 
 /// Whether `path`, which has just been seen with `stat`, holds the `expected` content.
-/// A file that changes while it is read does not.
+/// Its bytes may be that, or its [synced form](synced_form). A file that changes while it is read does not.
 pub fn holds(
     root: &Root,
     path: &Path,
@@ -106,16 +108,44 @@ fn compare_content(
     expected: &Content,
     cancellation: Option<&Cancellation>,
 ) -> Result<bool, ProblemKind> {
-    if let Some((_hash, expected_size)) = expected.regular()
-        && expected_size != stat.size
-    {
+    let has_its_size = expected
+        .regular()
+        .is_none_or(|(_hash, size)| size == stat.size);
+    if has_its_size {
+        match read_content(root, path, stat.kind, cancellation) {
+            Ok((found, _stat)) if found == *expected => return Ok(true),
+            Ok(_) => {}
+            Err(ProblemKind::Changed) => return Ok(false),
+            Err(problem) => return Err(problem),
+        }
+    }
+    let Some((hash, size)) = expected.regular() else {
         return Ok(false);
+    };
+    match has_synced_form(root, path, hash, size) {
+        Ok(has_it) => Ok(has_it),
+        Err(error) if is_path_gone(&error) || error.kind() == io::ErrorKind::UnexpectedEof => {
+            Ok(false)
+        }
+        Err(error) => Err(ProblemKind::reading(error)),
     }
-    match read_content(root, path, stat.kind, cancellation) {
-        Ok((found, _stat)) => Ok(found == *expected),
-        Err(ProblemKind::Changed) => Ok(false),
-        Err(problem) => Err(problem),
+}
+
+/// Whether the file at `path` is synced in another form than its bytes, with this `hash` and `size`.
+fn has_synced_form(root: &Root, path: &Path, hash: Hash, size: u64) -> io::Result<bool> {
+    let (file, stat) = root.open_file(path)?;
+    match synced_form::open(root, path, &file, &stat)? {
+        Some(mut form) if form.size == size => Ok(hash_of_stream(&mut form.reader)? == hash),
+        _ => Ok(false),
     }
+}
+
+/// Returns the hash of all that `reader` gives.
+pub fn hash_of_stream(reader: &mut dyn io::Read) -> io::Result<Hash> {
+    Ok(blake3::Hasher::new()
+        .update_reader(reader)?
+        .finalize()
+        .into())
 }
 
 /// Some content, with the stats that were taken before and after it was read.

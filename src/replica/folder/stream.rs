@@ -4,6 +4,7 @@ use std::io::{self, Read};
 
 use crate::platform::{Cancellation, File, Root, Stat};
 use crate::replica::folder::state::CachedStat;
+use crate::replica::folder::synced_form;
 use crate::replica::{ContentReader, ContentRequest, Piece, PieceData, START_SIZE};
 use crate::tree::{Hash, Path};
 
@@ -41,6 +42,7 @@ pub fn read_whole_file(root: &Root, path: &Path, hash: Hash, size: u64) -> io::R
     let mut bytes = Vec::new();
     let mut append = |piece: &Piece<'_>| {
         if let PieceData::Bytes(part) = piece.data {
+            bytes.truncate(piece.offset as usize);
             bytes.extend_from_slice(part);
         }
     };
@@ -65,27 +67,31 @@ pub fn read_start(
     size: u64,
     required_stat: Option<CachedStat>,
 ) -> io::Result<Vec<u8>> {
-    let (file, _stat) = open_unchanged(root, path, size, required_stat)?;
+    let (file, stat) = open_unchanged(root, path, required_stat)?;
+    if stat.size != size {
+        return Err(io::Error::other("it has changed since it was scanned"));
+    }
     let mut start = Vec::with_capacity(START_SIZE);
     (&file).take(START_SIZE as u64).read_to_end(&mut start)?;
     Ok(start)
 }
 
-/// Opens a file, and fails unless it has this `size` and matches the `required_stat`, if any.
+/// Opens a file, and fails unless it matches the `required_stat`, if any.
 fn open_unchanged(
     root: &Root,
     path: &Path,
-    size: u64,
     required_stat: Option<CachedStat>,
 ) -> io::Result<(File, Stat)> {
     let (file, stat) = root.open_file(path)?;
-    if stat.size != size || required_stat.is_some_and(|cached| !cached.vouches_for(&stat)) {
+    if required_stat.is_some_and(|cached| !cached.vouches_for(&stat)) {
         return Err(io::Error::other("it has changed since it was scanned"));
     }
     Ok((file, stat))
 }
 
 /// Gives `take` the pieces of a file, and fails unless the last one was among them.
+///
+/// The content may be the file's synced form, all its bytes, or the start of a file that has grown.
 fn stream_file(
     root: &Root,
     path: &Path,
@@ -94,55 +100,83 @@ fn stream_file(
     cancellation: Option<&Cancellation>,
     take: &mut dyn FnMut(&Piece<'_>),
 ) -> io::Result<()> {
-    let (file, stat) = open_unchanged(root, path, request.size, required_stat)?;
-    let mut reader = ChangeDetectingReader {
-        file: &file,
-        stat_at_start: stat,
-        remaining: stat.size,
-        cancellation,
-        failure: None,
-    };
-    let content = ContentReader {
-        reader: &mut reader,
-        sparse: stat.sparse,
-        file: Some(&file),
-    };
-    let mut is_complete = false;
-    content.stream(request, &mut |piece| {
-        is_complete |= piece.last;
-        take(piece);
-    });
-    if is_complete {
+    let (file, stat) = open_unchanged(root, path, required_stat)?;
+    if let Some(mut form) = synced_form::open(root, path, &file, &stat)?
+        && form.size == request.size
+        && ContentReader::of_bytes(&mut form.reader).stream(request, take)
+    {
         return Ok(());
     }
-    let mismatch = || io::Error::other("it does not hold the requested content");
-    Err(reader.failure.unwrap_or_else(mismatch))
+
+    let mut failure = io::Error::other("it does not hold the requested content");
+    if stat.size == request.size {
+        let mut reader = ChangeDetectingReader::new(&file, request.size, cancellation);
+        reader.required_stat = Some(stat);
+        let content = ContentReader {
+            reader: &mut reader,
+            sparse: stat.sparse,
+            file: Some(&file),
+        };
+        if content.stream(request, take) {
+            return Ok(());
+        }
+        failure = reader.failure.unwrap_or(failure);
+    }
+    if required_stat.is_none() && file.stat()?.size > request.size {
+        // With no file to make a reflink of, the hash is proof enough.
+        let content = ContentReader {
+            reader: &mut ChangeDetectingReader::new(&file, request.size, cancellation),
+            sparse: stat.sparse,
+            file: None,
+        };
+        if content.stream(request, take) {
+            return Ok(());
+        }
+    }
+    Err(failure)
 }
 
-/// A reader that fails at the end of a file if the file has changed meanwhile.
+/// A reader of the start of a file, which can fail at its end if the file has changed meanwhile.
 ///
-/// The hash alone is not enough. A receiver on the same filesystem may make a reflink of the file
-/// in place of copying the bytes, and its blocks need not be the ones that were hashed.
+/// The hash alone is not enough if a receiver on the same filesystem makes a reflink of the file in
+/// place of copying the bytes. Its blocks need not be the ones that were hashed.
 struct ChangeDetectingReader<'a> {
     file: &'a File,
-    stat_at_start: Stat,
-    /// How many bytes are left of the size that it had at the start.
-    remaining: u64,
+    /// The stat that the file must still have at the end, if any.
+    required_stat: Option<Stat>,
+    /// How many bytes have been read.
+    position: u64,
+    /// How many bytes are to be read in all.
+    size: u64,
     cancellation: Option<&'a Cancellation>,
     /// The error of the last read that failed, kept here because streaming does not return it.
     failure: Option<io::Error>,
 }
 
-impl ChangeDetectingReader<'_> {
+impl<'a> ChangeDetectingReader<'a> {
+    fn new(file: &'a File, size: u64, cancellation: Option<&'a Cancellation>) -> Self {
+        Self {
+            file,
+            required_stat: None,
+            position: 0,
+            size,
+            cancellation,
+            failure: None,
+        }
+    }
+
     fn read_and_check(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         // Not `Interrupted`, after which the read would be tried again.
         if self.cancellation.is_some_and(Cancellation::is_cancelled) {
             return Err(io::Error::other("the sync was cancelled"));
         }
-        let length = self.file.take(self.remaining).read(buffer)?;
-        self.remaining -= length as u64;
-        if self.remaining == 0
-            && self.file.stat()?.fingerprint() != self.stat_at_start.fingerprint()
+        let length = (self.size - self.position).min(buffer.len() as u64) as usize;
+        self.file
+            .read_exact_at(&mut buffer[..length], self.position)?;
+        self.position += length as u64;
+        if self.position == self.size
+            && let Some(required) = &self.required_stat
+            && self.file.stat()?.fingerprint() != required.fingerprint()
         {
             return Err(io::Error::other("it changed while it was read"));
         }

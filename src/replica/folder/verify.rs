@@ -112,6 +112,10 @@ fn check_file(root: &Root, file: &AgreedPath) -> Option<Problem> {
     if root.env().is_cancelled() {
         return None;
     }
+    // Git may have packed such a file, or written the same in other words.
+    if file.stored.entry.inline_bytes().is_some() {
+        return None;
+    }
     let cached_stat = &file.stored.cached_stat;
     let stat = match root.stat(&file.path) {
         Ok(stat) if cached_stat.vouches_for(&stat) => stat,
@@ -124,7 +128,9 @@ fn check_file(root: &Root, file: &AgreedPath) -> Option<Problem> {
     };
     let kind = match read::content_unless_cancelled(root, &file.path, stat.kind) {
         Ok((content, stat_during_read)) => {
-            let is_as_recorded = Some(&content) == file.stored.entry.content();
+            let recorded = file.stored.entry.content()?;
+            let is_as_recorded =
+                content == *recorded || read::is_intact(root, &file.path, recorded);
             if is_as_recorded || !cached_stat.vouches_for(&stat_during_read) {
                 return None;
             }
@@ -142,7 +148,11 @@ fn check_file(root: &Root, file: &AgreedPath) -> Option<Problem> {
 /// Returns a problem if the kept version is missing, or is not what was kept.
 fn check_kept_version(root: &Root, version: &KeptVersion<'_>) -> Option<Problem> {
     let content = version.removal.before.content()?;
-    if root.env().is_cancelled() || read::is_intact(root, &version.kept_path, content) {
+    let is_in_history = version.removal.before.inline_bytes().is_some();
+    if is_in_history
+        || root.env().is_cancelled()
+        || read::is_intact(root, &version.kept_path, content)
+    {
         return None;
     }
     Some(Problem {

@@ -14,8 +14,8 @@ use crate::config::rules::RuleFile;
 use crate::format::wire::messages::{AgentCall, OpenRequest};
 use crate::history::{Lineage, Round, RoundId, ids_to_records};
 use crate::replica::calls::{
-    Access, ApplyOptions, ApplyResult, Commit, GcOptions, GcResult, MadeRoom, Recording,
-    ScanOptions, ScanResult, VerifyResult,
+    Access, AncestryQuestion, ApplyOptions, ApplyResult, Commit, GcOptions, GcResult, MadeRoom,
+    Recording, ScanOptions, ScanResult, VerifyResult,
 };
 use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
@@ -24,8 +24,8 @@ use crate::replica::remote::connection::Connection;
 use crate::replica::remote::convert::{convert_all, mark_peers_learned_remotely};
 use crate::replica::remote::replies;
 use crate::replica::roles::{
-    ApplyTransaction, ContentSampler, ContentSource, HistorySource, LockedNewReplica, NewReplica,
-    Opened, RecordedReplica, Replica, ScannedReplica,
+    ApplyTransaction, CommitSource, ContentSampler, ContentSource, HistorySource, LockedNewReplica,
+    NewReplica, Opened, RecordedReplica, Replica, ScannedReplica,
 };
 use crate::replica::room::surely_fit;
 use crate::replica::root_path::RootPath;
@@ -243,6 +243,17 @@ impl ContentSource for RemotePass<'_> {
         let requests = convert_all(requests);
         let call = AgentCall::Send { requests };
         self.connection().call_with_sink(call, sink, replies::done)
+    }
+}
+
+impl CommitSource for RemotePass<'_> {
+    fn is_ancestor(&self, question: &AncestryQuestion) -> Result<Option<bool>, Error> {
+        let call = AgentCall::IsAncestor {
+            git_dir: question.git_dir.clone().into(),
+            ancestor: ByteBuf::from(question.ancestor.as_slice()),
+            descendant: ByteBuf::from(question.descendant.as_slice()),
+        };
+        self.connection().call(call, replies::is_ancestor)
     }
 }
 

@@ -103,6 +103,7 @@ fn check_call(call: AgentCall) {
                 check_request(&request.into());
             }
         }
+        AgentCall::IsAncestor { git_dir, .. } => check_path(&git_dir.into()),
         AgentCall::Commit(commit) => {
             let commit = received_commit(commit);
             check_rounds(&commit.rounds);
@@ -156,6 +157,9 @@ fn check_reply(reply: AgentReply) -> Result<(), BadReply> {
         AgentReply::WantedSteps(_) => drop(replies::wanted_steps(reply)?),
         AgentReply::Found(_) => {
             assert_eq!(replies::found(reply, ITEMS_PER_CALL)?.len(), ITEMS_PER_CALL)
+        }
+        AgentReply::IsAncestor(_) => {
+            replies::is_ancestor(reply)?;
         }
         AgentReply::Starts(_) => {
             assert_eq!(

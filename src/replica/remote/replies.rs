@@ -192,6 +192,14 @@ pub fn found(reply: AgentReply, hash_count: usize) -> Result<Vec<bool>, BadReply
     Ok(found)
 }
 
+/// Reads whether one commit is in the history of another, if the agent can tell.
+pub fn is_ancestor(reply: AgentReply) -> Result<Option<bool>, BadReply> {
+    match reply {
+        AgentReply::IsAncestor(answer) => Ok(answer),
+        _ => Err(WRONG_KIND),
+    }
+}
+
 /// Reads the start of a content, or none, for each of `request_count` requests.
 pub fn starts(reply: AgentReply, request_count: usize) -> Result<Vec<Option<Vec<u8>>>, BadReply> {
     let AgentReply::Starts(starts) = reply else {

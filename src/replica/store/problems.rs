@@ -36,7 +36,7 @@ pub fn broken_pack_problem(pack: ObjectName, index: &BlobIndex) -> Problem {
 /// Returns the problem that names the `keys` of somebody else's objects, unless there are none.
 /// A store may be at the top of a volume, whose housekeeping is nothing to tell of.
 pub fn foreign_objects_problem(mut keys: Vec<String>) -> Option<Problem> {
-    keys.retain(|key| Housekeeping::of(key.as_bytes()).is_none());
+    keys.retain(|key| Housekeeping::of_dir(key.as_bytes()).is_none());
     if keys.is_empty() {
         return None;
     }

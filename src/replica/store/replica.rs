@@ -12,8 +12,8 @@ use crate::replica::error::Error;
 use crate::replica::problem::Problem;
 use crate::replica::profile::{Pause, Profile, ReplicaId};
 use crate::replica::roles::{
-    ApplyTransaction, ContentSampler, ContentSource, HistorySource, RecordedReplica, Replica,
-    ScannedReplica,
+    ApplyTransaction, CommitSource, ContentSampler, ContentSource, HistorySource, RecordedReplica,
+    Replica, ScannedReplica,
 };
 use crate::replica::store::gc;
 use crate::replica::store::handle::FoundStore;
@@ -173,6 +173,8 @@ impl ContentSource for StorePass<'_> {
         self.replica.state.send(requests, sink)
     }
 }
+
+impl CommitSource for StorePass<'_> {}
 
 impl ContentSampler for StorePass<'_> {
     fn read_starts(&self, requests: &[ContentRequest]) -> Result<Vec<Option<Vec<u8>>>, Error> {

@@ -97,6 +97,10 @@ fn scan_options(context: &Context<'_>) -> ScanOptions {
             .watch
             .as_ref()
             .is_some_and(|watch| watch.scan_everything),
+        postponed: match &options.watch {
+            Some(watch) => watch.postponed.clone(),
+            None => Vec::new(),
+        },
         ..ScanOptions::default()
     }
 }

@@ -22,6 +22,7 @@ use crate::sync::merge_result::MergeResult;
 use crate::sync::owed_versions::steps_as_good_as_taken;
 use crate::sync::phases::context::Context;
 use crate::sync::phases::record::Recorded;
+use crate::sync::repository_readers::AllRepositories;
 use crate::sync::undo_round::add_undo_round;
 use crate::tree::moves::Rename;
 use crate::tree::{Content, Delta, File, Path};
@@ -195,6 +196,7 @@ fn merge_heads(
         ConflictVersion::Entry(entry) => content_merge.read(&side.path, entry.content()?),
         ConflictVersion::AtomicDirectory { .. } => None,
     };
+    let repositories = AllRepositories::new(&content_merge);
     // Declared here so that it outlives `policy`, which borrows it.
     let ask_person;
 
@@ -202,6 +204,7 @@ fn merge_heads(
     policy.preferences = &context.start.preferences;
     policy.leads_to_ignored = Some(&leads_to_ignored);
     policy.followed_moves = Some(moves);
+    policy.repositories = &repositories;
     if !settings.merge.is_empty() {
         policy.merge_contents = Some(&merge_contents);
     }

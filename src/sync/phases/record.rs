@@ -12,6 +12,7 @@ use crate::sync::load_history::LoadedHistory;
 use crate::sync::phases::arriving_rules::rules_differ;
 use crate::sync::phases::context::Context;
 use crate::sync::phases::detect::Detected;
+use crate::sync::repository_readers::OwnRepositories;
 use crate::sync::roster::Roster;
 use crate::tree::{Delta, Path};
 
@@ -158,7 +159,14 @@ fn record_one<'a>(
         });
     }
     let mut look_up = |paths: &[Path], deep: bool| replica.look_up(paths, deep);
-    let own = merge::record(&scan.owed, &scan.changes, &scan.owed_atomic, &mut look_up)?;
+    let repositories = OwnRepositories(replica.as_ref());
+    let own = merge::record(
+        &scan.owed,
+        &scan.changes,
+        &scan.owed_atomic,
+        &repositories,
+        &mut look_up,
+    )?;
 
     let mut round = None;
     if !own.delta.is_empty() {

@@ -25,7 +25,7 @@ pub type Signatures = HashMap<Destination, Arc<Signature>>;
 pub struct Blob<'a> {
     /// The destinations, with those of one replica together. There is at least one.
     pub destinations: &'a [Destination],
-    /// The step of the first destination, which gives the content.
+    /// The step of one of the destinations, which gives the content.
     step: &'a Change,
     signature: Option<&'a Arc<Signature>>,
     is_delivered: AtomicBool,
@@ -80,7 +80,7 @@ pub fn group<'a>(
     for same_blob in destinations.chunk_by(is_same_blob) {
         blobs.push(Blob {
             destinations: same_blob,
-            step: same_blob[0].step_in(steps),
+            step: most_telling_step(same_blob, steps),
             signature: signatures.get(&same_blob[0]),
             is_delivered: AtomicBool::new(false),
         });
@@ -90,6 +90,15 @@ pub fn group<'a>(
     blobs
 }
 
+/// Returns the step of one of `destinations`: one whose result is inline, if there is any.
+fn most_telling_step<'a>(destinations: &[Destination], steps: &'a PerReplica<Delta>) -> &'a Change {
+    let mut all = destinations
+        .iter()
+        .map(|destination| destination.step_in(steps));
+    let inline = all.find(|step| step.after.inline_bytes().is_some());
+    inline.unwrap_or_else(|| destinations[0].step_in(steps))
+}
+
 impl Blob<'_> {
     pub fn hash(&self) -> Hash {
         self.hash_and_size().0
@@ -97,6 +106,14 @@ impl Blob<'_> {
 
     pub fn size(&self) -> u64 {
         self.hash_and_size().1
+    }
+
+    /// Returns the content, if it is empty or inline.
+    pub fn known_bytes(&self) -> Option<&[u8]> {
+        if self.size() == 0 {
+            return Some(&[]);
+        }
+        self.step.after.inline_bytes()
     }
 
     /// Returns a request for this blob: at `path` in the sender's agreed tree, or by its hash alone.

@@ -63,7 +63,7 @@ pub fn run(roster: &mut Roster, endpoints: &mut Endpoints<'_>, job: Job<'_>) -> 
         observer: job.observer,
         bytes: AtomicU64::new(0),
     };
-    relay.deliver_empty_files(endpoints);
+    relay.deliver_known_contents(endpoints);
     let mut had_a_holder = fetch_from_known_places(roster, endpoints, &relay, steps);
     had_a_holder.extend(fetch_by_search(roster, endpoints, &relay));
 

@@ -1,6 +1,5 @@
 //! Passing pieces from the replicas that send them to the replicas that want them.
 
-use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::replica::{ContentReader, ContentRequest, Piece};
@@ -43,18 +42,15 @@ impl Relay<'_> {
         (0..self.blobs.len()).filter(|&position| !self.blobs[position].is_delivered())
     }
 
-    /// Delivers the empty files, which need no sender.
-    pub fn deliver_empty_files(&self, endpoints: &Endpoints<'_>) {
-        for blob in self.blobs.iter().filter(|blob| blob.size() == 0) {
-            let nothing = ContentReader {
-                reader: &mut io::empty(),
-                sparse: false,
-                file: None,
-            };
-            let no_path = None;
-            nothing.stream(&blob.request(no_path), &mut |piece| {
-                self.pass_on(endpoints, blob, piece)
-            });
+    /// Delivers the files that need no sender: empty ones, and those whose bytes are in their entries.
+    pub fn deliver_known_contents(&self, endpoints: &Endpoints<'_>) {
+        for blob in self.blobs {
+            if let Some(mut bytes) = blob.known_bytes() {
+                let no_path = None;
+                let request = blob.request(no_path);
+                ContentReader::of_bytes(&mut bytes)
+                    .stream(&request, &mut |piece| self.pass_on(endpoints, blob, piece));
+            }
         }
     }
 

@@ -57,6 +57,11 @@ fn parse_posix_class(text: &mut Chars<'_>) -> Option<&'static [CharRange]> {
     let letters = after_colon.bytes().take_while(u8::is_ascii_lowercase);
     let (name, after_name) = after_colon.split_at(letters.take(MAX_NAME_LENGTH).count());
     *text = after_name.strip_prefix(":]")?.chars();
+    posix_class(name)
+}
+
+/// Returns the characters of the POSIX class that has this `name`, if there is one.
+pub fn posix_class(name: &str) -> Option<&'static [CharRange]> {
     Some(match name {
         "alnum" => &[('0', '9'), ('A', 'Z'), ('a', 'z')],
         "alpha" => &[('A', 'Z'), ('a', 'z')],

@@ -7,11 +7,13 @@
 //! none. The tests check that the results are those of the crate `ignore`.
 
 mod class;
+mod git_syntax;
 mod list;
 mod parse;
 mod pattern;
 #[cfg(test)]
 mod tests;
 
+pub use git_syntax::parse_git_line;
 pub use list::GlobList;
 pub use parse::parse_line;

@@ -11,6 +11,9 @@ use crate::platform::error::is_path_gone;
 use crate::replica::folder::apply::expected::{
     check_old_version, holds_old_version, temporary_holds,
 };
+use crate::replica::folder::apply::files_in_use::{
+    clear_journals, has_journal_now, is_in_use, remove_idle_side_files,
+};
 use crate::replica::folder::apply::kept::VersionKeeper;
 use crate::replica::folder::apply::rescue::rescue;
 use crate::replica::folder::apply::run_plan::RunPlan;
@@ -37,6 +40,7 @@ impl From<ProblemKind> for StepError {
 
 /// Gives what `step` has staged its real name, which must be free.
 pub fn rename_into_place(plan: &RunPlan, step: usize) -> Result<(), StepError> {
+    clear_journals(plan, step)?;
     let renamed = plan
         .root
         .rename_new(&plan.new_slot(step), &plan.steps[step].path);
@@ -50,6 +54,7 @@ pub fn remove_file(
     keeper: &mut VersionKeeper<'_>,
 ) -> Result<(), StepError> {
     let path = &plan.steps[step].path;
+    clear_journals(plan, step)?;
     let Some(checked) = check_old_version(plan, step)? else {
         return Ok(());
     };
@@ -62,6 +67,7 @@ pub fn remove_file(
         rescue(&plan.root, &slot, path).map_err(StepError::NeedsRecovery)?;
         return Err(problem.into());
     }
+    remove_idle_side_files(plan, step);
     Ok(())
 }
 
@@ -74,6 +80,7 @@ pub fn replace_file(
     keeper: &mut VersionKeeper<'_>,
 ) -> Result<(), StepError> {
     let change = &plan.steps[step];
+    clear_journals(plan, step)?;
     let checked = check_old_version(plan, step)?.ok_or(ProblemKind::Changed)?;
     keeper
         .make_dirs_for(&change.path)
@@ -100,7 +107,7 @@ pub fn replace_file(
 }
 
 /// Moves the file that has been renamed to `slot` among the kept versions, unless somebody has
-/// edited it. `checked` is the stat that it had when it was found to be the old version.
+/// edited it or has it open. `checked` is the stat that it had when it was found to be the old version.
 fn keep_if_unchanged(
     plan: &RunPlan,
     step: usize,
@@ -108,6 +115,14 @@ fn keep_if_unchanged(
     checked: &Stat,
     keeper: &mut VersionKeeper<'_>,
 ) -> Result<(), ProblemKind> {
+    // A program may have opened it since the run was planned. From now on none can.
+    if is_in_use(plan, step, slot) {
+        return Err(ProblemKind::OpenForWriting);
+    }
+    // Or one has left a journal, with commits that belong to the old version.
+    if has_journal_now(plan, step)? {
+        return Err(ProblemKind::Changed);
+    }
     let stat = plan.root.stat(slot).map_err(ProblemKind::writing)?;
     // A small file is always hashed again. A large one is judged by its stat, apart from the ctime,
     // which the rename has changed. That misses an edit since the check which keeps both the length

@@ -2,11 +2,13 @@
 
 use std::io;
 
+use crate::git::pointers::{has_pointer_name, synced_form};
 use crate::platform::error::with_path;
 use crate::platform::{FileKind, Root, Stat, os_str};
 use crate::replica::folder::apply::run_plan::RunPlan;
 use crate::replica::folder::read;
 use crate::replica::problem::ProblemKind;
+use crate::tree::inline::{MAX_INLINE_SIZE, content_of};
 use crate::tree::{Entry, Path};
 
 /// Checks that the file at the path of `step` is still the old version, and returns its stat.
@@ -45,6 +47,14 @@ pub fn holds_old_version(
         && stat.permissions() != plan.agreed_stat(step).permissions;
     if has_other_permissions {
         return Ok(false);
+    }
+    let change = &plan.steps[step];
+    if change.before.inline_bytes().is_some() && has_pointer_name(&change.path) {
+        let (bytes, _stat) = plan
+            .root
+            .read_file(path, MAX_INLINE_SIZE)
+            .map_err(ProblemKind::reading)?;
+        return Ok(content_of(&synced_form(plan.root.location(), &change.path, bytes)) == *content);
     }
     read::holds(&plan.root, path, stat, content)
 }

@@ -94,6 +94,11 @@ impl<'a> VersionKeeper<'a> {
         self.kept.flush.add_everything();
     }
 
+    /// Notes that names have changed in `dir`, so that it must be flushed.
+    pub fn require_flush_of(&mut self, dir: &Path) {
+        self.kept.flush.add(dir);
+    }
+
     pub fn finish(self) -> KeptVersions {
         self.kept
     }

@@ -26,18 +26,42 @@ pub fn result_of(plan: &RunPlan, statuses: &Statuses) -> ApplyResult {
     ApplyResult {
         owed: owed_steps(plan, statuses),
         retry: may_succeed_removing_first(plan, statuses, &problems),
-        needs_rescan: owes_housekeeping_that_is_here(plan),
+        needs_rescan: owes_housekeeping_that_is_here(plan)
+            || has_met_git_at_work(plan, statuses)
+            || may_ignore_less_now(plan, statuses),
         problems,
     }
 }
 
-/// Whether the steps make a housekeeping directory where the scan has passed one over. The other
+/// Whether the steps make housekeeping where the scan has passed some over. The other
 /// replicas sync it, so the next scan takes this one in.
 fn owes_housekeeping_that_is_here(plan: &RunPlan) -> bool {
     let unknown = plan.scan.unknown.iter();
     let housekeeping = unknown.filter(|unknown| unknown.housekeeping.is_some());
     let mut steps = housekeeping.filter_map(|unknown| plan.steps.at(&unknown.path));
-    steps.any(|step| step.after.is_dir())
+    steps.any(|step| !step.after.is_empty())
+}
+
+/// Whether a step in a repository has failed because git had changed that since the scan.
+fn has_met_git_at_work(plan: &RunPlan, statuses: &Statuses) -> bool {
+    let has_failed = |step: usize| matches!(statuses.get(step), Status::Failed(problem) if **problem == ProblemKind::Changed);
+    !plan.repositories.is_empty()
+        && plan
+            .all_steps()
+            .any(|step| plan.is_in_repository(step) && has_failed(step))
+}
+
+/// Whether a step was skipped, and the run has brought a repository or an index. Git ignores nothing that it
+/// tracks, so the next scan may let that step be taken.
+fn may_ignore_less_now(plan: &RunPlan, statuses: &Statuses) -> bool {
+    let brings_index = |step: usize| {
+        let change = &plan.steps[step];
+        let is_gits = matches!(change.path.name(), b"index" | b"HEAD" | b".git");
+        is_gits && change.is_command() && statuses.is_done(step)
+    };
+    plan.scan.settings.gitignore == Some(true)
+        && plan.all_steps().any(|step| statuses.is_skipped(step))
+        && plan.all_steps().any(brings_index)
 }
 
 /// Returns the steps that were not taken, and logs the reason for each.

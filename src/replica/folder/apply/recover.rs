@@ -38,7 +38,7 @@ pub struct KeptByRun {
 /// Clears the stage directory and the `leftovers`, which are temporaries among people's files. If a
 /// run was interrupted, it also looks for that run's temporaries in directories that the scan has
 /// not entered. Ignored files follow a directory whose rename was under way, and directories that a
-/// run had made writable get their permissions back.
+/// run had made writable get their permissions back. Its locks in git repositories are released.
 ///
 /// `steps` are those of the run in the journal of `saved`.
 pub fn recover(
@@ -71,6 +71,9 @@ pub fn recover(
         carry_along(root, scan, &plan_unsynced_moves(steps, scan));
     }
     relock(root, &saved.unlocked)?;
+    for repository in &scan.repositories {
+        repository.release_stale_locks(root, saved.tag)?;
+    }
 
     let kept_by_run = interrupted.map(|run| run.list_kept_versions());
     if saved.journal.is_some() {

@@ -9,7 +9,8 @@ use crate::platform::Root;
 use crate::replica::calls::ApplyOptions;
 use crate::replica::folder::apply::place::TemporaryPlace;
 use crate::replica::folder::layout::{RunId, Slot, Tag};
-use crate::replica::folder::scan::ScanContext;
+use crate::replica::folder::repositories::ScannedRepository;
+use crate::replica::folder::scan::{ScanContext, UnknownPath};
 use crate::replica::folder::state::{AgreedEntry, CachedStat, UnlockedDir};
 use crate::replica::folder::volume::{Abilities, Volume};
 use crate::tree::{Delta, Path};
@@ -36,6 +37,8 @@ pub struct RunPlan {
     pub places: BTreeMap<usize, TemporaryPlace>,
     /// The uppermost atomic directories that the steps touch, sorted by path.
     pub atomic_dirs: Vec<AtomicDir>,
+    /// The git repositories that stay, and that the steps change part by part.
+    pub repositories: Vec<RepositorySteps>,
     /// What goes along with renamed directories although it is not synced, sorted by its old path.
     pub unsynced_moves: Vec<UnsyncedMove>,
     /// The `.gitignore` files that may go only after what they exclude, in the order of their steps.
@@ -58,6 +61,8 @@ pub struct StepDecision {
     pub subtree_top: u32,
     /// Whether the step is inside an atomic directory, and so is never taken by itself.
     pub is_in_atomic_dir: bool,
+    /// Whether the step is among some [`RepositorySteps`], and so is taken in their order.
+    pub is_in_repository: bool,
 }
 
 /// What is done on the disk for a step.
@@ -91,6 +96,18 @@ pub struct AtomicDir {
     /// Whether its steps are taken one by one, as its filesystem has refused to swap it. They are
     /// still taken only if all of them can be.
     pub is_changed_in_place: bool,
+    /// Whether it is atomic only because it is a git directory that is new.
+    pub is_new_repository: bool,
+}
+
+/// The steps that change git's own files in one repository. Each list is in ascending order.
+pub struct RepositorySteps {
+    pub repository: Arc<ScannedRepository>,
+    pub objects: Vec<usize>,
+    /// Those at refs, and at the directories that refs are in.
+    pub refs: Vec<usize>,
+    /// Those at checkouts, reflogs and settings.
+    pub files: Vec<usize>,
 }
 
 /// The rename of something that is not synced, out of a directory that is renamed.
@@ -167,6 +184,10 @@ impl RunPlan {
         self.decisions[step].is_in_atomic_dir
     }
 
+    pub fn is_in_repository(&self, step: usize) -> bool {
+        self.decisions[step].is_in_repository
+    }
+
     /// Whether the name of `step` is on the same filesystem as the state directory.
     pub fn is_on_root_volume(&self, step: usize) -> bool {
         self.scan.volume_of(&self.steps[step].path) == ScanContext::ROOT_VOLUME
@@ -197,8 +218,10 @@ impl RunPlan {
 
     /// Whether `dir` holds a mount point, or something that is not synced and does not move out.
     pub fn leaves_something_in(&self, dir: &Path) -> bool {
-        let mut unknown = self.scan.unknown_within(dir).iter();
-        unknown.any(|unknown| !self.takes_along(&unknown.path)) || self.scan.has_mount_within(dir)
+        let stays = |unknown: &UnknownPath| {
+            !unknown.is_litter() && unknown.side_file.is_none() && !self.takes_along(&unknown.path)
+        };
+        self.scan.unknown_within(dir).iter().any(stays) || self.scan.has_mount_within(dir)
     }
 
     /// Whether `path`, which is not synced, is to go along with its directory.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::config::patterns::touched_dirs;
 use crate::config::rules;
 use crate::config::settings::Settings;
+use crate::platform::console;
 use crate::replica::folder::apply::{free_bytes, has_unclaimed_files};
 use crate::replica::folder::layout::stage_dir;
 use crate::replica::folder::lifecycle::collect::is_gc_due;
@@ -13,7 +14,7 @@ use crate::replica::folder::lifecycle::open_folder::{OpenFolder, OpenMode};
 use crate::replica::folder::lifecycle::recover::recover;
 use crate::replica::folder::merge_bases;
 use crate::replica::folder::scan::{
-    self, DirWatcher, Findings, ScanConfig, ScanContext, ScanInputs, ScanOutcome,
+    self, DirWatcher, Findings, ScanConfig, ScanContext, ScanInputs, ScanOutcome, WorkTrees,
 };
 use crate::replica::folder::state::{AgreedUpdate, Writes, claims_above, claims_inside};
 use crate::replica::folder::visible_files::leaves_no_visible_file;
@@ -152,6 +153,10 @@ fn scan(folder: &OpenFolder, options: &ScanOptions, must_be_full: bool) -> Resul
     // A filesystem that has no modes has no owners either.
     let has_owners = root_volume.abilities.modes;
     let config = ScanConfig::load(root, &options.arriving, has_owners)?;
+    let mut watcher_output = Vec::new();
+    if notifier.is_some() {
+        watcher_output = console::output_files();
+    }
     let inputs = ScanInputs {
         root,
         agreed: folder.state.agreed(),
@@ -162,6 +167,9 @@ fn scan(folder: &OpenFolder, options: &ScanOptions, must_be_full: bool) -> Resul
         copied_after: copied_after(folder),
         may_write: folder.lock().is_some(),
         dir_watcher: notifier.map(|notifier| notifier as &dyn DirWatcher),
+        watcher_output: &watcher_output,
+        work_trees: WorkTrees::default(),
+        snapshots: Arc::default(),
         scope: scope.as_ref(),
     };
     let outcome = folder

@@ -5,10 +5,10 @@ use crate::history::{Lineage, Round, RoundId};
 use crate::platform::Env;
 use crate::replica::folder::lifecycle::open_folder::not_open_for;
 use crate::replica::{
-    ApplyOptions, ApplyResult, ApplyTransaction, Commit, ContentRequest, ContentSampler,
-    ContentSource, Error, GcOptions, GcResult, HistorySource, LockedNewReplica, NewReplica, Pause,
-    Piece, PieceSink, Profile, RecordedReplica, Recording, Replica, ReplicaId, ScanOptions,
-    ScanResult, ScannedReplica, Signature, VerifyResult,
+    ApplyOptions, ApplyResult, ApplyTransaction, Commit, CommitSource, ContentRequest,
+    ContentSampler, ContentSource, Error, GcOptions, GcResult, HistorySource, LockedNewReplica,
+    NewReplica, Pause, Piece, PieceSink, Profile, RecordedReplica, Recording, Replica, ReplicaId,
+    ScanOptions, ScanResult, ScannedReplica, Signature, VerifyResult,
 };
 use crate::tree::{Delta, Hash, Path};
 
@@ -73,6 +73,8 @@ impl ContentSource for EmptyReplica {
         Ok(())
     }
 }
+
+impl CommitSource for EmptyReplica {}
 
 impl ContentSampler for EmptyReplica {
     fn read_starts(&self, requests: &[ContentRequest]) -> Result<Vec<Option<Vec<u8>>>, Error> {

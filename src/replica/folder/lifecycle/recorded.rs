@@ -10,8 +10,8 @@ use crate::replica::folder::merge_bases;
 use crate::replica::folder::send::ContentSender;
 use crate::replica::room::surely_fit;
 use crate::replica::{
-    ApplyOptions, ApplyTransaction, ContentRequest, ContentSampler, ContentSource, Error,
-    HistorySource, MadeRoom, PieceSink, Profile, RecordedReplica,
+    AncestryQuestion, ApplyOptions, ApplyTransaction, CommitSource, ContentRequest, ContentSampler,
+    ContentSource, Error, HistorySource, MadeRoom, PieceSink, Profile, RecordedReplica,
 };
 use crate::tree::{Delta, Hash, Path};
 
@@ -141,6 +141,12 @@ impl ContentSource for RecordedFolder<'_> {
     fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
         self.sender
             .send(&self.folder.root, &self.folder.state, requests, sink)
+    }
+}
+
+impl CommitSource for RecordedFolder<'_> {
+    fn is_ancestor(&self, question: &AncestryQuestion) -> Result<Option<bool>, Error> {
+        Ok(self.sender.is_ancestor(&self.folder.root, question))
     }
 }
 

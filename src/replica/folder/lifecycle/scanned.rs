@@ -12,8 +12,9 @@ use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::send::ContentSender;
 use crate::replica::folder::state::Writes;
 use crate::replica::{
-    ContentRequest, ContentSampler, ContentSource, Error, HistorySource, Pause, PieceSink, Profile,
-    RecordedReplica, Recording, ScanOptions, ScanResult, ScannedReplica,
+    AncestryQuestion, CommitSource, ContentRequest, ContentSampler, ContentSource, Error,
+    HistorySource, Pause, PieceSink, Profile, RecordedReplica, Recording, ScanOptions, ScanResult,
+    ScannedReplica,
 };
 use crate::tree::{Delta, Hash, Path};
 
@@ -159,6 +160,12 @@ impl ContentSource for ScannedFolder<'_> {
     fn send(&self, requests: &[ContentRequest], sink: PieceSink<'_>) -> Result<(), Error> {
         self.sender
             .send(&self.folder.root, &self.folder.state, requests, sink)
+    }
+}
+
+impl CommitSource for ScannedFolder<'_> {
+    fn is_ancestor(&self, question: &AncestryQuestion) -> Result<Option<bool>, Error> {
+        Ok(self.sender.is_ancestor(&self.folder.root, question))
     }
 }
 

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::config::rules::is_rule_file;
+use crate::git::{DOT_GIT, Part};
 use crate::platform::{Clock, DirEvent};
 use crate::replica::ProblemKind;
 use crate::replica::folder::layout::{local_ignore_file, local_settings_file};
 use crate::replica::folder::scan::{PartialScope, ScanContext};
 use crate::tree::Path;
-use crate::tree::names::{is_reserved, is_within};
+use crate::tree::names::is_reserved;
 
 /// The number of touched paths above which the whole folder is scanned.
 const MAX_TOUCHED_PATHS: usize = 20_000;
@@ -114,12 +115,31 @@ impl ChangeTracker {
         if path.names().any(is_reserved) {
             return false;
         }
+        let last_context = self.last_context.as_ref();
+        let unknown = last_context.and_then(|context| context.unknown_at_or_above(&path));
+        // `git status` takes a lock each time. That is news only if a scan is waiting for the repository.
+        let git_part = last_context.map_or(Part::Other, |context| context.git_part_of(&path));
+        if unknown.is_none() && matches!(git_part, Part::Lock | Part::Local) {
+            return false;
+        }
+        let follows_git =
+            last_context.is_none_or(|context| context.settings.gitignore == Some(true));
+        if follows_git && may_change_what_git_ignores(&path) {
+            self.needs_full_scan = true;
+        }
+        let is_own_output =
+            unknown.is_some_and(|it| it.problem == Some(ProblemKind::WatcherOutput));
+        self.touch(path);
+        !is_own_output
+    }
+
+    /// Has the next scan cover `path`.
+    fn touch(&mut self, path: Path) {
         if self.touched.len() >= MAX_TOUCHED_PATHS {
             self.needs_full_scan = true;
-        } else {
-            self.touched.insert(path);
+            return;
         }
-        true
+        self.touched.insert(path);
     }
 
     /// Notes that a scan of `root` begins, and returns what it has to cover: `None` for everything.
@@ -131,10 +151,11 @@ impl ChangeTracker {
 
         let are_events_enough =
             is_same_root && !must_be_full && !self.needs_full_scan && !self.is_polled;
-        if are_events_enough && let Some(previous) = self.last_context.clone() {
-            let mut paths: Vec<Path> = self.unsaved.iter().cloned().collect();
-            paths.dedup_by(|later, earlier| is_within(later, earlier));
-            return Some(PartialScope { paths, previous });
+        if are_events_enough
+            && let Some(previous) = self.last_context.clone()
+            && let Some(scope) = PartialScope::new(&self.unsaved, previous)
+        {
+            return Some(scope);
         }
         self.last_context = None;
         self.needs_full_scan = false;
@@ -168,4 +189,10 @@ impl ChangeTracker {
             .map(|(id, _dir)| id)
             .collect()
     }
+}
+
+/// Whether `path` may make a work tree of its directory, or may be the `info/exclude` of a repository.
+fn may_change_what_git_ignores(path: &Path) -> bool {
+    let is_in_info = || path.parent().is_some_and(|dir| dir.name() == b"info");
+    path.name() == DOT_GIT.as_bytes() || (path.name() == b"exclude" && is_in_info())
 }

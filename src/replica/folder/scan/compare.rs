@@ -6,14 +6,18 @@
 use std::collections::HashSet;
 use std::io;
 
-use crate::config::rules::Verdict;
+use crate::config::rules::{Housekeeping, Verdict};
+use crate::git::Layout;
 use crate::platform::{Dir, DirEntry, FileKind, Stat};
+use crate::replica::folder::databases::SideFile;
 use crate::replica::folder::scan::absent::{self, case_clashes};
 use crate::replica::folder::scan::context::UnknownPath;
 use crate::replica::folder::scan::enter::EnteredDir;
+use crate::replica::folder::scan::forms;
 use crate::replica::folder::scan::housekeeping::SyncedHousekeeping;
 use crate::replica::folder::scan::inputs::ScanInputs;
-use crate::replica::folder::scan::observations::{MaybeChanged, Observations};
+use crate::replica::folder::scan::observations::{Form, MaybeChanged, Observations};
+use crate::replica::folder::scan::side_files::SideFilesInDir;
 use crate::replica::folder::scan::visit::{DirVisit, VisitError};
 use crate::replica::folder::state::{AgreedEntry, Row, child_path};
 use crate::replica::{Error, ProblemKind};
@@ -40,6 +44,7 @@ pub fn compare_entries(
         visit,
         handle: &entered.handle,
         clashing_names,
+        side_files: SideFilesInDir::find(inputs.root, &visit.path, &entered.names),
         is_too_deep: visit.path.depth() >= names::MAX_DEPTH,
         observed,
         subdirs: Vec::new(),
@@ -75,6 +80,7 @@ struct Comparison<'a> {
     handle: &'a Dir,
     /// The agreed names that this filesystem cannot tell from another one, as it ignores case.
     clashing_names: HashSet<&'a [u8]>,
+    side_files: SideFilesInDir<'a>,
     /// Whether the entries of this directory are too deep to be synced.
     is_too_deep: bool,
     observed: &'a mut Observations,
@@ -110,6 +116,9 @@ impl OnDisk {
 impl Comparison<'_> {
     /// Deals with a name that the agreed tree has, and the disk does not.
     fn note_absent(&mut self, row: &Row<'_>) -> Result<(), Error> {
+        if self.is_refs_dir(row.name) {
+            return Ok(());
+        }
         let has_case_clash = self.clashing_names.contains(row.name);
         absent::note_absent(self.inputs, self.visit, row, has_case_clash, self.observed)
     }
@@ -124,12 +133,33 @@ impl Comparison<'_> {
         if names::is_reserved(name) {
             return Ok(self.note_reserved(name)?);
         }
+        if self.is_refs_dir(name) {
+            return Ok(());
+        }
+        if forms::stays_here(self.inputs.root, self.visit, name)? {
+            // An older release may have synced it, and it then leaves the tree.
+            return Ok(row.map_or(Ok(()), |row| self.note_absent(row))?);
+        }
+        if let Some(kind) = self.side_files.kind_of(name) {
+            return Ok(self.note_side_file(name, row, kind)?);
+        }
         let on_disk = self.look_at(listed);
         if self.note_if_excluded(name, row, &on_disk)? {
             return Ok(());
         }
         if self.is_too_deep {
             return Ok(self.note_too_deep(name, row, &on_disk)?);
+        }
+        if row.is_none() && forms::is_early_lock(self.visit, name) {
+            let problem = None;
+            self.observed.add_unknown(self.path_of(name)?, problem);
+            return Ok(());
+        }
+        if row.is_none() && self.note_if_housekeeping(name, &on_disk)? {
+            return Ok(());
+        }
+        if self.note_if_left_out_by_watcher(name, &on_disk)? {
+            return Ok(());
         }
         if names::is_copy(name) {
             let path = self.path_of(name)?;
@@ -139,13 +169,21 @@ impl Comparison<'_> {
             self.observed.agreed_files += 1;
         }
         match on_disk {
-            OnDisk::File(stat) if row.is_some_and(|row| is_unchanged(row, &stat)) => {}
-            OnDisk::File(stat) => self.note_maybe_changed(name, row, stat)?,
+            OnDisk::File(stat) => self.note_file(name, row, stat)?,
             OnDisk::Dir => self.note_subdir(name, row)?,
             OnDisk::Special => self.note_special(name, row)?,
             OnDisk::Unreadable(error) => self.note_unreadable(name, row, error)?,
         }
         Ok(())
+    }
+
+    /// Whether `name` is the directory of a repository's refs, which have been compared already.
+    fn is_refs_dir(&self, name: &[u8]) -> bool {
+        self.visit.repository.as_ref().is_some_and(|repository| {
+            name == b"refs"
+                && repository.git_dir == self.visit.path
+                && repository.layout == Layout::Files
+        })
     }
 
     fn look_at(&self, listed: &DirEntry<'_>) -> OnDisk {
@@ -200,6 +238,67 @@ impl Comparison<'_> {
         Ok(true)
     }
 
+    /// Notes a side file as unknown. An older release may have synced it, and it then leaves the tree.
+    fn note_side_file(
+        &mut self,
+        name: &[u8],
+        row: Option<&Row<'_>>,
+        kind: SideFile,
+    ) -> Result<(), Error> {
+        if let Some(row) = row {
+            self.note_absent(row)?;
+        }
+        self.observed.unknown.push(UnknownPath {
+            side_file: Some(kind),
+            ..UnknownPath::new(self.path_of(name)?)
+        });
+        Ok(())
+    }
+
+    /// Notes a new name as unknown if it is housekeeping that is not synced, and returns whether it is.
+    fn note_if_housekeeping(&mut self, name: &[u8], on_disk: &OnDisk) -> Result<bool, Error> {
+        let is_dir = matches!(on_disk, OnDisk::Dir);
+        let Some(kind) = Housekeeping::of(name, is_dir) else {
+            return Ok(false);
+        };
+        let path = self.path_of(name)?;
+        if self
+            .housekeeping
+            .is_synced(&path, is_dir, &self.visit.rules)
+        {
+            return Ok(false);
+        }
+        self.observed.unknown.push(UnknownPath {
+            housekeeping: Some(kind),
+            ..on_disk.to_unknown(path)
+        });
+        Ok(true)
+    }
+
+    /// Notes the name as unknown if the watcher that is scanning has postponed it, or writes its
+    /// output there. Returns whether that is so.
+    fn note_if_left_out_by_watcher(
+        &mut self,
+        name: &[u8],
+        on_disk: &OnDisk,
+    ) -> Result<bool, Error> {
+        let is_here = |path: &Path| path.name() == name && self.visit.path.is_parent_of(path);
+        let is_output = |output: &Stat| match on_disk {
+            OnDisk::File(stat) => stat.inode == output.inode && stat.device == output.device,
+            _ => false,
+        };
+        let problem = if self.inputs.options.postponed.iter().any(is_here) {
+            ProblemKind::KeepsConflicting
+        } else if self.inputs.watcher_output.iter().any(is_output) {
+            ProblemKind::WatcherOutput
+        } else {
+            return Ok(false);
+        };
+        self.observed
+            .add_unknown(self.path_of(name)?, Some(problem));
+        Ok(true)
+    }
+
     /// Notes the name as unknown because of its depth. Only an older version can have left a `row`.
     fn note_too_deep(
         &mut self,
@@ -218,14 +317,17 @@ impl Comparison<'_> {
         Ok(())
     }
 
-    /// Queues a file to be read after the walk. If it has replaced a directory, all that was in
-    /// that is absent.
-    fn note_maybe_changed(
-        &mut self,
-        name: &[u8],
-        row: Option<&Row<'_>>,
-        stat: Stat,
-    ) -> Result<(), Error> {
+    /// Queues a file to be read after the walk, unless it is unchanged. If it has replaced a directory,
+    /// all that was in that is absent.
+    fn note_file(&mut self, name: &[u8], row: Option<&Row<'_>>, stat: Stat) -> Result<(), Error> {
+        let form = if self.side_files.belong_to(name) {
+            Form::Database
+        } else {
+            forms::form_of(self.visit, name)?
+        };
+        if row.is_some_and(|row| forms::is_unchanged(row, &stat, &form)) {
+            return Ok(());
+        }
         let path = self.path_of(name)?;
         let old = agreed_entry_of(row);
         if old.entry.is_dir() {
@@ -237,24 +339,15 @@ impl Comparison<'_> {
             path,
             old,
             stat,
+            form,
             volume: self.visit.volume.clone(),
         });
         Ok(())
     }
 
-    /// Queues a subdirectory to be visited, unless it is a volume's housekeeping.
+    /// Queues a subdirectory to be visited.
     fn note_subdir(&mut self, name: &[u8], row: Option<&Row<'_>>) -> Result<(), Error> {
         let path = self.path_of(name)?;
-        if row.is_none()
-            && let Some(kind) = self.housekeeping.ignored_kind(&path, &self.visit.rules)
-        {
-            self.observed.unknown.push(UnknownPath {
-                is_dir: true,
-                housekeeping: Some(kind),
-                ..UnknownPath::new(path)
-            });
-            return Ok(());
-        }
         let old = agreed_entry_of(row);
         let was_hidden = self.was_hidden(row);
         // A partial scan reads all of a directory that is new, or that has been hidden.
@@ -268,6 +361,7 @@ impl Comparison<'_> {
             old,
             volume: self.visit.volume.clone(),
             rules: self.visit.rules.clone(),
+            repository: self.visit.repository.clone(),
             device: self.visit.device,
             was_hidden,
             is_second_look: false,
@@ -316,14 +410,4 @@ impl Comparison<'_> {
 /// Returns the agreed entry of `row`, or an empty one for a name that the agreed tree lacks.
 fn agreed_entry_of(row: Option<&Row<'_>>) -> AgreedEntry {
     row.map(Row::to_agreed_entry).unwrap_or_default()
-}
-
-/// Whether the file with `stat` is surely what `row` says, and needs no further look.
-///
-/// A file that has or had hard links always needs one, as its link group depends on other names.
-fn is_unchanged(row: &Row<'_>, stat: &Stat) -> bool {
-    row.file().is_some_and(|file| file.link.is_none())
-        && !stat.linked
-        && !row.cached_stat.hidden
-        && row.cached_stat.vouches_for(stat)
 }

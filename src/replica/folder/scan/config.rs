@@ -10,10 +10,12 @@ use crate::config::rules::{
     BadFile, GIT_IGNORE_FILE, Layer, MAX_FILE_LENGTH, RuleFile, Rules, Verdict, is_in_force,
 };
 use crate::config::settings::Settings;
+use crate::git::DOT_GIT;
 use crate::platform::error::os_message;
 use crate::platform::{DirEntry, FileKind, Root, host};
 use crate::replica::ProblemKind;
 use crate::replica::folder::layout::{local_ignore_file, local_settings_file};
+use crate::replica::folder::scan::work_trees::WorkTrees;
 use crate::tree::Path;
 use crate::tree::names::self_and_ancestors;
 
@@ -124,6 +126,11 @@ impl ScanConfig {
         })
     }
 
+    /// Whether git's rules count here, or are about to.
+    pub fn follows_git(&self) -> bool {
+        self.gitignore != GitignoreUse::Off
+    }
+
     /// Returns this folder's own rules in `dir`, as they will be once the `moving` files have
     /// arrived. It reads each `.gitignore` on the way there.
     pub fn read_rules_of(
@@ -137,9 +144,15 @@ impl ScanConfig {
             return Ok(rules);
         }
         let way_up: Vec<Path> = self_and_ancestors(dir).collect();
+        let work_trees = WorkTrees::default();
         for dir in way_up.iter().rev() {
-            let present_dir = moving.get(dir).unwrap_or(dir);
             let not_listed = None;
+            if let Some(inherited) =
+                self.inherited_rules(root, dir, not_listed, &rules, &work_trees)?
+            {
+                rules = inherited;
+            }
+            let present_dir = moving.get(dir).unwrap_or(dir);
             if let Some(file) = read_gitignore(root, present_dir, not_listed)?
                 && let Ok(path) = dir.join(GIT_IGNORE_FILE)
             {
@@ -157,33 +170,61 @@ impl ScanConfig {
         dir: &Path,
         listing: Option<&[DirEntry<'_>]>,
         parent_rules: &Rules,
+        work_trees: &WorkTrees,
     ) -> Result<Option<DirRules>, BadFile> {
-        if self.gitignore == GitignoreUse::Off {
+        if !self.follows_git() {
             return Ok(None);
         }
+        let inherited = self.inherited_rules(root, dir, listing, parent_rules, work_trees)?;
         let own_file = read_gitignore(root, dir, listing)?;
         let arriving = self.arriving_gitignores.get(dir);
-        if own_file.is_none() && arriving.is_none() {
+        if own_file.is_none() && arriving.is_none() && inherited.is_none() {
             return Ok(None);
         }
-        let mut rules = parent_rules.clone();
+        let mut rules = inherited.unwrap_or_else(|| parent_rules.clone());
         for layer in arriving.into_iter().flatten() {
             rules.push_arriving(layer.clone());
         }
         let mut synced_file = None;
         if let Some(file) = own_file {
             let layer = Layer::new(file.clone())?;
-            if self.gitignore == GitignoreUse::On {
-                rules.push(layer);
-            } else {
-                rules.push_arriving(layer);
-            }
+            self.push_git_layer(&mut rules, layer);
             let is_dir = false;
             if rules.verdict(&file.path, is_dir) == Verdict::Synced {
                 synced_file = Some(file);
             }
         }
         Ok(Some(DirRules { rules, synced_file }))
+    }
+
+    /// Returns the rules in `dir` without its own `.gitignore`, if they differ from the `parent_rules`. They do
+    /// at the top of a work tree, and in a directory that git excludes.
+    fn inherited_rules(
+        &self,
+        root: &Root,
+        dir: &Path,
+        listing: Option<&[DirEntry<'_>]>,
+        parent_rules: &Rules,
+        work_trees: &WorkTrees,
+    ) -> Result<Option<Rules>, BadFile> {
+        if may_hold(listing, DOT_GIT)
+            && let Some(work_tree) = work_trees.at(root, dir)
+        {
+            let mut rules = parent_rules.in_work_tree(work_tree.tracked.clone());
+            if let Some(file) = &work_tree.excludes {
+                self.push_git_layer(&mut rules, Layer::of_git_excludes(file.clone(), dir)?);
+            }
+            return Ok(Some(rules));
+        }
+        Ok(parent_rules.in_excluded_dir(dir))
+    }
+
+    fn push_git_layer(&self, rules: &mut Rules, layer: Arc<Layer>) {
+        if self.gitignore == GitignoreUse::On {
+            rules.push(layer);
+        } else {
+            rules.push_arriving(layer);
+        }
     }
 }
 
@@ -216,18 +257,23 @@ fn owns_local_settings(root: &Root) -> bool {
     }
 }
 
+/// Whether a directory may have `name` in it, by its sorted `listing` if there is one.
+fn may_hold(listing: Option<&[DirEntry<'_>]>, name: &str) -> bool {
+    listing.is_none_or(|names| {
+        names
+            .binary_search_by(|entry| entry.name[..].cmp(name.as_bytes()))
+            .is_ok()
+    })
+}
+
 /// Reads the `.gitignore` in `dir`. As in git, one that is not a regular file does not count.
 fn read_gitignore(
     root: &Root,
     dir: &Path,
     listing: Option<&[DirEntry<'_>]>,
 ) -> Result<Option<RuleFile>, BadFile> {
-    if let Some(names) = listing {
-        let name = GIT_IGNORE_FILE.as_bytes();
-        let position = names.binary_search_by(|entry| entry.name[..].cmp(name));
-        if position.is_err() {
-            return Ok(None);
-        }
+    if !may_hold(listing, GIT_IGNORE_FILE) {
+        return Ok(None);
     }
     let Ok(path) = dir.join(GIT_IGNORE_FILE) else {
         return Ok(None);

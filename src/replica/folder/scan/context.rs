@@ -4,10 +4,14 @@ use std::sync::Arc;
 
 use crate::config::rules::{Housekeeping, Rule, RuleBook, RuleFile, SETTINGS_FILE};
 use crate::config::settings::Settings;
+use crate::git::Part;
+use crate::replica::folder::databases::SideFile;
 use crate::replica::folder::hash_filter::HashPrefix;
+use crate::replica::folder::repositories::ScannedRepository;
+use crate::replica::folder::snapshots::Snapshots;
 use crate::replica::folder::volume::Volume;
 use crate::replica::{Problem, ProblemKind};
-use crate::tree::names::is_within;
+use crate::tree::names::{ancestors, is_within};
 use crate::tree::{File, Path};
 
 /// What sending content and taking steps need to know about the disk, as of the last scan.
@@ -18,6 +22,8 @@ pub struct ScanContext {
     pub unknown: Vec<UnknownPath>,
     /// The names of the files that have hard links within the folder.
     pub linked_files: Vec<LinkedFile>,
+    /// The git repositories, sorted by their git directories.
+    pub repositories: Vec<Arc<ScannedRepository>>,
     /// The ignore rules of every directory.
     pub rules: RuleBook,
     /// The rule files that travel between replicas, sorted.
@@ -28,6 +34,7 @@ pub struct ScanContext {
     /// bytes a file, it tells when searching the tree for some content would be in vain.
     /// It is `None` after a partial scan.
     pub hash_prefixes: Option<Vec<HashPrefix>>,
+    pub snapshots: Arc<Snapshots>,
     /// Whether a merge rule was dropped because its command comes from a file that is not trusted.
     pub has_untrusted_command: bool,
 }
@@ -47,8 +54,10 @@ pub struct UnknownPath {
     pub inode: Option<u64>,
     /// Whether nothing is there, because what was there has been moved to an ignored place.
     pub is_moved_away: bool,
-    /// Its kind, if it is ignored only because it is a volume's housekeeping.
+    /// Its kind, if it is ignored only because it is housekeeping.
     pub housekeeping: Option<Housekeeping>,
+    /// Its kind, if it belongs to a database and is synced only as a part of that.
+    pub side_file: Option<SideFile>,
 }
 
 /// One name of a file that is in a link group.
@@ -98,12 +107,46 @@ impl ScanContext {
         nearest.filter(|unknown| is_within(path, &unknown.path))
     }
 
+    /// Returns the repository that has this `git_dir`.
+    pub fn repository_at(&self, git_dir: &Path) -> Option<&Arc<ScannedRepository>> {
+        let position = self
+            .repositories
+            .binary_search_by(|repository| repository.git_dir.cmp(git_dir));
+        position.ok().map(|position| &self.repositories[position])
+    }
+
+    /// Returns the repositories whose git directories hold `path`, the innermost first.
+    pub fn repositories_around(
+        &self,
+        path: &Path,
+    ) -> impl Iterator<Item = &Arc<ScannedRepository>> {
+        // Most folders have none, and each ancestor costs an allocation.
+        let dirs = (!self.repositories.is_empty()).then(|| ancestors(path));
+        dirs.into_iter()
+            .flatten()
+            .filter_map(|dir| self.repository_at(&dir))
+    }
+
+    /// Returns the part that `path` is of the innermost repository around it.
+    pub fn git_part_of(&self, path: &Path) -> Part {
+        match self.repositories_around(path).next() {
+            Some(repository) => Part::of(&repository.git_dir, path),
+            None => Part::Other,
+        }
+    }
+
     /// Returns the rule that excludes `path` or a directory above it, be it written or built in.
     pub fn excluding_rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
-        if let Some(unknown) = self.unknown_at_or_above(path)
-            && let Some(housekeeping) = unknown.housekeeping
-        {
-            return Some(housekeeping.rule());
+        if let Some(unknown) = self.unknown_at_or_above(path) {
+            if let Some(housekeeping) = unknown.housekeeping {
+                return Some(housekeeping.rule());
+            }
+            if let Some(side_file) = unknown.side_file {
+                return Some(Rule {
+                    source: None,
+                    pattern: format!("DATABASE{}", side_file.suffix()),
+                });
+            }
         }
         self.rules.rule(path, is_dir)
     }
@@ -159,7 +202,24 @@ impl UnknownPath {
             inode: None,
             is_moved_away: false,
             housekeeping: None,
+            side_file: None,
         }
+    }
+
+    /// Returns a directory that could not be scanned because of `problem`.
+    pub fn of_unreadable_dir(path: Path, problem: ProblemKind) -> Self {
+        Self {
+            // A damaged repository may have been moved here, and is then searched for what seems deleted.
+            is_dir: matches!(problem, ProblemKind::GitDamaged(_)),
+            problem: Some(problem),
+            ..Self::new(path)
+        }
+    }
+
+    /// Whether it is a file that programs leave behind, which goes when its directory does.
+    pub fn is_litter(&self) -> bool {
+        let has_such_a_name = Housekeeping::of_file(self.path.name()).is_some();
+        has_such_a_name && self.inode.is_some() && self.problem.is_none()
     }
 
     /// Whether the replica counts as in sync all the same.

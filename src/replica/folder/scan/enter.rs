@@ -198,13 +198,27 @@ fn load_rules(
     names: &[DirEntry<'_>],
     observed: &mut Observations,
 ) -> Result<(), BadFile> {
-    let full_listing = if visit.is_on_the_way {
-        None
-    } else {
-        Some(names)
-    };
+    if visit.repository.is_some() {
+        return Ok(());
+    }
+    if visit.is_on_the_way
+        && let Some(scope) = inputs.scope
+    {
+        // Any change of the rules calls for a full scan, so those that the last scan read still hold.
+        if let Some(rules) = scope.previous.rules.0.get(&visit.path) {
+            visit.rules = rules.clone();
+        }
+        return Ok(());
+    }
     let config = inputs.config;
-    let Some(own) = config.rules_in(inputs.root, &visit.path, full_listing, &visit.rules)? else {
+    let Some(own) = config.rules_in(
+        inputs.root,
+        &visit.path,
+        Some(names),
+        &visit.rules,
+        &inputs.work_trees,
+    )?
+    else {
         return Ok(());
     };
     visit.rules = Arc::new(own.rules);

@@ -4,18 +4,22 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 
+use crate::git::Layout;
 use crate::platform::{FileKind, Root};
+use crate::replica::folder::databases::{could_be_database, stat_with_journals};
 use crate::replica::folder::read;
 use crate::replica::folder::scan::context::LinkedFile;
+use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::links;
 use crate::replica::folder::scan::mode::ObservedMode;
-use crate::replica::folder::scan::observations::{MaybeChanged, Observations, OutdatedEntry};
+use crate::replica::folder::scan::observations::{Form, MaybeChanged, Observations, OutdatedEntry};
+use crate::replica::folder::scan::read_file::read_version;
 use crate::replica::folder::scan::second_look;
 use crate::replica::folder::scan::vanished::Vanished;
 use crate::replica::folder::state::{AgreedEntry, CachedStat};
 use crate::replica::{Error, ProblemKind};
 use crate::tree::names::{original_path, path_in_copies};
-use crate::tree::{Attributes, Content, Entry, File, Mode, Path};
+use crate::tree::{Attribute, Attributes, Content, Entry, File, Mode, Path};
 
 /// The agreed entry that a file should have, or the reason why that is not known. The reason is
 /// boxed because it is rare, and there may be millions of these.
@@ -23,13 +27,14 @@ type Examined = Result<AgreedEntry, Box<ProblemKind>>;
 
 /// Examines each file in `observed.maybe_changed`, and empties that list. Each turns out to be
 /// unchanged, outdated or unknown.
-pub fn examine(root: &Root, observed: &mut Observations) -> Result<(), Error> {
+pub fn examine(inputs: &ScanInputs<'_>, observed: &mut Observations) -> Result<(), Error> {
+    let root = inputs.root;
     let mut files = std::mem::take(&mut observed.maybe_changed);
     if files.is_empty() {
         return Ok(());
     }
     let vanished = Vanished::new(&observed.outdated, &files);
-    let mut results = examine_in_parallel(root, &mut files, &vanished)?;
+    let mut results = examine_in_parallel(inputs, &mut files, &vanished)?;
     distrust_promoted_copies(root, &observed.conflict_copies, &files, &mut results);
 
     let mut linked_names: Vec<links::ExaminedName<'_>> = Vec::new();
@@ -56,10 +61,11 @@ pub fn examine(root: &Root, observed: &mut Observations) -> Result<(), Error> {
 
 /// Returns a result for each of `files`, in the same order.
 fn examine_in_parallel(
-    root: &Root,
+    inputs: &ScanInputs<'_>,
     files: &mut [MaybeChanged],
     vanished: &Vanished<'_>,
 ) -> Result<Vec<Examined>, Error> {
+    let root = inputs.root;
     let edited = files
         .iter()
         .filter(|file| !file.old.cached_stat.vouches_for(&file.stat));
@@ -70,7 +76,7 @@ fn examine_in_parallel(
         if env.is_cancelled() {
             return Err(Box::new(ProblemKind::Changed));
         }
-        examine_file(root, file, vanished).map_err(Box::new)
+        examine_file(inputs, file, vanished).map_err(Box::new)
     };
     let results = env.in_pool(|| files.par_iter_mut().map(examine).collect());
     // After a cancellation, some of the results are problems that do not exist.
@@ -82,21 +88,30 @@ fn examine_in_parallel(
 
 /// Returns the agreed entry that `file` should have. Its link group is still the one that it had
 /// before, until [`links::assign_groups`] has run. If the file has to be read, `file.stat` becomes
-/// the stat that held during the read.
+/// the stat from just before the read.
 fn examine_file(
-    root: &Root,
+    inputs: &ScanInputs<'_>,
     file: &mut MaybeChanged,
     vanished: &Vanished<'_>,
 ) -> Result<AgreedEntry, ProblemKind> {
+    let root = inputs.root;
+    if matches!(file.form, Form::Database) && could_be_database(file.stat.size) {
+        file.stat =
+            stat_with_journals(root, &file.path, file.stat).map_err(ProblemKind::reading)?;
+    }
     let same_inode = vanished.with_inode(file.stat.inode);
     let mut content;
     let mut cached_stat;
+    let mut inline_bytes = None;
     if let Some(unchanged) = content_without_reading(file, same_inode) {
         content = unchanged.clone();
         cached_stat = CachedStat::untrusted(&file.stat);
         cached_stat.trusted = true;
     } else {
-        (content, file.stat) = read::content_unless_cancelled(root, &file.path, file.stat.kind)?;
+        let version = read_version(root, file, &inputs.snapshots)?;
+        content = version.content;
+        file.stat = version.stat;
+        inline_bytes = version.inline_bytes;
         cached_stat = CachedStat::of(&file.stat, file.volume.clock);
         if file.volume.is_network {
             content = second_look::checked_content(file, content)?;
@@ -112,7 +127,7 @@ fn examine_file(
     let observed = ObservedMode::new(old_regular, &file.stat, &file.volume);
     cached_stat.permissions = observed.permissions;
     let mut new = File {
-        attributes: carried_attributes(&file.old.entry, &content),
+        attributes: new_attributes(file, &content, inline_bytes.as_deref()),
         content,
         mode: observed.mode,
         mtime: file.stat.mtime,
@@ -142,6 +157,9 @@ fn content_without_reading<'a>(
     file: &'a MaybeChanged,
     same_inode: Option<&'a OutdatedEntry>,
 ) -> Option<&'a Content> {
+    if file.form.is_inline() || matches!(file.form, Form::Index(_)) {
+        return None;
+    }
     if file.old.cached_stat.vouches_for(&file.stat)
         && let Some(content) = file.old.entry.content()
     {
@@ -154,7 +172,24 @@ fn content_without_reading<'a>(
     former.before.content()
 }
 
-/// Returns the attributes for a file that now has `content`.
+/// Returns the attributes for `file`, which now has `content`, and `inline_bytes` if it is inline.
+fn new_attributes(
+    file: &MaybeChanged,
+    content: &Content,
+    inline_bytes: Option<&[u8]>,
+) -> Attributes {
+    let layout = match file.form {
+        Form::Head(layout) => Some(layout),
+        _ => None,
+    };
+    let carried = carried_attributes(&file.old.entry, content);
+    Layout::mark(
+        layout,
+        &carried.with(Attribute::INLINE_CONTENT, inline_bytes),
+    )
+}
+
+/// Returns the attributes that a file which now has `content` takes over from its `old` entry.
 ///
 /// Attributes exist only in history, and not on the disk. So those of the `old` entry stay for as
 /// long as a regular file stays a regular file, or a symlink a symlink.

@@ -137,6 +137,10 @@ fn into_context(inputs: &ScanInputs<'_>, observed: Observations) -> ScanContext 
     unknown.sort_by(|first, second| first.path.cmp(&second.path));
     unknown.dedup_by(|later, earlier| is_within(&later.path, &earlier.path));
 
+    let visited = observed.repositories.into_iter();
+    let mut repositories: Vec<_> = visited.map(|visited| visited.repository).collect();
+    repositories.sort_by(|first, second| first.git_dir.cmp(&second.git_dir));
+
     let mut rule_files = observed.rule_files;
     rule_files.extend_from_slice(&config.root_files);
     rule_files.sort();
@@ -153,10 +157,12 @@ fn into_context(inputs: &ScanInputs<'_>, observed: Observations) -> ScanContext 
         volumes,
         unknown,
         linked_files: observed.linked_files,
+        repositories,
         rules: RuleBook(rules_by_dir),
         rule_files,
         settings: config.settings.clone(),
         hash_prefixes,
+        snapshots: inputs.snapshots.clone(),
         has_untrusted_command: config.has_untrusted_command,
     }
 }

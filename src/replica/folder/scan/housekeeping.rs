@@ -1,15 +1,15 @@
-//! Deciding which of a volume's housekeeping directories, such as `lost+found`, a scan passes over.
+//! Deciding which housekeeping, such as `lost+found` or `.DS_Store`, a scan passes over.
 //!
-//! One is synced if a `!` rule includes it, or if the replicas sync it already. That is so if the
+//! It is synced if a `!` rule includes it, or if the replicas sync it already. That is so if the
 //! agreed tree has it, if it is owed, or if it has moved along with a directory above it.
 
 use std::collections::HashSet;
 
-use crate::config::rules::{Housekeeping, Rules};
+use crate::config::rules::Rules;
 use crate::replica::folder::scan::observations::Observations;
 use crate::tree::{Delta, Path};
 
-/// The paths that the agreed tree lacks, and at which a housekeeping directory is synced.
+/// The paths that the agreed tree lacks, and at which housekeeping is synced.
 pub struct SyncedHousekeeping<'a> {
     /// The steps that the replica owes.
     owed: &'a Delta,
@@ -26,24 +26,18 @@ impl<'a> SyncedHousekeeping<'a> {
         }
     }
 
-    /// Returns the kind of the new directory at `path`, if it is to be passed over. `rules` are
-    /// those of the directory that it is in.
-    pub fn ignored_kind(&self, path: &Path, rules: &Rules) -> Option<Housekeeping> {
-        let kind = Housekeeping::of(path.name())?;
-        let is_dir = true;
-        if self.contains(path) || rules.includes_again(path, is_dir) {
-            return None;
-        }
-        Some(kind)
+    /// Whether the new housekeeping at `path` is synced. `rules` are those of the directory that it is in.
+    pub fn is_synced(&self, path: &Path, is_dir: bool, rules: &Rules) -> bool {
+        self.contains(path) || rules.includes_again(path, is_dir) || rules.is_tracked(path, is_dir)
     }
 
-    /// Whether `observed` has a directory as passed over that is now to be synced. That can be one
+    /// Whether `observed` has something as passed over that is now to be synced. That can be one
     /// that a partial scan has carried over from the last.
     pub fn is_any_passed_over(&self, observed: &Observations) -> bool {
         passed_over(observed).any(|path| self.contains(path))
     }
 
-    /// Adds each directory that was passed over in a new parent, while a synced one of its name has
+    /// Adds all that was passed over in a new parent, while a synced one of its name has
     /// gone with its parent. Returns whether there are any, so that the walk must be made again.
     pub fn add_moved(&mut self, observed: &Observations) -> bool {
         if passed_over(observed).next().is_none() {
@@ -61,8 +55,12 @@ impl<'a> SyncedHousekeeping<'a> {
         let is_in = |dirs: &HashSet<&Path>, path: &Path| {
             path.parent().is_some_and(|dir| dirs.contains(&dir))
         };
-        let gone_with_parent = gone_dirs.iter().filter(|path| is_in(&gone_dirs, path));
-        let gone_names: HashSet<&[u8]> = gone_with_parent.map(|path| path.name()).collect();
+        let gone = observed
+            .outdated
+            .iter()
+            .filter(|item| item.new.entry.is_empty());
+        let gone_with_parent = gone.filter(|item| is_in(&gone_dirs, &item.path));
+        let gone_names: HashSet<&[u8]> = gone_with_parent.map(|item| item.path.name()).collect();
 
         let mut has_added_any = false;
         for path in passed_over(observed) {
@@ -74,12 +72,15 @@ impl<'a> SyncedHousekeeping<'a> {
     }
 
     fn contains(&self, path: &Path) -> bool {
-        let is_owed = self.owed.at(path).is_some_and(|step| step.after.is_dir());
+        let is_owed = self
+            .owed
+            .at(path)
+            .is_some_and(|step| !step.after.is_empty());
         is_owed || self.moved.contains(path)
     }
 }
 
-/// Returns the housekeeping directories that a scan has passed over.
+/// Returns the housekeeping that a scan has passed over.
 fn passed_over(observed: &Observations) -> impl Iterator<Item = &Path> {
     let unknown = observed.unknown.iter();
     let housekeeping = unknown.filter(|unknown| unknown.housekeeping.is_some());

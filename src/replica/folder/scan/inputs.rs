@@ -1,10 +1,14 @@
 //! What a scan is given.
 
-use crate::platform::{Dir, Root};
+use std::sync::Arc;
+
+use crate::platform::{Dir, Root, Stat};
 use crate::replica::ScanOptions;
 use crate::replica::folder::layout::Tag;
 use crate::replica::folder::scan::config::ScanConfig;
 use crate::replica::folder::scan::scope::PartialScope;
+use crate::replica::folder::scan::work_trees::WorkTrees;
+use crate::replica::folder::snapshots::Snapshots;
 use crate::replica::folder::state::AgreedTree;
 use crate::tree::{Delta, Path};
 
@@ -26,6 +30,11 @@ pub struct ScanInputs<'a> {
     pub may_write: bool,
     /// What to tell of each directory before it is read. It is `None` unless a watcher is scanning.
     pub dir_watcher: Option<&'a dyn DirWatcher>,
+    /// The files to which a watcher that is scanning writes its output.
+    pub watcher_output: &'a [Stat],
+    pub work_trees: WorkTrees,
+    /// Where the scan sets aside contents that the files will soon have lost.
+    pub snapshots: Arc<Snapshots>,
     /// The paths to scan, or `None` to scan the whole folder.
     pub scope: Option<&'a PartialScope>,
 }

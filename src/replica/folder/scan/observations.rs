@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use crate::config::rules::{RuleFile, Rules};
+use crate::git::Layout;
 use crate::platform::Stat;
 use crate::replica::folder::hash_filter::HashPrefix;
+use crate::replica::folder::repositories::ScannedRepository;
 use crate::replica::folder::scan::context::{LinkedFile, UnknownPath};
 use crate::replica::folder::state::AgreedEntry;
 use crate::replica::folder::volume::Volume;
 use crate::replica::{Error, ProblemKind};
-use crate::tree::{Change, Delta, Entry, File, Path};
+use crate::tree::{Change, Content, Delta, Entry, File, Path};
 
 /// What has been seen in one directory or, once those are added up, in the whole scan.
 #[derive(Default)]
@@ -27,6 +29,7 @@ pub struct Observations {
     /// The directories that hold another filesystem than at the last scan.
     pub changed_mounts: Vec<Path>,
     pub linked_files: Vec<LinkedFile>,
+    pub repositories: Vec<VisitedRepository>,
     /// This replica's own temporaries, which an interrupted run has left among people's files.
     pub leftovers: Vec<Path>,
     pub conflict_copies: Vec<Path>,
@@ -70,7 +73,40 @@ pub struct MaybeChanged {
     pub old: AgreedEntry,
     /// The latest stat of what is on the disk.
     pub stat: Stat,
+    pub form: Form,
     pub volume: Arc<Volume>,
+}
+
+/// How a file's content in history follows from what is on the disk.
+pub enum Form {
+    /// It is the file's bytes, unless those turn out to be a database.
+    Bytes,
+    /// It is the image of a database, which has side files.
+    Database,
+    /// It is the file's bytes, and the entry carries those too.
+    Inline,
+    /// The same, for the `HEAD` that marks a git directory with this layout.
+    Head(Layout),
+    /// The same, for a file that ties a work tree to its repository, with its path made relative.
+    Pointer,
+    /// It is this, the synced form of an index, which was read when the file had this stat.
+    Index(Box<(Content, Stat)>),
+}
+
+impl Form {
+    pub fn is_inline(&self) -> bool {
+        matches!(self, Self::Inline | Self::Head(_) | Self::Pointer)
+    }
+}
+
+/// A repository that the walk has entered.
+#[derive(Clone)]
+pub struct VisitedRepository {
+    pub repository: Arc<ScannedRepository>,
+    /// What the agreed tree has at its git directory.
+    pub old: AgreedEntry,
+    /// Whether scans have had to pass that over since it was last scanned.
+    pub was_hidden: bool,
 }
 
 impl Observations {
@@ -85,7 +121,7 @@ impl Observations {
     /// Marks the agreed entry `old` as hidden, so that a later scan which finds `path` absent does
     /// not take that for a deletion.
     pub fn mark_as_hidden(&mut self, path: &Path, old: AgreedEntry) {
-        if old.entry.is_empty() || old.cached_stat.hidden {
+        if old.entry.is_empty() || old.cached_stat.hidden || path.is_root() {
             return;
         }
         let before = old.entry.clone();
@@ -107,6 +143,7 @@ impl Observations {
         self.volumes.extend(other.volumes);
         self.changed_mounts.extend(other.changed_mounts);
         self.linked_files.extend(other.linked_files);
+        self.repositories.extend(other.repositories);
         self.leftovers.extend(other.leftovers);
         self.conflict_copies.extend(other.conflict_copies);
         self.rules_by_dir.extend(other.rules_by_dir);

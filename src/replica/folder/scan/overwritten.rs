@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crate::replica::Error;
 use crate::replica::folder::scan::inputs::ScanInputs;
-use crate::replica::folder::scan::observations::{MaybeChanged, Observations};
+use crate::replica::folder::scan::observations::{Form, MaybeChanged, Observations};
 use crate::replica::folder::state::Row;
 use crate::replica::folder::volume::Volume;
 use crate::tree::{File, Path};
@@ -45,6 +45,13 @@ pub fn doubt_lookalikes(
     let mut settled: HashSet<&Path> = HashSet::new();
     settled.extend(observed.unknown.iter().map(|unknown| &unknown.path));
     settled.extend(observed.maybe_changed.iter().map(|file| &file.path));
+    // Git never renames one of its files over another.
+    settled.extend(
+        observed
+            .repositories
+            .iter()
+            .map(|visited| &visited.repository.git_dir),
+    );
     let removals = observed.outdated.iter().chain(&observed.forgotten);
     settled.extend(
         removals
@@ -53,7 +60,9 @@ pub fn doubt_lookalikes(
     );
 
     let mut lookalikes = Vec::new();
-    let is_lookalike = |file: &File| outline_of(file).is_some_and(|it| deleted.contains(&it));
+    let is_lookalike = |file: &File| {
+        file.inline_bytes().is_none() && outline_of(file).is_some_and(|it| deleted.contains(&it))
+    };
     // This is given each directory and each lookalike, and returns whether to go inside.
     let visit = |path: &Path, row: &Row<'_>| {
         if settled.contains(path) {
@@ -67,6 +76,7 @@ pub fn doubt_lookalikes(
                 let mut old = row.to_agreed_entry();
                 old.cached_stat.trusted = false;
                 lookalikes.push(MaybeChanged {
+                    form: Form::Bytes,
                     path: path.clone(),
                     old,
                     stat,

@@ -12,6 +12,7 @@ use crate::replica::folder::scan::moved_to_ignored::spare_moved_entries;
 use crate::replica::folder::scan::new_copy::{backdate_torn_atomic_dirs, doubt_short_files};
 use crate::replica::folder::scan::observations::MaybeChanged;
 use crate::replica::folder::scan::overwritten::doubt_lookalikes;
+use crate::replica::folder::scan::repository::{check_repositories, restore_times_of_moved_files};
 use crate::replica::folder::scan::walk::walk;
 use crate::replica::folder::volume::Volume;
 
@@ -19,7 +20,7 @@ use crate::replica::folder::volume::Volume;
 pub enum ScanOutcome {
     Finished(Box<Findings>),
     /// A partial scan is not enough. It has met a hard link, and a link group can be judged only by
-    /// all its names. Or a directory that the last scan passed over is now to be synced.
+    /// all its names. Or a directory that the last scan passed over is now to be synced, or what git ignores may have changed.
     NeedsFullScan,
 }
 
@@ -44,7 +45,16 @@ pub fn run(inputs: &ScanInputs<'_>, root_volume: Volume) -> Result<ScanOutcome, 
         unknown = observed.unknown.len(),
         "walked the folder"
     );
-    files::examine(inputs.root, &mut observed)?;
+    files::examine(inputs, &mut observed)?;
+    check_repositories(inputs, &mut observed)?;
+    restore_times_of_moved_files(&mut observed);
+    if inputs.config.follows_git()
+        && inputs
+            .scope
+            .is_some_and(|scope| scope.has_tracking_changed(&observed))
+    {
+        return Ok(ScanOutcome::NeedsFullScan);
+    }
     treat_strangers_as_new(&mut observed);
     if let Some(copied_after) = inputs.copied_after {
         doubt_short_files(&mut observed, copied_after);

@@ -1,10 +1,13 @@
 //! Partial scans, which look only at the paths that a watcher has had events for.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
+use crate::git::DOT_GIT;
+use crate::replica::folder::databases::SideFile;
 use crate::replica::folder::scan::context::ScanContext;
-use crate::replica::folder::scan::observations::Observations;
+use crate::replica::folder::scan::observations::{Observations, VisitedRepository};
+use crate::replica::folder::state::AgreedEntry;
 use crate::tree::Path;
 use crate::tree::names::{ancestors, is_within};
 
@@ -18,6 +21,22 @@ pub struct PartialScope {
 }
 
 impl PartialScope {
+    /// Returns the scope that covers the `touched` paths, and all that is scanned together with them.
+    /// Returns `None` if that is the whole folder.
+    pub fn new(touched: &BTreeSet<Path>, previous: Arc<ScanContext>) -> Option<Self> {
+        let mut paths = touched.clone();
+        for path in touched {
+            paths.extend(database_with_side_files(path, &previous));
+            paths.extend(git_dir_around(path, &previous));
+        }
+        let mut paths: Vec<Path> = paths.into_iter().collect();
+        paths.dedup_by(|later, earlier| is_within(later, earlier));
+        if paths.contains(&Path::root()) {
+            return None;
+        }
+        Some(Self { paths, previous })
+    }
+
     /// Whether `path` is itself one of the paths to scan.
     pub(super) fn starts_at(&self, path: &Path) -> bool {
         self.paths.binary_search(path).is_ok()
@@ -36,6 +55,18 @@ impl PartialScope {
         }
         names.dedup();
         names
+    }
+
+    /// Whether one of the `observed` repositories is new, or has another index than at the last scan.
+    pub(super) fn has_tracking_changed(&self, observed: &Observations) -> bool {
+        observed.repositories.iter().any(|visited| {
+            let repository = &visited.repository;
+            let Some(previous) = self.previous.repository_at(&repository.git_dir) else {
+                return true;
+            };
+            let contents = repository.indexes.iter().map(|index| &index.content);
+            contents.ne(previous.indexes.iter().map(|index| &index.content))
+        })
     }
 
     /// Adds to `observed` what the last scan knew of the paths that this one has not covered.
@@ -70,6 +101,15 @@ impl PartialScope {
                 observed.rules_by_dir.push((dir.clone(), rules.clone()));
             }
         }
+        for repository in &self.previous.repositories {
+            if still_holds(&repository.git_dir) {
+                observed.repositories.push(VisitedRepository {
+                    repository: repository.clone(),
+                    old: AgreedEntry::default(),
+                    was_hidden: false,
+                });
+            }
+        }
         for linked in &self.previous.linked_files {
             if still_holds(&linked.path) {
                 observed.linked_files.push(linked.clone());
@@ -87,4 +127,33 @@ impl PartialScope {
 
 fn is_below_any(path: &Path, tops: &HashSet<&Path>) -> bool {
     !tops.is_empty() && ancestors(path).any(|dir| tops.contains(&dir))
+}
+
+/// If `path` may be a database that has side files, or one of those, returns the paths of them all.
+fn database_with_side_files(path: &Path, previous: &ScanContext) -> Vec<Path> {
+    let is_known_side_file = |kind: &SideFile| {
+        let unknown = previous.unknown_at_or_above(&kind.beside(path));
+        unknown.is_some_and(|unknown| unknown.side_file.is_some())
+    };
+    let dir = path.parent().unwrap_or_default();
+    let database = match SideFile::parse(path.name()).map(|(_kind, name)| dir.join(name)) {
+        Some(Ok(database)) => database,
+        None if SideFile::ALL.iter().any(is_known_side_file) => path.clone(),
+        _ => return Vec::new(),
+    };
+    let mut paths = SideFile::ALL.map(|kind| kind.beside(&database)).to_vec();
+    paths.push(database);
+    paths
+}
+
+/// Returns the outermost git directory that holds `path`, or the directory that `path` may just have made
+/// into one. A repository is always scanned whole.
+fn git_dir_around(path: &Path, previous: &ScanContext) -> Option<Path> {
+    if let Some(outermost) = previous.repositories_around(path).last() {
+        return Some(outermost.git_dir.clone());
+    }
+    let is_in_dot_git = |dir: &Path| dir.name() == DOT_GIT.as_bytes();
+    let may_complete_one = matches!(path.name(), b"HEAD" | b"objects" | b"refs");
+    path.parent()
+        .filter(|dir| may_complete_one || is_in_dot_git(dir))
 }

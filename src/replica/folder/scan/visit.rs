@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::config::rules::{BadFile, Rules};
+use crate::replica::folder::repositories::ScannedRepository;
 use crate::replica::folder::state::AgreedEntry;
 use crate::replica::folder::volume::Volume;
 use crate::replica::{Error, ProblemKind};
@@ -21,6 +22,8 @@ pub struct DirVisit {
     pub volume: Arc<Volume>,
     /// The ignore rules that are in force in it.
     pub rules: Arc<Rules>,
+    /// The innermost repository whose git directory it is, or is in.
+    pub repository: Option<Arc<ScannedRepository>>,
     /// The number of the device that it is on. It is `None` for the root until that is entered.
     pub device: Option<u64>,
     /// Whether scans have had to pass it over, or a mount on it has changed, since it was last
@@ -37,6 +40,8 @@ pub struct DirVisit {
 pub enum VisitError {
     /// This directory cannot be scanned. It counts as unknown, and the scan goes on.
     Dir(ProblemKind),
+    /// The same, for a git directory with a garbled file. If the person deletes that, it is owed again.
+    Garbled(ProblemKind),
     /// The whole scan fails.
     Scan(Error),
 }

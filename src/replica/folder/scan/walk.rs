@@ -5,16 +5,18 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use crate::replica::Error;
 use crate::replica::folder::scan::compare::compare_entries;
+use crate::replica::folder::scan::context::UnknownPath;
 use crate::replica::folder::scan::enter::enter;
 use crate::replica::folder::scan::housekeeping::SyncedHousekeeping;
 use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::observations::{Observations, hash_prefix};
+use crate::replica::folder::scan::repository::enter_repository;
 use crate::replica::folder::scan::second_look;
 use crate::replica::folder::scan::visit::{DirVisit, VisitError};
 use crate::replica::folder::state::{AgreedEntry, CachedStat, DirRecord, Row};
 use crate::replica::folder::volume::Volume;
+use crate::replica::{Error, ProblemKind};
 use crate::tree::{Attributes, Entry, Mode, Path};
 
 /// Compares each directory with the agreed tree, starting at the root, which is on `root_volume`.
@@ -33,6 +35,7 @@ pub fn walk(
         },
         volume: root_volume,
         rules: inputs.config.root_rules.clone(),
+        repository: None,
         device: None,
         was_hidden: inputs.copied_after.is_some(),
         is_second_look: false,
@@ -90,15 +93,26 @@ impl Walk<'_> {
             Ok(visited) => return Ok(visited),
             Err(VisitError::Scan(error)) => return Err(error),
             Err(VisitError::Dir(problem)) => problem,
+            Err(VisitError::Garbled(problem)) => {
+                dir.was_hidden = true;
+                problem
+            }
         };
-        if dir.path.is_root() {
+        let is_about_git = matches!(
+            problem,
+            ProblemKind::GitLocked(_) | ProblemKind::GitDamaged(_)
+        );
+        if dir.path.is_root() && !is_about_git {
             return Err(Error::failed("scan it", None, problem));
         }
         let mut visited = Visited::default();
         if dir.was_hidden {
             visited.observed.mark_as_hidden(&dir.path, dir.old);
         }
-        visited.observed.add_unknown(dir.path, Some(problem));
+        visited
+            .observed
+            .unknown
+            .push(UnknownPath::of_unreadable_dir(dir.path, problem));
         Ok(visited)
     }
 
@@ -130,7 +144,8 @@ impl Walk<'_> {
         let rows = agreed_listing.rows()?;
 
         let mut observed = Observations::default();
-        let entered = enter(self.inputs, dir, &rows, &mut observed)?;
+        let mut entered = enter(self.inputs, dir, &rows, &mut observed)?;
+        enter_repository(self.inputs, dir, &mut entered, &rows, &mut observed)?;
         let prefixes = rows.iter().filter_map(Row::file).filter_map(hash_prefix);
         observed.hash_prefixes.extend(prefixes);
         let subdirs = compare_entries(

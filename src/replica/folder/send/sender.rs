@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::git::{self, Objects};
 use crate::platform::Root;
 use crate::replica::folder::layout::merge_base_path;
+use crate::replica::folder::repositories::ObjectsOnDisk;
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::send::find::find;
 use crate::replica::folder::state::{AgreedEntry, CachedStat, State};
 use crate::replica::folder::stream::{read_start, send_file};
-use crate::replica::{ContentRequest, Error, Piece, PieceSink};
+use crate::replica::{AncestryQuestion, ContentReader, ContentRequest, Error, Piece, PieceSink};
 use crate::tree::{Delta, Hash, Path};
 
 /// The number of requests that are looked up in the agreed tree at once. It bounds the memory.
@@ -70,7 +72,11 @@ impl ContentSender {
                 let request = &batch[position];
                 let request_position = batch_number * BATCH_SIZE + position;
                 let mut take = |piece: &Piece<'_>| sink(request_position, piece);
-                send_file(root, &source.path, request, source.required_stat, &mut take);
+                if let Some(bytes) = self.context.snapshots.get(request.hash) {
+                    ContentReader::of_bytes(&mut &bytes[..]).stream(request, &mut take);
+                } else {
+                    send_file(root, &source.path, request, source.required_stat, &mut take);
+                }
             };
             let env = root.env();
             env.in_pool(|| sources.into_par_iter().enumerate().for_each(send_one));
@@ -103,6 +109,17 @@ impl ContentSender {
             starts.push(start.ok());
         }
         Ok(starts)
+    }
+
+    /// Answers `question`, if it is about a repository that is synced and has the descendant.
+    pub fn is_ancestor(&self, root: &Root, question: &AncestryQuestion) -> Option<bool> {
+        let git_dir = &self.context.repository_at(&question.git_dir)?.git_dir;
+        let files = ObjectsOnDisk::new(root, git_dir);
+        git::is_ancestor(
+            &Objects::new(&files),
+            question.ancestor,
+            question.descendant,
+        )
     }
 
     /// Returns the source for each of the `requests`, if it has one.

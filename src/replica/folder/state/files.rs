@@ -26,6 +26,8 @@ const DAMAGED_DATABASE: &str = "damaged.db";
 const FORMAT_FILE: &str = "format";
 /// A format file that is being written.
 const NEW_FORMAT_FILE: &str = "format.new";
+/// The file whose one rule has git ignore all that is in the state directory, itself included.
+const GIT_IGNORE_FILE: &str = ".gitignore";
 
 /// What the format file has before the number.
 const FORMAT_PREFIX: &str = "refluent state ";
@@ -147,6 +149,18 @@ fn write_new_format_file(root: &Root) -> io::Result<()> {
     let file = create_private_file(root, NEW_FORMAT_FILE)?;
     file.write_all_at(format!("{FORMAT_PREFIX}{STATE_FORMAT}\n").as_bytes(), 0)?;
     flush(root, &[state_path(NEW_FORMAT_FILE)])
+}
+
+/// Has git pass over the state directory, so that it neither commits nor cleans it.
+pub fn hide_from_git(root: &Root) -> io::Result<()> {
+    let path = state_path(GIT_IGNORE_FILE);
+    let file = match root.stat(&path) {
+        Ok(stat) if stat.size > 0 => return Ok(()),
+        // A crash has left it empty.
+        Ok(_) => root.open_for_writing(&path)?,
+        Err(_) => create_private_file(root, GIT_IGNORE_FILE)?,
+    };
+    file.write_all_at(b"*\n", 0)
 }
 
 /// Returns the number in the format file, or `None` if there is no such file.

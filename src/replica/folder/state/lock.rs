@@ -10,7 +10,7 @@ use crate::replica::error::Error;
 use crate::replica::folder::layout::{stage_dir, state_dir, state_path};
 use crate::replica::folder::state::claim::Claim;
 use crate::replica::folder::state::files::{
-    DATABASE, DATABASE_JOURNAL, create_private_file, log_unless_missing,
+    DATABASE, DATABASE_JOURNAL, create_private_file, hide_from_git, log_unless_missing,
 };
 use crate::replica::root_path::RootPath;
 use crate::tree::Time;
@@ -56,6 +56,9 @@ impl StateLock {
                 Ok(Attempt::Locked(file)) => {
                     let claim = Claim::take(root, root_path)?;
                     root.ensure_private_dir(&stage_dir()).map_err(&failed)?;
+                    if let Err(error) = hide_from_git(root) {
+                        tracing::warn!(%error, "cannot hide the state from git; the next sync tries again");
+                    }
                     return Ok(Self { claim, file });
                 }
                 Ok(Attempt::TryAgain) => root.env().clock.sleep(RETRY_DELAY),

@@ -5,13 +5,16 @@ use serde_bytes::ByteBuf;
 
 use crate::format::wire::content::{WireContentRequest, WireSignature};
 use crate::format::wire::messages::{AgentCall, AgentReply};
+use crate::git::ObjectId;
 use crate::history::ids_from_records;
+use crate::replica::calls::AncestryQuestion;
 use crate::replica::calls::ScanResult;
 use crate::replica::content::{ContentRequest, Piece};
 use crate::replica::error::Error;
 use crate::replica::profile::Profile;
 use crate::replica::remote::agent::channel::ClientChannel;
 use crate::replica::remote::convert::convert_all;
+use crate::replica::roles::CommitSource;
 use crate::replica::roles::{
     ApplyTransaction, ContentSampler, ContentSource, HistorySource, RecordedReplica,
 };
@@ -75,6 +78,24 @@ pub fn make_room(
         paths: convert_all(made.paths),
         bytes: made.bytes,
     })
+}
+
+/// Answers an `IsAncestor`.
+pub fn is_ancestor(
+    source: &dyn CommitSource,
+    git_dir: Path,
+    ancestor: &[u8],
+    descendant: &[u8],
+) -> Result<AgentReply, Error> {
+    let parse = |id: &[u8]| {
+        ObjectId::try_from(id).map_err(|_| Error::Protocol("that is not the id of a commit".into()))
+    };
+    let question = AncestryQuestion {
+        git_dir,
+        ancestor: parse(ancestor)?,
+        descendant: parse(descendant)?,
+    };
+    Ok(AgentReply::IsAncestor(source.is_ancestor(&question)?))
 }
 
 /// Answers a `ReadStarts`.

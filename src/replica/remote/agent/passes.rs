@@ -18,8 +18,8 @@ use crate::platform::threads;
 use crate::replica::calls::{ApplyOptions, ApplyOrder, ApplyResult, ScanOptions};
 use crate::replica::error::Error;
 use crate::replica::remote::agent::answers::{
-    answer_history_call, find, is_history_call, make_room, profile_reply, read_starts, scan_reply,
-    send, signatures,
+    answer_history_call, find, is_ancestor, is_history_call, make_room, profile_reply, read_starts,
+    scan_reply, send, signatures,
 };
 use crate::replica::remote::agent::channel::{ClientChannel, Disconnect};
 use crate::replica::remote::convert::{convert_all, received_commit};
@@ -85,6 +85,11 @@ fn serve_scanned(
             AgentCall::Find { hashes } => find(scanned.as_mut(), convert_all(hashes)),
             AgentCall::Send { requests } => send(client, scanned.as_ref(), requests),
             AgentCall::ReadStarts { requests } => read_starts(scanned.as_ref(), requests),
+            AgentCall::IsAncestor {
+                git_dir,
+                ancestor,
+                descendant,
+            } => is_ancestor(scanned.as_ref(), git_dir.into(), &ancestor, &descendant),
             AgentCall::Pause(pause) => {
                 return match scanned.pause(pause.into()) {
                     Ok(()) => Ok(PassEnd::Paused),
@@ -134,6 +139,11 @@ fn serve_recorded(
             AgentCall::Find { hashes } => find(recorded.as_mut(), convert_all(hashes)),
             AgentCall::Send { requests } => send(client, recorded.as_ref(), requests),
             AgentCall::ReadStarts { requests } => read_starts(recorded.as_ref(), requests),
+            AgentCall::IsAncestor {
+                git_dir,
+                ancestor,
+                descendant,
+            } => is_ancestor(recorded.as_ref(), git_dir.into(), &ancestor, &descendant),
             AgentCall::KeptVersions { path } => {
                 let kept = recorded.kept_versions(&path.0);
                 kept.map(|by_run| AgentReply::KeptVersions(convert_all(by_run)))

@@ -82,6 +82,7 @@ impl From<&ScanOptions> for WireScanOptions {
             list_copies: options.list_copies,
             everything: options.everything,
             check_content: options.check_content,
+            postponed: convert_all(options.postponed.clone()),
         }
     }
 }
@@ -94,6 +95,7 @@ impl From<WireScanOptions> for ScanOptions {
             list_copies: record.list_copies,
             everything: record.everything,
             check_content: record.check_content,
+            postponed: convert_all(record.postponed),
         }
     }
 }

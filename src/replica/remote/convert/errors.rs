@@ -157,6 +157,12 @@ impl From<ProblemKind> for WireProblemKind {
             ProblemKind::OtherFilesystem => Self::OtherFilesystem,
             ProblemKind::NotAtomic => Self::NotAtomic,
             ProblemKind::Unclaimed => Self::Unclaimed,
+            ProblemKind::OpenForWriting => Self::OpenForWriting,
+            ProblemKind::RewrittenWithoutPause => Self::RewrittenWithoutPause,
+            ProblemKind::KeepsConflicting => Self::KeepsConflicting,
+            ProblemKind::WatcherOutput => Self::WatcherOutput,
+            ProblemKind::GitLocked(text) => Self::GitLocked(text),
+            ProblemKind::GitDamaged(text) => Self::GitDamaged(text),
         }
     }
 }
@@ -201,6 +207,12 @@ impl From<WireProblemKind> for ProblemKind {
             WireProblemKind::OtherFilesystem => Self::OtherFilesystem,
             WireProblemKind::NotAtomic => Self::NotAtomic,
             WireProblemKind::Unclaimed => Self::Unclaimed,
+            WireProblemKind::OpenForWriting => Self::OpenForWriting,
+            WireProblemKind::RewrittenWithoutPause => Self::RewrittenWithoutPause,
+            WireProblemKind::KeepsConflicting => Self::KeepsConflicting,
+            WireProblemKind::WatcherOutput => Self::WatcherOutput,
+            WireProblemKind::GitLocked(text) => Self::GitLocked(text),
+            WireProblemKind::GitDamaged(text) => Self::GitDamaged(text),
         }
     }
 }

@@ -3,8 +3,10 @@
 use std::collections::HashSet;
 
 use crate::config::rules::is_trash;
+use crate::git::{HEAD, in_dir};
 use crate::replica::ScanResult;
 use crate::sync::guards::mass_delete::limits::Damage;
+use crate::tree::names::ancestors;
 use crate::tree::tally::find_moved_files;
 use crate::tree::visibility::is_visible;
 use crate::tree::{Change, Content, Delta, Entry, Path};
@@ -49,6 +51,30 @@ fn is_in_trash(path: &Path) -> bool {
     path.parent().is_some_and(|dir| dir.names().any(is_trash))
 }
 
+/// Whether `path` is an object or a remote-tracking ref of a repository that `delta` leaves in place. Git removes
+/// thousands of those when it repacks or prunes, and a scan finds out for itself if that has done damage.
+fn is_gits_own_work(delta: &Delta, path: &Path) -> bool {
+    let is_hex = |name: &[u8]| name.iter().all(u8::is_ascii_hexdigit);
+    let names: Vec<&[u8]> = path.names().collect();
+    let in_git_dir = |depth: usize| match names[depth..] {
+        [b"objects", dir, name] if dir.len() == 2 => {
+            name.len() >= 38 && is_hex(dir) && is_hex(name)
+        }
+        [b"objects", b"pack", name] => name.starts_with(b"pack-"),
+        [b"refs", b"remotes" | b"prefetch", ..] | [b"logs", b"refs", b"remotes", ..] => true,
+        _ => false,
+    };
+    let Some(depth) = (0..names.len()).find(|&depth| in_git_dir(depth)) else {
+        return false;
+    };
+    let git_dir = ancestors(path)
+        .nth(names.len() - depth - 1)
+        .unwrap_or_default();
+    delta
+        .at(&in_dir(&git_dir, HEAD))
+        .is_none_or(|head| !head.after.is_empty())
+}
+
 impl<'a> FileChanges<'a> {
     pub fn of(delta: &'a Delta) -> Self {
         let mut sorted = Self::default();
@@ -66,6 +92,9 @@ impl<'a> FileChanges<'a> {
             }
         }
         for (change, is_moved) in delta.iter().zip(is_moved) {
+            if !change.before.is_empty() && is_gits_own_work(delta, &change.path) {
+                continue;
+            }
             match (change.before.content(), change.after.content()) {
                 (Some(_), None) if !is_moved => sorted.deleted.push(change),
                 (None, Some(_)) if !is_moved => sorted.created.push(change),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::config::patterns::touched_dirs;
+use crate::git::{HEAD, Layout, in_dir};
 use crate::replica::calls::ApplyOrder;
 use crate::replica::error::Error;
 use crate::replica::folder::apply::run_plan::{Action, AtomicDir, RunPlan};
@@ -10,13 +10,14 @@ use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::state::{AgreedEntry, State};
 use crate::tree::Path;
 
-/// Fills in [`RunPlan::atomic_dirs`], and marks the steps that are inside them.
+/// Fills in [`RunPlan::atomic_dirs`] with those at `paths`, and marks the steps that are inside them.
 pub fn find_atomic_dirs(
     plan: &mut RunPlan,
+    paths: Vec<Path>,
     statuses: &mut Statuses,
     state: &State,
 ) -> Result<(), Error> {
-    for path in touched_dirs(&plan.options.atomic, &plan.steps) {
+    for path in paths {
         let mut inner_steps = plan.steps.span(&path);
         // With no step of its own, the directory stays as it is, so it exists.
         let mut exists = true;
@@ -37,7 +38,11 @@ pub fn find_atomic_dirs(
                 adapt_inner_step(plan, statuses, step);
             }
         }
+        let head = plan.steps.at(&in_dir(&path, HEAD));
+        let is_repository =
+            head.is_some_and(|step| Layout::of_head(&step.after) == Some(Layout::Files));
         plan.atomic_dirs.push(AtomicDir {
+            is_new_repository: is_repository && !exists,
             path,
             inner_steps,
             agreed,

@@ -3,6 +3,7 @@
 use std::io;
 use std::ops::Range;
 
+use crate::git::Part;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
 
@@ -35,9 +36,13 @@ pub fn hold_back(
 pub fn hold_back_incomplete(plan: &RunPlan, statuses: &mut Statuses) -> io::Result<()> {
     for dir in &plan.atomic_dirs {
         let mut steps = dir.inner_steps.clone();
+        // A repository is sound without a hook that this filesystem cannot hold, say.
+        let is_needed = |step: usize| {
+            !dir.is_new_repository || Part::of(&dir.path, &plan.steps[step].path).is_essential()
+        };
         let is_incomplete = steps
             .clone()
-            .any(|step| statuses.is_failed_or_blocked(step));
+            .any(|step| statuses.is_failed_or_blocked(step) && is_needed(step));
         if !is_incomplete {
             continue;
         }

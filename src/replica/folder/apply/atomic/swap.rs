@@ -18,8 +18,10 @@ use crate::replica::folder::apply::atomic::trees::{
 };
 use crate::replica::folder::apply::displace::{StepError, exchange_back};
 use crate::replica::folder::apply::expected::holds_old_version;
+use crate::replica::folder::apply::files_in_use::{clear_journals, is_in_use};
 use crate::replica::folder::apply::kept::VersionKeeper;
 use crate::replica::folder::apply::place::{PlaceChooser, TemporaryPlace};
+use crate::replica::folder::apply::repositories::unpack_repositories;
 use crate::replica::folder::apply::rescue::rescue;
 use crate::replica::folder::apply::run_plan::{AtomicDir, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
@@ -113,6 +115,12 @@ fn swap(
     keeper: &mut VersionKeeper<'_>,
 ) -> Result<(), StepError> {
     let root = &*plan.root;
+    for step in dir.inner_steps.clone() {
+        if is_due_on_disk(plan, statuses, step) {
+            clear_journals(plan, step)?;
+        }
+    }
+    unpack_repositories(plan, &dir.path, agreed)?;
     let old_top = root.stat(&dir.path).map_err(ProblemKind::writing)?;
     let old_survey = survey_down_to(root, plan.tag, plan.run.token, &dir.path, names::MAX_DEPTH)
         .map_err(ProblemKind::reading)?;
@@ -272,13 +280,16 @@ impl BothTrees<'_> {
                 .all(|step| self.surely_holds_old_version(old_tree, step))
     }
 
-    /// Whether the file of `step` in `old_tree` can be read, and is the old version.
+    /// Whether the file of `step` in `old_tree` can be read, is the old version, and is not open for writing.
     fn surely_holds_old_version(&self, old_tree: &Path, step: usize) -> bool {
         let real_path = &self.plan.steps[step].path;
         // The default is never used, as each inner step is below the atomic directory.
         let path = real_path
             .rebase(&self.dir.path, old_tree)
             .unwrap_or_default();
+        if is_in_use(self.plan, step, &path) {
+            return false;
+        }
         let holds = match self.plan.root.stat(&path) {
             Ok(stat) => holds_old_version(self.plan, step, &path, &stat),
             Err(error) => Err(ProblemKind::reading(error)),

@@ -1,27 +1,17 @@
-//! The order in which the real names change.
-//!
-//! A directory is made before anything in it, and removed after everything in it, as the algebra of
-//! commands requires. Beyond that, new names come before old ones go, unless the options say
-//! otherwise, so that a run which is stopped leaves too much in the tree rather than too little.
+//! Changing real names, for any list of steps. The lists are in ascending order.
 
 use std::collections::HashSet;
 use std::io;
 
-use crate::replica::calls::ApplyOrder;
-use crate::replica::folder::apply::atomic::swap_atomic_dirs;
 use crate::replica::folder::apply::carry_along::carry_along;
-use crate::replica::folder::apply::cleanup::discard_staged;
 use crate::replica::folder::apply::displace::{
     StepError, remove_file, rename_into_place, replace_file,
 };
-use crate::replica::folder::apply::execute::in_place::{finish_in_place, restrict_dirs};
-use crate::replica::folder::apply::execute::moves::make_moves;
+use crate::replica::folder::apply::execute::litter::clear_litter;
 use crate::replica::folder::apply::execute::remove_dir::remove_dir;
-use crate::replica::folder::apply::guarding_rules::{is_still_there, keep_guarding_rules};
 use crate::replica::folder::apply::kept::VersionKeeper;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
-use crate::replica::folder::apply::unlock::relock;
 use crate::replica::folder::state::CachedStat;
 use crate::replica::problem::ProblemKind;
 use crate::tree::{Content, Path, names};
@@ -55,30 +45,6 @@ struct OccupiedDirs {
 }
 
 impl<'a> Executor<'a, '_> {
-    /// Does all that can be done. After an error, recovery must look at the temporaries.
-    pub fn take_steps(mut self) -> io::Result<()> {
-        let plan = self.plan;
-        restrict_dirs(plan, self.statuses);
-        // In either order the atomic directories are swapped before `remove_old_names`, which would
-        // otherwise take the removals inside them one by one. A second swap finds nothing to do.
-        if plan.options.order == ApplyOrder::RemoveFirst {
-            swap_atomic_dirs(plan, self.statuses, self.keeper)?;
-            self.remove_old_names()?;
-        }
-        self.create_new_names()?;
-        make_moves(plan, self.statuses);
-        swap_atomic_dirs(plan, self.statuses, self.keeper)?;
-        self.replace_files()?;
-        self.move_unsynced();
-        if plan.options.order == ApplyOrder::CreateFirst {
-            self.remove_old_names()?;
-        }
-        discard_staged(plan, |step| !self.statuses.is_done(step))?;
-        relock(&plan.root, &plan.unlocked)?;
-        finish_in_place(plan, self.statuses);
-        Ok(())
-    }
-
     /// Whether `step` has something staged that needs only a rename of its own. What is inside a
     /// new or an atomic directory arrives together with that directory.
     fn is_ready(&self, step: usize) -> bool {
@@ -88,8 +54,8 @@ impl<'a> Executor<'a, '_> {
     }
 
     /// Gives their names to the staged files and subtrees that replace nothing.
-    fn create_new_names(&mut self) -> io::Result<()> {
-        for step in self.plan.all_steps() {
+    pub fn create_new_names(&mut self, steps: impl Iterator<Item = usize>) -> io::Result<()> {
+        for step in steps {
             if self.is_ready(step) && self.plan.steps[step].before.is_empty() {
                 let result = rename_into_place(self.plan, step);
                 self.note_result(step, result)?;
@@ -101,9 +67,9 @@ impl<'a> Executor<'a, '_> {
     /// Gives their names to the staged files and subtrees that replace a file.
     ///
     /// A file that has lost a conflict is displaced only once its conflict copy is beside it.
-    fn replace_files(&mut self) -> io::Result<()> {
-        let missing_copies = self.missing_conflict_copies();
-        for step in self.plan.all_steps() {
+    pub fn replace_files(&mut self, steps: impl Iterator<Item = usize> + Clone) -> io::Result<()> {
+        let missing_copies = self.missing_conflict_copies(steps.clone());
+        for step in steps {
             if !self.is_ready(step) {
                 continue;
             }
@@ -125,10 +91,14 @@ impl<'a> Executor<'a, '_> {
         Ok(())
     }
 
-    /// Returns the conflict copies that should have been made by now, and have not been.
-    fn missing_conflict_copies(&self) -> HashSet<ContentInDir<'a>> {
+    /// Returns the conflict copies that `steps` should have made by now, and have not been.
+    fn missing_conflict_copies(
+        &self,
+        steps: impl Iterator<Item = usize>,
+    ) -> HashSet<ContentInDir<'a>> {
         let mut missing = HashSet::new();
-        for (step, change) in self.plan.steps.iter().enumerate() {
+        for step in steps {
+            let change = &self.plan.steps[step];
             if change.before.is_empty()
                 && !self.statuses.is_done_or_skipped(step)
                 && names::is_copy(change.path.name())
@@ -145,7 +115,7 @@ impl<'a> Executor<'a, '_> {
     ///
     /// If a path was synced before it was ignored, the steps that remove it have thereby been
     /// taken, and no longer keep its directory from going.
-    fn move_unsynced(&mut self) {
+    pub fn move_unsynced(&mut self) {
         let plan = self.plan;
         for moved in carry_along(&plan.root, &plan.scan, &plan.unsynced_moves) {
             for step in plan.steps.span(&moved.from) {
@@ -157,11 +127,13 @@ impl<'a> Executor<'a, '_> {
     /// Removes files and directories, and replaces the directories that become files.
     ///
     /// It works from the bottom up, so that a directory is empty when its turn comes.
-    fn remove_old_names(&mut self) -> io::Result<()> {
+    pub fn remove_old_names(
+        &mut self,
+        steps: impl DoubleEndedIterator<Item = usize>,
+    ) -> io::Result<()> {
         let plan = self.plan;
-        keep_guarding_rules(plan, self.statuses, |path| is_still_there(plan, path));
         let mut occupied = OccupiedDirs::default();
-        for step in plan.all_steps().rev() {
+        for step in steps.rev() {
             let before = &plan.steps[step].before;
             let is_removal = plan.action(step) == Action::Remove && self.statuses.is_waiting(step);
             if is_removal && before.file().is_some() {
@@ -192,6 +164,11 @@ impl<'a> Executor<'a, '_> {
         let change = &self.plan.steps[step];
         let is_removal = change.after.is_empty();
         let holds_skipped_step = occupied.by_skipped_step.contains(&step);
+        if !holds_skipped_step
+            && let Err(problem) = clear_litter(self.plan, &change.path, self.keeper)
+        {
+            tracing::debug!(path = %change.path, %problem, "cannot clear a directory of litter");
+        }
         let result = match remove_dir(self.plan, self.statuses, &change.path, holds_skipped_step) {
             Ok(()) if is_removal => Ok(()),
             Ok(()) => rename_into_place(self.plan, step),
@@ -206,7 +183,7 @@ impl<'a> Executor<'a, '_> {
     }
 
     /// Sets the status of `step` from its `result`. Returns an error if the run has to stop.
-    fn note_result(&mut self, step: usize, result: Result<(), StepError>) -> io::Result<()> {
+    pub fn note_result(&mut self, step: usize, result: Result<(), StepError>) -> io::Result<()> {
         match result {
             Ok(()) if self.plan.steps[step].after.is_empty() => {
                 self.statuses.set(step, Status::Done(CachedStat::default()));

@@ -3,9 +3,12 @@
 mod executor;
 mod flush;
 mod in_place;
+mod litter;
 mod moves;
+mod order;
 mod refresh_stat_cache;
 mod remove_dir;
+mod repository;
 mod sealed;
 mod taken;
 

@@ -5,6 +5,7 @@
 
 use crate::platform::FileKind;
 use crate::replica::folder::apply::expected::check_old_version;
+use crate::replica::folder::apply::files_in_use::{clear_journals, remove_idle_side_files};
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::state::CachedStat;
@@ -52,6 +53,7 @@ impl Rename {
         plan.root
             .rename_new(&source.path, &target.path)
             .map_err(|error| plan.abilities(self.target).problem_from_naming(error))?;
+        remove_idle_side_files(plan, self.source);
         Ok(stat)
     }
 
@@ -67,6 +69,8 @@ impl Rename {
         new: &File,
     ) -> Result<CachedStat, ProblemKind> {
         let path = &plan.steps[self.source].path;
+        clear_journals(plan, self.source)?;
+        clear_journals(plan, self.target)?;
         let stat = check_old_version(plan, self.source)?.ok_or(ProblemKind::Changed)?;
         let mut cached_stat = plan.agreed_stat(self.source);
         cached_stat.trusted = false;

@@ -48,6 +48,9 @@ fn is_meant_to_stay(plan: &RunPlan, statuses: &Statuses, path: &Path) -> bool {
     if unknown.is_some_and(|unknown| unknown.is_harmless()) {
         return true;
     }
+    if plan.scan.git_part_of(path).stays_here() {
+        return true;
+    }
     let step = plan.steps.position(path);
     step.is_some_and(|step| statuses.is_skipped(step))
 }

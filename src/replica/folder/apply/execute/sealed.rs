@@ -8,6 +8,7 @@ use crate::replica::calls::ApplyResult;
 use crate::replica::folder::apply::cleanup::CleanupOnDrop;
 use crate::replica::folder::apply::execute::executor::Executor;
 use crate::replica::folder::apply::execute::flush::add_changed_paths;
+use crate::replica::folder::apply::execute::order::take_steps;
 use crate::replica::folder::apply::execute::taken::TakenSteps;
 use crate::replica::folder::apply::kept::VersionKeeper;
 use crate::replica::folder::apply::kept_dirs::StagedKeptDirs;
@@ -72,7 +73,7 @@ impl Sealed {
             keeper: &mut keeper,
             has_clock_advanced: self.has_clock_advanced,
         };
-        executor.take_steps()?;
+        take_steps(executor)?;
 
         let mut kept = keeper.finish();
         add_changed_paths(&plan, &statuses, &mut kept.flush);

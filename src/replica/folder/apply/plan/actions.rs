@@ -5,12 +5,13 @@ use std::collections::HashMap;
 use refluent_algebra::up_pointers;
 
 use crate::config::rules::Verdict;
+use crate::git::{HEAD, Layout, Part, in_dir};
 use crate::replica::folder::apply::run_plan::{Action, RunPlan, StepDecision};
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::scan::UnknownPath;
 use crate::replica::folder::state::CachedStat;
 use crate::replica::problem::ProblemKind;
-use crate::tree::names::is_too_deep;
+use crate::tree::names::{ancestors, is_too_deep};
 use crate::tree::{Change, Delta, Path};
 
 /// Fills in [`RunPlan::decisions`], as if there were no moves, hard links or atomic directories.
@@ -36,6 +37,7 @@ pub fn choose_actions(plan: &mut RunPlan) -> Statuses {
             parent: parent.map(|parent| parent as u32),
             subtree_top: subtree_top as u32,
             is_in_atomic_dir: false,
+            is_in_repository: false,
         });
     }
     statuses
@@ -81,8 +83,11 @@ fn status_at_unknown_path(plan: &RunPlan, change: &Change, unknown: &UnknownPath
     if unknown.is_moved_away && change.after.is_empty() {
         return Status::Done(CachedStat::default());
     }
-    if unknown.housekeeping.is_some() && unknown.path == change.path && change.after.is_dir() {
-        return Status::Skipped("the next scan takes in the directory that is here");
+    if unknown.housekeeping.is_some() && unknown.path == change.path && !change.after.is_empty() {
+        return Status::Skipped("the next scan takes in what is here");
+    }
+    if unknown.problem == Some(ProblemKind::WatcherOutput) {
+        return Status::Failed(Box::new(ProblemKind::OpenForWriting));
     }
     // Something that is not synced has the very name that a synced entry is to get.
     let needs_the_name = unknown.path == change.path
@@ -97,7 +102,20 @@ fn status_at_unknown_path(plan: &RunPlan, change: &Change, unknown: &UnknownPath
 
 /// Returns what this replica's ignore rules say about the result of `change`.
 fn verdict_on_result(plan: &RunPlan, change: &Change) -> Verdict {
-    plan.scan.rules.verdict(&change.path, change.after.is_dir())
+    let verdict = plan.scan.rules.verdict(&change.path, change.after.is_dir());
+    if verdict != Verdict::Synced && is_essential_to_new_repository(plan, &change.path) {
+        return Verdict::Synced;
+    }
+    verdict
+}
+
+/// Whether the steps make a git directory above `path` that needs it. The scan's rules do not know of that yet.
+fn is_essential_to_new_repository(plan: &RunPlan, path: &Path) -> bool {
+    ancestors(path).any(|dir| {
+        let head = plan.steps.at(&in_dir(&dir, HEAD));
+        head.is_some_and(|step| Layout::of_head(&step.after).is_some())
+            && Part::of(&dir, path).is_essential()
+    })
 }
 
 /// Returns the action that `step` needs when it is looked at alone.

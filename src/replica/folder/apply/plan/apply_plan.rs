@@ -14,7 +14,9 @@ use crate::replica::folder::apply::plan::actions::{choose_actions, skip_dirs_tha
 use crate::replica::folder::apply::plan::links::plan_hard_links;
 use crate::replica::folder::apply::plan::moves::plan_moves;
 use crate::replica::folder::apply::plan::only_copies::spare_only_copies;
+use crate::replica::folder::apply::plan::open_files::spare_open_files;
 use crate::replica::folder::apply::plan::places::choose_places;
+use crate::replica::folder::apply::plan::repositories::plan_repositories;
 use crate::replica::folder::apply::plan::validate::{check_parents, look_up_old_versions};
 use crate::replica::folder::apply::room::lacking_room;
 use crate::replica::folder::apply::run_plan::RunPlan;
@@ -57,6 +59,7 @@ impl ApplyPlan {
             agreed_stats,
             places: BTreeMap::new(),
             atomic_dirs: Vec::new(),
+            repositories: Vec::new(),
             unsynced_moves: Vec::new(),
             guarding_rules: Vec::new(),
             unlocked: Vec::new(),
@@ -69,7 +72,8 @@ impl ApplyPlan {
         plan.is_idle = !plan.all_steps().any(|step| statuses.is_waiting(step));
 
         // Each of these refines what the ones before it have decided.
-        find_atomic_dirs(&mut plan, &mut statuses, state)?;
+        let atomic_dirs = plan_repositories(&mut plan);
+        find_atomic_dirs(&mut plan, atomic_dirs, &mut statuses, state)?;
         if !plan.is_idle {
             plan.unsynced_moves = plan_unsynced_moves(&plan.steps, &plan.scan);
         }
@@ -78,6 +82,7 @@ impl ApplyPlan {
             plan_moves(&mut plan, &statuses);
         }
         plan_hard_links(&mut plan, &statuses);
+        spare_open_files(&plan, &mut statuses);
         choose_places(&mut plan, &mut statuses);
 
         tracing::debug!(

@@ -84,6 +84,7 @@ fn steps_in_link_groups(plan: &RunPlan, statuses: &Statuses) -> Vec<usize> {
             && statuses.is_waiting(step)
             && changes_link_key(change)
             && !plan.action(step).is_move()
+            && change.after.inline_bytes().is_none()
         {
             steps.push(step);
         }

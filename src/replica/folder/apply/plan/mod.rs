@@ -5,7 +5,9 @@ mod apply_plan;
 mod links;
 mod moves;
 mod only_copies;
+mod open_files;
 mod places;
+mod repositories;
 mod validate;
 
 pub use apply_plan::ApplyPlan;

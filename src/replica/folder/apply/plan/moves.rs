@@ -60,7 +60,7 @@ impl MoveRules for RenameRules<'_> {
     }
 
     fn may_be_renamed(&self, step: usize) -> bool {
-        if self.plan.is_in_atomic_dir(step) {
+        if self.plan.is_in_atomic_dir(step) || self.plan.is_in_repository(step) {
             return false;
         }
         let change = &self.plan.steps[step];

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use crate::git::Part;
 use crate::platform::host;
 use crate::replica::folder::apply::place::{PlaceChooser, TemporaryPlace};
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
@@ -35,7 +36,7 @@ pub fn choose_places(plan: &mut RunPlan, statuses: &mut Statuses) {
             continue;
         }
         let place = place_by_dir
-            .entry(change.path.parent().unwrap_or_default())
+            .entry(dir_for_temporaries(plan, &change.path))
             .or_insert_with_key(|dir| examine_dir(plan, &chooser, step, dir, &mut to_unlock));
         match place {
             Ok(place) => {
@@ -48,6 +49,18 @@ pub fn choose_places(plan: &mut RunPlan, statuses: &mut Statuses) {
     for (path, permissions) in to_unlock {
         plan.unlocked.push(UnlockedDir { path, permissions });
     }
+}
+
+/// Returns the directory that decides where the temporaries for `path` are made. That of a packed ref may not
+/// be on the disk, so its git directory stands in for it.
+fn dir_for_temporaries(plan: &RunPlan, path: &Path) -> Path {
+    if path.names().any(|name| name == b"refs")
+        && let Some(repository) = plan.scan.repositories_around(path).next()
+        && Part::of(&repository.git_dir, path) == Part::Ref
+    {
+        return repository.git_dir.clone();
+    }
+    path.parent().unwrap_or_default()
 }
 
 /// Whether `step` makes a directory whose final permissions would not let the run fill it.

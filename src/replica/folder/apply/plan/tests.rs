@@ -84,6 +84,8 @@ impl Setting {
             rule_files: Vec::new(),
             settings: Default::default(),
             hash_prefixes: None,
+            repositories: Vec::new(),
+            snapshots: Default::default(),
             has_untrusted_command: false,
         };
         if let Some(path) = self.special {

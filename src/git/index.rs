@@ -1,0 +1,74 @@
+//! Reading an index, which lists the files of the next commit.
+
+use filetime::FileTime;
+use gix_hash::Kind as HashKind;
+use gix_index::{State, decode, write};
+
+/// The bytes that every index starts with.
+pub const SIGNATURE: &[u8; 4] = b"DIRC";
+/// The most bytes in an index that is read. That is enough for some ten million files.
+pub const MAX_SIZE: u64 = 1 << 30;
+
+/// An index, parsed.
+pub struct Index(State);
+
+impl Index {
+    /// Reads the `bytes` of an index. Returns `None` if they are damaged, or of a kind that is not known.
+    pub fn parse(bytes: &[u8], hash_kind: HashKind) -> Option<Self> {
+        let options = decode::Options {
+            thread_limit: Some(1),
+            alloc_limit_bytes: Some(MAX_SIZE as usize),
+            ..decode::Options::default()
+        };
+        match State::from_bytes(bytes, FileTime::zero(), hash_kind, options) {
+            Ok((state, _checksum)) => Some(Self(state)),
+            Err(error) => {
+                tracing::debug!(%error, ?hash_kind, "cannot read an index");
+                None
+            }
+        }
+    }
+
+    /// Reads the `bytes` of an index of a repository whose hash is not known.
+    pub fn parse_with_any_hash(bytes: &[u8]) -> Option<Self> {
+        Self::parse(bytes, HashKind::Sha1).or_else(|| Self::parse(bytes, HashKind::Sha256))
+    }
+
+    /// Returns the name of the file beside it that has most of its entries, if it is split (`core.splitIndex`).
+    pub fn shared_index_name(&self) -> Option<String> {
+        Some(format!(
+            "sharedindex.{}",
+            self.0.link()?.shared_index_checksum
+        ))
+    }
+
+    /// Returns an index with the same entries, and none of what git has cached about one machine's
+    /// work tree. Git fills that in again, and does so on every `git status`.
+    ///
+    /// Returns `None` for a split index, which is synced as it is.
+    pub fn into_synced_form(mut self) -> Option<Vec<u8>> {
+        if self.0.link().is_some() {
+            return None;
+        }
+        for entry in self.0.entries_mut() {
+            entry.stat = gix_index::entry::Stat::default();
+        }
+        let options = write::Options {
+            extensions: write::Extensions::None,
+            skip_hash: true,
+        };
+        let mut bytes =
+            Vec::with_capacity(self.0.path_backing().len() + 96 * self.0.entries().len());
+        self.0.write_to(&mut bytes, options).ok()?;
+        let mut hasher = gix_hash::hasher(self.0.object_hash());
+        hasher.update(&bytes);
+        bytes.extend_from_slice(hasher.try_finalize().ok()?.as_slice());
+        Some(bytes)
+    }
+
+    /// Returns the path of each entry, from the top of the work tree.
+    pub fn paths(&self) -> impl Iterator<Item = &[u8]> {
+        let entries = self.0.entries().iter();
+        entries.map(|entry| -> &[u8] { entry.path(&self.0) })
+    }
+}

@@ -1,0 +1,30 @@
+//! Calling off the steps that would displace a file which a program has open for writing.
+
+use rayon::prelude::*;
+
+use crate::replica::folder::apply::files_in_use::is_in_use;
+use crate::replica::folder::apply::run_plan::{Action, RunPlan};
+use crate::replica::folder::apply::status::Statuses;
+use crate::replica::problem::ProblemKind;
+
+/// Fails each step that would replace or remove an open file, before any content is sent for it.
+/// A rename does the program no harm, and goes ahead.
+pub fn spare_open_files(plan: &RunPlan, statuses: &mut Statuses) {
+    let mut steps = Vec::new();
+    for (step, change) in plan.steps.iter().enumerate() {
+        let action = plan.action(step);
+        let displaces = action.stages() || action == Action::Remove;
+        if displaces && change.before.regular().is_some() && statuses.is_waiting(step) {
+            steps.push(step);
+        }
+    }
+    if steps.is_empty() {
+        return;
+    }
+    let is_open = |&step: &usize| is_in_use(plan, step, &plan.steps[step].path);
+    let env = plan.root.env();
+    let open: Vec<usize> = env.in_pool(|| steps.into_par_iter().filter(is_open).collect());
+    for step in open {
+        statuses.fail(step, ProblemKind::OpenForWriting);
+    }
+}
