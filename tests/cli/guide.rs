@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use crate::harness::{BINARY, World, steady};
+use crate::real_git::GIT_SETTINGS;
 
 #[test]
 fn the_guide_s_output_is_true() {
@@ -35,7 +36,12 @@ fn the_guide_s_output_is_true() {
                 .args(["-c", &format!("exec 2>&1; {command}")])
                 .current_dir(w.path(""))
                 .env("PATH", &path)
-                .env("LC_ALL", "C");
+                .env("LC_ALL", "C")
+                .env("HOME", w.path(""))
+                .envs(GIT_SETTINGS)
+                // With these, each commit has the same id in every run.
+                .env("GIT_AUTHOR_DATE", "2026-01-01T12:00:00Z")
+                .env("GIT_COMMITTER_DATE", "2026-01-01T12:00:00Z");
             actual += &steady(&w.finish(&mut shell).stdout).replace("/world", "/home/you");
         }
     }

@@ -30,6 +30,8 @@ mod only_copies;
 mod output;
 mod past;
 mod random;
+#[path = "../support/git.rs"]
+mod real_git;
 mod remote;
 mod roots;
 mod state;

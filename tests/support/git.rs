@@ -3,6 +3,22 @@
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+/// The environment that takes the place of those settings.
+pub const GIT_SETTINGS: [(&str, &str); 12] = [
+    ("GIT_CONFIG_GLOBAL", "/dev/null"),
+    ("GIT_CONFIG_NOSYSTEM", "1"),
+    ("GIT_EDITOR", "true"),
+    ("GIT_AUTHOR_NAME", "test"),
+    ("GIT_AUTHOR_EMAIL", "test@example.org"),
+    ("GIT_COMMITTER_NAME", "test"),
+    ("GIT_COMMITTER_EMAIL", "test@example.org"),
+    ("GIT_CONFIG_COUNT", "2"),
+    ("GIT_CONFIG_KEY_0", "init.defaultBranch"),
+    ("GIT_CONFIG_VALUE_0", "main"),
+    ("GIT_CONFIG_KEY_1", "protocol.file.allow"),
+    ("GIT_CONFIG_VALUE_1", "always"),
+];
+
 /// Returns a shell that runs `script` in `dir`. In it, `commit FILE TEXT` writes and commits a file.
 pub fn shell_with_git(dir: &Path, script: &str) -> Command {
     let helpers = r#"commit() { echo "$2" > "$1" && git add -- "$1" && git commit -qm "$2"; }"#;
@@ -13,20 +29,7 @@ pub fn shell_with_git(dir: &Path, script: &str) -> Command {
         .stdin(Stdio::null())
         .env_clear()
         .env("PATH", std::env::var_os("PATH").unwrap())
-        .envs([
-            ("GIT_CONFIG_GLOBAL", "/dev/null"),
-            ("GIT_CONFIG_NOSYSTEM", "1"),
-            ("GIT_EDITOR", "true"),
-            ("GIT_AUTHOR_NAME", "test"),
-            ("GIT_AUTHOR_EMAIL", "test@example.org"),
-            ("GIT_COMMITTER_NAME", "test"),
-            ("GIT_COMMITTER_EMAIL", "test@example.org"),
-            ("GIT_CONFIG_COUNT", "2"),
-            ("GIT_CONFIG_KEY_0", "init.defaultBranch"),
-            ("GIT_CONFIG_VALUE_0", "main"),
-            ("GIT_CONFIG_KEY_1", "protocol.file.allow"),
-            ("GIT_CONFIG_VALUE_1", "always"),
-        ]);
+        .envs(GIT_SETTINGS);
     command
 }
 

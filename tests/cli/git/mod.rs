@@ -6,12 +6,10 @@ mod damage;
 mod ignoring;
 mod layouts;
 mod random;
-#[path = "../../support/git.rs"]
-mod real_git;
 mod watching;
 
 use crate::harness::World;
-use real_git::run_with_git;
+use crate::real_git::run_with_git;
 
 impl World {
     /// Replicas that are in sync, and hold the repository `p` with one commit of the files `f` and `g`.

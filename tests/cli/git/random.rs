@@ -6,8 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use super::real_git::shell_with_git;
 use crate::harness::{REACH, Reach, World};
+use crate::real_git::shell_with_git;
 
 const REPLICAS: [&str; 3] = ["A", "B", "C"];
 const BRANCHES: [&str; 5] = ["main", "main", "one", "two", "one/sub"];

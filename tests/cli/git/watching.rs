@@ -3,8 +3,8 @@
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
-use super::real_git::shell_with_git;
 use crate::harness::{World, wait_for};
+use crate::real_git::shell_with_git;
 use crate::watching::Watch;
 
 /// A `git status` that runs again and again, as under an editor, until this is dropped.
