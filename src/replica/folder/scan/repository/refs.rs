@@ -122,14 +122,15 @@ impl RefReader<'_> {
                 return Err(ProblemKind::TooDeep.into());
             }
             // A loose ref hides a packed one of its name.
-            if !refs.contains_key(&path) {
-                let entry = self.entry_for(&path, &loose_bytes(id), stat);
-                let cached_stat = CachedStat {
-                    permissions: entry.permissions(),
-                    ..CachedStat::default()
-                };
-                refs.insert(path, AgreedEntry { entry, cached_stat });
+            if refs.contains_key(&path) {
+                continue;
             }
+            let entry = self.entry_for(&path, &loose_bytes(id), stat);
+            let cached_stat = CachedStat {
+                permissions: entry.permissions(),
+                ..CachedStat::default()
+            };
+            refs.insert(path, AgreedEntry { entry, cached_stat });
         }
         Ok(refs)
     }
