@@ -5,6 +5,7 @@ import sys
 import time
 
 from bench import Bench, header, row
+
 from history import seconds_for
 
 GIT = "git -c user.name=bench -c user.email=bench@example.org -c gc.auto=0 -c maintenance.auto=false"

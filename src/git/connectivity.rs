@@ -7,15 +7,13 @@ use gix_object::{CommitRefIter, Kind, TagRefIter, TreeRefIter};
 
 use crate::git::objects::Objects;
 
-/// The most objects that one search looks for. The newest come first.
-const MAX_OBJECTS: usize = 200_000;
-
 /// Returns an object that one of `tips` leads to, and that is missing. `shallow` are the commits whose parents
-/// are meant to be.
+/// are meant to be. The search looks for about `max_objects`, and the newest come first.
 pub fn find_missing_object(
     objects: &Objects<'_>,
     tips: &[ObjectId],
     shallow: &HashSet<ObjectId>,
+    max_objects: usize,
 ) -> Option<ObjectId> {
     let mut seen: HashSet<ObjectId> = tips.iter().copied().collect();
     let mut queue: VecDeque<Link> = tips.iter().map(|&id| Link { id, is_blob: false }).collect();
@@ -23,7 +21,7 @@ pub fn find_missing_object(
         if !objects.contains(id) {
             return Some(id);
         }
-        if is_blob || seen.len() > MAX_OBJECTS {
+        if is_blob || seen.len() > max_objects {
             continue;
         }
         let links = links_from(objects, id, shallow).unwrap_or_default();

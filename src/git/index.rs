@@ -1,7 +1,8 @@
 //! Reading an index, which lists the files of the next commit.
 
 use filetime::FileTime;
-use gix_hash::Kind as HashKind;
+use gix_hash::{Kind as HashKind, ObjectId};
+use gix_index::entry::Flags;
 use gix_index::{State, decode, write};
 
 /// The bytes that every index starts with.
@@ -64,6 +65,28 @@ impl Index {
         hasher.update(&bytes);
         bytes.extend_from_slice(hasher.try_finalize().ok()?.as_slice());
         Some(bytes)
+    }
+
+    /// Returns the objects of this repository that the entries name.
+    pub fn staged_objects(&self) -> impl Iterator<Item = ObjectId> {
+        let entries = self.0.entries().iter();
+        let own = entries.filter(|entry| {
+            !entry.mode.is_submodule() && !entry.flags.contains(Flags::INTENT_TO_ADD)
+        });
+        own.map(|entry| entry.id)
+    }
+
+    /// Whether what git has cached in the index may name an object for which `is_there` does not hold.
+    pub fn may_cache_missing_object(&self, is_there: impl Fn(ObjectId) -> bool) -> bool {
+        let mut trees = Vec::from_iter(self.0.tree());
+        while let Some(tree) = trees.pop() {
+            if tree.num_entries.is_some() && !is_there(tree.id) {
+                return true;
+            }
+            trees.extend(&tree.children);
+        }
+        // The versions from before a conflict was resolved cannot be listed.
+        self.0.resolve_undo().is_some()
     }
 
     /// Returns the path of each entry, from the top of the work tree.

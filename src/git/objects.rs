@@ -1,6 +1,7 @@
 //! Finding objects among the loose files and the packs of a repository, and reading commits.
 
 use std::cell::OnceCell;
+use std::collections::BTreeSet;
 use std::ops::Deref;
 use std::path::PathBuf;
 
@@ -108,9 +109,14 @@ impl<'a> Objects<'a> {
     /// Returns the packs, whose ids are of the same kind as `like`.
     fn packs(&self, like: ObjectId) -> &[Pack] {
         self.packs.get_or_init(|| {
-            let names = self.files.names_in_pack_dir();
+            let names: BTreeSet<Vec<u8>> = self.files.names_in_pack_dir().into_iter().collect();
+            let has_data = |name: &&Vec<u8>| {
+                let stem = name.strip_suffix(b".idx");
+                stem.is_some_and(|stem| names.contains(&[stem, b".pack"].concat()))
+            };
             let packs = names
                 .iter()
+                .filter(has_data)
                 .filter_map(|name| Pack::open(name, like, self.files));
             packs.collect()
         })

@@ -7,6 +7,8 @@ pub const DOT_GIT: &str = ".git";
 pub const HEAD: &str = "HEAD";
 pub const INDEX: &str = "index";
 pub const PACKED_REFS: &str = "packed-refs";
+/// The directory with the git directory of each submodule.
+pub const MODULES: &str = "modules";
 /// The directory with a checkout for each linked work tree.
 pub const WORKTREES: &str = "worktrees";
 
@@ -134,7 +136,11 @@ pub fn is_inline(git_dir: &Path, path: &Path) -> bool {
     };
     matches!(
         in_checkout,
-        [b"HEAD" | b"MERGE_AUTOSTASH"] | [b"rebase-merge" | b"rebase-apply", b"autostash"]
+        [b"HEAD" | b"MERGE_AUTOSTASH"]
+            | [
+                b"rebase-merge" | b"rebase-apply",
+                b"autostash" | b"head-name"
+            ]
     )
 }
 

@@ -43,6 +43,14 @@ pub fn target(root: &[u8], path: &Path, bytes: &[u8]) -> Option<Path> {
     Some(target)
 }
 
+/// Returns where in the folder the synced form of a pointer leads, or `None` if it leads elsewhere.
+pub fn relative_target(path: &Path, bytes: &[u8]) -> Option<Path> {
+    if written_target(path, bytes)?.starts_with(b"/") {
+        return None;
+    }
+    target(b"/", path, bytes)
+}
+
 /// Returns what is synced of the pointer at `path`, which holds `bytes`.
 pub fn synced_form(root: &[u8], path: &Path, bytes: Vec<u8>) -> Vec<u8> {
     let is_absolute = written_target(path, &bytes).is_some_and(|text| text.starts_with(b"/"));

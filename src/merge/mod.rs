@@ -30,6 +30,7 @@ mod lost_versions;
 mod metadata;
 mod modes;
 mod moves;
+mod older_journals;
 mod policy;
 mod question;
 mod record;

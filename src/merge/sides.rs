@@ -7,6 +7,7 @@ use super::contents::MergedContents;
 use super::copies::add_conflict_copies;
 use super::git::{find_shared_repositories, merge_repositories};
 use super::moves::{Sides, follow_moves};
+use super::older_journals::copy_databases_with_journals;
 use super::policy::{MergePolicy, ReplicaChanges};
 use super::settle::settle_paths;
 use crate::tree::{Delta, Inconsistent, Path};
@@ -35,6 +36,9 @@ pub fn merge_sides<E: From<Inconsistent>>(
             conflicts: Vec::new(),
         });
     }
+    let mut conflicts = Vec::new();
+    // This comes first, as a journal must not follow a move by itself.
+    copy_databases_with_journals(&mut deltas, policy.repositories, read_base, &mut conflicts)?;
     let mut repositories = find_shared_repositories(&deltas, read_base)?;
     let mut sides = Sides {
         atomic_dirs: deltas.iter().flat_map(policy.touched_atomic_dirs).collect(),
@@ -45,7 +49,6 @@ pub fn merge_sides<E: From<Inconsistent>>(
         replica_changes: replica_changes.to_vec(),
         deltas,
     };
-    let mut conflicts = Vec::new();
     let moves_in_base = follow_moves(&mut sides, policy, &mut conflicts)?;
 
     let mut read_moved_base = |paths: &[Path], deep: bool| -> Result<Delta, E> {

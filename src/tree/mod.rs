@@ -8,6 +8,7 @@ mod entry;
 pub mod inline;
 pub mod moves;
 pub mod names;
+pub mod side_files;
 pub mod tally;
 #[cfg(test)]
 pub mod testing;

@@ -224,6 +224,103 @@ fn files_that_are_only_named_like_journals_are_synced() {
         ("dream-journal", "I flew"),
         ("notes-wal", "x"),
         ("x-shm", ""),
+        ("work", ""),
+        ("work-journal", ""),
     ];
     World::synced(AB, &files).expect(AB, &files);
+}
+
+#[test]
+fn a_text_that_is_named_like_the_journal_of_a_database_is_a_file_of_its_own() {
+    let w = World::synced(AB, &[("stays", "0")]);
+    drop(open(&w, "A/travel", "DELETE"));
+    w.put("A/travel-journal", "my diary");
+    w.sync(AB);
+    w.remove("B/travel");
+    w.sync(AB);
+    w.expect(AB, &[("stays", "0"), ("travel-journal", "my diary")]);
+}
+
+#[test]
+fn a_log_does_not_follow_its_directory_to_another_database() {
+    let w = World::synced(AB, &[("d/1", "1"), ("d/2", "2"), ("d/3", "3")]);
+    crash_after(&w, "WAL", |connection| insert(connection, 7));
+    for name in ["db", "db-wal", "db-shm"] {
+        w.rename(&format!("A/{name}"), &format!("A/d/{name}"));
+    }
+    w.sync(AB);
+    w.rename("B/d", "B/e");
+    insert(&open(&w, "B/e/db", "WAL"), 500);
+    w.sync(AB);
+    w.sync(AB).says("Nothing to do");
+    assert_eq!(names(&w, "A"), ["e", "e/1", "e/2", "e/3", "e/db"]);
+    assert_eq!(rows_in(&w, "A/e/db"), 507);
+}
+
+#[test]
+fn an_ignored_database_follows_its_directory_with_its_log() {
+    let w = World::synced(AB, &[(".refluentignore", "db"), ("d/1", "1")]);
+    crash_after(&w, "WAL", |connection| insert(connection, 7));
+    for name in ["db", "db-wal", "db-shm"] {
+        w.rename(&format!("A/{name}"), &format!("A/d/{name}"));
+    }
+    w.rename("B/d", "B/e");
+    w.sync(AB);
+    assert!(!w.exists("A/d") && !w.exists("B/e/db"));
+    drop(open(&w, "A/e/db", "WAL"));
+    assert_eq!(rows_in(&w, "A/e/db"), 7);
+}
+
+#[test]
+fn an_open_database_is_not_renamed_under_its_program() {
+    for journal_mode in ["WAL", "DELETE"] {
+        let w = World::synced(AB, &[("d/1", "1")]);
+        drop(open(&w, "A/d/db", journal_mode));
+        w.sync(AB);
+        let program = open(&w, "B/d/db", journal_mode);
+        w.rename("A/d", "A/e");
+        w.run("sync A B").exits(1).says("a program has it open");
+        insert(&program, 5);
+        drop(program);
+        w.sync(AB);
+        let tree = w.converged(AB);
+        let databases = tree.keys().filter(|path| path.ends_with("db"));
+        let most_rows = databases
+            .map(|path| rows_in(&w, &format!("A/{path}")))
+            .max();
+        assert_eq!(most_rows, Some(5), "{journal_mode}");
+    }
+}
+
+#[test]
+fn a_database_that_is_being_written_with_no_journal_on_the_disk_waits() {
+    let w = World::synced(AB, &[]);
+    insert(&open(&w, "A/db", "PERSIST"), 300);
+    w.sync(AB);
+    let program = open(&w, "A/db", "DELETE");
+    program
+        .execute_batch("PRAGMA journal_mode = MEMORY")
+        .unwrap();
+    // An earlier program has left a blank journal.
+    std::fs::write(w.path("A/db-journal"), [0; 512]).unwrap();
+    let spill = "PRAGMA cache_size = 1; BEGIN; UPDATE t SET x = randomblob(400)";
+    program.execute_batch(spill).unwrap();
+    w.run("sync A B")
+        .exits(1)
+        .says("keeps no journal on the disk");
+    assert_eq!(rows_in(&w, "B/db"), 300);
+}
+
+#[test]
+fn a_database_arrives_from_a_program_that_never_gives_up_its_lock() {
+    for journal_mode in ["WAL", "DELETE", "TRUNCATE"] {
+        let w = World::synced(AB, &[]);
+        let program = open(&w, "A/db", journal_mode);
+        program
+            .execute_batch("PRAGMA locking_mode = EXCLUSIVE")
+            .unwrap();
+        insert(&program, 3);
+        w.sync(AB);
+        assert_eq!(rows_in(&w, "B/db"), 3, "{journal_mode}");
+    }
 }

@@ -1,5 +1,8 @@
 //! Git repositories and databases in a sync that is stopped, or disturbed, at any of its operations.
 
+use std::os::unix::fs::MetadataExt;
+use std::sync::{Arc, Mutex};
+
 use refluent::internals::SyncOptions;
 use rusqlite::Connection;
 
@@ -151,6 +154,37 @@ fn a_database_is_old_or_new_wherever_a_sync_stops() {
             assert!([1, 2].contains(&count_rows()));
             assert!(sandbox.sync(folders).conflicts.is_empty());
             assert_eq!(count_rows(), 2);
+        });
+    }
+}
+
+#[test]
+fn a_database_that_a_program_opens_at_any_moment_of_a_sync_stays_sound() {
+    let setup = a_database_with_a_log_to_replace;
+    for open_at in every_nth_operation(5, count_operations(setup)) {
+        println!("a program opens the database at operation {open_at}");
+        simulate(0, |sandbox| {
+            let folders = setup(sandbox);
+            let path = sandbox.path("b/db");
+            let program = Arc::new(Mutex::new(None));
+            let started = program.clone();
+            let hook = move |operation: &NextOperation<'_>| {
+                if operation.number == open_at {
+                    let connection = Connection::open(&path).unwrap();
+                    connection.execute_batch("CREATE TABLE other(x)").unwrap();
+                    let inode = std::fs::metadata(&path).unwrap().ino();
+                    *started.lock().unwrap() = Some((connection, inode));
+                }
+                Ok(())
+            };
+            sandbox.sync_with_hook(folders, &SyncOptions::default(), hook);
+            // The log beside the name is that of the file which the program has opened.
+            if let Some((_connection, inode)) = &*program.lock().unwrap() {
+                assert_eq!(
+                    std::fs::metadata(sandbox.path("b/db")).unwrap().ino(),
+                    *inode
+                );
+            }
         });
     }
 }

@@ -12,6 +12,7 @@ use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::explain::pause_hint;
 use crate::report::status::StatusView;
 use crate::tree::names::printable;
+use crate::tree::side_files::SideFile;
 
 /// Show local changes, what is owed, conflict copies and known replicas
 #[derive(clap::Args)]
@@ -107,6 +108,9 @@ fn describe_rule(rule: &Rule) -> String {
     let pattern = printable(rule.pattern.as_bytes());
     match &rule.source {
         Some(source) => format!("`{pattern}` ({}, line {})", source.file, source.line),
+        None if SideFile::parse(pattern.as_bytes()).is_some() => {
+            format!("`{pattern}` (built in; it is synced as a part of its database)")
+        }
         None => format!("`{pattern}` (built in; a `!` rule includes it again)"),
     }
 }

@@ -1,10 +1,11 @@
 //! How a sync settled a conflict in a git repository, as text.
 
 use super::text::{self, Tense};
-use crate::git::DOT_GIT;
+use crate::git::{DOT_GIT, WORKTREES};
 use crate::merge::SetAside;
 use crate::sync::Placed;
 use crate::tree::Path;
+use crate::tree::names::printable;
 
 /// Describes how a value of the ref at `path` in `git_dir` was set aside as `copy`, and what to do next.
 pub fn describe_ref(
@@ -31,7 +32,7 @@ pub fn describe_ref(
     match what {
         SetAside::Branch => format!(
             "Conflict: the branch {name} in {repository} has diverged. \
-             The commits from {source} {are} on the branch {new_name}.\n    \
+             The commits from {source} {are} on the branch {new_name}, and what was staged there is unstaged.\n    \
              To join them, run this in a work tree that is on {name}: {merge}"
         ),
         SetAside::Ref => format!(
@@ -59,16 +60,28 @@ pub fn describe_checkout(
     is_detached: bool,
     labels: &[String],
 ) -> String {
-    let repository = repository_name(dir);
+    let repository = checkout_name(dir);
     let mut lines = format!(
         "Conflict: git was used in {repository} in more than one place. \
-         What is checked out and staged on {} gives way. Its commits and its files stay; see `git status`.",
+         What is checked out and staged on {} gives way. Its commits stay, and the work tree gets the changes of all sides; see `git status`.",
         text::replicas(losers, labels)
     );
     if is_detached {
         lines.push_str("\n    HEAD is detached, as its branch has been moved elsewhere.");
     }
     lines
+}
+
+/// Returns how to speak of the checkout in `dir`, which may be that of a linked work tree.
+fn checkout_name(dir: &Path) -> String {
+    if let Some(parent) = dir.parent()
+        && parent.name() == WORKTREES.as_bytes()
+        && let Some(git_dir) = parent.parent()
+    {
+        let name = printable(dir.name());
+        return format!("the work tree {name} of {}", repository_name(&git_dir));
+    }
+    repository_name(dir)
 }
 
 /// Returns the name by which people know a repository: that of its work tree, if it is in one.

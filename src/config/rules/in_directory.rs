@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::file_names::is_always_synced;
 use super::layer::{Layer, MatchedLine, NormalizedPath, Rule};
 use super::tracked::TrackedPaths;
-use crate::git::{DOT_GIT, Part};
+use crate::git::{DOT_GIT, MODULES, Part};
 use crate::tree::Path;
 
 /// All the rules that apply to the entries of one directory.
@@ -148,9 +148,11 @@ impl Rules {
     }
 
     fn is_beyond_all_rules(&self, path: &Path) -> bool {
-        let git_dir = self.git_dir.as_ref();
-        is_always_synced(path)
-            || git_dir.is_some_and(|git_dir| Part::of(git_dir, path).is_essential())
+        let is_needed_in = |git_dir: &Path| {
+            let holds_submodules = git_dir.is_parent_of(path) && path.name() == MODULES.as_bytes();
+            holds_submodules || Part::of(git_dir, path).is_essential()
+        };
+        is_always_synced(path) || self.git_dir.as_ref().is_some_and(is_needed_in)
     }
 
     /// Returns the line of this replica's rules that excludes `path`, which is `normalized` for patterns.

@@ -8,6 +8,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::draft::Draft;
+use super::rebases::rebased_branch;
 use super::sides::Side;
 use crate::git::refs::{Target, loose_bytes};
 use crate::git::{HEAD, INDEX, Layout, Part, WORKTREES, checkout_dir_of, in_dir};
@@ -30,7 +31,7 @@ struct Version<'a> {
     branch: Option<Path>,
     /// The side's branch, or its `HEAD` if that is detached. It is empty before the first commit.
     commit: &'a Entry,
-    /// Whether the branch stays where the side has it.
+    /// Whether its branch, or the one that it is rebasing, stays where the side has it.
     matches_branch: bool,
     has_changed_head: bool,
     has_changed_index: bool,
@@ -140,12 +141,13 @@ impl<'a> Version<'a> {
                 && has_changed(path)
                 && !sides.entry(side, path).is_empty()
         };
+        let stays =
+            |branch: &Path| draft.get(branch).content() == sides.entry(side, branch).content();
+        let rebased = rebased_branch(sides, side, dir);
         Self {
             side,
             head,
-            matches_branch: branch
-                .as_ref()
-                .is_none_or(|branch| draft.get(branch).content() == commit.content()),
+            matches_branch: branch.iter().chain(&rebased).all(stays),
             branch,
             commit,
             has_changed_head: has_changed(&head_path),
@@ -228,8 +230,7 @@ fn set_aside_commits(draft: &mut Draft<'_>, dir: &Path, winner: &Version<'_>, lo
     }
 }
 
-/// Whether the person should be told that the checkout of `loser` gives way. That is no news if it has only
-/// followed its own commits, on the branch that stays checked out.
+/// Whether the person should be told that the checkout of `loser` gives way.
 fn loses_work(
     draft: &Draft<'_>,
     winner: &Version<'_>,
@@ -242,10 +243,32 @@ fn loses_work(
         let values = [winner, loser].map(|version| sides.entry(version.side, path).value());
         (is_telling || loser.has_operation) && values[0] != values[1]
     };
-    let has_committed = loser.branch.as_ref().is_some_and(|branch| {
-        winner.branch.as_ref() == Some(branch)
-            && loser.commit.value() != sides.in_base(branch).value()
-    });
-    let is_explained = has_committed && !loser.matches_branch && !loser.has_operation;
+    let is_on_that_branch = loser.branch.is_some() && winner.branch == loser.branch;
+    let is_explained =
+        is_on_that_branch && !loser.has_operation && has_only_committed(draft, loser);
     loser.has_work() && !is_explained && paths.iter().any(differs)
+}
+
+/// Whether the checkout of `loser` has followed its own commits, and either they have diverged, which is
+/// reported, or the branch has just gone further.
+fn has_only_committed(draft: &Draft<'_>, loser: &Version<'_>) -> bool {
+    let sides = draft.sides;
+    let Some(branch) = &loser.branch else {
+        return false;
+    };
+    if loser.matches_branch || loser.commit.value() == sides.in_base(branch).value() {
+        return false;
+    }
+    let is_reported = |conflict: &Conflict| {
+        matches!(conflict, Conflict::GitRef { path, losing, .. }
+            if path == branch && losing.value() == loser.commit.value())
+    };
+    if draft.conflicts.iter().any(is_reported) {
+        return true;
+    }
+    let id_of = |entry: &Entry| sides.target(branch, entry)?.object();
+    let has_gone_back = id_of(loser.commit)
+        .zip(id_of(sides.in_base(branch)))
+        .is_some_and(|(new, old)| sides.is_ancestor(new, old));
+    !has_gone_back
 }

@@ -156,7 +156,14 @@ pub fn is_drafted(git_dir: &Path, path: &Path) -> bool {
     git_dir.is_above(path)
         && matches!(
             top_part,
-            Some(Part::Object | Part::Ref | Part::Reflog | Part::Checkout)
+            Some(
+                Part::Object
+                    | Part::Shallow
+                    | Part::Ref
+                    | Part::PackedRefs
+                    | Part::Reflog
+                    | Part::Checkout
+            )
         )
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::git::config::Format;
-use crate::git::{HEAD, Layout, PACKED_REFS, Part, in_dir};
+use crate::git::{HEAD, Layout, Part, in_dir};
 use crate::merge::base::ReadBase;
 use crate::tree::names::ancestors;
 use crate::tree::{Change, Delta, Entry, Inconsistent, Path};
@@ -57,7 +57,6 @@ pub fn find_shared_repositories<E: From<Inconsistent>>(
         let is_gone_or_unknown =
             |head: &&Entry| head.file().is_none() || Layout::of_head(head) == Some(Layout::Unknown);
         let is_atomic = heads.iter().any(is_gone_or_unknown)
-            || active.iter().any(|side| writes_packed_refs(side, &git_dir))
             || (in_base.is_empty() && are_incompatible(&active, &git_dir));
         // The root cannot have a conflict copy.
         if !(is_atomic && git_dir.is_root()) {
@@ -85,12 +84,6 @@ fn possible_git_dirs(side: &Delta) -> Vec<Path> {
         }
     }
     dirs
-}
-
-/// Whether `side` has the packed refs as a file, as the first release synced them.
-fn writes_packed_refs(side: &Delta, git_dir: &Path) -> bool {
-    let change = side.at(&in_dir(git_dir, PACKED_REFS));
-    change.is_some_and(|change| change.is_command() && !change.after.is_empty())
 }
 
 /// Whether the repositories that `sides` have each made cannot be one: they use different hashes, or

@@ -5,18 +5,22 @@
 //!
 //! `find` picks out the repositories, and `repository` merges one: it has `objects`, `refs`, `stash`,
 //! `checkout` and `reflogs` decide their parts in a `draft`. What is left, such as hooks, is merged like any
-//! other files, after `plain_files` has made the sides agree where it can.
+//! other files, after `plain_files` has made the sides agree where it can. History from the first release
+//! goes through `older_forms` before all that.
 
 mod checkout;
 mod draft;
 mod find;
 mod objects;
+mod older_forms;
 mod plain_files;
+mod rebases;
 mod reflogs;
 mod refs;
 mod repository;
 mod sides;
 mod stash;
+mod work_trees;
 
 pub use find::find_shared_repositories;
 pub use repository::merge_repositories;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::draft::Draft;
+use super::rebases::branches_under_rebase;
 use super::sides::RepositorySides;
 use crate::git::Part;
 use crate::merge::conflict::{Conflict, ConflictVersion, SetAside};
@@ -22,9 +23,10 @@ enum Purpose {
 /// Decides each ref that several sides have changed, apart from one that is `decided_already`.
 pub fn merge_refs(draft: &mut Draft<'_>, decided_already: Option<&Path>) {
     let sides = draft.sides;
+    let under_rebase = branches_under_rebase(sides);
     for path in sides.changed_paths(Part::Ref) {
         if decided_already != Some(path) {
-            merge_ref(draft, path);
+            merge_ref(draft, path, under_rebase.get(path).copied());
         }
     }
     // Git cannot have both a branch `a` and a branch `a/b`.
@@ -40,7 +42,8 @@ pub fn merge_refs(draft: &mut Draft<'_>, decided_already: Option<&Path>) {
     }
 }
 
-fn merge_ref(draft: &mut Draft<'_>, path: &Path) {
+/// Decides the ref at `path`. If it has a `fixed` value, the others are set aside.
+fn merge_ref(draft: &mut Draft<'_>, path: &Path, fixed: Option<&Arc<File>>) {
     let sides = draft.sides;
     let commands = sides.commands_at(path);
     let purpose = Purpose::of(sides.git_dir, path);
@@ -52,6 +55,10 @@ fn merge_ref(draft: &mut Draft<'_>, path: &Path) {
     }
     if purpose != Purpose::Tag && values.len() > 1 {
         drop_ancestors(sides, path, &mut values);
+    }
+    if let Some(fixed) = fixed {
+        values.retain(|value| value.content != fixed.content);
+        values.insert(0, fixed);
     }
     let Some((&winner, losers)) = values.split_first() else {
         return;

@@ -4,11 +4,13 @@ use super::checkout::merge_checkouts;
 use super::draft::{Draft, is_drafted};
 use super::find::SharedRepository;
 use super::objects::keep_objects;
+use super::older_forms::{convert_older_forms, writes_packed_refs};
 use super::plain_files::agreed_versions;
 use super::reflogs::merge_reflogs;
 use super::refs::merge_refs;
 use super::sides::RepositorySides;
 use super::stash::merge_stashes;
+use super::work_trees::{without_removal_of, work_trees_that_stay};
 use crate::merge::base::ReadBase;
 use crate::merge::conflict::Conflict;
 use crate::merge::moves::Sides;
@@ -37,21 +39,30 @@ pub fn merge_repositories<E: From<Inconsistent>>(
             sides.atomic_dirs.push(git_dir.clone());
             continue;
         }
-        sides
-            .atomic_dirs
-            .retain(|dir| dir != git_dir && !is_drafted(git_dir, dir));
-
-        let versions = RepositorySides::load(
+        let mut versions = RepositorySides::load(
             git_dir,
             &sides.deltas,
             &sides.replica_changes,
             policy,
             read_base,
         )?;
+        let conversion = convert_older_forms(&mut versions)?;
+        if writes_packed_refs(&versions) {
+            // The root cannot have a conflict copy.
+            if !git_dir.is_root() {
+                sides.atomic_dirs.push(git_dir.clone());
+            }
+            continue;
+        }
+        sides
+            .atomic_dirs
+            .retain(|dir| dir != git_dir && !is_drafted(git_dir, dir));
+
         let (changes, mut reports) = merge_parts(&versions)?;
-        decided.extend_from_slice(&changes);
+        decided.extend_from_slice(&conversion.then(&changes)?);
         conflicts.append(&mut reports);
 
+        let work_trees = work_trees_that_stay(&versions, &changes);
         let agreed = agreed_versions(&versions);
         let replica_deltas = sides
             .replica_changes
@@ -59,6 +70,9 @@ pub fn merge_repositories<E: From<Inconsistent>>(
             .map(|changes| &mut changes.delta);
         for delta in sides.deltas.iter_mut().chain(replica_deltas) {
             *delta = what_is_left(delta, git_dir, &agreed)?;
+            for work_tree in &work_trees {
+                *delta = without_removal_of(work_tree, delta);
+            }
         }
     }
     Ok(Delta::from_log(decided)?)

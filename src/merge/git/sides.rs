@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use crate::format::delta::DeltaV1;
 use crate::git::refs::Target;
-use crate::git::{HEAD, INDEX, ObjectId, Part, WORKTREES, in_dir};
+use crate::git::{HEAD, INDEX, ObjectId, PACKED_REFS, Part, WORKTREES, in_dir};
 use crate::merge::base::ReadBase;
 use crate::merge::policy::{MergePolicy, Preference, ReplicaChanges};
 use crate::merge::repository_reader::RepositoryReader;
@@ -39,8 +39,17 @@ impl<'a> RepositorySides<'a> {
         policy: &MergePolicy<'a>,
         read_base: ReadBase<'_, E>,
     ) -> Result<Self, E> {
-        let needed =
-            [HEAD, INDEX, "logs/refs/stash", "refs", WORKTREES].map(|name| in_dir(git_dir, name));
+        let needed = [
+            HEAD,
+            INDEX,
+            PACKED_REFS,
+            "logs/refs/stash",
+            "rebase-apply",
+            "rebase-merge",
+            "refs",
+            WORKTREES,
+        ]
+        .map(|name| in_dir(git_dir, name));
         let deep = true;
         let mut base = BTreeMap::new();
         for creation in read_base(&needed, deep)?.iter() {
@@ -89,6 +98,15 @@ impl<'a> RepositorySides<'a> {
             base,
             reader: policy.repositories,
         })
+    }
+
+    /// Takes `changes` into the base. The caller makes the active sides start from there.
+    pub fn change_base(&mut self, changes: &Delta) {
+        for change in changes.iter() {
+            self.base.insert(change.path.clone(), change.after.clone());
+        }
+        self.passive
+            .retain(|change| changes.at(&change.path).is_none());
     }
 
     pub fn in_base(&self, path: &Path) -> &Entry {

@@ -8,7 +8,8 @@ use std::io::{self, Read};
 use crate::git::INDEX;
 use crate::git::index::{self, Index};
 use crate::platform::{File, Root, Stat};
-use crate::replica::folder::databases::{Image, could_be_database};
+use crate::replica::folder::databases::Image;
+use crate::tree::side_files::could_be_database;
 use crate::tree::{Path, names};
 
 /// The synced form of one file, ready to be read. Only its hash tells whether it is whole.

@@ -255,3 +255,14 @@ fn undo_takes_back_a_commit_whole_and_a_second_undo_brings_it_back() {
     w.run("verify A").exits(0);
     w.run("verify B").exits(0);
 }
+
+#[test]
+fn a_packed_branch_is_deleted_although_git_has_left_a_directory_of_its_name() {
+    let w = World::with_repository(AB);
+    w.git("A/p", "git branch topic");
+    w.sync(AB);
+    w.git("B/p", "git pack-refs --all; mkdir .git/refs/heads/topic");
+    w.git("A/p", "git branch -D topic");
+    w.sync(AB);
+    assert_eq!(w.git("B/p", "git branch"), "* main");
+}

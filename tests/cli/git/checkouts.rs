@@ -164,3 +164,47 @@ fn no_hook_or_filter_is_run() {
         .says("has diverged");
     assert!(w.exists("B/p/.git/hooks/post-checkout") && !w.exists("ran"));
 }
+
+#[test]
+fn a_commit_to_a_branch_that_is_being_rebased_elsewhere_gets_a_branch() {
+    for ending in ["git rebase --abort", "git add -A; git rebase --continue"] {
+        let w = World::with_repository(AB);
+        w.git(
+            "A/p",
+            "git branch topic; commit f on-main; git switch -q topic; commit f on-topic",
+        );
+        w.sync(AB);
+        w.git("A/p", "! git rebase main");
+        w.git("B/p", "commit b meanwhile");
+        w.sync(AB).says("the branch topic in p has diverged");
+        w.git("A/p", ending);
+        w.sync(AB);
+        w.sound_repository(AB, "p");
+        assert!(
+            w.git("B/p", "git log --branches --format=%s")
+                .contains("meanwhile")
+        );
+    }
+}
+
+#[test]
+fn a_reset_that_gives_way_to_a_later_commit_is_reported() {
+    let w = World::with_repository(AB);
+    w.git("A/p", "commit h second");
+    w.sync(AB);
+    w.git("A/p", "git reset -q --hard HEAD~");
+    w.git("B/p", "commit b third");
+    w.sync(AB)
+        .says("What is checked out and staged on A gives way");
+    assert_eq!(w.sound_repository(AB, "p"), "## main\n D h");
+}
+
+#[test]
+fn a_prune_elsewhere_leaves_no_missing_tree_in_the_cache_of_an_index() {
+    let w = World::with_repository(AB);
+    w.git("A/p", "echo staged > s; git add s; git write-tree");
+    w.sync(AB);
+    w.git("B/p", "git gc -q --prune=now");
+    w.sync(AB);
+    assert_eq!(w.sound_repository(AB, "p"), "## main\nA  s");
+}

@@ -72,3 +72,19 @@ fn no_flipped_byte_in_what_is_read_causes_a_panic() {
         std::fs::write(w.path(&path), sound).unwrap();
     }
 }
+
+#[test]
+fn a_loss_is_not_taken_for_a_repack_or_a_prune() {
+    for loss in [
+        "old=$(ls .git/objects/pack/*); commit h second; git repack -qd; rm -f $old",
+        "rm -f .git/objects/pack/*.pack",
+        "rm -f .git/objects/$(git rev-parse :staged | sed 's|..|&/|')",
+    ] {
+        let w = World::with_repository(AB);
+        w.git("A/p", "git gc -q; echo new > staged; git add staged");
+        w.sync(AB);
+        w.git("A/p", loss);
+        w.run("sync A B").exits(1).says("is missing");
+        w.git("B/p", "git fsck");
+    }
+}

@@ -191,3 +191,26 @@ fn tracked_files_and_nested_repositories_are_beyond_the_rules_and_info_exclude_c
     watch.arrives("B/p/other.pdf", "0");
     watch.carry("B/p/build/kept", "edited", "A");
 }
+
+#[test]
+fn litter_that_git_tracks_is_synced() {
+    let w = World::with_repository("A B");
+    w.git(
+        "A/p",
+        "commit .DS_Store tracked; echo untracked > Thumbs.db",
+    );
+    w.sync("A B");
+    assert!(w.exists("B/p/.DS_Store") && !w.exists("B/p/Thumbs.db"));
+}
+
+#[test]
+fn no_rule_takes_the_submodules_out_of_a_repository() {
+    let w = World::with_repository("A B");
+    w.put("A/.refluentignore", "modules");
+    w.git(
+        "",
+        "git init -q up; cd up; commit f first; cd ../A/p; git submodule -q add ../../up sub",
+    );
+    w.sync("A B");
+    assert_eq!(w.git("B/p/sub", "git log --format=%s"), "first");
+}

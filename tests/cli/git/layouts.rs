@@ -187,3 +187,41 @@ fn a_repository_in_an_atomic_directory_is_swapped_with_it() {
     w.sync(AB).conflicts(0);
     assert_eq!(w.sound_repository(AB, "p"), "## main");
 }
+
+#[test]
+fn a_shallow_clone_stays_whole_if_one_side_prunes_what_another_builds_on() {
+    let w = World::new();
+    w.git(
+        "",
+        "git init -q up; cd up; commit f 1; commit f 2; git clone -q --depth 1 file://$PWD ../A/p",
+    );
+    w.sync(AB);
+    w.git("up", "commit f 3; commit f 4");
+    w.git("A/p", "git fetch -q --depth 1; git reset -q --hard origin/main; git reflog expire --expire=now --all; git gc -q --prune=now");
+    w.git("B/p", "git switch -qc work; commit w work");
+    w.sync(AB);
+    w.sound_repository(AB, "p");
+    assert_eq!(w.git("A/p", "git log --format=%s work"), "work\n2");
+}
+
+#[test]
+fn work_in_a_linked_work_tree_beats_its_removal() {
+    let w = World::with_repository(AB);
+    w.git("A/p", "git worktree add -q ../linked");
+    w.sync(AB);
+    w.git("A/p", "git worktree remove ../linked");
+    w.git("B/linked", "commit b meanwhile");
+    w.sync(AB);
+    assert_eq!(w.sound_repository(AB, "linked"), "## linked");
+}
+
+#[test]
+fn a_repository_whose_objects_are_behind_a_symlink_is_not_merged_file_by_file() {
+    let w = World::new();
+    w.git("", "git init -q A/p; cd A/p; commit f first; mv .git/objects ../objects; ln -s ../../objects .git/objects");
+    w.sync(AB);
+    w.git("A/p", "commit g second");
+    w.git("B/p", "git status; touch -d '1 hour' .git/index");
+    w.sync(AB).conflicts(0);
+    assert_eq!(w.sound_repository(AB, "p"), "## main");
+}

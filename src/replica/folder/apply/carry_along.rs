@@ -11,6 +11,7 @@ use crate::replica::folder::apply::run_plan::UnsyncedMove;
 use crate::replica::folder::apply::still_ignored::{still_ignored, with_gitignores};
 use crate::replica::folder::scan::{MovingGitignores, ScanContext, UnknownPath};
 use crate::tree::moves::{Rename, find_renamed_dirs};
+use crate::tree::side_files::SideFile;
 use crate::tree::{Delta, Path, names};
 
 /// Returns a move for each path that is not synced, and is in a directory that `steps` rename.
@@ -38,6 +39,7 @@ pub fn plan_unsynced_moves(steps: &Delta, scan: &ScanContext) -> Vec<UnsyncedMov
             let from = unknown.path.clone();
             let needs_rule = scan.rules.verdict(&from, is_dir) != Verdict::Synced;
             moves.push(UnsyncedMove {
+                side_files: side_files_of(scan, &from),
                 from,
                 to,
                 is_dir,
@@ -48,11 +50,20 @@ pub fn plan_unsynced_moves(steps: &Delta, scan: &ScanContext) -> Vec<UnsyncedMov
     moves
 }
 
-/// Whether one rename can take `unknown` to `to`.
+fn side_files_of(scan: &ScanContext, database: &Path) -> Vec<SideFile> {
+    let is_there = |kind: &SideFile| {
+        let unknown = scan.unknown_at_or_above(&kind.beside(database));
+        unknown.is_some_and(|unknown| unknown.side_file.is_some())
+    };
+    SideFile::ALL.into_iter().filter(is_there).collect()
+}
+
+/// Whether one rename can take `unknown` to `to`. A side file never moves without its database.
 fn can_be_renamed(steps: &Delta, scan: &ScanContext, unknown: &UnknownPath, to: &Path) -> bool {
     let new_dir = to.parent().and_then(|dir| steps.at(&dir));
     unknown.is_harmless()
         && !unknown.is_moved_away
+        && unknown.side_file.is_none()
         && new_dir.is_some_and(|step| step.makes_dir() && !scan.rules.ignores(step))
         && scan.volume_of(&unknown.path) == scan.volume_of(to)
         && !scan.has_mount_within(&unknown.path)
@@ -75,17 +86,31 @@ pub fn carry_along<'a>(
     }
     let others = moves.iter().filter(|unsynced| !unsynced.is_gitignore());
     let mut made = still_ignored(root, others, &none_still_to_arrive);
-    made.retain(|unsynced| rename(root, &unsynced.from, &unsynced.to));
+    made.retain(|&unsynced| make_all_or_none(root, &[unsynced]));
     made
 }
 
 /// Makes `moves` in their order, and returns whether all were made. If one fails, those before it
 /// are taken back.
 fn make_all_or_none(root: &Root, moves: &[&UnsyncedMove]) -> bool {
-    for (position, unsynced) in moves.iter().enumerate() {
-        if !rename(root, &unsynced.from, &unsynced.to) {
-            for made in moves[..position].iter().rev() {
-                rename(root, &made.to, &made.from);
+    let mut renames = Vec::new();
+    for UnsyncedMove {
+        from,
+        to,
+        side_files,
+        ..
+    } in moves
+    {
+        // The side files go first. After a stop, recovery then still finds their database to move.
+        for kind in side_files {
+            renames.push((kind.beside(from), kind.beside(to)));
+        }
+        renames.push((from.clone(), to.clone()));
+    }
+    for (position, (from, to)) in renames.iter().enumerate() {
+        if !rename(root, from, to) {
+            for (from, to) in renames[..position].iter().rev() {
+                rename(root, to, from);
             }
             return false;
         }

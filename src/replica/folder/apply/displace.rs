@@ -12,7 +12,7 @@ use crate::replica::folder::apply::expected::{
     check_old_version, holds_old_version, temporary_holds,
 };
 use crate::replica::folder::apply::files_in_use::{
-    clear_journals, has_journal_now, is_in_use, remove_idle_side_files,
+    check_unused, clear_journals, remove_idle_side_files,
 };
 use crate::replica::folder::apply::kept::VersionKeeper;
 use crate::replica::folder::apply::rescue::rescue;
@@ -116,13 +116,7 @@ fn keep_if_unchanged(
     keeper: &mut VersionKeeper<'_>,
 ) -> Result<(), ProblemKind> {
     // A program may have opened it since the run was planned. From now on none can.
-    if is_in_use(plan, step, slot) {
-        return Err(ProblemKind::OpenForWriting);
-    }
-    // Or one has left a journal, with commits that belong to the old version.
-    if has_journal_now(plan, step)? {
-        return Err(ProblemKind::Changed);
-    }
+    check_unused(plan, step, slot)?;
     let stat = plan.root.stat(slot).map_err(ProblemKind::writing)?;
     // A small file is always hashed again. A large one is judged by its stat, apart from the ctime,
     // which the rename has changed. That misses an edit since the check which keeps both the length

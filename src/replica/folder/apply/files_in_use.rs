@@ -5,10 +5,11 @@ use std::io;
 use crate::platform::error::is_path_gone;
 use crate::replica::folder::apply::run_plan::RunPlan;
 use crate::replica::folder::databases::{
-    SideFile, could_be_database, has_header, has_live_journal, take_in_journals,
+    has_header, has_live_journal, has_namesake, is_idle, take_in_journals,
 };
 use crate::replica::folder::in_use::is_open_for_writing;
 use crate::replica::problem::ProblemKind;
+use crate::tree::side_files::{SideFile, could_be_database};
 use crate::tree::{Entry, Path};
 
 /// Whether a program may still write to the old version of `step`, which is now at `path`.
@@ -17,6 +18,45 @@ pub fn is_in_use(plan: &RunPlan, step: usize, path: &Path) -> bool {
         return false;
     }
     is_open_for_writing(&plan.root, path, plan.volume(step)) || has_open_side_file(plan, step)
+}
+
+/// Whether the old version of `step` is a database that a program has open. SQLite refuses to write to one
+/// that has been renamed, and looks for its journals under the old name.
+pub fn is_open_database(plan: &RunPlan, step: usize) -> bool {
+    let change = &plan.steps[step];
+    if !has_size_of_database(&change.before) || !is_in_use(plan, step, &change.path) {
+        return false;
+    }
+    let is_plain = is_plain_database(plan, &change.path).unwrap_or_else(|error| {
+        tracing::debug!(path = %change.path, %error, "cannot tell whether a file is a database");
+        true
+    });
+    is_plain || has_open_side_file(plan, step)
+}
+
+/// Checks that no program has begun to use the old version of `step`, which has just been renamed to `slot`.
+pub fn check_unused(plan: &RunPlan, step: usize, slot: &Path) -> Result<(), ProblemKind> {
+    let change = &plan.steps[step];
+    if change.before.regular().is_none() {
+        return Ok(());
+    }
+    let is_open = |path: &Path| is_open_for_writing(&plan.root, path, plan.volume(step));
+    if is_open(slot) {
+        return Err(ProblemKind::OpenForWriting);
+    }
+    let problem = if has_open_side_file(plan, step) {
+        ProblemKind::OpenForWriting
+    } else if has_journal_now(plan, step)? {
+        ProblemKind::Changed
+    } else {
+        return Ok(());
+    };
+    // If a program has opened the new version, the side files are that one's. The old one must not go back
+    // beside them.
+    if is_open(&change.path) {
+        return Ok(());
+    }
+    Err(problem)
 }
 
 /// Whether the old version of `step` is a database, and a program has a side file of it open. One
@@ -44,7 +84,9 @@ pub fn clear_journals(plan: &RunPlan, step: usize) -> Result<(), ProblemKind> {
     if !has_journal()? {
         return Ok(());
     }
-    if is_plain_database(plan, &change.path).map_err(ProblemKind::reading)? {
+    if is_plain_database(plan, &change.path).map_err(ProblemKind::reading)?
+        && !has_namesake(&plan.root, &change.path).map_err(ProblemKind::reading)?
+    {
         take_in_journals(&plan.root, &change.path).map_err(ProblemKind::writing)?;
     }
     if has_journal()? {
@@ -55,7 +97,7 @@ pub fn clear_journals(plan: &RunPlan, step: usize) -> Result<(), ProblemKind> {
 }
 
 /// Whether the old version of `step` may be a database, and a journal with pages is beside its path.
-pub fn has_journal_now(plan: &RunPlan, step: usize) -> Result<bool, ProblemKind> {
+fn has_journal_now(plan: &RunPlan, step: usize) -> Result<bool, ProblemKind> {
     let change = &plan.steps[step];
     if !has_size_of_database(&change.before) {
         return Ok(false);
@@ -77,11 +119,18 @@ pub fn remove_idle_side_files(plan: &RunPlan, step: usize) {
         let path = kind.beside(&change.path);
         let unknown = plan.scan.unknown_at_or_above(&path);
         if unknown.is_some_and(|unknown| unknown.side_file.is_some())
-            && let Err(error) = plan.root.unlink(&path)
+            && let Err(error) = remove_if_idle(plan, kind, &change.path)
         {
             tracing::debug!(%path, %error, "cannot remove a side file");
         }
     }
+}
+
+fn remove_if_idle(plan: &RunPlan, kind: SideFile, database: &Path) -> io::Result<()> {
+    if is_idle(&plan.root, kind, database)? {
+        plan.root.unlink(&kind.beside(database))?;
+    }
+    Ok(())
 }
 
 fn has_size_of_database(entry: &Entry) -> bool {

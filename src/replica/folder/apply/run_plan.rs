@@ -13,6 +13,7 @@ use crate::replica::folder::repositories::ScannedRepository;
 use crate::replica::folder::scan::{ScanContext, UnknownPath};
 use crate::replica::folder::state::{AgreedEntry, CachedStat, UnlockedDir};
 use crate::replica::folder::volume::{Abilities, Volume};
+use crate::tree::side_files::SideFile;
 use crate::tree::{Delta, Path};
 
 /// The steps of a run, and how each is to be taken.
@@ -118,6 +119,8 @@ pub struct UnsyncedMove {
     pub is_dir: bool,
     /// Whether only a rule keeps it from being synced. A socket, for one, needs none.
     pub needs_rule: bool,
+    /// The side files that go with it, if it is a database.
+    pub side_files: Vec<SideFile>,
 }
 
 /// The removal of a `.gitignore` that excludes something on this disk.

@@ -5,9 +5,10 @@ use std::io::{self, Read};
 use crate::platform::{File, Root};
 use crate::replica::folder::databases::overlay::{HEADER_LENGTH, Overlay};
 use crate::replica::folder::databases::rollback_journal::original_pages;
-use crate::replica::folder::databases::side_files::{SideFile, read_start};
+use crate::replica::folder::databases::side_files::{open_side_file, read_start};
 use crate::replica::folder::databases::write_ahead_log::committed_pages;
 use crate::tree::Path;
+use crate::tree::side_files::SideFile;
 
 /// A byte that SQLite locks for writing while it changes the database's own file.
 const EXCLUSIVE_LOCK_BYTE: u64 = 0x4000_0002;
@@ -23,8 +24,10 @@ pub struct Image<'a> {
     database: &'a File,
     database_size: u64,
     journal: Option<Journal>,
-    /// Whether a program is changing the database with no journal on the disk to undo that.
-    is_half_written: bool,
+    /// Whether a journal was begun anew while its pages were being listed.
+    has_journal_restarted: bool,
+    /// Whether a program may be changing the database, with no journal on the disk to undo that.
+    is_locked_without_journal: bool,
     /// How many bytes have been read.
     position: u64,
 }
@@ -49,24 +52,25 @@ impl<'a> Image<'a> {
             database,
             database_size,
             journal: None,
-            is_half_written: false,
+            has_journal_restarted: false,
+            is_locked_without_journal: false,
             position: 0,
         };
-        let mut has_journal_file = false;
+        let mut blank_journals = Vec::new();
         for kind in [SideFile::RollbackJournal, SideFile::WriteAheadLog] {
-            let Some((file, stat)) = kind.open(root, path)? else {
+            let Some((file, stat)) = open_side_file(root, kind, path)? else {
                 continue;
             };
-            has_journal_file = true;
             let header = read_start(&file)?;
             let overlay = match kind {
                 SideFile::RollbackJournal => original_pages(&file)?,
                 _ => committed_pages(&file, file.stat()?.size)?,
             };
             if read_start(&file)? != header {
-                image.is_half_written = true;
+                image.has_journal_restarted = true;
             }
             let Some(overlay) = overlay else {
+                blank_journals.push(file);
                 continue;
             };
             let most_bytes = database_size + stat.size + MAX_UNWRITTEN_SIZE;
@@ -80,8 +84,10 @@ impl<'a> Image<'a> {
             });
             break;
         }
-        if !has_journal_file {
-            image.is_half_written = is_being_written(database);
+        // A program that keeps the lock between its transactions also keeps its journal open. A journal that
+        // is not open was left by an earlier one, and says nothing.
+        if image.journal.is_none() && is_being_written(database) {
+            image.is_locked_without_journal = !blank_journals.iter().any(is_open);
         }
         Ok(image)
     }
@@ -98,9 +104,14 @@ impl<'a> Image<'a> {
         self.journal.is_some()
     }
 
+    /// Whether a program holds the lock for writing, and keeps no journal on the disk.
+    pub fn is_locked_without_journal(&self) -> bool {
+        self.is_locked_without_journal
+    }
+
     /// Whether the pages that were read from the journal all belong to one use of it.
     pub fn is_still_valid(&self) -> io::Result<bool> {
-        if self.is_half_written {
+        if self.has_journal_restarted || self.is_locked_without_journal {
             return Ok(false);
         }
         match &self.journal {
@@ -150,6 +161,13 @@ fn is_being_written(database: &File) -> bool {
     let is_locked = database.is_write_locked_at(EXCLUSIVE_LOCK_BYTE);
     is_locked.unwrap_or_else(|error| {
         tracing::debug!(%error, "cannot tell whether a database is locked");
+        false
+    })
+}
+
+fn is_open(journal: &File) -> bool {
+    journal.is_open_for_writing().unwrap_or_else(|error| {
+        tracing::debug!(%error, "cannot tell whether a journal is open");
         false
     })
 }

@@ -17,5 +17,5 @@ mod write_ahead_log;
 pub use image::Image;
 pub use recovery::take_in_journals;
 pub use side_files::{
-    SideFile, could_be_database, has_header, has_live_journal, is_side_file, stat_with_journals,
+    has_header, has_live_journal, has_namesake, is_idle, is_side_file, stat_with_journals,
 };

@@ -8,7 +8,8 @@ use std::io;
 
 use crate::platform::File;
 use crate::replica::folder::databases::overlay::{HEADER_LENGTH, Overlay, is_page_size, number_at};
-use crate::replica::folder::databases::side_files::{SideFile, read_if_there, read_start};
+use crate::replica::folder::databases::side_files::{read_if_there, read_start};
+use crate::tree::side_files::SideFile;
 
 /// The distance between the bytes of a page that its checksum covers.
 const CHECKSUM_STRIDE: usize = 200;

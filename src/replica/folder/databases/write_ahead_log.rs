@@ -8,7 +8,8 @@ use std::io;
 
 use crate::platform::File;
 use crate::replica::folder::databases::overlay::{Overlay, is_page_size, number_at};
-use crate::replica::folder::databases::side_files::{SideFile, read_if_there, read_start};
+use crate::replica::folder::databases::side_files::{read_if_there, read_start};
+use crate::tree::side_files::SideFile;
 
 const LOG_HEADER_SIZE: usize = 32;
 const FRAME_HEADER_SIZE: usize = 24;

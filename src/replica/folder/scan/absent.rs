@@ -104,7 +104,7 @@ fn absence_proves_nothing(path: &Path, row: &Row<'_>, rules: &Rules) -> bool {
 }
 
 /// Notes one entry as forgotten or as deleted.
-fn note_entry(path: &Path, row: &Row<'_>, is_forgotten: bool, observed: &mut Observations) {
+pub fn note_entry(path: &Path, row: &Row<'_>, is_forgotten: bool, observed: &mut Observations) {
     let removal = OutdatedEntry {
         path: path.clone(),
         before: row.to_agreed_entry().entry,

@@ -9,7 +9,6 @@ use std::io;
 use crate::config::rules::{Housekeeping, Verdict};
 use crate::git::Layout;
 use crate::platform::{Dir, DirEntry, FileKind, Stat};
-use crate::replica::folder::databases::SideFile;
 use crate::replica::folder::scan::absent::{self, case_clashes};
 use crate::replica::folder::scan::context::UnknownPath;
 use crate::replica::folder::scan::enter::EnteredDir;
@@ -21,6 +20,7 @@ use crate::replica::folder::scan::side_files::SideFilesInDir;
 use crate::replica::folder::scan::visit::{DirVisit, VisitError};
 use crate::replica::folder::state::{AgreedEntry, Row, child_path};
 use crate::replica::{Error, ProblemKind};
+use crate::tree::side_files::SideFile;
 use crate::tree::{Path, names};
 
 /// Notes in `observed` how the directory differs from its `rows`, and returns the subdirectories
@@ -137,8 +137,7 @@ impl Comparison<'_> {
             return Ok(());
         }
         if forms::stays_here(self.inputs.root, self.visit, name)? {
-            // An older release may have synced it, and it then leaves the tree.
-            return Ok(row.map_or(Ok(()), |row| self.note_absent(row))?);
+            return Ok(self.note_no_longer_synced(row)?);
         }
         if let Some(kind) = self.side_files.kind_of(name) {
             return Ok(self.note_side_file(name, row, kind)?);
@@ -238,16 +237,27 @@ impl Comparison<'_> {
         Ok(true)
     }
 
-    /// Notes a side file as unknown. An older release may have synced it, and it then leaves the tree.
+    /// Takes `row`, if there is one, out of the tree. An older release has synced a file that now never travels.
+    fn note_no_longer_synced(&mut self, row: Option<&Row<'_>>) -> Result<(), Error> {
+        match row {
+            None => {}
+            Some(row) if row.is_dir() => self.note_absent(row)?,
+            Some(row) => {
+                let is_forgotten = false;
+                absent::note_entry(&self.path_of(row.name)?, row, is_forgotten, self.observed);
+            }
+        }
+        Ok(())
+    }
+
+    /// Notes a side file as unknown.
     fn note_side_file(
         &mut self,
         name: &[u8],
         row: Option<&Row<'_>>,
         kind: SideFile,
     ) -> Result<(), Error> {
-        if let Some(row) = row {
-            self.note_absent(row)?;
-        }
+        self.note_no_longer_synced(row)?;
         self.observed.unknown.push(UnknownPath {
             side_file: Some(kind),
             ..UnknownPath::new(self.path_of(name)?)
@@ -262,9 +272,10 @@ impl Comparison<'_> {
             return Ok(false);
         };
         let path = self.path_of(name)?;
-        if self
-            .housekeeping
-            .is_synced(&path, is_dir, &self.visit.rules)
+        let rules = &self.visit.rules;
+        let work_trees = &self.inputs.work_trees;
+        if self.housekeeping.is_synced(&path, is_dir, rules)
+            || (!is_dir && work_trees.is_tracked(self.inputs.root, &path))
         {
             return Ok(false);
         }

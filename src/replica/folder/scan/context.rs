@@ -5,13 +5,13 @@ use std::sync::Arc;
 use crate::config::rules::{Housekeeping, Rule, RuleBook, RuleFile, SETTINGS_FILE};
 use crate::config::settings::Settings;
 use crate::git::Part;
-use crate::replica::folder::databases::SideFile;
 use crate::replica::folder::hash_filter::HashPrefix;
 use crate::replica::folder::repositories::ScannedRepository;
 use crate::replica::folder::snapshots::Snapshots;
 use crate::replica::folder::volume::Volume;
 use crate::replica::{Problem, ProblemKind};
 use crate::tree::names::{ancestors, is_within};
+use crate::tree::side_files::SideFile;
 use crate::tree::{File, Path};
 
 /// What sending content and taking steps need to know about the disk, as of the last scan.

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::git::Layout;
 use crate::platform::{FileKind, Root};
-use crate::replica::folder::databases::{could_be_database, stat_with_journals};
+use crate::replica::folder::databases::stat_with_journals;
 use crate::replica::folder::read;
 use crate::replica::folder::scan::context::LinkedFile;
 use crate::replica::folder::scan::inputs::ScanInputs;
@@ -19,6 +19,7 @@ use crate::replica::folder::scan::vanished::Vanished;
 use crate::replica::folder::state::{AgreedEntry, CachedStat};
 use crate::replica::{Error, ProblemKind};
 use crate::tree::names::{original_path, path_in_copies};
+use crate::tree::side_files::could_be_database;
 use crate::tree::{Attribute, Attributes, Content, Entry, File, Mode, Path};
 
 /// The agreed entry that a file should have, or the reason why that is not known. The reason is

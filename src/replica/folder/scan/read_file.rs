@@ -6,12 +6,13 @@ use std::time::Duration;
 use crate::git::pointers;
 use crate::platform::{File, FileKind, Root, Stat};
 use crate::replica::ProblemKind;
-use crate::replica::folder::databases::{Image, could_be_database, has_header, stat_with_journals};
+use crate::replica::folder::databases::{Image, has_header, stat_with_journals};
 use crate::replica::folder::hash::hash_file;
 use crate::replica::folder::read;
 use crate::replica::folder::scan::observations::{Form, MaybeChanged};
 use crate::replica::folder::snapshots::Snapshots;
 use crate::tree::inline::{MAX_INLINE_SIZE, content_of};
+use crate::tree::side_files::could_be_database;
 use crate::tree::{Content, Hash};
 
 /// How often a file is read before it counts as being rewritten without pause.
@@ -63,6 +64,7 @@ pub fn read_version(
         file,
         snapshots,
         max_attempts: MAX_ATTEMPTS,
+        fingerprints_while_locked: Vec::new(),
     };
     let clock = &root.env().clock;
     let mut first_failure = None;
@@ -76,6 +78,10 @@ pub fn read_version(
         }
         let start = *first_failure.get_or_insert_with(|| clock.instant());
         if attempt >= reader.max_attempts || clock.instant() - start > LONGEST_TRY {
+            if reader.has_rested_under_lock(attempt) {
+                let message = "a program has locked this database and keeps no journal on the disk; close the program";
+                return Err(ProblemKind::Unreadable(message.into()));
+            }
             break;
         }
         clock.sleep(PAUSE);
@@ -89,6 +95,8 @@ struct FileReader<'a> {
     file: &'a MaybeChanged,
     snapshots: &'a Snapshots,
     max_attempts: u32,
+    /// Its fingerprint at each attempt that has found it to be a database that is locked, with no journal.
+    fingerprints_while_locked: Vec<u64>,
 }
 
 impl FileReader<'_> {
@@ -116,6 +124,12 @@ impl FileReader<'_> {
         Ok(Some(Version::new(Content::Regular { hash, size }, before)))
     }
 
+    /// Whether all of so many `attempts` have found a database locked, and unchanged.
+    fn has_rested_under_lock(&self, attempts: u32) -> bool {
+        let seen = &self.fingerprints_while_locked;
+        seen.len() == attempts as usize && seen.iter().all(|fingerprint| *fingerprint == seen[0])
+    }
+
     /// Reads all of the small file `opened`, which had the stat `before`.
     fn read_inline(&self, opened: &File, before: Stat) -> io::Result<Option<Version>> {
         let mut bytes = vec![0; before.size as usize];
@@ -134,7 +148,7 @@ impl FileReader<'_> {
     }
 
     /// Reads the image of the database `opened`, whose own file had the stat `before`.
-    fn read_database(&self, opened: &File, before: Stat) -> io::Result<Option<Version>> {
+    fn read_database(&mut self, opened: &File, before: Stat) -> io::Result<Option<Version>> {
         let path = &self.file.path;
         let stat = stat_with_journals(self.root, path, before)?;
         // A write in the same tick as the one before it does not show in the stat.
@@ -143,6 +157,10 @@ impl FileReader<'_> {
             first_hash = Some(self.hash(opened, before.size)?);
         }
         let mut image = Image::open(self.root, path, opened, before.size)?;
+        if image.is_locked_without_journal() {
+            self.fingerprints_while_locked.push(before.fingerprint());
+            return Ok(None);
+        }
         let size = image.size();
 
         let is_in_use = first_hash.is_some() || image.has_journal();

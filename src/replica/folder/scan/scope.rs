@@ -4,12 +4,12 @@ use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use crate::git::DOT_GIT;
-use crate::replica::folder::databases::SideFile;
 use crate::replica::folder::scan::context::ScanContext;
 use crate::replica::folder::scan::observations::{Observations, VisitedRepository};
 use crate::replica::folder::state::AgreedEntry;
 use crate::tree::Path;
 use crate::tree::names::{ancestors, is_within};
+use crate::tree::side_files::SideFile;
 
 /// The paths that a partial scan covers, and what is known about the rest of the folder.
 pub struct PartialScope {

@@ -3,8 +3,9 @@
 use std::io;
 
 use crate::platform::{DirEntry, Root};
-use crate::replica::folder::databases::{SideFile, is_side_file};
+use crate::replica::folder::databases::is_side_file;
 use crate::tree::Path;
+use crate::tree::side_files::SideFile;
 
 /// The side files in one directory. There are nearly always none.
 #[derive(Default)]

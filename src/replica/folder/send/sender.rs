@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::git::{self, Objects};
+use crate::git::{self, Objects, Part};
 use crate::platform::Root;
 use crate::replica::folder::layout::merge_base_path;
 use crate::replica::folder::repositories::ObjectsOnDisk;
@@ -155,7 +155,8 @@ impl ContentSender {
         request: &ContentRequest,
         agreed: &AgreedEntry,
     ) -> Option<SourceFile> {
-        if agreed.entry.regular() != Some((request.hash, request.size)) {
+        let is_agreed = agreed.entry.regular() == Some((request.hash, request.size));
+        if !is_agreed && !self.is_synced_in_another_form(path) {
             return None;
         }
         let mut required_stat = None;
@@ -166,6 +167,17 @@ impl ContentSender {
             path: path.clone(),
             required_stat,
         })
+    }
+
+    /// Whether `path` is the packed refs or an index of a repository. The first release synced their bytes, and
+    /// a merge needs those to convert its history.
+    fn is_synced_in_another_form(&self, path: &Path) -> bool {
+        let Some(repository) = self.context.repositories_around(path).next() else {
+            return false;
+        };
+        let is_such_a_file = Part::of(&repository.git_dir, path) == Part::PackedRefs
+            || repository.index_at(path).is_some();
+        is_such_a_file && self.context.unknown_at_or_above(path).is_none()
     }
 
     /// Returns the file that the last search found for `hash`, or else its merge base.

@@ -13,7 +13,9 @@ use std::io;
 use crate::git::{HEAD, INDEX, Part, checkout_dir_of, in_dir};
 use crate::replica::folder::apply::displace::StepError;
 use crate::replica::folder::apply::execute::executor::Executor;
-use crate::replica::folder::apply::repositories::{RefWriter, remove_our_worktree_lock};
+use crate::replica::folder::apply::repositories::{
+    RefWriter, clear_stale_caches, remove_our_worktree_lock,
+};
 use crate::replica::folder::apply::run_plan::{RepositorySteps, RunPlan};
 use crate::replica::folder::apply::status::Status;
 use crate::replica::folder::repositories::{Locks, WORKTREE_LOCK_FILE};
@@ -90,6 +92,12 @@ impl RepositoryRun<'_, '_, '_> {
                     .remove_old_names(list.iter().copied())
                     .map_err(StepError::NeedsRecovery)?;
             }
+        }
+        let is_removal = |&step: &usize| plan.steps[step].after.is_empty();
+        if steps.objects.iter().any(is_removal)
+            && let Err(error) = clear_stale_caches(plan, &steps.repository)
+        {
+            tracing::debug!(%error, "cannot clear the caches in an index");
         }
         Ok(())
     }

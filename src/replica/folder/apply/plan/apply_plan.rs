@@ -14,7 +14,7 @@ use crate::replica::folder::apply::plan::actions::{choose_actions, skip_dirs_tha
 use crate::replica::folder::apply::plan::links::plan_hard_links;
 use crate::replica::folder::apply::plan::moves::plan_moves;
 use crate::replica::folder::apply::plan::only_copies::spare_only_copies;
-use crate::replica::folder::apply::plan::open_files::spare_open_files;
+use crate::replica::folder::apply::plan::open_files::{spare_open_databases, spare_open_files};
 use crate::replica::folder::apply::plan::places::choose_places;
 use crate::replica::folder::apply::plan::repositories::plan_repositories;
 use crate::replica::folder::apply::plan::validate::{check_parents, look_up_old_versions};
@@ -78,6 +78,7 @@ impl ApplyPlan {
             plan.unsynced_moves = plan_unsynced_moves(&plan.steps, &plan.scan);
         }
         plan.guarding_rules = find_guarding_rules(&plan);
+        spare_open_databases(&plan, &mut statuses);
         if options.order == ApplyOrder::CreateFirst {
             plan_moves(&mut plan, &statuses);
         }

@@ -2,13 +2,13 @@
 
 use rayon::prelude::*;
 
-use crate::replica::folder::apply::files_in_use::is_in_use;
+use crate::replica::folder::apply::files_in_use::{is_in_use, is_open_database};
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::Statuses;
 use crate::replica::problem::ProblemKind;
 
 /// Fails each step that would replace or remove an open file, before any content is sent for it.
-/// A rename does the program no harm, and goes ahead.
+/// A rename goes ahead, as the program's writes follow the file.
 pub fn spare_open_files(plan: &RunPlan, statuses: &mut Statuses) {
     let mut steps = Vec::new();
     for (step, change) in plan.steps.iter().enumerate() {
@@ -26,5 +26,17 @@ pub fn spare_open_files(plan: &RunPlan, statuses: &mut Statuses) {
     let open: Vec<usize> = env.in_pool(|| steps.into_par_iter().filter(is_open).collect());
     for step in open {
         statuses.fail(step, ProblemKind::OpenForWriting);
+    }
+}
+
+/// Fails each step that would take an open database from its name, even by a rename. Its new name then gets a copy.
+pub fn spare_open_databases(plan: &RunPlan, statuses: &mut Statuses) {
+    for step in plan.all_steps() {
+        if plan.action(step) == Action::Remove
+            && statuses.is_waiting(step)
+            && is_open_database(plan, step)
+        {
+            statuses.fail(step, ProblemKind::OpenForWriting);
+        }
     }
 }

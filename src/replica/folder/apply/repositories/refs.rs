@@ -91,7 +91,9 @@ impl<'a> RefWriter<'a> {
         for change in changes {
             match plan.root.unlink(&change.path) {
                 Ok(()) => keeper.require_flush_of(&change.path.parent().unwrap_or_default()),
-                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                // The ref was packed. Git may have left an empty directory of its name.
+                Err(error) if is_path_gone(&error) => {}
+                Err(error) if error.kind() == io::ErrorKind::IsADirectory => {}
                 Err(error) => return Err(ProblemKind::writing(error)),
             }
         }

@@ -81,7 +81,7 @@ fn check(
     }
     let mut damage = None;
     if repository.layout == Layout::Files {
-        damage = find_damage(inputs, git_dir, &changed)?;
+        damage = find_damage(inputs, repository, &changed)?;
     }
     // What looks like damage may be git's work in progress, so this comes first.
     repository.check_unchanged(inputs.root, inputs.tag)?;

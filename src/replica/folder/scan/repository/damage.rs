@@ -2,14 +2,20 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use crate::git::index::{self, Index};
 use crate::git::refs::Target;
 use crate::git::{self, ObjectFiles, ObjectId, Objects, Part, in_dir};
 use crate::replica::Error;
-use crate::replica::folder::repositories::ObjectsOnDisk;
+use crate::replica::folder::repositories::{ObjectsOnDisk, ScannedRepository};
 use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::observations::OutdatedEntry;
 use crate::tree::inline::MAX_INLINE_SIZE;
 use crate::tree::{Entry, Path};
+
+/// The most objects that are looked for when some have gone.
+const THOROUGH_SEARCH: usize = 200_000;
+/// The same when new packs are large enough to have taken them in.
+const QUICK_SEARCH: usize = 20_000;
 
 /// Something that git would not have done. Paths are from the git directory.
 pub enum Damage {
@@ -21,12 +27,13 @@ pub enum Damage {
     LostObject(ObjectId),
 }
 
-/// Returns some damage that the `changed` entries in `git_dir` have done, if there is any.
+/// Returns some damage that the `changed` entries in `repository` have done, if there is any.
 pub fn find_damage(
     inputs: &ScanInputs<'_>,
-    git_dir: &Path,
+    repository: &ScannedRepository,
     changed: &[&OutdatedEntry],
 ) -> Result<Option<Damage>, Error> {
+    let git_dir = &repository.git_dir;
     let files = ObjectsOnDisk::new(inputs.root, git_dir);
     let name_of = |path: &Path| path.rebase(git_dir, &Path::root()).unwrap_or_default();
     let of_part = |part: Part| {
@@ -52,9 +59,9 @@ pub fn find_damage(
             return Ok(Some(Damage::DanglingRef(name_of(path))));
         }
     }
-    if !may_have_lost_objects(&objects, &object_files) {
+    let Some(max_objects) = size_of_search(&objects, &object_files) else {
         return Ok(None);
-    }
+    };
     let deep = true;
     for agreed in inputs
         .agreed
@@ -65,8 +72,24 @@ pub fn find_damage(
             .or_insert_with(|| id_in(&agreed.after));
     }
     let tips: Vec<ObjectId> = refs.into_values().flatten().collect();
-    let missing = git::find_missing_object(&objects, &tips, &shallow_commits(inputs, git_dir));
+    let shallow = shallow_commits(inputs, git_dir);
+    let missing = git::find_missing_object(&objects, &tips, &shallow, max_objects)
+        .or_else(|| find_missing_in_indexes(inputs, repository, &objects));
     Ok(missing.map(Damage::LostObject))
+}
+
+fn find_missing_in_indexes(
+    inputs: &ScanInputs<'_>,
+    repository: &ScannedRepository,
+    objects: &Objects<'_>,
+) -> Option<ObjectId> {
+    repository.indexes.iter().find_map(|file| {
+        let read = inputs.root.read_file(&file.path, index::MAX_SIZE);
+        let log = |error: &_| tracing::debug!(path = %file.path, %error, "cannot read an index");
+        let (bytes, _stat) = read.inspect_err(log).ok()?;
+        let index = Index::parse(&bytes, repository.format.hash_kind)?;
+        index.staged_objects().find(|&id| !objects.contains(id))
+    })
 }
 
 /// Whether the changed file of objects `item` is garbled. Git never leaves one empty, and never changes a pack.
@@ -85,16 +108,36 @@ fn is_garbled(files: &ObjectsOnDisk<'_>, item: &OutdatedEntry) -> bool {
     size == 0 || (is_rewritten && is_unreadable())
 }
 
-/// Whether the changes to `object_files` are more than a repack: a loose object has gone that is in no pack, or a
-/// pack has gone and none has come.
-fn may_have_lost_objects(objects: &Objects<'_>, object_files: &[&OutdatedEntry]) -> bool {
-    let has_new_pack = object_files
-        .iter()
-        .any(|item| is_pack(&item.path) && item.before.is_empty());
-    let mut gone = object_files.iter().filter(|item| item.new.entry.is_empty());
-    gone.any(|item| match id_of_loose_file(&item.path) {
-        Some(id) => !objects.contains(id),
-        None => !has_new_pack && (is_pack(&item.path) || item.path.name().ends_with(b".idx")),
+/// Returns how many objects to look for after the changes to `object_files`, or `None` if none can have gone.
+fn size_of_search(objects: &Objects<'_>, object_files: &[&OutdatedEntry]) -> Option<usize> {
+    let size_of = |entry: &Entry| entry.regular().map_or(0, |(_hash, size)| size);
+    let mut has_pack_gone = false;
+    // The size of a pack's index grows with the number of its objects.
+    let mut largest_old_index = 0;
+    let mut new_indexes = 0;
+    for item in object_files {
+        let is_index = item.path.name().ends_with(b".idx");
+        if !item.new.entry.is_empty() {
+            if is_index {
+                new_indexes += size_of(&item.new.entry);
+            }
+        } else if id_of_loose_file(&item.path).is_some_and(|id| !objects.contains(id)) {
+            return Some(THOROUGH_SEARCH);
+        } else if is_index {
+            has_pack_gone = true;
+            largest_old_index = largest_old_index.max(size_of(&item.before));
+        } else if is_pack(&item.path) {
+            has_pack_gone = true;
+        }
+    }
+    if !has_pack_gone {
+        return None;
+    }
+    let looks_like_repack = (1..=new_indexes).contains(&largest_old_index);
+    Some(if looks_like_repack {
+        QUICK_SEARCH
+    } else {
+        THOROUGH_SEARCH
     })
 }
 

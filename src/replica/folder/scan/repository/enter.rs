@@ -60,7 +60,7 @@ pub fn enter_repository(
     let format = Format::of(&config.unwrap_or_default());
     let mut repository = ScannedRepository {
         git_dir: visit.path.clone(),
-        layout: layout_of(&visit.path, &survey, &format),
+        layout: layout_of(&visit.path, entered, &survey, &format),
         format,
         survey,
         indexes: Vec::new(),
@@ -123,7 +123,7 @@ fn is_repository(
     for name in REQUIRED_NAMES {
         match handle.stat(name.as_bytes()) {
             Ok(stat) if (stat.kind == FileKind::Dir) == (name != HEAD) => {}
-            // A symlink leads to parts that are another repository's.
+            Ok(stat) if stat.kind == FileKind::Symlink => {}
             Ok(_) => return Ok(false),
             Err(error) if error.kind() == io::ErrorKind::NotFound => missing.push(name),
             Err(error) => return Err(ProblemKind::reading(error).into()),
@@ -168,14 +168,18 @@ fn has_config_of_git(inputs: &ScanInputs<'_>, dir: &Path) -> Result<bool, Proble
     Ok(String::from_utf8_lossy(&config).contains("repositoryformatversion"))
 }
 
-fn layout_of(git_dir: &Path, survey: &Survey, format: &Format) -> Layout {
+fn layout_of(git_dir: &Path, entered: &EnteredDir<'_>, survey: &Survey, format: &Format) -> Layout {
+    let has_linked_objects = entered
+        .handle
+        .stat(b"objects")
+        .is_ok_and(|stat| stat.kind == FileKind::Symlink);
     let is_unusual = |(path, stat): &(Path, Stat)| match Part::of(git_dir, path) {
         Part::Ref | Part::PackedRefs => stat.kind != FileKind::Regular,
         Part::Checkout => stat.kind != FileKind::Regular && path.name() == HEAD.as_bytes(),
         // The survey has nothing else but the files of a reftable.
         part => part == Part::Other,
     };
-    if !format.is_known || survey.files.iter().any(is_unusual) {
+    if !format.is_known || has_linked_objects || survey.files.iter().any(is_unusual) {
         return Layout::Unknown;
     }
     Layout::Files
