@@ -281,14 +281,14 @@ fn an_open_database_is_not_renamed_under_its_program() {
         w.rename("A/d", "A/e");
         w.run("sync A B").exits(1).says("a program has it open");
         insert(&program, 5);
+        w.run("sync -n A B").says("a program has it open");
+        w.run("sync A B").exits(1).says("a program has it open");
+        insert(&program, 5);
         drop(program);
         w.sync(AB);
-        let tree = w.converged(AB);
-        let databases = tree.keys().filter(|path| path.ends_with("db"));
-        let most_rows = databases
-            .map(|path| rows_in(&w, &format!("A/{path}")))
-            .max();
-        assert_eq!(most_rows, Some(5), "{journal_mode}");
+        w.converged(AB);
+        assert_eq!(names(&w, "A"), ["e", "e/1", "e/db"], "{journal_mode}");
+        assert_eq!(rows_in(&w, "A/e/db"), 10);
     }
 }
 

@@ -154,8 +154,12 @@ fn may_succeed_removing_first(plan: &RunPlan, statuses: &Statuses, problems: &[P
     if plan.options.order != ApplyOrder::CreateFirst {
         return false;
     }
-    let is_failed_move =
-        |step| matches!(plan.action(step), Action::MoveFrom(_)) && !statuses.is_done(step);
+    // A copy of an open database would soon be out of date. The move waits, and takes later commits along.
+    let is_failed_move = |step| {
+        matches!(plan.action(step), Action::MoveFrom(_))
+            && !statuses.is_done(step)
+            && *statuses.get(step) != Status::WAITS_FOR_DATABASE
+    };
     let is_failed_swap = |problem: &Problem| problem.kind == ProblemKind::NotAtomic;
     if plan.all_steps().any(is_failed_move) || problems.iter().any(is_failed_swap) {
         return true;

@@ -24,6 +24,11 @@ pub enum Status {
     Failed(Box<ProblemKind>),
 }
 
+impl Status {
+    /// That of a rename which would move a database that a program has open.
+    pub const WAITS_FOR_DATABASE: Self = Self::Blocked("it would move a database that is open");
+}
+
 /// The status of every step of a run. Each phase owns it in turn.
 #[derive(Debug)]
 pub struct Statuses(Vec<Status>);

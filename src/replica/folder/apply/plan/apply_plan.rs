@@ -78,12 +78,12 @@ impl ApplyPlan {
             plan.unsynced_moves = plan_unsynced_moves(&plan.steps, &plan.scan);
         }
         plan.guarding_rules = find_guarding_rules(&plan);
-        spare_open_databases(&plan, &mut statuses);
         if options.order == ApplyOrder::CreateFirst {
             plan_moves(&mut plan, &statuses);
         }
         plan_hard_links(&mut plan, &statuses);
         spare_open_files(&plan, &mut statuses);
+        spare_open_databases(&plan, &mut statuses);
         choose_places(&mut plan, &mut statuses);
 
         tracing::debug!(

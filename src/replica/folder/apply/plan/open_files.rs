@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use crate::replica::folder::apply::files_in_use::{is_in_use, is_open_database};
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
-use crate::replica::folder::apply::status::Statuses;
+use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::problem::ProblemKind;
 
 /// Fails each step that would replace or remove an open file, before any content is sent for it.
@@ -29,14 +29,16 @@ pub fn spare_open_files(plan: &RunPlan, statuses: &mut Statuses) {
     }
 }
 
-/// Fails each step that would take an open database from its name, even by a rename. Its new name then gets a copy.
+/// Fails each rename of an open database, or of a directory that holds one.
 pub fn spare_open_databases(plan: &RunPlan, statuses: &mut Statuses) {
-    for step in plan.all_steps() {
-        if plan.action(step) == Action::Remove
-            && statuses.is_waiting(step)
-            && is_open_database(plan, step)
-        {
-            statuses.fail(step, ProblemKind::OpenForWriting);
+    for target in plan.all_steps() {
+        let Action::MoveFrom(source) = plan.action(target) else {
+            continue;
+        };
+        let mut moved = plan.steps.span(&plan.steps[source as usize].path);
+        if let Some(database) = moved.find(|&step| is_open_database(plan, step)) {
+            statuses.fail(database, ProblemKind::OpenForWriting);
+            statuses.set(target, Status::WAITS_FOR_DATABASE);
         }
     }
 }
