@@ -32,13 +32,29 @@ pub fn copy_databases_with_journals<E: From<Inconsistent>>(
                 versions.push(Version::of(side, delta, &base, &paths));
             }
         }
-        // A version that is whole in one file keeps the name. Nothing may depend on the order of the sides.
-        versions.sort_by_cached_key(|version| (version.journal().is_some(), version.hashes()));
+        // A database beats its deletion, and one that is whole in one file beats one with a journal. Nothing may
+        // depend on the order of the sides.
+        versions.sort_by_cached_key(|version| {
+            (
+                version.is_deleted(),
+                version.journal().is_some(),
+                version.hashes(),
+            )
+        });
         let Some((winner, others)) = versions.split_first() else {
             continue;
         };
         for loser in others {
-            if loser.hashes() != winner.hashes() && loser.is_database_with_journal(&paths, reader) {
+            if loser.is_deleted() && winner.is_database_with_journal(&paths, reader) {
+                sides[loser.side] =
+                    sides[loser.side].filter(|change| !paths.contains(&change.path));
+                conflicts.push(Conflict::Deletion {
+                    path: database.clone(),
+                    surviving: ConflictVersion::Entry(winner.entries[0].clone()),
+                });
+            } else if loser.hashes() != winner.hashes()
+                && loser.is_database_with_journal(&paths, reader)
+            {
                 conflicts.extend(move_to_copy(sides, &paths, winner, loser, read_base)?);
             }
         }
@@ -63,6 +79,10 @@ impl Version {
             side,
             entries: paths.iter().map(entry_at).collect(),
         }
+    }
+
+    fn is_deleted(&self) -> bool {
+        self.entries[0].is_empty()
     }
 
     fn hashes(&self) -> Vec<Option<Hash>> {

@@ -60,6 +60,13 @@ pub fn merge_sides<E: From<Inconsistent>>(
         let touched = sides.deltas.iter().flat_map(policy.touched_atomic_dirs);
         sides.atomic_dirs.extend(touched);
         repositories = find_shared_repositories(&sides.deltas, &mut read_moved_base)?;
+        // A move may have brought a journal and another side's database together.
+        copy_databases_with_journals(
+            &mut sides.deltas,
+            policy.repositories,
+            &mut read_moved_base,
+            &mut conflicts,
+        )?;
     }
     let in_repositories = merge_repositories(
         &repositories,

@@ -324,3 +324,15 @@ fn a_database_arrives_from_a_program_that_never_gives_up_its_lock() {
         assert_eq!(rows_in(&w, "B/db"), 3, "{journal_mode}");
     }
 }
+
+#[test]
+fn an_ignored_database_that_is_open_does_not_follow_its_directory() {
+    let w = World::synced(AB, &[(".refluentignore", "db"), ("d/1", "1")]);
+    let program = open(&w, "B/d/db", "DELETE");
+    program.execute_batch("BEGIN").unwrap();
+    insert(&program, 5);
+    w.rename("A/d", "A/e");
+    w.sync(AB);
+    program.execute_batch("COMMIT").unwrap();
+    assert_eq!(rows_in(&w, "B/d/db"), 5);
+}

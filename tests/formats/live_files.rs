@@ -72,3 +72,14 @@ fn commits_that_a_store_has_only_in_a_log_reach_a_new_folder() {
         "main=third old/topic=second v3=third"
     );
 }
+
+#[test]
+fn a_log_in_a_store_keeps_its_database_from_being_deleted() {
+    let world = Fixture::unpack("live-files").world;
+    world.sync("B C");
+    for name in ["B/db", "B/db-wal", "B/db-shm"] {
+        world.remove(name);
+    }
+    world.sync("B store:S").says("db was deleted on B");
+    assert_eq!(row_counts(&world, "B"), [2]);
+}

@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::draft::Draft;
-use super::rebases::rebased_branch;
+use super::rebases::Rebase;
 use super::sides::Side;
 use crate::git::refs::{Target, loose_bytes};
 use crate::git::{HEAD, INDEX, Layout, Part, WORKTREES, checkout_dir_of, in_dir};
@@ -143,7 +143,7 @@ impl<'a> Version<'a> {
         };
         let stays =
             |branch: &Path| draft.get(branch).content() == sides.entry(side, branch).content();
-        let rebased = rebased_branch(sides, side, dir);
+        let rebased = Rebase::find(sides, side, dir).map(|rebase| rebase.branch);
         Self {
             side,
             head,

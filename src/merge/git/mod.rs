@@ -18,6 +18,7 @@ mod rebases;
 mod reflogs;
 mod refs;
 mod repository;
+mod shallow;
 mod sides;
 mod stash;
 mod work_trees;

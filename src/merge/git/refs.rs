@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::draft::Draft;
-use super::rebases::branches_under_rebase;
+use super::rebases::{RebasedValue, branches_under_rebase};
 use super::sides::RepositorySides;
 use crate::git::Part;
 use crate::merge::conflict::{Conflict, ConflictVersion, SetAside};
@@ -42,8 +42,7 @@ pub fn merge_refs(draft: &mut Draft<'_>, decided_already: Option<&Path>) {
     }
 }
 
-/// Decides the ref at `path`. If it has a `fixed` value, the others are set aside.
-fn merge_ref(draft: &mut Draft<'_>, path: &Path, fixed: Option<&Arc<File>>) {
+fn merge_ref(draft: &mut Draft<'_>, path: &Path, rebased: Option<RebasedValue<'_>>) {
     let sides = draft.sides;
     let commands = sides.commands_at(path);
     let purpose = Purpose::of(sides.git_dir, path);
@@ -56,9 +55,15 @@ fn merge_ref(draft: &mut Draft<'_>, path: &Path, fixed: Option<&Arc<File>>) {
     if purpose != Purpose::Tag && values.len() > 1 {
         drop_ancestors(sides, path, &mut values);
     }
-    if let Some(fixed) = fixed {
-        values.retain(|value| value.content != fixed.content);
-        values.insert(0, fixed);
+    match rebased {
+        Some(RebasedValue::Fixed(fixed)) => {
+            values.retain(|value| value.content != fixed.content);
+            values.insert(0, fixed);
+        }
+        Some(RebasedValue::Inherited(start)) if values.len() > 1 => {
+            values.retain(|value| value.content != start.content);
+        }
+        _ => {}
     }
     let Some((&winner, losers)) = values.split_first() else {
         return;

@@ -8,6 +8,7 @@ use super::older_forms::{convert_older_forms, writes_packed_refs};
 use super::plain_files::agreed_versions;
 use super::reflogs::merge_reflogs;
 use super::refs::merge_refs;
+use super::shallow::merge_shallow;
 use super::sides::RepositorySides;
 use super::stash::merge_stashes;
 use super::work_trees::{without_removal_of, work_trees_that_stay};
@@ -81,7 +82,8 @@ pub fn merge_repositories<E: From<Inconsistent>>(
 /// Decides the objects, the refs, the checkouts and the reflogs. Each depends on those before it.
 fn merge_parts(sides: &RepositorySides<'_>) -> Result<(Delta, Vec<Conflict>), Inconsistent> {
     let mut draft = Draft::new(sides);
-    keep_objects(&mut draft);
+    let has_kept_objects = keep_objects(&mut draft);
+    merge_shallow(&mut draft, has_kept_objects);
     let stash_ref = merge_stashes(&mut draft);
     merge_refs(&mut draft, stash_ref.as_ref());
     let checked_out = merge_checkouts(&mut draft);

@@ -208,3 +208,28 @@ fn a_prune_elsewhere_leaves_no_missing_tree_in_the_cache_of_an_index() {
     w.sync(AB);
     assert_eq!(w.sound_repository(AB, "p"), "## main\nA  s");
 }
+
+#[test]
+fn a_rebase_that_has_been_finished_does_not_come_back_from_a_replica_that_only_held_it() {
+    let w = World::with_repository("A B C");
+    w.git(
+        "A/p",
+        "git branch topic; commit f on-main; git switch -q topic; commit f on-topic",
+    );
+    w.sync("A B C");
+    w.git("A/p", "! git rebase main");
+    w.sync(AB);
+    w.git(
+        "A/p",
+        "git add -A; git rebase --continue; commit a afterwards",
+    );
+    w.git(
+        "C/p",
+        "commit c meanwhile; touch -d '1 hour' .git/refs/heads/topic",
+    );
+    w.sync("B C");
+    w.sync("A B C");
+    assert_eq!(w.sound_repository("A B C", "p"), "## topic\n?? c");
+    let tips = w.git("A/p", "git branch --format='%(subject)' | xargs");
+    assert_eq!(tips, "on-main afterwards meanwhile");
+}

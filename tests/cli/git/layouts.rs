@@ -225,3 +225,18 @@ fn a_repository_whose_objects_are_behind_a_symlink_is_not_merged_file_by_file() 
     w.sync(AB).conflicts(0);
     assert_eq!(w.sound_repository(AB, "p"), "## main");
 }
+
+#[test]
+fn a_repack_and_a_commit_do_not_undo_the_fetching_of_all_history() {
+    let w = World::new();
+    w.git(
+        "",
+        "git init -q up; cd up; commit f 1; commit f 2; git clone -q --depth 1 file://$PWD ../A/p",
+    );
+    w.sync(AB);
+    w.git("A/p", "git fetch -q --unshallow; git gc -q");
+    w.git("B/p", "commit f 3");
+    w.sync(AB);
+    w.sound_repository(AB, "p");
+    assert_eq!(w.git("B/p", "git log --format=%s | xargs"), "3 2 1");
+}

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 
 use crate::config::rules::Verdict;
 use crate::platform::Root;
+use crate::replica::folder::apply::files_in_use::is_open_database;
 use crate::replica::folder::apply::run_plan::UnsyncedMove;
 use crate::replica::folder::apply::still_ignored::{still_ignored, with_gitignores};
 use crate::replica::folder::scan::{MovingGitignores, ScanContext, UnknownPath};
@@ -79,14 +80,16 @@ pub fn carry_along<'a>(
     moves: &'a [UnsyncedMove],
 ) -> Vec<&'a UnsyncedMove> {
     let none_still_to_arrive = MovingGitignores::new();
+    let may_move = |unsynced: &UnsyncedMove| !is_open_database(root, scan, &unsynced.from);
     if let Some(together) = with_gitignores(root, scan, moves, &none_still_to_arrive)
+        && together.iter().all(|unsynced| may_move(unsynced))
         && make_all_or_none(root, &together)
     {
         return together;
     }
     let others = moves.iter().filter(|unsynced| !unsynced.is_gitignore());
     let mut made = still_ignored(root, others, &none_still_to_arrive);
-    made.retain(|&unsynced| make_all_or_none(root, &[unsynced]));
+    made.retain(|&unsynced| may_move(unsynced) && make_all_or_none(root, &[unsynced]));
     made
 }
 

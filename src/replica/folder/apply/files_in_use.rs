@@ -2,12 +2,14 @@
 
 use std::io;
 
+use crate::platform::Root;
 use crate::platform::error::is_path_gone;
 use crate::replica::folder::apply::run_plan::RunPlan;
 use crate::replica::folder::databases::{
     has_header, has_live_journal, has_namesake, is_idle, take_in_journals,
 };
 use crate::replica::folder::in_use::is_open_for_writing;
+use crate::replica::folder::scan::ScanContext;
 use crate::replica::problem::ProblemKind;
 use crate::tree::side_files::{SideFile, could_be_database};
 use crate::tree::{Entry, Path};
@@ -20,18 +22,19 @@ pub fn is_in_use(plan: &RunPlan, step: usize, path: &Path) -> bool {
     is_open_for_writing(&plan.root, path, plan.volume(step)) || has_open_side_file(plan, step)
 }
 
-/// Whether the old version of `step` is a database that a program has open. SQLite refuses to write to one
-/// that has been renamed, and looks for its journals under the old name.
-pub fn is_open_database(plan: &RunPlan, step: usize) -> bool {
-    let change = &plan.steps[step];
-    if !has_size_of_database(&change.before) || !is_in_use(plan, step, &change.path) {
-        return false;
+/// Whether `path` is a database that a program has open. SQLite refuses to write to one that has been
+/// renamed, and looks for its journals under the old name.
+pub fn is_open_database(root: &Root, scan: &ScanContext, path: &Path) -> bool {
+    let is_open =
+        |path: &Path| is_open_for_writing(root, path, &scan.volumes[scan.volume_of(path)]);
+    if SideFile::ALL.iter().any(|kind| is_open(&kind.beside(path))) {
+        return true;
     }
-    let is_plain = is_plain_database(plan, &change.path).unwrap_or_else(|error| {
-        tracing::debug!(path = %change.path, %error, "cannot tell whether a file is a database");
-        true
-    });
-    is_plain || has_open_side_file(plan, step)
+    is_open(path)
+        && is_plain_database(root, path).unwrap_or_else(|error| {
+            tracing::debug!(%path, %error, "cannot tell whether a file is a database");
+            true
+        })
 }
 
 /// Checks that no program has begun to use the old version of `step`, which has just been renamed to `slot`.
@@ -84,7 +87,7 @@ pub fn clear_journals(plan: &RunPlan, step: usize) -> Result<(), ProblemKind> {
     if !has_journal()? {
         return Ok(());
     }
-    if is_plain_database(plan, &change.path).map_err(ProblemKind::reading)?
+    if is_plain_database(&plan.root, &change.path).map_err(ProblemKind::reading)?
         && !has_namesake(&plan.root, &change.path).map_err(ProblemKind::reading)?
     {
         take_in_journals(&plan.root, &change.path).map_err(ProblemKind::writing)?;
@@ -133,15 +136,15 @@ fn remove_if_idle(plan: &RunPlan, kind: SideFile, database: &Path) -> io::Result
     Ok(())
 }
 
-fn has_size_of_database(entry: &Entry) -> bool {
+pub fn has_size_of_database(entry: &Entry) -> bool {
     entry
         .regular()
         .is_some_and(|(_hash, size)| could_be_database(size))
 }
 
 /// Whether `path` is a database that SQLite can open without a key.
-fn is_plain_database(plan: &RunPlan, path: &Path) -> io::Result<bool> {
-    match plan.root.open_file(path) {
+fn is_plain_database(root: &Root, path: &Path) -> io::Result<bool> {
+    match root.open_file(path) {
         Ok((file, _stat)) => has_header(&file),
         Err(error) if is_path_gone(&error) => Ok(false),
         Err(error) => Err(error),

@@ -2,7 +2,9 @@
 
 use rayon::prelude::*;
 
-use crate::replica::folder::apply::files_in_use::{is_in_use, is_open_database};
+use crate::replica::folder::apply::files_in_use::{
+    has_size_of_database, is_in_use, is_open_database,
+};
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::problem::ProblemKind;
@@ -36,7 +38,12 @@ pub fn spare_open_databases(plan: &RunPlan, statuses: &mut Statuses) {
             continue;
         };
         let mut moved = plan.steps.span(&plan.steps[source as usize].path);
-        if let Some(database) = moved.find(|&step| is_open_database(plan, step)) {
+        let is_open = |&step: &usize| {
+            let change = &plan.steps[step];
+            has_size_of_database(&change.before)
+                && is_open_database(&plan.root, &plan.scan, &change.path)
+        };
+        if let Some(database) = moved.find(is_open) {
             statuses.fail(database, ProblemKind::OpenForWriting);
             statuses.set(target, Status::WAITS_FOR_DATABASE);
         }
