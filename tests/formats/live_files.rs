@@ -7,7 +7,7 @@ use crate::real_git::run_with_git;
 /// Checks that the repository of `replica` is sound and clean, and returns its refs with their subjects.
 fn refs_of(world: &World, replica: &str) -> String {
     let script = "git fsck >&2; git status --short; git for-each-ref --format='%(refname:short)=%(subject)' | xargs";
-    run_with_git(&world.path(&format!("{replica}/p")), script)
+    run_with_git(&world.path(format!("{replica}/p")), script)
 }
 
 /// Returns the number of rows in each database of `replica`, sorted. Each must be sound.
@@ -16,7 +16,7 @@ fn row_counts(world: &World, replica: &str) -> Vec<i64> {
     for name in world.tree(replica).into_keys() {
         if name.starts_with("db") && !name.ends_with("-wal") && !name.ends_with("-shm") {
             let database =
-                rusqlite::Connection::open(world.path(&format!("{replica}/{name}"))).unwrap();
+                rusqlite::Connection::open(world.path(format!("{replica}/{name}"))).unwrap();
             let query =
                 "SELECT count(*) FROM t, pragma_integrity_check WHERE integrity_check = 'ok'";
             counts.push(database.query_row(query, [], |row| row.get(0)).unwrap());
