@@ -1,5 +1,7 @@
 //! Reading an index, which lists the files of the next commit.
 
+use std::collections::HashSet;
+
 use filetime::FileTime;
 use gix_hash::{Kind as HashKind, ObjectId};
 use gix_index::entry::Flags;
@@ -7,6 +9,8 @@ use gix_index::{State, decode, write};
 
 /// The bytes that every index starts with.
 pub const SIGNATURE: &[u8; 4] = b"DIRC";
+/// How the name of the file starts that has most entries of a split index.
+pub const SHARED_NAME_START: &str = "sharedindex.";
 /// The most bytes in an index that is read. That is enough for some ten million files.
 pub const MAX_SIZE: u64 = 1 << 30;
 
@@ -37,18 +41,42 @@ impl Index {
 
     /// Returns the name of the file beside it that has most of its entries, if it is split (`core.splitIndex`).
     pub fn shared_index_name(&self) -> Option<String> {
-        Some(format!(
-            "sharedindex.{}",
-            self.0.link()?.shared_index_checksum
-        ))
+        let checksum = self.0.link()?.shared_index_checksum;
+        (!checksum.is_null()).then(|| format!("{SHARED_NAME_START}{checksum}"))
+    }
+
+    /// Returns the one index that this split one and its `shared` one stand for, or `None` if they do not fit.
+    /// See "Split index" in gitformat-index(5).
+    pub fn join(&self, shared: Self) -> Option<Self> {
+        let mut joined = shared.0;
+        let mut own_entries = self.0.entries().iter();
+        let mut deleted = HashSet::new();
+        if let Some(bitmaps) = &self.0.link()?.bitmaps {
+            bitmaps.replace.for_each_set_bit(|position| {
+                let entry = joined.entries_mut().get_mut(position)?;
+                let own = own_entries.next()?;
+                (entry.id, entry.flags, entry.mode) = (own.id, own.flags, own.mode);
+                Some(())
+            })?;
+            bitmaps.delete.for_each_set_bit(|position| {
+                deleted.insert(position);
+                (position < joined.entries().len()).then_some(())
+            })?;
+        }
+        joined.remove_entries(|position, _path, _entry| deleted.contains(&position));
+        for own in own_entries {
+            joined.dangerously_push_entry(own.stat, own.id, own.flags, own.mode, own.path(&self.0));
+        }
+        joined.sort_entries();
+        Some(Self(joined))
     }
 
     /// Returns an index with the same entries, and none of what git has cached about one machine's
     /// work tree. Git fills that in again, and does so on every `git status`.
     ///
-    /// Returns `None` for a split index, which is synced as it is.
+    /// Returns `None` for a split index that has not been [joined](Self::join).
     pub fn into_synced_form(mut self) -> Option<Vec<u8>> {
-        if self.0.link().is_some() {
+        if self.shared_index_name().is_some() {
             return None;
         }
         for entry in self.0.entries_mut() {

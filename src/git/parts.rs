@@ -1,5 +1,6 @@
 //! Which part of a repository each path in a git directory is. See gitrepository-layout(5).
 
+use crate::git::index::SHARED_NAME_START;
 use crate::tree::Path;
 
 /// The name of the git directory in a work tree, or of the file that points to it.
@@ -99,7 +100,7 @@ impl Part {
             _ if is_top_lock(name) => Self::Lock,
             _ if starts_with_any(name, &TOP_TEMPORARIES) => Self::Local,
             _ if starts_with_any(name, &["MERGE_", "BISECT_", "NOTES_MERGE_"]) => Self::Checkout,
-            _ if name.starts_with(b"sharedindex.") => Self::Object,
+            _ if name.starts_with(SHARED_NAME_START.as_bytes()) => Self::Object,
             _ if name.ends_with(b"_EDITMSG") || name == b"gitk.cache" => Self::Disposable,
             _ => Self::Other,
         }

@@ -21,6 +21,7 @@ mod repositories;
 mod scan;
 mod send;
 mod snapshots;
+mod split_index;
 mod state;
 mod stream;
 mod synced_form;

@@ -1,7 +1,7 @@
 //! The files whose content in history is not their bytes, but is worked out from them.
 //!
-//! They are SQLite databases with a journal, and the indexes of git repositories. Programs rewrite them without changing what they mean. The *synced form* leaves out what
-//! differs, and is itself a valid file of the kind. It is what other replicas get.
+//! They are SQLite databases with a journal, and the indexes of git repositories. Programs rewrite them
+//! without changing what they mean. The *synced form* leaves out what differs, and is itself a valid file of the kind. It is what other replicas get.
 
 use std::io::{self, Read};
 
@@ -9,6 +9,7 @@ use crate::git::INDEX;
 use crate::git::index::{self, Index};
 use crate::platform::{File, Root, Stat};
 use crate::replica::folder::databases::Image;
+use crate::replica::folder::split_index::with_shared_index;
 use crate::tree::side_files::could_be_database;
 use crate::tree::{Path, names};
 
@@ -28,7 +29,7 @@ pub fn open<'a>(
 ) -> io::Result<Option<SyncedForm<'a>>> {
     // An index that a step has displaced is under a temporary name.
     let may_be_index = path.name() == INDEX.as_bytes() || names::is_reserved(path.name());
-    if may_be_index && let Some(bytes) = synced_index(file, stat)? {
+    if may_be_index && let Some(bytes) = synced_index(root, path, file, stat)? {
         return Ok(Some(SyncedForm {
             size: bytes.len() as u64,
             reader: Box::new(io::Cursor::new(bytes)),
@@ -47,7 +48,7 @@ pub fn open<'a>(
 }
 
 /// Returns the synced form of `file`, if it is the index of a git repository.
-fn synced_index(file: &File, stat: &Stat) -> io::Result<Option<Vec<u8>>> {
+fn synced_index(root: &Root, path: &Path, file: &File, stat: &Stat) -> io::Result<Option<Vec<u8>>> {
     let mut signature = [0; index::SIGNATURE.len()];
     if !(signature.len() as u64..=index::MAX_SIZE).contains(&stat.size) {
         return Ok(None);
@@ -58,5 +59,7 @@ fn synced_index(file: &File, stat: &Stat) -> io::Result<Option<Vec<u8>>> {
     }
     let mut bytes = vec![0; stat.size as usize];
     file.read_exact_at(&mut bytes, 0)?;
-    Ok(Index::parse_with_any_hash(&bytes).and_then(Index::into_synced_form))
+    let index =
+        Index::parse_with_any_hash(&bytes).map(|index| with_shared_index(root, path, index));
+    Ok(index.and_then(Index::into_synced_form))
 }

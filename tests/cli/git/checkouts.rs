@@ -233,3 +233,51 @@ fn a_rebase_that_has_been_finished_does_not_come_back_from_a_replica_that_only_h
     let tips = w.git("A/p", "git branch --format='%(subject)' | xargs");
     assert_eq!(tips, "on-main afterwards meanwhile");
 }
+
+#[test]
+fn a_look_at_a_split_index_does_not_undo_what_is_staged_elsewhere() {
+    let w = World::with_repository(AB);
+    w.git(
+        "A/p",
+        "git config core.splitIndex true; git config splitIndex.maxPercentChange 100",
+    );
+    w.sync(AB);
+    w.git_everywhere(AB, "p", "git update-index --split-index");
+    w.sync(AB);
+    w.git(
+        "A/p",
+        "echo 1 > f; echo 1 > added; git add f added; git rm -q g",
+    );
+    w.git(
+        "B/p",
+        "touch -d '1 hour ago' f; git status; touch -d '1 hour' .git/index",
+    );
+    w.sync(AB).conflicts(0);
+    w.run("verify B").exits(0);
+    assert_eq!(w.git("B/p", "git status --short"), "A  added\nM  f\nD  g");
+    w.run("undo A B").exits(0);
+    assert_eq!(w.git_everywhere(AB, "p", "git status --short"), "");
+
+    w.git("B/p", "git update-index --split-index");
+    w.sync(AB);
+    w.remove("A/p/.git");
+    w.sync("A B --allow-mass-delete");
+    assert!(!w.exists("B/p/.git"));
+}
+
+#[test]
+fn a_split_index_survives_the_expiry_of_its_shared_part_elsewhere() {
+    let w = World::with_repository(AB);
+    w.git("A/p", "git update-index --split-index");
+    w.sync(AB);
+    w.git("B/p", "rm .git/sharedindex.*");
+    w.sync(AB);
+    assert_eq!(w.sound_repository(AB, "p"), "## main");
+
+    w.git(
+        "A/p",
+        "git update-index --split-index; rm .git/sharedindex.*",
+    );
+    w.run("sync A B").exits(1).says("damaged");
+    assert_eq!(w.git("B/p", "git status --short"), "");
+}

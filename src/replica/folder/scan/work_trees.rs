@@ -11,6 +11,7 @@ use crate::git::index::{self, Index};
 use crate::git::{DOT_GIT, HEAD, INDEX, WORKTREES, in_dir, pointers};
 use crate::platform::error::is_path_gone;
 use crate::platform::{FileKind, Root};
+use crate::replica::folder::split_index::with_shared_index;
 use crate::tree::Path;
 use crate::tree::inline::MAX_INLINE_SIZE;
 use crate::tree::names::ancestors;
@@ -76,19 +77,13 @@ fn read_work_tree(root: &Root, top: &Path) -> Option<WorkTree> {
 /// Returns the paths in the index of the checkout in `dir`. If that cannot be read, a file that a rule
 /// matches is ignored for the time being, which loses nothing.
 fn read_tracked_paths(root: &Root, dir: &Path) -> Vec<Vec<u8>> {
-    let read_index = |path: &Path| Index::parse_with_any_hash(&read(root, path, index::MAX_SIZE)?);
-    let Some(index) = read_index(&in_dir(dir, INDEX)) else {
+    let path = in_dir(dir, INDEX);
+    let bytes = read(root, &path, index::MAX_SIZE);
+    let Some(index) = bytes.and_then(|bytes| Index::parse_with_any_hash(&bytes)) else {
         return Vec::new();
     };
-    let shared = index
-        .shared_index_name()
-        .and_then(|name| read_index(&dir.join(name).ok()?));
-    let shared_paths = shared.iter().flat_map(Index::paths);
-    index
-        .paths()
-        .chain(shared_paths)
-        .map(<[u8]>::to_vec)
-        .collect()
+    let whole = with_shared_index(root, &path, index);
+    whole.paths().map(<[u8]>::to_vec).collect()
 }
 
 /// Returns the `info/exclude` of the repository that has a checkout in `dir`.

@@ -10,11 +10,12 @@
 
 use std::io;
 
+use crate::git::index::SHARED_NAME_START;
 use crate::git::{HEAD, INDEX, Part, checkout_dir_of, in_dir};
 use crate::replica::folder::apply::displace::StepError;
 use crate::replica::folder::apply::execute::executor::Executor;
 use crate::replica::folder::apply::repositories::{
-    RefWriter, clear_stale_caches, remove_our_worktree_lock,
+    RefWriter, clear_stale_caches, join_if_split, remove_our_worktree_lock,
 };
 use crate::replica::folder::apply::run_plan::{RepositorySteps, RunPlan};
 use crate::replica::folder::apply::status::Status;
@@ -62,6 +63,7 @@ impl RepositoryRun<'_, '_, '_> {
         }
         steps.repository.check_unchanged(&plan.root, plan.tag)?;
         unlock_worktrees(plan, steps).map_err(ProblemKind::writing)?;
+        join_split_indexes(plan, steps).map_err(ProblemKind::writing)?;
 
         let is_head = |step: &usize| {
             plan.steps[*step].path.name() == HEAD.as_bytes()
@@ -232,6 +234,21 @@ fn has_ref_in_the_way(plan: &RunPlan, steps: &RepositorySteps) -> bool {
             && !change.after.is_empty()
             && change.before.is_dir() != change.after.is_dir()
     })
+}
+
+/// Makes each split index one file, if the steps displace it or a shared index that it may need.
+fn join_split_indexes(plan: &RunPlan, steps: &RepositorySteps) -> io::Result<()> {
+    let changes = plan.steps.within(&steps.repository.git_dir);
+    let displaces_shared_index = changes.iter().any(|change| {
+        let is_shared_index = change.path.name().starts_with(SHARED_NAME_START.as_bytes());
+        is_shared_index && change.is_command() && !change.before.is_empty()
+    });
+    for index in &steps.repository.indexes {
+        if displaces_shared_index || plan.steps.at(&index.path).is_some() {
+            join_if_split(plan, &steps.repository, &index.path)?;
+        }
+    }
+    Ok(())
 }
 
 /// Removes our lock from each linked checkout that goes, or that gets a lock of a person's.

@@ -8,6 +8,7 @@ use crate::git::refs::loose_bytes;
 use crate::git::{Layout, PACKED_REFS, Part, in_dir};
 use crate::platform::{FileKind, Flush};
 use crate::replica::ProblemKind;
+use crate::replica::folder::apply::repositories::indexes::join_if_split;
 use crate::replica::folder::apply::repositories::small_files::{
     make_dirs, remove_empty_dirs, write_new_file,
 };
@@ -32,7 +33,13 @@ pub fn unpack_repositories(plan: &RunPlan, dir: &Path, agreed: &Agreed) -> Resul
         }
         let mut locks = Locks::new(&plan.root, plan.tag, git_dir);
         locks.take(&in_dir(git_dir, PACKED_REFS))?;
+        for index in &repository.indexes {
+            locks.take(&index.path)?;
+        }
         repository.check_unchanged(&plan.root, plan.tag)?;
+        for index in &repository.indexes {
+            join_if_split(plan, repository, &index.path).map_err(ProblemKind::writing)?;
+        }
         if repository.layout == Layout::Files {
             let packed = PackedRefs::read(&plan.root, git_dir, repository.format.hash_kind)?;
             unpack_refs(plan, git_dir, &packed, agreed).map_err(ProblemKind::writing)?;

@@ -15,6 +15,7 @@ use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::observations::{Observations, VisitedRepository};
 use crate::replica::folder::scan::repository::refs::compare_refs;
 use crate::replica::folder::scan::visit::{DirVisit, VisitError};
+use crate::replica::folder::split_index::with_shared_index;
 use crate::replica::folder::state::Row;
 use crate::tree::inline::{MAX_INLINE_SIZE, content_of};
 use crate::tree::{Entry, Path};
@@ -224,7 +225,9 @@ fn read_index(
         .filter(|content| has_agreed_size && *content == content_of(&bytes));
     if content.is_none() {
         let parsed = Index::parse(&bytes, repository.format.hash_kind);
-        if parsed.is_none() && repository.layout == Layout::Files {
+        let whole = parsed.map(|index| with_shared_index(inputs.root, path, index));
+        let synced_form = whole.and_then(Index::into_synced_form);
+        if synced_form.is_none() && repository.layout == Layout::Files {
             let relative = path
                 .rebase(&repository.git_dir, &Path::root())
                 .unwrap_or_default();
@@ -232,7 +235,7 @@ fn read_index(
                 relative,
             )));
         }
-        bytes = parsed.and_then(Index::into_synced_form).unwrap_or(bytes);
+        bytes = synced_form.unwrap_or(bytes);
     }
     let content = content.get_or_insert_with(|| content_of(&bytes)).clone();
     if let Some((hash, _size)) = content.regular()
