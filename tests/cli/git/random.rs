@@ -88,18 +88,23 @@ impl Scenario {
         let script = self.random_command();
         println!("{replica}: {script}");
         let tips_before = self.tips(replica);
+        // A command that prunes leaves no way to list what it has dropped.
+        let before_prune = script
+            .contains("--prune")
+            .then(|| self.reachable_commits(replica));
         shell_with_git(&self.w.path(format!("{replica}/p")), &script)
             .output()
             .unwrap();
+        if let Some(before) = before_prune {
+            let after = self.reachable_commits(replica);
+            self.abandoned.extend(before.difference(&after).cloned());
+            return;
+        }
         let tips_after = self.tips(replica);
         for (name, old) in tips_before {
             let new = tips_after.get(&name).map_or("HEAD", String::as_str);
             if old != new {
-                // A prune may have removed the commit already. Then all is given up that led up to it.
-                let given_up = self.git(
-                    replica,
-                    &format!("git rev-list {old} ^{new} 2>/dev/null || echo {old}"),
-                );
+                let given_up = self.git(replica, &format!("git rev-list {old} ^{new}"));
                 self.abandoned.extend(given_up.lines().map(String::from));
             }
         }
@@ -223,7 +228,13 @@ impl Scenario {
         let mut lost = reachable
             .difference(&alive)
             .filter(|commit| !self.abandoned.contains(*commit));
-        assert_eq!(lost.next(), None, "a commit has become unreachable");
+        if let Some(commit) = lost.next() {
+            let show = format!("git log --graph --format='%h %s %D' --all {commit}");
+            panic!(
+                "{commit} has become unreachable:\n{}",
+                self.git(replicas[0], &show)
+            );
+        }
         assert_eq!(
             self.git(
                 replicas[0],
