@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use crate::replica::{Problem, ProblemKind};
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::phases::Context;
+use crate::sync::report::SyncReport;
 use crate::tree::{Delta, Path};
 
 /// Rewrites the problems about missing content that a replica has recorded in this very pass, as one
@@ -17,6 +18,7 @@ pub fn explain_changed_sources(
     own_changes: &PerReplica<Delta>,
     tried_before: &HashSet<Path>,
 ) -> HashSet<Path> {
+    drop_problems_of_busy_files(context.report);
     let source_of = |path: &Path| {
         let mut writers = own_changes.iter();
         let writer = writers.find(|(index, changes)| {
@@ -56,4 +58,19 @@ pub fn explain_changed_sources(
         problems.push(Problem { path, kind });
     }
     to_try_again
+}
+
+/// Takes out the problems about missing content at each path that a scan has found to be rewritten without pause.
+/// That is their cause, and has been named.
+fn drop_problems_of_busy_files(report: &mut SyncReport) {
+    let problems = report.replicas.iter().flat_map(|replica| &replica.problems);
+    let busy: HashSet<Path> = problems
+        .filter(|problem| problem.kind == ProblemKind::RewrittenWithoutPause)
+        .map(|problem| problem.path.clone())
+        .collect();
+    for replica in &mut report.replicas {
+        replica.problems.retain(|problem| {
+            problem.kind != ProblemKind::Unavailable || !busy.contains(&problem.path)
+        });
+    }
 }

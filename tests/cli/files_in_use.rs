@@ -135,6 +135,30 @@ fn a_file_that_is_rewritten_without_pause_is_named_as_such() {
 }
 
 #[test]
+fn a_version_that_is_owed_is_not_called_lost_while_its_file_is_being_rewritten() {
+    let w = World::synced(AB, &[("busy", "0")]);
+    let file = File::create(w.path("A/busy")).unwrap();
+    file.set_len(4 << 20).unwrap();
+    let in_the_way = open_for_appending(&w, "B/busy");
+    w.run("sync A B").exits(1);
+    drop(in_the_way);
+    let mut count = 0_u64;
+    let rewrite = || {
+        count += 1;
+        file.write_all_at(&count.to_le_bytes(), 0).unwrap();
+    };
+    while_writing(rewrite, || {
+        wait_for("a sync that meets the writer", || {
+            let run = w.run("sync A B");
+            assert!(!run.stderr.contains("--give-up-missing"), "{run:?}");
+            run.stderr.contains("is being rewritten without pause")
+        });
+    });
+    w.sync(AB).conflicts(0);
+    w.converged(AB);
+}
+
+#[test]
 fn the_output_of_a_watcher_starts_no_round() {
     let w = World::synced(AB, &[("f", "0")]);
     let output = open_for_appending(&w, "A/nohup.out");
