@@ -1,11 +1,10 @@
 //! The first sync of a copy of a replica whose copying was cut short.
 
-use std::process::Command;
-
 use refluent::internals::SyncOptions;
 
 use crate::interruption::{Interruption, count_operations, sample_operations};
 use crate::sandbox::{ReplicaName, STORE, Sandbox, simulate};
+use crate::shells;
 
 const FILES: [&str; 5] = ["d/1", "d/e/2", "3", "4", "5"];
 
@@ -15,9 +14,7 @@ fn copy_cut_short(sandbox: &Sandbox) -> &'static [ReplicaName] {
         sandbox.write(format!("A/{path}"), path, 1);
     }
     sandbox.sync(&["A", STORE]);
-    let [from, to] = ["A", "copy"].map(|name| sandbox.path(name));
-    let status = Command::new("cp").arg("-a").arg(from).arg(to).status();
-    assert!(status.unwrap().success());
+    shells::run(&sandbox.path(""), "cp -a A copy");
     sandbox.remove("copy/d/e");
     sandbox.remove("copy/3");
     sandbox.write("copy/4", "edit", 2);

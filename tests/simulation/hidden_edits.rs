@@ -1,7 +1,6 @@
 //! An edit that a stopped sync has left under a temporary name must survive whatever comes next.
 
 use std::fs;
-use std::process::Command;
 
 use refluent::internals::SyncOptions;
 
@@ -11,6 +10,7 @@ use crate::sandbox::{ReplicaName, Sandbox, assert_in_sync, simulate};
 use crate::setups::{
     Setup, changes_in_an_atomic_directory, changes_in_one_directory, changes_under_a_setgid_root,
 };
+use crate::shells;
 
 const FOLDERS: &[ReplicaName] = &["a", "b"];
 
@@ -127,10 +127,7 @@ fn an_edit_in_the_new_tree_of_an_atomic_directory_survives_the_exchange_back() {
 fn an_edit_in_an_old_tree_is_set_aside_and_reported_after_a_move_to_another_disk() {
     let setup = changes_in_an_atomic_directory;
     with_each_hidden_edit(setup, edit_and_stop_once_replaced, |sandbox| {
-        let mut copy = Command::new("cp");
-        copy.arg("-a")
-            .args([sandbox.path("b"), sandbox.path("copy")]);
-        assert!(copy.status().unwrap().success());
+        shells::run(&sandbox.path(""), "cp -a b copy");
         sandbox.remove("b");
         sandbox.rename("copy", "b");
         sync_and_find_unclaimed_edit(sandbox);

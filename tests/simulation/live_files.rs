@@ -8,8 +8,8 @@ use rusqlite::Connection;
 
 use crate::hooks::NextOperation;
 use crate::interruption::{Interruption, count_operations, every_nth_operation, sample_operations};
-use crate::real_git::{run_with_git, shell_with_git};
 use crate::sandbox::{ReplicaName, Sandbox, simulate};
+use crate::shells;
 
 /// How many operations apart the moments are that a quick run tries. Each runs git some twenty times.
 const STRIDE: usize = 29;
@@ -18,13 +18,13 @@ const SUBJECTS: &str = "git log --format=%s --branches $(git stash list --format
 
 #[track_caller]
 fn git(sandbox: &Sandbox, folder: ReplicaName, script: &str) -> String {
-    run_with_git(&sandbox.path(format!("{folder}/p")), script)
+    shells::run(&sandbox.path(format!("{folder}/p")), script)
 }
 
 /// Commits, stashes, renames a branch and repacks in `a`. The refs in `b` are packed.
 fn work_in_a_repository(sandbox: &Sandbox) -> &'static [ReplicaName] {
     let folders = &["a", "b"];
-    run_with_git(
+    shells::run(
         &sandbox.path(""),
         "git init -q --template= a/p; cd a/p; commit f first; git branch old",
     );
@@ -84,33 +84,25 @@ fn a_commit_at_any_moment_of_a_sync_stays_on_a_branch() {
 
 fn commit_during_sync(sandbox: &Sandbox, folder: ReplicaName, commit_at: usize) {
     let folders = work_in_a_repository(sandbox);
-    let mut commit = shell_with_git(
-        &sandbox.path(format!("{folder}/p")),
-        "commit g meanwhile; touch ../../committed",
-    );
+    let repository = sandbox.path(format!("{folder}/p"));
     let hook = move |operation: &NextOperation<'_>| {
         if operation.number == commit_at {
             // It fails if it meets our lock.
-            commit.output().unwrap();
+            shells::try_run(&repository, "commit g meanwhile; touch ../../committed");
         }
         Ok(())
     };
     sandbox.sync_with_hook(folders, &SyncOptions::default(), hook);
     sandbox.clock.tick();
     sandbox.sync(folders);
-    let expected = match sandbox.read("committed") {
-        Some(_) => "On main: stashed first meanwhile second",
-        None => "On main: stashed first second",
+    let (checked_paths, subjects) = match sandbox.read("committed") {
+        Some(_) => (".", "On main: stashed first meanwhile second"),
+        // If only `git commit` met our lock, then `git add` has staged `g`.
+        None => ("':!g'", "On main: stashed first second"),
     };
+    let look = format!("git fsck --no-dangling; git diff --cached -- {checked_paths}; {SUBJECTS}");
     for folder in folders {
-        assert_eq!(
-            git(
-                sandbox,
-                folder,
-                &format!("git fsck --no-dangling; git diff --cached; {SUBJECTS}")
-            ),
-            expected
-        );
+        assert_eq!(git(sandbox, folder, &look), subjects);
     }
 }
 

@@ -22,9 +22,13 @@ mod interruption;
 mod ledger;
 mod random_edits;
 mod random_faults;
+#[path = "../support/git.rs"]
+#[allow(dead_code, reason = "git is run through `shells` here")]
+mod real_git;
 mod sandbox;
 mod scenario;
 mod setups;
+mod shells;
 mod store_heads;
 mod trees;
 
@@ -39,8 +43,6 @@ mod live_files;
 mod open_directories;
 mod races;
 mod rare_merges;
-#[path = "../support/git.rs"]
-mod real_git;
 mod repeated_faults;
 mod seeds;
 mod unused_trees;

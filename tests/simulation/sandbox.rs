@@ -16,6 +16,7 @@ use refluent::internals::{
 
 use crate::clock::SimulatedClock;
 use crate::hooks::{Hook, HookedFaults};
+use crate::shells;
 use crate::trees::Tree;
 
 /// The name of a replica, which is also its path within the sandbox.
@@ -75,6 +76,7 @@ pub fn simulate<T: Send>(seed: u64, test: impl FnOnce(&Sandbox) -> T + Send) -> 
 
 /// Runs `test` in a new sandbox, where the engine has the real clock and all its threads.
 pub fn with_real_env<T>(test: impl FnOnce(&Sandbox) -> T) -> T {
+    shells::start();
     // In memory, flushes are free and inode numbers are not reused.
     let dir = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir());
     let dir = dir.unwrap();

@@ -1,9 +1,8 @@
 //! Replicas that fall behind or drift apart: long separations, and restored backups.
 
-use std::process::Command;
-
 use super::state::Scenario;
 use crate::sandbox::ReplicaName;
+use crate::shells;
 
 /// A time that is longer than the default retention time.
 const HOURS_APART: i64 = 31 * 24;
@@ -59,7 +58,5 @@ pub fn back_up_or_restore(scenario: &mut Scenario) {
 const BACKUP: &str = "backup";
 
 fn copy_folder(scenario: &Scenario, from: ReplicaName, to: ReplicaName) {
-    let [from, to] = [from, to].map(|name| scenario.sandbox.path(name));
-    let status = Command::new("cp").arg("-a").arg(from).arg(to).status();
-    assert!(status.unwrap().success());
+    shells::run(&scenario.sandbox.path(""), &format!("cp -a {from} {to}"));
 }
