@@ -1,5 +1,7 @@
 //! The result of a sync.
 
+use std::collections::HashSet;
+
 use crate::history::RoundId;
 use crate::merge::{FollowedMove, SetAside};
 use crate::replica::Problem;
@@ -137,6 +139,20 @@ impl SyncReport {
     /// Whether a commit has begun, so that files may have changed.
     pub(super) fn has_committed(&self) -> bool {
         self.round.is_some()
+    }
+
+    /// Returns the path of each conflict that has made copies. Two passes can name the same one.
+    pub fn paths_with_copies(&self) -> impl Iterator<Item = &Path> {
+        self.conflicts
+            .iter()
+            .filter(|conflict| matches!(conflict.kind, ConflictKind::Versions { .. }))
+            .map(|conflict| &conflict.path)
+    }
+
+    /// Whether more than one pass has made conflict copies of the same path.
+    pub(super) fn has_repeated_conflict(&self) -> bool {
+        let mut seen = HashSet::new();
+        self.paths_with_copies().any(|path| !seen.insert(path))
     }
 
     pub(super) fn replica_mut(&mut self, index: ReplicaIndex) -> &mut ReplicaReport {

@@ -60,6 +60,10 @@ pub fn sync(
             }
         }
         session.replicas.end_pass(&session.roster);
+        // Each further pass would add a copy. The watcher syncs again, and postpones such a path.
+        if options.watch.is_some() && session.report.has_repeated_conflict() {
+            break;
+        }
     }
     Ok(session.close())
 }

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use crate::sync::{ConflictKind, SyncReport};
+use crate::sync::SyncReport;
 use crate::tree::Path;
 
 /// The number of conflicts in a row after which a path is postponed.
@@ -26,34 +26,66 @@ struct Streak {
     conflicts: u32,
     /// When the path may be synced again.
     due: Instant,
+    /// Whether syncs leave the path out. That ends only when a sync starts, so a path that falls due
+    /// in the middle of a sync still calls for another.
+    is_postponed: bool,
+    /// For how long the path will be left out the next time.
+    next_wait: Duration,
+}
+
+impl Streak {
+    fn add_conflict(&mut self, now: Instant) {
+        self.conflicts = self.conflicts.saturating_add(1);
+        if self.conflicts < CONFLICTS_TO_POSTPONE {
+            self.due = now;
+        } else if !self.is_postponed {
+            self.is_postponed = true;
+            self.due = now + self.next_wait;
+            self.next_wait = LONGEST_WAIT.min(4 * self.next_wait);
+        }
+    }
 }
 
 impl RepeatedConflicts {
     /// Counts the conflicts in `report` that have made copies.
     pub fn note(&mut self, report: &SyncReport, now: Instant) {
-        self.0.retain(|_, streak| now < streak.due + TIME_TO_FORGET);
-        for conflict in &report.conflicts {
-            if !matches!(conflict.kind, ConflictKind::Versions { .. }) {
-                continue;
-            }
-            let earlier = self.0.get(&conflict.path);
-            let conflicts = earlier.map_or(1, |streak| streak.conflicts.saturating_add(1));
-            let due = now + wait_after(conflicts);
-            self.0
-                .insert(conflict.path.clone(), Streak { conflicts, due });
+        self.count(report.paths_with_copies(), now);
+    }
+
+    /// Counts one more conflict at each of `paths`. A sync with several passes can name one twice.
+    fn count<'a>(&mut self, paths: impl IntoIterator<Item = &'a Path>, now: Instant) {
+        self.0
+            .retain(|_, streak| streak.is_postponed || now < streak.due + TIME_TO_FORGET);
+        for path in paths {
+            let streak = self.0.entry(path.clone()).or_insert(Streak {
+                conflicts: 0,
+                due: now,
+                is_postponed: false,
+                next_wait: SHORTEST_WAIT,
+            });
+            streak.add_conflict(now);
         }
     }
 
-    /// Returns the paths that a sync which starts `now` is to leave out.
-    pub fn postponed(&self, now: Instant) -> Vec<Path> {
-        let waiting = self.0.iter().filter(|(_, streak)| now < streak.due);
+    /// Lets a sync that starts `now` include the paths that are due.
+    pub fn release_due_paths(&mut self, now: Instant) {
+        for streak in self.0.values_mut() {
+            if streak.due <= now {
+                streak.is_postponed = false;
+            }
+        }
+    }
+
+    /// Returns the paths that a sync is to leave out.
+    pub fn postponed(&self) -> Vec<Path> {
+        let waiting = self.0.iter().filter(|(_, streak)| streak.is_postponed);
         waiting.map(|(path, _)| path.clone()).collect()
     }
 
-    /// Returns the next time after `now` at which a postponed path is due.
-    pub fn next_due(&self, now: Instant) -> Option<Instant> {
-        let times = self.0.values().map(|streak| streak.due);
-        times.filter(|&due| due > now).min()
+    /// Returns the earliest time at which a postponed path is due. It may have passed.
+    pub fn next_due(&self) -> Option<Instant> {
+        let waiting = self.0.values().filter(|streak| streak.is_postponed);
+        waiting.map(|streak| streak.due).min()
     }
 
     /// Returns the paths that have conflicted often enough to be postponed.
@@ -68,11 +100,42 @@ impl RepeatedConflicts {
     }
 }
 
-/// Returns for how long a path is left out after this many `conflicts` in a row.
-fn wait_after(conflicts: u32) -> Duration {
-    let Some(earlier_waits) = conflicts.checked_sub(CONFLICTS_TO_POSTPONE) else {
-        return Duration::ZERO;
-    };
-    let factor = 4_u32.saturating_pow(earlier_waits);
-    SHORTEST_WAIT.saturating_mul(factor).min(LONGEST_WAIT)
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::platform::Env;
+
+    #[test]
+    fn a_path_that_falls_due_during_a_sync_calls_for_another() {
+        let start = Env::system().clock.instant();
+        let path = Path::parse("state").unwrap();
+        let mut repeated = RepeatedConflicts::default();
+        for _ in 0..CONFLICTS_TO_POSTPONE {
+            assert_eq!(repeated.next_due(), None);
+            repeated.count([&path], start);
+        }
+
+        repeated.release_due_paths(start + SHORTEST_WAIT / 2);
+        assert_eq!(repeated.postponed(), [path]);
+        let end_of_sync = start + 2 * SHORTEST_WAIT;
+        repeated.count([], end_of_sync);
+        assert_eq!(repeated.next_due(), Some(start + SHORTEST_WAIT));
+
+        repeated.release_due_paths(end_of_sync);
+        assert_eq!(repeated.postponed(), []);
+        assert_eq!(repeated.next_due(), None);
+    }
+
+    #[test]
+    fn the_wait_grows_once_for_a_sync_that_met_many_conflicts() {
+        let mut now = Env::system().clock.instant();
+        let path = Path::parse("state").unwrap();
+        let mut repeated = RepeatedConflicts::default();
+        for seconds in [2, 8, 32, 128, 512, 2048, 3600, 3600] {
+            repeated.count([&path; 6], now);
+            now += Duration::from_secs(seconds);
+            assert_eq!(repeated.next_due(), Some(now));
+            repeated.release_due_paths(now);
+        }
+    }
 }

@@ -97,6 +97,7 @@ impl Watcher {
         if scan_everything {
             self.next_full_scan = start + FULL_SCAN_INTERVAL;
         }
+        self.repeated_conflicts.release_due_paths(start);
         let result = self.sync_when_unlocked(start, scan_everything);
         if result.as_ref().is_ok_and(SyncReport::is_in_sync) {
             self.failures = 0;
@@ -125,7 +126,7 @@ impl Watcher {
                 watch: Some(WatchOptions {
                     scan_everything,
                     skip_busy: self.now() - start > LOCK_TIMEOUT,
-                    postponed: self.repeated_conflicts.postponed(start),
+                    postponed: self.repeated_conflicts.postponed(),
                     guard: self.memory.clone(),
                 }),
                 ..SyncOptions::default()
@@ -150,7 +151,7 @@ impl Watcher {
         if self.failures > 0 {
             self.next_sync = self.next_sync.min(now + backoff::wait_after(self.failures));
         }
-        if let Some(due) = self.repeated_conflicts.next_due(now) {
+        if let Some(due) = self.repeated_conflicts.next_due() {
             self.next_sync = self.next_sync.min(due);
         }
         if needs_polling {
