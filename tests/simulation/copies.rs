@@ -4,7 +4,6 @@ use refluent::internals::SyncOptions;
 
 use crate::interruption::{Interruption, count_operations, sample_operations};
 use crate::sandbox::{ReplicaName, STORE, Sandbox, simulate};
-use crate::shells;
 
 const FILES: [&str; 5] = ["d/1", "d/e/2", "3", "4", "5"];
 
@@ -14,7 +13,7 @@ fn copy_cut_short(sandbox: &Sandbox) -> &'static [ReplicaName] {
         sandbox.write(format!("A/{path}"), path, 1);
     }
     sandbox.sync(&["A", STORE]);
-    shells::run(&sandbox.path(""), "cp -a A copy");
+    sandbox.copy_folder("A", "copy");
     sandbox.remove("copy/d/e");
     sandbox.remove("copy/3");
     sandbox.write("copy/4", "edit", 2);

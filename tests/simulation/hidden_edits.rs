@@ -10,7 +10,6 @@ use crate::sandbox::{ReplicaName, Sandbox, assert_in_sync, simulate};
 use crate::setups::{
     Setup, changes_in_an_atomic_directory, changes_in_one_directory, changes_under_a_setgid_root,
 };
-use crate::shells;
 
 const FOLDERS: &[ReplicaName] = &["a", "b"];
 
@@ -127,7 +126,7 @@ fn an_edit_in_the_new_tree_of_an_atomic_directory_survives_the_exchange_back() {
 fn an_edit_in_an_old_tree_is_set_aside_and_reported_after_a_move_to_another_disk() {
     let setup = changes_in_an_atomic_directory;
     with_each_hidden_edit(setup, edit_and_stop_once_replaced, |sandbox| {
-        shells::run(&sandbox.path(""), "cp -a b copy");
+        sandbox.copy_folder("b", "copy");
         sandbox.remove("b");
         sandbox.rename("copy", "b");
         sync_and_find_unclaimed_edit(sandbox);

@@ -130,6 +130,11 @@ impl Sandbox {
         self.clock.mark_changed(&to);
     }
 
+    /// Copies a folder with its state, as `cp -a` does.
+    pub fn copy_folder(&self, from: ReplicaName, to: ReplicaName) {
+        shells::run(&self.dir, &format!("cp -a {from} {to}"));
+    }
+
     /// Gives the file at `from` the further name `to`.
     pub fn hard_link(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) {
         let to = self.path(to);

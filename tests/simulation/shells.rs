@@ -64,6 +64,7 @@ fn run_in_shell(shell: &mut Child, dir: &Path, script: &str) -> Outcome {
     let dir = shlex::try_quote(dir.to_str().unwrap()).unwrap();
     let script = shlex::try_quote(script).unwrap();
     // The answer is the script's output, its errors and its exit code. Each ends with a NUL.
+    // The output goes straight to us through descriptor 3, while the errors wait in a variable.
     let run_script = format!("(set -e; cd {dir}; eval {script}) </dev/null 2>&1 >&3");
     let line = format!(r#"{{ errors=$( {run_script} ); }} 3>&1; printf '\0%s\0%s\0' "$errors" $?"#);
     writeln!(shell.stdin.as_mut().unwrap(), "{line}").unwrap();

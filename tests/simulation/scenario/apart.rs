@@ -1,8 +1,6 @@
 //! Replicas that fall behind or drift apart: long separations, and restored backups.
 
 use super::state::Scenario;
-use crate::sandbox::ReplicaName;
-use crate::shells;
 
 /// A time that is longer than the default retention time.
 const HOURS_APART: i64 = 31 * 24;
@@ -35,7 +33,7 @@ pub fn back_up_or_restore(scenario: &mut Scenario) {
     let Some(folder) = scenario.backed_up.take() else {
         let folder = scenario.random_folder();
         scenario.diary.note(format!("{folder} is backed up"));
-        copy_folder(scenario, folder, BACKUP);
+        scenario.sandbox.copy_folder(folder, BACKUP);
         scenario.backed_up = Some(folder);
         return;
     };
@@ -44,7 +42,7 @@ pub fn back_up_or_restore(scenario: &mut Scenario) {
     scenario.look_at_all_folders();
     sandbox.remove(folder);
     sandbox.clock.tick();
-    copy_folder(scenario, BACKUP, folder);
+    sandbox.copy_folder(BACKUP, folder);
     sandbox.remove(BACKUP);
 
     let trees = sandbox.trees(scenario.folders);
@@ -56,7 +54,3 @@ pub fn back_up_or_restore(scenario: &mut Scenario) {
 
 /// The directory that holds the backup.
 const BACKUP: &str = "backup";
-
-fn copy_folder(scenario: &Scenario, from: ReplicaName, to: ReplicaName) {
-    shells::run(&scenario.sandbox.path(""), &format!("cp -a {from} {to}"));
-}
