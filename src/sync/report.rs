@@ -152,7 +152,13 @@ impl SyncReport {
     /// Whether more than one pass has made conflict copies of the same path.
     pub(super) fn has_repeated_conflict(&self) -> bool {
         let mut seen = HashSet::new();
-        self.paths_with_copies().any(|path| !seen.insert(path))
+        for path in self.paths_with_copies() {
+            let is_new = seen.insert(path);
+            if !is_new {
+                return true;
+            }
+        }
+        false
     }
 
     pub(super) fn replica_mut(&mut self, index: ReplicaIndex) -> &mut ReplicaReport {

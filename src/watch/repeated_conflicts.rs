@@ -24,7 +24,8 @@ pub struct RepeatedConflicts(BTreeMap<Path, Streak>);
 /// The conflicts in a row at one path.
 struct Streak {
     conflicts: u32,
-    /// When the path may be synced again.
+    /// When the path may be synced again. Until it is first postponed, that is the time of its last
+    /// conflict. [`TIME_TO_FORGET`] counts from here.
     due: Instant,
     /// Whether syncs leave the path out. That ends only when a sync starts, so a path that falls due
     /// in the middle of a sync still calls for another.
@@ -34,6 +35,7 @@ struct Streak {
 }
 
 impl Streak {
+    /// Counts a conflict, and postpones the path if it has had too many and is not postponed yet.
     fn add_conflict(&mut self, now: Instant) {
         self.conflicts = self.conflicts.saturating_add(1);
         if self.conflicts < CONFLICTS_TO_POSTPONE {
