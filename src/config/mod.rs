@@ -1,6 +1,7 @@
-//! What people write to configure a folder: settings and ignore rules. No I/O.
+//! What people write to configure us: settings, ignore rules, and how locations are reached. No I/O.
 
 mod environment;
+pub mod locations;
 pub mod patterns;
 pub mod rules;
 pub mod settings;

@@ -61,6 +61,7 @@ pub enum LocationV2 {
     Ssh { host: HostV1, dir: OsPathV2 },
     DirStore(OsPathV2),
     S3Store { bucket: String, prefix: String },
+    RcloneStore { remote: String, path: String },
 }
 
 /// A machine that ssh can reach.

@@ -51,6 +51,6 @@ pub use heads::merge_heads;
 pub use lost_versions::{abandoned, as_given_up, put_back};
 pub use policy::{MergePolicy, Preference};
 pub use question::{Answer, Choice, ConflictSide, Question};
-pub use record::{record, unsettled};
+pub use record::record;
 pub use repository_reader::RepositoryReader;
 pub use text::{Hunk, diff_lines, merge_text};

@@ -105,14 +105,3 @@ fn could_be_owed_step(change: &Change, owed: &Delta) -> bool {
     };
     step.after.value() == change.after.value() || (change.after.is_empty() && step.before.is_dir())
 }
-
-/// Returns the changes of `delta` whose result, mtimes aside, `other` does not also bring about.
-///
-/// Given a scan's changes and its owed steps, in either order, this leaves out the steps that the
-/// disk shows to have been taken.
-pub fn unsettled(delta: &Delta, other: &Delta) -> Delta {
-    delta.filter(|change| match other.at(&change.path) {
-        Some(same_path) => !same_path.after.equals_ignoring_mtime(&change.after),
-        None => true,
-    })
-}

@@ -112,7 +112,7 @@ fn reachable_peers(snapshot: &Snapshot<'_>) -> Vec<LazyPeer> {
     for peer in snapshot.replica().profile().distinct_peers() {
         if peer.is_reachable_from_here() {
             peers.push(LazyPeer {
-                target: Target::new(peer.location),
+                target: Target::remembered(peer.location),
                 opened: None,
             });
         }
@@ -166,7 +166,7 @@ fn open_holders<'a>(
             break;
         }
         let repair = false;
-        let reached = connector.open(&peer.target, Access::Read, repair, &ignore_events);
+        let reached = connector.open(&peer.target, Access::Read, repair);
         let index = roster.add(peer.target.clone(), reached.location);
         let scanned = match reached.replica {
             Ok(Opened::Existing(replica)) => {

@@ -3,7 +3,7 @@
 use crate::replica::{self, Access, Location, Opened, Replica};
 use crate::sync::roster::{Roster, replica_span};
 use crate::sync::target_lookup::find_enclosing;
-use crate::sync::{Connector, Error, PerReplica, ReplicaIndex, Target, ignore_events};
+use crate::sync::{Connector, Error, PerReplica, ReplicaIndex, Target};
 use crate::tree::Path;
 
 /// An open replica, and the path in it that the person named.
@@ -40,8 +40,7 @@ impl SingleReplica {
         // until there is a replica.
         let repair = false;
         loop {
-            let reached = replica_span(&root)
-                .in_scope(|| connector.open(&root, access, repair, &ignore_events));
+            let reached = replica_span(&root).in_scope(|| connector.open(&root, access, repair));
             match reached.replica {
                 Ok(Opened::Existing(replica)) => {
                     let location = reached.location;

@@ -80,6 +80,26 @@ pub fn home_dir() -> Option<PathBuf> {
     std::env::home_dir()
 }
 
+/// Returns `path` with the home directory in place of a leading `~`, if there is a home directory.
+pub fn expand_tilde(path: &Path) -> PathBuf {
+    match (path.strip_prefix("~"), home_dir()) {
+        (Ok(below_home), Some(home)) => home.join(below_home),
+        _ => path.to_owned(),
+    }
+}
+
+/// Returns the directory for the user's configuration files, which need not exist yet. It is `None`
+/// for a user with no home.
+pub fn config_dir() -> Option<PathBuf> {
+    if let Some(dir) = std::env::var_os("XDG_CONFIG_HOME")
+        && Path::new(&dir).is_absolute()
+    {
+        return Some(dir.into());
+    }
+    let home = home_dir().filter(|home| home.is_absolute() && fs::is_dir(home))?;
+    Some(home.join(".config"))
+}
+
 /// Returns the id of this process.
 pub fn process_id() -> u32 {
     std::process::id()
@@ -127,14 +147,8 @@ pub fn process_namespace() -> Option<u64> {
     }
 }
 
-/// The executable file of this process, open for reading.
-pub struct OwnProgram {
-    pub content: Box<dyn io::Read>,
-    pub size: u64,
-}
-
 /// Opens the program that is running, even if its file has since been replaced or deleted.
-pub fn open_own_program() -> io::Result<OwnProgram> {
+pub fn open_own_program() -> io::Result<impl io::Read> {
     let file = match std::fs::File::open("/proc/self/exe") {
         Ok(file) => file,
         Err(error) => {
@@ -142,8 +156,5 @@ pub fn open_own_program() -> io::Result<OwnProgram> {
             std::fs::File::open(std::env::current_exe()?)?
         }
     };
-    Ok(OwnProgram {
-        size: file.metadata()?.len(),
-        content: Box::new(file),
-    })
+    Ok(file)
 }

@@ -14,6 +14,11 @@ pub fn variable(name: &str) -> Option<OsString> {
     std::env::var_os(name)
 }
 
+/// Returns the name and the value of every environment variable.
+pub fn variables() -> impl Iterator<Item = (OsString, OsString)> {
+    std::env::vars_os()
+}
+
 /// Ends the process at once. No destructor runs, and other threads stop wherever they are.
 pub fn exit(code: u8) -> ! {
     std::process::exit(code.into())

@@ -21,6 +21,7 @@ mod root_metadata;
 mod stat;
 mod xattr;
 
+pub mod bound_child;
 pub mod console;
 pub mod error;
 pub mod fs;
@@ -29,6 +30,7 @@ pub mod invocation;
 pub mod os_str;
 pub mod pipe;
 pub mod piped_child;
+pub mod private_file;
 pub mod scratch;
 pub mod shares;
 pub mod signals;

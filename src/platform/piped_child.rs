@@ -2,7 +2,11 @@
 
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Read};
+use std::os::fd::OwnedFd;
 use std::process::{Child, Command, Stdio};
+
+use rustix::fs::{Mode, OFlags};
+use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 
 use crate::platform::pipe::NonBlockingPipe;
 
@@ -17,20 +21,29 @@ pub struct ChildPipes {
     pub stderr: Box<dyn Read + Send>,
 }
 
+/// What a child's standard error is. We read it in either case.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ErrorStream {
+    Pipe,
+    /// A pseudo-terminal, if the system has one to spare. A read fails once the child has closed it.
+    Terminal,
+}
+
 impl PipedChild {
     /// Starts `program`, with our environment apart from the variables in `withheld`.
     pub fn spawn(
         program: &OsStr,
         arguments: &[OsString],
         withheld: &[&str],
+        error_stream: ErrorStream,
     ) -> io::Result<(Self, ChildPipes)> {
         let (child_stdin, stdin) = io::pipe()?;
         let (stdout, child_stdout) = io::pipe()?;
-        let (stderr, child_stderr) = io::pipe()?;
+        let (stderr, child_stderr) = open_error_stream(error_stream)?;
         let pipes = ChildPipes {
             stdin: NonBlockingPipe::new(stdin)?,
             stdout: NonBlockingPipe::new(stdout)?,
-            stderr: Box::new(stderr),
+            stderr: Box::new(std::fs::File::from(stderr)),
         };
 
         // `command` owns the child's ends of the pipes, and closes our copies when it is dropped.
@@ -57,4 +70,27 @@ impl PipedChild {
         self.0.wait()?;
         Ok(())
     }
+}
+
+/// Returns our end of a new stream, and the child's.
+fn open_error_stream(kind: ErrorStream) -> io::Result<(OwnedFd, OwnedFd)> {
+    if kind == ErrorStream::Terminal {
+        match open_pseudo_terminal() {
+            Ok(ends) => return Ok(ends),
+            Err(error) => tracing::debug!(%error, "cannot open a pseudo-terminal"),
+        }
+    }
+    let (ours, theirs) = io::pipe()?;
+    Ok((ours.into(), theirs.into()))
+}
+
+/// Returns both ends of a new pseudo-terminal, which is nobody's controlling terminal.
+fn open_pseudo_terminal() -> io::Result<(OwnedFd, OwnedFd)> {
+    let ours = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?;
+    grantpt(&ours)?;
+    unlockpt(&ours)?;
+    let name = ptsname(&ours, Vec::new())?;
+    let flags = OFlags::WRONLY | OFlags::NOCTTY | OFlags::CLOEXEC;
+    let theirs = rustix::fs::open(name, flags, Mode::empty())?;
+    Ok((ours, theirs))
 }

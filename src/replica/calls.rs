@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::config::patterns::Pattern;
-use crate::config::rules::RuleFile;
+use crate::config::rules::{Rule, RuleFile};
 use crate::config::settings::Settings;
 use crate::git::ObjectId;
 use crate::history::{Round, RoundId};
@@ -228,6 +228,8 @@ pub struct GcResult {
     pub rounds: u64,
     /// The bytes in a store that are marked for deletion, and wait for the grace period to end.
     pub marked_bytes: u64,
+    /// The grace period that a store has used. It may be longer than the one that was asked for.
+    pub grace_hours: u32,
     /// The paths of which versions went before their time.
     pub problems: Vec<Problem>,
 }
@@ -240,4 +242,26 @@ pub struct VerifyResult {
     /// The number of kept versions.
     pub kept: u64,
     pub problems: Vec<Problem>,
+}
+
+/// Where a replica stands, as `status` shows it.
+#[derive(Clone, Debug, Default)]
+pub struct Inspection {
+    /// Whether a watcher is running on it.
+    pub is_watched: bool,
+    /// What people have changed there since the last sync.
+    pub changes: Delta,
+    /// What was agreed on, and is not yet there. What it ignores does not count.
+    pub owed: Delta,
+    /// Its conflict copies.
+    pub copies: Vec<Path>,
+    pub problems: Vec<Problem>,
+    /// The number of kept versions.
+    pub kept_versions: u64,
+    /// The bytes that they take. For a store, that is before compression.
+    pub kept_bytes: u64,
+    /// The uppermost ignored paths on the disk, each with the rule that excludes it.
+    pub ignored: Vec<(Path, Rule)>,
+    /// The rule that excludes the path that was asked about, if one does.
+    pub asked_rule: Option<Rule>,
 }

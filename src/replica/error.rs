@@ -89,6 +89,40 @@ pub enum StoreErrorKind {
     NoTree,
     /// The service cannot be reached just now.
     Unavailable,
+    /// The service refuses requests that are signed at the time that our clock says.
+    Clock,
+    /// The server's certificate is not trusted.
+    Certificate,
+    /// The service takes no bucket in the path of a URL.
+    Addressing,
+    /// The service does not give back what was written to it.
+    Unfit,
+    /// rclone is missing, cannot be started, or has no such remote.
+    Rclone,
+    /// The service has several directories, or several markers, of one name.
+    Duplicates,
+}
+
+impl StoreErrorKind {
+    /// Whether the cause may be that the wrong endpoint, region, keys or certificates were used.
+    pub fn may_be_due_to_settings(self) -> bool {
+        matches!(
+            self,
+            Self::Credentials
+                | Self::Denied
+                | Self::NoBucket
+                | Self::Region
+                | Self::Unavailable
+                | Self::Certificate
+                | Self::Addressing
+        )
+    }
+
+    /// Whether the cause may be the network that we are on. One that wants a login first answers with
+    /// a certificate of its own.
+    fn may_be_due_to_network(self) -> bool {
+        matches!(self, Self::Unavailable | Self::Certificate)
+    }
 }
 
 impl Error {
@@ -142,7 +176,7 @@ impl Error {
     pub fn retry_may_help(&self) -> bool {
         match self {
             Self::Busy | Self::BusyElsewhere(_) | Self::Io { .. } | Self::Unreachable(_) => true,
-            Self::Store(kind, _) => *kind == StoreErrorKind::Unavailable,
+            Self::Store(kind, _) => kind.may_be_due_to_network(),
             Self::NoParent
             | Self::NotADirectory
             | Self::TooNew { .. }
@@ -158,14 +192,11 @@ impl Error {
     /// Whether a sync goes on without this replica. Any other error refuses the whole sync, since
     /// it suggests that the person meant something else.
     pub fn lets_others_continue(&self) -> bool {
-        matches!(
-            self,
-            Self::Io { .. }
-                | Self::Limit(_)
-                | Self::Protocol(_)
-                | Self::Unreachable(_)
-                | Self::Store(StoreErrorKind::Unavailable, _)
-        )
+        match self {
+            Self::Io { .. } | Self::Limit(_) | Self::Protocol(_) | Self::Unreachable(_) => true,
+            Self::Store(kind, _) => kind.may_be_due_to_network(),
+            _ => false,
+        }
     }
 }
 

@@ -26,6 +26,9 @@ pub enum StoreAddress {
     Dir(OsString),
     /// The objects in a bucket whose names start with `prefix`, which has no slash at either end.
     S3 { bucket: String, prefix: String },
+    /// A directory in a remote of rclone. `path` has no slash at its end, and one at its start if it
+    /// is absolute.
+    Rclone { remote: String, path: String },
 }
 
 /// A machine that ssh can log in to.
@@ -95,6 +98,14 @@ impl Location {
                 };
                 Some((Self::Store(address), name))
             }
+            Self::Store(StoreAddress::Rclone { remote, path }) => {
+                let (parent, name) = split_path(path.as_ref())?;
+                let address = StoreAddress::Rclone {
+                    remote: remote.clone(),
+                    path: parent.to_string_lossy().into_owned(),
+                };
+                Some((Self::Store(address), name))
+            }
         }
     }
 
@@ -110,6 +121,9 @@ impl Location {
             Self::Store(StoreAddress::S3 { bucket, prefix }) => format!("s3://{bucket}/{prefix}")
                 .trim_end_matches('/')
                 .into(),
+            Self::Store(StoreAddress::Rclone { remote, path }) => {
+                format!("rclone://{remote}/{path}").into()
+            }
         }
     }
 }

@@ -5,6 +5,7 @@ mod calls;
 mod content;
 mod error;
 pub mod folder;
+mod last_words;
 mod location;
 mod problem;
 mod profile;
@@ -19,8 +20,8 @@ pub mod store;
 
 pub use calls::{
     Access, AncestryQuestion, ApplyOptions, ApplyOrder, ApplyResult, Commit, Encryption, GcOptions,
-    GcResult, LOCK_LAPSE_MINUTES, LockId, MAX_MERGED_SIZE, MadeRoom, Nesting, OnChange, Recording,
-    ScanOptions, ScanResult, VerifyResult,
+    GcResult, Inspection, LOCK_LAPSE_MINUTES, LockId, MAX_MERGED_SIZE, MadeRoom, Nesting, OnChange,
+    Recording, ScanOptions, ScanResult, VerifyResult,
 };
 pub use content::{
     ContentReader, ContentRequest, LARGE_FILE_SIZE, Piece, PieceData, PieceSink, START_SIZE,

@@ -184,6 +184,17 @@ pub enum ProblemKind {
         "this git repository is damaged, so it is left as it is and the damage does not spread: {0}"
     )]
     GitDamaged(String),
+    /// A store's replaced heads could not be deleted. Holds the reason.
+    #[error("old heads could not be deleted, and make every sync slower as they pile up: {0}")]
+    NotDeleted(String),
+    /// What was deleted from a store still takes up room. Holds the reason, and the way out.
+    #[error("the space is not free yet, as {0}")]
+    NotFreed(String),
+    /// `gc` has used a longer grace period than it was told to.
+    #[error(
+        "this service may not list another machine's latest sync yet, so the grace period is longer than you asked"
+    )]
+    ListsLate,
 }
 
 impl ProblemKind {
@@ -213,6 +224,9 @@ impl ProblemKind {
                 | Self::NotAtomic
                 | Self::Unclaimed
                 | Self::WatcherOutput
+                | Self::NotDeleted(_)
+                | Self::NotFreed(_)
+                | Self::ListsLate
         )
     }
 

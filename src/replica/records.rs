@@ -134,6 +134,10 @@ impl From<&Location> for LocationV2 {
                 bucket: bucket.clone(),
                 prefix: prefix.clone(),
             },
+            Location::Store(StoreAddress::Rclone { remote, path }) => Self::RcloneStore {
+                remote: remote.clone(),
+                path: path.clone(),
+            },
         }
     }
 }
@@ -152,6 +156,9 @@ impl From<LocationV2> for Location {
             LocationV2::DirStore(dir) => Self::Store(StoreAddress::Dir(dir.into())),
             LocationV2::S3Store { bucket, prefix } => {
                 Self::Store(StoreAddress::S3 { bucket, prefix })
+            }
+            LocationV2::RcloneStore { remote, path } => {
+                Self::Store(StoreAddress::Rclone { remote, path })
             }
         }
     }

@@ -16,8 +16,8 @@
 use crate::config::rules::RuleFile;
 use crate::history::{Lineage, Round, RoundId};
 use crate::replica::calls::{
-    AncestryQuestion, ApplyOptions, ApplyResult, Commit, Encryption, GcOptions, GcResult, MadeRoom,
-    Recording, ScanOptions, ScanResult, VerifyResult,
+    AncestryQuestion, ApplyOptions, ApplyResult, Commit, Encryption, GcOptions, GcResult,
+    Inspection, MadeRoom, Recording, ScanOptions, ScanResult, VerifyResult,
 };
 use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
@@ -28,6 +28,16 @@ use crate::tree::{Delta, Hash, Path};
 pub enum Opened {
     Existing(Box<dyn Replica>),
     New(Box<dyn NewReplica>),
+}
+
+impl Opened {
+    /// Returns how the replica is encrypted, or will be if it has yet to be created.
+    pub fn encryption(&self) -> Encryption {
+        match self {
+            Self::Existing(replica) => replica.encryption(),
+            Self::New(replica) => replica.encryption(),
+        }
+    }
 }
 
 /// A location that has no state: a plain folder, a folder that is missing, or an empty store.
@@ -116,6 +126,10 @@ pub trait Replica: HistorySource {
     /// Does the work of the next [`Replica::scan`] now, on the guess that it will have the default
     /// options. If that fails, or the guess is wrong, the scan does the work again.
     fn scan_ahead(&mut self) {}
+
+    /// Finds out where the replica stands, and changes nothing. It also names the rule that excludes
+    /// the path `asked`, which is taken for a directory if it is one or if `is_dir` says so.
+    fn inspect(&mut self, asked: &Path, is_dir: bool) -> Result<Inspection, Error>;
 
     /// Checks everything that the replica holds against its hashes.
     fn verify(&self) -> Result<VerifyResult, Error>;

@@ -136,7 +136,7 @@ fn explain_replica_error(error: &replica::Error) -> Explanation {
         ),
         Error::Unreachable(_) => explanation(
             ErrorKind::Unreachable,
-            "check that ssh can log in there, then run the same command again",
+            "check that ssh can log in and run a command there, then run the same command again",
         ),
         Error::NoAgent(_) => explanation(ErrorKind::NoAgent, INSTALL_HINT),
         Error::Cancelled => explanation(ErrorKind::Cancelled, "run the same command again"),
@@ -157,7 +157,8 @@ fn explain_store_error(kind: StoreErrorKind) -> Explanation {
     match kind {
         StoreErrorKind::Credentials => explanation(
             ErrorKind::Credentials,
-            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or put them in ~/.aws/credentials; \
+            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or name a profile in AWS_PROFILE; \
+             for single sign-on, run `aws sso login`; \
              for a service other than Amazon's, set AWS_ENDPOINT_URL too",
         ),
         StoreErrorKind::Denied => explanation(
@@ -194,7 +195,36 @@ fn explain_store_error(kind: StoreErrorKind) -> Explanation {
         ),
         StoreErrorKind::Unavailable => explanation(
             ErrorKind::Unreachable,
-            "check the network and AWS_ENDPOINT_URL, then run the same command again",
+            "check the network, and the endpoint or the remote of rclone, \
+             then run the same command again",
+        ),
+        StoreErrorKind::Clock => explanation(
+            ErrorKind::Denied,
+            "set the clock and the time zone right, here or on the server; \
+             `timedatectl set-ntp true` keeps the clock so",
+        ),
+        StoreErrorKind::Certificate => explanation(
+            ErrorKind::Unreachable,
+            "if the server is your own, name its certificate, or that of its authority, \
+             in AWS_CA_BUNDLE; the endpoint must use a name that the certificate has",
+        ),
+        StoreErrorKind::Addressing => explanation(
+            ErrorKind::Denied,
+            "give the endpoint by its name, and set addressing_style to virtual",
+        ),
+        StoreErrorKind::Unfit => explanation(
+            ErrorKind::NotAStore,
+            "no file was sent there; check any proxy or cache in between, or use another service",
+        ),
+        StoreErrorKind::Rclone => explanation(
+            ErrorKind::Usage,
+            "get rclone with your package manager (such as `apt install rclone`) \
+             or from https://rclone.org/install/, and set up the remote with `rclone config`",
+        ),
+        StoreErrorKind::Duplicates => explanation(
+            ErrorKind::Damaged,
+            "run `rclone dedupe` on the directory above it, which merges directories of one name; \
+             if that leaves two different files refluent-store, make a new store",
         ),
     }
 }

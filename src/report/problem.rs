@@ -120,6 +120,12 @@ pub enum ProblemCode {
     GitLocked,
     /// The repository is damaged.
     GitDamaged,
+    /// A store's replaced heads could not be deleted.
+    NotDeleted,
+    /// What `gc` has deleted from a store still takes up room.
+    NotFreed,
+    /// `gc` has used a longer grace period, as the store's service may list late.
+    ListsLate,
 }
 
 impl ProblemCode {
@@ -167,6 +173,9 @@ impl ProblemCode {
             ProblemKind::WatcherOutput => Self::WatcherOutput,
             ProblemKind::GitLocked(_) => Self::GitLocked,
             ProblemKind::GitDamaged(_) => Self::GitDamaged,
+            ProblemKind::NotDeleted(_) => Self::NotDeleted,
+            ProblemKind::NotFreed(_) => Self::NotFreed,
+            ProblemKind::ListsLate => Self::ListsLate,
         }
     }
 }
@@ -203,6 +212,9 @@ mod tests {
             (ProblemKind::KeptDiffers(String::new()), "kept-differs"),
             (ProblemKind::BadObject(String::new()), "bad-object"),
             (ProblemKind::Foreign(String::new()), "foreign"),
+            (ProblemKind::NotDeleted(String::new()), "not-deleted"),
+            (ProblemKind::NotFreed(String::new()), "not-freed"),
+            (ProblemKind::ListsLate, "lists-late"),
             (ProblemKind::HeadSetAside(String::new()), "head-set-aside"),
             (ProblemKind::Headless, "headless"),
             (ProblemKind::Owed, "owed"),

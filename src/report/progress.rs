@@ -7,9 +7,7 @@ use crate::sync::Event;
 /// One thing that a running sync has done, or has begun to do.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[serde(tag = "event", rename_all = "kebab-case")]
-pub enum ProgressView<'a> {
-    /// Our program has been copied to `path` in the home directory on `host`.
-    Installed { host: &'a str, path: &'a str },
+pub enum ProgressView {
     /// The replicas have begun to look for their changes.
     Scanning,
     /// Content is about to be transferred.
@@ -20,10 +18,9 @@ pub enum ProgressView<'a> {
     Applying,
 }
 
-impl<'a> From<Event<'a>> for ProgressView<'a> {
-    fn from(event: Event<'a>) -> Self {
+impl From<Event> for ProgressView {
+    fn from(event: Event) -> Self {
         match event {
-            Event::Installed { host, path } => Self::Installed { host, path },
             Event::Scanning => Self::Scanning,
             Event::Transferring(total_bytes) => Self::Transferring { total_bytes },
             Event::Transferred(bytes) => Self::Transferred { bytes },

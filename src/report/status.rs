@@ -40,28 +40,33 @@ pub struct StatusView {
 impl From<&Status> for StatusView {
     fn from(status: &Status) -> Self {
         let profile = &status.profile;
+        let inspection = &status.inspection;
         let mut ignored = Vec::new();
-        for (path, rule) in &status.ignored {
+        for (path, rule) in &inspection.ignored {
             ignored.push(PathRuleView::new(path, Some(rule)));
         }
-        let asked = status.asked.as_ref();
+        let mut asked = None;
+        if !status.asked.is_root() {
+            let rule = inspection.asked_rule.as_ref();
+            asked = Some(PathRuleView::new(&status.asked, rule));
+        }
         Self {
             location: strings::from_bytes(&status.root.spelling),
             id: profile.id.to_string(),
             name: profile.name.clone(),
             round: profile.at.to_string(),
-            watched: status.is_watched,
+            watched: inspection.is_watched,
             paused: profile.paused.is_some(),
-            changes: status.changes.iter().map(ChangeView::from).collect(),
-            owed: status.owed.iter().map(ChangeView::from).collect(),
-            conflict_copies: status.copies.iter().map(strings::from_path).collect(),
-            problems: ProblemView::list(&status.problems),
+            changes: inspection.changes.iter().map(ChangeView::from).collect(),
+            owed: inspection.owed.iter().map(ChangeView::from).collect(),
+            conflict_copies: inspection.copies.iter().map(strings::from_path).collect(),
+            problems: ProblemView::list(&inspection.problems),
             kept: KeptView {
-                versions: status.kept_versions,
-                bytes: status.kept_bytes,
+                versions: inspection.kept_versions,
+                bytes: inspection.kept_bytes,
             },
             ignored,
-            asked: asked.map(|(path, rule)| PathRuleView::new(path, rule.as_ref())),
+            asked,
             known: profile.distinct_peers().iter().map(Into::into).collect(),
         }
     }

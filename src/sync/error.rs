@@ -76,7 +76,7 @@ pub enum SkipReason {
     /// It failed. Depending on the error, that may refuse the whole sync.
     #[error("could not be synced: {0}")]
     Failed(replica::Error),
-    /// It failed under a watcher, where the others go on whatever the error.
+    /// It failed, and the others go on whatever the error: it was not named, or a watcher syncs.
     #[error("could not be synced: {0}")]
     Away(replica::Error),
 }

@@ -2,9 +2,7 @@
 
 /// Something that has just happened in a sync.
 #[derive(Clone, Copy, Debug)]
-pub enum Event<'a> {
-    /// Our program was copied to `path`, in the home directory on `host`.
-    Installed { host: &'a str, path: &'a str },
+pub enum Event {
     /// The replicas are being scanned.
     Scanning,
     /// This many bytes are about to be staged.
@@ -16,7 +14,7 @@ pub enum Event<'a> {
 }
 
 /// A callback for events. It may be called from several threads at once.
-pub type Observer<'a> = &'a (dyn Fn(Event<'_>) + Sync);
+pub type Observer<'a> = &'a (dyn Fn(Event) + Sync);
 
 /// Does nothing. It is the [`Observer`] for a caller that shows no progress.
-pub fn ignore_events(_event: Event<'_>) {}
+pub fn ignore_events(_event: Event) {}

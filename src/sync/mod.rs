@@ -10,6 +10,7 @@
 //! - A *newcomer* is a replica that has no state yet.
 //! - A *preview* is a dry run. It goes through every phase, on a copy of the state in memory.
 
+mod announcement;
 mod changed_sources;
 mod connect;
 mod content_merge;
@@ -42,7 +43,8 @@ pub mod transfer;
 mod undo_round;
 mod unheld;
 
-pub use connect::{ConnectOptions, Connector};
+pub use announcement::{Announcement, Announcer};
+pub use connect::{ConnectOptions, Connector, LocationMemory, is_remote_binary, split_ssh_command};
 pub use error::{Error, SkipReason};
 pub use event::{Event, Observer, ignore_events};
 pub use guards::mass_delete::recent::RecentDamage;

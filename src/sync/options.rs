@@ -62,6 +62,8 @@ pub struct WatchOptions {
     pub scan_everything: bool,
     /// Whether to leave a locked replica out, rather than refuse the sync.
     pub skip_busy: bool,
+    /// Whether an earlier sync of this watcher has run.
+    pub has_synced: bool,
     /// The paths to leave out for now, because they keep conflicting.
     pub postponed: Vec<Path>,
     /// What the watcher remembers of its earlier syncs.

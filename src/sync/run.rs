@@ -29,8 +29,8 @@ pub fn sync(
     connector: &Connector,
     observer: Observer<'_>,
 ) -> Result<SyncReport, Error> {
-    let mut session = tracing::error_span!("open")
-        .in_scope(|| Session::open(targets, options, connector, observer))?;
+    let mut session =
+        tracing::error_span!("open").in_scope(|| Session::open(targets, options, connector))?;
     let mut plan = RetryPlan::first_pass();
     // Each replica can drop out once, and so cost one more pass.
     let mut passes_left = MAX_PASSES + targets.len();

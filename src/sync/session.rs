@@ -2,10 +2,11 @@
 
 use crate::history::RoundId;
 use crate::merge::Preference;
-use crate::replica::{Access, Location, Opened, Profile, ReplicaId, ReplicaKind, RootPath};
+use crate::replica::{
+    Access, Encryption, Location, Opened, Profile, ReplicaId, ReplicaKind, RootPath,
+};
 use crate::sync::connect::{Connector, Reached};
 use crate::sync::error::{Error, SkipReason};
-use crate::sync::event::Observer;
 use crate::sync::find_replica::{self, Candidate};
 use crate::sync::guards::{admission, encryption, overlap};
 use crate::sync::index::PerReplica;
@@ -45,16 +46,12 @@ impl Session {
         targets: &[Target],
         options: &SyncOptions,
         connector: &Connector,
-        observer: Observer<'_>,
     ) -> Result<Self, Error> {
         overlap::refuse_repeated_locations(targets)?;
         let mut roster = Roster::new(connector.env());
         let mut opened = PerReplica::new();
         let mut root_paths = PerReplica::new();
-        for (target, reached) in targets
-            .iter()
-            .zip(reach_all(targets, options, connector, observer))
-        {
+        for (target, reached) in targets.iter().zip(reach_all(targets, options, connector)) {
             let index = roster.add(target.clone(), reached.location);
             if let Some(root_path) = reached.root_path {
                 root_paths.insert(index, root_path);
@@ -74,6 +71,13 @@ impl Session {
         }
         encryption::exclude_exposed_stores(&mut roster, &mut opened, options.join);
         admission::admit(&mut roster, &mut opened, options)?;
+        if !options.dry_run {
+            for (&index, replica) in &opened {
+                let member = &roster[index];
+                let is_encrypted = replica.encryption() == Encryption::Encrypted;
+                connector.remember(&member.target, &member.location, is_encrypted);
+            }
+        }
 
         let profiles = opened_profiles(&opened);
         let start = StartingPoint {
@@ -112,12 +116,7 @@ impl Session {
 }
 
 /// Opens all targets at once.
-fn reach_all(
-    targets: &[Target],
-    options: &SyncOptions,
-    connector: &Connector,
-    observer: Observer<'_>,
-) -> Vec<Reached> {
+fn reach_all(targets: &[Target], options: &SyncOptions, connector: &Connector) -> Vec<Reached> {
     let access = if options.dry_run {
         Access::Preview
     } else {
@@ -135,7 +134,7 @@ fn reach_all(
         if waits_for_network && matches!(target.location, Location::Ssh { .. }) {
             reserved_core = Some(connector.env().reserve_core());
         }
-        let mut reached = connector.open(target, access, repair, observer);
+        let mut reached = connector.open(target, access, repair);
         drop(reserved_core);
         // An ssh login takes about as long as a scan, so local folders are scanned in the meantime.
         if waits_for_network

@@ -10,6 +10,8 @@ pub struct Target {
     /// How the person typed it, or how it was remembered.
     pub spelling: Vec<u8>,
     pub location: Location,
+    /// Whether the person did not name it, but a replica remembers it as a peer.
+    pub is_remembered: bool,
 }
 
 impl Target {
@@ -18,6 +20,15 @@ impl Target {
         Self {
             spelling: location.to_bytes(),
             location,
+            is_remembered: false,
+        }
+    }
+
+    /// Returns the target for a peer that a replica remembers.
+    pub fn remembered(location: Location) -> Self {
+        Self {
+            is_remembered: true,
+            ..Self::new(location)
         }
     }
 

@@ -39,7 +39,7 @@ pub fn resolve_targets(named: Vec<Target>, env: &Env) -> Result<Vec<Target>, Err
     let mut targets = vec![own.target];
     for peer in own.profile.peers {
         if peer.is_reachable_from_here() && peer.location != own_location {
-            targets.push(Target::new(peer.location));
+            targets.push(Target::remembered(peer.location));
         }
     }
     if let [only] = targets.as_slice() {

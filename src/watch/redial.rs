@@ -4,31 +4,24 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use crate::platform::{Clock, threads};
-use crate::replica::{Location, OnChange};
-use crate::sync::{Connector, Observer, Target};
+use crate::replica::{Access, Location, OnChange};
+use crate::sync::{Connector, Target};
 use crate::watch::backoff;
 
 /// How often we look whether a connection is still up.
 const CHECK_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Connects to each remote folder among `targets`, and returns once each has been tried.
-/// `connector` holds the connections, and `observer` is told of these first attempts.
+/// `connector` holds the connections.
 ///
 /// From then on, a thread for each reconnects whenever its connection is down. After every attempt
 /// it calls `wake`, so that a sync either uses the new connection or reports the failure. The
 /// threads end when the connector is dropped.
-pub fn start(
-    connector: &Arc<Connector>,
-    targets: &[Target],
-    wake: &OnChange,
-    observer: Observer<'_>,
-) {
+pub fn start(connector: &Arc<Connector>, targets: &[Target], wake: &OnChange) {
     let is_remote = |target: &&Target| matches!(target.location, Location::Ssh { .. });
     let remote_targets: Vec<&Target> = targets.iter().filter(is_remote).collect();
     let env = connector.env();
-    env.parallel_map(&remote_targets, |target| {
-        try_to_connect(connector, target, observer)
-    });
+    env.parallel_map(&remote_targets, |target| try_to_connect(connector, target));
 
     for target in remote_targets {
         let connector = Arc::downgrade(connector);
@@ -51,8 +44,6 @@ fn keep_connected(
     wake: &OnChange,
     clock: &dyn Clock,
 ) {
-    // The caller's observer is only borrowed, so it cannot be used from this thread.
-    let ignore_events: Observer<'_> = &|_| {};
     let mut failures: u32 = 0;
     loop {
         if failures == 0 {
@@ -66,7 +57,7 @@ fn keep_connected(
         if connector.is_connected(target) {
             continue;
         }
-        if try_to_connect(&connector, target, ignore_events) {
+        if try_to_connect(&connector, target) {
             failures = 0;
         } else {
             failures = failures.saturating_add(1);
@@ -77,8 +68,8 @@ fn keep_connected(
 
 /// Makes one attempt to connect, and returns whether it succeeded. The connector remembers a
 /// failure, and the next sync reports it.
-fn try_to_connect(connector: &Connector, target: &Target, observer: Observer<'_>) -> bool {
-    let attempt = connector.connect(target, observer);
+fn try_to_connect(connector: &Connector, target: &Target) -> bool {
+    let attempt = connector.connect(target, Access::Write);
     if let Err(error) = &attempt {
         tracing::debug!(replica = %target.label(), %error, "cannot connect");
     }

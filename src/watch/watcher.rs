@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use crate::platform::Env;
 use crate::replica::{Location, OnChange, StoreAddress};
 use crate::sync::{
-    self, ConnectOptions, Connector, Error, Observer, SyncOptions, SyncReport, Target,
-    WatchOptions, ignore_events,
+    self, ConnectOptions, Connector, Error, SyncOptions, SyncReport, Target, WatchOptions,
+    ignore_events,
 };
 use crate::watch::guard::ScanMemory;
 use crate::watch::repeated_conflicts::RepeatedConflicts;
@@ -18,8 +18,9 @@ use crate::watch::{backoff, redial};
 const FULL_SCAN_INTERVAL: Duration = Duration::from_secs(3600);
 /// The shortest wait between polls of a replica that gives no events.
 const MIN_POLL_INTERVAL: Duration = Duration::from_secs(1);
-/// The shortest wait between polls if some replica is in S3, where each request is paid for.
-const MIN_S3_POLL_INTERVAL: Duration = Duration::from_secs(5);
+/// The shortest wait between polls if some replica is a store on the network, where each request is
+/// paid for, or counts against a quota.
+const MIN_NETWORK_POLL_INTERVAL: Duration = Duration::from_secs(5);
 /// How long we try for a replica's lock, before we leave the replica out until it is free.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long we hold no lock after each sync, so that a command that waits for one gets its turn.
@@ -43,6 +44,8 @@ pub struct Watcher {
     /// How many syncs in a row have failed or left something out of sync. It sets the backoff, and
     /// a wake-up lowers it to at most one.
     pub failures: u32,
+    /// Whether any sync has run, even if it left something out of sync.
+    has_synced: bool,
     pub repeated_conflicts: RepeatedConflicts,
 }
 
@@ -53,7 +56,6 @@ impl Watcher {
         options: ConnectOptions,
         env: Env,
         allow_mass_delete: bool,
-        observer: Observer<'_>,
     ) -> Self {
         let (sender, wake_ups) = sync_channel(1);
         let wake: OnChange = Arc::new(move || match sender.try_send(()) {
@@ -62,7 +64,7 @@ impl Watcher {
             Err(TrySendError::Disconnected(())) => tracing::debug!("the watcher has ended"),
         });
         let connector = Arc::new(Connector::watching(options, env.clone(), wake.clone()));
-        redial::start(&connector, &targets, &wake, observer);
+        redial::start(&connector, &targets, &wake);
         let now = env.clock.instant();
         Self {
             targets,
@@ -75,6 +77,7 @@ impl Watcher {
             next_full_scan: now + FULL_SCAN_INTERVAL,
             last_duration: Duration::ZERO,
             failures: 0,
+            has_synced: false,
             repeated_conflicts: RepeatedConflicts::default(),
         }
     }
@@ -105,6 +108,7 @@ impl Watcher {
             self.failures = self.failures.saturating_add(1);
         }
         if let Ok(report) = &result {
+            self.has_synced = true;
             self.repeated_conflicts
                 .note(report, self.env.clock.instant());
         }
@@ -126,6 +130,7 @@ impl Watcher {
                 watch: Some(WatchOptions {
                     scan_everything,
                     skip_busy: self.now() - start > LOCK_TIMEOUT,
+                    has_synced: self.has_synced,
                     postponed: self.repeated_conflicts.postponed(),
                     guard: self.memory.clone(),
                 }),
@@ -165,10 +170,12 @@ impl Watcher {
     }
 
     fn min_poll_interval(&self) -> Duration {
-        let is_s3 =
-            |target: &Target| matches!(target.location, Location::Store(StoreAddress::S3 { .. }));
-        if self.targets.iter().any(is_s3) {
-            MIN_S3_POLL_INTERVAL
+        let is_network_store = |target: &Target| match &target.location {
+            Location::Store(address) => !matches!(address, StoreAddress::Dir(_)),
+            _ => false,
+        };
+        if self.targets.iter().any(is_network_store) {
+            MIN_NETWORK_POLL_INTERVAL
         } else {
             MIN_POLL_INTERVAL
         }

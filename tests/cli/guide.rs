@@ -38,6 +38,7 @@ fn the_guide_s_output_is_true() {
                 .env("PATH", &path)
                 .env("LC_ALL", "C")
                 .env("HOME", w.path(""))
+                .env_remove("XDG_CONFIG_HOME")
                 .envs(GIT_SETTINGS)
                 // With these, each commit has the same id in every run.
                 .env("GIT_AUTHOR_DATE", "2026-01-01T12:00:00Z")

@@ -1,10 +1,13 @@
 //! A temporary directory with folders in it, and the binary run from there.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant, SystemTime};
 
 use tempfile::TempDir;
@@ -24,13 +27,43 @@ pub enum Reach {
     Store,
 }
 
-thread_local!(pub static REACH: std::cell::Cell<Reach> = const { std::cell::Cell::new(Reach::Local) });
+thread_local! {
+    pub static REACH: Cell<Reach> = const { Cell::new(Reach::Local) };
+    /// What starts the server for the stores of [`Reach::Store`], unless they are directories.
+    pub static START_SERVER: Cell<Option<StartServer>> = const { Cell::new(None) };
+}
+
+/// A running server that holds stores.
+pub trait StoreServer: Send + Sync + RefUnwindSafe + UnwindSafe {
+    /// Returns the location of the store called `name`.
+    fn location(&self, name: &str) -> String;
+
+    /// Gives `command` what it needs to reach the server.
+    fn configure(&self, command: &mut Command);
+}
+
+type StartServer = fn() -> Box<dyn StoreServer>;
 
 /// Makes a test of each scenario for each kind of replica.
 macro_rules! conformance {
     (with stores: $($scenario:ident,)* $(; without: $($other:ident),*)?) => {
         conformance!($($scenario,)* $($($other),*)?);
         conformance!(store: Store, $($scenario)*);
+        conformance!(minio through Minio::start, $($scenario)*);
+        conformance!(sftp through FileServer::sftp, $($scenario)*);
+        conformance!(webdav through FileServer::webdav, $($scenario)*);
+    };
+    ($module:ident through $server:ident::$start:ident, $($scenario:ident)*) => {
+        mod $module {
+            $(#[test]
+            #[ignore = "needs root, minio, rclone and sshd"]
+            fn $scenario() {
+                $crate::harness::REACH.set($crate::harness::Reach::Store);
+                $crate::harness::START_SERVER
+                    .set(Some(|| Box::new($crate::system::servers::$server::$start())));
+                super::$scenario();
+            })*
+        }
     };
     ($($scenario:ident),* $(,)?) => {
         conformance!(local: Local, $($scenario)*);
@@ -55,6 +88,8 @@ pub fn stand_in(script: &str) -> String {
 
 pub struct World {
     dir: TempDir,
+    /// The server from [`START_SERVER`], once a sync has needed it.
+    server: OnceLock<Box<dyn StoreServer>>,
 }
 
 #[derive(Debug)]
@@ -78,6 +113,7 @@ impl World {
                 .filter(is_roomy)
                 .map_or_else(TempDir::new, TempDir::new_in)
                 .unwrap(),
+            server: OnceLock::new(),
         }
     }
 
@@ -191,7 +227,12 @@ impl World {
             .args(arguments.split_whitespace().map(place))
             .current_dir(self.path(""))
             .env("TZ", "UTC");
+        command.env("HOME", self.path(""));
+        command.env_remove("XDG_CONFIG_HOME");
         command.env_remove("REFLUENT_PASSPHRASE");
+        if let Some(server) = self.server.get() {
+            server.configure(&mut command);
+        }
         if remote {
             command.args([
                 "--ssh",
@@ -239,14 +280,9 @@ impl World {
             .partition(|word| !word.starts_with('-'));
         let turns = [&folders[..], &folders[..folders.len() - 1]].concat();
         folders.sort();
-        let turn = |folder: &&str| {
-            self.run(&format!(
-                "sync {folder} store:S-{} {}",
-                folders.concat(),
-                flags.join(" ")
-            ))
-            .exits(0)
-        };
+        let store = self.store_location(&format!("S-{}", folders.concat()));
+        let flags = flags.join(" ");
+        let turn = |folder: &&str| self.run(&format!("sync {folder} {store} {flags}")).exits(0);
         let runs: Vec<Run> = turns.iter().map(turn).collect();
         let (idle, busy): (Vec<Run>, Vec<Run>) = runs
             .into_iter()
@@ -260,6 +296,13 @@ impl World {
                 .collect(),
             stderr: String::new(),
         }
+    }
+
+    fn store_location(&self, name: &str) -> String {
+        let Some(start) = START_SERVER.get() else {
+            return format!("store:{name}");
+        };
+        self.server.get_or_init(start).location(name)
     }
 
     /// What is in a folder, but for its state.

@@ -32,7 +32,9 @@ mod past;
 mod random;
 #[path = "../support/git.rs"]
 mod real_git;
+mod remembering;
 mod remote;
+mod remote_login;
 mod roots;
 mod state;
 mod store_retention;

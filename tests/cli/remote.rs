@@ -5,10 +5,10 @@ use std::time::Instant;
 
 use crate::harness::{BINARY, Run, World, stand_in};
 
-const PLAIN: &str = r#"exec sh -c "$REMOTE""#;
+pub const PLAIN: &str = r#"exec sh -c "$REMOTE""#;
 const COUNTING: &str = r#"tee -a up | sh -c "$REMOTE" | tee -a down"#;
 
-fn sync(w: &World, script: &str, arguments: &[&str]) -> Run {
+pub fn sync(w: &World, script: &str, arguments: &[&str]) -> Run {
     w.finish(
         w.command("sync")
             .args(["--ssh", &stand_in(script), "--remote-binary", BINARY])
@@ -17,7 +17,7 @@ fn sync(w: &World, script: &str, arguments: &[&str]) -> Run {
 }
 
 /// With no program named, and none on the PATH but what is in the world's `bin`.
-fn sync_unprepared(w: &World, script: &str) -> Run {
+pub fn sync_unprepared(w: &World, script: &str) -> Run {
     w.finish(
         w.command("sync A host:B")
             .args(["--ssh", &stand_in(script)])
@@ -25,7 +25,7 @@ fn sync_unprepared(w: &World, script: &str) -> Run {
     )
 }
 
-fn program(w: &World, name: &str, script: &str) {
+pub fn program(w: &World, name: &str, script: &str) {
     w.put("script", &format!("#!/bin/sh\n{script}\n"));
     // Written by another process, since a file that this one has open for writing cannot be run.
     w.put("bin", "/");

@@ -13,7 +13,7 @@ const FOLDERS: &[ReplicaName] = &["a", "b", "c"];
 const FILE_COUNT: usize = 100;
 
 /// Whether an event is the one at which to cancel.
-type Moment = fn(&Event<'_>) -> bool;
+type Moment = fn(&Event) -> bool;
 
 /// Runs a sync on a new thread, and cancels it from this one at the given moment.
 fn sync_and_cancel(sandbox: &Sandbox, moment: Moment) -> Result<SyncReport, SyncError> {
@@ -23,7 +23,7 @@ fn sync_and_cancel(sandbox: &Sandbox, moment: Moment) -> Result<SyncReport, Sync
     thread::scope(|scope| {
         let sync = scope.spawn(move || {
             let cancellation = env.cancellation.clone();
-            let wait_for_cancellation = |event: Event<'_>| {
+            let wait_for_cancellation = |event: Event| {
                 if moment(&event) {
                     moment_sender.send(()).unwrap();
                     // Only this thread waits. The sync's others go on.

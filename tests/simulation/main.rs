@@ -29,6 +29,7 @@ mod sandbox;
 mod scenario;
 mod setups;
 mod shells;
+mod store_creation;
 mod store_heads;
 mod trees;
 

@@ -151,7 +151,7 @@ fn a_sync_that_outlasts_a_collection_publishes_nothing_and_the_next_one_does() {
 
         // The event comes on the sync's own thread, after it has read the heads. The first
         // collection marks objects for deletion, and the second deletes them.
-        let collect_before_commit = |event: Event<'_>| {
+        let collect_before_commit = |event: Event| {
             if matches!(event, Event::Applying) {
                 for _ in 0..2 {
                     sandbox.clock.advance_hours(2);

@@ -1,15 +1,17 @@
 //! The flags that say how to reach other machines and stores.
 
 use std::ffi::{OsStr, OsString};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::passphrase::PassphraseArguments;
 use super::rate::parse_rate;
-use crate::platform::{Env, console, os_str};
+use crate::cli::output::announcements;
+use crate::platform::{Env, console};
 use crate::replica::remote::Transport;
-use crate::replica::store::StoreOptions;
+use crate::replica::store::{NetworkOptions, StoreOptions};
 use crate::report::error::ExplainedError;
-use crate::sync::{ConnectOptions, Connector};
+use crate::sync::{self, Announcer, ConnectOptions, Connector, LocationMemory};
 
 /// The greatest value of `--timeout`, which is a day.
 const MAX_TIMEOUT_SECONDS: u64 = 86_400;
@@ -48,34 +50,39 @@ impl ConnectionArguments {
         if let Some(path) = &self.remote_binary {
             check_remote_binary(path)?;
         }
-        let ssh = match &self.ssh {
-            Some(command) => split_ssh_command(command)?,
-            None => Transport::default().ssh,
-        };
+        let ssh = self.ssh.as_deref().map(split_ssh_command).transpose()?;
+        let prompts = console::stdin_is_terminal();
         let timeout = Duration::from_secs(self.timeout);
         let no_limit = 0;
         let rate = self.bwlimit.unwrap_or(no_limit);
         let transport = Transport {
             ssh,
             remote_binary: self.remote_binary,
+            may_install: true,
             timeout,
             rate,
-            prompts: console::stdin_is_terminal(),
+            prompts,
         };
         let stores = StoreOptions {
             passphrase: self.passphrase.into_passphrase()?,
-            timeout,
-            rate,
+            network: NetworkOptions {
+                timeout,
+                rate,
+                prompts,
+            },
+            rclone: Arc::default(),
         };
         Ok(ConnectOptions {
             transport,
             stores: stores.into(),
+            memory: LocationMemory::of_this_user().into(),
+            announcer: Announcer(Arc::new(announcements::print)),
         })
     }
 }
 
 fn check_remote_binary(path: &OsStr) -> Result<(), ExplainedError> {
-    if path.is_empty() || os_str::as_bytes(path).contains(&b'\n') {
+    if !sync::is_remote_binary(path) {
         return Err(ExplainedError::usage(
             "the --remote-binary path is empty, or has a newline",
             "name the program on the other machine",
@@ -86,13 +93,10 @@ fn check_remote_binary(path: &OsStr) -> Result<(), ExplainedError> {
 
 /// Splits the value of `--ssh` into a program and its arguments, as a shell would.
 fn split_ssh_command(command: &OsStr) -> Result<Vec<OsString>, ExplainedError> {
-    match shlex::bytes::split(os_str::as_bytes(command)) {
-        Some(words) if !words.is_empty() => {
-            Ok(words.into_iter().map(os_str::into_os_string).collect())
-        }
-        _ => Err(ExplainedError::usage(
+    sync::split_ssh_command(command).ok_or_else(|| {
+        ExplainedError::usage(
             "the --ssh command is empty, or has an open quote",
             "for example: --ssh 'ssh -p 2222'",
-        )),
-    }
+        )
+    })
 }

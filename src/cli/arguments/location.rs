@@ -28,9 +28,11 @@ pub enum BadLocation {
     #[error("its host or user is empty, or has a character that no such name has")]
     LoginCharacters,
     #[error("it is not UTF-8")]
-    S3NotUtf8,
+    StoreNotUtf8,
     #[error("its bucket is empty, or has a character that no bucket has")]
     Bucket,
+    #[error("its remote is empty, or has a character that no remote of rclone has")]
+    Remote,
     #[error("its prefix has a `.`, a `..` or a control character")]
     PrefixCharacters,
     #[error("its prefix is longer than the limit of {MAX_PREFIX_BYTES} bytes")]
@@ -43,6 +45,8 @@ pub fn parse_location(text: &[u8]) -> Result<Location, BadLocation> {
         Err(BadLocation::Empty)
     } else if let Some(rest) = text.strip_prefix(b"s3://") {
         parse_s3_store(rest).map(Location::Store)
+    } else if let Some(rest) = text.strip_prefix(b"rclone://") {
+        parse_rclone_store(rest).map(Location::Store)
     } else if let Some(rest) = text.strip_prefix(b"store:") {
         parse_directory_store(rest).map(Location::Store)
     } else if let Some(rest) = text.strip_prefix(b"ssh://") {
@@ -54,11 +58,35 @@ pub fn parse_location(text: &[u8]) -> Result<Location, BadLocation> {
 
 /// Parses the `BUCKET/PREFIX` of an `s3://` location.
 fn parse_s3_store(text: &[u8]) -> Result<StoreAddress, BadLocation> {
-    let text = str::from_utf8(text).map_err(|_| BadLocation::S3NotUtf8)?;
+    let text = str::from_utf8(text).map_err(|_| BadLocation::StoreNotUtf8)?;
     let (bucket, prefix) = text.split_once('/').unwrap_or((text, ""));
     if !is_bucket_name(bucket) {
         return Err(BadLocation::Bucket);
     }
+    Ok(StoreAddress::S3 {
+        bucket: bucket.to_owned(),
+        prefix: parse_prefix(prefix)?,
+    })
+}
+
+/// Parses the `REMOTE/PATH` of an `rclone://` location. A second slash makes the path absolute.
+fn parse_rclone_store(text: &[u8]) -> Result<StoreAddress, BadLocation> {
+    let text = str::from_utf8(text).map_err(|_| BadLocation::StoreNotUtf8)?;
+    // People who know rclone write `REMOTE:PATH`.
+    let (remote, path) = text.split_once(['/', ':']).unwrap_or((text, ""));
+    // With a comma, the name could set options of rclone, among them programs to run.
+    if !is_plain_name(remote, "@ ") || remote.starts_with(['-', ' ']) || remote.ends_with(' ') {
+        return Err(BadLocation::Remote);
+    }
+    let root = if path.starts_with('/') { "/" } else { "" };
+    Ok(StoreAddress::Rclone {
+        remote: remote.to_owned(),
+        path: format!("{root}{}", parse_prefix(path)?),
+    })
+}
+
+/// Returns the path of a store within its service, with no slash at either end.
+fn parse_prefix(prefix: &str) -> Result<String, BadLocation> {
     let names: Vec<&str> = prefix.split('/').filter(|name| !name.is_empty()).collect();
     for &name in &names {
         if name == "." || name == ".." || name.contains(char::is_control) {
@@ -68,10 +96,7 @@ fn parse_s3_store(text: &[u8]) -> Result<StoreAddress, BadLocation> {
     if prefix.len() > MAX_PREFIX_BYTES {
         return Err(BadLocation::PrefixTooLong);
     }
-    Ok(StoreAddress::S3 {
-        bucket: bucket.to_owned(),
-        prefix: names.join("/"),
-    })
+    Ok(names.join("/"))
 }
 
 fn is_bucket_name(name: &str) -> bool {
@@ -218,7 +243,15 @@ mod tests {
             },
             dir: dir.into(),
         };
+        let rclone = |remote: &str, path: &str| {
+            let (remote, path) = (remote.into(), path.into());
+            Location::Store(StoreAddress::Rclone { remote, path })
+        };
         let cases = [
+            ("rclone://my drive/a//b:c/", rclone("my drive", "a/b:c")),
+            ("rclone://nas//srv/d", rclone("nas", "/srv/d")),
+            ("rclone://nas:d", rclone("nas", "d")),
+            ("rclone://nas", rclone("nas", "")),
             ("./a:b", Location::Local("./a:b".into())),
             ("d/a:b", Location::Local("d/a:b".into())),
             ("nas:", remote("nas", None, "")),
@@ -248,6 +281,10 @@ mod tests {
             "ssh://nas:x/d",
             "ssh://-x/d",
             "ftp://nas/d",
+            "rclone:///d",
+            "rclone://:sftp/d",
+            "rclone://nas,ssh=x/d",
+            "rclone://nas/../d",
         ] {
             assert!(parse_location(text.as_bytes()).is_err(), "{text}");
         }

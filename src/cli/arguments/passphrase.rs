@@ -4,13 +4,10 @@ use std::path::{Path, PathBuf};
 
 use crate::cli::output::text;
 use crate::cli::prompts::passphrase::ask_for_passphrase;
-use crate::config::{self, PASSPHRASE_VARIABLE};
-use crate::platform::{console, fs, invocation};
+use crate::config::PASSPHRASE_VARIABLE;
+use crate::platform::{console, invocation};
 use crate::replica::store::{Passphrase, Prompt};
 use crate::report::error::ExplainedError;
-
-/// The size of the largest file that is taken for a passphrase file.
-const MAX_FILE_BYTES: u64 = 64 * 1024;
 
 /// The flags that say whether stores are encrypted, and with what.
 #[derive(clap::Args)]
@@ -30,15 +27,15 @@ impl PassphraseArguments {
     /// The person is asked only once a store needs it, and only at a terminal.
     pub fn into_passphrase(self) -> Result<Passphrase, ExplainedError> {
         let given = match &self.passphrase_file {
-            Some(file) => Some(from_file(file)?),
-            None => from_environment()?,
+            Some(file) => from_file(file)?,
+            None => Passphrase::new(from_environment()?),
         };
         let prompt: Option<Prompt> = if console::stdin_is_terminal() {
             Some(ask_for_passphrase)
         } else {
             None
         };
-        Ok(Passphrase::new(given, self.encrypt, prompt))
+        Ok(given.with_options(self.encrypt, prompt))
     }
 }
 
@@ -56,43 +53,11 @@ fn from_environment() -> Result<Option<String>, ExplainedError> {
     }
 }
 
-fn from_file(file: &Path) -> Result<String, ExplainedError> {
-    read_only_line(file).map_err(|cause| {
+fn from_file(file: &Path) -> Result<Passphrase, ExplainedError> {
+    Passphrase::from_file(file).map_err(|cause| {
         ExplainedError::usage(
             format!("{}: {cause}", text::local_path(file)),
             "name a text file with the passphrase as its only line",
         )
     })
-}
-
-/// Why a file gives no passphrase. No message quotes what is in the file.
-#[derive(Debug, thiserror::Error)]
-enum BadPassphraseFile {
-    #[error("cannot read it: {}", .0.kind())]
-    Unreadable(#[from] std::io::Error),
-    #[error("it is larger than the limit of 64 KiB")]
-    TooLarge,
-    #[error(transparent)]
-    NotText(#[from] config::text::Undecodable),
-    #[error("it is empty")]
-    Empty,
-    #[error("it has more than one line")]
-    SeveralLines,
-}
-
-/// Returns the text of `file`, which must be a single line, without the white space around it.
-fn read_only_line(file: &Path) -> Result<String, BadPassphraseFile> {
-    let bytes = fs::read_at_most(file, MAX_FILE_BYTES + 1)?;
-    if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(BadPassphraseFile::TooLarge);
-    }
-    let text = config::text::decode(&bytes)?;
-    let line = text.trim();
-    if line.is_empty() {
-        return Err(BadPassphraseFile::Empty);
-    }
-    if line.contains('\n') {
-        return Err(BadPassphraseFile::SeveralLines);
-    }
-    Ok(line.to_owned())
 }

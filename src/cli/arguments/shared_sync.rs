@@ -8,7 +8,8 @@ use std::ffi::OsString;
 #[allow(rustdoc::broken_intra_doc_links)]
 pub struct SharedSyncArguments {
     /// Folders (DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR) and stores (s3://BUCKET/PREFIX,
-    /// store:DIR). One alone meets the replicas that it knows; with none, that is the one we are in
+    /// rclone://REMOTE/PATH, store:DIR). One alone meets the replicas that it knows; with none, that
+    /// is the one we are in
     #[arg(value_name = "REPLICA")]
     pub replicas: Vec<OsString>,
     /// Show what would happen, and write nothing

@@ -11,7 +11,8 @@ use crate::tree::names::printable;
 
 /// The hint for an argument that is not a location.
 const LOCATION_HINT: &str = "a location is DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR, \
-    s3://BUCKET/PREFIX or store:DIR; write ./a:b for a local name with a colon";
+    s3://BUCKET/PREFIX, rclone://REMOTE/PATH or store:DIR; \
+    write ./a:b for a local name with a colon";
 
 /// The arguments of a command that works on one replica, by default the one that we are in.
 #[derive(clap::Args)]
@@ -27,7 +28,11 @@ pub struct TargetArguments {
 pub fn parse_target(argument: OsString) -> Result<Target, ExplainedError> {
     let spelling = os_str::into_bytes(argument);
     match parse_location(&spelling) {
-        Ok(location) => Ok(Target { spelling, location }),
+        Ok(location) => Ok(Target {
+            spelling,
+            location,
+            is_remembered: false,
+        }),
         Err(cause) => Err(ExplainedError::usage(
             format!("`{}`: {cause}", printable(&spelling)),
             LOCATION_HINT,

@@ -38,12 +38,12 @@ pub fn run(
     if output.wants_json() {
         output.json(&GcView::from(&result));
     } else {
-        print_text(&result, grace_hours, output);
+        print_text(&result, output);
     }
     Ok(problems::print(&result.problems))
 }
 
-fn print_text(result: &GcResult, grace_hours: u32, output: &mut Output) {
+fn print_text(result: &GcResult, output: &mut Output) {
     let versions = text::count(result.versions, "kept version", "kept versions");
     let freed = text::size(result.bytes);
     let rounds = text::count(result.rounds, "round", "rounds");
@@ -52,7 +52,7 @@ fn print_text(result: &GcResult, grace_hours: u32, output: &mut Output) {
     ));
     if result.marked_bytes > 0 {
         let marked = text::size(result.marked_bytes);
-        let hours = text::count(grace_hours.into(), "hour", "hours");
+        let hours = text::count(result.grace_hours.into(), "hour", "hours");
         output.line(format_args!(
             "Condemned objects take {marked}. A gc deletes each once it has been so for {hours}."
         ));

@@ -1,37 +1,45 @@
 //! `refluent status`.
 
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::path::Path;
 
+use crate::cli::arguments::connection::ConnectionArguments;
+use crate::cli::arguments::target::parse_target;
 use crate::cli::output::stdout::Output;
 use crate::cli::output::{changes, problems, text};
 use crate::config::rules::Rule;
 use crate::ops::{self, Status};
-use crate::platform::Env;
-use crate::replica::Peer;
+use crate::platform::{Env, fs};
+use crate::replica::{Location, Peer, ReplicaKind};
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::explain::pause_hint;
 use crate::report::status::StatusView;
+use crate::sync::Target;
 use crate::tree::names::printable;
 use crate::tree::side_files::SideFile;
 
 /// Show local changes, what is owed, conflict copies and known replicas
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A replica, or any path in one; for an ignored path, the rule is named
+    /// A replica, or any path in one; it may be on another machine, or a store. For an ignored path, the rule is named
     #[arg(default_value = ".")]
-    path: PathBuf,
+    path: OsString,
     /// Also list what is ignored, and by which rule
     #[arg(long)]
     ignored: bool,
+    #[command(flatten)]
+    connection: ConnectionArguments,
 }
 
-/// Prints where one local replica stands.
+/// Prints where one replica stands.
 pub fn run(
     arguments: Arguments,
     env: &Env,
     output: &mut Output,
 ) -> Result<ExitStatus, ExplainedError> {
-    let status = ops::status(&arguments.path, env)?;
+    let target = local_path_or_target(arguments.path)?;
+    let connector = arguments.connection.into_connector(env)?;
+    let status = ops::status(&target, &connector)?;
     if output.wants_json() {
         output.json(&StatusView::from(&status));
     } else {
@@ -41,15 +49,31 @@ pub fn run(
     Ok(ExitStatus::Success)
 }
 
+/// Returns what `argument` names. Unlike in other commands, a name with a colon is local if it, or the
+/// directory that it starts with, exists here.
+fn local_path_or_target(argument: OsString) -> Result<Target, ExplainedError> {
+    let first_name = Path::new(&argument).iter().next();
+    if first_name.is_some_and(|name| fs::stat_no_follow(name.as_ref()).is_ok()) {
+        return Ok(Target::new(Location::Local(argument)));
+    }
+    parse_target(argument)
+}
+
 /// Prints the sentences that come before the lists.
 fn print_heading(status: &Status, output: &mut Output) {
-    if let Some((path, Some(rule))) = &status.asked {
+    let inspection = &status.inspection;
+    if let Some(rule) = &inspection.asked_rule {
+        let path = &status.asked;
         output.line(format_args!("{path} is ignored by {}", describe_rule(rule)));
     }
     let label = status.root.label();
     let round = status.profile.at;
+    if status.root.location.kind() == ReplicaKind::Store {
+        output.line(format_args!("Store {label}, at round {round}"));
+        return print_store_heading(status, output);
+    }
     output.line(format_args!("Replica {label}, at round {round}"));
-    if status.is_watched {
+    if inspection.is_watched {
         output.line("It is being watched.");
     }
     if let Some(pause) = &status.profile.paused {
@@ -58,36 +82,48 @@ fn print_heading(status: &Status, output: &mut Output) {
             "It is paused, as too many files were deleted, emptied or made unreadable: {hint}."
         ));
     }
-    if status.changes.is_empty() {
+    if inspection.changes.is_empty() {
         output.line("No changes here since the last sync.");
     }
 }
 
+fn print_store_heading(status: &Status, output: &mut Output) {
+    if status.is_encrypted {
+        output.line("It is encrypted.");
+    } else {
+        output.line("It is not encrypted.");
+    }
+    if !status.profile.other_heads.is_empty() {
+        output.line("Several machines have published at once. The next sync merges their rounds.");
+    }
+}
+
 fn print_sections(status: &Status, list_ignored: bool, output: &mut Output) {
-    let changed = changes::short_listing(&status.changes);
+    let inspection = &status.inspection;
+    let changed = changes::short_listing(&inspection.changes);
     print_section("Changed here since the last sync:", &changed, output);
 
-    let owed = changes::short_listing(&status.owed);
+    let owed = changes::short_listing(&inspection.owed);
     print_section("Owed, for the next sync to do here:", &owed, output);
 
-    let copies: Vec<String> = status.copies.iter().map(ToString::to_string).collect();
+    let copies: Vec<String> = inspection.copies.iter().map(ToString::to_string).collect();
     print_section("Conflict copies:", &copies, output);
 
-    let groups = problems::group_by_cause(&status.problems);
+    let groups = problems::group_by_cause(&inspection.problems);
     let not_synced: Vec<String> = groups.into_iter().map(|group| group.text).collect();
     print_section("Not synced:", &not_synced, output);
 
     if list_ignored {
         let mut ignored = Vec::new();
-        for (path, rule) in &status.ignored {
+        for (path, rule) in &inspection.ignored {
             ignored.push(format!("{path}, by {}", describe_rule(rule)));
         }
         print_section("Ignored:", &ignored, output);
     }
 
-    if status.kept_versions > 0 {
-        let versions = text::count(status.kept_versions, "version", "versions");
-        let size = text::size(status.kept_bytes);
+    if inspection.kept_versions > 0 {
+        let versions = text::count(inspection.kept_versions, "version", "versions");
+        let size = text::size(inspection.kept_bytes);
         output.line(format_args!("Kept: {versions}, taking {size}."));
     }
 

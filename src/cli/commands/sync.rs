@@ -7,7 +7,7 @@ use std::rc::Rc;
 use crate::cli::arguments::connection::ConnectionArguments;
 use crate::cli::arguments::shared_sync::SharedSyncArguments;
 use crate::cli::arguments::target::{parse_target, resolve_replicas};
-use crate::cli::output::progress::{print_installation, with_progress_line};
+use crate::cli::output::progress::with_progress_line;
 use crate::cli::output::stdout::Output;
 use crate::cli::output::sync_summary;
 use crate::cli::prompts::conflict::ConflictPrompt;
@@ -115,7 +115,7 @@ fn ask_during_preview(
         shared_prompt.borrow_mut().answer(question, read)
     }));
     // A progress line would be drawn over the questions.
-    sync::sync(targets, &options, connector, &print_installation)?;
+    sync::sync(targets, &options, connector, &sync::ignore_events)?;
 
     let answers = prompt.borrow_mut().finish();
     answers.ok_or_else(|| {

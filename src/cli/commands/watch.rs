@@ -5,7 +5,6 @@ use std::ffi::OsString;
 
 use crate::cli::arguments::connection::ConnectionArguments;
 use crate::cli::arguments::target::resolve_replicas;
-use crate::cli::output::progress::print_installation;
 use crate::cli::output::stdout::Output;
 use crate::cli::output::text::{self, Tense};
 use crate::cli::output::{conflicts, moves, problems, stderr, sync_summary};
@@ -47,7 +46,6 @@ pub fn run(
         connect_options,
         env.clone(),
         arguments.allow_mass_delete,
-        &print_installation,
     );
     let mut policy = WatchPolicy::default();
     while output.is_open() {

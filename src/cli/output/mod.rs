@@ -1,5 +1,6 @@
 //! What the commands print. Results go to standard output; errors and progress to standard error.
 
+pub mod announcements;
 pub mod changes;
 pub mod conflicts;
 pub mod errors;

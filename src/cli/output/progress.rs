@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::stderr;
 use crate::platform::console;
 use crate::report::progress::ProgressView;
-use crate::sync::{Event, Observer};
+use crate::sync::{Observer, ignore_events};
 
 /// The progress line while replicas are scanned, as an `indicatif` template.
 const SCANNING_TEMPLATE: &str = "Scanning {spinner}";
@@ -22,32 +22,19 @@ const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 /// Runs `work` with an observer that draws a progress line, if standard error is a terminal.
 pub fn with_progress_line<T>(work: impl FnOnce(Observer<'_>) -> T) -> T {
     if !console::stderr_is_terminal() {
-        return work(&print_installation);
+        return work(&ignore_events);
     }
     let line = ProgressLine(ProgressBar::new_spinner());
-    work(&|event| {
-        print_installation(event);
-        line.update(event.into());
-    })
-}
-
-/// Says so if `event` is that our program was installed on another machine.
-///
-/// Unlike progress, that is worth telling whether or not standard error is a terminal.
-pub fn print_installation(event: Event<'_>) {
-    if let ProgressView::Installed { host, path } = event.into() {
-        stderr::line(format_args!("Installed refluent on {host}, as ~/{path}"));
-    }
+    work(&|event| line.update(event.into()))
 }
 
 /// A line on the terminal that is redrawn as the sync goes on, and cleared when this is dropped.
 struct ProgressLine(ProgressBar);
 
 impl ProgressLine {
-    fn update(&self, progress: ProgressView<'_>) {
+    fn update(&self, progress: ProgressView) {
         let bar = &self.0;
         match progress {
-            ProgressView::Installed { .. } => {}
             // Nothing is drawn before this, while ssh may be asking for a password.
             ProgressView::Scanning => {
                 self.switch_to(SCANNING_TEMPLATE);

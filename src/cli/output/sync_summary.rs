@@ -65,6 +65,7 @@ fn is_shown_without_changes(problem: &Problem) -> bool {
             | ProblemKind::HeadSetAside(_)
             | ProblemKind::MergeProgramFailed(_)
             | ProblemKind::GcFailed(_)
+            | ProblemKind::NotDeleted(_)
     )
 }
 

@@ -4,13 +4,14 @@
 //! These are not rules like the others, since they do not apply to what is already synced. Only a
 //! scan can tell that.
 
+use crate::config::locations::LOCATIONS_FILE;
 use crate::config::rules::layer::Rule;
 
 /// The start of the name of a user's trash on a Linux desktop. The user's number follows.
 const USER_TRASH_PREFIX: &str = ".Trash-";
 
 /// The files that are ignored by default, each as a name with at most one `*`.
-const FILE_PATTERNS: [&str; 11] = [
+const FILE_PATTERNS: [&str; 12] = [
     ".DS_Store",
     "Thumbs.db",
     // Vim and nano.
@@ -26,6 +27,8 @@ const FILE_PATTERNS: [&str; 11] = [
     // LibreOffice and Microsoft Office.
     ".~lock.*#",
     "~$*",
+    // It names programs to run, and paths of one machine.
+    LOCATIONS_FILE,
 ];
 
 /// A kind of directory or file that belongs to a system or a program, and not to people.

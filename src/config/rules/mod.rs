@@ -18,6 +18,6 @@ pub use file_names::{GIT_IGNORE_FILE, SETTINGS_FILE, is_in_force, is_rule_file};
 pub use housekeeping::{Housekeeping, is_trash};
 pub use in_directory::{Rules, Verdict};
 pub use in_folder::RuleBook;
-pub use layer::{Layer, Rule};
+pub use layer::{Layer, Rule, RuleSource};
 pub use limits::{MAX_RULE_LENGTH, RuleCount};
 pub use tracked::TrackedPaths;

@@ -6,7 +6,7 @@ use toml::de::{DeTable, DeValue, Deserializer};
 use super::limits::check_pattern_limits;
 use crate::config::patterns::{InvalidPattern, Pattern};
 use crate::config::rules::{BadFile, RuleFile};
-use crate::config::text::line_number_at;
+use crate::config::text::{explain_odd_space, line_number_at};
 
 /// The most characters of a line or a key that a message quotes.
 const MAX_QUOTED_CHARACTERS: usize = 80;
@@ -123,18 +123,6 @@ fn explain(file: &RuleFile, error: &toml::de::Error) -> BadFile {
         }
     };
     file.error(Some(line_number), cause)
-}
-
-/// If `line` has a space that TOML does not take for one, returns the message for that. Text that is
-/// pasted from a web page often has no-break spaces. Strings and comments may hold them.
-fn explain_odd_space(line: &str) -> Option<String> {
-    let unquoted = line.split(['"', '\'', '#']).next()?;
-    let mut characters = unquoted.chars();
-    let space = characters.find(|character| character.is_whitespace() && !character.is_ascii())?;
-    let code = u32::from(space);
-    Some(format!(
-        "U+{code:04X} looks like a space, but only a plain one is allowed"
-    ))
 }
 
 /// If `text` is valid TOML and has an unknown key at `offset`, returns the message for that.

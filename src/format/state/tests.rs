@@ -46,8 +46,18 @@ fn no_enum_has_gained_a_variant() {
     assert_eq!(count_variants::<EntryV1>(), 5);
     assert_eq!(count_variants::<ContentV1>(), 2);
     assert_eq!(count_variants::<RowEntryV1>(), 4);
-    assert_eq!(count_variants::<LocationV2>(), 4);
+    assert_eq!(count_variants::<LocationV2>(), 5);
     assert_eq!(count_variants::<WriterV1>(), 4);
+}
+
+/// The samples of profiles come from format 1, which has no such location.
+#[test]
+fn a_store_behind_rclone_has_the_bytes_of_its_format() {
+    let location = LocationV2::RcloneStore {
+        remote: "r".into(),
+        path: "/p".into(),
+    };
+    assert_eq!(postcard::to_stdvec(&location).unwrap(), b"\x04\x01r\x02/p");
 }
 
 #[test]

@@ -10,7 +10,7 @@ use crate::format::delta::DeltaV1;
 use crate::format::entry::{HashV1, PathV1};
 use crate::format::profile::{LastSyncV1, OsPathV2, PeerV2};
 use crate::format::round::RoundV2;
-use crate::format::wire::config::{WirePattern, WireRuleFile, WireSettings};
+use crate::format::wire::config::{WirePattern, WireRule, WireRuleFile, WireSettings};
 use crate::format::wire::errors::WireProblem;
 
 /// What a folder is opened for.
@@ -173,4 +173,20 @@ pub struct WireVerifyResult {
     /// The number of kept versions.
     pub kept: u64,
     pub problems: Vec<WireProblem>,
+}
+
+/// Where a folder stands, as `status` shows it.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WireInspection {
+    pub is_watched: bool,
+    pub changes: DeltaV1,
+    pub owed: DeltaV1,
+    pub copies: Vec<PathV1>,
+    pub problems: Vec<WireProblem>,
+    pub kept_versions: u64,
+    pub kept_bytes: u64,
+    /// The uppermost ignored paths, each with the rule that excludes it.
+    pub ignored: Vec<(PathV1, WireRule)>,
+    /// The rule that excludes the path that was asked about.
+    pub asked_rule: Option<WireRule>,
 }

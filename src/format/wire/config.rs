@@ -11,6 +11,14 @@ pub struct WireRuleFile {
     pub text: String,
 }
 
+/// One ignore rule, as it is shown to people.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WireRule {
+    /// The file that has it and the number of its line, unless it is built in.
+    pub source: Option<(PathV1, usize)>,
+    pub pattern: String,
+}
+
 /// The text of a pattern. Whoever receives it has yet to check that it is valid.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WirePattern(pub String);

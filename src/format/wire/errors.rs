@@ -48,6 +48,12 @@ pub enum WireStoreErrorKind {
     NotAFolder,
     NoTree,
     Unavailable,
+    Clock,
+    Certificate,
+    Addressing,
+    Unfit,
+    Rclone,
+    Duplicates,
 }
 
 /// Something to tell the person about one path.
@@ -103,4 +109,7 @@ pub enum WireProblemKind {
     WatcherOutput,
     GitLocked(String),
     GitDamaged(String),
+    NotDeleted(String),
+    NotFreed(String),
+    ListsLate,
 }

@@ -11,7 +11,7 @@ use crate::format::profile::{OsPathV2, PauseV1, ProfileV2};
 use crate::format::round::{LineageV1, RoundV1, RoundV2};
 use crate::format::wire::calls::{
     WireAccess, WireApplyOptions, WireApplyResult, WireCommit, WireGcOptions, WireGcResult,
-    WireRecording, WireRootPath, WireScanOptions, WireScanResult, WireVerifyResult,
+    WireInspection, WireRecording, WireRootPath, WireScanOptions, WireScanResult, WireVerifyResult,
 };
 use crate::format::wire::config::WireRuleFile;
 use crate::format::wire::content::{WireContentRequest, WirePiece, WireSignature};
@@ -137,6 +137,10 @@ pub enum AgentCall {
         ancestor: ByteBuf,
         descendant: ByteBuf,
     },
+    Inspect {
+        asked: PathV1,
+        is_dir: bool,
+    },
 }
 
 /// Which folder to open, and how.
@@ -194,6 +198,7 @@ pub enum AgentReply {
     Starts(Vec<Option<ByteBuf>>),
     /// The reply to `IsAncestor`. It is `None` if the agent cannot tell.
     IsAncestor(Option<bool>),
+    Inspected(WireInspection),
 }
 
 /// Something that the agent says without being asked.

@@ -75,6 +75,10 @@ pub fn calls() -> Vec<AgentCall> {
             deep: true,
         },
         AgentCall::Verify,
+        AgentCall::Inspect {
+            asked: path("build"),
+            is_dir: true,
+        },
         AgentCall::Gc(WireGcOptions {
             retention_days: Some(7),
             grace_hours: 24,
@@ -182,6 +186,7 @@ pub fn replies() -> Vec<AgentReply> {
         AgentReply::Signatures(vec![None, Some(signature())]),
         AgentReply::Committed(apply_result, profile()),
         AgentReply::IsAncestor(Some(true)),
+        AgentReply::Inspected(inspection()),
         AgentReply::Starts(vec![None, Some(ByteBuf::from("start"))]),
     ];
     for profile in [Ok(Some(profile())), Ok(None), Err(WireError::Busy)] {
@@ -253,6 +258,12 @@ pub fn store_error_kinds() -> Vec<WireStoreErrorKind> {
         WireStoreErrorKind::NotAFolder,
         WireStoreErrorKind::NoTree,
         WireStoreErrorKind::Unavailable,
+        WireStoreErrorKind::Clock,
+        WireStoreErrorKind::Certificate,
+        WireStoreErrorKind::Addressing,
+        WireStoreErrorKind::Unfit,
+        WireStoreErrorKind::Rclone,
+        WireStoreErrorKind::Duplicates,
     ]
 }
 
@@ -301,6 +312,9 @@ pub fn problem_kinds() -> Vec<WireProblemKind> {
         WireProblemKind::WatcherOutput,
         WireProblemKind::GitLocked(text()),
         WireProblemKind::GitDamaged(text()),
+        WireProblemKind::NotDeleted(text()),
+        WireProblemKind::NotFreed(text()),
+        WireProblemKind::ListsLate,
     ]
 }
 
@@ -389,6 +403,24 @@ fn scan_result() -> WireScanResult {
         is_polled: false,
         copies: vec![path("d/f.conflict-0a1b2c3d")],
         problems: vec![problem(WireProblemKind::Special)],
+    }
+}
+
+fn inspection() -> WireInspection {
+    let rule = |source| WireRule {
+        source,
+        pattern: text(),
+    };
+    WireInspection {
+        is_watched: true,
+        changes: delta(),
+        owed: Delta::default().into(),
+        copies: vec![path("a.conflict-0a1b2c3d")],
+        problems: vec![problem(WireProblemKind::Special)],
+        kept_versions: 3,
+        kept_bytes: 4000,
+        ignored: vec![(path("build"), rule(Some((path(".refluentignore"), 2))))],
+        asked_rule: Some(rule(None)),
     }
 }
 

@@ -29,7 +29,7 @@ mod verify;
 mod visible_files;
 mod volume;
 
-pub use lifecycle::{inspect, open};
+pub use lifecycle::open;
 pub use notify::Notifier;
 #[cfg(feature = "internals")]
 pub use state::fuzzing::{check_state_record, state_record_samples};

@@ -14,8 +14,8 @@ use crate::config::rules::RuleFile;
 use crate::format::wire::messages::{AgentCall, OpenRequest};
 use crate::history::{Lineage, Round, RoundId, ids_to_records};
 use crate::replica::calls::{
-    Access, AncestryQuestion, ApplyOptions, ApplyResult, Commit, GcOptions, GcResult, MadeRoom,
-    Recording, ScanOptions, ScanResult, VerifyResult,
+    Access, AncestryQuestion, ApplyOptions, ApplyResult, Commit, GcOptions, GcResult, Inspection,
+    MadeRoom, Recording, ScanOptions, ScanResult, VerifyResult,
 };
 use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
@@ -158,6 +158,12 @@ impl Replica for RemoteReplica {
         };
         let result = pass.run_scan(AgentCall::Scan(options.into()))?;
         Ok((Box::new(pass), result))
+    }
+
+    fn inspect(&mut self, asked: &Path, is_dir: bool) -> Result<Inspection, Error> {
+        let asked = asked.clone().into();
+        let call = AgentCall::Inspect { asked, is_dir };
+        self.connection().call(call, replies::inspected)
     }
 
     fn verify(&self) -> Result<VerifyResult, Error> {

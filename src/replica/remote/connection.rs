@@ -12,13 +12,13 @@ use crate::replica::content::{Piece, PieceSink};
 use crate::replica::error::Error;
 use crate::replica::location::Host;
 use crate::replica::remote::frames::{decode_message, invalid_message};
-use crate::replica::remote::handshake::{HandshakeOutcome, shake_hands};
-use crate::replica::remote::launch_script::install_path;
+use crate::replica::remote::handshake::{Handshake, HandshakeOutcome, LoginObserver};
 use crate::replica::remote::link::Link;
 use crate::replica::remote::link_pipes::{LinkReader, LinkWriter};
 use crate::replica::remote::link_status::{LinkDown, LinkStatus};
 use crate::replica::remote::notices::NoticeHandler;
 use crate::replica::remote::replies::BadReply;
+use crate::replica::remote::script_output::ScriptOutput;
 use crate::replica::remote::ssh_process::SshProcess;
 use crate::replica::remote::transport::Transport;
 
@@ -32,8 +32,6 @@ pub struct Connection {
     link: Link,
     ssh: SshProcess,
     notices: Arc<NoticeHandler>,
-    /// Where in the remote home we have just put our program, if we had to.
-    pub installed: Option<String>,
 }
 
 impl Connection {
@@ -45,16 +43,26 @@ impl Connection {
         host: &Host,
         transport: &Transport,
         on_change: Option<OnChange>,
+        observer: LoginObserver<'_>,
         env: &Env,
     ) -> Result<Self, Error> {
         let status = Arc::new(LinkStatus::new(env));
         let (ssh, pipes) = SshProcess::start(host, transport, &status)?;
-        let mut reader = LinkReader::buffered(pipes.from_agent, &status, login_timeout(transport));
+        let reader = LinkReader::buffered(pipes.from_agent, &status, login_timeout(transport));
+        let mut output = ScriptOutput::new(reader);
         let mut writer = LinkWriter::new(pipes.to_agent, &status);
         writer.limit_rate(transport.rate);
 
-        let installed = match shake_hands(transport, &mut reader, &mut writer) {
-            Ok(HandshakeOutcome::Ready { installed }) => installed,
+        let handshake = Handshake {
+            transport,
+            ssh: &ssh,
+            link: &status,
+            output: &mut output,
+            writer: &mut writer,
+            observer,
+        };
+        match handshake.run() {
+            Ok(HandshakeOutcome::Ready) => tracing::debug!("the agent is ready"),
             // Closing the pipes first makes the script and ssh exit, so that all of ssh's standard
             // error can go into the message.
             Ok(HandshakeOutcome::NoAgent(reason)) => {
@@ -63,23 +71,23 @@ impl Connection {
             }
             Err(error) => {
                 drop(writer);
-                drop(reader);
-                return Err(ssh.explain(status.fail(&error)));
+                let mut down = status.fail(&error);
+                if let Some(text) = output.into_skipped_text()
+                    && let LinkDown::Failed(cause) = &mut down
+                {
+                    *cause += &format!("; it said: {text}");
+                }
+                return Err(ssh.explain(down));
             }
-        };
-        tracing::debug!(installed, "the agent is ready");
+        }
 
+        let reader = output.into_reader();
         let notices = Arc::new(NoticeHandler::new(host.destination.clone(), on_change));
         let handler = Arc::clone(&notices);
         let intercept = move |encoded: &[u8]| handler.intercept(encoded);
         let link = Link::start(reader, writer, &status, transport.timeout, intercept)
             .map_err(|error| ssh.explain(status.fail(&error)))?;
-        Ok(Self {
-            link,
-            ssh,
-            notices,
-            installed: installed.then(install_path),
-        })
+        Ok(Self { link, ssh, notices })
     }
 
     /// Whether the link has failed or been given up, so that every call on it fails.
@@ -165,7 +173,7 @@ impl Connection {
     }
 }
 
-/// Returns how long the other machine may be silent until its agent is ready.
+/// Returns how long the other machine may be silent until the login is over.
 fn login_timeout(transport: &Transport) -> Duration {
     if transport.prompts {
         transport.timeout.max(PROMPT_TIMEOUT)
@@ -192,7 +200,7 @@ mod tests {
             cancellation.cancel();
         });
         let transport = Transport {
-            ssh: vec!["sh".into(), "-c".into(), script.into()],
+            ssh: Some(vec!["sh".into(), "-c".into(), script.into()]),
             timeout,
             ..Transport::default()
         };
@@ -200,7 +208,7 @@ mod tests {
             destination: "host".into(),
             port: None,
         };
-        Connection::open(&host, &transport, None, &env)
+        Connection::open(&host, &transport, None, &drop, &env)
     }
 
     fn silent_agent() -> String {

@@ -115,6 +115,7 @@ fn check_call(call: AgentCall) {
         | AgentCall::Lineage { .. }
         | AgentCall::Rounds { .. }
         | AgentCall::Verify
+        | AgentCall::Inspect { .. }
         | AgentCall::Gc(_)
         | AgentCall::Forget { .. }
         | AgentCall::RuleFiles
@@ -145,6 +146,12 @@ fn check_reply(reply: AgentReply) -> Result<(), BadReply> {
             check_delta(&replies::looked_up(reply, &[Path::root()], deep)?);
         }
         AgentReply::Verified(_) => check_problems(&replies::verified(reply)?.problems),
+        AgentReply::Inspected(_) => {
+            let inspection = replies::inspected(reply)?;
+            check_delta(&inspection.changes);
+            check_delta(&inspection.owed);
+            check_problems(&inspection.problems);
+        }
         AgentReply::Collected(..) => drop(replies::collected(reply)?),
         AgentReply::Scanned(..) => check_scan_result(&replies::scanned(reply)?.result),
         AgentReply::RuleFiles(_) => check_rule_files(&replies::rule_files(reply)?),

@@ -1,92 +1,131 @@
 //! The client's side of the handshake: the lines that it exchanges with the shell script in
 //! `launch_script.rs`, up to the point where an agent is ready.
 
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, Write};
 
 use tracing::level_filters::LevelFilter;
 
 use crate::format::wire::PROTOCOL;
 use crate::platform::{host, os_str};
-use crate::replica::remote::frames::invalid_data;
-use crate::replica::remote::greeting::{LinkTerms, MARKER};
+use crate::replica::remote::greeting::LinkTerms;
+use crate::replica::remote::install::{pack_own_program, upload};
+use crate::replica::remote::launch_script::install_path;
+use crate::replica::remote::link_pipes::LinkWriter;
+use crate::replica::remote::link_status::LinkStatus;
+use crate::replica::remote::script_output::{ScriptOutput, ScriptStatus, not_this_protocol};
+use crate::replica::remote::ssh_process::SshProcess;
 use crate::replica::remote::transport::Transport;
 
-/// The most bytes that a login shell may print before a line that is meant for us.
-const MAX_SKIPPED_BYTES: u64 = 1 << 20;
-/// The most characters that we keep of such a line, since parts of it end up in error messages.
-const MAX_LINE_CHARS: usize = 200;
+/// Something that happens while we connect, and that the person should hear of at once.
+pub enum LoginEvent {
+    /// The login is taking a while, and ssh has printed this line, which is safe to print.
+    SshSaid(String),
+    /// We are about to send our program, in this many bytes.
+    Installing(u64),
+    /// Our program is now at this path in the remote home.
+    Installed(String),
+}
+
+/// A callback for [`LoginEvent`]s.
+pub type LoginObserver<'a> = &'a (dyn Fn(LoginEvent) + Sync);
 
 /// How a handshake ended, unless reading or writing failed.
 pub enum HandshakeOutcome {
-    /// An agent waits for frames. `installed` is whether we have just copied our program there.
-    Ready { installed: bool },
+    /// An agent waits for frames.
+    Ready,
     /// There is no program that we can talk to, for this reason.
     NoAgent(String),
 }
 
-/// What the other machine says about its agent.
-enum AgentStatus {
-    /// An agent is running. `protocol` is `None` if what it named is not a number.
-    Ready { protocol: Option<u32> },
-    /// The script has found no program that speaks our protocol, and waits to be sent one.
-    Missing {
-        /// What `uname -sm` prints there.
-        platform: String,
-        /// The protocol of the program that it did find, if any.
-        protocol: Option<u32>,
-    },
-    /// The program that we sent could not be stored or run.
-    InstallFailed,
+/// What a handshake works with.
+pub struct Handshake<'a> {
+    pub transport: &'a Transport,
+    pub ssh: &'a SshProcess,
+    pub link: &'a LinkStatus,
+    pub output: &'a mut ScriptOutput,
+    pub writer: &'a mut LinkWriter,
+    pub observer: LoginObserver<'a>,
 }
 
-/// Talks to the launch script until an agent is ready, or until it is clear that none will be.
-pub fn shake_hands(
-    transport: &Transport,
-    reader: &mut impl BufRead,
-    writer: &mut impl Write,
-) -> io::Result<HandshakeOutcome> {
-    // The script first reads the path of the program to run. An empty line tells it to search.
-    let remote_binary = transport.remote_binary.as_deref().unwrap_or_default();
-    writer.write_all(&[os_str::as_bytes(remote_binary), b"\n"].concat())?;
+impl Handshake<'_> {
+    /// Talks to the launch script until an agent is ready, or until it is clear that none will be.
+    pub fn run(mut self) -> io::Result<HandshakeOutcome> {
+        let (platform, has_gzip, protocol) = match self.log_in()? {
+            ScriptStatus::Ready { protocol } => return self.agree_on_terms(protocol),
+            ScriptStatus::Missing {
+                platform,
+                has_gzip,
+                protocol,
+            } => (platform, has_gzip, protocol),
+            _ => return Err(not_this_protocol()),
+        };
+        let mismatch = describe_mismatch(protocol);
+        let our_platform = host::system_and_processor();
+        let reason = if self.transport.remote_binary.is_some() {
+            format!("the program named by --remote-binary {mismatch}")
+        } else if platform != our_platform {
+            format!(
+                "the refluent there {mismatch}; \
+                 ours is for {our_platform}, and cannot run on {platform}"
+            )
+        } else if !self.transport.may_install {
+            format!("the refluent there {mismatch}")
+        } else {
+            return self.install(has_gzip);
+        };
+        Ok(HandshakeOutcome::NoAgent(reason))
+    }
 
-    let our_platform = host::system_and_processor();
-    let mut installed = false;
-    let reason = loop {
-        match read_status(reader)? {
-            AgentStatus::Ready { protocol } if protocol == Some(PROTOCOL) => {
-                let terms = LinkTerms {
-                    timeout: transport.timeout,
-                    rate: transport.rate,
-                    log_level: LevelFilter::current(),
-                };
-                writer.write_all(terms.to_line().as_bytes())?;
-                return Ok(HandshakeOutcome::Ready { installed });
-            }
-            AgentStatus::Ready { protocol } => {
-                break format!("the refluent there {}", describe_mismatch(protocol));
-            }
-            AgentStatus::Missing { protocol, .. } if transport.remote_binary.is_some() => {
-                let mismatch = describe_mismatch(protocol);
-                break format!("the program named by --remote-binary {mismatch}");
-            }
-            AgentStatus::Missing { platform, protocol } => {
-                if installed || platform != our_platform {
-                    let mismatch = describe_mismatch(protocol);
-                    break format!(
-                        "the refluent there {mismatch}; \
-                         ours is for {our_platform}, and cannot run on {platform}"
-                    );
-                }
-                send_own_program(writer)?;
-                installed = true;
-            }
-            AgentStatus::InstallFailed => {
-                break "refluent is missing there, and a copy of ours could not be stored or run"
-                    .to_owned();
-            }
+    /// Waits for the login, and returns what the script has found.
+    fn log_in(&mut self) -> io::Result<ScriptStatus> {
+        // The script first reads the path of the program to run. An empty line tells it to search.
+        let remote_binary = self.transport.remote_binary.as_deref().unwrap_or_default();
+        let line = [os_str::as_bytes(remote_binary), b"\n"].concat();
+        // If we have been refused already, what was printed tells more than a broken pipe does.
+        if let Err(error) = self.writer.write_all(&line) {
+            tracing::debug!(%error, "cannot write to ssh");
         }
-    };
-    Ok(HandshakeOutcome::NoAgent(reason))
+        let show = |line| (self.observer)(LoginEvent::SshSaid(line));
+        let wait = || self.output.read_status();
+        let first = self.ssh.show_stderr_during(wait, show)??;
+        self.output.set_timeout(self.transport.timeout);
+        match first {
+            ScriptStatus::Connected => self.output.read_status(),
+            // If sshd forces the command `refluent agent`, there is no script.
+            other => Ok(other),
+        }
+    }
+
+    /// Sends our program to the script, which starts it.
+    fn install(self, has_gzip: bool) -> io::Result<HandshakeOutcome> {
+        let program = pack_own_program(has_gzip)?;
+        (self.observer)(LoginEvent::Installing(program.len() as u64));
+        match upload(&program, self.output, self.writer, self.link)? {
+            ScriptStatus::Ready { protocol } => {
+                (self.observer)(LoginEvent::Installed(install_path()));
+                self.agree_on_terms(protocol)
+            }
+            ScriptStatus::InstallFailed => Ok(HandshakeOutcome::NoAgent(
+                "refluent is missing there, and a copy of ours could not be stored or run".into(),
+            )),
+            _ => Err(not_this_protocol()),
+        }
+    }
+
+    /// Answers an agent that speaks `protocol`, if that is ours.
+    fn agree_on_terms(self, protocol: Option<u32>) -> io::Result<HandshakeOutcome> {
+        if protocol != Some(PROTOCOL) {
+            let reason = format!("the refluent there {}", describe_mismatch(protocol));
+            return Ok(HandshakeOutcome::NoAgent(reason));
+        }
+        let terms = LinkTerms {
+            timeout: self.transport.timeout,
+            rate: self.transport.rate,
+            log_level: LevelFilter::current(),
+        };
+        self.writer.write_all(terms.to_line().as_bytes())?;
+        Ok(HandshakeOutcome::Ready)
+    }
 }
 
 /// Says what is wrong with a program that speaks `protocol`, in words that follow its name. `None`
@@ -98,52 +137,4 @@ fn describe_mismatch(protocol: Option<u32>) -> String {
         }
         None => "is missing".to_owned(),
     }
-}
-
-/// Sends the script the size of our program, and then its bytes.
-fn send_own_program(writer: &mut impl Write) -> io::Result<()> {
-    let mut program = host::open_own_program()?;
-    tracing::debug!(bytes = program.size, "installing our program as the agent");
-    writer.write_all(format!("{}\n", program.size).as_bytes())?;
-    // If the script gives up early, what it says next tells more than a broken pipe does.
-    if let Err(error) = io::copy(&mut program.content, writer) {
-        tracing::debug!(%error, "could not send all of our program");
-    }
-    Ok(())
-}
-
-fn read_status(reader: &mut impl BufRead) -> io::Result<AgentStatus> {
-    let line = read_marked_line(reader)?;
-    let words: Vec<&str> = line.split_whitespace().collect();
-    match &words[..] {
-        ["ready", protocol] => Ok(AgentStatus::Ready {
-            protocol: protocol.parse().ok(),
-        }),
-        ["missing", system, processor, rest @ ..] => Ok(AgentStatus::Missing {
-            platform: format!("{system} {processor}"),
-            protocol: rest.first().and_then(|protocol| protocol.parse().ok()),
-        }),
-        ["failed"] => Ok(AgentStatus::InstallFailed),
-        _ => Err(invalid_data(
-            "it answered with something that is not this protocol",
-        )),
-    }
-}
-
-/// Skips to the next line that starts with the marker, and returns the rest of that line.
-fn read_marked_line(reader: &mut impl BufRead) -> io::Result<String> {
-    let mut reader = reader.take(MAX_SKIPPED_BYTES);
-    let mut line = Vec::new();
-    while reader.read_until(b'\n', &mut line)? > 0 {
-        if let Some(rest) = String::from_utf8_lossy(&line).strip_prefix(MARKER) {
-            return Ok(rest.chars().take(MAX_LINE_CHARS).collect());
-        }
-        line.clear();
-    }
-    if reader.limit() == 0 {
-        return Err(invalid_data(
-            "it printed more than 1 MiB before refluent could start",
-        ));
-    }
-    Err(io::ErrorKind::UnexpectedEof.into())
 }

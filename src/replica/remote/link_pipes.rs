@@ -41,6 +41,11 @@ impl LinkReader {
         BufReader::with_capacity(READ_BUFFER_SIZE, reader)
     }
 
+    /// Sets how long the other end may be silent.
+    pub fn set_timeout(&mut self, timeout: Duration) {
+        self.timeout = timeout;
+    }
+
     /// Sets the timeout for the rest of the link's life, and stops polling for cancellation. From
     /// now on a background thread reads, which nobody waits for, so it can sleep while the link is
     /// idle.

@@ -9,7 +9,7 @@
 //! | `client`, `replies` | `agent::{folders, passes}` | turn the role traits into calls, and back |
 //! | `connection` | `agent::channel` | pair each call with its reply |
 //! | `link`, `frames`, `link_pipes` | the same | carry messages |
-//! | `handshake`, `ssh_process` | `agent::serve` | start the link |
+//! | `handshake`, `install`, `script_output`, `ssh_process` | `agent::serve` | start the link |
 //!
 //! The messages themselves are in `format/wire/`, and `convert` makes and reads them.
 
@@ -22,18 +22,21 @@ mod frames;
 pub mod fuzzing;
 mod greeting;
 mod handshake;
+mod install;
 mod launch_script;
 mod link;
 mod link_pipes;
 mod link_status;
 mod notices;
 mod replies;
+mod script_output;
 mod ssh_process;
 mod transport;
 
 pub use agent::serve;
 pub use client::open;
 pub use connection::Connection;
+pub use handshake::LoginEvent;
 pub use transport::Transport;
 
 pub use crate::format::wire::PROTOCOL;

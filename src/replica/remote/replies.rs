@@ -7,7 +7,9 @@ use serde_bytes::ByteBuf;
 use crate::config::rules::{RuleFile, is_rule_file};
 use crate::format::wire::messages::AgentReply;
 use crate::history::{Lineage, Round, RoundId};
-use crate::replica::calls::{ApplyResult, GcResult, MadeRoom, ScanResult, VerifyResult};
+use crate::replica::calls::{
+    ApplyResult, GcResult, Inspection, MadeRoom, ScanResult, VerifyResult,
+};
 use crate::replica::content::{START_SIZE, Signature};
 use crate::replica::error::Error;
 use crate::replica::profile::Profile;
@@ -100,6 +102,14 @@ pub fn rounds(reply: AgentReply, asked_for: &[RoundId]) -> Result<Vec<Round>, Ba
 pub fn looked_up(reply: AgentReply, paths: &[Path], deep: bool) -> Result<Delta, BadReply> {
     match reply {
         AgentReply::LookedUp(found) => Ok(Delta::from(found).restricted(paths, deep)),
+        _ => Err(WRONG_KIND),
+    }
+}
+
+/// Reads where a folder stands. Its changes are only shown, so they need not fit a tree.
+pub fn inspected(reply: AgentReply) -> Result<Inspection, BadReply> {
+    match reply {
+        AgentReply::Inspected(inspection) => Ok(inspection.into()),
         _ => Err(WRONG_KIND),
     }
 }

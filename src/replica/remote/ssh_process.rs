@@ -1,9 +1,9 @@
 //! The ssh process that connects us to an agent, and what it prints to standard error.
 
-use std::collections::VecDeque;
 use std::ffi::OsString;
 use std::io::{self, Read};
 use std::sync::Arc;
+use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -11,18 +11,31 @@ use parking_lot::Mutex;
 use crate::config::PASSPHRASE_VARIABLE;
 use crate::platform::error::os_message;
 use crate::platform::pipe::NonBlockingPipe;
-use crate::platform::piped_child::PipedChild;
+use crate::platform::piped_child::{ErrorStream, PipedChild};
 use crate::platform::threads::{self, JoinHandle};
 use crate::platform::{Env, os_str};
 use crate::replica::error::Error;
+use crate::replica::last_words::LastWords;
 use crate::replica::location::Host;
 use crate::replica::remote::launch_script::remote_command;
 use crate::replica::remote::link_status::{LinkDown, LinkStatus};
 use crate::replica::remote::transport::Transport;
 use crate::tree::names::printable;
 
-/// How many bytes from the end of ssh's standard error are kept for error messages.
-const STDERR_TAIL_SIZE: usize = 1000;
+/// The options that keep a person's settings for interactive logins from breaking a transfer. `scp`
+/// overrides the same settings.
+const TRANSFER_OPTIONS: [&str; 6] = [
+    "-x",
+    "-oRequestTTY=no",
+    "-oRemoteCommand=none",
+    "-oPermitLocalCommand=no",
+    "-oClearAllForwardings=yes",
+    // A master connection that exists is still used. Ours would take other sessions down with it.
+    "-oControlMaster=no",
+];
+/// How long a login takes before we show what ssh has said, and how often we look again. A quick
+/// login thus shows no banner.
+const SHOW_INTERVAL: Duration = Duration::from_secs(1);
 /// How long we wait for ssh to exit, or to finish its last message. That usually takes no time.
 const BRIEF_WAIT: Duration = Duration::from_millis(300);
 /// The pause between two looks during that wait.
@@ -32,10 +45,18 @@ const BRIEF_WAIT_STEP: Duration = Duration::from_micros(500);
 pub struct SshProcess {
     child: PipedChild,
     link_status: Arc<LinkStatus>,
-    /// The end of what it has printed to standard error.
-    stderr_tail: Arc<Mutex<VecDeque<u8>>>,
-    /// The thread that fills `stderr_tail`. It ends when ssh closes that stream.
+    stderr: Arc<Mutex<StandardError>>,
+    /// The thread that fills `stderr`. It ends when ssh closes that stream.
     stderr_thread: JoinHandle<()>,
+}
+
+/// What ssh has printed to standard error.
+#[derive(Default)]
+struct StandardError {
+    /// The end of it, for error messages.
+    last: LastWords,
+    /// The part that has not been shown during the login.
+    unshown: LastWords,
 }
 
 /// The standard input and output of ssh. At their other end is first the launch script, a shell
@@ -52,28 +73,35 @@ impl SshProcess {
         transport: &Transport,
         link_status: &Arc<LinkStatus>,
     ) -> Result<(Self, SshPipes), Error> {
-        let program = transport.ssh.first().cloned().unwrap_or_default();
+        let mut arguments = command_line(host, transport);
+        let program = arguments.remove(0);
         let cannot_run = |error: io::Error| {
             let program = printable(os_str::as_bytes(&program));
             Error::Unreachable(format!("cannot run {program}: {}", os_message(&error)))
         };
         // The arguments are not logged, as those of `--ssh` may hold a password.
         tracing::debug!(?program, host = ?host.destination, port = host.port, "starting ssh");
-        let arguments = ssh_arguments(host, transport);
         // The person's ssh configuration could send it on to the other machine.
         let withheld_variables = [PASSPHRASE_VARIABLE];
+        // OpenSSH asks for a touch of a security key only if its standard error is a terminal.
+        let error_stream = if transport.prompts {
+            ErrorStream::Terminal
+        } else {
+            ErrorStream::Pipe
+        };
         let (child, pipes) =
-            PipedChild::spawn(&program, &arguments, &withheld_variables).map_err(cannot_run)?;
+            PipedChild::spawn(&program, &arguments, &withheld_variables, error_stream)
+                .map_err(cannot_run)?;
 
-        let stderr_tail = Arc::new(Mutex::new(VecDeque::new()));
-        let tail = Arc::clone(&stderr_tail);
+        let stderr = Arc::new(Mutex::new(StandardError::default()));
+        let collected = Arc::clone(&stderr);
         // If this fails, the pipes are closed, and ssh ends by itself.
         let stderr_thread =
-            threads::spawn(move || keep_tail(pipes.stderr, &tail)).map_err(cannot_run)?;
+            threads::spawn(move || collect(pipes.stderr, &collected)).map_err(cannot_run)?;
         let process = Self {
             child,
             link_status: Arc::clone(link_status),
-            stderr_tail,
+            stderr,
             stderr_thread,
         };
         let pipes = SshPipes {
@@ -81,6 +109,30 @@ impl SshProcess {
             from_agent: pipes.stdout,
         };
         Ok((process, pipes))
+    }
+
+    /// Runs `wait`. If that takes a while, `show` gets each line that ssh prints, which may tell the
+    /// person to touch a key or to open a URL.
+    pub fn show_stderr_during<T>(
+        &self,
+        wait: impl FnOnce() -> T,
+        show: impl Fn(String) + Send,
+    ) -> io::Result<T> {
+        // Nothing is ever sent. Dropping the sender ends the loop.
+        let (sender, receiver) = channel::<()>();
+        let wait_then_stop = move || {
+            let _stop_when_dropped = sender;
+            wait()
+        };
+        let stderr = &self.stderr;
+        let keep_showing = move || {
+            while receiver.recv_timeout(SHOW_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                let unshown = std::mem::take(&mut stderr.lock().unshown);
+                unshown.lines().into_iter().for_each(&show);
+            }
+        };
+        let (result, ()) = threads::run_both(wait_then_stop, keep_showing)?;
+        Ok(result)
     }
 
     /// Returns the error for a link that is down, with whatever ssh has said about it.
@@ -96,18 +148,10 @@ impl SshProcess {
     /// It first waits briefly for ssh to finish printing.
     pub fn add_stderr(&self, cause: String) -> String {
         wait_briefly(self.link_status.env(), || self.stderr_thread.is_finished());
-        let tail = Vec::from(self.stderr_tail.lock().clone());
-        let mut lines = Vec::new();
-        for line in tail.split(|&byte| byte == b'\n') {
-            let line = line.trim_ascii();
-            if !line.is_empty() {
-                lines.push(printable(line));
-            }
+        match self.stderr.lock().last.to_line() {
+            Some(text) => format!("{cause}; ssh said: {text}"),
+            None => cause,
         }
-        if lines.is_empty() {
-            return cause;
-        }
-        format!("{cause}; ssh said: {}", lines.join(" / "))
     }
 }
 
@@ -127,9 +171,16 @@ impl Drop for SshProcess {
     }
 }
 
-/// Returns all of ssh's arguments: those from `--ssh`, the port, the host, and the command.
-fn ssh_arguments(host: &Host, transport: &Transport) -> Vec<OsString> {
-    let mut arguments: Vec<OsString> = transport.ssh.iter().skip(1).cloned().collect();
+/// Returns the program that logs in, its options, the port, the host, and the remote command.
+fn command_line(host: &Host, transport: &Transport) -> Vec<OsString> {
+    let mut arguments: Vec<OsString> = Vec::new();
+    match &transport.ssh {
+        Some(words) => arguments.extend_from_slice(words),
+        None => {
+            arguments.push("ssh".into());
+            arguments.extend(TRANSFER_OPTIONS.map(OsString::from));
+        }
+    }
     if let Some(port) = host.port {
         arguments.push("-p".into());
         arguments.push(port.to_string().into());
@@ -140,9 +191,9 @@ fn ssh_arguments(host: &Host, transport: &Transport) -> Vec<OsString> {
     arguments
 }
 
-/// Reads `stderr` to its end, and keeps its last bytes in `tail`.
-fn keep_tail(mut stderr: impl Read, tail: &Mutex<VecDeque<u8>>) {
-    let mut buffer = [0; STDERR_TAIL_SIZE];
+/// Reads `stderr` to its end, and adds it to `collected`.
+fn collect(mut stderr: impl Read, collected: &Mutex<StandardError>) {
+    let mut buffer = [0; 1024];
     loop {
         let length = match stderr.read(&mut buffer) {
             Ok(0) => return,
@@ -153,10 +204,9 @@ fn keep_tail(mut stderr: impl Read, tail: &Mutex<VecDeque<u8>>) {
                 return;
             }
         };
-        let mut tail = tail.lock();
-        tail.extend(&buffer[..length]);
-        let excess = tail.len().saturating_sub(STDERR_TAIL_SIZE);
-        tail.drain(..excess);
+        let mut collected = collected.lock();
+        collected.last.push(&buffer[..length]);
+        collected.unshown.push(&buffer[..length]);
     }
 }
 

@@ -1,49 +1,42 @@
-//! The handle for one store: connecting to it, reading its marker and heads, and creating it.
+//! The handle for one store: reading its marker and heads, and creating it.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use parking_lot::Mutex;
 
+use crate::config::locations::LocationSettings;
 use crate::history::Round;
-use crate::platform::Env;
+use crate::platform::{Env, host};
 use crate::replica::error::{Error, StoreErrorKind};
 use crate::replica::location::StoreAddress;
 use crate::replica::root_path::RootPath;
 use crate::replica::store::backend::Backend;
+use crate::replica::store::create::create_store;
 use crate::replica::store::heads::HeadSet;
-use crate::replica::store::marker::StoreMarker;
+use crate::replica::store::marker::{StoreIdentity, StoreMarker};
 use crate::replica::store::name::{ObjectKind, ObjectName};
 use crate::replica::store::objects::StoreObjects;
-use crate::replica::store::passphrase::Passphrase;
+use crate::replica::store::options::{Remembered, StoreOptions};
+use crate::replica::store::passphrase::{Passphrase, passphrase_error};
 use crate::replica::store::read_heads::DamagedHeads;
-use crate::tree::names::STORE_MARKER;
+use crate::replica::store::route::Route;
+use crate::tree::names::{STORE_MARKER, printable};
 
 /// After a failure to reach a store, it is not tried for this many times as long as the failed
 /// attempt took.
 const BACKOFF_FACTOR: u32 = 10;
-
-/// How to reach stores. These options come from the command line and the environment, and never
-/// from a synced file or another replica.
-#[derive(Default)]
-pub struct StoreOptions {
-    pub passphrase: Passphrase,
-    /// How long an S3 server may be silent before a request to it times out.
-    pub timeout: Duration,
-    /// The most bytes a second to and from S3, or 0 for no limit.
-    pub rate: u64,
-}
 
 /// A handle for one store, which may not exist yet.
 ///
 /// It outlives a sync, so that a watcher connects and derives its key only once.
 pub struct Store {
     pub env: Env,
-    address: StoreAddress,
+    route: Route,
     options: Arc<StoreOptions>,
-    /// The client for S3, once it has been built. It stays `None` for a store in a directory.
-    s3_backend: Mutex<Option<Backend>>,
-    /// The keys and caches of the store that was last found at `address`.
+    /// The file from which the passphrase was read in an earlier command.
+    remembered_passphrase_file: Option<String>,
+    /// The keys and caches of the store that was last found.
     objects: Mutex<Option<Arc<StoreObjects>>>,
     outage: Mutex<Option<Outage>>,
 }
@@ -64,46 +57,50 @@ pub struct FoundStore {
 
 impl Store {
     /// Returns a handle for the store at `address`. Nothing is read yet.
-    pub fn new(address: StoreAddress, options: Arc<StoreOptions>, env: Env) -> Self {
+    pub fn new(
+        address: StoreAddress,
+        options: Arc<StoreOptions>,
+        remembered: Remembered,
+        env: Env,
+    ) -> Self {
         Self {
+            remembered_passphrase_file: remembered.settings.passphrase_file.clone(),
+            route: Route::new(address, &options, remembered, &env),
             env,
-            address,
             options,
-            s3_backend: Mutex::default(),
             objects: Mutex::default(),
             outage: Mutex::default(),
         }
     }
 
-    /// Returns where the store's directory is or would be, or `None` for a store in S3.
+    /// Returns where the store's directory is or would be, or `None` for a store on the network.
     pub fn root_path(&self) -> Result<Option<RootPath>, Error> {
-        match &self.address {
-            StoreAddress::Dir(dir) => RootPath::resolve(dir.as_ref()).map(Some),
-            StoreAddress::S3 { .. } => Ok(None),
+        self.route.root_path()
+    }
+
+    /// Returns how the store has been reached, for a later command to do the same.
+    pub fn settings_to_remember(&self, is_encrypted: bool) -> LocationSettings {
+        let mut settings = self.route.settings_in_use();
+        if is_encrypted {
+            let remembered = || self.remembered_passphrase_file.clone();
+            settings.passphrase_file = self.passphrase().lasting_file().or_else(remembered);
         }
+        settings
+    }
+
+    /// Whether the environment names another endpoint than the one at which the store was found.
+    pub fn disregards_environment(&self) -> bool {
+        self.route.disregards_environment()
     }
 
     pub(super) fn passphrase(&self) -> &Passphrase {
         &self.options.passphrase
     }
 
-    /// Returns the back end, or `None` if the store's directory does not exist.
+    /// Returns the back end of a store that has been looked for, or `None` if its directory does not
+    /// exist.
     pub(super) fn backend(&self) -> Result<Option<Backend>, Error> {
-        if let StoreAddress::S3 { bucket, prefix } = &self.address {
-            let mut cached = self.s3_backend.lock();
-            if cached.is_none() {
-                let StoreOptions { timeout, rate, .. } = *self.options;
-                *cached = Some(Backend::in_s3(bucket, prefix, timeout, rate, &self.env)?);
-            }
-            return Ok(cached.clone());
-        }
-        match self.root_path()? {
-            // Only a directory that exists has permissions.
-            Some(root) if root.permissions.is_some() => {
-                Backend::in_directory(&root.path, &self.env).map(Some)
-            }
-            _ => Ok(None),
-        }
+        self.route.backend()
     }
 
     /// Returns the store as it is now, or `None` if there is none yet.
@@ -117,7 +114,7 @@ impl Store {
         {
             return Err(outage.error.clone());
         }
-        let result = self.read(on_damage);
+        let result = self.route.look_up(|backend| self.read(backend, on_damage));
         if let Err(error @ Error::Store(StoreErrorKind::Unavailable, _)) = &result {
             let now = self.env.clock.instant();
             *self.outage.lock() = Some(Outage {
@@ -130,10 +127,7 @@ impl Store {
 
     /// Reads the marker and the heads. The marker is read every time, so that a watcher notices
     /// when the store has been upgraded or replaced.
-    fn read(&self, on_damage: DamagedHeads) -> Result<Option<FoundStore>, Error> {
-        let Some(backend) = self.backend()? else {
-            return Ok(None);
-        };
+    fn read(&self, backend: Backend, on_damage: DamagedHeads) -> Result<Option<FoundStore>, Error> {
         let listing_request = backend.list(ObjectKind::Head.dir());
         let marker_request = backend.get(STORE_MARKER.to_owned());
         let listing = listing_request.wait()?;
@@ -172,15 +166,41 @@ impl Store {
         {
             return Ok(objects.clone());
         }
-        let identity = marker.open(self.passphrase())?;
+        let identity = self.open_marker(&marker)?;
         let objects = Arc::new(StoreObjects::new(backend, marker, identity));
         *known = Some(objects.clone());
         Ok(objects)
     }
 
+    /// Returns the identity in `marker`. The passphrase is that of `--passphrase-file`, or else that
+    /// in the remembered file, or else whatever the environment or the person gives.
+    fn open_marker(&self, marker: &StoreMarker) -> Result<StoreIdentity, Error> {
+        let given = self.passphrase();
+        let Some(file) = &self.remembered_passphrase_file else {
+            return marker.open(given);
+        };
+        if given.is_from_file() || !marker.is_encrypted() {
+            return marker.open(given);
+        }
+        let cause = match Passphrase::from_file(&host::expand_tilde(file.as_ref())) {
+            Err(cause) => cause.to_string(),
+            Ok(remembered) => match marker.open(&remembered) {
+                Err(Error::Store(StoreErrorKind::Passphrase, cause)) => cause,
+                opened => return opened,
+            },
+        };
+        let file = printable(file.as_bytes());
+        let text = format!("its remembered passphrase file is {file}: {cause}");
+        if !given.has_source() {
+            return Err(passphrase_error(&text));
+        }
+        tracing::debug!("{text}");
+        marker.open(given)
+    }
+
     /// Creates the store at the round `origin`, and its directory, if that is missing, with
-    /// `permissions`. If several machines do this at once, the first marker to be written stays,
-    /// and each of them gets that store.
+    /// `permissions`. If several machines do this at once, they agree on one marker, and each of
+    /// them gets that store.
     pub(super) fn create(&self, origin: &Round, permissions: u16) -> Result<FoundStore, Error> {
         if let Some(root) = self.root_path()?
             && root.permissions.is_none()
@@ -190,11 +210,13 @@ impl Store {
         let passphrase = self.passphrase().for_new_store()?;
         let marker = StoreMarker::generate(origin, passphrase.as_deref(), &self.env)?;
         let backend = self.backend()?.ok_or(Error::NoParent)?;
-        backend.create(marker.to_object()).wait()?;
+        create_store(&backend, marker.to_object().bytes)?;
 
         // Only reading the marker back tells whose it is. If it has vanished, somebody else is at
         // work here, and `Busy` says to try again.
-        let found = self.read(DamagedHeads::Refuse)?.ok_or(Error::Busy)?;
+        let found = self
+            .read(backend, DamagedHeads::Refuse)?
+            .ok_or(Error::Busy)?;
         if found.objects.codec.is_encrypted() != marker.is_encrypted() {
             // Another machine was first, and chose differently about encryption. This sync's guards
             // checked our choice, so going on could upload files unencrypted against our wishes.

@@ -4,11 +4,13 @@ use crate::config::rules::RuleFile;
 use crate::history::RoundId;
 use crate::platform::Env;
 use crate::replica::error::{Error, StoreErrorKind};
+use crate::replica::problem::{Problem, ProblemKind};
 use crate::replica::store::backend::{ListedObject, NewObject};
 use crate::replica::store::combine_heads::{combine_heads, sort_and_dedup};
 use crate::replica::store::head::Head;
 use crate::replica::store::name::{DAMAGED_DIR, ObjectName};
 use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::problems::store_problem;
 use crate::replica::store::read_heads::{DamagedHeads, read_heads};
 use crate::replica::store::rule_files::{settings_among, usable_rule_files};
 use crate::replica::store::timeline::Timeline;
@@ -34,6 +36,8 @@ pub struct HeadSet {
     /// Whether every head of the last listing was read. If not, `gc` must delete nothing, since the
     /// head that was missed may need it.
     pub is_complete: bool,
+    /// Why the heads that were last replaced are still there, if they are.
+    failed_deletion: Option<String>,
     /// When the reading began, in seconds since 1970.
     read_at: i64,
 }
@@ -73,6 +77,7 @@ impl HeadSet {
             unusable,
             may_owe_more,
             is_complete: found.is_complete,
+            failed_deletion: None,
             read_at,
         })
     }
@@ -105,17 +110,29 @@ impl HeadSet {
 
         let obsolete = self.names.iter().chain(receipts);
         let obsolete: Vec<String> = obsolete.map(ObjectName::key).collect();
-        // A failure is harmless: the next sync combines the leftover head with ours, which contains
+        // A failure loses nothing: the next sync combines the leftover head with ours, which contains
         // its history already.
         if !obsolete.is_empty()
-            && let Err(error) = objects.backend.delete(obsolete).wait()
+            && let Err(error) = objects.backend.delete(obsolete.clone()).wait()
         {
             tracing::warn!(%error, "cannot delete the heads and receipts that were replaced");
+            // The key differs each time, and a watcher is to say this only once.
+            let mut cause = error.to_string();
+            for key in obsolete {
+                cause = cause.replace(&key, "one");
+            }
+            self.failed_deletion = Some(cause);
         }
         self.rule_files = head.rule_files.clone();
         self.combined = head;
         self.names = vec![name];
         Ok(())
+    }
+
+    /// Returns what to tell the person if replaced heads could not be deleted since the last call.
+    pub fn take_deletion_problem(&mut self) -> Option<Problem> {
+        let cause = self.failed_deletion.take()?;
+        Some(store_problem(ProblemKind::NotDeleted(cause)))
     }
 
     /// Returns the timeline for a head at `round` that is published now.

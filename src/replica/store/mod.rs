@@ -10,17 +10,20 @@
 //!
 //! From the bottom up:
 //!
-//! - `backend` moves bytes to and from a directory or S3.
+//! - `backend` moves bytes to and from a directory, S3 or rclone, and `route` picks the way there.
 //! - `name`, `head`, `segment` and `marker` are the objects, and `codec` encodes and seals them.
 //! - `objects` reads and writes them by name, and `heads` and `catalog` make one state of them.
 //! - `upload`, `download`, `send`, `verify` and `gc` work on content.
+//! - `claim` and `create` make a store, and `handle` finds one.
 //! - `open`, `replica` and `transaction` implement the traits that a sync talks to.
 
 mod backend;
 mod catalog;
 mod cipher;
+mod claim;
 mod codec;
 mod combine_heads;
+mod create;
 mod download;
 #[cfg(any(test, feature = "internals"))]
 pub mod fuzzing;
@@ -29,17 +32,20 @@ mod handle;
 mod head;
 mod heads;
 mod index;
+mod inspect;
 mod marker;
 mod name;
 mod objects;
 mod open;
 mod open_pack;
+mod options;
 mod passphrase;
 mod problems;
 mod read_heads;
 mod receipts;
 mod records;
 mod replica;
+mod route;
 mod rule_files;
 mod segment;
 mod send;
@@ -53,6 +59,8 @@ mod upload;
 mod verify;
 mod write_segments;
 
-pub use handle::{Store, StoreOptions};
+pub use backend::NetworkOptions;
+pub use handle::Store;
 pub use open::open;
+pub use options::{Remembered, StoreOptions};
 pub use passphrase::{Passphrase, Prompt};

@@ -9,7 +9,9 @@ use crate::history::Round;
 use crate::platform::Env;
 use crate::replica::error::Error;
 use crate::replica::profile::ReplicaId;
-use crate::replica::store::backend::{Backend, ListedObject, NewObject, PendingRequest};
+use crate::replica::store::backend::{
+    Backend, ListedObject, ListingDelay, NewObject, PendingRequest,
+};
 use crate::replica::store::cipher::random_bytes;
 use crate::replica::store::codec::{Codec, DecodedHead, damaged_object};
 use crate::replica::store::head::Head;
@@ -175,7 +177,11 @@ impl StoreObjects {
             SegmentRead::Requested(request) => request,
         };
         let Some(stored) = request.wait()? else {
-            return Err(damaged_object(name, "missing"));
+            let state = match self.backend.listing_delay() {
+                ListingDelay::Never => "missing",
+                _ => "missing, or the service does not show it yet, so first try again later",
+            };
+            return Err(damaged_object(name, state));
         };
         let segment = Arc::new(self.codec.decode_segment(name, &stored)?);
         self.cached_segments.lock().insert(name, segment.clone());

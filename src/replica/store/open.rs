@@ -8,6 +8,7 @@ use crate::replica::error::{Error, StoreErrorKind};
 use crate::replica::problem::{Problem, ProblemKind};
 use crate::replica::roles::{LockedNewReplica, NewReplica, Opened, Replica};
 use crate::replica::store::handle::Store;
+use crate::replica::store::name::ObjectKind;
 use crate::replica::store::problems::{foreign_objects_problem, store_problem};
 use crate::replica::store::read_heads::DamagedHeads;
 use crate::replica::store::replica::StoreReplica;
@@ -81,9 +82,9 @@ impl NewReplica for NewStore {
             let text = "it is a folder that is synced as it is, not a store";
             return Err(Error::Store(StoreErrorKind::NotAStore, text.to_owned()));
         }
-        // Another machine may be writing the marker right now, under its final name or a temporary
-        // one. Neither is an unrelated object to warn about.
-        names.retain(|name| !name.starts_with(STORE_MARKER));
+        // Another machine may be writing its claims right now, or the marker under its final name or
+        // a temporary one. None of that is an unrelated object to warn about.
+        names.retain(|name| !name.starts_with(STORE_MARKER) && name != ObjectKind::Receipt.dir());
         Ok(Box::new(CheckedNewStore {
             store: self.store,
             access: self.access,

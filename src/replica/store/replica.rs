@@ -4,8 +4,8 @@
 use crate::config::rules::{self, RuleFile};
 use crate::history::{Lineage, Round, RoundId};
 use crate::replica::calls::{
-    Access, ApplyOptions, Encryption, GcOptions, GcResult, Recording, ScanOptions, ScanResult,
-    VerifyResult,
+    Access, ApplyOptions, Encryption, GcOptions, GcResult, Inspection, Recording, ScanOptions,
+    ScanResult, VerifyResult,
 };
 use crate::replica::content::{ContentRequest, PieceSink};
 use crate::replica::error::Error;
@@ -17,13 +17,14 @@ use crate::replica::roles::{
 };
 use crate::replica::store::gc;
 use crate::replica::store::handle::FoundStore;
+use crate::replica::store::inspect::{conflict_copies, inspect};
 use crate::replica::store::passphrase::Passphrase;
 use crate::replica::store::rule_files::{settings_among, usable_rule_files};
 use crate::replica::store::send::read_starts;
 use crate::replica::store::state::StoreState;
 use crate::replica::store::transaction::StoreTransaction;
 use crate::replica::store::verify::verify;
-use crate::tree::{Delta, Hash, Path, names};
+use crate::tree::{Delta, Hash, Path};
 
 /// A store that exists.
 ///
@@ -70,11 +71,7 @@ impl StoreReplica {
         self.state.update_owed()?;
         let mut copies = Vec::new();
         if options.list_copies {
-            for creation in self.state.agreed_tree()?.iter() {
-                if names::is_copy(creation.path.name()) {
-                    copies.push(creation.path.clone());
-                }
-            }
+            copies = conflict_copies(&self.state.agreed_tree()?);
         }
         let heads = &self.state.heads;
         let rule_files = usable_rule_files(&heads.rule_files);
@@ -122,6 +119,14 @@ impl Replica for StoreReplica {
     ) -> Result<(Box<dyn ScannedReplica + '_>, ScanResult), Error> {
         let result = self.describe(options)?;
         Ok((Box::new(StorePass { replica: self }), result))
+    }
+
+    /// No rule is named, since a store holds whatever it is sent.
+    fn inspect(&mut self, _asked: &Path, _is_dir: bool) -> Result<Inspection, Error> {
+        self.state.update_owed()?;
+        let tree = self.state.agreed_tree()?;
+        let owed = &self.state.heads.combined.owed;
+        Ok(inspect(self.state.catalog.get_mut(), &tree, owed))
     }
 
     fn verify(&self) -> Result<VerifyResult, Error> {

@@ -9,7 +9,8 @@ use crate::history::{Note, Round};
 use crate::platform::{Env, fs};
 use crate::replica::error::Error;
 use crate::replica::location::StoreAddress;
-use crate::replica::store::handle::{FoundStore, Store, StoreOptions};
+use crate::replica::store::handle::{FoundStore, Store};
+use crate::replica::store::options::{Remembered, StoreOptions};
 use crate::replica::store::passphrase::Passphrase;
 use crate::replica::store::read_heads::DamagedHeads;
 use crate::tree::names::STORE_MARKER;
@@ -33,11 +34,16 @@ impl OldStore {
     /// Returns one more machine's way to the store.
     fn machine(&self) -> Store {
         let options = StoreOptions {
-            passphrase: Passphrase::new(self.passphrase.map(String::from), false, None),
+            passphrase: Passphrase::new(self.passphrase.map(String::from)),
             ..StoreOptions::default()
         };
         let address = StoreAddress::Dir(self.dir.path().into());
-        Store::new(address, Arc::new(options), Env::system())
+        Store::new(
+            address,
+            Arc::new(options),
+            Remembered::default(),
+            Env::system(),
+        )
     }
 
     fn marker(&self) -> Vec<u8> {

@@ -196,7 +196,7 @@ impl ApplyTransaction for StoreTransaction<'_> {
             state.publish(head)?;
         }
 
-        let mut problems = Vec::new();
+        let mut problems = Vec::from_iter(state.heads.take_deletion_problem());
         for pack in broken_packs {
             problems.push(broken_pack_problem(pack, &state.catalog.get_mut().index));
         }

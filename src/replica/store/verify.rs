@@ -8,9 +8,11 @@ use crate::replica::error::Error;
 use crate::replica::problem::{Problem, ProblemKind};
 use crate::replica::store::backend::target_of_temporary;
 use crate::replica::store::catalog::Catalog;
+use crate::replica::store::create::is_left_by_creation;
 use crate::replica::store::download::{BlobSequence, SequenceItem, WhenCancelled, download};
 use crate::replica::store::head::Head;
 use crate::replica::store::index::{BlobIndex, BlobLocation, PackOffset};
+use crate::replica::store::inspect::{contents_brought_by, kept_versions};
 use crate::replica::store::name::{DAMAGED_DIR, ObjectKind, ObjectName};
 use crate::replica::store::objects::StoreObjects;
 use crate::replica::store::problems::{
@@ -47,7 +49,7 @@ pub fn verify(objects: &Arc<StoreObjects>, head: &Head) -> Result<VerifyResult, 
     Ok(VerifyResult {
         rounds: round_count as u64,
         files: files.len() as u64,
-        kept: count_kept_versions(&catalog, &present),
+        kept: kept_versions(&catalog, &present).len() as u64,
         problems,
     })
 }
@@ -60,11 +62,6 @@ pub fn find_broken_packs(
     let needed_from_marked_packs = HashSet::new();
     let broken = find_broken_blobs(objects, index, &needed_from_marked_packs)?;
     Ok(packs_of(&broken))
-}
-
-fn contents_brought_by(changes: &Delta) -> impl Iterator<Item = Hash> {
-    let contents = changes.iter().filter_map(ContentId::brought_by);
-    contents.map(|content| content.hash)
 }
 
 fn packs_of(blobs: &[BlobLocation]) -> BTreeSet<ObjectName> {
@@ -127,19 +124,6 @@ fn find_broken_blobs(
     Ok(failures.into_iter().flatten().collect())
 }
 
-/// Counts the contents in the store that history mentions, besides the `present` ones.
-fn count_kept_versions(catalog: &Catalog, present: &HashSet<Hash>) -> u64 {
-    let mut kept = HashSet::new();
-    for round in catalog.rounds.values() {
-        for content in contents_brought_by(round.delta()) {
-            if !present.contains(&content) && catalog.index.can_read(content) {
-                kept.insert(content);
-            }
-        }
-    }
-    kept.len() as u64
-}
-
 /// Returns the keys of the objects at the store's location that the store did not write.
 fn foreign_keys(objects: &StoreObjects) -> Result<Vec<String>, Error> {
     let mut foreign = objects.backend.top_level_names();
@@ -148,7 +132,7 @@ fn foreign_keys(objects: &StoreObjects) -> Result<Vec<String>, Error> {
         for object in objects.backend.list(kind.dir()).wait()? {
             // A temporary file is ours if the object that it was to become is.
             let key = target_of_temporary(&object.key).unwrap_or(&object.key);
-            if objects.codec.own_name(key).is_none() {
+            if objects.codec.own_name(key).is_none() && !is_left_by_creation(key) {
                 foreign.push(object.key);
             }
         }

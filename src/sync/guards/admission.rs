@@ -5,7 +5,7 @@ use crate::sync::error::{Error, SkipReason};
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::options::SyncOptions;
 use crate::sync::replicas::opened_profiles;
-use crate::sync::roster::Roster;
+use crate::sync::roster::{Member, Roster};
 
 /// Leaves out, and closes, the replicas that have lost their state or are unrelated to the others.
 /// `--join` admits both kinds.
@@ -26,11 +26,38 @@ pub fn admit(
         }
         roster.drop_skipped(opened);
     }
+    leave_out_remembered_failures(roster);
     check_failures(roster, &opened_profiles(opened), options)?;
     if !options.join {
         exclude_unrelated(roster, opened)?;
     }
     Ok(())
+}
+
+/// Lets the sync go on without each replica that could not be opened, and that the person did not
+/// name. Its error says nothing of what they meant. A lock still refuses the sync, as it soon passes.
+fn leave_out_remembered_failures(roster: &mut Roster) {
+    go_on_without(roster, |_, member, error| {
+        member.target.is_remembered && !error.is_busy()
+    });
+}
+
+/// Turns each failure that `may_pass` into [`SkipReason::Away`], which refuses nothing.
+fn go_on_without(
+    roster: &mut Roster,
+    may_pass: impl Fn(ReplicaIndex, &Member, &replica::Error) -> bool,
+) {
+    let mut away = Vec::new();
+    for (index, member) in roster.members() {
+        if let Some(SkipReason::Failed(error)) = &member.skipped
+            && may_pass(index, member, error)
+        {
+            away.push((index, error.clone()));
+        }
+    }
+    for (index, error) in away {
+        roster.skip(index, SkipReason::Away(error));
+    }
 }
 
 /// Does the same as [`refuse_serious_failures`]. Under a watcher, it first turns the failures that
@@ -41,20 +68,12 @@ pub fn check_failures(
     options: &SyncOptions,
 ) -> Result<(), Error> {
     if let Some(watch) = &options.watch {
-        // Whatever has become of a replica that was being watched, the others go on. Only a lock
+        // Once the watcher is under way, the others go on whatever becomes of a replica. Only a lock
         // is worth refusing the sync for, as the watcher then tries again at once.
-        let mut away = Vec::new();
-        for (index, member) in roster.members() {
-            let Some(SkipReason::Failed(error)) = &member.skipped else {
-                continue;
-            };
-            if watch.skip_busy || (watch.guard.had_state(index) && !error.is_busy()) {
-                away.push((index, error.clone()));
-            }
-        }
-        for (index, error) in away {
-            roster.skip(index, SkipReason::Away(error));
-        }
+        go_on_without(roster, |index, _, error| {
+            let is_under_way = watch.has_synced || watch.guard.had_state(index);
+            watch.skip_busy || (is_under_way && !error.is_busy())
+        });
     }
     refuse_serious_failures(roster, profiles)
 }

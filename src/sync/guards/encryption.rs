@@ -36,9 +36,10 @@ fn why_exposed(
     profiles: &PerReplica<&Profile>,
     join: bool,
 ) -> Option<&'static str> {
-    let (encryption, id) = match store {
-        Opened::Existing(store) => (store.encryption(), Some(store.profile().id)),
-        Opened::New(store) => (store.encryption(), None),
+    let encryption = store.encryption();
+    let id = match store {
+        Opened::Existing(store) => Some(store.profile().id),
+        Opened::New(_) => None,
     };
     if encryption == Encryption::Encrypted {
         return None;

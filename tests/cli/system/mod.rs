@@ -1,4 +1,4 @@
-//! The system suite: real filesystems and other users. It needs root, and `.ci/run` sets it up.
+//! The system suite: real filesystems, real servers and other users. It needs root, and `.ci/run` sets it up.
 
 mod btrfs;
 mod exfat;
@@ -8,7 +8,11 @@ mod mounts;
 mod other_disks;
 mod overlay;
 mod proxy;
+mod rclone;
 mod s3;
+mod s3_keys;
+mod s3_servers;
+pub mod servers;
 mod sshd;
 mod sshfs;
 mod users;

@@ -1,22 +1,55 @@
 //! A relay in front of an HTTP server on loopback, which counts requests and can spoil them.
 
-use std::io::{
-    BufRead, BufReader, Read, Write, {self},
-};
+use std::io::{self, BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
+/// What the proxy does with a request.
 pub enum Verdict {
     Pass,
-    /// With this added to the query.
-    Amend(&'static str),
+    /// With no signature, and with this added to the query.
+    Anonymous(&'static str),
+    /// With no signature, and without this header.
+    Without(&'static str),
+    /// It is passed on, and the body of the answer is changed by this function.
+    Rewrite(Box<dyn Fn(&str) -> String>),
     Answer(u16, String),
     /// This status, and then the connection ends before the body that was announced.
     CutShort(u16),
     Silence,
 }
 
-type Judge = Box<dyn FnMut(&str) -> Verdict + Send>;
+/// A request that has reached the proxy. It derefs to its method and target.
+pub struct Request {
+    line: String,
+    headers: Vec<String>,
+    pub body: Vec<u8>,
+}
+
+impl std::ops::Deref for Request {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.line
+    }
+}
+
+impl Request {
+    /// Returns the value of a header, which is empty if there is none.
+    pub fn header(&self, name: &str) -> &str {
+        let mut headers = self.headers.iter().filter_map(|line| line.split_once(": "));
+        let found = headers.find(|(key, _)| key.eq_ignore_ascii_case(name));
+        found.map_or("", |(_, value)| value)
+    }
+
+    fn remove_header(&mut self, name: &str) {
+        let start = format!("{name}:");
+        self.headers
+            .retain(|line| !line.to_lowercase().starts_with(&start));
+    }
+}
+
+type Judge = Box<dyn FnMut(&Request) -> Verdict + Send>;
 
 pub struct Proxy {
     pub port: u16,
@@ -49,7 +82,19 @@ impl Proxy {
         proxy
     }
 
-    pub fn judge(&self, judge: impl FnMut(&str) -> Verdict + Send + 'static) {
+    /// A server whose answers all come from `judge`.
+    pub fn mock(judge: impl FnMut(&Request) -> Verdict + Send + 'static) -> Self {
+        let no_server = 0;
+        let mock = Self::start(no_server);
+        mock.judge(judge);
+        mock
+    }
+
+    pub fn url(&self) -> String {
+        format!("http://127.0.0.1:{}", self.port)
+    }
+
+    pub fn judge(&self, judge: impl FnMut(&Request) -> Verdict + Send + 'static) {
         self.shared.lock().unwrap().1 = Box::new(judge);
     }
 
@@ -59,63 +104,75 @@ impl Proxy {
     }
 }
 
+fn read_request(reader: &mut impl BufRead) -> io::Result<Request> {
+    let lines = reader.lines().map_while(Result::ok);
+    let mut head = lines.take_while(|line| !line.is_empty());
+    let first = head.next().ok_or(io::ErrorKind::UnexpectedEof)?;
+    let mut request = Request {
+        line: first.trim_end_matches(" HTTP/1.1").to_owned(),
+        headers: head.collect(),
+        body: Vec::new(),
+    };
+    request.body = vec![0; request.header("content-length").parse().unwrap_or(0)];
+    reader.read_exact(&mut request.body)?;
+    Ok(request)
+}
+
 fn relay(
     mut client: TcpStream,
     server: u16,
     shared: &Mutex<(Vec<String>, Judge)>,
-) -> io::Result<u64> {
+) -> io::Result<()> {
     let mut reader = BufReader::new(client.try_clone()?);
-    let head: Vec<String> = (&mut reader)
-        .lines()
-        .map_while(Result::ok)
-        .take_while(|line| !line.is_empty())
-        .collect();
-    let Some((mut request, _)) = head
-        .first()
-        .and_then(|line| line.rsplit_once(' '))
-        .map(|(start, end)| (start.to_owned(), end))
-    else {
-        return Ok(0);
-    };
-    let length = head.iter().find_map(|line| {
-        line.to_lowercase()
-            .strip_prefix("content-length: ")?
-            .parse()
-            .ok()
-    });
-    let mut body = vec![0; length.unwrap_or(0)];
-    reader.read_exact(&mut body)?;
+    let mut request = read_request(&mut reader)?;
     let verdict = {
         let (log, judge) = &mut *shared.lock().unwrap();
-        log.push(request.clone());
+        log.push(request.line.clone());
         judge(&request)
     };
     match verdict {
-        Verdict::Silence => return io::copy(&mut reader, &mut io::sink()),
-        Verdict::Answer(status, body) => {
+        Verdict::Silence => return io::copy(&mut reader, &mut io::sink()).map(drop),
+        Verdict::Answer(status, body) => return answer(&mut client, status, &body),
+        Verdict::CutShort(status) => {
             return write!(
                 client,
-                "HTTP/1.1 {status} X\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}",
-                body.len()
-            )
-            .map(|()| 0);
-        }
-        Verdict::CutShort(status) => {
-            write!(
-                client,
                 "HTTP/1.1 {status} X\r\nContent-Length: 100\r\n\r\n<Error>"
-            )?;
-            return Ok(0);
+            );
         }
-        Verdict::Amend(query) => request += query,
+        Verdict::Rewrite(rewrite) => {
+            // In HTTP/1.0, the body does not come in chunks.
+            let response = io::read_to_string(send(&request, "1.0", server)?)?;
+            let status = response.split(' ').nth(1).unwrap().parse().unwrap();
+            let (_, body) = response.split_once("\r\n\r\n").unwrap();
+            return answer(&mut client, status, &rewrite(body));
+        }
+        Verdict::Anonymous(query) => {
+            request.line += query;
+            request.remove_header("authorization");
+            request.remove_header("x-amz-security-token");
+        }
+        Verdict::Without(header) => {
+            request.remove_header("authorization");
+            request.remove_header(header);
+        }
         Verdict::Pass => {}
     }
-    let mut server = TcpStream::connect(("127.0.0.1", server))?;
+    io::copy(&mut send(&request, "1.1", server)?, &mut client).map(drop)
+}
+
+fn answer(client: &mut TcpStream, status: u16, body: &str) -> io::Result<()> {
+    let length = body.len();
     write!(
-        server,
-        "{request} HTTP/1.1\r\nConnection: close\r\n{}\r\n\r\n",
-        head[1..].join("\r\n")
-    )?;
-    server.write_all(&body)?;
-    io::copy(&mut server, &mut client)
+        client,
+        "HTTP/1.1 {status} X\r\nConnection: close\r\nContent-Length: {length}\r\n\r\n{body}"
+    )
+}
+
+/// Sends `request` to the server, and returns the connection that its answer comes on.
+fn send(request: &Request, version: &str, port: u16) -> io::Result<TcpStream> {
+    let mut server = TcpStream::connect(("127.0.0.1", port))?;
+    let (line, headers) = (&request.line, request.headers.join("\r\n"));
+    let head = format!("{line} HTTP/{version}\r\nConnection: close\r\n{headers}\r\n\r\n");
+    server.write_all(&[head.as_bytes(), &request.body].concat())?;
+    Ok(server)
 }

@@ -1,91 +1,58 @@
-//! A real S3 server (moto) on loopback, always with an explicit endpoint and dummy keys.
+//! A store in MinIO: the requests that a sync makes, and failures on the way.
 
 use std::collections::BTreeSet;
-use std::io::{Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::process::{Child, Command, Stdio};
+use std::io::Write;
+use std::process::Command;
 
 use super::proxy::{Proxy, Verdict, refusal};
-use crate::harness::{Run, World, wait_for};
+use super::servers::{KEY_ID, Minio, SECRET, keep_off_the_network};
+use crate::harness::{Run, StoreServer, World};
 use crate::stores::put_noise;
 
-struct S3 {
-    w: World,
-    server: Child,
-    port: u16,
-    proxy: Proxy,
+/// A world, and MinIO behind a proxy.
+pub struct S3 {
+    pub w: World,
+    pub server: Minio,
+    pub proxy: Proxy,
 }
 
 impl S3 {
-    fn start() -> Self {
-        let port = TcpListener::bind("127.0.0.1:0")
-            .unwrap()
-            .local_addr()
-            .unwrap()
-            .port();
-        let mut server = Command::new("moto_server");
-        let server = server
-            .args(["-H", "127.0.0.1", "-p", &port.to_string()])
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap();
-        let s3 = Self {
+    pub fn start() -> Self {
+        let server = Minio::start();
+        server.allow_anonymous_requests();
+        Self {
             w: World::new(),
+            proxy: Proxy::start(server.port),
             server,
-            port,
-            proxy: Proxy::start(port),
-        };
-        wait_for("moto to listen", || {
-            TcpStream::connect(("127.0.0.1", port)).is_ok()
-        });
-        s3.direct("PUT /bucket");
-        s3
+        }
     }
 
-    fn direct(&self, request: &str) -> String {
-        let (mut stream, mut answer) = (
-            TcpStream::connect(("127.0.0.1", self.port)).unwrap(),
-            String::new(),
-        );
-        write!(
-            stream,
-            "{request} HTTP/1.0\r\nHost: 127.0.0.1:{}\r\nContent-Length: 0\r\n\r\n",
-            self.port
-        )
-        .unwrap();
-        stream.read_to_string(&mut answer).unwrap();
-        assert!(answer.contains(" 200 "), "{answer}");
-        answer
+    pub fn keys(&self) -> BTreeSet<String> {
+        self.server.keys()
     }
 
-    fn keys(&self) -> BTreeSet<String> {
-        self.direct("GET /bucket?list-type=2")
-            .split("<Key>")
-            .skip(1)
-            .map(|rest| rest.split('<').next().unwrap().into())
-            .collect()
-    }
-
-    fn command(&self, arguments: &str) -> Command {
+    /// The binary in a shell that names nothing of S3.
+    pub fn bare_command(&self, arguments: &str) -> Command {
         let mut command = self.w.command(arguments);
-        command.env_clear().env("HOME", self.w.path("")).env(
-            "AWS_ENDPOINT_URL",
-            format!("http://127.0.0.1:{}", self.proxy.port),
-        );
-        command
-            .env("AWS_ACCESS_KEY_ID", "dummy")
-            .env("AWS_SECRET_ACCESS_KEY", "dummy");
+        keep_off_the_network(&mut command);
         command
     }
 
-    fn run(&self, arguments: &str) -> Run {
+    /// The binary in a shell that has the proxy as its endpoint, and the server's keys.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = self.w.command(arguments);
+        self.server.configure(&mut command);
+        command.env("AWS_ENDPOINT_URL", self.proxy.url());
+        command
+    }
+
+    pub fn run(&self, arguments: &str) -> Run {
         self.w.finish(&mut self.command(arguments))
     }
 
     /// Returns its requests.
     #[track_caller]
-    fn sync(&self, folder: &str) -> Vec<String> {
+    pub fn sync(&self, folder: &str) -> Vec<String> {
         self.proxy.requests();
         self.run(&format!("sync {folder} s3://bucket/notes"))
             .exits(0);
@@ -93,17 +60,8 @@ impl S3 {
     }
 }
 
-impl Drop for S3 {
-    fn drop(&mut self) {
-        self.server
-            .kill()
-            .and_then(|()| self.server.wait())
-            .unwrap();
-    }
-}
-
 #[test]
-#[ignore = "needs moto_server"]
+#[ignore = "needs minio"]
 fn a_sync_takes_few_requests_and_publishes_content_then_the_round_then_the_head() {
     let s3 = S3::start();
     (0..2000).for_each(|n| put_noise(&s3.w, &format!("A/{}/{n}", n / 100), n, 100));
@@ -111,6 +69,7 @@ fn a_sync_takes_few_requests_and_publishes_content_then_the_round_then_the_head(
         .sync("A")
         .into_iter()
         .filter(|request| request.starts_with("PUT"))
+        .skip_while(|request| request.contains("/uploads/"))
         .collect();
     assert_eq!(
         puts.iter()
@@ -138,7 +97,7 @@ fn a_sync_takes_few_requests_and_publishes_content_then_the_round_then_the_head(
 }
 
 #[test]
-#[ignore = "needs moto_server"]
+#[ignore = "needs minio"]
 fn failures_are_retried_and_an_incomplete_listing_is_an_error_that_deletes_nothing() {
     let s3 = S3::start();
     for version in 0..4 {
@@ -147,7 +106,7 @@ fn failures_are_retried_and_an_incomplete_listing_is_an_error_that_deletes_nothi
     }
     let paged = |request: &str| {
         if request.contains("list-type") {
-            Verdict::Amend("&max-keys=1")
+            Verdict::Anonymous("&max-keys=1")
         } else {
             Verdict::Pass
         }
@@ -169,7 +128,7 @@ fn failures_are_retried_and_an_incomplete_listing_is_an_error_that_deletes_nothi
     // Each request fails once, in one way or another.
     let mut seen = BTreeSet::new();
     s3.proxy.judge(
-        move |request| match (seen.insert(request.to_owned()), seen.len() % 6) {
+        move |request| match (seen.insert(request.to_string()), seen.len() % 6) {
             (false, _) => paged(request),
             (_, 0) if !request.contains("packs/") && !request.starts_with("POST") => {
                 Verdict::Silence
@@ -190,7 +149,7 @@ fn failures_are_retried_and_an_incomplete_listing_is_an_error_that_deletes_nothi
 }
 
 #[test]
-#[ignore = "needs moto_server"]
+#[ignore = "needs minio"]
 fn each_way_of_being_refused_has_its_own_message() {
     let s3 = S3::start();
     s3.w.put("A/f", "1");
@@ -236,13 +195,13 @@ fn each_way_of_being_refused_has_its_own_message() {
     s3.proxy.judge(|_| Verdict::Pass);
     s3.w.put(
         ".aws/credentials",
-        "[default]\naws_access_key_id = dummy\naws_secret_access_key = dummy\n",
+        &format!("[default]\naws_access_key_id = {KEY_ID}\naws_secret_access_key = {SECRET}\n"),
     );
     bare().exits(0);
 }
 
 #[test]
-#[ignore = "needs moto_server"]
+#[ignore = "needs minio"]
 fn fifty_processes_edit_and_sync_at_once_and_converge_with_nothing_lost() {
     let (s3, machines) = (S3::start(), 0..50);
     let text = |machine: usize, edit: usize| format!("edit {edit} on {machine}");
@@ -290,7 +249,7 @@ fn fifty_processes_edit_and_sync_at_once_and_converge_with_nothing_lost() {
 
 /// Without its body, a 404 may as well be about the bucket.
 #[test]
-#[ignore = "needs moto_server"]
+#[ignore = "needs minio"]
 fn a_404_that_is_cut_short_does_not_make_an_object_missing() {
     let s3 = S3::start();
     put_noise(&s3.w, "A/f", 1, 100_000);

@@ -22,7 +22,7 @@ fn users_world(script: &str) -> World {
     w
 }
 
-fn as_user(w: &World, script: &str) -> Run {
+pub fn as_user(w: &World, script: &str) -> Run {
     let mut command = Command::new("setpriv");
     command.args([
         format!("--reuid={USER}"),
@@ -32,7 +32,9 @@ fn as_user(w: &World, script: &str) -> Run {
     w.finish(
         command
             .args(["sh", "-ec", &format!("umask 022; {script}")])
-            .current_dir(w.path("")),
+            .current_dir(w.path(""))
+            .env("HOME", w.path(""))
+            .env_remove("XDG_CONFIG_HOME"),
     )
 }
 

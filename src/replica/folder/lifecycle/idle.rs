@@ -3,13 +3,14 @@
 use crate::history::{Lineage, Round, RoundId};
 use crate::replica::folder::lifecycle::collect::{collect_thoroughly, free_full_disk};
 use crate::replica::folder::lifecycle::detect::{Detected, detect};
+use crate::replica::folder::lifecycle::inspect::inspect;
 use crate::replica::folder::lifecycle::open_folder::{OpenFolder, not_open_for};
 use crate::replica::folder::lifecycle::scanned::ScannedFolder;
 use crate::replica::folder::state::Writes;
 use crate::replica::folder::verify::verify;
 use crate::replica::{
-    Error, GcOptions, GcResult, HistorySource, Profile, Replica, ReplicaId, ScanOptions,
-    ScanResult, ScannedReplica, VerifyResult,
+    Error, GcOptions, GcResult, HistorySource, Inspection, Profile, Replica, ReplicaId,
+    ScanOptions, ScanResult, ScannedReplica, VerifyResult,
 };
 use crate::tree::{Delta, Path};
 
@@ -62,6 +63,10 @@ impl Replica for IdleFolder {
             Ok(detected) => self.scanned_ahead = Some(detected),
             Err(error) => tracing::debug!(%error, "cannot scan ahead of time"),
         }
+    }
+
+    fn inspect(&mut self, asked: &Path, is_dir: bool) -> Result<Inspection, Error> {
+        inspect(&mut self.folder, asked, is_dir)
     }
 
     fn verify(&self) -> Result<VerifyResult, Error> {

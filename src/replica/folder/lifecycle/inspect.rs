@@ -1,74 +1,58 @@
 //! Looking at a folder without locking or changing it, as `status` does.
 
-use std::sync::Arc;
-
 use crate::config::rules::Rule;
-use crate::platform::Env;
+use crate::platform::FileKind;
 use crate::replica::folder::lifecycle::detect::detect;
-use crate::replica::folder::lifecycle::open::open_root_if_it_has_state;
-use crate::replica::folder::lifecycle::open_folder::{OpenFolder, OpenMode};
+use crate::replica::folder::lifecycle::open_folder::OpenFolder;
 use crate::replica::folder::notify;
 use crate::replica::folder::scan::ScanContext;
-use crate::replica::folder::state::{KeptRun, State};
-use crate::replica::{Error, Profile, RootPath, ScanOptions, ScanResult};
-use crate::tree::{Change, Path};
+use crate::replica::folder::state::KeptRun;
+use crate::replica::{Error, Inspection, ScanOptions};
+use crate::tree::{Delta, Path};
 
-/// A folder as a scan found it, with the ignore rules that the scan applied.
-pub struct Inspection {
-    pub profile: Profile,
-    /// The result of the scan, with the conflict copies.
-    pub scan: ScanResult,
-    /// Whether a watcher is running for the folder.
-    pub is_watched: bool,
-    /// The number of kept versions.
-    pub kept_versions: u64,
-    /// The bytes that they take.
-    pub kept_bytes: u64,
-    /// The uppermost ignored paths on the disk, each with the rule that excludes it.
-    pub ignored: Vec<(Path, Rule)>,
-    context: Arc<ScanContext>,
-}
-
-impl Inspection {
-    /// Returns the rule that excludes `path`, if one does.
-    pub fn excluding_rule(&self, path: &Path, is_dir: bool) -> Option<Rule> {
-        self.context.excluding_rule(path, is_dir)
-    }
-
-    /// Whether the folder leaves `step` undone because of its rules.
-    pub fn ignores(&self, step: &Change) -> bool {
-        self.context.rules.ignores(step)
-    }
-}
-
-/// Scans a folder without locking or changing it. Returns `None` if it has no state.
-pub fn inspect(root_path: RootPath, env: &Env) -> Result<Option<Inspection>, Error> {
-    let Some(root) = open_root_if_it_has_state(&root_path, env)? else {
-        return Ok(None);
-    };
-    // Some of the files can be there with no state, if a first sync was stopped while it made them.
-    let Some(state) = State::open_for_reading(&root, &root_path)? else {
-        return Ok(None);
-    };
-    let notifier = None;
-    let mut folder = OpenFolder::new(root, &root_path, notifier, OpenMode::Read, state)?;
+/// Scans a folder, and describes it. The arguments are those of
+/// [`Replica::inspect`](crate::replica::Replica::inspect).
+pub fn inspect(folder: &mut OpenFolder, asked: &Path, is_dir: bool) -> Result<Inspection, Error> {
     let options = ScanOptions {
         list_copies: true,
         ..ScanOptions::default()
     };
-    let detected = detect(&mut folder, &options)?;
+    let detected = detect(folder, &options)?;
+    let scan = detected.result;
+    let context = detected.context;
+    // A change that does what was owed anyway counts as neither.
+    let changes = unsettled(&scan.changes, &scan.owed);
+    let owed = unsettled(&scan.owed, &scan.changes)
+        .filter(|step| step.changes_more_than_mtime() && !context.rules.ignores(step));
+
+    let mut asked_rule = None;
+    if !asked.is_root() {
+        let stat = folder.root.stat(asked);
+        let is_dir = is_dir || stat.is_ok_and(|stat| stat.kind == FileKind::Dir);
+        asked_rule = context.excluding_rule(asked, is_dir);
+    }
     let kept_runs = folder.state.kept_runs()?;
     let counts = kept_runs.iter().map(|kept| kept.versions.len() as u64);
     let sizes = kept_runs.iter().map(KeptRun::size);
-    Ok(Some(Inspection {
+    Ok(Inspection {
+        is_watched: notify::is_watched(&folder.root),
+        changes,
+        owed,
+        copies: scan.copies,
+        problems: scan.problems,
         kept_versions: counts.sum(),
         kept_bytes: sizes.fold(0, u64::saturating_add),
-        profile: folder.metadata.profile.clone(),
-        scan: detected.result,
-        is_watched: notify::is_watched(&folder.root),
-        ignored: ignored_paths(&detected.context),
-        context: detected.context,
-    }))
+        ignored: ignored_paths(&context),
+        asked_rule,
+    })
+}
+
+/// Returns the changes of `delta` whose result, mtimes aside, `other` does not also bring about.
+fn unsettled(delta: &Delta, other: &Delta) -> Delta {
+    delta.filter(|change| match other.at(&change.path) {
+        Some(same_path) => !same_path.after.equals_ignoring_mtime(&change.after),
+        None => true,
+    })
 }
 
 /// Returns the paths that the scan passed over because of a rule. It does not enter an ignored

@@ -6,9 +6,9 @@ use crate::platform::Env;
 use crate::replica::folder::lifecycle::open_folder::not_open_for;
 use crate::replica::{
     ApplyOptions, ApplyResult, ApplyTransaction, Commit, CommitSource, ContentRequest,
-    ContentSampler, ContentSource, Error, GcOptions, GcResult, HistorySource, LockedNewReplica,
-    NewReplica, Pause, Piece, PieceSink, Profile, RecordedReplica, Recording, Replica, ReplicaId,
-    ScanOptions, ScanResult, ScannedReplica, Signature, VerifyResult,
+    ContentSampler, ContentSource, Error, GcOptions, GcResult, HistorySource, Inspection,
+    LockedNewReplica, NewReplica, Pause, Piece, PieceSink, Profile, RecordedReplica, Recording,
+    Replica, ReplicaId, ScanOptions, ScanResult, ScannedReplica, Signature, VerifyResult,
 };
 use crate::tree::{Delta, Hash, Path};
 
@@ -88,6 +88,10 @@ impl Replica for EmptyReplica {
         _options: &ScanOptions,
     ) -> Result<(Box<dyn ScannedReplica + '_>, ScanResult), Error> {
         Ok((Box::new(self.clone()), ScanResult::default()))
+    }
+
+    fn inspect(&mut self, _asked: &Path, _is_dir: bool) -> Result<Inspection, Error> {
+        Err(not_open_for("inspection"))
     }
 
     fn verify(&self) -> Result<VerifyResult, Error> {

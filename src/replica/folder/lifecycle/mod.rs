@@ -28,5 +28,4 @@ mod scanned;
 mod tests;
 mod transaction;
 
-pub use inspect::inspect;
 pub use open::open;

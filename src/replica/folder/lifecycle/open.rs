@@ -55,10 +55,7 @@ pub fn open(
 
 /// Opens the root directory if it exists and seems to have state. If it exists and has none, this
 /// checks that it could become a replica.
-pub fn open_root_if_it_has_state(
-    root_path: &RootPath,
-    env: &Env,
-) -> Result<Option<Arc<Root>>, Error> {
+fn open_root_if_it_has_state(root_path: &RootPath, env: &Env) -> Result<Option<Arc<Root>>, Error> {
     let is_missing = root_path.permissions.is_none();
     if is_missing {
         return Ok(None);

@@ -114,6 +114,10 @@ fn serve_replica(client: &ClientChannel, replica: &mut dyn Replica) -> Result<()
                     Ok(AgentReply::Committed(result.into(), profile))
                 }
             },
+            AgentCall::Inspect { asked, is_dir } => {
+                let inspected = replica.inspect(&asked.into(), is_dir);
+                inspected.map(|inspection| AgentReply::Inspected(inspection.into()))
+            }
             AgentCall::Verify => {
                 let verified = replica.verify();
                 verified.map(|result| AgentReply::Verified(result.into()))

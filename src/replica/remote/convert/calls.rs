@@ -4,14 +4,14 @@ use crate::format::profile::{LastSyncV1, OsPathV2};
 use crate::format::round::RoundV2;
 use crate::format::wire::calls::{
     WireAccess, WireApplyOptions, WireApplyOrder, WireApplyResult, WireCommit, WireDirId,
-    WireGcOptions, WireGcResult, WireRecording, WireRootPath, WireScanOptions, WireScanResult,
-    WireVerifyResult,
+    WireGcOptions, WireGcResult, WireInspection, WireRecording, WireRootPath, WireScanOptions,
+    WireScanResult, WireVerifyResult,
 };
 use crate::history::Round;
 use crate::platform::os_str;
 use crate::replica::calls::{
-    Access, ApplyOptions, ApplyOrder, ApplyResult, Commit, GcOptions, GcResult, Nesting, Recording,
-    ScanOptions, ScanResult, VerifyResult,
+    Access, ApplyOptions, ApplyOrder, ApplyResult, Commit, GcOptions, GcResult, Inspection,
+    Nesting, Recording, ScanOptions, ScanResult, VerifyResult,
 };
 use crate::replica::profile::{LastSync, ReplicaId};
 use crate::replica::remote::convert::config::InvalidPattern;
@@ -296,6 +296,8 @@ impl From<WireGcResult> for GcResult {
             bytes: record.bytes,
             rounds: record.rounds,
             marked_bytes: record.marked_bytes,
+            // Only a store has a grace period, and an agent serves none.
+            grace_hours: 0,
             problems: convert_all(record.problems),
         }
     }
@@ -319,6 +321,44 @@ impl From<WireVerifyResult> for VerifyResult {
             files: record.files,
             kept: record.kept,
             problems: convert_all(record.problems),
+        }
+    }
+}
+
+impl From<Inspection> for WireInspection {
+    fn from(inspection: Inspection) -> Self {
+        let ignored = inspection.ignored.into_iter();
+        Self {
+            is_watched: inspection.is_watched,
+            changes: inspection.changes.into(),
+            owed: inspection.owed.into(),
+            copies: convert_all(inspection.copies),
+            problems: convert_all(inspection.problems),
+            kept_versions: inspection.kept_versions,
+            kept_bytes: inspection.kept_bytes,
+            ignored: ignored
+                .map(|(path, rule)| (path.into(), rule.into()))
+                .collect(),
+            asked_rule: inspection.asked_rule.map(Into::into),
+        }
+    }
+}
+
+impl From<WireInspection> for Inspection {
+    fn from(record: WireInspection) -> Self {
+        let ignored = record.ignored.into_iter();
+        Self {
+            is_watched: record.is_watched,
+            changes: record.changes.into(),
+            owed: record.owed.into(),
+            copies: convert_all(record.copies),
+            problems: convert_all(record.problems),
+            kept_versions: record.kept_versions,
+            kept_bytes: record.kept_bytes,
+            ignored: ignored
+                .map(|(path, rule)| (path.into(), rule.into()))
+                .collect(),
+            asked_rule: record.asked_rule.map(Into::into),
         }
     }
 }

@@ -1,9 +1,9 @@
 //! Converting settings, and the files that hold settings or ignore rules, to and from the wire.
 
 use crate::config::patterns::Pattern;
-use crate::config::rules::{RuleCount, RuleFile};
+use crate::config::rules::{Rule, RuleCount, RuleFile, RuleSource};
 use crate::config::settings::{MergeRule, Settings};
-use crate::format::wire::config::{WirePattern, WireRuleFile, WireSettings};
+use crate::format::wire::config::{WirePattern, WireRule, WireRuleFile, WireSettings};
 use crate::replica::remote::convert::lists::{convert_all, try_convert_all};
 
 /// The error for an invalid pattern from the other end of a link.
@@ -26,6 +26,26 @@ impl From<WireRuleFile> for RuleFile {
             path: wire.path.into(),
             text: wire.text,
         }
+    }
+}
+
+impl From<Rule> for WireRule {
+    fn from(rule: Rule) -> Self {
+        Self {
+            source: rule.source.map(|source| (source.file.into(), source.line)),
+            pattern: rule.pattern,
+        }
+    }
+}
+
+impl From<WireRule> for Rule {
+    fn from(wire: WireRule) -> Self {
+        let source = wire.source.map(|(file, line)| RuleSource {
+            file: file.into(),
+            line,
+        });
+        let pattern = wire.pattern;
+        Self { source, pattern }
     }
 }
 

@@ -78,6 +78,12 @@ impl From<StoreErrorKind> for WireStoreErrorKind {
             StoreErrorKind::NotAFolder => Self::NotAFolder,
             StoreErrorKind::NoTree => Self::NoTree,
             StoreErrorKind::Unavailable => Self::Unavailable,
+            StoreErrorKind::Clock => Self::Clock,
+            StoreErrorKind::Certificate => Self::Certificate,
+            StoreErrorKind::Addressing => Self::Addressing,
+            StoreErrorKind::Unfit => Self::Unfit,
+            StoreErrorKind::Rclone => Self::Rclone,
+            StoreErrorKind::Duplicates => Self::Duplicates,
         }
     }
 }
@@ -95,6 +101,12 @@ impl From<WireStoreErrorKind> for StoreErrorKind {
             WireStoreErrorKind::NotAFolder => Self::NotAFolder,
             WireStoreErrorKind::NoTree => Self::NoTree,
             WireStoreErrorKind::Unavailable => Self::Unavailable,
+            WireStoreErrorKind::Clock => Self::Clock,
+            WireStoreErrorKind::Certificate => Self::Certificate,
+            WireStoreErrorKind::Addressing => Self::Addressing,
+            WireStoreErrorKind::Unfit => Self::Unfit,
+            WireStoreErrorKind::Rclone => Self::Rclone,
+            WireStoreErrorKind::Duplicates => Self::Duplicates,
         }
     }
 }
@@ -163,6 +175,9 @@ impl From<ProblemKind> for WireProblemKind {
             ProblemKind::WatcherOutput => Self::WatcherOutput,
             ProblemKind::GitLocked(text) => Self::GitLocked(text),
             ProblemKind::GitDamaged(text) => Self::GitDamaged(text),
+            ProblemKind::NotDeleted(text) => Self::NotDeleted(text),
+            ProblemKind::NotFreed(text) => Self::NotFreed(text),
+            ProblemKind::ListsLate => Self::ListsLate,
         }
     }
 }
@@ -213,6 +228,9 @@ impl From<WireProblemKind> for ProblemKind {
             WireProblemKind::WatcherOutput => Self::WatcherOutput,
             WireProblemKind::GitLocked(text) => Self::GitLocked(text),
             WireProblemKind::GitDamaged(text) => Self::GitDamaged(text),
+            WireProblemKind::NotDeleted(text) => Self::NotDeleted(text),
+            WireProblemKind::NotFreed(text) => Self::NotFreed(text),
+            WireProblemKind::ListsLate => Self::ListsLate,
         }
     }
 }

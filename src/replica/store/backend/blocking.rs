@@ -1,25 +1,24 @@
-//! The interface to a store's async client for code that is not async.
+//! The interface to a store's service for code that is not async.
 //!
 //! Most methods start a request in the background and return at once. The caller blocks only when
 //! it waits for the [`PendingRequest`], so it can have many under way.
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
-use object_store::local::LocalFileSystem;
-use object_store::memory::InMemory;
 use tokio::sync::Semaphore;
 use tracing::Instrument;
 
 use crate::platform::{Env, Operation};
 use crate::replica::error::Error;
-use crate::replica::store::backend::client::{AsyncClient, NewObject};
-use crate::replica::store::backend::failure::root_cause;
-use crate::replica::store::backend::listing::ListedObject;
-use crate::replica::store::backend::runtime::{MAX_CONCURRENT_REQUESTS, PendingRequest};
-use crate::replica::store::backend::{directory, s3};
+use crate::replica::store::backend::listing::{ListedObject, ListingDelay};
+use crate::replica::store::backend::local::LocalService;
+use crate::replica::store::backend::pacing::NetworkOptions;
+use crate::replica::store::backend::rclone::{Rclone, RcloneService};
+use crate::replica::store::backend::runtime::{MAX_CONCURRENT_REQUESTS, PendingRequest, block_on};
+use crate::replica::store::backend::s3::{S3Service, S3Settings};
+use crate::replica::store::backend::service::{IsAbandoned, NewObject, Service};
 
 /// The service that holds one store's objects. Cloning is cheap.
 #[derive(Clone)]
@@ -27,9 +26,7 @@ pub struct Backend(Arc<SharedBackend>);
 
 /// What the clones of a [`Backend`] and its running requests share.
 struct SharedBackend {
-    client: AsyncClient,
-    /// The store's directory, if it is in one.
-    root: Option<PathBuf>,
+    service: Box<dyn Service>,
     /// One permit for each request that may be under way.
     permits: Semaphore,
     env: Env,
@@ -39,38 +36,42 @@ impl Backend {
     /// Returns the back end for `root`, which must exist.
     /// A `put` there ends only after an fsync of the object's file and of its directory.
     pub fn in_directory(root: &Path, env: &Env) -> Result<Self, Error> {
-        let files = LocalFileSystem::new_with_prefix(root).map_err(|error| Error::Io {
-            action: "open it".to_owned(),
-            path: None,
-            cause: root_cause(&error),
-        })?;
-        let client = AsyncClient::local(files.with_fsync(true), Some(root.to_owned()));
-        Ok(Self::new(client, Some(root.to_owned()), env))
+        Ok(Self::new(LocalService::in_directory(root)?, env))
     }
 
     /// Returns an empty back end in memory, for a dry run with a store that does not exist yet.
     /// Such a run reads no packs, so [`Backend::get_range`] is not supported.
     pub fn in_memory(env: &Env) -> Self {
-        Self::new(AsyncClient::local(InMemory::new(), None), None, env)
+        Self::new(LocalService::in_memory(), env)
     }
 
     /// Returns the back end for a prefix in a bucket. It makes no request yet.
     pub fn in_s3(
         bucket: &str,
         prefix: &str,
-        timeout: Duration,
-        bytes_per_second: u64,
+        settings: &S3Settings,
+        options: NetworkOptions,
         env: &Env,
     ) -> Result<Self, Error> {
-        let clients = s3::build_clients(bucket, prefix, timeout)?;
-        let client = AsyncClient::s3(clients, timeout, bytes_per_second, env);
-        Ok(Self::new(client, None, env))
+        let service = S3Service::new(bucket, prefix, settings, options, env)?;
+        Ok(Self::new(service, env))
     }
 
-    fn new(client: AsyncClient, root: Option<PathBuf>, env: &Env) -> Self {
+    /// Returns the back end for a path in a remote of rclone. It makes no request yet.
+    pub fn in_rclone(
+        rclone: &Arc<Rclone>,
+        remote: &str,
+        path: &str,
+        options: NetworkOptions,
+        env: &Env,
+    ) -> Result<Self, Error> {
+        let service = RcloneService::new(rclone, remote, path, options, env)?;
+        Ok(Self::new(service, env))
+    }
+
+    fn new(service: impl Service + 'static, env: &Env) -> Self {
         Self(Arc::new(SharedBackend {
-            client,
-            root,
+            service: Box::new(service),
             permits: Semaphore::new(MAX_CONCURRENT_REQUESTS),
             env: env.clone(),
         }))
@@ -80,8 +81,19 @@ impl Backend {
         &self.0.env
     }
 
-    pub fn is_directory(&self) -> bool {
-        self.0.root.is_some()
+    /// Whether [`Backend::replace`] is atomic.
+    pub fn has_compare_and_swap(&self) -> bool {
+        self.0.service.has_compare_and_swap()
+    }
+
+    /// Returns how late listings may be. That is known once a request has succeeded.
+    pub fn listing_delay(&self) -> ListingDelay {
+        self.0.service.listing_delay()
+    }
+
+    /// If what we have deleted still takes up room, returns why, and what a person can do about it.
+    pub fn why_deleted_objects_stay(&self) -> Option<&'static str> {
+        self.0.service.why_deleted_objects_stay()
     }
 
     /// Starts `request` in the background, where it waits for a permit.
@@ -112,14 +124,14 @@ impl Backend {
     /// Reads a whole object. The result is `None` if it is not there.
     pub fn get(&self, key: String) -> PendingRequest<Option<Vec<u8>>> {
         self.start(Operation::Access, async move |shared| {
-            shared.client.get(&key, None).await
+            shared.service.get(&key, None).await
         })
     }
 
     /// Reads the part of `range` that an object has. That is nothing if the object is not there.
     pub fn get_range(&self, key: String, range: Range<u64>) -> PendingRequest<Vec<u8>> {
         self.start(Operation::Access, async move |shared| {
-            let bytes = shared.client.get(&key, Some(range)).await?;
+            let bytes = shared.service.get(&key, Some(range)).await?;
             Ok(bytes.unwrap_or_default())
         })
     }
@@ -128,7 +140,7 @@ impl Backend {
     pub fn put(&self, objects: Vec<NewObject>) -> PendingRequest<()> {
         self.start(Operation::Grow, async move |shared| {
             for object in objects {
-                shared.client.put(object).await?;
+                shared.service.put(object).await?;
             }
             Ok(())
         })
@@ -137,23 +149,22 @@ impl Backend {
     /// Writes `object` unless its key is taken. Only reading it back tells who was first.
     pub fn create(&self, object: NewObject) -> PendingRequest<()> {
         self.start(Operation::Grow, async move |shared| {
-            shared.client.create(object).await
+            shared.service.create(object).await
         })
     }
 
-    /// Atomically writes `object` if its key still holds `expected`.
+    /// Writes `object` if its key still holds `expected`.
     /// The result is what the key holds afterwards.
     pub fn replace(&self, object: NewObject, expected: Vec<u8>) -> PendingRequest<Option<Vec<u8>>> {
         self.start(Operation::Grow, async move |shared| {
-            shared.client.replace(object, &expected).await
+            shared.service.replace(object, &expected).await
         })
     }
 
     /// Lists the objects below `dir`. The result is all of them or an error, and never a part.
     pub fn list(&self, dir: &'static str) -> PendingRequest<Vec<ListedObject>> {
-        self.start(Operation::Access, async move |shared| match &shared.root {
-            Some(root) => directory::list(root, dir).map_err(Error::io("list it")),
-            None => shared.client.list(dir).await,
+        self.start(Operation::Access, async move |shared| {
+            shared.service.list(dir).await
         })
     }
 
@@ -163,9 +174,8 @@ impl Backend {
     /// names: one name that the S3 client cannot represent fails the whole listing, and such a name
     /// is never one of ours, so it must not stop a sync.
     pub fn top_level_names(&self) -> Vec<String> {
-        let request = self.start(Operation::Access, async move |shared| match &shared.root {
-            Some(root) => directory::list_top_level(root).map_err(Error::io("list it")),
-            None => shared.client.list_top_level().await,
+        let request = self.start(Operation::Access, async move |shared| {
+            shared.service.list_top_level().await
         });
         request.wait().unwrap_or_else(|error| {
             tracing::warn!(%error, "cannot look for foreign objects in the store");
@@ -176,18 +186,15 @@ impl Backend {
     /// Deletes objects. One that is gone already is no failure.
     pub fn delete(&self, keys: Vec<String>) -> PendingRequest<()> {
         self.start(Operation::Access, async move |shared| {
-            shared.client.delete(&keys).await
+            shared.service.delete(&keys).await
         })
     }
 
-    /// Removes temporary files that killed uploads have left below `dir`. S3 has none.
-    ///
-    /// `is_abandoned` picks them, by the key that was being written and the file's mtime in
-    /// seconds since 1970.
-    /// A failure is only logged, since what stays only takes up room.
-    pub fn remove_temporaries(&self, dir: &str, is_abandoned: impl Fn(&str, i64) -> bool) {
-        if let Some(root) = &self.0.root {
-            directory::remove_temporaries(root, dir, is_abandoned);
+    /// Removes the temporary files below `dir` that killed uploads have left, and `is_abandoned`
+    /// picks. A failure is only logged, since what stays only takes up room.
+    pub fn remove_temporaries(&self, dir: &str, is_abandoned: IsAbandoned<'_>) {
+        if let Err(error) = block_on(self.0.service.remove_temporaries(dir, is_abandoned)) {
+            tracing::warn!(%error, "cannot remove temporary files");
         }
     }
 }

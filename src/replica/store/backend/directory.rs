@@ -11,7 +11,7 @@ use crate::platform::{FileKind, shares};
 use crate::replica::store::backend::listing::ListedObject;
 
 /// The length of the names of the directories over which packs are spread.
-const SUBDIRECTORY_NAME_LENGTH: usize = 2;
+pub const SUBDIRECTORY_NAME_LENGTH: usize = 2;
 
 /// The most temporary files that are tried for one object. Others may be writing it, or have been
 /// killed while they did.
@@ -82,8 +82,8 @@ fn describe(dir: &str, entry: ListedName) -> io::Result<ListedObject> {
     }
 }
 
-/// Durably writes the object `key`, whose content is `pieces`, in place of any that is there.
-pub fn put(root: &Path, key: &str, pieces: &[&[u8]]) -> io::Result<()> {
+/// Durably writes the object `key`, in place of any that is there.
+pub fn put(root: &Path, key: &str, bytes: &[u8]) -> io::Result<()> {
     let path = root.join(key);
     let dir = path.parent().unwrap_or(root);
     if !fs::is_dir(dir) {
@@ -98,7 +98,7 @@ pub fn put(root: &Path, key: &str, pieces: &[&[u8]]) -> io::Result<()> {
     }
     for number in 1..=MAX_TEMPORARIES_PER_KEY {
         let temporary = root.join(format!("{key}#{number}"));
-        let written = match fs::write_new_file(&temporary, pieces.iter().copied()) {
+        let written = match fs::write_new_file(&temporary, [bytes]) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => continue,
             written => written,
         };

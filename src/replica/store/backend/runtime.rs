@@ -24,6 +24,11 @@ fn runtime() -> Result<&'static Runtime, Error> {
     RUNTIME.as_ref().map_err(Error::clone)
 }
 
+/// Runs `work` to its end on the calling thread, which must not be one of the runtime's.
+pub fn block_on<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
+    runtime()?.block_on(work)
+}
+
 /// A request that runs in the background. It goes on even if this value is dropped.
 #[must_use]
 pub struct PendingRequest<T> {

@@ -7,6 +7,7 @@
 mod compact;
 mod delete;
 mod expired;
+mod late_listing;
 mod marks;
 mod needed;
 mod retention;

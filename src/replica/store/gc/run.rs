@@ -6,10 +6,13 @@ use std::sync::Arc;
 use crate::platform::Env;
 use crate::replica::calls::{GcOptions, GcResult};
 use crate::replica::error::Error;
+use crate::replica::problem::ProblemKind;
 use crate::replica::store::backend::ListedObject;
+use crate::replica::store::create::is_left_by_creation;
 use crate::replica::store::gc::compact::compact;
 use crate::replica::store::gc::delete::delete_unless_needed;
 use crate::replica::store::gc::expired::ExpiredRounds;
+use crate::replica::store::gc::late_listing::safe_grace_hours;
 use crate::replica::store::gc::marks::{GracePeriod, choose_deletion_marks};
 use crate::replica::store::gc::needed::{NeededObjects, PresentFiles};
 use crate::replica::store::gc::retention::retention_seconds;
@@ -17,6 +20,7 @@ use crate::replica::store::head::Head;
 use crate::replica::store::heads::HeadSet;
 use crate::replica::store::name::{ObjectKind, ObjectName};
 use crate::replica::store::objects::StoreObjects;
+use crate::replica::store::problems::store_problem;
 use crate::replica::store::segment::{DeletionMark, Segment};
 use crate::replica::store::write_segments::add_segment;
 
@@ -29,8 +33,10 @@ pub fn collect(
     heads: &mut HeadSet,
     options: GcOptions,
 ) -> Result<GcResult, Error> {
-    let grace = GracePeriod::new(options.grace_hours, objects.env());
-    remove_abandoned_temporaries(objects, &grace);
+    remove_leftovers(
+        objects,
+        &GracePeriod::new(options.grace_hours, objects.env()),
+    );
     // With no head, everything would look unneeded. The heads may only be lost, so nothing is
     // collected.
     if heads.names.is_empty() {
@@ -47,6 +53,8 @@ pub fn collect(
     )?;
     let needed = NeededObjects::new(present, &heads.combined, &old_rounds);
     let listed = list_collectable_objects(objects)?;
+    let grace_hours = safe_grace_hours(objects, &needed, &listed, options.grace_hours)?;
+    let grace = GracePeriod::new(grace_hours, objects.env());
 
     let mut head = heads.combined.clone();
     head.serial = head.serial.saturating_add(1);
@@ -79,17 +87,44 @@ pub fn collect(
     let mut result = count_bytes(&marks, &listed, &deleted);
     result.versions = compacted.dropped_versions;
     result.rounds = compacted.dropped_rounds;
+    result.grace_hours = grace_hours;
+    result.problems.extend(heads.take_deletion_problem());
+    if grace_hours > options.grace_hours {
+        result.problems.push(store_problem(ProblemKind::ListsLate));
+    }
+    if !deleted.is_empty()
+        && let Some(cause) = objects.backend.why_deleted_objects_stay()
+    {
+        let kind = ProblemKind::NotFreed(cause.to_owned());
+        result.problems.push(store_problem(kind));
+    }
     Ok(result)
 }
 
-/// Removes the temporary files that killed uploads have left, once they are older than the grace
-/// period. A file whose name is not one of this store's is left alone.
-fn remove_abandoned_temporaries(objects: &StoreObjects, grace: &GracePeriod) {
+/// Removes the temporary files that killed uploads have left, and what a killed creation of the store
+/// has left, once they are older than the grace period. A file whose name is not one of this store's
+/// is left alone.
+fn remove_leftovers(objects: &StoreObjects, grace: &GracePeriod) {
     let is_abandoned = |key: &str, modified: i64| {
-        objects.codec.own_name(key).is_some() && !grace.covers_write_at(modified)
+        let is_ours = objects.codec.own_name(key).is_some() || is_left_by_creation(key);
+        is_ours && !grace.covers_write_at(modified)
     };
     for kind in ObjectKind::ALL {
-        objects.backend.remove_temporaries(kind.dir(), is_abandoned);
+        objects
+            .backend
+            .remove_temporaries(kind.dir(), &is_abandoned);
+    }
+    let remove_claims_and_trials = || {
+        let mut keys = Vec::new();
+        for object in objects.backend.list(ObjectKind::Receipt.dir()).wait()? {
+            if is_left_by_creation(&object.key) && !grace.covers_write_at(object.modified) {
+                keys.push(object.key);
+            }
+        }
+        objects.backend.delete(keys).wait()
+    };
+    if let Err(error) = remove_claims_and_trials() {
+        tracing::warn!(%error, "cannot delete the objects with which the store was made");
     }
 }
 

@@ -2,11 +2,11 @@
 //!
 //! Each message is printed after the name of the store, which is what "it" refers to.
 
-use std::io;
+use rustls::CertificateError;
 
-use crate::platform::error::{os_code, os_message};
-use crate::replica::error::{Cause, Error, StoreErrorKind};
-use crate::replica::store::backend::http_recorder::{S3Response, quote};
+use crate::replica::error::{Error, StoreErrorKind};
+use crate::replica::store::backend::error_text::{RequestKind, quote, root_cause};
+use crate::replica::store::backend::s3::http_recorder::{S3Response, certificate_error};
 
 /// S3's codes for a stalled upload, and for a conditional write that met another write.
 const RETRYABLE_CODES: &[&str] = &[
@@ -24,45 +24,25 @@ const WRONG_REGION_CODES: &[&str] = &[
 ];
 /// S3's codes for a refused session token. They come with the status 400.
 const BAD_TOKEN_CODES: &[&str] = &["ExpiredToken", "InvalidToken"];
+/// The codes of services that take no bucket in the path of a URL.
+const PATH_STYLE_CODES: &[&str] = &[
+    "SecondLevelDomainForbidden",
+    "PathStyleDomainForbidden",
+    "VirtualHostDomainRequired",
+    "InvalidPathAccess",
+];
+/// S3's code for a request that was signed at the wrong time.
+const WRONG_TIME_CODES: &[&str] = &["RequestTimeTooSkewed"];
+/// The seconds by which S3 lets our clock differ from its own.
+const ALLOWED_CLOCK_ERROR: u64 = 15 * 60;
 /// The HTTP status for a range that begins after the end of the object.
 const RANGE_NOT_SATISFIABLE: u16 = 416;
-
-/// What a request was meant to do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum RequestKind {
-    Read,
-    Write,
-    List,
-    Delete,
-}
-
-impl RequestKind {
-    /// Returns the words that follow "cannot".
-    pub fn action(self) -> &'static str {
-        match self {
-            Self::Read => "read it",
-            Self::Write => "write it",
-            Self::List => "list it",
-            Self::Delete => "delete from it",
-        }
-    }
-
-    /// Returns the word that follows "while".
-    fn participle(self) -> &'static str {
-        match self {
-            Self::Read => "reading",
-            Self::Write => "writing",
-            Self::List => "listing",
-            Self::Delete => "deleting",
-        }
-    }
-}
 
 /// A request that has failed.
 pub struct FailedRequest {
     pub kind: RequestKind,
     pub error: object_store::Error,
-    /// S3's last answer. It is `None` for a store in a directory, and if no answer came.
+    /// S3's last answer. It is `None` if no answer came.
     pub response: Option<S3Response>,
 }
 
@@ -103,17 +83,52 @@ impl FailedRequest {
             && self.response.as_ref().is_some_and(S3Response::is_success)
     }
 
-    /// Returns the error for a request about `key` in a store that is in a directory.
-    pub fn into_directory_error(self, key: &str) -> Error {
-        Error::Io {
-            action: self.kind.action().to_owned(),
-            path: Some(key.to_owned()),
-            cause: root_cause(&self.error),
-        }
+    /// Whether the server did not accept the keys, or what they were to do.
+    pub fn is_denial(&self) -> bool {
+        matches!(self.status(), Some(401 | 403)) || self.has_code(BAD_TOKEN_CODES)
     }
 
-    /// Returns the error for a request about `key` in S3.
-    pub fn into_s3_error(self, key: &str) -> Error {
+    /// If the request was refused because our clock, which says `now`, is wrong, returns the message
+    /// for that. Not every server has a code for it.
+    fn explain_wrong_clock(&self, now: i64) -> Option<String> {
+        let server_time = self.response.as_ref()?.server_time;
+        if let Some(server_time) = server_time
+            && server_time.abs_diff(now) >= ALLOWED_CLOCK_ERROR
+            && matches!(self.status(), Some(400 | 401 | 403))
+        {
+            let amount = describe_duration(server_time.abs_diff(now));
+            let direction = if now > server_time {
+                "ahead of"
+            } else {
+                "behind"
+            };
+            return Some(format!(
+                "it refuses our requests, as this machine's clock is {amount} {direction} its own"
+            ));
+        }
+        if self.has_code(WRONG_TIME_CODES) {
+            return Some(
+                "it refuses our requests, as this machine's clock differs from its own".into(),
+            );
+        }
+        None
+    }
+
+    /// Returns the error for a request about `key`. `now` is the time by our clock.
+    pub fn into_error(self, key: &str, now: i64) -> Error {
+        if let Some(reason) = certificate_error(&self.error) {
+            return Error::Store(StoreErrorKind::Certificate, explain_certificate(&reason));
+        }
+        if let Some(text) = self.explain_wrong_clock(now) {
+            return Error::Store(StoreErrorKind::Clock, text);
+        }
+        if self.has_code(PATH_STYLE_CODES) {
+            let text = format!(
+                "it takes only virtual-hosted addressing ({})",
+                self.reason()
+            );
+            return Error::Store(StoreErrorKind::Addressing, text);
+        }
         if self.has_code(NO_BUCKET_CODES) {
             let text = "its bucket does not exist".to_owned();
             return Error::Store(StoreErrorKind::NoBucket, text);
@@ -128,8 +143,8 @@ impl FailedRequest {
             return Error::Store(StoreErrorKind::Region, text);
         }
         let reason = self.reason();
-        let occasion = format!("while {} {key}", self.kind.participle());
-        if matches!(self.status(), Some(401 | 403)) || self.has_code(BAD_TOKEN_CODES) {
+        let occasion = self.kind.occasion(key);
+        if self.is_denial() {
             let text = format!("access is denied ({reason}) {occasion}");
             return Error::Store(StoreErrorKind::Denied, text);
         }
@@ -151,22 +166,30 @@ impl FailedRequest {
     }
 }
 
-/// Returns the last error in the chain of sources, which is often the operating system's. Unlike
-/// the errors around it, it does not quote the URL. Its text is shortened and made printable.
-pub fn root_cause(error: &object_store::Error) -> Cause {
-    let mut deepest: &dyn std::error::Error = error;
-    while let Some(source) = deepest.source() {
-        deepest = source;
-    }
-    match deepest.downcast_ref::<io::Error>() {
-        Some(error) => Cause {
-            message: quote(&os_message(error)),
-            os_code: os_code(error),
-        },
-        None => Cause {
-            message: quote(&deepest.to_string()),
-            os_code: None,
-        },
+/// Says why a server's certificate was refused.
+fn explain_certificate(reason: &CertificateError) -> String {
+    use CertificateError::*;
+    let cause = match reason {
+        Expired | ExpiredContext { .. } => "has expired, unless this machine's clock is wrong",
+        NotValidYet | NotValidYetContext { .. } => {
+            "is not valid yet, so this machine's clock may be wrong"
+        }
+        NotValidForName | NotValidForNameContext { .. } => {
+            "is for another name than the endpoint's"
+        }
+        UnknownIssuer => "is not signed by anybody whom this machine trusts",
+        other => &format!("is not trusted ({})", quote(&other.to_string())),
+    };
+    format!("its certificate {cause}")
+}
+
+/// Returns a time of at least some minutes, in the unit that suits it.
+fn describe_duration(seconds: u64) -> String {
+    let minutes = seconds.saturating_add(30) / 60;
+    match minutes {
+        0..120 => format!("{minutes} minutes"),
+        120..2880 => format!("{} hours", (minutes + 30) / 60),
+        _ => format!("{} days", (minutes + 720) / 1440),
     }
 }
 
@@ -191,15 +214,28 @@ mod tests {
 
     #[test]
     fn the_response_decides_and_the_text_of_the_error_does_not() {
-        let error = failed(RequestKind::Read, 500, None).into_s3_error("heads/x");
+        let error = failed(RequestKind::Read, 500, None).into_error("heads/x", 0);
         assert!(error.retry_may_help());
         assert_eq!(
             error.to_string(),
             "a request to it failed (HTTP status 500) while reading heads/x"
         );
-        let expired = failed(RequestKind::Write, 400, Some("ExpiredToken")).into_s3_error("k");
+        let expired = failed(RequestKind::Write, 400, Some("ExpiredToken")).into_error("k", 0);
         assert!(matches!(expired, Error::Store(StoreErrorKind::Denied, _)));
         assert!(failed(RequestKind::Read, 416, None).is_absence());
+    }
+
+    #[test]
+    fn a_wrong_clock_is_named_whatever_code_the_server_has_for_it() {
+        let message = |status, code, now| {
+            let mut failure = failed(RequestKind::List, status, Some(code));
+            failure.response.as_mut().unwrap().server_time = Some(1_000_000);
+            failure.into_error("heads/", now).to_string()
+        };
+        assert!(message(403, "RequestTimeTooSkewed", 1_003_600).contains("60 minutes ahead of"));
+        assert!(message(400, "AuthorizationHeaderMalformed", 0).contains("12 days behind"));
+        assert!(message(403, "AccessDenied", 1_000_100).contains("access is denied"));
+        assert!(!message(503, "SlowDown", 0).contains("clock"));
     }
 
     #[test]

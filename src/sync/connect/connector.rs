@@ -4,14 +4,16 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
 use crate::platform::Env;
 use crate::replica::folder::{self, Notifier};
-use crate::replica::remote::{self, Connection, Transport};
-use crate::replica::store::{self, Store, StoreOptions};
+use crate::replica::remote::{self, Transport};
+use crate::replica::store::{self, StoreOptions};
 use crate::replica::{Access, Error, Location, OnChange, Opened, RootPath, StoreAddress};
-use crate::sync::event::{Event, Observer};
+use crate::sync::announcement::{Announcement, Announcer};
+use crate::sync::connect::cache::Cache;
+use crate::sync::connect::memory::LocationMemory;
+use crate::sync::connect::remotes::{Attempt, Dial, Remotes};
+use crate::sync::connect::stores::Stores;
 use crate::sync::target::Target;
 
 /// How to reach the replicas that are not local folders.
@@ -20,26 +22,25 @@ pub struct ConnectOptions {
     /// How to run ssh, and the agent behind it.
     pub transport: Transport,
     pub stores: Arc<StoreOptions>,
+    /// How each location was reached before. The other options override that.
+    pub memory: Arc<LocationMemory>,
+    pub announcer: Announcer,
 }
 
 /// Opens replicas, and caches what is worth keeping from one sync to the next: ssh connections,
 /// store clients with their keys, and a watcher's subscriptions to filesystem events.
 pub struct Connector {
-    options: ConnectOptions,
+    remotes: Remotes,
+    stores: Stores,
+    announcer: Announcer,
     env: Env,
     /// The callback for when a replica may have changed. It is `None` except in a watcher.
     on_change: Option<OnChange>,
-    stores: Mutex<Vec<(StoreAddress, Arc<Store>)>>,
-    /// The outcome of the last attempt to connect to each location.
-    connections: Mutex<Vec<(Location, Attempt)>>,
     /// The source of filesystem events for each local folder. Only a watcher has any.
-    notifiers: Mutex<Vec<(Location, Arc<Notifier>)>>,
-    /// Held while ssh may be asking the person something, so that prompts come one at a time.
-    terminal: Mutex<()>,
+    notifiers: Cache<Location, Arc<Notifier>>,
+    /// The locations whose settings we have tried to remember.
+    remembered: Cache<Location, ()>,
 }
-
-/// The outcome of an attempt to connect.
-type Attempt = Result<Arc<Connection>, Error>;
 
 /// What came of trying to open a location.
 pub struct Reached {
@@ -52,14 +53,20 @@ pub struct Reached {
 
 impl Connector {
     pub fn new(options: ConnectOptions, env: Env) -> Self {
+        let ConnectOptions {
+            transport,
+            stores,
+            memory,
+            announcer,
+        } = options;
         Self {
-            options,
+            remotes: Remotes::new(transport, &memory, &announcer, &env),
+            stores: Stores::new(stores, &memory, &announcer, &env),
+            announcer,
             env,
             on_change: None,
-            stores: Mutex::default(),
-            connections: Mutex::default(),
-            notifiers: Mutex::default(),
-            terminal: Mutex::default(),
+            notifiers: Cache::default(),
+            remembered: Cache::default(),
         }
     }
 
@@ -78,13 +85,7 @@ impl Connector {
     }
 
     /// Opens the replica at `target`. With `repair`, damaged state counts as no state.
-    pub fn open(
-        &self,
-        target: &Target,
-        access: Access,
-        repair: bool,
-        observer: Observer<'_>,
-    ) -> Reached {
+    pub fn open(&self, target: &Target, access: Access, repair: bool) -> Reached {
         let mut root_path = None;
         // A closure, so that `root_path` survives an early `?`: it is wanted even if opening fails.
         let mut find_and_open = || match &target.location {
@@ -99,15 +100,16 @@ impl Connector {
                 )
             }
             Location::Ssh { dir, .. } => {
-                let connection = self.connection(target, observer)?;
+                let connection = self.connection(target, access)?;
                 let (found, opened) = remote::open(connection, dir, access, repair)?;
                 root_path = Some(found);
                 opened
             }
             Location::Store(address) => {
-                let store = self.store(address);
+                let store = self.stores.handle(target, address)?;
                 root_path = store.root_path()?;
-                store::open(store, access, repair)
+                let opened = store::open(store, access, repair);
+                opened.map_err(|error| self.stores.add_reminder(target, error))
             }
         };
         let replica = find_and_open();
@@ -118,100 +120,72 @@ impl Connector {
         }
     }
 
-    /// Makes a new connection for a remote folder. Each connection serves one replica at a time.
-    pub fn connect(&self, target: &Target, observer: Observer<'_>) -> Attempt {
+    /// Makes a new connection for a remote folder, which is then to be opened with `access`.
+    pub fn connect(&self, target: &Target, access: Access) -> Attempt {
         let Location::Ssh { host, .. } = &target.location else {
             return Err(Error::Unreachable("it is not on another machine".into()));
         };
-        let transport = &self.options.transport;
-        let mut turn_at_terminal = None;
-        if transport.prompts {
-            turn_at_terminal = Some(self.terminal.lock());
-        }
-        let attempt =
-            Connection::open(host, transport, self.on_change.clone(), &self.env).map(Arc::new);
-        drop(turn_at_terminal);
-
-        if let Ok(connection) = &attempt
-            && let Some(path) = &connection.installed
-        {
-            observer(Event::Installed {
-                host: &host.destination,
-                path,
-            });
-        }
-        let mut connections = self.connections.lock();
-        connections.retain(|(location, _)| *location != target.location);
-        connections.push((target.location.clone(), attempt.clone()));
-        attempt
+        self.remotes.connect(&Dial {
+            location: &target.location,
+            host,
+            on_change: self.on_change.clone(),
+            is_for_preview: matches!(access, Access::Preview | Access::Read),
+        })
     }
 
     /// Whether there is a connection for `target` that is still up.
     pub fn is_connected(&self, target: &Target) -> bool {
-        matches!(self.last_attempt(target), Some(Ok(connection)) if !connection.is_down())
+        let attempt = self.remotes.last_attempt(&target.location);
+        matches!(attempt, Some(Ok(connection)) if !connection.is_down())
     }
 
     /// Lets the connection that was made for `from` serve `to`, which is on the same host.
     pub fn reuse_connection(&self, from: &Location, to: &Location) {
-        for (location, _) in self.connections.lock().iter_mut() {
-            if location == from {
-                location.clone_from(to);
-            }
+        self.remotes.reuse(from, to);
+    }
+
+    /// Remembers how `target` has been reached, for later commands. It was found at `location`.
+    ///
+    /// A failure is announced, and stops nothing.
+    pub fn remember(&self, target: &Target, location: &Location, is_encrypted: bool) {
+        if self.remembered.get(location).is_some() {
+            return;
+        }
+        self.remembered.insert(location.clone(), ());
+        let outcome = match location {
+            Location::Local(_) => Ok(()),
+            Location::Ssh { .. } => self.remotes.remember(&target.location, location),
+            Location::Store(_) => self.stores.remember(target, location, is_encrypted),
+        };
+        if let Err(cause) = outcome {
+            let label = target.label();
+            let text = format!("{label}: how to reach it is not remembered: {cause}");
+            self.announcer.announce(Announcement::Note(text));
         }
     }
 
     /// Returns the connection for `target`, and connects if there is none that is up. A watcher
     /// gets the outcome of the last attempt instead, even if that was a failure.
-    fn connection(&self, target: &Target, observer: Observer<'_>) -> Attempt {
+    fn connection(&self, target: &Target, access: Access) -> Attempt {
         let is_watching = self.on_change.is_some();
-        if let Some(attempt) = self.last_attempt(target)
+        if let Some(attempt) = self.remotes.last_attempt(&target.location)
             && (is_watching || self.is_connected(target))
         {
             return attempt;
         }
-        self.connect(target, observer)
-    }
-
-    fn last_attempt(&self, target: &Target) -> Option<Attempt> {
-        look_up(&self.connections.lock(), &target.location)
-    }
-
-    /// Returns the client for the store at `address`, which is made the first time.
-    fn store(&self, address: &StoreAddress) -> Arc<Store> {
-        let mut stores = self.stores.lock();
-        if let Some(store) = look_up(&stores, address) {
-            return store;
-        }
-        let options = self.options.stores.clone();
-        let store = Arc::new(Store::new(address.clone(), options, self.env.clone()));
-        stores.push((address.clone(), store.clone()));
-        store
+        self.connect(target, access)
     }
 
     /// Returns a watcher's source of events for a local folder, which is started the first time.
     fn notifier(&self, location: &Location) -> Option<Arc<Notifier>> {
         let on_change = self.on_change.clone()?;
-        let mut notifiers = self.notifiers.lock();
-        if let Some(notifier) = look_up(&notifiers, location) {
+        if let Some(notifier) = self.notifiers.get(location) {
             return Some(notifier);
         }
         let notifier = Notifier::start(&self.env, on_change);
-        notifiers.push((location.clone(), notifier.clone()));
+        self.notifiers.insert(location.clone(), notifier.clone());
         Some(notifier)
     }
-}
-
-impl Drop for Connector {
-    /// Closes the connections in parallel, since each blocks until its ssh process has exited.
-    fn drop(&mut self) {
-        let connections = std::mem::take(self.connections.get_mut());
-        self.env.parallel_map(connections, drop);
-    }
-}
-
-fn look_up<K: PartialEq, V: Clone>(entries: &[(K, V)], wanted: &K) -> Option<V> {
-    let (_, value) = entries.iter().find(|(key, _)| key == wanted)?;
-    Some(value.clone())
 }
 
 /// Returns `typed` with an absolute path that has no symlink in it, as far as that can be known.

@@ -7,22 +7,22 @@
 use std::cell::RefCell;
 
 use async_trait::async_trait;
+use jiff::fmt::rfc2822::DateTimeParser;
 use object_store::ClientOptions;
 use object_store::client::{
-    HttpClient, HttpConnector, HttpError, HttpRequest, HttpResponse, HttpService, ReqwestConnector,
+    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpService,
 };
+use reqwest::StatusCode;
+use reqwest::header::{DATE, HeaderMap};
 
-use crate::tree::names::printable;
-
-/// How many characters of a server's own words are kept.
-const MAX_QUOTED_CHARS: usize = 200;
+use crate::replica::store::backend::error_text::{error_chain, quote};
 
 tokio::task_local! {
     /// The latest HTTP response within the operation that [`with_last_response`] is running.
     static LAST_RESPONSE: RefCell<Option<S3Response>>;
 }
 
-/// The parts of a response that tell why a request failed.
+/// The parts of a response that `object_store` does not pass on.
 ///
 /// The rest of the body is left out, since it can repeat the request with its session token.
 #[derive(Default)]
@@ -36,6 +36,10 @@ pub struct S3Response {
     pub message: Option<String>,
     /// The region in which S3 says that the bucket is.
     pub region: Option<String>,
+    /// The time by the server's clock, in seconds since 1970. It is noted only for an error.
+    pub server_time: Option<i64>,
+    /// Whether a deletion has only hidden an object, as it does in a bucket that keeps versions.
+    pub has_delete_marker: bool,
 }
 
 impl S3Response {
@@ -44,12 +48,13 @@ impl S3Response {
         (200..300).contains(&self.status)
     }
 
-    /// Fills in the fields that come from S3's XML description of an error.
-    fn read_error_body(&mut self, body: &[u8]) {
+    /// Fills in the fields that come from S3's XML description of an error or of a bulk delete.
+    fn read_body(&mut self, body: &[u8]) {
         let xml = String::from_utf8_lossy(body);
         self.code = xml_element(&xml, "Code");
         self.message = xml_element(&xml, "Message");
         self.region = xml_element(&xml, "Region");
+        self.has_delete_marker = xml.contains("<DeleteMarker>true<");
     }
 }
 
@@ -60,11 +65,25 @@ fn xml_element(xml: &str, name: &str) -> Option<String> {
     Some(quote(text))
 }
 
-/// Returns the start of a `text` that came from a server, escaped so that it is safe to print on a
-/// terminal.
-pub fn quote(text: &str) -> String {
-    let start: String = text.chars().take(MAX_QUOTED_CHARS).collect();
-    printable(start.as_bytes())
+/// Returns the time in the `Date` header, in seconds since 1970.
+fn server_time(headers: &HeaderMap) -> Option<i64> {
+    let date = headers.get(DATE)?.as_bytes();
+    Some(
+        DateTimeParser::new()
+            .parse_timestamp(date)
+            .ok()?
+            .as_second(),
+    )
+}
+
+/// Returns why the server's certificate was refused, if that is the cause of `error`.
+pub fn certificate_error(
+    error: &(dyn std::error::Error + 'static),
+) -> Option<rustls::CertificateError> {
+    error_chain(error).find_map(|cause| match cause.downcast_ref()? {
+        rustls::Error::InvalidCertificate(reason) => Some(reason.clone()),
+        _ => None,
+    })
 }
 
 /// Runs `operation`, and also returns the answer to its last HTTP request, if that got one.
@@ -84,21 +103,15 @@ fn set_last_response(response: Option<S3Response>) {
     }
 }
 
-/// The factory of [`RecordingClient`]s that `object_store` is given.
-#[derive(Debug)]
-pub struct RecordingConnector;
+/// An HTTP client that notes each response in [`LAST_RESPONSE`].
+#[derive(Clone, Debug)]
+pub struct RecordingClient(pub reqwest::Client);
 
-impl HttpConnector for RecordingConnector {
-    fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
-        let inner = ReqwestConnector::default().connect(options)?;
-        Ok(HttpClient::new(RecordingClient { inner }))
+impl HttpConnector for RecordingClient {
+    /// Returns this client, which has its options already.
+    fn connect(&self, _options: &ClientOptions) -> object_store::Result<HttpClient> {
+        Ok(HttpClient::new(self.clone()))
     }
-}
-
-/// The usual HTTP client, with each response noted in [`LAST_RESPONSE`].
-#[derive(Debug)]
-struct RecordingClient {
-    inner: HttpClient,
 }
 
 #[async_trait]
@@ -107,7 +120,14 @@ impl HttpService for RecordingClient {
         set_last_response(None);
         // Our only POST deletes many keys. It can report errors in a body with the status 200.
         let is_bulk_delete = request.method() == "POST";
-        let response = self.inner.execute(request).await?;
+        let response = match self.0.call(request).await {
+            Ok(response) => response,
+            // `object_store` repeats a request that could not connect, which cannot help here.
+            Err(error) if certificate_error(&error).is_some() => {
+                return Err(HttpError::new(HttpErrorKind::Unknown, error));
+            }
+            Err(error) => return Err(error),
+        };
 
         let status = response.status();
         // 304, "Not Modified", is in the range of redirections but is not one.
@@ -118,12 +138,14 @@ impl HttpService for RecordingClient {
             ..S3Response::default()
         };
         if status.is_success() && !is_bulk_delete {
+            let marker = response.headers().get("x-amz-delete-marker");
+            noted.has_delete_marker = marker.is_some_and(|value| value == "true");
             set_last_response(Some(noted));
             return Ok(response);
         }
 
         // Reading the body consumes it, so the response is rebuilt from its parts afterwards.
-        let (parts, body) = response.into_parts();
+        let (mut parts, body) = response.into_parts();
         let body = match body.bytes().await {
             Ok(body) => body,
             Err(error) if status.is_success() => return Err(error),
@@ -135,8 +157,13 @@ impl HttpService for RecordingClient {
                 Default::default()
             }
         };
-        noted.read_error_body(&body);
+        noted.read_body(&body);
+        noted.server_time = server_time(&parts.headers);
         set_last_response(Some(noted));
+        // `object_store` repeats a request after any 5xx, but what is not implemented stays so.
+        if status == StatusCode::NOT_IMPLEMENTED {
+            parts.status = StatusCode::BAD_REQUEST;
+        }
         Ok(HttpResponse::from_parts(parts, body.into()))
     }
 }
