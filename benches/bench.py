@@ -47,7 +47,7 @@ class Bench:
     def __post_init__(self) -> None:
         (self.dir / "bin").mkdir()
         (self.dir / "bin/refluent").symlink_to(self.binary)
-        self.env = {**os.environ, "PATH": f"{self.dir}/bin:{os.environ['PATH']}", "UNISON": f"{self.dir}/unison-state"}
+        self.env = {**os.environ, "PATH": f"{self.dir}/bin:{os.environ['PATH']}", "UNISON": f"{self.dir}/unison-state", "XDG_CONFIG_HOME": f"{self.dir}/config"}
 
     def sh(self, script: str) -> str:
         done = subprocess.run(["sh", "-ec", script], cwd=self.dir, env=self.env, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")

@@ -1,4 +1,4 @@
-"""A store in moto on loopback: requests, times beside `rclone bisync`, and the cost of many replicas."""
+"""A store in MinIO on loopback: requests, times beside `rclone bisync`, and the cost of many replicas."""
 
 import contextlib
 import re
@@ -54,7 +54,7 @@ class Meter:
 
     def measure(self, bench: Bench, script: str) -> Traffic:
         self.traffic = Traffic()
-        bench.sh(f"export AWS_ENDPOINT_URL={self.url}\n{script}")
+        bench.sh(f"export AWS_ENDPOINT_URL={self.url} XDG_CONFIG_HOME={bench.dir}/metered\n{script}")
         return self.traffic
 
 
@@ -74,7 +74,7 @@ def race(bench: Bench) -> None:
     commands = {
         "refluent": "refluent sync refluent s3://refluent/plain",
         "encrypted": "REFLUENT_PASSPHRASE=benchmark refluent sync encrypted s3://refluent/encrypted",
-        "rclone": "rclone bisync rclone moto:rclone/tree --workdir rclone-state",
+        "rclone": "rclone bisync rclone minio:rclone/tree --workdir rclone-state",
     }
     for tool in commands:
         bench.sh(f"rsync -a --files-from=list whole {tool}")
@@ -84,7 +84,7 @@ def race(bench: Bench) -> None:
         for tool, command in commands.items():
             bench.edit(files, [tool], repeat)
             edited[tool].append(bench.time(command))
-    bench.sh("refluent sync check s3://refluent/plain; rclone check rclone moto:rclone/tree")
+    bench.sh("refluent sync check s3://refluent/plain; rclone check rclone minio:rclone/tree")
     bench.compare("check", "rclone")
     header(f"{len(files)} files", "refluent, s", "encrypted, s", "rclone bisync, s", "rclone / refluent", "rclone / encrypted")
     for step, times in (("first upload", first), ("1% edited", {tool: median(samples).seconds for tool, samples in edited.items()})):
@@ -115,12 +115,14 @@ def run(bench: Bench) -> None:
     port = free_port()
     url = f"http://127.0.0.1:{port}"
     bench.env = {name: value for name, value in bench.env.items() if not name.startswith(("AWS_", "RCLONE_", "REFLUENT_"))}
-    bench.env |= {"AWS_ENDPOINT_URL": url, "AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": "dummy", "RCLONE_CONFIG": "/dev/null"}
-    remote = {"TYPE": "s3", "PROVIDER": "Other", "ENDPOINT": url, "ACCESS_KEY_ID": "dummy", "SECRET_ACCESS_KEY": "dummy"}
-    bench.env |= {f"RCLONE_CONFIG_MOTO_{name}": value for name, value in remote.items()}
+    bench.env |= {"AWS_ENDPOINT_URL": url, "AWS_ACCESS_KEY_ID": "dummy-key", "AWS_SECRET_ACCESS_KEY": "dummy-key", "RCLONE_CONFIG": "/dev/null"}
+    remote = {"TYPE": "s3", "PROVIDER": "Minio", "ENDPOINT": url, "ACCESS_KEY_ID": "dummy-key", "SECRET_ACCESS_KEY": "dummy-key"}
+    bench.env |= {f"RCLONE_CONFIG_MINIO_{name}": value for name, value in remote.items()}
     bench.unpack("whole")
-    with server(["moto_server", "-H", "127.0.0.1", "-p", str(port)], port, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
-        bench.sh("for bucket in whole refluent rclone crowd; do rclone mkdir moto:$bucket; done")
+    settings = {"ROOT_USER": "dummy-key", "ROOT_PASSWORD": "dummy-key", "UPDATE": "off", "BROWSER": "off", "CALLHOME_ENABLE": "off"}
+    env = bench.env | {f"MINIO_{name}": value for name, value in settings.items()} | {"HOME": str(bench.dir)}
+    with server(["minio", "server", "--address", f"127.0.0.1:{port}", f"{bench.dir}/minio"], port, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
+        bench.sh("for bucket in whole refluent rclone crowd; do rclone mkdir minio:$bucket; done")
         meter = Meter(port)
         requests(bench, meter)
         crowd(bench, meter)

@@ -14,6 +14,8 @@ pub enum Verdict {
     /// It is passed on, and the body of the answer is changed by this function.
     Rewrite(Box<dyn Fn(&str) -> String>),
     Answer(u16, String),
+    /// Success, with this line among the headers, and this body.
+    AnswerWith(&'static str, String),
     /// This status, and then the connection ends before the body that was announced.
     CutShort(u16),
     Silence,
@@ -133,6 +135,9 @@ fn relay(
     match verdict {
         Verdict::Silence => return io::copy(&mut reader, &mut io::sink()).map(drop),
         Verdict::Answer(status, body) => return answer(&mut client, status, &body),
+        Verdict::AnswerWith(header, body) => {
+            return write!(client, "HTTP/1.0 200 X\r\n{header}\r\n\r\n{body}");
+        }
         Verdict::CutShort(status) => {
             return write!(
                 client,

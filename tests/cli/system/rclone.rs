@@ -223,7 +223,7 @@ fn a_missing_remote_and_a_failing_service_are_named_and_nothing_passes_for_lost(
             .run(&format!("{command} {STORE}"))
             .exits(1)
             .says("through rclone failed");
-        assert!(!run.transcript().contains("missing"), "{run:?}");
+        assert!(!run.transcript().contains("damaged or missing"), "{run:?}");
     }
     proxy.judge(|_| Verdict::Silence);
     cloud
@@ -320,8 +320,10 @@ fn on_a_service_of_an_unknown_kind_gc_always_waits() {
         put_noise(&cloud.w, "A/f", version, 100_000);
         cloud.sync("A");
     }
+    let before = cloud.keys_in("packs");
     cloud.run(COLLECT_ALL).exits(0).says("for 3 hours");
-    assert_eq!(cloud.keys_in("packs").len(), 2);
+    let after = cloud.keys_in("packs");
+    assert!(before.len() == 2 && before.iter().all(|pack| after.contains(pack)));
 }
 
 #[test]

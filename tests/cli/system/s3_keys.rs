@@ -190,7 +190,9 @@ fn single_sign_on_gives_keys_once_the_person_has_logged_in() {
 fn the_instance_metadata_service_is_asked_only_if_the_profile_says_so() {
     let s3 = start("");
     let metadata = Proxy::mock(|request| match &**request {
-        "PUT /latest/api/token" => Verdict::Answer(200, "token".into()),
+        "PUT /latest/api/token" => {
+            Verdict::AnswerWith("x-aws-ec2-metadata-token-ttl-seconds: 600", "token".into())
+        }
         line if line.ends_with('/') => Verdict::Answer(200, "role".into()),
         _ => Verdict::Answer(200, keys_as_json("given", FAR_FUTURE)),
     });
