@@ -91,7 +91,7 @@ pub enum StoreErrorKind {
     Unavailable,
     /// The service refuses requests that are signed at the time that our clock says.
     Clock,
-    /// The server's certificate is not trusted.
+    /// The server's certificate is not trusted, or the file of trusted ones cannot be read.
     Certificate,
     /// The service takes no bucket in the path of a URL.
     Addressing,
@@ -101,6 +101,8 @@ pub enum StoreErrorKind {
     Rclone,
     /// The service has several directories, or several markers, of one name.
     Duplicates,
+    /// More than one store has been made in one place.
+    SeveralStores,
 }
 
 impl StoreErrorKind {

@@ -181,7 +181,8 @@ fn explain_store_error(kind: StoreErrorKind) -> Explanation {
             ErrorKind::Unencrypted,
             "for encryption, make a new store in another place. \
              If this one is meant to be plain, and nobody has swapped it, \
-             `refluent forget` any that was there before, and sync once with no passphrase",
+             `refluent forget` any that was there before, and sync once with no passphrase, \
+             and with no passphrase_file for it in refluent-locations.toml",
         ),
         StoreErrorKind::NotAStore => explanation(
             ErrorKind::NotAStore,
@@ -220,6 +221,12 @@ fn explain_store_error(kind: StoreErrorKind) -> Explanation {
             ErrorKind::Usage,
             "get rclone with your package manager (such as `apt install rclone`) \
              or from https://rclone.org/install/, and set up the remote with `rclone config`",
+        ),
+        StoreErrorKind::SeveralStores => explanation(
+            ErrorKind::Damaged,
+            "copy the marker of the store to keep, usually the oldest, over its object \
+             refluent-store, and move the others out of markers/; \
+             a folder that has met another then needs --join",
         ),
         StoreErrorKind::Duplicates => explanation(
             ErrorKind::Damaged,

@@ -138,6 +138,42 @@ fn each_store_has_its_own_passphrase_file_and_one_without_it_is_left_out() {
 }
 
 #[test]
+fn a_remembered_passphrase_file_encrypts_a_new_store() {
+    let w = world();
+    w.put("key", "hush");
+    w.sync("A store:S --passphrase-file key");
+    w.rename("S", "unplugged");
+    w.put("C/f", "secret");
+
+    w.rename("key", "mislaid");
+    w.run("sync C store:S")
+        .exits(3)
+        .says("its remembered passphrase file is /world/key");
+    assert!(!w.path("S").exists());
+
+    w.rename("mislaid", "key");
+    w.sync("C store:S");
+    w.run("status store:S").says("It is encrypted");
+}
+
+#[test]
+fn a_plain_store_where_a_passphrase_file_is_remembered_is_refused_until_the_old_one_is_forgotten() {
+    let w = world();
+    w.put("key", "hush");
+    w.sync("A store:S --passphrase-file key");
+    w.sync("B store:plain");
+    w.rename("S", "encrypted");
+    w.rename("plain", "S");
+    w.put("C/f", "secret");
+    w.run("sync C store:S")
+        .exits(3)
+        .says("it is not encrypted")
+        .says("passphrase_file");
+    run_in(&w, "A", "forget store:../S").exits(0);
+    w.sync("C store:S");
+}
+
+#[test]
 fn a_remembered_replica_that_is_damaged_or_too_new_is_left_out() {
     let w = World::synced("A B store:S", &[("f", "1")]);
     for (marker, text) in [("refluent store 99\n", "2"), ("rubbish", "3")] {

@@ -54,6 +54,7 @@ pub enum WireStoreErrorKind {
     Unfit,
     Rclone,
     Duplicates,
+    SeveralStores,
 }
 
 /// Something to tell the person about one path.

@@ -264,6 +264,7 @@ pub fn store_error_kinds() -> Vec<WireStoreErrorKind> {
         WireStoreErrorKind::Unfit,
         WireStoreErrorKind::Rclone,
         WireStoreErrorKind::Duplicates,
+        WireStoreErrorKind::SeveralStores,
     ]
 }
 

@@ -8,6 +8,7 @@ use crate::replica::error::{Error, StoreErrorKind};
 use crate::replica::store::backend::{Backend, ListingDelay, NewObject};
 use crate::replica::store::cipher::random_bytes;
 use crate::replica::store::claim::{CLAIM_PREFIX, Claim, Step};
+use crate::replica::store::marker_copies::copy_of_marker;
 use crate::replica::store::name::ObjectKind;
 use crate::tree::names::STORE_MARKER;
 
@@ -35,6 +36,7 @@ pub fn create_store(backend: &Backend, ours: Vec<u8>) -> Result<(), Error> {
     try_out(backend)?;
     let mut known_claims = BTreeSet::new();
     if let Some(marker) = agree_on_marker(backend, ours, &mut known_claims)? {
+        backend.create(copy_of_marker(&marker)).wait()?;
         create(backend, STORE_MARKER.to_owned(), &marker)?;
     }
     // Until others can see the marker, only the claims keep them from making another.

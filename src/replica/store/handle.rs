@@ -1,5 +1,6 @@
 //! The handle for one store: reading its marker and heads, and creating it.
 
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -15,6 +16,7 @@ use crate::replica::store::backend::Backend;
 use crate::replica::store::create::create_store;
 use crate::replica::store::heads::HeadSet;
 use crate::replica::store::marker::{StoreIdentity, StoreMarker};
+use crate::replica::store::marker_copies::refuse_other_stores;
 use crate::replica::store::name::{ObjectKind, ObjectName};
 use crate::replica::store::objects::StoreObjects;
 use crate::replica::store::options::{Remembered, StoreOptions};
@@ -97,6 +99,21 @@ impl Store {
         &self.options.passphrase
     }
 
+    /// Whether a passphrase has been given or is remembered, or the person has asked for encryption.
+    pub(super) fn wants_encryption(&self) -> bool {
+        self.passphrase().wants_encryption || self.remembered_passphrase_file.is_some()
+    }
+
+    /// Returns the passphrase for a new store, or `None` if that is to be plain. The remembered file
+    /// is used if this command says nothing about encryption.
+    pub(super) fn passphrase_for_new_store(&self) -> Result<Option<String>, Error> {
+        let given = self.passphrase();
+        match &self.remembered_passphrase_file {
+            Some(file) if !given.wants_encryption => read_remembered(file)?.for_new_store(),
+            _ => given.for_new_store(),
+        }
+    }
+
     /// Returns the back end of a store that has been looked for, or `None` if its directory does not
     /// exist.
     pub(super) fn backend(&self) -> Result<Option<Backend>, Error> {
@@ -148,7 +165,12 @@ impl Store {
             }
             None => return Ok(None),
         };
-        let objects = self.objects_for(backend, marker)?;
+        let objects = self.objects_for(backend, marker.clone())?;
+        let is_of_another_store =
+            |key: &str| is_like_a_head(key) && objects.codec.own_name(key).is_none();
+        if listing.iter().any(|head| is_of_another_store(&head.key)) {
+            refuse_other_stores(&objects.backend, &marker)?;
+        }
         let heads = HeadSet::read(&objects, Some(listing), on_damage)?;
         Ok(Some(FoundStore { objects, heads }))
     }
@@ -182,20 +204,17 @@ impl Store {
         if given.is_from_file() || !marker.is_encrypted() {
             return marker.open(given);
         }
-        let cause = match Passphrase::from_file(&host::expand_tilde(file.as_ref())) {
-            Err(cause) => cause.to_string(),
-            Ok(remembered) => match marker.open(&remembered) {
-                Err(Error::Store(StoreErrorKind::Passphrase, cause)) => cause,
-                opened => return opened,
-            },
-        };
-        let file = printable(file.as_bytes());
-        let text = format!("its remembered passphrase file is {file}: {cause}");
-        if !given.has_source() {
-            return Err(passphrase_error(&text));
+        let opened = read_remembered(file).and_then(|remembered| match marker.open(&remembered) {
+            Err(Error::Store(StoreErrorKind::Passphrase, cause)) => Err(unusable_file(file, cause)),
+            opened => opened,
+        });
+        match opened {
+            Err(error @ Error::Store(StoreErrorKind::Passphrase, _)) if given.has_source() => {
+                tracing::debug!(%error, "trying another passphrase");
+                marker.open(given)
+            }
+            opened => opened,
         }
-        tracing::debug!("{text}");
-        marker.open(given)
     }
 
     /// Creates the store at the round `origin`, and its directory, if that is missing, with
@@ -207,7 +226,7 @@ impl Store {
         {
             root.create(permissions).map_err(Error::io("create it"))?;
         }
-        let passphrase = self.passphrase().for_new_store()?;
+        let passphrase = self.passphrase_for_new_store()?;
         let marker = StoreMarker::generate(origin, passphrase.as_deref(), &self.env)?;
         let backend = self.backend()?.ok_or(Error::NoParent)?;
         create_store(&backend, marker.to_object().bytes)?;
@@ -235,4 +254,18 @@ impl Store {
         let heads = HeadSet::read_afresh(&objects)?;
         Ok(FoundStore { objects, heads })
     }
+}
+
+/// Returns the passphrase in a remembered `file`.
+fn read_remembered(file: &str) -> Result<Passphrase, Error> {
+    let path = host::expand_tilde(file.as_ref());
+    Passphrase::from_file(&path).map_err(|cause| unusable_file(file, cause))
+}
+
+/// Returns the error for a remembered passphrase `file` that is of no use, for this `cause`.
+fn unusable_file(file: &str, cause: impl Display) -> Error {
+    let file = printable(file.as_bytes());
+    passphrase_error(&format!(
+        "its remembered passphrase file is {file}: {cause}"
+    ))
 }

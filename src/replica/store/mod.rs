@@ -34,6 +34,7 @@ mod heads;
 mod index;
 mod inspect;
 mod marker;
+mod marker_copies;
 mod name;
 mod objects;
 mod open;

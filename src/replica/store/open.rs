@@ -8,6 +8,7 @@ use crate::replica::error::{Error, StoreErrorKind};
 use crate::replica::problem::{Problem, ProblemKind};
 use crate::replica::roles::{LockedNewReplica, NewReplica, Opened, Replica};
 use crate::replica::store::handle::Store;
+use crate::replica::store::marker_copies::MARKER_COPIES_DIR;
 use crate::replica::store::name::ObjectKind;
 use crate::replica::store::problems::{foreign_objects_problem, store_problem};
 use crate::replica::store::read_heads::DamagedHeads;
@@ -28,7 +29,9 @@ pub fn open(store: Arc<Store>, access: Access, repair: bool) -> Result<Opened, E
     let Some(found) = store.find(on_damage)? else {
         // If the new store needs a passphrase, ask for it now: nothing has changed yet, and no
         // progress display can overwrite the prompt. The answer is remembered for later.
-        store.passphrase().for_new_store()?;
+        if access != Access::Read {
+            store.passphrase_for_new_store()?;
+        }
         return Ok(Opened::New(Box::new(NewStore { store, access })));
     };
     if store.passphrase().requires_encryption && !found.objects.codec.is_encrypted() {
@@ -39,7 +42,7 @@ pub fn open(store: Arc<Store>, access: Access, repair: bool) -> Result<Opened, E
     for head in &found.heads.unusable {
         notices.push(store_problem(ProblemKind::HeadSetAside(head.key())));
     }
-    let replica = StoreReplica::new(found, store.passphrase(), access, notices);
+    let replica = StoreReplica::new(found, store.wants_encryption(), access, notices);
     Ok(Opened::Existing(Box::new(replica)))
 }
 
@@ -61,7 +64,7 @@ struct CheckedNewStore {
 
 impl NewReplica for NewStore {
     fn encryption(&self) -> Encryption {
-        if self.store.passphrase().wants_encryption {
+        if self.store.wants_encryption() {
             Encryption::Encrypted
         } else {
             Encryption::Plain
@@ -84,7 +87,8 @@ impl NewReplica for NewStore {
         }
         // Another machine may be writing its claims right now, or the marker under its final name or
         // a temporary one. None of that is an unrelated object to warn about.
-        names.retain(|name| !name.starts_with(STORE_MARKER) && name != ObjectKind::Receipt.dir());
+        let own_dirs = [ObjectKind::Receipt.dir(), MARKER_COPIES_DIR];
+        names.retain(|name| !name.starts_with(STORE_MARKER) && !own_dirs.contains(&name.as_str()));
         Ok(Box::new(CheckedNewStore {
             store: self.store,
             access: self.access,
@@ -101,8 +105,8 @@ impl LockedNewReplica for CheckedNewStore {
         } else {
             self.store.create_in_memory(origin)?
         };
-        let passphrase = self.store.passphrase();
-        let replica = StoreReplica::new(found, passphrase, self.access, self.notices);
+        let wants_encryption = self.store.wants_encryption();
+        let replica = StoreReplica::new(found, wants_encryption, self.access, self.notices);
         Ok(Box::new(replica))
     }
 }

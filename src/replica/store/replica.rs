@@ -18,7 +18,6 @@ use crate::replica::roles::{
 use crate::replica::store::gc;
 use crate::replica::store::handle::FoundStore;
 use crate::replica::store::inspect::{conflict_copies, inspect};
-use crate::replica::store::passphrase::Passphrase;
 use crate::replica::store::rule_files::{settings_among, usable_rule_files};
 use crate::replica::store::send::read_starts;
 use crate::replica::store::state::StoreState;
@@ -45,13 +44,13 @@ struct StorePass<'a> {
 impl StoreReplica {
     pub fn new(
         found: FoundStore,
-        passphrase: &Passphrase,
+        wants_encryption: bool,
         access: Access,
         notices: Vec<Problem>,
     ) -> Self {
         let encryption = if found.objects.codec.is_encrypted() {
             Encryption::Encrypted
-        } else if passphrase.wants_encryption {
+        } else if wants_encryption {
             Encryption::PlainDespitePassphrase
         } else {
             Encryption::Plain

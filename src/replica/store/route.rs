@@ -41,6 +41,13 @@ struct Answer<T> {
     lookup: Lookup<T>,
 }
 
+impl<T> Answer<T> {
+    /// Whether there is a store, even if it cannot be read.
+    fn has_store(&self) -> bool {
+        !matches!(self.lookup, Ok(None))
+    }
+}
+
 impl Route {
     pub fn new(
         address: StoreAddress,
@@ -139,18 +146,29 @@ impl Route {
         let remembered = S3Settings::find(&self.remembered.settings);
         let reach = |settings| self.try_settings(bucket, prefix, settings, read);
         let first = remembered.clone().and_then(reach);
-        let has_found_store = matches!(&first, Ok(answer) if !matches!(answer.lookup, Ok(None)));
-        if has_found_store || !self.remembered.may_be_outdated {
+        if first.as_ref().is_ok_and(Answer::has_store) || !self.remembered.may_be_outdated {
             return first;
         }
         let named = S3Settings::find(&with_environment_first(&self.remembered.settings));
         if named.is_ok() && named.as_ref().ok() == remembered.as_ref().ok() {
             return first;
         }
+        let is_another_endpoint = match &named {
+            Ok(named) => named.to_remember().endpoint != self.remembered.settings.endpoint,
+            Err(_) => false,
+        };
         tracing::debug!("trying the settings in the environment");
         match (first, named.and_then(reach)) {
             (Err(remembered_error), Err(error)) => {
                 tracing::debug!(%error, "the settings in the environment fail too");
+                Err(remembered_error)
+            }
+            // The store may still be at the remembered endpoint, so none is made at another.
+            (Err(remembered_error), Ok(answer))
+                if !answer.has_store()
+                    && is_another_endpoint
+                    && !matches!(remembered_error, Error::Store(StoreErrorKind::NoBucket, _)) =>
+            {
                 Err(remembered_error)
             }
             (_, second) => second,

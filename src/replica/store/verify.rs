@@ -13,6 +13,7 @@ use crate::replica::store::download::{BlobSequence, SequenceItem, WhenCancelled,
 use crate::replica::store::head::Head;
 use crate::replica::store::index::{BlobIndex, BlobLocation, PackOffset};
 use crate::replica::store::inspect::{contents_brought_by, kept_versions};
+use crate::replica::store::marker_copies::MARKER_COPIES_DIR;
 use crate::replica::store::name::{DAMAGED_DIR, ObjectKind, ObjectName};
 use crate::replica::store::objects::StoreObjects;
 use crate::replica::store::problems::{
@@ -144,5 +145,6 @@ fn is_own_top_level_name(name: &str) -> bool {
     name == STORE_MARKER
         || target_of_temporary(name) == Some(STORE_MARKER)
         || name == DAMAGED_DIR
+        || name == MARKER_COPIES_DIR
         || ObjectKind::ALL.iter().any(|kind| name == kind.dir())
 }

@@ -8,7 +8,7 @@ use crate::platform::{FileKind, fs, os_str};
 /// The options of ssh that name a file.
 const FILE_OPTIONS: [&str; 3] = ["-F", "-i", "-E"];
 /// Parts of the name of a variable or an option that is given a secret.
-const SECRET_NAMES: [&str; 4] = ["pass", "secret", "token", "proxy-auth"];
+const SECRET_NAMES: [&str; 5] = ["pass", "pw", "secret", "token", "proxy-auth"];
 /// Endings of such names that only say whether to use a password, or where to get it.
 const HARMLESS_ENDINGS: [&str; 5] = ["authentication", "prompts", "askpass", "require", "file"];
 
@@ -45,10 +45,26 @@ pub fn lasting_ssh_command(words: &[OsString]) -> Result<String, &'static str> {
         };
         match absolute_if_file(word) {
             Some(path) if may_be_a_path => lasting.push(path),
-            _ => lasting.push(word.to_owned()),
+            _ => lasting.push(with_absolute_value(word).unwrap_or_else(|| word.to_owned())),
         }
     }
     shlex::try_join(lasting.iter().map(String::as_str)).or(Err(not_text))
+}
+
+/// Returns an option such as `-Fconfig` or `IdentityFile=key`, with its file made absolute. It is
+/// `None` for any other word.
+fn with_absolute_value(word: &str) -> Option<String> {
+    for option in FILE_OPTIONS {
+        if let Some(file) = word.strip_prefix(option) {
+            return Some(format!("{option}{}", absolute_if_file(file)?));
+        }
+    }
+    let (name, file) = word.split_once('=')?;
+    let file = absolute_if_file(file)?;
+    // ssh splits the value of such an option at spaces.
+    let quote = if file.contains(' ') { "\"" } else { "" };
+    let is_file_option = name.to_lowercase().ends_with("file");
+    is_file_option.then(|| format!("{name}={quote}{file}{quote}"))
 }
 
 fn absolute_if_file(word: &str) -> Option<String> {
@@ -106,12 +122,23 @@ mod tests {
     }
 
     #[test]
+    fn a_file_is_made_absolute_however_its_option_is_spelled() {
+        let file = absolute_if_file("Cargo.toml").unwrap();
+        for option in ["-F ", "-F", "-i", "-oIdentityFile=", "-o IdentityFile="] {
+            let command = lasting(&format!("ssh {option}Cargo.toml")).unwrap();
+            let words = shlex::split(&command).unwrap();
+            assert_eq!(words.join(" "), format!("ssh {option}{file}"));
+        }
+    }
+
+    #[test]
     fn a_command_with_a_password_is_not_fit_to_remember() {
         for command in [
             "sshpass -p hush ssh",
             "/usr/bin/sshpass -v -phush ssh",
             "env SSHPASS=hush sshpass -e ssh",
             "plink -pw hush",
+            "env PW=hush wrapper",
             "tool --password hush",
             "ssh -o 'ProxyCommand=sshpass -p hush ssh -W %h:%p jump'",
             "ssh -o 'ProxyCommand tunnel https://me:hush@proxy %h'",

@@ -62,7 +62,7 @@ fn why_exposed(
     // A plain store that we have synced with before is fine: the passphrase may be for another.
     let is_known = peers.into_iter().any(is_this_store);
     if encryption == Encryption::PlainDespitePassphrase && !is_known {
-        return Some("it is not encrypted, although a passphrase was given");
+        return Some("it is not encrypted, although a passphrase was given or is remembered");
     }
     None
 }

@@ -370,3 +370,53 @@ fn machines_that_make_a_store_at_once_get_one() {
         assert_eq!(cloud.w.tree("D").len(), 3);
     }
 }
+
+#[test]
+#[ignore = "needs rclone"]
+fn a_store_that_is_shown_too_late_is_not_lost_when_another_is_made_in_its_place() {
+    let cloud = Cloud::new(FileServer::webdav());
+    let (w, home) = (&cloud.w, &cloud.server.home);
+    w.put("A/only-in-the-store", "1");
+    cloud.sync("A");
+    w.remove("A");
+    // The service shows nothing of that store while B makes one.
+    home.rename("files/S", "hidden");
+    w.put("B/f", "2");
+    cloud.sync("B");
+    home.rename("hidden/refluent-store", "replaced");
+    let first = objects(home, "hidden/markers").into_keys().next().unwrap();
+    let second = cloud.keys_in("markers").remove(0);
+    home.copy("hidden/.", "files/S");
+
+    for command in [COLLECT_ALL, &format!("sync B {STORE}")] {
+        cloud
+            .run(command)
+            .exits(3)
+            .says("more than one store")
+            .says(&first)
+            .says(&second);
+    }
+    home.copy(
+        &format!("files/S/markers/{first}"),
+        "files/S/refluent-store",
+    );
+    home.remove(&format!("files/S/markers/{second}"));
+    cloud.run(&format!("sync --join B {STORE}")).exits(0);
+    assert_eq!(w.read("B/only-in-the-store"), "1");
+    assert_eq!(w.read("B/f"), "2");
+}
+
+#[test]
+#[ignore = "needs rclone"]
+fn a_long_upload_may_take_more_than_the_timeout_to_reach_the_server() {
+    let (cloud, proxy) = Cloud::behind_proxy();
+    put_noise(&cloud.w, "A/f", 0, 4_000_000);
+    proxy.judge(|request| {
+        if request.starts_with("PUT /S/packs/") {
+            std::thread::sleep(std::time::Duration::from_secs(7));
+        }
+        Verdict::Pass
+    });
+    cloud.run(&format!("sync --timeout 5 A {STORE}")).exits(0);
+    assert_eq!(cloud.keys_in("packs").len(), 1);
+}

@@ -220,7 +220,7 @@ fn a_self_signed_certificate_is_trusted_only_if_it_is_named_current_and_for_that
     for trusted in [None, Some(&with_only_a_common_name)] {
         sync_trusting(&usual, trusted)
             .exits(1)
-            .says("its certificate")
+            .says("its certificate is not signed by anybody")
             .says("AWS_CA_BUNDLE");
     }
     for (clock, options, cause) in [
@@ -236,6 +236,24 @@ fn a_self_signed_certificate_is_trusted_only_if_it_is_named_current_and_for_that
         let server = serve_with_certificate(clock, options);
         sync_trusting(&server, Some(&server)).exits(1).says(cause);
     }
+}
+
+#[test]
+fn a_file_that_has_no_certificate_is_named() {
+    let w = World::new();
+    w.put("A/f", "1");
+    w.put("empty.pem", "");
+    let mut command = w.command("sync A s3://bucket/notes");
+    command.envs([
+        ("AWS_ENDPOINT_URL", "https://127.0.0.1:1"),
+        ("AWS_ACCESS_KEY_ID", KEY_ID),
+        ("AWS_SECRET_ACCESS_KEY", SECRET),
+        ("AWS_CA_BUNDLE", "empty.pem"),
+    ]);
+    w.finish(&mut command)
+        .exits(1)
+        .says("empty.pem: it has no line")
+        .says("AWS_CA_BUNDLE");
 }
 
 #[test]
@@ -308,5 +326,21 @@ fn a_named_store_follows_the_environment_once_its_server_has_moved() {
     at_new_endpoint("sync A s3://bucket/notes")
         .exits(0)
         .says("from now on");
+    s3.run("sync A").exits(0);
+}
+
+#[test]
+#[ignore = "needs minio"]
+fn an_outage_does_not_make_a_store_at_the_endpoint_in_the_environment() {
+    let (s3, other) = (S3::start(), Minio::start());
+    s3.w.put("A/f", "1");
+    s3.w.put("B/g", "2");
+    s3.sync("A");
+    s3.proxy.judge(|_| refusal(403, "AccessDenied"));
+    let mut command = s3.command("sync B s3://bucket/notes");
+    command.env("AWS_ENDPOINT_URL", other.url());
+    s3.w.finish(&mut command).exits(3).says("is remembered in");
+    assert_eq!(other.keys().len(), 0);
+    s3.proxy.judge(|_| Verdict::Pass);
     s3.run("sync A").exits(0);
 }

@@ -84,6 +84,7 @@ impl From<StoreErrorKind> for WireStoreErrorKind {
             StoreErrorKind::Unfit => Self::Unfit,
             StoreErrorKind::Rclone => Self::Rclone,
             StoreErrorKind::Duplicates => Self::Duplicates,
+            StoreErrorKind::SeveralStores => Self::SeveralStores,
         }
     }
 }
@@ -107,6 +108,7 @@ impl From<WireStoreErrorKind> for StoreErrorKind {
             WireStoreErrorKind::Unfit => Self::Unfit,
             WireStoreErrorKind::Rclone => Self::Rclone,
             WireStoreErrorKind::Duplicates => Self::Duplicates,
+            WireStoreErrorKind::SeveralStores => Self::SeveralStores,
         }
     }
 }

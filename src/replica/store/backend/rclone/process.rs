@@ -24,6 +24,9 @@ pub const USER: &str = "refluent";
 const ANNOUNCEMENT: &str = "Serving remote control on http://127.0.0.1:";
 /// The shortest time that we wait for rclone to start. It is a large program.
 const MIN_START_TIMEOUT: Duration = Duration::from_secs(30);
+/// The shortest time after which rclone itself drops a silent connection. We time each call ourselves.
+/// To rclone, a slow link is silent for as long as it takes to drain the buffers on the way.
+const MIN_IDLE_TIMEOUT: Duration = Duration::from_secs(15 * 60);
 /// The most bytes that are read as one line of its log.
 const MAX_LINE_SIZE: u64 = 16 * 1024;
 
@@ -144,12 +147,13 @@ fn start(timeout: Duration, env: &Env) -> Result<Running, Error> {
 fn environment(password: &str, timeout: Duration) -> Vec<(OsString, OsString)> {
     let mut variables: Vec<_> = invocation::variables().collect();
     variables.retain(|(name, _)| !is_withheld(name));
-    let timeout = format!("{}s", timeout.as_secs());
+    let connect_timeout = format!("{}s", timeout.as_secs());
+    let idle_timeout = format!("{}s", timeout.max(MIN_IDLE_TIMEOUT).as_secs());
     let options = [
         ("RCLONE_RC_USER", USER),
         ("RCLONE_RC_PASS", password),
-        ("RCLONE_TIMEOUT", &timeout),
-        ("RCLONE_CONTIMEOUT", &timeout),
+        ("RCLONE_TIMEOUT", &idle_timeout),
+        ("RCLONE_CONTIMEOUT", &connect_timeout),
         // It has no terminal on which to ask for the password of its configuration.
         ("RCLONE_ASK_PASSWORD", "false"),
         // We write under temporary names ourselves, which `gc` can tell from other people's files.

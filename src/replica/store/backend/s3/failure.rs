@@ -169,6 +169,7 @@ impl FailedRequest {
 /// Says why a server's certificate was refused.
 fn explain_certificate(reason: &CertificateError) -> String {
     use CertificateError::*;
+    let untrusted = "is not signed by anybody whom this machine trusts";
     let cause = match reason {
         Expired | ExpiredContext { .. } => "has expired, unless this machine's clock is wrong",
         NotValidYet | NotValidYetContext { .. } => {
@@ -177,7 +178,9 @@ fn explain_certificate(reason: &CertificateError) -> String {
         NotValidForName | NotValidForNameContext { .. } => {
             "is for another name than the endpoint's"
         }
-        UnknownIssuer => "is not signed by anybody whom this machine trusts",
+        UnknownIssuer => untrusted,
+        // That is how `openssl req -x509` makes one. rustls has no variant of its own for it.
+        Other(error) if error.to_string() == "CaUsedAsEndEntity" => untrusted,
         other => &format!("is not trusted ({})", quote(&other.to_string())),
     };
     format!("its certificate {cause}")

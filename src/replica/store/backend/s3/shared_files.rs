@@ -66,12 +66,11 @@ pub fn fingerprint() -> Fingerprint {
 }
 
 fn paths() -> impl Iterator<Item = PathBuf> {
-    FILES.into_iter().filter_map(|(path_variable, name)| {
-        let Some(path) = variable(path_variable) else {
-            return Some(host::home_dir()?.join(".aws").join(name));
-        };
-        Some(host::expand_tilde(path.as_ref()))
-    })
+    let path = |(path_variable, name)| match variable(path_variable) {
+        Some(path) => Some(host::expand_tilde(path.as_ref())),
+        None => host::home_dir().map(|home| home.join(".aws").join(name)),
+    };
+    FILES.into_iter().filter_map(path)
 }
 
 impl SharedFiles {

@@ -19,7 +19,7 @@ use x509_cert::ext::pkix::SubjectAltName;
 
 use crate::platform::error::os_message;
 use crate::platform::os_str;
-use crate::replica::error::Error;
+use crate::replica::error::{Error, StoreErrorKind};
 use crate::replica::store::backend::s3::shared_files::{bad_settings, read_text};
 use crate::tree::names::printable;
 
@@ -47,7 +47,8 @@ pub fn client_config(certificate_file: Option<&Path>) -> Result<ClientConfig, Er
 fn read_certificates(file: &Path) -> Result<Vec<CertificateDer<'static>>, Error> {
     let unreadable = |cause: &str| {
         let file = printable(os_str::as_bytes(file));
-        bad_settings(format!("cannot read the certificates in {file}: {cause}"))
+        let message = format!("cannot read the certificates in {file}: {cause}");
+        Error::Store(StoreErrorKind::Certificate, message)
     };
     let text = read_text(file).map_err(|error| unreadable(&os_message(&error)))?;
     let lines: Vec<&str> = text.lines().map(str::trim).collect();
