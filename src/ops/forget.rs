@@ -21,8 +21,5 @@ pub fn forget(target: &Target, gone: &Target, connector: &Connector) -> Result<P
     }
     let peer = &peers[find_replica::find(gone, &candidates)?];
     single.call(|replica| replica.forget(peer.id))?;
-    if peer.encrypted {
-        connector.forget_passphrase_file(&peer.location);
-    }
     Ok(peer.clone())
 }

@@ -119,11 +119,6 @@ impl RootPath {
         }
     }
 
-    /// Whether `location` is a directory itself, as opposed to a symlink to one.
-    pub fn is_dir(location: &Path) -> bool {
-        fs::stat_no_follow(location).is_ok_and(|stat| stat.kind == FileKind::Dir)
-    }
-
     /// Whether `dir` has the directory in which a folder keeps its state.
     pub fn has_state_dir(dir: &Path) -> bool {
         fs::has_subdir(dir, STATE_DIR)

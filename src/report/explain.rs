@@ -219,13 +219,14 @@ fn explain_store_error(kind: StoreErrorKind) -> Explanation {
         ),
         StoreErrorKind::Rclone => explanation(
             ErrorKind::Usage,
-            "get rclone with your package manager (such as `apt install rclone`) \
-             or from https://rclone.org/install/, and set up the remote with `rclone config`",
+            "`rclone config` sets up a remote; if rclone is missing, get it with your package \
+             manager (such as `apt install rclone`) or from https://rclone.org/install/",
         ),
         StoreErrorKind::SeveralStores => explanation(
             ErrorKind::Damaged,
             "copy the marker of the store to keep, usually the oldest, over its object \
-             refluent-store, and move the others out of markers/; \
+             refluent-store (`rclone copyto` needs -I for that), \
+             and move the others out of markers/; \
              a folder that has met another then needs --join",
         ),
         StoreErrorKind::Duplicates => explanation(

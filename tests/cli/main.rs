@@ -21,6 +21,7 @@ mod limits;
 mod litter;
 mod logging;
 mod long_roots;
+mod marker_copies;
 mod mass_damage;
 mod merge_rules;
 mod merging;

@@ -157,7 +157,7 @@ fn a_remembered_passphrase_file_encrypts_a_new_store() {
 }
 
 #[test]
-fn a_plain_store_where_a_passphrase_file_is_remembered_is_refused_until_the_old_one_is_forgotten() {
+fn a_plain_store_where_a_passphrase_file_is_remembered_is_refused() {
     let w = world();
     w.put("key", "hush");
     w.sync("A store:S --passphrase-file key");
@@ -169,8 +169,34 @@ fn a_plain_store_where_a_passphrase_file_is_remembered_is_refused_until_the_old_
         .exits(3)
         .says("it is not encrypted")
         .says("passphrase_file");
-    run_in(&w, "A", "forget store:../S").exits(0);
+    w.put(LOCATIONS, "");
     w.sync("C store:S");
+}
+
+#[test]
+fn an_entry_for_a_store_in_a_directory_is_found_or_refused_however_it_is_spelled() {
+    let w = world();
+    w.put("key", "hush");
+    w.put("real", "/");
+    std::os::unix::fs::symlink("real", w.path("link")).unwrap();
+    let write_entry = |name: &str| {
+        w.put(
+            LOCATIONS,
+            &format!("['{name}']\npassphrase_file = '~/key'\n"),
+        );
+    };
+    let through_link = format!("store:{}", w.path("link/T").display());
+    for (name, store) in [("store:~/S", "S"), (&through_link, "real/T")] {
+        write_entry(name);
+        w.sync(&format!("A store:{store}"));
+        w.run(&format!("status store:{store}"))
+            .says("It is encrypted");
+    }
+    for name in ["store:U", &w.path("U").display().to_string()] {
+        write_entry(name);
+        w.run("sync A store:U").exits(2).says("is not a location");
+        assert!(!w.path("U").exists());
+    }
 }
 
 #[test]

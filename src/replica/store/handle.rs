@@ -15,7 +15,7 @@ use crate::replica::root_path::RootPath;
 use crate::replica::store::backend::Backend;
 use crate::replica::store::create::create_store;
 use crate::replica::store::heads::HeadSet;
-use crate::replica::store::marker::{StoreIdentity, StoreMarker};
+use crate::replica::store::marker::{COPY_ADVICE, StoreIdentity, StoreMarker};
 use crate::replica::store::marker_copies::refuse_other_stores;
 use crate::replica::store::name::{ObjectKind, ObjectName};
 use crate::replica::store::objects::StoreObjects;
@@ -160,16 +160,22 @@ impl Store {
         let marker = match marker {
             Some(stored) => StoreMarker::parse(&stored)?,
             None if has_heads => {
-                let text = format!("it has heads, but its object {STORE_MARKER} is missing");
+                let text = format!(
+                    "it has heads, but its object {STORE_MARKER} is missing; {COPY_ADVICE}"
+                );
                 return Err(Error::Store(StoreErrorKind::NotAStore, text));
             }
             None => return Ok(None),
         };
-        let objects = self.objects_for(backend, marker.clone())?;
+        let opened = self.objects_for(backend.clone(), marker.clone());
+        if let Err(Error::Store(StoreErrorKind::Passphrase, _)) = &opened {
+            refuse_other_stores(&backend, &marker)?;
+        }
+        let objects = opened?;
         let is_of_another_store =
             |key: &str| is_like_a_head(key) && objects.codec.own_name(key).is_none();
         if listing.iter().any(|head| is_of_another_store(&head.key)) {
-            refuse_other_stores(&objects.backend, &marker)?;
+            refuse_other_stores(&backend, &marker)?;
         }
         let heads = HeadSet::read(&objects, Some(listing), on_damage)?;
         Ok(Some(FoundStore { objects, heads }))

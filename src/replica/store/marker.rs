@@ -13,6 +13,9 @@ use crate::replica::store::cipher::{Cipher, new_key_derivation, random_bytes};
 use crate::replica::store::passphrase::{Passphrase, passphrase_error};
 use crate::tree::names::STORE_MARKER;
 
+/// What to do about a marker that is lost.
+pub const COPY_ADVICE: &str = "if markers/ has a copy of it, put that in its place";
+
 /// A store's marker, with its identity still sealed (encrypted) if the store is encrypted.
 /// [`StoreMarker::open`] returns the identity.
 #[derive(Clone)]
@@ -130,6 +133,6 @@ fn decode_identity(encoded: &[u8]) -> Result<StoreIdentity, Error> {
 }
 
 fn unrecognized_marker() -> Error {
-    let text = format!("the object {STORE_MARKER} is damaged, or is not ours");
+    let text = format!("the object {STORE_MARKER} is damaged, or is not ours; {COPY_ADVICE}");
     Error::Store(StoreErrorKind::NotAStore, text)
 }

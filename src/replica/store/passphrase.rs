@@ -6,6 +6,7 @@ use parking_lot::Mutex;
 use unicode_normalization::UnicodeNormalization;
 
 use crate::config::text;
+use crate::platform::error::os_message;
 use crate::platform::{FileKind, fs};
 use crate::replica::error::{Error, StoreErrorKind};
 
@@ -139,7 +140,7 @@ pub(super) fn passphrase_error(cause: &str) -> Error {
 /// Why a file gives no passphrase. No message quotes what is in the file.
 #[derive(Debug, thiserror::Error)]
 pub enum BadPassphraseFile {
-    #[error("cannot read it: {}", .0.kind())]
+    #[error("cannot read it: {}", os_message(.0))]
     Unreadable(#[from] std::io::Error),
     #[error("it is larger than the limit of 64 KiB")]
     TooLarge,

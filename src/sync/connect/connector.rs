@@ -164,16 +164,6 @@ impl Connector {
         }
     }
 
-    /// Forgets the passphrase file of the store at `location`, so that a plain one may take its place.
-    ///
-    /// A failure is announced, and stops nothing.
-    pub fn forget_passphrase_file(&self, location: &Location) {
-        if let Err(cause) = self.stores.forget_passphrase_file(location) {
-            let text = format!("its passphrase file is still remembered: {cause}");
-            self.announcer.announce(Announcement::Note(text));
-        }
-    }
-
     /// Returns the connection for `target`, and connects if there is none that is up. A watcher
     /// gets the outcome of the last attempt instead, even if that was a failure.
     fn connection(&self, target: &Target, access: Access) -> Attempt {

@@ -10,7 +10,7 @@ use crate::config::text;
 use crate::platform::error::os_message;
 use crate::platform::private_file::LockedFile;
 use crate::platform::{fs, host, os_str};
-use crate::replica::{Error, Location};
+use crate::replica::{Error, Location, RootPath, StoreAddress};
 use crate::tree::names::printable;
 
 /// The permission bits that let other users change a file.
@@ -43,6 +43,8 @@ enum Unusable {
     TooLarge,
     #[error("{}", os_message(.0))]
     Io(#[from] io::Error),
+    #[error("`{0}` is not a location; a store in a directory is written `store:/ABSOLUTE/PATH`")]
+    NoLocation(String),
     #[error(transparent)]
     NotText(#[from] text::Undecodable),
     #[error(transparent)]
@@ -79,7 +81,7 @@ impl LocationMemory {
         let Some(file) = &self.file else {
             return Ok(Recalled::default());
         };
-        let entries = match read(file).and_then(|text| Ok(locations::parse(&text)?)) {
+        let entries = match read_entries(file) {
             Ok(entries) => entries,
             Err(Unusable::Foreign) => {
                 tracing::warn!(?file, "not using another user's file");
@@ -146,7 +148,19 @@ fn find_entry<'a>(
 }
 
 fn is_spelling_of(spelling: &str, location: &Location) -> bool {
+    if let Location::Store(StoreAddress::Dir(dir)) = location
+        && let Some(spelled_dir) = store_dir(spelling)
+        && RootPath::guess(&spelled_dir) == *dir
+    {
+        return true;
+    }
     normalized(spelling) == normalized(&entry_name(location))
+}
+
+/// Returns the directory that a location of the form `store:DIR` names.
+fn store_dir(spelling: &str) -> Option<PathBuf> {
+    let dir = spelling.trim().strip_prefix("store:")?;
+    Some(host::expand_tilde(dir.as_ref()))
 }
 
 /// Returns a location without what makes no difference: stray spaces, `~/`, and a slash at its end.
@@ -175,6 +189,18 @@ fn write_entry(
         return Err(Unusable::TooLarge);
     }
     Ok(locked.replace(&new_text)?)
+}
+
+/// Returns the entries of the file. One that no location could ever match is a mistake: it may have
+/// been meant to encrypt a store.
+fn read_entries(file: &Path) -> Result<BTreeMap<String, LocationSettings>, Unusable> {
+    let entries = locations::parse(&read(file)?)?;
+    for name in entries.keys() {
+        if !name.contains(':') || store_dir(name).is_some_and(|dir| dir.is_relative()) {
+            return Err(Unusable::NoLocation(name.clone()));
+        }
+    }
+    Ok(entries)
 }
 
 /// Returns the text of the file, which is empty if there is none.

@@ -68,13 +68,6 @@ impl Stores {
         error
     }
 
-    /// Forgets the passphrase file of the store at `location`. The error says why that was not
-    /// possible.
-    pub fn forget_passphrase_file(&self, location: &Location) -> Result<(), String> {
-        self.memory
-            .update(location, |entry| entry.passphrase_file = None)
-    }
-
     /// Remembers how `target` has been reached. It was found at `location`. The error says why that
     /// was not possible.
     pub fn remember(

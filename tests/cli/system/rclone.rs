@@ -420,3 +420,16 @@ fn a_long_upload_may_take_more_than_the_timeout_to_reach_the_server() {
     cloud.run(&format!("sync --timeout 5 A {STORE}")).exits(0);
     assert_eq!(cloud.keys_in("packs").len(), 1);
 }
+
+#[test]
+#[ignore = "needs rclone"]
+fn a_server_that_is_down_is_not_taken_for_a_silent_one() {
+    let cloud = Cloud::new(FileServer::webdav());
+    let config = "[cloud]\ntype = webdav\nurl = http://127.0.0.1:1\n";
+    cloud.server.home.put("rclone.conf", config);
+    cloud.w.put("A/f", "1");
+    cloud
+        .run(&format!("sync --timeout 4 A {STORE}"))
+        .exits(1)
+        .says("connection refused");
+}

@@ -154,6 +154,8 @@ fn environment(password: &str, timeout: Duration) -> Vec<(OsString, OsString)> {
         ("RCLONE_RC_PASS", password),
         ("RCLONE_TIMEOUT", &idle_timeout),
         ("RCLONE_CONTIMEOUT", &connect_timeout),
+        // We repeat calls too. Its default of 10 takes so long that a server which is down seems silent.
+        ("RCLONE_LOW_LEVEL_RETRIES", "3"),
         // It has no terminal on which to ask for the password of its configuration.
         ("RCLONE_ASK_PASSWORD", "false"),
         // We write under temporary names ourselves, which `gc` can tell from other people's files.

@@ -28,6 +28,8 @@ use crate::tree::names::STORE_MARKER;
 /// How many calls are under way at once. Each may take a login of its own, and by default OpenSSH
 /// drops some once ten are waiting.
 const MAX_CONCURRENT_CALLS: usize = 6;
+/// What rclone's errors say if it cannot connect to a service. It has then tried several times.
+const NO_CONNECTION: &str = "dial tcp";
 
 /// The objects in one directory of one remote.
 pub struct RcloneService {
@@ -112,7 +114,9 @@ impl RcloneService {
         let _permit = self.permits.acquire().await;
         for failures in 1..MAX_ATTEMPTS {
             match call().await {
-                Err(Failure::Failed(reason)) => tracing::debug!(reason, "repeating a request"),
+                Err(Failure::Failed(reason)) if !reason.contains(NO_CONNECTION) => {
+                    tracing::debug!(reason, "repeating a request");
+                }
                 result => return result,
             }
             back_off(failures).await;
