@@ -195,7 +195,14 @@ impl FileServer {
         let (home, port) = (World::new(), free_port());
         home.put("files", "/");
         let mut command = Command::new("rclone");
-        command.args(["serve", "webdav", "files", "--dir-cache-time=0s", "--addr"]);
+        // Tests change its files behind its back. With a time of 0, it would keep a core busy.
+        command.args([
+            "serve",
+            "webdav",
+            "files",
+            "--dir-cache-time=20ms",
+            "--addr",
+        ]);
         command.arg(format!("127.0.0.1:{port}"));
         let server = Self {
             _sshd: None,
