@@ -75,7 +75,7 @@ fn a_sync_takes_few_requests_and_publishes_content_then_the_round_then_the_head(
         puts.iter()
             .map(|put| put.split('/').nth(3).unwrap())
             .collect::<Vec<_>>(),
-        ["refluent-store", "packs", "rounds", "heads"]
+        ["markers", "refluent-store", "packs", "rounds", "heads"]
     );
     assert!(s3.keys().len() < 100 && s3.sync("B").len() < 20);
     for edit in 0..60 {
