@@ -120,15 +120,10 @@ pub fn flush_dir(dir: &Path) -> io::Result<()> {
     name_error(dir, linux::fsync(handle.as_fd()))
 }
 
-/// Creates a file that does not exist yet, writes `pieces` to it, and flushes it.
-pub fn write_new_file<'a>(
-    path: &Path,
-    pieces: impl IntoIterator<Item = &'a [u8]>,
-) -> io::Result<()> {
+/// Creates a file that does not exist yet, writes `bytes` to it, and flushes it.
+pub fn write_new_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let mut file = name_error(path, std::fs::File::create_new(path))?;
-    for piece in pieces {
-        name_error(path, file.write_all(piece))?;
-    }
+    name_error(path, file.write_all(bytes))?;
     name_error(path, linux::fsync(file.as_fd()))
 }
 

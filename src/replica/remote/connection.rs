@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::sync::Arc;
-use std::time::Duration;
 
 use crate::format::wire::errors::WireError;
 use crate::format::wire::messages::{AgentCall, AgentMessage, AgentReply, ClientMessage};
@@ -11,6 +10,7 @@ use crate::replica::calls::OnChange;
 use crate::replica::content::{Piece, PieceSink};
 use crate::replica::error::Error;
 use crate::replica::location::Host;
+use crate::replica::prompt_timeout::allow_for_prompts;
 use crate::replica::remote::frames::{decode_message, invalid_message};
 use crate::replica::remote::handshake::{Handshake, HandshakeOutcome, LoginObserver};
 use crate::replica::remote::link::Link;
@@ -21,9 +21,6 @@ use crate::replica::remote::replies::BadReply;
 use crate::replica::remote::script_output::ScriptOutput;
 use crate::replica::remote::ssh_process::SshProcess;
 use crate::replica::remote::transport::Transport;
-
-/// The shortest timeout for a login during which a person may be answering ssh's prompts.
-const PROMPT_TIMEOUT: Duration = Duration::from_secs(180);
 
 /// An ssh process with an agent at its far end. It has one folder open at a time, and one call
 /// under way.
@@ -48,7 +45,8 @@ impl Connection {
     ) -> Result<Self, Error> {
         let status = Arc::new(LinkStatus::new(env));
         let (ssh, pipes) = SshProcess::start(host, transport, &status)?;
-        let reader = LinkReader::buffered(pipes.from_agent, &status, login_timeout(transport));
+        let login_timeout = allow_for_prompts(transport.timeout, transport.prompts);
+        let reader = LinkReader::buffered(pipes.from_agent, &status, login_timeout);
         let mut output = ScriptOutput::new(reader);
         let mut writer = LinkWriter::new(pipes.to_agent, &status);
         writer.limit_rate(transport.rate);
@@ -173,18 +171,11 @@ impl Connection {
     }
 }
 
-/// Returns how long the other machine may be silent until the login is over.
-fn login_timeout(transport: &Transport) -> Duration {
-    if transport.prompts {
-        transport.timeout.max(PROMPT_TIMEOUT)
-    } else {
-        transport.timeout
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use std::time::Instant;
+
+    use std::time::Duration;
 
     use super::*;
     use crate::format::wire::PROTOCOL;

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, BufReader, Read};
 use std::time::Duration;
 
-use crate::replica::last_words::LastWords;
+use crate::replica::output_tail::OutputTail;
 use crate::replica::remote::frames::invalid_data;
 use crate::replica::remote::greeting::MARKER;
 use crate::replica::remote::link_pipes::LinkReader;
@@ -39,12 +39,12 @@ pub struct ScriptOutput {
     reader: BufReader<LinkReader>,
     /// What has been printed since the last line that was meant for us. An account that may not run
     /// commands says so here.
-    skipped: LastWords,
+    skipped: OutputTail,
 }
 
 impl ScriptOutput {
     pub fn new(reader: BufReader<LinkReader>) -> Self {
-        let skipped = LastWords::default();
+        let skipped = OutputTail::default();
         Self { reader, skipped }
     }
 
@@ -92,7 +92,7 @@ impl ScriptOutput {
             if read.is_ok()
                 && let Some(rest) = String::from_utf8_lossy(&line).strip_prefix(MARKER)
             {
-                self.skipped = LastWords::default();
+                self.skipped = OutputTail::default();
                 return Ok(rest.chars().take(MAX_LINE_CHARS).collect());
             }
             self.skipped.push(&line);
@@ -101,7 +101,7 @@ impl ScriptOutput {
             }
         }
         if reader.limit() == 0 {
-            self.skipped = LastWords::default();
+            self.skipped = OutputTail::default();
             return Err(invalid_data(
                 "it printed more than 1 MiB before refluent could start",
             ));

@@ -15,8 +15,8 @@ use crate::platform::piped_child::{ErrorStream, PipedChild};
 use crate::platform::threads::{self, JoinHandle};
 use crate::platform::{Env, os_str};
 use crate::replica::error::Error;
-use crate::replica::last_words::LastWords;
 use crate::replica::location::Host;
+use crate::replica::output_tail::OutputTail;
 use crate::replica::remote::launch_script::remote_command;
 use crate::replica::remote::link_status::{LinkDown, LinkStatus};
 use crate::replica::remote::transport::Transport;
@@ -54,9 +54,9 @@ pub struct SshProcess {
 #[derive(Default)]
 struct StandardError {
     /// The end of it, for error messages.
-    last: LastWords,
+    last: OutputTail,
     /// The part that has not been shown during the login.
-    unshown: LastWords,
+    unshown: OutputTail,
 }
 
 /// The standard input and output of ssh. At their other end is first the launch script, a shell

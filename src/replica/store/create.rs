@@ -2,10 +2,9 @@
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::time::Duration;
 
 use crate::replica::error::{Error, StoreErrorKind};
-use crate::replica::store::backend::{Backend, ListingDelay, NewObject};
+use crate::replica::store::backend::{Backend, NewObject};
 use crate::replica::store::cipher::random_bytes;
 use crate::replica::store::claim::{CLAIM_PREFIX, Claim, Step};
 use crate::replica::store::marker_copies::copy_of_marker;
@@ -22,8 +21,6 @@ const TRIAL_RANGE: Range<usize> = 1000..3000;
 const MAX_LISTINGS: usize = 100;
 /// How often we look for an object of our own, on a service that may show it late.
 const MAX_LOOKS: usize = 20;
-/// The pause between two such looks.
-const LOOK_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Whether `key` is that of a claim or a trial. Only a machine that was stopped leaves one behind.
 pub fn is_left_by_creation(key: &str) -> bool {
@@ -143,10 +140,10 @@ fn look_until(
         if is_there()? {
             return Ok(true);
         }
-        if backend.listing_delay() == ListingDelay::Never {
+        if !backend.may_list_late() {
             break;
         }
-        backend.env().clock.sleep(LOOK_INTERVAL);
+        backend.pause_for_late_listing();
     }
     Ok(false)
 }

@@ -1,10 +1,9 @@
 //! Reading a store's heads, while other machines may be replacing them.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Duration;
 
 use crate::replica::error::{Error, StoreErrorKind};
-use crate::replica::store::backend::{ListedObject, ListingDelay};
+use crate::replica::store::backend::ListedObject;
 use crate::replica::store::codec::{DecodedHead, damaged_object};
 use crate::replica::store::head::Head;
 use crate::replica::store::name::{DAMAGED_DIR, DAMAGED_HEADS_DIR, ObjectKind, ObjectName};
@@ -15,8 +14,6 @@ use crate::replica::store::objects::StoreObjects;
 const ENOUGH_LISTINGS: usize = 6;
 /// After this many listings in which no head could be read, we give up.
 const MAX_LISTINGS: usize = 40;
-/// The pause before the heads are listed again, on a service that may list late.
-pub const LATE_LISTING_PAUSE: Duration = Duration::from_millis(500);
 
 /// What to do about a head that is damaged, or that names a damaged or missing segment.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -107,8 +104,8 @@ fn list_and_fetch(
         if found.is_complete || (listing_number >= ENOUGH_LISTINGS && !found.is_empty()) {
             return Ok(found);
         }
-        if !listed.is_empty() && objects.backend.listing_delay() != ListingDelay::Never {
-            objects.env().clock.sleep(LATE_LISTING_PAUSE);
+        if !listed.is_empty() && objects.backend.may_list_late() {
+            objects.backend.pause_for_late_listing();
         }
     }
     let text = "its heads were replaced faster than they could be read, or its listing is late";

@@ -12,7 +12,7 @@ use crate::replica::{Access, Error, Location, OnChange, Opened, RootPath, StoreA
 use crate::sync::announcement::{Announcement, Announcer};
 use crate::sync::connect::cache::Cache;
 use crate::sync::connect::memory::LocationMemory;
-use crate::sync::connect::remotes::{Attempt, Dial, Remotes};
+use crate::sync::connect::remotes::{Attempt, ConnectRequest, Remotes};
 use crate::sync::connect::stores::Stores;
 use crate::sync::target::Target;
 
@@ -125,7 +125,7 @@ impl Connector {
         let Location::Ssh { host, .. } = &target.location else {
             return Err(Error::Unreachable("it is not on another machine".into()));
         };
-        self.remotes.connect(&Dial {
+        self.remotes.connect(&ConnectRequest {
             location: &target.location,
             host,
             on_change: self.on_change.clone(),

@@ -37,8 +37,8 @@ pub struct Remotes {
     terminal: Mutex<()>,
 }
 
-/// One attempt to connect.
-pub struct Dial<'a> {
+/// What to connect to, and for what.
+pub struct ConnectRequest<'a> {
     pub location: &'a Location,
     pub host: &'a Host,
     /// The callback for when the folder is touched. It is `None` except in a watcher.
@@ -78,13 +78,14 @@ impl Remotes {
     }
 
     /// Makes a new connection.
-    pub fn connect(&self, dial: &Dial<'_>) -> Attempt {
-        let attempt = self.connect_as_remembered(dial).map(Arc::new);
+    pub fn connect(&self, request: &ConnectRequest<'_>) -> Attempt {
+        let attempt = self.connect_as_remembered(request).map(Arc::new);
         if attempt.is_ok() {
             let mut shown = self.shown_lines.lock();
-            shown.retain(|(location, _)| location != dial.location);
+            shown.retain(|(location, _)| location != request.location);
         }
-        self.attempts.insert(dial.location.clone(), attempt.clone());
+        self.attempts
+            .insert(request.location.clone(), attempt.clone());
         attempt
     }
 
@@ -120,11 +121,11 @@ impl Remotes {
         })
     }
 
-    fn connect_as_remembered(&self, dial: &Dial<'_>) -> Result<Connection, Error> {
-        let transport = self.transport(dial.location)?;
+    fn connect_as_remembered(&self, request: &ConnectRequest<'_>) -> Result<Connection, Error> {
+        let transport = self.transport(request.location)?;
         let uses_memory =
             transport.ssh != self.flags.ssh || transport.remote_binary != self.flags.remote_binary;
-        let mut attempt = self.open(dial, transport);
+        let mut attempt = self.open(request, transport);
         if uses_memory && let Err(Error::Unreachable(text) | Error::NoAgent(text)) = &mut attempt {
             *text += &self.memory.reminder();
         }
@@ -156,22 +157,26 @@ impl Remotes {
         Ok(transport)
     }
 
-    fn open(&self, dial: &Dial<'_>, mut transport: Transport) -> Result<Connection, Error> {
+    fn open(
+        &self,
+        request: &ConnectRequest<'_>,
+        mut transport: Transport,
+    ) -> Result<Connection, Error> {
         let mut _turn_at_terminal = None;
         if transport.prompts {
             _turn_at_terminal = Some(self.terminal.lock());
         }
-        let earlier_failure = self.failed_installations.get(dial.host);
+        let earlier_failure = self.failed_installations.get(request.host);
         transport.may_install = earlier_failure.is_none();
         let has_sent_program = Mutex::new(false);
         let observer = |event: LoginEvent| {
             *has_sent_program.lock() |= matches!(event, LoginEvent::Installing(_));
-            self.announce(dial, event);
+            self.announce(request, event);
         };
-        let on_change = dial.on_change.clone();
-        match Connection::open(dial.host, &transport, on_change, &observer, &self.env) {
+        let on_change = request.on_change.clone();
+        match Connection::open(request.host, &transport, on_change, &observer, &self.env) {
             Err(error @ Error::NoAgent(_)) if *has_sent_program.lock() => {
-                let host = dial.host.clone();
+                let host = request.host.clone();
                 self.failed_installations.insert(host, error.clone());
                 Err(error)
             }
@@ -180,12 +185,12 @@ impl Remotes {
         }
     }
 
-    fn announce(&self, dial: &Dial<'_>, event: LoginEvent) {
-        let host = dial.host.destination.clone();
+    fn announce(&self, request: &ConnectRequest<'_>, event: LoginEvent) {
+        let host = request.host.destination.clone();
         let announcement = match event {
             LoginEvent::SshSaid(line) => {
                 let mut shown = self.shown_lines.lock();
-                let entry = (dial.location.clone(), line.clone());
+                let entry = (request.location.clone(), line.clone());
                 if shown.contains(&entry) {
                     return;
                 }
@@ -195,7 +200,7 @@ impl Remotes {
             LoginEvent::Installing(bytes) => Announcement::Installing {
                 host,
                 bytes,
-                is_for_preview: dial.is_for_preview,
+                is_for_preview: request.is_for_preview,
             },
             LoginEvent::Installed(path) => Announcement::Installed { host, path },
         };

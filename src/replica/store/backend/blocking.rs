@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::Semaphore;
 use tracing::Instrument;
@@ -19,6 +20,9 @@ use crate::replica::store::backend::rclone::{Rclone, RcloneService};
 use crate::replica::store::backend::runtime::{MAX_CONCURRENT_REQUESTS, PendingRequest, block_on};
 use crate::replica::store::backend::s3::{S3Service, S3Settings};
 use crate::replica::store::backend::service::{IsAbandoned, NewObject, Service};
+
+/// The pause before we look again for what a service may show late.
+const LATE_LISTING_PAUSE: Duration = Duration::from_millis(500);
 
 /// The service that holds one store's objects. Cloning is cheap.
 #[derive(Clone)]
@@ -89,6 +93,16 @@ impl Backend {
     /// Returns how late listings may be. That is known once a request has succeeded.
     pub fn listing_delay(&self) -> ListingDelay {
         self.0.service.listing_delay()
+    }
+
+    /// Whether an object that has been written may not be shown yet.
+    pub fn may_list_late(&self) -> bool {
+        self.listing_delay() != ListingDelay::Never
+    }
+
+    /// Waits a moment, so that a service which lists late can catch up.
+    pub fn pause_for_late_listing(&self) {
+        self.env().clock.sleep(LATE_LISTING_PAUSE);
     }
 
     /// If what we have deleted still takes up room, returns why, and what a person can do about it.

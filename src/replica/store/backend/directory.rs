@@ -98,7 +98,7 @@ pub fn put(root: &Path, key: &str, bytes: &[u8]) -> io::Result<()> {
     }
     for number in 1..=MAX_TEMPORARIES_PER_KEY {
         let temporary = root.join(format!("{key}#{number}"));
-        let written = match fs::write_new_file(&temporary, [bytes]) {
+        let written = match fs::write_new_file(&temporary, bytes) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => continue,
             written => written,
         };

@@ -4,14 +4,12 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::replica::error::{Error, StoreErrorKind};
-use crate::replica::store::backend::ListingDelay;
 use crate::replica::store::gc::expired::ExpiredRounds;
 use crate::replica::store::gc::needed::{NeededObjects, PresentFiles};
 use crate::replica::store::head::Head;
 use crate::replica::store::heads::HeadSet;
 use crate::replica::store::name::{ObjectKind, ObjectName};
 use crate::replica::store::objects::StoreObjects;
-use crate::replica::store::read_heads::LATE_LISTING_PAUSE;
 
 /// How many times the heads are read, while we wait for a late listing to show ours.
 const MAX_READINGS: usize = 20;
@@ -53,10 +51,10 @@ fn read_heads_after(objects: &StoreObjects, our_head: &Head) -> Result<HeadSet, 
         if heads.is_complete && heads.combined.has_marks_of(our_head) {
             return Ok(heads);
         }
-        if objects.backend.listing_delay() == ListingDelay::Never {
+        if !objects.backend.may_list_late() {
             break;
         }
-        objects.env().clock.sleep(LATE_LISTING_PAUSE);
+        objects.backend.pause_for_late_listing();
     }
     let text = "its heads could not all be read, so nothing was deleted";
     Err(Error::Store(StoreErrorKind::Unavailable, text.to_owned()))

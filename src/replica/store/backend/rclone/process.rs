@@ -16,7 +16,7 @@ use crate::platform::bound_child::BoundChild;
 use crate::platform::error::os_message;
 use crate::platform::{Env, invocation, os_str, threads};
 use crate::replica::error::{Error, StoreErrorKind};
-use crate::replica::last_words::LastWords;
+use crate::replica::output_tail::OutputTail;
 
 /// The user name that goes with the password.
 pub const USER: &str = "refluent";
@@ -86,7 +86,7 @@ pub struct Listener {
 struct Running {
     child: BoundChild,
     listener: Listener,
-    log: Arc<Mutex<LastWords>>,
+    log: Arc<Mutex<OutputTail>>,
 }
 
 impl Rclone {
@@ -122,7 +122,7 @@ fn start(timeout: Duration, env: &Env) -> Result<Running, Error> {
     let spawned = BoundChild::spawn("rclone", &arguments, environment(&password, timeout));
     let (child, stderr) = spawned.map_err(cannot_run)?;
 
-    let log = Arc::new(Mutex::new(LastWords::default()));
+    let log = Arc::new(Mutex::new(OutputTail::default()));
     let (port_sender, port) = channel();
     let filled_log = Arc::clone(&log);
     threads::spawn(move || read_log(stderr, &port_sender, &filled_log)).map_err(cannot_run)?;
@@ -180,7 +180,7 @@ fn is_withheld(name: &OsStr) -> bool {
 
 /// Reads rclone's log to its end. It sends the `port` once rclone has named that, and keeps the last
 /// of the other lines in `log`.
-fn read_log(stderr: impl Read, port: &Sender<u16>, log: &Mutex<LastWords>) {
+fn read_log(stderr: impl Read, port: &Sender<u16>, log: &Mutex<OutputTail>) {
     let mut stderr = BufReader::new(stderr);
     loop {
         let mut line = Vec::new();

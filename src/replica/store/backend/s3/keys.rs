@@ -14,6 +14,7 @@ use tokio::sync::Mutex;
 
 use crate::platform::Env;
 use crate::replica::error::{Error, StoreErrorKind};
+use crate::replica::prompt_timeout::allow_for_prompts;
 use crate::replica::store::backend::pacing::NetworkOptions;
 use crate::replica::store::backend::s3::key_chain::find_keys;
 use crate::replica::store::backend::s3::sdk_http::SdkHttp;
@@ -22,8 +23,6 @@ use crate::replica::store::backend::s3::shared_files::{Fingerprint, bad_settings
 
 /// How many seconds before keys expire we get new ones, if they last for at least twice as long.
 const RENEWAL_MARGIN: i64 = 300;
-/// The shortest time that we wait for keys while a person may be answering a program.
-const PROMPT_TIMEOUT: Duration = Duration::from_secs(180);
 
 /// The keys for one store.
 pub struct Keys {
@@ -48,14 +47,10 @@ struct CachedKeys {
 impl Keys {
     /// Returns the keys that `settings` lead to. They are not fetched yet.
     pub fn new(settings: &S3Settings, options: NetworkOptions, env: &Env) -> Self {
-        let mut timeout = options.timeout;
-        if options.prompts {
-            timeout = timeout.max(PROMPT_TIMEOUT);
-        }
         Self {
             settings: settings.clone(),
             http: SdkHttp::new(settings.certificate_file.clone(), options.timeout),
-            timeout,
+            timeout: allow_for_prompts(options.timeout, options.prompts),
             env: env.clone(),
             cached: Mutex::default(),
         }

@@ -9,9 +9,9 @@ const MAX_SIZE: usize = 1000;
 
 /// The last bytes that a program has printed.
 #[derive(Default)]
-pub struct LastWords(VecDeque<u8>);
+pub struct OutputTail(VecDeque<u8>);
 
-impl LastWords {
+impl OutputTail {
     /// Adds `bytes`, and forgets the oldest if there are too many.
     pub fn push(&mut self, bytes: &[u8]) {
         self.0.extend(bytes);
