@@ -110,14 +110,17 @@ fn keys_in_the_environment_come_before_a_profile_which_is_read_however_it_was_sa
 #[test]
 #[ignore = "needs minio"]
 fn a_program_gives_keys_once_and_does_not_get_the_passphrase() {
-    let s3 = start("[default]\ncredential_process = env >> runs; cat keys.json\n");
-    let sync = || {
-        s3.w.finish(command(&s3, "sync").env("REFLUENT_PASSPHRASE", "hush"))
+    let config = "[default]\ncredential_process = env >> runs; cat keys.json\n";
+    let sync = |s3: &S3| {
+        s3.w.finish(command(s3, "sync").env("REFLUENT_PASSPHRASE", "hush"))
     };
-    sync().exits(2).says("keys.json: No such file");
-    s3.w.remove("runs");
+    // A sync that fails may leave a run of the program behind, so it gets a world of its own.
+    let without_keys = start(config);
+    sync(&without_keys).exits(2).says("keys.json: No such file");
+
+    let s3 = start(config);
     s3.w.put("keys.json", &keys_as_json("given", FAR_FUTURE));
-    sync().exits(0);
+    sync(&s3).exits(0);
     let runs = s3.w.read("runs");
     assert_eq!(
         (runs.matches("TZ=UTC").count(), runs.contains("hush")),
