@@ -4,7 +4,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable
 
-from bench import Bench, Sample, header, median, row
+from bench import Bench, Sample, header, median, row, seconds
 
 BUILDS = ["baseline", "current"]
 
@@ -39,7 +39,7 @@ class Comparison:
         for step, builds in self.samples.items():
             old = median(builds["baseline"])
             new = median(builds["current"])
-            row(step, old.seconds, new.seconds, new.seconds / old.seconds, round(old.mebibytes), round(new.mebibytes))
+            row(step, seconds(builds["baseline"]), seconds(builds["current"]), new.seconds / old.seconds, round(old.mebibytes), round(new.mebibytes))
 
 
 def largest_directory(files: list[str]) -> str:

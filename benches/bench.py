@@ -25,6 +25,17 @@ def median(samples: list[Sample]) -> Sample:
     return Sample(statistics.median(s.seconds for s in samples), max(s.mebibytes for s in samples))
 
 
+def spread(values: list[float], digits: int = 2) -> str:
+    """The median, with the least and the greatest value after it if there are several."""
+    middle = f"{statistics.median(values):.{digits}f}"
+    return middle if len(values) == 1 else f"{middle} ({min(values):.{digits}f}–{max(values):.{digits}f})"
+
+
+def seconds(samples: list[Sample]) -> str:
+    """The spread of the times."""
+    return spread([sample.seconds for sample in samples])
+
+
 def row(*cells: object) -> None:
     print("| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True)
 

@@ -1,6 +1,6 @@
 """What thousands of rounds do to an idle sync, and to the size of the state."""
 
-from bench import Bench, header, median, row
+from bench import Bench, header, median, row, spread
 
 FILES, ROUNDS = 10_000, 5_000
 
@@ -23,5 +23,5 @@ def run(bench: Bench) -> None:
     grown = size()
     bench.sh("refluent gc --retention-days 0 old/B; refluent verify old/B")
     header("", "after the first round", f"after {ROUNDS} more", "after `gc`", "ratio")
-    row("idle sync, ms", young, old, "", old / young)
+    row("idle sync, ms", *(spread([sample.seconds * 1e3 for sample in samples], 1) for samples in zip(*turns)), "", old / young)
     row("state, KiB", first, grown, size(), size() / first)

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 
-from bench import Bench, header, row
+from bench import Bench, header, row, spread
 
 REPLICAS = 32
 MEETINGS = 2_000
@@ -59,6 +59,7 @@ def meet_in_pairs(bench: Bench) -> None:
     last = statistics.mean(times[-WINDOW:]) * 1e3
     header("", "at first", f"after {MEETINGS} meetings", "after `gc`", "ratio")
     row(f"a sync, mean of {WINDOW}, ms", first, last, "", last / first)
+    row("their spread, ms", *(spread([1e3 * time for time in window], 1) for window in (times[:WINDOW], times[-WINDOW:])), "", "")
     row("the largest state, KiB", round(first_size), round(grown_size), round(collected_size), collected_size / first_size)
 
 
@@ -80,7 +81,7 @@ def rename_while_editing(bench: Bench) -> None:
         carried = int(bench.sh(f"test ! -e {first}/old; grep -rl 'an edit' {first}/new | wc -l"))
         if carried != len(edited) or len(bench.files(first)) != size:
             sys.exit("the edits have not followed the rename")
-        row(size, len(edited), preview, preview / size * 1e6, real)
+        row(size, len(edited), spread(previews), preview / size * 1e6, real)
 
 
 def run(bench: Bench) -> None:

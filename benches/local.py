@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from bench import PROJECT, UNISON, Bench, Sample, header, median, row
+from bench import PROJECT, UNISON, Bench, Sample, header, median, row, seconds
 from chart import draw
 
 TOOLS = ["refluent", "Unison", "rsync", "floor"]
@@ -54,5 +54,5 @@ def run(bench: Bench) -> None:
     header("step", *(f"{tool}, s" for tool in TOOLS), "Unison / refluent", "rsync / refluent", "refluent, MiB", "Unison, MiB")
     for step, tools in medians.items():
         ratios = (tools[peer].seconds / tools["refluent"].seconds if peer in tools else "" for peer in TOOLS[1:3])
-        row(step, *(tools[tool].seconds if tool in tools else "" for tool in TOOLS), *ratios, *(round(tools[tool].mebibytes) for tool in TOOLS[:2]))
+        row(step, *(seconds(samples[step][tool]) if tool in tools else "" for tool in TOOLS), *ratios, *(round(tools[tool].mebibytes) for tool in TOOLS[:2]))
     draw(PROJECT / "docs/benchmark.svg", {step: {tool: tools[tool].seconds for tool in TOOLS[:3] if tool in tools} for step, tools in medians.items()})

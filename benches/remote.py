@@ -2,7 +2,7 @@
 
 import sys
 
-from bench import PROJECT, UNISON, Bench, header, median, row
+from bench import PROJECT, UNISON, Bench, header, median, row, seconds
 from sshd import sshd
 
 
@@ -34,8 +34,8 @@ def run(bench: Bench) -> None:
         bench.compare("refluent/A", "refluent/B", "Unison/B")
         ours, theirs = (median(samples).seconds for samples in edited.values())
         header("step", "refluent, s", "Unison, s", "rsync -az, s", "Unison / refluent", "rsync / refluent")
-        row("first sync", *first.values(), first["Unison"] / first["refluent"], first["rsync"] / first["refluent"])
-        row("1% edited", ours, theirs, "", theirs / ours, "")
+        row("first sync", *map(seconds, firsts.values()), first["Unison"] / first["refluent"], first["rsync"] / first["refluent"])
+        row("1% edited", *map(seconds, edited.values()), "", theirs / ours, "")
 
         # Only the session is delayed, not the logging in.
         bench.generate("near", 100)
@@ -51,4 +51,4 @@ def run(bench: Bench) -> None:
         header("step", "no delay, s", "50 ms a round trip, s", "added, s")
         for step, samples in (("nothing to do", idle), ("1,000 new files", busy)):
             near, far = (median(samples[delay]).seconds for delay in (0, 50))
-            row(step, near, far, far - near)
+            row(step, seconds(samples[0]), seconds(samples[50]), far - near)

@@ -4,7 +4,7 @@ import statistics
 import sys
 import time
 
-from bench import Bench, header, row
+from bench import Bench, header, row, spread
 
 from history import seconds_for
 
@@ -45,4 +45,4 @@ def run(bench: Bench) -> None:
         ("the sync after it", after_commit),
         ("after `git status` on both sides", looked_at),
     ]:
-        row(name, statistics.median(times), statistics.median(times) / statistics.median(idle))
+        row(name, spread(times), statistics.median(times) / statistics.median(idle))

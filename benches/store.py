@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bench import Bench, header, median, row
+from bench import Bench, header, median, row, seconds
 from sshd import free_port, server
 
 SAMPLE_FILES = 10_000
@@ -78,7 +78,7 @@ def race(bench: Bench) -> None:
     }
     for tool in commands:
         bench.sh(f"rsync -a --files-from=list whole {tool}")
-    first = {tool: bench.time(command + " --resync" * (tool == "rclone")).seconds for tool, command in commands.items()}
+    first = {tool: [bench.time(command + " --resync" * (tool == "rclone"))] for tool, command in commands.items()}
     edited = {tool: [] for tool in commands}
     for repeat in range(bench.slow_repeats):
         for tool, command in commands.items():
@@ -87,8 +87,9 @@ def race(bench: Bench) -> None:
     bench.sh("refluent sync check s3://refluent/plain; rclone check rclone minio:rclone/tree")
     bench.compare("check", "rclone")
     header(f"{len(files)} files", "refluent, s", "encrypted, s", "rclone bisync, s", "rclone / refluent", "rclone / encrypted")
-    for step, times in (("first upload", first), ("1% edited", {tool: median(samples).seconds for tool, samples in edited.items()})):
-        row(step, *times.values(), times["rclone"] / times["refluent"], times["rclone"] / times["encrypted"])
+    for step, samples in (("first upload", first), ("1% edited", edited)):
+        times = {tool: median(own).seconds for tool, own in samples.items()}
+        row(step, *map(seconds, samples.values()), times["rclone"] / times["refluent"], times["rclone"] / times["encrypted"])
 
 
 def crowd(bench: Bench, meter: Meter) -> None:
