@@ -9,7 +9,7 @@ pub use crate::replica::store::fuzzing::{check_store_object, store_object_sample
 // For the simulation.
 pub use crate::history::{Note, Round};
 pub use crate::merge::Answer;
-pub use crate::ops::{gc, restore, undo, verify};
+pub use crate::ops::{RestoreOptions, UndoOptions, UndoPlan, Undone, gc, restore, verify};
 pub use crate::platform::{Cancellation, Clock, Faults, Operation, Randomness, Threads, Uptime};
 pub use crate::replica::folder::open as open_folder;
 pub use crate::replica::{

@@ -1,36 +1,28 @@
 //! The top level of the command line: the global flags and the list of subcommands.
 
 use super::commands::{
-    agent, algebra, completions, conflicts, forget, gc, log, man, resolve, restore, status, sync,
-    undo, verify, watch,
+    agent, algebra, completions, conflicts, diff, forget, gc, log, ls, man, resolve, restore,
+    status, sync, undo, verify, watch,
 };
 
-/// The text at the end of `refluent --help`.
-const AFTER_HELP: &str = "\
-Examples:
-  refluent sync ~/notes /media/usb/notes /mnt/nas/notes
-      Make three folders identical. One that is missing is created.
-  refluent sync
-      Inside one of them: sync it with the replicas that it knows.
-  refluent status
-      See what changed here since the last sync.
-  refluent undo
-      Take back the last sync.
-
-Exit codes:
-  0  the replicas are in sync
-  1  it ran, but a path or a replica is still out of step
-  2  wrong usage or a bad configuration; nothing changed
-  3  refused or failed before anything changed";
+/// The text at the end of `refluent --help`, and of the first man page.
+const AFTER_HELP: &str = include_str!("help.txt");
 
 /// The whole command line, parsed.
 #[derive(clap::Parser)]
-#[command(name = "refluent", version, after_help = AFTER_HELP, max_term_width = 100)]
+#[command(name = "refluent", version, after_help = AFTER_HELP.trim_end(), max_term_width = 100)]
 #[command(about = "Makes any number of copies of a folder identical, and never loses an edit")]
 pub struct CommandLine {
     /// Print one JSON document instead of text
-    #[arg(long, global = true)]
+    #[arg(long, global = true, help_heading = "Output")]
     pub json: bool,
+    /// Print nothing unless something needs attention, or a list was asked for
+    #[arg(short, long, global = true, help_heading = "Output")]
+    pub quiet: bool,
+    /// When to use colours. `auto` does on a terminal, unless NO_COLOR is set
+    #[arg(long, global = true, help_heading = "Output", value_name = "WHEN")]
+    #[arg(default_value_t = clap::ColorChoice::Auto)]
+    pub color: clap::ColorChoice,
     #[command(subcommand)]
     pub subcommand: Subcommand,
 }
@@ -44,6 +36,8 @@ pub enum Subcommand {
     Conflicts(conflicts::Arguments),
     Resolve(resolve::Arguments),
     Log(log::Arguments),
+    Diff(diff::Arguments),
+    Ls(ls::Arguments),
     Restore(restore::Arguments),
     Undo(undo::Arguments),
     Verify(verify::Arguments),

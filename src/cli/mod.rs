@@ -1,6 +1,7 @@
 //! The command line: it reads arguments, calls `sync`, `ops` or `watch`, and prints the result.
 
 mod arguments;
+mod bad_usage;
 mod command_line;
 mod commands;
 mod logging;

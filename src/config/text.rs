@@ -51,7 +51,8 @@ pub fn decode_as_git_does(bytes: &[u8]) -> Result<String, Undecodable> {
         .replace("\r\n", "\n"))
 }
 
-fn decode_with_line_ends(bytes: &[u8]) -> Result<String, Undecodable> {
+/// Does as [`decode`], but leaves the line ends as they are.
+pub fn decode_with_line_ends(bytes: &[u8]) -> Result<String, Undecodable> {
     let text = match guess_encoding(bytes) {
         Encoding::Utf8 => decode_utf8(bytes)?,
         Encoding::Utf16(order) => {

@@ -23,6 +23,23 @@ pub struct ProfileV2 {
     pub origins: Vec<HashV1>,
     pub peers: Vec<PeerV2>,
     pub paused: Option<PauseV1>,
+    pub last_join: Option<JoinV2>,
+}
+
+/// A sync in which strangers met. See [`Join`](crate::replica::Join).
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct JoinV2 {
+    pub merged: HashV1,
+    pub sides: Vec<JoinSideV2>,
+}
+
+/// One side of a [`JoinV2`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct JoinSideV2 {
+    pub replicas: Vec<[u8; 16]>,
+    pub rounds: Vec<HashV1>,
+    pub was_new: bool,
+    pub has_store: bool,
 }
 
 /// The rounds before and after the last sync that changed anything.

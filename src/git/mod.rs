@@ -21,5 +21,6 @@ pub use gix_hash::{Kind as HashKind, ObjectId};
 pub use layout::Layout;
 pub use objects::{FileBytes, ObjectFiles, Objects, is_loose_object, path_of_loose_object};
 pub use parts::{
-    DOT_GIT, HEAD, INDEX, MODULES, PACKED_REFS, Part, WORKTREES, checkout_dir_of, in_dir, is_inline,
+    DOT_GIT, HEAD, INDEX, MODULES, PACKED_REFS, Part, WORKTREES, checkout_dir_of,
+    enclosing_dot_git, in_dir, is_inline,
 };

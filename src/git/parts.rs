@@ -1,7 +1,7 @@
 //! Which part of a repository each path in a git directory is. See gitrepository-layout(5).
 
 use crate::git::index::SHARED_NAME_START;
-use crate::tree::Path;
+use crate::tree::{Path, names};
 
 /// The name of the git directory in a work tree, or of the file that points to it.
 pub const DOT_GIT: &str = ".git";
@@ -182,4 +182,10 @@ fn starts_with_any(name: &[u8], starts: &[&str]) -> bool {
     starts
         .iter()
         .any(|start| name.starts_with(start.as_bytes()))
+}
+
+/// Returns the outermost directory of the name `.git` that `path` is below, if there is one.
+pub fn enclosing_dot_git(path: &Path) -> Option<Path> {
+    let dirs = names::ancestors(path);
+    dirs.filter(|dir| dir.name() == DOT_GIT.as_bytes()).last()
 }

@@ -241,6 +241,11 @@ impl Round {
         &self.body.give_ups
     }
 
+    /// Whether the round joins others that were made apart.
+    pub fn is_merge(&self) -> bool {
+        self.parents().len() > 1 && !self.is_checkpoint()
+    }
+
     /// Whether the round takes the place of another, and of a part of that round's past.
     pub fn is_checkpoint(&self) -> bool {
         self.body.checkpoint.is_some()

@@ -1,12 +1,12 @@
 //! Listing the conflict copies that nobody has dealt with.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
-use crate::history::{Author, Round};
+use crate::history::{Author, Note, Round};
 use crate::ops::originals::find_originals;
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
-use crate::replica::Access;
+use crate::replica::{Access, ReplicaId};
 use crate::sync::{Connector, Error, Target};
 use crate::tree::{Change, Delta, Entry, Path, names};
 
@@ -30,6 +30,8 @@ pub struct Version {
     pub entry: Entry,
     /// Who wrote it, if history still tells.
     pub author: Option<Author>,
+    /// The id of that replica. An undo has none.
+    pub author_id: Option<ReplicaId>,
 }
 
 /// Returns the unresolved conflicts at and below `target`. It takes no lock, and changes nothing.
@@ -38,10 +40,18 @@ pub fn conflicts(target: &Target, connector: &Connector) -> Result<Vec<Unresolve
     let asked = single.inside.clone();
     let mut solo = single.into_solo(connector);
     let mut snapshot = Snapshot::take(&mut solo)?;
-    let originals = find_originals(&mut snapshot, &asked)?;
-    let top = match originals.get(&asked) {
+    unresolved_within(&asked, &mut snapshot)
+}
+
+/// Returns the unresolved conflicts at and below `asked`, or the one of which that is a copy.
+pub(super) fn unresolved_within(
+    asked: &Path,
+    snapshot: &mut Snapshot<'_>,
+) -> Result<Vec<Unresolved>, Error> {
+    let originals = find_originals(snapshot, asked)?;
+    let top = match originals.get(asked) {
         Some(original) => original.path.clone(),
-        None => names::original_path(&asked),
+        None => names::original_path(asked),
     };
     let mut copies_by_original: BTreeMap<Path, Vec<Path>> = BTreeMap::new();
     for (copy, original) in originals {
@@ -52,7 +62,7 @@ pub fn conflicts(target: &Target, connector: &Connector) -> Result<Vec<Unresolve
                 .push(copy);
         }
     }
-    list_unresolved(&mut snapshot, copies_by_original)
+    list_unresolved(snapshot, copies_by_original)
 }
 
 /// Returns the versions of each original path that has these copies, sorted by path.
@@ -68,17 +78,20 @@ pub(super) fn list_unresolved(
     let all_paths: Vec<Path> = groups.values().flatten().cloned().collect();
     let deep = false;
     let present = snapshot.look_up_now(&all_paths, deep)?;
-    let authors = find_authors(snapshot, &present, &groups)?;
+    let notes = find_authors(snapshot, &present, &groups)?;
+    snapshot.names.add_authors(notes.values());
 
     let mut unresolved = Vec::new();
     for (original, paths) in groups {
         let mut versions = Vec::new();
         for path in paths {
             if let Some(creation) = present.at(&path) {
+                let note = notes.get(&path);
                 versions.push(Version {
                     name: version_name(&path),
                     entry: creation.after.clone(),
-                    author: authors.get(&path).cloned(),
+                    author: note.and_then(|note| snapshot.names.author_of(note)),
+                    author_id: note.and_then(|note| note.found_on).map(ReplicaId),
                     path,
                 });
             }
@@ -98,13 +111,13 @@ fn version_name(path: &Path) -> String {
     }
 }
 
-/// Returns, for each file that is `present`, the last author who wrote its content. `groups` has
-/// the paths of all versions of each original path.
+/// Returns, for each file that is `present`, the note of the last person who wrote its content.
+/// `groups` has the paths of all versions of each original path.
 fn find_authors(
     snapshot: &mut Snapshot<'_>,
     present: &Delta,
     groups: &BTreeMap<Path, Vec<Path>>,
-) -> Result<HashMap<Path, Author>, Error> {
+) -> Result<BTreeMap<Path, Note>, Error> {
     let mut files: Vec<(&Change, &Path)> = Vec::new();
     for (original, paths) in groups {
         for creation in paths.iter().filter_map(|path| present.at(path)) {
@@ -113,18 +126,18 @@ fn find_authors(
             }
         }
     }
-    let mut authors = HashMap::new();
+    let mut authors = BTreeMap::new();
     for batch in snapshot.all_rounds().chunks(BATCH_SIZE) {
         if authors.len() == files.len() {
             break;
         }
         for round in snapshot.rounds(batch)? {
-            let Some(author) = &round.note().author else {
+            if round.note().author.is_none() {
                 continue;
-            };
+            }
             for (file, original) in &files {
                 if !authors.contains_key(&file.path) && wrote(&round, file, original) {
-                    authors.insert(file.path.clone(), author.clone());
+                    authors.insert(file.path.clone(), round.note().clone());
                 }
             }
         }

@@ -2,15 +2,13 @@
 
 use std::collections::HashSet;
 
+use crate::ops::holders::Peers;
 use crate::ops::snapshot::Snapshot;
-use crate::replica::{
-    self, Access, ApplyOptions, ApplyOrder, ApplyResult, Commit, ContentSource, Opened, Problem,
-    ProblemKind, Replica, ReplicaKind, ScanOptions,
-};
+use crate::replica::{self, ApplyOptions, ApplyOrder, ApplyResult, Commit, Problem, ProblemKind};
 use crate::sync::roster::Roster;
 use crate::sync::transfer::{self, Endpoints, Job};
-use crate::sync::{Connector, Error, PerReplica, ReplicaIndex, SkipReason, Target, ignore_events};
-use crate::tree::{Change, Content, Delta, Hash, Path};
+use crate::sync::{Connector, Error, PerReplica, ReplicaIndex, ignore_events};
+use crate::tree::{Change, Content, Delta};
 
 /// The replica that is being edited.
 const EDITED: ReplicaIndex = ReplicaIndex::FIRST;
@@ -19,27 +17,23 @@ const EDITED: ReplicaIndex = ReplicaIndex::FIRST;
 /// what could not be done, and notes for the person.
 ///
 /// Content that the replica lacks is fetched from its peers. If some is found nowhere, this fails
-/// before anything is changed.
+/// before anything is changed. For a `dry_run`, the replica must have been opened for a preview.
 pub fn apply_edit(
     mut snapshot: Snapshot<'_>,
     steps: &Delta,
+    dry_run: bool,
     connector: &Connector,
 ) -> Result<Vec<Problem>, Error> {
     let at = snapshot.replica().profile().at;
-    let mut peers = reachable_peers(&snapshot);
+    let mut peers = Peers::of(&snapshot);
+    let written = steps.iter().map(|step| &step.after);
+    let holders = peers.search(written, &mut snapshot, connector);
     let roster = snapshot.roster;
-
-    let mut missing = contents_needed(steps);
-    for replica in snapshot.recorded.replicas.values_mut() {
-        remove_found(&mut missing, replica.as_mut());
-    }
+    holders.check_have_all(steps, roster)?;
     let mut endpoints = Endpoints {
         receivers: PerReplica::new(),
-        send_only: open_holders(roster, &mut peers, &mut missing, connector),
+        send_only: holders.sources,
     };
-    if !missing.is_empty() {
-        return Err(why_missing(roster, missing));
-    }
 
     let options = ApplyOptions {
         order: ApplyOrder::CreateFirst,
@@ -64,7 +58,7 @@ pub fn apply_edit(
     let job = Job {
         steps: &all_steps,
         wanted,
-        dry_run: false,
+        dry_run,
         observer: &ignore_events,
     };
     // The outcome is not needed: the commit reports each step whose content did not arrive.
@@ -81,123 +75,13 @@ pub fn apply_edit(
         peers: Vec::new(),
         forget: Vec::new(),
         sync: None,
+        join: None,
+        rewinds: false,
     };
     let applied = transaction
         .commit(commit)
         .map_err(|error| roster.error(EDITED, error))?;
     Ok(problems_to_tell(applied, steps, &snapshot.unsynced))
-}
-
-/// A peer that may hold content. It is opened only if it has to be asked.
-struct LazyPeer {
-    target: Target,
-    opened: Option<Box<dyn Replica>>,
-}
-
-/// A content that a step needs.
-struct Needed {
-    path: Path,
-    hash: Hash,
-}
-
-/// Returns the peers to ask for content.
-///
-/// Only a local folder's peers are asked. The list of any other replica comes from another machine,
-/// which must not get to choose what we connect to.
-fn reachable_peers(snapshot: &Snapshot<'_>) -> Vec<LazyPeer> {
-    let mut peers = Vec::new();
-    if snapshot.roster.kind(EDITED) != ReplicaKind::LocalFolder {
-        return peers;
-    }
-    for peer in snapshot.replica().profile().distinct_peers() {
-        if peer.is_reachable_from_here() {
-            peers.push(LazyPeer {
-                target: Target::remembered(peer.location),
-                opened: None,
-            });
-        }
-    }
-    peers
-}
-
-/// Returns the contents that `steps` write. Empty and inline files need none.
-fn contents_needed(steps: &Delta) -> Vec<Needed> {
-    let mut needed = Vec::new();
-    for step in steps.iter() {
-        if let Some((hash, size)) = step.after.regular()
-            && size > 0
-            && step.after.inline_bytes().is_none()
-        {
-            needed.push(Needed {
-                path: step.path.clone(),
-                hash,
-            });
-        }
-    }
-    needed
-}
-
-/// Removes from `missing` whatever `source` has.
-fn remove_found(missing: &mut Vec<Needed>, source: &mut dyn ContentSource) {
-    if missing.is_empty() {
-        return;
-    }
-    let hashes: Vec<Hash> = missing.iter().map(|needed| needed.hash).collect();
-    match source.find(&hashes) {
-        Ok(found) => {
-            let mut found = found.into_iter();
-            missing.retain(|_| found.next() != Some(true));
-        }
-        Err(error) => tracing::warn!(%error, "cannot search a replica for content"),
-    }
-}
-
-/// Opens one peer after another, until nothing is `missing`. Adds each to `roster`, and returns
-/// those that can send.
-fn open_holders<'a>(
-    roster: &mut Roster,
-    peers: &'a mut [LazyPeer],
-    missing: &mut Vec<Needed>,
-    connector: &Connector,
-) -> PerReplica<Box<dyn ContentSource + 'a>> {
-    let mut holders: PerReplica<Box<dyn ContentSource + 'a>> = PerReplica::new();
-    for peer in peers {
-        if missing.is_empty() {
-            break;
-        }
-        let repair = false;
-        let reached = connector.open(&peer.target, Access::Read, repair);
-        let index = roster.add(peer.target.clone(), reached.location);
-        let scanned = match reached.replica {
-            Ok(Opened::Existing(replica)) => {
-                peer.opened.insert(replica).scan(&ScanOptions::default())
-            }
-            Ok(Opened::New(_)) => {
-                roster.skip(index, SkipReason::Stateless);
-                continue;
-            }
-            Err(error) => Err(error),
-        };
-        match scanned {
-            Ok((mut holder, _)) => {
-                remove_found(missing, holder.as_mut());
-                holders.insert(index, holder);
-            }
-            Err(error) => roster.skip(index, SkipReason::Failed(error)),
-        }
-    }
-    holders
-}
-
-/// Returns the error for content that was not found. A store that refused us may well have it, so
-/// its error is the more useful one.
-fn why_missing(roster: &Roster, missing: Vec<Needed>) -> Error {
-    for (index, member) in roster.members() {
-        if let Some(SkipReason::Failed(error @ replica::Error::Store(..))) = &member.skipped {
-            return roster.error(index, error.clone());
-        }
-    }
-    Error::NotKept(missing.into_iter().map(|needed| needed.path).collect())
 }
 
 /// Returns the error for an edited replica that failed during the transfer.

@@ -2,7 +2,8 @@
 
 use crate::ops::single_replica::SingleReplica;
 use crate::replica::{Access, Peer};
-use crate::sync::find_replica::{self, Candidate};
+use crate::sync::find_replica;
+use crate::sync::names::ReplicaNames;
 use crate::sync::{Connector, Error, Target};
 
 /// Makes the replica at `target` forget the peer that `gone` names, by its location, name, host or
@@ -10,16 +11,8 @@ use crate::sync::{Connector, Error, Target};
 pub fn forget(target: &Target, gone: &Target, connector: &Connector) -> Result<Peer, Error> {
     let mut single = SingleReplica::open(target, Access::Write, connector)?;
     let peers = single.replica.profile().distinct_peers();
-    let mut candidates = Vec::new();
-    for peer in &peers {
-        candidates.push(Candidate {
-            location: &peer.location,
-            name: peer.name.clone(),
-            host: &peer.host,
-            id: Some(peer.id),
-        });
-    }
-    let peer = &peers[find_replica::find(gone, &candidates)?];
+    let names = ReplicaNames::known_to(single.replica.profile(), &single.location);
+    let peer = &peers[find_replica::find(gone, &names.all()[1..])?];
     single.call(|replica| replica.forget(peer.id))?;
     Ok(peer.clone())
 }

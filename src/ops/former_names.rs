@@ -46,8 +46,7 @@ impl FormerNames {
         let mut found = Self::none(path);
         for round in rounds {
             // A merge only repeats the renames of its parents.
-            let is_merge = round.parents().len() > 1 && !round.is_checkpoint();
-            if is_merge {
+            if round.is_merge() {
                 continue;
             }
             let paths = found.paths_in(round.id());

@@ -1,10 +1,11 @@
 //! Listing the rounds of a replica's history.
 
-use crate::history::Round;
+use crate::history::{Author, Round};
 use crate::ops::former_names::{FormerNames, path_after};
 use crate::ops::single_replica::{SingleReplica, Solo};
 use crate::replica::Access;
 use crate::sync::load_history::{LoadedHistory, ReplicaHistory};
+use crate::sync::names::ReplicaNames;
 use crate::sync::{Connector, Error, Target};
 use crate::tree::{Change, Delta, Path};
 
@@ -14,6 +15,8 @@ const BATCH_SIZE: usize = 256;
 /// A round, with those of its changes that are at or below the path that was asked about.
 pub struct LogEntry {
     pub round: Round,
+    /// Who made it, under the name that tells it from the other replicas.
+    pub author: Option<Author>,
     /// That path within the replica, and then those that it had before it was renamed, as far as
     /// they matter to this round.
     pub paths: Vec<Path>,
@@ -31,6 +34,7 @@ pub fn log(
     let single = SingleReplica::open(target, Access::Preview, connector)?;
     let path = single.inside.clone();
     let at = single.replica.profile().at;
+    let mut replica_names = ReplicaNames::known_to(single.replica.profile(), &single.location);
     let Solo { roster, replicas } = single.into_solo(connector);
     let mut loaded = LoadedHistory::load_all(&roster, &replicas)?;
     let ids = loaded.newest_first(at);
@@ -41,6 +45,7 @@ pub fn log(
     for batch in ids.chunks(BATCH_SIZE) {
         rounds.extend(loaded.history.rounds(&source, batch)?);
     }
+    replica_names.add_authors(rounds.iter().map(Round::note));
     let names = FormerNames::find(&path, &rounds, &loaded.history.graph);
     let mut entries = Vec::new();
     for round in rounds {
@@ -58,6 +63,7 @@ pub fn log(
         let deep = true;
         let changes = round.delta().restricted(&paths, deep);
         entries.push(LogEntry {
+            author: replica_names.author_of(round.note()),
             round,
             paths,
             changes,
@@ -77,12 +83,10 @@ pub fn log(
 
 /// Whether `entry` belongs in the log of `path`. An origin never does.
 fn is_worth_showing(entry: &LogEntry, path: &Path, all: &[LogEntry]) -> bool {
-    let parents = entry.round.parents();
-    if parents.is_empty() {
+    if entry.round.parents().is_empty() {
         return false;
     }
-    let is_merge = parents.len() > 1 && !entry.round.is_checkpoint();
-    if !is_merge {
+    if !entry.round.is_merge() {
         return !entry.changes.is_empty();
     }
     // A merge repeats the changes of its other parents. In the log of one path, it is shown only

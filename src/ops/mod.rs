@@ -1,15 +1,31 @@
 //! The operations other than a sync, one to a file. Like a sync, they print nothing.
 //!
-//! They share three helpers: `single_replica` opens a replica, `snapshot` scans it and loads its
-//! history, and `edit` changes its files.
+//! They share these helpers:
+//!
+//! | file | job |
+//! |---|---|
+//! | `single_replica` | Opens a replica. |
+//! | `snapshot` | Scans it, and loads its history. |
+//! | `moment` | Finds the round for an id or a time. |
+//! | `old_version`, `former_names` | Find what a path was in a round, under whatever name. |
+//! | `holders` | Finds the replicas that have some content. |
+//! | `edit` | Changes the replica's files. |
 
 mod conflicts;
+mod diff;
+mod earlier_version;
 mod edit;
+mod export;
 mod forget;
 mod former_names;
 mod gc;
+mod holders;
 mod log;
+mod ls;
+mod moment;
+mod old_version;
 mod originals;
+mod rejected;
 mod resolve;
 mod restore;
 mod single_replica;
@@ -19,11 +35,14 @@ mod undo;
 mod verify;
 
 pub use conflicts::{Unresolved, Version, conflicts};
+pub use diff::{Contents, Difference, diff};
 pub use forget::forget;
 pub use gc::gc;
 pub use log::{LogEntry, log};
+pub use ls::{Listed, Listing, ListingKind, ls};
+pub use moment::Moment;
 pub use resolve::{Resolved, resolve};
-pub use restore::{Restored, restore};
+pub use restore::{RestoreOptions, Restored, restore};
 pub use status::{Status, status};
-pub use undo::undo;
+pub use undo::{Parted, UndoOptions, UndoPlan, Undone};
 pub use verify::verify;

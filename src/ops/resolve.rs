@@ -8,7 +8,8 @@ use crate::ops::originals::find_originals;
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, Problem};
-use crate::sync::{Connector, Error, Target};
+use crate::sync::names::{NamedReplica, ReplicaNames};
+use crate::sync::{Connector, Error, Target, find_replica};
 use crate::tree::{Change, Delta, Path, names};
 
 /// The hint for a copy whose original is not known.
@@ -27,15 +28,15 @@ pub struct Resolved {
 }
 
 /// Settles the conflict at `target` in favour of the version that `keep` names: by its tag, its
-/// file name, or its author's name or host. The other versions become kept versions.
-pub fn resolve(target: &Target, keep: &[u8], connector: &Connector) -> Result<Resolved, Error> {
+/// file name, or the replica that wrote it. The other versions become kept versions.
+pub fn resolve(target: &Target, keep: &Target, connector: &Connector) -> Result<Resolved, Error> {
     let single = SingleReplica::open(target, Access::Edit, connector)?;
     let asked = single.inside.clone();
     let mut solo = single.into_solo(connector);
     let mut snapshot = Snapshot::take(&mut solo)?;
     let conflict = find_conflict(&mut snapshot, target, &asked)?;
     let path = conflict.path.clone();
-    let chosen = choose(&conflict, keep)?;
+    let chosen = choose(&conflict, keep, &snapshot.names)?;
 
     let all_paths: Vec<Path> = conflict
         .versions
@@ -55,7 +56,8 @@ pub fn resolve(target: &Target, keep: &[u8], connector: &Connector) -> Result<Re
             });
         }
     }
-    let problems = apply_edit(snapshot, &Delta::from_log(log)?, connector)?;
+    let dry_run = false;
+    let problems = apply_edit(snapshot, &Delta::from_log(log)?, dry_run, connector)?;
     let chosen = chosen.clone();
     Ok(Resolved {
         path,
@@ -98,33 +100,45 @@ fn find_conflict(
         })
 }
 
-/// Returns the one version that `keep` names. `keep` is tried as an author only if it is neither
-/// the tag nor the file name of any version.
-fn choose<'a>(conflict: &'a Unresolved, keep: &[u8]) -> Result<&'a Version, Error> {
-    let word = names::printable(keep);
-    let file_name = keep.rsplit(|&byte| byte == b'/').next();
-    let has_name =
-        |version: &&Version| version.name == word || Some(version.path.name()) == file_name;
-    let has_author = |version: &&Version| {
+/// Returns the one version that `keep` names. It is tried as a tag or a file name, then as one of
+/// the `replicas`, and then as the path of a file.
+fn choose<'a>(
+    conflict: &'a Unresolved,
+    keep: &Target,
+    replicas: &ReplicaNames,
+) -> Result<&'a Version, Error> {
+    let word = keep.label();
+    let last_name = keep.spelling.rsplit(|&byte| byte == b'/').next();
+    let is_author = |version: &Version, named: &NamedReplica| {
         let author = version.author.as_ref();
-        author.is_some_and(|author| author.name == word || author.host == word)
+        author.is_some_and(|author| named.is_author(author, version.author_id))
     };
-    let mut matches: Vec<&Version> = conflict.versions.iter().filter(has_name).collect();
-    if matches.is_empty() {
-        matches = conflict.versions.iter().filter(has_author).collect();
+    let mut authors = replicas.all().to_vec();
+    authors.retain(|named| conflict.versions.iter().any(|it| is_author(it, named)));
+    let meant = find_replica::matching(keep, &authors);
+
+    let tests: [&dyn Fn(&Version) -> bool; 3] = [
+        &|version| version.name == word || version.path.name() == keep.spelling,
+        &|version| meant.iter().any(|&at| is_author(version, &authors[at])),
+        &|version| Some(version.path.name()) == last_name,
+    ];
+    for test in tests {
+        let matches: Vec<&Version> = conflict.versions.iter().filter(|it| test(it)).collect();
+        match matches[..] {
+            [] => {}
+            [only] => return Ok(only),
+            _ => break,
+        }
     }
-    if let [only] = matches.as_slice() {
-        return Ok(only);
-    }
-    let names: Vec<&str> = conflict
-        .versions
-        .iter()
-        .map(|version| version.name.as_str())
-        .collect();
+    let describe = |version: &Version| match &version.author {
+        Some(author) => format!("{} (by {} on {})", version.name, author.name, author.host),
+        None => version.name.clone(),
+    };
+    let versions: Vec<String> = conflict.versions.iter().map(describe).collect();
     let message = format!(
         "`{word}` does not name one version of {}; there are {}",
         conflict.path,
-        names.join(", ")
+        versions.join(", ")
     );
     Err(Error::Usage(message, SEE_CONFLICTS))
 }

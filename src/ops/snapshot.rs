@@ -1,10 +1,11 @@
 //! One replica as it is now, with its history.
 
-use crate::history::{Round, RoundId};
+use crate::history::{Graph, Round, RoundId};
 use crate::ops::former_names::FormerNames;
 use crate::ops::single_replica::Solo;
 use crate::replica::{RecordedReplica, ScanOptions};
 use crate::sync::load_history::{LoadedHistory, ReplicaHistory};
+use crate::sync::names::ReplicaNames;
 use crate::sync::phases::detect::Detected;
 use crate::sync::phases::record::{OwnRounds, record_each};
 use crate::sync::roster::Roster;
@@ -26,6 +27,8 @@ pub struct Snapshot<'a> {
     pub unsynced: Delta,
     /// The conflict copies on the disk.
     pub conflict_copies: Vec<Path>,
+    /// The names of the replica and of its peers.
+    pub names: ReplicaNames,
 }
 
 impl<'a> Snapshot<'a> {
@@ -33,7 +36,9 @@ impl<'a> Snapshot<'a> {
     pub fn take(solo: &'a mut Solo) -> Result<Self, Error> {
         let Solo { roster, replicas } = solo;
         let mut loaded = LoadedHistory::load_all(roster, replicas)?;
-        let stored_rounds = loaded.newest_first(replicas[&ReplicaIndex::FIRST].profile().at);
+        let profile = replicas[&ReplicaIndex::FIRST].profile();
+        let stored_rounds = loaded.newest_first(profile.at);
+        let names = ReplicaNames::known_to(profile, &roster[ReplicaIndex::FIRST].location);
 
         let options = ScanOptions {
             list_copies: true,
@@ -55,11 +60,16 @@ impl<'a> Snapshot<'a> {
             stored_rounds,
             unsynced,
             conflict_copies,
+            names,
         })
     }
 
     pub fn replica(&self) -> &(dyn RecordedReplica + 'a) {
         self.recorded.replicas[&ReplicaIndex::FIRST].as_ref()
+    }
+
+    pub fn graph(&self) -> &Graph {
+        &self.loaded.history.graph
     }
 
     /// Returns the ids of all rounds, the newest first. That includes the one for the unsynced
@@ -84,6 +94,12 @@ impl<'a> Snapshot<'a> {
     pub fn look_up_now(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
         let found = self.replica().look_up(paths, deep);
         found.map_err(|error| self.roster.error(ReplicaIndex::FIRST, error))
+    }
+
+    /// Returns what the disk has at and below `path`, as creations.
+    pub fn present_within(&self, path: &Path) -> Result<Delta, Error> {
+        let deep = true;
+        self.look_up_now(std::slice::from_ref(path), deep)
     }
 
     /// Returns the kept versions from at and below `path`, for each run, the oldest first.

@@ -1,7 +1,8 @@
 //! Finding out where one replica stands, without locking or changing it.
 
 use crate::ops::single_replica::SingleReplica;
-use crate::replica::{Access, Encryption, Inspection, Profile};
+use crate::replica::{Access, Encryption, Inspection, Peer, Profile};
+use crate::sync::names::ReplicaNames;
 use crate::sync::{Connector, Error, Target};
 use crate::tree::Path;
 
@@ -9,6 +10,10 @@ use crate::tree::Path;
 pub struct Status {
     pub root: Target,
     pub profile: Profile,
+    /// The name that tells it from its peers.
+    pub name: String,
+    /// Each peer, after its name.
+    pub peers: Vec<(String, Peer)>,
     pub is_encrypted: bool,
     /// The path that was asked about, relative to the root.
     pub asked: Path,
@@ -23,9 +28,14 @@ pub fn status(target: &Target, connector: &Connector) -> Result<Status, Error> {
     // not exist.
     let is_dir = target.spelling.ends_with(b"/");
     let inspection = single.call(|replica| replica.inspect(&asked, is_dir))?;
+    let profile = single.replica.profile().clone();
+    let names = ReplicaNames::known_to(&profile, &single.location);
+    let mut names = names.all().iter().map(|named| named.name.clone());
     Ok(Status {
+        name: names.next().unwrap_or_default(),
+        peers: names.zip(profile.distinct_peers()).collect(),
         root: single.root,
-        profile: single.replica.profile().clone(),
+        profile,
         is_encrypted: single.replica.encryption() == Encryption::Encrypted,
         asked,
         inspection,

@@ -43,6 +43,20 @@ pub fn stderr_is_terminal() -> bool {
     io::stderr().is_terminal()
 }
 
+/// Whether standard output is a terminal.
+pub fn stdout_is_terminal() -> bool {
+    io::stdout().is_terminal()
+}
+
+/// Whether a person would see a question on standard error, and could answer it. A job in the
+/// background would be stopped if it read from its terminal.
+pub fn can_ask() -> bool {
+    // This fails for a terminal that does not control us, and any process may read from such a one.
+    let foreground = rustix::termios::tcgetpgrp(io::stdin());
+    let is_in_background = foreground.is_ok_and(|group| group != rustix::process::getpgrp());
+    stdin_is_terminal() && stderr_is_terminal() && !is_in_background
+}
+
 /// Returns the next line of standard input, or `None` at its end.
 pub fn read_line() -> io::Result<Option<String>> {
     let mut line = String::new();

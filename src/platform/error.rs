@@ -89,6 +89,17 @@ pub fn means_disk_full(code: i32) -> bool {
     code == Errno::NOSPC.raw_os_error() || code == Errno::DQUOT.raw_os_error()
 }
 
+/// Whether the operating system's number `code` says that a mount has lost its disk or its server.
+pub fn means_device_is_away(code: i32) -> bool {
+    let causes = [
+        Errno::NODEV,
+        Errno::NOTCONN,
+        Errno::HOSTDOWN,
+        Errno::HOSTUNREACH,
+    ];
+    causes.iter().any(|cause| cause.raw_os_error() == code)
+}
+
 /// Returns the error that the operating system gives for a full disk.
 pub fn disk_full() -> io::Error {
     Errno::NOSPC.into()

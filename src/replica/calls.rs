@@ -7,8 +7,10 @@ use crate::config::rules::{Rule, RuleFile};
 use crate::config::settings::Settings;
 use crate::git::ObjectId;
 use crate::history::{Round, RoundId};
+use crate::replica::id::ReplicaId;
+use crate::replica::join::Join;
 use crate::replica::problem::Problem;
-use crate::replica::profile::{LastSync, Peer, Profile, ReplicaId};
+use crate::replica::profile::{LastSync, Peer, Profile};
 use crate::tree::{Delta, Path};
 
 /// The size of the largest file whose content is merged or shown as a diff.
@@ -41,6 +43,13 @@ pub enum Encryption {
     /// It is plain, but a passphrase was given, so the person may believe it to be encrypted.
     PlainDespitePassphrase,
     Encrypted,
+}
+
+/// A path that was found by listing directories, with no file read.
+#[derive(Clone, Debug)]
+pub struct SurveyedPath {
+    pub path: Path,
+    pub is_dir: bool,
 }
 
 /// The options for a scan.
@@ -159,6 +168,11 @@ pub struct Commit {
     pub forget: Vec<ReplicaId>,
     /// What `undo` would take back. It is `None` if this sync changes nothing on any replica.
     pub sync: Option<LastSync>,
+    /// Who met in this sync, if some were strangers. It counts only together with `sync`.
+    pub join: Option<Join>,
+    /// Whether to drop every round that `at` does not descend from, and with them what `undo` would
+    /// take back. Only a folder can.
+    pub rewinds: bool,
 }
 
 impl Commit {
@@ -166,8 +180,12 @@ impl Commit {
     pub fn update(&self, profile: &mut Profile) {
         profile.at = self.at;
         profile.settled = Some(self.at);
-        if self.sync.is_some() {
+        if self.rewinds {
+            profile.last_sync = None;
+            profile.last_join = None;
+        } else if self.sync.is_some() {
             profile.last_sync = self.sync;
+            profile.last_join.clone_from(&self.join);
         }
         profile.paused = None;
         crate::replica::profile::add_origins_and_checkpoints(

@@ -5,6 +5,8 @@ mod calls;
 mod content;
 mod error;
 pub mod folder;
+mod id;
+mod join;
 mod location;
 mod output_tail;
 mod problem;
@@ -22,16 +24,18 @@ pub mod store;
 pub use calls::{
     Access, AncestryQuestion, ApplyOptions, ApplyOrder, ApplyResult, Commit, Encryption, GcOptions,
     GcResult, Inspection, LOCK_LAPSE_MINUTES, LockId, MAX_MERGED_SIZE, MadeRoom, Nesting, OnChange,
-    Recording, ScanOptions, ScanResult, VerifyResult,
+    Recording, ScanOptions, ScanResult, SurveyedPath, VerifyResult,
 };
 pub use content::{
     ContentReader, ContentRequest, LARGE_FILE_SIZE, Piece, PieceData, PieceSink, START_SIZE,
     Signature,
 };
 pub use error::{Error, StoreErrorKind};
+pub use id::ReplicaId;
+pub use join::{Join, JoinSide};
 pub use location::{Host, Location, Machine, ReplicaKind, StoreAddress};
 pub use problem::{Problem, ProblemKind};
-pub use profile::{LastSync, Pause, Peer, Profile, ReplicaId, host_name};
+pub use profile::{LastSync, Pause, Peer, Profile, host_name};
 pub use roles::{
     ApplyTransaction, CommitSource, ContentSampler, ContentSource, HistorySource, LockedNewReplica,
     NewReplica, Opened, RecordedReplica, Replica, ScannedReplica,

@@ -1,10 +1,10 @@
 //! Who a replica is, where it stands in history, and which other replicas it has met.
 
-use std::fmt;
-
 use crate::history::{Author, Lineage, Round, RoundId};
 use crate::platform::{Env, host};
 use crate::replica::error::Error;
+use crate::replica::id::ReplicaId;
+use crate::replica::join::Join;
 use crate::replica::location::{Location, Machine};
 use crate::tree::names;
 
@@ -12,15 +12,11 @@ use crate::tree::names;
 /// That lets a sync with nothing to do write nothing.
 const SAME_SYNC_SECONDS: u64 = 60;
 
-/// The random id of a replica. It stays when the replica is moved; a copy gets a new one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct ReplicaId(pub [u8; 16]);
-
 /// What a replica says about itself: its identity, its place in history, and its peers.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Profile {
     pub id: ReplicaId,
-    /// The name of its root directory, as printable text.
+    /// The `name` in its local settings, or else that of its root directory, as printable text.
     pub name: String,
     /// The name of the machine that it is on, as printable text.
     pub host: String,
@@ -34,6 +30,8 @@ pub struct Profile {
     pub settled: Option<RoundId>,
     /// What `undo` would take back, or `None` if no sync has changed anything yet.
     pub last_sync: Option<LastSync>,
+    /// Who met in that sync, if some were strangers. A store does not keep this.
+    pub last_join: Option<Join>,
     /// The rounds that it has as checkpoints, each with its parents.
     pub checkpoints: Lineage,
     /// The sorted rounds with no parent that `at` descends from.
@@ -129,6 +127,7 @@ impl Profile {
             other_heads: Vec::new(),
             settled: None,
             last_sync: None,
+            last_join: None,
             checkpoints: Vec::new(),
             origins: vec![origin],
             peers: Vec::new(),
@@ -253,14 +252,5 @@ impl Peer {
 
     fn is_at_same_place_as(&self, other: &Self) -> bool {
         self.location == other.location && self.seen_from == other.seen_from
-    }
-}
-
-impl fmt::Display for ReplicaId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for byte in self.0 {
-            write!(f, "{byte:02x}")?;
-        }
-        Ok(())
     }
 }

@@ -9,8 +9,9 @@ use crate::format::profile::{
 };
 use crate::history::{RoundId, ids_from_records, ids_to_records};
 use crate::platform::os_str;
+use crate::replica::id::ReplicaId;
 use crate::replica::location::{Host, Location, Machine, StoreAddress};
-use crate::replica::profile::{LastSync, Pause, Peer, Profile, ReplicaId};
+use crate::replica::profile::{LastSync, Pause, Peer, Profile};
 
 impl From<&Profile> for ProfileV2 {
     fn from(profile: &Profile) -> Self {
@@ -26,6 +27,7 @@ impl From<&Profile> for ProfileV2 {
             origins: ids_to_records(&profile.origins),
             peers: profile.peers.iter().map(PeerV2::from).collect(),
             paused: profile.paused.map(PauseV1::from),
+            last_join: profile.last_join.as_ref().map(Into::into),
         }
     }
 }
@@ -44,6 +46,7 @@ impl From<ProfileV2> for Profile {
             origins: ids_from_records(&record.origins),
             peers: record.peers.into_iter().map(Peer::from).collect(),
             paused: record.paused.map(Pause::from),
+            last_join: record.last_join.map(Into::into),
         }
     }
 }

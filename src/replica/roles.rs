@@ -17,11 +17,12 @@ use crate::config::rules::RuleFile;
 use crate::history::{Lineage, Round, RoundId};
 use crate::replica::calls::{
     AncestryQuestion, ApplyOptions, ApplyResult, Commit, Encryption, GcOptions, GcResult,
-    Inspection, MadeRoom, Recording, ScanOptions, ScanResult, VerifyResult,
+    Inspection, MadeRoom, Recording, ScanOptions, ScanResult, SurveyedPath, VerifyResult,
 };
 use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
-use crate::replica::profile::{Pause, Profile, ReplicaId};
+use crate::replica::id::ReplicaId;
+use crate::replica::profile::{Pause, Profile};
 use crate::tree::{Delta, Hash, Path};
 
 /// What was found at a location.
@@ -38,6 +39,14 @@ impl Opened {
             Self::New(replica) => replica.encryption(),
         }
     }
+
+    /// Returns at most `limit` of the paths that it holds, the upper levels first.
+    pub fn survey(&self, limit: usize) -> Result<Vec<SurveyedPath>, Error> {
+        match self {
+            Self::Existing(replica) => replica.survey(limit),
+            Self::New(replica) => replica.survey(limit),
+        }
+    }
 }
 
 /// A location that has no state: a plain folder, a folder that is missing, or an empty store.
@@ -46,6 +55,11 @@ pub trait NewReplica: Send + Sync {
     /// Returns how the replica would be encrypted if it were created now.
     fn encryption(&self) -> Encryption {
         Encryption::Plain
+    }
+
+    /// Does as [`Opened::survey`]. The default is for a location that holds nothing.
+    fn survey(&self, _limit: usize) -> Result<Vec<SurveyedPath>, Error> {
+        Ok(Vec::new())
     }
 
     /// Creates the root directory with `permissions` if it is missing, and takes the lock.
@@ -139,6 +153,28 @@ pub trait Replica: HistorySource {
 
     /// Removes a peer from the profile, so that nothing is kept for its sake any longer.
     fn forget(&mut self, peer: ReplicaId) -> Result<(), Error>;
+
+    /// Does as [`Opened::survey`]. The default goes by the agreed tree.
+    fn survey(&self, limit: usize) -> Result<Vec<SurveyedPath>, Error> {
+        let deep = true;
+        let mut found = Vec::new();
+        for creation in self.look_up(&[Path::root()], deep)?.iter() {
+            found.push(SurveyedPath {
+                path: creation.path.clone(),
+                is_dir: creation.after.is_dir(),
+            });
+        }
+        found.sort_by_cached_key(|surveyed| surveyed.path.depth());
+        found.truncate(limit);
+        Ok(found)
+    }
+
+    /// Removes a folder's state, so that it is a plain folder again. Of its kept versions, only
+    /// those go whose content is `held_elsewhere`. Returns whether its state directory has to stay,
+    /// for other kept versions or for what a person has put there.
+    fn leave(self: Box<Self>, _held_elsewhere: &[Hash]) -> Result<bool, Error> {
+        Err(Error::out_of_turn())
+    }
 }
 
 /// A replica whose changes have been found, and are not yet part of its history.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::platform::{FileKind, fs, host, os_str};
 use crate::replica::error::Error;
-use crate::tree::names::{STATE_DIR, printable};
+use crate::tree::names::{FORMAT_FILE, STATE_DIR, printable};
 
 /// The resolved path of a local folder, or of a store in a directory. The directory need not exist.
 #[derive(Clone, Debug)]
@@ -14,6 +14,8 @@ pub struct RootPath {
     pub path: PathBuf,
     /// The directory's rwx bits, or `None` if it does not exist yet.
     pub permissions: Option<u16>,
+    /// The root of the nearest replica above the directory, if there is one.
+    pub enclosing_replica: Option<PathBuf>,
     /// The ids of the directory, if it exists, and of each one above it, from the lowest up.
     pub(super) dir_ids: Vec<DirId>,
     /// The kernel that gave out those ids. They mean nothing to any other.
@@ -78,9 +80,16 @@ impl RootPath {
                 });
             }
         }
+        let is_replica = |dir: &&Path| fs::stat(&dir.join(STATE_DIR).join(FORMAT_FILE)).is_ok();
+        let enclosing_replica = path
+            .ancestors()
+            .skip(1)
+            .find(is_replica)
+            .map(Path::to_owned);
         Self {
             path,
             permissions,
+            enclosing_replica,
             dir_ids,
             kernel: KernelId::current(),
         }

@@ -72,7 +72,8 @@ pub enum EntryType {
 }
 
 impl EntryType {
-    fn of(entry: &Entry) -> Option<Self> {
+    /// Returns the type of `entry`, or `None` if nothing is there.
+    pub fn of(entry: &Entry) -> Option<Self> {
         match entry.content() {
             Some(Content::Regular { .. }) => Some(Self::File),
             Some(Content::Symlink(_)) => Some(Self::Symlink),
@@ -109,7 +110,7 @@ impl StepView {
 }
 
 /// The word for what a change does to its path.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(into = "&'static str")]
 pub enum ChangeVerb {
     /// It came from another path, which [`StepView`] gives as `from`.

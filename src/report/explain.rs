@@ -72,10 +72,20 @@ fn explain_sync_error(error: &sync::Error) -> Explanation {
             ErrorKind::NoUndo,
             "`refluent log` shows the rounds, and `refluent restore` brings back single paths",
         ),
-        Error::NotKept(_) => explanation(
-            ErrorKind::NotKept,
-            "include a replica that still has it; `undo --skip-missing` undoes the rest",
-        ),
+        Error::NotKept { away, can_skip, .. } => {
+            let mut hint = if away.is_empty() {
+                "`refluent log PATH` lists other versions"
+            } else {
+                "plug in or wake a replica that is away and try again (an undo has to include it), \
+                 or run the command there"
+            }
+            .to_owned();
+            if *can_skip {
+                hint.push_str("; `undo --skip-missing` undoes the rest");
+            }
+            explanation(ErrorKind::NotKept, &hint)
+        }
+        Error::Strangers(_) => explanation(ErrorKind::Unrelated, "to merge them, add --yes"),
         Error::History(_) => explanation(
             ErrorKind::Damaged,
             "run the same sync with --join, \
@@ -99,6 +109,10 @@ fn explain_skip_reason(reason: &SkipReason) -> Explanation {
             ErrorKind::Unrelated,
             "to merge it with the others as it is now, which deletes nothing, \
              run the same sync with --join",
+        ),
+        SkipReason::Absent => explanation(
+            ErrorKind::Unreachable,
+            "it catches up in the next sync that finds it",
         ),
         SkipReason::Paused(pause) => explanation(ErrorKind::MassDelete, &pause_hint(pause)),
         SkipReason::Failed(error) | SkipReason::Away(error) => explain_replica_error(error),

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::changes::{StepView, TallyView};
 use super::strings;
 use crate::history::{Author, Round};
-use crate::tree::Delta;
+use crate::ops::LogEntry;
 use crate::tree::tally::Tally;
 
 /// The rounds that changed a path or a whole replica, the newest first.
@@ -30,8 +30,8 @@ pub struct RoundView {
 }
 
 impl RoundView {
-    /// Returns the view of `round`, with `changes` as the part of it that is of interest.
-    pub fn new(round: &Round, changes: &Delta, with_steps: bool) -> Self {
+    pub fn new(entry: &LogEntry, with_steps: bool) -> Self {
+        let LogEntry { round, changes, .. } = entry;
         let steps = if with_steps {
             Some(StepView::list(changes))
         } else {
@@ -42,7 +42,7 @@ impl RoundView {
             parents: round.parents().iter().map(ToString::to_string).collect(),
             kind: RoundPurpose::of(round),
             time: strings::from_time(round.note().time),
-            author: round.note().author.as_ref().map(AuthorView::from),
+            author: entry.author.as_ref().map(AuthorView::from),
             changes: TallyView::from(&Tally::of(changes)),
             steps,
         }

@@ -6,8 +6,10 @@
 
 pub mod changes;
 pub mod conflicts;
+pub mod diff;
 pub mod error;
 pub mod explain;
+pub mod listing;
 pub mod log;
 pub mod maintenance;
 pub mod problem;
@@ -17,3 +19,5 @@ pub mod status;
 pub mod strings;
 pub mod summarize;
 pub mod sync;
+pub mod undo;
+pub mod unified_diff;

@@ -53,7 +53,7 @@ impl From<&Status> for StatusView {
         Self {
             location: strings::from_bytes(&status.root.spelling),
             id: profile.id.to_string(),
-            name: profile.name.clone(),
+            name: status.name.clone(),
             round: profile.at.to_string(),
             watched: inspection.is_watched,
             paused: profile.paused.is_some(),
@@ -67,7 +67,7 @@ impl From<&Status> for StatusView {
             },
             ignored,
             asked,
-            known: profile.distinct_peers().iter().map(Into::into).collect(),
+            known: status.peers.iter().map(Into::into).collect(),
         }
     }
 }
@@ -131,11 +131,11 @@ pub struct PeerView {
     pub from_this_machine: bool,
 }
 
-impl From<&Peer> for PeerView {
-    fn from(peer: &Peer) -> Self {
+impl From<&(String, Peer)> for PeerView {
+    fn from((name, peer): &(String, Peer)) -> Self {
         Self {
             id: peer.id.to_string(),
-            name: peer.name.clone(),
+            name: name.clone(),
             location: strings::from_bytes(&peer.location.to_bytes()),
             last_met: strings::from_time(peer.met),
             from_this_machine: peer.is_reachable_from_here(),

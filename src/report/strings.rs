@@ -1,5 +1,6 @@
 //! How names and times are written as strings in a view.
 
+use crate::platform::os_str;
 use crate::tree::Path;
 
 /// Returns any bytes as a string from which they can be recovered.
@@ -17,6 +18,11 @@ pub fn from_bytes(bytes: &[u8]) -> String {
 /// Returns a path in a replica, written as by [`from_bytes`].
 pub fn from_path(path: &Path) -> String {
     from_bytes(&path.to_bytes())
+}
+
+/// Returns a path of the operating system, written as by [`from_bytes`].
+pub fn from_local_path(path: &std::path::Path) -> String {
+    from_bytes(os_str::as_bytes(path))
 }
 
 /// Returns a time, given in seconds since 1970, in the form of RFC 3339 and in UTC.

@@ -10,7 +10,7 @@ use crate::merge::FollowedMove;
 use crate::sync::{self, ConflictKind, ConflictReport, Placed, ReplicaReport, SyncReport};
 
 /// What a sync did.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Default, Serialize)]
 pub struct SyncView {
     /// Whether the sync finished, with no replica left out and no path left different.
     pub in_sync: bool,
@@ -63,7 +63,15 @@ impl SyncView {
 pub struct ReplicaView {
     /// The location, as the person spelled it.
     pub location: String,
+    /// The name that tells it from the other replicas.
+    pub name: String,
     pub in_sync: bool,
+    /// Whether it is away, and the sync was told that this is no error.
+    pub absent: bool,
+    /// Whether the sync has made the folder or the store.
+    pub created: bool,
+    /// The root of the replica that it lies in, if it has only now become one itself.
+    pub inside: Option<String>,
     /// Why the replica was left out, if it was.
     pub error: Option<ExplainedError>,
     /// How many changes of each kind were made, or would be in a dry run.
@@ -82,7 +90,11 @@ impl ReplicaView {
         };
         Self {
             location: strings::from_bytes(&replica.target.spelling),
+            name: replica.name.clone(),
             in_sync: replica.is_in_sync(),
+            absent: replica.is_absent(),
+            created: replica.created.is_some(),
+            inside: replica.inside.as_deref().map(strings::from_local_path),
             error: why_left_out(replica),
             changes: TallyView::from(&replica.tally),
             steps,
@@ -256,7 +268,7 @@ pub fn errors_in(report: &SyncReport) -> Vec<ExplainedError> {
 /// Returns why `replica` was left out of the sync, if it was. The reason is explained in the same
 /// words as if it had stopped the whole sync.
 fn why_left_out(replica: &ReplicaReport) -> Option<ExplainedError> {
-    let skipped = replica.skipped.clone()?;
+    let skipped = replica.skipped.clone().filter(|_| !replica.is_absent())?;
     let error = sync::Error::Guard {
         label: replica.target.label(),
         skipped,

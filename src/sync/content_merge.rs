@@ -4,19 +4,15 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use parking_lot::Mutex;
-
 use crate::config::rules::{BadFile, GIT_IGNORE_FILE, is_rule_file};
 use crate::config::settings::MergeRule;
 use crate::config::validate::validate_bytes;
 use crate::merge::{FollowedMoves, merge_text};
-use crate::replica::{
-    self, ContentRequest, ContentSource, MAX_MERGED_SIZE, Piece, PieceData, Problem, ProblemKind,
-    RecordedReplica,
-};
+use crate::replica::{MAX_MERGED_SIZE, Problem, ProblemKind, RecordedReplica};
 use crate::sync::index::PerReplica;
 use crate::sync::merge_driver::{self, MergeInput, MergeProgram};
 use crate::sync::roster::Roster;
+use crate::sync::transfer::download;
 use crate::tree::{Content, File, Hash, Path};
 
 /// The means of merging the contents of files during one pass, and the results so far.
@@ -212,37 +208,4 @@ fn check_merged_rule_file(path: &Path, merged: &[u8], sides: &[&[u8]]) -> Result
         return Ok(());
     }
     validate_bytes(path, merged)
-}
-
-/// Asks a replica for one content, at each of `paths` and by its hash alone, in one round trip.
-fn download(
-    replica: &dyn ContentSource,
-    paths: &[Path],
-    hash: Hash,
-    size: u64,
-) -> Result<Option<Vec<u8>>, replica::Error> {
-    let request = |path: Option<Path>| ContentRequest {
-        hash,
-        size,
-        path,
-        basis: None,
-    };
-    let places = paths.iter().cloned().map(Some).chain([None]);
-    let requests: Vec<ContentRequest> = places.map(request).collect();
-    let buffers: Vec<Mutex<Vec<u8>>> = requests.iter().map(|_| Mutex::default()).collect();
-    let sink = |position: usize, piece: &Piece<'_>| {
-        // The requests name no basis, so a sound answer holds only bytes. Any other fails the hash.
-        if let Some(buffer) = buffers.get(position)
-            && let PieceData::Bytes(bytes) = piece.data
-        {
-            // A remote replica cannot make us hold more than we asked for.
-            let mut buffer = buffer.lock();
-            buffer.truncate(piece.offset as usize);
-            let room = (size as usize).saturating_sub(buffer.len());
-            buffer.extend(bytes.iter().take(room));
-        }
-    };
-    replica.send(&requests, &sink)?;
-    let mut received = buffers.into_iter().map(Mutex::into_inner);
-    Ok(received.find(|bytes| hash == blake3::hash(bytes).into()))
 }

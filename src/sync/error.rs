@@ -3,6 +3,7 @@
 use crate::replica;
 use crate::sync::guards::mass_delete::limits::MassDelete;
 use crate::sync::index::ReplicaIndex;
+use crate::sync::strangers::Strangers;
 use crate::sync::target::Target;
 use crate::tree::{Inconsistent, Path};
 
@@ -37,13 +38,23 @@ pub enum Error {
     MassUndo { label: String, gone: MassDelete },
     /// The last sync of this replica cannot be undone, for the reason in `cause`.
     #[error("there is nothing to undo for {label}: {cause}")]
-    NoUndo { label: String, cause: &'static str },
-    /// The earlier versions of these paths cannot be brought back.
+    NoUndo { label: String, cause: String },
+    /// The earlier versions of these `paths` cannot be brought back. The replicas that are `away`
+    /// may still have them.
     #[error(
-        "the content of these is no longer kept on any replica that could be reached:{}",
-        one_to_a_line(.0)
+        "the content of these is no longer kept on any replica that could be reached:{}{}",
+        one_to_a_line(.paths),
+        where_else(.away)
     )]
-    NotKept(Vec<Path>),
+    NotKept {
+        paths: Vec<Path>,
+        away: Vec<String>,
+        /// Whether `--skip-missing` would undo something else.
+        can_skip: bool,
+    },
+    /// Folders with little in common would be merged, and a person is to be asked first.
+    #[error("{} and {} have little in common", .0.labels[0], .0.labels[1])]
+    Strangers(Box<Strangers>),
     /// An argument matches nothing, or is ambiguous. The fields are the message and a hint.
     #[error("{0}")]
     Usage(String, &'static str),
@@ -79,9 +90,20 @@ pub enum SkipReason {
     /// It failed, and the others go on whatever the error: it was not named, or a watcher syncs.
     #[error("could not be synced: {0}")]
     Away(replica::Error),
+    /// Its disk or its machine is not there, and the person has said that this is no error.
+    #[error("is absent")]
+    Absent,
 }
 
 impl Error {
+    /// Returns the error for a path that is not among those which a replica syncs.
+    pub fn not_synced_path(target: &Target) -> Self {
+        Self::Usage(
+            format!("{} is not there, or is ignored", target.label()),
+            "`refluent ls --deleted` lists what was deleted, and `refluent status PATH` names a rule",
+        )
+    }
+
     /// Returns the error for a failure of the only replica that a command works on.
     pub fn of_only_replica(target: &Target, error: replica::Error) -> Self {
         Self::Replica {
@@ -94,4 +116,15 @@ impl Error {
 
 fn one_to_a_line(paths: &[Path]) -> String {
     paths.iter().map(|path| format!("\n    {path}")).collect()
+}
+
+fn where_else(away: &[String]) -> String {
+    match away {
+        [] => String::new(),
+        [only] => format!("\nIt may be on {only}, which is away."),
+        several => format!(
+            "\nIt may be on one of these, which are away: {}",
+            several.join(", ")
+        ),
+    }
 }

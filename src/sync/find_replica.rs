@@ -2,69 +2,81 @@
 
 use std::path::Path;
 
-use crate::replica::{Location, ReplicaId, RootPath, StoreAddress};
+use crate::replica::{Location, RootPath, StoreAddress};
 use crate::sync::error::Error;
+use crate::sync::names::{ID_DIGITS, KnownReplica, NamedReplica};
 use crate::sync::target::Target;
 
-/// The fewest digits of an id that name a replica.
-const MIN_ID_DIGITS: usize = 8;
-
-/// A replica, with everything that it can be named by.
-pub struct Candidate<'a> {
-    pub location: &'a Location,
-    /// The name of its root directory. It is empty if that is not known.
-    pub name: String,
-    /// The name of its machine. It is empty if that is not known.
-    pub host: &'a str,
-    /// Its id. A replica that has no state has none.
-    pub id: Option<ReplicaId>,
+/// Returns the position of the one candidate that `wanted` names.
+pub fn find(wanted: &Target, candidates: &[NamedReplica]) -> Result<usize, Error> {
+    let word = wanted.label();
+    let listed = |positions: &mut dyn Iterator<Item = usize>| {
+        let names: Vec<&str> = positions.map(|at| candidates[at].name.as_str()).collect();
+        names.join(", ")
+    };
+    let message = match matching(wanted, candidates)[..] {
+        [only] => return Ok(only),
+        [] if candidates.is_empty() => format!("`{word}` is not one of the replicas"),
+        [] => {
+            let names = listed(&mut (0..candidates.len()));
+            format!("`{word}` is not one of the replicas, which are {names}")
+        }
+        ref several => {
+            let names = listed(&mut several.iter().copied());
+            format!("`{word}` names more than one replica: {names}")
+        }
+    };
+    let hint = "give its name or its location, as `refluent status` lists them";
+    Err(Error::Usage(message, hint))
 }
 
-/// Returns the position of the one candidate that `wanted` names. A location is tried first, then
-/// a name, a host and an id.
-pub fn find(wanted: &Target, candidates: &[Candidate<'_>]) -> Result<usize, Error> {
+/// Returns the positions of the candidates that `wanted` names best. A location is tried first,
+/// then a name, a host and an id.
+pub fn matching(wanted: &Target, candidates: &[NamedReplica]) -> Vec<usize> {
     let word = wanted.label();
-    let tests: [&dyn Fn(&Candidate<'_>) -> bool; 4] = [
-        &|candidate| is_same_location(&wanted.location, candidate.location),
-        &|candidate| candidate.name == word,
-        &|candidate| candidate.is_on_host(&word),
-        &|candidate| candidate.has_id_starting_with(&word),
+    let is_there = |known: &KnownReplica| {
+        let location = known.location.as_ref();
+        location.is_some_and(|location| is_same_location(&wanted.location, location))
+    };
+    let tests: [&dyn Fn(&NamedReplica) -> bool; 6] = [
+        &|named| named.known.is_located_from_here && is_there(&named.known),
+        &|named| is_there(&named.known),
+        &|named| named.name == word,
+        &|named| has_other_name(&named.known, &word),
+        &|named| is_on_host(&named.known, &word),
+        &|named| has_id_starting_with(&named.known, &word),
     ];
     for test in tests {
-        let mut matches = (0..candidates.len()).filter(|&position| test(&candidates[position]));
-        let Some(first) = matches.next() else {
-            continue;
-        };
-        if matches.next().is_some() {
-            return Err(Error::Usage(
-                format!("`{word}` names more than one replica"),
-                "name it by its location, or by the id that `status --json` shows",
-            ));
+        let mut positions = Vec::from_iter(0..candidates.len());
+        positions.retain(|&position| test(&candidates[position]));
+        if !positions.is_empty() {
+            return positions;
         }
-        return Ok(first);
     }
-    Err(Error::Usage(
-        format!("`{word}` is not one of the replicas"),
-        "name it as on the command line, or as `refluent status` lists it",
-    ))
+    Vec::new()
 }
 
-impl Candidate<'_> {
-    /// Whether `word` is the name of its machine, or the name by which ssh reaches that.
-    fn is_on_host(&self, word: &str) -> bool {
-        if self.host == word {
-            return true;
-        }
-        let Location::Ssh { host, .. } = self.location else {
-            return false;
-        };
-        let without_user = host.destination.rsplit('@').next();
-        without_user == Some(word)
-    }
+/// Whether `word` is a name that the replica has among other company.
+fn has_other_name(known: &KnownReplica, word: &str) -> bool {
+    known.own_name == word
+        || known.name_with_host() == word
+        || known.name_with_id().is_some_and(|name| name == word)
+}
 
-    fn has_id_starting_with(&self, word: &str) -> bool {
-        word.len() >= MIN_ID_DIGITS && self.id.is_some_and(|id| id.to_string().starts_with(word))
+/// Whether `word` is the name of its machine, or the name by which ssh reaches that.
+fn is_on_host(known: &KnownReplica, word: &str) -> bool {
+    if known.host == word {
+        return true;
     }
+    let Some(Location::Ssh { host, .. }) = &known.location else {
+        return false;
+    };
+    let without_user = host.destination.rsplit('@').next();
+    without_user == Some(word)
+}
+
+fn has_id_starting_with(known: &KnownReplica, word: &str) -> bool {
+    word.len() >= ID_DIGITS && known.id.is_some_and(|id| id.to_string().starts_with(word))
 }
 
 /// Whether a location as it was `typed` leads to one that has been `resolved`.

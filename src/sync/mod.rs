@@ -8,6 +8,7 @@
 //!   *present* until it is *skipped*, because it failed or a guard left it out.
 //! - The *nearest* replica is the cheapest to reach: local folders, then remote ones, then stores.
 //! - A *newcomer* is a replica that has no state yet.
+//! - A *side* is a newcomer, or some replicas that share a history. Sides meet in a *join*.
 //! - A *preview* is a dry run. It goes through every phase, on a copy of the state in memory.
 
 mod announcement;
@@ -24,8 +25,10 @@ mod index;
 mod lacking_rounds;
 pub mod load_history;
 mod make_room;
+mod member_names;
 mod merge_driver;
 mod merge_result;
+pub mod names;
 mod options;
 mod owed_versions;
 mod pass;
@@ -37,10 +40,12 @@ mod retry;
 pub mod roster;
 mod run;
 mod session;
+mod sides;
+mod strangers;
 mod target;
 pub mod target_lookup;
 pub mod transfer;
-mod undo_round;
+mod undo;
 mod unheld;
 
 pub use announcement::{Announcement, Announcer};
@@ -49,8 +54,9 @@ pub use error::{Error, SkipReason};
 pub use event::{Event, Observer, ignore_events};
 pub use guards::mass_delete::recent::RecentDamage;
 pub use index::{PerReplica, ReplicaIndex};
-pub use options::{Prefer, Read, SyncOptions, Undo, WatchGuard, WatchOptions};
-pub use report::{ConflictKind, ConflictReport, Placed, ReplicaReport, SyncReport};
+pub use options::{Parting, Prefer, Read, SyncOptions, Undo, UndoScope, WatchGuard, WatchOptions};
+pub use report::{ConflictKind, ConflictReport, Created, Placed, ReplicaReport, SyncReport};
 pub use run::sync;
+pub use strangers::{Gain, OnStrangers, Strangers};
 pub use target::Target;
-pub use target_lookup::resolve_targets;
+pub use target_lookup::{look_up_names, resolve_targets};

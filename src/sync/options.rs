@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
+use crate::history::RoundId;
 use crate::merge::{Answer, ConflictSide, Question};
+use crate::replica::{JoinSide, ReplicaId};
 use crate::sync::guards::mass_delete::recent::RecentDamage;
 use crate::sync::index::ReplicaIndex;
+use crate::sync::strangers::OnStrangers;
 use crate::sync::target::Target;
 use crate::tree::Path;
 
@@ -24,6 +27,9 @@ pub struct SyncOptions {
     pub prefer: Vec<Prefer>,
     /// The callback that settles each conflict, for `--interactive`.
     pub ask: Option<Ask>,
+    /// Whether a replica whose disk or machine is not there is no error.
+    pub skip_absent: bool,
+    pub on_strangers: OnStrangers,
     /// Set if this sync takes back the one before it.
     pub undo: Option<Undo>,
     /// Set if a watcher runs this sync.
@@ -49,10 +55,54 @@ pub type Ask = Box<dyn Fn(&Question, Read<'_>) -> Answer>;
 pub type Read<'a> = &'a dyn Fn(&ConflictSide) -> Option<Vec<u8>>;
 
 /// The options for taking back a sync.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Undo {
+    pub scope: UndoScope,
     /// The sorted paths that stay as they are, since their earlier content is gone.
     pub except: Vec<Path>,
+    /// The result of the sync that a preview has shown being undone. If the last sync is another by
+    /// now, the undo is refused.
+    pub previewed: Option<RoundId>,
+}
+
+/// What an undo takes back.
+#[derive(Clone, Debug)]
+pub enum UndoScope {
+    /// All of the last sync of the replica that is named first.
+    LastSync,
+    /// The changes in that sync which came from this replica.
+    From(Target),
+    /// What one side of a [`Join`](crate::replica::Join) got from the others. The replicas of the
+    /// sync are of that side only.
+    Parting(Parting),
+}
+
+/// One side's part in taking back a [`Join`](crate::replica::Join).
+#[derive(Clone, Debug)]
+pub struct Parting {
+    /// The round that first held the files of all sides.
+    pub merged: RoundId,
+    pub side: JoinSide,
+    /// Whether the side drops the joined history. One that keeps it gets a round that removes the
+    /// others' files, and that spreads like any other.
+    pub rewinds: bool,
+    /// The replicas of the other sides, which this one forgets.
+    pub others: Vec<ReplicaId>,
+}
+
+impl SyncOptions {
+    /// Returns what this sync does to part one side of a join from the others, if it is to do that.
+    pub(super) fn parting(&self) -> Option<&Parting> {
+        match &self.undo.as_ref()?.scope {
+            UndoScope::Parting(parting) => Some(parting),
+            UndoScope::LastSync | UndoScope::From(_) => None,
+        }
+    }
+
+    /// Returns how many replicas have to take part for a pass to be of any use.
+    pub(super) fn fewest_replicas(&self) -> usize {
+        if self.parting().is_some() { 1 } else { 2 }
+    }
 }
 
 /// The options for a sync that a watcher runs.

@@ -2,11 +2,14 @@
 
 use std::collections::HashSet;
 
-use crate::history::RoundId;
+use std::path::PathBuf;
+
+use crate::history::{Author, RoundId};
 use crate::merge::{FollowedMove, SetAside};
-use crate::replica::Problem;
+use crate::replica::{Join, Problem, ReplicaId};
 use crate::sync::error::{Error, SkipReason};
 use crate::sync::index::ReplicaIndex;
+use crate::sync::strangers::Strangers;
 use crate::sync::target::Target;
 use crate::tree::tally::Tally;
 use crate::tree::{Delta, Mode, Path};
@@ -35,11 +38,62 @@ pub struct SyncReport {
     pub bytes: u64,
     /// What ended the sync after it had begun to change things.
     pub stopped_by: Option<Error>,
+    /// Who met in this sync, if some were strangers. It is `None` until a commit has begun.
+    pub join: Option<Join>,
+    /// The folders that had little in common, if the sync was to tell of those.
+    pub strangers: Option<Strangers>,
+    /// What an undo has found.
+    pub undo: UndoFindings,
+}
+
+/// What an undo does beyond its steps.
+#[derive(Default)]
+pub struct UndoFindings {
+    /// The result of the sync that it takes back.
+    pub undone: Option<RoundId>,
+    /// Whether it has anything at all to take back.
+    pub changes_anything: bool,
+    /// The versions that people wrote, and that it removes from the tree.
+    pub removed_work: Vec<RemovedWork>,
+    /// The versions that a conflict had discarded, and that return as conflict copies.
+    pub brought_back: Vec<BroughtBack>,
+    /// The paths that `--from` leaves as they are, since others have changed them too.
+    pub shared: Vec<Path>,
+}
+
+/// A version that a person wrote, and that an undo removes.
+pub struct RemovedWork {
+    pub path: Path,
+    pub author: Author,
+}
+
+/// A discarded version of `path`, which an undo puts at `copy`.
+pub struct BroughtBack {
+    pub path: Path,
+    pub copy: Path,
+}
+
+/// What a sync has made for a replica that was not there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Created {
+    Folder,
+    PlainStore,
+    EncryptedStore,
 }
 
 /// What a sync did to one replica.
 pub struct ReplicaReport {
     pub target: Target,
+    /// It is `None` if the replica has no state, and no other remembers it.
+    pub id: Option<ReplicaId>,
+    /// The name that tells it from the other replicas.
+    pub name: String,
+    /// Whether a person has chosen that name.
+    pub has_chosen_name: bool,
+    /// What the sync has made for it, if it was not there.
+    pub created: Option<Created>,
+    /// The root of the replica that it lies in, if it has only now become one itself.
+    pub inside: Option<PathBuf>,
     /// Why it was left out, or dropped out.
     pub skipped: Option<SkipReason>,
     /// The steps that it took.
@@ -99,6 +153,20 @@ pub struct Placed {
 }
 
 impl ReplicaReport {
+    /// Returns what a summary calls it: its location as it was typed, after any chosen name.
+    pub fn label(&self) -> String {
+        let location = self.target.label();
+        if self.has_chosen_name {
+            return format!("{} ({location})", self.name);
+        }
+        location
+    }
+
+    /// Whether it is away, and the sync was told that this is no error.
+    pub fn is_absent(&self) -> bool {
+        matches!(self.skipped, Some(SkipReason::Absent))
+    }
+
     /// Whether the replica has all that it should have.
     pub fn is_in_sync(&self) -> bool {
         let is_harmless = |problem: &Problem| problem.kind.is_harmless();
@@ -111,6 +179,11 @@ impl SyncReport {
     pub(super) fn new(targets: &[Target], dry_run: bool) -> Self {
         let untouched = |target: &Target| ReplicaReport {
             target: target.clone(),
+            id: None,
+            name: String::new(),
+            has_chosen_name: false,
+            created: None,
+            inside: None,
             skipped: None,
             done: Delta::default(),
             tally: Tally::default(),
@@ -128,12 +201,17 @@ impl SyncReport {
             round: None,
             bytes: 0,
             stopped_by: None,
+            join: None,
+            strangers: None,
+            undo: UndoFindings::default(),
         }
     }
 
-    /// Whether the sync ran to its end, and left every replica with all that it should have.
+    /// Whether the sync ran to its end, and left every replica with all that it should have. One
+    /// that may be absent does not count.
     pub fn is_in_sync(&self) -> bool {
-        self.stopped_by.is_none() && self.replicas.iter().all(ReplicaReport::is_in_sync)
+        let is_fine = |replica: &ReplicaReport| replica.is_in_sync() || replica.is_absent();
+        self.stopped_by.is_none() && self.replicas.iter().all(is_fine)
     }
 
     /// Whether a commit has begun, so that files may have changed.

@@ -35,7 +35,7 @@ pub fn sync(
     // Each replica can drop out once, and so cost one more pass.
     let mut passes_left = MAX_PASSES + targets.len();
     let mut passes_left_for_room = MAX_PASSES_FOR_ROOM;
-    while session.roster.present().len() >= 2 {
+    while session.roster.present().len() >= options.fewest_replicas() {
         let allowance = if plan.makes_room {
             &mut passes_left_for_room
         } else {

@@ -7,13 +7,17 @@ use crate::replica::{
 };
 use crate::sync::connect::{Connector, Reached};
 use crate::sync::error::{Error, SkipReason};
-use crate::sync::find_replica::{self, Candidate};
-use crate::sync::guards::{admission, encryption, overlap};
-use crate::sync::index::PerReplica;
+use crate::sync::find_replica;
+use crate::sync::guards::{absence, admission, encryption, overlap, strangers};
+use crate::sync::index::{PerReplica, ReplicaIndex};
+use crate::sync::member_names::member_names;
+use crate::sync::names::ReplicaNames;
 use crate::sync::options::{Prefer, SyncOptions};
-use crate::sync::replicas::{Replicas, opened_profiles};
-use crate::sync::report::SyncReport;
+use crate::sync::replicas::{Replicas, opened_profiles, profiles};
+use crate::sync::report::{Created, SyncReport};
 use crate::sync::roster::{Roster, replica_span};
+use crate::sync::sides::{Side, sides_of};
+use crate::sync::strangers::OnStrangers;
 use crate::sync::target::Target;
 use crate::tree::tally::Tally;
 
@@ -24,6 +28,10 @@ pub struct Session {
     pub start: StartingPoint,
     /// What has been done so far.
     pub report: SyncReport,
+    /// Where each member's root is, or would be.
+    root_paths: PerReplica<RootPath>,
+    /// The members that had no state when they were opened.
+    newcomers: Vec<ReplicaIndex>,
 }
 
 /// What was found when the replicas were opened. It holds for every pass.
@@ -32,8 +40,12 @@ pub struct StartingPoint {
     pub root_permissions: u16,
     /// Whether some replica is *joining*: it has never finished a sync, or is unrelated to another.
     pub has_joiner: bool,
-    /// The peers to forget, because `--join` creates a new replica at the location that they had.
-    pub replaced_peers: Vec<ReplicaId>,
+    pub sides: Vec<Side>,
+    /// The peers to forget: `--join` creates a new replica at the location that they had, or an undo
+    /// parts from them.
+    pub forgotten_peers: Vec<ReplicaId>,
+    /// The members of the sync in their order, followed by the other replicas that they know.
+    pub names: ReplicaNames,
     /// The round of each replica's last commit. A replica that never committed is not listed.
     pub settled: PerReplica<RoundId>,
     /// The person's preferences, with each replica's name resolved.
@@ -65,12 +77,27 @@ impl Session {
         }
         roster.check_not_cancelled()?;
         overlap::refuse_overlapping_roots(&roster, &root_paths)?;
+        let names = member_names(&roster, &opened_profiles(&opened), &root_paths);
         let mut preferences = Vec::new();
         for prefer in &options.prefer {
-            preferences.push(resolve_preference(prefer, &roster, &opened, &root_paths)?);
+            preferences.push(resolve_preference(prefer, &roster, &names)?);
+        }
+
+        if options.skip_absent {
+            absence::leave_out_absent(&mut roster, &mut opened, &root_paths);
         }
         encryption::exclude_exposed_stores(&mut roster, &mut opened, options.join);
         admission::admit(&mut roster, &mut opened, options)?;
+        let sides = sides_of(&opened);
+        let mut report = SyncReport::new(targets, options.dry_run);
+        if options.on_strangers != OnStrangers::Merge {
+            report.strangers = strangers::find_strangers(&roster, &opened, &sides, &root_paths);
+        }
+        if options.on_strangers == OnStrangers::Refuse
+            && let Some(strangers) = report.strangers
+        {
+            return Err(Error::Strangers(Box::new(strangers)));
+        }
         if !options.dry_run {
             for (&index, replica) in &opened {
                 let member = &roster[index];
@@ -80,24 +107,61 @@ impl Session {
         }
 
         let profiles = opened_profiles(&opened);
+        let mut forgotten_peers = replaced_peers(&roster, &opened, &profiles);
+        if let Some(parting) = options.parting() {
+            forgotten_peers.extend(&parting.others);
+        }
         let start = StartingPoint {
             root_permissions: narrowest_permissions(&root_paths),
             has_joiner: has_joiner(&opened, &profiles),
-            replaced_peers: replaced_peers(&roster, &opened, &profiles),
+            sides,
+            forgotten_peers,
+            names,
             settled: settled_rounds(&profiles),
             preferences,
         };
+        let replicas = Replicas::new(opened);
         Ok(Self {
             roster,
-            replicas: Replicas::new(opened),
+            newcomers: replicas.newcomers.untouched.keys().copied().collect(),
+            replicas,
             start,
-            report: SyncReport::new(targets, options.dry_run),
+            report,
+            root_paths,
         })
+    }
+
+    /// Adds to the report what each replica is called, and what was made for the newcomers.
+    fn describe_replicas(&mut self) {
+        let profiles = profiles(&self.replicas.existing);
+        let names = member_names(&self.roster, &profiles, &self.root_paths);
+        for (report, named) in self.report.replicas.iter_mut().zip(names.all()) {
+            report.id = named.known.id;
+            report.name.clone_from(&named.name);
+            report.has_chosen_name = named.known.has_chosen_name();
+        }
+
+        for &index in &self.newcomers {
+            if !profiles.contains_key(&index) {
+                continue;
+            }
+            let root_path = self.root_paths.get(&index);
+            let report = self.report.replica_mut(index);
+            report.inside = root_path.and_then(|root| root.enclosing_replica.clone());
+            if self.roster[index].is_encrypted {
+                report.created = Some(Created::EncryptedStore);
+            } else if self.roster.kind(index) == ReplicaKind::Store {
+                report.created = Some(Created::PlainStore);
+            } else if root_path.is_some_and(|root| root.permissions.is_none()) {
+                report.created = Some(Created::Folder);
+            }
+        }
     }
 
     /// Closes the replicas, and returns the finished report.
     pub fn close(mut self) -> SyncReport {
         self.replicas.end_pass(&self.roster);
+        self.describe_replicas();
         let mut replicas = self.replicas.existing;
         let mut closing = Vec::new();
         for ((index, member), report) in self.roster.members().zip(&mut self.report.replicas) {
@@ -152,39 +216,20 @@ fn reach_all(targets: &[Target], options: &SyncOptions, connector: &Connector) -
 fn resolve_preference(
     prefer: &Prefer,
     roster: &Roster,
-    opened: &PerReplica<Opened>,
-    root_paths: &PerReplica<RootPath>,
+    names: &ReplicaNames,
 ) -> Result<Preference, Error> {
     let wanted = match prefer {
         Prefer::Newer => return Ok(Preference::Newer),
         Prefer::Older => return Ok(Preference::Older),
         Prefer::Replica(wanted) => wanted,
     };
-    let profiles = opened_profiles(opened);
-    let mut candidates = Vec::new();
     for (index, member) in roster.members() {
         if member.target.location == wanted.location {
             return Ok(Preference::Replica(index.position()));
         }
-        // A replica without state has no host or id to be named by, and without a root directory no
-        // name either. Empty strings match nothing.
-        let mut candidate = Candidate {
-            location: &member.location,
-            name: root_paths
-                .get(&index)
-                .map(RootPath::name)
-                .unwrap_or_default(),
-            host: "",
-            id: None,
-        };
-        if let Some(profile) = profiles.get(&index) {
-            candidate.name.clone_from(&profile.name);
-            candidate.host = &profile.host;
-            candidate.id = Some(profile.id);
-        }
-        candidates.push(candidate);
     }
-    find_replica::find(wanted, &candidates).map(Preference::Replica)
+    let members = &names.all()[..roster.members().count()];
+    find_replica::find(wanted, members).map(Preference::Replica)
 }
 
 /// Returns the permission bits that all existing root directories have.

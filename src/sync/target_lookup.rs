@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use crate::platform::Env;
-use crate::replica::{self, Access, Location, Opened, Profile, RootPath, folder};
+use crate::platform::{Env, fs};
+use crate::replica::{self, Access, Location, Opened, Peer, Profile, RootPath, folder};
 use crate::sync::error::Error;
+use crate::sync::names::ReplicaNames;
 use crate::sync::target::Target;
 use crate::tree;
 
@@ -18,8 +19,18 @@ pub struct LocalReplica {
 /// Returns the replicas to sync.
 ///
 /// Two or more that were `named` are synced as they are. One is synced with the replicas that it
-/// remembers. If none was named, that one is the replica that holds the current directory.
-pub fn resolve_targets(named: Vec<Target>, env: &Env) -> Result<Vec<Target>, Error> {
+/// remembers. If none was named, that one is the replica that holds the current directory. The name
+/// of a peer alone stands for that replica and the peer.
+pub fn resolve_targets(typed: Vec<Target>, env: &Env) -> Result<Vec<Target>, Error> {
+    let mut named = look_up_names(&typed, env);
+    if let ([as_typed], [peer]) = (typed.as_slice(), named.as_slice())
+        && as_typed.location != peer.location
+    {
+        let own = find_enclosing(Path::new("."), env)?.0;
+        if Location::Local(own.root_path.path.into()) != peer.location {
+            named.insert(0, own.target);
+        }
+    }
     let own = match named.as_slice() {
         [] => find_enclosing(Path::new("."), env)?.0,
         [only] => {
@@ -46,6 +57,70 @@ pub fn resolve_targets(named: Vec<Target>, env: &Env) -> Result<Vec<Target>, Err
         return Err(Error::NobodyToMeet(only.label()));
     }
     Ok(targets)
+}
+
+/// Returns the `typed` targets, with a location in place of each name of a known replica.
+///
+/// A word is a name only if nothing is at that path. The names are those known to the replica that
+/// holds the current directory, and to the local ones among `typed`.
+pub fn look_up_names(typed: &[Target], env: &Env) -> Vec<Target> {
+    let is_missing = |target: &Target| match &target.location {
+        Location::Local(path) => fs::stat_no_follow(path.as_ref()).is_err(),
+        _ => false,
+    };
+    let mut targets = typed.to_vec();
+    if !typed.iter().any(is_missing) {
+        return targets;
+    }
+    let enclosing = find_enclosing(Path::new("."), env).map(|(replica, _)| replica);
+    let mut sources = Vec::from_iter(log_if_failed(enclosing));
+    let own_root = sources.first().map(|own| own.root_path.path.clone());
+    // A missing folder is created. With another folder beside it, `notes` means to create one, although
+    // a known replica may have a directory of that name.
+    let mut may_mean_to_create = false;
+    for target in typed.iter().filter(|target| !is_missing(target)) {
+        let mut root = None;
+        if let Location::Local(dir) = &target.location {
+            root = Some(RootPath::guess(dir.as_ref()));
+            sources
+                .extend(log_if_failed(read_replica(target.clone(), dir.as_ref(), env)).flatten());
+        }
+        may_mean_to_create |= root.is_none() || root != own_root;
+    }
+
+    for target in targets.iter_mut().filter(|target| is_missing(target)) {
+        let word = target.label();
+        for source in &sources {
+            let location = Location::Local(source.root_path.path.clone().into());
+            let names = ReplicaNames::known_to(&source.profile, &location);
+            let mut is_reachable = vec![true];
+            is_reachable.extend(
+                source
+                    .profile
+                    .distinct_peers()
+                    .iter()
+                    .map(Peer::is_reachable_from_here),
+            );
+            let Some(position) = names.all().iter().position(|named| named.name == word) else {
+                continue;
+            };
+            let known = &names.all()[position].known;
+            let is_surely_a_name = known.has_chosen_name() || word == known.name_with_host();
+            if is_reachable[position]
+                && (is_surely_a_name || !may_mean_to_create)
+                && let Some(location) = &known.location
+            {
+                *target = Target::new(location.clone());
+                break;
+            }
+        }
+    }
+    targets
+}
+
+fn log_if_failed<T>(result: Result<T, Error>) -> Option<T> {
+    let log = |error: &Error| tracing::debug!(%error, "no names are known from there");
+    result.inspect_err(log).ok()
 }
 
 /// Returns the nearest replica at or above `path`, and where `path` is within it.

@@ -9,6 +9,10 @@ use crate::tree::entry::{Content, Hash};
 /// The directory that holds a replica's state. It is never synced, at any depth, since a folder
 /// inside one replica may be a replica of another set.
 pub const STATE_DIR: &str = ".refluent";
+
+/// The file in [`STATE_DIR`] that names the format of the state. Every release reads it before
+/// anything else.
+pub const FORMAT_FILE: &str = "format";
 /// The name of the object whose presence marks a directory or an S3 prefix as a store.
 pub const STORE_MARKER: &str = "refluent-store";
 /// The start of the name of each temporary file of ours.

@@ -124,18 +124,19 @@ fn is_setup_error(error: &Error) -> bool {
         | Error::Twice(..)
         | Error::Nested { .. }
         | Error::Usage(..)
+        | Error::Strangers(_)
         | Error::History(_) => true,
         Error::Replica { error, .. } => is_replica_setup_error(error),
         Error::Guard { skipped, .. } => match skipped {
             SkipReason::Unrelated => true,
             // The disk may be mounted, or the pause ended, while the watcher runs.
-            SkipReason::Stateless | SkipReason::Paused(_) => false,
+            SkipReason::Stateless | SkipReason::Paused(_) | SkipReason::Absent => false,
             SkipReason::Failed(error) | SkipReason::Away(error) => is_replica_setup_error(error),
         },
         Error::MassDelete { .. }
         | Error::MassUndo { .. }
         | Error::NoUndo { .. }
-        | Error::NotKept(_)
+        | Error::NotKept { .. }
         | Error::Cancelled => false,
     }
 }

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use crate::platform::Env;
 use crate::replica::{Location, OnChange, StoreAddress};
 use crate::sync::{
-    self, ConnectOptions, Connector, Error, SyncOptions, SyncReport, Target, WatchOptions,
-    ignore_events,
+    self, ConnectOptions, Connector, Error, OnStrangers, SyncOptions, SyncReport, Target,
+    WatchOptions, ignore_events,
 };
 use crate::watch::guard::ScanMemory;
 use crate::watch::repeated_conflicts::RepeatedConflicts;
@@ -32,6 +32,8 @@ pub struct Watcher {
     connector: Arc<Connector>,
     env: Env,
     allow_mass_delete: bool,
+    /// What the next sync does if folders with little in common meet.
+    pub on_strangers: OnStrangers,
     /// What the guards need to know of earlier syncs.
     memory: Arc<ScanMemory>,
     /// Holds a message if a replica has been touched, or a connection has been tried again.
@@ -70,6 +72,7 @@ impl Watcher {
             targets,
             connector,
             allow_mass_delete,
+            on_strangers: OnStrangers::Tell,
             memory: Arc::default(),
             env,
             wake_ups,
@@ -127,6 +130,7 @@ impl Watcher {
         loop {
             let options = SyncOptions {
                 allow_mass_delete: self.allow_mass_delete,
+                on_strangers: self.on_strangers,
                 watch: Some(WatchOptions {
                     scan_everything,
                     skip_busy: self.now() - start > LOCK_TIMEOUT,

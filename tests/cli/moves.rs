@@ -172,6 +172,6 @@ fn neither_restore_nor_log_takes_an_earlier_bearer_of_a_former_name_for_the_file
             w.sync("A B");
         }
         assert_eq!(w.run("log A/two").exits(0).stdout.lines().count(), 2);
-        w.run("restore A/two").exits(2).says("no other version");
+        w.run("restore A/two").exits(2).says("no earlier version");
     }
 }

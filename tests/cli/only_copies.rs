@@ -36,7 +36,7 @@ fn the_only_copy_of_a_moved_file_stays_until_another_replica_has_it() {
         assert_eq!(w.read("B/d/x.iso"), "edited");
 
         w.remove("A/.refluent/ignore");
-        assert!(w.run("sync -n A B").stdout.contains("B: would lose"));
+        assert!(w.run("sync -n A B").stdout.contains("B: would delete"));
         w.sync("A B");
         assert_eq!(
             [w.read("A/archive/a"), w.read("A/archive/x.iso")],

@@ -26,7 +26,7 @@ fn eventful() -> World {
 }
 
 #[test]
-fn the_summary_tells_what_each_replica_gained_changed_and_lost_then_each_conflict() {
+fn the_summary_tells_what_each_replica_added_changed_and_deleted_then_each_conflict() {
     let w = eventful();
     insta::assert_snapshot!(w.sync("A B C").transcript());
     assert_eq!(

@@ -1,10 +1,10 @@
-//! `log`, `restore` and `undo`.
+//! `log` and `restore`.
 
-use crate::harness::{BINARY, World, conformance, stand_in};
+use crate::harness::{BINARY, World, stand_in};
 
 const ABC: &str = "A B C";
 
-fn three_edits() -> World {
+pub fn three_edits() -> World {
     let w = World::synced(
         ABC,
         &[("f", "1"), ("d/x", "x"), ("d/e/y", "y"), ("stays", "s")],
@@ -126,74 +126,3 @@ fn restoring_one_file_does_not_let_a_mass_delete_past_the_guard() {
     w.run("restore A").exits(0);
     w.sync("A B").says("Nothing to do");
 }
-
-fn undo_takes_back_the_last_sync_keeps_later_edits_and_can_be_undone() {
-    let w = three_edits();
-    let before = w.tree("A");
-    w.put("A/f", "4444");
-    w.remove("B/d");
-    w.put("C/new", "n");
-    w.sync(ABC);
-    let after = w.converged(ABC);
-    w.run("undo -n A B C").exits(0).says("dry run");
-    w.run("undo A B C").exits(0);
-    assert_eq!(w.converged(ABC), before);
-    w.run("undo A B C").exits(0);
-    assert_eq!(w.converged(ABC), after);
-
-    w.put("B/later", "l");
-    w.run("undo A B").exits(0);
-    w.sync(ABC).conflicts(0);
-    assert_eq!(
-        w.converged(ABC),
-        before
-            .into_iter()
-            .chain([("later".into(), "l".into())])
-            .collect()
-    );
-}
-
-#[test]
-fn an_edit_of_a_file_that_the_undo_would_change_survives() {
-    let w = three_edits();
-    w.put("B/f", "since");
-    w.run("undo A B C").exits(0);
-    assert_eq!(w.converged(ABC)["f"], "since");
-}
-
-#[test]
-fn undo_refuses_a_first_or_joining_sync_and_obeys_the_guard() {
-    let w = World::synced("A B", &[("f", "1")]);
-    w.run("undo A B").exits(3).says("first or joining");
-    (0..120).for_each(|n| w.put(&format!("A/d/{n}"), &n.to_string()));
-    w.sync("A B");
-    w.run("undo A B")
-        .exits(3)
-        .says("would lose 120 of its 121 files")
-        .says("--allow-mass-delete");
-    w.run("undo --allow-mass-delete A B").exits(0);
-    w.sync(ABC);
-    w.run("undo A B").exits(3).says("first or joining");
-    w.expect(ABC, &[("f", "1")]);
-}
-
-#[test]
-fn undo_names_what_is_no_longer_kept_before_it_changes_anything() {
-    let w = World::synced("A B", &[("both", "0"), ("one", "1")]);
-    w.put_at("A/both", "a", 2000);
-    w.put_at("B/both", "b", 1000);
-    w.put("A/one", "edit");
-    w.sync("A B");
-    let before = w.tree("");
-    insta::assert_snapshot!(w.run("undo A B").transcript());
-    assert_eq!(w.tree(""), before);
-    w.run("undo --skip-missing A B")
-        .exits(0)
-        .says("both stays as it is");
-    w.expect(
-        "A B",
-        &[("both", "a"), ("both.conflict-TAG", "b"), ("one", "1")],
-    );
-}
-
-conformance![undo_takes_back_the_last_sync_keeps_later_edits_and_can_be_undone];

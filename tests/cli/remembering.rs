@@ -122,7 +122,7 @@ fn each_store_has_its_own_passphrase_file_and_one_without_it_is_left_out() {
     w.put("A/f", "2");
     run_in(&w, "A", "sync")
         .exits(0)
-        .says("store:/world/T: changed 1 file");
+        .says("store:/world/T: changed f");
     w.run("verify store:S --passphrase-file key-T").exits(3);
 
     w.remove("key-S");
@@ -130,7 +130,7 @@ fn each_store_has_its_own_passphrase_file_and_one_without_it_is_left_out() {
     run_in(&w, "A", "sync")
         .exits(1)
         .says("its remembered passphrase file is /world/key-S")
-        .says("store:/world/T: changed 1 file");
+        .says("store:/world/T: changed f");
     assert_eq!(w.read("B/f"), "3");
     w.run("sync A store:S").exits(3);
     w.finish(w.command("sync A").env("REFLUENT_PASSPHRASE", "hush S"))

@@ -195,7 +195,7 @@ fn only_locations_met_from_here_are_dialled_unasked() {
     w.put("C/f", "2");
     sync(&w, PLAIN, &["A"])
         .exits(0)
-        .says("host:/world/B: changed 1 file");
+        .says("host:/world/B: changed f");
     w.run("status B")
         .says("other:/world/C, last met")
         .says("in a sync run elsewhere");

@@ -182,5 +182,7 @@ fn status_describes_a_store_and_still_takes_a_local_name_with_a_colon() {
         .says("g.conflict-0a1b2c3d")
         .says("Kept: 1 version, taking 5 B");
     w.run("status store:missing").exits(2);
-    w.run("status a:b").exits(0).says("Replica /world/a:b");
+    w.run("status a:b")
+        .exits(0)
+        .says("Replica a:b (/world/a:b)");
 }

@@ -116,7 +116,7 @@ fn renaming_most_of_the_folder_needs_no_flag() {
     many(&w, "A/small", 20);
     w.sync(ABC);
     w.rename("A/big", "A/renamed");
-    w.sync(ABC).says("moved 180 files");
+    w.sync(ABC).says("B: renamed big/ to renamed/\n");
     assert_eq!(w.converged(ABC).len(), 202);
     assert!(w.exists("C/renamed/179") && w.kept("C").is_empty());
 }
@@ -210,7 +210,7 @@ fn with_no_arguments_the_folder_we_are_in_meets_those_it_knows() {
     w.put("B/d/f", "2");
     w.finish(w.command("sync").current_dir(w.path("C/d")))
         .exits(0)
-        .says("/world/C: changed 1 file");
+        .says("/world/C: changed d/f");
     w.expect(ABC, &[("d", "/"), ("d/f", "2")]);
 }
 

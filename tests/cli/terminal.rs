@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::process::{Child, Command};
 
+use rustix::process::{Pid, Signal, kill_process};
 use rustix::pty::{
     OpenptFlags, {self},
 };
@@ -35,18 +36,49 @@ impl Terminal {
         }
     }
 
-    /// Waits for the next prompt, and types a line.
-    pub fn answer(&mut self, line: &str) {
+    /// Runs `command`, gives `answer` to its one question of yes or no, and does as [`Self::finish`].
+    pub fn confirm(command: Command, answer: &str) -> (String, i32) {
+        let mut terminal = Self::run(command);
+        terminal.reply(answer);
+        terminal.finish()
+    }
+
+    /// Waits for a question of yes or no, and types `answer`.
+    pub fn reply(&mut self, answer: &str) {
+        self.wait_for("[y/N] ");
+        writeln!(self.master, "{answer}").unwrap();
+    }
+
+    /// Runs `command`, which must ask nothing, and does as [`Self::finish`].
+    pub fn unasked(command: Command) -> (String, i32) {
+        let mut terminal = Self::run(command);
+        // A question would read this as the end of its input, and so could not hang.
+        terminal.master.write_all(b"\x04").unwrap();
+        let (screen, code) = terminal.finish();
+        assert!(!screen.contains("[y/N]"), "{screen}");
+        (screen, code)
+    }
+
+    /// Ends a command that would go on for ever, and does as [`Self::finish`].
+    pub fn stop(self) -> (String, i32) {
+        kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
+        self.finish()
+    }
+
+    /// Reads the output up to the next `text`.
+    pub fn wait_for(&mut self, text: &str) {
         let (start, mut byte) = (self.screen.len(), [0]);
-        while !self.screen[start..].ends_with(b"(quit)? ") {
+        while !self.screen[start..].ends_with(text.as_bytes()) {
             self.master.read_exact(&mut byte).unwrap_or_else(|_| {
-                panic!(
-                    "no prompt for {line:?}: {}",
-                    String::from_utf8_lossy(&self.screen)
-                )
+                panic!("no {text:?} in: {}", String::from_utf8_lossy(&self.screen))
             });
             self.screen.extend(byte);
         }
+    }
+
+    /// Waits for the next prompt about a conflict, and types a line.
+    pub fn answer(&mut self, line: &str) {
+        self.wait_for("(quit)? ");
         // A replica's name stands for the number of its choice.
         let screen = String::from_utf8_lossy(&self.screen);
         let mut choices = screen.lines().rev().filter(|text| {

@@ -41,7 +41,13 @@ fn a_repository_catches_up_with_what_the_released_version_put_in_a_store() {
     run_with_git(&world.path("B/p"), "git tag from-B");
     for replicas in ["B store:S", "A store:S", "B store:S", "C A"] {
         let run = world.sync(replicas);
-        assert!(!run.transcript().contains("git"), "{}", run.transcript());
+        // The summary names the directory. Any other word of git would be a conflict or a problem.
+        let messages = run
+            .transcript()
+            .replace("p/.git/,", "")
+            .replace("p/.git/ ", "")
+            .replace("p/.git/\n", "");
+        assert!(!messages.contains("git"), "{}", run.transcript());
     }
     for replica in ["A", "B", "C"] {
         let expected = "main=third old/topic=second from-B=second v3=third";

@@ -40,6 +40,7 @@ mod copies;
 mod crash_points;
 mod expiry;
 mod hidden_edits;
+mod joins;
 mod live_files;
 mod open_directories;
 mod races;

@@ -263,9 +263,36 @@ impl Sandbox {
         replicas: &[ReplicaName],
         options: &SyncOptions,
     ) -> Result<SyncReport, SyncError> {
-        let skip_missing = true;
-        let targets = self.targets(replicas);
-        engine::undo(&targets, options, skip_missing, &self.connector(), &|_| {})
+        let mut undone = self
+            .plan_undo(replicas, None, options)?
+            .run(&self.connector(), &|_| {})?;
+        Ok(undone.reports.pop().unwrap())
+    }
+
+    /// Carries out an undo that has been planned, with `hook` before each of its operations.
+    pub fn run_undo(
+        &self,
+        plan: engine::UndoPlan,
+        hook: impl Hook,
+    ) -> Result<engine::Undone, SyncError> {
+        let mut env = self.env();
+        env.faults = Some(Arc::new(HookedFaults::new(hook, env.cancellation.clone())));
+        plan.run(&Connector::new(ConnectOptions::default(), env), &|_| {})
+    }
+
+    /// Plans such an undo, of all changes or of those that came `from` one replica.
+    pub fn plan_undo(
+        &self,
+        replicas: &[ReplicaName],
+        from: Option<ReplicaName>,
+        options: &SyncOptions,
+    ) -> Result<engine::UndoPlan, SyncError> {
+        let options = engine::UndoOptions {
+            from: from.map(|replica| self.target(replica)),
+            skip_missing: true,
+            allow_mass_delete: options.allow_mass_delete,
+        };
+        engine::UndoPlan::new(&self.targets(replicas), &options, &self.connector())
     }
 
     /// Collects with no retention, so that kept versions go and history is folded as far as it can
@@ -285,8 +312,8 @@ impl Sandbox {
 
     /// Brings back the last other version of a path.
     pub fn restore(&self, path: &'static str) -> Result<(), SyncError> {
-        let round = None;
-        engine::restore(&self.target(path), round, &self.connector()).map(drop)
+        let options = engine::RestoreOptions::default();
+        engine::restore(&self.target(path), &options, &self.connector()).map(drop)
     }
 
     /// Verifies a replica, whose state must be readable.

@@ -4,7 +4,10 @@
 
 pub mod connection;
 pub mod location;
+pub mod moment;
 pub mod passphrase;
 pub mod rate;
+pub mod rsync_flags;
 pub mod shared_sync;
 pub mod target;
+pub mod time;

@@ -40,6 +40,13 @@ pub fn parse_target(argument: OsString) -> Result<Target, ExplainedError> {
     }
 }
 
+/// Returns the replica that one argument names: by a path in it, or by a name that is known here.
+pub fn parse_replica(argument: OsString, env: &Env) -> Result<Target, ExplainedError> {
+    let typed = parse_target(argument)?;
+    let found = sync::look_up_names(std::slice::from_ref(&typed), env).pop();
+    Ok(found.unwrap_or(typed))
+}
+
 /// Returns the replicas that take part in a sync with these `arguments`.
 ///
 /// With fewer than two arguments, that includes the peers of the replica that is meant.

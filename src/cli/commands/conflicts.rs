@@ -35,7 +35,7 @@ pub fn run(
 
 fn print_text(conflicts: &[Unresolved], output: &mut Output) {
     if conflicts.is_empty() {
-        output.line("No conflicts.");
+        output.routine_line("No conflicts.");
         return;
     }
     for conflict in conflicts {
@@ -44,6 +44,7 @@ fn print_text(conflicts: &[Unresolved], output: &mut Output) {
             output.line(version_line(version, &conflict.path));
         }
     }
+    output.line("Compare them with: refluent diff PATH");
     output.line("Settle one with: refluent resolve PATH --keep VERSION");
 }
 

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use crate::cli::arguments::target::{TargetArguments, parse_target};
+use crate::cli::arguments::target::{TargetArguments, parse_replica, parse_target};
 use crate::cli::output::stdout::Output;
 use crate::ops;
 use crate::platform::Env;
@@ -28,7 +28,7 @@ pub fn run(
     env: &Env,
     output: &mut Output,
 ) -> Result<ExitStatus, ExplainedError> {
-    let target = parse_target(arguments.target.path)?;
+    let target = parse_replica(arguments.target.path, env)?;
     let connector = arguments.target.connection.into_connector(env)?;
     let to_forget = parse_target(arguments.replica)?;
     let forgotten = ops::forget(&target, &to_forget, &connector)?;
@@ -36,7 +36,7 @@ pub fn run(
         output.json(&ForgetView::from(&forgotten));
     } else {
         let location = printable(&forgotten.location.to_bytes());
-        output.line(format_args!("Forgot {location}."));
+        output.routine_line(format_args!("Forgot {location}."));
     }
     Ok(ExitStatus::Success)
 }

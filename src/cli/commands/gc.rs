@@ -1,6 +1,6 @@
 //! `refluent gc`.
 
-use crate::cli::arguments::target::{TargetArguments, parse_target};
+use crate::cli::arguments::target::{TargetArguments, parse_replica};
 use crate::cli::output::stdout::Output;
 use crate::cli::output::{problems, text};
 use crate::ops;
@@ -31,7 +31,7 @@ pub fn run(
     env: &Env,
     output: &mut Output,
 ) -> Result<ExitStatus, ExplainedError> {
-    let target = parse_target(arguments.target.path)?;
+    let target = parse_replica(arguments.target.path, env)?;
     let connector = arguments.target.connection.into_connector(env)?;
     let grace_hours = arguments.grace_hours;
     let result = ops::gc(&target, arguments.retention_days, grace_hours, &connector)?;
@@ -47,13 +47,13 @@ fn print_text(result: &GcResult, output: &mut Output) {
     let versions = text::count(result.versions, "kept version", "kept versions");
     let freed = text::size(result.bytes);
     let rounds = text::count(result.rounds, "round", "rounds");
-    output.line(format_args!(
+    output.routine_line(format_args!(
         "Dropped {versions} ({freed}), and folded {rounds}."
     ));
     if result.marked_bytes > 0 {
         let marked = text::size(result.marked_bytes);
         let hours = text::count(result.grace_hours.into(), "hour", "hours");
-        output.line(format_args!(
+        output.routine_line(format_args!(
             "Condemned objects take {marked}. A gc deletes each once it has been so for {hours}."
         ));
     }

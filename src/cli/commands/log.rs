@@ -2,13 +2,14 @@
 
 use crate::cli::arguments::target::{TargetArguments, parse_target};
 use crate::cli::output::changes;
+use crate::cli::output::color::{PLAIN, Styled, YELLOW};
 use crate::cli::output::stdout::Output;
 use crate::cli::output::text::{self, Tense};
+use crate::cli::output::totals::{self, Detail};
 use crate::ops::{self, LogEntry};
 use crate::platform::Env;
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::log::{LogView, RoundPurpose, RoundView};
-use crate::tree::tally::Tally;
 use crate::tree::{Change, Path};
 
 /// Show the rounds, or the versions of one path, the newest first
@@ -63,13 +64,18 @@ impl LogPrinter<'_> {
         }
         if self.output.wants_json() {
             let with_steps = self.verbose || !is_of_whole_replica(entry);
-            let view = RoundView::new(&entry.round, &entry.changes, with_steps);
+            let view = RoundView::new(entry, with_steps);
             self.document.rounds.push(view);
         } else {
-            self.output.line(round_line(entry));
+            let detail = if self.verbose {
+                Detail::CountsOnly
+            } else {
+                Detail::Names
+            };
+            self.output.styled_line(&round_line(entry, detail));
             if self.verbose {
                 self.output
-                    .indented_lines(&changes::full_listing(&entry.changes));
+                    .indented_lines(changes::full_listing(&entry.changes));
             }
         }
         self.output.is_open()
@@ -90,28 +96,28 @@ fn is_of_whole_replica(entry: &LogEntry) -> bool {
 }
 
 /// Returns the id and the time of a round, who made it, and what it did to the path.
-fn round_line(entry: &LogEntry) -> String {
+fn round_line(entry: &LogEntry, detail: Detail) -> Styled {
     let round = &entry.round;
     let time = text::date_and_time(round.note().time);
-    let maker = match &round.note().author {
+    let maker = match &entry.author {
         Some(author) => format!("{}:", text::author(author)),
         None => <&str>::from(RoundPurpose::of(round)).to_owned(),
     };
-    let effect = describe_effect(entry);
-    format!("{}  {time}  {maker} {effect}", round.id())
+    let start = Styled::new(YELLOW, round.id()).then(PLAIN, format!("  {time}  {maker} "));
+    start.followed_by(describe_effect(entry, detail))
 }
 
 /// Says what became of the path if it is or was a file, and otherwise sums up the round.
-fn describe_effect(entry: &LogEntry) -> String {
+fn describe_effect(entry: &LogEntry, detail: Detail) -> Styled {
     if let Some(effect) = describe_file(entry) {
-        return effect;
+        return Styled::plain(effect);
     }
-    let parent_count = entry.round.parents().len();
-    if is_of_whole_replica(entry) && parent_count > 1 && !entry.round.is_checkpoint() {
+    if is_of_whole_replica(entry) && entry.round.is_merge() {
         // This follows the word "merge".
-        return format!("of {parent_count} rounds");
+        return Styled::plain(format!("of {} rounds", entry.round.parents().len()));
     }
-    text::tally(&Tally::of(&entry.changes), Tense::Past)
+    let phrases = totals::phrases(&entry.changes, Tense::Past, detail);
+    totals::sentence(phrases, Tense::Past)
 }
 
 /// Says what became of the file, unless the round changes no file at one of the entry's paths.

@@ -7,10 +7,12 @@ use crate::cli::arguments::target::parse_target;
 use crate::cli::output::problems;
 use crate::cli::output::stdout::Output;
 use crate::ops;
-use crate::platform::{Env, os_str};
+use crate::platform::Env;
+use crate::replica::Location;
 use crate::report::conflicts::ResolveView;
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::problem::all_harmless;
+use crate::sync::Target;
 
 /// Settle a conflict: one version gets the name, and the copies go
 ///
@@ -19,7 +21,7 @@ use crate::report::problem::all_harmless;
 pub struct Arguments {
     /// The file, or one of its conflict copies
     path: OsString,
-    /// `current`, a copy's tag or file name, or the replica that wrote it
+    /// `current`, a copy's tag or file name, or the name or location of the replica that wrote it
     #[arg(long, value_name = "VERSION")]
     keep: OsString,
     #[command(flatten)]
@@ -34,12 +36,14 @@ pub fn run(
 ) -> Result<ExitStatus, ExplainedError> {
     let target = parse_target(arguments.path)?;
     let connector = arguments.connection.into_connector(env)?;
-    let keep = os_str::as_bytes(&arguments.keep);
-    let resolved = ops::resolve(&target, keep, &connector)?;
+    // A file's name need not be a valid location.
+    let as_local = Target::new(Location::Local(arguments.keep.clone()));
+    let keep = parse_target(arguments.keep).unwrap_or(as_local);
+    let resolved = ops::resolve(&target, &keep, &connector)?;
     if output.wants_json() {
         output.json(&ResolveView::from(&resolved));
     } else if all_harmless(&resolved.problems) {
-        output.line(format_args!(
+        output.routine_line(format_args!(
             "Resolved {} with version {}. The next sync spreads that.",
             resolved.path, resolved.chosen.name
         ));

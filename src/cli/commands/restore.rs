@@ -1,28 +1,45 @@
 //! `refluent restore`.
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 
 use crate::cli::arguments::connection::ConnectionArguments;
+use crate::cli::arguments::moment::MomentArguments;
 use crate::cli::arguments::target::parse_target;
 use crate::cli::output::stdout::Output;
+use crate::cli::output::text::{self, WAS_A_DRY_RUN};
 use crate::cli::output::{changes, problems};
-use crate::ops::{self, Restored};
+use crate::ops::{self, RestoreOptions, Restored};
 use crate::platform::Env;
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::problem::all_harmless;
 use crate::report::restore::RestoreView;
 
-/// Bring back a file or a directory, as an ordinary local change
+/// The text at the end of `refluent restore --help`.
+const AFTER_HELP: &str = "\
+Examples:
+  refluent restore plan.txt                         The version before this one
+  refluent restore plan.txt --at yesterday          As it was at the end of yesterday
+  refluent restore . --at '3 days ago' --to /tmp    A copy of the whole folder as it was";
+
+/// Bring back an earlier version of a file or a directory
 ///
-/// What it replaces is kept, and what was added to a directory since stays. Content that is not
-/// here is fetched from a known replica.
+/// By default that is the version before the one on the disk, so each further restore goes further
+/// back. It is an ordinary local change, which the next sync spreads. What it replaces is kept, and
+/// what was added to a directory since stays. Content that is not here is fetched from a known replica.
 #[derive(clap::Args)]
+#[command(after_help = AFTER_HELP)]
 pub struct Arguments {
     /// The file or directory
     path: OsString,
-    /// As it was in this round, from `log`; by default, its last version that differs from the disk
-    #[arg(long, value_name = "ID")]
-    round: Option<String>,
+    #[command(flatten)]
+    moment: MomentArguments,
+    /// Put a copy into this directory, and leave the replica as it is
+    #[arg(long, value_name = "DIR")]
+    to: Option<PathBuf>,
+    /// Show what would happen, and write nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
     #[command(flatten)]
     connection: ConnectionArguments,
 }
@@ -34,11 +51,16 @@ pub fn run(
     output: &mut Output,
 ) -> Result<ExitStatus, ExplainedError> {
     let target = parse_target(arguments.path)?;
+    let options = RestoreOptions {
+        moment: arguments.moment.into_moment(env)?,
+        to: arguments.to,
+        dry_run: arguments.dry_run,
+    };
     let connector = arguments.connection.into_connector(env)?;
-    let restored = ops::restore(&target, arguments.round.as_deref(), &connector)?;
+    let restored = ops::restore(&target, &options, &connector)?;
     if output.wants_json() {
         output.json(&RestoreView::from(&restored));
-    } else {
+    } else if !output.is_quiet() || restored.dry_run {
         print_text(&restored, output);
     }
     Ok(problems::print(&restored.problems))
@@ -56,13 +78,23 @@ fn print_text(restored: &Restored, output: &mut Output) {
         restored.path.to_string()
     };
     if restored.steps.is_empty() {
-        output.line(format_args!(
+        return output.line(format_args!(
             "Nothing to do: {name} is as it was in {source}."
         ));
-    } else if all_harmless(&restored.problems) {
-        output.lines(changes::short_listing(&restored.steps));
-        output.line(format_args!(
-            "Restored {name} from {source}. The next sync spreads that."
-        ));
     }
+    if !all_harmless(&restored.problems) {
+        return;
+    }
+    if restored.copy.is_none() {
+        for line in changes::short_listing(&restored.steps) {
+            output.styled_line(&line);
+        }
+    }
+    let copy = restored.copy.as_deref().map(text::local_path);
+    output.line(match (copy, restored.dry_run) {
+        (None, false) => format!("Restored {name} from {source}. The next sync spreads that."),
+        (None, true) => format!("Would restore {name} from {source}. {WAS_A_DRY_RUN}"),
+        (Some(copy), false) => format!("Copied {name} from {source} to {copy}."),
+        (Some(copy), true) => format!("Would copy {name} from {source} to {copy}. {WAS_A_DRY_RUN}"),
+    });
 }

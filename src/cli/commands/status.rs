@@ -4,7 +4,8 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use crate::cli::arguments::connection::ConnectionArguments;
-use crate::cli::arguments::target::parse_target;
+use crate::cli::arguments::target::parse_replica;
+use crate::cli::output::color::{BOLD, Styled};
 use crate::cli::output::stdout::Output;
 use crate::cli::output::{changes, problems, text};
 use crate::config::rules::Rule;
@@ -37,7 +38,7 @@ pub fn run(
     env: &Env,
     output: &mut Output,
 ) -> Result<ExitStatus, ExplainedError> {
-    let target = local_path_or_target(arguments.path)?;
+    let target = local_path_or_target(arguments.path, env)?;
     let connector = arguments.connection.into_connector(env)?;
     let status = ops::status(&target, &connector)?;
     if output.wants_json() {
@@ -51,12 +52,12 @@ pub fn run(
 
 /// Returns what `argument` names. Unlike in other commands, a name with a colon is local if it, or the
 /// directory that it starts with, exists here.
-fn local_path_or_target(argument: OsString) -> Result<Target, ExplainedError> {
+fn local_path_or_target(argument: OsString, env: &Env) -> Result<Target, ExplainedError> {
     let first_name = Path::new(&argument).iter().next();
     if first_name.is_some_and(|name| fs::stat_no_follow(name.as_ref()).is_ok()) {
         return Ok(Target::new(Location::Local(argument)));
     }
-    parse_target(argument)
+    parse_replica(argument, env)
 }
 
 /// Prints the sentences that come before the lists.
@@ -67,12 +68,13 @@ fn print_heading(status: &Status, output: &mut Output) {
         output.line(format_args!("{path} is ignored by {}", describe_rule(rule)));
     }
     let label = status.root.label();
+    let name = &status.name;
     let round = status.profile.at;
     if status.root.location.kind() == ReplicaKind::Store {
         output.line(format_args!("Store {label}, at round {round}"));
         return print_store_heading(status, output);
     }
-    output.line(format_args!("Replica {label}, at round {round}"));
+    output.line(format_args!("Replica {name} ({label}), at round {round}"));
     if inspection.is_watched {
         output.line("It is being watched.");
     }
@@ -101,41 +103,35 @@ fn print_store_heading(status: &Status, output: &mut Output) {
 fn print_sections(status: &Status, list_ignored: bool, output: &mut Output) {
     let inspection = &status.inspection;
     let changed = changes::short_listing(&inspection.changes);
-    print_section("Changed here since the last sync:", &changed, output);
-
+    print_section("Changed here since the last sync:", changed, output);
     let owed = changes::short_listing(&inspection.owed);
-    print_section("Owed, for the next sync to do here:", &owed, output);
-
-    let copies: Vec<String> = inspection.copies.iter().map(ToString::to_string).collect();
-    print_section("Conflict copies:", &copies, output);
-
+    print_section("Owed, for the next sync to do here:", owed, output);
+    let copies = inspection.copies.iter().map(Styled::plain);
+    print_section("Conflict copies:", copies.collect(), output);
     let groups = problems::group_by_cause(&inspection.problems);
-    let not_synced: Vec<String> = groups.into_iter().map(|group| group.text).collect();
-    print_section("Not synced:", &not_synced, output);
-
+    let not_synced = groups.iter().map(|group| Styled::plain(&group.text));
+    print_section("Not synced:", not_synced.collect(), output);
     if list_ignored {
         let mut ignored = Vec::new();
         for (path, rule) in &inspection.ignored {
-            ignored.push(format!("{path}, by {}", describe_rule(rule)));
+            ignored.push(Styled::plain(format!("{path}, by {}", describe_rule(rule))));
         }
-        print_section("Ignored:", &ignored, output);
+        print_section("Ignored:", ignored, output);
     }
-
     if inspection.kept_versions > 0 {
         let versions = text::count(inspection.kept_versions, "version", "versions");
         let size = text::size(inspection.kept_bytes);
         output.line(format_args!("Kept: {versions}, taking {size}."));
     }
 
-    let peers = status.profile.distinct_peers();
-    let peers: Vec<String> = peers.iter().map(describe_peer).collect();
-    print_section("Known replicas:", &peers, output);
+    let peers = status.peers.iter().map(describe_peer);
+    print_section("Known replicas:", peers.collect(), output);
 }
 
 /// Prints `lines` under `title`, unless there are none.
-fn print_section(title: &str, lines: &[String], output: &mut Output) {
+fn print_section(title: &str, lines: Vec<Styled>, output: &mut Output) {
     if !lines.is_empty() {
-        output.line(title);
+        output.styled_line(&Styled::new(BOLD, title));
         output.indented_lines(lines);
     }
 }
@@ -152,7 +148,7 @@ fn describe_rule(rule: &Rule) -> String {
 }
 
 /// Says where a peer is, when it was last in a sync, and why a sync from here would leave it out.
-fn describe_peer(peer: &Peer) -> String {
+fn describe_peer((name, peer): &(String, Peer)) -> Styled {
     let location = printable(&peer.location.to_bytes());
     let time = text::date_and_time(peer.met);
     let remark = if peer.is_reachable_from_here() {
@@ -162,5 +158,5 @@ fn describe_peer(peer: &Peer) -> String {
     } else {
         ", in a sync run elsewhere"
     };
-    format!("{location}, last met {time}{remark}")
+    Styled::plain(format!("{name}: {location}, last met {time}{remark}"))
 }

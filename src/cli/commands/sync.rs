@@ -12,9 +12,13 @@ use crate::cli::output::stdout::Output;
 use crate::cli::output::sync_summary;
 use crate::cli::prompts::conflict::ConflictPrompt;
 use crate::cli::prompts::recorded_answers::RecordedAnswers;
+use crate::cli::prompts::strangers::confirm_merge;
 use crate::platform::Env;
+use crate::replica::ReplicaKind;
 use crate::report::error::{ErrorKind, ExitStatus, ExplainedError};
-use crate::sync::{self, Connector, Prefer, SyncOptions, Target};
+use crate::sync::{
+    self, Connector, OnStrangers, Prefer, Strangers, SyncOptions, SyncReport, Target,
+};
 
 /// The text at the end of `refluent sync --help`.
 const AFTER_HELP: &str = "\
@@ -25,7 +29,11 @@ Examples:
   refluent sync                  Inside A: sync it with the replicas that it knows
   refluent sync -n A B           See what would happen
   refluent sync --prefer A A B   Where they conflict, take what A has
-  refluent sync --join A D       Merge D, which has another history, with A";
+  refluent sync --join A D       Merge D, which has another history, with A
+  refluent sync -q --skip-absent A
+                                 From cron: silent, even if a disk is unplugged
+
+`refluent --help` explains ignore rules and settings.";
 
 /// Make the replicas identical
 ///
@@ -49,8 +57,36 @@ pub struct Arguments {
     /// lost
     #[arg(long, conflicts_with = "dry_run")]
     give_up_missing: bool,
+    /// Take an unplugged disk, or a machine that does not answer, for no error
+    #[arg(long)]
+    skip_absent: bool,
     #[command(flatten)]
     connection: ConnectionArguments,
+}
+
+/// Why a sync has not run.
+enum Stopped {
+    /// The person has yet to say whether these folders are to be merged.
+    Strangers(Box<Strangers>),
+    Failed(ExplainedError),
+}
+
+impl From<sync::Error> for Stopped {
+    fn from(error: sync::Error) -> Self {
+        match error {
+            sync::Error::Strangers(strangers) => Self::Strangers(strangers),
+            error => Self::Failed(error.into()),
+        }
+    }
+}
+
+impl From<Stopped> for ExplainedError {
+    fn from(stopped: Stopped) -> Self {
+        match stopped {
+            Stopped::Strangers(strangers) => sync::Error::Strangers(strangers).into(),
+            Stopped::Failed(error) => error,
+        }
+    }
 }
 
 /// Syncs the replicas, and prints what was done.
@@ -59,10 +95,23 @@ pub fn run(
     env: &Env,
     output: &mut Output,
 ) -> Result<ExitStatus, ExplainedError> {
-    let targets = resolve_replicas(arguments.shared.replicas, env)?;
     let connector = arguments.connection.into_connector(env)?;
+    let targets = match resolve_replicas(arguments.shared.replicas.clone(), env) {
+        Ok(targets) => targets,
+        Err(error) if arguments.skip_absent => {
+            let report = only_replica_if_absent(arguments.shared.replicas, &connector);
+            return Ok(sync_summary::print(
+                &report.ok_or(error)?,
+                arguments.shared.verbose,
+                output,
+            ));
+        }
+        Err(error) => return Err(error),
+    };
     let preferences = parse_preferences(arguments.prefer)?;
-    let options_from_flags = || SyncOptions {
+    let options_from_flags = |on_strangers: OnStrangers| SyncOptions {
+        on_strangers,
+        skip_absent: arguments.skip_absent,
         dry_run: arguments.shared.dry_run,
         allow_mass_delete: arguments.shared.allow_mass_delete,
         join: arguments.join,
@@ -71,18 +120,48 @@ pub fn run(
         ..SyncOptions::default()
     };
 
-    let mut options = options_from_flags();
-    if arguments.interactive {
-        let answers = ask_during_preview(&targets, options_from_flags(), &connector)?;
-        options.ask = Some(Box::new(move |question, _read| answers.replay(question)));
-    }
-    let report =
-        with_progress_line(|observer| sync::sync(&targets, &options, &connector, observer))?;
+    let run_sync = |on_strangers: OnStrangers| {
+        let mut options = options_from_flags(on_strangers);
+        if arguments.interactive {
+            let preview_options = options_from_flags(on_strangers);
+            let answers = ask_during_preview(&targets, preview_options, &connector)?;
+            options.ask = Some(Box::new(move |question, _read| answers.replay(question)));
+        }
+        with_progress_line(|observer| Ok(sync::sync(&targets, &options, &connector, observer)?))
+    };
+
+    let on_strangers = arguments
+        .shared
+        .questions
+        .on_strangers(arguments.shared.dry_run, output);
+    let report = match run_sync(on_strangers) {
+        Err(Stopped::Strangers(strangers)) => {
+            confirm_merge(&strangers, "sync")?;
+            run_sync(OnStrangers::Merge)
+        }
+        result => result,
+    }?;
     Ok(sync_summary::print(
         &report,
         arguments.shared.verbose,
         output,
     ))
+}
+
+/// Returns the report of a sync that did nothing, if `replicas` name just one folder and that is
+/// absent. It cannot then tell who its peers are.
+fn only_replica_if_absent(replicas: Vec<OsString>, connector: &Connector) -> Option<SyncReport> {
+    let [only] = <[OsString; 1]>::try_from(replicas).ok()?;
+    let targets = [parse_target(only).ok()?];
+    if targets[0].location.kind() != ReplicaKind::LocalFolder {
+        return None;
+    }
+    let options = SyncOptions {
+        skip_absent: true,
+        ..SyncOptions::default()
+    };
+    let report = sync::sync(&targets, &options, connector, &sync::ignore_events).ok()?;
+    Some(report).filter(|report| report.replicas[0].is_absent())
 }
 
 /// Returns what the values of `--prefer` stand for, in the order in which they break ties.
@@ -106,9 +185,11 @@ fn ask_during_preview(
     targets: &[Target],
     mut options: SyncOptions,
     connector: &Connector,
-) -> Result<RecordedAnswers, ExplainedError> {
+) -> Result<RecordedAnswers, Stopped> {
     let labels = targets.iter().map(Target::label).collect();
-    let prompt = Rc::new(RefCell::new(ConflictPrompt::new(labels)?));
+    let prompt = Rc::new(RefCell::new(
+        ConflictPrompt::new(labels).map_err(Stopped::Failed)?,
+    ));
     let shared_prompt = Rc::clone(&prompt);
     options.dry_run = true;
     options.ask = Some(Box::new(move |question, read| {
@@ -119,10 +200,10 @@ fn ask_during_preview(
 
     let answers = prompt.borrow_mut().finish();
     answers.ok_or_else(|| {
-        ExplainedError::new(
+        Stopped::Failed(ExplainedError::new(
             ErrorKind::Quit,
             "you quit, and nothing was changed",
             "run it again when you are ready",
-        )
+        ))
     })
 }

@@ -1,6 +1,6 @@
 //! `refluent verify`.
 
-use crate::cli::arguments::target::{TargetArguments, parse_target};
+use crate::cli::arguments::target::{TargetArguments, parse_replica};
 use crate::cli::output::stdout::Output;
 use crate::cli::output::text;
 use crate::platform::Env;
@@ -26,7 +26,7 @@ pub fn run(
     env: &Env,
     output: &mut Output,
 ) -> Result<ExitStatus, ExplainedError> {
-    let target = parse_target(arguments.target.path)?;
+    let target = parse_replica(arguments.target.path, env)?;
     let connector = arguments.target.connection.into_connector(env)?;
     let result = ops::verify(&target, &connector).map_err(explain_with_damage_as_finding)?;
     if output.wants_json() {
@@ -66,7 +66,7 @@ fn print_text(result: &VerifyResult, label: &str, output: &mut Output) {
         text::count(result.kept, "kept version", "kept versions"),
     ]);
     let conclusion = conclusion(&result.problems);
-    output.line(format_args!("Checked {checked}: {conclusion}."));
+    output.routine_line(format_args!("Checked {checked}: {conclusion}."));
 }
 
 fn conclusion(problems: &[Problem]) -> String {

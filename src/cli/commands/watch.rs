@@ -5,15 +5,19 @@ use std::ffi::OsString;
 
 use crate::cli::arguments::connection::ConnectionArguments;
 use crate::cli::arguments::target::resolve_replicas;
+use crate::cli::output::color::{Styled, YELLOW};
 use crate::cli::output::stdout::Output;
 use crate::cli::output::text::{self, Tense};
+use crate::cli::output::totals::Detail;
 use crate::cli::output::{conflicts, moves, problems, stderr, sync_summary};
+use crate::cli::prompts::confirm::YesArgument;
+use crate::cli::prompts::strangers::confirm_merge;
 use crate::cli::shutdown::GracefulShutdown;
 use crate::platform::Env;
 use crate::replica::ProblemKind;
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::sync::{SyncView, errors_in};
-use crate::sync::SyncReport;
+use crate::sync::{self, OnStrangers, SyncReport};
 use crate::watch::policy::{self, Notice, Severity, Transition, WatchPolicy, WatchUpdate};
 use crate::watch::{RepeatedConflicts, Watcher};
 
@@ -28,6 +32,8 @@ pub struct Arguments {
     /// Do not pause a replica that loses most or all of its files, or their content
     #[arg(long)]
     allow_mass_delete: bool,
+    #[command(flatten)]
+    questions: YesArgument,
     #[command(flatten)]
     connection: ConnectionArguments,
 }
@@ -47,6 +53,8 @@ pub fn run(
         env.clone(),
         arguments.allow_mass_delete,
     );
+    let dry_run = false;
+    watcher.on_strangers = arguments.questions.on_strangers(dry_run, output);
     let mut policy = WatchPolicy::default();
     while output.is_open() {
         watcher.wait();
@@ -65,8 +73,18 @@ fn sync_and_print(
     env: &Env,
     output: &mut Output,
 ) -> Result<(), ExplainedError> {
-    let new_notices = match watcher.sync() {
+    let mut result = watcher.sync();
+    if let Err(sync::Error::Strangers(strangers)) = &result {
+        confirm_merge(strangers, "watch")?;
+        watcher.on_strangers = OnStrangers::Merge;
+        result = watcher.sync();
+    }
+    let new_notices = match result {
         Ok(report) => {
+            // The person may have gone by the time that another replica turns up.
+            if watcher.on_strangers == OnStrangers::Refuse {
+                watcher.on_strangers = OnStrangers::Tell;
+            }
             let notices = notices_in(&report, watcher);
             let update = policy.after_sync(report.is_in_sync(), notices);
             print_result(&report, &update, &watcher.repeated_conflicts, env, output);
@@ -94,6 +112,12 @@ fn error_notice(error: &ExplainedError) -> Notice {
 /// Returns all that is wrong in `report` and worth reporting, whether or not it is new.
 fn notices_in(report: &SyncReport, watcher: &Watcher) -> BTreeSet<Notice> {
     let mut notices: BTreeSet<Notice> = errors_in(report).iter().map(error_notice).collect();
+    for note in sync_summary::notes_on_newcomers(report) {
+        notices.insert(Notice {
+            severity: Severity::Note,
+            text: format!("note: {note}"),
+        });
+    }
     for path in watcher.repeated_conflicts.paths() {
         notices.insert(Notice {
             severity: Severity::Note,
@@ -101,7 +125,7 @@ fn notices_in(report: &SyncReport, watcher: &Watcher) -> BTreeSet<Notice> {
         });
     }
     for replica in &report.replicas {
-        let label = replica.target.label();
+        let label = replica.label();
         let worth_reporting = replica
             .problems
             .iter()
@@ -129,47 +153,76 @@ fn print_result(
     env: &Env,
     output: &mut Output,
 ) {
-    let phrases = describe(report, update.transition, repeated);
+    let mut phrases = describe(report, update.transition, repeated);
     if output.wants_json() {
         // A program learns of errors only from the document, so a new one is reason to print it.
         if !phrases.is_empty() || !update.new_notices.is_empty() {
             let verbose = false;
             output.json(&SyncView::new(report, verbose));
         }
-    } else if !phrases.is_empty() {
-        let time = text::time_of_day(env.now());
-        output.line(format_args!("{time}  {}", phrases.join("; ")));
+        return;
+    }
+    if output.is_quiet() {
+        let with_routine = false;
+        phrases = describe_conflicts(report, repeated, with_routine);
+    }
+    if !phrases.is_empty() {
+        let time = Styled::plain(format!("{}  ", text::time_of_day(env.now())));
+        output.styled_line(&time.followed_by(Styled::join(phrases, "; ")));
     }
 }
 
 /// Returns a phrase for each replica that changed, each move and conflict, and the `transition`.
-/// Conflicts that are `repeated` have been named once, and are left out.
 fn describe(
     report: &SyncReport,
     transition: Option<Transition>,
     repeated: &RepeatedConflicts,
-) -> Vec<String> {
-    let labels = sync_summary::labels(report);
+) -> Vec<Styled> {
     let mut phrases = Vec::new();
-    for (replica, label) in report.replicas.iter().zip(&labels) {
-        if !replica.tally.is_empty() {
-            let totals = text::tally(&replica.tally, Tense::Past);
-            phrases.push(format!("{label}: {totals}"));
+    for replica in &report.replicas {
+        if !replica.tally.is_empty() || replica.created.is_some() {
+            phrases.push(sync_summary::replica_line(
+                replica,
+                Tense::Past,
+                Detail::Names,
+            ));
         }
     }
-    let moves = report.moves.iter();
-    let moves = moves.map(|followed| moves::describe(followed, Tense::Past));
-    let conflicts = report.conflicts.iter();
-    let conflicts = conflicts.filter(|conflict| !repeated.contains(&conflict.path));
-    let conflicts = conflicts.map(|conflict| conflicts::describe(conflict, &labels, Tense::Past));
-    for lines in moves.chain(conflicts) {
-        // A watcher prints one line for each sync, so the indented details are joined to it.
-        phrases.push(lines.replace("\n    ", " "));
+    for followed in &report.moves {
+        phrases.push(Styled::plain(on_one_line(&moves::describe(
+            followed,
+            Tense::Past,
+        ))));
     }
+    let with_routine = true;
+    phrases.extend(describe_conflicts(report, repeated, with_routine));
     match transition {
-        Some(Transition::Started) => phrases.push("watching".to_owned()),
-        Some(Transition::Recovered) => phrases.push("all are in sync again".to_owned()),
+        Some(Transition::Started) => phrases.push(Styled::plain("watching")),
+        Some(Transition::Recovered) => phrases.push(Styled::plain("all are in sync again")),
         None => {}
     }
     phrases
+}
+
+/// Returns a phrase for each conflict. Those that are `repeated` have been named once, and are left out.
+fn describe_conflicts(
+    report: &SyncReport,
+    repeated: &RepeatedConflicts,
+    with_routine: bool,
+) -> Vec<Styled> {
+    let labels = sync_summary::labels(report);
+    let mut phrases = Vec::new();
+    for conflict in &report.conflicts {
+        let is_wanted = with_routine || !sync_summary::is_routine(&conflict.kind);
+        if is_wanted && !repeated.contains(&conflict.path) {
+            let lines = conflicts::describe(conflict, &labels, Tense::Past);
+            phrases.push(Styled::new(YELLOW, on_one_line(&lines)));
+        }
+    }
+    phrases
+}
+
+/// Joins indented details to the line above them, since a watcher prints one line for each sync.
+fn on_one_line(lines: &str) -> String {
+    lines.replace("\n    ", " ")
 }

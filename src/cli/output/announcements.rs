@@ -6,6 +6,9 @@ use crate::sync::Announcement;
 /// Prints `announcement` to standard error, whether or not that is a terminal.
 pub fn print(announcement: Announcement) {
     let line = match announcement {
+        Announcement::Installing { .. } | Announcement::Installed { .. } if stderr::is_quiet() => {
+            return;
+        }
         Announcement::SshSaid { host, line } => format!("{host}: ssh says: {line}"),
         Announcement::Installing {
             host,

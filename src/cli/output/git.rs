@@ -1,6 +1,6 @@
 //! How a sync settled a conflict in a git repository, as text.
 
-use super::text::{self, Tense};
+use super::text::{self, Tense, shell_word};
 use crate::git::{DOT_GIT, WORKTREES};
 use crate::merge::SetAside;
 use crate::sync::Placed;
@@ -110,10 +110,4 @@ fn short_name(git_dir: &Path, path: &Path) -> String {
         .filter(|short| !short.starts_with('-'))
         .unwrap_or(&name)
         .to_owned()
-}
-
-/// Returns `word` so that a shell takes it as it is.
-fn shell_word(word: &str) -> String {
-    // Only a NUL cannot be quoted, and no name has one.
-    shlex::try_quote(word).unwrap_or_default().into_owned()
 }

@@ -2,7 +2,9 @@
 
 pub mod announcements;
 pub mod changes;
+pub mod color;
 pub mod conflicts;
+pub mod diff;
 pub mod errors;
 pub mod escape;
 mod git;
@@ -13,3 +15,5 @@ pub mod stderr;
 pub mod stdout;
 pub mod sync_summary;
 pub mod text;
+pub mod totals;
+pub mod undo_summary;

@@ -21,7 +21,7 @@ const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Runs `work` with an observer that draws a progress line, if standard error is a terminal.
 pub fn with_progress_line<T>(work: impl FnOnce(Observer<'_>) -> T) -> T {
-    if !console::stderr_is_terminal() {
+    if !console::stderr_is_terminal() || stderr::is_quiet() {
         return work(&ignore_events);
     }
     let line = ProgressLine(ProgressBar::new_spinner());

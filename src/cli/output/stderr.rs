@@ -1,21 +1,53 @@
 //! Standard error, which messages, prompts and the log share with the progress bar.
 
 use std::fmt::Display;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use anstyle::Style;
 use indicatif::ProgressBar;
 use parking_lot::Mutex;
 
-use super::escape::escape_controls_but_newlines;
+use super::color::{CYAN, PLAIN, RED, Styled, YELLOW};
 use crate::platform::console;
 
 /// The progress bar that is on the screen, if one is.
 static VISIBLE_BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
+/// Whether messages get colours.
+static HAS_COLOR: AtomicBool = AtomicBool::new(false);
+
+/// Whether `-q` was given.
+static IS_QUIET: AtomicBool = AtomicBool::new(false);
+
+/// The words that a message can start with to say what it is, each with its colour.
+const LABELS: [(&str, Style); 3] = [("error:", RED), ("note:", YELLOW), ("hint:", CYAN)];
+
+/// Sets how all later messages are written.
+pub fn configure(has_color: bool, is_quiet: bool) {
+    HAS_COLOR.store(has_color, Ordering::Relaxed);
+    IS_QUIET.store(is_quiet, Ordering::Relaxed);
+}
+
+/// Whether to leave out progress, and whatever else needs no attention.
+pub fn is_quiet() -> bool {
+    IS_QUIET.load(Ordering::Relaxed)
+}
+
 /// Writes `text` and a newline, with control characters escaped.
 pub fn line(text: impl Display) {
-    let mut line = escape_controls_but_newlines(text.to_string());
-    line.push('\n');
-    write(&line);
+    let text = text.to_string();
+    let lines = text.split('\n').map(with_colored_label);
+    let rendered = Styled::join(lines, "\n").render(HAS_COLOR.load(Ordering::Relaxed));
+    write(&(rendered + "\n"));
+}
+
+fn with_colored_label(line: &str) -> Styled {
+    for (label, style) in LABELS {
+        if let Some(rest) = line.strip_prefix(label) {
+            return Styled::new(style, label).then(PLAIN, rest);
+        }
+    }
+    Styled::plain(line)
 }
 
 /// Writes `text` as it is. A progress bar is taken off the screen first, and redrawn below it.

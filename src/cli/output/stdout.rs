@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, Write};
 
 use serde::Serialize;
 
+use super::color::Styled;
 use super::escape::escape_controls_but_newlines;
 use crate::platform::console;
 
@@ -15,21 +16,35 @@ use crate::platform::console;
 pub struct Output {
     writer: BufWriter<Box<dyn Write>>,
     first_error: Option<io::Error>,
-    wants_json: bool,
+    options: OutputOptions,
+}
+
+/// The flags that say what standard output gets.
+#[derive(Clone, Copy, Default)]
+pub struct OutputOptions {
+    pub json: bool,
+    /// Whether to leave out the text that needs no attention.
+    pub quiet: bool,
+    pub color: bool,
 }
 
 impl Output {
-    pub fn new(wants_json: bool) -> Self {
+    pub fn new(options: OutputOptions) -> Self {
         Self {
             writer: BufWriter::new(Box::new(console::stdout())),
             first_error: None,
-            wants_json,
+            options,
         }
     }
 
     /// Whether `--json` was given.
     pub fn wants_json(&self) -> bool {
-        self.wants_json
+        self.options.json
+    }
+
+    /// Whether `-q` was given.
+    pub fn is_quiet(&self) -> bool {
+        self.options.quiet
     }
 
     /// Whether no write has failed so far, so that it is worth producing more output.
@@ -45,6 +60,19 @@ impl Output {
         });
     }
 
+    /// Does as [`Output::line`] for a text that says that all went well, unless `-q` was given.
+    pub fn routine_line(&mut self, text: impl Display) {
+        if !self.is_quiet() {
+            self.line(text);
+        }
+    }
+
+    /// Writes `text` and a newline, in colour if that is wanted.
+    pub fn styled_line(&mut self, text: &Styled) {
+        let rendered = text.render(self.options.color);
+        self.write_if_open(|writer| writeln!(writer, "{rendered}"));
+    }
+
     /// Writes each of `lines`, and stops taking more once nobody reads them.
     pub fn lines(&mut self, lines: impl IntoIterator<Item = impl Display>) {
         for line in lines {
@@ -56,9 +84,9 @@ impl Output {
     }
 
     /// Writes each of `lines` two columns in.
-    pub fn indented_lines(&mut self, lines: &[String]) {
+    pub fn indented_lines(&mut self, lines: impl IntoIterator<Item = Styled>) {
         for line in lines {
-            self.line(format_args!("  {line}"));
+            self.styled_line(&Styled::plain("  ").followed_by(line));
         }
     }
 

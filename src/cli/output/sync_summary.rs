@@ -1,21 +1,41 @@
-//! Printing what a sync or an undo did.
+//! Printing what a sync did.
 
+use super::color::{BOLD, GREEN, PLAIN, RED, Styled, YELLOW};
 use super::stdout::Output;
-use super::text::{self, Tense};
+use super::text::{self, Tense, WAS_A_DRY_RUN};
+use super::totals::{self, Detail};
 use super::{changes, conflicts, moves, problems, stderr};
 use crate::replica::{Problem, ProblemKind};
 use crate::report::error::ExitStatus;
 use crate::report::sync::{SyncView, errors_in};
-use crate::sync::{ReplicaReport, SyncReport};
+use crate::sync::{ConflictKind, Created, ReplicaReport, SyncReport};
+
+/// Which paths are listed below each replica.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Listing {
+    /// None are. The replica's own line names them if they are few.
+    None,
+    /// Each is, but a large subtree has only one line.
+    Short,
+    Full,
+}
 
 /// Prints `report`, with every path if `verbose`. Returns the status with which the command ends.
 pub fn print(report: &SyncReport, verbose: bool, output: &mut Output) -> ExitStatus {
+    let listing = match (verbose, report.dry_run) {
+        (true, _) => Listing::Full,
+        (false, true) => Listing::Short,
+        (false, false) => Listing::None,
+    };
     if output.wants_json() {
         output.json(&SyncView::new(report, verbose));
+    } else if output.is_quiet() && listing == Listing::None {
+        print_what_needs_attention(report, output);
     } else if had_nothing_to_do(report) {
         output.line(nothing_to_do_line(report));
     } else {
-        print_in_full(report, verbose, output);
+        print_changes(report, listing, output);
+        output.styled_line(&closing_line(report));
     }
     output.flush();
     print_errors(report);
@@ -28,8 +48,7 @@ pub fn print(report: &SyncReport, verbose: bool, output: &mut Output) -> ExitSta
 
 /// Returns the names by which messages call the replicas, in the order of the report.
 pub fn labels(report: &SyncReport) -> Vec<String> {
-    let replicas = report.replicas.iter();
-    replicas.map(|replica| replica.target.label()).collect()
+    report.replicas.iter().map(ReplicaReport::label).collect()
 }
 
 fn all_problems(report: &SyncReport) -> impl Iterator<Item = &Problem> {
@@ -39,12 +58,14 @@ fn all_problems(report: &SyncReport) -> impl Iterator<Item = &Problem> {
 /// Whether a single line says all that there is to say.
 fn had_nothing_to_do(report: &SyncReport) -> bool {
     let mut replicas = report.replicas.iter();
-    let changed_a_replica = replicas.any(|replica| !replica.tally.is_empty());
+    let changed_a_replica =
+        replicas.any(|replica| !replica.tally.is_empty() || replica.created.is_some());
     report.is_in_sync()
         && !changed_a_replica
         && report.conflicts.is_empty()
         && report.moves.is_empty()
         && report.put_back.is_empty()
+        && notes_on_newcomers(report).is_empty()
         && !all_problems(report).any(is_shown_without_changes)
 }
 
@@ -70,94 +91,200 @@ fn is_shown_without_changes(problem: &Problem) -> bool {
 }
 
 fn nothing_to_do_line(report: &SyncReport) -> String {
-    let replicas = report.replicas.len();
+    let mut line = format!("Nothing to do: {}", who_is_in_sync(report));
     let special_files = all_problems(report)
         .filter(|problem| problem.kind == ProblemKind::Special)
         .count();
-    if special_files == 0 {
-        return format!("Nothing to do: {replicas} replicas are in sync.");
+    if special_files > 0 {
+        let skipped = text::count(special_files as u64, "special file", "special files");
+        line.push_str(&format!(" ({skipped} skipped)"));
     }
-    let skipped = text::count(special_files as u64, "special file", "special files");
-    format!("Nothing to do: {replicas} replicas are in sync ({skipped} skipped).")
+    line + "."
 }
 
-fn print_in_full(report: &SyncReport, verbose: bool, output: &mut Output) {
-    let tense = if report.dry_run {
-        Tense::Conditional
-    } else {
-        Tense::Past
-    };
+/// Says how many replicas are in sync, and which are absent.
+fn who_is_in_sync(report: &SyncReport) -> String {
+    let absent = report.replicas.iter().filter(|replica| replica.is_absent());
+    let absent: Vec<String> = absent.map(ReplicaReport::label).collect();
+    let present = report.replicas.len() - absent.len();
+    let mut clauses = Vec::new();
+    if present > 1 || absent.is_empty() {
+        clauses.push(format!("{present} replicas are in sync"));
+    }
+    match absent.len() {
+        0 => {}
+        1 => clauses.push(format!("{} is absent", absent[0])),
+        _ => clauses.push(format!("{} are absent", text::list(&absent))),
+    }
+    clauses.join(", and ")
+}
+
+/// Prints what has changed on each replica, what the merge had to decide, and the notes.
+pub fn print_changes(report: &SyncReport, listing: Listing, output: &mut Output) {
+    let tense = tense_of(report);
     for replica in &report.replicas {
-        output.line(replica_line(replica, tense));
-        if verbose {
-            output.indented_lines(&changes::full_listing(&replica.done));
-        } else if report.dry_run {
-            output.indented_lines(&changes::short_listing(&replica.done));
+        let detail = if listing == Listing::None {
+            Detail::Names
+        } else {
+            Detail::CountsOnly
+        };
+        output.styled_line(&replica_line(replica, tense, detail));
+        match listing {
+            Listing::None => {}
+            Listing::Short => output.indented_lines(changes::short_listing(&replica.done)),
+            Listing::Full => output.indented_lines(changes::full_listing(&replica.done)),
         }
     }
     for followed in &report.moves {
         output.line(moves::describe(followed, tense));
     }
-    let labels = labels(report);
-    for conflict in &report.conflicts {
-        output.line(conflicts::describe(conflict, &labels, tense));
-    }
-    print_notes(report, output);
-    output.line(closing_line(report));
+    let with_routine = true;
+    print_conflicts_and_notes(report, with_routine, output);
 }
 
-fn replica_line(replica: &ReplicaReport, tense: Tense) -> String {
-    let label = replica.target.label();
+/// Prints the conflicts that a person has yet to look at, and the notes that are not routine.
+pub fn print_what_needs_attention(report: &SyncReport, output: &mut Output) {
+    let with_routine = false;
+    print_conflicts_and_notes(report, with_routine, output);
+}
+
+fn tense_of(report: &SyncReport) -> Tense {
+    if report.dry_run {
+        Tense::Conditional
+    } else {
+        Tense::Past
+    }
+}
+
+/// Returns the name of a replica, and what has happened to it.
+pub fn replica_line(replica: &ReplicaReport, tense: Tense, detail: Detail) -> Styled {
+    let label = Styled::new(BOLD, replica.label()).then(PLAIN, ": ");
+    if replica.is_absent() {
+        return label.then(PLAIN, "absent");
+    }
     // A replica that dropped out part of the way may have changed first.
     if replica.skipped.is_some() && replica.tally.is_empty() {
-        format!("{label}: not synced")
-    } else {
-        format!("{label}: {}", text::tally(&replica.tally, tense))
+        return label.then(RED, "not synced");
     }
+    let mut phrases = totals::phrases(&replica.done, tense, detail);
+    if let Some(created) = replica.created {
+        let verb = if tense == Tense::Past {
+            "created"
+        } else {
+            "create"
+        };
+        let object = match created {
+            Created::Folder => " the folder",
+            Created::PlainStore => " a store without encryption",
+            Created::EncryptedStore => " an encrypted store",
+        };
+        phrases.insert(0, Styled::new(GREEN, verb).then(PLAIN, object));
+    }
+    label.followed_by(totals::sentence(phrases, tense))
 }
 
-/// Prints the versions that were given up, and the harmless problems.
-fn print_notes(report: &SyncReport, output: &mut Output) {
-    for path in &report.put_back {
-        output.line(format_args!(
-            "Note: {path}: no replica has its newest version any longer, so it is given up"
-        ));
-    }
-    for replica in &report.replicas {
-        let label = replica.target.label();
-        for group in problems::group_by_cause(&replica.problems) {
-            if group.cause.is_harmless() {
-                output.line(format_args!("Note: {label}: {}", group.text));
-            }
+/// Whether a conflict was settled in a way that leaves a person nothing to do.
+pub fn is_routine(conflict: &ConflictKind) -> bool {
+    matches!(
+        conflict,
+        ConflictKind::Merged | ConflictKind::Overruled { .. }
+    )
+}
+
+fn print_conflicts_and_notes(report: &SyncReport, with_routine: bool, output: &mut Output) {
+    let labels = labels(report);
+    for conflict in &report.conflicts {
+        let description = conflicts::describe(conflict, &labels, tense_of(report));
+        if !is_routine(&conflict.kind) {
+            output.styled_line(&Styled::new(YELLOW, description));
+        } else if with_routine {
+            output.line(description);
         }
     }
+
+    let mut notes = notes_on_newcomers(report);
+    for path in &report.put_back {
+        notes.push(format!(
+            "{path}: no replica has its newest version any longer, so it is given up"
+        ));
+    }
+    for (replica, label) in report.replicas.iter().zip(&labels) {
+        let mut harmless = Vec::from_iter(&replica.problems);
+        harmless.retain(|problem| problem.kind.is_harmless());
+        harmless.retain(|problem| with_routine || is_shown_without_changes(problem));
+        for group in problems::group_by_cause(harmless) {
+            notes.push(format!("{label}: {}", group.text));
+        }
+    }
+    for note in notes {
+        print_note(&note, output);
+    }
 }
 
-fn closing_line(report: &SyncReport) -> String {
+pub fn print_note(note: &str, output: &mut Output) {
+    output.styled_line(&Styled::new(YELLOW, "Note:").then(PLAIN, format!(" {note}")));
+}
+
+/// Returns what a person may not have meant about the replicas that have their first sync.
+pub fn notes_on_newcomers(report: &SyncReport) -> Vec<String> {
+    let mut notes = Vec::new();
+    for replica in &report.replicas {
+        if let Some(outer) = &replica.inside {
+            notes.push(format!(
+                "{} lies inside the replica {}, so its files are also synced as a part of that",
+                replica.label(),
+                text::local_path(outer)
+            ));
+        }
+    }
+    if let Some(strangers) = &report.strangers {
+        let [first, second] = &strangers.labels;
+        let mut note = match tense_of(report) {
+            Tense::Past => format!(
+                "{first} and {second} had little in common, and each now has the other's files; \
+                 `refluent undo` takes that back"
+            ),
+            Tense::Conditional => format!("{first} and {second} have little in common"),
+        };
+        if let Some([_, inside]) = &strangers.suggestion {
+            note.push_str(&format!(
+                ". For a copy of {first} inside {second}, name {inside}"
+            ));
+        }
+        notes.push(note);
+    }
+    notes
+}
+
+/// Returns the line that says how the sync has ended.
+pub fn closing_line(report: &SyncReport) -> Styled {
     if report.dry_run {
         let size = text::size(report.bytes);
-        return format!("To transfer: {size}. This was a dry run, and nothing was changed.");
+        return Styled::plain(format!("To transfer: {size}. {WAS_A_DRY_RUN}"));
     }
     if report.is_in_sync() {
-        return format!("{} replicas are in sync.", report.replicas.len());
+        return Styled::new(GREEN, who_is_in_sync(report) + ".");
     }
     let mut out_of_step = Vec::new();
     for replica in &report.replicas {
-        if !replica.is_in_sync() {
-            out_of_step.push(replica.target.label());
+        if !replica.is_in_sync() && !replica.is_absent() {
+            out_of_step.push(replica.label());
         }
     }
     if out_of_step.is_empty() {
-        "The sync did not finish.".to_owned()
+        Styled::new(RED, "The sync did not finish.")
     } else {
-        format!("Still out of step: {}.", text::list(&out_of_step))
+        Styled::new(
+            RED,
+            format!("Still out of step: {}.", text::list(&out_of_step)),
+        )
     }
 }
 
 /// Prints on standard error all that keeps the replicas from being in sync.
-fn print_errors(report: &SyncReport) {
+pub fn print_errors(report: &SyncReport) {
     for replica in &report.replicas {
-        let label = replica.target.label();
+        let label = replica.label();
         for group in problems::group_by_cause(&replica.problems) {
             if !group.cause.is_harmless() {
                 stderr::line(format_args!("error: {label}: {}", group.text));

@@ -5,7 +5,10 @@ use crate::platform;
 use crate::report::strings;
 use crate::tree::Entry;
 use crate::tree::names::printable;
-use crate::tree::tally::{Counts, Tally};
+use crate::tree::tally::Counts;
+
+/// The sentence that ends the output of `-n`.
+pub const WAS_A_DRY_RUN: &str = "This was a dry run, and nothing was changed.";
 
 /// The most items in a list below a message. `--json` has them all.
 const MAX_LISTED: usize = 10;
@@ -91,34 +94,8 @@ pub fn size_or_type(entry: &Entry) -> String {
     }
 }
 
-/// Returns the totals of some changes, such as `gained 2 files and 1 directory, lost 1 file`.
-pub fn tally(tally: &Tally, tense: Tense) -> String {
-    if tally.is_empty() {
-        return "no change".to_owned();
-    }
-    let moved = Counts {
-        files: tally.moved,
-        directories: 0,
-    };
-    let verbs = match tense {
-        Tense::Past => ["gained", "changed", "moved", "lost"],
-        Tense::Conditional => ["gain", "change", "move", "lose"],
-    };
-    let totals = [tally.gained, tally.changed, moved, tally.lost];
-    let mut phrases = Vec::new();
-    for (verb, counts) in verbs.into_iter().zip(totals) {
-        if counts != Counts::default() {
-            phrases.push(format!("{verb} {}", files_and_directories(counts)));
-        }
-    }
-    match tense {
-        Tense::Past => phrases.join(", "),
-        Tense::Conditional => format!("would {}", phrases.join(", ")),
-    }
-}
-
 /// Returns `2 files and 1 directory`, leaving out a count of zero.
-fn files_and_directories(counts: Counts) -> String {
+pub fn files_and_directories(counts: Counts) -> String {
     let mut parts = Vec::new();
     if counts.files > 0 {
         parts.push(count(counts.files, "file", "files"));
@@ -144,4 +121,10 @@ fn in_local_zone(seconds: i64, format: &str) -> String {
         .to_zoned_datetime(jiff::tz::TimeZone::system())
         .strftime(format)
         .to_string()
+}
+
+/// Returns `word` so that a shell takes it as it is.
+pub fn shell_word(word: &str) -> String {
+    // Only a NUL cannot be quoted, and no name has one.
+    shlex::try_quote(word).unwrap_or_default().into_owned()
 }

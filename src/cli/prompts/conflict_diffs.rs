@@ -1,10 +1,10 @@
 //! Showing how the versions in one conflict differ.
 
 use super::conflict_menu::has_content;
-use super::unified_diff::unified_diff;
 use crate::cli::output::{stderr, text};
 use crate::config;
 use crate::merge::{ConflictSide, ConflictVersion, Question};
+use crate::report::unified_diff::unified_diff;
 use crate::sync::Read;
 use crate::tree::Content;
 use crate::tree::names::printable;

@@ -4,6 +4,7 @@
 //! and `.refluent/config.toml`, which is local and overrides it.
 
 mod limits;
+mod name;
 mod toml_file;
 mod values;
 

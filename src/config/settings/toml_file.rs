@@ -4,6 +4,7 @@ use serde::Deserialize;
 use toml::de::{DeTable, DeValue, Deserializer};
 
 use super::limits::check_pattern_limits;
+use super::name::ReplicaName;
 use crate::config::patterns::{InvalidPattern, Pattern};
 use crate::config::rules::{BadFile, RuleFile};
 use crate::config::text::{explain_odd_space, line_number_at};
@@ -22,6 +23,7 @@ pub struct SettingsTable {
     pub merge: Vec<MergeRuleTable>,
     pub retention_days: Option<u32>,
     pub kept_limit_mib: Option<u32>,
+    pub name: Option<ReplicaName>,
 }
 
 /// The keys of a [`SettingsTable`].
@@ -31,6 +33,7 @@ const SETTINGS_KEYS: &[&str] = &[
     "merge",
     "retention_days",
     "kept_limit_mib",
+    "name",
 ];
 
 /// One `[[merge]]` table. It must have either a driver or a command.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::toml_file::{MergeRuleTable, SettingsTable};
 use crate::config::patterns::Pattern;
-use crate::config::rules::{BadFile, RuleFile};
+use crate::config::rules::{BadFile, RuleFile, is_always_synced};
 
 /// For how many days versions are kept, unless the settings say otherwise.
 const DEFAULT_RETENTION_DAYS: u32 = 30;
@@ -18,10 +18,16 @@ const DEFAULT_TIMEOUT_SECONDS: u16 = 10;
 /// The length of a day, in which retention is given.
 const SECONDS_PER_DAY: i64 = 24 * 60 * 60;
 
+/// The message for a `name` in the shared file.
+const NAME_IS_LOCAL: &str =
+    "`name` belongs in .refluent/config.toml, since this file is the same on every replica";
+
 /// The settings of one file, or of the shared and the local file together. A value that is not set
 /// is `None`, and its default applies.
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
+    /// What the replica is called. Only the local file may say.
+    pub name: Option<String>,
     /// Whether `.gitignore` files count as rules too.
     pub gitignore: Option<bool>,
     /// The patterns for atomic directories, in which changes from different replicas are never
@@ -58,7 +64,12 @@ impl Settings {
     /// Reads one settings file. An error names the line, and for a misspelt key the likely one.
     pub fn parse(file: &RuleFile) -> Result<Self, BadFile> {
         let table = SettingsTable::parse(file)?;
+        if table.name.is_some() && is_always_synced(&file.path) {
+            let no_line = None;
+            return Err(file.error(no_line, NAME_IS_LOCAL));
+        }
         Ok(Self {
+            name: table.name.map(String::from),
             gitignore: table.gitignore,
             atomic: table.atomic.into_iter().map(Pattern::from).collect(),
             merge: table.merge.into_iter().map(MergeRule::from_table).collect(),
@@ -81,6 +92,7 @@ impl Settings {
     /// and rules come first.
     pub fn overridden_by(self, local: Self) -> Self {
         Self {
+            name: local.name,
             gitignore: local.gitignore.or(self.gitignore),
             atomic: [local.atomic, self.atomic].concat(),
             merge: [local.merge, self.merge].concat(),

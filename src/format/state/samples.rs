@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::format::delta::DeltaV1;
 use crate::format::entry::{AttributesV1, ContentV1, FileV1, HashV1, ModeV1, PathV1, TimeV1};
-use crate::format::profile::{HostV1, LastSyncV1, PauseV1};
+use crate::format::profile::{HostV1, JoinSideV2, JoinV2, LastSyncV1, PauseV1};
 use crate::format::round::{
     AuthorV1, CheckpointV1, LineageV1, NoteV1, RoundParentsV1, RoundV1, RoundV2,
 };
@@ -275,6 +275,15 @@ fn metadata_v2() -> MetadataV2 {
     metadata.home.is_on_network = true;
     metadata.home.other_dir_ids = vec![77];
     metadata.kept_run_count = 12;
+    metadata.profile.last_join = Some(JoinV2 {
+        merged: hash(0x21),
+        sides: vec![JoinSideV2 {
+            replicas: vec![[0x22; 16]],
+            rounds: vec![hash(0x23)],
+            was_new: true,
+            has_store: false,
+        }],
+    });
     metadata.stopped_runs = vec![13];
     if let Some(collection) = &mut metadata.collected {
         collection.clock = sample_clock();

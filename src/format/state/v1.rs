@@ -186,6 +186,7 @@ impl From<ProfileV1> for ProfileV2 {
             origins: old.origins,
             peers: old.peers.into_iter().map(PeerV2::from).collect(),
             paused: old.paused,
+            last_join: None,
         }
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::format::delta::DeltaV1;
 use crate::format::entry::{HashV1, PathV1};
-use crate::format::profile::{LastSyncV1, OsPathV2, PeerV2};
+use crate::format::profile::{JoinV2, LastSyncV1, OsPathV2, PeerV2};
 use crate::format::round::RoundV2;
 use crate::format::wire::config::{WirePattern, WireRule, WireRuleFile, WireSettings};
 use crate::format::wire::errors::WireProblem;
@@ -37,6 +37,8 @@ pub struct WireRootPath {
     pub machine: [u8; 8],
     /// A digest of the id of the machine's present boot.
     pub boot: u64,
+    /// The root of the nearest replica above the directory.
+    pub enclosing_replica: Option<OsPathV2>,
 }
 
 /// What identifies a directory to one running kernel.
@@ -131,6 +133,10 @@ pub struct WireCommit {
     pub forget: Vec<[u8; 16]>,
     /// What `undo` would take back, if this sync changes anything.
     pub sync: Option<LastSyncV1>,
+    /// Who met in this sync, if some were strangers.
+    pub join: Option<JoinV2>,
+    /// Whether to drop every round that `at` does not descend from.
+    pub rewinds: bool,
 }
 
 /// What came of taking steps.

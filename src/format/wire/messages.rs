@@ -141,6 +141,14 @@ pub enum AgentCall {
         asked: PathV1,
         is_dir: bool,
     },
+    /// It is also answered for a folder that has no state.
+    Survey {
+        limit: usize,
+    },
+    /// It also releases the folder.
+    Leave {
+        held_elsewhere: Vec<HashV1>,
+    },
 }
 
 /// Which folder to open, and how.
@@ -199,6 +207,12 @@ pub enum AgentReply {
     /// The reply to `IsAncestor`. It is `None` if the agent cannot tell.
     IsAncestor(Option<bool>),
     Inspected(WireInspection),
+    /// The reply to `Survey`: paths, each with whether it is a directory.
+    Surveyed(Vec<(PathV1, bool)>),
+    /// The reply to `Leave`.
+    Left {
+        has_leftovers: bool,
+    },
 }
 
 /// Something that the agent says without being asked.

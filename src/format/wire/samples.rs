@@ -11,7 +11,7 @@ use serde_bytes::ByteBuf;
 use crate::format::delta::DeltaV1;
 use crate::format::entry::{ContentV1, EntryV1, FileV1, HashV1, ModeV1, PathV1, TimeV1};
 use crate::format::profile::{
-    HostV1, LastSyncV1, LocationV2, OsPathV2, PauseV1, PeerV2, ProfileV2,
+    HostV1, JoinSideV2, JoinV2, LastSyncV1, LocationV2, OsPathV2, PauseV1, PeerV2, ProfileV2,
 };
 use crate::format::round::{AuthorV1, LineageV1, NoteV1, RoundParentsV1, RoundV1};
 use crate::format::round_samples::with_everything;
@@ -78,6 +78,10 @@ pub fn calls() -> Vec<AgentCall> {
         AgentCall::Inspect {
             asked: path("build"),
             is_dir: true,
+        },
+        AgentCall::Survey { limit: 1000 },
+        AgentCall::Leave {
+            held_elsewhere: vec![hash(1)],
         },
         AgentCall::Gc(WireGcOptions {
             retention_days: Some(7),
@@ -187,6 +191,10 @@ pub fn replies() -> Vec<AgentReply> {
         AgentReply::Committed(apply_result, profile()),
         AgentReply::IsAncestor(Some(true)),
         AgentReply::Inspected(inspection()),
+        AgentReply::Surveyed(vec![(path("d"), true)]),
+        AgentReply::Left {
+            has_leftovers: true,
+        },
         AgentReply::Starts(vec![None, Some(ByteBuf::from("start"))]),
     ];
     for profile in [Ok(Some(profile())), Ok(None), Err(WireError::Busy)] {
@@ -199,6 +207,7 @@ pub fn replies() -> Vec<AgentReply> {
             }],
             machine: [3; 8],
             boot: 4,
+            enclosing_replica: Some(OsPathV2(b"/home/me".to_vec())),
         };
         replies.push(AgentReply::Opened { root_path, profile });
     }
@@ -435,6 +444,16 @@ fn commit() -> WireCommit {
             before: Some(hash(8)),
             after: hash(9),
         }),
+        join: Some(JoinV2 {
+            merged: hash(10),
+            sides: vec![JoinSideV2 {
+                replicas: vec![[11; 16]],
+                rounds: vec![hash(12)],
+                was_new: true,
+                has_store: false,
+            }],
+        }),
+        rewinds: true,
     }
 }
 
@@ -484,6 +503,7 @@ fn profile() -> ProfileV2 {
         origins: vec![hash(4)],
         peers: vec![peer()],
         paused: None,
+        last_join: None,
     }
 }
 

@@ -6,7 +6,7 @@ use crate::history::{Fold, Graph, RoundId};
 use crate::replica::folder::state::State;
 use crate::replica::profile::add_origins_and_checkpoints;
 use crate::replica::seen_clock::Cutoff;
-use crate::replica::{Error, Peer, Profile};
+use crate::replica::{Error, Join, Peer, Profile};
 
 /// The number of rounds that a routine collection waits for before it folds them. Folding can cost
 /// time in proportion to the whole tree.
@@ -71,6 +71,7 @@ fn rounds_to_go_back_to(
     {
         rounds.extend(last_sync.before);
         rounds.push(last_sync.after);
+        rounds.extend(profile.last_join.iter().flat_map(Join::rounds));
     }
     rounds
 }

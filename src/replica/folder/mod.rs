@@ -24,6 +24,7 @@ mod snapshots;
 mod split_index;
 mod state;
 mod stream;
+mod survey;
 mod synced_form;
 mod verify;
 mod visible_files;

@@ -15,11 +15,12 @@ use crate::format::wire::messages::{AgentCall, OpenRequest};
 use crate::history::{Lineage, Round, RoundId, ids_to_records};
 use crate::replica::calls::{
     Access, AncestryQuestion, ApplyOptions, ApplyResult, Commit, GcOptions, GcResult, Inspection,
-    MadeRoom, Recording, ScanOptions, ScanResult, VerifyResult,
+    MadeRoom, Recording, ScanOptions, ScanResult, SurveyedPath, VerifyResult,
 };
 use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
-use crate::replica::profile::{Pause, Profile, ReplicaId};
+use crate::replica::id::ReplicaId;
+use crate::replica::profile::{Pause, Profile};
 use crate::replica::remote::connection::Connection;
 use crate::replica::remote::convert::{convert_all, mark_peers_learned_remotely};
 use crate::replica::remote::replies;
@@ -83,6 +84,11 @@ impl Drop for FolderHandle {
 }
 
 impl NewReplica for FolderHandle {
+    fn survey(&self, limit: usize) -> Result<Vec<SurveyedPath>, Error> {
+        let call = AgentCall::Survey { limit };
+        self.connection.call(call, replies::surveyed)
+    }
+
     fn create_and_lock(
         self: Box<Self>,
         permissions: u16,
@@ -181,6 +187,17 @@ impl Replica for RemoteReplica {
         let call = AgentCall::Forget { peer: peer.0 };
         self.profile = self.connection().call(call, replies::profile)?;
         Ok(())
+    }
+
+    fn survey(&self, limit: usize) -> Result<Vec<SurveyedPath>, Error> {
+        self.handle.survey(limit)
+    }
+
+    fn leave(self: Box<Self>, held_elsewhere: &[Hash]) -> Result<bool, Error> {
+        let call = AgentCall::Leave {
+            held_elsewhere: convert_all(held_elsewhere.iter().copied()),
+        };
+        self.connection().call(call, replies::left)
     }
 }
 

@@ -116,6 +116,8 @@ fn check_call(call: AgentCall) {
         | AgentCall::Rounds { .. }
         | AgentCall::Verify
         | AgentCall::Inspect { .. }
+        | AgentCall::Survey { .. }
+        | AgentCall::Leave { .. }
         | AgentCall::Gc(_)
         | AgentCall::Forget { .. }
         | AgentCall::RuleFiles
@@ -152,6 +154,12 @@ fn check_reply(reply: AgentReply) -> Result<(), BadReply> {
             check_delta(&inspection.owed);
             check_problems(&inspection.problems);
         }
+        AgentReply::Surveyed(_) => {
+            for surveyed in replies::surveyed(reply)? {
+                check_path(&surveyed.path);
+            }
+        }
+        AgentReply::Left { .. } => drop(replies::left(reply)?),
         AgentReply::Collected(..) => drop(replies::collected(reply)?),
         AgentReply::Scanned(..) => check_scan_result(&replies::scanned(reply)?.result),
         AgentReply::RuleFiles(_) => check_rule_files(&replies::rule_files(reply)?),

@@ -8,7 +8,7 @@ use crate::config::rules::{RuleFile, is_rule_file};
 use crate::format::wire::messages::AgentReply;
 use crate::history::{Lineage, Round, RoundId};
 use crate::replica::calls::{
-    ApplyResult, GcResult, Inspection, MadeRoom, ScanResult, VerifyResult,
+    ApplyResult, GcResult, Inspection, MadeRoom, ScanResult, SurveyedPath, VerifyResult,
 };
 use crate::replica::content::{START_SIZE, Signature};
 use crate::replica::error::Error;
@@ -110,6 +110,25 @@ pub fn looked_up(reply: AgentReply, paths: &[Path], deep: bool) -> Result<Delta,
 pub fn inspected(reply: AgentReply) -> Result<Inspection, BadReply> {
     match reply {
         AgentReply::Inspected(inspection) => Ok(inspection.into()),
+        _ => Err(WRONG_KIND),
+    }
+}
+
+pub fn surveyed(reply: AgentReply) -> Result<Vec<SurveyedPath>, BadReply> {
+    let AgentReply::Surveyed(paths) = reply else {
+        return Err(WRONG_KIND);
+    };
+    let mut found = Vec::new();
+    for (path, is_dir) in paths {
+        let path = path.into();
+        found.push(SurveyedPath { path, is_dir });
+    }
+    Ok(found)
+}
+
+pub fn left(reply: AgentReply) -> Result<bool, BadReply> {
+    match reply {
+        AgentReply::Left { has_leftovers } => Ok(has_leftovers),
         _ => Err(WRONG_KIND),
     }
 }

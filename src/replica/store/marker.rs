@@ -7,7 +7,7 @@ use crate::format::store::{
 use crate::history::Round;
 use crate::platform::Env;
 use crate::replica::error::{Error, StoreErrorKind};
-use crate::replica::profile::ReplicaId;
+use crate::replica::id::ReplicaId;
 use crate::replica::store::backend::NewObject;
 use crate::replica::store::cipher::{Cipher, new_key_derivation, random_bytes};
 use crate::replica::store::passphrase::{Passphrase, passphrase_error};

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use crate::history::Round;
 use crate::platform::Env;
 use crate::replica::error::Error;
-use crate::replica::profile::ReplicaId;
+use crate::replica::id::ReplicaId;
 use crate::replica::store::backend::{
     Backend, ListedObject, ListingDelay, NewObject, PendingRequest,
 };

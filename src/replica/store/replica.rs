@@ -9,8 +9,9 @@ use crate::replica::calls::{
 };
 use crate::replica::content::{ContentRequest, PieceSink};
 use crate::replica::error::Error;
+use crate::replica::id::ReplicaId;
 use crate::replica::problem::Problem;
-use crate::replica::profile::{Pause, Profile, ReplicaId};
+use crate::replica::profile::{Pause, Profile};
 use crate::replica::roles::{
     ApplyTransaction, CommitSource, ContentSampler, ContentSource, HistorySource, RecordedReplica,
     Replica, ScannedReplica,

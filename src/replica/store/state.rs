@@ -8,7 +8,8 @@ use parking_lot::Mutex;
 use crate::replica::calls::Access;
 use crate::replica::content::{ContentReader, ContentRequest, PieceSink};
 use crate::replica::error::Error;
-use crate::replica::profile::{Profile, ReplicaId};
+use crate::replica::id::ReplicaId;
+use crate::replica::profile::Profile;
 use crate::replica::roles::ContentSource;
 use crate::replica::store::catalog::Catalog;
 use crate::replica::store::download::WhenCancelled;
@@ -223,6 +224,7 @@ fn profile_of(id: ReplicaId, head: &Head) -> Profile {
         other_heads: head.unmerged.clone(),
         settled: if head.serial > 0 { Some(head.at) } else { None },
         last_sync: head.last_sync,
+        last_join: None,
         checkpoints: head.checkpoints.clone(),
         origins: head.origins.clone(),
         peers: Vec::new(),

@@ -6,6 +6,7 @@ use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::options::SyncOptions;
 use crate::sync::replicas::opened_profiles;
 use crate::sync::roster::{Member, Roster};
+use crate::sync::sides::related_groups;
 
 /// Leaves out, and closes, the replicas that have lost their state or are unrelated to the others.
 /// `--join` admits both kinds.
@@ -150,17 +151,7 @@ fn exclude_unrelated(roster: &mut Roster, opened: &mut PerReplica<Opened>) -> Re
 /// Returns the largest group of replicas whose histories are related, directly or through others
 /// in the group. Returns `None` if two groups tie.
 fn largest_related_group(profiles: &PerReplica<&Profile>) -> Option<Vec<ReplicaIndex>> {
-    let mut groups: Vec<Vec<ReplicaIndex>> = Vec::new();
-    for (&index, profile) in profiles {
-        let is_related = |group: &mut Vec<ReplicaIndex>| {
-            group
-                .iter()
-                .any(|other| profile.is_related_to(profiles[other]))
-        };
-        let mut joined: Vec<ReplicaIndex> = groups.extract_if(.., is_related).flatten().collect();
-        joined.push(index);
-        groups.push(joined);
-    }
+    let mut groups = related_groups(profiles);
     groups.sort_by_key(Vec::len);
     // If no replica has state yet, as in a first sync, the largest group is the empty one.
     let largest = groups.pop().unwrap_or_default();

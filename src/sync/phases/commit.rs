@@ -2,7 +2,10 @@
 
 use crate::config::rules::is_rule_file;
 use crate::history::RoundId;
-use crate::replica::{ApplyResult, Commit, LastSync, Machine, Peer, Problem, ProblemKind, Profile};
+use crate::replica::{
+    ApplyResult, Commit, Join, JoinSide, LastSync, Machine, Peer, Problem, ProblemKind, Profile,
+    ReplicaKind,
+};
 use crate::sync::event::Event;
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::phases::context::Context;
@@ -10,6 +13,7 @@ use crate::sync::phases::transfer::Staged;
 use crate::sync::report::ReplicaReport;
 use crate::sync::roster::Roster;
 use crate::sync::session::StartingPoint;
+use crate::sync::sides::Side;
 use crate::sync::unheld::is_only_copy_passed_on;
 use crate::tree::{Content, Delta, Path};
 
@@ -37,7 +41,20 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
     (context.observer)(Event::Applying);
     let plan = staged.plan;
     let result = plan.result;
+    if !context.report.has_committed() {
+        context.report.join = join_of(
+            &context.start.sides,
+            result,
+            context.roster,
+            &staged.profiles,
+        );
+    }
     context.report.round = Some(result);
+    let join = &context.report.join;
+    let rewinds = context
+        .options
+        .parting()
+        .is_some_and(|parting| parting.rewinds);
 
     let start = context.start;
     let peers = peers_at(result, context.roster, &staged.profiles);
@@ -50,11 +67,17 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
                 at: result,
                 rounds: plan.lacking_rounds[&index].clone(),
                 peers: peers.clone(),
-                forget: start.replaced_peers.clone(),
+                forget: start.forgotten_peers.clone(),
                 sync: None,
+                join: join.clone(),
+                rewinds,
             };
             // A sync that changes nothing must not displace the one that `undo` would take back.
-            if changes_anything {
+            // Nor must one that only passes the result of a join on, as a watcher does at once.
+            let only_passes_join_on = was_at_result(&index)
+                && !start.has_joiner
+                && staged.profiles[&index].last_join.is_some();
+            if changes_anything && !only_passes_join_on {
                 commit.sync = Some(last_sync(index, start, result));
             }
             let applied = transaction.commit(commit)?;
@@ -134,7 +157,7 @@ fn peers_at(result: RoundId, roster: &Roster, profiles: &PerReplica<Profile>) ->
 /// Returns what `undo` will need to take this sync back on one replica.
 fn last_sync(index: ReplicaIndex, start: &StartingPoint, result: RoundId) -> LastSync {
     let before = if start.has_joiner {
-        // Undoing a sync in which a replica joined would delete whole folders.
+        // No one round is what all had before. A `Join` tells what each side had.
         None
     } else {
         start.settled.get(&index).copied()
@@ -143,6 +166,41 @@ fn last_sync(index: ReplicaIndex, start: &StartingPoint, result: RoundId) -> Las
         before,
         after: result,
     }
+}
+
+/// Returns what `undo` will need to part the `sides` again, if more than one is present.
+fn join_of(
+    sides: &[Side],
+    merged: RoundId,
+    roster: &Roster,
+    profiles: &PerReplica<Profile>,
+) -> Option<Join> {
+    let mut present_sides = Vec::new();
+    for side in sides {
+        let mut present = JoinSide {
+            replicas: Vec::new(),
+            rounds: Vec::new(),
+            was_new: side.is_new,
+            has_store: false,
+        };
+        for index in &side.members {
+            if let Some(profile) = profiles.get(index) {
+                present.replicas.push(profile.id);
+                present.rounds.extend(profile.tips());
+                present.has_store |= roster.kind(*index) == ReplicaKind::Store;
+            }
+        }
+        if !present.replicas.is_empty() {
+            present_sides.push(present);
+        }
+    }
+    if present_sides.len() < 2 {
+        return None;
+    }
+    Some(Join {
+        merged,
+        sides: present_sides,
+    })
 }
 
 /// Adds the steps that a replica has taken in this pass, and its problems, to its `report`.

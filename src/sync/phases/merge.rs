@@ -23,7 +23,7 @@ use crate::sync::owed_versions::steps_as_good_as_taken;
 use crate::sync::phases::context::Context;
 use crate::sync::phases::record::Recorded;
 use crate::sync::repository_readers::AllRepositories;
-use crate::sync::undo_round::add_undo_round;
+use crate::sync::undo::Undoing;
 use crate::tree::moves::Rename;
 use crate::tree::{Content, Delta, File, Path};
 
@@ -77,8 +77,15 @@ pub fn merge_rounds<'a>(
         .map(|tip| tip.round)
         .collect();
     let undo = context.pending_undo();
+    let atomic_dirs = |delta: &Delta| touched_dirs(&recorded.settings.atomic, delta);
+    let mut undoing = Undoing {
+        history: &mut history,
+        source: &source,
+        names: &context.start.names,
+        atomic_dirs: &atomic_dirs,
+    };
     if let Some(undo) = undo {
-        to_merge.push(add_undo_round(&mut history, &source, undo)?);
+        to_merge.extend(undoing.add_round(undo, &mut context.report.undo)?);
     }
     let heads = history.heads(&source, &to_merge)?;
     let moves = RefCell::new(recorded.rounds.moves);
@@ -100,7 +107,6 @@ pub fn merge_rounds<'a>(
         suppliers: &recorded.history.suppliers,
         owed: Some(owed),
     };
-    let atomic_dirs = |delta: &Delta| touched_dirs(&recorded.settings.atomic, delta);
     let mut keep_everything = MergePolicy::keep_everything(&atomic_dirs);
     keep_everything.followed_moves = Some(&moves);
     let mut with_found = result.keep_found_versions(
@@ -111,7 +117,17 @@ pub fn merge_rounds<'a>(
         &note,
     )?;
     let put_back = result.give_up(give_up, &mut history, &source, &note)?;
-    let MergeResult { round, steps } = result;
+    let MergeResult { mut round, steps } = result;
+    let parting = undo.and(context.options.parting());
+    if let Some(parting) = parting.filter(|parting| parting.rewinds) {
+        let mut undoing = Undoing {
+            history: &mut history,
+            source: &source,
+            names: &context.start.names,
+            atomic_dirs: &atomic_dirs,
+        };
+        round = undoing.without_joined_history(round, &parting.side)?;
+    }
     let lacking_rounds = rounds_to_send(round, &mut history, &source)?;
     tracing::debug!(heads = heads.len(), result = %round, "merged");
 
@@ -119,7 +135,8 @@ pub fn merge_rounds<'a>(
     conflicts.append(&mut outcome.conflicts);
     conflicts.append(&mut with_found);
     let authors = replicas_at(&heads, &source);
-    if undo.is_some() && !context.options.allow_mass_delete {
+    // What a side loses by parting came from the others, and they keep it.
+    if undo.is_some() && parting.is_none() && !context.options.allow_mass_delete {
         refuse_mass_undo(context.roster, &mut replicas, &steps, &recorded.file_counts)?;
     }
     let moves = moves.into_inner();

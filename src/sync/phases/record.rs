@@ -77,7 +77,7 @@ pub fn record_changes<'a>(
     context.roster.check_not_cancelled()?;
     let rounds = record_each(context.roster, &mut history.history, detected)?;
     context.roster.check_not_cancelled()?;
-    if rounds.replicas.len() < 2 {
+    if rounds.replicas.len() < context.options.fewest_replicas() {
         context.roster.check_none_failed()?;
         return Ok(None);
     }
@@ -144,7 +144,7 @@ struct Outcome<'a> {
 fn record_one<'a>(
     replica: Box<dyn ScannedReplica + 'a>,
     scan: &ScanResult,
-    salt: [u8; 16],
+    mut salt: [u8; 16],
     env: &Env,
 ) -> Result<Outcome<'a>, replica::Error> {
     if scan.changes.is_empty() {
@@ -176,8 +176,16 @@ fn record_one<'a>(
             found_on: Some(profile.id.0),
             time: env.now(),
         };
+        let is_joining = profile.origins.contains(&profile.at);
+        if is_joining {
+            // The folder may have joined before, with these very files, and that may have been
+            // undone. It has another id now, so this round is not taken for the one of that time.
+            for (byte, of_id) in salt.iter_mut().zip(profile.id.0) {
+                *byte ^= of_id;
+            }
+        }
         let mut new_round = Round::new(vec![profile.at], Some(salt), own.delta, note);
-        if profile.origins.contains(&profile.at) {
+        if is_joining {
             new_round = new_round.joining();
         }
         tracing::debug!(round = %new_round.id(), "recording changes");

@@ -8,6 +8,7 @@
 //! order of their paths, and each takes the first source that fits and is still free. `renames`
 //! tells what a person meant, so that other changes can follow: it pairs only what is beyond doubt.
 
+mod apart;
 mod finder;
 mod likeness;
 mod renames;
@@ -16,6 +17,7 @@ mod subtrees;
 #[cfg(test)]
 mod tests;
 
+pub use apart::split_off_renames;
 pub use finder::{Move, MoveFinder, MoveRules};
 pub use likeness::Likeness;
 pub use renames::{Rename, find_renamed_dirs, find_renames};

@@ -62,7 +62,7 @@ fn folders_hosts_and_stores_mix_in_one_round_and_a_preview_writes_nothing() {
         ]))
         .exits(0)
     };
-    sync("-n").says("store:S: would gain 2 files");
+    sync("-n").says("store:S: would create a store without encryption, add 2 files");
     assert!(!w.exists("S"));
     sync("").says("4 replicas are in sync");
     w.put("A/d/f", "2");

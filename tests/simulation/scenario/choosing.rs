@@ -4,6 +4,7 @@ use parking_lot::Mutex;
 use refluent::internals::{Answer, ConflictKind, Path, Prefer, SyncError, SyncOptions, SyncReport};
 
 use super::state::{Scenario, sync_options};
+use crate::hooks::NextOperation;
 use crate::sandbox::ReplicaName;
 use crate::trees::Tree;
 
@@ -107,19 +108,36 @@ fn with_former_paths(path: &Path, report: &SyncReport) -> Vec<Path> {
     paths
 }
 
-/// Undoes the last sync of a random folder, together with some others.
+/// Undoes the last sync of a random folder together with some others, or what one of them brought.
 pub fn undo(scenario: &mut Scenario) {
     let folders = scenario.random_folders();
     scenario.look_at_all_folders();
     let trees_before = scenario.sandbox.trees(&folders);
-    let result = scenario.sandbox.undo(&folders, &sync_options());
+    let from = scenario
+        .rng
+        .choice(&folders)
+        .copied()
+        .filter(|_| scenario.rng.u8(..3) == 0);
+    let plan = scenario.sandbox.plan_undo(&folders, from, &sync_options());
+    if plan
+        .as_ref()
+        .is_ok_and(|plan| !plan.preview.parted.is_empty())
+    {
+        // These folders have to stay replicas. `joins.rs` has scenarios in which they part.
+        return;
+    }
+    let no_faults = |_: &NextOperation<'_>| Ok(());
+    let undone = plan.and_then(|plan| scenario.sandbox.run_undo(plan, no_faults));
+    let result = undone.map(|mut undone| undone.reports.remove(0));
     let outcome = match &result {
         Ok(report) => format!("in sync: {}", report.is_in_sync()),
         Err(error) => error.to_string(),
     };
     // The diary must be the same wherever the scenario runs.
     let outcome = outcome.replace(scenario.sandbox.path("").to_str().unwrap(), "");
-    scenario.diary.note(format!("undo {folders:?}: {outcome}"));
+    scenario
+        .diary
+        .note(format!("undo {folders:?} from {from:?}: {outcome}"));
     scenario.look_at_all_folders();
     scenario.ledger.lock().deletions.record_unsettled(&folders);
 

@@ -4,15 +4,17 @@ use crate::history::{Lineage, Round, RoundId};
 use crate::replica::folder::lifecycle::collect::{collect_thoroughly, free_full_disk};
 use crate::replica::folder::lifecycle::detect::{Detected, detect};
 use crate::replica::folder::lifecycle::inspect::inspect;
+use crate::replica::folder::lifecycle::leave::leave;
 use crate::replica::folder::lifecycle::open_folder::{OpenFolder, not_open_for};
 use crate::replica::folder::lifecycle::scanned::ScannedFolder;
 use crate::replica::folder::state::Writes;
+use crate::replica::folder::survey::survey;
 use crate::replica::folder::verify::verify;
 use crate::replica::{
     Error, GcOptions, GcResult, HistorySource, Inspection, Profile, Replica, ReplicaId,
-    ScanOptions, ScanResult, ScannedReplica, VerifyResult,
+    ScanOptions, ScanResult, ScannedReplica, SurveyedPath, VerifyResult,
 };
-use crate::tree::{Delta, Path};
+use crate::tree::{Delta, Hash, Path};
 
 /// A folder that is open, and in which no pass is under way.
 pub struct IdleFolder {
@@ -95,6 +97,14 @@ impl Replica for IdleFolder {
         let mut metadata = self.folder.metadata.clone();
         metadata.profile.peers.retain(|other| other.id != peer);
         self.folder.save(metadata, Writes::default())
+    }
+
+    fn survey(&self, limit: usize) -> Result<Vec<SurveyedPath>, Error> {
+        survey(&self.folder.root, limit)
+    }
+
+    fn leave(self: Box<Self>, held_elsewhere: &[Hash]) -> Result<bool, Error> {
+        leave(self.folder, held_elsewhere)
     }
 }
 

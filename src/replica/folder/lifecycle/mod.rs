@@ -16,6 +16,7 @@ mod detect;
 mod dry_run;
 mod idle;
 mod inspect;
+mod leave;
 mod lock;
 mod missing;
 mod new;

@@ -10,7 +10,10 @@ use crate::replica::folder::lifecycle::lock::take_lock;
 use crate::replica::folder::lifecycle::open_folder::{OpenFolder, OpenMode};
 use crate::replica::folder::notify::Notifier;
 use crate::replica::folder::state::{Metadata, State, StateLocation, StateLock};
-use crate::replica::{Access, Error, LockedNewReplica, NewReplica, Profile, Replica, RootPath};
+use crate::replica::folder::survey::survey;
+use crate::replica::{
+    Access, Error, LockedNewReplica, NewReplica, Profile, Replica, RootPath, SurveyedPath,
+};
 
 /// A folder that has no state, and may not even exist. Nothing of it is open or locked.
 pub struct NewFolder {
@@ -40,6 +43,15 @@ pub struct PreviewedNewFolder {
 }
 
 impl NewReplica for NewFolder {
+    fn survey(&self, limit: usize) -> Result<Vec<SurveyedPath>, Error> {
+        let is_missing = self.root_path.permissions.is_none();
+        if is_missing {
+            return Ok(Vec::new());
+        }
+        let root = Root::open(&self.root_path.path, &self.env).map_err(Error::io("open it"))?;
+        survey(&root, limit)
+    }
+
     fn create_and_lock(
         self: Box<Self>,
         permissions: u16,

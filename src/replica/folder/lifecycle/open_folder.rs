@@ -9,6 +9,7 @@ use crate::replica::folder::layout::salvage_dir;
 use crate::replica::folder::merge_bases::{self, BaseWriter};
 use crate::replica::folder::new_rounds::rounds_beyond;
 use crate::replica::folder::notify::Notifier;
+use crate::replica::folder::scan::chosen_name;
 use crate::replica::folder::state::{Journal, Metadata, State, StateLocation, StateLock, Writes};
 use crate::replica::{Error, HistorySource, Profile, ReplicaId, RootPath, host_name};
 use crate::tree::{Delta, Path};
@@ -71,7 +72,7 @@ impl OpenFolder {
         }
         location.remember_other_ways(previous);
         metadata.home = location;
-        metadata.profile.name = root_path.name();
+        metadata.profile.name = chosen_name(&root).unwrap_or_else(|| root_path.name());
         metadata.profile.host = host_name();
         Ok(Self {
             root,

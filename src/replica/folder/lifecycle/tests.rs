@@ -169,6 +169,8 @@ fn stage_steps(replica: &mut dyn Replica) -> (Box<dyn ApplyTransaction + '_>, Co
         peers: Vec::new(),
         forget: Vec::new(),
         sync: None,
+        join: None,
+        rewinds: false,
     };
     (transaction, commit)
 }

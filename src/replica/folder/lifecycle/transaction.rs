@@ -16,6 +16,7 @@ use crate::platform::threads;
 use crate::replica::folder::apply::{ApplyPlan, ExecutedRun, Sealed, Staging, TakenSteps};
 use crate::replica::folder::layout::RunId;
 use crate::replica::folder::lifecycle::collect::{collect_routinely, is_gc_due, seconds_to_spare};
+use crate::replica::folder::lifecycle::leave::rewind;
 use crate::replica::folder::lifecycle::open_folder::{OpenFolder, not_open_for};
 use crate::replica::folder::send::ContentSender;
 use crate::replica::folder::state::{State, Writes};
@@ -105,10 +106,15 @@ impl<'a> FolderTransaction<'a> {
         metadata.journal = sealed.and_then(Sealed::journal);
         commit.rounds = rounds_to_store(commit.rounds, &self.folder.state)?;
         commit.update(&mut metadata.profile);
+        let mut dropped_rounds = Vec::new();
+        if commit.rewinds {
+            dropped_rounds = rewind(&self.folder.state, &commit.rounds, &mut metadata.profile)?;
+        }
         let no_steps = Delta::default();
         let writes = Writes {
             owed: Some(sealed.map_or(&no_steps, Sealed::steps)),
             rounds: &commit.rounds,
+            dropped_rounds: &dropped_rounds,
             ..Writes::default()
         };
         self.folder.save(metadata, writes)

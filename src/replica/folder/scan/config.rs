@@ -246,6 +246,21 @@ fn read_root_files(root: &Root) -> Result<Vec<RuleFile>, BadFile> {
     Ok(files)
 }
 
+/// Returns the `name` in the local settings. A mistake in that file is left for the scan to report.
+pub fn chosen_name(root: &Root) -> Option<String> {
+    let read = || match read_rule_file(root, local_settings_file())? {
+        Some(file) => Settings::parse(&file),
+        None => Ok(Settings::default()),
+    };
+    match read() {
+        Ok(settings) => settings.name,
+        Err(error) => {
+            tracing::debug!(%error, "cannot read the replica's name");
+            None
+        }
+    }
+}
+
 /// Whether the local settings file belongs to the user who runs us.
 fn owns_local_settings(root: &Root) -> bool {
     match root.stat(&local_settings_file()) {

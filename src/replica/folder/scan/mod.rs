@@ -38,7 +38,7 @@ mod visit;
 mod walk;
 mod work_trees;
 
-pub use config::{MovingGitignores, ScanConfig};
+pub use config::{MovingGitignores, ScanConfig, chosen_name};
 #[cfg(test)]
 pub use context::LinkedFile;
 pub use context::{ScanContext, UnknownPath};

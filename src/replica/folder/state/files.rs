@@ -10,7 +10,7 @@ use crate::replica::error::Error;
 use crate::replica::folder::layout::{state_dir, state_path};
 use crate::replica::root_path::RootPath;
 use crate::tree::Path;
-use crate::tree::names::STATE_DIR;
+use crate::tree::names::{FORMAT_FILE, STATE_DIR};
 
 /// The database.
 pub const DATABASE: &str = "state.db";
@@ -22,12 +22,10 @@ const NEW_DATABASE: &str = "new.db";
 const NEW_DATABASE_JOURNAL: &str = "new.db-journal";
 /// The last database that a new one has replaced.
 const DAMAGED_DATABASE: &str = "damaged.db";
-/// The file that names the format of the state. Every release reads it before anything else.
-const FORMAT_FILE: &str = "format";
 /// A format file that is being written.
 const NEW_FORMAT_FILE: &str = "format.new";
 /// The file whose one rule has git ignore all that is in the state directory, itself included.
-const GIT_IGNORE_FILE: &str = ".gitignore";
+pub const GIT_IGNORE_FILE: &str = ".gitignore";
 
 /// What the format file has before the number.
 const FORMAT_PREFIX: &str = "refluent state ";
@@ -134,6 +132,20 @@ pub fn install_new_database(root: &Root) -> io::Result<()> {
     root.discard(&state_path(NEW_DATABASE_JOURNAL))?;
     root.rename_new(&state_path(NEW_DATABASE), &state_path(DATABASE))?;
     flush(root, &[state_dir(), Path::root()])
+}
+
+/// Removes the database, which must be closed, and the format file. At no moment does what is left
+/// pass for damaged state.
+pub fn remove_state_files(root: &Root) -> io::Result<()> {
+    // With this in place, `find_state` takes a missing file for an unfinished creation.
+    root.discard(&state_path(NEW_DATABASE))?;
+    create_private_file(root, NEW_DATABASE)?;
+    flush(root, &[state_dir()])?;
+    for name in [DATABASE, DATABASE_JOURNAL, DAMAGED_DATABASE, FORMAT_FILE] {
+        root.discard(&state_path(name))?;
+    }
+    flush(root, &[state_dir()])?;
+    root.discard(&state_path(NEW_DATABASE))
 }
 
 /// Replaces the format file, atomically and durably, by one that names the current format.

@@ -40,7 +40,9 @@ pub struct Writes<'a> {
     pub owed: Option<&'a Delta>,
     /// Rounds to add to the history.
     pub rounds: &'a [Round],
-    /// The seen time at which those rounds count as stored.
+    /// Rounds to take out of the history. None that stays may descend from one of them.
+    pub dropped_rounds: &'a [RoundId],
+    /// The seen time at which the added rounds count as stored.
     pub rounds_stored_at: i64,
     /// The versions that a run has kept.
     pub kept: Option<KeptRun>,
@@ -279,6 +281,7 @@ impl State {
         if let Some(owed) = writes.owed {
             put_owed(&self.database, owed)?;
         }
+        self.replace_rounds(writes.dropped_rounds, &[])?;
         for round in writes.rounds {
             put_round(&self.database, round, writes.rounds_stored_at)?;
         }

@@ -87,6 +87,12 @@ impl StateLock {
         }
     }
 
+    /// Removes the lock file, and then releases the lock. Whoever has opened the file meanwhile
+    /// sees that it has gone, and starts over.
+    pub fn remove(self, root: &Root) -> io::Result<()> {
+        root.unlink(&state_path(LOCK_FILE))
+    }
+
     /// Returns the digest by which other replicas can recognize this lock's claim.
     pub fn claim_digest(&self) -> Option<LockId> {
         self.claim.as_ref().map(Claim::digest)

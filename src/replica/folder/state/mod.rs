@@ -28,7 +28,7 @@ pub use agreed::{AgreedTree, child_path};
 pub use agreed_update::AgreedUpdate;
 pub use claim::{claims_above, claims_inside};
 pub use dir_record::{AgreedEntry, CachedStat, DirRecord, Row};
-pub use files::{has_state_files, last_written};
+pub use files::{GIT_IGNORE_FILE, has_state_files, last_written, remove_state_files};
 pub use folder_state::{State, Writes};
 pub use kept_run::KeptRun;
 pub use location::StateLocation;

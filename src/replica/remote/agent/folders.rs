@@ -8,12 +8,14 @@ use std::convert::Infallible;
 
 use crate::format::wire::errors::WireError;
 use crate::format::wire::messages::{AgentCall, AgentReply, OpenRequest};
+use crate::replica::calls::SurveyedPath;
 use crate::replica::error::Error;
-use crate::replica::profile::ReplicaId;
+use crate::replica::id::ReplicaId;
 use crate::replica::remote::agent::answers::{answer_history_call, profile_reply};
 use crate::replica::remote::agent::channel::{ClientChannel, Disconnect};
 use crate::replica::remote::agent::opener::FolderOpener;
 use crate::replica::remote::agent::passes::{PassEnd, serve_pass};
+use crate::replica::remote::convert::convert_all;
 use crate::replica::roles::{NewReplica, Opened, Replica};
 
 /// Serves one folder after another, until the link is down.
@@ -59,7 +61,7 @@ fn serve_folder(
         Err(_) => None,
     };
     match replica {
-        Some(mut replica) => serve_replica(client, replica.as_mut()),
+        Some(replica) => serve_replica(client, replica),
         None => Ok(()),
     }
 }
@@ -70,11 +72,14 @@ fn serve_new(
     client: &ClientChannel,
     new: Box<dyn NewReplica>,
 ) -> Result<Option<Box<dyn Replica>>, Disconnect> {
-    let locked = match client.next_call()? {
-        AgentCall::CreateAndLock { permissions } => new.create_and_lock(permissions),
-        call => {
-            client.defer(call);
-            return Ok(None);
+    let locked = loop {
+        match client.next_call()? {
+            AgentCall::Survey { limit } => client.reply(new.survey(limit).map(survey_reply)),
+            AgentCall::CreateAndLock { permissions } => break new.create_and_lock(permissions),
+            call => {
+                client.defer(call);
+                return Ok(None);
+            }
         }
     };
     let Some(locked) = reply_if_failed(client, locked) else {
@@ -97,8 +102,9 @@ fn serve_new(
 }
 
 /// Serves a replica between passes, until the client closes it or opens another.
-fn serve_replica(client: &ClientChannel, replica: &mut dyn Replica) -> Result<(), Disconnect> {
+fn serve_replica(client: &ClientChannel, mut owned: Box<dyn Replica>) -> Result<(), Disconnect> {
     loop {
+        let replica = owned.as_mut();
         let result = match client.next_call()? {
             call @ (AgentCall::Open(_) | AgentCall::Close) => {
                 client.defer(call);
@@ -131,11 +137,22 @@ fn serve_replica(client: &ClientChannel, replica: &mut dyn Replica) -> Result<()
                 let forgotten = replica.forget(ReplicaId(peer));
                 forgotten.map(|()| profile_reply(replica.profile()))
             }
+            AgentCall::Survey { limit } => replica.survey(limit).map(survey_reply),
+            AgentCall::Leave { held_elsewhere } => {
+                let left = owned.leave(&convert_all(held_elsewhere));
+                client.reply(left.map(|has_leftovers| AgentReply::Left { has_leftovers }));
+                return Ok(());
+            }
             // Calls that are valid only within a pass end up here too, and get an error.
             call => answer_history_call(replica, call),
         };
         client.reply(result);
     }
+}
+
+fn survey_reply(found: Vec<SurveyedPath>) -> AgentReply {
+    let to_record = |surveyed: SurveyedPath| (surveyed.path.into(), surveyed.is_dir);
+    AgentReply::Surveyed(found.into_iter().map(to_record).collect())
 }
 
 /// Returns the value in `result`, or else answers the call that is under way with its error.

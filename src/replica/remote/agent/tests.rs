@@ -109,6 +109,8 @@ impl TestAgent {
             peers: Vec::new(),
             forget: Vec::new(),
             sync: None,
+            join: None,
+            rewinds: false,
         }))
     }
 

@@ -13,7 +13,8 @@ use crate::replica::calls::{
     Access, ApplyOptions, ApplyOrder, ApplyResult, Commit, GcOptions, GcResult, Inspection,
     Nesting, Recording, ScanOptions, ScanResult, VerifyResult,
 };
-use crate::replica::profile::{LastSync, ReplicaId};
+use crate::replica::id::ReplicaId;
+use crate::replica::profile::LastSync;
 use crate::replica::remote::convert::config::InvalidPattern;
 use crate::replica::remote::convert::lists::{convert_all, try_convert_all};
 use crate::replica::root_path::{DirId, KernelId, RootPath};
@@ -52,6 +53,9 @@ impl From<RootPath> for WireRootPath {
             dir_ids,
             machine: root_path.kernel.machine,
             boot: root_path.kernel.boot,
+            enclosing_replica: root_path
+                .enclosing_replica
+                .map(|path| path.as_os_str().into()),
         }
     }
 }
@@ -65,6 +69,9 @@ impl From<WireRootPath> for RootPath {
         Self {
             path: os_str::into_path_buf(record.path.0),
             permissions: record.permissions,
+            enclosing_replica: record
+                .enclosing_replica
+                .map(|path| os_str::into_path_buf(path.0)),
             dir_ids,
             kernel: KernelId {
                 machine: record.machine,
@@ -210,6 +217,8 @@ impl From<Commit> for WireCommit {
             peers: convert_all(&commit.peers),
             forget: commit.forget.iter().map(|peer| peer.0).collect(),
             sync: commit.sync.map(LastSyncV1::from),
+            join: commit.join.as_ref().map(Into::into),
+            rewinds: commit.rewinds,
         }
     }
 }
@@ -223,6 +232,8 @@ pub fn received_commit(record: WireCommit) -> Commit {
         peers: convert_all(record.peers),
         forget: record.forget.into_iter().map(ReplicaId).collect(),
         sync: record.sync.map(LastSync::from),
+        join: record.join.map(Into::into),
+        rewinds: record.rewinds,
     };
     mark_peers_learned_remotely(&mut commit);
     commit

@@ -93,6 +93,8 @@ impl TryFrom<WireSettings> for Settings {
             });
         }
         Ok(Self {
+            // The profile has it.
+            name: None,
             gitignore: wire.gitignore,
             atomic: try_convert_all(wire.atomic)?,
             merge,

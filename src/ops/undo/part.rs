@@ -1,0 +1,75 @@
+//! One of the syncs that make up an undo.
+
+use crate::sync::{
+    Connector, Error, Observer, SyncOptions, SyncReport, Target, Undo, UndoScope, ignore_events,
+    sync,
+};
+use crate::tree::Path;
+
+/// The most dry runs of one part. The second may bring back discarded versions, and the third leaves
+/// out those that are missing too.
+const MAX_PREVIEWS: usize = 3;
+
+/// Some replicas, and what they take back together.
+pub struct Part {
+    pub targets: Vec<Target>,
+    undo: Undo,
+    allow_mass_delete: bool,
+}
+
+/// What a part would do.
+pub struct Preview {
+    pub report: SyncReport,
+    /// The paths whose earlier content is no longer kept, and that the part therefore leaves out.
+    pub missing: Vec<Path>,
+}
+
+impl Part {
+    pub fn new(targets: Vec<Target>, scope: UndoScope, allow_mass_delete: bool) -> Self {
+        let undo = Undo {
+            scope,
+            except: Vec::new(),
+            previewed: None,
+        };
+        Self {
+            targets,
+            undo,
+            allow_mass_delete,
+        }
+    }
+
+    /// Finds out what the part would do, and has it do just that when it is run.
+    pub fn preview(&mut self, connector: &Connector) -> Result<Preview, Error> {
+        let dry_run = true;
+        let mut report = self.run(dry_run, connector, &ignore_events)?;
+        let mut missing = report.missing.clone();
+        missing.sort();
+        missing.retain(|path| report.undo.brought_back.iter().all(|it| it.copy != *path));
+
+        self.undo.previewed = report.undo.undone;
+        for _ in 1..MAX_PREVIEWS {
+            if report.missing.is_empty() {
+                break;
+            }
+            self.undo.except.append(&mut report.missing);
+            self.undo.except.sort();
+            report = self.run(dry_run, connector, &ignore_events)?;
+        }
+        Ok(Preview { report, missing })
+    }
+
+    pub fn run(
+        &self,
+        dry_run: bool,
+        connector: &Connector,
+        observer: Observer<'_>,
+    ) -> Result<SyncReport, Error> {
+        let options = SyncOptions {
+            dry_run,
+            undo: Some(self.undo.clone()),
+            allow_mass_delete: self.allow_mass_delete,
+            ..SyncOptions::default()
+        };
+        sync(&self.targets, &options, connector, observer)
+    }
+}

@@ -1,0 +1,127 @@
+//! What replicas are called, and naming them by that.
+
+use crate::harness::World;
+
+const BOTH: &str = "laptop/notes usb/notes";
+
+/// Returns two replicas that are both called `notes`, and have both edited `f`.
+fn namesakes_in_conflict() -> World {
+    let w = World::new();
+    w.put("usb", "/");
+    w.start(BOTH, &[("f", "0"), ("notes", "0")]);
+    for name in ["f", "notes"] {
+        w.put_at(&format!("usb/notes/{name}"), "U", 1000);
+        w.put_at(&format!("laptop/notes/{name}"), "L", 2000);
+    }
+    w.sync(BOTH);
+    w
+}
+
+#[test]
+fn namesakes_are_told_apart_wherever_names_are_shown() {
+    let w = namesakes_in_conflict();
+    for command in ["conflicts", "log"] {
+        for place in ["laptop/notes", "usb/notes"] {
+            w.run(&format!("{command} {place}"))
+                .says(" laptop/notes on ")
+                .says(" usb/notes on ");
+        }
+    }
+    let status = w.run("status --json laptop/notes").json();
+    assert_eq!(
+        (&status["name"], &status["known"][0]["name"]),
+        (&"laptop/notes".into(), &"usb/notes".into())
+    );
+}
+
+#[test]
+fn resolve_takes_a_name_or_a_location_even_for_a_file_that_is_called_like_the_folder() {
+    let w = namesakes_in_conflict();
+    w.run("resolve laptop/notes/f --keep notes")
+        .exits(2)
+        .says("(by usb/notes on ");
+    let location = w.path("usb/notes");
+    w.finish(w.command("resolve laptop/notes/notes --keep").arg(location))
+        .exits(0);
+    w.finish(
+        w.command("resolve f --keep usb/notes")
+            .current_dir(w.path("laptop/notes")),
+    )
+    .exits(0);
+    w.expect_files("laptop/notes", &[("f", "U"), ("notes", "U")]);
+}
+
+#[test]
+fn a_chosen_name_is_shown_and_accepted_wherever_a_replica_is_meant() {
+    let w = namesakes_in_conflict();
+    w.put("usb/notes/.refluent/config.toml", "name = ' stick '");
+    w.sync(BOTH);
+    w.run("conflicts laptop/notes")
+        .says("by stick on ")
+        .says("by notes on ");
+    w.run("resolve laptop/notes/f --keep stick").exits(0);
+    w.sync("laptop/notes stick")
+        .says("stick (/world/usb/notes): changed f");
+    assert!(!w.exists("stick"));
+
+    let inside = |line: &str| {
+        w.finish(w.command(line).current_dir(w.path("laptop/notes")))
+            .exits(0)
+    };
+    w.put("usb/notes/f", "wins");
+    w.put("laptop/notes/f", "loses");
+    inside("sync stick --prefer stick");
+    assert_eq!(w.read("laptop/notes/f"), "wins");
+    w.put("usb/notes/junk", "j");
+    inside("sync");
+    inside("undo --from stick");
+    assert!(!w.exists("usb/notes/junk"));
+    inside("status stick").says("Replica stick (/world/usb/notes)");
+    inside("forget stick").says("Forgot /world/usb/notes");
+}
+
+#[test]
+fn a_missing_folder_is_still_created_if_a_known_replica_has_a_directory_of_its_name() {
+    let w = World::new();
+    w.put("far", "/");
+    w.start("A far/backup", &[("f", "1")]);
+    w.sync("A backup").says("backup: created the folder");
+}
+
+#[test]
+fn namesakes_that_meet_only_through_a_store_are_told_apart_by_their_ids() {
+    let w = World::new();
+    w.put("usb", "/");
+    w.start("laptop/notes store:S", &[("f", "0")]);
+    w.sync("usb/notes store:S");
+    w.put_at("usb/notes/f", "U", 1000);
+    w.put_at("laptop/notes/f", "L", 2000);
+    w.sync("usb/notes store:S");
+    w.sync("laptop/notes store:S");
+    let listed = w.run("conflicts --json laptop/notes").json();
+    let name = listed["conflicts"][0]["versions"][1]["author"]["name"]
+        .as_str()
+        .unwrap();
+    assert!(name.starts_with("notes-"), "{name}");
+    w.run(&format!("resolve laptop/notes/f --keep {name}"))
+        .exits(0);
+    assert_eq!(w.read("laptop/notes/f"), "U");
+}
+
+#[test]
+fn a_name_that_cannot_work_is_refused_with_the_reason() {
+    let w = World::synced("A B", &[("f", "1")]);
+    for (name, reason) in [
+        ("a:b", "U+003A"),
+        ("", "starts with a letter"),
+        ("newer", "--prefer"),
+    ] {
+        w.put("A/.refluent/config.toml", &format!("name = '{name}'"));
+        w.run("sync A B").exits(2).says("line 1").says(reason);
+    }
+    w.remove("A/.refluent/config.toml");
+    w.put("A/.refluent.toml", "name = 'shared'");
+    w.run("sync A B")
+        .exits(2)
+        .says("belongs in .refluent/config.toml");
+}
