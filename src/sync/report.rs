@@ -153,13 +153,13 @@ pub struct Placed {
 }
 
 impl ReplicaReport {
-    /// Returns what a summary calls it: its location as it was typed, after any chosen name.
+    /// Returns what a summary calls it: the name that was chosen for it, or else its location as it
+    /// was typed.
     pub fn label(&self) -> String {
-        let location = self.target.label();
         if self.has_chosen_name {
-            return format!("{} ({location})", self.name);
+            return self.name.clone();
         }
-        location
+        self.target.label()
     }
 
     /// Whether it is away, and the sync was told that this is no error.

@@ -317,3 +317,40 @@ fn ls_lists_a_directory_and_the_deleted_files_that_can_be_brought_back() {
             .contains("gone")
     );
 }
+
+#[test]
+#[ignore = "needs faketime"]
+fn days_and_minutes_are_those_of_the_local_time_zone() {
+    let w = World::new();
+    let run_on = |date: &str, line: &str, flags: &[&str]| {
+        let mut command = std::process::Command::new("faketime");
+        command
+            .args([date, BINARY])
+            .args(line.split(' '))
+            .args(flags);
+        // Without the last variable, the times of files would be shifted too.
+        command.envs([("TZ", "JST-9"), ("NO_FAKE_STAT", "1")]);
+        w.finish(command.env("HOME", w.path("")).current_dir(w.path("")))
+            .exits(0)
+    };
+    for date in [
+        "03-01 13:00",
+        "03-01 14:00",
+        "03-01 23:30",
+        "03-02 00:30",
+        "03-04 08:00",
+    ] {
+        w.put("A/f", date);
+        run_on(&format!("2026-{date}:20"), "sync A B", &[]);
+    }
+    for (time, expected) in [
+        ("2026-03-01 13:59", "03-01 13:00"),
+        ("2026-03-01 14:00", "03-01 14:00"),
+        ("2026-03-01", "03-01 23:30"),
+        ("yesterday", "03-02 00:30"),
+        ("3 days ago", "03-01 14:00"),
+    ] {
+        run_on("2026-03-04 18:00:00", "restore A/f", &["--at", time]);
+        assert_eq!(w.read("A/f"), expected, "{time}");
+    }
+}

@@ -60,8 +60,7 @@ fn a_chosen_name_is_shown_and_accepted_wherever_a_replica_is_meant() {
         .says("by stick on ")
         .says("by notes on ");
     w.run("resolve laptop/notes/f --keep stick").exits(0);
-    w.sync("laptop/notes stick")
-        .says("stick (/world/usb/notes): changed f");
+    w.sync("laptop/notes stick").says("\nstick: changed f");
     assert!(!w.exists("stick"));
 
     let inside = |line: &str| {

@@ -63,6 +63,7 @@ pub fn run(
     } else if !output.is_quiet() || restored.dry_run {
         print_text(&restored, output);
     }
+    output.flush();
     Ok(problems::print(&restored.problems))
 }
 

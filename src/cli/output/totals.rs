@@ -138,8 +138,8 @@ impl Group {
         }
         let inside = &delta.within(path)[1..];
         if line.paths_inside == 0 {
-            // The lines of what comes or goes with a directory name it well enough.
-            if inside.is_empty() || !line.change.is_command() {
+            // The lines of what comes with a new directory name it well enough.
+            if inside.is_empty() || !line.change.makes_dir() {
                 self.name(|| format!("{path}/"));
             }
             return;
