@@ -7,6 +7,7 @@ pub use crate::replica::remote::fuzzing::{check_wire_bytes, wire_samples};
 pub use crate::replica::store::fuzzing::{check_store_object, store_object_samples};
 
 // For the simulation.
+pub use crate::config::filter::PathFilter;
 pub use crate::history::{Note, Round};
 pub use crate::merge::Answer;
 pub use crate::ops::{RestoreOptions, UndoOptions, UndoPlan, Undone, gc, restore, verify};

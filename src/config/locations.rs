@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use toml_edit::{DocumentMut, Item, TableLike};
 
-use crate::config::text::{explain_odd_space, line_number_at};
+use crate::config::odd_characters::with_odd_character;
+use crate::config::text::line_number_at;
 
 /// The name of the file. A file of this name is ignored in a folder, so that it does not travel with
 /// a home directory that is synced.
@@ -147,9 +148,9 @@ fn set(table: &mut dyn TableLike, key: &str, value: Option<&str>) {
 }
 
 fn explain(text: &str, span: Option<std::ops::Range<usize>>, message: &str) -> BadLocations {
-    let line = line_number_at(text.as_bytes(), span.map_or(0, |span| span.start));
-    let odd_space = text.lines().nth(line - 1).and_then(explain_odd_space);
-    let cause = odd_space.unwrap_or_else(|| message.to_owned());
+    let span = span.unwrap_or_default();
+    let line = line_number_at(text.as_bytes(), span.start);
+    let cause = with_odd_character(message, text, span);
     BadLocations { line, cause }
 }
 

@@ -1,7 +1,9 @@
 //! What people write to configure us: settings, ignore rules, and how locations are reached. No I/O.
 
 mod environment;
+pub mod filter;
 pub mod locations;
+pub mod odd_characters;
 pub mod patterns;
 pub mod rules;
 pub mod settings;

@@ -174,18 +174,6 @@ fn decode_utf32(bytes: &[u8], order: ByteOrder) -> Option<String> {
     units.map(char::from_u32).collect()
 }
 
-/// If `line` has a space that TOML does not take for one, returns the message for that. Text that is
-/// pasted from a web page often has no-break spaces. Strings and comments may hold them.
-pub fn explain_odd_space(line: &str) -> Option<String> {
-    let unquoted = line.split(['"', '\'', '#']).next()?;
-    let mut characters = unquoted.chars();
-    let space = characters.find(|character| character.is_whitespace() && !character.is_ascii())?;
-    let code = u32::from(space);
-    Some(format!(
-        "U+{code:04X} looks like a space, but only a plain one is allowed"
-    ))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -6,6 +6,7 @@ use super::conflict::Conflict;
 use super::contents::MergedContents;
 use super::copies::add_conflict_copies;
 use super::git::{find_shared_repositories, merge_repositories};
+use super::ignore_files::{keep_where_dir_stays, removed_with_their_dirs};
 use super::moves::{Sides, follow_moves};
 use super::older_journals::copy_databases_with_journals;
 use super::policy::{MergePolicy, ReplicaChanges};
@@ -95,6 +96,7 @@ fn merge_path_by_path<E: From<Inconsistent>>(
         atomic_dirs,
         ..
     } = sides;
+    let ignore_files = removed_with_their_dirs(&sides);
 
     // An atomic directory that the sides disagree about goes through the merge as if it were a
     // file.
@@ -130,8 +132,9 @@ fn merge_path_by_path<E: From<Inconsistent>>(
         read_base,
         &mut conflicts,
     )?;
+    let expanded = contested_dirs.expand(with_copies)?;
     Ok(MergedSides {
-        delta: contested_dirs.expand(with_copies)?,
+        delta: keep_where_dir_stays(expanded, &ignore_files),
         conflicts,
     })
 }

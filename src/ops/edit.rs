@@ -42,6 +42,8 @@ pub fn apply_edit(
         atomic: Vec::new(),
         unheld_files: Vec::new(),
         spare_displaced: false,
+        left_out: Vec::new(),
+        rules_of_deleted_dirs: Vec::new(),
     };
     let mut wanted = PerReplica::new();
     for (index, replica) in snapshot.recorded.replicas {

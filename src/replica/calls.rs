@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::config::filter::PathFilter;
 use crate::config::patterns::Pattern;
 use crate::config::rules::{Rule, RuleFile};
 use crate::config::settings::Settings;
@@ -68,6 +69,8 @@ pub struct ScanOptions {
     pub check_content: bool,
     /// The paths that a watcher leaves out for now, because they keep conflicting.
     pub postponed: Vec<Path>,
+    /// The paths that this sync is limited to. Changes elsewhere are left for a later scan to find.
+    pub filter: PathFilter,
 }
 
 /// What a scan found.
@@ -143,6 +146,18 @@ pub struct ApplyOptions {
     /// Whether what the steps displace stays for the whole retention time that is in force now,
     /// whatever the cap and whatever settings come later.
     pub spare_displaced: bool,
+    /// The sorted paths of the steps that this sync leaves out. They stay owed, and are no problem.
+    pub left_out: Vec<Path>,
+    /// The sorted paths of the ignore files that the steps remove because their directories were
+    /// deleted. Each stays for as long as it excludes something.
+    pub rules_of_deleted_dirs: Vec<Path>,
+}
+
+impl ApplyOptions {
+    /// Whether the step at `path` is one that this sync leaves out.
+    pub fn leaves_out(&self, path: &Path) -> bool {
+        self.left_out.binary_search(path).is_ok()
+    }
 }
 
 /// The order in which a replica takes its steps.

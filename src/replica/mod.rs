@@ -7,6 +7,7 @@ mod error;
 pub mod folder;
 mod id;
 mod join;
+mod left_out;
 mod location;
 mod output_tail;
 mod problem;
@@ -33,6 +34,7 @@ pub use content::{
 pub use error::{Error, StoreErrorKind};
 pub use id::ReplicaId;
 pub use join::{Join, JoinSide};
+pub use left_out::Split;
 pub use location::{Host, Location, Machine, ReplicaKind, StoreAddress};
 pub use problem::{Problem, ProblemKind};
 pub use profile::{LastSync, Pause, Peer, Profile, host_name};

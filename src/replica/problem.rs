@@ -195,6 +195,16 @@ pub enum ProblemKind {
         "this service may not list another machine's latest sync yet, so the grace period is longer than you asked"
     )]
     ListsLate,
+    /// A change at a chosen path cannot be made without one that the sync leaves out.
+    #[error(
+        "waits for a sync without --only and --exclude, as it holds, or may have moved to, something that they leave out"
+    )]
+    TiedToLeftOut,
+    /// No replica syncs anything at a path that the sync is limited to.
+    #[error(
+        "named by --only, but no replica has it, or it is ignored; give its path from the root of the folder"
+    )]
+    NoSuchPath,
 }
 
 impl ProblemKind {
@@ -227,6 +237,8 @@ impl ProblemKind {
                 | Self::NotDeleted(_)
                 | Self::NotFreed(_)
                 | Self::ListsLate
+                | Self::TiedToLeftOut
+                | Self::NoSuchPath
         )
     }
 

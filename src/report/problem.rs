@@ -126,6 +126,10 @@ pub enum ProblemCode {
     NotFreed,
     /// `gc` has used a longer grace period, as the store's service may list late.
     ListsLate,
+    /// The path waits for a later sync, as it goes together with one that this sync leaves out.
+    TiedToLeftOut,
+    /// No replica syncs anything at a path that `--only` names.
+    NoSuchPath,
 }
 
 impl ProblemCode {
@@ -176,6 +180,8 @@ impl ProblemCode {
             ProblemKind::NotDeleted(_) => Self::NotDeleted,
             ProblemKind::NotFreed(_) => Self::NotFreed,
             ProblemKind::ListsLate => Self::ListsLate,
+            ProblemKind::TiedToLeftOut => Self::TiedToLeftOut,
+            ProblemKind::NoSuchPath => Self::NoSuchPath,
         }
     }
 }
@@ -215,6 +221,8 @@ mod tests {
             (ProblemKind::NotDeleted(String::new()), "not-deleted"),
             (ProblemKind::NotFreed(String::new()), "not-freed"),
             (ProblemKind::ListsLate, "lists-late"),
+            (ProblemKind::TiedToLeftOut, "tied-to-left-out"),
+            (ProblemKind::NoSuchPath, "no-such-path"),
             (ProblemKind::HeadSetAside(String::new()), "head-set-aside"),
             (ProblemKind::Headless, "headless"),
             (ProblemKind::Owed, "owed"),

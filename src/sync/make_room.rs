@@ -25,7 +25,7 @@ pub fn make_room(
     replicas: &mut Replicas<'_>,
     steps: &PerReplica<Delta>,
     retentions: &PerReplica<Retention>,
-    options: &ApplyOptions,
+    options: &PerReplica<ApplyOptions>,
 ) -> PerReplica<Vec<Problem>> {
     let mut still_full = PerReplica::new();
     if context.options.dry_run {
@@ -44,7 +44,7 @@ pub fn make_room(
             steps,
             retentions,
         };
-        match maker.run(options) {
+        match maker.run(&options[&index]) {
             Ok(None) => {}
             Ok(Some(problems)) => {
                 still_full.insert(index, problems);

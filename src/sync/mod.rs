@@ -18,6 +18,7 @@ mod content_merge;
 mod error;
 mod event;
 mod explain;
+mod filtering;
 pub mod find_replica;
 mod guards;
 mod ignored_destinations;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::config::filter::PathFilter;
 use crate::history::RoundId;
 use crate::merge::{Answer, ConflictSide, Question};
 use crate::replica::{JoinSide, ReplicaId};
@@ -23,6 +24,8 @@ pub struct SyncOptions {
     pub give_up_missing: bool,
     /// Whether to report what would happen, and write nothing.
     pub dry_run: bool,
+    /// The paths that this sync is limited to.
+    pub filter: PathFilter,
     /// Which side wins a conflict. The first preference that tells the sides apart applies.
     pub prefer: Vec<Prefer>,
     /// The callback that settles each conflict, for `--interactive`.

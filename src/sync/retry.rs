@@ -50,7 +50,10 @@ pub fn plan_next_pass(
     if options.dry_run {
         return Ok(None);
     }
-    let give_up = if options.give_up_missing || is_everyone_present(roster, replicas) {
+    let give_up = if options.filter.is_active() {
+        // They may be among what the scans have left out.
+        Vec::new()
+    } else if options.give_up_missing || is_everyone_present(roster, replicas) {
         committed.unobtainable
     } else if roster.has_store() && !committed.unobtainable.is_empty() {
         written_only_by_those_present(roster, replicas, &committed.unobtainable)?

@@ -336,3 +336,21 @@ fn an_ignored_database_that_is_open_does_not_follow_its_directory() {
     program.execute_batch("COMMIT").unwrap();
     assert_eq!(rows_in(&w, "B/d/db"), 5);
 }
+
+#[test]
+fn only_and_exclude_do_not_part_a_database_from_its_log() {
+    for flag in ["--only=db", "--exclude=*-wal"] {
+        let w = World::synced(AB, &[]);
+        let connection = open(&w, "A/db", "WAL");
+        insert(&connection, 10);
+        w.sync(&format!("{flag} A B"));
+        assert_eq!(rows_in(&w, "B/db"), 10);
+
+        insert(&connection, 10);
+        w.sync("--exclude=db A B");
+        assert_eq!(names(&w, "B"), ["db"]);
+        assert_eq!(rows_in(&w, "B/db"), 10);
+        w.sync(AB);
+        assert_eq!(rows_in(&w, "B/db"), 20);
+    }
+}

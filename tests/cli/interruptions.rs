@@ -135,8 +135,10 @@ fn deletions_that_a_killed_sync_made_do_not_trip_the_guard() {
 pub fn suspend_while_staging(w: &World, mut command: Command, replica: &str) -> Option<Child> {
     let mut child = command.spawn().unwrap();
     let staging = || {
-        std::fs::read_dir(w.path(replica).join(".refluent/stage"))
+        // A file that can be resumed is collected in the salvage directory.
+        [".refluent/stage", ".refluent/salvage"]
             .into_iter()
+            .flat_map(|dir| std::fs::read_dir(w.path(replica).join(dir)))
             .flatten()
             .flatten()
     };

@@ -139,3 +139,19 @@ fn what_it_has_synced_too_deep_can_be_moved_up_and_deleted() {
     assert_eq!(w.read("C/deep"), "too deep");
     assert!(!w.exists("C/d"));
 }
+
+#[test]
+#[ignore = "needs REFLUENT_RELEASED_BINARY"]
+fn what_it_has_synced_despite_a_nested_ignore_file_stays_on_every_replica() {
+    let w = World::new();
+    let files = [("d/.refluentignore", "secret"), ("d/secret", "old")];
+    for (path, text) in files {
+        w.put(&format!("A/{path}"), text);
+    }
+    run_released(&w, "sync A B C store:S");
+    w.put("A/d/secret", "new");
+    w.remove("B/d/secret");
+    w.sync("A B C store:S");
+    assert_eq!(w.read("A/d/secret"), "new");
+    w.expect_files("C", &files);
+}

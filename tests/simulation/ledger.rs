@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use refluent::internals::{Content, Path as SyncedPath, copy_path, parse_synced};
 
 use crate::deletions::Deletions;
+use crate::ruled_dirs::RuledDirs;
 use crate::sandbox::ReplicaName;
 use crate::trees::{Tree, Version};
 
@@ -27,6 +28,7 @@ pub struct Ledger {
     /// The versions that people replaced or deleted in each folder.
     removed: BTreeMap<ReplicaName, BTreeSet<Version>>,
     pub deletions: Deletions,
+    pub ruled_dirs: RuledDirs,
 }
 
 impl Ledger {

@@ -25,6 +25,7 @@ mod random_faults;
 #[path = "../support/git.rs"]
 #[allow(dead_code, reason = "git is run through `shells` here")]
 mod real_git;
+mod ruled_dirs;
 mod sandbox;
 mod scenario;
 mod setups;

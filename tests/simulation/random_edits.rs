@@ -125,10 +125,19 @@ impl Editor {
             _ => {}
         }
         let path = Path::new(folder).join(path_in_folder);
+        let root = self.sandbox.path(folder);
+        self.ledger.lock().ruled_dirs.record_tree(&root, tree);
+        let may_make_dir = matches!(edit, Edit::CreateDir | Edit::MoveFrom(_));
         if !matches!(edit, Edit::Rewrite { .. } | Edit::Chmod) {
             self.remove(folder, &path);
         }
         let description = self.apply(edit, folder, &path);
+        if may_make_dir {
+            self.ledger
+                .lock()
+                .ruled_dirs
+                .record_arrival(&root.join(path_in_folder));
+        }
         self.diary.note(format!("{path:?}: {description}"));
 
         let tree_after = self.sandbox.tree(folder);

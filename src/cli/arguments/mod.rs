@@ -3,6 +3,7 @@
 //! The doc comment on a field of a `clap::Args` type is its text in `--help`.
 
 pub mod connection;
+pub mod filter;
 pub mod location;
 pub mod moment;
 pub mod passphrase;

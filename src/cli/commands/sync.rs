@@ -5,6 +5,7 @@ use std::ffi::OsString;
 use std::rc::Rc;
 
 use crate::cli::arguments::connection::ConnectionArguments;
+use crate::cli::arguments::filter::FilterArguments;
 use crate::cli::arguments::shared_sync::SharedSyncArguments;
 use crate::cli::arguments::target::{parse_target, resolve_replicas};
 use crate::cli::output::progress::with_progress_line;
@@ -61,6 +62,8 @@ pub struct Arguments {
     #[arg(long)]
     skip_absent: bool,
     #[command(flatten)]
+    filter: FilterArguments,
+    #[command(flatten)]
     connection: ConnectionArguments,
 }
 
@@ -95,6 +98,7 @@ pub fn run(
     env: &Env,
     output: &mut Output,
 ) -> Result<ExitStatus, ExplainedError> {
+    let filter = arguments.filter.into_filter()?;
     let connector = arguments.connection.into_connector(env)?;
     let targets = match resolve_replicas(arguments.shared.replicas.clone(), env) {
         Ok(targets) => targets,
@@ -117,6 +121,7 @@ pub fn run(
         join: arguments.join,
         give_up_missing: arguments.give_up_missing,
         prefer: preferences.clone(),
+        filter: filter.clone(),
         ..SyncOptions::default()
     };
 

@@ -87,6 +87,8 @@ fn is_shown_without_changes(problem: &Problem) -> bool {
             | ProblemKind::MergeProgramFailed(_)
             | ProblemKind::GcFailed(_)
             | ProblemKind::NotDeleted(_)
+            | ProblemKind::TiedToLeftOut
+            | ProblemKind::NoSuchPath
     )
 }
 

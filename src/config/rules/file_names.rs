@@ -2,7 +2,7 @@
 
 use crate::tree::{Path, names};
 
-/// The file in the root with the ignore rules that all replicas share.
+/// The file with ignore rules that all replicas share. Any directory may have one.
 pub const IGNORE_FILE: &str = ".refluentignore";
 
 /// The file in the root with the settings that all replicas share.
@@ -11,24 +11,33 @@ pub const SETTINGS_FILE: &str = ".refluent.toml";
 /// Git's file of ignore rules, in any directory. It counts only if the settings say so.
 pub const GIT_IGNORE_FILE: &str = ".gitignore";
 
-/// Whether `path` is the shared ignore file or settings file, or a conflict copy of one. These are
-/// synced whatever the rules say.
-pub fn is_always_synced(path: &Path) -> bool {
-    let original_name = names::original_name(path.name());
-    let has_our_name =
-        *original_name == *IGNORE_FILE.as_bytes() || *original_name == *SETTINGS_FILE.as_bytes();
-    has_our_name && path.depth() == 1
+/// Whether `name` is that of a shared ignore file, or of a conflict copy of one.
+pub fn is_ignore_file(name: &[u8]) -> bool {
+    name.starts_with(IGNORE_FILE.as_bytes())
+        && *names::original_name(name) == *IGNORE_FILE.as_bytes()
 }
 
-/// Whether `path` is a file in the root whose rules or settings apply: the shared ignore file, a
-/// conflict copy of it, or the shared settings file.
+/// Whether `path` is a shared ignore file or the shared settings file, or a conflict copy of one.
+/// These are synced whatever the rules say, if their directory is.
+pub fn is_always_synced(path: &Path) -> bool {
+    let is_settings = *names::original_name(path.name()) == *SETTINGS_FILE.as_bytes();
+    is_ignore_file(path.name()) || (is_settings && path.depth() == 1)
+}
+
+/// Whether `path` is a file whose rules or settings apply: a shared ignore file, a conflict copy of
+/// one, or the shared settings file.
 ///
 /// The rules in a conflict copy apply until a person has dealt with it, so that losing a conflict
 /// does not send what they exclude. The settings in a conflict copy do not apply.
 pub fn is_in_force(path: &Path) -> bool {
-    let is_copy_of_settings =
-        path.name().ends_with(b".toml") && path.name() != SETTINGS_FILE.as_bytes();
-    is_always_synced(path) && !is_copy_of_settings
+    let is_settings = path.name() == SETTINGS_FILE.as_bytes() && path.depth() == 1;
+    is_settings || is_ignore_file(path.name())
+}
+
+/// Whether `path` is a file of ignore rules that moves and goes with its directory: a `.gitignore`,
+/// or a shared ignore file below the root.
+pub fn is_rule_file_of_dir(path: &Path) -> bool {
+    path.name() == GIT_IGNORE_FILE.as_bytes() || (is_ignore_file(path.name()) && path.depth() > 1)
 }
 
 /// Whether a change at `path` could change the rules or the settings.

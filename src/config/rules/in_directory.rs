@@ -12,7 +12,7 @@ use crate::tree::Path;
 #[derive(Clone, Default)]
 pub struct Rules {
     /// This replica's rules, as one [`Layer`] for each file. The first layer that matches decides.
-    /// Local rules come first, then shared ones, and then git's from the deepest up.
+    /// Local rules come first, then shared ones from the deepest up, and then git's likewise.
     layers: Vec<Arc<Layer>>,
     /// Other replicas' rules, which this sync may bring. A path that any one of them excludes is
     /// [held back](Verdict::HeldBack), so that it is not sent just before the rule arrives.
@@ -38,12 +38,11 @@ pub enum Verdict {
 }
 
 impl Rules {
-    /// Adds rules of this replica. They rank below all earlier layers that are not from a
-    /// file of git's, and above all earlier ones that are. So the caller adds local rules, then
-    /// shared ones, then `info/exclude`, and then `.gitignore` files from the root down.
+    /// Adds rules of this replica. The caller adds the local rules first, and then those of each
+    /// directory from the root down, with `info/exclude` before the `.gitignore`.
     pub fn push(&mut self, layer: Arc<Layer>) {
-        let first_git = self.layers.iter().position(|other| other.is_git());
-        let position = first_git.unwrap_or(self.layers.len());
+        let first_overridden = self.layers.iter().position(|other| layer.overrides(other));
+        let position = first_overridden.unwrap_or(self.layers.len());
         self.layers.insert(position, layer);
     }
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use unicode_normalization::UnicodeNormalization;
 
 use super::file::{BadFile, RuleFile};
+use super::file_names::is_ignore_file;
 use super::glob::{GlobList, parse_git_line, parse_line};
 use super::limits::RuleCount;
 use crate::tree::{Path, names};
@@ -13,13 +14,23 @@ use crate::tree::{Path, names};
 /// The compiled rules of one file.
 pub struct Layer {
     file: RuleFile,
-    /// Whether they are git's rules, and not our own.
-    is_git: bool,
+    origin: Origin,
     /// The depth of the directory that the patterns are relative to. It is zero for the root.
     base_depth: usize,
     globs: GlobList,
     /// The offset of each line in the file's text. It is worked out when a rule is first named.
     line_starts: OnceLock<Vec<usize>>,
+}
+
+/// The kinds of file that hold rules.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Origin {
+    /// The rules of this replica alone, or a pattern that is in no file of rules.
+    Local,
+    /// A `.refluentignore`, or a conflict copy of one.
+    Shared,
+    /// A `.gitignore`, or git's `info/exclude`.
+    Git,
 }
 
 /// The last line of a [`Layer`] that matches some path.
@@ -52,19 +63,24 @@ impl Layer {
     /// pattern with a mistake matches nothing. In our own files a mistake is an error. To pass a
     /// limit is an error in any file.
     pub fn new(file: RuleFile) -> Result<Arc<Self>, BadFile> {
-        // The patterns of a `.gitignore` are relative to its directory, and ours to the root.
-        let git_base = file.path.parent().filter(|_| file.is_git());
-        Self::compile(file, git_base.as_ref())
+        let dir = file.path.parent().unwrap_or_else(Path::root);
+        if file.is_git() {
+            Self::compile(file, Origin::Git, &dir)
+        } else if is_ignore_file(file.path.name()) {
+            Self::compile(file, Origin::Shared, &dir)
+        } else {
+            Self::compile(file, Origin::Local, &Path::root())
+        }
     }
 
     /// Compiles the `info/exclude` of the work tree at `top`.
     pub fn of_git_excludes(file: RuleFile, top: &Path) -> Result<Arc<Self>, BadFile> {
-        Self::compile(file, Some(top))
+        Self::compile(file, Origin::Git, top)
     }
 
-    /// Compiles `file`: as git's rules for the directory `git_base`, or else as our own.
-    fn compile(file: RuleFile, git_base: Option<&Path>) -> Result<Arc<Self>, BadFile> {
-        let is_git = git_base.is_some();
+    /// Compiles `file`, whose patterns are relative to the directory `base`.
+    fn compile(file: RuleFile, origin: Origin, base: &Path) -> Result<Arc<Self>, BadFile> {
+        let is_git = origin == Origin::Git;
         let mut count = RuleCount::default();
         for (line, number) in numbered_lines(&file, is_git) {
             count
@@ -91,8 +107,8 @@ impl Layer {
         }
         Ok(Arc::new(Self {
             file,
-            is_git,
-            base_depth: git_base.map_or(0, Path::depth),
+            origin,
+            base_depth: base.depth(),
             globs,
             line_starts: OnceLock::new(),
         }))
@@ -104,7 +120,17 @@ impl Layer {
     }
 
     pub(super) fn is_git(&self) -> bool {
-        self.is_git
+        self.origin == Origin::Git
+    }
+
+    /// Whether these rules decide before the `earlier` ones, which are from the same directory or
+    /// from one above it.
+    pub(super) fn overrides(&self, earlier: &Self) -> bool {
+        match earlier.origin {
+            Origin::Local => false,
+            Origin::Shared => self.origin == Origin::Shared && self.base_depth > earlier.base_depth,
+            Origin::Git => true,
+        }
     }
 
     /// Whether the last line that matches `path` excludes it.

@@ -14,7 +14,10 @@ mod limits;
 mod tracked;
 
 pub use file::{BadFile, MAX_FILE_LENGTH, RuleFile, check_length, digest};
-pub use file_names::{GIT_IGNORE_FILE, SETTINGS_FILE, is_always_synced, is_in_force, is_rule_file};
+pub use file_names::{
+    GIT_IGNORE_FILE, IGNORE_FILE, SETTINGS_FILE, is_always_synced, is_ignore_file, is_in_force,
+    is_rule_file, is_rule_file_of_dir,
+};
 pub use housekeeping::{Housekeeping, is_trash};
 pub use in_directory::{Rules, Verdict};
 pub use in_folder::RuleBook;

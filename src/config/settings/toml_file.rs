@@ -5,9 +5,10 @@ use toml::de::{DeTable, DeValue, Deserializer};
 
 use super::limits::check_pattern_limits;
 use super::name::ReplicaName;
+use crate::config::odd_characters::with_odd_character;
 use crate::config::patterns::{InvalidPattern, Pattern};
 use crate::config::rules::{BadFile, RuleFile};
-use crate::config::text::{explain_odd_space, line_number_at};
+use crate::config::text::line_number_at;
 
 /// The most characters of a line or a key that a message quotes.
 const MAX_QUOTED_CHARACTERS: usize = 80;
@@ -114,14 +115,15 @@ fn line_of_merge_rule(text: &str, position: usize) -> Option<usize> {
 
 /// Turns an error from the TOML parser into one that names the file and the line.
 fn explain(file: &RuleFile, error: &toml::de::Error) -> BadFile {
-    let offset = error.span().map_or(0, |span| span.start);
+    let span = error.span().unwrap_or_default();
+    let offset = span.start;
     let line_number = line_number_at(file.text.as_bytes(), offset);
     let cause = match explain_unknown_key(&file.text, offset) {
-        Some(cause) => cause,
+        Some(cause) => with_odd_character(&cause, &file.text, span),
         None => {
             // An error at the very end of the file may have no line to quote.
             let line = file.text.lines().nth(line_number - 1).unwrap_or_default();
-            let message = explain_odd_space(line).unwrap_or_else(|| error.message().to_owned());
+            let message = with_odd_character(error.message(), &file.text, span);
             format!("{message}, in `{}`", shortened(line.trim()))
         }
     };
@@ -197,8 +199,8 @@ mod tests {
     }
 
     #[test]
-    fn a_no_break_space_is_named_unless_it_is_in_a_string() {
-        assert!(error_for("retention_days =\u{a0}7").contains("U+00A0 looks like a space"));
+    fn a_no_break_space_is_named_and_does_not_hide_another_mistake() {
+        assert!(error_for("retention_days =\u{a0}7").contains("U+00A0 (no-break space)"));
         assert!(error_for("retention_days = '\u{a0}'").contains("invalid type"));
     }
 

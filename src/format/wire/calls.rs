@@ -63,6 +63,10 @@ pub struct WireScanOptions {
     pub check_content: bool,
     /// The paths to leave out for now.
     pub postponed: Vec<PathV1>,
+    /// The paths that the sync is limited to, if there are any.
+    pub only: Vec<PathV1>,
+    /// The patterns for what the sync leaves out.
+    pub exclude: Vec<WirePattern>,
 }
 
 /// What a scan found.
@@ -113,6 +117,10 @@ pub struct WireApplyOptions {
     pub unheld_files: Vec<PathV1>,
     /// Whether what is displaced stays for the whole retention time.
     pub spare_displaced: bool,
+    /// The paths of the steps that the sync leaves out.
+    pub left_out: Vec<PathV1>,
+    /// The paths of the ignore files that go because their directories were deleted.
+    pub rules_of_deleted_dirs: Vec<PathV1>,
 }
 
 /// The order in which a replica takes its steps.

@@ -113,4 +113,6 @@ pub enum WireProblemKind {
     NotDeleted(String),
     NotFreed(String),
     ListsLate,
+    TiedToLeftOut,
+    NoSuchPath,
 }

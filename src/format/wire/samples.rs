@@ -325,6 +325,8 @@ pub fn problem_kinds() -> Vec<WireProblemKind> {
         WireProblemKind::NotDeleted(text()),
         WireProblemKind::NotFreed(text()),
         WireProblemKind::ListsLate,
+        WireProblemKind::TiedToLeftOut,
+        WireProblemKind::NoSuchPath,
     ]
 }
 
@@ -376,6 +378,8 @@ fn scan_options(flags: [bool; 4]) -> WireScanOptions {
         everything: flags[2],
         check_content: flags[3],
         postponed: vec![path("a/b")],
+        only: vec![path("a")],
+        exclude: vec![WirePattern("*.iso".into())],
     }
 }
 
@@ -387,6 +391,8 @@ fn apply_options(order: WireApplyOrder) -> WireApplyOptions {
         atomic: vec![WirePattern("*.app/".into())],
         unheld_files: vec![path("d/f")],
         spare_displaced: true,
+        left_out: vec![path("d/g")],
+        rules_of_deleted_dirs: vec![path("d/.refluentignore")],
     }
 }
 

@@ -86,7 +86,9 @@ fn check_call(call: AgentCall) {
             }
         }
         AgentCall::Scan(options) | AgentCall::Rescan(options) => {
-            check_rule_files(&ScanOptions::from(options).arriving);
+            if let Ok(options) = ScanOptions::try_from(options) {
+                check_rule_files(&options.arriving);
+            }
         }
         AgentCall::Record(recording) => {
             let recording = Recording::from(recording);

@@ -222,16 +222,17 @@ impl RecordedReplica for StorePass<'_> {
         self.replica.state.upload_merged(contents)
     }
 
-    /// The options do not matter, since a store renames nothing and always reuses what it has.
+    /// Of the options only `left_out` matters, since a store renames nothing and always reuses what
+    /// it has.
     fn begin_apply<'a>(
         self: Box<Self>,
         steps: &Delta,
-        _options: &ApplyOptions,
+        options: &ApplyOptions,
     ) -> Result<(Box<dyn ApplyTransaction + 'a>, Vec<usize>), Error>
     where
         Self: 'a,
     {
-        let transaction = StoreTransaction::begin(&mut self.replica.state, steps)?;
+        let transaction = StoreTransaction::begin(&mut self.replica.state, steps, options)?;
         let wanted = transaction.wanted_steps();
         Ok((Box::new(transaction), wanted))
     }

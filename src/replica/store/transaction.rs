@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::replica::calls::{ApplyResult, Commit};
+use crate::replica::calls::{ApplyOptions, ApplyResult, Commit};
 use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
 use crate::replica::problem::ProblemKind;
@@ -24,6 +24,9 @@ pub struct StoreTransaction<'a> {
     steps: Delta,
     /// The steps whose content has to be uploaded. Those that are left at the commit become owed.
     missing: MissingContent,
+    /// The steps that this sync leaves out. A store's tree is always that of its round, so they are
+    /// taken too, but it owes whatever content they lack.
+    left_out: Delta,
     upload: Upload,
 }
 
@@ -95,7 +98,11 @@ impl<'a> StoreTransaction<'a> {
     ///
     /// It reads more of the index only where that is likely to cost less than the upload that it
     /// may save. So it may ask for content that the store has already.
-    pub fn begin(state: &'a mut StoreState, steps: &Delta) -> Result<Self, Error> {
+    pub fn begin(
+        state: &'a mut StoreState,
+        steps: &Delta,
+        options: &ApplyOptions,
+    ) -> Result<Self, Error> {
         let mut missing = MissingContent::all_of(steps);
         missing.drop_stored(state)?;
         // A few short files cost less to upload again than to look for.
@@ -119,6 +126,7 @@ impl<'a> StoreTransaction<'a> {
         Ok(Self {
             upload: Upload::new(&state.objects, stored_blobs),
             steps: steps.clone(),
+            left_out: steps.filter(|step| options.leaves_out(&step.path)),
             missing,
             state,
         })
@@ -126,11 +134,9 @@ impl<'a> StoreTransaction<'a> {
 
     /// Returns the positions of the steps whose content the store needs.
     pub fn wanted_steps(&self) -> Vec<usize> {
-        self.missing
-            .0
-            .iter()
-            .map(|missing| missing.step_index)
-            .collect()
+        let positions = self.missing.0.iter().map(|missing| missing.step_index);
+        let is_taken = |&position: &usize| self.left_out.at(&self.steps[position].path).is_none();
+        positions.filter(is_taken).collect()
     }
 }
 
@@ -169,10 +175,15 @@ impl ApplyTransaction for StoreTransaction<'_> {
             state,
             steps,
             mut missing,
+            left_out,
             upload,
         } = *self;
         if !state.is_writable {
-            return Ok(ApplyResult::default());
+            let lacking = missing.select_from(&steps)?;
+            return Ok(ApplyResult {
+                owed: lacking.filter(|step| left_out.at(&step.path).is_some()),
+                ..ApplyResult::default()
+            });
         }
         state.add_uploaded(upload.finish()?);
         missing.drop_stored(state)?;
@@ -201,7 +212,9 @@ impl ApplyTransaction for StoreTransaction<'_> {
             problems.push(broken_pack_problem(pack, &state.catalog.get_mut().index));
         }
         for step in owed.iter() {
-            problems.push(file_problem(&step.path, ProblemKind::Unavailable));
+            if left_out.at(&step.path).is_none() {
+                problems.push(file_problem(&step.path, ProblemKind::Unavailable));
+            }
         }
         Ok(ApplyResult {
             owed,

@@ -5,6 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::config::locations::{self, LOCATIONS_FILE, LocationSettings};
+use crate::config::odd_characters::OddCharacter;
 use crate::config::rules::{BadFile, MAX_FILE_LENGTH};
 use crate::config::text;
 use crate::platform::error::os_message;
@@ -45,6 +46,8 @@ enum Unusable {
     Io(#[from] io::Error),
     #[error("`{0}` is not a location; a store in a directory is written `store:/ABSOLUTE/PATH`")]
     NoLocation(String),
+    #[error("`{0}` is not a location; it has {1} in it")]
+    OddLocation(String, OddCharacter),
     #[error(transparent)]
     NotText(#[from] text::Undecodable),
     #[error(transparent)]
@@ -197,7 +200,10 @@ fn read_entries(file: &Path) -> Result<BTreeMap<String, LocationSettings>, Unusa
     let entries = locations::parse(&read(file)?)?;
     for name in entries.keys() {
         if !name.contains(':') || store_dir(name).is_some_and(|dir| dir.is_relative()) {
-            return Err(Unusable::NoLocation(name.clone()));
+            return Err(match OddCharacter::first_in(name) {
+                Some(odd) => Unusable::OddLocation(name.clone(), odd),
+                None => Unusable::NoLocation(name.clone()),
+            });
         }
     }
     Ok(entries)

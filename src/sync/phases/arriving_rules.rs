@@ -6,10 +6,12 @@
 
 use std::collections::BTreeSet;
 
-use crate::config::rules::RuleFile;
+use crate::config::rules::{RuleFile, is_rule_file_of_dir};
 use crate::replica::{ScanOptions, ScanResult, ScannedReplica};
 use crate::sync::index::PerReplica;
 use crate::sync::roster::Roster;
+use crate::tree::Path;
+use crate::tree::moves::find_renamed_dirs;
 
 /// The most times that rule files are exchanged in one pass. An arriving setting can turn on
 /// `.gitignore` files, which only the rescan reads, so those need a second exchange.
@@ -32,7 +34,7 @@ pub fn rescan(
     let mut offered_before: PerReplica<Vec<RuleFile>> = PerReplica::new();
     for _ in 0..MAX_EXCHANGES {
         let own_files = roster.run_in_place(replicas, |_, replica| replica.rule_files());
-        let lacking = lacking_files(&own_files);
+        let lacking = lacking_files(&own_files, scans);
         let rescans = roster.run_in_place(replicas, |index, replica| {
             let arriving = &lacking[&index];
             let earlier = offered_before.get(&index).map_or(&[][..], Vec::as_slice);
@@ -61,8 +63,13 @@ pub fn rescan(
 }
 
 /// Returns, for each replica, the rule files that others have and it has not, sorted.
-fn lacking_files(own_files: &PerReplica<Vec<RuleFile>>) -> PerReplica<Vec<RuleFile>> {
-    let all: BTreeSet<&RuleFile> = own_files.values().flatten().collect();
+fn lacking_files(
+    own_files: &PerReplica<Vec<RuleFile>>,
+    scans: &PerReplica<ScanResult>,
+) -> PerReplica<Vec<RuleFile>> {
+    let mut all: BTreeSet<&RuleFile> = own_files.values().flatten().collect();
+    let renamed = under_other_names(&all, scans);
+    all.extend(&renamed);
     let mut lacking = PerReplica::new();
     for (&index, files) in own_files {
         let own: BTreeSet<&RuleFile> = files.iter().collect();
@@ -72,8 +79,39 @@ fn lacking_files(own_files: &PerReplica<Vec<RuleFile>>) -> PerReplica<Vec<RuleFi
     lacking
 }
 
-/// Whether a scan with the `arriving` files could have another result. Ignore rules can only hide
-/// changes, so they matter only if the scan found some. Settings may always matter.
+/// Returns those of `files` that are in a directory which a replica has just renamed, as they would
+/// be under its other name. The merge will bring together what the two names hold.
+fn under_other_names(files: &BTreeSet<&RuleFile>, scans: &PerReplica<ScanResult>) -> Vec<RuleFile> {
+    let mut movable = Vec::from_iter(files);
+    movable.retain(|file| is_rule_file_of_dir(&file.path));
+    let mut renamed = Vec::new();
+    if movable.is_empty() {
+        return renamed;
+    }
+    for rename in scans
+        .values()
+        .flat_map(|scan| find_renamed_dirs(&scan.changes))
+    {
+        for (name, other_name) in [(&rename.from, &rename.to), (&rename.to, &rename.from)] {
+            // The files are sorted by path, so those in one directory follow each other.
+            let first = movable.partition_point(|file| file.path <= *name);
+            for file in &movable[first..] {
+                let Some(path) = file.path.rebase(name, other_name) else {
+                    break;
+                };
+                let text = file.text.clone();
+                renamed.push(RuleFile { path, text });
+            }
+        }
+    }
+    renamed
+}
+
+/// Whether a scan with the `arriving` files could have another result. Ignore rules matter only if
+/// the scan found something in their directory. Settings may always matter.
 fn could_matter(arriving: &[RuleFile], scan: &ScanResult) -> bool {
-    !scan.changes.is_empty() || arriving.iter().any(RuleFile::is_settings)
+    arriving.iter().any(|file| {
+        let dir = file.path.parent().unwrap_or_else(Path::root);
+        file.is_settings() || !scan.changes.within(&dir).is_empty()
+    })
 }

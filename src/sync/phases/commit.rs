@@ -1,6 +1,6 @@
 //! The last phase: each replica durably moves to the result, and then takes its steps.
 
-use crate::config::rules::is_rule_file;
+use crate::config::rules::{is_ignore_file, is_rule_file};
 use crate::history::RoundId;
 use crate::replica::{
     ApplyResult, Commit, Join, JoinSide, LastSync, Machine, Peer, Problem, ProblemKind, Profile,
@@ -15,7 +15,7 @@ use crate::sync::roster::Roster;
 use crate::sync::session::StartingPoint;
 use crate::sync::sides::Side;
 use crate::sync::unheld::is_only_copy_passed_on;
-use crate::tree::{Content, Delta, Path};
+use crate::tree::{Change, Content, Delta, Path};
 
 /// What a pass has left undone.
 pub struct Committed {
@@ -109,7 +109,12 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
     }
     for (index, applied) in results {
         let done = plan.steps[&index].filter(|step| applied.owed.at(&step.path).is_none());
-        if plan.rules_differ && done.iter().any(|step| is_rule_file(&step.path)) {
+        // Equal digests do not cover every shared ignore file: not one whose removal was owed, nor
+        // one that an older release put in a store.
+        let changes_rules = |step: &Change| {
+            is_ignore_file(step.path.name()) || (plan.rules_differ && is_rule_file(&step.path))
+        };
+        if done.iter().any(changes_rules) {
             committed.rules_changed = true;
         }
         add_to_report(context.report.replica_mut(index), done, applied);

@@ -3,6 +3,7 @@
 use crate::replica::{Problem, ProblemKind, Replica, ScanOptions, ScanResult, ScannedReplica};
 use crate::sync::error::Error;
 use crate::sync::event::Event;
+use crate::sync::filtering::paths_on_no_replica;
 use crate::sync::guards::{admission, mass_delete, overlap};
 use crate::sync::index::PerReplica;
 use crate::sync::phases::context::Context;
@@ -50,6 +51,10 @@ pub fn detect_changes<'a>(
             watch.guard.as_ref(),
             context.options.allow_mass_delete,
         );
+    }
+    // A later pass would miss a path that the first has just deleted.
+    if !context.report.has_committed() {
+        note_paths_on_no_replica(context, &mut detected);
     }
     add_to_report(context, &mut detected.scans);
     Ok(detected)
@@ -101,6 +106,7 @@ fn scan_options(context: &Context<'_>) -> ScanOptions {
             Some(watch) => watch.postponed.clone(),
             None => Vec::new(),
         },
+        filter: options.filter.clone(),
         ..ScanOptions::default()
     }
 }
@@ -124,6 +130,20 @@ fn check_guards(context: &mut Context<'_>, detected: &mut Detected<'_>) -> Resul
         context.report.spares_displaced = true;
     }
     Ok(())
+}
+
+/// Adds to the first scan's problems each path of `--only` that no replica has.
+fn note_paths_on_no_replica(context: &mut Context<'_>, detected: &mut Detected<'_>) {
+    let notes = paths_on_no_replica(&detected.replicas, &detected.scans, &context.options.filter);
+    // A pass that has started over may have said so already.
+    for replica in &mut context.report.replicas {
+        replica
+            .problems
+            .retain(|problem| problem.kind != ProblemKind::NoSuchPath);
+    }
+    if let Some(first) = detected.scans.values_mut().next() {
+        first.problems.extend(notes);
+    }
 }
 
 /// Moves the scans' problems to the report, in place of those that an earlier pass found.
@@ -156,5 +176,6 @@ fn is_found_only_once(problem: &Problem) -> bool {
             | ProblemKind::DroppedOverCap
             | ProblemKind::MovedToIgnored(_)
             | ProblemKind::OnlyCopy
+            | ProblemKind::NoSuchPath
     )
 }

@@ -2,8 +2,12 @@
 
 use std::collections::HashSet;
 
-use crate::replica::{ApplyOptions, ApplyOrder, ApplyTransaction, Problem, Profile};
+use crate::merge::ignore_files_of_deleted_dirs;
+use crate::replica::{
+    ApplyOptions, ApplyOrder, ApplyTransaction, Problem, Profile, RecordedReplica,
+};
 use crate::sync::error::Error;
+use crate::sync::filtering::left_out_steps;
 use crate::sync::index::PerReplica;
 use crate::sync::make_room::{changes_settings, make_room};
 use crate::sync::phases::context::Context;
@@ -57,8 +61,17 @@ pub fn stage_content<'a>(
         atomic,
         unheld_files: unheld,
         spare_displaced: context.report.spares_displaced,
+        left_out: Vec::new(),
+        rules_of_deleted_dirs: Vec::new(),
     };
-    let still_full = make_room(context, &mut replicas, &plan.steps, &retentions, &options);
+    let own_options = options_of_each(context, &mut replicas, &plan, &options);
+    let still_full = make_room(
+        context,
+        &mut replicas,
+        &plan.steps,
+        &retentions,
+        &own_options,
+    );
     let mut profiles = PerReplica::new();
     for (&index, replica) in &replicas {
         profiles.insert(index, replica.profile().clone());
@@ -68,7 +81,7 @@ pub fn stage_content<'a>(
         if !merged_contents.is_empty() {
             replica.store_merged(&merged_contents)?;
         }
-        replica.begin_apply(&plan.steps[&index], &options)
+        replica.begin_apply(&plan.steps[&index], &own_options[&index])
     });
     let mut endpoints = Endpoints::default();
     let mut wanted = PerReplica::new();
@@ -99,6 +112,37 @@ pub fn stage_content<'a>(
         unheld_files: options.unheld_files,
         still_full,
     })
+}
+
+/// Returns the `common` options for each replica, with what is special about its steps.
+fn options_of_each(
+    context: &mut Context<'_>,
+    replicas: &mut PerReplica<Box<dyn RecordedReplica + '_>>,
+    plan: &SyncPlan,
+    common: &ApplyOptions,
+) -> PerReplica<ApplyOptions> {
+    let filter = &context.options.filter;
+    let mut left_out = left_out_steps(
+        context.roster,
+        replicas,
+        &plan.steps,
+        filter,
+        &common.atomic,
+    );
+    let mut options = PerReplica::new();
+    for &index in replicas.keys() {
+        let own = left_out.remove(&index).unwrap_or_default();
+        let problems = &mut context.report.replica_mut(index).problems;
+        problems.extend(own.notes);
+        let rounds = &plan.lacking_rounds[&index];
+        let own_options = ApplyOptions {
+            left_out: own.paths,
+            rules_of_deleted_dirs: ignore_files_of_deleted_dirs(&plan.steps[&index], rounds),
+            ..common.clone()
+        };
+        options.insert(index, own_options);
+    }
+    options
 }
 
 /// Returns `versions` without those whose content is among the merged `contents`. A dry run does

@@ -3,6 +3,7 @@
 mod branches;
 mod checkouts;
 mod damage;
+mod filtering;
 mod ignoring;
 mod layouts;
 mod random;

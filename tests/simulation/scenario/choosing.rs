@@ -44,6 +44,11 @@ pub fn sync_with_preferences(scenario: &mut Scenario) {
     if scenario.has_had_faults || !report.is_in_sync() {
         return;
     }
+    // A version that a limited sync left owed may have been overwritten since. Only the real sync
+    // has a further pass, in which it gives that up.
+    if scenario.has_had_limits && !preview.missing.is_empty() {
+        return;
+    }
     assert_eq!(preview.replicas.len(), report.replicas.len());
     for (previewed, synced) in preview.replicas.iter().zip(&report.replicas) {
         assert_eq!(
@@ -83,7 +88,12 @@ pub fn sync_and_record_discards(
         };
         for version in discarded {
             scenario.diary.note(format!("  discards {}", version.path));
-            for path in with_former_paths(&version.path, &report) {
+            let moves = [
+                followed_moves(&report),
+                scenario.moves_of_limited_syncs.clone(),
+            ]
+            .concat();
+            for path in with_former_paths(&version.path, &moves) {
                 scenario.ledger.lock().record_discarded(&path);
             }
         }
@@ -91,16 +101,25 @@ pub fn sync_and_record_discards(
     report
 }
 
-/// Returns `path`, and the paths from which the moves in `report` may have brought something there.
-fn with_former_paths(path: &Path, report: &SyncReport) -> Vec<Path> {
+/// Returns the old and the new path of each move in `report`.
+pub fn followed_moves(report: &SyncReport) -> Vec<(Path, Path)> {
+    let mut moves = Vec::new();
+    for followed in &report.moves {
+        for old in followed.other_names.iter().chain([&followed.from]) {
+            moves.push((old.clone(), followed.to.clone()));
+        }
+    }
+    moves
+}
+
+/// Returns `path`, and the paths from which the `moves` may have brought something there.
+fn with_former_paths(path: &Path, moves: &[(Path, Path)]) -> Vec<Path> {
     let mut paths = vec![path.clone()];
     // What has moved may have been moved again.
-    for _ in &report.moves {
-        for followed in &report.moves {
-            for old in followed.other_names.iter().chain([&followed.from]) {
-                let former = paths.iter().filter_map(|new| new.rebase(&followed.to, old));
-                paths.extend(Vec::from_iter(former));
-            }
+    for _ in moves {
+        for (from, to) in moves {
+            let former = paths.iter().filter_map(|new| new.rebase(to, from));
+            paths.extend(Vec::from_iter(former));
             paths.sort();
             paths.dedup();
         }

@@ -1,5 +1,6 @@
 //! The end of a random scenario: one sync of all replicas, and the promises checked.
 
+use super::nested_rules::{assert_secrets_are_kept, remove_rules_and_secrets};
 use super::state::{Scenario, sync_options};
 use crate::random_edits::OUTSIDE;
 use crate::sandbox::{ReplicaName, STORE, assert_in_sync};
@@ -16,6 +17,9 @@ pub fn finish_and_check(scenario: &Scenario) {
     }
     let writers_tree = scenario.only_writer.map(|writer| sandbox.tree(writer));
     scenario.look_at_all_folders();
+    if scenario.has_nested_rules {
+        drop_nested_rules(scenario);
+    }
     sync_all(scenario);
     scenario.look_at_all_folders();
 
@@ -44,6 +48,25 @@ pub fn finish_and_check(scenario: &Scenario) {
         Tree::default(),
         "something was written through a symlink"
     );
+}
+
+/// Syncs all replicas and removes the ignore files in their directories, until no more arrive.
+fn drop_nested_rules(scenario: &Scenario) {
+    let replicas = scenario.all_replicas();
+    loop {
+        scenario
+            .diary
+            .note("all replicas sync, and drop their rules");
+        // What is ignored may be in the way, so this need not bring them into step.
+        let report = scenario.sandbox.try_sync(&replicas, &sync_options());
+        scenario.record_decisions(replicas[0], &report.unwrap());
+        scenario.look_at_all_folders();
+        scenario.note_trees(scenario.folders);
+        assert_secrets_are_kept(scenario);
+        if !remove_rules_and_secrets(scenario) {
+            return;
+        }
+    }
 }
 
 /// Checks that one sync of all replicas repairs whatever the faults have left.

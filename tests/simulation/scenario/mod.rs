@@ -4,6 +4,8 @@
 mod apart;
 mod choosing;
 mod ending;
+mod filtering;
+mod nested_rules;
 mod renaming;
 mod run;
 mod state;

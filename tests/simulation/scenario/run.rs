@@ -3,6 +3,7 @@
 use super::apart::{back_up_or_restore, split_or_rejoin};
 use super::choosing::{sync_with_answers, sync_with_preferences, undo};
 use super::ending::finish_and_check;
+use super::nested_rules::{assert_secrets_are_kept, write_rules_and_secret};
 use super::renaming::{rename_while_others_work, settle_two_names_twice};
 use super::state::{Replicas, Scenario};
 use super::store::disturb_store;
@@ -25,6 +26,7 @@ pub fn run(seed: u64, replicas: Replicas, diary: &Diary) {
         let mut scenario = Scenario::start(sandbox, seed, replicas, diary.clone());
         for _ in 0..EVENT_COUNT {
             run_random_event(&mut scenario);
+            assert_secrets_are_kept(&scenario);
         }
         finish_and_check(&scenario);
     });
@@ -41,6 +43,9 @@ fn run_random_event(scenario: &mut Scenario) {
         8 => collect_folder(scenario),
         9 => rename_while_others_work(scenario),
         10 => drift_apart(scenario),
+        11 | 12 if has_many_writers && scenario.uses_nested_rules => {
+            write_rules_and_secret(scenario)
+        }
         22.. => disturb_store(scenario),
         _ => edit(scenario),
     }
@@ -69,6 +74,7 @@ fn move_clock(scenario: &mut Scenario) {
 
 /// Runs one of the commands with which people choose to lose versions.
 fn give_something_up(scenario: &mut Scenario) {
+    scenario.may_have_dropped_rules |= scenario.has_nested_rules;
     match scenario.rng.u8(..5) {
         0 => collect_folder(scenario),
         1 => undo(scenario),

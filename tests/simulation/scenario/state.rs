@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use parking_lot::Mutex;
-use refluent::internals::{SyncOptions, SyncReport};
+use refluent::internals::{Path as SyncedPath, SyncOptions, SyncReport};
 
 use crate::diary::Diary;
 use crate::ledger::Ledger;
@@ -49,6 +49,17 @@ pub struct Scenario {
     /// Whether any sync has had faults. After one, a preview may differ from the sync that follows
     /// it, since only that sync recovers.
     pub has_had_faults: bool,
+    /// Whether any sync has been limited to some paths.
+    pub has_had_limits: bool,
+    /// Whether people write ignore files in directories. That weakens other checks, so few do.
+    pub uses_nested_rules: bool,
+    /// Whether they have written one. It may then reach any folder.
+    pub has_nested_rules: bool,
+    /// Whether a choice or an undo may have taken such a file away from what it excluded.
+    pub may_have_dropped_rules: bool,
+    /// The old and new paths of the moves that limited syncs have followed. History may have a
+    /// version at such a new path although no disk has had it there.
+    pub moves_of_limited_syncs: Vec<(SyncedPath, SyncedPath)>,
 }
 
 impl Scenario {
@@ -87,6 +98,11 @@ impl Scenario {
             store_backup: StoreHeads::default(),
             has_lost_authors: false,
             has_had_faults: false,
+            has_had_limits: false,
+            uses_nested_rules: seed % 4 == 1,
+            has_nested_rules: false,
+            may_have_dropped_rules: false,
+            moves_of_limited_syncs: Vec::new(),
         };
         if scenario.rng.bool() {
             scenario.editor.fill(folders[0]);
@@ -139,6 +155,9 @@ impl Scenario {
 
     /// Whether none of these folders has any ignore rules.
     pub fn ignores_nothing(&self, folders: &[ReplicaName]) -> bool {
+        if self.has_nested_rules {
+            return false;
+        }
         folders.iter().all(|folder| {
             let rule_file = Path::new(folder).join(".refluent/ignore");
             self.sandbox.read(rule_file).unwrap_or_default().is_empty()

@@ -10,7 +10,7 @@ use crate::platform::Root;
 use crate::replica::folder::apply::files_in_use::is_open_database;
 use crate::replica::folder::apply::run_plan::UnsyncedMove;
 use crate::replica::folder::apply::still_ignored::{still_ignored, with_gitignores};
-use crate::replica::folder::scan::{MovingGitignores, ScanContext, UnknownPath};
+use crate::replica::folder::scan::{MovingRuleFiles, ScanContext, UnknownPath};
 use crate::tree::moves::{Rename, find_renamed_dirs};
 use crate::tree::side_files::SideFile;
 use crate::tree::{Delta, Path, names};
@@ -64,6 +64,7 @@ fn can_be_renamed(steps: &Delta, scan: &ScanContext, unknown: &UnknownPath, to: 
     let new_dir = to.parent().and_then(|dir| steps.at(&dir));
     unknown.is_harmless()
         && !unknown.is_moved_away
+        && !unknown.is_left_out
         && unknown.side_file.is_none()
         && new_dir.is_some_and(|step| step.makes_dir() && !scan.rules.ignores(step))
         && scan.volume_of(&unknown.path) == scan.volume_of(to)
@@ -79,7 +80,7 @@ pub fn carry_along<'a>(
     scan: &ScanContext,
     moves: &'a [UnsyncedMove],
 ) -> Vec<&'a UnsyncedMove> {
-    let none_still_to_arrive = MovingGitignores::new();
+    let none_still_to_arrive = MovingRuleFiles::new();
     let may_move = |unsynced: &UnsyncedMove| !is_open_database(root, scan, &unsynced.from);
     if let Some(together) = with_gitignores(root, scan, moves, &none_still_to_arrive)
         && together.iter().all(|unsynced| may_move(unsynced))

@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
+use crate::replica::folder::apply::earlier_copies::is_resumable_copy;
 use crate::replica::folder::apply::kept_dirs::staged_kept_dirs_path;
 use crate::replica::folder::apply::run_plan::RunPlan;
 use crate::replica::folder::apply::unlock::relock;
@@ -62,8 +63,10 @@ impl Drop for CleanupOnDrop {
 
 fn undo_staging(plan: &RunPlan) -> io::Result<()> {
     // With `reuse_local`, staged content may have come over the network, and is costly to fetch
-    // again. It stays, and recovery moves it to the salvage directory for the next run.
-    if !plan.options.reuse_local {
+    // again. So is a large file. It stays, and recovery moves it to the salvage directory for the
+    // next run.
+    let has_large_file = plan.all_steps().any(|step| is_resumable_copy(plan, step));
+    if !plan.options.reuse_local && !has_large_file {
         discard_staged(plan, |_step| true)?;
     }
     relock(&plan.root, &plan.unlocked)

@@ -127,6 +127,7 @@ fn is_removal_of_dir_that_stays(plan: &RunPlan, statuses: &Statuses, step: usize
     let change = &plan.steps[step];
     statuses.is_skipped(step)
         && change.after.is_empty()
+        && !plan.options.leaves_out(&change.path)
         && plan.scan.unknown_at_or_above(&change.path).is_none()
 }
 

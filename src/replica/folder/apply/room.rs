@@ -39,10 +39,20 @@ pub fn lacking_room(plan: &RunPlan, statuses: &Statuses) -> u64 {
             // What is displaced on another filesystem is kept by copying it to this one.
             needed = needed.saturating_add(room_for_entry(&change.before));
         } else if action == Action::Put {
-            needed = needed.saturating_add(room_for_entry(&change.after));
+            needed = needed.saturating_add(room_for_result(plan, step));
         }
     }
     needed.saturating_sub(free)
+}
+
+/// Returns the room that the result of `step` takes, beyond what an earlier copy of it has already.
+fn room_for_result(plan: &RunPlan, step: usize) -> u64 {
+    let in_all = room_for_entry(&plan.steps[step].after);
+    match plan.earlier_copies.get(&step) {
+        // Content from another machine is put together in a new file.
+        Some(earlier) if !plan.options.reuse_local => in_all.saturating_sub(earlier.length),
+        _ => in_all,
+    }
 }
 
 /// Fails the steps whose content does not fit, and removes them from `wanted`. Files that arrive side
@@ -64,7 +74,7 @@ pub fn leave_out_what_does_not_fit(
         if !plan.is_on_root_volume(step) || plan.is_in_atomic_dir(step) {
             continue;
         }
-        match room.checked_sub(room_for_entry(&plan.steps[step].after)) {
+        match room.checked_sub(room_for_result(plan, step)) {
             Some(rest) => room = rest,
             None => {
                 too_large.insert(step);

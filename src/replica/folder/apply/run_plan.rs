@@ -42,8 +42,10 @@ pub struct RunPlan {
     pub repositories: Vec<RepositorySteps>,
     /// What goes along with renamed directories although it is not synced, sorted by its old path.
     pub unsynced_moves: Vec<UnsyncedMove>,
-    /// The `.gitignore` files that may go only after what they exclude, in the order of their steps.
+    /// The ignore files that may go only after what they exclude, in the order of their steps.
     pub guarding_rules: Vec<GuardingRules>,
+    /// What an interrupted run had copied of large files, by step.
+    pub earlier_copies: HashMap<usize, EarlierCopy>,
     /// The directories that are writable only for the length of the run, sorted by path.
     pub unlocked: Vec<UnlockedDir>,
     /// Whether no step can be taken, so that there is nothing to flush or to journal.
@@ -123,10 +125,16 @@ pub struct UnsyncedMove {
     pub side_files: Vec<SideFile>,
 }
 
-/// The removal of a `.gitignore` that excludes something on this disk.
+/// The removal of an ignore file that excludes something on this disk.
 pub struct GuardingRules {
     pub step: usize,
     pub excluded: Vec<Path>,
+}
+
+/// A salvaged file that seems to hold the content of a step, or the start of it.
+pub struct EarlierCopy {
+    pub path: Path,
+    pub length: u64,
 }
 
 impl UnsyncedMove {

@@ -6,11 +6,11 @@
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 
-use crate::config::rules::{GIT_IGNORE_FILE, Rules, Verdict, is_rule_file};
+use crate::config::rules::{Rules, Verdict, is_rule_file, is_rule_file_of_dir};
 use crate::platform::Root;
 use crate::replica::folder::apply::guarding_rules::paths_excluded_by;
 use crate::replica::folder::apply::run_plan::{RunPlan, UnsyncedMove};
-use crate::replica::folder::scan::{MovingGitignores, ScanConfig, ScanContext};
+use crate::replica::folder::scan::{MovingRuleFiles, ScanConfig, ScanContext};
 use crate::tree::{Delta, Path};
 
 /// Returns those of `moves` whose new paths are not synced either, by the rules on the disk and
@@ -18,7 +18,7 @@ use crate::tree::{Delta, Path};
 pub fn still_ignored<'a>(
     root: &Root,
     moves: impl Iterator<Item = &'a UnsyncedMove>,
-    arriving: &MovingGitignores,
+    arriving: &MovingRuleFiles,
 ) -> Vec<&'a UnsyncedMove> {
     let moves: Vec<&UnsyncedMove> = moves.collect();
     if moves.is_empty() {
@@ -56,7 +56,7 @@ pub fn with_gitignores<'a>(
     root: &Root,
     scan: &ScanContext,
     moves: &'a [UnsyncedMove],
-    arriving: &MovingGitignores,
+    arriving: &MovingRuleFiles,
 ) -> Option<Vec<&'a UnsyncedMove>> {
     let gitignores: Vec<&UnsyncedMove> = moves.iter().filter(|it| it.is_gitignore()).collect();
     if gitignores.is_empty() {
@@ -64,7 +64,7 @@ pub fn with_gitignores<'a>(
     }
     let mut arriving = arriving.clone();
     for gitignore in &gitignores {
-        arriving.insert(gitignore.to.parent()?, gitignore.from.parent()?);
+        arriving.insert(gitignore.to.clone(), gitignore.from.clone());
     }
     let mut allowed = still_ignored(root, moves.iter(), &arriving);
 
@@ -85,7 +85,7 @@ pub fn with_gitignores<'a>(
 /// A dry run does not fetch new rules. If the steps bring any, it expects all the moves.
 pub fn predict_moves(plan: &RunPlan) -> Vec<UnsyncedMove> {
     let moves = &plan.unsynced_moves;
-    let Some(arriving) = moved_gitignores(&plan.steps) else {
+    let Some(arriving) = moved_rule_files(&plan.steps) else {
         return moves.clone();
     };
     let expected = with_gitignores(&plan.root, &plan.scan, moves, &arriving).unwrap_or_else(|| {
@@ -97,19 +97,19 @@ pub fn predict_moves(plan: &RunPlan) -> Vec<UnsyncedMove> {
     expected
 }
 
-/// Returns the `.gitignore` files that `steps` move, or `None` if they write any other rule file.
-fn moved_gitignores(steps: &Delta) -> Option<MovingGitignores> {
+/// Returns the files of ignore rules that `steps` move, or `None` if they write any other rule file.
+fn moved_rule_files(steps: &Delta) -> Option<MovingRuleFiles> {
     let rule_steps = steps.filter(|step| step.is_command() && is_rule_file(&step.path));
-    let mut old_dirs = HashMap::new();
+    let mut old_paths = HashMap::new();
     for step in rule_steps.iter() {
-        if step.after.is_empty() && step.path.name() == GIT_IGNORE_FILE.as_bytes() {
-            old_dirs.insert(step.before.content(), step.path.parent()?);
+        if step.after.is_empty() && is_rule_file_of_dir(&step.path) {
+            old_paths.insert((step.path.name(), step.before.content()), &step.path);
         }
     }
-    let mut moved = MovingGitignores::new();
+    let mut moved = MovingRuleFiles::new();
     for step in rule_steps.iter().filter(|step| step.after.file().is_some()) {
-        let old_dir = old_dirs.get(&step.after.content())?;
-        moved.insert(step.path.parent()?, old_dir.clone());
+        let &old_path = old_paths.get(&(step.path.name(), step.after.content()))?;
+        moved.insert(step.path.clone(), old_path.clone());
     }
     Some(moved)
 }

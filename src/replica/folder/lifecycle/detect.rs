@@ -61,6 +61,7 @@ pub fn detect(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Detected
     let own_changes = findings.take_own_changes(in_doubt);
     let context = Arc::new(findings.context);
     let mut problems = problems(folder, &context);
+    problems.extend(findings.notes);
     if folder.metadata.is_new_copy {
         problems.extend(scan::missing_from_copy(&findings.forgotten, &context));
     }

@@ -26,6 +26,8 @@ pub struct MissingFolder {
 struct EmptyReplica {
     profile: Profile,
     origin: Round,
+    /// The steps that the preview leaves out.
+    left_out: Delta,
 }
 
 impl NewReplica for MissingFolder {
@@ -42,6 +44,7 @@ impl LockedNewReplica for MissingFolder {
         Ok(Box::new(EmptyReplica {
             profile: Profile::new(self.name, origin.id(), &self.env)?,
             origin: origin.clone(),
+            left_out: Delta::default(),
         }))
     }
 }
@@ -141,16 +144,17 @@ impl RecordedReplica for EmptyReplica {
 
     /// Wants the content of every regular file, so that the preview counts all the bytes.
     fn begin_apply<'a>(
-        self: Box<Self>,
+        mut self: Box<Self>,
         steps: &Delta,
-        _options: &ApplyOptions,
+        options: &ApplyOptions,
     ) -> Result<(Box<dyn ApplyTransaction + 'a>, Vec<usize>), Error>
     where
         Self: 'a,
     {
+        self.left_out = steps.filter(|step| options.leaves_out(&step.path));
         let mut wanted = Vec::new();
         for (position, step) in steps.iter().enumerate() {
-            if step.after.regular().is_some() {
+            if step.after.regular().is_some() && !options.leaves_out(&step.path) {
                 wanted.push(position);
             }
         }
@@ -165,8 +169,11 @@ impl ApplyTransaction for EmptyReplica {
 
     fn receive(&self, _steps: &[usize], _piece: &Piece<'_>) {}
 
-    /// Reports that every step would succeed.
+    /// Reports that every step that is not left out would succeed.
     fn commit(self: Box<Self>, _commit: Commit) -> Result<ApplyResult, Error> {
-        Ok(ApplyResult::default())
+        Ok(ApplyResult {
+            owed: self.left_out,
+            ..ApplyResult::default()
+        })
     }
 }

@@ -150,6 +150,8 @@ fn stage_steps(replica: &mut dyn Replica) -> (Box<dyn ApplyTransaction + '_>, Co
         atomic: Vec::new(),
         unheld_files: Vec::new(),
         spare_displaced: false,
+        left_out: Vec::new(),
+        rules_of_deleted_dirs: Vec::new(),
     };
     let (scanned, _) = replica.scan(&ScanOptions::default()).unwrap();
     let recorded = scanned.record(None).unwrap();

@@ -75,8 +75,9 @@ impl<'a> FolderTransaction<'a> {
         let mut metadata = self.folder.metadata.clone();
         metadata.unlocked = plan.unlocked().to_vec();
         self.folder.save(metadata, Writes::default())?;
-        // What earlier transfers have left is of use only to a run that reuses local content.
-        if !options.reuse_local {
+        // What earlier transfers have left is of use only to a run that reuses local content, or
+        // resumes a copy.
+        if !options.reuse_local && !plan.resumes_a_copy() {
             self.folder.discard_salvage();
         }
         let (staging, mut wanted) = Staging::begin(plan)?;

@@ -8,8 +8,9 @@
 //! ignored, or covered by a mount.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
-use crate::config::rules::{Rules, Verdict};
+use crate::config::rules::{Rules, Verdict, is_ignore_file};
 use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::observations::{Observations, OutdatedEntry};
 use crate::replica::folder::scan::visit::DirVisit;
@@ -64,25 +65,32 @@ pub fn note_absent(
 pub fn note_all_below(
     inputs: &ScanInputs<'_>,
     top: &Path,
-    rules: &Rules,
+    rules: &Arc<Rules>,
     forget_all: bool,
     observed: &mut Observations,
 ) -> Result<(), Error> {
     let mut stack = vec![AbsentDir {
         path: top.clone(),
         is_forgotten: forget_all,
+        inherited_rules: rules.clone(),
     }];
     while let Some(dir) = stack.pop() {
         if inputs.root.env().is_cancelled() {
             return Err(Error::Cancelled);
         }
         let listing = inputs.agreed.listing(&dir.path)?;
-        for row in listing.rows()? {
+        let rows = listing.rows()?;
+        let rules = rules_in_absent_dir(inputs, &dir, &rows);
+        for row in rows {
             let path = child_path(&dir.path, row.name)?;
-            let is_forgotten = dir.is_forgotten || absence_proves_nothing(&path, &row, rules);
+            let is_forgotten = dir.is_forgotten || absence_proves_nothing(&path, &row, &rules);
             note_entry(&path, &row, is_forgotten, observed);
             if row.is_dir() {
-                stack.push(AbsentDir { path, is_forgotten });
+                stack.push(AbsentDir {
+                    path,
+                    is_forgotten,
+                    inherited_rules: rules.clone(),
+                });
             }
         }
     }
@@ -93,6 +101,23 @@ pub fn note_all_below(
 struct AbsentDir {
     path: Path,
     is_forgotten: bool,
+    inherited_rules: Arc<Rules>,
+}
+
+/// Returns the rules that were in force in an absent directory, which had these `rows`.
+///
+/// Its own ignore files have gone with it, so other replicas' stand in for them. Otherwise what they
+/// included again would count as ignored, and could never be deleted along with the directory.
+fn rules_in_absent_dir(inputs: &ScanInputs<'_>, dir: &AbsentDir, rows: &[Row<'_>]) -> Arc<Rules> {
+    let of_others = inputs.config.arriving_in(&dir.path);
+    if of_others.is_empty() || !rows.iter().any(|row| is_ignore_file(row.name)) {
+        return dir.inherited_rules.clone();
+    }
+    let mut rules = Rules::clone(&dir.inherited_rules);
+    for layer in of_others {
+        rules.push(layer.clone());
+    }
+    Arc::new(rules)
 }
 
 /// Whether the entry has been hidden, was a mount point, or is ignored now.

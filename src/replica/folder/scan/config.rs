@@ -1,20 +1,20 @@
-//! Reading the files that hold a folder's settings and ignore rules.
-//!
-//! If one of them cannot be read, the scan fails: going on without it could send what it excludes.
+//! A folder's settings, and the ignore rules that are in force in each of its directories.
 
 use std::collections::HashMap;
-use std::io::{self, Read};
 use std::sync::Arc;
 
 use crate::config::rules::{
-    BadFile, GIT_IGNORE_FILE, Layer, MAX_FILE_LENGTH, RuleFile, Rules, Verdict, is_in_force,
+    BadFile, GIT_IGNORE_FILE, Layer, RuleFile, Rules, Verdict, is_ignore_file,
 };
 use crate::config::settings::Settings;
 use crate::git::DOT_GIT;
-use crate::platform::error::os_message;
-use crate::platform::{DirEntry, FileKind, Root, host};
+use crate::platform::{DirEntry, Root, host};
 use crate::replica::ProblemKind;
 use crate::replica::folder::layout::{local_ignore_file, local_settings_file};
+use crate::replica::folder::scan::rule_files::{
+    ignore_files_in, list_ignore_files, may_hold, read_gitignore, read_root_files, read_rule_file,
+};
+use crate::replica::folder::scan::visit::{DirVisit, VisitError};
 use crate::replica::folder::scan::work_trees::WorkTrees;
 use crate::tree::Path;
 use crate::tree::names::self_and_ancestors;
@@ -35,6 +35,8 @@ pub struct ScanConfig {
     gitignore: GitignoreUse,
     /// Other replicas' `.gitignore` files, by the directory that they are in.
     arriving_gitignores: HashMap<Path, Vec<Arc<Layer>>>,
+    /// Other replicas' shared ignore files below the root, by the directory that they are in.
+    arriving_ignore_files: HashMap<Path, Vec<Arc<Layer>>>,
 }
 
 /// What the folder's own `.gitignore` files count as.
@@ -48,14 +50,23 @@ enum GitignoreUse {
     On,
 }
 
-/// For each directory to which a `.gitignore` is about to move, the directory that has it now.
-pub type MovingGitignores = HashMap<Path, Path>;
+/// For each path to which a file of ignore rules is about to move, the path that it has now.
+pub type MovingRuleFiles = HashMap<Path, Path>;
 
 /// The rules of a directory in which they differ from those of its parent.
 pub struct DirRules {
     pub rules: Rules,
-    /// The directory's `.gitignore`, unless it has none or that is itself excluded.
-    pub synced_file: Option<RuleFile>,
+    /// The directory's files of rules, without a `.gitignore` that is itself excluded.
+    pub synced_files: Vec<RuleFile>,
+}
+
+impl DirRules {
+    fn without_excluded_files(mut self) -> Self {
+        let is_dir = false;
+        self.synced_files
+            .retain(|file| self.rules.verdict(&file.path, is_dir) == Verdict::Synced);
+        self
+    }
 }
 
 impl ScanConfig {
@@ -95,18 +106,21 @@ impl ScanConfig {
 
         let mut is_gitignore_arriving = false;
         let mut arriving_gitignores: HashMap<Path, Vec<Arc<Layer>>> = HashMap::new();
+        let mut arriving_ignore_files: HashMap<Path, Vec<Arc<Layer>>> = HashMap::new();
         for file in arriving {
+            let dir = file.path.parent().unwrap_or_else(Path::root);
             if file.is_settings() {
                 if follows_shared_gitignore && Settings::parse(file)?.gitignore == Some(true) {
                     is_gitignore_arriving = true;
                 }
-            } else if file.is_git()
-                && let Some(dir) = file.path.parent()
-            {
+            } else if file.is_git() {
                 let layer = Layer::new(file.clone())?;
                 arriving_gitignores.entry(dir).or_default().push(layer);
-            } else {
+            } else if dir.is_root() {
                 rules.push_arriving(Layer::new(file.clone())?);
+            } else {
+                let layer = Layer::new(file.clone())?;
+                arriving_ignore_files.entry(dir).or_default().push(layer);
             }
         }
         let gitignore = if settings.gitignore == Some(true) {
@@ -123,6 +137,7 @@ impl ScanConfig {
             has_untrusted_command,
             gitignore,
             arriving_gitignores,
+            arriving_ignore_files,
         })
     }
 
@@ -131,40 +146,85 @@ impl ScanConfig {
         self.gitignore != GitignoreUse::Off
     }
 
+    /// Returns other replicas' shared ignore files in `dir`, which is below the root.
+    pub(super) fn arriving_in(&self, dir: &Path) -> &[Arc<Layer>] {
+        self.arriving_ignore_files
+            .get(dir)
+            .map_or(&[], Vec::as_slice)
+    }
+
     /// Returns this folder's own rules in `dir`, as they will be once the `moving` files have
-    /// arrived. It reads each `.gitignore` on the way there.
+    /// arrived. It reads each file of rules on the way there.
     pub fn read_rules_of(
         &self,
         root: &Root,
         dir: &Path,
-        moving: &MovingGitignores,
+        moving: &MovingRuleFiles,
     ) -> Result<Rules, BadFile> {
         let mut rules = Rules::clone(&self.root_rules);
-        if self.gitignore != GitignoreUse::On {
-            return Ok(rules);
-        }
         let way_up: Vec<Path> = self_and_ancestors(dir).collect();
         let work_trees = WorkTrees::default();
         for dir in way_up.iter().rev() {
-            let not_listed = None;
-            if let Some(inherited) =
-                self.inherited_rules(root, dir, not_listed, &rules, &work_trees)?
-            {
-                rules = inherited;
+            if self.gitignore == GitignoreUse::On {
+                let not_listed = None;
+                if let Some(inherited) =
+                    self.inherited_rules(root, dir, not_listed, &rules, &work_trees)?
+                {
+                    rules = inherited;
+                }
+                if let Some(file) = read_future_gitignore(root, dir, moving)? {
+                    rules.push(Layer::new(file)?);
+                }
             }
-            let present_dir = moving.get(dir).unwrap_or(dir);
-            if let Some(file) = read_gitignore(root, present_dir, not_listed)?
-                && let Ok(path) = dir.join(GIT_IGNORE_FILE)
-            {
-                rules.push(Layer::new(RuleFile { path, ..file })?);
+            if !dir.is_root() {
+                for file in read_future_ignore_files(root, dir, moving)? {
+                    rules.push(Layer::new(file)?);
+                }
             }
         }
         Ok(rules)
     }
 
-    /// Returns the rules in `dir`, if they differ from the `parent_rules`.
-    /// `listing` is the sorted list of its names, if it has been listed.
+    /// Returns the rules in the directory of `visit`, if they differ from those that it has
+    /// inherited. `listing` is the sorted list of its names.
     pub(super) fn rules_in(
+        &self,
+        root: &Root,
+        visit: &DirVisit,
+        listing: &[DirEntry<'_>],
+        work_trees: &WorkTrees,
+    ) -> Result<Option<DirRules>, VisitError> {
+        let dir = &visit.path;
+        let mut with_git = None;
+        // Git's rules do not reach into a git directory.
+        if visit.repository.is_none() {
+            with_git =
+                self.with_rules_of_git(root, dir, Some(listing), &visit.rules, work_trees)?;
+        }
+        let own_files = ignore_files_in(dir, listing);
+        let arriving = self.arriving_in(dir);
+        // The root's files are among the `root_rules` already.
+        if dir.is_root() || (own_files.is_empty() && arriving.is_empty()) {
+            return Ok(with_git.map(DirRules::without_excluded_files));
+        }
+        let mut own = with_git.unwrap_or_else(|| DirRules {
+            rules: Rules::clone(&visit.rules),
+            synced_files: Vec::new(),
+        });
+        for layer in arriving {
+            own.rules.push_arriving(layer.clone());
+        }
+        for path in own_files {
+            // An editor may be replacing it. To go on without it could send what it excludes.
+            let file = read_rule_file(root, path)?.ok_or(ProblemKind::Changed)?;
+            own.rules.push(Layer::new(file.clone())?);
+            own.synced_files.push(file);
+        }
+        Ok(Some(own.without_excluded_files()))
+    }
+
+    /// Returns the `parent_rules` with what git changes about them in `dir`, if it changes anything.
+    fn with_rules_of_git(
         &self,
         root: &Root,
         dir: &Path,
@@ -185,16 +245,16 @@ impl ScanConfig {
         for layer in arriving.into_iter().flatten() {
             rules.push_arriving(layer.clone());
         }
-        let mut synced_file = None;
+        let mut synced_files = Vec::new();
         if let Some(file) = own_file {
             let layer = Layer::new(file.clone())?;
             self.push_git_layer(&mut rules, layer);
-            let is_dir = false;
-            if rules.verdict(&file.path, is_dir) == Verdict::Synced {
-                synced_file = Some(file);
-            }
+            synced_files.push(file);
         }
-        Ok(Some(DirRules { rules, synced_file }))
+        Ok(Some(DirRules {
+            rules,
+            synced_files,
+        }))
     }
 
     /// Returns the rules in `dir` without its own `.gitignore`, if they differ from the `parent_rules`. They do
@@ -228,19 +288,41 @@ impl ScanConfig {
     }
 }
 
-/// Reads the ignore and settings files in the root, and those of their conflict copies that apply.
-fn read_root_files(root: &Root) -> Result<Vec<RuleFile>, BadFile> {
-    let listing = root
-        .dir(&Path::root())
-        .and_then(|dir| dir.list())
-        .map_err(|error| unreadable(&Path::root(), &error))?;
+/// Reads the `.gitignore` that `dir` will have once the `moving` files have arrived.
+fn read_future_gitignore(
+    root: &Root,
+    dir: &Path,
+    moving: &MovingRuleFiles,
+) -> Result<Option<RuleFile>, BadFile> {
+    let Ok(path) = dir.join(GIT_IGNORE_FILE) else {
+        return Ok(None);
+    };
+    let present_path = moving.get(&path).unwrap_or(&path);
+    let present_dir = present_path.parent().unwrap_or_else(Path::root);
+    let not_listed = None;
+    let file = read_gitignore(root, &present_dir, not_listed)?;
+    Ok(file.map(|file| RuleFile { path, ..file }))
+}
+
+/// Reads the shared ignore files that `dir` will have once the `moving` files have arrived.
+fn read_future_ignore_files(
+    root: &Root,
+    dir: &Path,
+    moving: &MovingRuleFiles,
+) -> Result<Vec<RuleFile>, BadFile> {
+    let mut paths = list_ignore_files(root, dir)?;
+    for path in moving.keys() {
+        if dir.is_parent_of(path) && is_ignore_file(path.name()) {
+            paths.push(path.clone());
+        }
+    }
+    paths.sort();
+    paths.dedup();
     let mut files = Vec::new();
-    for entry in listing {
-        if entry.name.starts_with(b".refluent")
-            && let Ok(path) = Path::root().join(&entry.name)
-            && is_in_force(&path)
-        {
-            files.extend(read_rule_file(root, path)?);
+    for path in paths {
+        let present_path = moving.get(&path).unwrap_or(&path);
+        if let Some(file) = read_rule_file(root, present_path.clone())? {
+            files.push(RuleFile { path, ..file });
         }
     }
     Ok(files)
@@ -270,57 +352,4 @@ fn owns_local_settings(root: &Root) -> bool {
             false
         }
     }
-}
-
-/// Whether a directory may have `name` in it, by its sorted `listing` if there is one.
-fn may_hold(listing: Option<&[DirEntry<'_>]>, name: &str) -> bool {
-    listing.is_none_or(|names| {
-        names
-            .binary_search_by(|entry| entry.name[..].cmp(name.as_bytes()))
-            .is_ok()
-    })
-}
-
-/// Reads the `.gitignore` in `dir`. As in git, one that is not a regular file does not count.
-fn read_gitignore(
-    root: &Root,
-    dir: &Path,
-    listing: Option<&[DirEntry<'_>]>,
-) -> Result<Option<RuleFile>, BadFile> {
-    if !may_hold(listing, GIT_IGNORE_FILE) {
-        return Ok(None);
-    }
-    let Ok(path) = dir.join(GIT_IGNORE_FILE) else {
-        return Ok(None);
-    };
-    // If there is no stat, `read_rule_file` tells a missing file from an unreadable one.
-    if root
-        .stat(&path)
-        .is_ok_and(|stat| stat.kind != FileKind::Regular)
-    {
-        return Ok(None);
-    }
-    read_rule_file(root, path)
-}
-
-/// Reads an ignore or settings file. Returns `None` if there is none at `path`.
-fn read_rule_file(root: &Root, path: Path) -> Result<Option<RuleFile>, BadFile> {
-    match root.stat(&path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-        Ok(stat) if stat.kind != FileKind::Regular => {
-            let cause = "it is not a regular file, and symlinks are never followed";
-            return Err(BadFile::new(&path, None, cause));
-        }
-        // After any other error, the attempt to read it decides.
-        Ok(_) | Err(_) => {}
-    }
-    let mut bytes = Vec::new();
-    root.open_file(&path)
-        .and_then(|(file, _stat)| file.take(MAX_FILE_LENGTH + 1).read_to_end(&mut bytes))
-        .map_err(|error| unreadable(&path, &error))?;
-    RuleFile::decode(path, &bytes).map(Some)
-}
-
-fn unreadable(path: &Path, error: &io::Error) -> BadFile {
-    BadFile::new(path, None, ProblemKind::Unreadable(os_message(error)))
 }

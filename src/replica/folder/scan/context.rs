@@ -39,8 +39,8 @@ pub struct ScanContext {
     pub has_untrusted_command: bool,
 }
 
-/// A path that is ignored, special, unreadable, too deep or moved to an ignored place, or whose
-/// filesystem is not mounted.
+/// A path that is ignored, left out, special, unreadable, too deep or moved to an ignored place, or
+/// whose filesystem is not mounted.
 ///
 /// No change is derived from it and no step touches it, nor anything below it.
 #[derive(Clone)]
@@ -54,6 +54,8 @@ pub struct UnknownPath {
     pub inode: Option<u64>,
     /// Whether nothing is there, because what was there has been moved to an ignored place.
     pub is_moved_away: bool,
+    /// Whether it has a change or a problem that this one sync leaves out.
+    pub is_left_out: bool,
     /// Its kind, if it is ignored only because it is housekeeping.
     pub housekeeping: Option<Housekeeping>,
     /// Its kind, if it belongs to a database and is synced only as a part of that.
@@ -201,8 +203,17 @@ impl UnknownPath {
             is_dir: false,
             inode: None,
             is_moved_away: false,
+            is_left_out: false,
             housekeeping: None,
             side_file: None,
+        }
+    }
+
+    /// Returns a path that this one sync leaves out.
+    pub fn left_out(path: Path) -> Self {
+        Self {
+            is_left_out: true,
+            ..Self::new(path)
         }
     }
 

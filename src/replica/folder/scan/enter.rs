@@ -3,7 +3,6 @@
 use std::io;
 use std::sync::Arc;
 
-use crate::config::rules::BadFile;
 use crate::platform::{Dir, DirEntry, Stat};
 use crate::replica::ProblemKind;
 use crate::replica::folder::scan::inputs::ScanInputs;
@@ -191,16 +190,13 @@ fn existing_names<'a>(dir: &Dir, candidates: &[&'a [u8]]) -> Vec<DirEntry<'a>> {
     names
 }
 
-/// Puts the directory's own `.gitignore` rules in force, if it has any.
+/// Puts the directory's own ignore rules in force, if it has any.
 fn load_rules(
     inputs: &ScanInputs<'_>,
     visit: &mut DirVisit,
     names: &[DirEntry<'_>],
     observed: &mut Observations,
-) -> Result<(), BadFile> {
-    if visit.repository.is_some() {
-        return Ok(());
-    }
+) -> Result<(), VisitError> {
     if visit.is_on_the_way
         && let Some(scope) = inputs.scope
     {
@@ -211,20 +207,13 @@ fn load_rules(
         return Ok(());
     }
     let config = inputs.config;
-    let Some(own) = config.rules_in(
-        inputs.root,
-        &visit.path,
-        Some(names),
-        &visit.rules,
-        &inputs.work_trees,
-    )?
-    else {
+    let Some(own) = config.rules_in(inputs.root, visit, names, &inputs.work_trees)? else {
         return Ok(());
     };
     visit.rules = Arc::new(own.rules);
     observed
         .rules_by_dir
         .push((visit.path.clone(), visit.rules.clone()));
-    observed.rule_files.extend(own.synced_file);
+    observed.rule_files.extend(own.synced_files);
     Ok(())
 }

@@ -2,14 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use crate::config::rules::RuleBook;
-use crate::replica::Error;
+use crate::config::rules::{RuleBook, is_ignore_file};
 use crate::replica::folder::scan::context::ScanContext;
 use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::observations::{
     Observations, OutdatedEntry, delta_of, hash_prefix,
 };
 use crate::replica::folder::state::AgreedUpdate;
+use crate::replica::{Error, Problem};
 use crate::tree::names::is_within;
 use crate::tree::{Change, Delta, Path};
 
@@ -31,6 +31,8 @@ pub struct Findings {
     /// How many files of the agreed tree the scan looked for. After a partial scan, it is the
     /// number of all its files.
     pub agreed_files: u64,
+    /// What to tell the person of the changes that are left out.
+    pub notes: Vec<Problem>,
 }
 
 impl Findings {
@@ -58,6 +60,9 @@ impl Findings {
             }
         }
         observed.conflict_copies.sort();
+        observed
+            .rule_files
+            .retain(|file| !stays_only_here(&file.path, inputs.owed, &changes));
         Ok(Self {
             forgotten,
             changes,
@@ -65,6 +70,7 @@ impl Findings {
             leftovers: std::mem::take(&mut observed.leftovers),
             conflict_copies: std::mem::take(&mut observed.conflict_copies),
             agreed_files: observed.agreed_files,
+            notes: std::mem::take(&mut observed.notes),
             context: into_context(inputs, observed),
         })
     }
@@ -107,6 +113,13 @@ impl Findings {
         }
         own
     }
+}
+
+/// Whether `path` is an ignore file that the others have removed, and that stays for the sake of what
+/// it excludes here. Its rules must hold nothing back elsewhere, as it will never arrive there.
+fn stays_only_here(path: &Path, owed: &Delta, changes: &Delta) -> bool {
+    let is_to_go = owed.at(path).is_some_and(|step| step.after.is_empty());
+    is_ignore_file(path.name()) && is_to_go && changes.at(path).is_none()
 }
 
 /// Whether one of `steps` would have made this very `change`.

@@ -17,6 +17,7 @@ mod findings;
 mod forms;
 mod housekeeping;
 mod inputs;
+mod left_out;
 mod links;
 mod listing;
 mod mode;
@@ -27,6 +28,7 @@ mod observations;
 mod overwritten;
 mod read_file;
 mod repository;
+mod rule_files;
 mod run;
 mod scope;
 mod search_ignored;
@@ -38,7 +40,7 @@ mod visit;
 mod walk;
 mod work_trees;
 
-pub use config::{MovingGitignores, ScanConfig, chosen_name};
+pub use config::{MovingRuleFiles, ScanConfig, chosen_name};
 #[cfg(test)]
 pub use context::LinkedFile;
 pub use context::{ScanContext, UnknownPath};

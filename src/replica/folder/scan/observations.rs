@@ -10,7 +10,7 @@ use crate::replica::folder::repositories::ScannedRepository;
 use crate::replica::folder::scan::context::{LinkedFile, UnknownPath};
 use crate::replica::folder::state::AgreedEntry;
 use crate::replica::folder::volume::Volume;
-use crate::replica::{Error, ProblemKind};
+use crate::replica::{Error, Problem, ProblemKind};
 use crate::tree::{Change, Content, Delta, Entry, File, Path};
 
 /// What has been seen in one directory or, once those are added up, in the whole scan.
@@ -41,6 +41,8 @@ pub struct Observations {
     pub agreed_files: u64,
     /// The start of the hash of each regular file that was met.
     pub hash_prefixes: Vec<HashPrefix>,
+    /// What to tell the person of the changes that are left out. It is filled in after the walk.
+    pub notes: Vec<Problem>,
 }
 
 /// A path whose entry or cached stat in the agreed tree is out of date.

@@ -7,6 +7,7 @@ use crate::replica::folder::scan::files;
 use crate::replica::folder::scan::findings::Findings;
 use crate::replica::folder::scan::housekeeping::SyncedHousekeeping;
 use crate::replica::folder::scan::inputs::ScanInputs;
+use crate::replica::folder::scan::left_out::{leave_out, skip_reading_left_out};
 use crate::replica::folder::scan::mounts::treat_strangers_as_new;
 use crate::replica::folder::scan::moved_to_ignored::spare_moved_entries;
 use crate::replica::folder::scan::new_copy::{backdate_torn_atomic_dirs, doubt_short_files};
@@ -45,6 +46,7 @@ pub fn run(inputs: &ScanInputs<'_>, root_volume: Volume) -> Result<ScanOutcome, 
         unknown = observed.unknown.len(),
         "walked the folder"
     );
+    skip_reading_left_out(inputs, &mut observed);
     files::examine(inputs, &mut observed)?;
     check_repositories(inputs, &mut observed)?;
     restore_times_of_moved_files(&mut observed);
@@ -69,6 +71,7 @@ pub fn run(inputs: &ScanInputs<'_>, root_volume: Volume) -> Result<ScanOutcome, 
         observed.agreed_files = inputs.agreed.file_count()?;
     }
     spare_moved_entries(inputs.root, &mut observed);
+    leave_out(inputs, &mut observed)?;
     let findings = Findings::new(inputs, observed)?;
     Ok(ScanOutcome::Finished(Box::new(findings)))
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use crate::config::filter::Selection;
 use crate::replica::folder::scan::compare::compare_entries;
 use crate::replica::folder::scan::context::UnknownPath;
 use crate::replica::folder::scan::enter::enter;
@@ -91,6 +92,10 @@ impl Walk<'_> {
     fn visit_or_leave_unknown(&self, mut dir: DirVisit) -> Result<Visited, Error> {
         let problem = match self.visit_past_cache(&mut dir) {
             Ok(visited) => return Ok(visited),
+            // Nothing is sent from there, so its rules are not needed.
+            Err(VisitError::Scan(Error::Config(error))) if self.is_left_out(&dir.path) => {
+                ProblemKind::Unreadable(error.to_string())
+            }
             Err(VisitError::Scan(error)) => return Err(error),
             Err(VisitError::Dir(problem)) => problem,
             Err(VisitError::Garbled(problem)) => {
@@ -114,6 +119,11 @@ impl Walk<'_> {
             .unknown
             .push(UnknownPath::of_unreadable_dir(dir.path, problem));
         Ok(visited)
+    }
+
+    fn is_left_out(&self, dir: &Path) -> bool {
+        let is_dir = true;
+        self.inputs.options.filter.select(dir, is_dir) == Selection::LeftOut
     }
 
     /// Visits one directory. On a network filesystem, what differs from the agreed tree may only be

@@ -110,7 +110,7 @@ fn serve_replica(client: &ClientChannel, mut owned: Box<dyn Replica>) -> Result<
                 client.defer(call);
                 return Ok(());
             }
-            AgentCall::Scan(options) => match serve_pass(client, replica, &options.into())? {
+            AgentCall::Scan(options) => match serve_pass(client, replica, options)? {
                 // The call that ended the pass has been deferred, and comes next.
                 PassEnd::Dropped => continue,
                 PassEnd::Failed(error) => Err(error),

@@ -11,7 +11,7 @@
 
 use serde_bytes::ByteBuf;
 
-use crate::format::wire::calls::WireApplyOptions;
+use crate::format::wire::calls::{WireApplyOptions, WireScanOptions};
 use crate::format::wire::content::WireContentRequest;
 use crate::format::wire::messages::{AgentCall, AgentReply};
 use crate::platform::threads;
@@ -35,6 +35,8 @@ const NO_STEPS_OPTIONS: ApplyOptions = ApplyOptions {
     atomic: Vec::new(),
     unheld_files: Vec::new(),
     spare_displaced: false,
+    left_out: Vec::new(),
+    rules_of_deleted_dirs: Vec::new(),
 };
 
 /// How a pass ended. In every case but `Dropped`, the caller still has to reply to the last call.
@@ -54,8 +56,9 @@ pub enum PassEnd {
 pub fn serve_pass(
     client: &ClientChannel,
     replica: &mut dyn Replica,
-    options: &ScanOptions,
+    options: WireScanOptions,
 ) -> Result<PassEnd, Disconnect> {
+    let options = &received_scan_options(client, options)?;
     match replica.scan(options) {
         Ok((scanned, result)) => {
             client.reply(Ok(scan_reply(result, scanned.profile())));
@@ -75,7 +78,7 @@ fn serve_scanned(
     let recording = loop {
         let result = match client.next_call()? {
             AgentCall::Rescan(options) => {
-                let rescanned = scanned.rescan(&options.into());
+                let rescanned = scanned.rescan(&received_scan_options(client, options)?);
                 rescanned.map(|result| scan_reply(result, scanned.profile()))
             }
             AgentCall::RuleFiles => {
@@ -177,6 +180,14 @@ fn serve_recorded(
         };
         client.reply(result);
     }
+}
+
+/// Converts the options of a scan. If they are not valid, the link is given up.
+fn received_scan_options(
+    client: &ClientChannel,
+    options: WireScanOptions,
+) -> Result<ScanOptions, Disconnect> {
+    ScanOptions::try_from(options).map_err(|error| client.abort(invalid_message(error)))
 }
 
 /// Converts the options of a call. If they are not valid, the link is given up.

@@ -96,6 +96,8 @@ impl TestAgent {
             atomic: Vec::new(),
             unheld_files: Vec::new(),
             spare_displaced: false,
+            left_out: Vec::new(),
+            rules_of_deleted_dirs: Vec::new(),
         };
         let steps = steps.into();
         self.call(AgentCall::BeginApply { steps, options }).unwrap();

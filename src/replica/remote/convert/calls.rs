@@ -1,5 +1,6 @@
 //! Conversions of the arguments and results of calls, and of a root's path.
 
+use crate::config::filter::PathFilter;
 use crate::format::profile::{LastSyncV1, OsPathV2};
 use crate::format::round::RoundV2;
 use crate::format::wire::calls::{
@@ -7,6 +8,7 @@ use crate::format::wire::calls::{
     WireGcOptions, WireGcResult, WireInspection, WireRecording, WireRootPath, WireScanOptions,
     WireScanResult, WireVerifyResult,
 };
+use crate::format::wire::config::WirePattern;
 use crate::history::Round;
 use crate::platform::os_str;
 use crate::replica::calls::{
@@ -90,20 +92,34 @@ impl From<&ScanOptions> for WireScanOptions {
             everything: options.everything,
             check_content: options.check_content,
             postponed: convert_all(options.postponed.clone()),
+            only: convert_all(options.filter.only().to_vec()),
+            exclude: options
+                .filter
+                .exclude()
+                .iter()
+                .cloned()
+                .map(WirePattern)
+                .collect(),
         }
     }
 }
 
-impl From<WireScanOptions> for ScanOptions {
-    fn from(record: WireScanOptions) -> Self {
-        Self {
+impl TryFrom<WireScanOptions> for ScanOptions {
+    type Error = InvalidPattern;
+
+    fn try_from(record: WireScanOptions) -> Result<Self, InvalidPattern> {
+        let exclude = record.exclude.into_iter().map(|pattern| pattern.0);
+        let filter = PathFilter::new(convert_all(record.only), exclude.collect());
+        Ok(Self {
             forget_mounts: record.forget_mounts,
             arriving: convert_all(record.arriving),
             list_copies: record.list_copies,
             everything: record.everything,
             check_content: record.check_content,
             postponed: convert_all(record.postponed),
-        }
+            // The reason has been logged.
+            filter: filter.map_err(|_| InvalidPattern)?,
+        })
     }
 }
 
@@ -186,6 +202,8 @@ impl From<&ApplyOptions> for WireApplyOptions {
             store_chunking: options.store_chunking,
             atomic: convert_all(&options.atomic),
             unheld_files: convert_all(options.unheld_files.iter().cloned()),
+            left_out: convert_all(options.left_out.iter().cloned()),
+            rules_of_deleted_dirs: convert_all(options.rules_of_deleted_dirs.iter().cloned()),
         }
     }
 }
@@ -204,6 +222,8 @@ impl TryFrom<WireApplyOptions> for ApplyOptions {
             spare_displaced: record.spare_displaced,
             store_chunking: record.store_chunking,
             unheld_files: convert_all(record.unheld_files),
+            left_out: convert_all(record.left_out),
+            rules_of_deleted_dirs: convert_all(record.rules_of_deleted_dirs),
             atomic: try_convert_all(record.atomic)?,
         })
     }

@@ -180,6 +180,8 @@ impl From<ProblemKind> for WireProblemKind {
             ProblemKind::NotDeleted(text) => Self::NotDeleted(text),
             ProblemKind::NotFreed(text) => Self::NotFreed(text),
             ProblemKind::ListsLate => Self::ListsLate,
+            ProblemKind::TiedToLeftOut => Self::TiedToLeftOut,
+            ProblemKind::NoSuchPath => Self::NoSuchPath,
         }
     }
 }
@@ -233,6 +235,8 @@ impl From<WireProblemKind> for ProblemKind {
             WireProblemKind::NotDeleted(text) => Self::NotDeleted(text),
             WireProblemKind::NotFreed(text) => Self::NotFreed(text),
             WireProblemKind::ListsLate => Self::ListsLate,
+            WireProblemKind::TiedToLeftOut => Self::TiedToLeftOut,
+            WireProblemKind::NoSuchPath => Self::NoSuchPath,
         }
     }
 }

@@ -24,8 +24,12 @@ fn convert_call_both_ways(call: AgentCall) -> AgentCall {
             ..request
         }),
         AgentCall::Gc(options) => AgentCall::Gc(GcOptions::from(options).into()),
-        AgentCall::Scan(options) => AgentCall::Scan((&ScanOptions::from(options)).into()),
-        AgentCall::Rescan(options) => AgentCall::Rescan((&ScanOptions::from(options)).into()),
+        AgentCall::Scan(options) => {
+            AgentCall::Scan((&ScanOptions::try_from(options).unwrap()).into())
+        }
+        AgentCall::Rescan(options) => {
+            AgentCall::Rescan((&ScanOptions::try_from(options).unwrap()).into())
+        }
         AgentCall::Record(recording) => AgentCall::Record(Recording::from(recording).into()),
         AgentCall::BeginApply { steps, options } => {
             let options = (&ApplyOptions::try_from(options).unwrap()).into();

@@ -52,6 +52,9 @@ fn makes_or_removes_parent(steps: &Delta, above: usize, step: usize) -> bool {
 /// step that makes its directory, if that is new.
 fn first_status(plan: &RunPlan, step: usize, new_parent: Option<&Status>) -> Status {
     let change = &plan.steps[step];
+    if plan.options.leaves_out(&change.path) {
+        return Status::Skipped("this sync leaves it out");
+    }
     if let Some(unknown) = plan.scan.unknown_at_or_above(&change.path) {
         return status_at_unknown_path(plan, change, unknown);
     }
@@ -78,6 +81,9 @@ fn first_status(plan: &RunPlan, step: usize, new_parent: Option<&Status>) -> Sta
 fn status_at_unknown_path(plan: &RunPlan, change: &Change, unknown: &UnknownPath) -> Status {
     if !unknown.is_harmless() {
         return Status::Blocked("the scan has a problem at or above its path");
+    }
+    if unknown.is_left_out {
+        return Status::Skipped("this sync leaves out a change at or above its path");
     }
     // Nothing is there. Left owed, the removal would strike if the person moved the entry back.
     if unknown.is_moved_away && change.after.is_empty() {

@@ -1,6 +1,6 @@
 //! A run that has been planned.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use crate::platform::{Env, Root};
@@ -8,7 +8,10 @@ use crate::replica::calls::{ApplyOptions, ApplyOrder, ApplyResult};
 use crate::replica::error::Error;
 use crate::replica::folder::apply::atomic::find_atomic_dirs;
 use crate::replica::folder::apply::carry_along::plan_unsynced_moves;
-use crate::replica::folder::apply::guarding_rules::{find_guarding_rules, keep_guarding_rules};
+use crate::replica::folder::apply::earlier_copies::find_earlier_copies;
+use crate::replica::folder::apply::guarding_rules::{
+    find_guarding_rules, keep_guarding_rules, keep_guarding_rules_in_atomic_dirs,
+};
 use crate::replica::folder::apply::outcome::result_of;
 use crate::replica::folder::apply::plan::actions::{choose_actions, skip_dirs_that_would_be_empty};
 use crate::replica::folder::apply::plan::links::plan_hard_links;
@@ -62,6 +65,7 @@ impl ApplyPlan {
             repositories: Vec::new(),
             unsynced_moves: Vec::new(),
             guarding_rules: Vec::new(),
+            earlier_copies: HashMap::new(),
             unlocked: Vec::new(),
             is_idle: false,
         };
@@ -78,6 +82,7 @@ impl ApplyPlan {
             plan.unsynced_moves = plan_unsynced_moves(&plan.steps, &plan.scan);
         }
         plan.guarding_rules = find_guarding_rules(&plan);
+        keep_guarding_rules_in_atomic_dirs(&plan, &mut statuses);
         if options.order == ApplyOrder::CreateFirst {
             plan_moves(&mut plan, &statuses);
         }
@@ -85,6 +90,7 @@ impl ApplyPlan {
         spare_open_files(&plan, &mut statuses);
         spare_open_databases(&plan, &mut statuses);
         choose_places(&mut plan, &mut statuses);
+        plan.earlier_copies = find_earlier_copies(&plan, &statuses);
 
         tracing::debug!(
             steps = steps.len(),
@@ -100,6 +106,11 @@ impl ApplyPlan {
     /// Returns the read-only directories that staging will make writable, sorted by path.
     pub fn unlocked(&self) -> &[UnlockedDir] {
         &self.plan.unlocked
+    }
+
+    /// Whether the run can go on from what an interrupted one had copied.
+    pub fn resumes_a_copy(&self) -> bool {
+        !self.plan.earlier_copies.is_empty()
     }
 
     /// Returns the steps that would need content if the run were staged.

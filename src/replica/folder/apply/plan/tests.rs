@@ -61,6 +61,8 @@ impl Setting {
             atomic: Vec::new(),
             unheld_files: Vec::new(),
             spare_displaced: false,
+            left_out: Vec::new(),
+            rules_of_deleted_dirs: Vec::new(),
         };
         if self.remove_first {
             options.order = ApplyOrder::RemoveFirst;

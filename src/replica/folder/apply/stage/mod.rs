@@ -7,7 +7,6 @@ mod hard_links;
 mod local_reuse;
 mod partial_file;
 mod receive;
-mod salvage;
 mod signatures;
 mod staging;
 

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::platform::File;
+use crate::platform::{File, Root};
 use crate::tree::{Hash, Path};
 
 /// In the copy of a sparse file, each block of this size that holds only zeros becomes a hole.
@@ -44,6 +44,8 @@ pub struct PartialFile {
     pub hasher: Option<Box<blake3::Hasher>>,
     /// The number of bytes that have been appended.
     pub length: u64,
+    /// How many bytes an interrupted run had put in the file. They are written only where they differ.
+    pub earlier_length: u64,
     /// Whether some zeros may have been left out.
     pub may_have_holes: bool,
 }
@@ -51,7 +53,13 @@ pub struct PartialFile {
 impl PartialFile {
     /// Appends `bytes` to `file`, which is this file opened for writing. If the source `is_sparse`,
     /// blocks of zeros are left out.
-    pub fn append(&mut self, file: &File, bytes: &[u8], is_sparse: bool) -> io::Result<()> {
+    pub fn append(
+        &mut self,
+        root: &Root,
+        file: &File,
+        bytes: &[u8],
+        is_sparse: bool,
+    ) -> io::Result<()> {
         let offset = self.length;
         self.length += bytes.len() as u64;
         self.may_have_holes |= is_sparse;
@@ -60,6 +68,13 @@ impl PartialFile {
         }
         if self.shares_blocks {
             return Ok(());
+        }
+        if offset < self.earlier_length {
+            if self.length <= self.earlier_length && self.holds(root, bytes, offset)? {
+                return Ok(());
+            }
+            // Zeros are written too, as something else may be in their place.
+            return file.write_all_at(bytes, offset);
         }
         if is_sparse {
             return write_without_zeros(file, bytes, offset);
@@ -71,6 +86,14 @@ impl PartialFile {
             file.start_writing(start..end_of_full_batches);
         }
         Ok(())
+    }
+
+    /// Whether the file has `bytes` at `offset` already.
+    fn holds(&self, root: &Root, bytes: &[u8], offset: u64) -> io::Result<bool> {
+        let (file, _stat) = root.open_file(&self.path)?;
+        let mut present = vec![0; bytes.len()];
+        file.read_exact_at(&mut present, offset)?;
+        Ok(present == bytes)
     }
 
     /// Whether the bytes so far are the content with this `hash` and `size`.

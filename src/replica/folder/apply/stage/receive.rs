@@ -10,11 +10,12 @@ use parking_lot::Mutex;
 use crate::platform::error::is_path_gone;
 use crate::platform::{File, Stat};
 use crate::replica::content::{LARGE_FILE_SIZE, Piece, PieceData};
-use crate::replica::folder::apply::run_plan::RunPlan;
+use crate::replica::folder::apply::earlier_copies::is_resumable_copy;
+use crate::replica::folder::apply::run_plan::{EarlierCopy, RunPlan};
+use crate::replica::folder::apply::salvage::resumable_path;
 use crate::replica::folder::apply::stage::basis::Basis;
 use crate::replica::folder::apply::stage::failure::StagingFailure;
 use crate::replica::folder::apply::stage::partial_file::{PartialFile, ReceiveError};
-use crate::replica::folder::apply::stage::salvage::resumable_path;
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::layout::stage_dir;
 use crate::replica::folder::state::CachedStat;
@@ -209,7 +210,8 @@ impl<'a> IncomingFile<'a> {
         Ok(Some(stat))
     }
 
-    /// Replaces `partial` with a new, empty file that suits `first_piece`, and returns it open.
+    /// Replaces `partial` with a file that suits `first_piece`, and returns it open. That is a new
+    /// one, unless an earlier copy can be resumed.
     fn start_afresh<'p>(
         &self,
         partial: &'p mut Option<Box<PartialFile>>,
@@ -223,13 +225,13 @@ impl<'a> IncomingFile<'a> {
 
         let place = self.plan.place(self.step);
         // Content that this process has not hashed comes from elsewhere, and its transfer may
-        // break. A large file is then collected in the salvage directory, where a later run can
-        // resume it. That works only if the step is staged in the state directory too, as the file
-        // is renamed there when it is whole.
-        let is_resumable = !first_piece.checked
-            && !first_piece.last
-            && self.size >= LARGE_FILE_SIZE
-            && place.dir == stage_dir();
+        // break. So may a long local copy. The file is then collected in the salvage directory,
+        // where a later run can resume it. That works only if the step is staged in the state
+        // directory too, as the file is renamed there when it is whole.
+        let is_large_transfer =
+            !first_piece.checked && self.size >= LARGE_FILE_SIZE && place.dir == stage_dir();
+        let is_resumable =
+            !first_piece.last && (is_large_transfer || is_resumable_copy(self.plan, self.step));
         let path = if is_resumable {
             resumable_path(root, self.plan.run, self.step, self.hash)?
         } else {
@@ -238,10 +240,19 @@ impl<'a> IncomingFile<'a> {
         // The file is private until it has its owner and its ACL, and writable until it is whole.
         let is_final = first_piece.last && place.owner.is_none() && self.predecessor().is_none();
         let permissions = if is_final { self.permissions } else { 0o600 };
-        let file = root.create_file(&path, permissions)?;
+        let mut resumed = None;
+        // A sender on another machine refers to the earlier copy instead, as a part of the basis.
+        if is_resumable && first_piece.checked && self.basis.is_none() {
+            resumed = self.resume_earlier_copy(&path)?;
+        }
+        let (file, earlier_length) = match resumed {
+            Some(resumed) => resumed,
+            None => (root.create_file(&path, permissions)?, 0),
+        };
 
         let mut shares_blocks = false;
         if self.size >= MIN_SIZE_TO_SHARE_BLOCKS
+            && earlier_length == 0
             && let Some(source) = first_piece.file
         {
             shares_blocks = file.share_blocks(source);
@@ -256,10 +267,35 @@ impl<'a> IncomingFile<'a> {
             shares_blocks,
             hasher,
             length: 0,
+            earlier_length,
             may_have_holes: false,
         }));
         file.chown(place.owner)?;
         Ok((partial, file))
+    }
+
+    /// Moves the step's earlier copy to `path`, and returns it open, with its length. Returns `None`
+    /// if there is none that can be used.
+    fn resume_earlier_copy(&self, path: &Path) -> io::Result<Option<(File, u64)>> {
+        let Some(earlier) = self.plan.earlier_copies.get(&self.step) else {
+            return Ok(None);
+        };
+        if let Err(error) = self.take_over(earlier, path) {
+            tracing::debug!(path = ?earlier.path, %error, "cannot resume an earlier copy");
+            return Ok(None);
+        }
+        let file = self.plan.root.open_for_writing(path)?;
+        Ok(Some((file, earlier.length)))
+    }
+
+    /// Makes the `earlier` copy private and writable, and moves it to `path`.
+    fn take_over(&self, earlier: &EarlierCopy, path: &Path) -> io::Result<()> {
+        let root = &self.plan.root;
+        if self.plan.abilities(self.step).modes {
+            root.set_permissions(&earlier.path, 0o600)?;
+        }
+        root.open_for_writing(&earlier.path)?.close()?;
+        root.rename_new(&earlier.path, path)
     }
 
     /// Appends the bytes that `piece` holds or refers to.
@@ -271,7 +307,7 @@ impl<'a> IncomingFile<'a> {
     ) -> Result<(), ReceiveError> {
         let mut append_bytes = |bytes: &[u8]| {
             partial
-                .append(file, bytes, piece.sparse)
+                .append(&self.plan.root, file, bytes, piece.sparse)
                 .map_err(ReceiveError::Io)
         };
         match piece.data {

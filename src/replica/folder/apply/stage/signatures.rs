@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use crate::platform::Root;
 use crate::replica::content::{ChunkSize, LARGE_FILE_SIZE, STORE_CHUNK_SIZE, Signature};
 use crate::replica::folder::apply::run_plan::RunPlan;
+use crate::replica::folder::apply::salvage::SalvagedParts;
 use crate::replica::folder::apply::stage::basis::{Basis, BasisFile};
-use crate::replica::folder::apply::stage::salvage::SalvagedParts;
 use crate::tree::{Change, Path};
 
 /// An old version that is smaller than this is not worth a signature.

@@ -48,6 +48,13 @@ impl SalvagedParts {
             .filter_map(|entry| salvage_dir().join(&entry.name).ok())
             .max_by_key(|path| size_of_file(root, path).unwrap_or(0))
     }
+
+    /// Does as [`SalvagedParts::longest_part`], and takes that part off the list.
+    pub fn take_longest_part(&mut self, root: &Root, hash: Hash) -> Option<Path> {
+        let part = self.longest_part(root, hash)?;
+        self.entries.retain(|entry| entry.name[..] != *part.name());
+        Some(part)
+    }
 }
 
 /// Returns the paths of all files in the salvage directory, at any depth.
