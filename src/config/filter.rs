@@ -84,6 +84,12 @@ impl PathFilter {
         by_each.max().unwrap_or(Selection::Selected)
     }
 
+    /// Whether it leaves out a file or a directory at `path`.
+    pub fn may_leave_out(&self, path: &Path) -> bool {
+        let leaves_out = |is_dir| self.select(path, is_dir) == Selection::LeftOut;
+        self.is_active() && (leaves_out(false) || leaves_out(true))
+    }
+
     /// Whether a pattern excludes `path`, or a directory above it.
     pub fn excludes(&self, path: &Path, is_dir: bool) -> bool {
         let Some(layer) = &self.compiled else {

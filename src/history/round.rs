@@ -241,6 +241,11 @@ impl Round {
         &self.body.give_ups
     }
 
+    /// Whether the round holds what a replica had when it joined.
+    pub fn is_joining(&self) -> bool {
+        self.body.is_joining
+    }
+
     /// Whether the round joins others that were made apart.
     pub fn is_merge(&self) -> bool {
         self.parents().len() > 1 && !self.is_checkpoint()

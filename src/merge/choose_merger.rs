@@ -1,13 +1,16 @@
 //! Choosing which commands to keep. Every way of choosing ends as a priority order for the algebra.
 
 use std::cmp::Ordering;
+use std::collections::HashSet;
 
 use refluent_algebra::CanonicalSet;
 
 use super::ask::ask_about_conflicts;
 use super::candidates::{Candidates, CommandSet, ContentCommand};
 use super::policy::{MergePolicy, Preference};
-use crate::tree::Content;
+use super::question::Answer;
+use crate::tree::names::self_and_ancestors;
+use crate::tree::{Content, Path};
 
 /// The outcome of [`choose_merger`].
 pub struct ChosenMerger<'a> {
@@ -27,8 +30,12 @@ pub fn choose_merger<'a>(
     candidates: &Candidates<'a>,
     policy: &MergePolicy<'_>,
 ) -> ChosenMerger<'a> {
+    let beyond_choice = paths_beyond_choice(candidates, policy);
     let mut overruled = match policy.ask {
         Some(ask) => ask_about_conflicts(candidates, &|mut question| {
+            if beyond_choice.contains(&question.path) {
+                return Answer::KeepBoth;
+            }
             if let Some(moves) = policy.followed_moves {
                 question.former_paths = moves.borrow().former_paths(&question.path);
             }
@@ -36,7 +43,14 @@ pub fn choose_merger<'a>(
         }),
         None => outranked_files(candidates, policy.preferences),
     };
-    let rank = |command: &ContentCommand<'_>| replica_rank(candidates, policy.preferences, command);
+    overruled.retain(|command| !beyond_choice.contains(&command.path));
+    let rank = |command: &ContentCommand<'_>| {
+        let mut rank = replica_rank(candidates, policy.preferences, command);
+        if beyond_choice.contains(&command.path) {
+            rank.fill(false);
+        }
+        rank
+    };
     let merger = candidates.union.merger_by_priority(|command| {
         (
             !overruled.contains(command),
@@ -58,6 +72,18 @@ pub fn choose_merger<'a>(
         }
     }
     ChosenMerger { merger, overruled }
+}
+
+/// Returns the paths of the commands that the sync leaves out, and the directories above those, whose
+/// removal would take them along.
+fn paths_beyond_choice(candidates: &Candidates<'_>, policy: &MergePolicy<'_>) -> HashSet<Path> {
+    let mut paths = HashSet::new();
+    for command in candidates.union.iter() {
+        if (policy.is_left_out)(&command.path) {
+            paths.extend(self_and_ancestors(&command.path));
+        }
+    }
+    paths
 }
 
 /// Returns, for each preferred replica in turn, whether it made `command`. Such lists compare

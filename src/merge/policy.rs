@@ -33,6 +33,8 @@ pub struct MergePolicy<'a> {
     pub preferences: &'a [Preference],
     /// Asks a person about one conflict. With `None`, nobody is asked.
     pub ask: Option<&'a dyn Fn(&Question) -> Answer>,
+    /// Whether the sync leaves a path out. No preference or answer decides a conflict there.
+    pub is_left_out: &'a dyn Fn(&Path) -> bool,
     /// Whether changes follow moves.
     pub follows_moves: bool,
     /// Picks out the changes whose moves are not to be followed. With `None`, nothing counts as ignored.
@@ -53,6 +55,7 @@ impl<'a> MergePolicy<'a> {
             merge_contents: None,
             preferences: &[],
             ask: None,
+            is_left_out: &|_| false,
             follows_moves: true,
             leads_to_ignored: None,
             followed_moves: None,

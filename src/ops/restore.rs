@@ -1,5 +1,6 @@
 //! Bringing back an earlier version of a file or a directory.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use crate::history::RoundId;
@@ -16,6 +17,10 @@ use crate::tree::{Attributes, Change, Delta, Entry, Mode, Path, names};
 
 /// The hint for most errors in this file.
 const SEE_LOG: &str = "`refluent log PATH` lists its versions, and --round chooses any of them";
+
+/// The hint for a path at which there is nothing, and never was.
+const SEE_DELETED: &str =
+    "check the spelling; `refluent ls --deleted` lists what can be brought back";
 
 /// Which version a restore brings back, and where to.
 #[derive(Default)]
@@ -34,6 +39,8 @@ pub struct Restored {
     /// The round that its version came from. It is `None` for a kept version that history does not
     /// know, as after the state has been rebuilt.
     pub round: Option<RoundId>,
+    /// The round that wrote the version, if it is that of one file. `log` shows it under this id.
+    pub written_in: Option<RoundId>,
     /// The copy that was made, if the replica was left as it is.
     pub copy: Option<PathBuf>,
     /// Whether all of this is only what would happen.
@@ -64,7 +71,12 @@ pub fn restore(
         Some(moment) => version_under_any_name(moment.find(&mut snapshot)?, &path, &mut snapshot)?,
         None => earlier_version(&path, &present, &mut snapshot)?.ok_or_else(|| {
             let message = format!("history has no earlier version of {}", target.label());
-            Error::Usage(message, SEE_LOG)
+            let hint = if present.is_empty() {
+                SEE_DELETED
+            } else {
+                SEE_LOG
+            };
+            Error::Usage(message, hint)
         })?,
     };
     if let Some(round) = old.round
@@ -77,6 +89,7 @@ pub fn restore(
     let mut restored = Restored {
         path: path.clone(),
         round: old.round,
+        written_in: round_that_wrote(&old, &mut snapshot)?,
         copy: None,
         dry_run,
         steps: old.entries.clone(),
@@ -94,9 +107,57 @@ pub fn restore(
     } else {
         let make_parents = missing_parents(&path, &old, &mut snapshot)?;
         restored.steps = make_parents.then(&steps_to_bring_back(&old.entries, &present)?)?;
+        forget_unsynced_that_history_has(&restored.steps, &mut snapshot)?;
         restored.problems = apply_edit(snapshot, &restored.steps, dry_run, connector)?;
     }
     Ok(restored)
+}
+
+/// Returns the last round that wrote `old`, if that is the version of one file.
+fn round_that_wrote(
+    old: &OldVersion,
+    snapshot: &mut Snapshot<'_>,
+) -> Result<Option<RoundId>, Error> {
+    let top = old.entries.iter().next();
+    let (Some(round), Some(content)) = (old.round, top.and_then(|it| it.after.content())) else {
+        return Ok(None);
+    };
+    let ancestry: HashSet<RoundId> = snapshot.graph().ancestry(&[round]).into_iter().collect();
+    let mut newest_first = snapshot.stored_rounds.clone();
+    newest_first.retain(|id| ancestry.contains(id));
+    for round in snapshot.rounds(&newest_first)? {
+        let written = round
+            .delta()
+            .at(&old.path)
+            .and_then(|it| it.after.content());
+        if !round.is_merge() && written == Some(content) {
+            return Ok(Some(round.id()));
+        }
+    }
+    Ok(None)
+}
+
+/// Stops counting as unsynced the versions that `steps` replace and that history has at their paths.
+/// An earlier restore has put those there, so nobody need be told where they go.
+fn forget_unsynced_that_history_has(
+    steps: &Delta,
+    snapshot: &mut Snapshot<'_>,
+) -> Result<(), Error> {
+    let replaced = snapshot
+        .unsynced
+        .filter(|change| steps.at(&change.path).is_some());
+    if replaced.is_empty() {
+        return Ok(());
+    }
+    let rounds = snapshot.rounds(&snapshot.stored_rounds.clone())?;
+    let is_in_history = |change: &Change| {
+        let mut earlier = rounds
+            .iter()
+            .filter_map(|round| round.delta().at(&change.path));
+        earlier.any(|it| it.after.content() == change.after.content())
+    };
+    snapshot.unsynced = replaced.filter(|change| !is_in_history(change));
+    Ok(())
 }
 
 /// Returns the steps that create the directories above `path` that are gone, as they were around

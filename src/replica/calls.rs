@@ -196,8 +196,8 @@ impl Commit {
         profile.at = self.at;
         profile.settled = Some(self.at);
         if self.rewinds {
+            // The join stays on record, so that an interrupted undo of it can go on.
             profile.last_sync = None;
-            profile.last_join = None;
         } else if self.sync.is_some() {
             profile.last_sync = self.sync;
             profile.last_join.clone_from(&self.join);

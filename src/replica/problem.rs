@@ -52,7 +52,7 @@ pub enum ProblemKind {
     )]
     DirNotEmpty,
     #[error(
-        "what was there had not been synced, so it is now only in the newest directory in .refluent/kept"
+        "what this replaces had not been synced, so it goes to the newest directory in .refluent/kept"
     )]
     Unsynced,
     #[error(

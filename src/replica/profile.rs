@@ -30,7 +30,8 @@ pub struct Profile {
     pub settled: Option<RoundId>,
     /// What `undo` would take back, or `None` if no sync has changed anything yet.
     pub last_sync: Option<LastSync>,
-    /// Who met in that sync, if some were strangers. A store does not keep this.
+    /// Who met in that sync, if some were strangers. A store does not keep this. It stays when
+    /// an undo rewinds the replica, which `last_sync` does not.
     pub last_join: Option<Join>,
     /// The rounds that it has as checkpoints, each with its parents.
     pub checkpoints: Lineage,
@@ -138,6 +139,11 @@ impl Profile {
     /// Returns `at` and the other heads. Every round that the replica has is an ancestor of one.
     pub fn tips(&self) -> impl Iterator<Item = RoundId> {
         std::iter::once(self.at).chain(self.other_heads.iter().copied())
+    }
+
+    /// Whether its last sync was a join, and no undo has rewound it since.
+    pub fn is_joined(&self) -> bool {
+        self.last_join.is_some() && self.last_sync.is_some()
     }
 
     /// Returns the replica as the author of a round.

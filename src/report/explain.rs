@@ -1,5 +1,7 @@
 //! The kind of each error that a sync or another operation can return, and the hint for it.
 
+use std::borrow::Cow;
+
 use super::error::{ErrorKind, ExplainedError};
 use crate::replica::{self, LOCK_LAPSE_MINUTES, Pause, StoreErrorKind};
 use crate::sync::{self, SkipReason};
@@ -32,19 +34,30 @@ impl From<sync::Error> for ExplainedError {
     }
 }
 
-/// Returns the two ways to end the pause of a replica that has lost too many files.
-pub fn pause_hint(pause: &Pause) -> String {
+/// Returns the two ways to end the pause of the replica `label`, which has lost too many files.
+pub fn pause_hint(label: &str, pause: &Pause) -> String {
     format!(
-        "in that folder, `refluent sync --allow-mass-delete` does the same everywhere, \
-         and `refluent restore . --round {}` gets them back",
-        pause.since
+        "`refluent sync --allow-mass-delete {folder}` does the same everywhere, \
+         and `refluent restore {folder} --round {}` gets them back",
+        pause.since,
+        folder = shell_word(label)
     )
+}
+
+/// Returns `label` as it has to be typed in a shell.
+fn shell_word(label: &str) -> Cow<'_, str> {
+    shlex::try_quote(label).unwrap_or(label.into())
 }
 
 fn explain_sync_error(error: &sync::Error) -> Explanation {
     use sync::Error;
     match error {
-        Error::NotAReplica(_) | Error::NobodyToMeet(_) => explanation(
+        Error::NotAReplica(_) => explanation(
+            ErrorKind::Usage,
+            "run this inside a synced folder, or give a path in one; \
+             to start syncing, name the folders: refluent sync DIR DIR...",
+        ),
+        Error::NobodyToMeet(_) => explanation(
             ErrorKind::Usage,
             "name the folders to sync: refluent sync DIR DIR...",
         ),
@@ -54,16 +67,19 @@ fn explain_sync_error(error: &sync::Error) -> Explanation {
             ErrorKind::Usage,
             "a folder cannot be synced with a part of itself; move one out of the other",
         ),
-        Error::MassDelete { gone, .. } if !gone.is_only_deletions() => explanation(
-            ErrorKind::MassDelete,
-            "if that was meant, run the same sync with --allow-mass-delete; \
-             to get their content back, run `refluent restore .` in that folder",
-        ),
-        Error::MassDelete { .. } => explanation(
-            ErrorKind::MassDelete,
-            "to delete them everywhere, run the same sync with --allow-mass-delete; \
-             to get them back, run `refluent restore .` in that folder",
-        ),
+        Error::MassDelete { label, gone } => {
+            let (to_go_on, what) = if gone.is_only_deletions() {
+                ("to delete them everywhere", "them")
+            } else {
+                ("if that was meant", "their content")
+            };
+            let hint = format!(
+                "{to_go_on}, run the same sync with --allow-mass-delete; \
+                 to get {what} back, run `refluent restore {}`",
+                shell_word(label)
+            );
+            explanation(ErrorKind::MassDelete, &hint)
+        }
         Error::MassUndo { .. } => explanation(
             ErrorKind::MassDelete,
             "to go ahead, run the same undo with --allow-mass-delete",
@@ -91,19 +107,19 @@ fn explain_sync_error(error: &sync::Error) -> Explanation {
             "run the same sync with --join, \
              which checks each replica's state and rebuilds what is damaged",
         ),
-        Error::Guard { skipped, .. } => explain_skip_reason(skipped),
+        Error::Guard { label, skipped } => explain_skip_reason(label, skipped),
         Error::Replica { error, .. } => explain_replica_error(error),
         Error::Cancelled => explain_replica_error(&replica::Error::Cancelled),
     }
 }
 
-fn explain_skip_reason(reason: &SkipReason) -> Explanation {
+fn explain_skip_reason(label: &str, reason: &SkipReason) -> Explanation {
     match reason {
         SkipReason::Stateless => explanation(
             ErrorKind::NoState,
-            "mount the disk; or, to merge the folder with the others as it is now, \
-             which deletes nothing, run the same sync with --join; \
-             or, if it is gone for good, `refluent forget` it",
+            "plug in and mount its disk, or go on without it with --skip-absent; \
+             if the folder was replaced, run the same sync with --join, which deletes nothing; \
+             if it is gone for good, `refluent forget` it",
         ),
         SkipReason::Unrelated => explanation(
             ErrorKind::Unrelated,
@@ -114,7 +130,7 @@ fn explain_skip_reason(reason: &SkipReason) -> Explanation {
             ErrorKind::Unreachable,
             "it catches up in the next sync that finds it",
         ),
-        SkipReason::Paused(pause) => explanation(ErrorKind::MassDelete, &pause_hint(pause)),
+        SkipReason::Paused(pause) => explanation(ErrorKind::MassDelete, &pause_hint(label, pause)),
         SkipReason::Failed(error) | SkipReason::Away(error) => explain_replica_error(error),
     }
 }
@@ -141,7 +157,7 @@ fn explain_replica_error(error: &replica::Error) -> Explanation {
         Error::TooNew { .. } => explanation(ErrorKind::TooNew, "upgrade refluent on this machine"),
         Error::Damaged(_) => explanation(
             ErrorKind::Damaged,
-            "run `refluent sync --join` with this folder and another replica; \
+            "run `refluent sync --join DIR OTHER`, naming this folder and another replica; \
              that rebuilds the state and deletes no file",
         ),
         Error::Config(_) => explanation(

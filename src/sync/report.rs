@@ -18,6 +18,8 @@ use crate::tree::{Delta, Mode, Path};
 pub struct SyncReport {
     /// Whether all of this is only what would happen.
     pub dry_run: bool,
+    /// Whether the sync was limited to some paths.
+    pub is_limited: bool,
     /// The replicas in the order they were named. Conflicts refer to them by position.
     pub replicas: Vec<ReplicaReport>,
     pub conflicts: Vec<ConflictReport>,
@@ -90,6 +92,8 @@ pub struct ReplicaReport {
     pub name: String,
     /// Whether a person has chosen that name.
     pub has_chosen_name: bool,
+    /// How many files it is not sent, as `--only` or `--exclude` leaves them out.
+    pub left_out_files: u64,
     /// What the sync has made for it, if it was not there.
     pub created: Option<Created>,
     /// The root of the replica that it lies in, if it has only now become one itself.
@@ -187,10 +191,12 @@ impl SyncReport {
             skipped: None,
             done: Delta::default(),
             tally: Tally::default(),
+            left_out_files: 0,
             problems: Vec::new(),
         };
         Self {
             dry_run,
+            is_limited: false,
             replicas: targets.iter().map(untouched).collect(),
             conflicts: Vec::new(),
             moves: Vec::new(),

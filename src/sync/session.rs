@@ -90,6 +90,7 @@ impl Session {
         admission::admit(&mut roster, &mut opened, options)?;
         let sides = sides_of(&opened);
         let mut report = SyncReport::new(targets, options.dry_run);
+        report.is_limited = options.filter.is_active();
         if options.on_strangers != OnStrangers::Merge {
             report.strangers = strangers::find_strangers(&roster, &opened, &sides, &root_paths);
         }

@@ -61,8 +61,8 @@ pub fn resolve_targets(typed: Vec<Target>, env: &Env) -> Result<Vec<Target>, Err
 
 /// Returns the `typed` targets, with a location in place of each name of a known replica.
 ///
-/// A word is a name only if nothing is at that path. The names are those known to the replica that
-/// holds the current directory, and to the local ones among `typed`.
+/// A word is a name only if nothing is at that path. The names are those known to the local
+/// replicas among `typed`, or if no other location is typed, to the one that holds the current directory.
 pub fn look_up_names(typed: &[Target], env: &Env) -> Vec<Target> {
     let is_missing = |target: &Target| match &target.location {
         Location::Local(path) => fs::stat_no_follow(path.as_ref()).is_err(),
@@ -73,8 +73,9 @@ pub fn look_up_names(typed: &[Target], env: &Env) -> Vec<Target> {
         return targets;
     }
     let enclosing = find_enclosing(Path::new("."), env).map(|(replica, _)| replica);
-    let mut sources = Vec::from_iter(log_if_failed(enclosing));
-    let own_root = sources.first().map(|own| own.root_path.path.clone());
+    let enclosing = log_if_failed(enclosing);
+    let own_root = enclosing.as_ref().map(|own| own.root_path.path.clone());
+    let mut sources = Vec::new();
     // A missing folder is created. With another folder beside it, `notes` means to create one, although
     // a known replica may have a directory of that name.
     let mut may_mean_to_create = false;
@@ -86,6 +87,10 @@ pub fn look_up_names(typed: &[Target], env: &Env) -> Vec<Target> {
                 .extend(log_if_failed(read_replica(target.clone(), dir.as_ref(), env)).flatten());
         }
         may_mean_to_create |= root.is_none() || root != own_root;
+    }
+    // The command is then about other folders, which the enclosing replica's peers must not meet.
+    if !may_mean_to_create && let Some(own) = enclosing {
+        sources.insert(0, own);
     }
 
     for target in targets.iter_mut().filter(|target| is_missing(target)) {

@@ -61,6 +61,24 @@ fn each_further_restore_goes_further_back_with_or_without_a_sync_in_between() {
 }
 
 #[test]
+fn restore_names_the_round_that_log_shows_and_does_not_call_a_restored_version_unsynced() {
+    let w = World::new();
+    for version in ["v1", "v2", "v3"] {
+        for path in ["A/f", "A/other"] {
+            w.put(path, version);
+            w.sync("A B");
+        }
+    }
+    let log = w.run("log --json A/f").json();
+    for position in [1, 2] {
+        let id = log["rounds"][position]["id"].as_str().unwrap();
+        let run = w.run("restore A/f").exits(0).says(&id[..8]);
+        assert_eq!(run.stderr, "");
+    }
+    w.run("restore A/typo").exits(2).says("ls --deleted");
+}
+
+#[test]
 fn an_unsynced_version_that_was_rejected_does_not_return_either() {
     let w = with_versions("A B", &["v1"]);
     w.put("A/d/f", "garbage");

@@ -263,7 +263,78 @@ fn a_store_gives_back_a_newcomer_s_files_and_a_new_store_is_only_forgotten() {
     w.expect_files("A", &NOTES);
 }
 
+fn a_newcomer_keeps_and_names_a_version_that_the_others_ignore_or_have_changed() {
+    let w = World::new();
+    fill(
+        &w,
+        "A",
+        &[("ignored", "first"), ("edited", "one"), ("same", "s")],
+    );
+    w.sync("A B");
+    w.put("A/.refluentignore", "ignored");
+    w.put("A/ignored", "second");
+    w.put("A/edited", "two");
+    w.run("undo A B")
+        .exits(0)
+        .says("B holds them in .refluent/kept:\n    edited\n    ignored\n");
+    let mut kept = w.kept("B");
+    kept.sort();
+    assert_eq!(kept, ["first", "one"]);
+}
+
+#[test]
+fn a_second_undo_of_a_join_does_not_take_back_an_older_first_sync() {
+    let w = World::synced("A B", &NOTES);
+    w.start("C D", &STICK);
+    w.sync("--join A C");
+    w.run("undo A C").exits(0);
+    for replicas in ["A", "A B", "A C", "C D"] {
+        w.run(&format!("undo {replicas}"))
+            .exits(3)
+            .says("has been undone already");
+    }
+    w.expect_files("A B", &NOTES);
+    w.expect_files("C D", &STICK);
+}
+
+#[test]
+fn an_undo_on_a_replica_that_only_heard_of_a_join_leaves_the_newcomer_its_files() {
+    let w = notes_and_stick();
+    w.sync("A C");
+    w.sync("A B");
+    let joined = w.tree("");
+    w.run("undo B A C")
+        .exits(3)
+        .says("the files that C had when it joined");
+    assert_eq!(w.tree(""), joined);
+    w.run("undo C A B").exits(0);
+    w.expect_files("A B", &NOTES);
+    w.expect_files("C", &STICK);
+}
+
+#[test]
+fn a_later_newcomer_keeps_a_file_that_the_earlier_one_had_too() {
+    let w = notes_and_stick();
+    w.sync("A C");
+    w.sync("A B");
+    fill(&w, "D", &[STICK[0]]);
+    w.sync("B D");
+    w.run("undo A B C D").exits(0);
+    w.expect_files("A B D", &[NOTES[0], NOTES[1], STICK[0]]);
+    w.expect_files("C", &STICK);
+}
+
+#[test]
+fn two_histories_stay_joined_once_that_has_reached_a_replica_that_is_not_named() {
+    let w = World::synced("A B", &NOTES);
+    w.start("C D", &STICK);
+    w.sync("--join A C");
+    w.sync("A B");
+    w.run("undo A C").exits(3).says("has since reached B");
+}
+
 conformance![
+    a_newcomer_keeps_and_names_a_version_that_the_others_ignore_or_have_changed,
     it_is_said_when_a_folder_is_created_and_when_it_lies_inside_a_replica,
     undo_makes_a_newcomer_a_stranger_again,
     undo_of_a_first_sync_leaves_plain_folders_and_the_edits_made_since,

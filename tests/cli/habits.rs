@@ -81,9 +81,29 @@ fn skip_absent_passes_over_a_sleeping_machine_but_not_over_a_refused_login() {
         )
     };
     assert_eq!(with_ssh_saying("No route to host").transcript(), "[exit 0]");
-    with_ssh_saying("Permission denied")
-        .exits(1)
-        .says("Permission denied");
+    for words in [
+        "Permission denied",
+        "This account is currently not available",
+        "Unable to negotiate with nas",
+    ] {
+        with_ssh_saying(words).exits(1).says(words);
+    }
+}
+
+#[test]
+fn skip_absent_makes_no_replica_of_a_mount_point_when_no_folder_is_there() {
+    let w = World::synced("A store:S", &[("f", "1")]);
+    w.put("one", "/");
+    w.put("two", "/");
+    for replicas in ["one two", "one/notes two/notes", "one store:S"] {
+        w.sync(&format!("--skip-absent {replicas}")).says("absent");
+        assert!(
+            !w.exists("one/.refluent") && !w.exists("one/notes"),
+            "{replicas}"
+        );
+    }
+    w.sync("--skip-absent A one");
+    assert_eq!(w.read("one/f"), "1");
 }
 
 #[test]

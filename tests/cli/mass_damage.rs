@@ -259,7 +259,7 @@ fn expect_pause(damage: fn(&World, Range<u64>), has_spread: fn(&World, Range<u64
         });
     }
     assert!(watch.said().contains("A is paused"));
-    let round = watch.said().split("restore . --round ").nth(1).unwrap()[..8].to_owned();
+    let round = watch.said().split("restore A --round ").nth(1).unwrap()[..8].to_owned();
     drop(watch);
     w.run("sync A B").exits(3).says("A is paused");
     assert!(holds(&w, "B", 110..FILES, text));

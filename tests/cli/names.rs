@@ -80,6 +80,34 @@ fn a_chosen_name_is_shown_and_accepted_wherever_a_replica_is_meant() {
 }
 
 #[test]
+fn the_names_of_the_enclosing_replica_mean_nothing_in_a_sync_of_other_folders() {
+    let w = World::new();
+    w.put("B/.refluent/config.toml", "name = 'stick'");
+    w.start("A B", &[("f", "1")]);
+    w.put("other/secret", "s");
+    w.finish(w.command("sync -n ../other stick").current_dir(w.path("A")))
+        .exits(0)
+        .says("stick: would create the folder");
+}
+
+#[test]
+fn names_that_no_replica_here_knows_get_a_note_when_all_become_new_folders() {
+    let w = World::new();
+    w.sync("-q laptop stick")
+        .says("none of these folders was there");
+}
+
+#[test]
+fn the_hint_for_a_mass_deletion_names_the_folder_to_restore() {
+    let w = World::synced("A B", &[("a", "1"), ("b", "2")]);
+    w.remove("B/a");
+    w.remove("B/b");
+    w.finish(w.command("sync").current_dir(w.path("A")))
+        .exits(3)
+        .says("run `refluent restore /world/B`");
+}
+
+#[test]
 fn a_missing_folder_is_still_created_if_a_known_replica_has_a_directory_of_its_name() {
     let w = World::new();
     w.put("far", "/");

@@ -49,7 +49,8 @@ fn what_is_left_out_is_not_sent_or_deleted_until_the_next_plain_sync() {
         w.remove("B/in/b");
         w.remove("A/out/d");
         for _ in 0..2 {
-            w.sync(&format!("{flags} A B"));
+            w.sync(&format!("{flags} A B"))
+                .says("2 replicas are in sync in the chosen paths.");
             let a = "in/a=in/a in/new/e=in/new/e in/x.log=in/x.log out/c=4 out/f=out/f";
             let b = "in/a=in/a in/new/e=in/new/e in/x.log=3 out/c=out/c out/d=5";
             assert_eq!([outline(&w, "A"), outline(&w, "B")], [a, b]);
@@ -175,6 +176,45 @@ fn an_atomic_directory_is_taken_or_left_whole() {
     assert_eq!([w.read("B/in/a"), w.read("B/in/x.log")], ["1", "3"]);
     w.sync("--only=in/a A B");
     w.converged("A B");
+}
+
+#[test]
+fn a_preference_decides_nothing_at_a_path_that_is_left_out() {
+    for (flags, other_edit) in [
+        ("--only p --prefer A", None),
+        ("--exclude b --prefer A", None),
+        ("--only p --prefer A", Some("on A")),
+        ("--exclude q/ --prefer newer", Some("on A")),
+    ] {
+        let w = World::synced("A B C D", &[("p/a", "1"), ("q/b", "2")]);
+        match other_edit {
+            Some(text) => w.put_at("A/q/b", text, 2000),
+            None => w.remove("A/q"),
+        }
+        w.sync("A C");
+        w.put_at("B/q/b", "on B", 1000);
+        w.sync("B D");
+        w.put_at("A/p/a", "wins", 2000);
+        w.put_at("B/p/a", "loses", 1000);
+        w.sync(&format!("{flags} A B"));
+        assert_eq!(w.read("B/p/a"), "wins");
+        w.sync("A B C D");
+        let texts = Vec::from_iter(w.converged("A B C D").into_values());
+        assert!(texts.contains(&"on B".to_owned()), "{flags}: {texts:?}");
+        assert!(!texts.contains(&"loses".to_owned()), "{flags}: {texts:?}");
+    }
+}
+
+#[test]
+fn it_is_said_when_a_store_learns_of_content_that_it_is_not_sent() {
+    let w = World::synced("A B store:S", &[("p/a", "1"), ("q/b", "2")]);
+    w.put("A/q/b", "3");
+    w.sync("A B");
+    w.sync("-q --only p A store:S")
+        .says("store:S now lacks the content of 1 file");
+    w.sync("A store:S");
+    w.sync("C store:S");
+    assert_eq!(w.read("C/q/b"), "3");
 }
 
 conformance![with stores:

@@ -288,7 +288,7 @@ fn a_pause_outlasts_the_watcher_and_its_way_back_restores_what_had_spread() {
     w.run("status A").says("It is paused");
     let watch = Watch::start(&w, ABC);
     watch.says("A is paused");
-    let round = watch.said().split("restore . --round ").nth(1).unwrap()[..8].to_owned();
+    let round = watch.said().split("restore A --round ").nth(1).unwrap()[..8].to_owned();
     w.run(&format!("restore A --round {round}")).exits(0);
     watch.says("all are in sync again");
     assert!(!w.run("status A").stdout.contains("paused"));

@@ -10,6 +10,8 @@ use crate::report::error::{ExitStatus, ExplainedError};
 use crate::tree::Path;
 
 /// List the conflict copies, with who wrote each version and when
+///
+/// A git branch that has diverged is not among them: `git branch --list '*.conflict-*'` shows those.
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]

@@ -69,7 +69,7 @@ pub fn run(
 
 /// Prints what was restored. It claims nothing if some of the steps failed.
 fn print_text(restored: &Restored, output: &mut Output) {
-    let source = match restored.round {
+    let source = match restored.written_in.or(restored.round) {
         Some(round) => format!("round {round}"),
         None => "the kept versions".to_owned(),
     };

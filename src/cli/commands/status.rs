@@ -79,7 +79,7 @@ fn print_heading(status: &Status, output: &mut Output) {
         output.line("It is being watched.");
     }
     if let Some(pause) = &status.profile.paused {
-        let hint = pause_hint(pause);
+        let hint = pause_hint(&label, pause);
         output.line(format_args!(
             "It is paused, as too many files were deleted, emptied or made unreadable: {hint}."
         ));
@@ -105,7 +105,7 @@ fn print_sections(status: &Status, list_ignored: bool, output: &mut Output) {
     let changed = changes::short_listing(&inspection.changes);
     print_section("Changed here since the last sync:", changed, output);
     let owed = changes::short_listing(&inspection.owed);
-    print_section("Owed, for the next sync to do here:", owed, output);
+    print_section("Owed, for a sync to do here once it can:", owed, output);
     let copies = inspection.copies.iter().map(Styled::plain);
     print_section("Conflict copies:", copies.collect(), output);
     let groups = problems::group_by_cause(&inspection.problems);

@@ -20,6 +20,7 @@ use crate::report::error::{ExitStatus, ExplainedError};
 /// it removes anyone's own work.
 ///
 /// After a first or joining sync, each side gets back what it had, and a newcomer is a plain folder again.
+/// To have them joined after all, sync them again.
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]

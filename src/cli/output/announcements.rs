@@ -17,7 +17,7 @@ pub fn print(announcement: Announcement) {
         } => {
             let size = text::size(bytes);
             let mut line =
-                format!("Sending refluent ({size}) to {host}, which has none that fits.");
+                format!("Sending refluent ({size}) to {host}, which does not have this version.");
             if is_for_preview {
                 line += " Even a dry run, or a look at a folder, has to install it.";
             }

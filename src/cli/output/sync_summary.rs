@@ -5,7 +5,7 @@ use super::stdout::Output;
 use super::text::{self, Tense, WAS_A_DRY_RUN};
 use super::totals::{self, Detail};
 use super::{changes, conflicts, moves, problems, stderr};
-use crate::replica::{Problem, ProblemKind};
+use crate::replica::{Problem, ProblemKind, ReplicaKind};
 use crate::report::error::ExitStatus;
 use crate::report::sync::{SyncView, errors_in};
 use crate::sync::{ConflictKind, Created, ReplicaReport, SyncReport};
@@ -66,6 +66,7 @@ fn had_nothing_to_do(report: &SyncReport) -> bool {
         && report.moves.is_empty()
         && report.put_back.is_empty()
         && notes_on_newcomers(report).is_empty()
+        && notes_on_incomplete_stores(report).is_empty()
         && !all_problems(report).any(is_shown_without_changes)
 }
 
@@ -111,7 +112,12 @@ fn who_is_in_sync(report: &SyncReport) -> String {
     let present = report.replicas.len() - absent.len();
     let mut clauses = Vec::new();
     if present > 1 || absent.is_empty() {
-        clauses.push(format!("{present} replicas are in sync"));
+        let limit = if report.is_limited {
+            " in the chosen paths"
+        } else {
+            ""
+        };
+        clauses.push(format!("{present} replicas are in sync{limit}"));
     }
     match absent.len() {
         0 => {}
@@ -205,6 +211,7 @@ fn print_conflicts_and_notes(report: &SyncReport, with_routine: bool, output: &m
     }
 
     let mut notes = notes_on_newcomers(report);
+    notes.extend(notes_on_incomplete_stores(report));
     for path in &report.put_back {
         notes.push(format!(
             "{path}: no replica has its newest version any longer, so it is given up"
@@ -227,6 +234,22 @@ pub fn print_note(note: &str, output: &mut Output) {
     output.styled_line(&Styled::new(YELLOW, "Note:").then(PLAIN, format!(" {note}")));
 }
 
+/// Returns a note for each store whose tree names content that a limited sync does not send it.
+fn notes_on_incomplete_stores(report: &SyncReport) -> Vec<String> {
+    let mut notes = Vec::new();
+    for replica in &report.replicas {
+        if replica.target.location.kind() == ReplicaKind::Store && replica.left_out_files > 0 {
+            notes.push(format!(
+                "{} now lacks the content of {} outside the chosen paths, until a sync without \
+                 --only and --exclude",
+                replica.label(),
+                text::count(replica.left_out_files, "file", "files")
+            ));
+        }
+    }
+    notes
+}
+
 /// Returns what a person may not have meant about the replicas that have their first sync.
 pub fn notes_on_newcomers(report: &SyncReport) -> Vec<String> {
     let mut notes = Vec::new();
@@ -238,6 +261,14 @@ pub fn notes_on_newcomers(report: &SyncReport) -> Vec<String> {
                 text::local_path(outer)
             ));
         }
+    }
+    let is_created = |replica: &ReplicaReport| replica.created == Some(Created::Folder);
+    if report.replicas.iter().all(is_created) {
+        notes.push(
+            "none of these folders was there, so they are all new and empty. \
+             A replica's name stands for it only inside a folder that knows it, or after the path of one"
+                .to_owned(),
+        );
     }
     if let Some(strangers) = &report.strangers {
         let [first, second] = &strangers.labels;

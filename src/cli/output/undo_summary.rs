@@ -4,7 +4,7 @@ use super::color::{GREEN, RED, Styled};
 use super::stderr;
 use super::stdout::Output;
 use super::sync_summary::{self, Listing, print_note};
-use super::text::WAS_A_DRY_RUN;
+use super::text::{self, WAS_A_DRY_RUN};
 use crate::ops::{Parted, Undone};
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::undo::UndoView;
@@ -34,6 +34,13 @@ pub fn print(
     for path in &undone.skipped {
         stderr::line(format_args!(
             "note: {path} stays as it is: its earlier content is no longer kept"
+        ));
+    }
+    for copies in &undone.only_copies {
+        stderr::line(format_args!(
+            "note: no other folder has these files any longer, so {} holds them in .refluent/kept:{}",
+            copies.folder.label(),
+            text::list_below(&copies.paths, ToString::to_string)
         ));
     }
     for report in &undone.reports {

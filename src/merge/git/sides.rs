@@ -206,6 +206,12 @@ fn preference_for(
     replica_changes: &[ReplicaChanges],
     policy: &MergePolicy<'_>,
 ) -> usize {
+    if changes
+        .iter()
+        .any(|change| (policy.is_left_out)(&change.path))
+    {
+        return usize::MAX;
+    }
     let has_made = |delta: &Delta, change: &Change| {
         let own = delta.at(&change.path);
         own.is_some_and(|own| own.after.value() == change.after.value())

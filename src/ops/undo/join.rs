@@ -63,6 +63,10 @@ impl<'a> Participants<'a> {
                 .iter()
                 .all(|it| it.id != named.known.id || it.skipped.is_some())
         });
+        // In the undo of a join, those of the other sides are in other reports.
+        if self.last_join().is_some() {
+            away.retain(|named| named.known.id.is_none_or(|id| self.target_of(id).is_none()));
+        }
         away.iter().map(|named| named.with_location()).collect()
     }
 
@@ -71,11 +75,21 @@ impl<'a> Participants<'a> {
         let Some(join) = self.last_join() else {
             return Ok(None);
         };
+        if self.is_undone(join) {
+            return Err(self.refusal(
+                "its last sync was a joining one, and has been undone already; \
+                 `refluent sync --join` merges the folders again",
+            ));
+        }
         if let Some(from) = &options.from {
             self.check_is_only_newcomer(from, join)?;
         }
         let old_sides = join.sides.iter().filter(|side| !side.was_new).count();
-        let outsiders = self.outsiders(join, old_sides == 1)?;
+        let one_side_stays = old_sides == 1;
+        if !one_side_stays {
+            self.check_has_not_spread(join)?;
+        }
+        let outsiders = self.outsiders(join, one_side_stays)?;
 
         let mut parted = Vec::new();
         let mut parts = Vec::new();
@@ -120,15 +134,26 @@ impl<'a> Participants<'a> {
     }
 
     /// Returns the join that was the first replica's last sync. A store does not remember one, and
-    /// nor does a folder that an interrupted undo has rewound, so then the others are asked.
+    /// nor does a newcomer that failed before its first commit, so then the others are asked.
     fn last_join(&self) -> Option<&Join> {
         let first = self.profiles.first()?.as_ref()?;
-        let mut joins = self
-            .profiles
-            .iter()
-            .flatten()
-            .filter_map(|it| it.last_join.as_ref());
+        if let Some(join) = &first.last_join {
+            return Some(join);
+        }
+        let has_never_committed = first.settled.is_none() && first.last_sync.is_none();
+        let last_result = |profile: &Profile| profile.last_sync.map(|sync| sync.after);
+        let others = self.profiles.iter().flatten().filter(|other| {
+            other.is_joined() && (has_never_committed || last_result(other) == last_result(first))
+        });
+        let mut joins = others.filter_map(|other| other.last_join.as_ref());
         joins.find(|join| join.replicas().any(|id| id == first.id))
+    }
+
+    /// Whether an earlier undo has left nothing to do about `join`.
+    fn is_undone(&self, join: &Join) -> bool {
+        let has_newcomer = join.sides.iter().any(|side| side.was_new);
+        let is_still_joined = |it: &Profile| it.is_joined() && it.last_join.as_ref() == Some(join);
+        !has_newcomer && !self.profiles.iter().flatten().any(is_still_joined)
     }
 
     /// Fails unless `from` names the one replica that was new in `join`, which had no third side.
@@ -140,6 +165,31 @@ impl<'a> Participants<'a> {
             return Ok(());
         }
         Err(self.refusal("its last sync was a first or joining one, which is only undone whole"))
+    }
+
+    /// Fails if a replica of `join` remembers that it has passed the result on to a further one.
+    fn check_has_not_spread(&self, join: &Join) -> Result<(), Error> {
+        for profile in self.profiles.iter().flatten() {
+            let Some(last_sync) = profile.last_sync else {
+                continue;
+            };
+            if profile.last_join.as_ref() != Some(join) {
+                continue;
+            }
+            for peer in &profile.peers {
+                if peer.at == last_sync.after && join.replicas().all(|id| id != peer.id) {
+                    let name = self.name_of(peer.id);
+                    return Err(self.refusal(format!("the joined folder has since reached {name}")));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the name and the location of a replica, or else its id.
+    fn name_of(&self, id: ReplicaId) -> String {
+        let named = self.names.with_id(id);
+        named.map_or(id.to_string(), |named| named.with_location())
     }
 
     /// Returns the targets that took no part in `join`. If `one_side_stays` in the joined history,
@@ -173,8 +223,7 @@ impl<'a> Participants<'a> {
         let mut targets = Vec::new();
         for &id in &side.replicas {
             let Some(target) = self.target_of(id) else {
-                let named = self.names.with_id(id);
-                let which = named.map_or(id.to_string(), |named| named.with_location());
+                let which = self.name_of(id);
                 return Err(self.refusal(format!(
                     "its last sync was a first or joining one, and undoing that needs every \
                      replica that took part; {which} is not named, or is not there"

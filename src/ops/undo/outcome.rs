@@ -12,8 +12,16 @@ pub struct Undone {
     pub skipped: Vec<Path>,
     /// The replicas that an undo of a join has parted from the others.
     pub parted: Vec<(Target, Parted)>,
+    /// What the replicas that are plain folders again have lost, and no other folder has.
+    pub only_copies: Vec<OnlyCopies>,
     /// What ended the undo after one of its parts had run.
     pub stopped_by: Option<Error>,
+}
+
+/// Files that an undo has moved to a folder's kept versions, and that no other folder has.
+pub struct OnlyCopies {
+    pub folder: Target,
+    pub paths: Vec<Path>,
 }
 
 /// What has become of a replica that had joined others.

@@ -74,9 +74,8 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
             };
             // A sync that changes nothing must not displace the one that `undo` would take back.
             // Nor must one that only passes the result of a join on, as a watcher does at once.
-            let only_passes_join_on = was_at_result(&index)
-                && !start.has_joiner
-                && staged.profiles[&index].last_join.is_some();
+            let only_passes_join_on =
+                was_at_result(&index) && !start.has_joiner && staged.profiles[&index].is_joined();
             if changes_anything && !only_passes_join_on {
                 commit.sync = Some(last_sync(index, start, result));
             }

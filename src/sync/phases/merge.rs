@@ -214,11 +214,13 @@ fn merge_heads(
         ConflictVersion::AtomicDirectory { .. } => None,
     };
     let repositories = AllRepositories::new(&content_merge);
+    let is_left_out = |path: &Path| context.options.filter.may_leave_out(path);
     // Declared here so that it outlives `policy`, which borrows it.
     let ask_person;
 
     let mut policy = MergePolicy::keep_everything(&atomic_dirs);
     policy.preferences = &context.start.preferences;
+    policy.is_left_out = &is_left_out;
     policy.leads_to_ignored = Some(&leads_to_ignored);
     policy.followed_moves = Some(moves);
     policy.repositories = &repositories;

@@ -132,8 +132,13 @@ fn options_of_each(
     let mut options = PerReplica::new();
     for &index in replicas.keys() {
         let own = left_out.remove(&index).unwrap_or_default();
-        let problems = &mut context.report.replica_mut(index).problems;
-        problems.extend(own.notes);
+        let report = context.report.replica_mut(index);
+        report.problems.extend(own.notes);
+        let brings_content = |path: &&Path| {
+            let step = plan.steps[&index].at(path);
+            step.is_some_and(|step| step.is_command() && step.after.regular().is_some())
+        };
+        report.left_out_files = own.paths.iter().filter(brings_content).count() as u64;
         let rounds = &plan.lacking_rounds[&index];
         let own_options = ApplyOptions {
             left_out: own.paths,

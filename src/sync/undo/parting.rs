@@ -20,12 +20,12 @@ impl<R: HistorySource + ?Sized> Undoing<'_, R> {
             let mut is_joined = false;
             for (&index, replica) in self.source.replicas {
                 let profile = replica.profile();
-                if profile.last_sync.is_none() {
-                    continue;
-                }
-                is_joined = true;
-                let last_join = profile.last_join.as_ref();
-                if last_join.is_none_or(|join| join.merged != parting.merged) {
+                let has_moved_on = match &profile.last_join {
+                    Some(join) => join.merged != parting.merged,
+                    None => profile.last_sync.is_some(),
+                };
+                is_joined |= profile.is_joined();
+                if has_moved_on {
                     let label = self.source.roster.label(index);
                     let cause = "it has had another sync since it joined".to_owned();
                     return Err(Error::NoUndo { label, cause });
@@ -40,11 +40,38 @@ impl<R: HistorySource + ?Sized> Undoing<'_, R> {
         let own = self.remerge(&parting.side.rounds)?;
         let reversal = self.between(parting.merged, own.round)?;
         // What conflicts within the side was settled by the sync, perhaps by a person's choice.
-        Ok(Some(self.spare(
-            &reversal,
-            &own.conflicting,
-            parting.merged,
-        )?))
+        let mut spared = own.conflicting;
+        if !parting.rewinds {
+            spared.extend(self.brought_by_later_newcomers(parting.merged, &reversal)?);
+        }
+        Ok(Some(self.spare(&reversal, &spared, parting.merged)?))
+    }
+
+    /// Returns the paths at which `reversal` removes a file that a replica also had which has joined
+    /// after the round `merged`.
+    fn brought_by_later_newcomers(
+        &mut self,
+        merged: RoundId,
+        reversal: &Delta,
+    ) -> Result<Vec<Path>, Error> {
+        let replicas = self.source.replicas.values();
+        let mut heads: Vec<RoundId> = replicas.map(|replica| replica.profile().at).collect();
+        heads.retain(|&head| self.history.graph.contains(head));
+        let ids = self.history.graph.ancestry_beyond(&heads, &[merged]);
+        let later = self.history.rounds(self.source, &ids)?;
+
+        let mut paths = Vec::new();
+        for round in later.iter().filter(|round| round.is_joining()) {
+            for creation in round.delta().iter() {
+                let removed = reversal
+                    .at(&creation.path)
+                    .and_then(|it| it.before.content());
+                if removed.is_some() && removed == creation.after.content() {
+                    paths.push(creation.path.clone());
+                }
+            }
+        }
+        Ok(paths)
     }
 
     /// Returns a round that has the tree of `result`, and descends only from what `side` had before

@@ -1,7 +1,7 @@
 //! Making the round that takes back a sync.
 
 use crate::history::{Round, RoundId};
-use crate::replica::HistorySource;
+use crate::replica::{HistorySource, LastSync};
 use crate::sync::error::Error;
 use crate::sync::options::{Undo, UndoScope};
 use crate::sync::report::{BroughtBack, UndoFindings};
@@ -54,6 +54,7 @@ impl<R: HistorySource + ?Sized> Undoing<'_, R> {
             delta = self.spare(&reversal, &undo.except, after)?;
         } else {
             let reversal = self.between(after, before)?;
+            self.check_spares_newcomers(&brought, &reversal)?;
             delta = self.spare(&reversal, &undo.except, after)?;
             let mut copies = Vec::new();
             for (path, copy) in self.discarded_versions(&brought, after, &reversal, &delta)? {
@@ -71,6 +72,22 @@ impl<R: HistorySource + ?Sized> Undoing<'_, R> {
         Ok((after, delta))
     }
 
+    /// Fails if `reversal` removes a file that a replica had when it joined, in one of the rounds
+    /// `brought`. The removal would spread to that replica, which was to get back what it had.
+    fn check_spares_newcomers(&self, brought: &[Round], reversal: &Delta) -> Result<(), Error> {
+        let mut joinings = brought.to_vec();
+        joinings.retain(Round::is_joining);
+        let Some(work) = self.removed_work(&joinings, reversal).into_iter().next() else {
+            return Ok(());
+        };
+        let name = work.author.name;
+        Err(self.refusal(format!(
+            "its last sync brought the files that {name} had when it joined, and {name} would lose \
+             them too; to take back the joining, name {name} first, or to remove them everywhere, \
+             add `--from` and that replica"
+        )))
+    }
+
     fn rounds_around_last_sync(&self) -> Result<(RoundId, RoundId), Error> {
         let Some(last_sync) = self.first_profile()?.last_sync else {
             return Err(self.refusal("it has had no sync that changed anything"));
@@ -82,11 +99,21 @@ impl<R: HistorySource + ?Sized> Undoing<'_, R> {
             ));
         };
         if before == last_sync.after {
-            return Err(
-                self.refusal("the last sync changed only other replicas; name one of those first")
-            );
+            return Err(self.refusal(self.only_others_changed(last_sync.after)));
         }
         self.check_kept(&[before, last_sync.after])?;
         Ok((before, last_sync.after))
+    }
+
+    /// Says which replica to name first, as the sync that led to `after` did not change this one.
+    fn only_others_changed(&self, after: RoundId) -> String {
+        let was_changed = |sync: LastSync| sync.after == after && sync.before != Some(after);
+        let mut replicas = self.source.replicas.iter();
+        let changed = replicas.find(|(_, it)| it.profile().last_sync.is_some_and(was_changed));
+        let which = match changed {
+            Some((&index, _)) => self.source.roster.label(index),
+            None => "one of those".to_owned(),
+        };
+        format!("the last sync changed only other replicas; name {which} first")
     }
 }

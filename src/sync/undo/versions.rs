@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use crate::history::{Note, Round, RoundId, TreeView, WriterRole};
+use crate::history::{Note, Round, RoundId, TreeView};
 use crate::replica::HistorySource;
 use crate::sync::error::Error;
 use crate::sync::report::RemovedWork;
@@ -119,7 +119,7 @@ fn final_versions<'a>(brought: &'a [Round], reversal: &'a Delta) -> Vec<(&'a Pat
     let mut written = Vec::new();
     for round in brought.iter().filter(|round| round.note().author.is_some()) {
         // What a newcomer had may be an old version, which gave way for that reason.
-        let is_joining = round.as_writer().role == WriterRole::Joined;
+        let is_joining = round.is_joining();
         for change in round.delta().iter().filter(|change| change.is_command()) {
             accounted_for.extend(change.before.content());
             if !is_joining && let Some(file) = change.after.file() {
