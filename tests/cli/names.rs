@@ -136,6 +136,19 @@ fn namesakes_that_meet_only_through_a_store_are_told_apart_by_their_ids() {
 }
 
 #[test]
+fn a_name_may_have_combining_marks_and_is_shown_composed() {
+    let w = World::synced("A B", &[("f", "1")]);
+    for (written, shown) in [
+        ("cafe\u{301}", "caf\u{e9}"),
+        ("\u{915}\u{94d}", "\u{915}\u{94d}"),
+    ] {
+        w.put("A/.refluent/config.toml", &format!("name = '{written}'"));
+        w.sync("A B");
+        w.run("status A").says(&format!("Replica {shown} ("));
+    }
+}
+
+#[test]
 fn a_name_that_cannot_work_is_refused_with_the_reason() {
     let w = World::synced("A B", &[("f", "1")]);
     for (name, reason) in [

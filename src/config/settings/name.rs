@@ -1,6 +1,8 @@
 //! The name that a person can give a replica.
 
 use serde::Deserialize;
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
 
 /// The length of the longest name.
 const MAX_CHARACTERS: usize = 64;
@@ -17,9 +19,13 @@ impl TryFrom<String> for ReplicaName {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let name = text.trim();
-        let is_allowed =
-            |character: char| character.is_alphanumeric() || " ._-'".contains(character);
+        // A keyboard gives composed accents, however the file has them.
+        let name: String = text.trim().nfc().collect();
+        let is_allowed = |character: char| {
+            character.is_alphanumeric()
+                || is_combining_mark(character)
+                || " ._-'".contains(character)
+        };
         if let Some(odd) = name.chars().find(|&character| !is_allowed(character)) {
             let code = u32::from(odd);
             return Err(format!(
@@ -32,12 +38,12 @@ impl TryFrom<String> for ReplicaName {
         if name.chars().count() > MAX_CHARACTERS {
             return Err(format!("a name has at most {MAX_CHARACTERS} characters"));
         }
-        if RESERVED.contains(&name) {
+        if RESERVED.contains(&name.as_str()) {
             return Err(format!(
                 "`{name}` means something else to --prefer or --keep"
             ));
         }
-        Ok(Self(name.to_owned()))
+        Ok(Self(name))
     }
 }
 
