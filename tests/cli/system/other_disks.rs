@@ -77,6 +77,29 @@ fn the_same_disk_on_another_device_keeps_its_deletions() {
 
 #[test]
 #[ignore = "needs root and exFAT"]
+fn a_file_that_gets_the_inode_number_of_a_deleted_one_is_not_taken_for_that() {
+    let w = World::new();
+    let stick = Mount::image(&w, "stick.img", "exfat", "stick");
+    // They have one size and one time, as if they came out of an archive.
+    for number in 10..90 {
+        w.put_at(&format!("A/{number}"), &number.to_string(), 1_262_347_200);
+    }
+    w.sync("A stick/B");
+    w.sync("A stick/B");
+    for number in (10..90).step_by(4) {
+        w.remove(&format!("stick/B/{number}"));
+    }
+    let expected = w.tree("stick/B");
+    drop(stick);
+
+    // Each mount numbers the files anew.
+    let _stick = Mount::image(&w, "stick.img", "exfat", "stick");
+    w.sync("A stick/B");
+    assert_eq!(w.converged("A stick/B"), expected);
+}
+
+#[test]
+#[ignore = "needs root and exFAT"]
 fn a_copy_onto_a_stick_that_was_cut_short_deletes_nothing() {
     let w = World::synced("A B", &FILES);
     let _stick = Mount::image(&w, "stick.img", "exfat", "stick");

@@ -166,6 +166,10 @@ fn content_without_reading<'a>(
     {
         return Some(content);
     }
+    // After another mount, any file of the same size and time may have that number.
+    if !file.volume.has_lasting_inodes {
+        return None;
+    }
     let former = same_inode?;
     if !former.new.cached_stat.vouches_for(&file.stat) {
         return None;

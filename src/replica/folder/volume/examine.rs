@@ -30,6 +30,8 @@ pub struct Volume {
     pub may_lag_behind_state: bool,
     /// Whether every change to a file shows in a ctime, which no program can set.
     pub has_ctime: bool,
+    /// Whether a file keeps its inode number from one mount to the next.
+    pub has_lasting_inodes: bool,
     /// Whether it is an overlay, on which some directories cannot be renamed.
     pub is_overlay: bool,
     /// Whether a directory whose stat is unchanged surely has the same names.
@@ -60,6 +62,7 @@ impl Volume {
             is_network: filesystem.is_network,
             may_lag_behind_state: false,
             has_ctime: !filesystem.may_be_fat,
+            has_lasting_inodes: filesystem.has_lasting_inodes,
             is_overlay: filesystem.is_overlay,
             dir_ctime_reliable: filesystem.dir_ctime_reliable,
         };
