@@ -10,16 +10,18 @@ pub use crate::replica::store::fuzzing::{check_store_object, store_object_sample
 pub use crate::config::filter::PathFilter;
 pub use crate::history::{Note, Round};
 pub use crate::merge::Answer;
-pub use crate::ops::{RestoreOptions, UndoOptions, UndoPlan, Undone, gc, restore, verify};
+pub use crate::ops::{
+    Eviction, RestoreOptions, UndoOptions, UndoPlan, Undone, evict, gc, restore, verify,
+};
 pub use crate::platform::{Cancellation, Clock, Faults, Operation, Randomness, Threads, Uptime};
 pub use crate::replica::folder::open as open_folder;
 pub use crate::replica::{
-    Access, GcResult, Location, Opened, ProblemKind, Recording, Replica, RootPath, ScanOptions,
-    StoreAddress, VerifyResult,
+    Access, GcResult, Location, Opened, ProblemKind, Recording, Replica, Role, RootPath,
+    ScanOptions, StoreAddress, VerifyResult,
 };
 pub use crate::sync::{
     ConflictKind, ConnectOptions, Connector, Error as SyncError, Event, Observer, Prefer,
-    SyncOptions, SyncReport, Target, sync,
+    RoleRequest, SyncOptions, SyncReport, Target, sync,
 };
 pub use crate::tree::names::{copy_path, parse_synced};
 pub use crate::tree::{Attribute, Attributes, Change, Content, Delta, Entry, File, Path, Time};

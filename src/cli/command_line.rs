@@ -1,8 +1,8 @@
 //! The top level of the command line: the global flags and the list of subcommands.
 
 use super::commands::{
-    agent, algebra, completions, conflicts, diff, forget, gc, log, ls, man, resolve, restore,
-    status, sync, undo, verify, watch,
+    agent, algebra, completions, conflicts, diff, evict, forget, gc, get, log, ls, man, resolve,
+    restore, revert, status, sync, undo, verify, watch,
 };
 
 /// The text at the end of `refluent --help`, and of the first man page.
@@ -40,6 +40,9 @@ pub enum Subcommand {
     Ls(ls::Arguments),
     Restore(restore::Arguments),
     Undo(undo::Arguments),
+    Revert(revert::Arguments),
+    Get(get::Arguments),
+    Evict(evict::Arguments),
     Verify(verify::Arguments),
     Gc(gc::Arguments),
     Forget(forget::Arguments),

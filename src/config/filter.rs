@@ -51,6 +51,16 @@ impl PathFilter {
         })
     }
 
+    /// Returns the filter that chooses what is within `paths`.
+    pub fn only_paths(paths: &[Path]) -> Self {
+        let mut filter = Self::default();
+        // The root holds all the other paths, and to name none is to choose it.
+        if !paths.iter().any(Path::is_root) {
+            filter.only = paths.to_vec();
+        }
+        filter
+    }
+
     pub fn only(&self) -> &[Path] {
         &self.only
     }

@@ -6,6 +6,7 @@ pub mod locations;
 pub mod odd_characters;
 pub mod patterns;
 pub mod rules;
+pub mod selection;
 pub mod settings;
 pub mod text;
 pub mod validate;

@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::entry::HashV1;
+use crate::format::entry::{HashV1, PathV1};
 use crate::format::round::LineageV1;
 
 /// Who a replica is, where it stands in history, and whom it has met.
@@ -24,7 +24,26 @@ pub struct ProfileV2 {
     pub peers: Vec<PeerV2>,
     pub paused: Option<PauseV1>,
     pub last_join: Option<JoinV2>,
+    pub role: RoleV2,
+    pub selection: SelectionV2,
+    /// The number of withheld steps of each kind.
+    pub withheld: [u64; 3],
+    pub is_read_only: bool,
 }
+
+/// What a replica does with its own changes and with others'. See [`Role`](crate::replica::Role).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum RoleV2 {
+    TwoWay,
+    SendOnly,
+    ReceiveOnly,
+    Mirror,
+    Archive,
+}
+
+/// Paths, each with whether it is selected with all that is below it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SelectionV2(pub Vec<(PathV1, bool)>);
 
 /// A sync in which strangers met. See [`Join`](crate::replica::Join).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -69,6 +88,7 @@ pub struct PeerV2 {
     pub replaced: bool,
     pub encrypted: bool,
     pub met: i64,
+    pub role: RoleV2,
 }
 
 /// Where a replica is.

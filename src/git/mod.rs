@@ -7,6 +7,7 @@
 mod ancestry;
 pub mod config;
 mod connectivity;
+mod dirs;
 pub mod index;
 mod layout;
 mod objects;
@@ -17,6 +18,7 @@ pub mod refs;
 
 pub use ancestry::{is_ancestor, is_ancestor_across};
 pub use connectivity::find_missing_object;
+pub use dirs::{dirs_of_heads, possible_heads_above};
 pub use gix_hash::{Kind as HashKind, ObjectId};
 pub use layout::Layout;
 pub use objects::{FileBytes, ObjectFiles, Objects, is_loose_object, path_of_loose_object};

@@ -25,7 +25,8 @@ pub struct ChosenMerger<'a> {
 /// Of two that conflict, the first of these rules that tells them apart decides:
 /// 1. One that is not overruled beats one that is.
 /// 2. One from a preferred replica wins.
-/// 3. Content beats deletion, a directory beats a file, and of two files the later one wins.
+/// 3. Content beats deletion, a directory beats a file, and of two files that of the leading side
+///    wins, or else the later one.
 pub fn choose_merger<'a>(
     candidates: &Candidates<'a>,
     policy: &MergePolicy<'_>,
@@ -52,10 +53,12 @@ pub fn choose_merger<'a>(
         rank
     };
     let merger = candidates.union.merger_by_priority(|command| {
+        let is_leading = |side| candidates.is_by(command, side);
+        let leads = policy.leading_side.is_some_and(is_leading);
         (
             !overruled.contains(command),
             rank(command),
-            command.content_priority(candidates.mtime(command)),
+            command.content_priority((leads, candidates.mtime(command))),
         )
     });
 

@@ -61,19 +61,26 @@ fn written_contents<'a>(delta: &'a Delta, contents: &HashSet<&Content>) -> HashS
 /// a file there.
 ///
 /// `steps_by_replica` are the steps that lead each replica to the tree with the lost versions.
+/// `steps_of_senders` are those of the replicas whose files may spread.
 pub fn put_back(
     lost: &[(Path, Content)],
     steps_by_replica: &[Delta],
+    steps_of_senders: &[Delta],
 ) -> Result<Delta, Inconsistent> {
-    let replacements = lost
-        .iter()
-        .filter_map(|(path, content)| replacement(path, content, steps_by_replica));
+    let replacements = lost.iter().filter_map(|(path, content)| {
+        replacement(path, content, steps_by_replica, steps_of_senders)
+    });
     Delta::from_log(replacements.collect())
 }
 
 /// Returns the change that replaces one lost version. Returns `None` unless every replica has a
 /// step that would bring it this version: one that has none may have the version already.
-fn replacement(path: &Path, content: &Content, steps_by_replica: &[Delta]) -> Option<Change> {
+fn replacement(
+    path: &Path,
+    content: &Content,
+    steps_by_replica: &[Delta],
+    steps_of_senders: &[Delta],
+) -> Option<Change> {
     let mut waiting_steps = Vec::new();
     for steps in steps_by_replica {
         let step = steps.at(path)?;
@@ -82,7 +89,9 @@ fn replacement(path: &Path, content: &Content, steps_by_replica: &[Delta]) -> Op
         }
         waiting_steps.push(step);
     }
-    let held_files = waiting_steps.iter().filter_map(|step| step.before.file());
+    let held_files = steps_of_senders
+        .iter()
+        .filter_map(|steps| steps.at(path)?.before.file());
     let latest = held_files.max_by_key(|file| (file.mtime, &file.content));
     Some(Change {
         path: path.clone(),

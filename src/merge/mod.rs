@@ -43,6 +43,7 @@ mod tagged_attributes;
 #[cfg(test)]
 mod tests;
 mod text;
+mod withheld;
 mod writers;
 
 pub use conflict::{Conflict, ConflictVersion, SetAside};
@@ -55,4 +56,9 @@ pub use policy::{MergePolicy, Preference};
 pub use question::{Answer, Choice, ConflictSide, Question};
 pub use record::record;
 pub use repository_reader::RepositoryReader;
+pub use sides::MergedSides;
 pub use text::{Hunk, diff_lines, merge_text};
+pub use withheld::{
+    Offer, deletions_to_spare, make_way_for, set_aside_edits_of_deleted, spare_deleted,
+    without_moves_of_removed,
+};

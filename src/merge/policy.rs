@@ -37,6 +37,9 @@ pub struct MergePolicy<'a> {
     pub is_left_out: &'a dyn Fn(&Path) -> bool,
     /// Whether changes follow moves.
     pub follows_moves: bool,
+    /// The position of a side, and of the replica that made it, that the others have to make way for.
+    /// Its files keep their names in a conflict, and only its moves are followed.
+    pub leading_side: Option<usize>,
     /// Picks out the changes whose moves are not to be followed. With `None`, nothing counts as ignored.
     pub leads_to_ignored: Option<LeadsToIgnored<'a>>,
     /// Where each move is noted before the merge goes on, so that the functions above can tell
@@ -57,6 +60,7 @@ impl<'a> MergePolicy<'a> {
             ask: None,
             is_left_out: &|_| false,
             follows_moves: true,
+            leading_side: None,
             leads_to_ignored: None,
             followed_moves: None,
             repositories: &NoReader,

@@ -8,7 +8,7 @@ use crate::ops::moment::Moment;
 use crate::ops::old_version::version_under_any_name;
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
-use crate::replica::{Access, MAX_MERGED_SIZE};
+use crate::replica::{Access, MAX_MERGED_SIZE, WithheldKind};
 use crate::sync::transfer::download;
 use crate::sync::{Connector, Error, Target};
 use crate::tree::moves::split_off_renames;
@@ -151,10 +151,12 @@ fn changes_since(
 ) -> Result<Delta, Error> {
     let old = version_under_any_name(round, path, snapshot)?;
     let changes = old.entries.inverse().then(present)?;
-    // What the replica ignores, or has yet to receive, is not deleted.
-    let owed = snapshot.recorded.owed.values();
-    let is_owed = |path: &Path| owed.clone().any(|steps| steps.at(path).is_some());
-    Ok(changes.filter(|change| !change.after.is_empty() || !is_owed(&change.path)))
+    // What the replica ignores, does not hold or has yet to receive is not deleted.
+    let mut lacking = Vec::from_iter(snapshot.recorded.owed.values().cloned());
+    lacking.push(snapshot.withheld_within(WithheldKind::ByRole, path)?);
+    lacking.push(snapshot.withheld_within(WithheldKind::Unselected, path)?);
+    let is_lacking = |path: &Path| lacking.iter().any(|steps| steps.at(path).is_some());
+    Ok(changes.filter(|change| !change.after.is_empty() || !is_lacking(&change.path)))
 }
 
 /// Returns the differences that `changes` at and below `asked` make, the renames first.

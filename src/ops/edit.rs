@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::ops::holders::Peers;
 use crate::ops::snapshot::Snapshot;
-use crate::replica::{self, ApplyOptions, ApplyOrder, ApplyResult, Commit, Problem, ProblemKind};
+use crate::replica::{self, ApplyOptions, ApplyResult, Commit, Problem, ProblemKind};
 use crate::sync::roster::Roster;
 use crate::sync::transfer::{self, Endpoints, Job};
 use crate::sync::{Connector, Error, PerReplica, ReplicaIndex, ignore_events};
@@ -36,14 +36,9 @@ pub fn apply_edit(
     };
 
     let options = ApplyOptions {
-        order: ApplyOrder::CreateFirst,
         reuse_local: true,
         store_chunking: roster.has_store(),
-        atomic: Vec::new(),
-        unheld_files: Vec::new(),
-        spare_displaced: false,
-        left_out: Vec::new(),
-        rules_of_deleted_dirs: Vec::new(),
+        ..ApplyOptions::default()
     };
     let mut wanted = PerReplica::new();
     for (index, replica) in snapshot.recorded.replicas {
@@ -59,6 +54,7 @@ pub fn apply_edit(
     all_steps.insert(EDITED, steps.clone());
     let job = Job {
         steps: &all_steps,
+        distances: &all_steps,
         wanted,
         dry_run,
         observer: &ignore_events,
@@ -70,18 +66,8 @@ pub fn apply_edit(
     let Some(transaction) = endpoints.receivers.remove(&EDITED) else {
         return Err(dropped_out(roster));
     };
-    // This is no sync: the replica keeps its round, its peers and what `undo` would take back.
-    let commit = Commit {
-        at,
-        rounds: Vec::new(),
-        peers: Vec::new(),
-        forget: Vec::new(),
-        sync: None,
-        join: None,
-        rewinds: false,
-    };
     let applied = transaction
-        .commit(commit)
+        .commit(Commit::staying(at))
         .map_err(|error| roster.error(EDITED, error))?;
     Ok(problems_to_tell(applied, steps, &snapshot.unsynced))
 }

@@ -6,7 +6,7 @@ use crate::ops::snapshot::Snapshot;
 use crate::replica::{self, Access, ContentSource, Opened, Replica, ReplicaKind, ScanOptions};
 use crate::sync::roster::Roster;
 use crate::sync::{Connector, Error, PerReplica, ReplicaIndex, SkipReason, Target};
-use crate::tree::{Change, Entry, Hash, Path};
+use crate::tree::{Change, Delta, Entry, Hash, Path};
 
 /// The peers of one replica. Each is opened only if it has to be asked.
 pub struct Peers {
@@ -18,6 +18,7 @@ pub struct Peers {
 /// A peer that may hold content.
 struct LazyPeer {
     target: Target,
+    name: String,
     /// Its name and its location.
     description: String,
     opened: Option<Box<dyn Replica>>,
@@ -48,6 +49,7 @@ impl Peers {
             if is_local && peer.is_reachable_from_here() {
                 reachable.push(LazyPeer {
                     target: Target::remembered(peer.location),
+                    name: named.name.clone(),
                     description,
                     opened: None,
                 });
@@ -59,6 +61,34 @@ impl Peers {
             reachable,
             unreachable,
         }
+    }
+
+    /// Returns what each peer had at and below `top` at its last sync, as creations, after its name. Also
+    /// returns the names and locations of those that could not be asked.
+    pub fn look_up_in_each(
+        self,
+        top: &Path,
+        connector: &Connector,
+    ) -> (Vec<(String, Delta)>, Vec<String>) {
+        let mut found = Vec::new();
+        let mut away = self.unreachable;
+        for peer in self.reachable {
+            let repair = false;
+            let deep = true;
+            let held = match connector.open(&peer.target, Access::Read, repair).replica {
+                Ok(Opened::Existing(replica)) => {
+                    replica.look_up(std::slice::from_ref(top), deep).map(Some)
+                }
+                Ok(Opened::New(_)) => Ok(None),
+                Err(error) => Err(error),
+            };
+            let log = |error: &replica::Error| tracing::debug!(%error, "cannot ask a replica what it has");
+            match held.inspect_err(log) {
+                Ok(Some(held)) => found.push((peer.name, held)),
+                Ok(None) | Err(_) => away.push(peer.description),
+            }
+        }
+        (found, away)
     }
 
     /// Searches for the content of `entries`: in the replica itself, and then in one peer after
@@ -176,9 +206,5 @@ impl Holders<'_> {
 /// Returns the hash of the content of `entry`, if that has to come from a replica. Empty and inline
 /// files need none.
 pub fn hash_to_fetch(entry: &Entry) -> Option<Hash> {
-    let (hash, size) = entry.regular()?;
-    if size == 0 || entry.inline_bytes().is_some() {
-        return None;
-    }
-    Some(hash)
+    entry.content_to_send().map(|(hash, _size)| hash)
 }

@@ -1,18 +1,18 @@
 //! Listing a directory as it is or was, and the deleted files that can be brought back.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 
 use crate::git::enclosing_dot_git;
 use crate::history::RoundId;
 use crate::ops::holders::Peers;
 use crate::ops::moment::Moment;
+use crate::ops::not_held::{Holding, NotHeld};
 use crate::ops::old_version::version_under_any_name;
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
-use crate::replica::Access;
+use crate::replica::{Access, WithheldKind};
 use crate::sync::{Connector, Error, Target};
-use crate::tree::moves::find_renames;
-use crate::tree::tally::find_moved_files;
+use crate::tree::tally::sources_of_moves;
 use crate::tree::{Delta, Entry, Path};
 
 /// Which paths a listing has.
@@ -31,7 +31,7 @@ pub struct Listing {
     pub round: Option<RoundId>,
     /// The paths, sorted.
     pub entries: Vec<Listed>,
-    /// The names and locations of the replicas that could not be asked for deleted content.
+    /// The names and locations of the replicas that could not be asked for what is deleted or not held.
     pub away: Vec<String>,
 }
 
@@ -43,6 +43,10 @@ pub struct Listed {
     pub deleted_at: Option<i64>,
     /// Whether only a replica that is away can have its content.
     pub is_away: bool,
+    /// How much of it is on this disk, in a listing of the present.
+    pub holding: Holding,
+    /// The names of the replicas that have all of it that is not on this disk.
+    pub holders: Vec<String>,
 }
 
 /// Lists what is in `target`, or `target` itself if it is a file. It takes no lock.
@@ -58,8 +62,12 @@ pub fn ls(target: &Target, kind: &ListingKind, connector: &Connector) -> Result<
     let mut snapshot = Snapshot::take(&mut solo)?;
     let path = &listing.path;
 
+    let mut unselected = Delta::default();
     let tree = match kind {
-        ListingKind::Present => snapshot.present_within(path)?,
+        ListingKind::Present => {
+            unselected = snapshot.withheld_within(WithheldKind::Unselected, path)?;
+            snapshot.present_within(path)?.union(&unselected)
+        }
         ListingKind::Past(moment) => {
             let round = moment.find(&mut snapshot)?;
             listing.round = Some(round);
@@ -77,14 +85,18 @@ pub fn ls(target: &Target, kind: &ListingKind, connector: &Connector) -> Result<
             "`refluent log PATH` lists the rounds that have it",
         ));
     }
+    let not_held = NotHeld::new(unselected, path, &snapshot, connector);
     for creation in tree.iter() {
         let is_the_file = creation.path == *path && !creation.after.is_dir();
         if is_the_file || path.is_parent_of(&creation.path) {
-            listing
-                .entries
-                .push(Listed::new(&creation.path, &creation.after));
+            listing.entries.push(Listed {
+                holding: not_held.holding(&creation.path),
+                holders: not_held.holders(&creation.path),
+                ..Listed::new(&creation.path, &creation.after)
+            });
         }
     }
+    listing.away = not_held.away;
     Ok(listing)
 }
 
@@ -95,6 +107,8 @@ impl Listed {
             entry: entry.clone(),
             deleted_at: None,
             is_away: false,
+            holding: Holding::All,
+            holders: Vec::new(),
         }
     }
 }
@@ -132,7 +146,7 @@ fn deleted_files(top: &Path, snapshot: &mut Snapshot<'_>) -> Result<Vec<Listed>,
         if round.is_merge() || removals.is_empty() {
             continue;
         }
-        let moved = moved_files(delta);
+        let moved = sources_of_moves(delta);
         for removal in removals {
             let mut file = Listed::new(&removal.path, &removal.before);
             file.deleted_at = Some(round.note().time).filter(|_| is_synced);
@@ -159,22 +173,4 @@ fn deleted_files(top: &Path, snapshot: &mut Snapshot<'_>) -> Result<Vec<Listed>,
         !is_back && enclosing_dot_git(&file.path).is_none()
     });
     Ok(deleted)
-}
-
-/// Returns the old paths of the files that `delta` moves.
-fn moved_files(delta: &Delta) -> HashSet<&Path> {
-    let mut moved = HashSet::new();
-    for found in find_moved_files(delta) {
-        moved.insert(&delta[found.source].path);
-    }
-    // A file in a renamed directory may have been edited too.
-    for rename in find_renames(delta).iter().filter(|rename| rename.is_dir) {
-        for removal in delta.within(&rename.from) {
-            let new_path = removal.path.rebase(&rename.from, &rename.to);
-            if new_path.is_some_and(|path| delta.at(&path).is_some()) {
-                moved.insert(&removal.path);
-            }
-        }
-    }
-    moved
 }

@@ -5,16 +5,19 @@
 //! | file | job |
 //! |---|---|
 //! | `single_replica` | Opens a replica. |
+//! | `company` | Finds the replicas that can help it. |
 //! | `snapshot` | Scans it, and loads its history. |
 //! | `moment` | Finds the round for an id or a time. |
 //! | `old_version`, `former_names` | Find what a path was in a round, under whatever name. |
 //! | `holders` | Finds the replicas that have some content. |
 //! | `edit` | Changes the replica's files. |
 
+mod company;
 mod conflicts;
 mod diff;
 mod earlier_version;
 mod edit;
+mod evict;
 mod export;
 mod forget;
 mod former_names;
@@ -23,6 +26,7 @@ mod holders;
 mod log;
 mod ls;
 mod moment;
+mod not_held;
 mod old_version;
 mod originals;
 mod rejected;
@@ -34,13 +38,16 @@ mod status;
 mod undo;
 mod verify;
 
+pub use company::Company;
 pub use conflicts::{Unresolved, Version, conflicts};
 pub use diff::{Contents, Difference, diff};
+pub use evict::{Evicted, Eviction, evict};
 pub use forget::forget;
 pub use gc::gc;
 pub use log::{LogEntry, log};
 pub use ls::{Listed, Listing, ListingKind, ls};
 pub use moment::Moment;
+pub use not_held::Holding;
 pub use resolve::{Resolved, resolve};
 pub use restore::{RestoreOptions, Restored, restore};
 pub use status::{Status, status};

@@ -11,7 +11,7 @@ use crate::ops::moment::Moment;
 use crate::ops::old_version::{OldVersion, steps_to_bring_back, version_under_any_name};
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
-use crate::replica::{Access, Problem};
+use crate::replica::{Access, Problem, WithheldKind};
 use crate::sync::{Connector, Error, Target};
 use crate::tree::{Attributes, Change, Delta, Entry, Mode, Path, names};
 
@@ -105,12 +105,31 @@ pub fn restore(
             connector,
         )?);
     } else {
+        let entries = without_unselected(&old.entries, &path, &snapshot)?;
         let make_parents = missing_parents(&path, &old, &mut snapshot)?;
-        restored.steps = make_parents.then(&steps_to_bring_back(&old.entries, &present)?)?;
+        restored.steps = make_parents.then(&steps_to_bring_back(&entries, &present)?)?;
         forget_unsynced_that_history_has(&restored.steps, &mut snapshot)?;
         restored.problems = apply_edit(snapshot, &restored.steps, dry_run, connector)?;
     }
     Ok(restored)
+}
+
+/// Returns the old `entries` at and below `path`, without those that the replica does not hold. They
+/// would count as new files there, and conflict with the present ones.
+fn without_unselected(
+    entries: &Delta,
+    path: &Path,
+    snapshot: &Snapshot<'_>,
+) -> Result<Delta, Error> {
+    let unselected = snapshot.withheld_within(WithheldKind::Unselected, path)?;
+    if unselected.at(path).is_some() {
+        return Err(Error::Usage(
+            format!("{path} is not held here"),
+            "`refluent get` it first, or restore a copy with --to",
+        ));
+    }
+    let tops = names::uppermost(unselected.paths());
+    Ok(entries.filter(|creation| names::top_around(&tops, &creation.path).is_none()))
 }
 
 /// Returns the last round that wrote `old`, if that is the version of one file.

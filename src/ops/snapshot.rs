@@ -3,13 +3,14 @@
 use crate::history::{Graph, Round, RoundId};
 use crate::ops::former_names::FormerNames;
 use crate::ops::single_replica::Solo;
-use crate::replica::{RecordedReplica, ScanOptions};
+use crate::replica::{RecordedReplica, Role, ScanOptions, WithheldKind};
 use crate::sync::load_history::{LoadedHistory, ReplicaHistory};
 use crate::sync::names::ReplicaNames;
 use crate::sync::phases::detect::Detected;
 use crate::sync::phases::record::{OwnRounds, record_each};
 use crate::sync::roster::Roster;
-use crate::sync::{Error, ReplicaIndex};
+use crate::sync::withheld::Request;
+use crate::sync::{Error, PerReplica, ReplicaIndex};
 use crate::tree::{Delta, Path};
 
 /// A replica whose unsynced changes have been recorded as a round, in memory only. Its agreed tree
@@ -40,19 +41,32 @@ impl<'a> Snapshot<'a> {
         let stored_rounds = loaded.newest_first(profile.at);
         let names = ReplicaNames::known_to(profile, &roster[ReplicaIndex::FIRST].location);
 
+        // The changes that a replica keeps to itself count as unsynced, so they go into that round too.
+        let keeps_changes = !profile.role.sends();
+        let request = Request {
+            role: keeps_changes.then_some(Role::SendOnly),
+            ..Request::default()
+        };
+
+        let requests = PerReplica::from([(ReplicaIndex::FIRST, request)]);
+
         let options = ScanOptions {
             list_copies: true,
             ..ScanOptions::default()
         };
         let mut detected = Detected::default();
-        detected.scan(roster, replicas, &options);
+        detected.scan(roster, replicas, &options, &requests);
         roster.check_none_failed()?;
         let scan = &detected.scans[&ReplicaIndex::FIRST];
-        let unsynced = scan.changes.clone();
+        let mut unsynced = scan.changes.clone();
         let conflict_copies = scan.copies.clone();
 
-        let recorded = record_each(roster, &mut loaded.history, detected)?;
+        let recorded = record_each(roster, &mut loaded.history, detected, &requests)?;
         roster.check_none_failed()?;
+        if keeps_changes {
+            let own_changes = recorded.changes.get(&ReplicaIndex::FIRST);
+            unsynced = own_changes.cloned().unwrap_or_default();
+        }
         Ok(Self {
             roster,
             recorded,
@@ -100,6 +114,15 @@ impl<'a> Snapshot<'a> {
     pub fn present_within(&self, path: &Path) -> Result<Delta, Error> {
         let deep = true;
         self.look_up_now(std::slice::from_ref(path), deep)
+    }
+
+    /// Returns the steps that the replica withholds at and below `path`.
+    pub fn withheld_within(&self, kind: WithheldKind, path: &Path) -> Result<Delta, Error> {
+        let deep = true;
+        let steps = self
+            .replica()
+            .withheld(kind, std::slice::from_ref(path), deep);
+        steps.map_err(|error| self.roster.error(ReplicaIndex::FIRST, error))
     }
 
     /// Returns the kept versions from at and below `path`, for each run, the oldest first.

@@ -91,13 +91,23 @@ pub fn expand_tilde(path: &Path) -> PathBuf {
 /// Returns the directory for the user's configuration files, which need not exist yet. It is `None`
 /// for a user with no home.
 pub fn config_dir() -> Option<PathBuf> {
-    if let Some(dir) = std::env::var_os("XDG_CONFIG_HOME")
+    base_dir("XDG_CONFIG_HOME", ".config")
+}
+
+/// Does the same for the user's state files.
+pub fn state_dir() -> Option<PathBuf> {
+    base_dir("XDG_STATE_HOME", ".local/state")
+}
+
+/// Returns the directory that the `variable` names, or else the one at `in_home`.
+fn base_dir(variable: &str, in_home: &str) -> Option<PathBuf> {
+    if let Some(dir) = std::env::var_os(variable)
         && Path::new(&dir).is_absolute()
     {
         return Some(dir.into());
     }
     let home = home_dir().filter(|home| home.is_absolute() && fs::is_dir(home))?;
-    Some(home.join(".config"))
+    Some(home.join(in_home))
 }
 
 /// Returns the id of this process.

@@ -5,6 +5,7 @@
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -35,9 +36,18 @@ pub const NO_PERMISSIONS: u16 = 0;
 /// The open top directory of a root, from which all its paths are resolved.
 pub(super) struct PathResolver {
     fd: OwnedFd,
+    /// The directory in which some paths are resolved instead, if there is one.
+    detour: Option<Detour>,
     pub context: Arc<RootContext>,
     /// Whether `O_NOATIME` has been refused once, as it is for a file that is not ours.
     noatime_refused: AtomicBool,
+}
+
+/// Another directory that stands in for a root, for some of its paths.
+struct Detour {
+    fd: OwnedFd,
+    location: PathBuf,
+    takes: fn(&Path) -> bool,
 }
 
 impl PathResolver {
@@ -48,9 +58,39 @@ impl PathResolver {
         let context = RootContext::new(env.clone(), location.to_owned());
         Ok(Self {
             fd,
+            detour: None,
             context: Arc::new(context),
             noatime_refused: AtomicBool::new(false),
         })
+    }
+
+    /// Has the paths that it `takes` resolved in the directory at `location`, and not in the root.
+    pub fn set_detour(
+        &mut self,
+        location: &std::path::Path,
+        takes: fn(&Path) -> bool,
+    ) -> io::Result<()> {
+        let fd = fs::open(location, DIRECTORY | OFlags::CLOEXEC, Mode::empty())
+            .map_err(|error| with_path(error.into(), location))?;
+        self.detour = Some(Detour {
+            fd,
+            location: location.to_owned(),
+            takes,
+        });
+        Ok(())
+    }
+
+    /// Returns the directory that stands in for the root, if one does.
+    pub fn detour_location(&self) -> Option<&std::path::Path> {
+        self.detour.as_ref().map(|detour| detour.location.as_path())
+    }
+
+    /// Returns the descriptor from which `path` is resolved.
+    fn top_for(&self, path: &Path) -> &OwnedFd {
+        match &self.detour {
+            Some(detour) if (detour.takes)(path) => &detour.fd,
+            _ => &self.fd,
+        }
     }
 
     /// Returns the descriptor of the root itself.
@@ -86,35 +126,55 @@ impl PathResolver {
     /// Opens the directory that holds `path`, for use with the `*at` calls.
     pub fn open_parent(&self, path: &Path) -> io::Result<OwnedFd> {
         let parent = path.parent().unwrap_or_else(Path::root);
-        self.open_fd(&parent, DIRECTORY_O_PATH, NO_PERMISSIONS)
+        self.open_from(
+            self.top_for(path),
+            &parent,
+            DIRECTORY_O_PATH,
+            NO_PERMISSIONS,
+        )
     }
 
     /// Opens `path` with `flags`. The `permissions` are those of a file that this creates.
     pub fn open_fd(&self, path: &Path, flags: OFlags, permissions: u16) -> io::Result<OwnedFd> {
+        self.open_from(self.top_for(path), path, flags, permissions)
+    }
+
+    fn open_from(
+        &self,
+        top: &OwnedFd,
+        path: &Path,
+        flags: OFlags,
+        permissions: u16,
+    ) -> io::Result<OwnedFd> {
         self.check_fault(Operation::Access, path)?;
         let flags = flags | ALWAYS;
         let mode = raw_mode(permissions);
         let opened = if path.is_root() {
-            fs::openat(&self.fd, ".", flags, mode)
-        } else if let Some(opened) = linux::open_beneath(self.fd(), path, flags, mode) {
+            fs::openat(top, ".", flags, mode)
+        } else if let Some(opened) = linux::open_beneath(top.as_fd(), path, flags, mode) {
             opened
         } else {
-            self.open_name_by_name(path, flags, mode)
+            Self::open_name_by_name(top, path, flags, mode)
         };
         self.name_error(path, opened)
     }
 
     /// Opens `path`, which is not the root, by opening each directory on the way with `O_NOFOLLOW`.
     /// It is the fallback for where `openat2` cannot be used.
-    fn open_name_by_name(&self, path: &Path, flags: OFlags, mode: Mode) -> Result<OwnedFd, Errno> {
+    fn open_name_by_name(
+        top: &OwnedFd,
+        path: &Path,
+        flags: OFlags,
+        mode: Mode,
+    ) -> Result<OwnedFd, Errno> {
         let mut names = path.names();
         let last_name = names.next_back().unwrap_or_default();
         let mut reached: Option<OwnedFd> = None;
         for name in names {
-            let parent = reached.as_ref().unwrap_or(&self.fd);
+            let parent = reached.as_ref().unwrap_or(top);
             reached = Some(fs::openat(parent, name, DIRECTORY | ALWAYS, Mode::empty())?);
         }
-        fs::openat(reached.as_ref().unwrap_or(&self.fd), last_name, flags, mode)
+        fs::openat(reached.as_ref().unwrap_or(top), last_name, flags, mode)
     }
 
     /// Calls `open` with `O_NOATIME`, or with no flag once that has been refused.

@@ -32,6 +32,8 @@ pub struct Root {
     pub filesystem: Filesystem,
     /// The number of the device that the top directory is on.
     pub device: u64,
+    /// Whether that is mounted read-only.
+    pub is_read_only: bool,
 }
 
 // Opening and looking.
@@ -43,12 +45,28 @@ impl Root {
         let Stat { owner, device, .. } = Stat::from_raw(&raw);
         let filesystem = paths.name_error(&Path::root(), Filesystem::of(paths.fd()))?;
         paths.context.note_filesystem(filesystem);
+        let mount = paths.name_error(&Path::root(), fs::fstatvfs(paths.fd()))?;
         Ok(Self {
             paths,
             filesystem,
             device,
+            is_read_only: mount.f_flag.contains(fs::StatVfsMountFlags::RDONLY),
             on_behalf_of: host::is_superuser().then_some(owner),
         })
+    }
+
+    /// Has the directory at `location` stand in for the top one, for the paths that it `takes`.
+    pub fn set_detour(
+        &mut self,
+        location: &std::path::Path,
+        takes: fn(&Path) -> bool,
+    ) -> io::Result<()> {
+        self.paths.set_detour(location, takes)
+    }
+
+    /// Returns the directory that stands in for the top one, if one does.
+    pub fn detour(&self) -> Option<&std::path::Path> {
+        self.paths.detour_location()
     }
 
     pub fn env(&self) -> &Env {

@@ -12,6 +12,9 @@ use crate::replica::id::ReplicaId;
 use crate::replica::join::Join;
 use crate::replica::problem::Problem;
 use crate::replica::profile::{LastSync, Peer, Profile};
+use crate::replica::role::Role;
+use crate::replica::withheld::RoleUpdate;
+use crate::tree::names::is_within;
 use crate::tree::{Delta, Path};
 
 /// The size of the largest file whose content is merged or shown as a diff.
@@ -71,6 +74,9 @@ pub struct ScanOptions {
     pub postponed: Vec<Path>,
     /// The paths that this sync is limited to. Changes elsewhere are left for a later scan to find.
     pub filter: PathFilter,
+    /// The role that this sync gives the replica, if it gives one. A scan of a send-only replica writes
+    /// nothing in its tree, not even to try out a filesystem.
+    pub role: Option<Role>,
 }
 
 /// What a scan found.
@@ -78,7 +84,8 @@ pub struct ScanOptions {
 pub struct ScanResult {
     /// What people have changed: from the agreed tree to the disk.
     pub changes: Delta,
-    /// The steps from the agreed tree to the round that the replica is at.
+    /// The steps from the agreed tree to the tree that the replica intends to have. That is the one of
+    /// its round, unless it withholds steps.
     pub owed: Delta,
     /// The atomic directories in which the replica owes something that it does not ignore.
     pub owed_atomic: Vec<Path>,
@@ -104,6 +111,14 @@ pub struct ScanResult {
     pub problems: Vec<Problem>,
 }
 
+impl ScanResult {
+    /// Whether a problem at or above `path` may have kept the scan from seeing what is there.
+    pub fn may_hide(&self, path: &Path) -> bool {
+        let mut paths = self.problems.iter().map(|problem| &problem.path);
+        paths.any(|top| !top.is_root() && is_within(path, top))
+    }
+}
+
 /// A digest that stands for the lock of one process on one folder.
 pub type LockId = [u8; 8];
 
@@ -124,12 +139,14 @@ pub struct Nesting {
 pub struct Recording {
     /// The round that holds the changes. It is `None` if they only did what was owed anyway.
     pub round: Option<Round>,
-    /// The steps from the disk, as it was scanned, to the round that the replica is then at.
+    /// The steps from the disk, as it was scanned, to the tree that the replica then intends to have.
     pub owed: Delta,
+    /// It is `None` if its role, its selection and its withheld steps stay as they are.
+    pub role_update: Option<RoleUpdate>,
 }
 
 /// The options for taking steps.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct ApplyOptions {
     pub order: ApplyOrder,
     /// Whether to look for each content in the replica's own files before asking for it. That pays
@@ -146,6 +163,8 @@ pub struct ApplyOptions {
     /// Whether what the steps displace stays for the whole retention time that is in force now,
     /// whatever the cap and whatever settings come later.
     pub spare_displaced: bool,
+    /// Whether the files that the steps remove are not kept, as another replica has confirmed them.
+    pub discard_removed: bool,
     /// The sorted paths of the steps that this sync leaves out. They stay owed, and are no problem.
     pub left_out: Vec<Path>,
     /// The sorted paths of the ignore files that the steps remove because their directories were
@@ -161,9 +180,10 @@ impl ApplyOptions {
 }
 
 /// The order in which a replica takes its steps.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum ApplyOrder {
     /// Creations come first, and a file is moved where that saves a copy.
+    #[default]
     CreateFirst,
     /// Removals come first, and nothing is moved. It is the second try, after a move has failed or
     /// an old name has blocked a new one.
@@ -188,9 +208,26 @@ pub struct Commit {
     /// Whether to drop every round that `at` does not descend from, and with them what `undo` would
     /// take back. Only a folder can.
     pub rewinds: bool,
+    /// It is `None` if the folder's selection and its withheld steps stay as they are.
+    pub role_update: Option<RoleUpdate>,
 }
 
 impl Commit {
+    /// Returns the commit of what is no sync: the replica stays `at` its round, and keeps its peers
+    /// and what `undo` would take back.
+    pub fn staying(at: RoundId) -> Self {
+        Self {
+            at,
+            rounds: Vec::new(),
+            peers: Vec::new(),
+            forget: Vec::new(),
+            sync: None,
+            join: None,
+            rewinds: false,
+            role_update: None,
+        }
+    }
+
     /// Makes `profile` what it is after this commit.
     pub fn update(&self, profile: &mut Profile) {
         profile.at = self.at;
@@ -282,8 +319,10 @@ pub struct VerifyResult {
 pub struct Inspection {
     /// Whether a watcher is running on it.
     pub is_watched: bool,
-    /// What people have changed there since the last sync.
+    /// What people have changed there since the last sync, and the changes that it keeps to itself.
     pub changes: Delta,
+    /// The changes of others that its role leaves undone.
+    pub held_back: Delta,
     /// What was agreed on, and is not yet there. What it ignores does not count.
     pub owed: Delta,
     /// Its conflict copies.

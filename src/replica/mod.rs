@@ -16,11 +16,13 @@ mod prompt_timeout;
 pub mod rate_limit;
 mod records;
 pub mod remote;
-mod roles;
+mod role;
 mod room;
 mod root_path;
 mod seen_clock;
 pub mod store;
+mod traits;
+mod withheld;
 
 pub use calls::{
     Access, AncestryQuestion, ApplyOptions, ApplyOrder, ApplyResult, Commit, Encryption, GcOptions,
@@ -38,9 +40,11 @@ pub use left_out::Split;
 pub use location::{Host, Location, Machine, ReplicaKind, StoreAddress};
 pub use problem::{Problem, ProblemKind};
 pub use profile::{LastSync, Pause, Peer, Profile, host_name};
-pub use roles::{
+pub use role::Role;
+pub use room::kept_size;
+pub use root_path::RootPath;
+pub use traits::{
     ApplyTransaction, CommitSource, ContentSampler, ContentSource, HistorySource, LockedNewReplica,
     NewReplica, Opened, RecordedReplica, Replica, ScannedReplica,
 };
-pub use room::kept_size;
-pub use root_path::RootPath;
+pub use withheld::{ByKind, RoleUpdate, Shift, WithheldKind};

@@ -200,9 +200,9 @@ pub enum ProblemKind {
         "waits for a sync without --only and --exclude, as it holds, or may have moved to, something that they leave out"
     )]
     TiedToLeftOut,
-    /// No replica syncs anything at a path that the sync is limited to.
+    /// No replica syncs anything at a path that the sync is limited to, or that is selected.
     #[error(
-        "named by --only, but no replica has it, or it is ignored; give its path from the root of the folder"
+        "was asked for, but no replica has it, or it is ignored; give its path from the root of the folder"
     )]
     NoSuchPath,
 }

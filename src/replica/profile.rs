@@ -1,11 +1,14 @@
 //! Who a replica is, where it stands in history, and which other replicas it has met.
 
+use crate::config::selection::SelectedPaths;
 use crate::history::{Author, Lineage, Round, RoundId};
 use crate::platform::{Env, host};
 use crate::replica::error::Error;
 use crate::replica::id::ReplicaId;
 use crate::replica::join::Join;
 use crate::replica::location::{Location, Machine};
+use crate::replica::role::Role;
+use crate::replica::withheld::ByKind;
 use crate::tree::names;
 
 /// A peer's entry is not updated if only its time would change, and by fewer seconds than this.
@@ -42,6 +45,14 @@ pub struct Profile {
     /// Set when a watcher's guard against mass deletion has stopped syncing this replica. The
     /// replica's next commit clears it.
     pub paused: Option<Pause>,
+    /// A store is always two-way.
+    pub role: Role,
+    /// The paths that it takes when they arrive. A store takes all.
+    pub selection: SelectedPaths,
+    /// How many steps of each kind it withholds.
+    pub withheld: ByKind<u64>,
+    /// Whether it is on read-only media, so that it takes no steps whatever its role.
+    pub is_read_only: bool,
 }
 
 /// A note that a watcher's guard stopped a mass deletion.
@@ -87,6 +98,8 @@ pub struct Peer {
     /// Whether it is an encrypted store. It is remembered so that a plain store which appears in
     /// its place is not sent unencrypted files.
     pub encrypted: bool,
+    /// Its role when we last met.
+    pub role: Role,
     /// When we last met, in seconds since 1970.
     pub met: i64,
 }
@@ -133,12 +146,31 @@ impl Profile {
             origins: vec![origin],
             peers: Vec::new(),
             paused: None,
+            role: Role::TwoWay,
+            selection: SelectedPaths::default(),
+            withheld: ByKind::default(),
+            is_read_only: false,
         })
     }
 
     /// Returns `at` and the other heads. Every round that the replica has is an ancestor of one.
     pub fn tips(&self) -> impl Iterator<Item = RoundId> {
         std::iter::once(self.at).chain(self.other_heads.iter().copied())
+    }
+
+    /// Whether it is to have the very tree of its round, as a two-way replica that holds all does.
+    pub fn follows_history(&self) -> bool {
+        self.role == Role::TwoWay && !self.selection.is_partial() && !self.withholds_steps()
+    }
+
+    /// Whether it differs from its round on purpose.
+    pub fn withholds_steps(&self) -> bool {
+        self.withheld != ByKind::default()
+    }
+
+    /// Whether a sync may change its files.
+    pub fn takes_steps(&self) -> bool {
+        self.role != Role::SendOnly && !self.is_read_only
     }
 
     /// Whether its last sync was a join, and no undo has rewound it since.
@@ -186,6 +218,7 @@ impl Profile {
         for mut old in std::mem::take(&mut self.peers) {
             if old.id == peer.id {
                 old.at = peer.at;
+                old.role = peer.role;
             }
             // Each machine has its own way to a replica, and so its own entry.
             let is_same_route = old.id == peer.id

@@ -3,15 +3,18 @@
 
 use std::ffi::{OsStr, OsString};
 
-use crate::format::entry::HashV1;
+use crate::config::selection::SelectedPaths;
+use crate::format::entry::{HashV1, PathV1};
 use crate::format::profile::{
-    HostV1, LastSyncV1, LocationV2, OsPathV2, PauseV1, PeerV2, ProfileV2,
+    HostV1, LastSyncV1, LocationV2, OsPathV2, PauseV1, PeerV2, ProfileV2, RoleV2, SelectionV2,
 };
 use crate::history::{RoundId, ids_from_records, ids_to_records};
 use crate::platform::os_str;
 use crate::replica::id::ReplicaId;
 use crate::replica::location::{Host, Location, Machine, StoreAddress};
 use crate::replica::profile::{LastSync, Pause, Peer, Profile};
+use crate::replica::role::Role;
+use crate::replica::withheld::ByKind;
 
 impl From<&Profile> for ProfileV2 {
     fn from(profile: &Profile) -> Self {
@@ -28,6 +31,10 @@ impl From<&Profile> for ProfileV2 {
             peers: profile.peers.iter().map(PeerV2::from).collect(),
             paused: profile.paused.map(PauseV1::from),
             last_join: profile.last_join.as_ref().map(Into::into),
+            role: profile.role.into(),
+            selection: (&profile.selection).into(),
+            withheld: profile.withheld.0,
+            is_read_only: profile.is_read_only,
         }
     }
 }
@@ -47,7 +54,53 @@ impl From<ProfileV2> for Profile {
             peers: record.peers.into_iter().map(Peer::from).collect(),
             paused: record.paused.map(Pause::from),
             last_join: record.last_join.map(Into::into),
+            role: record.role.into(),
+            selection: record.selection.into(),
+            withheld: ByKind(record.withheld),
+            is_read_only: record.is_read_only,
         }
+    }
+}
+
+impl From<Role> for RoleV2 {
+    fn from(role: Role) -> Self {
+        match role {
+            Role::TwoWay => Self::TwoWay,
+            Role::SendOnly => Self::SendOnly,
+            Role::ReceiveOnly => Self::ReceiveOnly,
+            Role::Mirror => Self::Mirror,
+            Role::Archive => Self::Archive,
+        }
+    }
+}
+
+impl From<RoleV2> for Role {
+    fn from(record: RoleV2) -> Self {
+        match record {
+            RoleV2::TwoWay => Self::TwoWay,
+            RoleV2::SendOnly => Self::SendOnly,
+            RoleV2::ReceiveOnly => Self::ReceiveOnly,
+            RoleV2::Mirror => Self::Mirror,
+            RoleV2::Archive => Self::Archive,
+        }
+    }
+}
+
+impl From<&SelectedPaths> for SelectionV2 {
+    fn from(selection: &SelectedPaths) -> Self {
+        let choices = selection.choices();
+        Self(
+            choices
+                .map(|(path, is_selected)| (PathV1(path.clone()), is_selected))
+                .collect(),
+        )
+    }
+}
+
+impl From<SelectionV2> for SelectedPaths {
+    fn from(record: SelectionV2) -> Self {
+        let choices = record.0.into_iter();
+        Self::from_choices(choices.map(|(path, is_selected)| (path.0, is_selected)))
     }
 }
 
@@ -100,6 +153,7 @@ impl From<&Peer> for PeerV2 {
             replaced: peer.replaced,
             encrypted: peer.encrypted,
             met: peer.met,
+            role: peer.role.into(),
         }
     }
 }
@@ -117,6 +171,7 @@ impl From<PeerV2> for Peer {
             replaced: record.replaced,
             encrypted: record.encrypted,
             met: record.met,
+            role: record.role.into(),
         }
     }
 }

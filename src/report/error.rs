@@ -50,6 +50,8 @@ pub enum ErrorKind {
     NoUndo,
     /// The content that is to be brought back is no longer kept.
     NotKept,
+    /// Files that were to be evicted are not synced, or no other replica has confirmed them.
+    NotEvicted,
     /// The person quit at a prompt.
     Quit,
     /// The sync was cancelled from another thread.
@@ -98,6 +100,7 @@ impl ErrorKind {
             | Self::TooNew
             | Self::NoUndo
             | Self::NotKept
+            | Self::NotEvicted
             | Self::Quit
             | Self::Cancelled
             | Self::Damaged

@@ -1,10 +1,9 @@
 //! The kind of each error that a sync or another operation can return, and the hint for it.
 
-use std::borrow::Cow;
-
 use super::error::{ErrorKind, ExplainedError};
 use crate::replica::{self, LOCK_LAPSE_MINUTES, Pause, StoreErrorKind};
 use crate::sync::{self, SkipReason};
+use crate::tree::names::shell_word;
 
 /// The hint for a machine that has no usable agent.
 const INSTALL_HINT: &str = concat!(
@@ -44,11 +43,6 @@ pub fn pause_hint(label: &str, pause: &Pause) -> String {
     )
 }
 
-/// Returns `label` as it has to be typed in a shell.
-fn shell_word(label: &str) -> Cow<'_, str> {
-    shlex::try_quote(label).unwrap_or(label.into())
-}
-
 fn explain_sync_error(error: &sync::Error) -> Explanation {
     use sync::Error;
     match error {
@@ -83,6 +77,21 @@ fn explain_sync_error(error: &sync::Error) -> Explanation {
         Error::MassUndo { .. } => explanation(
             ErrorKind::MassDelete,
             "to go ahead, run the same undo with --allow-mass-delete",
+        ),
+        Error::MassRelease { label, .. } => explanation(
+            ErrorKind::MassDelete,
+            &format!(
+                "`refluent status {}` shows what its role holds back; \
+                 to go ahead, run the same sync with --allow-mass-delete",
+                shell_word(label)
+            ),
+        ),
+        Error::MassPutBack { label, gone, .. } => {
+            explain_skip_reason(label, &SkipReason::WouldBeWiped(*gone))
+        }
+        Error::NotEvicted { .. } => explanation(
+            ErrorKind::NotEvicted,
+            "sync with a replica or a store that is to keep them, and evict while that can be reached",
         ),
         Error::NoUndo { .. } => explanation(
             ErrorKind::NoUndo,
@@ -129,6 +138,13 @@ fn explain_skip_reason(label: &str, reason: &SkipReason) -> Explanation {
         SkipReason::Absent => explanation(
             ErrorKind::Unreachable,
             "it catches up in the next sync that finds it",
+        ),
+        SkipReason::WouldBeWiped(_) => explanation(
+            ErrorKind::MassDelete,
+            &format!(
+                "to go ahead, add --allow-mass-delete; for the files to stay, sync with --role {}",
+                shell_word(&format!("{label}=receive-only"))
+            ),
         ),
         SkipReason::Paused(pause) => explanation(ErrorKind::MassDelete, &pause_hint(label, pause)),
         SkipReason::Failed(error) | SkipReason::Away(error) => explain_replica_error(error),

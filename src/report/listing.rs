@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::changes::EntryType;
 use super::strings;
-use crate::ops::{Listed, Listing};
+use crate::ops::{Holding, Listed, Listing};
 
 /// Some paths of a replica.
 #[derive(Debug, Serialize)]
@@ -29,6 +29,10 @@ pub struct ListedView {
     pub deleted: Option<String>,
     /// Whether only a replica that is away can have its content.
     pub away: bool,
+    /// Whether all of it is on this disk. It is true in a listing of the past or of deleted files.
+    pub held: bool,
+    /// The names of the replicas that have all of it that is not on this disk.
+    pub held_by: Vec<String>,
 }
 
 impl From<&Listing> for ListingView {
@@ -52,6 +56,8 @@ impl From<&Listed> for ListedView {
                 .map(|file| strings::from_time(file.mtime.seconds)),
             deleted: listed.deleted_at.map(strings::from_time),
             away: listed.is_away,
+            held: listed.holding == Holding::All,
+            held_by: listed.holders.clone(),
         }
     }
 }

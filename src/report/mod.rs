@@ -8,6 +8,7 @@ pub mod changes;
 pub mod conflicts;
 pub mod diff;
 pub mod error;
+pub mod eviction;
 pub mod explain;
 pub mod listing;
 pub mod log;

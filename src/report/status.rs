@@ -22,8 +22,13 @@ pub struct StatusView {
     pub watched: bool,
     /// Whether a watcher has paused it, because too many of its files were damaged.
     pub paused: bool,
-    /// What has changed there since the last sync.
+    pub role: &'static str,
+    /// Whether it holds only some paths.
+    pub partial: bool,
+    /// What has changed there since the last sync, and the changes that it keeps to itself.
     pub changes: Vec<ChangeView>,
+    /// The changes of others that its role leaves undone.
+    pub held_back: Vec<ChangeView>,
     /// The steps that the next sync is to do there.
     pub owed: Vec<ChangeView>,
     pub conflict_copies: Vec<String>,
@@ -57,6 +62,9 @@ impl From<&Status> for StatusView {
             round: profile.at.to_string(),
             watched: inspection.is_watched,
             paused: profile.paused.is_some(),
+            role: profile.role.name(),
+            partial: profile.selection.is_partial(),
+            held_back: inspection.held_back.iter().map(ChangeView::from).collect(),
             changes: inspection.changes.iter().map(ChangeView::from).collect(),
             owed: inspection.owed.iter().map(ChangeView::from).collect(),
             conflict_copies: inspection.copies.iter().map(strings::from_path).collect(),
@@ -125,6 +133,8 @@ pub struct PeerView {
     pub id: String,
     pub name: String,
     pub location: String,
+    /// Its role when the two were last in one sync.
+    pub role: &'static str,
     /// When the two were last in one sync.
     pub last_met: String,
     /// Whether the location leads to that replica from this machine.
@@ -137,6 +147,7 @@ impl From<&(String, Peer)> for PeerView {
             id: peer.id.to_string(),
             name: name.clone(),
             location: strings::from_bytes(&peer.location.to_bytes()),
+            role: peer.role.name(),
             last_met: strings::from_time(peer.met),
             from_this_machine: peer.is_reachable_from_here(),
         }

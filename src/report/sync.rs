@@ -65,6 +65,9 @@ pub struct ReplicaView {
     pub location: String,
     /// The name that tells it from the other replicas.
     pub name: String,
+    pub role: &'static str,
+    /// Whether it holds only some paths.
+    pub partial: bool,
     pub in_sync: bool,
     /// Whether it is away, and the sync was told that this is no error.
     pub absent: bool,
@@ -91,6 +94,8 @@ impl ReplicaView {
         Self {
             location: strings::from_bytes(&replica.target.spelling),
             name: replica.name.clone(),
+            role: replica.role.name(),
+            partial: replica.is_partial,
             in_sync: replica.is_in_sync(),
             absent: replica.is_absent(),
             created: replica.created.is_some(),
@@ -176,7 +181,7 @@ impl ConflictView {
             ConflictKind::Overruled { discarded } => {
                 view.discarded = VersionSourceView::list(discarded, replicas);
             }
-            ConflictKind::GitRef { copy, .. } => {
+            ConflictKind::Local { copy } | ConflictKind::GitRef { copy, .. } => {
                 view.copies = VersionSourceView::list(std::slice::from_ref(copy), replicas);
             }
             ConflictKind::GitCheckout { losers, .. } => {
@@ -215,7 +220,7 @@ pub enum ConflictCode {
 impl ConflictCode {
     fn of(kind: &ConflictKind) -> Self {
         match kind {
-            ConflictKind::Versions { .. } => Self::Versions,
+            ConflictKind::Versions { .. } | ConflictKind::Local { .. } => Self::Versions,
             ConflictKind::Deletion { .. } => Self::Deletion,
             ConflictKind::Overruled { .. } => Self::Overruled,
             ConflictKind::Opening { .. } => Self::Opening,

@@ -36,6 +36,30 @@ pub enum Error {
     /// An undo would damage so many of a replica's files that it looks like an accident.
     #[error("{label} would lose {}", .gone.as_loss())]
     MassUndo { label: String, gone: MassDelete },
+    /// A new role would release so many deletions that it looks like an accident. They are the replica's
+    /// own if `spreads`, and otherwise those of others that it has left undone.
+    #[error("as {role}, {label} would {} {}", if *.spreads { "make the others lose" } else { "lose" }, .gone.as_loss())]
+    MassRelease {
+        label: String,
+        role: replica::Role,
+        spreads: bool,
+        gone: MassDelete,
+    },
+    /// Putting back a replica's own changes would damage so many of its files that it looks like an accident.
+    #[error("{label} {}", SkipReason::WouldBeWiped(*.gone))]
+    MassPutBack {
+        index: ReplicaIndex,
+        label: String,
+        gone: MassDelete,
+    },
+    /// These files of a replica may not be evicted, each for its reason. The replicas that are `away`
+    /// could not be asked.
+    #[error("nothing was evicted from {label}:{}{}", with_reasons(.files), where_else(.away))]
+    NotEvicted {
+        label: String,
+        files: Vec<(Path, &'static str)>,
+        away: Vec<String>,
+    },
     /// The last sync of this replica cannot be undone, for the reason in `cause`.
     #[error("there is nothing to undo for {label}: {cause}")]
     NoUndo { label: String, cause: String },
@@ -84,6 +108,9 @@ pub enum SkipReason {
         .0.since
     )]
     Paused(replica::Pause),
+    /// It is a mirror, and putting back its own changes would damage too many of its files.
+    #[error("would lose {}, as its own changes are put back", .0.as_loss())]
+    WouldBeWiped(MassDelete),
     /// It failed. Depending on the error, that may refuse the whole sync.
     #[error("could not be synced: {0}")]
     Failed(replica::Error),
@@ -116,6 +143,20 @@ impl Error {
 
 fn one_to_a_line(paths: &[Path]) -> String {
     paths.iter().map(|path| format!("\n    {path}")).collect()
+}
+
+fn with_reasons(files: &[(Path, &str)]) -> String {
+    /// The most files that are named.
+    const MAX_NAMED: usize = 20;
+
+    let named = files.iter().take(MAX_NAMED);
+    let mut lines: String = named
+        .map(|(path, reason)| format!("\n    {path}: {reason}"))
+        .collect();
+    if files.len() > MAX_NAMED {
+        lines.push_str(&format!("\n    and {} more", files.len() - MAX_NAMED));
+    }
+    lines
 }
 
 fn where_else(away: &[String]) -> String {

@@ -44,6 +44,24 @@ pub fn explain(mut conflicts: Vec<Conflict>, sides: &Sides<'_>) -> Vec<ConflictR
     reports
 }
 
+/// Returns the reports for the `conflicts` between what arrived on a replica and what it keeps to itself.
+pub fn explain_local(conflicts: Vec<(ReplicaIndex, Conflict)>) -> Vec<ConflictReport> {
+    let mut reports = Vec::new();
+    for (replica, conflict) in conflicts {
+        if let Conflict::Versions { path, copy, .. } | Conflict::GitRef { path, copy, .. } =
+            conflict
+        {
+            let copy = Placed {
+                path: copy,
+                from: vec![replica.position()],
+            };
+            let kind = ConflictKind::Local { copy };
+            reports.push(ConflictReport { path, kind });
+        }
+    }
+    reports
+}
+
 /// Returns the report on the versions of `path` that became conflict copies, if any did.
 fn explain_copies(path: &Path, conflicts: &[Conflict], sides: &Sides<'_>) -> Option<ConflictKind> {
     let mut last_winner = None;

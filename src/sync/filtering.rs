@@ -1,17 +1,14 @@
 //! What a sync with `--only` or `--exclude` does beyond its scans: choosing the steps to leave out,
 //! and noticing a path that no replica has.
 
-use std::collections::BTreeSet;
-
 use crate::config::filter::{PathFilter, Selection};
 use crate::config::patterns::Pattern;
-use crate::git::{HEAD, Layout, in_dir};
+use crate::git::{dirs_of_heads, possible_heads_above};
 use crate::replica::{
     self, HistorySource, Problem, ProblemKind, RecordedReplica, ScanResult, ScannedReplica, Split,
 };
 use crate::sync::index::PerReplica;
 use crate::sync::roster::Roster;
-use crate::tree::names::{ancestors, is_within};
 use crate::tree::{Change, Delta, Path};
 
 /// The steps that one replica leaves for a later sync.
@@ -59,23 +56,18 @@ fn git_dirs_around(
     steps: &Delta,
     replica: &(impl HistorySource + ?Sized),
 ) -> Result<Vec<Path>, replica::Error> {
-    let dirs = steps.iter().flat_map(|step| ancestors(&step.path));
-    let heads: BTreeSet<Path> = dirs.map(|dir| in_dir(&dir, HEAD)).collect();
+    let heads = possible_heads_above(steps.iter().map(|step| &step.path));
     let deep = false;
-    let found = replica.look_up(&Vec::from_iter(heads), deep)?;
-    let marked = found
-        .iter()
-        .filter(|head| Layout::of_head(&head.after).is_some());
-    Ok(marked.filter_map(|head| head.path.parent()).collect())
+    Ok(dirs_of_heads(&replica.look_up(&heads, deep)?))
 }
 
-/// Returns a note for each path that the sync is limited to, and of which no replica knows.
+/// Returns a note for each of `paths` of which no replica knows.
 pub fn paths_on_no_replica(
     replicas: &PerReplica<Box<dyn ScannedReplica + '_>>,
     scans: &PerReplica<ScanResult>,
-    filter: &PathFilter,
+    mut paths: Vec<Path>,
 ) -> Vec<Problem> {
-    let mut paths = filter.only().to_vec();
+    paths.retain(|path| !path.is_root());
     paths.sort();
     paths.dedup();
     paths.retain(|path| !scans.values().any(|scan| has_met(scan, path)));
@@ -84,7 +76,8 @@ pub fn paths_on_no_replica(
             break;
         }
         let deep = false;
-        match replica.look_up(&paths, deep) {
+        let agreed = replica.look_up(&paths, deep);
+        match agreed.and_then(|it| Ok(it.union(&replica.all_kinds_withheld(&paths, deep)?))) {
             Ok(found) => paths.retain(|path| found.at(path).is_none()),
             Err(error) => {
                 tracing::debug!(%error, "cannot tell whether a replica has the chosen paths");
@@ -101,8 +94,5 @@ pub fn paths_on_no_replica(
 
 /// Whether `scan` has a change or an owed step at `path`, or a problem that may hide it.
 fn has_met(scan: &ScanResult, path: &Path) -> bool {
-    let may_hide_it = |problem: &Problem| !problem.path.is_root() && is_within(path, &problem.path);
-    scan.changes.at(path).is_some()
-        || scan.owed.at(path).is_some()
-        || scan.problems.iter().any(may_hide_it)
+    scan.changes.at(path).is_some() || scan.owed.at(path).is_some() || scan.may_hide(path)
 }

@@ -229,19 +229,25 @@ impl<R: HistorySource + ?Sized> RoundSource for ReplicaHistory<'_, R> {
         Ok(rounds)
     }
 
-    /// Asks only the nearest replica, and returns its agreed tree with what that has at `paths`.
+    /// Asks only the nearest replica, and returns one of its trees with what that has at `paths`.
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<(TreeView, Delta), Error> {
         for (index, replica) in self.roster.nearest_first(self.replicas) {
             let Some(owed) = self.owed.and_then(|owed| owed.get(&index)) else {
                 continue;
             };
-            // A replica's agreed tree is that of its round, without what it still owes.
+            let failed = |error| self.roster.error(index, error);
+            let found = replica.look_up(paths, deep).map_err(failed)?;
+
+            // A replica's agreed tree is that of its round, without what it owes or withholds.
+            if replica.profile().withholds_steps() {
+                let withheld = replica.all_kinds_withheld(paths, deep).map_err(failed)?;
+                let in_round = found.then(&owed.restricted(paths, deep))?.then(&withheld)?;
+                return Ok((replica.profile().at.into(), in_round));
+            }
             let agreed_tree = TreeView {
                 round: Some(replica.profile().at),
                 delta: owed.inverse(),
             };
-            let found = replica.look_up(paths, deep);
-            let found = found.map_err(|error| self.roster.error(index, error))?;
             return Ok((agreed_tree, found));
         }
         Err(Inconsistent("no replica is left".into()).into())

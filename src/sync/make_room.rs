@@ -10,6 +10,7 @@ use crate::replica::{
 use crate::sync::error::SkipReason;
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::phases::Context;
+use crate::tree::names::shell_word;
 use crate::tree::{Delta, Hash, Path};
 
 type Replicas<'a> = PerReplica<Box<dyn RecordedReplica + 'a>>;
@@ -202,8 +203,7 @@ fn name_kept_versions(by_run: &[Delta], label: &str) -> Vec<Problem> {
     paths.retain(|&(_, size)| size > 0);
     paths.sort_by_key(|&(_, size)| std::cmp::Reverse(size));
 
-    // Quoting fails only for a NUL, which a label shows escaped.
-    let word = shlex::try_quote(label).unwrap_or(label.into());
+    let word = shell_word(label);
     let total = indicatif::HumanBytes(total);
     let way_out =
         format!("{total} in all, which `refluent gc --retention-days 0 {word}` drops for good");

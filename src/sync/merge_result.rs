@@ -6,6 +6,7 @@ use std::collections::HashMap;
 use crate::history::{GiveUps, History, Note, Round, RoundId};
 use crate::merge::{self, Conflict, MergePolicy};
 use crate::replica::HistorySource;
+use crate::sync::distance::distances;
 use crate::sync::error::Error;
 use crate::sync::index::PerReplica;
 use crate::sync::load_history::ReplicaHistory;
@@ -14,13 +15,15 @@ use crate::tree::{Content, Delta, Path};
 /// The round that all replicas are to move to.
 pub struct MergeResult {
     pub round: RoundId,
-    /// The steps from each replica's disk to that round.
-    pub steps: PerReplica<Delta>,
+    /// The changes from the round that each replica is at to that one.
+    pub to_result: PerReplica<Delta>,
+    /// The steps that would give each replica's disk the tree of that round. Of those that a replica
+    /// withholds, only the ones at paths that this sync changes are sure to be among them.
+    pub distances: PerReplica<Delta>,
 }
 
 impl MergeResult {
-    /// Works out the steps to `round`: what each replica `owed` already, followed by the delta from
-    /// the round that it is at.
+    /// Works out the way to `round`, for replicas that have the steps `owed` already.
     pub fn new<R: HistorySource + ?Sized>(
         round: RoundId,
         history: &mut History,
@@ -29,17 +32,35 @@ impl MergeResult {
     ) -> Result<Self, Error> {
         // Replicas that are at the same round share one delta.
         let mut deltas_by_round: HashMap<RoundId, Delta> = HashMap::new();
-        let mut steps = PerReplica::new();
+        let mut to_result = PerReplica::new();
         for (index, replica) in source.roster.nearest_first(source.replicas) {
             let at = replica.profile().at;
-            let to_result = match deltas_by_round.get(&at) {
+            let delta = match deltas_by_round.get(&at) {
                 Some(known) => known.clone(),
                 None => history.between(source, &at.into(), &round.into())?,
             };
-            steps.insert(index, owed[&index].then(&to_result)?);
-            deltas_by_round.insert(at, to_result);
+            to_result.insert(index, delta.clone());
+            deltas_by_round.insert(at, delta);
         }
-        Ok(Self { round, steps })
+
+        let no_further_paths = Some(&[][..]);
+        Ok(Self {
+            round,
+            distances: distances(source, owed, &to_result, no_further_paths)?,
+            to_result,
+        })
+    }
+
+    /// Adds all the withheld steps to the distances. It must precede any round that is added.
+    fn complete_distances<R: HistorySource + ?Sized>(
+        &mut self,
+        source: &ReplicaHistory<'_, R>,
+    ) -> Result<(), Error> {
+        if let Some(owed) = source.owed {
+            let everywhere = None;
+            self.distances = distances(source, owed, &self.to_result, everywhere)?;
+        }
+        Ok(())
     }
 
     /// Adds a round for each replica that has versions which were given up while it was away, and
@@ -60,11 +81,21 @@ impl MergeResult {
             if give_ups.lost.is_empty() {
                 continue;
             }
+
+            self.complete_distances(source)?;
             let steps = &match as_good_as_taken.get(index) {
-                Some(taken) => taken.inverse().then(&self.steps[index])?,
-                None => self.steps[index].clone(),
+                Some(taken) => taken.inverse().then(&self.distances[index])?,
+                None => self.distances[index].clone(),
             };
-            let found = merge::find_given_up(&give_ups, steps)?;
+            let mut searched = steps.clone();
+            if !replica.profile().role.sends() {
+                // Any other path is one that the replica has chosen, and that must not spread.
+                searched = steps.filter(|step| {
+                    let mut lost = give_ups.lost.iter();
+                    lost.any(|give_up| give_up.versions.at(&step.path).is_some())
+                });
+            }
+            let found = merge::find_given_up(&give_ups, &searched)?;
             if found.revivals.is_empty() {
                 continue;
             }
@@ -98,8 +129,20 @@ impl MergeResult {
         source: &ReplicaHistory<'_, R>,
         note: &Note,
     ) -> Result<Delta, Error> {
-        let all_steps: Vec<Delta> = self.steps.values().cloned().collect();
-        let put_back = merge::put_back(lost, &all_steps)?;
+        if lost.is_empty() {
+            return Ok(Delta::default());
+        }
+
+        self.complete_distances(source)?;
+        let mut of_all = Vec::new();
+        let mut of_senders = Vec::new();
+        for (index, distance) in &self.distances {
+            of_all.push(distance.clone());
+            if source.replicas[index].profile().role.sends() {
+                of_senders.push(distance.clone());
+            }
+        }
+        let put_back = merge::put_back(lost, &of_all, &of_senders)?;
         if !put_back.is_empty() {
             let tree = self.round.into();
             let mut read_result =
@@ -150,7 +193,11 @@ impl MergeResult {
 
     /// Makes `round`, which is a child of the result, the result.
     fn add(&mut self, round: Round, history: &mut History) -> Result<(), Error> {
-        for steps in self.steps.values_mut() {
+        for steps in self
+            .distances
+            .values_mut()
+            .chain(self.to_result.values_mut())
+        {
             *steps = steps.then(round.delta())?;
         }
         self.round = history.add(round)?;

@@ -15,6 +15,7 @@ mod announcement;
 mod changed_sources;
 mod connect;
 mod content_merge;
+mod distance;
 mod error;
 mod event;
 mod explain;
@@ -48,6 +49,7 @@ pub mod target_lookup;
 pub mod transfer;
 mod undo;
 mod unheld;
+pub mod withheld;
 
 pub use announcement::{Announcement, Announcer};
 pub use connect::{ConnectOptions, Connector, LocationMemory, is_remote_binary, split_ssh_command};
@@ -56,8 +58,11 @@ pub use event::{Event, Observer, ignore_events};
 pub use guards::mass_delete::recent::RecentDamage;
 pub use index::{PerReplica, ReplicaIndex};
 pub use options::{Parting, Prefer, Read, SyncOptions, Undo, UndoScope, WatchGuard, WatchOptions};
-pub use report::{ConflictKind, ConflictReport, Created, Placed, ReplicaReport, SyncReport};
+pub use report::{
+    ConflictKind, ConflictReport, Created, Placed, ReplicaReport, RoleChange, SyncReport,
+};
 pub use run::sync;
 pub use strangers::{Gain, OnStrangers, Strangers};
 pub use target::Target;
 pub use target_lookup::{look_up_names, resolve_targets};
+pub use withheld::RoleRequest;

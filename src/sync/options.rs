@@ -10,6 +10,7 @@ use crate::sync::guards::mass_delete::recent::RecentDamage;
 use crate::sync::index::ReplicaIndex;
 use crate::sync::strangers::OnStrangers;
 use crate::sync::target::Target;
+use crate::sync::withheld::RoleRequest;
 use crate::tree::Path;
 
 /// The options for one sync.
@@ -26,6 +27,8 @@ pub struct SyncOptions {
     pub dry_run: bool,
     /// The paths that this sync is limited to.
     pub filter: PathFilter,
+    /// What is asked of single replicas, about their roles and selections.
+    pub requests: Vec<(Target, RoleRequest)>,
     /// Which side wins a conflict. The first preference that tells the sides apart applies.
     pub prefer: Vec<Prefer>,
     /// The callback that settles each conflict, for `--interactive`.
@@ -104,7 +107,15 @@ impl SyncOptions {
 
     /// Returns how many replicas have to take part for a pass to be of any use.
     pub(super) fn fewest_replicas(&self) -> usize {
-        if self.parting().is_some() { 1 } else { 2 }
+        // A replica may have all that these need, and is otherwise told what it lacks.
+        let mut requests = self.requests.iter();
+        let is_about_one = requests
+            .any(|(_, request)| matches!(request, RoleRequest::Get(_) | RoleRequest::Revert));
+        if is_about_one || self.parting().is_some() {
+            1
+        } else {
+            2
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use crate::history::{Author, RoundId};
 use crate::merge::{FollowedMove, SetAside};
-use crate::replica::{Join, Problem, ReplicaId};
+use crate::replica::{Join, Problem, Profile, ReplicaId, Role, WithheldKind};
 use crate::sync::error::{Error, SkipReason};
 use crate::sync::index::ReplicaIndex;
 use crate::sync::strangers::Strangers;
@@ -83,6 +83,37 @@ pub enum Created {
     EncryptedStore,
 }
 
+/// That a replica has got another role, and what that has released.
+#[derive(Clone, Copy, Debug)]
+pub struct RoleChange {
+    pub former: Role,
+    /// How many changes it had kept to itself, and no longer does.
+    pub own_changes: u64,
+    /// How many changes of others it had left undone, and now takes up.
+    pub held_back: u64,
+}
+
+impl RoleChange {
+    /// Returns the change of the replica with `profile` to `role`, unless it has that already.
+    pub(super) fn of(profile: &Profile, role: Role) -> Option<Self> {
+        if role == profile.role {
+            return None;
+        }
+        let mut change = Self {
+            former: profile.role,
+            own_changes: 0,
+            held_back: 0,
+        };
+        if role.sends() || role == Role::Mirror {
+            change.own_changes = profile.withheld[WithheldKind::OwnChanges];
+        }
+        if role != Role::SendOnly {
+            change.held_back = profile.withheld[WithheldKind::ByRole];
+        }
+        Some(change)
+    }
+}
+
 /// What a sync did to one replica.
 pub struct ReplicaReport {
     pub target: Target,
@@ -92,6 +123,15 @@ pub struct ReplicaReport {
     pub name: String,
     /// Whether a person has chosen that name.
     pub has_chosen_name: bool,
+    pub role: Role,
+    /// Set if it had another role before this sync.
+    pub role_change: Option<RoleChange>,
+    /// Whether it holds only some paths.
+    pub is_partial: bool,
+    /// The paths that this sync has made its whole selection, if any. What else it holds is to be evicted.
+    pub selected: Vec<Path>,
+    /// Whether it is on read-only media.
+    pub is_read_only: bool,
     /// How many files it is not sent, as `--only` or `--exclude` leaves them out.
     pub left_out_files: u64,
     /// What the sync has made for it, if it was not there.
@@ -121,6 +161,8 @@ pub enum ConflictKind {
         winner: Option<Vec<usize>>,
         copies: Vec<Placed>,
     },
+    /// What arrived on one replica met what that keeps to itself. The copy stays there too.
+    Local { copy: Placed },
     /// Some replicas deleted what others changed, and the change was kept.
     Deletion {
         deleters: Vec<usize>,
@@ -186,6 +228,11 @@ impl SyncReport {
             id: None,
             name: String::new(),
             has_chosen_name: false,
+            role: Role::TwoWay,
+            role_change: None,
+            is_partial: false,
+            selected: Vec::new(),
+            is_read_only: false,
             created: None,
             inside: None,
             skipped: None,

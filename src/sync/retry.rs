@@ -50,17 +50,21 @@ pub fn plan_next_pass(
     if options.dry_run {
         return Ok(None);
     }
-    let give_up = if options.filter.is_active() {
+    let mut give_up = if options.filter.is_active() {
         // They may be among what the scans have left out.
         Vec::new()
-    } else if options.give_up_missing || is_everyone_present(roster, replicas) {
+    } else if options.give_up_missing {
         committed.unobtainable
+    } else if is_everyone_present(roster, replicas) {
+        selected_by_all(committed.unobtainable, replicas)
     } else if roster.has_store() && !committed.unobtainable.is_empty() {
         written_only_by_those_present(roster, replicas, &committed.unobtainable)?
     } else {
         // A replica that is away may still have them.
         Vec::new()
     };
+    give_up.extend(committed.lost_own_versions);
+
     let has_work_left = committed.needs_remove_first
         || committed.needs_rescan
         || committed.rules_changed
@@ -103,6 +107,17 @@ fn is_everyone_present(roster: &Roster, replicas: &PerReplica<Box<dyn Replica>>)
     peers.all(|peer| profiles.values().any(|profile| profile.id == peer.id))
 }
 
+/// Returns those of the `missing` versions that every replica means to hold. One that a replica does not
+/// hold on purpose was left to another, which may only have been forgotten.
+fn selected_by_all(
+    mut missing: Vec<(Path, Content)>,
+    replicas: &PerReplica<Box<dyn Replica>>,
+) -> Vec<(Path, Content)> {
+    let profiles = profiles(replicas);
+    missing.retain(|(path, _)| profiles.values().all(|it| it.selection.selects(path)));
+    missing
+}
+
 /// Returns those of the `missing` versions that no absent replica wrote.
 ///
 /// Machines that sync through a store are never all present, so only history can tell that waiting
@@ -120,9 +135,11 @@ fn written_only_by_those_present(
 
     let profiles = profiles(replicas);
     let is_by_one_present = |note: &Note| {
-        profiles
+        // An author that has evicted files may lack a version although nobody has replaced it.
+        let mut holding_all = profiles
             .values()
-            .any(|profile| note.found_on == Some(profile.id.0))
+            .filter(|it| !it.selection.was_ever_chosen());
+        holding_all.any(|profile| note.found_on == Some(profile.id.0))
     };
     Ok(merge::abandoned(&rounds, missing, is_by_one_present))
 }

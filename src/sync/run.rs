@@ -49,7 +49,7 @@ pub fn sync(
             Ok(Some(next)) => plan = next,
             Ok(None) => break,
             Err(error) => {
-                if skip_failed_replica(&mut session.roster, &error) {
+                if skip_failed_replica(&mut session.roster, &error, options) {
                     // The same plan is tried again without it.
                 } else if session.report.has_committed() {
                     session.report.stopped_by = Some(error);
@@ -69,7 +69,14 @@ pub fn sync(
 }
 
 /// Leaves out the replica that `error` is about, if the others may go on. Returns whether it did.
-fn skip_failed_replica(roster: &mut Roster, error: &Error) -> bool {
+fn skip_failed_replica(roster: &mut Roster, error: &Error, options: &SyncOptions) -> bool {
+    if let Error::MassPutBack { index, gone, .. } = error
+        && options.watch.is_some()
+    {
+        roster.skip(*index, SkipReason::WouldBeWiped(*gone));
+        return true;
+    }
+
     let Error::Replica { index, error, .. } = error else {
         return false;
     };

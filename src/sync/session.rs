@@ -8,17 +8,18 @@ use crate::replica::{
 use crate::sync::connect::{Connector, Reached};
 use crate::sync::error::{Error, SkipReason};
 use crate::sync::find_replica;
-use crate::sync::guards::{absence, admission, encryption, overlap, strangers};
+use crate::sync::guards::{absence, admission, encryption, overlap, roles, strangers};
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::member_names::member_names;
 use crate::sync::names::ReplicaNames;
 use crate::sync::options::{Prefer, SyncOptions};
 use crate::sync::replicas::{Replicas, opened_profiles, profiles};
-use crate::sync::report::{Created, SyncReport};
+use crate::sync::report::{Created, RoleChange, SyncReport};
 use crate::sync::roster::{Roster, replica_span};
 use crate::sync::sides::{Side, sides_of};
 use crate::sync::strangers::OnStrangers;
 use crate::sync::target::Target;
+use crate::sync::withheld::Request;
 use crate::tree::tally::Tally;
 
 /// One sync, from when its replicas are opened until its report is made.
@@ -50,6 +51,8 @@ pub struct StartingPoint {
     pub settled: PerReplica<RoundId>,
     /// The person's preferences, with each replica's name resolved.
     pub preferences: Vec<Preference>,
+    /// What the person asks of each replica that they have asked anything of.
+    pub requests: PerReplica<Request>,
 }
 
 impl Session {
@@ -83,6 +86,13 @@ impl Session {
             preferences.push(resolve_preference(prefer, &roster, &names)?);
         }
 
+        let mut requests: PerReplica<Request> = PerReplica::new();
+        for (wanted, request) in &options.requests {
+            let index = find_member(wanted, &roster, &names)?;
+            requests.entry(index).or_default().add(request);
+        }
+        roles::refuse_unfit_requests(&roster, &opened, &requests)?;
+
         if options.skip_absent {
             absence::leave_out_absent(&mut roster, &mut opened, &root_paths);
         }
@@ -92,7 +102,8 @@ impl Session {
         let mut report = SyncReport::new(targets, options.dry_run);
         report.is_limited = options.filter.is_active();
         if options.on_strangers != OnStrangers::Merge {
-            report.strangers = strangers::find_strangers(&roster, &opened, &sides, &root_paths);
+            report.strangers =
+                strangers::find_strangers(&roster, &opened, &sides, &root_paths, &requests);
         }
         if options.on_strangers == OnStrangers::Refuse
             && let Some(strangers) = report.strangers
@@ -108,6 +119,16 @@ impl Session {
         }
 
         let profiles = opened_profiles(&opened);
+        for (&index, request) in &requests {
+            report
+                .replica_mut(index)
+                .selected
+                .clone_from(&request.select);
+            if let Some(profile) = profiles.get(&index) {
+                report.replica_mut(index).role_change =
+                    RoleChange::of(profile, request.role_of(profile));
+            }
+        }
         let mut forgotten_peers = replaced_peers(&roster, &opened, &profiles);
         if let Some(parting) = options.parting() {
             forgotten_peers.extend(&parting.others);
@@ -120,6 +141,7 @@ impl Session {
             names,
             settled: settled_rounds(&profiles),
             preferences,
+            requests,
         };
         let replicas = Replicas::new(opened);
         Ok(Self {
@@ -140,6 +162,13 @@ impl Session {
             report.id = named.known.id;
             report.name.clone_from(&named.name);
             report.has_chosen_name = named.known.has_chosen_name();
+        }
+
+        for (&index, profile) in &profiles {
+            let report = self.report.replica_mut(index);
+            report.role = profile.role;
+            report.is_partial = profile.selection.is_partial();
+            report.is_read_only = profile.is_read_only;
         }
 
         for &index in &self.newcomers {
@@ -219,18 +248,28 @@ fn resolve_preference(
     roster: &Roster,
     names: &ReplicaNames,
 ) -> Result<Preference, Error> {
-    let wanted = match prefer {
-        Prefer::Newer => return Ok(Preference::Newer),
-        Prefer::Older => return Ok(Preference::Older),
-        Prefer::Replica(wanted) => wanted,
-    };
+    Ok(match prefer {
+        Prefer::Newer => Preference::Newer,
+        Prefer::Older => Preference::Older,
+        Prefer::Replica(wanted) => {
+            Preference::Replica(find_member(wanted, roster, names)?.position())
+        }
+    })
+}
+
+/// Returns the member of the sync that the person means by `wanted`.
+fn find_member(
+    wanted: &Target,
+    roster: &Roster,
+    names: &ReplicaNames,
+) -> Result<ReplicaIndex, Error> {
     for (index, member) in roster.members() {
         if member.target.location == wanted.location {
-            return Ok(Preference::Replica(index.position()));
+            return Ok(index);
         }
     }
     let members = &names.all()[..roster.members().count()];
-    find_replica::find(wanted, members).map(Preference::Replica)
+    find_replica::find(wanted, members).map(ReplicaIndex::new)
 }
 
 /// Returns the permission bits that all existing root directories have.

@@ -139,7 +139,7 @@ pub fn find_enclosing(path: &Path, env: &Env) -> Result<(LocalReplica, tree::Pat
             let Some(inside) = path_within(full_path, dir) else {
                 continue;
             };
-            if !RootPath::has_state_dir(dir) {
+            if !RootPath::has_state_dir(dir) && !folder::has_outside_state(dir, env) {
                 continue;
             }
             let target = Target::new(Location::Local(dir.into()));

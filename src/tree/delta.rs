@@ -41,6 +41,15 @@ impl From<NotCanonical> for Inconsistent {
 }
 
 impl Change {
+    /// Returns the change that removes `entry` from `path`.
+    pub fn removal(path: &Path, entry: &Entry) -> Self {
+        Self {
+            path: path.clone(),
+            before: entry.clone(),
+            after: Entry::Empty,
+        }
+    }
+
     /// Whether the entry's kind or content changes, which makes this a command of the algebra.
     pub fn is_command(&self) -> bool {
         self.before.value() != self.after.value()
@@ -119,6 +128,31 @@ impl Delta {
         Self::chain([self, later])
     }
 
+    /// Does as [`Delta::then`], but `later` need not start from what this delta leaves. The result is
+    /// fit only to be shown or counted.
+    pub fn overlaid_with(&self, later: &Self) -> Result<Self, Inconsistent> {
+        let mut log = self.to_vec();
+        for change in later.iter() {
+            let earlier = self.at(&change.path);
+            log.push(Change {
+                before: earlier.map_or(&change.before, |it| &it.after).clone(),
+                ..change.clone()
+            });
+        }
+        Self::from_log(log)
+    }
+
+    /// Returns these changes together with those of `other`. Both must be parts of one delta.
+    pub fn union(&self, other: &Self) -> Self {
+        if other.is_empty() {
+            return self.clone();
+        }
+        let mut changes = [&self[..], other].concat();
+        changes.sort_by(|first, second| first.path.cmp(&second.path));
+        changes.dedup_by(|later, earlier| later.path == earlier.path);
+        Self(Arc::new(changes))
+    }
+
     /// Returns the delta that undoes this one.
     pub fn inverse(&self) -> Self {
         Self(Arc::new(self.iter().map(Change::inverse).collect()))
@@ -138,6 +172,11 @@ impl Delta {
             }
         }
         Self(Arc::new(remaining))
+    }
+
+    /// Returns the paths of the changes, sorted.
+    pub fn paths(&self) -> Vec<Path> {
+        self.iter().map(|change| change.path.clone()).collect()
     }
 
     /// Returns the position of the change at `path`, if there is one.

@@ -4,7 +4,7 @@
 //! can fail to find it, and it need not be on any disk in that form.
 
 use crate::tree::attributes::Attribute;
-use crate::tree::entry::{Content, Entry, File};
+use crate::tree::entry::{Content, Entry, File, Hash};
 
 /// The most bytes in an inline file.
 pub const MAX_INLINE_SIZE: u64 = 256 << 10;
@@ -42,5 +42,12 @@ impl Entry {
     /// Returns the bytes, if this is an inline file.
     pub fn inline_bytes(&self) -> Option<&[u8]> {
         self.file()?.inline_bytes()
+    }
+
+    /// Returns the hash and the size, if the content has to come from a replica. Symlinks, empty files
+    /// and inline files are whole in history.
+    pub fn content_to_send(&self) -> Option<(Hash, u64)> {
+        let regular = self.regular();
+        regular.filter(|&(_, size)| size > 0 && self.inline_bytes().is_none())
     }
 }

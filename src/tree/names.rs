@@ -130,6 +130,25 @@ pub fn original_name(name: &[u8]) -> Cow<'_, [u8]> {
     }
 }
 
+/// Returns the one of `tops` that is `path` or holds it. They must be sorted, with none below another.
+pub fn top_around<'a>(tops: &'a [Path], path: &Path) -> Option<&'a Path> {
+    let nearest = tops[..tops.partition_point(|top| top <= path)].last();
+    nearest.filter(|top| is_within(path, top))
+}
+
+/// Returns those of `paths` that are below no other, sorted.
+pub fn uppermost(mut paths: Vec<Path>) -> Vec<Path> {
+    paths.sort();
+    paths.dedup_by(|later, earlier| is_within(later, earlier));
+    paths
+}
+
+/// Returns `word` as it has to be typed in a shell. Only a NUL cannot be quoted, and printable text
+/// has none.
+pub fn shell_word(word: &str) -> Cow<'_, str> {
+    shlex::try_quote(word).unwrap_or(word.into())
+}
+
 /// Returns the path that `path` is a conflict copy of. Any other path is returned as it is.
 ///
 /// If the copy's name was shortened, so is the result. Compare it with a [`path_in_copies`].

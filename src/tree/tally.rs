@@ -1,8 +1,12 @@
 //! Changes counted as people count them.
 
+use std::collections::HashSet;
+
+use refluent_algebra::Path;
+
 use crate::tree::delta::Delta;
 use crate::tree::entry::Entry;
-use crate::tree::moves::{Likeness, Move, MoveFinder, MoveRules};
+use crate::tree::moves::{Likeness, Move, MoveFinder, MoveRules, find_renamed_dirs};
 
 /// A number of files and a number of directories.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -73,6 +77,24 @@ impl Tally {
 /// paths.
 pub fn find_moved_files(delta: &Delta) -> Vec<Move> {
     MoveFinder::new(delta).find_files(Likeness::Content, &AnyMove)
+}
+
+/// Returns the old paths of the files that `delta` moves, and of all that a renamed directory takes along.
+pub fn sources_of_moves(delta: &Delta) -> HashSet<&Path> {
+    let mut moved = HashSet::new();
+    for found in find_moved_files(delta) {
+        moved.insert(&delta[found.source].path);
+    }
+    // A file in a renamed directory may have been edited too.
+    for rename in find_renamed_dirs(delta) {
+        for removal in delta.within(&rename.from) {
+            let new_path = removal.path.rebase(&rename.from, &rename.to);
+            if new_path.is_some_and(|path| delta.at(&path).is_some()) {
+                moved.insert(&removal.path);
+            }
+        }
+    }
+    moved
 }
 
 /// The rules by which content that leaves one path and comes to another has always moved.

@@ -130,11 +130,17 @@ fn is_setup_error(error: &Error) -> bool {
         Error::Guard { skipped, .. } => match skipped {
             SkipReason::Unrelated => true,
             // The disk may be mounted, or the pause ended, while the watcher runs.
-            SkipReason::Stateless | SkipReason::Paused(_) | SkipReason::Absent => false,
+            SkipReason::Stateless
+            | SkipReason::Paused(_)
+            | SkipReason::WouldBeWiped(_)
+            | SkipReason::Absent => false,
             SkipReason::Failed(error) | SkipReason::Away(error) => is_replica_setup_error(error),
         },
         Error::MassDelete { .. }
         | Error::MassUndo { .. }
+        | Error::MassRelease { .. }
+        | Error::MassPutBack { .. }
+        | Error::NotEvicted { .. }
         | Error::NoUndo { .. }
         | Error::NotKept { .. }
         | Error::Cancelled => false,

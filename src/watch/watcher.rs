@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use crate::platform::Env;
 use crate::replica::{Location, OnChange, StoreAddress};
 use crate::sync::{
-    self, ConnectOptions, Connector, Error, OnStrangers, SyncOptions, SyncReport, Target,
-    WatchOptions, ignore_events,
+    self, ConnectOptions, Connector, Error, OnStrangers, RoleRequest, SyncOptions, SyncReport,
+    Target, WatchOptions, ignore_events,
 };
 use crate::watch::guard::ScanMemory;
 use crate::watch::repeated_conflicts::RepeatedConflicts;
@@ -34,6 +34,8 @@ pub struct Watcher {
     allow_mass_delete: bool,
     /// What the next sync does if folders with little in common meet.
     pub on_strangers: OnStrangers,
+    /// What is asked of single replicas. It is asked again until a sync has reached them all.
+    pub requests: Vec<(Target, RoleRequest)>,
     /// What the guards need to know of earlier syncs.
     memory: Arc<ScanMemory>,
     /// Holds a message if a replica has been touched, or a connection has been tried again.
@@ -73,6 +75,7 @@ impl Watcher {
             connector,
             allow_mass_delete,
             on_strangers: OnStrangers::Tell,
+            requests: Vec::new(),
             memory: Arc::default(),
             env,
             wake_ups,
@@ -83,6 +86,10 @@ impl Watcher {
             has_synced: false,
             repeated_conflicts: RepeatedConflicts::default(),
         }
+    }
+
+    pub fn connector(&self) -> &Connector {
+        &self.connector
     }
 
     /// Returns when a replica has been touched, or when a retry or a poll is due.
@@ -112,6 +119,13 @@ impl Watcher {
         }
         if let Ok(report) = &result {
             self.has_synced = true;
+            if report
+                .replicas
+                .iter()
+                .all(|replica| replica.skipped.is_none())
+            {
+                self.requests.clear();
+            }
             self.repeated_conflicts
                 .note(report, self.env.clock.instant());
         }
@@ -131,6 +145,7 @@ impl Watcher {
             let options = SyncOptions {
                 allow_mass_delete: self.allow_mass_delete,
                 on_strangers: self.on_strangers,
+                requests: self.requests.clone(),
                 watch: Some(WatchOptions {
                     scan_everything,
                     skip_busy: self.now() - start > LOCK_TIMEOUT,

@@ -229,6 +229,7 @@ impl World {
             .env("TZ", "UTC");
         command.env("HOME", self.path(""));
         command.env_remove("XDG_CONFIG_HOME");
+        command.env_remove("XDG_STATE_HOME");
         command.env("NO_COLOR", "1");
         command.env_remove("REFLUENT_PASSPHRASE");
         if let Some(server) = self.server.get() {

@@ -44,6 +44,7 @@ mod remembering;
 mod remote;
 mod remote_login;
 mod resumed_copies;
+mod roles;
 mod roots;
 mod state;
 mod store_retention;

@@ -68,7 +68,13 @@ fn plant(sandbox: &Sandbox, folder: ReplicaName, path: &str, value: &str) {
     let env = sandbox.env();
     let salt = env.random().unwrap();
     let round = Some(Round::new(parents, Some(salt), delta, Note::at(env.now())));
-    scanned.record(Some(Recording { round, owed })).unwrap();
+    scanned
+        .record(Some(Recording {
+            round,
+            owed,
+            role_update: None,
+        }))
+        .unwrap();
 }
 
 /// Syncs `a` and `b`, with attributes on the directory `d` and the file `d/f`.

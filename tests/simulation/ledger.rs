@@ -15,6 +15,8 @@ use crate::trees::{Tree, Version};
 pub struct Ledger {
     /// Every version that anyone has written.
     written: BTreeSet<Version>,
+    /// Those of them that [`Ledger::take_newly_written`] has yet to return, by folder.
+    newly_written: BTreeMap<PathBuf, BTreeSet<Version>>,
     /// The versions that must still be in the tree at the end: nobody who saw them has replaced,
     /// deleted or chosen against them.
     alive: BTreeSet<Version>,
@@ -37,8 +39,30 @@ impl Ledger {
         self.written.len()
     }
 
-    /// Records that a person wrote a new version.
-    pub fn record_written(&mut self, version: &str) {
+    /// Returns the versions that have been written in `folder` since this was last asked.
+    pub fn take_newly_written(&mut self, folder: ReplicaName) -> BTreeSet<Version> {
+        self.newly_written
+            .remove(Path::new(folder))
+            .unwrap_or_default()
+    }
+
+    /// Records that a person has chosen to have `versions` put back. They must still be kept.
+    pub fn record_put_back(&mut self, versions: &BTreeSet<Version>) {
+        self.alive.retain(|version| !versions.contains(version));
+    }
+
+    /// Records that `folder` has evicted `versions`. It need not keep them, and they must not be lost.
+    pub fn record_evicted(&mut self, folder: ReplicaName, versions: BTreeSet<Version>) {
+        self.removed.entry(folder).or_default().extend(versions);
+    }
+
+    /// Records that a person wrote a new version, at this `path` in the sandbox.
+    pub fn record_written(&mut self, version: &str, path: &Path) {
+        let folder = path.iter().next().unwrap().into();
+        self.newly_written
+            .entry(folder)
+            .or_default()
+            .insert(version.to_owned());
         self.written.insert(version.to_owned());
         self.alive.insert(version.to_owned());
     }

@@ -253,7 +253,7 @@ impl Editor {
         let mut ledger = self.ledger.lock();
         // All have one length, so that only the ctime gives a rewrite away.
         let version = format!("v{:04}", ledger.written_count());
-        ledger.record_written(&version);
+        ledger.record_written(&version, path);
         self.sandbox.write(path, &version, mtime);
         version
     }
@@ -275,7 +275,7 @@ impl Editor {
         let up_to_sandbox = "../".repeat(path.iter().count() - 1);
         let slashes = "/".repeat(ledger.written_count());
         let target = format!("{up_to_sandbox}{OUTSIDE}{slashes}");
-        ledger.record_written(&target);
+        ledger.record_written(&target, path);
 
         let absolute = self.sandbox.path(path);
         std::os::unix::fs::symlink(&target, &absolute).unwrap();

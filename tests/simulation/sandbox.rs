@@ -310,6 +310,35 @@ impl Sandbox {
         engine::gc(&target, retention_days, grace_hours, &self.connector()).unwrap()
     }
 
+    /// Evicts `path` from the first of `replicas`, which counts on the others. `hook` runs before each of
+    /// its disk operations.
+    pub fn evict(
+        &self,
+        replicas: &[ReplicaName],
+        path: &str,
+        hook: impl Hook,
+    ) -> Result<(), SyncError> {
+        let mut env = self.env();
+        env.faults = Some(Arc::new(HookedFaults::new(hook, env.cancellation.clone())));
+        let connector = Connector::new(ConnectOptions::default(), env);
+        let eviction = engine::Eviction::Paths(vec![path.parse().unwrap()]);
+        let targets = self.targets(replicas);
+        let dry_run = false;
+        engine::evict(&targets[0], &eviction, &targets[1..], dry_run, &connector).map(drop)
+    }
+
+    /// Returns the role that is stored in a folder.
+    pub fn role(&self, folder: ReplicaName) -> engine::Role {
+        let repair = false;
+        let reached = self
+            .connector()
+            .open(&self.target(folder), engine::Access::Read, repair);
+        match reached.replica.unwrap() {
+            engine::Opened::Existing(replica) => replica.profile().role,
+            engine::Opened::New(_) => panic!("{folder} has no state"),
+        }
+    }
+
     /// Brings back the last other version of a path.
     pub fn restore(&self, path: &'static str) -> Result<(), SyncError> {
         let options = engine::RestoreOptions::default();

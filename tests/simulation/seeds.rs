@@ -28,11 +28,14 @@ fn requested_seeds() -> Range<u64> {
     }
 }
 
+/// A function that runs the scenario of one seed.
+type Run = fn(u64, &Diary);
+
 /// Runs the scenario of each requested seed, on one thread for each core.
-fn run_seeds(replicas: Replicas) {
+fn run_seeds(run: Run) {
     let seeds = requested_seeds();
     if seeds.end == seeds.start + 1 {
-        scenario::run(seeds.start, replicas, &Diary::printed());
+        run(seeds.start, &Diary::printed());
         return;
     }
 
@@ -41,7 +44,7 @@ fn run_seeds(replicas: Replicas) {
     let core_count = thread::available_parallelism().map_or(1, NonZero::get);
     thread::scope(|scope| {
         for _ in 0..core_count {
-            scope.spawn(|| run_waiting_seeds(replicas, &waiting, &failed));
+            scope.spawn(|| run_waiting_seeds(run, &waiting, &failed));
         }
     });
     let mut failed = failed.into_inner();
@@ -55,12 +58,12 @@ fn run_seeds(replicas: Replicas) {
 }
 
 /// Takes seeds from `waiting` and runs them, until none is left or too many have `failed`.
-fn run_waiting_seeds(replicas: Replicas, waiting: &Mutex<Range<u64>>, failed: &Mutex<Vec<u64>>) {
+fn run_waiting_seeds(run: Run, waiting: &Mutex<Range<u64>>, failed: &Mutex<Vec<u64>>) {
     while failed.lock().len() < MAX_FAILURES {
         let Some(seed) = waiting.lock().next() else {
             return;
         };
-        let run = || scenario::run(seed, replicas, &Diary::default());
+        let run = || run(seed, &Diary::default());
         if catch_unwind(AssertUnwindSafe(run)).is_err() {
             eprintln!("seed {seed} failed");
             failed.lock().push(seed);
@@ -70,12 +73,17 @@ fn run_waiting_seeds(replicas: Replicas, waiting: &Mutex<Range<u64>>, failed: &M
 
 #[test]
 fn the_promises_hold_under_faults() {
-    run_seeds(Replicas::FoldersOnly);
+    run_seeds(|seed, diary| scenario::run(seed, Replicas::FoldersOnly, diary));
 }
 
 #[test]
 fn the_promises_hold_through_a_store() {
-    run_seeds(Replicas::FoldersAndStore);
+    run_seeds(|seed, diary| scenario::run(seed, Replicas::FoldersAndStore, diary));
+}
+
+#[test]
+fn the_promises_hold_with_roles_and_selections() {
+    run_seeds(scenario::run_with_roles);
 }
 
 #[test]

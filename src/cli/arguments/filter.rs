@@ -25,7 +25,7 @@ impl FilterArguments {
     pub fn into_filter(self) -> Result<PathFilter, ExplainedError> {
         let mut only = Vec::new();
         for value in &self.only {
-            only.push(parse_path(value)?);
+            only.push(parse_path(value, "--only", "--only photos/2024")?);
         }
         // The root holds all the other paths, and to name none is to choose it.
         if only.iter().any(Path::is_root) {
@@ -43,13 +43,14 @@ impl FilterArguments {
     }
 }
 
-/// Reads the value of `--only`. A `.` and an extra `/` mean nothing.
-fn parse_path(value: &OsStr) -> Result<Path, ExplainedError> {
+/// Reads a path from the root of the folder, for a `flag` that is used as in `example`. A `.` and an
+/// extra `/` mean nothing.
+pub fn parse_path(value: &OsStr, flag: &str, example: &str) -> Result<Path, ExplainedError> {
     let bytes = os_str::as_bytes(value);
     let refuse = |cause: &str| {
         ExplainedError::usage(
-            format!("--only '{}': {cause}", printable(bytes)),
-            "give the path from the root of the folder, as in `--only photos/2024`",
+            format!("{flag} '{}': {cause}", printable(bytes)),
+            format!("give the path from the root of the folder, as in `{example}`"),
         )
     };
     if bytes.is_empty() {

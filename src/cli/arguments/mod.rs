@@ -8,6 +8,7 @@ pub mod location;
 pub mod moment;
 pub mod passphrase;
 pub mod rate;
+pub mod roles;
 pub mod rsync_flags;
 pub mod shared_sync;
 pub mod target;

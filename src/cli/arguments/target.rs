@@ -4,9 +4,10 @@ use std::ffi::OsString;
 
 use super::connection::ConnectionArguments;
 use super::location::parse_location;
+use crate::ops::Company;
 use crate::platform::{Env, os_str};
 use crate::report::error::ExplainedError;
-use crate::sync::{self, Target};
+use crate::sync::{self, Connector, Target};
 use crate::tree::names::printable;
 
 /// The hint for an argument that is not a location.
@@ -59,4 +60,16 @@ pub fn resolve_replicas(
         named.push(parse_target(argument)?);
     }
     Ok(sync::resolve_targets(named, env)?)
+}
+
+/// Returns the replica that all the paths in `arguments` are in, with those that it can turn to. With
+/// no arguments, it is the one that we are in.
+pub fn find_company(
+    arguments: Vec<OsString>,
+    connector: &Connector,
+) -> Result<Company, ExplainedError> {
+    let mut arguments = arguments.into_iter();
+    let first = parse_target(arguments.next().unwrap_or_else(|| ".".into()))?;
+    let further: Vec<Target> = arguments.map(parse_target).collect::<Result<_, _>>()?;
+    Ok(Company::around(&first, &further, connector)?)
 }

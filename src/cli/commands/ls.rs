@@ -5,7 +5,7 @@ use crate::cli::arguments::target::{TargetArguments, parse_target};
 use crate::cli::output::color::{BOLD, PLAIN, Styled};
 use crate::cli::output::stdout::Output;
 use crate::cli::output::{stderr, text};
-use crate::ops::{self, Listed, Listing, ListingKind};
+use crate::ops::{self, Holding, Listed, Listing, ListingKind};
 use crate::platform::Env;
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::listing::ListingView;
@@ -15,7 +15,7 @@ use crate::tree::{Content, Path};
 /// List a directory as it is or was, or the deleted files that can be brought back
 ///
 /// Each line has the time of the last modification, or with --deleted that of the deletion. What is
-/// ignored is not listed.
+/// not held here is marked, with the replicas that have it. What is ignored is not listed.
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
@@ -51,11 +51,19 @@ pub fn run(
 
 fn print_text(listing: &Listing, is_of_deleted: bool, output: &mut Output) {
     for listed in &listing.entries {
-        output.styled_line(&describe(listed, &listing.path, is_of_deleted));
+        let line = describe(listed, &listing.path, is_of_deleted);
+        output.styled_line(&line.then(PLAIN, whereabouts(listed)));
     }
     output.flush();
     if is_of_deleted && listing.entries.is_empty() {
         stderr::line("No deleted file can be brought back.");
+    }
+    let is_nowhere = |listed: &Listed| listed.holding != Holding::All && listed.holders.is_empty();
+    if listing.entries.iter().any(is_nowhere) && !listing.away.is_empty() {
+        let away = text::list(&listing.away);
+        stderr::line(format_args!(
+            "note: what is not here may be on {away}, which could not be asked"
+        ));
     }
     if listing.entries.iter().any(|listed| listed.is_away) {
         let away = text::list(&listing.away);
@@ -63,6 +71,19 @@ fn print_text(listing: &Listing, is_of_deleted: bool, output: &mut Output) {
             "note: what is marked as away may be on {away}"
         ));
     }
+}
+
+/// Returns what to add to the line of something that is not all here.
+fn whereabouts(listed: &Listed) -> String {
+    let (extent, rest) = match listed.holding {
+        Holding::All => return String::new(),
+        Holding::Part => ("partly here", "the rest is on"),
+        Holding::Nothing => ("not here", "on"),
+    };
+    if listed.holders.is_empty() {
+        return format!("  ({extent})");
+    }
+    format!("  ({extent}; {rest} {})", text::list(&listed.holders))
 }
 
 /// Returns the time, the size and the name of something in `dir`.

@@ -7,11 +7,11 @@ use crate::cli::arguments::connection::ConnectionArguments;
 use crate::cli::arguments::target::parse_replica;
 use crate::cli::output::color::{BOLD, Styled};
 use crate::cli::output::stdout::Output;
-use crate::cli::output::{changes, problems, text};
+use crate::cli::output::{changes, problems, roles, text};
 use crate::config::rules::Rule;
 use crate::ops::{self, Status};
 use crate::platform::{Env, fs};
-use crate::replica::{Location, Peer, ReplicaKind};
+use crate::replica::{Location, Peer, ReplicaKind, Role};
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::explain::pause_hint;
 use crate::report::status::StatusView;
@@ -75,6 +75,9 @@ fn print_heading(status: &Status, output: &mut Output) {
         return print_store_heading(status, output);
     }
     output.line(format_args!("Replica {name} ({label}), at round {round}"));
+    for line in roles::describe(&status.profile) {
+        output.line(line);
+    }
     if inspection.is_watched {
         output.line("It is being watched.");
     }
@@ -103,7 +106,19 @@ fn print_store_heading(status: &Status, output: &mut Output) {
 fn print_sections(status: &Status, list_ignored: bool, output: &mut Output) {
     let inspection = &status.inspection;
     let changed = changes::short_listing(&inspection.changes);
-    print_section("Changed here since the last sync:", changed, output);
+    let title = match status.profile.role {
+        Role::TwoWay | Role::SendOnly => "Changed here since the last sync:",
+        Role::ReceiveOnly | Role::Archive => "Changed here, and not sent:",
+        Role::Mirror => "Changed here, and put back by the next sync:",
+    };
+    print_section(title, changed, output);
+
+    let held_back = changes::short_listing(&inspection.held_back);
+    print_section(
+        "Changed elsewhere, and not applied here:",
+        held_back,
+        output,
+    );
     let owed = changes::short_listing(&inspection.owed);
     print_section("Owed, for a sync to do here once it can:", owed, output);
     let copies = inspection.copies.iter().map(Styled::plain);
@@ -158,5 +173,6 @@ fn describe_peer((name, peer): &(String, Peer)) -> Styled {
     } else {
         ", in a sync run elsewhere"
     };
+    let name = roles::name_with_role(name, peer.role);
     Styled::plain(format!("{name}: {location}, last met {time}{remark}"))
 }

@@ -6,8 +6,10 @@ use std::rc::Rc;
 
 use crate::cli::arguments::connection::ConnectionArguments;
 use crate::cli::arguments::filter::FilterArguments;
+use crate::cli::arguments::roles::RoleArguments;
 use crate::cli::arguments::shared_sync::SharedSyncArguments;
 use crate::cli::arguments::target::{parse_target, resolve_replicas};
+use crate::cli::commands::evict::evict_unselected;
 use crate::cli::output::progress::with_progress_line;
 use crate::cli::output::stdout::Output;
 use crate::cli::output::sync_summary;
@@ -31,6 +33,8 @@ Examples:
   refluent sync -n A B           See what would happen
   refluent sync --prefer A A B   Where they conflict, take what A has
   refluent sync --join A D       Merge D, which has another history, with A
+  refluent sync --role D=archive A D
+                                 From now on D gets A's changes, and never deletes
   refluent sync -q --skip-absent A
                                  From cron: silent, even if a disk is unplugged
 
@@ -61,6 +65,8 @@ pub struct Arguments {
     /// Take an unplugged disk, or a machine that does not answer, for no error
     #[arg(long)]
     skip_absent: bool,
+    #[command(flatten)]
+    roles: RoleArguments,
     #[command(flatten)]
     filter: FilterArguments,
     #[command(flatten)]
@@ -99,6 +105,7 @@ pub fn run(
     output: &mut Output,
 ) -> Result<ExitStatus, ExplainedError> {
     let filter = arguments.filter.into_filter()?;
+    let requests = arguments.roles.into_requests()?;
     let connector = arguments.connection.into_connector(env)?;
     let targets = match resolve_replicas(arguments.shared.replicas.clone(), env) {
         Ok(targets) => targets,
@@ -122,6 +129,7 @@ pub fn run(
         give_up_missing: arguments.give_up_missing,
         prefer: preferences.clone(),
         filter: filter.clone(),
+        requests: requests.clone(),
         ..SyncOptions::default()
     };
 
@@ -146,11 +154,8 @@ pub fn run(
         }
         result => result,
     }?;
-    Ok(sync_summary::print(
-        &report,
-        arguments.shared.verbose,
-        output,
-    ))
+    let status = sync_summary::print(&report, arguments.shared.verbose, output);
+    Ok(status.max(evict_unselected(&report, &connector, output)))
 }
 
 /// Returns the report of a sync that did nothing, if `replicas` name just one folder and that is

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::ffi::OsString;
 
 use crate::cli::arguments::connection::ConnectionArguments;
+use crate::cli::arguments::roles::RoleArguments;
 use crate::cli::arguments::target::resolve_replicas;
+use crate::cli::commands::evict::evict_unselected;
 use crate::cli::output::color::{Styled, YELLOW};
 use crate::cli::output::stdout::Output;
 use crate::cli::output::text::{self, Tense};
@@ -33,6 +35,8 @@ pub struct Arguments {
     #[arg(long)]
     allow_mass_delete: bool,
     #[command(flatten)]
+    roles: RoleArguments,
+    #[command(flatten)]
     questions: YesArgument,
     #[command(flatten)]
     connection: ConnectionArguments,
@@ -45,6 +49,7 @@ pub fn run(
     output: &mut Output,
 ) -> Result<ExitStatus, ExplainedError> {
     let targets = resolve_replicas(arguments.replicas, env)?;
+    let requests = arguments.roles.into_requests()?;
     let connect_options = arguments.connection.into_options()?;
     let shutdown = GracefulShutdown::on_signal()?;
     let mut watcher = Watcher::start(
@@ -53,6 +58,7 @@ pub fn run(
         env.clone(),
         arguments.allow_mass_delete,
     );
+    watcher.requests = requests;
     let dry_run = false;
     watcher.on_strangers = arguments.questions.on_strangers(dry_run, output);
     let mut policy = WatchPolicy::default();
@@ -88,6 +94,7 @@ fn sync_and_print(
             let notices = notices_in(&report, watcher);
             let update = policy.after_sync(report.is_in_sync(), notices);
             print_result(&report, &update, &watcher.repeated_conflicts, env, output);
+            evict_unselected(&report, watcher.connector(), output);
             update.new_notices
         }
         Err(error) if policy.is_fatal(&error) => return Err(error.into()),

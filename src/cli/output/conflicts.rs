@@ -19,6 +19,11 @@ pub fn describe(conflict: &ConflictReport, labels: &[String], tense: Tense) -> S
             let first_line = describe_winner(path, winner.as_deref(), labels);
             first_line + &describe_copies(copies, labels, tense)
         }
+        ConflictKind::Local { copy } => format!(
+            "Conflict: {path} has changed elsewhere, and {} had something of its own there.{}, which stays there",
+            text::replicas(&copy.from, labels),
+            describe_copies(std::slice::from_ref(copy), labels, tense)
+        ),
         ConflictKind::Deletion { deleters, editors } => {
             describe_deletion(path, deleters, editors.as_deref(), labels)
         }

@@ -1,11 +1,12 @@
 //! How a sync settled a conflict in a git repository, as text.
 
-use super::text::{self, Tense, shell_word};
+use super::text::{self, Tense};
 use crate::git::{DOT_GIT, WORKTREES};
 use crate::merge::SetAside;
 use crate::sync::Placed;
 use crate::tree::Path;
 use crate::tree::names::printable;
+use crate::tree::names::shell_word;
 
 /// Describes how a value of the ref at `path` in `git_dir` was set aside as `copy`, and what to do next.
 pub fn describe_ref(

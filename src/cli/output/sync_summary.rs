@@ -4,7 +4,7 @@ use super::color::{BOLD, GREEN, PLAIN, RED, Styled, YELLOW};
 use super::stdout::Output;
 use super::text::{self, Tense, WAS_A_DRY_RUN};
 use super::totals::{self, Detail};
-use super::{changes, conflicts, moves, problems, stderr};
+use super::{changes, conflicts, moves, problems, roles, stderr};
 use crate::replica::{Problem, ProblemKind, ReplicaKind};
 use crate::report::error::ExitStatus;
 use crate::report::sync::{SyncView, errors_in};
@@ -58,8 +58,9 @@ fn all_problems(report: &SyncReport) -> impl Iterator<Item = &Problem> {
 /// Whether a single line says all that there is to say.
 fn had_nothing_to_do(report: &SyncReport) -> bool {
     let mut replicas = report.replicas.iter();
-    let changed_a_replica =
-        replicas.any(|replica| !replica.tally.is_empty() || replica.created.is_some());
+    let changed_a_replica = replicas.any(|replica| {
+        !replica.tally.is_empty() || replica.created.is_some() || replica.role_change.is_some()
+    });
     report.is_in_sync()
         && !changed_a_replica
         && report.conflicts.is_empty()
@@ -117,7 +118,8 @@ fn who_is_in_sync(report: &SyncReport) -> String {
         } else {
             ""
         };
-        clauses.push(format!("{present} replicas are in sync{limit}"));
+        let replicas = text::count(present as u64, "replica is", "replicas are");
+        clauses.push(format!("{replicas} in sync{limit}{}", who_differs(report)));
     }
     match absent.len() {
         0 => {}
@@ -127,9 +129,31 @@ fn who_is_in_sync(report: &SyncReport) -> String {
     clauses.join(", and ")
 }
 
+/// Returns the replicas that differ on purpose, in brackets, or nothing if none does.
+fn who_differs(report: &SyncReport) -> String {
+    let mut differing = Vec::new();
+    for replica in &report.replicas {
+        if let Some(words) = roles::differences(replica) {
+            differing.push(format!("{}: {words}", replica.label()));
+        }
+    }
+    if differing.is_empty() {
+        return String::new();
+    }
+    format!(" ({})", differing.join("; "))
+}
+
 /// Prints what has changed on each replica, what the merge had to decide, and the notes.
 pub fn print_changes(report: &SyncReport, listing: Listing, output: &mut Output) {
     let tense = tense_of(report);
+    for replica in &report.replicas {
+        if let Some(change) = replica
+            .role_change
+            .filter(|change| change.former != replica.role)
+        {
+            output.line(roles::describe_change(replica, change, tense));
+        }
+    }
     for replica in &report.replicas {
         let detail = if listing == Listing::None {
             Detail::Names
@@ -166,7 +190,11 @@ fn tense_of(report: &SyncReport) -> Tense {
 
 /// Returns the name of a replica, and what has happened to it.
 pub fn replica_line(replica: &ReplicaReport, tense: Tense, detail: Detail) -> Styled {
-    let label = Styled::new(BOLD, replica.label()).then(PLAIN, ": ");
+    let mut label = Styled::new(BOLD, replica.label());
+    if let Some(words) = roles::differences(replica) {
+        label = label.then(PLAIN, format!(" ({words})"));
+    }
+    let label = label.then(PLAIN, ": ");
     if replica.is_absent() {
         return label.then(PLAIN, "absent");
     }

@@ -122,9 +122,3 @@ fn in_local_zone(seconds: i64, format: &str) -> String {
         .strftime(format)
         .to_string()
 }
-
-/// Returns `word` so that a shell takes it as it is.
-pub fn shell_word(word: &str) -> String {
-    // Only a NUL cannot be quoted, and no name has one.
-    shlex::try_quote(word).unwrap_or_default().into_owned()
-}

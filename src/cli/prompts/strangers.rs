@@ -4,6 +4,7 @@ use super::confirm::confirm;
 use crate::cli::output::{stderr, text};
 use crate::report::error::ExplainedError;
 use crate::sync::{Gain, Strangers};
+use crate::tree::names::shell_word;
 
 /// The most paths that are named of what one replica would gain.
 const MAX_NAMED: usize = 5;
@@ -21,9 +22,7 @@ pub fn confirm_merge(strangers: &Strangers, subcommand: &str) -> Result<(), Expl
     }
     let mut hint = "name two folders that are meant to be copies of each other".to_owned();
     if let Some(locations) = &strangers.suggestion {
-        let [source, inside] = locations
-            .each_ref()
-            .map(|location| text::shell_word(location));
+        let [source, inside] = locations.each_ref().map(|location| shell_word(location));
         let command = format!("refluent {subcommand} {source} {inside}");
         stderr::line(format_args!(
             "For a copy of {first} inside {second}, run: {command}"

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use crate::format::entry::{ContentV1, EntryV1};
-use crate::format::profile::LocationV2;
+use crate::format::profile::{LocationV2, RoleV2};
 use crate::format::round::WriterV1;
 use crate::format::state::directory::RowEntryV1;
 use crate::format::state::samples::samples;
@@ -48,6 +48,7 @@ fn no_enum_has_gained_a_variant() {
     assert_eq!(count_variants::<RowEntryV1>(), 4);
     assert_eq!(count_variants::<LocationV2>(), 5);
     assert_eq!(count_variants::<WriterV1>(), 4);
+    assert_eq!(count_variants::<RoleV2>(), 5);
 }
 
 /// The samples of profiles come from format 1, which has no such location.

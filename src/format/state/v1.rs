@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::format::delta::DeltaV1;
 use crate::format::entry::HashV1;
 use crate::format::profile::{
-    HostV1, LastSyncV1, LocationV2, OsPathV2, PauseV1, PeerV2, ProfileV2,
+    HostV1, LastSyncV1, LocationV2, OsPathV2, PauseV1, PeerV2, ProfileV2, RoleV2, SelectionV2,
 };
 use crate::format::round::LineageV1;
 use crate::format::seen_clock::SeenClockV2;
@@ -187,6 +187,10 @@ impl From<ProfileV1> for ProfileV2 {
             peers: old.peers.into_iter().map(PeerV2::from).collect(),
             paused: old.paused,
             last_join: None,
+            role: RoleV2::TwoWay,
+            selection: SelectionV2::default(),
+            withheld: [0; 3],
+            is_read_only: false,
         }
     }
 }
@@ -204,6 +208,7 @@ impl From<PeerV1> for PeerV2 {
             replaced: old.replaced,
             encrypted: old.encrypted,
             met: old.met,
+            role: RoleV2::TwoWay,
         }
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::format::delta::DeltaV1;
 use crate::format::entry::{HashV1, PathV1};
-use crate::format::profile::{JoinV2, LastSyncV1, OsPathV2, PeerV2};
+use crate::format::profile::{JoinV2, LastSyncV1, OsPathV2, PeerV2, RoleV2, SelectionV2};
 use crate::format::round::RoundV2;
 use crate::format::wire::config::{WirePattern, WireRule, WireRuleFile, WireSettings};
 use crate::format::wire::errors::WireProblem;
@@ -67,6 +67,8 @@ pub struct WireScanOptions {
     pub only: Vec<PathV1>,
     /// The patterns for what the sync leaves out.
     pub exclude: Vec<WirePattern>,
+    /// The role that the sync gives the folder, if it gives one.
+    pub role: Option<RoleV2>,
 }
 
 /// What a scan found.
@@ -101,6 +103,25 @@ pub struct WireRecording {
     pub round: Option<Box<RoundV2>>,
     /// The steps that the replica owes from then on.
     pub owed: DeltaV1,
+    pub role_update: Option<WireRoleUpdate>,
+}
+
+/// A folder's role and selection from now on, and how its withheld steps change.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WireRoleUpdate {
+    pub role: RoleV2,
+    pub selection: SelectionV2,
+    /// For each kind of withheld steps, the changes to the tree that they start from and to the one
+    /// that they lead to.
+    pub shifts: [(DeltaV1, DeltaV1); 3],
+}
+
+/// Why steps are withheld.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum WireWithheldKind {
+    OwnChanges,
+    ByRole,
+    Unselected,
 }
 
 /// The options for taking steps.
@@ -117,6 +138,8 @@ pub struct WireApplyOptions {
     pub unheld_files: Vec<PathV1>,
     /// Whether what is displaced stays for the whole retention time.
     pub spare_displaced: bool,
+    /// Whether the files that the steps remove are not kept.
+    pub discard_removed: bool,
     /// The paths of the steps that the sync leaves out.
     pub left_out: Vec<PathV1>,
     /// The paths of the ignore files that go because their directories were deleted.
@@ -145,6 +168,7 @@ pub struct WireCommit {
     pub join: Option<JoinV2>,
     /// Whether to drop every round that `at` does not descend from.
     pub rewinds: bool,
+    pub role_update: Option<WireRoleUpdate>,
 }
 
 /// What came of taking steps.
@@ -194,6 +218,7 @@ pub struct WireVerifyResult {
 pub struct WireInspection {
     pub is_watched: bool,
     pub changes: DeltaV1,
+    pub held_back: DeltaV1,
     pub owed: DeltaV1,
     pub copies: Vec<PathV1>,
     pub problems: Vec<WireProblem>,

@@ -12,6 +12,7 @@ use crate::format::round::{LineageV1, RoundV1, RoundV2};
 use crate::format::wire::calls::{
     WireAccess, WireApplyOptions, WireApplyResult, WireCommit, WireGcOptions, WireGcResult,
     WireInspection, WireRecording, WireRootPath, WireScanOptions, WireScanResult, WireVerifyResult,
+    WireWithheldKind,
 };
 use crate::format::wire::config::WireRuleFile;
 use crate::format::wire::content::{WireContentRequest, WirePiece, WireSignature};
@@ -22,6 +23,10 @@ pub const PROTOCOL: u32 = 2;
 
 /// A message from the client to the agent.
 #[derive(Debug, Serialize, Deserialize)]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "each message is handled before the next is made"
+)]
 pub enum ClientMessage<'a> {
     /// A request that gets exactly one [`AgentMessage::Reply`]. The client sends no other call
     /// until it has that.
@@ -62,7 +67,7 @@ pub fn is_notice(encoded: &[u8]) -> bool {
 }
 
 /// A call on the agent's folder. Each variant but `Open` and `Close` stands for the method of the
-/// same name in `replica/roles.rs`, which explains its arguments.
+/// same name in `replica/traits.rs`, which explains its arguments.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum AgentCall {
     /// Opens a folder, after releasing the one that is open.
@@ -148,6 +153,16 @@ pub enum AgentCall {
     /// It also releases the folder.
     Leave {
         held_elsewhere: Vec<HashV1>,
+    },
+    /// The reply is `LookedUp`.
+    Withheld {
+        kind: WireWithheldKind,
+        paths: Vec<PathV1>,
+        deep: bool,
+    },
+    /// The reply is `Found`.
+    Confirm {
+        files: DeltaV1,
     },
 }
 

@@ -12,6 +12,7 @@ use crate::format::delta::DeltaV1;
 use crate::format::entry::{ContentV1, EntryV1, FileV1, HashV1, ModeV1, PathV1, TimeV1};
 use crate::format::profile::{
     HostV1, JoinSideV2, JoinV2, LastSyncV1, LocationV2, OsPathV2, PauseV1, PeerV2, ProfileV2,
+    RoleV2, SelectionV2,
 };
 use crate::format::round::{AuthorV1, LineageV1, NoteV1, RoundParentsV1, RoundV1};
 use crate::format::round_samples::with_everything;
@@ -98,7 +99,14 @@ pub fn calls() -> Vec<AgentCall> {
         AgentCall::Record(WireRecording {
             round: Some(Box::new(round().into())),
             owed: delta(),
+            role_update: Some(role_update()),
         }),
+        AgentCall::Withheld {
+            kind: WireWithheldKind::Unselected,
+            paths: vec![path("d")],
+            deep: true,
+        },
+        AgentCall::Confirm { files: delta() },
         AgentCall::Ignores {
             paths: vec![(path("d"), true)],
         },
@@ -372,6 +380,7 @@ fn piece(data: WirePieceData<'_>) -> WirePiece<'_> {
 /// Returns options whose four booleans are `flags`, in the order of the fields.
 fn scan_options(flags: [bool; 4]) -> WireScanOptions {
     WireScanOptions {
+        role: Some(RoleV2::ReceiveOnly),
         forget_mounts: flags[0],
         arriving: vec![rule_file()],
         list_copies: flags[1],
@@ -391,6 +400,7 @@ fn apply_options(order: WireApplyOrder) -> WireApplyOptions {
         atomic: vec![WirePattern("*.app/".into())],
         unheld_files: vec![path("d/f")],
         spare_displaced: true,
+        discard_removed: true,
         left_out: vec![path("d/g")],
         rules_of_deleted_dirs: vec![path("d/.refluentignore")],
     }
@@ -422,6 +432,19 @@ fn scan_result() -> WireScanResult {
     }
 }
 
+fn role_update() -> WireRoleUpdate {
+    let nothing = || Delta::default().into();
+    WireRoleUpdate {
+        role: RoleV2::Archive,
+        selection: SelectionV2(vec![(path("d"), false)]),
+        shifts: [
+            (delta(), nothing()),
+            (nothing(), delta()),
+            (nothing(), nothing()),
+        ],
+    }
+}
+
 fn inspection() -> WireInspection {
     let rule = |source| WireRule {
         source,
@@ -429,6 +452,7 @@ fn inspection() -> WireInspection {
     };
     WireInspection {
         is_watched: true,
+        held_back: delta(),
         changes: delta(),
         owed: Delta::default().into(),
         copies: vec![path("a.conflict-0a1b2c3d")],
@@ -460,6 +484,7 @@ fn commit() -> WireCommit {
             }],
         }),
         rewinds: true,
+        role_update: Some(role_update()),
     }
 }
 
@@ -509,6 +534,10 @@ fn profile() -> ProfileV2 {
         origins: vec![hash(4)],
         peers: vec![peer()],
         paused: None,
+        role: RoleV2::Mirror,
+        selection: SelectionV2(vec![(path("d"), true)]),
+        withheld: [1, 2, 3],
+        is_read_only: true,
         last_join: None,
     }
 }
@@ -532,6 +561,7 @@ fn peer() -> PeerV2 {
         replaced: false,
         encrypted: true,
         met: 1_700_000_000,
+        role: RoleV2::SendOnly,
     }
 }
 

@@ -40,7 +40,10 @@ struct Candidate<'a> {
 pub fn choose_wave(sides: &Sides, policy: &MergePolicy<'_>) -> Vec<Move> {
     let mut renames = Vec::new();
     for (position, delta) in sides.deltas.iter().enumerate() {
-        if removes_what_others_change(&sides.deltas, position) {
+        let may_lead = policy
+            .leading_side
+            .is_none_or(|leading| leading == position);
+        if may_lead && removes_what_others_change(&sides.deltas, position) {
             renames.push(find_renames(delta));
         } else {
             renames.push(Vec::new());

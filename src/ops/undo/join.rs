@@ -84,6 +84,8 @@ impl<'a> Participants<'a> {
         if let Some(from) = &options.from {
             self.check_is_only_newcomer(from, join)?;
         }
+        self.check_all_sent_their_files(join)?;
+
         let old_sides = join.sides.iter().filter(|side| !side.was_new).count();
         let one_side_stays = old_sides == 1;
         if !one_side_stays {
@@ -154,6 +156,35 @@ impl<'a> Participants<'a> {
         let has_newcomer = join.sides.iter().any(|side| side.was_new);
         let is_still_joined = |it: &Profile| it.is_joined() && it.last_join.as_ref() == Some(join);
         !has_newcomer && !self.profiles.iter().flatten().any(is_still_joined)
+    }
+
+    /// Fails if a replica that has to leave `join` again does not send, or holds only a part. History does
+    /// not tell what such a one had before, and it may have counted on the others to hold its files.
+    fn check_all_sent_their_files(&self, join: &Join) -> Result<(), Error> {
+        let old_sides = join.sides.iter().filter(|side| !side.was_new).count();
+        let leaving = join
+            .sides
+            .iter()
+            .filter(|side| side.was_new || old_sides > 1);
+        let leaving: Vec<ReplicaId> = leaving.flat_map(|side| side.replicas.clone()).collect();
+
+        for profile in self.profiles.iter().flatten() {
+            let what = if !profile.role.sends() {
+                profile.role.name()
+            } else if profile.selection.was_ever_chosen() {
+                "partial"
+            } else {
+                continue;
+            };
+            if leaving.contains(&profile.id) {
+                return Err(self.refusal(format!(
+                    "its last sync was the first of {}, which is {what}, so history alone cannot give \
+                     that what it had; whatever it replaced there is kept, for `refluent restore`",
+                    self.name_of(profile.id)
+                )));
+            }
+        }
+        Ok(())
     }
 
     /// Fails unless `from` names the one replica that was new in `join`, which had no third side.

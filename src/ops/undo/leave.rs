@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use crate::ops::undo::outcome::{OnlyCopies, Parted, Undone};
 use crate::replica::{self, Access, Opened, Replica, ReplicaKind, ScanOptions};
 use crate::sync::{Connector, Error, ReplicaReport, Target};
-use crate::tree::names::is_within;
 use crate::tree::{Change, Hash, Path};
 
 /// Removes the state of each folder that `undone` says is plain again, and notes what stays of it.
@@ -111,10 +110,7 @@ fn on_disk(
         if let Some((hash, _size)) = creation.after.regular()
             && wanted.contains(&hash)
             && !scan.changes.at(path).is_some_and(Change::is_command)
-            && !scan
-                .problems
-                .iter()
-                .any(|it| !it.path.is_root() && is_within(path, &it.path))
+            && !scan.may_hide(path)
         {
             let is_dir = false;
             paths.push((path.clone(), is_dir));

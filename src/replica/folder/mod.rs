@@ -17,6 +17,7 @@ mod merge_bases;
 mod new_rounds;
 mod notify;
 mod read;
+mod read_only;
 mod repositories;
 mod scan;
 mod send;
@@ -32,5 +33,6 @@ mod volume;
 
 pub use lifecycle::open;
 pub use notify::Notifier;
+pub use read_only::has_outside_state;
 #[cfg(feature = "internals")]
 pub use state::fuzzing::{check_state_record, state_record_samples};

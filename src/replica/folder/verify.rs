@@ -6,7 +6,7 @@ use crate::history::Graph;
 use crate::platform::Root;
 use crate::replica::folder::read;
 use crate::replica::folder::state::{AgreedEntry, State};
-use crate::replica::{Error, Problem, ProblemKind, VerifyResult};
+use crate::replica::{Error, Problem, ProblemKind, VerifyResult, WithheldKind};
 use crate::tree::{Change, Delta, Entry, Path};
 
 /// One path of the agreed tree, with its entry and its cached stat.
@@ -58,7 +58,7 @@ pub fn verify(root: &Root, state: &State) -> Result<VerifyResult, Error> {
     })
 }
 
-/// Checks that history leads to the agreed tree plus what is owed, and returns the number of
+/// Checks that history leads to the agreed tree plus what is owed or withheld, and returns the number of
 /// rounds.
 fn check_history(state: &State, agreed: &[AgreedPath]) -> Result<u64, Error> {
     let lineage = state.lineage()?;
@@ -70,6 +70,9 @@ fn check_history(state: &State, agreed: &[AgreedPath]) -> Result<u64, Error> {
     let mut log: Vec<Change> = Vec::new();
     for id in graph.first_parent_line(state.saved.profile.at) {
         log.extend_from_slice(state.round(id)?.delta());
+    }
+    for kind in WithheldKind::ALL.into_iter().rev() {
+        log.extend(state.all_withheld(kind)?.iter().map(Change::inverse));
     }
     log.extend(state.owed()?.iter().map(Change::inverse));
     for AgreedPath { path, stored } in agreed {

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use crate::config::filter::{PathFilter, Selection};
 use crate::config::patterns::{Pattern, touched_dirs};
 use crate::config::rules::is_rule_file_of_dir;
-use crate::git::{HEAD, Layout};
+use crate::git::dirs_of_heads;
 use crate::replica::left_out::moves::Arrivals;
 use crate::replica::problem::{Problem, ProblemKind};
-use crate::tree::names::{ancestors, is_within};
+use crate::tree::names::{ancestors, is_within, top_around};
 use crate::tree::{Change, Delta, Path};
 
 /// A delta, and which of its changes are left out. The others can be made without those.
@@ -62,7 +62,7 @@ impl<'a> Split<'a> {
         let mut arrivals = Arrivals::of(self.changes(false));
         // What a directory holds comes before the directory.
         for (position, change) in self.delta.iter().enumerate().rev() {
-            let is_in_whole_dir = whole_dir_around(&self.whole_dirs, &change.path).is_some();
+            let is_in_whole_dir = top_around(&self.whole_dirs, &change.path).is_some();
             if !change.after.is_empty() || is_in_whole_dir || self.is_chosen(change) {
                 continue;
             }
@@ -85,7 +85,7 @@ impl<'a> Split<'a> {
 
     /// Returns the directory that is left out whole with the change at `path`, or else `path`.
     pub fn top_of<'p>(&'p self, path: &'p Path) -> &'p Path {
-        whole_dir_around(&self.whole_dirs, path).unwrap_or(path)
+        top_around(&self.whole_dirs, path).unwrap_or(path)
     }
 
     /// Returns a note for each uppermost path that is left out although the filter does not say so.
@@ -117,7 +117,7 @@ impl<'a> Split<'a> {
 
     /// Returns what the filter says about `change`, or about the whole directory that it is in.
     fn selection(&self, change: &Change) -> Selection {
-        if let Some(dir) = whole_dir_around(&self.whole_dirs, &change.path) {
+        if let Some(dir) = top_around(&self.whole_dirs, &change.path) {
             let is_dir = true;
             return match self.filter.select(dir, is_dir) {
                 Selection::LeftOut => Selection::LeftOut,
@@ -200,24 +200,11 @@ impl<'a> Split<'a> {
     }
 }
 
-/// Returns the one of `dirs` that is `path` or holds it. They must be sorted, with none below another.
-fn whole_dir_around<'a>(dirs: &'a [Path], path: &Path) -> Option<&'a Path> {
-    let nearest = dirs[..dirs.partition_point(|dir| dir <= path)].last();
-    nearest.filter(|dir| is_within(path, dir))
-}
-
 /// Returns the uppermost among `git_dirs`, the git directories that `delta` makes or removes, and the
 /// atomic directories that it touches. They are sorted.
 fn find_whole_dirs(delta: &Delta, git_dirs: Vec<Path>, atomic: &[Pattern]) -> Vec<Path> {
     let mut dirs = git_dirs;
-    for change in delta
-        .iter()
-        .filter(|change| change.path.name() == HEAD.as_bytes())
-    {
-        if Layout::of_head(&change.before).is_some() || Layout::of_head(&change.after).is_some() {
-            dirs.extend(change.path.parent());
-        }
-    }
+    dirs.extend(dirs_of_heads(delta));
     dirs.extend(touched_dirs(atomic, delta));
     dirs.sort();
     dirs.dedup_by(|later, earlier| is_within(later, earlier));

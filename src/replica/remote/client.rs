@@ -1,4 +1,4 @@
-//! The traits of `replica/roles.rs` for a folder on another machine. Each method becomes a call to
+//! The traits of `replica/traits.rs` for a folder on another machine. Each method becomes a call to
 //! the agent.
 //!
 //! Four things send nothing, so that an idle sync is quick: recording no changes, beginning to
@@ -24,12 +24,13 @@ use crate::replica::profile::{Pause, Profile};
 use crate::replica::remote::connection::Connection;
 use crate::replica::remote::convert::{convert_all, mark_peers_learned_remotely};
 use crate::replica::remote::replies;
-use crate::replica::roles::{
+use crate::replica::room::surely_fit;
+use crate::replica::root_path::RootPath;
+use crate::replica::traits::{
     ApplyTransaction, CommitSource, ContentSampler, ContentSource, HistorySource, LockedNewReplica,
     NewReplica, Opened, RecordedReplica, Replica, ScannedReplica,
 };
-use crate::replica::room::surely_fit;
-use crate::replica::root_path::RootPath;
+use crate::replica::withheld::WithheldKind;
 use crate::tree::{Delta, Hash, Path};
 
 /// The most merged files in one call, which keeps it below the limit for a message.
@@ -150,6 +151,19 @@ impl HistorySource for RemoteReplica {
         self.connection()
             .call(call, |reply| replies::looked_up(reply, paths, deep))
     }
+
+    fn withheld(&self, kind: WithheldKind, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        if self.profile.withheld[kind] == 0 || paths.is_empty() {
+            return Ok(Delta::default());
+        }
+        let call = AgentCall::Withheld {
+            kind: kind.into(),
+            paths: convert_all(paths.iter().cloned()),
+            deep,
+        };
+        self.connection()
+            .call(call, |reply| replies::looked_up(reply, paths, deep))
+    }
 }
 
 impl Replica for RemoteReplica {
@@ -225,13 +239,13 @@ impl RemotePass<'_> {
         Ok(reply.result)
     }
 
-    /// Whether `commit` would change the profile, if the agent were given it.
+    /// Whether `commit` would change the profile or the withheld steps, if the agent were given it.
     fn would_change_profile(&self, commit: &Commit) -> bool {
         let mut as_received = commit.clone();
         mark_peers_learned_remotely(&mut as_received);
         let mut updated = self.replica.profile.clone();
         as_received.update(&mut updated);
-        updated != self.replica.profile
+        updated != self.replica.profile || commit.role_update.is_some()
     }
 }
 
@@ -250,6 +264,10 @@ impl HistorySource for RemotePass<'_> {
 
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
         self.replica.look_up(paths, deep)
+    }
+
+    fn withheld(&self, kind: WithheldKind, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        self.replica.withheld(kind, paths, deep)
     }
 }
 
@@ -300,6 +318,14 @@ impl ScannedReplica for RemotePass<'_> {
             .call(AgentCall::RuleFiles, replies::rule_files)
     }
 
+    fn confirm(&mut self, files: &Delta) -> Result<Vec<bool>, Error> {
+        let call = AgentCall::Confirm {
+            files: files.clone().into(),
+        };
+        self.connection()
+            .call(call, |reply| replies::found(reply, files.len()))
+    }
+
     fn pause(self: Box<Self>, pause: Pause) -> Result<(), Error> {
         let call = AgentCall::Pause(pause.into());
         self.replica.profile = self.connection().call(call, replies::profile)?;
@@ -307,13 +333,14 @@ impl ScannedReplica for RemotePass<'_> {
     }
 
     fn record<'a>(
-        self: Box<Self>,
+        mut self: Box<Self>,
         recording: Option<Recording>,
     ) -> Result<Box<dyn RecordedReplica + 'a>, Error>
     where
         Self: 'a,
     {
         if let Some(recording) = recording {
+            self.must_commit |= !recording.owed.is_empty();
             let call = AgentCall::Record(recording.into());
             self.replica.profile = self.connection().call(call, replies::profile)?;
         }

@@ -80,7 +80,8 @@ fn check_message(encoded: &[u8]) {
 fn check_call(call: AgentCall) {
     match call {
         AgentCall::InitState { origin } => check_rounds(&[origin.into()]),
-        AgentCall::LookUp { paths, .. } => {
+        AgentCall::Confirm { files } => check_delta(&files.into()),
+        AgentCall::LookUp { paths, .. } | AgentCall::Withheld { paths, .. } => {
             for path in paths {
                 check_path(&path.into());
             }

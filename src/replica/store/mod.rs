@@ -23,6 +23,7 @@ mod cipher;
 mod claim;
 mod codec;
 mod combine_heads;
+mod confirm;
 mod create;
 mod download;
 #[cfg(any(test, feature = "internals"))]

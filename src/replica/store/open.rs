@@ -6,13 +6,13 @@ use crate::history::Round;
 use crate::replica::calls::{Access, Encryption};
 use crate::replica::error::{Error, StoreErrorKind};
 use crate::replica::problem::{Problem, ProblemKind};
-use crate::replica::roles::{LockedNewReplica, NewReplica, Opened, Replica};
 use crate::replica::store::handle::Store;
 use crate::replica::store::marker_copies::MARKER_COPIES_DIR;
 use crate::replica::store::name::ObjectKind;
 use crate::replica::store::problems::{foreign_objects_problem, store_problem};
 use crate::replica::store::read_heads::DamagedHeads;
 use crate::replica::store::replica::StoreReplica;
+use crate::replica::traits::{LockedNewReplica, NewReplica, Opened, Replica};
 use crate::tree::names::{STATE_DIR, STORE_MARKER};
 
 /// Opens `store`. With `repair`, damaged heads are skipped, and the next commit replaces them.

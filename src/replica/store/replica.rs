@@ -1,4 +1,4 @@
-//! The traits of `replica/roles.rs` for a store, from its scan until it begins to take steps.
+//! The traits of `replica/traits.rs` for a store, from its scan until it begins to take steps.
 //! `transaction.rs` has the rest.
 
 use crate::config::rules::{self, RuleFile};
@@ -12,10 +12,7 @@ use crate::replica::error::Error;
 use crate::replica::id::ReplicaId;
 use crate::replica::problem::Problem;
 use crate::replica::profile::{Pause, Profile};
-use crate::replica::roles::{
-    ApplyTransaction, CommitSource, ContentSampler, ContentSource, HistorySource, RecordedReplica,
-    Replica, ScannedReplica,
-};
+use crate::replica::store::confirm::confirm;
 use crate::replica::store::gc;
 use crate::replica::store::handle::FoundStore;
 use crate::replica::store::inspect::{conflict_copies, inspect};
@@ -24,6 +21,10 @@ use crate::replica::store::send::read_starts;
 use crate::replica::store::state::StoreState;
 use crate::replica::store::transaction::StoreTransaction;
 use crate::replica::store::verify::verify;
+use crate::replica::traits::{
+    ApplyTransaction, CommitSource, ContentSampler, ContentSource, HistorySource, RecordedReplica,
+    Replica, ScannedReplica,
+};
 use crate::tree::{Delta, Hash, Path};
 
 /// A store that exists.
@@ -195,6 +196,10 @@ impl ScannedReplica for StorePass<'_> {
 
     fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
         Ok(usable_rule_files(&self.replica.state.heads.rule_files))
+    }
+
+    fn confirm(&mut self, files: &Delta) -> Result<Vec<bool>, Error> {
+        confirm(&mut self.replica.state, files)
     }
 
     /// Fails, since a store has no changes that a guard could stop.

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use crate::config::selection::SelectedPaths;
 use crate::replica::calls::Access;
 use crate::replica::content::{ContentReader, ContentRequest, PieceSink};
 use crate::replica::error::Error;
 use crate::replica::id::ReplicaId;
 use crate::replica::profile::Profile;
-use crate::replica::roles::ContentSource;
+use crate::replica::role::Role;
 use crate::replica::store::catalog::Catalog;
 use crate::replica::store::download::WhenCancelled;
 use crate::replica::store::handle::FoundStore;
@@ -23,6 +24,8 @@ use crate::replica::store::send::send;
 use crate::replica::store::upload::{Upload, Uploaded};
 use crate::replica::store::verify::find_broken_packs;
 use crate::replica::store::write_segments::{add_and_merge_segments, add_segment};
+use crate::replica::traits::ContentSource;
+use crate::replica::withheld::ByKind;
 use crate::tree::{Delta, Hash};
 
 /// An open store. It lasts through all the passes of one sync.
@@ -229,5 +232,9 @@ fn profile_of(id: ReplicaId, head: &Head) -> Profile {
         origins: head.origins.clone(),
         peers: Vec::new(),
         paused: None,
+        role: Role::TwoWay,
+        selection: SelectedPaths::default(),
+        withheld: ByKind::default(),
+        is_read_only: false,
     }
 }

@@ -7,7 +7,6 @@ use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
 use crate::replica::problem::ProblemKind;
 use crate::replica::profile::add_origins_and_checkpoints;
-use crate::replica::roles::{ApplyTransaction, ContentSource};
 use crate::replica::store::codec::damaged_object;
 use crate::replica::store::head::Head;
 use crate::replica::store::problems::{broken_pack_problem, file_problem};
@@ -16,6 +15,7 @@ use crate::replica::store::rule_files::update_rule_files;
 use crate::replica::store::segment::{ContentId, FULL_PACK_SIZE, MAX_UNCHUNKED_SIZE, Segment};
 use crate::replica::store::state::StoreState;
 use crate::replica::store::upload::Upload;
+use crate::replica::traits::{ApplyTransaction, ContentSource};
 use crate::tree::{Change, Delta, Entry, Hash};
 
 /// A store that is receiving the content for its steps.

@@ -5,4 +5,5 @@ pub mod admission;
 pub mod encryption;
 pub mod mass_delete;
 pub mod overlap;
+pub mod roles;
 pub mod strangers;

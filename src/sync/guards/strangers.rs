@@ -5,11 +5,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::replica::{Opened, ReplicaKind, RootPath, SurveyedPath};
+use crate::replica::{Opened, ReplicaKind, Role, RootPath, SurveyedPath};
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::roster::Roster;
 use crate::sync::sides::Side;
 use crate::sync::strangers::{Gain, Strangers};
+use crate::sync::withheld::Request;
 use crate::tree::{Path, names};
 
 /// The most paths that are looked at in one replica.
@@ -28,13 +29,21 @@ pub fn find_strangers(
     opened: &PerReplica<Opened>,
     sides: &[Side],
     root_paths: &PerReplica<RootPath>,
+    requests: &PerReplica<Request>,
 ) -> Option<Strangers> {
+    // Whoever gives a newcomer a role expects it to differ, and knows that it is not merged both ways.
+    let is_given_a_role = |index: &ReplicaIndex| {
+        let role = requests.get(index).and_then(|request| request.role);
+        role.is_some_and(|role| role != Role::TwoWay)
+    };
+    let mut sides = Vec::from_iter(sides);
+    sides.retain(|side| !side.is_new || !side.members.iter().all(is_given_a_role));
     if sides.len() < 2 {
         return None;
     }
     let take = |side: &Side, limit: usize| Survey::take(side, limit, roster, opened);
     // Most newcomers are empty, and then nothing more is looked at.
-    let may_be_filled = |side: &&Side| !side.is_new || !take(side, 1).paths.is_empty();
+    let may_be_filled = |side: &&&Side| !side.is_new || !take(side, 1).paths.is_empty();
     if sides.iter().filter(may_be_filled).count() < 2 {
         return None;
     }

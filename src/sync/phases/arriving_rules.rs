@@ -7,11 +7,12 @@
 use std::collections::BTreeSet;
 
 use crate::config::rules::{RuleFile, is_rule_file_of_dir};
-use crate::replica::{ScanOptions, ScanResult, ScannedReplica};
+use crate::replica::{self, ScanOptions, ScanResult, ScannedReplica, WithheldKind};
 use crate::sync::index::PerReplica;
 use crate::sync::roster::Roster;
-use crate::tree::Path;
+use crate::sync::withheld::Request;
 use crate::tree::moves::find_renamed_dirs;
+use crate::tree::{Change, Delta, Path};
 
 /// The most times that rule files are exchanged in one pass. An arriving setting can turn on
 /// `.gitignore` files, which only the rescan reads, so those need a second exchange.
@@ -30,11 +31,20 @@ pub fn rescan(
     replicas: &mut PerReplica<Box<dyn ScannedReplica + '_>>,
     scans: &mut PerReplica<ScanResult>,
     options: &ScanOptions,
+    requests: &PerReplica<Request>,
 ) {
     let mut offered_before: PerReplica<Vec<RuleFile>> = PerReplica::new();
     for _ in 0..MAX_EXCHANGES {
         let own_files = roster.run_in_place(replicas, |_, replica| replica.rule_files());
-        let lacking = lacking_files(&own_files, scans);
+        let offered = roster.run_in_place(replicas, |index, replica| {
+            files_that_may_arrive(
+                &own_files[&index],
+                replica.as_ref(),
+                &scans[&index],
+                &requests[&index],
+            )
+        });
+        let lacking = lacking_files(&own_files, &offered, scans);
         let rescans = roster.run_in_place(replicas, |index, replica| {
             let arriving = &lacking[&index];
             let earlier = offered_before.get(&index).map_or(&[][..], Vec::as_slice);
@@ -46,6 +56,7 @@ pub fn rescan(
                 arriving: arriving.clone(),
                 // If a check of all content was asked for, the first scan has made it.
                 check_content: false,
+                role: requests[&index].role,
                 ..options.clone()
             };
             replica.rescan(&options).map(Some)
@@ -62,12 +73,38 @@ pub fn rescan(
     }
 }
 
-/// Returns, for each replica, the rule files that others have and it has not, sorted.
+/// Returns those of a replica's rule `files` that may reach others. A version that it keeps to itself
+/// never will, and nor will one that history has left behind.
+fn files_that_may_arrive(
+    files: &[RuleFile],
+    replica: &dyn ScannedReplica,
+    scan: &ScanResult,
+    request: &Request,
+) -> Result<Vec<RuleFile>, replica::Error> {
+    let paths: Vec<Path> = files.iter().map(|file| file.path.clone()).collect();
+    let deep = false;
+    let own = replica.withheld(WithheldKind::OwnChanges, &paths, deep)?;
+    let outdated = replica.withheld(WithheldKind::ByRole, &paths, deep)?;
+    let sends = request.role_of(replica.profile()).sends();
+
+    let mut files = files.to_vec();
+    files.retain(|file| {
+        let changes_it = |delta: &Delta| delta.at(&file.path).is_some_and(Change::is_command);
+        if changes_it(&own) || changes_it(&scan.changes) {
+            return sends;
+        }
+        !changes_it(&outdated)
+    });
+    Ok(files)
+}
+
+/// Returns, for each replica, the rule files that others have `offered` and it has not, sorted.
 fn lacking_files(
     own_files: &PerReplica<Vec<RuleFile>>,
+    offered: &PerReplica<Vec<RuleFile>>,
     scans: &PerReplica<ScanResult>,
 ) -> PerReplica<Vec<RuleFile>> {
-    let mut all: BTreeSet<&RuleFile> = own_files.values().flatten().collect();
+    let mut all: BTreeSet<&RuleFile> = offered.values().flatten().collect();
     let renamed = under_other_names(&all, scans);
     all.extend(&renamed);
     let mut lacking = PerReplica::new();

@@ -9,6 +9,7 @@ use crate::replica::{
 use crate::sync::event::Event;
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::phases::context::Context;
+use crate::sync::phases::merge::SyncPlan;
 use crate::sync::phases::transfer::Staged;
 use crate::sync::report::ReplicaReport;
 use crate::sync::roster::Roster;
@@ -19,8 +20,10 @@ use crate::tree::{Change, Content, Delta, Path};
 
 /// What a pass has left undone.
 pub struct Committed {
-    /// The versions that no replica here holds.
+    /// The versions that history calls for, and that no replica here holds.
     pub unobtainable: Vec<(Path, Content)>,
+    /// The versions that a replica was to keep to itself, and that it no longer has.
+    pub lost_own_versions: Vec<(Path, Content)>,
     /// Whether some step may succeed if removals come first.
     pub needs_remove_first: bool,
     /// Whether some step may succeed after another scan.
@@ -71,6 +74,7 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
                 sync: None,
                 join: join.clone(),
                 rewinds,
+                role_update: plan.role_updates.get(&index).cloned(),
             };
             // A sync that changes nothing must not displace the one that `undo` would take back.
             // Nor must one that only passes the result of a join on, as a watcher does at once.
@@ -88,8 +92,11 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
             Ok(applied)
         });
 
+    let mut unobtainable = staged.unobtainable;
+    let lost_own_versions = take_own_versions(&mut unobtainable, &plan);
     let mut committed = Committed {
-        unobtainable: staged.unobtainable,
+        unobtainable,
+        lost_own_versions,
         needs_remove_first: results.values().any(|applied| applied.retry),
         needs_rescan: results.values().any(|applied| applied.needs_rescan),
         rules_changed: false,
@@ -119,6 +126,22 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
         add_to_report(context.report.replica_mut(index), done, applied);
     }
     committed
+}
+
+/// Takes out of `versions`, and returns, those that history does not have at their paths.
+fn take_own_versions(versions: &mut Vec<(Path, Content)>, plan: &SyncPlan) -> Vec<(Path, Content)> {
+    if versions.is_empty() {
+        return Vec::new();
+    }
+    let replicas = plan.steps.keys();
+    let own: Vec<Delta> = replicas
+        .map(|&index| plan.steps_to_own_versions(index))
+        .collect();
+    let is_own = |(path, content): &mut (Path, Content)| {
+        let mut steps = own.iter().filter_map(|steps| steps.at(path));
+        steps.any(|step| step.after.content() == Some(content))
+    };
+    versions.extract_if(.., is_own).collect()
 }
 
 fn has_failed_write(applied: &ApplyResult) -> bool {
@@ -152,6 +175,7 @@ fn peers_at(result: RoundId, roster: &Roster, profiles: &PerReplica<Profile>) ->
             learned_remotely: false,
             replaced: false,
             encrypted: roster[index].is_encrypted,
+            role: profile.role,
             met: now,
         });
     }

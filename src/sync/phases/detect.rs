@@ -10,6 +10,8 @@ use crate::sync::phases::context::Context;
 use crate::sync::phases::{arriving_rules, newcomers};
 use crate::sync::replicas::{Replicas, profiles};
 use crate::sync::roster::Roster;
+use crate::sync::withheld::Request;
+use crate::tree::Path;
 
 /// The replicas after their scans.
 #[derive(Default)]
@@ -28,17 +30,23 @@ pub fn detect_changes<'a>(
     (context.observer)(Event::Scanning);
     let options = scan_options(context);
 
+    let requests = context.requests();
     let mut detected = Detected::default();
-    detected.scan(context.roster, &mut replicas.existing, &options);
+    detected.scan(context.roster, &mut replicas.existing, &options, &requests);
     check_guards(context, &mut detected)?;
 
     newcomers::create_state(context, &detected.replicas, &mut replicas.newcomers)?;
-    detected.scan(context.roster, &mut replicas.newcomers.created, &options);
+    detected.scan(
+        context.roster,
+        &mut replicas.newcomers.created,
+        &options,
+        &requests,
+    );
     overlap::refuse_nested_locks(context.roster, &detected.scans)?;
 
     if arriving_rules::rules_differ(context.roster, &detected.scans) {
         let Detected { replicas, scans } = &mut detected;
-        arriving_rules::rescan(context.roster, replicas, scans, &options);
+        arriving_rules::rescan(context.roster, replicas, scans, &options, &requests);
         check_guards(context, &mut detected)?;
     }
     admission::refuse_serious_failures(context.roster, &profiles(&detected.replicas))?;
@@ -54,7 +62,7 @@ pub fn detect_changes<'a>(
     }
     // A later pass would miss a path that the first has just deleted.
     if !context.report.has_committed() {
-        note_paths_on_no_replica(context, &mut detected);
+        note_paths_on_no_replica(context, &mut detected)?;
     }
     add_to_report(context, &mut detected.scans);
     Ok(detected)
@@ -67,6 +75,7 @@ impl<'a> Detected<'a> {
         roster: &mut Roster,
         replicas: &'a mut PerReplica<Box<dyn Replica>>,
         options: &ScanOptions,
+        requests: &PerReplica<Request>,
     ) {
         for (&index, replica) in replicas.iter() {
             roster.set_encryption(index, replica.encryption());
@@ -74,8 +83,12 @@ impl<'a> Detected<'a> {
         let borrowed = replicas
             .iter_mut()
             .map(|(&index, replica)| (index, replica));
-        let scanned = roster.run(borrowed, |_, replica: &'a mut Box<dyn Replica>| {
-            let (replica, scan) = replica.scan(options)?;
+        let scanned = roster.run(borrowed, |index, replica: &'a mut Box<dyn Replica>| {
+            let options = ScanOptions {
+                role: requests[&index].role,
+                ..options.clone()
+            };
+            let (replica, scan) = replica.scan(&options)?;
             tracing::debug!(
                 changes = scan.changes.len(),
                 owed = scan.owed.len(),
@@ -121,7 +134,11 @@ fn check_guards(context: &mut Context<'_>, detected: &mut Detected<'_>) -> Resul
         return Ok(());
     }
     let Detected { replicas, scans } = detected;
-    let verdict = mass_delete::refuse_mass_delete(context.roster, replicas, scans);
+    let requests = context.requests();
+    let verdict = mass_delete::refuse_mass_delete(context.roster, replicas, scans, &requests)
+        .and_then(|()| {
+            mass_delete::refuse_mass_release(context.roster, replicas, scans, &requests)
+        });
     if !is_allowed {
         return verdict;
     }
@@ -132,9 +149,24 @@ fn check_guards(context: &mut Context<'_>, detected: &mut Detected<'_>) -> Resul
     Ok(())
 }
 
-/// Adds to the first scan's problems each path of `--only` that no replica has.
-fn note_paths_on_no_replica(context: &mut Context<'_>, detected: &mut Detected<'_>) {
-    let notes = paths_on_no_replica(&detected.replicas, &detected.scans, &context.options.filter);
+/// Adds to the first scan's problems each path of `--only` or `--select` that no replica has. Fails if
+/// that is one to `get`.
+fn note_paths_on_no_replica(
+    context: &mut Context<'_>,
+    detected: &mut Detected<'_>,
+) -> Result<(), Error> {
+    let requests = context.start.requests.values();
+    let mut paths: Vec<Path> = requests.clone().flat_map(Request::named_paths).collect();
+    paths.extend_from_slice(context.options.filter.only());
+    let notes = paths_on_no_replica(&detected.replicas, &detected.scans, paths);
+    let mut to_get = requests.flat_map(|request| &request.get);
+    if let Some(path) = to_get.find(|path| notes.iter().any(|note| note.path == **path)) {
+        return Err(Error::Usage(
+            format!("no replica that could be reached has {path}"),
+            "check the spelling; `refluent ls` lists what there is to get",
+        ));
+    }
+
     // A pass that has started over may have said so already.
     for replica in &mut context.report.replicas {
         replica
@@ -144,6 +176,7 @@ fn note_paths_on_no_replica(context: &mut Context<'_>, detected: &mut Detected<'
     if let Some(first) = detected.scans.values_mut().next() {
         first.problems.extend(notes);
     }
+    Ok(())
 }
 
 /// Moves the scans' problems to the report, in place of those that an earlier pass found.

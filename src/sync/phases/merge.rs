@@ -9,11 +9,11 @@ use crate::history::{History, Note, Round, RoundId};
 use crate::merge::{
     self, Conflict, ConflictSide, ConflictVersion, FollowedMoves, MergePolicy, Question,
 };
-use crate::replica::RecordedReplica;
+use crate::replica::{RecordedReplica, RoleUpdate};
 use crate::sync::content_merge::{ContentMerge, MergedContents};
 use crate::sync::error::Error;
-use crate::sync::explain::{Sides, explain};
-use crate::sync::guards::mass_delete::refuse_mass_undo;
+use crate::sync::explain::{Sides, explain, explain_local};
+use crate::sync::guards::mass_delete::{refuse_mass_put_back, refuse_mass_undo};
 use crate::sync::ignored_destinations::lead_to_ignored;
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::lacking_rounds::lacking_rounds;
@@ -24,6 +24,7 @@ use crate::sync::phases::context::Context;
 use crate::sync::phases::record::Recorded;
 use crate::sync::repository_readers::AllRepositories;
 use crate::sync::undo::Undoing;
+use crate::sync::withheld::{Merge, plan_steps};
 use crate::tree::moves::Rename;
 use crate::tree::{Content, Delta, File, Path};
 
@@ -43,12 +44,29 @@ pub struct Merged<'a> {
 pub struct SyncPlan {
     /// The round that all replicas move to.
     pub result: RoundId,
-    /// The steps from each replica's disk to that round.
+    /// The steps that each replica takes.
     pub steps: PerReplica<Delta>,
+    /// The steps that would give each replica's disk the tree of that round, at the paths of any of `steps`.
+    pub distances: PerReplica<Delta>,
+    /// What changes about the steps that replicas withhold.
+    pub role_updates: PerReplica<RoleUpdate>,
     /// That round and its ancestors, as far as each replica lacks them.
     pub lacking_rounds: PerReplica<Vec<Round>>,
     /// Whether the replicas scanned with different rule files.
     pub rules_differ: bool,
+}
+
+impl SyncPlan {
+    /// Returns the steps with which a replica writes a version that history does not have at that path.
+    pub fn steps_to_own_versions(&self, index: ReplicaIndex) -> Delta {
+        let distance = &self.distances[&index];
+        self.steps[&index].filter(|step| {
+            let in_history = distance.at(&step.path).map_or(&step.before, |it| &it.after);
+            step.is_command()
+                && step.after.file().is_some()
+                && step.after.value() != in_history.value()
+        })
+    }
 }
 
 /// The replicas of this phase, as a source of rounds.
@@ -117,7 +135,7 @@ pub fn merge_rounds<'a>(
         &note,
     )?;
     let put_back = result.give_up(give_up, &mut history, &source, &note)?;
-    let MergeResult { mut round, steps } = result;
+    let mut round = result.round;
     let parting = undo.and(context.options.parting());
     if let Some(parting) = parting.filter(|parting| parting.rewinds) {
         let mut undoing = Undoing {
@@ -135,17 +153,40 @@ pub fn merge_rounds<'a>(
     conflicts.append(&mut outcome.conflicts);
     conflicts.append(&mut with_found);
     let authors = replicas_at(&heads, &source);
+
+    let mut reverted = context.roster.present();
+    reverted.retain(|&index| context.request(index).reverts);
+    let merge = Merge {
+        result: &result,
+        owed,
+        lacking_rounds: &lacking_rounds,
+        atomic: &recorded.settings.atomic,
+        lost: give_up,
+        reverted: &reverted,
+    };
+    let plans = plan_steps(&merge, &source)?;
+    check_putting_back(
+        context,
+        &mut replicas,
+        &plans.put_back,
+        &recorded.file_counts,
+    )?;
+    let steps = plans.steps;
     // What a side loses by parting came from the others, and they keep it.
     if undo.is_some() && parting.is_none() && !context.options.allow_mass_delete {
         refuse_mass_undo(context.roster, &mut replicas, &steps, &recorded.file_counts)?;
     }
     let moves = moves.into_inner();
     let sides = Sides {
-        steps: &steps,
+        steps: &plans.distances,
         authors: &authors,
         moves: &moves,
     };
     context.report.conflicts.extend(explain(conflicts, &sides));
+    context
+        .report
+        .conflicts
+        .extend(explain_local(plans.conflicts));
     context.report.moves.extend(moves.into_effective());
     context
         .report
@@ -165,6 +206,8 @@ pub fn merge_rounds<'a>(
         plan: SyncPlan {
             result: round,
             steps,
+            distances: plans.distances,
+            role_updates: plans.role_updates,
             lacking_rounds,
             rules_differ: recorded.rules_differ,
         },
@@ -172,6 +215,22 @@ pub fn merge_rounds<'a>(
         atomic: recorded.settings.atomic,
         retentions: recorded.retentions,
     })
+}
+
+/// Fails if the steps that `put_back` some replica's own changes would damage too many of its files.
+fn check_putting_back(
+    context: &mut Context<'_>,
+    replicas: &mut PerReplica<Box<dyn RecordedReplica + '_>>,
+    put_back: &PerReplica<Delta>,
+    file_counts: &PerReplica<u64>,
+) -> Result<(), Error> {
+    let verdict = refuse_mass_put_back(context.roster, replicas, put_back, file_counts);
+    if !context.options.allow_mass_delete {
+        return verdict;
+    }
+    // No other replica has those files, so the cap must not drop them.
+    context.report.spares_displaced |= verdict.is_err();
+    Ok(())
 }
 
 /// What a merge of heads needs besides history.

@@ -14,6 +14,7 @@ use crate::sync::phases::context::Context;
 use crate::sync::phases::detect::Detected;
 use crate::sync::repository_readers::OwnRepositories;
 use crate::sync::roster::Roster;
+use crate::sync::withheld::{Request, record_with_role};
 use crate::tree::{Delta, Path};
 
 /// The result of this phase.
@@ -35,7 +36,7 @@ pub struct Recorded<'a> {
 #[derive(Default)]
 pub struct OwnRounds<'a> {
     pub replicas: PerReplica<Box<dyn RecordedReplica + 'a>>,
-    /// The steps from each replica's disk to the round that it is at.
+    /// The steps from each replica's disk to the tree that it intends to have.
     pub owed: PerReplica<Delta>,
     /// The conflicts between a replica's changes and the steps that it still owed.
     pub conflicts: Vec<Conflict>,
@@ -75,7 +76,8 @@ pub fn record_changes<'a>(
 
     let count_before = detected.replicas.len();
     context.roster.check_not_cancelled()?;
-    let rounds = record_each(context.roster, &mut history.history, detected)?;
+    let requests = context.requests();
+    let rounds = record_each(context.roster, &mut history.history, detected, &requests)?;
     context.roster.check_not_cancelled()?;
     if rounds.replicas.len() < context.options.fewest_replicas() {
         context.roster.check_none_failed()?;
@@ -99,6 +101,7 @@ pub fn record_each<'a>(
     roster: &mut Roster,
     history: &mut History,
     detected: Detected<'a>,
+    requests: &PerReplica<Request>,
 ) -> Result<OwnRounds<'a>, Error> {
     let env = roster.env().clone();
     let mut current_rounds: Vec<RoundId> = detected
@@ -114,7 +117,13 @@ pub fn record_each<'a>(
 
     let scans = detected.scans;
     let outcomes = roster.run(detected.replicas, |index, replica| {
-        record_one(replica, &scans[&index], salts[&index], &env)
+        record_one(
+            replica,
+            &scans[&index],
+            &requests[&index],
+            salts[&index],
+            &env,
+        )
     });
     let mut rounds = OwnRounds::default();
     for (index, outcome) in outcomes {
@@ -144,10 +153,12 @@ struct Outcome<'a> {
 fn record_one<'a>(
     replica: Box<dyn ScannedReplica + 'a>,
     scan: &ScanResult,
+    request: &Request,
     mut salt: [u8; 16],
     env: &Env,
 ) -> Result<Outcome<'a>, replica::Error> {
-    if scan.changes.is_empty() {
+    let is_asked_to_change = request.changes(replica.profile());
+    if scan.changes.is_empty() && !is_asked_to_change {
         let nothing_to_record = None;
         let replica = replica.record(nothing_to_record)?;
         return Ok(Outcome {
@@ -160,13 +171,23 @@ fn record_one<'a>(
     }
     let mut look_up = |paths: &[Path], deep: bool| replica.look_up(paths, deep);
     let repositories = OwnRepositories(replica.as_ref());
-    let own = merge::record(
+    let mut own = merge::record(
         &scan.owed,
         &scan.changes,
         &scan.owed_atomic,
         &repositories,
         &mut look_up,
     )?;
+
+    let mut role_update = None;
+    if is_asked_to_change || !replica.profile().follows_history() {
+        let outgoing =
+            record_with_role(replica.as_ref(), &repositories, scan, &own.delta, request)?;
+        own.delta = outgoing.delta;
+        own.owed = outgoing.owed;
+        own.conflicts.extend(outgoing.conflicts);
+        role_update = outgoing.role_update;
+    }
 
     let mut round = None;
     if !own.delta.is_empty() {
@@ -191,11 +212,13 @@ fn record_one<'a>(
         tracing::debug!(round = %new_round.id(), "recording changes");
         round = Some(new_round);
     }
+    let has_news = !scan.changes.is_empty() || role_update.is_some();
     let recording = Recording {
         round: round.clone(),
         owed: own.owed.clone(),
+        role_update,
     };
-    let replica = replica.record(Some(recording))?;
+    let replica = replica.record(has_news.then_some(recording))?;
     Ok(Outcome {
         replica,
         round,

@@ -45,7 +45,7 @@ pub fn stage_content<'a>(
         atomic,
         retentions,
     } = merged;
-    let mut unheld = unheld_files(&plan.steps);
+    let mut unheld = unheld_files(&plan.distances);
     if context.options.dry_run {
         unheld = ignored_by_all(unheld, context.roster, &replicas);
     }
@@ -61,8 +61,7 @@ pub fn stage_content<'a>(
         atomic,
         unheld_files: unheld,
         spare_displaced: context.report.spares_displaced,
-        left_out: Vec::new(),
-        rules_of_deleted_dirs: Vec::new(),
+        ..ApplyOptions::default()
     };
     let own_options = options_of_each(context, &mut replicas, &plan, &options);
     let still_full = make_room(
@@ -92,6 +91,7 @@ pub fn stage_content<'a>(
 
     let job = transfer::Job {
         steps: &plan.steps,
+        distances: &plan.distances,
         wanted,
         dry_run: context.options.dry_run,
         observer: context.observer,
@@ -140,7 +140,10 @@ fn options_of_each(
         };
         report.left_out_files = own.paths.iter().filter(brings_content).count() as u64;
         let rounds = &plan.lacking_rounds[&index];
+        let mut unheld_files = plan.steps_to_own_versions(index).paths();
+        unheld_files.extend_from_slice(&common.unheld_files);
         let own_options = ApplyOptions {
+            unheld_files,
             left_out: own.paths,
             rules_of_deleted_dirs: ignore_files_of_deleted_dirs(&plan.steps[&index], rounds),
             ..common.clone()

@@ -21,6 +21,8 @@ const MAX_ATTEMPTS: usize = 8;
 pub struct Job<'a> {
     /// The steps of every replica that takes part. One that only sends has none.
     pub steps: &'a PerReplica<Delta>,
+    /// The steps that would give each of them the tree of history. They tell what it has.
+    pub distances: &'a PerReplica<Delta>,
     /// The positions of the steps whose content each replica needs.
     pub wanted: PerReplica<Vec<usize>>,
     /// Whether to only count the bytes, and find out what no replica holds.
@@ -64,7 +66,8 @@ pub fn run(roster: &mut Roster, endpoints: &mut Endpoints<'_>, job: Job<'_>) -> 
         bytes: AtomicU64::new(0),
     };
     relay.deliver_known_contents(endpoints);
-    let mut had_a_holder = fetch_from_known_places(roster, endpoints, &relay, steps);
+    let known_places = KnownPlaces::new(steps, job.distances);
+    let mut had_a_holder = fetch_from_known_places(roster, endpoints, &relay, &known_places);
     had_a_holder.extend(fetch_by_search(roster, endpoints, &relay));
 
     let mut unobtainable = BTreeSet::new();
@@ -102,14 +105,15 @@ struct Place {
 /// Where the steps alone say that contents are, with no search.
 struct KnownPlaces<'a> {
     steps: &'a PerReplica<Delta>,
+    distances: &'a PerReplica<Delta>,
     /// For each content that steps are about to replace or remove, the replicas and paths.
     outgoing: HashMap<Hash, Vec<(ReplicaIndex, &'a Path)>>,
 }
 
 impl<'a> KnownPlaces<'a> {
-    fn new(steps: &'a PerReplica<Delta>) -> Self {
+    fn new(steps: &'a PerReplica<Delta>, distances: &'a PerReplica<Delta>) -> Self {
         let mut outgoing: HashMap<Hash, Vec<(ReplicaIndex, &Path)>> = HashMap::new();
-        for (&replica, own_steps) in steps {
+        for (&replica, own_steps) in distances {
             for step in own_steps.iter() {
                 if let Some((hash, _)) = step.before.regular() {
                     outgoing
@@ -119,7 +123,11 @@ impl<'a> KnownPlaces<'a> {
                 }
             }
         }
-        Self { steps, outgoing }
+        Self {
+            steps,
+            distances,
+            outgoing,
+        }
     }
 
     /// Returns the first place on one of `replicas` that holds `blob` and is not among `failed`.
@@ -147,10 +155,17 @@ impl<'a> KnownPlaces<'a> {
                     });
                 }
             }
-            // A replica that has no step at a path already has the result there.
+            // A replica that is at no distance from history at a path already has the result there.
             for destination in blob.destinations.iter().take(MAX_ATTEMPTS) {
-                let path = &destination.step_in(self.steps).path;
-                if self.steps[&replica].at(path).is_none() && is_untried(path) {
+                let step = destination.step_in(self.steps);
+                let path = &step.path;
+                let to_history = self.distances[&destination.replica].at(path);
+                let is_from_history =
+                    to_history.is_some_and(|it| it.after.value() == step.after.value());
+                if is_from_history
+                    && self.distances[&replica].at(path).is_none()
+                    && is_untried(path)
+                {
                     return Some(Place {
                         replica,
                         path: path.clone(),
@@ -168,9 +183,8 @@ fn fetch_from_known_places(
     roster: &mut Roster,
     endpoints: &mut Endpoints<'_>,
     relay: &Relay<'_>,
-    steps: &PerReplica<Delta>,
+    known_places: &KnownPlaces<'_>,
 ) -> HashSet<usize> {
-    let known_places = KnownPlaces::new(steps);
     let mut failed_places: HashMap<usize, Vec<Place>> = HashMap::new();
     for _ in 0..MAX_ATTEMPTS {
         let present = roster.present();

@@ -1,8 +1,8 @@
 //! Leaving some paths out of an undo.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 
-use crate::git::{HEAD, Layout, in_dir};
+use crate::git::{dirs_of_heads, possible_heads_above};
 use crate::history::RoundId;
 use crate::replica::HistorySource;
 use crate::sync::error::Error;
@@ -30,8 +30,7 @@ impl<R: HistorySource + ?Sized> Undoing<'_, R> {
         paths: &[Path],
         round: RoundId,
     ) -> Result<Vec<Path>, Error> {
-        let dirs: BTreeSet<Path> = paths.iter().flat_map(names::ancestors).collect();
-        let heads: Vec<Path> = dirs.iter().map(|dir| in_dir(dir, HEAD)).collect();
+        let heads = possible_heads_above(paths);
         if heads.is_empty() {
             return Ok(Vec::new());
         }
@@ -39,10 +38,7 @@ impl<R: HistorySource + ?Sized> Undoing<'_, R> {
         let found = self
             .history
             .look_up(self.source, &round.into(), &heads, deep)?;
-        let marked = found
-            .iter()
-            .filter(|head| Layout::of_head(&head.after).is_some());
-        Ok(marked.filter_map(|head| head.path.parent()).collect())
+        Ok(dirs_of_heads(&found))
     }
 }
 

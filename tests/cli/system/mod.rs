@@ -9,6 +9,7 @@ mod other_disks;
 mod overlay;
 mod proxy;
 mod rclone;
+mod read_only;
 mod s3;
 mod s3_keys;
 mod s3_servers;

@@ -169,7 +169,7 @@ pub fn undo(scenario: &mut Scenario) {
             // If a folder is behind, the trees do not show what the undo took back. Then any
             // version that had been sent may go.
             let mut tree_after = Tree::default();
-            if report.is_in_sync() && scenario.ignores_nothing(&folders) {
+            if report.is_in_sync() && scenario.ignores_nothing(&folders) && !scenario.has_roles {
                 tree_after = scenario.sandbox.tree(folders[0]);
             }
             let mut ledger = scenario.ledger.lock();

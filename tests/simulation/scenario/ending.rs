@@ -25,7 +25,10 @@ pub fn finish_and_check(scenario: &Scenario) {
 
     let result = sandbox.tree(scenario.folders[0]);
     scenario.ledger.lock().assert_nothing_is_lost(&result);
-    scenario.ledger.lock().assert_deletions_hold(&result);
+    // A role takes deletions back on purpose: a mirror's own, and those of files that are not held.
+    if !scenario.has_roles {
+        scenario.ledger.lock().assert_deletions_hold(&result);
+    }
     if let Some(writers_tree) = writers_tree {
         assert_eq!(result, writers_tree, "the only writer's tree was changed");
     }

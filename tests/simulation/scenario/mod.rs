@@ -7,10 +7,12 @@ mod ending;
 mod filtering;
 mod nested_rules;
 mod renaming;
+mod roles;
 mod run;
 mod state;
 mod store;
 mod syncing;
 
+pub use roles::run_with_roles;
 pub use run::run;
 pub use state::Replicas;

@@ -53,7 +53,7 @@ fn run_random_event(scenario: &mut Scenario) {
 
 /// Lets a second pass. Now and then the date also jumps, and a replica collects under the wrong
 /// date. The ledger is not told, as no kept version may go for that.
-fn move_clock(scenario: &mut Scenario) {
+pub fn move_clock(scenario: &mut Scenario) {
     scenario.sandbox.clock.tick();
     if scenario.rng.bool() {
         return;
@@ -94,7 +94,7 @@ fn drift_apart(scenario: &mut Scenario) {
     }
 }
 
-fn edit(scenario: &mut Scenario) {
+pub fn edit(scenario: &mut Scenario) {
     let folder = match scenario.only_writer {
         Some(writer) => writer,
         None => scenario.random_folder(),
@@ -102,7 +102,7 @@ fn edit(scenario: &mut Scenario) {
     scenario.editor.edit(folder);
 }
 
-fn change_ignore_rules(scenario: &mut Scenario) {
+pub fn change_ignore_rules(scenario: &mut Scenario) {
     let folder = scenario.random_folder();
     let rules = scenario.rng.choice(IGNORE_RULES).unwrap();
     scenario.sandbox.set_ignore_rules(folder, rules);
@@ -111,7 +111,7 @@ fn change_ignore_rules(scenario: &mut Scenario) {
 }
 
 /// Drops one folder's kept versions, and folds its history as far as it can be.
-fn collect_folder(scenario: &mut Scenario) {
+pub fn collect_folder(scenario: &mut Scenario) {
     let folder = scenario.random_folder();
     scenario.sandbox.clock.tick();
     let collected = scenario.sandbox.gc(folder, 0);

@@ -51,6 +51,8 @@ pub struct Scenario {
     pub has_had_faults: bool,
     /// Whether any sync has been limited to some paths.
     pub has_had_limits: bool,
+    /// Whether folders get roles and selections, so that they may differ although they are in sync.
+    pub has_roles: bool,
     /// Whether people write ignore files in directories. That weakens other checks, so few do.
     pub uses_nested_rules: bool,
     /// Whether they have written one. It may then reach any folder.
@@ -99,6 +101,7 @@ impl Scenario {
             has_lost_authors: false,
             has_had_faults: false,
             has_had_limits: false,
+            has_roles: false,
             uses_nested_rules: seed % 4 == 1,
             has_nested_rules: false,
             may_have_dropped_rules: false,

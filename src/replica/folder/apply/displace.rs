@@ -58,7 +58,9 @@ pub fn remove_file(
     let Some(checked) = check_old_version(plan, step)? else {
         return Ok(());
     };
-    keeper.make_dirs_for(path).map_err(ProblemKind::writing)?;
+    if !plan.options.discard_removed {
+        keeper.make_dirs_for(path).map_err(ProblemKind::writing)?;
+    }
     let slot = plan.old_slot(step);
     plan.root
         .rename_new(path, &slot)
@@ -120,12 +122,18 @@ fn keep_if_unchanged(
     let stat = plan.root.stat(slot).map_err(ProblemKind::writing)?;
     // A small file is always hashed again. A large one is judged by its stat, apart from the ctime,
     // which the rename has changed. That misses an edit since the check which keeps both the length
-    // and the mtime. The worst outcome is that such an edit ends up among the kept versions.
+    // and the mtime. The worst outcome is that such an edit ends up among the kept versions, so
+    // a file that is not to be kept is always hashed.
+    let is_discarded = plan.options.discard_removed && plan.steps[step].after.is_empty();
     let is_vouched_for = stat.size > SMALL_FILE_SIZE
+        && !is_discarded
         && differ_only_in_ctime(&stat, checked)
         && plan.agreed_stat(step).vouches_for(checked);
     if !is_vouched_for && !holds_old_version(plan, step, slot, &stat)? {
         return Err(ProblemKind::Changed);
+    }
+    if is_discarded {
+        return plan.root.unlink(slot).map_err(ProblemKind::writing);
     }
     keeper
         .keep(slot, &stat, &plan.steps[step])

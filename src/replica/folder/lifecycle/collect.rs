@@ -13,7 +13,7 @@ const GC_INTERVAL: i64 = 3600;
 /// Whether the next commit is to be followed by a routine collection. It is if the last one is
 /// some time ago or was made under other settings, or if the kept versions have outgrown the cap.
 pub fn is_gc_due(folder: &OpenFolder, settings: &Settings) -> bool {
-    if !folder.is_syncing() {
+    if !folder.is_syncing() || folder.root.is_read_only {
         return false;
     }
     let Some(last) = folder.metadata.collected else {
@@ -117,7 +117,7 @@ fn collect(
         let profile = &mut metadata.profile;
         let cutoff = collected.history_cutoff;
         result.rounds = fold_history(state, profile, cutoff, has_synced_lately, least_rounds)?;
-        state.write(&metadata, Writes::default())
+        state.write(&mut metadata, Writes::default())
     })?;
     folder.state.saved = metadata.clone();
     folder.metadata = metadata;

@@ -19,7 +19,7 @@ use crate::replica::folder::scan::{
 use crate::replica::folder::state::{AgreedUpdate, Writes, claims_above, claims_inside};
 use crate::replica::folder::visible_files::leaves_no_visible_file;
 use crate::replica::folder::volume::{ProbeSite, Volume};
-use crate::replica::{Error, Nesting, Problem, ProblemKind, ScanOptions, ScanResult};
+use crate::replica::{Error, Nesting, Problem, ProblemKind, Role, ScanOptions, ScanResult};
 use crate::tree::names::STATE_DIR;
 use crate::tree::{Delta, Path};
 
@@ -158,6 +158,7 @@ fn scan(folder: &OpenFolder, options: &ScanOptions, must_be_full: bool) -> Resul
     if notifier.is_some() {
         watcher_output = console::output_files();
     }
+    let role = options.role.unwrap_or(folder.metadata.profile.role);
     let inputs = ScanInputs {
         root,
         agreed: folder.state.agreed(),
@@ -166,7 +167,7 @@ fn scan(folder: &OpenFolder, options: &ScanOptions, must_be_full: bool) -> Resul
         config: &config,
         tag: folder.metadata.tag,
         copied_after: copied_after(folder),
-        may_write: folder.lock().is_some(),
+        may_write: folder.lock().is_some() && role != Role::SendOnly && !root.is_read_only,
         dir_watcher: notifier.map(|notifier| notifier as &dyn DirWatcher),
         watcher_output: &watcher_output,
         work_trees: WorkTrees::default(),
@@ -200,7 +201,7 @@ fn copied_after(folder: &OpenFolder) -> Option<i64> {
 fn examine_root_volume(folder: &OpenFolder) -> Result<Volume, Error> {
     let stage = stage_dir();
     let mut probe_site = None;
-    if folder.lock().is_some() {
+    if folder.lock().is_some() && !folder.root.is_read_only {
         probe_site = Some(ProbeSite {
             dir: &stage,
             tag: folder.metadata.tag,

@@ -12,7 +12,7 @@ use crate::replica::folder::survey::survey;
 use crate::replica::folder::verify::verify;
 use crate::replica::{
     Error, GcOptions, GcResult, HistorySource, Inspection, Profile, Replica, ReplicaId,
-    ScanOptions, ScanResult, ScannedReplica, SurveyedPath, VerifyResult,
+    ScanOptions, ScanResult, ScannedReplica, SurveyedPath, VerifyResult, WithheldKind,
 };
 use crate::tree::{Delta, Hash, Path};
 
@@ -123,5 +123,9 @@ impl HistorySource for IdleFolder {
 
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
         self.folder.look_up(paths, deep)
+    }
+
+    fn withheld(&self, kind: WithheldKind, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        self.folder.withheld(kind, paths, deep)
     }
 }

@@ -7,7 +7,7 @@ use crate::replica::folder::lifecycle::open_folder::OpenFolder;
 use crate::replica::folder::notify;
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::KeptRun;
-use crate::replica::{Error, Inspection, ScanOptions};
+use crate::replica::{Error, Inspection, ScanOptions, WithheldKind};
 use crate::tree::{Delta, Path};
 
 /// Scans a folder, and describes it. The arguments are those of
@@ -21,7 +21,12 @@ pub fn inspect(folder: &mut OpenFolder, asked: &Path, is_dir: bool) -> Result<In
     let scan = detected.result;
     let context = detected.context;
     // A change that does what was owed anyway counts as neither.
-    let changes = unsettled(&scan.changes, &scan.owed);
+    let unsynced = unsettled(&scan.changes, &scan.owed);
+    let kept_to_itself = folder
+        .state
+        .all_withheld(WithheldKind::OwnChanges)?
+        .inverse();
+    let changes = kept_to_itself.overlaid_with(&unsynced)?;
     let owed = unsettled(&scan.owed, &scan.changes)
         .filter(|step| step.changes_more_than_mtime() && !context.rules.ignores(step));
 
@@ -37,6 +42,7 @@ pub fn inspect(folder: &mut OpenFolder, asked: &Path, is_dir: bool) -> Result<In
     Ok(Inspection {
         is_watched: notify::is_watched(&folder.root),
         changes,
+        held_back: folder.state.all_withheld(WithheldKind::ByRole)?,
         owed,
         copies: scan.copies,
         problems: scan.problems,

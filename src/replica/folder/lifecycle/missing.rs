@@ -21,7 +21,7 @@ pub struct MissingFolder {
 
 /// The replica that a missing folder would become: it is empty, and at the origin of history.
 ///
-/// It never changes, so this one type implements the traits of all the later phases.
+/// Its files never change, so this one type implements the traits of all the later phases.
 #[derive(Clone)]
 struct EmptyReplica {
     profile: Profile,
@@ -119,21 +119,27 @@ impl ScannedReplica for EmptyReplica {
         Ok(Vec::new())
     }
 
+    fn confirm(&mut self, files: &Delta) -> Result<Vec<bool>, Error> {
+        Ok(vec![false; files.len()])
+    }
+
     fn pause(self: Box<Self>, _pause: Pause) -> Result<(), Error> {
         Err(not_open_for("changes"))
     }
 
     fn record<'a>(
-        self: Box<Self>,
+        mut self: Box<Self>,
         recording: Option<Recording>,
     ) -> Result<Box<dyn RecordedReplica + 'a>, Error>
     where
         Self: 'a,
     {
-        match recording {
-            Some(_) => Err(not_open_for("changes")),
-            None => Ok(self),
+        // It has no files, so all that there can be to record is a role and a selection.
+        if let Some(update) = recording.and_then(|recording| recording.role_update) {
+            self.profile.role = update.role;
+            self.profile.selection = update.selection;
         }
+        Ok(self)
     }
 }
 

@@ -12,6 +12,7 @@
 //! phases borrow that. `missing` implements every trait, to preview a folder that does not exist.
 
 mod collect;
+mod confirm;
 mod detect;
 mod dry_run;
 mod idle;

@@ -9,6 +9,7 @@ use crate::replica::folder::lifecycle::idle::IdleFolder;
 use crate::replica::folder::lifecycle::lock::take_lock;
 use crate::replica::folder::lifecycle::open_folder::{OpenFolder, OpenMode};
 use crate::replica::folder::notify::Notifier;
+use crate::replica::folder::read_only::open_root;
 use crate::replica::folder::state::{Metadata, State, StateLocation, StateLock};
 use crate::replica::folder::survey::survey;
 use crate::replica::{
@@ -43,6 +44,11 @@ pub struct PreviewedNewFolder {
 }
 
 impl NewReplica for NewFolder {
+    fn is_read_only(&self) -> bool {
+        let exists = self.root_path.permissions.is_some();
+        exists && Root::open(&self.root_path.path, &self.env).is_ok_and(|root| root.is_read_only)
+    }
+
     fn survey(&self, limit: usize) -> Result<Vec<SurveyedPath>, Error> {
         let is_missing = self.root_path.permissions.is_none();
         if is_missing {
@@ -62,8 +68,8 @@ impl NewReplica for NewFolder {
                 .create(permissions)
                 .map_err(Error::io("create it"))?;
         }
-        let root = Root::open(&self.root_path.path, &self.env).map_err(Error::io("open it"))?;
-        let root = Arc::new(root);
+        let needs_lock = matches!(self.access, Access::Edit | Access::Write);
+        let root = Arc::new(open_root(&self.root_path, needs_lock, &self.env)?);
         match self.access {
             Access::Read | Access::Preview => {
                 check_still_new(&root, &self.root_path)?;

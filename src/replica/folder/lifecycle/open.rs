@@ -11,6 +11,7 @@ use crate::replica::folder::lifecycle::new::{
 };
 use crate::replica::folder::lifecycle::open_folder::{OpenFolder, OpenMode};
 use crate::replica::folder::notify::Notifier;
+use crate::replica::folder::read_only::open_root;
 use crate::replica::folder::scan::ScanConfig;
 use crate::replica::folder::state::{self, State};
 use crate::replica::{Access, Error, Opened, RootPath, StoreErrorKind};
@@ -36,7 +37,7 @@ pub fn open(
         };
         return Ok(Opened::New(Box::new(missing)));
     }
-    let root = open_root_if_it_has_state(&root_path, env)?;
+    let root = open_root_if_it_has_state(&root_path, access, env)?;
     // This carries the arguments along, and is itself the result if the folder has no state.
     let folder = NewFolder {
         root_path,
@@ -55,13 +56,22 @@ pub fn open(
 
 /// Opens the root directory if it exists and seems to have state. If it exists and has none, this
 /// checks that it could become a replica.
-fn open_root_if_it_has_state(root_path: &RootPath, env: &Env) -> Result<Option<Arc<Root>>, Error> {
+fn open_root_if_it_has_state(
+    root_path: &RootPath,
+    access: Access,
+    env: &Env,
+) -> Result<Option<Arc<Root>>, Error> {
     let is_missing = root_path.permissions.is_none();
     if is_missing {
         return Ok(None);
     }
-    let root = Root::open(&root_path.path, env).map_err(Error::io("open it"))?;
+    let may_create_home = true;
+    let mut root = open_root(root_path, !may_create_home, env)?;
     if state::has_state_files(&root)? {
+        let needs_lock = matches!(access, Access::Edit | Access::Write);
+        if needs_lock && root.is_read_only && root.detour().is_none() {
+            root = open_root(root_path, may_create_home, env)?;
+        }
         return Ok(Some(Arc::new(root)));
     }
     if has_entry(&root, STORE_MARKER, FileKind::Regular) && has_entry(&root, "heads", FileKind::Dir)

@@ -11,7 +11,9 @@ use crate::replica::folder::new_rounds::rounds_beyond;
 use crate::replica::folder::notify::Notifier;
 use crate::replica::folder::scan::chosen_name;
 use crate::replica::folder::state::{Journal, Metadata, State, StateLocation, StateLock, Writes};
-use crate::replica::{Error, HistorySource, Profile, ReplicaId, RootPath, host_name};
+use crate::replica::{
+    Error, HistorySource, Profile, ReplicaId, Role, RootPath, WithheldKind, host_name,
+};
 use crate::tree::{Delta, Path};
 
 /// A folder with its state and, if it may be changed, its lock.
@@ -74,6 +76,11 @@ impl OpenFolder {
         metadata.home = location;
         metadata.profile.name = chosen_name(&root).unwrap_or_else(|| root_path.name());
         metadata.profile.host = host_name();
+        metadata.profile.is_read_only = root.is_read_only;
+        // A role that does not send stays, so that what the folder keeps to itself does not spread.
+        if root.is_read_only && metadata.profile.role == Role::TwoWay {
+            metadata.profile.role = Role::SendOnly;
+        }
         Ok(Self {
             root,
             notifier,
@@ -114,6 +121,7 @@ impl OpenFolder {
         let owed = writes.owed.unwrap_or(&self.owed).clone();
         let changes_nothing = writes.agreed.is_none()
             && writes.rounds.is_empty()
+            && writes.role_update.is_none()
             && writes.owed.is_none_or(|owed| *owed == self.owed)
             && metadata == self.state.saved;
         if !changes_nothing {
@@ -125,9 +133,9 @@ impl OpenFolder {
                 }
                 OpenMode::Preview | OpenMode::Write { .. } => {}
             }
-            self.state.save(metadata.clone(), writes)?;
+            self.state.save(metadata, writes)?;
         }
-        self.metadata = metadata;
+        self.metadata.clone_from(&self.state.saved);
         self.owed = owed;
         Ok(())
     }
@@ -194,6 +202,10 @@ impl HistorySource for OpenFolder {
 
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
         self.state.agreed().creations(paths, deep)
+    }
+
+    fn withheld(&self, kind: WithheldKind, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        self.state.withheld(kind, paths, deep)
     }
 }
 

@@ -12,6 +12,7 @@ use crate::replica::room::surely_fit;
 use crate::replica::{
     AncestryQuestion, ApplyOptions, ApplyTransaction, CommitSource, ContentRequest, ContentSampler,
     ContentSource, Error, HistorySource, MadeRoom, PieceSink, Profile, RecordedReplica,
+    WithheldKind,
 };
 use crate::tree::{Delta, Hash, Path};
 
@@ -30,6 +31,11 @@ impl RecordedFolder<'_> {
         if steps.is_empty() {
             return Ok(None);
         }
+        // The other end of a connection may ask for anything.
+        if self.folder.is_syncing() && !self.profile().takes_steps() {
+            return Err(not_open_for("changes, as it only sends"));
+        }
+
         let plan = ApplyPlan::new(
             self.folder.root.clone(),
             self.sender.context.clone(),
@@ -129,6 +135,10 @@ impl HistorySource for RecordedFolder<'_> {
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
         self.folder
             .look_up_after(&self.unsaved_changes, paths, deep)
+    }
+
+    fn withheld(&self, kind: WithheldKind, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        self.folder.withheld(kind, paths, deep)
     }
 }
 

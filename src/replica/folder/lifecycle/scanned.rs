@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::config::rules::RuleFile;
 use crate::history::{Lineage, Round, RoundId};
 use crate::platform::{Flush, Root};
+use crate::replica::folder::lifecycle::confirm::confirm;
 use crate::replica::folder::lifecycle::detect::{UnsavedScan, detect};
 use crate::replica::folder::lifecycle::open_folder::OpenFolder;
 use crate::replica::folder::lifecycle::recorded::RecordedFolder;
@@ -14,7 +15,7 @@ use crate::replica::folder::state::Writes;
 use crate::replica::{
     AncestryQuestion, CommitSource, ContentRequest, ContentSampler, ContentSource, Error,
     HistorySource, Pause, PieceSink, Profile, RecordedReplica, Recording, ScanOptions, ScanResult,
-    ScannedReplica,
+    ScannedReplica, WithheldKind,
 };
 use crate::tree::{Delta, Hash, Path};
 
@@ -42,7 +43,7 @@ impl<'a> ScannedFolder<'a> {
     /// Flushes the changes of `scan`, and then saves them together with the round that holds them.
     fn save_recording(&mut self, scan: UnsavedScan, recording: Recording) -> Result<(), Error> {
         let context = &self.sender.context;
-        if self.folder.is_syncing() {
+        if self.folder.is_syncing() && !self.folder.root.is_read_only {
             // After a power cut, history must not hold a version that this disk has lost or torn.
             flush_for(&self.folder.root, &scan.changes)
                 .run(&self.folder.root, context.mounts())
@@ -61,6 +62,7 @@ impl<'a> ScannedFolder<'a> {
             agreed: Some(&mut scan.updates.into_iter()),
             owed: Some(&recording.owed),
             rounds: recording.round.as_slice(),
+            role_update: recording.role_update.as_ref(),
             ..Writes::default()
         };
         self.folder.save(metadata, writes)?;
@@ -68,6 +70,26 @@ impl<'a> ScannedFolder<'a> {
             notifier.finish_scan(scan.reusable_context);
         }
         Ok(())
+    }
+
+    /// Saves what a new role or selection brings about in a folder that has no changes on its disk.
+    fn save_role_update(&mut self, recording: &Recording) -> Result<(), Error> {
+        if recording.role_update.is_none() {
+            let message = "it was asked to record changes, and has found none";
+            return Err(Error::Protocol(message.into()));
+        }
+
+        let mut metadata = self.folder.metadata.clone();
+        if let Some(round) = &recording.round {
+            metadata.profile.at = round.id();
+        }
+        let writes = Writes {
+            owed: Some(&recording.owed),
+            rounds: recording.round.as_slice(),
+            role_update: recording.role_update.as_ref(),
+            ..Writes::default()
+        };
+        self.folder.save(metadata, writes)
     }
 }
 
@@ -98,6 +120,10 @@ impl ScannedReplica for ScannedFolder<'_> {
         Ok(self.sender.context.rule_files.clone())
     }
 
+    fn confirm(&mut self, files: &Delta) -> Result<Vec<bool>, Error> {
+        confirm(self.folder, &self.sender.context, files)
+    }
+
     fn pause(self: Box<Self>, pause: Pause) -> Result<(), Error> {
         let mut metadata = self.folder.metadata.clone();
         metadata.profile.paused = Some(pause);
@@ -116,10 +142,7 @@ impl ScannedReplica for ScannedFolder<'_> {
             (Some(scan), Some(recording)) => self.save_recording(scan, recording)?,
             (Some(scan), None) => unsaved_changes = scan.silent_changes,
             (None, None) => {}
-            (None, Some(_)) => {
-                let message = "it was asked to record changes, and has found none";
-                return Err(Error::Protocol(message.into()));
-            }
+            (None, Some(recording)) => self.save_role_update(&recording)?,
         }
         Ok(Box::new(RecordedFolder {
             folder: self.folder,
@@ -148,6 +171,10 @@ impl HistorySource for ScannedFolder<'_> {
             Some(scan) => self.folder.look_up_after(&scan.silent_changes, paths, deep),
             None => self.folder.look_up(paths, deep),
         }
+    }
+
+    fn withheld(&self, kind: WithheldKind, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        self.folder.withheld(kind, paths, deep)
     }
 }
 

@@ -102,6 +102,7 @@ fn scan_and_record(replica: &mut dyn Replica) -> Delta {
     if !result.changes.is_empty() {
         let round = Round::new(vec![parent], None, result.changes.clone(), Note::at(0));
         recording = Some(Recording {
+            role_update: None,
             round: Some(round),
             owed: Delta::default(),
         });
@@ -150,6 +151,7 @@ fn stage_steps(replica: &mut dyn Replica) -> (Box<dyn ApplyTransaction + '_>, Co
         atomic: Vec::new(),
         unheld_files: Vec::new(),
         spare_displaced: false,
+        discard_removed: false,
         left_out: Vec::new(),
         rules_of_deleted_dirs: Vec::new(),
     };
@@ -173,6 +175,7 @@ fn stage_steps(replica: &mut dyn Replica) -> (Box<dyn ApplyTransaction + '_>, Co
         sync: None,
         join: None,
         rewinds: false,
+        role_update: None,
     };
     (transaction, commit)
 }

@@ -116,6 +116,7 @@ impl<'a> FolderTransaction<'a> {
             owed: Some(sealed.map_or(&no_steps, Sealed::steps)),
             rounds: &commit.rounds,
             dropped_rounds: &dropped_rounds,
+            role_update: commit.role_update.as_ref(),
             ..Writes::default()
         };
         self.folder.save(metadata, writes)

@@ -32,6 +32,8 @@ pub enum Table {
     Round = b'r',
     /// The versions that each run kept, by the name of the directory that holds them.
     Kept = b'k',
+    /// The withheld steps of one kind directly in one directory, by kind and path.
+    Withheld = b'w',
 }
 
 /// The record that holds only its version byte, which is the format of the database. Format 1 lacks
@@ -47,12 +49,13 @@ pub const FILE_COUNT_RECORD: &[u8] = b"files";
 impl Table {
     /// Every kind of record.
     #[cfg(test)]
-    pub const ALL: [Self; 5] = [
+    pub const ALL: [Self; 6] = [
         Self::Single,
         Self::Directory,
         Self::RoundHeader,
         Self::Round,
         Self::Kept,
+        Self::Withheld,
     ];
 
     /// Returns the key of the record of this kind that has this `name`.
@@ -169,7 +172,12 @@ impl Database {
 
     /// Returns the names of the records in `table`, sorted as bytes.
     pub fn names(&self, table: Table) -> Result<Vec<Vec<u8>>, Error> {
-        let keys = self.sqlite.keys_starting_with(table as u8)?;
+        self.names_starting_with(table, &[])
+    }
+
+    /// Returns those names that start with `prefix`, whose last byte is less than 255.
+    pub fn names_starting_with(&self, table: Table, prefix: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
+        let keys = self.sqlite.keys_starting_with(&table.key(prefix))?;
         let without_first_byte = |key: Vec<u8>| key.into_iter().skip(1).collect();
         Ok(keys.into_iter().map(without_first_byte).collect())
     }

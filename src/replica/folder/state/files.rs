@@ -92,13 +92,17 @@ pub fn last_written(root: &Root) -> io::Result<i64> {
 }
 
 /// Returns the full path of the database, for SQLite.
-pub fn database_path(root_path: &RootPath) -> PathBuf {
-    root_path.path.join(STATE_DIR).join(DATABASE)
+pub fn database_path(root: &Root, root_path: &RootPath) -> PathBuf {
+    state_dir_path(root, root_path).join(DATABASE)
 }
 
 /// Returns the full path of a database that is being created, for SQLite.
-pub fn new_database_path(root_path: &RootPath) -> PathBuf {
-    root_path.path.join(STATE_DIR).join(NEW_DATABASE)
+pub fn new_database_path(root: &Root, root_path: &RootPath) -> PathBuf {
+    state_dir_path(root, root_path).join(NEW_DATABASE)
+}
+
+fn state_dir_path(root: &Root, root_path: &RootPath) -> PathBuf {
+    root.detour().unwrap_or(&root_path.path).join(STATE_DIR)
 }
 
 /// Makes an empty file for a new database, sets any older database aside, and writes the format

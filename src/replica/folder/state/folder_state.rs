@@ -20,8 +20,9 @@ use crate::replica::folder::state::lock::StateLock;
 use crate::replica::folder::state::metadata::Metadata;
 use crate::replica::folder::state::sqlite::Sqlite;
 use crate::replica::folder::state::upgrade::upgrade_database;
-use crate::replica::folder::state::{files, open};
+use crate::replica::folder::state::{files, open, withheld};
 use crate::replica::root_path::RootPath;
+use crate::replica::withheld::{RoleUpdate, WithheldKind};
 use crate::tree::{Delta, Hash, Path};
 
 /// All that a folder remembers, in its database or in a copy of that in memory.
@@ -38,6 +39,8 @@ pub struct Writes<'a> {
     pub agreed: Option<&'a mut dyn Iterator<Item = AgreedUpdate>>,
     /// The steps that are now owed, in place of those that were.
     pub owed: Option<&'a Delta>,
+    /// The new role and selection, and the changes to the withheld steps.
+    pub role_update: Option<&'a RoleUpdate>,
     /// Rounds to add to the history.
     pub rounds: &'a [Round],
     /// Rounds to take out of the history. None that stays may descend from one of them.
@@ -153,10 +156,30 @@ impl State {
         AgreedTree::new(&self.database)
     }
 
-    /// Returns the steps that lead from the agreed tree to the tree of the folder's round.
+    /// Returns the steps that lead from the agreed tree to the one that the folder intends to have.
     pub fn owed(&self) -> Result<Delta, Error> {
         let record: DeltaV1 = self.database.get(Table::Single, OWED_RECORD)?;
         Ok(record.0)
+    }
+
+    /// Returns the withheld steps of one `kind` at `paths` and, if `deep`, below them.
+    pub fn withheld(&self, kind: WithheldKind, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        if self.saved.profile.withheld[kind] == 0 {
+            return Ok(Delta::default());
+        }
+        self.transaction(|| withheld::read(&self.database, kind, paths, deep))
+    }
+
+    /// Returns all the withheld steps of one `kind`. A record that is lost counts as damage.
+    pub fn all_withheld(&self, kind: WithheldKind) -> Result<Delta, Error> {
+        let deep = true;
+        let steps = self.withheld(kind, &[Path::root()], deep)?;
+        if steps.len() as u64 != self.saved.profile.withheld[kind] {
+            return Err(Error::Damaged(
+                "a record of withheld steps is missing".into(),
+            ));
+        }
+        Ok(steps)
     }
 
     /// Returns the parents of every stored round, without reading the rounds' changes.
@@ -240,6 +263,9 @@ impl State {
             self.agreed().walk(&Path::root(), enter_every_dir)?;
             self.agreed().file_count()?;
             self.owed()?.commands()?;
+            for kind in WithheldKind::ALL {
+                self.all_withheld(kind)?.commands()?;
+            }
             self.kept_runs()?;
             self.check_history()
         })
@@ -259,10 +285,10 @@ impl State {
     }
 
     /// Stores `metadata` and `writes` in one durable transaction.
-    pub fn save(&mut self, metadata: Metadata, writes: Writes<'_>) -> Result<(), Error> {
+    pub fn save(&mut self, mut metadata: Metadata, writes: Writes<'_>) -> Result<(), Error> {
         let wait_for_flush = writes.flushed;
         self.transaction(|| {
-            self.write(&metadata, writes)?;
+            self.write(&mut metadata, writes)?;
             match wait_for_flush {
                 Some(wait_for_flush) => wait_for_flush(),
                 None => Ok(()),
@@ -273,8 +299,17 @@ impl State {
     }
 
     /// Stores `metadata` and `writes` within the caller's transaction. The caller must set
-    /// [`State::saved`] once that has been committed.
-    pub fn write(&self, metadata: &Metadata, writes: Writes<'_>) -> Result<(), Error> {
+    /// [`State::saved`] once that has been committed. A role update goes into `metadata` first.
+    pub fn write(&self, metadata: &mut Metadata, writes: Writes<'_>) -> Result<(), Error> {
+        if let Some(update) = writes.role_update {
+            let profile = &mut metadata.profile;
+            profile.role = update.role;
+            profile.selection.clone_from(&update.selection);
+            for kind in WithheldKind::ALL {
+                let growth = withheld::apply_shift(&self.database, kind, &update.shifts[kind])?;
+                profile.withheld[kind] = profile.withheld[kind].saturating_add_signed(growth);
+            }
+        }
         if let Some(updates) = writes.agreed {
             update_tree(&self.database, updates)?;
         }

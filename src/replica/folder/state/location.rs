@@ -7,10 +7,11 @@ use std::path::PathBuf;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::format::state::records::StateLocationV2;
-use crate::platform::{FilesystemId, IdSource, Root, os_str, shares};
+use crate::platform::{FilesystemId, IdSource, Root, fs, os_str, shares};
 use crate::replica::error::Error;
 use crate::replica::folder::layout::state_dir;
 use crate::replica::root_path::RootPath;
+use crate::tree::names::STATE_DIR;
 
 /// The most other ways to one folder that are remembered.
 const MAX_OTHER_WAYS: usize = 16;
@@ -34,7 +35,12 @@ impl StateLocation {
     pub fn of(root: &Root, root_path: &RootPath) -> Result<Self, Error> {
         let failed = Error::io("open its state");
         let dir_id = if root.filesystem.has_lasting_inodes {
-            match root.stat(&state_dir()) {
+            // What stands in for it on read-only media does not tell whether the folder is a copy.
+            let stat = match root.detour() {
+                Some(_) => fs::stat_no_follow(&root_path.path.join(STATE_DIR)),
+                None => root.stat(&state_dir()),
+            };
+            match stat {
                 Ok(stat) => stat.inode,
                 Err(error) if error.kind() == io::ErrorKind::NotFound => 0,
                 Err(error) => return Err(failed(error)),

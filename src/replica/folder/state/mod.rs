@@ -23,12 +23,16 @@ mod sqlite;
 #[cfg(test)]
 mod tests;
 mod upgrade;
+mod withheld;
 
 pub use agreed::{AgreedTree, child_path};
 pub use agreed_update::AgreedUpdate;
 pub use claim::{claims_above, claims_inside};
 pub use dir_record::{AgreedEntry, CachedStat, DirRecord, Row};
-pub use files::{GIT_IGNORE_FILE, has_state_files, last_written, remove_state_files};
+pub use files::{
+    DATABASE, DATABASE_JOURNAL, GIT_IGNORE_FILE, database_version, has_state_files, last_written,
+    remove_state_files,
+};
 pub use folder_state::{State, Writes};
 pub use kept_run::KeptRun;
 pub use location::StateLocation;

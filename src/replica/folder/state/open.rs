@@ -22,7 +22,7 @@ pub fn open_snapshot(root: &Root, root_path: &RootPath) -> Result<Option<Databas
     // transaction of a writer whose locks do not reach us.
     check_no_unseen_writer(root, root_path)?;
     files::refresh_database(root);
-    let path = files::database_path(root_path);
+    let path = files::database_path(root, root_path);
     let sqlite = if root.filesystem.is_network {
         // Such a writer may also start at this very moment.
         Sqlite::open_read_only(&path, root.env())?
@@ -68,7 +68,7 @@ pub fn create_database(
 ) -> Result<Database, Error> {
     let failed = Error::io("create its state");
     files::begin_new_database(root).map_err(&failed)?;
-    let sqlite = Sqlite::open(&files::new_database_path(root_path), root.env())?;
+    let sqlite = Sqlite::open(&files::new_database_path(root, root_path), root.env())?;
     let new_database = Database::new(sqlite);
     fill(&new_database)?;
     // SQLite names its journal after the path that it opened, so the file is closed for the rename.
@@ -85,7 +85,10 @@ pub fn read_metadata(database: &Database) -> Result<Metadata, Error> {
 
 fn open_database(root: &Root, root_path: &RootPath) -> Result<Database, Error> {
     files::refresh_database(root);
-    Database::open(Sqlite::open(&files::database_path(root_path), root.env())?)
+    Database::open(Sqlite::open(
+        &files::database_path(root, root_path),
+        root.env(),
+    )?)
 }
 
 /// Does as [`files::find_state`], but never calls state damaged if its database is too new.

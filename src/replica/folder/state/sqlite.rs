@@ -239,14 +239,19 @@ impl Sqlite {
         Ok(())
     }
 
-    /// Returns the keys that start with `first_byte`, which is less than 255, sorted as bytes.
-    pub fn keys_starting_with(&self, first_byte: u8) -> Result<Vec<Vec<u8>>, Error> {
+    /// Returns the keys that start with `prefix`, whose last byte is less than 255, sorted as bytes.
+    pub fn keys_starting_with(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
+        let mut end = prefix.to_vec();
+        if let Some(last_byte) = end.last_mut() {
+            *last_byte += 1;
+        }
+
         let connection = self.connection.lock();
         // Asking only for part 0 would hide a record whose part number is damaged.
         let mut select = connection.prepare_cached(
             "SELECT DISTINCT key FROM records WHERE key >= ? AND key < ? ORDER BY key",
         )?;
-        let keys = select.query_map([[first_byte], [first_byte + 1]], |row| row.get(0))?;
+        let keys = select.query_map([prefix, &end], |row| row.get(0))?;
         Ok(keys.collect::<Result<_, _>>()?)
     }
 

@@ -457,7 +457,11 @@ fn whatever_is_newer_is_too_new_and_is_left_alone() {
     };
 
     for table in Table::ALL {
-        for key in original.sqlite().keys_starting_with(table as u8).unwrap() {
+        for key in original
+            .sqlite()
+            .keys_starting_with(&[table as u8])
+            .unwrap()
+        {
             let folder = Folder::with_files(&original.files());
             store_raw(&folder.sqlite(), STATE_FORMAT, &key, &[STATE_FORMAT + 1, 9]);
             assert_too_new(&folder);

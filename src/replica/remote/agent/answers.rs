@@ -14,8 +14,8 @@ use crate::replica::error::Error;
 use crate::replica::profile::Profile;
 use crate::replica::remote::agent::channel::ClientChannel;
 use crate::replica::remote::convert::convert_all;
-use crate::replica::roles::CommitSource;
-use crate::replica::roles::{
+use crate::replica::traits::CommitSource;
+use crate::replica::traits::{
     ApplyTransaction, ContentSampler, ContentSource, HistorySource, RecordedReplica,
 };
 use crate::tree::{Hash, Path};
@@ -24,7 +24,10 @@ use crate::tree::{Hash, Path};
 pub fn is_history_call(call: &AgentCall) -> bool {
     matches!(
         call,
-        AgentCall::Lineage { .. } | AgentCall::Rounds { .. } | AgentCall::LookUp { .. }
+        AgentCall::Lineage { .. }
+            | AgentCall::Rounds { .. }
+            | AgentCall::LookUp { .. }
+            | AgentCall::Withheld { .. }
     )
 }
 
@@ -41,6 +44,11 @@ pub fn answer_history_call(
         AgentCall::Rounds { ids } => {
             let rounds = source.rounds(&ids_from_records(&ids))?;
             Ok(AgentReply::Rounds(convert_all(rounds)))
+        }
+        AgentCall::Withheld { kind, paths, deep } => {
+            let paths: Vec<Path> = convert_all(paths);
+            let steps = source.withheld(kind.into(), &paths, deep)?;
+            Ok(AgentReply::LookedUp(steps.into()))
         }
         AgentCall::LookUp { paths, deep } => {
             let paths: Vec<Path> = convert_all(paths);

@@ -16,7 +16,7 @@ use crate::replica::remote::agent::channel::{ClientChannel, Disconnect};
 use crate::replica::remote::agent::opener::FolderOpener;
 use crate::replica::remote::agent::passes::{PassEnd, serve_pass};
 use crate::replica::remote::convert::convert_all;
-use crate::replica::roles::{NewReplica, Opened, Replica};
+use crate::replica::traits::{NewReplica, Opened, Replica};
 
 /// Serves one folder after another, until the link is down.
 pub fn serve_folders(

@@ -10,8 +10,8 @@ use crate::replica::calls::Access;
 use crate::replica::error::Error;
 use crate::replica::folder::{self, Notifier};
 use crate::replica::remote::link::Link;
-use crate::replica::roles::Opened;
 use crate::replica::root_path::RootPath;
+use crate::replica::traits::Opened;
 
 /// How long to wait for a folder's lock. An agent whose link has just dropped may still hold it.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(2);

@@ -15,7 +15,7 @@ use crate::format::wire::calls::{WireApplyOptions, WireScanOptions};
 use crate::format::wire::content::WireContentRequest;
 use crate::format::wire::messages::{AgentCall, AgentReply};
 use crate::platform::threads;
-use crate::replica::calls::{ApplyOptions, ApplyOrder, ApplyResult, ScanOptions};
+use crate::replica::calls::{ApplyOptions, ApplyResult, ScanOptions};
 use crate::replica::error::Error;
 use crate::replica::remote::agent::answers::{
     answer_history_call, find, is_ancestor, is_history_call, make_room, profile_reply, read_starts,
@@ -24,20 +24,8 @@ use crate::replica::remote::agent::answers::{
 use crate::replica::remote::agent::channel::{ClientChannel, Disconnect};
 use crate::replica::remote::convert::{convert_all, received_commit};
 use crate::replica::remote::frames::invalid_message;
-use crate::replica::roles::{ApplyTransaction, RecordedReplica, Replica, ScannedReplica};
+use crate::replica::traits::{ApplyTransaction, RecordedReplica, Replica, ScannedReplica};
 use crate::tree::Delta;
-
-/// The options for a transaction that has no steps. Their values make no difference to it.
-const NO_STEPS_OPTIONS: ApplyOptions = ApplyOptions {
-    order: ApplyOrder::CreateFirst,
-    reuse_local: true,
-    store_chunking: false,
-    atomic: Vec::new(),
-    unheld_files: Vec::new(),
-    spare_displaced: false,
-    left_out: Vec::new(),
-    rules_of_deleted_dirs: Vec::new(),
-};
 
 /// How a pass ended. In every case but `Dropped`, the caller still has to reply to the last call.
 /// That reply may need the replica's profile, which cannot be read while the pass borrows the
@@ -93,6 +81,7 @@ fn serve_scanned(
                 ancestor,
                 descendant,
             } => is_ancestor(scanned.as_ref(), git_dir.into(), &ancestor, &descendant),
+            AgentCall::Confirm { files } => scanned.confirm(&files.into()).map(AgentReply::Found),
             AgentCall::Pause(pause) => {
                 return match scanned.pause(pause.into()) {
                     Ok(()) => Ok(PassEnd::Paused),
@@ -171,7 +160,7 @@ fn serve_recorded(
             call if is_history_call(&call) => answer_history_call(recorded.as_ref(), call),
             call if needs_transaction(&call) => {
                 client.defer(call);
-                return match recorded.begin_apply(&Delta::default(), &NO_STEPS_OPTIONS) {
+                return match recorded.begin_apply(&Delta::default(), &ApplyOptions::default()) {
                     Ok((transaction, _)) => serve_transaction(client, transaction),
                     Err(error) => Ok(fail_pass(client, error)),
                 };

@@ -96,6 +96,7 @@ impl TestAgent {
             atomic: Vec::new(),
             unheld_files: Vec::new(),
             spare_displaced: false,
+            discard_removed: false,
             left_out: Vec::new(),
             rules_of_deleted_dirs: Vec::new(),
         };
@@ -113,6 +114,7 @@ impl TestAgent {
             sync: None,
             join: None,
             rewinds: false,
+            role_update: None,
         }))
     }
 

@@ -5,8 +5,8 @@ use crate::format::profile::{LastSyncV1, OsPathV2};
 use crate::format::round::RoundV2;
 use crate::format::wire::calls::{
     WireAccess, WireApplyOptions, WireApplyOrder, WireApplyResult, WireCommit, WireDirId,
-    WireGcOptions, WireGcResult, WireInspection, WireRecording, WireRootPath, WireScanOptions,
-    WireScanResult, WireVerifyResult,
+    WireGcOptions, WireGcResult, WireInspection, WireRecording, WireRoleUpdate, WireRootPath,
+    WireScanOptions, WireScanResult, WireVerifyResult, WireWithheldKind,
 };
 use crate::format::wire::config::WirePattern;
 use crate::history::Round;
@@ -20,6 +20,7 @@ use crate::replica::profile::LastSync;
 use crate::replica::remote::convert::config::InvalidPattern;
 use crate::replica::remote::convert::lists::{convert_all, try_convert_all};
 use crate::replica::root_path::{DirId, KernelId, RootPath};
+use crate::replica::withheld::{ByKind, RoleUpdate, Shift, WithheldKind};
 
 impl From<Access> for WireAccess {
     fn from(access: Access) -> Self {
@@ -90,6 +91,7 @@ impl From<&ScanOptions> for WireScanOptions {
             arriving: convert_all(&options.arriving),
             list_copies: options.list_copies,
             everything: options.everything,
+            role: options.role.map(Into::into),
             check_content: options.check_content,
             postponed: convert_all(options.postponed.clone()),
             only: convert_all(options.filter.only().to_vec()),
@@ -115,6 +117,7 @@ impl TryFrom<WireScanOptions> for ScanOptions {
             arriving: convert_all(record.arriving),
             list_copies: record.list_copies,
             everything: record.everything,
+            role: record.role.map(Into::into),
             check_content: record.check_content,
             postponed: convert_all(record.postponed),
             // The reason has been logged.
@@ -176,6 +179,7 @@ impl From<Recording> for WireRecording {
         Self {
             round: recording.round.map(|round| Box::new(RoundV2::from(round))),
             owed: recording.owed.into(),
+            role_update: recording.role_update.map(Into::into),
         }
     }
 }
@@ -185,6 +189,52 @@ impl From<WireRecording> for Recording {
         Self {
             round: record.round.map(|round| Round::from(*round)),
             owed: record.owed.into(),
+            role_update: record.role_update.map(Into::into),
+        }
+    }
+}
+
+impl From<RoleUpdate> for WireRoleUpdate {
+    fn from(update: RoleUpdate) -> Self {
+        let to_record = |shift: Shift| (shift.start.into(), shift.end.into());
+        Self {
+            role: update.role.into(),
+            selection: (&update.selection).into(),
+            shifts: update.shifts.0.map(to_record),
+        }
+    }
+}
+
+impl From<WireRoleUpdate> for RoleUpdate {
+    fn from(record: WireRoleUpdate) -> Self {
+        let shifts = record.shifts.map(|(start, end)| Shift {
+            start: start.into(),
+            end: end.into(),
+        });
+        Self {
+            role: record.role.into(),
+            selection: record.selection.into(),
+            shifts: ByKind(shifts),
+        }
+    }
+}
+
+impl From<WithheldKind> for WireWithheldKind {
+    fn from(kind: WithheldKind) -> Self {
+        match kind {
+            WithheldKind::OwnChanges => Self::OwnChanges,
+            WithheldKind::ByRole => Self::ByRole,
+            WithheldKind::Unselected => Self::Unselected,
+        }
+    }
+}
+
+impl From<WireWithheldKind> for WithheldKind {
+    fn from(record: WireWithheldKind) -> Self {
+        match record {
+            WireWithheldKind::OwnChanges => Self::OwnChanges,
+            WireWithheldKind::ByRole => Self::ByRole,
+            WireWithheldKind::Unselected => Self::Unselected,
         }
     }
 }
@@ -199,6 +249,7 @@ impl From<&ApplyOptions> for WireApplyOptions {
             order,
             reuse_local: options.reuse_local,
             spare_displaced: options.spare_displaced,
+            discard_removed: options.discard_removed,
             store_chunking: options.store_chunking,
             atomic: convert_all(&options.atomic),
             unheld_files: convert_all(options.unheld_files.iter().cloned()),
@@ -220,6 +271,7 @@ impl TryFrom<WireApplyOptions> for ApplyOptions {
             order,
             reuse_local: record.reuse_local,
             spare_displaced: record.spare_displaced,
+            discard_removed: record.discard_removed,
             store_chunking: record.store_chunking,
             unheld_files: convert_all(record.unheld_files),
             left_out: convert_all(record.left_out),
@@ -239,6 +291,7 @@ impl From<Commit> for WireCommit {
             sync: commit.sync.map(LastSyncV1::from),
             join: commit.join.as_ref().map(Into::into),
             rewinds: commit.rewinds,
+            role_update: commit.role_update.map(Into::into),
         }
     }
 }
@@ -254,6 +307,7 @@ pub fn received_commit(record: WireCommit) -> Commit {
         sync: record.sync.map(LastSync::from),
         join: record.join.map(Into::into),
         rewinds: record.rewinds,
+        role_update: record.role_update.map(Into::into),
     };
     mark_peers_learned_remotely(&mut commit);
     commit
@@ -362,6 +416,7 @@ impl From<Inspection> for WireInspection {
         Self {
             is_watched: inspection.is_watched,
             changes: inspection.changes.into(),
+            held_back: inspection.held_back.into(),
             owed: inspection.owed.into(),
             copies: convert_all(inspection.copies),
             problems: convert_all(inspection.problems),
@@ -380,6 +435,7 @@ impl From<WireInspection> for Inspection {
         let ignored = record.ignored.into_iter();
         Self {
             is_watched: record.is_watched,
+            held_back: record.held_back.into(),
             changes: record.changes.into(),
             owed: record.owed.into(),
             copies: convert_all(record.copies),

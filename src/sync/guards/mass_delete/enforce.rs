@@ -5,20 +5,31 @@ use crate::sync::error::{Error, SkipReason};
 use crate::sync::guards::mass_delete::check::{find_mass_delete, upholds_pause};
 use crate::sync::guards::mass_delete::file_changes::{FileChanges, changes_by_people};
 use crate::sync::guards::mass_delete::limits::MIN_FILES_IF_ALL_VISIBLE;
+use crate::sync::guards::mass_delete::roles::may_another_delete;
 use crate::sync::guards::mass_delete::sample::Sampler;
 use crate::sync::index::PerReplica;
 use crate::sync::options::WatchGuard;
+use crate::sync::replicas::profiles;
 use crate::sync::roster::Roster;
+use crate::sync::withheld::Request;
 use crate::tree::visibility::is_visible;
 use crate::tree::{Change, Delta, Path};
 
-/// Fails if a scan shows that too many of a replica's files are damaged.
+/// Fails if a scan shows that too many of a replica's files are damaged, and that would spread.
 pub fn refuse_mass_delete(
     roster: &Roster,
     replicas: &mut PerReplica<Box<dyn ScannedReplica + '_>>,
     scans: &PerReplica<ScanResult>,
+    requests: &PerReplica<Request>,
 ) -> Result<(), Error> {
     for (&index, scan) in scans {
+        let role = replicas
+            .get(&index)
+            .map(|it| requests[&index].role_of(it.profile()));
+        if role.is_some_and(|role| !role.sends()) {
+            continue;
+        }
+
         let paused = replicas
             .get(&index)
             .and_then(|replica| replica.profile().paused);
@@ -43,6 +54,12 @@ pub fn refuse_mass_delete(
             let skipped = SkipReason::Paused(pause);
             return Err(Error::Guard { label, skipped });
         }
+        // That is how a camera's card is emptied into an archive.
+        if gone.is_only_deletions()
+            && !may_another_delete(index, roster, &profiles(replicas), requests)
+        {
+            continue;
+        }
         return Err(Error::MassDelete { label, gone });
     }
     Ok(())
@@ -66,7 +83,7 @@ pub fn pause_mass_deleters(
         };
         let mut recent = guard.take_recent_damage(index);
         let mut pause = None;
-        if !allow_mass_delete {
+        if !allow_mass_delete && replica.profile().role.sends() {
             let profile = replica.profile().clone();
             let mut sampler = Sampler { roster, replicas };
             let examine = &mut |rewritten: &[&Change]| sampler.examine(rewritten);

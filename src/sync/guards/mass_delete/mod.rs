@@ -7,6 +7,7 @@
 //! | file | job |
 //! |---|---|
 //! | `enforce` | Refuses a sync or an undo, or pauses a replica. |
+//! | `roles` | Refuses what a role, or a change of role, would delete. |
 //! | `file_changes` | Sorts a delta's changes by what they do to files. |
 //! | `limits` | Says how much damage is too much. |
 //! | `check` | Holds the changes of one scan against the limits. |
@@ -20,6 +21,8 @@ mod enforce;
 mod file_changes;
 pub mod limits;
 pub mod recent;
+mod roles;
 mod sample;
 
 pub use enforce::{pause_mass_deleters, refuse_mass_delete, refuse_mass_undo};
+pub use roles::{refuse_mass_put_back, refuse_mass_release};

@@ -61,6 +61,7 @@ impl Setting {
             atomic: Vec::new(),
             unheld_files: Vec::new(),
             spare_displaced: false,
+            discard_removed: false,
             left_out: Vec::new(),
             rules_of_deleted_dirs: Vec::new(),
         };

@@ -1,4 +1,4 @@
-//! The traits that a sync talks to, one for each role that a replica plays.
+//! The traits that a sync talks to, one for each phase that a replica can be in.
 //!
 //! Each phase of a sync turns one of them into the next, so calls cannot come in the wrong order:
 //!
@@ -23,6 +23,7 @@ use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
 use crate::replica::id::ReplicaId;
 use crate::replica::profile::{Pause, Profile};
+use crate::replica::withheld::WithheldKind;
 use crate::tree::{Delta, Hash, Path};
 
 /// What was found at a location.
@@ -37,6 +38,14 @@ impl Opened {
         match self {
             Self::Existing(replica) => replica.encryption(),
             Self::New(replica) => replica.encryption(),
+        }
+    }
+
+    /// Whether it is a folder on read-only media.
+    pub fn is_read_only(&self) -> bool {
+        match self {
+            Self::Existing(replica) => replica.profile().is_read_only,
+            Self::New(replica) => replica.is_read_only(),
         }
     }
 
@@ -55,6 +64,11 @@ pub trait NewReplica: Send + Sync {
     /// Returns how the replica would be encrypted if it were created now.
     fn encryption(&self) -> Encryption {
         Encryption::Plain
+    }
+
+    /// Whether it is known to be on read-only media.
+    fn is_read_only(&self) -> bool {
+        false
     }
 
     /// Does as [`Opened::survey`]. The default is for a location that holds nothing.
@@ -94,6 +108,21 @@ pub trait HistorySource: Send + Sync {
 
     /// Returns what the agreed tree has at `paths` (and below them, if `deep`), as creations.
     fn look_up(&self, paths: &[Path], deep: bool) -> Result<Delta, Error>;
+
+    /// Returns the steps of one `kind` that the replica withholds at `paths` (and below them, if
+    /// `deep`). The default is for a replica that withholds none.
+    fn withheld(&self, _kind: WithheldKind, _paths: &[Path], _deep: bool) -> Result<Delta, Error> {
+        Ok(Delta::default())
+    }
+
+    /// Does the same for all kinds together, which lead from the intended tree to that of the round.
+    fn all_kinds_withheld(&self, paths: &[Path], deep: bool) -> Result<Delta, Error> {
+        let mut by_kind = Vec::new();
+        for kind in WithheldKind::ALL {
+            by_kind.push(self.withheld(kind, paths, deep)?);
+        }
+        Ok(Delta::chain(&by_kind)?)
+    }
 }
 
 /// Something that can send the content of files.
@@ -186,12 +215,16 @@ pub trait ScannedReplica: HistorySource + ContentSource + ContentSampler + Commi
     /// out.
     fn rule_files(&self) -> Result<Vec<RuleFile>, Error>;
 
+    /// Returns, for each of `files`, whether the replica has that content at that path and means to
+    /// keep it there. They are given as creations. The content is read, and checked against its hash.
+    fn confirm(&mut self, files: &Delta) -> Result<Vec<bool>, Error>;
+
     /// Ends the pass without recording, and durably notes in the profile that a guard stopped it.
     fn pause(self: Box<Self>, pause: Pause) -> Result<(), Error>;
 
     /// Flushes the changed files to the disk, then durably makes them part of the agreed tree and
     /// of history. In that order, history never names content that a crash could lose. `recording`
-    /// is `None` if the scan found no changes, and nothing is written then.
+    /// is `None` if the scan found no changes and no role or selection changes. Nothing is written then.
     fn record<'a>(
         self: Box<Self>,
         recording: Option<Recording>,

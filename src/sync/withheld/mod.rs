@@ -1,0 +1,22 @@
+//! Carrying changes between history and the disk of a replica that differs from it on purpose.
+//!
+//! [`WithheldKind`](crate::replica::WithheldKind) explains the trees that lie in between. A replica
+//! that [follows history](crate::replica::Profile::follows_history) has none, and needs nothing of this.
+//!
+//! | file | job |
+//! |---|---|
+//! | `request` | Says which role and selection the person has asked for. |
+//! | `trees` | Reads those trees, and notes how they change. |
+//! | `outgoing` | Carries a replica's own changes towards history. |
+//! | `incoming` | Carries history's changes towards the disk. |
+//! | `plan` | Works out the steps of all replicas, once the merge is made. |
+
+mod incoming;
+mod outgoing;
+mod plan;
+mod request;
+mod trees;
+
+pub use outgoing::record_with_role;
+pub use plan::{Merge, plan_steps};
+pub use request::{Request, RoleRequest};

@@ -1,0 +1,85 @@
+//! Changing a role, and what that releases.
+
+use super::{ABC, everywhere, expect_settled, put_many, sync_one, with_role};
+
+everywhere! {
+    a_new_role_releases_the_changes_that_a_replica_kept_to_itself,
+    a_new_role_releases_the_changes_that_a_replica_left_undone,
+    released_deletions_of_its_own_obey_the_guard,
+    released_deletions_of_others_obey_the_guard,
+}
+
+fn a_new_role_releases_the_changes_that_a_replica_kept_to_itself() {
+    let w = with_role("receive-only", &[("edited", "1"), ("gone", "2")]);
+    w.put("B/edited", "local");
+    w.remove("B/gone");
+    w.sync(ABC);
+
+    sync_one(&w, "B", "--role B=two-way -n")
+        .exits(0)
+        .says("would release 2 changes of its own")
+        .says("gone");
+    w.run("status B").says("It is receive-only");
+    sync_one(&w, "B", "--role B=two-way")
+        .exits(0)
+        .says("is now two-way, and was receive-only");
+    w.sync(ABC);
+
+    expect_settled(&w, ABC, &[("edited", "local")]);
+}
+
+fn a_new_role_releases_the_changes_that_a_replica_left_undone() {
+    let w = with_role("send-only", &[("edited", "1"), ("gone", "2")]);
+    w.put("A/edited", "new");
+    w.remove("A/gone");
+    w.sync(ABC);
+
+    sync_one(&w, "B", "--role B=archive")
+        .exits(0)
+        .says("changed edited");
+    expect_settled(&w, "B", &[("edited", "new"), ("gone", "2")]);
+
+    sync_one(&w, "B", "--role B=two-way")
+        .exits(0)
+        .says("released 1 change from elsewhere")
+        .says("deleted gone");
+    expect_settled(&w, ABC, &[("edited", "new")]);
+    assert_eq!(w.kept("B"), ["1", "2"]);
+}
+
+fn released_deletions_of_its_own_obey_the_guard() {
+    let w = with_role("receive-only", &[("f", "1")]);
+    put_many(&w, "A/d");
+    w.sync(ABC);
+    w.remove("B/d");
+    w.sync(ABC);
+
+    sync_one(&w, "B", "--role B=two-way")
+        .exits(3)
+        .says("make the others lose 120 of");
+    w.sync(ABC);
+    assert_eq!(w.tree("A/d").len(), 120);
+
+    sync_one(&w, "B", "--role B=two-way --allow-mass-delete").exits(0);
+    w.sync(ABC);
+    expect_settled(&w, ABC, &[("f", "1")]);
+}
+
+fn released_deletions_of_others_obey_the_guard() {
+    let w = with_role("archive", &[("f", "1")]);
+    put_many(&w, "A/d");
+    w.sync(ABC);
+    w.remove("A/d");
+    w.sync("A B C --allow-mass-delete");
+
+    for role in ["two-way", "receive-only", "mirror"] {
+        sync_one(&w, "B", &format!("--role B={role}"))
+            .exits(3)
+            .says("would lose 120 of its 121 files");
+    }
+    w.sync(ABC);
+    assert_eq!(w.tree("B/d").len(), 120);
+
+    sync_one(&w, "B", "--role B=two-way --allow-mass-delete").exits(0);
+    expect_settled(&w, ABC, &[("f", "1")]);
+}

@@ -1,0 +1,174 @@
+//! `refluent evict`, and narrowing a selection.
+
+use std::fs;
+
+use super::{ABC, everywhere, expect_settled, sync_one, with_role};
+use crate::harness::World;
+
+const FILES: [(&str, &str); 3] = [("big/a", "1111"), ("big/sub/b", "2222"), ("small", "3")];
+
+everywhere! {
+    evict_frees_the_space_and_deletes_nothing_elsewhere,
+    evict_refuses_what_is_not_synced_and_names_it,
+    a_narrower_selection_evicts_the_rest,
+}
+
+fn evict_frees_the_space_and_deletes_nothing_elsewhere() {
+    let w = World::synced(ABC, &FILES);
+    w.run("evict -n A/big").exits(0).says("Would evict 2 files");
+    w.expect_files("A", &FILES);
+
+    w.run("evict A/big")
+        .exits(0)
+        .says("Evicted 2 files and 2 directories (8 B)");
+    assert!(w.kept("A").is_empty() && w.tree("A/.refluent/stage").is_empty());
+    w.run("evict A/big").exits(0).says("Nothing to do");
+
+    w.put("B/big/new", "4");
+    w.sync(ABC);
+    expect_settled(&w, "A", &FILES[2..]);
+    expect_settled(&w, "B C", &[&FILES[..], &[("big/new", "4")]].concat());
+
+    w.run("get A/big/sub").exits(0);
+    expect_settled(&w, "A", &FILES[1..]);
+}
+
+fn evict_refuses_what_is_not_synced_and_names_it() {
+    let w = World::synced(ABC, &FILES);
+    w.put("A/big/a", "edited");
+    w.put("A/big/new", "4");
+    let before = w.tree("A");
+
+    w.run("evict A/big")
+        .exits(3)
+        .says("big/a: has changes that are not synced")
+        .says("big/new");
+    w.run("evict A/typo").exits(2).says("typo is not there");
+    assert_eq!(w.tree("A"), before);
+
+    w.run("evict A/small").exits(0);
+    w.sync(ABC);
+    assert_eq!(w.tree("B").len(), before.len());
+}
+
+fn a_narrower_selection_evicts_the_rest() {
+    let w = World::synced(ABC, &FILES);
+    w.put("B/big/unsynced", "4");
+
+    sync_one(&w, "B", "--select B=big/sub")
+        .exits(0)
+        .says("Evicted 3 files");
+    w.sync(ABC);
+
+    expect_settled(&w, "B", &FILES[1..2]);
+    expect_settled(&w, "A C", &[&FILES[..], &[("big/unsynced", "4")]].concat());
+}
+
+#[test]
+fn evict_refuses_unless_another_replica_has_that_very_content_now() {
+    let w = World::synced("A B", &FILES);
+    let is_refused = || {
+        w.run("evict A/big")
+            .exits(3)
+            .says("big/a: no other replica has confirmed");
+        w.expect_files("A", &FILES);
+    };
+
+    w.rename("B", "unplugged");
+    is_refused();
+    w.rename("unplugged", "B");
+
+    w.put("B/big/a", "edit");
+    is_refused();
+    w.remove("B/big/a");
+    is_refused();
+}
+
+#[test]
+fn of_two_replicas_that_evict_a_file_only_one_does() {
+    for _ in 0..10 {
+        let w = World::synced("A B", &FILES);
+        let started = ["evict A/big", "evict B/big"].map(|it| w.command(it).spawn().unwrap());
+        for child in started {
+            child.wait_with_output().unwrap();
+        }
+        for replica in ["A", "B"] {
+            w.run(&format!("evict {replica}/big"));
+        }
+
+        assert_ne!(w.exists("A/big/a"), w.exists("B/big/a"));
+    }
+}
+
+#[test]
+fn a_store_that_has_lost_the_content_confirms_nothing() {
+    let w = World::synced("A store:S", &FILES);
+    for (path, value) in w.tree("S") {
+        if path.starts_with("packs/") && value != "/" {
+            fs::remove_file(w.path(format!("S/{path}"))).unwrap();
+        }
+    }
+
+    w.run("evict A/big")
+        .exits(3)
+        .says("no other replica has confirmed");
+
+    w.expect_files("A", &FILES);
+}
+
+#[test]
+fn what_its_author_has_evicted_is_not_given_up_by_a_store_that_lacks_it() {
+    let w = World::synced("A B", &FILES);
+    w.run("evict A/big").exits(0);
+
+    let run = w.run("sync A store:S").exits(1);
+    assert!(!run.stdout.contains("given up"));
+
+    w.sync("B store:S");
+    w.expect_files("B", &FILES);
+}
+
+#[test]
+fn what_only_one_replica_has_by_its_role_is_not_evicted() {
+    let w = with_role("archive", &FILES);
+    w.remove("A/big/a");
+    w.put("B/small", "local");
+    w.sync(ABC);
+
+    w.run("evict B/big")
+        .exits(3)
+        .says("big/a: was deleted or changed elsewhere");
+    w.run("evict B/small")
+        .exits(3)
+        .says("small: has changes that stay");
+    w.sync("A B --role A=send-only");
+    w.run("evict A/big").exits(2).says("only sends");
+}
+
+#[test]
+fn ignored_files_and_their_rules_stay_when_their_directory_is_evicted() {
+    let w = World::synced(
+        ABC,
+        &[("d/.refluentignore", "secret"), ("d/f", "1"), ("g", "2")],
+    );
+    w.put("A/d/secret", "3");
+    w.run("evict A/d/.refluentignore")
+        .exits(3)
+        .says("its rules are needed");
+
+    w.run("evict A/d").exits(0);
+    w.sync(ABC);
+
+    w.expect_files(
+        "A",
+        &[
+            ("d/.refluentignore", "secret"),
+            ("d/secret", "3"),
+            ("g", "2"),
+        ],
+    );
+    w.expect_files(
+        "B C",
+        &[("d/.refluentignore", "secret"), ("d/f", "1"), ("g", "2")],
+    );
+}
