@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bench import PROJECT, Bench
 
-SUITES = ["local", "baseline", "scale", "growth", "history", "repository", "remote", "store", "watch", "soak"]
+SUITES = ["local", "baseline", "scale", "growth", "history", "repository", "roles", "remote", "store", "watch", "soak"]
 
 parser = argparse.ArgumentParser(prog="python3 benches", description=__doc__)
 parser.add_argument("suite", nargs="?", default="local", choices=SUITES)

@@ -91,7 +91,8 @@ fn explain_sync_error(error: &sync::Error) -> Explanation {
         }
         Error::NotEvicted { .. } => explanation(
             ErrorKind::NotEvicted,
-            "sync with a replica or a store that is to keep them, and evict while that can be reached",
+            "evict only what can go by itself and has been synced, while a replica or a store \
+             that has it can be reached",
         ),
         Error::NoUndo { .. } => explanation(
             ErrorKind::NoUndo,

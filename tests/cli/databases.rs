@@ -338,6 +338,40 @@ fn an_ignored_database_that_is_open_does_not_follow_its_directory() {
 }
 
 #[test]
+fn a_database_is_not_evicted_while_it_is_open_or_has_commits_that_are_not_synced() {
+    let w = World::synced(AB, &[]);
+    let connection = open(&w, "A/db", "WAL");
+    insert(&connection, 10);
+    w.sync(AB);
+    w.run("evict A/db").says("a program has it open");
+    drop(connection);
+
+    crash_after(&w, "WAL", |connection| insert(connection, 10));
+    w.run("evict A/db").exits(3);
+    w.sync(AB);
+    assert_eq!(names(&w, "B"), ["db"]);
+    w.run("evict A/db").exits(0);
+    assert!(names(&w, "A").is_empty());
+
+    w.run("get A/db").exits(0);
+    assert_eq!(rows_in(&w, "A/db"), 20);
+}
+
+#[test]
+fn a_mirror_puts_back_commits_that_are_only_in_the_log() {
+    let w = World::synced(AB, &[]);
+    insert(&open(&w, "B/db", "WAL"), 10);
+    w.sync(AB);
+    w.sync("A B --role A=mirror");
+    crash_after(&w, "WAL", |connection| insert(connection, 10));
+
+    w.sync(AB);
+
+    assert_eq!(names(&w, "A"), ["db"]);
+    assert_eq!((rows_in(&w, "A/db"), rows_in(&w, "B/db")), (10, 10));
+}
+
+#[test]
 fn only_and_exclude_do_not_part_a_database_from_its_log() {
     for flag in ["--only=db", "--exclude=*-wal"] {
         let w = World::synced(AB, &[]);

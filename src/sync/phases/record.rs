@@ -14,7 +14,7 @@ use crate::sync::phases::context::Context;
 use crate::sync::phases::detect::Detected;
 use crate::sync::repository_readers::OwnRepositories;
 use crate::sync::roster::Roster;
-use crate::sync::withheld::{Request, record_with_role};
+use crate::sync::withheld::{Request, find_held_again, record_with_role};
 use crate::tree::{Delta, Path};
 
 /// The result of this phase.
@@ -171,8 +171,9 @@ fn record_one<'a>(
     }
     let mut look_up = |paths: &[Path], deep: bool| replica.look_up(paths, deep);
     let repositories = OwnRepositories(replica.as_ref());
+    let held_again = find_held_again(replica.as_ref(), scan)?;
     let mut own = merge::record(
-        &scan.owed,
+        &scan.owed.then(&held_again)?,
         &scan.changes,
         &scan.owed_atomic,
         &repositories,
@@ -181,8 +182,14 @@ fn record_one<'a>(
 
     let mut role_update = None;
     if is_asked_to_change || !replica.profile().follows_history() {
-        let outgoing =
-            record_with_role(replica.as_ref(), &repositories, scan, &own.delta, request)?;
+        let outgoing = record_with_role(
+            replica.as_ref(),
+            &repositories,
+            scan,
+            &held_again,
+            &own.delta,
+            request,
+        )?;
         own.delta = outgoing.delta;
         own.owed = outgoing.owed;
         own.conflicts.extend(outgoing.conflicts);

@@ -8,6 +8,7 @@
 //! | `request` | Says which role and selection the person has asked for. |
 //! | `trees` | Reads those trees, and notes how they change. |
 //! | `outgoing` | Carries a replica's own changes towards history. |
+//! | `unfinished_eviction` | Finds files that were to be evicted, and have been edited instead. |
 //! | `incoming` | Carries history's changes towards the disk. |
 //! | `plan` | Works out the steps of all replicas, once the merge is made. |
 
@@ -16,7 +17,9 @@ mod outgoing;
 mod plan;
 mod request;
 mod trees;
+mod unfinished_eviction;
 
 pub use outgoing::record_with_role;
 pub use plan::{Merge, plan_steps};
 pub use request::{Request, RoleRequest};
+pub use unfinished_eviction::find_held_again;

@@ -21,7 +21,7 @@ pub struct Outgoing {
 }
 
 /// Works out what `replica` records for its `scan`, and for the `request` that is made of it. `own` are
-/// the changes that the scan makes in its intended tree.
+/// the changes that the scan makes in its intended tree, once that has the paths that are `held_again`.
 ///
 /// Whatever a new role or selection releases becomes part of the round, or is owed. So it is saved
 /// together with that role, and no later sync has to know of the change.
@@ -29,6 +29,7 @@ pub fn record_with_role(
     replica: &dyn HistorySource,
     repositories: &dyn RepositoryReader,
     scan: &ScanResult,
+    held_again: &Delta,
     own: &Delta,
     request: &Request,
 ) -> Result<Outgoing, Error> {
@@ -36,6 +37,9 @@ pub fn record_with_role(
     let mut trees = Trees::new(replica, repositories, atomic, &scan.owed, &scan.changes);
     trees.role = request.role_of(replica.profile());
     trees.selection = request.selection_of(replica.profile());
+    for level in [Level::Intended, Level::Received, Level::Selected] {
+        trees.change(level, held_again)?;
+    }
     trees.change(Level::Intended, own)?;
 
     if trees.role.sends() {

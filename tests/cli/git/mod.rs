@@ -7,6 +7,7 @@ mod filtering;
 mod ignoring;
 mod layouts;
 mod random;
+mod roles;
 mod watching;
 
 use crate::harness::World;

@@ -1,9 +1,11 @@
 //! `refluent evict`, and narrowing a selection.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::Write;
 
 use super::{ABC, everywhere, expect_settled, sync_one, with_role};
 use crate::harness::World;
+use crate::stores::put_noise;
 
 const FILES: [(&str, &str); 3] = [("big/a", "1111"), ("big/sub/b", "2222"), ("small", "3")];
 
@@ -102,7 +104,10 @@ fn of_two_replicas_that_evict_a_file_only_one_does() {
 
 #[test]
 fn a_store_that_has_lost_the_content_confirms_nothing() {
-    let w = World::synced("A store:S", &FILES);
+    // Small files are stored within rounds, so it takes a large one to have a pack.
+    let w = World::new();
+    put_noise(&w, "A/big/a", 1, 1 << 20);
+    w.sync("A store:S");
     for (path, value) in w.tree("S") {
         if path.starts_with("packs/") && value != "/" {
             fs::remove_file(w.path(format!("S/{path}"))).unwrap();
@@ -113,7 +118,26 @@ fn a_store_that_has_lost_the_content_confirms_nothing() {
         .exits(3)
         .says("no other replica has confirmed");
 
-    w.expect_files("A", &FILES);
+    assert!(w.exists("A/big/a"));
+}
+
+#[test]
+fn a_file_that_stayed_because_it_was_open_is_edited_without_a_conflict() {
+    let w = World::synced("A B", &FILES);
+    let mut file = File::options()
+        .append(true)
+        .open(w.path("A/big/sub/b"))
+        .unwrap();
+    w.run("evict A/big").exits(1).says("a program has it open");
+    file.write_all(b" and more").unwrap();
+    drop(file);
+
+    w.sync("A B");
+
+    let edited = ("big/sub/b", "2222 and more");
+    w.expect_files("A", &[edited, FILES[2]]);
+    w.expect_files("B", &[FILES[0], edited, FILES[2]]);
+    w.run("verify A").exits(0);
 }
 
 #[test]

@@ -184,7 +184,7 @@ fn ls_shows_what_is_held_what_is_not_and_who_has_it() {
 fn what_is_not_held_is_not_given_up_when_its_holders_are_forgotten() {
     let w = partial();
     w.run("forget B A").exits(0);
-    w.run("forget C --in A").exits(0);
+    w.run("forget C A").exits(0);
 
     let run = w.run("sync A D").exits(1).says("could supply the content");
     assert!(!run.stdout.contains("given up"));

@@ -5,7 +5,7 @@ use crate::harness::World;
 
 /// Shows the folder `card` at `A`, read-only.
 fn insert(w: &World, card: &str) -> Mount {
-    Mount::by(w, &format!("mount --bind -o ro {card} A"), "A")
+    Mount::by(w, &format!("mount --bind -o ro {card}"), "A")
 }
 
 #[test]
