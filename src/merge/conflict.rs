@@ -75,6 +75,14 @@ impl Conflict {
             | Self::Merged { path } => path,
         }
     }
+
+    /// Returns the path at which the losing version is now, if it has one.
+    pub fn copy(&self) -> Option<&Path> {
+        match self {
+            Self::Versions { copy, .. } | Self::GitRef { copy, .. } => Some(copy),
+            _ => None,
+        }
+    }
 }
 
 /// What one side of a conflict has at a path.

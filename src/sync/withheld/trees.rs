@@ -214,8 +214,8 @@ impl<'a> Trees<'a> {
     /// Returns what `merge` makes of the withheld steps of one `kind` that are near `delta`, and notes
     /// its conflicts.
     ///
-    /// The result may reach further paths, such as those of conflict copies. If steps are withheld near
-    /// those, the merge is made again with them too.
+    /// The result may change further paths, or count on a conflict copy that it finds in the base. If
+    /// steps are withheld near those, the merge is made again with them too.
     pub fn merge_near(
         &mut self,
         kind: WithheldKind,
@@ -228,7 +228,12 @@ impl<'a> Trees<'a> {
             let further = merged
                 .delta
                 .filter(|change| delta.at(&change.path) != Some(change));
-            let more = near.union(&self.withheld_near(kind, &further)?);
+            let copies = merged.conflicts.iter().filter_map(Conflict::copy);
+            let copies: Vec<Path> = copies.cloned().collect();
+            let deep = true;
+            let more = near
+                .union(&self.withheld_near(kind, &further)?)
+                .union(&self.withheld(kind, &copies, deep)?);
             if more.len() == near.len() {
                 self.conflicts.append(&mut merged.conflicts);
                 return Ok(merged.delta);

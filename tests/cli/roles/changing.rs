@@ -1,6 +1,7 @@
 //! Changing a role, and what that releases.
 
 use super::{ABC, everywhere, expect_settled, put_many, sync_one, with_role};
+use crate::harness::World;
 
 everywhere! {
     a_new_role_releases_the_changes_that_a_replica_kept_to_itself,
@@ -82,4 +83,49 @@ fn released_deletions_of_others_obey_the_guard() {
 
     sync_one(&w, "B", "--role B=two-way --allow-mass-delete").exits(0);
     expect_settled(&w, ABC, &[("f", "1")]);
+}
+
+/// Returns the name of the one conflict copy in the root of `replica`.
+fn conflict_copy(w: &World, replica: &str) -> String {
+    let mut names = w.tree(replica).into_keys();
+    names.find(|name| name.contains(".conflict-")).unwrap()
+}
+
+#[test]
+fn a_conflict_copy_that_was_moved_over_its_original_is_made_again_when_it_loses_again() {
+    let w = World::synced(ABC, &[("f", "0")]);
+    w.put_at("A/f", "older", 1_000);
+    w.put_at("C/f", "newer", 2_000);
+    w.sync("A B C --role B=receive-only");
+    w.rename(&format!("B/{}", conflict_copy(&w, "B")), "B/f");
+    w.sync(ABC);
+
+    w.put("A/f", "latest");
+    w.sync(ABC);
+    w.sync("A B C --role B=two-way");
+
+    expect_settled(&w, ABC, &[("f", "latest"), ("f.conflict-TAG", "older")]);
+}
+
+#[test]
+fn a_file_that_an_archive_has_under_another_name_survives_the_release_of_its_directory() {
+    let w = with_role("archive", &[("x/old", "1"), ("other", "2")]);
+    w.remove("A/x");
+    w.put("A/x", "a file now");
+    w.sync(ABC);
+    w.remove("B/x/old");
+    w.put("B/x/own", "3");
+    w.sync(ABC);
+
+    w.sync("A B C --role B=two-way");
+
+    expect_settled(
+        &w,
+        ABC,
+        &[
+            ("other", "2"),
+            ("x.conflict-TAG", "a file now"),
+            ("x/own", "3"),
+        ],
+    );
 }
