@@ -9,7 +9,7 @@ use refluent_algebra::Value;
 
 use super::modes::{merged_mode, mode_of_copy, neutral_mode};
 use super::tagged_attributes::merged_attributes;
-use crate::tree::{Change, Content, Entry, File, LinkGroup, Time};
+use crate::tree::{Change, Content, Entry, File, LinkGroup, Mode, Time};
 
 /// Returns the entry with the kind and content of `value`, and the merged metadata.
 pub fn merged_entry(changes: &[&Change], value: Value<&Content>) -> Entry {
@@ -69,17 +69,38 @@ pub fn with_neutral_metadata(entry: &Entry, sides: [&Entry; 2]) -> Entry {
     }
 }
 
-/// Returns the latest mtime that a side gave to `content`, or else the one that it has in the base.
+/// Returns the mtime for `content`.
+///
+/// If the base has that content, a side that has touched it wins, and of several the latest.
+/// Otherwise the sides have come by it separately, and it has its [original date](original_mtime).
 fn merged_mtime(changes: &[&Change], content: &Content) -> Time {
-    let base_mtime = match changes[0].before.file() {
-        Some(base) if base.content == *content => Some(base.mtime),
-        _ => None,
+    let base = changes[0].before.file();
+    let Some(base) = base.filter(|base| base.content == *content) else {
+        // `content` comes from a side if not from the base, so there is an mtime for it.
+        return original_mtime(changes, content).unwrap_or_default();
     };
-    let new_mtimes = files_with_content(changes, content)
-        .map(|file| file.mtime)
-        .filter(|&mtime| Some(mtime) != base_mtime);
-    // `content` comes from a side or from the base, so one of the two has an mtime for it.
-    new_mtimes.max().or(base_mtime).unwrap_or_default()
+    let mtimes = files_with_content(changes, content).map(|file| file.mtime);
+    let new_mtimes = mtimes.filter(|&mtime| mtime != base.mtime);
+    new_mtimes.max().unwrap_or(base.mtime)
+}
+
+/// Returns the earliest mtime that a side has for `content`, as the others are dates of copying. One
+/// that a filesystem seems to have made of another side's does not count.
+fn original_mtime(changes: &[&Change], content: &Content) -> Option<Time> {
+    let files = || files_with_content(changes, content);
+    let is_distorted = |file: &File| files().any(|other| has_distorted_mtime_of(file, other));
+    let earliest = files().min_by_key(|file| (is_distorted(file), file.mtime))?;
+    Some(earliest.mtime)
+}
+
+/// Whether the mtime of `copy` seems to be that of `original`, rounded, or shifted by FAT.
+fn has_distorted_mtime_of(copy: &File, original: &File) -> bool {
+    if copy.mtime == original.mtime {
+        return false;
+    }
+    let is_from_fat = copy.mode == Mode::UNSET && original.mode != Mode::UNSET;
+    copy.mtime.is_rounding_of(original.mtime)
+        || (is_from_fat && copy.mtime.is_fat_reading_of(original.mtime))
 }
 
 /// Returns the hard-link group that a side with `content` changed to, or else that of the base.

@@ -68,11 +68,8 @@ pub fn record<E: From<Inconsistent>>(
     let no_replica_changes = [];
     let merged = merge_sides(&sides, &no_replica_changes, &policy, read_agreed)?;
 
-    // If a sync took a step and was stopped before it noted that, the scan finds the step as a
-    // change, with an mtime that the filesystem may have rounded. That must not make a new round,
-    // so differences in the mtime alone are dropped.
     let since_round = owed.inverse().then(&merged.delta)?;
-    let delta = since_round.filter(Change::changes_more_than_mtime);
+    let delta = since_round.filter(|change| is_news(change, changes));
 
     // A deletion that is undone here is not worth reporting. It comes from a step that was stopped
     // halfway, or from something ignored in a deleted directory.
@@ -87,6 +84,23 @@ pub fn record<E: From<Inconsistent>>(
         conflicts,
         moves: moves.into_inner(),
     })
+}
+
+/// Whether `change`, which leads on from the replica's round, belongs in a new round. `changes` are
+/// those on its disk.
+///
+/// If a sync took a step and was stopped before it noted that, the scan finds the step as a change,
+/// with an mtime that the filesystem may have altered. So a difference in the mtime alone counts only
+/// for a file that was already there, and only if it is more than rounding.
+fn is_news(change: &Change, changes: &Delta) -> bool {
+    if change.changes_more_than_mtime() {
+        return true;
+    }
+    let (Some(before), Some(after)) = (change.before.file(), change.after.file()) else {
+        return false;
+    };
+    let has_just_arrived = changes.at(&change.path).is_some_and(Change::is_command);
+    !has_just_arrived && !after.mtime.is_rounding_of(before.mtime)
 }
 
 /// Returns, for each of the `carried` changes, whether its new path is too deep to be synced.

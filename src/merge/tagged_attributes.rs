@@ -1,17 +1,18 @@
 //! Merging the [`Attributes`] of a file or directory. Each has a tag, a number that says what kind
-//! of metadata it is. The merge need not know what any tag means.
+//! of metadata it is. The merge need not know what a tag means, but has better rules for a few.
 
 use std::collections::BTreeSet;
 
 use refluent_algebra::Value;
 
-use crate::tree::{Attribute, Attributes, Change, Content, Entry};
+use crate::tree::xattrs::Xattrs;
+use crate::tree::{Attribute, Attributes, Change, Content, Entry, Time};
 
 /// Returns the attributes for a path that gets `value`, given the sides' `changes` there.
 ///
 /// Each tag is merged by itself against the base, and a change by one side wins. Where sides change
 /// a tag in different ways, setting it beats removing it, then a side whose content is kept beats
-/// the others, and then the greater value wins.
+/// the others, and then the greater value wins. Extended attributes are merged in that way name by name.
 ///
 /// If the base is not of the same kind, only the sides that made `value` count.
 pub fn merged_attributes(changes: &[&Change], value: Value<&Content>) -> Attributes {
@@ -40,7 +41,7 @@ pub fn merged_attributes(changes: &[&Change], value: Value<&Content>) -> Attribu
         .into_iter()
         .filter_map(|tag| merge_tag(tag, &base_attributes, &side_entries, value));
 
-    match Attributes::new(merged.cloned().collect()) {
+    match Attributes::new(merged.collect()) {
         Ok(attributes) => attributes,
         Err(error) => {
             // Each side is within the limits of the formats, but together they are not. Failing
@@ -55,49 +56,101 @@ pub fn merged_attributes(changes: &[&Change], value: Value<&Content>) -> Attribu
     }
 }
 
-/// One side's change to one tag. Of two, the greater wins, so the order of the fields matters.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct TagChange<'a> {
-    /// Whether the side sets the tag, as opposed to removing it.
-    is_set: bool,
+/// What one side has for one tag, or for the name of one extended attribute.
+struct SideValue<'a> {
+    value: Option<&'a [u8]>,
     /// Whether the side's kind and content are those that the path gets.
-    side_has_kept_content: bool,
-    attribute: Option<&'a Attribute>,
+    has_kept_content: bool,
 }
 
 /// Returns the merged attribute with this `tag`, or `None` if it has been removed.
-fn merge_tag<'a>(
+fn merge_tag(
     tag: u32,
-    base: &'a Attributes,
-    side_entries: &[&'a Entry],
+    base: &Attributes,
+    side_entries: &[&Entry],
     value: Value<&Content>,
-) -> Option<&'a Attribute> {
-    let in_base = find_tag(base, tag);
-    let tag_changes = side_entries.iter().filter_map(|entry| {
-        let attribute = find_tag(entry.attributes(), tag);
-        if attribute == in_base {
-            return None;
-        }
-        Some(TagChange {
-            is_set: attribute.is_some(),
-            side_has_kept_content: entry.value() == value,
-            attribute,
-        })
-    });
-    match tag_changes.max() {
-        Some(winner) => winner.attribute,
+) -> Option<Attribute> {
+    let in_base = find_value(base, tag);
+    let mut sides = Vec::new();
+    for entry in side_entries {
+        sides.push(SideValue {
+            value: find_value(entry.attributes(), tag),
+            has_kept_content: entry.value() == value,
+        });
+    }
+    sides.retain(|side| side.value != in_base);
+    if tag == Attribute::XATTRS
+        && sides.len() > 1
+        && let Some(merged) = merge_xattrs(in_base, &sides)
+    {
+        return merged.encode().map(|value| Attribute { tag, value });
+    }
+    drop_weaker_rivals(tag, &mut sides);
+    let value = merge_value(in_base, sides)?.to_vec();
+    Some(Attribute { tag, value })
+}
+
+/// Returns the value that wins among `sides`, or the one `in_base` if none has changed that.
+fn merge_value<'a>(in_base: Option<&'a [u8]>, sides: Vec<SideValue<'a>>) -> Option<&'a [u8]> {
+    let changed = sides.into_iter().filter(|side| side.value != in_base);
+    match changed.max_by_key(|side| (side.value.is_some(), side.has_kept_content, side.value)) {
+        Some(winner) => winner.value,
         None => in_base,
     }
+}
+
+/// Drops those of the `sides`, which have all changed `tag`, whose values come from copying: the later
+/// dates of a directory, and root as an owner.
+fn drop_weaker_rivals(tag: u32, sides: &mut Vec<SideValue<'_>>) {
+    match tag {
+        Attribute::DIR_MTIME => {
+            let mtime_of = |side: &SideValue<'_>| Time::from_attribute(side.value?);
+            if let Some(earliest) = sides.iter().filter_map(mtime_of).min() {
+                sides.retain(|side| mtime_of(side) == Some(earliest));
+            }
+        }
+        Attribute::USER | Attribute::GROUP => {
+            let names_another =
+                |side: &SideValue<'_>| side.value.is_some_and(|name| name != b"root");
+            if sides.iter().any(names_another) {
+                sides.retain(names_another);
+            }
+        }
+        _ => {}
+    }
+}
+
+/// Merges extended attributes name by name. Returns `None` if some are malformed.
+fn merge_xattrs(in_base: Option<&[u8]>, sides: &[SideValue<'_>]) -> Option<Xattrs> {
+    let base = Xattrs::decode(in_base)?;
+    let mut decoded = Vec::new();
+    for side in sides {
+        decoded.push(Xattrs::decode(side.value)?);
+    }
+    // A name that only the base has is one that every side has removed.
+    let names: BTreeSet<&Vec<u8>> = decoded.iter().flat_map(|xattrs| xattrs.0.keys()).collect();
+    let mut merged = Xattrs::default();
+    for name in names {
+        let of_sides = sides.iter().zip(&decoded).map(|(side, xattrs)| SideValue {
+            value: xattrs.0.get(name).map(Vec::as_slice),
+            has_kept_content: side.has_kept_content,
+        });
+        let in_base = base.0.get(name).map(Vec::as_slice);
+        if let Some(value) = merge_value(in_base, of_sides.collect()) {
+            merged.0.insert(name.clone(), value.to_vec());
+        }
+    }
+    Some(merged)
 }
 
 fn tags_of(attributes: &Attributes) -> impl Iterator<Item = u32> {
     attributes.as_slice().iter().map(|attribute| attribute.tag)
 }
 
-fn find_tag(attributes: &Attributes, tag: u32) -> Option<&Attribute> {
+fn find_value(attributes: &Attributes, tag: u32) -> Option<&[u8]> {
     let list = attributes.as_slice();
     let found = list.binary_search_by_key(&tag, |attribute| attribute.tag);
-    found.ok().map(|position| &list[position])
+    found.ok().map(|position| &list[position].value[..])
 }
 
 /// Whether `entry` and `value` are both directories, both regular files or both symlinks.

@@ -50,6 +50,12 @@ pub trait Clock: Send + Sync {
         reported
     }
 
+    /// Returns the mtime to record for a directory, given the one that the filesystem has
+    /// `reported`. Only a simulated clock returns another.
+    fn dir_mtime(&self, reported: Time) -> Time {
+        reported
+    }
+
     /// Returns the present time by a filesystem's clock, given the ctime that it has `reported` for
     /// a file which was just touched. Only a simulated clock returns another.
     fn filesystem_now(&self, reported: Time) -> Time {

@@ -79,6 +79,21 @@ pub fn is_refused_by_filesystem(error: &io::Error) -> bool {
     )
 }
 
+/// Whether the error from setting a time or an extended attribute says that we may not, or that the
+/// filesystem cannot hold it. ext4, for one, says that it is full if a file's attributes outgrow a block.
+pub fn is_metadata_refused(error: &io::Error) -> bool {
+    let is_forbidden = matches!(errno(error), Some(Errno::PERM | Errno::ACCESS));
+    let is_unsupported = matches!(
+        errno(error),
+        Some(Errno::NOSYS | Errno::OPNOTSUPP | Errno::INVAL)
+    );
+    let is_too_large = matches!(
+        errno(error),
+        Some(Errno::NOSPC | Errno::TOOBIG | Errno::RANGE)
+    );
+    is_forbidden || is_unsupported || is_too_large
+}
+
 /// Whether the error from making a name says that the filesystem does not accept its characters.
 pub fn is_name_rejected(error: &io::Error) -> bool {
     matches!(errno(error), Some(Errno::INVAL | Errno::ILSEQ))

@@ -205,6 +205,14 @@ pub enum ProblemKind {
         "was asked for, but no replica has it, or it is ignored; give its path from the root of the folder"
     )]
     NoSuchPath,
+    #[error(
+        "its extended attributes take more than 64 KiB, so they are not synced; the rest of it is"
+    )]
+    XattrsTooLarge,
+    #[error(
+        "`owners = true` is not honoured here; it needs root to sync, and root to own this file"
+    )]
+    OwnersNotHonoured,
 }
 
 impl ProblemKind {
@@ -216,6 +224,8 @@ impl ProblemKind {
                 | Self::DirNotEmpty
                 | Self::Unsynced
                 | Self::UntrustedCommand
+                | Self::XattrsTooLarge
+                | Self::OwnersNotHonoured
                 | Self::TooManyWatches
                 | Self::EventsLost
                 | Self::Foreign(_)

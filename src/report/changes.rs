@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::strings;
 use super::summarize::{SummaryDetail, SummaryLine, summarize};
 use crate::tree::tally::{Counts, Tally};
-use crate::tree::{Change, Content, Delta, Entry};
+use crate::tree::{Attribute, Change, Content, Delta, Entry};
 
 /// How many files and directories were gained, changed, lost and moved.
 #[derive(Debug, Serialize)]
@@ -125,8 +125,14 @@ pub enum ChangeVerb {
     Edited,
     /// The permission bits changed, and the content did not.
     Mode,
-    /// Neither content nor mode changed, only which other names are hard links to the file.
+    /// Neither content nor mode changed, but which other names are hard links to the file.
     Link,
+    /// None of the above changed, but the user or the group that owns it.
+    Owner,
+    /// None of the above changed, but its extended attributes.
+    Xattrs,
+    /// None of the above changed, but its mtime, or something that only history has.
+    Date,
 }
 
 impl ChangeVerb {
@@ -141,6 +147,7 @@ impl ChangeVerb {
     /// Returns the word that fits `change` best, if it is not part of a move.
     pub fn of_change(change: &Change) -> Self {
         let Change { before, after, .. } = change;
+        let changes = |tag| before.attributes().get(tag) != after.attributes().get(tag);
         if before.is_empty() {
             Self::New
         } else if after.is_empty() {
@@ -151,8 +158,14 @@ impl ChangeVerb {
             Self::Edited
         } else if before.mode() != after.mode() {
             Self::Mode
-        } else {
+        } else if before.link() != after.link() {
             Self::Link
+        } else if changes(Attribute::USER) || changes(Attribute::GROUP) {
+            Self::Owner
+        } else if changes(Attribute::XATTRS) {
+            Self::Xattrs
+        } else {
+            Self::Date
         }
     }
 }
@@ -168,6 +181,9 @@ impl From<ChangeVerb> for &'static str {
             ChangeVerb::Edited => "edited",
             ChangeVerb::Mode => "mode",
             ChangeVerb::Link => "link",
+            ChangeVerb::Owner => "owner",
+            ChangeVerb::Xattrs => "xattrs",
+            ChangeVerb::Date => "date",
         }
     }
 }

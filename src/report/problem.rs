@@ -67,6 +67,10 @@ pub enum ProblemCode {
     /// A merge rule names a program, in a settings file that is not trusted to.
     #[serde(rename = "command-not-honoured")]
     UntrustedCommand,
+    /// An entry's extended attributes are over the limit, and are not synced.
+    XattrsTooLarge,
+    /// `owners` is set, but root is not syncing, or does not own the settings.
+    OwnersNotHonoured,
     /// The kernel's limit on inotify watches is reached, so the folder is polled.
     TooManyWatches,
     /// The kernel's event queue overflowed, so the folder was scanned in full.
@@ -149,6 +153,8 @@ impl ProblemCode {
             ProblemKind::DirNotEmpty => Self::DirNotEmpty,
             ProblemKind::Unsynced => Self::Unsynced,
             ProblemKind::UntrustedCommand => Self::UntrustedCommand,
+            ProblemKind::XattrsTooLarge => Self::XattrsTooLarge,
+            ProblemKind::OwnersNotHonoured => Self::OwnersNotHonoured,
             ProblemKind::TooManyWatches => Self::TooManyWatches,
             ProblemKind::EventsLost => Self::EventsLost,
             ProblemKind::Corrupt => Self::Corrupt,
@@ -212,6 +218,8 @@ mod tests {
             (ProblemKind::DirNotEmpty, "lingers"),
             (ProblemKind::Unsynced, "unsynced"),
             (ProblemKind::UntrustedCommand, "command-not-honoured"),
+            (ProblemKind::XattrsTooLarge, "xattrs-too-large"),
+            (ProblemKind::OwnersNotHonoured, "owners-not-honoured"),
             (ProblemKind::TooManyWatches, "too-many-watches"),
             (ProblemKind::EventsLost, "events-lost"),
             (ProblemKind::Corrupt, "rotten"),

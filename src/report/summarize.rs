@@ -27,7 +27,7 @@ pub enum SummaryDetail {
 
 /// Returns the lines that tell what `delta` does, sorted by path.
 ///
-/// A move is told at its new path only, and a new mtime alone is not told.
+/// A move is told at its new path only, and a change that is not noticeable is not told.
 pub fn summarize(delta: &Delta, detail: SummaryDetail) -> Vec<SummaryLine<'_>> {
     let moves = MovedPaths::find(delta);
     let mut lines = Vec::new();
@@ -49,7 +49,7 @@ pub fn summarize(delta: &Delta, detail: SummaryDetail) -> Vec<SummaryLine<'_>> {
             below.start..below.start
         };
 
-        if !moves.is_source[position] && change.changes_more_than_mtime() {
+        if !moves.is_source[position] && change.is_noticeable() {
             let inside = covered.clone().filter(|&inner| !moves.is_source[inner]);
             lines.push(SummaryLine {
                 change,

@@ -18,6 +18,17 @@ impl Attribute {
     pub const INLINE_CONTENT: u32 = 1;
     /// The tag that marks the `HEAD` of a git repository. See [`crate::git::Layout`].
     pub const GIT_LAYOUT: u32 = 2;
+    /// The tag of the mtime that a directory had when a scan first saw it.
+    pub const DIR_MTIME: u32 = 3;
+    /// The tag of the extended attributes. See [`crate::tree::xattrs`].
+    pub const XATTRS: u32 = 4;
+    /// The tag of the name of the user who owns the entry.
+    pub const USER: u32 = 5;
+    /// The tag of the name of the group that owns the entry.
+    pub const GROUP: u32 = 6;
+
+    /// The tags of what a replica reads from its disk and writes to it, if its settings say so.
+    pub const ON_DISK: [u32; 3] = [Self::XATTRS, Self::USER, Self::GROUP];
 }
 
 /// The attributes of one entry, sorted by tag, with no tag twice.

@@ -60,6 +60,18 @@ impl Change {
         !self.before.equals_ignoring_mtime(&self.after)
     }
 
+    /// Whether a person would call it a change. A directory's mtime alone is none, as a directory
+    /// that exists never gets it. Nor is a file's, if that stays about the same.
+    pub fn is_noticeable(&self) -> bool {
+        if self.changes_more_than_mtime() {
+            return true;
+        }
+        match (self.before.file(), self.after.file()) {
+            (Some(before), Some(after)) => !before.mtime.is_about(after.mtime),
+            _ => false,
+        }
+    }
+
     /// Whether it puts a directory where there was none.
     pub fn makes_dir(&self) -> bool {
         self.after.is_dir() && !self.before.is_dir()

@@ -142,12 +142,31 @@ impl Entry {
         }
     }
 
+    /// Returns this entry with other `attributes`.
+    pub fn with_attributes(&self, attributes: Attributes) -> Self {
+        match self {
+            Self::Dir(mode, _) => Self::Dir(*mode, attributes),
+            Self::File(file) if file.attributes != attributes => Self::from(File {
+                attributes,
+                ..File::clone(file)
+            }),
+            Self::Empty | Self::File(_) => self.clone(),
+        }
+    }
+
+    /// Whether both are directories, both regular files, both symlinks or both nothing.
+    pub fn is_of_same_kind(&self, other: &Self) -> bool {
+        std::mem::discriminant(self) == std::mem::discriminant(other)
+            && self.regular().is_some() == other.regular().is_some()
+    }
+
     /// Whether the two entries are equal, or differ only in their mtimes.
     pub fn equals_ignoring_mtime(&self, other: &Self) -> bool {
+        let other_attributes = other.attributes().without_dir_mtime();
         self.value() == other.value()
             && self.mode() == other.mode()
             && self.link() == other.link()
-            && self.attributes() == other.attributes()
+            && self.attributes().without_dir_mtime().eq(other_attributes)
     }
 }
 

@@ -1,6 +1,7 @@
 //! What a replica holds: entries, the changes between two trees, and the rules for names.
 
 mod attributes;
+mod dates;
 mod delta;
 #[cfg(test)]
 mod delta_tests;
@@ -13,6 +14,7 @@ pub mod tally;
 #[cfg(test)]
 pub mod testing;
 pub mod visibility;
+pub mod xattrs;
 
 pub use attributes::{Attribute, Attributes};
 pub use delta::{Change, Delta, DeltaBuilder, Inconsistent};

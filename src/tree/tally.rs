@@ -28,8 +28,8 @@ impl Counts {
 
 /// How many files and directories a delta creates, changes, deletes and moves.
 ///
-/// A file that becomes a directory, or the reverse, is one loss and one gain. A new mtime alone
-/// does not count.
+/// A file that becomes a directory, or the reverse, is one loss and one gain. A change that is
+/// not [noticeable](crate::tree::Change::is_noticeable) does not count.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
     pub gained: Counts,
@@ -48,7 +48,7 @@ impl Tally {
         let mut tally = Self::default();
         for (position, change) in delta.iter().enumerate() {
             let is_move_target = move_targets.next_if_eq(&position).is_some();
-            if !change.changes_more_than_mtime() {
+            if !change.is_noticeable() {
                 continue;
             }
             let keeps_kind =

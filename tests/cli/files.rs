@@ -61,12 +61,6 @@ fn modes_mtimes_symlinks_and_empty_things_travel() {
     assert_eq!([w.mode("A/run"), w.mode("A/d")], [0o400, 0o700]);
 }
 
-fn a_new_mtime_alone_is_no_change() {
-    let w = World::synced(ABC, &[("f", "same")]);
-    w.put_at("A/f", "same", 1000);
-    w.sync(ABC).says("Nothing to do");
-}
-
 fn what_is_moved_is_renamed_and_not_copied() {
     let w = World::synced(
         ABC,
@@ -404,7 +398,6 @@ fn paths_longer_than_the_system_s_limit_are_synced() {
 conformance![with stores:
     a_rewrite_of_equal_length_with_its_mtime_put_back_spreads,
     modes_mtimes_symlinks_and_empty_things_travel,
-    a_new_mtime_alone_is_no_change,
     what_is_replaced_or_deleted_is_kept_under_its_own_path,
     a_file_of_many_pieces_arrives_whole_under_every_name,
     extreme_mtimes_are_synced_and_stable,

@@ -69,6 +69,11 @@ impl Clock for SimulatedClock {
         })
     }
 
+    fn dir_mtime(&self, _reported: Time) -> Time {
+        let seconds = self.true_seconds();
+        Time { seconds, nanos: 0 }
+    }
+
     fn change_time(&self, inode: u64, is_dir: bool, _reported: Time) -> Time {
         let mut seconds = self.true_seconds();
         // Changes of names are not followed, so a directory has always just changed.

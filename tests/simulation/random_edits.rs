@@ -4,10 +4,12 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::{Duration, UNIX_EPOCH};
 
 use fastrand::Rng;
 use parking_lot::Mutex;
-use rustix::fs::{AtFlags, CWD, Timespec, Timestamps};
+use rustix::fs::{AtFlags, CWD, Timespec, Timestamps, XattrFlags};
+use rustix::io::Errno;
 
 use crate::diary::Diary;
 use crate::ledger::Ledger;
@@ -34,13 +36,16 @@ pub struct Editor {
     pub rng: Rng,
 }
 
-/// What a person can do at a path. All but the first two remove what is there beforehand.
+/// What a person can do at a path. All but the first four remove what is there beforehand.
 enum Edit {
     /// Writes a new version into the existing file.
     Rewrite {
         keeps_mtime: bool,
     },
     Chmod,
+    Touch,
+    /// Sets or removes an extended attribute.
+    Tag,
     Remove,
     CreateDir,
     CreateSymlink,
@@ -128,7 +133,10 @@ impl Editor {
         let root = self.sandbox.path(folder);
         self.ledger.lock().ruled_dirs.record_tree(&root, tree);
         let may_make_dir = matches!(edit, Edit::CreateDir | Edit::MoveFrom(_));
-        if !matches!(edit, Edit::Rewrite { .. } | Edit::Chmod) {
+        if !matches!(
+            edit,
+            Edit::Rewrite { .. } | Edit::Chmod | Edit::Touch | Edit::Tag
+        ) {
             self.remove(folder, &path);
         }
         let description = self.apply(edit, folder, &path);
@@ -176,7 +184,7 @@ impl Editor {
     /// Returns an edit that is possible at `path`.
     fn choose_edit(&mut self, path: &Path, source: Option<PathBuf>) -> Edit {
         let is_file = self.is_file(path);
-        match (self.rng.u8(..14), source) {
+        match (self.rng.u8(..16), source) {
             (0 | 1, _) if is_file => Edit::Rewrite { keeps_mtime: true },
             (2 | 3, _) if is_file => Edit::Rewrite { keeps_mtime: false },
             (4, _) if is_file || self.is_dir(path) => Edit::Chmod,
@@ -185,6 +193,8 @@ impl Editor {
             (8, _) => Edit::CreateSymlink,
             (9 | 10, Some(source)) => Edit::MoveFrom(source),
             (11, Some(source)) if self.is_file(&source) => Edit::LinkTo(source),
+            (12, _) if is_file => Edit::Touch,
+            (13, _) if is_file || self.is_dir(path) => Edit::Tag,
             _ => Edit::CreateFile,
         }
     }
@@ -194,6 +204,8 @@ impl Editor {
         match edit {
             Edit::Rewrite { keeps_mtime } => self.rewrite(folder, path, keeps_mtime),
             Edit::Chmod => self.chmod(path),
+            Edit::Touch => self.touch(path),
+            Edit::Tag => self.tag(path),
             Edit::Remove => "remove".to_owned(),
             Edit::CreateDir => {
                 fs::create_dir(self.sandbox.path(path)).unwrap();
@@ -267,6 +279,35 @@ impl Editor {
         let mode = self.rng.choice(modes).unwrap();
         self.sandbox.chmod(path, mode);
         format!("chmod {mode:o}")
+    }
+
+    fn touch(&mut self, path: &Path) -> String {
+        let mtime = self.rng.u64(..MTIME_COUNT);
+        let absolute = self.sandbox.path(path);
+        let file = fs::File::open(&absolute).unwrap();
+        file.set_modified(UNIX_EPOCH + Duration::from_secs(mtime))
+            .unwrap();
+        self.sandbox.clock.mark_changed(&absolute);
+        format!("touch {mtime}")
+    }
+
+    fn tag(&mut self, path: &Path) -> String {
+        let name = self.rng.choice(["user.a", "user.b"]).unwrap();
+        let value = self.rng.choice([None, Some("1"), Some("2")]).unwrap();
+        let absolute = self.sandbox.path(path);
+        let result = match value {
+            Some(value) => {
+                rustix::fs::setxattr(&absolute, name, value.as_bytes(), XattrFlags::empty())
+            }
+            None => rustix::fs::removexattr(&absolute, name),
+        };
+        // Before Linux 6.6, tmpfs holds no such attributes.
+        assert!(
+            matches!(result, Ok(()) | Err(Errno::NODATA | Errno::OPNOTSUPP)),
+            "{result:?}"
+        );
+        self.sandbox.clock.mark_changed(&absolute);
+        format!("set {name} to {value:?}")
     }
 
     /// Makes a symlink to [`OUTSIDE`]. The number of slashes at its end makes it a new version.

@@ -58,6 +58,12 @@ pub fn style_of(verb: ChangeVerb) -> Style {
         ChangeVerb::New => GREEN,
         ChangeVerb::Deleted => RED,
         ChangeVerb::Moved => CYAN,
-        ChangeVerb::Replaced | ChangeVerb::Edited | ChangeVerb::Mode | ChangeVerb::Link => YELLOW,
+        ChangeVerb::Replaced
+        | ChangeVerb::Edited
+        | ChangeVerb::Mode
+        | ChangeVerb::Link
+        | ChangeVerb::Owner
+        | ChangeVerb::Xattrs
+        | ChangeVerb::Date => YELLOW,
     }
 }

@@ -46,7 +46,7 @@ struct Group {
     last_git_dir: Option<Path>,
 }
 
-/// Returns a phrase for each kind of change in `delta`. There is none if it changes only mtimes.
+/// Returns a phrase for each kind of change in `delta`. There is none if no change is noticeable.
 pub fn phrases(delta: &Delta, tense: Tense, detail: Detail) -> Vec<Styled> {
     let mut phrases = Vec::new();
     for (verb, group) in group_by_verb(delta) {

@@ -25,6 +25,8 @@ pub struct SettingsTable {
     pub retention_days: Option<u32>,
     pub kept_limit_mib: Option<u32>,
     pub name: Option<ReplicaName>,
+    pub xattrs: Option<bool>,
+    pub owners: Option<bool>,
 }
 
 /// The keys of a [`SettingsTable`].
@@ -35,6 +37,8 @@ const SETTINGS_KEYS: &[&str] = &[
     "retention_days",
     "kept_limit_mib",
     "name",
+    "xattrs",
+    "owners",
 ];
 
 /// One `[[merge]]` table. It must have either a driver or a command.

@@ -22,6 +22,10 @@ const SECONDS_PER_DAY: i64 = 24 * 60 * 60;
 const NAME_IS_LOCAL: &str =
     "`name` belongs in .refluent/config.toml, since this file is the same on every replica";
 
+/// The message for `owners` in the shared file.
+const OWNERS_IS_LOCAL: &str =
+    "`owners` belongs in .refluent/config.toml, since any replica can change this file";
+
 /// The settings of one file, or of the shared and the local file together. A value that is not set
 /// is `None`, and its default applies.
 #[derive(Clone, Debug, Default)]
@@ -39,6 +43,10 @@ pub struct Settings {
     pub retention_days: Option<u32>,
     /// How many mebibytes those versions may take up.
     pub kept_limit_mib: Option<u32>,
+    /// Whether extended attributes with a `user.` name are synced.
+    pub xattrs: Option<bool>,
+    /// Whether the user and the group that own each entry are synced. Only the local file may say.
+    pub owners: Option<bool>,
 }
 
 /// How concurrent edits are merged in the files that match a pattern.
@@ -68,6 +76,10 @@ impl Settings {
             let no_line = None;
             return Err(file.error(no_line, NAME_IS_LOCAL));
         }
+        if table.owners.is_some() && is_always_synced(&file.path) {
+            let no_line = None;
+            return Err(file.error(no_line, OWNERS_IS_LOCAL));
+        }
         Ok(Self {
             name: table.name.map(String::from),
             gitignore: table.gitignore,
@@ -75,6 +87,8 @@ impl Settings {
             merge: table.merge.into_iter().map(MergeRule::from_table).collect(),
             retention_days: table.retention_days,
             kept_limit_mib: table.kept_limit_mib,
+            xattrs: table.xattrs,
+            owners: table.owners,
         })
     }
 
@@ -98,6 +112,8 @@ impl Settings {
             merge: [local.merge, self.merge].concat(),
             retention_days: local.retention_days.or(self.retention_days),
             kept_limit_mib: local.kept_limit_mib.or(self.kept_limit_mib),
+            xattrs: local.xattrs.or(self.xattrs),
+            owners: local.owners,
         }
     }
 

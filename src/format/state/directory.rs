@@ -24,6 +24,19 @@ pub enum RowEntryV1 {
     File(FileV1),
     DirWithAttributes(ModeV1, AttributesV1),
     FileWithAttributes(FileV1, AttributesV1),
+    /// The last two are used only if the others would imply other [`DiskMetadataV2`]: the digest of
+    /// the file's own mtime, or 0 for a directory, and nothing else.
+    DirWithDiskMetadata(ModeV1, Option<AttributesV1>, DiskMetadataV2),
+    FileWithDiskMetadata(FileV1, Option<AttributesV1>, DiskMetadataV2),
+}
+
+/// Digests of the metadata that an entry last had on the disk. `None` is for what was not looked at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct DiskMetadataV2 {
+    pub mtime: u32,
+    pub xattrs: Option<NonZeroU32>,
+    pub user: Option<NonZeroU32>,
+    pub group: Option<NonZeroU32>,
 }
 
 /// How an entry looked on the disk when it was last seen. It lets a scan skip unchanged files.

@@ -14,7 +14,7 @@ use crate::format::round::{
 };
 use crate::format::round_samples::with_everything;
 use crate::format::seen_clock::sample_clock;
-use crate::format::state::directory::{CachedStatV1, RowEntryV1, RowV1};
+use crate::format::state::directory::{CachedStatV1, DiskMetadataV2, RowEntryV1, RowV1};
 use crate::format::state::records::{
     JournalV1, KeptRunV2, MetadataV2, RoundHeaderV2, RunIdV1, UnlockedDirV1,
 };
@@ -202,7 +202,20 @@ fn rows_with_attributes() -> Vec<RowV1<'static>> {
     let list = || AttributesV1::new(&attributes()).expect("the list is not empty");
     let dir = RowEntryV1::DirWithAttributes(ModeV1(Mode::UNSET), list());
     let file = RowEntryV1::FileWithAttributes(regular_file(), list());
-    vec![row("dir", dir), row("file", file)]
+    let disk = DiskMetadataV2 {
+        mtime: 1,
+        xattrs: NonZeroU32::new(2),
+        user: NonZeroU32::new(3),
+        group: None,
+    };
+    let seen_dir = RowEntryV1::DirWithDiskMetadata(ModeV1(Mode::UNSET), None, disk);
+    let seen_file = RowEntryV1::FileWithDiskMetadata(regular_file(), Some(list()), disk);
+    vec![
+        row("dir", dir),
+        row("file", file),
+        row("seen dir", seen_dir),
+        row("seen file", seen_file),
+    ]
 }
 
 fn round() -> RoundV1 {

@@ -45,7 +45,7 @@ fn no_enum_has_gained_a_variant() {
     }
     assert_eq!(count_variants::<EntryV1>(), 5);
     assert_eq!(count_variants::<ContentV1>(), 2);
-    assert_eq!(count_variants::<RowEntryV1>(), 4);
+    assert_eq!(count_variants::<RowEntryV1>(), 6);
     assert_eq!(count_variants::<LocationV2>(), 5);
     assert_eq!(count_variants::<WriterV1>(), 4);
     assert_eq!(count_variants::<RoleV2>(), 5);

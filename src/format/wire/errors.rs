@@ -115,4 +115,6 @@ pub enum WireProblemKind {
     ListsLate,
     TiedToLeftOut,
     NoSuchPath,
+    XattrsTooLarge,
+    OwnersNotHonoured,
 }

@@ -335,6 +335,8 @@ pub fn problem_kinds() -> Vec<WireProblemKind> {
         WireProblemKind::ListsLate,
         WireProblemKind::TiedToLeftOut,
         WireProblemKind::NoSuchPath,
+        WireProblemKind::XattrsTooLarge,
+        WireProblemKind::OwnersNotHonoured,
     ]
 }
 

@@ -3,6 +3,7 @@
 mod attributes;
 mod folding;
 mod histories;
+mod metadata;
 mod moves;
 mod recording;
 mod sides;

@@ -26,6 +26,7 @@ mod split_index;
 mod state;
 mod stream;
 mod survey;
+mod synced_attributes;
 mod synced_form;
 mod verify;
 mod visible_files;

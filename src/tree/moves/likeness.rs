@@ -1,6 +1,6 @@
 //! What must be equal at the two ends of a move.
 
-use crate::tree::attributes::Attributes;
+use crate::tree::attributes::Attribute;
 use crate::tree::entry::{Content, Entry, LinkGroup, Mode, Time};
 
 /// The parts that must be equal at a move's old path (its source) and its new path (its target) for
@@ -9,11 +9,11 @@ use crate::tree::entry::{Content, Entry, LinkGroup, Mode, Time};
 pub enum Likeness {
     Content,
     ContentAndLinkGroup,
-    /// Content, link group, mode, mtime and attributes.
+    /// Content, link group, mode, mtime and attributes, but not the mtime of a directory.
     Everything,
 }
 
-/// The parts of a file or directory that a [`Likeness`] compares. The others are `None`.
+/// The parts of a file or directory that a [`Likeness`] compares. The others are `None`, or empty.
 #[derive(PartialEq, Eq, Hash)]
 pub struct ComparedParts<'a> {
     /// Every likeness compares this. It is `None` for a directory.
@@ -21,7 +21,7 @@ pub struct ComparedParts<'a> {
     link_group: Option<LinkGroup>,
     mode: Option<Mode>,
     mtime: Option<Time>,
-    attributes: Option<&'a Attributes>,
+    attributes: Vec<&'a Attribute>,
 }
 
 impl<'a> ComparedParts<'a> {
@@ -31,7 +31,7 @@ impl<'a> ComparedParts<'a> {
             link_group: None,
             mode: None,
             mtime: None,
-            attributes: None,
+            attributes: Vec::new(),
         };
         if likeness != Likeness::Content {
             parts.link_group = entry.link();
@@ -39,7 +39,7 @@ impl<'a> ComparedParts<'a> {
         if likeness == Likeness::Everything {
             parts.mode = Some(entry.mode());
             parts.mtime = entry.file().map(|file| file.mtime);
-            parts.attributes = Some(entry.attributes());
+            parts.attributes = entry.attributes().without_dir_mtime().collect();
         }
         parts
     }

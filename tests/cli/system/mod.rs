@@ -4,6 +4,7 @@ mod btrfs;
 mod exfat;
 mod full_disks;
 mod housekeeping;
+mod metadata;
 mod mounts;
 mod other_disks;
 mod overlay;

@@ -1,4 +1,4 @@
-//! ACLs, extended attributes and groups, which do not travel, and stay where they are.
+//! ACLs, extended attributes and groups, which by default do not travel, and stay where they are.
 
 use super::{Mount, shell};
 use crate::harness::{BINARY, World};

@@ -113,19 +113,23 @@ impl Scenario {
         let replicas = scenario.all_replicas();
         sandbox.sync(&replicas);
         scenario.ledger.lock().deletions.record_in_step(&replicas);
-        if scenario.rng.u8(..4) == 0 {
-            scenario.make_directories_atomic();
-        }
+        let has_atomic_dirs = scenario.rng.u8(..4) == 0;
+        scenario.write_settings(has_atomic_dirs);
         scenario
     }
 
-    /// Makes every directory named `a` an atomic one.
-    fn make_directories_atomic(&self) {
-        for folder in self.folders {
+    /// Has every folder but the second sync extended attributes. With `has_atomic_dirs`, it also
+    /// makes every directory named `a` an atomic one.
+    fn write_settings(&self, has_atomic_dirs: bool) {
+        for (position, folder) in self.folders.iter().enumerate() {
+            let mut text = format!("xattrs = {}\n", position != 1);
+            if has_atomic_dirs {
+                text += "atomic = ['a']";
+            }
             let settings = self.sandbox.path(folder).join(".refluent/config.toml");
-            fs::write(settings, "atomic = ['a']").unwrap();
+            fs::write(settings, text).unwrap();
         }
-        self.ledger.lock().deletions.has_atomic_dirs = true;
+        self.ledger.lock().deletions.has_atomic_dirs = has_atomic_dirs;
     }
 
     /// Returns the folders, and the store if there is one.

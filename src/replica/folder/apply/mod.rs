@@ -34,6 +34,7 @@ mod files_in_use;
 mod guarding_rules;
 mod kept;
 mod kept_dirs;
+mod metadata;
 mod outcome;
 mod paths;
 mod place;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::config::rules::GIT_IGNORE_FILE;
-use crate::platform::Root;
+use crate::platform::{OwnerNames, Root};
 use crate::replica::calls::ApplyOptions;
 use crate::replica::folder::apply::place::TemporaryPlace;
 use crate::replica::folder::layout::{RunId, Slot, Tag};
@@ -14,7 +14,7 @@ use crate::replica::folder::scan::{ScanContext, UnknownPath};
 use crate::replica::folder::state::{AgreedEntry, CachedStat, UnlockedDir};
 use crate::replica::folder::volume::{Abilities, Volume};
 use crate::tree::side_files::SideFile;
-use crate::tree::{Delta, Path};
+use crate::tree::{Delta, LinkGroup, Path};
 
 /// The steps of a run, and how each is to be taken.
 ///
@@ -34,6 +34,9 @@ pub struct RunPlan {
     pub decisions: Vec<StepDecision>,
     /// The agreed tree's cached stat, for each step that expects to find something at its path.
     pub agreed_stats: HashMap<usize, CachedStat>,
+    /// How many names the scan has found in each link group.
+    pub names_by_link_group: HashMap<LinkGroup, u64>,
+    pub owner_names: OwnerNames,
     /// Where the temporaries are made, for each step that changes a name in an existing directory.
     pub places: BTreeMap<usize, TemporaryPlace>,
     /// The uppermost atomic directories that the steps touch, sorted by path.
@@ -73,8 +76,10 @@ pub struct StepDecision {
 pub enum Action {
     /// Nothing. Only the agreed tree changes.
     RecordOnly,
-    /// The permissions are changed in place.
+    /// The permissions are changed in place, and any other metadata too.
     Chmod,
+    /// The mtime, the extended attributes or the owner are changed in place.
+    SetMetadata,
     /// The result is staged under a temporary name, and then given its real name.
     Put,
     /// Like `Put`, but it is staged as a hard link to the file of the step at this position.
@@ -154,9 +159,14 @@ impl Action {
         matches!(self, Self::MoveFrom(_) | Self::PartOfMove)
     }
 
+    /// Whether what is at the step's path stays there, with its permissions.
+    pub fn keeps_file_and_mode(self) -> bool {
+        matches!(self, Self::RecordOnly | Self::SetMetadata)
+    }
+
     /// Whether what is at the step's path stays there.
     pub fn is_in_place(self) -> bool {
-        matches!(self, Self::RecordOnly | Self::Chmod)
+        matches!(self, Self::RecordOnly | Self::Chmod | Self::SetMetadata)
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::config::patterns::touched_dirs;
 use crate::config::rules;
 use crate::config::settings::Settings;
-use crate::platform::console;
+use crate::platform::{OwnerNames, console};
 use crate::replica::folder::apply::{free_bytes, has_unclaimed_files};
 use crate::replica::folder::layout::stage_dir;
 use crate::replica::folder::lifecycle::collect::is_gc_due;
@@ -37,8 +37,8 @@ pub struct Detected {
 /// What a scan has found and the state does not have yet.
 pub struct UnsavedScan {
     /// The changes to the agreed tree that make no round, as no other replica needs to hear of
-    /// them: [`Findings::forgotten`], and the steps that an interrupted run took. They come before
-    /// `changes`.
+    /// them: [`Findings::unapplied`], [`Findings::forgotten`], and the steps that an interrupted run
+    /// took. They come before `changes`.
     pub silent_changes: Delta,
     /// What people have changed.
     pub changes: Delta,
@@ -66,7 +66,7 @@ pub fn detect(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Detected
         problems.extend(scan::missing_from_copy(&findings.forgotten, &context));
     }
     let still_in_doubt = in_doubt.filter(|step| context.unknown_at_or_above(&step.path).is_some());
-    let silent_changes = findings.forgotten.then(&own_changes)?;
+    let silent_changes = Delta::chain([&findings.unapplied, &findings.forgotten, &own_changes])?;
     // Owed steps lead from the agreed tree to the replica's round. The silent changes move that
     // tree but not the round, so the new owed steps first undo them.
     let owed = silent_changes.inverse().then(&folder.owed)?;
@@ -171,6 +171,7 @@ fn scan(folder: &OpenFolder, options: &ScanOptions, must_be_full: bool) -> Resul
         dir_watcher: notifier.map(|notifier| notifier as &dyn DirWatcher),
         watcher_output: &watcher_output,
         work_trees: WorkTrees::default(),
+        owner_names: OwnerNames::default(),
         snapshots: Arc::default(),
         scope: scope.as_ref(),
     };

@@ -8,7 +8,7 @@ use crate::replica::folder::notify;
 use crate::replica::folder::scan::ScanContext;
 use crate::replica::folder::state::KeptRun;
 use crate::replica::{Error, Inspection, ScanOptions, WithheldKind};
-use crate::tree::{Delta, Path};
+use crate::tree::{Change, Delta, Path};
 
 /// Scans a folder, and describes it. The arguments are those of
 /// [`Replica::inspect`](crate::replica::Replica::inspect).
@@ -21,14 +21,14 @@ pub fn inspect(folder: &mut OpenFolder, asked: &Path, is_dir: bool) -> Result<In
     let scan = detected.result;
     let context = detected.context;
     // A change that does what was owed anyway counts as neither.
-    let unsynced = unsettled(&scan.changes, &scan.owed);
+    let unsynced = unsettled(&scan.changes, &scan.owed).filter(Change::is_noticeable);
     let kept_to_itself = folder
         .state
         .all_withheld(WithheldKind::OwnChanges)?
         .inverse();
     let changes = kept_to_itself.overlaid_with(&unsynced)?;
     let owed = unsettled(&scan.owed, &scan.changes)
-        .filter(|step| step.changes_more_than_mtime() && !context.rules.ignores(step));
+        .filter(|step| step.is_noticeable() && !context.rules.ignores(step));
 
     let mut asked_rule = None;
     if !asked.is_root() {
@@ -53,9 +53,11 @@ pub fn inspect(folder: &mut OpenFolder, asked: &Path, is_dir: bool) -> Result<In
     })
 }
 
-/// Returns the changes of `delta` whose result, mtimes aside, `other` does not also bring about.
+/// Returns the changes of `delta` whose result `other` does not also bring about. Mtimes count only
+/// where nothing else changes.
 fn unsettled(delta: &Delta, other: &Delta) -> Delta {
     delta.filter(|change| match other.at(&change.path) {
+        Some(same_path) if !change.changes_more_than_mtime() => same_path.after != change.after,
         Some(same_path) => !same_path.after.equals_ignoring_mtime(&change.after),
         None => true,
     })

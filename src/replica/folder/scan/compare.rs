@@ -19,6 +19,7 @@ use crate::replica::folder::scan::observations::{Form, MaybeChanged, Observation
 use crate::replica::folder::scan::side_files::SideFilesInDir;
 use crate::replica::folder::scan::visit::{DirVisit, VisitError};
 use crate::replica::folder::state::{AgreedEntry, Row, child_path};
+use crate::replica::folder::synced_attributes::SyncedAttributes;
 use crate::replica::{Error, ProblemKind};
 use crate::tree::side_files::SideFile;
 use crate::tree::{Path, names};
@@ -336,7 +337,16 @@ impl Comparison<'_> {
         } else {
             forms::form_of(self.visit, name)?
         };
-        if row.is_some_and(|row| forms::is_unchanged(row, &stat, &form)) {
+        let is_in_git_dir = self.visit.repository.is_some();
+        let mut synced = SyncedAttributes::default();
+        if !is_in_git_dir {
+            synced =
+                SyncedAttributes::new(&self.inputs.config.settings, &self.visit.volume, stat.kind);
+        }
+        if let Some(row) = row
+            && forms::is_unchanged(row, &stat, &form)
+            && synced.is_up_to_date(&row.cached_stat.disk, &stat)
+        {
             return Ok(());
         }
         let path = self.path_of(name)?;
@@ -351,6 +361,7 @@ impl Comparison<'_> {
             old,
             stat,
             form,
+            is_in_git_dir,
             volume: self.visit.volume.clone(),
         });
         Ok(())

@@ -32,6 +32,8 @@ pub struct ScanConfig {
     pub settings: Settings,
     /// Whether a merge rule was dropped because its command comes from a file that is not trusted.
     pub has_untrusted_command: bool,
+    /// Whether `owners` was dropped because root is not syncing, or does not own the local settings.
+    pub has_untrusted_owners: bool,
     gitignore: GitignoreUse,
     /// Other replicas' `.gitignore` files, by the directory that they are in.
     arriving_gitignores: HashMap<Path, Vec<Arc<Layer>>>,
@@ -74,7 +76,8 @@ impl ScanConfig {
     ///
     /// A merge rule with a command is taken only from the local settings, and only if that file
     /// belongs to whoever runs us. Otherwise anyone who can write to some replica could run
-    /// commands here. Who owns the file can be told only on a filesystem that `has_owners`.
+    /// commands here. The same goes for `owners`, by which they could give files away. Who owns the
+    /// file can be told only on a filesystem that `has_owners`.
     pub fn load(root: &Root, arriving: &[RuleFile], has_owners: bool) -> Result<Self, BadFile> {
         let root_files = read_root_files(root)?;
         let mut rules = Rules::default();
@@ -100,6 +103,12 @@ impl ScanConfig {
             if !is_trusted {
                 has_untrusted_command |= local.remove_commands();
             }
+        }
+        let mut has_untrusted_owners = false;
+        if local.owners == Some(true) {
+            has_untrusted_owners =
+                !(host::is_superuser() && has_owners && owns_local_settings(root));
+            local.owners = Some(!has_untrusted_owners);
         }
         let follows_shared_gitignore = local.gitignore.is_none();
         let settings = shared.overridden_by(local);
@@ -135,6 +144,7 @@ impl ScanConfig {
             root_files,
             settings,
             has_untrusted_command,
+            has_untrusted_owners,
             gitignore,
             arriving_gitignores,
             arriving_ignore_files,

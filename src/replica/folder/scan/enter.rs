@@ -3,8 +3,10 @@
 use std::io;
 use std::sync::Arc;
 
+use crate::git::DOT_GIT;
 use crate::platform::{Dir, DirEntry, Stat};
 use crate::replica::ProblemKind;
+use crate::replica::folder::scan::attributes::DiskAttributes;
 use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::listing;
 use crate::replica::folder::scan::mode::ObservedMode;
@@ -12,7 +14,8 @@ use crate::replica::folder::scan::mounts::{Boundary, check_mount};
 use crate::replica::folder::scan::observations::{Observations, OutdatedEntry};
 use crate::replica::folder::scan::second_look;
 use crate::replica::folder::scan::visit::{DirVisit, VisitError};
-use crate::replica::folder::state::{AgreedEntry, CachedStat, Row};
+use crate::replica::folder::state::{AgreedEntry, CachedStat, DiskMetadata, Row};
+use crate::replica::folder::synced_attributes::SyncedAttributes;
 use crate::replica::folder::volume::{ProbeSite, Volume};
 use crate::tree::{Attributes, Entry};
 
@@ -81,14 +84,8 @@ pub fn enter<'a>(
         second_look::add_unlisted(&handle, rows, &mut names);
     }
 
-    if let Some(new) = new_agreed
-        && new != visit.old
-    {
-        observed.outdated.push(OutdatedEntry {
-            path: visit.path.clone(),
-            before: visit.old.entry.clone(),
-            new,
-        });
+    if let Some(new) = new_agreed {
+        note_new_entry(inputs, visit, &stat, new, observed);
     }
     load_rules(inputs, visit, &names, observed)?;
     Ok(EnteredDir {
@@ -96,6 +93,35 @@ pub fn enter<'a>(
         names,
         names_in_scope,
     })
+}
+
+/// Notes that the directory, which has `stat`, should have the agreed entry `new`, together with the
+/// attributes that it has on the disk.
+fn note_new_entry(
+    inputs: &ScanInputs<'_>,
+    visit: &DirVisit,
+    stat: &Stat,
+    mut new: AgreedEntry,
+    observed: &mut Observations,
+) {
+    let mut before = visit.old.entry.clone();
+    let synced = SyncedAttributes::new(&inputs.config.settings, &visit.volume, stat.kind);
+    if synced.is_any() && visit.repository.is_none() {
+        let mut last_seen = DiskMetadata::default();
+        // A copy, or another disk, need not have kept them.
+        if before.is_dir() && !visit.was_hidden {
+            last_seen = visit.old.cached_stat.disk;
+        }
+        let disk = DiskAttributes::read(inputs, synced, &visit.path, stat);
+        disk.update(&visit.path, &last_seen, &mut before, &mut new, observed);
+    }
+    if new != visit.old {
+        observed.outdated.push(OutdatedEntry {
+            path: visit.path.clone(),
+            before,
+            new,
+        });
+    }
 }
 
 /// Returns the agreed entry that the directory itself should have. If a filesystem is mounted on
@@ -124,7 +150,7 @@ fn examine_dir(
         visit.is_on_the_way = false;
     }
 
-    let mut agreed = agreed_entry_of_dir(visit, stat, has_mount_changed);
+    let mut agreed = agreed_entry_of_dir(inputs, visit, stat, has_mount_changed);
     agreed.cached_stat.mount = mounted.id;
     Ok(agreed)
 }
@@ -142,13 +168,24 @@ fn examine_inner_volume(inputs: &ScanInputs<'_>, visit: &DirVisit) -> Result<Vol
 
 /// Returns the agreed entry for a directory with this `stat`. What the stat does not tell is taken
 /// from the old entry, if that is a directory too.
-fn agreed_entry_of_dir(visit: &DirVisit, stat: &Stat, has_mount_changed: bool) -> AgreedEntry {
+fn agreed_entry_of_dir(
+    inputs: &ScanInputs<'_>,
+    visit: &DirVisit,
+    stat: &Stat,
+    has_mount_changed: bool,
+) -> AgreedEntry {
     let old = &visit.old;
     if !old.entry.is_dir() {
         let old_dir = None;
         let observed = ObservedMode::new(old_dir, stat, &visit.volume);
+        let mut attributes = Attributes::NONE;
+        // The dates of git's directories mean nothing to people.
+        if visit.repository.is_none() && !visit.path.name().ends_with(DOT_GIT.as_bytes()) {
+            let mtime = inputs.root.env().clock.dir_mtime(stat.mtime);
+            attributes = Attributes::of_dir_with_mtime(mtime);
+        }
         return AgreedEntry {
-            entry: Entry::Dir(observed.mode, Attributes::NONE),
+            entry: Entry::Dir(observed.mode, attributes),
             cached_stat: CachedStat {
                 permissions: observed.permissions,
                 ..CachedStat::default()

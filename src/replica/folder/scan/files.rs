@@ -8,15 +8,17 @@ use crate::git::Layout;
 use crate::platform::{FileKind, Root};
 use crate::replica::folder::databases::stat_with_journals;
 use crate::replica::folder::read;
+use crate::replica::folder::scan::attributes::DiskAttributes;
 use crate::replica::folder::scan::context::LinkedFile;
 use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::links;
 use crate::replica::folder::scan::mode::ObservedMode;
+use crate::replica::folder::scan::mtime::TouchDetector;
 use crate::replica::folder::scan::observations::{Form, MaybeChanged, Observations, OutdatedEntry};
 use crate::replica::folder::scan::read_file::read_version;
 use crate::replica::folder::scan::second_look;
 use crate::replica::folder::scan::vanished::Vanished;
-use crate::replica::folder::state::{AgreedEntry, CachedStat};
+use crate::replica::folder::state::{AgreedEntry, CachedStat, DiskMetadata};
 use crate::replica::{Error, ProblemKind};
 use crate::tree::names::{original_path, path_in_copies};
 use crate::tree::side_files::could_be_database;
@@ -35,7 +37,9 @@ pub fn examine(inputs: &ScanInputs<'_>, observed: &mut Observations) -> Result<(
         return Ok(());
     }
     let vanished = Vanished::new(&observed.outdated, &files);
-    let mut results = examine_in_parallel(inputs, &mut files, &vanished)?;
+    let changed_mounts = observed.changed_mounts.clone();
+    let touches = TouchDetector::new(inputs, &changed_mounts, &files);
+    let mut results = examine_in_parallel(inputs, &mut files, &vanished, &touches)?;
     distrust_promoted_copies(root, &observed.conflict_copies, &files, &mut results);
 
     let mut linked_names: Vec<links::ExaminedName<'_>> = Vec::new();
@@ -50,6 +54,7 @@ pub fn examine(inputs: &ScanInputs<'_>, observed: &mut Observations) -> Result<(
     }
     links::assign_groups(linked_names);
     restore_dir_modes(&mut observed.outdated, &moved_dir_modes);
+    examine_attributes(inputs, &touches, &mut files, &mut results, observed);
 
     for (file, result) in files.into_iter().zip(results) {
         match result {
@@ -65,6 +70,7 @@ fn examine_in_parallel(
     inputs: &ScanInputs<'_>,
     files: &mut [MaybeChanged],
     vanished: &Vanished<'_>,
+    touches: &TouchDetector<'_>,
 ) -> Result<Vec<Examined>, Error> {
     let root = inputs.root;
     let edited = files
@@ -77,7 +83,7 @@ fn examine_in_parallel(
         if env.is_cancelled() {
             return Err(Box::new(ProblemKind::Changed));
         }
-        examine_file(inputs, file, vanished).map_err(Box::new)
+        examine_file(inputs, file, vanished, touches).map_err(Box::new)
     };
     let results = env.in_pool(|| files.par_iter_mut().map(examine).collect());
     // After a cancellation, some of the results are problems that do not exist.
@@ -94,6 +100,7 @@ fn examine_file(
     inputs: &ScanInputs<'_>,
     file: &mut MaybeChanged,
     vanished: &Vanished<'_>,
+    touches: &TouchDetector<'_>,
 ) -> Result<AgreedEntry, ProblemKind> {
     let root = inputs.root;
     if matches!(file.form, Form::Database) && could_be_database(file.stat.size) {
@@ -113,6 +120,9 @@ fn examine_file(
         content = version.content;
         file.stat = version.stat;
         inline_bytes = version.inline_bytes;
+        if version.is_database {
+            file.form = Form::Database;
+        }
         cached_stat = CachedStat::of(&file.stat, file.volume.clock);
         if file.volume.is_network {
             content = second_look::checked_content(file, content)?;
@@ -140,16 +150,68 @@ fn examine_file(
     } else if old_regular.is_none() {
         inherit_from_former_name(&mut new, file, same_inode, vanished);
     }
-    // A new mtime alone is no change.
-    if let Some(old) = file.old.entry.file()
-        && old.content == new.content
+    if let Some((agreed, cached)) = last_sighting(file, &new.content, same_inode, vanished)
+        && !touches.is_touched(file, agreed.mtime, cached)
     {
-        new.mtime = old.mtime;
+        new.mtime = agreed.mtime;
     }
     Ok(AgreedEntry {
         entry: new.into(),
         cached_stat,
     })
+}
+
+/// Returns the agreed version and the cached stat that `file` had with this same `content`, under
+/// its own name or under one from which it was moved.
+fn last_sighting<'a>(
+    file: &'a MaybeChanged,
+    content: &Content,
+    same_inode: Option<&'a OutdatedEntry>,
+    vanished: &Vanished<'a>,
+) -> Option<(&'a File, &'a CachedStat)> {
+    if let Some(old) = file.old.entry.file()
+        && old.content == *content
+    {
+        return Some((old, &file.old.cached_stat));
+    }
+    let former = same_inode
+        .filter(|former| former.before.content() == Some(content))
+        .or_else(|| vanished.with_content(content))?;
+    Some((former.before.file()?, &former.new.cached_stat))
+}
+
+/// Puts the extended attributes and the owner of each of `files` into its result, if those are synced.
+fn examine_attributes(
+    inputs: &ScanInputs<'_>,
+    touches: &TouchDetector<'_>,
+    files: &mut [MaybeChanged],
+    results: &mut [Examined],
+    observed: &mut Observations,
+) {
+    let settings = &inputs.config.settings;
+    if settings.xattrs != Some(true) && settings.owners != Some(true) {
+        return;
+    }
+    let read = |file: &MaybeChanged| {
+        DiskAttributes::read(
+            inputs,
+            file.synced_attributes(settings),
+            &file.path,
+            &file.stat,
+        )
+    };
+    let env = inputs.root.env();
+    let on_disk: Vec<DiskAttributes> = env.in_pool(|| files.par_iter().map(read).collect());
+    for ((file, result), disk) in files.iter_mut().zip(results).zip(on_disk) {
+        let Ok(new) = result else {
+            continue;
+        };
+        let mut last_seen = DiskMetadata::default();
+        if file.old.entry.is_of_same_kind(&new.entry) && !touches.is_in_new_copy(file) {
+            last_seen = file.old.cached_stat.disk;
+        }
+        disk.update(&file.path, &last_seen, &mut file.old.entry, new, observed);
+    }
 }
 
 /// Returns the content of `file` if a cached stat proves it: its own, or that of the vanished file
@@ -196,7 +258,7 @@ fn new_attributes(
 
 /// Returns the attributes that a file which now has `content` takes over from its `old` entry.
 ///
-/// Attributes exist only in history, and not on the disk. So those of the `old` entry stay for as
+/// Attributes need not be on the disk. So those of the `old` entry stay for as
 /// long as a regular file stays a regular file, or a symlink a symlink.
 fn carried_attributes(old: &Entry, content: &Content) -> Attributes {
     match (old.content(), content) {

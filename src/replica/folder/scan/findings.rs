@@ -3,24 +3,28 @@
 use std::collections::BTreeMap;
 
 use crate::config::rules::{RuleBook, is_ignore_file};
+use crate::replica::folder::layout::local_settings_file;
 use crate::replica::folder::scan::context::ScanContext;
 use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::observations::{
     Observations, OutdatedEntry, delta_of, hash_prefix,
 };
 use crate::replica::folder::state::AgreedUpdate;
-use crate::replica::{Error, Problem};
+use crate::replica::{Error, Problem, ProblemKind};
 use crate::tree::names::is_within;
 use crate::tree::{Change, Delta, Path};
 
 /// All that a scan has found.
 pub struct Findings {
+    /// The attributes that history has, and that this disk has never been given, as their setting
+    /// was off. They leave the agreed tree, and are owed. This delta comes before `forgotten`.
+    pub unapplied: Delta,
     /// The entries that are absent but do not count as deleted, for example because they were
     /// ignored. They leave the agreed tree, and are owed again. This delta comes before `changes`.
     pub forgotten: Delta,
     /// What people have changed.
     pub changes: Delta,
-    /// What the state needs for both of those deltas, and for the cached stats that are out of
+    /// What the state needs for all of those deltas, and for the cached stats that are out of
     /// date. It is sorted by path.
     pub updates: Vec<AgreedUpdate>,
     pub context: ScanContext,
@@ -31,7 +35,7 @@ pub struct Findings {
     /// How many files of the agreed tree the scan looked for. After a partial scan, it is the
     /// number of all its files.
     pub agreed_files: u64,
-    /// What to tell the person of the changes that are left out.
+    /// What to tell the person of the changes and the attributes that are left out.
     pub notes: Vec<Problem>,
 }
 
@@ -54,6 +58,17 @@ impl Findings {
                 is_same_path
             });
         }
+        let mut unapplied = std::mem::take(&mut observed.unapplied);
+        unapplied.retain(|change| is_start_of_update(change, &outdated));
+        observed
+            .notes
+            .sort_by(|first, second| first.path.cmp(&second.path));
+        if inputs.config.has_untrusted_owners {
+            observed.notes.push(Problem {
+                path: local_settings_file(),
+                kind: ProblemKind::OwnersNotHonoured,
+            });
+        }
         for item in &outdated {
             if let Some(file) = item.new.entry.file() {
                 observed.hash_prefixes.extend(hash_prefix(file));
@@ -64,6 +79,7 @@ impl Findings {
             .rule_files
             .retain(|file| !stays_only_here(&file.path, inputs.owed, &changes));
         Ok(Self {
+            unapplied: Delta::from_log(unapplied)?,
             forgotten,
             changes,
             updates: outdated.into_iter().map(into_update).collect(),
@@ -113,6 +129,13 @@ impl Findings {
         }
         own
     }
+}
+
+/// Whether one of the sorted `outdated` entries goes on from `change`. None does if the scan has left
+/// its path out after all.
+fn is_start_of_update(change: &Change, outdated: &[OutdatedEntry]) -> bool {
+    let found = outdated.binary_search_by(|item| item.path.cmp(&change.path));
+    found.is_ok_and(|position| outdated[position].before == change.after)
 }
 
 /// Whether `path` is an ignore file that the others have removed, and that stays for the sake of what

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::platform::{Dir, Root, Stat};
+use crate::platform::{Dir, OwnerNames, Root, Stat};
 use crate::replica::ScanOptions;
 use crate::replica::folder::layout::Tag;
 use crate::replica::folder::scan::config::ScanConfig;
@@ -33,6 +33,7 @@ pub struct ScanInputs<'a> {
     /// The files to which a watcher that is scanning writes its output.
     pub watcher_output: &'a [Stat],
     pub work_trees: WorkTrees,
+    pub owner_names: OwnerNames,
     /// Where the scan sets aside contents that the files will soon have lost.
     pub snapshots: Arc<Snapshots>,
     /// The paths to scan, or `None` to scan the whole folder.

@@ -85,7 +85,7 @@ pub fn leave_out(inputs: &ScanInputs<'_>, observed: &mut Observations) -> Result
     observed
         .linked_files
         .retain(|linked| !left_out.contains(&linked.path));
-    observed.notes = split.notes();
+    observed.notes.extend(split.notes());
     Ok(())
 }
 

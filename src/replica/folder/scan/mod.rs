@@ -8,6 +8,7 @@
 //! 3. `findings` sorts what was observed into deltas, and into a [`ScanContext`] for later phases.
 
 mod absent;
+mod attributes;
 mod compare;
 mod config;
 mod context;
@@ -22,7 +23,9 @@ mod links;
 mod listing;
 mod mode;
 mod mounts;
+mod moved_attributes;
 mod moved_to_ignored;
+mod mtime;
 mod new_copy;
 mod observations;
 mod overwritten;

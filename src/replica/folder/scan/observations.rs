@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use crate::config::rules::{RuleFile, Rules};
+use crate::config::settings::Settings;
 use crate::git::Layout;
 use crate::platform::Stat;
 use crate::replica::folder::hash_filter::HashPrefix;
 use crate::replica::folder::repositories::ScannedRepository;
 use crate::replica::folder::scan::context::{LinkedFile, UnknownPath};
 use crate::replica::folder::state::AgreedEntry;
+use crate::replica::folder::synced_attributes::SyncedAttributes;
 use crate::replica::folder::volume::Volume;
 use crate::replica::{Error, Problem, ProblemKind};
 use crate::tree::{Change, Content, Delta, Entry, File, Path};
@@ -22,6 +24,9 @@ pub struct Observations {
     /// The paths that are absent but do not count as deleted. They leave the agreed tree, and are
     /// owed again.
     pub forgotten: Vec<OutdatedEntry>,
+    /// Changes that take from the agreed tree the attributes that this disk has never been given.
+    /// They come before all others.
+    pub unapplied: Vec<Change>,
     /// The files that are still to be examined.
     pub maybe_changed: Vec<MaybeChanged>,
     pub unknown: Vec<UnknownPath>,
@@ -41,7 +46,7 @@ pub struct Observations {
     pub agreed_files: u64,
     /// The start of the hash of each regular file that was met.
     pub hash_prefixes: Vec<HashPrefix>,
-    /// What to tell the person of the changes that are left out. It is filled in after the walk.
+    /// What to tell the person of the changes and the attributes that are left out.
     pub notes: Vec<Problem>,
 }
 
@@ -76,6 +81,7 @@ pub struct MaybeChanged {
     /// The latest stat of what is on the disk.
     pub stat: Stat,
     pub form: Form,
+    pub is_in_git_dir: bool,
     pub volume: Arc<Volume>,
 }
 
@@ -93,6 +99,16 @@ pub enum Form {
     Pointer,
     /// It is this, the synced form of an index, which was read when the file had this stat.
     Index(Box<(Content, Stat)>),
+}
+
+impl MaybeChanged {
+    /// Returns which of its attributes are synced under these `settings`.
+    pub fn synced_attributes(&self, settings: &Settings) -> SyncedAttributes {
+        if self.is_in_git_dir {
+            return SyncedAttributes::default();
+        }
+        SyncedAttributes::new(settings, &self.volume, self.stat.kind)
+    }
 }
 
 impl Form {
@@ -140,6 +156,8 @@ impl Observations {
     pub fn append(&mut self, other: Self) {
         self.outdated.extend(other.outdated);
         self.forgotten.extend(other.forgotten);
+        self.unapplied.extend(other.unapplied);
+        self.notes.extend(other.notes);
         self.maybe_changed.extend(other.maybe_changed);
         self.unknown.extend(other.unknown);
         self.volumes.extend(other.volumes);

@@ -77,6 +77,7 @@ pub fn doubt_lookalikes(
                 old.cached_stat.trusted = false;
                 lookalikes.push(MaybeChanged {
                     form: Form::Bytes,
+                    is_in_git_dir: false,
                     path: path.clone(),
                     old,
                     stat,

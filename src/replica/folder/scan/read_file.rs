@@ -31,6 +31,7 @@ pub struct Version {
     pub stat: Stat,
     /// The bytes of the content, if the file is to be inline.
     pub inline_bytes: Option<Vec<u8>>,
+    pub is_database: bool,
 }
 
 impl Version {
@@ -39,6 +40,7 @@ impl Version {
             content,
             stat,
             inline_bytes: None,
+            is_database: false,
         }
     }
 }
@@ -144,6 +146,7 @@ impl FileReader<'_> {
             content: content_of(&bytes),
             stat: before,
             inline_bytes: Some(bytes),
+            is_database: false,
         }))
     }
 
@@ -191,7 +194,10 @@ impl FileReader<'_> {
         if let Some(bytes) = snapshot {
             self.snapshots.insert(hash, bytes);
         }
-        Ok(Some(Version::new(Content::Regular { hash, size }, stat)))
+        Ok(Some(Version {
+            is_database: true,
+            ..Version::new(Content::Regular { hash, size }, stat)
+        }))
     }
 
     fn hash(&self, opened: &File, size: u64) -> io::Result<Hash> {

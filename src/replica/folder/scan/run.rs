@@ -9,6 +9,7 @@ use crate::replica::folder::scan::housekeeping::SyncedHousekeeping;
 use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::left_out::{leave_out, skip_reading_left_out};
 use crate::replica::folder::scan::mounts::treat_strangers_as_new;
+use crate::replica::folder::scan::moved_attributes::carry_through_moves;
 use crate::replica::folder::scan::moved_to_ignored::spare_moved_entries;
 use crate::replica::folder::scan::new_copy::{backdate_torn_atomic_dirs, doubt_short_files};
 use crate::replica::folder::scan::observations::MaybeChanged;
@@ -50,6 +51,7 @@ pub fn run(inputs: &ScanInputs<'_>, root_volume: Volume) -> Result<ScanOutcome, 
     files::examine(inputs, &mut observed)?;
     check_repositories(inputs, &mut observed)?;
     restore_times_of_moved_files(&mut observed);
+    carry_through_moves(&mut observed)?;
     if inputs.config.follows_git()
         && inputs
             .scope

@@ -11,6 +11,7 @@ use crate::format::state::versioned::EncodedRecord;
 use crate::platform::Stat;
 use crate::replica::error::Error;
 use crate::replica::folder::state::database::{Database, Table, undecodable};
+use crate::replica::folder::state::disk_metadata::DiskMetadata;
 use crate::tree::{Attributes, Entry, File, Mode, Path, Time};
 
 /// How an entry looked on this disk when it was last seen. It spares a scan from reading the
@@ -31,6 +32,7 @@ pub struct CachedStat {
     pub hidden: bool,
     /// For a mount point, a number that identifies the filesystem that was mounted on it.
     pub mount: Option<NonZeroU32>,
+    pub disk: DiskMetadata,
 }
 
 impl CachedStat {
@@ -56,6 +58,16 @@ impl CachedStat {
             trusted: false,
             hidden: false,
             mount: None,
+            disk: DiskMetadata::with_only_mtime(stat.mtime),
+        }
+    }
+
+    /// Returns this with the extended attributes and the owner of `disk`, and with its own mtime.
+    pub fn with_attributes_of(self, disk: DiskMetadata) -> Self {
+        let mtime = self.disk.mtime;
+        Self {
+            disk: DiskMetadata { mtime, ..disk },
+            ..self
         }
     }
 
@@ -186,7 +198,7 @@ impl<'a> From<&Row<'a>> for RowV1<'a> {
     fn from(row: &Row<'a>) -> Self {
         Self {
             name: row.name,
-            entry: RowEntryV1::from(&row.entry),
+            entry: encode_entry(&row.entry, row.cached_stat.disk),
             cached_stat: row.cached_stat.into(),
         }
     }
@@ -195,48 +207,76 @@ impl<'a> From<&Row<'a>> for RowV1<'a> {
 impl<'a> From<RowV1<'a>> for Row<'a> {
     #[inline]
     fn from(record: RowV1<'a>) -> Self {
+        let (entry, disk) = decode_entry(record.entry);
+        let cached = record.cached_stat;
+        let cached_stat = CachedStat {
+            inode: cached.inode,
+            fingerprint: cached.fingerprint,
+            permissions: cached.permissions,
+            trusted: cached.trusted,
+            hidden: cached.hidden,
+            mount: cached.mount,
+            disk: disk.unwrap_or_else(|| implied_disk_metadata(&entry)),
+        };
         Self {
             name: record.name,
-            entry: record.entry.into(),
-            cached_stat: record.cached_stat.into(),
+            entry,
+            cached_stat,
         }
     }
 }
 
-impl From<&RowEntry> for RowEntryV1 {
-    fn from(entry: &RowEntry) -> Self {
-        match entry {
-            RowEntry::Dir(dir) => match AttributesV1::new(&dir.attributes) {
-                None => Self::Dir(ModeV1(dir.mode)),
-                Some(attributes) => Self::DirWithAttributes(ModeV1(dir.mode), attributes),
-            },
-            RowEntry::File(file) => {
-                let record = FileV1::without_attributes(file);
-                match AttributesV1::new(&file.attributes) {
-                    None => Self::File(record),
-                    Some(attributes) => Self::FileWithAttributes(record, attributes),
-                }
+/// Returns how `entry` has looked on the disk if its row does not say. That is true of most rows.
+#[inline]
+fn implied_disk_metadata(entry: &RowEntry) -> DiskMetadata {
+    match entry {
+        RowEntry::Dir(_) => DiskMetadata::default(),
+        RowEntry::File(file) => DiskMetadata::with_only_mtime(file.mtime),
+    }
+}
+
+/// Returns the shortest form that holds both `entry` and `disk`.
+fn encode_entry(entry: &RowEntry, disk: DiskMetadata) -> RowEntryV1 {
+    let is_implied = disk == implied_disk_metadata(entry);
+    match entry {
+        RowEntry::Dir(dir) => {
+            let mode = ModeV1(dir.mode);
+            match AttributesV1::new(&dir.attributes) {
+                list if !is_implied => RowEntryV1::DirWithDiskMetadata(mode, list, disk.into()),
+                None => RowEntryV1::Dir(mode),
+                Some(list) => RowEntryV1::DirWithAttributes(mode, list),
+            }
+        }
+        RowEntry::File(file) => {
+            let record = FileV1::without_attributes(file);
+            match AttributesV1::new(&file.attributes) {
+                list if !is_implied => RowEntryV1::FileWithDiskMetadata(record, list, disk.into()),
+                None => RowEntryV1::File(record),
+                Some(list) => RowEntryV1::FileWithAttributes(record, list),
             }
         }
     }
 }
 
-impl From<RowEntryV1> for RowEntry {
-    #[inline]
-    fn from(record: RowEntryV1) -> Self {
-        match record {
-            RowEntryV1::Dir(mode) => Self::Dir(RowDir {
-                mode: mode.0,
-                attributes: Attributes::NONE,
-            }),
-            RowEntryV1::File(file) => Self::File(file.with_attributes(Attributes::NONE)),
-            RowEntryV1::DirWithAttributes(mode, attributes) => Self::Dir(RowDir {
-                mode: mode.0,
-                attributes: attributes.into(),
-            }),
-            RowEntryV1::FileWithAttributes(file, attributes) => {
-                Self::File(file.with_attributes(attributes.into()))
-            }
+/// Returns the entry of `record`, and how it has looked on the disk, unless that is implied.
+#[inline]
+fn decode_entry(record: RowEntryV1) -> (RowEntry, Option<DiskMetadata>) {
+    let attributes = |list: Option<AttributesV1>| list.map_or(Attributes::NONE, Attributes::from);
+    let dir = |mode: ModeV1, list| {
+        RowEntry::Dir(RowDir {
+            mode: mode.0,
+            attributes: attributes(list),
+        })
+    };
+    let file = |file: FileV1, list| RowEntry::File(file.with_attributes(attributes(list)));
+    match record {
+        RowEntryV1::Dir(mode) => (dir(mode, None), None),
+        RowEntryV1::File(record) => (file(record, None), None),
+        RowEntryV1::DirWithAttributes(mode, list) => (dir(mode, Some(list)), None),
+        RowEntryV1::FileWithAttributes(record, list) => (file(record, Some(list)), None),
+        RowEntryV1::DirWithDiskMetadata(mode, list, disk) => (dir(mode, list), Some(disk.into())),
+        RowEntryV1::FileWithDiskMetadata(record, list, disk) => {
+            (file(record, list), Some(disk.into()))
         }
     }
 }
@@ -250,19 +290,6 @@ impl From<CachedStat> for CachedStatV1 {
             trusted: cached.trusted,
             hidden: cached.hidden,
             mount: cached.mount,
-        }
-    }
-}
-
-impl From<CachedStatV1> for CachedStat {
-    fn from(record: CachedStatV1) -> Self {
-        Self {
-            inode: record.inode,
-            fingerprint: record.fingerprint,
-            permissions: record.permissions,
-            trusted: record.trusted,
-            hidden: record.hidden,
-            mount: record.mount,
         }
     }
 }

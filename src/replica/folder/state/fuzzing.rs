@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use crate::format::codec;
 use crate::format::delta::DeltaV1;
 use crate::format::round::RoundV2;
-use crate::format::state::directory::RowV1;
+use crate::format::state::directory::{RowEntryV1, RowV1};
 use crate::format::state::records::{KeptRunV2, MetadataV2, RoundHeaderV2};
 use crate::format::state::samples::samples;
 use crate::format::state::versioned::{EncodedRecord, FIRST_STATE_FORMAT, STATE_FORMAT};
@@ -135,7 +135,17 @@ fn read_rows(database: &Database) -> Result<Vec<(Vec<u8>, AgreedEntry)>, Error> 
     for (row, frozen_row) in rows.iter().zip(&frozen_rows) {
         let agreed = row.to_agreed_entry();
         let rebuilt = Row::new(row.name, &agreed).unwrap();
-        assert_eq!(&RowV1::from(&rebuilt), frozen_row);
+        // A row that spells out what a shorter form implies is written back in that form.
+        let is_long_form = matches!(
+            frozen_row.entry,
+            RowEntryV1::DirWithDiskMetadata(..) | RowEntryV1::FileWithDiskMetadata(..)
+        );
+        if is_long_form {
+            let read_again = Row::from(RowV1::from(&rebuilt));
+            assert_eq!(read_again.to_agreed_entry(), rebuilt.to_agreed_entry());
+        } else {
+            assert_eq!(&RowV1::from(&rebuilt), frozen_row);
+        }
         entries.push((row.name.to_vec(), agreed));
     }
     let bytes = postcard::to_stdvec(&frozen_rows).unwrap();

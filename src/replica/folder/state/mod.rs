@@ -10,6 +10,7 @@ mod claim;
 mod claimant;
 mod database;
 mod dir_record;
+mod disk_metadata;
 mod files;
 mod folder_state;
 #[cfg(any(test, feature = "internals"))]
@@ -29,6 +30,7 @@ pub use agreed::{AgreedTree, child_path};
 pub use agreed_update::AgreedUpdate;
 pub use claim::{claims_above, claims_inside};
 pub use dir_record::{AgreedEntry, CachedStat, DirRecord, Row};
+pub use disk_metadata::DiskMetadata;
 pub use files::{
     DATABASE, DATABASE_JOURNAL, GIT_IGNORE_FILE, database_version, has_state_files, last_written,
     remove_state_files,

@@ -100,6 +100,9 @@ impl TryFrom<WireSettings> for Settings {
             merge,
             retention_days: wire.retention_days,
             kept_limit_mib: wire.kept_limit_mib,
+            // Only the folder itself acts on these.
+            xattrs: None,
+            owners: None,
         })
     }
 }

@@ -182,6 +182,8 @@ impl From<ProblemKind> for WireProblemKind {
             ProblemKind::ListsLate => Self::ListsLate,
             ProblemKind::TiedToLeftOut => Self::TiedToLeftOut,
             ProblemKind::NoSuchPath => Self::NoSuchPath,
+            ProblemKind::XattrsTooLarge => Self::XattrsTooLarge,
+            ProblemKind::OwnersNotHonoured => Self::OwnersNotHonoured,
         }
     }
 }
@@ -237,6 +239,8 @@ impl From<WireProblemKind> for ProblemKind {
             WireProblemKind::ListsLate => Self::ListsLate,
             WireProblemKind::TiedToLeftOut => Self::TiedToLeftOut,
             WireProblemKind::NoSuchPath => Self::NoSuchPath,
+            WireProblemKind::XattrsTooLarge => Self::XattrsTooLarge,
+            WireProblemKind::OwnersNotHonoured => Self::OwnersNotHonoured,
         }
     }
 }

@@ -7,10 +7,11 @@ use crate::git::Part;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
 
-/// Whether `step` is *due*: still to be taken by the swap of its atomic directory.
+/// Whether `step` is *due*: still to be taken by the swap of its atomic directory. Metadata other
+/// than the mode needs no swap, and is set in place afterwards.
 pub fn is_due(plan: &RunPlan, statuses: &Statuses, step: usize) -> bool {
     let is_open = statuses.is_waiting(step) || statuses.is_staged(step);
-    is_open && plan.action(step) != Action::PartOfMove
+    is_open && !matches!(plan.action(step), Action::PartOfMove | Action::SetMetadata)
 }
 
 /// Whether `step` is due, and makes the new tree differ from the old one.

@@ -107,6 +107,8 @@ impl NewTree<'_> {
             root.hard_link(&from, &to).map_err(ProblemKind::writing)
         } else {
             self.copy_with_xattrs(&from, stat, &to)
+                .map_err(ProblemKind::writing)?;
+            root.chown(&to, self.syncs_owners().then_some(stat.owner))
                 .map_err(ProblemKind::writing)
         }
     }
@@ -179,7 +181,7 @@ impl NewTree<'_> {
         // ordinary user always tries, and may at least restore the group: a refusal is no error.
         let is_superuser = root.on_behalf_of.is_some();
         let is_in_foreign_dir = self.place.owner.is_some();
-        if is_in_foreign_dir || !is_superuser {
+        if is_in_foreign_dir || !is_superuser || self.syncs_owners() {
             root.chown(&dir.path, Some(dir.old_stat.owner))
                 .map_err(ProblemKind::writing)?;
         }
@@ -191,6 +193,11 @@ impl NewTree<'_> {
                 .map_err(ProblemKind::writing)?;
         }
         Ok(())
+    }
+
+    /// Whether owners are synced, so that another owner in the new tree would spread as a change.
+    fn syncs_owners(&self) -> bool {
+        self.plan.scan.settings.owners == Some(true)
     }
 
     /// Returns what the atomic directory's filesystem supports, such as modes and hard links.

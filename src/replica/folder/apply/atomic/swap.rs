@@ -20,14 +20,15 @@ use crate::replica::folder::apply::displace::{StepError, exchange_back};
 use crate::replica::folder::apply::expected::holds_old_version;
 use crate::replica::folder::apply::files_in_use::{clear_journals, is_in_use};
 use crate::replica::folder::apply::kept::VersionKeeper;
+use crate::replica::folder::apply::metadata::MetadataUpdate;
 use crate::replica::folder::apply::place::{PlaceChooser, TemporaryPlace};
 use crate::replica::folder::apply::repositories::unpack_repositories;
 use crate::replica::folder::apply::rescue::rescue;
-use crate::replica::folder::apply::run_plan::{AtomicDir, RunPlan};
+use crate::replica::folder::apply::run_plan::{Action, AtomicDir, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::apply::unlock::OWNER_ACCESS;
 use crate::replica::folder::layout::Slot;
-use crate::replica::folder::state::{AgreedEntry, CachedStat};
+use crate::replica::folder::state::{AgreedEntry, CachedStat, DiskMetadata};
 use crate::replica::problem::ProblemKind;
 use crate::tree::{Path, names};
 
@@ -92,8 +93,27 @@ fn mark_done(plan: &RunPlan, statuses: &mut Statuses, dir: &AtomicDir) {
         if plan.abilities(step).modes {
             stat.permissions = plan.steps[step].after.permissions();
         }
+        if plan.action(step) == Action::Chmod {
+            match update_metadata_of_dir(plan, step) {
+                Ok(disk) => stat.disk = disk,
+                Err(problem) => {
+                    statuses.fail(step, problem);
+                    continue;
+                }
+            }
+        }
         statuses.set(step, Status::Done(stat));
     }
+}
+
+/// Writes the rest of the metadata of a directory that has got its new mode by the swap.
+fn update_metadata_of_dir(plan: &RunPlan, step: usize) -> Result<DiskMetadata, ProblemKind> {
+    let update = MetadataUpdate::new(plan, step, step);
+    if update.is_empty() {
+        return Ok(plan.agreed_stat(step).disk);
+    }
+    let stat = plan.root.stat(&plan.steps[step].path);
+    update.write(&stat.map_err(ProblemKind::writing)?)
 }
 
 /// Leaves all the steps that were due in `dir` owed. The first of them reports the `problem`.

@@ -4,7 +4,7 @@ use crate::platform::Flush;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::Statuses;
 
-/// Adds to `flush` each directory in which a name has changed, and all that has new permissions.
+/// Adds to `flush` each directory in which a name has changed, and all that has new metadata.
 pub fn add_changed_paths(plan: &RunPlan, statuses: &Statuses, flush: &mut Flush) {
     for dir in &plan.unlocked {
         flush.add(&dir.path);
@@ -16,7 +16,7 @@ pub fn add_changed_paths(plan: &RunPlan, statuses: &Statuses, flush: &mut Flush)
         let path = &plan.steps[step].path;
         match plan.action(step) {
             Action::RecordOnly => {}
-            Action::Chmod => flush.add(path),
+            Action::Chmod | Action::SetMetadata => flush.add(path),
             _ if is_in_removed_dir(plan, statuses, step) => {}
             _ => flush.add_parent(path),
         }

@@ -1,7 +1,8 @@
-//! Taking the steps that change no name: new permissions, and changes to the agreed tree alone.
+//! Taking the steps that change no name: new metadata, and changes to the agreed tree alone.
 
 use crate::platform::{FileKind, Stat};
 use crate::replica::folder::apply::expected::check_old_version;
+use crate::replica::folder::apply::metadata::MetadataUpdate;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::apply::unlock::is_locked;
@@ -49,6 +50,7 @@ fn take_in_place(plan: &RunPlan, statuses: &mut Statuses, step: usize) {
     let result = match plan.action(step) {
         Action::RecordOnly => Ok(plan.agreed_stat(step)),
         Action::Chmod => chmod(plan, step),
+        Action::SetMetadata => set_metadata(plan, step),
         _ => return,
     };
     match result {
@@ -62,11 +64,12 @@ fn take_in_place(plan: &RunPlan, statuses: &mut Statuses, step: usize) {
 fn chmod(plan: &RunPlan, step: usize) -> Result<CachedStat, ProblemKind> {
     let change = &plan.steps[step];
     let agreed_stat = plan.agreed_stat(step);
-    let stat = stat_before_chmod(plan, step)?;
+    let stat = stat_of_old_version(plan, step)?;
     let is_dir = stat.kind == FileKind::Dir;
     if is_dir != change.before.is_dir() || stat.permissions() != agreed_stat.permissions {
         return Err(ProblemKind::Changed);
     }
+    let disk = MetadataUpdate::new(plan, step, step).write(&stat)?;
     let permissions = change.after.permissions();
     plan.root
         .set_permissions(&change.path, permissions)
@@ -75,12 +78,44 @@ fn chmod(plan: &RunPlan, step: usize) -> Result<CachedStat, ProblemKind> {
     Ok(CachedStat {
         permissions,
         trusted: false,
+        disk,
         ..agreed_stat
     })
 }
 
+/// Sets the new mtime, extended attributes and owner of `step`, unless somebody has changed the file.
+/// Returns the stat for the agreed tree.
+fn set_metadata(plan: &RunPlan, step: usize) -> Result<CachedStat, ProblemKind> {
+    let stat = stat_of_old_version(plan, step)?;
+    let is_dir = stat.kind == FileKind::Dir;
+    if is_dir != plan.steps[step].before.is_dir() {
+        return Err(ProblemKind::Changed);
+    }
+    let disk = MetadataUpdate::new(plan, step, step).write(&stat)?;
+    // An edit may have come just after the check, so the next scan has to read it again.
+    Ok(CachedStat {
+        trusted: false,
+        disk,
+        ..plan.agreed_stat(step)
+    })
+}
+
+/// Gives each directory that the run has made its mtime. No name in them may change after this.
+pub fn date_new_dirs(plan: &RunPlan, statuses: &Statuses) {
+    for (step, change) in plan.steps.iter().enumerate() {
+        if plan.action(step) == Action::Put
+            && statuses.is_done(step)
+            && change.makes_dir()
+            && let Some(mtime) = change.after.attributes().dir_mtime()
+            && let Err(error) = plan.root.set_mtime(&change.path, mtime)
+        {
+            tracing::debug!(%error, "cannot set the mtime of a new directory");
+        }
+    }
+}
+
 /// Returns the stat of what is at the path of `step`. A file must still be the old version.
-fn stat_before_chmod(plan: &RunPlan, step: usize) -> Result<Stat, ProblemKind> {
+fn stat_of_old_version(plan: &RunPlan, step: usize) -> Result<Stat, ProblemKind> {
     let change = &plan.steps[step];
     if !change.before.is_dir() {
         return check_old_version(plan, step)?.ok_or(ProblemKind::Changed);

@@ -6,6 +6,7 @@
 use crate::platform::FileKind;
 use crate::replica::folder::apply::expected::check_old_version;
 use crate::replica::folder::apply::files_in_use::{clear_journals, remove_idle_side_files};
+use crate::replica::folder::apply::metadata::MetadataUpdate;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::state::CachedStat;
@@ -57,7 +58,7 @@ impl Rename {
         Ok(stat)
     }
 
-    /// Checks that the source is still the file `old`, and gives it the mode and mtime of `new`.
+    /// Checks that the source is still the file `old`, and gives it the metadata of `new`.
     ///
     /// The metadata is set before the rename. If we are stopped in between, the changed file is one
     /// that is owed deletion anyway. In the other order, the file would have its new name with its
@@ -74,18 +75,13 @@ impl Rename {
         let stat = check_old_version(plan, self.source)?.ok_or(ProblemKind::Changed)?;
         let mut cached_stat = plan.agreed_stat(self.source);
         cached_stat.trusted = false;
+        cached_stat.disk = MetadataUpdate::new(plan, self.source, self.target).write(&stat)?;
         if old.mode != new.mode && plan.abilities(self.target).modes {
             let permissions = plan.steps[self.target].after.permissions();
             plan.root
                 .set_permissions(path, permissions)
                 .map_err(ProblemKind::writing)?;
             cached_stat.permissions = permissions;
-        }
-        // A new mtime would also show at the file's other hard links.
-        if old.mtime != new.mtime && !stat.linked {
-            plan.root
-                .set_mtime(path, new.mtime)
-                .map_err(ProblemKind::writing)?;
         }
         Ok(cached_stat)
     }

@@ -10,7 +10,9 @@ use crate::replica::calls::ApplyOrder;
 use crate::replica::folder::apply::atomic::swap_atomic_dirs;
 use crate::replica::folder::apply::cleanup::discard_staged;
 use crate::replica::folder::apply::execute::executor::Executor;
-use crate::replica::folder::apply::execute::in_place::{finish_in_place, restrict_dirs};
+use crate::replica::folder::apply::execute::in_place::{
+    date_new_dirs, finish_in_place, restrict_dirs,
+};
 use crate::replica::folder::apply::execute::moves::make_moves;
 use crate::replica::folder::apply::execute::repository::change_repository;
 use crate::replica::folder::apply::guarding_rules::{is_still_there, keep_guarding_rules};
@@ -42,6 +44,7 @@ pub fn take_steps(mut executor: Executor<'_, '_>) -> io::Result<()> {
     }
     adapt_pointers(plan, executor.statuses);
     discard_staged(plan, |step| !executor.statuses.is_done(step))?;
+    date_new_dirs(plan, executor.statuses);
     relock(&plan.root, &plan.unlocked)?;
     finish_in_place(plan, executor.statuses);
     Ok(())

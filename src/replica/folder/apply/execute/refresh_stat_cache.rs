@@ -7,6 +7,7 @@
 use rayon::prelude::*;
 
 use crate::platform::FileKind;
+use crate::replica::folder::apply::metadata::read_back;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::read;
@@ -70,5 +71,14 @@ fn fresh_stat(
     if !is_as_staged {
         return None;
     }
-    Some(CachedStat::of(&stat, filesystem_now))
+    match read_back(plan, step, &change.path, &stat) {
+        Ok(disk) if disk == staged.disk => {
+            Some(CachedStat::of(&stat, filesystem_now).with_attributes_of(disk))
+        }
+        Ok(_) => None,
+        Err(error) => {
+            tracing::debug!(%error, "cannot read the metadata of a new file back");
+            None
+        }
+    }
 }

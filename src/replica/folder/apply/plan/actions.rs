@@ -6,6 +6,7 @@ use refluent_algebra::up_pointers;
 
 use crate::config::rules::Verdict;
 use crate::git::{HEAD, Layout, Part, in_dir};
+use crate::replica::folder::apply::metadata::MetadataUpdate;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan, StepDecision};
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::scan::UnknownPath;
@@ -133,12 +134,15 @@ fn plain_action(plan: &RunPlan, step: usize) -> Action {
     if change.is_command() {
         return Action::Put;
     }
-    // The content stays. A change to only the mtime or the attributes is not written to the disk.
+    let mut without_chmod = Action::SetMetadata;
+    if MetadataUpdate::new(plan, step, step).is_empty() {
+        without_chmod = Action::RecordOnly;
+    }
     let abilities = plan.abilities(step);
     let changes_mode = abilities.modes && change.before.mode() != change.after.mode();
     let changes_link = abilities.hard_links && change.before.link() != change.after.link();
     if !changes_mode && !changes_link {
-        return Action::RecordOnly;
+        return without_chmod;
     }
     // Made in place, the change would also show at the file's other hard links.
     if !change.before.is_dir() && is_known_to_have_other_names(plan, &change.path) {
@@ -147,7 +151,7 @@ fn plain_action(plan: &RunPlan, step: usize) -> Action {
     if changes_mode {
         Action::Chmod
     } else {
-        Action::RecordOnly
+        without_chmod
     }
 }
 

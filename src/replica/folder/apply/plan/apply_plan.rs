@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use crate::platform::{Env, Root};
+use crate::platform::{Env, OwnerNames, Root};
 use crate::replica::calls::{ApplyOptions, ApplyOrder, ApplyResult};
 use crate::replica::error::Error;
 use crate::replica::folder::apply::atomic::find_atomic_dirs;
@@ -14,7 +14,7 @@ use crate::replica::folder::apply::guarding_rules::{
 };
 use crate::replica::folder::apply::outcome::result_of;
 use crate::replica::folder::apply::plan::actions::{choose_actions, skip_dirs_that_would_be_empty};
-use crate::replica::folder::apply::plan::links::plan_hard_links;
+use crate::replica::folder::apply::plan::links::{count_names_by_group, plan_hard_links};
 use crate::replica::folder::apply::plan::moves::plan_moves;
 use crate::replica::folder::apply::plan::only_copies::spare_only_copies;
 use crate::replica::folder::apply::plan::open_files::{spare_open_databases, spare_open_files};
@@ -52,6 +52,8 @@ impl ApplyPlan {
         let agreed_stats = look_up_old_versions(state, steps)?;
         let mut plan = RunPlan {
             run: new_run_id(root.env())?,
+            names_by_link_group: count_names_by_group(&scan),
+            owner_names: OwnerNames::default(),
             root,
             scan,
             tag: state.saved.tag,

@@ -30,6 +30,19 @@ impl<'a> LinkKey<'a> {
     }
 }
 
+/// Returns how many names `scan` has found in each link group.
+pub fn count_names_by_group(scan: &ScanContext) -> HashMap<LinkGroup, u64> {
+    let mut counts = HashMap::new();
+    for group in scan
+        .linked_files
+        .iter()
+        .filter_map(|linked| linked.file.link)
+    {
+        *counts.entry(group).or_default() += 1;
+    }
+    counts
+}
+
 /// Turns steps into hard links, so that each link group gets its content once: from a name that
 /// has it already, or else from the first of its steps.
 pub fn plan_hard_links(plan: &mut RunPlan, statuses: &Statuses) {
@@ -89,7 +102,7 @@ fn steps_in_link_groups(plan: &RunPlan, statuses: &Statuses) -> Vec<usize> {
             steps.push(step);
         }
     }
-    steps.sort_by_key(|&step| plan.action(step) != Action::RecordOnly);
+    steps.sort_by_key(|&step| !plan.action(step).keeps_file_and_mode());
     steps
 }
 

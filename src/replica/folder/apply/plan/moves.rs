@@ -22,7 +22,7 @@ pub fn plan_moves(plan: &mut RunPlan, statuses: &Statuses) {
 }
 
 /// Returns the moves of whole directories, then those of files that are equal in everything, and
-/// last those of files whose mode or mtime also changes.
+/// last those of files whose metadata also changes.
 fn find_moves(plan: &RunPlan, statuses: &Statuses) -> Vec<Move> {
     let removes_any = plan.steps.iter().any(|step| step.after.is_empty());
     let creates_any = plan.steps.iter().any(|step| step.before.is_empty());

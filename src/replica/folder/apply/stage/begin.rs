@@ -3,6 +3,7 @@
 use std::io;
 
 use crate::replica::error::Error;
+use crate::replica::folder::apply::metadata::set_on_staged;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::stage::failure::StagingFailure;
 use crate::replica::folder::apply::status::{Status, Statuses};
@@ -70,15 +71,16 @@ fn stage_dir_or_symlink(plan: &RunPlan, step: usize) -> Result<CachedStat, Stagi
         .map_err(|error| StagingFailure::after_discarding(&plan.root, &path, to_problem(error)))
 }
 
-/// Gives the new directory or symlink at `path` its owner, and its permissions or its mtime.
-/// Returns its stat.
+/// Gives the new directory or symlink at `path` its owner, its extended attributes, and its
+/// permissions or its mtime. Returns its stat.
 fn set_metadata(plan: &RunPlan, step: usize, path: &Path) -> io::Result<CachedStat> {
     let root = &plan.root;
     let after = &plan.steps[step].after;
     root.chown(path, plan.place(step).owner)?;
+    let disk = set_on_staged(plan, step, path)?;
     if let Some(symlink) = after.file() {
         root.set_mtime(path, symlink.mtime)?;
-        return Ok(CachedStat::untrusted(&root.stat(path)?));
+        return Ok(CachedStat::untrusted(&root.stat(path)?).with_attributes_of(disk));
     }
 
     let mut permissions = root.stat(path)?.permissions();
@@ -92,6 +94,7 @@ fn set_metadata(plan: &RunPlan, step: usize, path: &Path) -> io::Result<CachedSt
     }
     Ok(CachedStat {
         permissions,
+        disk,
         ..CachedStat::default()
     })
 }

@@ -1,5 +1,6 @@
 //! Staging hard links.
 
+use crate::replica::folder::apply::metadata::read_back;
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::stage::failure::StagingFailure;
 use crate::replica::folder::apply::status::{Status, Statuses};
@@ -43,7 +44,7 @@ pub fn stage_hard_links(plan: &RunPlan, statuses: &mut Statuses) {
 
 /// Returns where the result of `step` is now, or `None` if it could not be staged.
 fn file_of_step(plan: &RunPlan, statuses: &Statuses, step: usize) -> Option<LinkSource> {
-    if plan.action(step) == Action::RecordOnly {
+    if plan.action(step).keeps_file_and_mode() {
         return Some(LinkSource {
             path: plan.steps[step].path.clone(),
             is_in_tree: true,
@@ -89,6 +90,7 @@ fn check_link(
         return Err(ProblemKind::Changed);
     }
     let mut cached_stat = CachedStat::untrusted(&stat);
+    cached_stat.disk = read_back(plan, step, path, &stat).map_err(ProblemKind::reading)?;
     // The mode that the step expects is cached, and not the one on the disk. So if somebody has
     // just changed the mode of the source, the next scan sees that change at this name too.
     if plan.abilities(step).modes {

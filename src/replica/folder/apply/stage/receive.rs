@@ -11,6 +11,7 @@ use crate::platform::error::is_path_gone;
 use crate::platform::{File, Stat};
 use crate::replica::content::{LARGE_FILE_SIZE, Piece, PieceData};
 use crate::replica::folder::apply::earlier_copies::is_resumable_copy;
+use crate::replica::folder::apply::metadata::{set_on_staged, synced_attributes};
 use crate::replica::folder::apply::run_plan::{EarlierCopy, RunPlan};
 use crate::replica::folder::apply::salvage::resumable_path;
 use crate::replica::folder::apply::stage::basis::Basis;
@@ -18,7 +19,7 @@ use crate::replica::folder::apply::stage::failure::StagingFailure;
 use crate::replica::folder::apply::stage::partial_file::{PartialFile, ReceiveError};
 use crate::replica::folder::apply::status::{Status, Statuses};
 use crate::replica::folder::layout::stage_dir;
-use crate::replica::folder::state::CachedStat;
+use crate::replica::folder::state::{CachedStat, DiskMetadata};
 use crate::replica::problem::ProblemKind;
 use crate::tree::{Hash, Path, Time, names};
 
@@ -101,7 +102,7 @@ impl ContentReceiver {
         }
         match incoming.write_piece(partial, piece) {
             Ok(None) => {}
-            Ok(Some(stat)) => *arrival = Arrival::Whole(self.note_whole_file(&stat)),
+            Ok(Some(whole)) => *arrival = Arrival::Whole(self.note_whole_file(&whole)),
             Err(error) => *arrival = Arrival::Failed(incoming.give_up(partial.as_deref(), error)),
         }
     }
@@ -135,12 +136,12 @@ impl ContentReceiver {
     ///
     /// The stat is trusted for now, as nobody can write to the file before it has its real name.
     /// That trust lasts only if the filesystem's clock has passed the latest ctime by then.
-    fn note_whole_file(&self, stat: &Stat) -> CachedStat {
+    fn note_whole_file(&self, whole: &WholeFile) -> CachedStat {
         self.latest_ctime_nanos
-            .fetch_max(stat.ctime.as_nanos(), Ordering::Relaxed);
+            .fetch_max(whole.stat.ctime.as_nanos(), Ordering::Relaxed);
         CachedStat {
             trusted: true,
-            ..CachedStat::untrusted(stat)
+            ..CachedStat::untrusted(&whole.stat).with_attributes_of(whole.disk)
         }
     }
 }
@@ -149,6 +150,13 @@ impl ContentReceiver {
 /// flushes only through a descriptor that is open for writing.
 pub fn is_flushed_on_arrival(plan: &RunPlan, step: usize) -> bool {
     plan.root.has_network() && plan.needs_content(step) && plan.volume(step).is_network
+}
+
+/// A staged file that has all its bytes and its metadata.
+struct WholeFile {
+    stat: Stat,
+    /// How its extended attributes and its owner look.
+    disk: DiskMetadata,
 }
 
 /// The regular file that one step is to stage.
@@ -178,7 +186,7 @@ impl<'a> IncomingFile<'a> {
         })
     }
 
-    /// Writes `piece`, which starts either at 0 or where `partial` ends. Returns the stat of the
+    /// Writes `piece`, which starts either at 0 or where `partial` ends. Returns the
     /// file once it is whole and checked.
     ///
     /// Even after an error, `partial` is the temporary that exists, if one does.
@@ -186,7 +194,7 @@ impl<'a> IncomingFile<'a> {
         &self,
         partial: &mut Option<Box<PartialFile>>,
         piece: &Piece<'_>,
-    ) -> Result<Option<Stat>, ReceiveError> {
+    ) -> Result<Option<WholeFile>, ReceiveError> {
         if piece.data.length() > self.size - piece.offset {
             return Err(ReceiveError::WrongContent);
         }
@@ -205,9 +213,9 @@ impl<'a> IncomingFile<'a> {
         if !partial.is_content(self.hash, self.size) {
             return Err(ReceiveError::WrongContent);
         }
-        let stat = self.complete(partial, &file)?;
+        let whole = self.complete(partial, &file)?;
         file.close()?;
-        Ok(Some(stat))
+        Ok(Some(whole))
     }
 
     /// Replaces `partial` with a file that suits `first_piece`, and returns it open. That is a new
@@ -238,7 +246,10 @@ impl<'a> IncomingFile<'a> {
             self.plan.staged_path(self.step)
         };
         // The file is private until it has its owner and its ACL, and writable until it is whole.
-        let is_final = first_piece.last && place.owner.is_none() && self.predecessor().is_none();
+        let is_final = first_piece.last
+            && place.owner.is_none()
+            && self.predecessor().is_none()
+            && !synced_attributes(self.plan, self.step).owner;
         let permissions = if is_final { self.permissions } else { 0o600 };
         let mut resumed = None;
         // A sender on another machine refers to the earlier copy instead, as a part of the basis.
@@ -321,13 +332,14 @@ impl<'a> IncomingFile<'a> {
         }
     }
 
-    /// Gives a file that has all its bytes its metadata and its staged path, and returns its stat.
-    fn complete(&self, partial: &PartialFile, file: &File) -> io::Result<Stat> {
+    /// Gives a file that has all its bytes its metadata and its staged path.
+    fn complete(&self, partial: &PartialFile, file: &File) -> io::Result<WholeFile> {
         // A file that ends in a hole has not reached its length.
         if partial.may_have_holes {
             file.set_len(partial.length)?;
         }
         self.inherit_xattrs(file)?;
+        let disk = set_on_staged(self.plan, self.step, &partial.path)?;
         if self.plan.abilities(self.step).modes {
             file.set_permissions(self.permissions & !self.withheld_group_bits(file)?)?;
         }
@@ -338,17 +350,18 @@ impl<'a> IncomingFile<'a> {
         file.set_mtime(self.mtime)?;
         let stat = file.stat()?;
         if !partial.is_resumable {
-            return Ok(stat);
+            return Ok(WholeFile { stat, disk });
         }
 
         let staged_path = self.plan.staged_path(self.step);
         self.plan.root.rename_new(&partial.path, &staged_path)?;
         // The rename gave the file a new ctime. If that cannot be had, the earlier stat will do: it
         // only makes the next scan read the file again.
-        Ok(file.stat().unwrap_or_else(|error| {
+        let stat = file.stat().unwrap_or_else(|error| {
             tracing::debug!(path = ?staged_path, %error, "cannot look at a staged file");
             stat
-        }))
+        });
+        Ok(WholeFile { stat, disk })
     }
 
     /// Gives `file` the ACL and the extended attributes of the file that it replaces, or of which it
@@ -376,7 +389,9 @@ impl<'a> IncomingFile<'a> {
         }
         let on_disk = self.plan.agreed_stat(self.step).permissions;
         let mut withheld = before.permissions() & !on_disk & GROUP;
+        // Where owners are synced, history chooses the group.
         if let Some(owner) = self.plan.place(self.step).owner
+            && !synced_attributes(self.plan, self.step).owner
             && file.stat()?.owner.group != owner.group
         {
             let of_anybody = self.permissions << 3;
