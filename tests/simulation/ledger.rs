@@ -13,6 +13,8 @@ use crate::trees::{Tree, Version};
 /// What has become of each version in a random scenario.
 #[derive(Default)]
 pub struct Ledger {
+    /// Whether anybody has made a hard link.
+    pub has_hard_links: bool,
     /// Every version that anyone has written.
     written: BTreeSet<Version>,
     /// Those of them that [`Ledger::take_newly_written`] has yet to return, by folder.

@@ -25,6 +25,9 @@ const NAMES: [&str; 3] = ["a", "b", "c.x"];
 /// The names that a directory may be given when it is renamed.
 const NEW_DIR_NAMES: [&str; 5] = ["a", "b", "d", "e", "f"];
 
+/// The names of the extended attributes that people set.
+pub const XATTR_NAMES: [&str; 2] = ["user.a", "user.b"];
+
 /// The number of different mtimes, in seconds since 1970. There are few, so that they often tie.
 const MTIME_COUNT: u64 = 50;
 
@@ -221,6 +224,7 @@ impl Editor {
                 format!("move from {source:?}")
             }
             Edit::LinkTo(source) => {
+                self.ledger.lock().has_hard_links = true;
                 self.sandbox.hard_link(&source, path);
                 format!("link to {source:?}")
             }
@@ -292,7 +296,7 @@ impl Editor {
     }
 
     fn tag(&mut self, path: &Path) -> String {
-        let name = self.rng.choice(["user.a", "user.b"]).unwrap();
+        let name = self.rng.choice(XATTR_NAMES).unwrap();
         let value = self.rng.choice([None, Some("1"), Some("2")]).unwrap();
         let absolute = self.sandbox.path(path);
         let result = match value {

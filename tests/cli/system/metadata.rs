@@ -3,7 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 
 use super::{Mount, shell};
-use crate::dates::{DATE, expect_date, touch};
+use crate::dates::{DATE, expect_date};
 use crate::harness::{BINARY, World};
 use crate::xattrs::{self, SHARED_SETTING};
 
@@ -13,6 +13,12 @@ fn sync_owners_on(w: &World, replicas: &str) {
     for replica in replicas.split(' ') {
         w.put(&format!("{replica}/.refluent/config.toml"), "owners = true");
     }
+}
+
+/// Sets the access time too, without which the exFAT driver drops an mtime.
+fn touch_on_fuse(w: &World, path: &str, seconds: i64) {
+    shell(w, &format!("touch -d @{seconds} {path}"));
+    assert_eq!(w.stat(path).mtime(), seconds);
 }
 
 #[track_caller]
@@ -33,7 +39,7 @@ fn times_that_exfat_rounds_clamps_or_shifts_are_no_change() {
     w.sync(ABC);
     drop(stick);
     let _stick = Mount::image(&w, "stick.img", "exfat", "B");
-    touch(&w, "B/d/f", DATE - 1 + 7200);
+    touch_on_fuse(&w, "B/d/f", DATE - 1 + 7200);
     w.sync(ABC).says("Nothing to do");
 
     let inode = w.stat("A/d").ino();
@@ -43,7 +49,7 @@ fn times_that_exfat_rounds_clamps_or_shifts_are_no_change() {
     expect_date(&w, "A C", "e/f", DATE);
     expect_date(&w, "A C", "ancient", 1000);
 
-    touch(&w, "B/e/f", DATE + 99);
+    touch_on_fuse(&w, "B/e/f", DATE + 99);
     w.sync(ABC);
     w.converged(ABC);
     expect_date(&w, ABC, "e/f", DATE + 99);
@@ -114,6 +120,7 @@ fn an_ordinary_user_gives_attributes_to_a_read_only_file_and_syncs_no_owners() {
         assert_eq!(w.mode(&format!("B/{path}")), 0o444);
     }
     // Root does not obey a file that the user could have written.
+    w.put("A/f", "edit");
     w.sync("A B").says("`owners = true` is not honoured");
 }
 

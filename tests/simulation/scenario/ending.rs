@@ -1,8 +1,12 @@
 //! The end of a random scenario: one sync of all replicas, and the promises checked.
 
+use std::collections::BTreeSet;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
 use super::nested_rules::{assert_secrets_are_kept, remove_rules_and_secrets};
-use super::state::{Scenario, sync_options};
-use crate::random_edits::OUTSIDE;
+use super::state::{FOLDER_WITHOUT_XATTRS, Scenario, sync_options};
+use crate::random_edits::{OUTSIDE, XATTR_NAMES};
 use crate::sandbox::{ReplicaName, STORE, assert_in_sync};
 use crate::trees::Tree;
 
@@ -46,6 +50,7 @@ pub fn finish_and_check(scenario: &Scenario) {
         assert_eq!(sandbox.tree(folder), result, "{folder} has not converged");
         assert_folder_is_in_order(scenario, folder);
     }
+    assert_metadata_has_converged(scenario, &result);
     assert_eq!(
         sandbox.complete_tree(OUTSIDE),
         Tree::default(),
@@ -97,6 +102,38 @@ fn assert_further_sync_does_nothing(scenario: &Scenario) {
     for replica in &report.replicas {
         assert!(replica.tally.is_empty(), "a further sync did something");
     }
+}
+
+/// Checks that each file in `tree` has the same mtime in all folders, and that each path has the same
+/// extended attributes in all that sync those.
+fn assert_metadata_has_converged(scenario: &Scenario, tree: &Tree) {
+    // A file with a hard link among the kept versions, or a copy of a replica, may keep its own.
+    if scenario.ledger.lock().has_hard_links || scenario.has_lost_authors {
+        return;
+    }
+    for (path, node) in &tree.nodes {
+        let mut mtimes = BTreeSet::new();
+        let mut xattrs = BTreeSet::new();
+        for folder in scenario.folders {
+            let absolute = scenario.sandbox.path(folder).join(path);
+            mtimes.insert(absolute.symlink_metadata().unwrap().mtime());
+            if *folder != FOLDER_WITHOUT_XATTRS {
+                xattrs.insert(XATTR_NAMES.map(|name| read_xattr(&absolute, name)));
+            }
+        }
+        assert!(
+            node.version.is_none() || mtimes.len() == 1,
+            "{path:?} has the mtimes {mtimes:?}"
+        );
+        assert_eq!(xattrs.len(), 1, "{path:?} has the attributes {xattrs:?}");
+    }
+}
+
+/// Returns the value of an extended attribute, which is one byte long, if there is one.
+fn read_xattr(path: &Path, name: &str) -> Option<u8> {
+    let mut value = [0_u8];
+    rustix::fs::lgetxattr(path, name, &mut value[..]).ok()?;
+    Some(value[0])
 }
 
 /// Checks that a folder has no temporaries, has kept what it should, and has readable state.

@@ -18,6 +18,9 @@ use crate::store_heads::StoreHeads;
 /// The names of the folders. A scenario has the first two or more.
 const FOLDERS: [ReplicaName; 8] = ["r0", "r1", "r2", "r3", "r4", "r5", "r6", "r7"];
 
+/// The one folder that does not sync extended attributes, and only passes them on.
+pub const FOLDER_WITHOUT_XATTRS: ReplicaName = FOLDERS[1];
+
 /// The kinds of replica that a scenario has.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Replicas {
@@ -118,11 +121,11 @@ impl Scenario {
         scenario
     }
 
-    /// Has every folder but the second sync extended attributes. With `has_atomic_dirs`, it also
+    /// Has every folder but one sync extended attributes. With `has_atomic_dirs`, it also
     /// makes every directory named `a` an atomic one.
     fn write_settings(&self, has_atomic_dirs: bool) {
-        for (position, folder) in self.folders.iter().enumerate() {
-            let mut text = format!("xattrs = {}\n", position != 1);
+        for folder in self.folders {
+            let mut text = format!("xattrs = {}\n", *folder != FOLDER_WITHOUT_XATTRS);
             if has_atomic_dirs {
                 text += "atomic = ['a']";
             }

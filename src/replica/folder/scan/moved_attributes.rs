@@ -1,7 +1,7 @@
 //! Letting what has been moved keep the extended attributes and the owner that it has in history,
 //! although this disk may not show them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use crate::replica::Error;
 use crate::replica::folder::scan::attributes::value_for_history;
@@ -24,7 +24,7 @@ pub fn carry_through_moves(observed: &mut Observations) -> Result<(), Error> {
     if !outdated.iter().any(removes_attributes) || !outdated.iter().any(is_creation) {
         return Ok(());
     }
-    for (source, target) in find_moves(outdated)? {
+    for (target, source) in find_moves(outdated)? {
         let former = AgreedEntry {
             entry: outdated[source].before.clone(),
             cached_stat: outdated[source].new.cached_stat,
@@ -43,44 +43,71 @@ fn is_creation(item: &OutdatedEntry) -> bool {
     item.before.is_empty() && !item.new.entry.is_empty()
 }
 
-/// Returns the positions of a removal of attributes and of a creation, for each move in `outdated`.
-fn find_moves(outdated: &[OutdatedEntry]) -> Result<Vec<(usize, usize)>, Error> {
-    let mut by_path: HashMap<&Path, usize> = HashMap::new();
-    // An identity that several have is mapped to `None`.
-    let mut by_identity: HashMap<Identity<'_>, Option<usize>> = HashMap::new();
+/// For the position of each creation that is a move, that of the removal which it comes from.
+type Sources = HashMap<usize, usize>;
+
+/// Returns the moves in `outdated` whose old names have attributes.
+fn find_moves(outdated: &[OutdatedEntry]) -> Result<Sources, Error> {
+    let mut sources = match_by_renames(outdated)?;
+    match_by_identity(outdated, &mut sources);
+    sources.retain(|&target, &mut source| {
+        outdated[source]
+            .before
+            .is_of_same_kind(&outdated[target].new.entry)
+    });
+    Ok(sources)
+}
+
+/// Returns the moves that the contents show. They include all that is in a renamed directory.
+fn match_by_renames(outdated: &[OutdatedEntry]) -> Result<Sources, Error> {
+    let mut removals: HashMap<&Path, usize> = HashMap::new();
     for (position, item) in outdated.iter().enumerate() {
-        if !removes_attributes(item) {
-            continue;
-        }
-        by_path.insert(&item.path, position);
-        if let Some(identity) = identity_of(&item.before, item) {
-            let slot = by_identity.entry(identity);
-            slot.and_modify(|only| *only = None)
-                .or_insert(Some(position));
+        if removes_attributes(item) {
+            removals.insert(&item.path, position);
         }
     }
     let renames = find_renames(&delta_of(outdated)?);
     let old_paths: HashMap<&Path, &Path> = renames.iter().map(|it| (&it.to, &it.from)).collect();
-    let source_by_rename = |path: &Path| {
-        let old_path = self_and_ancestors(path)
-            .find_map(|renamed| path.rebase(&renamed, old_paths.get(&renamed)?))?;
-        by_path.get(&old_path).copied()
+    let old_path_of = |path: &Path| {
+        let mut candidates = self_and_ancestors(path);
+        candidates.find_map(|renamed| path.rebase(&renamed, old_paths.get(&renamed)?))
     };
-
-    let mut moves = Vec::new();
+    let mut sources = Sources::new();
     for (target, item) in outdated.iter().enumerate() {
-        if !is_creation(item) {
-            continue;
-        }
-        let identity = identity_of(&item.new.entry, item);
-        let identical = identity.and_then(|identity| *by_identity.get(&identity)?);
-        if let Some(source) = source_by_rename(&item.path).or(identical)
-            && outdated[source].before.is_of_same_kind(&item.new.entry)
+        if is_creation(item)
+            && let Some(old_path) = old_path_of(&item.path)
+            && let Some(&source) = removals.get(&old_path)
         {
-            moves.push((source, target));
+            sources.insert(target, source);
         }
     }
-    Ok(moves)
+    Ok(sources)
+}
+
+/// Adds to `sources` the moves of what has no content of its own to tell it by, such as an empty
+/// file or directory.
+fn match_by_identity(outdated: &[OutdatedEntry], sources: &mut Sources) {
+    let taken: HashSet<usize> = sources.values().copied().collect();
+    // An identity that several have is mapped to `None`.
+    let mut removals: HashMap<Identity<'_>, Option<usize>> = HashMap::new();
+    for (position, item) in outdated.iter().enumerate() {
+        if removes_attributes(item)
+            && !taken.contains(&position)
+            && let Some(identity) = identity_of(&item.before, item)
+        {
+            let slot = removals.entry(identity);
+            slot.and_modify(|only| *only = None)
+                .or_insert(Some(position));
+        }
+    }
+    for (target, item) in outdated.iter().enumerate() {
+        if is_creation(item)
+            && let Some(identity) = identity_of(&item.new.entry, item)
+            && let Some(&Some(source)) = removals.get(&identity)
+        {
+            sources.entry(target).or_insert(source);
+        }
+    }
 }
 
 /// Returns the identity of `entry`, which is the one that `item` removes or creates.
