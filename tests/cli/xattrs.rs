@@ -165,6 +165,18 @@ fn a_copy_of_a_replica_that_lacks_them_gets_them_back() {
 }
 
 #[test]
+fn hard_links_get_them_together_and_stay_linked() {
+    let w = World::synced("A B", &[SHARED_SETTING, ("f", "1")]);
+    std::fs::hard_link(w.path("A/f"), w.path("A/link")).unwrap();
+    w.sync("A B");
+    set(&w, "A/f", "user.tag", "x");
+    w.sync("A B");
+    w.converged("A B");
+    expect(&w, "A B", "link", "tag=x");
+    assert_eq!(w.stat("B/f").ino(), w.stat("B/link").ino());
+}
+
+#[test]
 fn owners_in_the_shared_file_is_refused() {
     let w = World::synced("A B", &[]);
     w.put("A/.refluent.toml", "owners = true");

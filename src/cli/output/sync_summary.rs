@@ -82,6 +82,8 @@ fn is_shown_without_changes(problem: &Problem) -> bool {
             | ProblemKind::DroppedForRoom
             | ProblemKind::KeptTakeRoom(_)
             | ProblemKind::MissingFromCopy
+            | ProblemKind::XattrsTooLarge
+            | ProblemKind::OwnersNotHonoured
             | ProblemKind::NotAtomic
             | ProblemKind::Unclaimed
             | ProblemKind::Foreign(_)

@@ -95,6 +95,7 @@ fn attributes_that_are_too_large_for_a_filesystem_or_for_us_stop_nothing() {
     assert!(!shell(&w, "getfattr -m - B/f").contains("trusted"));
 
     xattrs::set(&w, "A/f", "user.larger", &large);
+    w.sync("A B").says("more than 64 KiB");
     w.put("A/f", "edit");
     w.sync("A B").says("more than 64 KiB");
     assert_eq!(w.read("B/f"), "edit");
@@ -120,7 +121,6 @@ fn an_ordinary_user_gives_attributes_to_a_read_only_file_and_syncs_no_owners() {
         assert_eq!(w.mode(&format!("B/{path}")), 0o444);
     }
     // Root does not obey a file that the user could have written.
-    w.put("A/f", "edit");
     w.sync("A B").says("`owners = true` is not honoured");
 }
 

@@ -15,7 +15,7 @@ pub struct DiskAttributes {
     /// Their values, as history would have them.
     values: Attributes,
     /// The digests of those that could be read.
-    digests: DiskMetadata,
+    pub digests: DiskMetadata,
     /// Whether its extended attributes are over the limit.
     is_too_large: bool,
 }
@@ -53,7 +53,7 @@ impl DiskAttributes {
                     Ok(name) => disk.values = disk.values.with(tag, Some(name.as_bytes())),
                     Err(error) => {
                         tracing::debug!(id, %error, "cannot look up the name of an owner");
-                        disk.digests.forget(tag);
+                        disk.digests.set_digest(tag, None);
                     }
                 }
             }

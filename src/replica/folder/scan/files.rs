@@ -8,8 +8,8 @@ use crate::git::Layout;
 use crate::platform::{FileKind, Root};
 use crate::replica::folder::databases::stat_with_journals;
 use crate::replica::folder::read;
-use crate::replica::folder::scan::attributes::DiskAttributes;
 use crate::replica::folder::scan::context::LinkedFile;
+use crate::replica::folder::scan::file_attributes::examine_attributes;
 use crate::replica::folder::scan::inputs::ScanInputs;
 use crate::replica::folder::scan::links;
 use crate::replica::folder::scan::mode::ObservedMode;
@@ -18,7 +18,7 @@ use crate::replica::folder::scan::observations::{Form, MaybeChanged, Observation
 use crate::replica::folder::scan::read_file::read_version;
 use crate::replica::folder::scan::second_look;
 use crate::replica::folder::scan::vanished::Vanished;
-use crate::replica::folder::state::{AgreedEntry, CachedStat, DiskMetadata};
+use crate::replica::folder::state::{AgreedEntry, CachedStat};
 use crate::replica::{Error, ProblemKind};
 use crate::tree::names::{original_path, path_in_copies};
 use crate::tree::side_files::could_be_database;
@@ -54,7 +54,8 @@ pub fn examine(inputs: &ScanInputs<'_>, observed: &mut Observations) -> Result<(
     }
     links::assign_groups(linked_names);
     restore_dir_modes(&mut observed.outdated, &moved_dir_modes);
-    examine_attributes(inputs, &touches, &mut files, &mut results, observed);
+    let new_entries = results.iter_mut().map(|result| result.as_mut().ok());
+    examine_attributes(inputs, &touches, &mut files, new_entries, observed);
 
     for (file, result) in files.into_iter().zip(results) {
         match result {
@@ -178,40 +179,6 @@ fn last_sighting<'a>(
         .filter(|former| former.before.content() == Some(content))
         .or_else(|| vanished.with_content(content))?;
     Some((former.before.file()?, &former.new.cached_stat))
-}
-
-/// Puts the extended attributes and the owner of each of `files` into its result, if those are synced.
-fn examine_attributes(
-    inputs: &ScanInputs<'_>,
-    touches: &TouchDetector<'_>,
-    files: &mut [MaybeChanged],
-    results: &mut [Examined],
-    observed: &mut Observations,
-) {
-    let settings = &inputs.config.settings;
-    if settings.xattrs != Some(true) && settings.owners != Some(true) {
-        return;
-    }
-    let read = |file: &MaybeChanged| {
-        DiskAttributes::read(
-            inputs,
-            file.synced_attributes(settings),
-            &file.path,
-            &file.stat,
-        )
-    };
-    let env = inputs.root.env();
-    let on_disk: Vec<DiskAttributes> = env.in_pool(|| files.par_iter().map(read).collect());
-    for ((file, result), disk) in files.iter_mut().zip(results).zip(on_disk) {
-        let Ok(new) = result else {
-            continue;
-        };
-        let mut last_seen = DiskMetadata::default();
-        if file.old.entry.is_of_same_kind(&new.entry) && !touches.is_in_new_copy(file) {
-            last_seen = file.old.cached_stat.disk;
-        }
-        disk.update(&file.path, &last_seen, &mut file.old.entry, new, observed);
-    }
 }
 
 /// Returns the content of `file` if a cached stat proves it: its own, or that of the vanished file

@@ -13,6 +13,7 @@ mod compare;
 mod config;
 mod context;
 mod enter;
+mod file_attributes;
 mod files;
 mod findings;
 mod forms;

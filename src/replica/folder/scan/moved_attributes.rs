@@ -135,7 +135,7 @@ fn take_over(former: &AgreedEntry, new: &mut AgreedEntry) {
         } else if let Some(value) = history.get(tag) {
             // If the setting has just been turned on, the next scan finds what the disk lacks.
             attributes = attributes.with(tag, Some(value));
-            now_seen.forget(tag);
+            now_seen.set_digest(tag, None);
         }
     }
     new.entry = new.entry.with_attributes(attributes);

@@ -66,12 +66,12 @@ impl DiskMetadata {
         }
     }
 
-    /// Notes that the metadata with this `tag` has not been looked at.
-    pub fn forget(&mut self, tag: u32) {
+    /// Sets the digest for `tag`, which is one of [`Attribute::ON_DISK`].
+    pub fn set_digest(&mut self, tag: u32, digest: Option<NonZeroU32>) {
         match tag {
-            Attribute::XATTRS => self.xattrs = None,
-            Attribute::USER => self.user = None,
-            Attribute::GROUP => self.group = None,
+            Attribute::XATTRS => self.xattrs = digest,
+            Attribute::USER => self.user = digest,
+            Attribute::GROUP => self.group = digest,
             _ => {}
         }
     }
