@@ -1,6 +1,8 @@
 //! What must be equal at the two ends of a move.
 
-use crate::tree::attributes::Attribute;
+use std::hash::{Hash, Hasher};
+
+use crate::tree::attributes::Attributes;
 use crate::tree::entry::{Content, Entry, LinkGroup, Mode, Time};
 
 /// The parts that must be equal at a move's old path (its source) and its new path (its target) for
@@ -13,7 +15,7 @@ pub enum Likeness {
     Everything,
 }
 
-/// The parts of a file or directory that a [`Likeness`] compares. The others are `None`, or empty.
+/// The parts of a file or directory that a [`Likeness`] compares. The others are `None`.
 #[derive(PartialEq, Eq, Hash)]
 pub struct ComparedParts<'a> {
     /// Every likeness compares this. It is `None` for a directory.
@@ -21,7 +23,25 @@ pub struct ComparedParts<'a> {
     link_group: Option<LinkGroup>,
     mode: Option<Mode>,
     mtime: Option<Time>,
-    attributes: Vec<&'a Attribute>,
+    attributes: Option<WithoutDirMtime<'a>>,
+}
+
+/// Attributes that are compared without the mtime of a directory, which a rename records anew.
+#[derive(Eq)]
+struct WithoutDirMtime<'a>(&'a Attributes);
+
+impl PartialEq for WithoutDirMtime<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.without_dir_mtime().eq(other.0.without_dir_mtime())
+    }
+}
+
+impl Hash for WithoutDirMtime<'_> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        for attribute in self.0.without_dir_mtime() {
+            attribute.hash(hasher);
+        }
+    }
 }
 
 impl<'a> ComparedParts<'a> {
@@ -31,7 +51,7 @@ impl<'a> ComparedParts<'a> {
             link_group: None,
             mode: None,
             mtime: None,
-            attributes: Vec::new(),
+            attributes: None,
         };
         if likeness != Likeness::Content {
             parts.link_group = entry.link();
@@ -39,7 +59,7 @@ impl<'a> ComparedParts<'a> {
         if likeness == Likeness::Everything {
             parts.mode = Some(entry.mode());
             parts.mtime = entry.file().map(|file| file.mtime);
-            parts.attributes = entry.attributes().without_dir_mtime().collect();
+            parts.attributes = Some(WithoutDirMtime(entry.attributes()));
         }
         parts
     }
