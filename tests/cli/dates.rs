@@ -10,7 +10,7 @@ const ABC: &str = "A B C";
 /// A moment in 2010, in seconds since 1970. It is odd, so FAT could not hold it.
 pub const DATE: i64 = 1_262_347_201;
 
-fn touch(w: &World, path: &str, seconds: i64) {
+pub fn touch(w: &World, path: &str, seconds: i64) {
     w.set_mtime(
         path,
         SystemTime::UNIX_EPOCH + Duration::from_secs(seconds as u64),

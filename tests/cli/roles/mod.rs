@@ -3,6 +3,7 @@
 mod archive;
 mod changing;
 mod evicting;
+mod metadata;
 mod receiving;
 mod selecting;
 mod sending;

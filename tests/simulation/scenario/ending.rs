@@ -84,8 +84,9 @@ fn sync_all(scenario: &Scenario) {
     let mut options = sync_options();
     let mut report = scenario.sandbox.try_sync(&replicas, &options).unwrap();
     // With a store, the engine cannot know that every machine is present. It gives up a missing
-    // version unasked only if history says that its author is.
-    if scenario.has_store && scenario.has_lost_authors && !report.is_in_sync() {
+    // version unasked only if history says that its author is, and cannot have evicted it.
+    let may_not_know = scenario.has_lost_authors || scenario.has_roles;
+    if scenario.has_store && may_not_know && !report.is_in_sync() {
         scenario.record_decisions(replicas[0], &report);
         options.give_up_missing = true;
         report = scenario.sandbox.try_sync(&replicas, &options).unwrap();

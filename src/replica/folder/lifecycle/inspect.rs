@@ -21,12 +21,15 @@ pub fn inspect(folder: &mut OpenFolder, asked: &Path, is_dir: bool) -> Result<In
     let scan = detected.result;
     let context = detected.context;
     // A change that does what was owed anyway counts as neither.
-    let unsynced = unsettled(&scan.changes, &scan.owed).filter(Change::is_noticeable);
+    let unsynced = unsettled(&scan.changes, &scan.owed);
     let kept_to_itself = folder
         .state
         .all_withheld(WithheldKind::OwnChanges)?
         .inverse();
-    let changes = kept_to_itself.overlaid_with(&unsynced)?;
+    let changes = kept_to_itself
+        .overlaid_with(&unsynced)?
+        .filter(Change::is_noticeable);
+    let held_back = folder.state.all_withheld(WithheldKind::ByRole)?;
     let owed = unsettled(&scan.owed, &scan.changes)
         .filter(|step| step.is_noticeable() && !context.rules.ignores(step));
 
@@ -42,7 +45,7 @@ pub fn inspect(folder: &mut OpenFolder, asked: &Path, is_dir: bool) -> Result<In
     Ok(Inspection {
         is_watched: notify::is_watched(&folder.root),
         changes,
-        held_back: folder.state.all_withheld(WithheldKind::ByRole)?,
+        held_back: held_back.filter(Change::is_noticeable),
         owed,
         copies: scan.copies,
         problems: scan.problems,

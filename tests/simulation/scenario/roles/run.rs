@@ -102,6 +102,4 @@ fn release_all(scenario: &mut Scenario) {
         .try_sync(&scenario.all_replicas(), &options)
         .unwrap();
     scenario.note_trees(scenario.folders);
-    // History does not tell whether the author of a missing version has evicted it.
-    scenario.has_lost_authors = true;
 }

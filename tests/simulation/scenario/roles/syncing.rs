@@ -1,5 +1,8 @@
 //! Syncs that give roles and selections, and the checks on what each role lets happen.
 
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+
 use refluent::internals::{Role, RoleRequest, SyncError, SyncOptions, SyncReport};
 
 use super::book::RoleBook;
@@ -37,7 +40,7 @@ pub fn sync_with_requests(scenario: &mut Scenario, book: &mut RoleBook) {
     scenario.has_had_faults |= !is_undisturbed;
     scenario.look_at_all_folders();
     scenario.record_sent(&folders);
-    let trees_before = scenario.sandbox.trees(&folders);
+    let stamps_before: Vec<_> = folders.iter().map(|it| stamps(scenario, it)).collect();
 
     let hook = faults.into_hook(scenario.editor.fork());
     let result = scenario
@@ -54,14 +57,14 @@ pub fn sync_with_requests(scenario: &mut Scenario, book: &mut RoleBook) {
         assert_preview_came_true(preview, report);
     }
 
-    for (&folder, before) in folders.iter().zip(&trees_before) {
+    for (&folder, before) in folders.iter().zip(&stamps_before) {
         let role = match &request {
             Some(RoleRequest::Role(role)) if folder == asked => *role,
             _ => book.role(folder),
         };
         if role == Role::SendOnly && !has_edits && !book.interrupted.contains(folder) {
             assert_eq!(
-                scenario.sandbox.tree(folder),
+                stamps(scenario, folder),
                 *before,
                 "{folder} only sends, and was written"
             );
@@ -83,6 +86,17 @@ pub fn sync_with_requests(scenario: &mut Scenario, book: &mut RoleBook) {
         book.catch_up(scenario);
         book.put_back(asked, scenario);
     }
+}
+
+/// Returns the path, the inode and the ctime of all that is in `folder`. Any write changes one of them.
+fn stamps(scenario: &Scenario, folder: ReplicaName) -> Vec<(PathBuf, u64, i64, i64)> {
+    let mut stamps = Vec::new();
+    for path in scenario.sandbox.tree(folder).nodes.into_keys() {
+        let absolute = scenario.sandbox.path(folder).join(&path);
+        let stat = absolute.symlink_metadata().unwrap();
+        stamps.push((path, stat.ino(), stat.ctime(), stat.ctime_nsec()));
+    }
+    stamps
 }
 
 /// Returns some folders, and those together with the store if it takes part.
