@@ -56,12 +56,45 @@ pub fn earlier_version(
             return Ok(Some(old));
         }
     }
+    if !snapshot.role.sends()
+        && let Some(old) = own_version_just_displaced(path, present, snapshot)?
+    {
+        return Ok(Some(old));
+    }
     for names in [&FormerNames::none(path), &names] {
         if let Some(old) = search_history(names, &wanted, snapshot)? {
             return Ok(Some(old));
         }
     }
     last_kept_version(path, &wanted, snapshot)
+}
+
+/// Returns what the latest run has kept from at and below `path`, if history never had some of it. That
+/// is so where a replica's own changes have been put back.
+fn own_version_just_displaced(
+    path: &Path,
+    present: &Delta,
+    snapshot: &mut Snapshot<'_>,
+) -> Result<Option<OldVersion>, Error> {
+    let Some(removals) = snapshot.kept_versions(path)?.pop() else {
+        return Ok(None);
+    };
+    let rounds = snapshot.rounds(&snapshot.stored_rounds.clone())?;
+    let own = removals.filter(|removal| {
+        let in_history = rounds.iter().map(Round::delta);
+        let mut known = in_history
+            .chain([present])
+            .filter_map(|it| it.at(&removal.path));
+        known.all(|change| change.after.content() != removal.before.content())
+    });
+    if own.is_empty() {
+        return Ok(None);
+    }
+    Ok(Some(OldVersion {
+        round: None,
+        path: path.clone(),
+        entries: creations_of_kept(&own, path, present)?,
+    }))
 }
 
 /// Returns the newest version under any of `names` that is `wanted`.

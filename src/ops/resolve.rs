@@ -7,7 +7,7 @@ use crate::ops::edit::apply_edit;
 use crate::ops::originals::find_originals;
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
-use crate::replica::{Access, Problem};
+use crate::replica::{Access, Problem, Role};
 use crate::sync::names::{NamedReplica, ReplicaNames};
 use crate::sync::{Connector, Error, Target, find_replica};
 use crate::tree::{Change, Delta, Path, names};
@@ -24,6 +24,8 @@ pub struct Resolved {
     pub path: Path,
     /// The version that was chosen.
     pub chosen: Version,
+    /// The replica's role, which decides what the next sync does with the change.
+    pub role: Role,
     pub problems: Vec<Problem>,
 }
 
@@ -35,6 +37,7 @@ pub fn resolve(target: &Target, keep: &Target, connector: &Connector) -> Result<
     let mut solo = single.into_solo(connector);
     let mut snapshot = Snapshot::take(&mut solo)?;
     let conflict = find_conflict(&mut snapshot, target, &asked)?;
+    let role = snapshot.role;
     let path = conflict.path.clone();
     let chosen = choose(&conflict, keep, &snapshot.names)?;
 
@@ -62,6 +65,7 @@ pub fn resolve(target: &Target, keep: &Target, connector: &Connector) -> Result<
     Ok(Resolved {
         path,
         chosen,
+        role,
         problems,
     })
 }

@@ -11,7 +11,7 @@ use crate::ops::moment::Moment;
 use crate::ops::old_version::{OldVersion, steps_to_bring_back, version_under_any_name};
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
-use crate::replica::{Access, Problem, WithheldKind};
+use crate::replica::{Access, Problem, Role, WithheldKind};
 use crate::sync::{Connector, Error, Target};
 use crate::tree::{Attributes, Change, Delta, Entry, Mode, Path, names};
 
@@ -43,6 +43,8 @@ pub struct Restored {
     pub written_in: Option<RoundId>,
     /// The copy that was made, if the replica was left as it is.
     pub copy: Option<PathBuf>,
+    /// The replica's role, which decides what the next sync does with the change.
+    pub role: Role,
     /// Whether all of this is only what would happen.
     pub dry_run: bool,
     pub steps: Delta,
@@ -91,6 +93,7 @@ pub fn restore(
         round: old.round,
         written_in: round_that_wrote(&old, &mut snapshot)?,
         copy: None,
+        role: snapshot.role,
         dry_run,
         steps: old.entries.clone(),
         problems: Vec::new(),

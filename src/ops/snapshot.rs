@@ -30,6 +30,8 @@ pub struct Snapshot<'a> {
     pub conflict_copies: Vec<Path>,
     /// The names of the replica and of its peers.
     pub names: ReplicaNames,
+    /// The role that the replica has on its disk. In memory, it always sends.
+    pub role: Role,
 }
 
 impl<'a> Snapshot<'a> {
@@ -42,7 +44,8 @@ impl<'a> Snapshot<'a> {
         let names = ReplicaNames::known_to(profile, &roster[ReplicaIndex::FIRST].location);
 
         // The changes that a replica keeps to itself count as unsynced, so they go into that round too.
-        let keeps_changes = !profile.role.sends();
+        let role = profile.role;
+        let keeps_changes = !role.sends();
         let request = Request {
             role: keeps_changes.then_some(Role::SendOnly),
             ..Request::default()
@@ -75,6 +78,7 @@ impl<'a> Snapshot<'a> {
             unsynced,
             conflict_copies,
             names,
+            role,
         })
     }
 

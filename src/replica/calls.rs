@@ -87,6 +87,8 @@ pub struct ScanResult {
     /// The steps from the agreed tree to the tree that the replica intends to have. That is the one of
     /// its round, unless it withholds steps.
     pub owed: Delta,
+    /// Whether a run was stopped, so that any of those steps may have been taken before the `changes`.
+    pub is_in_doubt: bool,
     /// The atomic directories in which the replica owes something that it does not ignore.
     pub owed_atomic: Vec<Path>,
     /// How many files of the agreed tree the scan looked for. The guard against mass deletion

@@ -4,6 +4,7 @@
 mod calls;
 mod content;
 mod error;
+mod file_identity;
 pub mod folder;
 mod id;
 mod join;
@@ -34,6 +35,7 @@ pub use content::{
     Signature,
 };
 pub use error::{Error, StoreErrorKind};
+pub use file_identity::FileIdentity;
 pub use id::ReplicaId;
 pub use join::{Join, JoinSide};
 pub use left_out::Split;

@@ -141,6 +141,10 @@ pub enum ProblemKind {
         "missing or incomplete in this new copy of a replica, which may have been cut short, so it is not deleted elsewhere; if you meant to delete it, do so again"
     )]
     MissingFromCopy,
+    #[error(
+        "was added and deleted while this archive was away, and no replica in this sync has it"
+    )]
+    NotArchived,
     /// The filesystem at a mount point is not, or does not seem to be, the one that was synced.
     #[error(
         "what is mounted here is not the filesystem that was synced; mount that again, or pass --join to merge this one with the others, which deletes nothing"
@@ -241,6 +245,7 @@ impl ProblemKind {
                 | Self::DroppedForRoom
                 | Self::KeptTakeRoom(_)
                 | Self::MissingFromCopy
+                | Self::NotArchived
                 | Self::NotAtomic
                 | Self::Unclaimed
                 | Self::WatcherOutput

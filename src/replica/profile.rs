@@ -76,6 +76,17 @@ pub struct LastSync {
     pub after: RoundId,
 }
 
+impl LastSync {
+    /// Returns the record of a command that changed files and left the replica `at` its round. An undo is
+    /// then refused, and does not take back the sync before that.
+    pub fn without_changes(at: RoundId) -> Self {
+        Self {
+            before: Some(at),
+            after: at,
+        }
+    }
+}
+
 /// What a replica remembers of another that it has synced with.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Peer {

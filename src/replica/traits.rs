@@ -21,6 +21,7 @@ use crate::replica::calls::{
 };
 use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
+use crate::replica::file_identity::FileIdentity;
 use crate::replica::id::ReplicaId;
 use crate::replica::profile::{Pause, Profile};
 use crate::replica::withheld::WithheldKind;
@@ -218,6 +219,11 @@ pub trait ScannedReplica: HistorySource + ContentSource + ContentSampler + Commi
     /// Returns, for each of `files`, whether the replica has that content at that path and means to
     /// keep it there. They are given as creations. The content is read, and checked against its hash.
     fn confirm(&mut self, files: &Delta) -> Result<Vec<bool>, Error>;
+
+    /// Returns the identity of the file at each of `paths`. The default is for what has no disk.
+    fn identify(&mut self, paths: &[Path]) -> Result<Vec<FileIdentity>, Error> {
+        Ok(vec![FileIdentity::Absent; paths.len()])
+    }
 
     /// Ends the pass without recording, and durably notes in the profile that a guard stopped it.
     fn pause(self: Box<Self>, pause: Pause) -> Result<(), Error>;

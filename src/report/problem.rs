@@ -108,6 +108,8 @@ pub enum ProblemCode {
     KeptTakeRoom,
     /// A new copy of a replica lacked the path, which is not taken for a deletion.
     MissingFromCopy,
+    /// A file came and went while an archive was away, and no replica in the sync has it.
+    NotArchived,
     /// An atomic directory cannot be swapped, so its files are replaced one by one.
     NotAtomic,
     /// Temporaries that may hold edits are in `.refluent/unclaimed`.
@@ -174,6 +176,7 @@ impl ProblemCode {
             ProblemKind::DroppedForRoom => Self::DroppedEarly,
             ProblemKind::KeptTakeRoom(_) => Self::KeptTakeRoom,
             ProblemKind::MissingFromCopy => Self::MissingFromCopy,
+            ProblemKind::NotArchived => Self::NotArchived,
             ProblemKind::OtherFilesystem => Self::Unmounted,
             ProblemKind::NotAtomic => Self::NotAtomic,
             ProblemKind::Unclaimed => Self::Unclaimed,

@@ -53,8 +53,8 @@ pub enum Error {
         gone: MassDelete,
     },
     /// These files of a replica may not be evicted, each for its reason. The replicas that are `away`
-    /// could not be asked.
-    #[error("nothing was evicted from {label}:{}{}", with_reasons(.files), where_else(.away))]
+    /// could not be asked, or do not count.
+    #[error("nothing was evicted from {label}:{}{}", with_reasons(.files), not_counted(.away))]
     NotEvicted {
         label: String,
         files: Vec<(Path, &'static str)>,
@@ -168,4 +168,10 @@ fn where_else(away: &[String]) -> String {
             several.join(", ")
         ),
     }
+}
+
+/// Returns a line for each of the replicas that have confirmed nothing, which come with their reasons.
+fn not_counted(replicas: &[String]) -> String {
+    let lines = replicas.iter().map(|it| format!("\nNot counted: {it}"));
+    lines.collect()
 }

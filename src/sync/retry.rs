@@ -53,9 +53,7 @@ pub fn plan_next_pass(
     let mut give_up = if options.filter.is_active() {
         // They may be among what the scans have left out.
         Vec::new()
-    } else if options.give_up_missing {
-        committed.unobtainable
-    } else if is_everyone_present(roster, replicas) {
+    } else if options.give_up_missing || is_everyone_present(roster, replicas) {
         selected_by_all(committed.unobtainable, replicas)
     } else if roster.has_store() && !committed.unobtainable.is_empty() {
         written_only_by_those_present(roster, replicas, &committed.unobtainable)?

@@ -91,6 +91,7 @@ impl Session {
             let index = find_member(wanted, &roster, &names)?;
             requests.entry(index).or_default().add(request);
         }
+        roles::pass_on_roles_of_replaced(&roster, &opened, &mut requests);
         roles::refuse_unfit_requests(&roster, &opened, &requests)?;
 
         if options.skip_absent {

@@ -39,6 +39,7 @@ mod attributes;
 mod cancellation;
 mod copies;
 mod crash_points;
+mod evictions;
 mod expiry;
 mod hidden_edits;
 mod joins;

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 
 use crate::cli::arguments::connection::ConnectionArguments;
 use crate::cli::arguments::target::parse_target;
-use crate::cli::output::problems;
 use crate::cli::output::stdout::Output;
+use crate::cli::output::{problems, roles};
 use crate::ops;
 use crate::platform::Env;
 use crate::replica::Location;
@@ -44,8 +44,10 @@ pub fn run(
         output.json(&ResolveView::from(&resolved));
     } else if all_harmless(&resolved.problems) {
         output.routine_line(format_args!(
-            "Resolved {} with version {}. The next sync spreads that.",
-            resolved.path, resolved.chosen.name
+            "Resolved {} with version {}. {}",
+            resolved.path,
+            resolved.chosen.name,
+            roles::fate_of_a_change(resolved.role)
         ));
     }
     Ok(problems::print(&resolved.problems))

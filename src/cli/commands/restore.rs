@@ -8,7 +8,7 @@ use crate::cli::arguments::moment::MomentArguments;
 use crate::cli::arguments::target::parse_target;
 use crate::cli::output::stdout::Output;
 use crate::cli::output::text::{self, WAS_A_DRY_RUN};
-use crate::cli::output::{changes, problems};
+use crate::cli::output::{changes, problems, roles};
 use crate::ops::{self, RestoreOptions, Restored};
 use crate::platform::Env;
 use crate::report::error::{ExitStatus, ExplainedError};
@@ -93,7 +93,10 @@ fn print_text(restored: &Restored, output: &mut Output) {
     }
     let copy = restored.copy.as_deref().map(text::local_path);
     output.line(match (copy, restored.dry_run) {
-        (None, false) => format!("Restored {name} from {source}. The next sync spreads that."),
+        (None, false) => format!(
+            "Restored {name} from {source}. {}",
+            roles::fate_of_a_change(restored.role)
+        ),
         (None, true) => format!("Would restore {name} from {source}. {WAS_A_DRY_RUN}"),
         (Some(copy), false) => format!("Copied {name} from {source} to {copy}."),
         (Some(copy), true) => format!("Would copy {name} from {source} to {copy}. {WAS_A_DRY_RUN}"),

@@ -82,6 +82,7 @@ fn is_shown_without_changes(problem: &Problem) -> bool {
             | ProblemKind::DroppedForRoom
             | ProblemKind::KeptTakeRoom(_)
             | ProblemKind::MissingFromCopy
+            | ProblemKind::NotArchived
             | ProblemKind::XattrsTooLarge
             | ProblemKind::OwnersNotHonoured
             | ProblemKind::NotAtomic

@@ -87,6 +87,7 @@ pub struct WireScanResult {
     pub free_bytes: Option<u64>,
     /// Whether a watcher gets no events from the folder, and has to poll it.
     pub is_polled: bool,
+    pub is_in_doubt: bool,
     /// The digests that stand for its own lock, and for those inside and above it.
     pub own_lock: Option<[u8; 8]>,
     pub locks_inside: Vec<[u8; 8]>,

@@ -101,6 +101,7 @@ pub enum WireProblemKind {
     DroppedForRoom,
     KeptTakeRoom(String),
     MissingFromCopy,
+    NotArchived,
     OtherFilesystem,
     NotAtomic,
     Unclaimed,

@@ -164,6 +164,9 @@ pub enum AgentCall {
     Confirm {
         files: DeltaV1,
     },
+    Identify {
+        paths: Vec<PathV1>,
+    },
 }
 
 /// Which folder to open, and how.
@@ -228,6 +231,16 @@ pub enum AgentReply {
     Left {
         has_leftovers: bool,
     },
+    /// The reply to `Identify`.
+    Identities(Vec<WireFileIdentity>),
+}
+
+/// See [`FileIdentity`](crate::replica::FileIdentity).
+#[derive(Debug, Serialize, Deserialize)]
+pub enum WireFileIdentity {
+    Absent,
+    Known(u64),
+    Unknown,
 }
 
 /// Something that the agent says without being asked.

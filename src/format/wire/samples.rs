@@ -107,6 +107,9 @@ pub fn calls() -> Vec<AgentCall> {
             deep: true,
         },
         AgentCall::Confirm { files: delta() },
+        AgentCall::Identify {
+            paths: vec![path("f")],
+        },
         AgentCall::Ignores {
             paths: vec![(path("d"), true)],
         },
@@ -195,6 +198,11 @@ pub fn replies() -> Vec<AgentReply> {
         },
         AgentReply::WantedSteps(vec![1, 200]),
         AgentReply::Found(vec![true, false]),
+        AgentReply::Identities(vec![
+            WireFileIdentity::Absent,
+            WireFileIdentity::Known(7),
+            WireFileIdentity::Unknown,
+        ]),
         AgentReply::Signatures(vec![None, Some(signature())]),
         AgentReply::Committed(apply_result, profile()),
         AgentReply::IsAncestor(Some(true)),
@@ -321,6 +329,7 @@ pub fn problem_kinds() -> Vec<WireProblemKind> {
         WireProblemKind::DroppedForRoom,
         WireProblemKind::KeptTakeRoom(text()),
         WireProblemKind::MissingFromCopy,
+        WireProblemKind::NotArchived,
         WireProblemKind::OtherFilesystem,
         WireProblemKind::NotAtomic,
         WireProblemKind::Unclaimed,
@@ -429,6 +438,7 @@ fn scan_result() -> WireScanResult {
         locks_above: vec![[3; 8]],
         is_gc_due: true,
         is_polled: false,
+        is_in_doubt: true,
         copies: vec![path("d/f.conflict-0a1b2c3d")],
         problems: vec![problem(WireProblemKind::Special)],
     }

@@ -14,7 +14,7 @@ use crate::tree::{Change, Delta, Inconsistent, Path};
 ///
 /// `on_disk` is what the archive has at those paths, as creations. A file that is replaced counts too
 /// if one of the `rounds` has deleted it, since the new one then only has its name. Nothing is kept
-/// within those of the sorted `whole_dirs` that stay, as that would mix two of their versions.
+/// within those of the sorted `whole_dirs` that were never deleted, as that would mix two of their versions.
 pub fn deletions_to_spare(
     incoming: &Delta,
     on_disk: &Delta,
@@ -23,7 +23,10 @@ pub fn deletions_to_spare(
 ) -> Result<Delta, Inconsistent> {
     let moved = sources_of_moves(incoming);
     let deleted_meanwhile = deleted_in_any(rounds);
-    let whole_dir_stays = |dir: &Path| incoming.at(dir).is_none_or(|it| it.after.is_dir());
+    let whole_dir_stays = |dir: &Path| {
+        let mut deltas = rounds.iter().chain([incoming]);
+        deltas.all(|delta| delta.at(dir).is_none_or(|it| it.after.is_dir()))
+    };
 
     let mut spared = Vec::new();
     let mut dirs_that_lose_something = HashSet::new();

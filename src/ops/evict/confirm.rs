@@ -1,9 +1,18 @@
 //! Having other replicas confirm that they hold the files which one is about to drop.
 
-use crate::replica::{self, Access, Opened, Profile, Replica, ScanOptions};
+use std::collections::HashMap;
+
+use crate::replica::{self, Access, FileIdentity, Opened, Profile, Replica, Role, ScanOptions};
 use crate::sync::roster::replica_span;
 use crate::sync::{Connector, Target};
-use crate::tree::Delta;
+use crate::tree::{Delta, Path};
+
+/// The replica that is about to drop some files.
+pub struct Asker<'a> {
+    pub profile: &'a Profile,
+    /// The identities of those files.
+    pub identities: HashMap<Path, FileIdentity>,
+}
 
 /// What other replicas have confirmed.
 pub struct Confirmations {
@@ -19,11 +28,10 @@ pub struct Confirmations {
 }
 
 impl Confirmations {
-    /// Asks the `others` in turn, until all `files` of the replica with the profile `own` are confirmed.
-    /// They are given as creations.
+    /// Asks the `others` in turn, until all `files` are confirmed. They are given as creations.
     pub fn gather(
         files: Delta,
-        own: &Profile,
+        asker: &Asker<'_>,
         others: &[Target],
         access: Access,
         connector: &Connector,
@@ -37,7 +45,7 @@ impl Confirmations {
                 break;
             }
             let _span = replica_span(target).entered();
-            match ask(target, &unconfirmed, own, access, connector) {
+            match ask(target, &unconfirmed, asker, access, connector) {
                 Ok((replica, verdicts)) if verdicts.contains(&true) => {
                     let mut verdicts = verdicts.into_iter();
                     unconfirmed = unconfirmed.filter(|_| verdicts.next() != Some(true));
@@ -67,13 +75,19 @@ enum NotAsked {
     /// It may be the very folder that asks, mounted a second time, and no lock would show that.
     #[error("it is read-only, so it cannot be locked")]
     ReadOnly,
+    #[error("it is {0}, and needs another replica from which to put back its changes")]
+    PutsBack(Role),
+    #[error("it is no archive, so it may lose the files to a deletion")]
+    NoArchive,
+    #[error("its files may be the very same ones, through a mount or hard links")]
+    SameFiles,
 }
 
 /// Opens the replica at `target`, and returns it with its verdict on each of `files`.
 fn ask(
     target: &Target,
     files: &Delta,
-    own: &Profile,
+    asker: &Asker<'_>,
     access: Access,
     connector: &Connector,
 ) -> Result<(Box<dyn Replica>, Vec<bool>), NotAsked> {
@@ -85,10 +99,29 @@ fn ask(
     if profile.is_read_only {
         return Err(NotAsked::ReadOnly);
     }
+    let own = asker.profile;
     if profile.id == own.id || !profile.is_related_to(own) {
         return Err(NotAsked::Missing);
     }
+    if matches!(profile.role, Role::Mirror | Role::ReceiveOnly) {
+        return Err(NotAsked::PutsBack(profile.role));
+    }
+    if own.role == Role::Archive && profile.role != Role::Archive {
+        return Err(NotAsked::NoArchive);
+    }
 
-    let verdicts = replica.scan(&ScanOptions::default())?.0.confirm(files)?;
+    let (mut scanned, _scan) = replica.scan(&ScanOptions::default())?;
+    let mut verdicts = scanned.confirm(files)?;
+    let paths = files.paths();
+    let identities = scanned.identify(&paths)?;
+    drop(scanned);
+
+    let has_some = verdicts.contains(&true);
+    for ((verdict, path), identity) in verdicts.iter_mut().zip(&paths).zip(identities) {
+        *verdict &= !asker.identities[path].may_be(identity);
+    }
+    if has_some && !verdicts.contains(&true) {
+        return Err(NotAsked::SameFiles);
+    }
     Ok((replica, verdicts))
 }

@@ -3,11 +3,11 @@
 use crate::config::filter::PathFilter;
 use crate::config::rules::is_ignore_file;
 use crate::ops::evict::choose::{Eviction, Objection, find_inseparable, find_unsynced, removals};
-use crate::ops::evict::confirm::Confirmations;
+use crate::ops::evict::confirm::{Asker, Confirmations};
 use crate::ops::single_replica::SingleReplica;
 use crate::replica::{
-    self, Access, ApplyOptions, ApplyResult, ByKind, Commit, Problem, Profile, ReplicaKind,
-    RoleUpdate, ScanOptions, ScannedReplica, Shift, WithheldKind,
+    self, Access, ApplyOptions, ApplyResult, ByKind, Commit, LastSync, Problem, Profile,
+    ReplicaKind, RoleUpdate, ScanOptions, ScannedReplica, Shift, WithheldKind,
 };
 use crate::sync::{Connector, Error, Target};
 use crate::tree::names::top_around;
@@ -93,7 +93,13 @@ pub fn evict(
         steps.filter(|step| top_around(&tops, &step.path).is_some() && step.after.is_empty());
 
     let files = going.filter(|step| step.before.file().is_some()).inverse();
-    let confirmations = Confirmations::gather(files, &profile, others, access, connector);
+    let paths = files.paths();
+    let identities = scanned.identify(&paths).map_err(failed)?;
+    let asker = Asker {
+        profile: &profile,
+        identities: paths.into_iter().zip(identities).collect(),
+    };
+    let confirmations = Confirmations::gather(files, &asker, others, access, connector);
     if !confirmations.unconfirmed.is_empty() {
         let paths = confirmations.unconfirmed.paths().into_iter();
         let objections =
@@ -103,6 +109,7 @@ pub fn evict(
 
     let commit = Commit {
         role_update: Some(without_paths(&profile, &tops, removals)),
+        sync: Some(LastSync::without_changes(profile.at)),
         ..Commit::staying(profile.at)
     };
     let applied = remove(scanned, &steps, &going, commit).map_err(failed)?;

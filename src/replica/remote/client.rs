@@ -19,6 +19,7 @@ use crate::replica::calls::{
 };
 use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
+use crate::replica::file_identity::FileIdentity;
 use crate::replica::id::ReplicaId;
 use crate::replica::profile::{Pause, Profile};
 use crate::replica::remote::connection::Connection;
@@ -316,6 +317,14 @@ impl ScannedReplica for RemotePass<'_> {
     fn rule_files(&self) -> Result<Vec<RuleFile>, Error> {
         self.connection()
             .call(AgentCall::RuleFiles, replies::rule_files)
+    }
+
+    fn identify(&mut self, paths: &[Path]) -> Result<Vec<FileIdentity>, Error> {
+        let call = AgentCall::Identify {
+            paths: paths.iter().cloned().map(Into::into).collect(),
+        };
+        self.connection()
+            .call(call, |reply| replies::identities(reply, paths.len()))
     }
 
     fn confirm(&mut self, files: &Delta) -> Result<Vec<bool>, Error> {

@@ -81,7 +81,9 @@ fn check_call(call: AgentCall) {
     match call {
         AgentCall::InitState { origin } => check_rounds(&[origin.into()]),
         AgentCall::Confirm { files } => check_delta(&files.into()),
-        AgentCall::LookUp { paths, .. } | AgentCall::Withheld { paths, .. } => {
+        AgentCall::LookUp { paths, .. }
+        | AgentCall::Identify { paths }
+        | AgentCall::Withheld { paths, .. } => {
             for path in paths {
                 check_path(&path.into());
             }
@@ -173,6 +175,7 @@ fn check_reply(reply: AgentReply) -> Result<(), BadReply> {
         AgentReply::LackingRoom(_) => drop(replies::lacking_room(reply)?),
         AgentReply::MadeRoom { .. } => drop(replies::made_room(reply)?),
         AgentReply::WantedSteps(_) => drop(replies::wanted_steps(reply)?),
+        AgentReply::Identities(_) => drop(replies::identities(reply, ITEMS_PER_CALL)?),
         AgentReply::Found(_) => {
             assert_eq!(replies::found(reply, ITEMS_PER_CALL)?.len(), ITEMS_PER_CALL)
         }

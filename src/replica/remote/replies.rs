@@ -12,6 +12,7 @@ use crate::replica::calls::{
 };
 use crate::replica::content::{START_SIZE, Signature};
 use crate::replica::error::Error;
+use crate::replica::file_identity::FileIdentity;
 use crate::replica::profile::Profile;
 use crate::replica::remote::convert::{InvalidPattern, convert_all};
 use crate::replica::root_path::RootPath;
@@ -219,6 +220,15 @@ pub fn found(reply: AgentReply, hash_count: usize) -> Result<Vec<bool>, BadReply
     };
     check_count(found.len(), hash_count)?;
     Ok(found)
+}
+
+/// Reads the identities of as many files as were asked about.
+pub fn identities(reply: AgentReply, path_count: usize) -> Result<Vec<FileIdentity>, BadReply> {
+    let AgentReply::Identities(identities) = reply else {
+        return Err(WRONG_KIND);
+    };
+    check_count(identities.len(), path_count)?;
+    Ok(identities.into_iter().map(FileIdentity::from).collect())
 }
 
 /// Reads whether one commit is in the history of another, if the agent can tell.

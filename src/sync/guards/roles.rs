@@ -1,11 +1,36 @@
-//! The guard against asking of a replica what its kind or its role rules out.
+//! The guards against losing a replica's role with its state, and against asking of a replica what its
+//! kind or its role rules out.
 
 use crate::replica::{Opened, Profile, ReplicaKind, Role};
 use crate::sync::error::Error;
+use crate::sync::guards::admission::peers_at;
 use crate::sync::index::PerReplica;
 use crate::sync::replicas::opened_profiles;
 use crate::sync::roster::Roster;
 use crate::sync::withheld::Request;
+
+/// Has each folder without state take the role of the replica that was at its location, unless the person
+/// has given it one. So a card that was formatted is not written, and an archive deletes nothing.
+pub fn pass_on_roles_of_replaced(
+    roster: &Roster,
+    opened: &PerReplica<Opened>,
+    requests: &mut PerReplica<Request>,
+) {
+    let profiles = opened_profiles(opened);
+    for (&index, replica) in opened {
+        if profiles.contains_key(&index) || replica.is_read_only() {
+            continue;
+        }
+        let mut peers = peers_at(&roster[index].location, &profiles).into_iter();
+        if let Some(peer) = peers.find(|peer| !peer.replaced && peer.role != Role::TwoWay) {
+            requests
+                .entry(index)
+                .or_default()
+                .role
+                .get_or_insert(peer.role);
+        }
+    }
+}
 
 /// Fails if one of the `requests` makes no sense for its replica.
 pub fn refuse_unfit_requests(

@@ -83,6 +83,11 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
             if changes_anything && !only_passes_join_on {
                 commit.sync = Some(last_sync(index, start, result));
             }
+            let request = start.requests.get(&index);
+            let reverts_or_gets = request.is_some_and(|it| it.reverts || !it.get.is_empty());
+            if commit.sync.is_none() && reverts_or_gets && !plan.steps[&index].is_empty() {
+                commit.sync = Some(LastSync::without_changes(result));
+            }
             let applied = transaction.commit(commit)?;
             tracing::debug!(
                 steps = plan.steps[&index].len(),
@@ -128,7 +133,8 @@ pub fn commit_and_apply(context: &mut Context<'_>, staged: Staged<'_>) -> Commit
     committed
 }
 
-/// Takes out of `versions`, and returns, those that history does not have at their paths.
+/// Takes out of `versions`, and returns, those that history does not have at their paths. One that it
+/// has at another path stays, and gets that path.
 fn take_own_versions(versions: &mut Vec<(Path, Content)>, plan: &SyncPlan) -> Vec<(Path, Content)> {
     if versions.is_empty() {
         return Vec::new();
@@ -141,7 +147,15 @@ fn take_own_versions(versions: &mut Vec<(Path, Content)>, plan: &SyncPlan) -> Ve
         let mut steps = own.iter().filter_map(|steps| steps.at(path));
         steps.any(|step| step.after.content() == Some(content))
     };
-    versions.extract_if(.., is_own).collect()
+    let mut own_versions = Vec::new();
+    let taken: Vec<(Path, Content)> = versions.extract_if(.., is_own).collect();
+    for (path, content) in taken {
+        match plan.displaced.get(&content) {
+            Some(path_in_history) => versions.push((path_in_history.clone(), content)),
+            None => own_versions.push((path, content)),
+        }
+    }
+    own_versions
 }
 
 fn has_failed_write(applied: &ApplyResult) -> bool {

@@ -150,21 +150,31 @@ fn check_guards(context: &mut Context<'_>, detected: &mut Detected<'_>) -> Resul
 }
 
 /// Adds to the first scan's problems each path of `--only` or `--select` that no replica has. Fails if
-/// that is one to `get`.
+/// that is one to `get`, or to select on a replica that has files, which would all be evicted.
 fn note_paths_on_no_replica(
     context: &mut Context<'_>,
     detected: &mut Detected<'_>,
 ) -> Result<(), Error> {
     let requests = context.start.requests.values();
-    let mut paths: Vec<Path> = requests.clone().flat_map(Request::named_paths).collect();
+    let mut paths: Vec<Path> = requests.flat_map(Request::named_paths).collect();
     paths.extend_from_slice(context.options.filter.only());
     let notes = paths_on_no_replica(&detected.replicas, &detected.scans, paths);
-    let mut to_get = requests.flat_map(|request| &request.get);
-    if let Some(path) = to_get.find(|path| notes.iter().any(|note| note.path == **path)) {
-        return Err(Error::Usage(
-            format!("no replica that could be reached has {path}"),
-            "check the spelling; `refluent ls` lists what there is to get",
-        ));
+    let is_unknown = |path: &&Path| notes.iter().any(|note| note.path == **path);
+    for (index, request) in &context.start.requests {
+        if let Some(path) = request.get.iter().find(is_unknown) {
+            return Err(Error::Usage(
+                format!("no replica that could be reached has {path}"),
+                "check the spelling; `refluent ls` lists what there is to get",
+            ));
+        }
+        let scan = detected.scans.get(index);
+        let has_files = scan.is_some_and(|it| it.agreed_files > 0 || !it.changes.is_empty());
+        if has_files && let Some(path) = request.select.iter().find(is_unknown) {
+            return Err(Error::Usage(
+                format!("no replica that could be reached has {path}"),
+                "check the spelling; --select takes a path from the root of the folder",
+            ));
+        }
     }
 
     // A pass that has started over may have said so already.
@@ -205,6 +215,7 @@ fn is_found_only_once(problem: &Problem) -> bool {
             | ProblemKind::GcFailed(_)
             | ProblemKind::NotAtomic
             | ProblemKind::MissingFromCopy
+            | ProblemKind::NotArchived
             | ProblemKind::DroppedForRoom
             | ProblemKind::DroppedOverCap
             | ProblemKind::MovedToIgnored(_)

@@ -2,6 +2,7 @@
 //! steps to it. Nothing is written.
 
 use std::cell::RefCell;
+use std::collections::HashMap;
 
 use crate::config::patterns::{Pattern, touched_dirs};
 use crate::config::settings::{Retention, Settings};
@@ -24,7 +25,7 @@ use crate::sync::phases::context::Context;
 use crate::sync::phases::record::Recorded;
 use crate::sync::repository_readers::AllRepositories;
 use crate::sync::undo::Undoing;
-use crate::sync::withheld::{Merge, plan_steps};
+use crate::sync::withheld::{Merge, find_missed, plan_steps};
 use crate::tree::moves::Rename;
 use crate::tree::{Content, Delta, File, Path};
 
@@ -50,6 +51,9 @@ pub struct SyncPlan {
     pub distances: PerReplica<Delta>,
     /// What changes about the steps that replicas withhold.
     pub role_updates: PerReplica<RoleUpdate>,
+    /// The paths in history of versions that replicas are to have under other names, as far as they
+    /// have been looked for.
+    pub displaced: HashMap<Content, Path>,
     /// That round and its ancestors, as far as each replica lacks them.
     pub lacking_rounds: PerReplica<Vec<Round>>,
     /// Whether the replicas scanned with different rule files.
@@ -154,15 +158,36 @@ pub fn merge_rounds<'a>(
     conflicts.append(&mut with_found);
     let authors = replicas_at(&heads, &source);
 
+    let atomic = &recorded.settings.atomic;
+    let to_result = &result.to_result;
+    let missed = find_missed(
+        context.roster,
+        &mut replicas,
+        &lacking_rounds,
+        to_result,
+        atomic,
+    )?;
+    for (&index, missed) in &missed {
+        let problems = &mut context.report.replica_mut(index).problems;
+        problems.extend(missed.notes.iter().cloned());
+    }
+
     let mut reverted = context.roster.present();
     reverted.retain(|&index| context.request(index).reverts);
     let merge = Merge {
         result: &result,
         owed,
         lacking_rounds: &lacking_rounds,
-        atomic: &recorded.settings.atomic,
+        missed: &missed,
+        atomic,
         lost: give_up,
         reverted: &reverted,
+    };
+    let source = ReplicaHistory {
+        roster: context.roster,
+        replicas: &replicas,
+        suppliers: &recorded.history.suppliers,
+        owed: Some(owed),
     };
     let plans = plan_steps(&merge, &source)?;
     check_putting_back(
@@ -208,6 +233,7 @@ pub fn merge_rounds<'a>(
             steps,
             distances: plans.distances,
             role_updates: plans.role_updates,
+            displaced: plans.displaced,
             lacking_rounds,
             rules_differ: recorded.rules_differ,
         },

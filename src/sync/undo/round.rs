@@ -114,6 +114,12 @@ impl<R: HistorySource + ?Sized> Undoing<'_, R> {
             Some((&index, _)) => self.source.roster.label(index),
             None => "one of those".to_owned(),
         };
+        if self.first_profile().is_ok_and(|it| !it.follows_history()) {
+            return format!(
+                "`revert`, `get` and `evict` cannot be undone, nor a sync that changed only other \
+                 replicas; to undo the last sync on those, name {which} first"
+            );
+        }
         format!("the last sync changed only other replicas; name {which} first")
     }
 }

@@ -10,15 +10,18 @@
 //! | `outgoing` | Carries a replica's own changes towards history. |
 //! | `unfinished_eviction` | Finds files that were to be evicted, and have been edited instead. |
 //! | `incoming` | Carries history's changes towards the disk. |
+//! | `missed` | Gives an archive the files that came and went while it was away. |
 //! | `plan` | Works out the steps of all replicas, once the merge is made. |
 
 mod incoming;
+mod missed;
 mod outgoing;
 mod plan;
 mod request;
 mod trees;
 mod unfinished_eviction;
 
+pub use missed::find_missed;
 pub use outgoing::record_with_role;
 pub use plan::{Merge, plan_steps};
 pub use request::{Request, RoleRequest};

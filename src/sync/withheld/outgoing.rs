@@ -44,6 +44,10 @@ pub fn record_with_role(
 
     if trees.role.sends() {
         send(&mut trees)?;
+        // A selection that is given in this very sync is meant as it stands.
+        if !request.select.is_empty() {
+            trees.selection = request.selection_of(replica.profile());
+        }
     } else if trees.role == Role::Archive && replica.profile().role == Role::Archive {
         forget_removed_from_archive(&mut trees, own)?;
     }

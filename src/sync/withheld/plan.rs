@@ -1,6 +1,6 @@
 //! Working out each replica's steps from the result of a merge, by its role and its selection.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use crate::config::patterns::Pattern;
 use crate::history::Round;
@@ -13,6 +13,7 @@ use crate::sync::load_history::ReplicaHistory;
 use crate::sync::merge_result::MergeResult;
 use crate::sync::repository_readers::OwnRepositories;
 use crate::sync::withheld::incoming::{Arrival, pass_to_disk};
+use crate::sync::withheld::missed::Missed;
 use crate::sync::withheld::trees::{Level, Trees};
 use crate::tree::moves::find_renames;
 use crate::tree::{Change, Content, Delta, Entry, Path};
@@ -24,6 +25,8 @@ pub struct Merge<'a> {
     pub owed: &'a PerReplica<Delta>,
     /// The rounds that are new to each replica.
     pub lacking_rounds: &'a PerReplica<Vec<Round>>,
+    /// What each archive has missed in those.
+    pub missed: &'a PerReplica<Missed>,
     /// The patterns for atomic directories.
     pub atomic: &'a [Pattern],
     /// The versions that no replica could supply in the pass before.
@@ -42,6 +45,9 @@ pub struct RolePlans {
     pub role_updates: PerReplica<RoleUpdate>,
     /// Those of a replica's steps that put back its own changes, if it has any.
     pub put_back: PerReplica<Delta>,
+    /// The path in history of each version that some replica has, or is to have, under another name. It
+    /// is filled only if content was lost in the pass before.
+    pub displaced: HashMap<Content, Path>,
     /// The conflicts between what arrives and what a replica keeps to itself.
     pub conflicts: Vec<(ReplicaIndex, Conflict)>,
 }
@@ -117,8 +123,15 @@ fn plan_one(
         puts_back,
     };
     pass_to_disk(&mut trees, &arrival)?;
+    if let Some(missed) = merge.missed.get(&index) {
+        missed.add_to(&mut trees)?;
+    }
     if !trees.role.sends() && !merge.lost.is_empty() {
-        give_up_own_versions(&mut trees, merge.lost)?;
+        let displaced = find_displaced(&trees)?;
+        let mut lost = merge.lost.to_vec();
+        lost.retain(|(_path, content)| !displaced.contains_key(content));
+        give_up_own_versions(&mut trees, &lost)?;
+        plans.displaced.extend(displaced);
     }
 
     let steps = trees.steps()?;
@@ -135,6 +148,20 @@ fn plan_one(
         .conflicts
         .extend(conflicts.map(|conflict| (index, conflict)));
     Ok(())
+}
+
+/// Returns the versions of history that the replica does not intend to have at their paths, with those
+/// paths. To give up its copy of one would count as a deletion, if its changes were ever released.
+fn find_displaced(trees: &Trees<'_>) -> Result<HashMap<Content, Path>, replica::Error> {
+    let own = trees.all_withheld(WithheldKind::OwnChanges)?;
+    let to_selected = own.then(&trees.all_withheld(WithheldKind::ByRole)?)?;
+    let mut displaced = HashMap::new();
+    for step in to_selected.iter().filter(|step| step.is_command()) {
+        if let Some(content) = step.after.content() {
+            displaced.insert(content.clone(), step.path.clone());
+        }
+    }
+    Ok(displaced)
 }
 
 /// Stops intending to have those of the `lost` versions that history does not call for. Only this

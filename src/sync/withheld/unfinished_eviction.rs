@@ -9,7 +9,9 @@ use crate::tree::{Delta, Path};
 /// Such an edit was made in the version that history has. Without these creations, it would count as a
 /// new file at a path that is not held, and so as a conflict.
 pub fn find_held_again(replica: &dyn HistorySource, scan: &ScanResult) -> Result<Delta, Error> {
-    if scan.owed.is_empty() || replica.profile().withheld[WithheldKind::Unselected] == 0 {
+    // After a stop, the file may have been removed, and the one at its path be new.
+    let may_be_unfinished = !scan.owed.is_empty() && !scan.is_in_doubt;
+    if !may_be_unfinished || replica.profile().withheld[WithheldKind::Unselected] == 0 {
         return Ok(Delta::default());
     }
     let is_to_go = |path: &Path| scan.owed.at(path).is_some_and(|step| step.after.is_empty());

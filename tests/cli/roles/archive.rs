@@ -1,9 +1,10 @@
 //! Archives.
 
-use super::{ABC, everywhere, expect_settled, put_many, with_role};
+use super::{ABC, everywhere, expect_settled, put_many, sync_one, with_role};
 use crate::harness::World;
 
 everywhere! {
+    an_archive_gets_what_came_and_went_while_it_was_away,
     an_archive_applies_all_but_deletions_and_a_move_is_still_a_move,
     the_changes_of_an_archive_stay_there_and_what_it_removes_is_not_sent_again,
     a_new_file_does_not_replace_a_deleted_one_of_its_name,
@@ -152,4 +153,77 @@ fn an_archive_keeps_a_deleted_atomic_directory_whole_and_never_mixes_one_that_st
     w.sync(ABC);
 
     expect_settled(&w, "B", &[files[0], files[1], files[3]]);
+}
+
+fn an_archive_gets_what_came_and_went_while_it_was_away() {
+    let w = with_role(
+        "archive",
+        &[("edited", "1"), ("reused", "2"), ("stays", "3")],
+    );
+    w.rename("B", "away");
+    let sync_the_others = || {
+        sync_one(&w, "A", "--skip-absent").exits(0);
+    };
+    w.remove("A/reused");
+    sync_the_others();
+    w.put("A/d/photo", "4");
+    w.put("A/edited", "5");
+    w.put("A/reused", "6");
+    sync_the_others();
+    for path in ["A/d", "A/edited", "A/reused"] {
+        w.remove(path);
+    }
+    sync_the_others();
+    w.rename("away", "B");
+
+    w.sync(ABC);
+
+    expect_settled(&w, "A C", &[("stays", "3")]);
+    expect_settled(
+        &w,
+        "B",
+        &[
+            ("d/photo", "4"),
+            ("edited", "5"),
+            ("reused", "2"),
+            ("reused.conflict-TAG", "6"),
+            ("stays", "3"),
+        ],
+    );
+}
+
+#[test]
+fn an_archive_says_what_it_has_missed_if_no_replica_in_the_sync_has_it() {
+    let w = with_role("archive", &[("stays", "1")]);
+    w.put("A/brief", "2");
+    w.sync("A C");
+    w.remove("A/brief");
+    w.sync("A C");
+
+    w.sync("A B")
+        .says("brief: was added and deleted while this archive was away");
+
+    expect_settled(&w, "B", &[("stays", "1")]);
+}
+
+#[test]
+fn an_archive_keeps_an_atomic_directory_that_was_deleted_and_made_anew_while_it_was_away() {
+    let settings = (".refluent.toml", "atomic = [\"*.band\"]");
+    let w = with_role(
+        "archive",
+        &[settings, ("x.band/a", "old"), ("y", "1"), ("z", "2")],
+    );
+    w.remove("A/x.band");
+    w.sync("A C");
+    w.put("A/x.band/b", "new");
+    w.sync("A C");
+
+    w.sync(ABC);
+
+    let files = w.tree("B");
+    assert!(files.values().any(|text| text == "old"), "{files:?}");
+    assert!(
+        w.exists("B/x.band/b") && !w.exists("B/x.band/a"),
+        "{files:?}"
+    );
 }

@@ -129,3 +129,35 @@ fn a_file_that_an_archive_has_under_another_name_survives_the_release_of_its_dir
         ],
     );
 }
+
+#[test]
+fn a_folder_that_has_lost_its_state_joins_with_the_role_that_it_had() {
+    let w = with_role("send-only", &[("old", "1")]);
+    w.remove("B");
+    w.put("B/new", "2");
+
+    w.sync("A B C --join").says("B (send-only)");
+
+    expect_settled(&w, "B", &[("new", "2")]);
+    expect_settled(&w, "A", &[("new", "2"), ("old", "1")]);
+}
+
+#[test]
+fn a_version_that_never_arrived_is_not_replaced_when_a_local_change_is_released() {
+    let w = World::synced("A B C", &[("other", "0")]);
+    w.sync("A B C --role B=receive-only");
+    w.put("B/x/own", "1");
+    w.put("A/x", "theirs");
+    // C gets the round, and not the content.
+    w.put("C/.refluent/ignore", "x");
+    w.sync("A C");
+    w.run("sync B C").exits(1);
+
+    w.sync("A B --role B=two-way");
+
+    expect_settled(
+        &w,
+        "A B",
+        &[("other", "0"), ("x.conflict-TAG", "theirs"), ("x/own", "1")],
+    );
+}

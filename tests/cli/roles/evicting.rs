@@ -196,3 +196,66 @@ fn ignored_files_and_their_rules_stay_when_their_directory_is_evicted() {
         &[("d/.refluentignore", "secret"), ("d/f", "1"), ("g", "2")],
     );
 }
+
+#[test]
+fn a_replica_whose_changes_are_put_back_is_no_holder() {
+    for role in ["mirror", "receive-only"] {
+        let w = World::synced("A B", &FILES);
+        w.sync(&format!("A B --role B={role}"));
+        w.run("evict A/big").exits(3).says(&format!("it is {role}"));
+        w.expect_files("A", &FILES);
+    }
+}
+
+#[test]
+fn an_archive_evicts_only_on_the_word_of_another_archive() {
+    let w = World::synced(ABC, &FILES);
+    w.sync("A B C --role A=archive --role B=send-only");
+    w.run("evict A/big").exits(3).says("it is no archive");
+
+    w.sync("A B C --role C=archive");
+    w.run("evict A/big").exits(0).says("Confirmed by /world/C");
+}
+
+#[test]
+fn a_file_that_is_the_same_on_both_replicas_is_no_second_copy() {
+    let w = World::synced("A B", &FILES);
+    fs::remove_file(w.path("B/small")).unwrap();
+    fs::hard_link(w.path("A/small"), w.path("B/small")).unwrap();
+    w.sync("A B");
+
+    w.run("evict A/small").exits(3).says("the very same");
+}
+
+#[test]
+fn undo_after_an_eviction_or_a_revert_takes_back_no_earlier_sync() {
+    let w = World::synced(ABC, &[]);
+    w.put("B/f", "1");
+    w.put("B/g", "2");
+    w.sync("A B C --role C=receive-only");
+    w.put("C/g", "local");
+    w.run("evict A/f").exits(0);
+    w.run("revert C").exits(0);
+
+    w.run("undo A").exits(3).says("cannot be undone");
+    w.run("undo C").exits(3).says("cannot be undone");
+
+    w.expect_files("B C", &[("f", "1"), ("g", "2")]);
+}
+
+#[test]
+fn a_selection_in_a_first_sync_evicts_the_rest_and_a_mistyped_one_nothing() {
+    let w = World::new();
+    w.put("A/kept/a", "1");
+    w.put("A/other/b", "2");
+    w.sync("A B --select A=kept");
+    w.expect_files("A", &[("kept/a", "1")]);
+
+    w.run("sync A B --select A=A/kept")
+        .exits(2)
+        .says("from the root");
+
+    w.sync("A B");
+    w.expect_files("A", &[("kept/a", "1")]);
+    w.expect_files("B", &[("kept/a", "1"), ("other/b", "2")]);
+}

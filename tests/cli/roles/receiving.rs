@@ -257,3 +257,16 @@ fn the_first_sync_of_a_replica_that_does_not_send_is_not_undone() {
 
     w.expect_files("B", &[("f", "1")]);
 }
+
+#[test]
+fn restore_brings_back_an_edit_that_was_put_back() {
+    let w = with_role("receive-only", &[("f", "1")]);
+    w.put("A/f", "2");
+    w.sync(ABC);
+    w.put("B/f", "hotfix");
+    w.run("revert B").exits(0);
+
+    w.run("restore B/f").exits(0).says("stays on this replica");
+
+    expect_settled(&w, "B", &[("f", "hotfix")]);
+}

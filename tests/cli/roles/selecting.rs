@@ -186,8 +186,10 @@ fn what_is_not_held_is_not_given_up_when_its_holders_are_forgotten() {
     w.run("forget B A").exits(0);
     w.run("forget C A").exits(0);
 
-    let run = w.run("sync A D").exits(1).says("could supply the content");
-    assert!(!run.stdout.contains("given up"));
+    for command in ["sync A D", "sync A D --give-up-missing"] {
+        let run = w.run(command).exits(1).says("could supply the content");
+        assert!(!run.stdout.contains("given up"));
+    }
 
     w.sync("A B C D");
     w.expect_files("B C D", &LIBRARY);

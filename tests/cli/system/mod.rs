@@ -1,6 +1,7 @@
 //! The system suite: real filesystems, real servers and other users. It needs root, and `.ci/run` sets it up.
 
 mod btrfs;
+mod evicting;
 mod exfat;
 mod full_disks;
 mod housekeeping;

@@ -1,12 +1,16 @@
 //! Confirming that a folder holds some files, before another replica drops its copies.
 
-use rayon::prelude::*;
+use std::io::ErrorKind;
 
+use rayon::prelude::*;
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::platform::Root;
 use crate::replica::folder::lifecycle::open_folder::OpenFolder;
 use crate::replica::folder::read;
 use crate::replica::folder::scan::ScanContext;
-use crate::replica::{Error, HistorySource, WithheldKind};
-use crate::tree::{Change, Delta};
+use crate::replica::{Error, FileIdentity, HistorySource, WithheldKind};
+use crate::tree::{Change, Delta, Path};
 
 /// Does as [`ScannedReplica::confirm`](crate::replica::ScannedReplica::confirm), after a scan that has
 /// left this `context`.
@@ -45,4 +49,26 @@ pub fn confirm(
         return Err(Error::Cancelled);
     }
     Ok(verdicts)
+}
+
+/// Returns the identity of the file at `path`, after a scan that has left this `context`.
+pub fn identify(root: &Root, context: &ScanContext, path: &Path) -> FileIdentity {
+    let volume = &context.volumes[context.volume_of(path)];
+    if volume.is_mount && volume.is_network {
+        return FileIdentity::Unknown;
+    }
+    match root.stat(path) {
+        Ok(stat) => {
+            let mut hasher = Xxh3::new();
+            hasher.update(&stat.inode.to_le_bytes());
+            hasher.update(&stat.ctime.seconds.to_le_bytes());
+            hasher.update(&stat.ctime.nanos.to_le_bytes());
+            FileIdentity::Known(hasher.digest())
+        }
+        Err(error) if error.kind() == ErrorKind::NotFound => FileIdentity::Absent,
+        Err(error) => {
+            tracing::debug!(%path, %error, "cannot identify a file");
+            FileIdentity::Unknown
+        }
+    }
 }

@@ -58,7 +58,9 @@ pub fn detect(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Detected
     let mut findings = scan_and_recover(folder, options)?;
 
     let in_doubt = &folder.metadata.in_doubt;
-    let own_changes = findings.take_own_changes(in_doubt);
+    let is_in_doubt = !in_doubt.is_empty();
+    // A removal may as well be a person's, and counts as that.
+    let own_changes = findings.take_own_changes(&in_doubt.filter(|step| !step.after.is_empty()));
     let context = Arc::new(findings.context);
     let mut problems = problems(folder, &context);
     problems.extend(findings.notes);
@@ -106,6 +108,7 @@ pub fn detect(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Detected
         settings: context.settings.clone(),
         is_gc_due: is_gc_due(folder, &context.settings),
         free_bytes: free_bytes(&folder.root),
+        is_in_doubt,
         is_polled: is_polled(folder, &context),
         nesting: nesting(folder, &context),
         copies,

@@ -46,7 +46,7 @@ pub fn recover(folder: &mut OpenFolder, findings: &Findings) -> Result<bool, Err
     let mut metadata = folder.metadata.clone();
     let was_sync = journal.is_some() && steps_of_edit.is_none();
     if was_sync && folder.is_syncing() {
-        metadata.in_doubt = with_steps_in_doubt(&metadata.in_doubt, &folder.owed)?;
+        metadata.in_doubt = with_steps_in_doubt(&metadata.in_doubt, &folder.owed);
     }
     if let Some(journal) = journal
         && !journal.exchanging.is_empty()
@@ -73,15 +73,8 @@ pub fn recover(folder: &mut OpenFolder, findings: &Findings) -> Result<bool, Err
 }
 
 /// Returns the steps that are *in doubt*, which may or may not have been taken, once a run of
-/// `steps` has been interrupted: those, and the `earlier` ones at other paths. Removals are left
-/// out.
-fn with_steps_in_doubt(earlier: &Delta, steps: &Delta) -> Result<Delta, Error> {
-    let at_other_paths = earlier.iter().filter(|step| steps.at(&step.path).is_none());
-    let mut in_doubt = Vec::new();
-    for step in at_other_paths.chain(steps.iter()) {
-        if !step.after.is_empty() {
-            in_doubt.push(step.clone());
-        }
-    }
-    Ok(Delta::from_log(in_doubt)?)
+/// `steps` has been interrupted: those, and the `earlier` ones at other paths.
+fn with_steps_in_doubt(earlier: &Delta, steps: &Delta) -> Delta {
+    let at_other_paths = earlier.filter(|step| steps.at(&step.path).is_none());
+    at_other_paths.union(steps)
 }

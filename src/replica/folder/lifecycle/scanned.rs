@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::config::rules::RuleFile;
 use crate::history::{Lineage, Round, RoundId};
 use crate::platform::{Flush, Root};
-use crate::replica::folder::lifecycle::confirm::confirm;
+use crate::replica::folder::lifecycle::confirm::{confirm, identify};
 use crate::replica::folder::lifecycle::detect::{UnsavedScan, detect};
 use crate::replica::folder::lifecycle::open_folder::OpenFolder;
 use crate::replica::folder::lifecycle::recorded::RecordedFolder;
@@ -14,8 +14,8 @@ use crate::replica::folder::send::ContentSender;
 use crate::replica::folder::state::Writes;
 use crate::replica::{
     AncestryQuestion, CommitSource, ContentRequest, ContentSampler, ContentSource, Error,
-    HistorySource, Pause, PieceSink, Profile, RecordedReplica, Recording, ScanOptions, ScanResult,
-    ScannedReplica, WithheldKind,
+    FileIdentity, HistorySource, Pause, PieceSink, Profile, RecordedReplica, Recording,
+    ScanOptions, ScanResult, ScannedReplica, WithheldKind,
 };
 use crate::tree::{Delta, Hash, Path};
 
@@ -122,6 +122,14 @@ impl ScannedReplica for ScannedFolder<'_> {
 
     fn confirm(&mut self, files: &Delta) -> Result<Vec<bool>, Error> {
         confirm(self.folder, &self.sender.context, files)
+    }
+
+    fn identify(&mut self, paths: &[Path]) -> Result<Vec<FileIdentity>, Error> {
+        let (root, context) = (&self.folder.root, &self.sender.context);
+        Ok(paths
+            .iter()
+            .map(|path| identify(root, context, path))
+            .collect())
     }
 
     fn pause(self: Box<Self>, pause: Pause) -> Result<(), Error> {

@@ -82,6 +82,10 @@ fn serve_scanned(
                 descendant,
             } => is_ancestor(scanned.as_ref(), git_dir.into(), &ancestor, &descendant),
             AgentCall::Confirm { files } => scanned.confirm(&files.into()).map(AgentReply::Found),
+            AgentCall::Identify { paths } => {
+                let identities = scanned.identify(&convert_all(paths));
+                identities.map(|identities| AgentReply::Identities(convert_all(identities)))
+            }
             AgentCall::Pause(pause) => {
                 return match scanned.pause(pause.into()) {
                     Ok(()) => Ok(PassEnd::Paused),

@@ -139,6 +139,7 @@ impl From<ScanResult> for WireScanResult {
             is_gc_due: result.is_gc_due,
             free_bytes: result.free_bytes,
             is_polled: result.is_polled,
+            is_in_doubt: result.is_in_doubt,
             own_lock: result.nesting.own,
             locks_inside: result.nesting.inside,
             locks_above: result.nesting.above,
@@ -163,6 +164,7 @@ impl TryFrom<WireScanResult> for ScanResult {
             is_gc_due: record.is_gc_due,
             free_bytes: record.free_bytes,
             is_polled: record.is_polled,
+            is_in_doubt: record.is_in_doubt,
             nesting: Nesting {
                 own: record.own_lock,
                 inside: record.locks_inside,

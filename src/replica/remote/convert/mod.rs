@@ -8,6 +8,7 @@ mod calls;
 mod config;
 mod content;
 mod errors;
+mod file_identity;
 mod lists;
 #[cfg(test)]
 mod tests;

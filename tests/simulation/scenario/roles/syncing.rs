@@ -43,10 +43,15 @@ pub fn sync_with_requests(scenario: &mut Scenario, book: &mut RoleBook) {
     let stamps_before: Vec<_> = folders.iter().map(|it| stamps(scenario, it)).collect();
 
     let hook = faults.into_hook(scenario.editor.fork());
-    let result = scenario
-        .sandbox
-        .sync_with_hook(&replicas, &options, hook)
-        .result;
+    let result = if preview.is_some() {
+        // The hook moves the clock, which would give new directories other dates than in the preview.
+        scenario.sandbox.try_sync(&replicas, &options)
+    } else {
+        scenario
+            .sandbox
+            .sync_with_hook(&replicas, &options, hook)
+            .result
+    };
     scenario.record_sent(&folders);
     scenario.look_at_all_folders();
     scenario.note_trees(&folders);
