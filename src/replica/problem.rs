@@ -48,7 +48,7 @@ pub enum ProblemKind {
     #[error("skipped: sockets, pipes and devices are not synced")]
     Special,
     #[error(
-        "moved or deleted elsewhere, but stays here because it holds files that are not synced"
+        "evicted, or moved or deleted elsewhere, but stays here because it holds files that are not synced"
     )]
     DirNotEmpty,
     #[error(

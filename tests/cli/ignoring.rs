@@ -10,7 +10,7 @@ fn a_deleted_directory_stays_only_where_it_holds_ignored_files() {
     w.put("B/d/a.o", "object");
     w.remove("A/d");
     w.sync(ABC)
-        .says("Note: B: d: moved or deleted elsewhere, but stays here");
+        .says("Note: B: d: evicted, or moved or deleted elsewhere, but stays here");
     assert_eq!(
         w.sync(ABC).stdout,
         "Nothing to do: 3 replicas are in sync.\n"

@@ -59,7 +59,7 @@ fn a_swap_file_that_an_editor_has_open_stays() {
     let swap_file = std::fs::File::create(w.path("B/d/.f.swp")).unwrap();
     w.remove("A/d");
     w.sync(AB)
-        .says("d: moved or deleted elsewhere, but stays here");
+        .says("d: evicted, or moved or deleted elsewhere, but stays here");
     drop(swap_file);
     w.sync(AB);
     w.expect(AB, &[("stays", "0")]);

@@ -268,7 +268,7 @@ fn a_replica_of_another_set_inside_this_one_keeps_its_state_to_itself() {
     assert_eq!(w.read("X/inner"), "5");
     w.remove("B/sub");
     w.sync(ABC)
-        .says("sub: moved or deleted elsewhere, but stays here");
+        .says("sub: evicted, or moved or deleted elsewhere, but stays here");
     assert!(w.exists("A/sub/.refluent/state.db") && !w.exists("A/sub/inner"));
     w.sync(ABC).says("Nothing to do");
     w.expect("B C", FILES);
