@@ -5,7 +5,7 @@ use std::io::Write;
 
 use super::{ABC, everywhere, expect_settled, sync_one, with_role};
 use crate::harness::World;
-use crate::stores::put_noise;
+use crate::stores::{noise, put_noise};
 
 const FILES: [(&str, &str); 3] = [("big/a", "1111"), ("big/sub/b", "2222"), ("small", "3")];
 
@@ -13,6 +13,25 @@ everywhere! {
     evict_frees_the_space_and_deletes_nothing_elsewhere,
     evict_refuses_what_is_not_synced_and_names_it,
     a_narrower_selection_evicts_the_rest,
+}
+
+mod on_every_store {
+    use super::*;
+    use crate::harness::conformance;
+
+    conformance!(with stores: what_was_evicted_can_be_fetched_again,);
+
+    fn what_was_evicted_can_be_fetched_again() {
+        let w = World::new();
+        put_noise(&w, "A/large", 1, 1 << 20);
+        w.sync("A B");
+
+        w.run("evict A/large").exits(0).says("Evicted 1 file");
+        assert!(!w.exists("A/large"));
+        w.run("get A/large").exits(0);
+
+        assert!(fs::read(w.path("A/large")).unwrap() == noise(1, 1 << 20));
+    }
 }
 
 fn evict_frees_the_space_and_deletes_nothing_elsewhere() {
