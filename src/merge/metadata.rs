@@ -72,14 +72,17 @@ pub fn with_neutral_metadata(entry: &Entry, sides: [&Entry; 2]) -> Entry {
 /// Returns the mtime for `content`.
 ///
 /// If the base has that content, a side that has touched it wins, and of several the latest.
+/// If sides have made the same edit, the latest wins, or `make` would miss it on one of them.
 /// Otherwise the sides have come by it separately, and it has its [original date](original_mtime).
 fn merged_mtime(changes: &[&Change], content: &Content) -> Time {
-    let base = changes[0].before.file();
-    let Some(base) = base.filter(|base| base.content == *content) else {
+    let Some(base) = changes[0].before.file() else {
         // `content` comes from a side if not from the base, so there is an mtime for it.
         return original_mtime(changes, content).unwrap_or_default();
     };
     let mtimes = files_with_content(changes, content).map(|file| file.mtime);
+    if base.content != *content {
+        return mtimes.max().unwrap_or_default();
+    }
     let new_mtimes = mtimes.filter(|&mtime| mtime != base.mtime);
     new_mtimes.max().unwrap_or(base.mtime)
 }

@@ -142,7 +142,7 @@ pub enum ProblemKind {
     )]
     MissingFromCopy,
     #[error(
-        "was added and deleted while this archive was away, and no replica in this sync has it"
+        "added and deleted while this archive was away, and never to be archived, as no replica in this sync has the content"
     )]
     NotArchived,
     /// The filesystem at a mount point is not, or does not seem to be, the one that was synced.

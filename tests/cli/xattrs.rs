@@ -184,3 +184,53 @@ fn owners_in_the_shared_file_is_refused() {
         .exits(2)
         .says("`owners` belongs in .refluent/config.toml");
 }
+
+#[test]
+fn an_old_value_that_could_not_be_replaced_does_not_spread_with_a_new_one() {
+    let w = World::synced("A B", &[SHARED_SETTING, ("f", "1")]);
+    set(&w, "A/f", "user.a", "old");
+    set(&w, "A/f", "user.gone", "1");
+    w.sync("A B");
+    std::fs::hard_link(w.path("B/f"), w.path("outside")).unwrap();
+    set(&w, "A/f", "user.a", "new");
+    remove(&w, "A/f", "user.gone");
+    w.sync("A B");
+
+    set(&w, "B/f", "user.b", "2");
+    w.sync("A B");
+
+    expect(&w, "A", "f", "a=new b=2");
+}
+
+#[test]
+fn a_backup_that_is_put_back_without_dates_and_attributes_spreads_neither() {
+    let w = World::synced("A B", &[SHARED_SETTING]);
+    w.put_at("A/d/f", "1", 1_000_000_000);
+    set(&w, "A/d", "user.tag", "x");
+    set(&w, "A/d/f", "user.tag", "x");
+    w.sync("A B");
+    w.copy("B", "backup");
+    w.remove("B");
+    w.rename("backup", "B");
+    w.put("B/d/f", "1");
+    remove(&w, "B/d", "user.tag");
+    remove(&w, "B/d/f", "user.tag");
+
+    w.sync("A B");
+
+    assert_eq!(w.stat("A/d/f").mtime(), 1_000_000_000);
+    expect(&w, "A B", "d", "tag=x");
+    expect(&w, "A B", "d/f", "tag=x");
+}
+
+#[test]
+fn the_sync_that_turns_the_setting_on_reports_its_other_changes_too() {
+    let w = World::synced("A B", &[("a", "1"), ("b", "2"), ("c", "3")]);
+    set(&w, "A/a", "user.tag", "x");
+    w.put("A/.refluent.toml", ON);
+    w.remove("A/b");
+
+    w.sync("A B").says("deleted b");
+
+    expect(&w, "B", "a", "tag=x");
+}

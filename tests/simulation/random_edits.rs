@@ -286,7 +286,8 @@ impl Editor {
     }
 
     fn touch(&mut self, path: &Path) -> String {
-        let mtime = self.rng.u64(..MTIME_COUNT);
+        // An even time might be a rounding of the old one, which is no change.
+        let mtime = self.rng.u64(..MTIME_COUNT) | 1;
         let absolute = self.sandbox.path(path);
         let file = fs::File::open(&absolute).unwrap();
         file.set_modified(UNIX_EPOCH + Duration::from_secs(mtime))

@@ -51,6 +51,13 @@ fn a_touch_to_an_earlier_date_survives_a_chmod_and_the_later_of_two_touches_wins
 }
 
 #[test]
+fn the_same_edit_on_two_sides_gets_the_later_date() {
+    let at = |seconds| dated(seconds, 1, Mode::new(0o644));
+    let base = Entry::from(file("earlier", 0));
+    assert_merge(Some(base), [at(10), at(20)], at(20));
+}
+
+#[test]
 fn separate_copies_get_the_earliest_date_that_no_filesystem_has_distorted() {
     let mode = Mode::new(0o644);
     let original = || dated(10_001, 5, mode);

@@ -261,10 +261,9 @@ fn add_to_report(report: &mut ReplicaReport, done: Delta, applied: ApplyResult) 
         report.problems.retain(|problem| !is_unclaimed(problem));
     }
     report.problems.extend(applied.problems);
-    report.done = match report.done.then(&done) {
+    // A path may have changed between two passes, so their steps need not chain.
+    report.done = match report.done.overlaid_with(&done) {
         Ok(all_passes) => all_passes,
-        // The steps of the two passes do not chain, because someone edited a file in between. This
-        // only affects the report.
         Err(error) => {
             tracing::debug!(%error, "reporting only the steps of the last pass");
             done

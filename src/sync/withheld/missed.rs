@@ -108,11 +108,21 @@ fn missed_by(
         return Ok(missed);
     }
 
-    let both_ends = to_result.iter().flat_map(|it| [&it.before, &it.after]);
-    let not_missed: HashSet<&Content> = both_ends.filter_map(Entry::content).collect();
+    // What arrives, and what the archive keeps anyway, is not missed.
+    let mut not_missed: HashSet<&Content> = HashSet::new();
+    for change in to_result.iter() {
+        not_missed.extend(change.after.content());
+        if change.after.file().is_none() {
+            not_missed.extend(change.before.content());
+        }
+    }
     missed.deletions.retain(|deletion| {
         let content = deletion.before.content();
+        let was_there = to_result
+            .at(&deletion.path)
+            .is_some_and(|it| it.before.content() == content);
         content.is_some_and(|content| !not_missed.contains(content))
+            && !was_there
             && archive.profile().selection.selects(&deletion.path)
             && !is_rule_file(&deletion.path)
     });

@@ -201,7 +201,7 @@ fn an_archive_says_what_it_has_missed_if_no_replica_in_the_sync_has_it() {
     w.sync("A C");
 
     w.sync("A B")
-        .says("brief: was added and deleted while this archive was away");
+        .says("brief: added and deleted while this archive was away");
 
     expect_settled(&w, "B", &[("stays", "1")]);
 }
@@ -226,4 +226,18 @@ fn an_archive_keeps_an_atomic_directory_that_was_deleted_and_made_anew_while_it_
         w.exists("B/x.band/b") && !w.exists("B/x.band/a"),
         "{files:?}"
     );
+}
+
+#[test]
+fn an_archive_gets_a_missed_copy_of_a_version_that_is_being_replaced() {
+    let w = with_role("archive", &[("f", "1")]);
+    w.put("A/backup", "1");
+    w.sync("A C");
+    w.put("A/f", "2");
+    w.remove("A/backup");
+    w.sync("A C");
+
+    w.sync(ABC);
+
+    expect_settled(&w, "B", &[("backup", "1"), ("f", "2")]);
 }

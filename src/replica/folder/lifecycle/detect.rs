@@ -170,6 +170,7 @@ fn scan(folder: &OpenFolder, options: &ScanOptions, must_be_full: bool) -> Resul
         config: &config,
         tag: folder.metadata.tag,
         copied_after: copied_after(folder),
+        may_have_lost_metadata: folder.metadata.is_new_copy || is_put_back(folder),
         may_write: folder.lock().is_some() && role != Role::SendOnly && !root.is_read_only,
         dir_watcher: notifier.map(|notifier| notifier as &dyn DirWatcher),
         watcher_output: &watcher_output,
@@ -189,6 +190,12 @@ fn scan(folder: &OpenFolder, options: &ScanOptions, must_be_full: bool) -> Resul
             scan(folder, options, must_be_full)
         }
     }
+}
+
+/// Whether a backup has taken the folder's place since its state was last saved.
+fn is_put_back(folder: &OpenFolder) -> bool {
+    let (now, before) = (&folder.metadata.home, &folder.state.saved.home);
+    now.path == before.path && now.dir_id != before.dir_id && !now.is_shared()
 }
 
 /// Returns the date of the folder's last sync, if it has been copied since.

@@ -146,6 +146,41 @@ pub fn value_for_history(
     if held_all {
         return on_disk.get(tag).map(Vec::from);
     }
-    xattrs.0.extend(Xattrs::writable(on_disk.get(tag)).0);
+    let on_disk = Xattrs::writable(on_disk.get(tag));
+    xattrs
+        .0
+        .extend(set_by_a_person(on_disk, &xattrs, last_seen).0);
     xattrs.encode()
+}
+
+/// Returns those of the extended attributes `on_disk` that have been set since they looked like
+/// `last_seen`. Any other that differs from `history` may be an old value that could not be replaced.
+///
+/// Only a digest of the earlier ones is known, so guesses at them are checked against that.
+fn set_by_a_person(mut on_disk: Xattrs, history: &Xattrs, last_seen: &DiskMetadata) -> Xattrs {
+    let was_on_disk =
+        |guess: &Xattrs| last_seen.xattrs == Some(DiskMetadata::digest_of_xattrs(guess));
+
+    let mut as_in_history = history.clone();
+    as_in_history
+        .0
+        .retain(|name, _| on_disk.0.contains_key(name));
+    if was_on_disk(&as_in_history) {
+        return on_disk;
+    }
+
+    for (name, value) in &on_disk.0 {
+        let mut guess = on_disk.clone();
+        guess.0.remove(name);
+        let is_added = was_on_disk(&guess);
+        guess
+            .0
+            .extend(history.0.get(name).map(|old| (name.clone(), old.clone())));
+        if is_added || was_on_disk(&guess) {
+            return Xattrs([(name.clone(), value.clone())].into());
+        }
+    }
+
+    on_disk.0.retain(|name, _| !history.0.contains_key(name));
+    on_disk
 }

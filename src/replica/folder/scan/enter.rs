@@ -109,7 +109,7 @@ fn note_new_entry(
     if synced.is_any() && visit.repository.is_none() {
         let mut last_seen = DiskMetadata::default();
         // A copy, or another disk, need not have kept them.
-        if before.is_dir() && !visit.was_hidden {
+        if before.is_dir() && !visit.was_hidden && !inputs.may_have_lost_metadata {
             last_seen = visit.old.cached_stat.disk;
         }
         let disk = DiskAttributes::read(inputs, synced, &visit.path, stat);

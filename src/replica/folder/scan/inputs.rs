@@ -26,6 +26,9 @@ pub struct ScanInputs<'a> {
     /// If the folder is a copy of a replica and this is its first scan, the date of the last sync
     /// before the copying, in seconds since 1970.
     pub copied_after: Option<i64>,
+    /// Whether this is the first scan of a copy, or of a backup that has been put back. Neither need
+    /// have kept dates, extended attributes and owners.
+    pub may_have_lost_metadata: bool,
     /// Whether the scan may make temporary files, to find out what a mounted filesystem can hold.
     pub may_write: bool,
     /// What to tell of each directory before it is read. It is `None` unless a watcher is scanning.

@@ -36,7 +36,7 @@ impl<'a> TouchDetector<'a> {
             }
         }
         Self {
-            is_new_copy: inputs.copied_after.is_some(),
+            is_new_copy: inputs.may_have_lost_metadata,
             changed_mounts,
             known_under_some_name,
         }
