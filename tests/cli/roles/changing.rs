@@ -161,3 +161,16 @@ fn a_version_that_never_arrived_is_not_replaced_when_a_local_change_is_released(
         &[("other", "0"), ("x.conflict-TAG", "theirs"), ("x/own", "1")],
     );
 }
+
+#[test]
+fn a_move_of_which_only_the_removal_was_sent_is_kept_when_its_folder_becomes_a_mirror() {
+    let w = World::synced("A B", &[("moved", "1"), ("x", "2"), ("y", "3")]);
+    w.rename("B/moved", "aside");
+    w.sync("A B");
+    w.rename("aside", "B/new-name");
+
+    w.sync("A B --role B=mirror");
+
+    w.run("restore B/new-name").exits(0);
+    assert_eq!(w.read("B/new-name"), "1");
+}

@@ -68,6 +68,19 @@ impl RoleBook {
         self.unsent.remove(folder);
     }
 
+    /// Enters that what a sync could not read at `top` in `folder` may not be in history. If a file was moved there,
+    /// only its removal from the old path has been sent.
+    pub fn record_unreadable(&mut self, folder: ReplicaName, top: &str, scenario: &Scenario) {
+        if self.role(folder).sends() {
+            let mut tree = scenario.sandbox.tree(folder);
+            tree.nodes.retain(|path, _| path.starts_with(top));
+            self.unsent
+                .entry(folder)
+                .or_default()
+                .extend(tree.versions());
+        }
+    }
+
     /// Enters that `folder` has been put back to a backup, whose versions may not be in history.
     pub fn record_restored(&mut self, folder: ReplicaName, scenario: &Scenario) {
         self.private.remove(folder);

@@ -3,7 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
-use refluent::internals::{Role, RoleRequest, SyncError, SyncOptions, SyncReport};
+use refluent::internals::{ProblemKind, Role, RoleRequest, SyncError, SyncOptions, SyncReport};
 
 use super::book::RoleBook;
 use crate::random_faults::FaultPlan;
@@ -60,6 +60,16 @@ pub fn sync_with_requests(scenario: &mut Scenario, book: &mut RoleBook) {
     }
     if let (Some(Ok(preview)), Ok(report)) = (&preview, &result) {
         assert_preview_came_true(preview, report);
+    }
+
+    if let Ok(report) = &result {
+        for (&folder, replica) in folders.iter().zip(&report.replicas) {
+            for problem in &replica.problems {
+                if matches!(problem.kind, ProblemKind::Unreadable(_)) {
+                    book.record_unreadable(folder, &problem.path.to_string(), scenario);
+                }
+            }
+        }
     }
 
     for (&folder, before) in folders.iter().zip(&stamps_before) {
