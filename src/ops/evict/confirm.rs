@@ -20,8 +20,8 @@ pub struct Confirmations {
     pub unconfirmed: Delta,
     /// The names of those that have confirmed some.
     pub holders: Vec<String>,
-    /// The names of those that could not be asked.
-    pub away: Vec<String>,
+    /// The names of those that could not be asked or do not count, each with the reason.
+    pub not_counted: Vec<String>,
     /// The holders, which stay locked until this is dropped. So none can drop its own copies meanwhile
     /// and count on the replica that has asked.
     _locked: Vec<Box<dyn Replica>>,
@@ -38,7 +38,7 @@ impl Confirmations {
     ) -> Self {
         let mut unconfirmed = files;
         let mut holders = Vec::new();
-        let mut away = Vec::new();
+        let mut not_counted = Vec::new();
         let mut locked = Vec::new();
         for target in others {
             if unconfirmed.is_empty() {
@@ -53,21 +53,21 @@ impl Confirmations {
                     locked.push(replica);
                 }
                 Ok(_) => {}
-                Err(error) => away.push(format!("{} ({error})", target.label())),
+                Err(error) => not_counted.push(format!("{} ({error})", target.label())),
             }
         }
         Self {
             unconfirmed,
             holders,
-            away,
+            not_counted,
             _locked: locked,
         }
     }
 }
 
-/// Why a replica has not been asked.
+/// Why a replica does not count as a holder.
 #[derive(Debug, thiserror::Error)]
-enum NotAsked {
+enum NotCounted {
     #[error(transparent)]
     Failed(#[from] replica::Error),
     #[error("no replica of this folder is there")]
@@ -90,24 +90,24 @@ fn ask(
     asker: &Asker<'_>,
     access: Access,
     connector: &Connector,
-) -> Result<(Box<dyn Replica>, Vec<bool>), NotAsked> {
+) -> Result<(Box<dyn Replica>, Vec<bool>), NotCounted> {
     let repair = false;
     let Opened::Existing(mut replica) = connector.open(target, access, repair).replica? else {
-        return Err(NotAsked::Missing);
+        return Err(NotCounted::Missing);
     };
     let profile = replica.profile();
     if profile.is_read_only {
-        return Err(NotAsked::ReadOnly);
+        return Err(NotCounted::ReadOnly);
     }
     let own = asker.profile;
     if profile.id == own.id || !profile.is_related_to(own) {
-        return Err(NotAsked::Missing);
+        return Err(NotCounted::Missing);
     }
     if matches!(profile.role, Role::Mirror | Role::ReceiveOnly) {
-        return Err(NotAsked::PutsBack(profile.role));
+        return Err(NotCounted::PutsBack(profile.role));
     }
     if own.role == Role::Archive && profile.role != Role::Archive {
-        return Err(NotAsked::NoArchive);
+        return Err(NotCounted::NoArchive);
     }
 
     let (mut scanned, _scan) = replica.scan(&ScanOptions::default())?;
@@ -121,7 +121,7 @@ fn ask(
         *verdict &= !asker.identities[path].may_be(identity);
     }
     if has_some && !verdicts.contains(&true) {
-        return Err(NotAsked::SameFiles);
+        return Err(NotCounted::SameFiles);
     }
     Ok((replica, verdicts))
 }

@@ -104,7 +104,7 @@ pub fn evict(
         let paths = confirmations.unconfirmed.paths().into_iter();
         let objections =
             paths.map(|path| (path, "no other replica has confirmed that it holds it"));
-        return Err(refusal(objections.collect(), confirmations.away));
+        return Err(refusal(objections.collect(), confirmations.not_counted));
     }
 
     let commit = Commit {

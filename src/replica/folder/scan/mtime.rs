@@ -13,7 +13,8 @@ const FAT_RANGE: Range<i64> = 315_705_600..4_354_646_400;
 
 /// Decides for each file whose content is unchanged whether it has a new mtime.
 pub struct TouchDetector<'a> {
-    is_new_copy: bool,
+    /// Whether this is the first scan of a copy, or of a backup that has been put back.
+    may_have_lost_metadata: bool,
     /// The directories that hold another filesystem than at the last scan.
     changed_mounts: &'a [Path],
     /// The device and the inode of each file that has several names, and whose present mtime is
@@ -36,7 +37,7 @@ impl<'a> TouchDetector<'a> {
             }
         }
         Self {
-            is_new_copy: inputs.may_have_lost_metadata,
+            may_have_lost_metadata: inputs.may_have_lost_metadata,
             changed_mounts,
             known_under_some_name,
         }
@@ -45,7 +46,7 @@ impl<'a> TouchDetector<'a> {
     /// Whether `file` is seen for the first time in a copy, which need not have kept its metadata.
     pub fn is_in_new_copy(&self, file: &MaybeChanged) -> bool {
         let mut mounts = self.changed_mounts.iter();
-        self.is_new_copy || mounts.any(|mount| mount.is_above(&file.path))
+        self.may_have_lost_metadata || mounts.any(|mount| mount.is_above(&file.path))
     }
 
     /// Whether somebody has given `file` a new mtime. History has the mtime `agreed` for its content,
