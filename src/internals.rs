@@ -11,7 +11,8 @@ pub use crate::config::filter::PathFilter;
 pub use crate::history::{Note, Round};
 pub use crate::merge::Answer;
 pub use crate::ops::{
-    Eviction, RestoreOptions, UndoOptions, UndoPlan, Undone, evict, gc, restore, verify,
+    EvictOptions, Eviction, RestoreOptions, UndoOptions, UndoPlan, Undone, evict, gc, restore,
+    verify,
 };
 pub use crate::platform::{Cancellation, Clock, Faults, Operation, Randomness, Threads, Uptime};
 pub use crate::replica::folder::open as open_folder;

@@ -16,8 +16,10 @@ mod ops;
 mod platform;
 mod replica;
 mod report;
+mod service;
 mod sync;
 mod tree;
+mod ui;
 mod watch;
 
 #[cfg(feature = "internals")]

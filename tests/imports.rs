@@ -7,7 +7,7 @@ use std::path::Path;
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
 /// The top-level modules, lowest first. A module may import only from the rows before its own.
-const LAYERS: [&[&str]; 10] = [
+const LAYERS: [&[&str]; 12] = [
     &["tree"],
     &["git", "platform"],
     &["config", "format"],
@@ -16,6 +16,8 @@ const LAYERS: [&[&str]; 10] = [
     &["sync"],
     &["ops", "watch"],
     &["report"],
+    &["service"],
+    &["ui"],
     &["cli"],
     &["internals"],
 ];

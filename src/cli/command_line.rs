@@ -1,8 +1,8 @@
 //! The top level of the command line: the global flags and the list of subcommands.
 
 use super::commands::{
-    agent, algebra, completions, conflicts, diff, evict, forget, gc, get, log, ls, man, resolve,
-    restore, revert, status, sync, undo, verify, watch,
+    agent, algebra, completions, conflicts, diff, evict, forget, gc, get, list, log, ls, man,
+    pause, resolve, restore, revert, service, status, sync, ui, undo, verify, watch,
 };
 
 /// The text at the end of `refluent --help`, and of the first man page.
@@ -33,6 +33,11 @@ pub enum Subcommand {
     Sync(sync::Arguments),
     Status(status::Arguments),
     Watch(watch::Arguments),
+    Ui(ui::Arguments),
+    List(list::Arguments),
+    Service(service::Arguments),
+    Pause(pause::PauseArguments),
+    Resume(pause::ResumeArguments),
     Conflicts(conflicts::Arguments),
     Resolve(resolve::Arguments),
     Log(log::Arguments),

@@ -14,6 +14,13 @@ use crate::report::error::{ExitStatus, ExplainedError};
 /// A sync that takes longer is cut short. That is safe: a sync survives a crash at any point.
 const GRACE_PERIOD: Duration = Duration::from_millis(700);
 
+/// Runs `handler` when SIGINT or SIGTERM arrives. Those no longer end the process by themselves.
+pub fn on_signal(handler: impl FnOnce() + Send + 'static) -> Result<(), ExplainedError> {
+    signals::on_termination_request(handler).map_err(|error| {
+        ExplainedError::usage(format!("cannot handle signals: {error}"), "try again")
+    })
+}
+
 /// The state that the thread that syncs shares with the one that receives signals.
 #[derive(Default)]
 pub struct GracefulShutdown {
@@ -28,13 +35,8 @@ impl GracefulShutdown {
     pub fn on_signal() -> Result<Arc<Self>, ExplainedError> {
         let shutdown = Arc::new(Self::default());
         let for_handler = Arc::clone(&shutdown);
-        match signals::on_termination_request(move || for_handler.wait_and_exit()) {
-            Ok(()) => Ok(shutdown),
-            Err(error) => Err(ExplainedError::usage(
-                format!("cannot handle signals: {error}"),
-                "try again",
-            )),
-        }
+        on_signal(move || for_handler.wait_and_exit())?;
+        Ok(shutdown)
     }
 
     /// Delays the exit on a signal until the result is dropped, or the grace period is over.

@@ -11,4 +11,4 @@ pub mod settings;
 pub mod text;
 pub mod validate;
 
-pub use environment::PASSPHRASE_VARIABLE;
+pub use environment::{HOOK_VARIABLE, PASSPHRASE_VARIABLE};

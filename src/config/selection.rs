@@ -68,6 +68,12 @@ impl SelectedPaths {
         self.selects(top) || choices.iter().any(|(_, is_selected)| *is_selected)
     }
 
+    /// Whether `top` and all that is below it are selected.
+    pub fn selects_all_within(&self, top: &Path) -> bool {
+        let mut choices = self.choices();
+        self.selects(top) && choices.all(|(path, is_selected)| is_selected || !top.is_above(path))
+    }
+
     /// Selects `path` with all that is below it, or leaves all that out.
     pub fn set(&mut self, path: &Path, is_selected: bool) {
         if self.choices.is_empty() && is_selected {

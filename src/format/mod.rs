@@ -12,6 +12,7 @@
 pub mod codec;
 pub mod delta;
 pub mod entry;
+pub mod folder_list;
 pub mod profile;
 pub mod round;
 pub mod round_hash;

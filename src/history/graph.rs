@@ -256,6 +256,13 @@ impl Graph {
         sample
     }
 
+    /// Returns `tip` and its ancestors, each before its parents.
+    pub fn newest_first(&self, tip: RoundId) -> Vec<RoundId> {
+        let mut ids = self.ancestry(&[tip]);
+        ids.sort_by_cached_key(|&id| std::cmp::Reverse((self.height(id), id)));
+        ids
+    }
+
     /// Returns the way from one round's tree to another's. `None` is the empty tree that comes
     /// before every origin.
     pub fn find_route(&self, mut from: Option<RoundId>, mut to: Option<RoundId>) -> Route {

@@ -2,16 +2,20 @@
 
 use std::collections::BTreeMap;
 
+use crate::config::filter::PathFilter;
 use crate::history::{Author, Note, Round};
 use crate::ops::originals::find_originals;
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, ReplicaId};
 use crate::sync::{Connector, Error, Target};
-use crate::tree::{Change, Delta, Entry, Path, names};
+use crate::tree::{Change, Delta, Digest, Entry, Hash, Path, names};
 
 /// How many rounds are asked for at once. The authors are usually in recent ones.
 const BATCH_SIZE: usize = 16;
+
+/// No name that is spelled in fewer bytes has been shortened to fit into that of a copy.
+const MIN_SHORTENED_LENGTH: usize = 200;
 
 /// A path that has conflict copies.
 pub struct Unresolved {
@@ -41,6 +45,59 @@ pub fn conflicts(target: &Target, connector: &Connector) -> Result<Vec<Unresolve
     let mut solo = single.into_solo(connector);
     let mut snapshot = Snapshot::take(&mut solo)?;
     unresolved_within(&asked, &mut snapshot)
+}
+
+/// A conflict, with the digest by which [`settle`](crate::ops::settle) knows that it is still the same.
+pub struct ShownConflict {
+    pub conflict: Unresolved,
+    pub digest: Hash,
+}
+
+/// Returns the conflicts at `paths`, which are spelled as in the names of their copies. Only those paths
+/// of the replica `root` are scanned.
+pub fn conflicts_at(
+    root: &Target,
+    paths: &[Path],
+    connector: &Connector,
+) -> Result<Vec<ShownConflict>, Error> {
+    if paths.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut scanned = Vec::new();
+    for path in paths {
+        // The real name is found by looking at what is beside the copy.
+        let may_be_shortened = path.name().len() >= MIN_SHORTENED_LENGTH;
+        scanned.push(
+            path.parent()
+                .filter(|_| may_be_shortened)
+                .unwrap_or_else(|| path.clone()),
+        );
+    }
+    let mut solo = SingleReplica::open(root, Access::Preview, connector)?.into_solo(connector);
+    let mut snapshot = Snapshot::take_within(&mut solo, PathFilter::only_paths(&scanned))?;
+    snapshot
+        .conflict_copies
+        .retain(|copy| paths.contains(&names::original_path(copy)));
+
+    let mut shown = Vec::new();
+    for conflict in unresolved_within(&Path::root(), &mut snapshot)? {
+        let digest = Digest::of(&conflict.present(&snapshot)?);
+        shown.push(ShownConflict { conflict, digest });
+    }
+    Ok(shown)
+}
+
+impl Unresolved {
+    /// Returns all its versions, with what is in those that are directories, as creations.
+    pub(super) fn present(&self, snapshot: &Snapshot<'_>) -> Result<Delta, Error> {
+        let paths: Vec<Path> = self
+            .versions
+            .iter()
+            .map(|version| version.path.clone())
+            .collect();
+        let deep = true;
+        snapshot.look_up_now(&paths, deep)
+    }
 }
 
 /// Returns the unresolved conflicts at and below `asked`, or the one of which that is a copy.

@@ -10,6 +10,7 @@
 //! | `moment` | Finds the round for an id or a time. |
 //! | `old_version`, `former_names` | Find what a path was in a round, under whatever name. |
 //! | `holders` | Finds the replicas that have some content. |
+//! | `overview` | Opens a local folder without scanning it, for `past` and `peers`. |
 //! | `edit` | Changes the replica's files. |
 
 mod company;
@@ -29,9 +30,14 @@ mod moment;
 mod not_held;
 mod old_version;
 mod originals;
+mod overview;
+mod past;
+mod peers;
+mod present_file;
 mod rejected;
 mod resolve;
 mod restore;
+mod settle;
 mod single_replica;
 mod snapshot;
 mod status;
@@ -39,17 +45,22 @@ mod undo;
 mod verify;
 
 pub use company::Company;
-pub use conflicts::{Unresolved, Version, conflicts};
+pub use conflicts::{ShownConflict, Unresolved, Version, conflicts, conflicts_at};
 pub use diff::{Contents, Difference, diff};
-pub use evict::{Evicted, Eviction, evict};
+pub use evict::{EvictOptions, Evicted, Eviction, evict};
 pub use forget::forget;
 pub use gc::gc;
 pub use log::{LogEntry, log};
 pub use ls::{Listed, Listing, ListingKind, ls};
 pub use moment::Moment;
 pub use not_held::Holding;
+pub use overview::{LocalFolder, set_pause};
+pub use past::{Past, PastEntry, PastRound};
+pub use peers::{KnownPeers, Lag, PeerStanding, Reach};
+pub use present_file::read_present_file;
 pub use resolve::{Resolved, resolve};
-pub use restore::{RestoreOptions, Restored, restore};
+pub use restore::{RestoreOptions, Restored, restore, restore_in};
+pub use settle::{Keep, settle};
 pub use status::{Status, status};
 pub use undo::{Parted, UndoOptions, UndoPlan, Undone};
 pub use verify::verify;

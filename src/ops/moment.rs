@@ -1,7 +1,8 @@
 //! Finding the round that a person means by an id or by a time.
 
-use crate::history::{Round, RoundId};
+use crate::history::{Graph, Round, RoundId};
 use crate::ops::snapshot::Snapshot;
+use crate::replica::ReplicaId;
 use crate::sync::Error;
 
 /// The fewest digits of an id that name a round.
@@ -24,12 +25,20 @@ impl Moment {
     pub(super) fn find(&self, snapshot: &mut Snapshot<'_>) -> Result<RoundId, Error> {
         match self {
             Self::Round(prefix) => round_starting_with(prefix, &snapshot.stored_rounds),
-            Self::Time(seconds) => round_at(*seconds, snapshot),
+            Self::Time(seconds) => {
+                let rounds = snapshot.rounds(&snapshot.stored_rounds.clone())?;
+                round_at(
+                    *seconds,
+                    rounds,
+                    snapshot.graph(),
+                    snapshot.replica().profile().id,
+                )
+            }
         }
     }
 }
 
-fn round_starting_with(prefix: &str, ids: &[RoundId]) -> Result<RoundId, Error> {
+pub(super) fn round_starting_with(prefix: &str, ids: &[RoundId]) -> Result<RoundId, Error> {
     let matches: Vec<&RoundId> = ids
         .iter()
         .filter(|id| id.0.to_string().starts_with(prefix))
@@ -43,10 +52,14 @@ fn round_starting_with(prefix: &str, ids: &[RoundId]) -> Result<RoundId, Error> 
     Err(Error::Usage(message, SEE_LOG))
 }
 
-/// Returns the latest round of `time` or before. If replicas were apart then, it is on the side of
-/// this one.
-fn round_at(time: i64, snapshot: &mut Snapshot<'_>) -> Result<RoundId, Error> {
-    let mut rounds = snapshot.rounds(&snapshot.stored_rounds.clone())?;
+/// Returns the latest of `rounds`, which come newest first, that is of `time` or before. If replicas were
+/// apart then, it is on the side of the replica `own_id`.
+pub(super) fn round_at(
+    time: i64,
+    mut rounds: Vec<Round>,
+    graph: &Graph,
+    own_id: ReplicaId,
+) -> Result<RoundId, Error> {
     rounds.retain(|round| !round.parents().is_empty());
     let is_later = |round: &Round| round.note().time > time;
     if rounds
@@ -58,9 +71,10 @@ fn round_at(time: i64, snapshot: &mut Snapshot<'_>) -> Result<RoundId, Error> {
     }
     rounds.retain(|round| !is_later(round));
 
-    let graph = snapshot.graph();
-    let own_id = Some(snapshot.replica().profile().id.0);
-    if let Some(last_own) = rounds.iter().find(|round| round.note().found_on == own_id) {
+    if let Some(last_own) = rounds
+        .iter()
+        .find(|round| round.note().found_on == Some(own_id.0))
+    {
         let mut own_side = graph.descendants(last_own.id());
         own_side.sort();
         rounds.retain(|round| own_side.binary_search(&round.id()).is_ok());

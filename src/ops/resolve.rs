@@ -1,10 +1,10 @@
 //! Settling a conflict: one version takes the original path, and the conflict copies are removed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::ops::conflicts::{Unresolved, Version, list_unresolved};
 use crate::ops::edit::apply_edit;
-use crate::ops::originals::find_originals;
+use crate::ops::originals::{Original, find_originals};
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, Problem, Role};
@@ -41,24 +41,7 @@ pub fn resolve(target: &Target, keep: &Target, connector: &Connector) -> Result<
     let path = conflict.path.clone();
     let chosen = choose(&conflict, keep, &snapshot.names)?;
 
-    let all_paths: Vec<Path> = conflict
-        .versions
-        .iter()
-        .map(|version| version.path.clone())
-        .collect();
-    let deep = true;
-    let present = snapshot.look_up_now(&all_paths, deep)?;
-    // Remove every version, and then create the chosen one at the original path. `from_log` reduces
-    // that to its net effect.
-    let mut log: Vec<Change> = present.iter().map(Change::inverse).collect();
-    for creation in present.within(&chosen.path) {
-        if let Some(path) = creation.path.rebase(&chosen.path, &path) {
-            log.push(Change {
-                path,
-                ..creation.clone()
-            });
-        }
-    }
+    let log = changes_to_keep(chosen, &conflict, &conflict.present(&snapshot)?);
     let dry_run = false;
     let problems = apply_edit(snapshot, &Delta::from_log(log)?, dry_run, connector)?;
     let chosen = chosen.clone();
@@ -68,6 +51,32 @@ pub fn resolve(target: &Target, keep: &Target, connector: &Connector) -> Result<
         role,
         problems,
     })
+}
+
+/// Returns the changes that remove every version of `conflict`, and then create the `chosen` one at the
+/// original path. `present` has all the versions. [`Delta::from_log`] reduces them to their net effect.
+pub(super) fn changes_to_keep(
+    chosen: &Version,
+    conflict: &Unresolved,
+    present: &Delta,
+) -> Vec<Change> {
+    let mut log: Vec<Change> = present.iter().map(Change::inverse).collect();
+    log.extend(creations_at(&conflict.path, chosen, present));
+    log
+}
+
+/// Returns the changes that create `version` at `new_path`, with all that is `present` in it.
+pub(super) fn creations_at(new_path: &Path, version: &Version, present: &Delta) -> Vec<Change> {
+    let mut creations = Vec::new();
+    for creation in present.within(&version.path) {
+        if let Some(path) = creation.path.rebase(&version.path, new_path) {
+            creations.push(Change {
+                path,
+                ..creation.clone()
+            });
+        }
+    }
+    creations
 }
 
 /// Returns the conflict at the `asked` path, which is where `target` is within the replica. It may
@@ -82,9 +91,23 @@ fn find_conflict(
         Some(original) => original.path.clone(),
         None => names::original_path(asked),
     };
+    let copies_by_original = copies_of(&BTreeSet::from([path]), originals)?;
+    list_unresolved(snapshot, copies_by_original)?
+        .pop()
+        .ok_or_else(|| {
+            let message = format!("{} has no conflict copy", target.label());
+            Error::Usage(message, SEE_CONFLICTS)
+        })
+}
+
+/// Returns the copies of each of the `wanted` paths that has some. `originals` has that of every copy.
+pub(super) fn copies_of(
+    wanted: &BTreeSet<Path>,
+    originals: BTreeMap<Path, Original>,
+) -> Result<BTreeMap<Path, Vec<Path>>, Error> {
     let mut copies_by_original: BTreeMap<Path, Vec<Path>> = BTreeMap::new();
     for (copy, original) in originals {
-        if original.path != path {
+        if !wanted.contains(&original.path) {
             continue;
         }
         if original.is_shortened {
@@ -96,12 +119,7 @@ fn find_conflict(
             .or_default()
             .push(copy);
     }
-    list_unresolved(snapshot, copies_by_original)?
-        .pop()
-        .ok_or_else(|| {
-            let message = format!("{} has no conflict copy", target.label());
-            Error::Usage(message, SEE_CONFLICTS)
-        })
+    Ok(copies_by_original)
 }
 
 /// Returns the one version that `keep` names. It is tried as a tag or a file name, then as one of

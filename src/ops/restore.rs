@@ -13,7 +13,7 @@ use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, Problem, Role, WithheldKind};
 use crate::sync::{Connector, Error, Target};
-use crate::tree::{Attributes, Change, Delta, Entry, Mode, Path, names};
+use crate::tree::{Attributes, Change, Delta, Digest, Entry, Hash, Mode, Path, names};
 
 /// The hint for most errors in this file.
 const SEE_LOG: &str = "`refluent log PATH` lists its versions, and --round chooses any of them";
@@ -30,6 +30,10 @@ pub struct RestoreOptions {
     /// The directory that gets a copy. By default, the version replaces what is in the replica.
     pub to: Option<PathBuf>,
     pub dry_run: bool,
+    /// Whether to bring back only what is gone, and replace nothing.
+    pub only_missing: bool,
+    /// The [`Digest`] of the steps that a preview has shown. If they differ now, nothing is done.
+    pub previewed: Option<Hash>,
 }
 
 /// What a restore did.
@@ -57,13 +61,45 @@ pub fn restore(
     options: &RestoreOptions,
     connector: &Connector,
 ) -> Result<Restored, Error> {
-    let dry_run = options.dry_run;
-    let access = if dry_run || options.to.is_some() {
-        Access::Preview
+    let single = SingleReplica::open(target, options.access(), connector)?;
+    restore_opened(single, &target.label(), options, connector)
+}
+
+/// Does the same for `path` in the replica `root`, whatever symlinks and other replicas lie on the way.
+pub fn restore_in(
+    root: &Target,
+    path: &Path,
+    options: &RestoreOptions,
+    connector: &Connector,
+) -> Result<Restored, Error> {
+    let mut single = SingleReplica::open(root, options.access(), connector)?;
+    single.inside = path.clone();
+    let label = if path.is_root() {
+        root.label()
     } else {
-        Access::Edit
+        path.to_string()
     };
-    let single = SingleReplica::open(target, access, connector)?;
+    restore_opened(single, &label, options, connector)
+}
+
+impl RestoreOptions {
+    fn access(&self) -> Access {
+        if self.dry_run || self.to.is_some() {
+            Access::Preview
+        } else {
+            Access::Edit
+        }
+    }
+}
+
+/// Restores the path that `single` names, and that messages call `label`.
+fn restore_opened(
+    single: SingleReplica,
+    label: &str,
+    options: &RestoreOptions,
+    connector: &Connector,
+) -> Result<Restored, Error> {
+    let dry_run = options.dry_run;
     let path = single.inside.clone();
     let mut solo = single.into_solo(connector);
     let mut snapshot = Snapshot::take(&mut solo)?;
@@ -72,7 +108,7 @@ pub fn restore(
     let old = match &options.moment {
         Some(moment) => version_under_any_name(moment.find(&mut snapshot)?, &path, &mut snapshot)?,
         None => earlier_version(&path, &present, &mut snapshot)?.ok_or_else(|| {
-            let message = format!("history has no earlier version of {}", target.label());
+            let message = format!("history has no earlier version of {label}");
             let hint = if present.is_empty() {
                 SEE_DELETED
             } else {
@@ -84,7 +120,7 @@ pub fn restore(
     if let Some(round) = old.round
         && old.entries.is_empty()
     {
-        let message = format!("{} is not in round {round}", target.label());
+        let message = format!("{label} is not in round {round}");
         return Err(Error::Usage(message, SEE_LOG));
     }
 
@@ -108,9 +144,18 @@ pub fn restore(
             connector,
         )?);
     } else {
-        let entries = without_unselected(&old.entries, &path, &snapshot)?;
+        let mut entries = without_unselected(&old.entries, &path, &snapshot)?;
+        if options.only_missing {
+            entries = without_taken_paths(&entries, &present);
+        }
         let make_parents = missing_parents(&path, &old, &mut snapshot)?;
         restored.steps = make_parents.then(&steps_to_bring_back(&entries, &present)?)?;
+        if options
+            .previewed
+            .is_some_and(|shown| shown != Digest::of(&restored.steps))
+        {
+            return Err(Error::changed_since_shown());
+        }
         forget_unsynced_that_history_has(&restored.steps, &mut snapshot)?;
         restored.problems = apply_edit(snapshot, &restored.steps, dry_run, connector)?;
     }
@@ -133,6 +178,14 @@ fn without_unselected(
     }
     let tops = names::uppermost(unselected.paths());
     Ok(entries.filter(|creation| names::top_around(&tops, &creation.path).is_none()))
+}
+
+/// Returns the old `entries` that can be made without touching what is `present`.
+fn without_taken_paths(entries: &Delta, present: &Delta) -> Delta {
+    let is_file_now = |path: Path| present.at(&path).is_some_and(|it| !it.after.is_dir());
+    entries.filter(|creation| {
+        present.at(&creation.path).is_none() && !names::ancestors(&creation.path).any(is_file_now)
+    })
 }
 
 /// Returns the last round that wrote `old`, if that is the version of one file.

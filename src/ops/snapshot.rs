@@ -1,5 +1,6 @@
 //! One replica as it is now, with its history.
 
+use crate::config::filter::PathFilter;
 use crate::history::{Graph, Round, RoundId};
 use crate::ops::former_names::FormerNames;
 use crate::ops::single_replica::Solo;
@@ -37,6 +38,11 @@ pub struct Snapshot<'a> {
 impl<'a> Snapshot<'a> {
     /// Scans a replica that was opened for a preview or an edit.
     pub fn take(solo: &'a mut Solo) -> Result<Self, Error> {
+        Self::take_within(solo, PathFilter::default())
+    }
+
+    /// Does the same for the paths that `filter` chooses. The rest stays as the last sync saw it.
+    pub fn take_within(solo: &'a mut Solo, filter: PathFilter) -> Result<Self, Error> {
         let Solo { roster, replicas } = solo;
         let mut loaded = LoadedHistory::load_all(roster, replicas)?;
         let profile = replicas[&ReplicaIndex::FIRST].profile();
@@ -55,6 +61,7 @@ impl<'a> Snapshot<'a> {
 
         let options = ScanOptions {
             list_copies: true,
+            filter,
             ..ScanOptions::default()
         };
         let mut detected = Detected::default();

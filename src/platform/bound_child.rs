@@ -92,7 +92,7 @@ impl Drop for BoundChild {
 }
 
 /// Has the kernel send SIGTERM to the program of `command` when the thread that starts it ends.
-fn end_with_parent(command: &mut Command) {
+pub(super) fn end_with_parent(command: &mut Command) {
     let parent = getpid();
     let ask_for_signal = move || {
         set_parent_process_death_signal(Some(Signal::TERM))?;

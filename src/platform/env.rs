@@ -109,7 +109,6 @@ pub struct Cancellation(Arc<AtomicBool>);
 
 impl Cancellation {
     /// Asks the sync to stop. A commit that has begun is finished first.
-    #[allow(dead_code, reason = "no command offers to cancel a sync")]
     pub fn cancel(&self) {
         self.0.store(true, Ordering::SeqCst);
     }

@@ -168,3 +168,8 @@ pub fn open_own_program() -> io::Result<impl io::Read> {
     };
     Ok(file)
 }
+
+/// Returns the absolute path of the program that is running.
+pub fn own_program_path() -> io::Result<PathBuf> {
+    std::env::current_exe()
+}

@@ -23,11 +23,13 @@ mod stat;
 mod xattr;
 
 pub mod bound_child;
+pub mod browser;
 pub mod console;
 pub mod error;
 pub mod fs;
 pub mod host;
 pub mod invocation;
+pub mod memory;
 pub mod os_str;
 pub mod pipe;
 pub mod piped_child;
@@ -37,6 +39,7 @@ pub mod shares;
 pub mod signals;
 pub mod sqlite_path;
 pub mod threads;
+pub mod timed_child;
 
 pub use dir::Dir;
 pub use env::{Cancellation, Clock, Env, Operation, Uptime};

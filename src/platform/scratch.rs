@@ -7,16 +7,12 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant, SystemTime};
-
-use rustix::process::{Pid, Signal, kill_process_group};
+use std::process::{Command, Stdio};
+use std::time::{Duration, SystemTime};
 
 use crate::platform::env::Env;
 use crate::platform::error::with_path;
-
-/// How often we look whether a program has ended.
-const POLL_INTERVAL: Duration = Duration::from_millis(2);
+use crate::platform::timed_child::{Ending, wait_for_group_leader};
 
 /// A directory that only this user can enter. Dropping it removes it, with all that is in it.
 pub struct ScratchDir(tempfile::TempDir);
@@ -30,18 +26,6 @@ pub struct Invocation<'a> {
     /// The file to create for what the program prints.
     pub standard_output: &'a Path,
     pub timeout: Duration,
-}
-
-/// How a program ended.
-pub enum Ending {
-    /// It exited with code 0.
-    Succeeded,
-    /// It exited with another code.
-    Failed,
-    /// We killed it, as its time was up.
-    TimedOut,
-    /// A signal ended it for another reason, such as a crash or a cancelled sync.
-    Killed,
 }
 
 impl ScratchDir {
@@ -94,7 +78,7 @@ impl ScratchDir {
     /// Runs a program in this directory, and waits for it. If its time runs out or the sync is
     /// cancelled, it is killed together with all that it has started.
     pub fn run(&self, invocation: &Invocation<'_>, env: &Env) -> io::Result<Ending> {
-        let mut child = Command::new(invocation.program)
+        let child = Command::new(invocation.program)
             .args(&invocation.arguments)
             .env_remove(invocation.hidden_variable)
             .current_dir(self.path())
@@ -103,29 +87,6 @@ impl ScratchDir {
             .stdout(fs::File::create(invocation.standard_output)?)
             .stderr(Stdio::null())
             .spawn()?;
-        let start = Instant::now();
-        loop {
-            let is_late = start.elapsed() > invocation.timeout;
-            if let Some(status) = child.try_wait()? {
-                return Ok(match status.code() {
-                    Some(0) => Ending::Succeeded,
-                    Some(_) => Ending::Failed,
-                    None if is_late => Ending::TimedOut,
-                    None => Ending::Killed,
-                });
-            }
-            // A later turn of the loop reaps the killed program, and returns.
-            if is_late || env.is_cancelled() {
-                kill_group(&child);
-            }
-            std::thread::sleep(POLL_INTERVAL);
-        }
-    }
-}
-
-/// Kills the process group of `leader`: the program, and whatever it has started.
-fn kill_group(leader: &Child) {
-    if let Err(error) = kill_process_group(Pid::from_child(leader), Signal::KILL) {
-        tracing::debug!(%error, "cannot kill a program");
+        wait_for_group_leader(child, invocation.timeout, &env.cancellation)
     }
 }

@@ -54,6 +54,12 @@ pub enum Error {
     Store(StoreErrorKind, String),
     #[error("the sync was cancelled")]
     Cancelled,
+    /// A watcher has opened a folder that a person has paused.
+    #[error("it is paused")]
+    PausedByUser,
+    /// Its `before` hook has failed, for this reason.
+    #[error("its `before` hook failed: {0}")]
+    HookFailed(String),
 }
 
 /// A copy of an underlying error. Unlike the original, it can be cloned, and sent to another
@@ -178,6 +184,7 @@ impl Error {
     pub fn retry_may_help(&self) -> bool {
         match self {
             Self::Busy | Self::BusyElsewhere(_) | Self::Io { .. } | Self::Unreachable(_) => true,
+            Self::PausedByUser | Self::HookFailed(_) => true,
             Self::Store(kind, _) => kind.may_be_due_to_network(),
             Self::NoParent
             | Self::NotADirectory
@@ -196,6 +203,7 @@ impl Error {
     pub fn lets_others_continue(&self) -> bool {
         match self {
             Self::Io { .. } | Self::Limit(_) | Self::Protocol(_) | Self::Unreachable(_) => true,
+            Self::PausedByUser | Self::HookFailed(_) => true,
             Self::Store(kind, _) => kind.may_be_due_to_network(),
             _ => false,
         }

@@ -217,6 +217,13 @@ pub enum ProblemKind {
         "`owners = true` is not honoured here; it needs root to sync, and root to own this file"
     )]
     OwnersNotHonoured,
+    #[error(
+        "its hooks do not run; they belong in .refluent/config.toml on a local disk that has owners, in a file of your own with no hard link and no `o+w`"
+    )]
+    UntrustedHooks,
+    /// A hook other than `before` has failed, or could not run. Holds the whole message.
+    #[error("{0}")]
+    HookFailed(String),
 }
 
 impl ProblemKind {
@@ -230,6 +237,8 @@ impl ProblemKind {
                 | Self::UntrustedCommand
                 | Self::XattrsTooLarge
                 | Self::OwnersNotHonoured
+                | Self::UntrustedHooks
+                | Self::HookFailed(_)
                 | Self::TooManyWatches
                 | Self::EventsLost
                 | Self::Foreign(_)

@@ -78,13 +78,17 @@ pub enum ErrorKind {
     Unencrypted,
     /// A store's location holds something else.
     NotAStore,
+    /// A person has paused a replica, so a watcher leaves it out.
+    Paused,
+    /// A replica's `before` hook has failed.
+    HookFailed,
 }
 
 impl ErrorKind {
     /// Returns how a command ends when an error of this kind stops it.
     fn exit_status(self) -> ExitStatus {
         match self {
-            Self::Unreachable => ExitStatus::OutOfStep,
+            Self::Unreachable | Self::Paused | Self::HookFailed => ExitStatus::OutOfStep,
             Self::Usage
             | Self::NoParent
             | Self::NotADirectory
@@ -114,7 +118,7 @@ impl ErrorKind {
 }
 
 /// An error, together with what the person can do about it.
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct ExplainedError {
     pub kind: ErrorKind,
     /// What went wrong.

@@ -197,6 +197,14 @@ fn explain_replica_error(error: &replica::Error) -> Explanation {
             "fix the cause, then run the same command again",
         ),
         Error::Store(kind, _) => explain_store_error(*kind),
+        Error::PausedByUser => explanation(
+            ErrorKind::Paused,
+            "`refluent resume` in that folder ends the pause",
+        ),
+        Error::HookFailed(_) => explanation(
+            ErrorKind::HookFailed,
+            "it catches up once the hook succeeds; that is set in its .refluent/config.toml",
+        ),
     }
 }
 

@@ -71,6 +71,8 @@ pub enum ProblemCode {
     XattrsTooLarge,
     /// `owners` is set, but root is not syncing, or does not own the settings.
     OwnersNotHonoured,
+    UntrustedHooks,
+    HookFailed,
     /// The kernel's limit on inotify watches is reached, so the folder is polled.
     TooManyWatches,
     /// The kernel's event queue overflowed, so the folder was scanned in full.
@@ -157,6 +159,8 @@ impl ProblemCode {
             ProblemKind::UntrustedCommand => Self::UntrustedCommand,
             ProblemKind::XattrsTooLarge => Self::XattrsTooLarge,
             ProblemKind::OwnersNotHonoured => Self::OwnersNotHonoured,
+            ProblemKind::UntrustedHooks => Self::UntrustedHooks,
+            ProblemKind::HookFailed(_) => Self::HookFailed,
             ProblemKind::TooManyWatches => Self::TooManyWatches,
             ProblemKind::EventsLost => Self::EventsLost,
             ProblemKind::Corrupt => Self::Corrupt,
@@ -223,6 +227,8 @@ mod tests {
             (ProblemKind::UntrustedCommand, "command-not-honoured"),
             (ProblemKind::XattrsTooLarge, "xattrs-too-large"),
             (ProblemKind::OwnersNotHonoured, "owners-not-honoured"),
+            (ProblemKind::UntrustedHooks, "untrusted-hooks"),
+            (ProblemKind::HookFailed(String::new()), "hook-failed"),
             (ProblemKind::TooManyWatches, "too-many-watches"),
             (ProblemKind::EventsLost, "events-lost"),
             (ProblemKind::Corrupt, "rotten"),

@@ -15,6 +15,28 @@ pub struct SummaryLine<'a> {
     pub paths_inside: usize,
 }
 
+impl SummaryLine<'_> {
+    /// Returns the paths that the line is about, such as `old/ -> new/ (12 paths inside)`.
+    pub fn paths(&self) -> String {
+        let Change {
+            path,
+            before,
+            after,
+        } = self.change;
+        let is_dir = after.is_dir() || (after.is_empty() && before.is_dir());
+        let slash = if is_dir { "/" } else { "" };
+        let paths = match self.moved_from {
+            Some(old_path) => format!("{old_path}{slash} -> {path}{slash}"),
+            None => format!("{path}{slash}"),
+        };
+        match self.paths_inside {
+            0 => paths,
+            1 => format!("{paths} (1 path inside)"),
+            count => format!("{paths} ({count} paths inside)"),
+        }
+    }
+}
+
 /// How much of a subtree that comes, goes or moves whole is listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SummaryDetail {

@@ -272,7 +272,7 @@ pub fn errors_in(report: &SyncReport) -> Vec<ExplainedError> {
 
 /// Returns why `replica` was left out of the sync, if it was. The reason is explained in the same
 /// words as if it had stopped the whole sync.
-fn why_left_out(replica: &ReplicaReport) -> Option<ExplainedError> {
+pub fn why_left_out(replica: &ReplicaReport) -> Option<ExplainedError> {
     let skipped = replica.skipped.clone().filter(|_| !replica.is_absent())?;
     let error = sync::Error::Guard {
         label: replica.target.label(),

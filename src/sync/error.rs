@@ -122,6 +122,22 @@ pub enum SkipReason {
     Absent,
 }
 
+impl SkipReason {
+    /// Whether something is wrong. A person's pause and another sync's lock are in order.
+    pub fn needs_attention(&self) -> bool {
+        match self {
+            Self::Failed(error) | Self::Away(error) => {
+                !error.is_busy()
+                    && !matches!(
+                        error,
+                        replica::Error::PausedByUser | replica::Error::Cancelled
+                    )
+            }
+            _ => true,
+        }
+    }
+}
+
 impl Error {
     /// Returns the error for a path that is not among those which a replica syncs.
     pub fn not_synced_path(target: &Target) -> Self {
@@ -129,6 +145,32 @@ impl Error {
             format!("{} is not there, or is ignored", target.label()),
             "`refluent ls --deleted` lists what was deleted, and `refluent status PATH` names a rule",
         )
+    }
+
+    /// Returns the error for an action that a person has chosen on seeing what is no longer so.
+    pub fn changed_since_shown() -> Self {
+        Self::Usage(
+            "something has changed since this was shown, so nothing was done".to_owned(),
+            "look at it again, and choose anew",
+        )
+    }
+
+    /// Whether the sync never came to the replicas' files, through no fault of theirs: it was given the
+    /// wrong arguments, has to ask a person, or was cancelled. No hook runs for that.
+    pub fn is_about_the_command(&self) -> bool {
+        matches!(
+            self,
+            Self::Twice(..)
+                | Self::Nested { .. }
+                | Self::Strangers(_)
+                | Self::Usage(..)
+                | Self::Cancelled
+        )
+    }
+
+    /// Whether the cause is that another process holds the lock of a replica.
+    pub fn is_busy(&self) -> bool {
+        matches!(self, Self::Replica { error, .. } if error.is_busy())
     }
 
     /// Returns the error for a failure of the only replica that a command works on.

@@ -111,10 +111,7 @@ impl LoadedHistory {
 
     /// Returns `tip` and its ancestors, each before its parents.
     pub fn newest_first(&self, tip: RoundId) -> Vec<RoundId> {
-        let graph = &self.history.graph;
-        let mut ids = graph.ancestry(&[tip]);
-        ids.sort_by_cached_key(|&id| std::cmp::Reverse((graph.height(id), id)));
-        ids
+        self.history.graph.newest_first(tip)
     }
 
     /// Adds those of a replica's rounds that the graph lacks.

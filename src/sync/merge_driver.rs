@@ -8,7 +8,8 @@ use std::time::Duration;
 use crate::config::PASSPHRASE_VARIABLE;
 use crate::platform::Env;
 use crate::platform::error::os_message;
-use crate::platform::scratch::{Ending, Invocation, ScratchDir};
+use crate::platform::scratch::{Invocation, ScratchDir};
+use crate::platform::timed_child::Ending;
 use crate::replica::MAX_MERGED_SIZE;
 use crate::tree::names::printable;
 
@@ -95,7 +96,7 @@ pub fn run(
         })?;
     match ending {
         Ending::Succeeded => {}
-        Ending::Failed => return Ok(None),
+        Ending::Failed(_) => return Ok(None),
         Ending::TimedOut => return Err(Failure::TimedOut(program.timeout)),
         Ending::Killed => return Err(Failure::Killed),
     }

@@ -22,6 +22,7 @@ mod explain;
 mod filtering;
 pub mod find_replica;
 mod guards;
+mod hooks;
 mod ignored_destinations;
 mod index;
 mod lacking_rounds;
@@ -35,6 +36,7 @@ mod options;
 mod owed_versions;
 mod pass;
 pub mod phases;
+mod previewed;
 mod replicas;
 mod report;
 mod repository_readers;
@@ -52,17 +54,22 @@ mod unheld;
 pub mod withheld;
 
 pub use announcement::{Announcement, Announcer};
-pub use connect::{ConnectOptions, Connector, LocationMemory, is_remote_binary, split_ssh_command};
+pub use connect::{
+    ConnectOptions, Connector, HookCall, HookInput, LocationMemory, is_remote_binary,
+    split_ssh_command,
+};
 pub use error::{Error, SkipReason};
 pub use event::{Event, Observer, ignore_events};
 pub use guards::mass_delete::recent::RecentDamage;
+pub use hooks::SyncHooks;
 pub use index::{PerReplica, ReplicaIndex};
 pub use options::{Parting, Prefer, Read, SyncOptions, Undo, UndoScope, WatchGuard, WatchOptions};
+pub use previewed::Previewed;
 pub use report::{
     ConflictKind, ConflictReport, Created, Placed, ReplicaReport, RoleChange, SyncReport,
 };
 pub use run::sync;
 pub use strangers::{Gain, OnStrangers, Strangers};
 pub use target::Target;
-pub use target_lookup::{look_up_names, resolve_targets};
+pub use target_lookup::{look_up_names, parse_target, resolve_targets, with_known_peers};
 pub use withheld::RoleRequest;

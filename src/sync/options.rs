@@ -8,6 +8,7 @@ use crate::merge::{Answer, ConflictSide, Question};
 use crate::replica::{JoinSide, ReplicaId};
 use crate::sync::guards::mass_delete::recent::RecentDamage;
 use crate::sync::index::ReplicaIndex;
+use crate::sync::previewed::Previewed;
 use crate::sync::strangers::OnStrangers;
 use crate::sync::target::Target;
 use crate::sync::withheld::RoleRequest;
@@ -40,6 +41,7 @@ pub struct SyncOptions {
     pub undo: Option<Undo>,
     /// Set if a watcher runs this sync.
     pub watch: Option<WatchOptions>,
+    pub previewed: Previewed,
 }
 
 /// A rule for which side wins a conflict.
@@ -128,6 +130,8 @@ pub struct WatchOptions {
     pub skip_busy: bool,
     /// Whether an earlier sync of this watcher has run.
     pub has_synced: bool,
+    /// Whether an earlier sync has left steps that this one is to try again.
+    pub has_failed_steps: bool,
     /// The paths to leave out for now, because they keep conflicting.
     pub postponed: Vec<Path>,
     /// What the watcher remembers of its earlier syncs.
@@ -144,4 +148,12 @@ pub trait WatchGuard: Send + Sync {
 
     /// Takes note that the replica was scanned, and keeps `recent` for the next sync.
     fn note_scan(&self, replica: ReplicaIndex, recent: RecentDamage);
+}
+
+impl WatchOptions {
+    /// Whether the sync is a mere look, unless a scan finds something to do. Its own writes and those
+    /// of hooks wake a watcher, so `before` hooks that ran for each look would never come to rest.
+    pub(super) fn may_be_idle(&self) -> bool {
+        self.has_synced && !self.scan_everything && !self.has_failed_steps
+    }
 }

@@ -11,13 +11,22 @@ use crate::sync::retry::{self, RetryPlan};
 use crate::sync::session::Session;
 use crate::tree::Path;
 
-/// Runs one pass. Returns the plan for the next, if another should follow at once.
+/// How a pass ended.
+pub enum PassEnd {
+    Finished,
+    /// Another is to follow at once, with this plan.
+    Again(RetryPlan),
+    /// It ended after its scans, because of [`Session::only_if_idle`].
+    NotIdle,
+}
+
+/// Runs one pass.
 pub fn run_pass(
     session: &mut Session,
     options: &SyncOptions,
     plan: &RetryPlan,
     observer: Observer<'_>,
-) -> Result<Option<RetryPlan>, Error> {
+) -> Result<PassEnd, Error> {
     let context = &mut Context {
         roster: &mut session.roster,
         report: &mut session.report,
@@ -26,10 +35,14 @@ pub fn run_pass(
         observer,
     };
 
-    let detected = detect::detect_changes(context, &mut session.replicas)?;
+    let only_if_idle = session.only_if_idle && !context.report.has_committed();
+    let Some(detected) = detect::detect_changes(context, &mut session.replicas, only_if_idle)?
+    else {
+        return Ok(PassEnd::NotIdle);
+    };
     let Some(recorded) = record::record_changes(context, detected)? else {
         // A replica dropped out, so the others start over.
-        return Ok(Some(plan.clone()));
+        return Ok(PassEnd::Again(plan.clone()));
     };
     let own_changes = recorded.rounds.changes.clone();
     let merged = merge::merge_rounds(context, recorded, &plan.give_up)?;
@@ -41,13 +54,14 @@ pub fn run_pass(
     let changed_sources = explain_changed_sources(context, &own_changes, &plan.changed_sources);
 
     session.replicas.end_pass(&session.roster);
-    retry::plan_next_pass(
+    let next = retry::plan_next_pass(
         &session.roster,
         &session.replicas.existing,
         options,
         committed,
         changed_sources,
-    )
+    )?;
+    Ok(next.map_or(PassEnd::Finished, PassEnd::Again))
 }
 
 /// Whether some replica could not scan a git repository that holds `path`. It may well have the version there.

@@ -6,13 +6,14 @@ use std::path::PathBuf;
 
 use crate::history::{Author, RoundId};
 use crate::merge::{FollowedMove, SetAside};
-use crate::replica::{Join, Problem, Profile, ReplicaId, Role, WithheldKind};
+use crate::replica::{Join, Location, Problem, Profile, ReplicaId, Role, WithheldKind};
 use crate::sync::error::{Error, SkipReason};
 use crate::sync::index::ReplicaIndex;
+use crate::sync::previewed::ScanDigests;
 use crate::sync::strangers::Strangers;
 use crate::sync::target::Target;
 use crate::tree::tally::Tally;
-use crate::tree::{Delta, Mode, Path};
+use crate::tree::{Change, Delta, Mode, Path, names};
 
 /// What a sync did.
 pub struct SyncReport {
@@ -46,6 +47,8 @@ pub struct SyncReport {
     pub strangers: Option<Strangers>,
     /// What an undo has found.
     pub undo: UndoFindings,
+    /// What the scans found, if the sync was to tell.
+    pub scanned: Option<ScanDigests>,
 }
 
 /// What an undo does beyond its steps.
@@ -117,6 +120,8 @@ impl RoleChange {
 /// What a sync did to one replica.
 pub struct ReplicaReport {
     pub target: Target,
+    /// Where it is, with its path resolved as peers remember it.
+    pub location: Location,
     /// It is `None` if the replica has no state, and no other remembers it.
     pub id: Option<ReplicaId>,
     /// The name that tells it from the other replicas.
@@ -144,6 +149,8 @@ pub struct ReplicaReport {
     pub done: Delta,
     /// The same steps, counted.
     pub tally: Tally,
+    /// Whether it could not take some of the steps of the last pass.
+    pub has_failed_steps: bool,
     pub problems: Vec<Problem>,
 }
 
@@ -198,6 +205,13 @@ pub struct Placed {
     pub from: Vec<usize>,
 }
 
+impl ConflictKind {
+    /// Whether the conflict was settled in a way that leaves a person nothing to do.
+    pub fn is_routine(&self) -> bool {
+        matches!(self, Self::Merged | Self::Overruled { .. })
+    }
+}
+
 impl ReplicaReport {
     /// Returns what a summary calls it: the name that was chosen for it, or else its location as it
     /// was typed.
@@ -225,6 +239,7 @@ impl SyncReport {
     pub(super) fn new(targets: &[Target], dry_run: bool) -> Self {
         let untouched = |target: &Target| ReplicaReport {
             target: target.clone(),
+            location: target.location.clone(),
             id: None,
             name: String::new(),
             has_chosen_name: false,
@@ -238,6 +253,7 @@ impl SyncReport {
             skipped: None,
             done: Delta::default(),
             tally: Tally::default(),
+            has_failed_steps: false,
             left_out_files: 0,
             problems: Vec::new(),
         };
@@ -257,6 +273,7 @@ impl SyncReport {
             join: None,
             strangers: None,
             undo: UndoFindings::default(),
+            scanned: None,
         }
     }
 
@@ -265,6 +282,19 @@ impl SyncReport {
     pub fn is_in_sync(&self) -> bool {
         let is_fine = |replica: &ReplicaReport| replica.is_in_sync() || replica.is_absent();
         self.stopped_by.is_none() && self.replicas.iter().all(is_fine)
+    }
+
+    /// Whether one replica has learned of a conflict that is not routine: this sync has met one, or
+    /// has given it a conflict copy from an earlier sync.
+    pub(super) fn brings_conflict_to(&self, index: ReplicaIndex) -> bool {
+        let replica = &self.replicas[index.position()];
+        let is_new_copy =
+            |step: &Change| step.before.is_empty() && names::is_copy(step.path.name());
+        let has_met_one = self
+            .conflicts
+            .iter()
+            .any(|conflict| !conflict.kind.is_routine());
+        replica.skipped.is_none() && (has_met_one || replica.done.iter().any(is_new_copy))
     }
 
     /// Whether a commit has begun, so that files may have changed.

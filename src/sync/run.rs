@@ -3,8 +3,9 @@
 use crate::sync::connect::Connector;
 use crate::sync::error::{Error, SkipReason};
 use crate::sync::event::Observer;
-use crate::sync::options::SyncOptions;
-use crate::sync::pass::run_pass;
+use crate::sync::hooks::SyncHooks;
+use crate::sync::options::{SyncOptions, WatchOptions};
+use crate::sync::pass::{PassEnd, run_pass};
 use crate::sync::report::SyncReport;
 use crate::sync::retry::RetryPlan;
 use crate::sync::roster::Roster;
@@ -19,7 +20,7 @@ const MAX_PASSES: usize = 4;
 /// many files as fit beside their old versions.
 const MAX_PASSES_FOR_ROOM: usize = 100;
 
-/// Makes the replicas identical.
+/// Makes the replicas identical, and runs their hooks.
 ///
 /// An `Err` means that no file was changed. Whatever goes wrong once a commit has begun is in the
 /// report instead. Another thread can stop the sync by cancelling the connector's `Env`.
@@ -29,11 +30,85 @@ pub fn sync(
     connector: &Connector,
     observer: Observer<'_>,
 ) -> Result<SyncReport, Error> {
-    let mut session =
-        tracing::error_span!("open").in_scope(|| Session::open(targets, options, connector))?;
+    let mut hooks = SyncHooks::new(targets, connector);
+    let mut result = sync_after_before_hooks(targets, options, connector, &mut hooks, observer);
+    if options.dry_run {
+        return result;
+    }
+    let has_problem = match &mut result {
+        Ok(report) => {
+            hooks.run_after_and_conflict(report);
+            !report.is_in_sync()
+        }
+        Err(error) => {
+            hooks.announce_before_failures();
+            !error.is_about_the_command()
+        }
+    };
+    // A watcher meets the same problem again and again, so it decides by itself.
+    if has_problem && options.watch.is_none() {
+        hooks.run_problem(&mut result);
+    }
+    result
+}
+
+/// Opens the replicas and syncs them. If some turn out to have a `before` hook, all are closed for
+/// those to run, and then opened again.
+fn sync_after_before_hooks(
+    targets: &[Target],
+    options: &SyncOptions,
+    connector: &Connector,
+    hooks: &mut SyncHooks<'_>,
+    observer: Observer<'_>,
+) -> Result<SyncReport, Error> {
+    let may_be_idle = options
+        .watch
+        .as_ref()
+        .is_some_and(WatchOptions::may_be_idle);
+    loop {
+        let opened = tracing::error_span!("open")
+            .in_scope(|| Session::open(targets, options, connector, &hooks.before_failures()));
+        let is_hook_due = !options.dry_run && hooks.is_before_due();
+        let mut session = match opened {
+            Ok(session) => session,
+            // The hook may be there to mount the disk that is missing.
+            Err(error)
+                if is_hook_due
+                    && !may_be_idle
+                    && !error.is_busy()
+                    && !error.is_about_the_command() =>
+            {
+                hooks.run_before(Err(&error));
+                continue;
+            }
+            Err(error) => return Err(error),
+        };
+        if !is_hook_due || may_be_idle {
+            session.only_if_idle = is_hook_due;
+            if run_passes(&mut session, options, observer)? == PassesEnd::Finished {
+                return Ok(session.close());
+            }
+        }
+        hooks.run_before(Ok(&session.close()));
+    }
+}
+
+/// Why no further pass follows.
+#[derive(PartialEq, Eq)]
+enum PassesEnd {
+    Finished,
+    /// There is something to do, and [`Session::only_if_idle`] is set.
+    NotIdle,
+}
+
+fn run_passes(
+    session: &mut Session,
+    options: &SyncOptions,
+    observer: Observer<'_>,
+) -> Result<PassesEnd, Error> {
     let mut plan = RetryPlan::first_pass();
     // Each replica can drop out once, and so cost one more pass.
-    let mut passes_left = MAX_PASSES + targets.len();
+    let mut passes_left = MAX_PASSES + session.roster.members().count();
     let mut passes_left_for_room = MAX_PASSES_FOR_ROOM;
     while session.roster.present().len() >= options.fewest_replicas() {
         let allowance = if plan.makes_room {
@@ -45,9 +120,10 @@ pub fn sync(
             break;
         }
         *allowance -= 1;
-        match run_pass(&mut session, options, &plan, observer) {
-            Ok(Some(next)) => plan = next,
-            Ok(None) => break,
+        match run_pass(session, options, &plan, observer) {
+            Ok(PassEnd::Again(next)) => plan = next,
+            Ok(PassEnd::Finished) => break,
+            Ok(PassEnd::NotIdle) => return Ok(PassesEnd::NotIdle),
             Err(error) => {
                 if skip_failed_replica(&mut session.roster, &error, options) {
                     // The same plan is tried again without it.
@@ -65,7 +141,7 @@ pub fn sync(
             break;
         }
     }
-    Ok(session.close())
+    Ok(PassesEnd::Finished)
 }
 
 /// Leaves out the replica that `error` is about, if the others may go on. Returns whether it did.

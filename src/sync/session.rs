@@ -3,7 +3,7 @@
 use crate::history::RoundId;
 use crate::merge::Preference;
 use crate::replica::{
-    Access, Encryption, Location, Opened, Profile, ReplicaId, ReplicaKind, RootPath,
+    self, Access, Encryption, Location, Opened, Profile, ReplicaId, ReplicaKind, RootPath,
 };
 use crate::sync::connect::{Connector, Reached};
 use crate::sync::error::{Error, SkipReason};
@@ -29,6 +29,8 @@ pub struct Session {
     pub start: StartingPoint,
     /// What has been done so far.
     pub report: SyncReport,
+    /// Whether a pass ends after its scans if those find anything to do.
+    pub only_if_idle: bool,
     /// Where each member's root is, or would be.
     root_paths: PerReplica<RootPath>,
     /// The members that had no state when they were opened.
@@ -57,10 +59,13 @@ pub struct StartingPoint {
 
 impl Session {
     /// Opens the replicas and locks those that have state. No round is recorded, and no step taken.
+    ///
+    /// Those with an entry in `hook_failures` are left out.
     pub fn open(
         targets: &[Target],
         options: &SyncOptions,
         connector: &Connector,
+        hook_failures: &PerReplica<String>,
     ) -> Result<Self, Error> {
         overlap::refuse_repeated_locations(targets)?;
         let mut roster = Roster::new(connector.env());
@@ -99,6 +104,14 @@ impl Session {
         }
         encryption::exclude_exposed_stores(&mut roster, &mut opened, options.join);
         admission::admit(&mut roster, &mut opened, options)?;
+        // This comes after the guards, to which such a replica still tells where its peers were.
+        for (&index, cause) in hook_failures {
+            roster.skip(
+                index,
+                SkipReason::Away(replica::Error::HookFailed(cause.clone())),
+            );
+        }
+        roster.drop_skipped(&mut opened);
         let sides = sides_of(&opened);
         let mut report = SyncReport::new(targets, options.dry_run);
         report.is_limited = options.filter.is_active();
@@ -151,6 +164,7 @@ impl Session {
             replicas,
             start,
             report,
+            only_if_idle: false,
             root_paths,
         })
     }
@@ -197,6 +211,7 @@ impl Session {
         let mut closing = Vec::new();
         for ((index, member), report) in self.roster.members().zip(&mut self.report.replicas) {
             report.skipped.clone_from(&member.skipped);
+            report.location.clone_from(&member.location);
             closing.push((replicas.remove(&index), report));
         }
         // In parallel, since closing a remote replica takes a network round trip.

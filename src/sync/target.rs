@@ -24,6 +24,11 @@ impl Target {
         }
     }
 
+    /// Returns the target for a directory on this machine.
+    pub fn local(dir: &std::path::Path) -> Self {
+        Self::new(Location::Local(dir.into()))
+    }
+
     /// Returns the target for a peer that a replica remembers.
     pub fn remembered(location: Location) -> Self {
         Self {

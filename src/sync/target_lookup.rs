@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use crate::platform::{Env, fs};
-use crate::replica::{self, Access, Location, Opened, Peer, Profile, RootPath, folder};
+use crate::replica::{
+    self, Access, LOCATION_HINT, Location, Opened, Peer, Profile, RootPath, folder, parse_location,
+};
 use crate::sync::error::Error;
 use crate::sync::names::ReplicaNames;
 use crate::sync::target::Target;
@@ -14,6 +16,21 @@ pub struct LocalReplica {
     pub target: Target,
     pub root_path: RootPath,
     pub profile: Profile,
+}
+
+/// Returns the target that a person has spelled so.
+pub fn parse_target(spelling: Vec<u8>) -> Result<Target, Error> {
+    match parse_location(&spelling) {
+        Ok(location) => Ok(Target {
+            spelling,
+            location,
+            is_remembered: false,
+        }),
+        Err(cause) => {
+            let message = format!("`{}`: {cause}", tree::names::printable(&spelling));
+            Err(Error::Usage(message, LOCATION_HINT))
+        }
+    }
 }
 
 /// Returns the replicas to sync.
@@ -45,12 +62,18 @@ pub fn resolve_targets(typed: Vec<Target>, env: &Env) -> Result<Vec<Target>, Err
         }
         _ => return Ok(named),
     };
+    with_known_peers(own.target, &own.root_path.path, &own.profile)
+}
+
+/// Returns `own`, followed by the replicas that it knows and that can be reached from here. It is the
+/// local folder that has this `profile`, and whose resolved path is `root`.
+pub fn with_known_peers(own: Target, root: &Path, profile: &Profile) -> Result<Vec<Target>, Error> {
     // A replica that was moved to where another used to be must not be synced with itself.
-    let own_location = Location::Local(own.root_path.path.into());
-    let mut targets = vec![own.target];
-    for peer in own.profile.peers {
+    let own_location = Location::Local(root.into());
+    let mut targets = vec![own];
+    for peer in &profile.peers {
         if peer.is_reachable_from_here() && peer.location != own_location {
-            targets.push(Target::remembered(peer.location));
+            targets.push(Target::remembered(peer.location.clone()));
         }
     }
     if let [only] = targets.as_slice() {

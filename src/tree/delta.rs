@@ -214,6 +214,13 @@ impl Delta {
         &self[self.span(path)]
     }
 
+    /// Returns the changes whose parent is `dir`.
+    pub fn directly_in(&self, dir: &Path) -> impl Iterator<Item = &Change> {
+        self.within(dir)
+            .iter()
+            .filter(|change| dir.is_parent_of(&change.path))
+    }
+
     /// Returns the changes at any of `paths`, and with `deep` also those below them.
     pub fn restricted(&self, paths: &[Path], deep: bool) -> Self {
         let mut positions = Vec::new();

@@ -5,6 +5,7 @@ mod dates;
 mod delta;
 #[cfg(test)]
 mod delta_tests;
+mod digest;
 mod entry;
 pub mod inline;
 pub mod moves;
@@ -18,5 +19,6 @@ pub mod xattrs;
 
 pub use attributes::{Attribute, Attributes};
 pub use delta::{Change, Delta, DeltaBuilder, Inconsistent};
+pub use digest::Digest;
 pub use entry::{Content, Entry, File, Hash, LinkGroup, Mode, Time};
 pub use refluent_algebra::Path;

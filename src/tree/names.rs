@@ -193,6 +193,34 @@ pub fn is_marked_as_shortened(path: &Path) -> bool {
         && hash.iter().all(u8::is_ascii_hexdigit)
 }
 
+/// Returns the path beside `path` that is named `STEM (LABEL).EXT`, with a `number` above 1 after the
+/// label. What some filesystem might refuse in `label` becomes a hyphen.
+pub fn labelled_path(path: &Path, label: &str, number: u32) -> Path {
+    /// The most characters of a label.
+    const MAX_LABEL_LENGTH: usize = 24;
+
+    let harmless = |character: char| {
+        if character.is_alphanumeric() {
+            character
+        } else {
+            '-'
+        }
+    };
+    let mut label: String = label.chars().take(MAX_LABEL_LENGTH).map(harmless).collect();
+    if number > 1 {
+        label = format!("{label} {number}");
+    }
+    let (stem, extension) = split_extension(path.name());
+    let ending = [format!(" ({label})").as_bytes(), extension].concat();
+    let room = MAX_NAME_LENGTH - ending.len();
+    let stem = if stem.len() > room {
+        shorten(stem, room)
+    } else {
+        stem
+    };
+    with_name(path, &[stem, &ending].concat())
+}
+
 /// Returns the path beside `path` that has this `name`, or `path` itself if that is no valid name.
 fn with_name(path: &Path, name: &[u8]) -> Path {
     let dir = path.parent().unwrap_or_else(Path::root);

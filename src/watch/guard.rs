@@ -7,15 +7,25 @@ use parking_lot::Mutex;
 use crate::sync::{PerReplica, RecentDamage, ReplicaIndex, WatchGuard};
 
 /// What a watcher remembers of the scans of its replicas.
-#[derive(Default)]
 pub struct ScanMemory {
+    /// Whether all replicas are known to have had state, even those that have not been scanned.
+    all_had_state: bool,
     /// An entry for each replica that has been scanned.
     scanned: Mutex<PerReplica<RecentDamage>>,
 }
 
+impl ScanMemory {
+    pub fn new(all_had_state: bool) -> Self {
+        Self {
+            all_had_state,
+            scanned: Mutex::default(),
+        }
+    }
+}
+
 impl WatchGuard for ScanMemory {
     fn had_state(&self, replica: ReplicaIndex) -> bool {
-        self.scanned.lock().contains_key(&replica)
+        self.all_had_state || self.scanned.lock().contains_key(&replica)
     }
 
     fn take_recent_damage(&self, replica: ReplicaIndex) -> RecentDamage {

@@ -4,9 +4,10 @@
 //! that is unplugged for an hour, nor repeat the same message all that time.
 
 use std::collections::BTreeSet;
+use std::mem::discriminant;
 
 use crate::replica::{self, ProblemKind};
-use crate::sync::{Error, SkipReason};
+use crate::sync::{Error, SkipReason, SyncReport};
 
 /// The number of failed syncs in a row from which missing content and a locked repository are reported.
 ///
@@ -114,6 +115,42 @@ pub fn is_worth_reporting(problem: &ProblemKind, failures: u32) -> bool {
         ProblemKind::Unavailable | ProblemKind::GitLocked(_) => failures >= FAILURES_TO_REPORT,
         _ => true,
     }
+}
+
+/// Returns a text for each thing that is wrong after a sync, which stays the same for as long as that
+/// lasts. It is `None` if the sync tells nothing, as it never got to the replicas.
+///
+/// `failures` is as for [`is_worth_reporting`]. A problem that is `known` already counts whatever that is.
+pub fn lasting_problems(
+    result: &Result<SyncReport, Error>,
+    failures: u32,
+    known: &BTreeSet<String>,
+) -> Option<BTreeSet<String>> {
+    let report = match result {
+        Ok(report) => report,
+        Err(error) if error.is_busy() || error.is_about_the_command() => return None,
+        Err(error) => return Some(BTreeSet::from([format!("{:?}", discriminant(error))])),
+    };
+    let mut problems = BTreeSet::new();
+    for replica in &report.replicas {
+        let label = replica.target.label();
+        // The words of ssh or of a service may differ from one try to the next.
+        if let Some(reason) = replica
+            .skipped
+            .as_ref()
+            .filter(|reason| reason.needs_attention())
+        {
+            problems.insert(format!("{label}: {:?}", discriminant(reason)));
+        }
+        for problem in &replica.problems {
+            let text = format!("{label}: {}: {}", problem.path, problem.kind);
+            let counts = is_worth_reporting(&problem.kind, failures) || known.contains(&text);
+            if counts && !problem.kind.is_harmless() {
+                problems.insert(text);
+            }
+        }
+    }
+    Some(problems)
 }
 
 /// Whether `error` means that the watcher was given the wrong replicas, or cannot use them.

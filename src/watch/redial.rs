@@ -1,15 +1,11 @@
 //! Keeping ssh connections up in the background, so that a dead host never holds up a sync.
 
 use std::sync::{Arc, Weak};
-use std::time::Duration;
 
 use crate::platform::{Clock, threads};
 use crate::replica::{Access, Location, OnChange};
 use crate::sync::{Connector, Target};
-use crate::watch::backoff;
-
-/// How often we look whether a connection is still up.
-const CHECK_INTERVAL: Duration = Duration::from_millis(500);
+use crate::watch::pace::Pace;
 
 /// Connects to each remote folder among `targets`, and returns once each has been tried.
 /// `connector` holds the connections.
@@ -17,7 +13,7 @@ const CHECK_INTERVAL: Duration = Duration::from_millis(500);
 /// From then on, a thread for each reconnects whenever its connection is down. After every attempt
 /// it calls `wake`, so that a sync either uses the new connection or reports the failure. The
 /// threads end when the connector is dropped.
-pub fn start(connector: &Arc<Connector>, targets: &[Target], wake: &OnChange) {
+pub fn start(connector: &Arc<Connector>, targets: &[Target], wake: &OnChange, pace: Pace) {
     let is_remote = |target: &&Target| matches!(target.location, Location::Ssh { .. });
     let remote_targets: Vec<&Target> = targets.iter().filter(is_remote).collect();
     let env = connector.env();
@@ -29,8 +25,9 @@ pub fn start(connector: &Arc<Connector>, targets: &[Target], wake: &OnChange) {
         let target = target.clone();
         let wake = wake.clone();
         let clock = env.clock.clone();
-        let started =
-            threads::spawn(move || keep_connected(&connector, &target, &wake, clock.as_ref()));
+        let started = threads::spawn(move || {
+            keep_connected(&connector, &target, &wake, pace, clock.as_ref())
+        });
         if let Err(error) = started {
             tracing::warn!(%replica, %error, "cannot start the thread that reconnects");
         }
@@ -42,14 +39,15 @@ fn keep_connected(
     connector: &Weak<Connector>,
     target: &Target,
     wake: &OnChange,
+    pace: Pace,
     clock: &dyn Clock,
 ) {
     let mut failures: u32 = 0;
     loop {
         if failures == 0 {
-            clock.sleep(CHECK_INTERVAL);
+            clock.sleep(pace.connection_check_interval);
         } else {
-            clock.sleep(backoff::wait_after(failures));
+            clock.sleep(pace.wait_after(failures));
         }
         let Some(connector) = connector.upgrade() else {
             return;

@@ -1,18 +1,22 @@
 //! Deciding when to sync.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, TrySendError, sync_channel};
 use std::time::{Duration, Instant};
 
+use crate::config::settings::HookKind;
+use crate::history::RoundId;
 use crate::platform::Env;
-use crate::replica::{Location, OnChange, StoreAddress};
+use crate::replica::{self, Location, OnChange, StoreAddress};
 use crate::sync::{
-    self, ConnectOptions, Connector, Error, OnStrangers, RoleRequest, SyncOptions, SyncReport,
-    Target, WatchOptions, ignore_events,
+    self, ConnectOptions, Connector, Error, OnStrangers, RoleRequest, SkipReason, SyncHooks,
+    SyncOptions, SyncReport, Target, WatchOptions, ignore_events,
 };
 use crate::watch::guard::ScanMemory;
+use crate::watch::pace::Pace;
 use crate::watch::repeated_conflicts::RepeatedConflicts;
-use crate::watch::{backoff, redial};
+use crate::watch::{policy, redial};
 
 /// How often whole folders are scanned, to catch what gives no event at all.
 const FULL_SCAN_INTERVAL: Duration = Duration::from_secs(3600);
@@ -26,12 +30,25 @@ const LOCK_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long we hold no lock after each sync, so that a command that waits for one gets its turn.
 const GAP_BETWEEN_SYNCS: Duration = Duration::from_millis(3);
 
+/// The same if a `before` hook may have run in vain. One that writes into its folder wakes us each time.
+const GAP_AFTER_FRUITLESS_HOOK: Duration = Duration::from_secs(1);
+
+/// Whom a watcher works for.
+#[derive(Clone, Copy)]
+pub enum WatcherMode {
+    /// A person who has named the replicas.
+    Foreground { allow_mass_delete: bool },
+    /// The service. It never creates a replica, and slows down while nothing happens.
+    Background,
+}
+
 /// A watcher of replicas. Its owner calls [`Watcher::wait`] and [`Watcher::sync`] in turn.
 pub struct Watcher {
     targets: Vec<Target>,
     connector: Arc<Connector>,
     env: Env,
     allow_mass_delete: bool,
+    pace: Pace,
     /// What the next sync does if folders with little in common meet.
     pub on_strangers: OnStrangers,
     /// What is asked of single replicas. It is asked again until a sync has reached them all.
@@ -40,6 +57,10 @@ pub struct Watcher {
     memory: Arc<ScanMemory>,
     /// Holds a message if a replica has been touched, or a connection has been tried again.
     wake_ups: Receiver<()>,
+    /// The callback that puts a message there.
+    wake: OnChange,
+    /// When a sync last ended at another round than the one before it, and at which.
+    last_change: (Instant, Option<RoundId>),
     /// When to sync even if nothing has happened.
     next_sync: Instant,
     next_full_scan: Instant,
@@ -50,6 +71,10 @@ pub struct Watcher {
     pub failures: u32,
     /// Whether any sync has run, even if it left something out of sync.
     has_synced: bool,
+    /// Whether some replica could not take all its steps in the last sync.
+    has_failed_steps: bool,
+    /// What was wrong after the last sync. `problem` hooks run only for what is not among it.
+    known_problems: BTreeSet<String>,
     pub repeated_conflicts: RepeatedConflicts,
 }
 
@@ -59,8 +84,14 @@ impl Watcher {
         targets: Vec<Target>,
         options: ConnectOptions,
         env: Env,
-        allow_mass_delete: bool,
+        mode: WatcherMode,
     ) -> Self {
+        let (allow_mass_delete, pace, all_had_state) = match mode {
+            WatcherMode::Foreground { allow_mass_delete } => {
+                (allow_mass_delete, Pace::FOREGROUND, false)
+            }
+            WatcherMode::Background => (false, Pace::BACKGROUND, true),
+        };
         let (sender, wake_ups) = sync_channel(1);
         let wake: OnChange = Arc::new(move || match sender.try_send(()) {
             // One message that is waiting is as good as two.
@@ -68,7 +99,7 @@ impl Watcher {
             Err(TrySendError::Disconnected(())) => tracing::debug!("the watcher has ended"),
         });
         let connector = Arc::new(Connector::watching(options, env.clone(), wake.clone()));
-        redial::start(&connector, &targets, &wake);
+        redial::start(&connector, &targets, &wake, pace);
         let now = env.clock.instant();
         Self {
             targets,
@@ -76,7 +107,12 @@ impl Watcher {
             allow_mass_delete,
             on_strangers: OnStrangers::Tell,
             requests: Vec::new(),
-            memory: Arc::default(),
+            memory: Arc::new(ScanMemory::new(all_had_state)),
+            pace,
+            wake,
+            last_change: (now, None),
+            has_failed_steps: false,
+            known_problems: BTreeSet::new(),
             env,
             wake_ups,
             next_sync: now,
@@ -88,8 +124,17 @@ impl Watcher {
         }
     }
 
+    pub fn targets(&self) -> &[Target] {
+        &self.targets
+    }
+
     pub fn connector(&self) -> &Connector {
         &self.connector
+    }
+
+    /// Returns a callback with which another thread can make [`Watcher::wait`] return.
+    pub fn waker(&self) -> OnChange {
+        self.wake.clone()
     }
 
     /// Returns when a replica has been touched, or when a retry or a poll is due.
@@ -111,7 +156,7 @@ impl Watcher {
             self.next_full_scan = start + FULL_SCAN_INTERVAL;
         }
         self.repeated_conflicts.release_due_paths(start);
-        let result = self.sync_when_unlocked(start, scan_everything);
+        let mut result = self.sync_when_unlocked(start, scan_everything);
         if result.as_ref().is_ok_and(SyncReport::is_in_sync) {
             self.failures = 0;
         } else {
@@ -119,6 +164,13 @@ impl Watcher {
         }
         if let Ok(report) = &result {
             self.has_synced = true;
+            self.has_failed_steps = report
+                .replicas
+                .iter()
+                .any(|replica| replica.has_failed_steps);
+            if report.round != self.last_change.1 {
+                self.last_change = (self.env.clock.instant(), report.round);
+            }
             if report
                 .replicas
                 .iter()
@@ -131,8 +183,36 @@ impl Watcher {
         }
         let needs_polling = result.as_ref().is_ok_and(|report| report.is_polled);
         self.schedule_next_sync(self.now() - start, needs_polling);
-        self.env.clock.sleep(GAP_BETWEEN_SYNCS);
+        self.run_hooks_for_new_problems(&mut result);
+        self.env.clock.sleep(self.gap_after(&result));
         result
+    }
+
+    fn run_hooks_for_new_problems(&mut self, result: &mut Result<SyncReport, Error>) {
+        let Some(problems) = policy::lasting_problems(result, self.failures, &self.known_problems)
+        else {
+            return;
+        };
+        if !problems.is_subset(&self.known_problems) {
+            SyncHooks::new(&self.targets, &self.connector).run_problem(result);
+        }
+        self.known_problems = problems;
+    }
+
+    /// Returns how long to hold no lock after a sync that ended so.
+    fn gap_after(&self, result: &Result<SyncReport, Error>) -> Duration {
+        let has_before_hook = |target| self.connector.has_hook(target, HookKind::Before);
+        let mut replicas = result.iter().flat_map(|report| &report.replicas);
+        let has_hook_failed = replicas.any(|replica| {
+            matches!(
+                replica.skipped,
+                Some(SkipReason::Away(replica::Error::HookFailed(_)))
+            )
+        });
+        if has_hook_failed || (self.has_failed_steps && self.targets.iter().any(has_before_hook)) {
+            return GAP_AFTER_FRUITLESS_HOOK;
+        }
+        GAP_BETWEEN_SYNCS
     }
 
     /// Syncs, and tries again for a while if a replica is locked.
@@ -150,13 +230,14 @@ impl Watcher {
                     scan_everything,
                     skip_busy: self.now() - start > LOCK_TIMEOUT,
                     has_synced: self.has_synced,
+                    has_failed_steps: self.has_failed_steps,
                     postponed: self.repeated_conflicts.postponed(),
                     guard: self.memory.clone(),
                 }),
                 ..SyncOptions::default()
             };
             let result = sync::sync(&self.targets, &options, &self.connector, &ignore_events);
-            let is_busy = matches!(&result, Err(Error::Replica { error, .. }) if error.is_busy());
+            let is_busy = result.as_ref().is_err_and(Error::is_busy);
             // After one timeout, `skip_busy` leaves a locked replica out. The second ends the loop
             // if the sync is refused all the same.
             if !is_busy || self.now() - start >= 2 * LOCK_TIMEOUT {
@@ -173,7 +254,9 @@ impl Watcher {
         let now = self.now();
         self.next_sync = self.next_full_scan;
         if self.failures > 0 {
-            self.next_sync = self.next_sync.min(now + backoff::wait_after(self.failures));
+            self.next_sync = self
+                .next_sync
+                .min(now + self.pace.wait_after(self.failures));
         }
         if let Some(due) = self.repeated_conflicts.next_due() {
             self.next_sync = self.next_sync.min(due);
@@ -182,7 +265,8 @@ impl Watcher {
             // Polling takes at most a tenth of the time. We go by the shorter of two syncs, since
             // one long one, such as a first upload, says nothing of what a poll costs.
             let cost = duration.min(self.last_duration);
-            let interval = self.min_poll_interval().max(cost * 10);
+            let when_idle = self.pace.wait_when_idle(now - self.last_change.0);
+            let interval = self.min_poll_interval().max(cost * 10).max(when_idle);
             self.next_sync = self.next_sync.min(now + interval);
         }
         self.last_duration = duration;

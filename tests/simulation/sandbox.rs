@@ -324,7 +324,17 @@ impl Sandbox {
         let eviction = engine::Eviction::Paths(vec![path.parse().unwrap()]);
         let targets = self.targets(replicas);
         let dry_run = false;
-        engine::evict(&targets[0], &eviction, &targets[1..], dry_run, &connector).map(drop)
+        engine::evict(
+            &targets[0],
+            &eviction,
+            &targets[1..],
+            engine::EvictOptions {
+                dry_run,
+                previewed: None,
+            },
+            &connector,
+        )
+        .map(drop)
     }
 
     /// Returns the role that is stored in a folder.

@@ -11,6 +11,7 @@ use crate::platform::{Env, console};
 use crate::replica::remote::Transport;
 use crate::replica::store::{NetworkOptions, StoreOptions};
 use crate::report::error::ExplainedError;
+use crate::service::hooks_unless_in_one;
 use crate::sync::{self, Announcer, ConnectOptions, Connector, LocationMemory};
 
 /// The greatest value of `--timeout`, which is a day.
@@ -77,6 +78,7 @@ impl ConnectionArguments {
             stores: stores.into(),
             memory: LocationMemory::of_this_user().into(),
             announcer: Announcer(Arc::new(announcements::print)),
+            hook_input: hooks_unless_in_one(),
         })
     }
 }

@@ -4,7 +4,7 @@
 
 pub mod connection;
 pub mod filter;
-pub mod location;
+pub mod folder;
 pub mod moment;
 pub mod passphrase;
 pub mod rate;

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use crate::cli::output::text;
 use crate::cli::prompts::passphrase::ask_for_passphrase;
-use crate::config::PASSPHRASE_VARIABLE;
-use crate::platform::{console, invocation};
+use crate::platform::console;
 use crate::replica::store::{Passphrase, Prompt};
 use crate::report::error::ExplainedError;
+use crate::service::passphrase_from_environment;
 
 /// The flags that say whether stores are encrypted, and with what.
 #[derive(clap::Args)]
@@ -28,7 +28,7 @@ impl PassphraseArguments {
     pub fn into_passphrase(self) -> Result<Passphrase, ExplainedError> {
         let given = match &self.passphrase_file {
             Some(file) => from_file(file)?,
-            None => Passphrase::new(from_environment()?),
+            None => passphrase_from_environment()?,
         };
         let prompt: Option<Prompt> = if console::stdin_is_terminal() {
             Some(ask_for_passphrase)
@@ -36,20 +36,6 @@ impl PassphraseArguments {
             None
         };
         Ok(given.with_options(self.encrypt, prompt))
-    }
-}
-
-fn from_environment() -> Result<Option<String>, ExplainedError> {
-    let Some(value) = invocation::variable(PASSPHRASE_VARIABLE) else {
-        return Ok(None);
-    };
-    match value.into_string() {
-        Ok(passphrase) => Ok(Some(passphrase)),
-        // The error holds the passphrase itself, so it is neither shown nor logged.
-        Err(_secret) => Err(ExplainedError::usage(
-            format!("{PASSPHRASE_VARIABLE} is not UTF-8"),
-            "set it again, or use --passphrase-file",
-        )),
     }
 }
 

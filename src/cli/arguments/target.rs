@@ -3,17 +3,10 @@
 use std::ffi::OsString;
 
 use super::connection::ConnectionArguments;
-use super::location::parse_location;
 use crate::ops::Company;
 use crate::platform::{Env, os_str};
 use crate::report::error::ExplainedError;
 use crate::sync::{self, Connector, Target};
-use crate::tree::names::printable;
-
-/// The hint for an argument that is not a location.
-const LOCATION_HINT: &str = "a location is DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR, \
-    s3://BUCKET/PREFIX, rclone://REMOTE/PATH or store:DIR; \
-    write ./a:b for a local name with a colon";
 
 /// The arguments of a command that works on one replica, by default the one that we are in.
 #[derive(clap::Args)]
@@ -27,18 +20,7 @@ pub struct TargetArguments {
 
 /// Returns the target that one argument names.
 pub fn parse_target(argument: OsString) -> Result<Target, ExplainedError> {
-    let spelling = os_str::into_bytes(argument);
-    match parse_location(&spelling) {
-        Ok(location) => Ok(Target {
-            spelling,
-            location,
-            is_remembered: false,
-        }),
-        Err(cause) => Err(ExplainedError::usage(
-            format!("`{}`: {cause}", printable(&spelling)),
-            LOCATION_HINT,
-        )),
-    }
+    Ok(sync::parse_target(os_str::into_bytes(argument))?)
 }
 
 /// Returns the replica that one argument names: by a path in it, or by a name that is known here.

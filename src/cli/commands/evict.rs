@@ -6,7 +6,7 @@ use crate::cli::arguments::connection::ConnectionArguments;
 use crate::cli::arguments::target::find_company;
 use crate::cli::output::stdout::Output;
 use crate::cli::output::{eviction, stderr, sync_summary};
-use crate::ops::{self, Eviction};
+use crate::ops::{self, EvictOptions, Eviction};
 use crate::platform::Env;
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::eviction::EvictionView;
@@ -41,7 +41,10 @@ pub fn run(
         &company.replica,
         &paths,
         &company.others,
-        arguments.dry_run,
+        EvictOptions {
+            dry_run: arguments.dry_run,
+            ..EvictOptions::default()
+        },
         &connector,
     )?;
 
@@ -82,7 +85,13 @@ pub fn evict_unselected(
         let mut others: Vec<Target> = present.clone().map(|it| it.target.clone()).collect();
         others.retain(|other| other.location != replica.target.location);
         let rest = Eviction::AllBut(replica.selected.clone());
-        let result = ops::evict(&replica.target, &rest, &others, report.dry_run, connector);
+        let result = ops::evict(
+            &replica.target,
+            &rest,
+            &others,
+            EvictOptions::default(),
+            connector,
+        );
         status = status.max(print_outcome(result, output));
     }
     status

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use crate::cli::arguments::connection::ConnectionArguments;
 use crate::cli::arguments::target::parse_target;
 use crate::cli::output::stdout::Output;
-use crate::cli::output::{problems, roles};
+use crate::cli::output::{problems, text};
 use crate::ops;
 use crate::platform::Env;
 use crate::replica::Location;
@@ -47,7 +47,7 @@ pub fn run(
             "Resolved {} with version {}. {}",
             resolved.path,
             resolved.chosen.name,
-            roles::fate_of_a_change(resolved.role)
+            text::fate_of_a_change(resolved.role)
         ));
     }
     Ok(problems::print(&resolved.problems))

@@ -8,7 +8,7 @@ use crate::cli::arguments::moment::MomentArguments;
 use crate::cli::arguments::target::parse_target;
 use crate::cli::output::stdout::Output;
 use crate::cli::output::text::{self, WAS_A_DRY_RUN};
-use crate::cli::output::{changes, problems, roles};
+use crate::cli::output::{changes, problems};
 use crate::ops::{self, RestoreOptions, Restored};
 use crate::platform::Env;
 use crate::report::error::{ExitStatus, ExplainedError};
@@ -55,6 +55,7 @@ pub fn run(
         moment: arguments.moment.into_moment(env)?,
         to: arguments.to,
         dry_run: arguments.dry_run,
+        ..RestoreOptions::default()
     };
     let connector = arguments.connection.into_connector(env)?;
     let restored = ops::restore(&target, &options, &connector)?;
@@ -95,7 +96,7 @@ fn print_text(restored: &Restored, output: &mut Output) {
     output.line(match (copy, restored.dry_run) {
         (None, false) => format!(
             "Restored {name} from {source}. {}",
-            roles::fate_of_a_change(restored.role)
+            text::fate_of_a_change(restored.role)
         ),
         (None, true) => format!("Would restore {name} from {source}. {WAS_A_DRY_RUN}"),
         (Some(copy), false) => format!("Copied {name} from {source} to {copy}."),

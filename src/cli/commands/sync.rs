@@ -10,7 +10,7 @@ use crate::cli::arguments::roles::RoleArguments;
 use crate::cli::arguments::shared_sync::SharedSyncArguments;
 use crate::cli::arguments::target::{parse_target, resolve_replicas};
 use crate::cli::commands::evict::evict_unselected;
-use crate::cli::output::progress::with_progress_line;
+use crate::cli::commands::sync_all::{self, sync_and_note};
 use crate::cli::output::stdout::Output;
 use crate::cli::output::sync_summary;
 use crate::cli::prompts::conflict::ConflictPrompt;
@@ -30,6 +30,7 @@ Examples:
   refluent sync A nas:A          Sync with a folder in the home directory on nas, over ssh
   refluent sync A s3://b/notes   Meet other machines through an object store
   refluent sync                  Inside A: sync it with the replicas that it knows
+  refluent sync --all            Sync every folder that you have synced on this machine
   refluent sync -n A B           See what would happen
   refluent sync --prefer A A B   Where they conflict, take what A has
   refluent sync --join A D       Merge D, which has another history, with A
@@ -40,6 +41,18 @@ Examples:
 
 `refluent --help` explains ignore rules and settings.";
 
+/// The arguments that are about one folder, or too bold for many at once.
+const NOT_FOR_ALL: [&str; 8] = [
+    "replicas",
+    "interactive",
+    "prefer",
+    "join",
+    "give_up_missing",
+    "allow_mass_delete",
+    "RoleArguments",
+    "only",
+];
+
 /// Make the replicas identical
 ///
 /// Changes flow in every direction. Where they conflict, every version stays in the folder.
@@ -49,6 +62,9 @@ Examples:
 pub struct Arguments {
     #[command(flatten)]
     shared: SharedSyncArguments,
+    /// Sync every folder of `refluent list` with the replicas that it knows
+    #[arg(long, conflicts_with_all = NOT_FOR_ALL)]
+    all: bool,
     /// Ask about each conflict
     #[arg(short, long, conflicts_with = "prefer")]
     interactive: bool,
@@ -107,6 +123,15 @@ pub fn run(
     let filter = arguments.filter.into_filter()?;
     let requests = arguments.roles.into_requests()?;
     let connector = arguments.connection.into_connector(env)?;
+    if arguments.all {
+        let options = SyncOptions {
+            skip_absent: arguments.skip_absent,
+            dry_run: arguments.shared.dry_run,
+            filter,
+            ..SyncOptions::default()
+        };
+        return sync_all::run(&options, arguments.shared.verbose, &connector, output);
+    }
     let targets = match resolve_replicas(arguments.shared.replicas.clone(), env) {
         Ok(targets) => targets,
         Err(error) if arguments.skip_absent => {
@@ -140,7 +165,7 @@ pub fn run(
             let answers = ask_during_preview(&targets, preview_options, &connector)?;
             options.ask = Some(Box::new(move |question, _read| answers.replay(question)));
         }
-        with_progress_line(|observer| Ok(sync::sync(&targets, &options, &connector, observer)?))
+        Ok(sync_and_note(&targets, &options, &connector)?)
     };
 
     let on_strangers = arguments

@@ -19,9 +19,10 @@ use crate::platform::Env;
 use crate::replica::ProblemKind;
 use crate::report::error::{ExitStatus, ExplainedError};
 use crate::report::sync::{SyncView, errors_in};
+use crate::service;
 use crate::sync::{self, OnStrangers, SyncReport};
 use crate::watch::policy::{self, Notice, Severity, Transition, WatchPolicy, WatchUpdate};
-use crate::watch::{RepeatedConflicts, Watcher};
+use crate::watch::{RepeatedConflicts, Watcher, WatcherMode};
 
 /// Keep the replicas in step for as long as this runs
 ///
@@ -56,7 +57,9 @@ pub fn run(
         targets,
         connect_options,
         env.clone(),
-        arguments.allow_mass_delete,
+        WatcherMode::Foreground {
+            allow_mass_delete: arguments.allow_mass_delete,
+        },
     );
     watcher.requests = requests;
     let dry_run = false;
@@ -85,6 +88,7 @@ fn sync_and_print(
         watcher.on_strangers = OnStrangers::Merge;
         result = watcher.sync();
     }
+    service::note_watched_sync(watcher.targets(), result.as_ref(), watcher.failures, env);
     let new_notices = match result {
         Ok(report) => {
             // The person may have gone by the time that another replica turns up.
@@ -220,7 +224,7 @@ fn describe_conflicts(
     let labels = sync_summary::labels(report);
     let mut phrases = Vec::new();
     for conflict in &report.conflicts {
-        let is_wanted = with_routine || !sync_summary::is_routine(&conflict.kind);
+        let is_wanted = with_routine || !conflict.kind.is_routine();
         if is_wanted && !repeated.contains(&conflict.path) {
             let lines = conflicts::describe(conflict, &labels, Tense::Past);
             phrases.push(Styled::new(YELLOW, on_one_line(&lines)));

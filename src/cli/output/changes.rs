@@ -3,10 +3,9 @@
 use anstyle::Style;
 
 use super::color::{CYAN, GREEN, PLAIN, RED, Styled, YELLOW};
-use super::text;
 use crate::report::changes::ChangeVerb;
 use crate::report::summarize::{SummaryDetail, SummaryLine, summarize};
-use crate::tree::{Change, Delta};
+use crate::tree::Delta;
 
 /// The most paths that a short listing shows of a subtree that comes or goes as a whole.
 const MAX_PATHS_OF_SUBTREE: usize = 10;
@@ -25,31 +24,12 @@ pub fn full_listing(delta: &Delta) -> Vec<Styled> {
 
 /// Returns a line such as `moved    old/ -> new/ (12 paths inside)`.
 fn describe(summary: &SummaryLine<'_>) -> Styled {
-    let Change {
-        path,
-        before,
-        after,
-    } = summary.change;
-    let is_dir = after.is_dir() || (after.is_empty() && before.is_dir());
-    let slash = if is_dir { "/" } else { "" };
     let verb = ChangeVerb::of(summary);
-    let (word, paths) = match summary.moved_from {
-        Some(old_path) => {
-            let word = if old_path.parent() == path.parent() {
-                "renamed"
-            } else {
-                "moved"
-            };
-            (word, format!("{old_path}{slash} -> {path}{slash}"))
-        }
-        None => (verb.into(), format!("{path}{slash}")),
+    let word = match summary.moved_from {
+        Some(old_path) if old_path.parent() == summary.change.path.parent() => "renamed",
+        _ => verb.into(),
     };
-    let line = Styled::new(style_of(verb), format!("{word:<9}")).then(PLAIN, paths);
-    if summary.paths_inside == 0 {
-        return line;
-    }
-    let inside = text::count(summary.paths_inside as u64, "path", "paths");
-    line.then(PLAIN, format!(" ({inside} inside)"))
+    Styled::new(style_of(verb), format!("{word:<9}")).then(PLAIN, summary.paths())
 }
 
 /// Returns the colour in which a change is told.

@@ -125,12 +125,3 @@ fn describe_selection(selection: &SelectedPaths) -> String {
     }
     words
 }
-
-/// Returns the sentence that says what becomes of a change on a replica with this `role`.
-pub fn fate_of_a_change(role: Role) -> &'static str {
-    match role {
-        Role::TwoWay | Role::SendOnly => "The next sync spreads that.",
-        Role::ReceiveOnly | Role::Archive => "That stays on this replica.",
-        Role::Mirror => "This is a mirror, so the next sync puts that back.",
-    }
-}

@@ -8,7 +8,9 @@ use super::{changes, conflicts, moves, problems, roles, stderr};
 use crate::replica::{Problem, ProblemKind, ReplicaKind};
 use crate::report::error::ExitStatus;
 use crate::report::sync::{SyncView, errors_in};
-use crate::sync::{ConflictKind, Created, ReplicaReport, SyncReport};
+pub use crate::report::wording::notes::{labels, notes_on_newcomers};
+use crate::report::wording::notes::{notes_on_given_up, tense_of};
+use crate::sync::{Created, ReplicaReport, SyncReport};
 
 /// Which paths are listed below each replica.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,11 +48,6 @@ pub fn print(report: &SyncReport, verbose: bool, output: &mut Output) -> ExitSta
     }
 }
 
-/// Returns the names by which messages call the replicas, in the order of the report.
-pub fn labels(report: &SyncReport) -> Vec<String> {
-    report.replicas.iter().map(ReplicaReport::label).collect()
-}
-
 fn all_problems(report: &SyncReport) -> impl Iterator<Item = &Problem> {
     report.replicas.iter().flat_map(|replica| &replica.problems)
 }
@@ -85,6 +82,8 @@ fn is_shown_without_changes(problem: &Problem) -> bool {
             | ProblemKind::NotArchived
             | ProblemKind::XattrsTooLarge
             | ProblemKind::OwnersNotHonoured
+            | ProblemKind::UntrustedHooks
+            | ProblemKind::HookFailed(_)
             | ProblemKind::NotAtomic
             | ProblemKind::Unclaimed
             | ProblemKind::Foreign(_)
@@ -183,14 +182,6 @@ pub fn print_what_needs_attention(report: &SyncReport, output: &mut Output) {
     print_conflicts_and_notes(report, with_routine, output);
 }
 
-fn tense_of(report: &SyncReport) -> Tense {
-    if report.dry_run {
-        Tense::Conditional
-    } else {
-        Tense::Past
-    }
-}
-
 /// Returns the name of a replica, and what has happened to it.
 pub fn replica_line(replica: &ReplicaReport, tense: Tense, detail: Detail) -> Styled {
     let mut label = Styled::new(BOLD, replica.label());
@@ -222,19 +213,11 @@ pub fn replica_line(replica: &ReplicaReport, tense: Tense, detail: Detail) -> St
     label.followed_by(totals::sentence(phrases, tense))
 }
 
-/// Whether a conflict was settled in a way that leaves a person nothing to do.
-pub fn is_routine(conflict: &ConflictKind) -> bool {
-    matches!(
-        conflict,
-        ConflictKind::Merged | ConflictKind::Overruled { .. }
-    )
-}
-
 fn print_conflicts_and_notes(report: &SyncReport, with_routine: bool, output: &mut Output) {
     let labels = labels(report);
     for conflict in &report.conflicts {
         let description = conflicts::describe(conflict, &labels, tense_of(report));
-        if !is_routine(&conflict.kind) {
+        if !conflict.kind.is_routine() {
             output.styled_line(&Styled::new(YELLOW, description));
         } else if with_routine {
             output.line(description);
@@ -243,11 +226,7 @@ fn print_conflicts_and_notes(report: &SyncReport, with_routine: bool, output: &m
 
     let mut notes = notes_on_newcomers(report);
     notes.extend(notes_on_incomplete_stores(report));
-    for path in &report.put_back {
-        notes.push(format!(
-            "{path}: no replica has its newest version any longer, so it is given up"
-        ));
-    }
+    notes.extend(notes_on_given_up(report));
     for (replica, label) in report.replicas.iter().zip(&labels) {
         let mut harmless = Vec::from_iter(&replica.problems);
         harmless.retain(|problem| problem.kind.is_harmless());
@@ -277,45 +256,6 @@ fn notes_on_incomplete_stores(report: &SyncReport) -> Vec<String> {
                 text::count(replica.left_out_files, "file", "files")
             ));
         }
-    }
-    notes
-}
-
-/// Returns what a person may not have meant about the replicas that have their first sync.
-pub fn notes_on_newcomers(report: &SyncReport) -> Vec<String> {
-    let mut notes = Vec::new();
-    for replica in &report.replicas {
-        if let Some(outer) = &replica.inside {
-            notes.push(format!(
-                "{} lies inside the replica {}, so its files are also synced as a part of that",
-                replica.label(),
-                text::local_path(outer)
-            ));
-        }
-    }
-    let is_created = |replica: &ReplicaReport| replica.created == Some(Created::Folder);
-    if report.replicas.iter().all(is_created) {
-        notes.push(
-            "none of these folders was there, so they are all new and empty. \
-             A replica's name stands for it only inside a folder that knows it, or after the path of one"
-                .to_owned(),
-        );
-    }
-    if let Some(strangers) = &report.strangers {
-        let [first, second] = &strangers.labels;
-        let mut note = match tense_of(report) {
-            Tense::Past => format!(
-                "{first} and {second} had little in common, and each now has the other's files; \
-                 `refluent undo` takes that back"
-            ),
-            Tense::Conditional => format!("{first} and {second} have little in common"),
-        };
-        if let Some([_, inside]) = &strangers.suggestion {
-            note.push_str(&format!(
-                ". For a copy of {first} inside {second}, name {inside}"
-            ));
-        }
-        notes.push(note);
     }
     notes
 }

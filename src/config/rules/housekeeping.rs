@@ -11,7 +11,7 @@ use crate::config::rules::layer::Rule;
 const USER_TRASH_PREFIX: &str = ".Trash-";
 
 /// The files that are ignored by default, each as a name with at most one `*`.
-const FILE_PATTERNS: [&str; 12] = [
+const FILE_PATTERNS: [&str; 13] = [
     ".DS_Store",
     "Thumbs.db",
     // Vim and nano.
@@ -29,6 +29,8 @@ const FILE_PATTERNS: [&str; 12] = [
     "~$*",
     // It names programs to run, and paths of one machine.
     LOCATIONS_FILE,
+    // The list of folders and the files of the service, which are about one machine.
+    "refluent-machine-*",
 ];
 
 /// A kind of directory or file that belongs to a system or a program, and not to people.

@@ -3,6 +3,7 @@
 use serde::Deserialize;
 use toml::de::{DeTable, DeValue, Deserializer};
 
+use super::hooks::{HOOKS_KEYS, Hooks};
 use super::limits::check_pattern_limits;
 use super::name::ReplicaName;
 use crate::config::odd_characters::with_odd_character;
@@ -27,6 +28,8 @@ pub struct SettingsTable {
     pub name: Option<ReplicaName>,
     pub xattrs: Option<bool>,
     pub owners: Option<bool>,
+    #[serde(default)]
+    pub hooks: Hooks,
 }
 
 /// The keys of a [`SettingsTable`].
@@ -39,6 +42,7 @@ const SETTINGS_KEYS: &[&str] = &[
     "name",
     "xattrs",
     "owners",
+    "hooks",
 ];
 
 /// One `[[merge]]` table. It must have either a driver or a command.
@@ -140,6 +144,11 @@ fn explain_unknown_key(text: &str, offset: usize) -> Option<String> {
     if let Some(message) = explain_unknown_key_in(&document, SETTINGS_KEYS, offset) {
         return Some(message);
     }
+    if let Some(DeValue::Table(hooks)) = document.get("hooks").map(|value| value.get_ref())
+        && let Some(message) = explain_unknown_key_in(hooks, HOOKS_KEYS, offset)
+    {
+        return Some(message);
+    }
     let merge_rules = document.get("merge")?.get_ref().as_array()?;
     merge_rules.iter().find_map(|rule| match rule.get_ref() {
         DeValue::Table(table) => explain_unknown_key_in(table, MERGE_RULE_KEYS, offset),
@@ -213,6 +222,7 @@ mod tests {
         for (text, keys) in [
             ("x = 1", SETTINGS_KEYS),
             ("[[merge]]\nx = 1", MERGE_RULE_KEYS),
+            ("[hooks]\nx = 1", HOOKS_KEYS),
         ] {
             let error = toml::from_str::<SettingsTable>(text).err().unwrap();
             let listed = format!("one of `{}`", keys.join("`, `"));

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::hooks::Hooks;
 use super::toml_file::{MergeRuleTable, SettingsTable};
 use crate::config::patterns::Pattern;
 use crate::config::rules::{BadFile, RuleFile, is_always_synced};
@@ -47,6 +48,8 @@ pub struct Settings {
     pub xattrs: Option<bool>,
     /// Whether the user and the group that own each entry are synced. Only the local file may say.
     pub owners: Option<bool>,
+    /// The programs to run around a sync. Only those of the local file ever run.
+    pub hooks: Hooks,
 }
 
 /// How concurrent edits are merged in the files that match a pattern.
@@ -89,6 +92,7 @@ impl Settings {
             kept_limit_mib: table.kept_limit_mib,
             xattrs: table.xattrs,
             owners: table.owners,
+            hooks: table.hooks,
         })
     }
 
@@ -114,6 +118,7 @@ impl Settings {
             kept_limit_mib: local.kept_limit_mib.or(self.kept_limit_mib),
             xattrs: local.xattrs.or(self.xattrs),
             owners: local.owners,
+            hooks: local.hooks,
         }
     }
 

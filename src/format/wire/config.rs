@@ -36,3 +36,12 @@ pub struct WireSettings {
     pub retention_days: Option<u32>,
     pub kept_limit_mib: Option<u32>,
 }
+
+/// The occasion on which a hook runs. A hook's command never crosses the link.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum WireHookKind {
+    Before,
+    After,
+    Conflict,
+    Problem,
+}

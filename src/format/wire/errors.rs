@@ -33,6 +33,8 @@ pub enum WireError {
     NoAgent(String),
     Store(WireStoreErrorKind, String),
     Cancelled,
+    PausedByUser,
+    HookFailed(String),
 }
 
 /// Why a store cannot be used.
@@ -118,4 +120,6 @@ pub enum WireProblemKind {
     NoSuchPath,
     XattrsTooLarge,
     OwnersNotHonoured,
+    UntrustedHooks,
+    HookFailed(String),
 }

@@ -14,7 +14,7 @@ use crate::format::wire::calls::{
     WireInspection, WireRecording, WireRootPath, WireScanOptions, WireScanResult, WireVerifyResult,
     WireWithheldKind,
 };
-use crate::format::wire::config::WireRuleFile;
+use crate::format::wire::config::{WireHookKind, WireRuleFile};
 use crate::format::wire::content::{WireContentRequest, WirePiece, WireSignature};
 use crate::format::wire::errors::WireError;
 
@@ -66,7 +66,7 @@ pub fn is_notice(encoded: &[u8]) -> bool {
     encoded.first() == Some(&0)
 }
 
-/// A call on the agent's folder. Each variant but `Open` and `Close` stands for the method of the
+/// A call on the agent's folder. Each variant but `Open`, `Close` and `RunHook` stands for the method of the
 /// same name in `replica/traits.rs`, which explains its arguments.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum AgentCall {
@@ -167,6 +167,12 @@ pub enum AgentCall {
     Identify {
         paths: Vec<PathV1>,
     },
+    /// Runs a hook of the folder `dir`, with this standard input. No folder may be open.
+    RunHook {
+        dir: OsPathV2,
+        kind: WireHookKind,
+        input: String,
+    },
 }
 
 /// Which folder to open, and how.
@@ -193,6 +199,8 @@ pub enum AgentReply {
         root_path: WireRootPath,
         /// The folder's profile, `None` if it has no state, or why it could not be opened.
         profile: Result<Option<ProfileV2>, WireError>,
+        /// The hooks that it has, if it was to be opened for a sync.
+        hooks: Vec<WireHookKind>,
     },
     /// The reply to `InitState`, `Forget`, `Pause` and `Record`.
     Profile(ProfileV2),
@@ -233,6 +241,8 @@ pub enum AgentReply {
     },
     /// The reply to `Identify`.
     Identities(Vec<WireFileIdentity>),
+    /// The reply to `RunHook`. The error says how the hook failed.
+    HookRan(Result<(), String>),
 }
 
 /// See [`FileIdentity`](crate::replica::FileIdentity).

@@ -81,6 +81,11 @@ pub fn calls() -> Vec<AgentCall> {
             is_dir: true,
         },
         AgentCall::Survey { limit: 1000 },
+        AgentCall::RunHook {
+            dir: OsPathV2(b"notes".to_vec()),
+            kind: WireHookKind::After,
+            input: text(),
+        },
         AgentCall::Leave {
             held_elsewhere: vec![hash(1)],
         },
@@ -206,6 +211,7 @@ pub fn replies() -> Vec<AgentReply> {
         AgentReply::Signatures(vec![None, Some(signature())]),
         AgentReply::Committed(apply_result, profile()),
         AgentReply::IsAncestor(Some(true)),
+        AgentReply::HookRan(Err(text())),
         AgentReply::Inspected(inspection()),
         AgentReply::Surveyed(vec![(path("d"), true)]),
         AgentReply::Left {
@@ -225,7 +231,16 @@ pub fn replies() -> Vec<AgentReply> {
             boot: 4,
             enclosing_replica: Some(OsPathV2(b"/home/me".to_vec())),
         };
-        replies.push(AgentReply::Opened { root_path, profile });
+        replies.push(AgentReply::Opened {
+            root_path,
+            profile,
+            hooks: vec![
+                WireHookKind::Before,
+                WireHookKind::After,
+                WireHookKind::Conflict,
+                WireHookKind::Problem,
+            ],
+        });
     }
     replies
 }
@@ -264,6 +279,8 @@ pub fn errors() -> Vec<WireError> {
         WireError::Unreachable(text()),
         WireError::NoAgent(text()),
         WireError::Cancelled,
+        WireError::PausedByUser,
+        WireError::HookFailed(text()),
     ];
     for kind in store_error_kinds() {
         errors.push(WireError::Store(kind, text()));
@@ -346,6 +363,8 @@ pub fn problem_kinds() -> Vec<WireProblemKind> {
         WireProblemKind::NoSuchPath,
         WireProblemKind::XattrsTooLarge,
         WireProblemKind::OwnersNotHonoured,
+        WireProblemKind::UntrustedHooks,
+        WireProblemKind::HookFailed(text()),
     ]
 }
 

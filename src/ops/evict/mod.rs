@@ -7,4 +7,4 @@ mod confirm;
 mod run;
 
 pub use choose::Eviction;
-pub use run::{Evicted, evict};
+pub use run::{EvictOptions, Evicted, evict};

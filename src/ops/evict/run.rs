@@ -11,7 +11,15 @@ use crate::replica::{
 };
 use crate::sync::{Connector, Error, Target};
 use crate::tree::names::top_around;
-use crate::tree::{Delta, Path};
+use crate::tree::{Delta, Digest, Hash, Path};
+
+/// What the caller of an eviction can choose.
+#[derive(Clone, Copy, Default)]
+pub struct EvictOptions {
+    pub dry_run: bool,
+    /// The [`Digest`] of the steps that a preview has shown. If they differ now, nothing is done.
+    pub previewed: Option<Hash>,
+}
 
 /// What an eviction did.
 #[derive(Default)]
@@ -42,9 +50,10 @@ pub fn evict(
     target: &Target,
     eviction: &Eviction,
     others: &[Target],
-    dry_run: bool,
+    options: EvictOptions,
     connector: &Connector,
 ) -> Result<Evicted, Error> {
+    let dry_run = options.dry_run;
     let access = if dry_run {
         Access::Preview
     } else {
@@ -91,6 +100,13 @@ pub fn evict(
     let steps = scan.owed.then(&removals)?;
     let going =
         steps.filter(|step| top_around(&tops, &step.path).is_some() && step.after.is_empty());
+
+    if options
+        .previewed
+        .is_some_and(|shown| shown != Digest::of(&going))
+    {
+        return Err(Error::changed_since_shown());
+    }
 
     let files = going.filter(|step| step.before.file().is_some()).inverse();
     let paths = files.paths();

@@ -61,6 +61,11 @@ pub fn local_settings_file() -> Path {
     state_path("config.toml")
 }
 
+/// Returns the path of the file that says that a person has paused the folder.
+pub fn user_pause_file() -> Path {
+    state_path("paused")
+}
+
 /// A random number that is part of the name of each of one replica's temporaries.
 ///
 /// Where one replica is nested in another, it makes each leave the other's temporaries alone.

@@ -5,11 +5,13 @@
 //! `apply` to take steps, and `state` for what the folder stores about itself.
 
 mod apply;
+mod browse;
 mod databases;
 mod fold_history;
 mod gc;
 mod hash;
 mod hash_filter;
+mod hooks;
 mod in_use;
 mod layout;
 mod lifecycle;
@@ -28,12 +30,16 @@ mod stream;
 mod survey;
 mod synced_attributes;
 mod synced_form;
+mod user_pause;
 mod verify;
 mod visible_files;
 mod volume;
 
+pub use browse::{BrowsedFolder, DirEntries};
+pub use hooks::{hook_kinds, run_hook};
 pub use lifecycle::open;
 pub use notify::Notifier;
 pub use read_only::has_outside_state;
 #[cfg(feature = "internals")]
 pub use state::fuzzing::{check_state_record, state_record_samples};
+pub use user_pause::{UserPause, set_user_pause};

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use serde_bytes::ByteBuf;
 
 use crate::config::rules::RuleFile;
+use crate::config::settings::HookKind;
 use crate::format::wire::messages::{AgentCall, OpenRequest};
 use crate::history::{Lineage, Round, RoundId, ids_to_records};
 use crate::replica::calls::{
@@ -37,11 +38,18 @@ use crate::tree::{Delta, Hash, Path};
 /// The most merged files in one call, which keeps it below the limit for a message.
 const MERGED_FILES_PER_CALL: usize = 32;
 
-/// Opens the folder `dir` on the agent's machine.
-///
-/// The outer error means that the call failed, or that the path could not be resolved. The inner
-/// one means that the folder could not be opened, as when it is locked. The caller then still gets
-/// the [`RootPath`], from which it can tell whether it has been given one folder under two names.
+/// A folder on the agent's machine whose path has been resolved.
+pub struct FoundFolder {
+    /// From this, the caller can tell whether it has been given one folder under two names.
+    pub root_path: RootPath,
+    /// It is an error if the folder could not be opened, as when it is locked.
+    pub opened: Result<Opened, Error>,
+    /// The hooks that it has, if it was to be opened for a sync.
+    pub hooks: Vec<HookKind>,
+}
+
+/// Opens the folder `dir` on the agent's machine. An error means that the call failed, or that the
+/// path could not be resolved.
 ///
 /// With `repair`, damaged state counts as no state.
 pub fn open(
@@ -49,7 +57,7 @@ pub fn open(
     dir: &OsStr,
     access: Access,
     repair: bool,
-) -> Result<(RootPath, Result<Opened, Error>), Error> {
+) -> Result<FoundFolder, Error> {
     let request = OpenRequest {
         dir: dir.into(),
         access: access.into(),
@@ -64,7 +72,31 @@ pub fn open(
             None => Opened::New(Box::new(handle)),
         }
     });
-    Ok((reply.root_path, opened))
+    Ok(FoundFolder {
+        root_path: reply.root_path,
+        opened,
+        hooks: reply.hooks,
+    })
+}
+
+/// Has the agent run a hook of the folder `dir`, which must be closed. The error says how it failed.
+pub fn run_hook(
+    connection: &Connection,
+    dir: &OsStr,
+    kind: HookKind,
+    input: &str,
+) -> Result<(), String> {
+    let call = AgentCall::RunHook {
+        dir: dir.into(),
+        kind: kind.into(),
+        input: input.to_owned(),
+    };
+    let reply = if kind == HookKind::Before {
+        connection.call(call, replies::hook_ran)
+    } else {
+        connection.call_uncancellable(call, replies::hook_ran)
+    };
+    reply.map_err(|error| error.to_string())?
 }
 
 /// A folder that the agent keeps open until this is dropped. It serves as the [`NewReplica`] while

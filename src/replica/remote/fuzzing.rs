@@ -123,6 +123,7 @@ fn check_call(call: AgentCall) {
         | AgentCall::Inspect { .. }
         | AgentCall::Survey { .. }
         | AgentCall::Leave { .. }
+        | AgentCall::RunHook { .. }
         | AgentCall::Gc(_)
         | AgentCall::Forget { .. }
         | AgentCall::RuleFiles
@@ -164,6 +165,7 @@ fn check_reply(reply: AgentReply) -> Result<(), BadReply> {
                 check_path(&surveyed.path);
             }
         }
+        AgentReply::HookRan(_) => drop(replies::hook_ran(reply)?),
         AgentReply::Left { .. } => drop(replies::left(reply)?),
         AgentReply::Collected(..) => drop(replies::collected(reply)?),
         AgentReply::Scanned(..) => check_scan_result(&replies::scanned(reply)?.result),

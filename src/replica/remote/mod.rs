@@ -34,7 +34,7 @@ mod ssh_process;
 mod transport;
 
 pub use agent::serve;
-pub use client::open;
+pub use client::{open, run_hook};
 pub use connection::Connection;
 pub use handshake::LoginEvent;
 pub use transport::Transport;

@@ -5,6 +5,7 @@
 use serde_bytes::ByteBuf;
 
 use crate::config::rules::{RuleFile, is_rule_file};
+use crate::config::settings::HookKind;
 use crate::format::wire::messages::AgentReply;
 use crate::history::{Lineage, Round, RoundId};
 use crate::replica::calls::{
@@ -41,6 +42,7 @@ pub struct OpenReply {
     pub root_path: RootPath,
     /// The folder's profile, `None` if it has no state, or why it could not be opened.
     pub profile: Result<Option<Profile>, Error>,
+    pub hooks: Vec<HookKind>,
 }
 
 /// The result of a call that may have changed the replica's profile.
@@ -59,7 +61,12 @@ pub fn done(reply: AgentReply) -> Result<(), BadReply> {
 }
 
 pub fn opened(reply: AgentReply) -> Result<OpenReply, BadReply> {
-    let AgentReply::Opened { root_path, profile } = reply else {
+    let AgentReply::Opened {
+        root_path,
+        profile,
+        hooks,
+    } = reply
+    else {
         return Err(WRONG_KIND);
     };
     let profile = match profile {
@@ -69,7 +76,16 @@ pub fn opened(reply: AgentReply) -> Result<OpenReply, BadReply> {
     Ok(OpenReply {
         root_path: root_path.into(),
         profile,
+        hooks: convert_all(hooks),
     })
+}
+
+/// Reads how a hook ended.
+pub fn hook_ran(reply: AgentReply) -> Result<Result<(), String>, BadReply> {
+    match reply {
+        AgentReply::HookRan(outcome) => Ok(outcome),
+        _ => Err(WRONG_KIND),
+    }
 }
 
 /// Reads the reply to a call that returns nothing, but changes the profile.

@@ -4,6 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::config::settings::HookKind;
 use crate::platform::Env;
 use crate::replica::folder::{self, Notifier};
 use crate::replica::remote::{self, Transport};
@@ -11,6 +12,7 @@ use crate::replica::store::{self, StoreOptions};
 use crate::replica::{Access, Error, Location, OnChange, Opened, RootPath, StoreAddress};
 use crate::sync::announcement::{Announcement, Announcer};
 use crate::sync::connect::cache::Cache;
+use crate::sync::connect::hook_call::{HookCall, HookInput};
 use crate::sync::connect::memory::LocationMemory;
 use crate::sync::connect::remotes::{Attempt, ConnectRequest, Remotes};
 use crate::sync::connect::stores::Stores;
@@ -25,6 +27,8 @@ pub struct ConnectOptions {
     /// How each location was reached before. The other options override that.
     pub memory: Arc<LocationMemory>,
     pub announcer: Announcer,
+    /// How to tell a hook of a sync. Without it, no hook runs.
+    pub hook_input: Option<HookInput>,
 }
 
 /// Opens replicas, and caches what is worth keeping from one sync to the next: ssh connections,
@@ -40,6 +44,9 @@ pub struct Connector {
     notifiers: Cache<Location, Arc<Notifier>>,
     /// The locations whose settings we have tried to remember.
     remembered: Cache<Location, ()>,
+    hook_input: Option<HookInput>,
+    /// The hooks that each folder had when it was last opened for a sync.
+    hooks: Cache<Location, Vec<HookKind>>,
 }
 
 /// What came of trying to open a location.
@@ -58,6 +65,7 @@ impl Connector {
             stores,
             memory,
             announcer,
+            hook_input,
         } = options;
         Self {
             remotes: Remotes::new(transport, &memory, &announcer, &env),
@@ -67,6 +75,8 @@ impl Connector {
             on_change: None,
             notifiers: Cache::default(),
             remembered: Cache::default(),
+            hook_input,
+            hooks: Cache::default(),
         }
     }
 
@@ -84,13 +94,22 @@ impl Connector {
         &self.env
     }
 
+    pub fn announce(&self, announcement: Announcement) {
+        self.announcer.announce(announcement);
+    }
+
     /// Opens the replica at `target`. With `repair`, damaged state counts as no state.
     pub fn open(&self, target: &Target, access: Access, repair: bool) -> Reached {
         let mut root_path = None;
+        let mut hooks = Vec::new();
+        let wants_hooks = access == Access::Write && self.hook_input.is_some();
         // A closure, so that `root_path` survives an early `?`: it is wanted even if opening fails.
         let mut find_and_open = || match &target.location {
             Location::Local(dir) => {
                 let found = root_path.insert(RootPath::resolve(Path::new(dir))?).clone();
+                if wants_hooks {
+                    hooks = folder::hook_kinds(&found, &self.env);
+                }
                 folder::open(
                     found,
                     access,
@@ -101,9 +120,10 @@ impl Connector {
             }
             Location::Ssh { dir, .. } => {
                 let connection = self.connection(target, access)?;
-                let (found, opened) = remote::open(connection, dir, access, repair)?;
-                root_path = Some(found);
-                opened
+                let found = remote::open(connection, dir, access, repair)?;
+                root_path = Some(found.root_path);
+                hooks = found.hooks;
+                found.opened
             }
             Location::Store(address) => {
                 let store = self.stores.handle(target, address)?;
@@ -113,10 +133,36 @@ impl Connector {
             }
         };
         let replica = find_and_open();
+        if wants_hooks {
+            self.hooks.insert(target.location.clone(), hooks);
+        }
         Reached {
             location: resolved_location(&target.location, root_path.as_ref()),
             root_path,
             replica,
+        }
+    }
+
+    /// Whether `target` had a hook of this `kind` when it was last opened for a sync.
+    pub fn has_hook(&self, target: &Target, kind: HookKind) -> bool {
+        let kinds = self.hooks.get(&target.location);
+        kinds.is_some_and(|kinds| kinds.contains(&kind))
+    }
+
+    /// Runs a hook of `target`, which must be closed, on its own machine. The error says how it failed.
+    pub fn run_hook(&self, target: &Target, call: &HookCall<'_>) -> Result<(), String> {
+        let Some(hook_input) = self.hook_input else {
+            return Ok(());
+        };
+        let input = hook_input(call);
+        match &target.location {
+            Location::Local(dir) => folder::run_hook(dir.as_ref(), call.kind, &input, &self.env),
+            Location::Ssh { dir, .. } => {
+                let connection = self.connection(target, Access::Write);
+                let connection = connection.map_err(|error| error.to_string())?;
+                remote::run_hook(&connection, dir, call.kind, &input)
+            }
+            Location::Store(_) => Ok(()),
         }
     }
 

@@ -260,6 +260,10 @@ fn add_to_report(report: &mut ReplicaReport, done: Delta, applied: ApplyResult) 
     if applied.problems.iter().any(is_unclaimed) {
         report.problems.retain(|problem| !is_unclaimed(problem));
     }
+    report.has_failed_steps = applied
+        .problems
+        .iter()
+        .any(|problem| !problem.kind.is_harmless());
     report.problems.extend(applied.problems);
     // A path may have changed between two passes, so their steps need not chain.
     report.done = match report.done.overlaid_with(&done) {

@@ -1,5 +1,8 @@
 //! The first phase: finding what people have changed, and checking it against the guards.
 
+use std::collections::HashSet;
+
+use crate::history::RoundId;
 use crate::replica::{Problem, ProblemKind, Replica, ScanOptions, ScanResult, ScannedReplica};
 use crate::sync::error::Error;
 use crate::sync::event::Event;
@@ -22,10 +25,13 @@ pub struct Detected<'a> {
 }
 
 /// Scans all replicas. Those that have no state get it only once the others have passed the guards.
+///
+/// With `only_if_idle`, it returns `None` if there is anything to do.
 pub fn detect_changes<'a>(
     context: &mut Context<'_>,
     replicas: &'a mut Replicas,
-) -> Result<Detected<'a>, Error> {
+    only_if_idle: bool,
+) -> Result<Option<Detected<'a>>, Error> {
     let _span = tracing::error_span!("detect").entered();
     (context.observer)(Event::Scanning);
     let options = scan_options(context);
@@ -33,6 +39,9 @@ pub fn detect_changes<'a>(
     let requests = context.requests();
     let mut detected = Detected::default();
     detected.scan(context.roster, &mut replicas.existing, &options, &requests);
+    if only_if_idle && (detected.has_news() || !replicas.newcomers.untouched.is_empty()) {
+        return Ok(None);
+    }
     check_guards(context, &mut detected)?;
 
     newcomers::create_state(context, &detected.replicas, &mut replicas.newcomers)?;
@@ -56,19 +65,32 @@ pub fn detect_changes<'a>(
             context.roster,
             &mut detected.replicas,
             &detected.scans,
+            &requests,
             watch.guard.as_ref(),
             context.options.allow_mass_delete,
         );
     }
     // A later pass would miss a path that the first has just deleted.
     if !context.report.has_committed() {
+        let previewed = context.options.previewed;
+        context.report.scanned = previewed.check(&profiles(&detected.replicas), &detected.scans)?;
         note_paths_on_no_replica(context, &mut detected)?;
     }
     add_to_report(context, &mut detected.scans);
-    Ok(detected)
+    Ok(Some(detected))
 }
 
 impl<'a> Detected<'a> {
+    /// Whether people have changed something, or the replicas are at different rounds.
+    fn has_news(&self) -> bool {
+        let tips: HashSet<RoundId> = self
+            .replicas
+            .values()
+            .flat_map(|replica| replica.profile().tips())
+            .collect();
+        tips.len() > 1 || self.scans.values().any(|scan| !scan.changes.is_empty())
+    }
+
     /// Scans `replicas`, and adds those whose scan succeeds.
     pub fn scan(
         &mut self,

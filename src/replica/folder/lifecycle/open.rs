@@ -14,6 +14,7 @@ use crate::replica::folder::notify::Notifier;
 use crate::replica::folder::read_only::open_root;
 use crate::replica::folder::scan::ScanConfig;
 use crate::replica::folder::state::{self, State};
+use crate::replica::folder::user_pause;
 use crate::replica::{Access, Error, Opened, RootPath, StoreErrorKind};
 use crate::tree::Path;
 use crate::tree::names::STORE_MARKER;
@@ -124,6 +125,9 @@ fn open_without_lock(root: Arc<Root>, folder: NewFolder, repair: bool) -> Result
 /// releases the lock and returns `folder`.
 fn open_with_lock(root: Arc<Root>, folder: NewFolder, repair: bool) -> Result<Opened, Error> {
     let is_watcher = folder.notifier.is_some();
+    if is_watcher && user_pause::read(&root)?.is_some() {
+        return Err(Error::PausedByUser);
+    }
     let lock = take_lock(&root, &folder.root_path, is_watcher)?;
     let opened = State::open_for_writing(&root, &folder.root_path, &lock);
     let disk_state = match classify_state(opened, repair)? {

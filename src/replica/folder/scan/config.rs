@@ -4,13 +4,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::config::rules::{
-    BadFile, GIT_IGNORE_FILE, Layer, RuleFile, Rules, Verdict, is_ignore_file,
+    BadFile, GIT_IGNORE_FILE, Layer, RuleFile, Rules, SETTINGS_FILE, Verdict, is_ignore_file,
 };
 use crate::config::settings::Settings;
 use crate::git::DOT_GIT;
 use crate::platform::{DirEntry, Root, host};
 use crate::replica::ProblemKind;
 use crate::replica::folder::layout::{local_ignore_file, local_settings_file};
+use crate::replica::folder::scan::hook_trust::may_run_hooks;
 use crate::replica::folder::scan::rule_files::{
     ignore_files_in, list_ignore_files, may_hold, read_gitignore, read_root_files, read_rule_file,
 };
@@ -34,6 +35,8 @@ pub struct ScanConfig {
     pub has_untrusted_command: bool,
     /// Whether `owners` was dropped because root is not syncing, or does not own the local settings.
     pub has_untrusted_owners: bool,
+    /// The settings files that have hooks which do not run.
+    pub untrusted_hooks: Vec<Path>,
     gitignore: GitignoreUse,
     /// Other replicas' `.gitignore` files, by the directory that they are in.
     arriving_gitignores: HashMap<Path, Vec<Arc<Layer>>>,
@@ -92,10 +95,14 @@ impl ScanConfig {
                 rules.push(Layer::new(file.clone())?);
             }
         }
-        let mut local = match read_rule_file(root, local_settings_file())? {
-            Some(file) => Settings::parse(&file)?,
-            None => Settings::default(),
-        };
+        let mut local = read_local_settings(root)?;
+        let mut untrusted_hooks = Vec::new();
+        if !shared.hooks.kinds().is_empty() {
+            untrusted_hooks.extend(Path::parse(SETTINGS_FILE));
+        }
+        if !local.hooks.kinds().is_empty() && !may_run_hooks(root) {
+            untrusted_hooks.push(local_settings_file());
+        }
 
         let mut has_untrusted_command = shared.remove_commands();
         if !local.merge.is_empty() {
@@ -145,6 +152,7 @@ impl ScanConfig {
             settings,
             has_untrusted_command,
             has_untrusted_owners,
+            untrusted_hooks,
             gitignore,
             arriving_gitignores,
             arriving_ignore_files,
@@ -340,16 +348,20 @@ fn read_future_ignore_files(
 
 /// Returns the `name` in the local settings. A mistake in that file is left for the scan to report.
 pub fn chosen_name(root: &Root) -> Option<String> {
-    let read = || match read_rule_file(root, local_settings_file())? {
-        Some(file) => Settings::parse(&file),
-        None => Ok(Settings::default()),
-    };
-    match read() {
+    match read_local_settings(root) {
         Ok(settings) => settings.name,
         Err(error) => {
             tracing::debug!(%error, "cannot read the replica's name");
             None
         }
+    }
+}
+
+/// Reads the local settings alone.
+pub fn read_local_settings(root: &Root) -> Result<Settings, BadFile> {
+    match read_rule_file(root, local_settings_file())? {
+        Some(file) => Settings::parse(&file),
+        None => Ok(Settings::default()),
     }
 }
 

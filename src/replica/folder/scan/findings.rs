@@ -69,6 +69,12 @@ impl Findings {
                 kind: ProblemKind::OwnersNotHonoured,
             });
         }
+        for file in &inputs.config.untrusted_hooks {
+            observed.notes.push(Problem {
+                path: file.clone(),
+                kind: ProblemKind::UntrustedHooks,
+            });
+        }
         for item in &outdated {
             if let Some(file) = item.new.entry.file() {
                 observed.hash_prefixes.extend(hash_prefix(file));

@@ -17,6 +17,7 @@ mod file_attributes;
 mod files;
 mod findings;
 mod forms;
+mod hook_trust;
 mod housekeeping;
 mod inputs;
 mod left_out;
@@ -44,11 +45,12 @@ mod visit;
 mod walk;
 mod work_trees;
 
-pub use config::{MovingRuleFiles, ScanConfig, chosen_name};
+pub use config::{MovingRuleFiles, ScanConfig, chosen_name, read_local_settings};
 #[cfg(test)]
 pub use context::LinkedFile;
 pub use context::{ScanContext, UnknownPath};
 pub use findings::Findings;
+pub use hook_trust::may_run_hooks;
 pub use inputs::{DirWatcher, ScanInputs};
 pub use new_copy::missing_from_copy;
 pub use run::{ScanOutcome, run};

@@ -23,7 +23,7 @@ use crate::replica::folder::state::upgrade::upgrade_database;
 use crate::replica::folder::state::{files, open, withheld};
 use crate::replica::root_path::RootPath;
 use crate::replica::withheld::{RoleUpdate, WithheldKind};
-use crate::tree::{Delta, Hash, Path};
+use crate::tree::{Change, Delta, Hash, Path};
 
 /// All that a folder remembers, in its database or in a copy of that in memory.
 pub struct State {
@@ -168,6 +168,11 @@ impl State {
             return Ok(Delta::default());
         }
         self.transaction(|| withheld::read(&self.database, kind, paths, deep))
+    }
+
+    /// Returns the withheld steps of one `kind` that are directly in `dir`.
+    pub fn withheld_in(&self, kind: WithheldKind, dir: &Path) -> Result<Vec<Change>, Error> {
+        withheld::read_dir(&self.database, kind, dir)
     }
 
     /// Returns all the withheld steps of one `kind`. A record that is lost counts as damage.

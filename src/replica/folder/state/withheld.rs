@@ -42,6 +42,11 @@ pub fn read(
     Ok(Delta::from_log(found)?)
 }
 
+/// Returns the steps of one `kind` that are directly in `dir`.
+pub fn read_dir(database: &Database, kind: WithheldKind, dir: &Path) -> Result<Vec<Change>, Error> {
+    Ok(read_record(database, &record_name(kind, dir))?.to_vec())
+}
+
 /// Changes the steps of one `kind`, within the caller's transaction. Returns by how much their number
 /// has grown. It fails if `shift` does not fit them.
 pub fn apply_shift(database: &Database, kind: WithheldKind, shift: &Shift) -> Result<i64, Error> {

@@ -28,6 +28,10 @@ pub fn serve_folders(
             AgentCall::Open(request) => serve_folder(client, opener, request)?,
             // The function that had the folder open has returned by now, which released its lock.
             AgentCall::Close => client.reply(Ok(AgentReply::Done)),
+            AgentCall::RunHook { dir, kind, input } => {
+                let outcome = opener.run_hook(&dir.0, kind.into(), &input);
+                client.reply(Ok(AgentReply::HookRan(outcome)));
+            }
             _ => client.reply(Err(Error::Protocol("no folder is open".into()))),
         }
     }
@@ -51,8 +55,11 @@ fn serve_folder(
         Ok(Opened::New(_)) => Ok(None),
         Err(error) => Err(WireError::from(error.clone())),
     };
-    let root_path = found.root_path.into();
-    client.reply(Ok(AgentReply::Opened { root_path, profile }));
+    client.reply(Ok(AgentReply::Opened {
+        root_path: found.root_path.into(),
+        profile,
+        hooks: convert_all(found.hooks),
+    }));
 
     let replica = match found.opened {
         Ok(Opened::Existing(replica)) => Some(replica),

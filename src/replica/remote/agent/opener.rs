@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::config::settings::HookKind;
 use crate::format::wire::messages::{AgentMessage, AgentNotice, OpenRequest};
 use crate::platform::{Env, invocation, os_str};
 use crate::replica::calls::Access;
@@ -31,6 +32,8 @@ pub struct FolderOpener {
 pub struct FoundFolder {
     pub root_path: RootPath,
     pub opened: Result<Opened, Error>,
+    /// The hooks that it has, if it was to be opened for a sync.
+    pub hooks: Vec<HookKind>,
 }
 
 impl FolderOpener {
@@ -54,6 +57,11 @@ impl FolderOpener {
             None
         };
 
+        let mut hooks = Vec::new();
+        if access == Access::Write {
+            hooks = folder::hook_kinds(&root_path, &self.env);
+        }
+
         let clock = &self.env.clock;
         let deadline = clock.instant() + LOCK_TIMEOUT;
         loop {
@@ -63,10 +71,19 @@ impl FolderOpener {
             // A watcher does not wait, since it tries again anyway.
             let should_retry = is_busy && !request.watch && clock.instant() < deadline;
             if !should_retry {
-                return Ok(FoundFolder { root_path, opened });
+                return Ok(FoundFolder {
+                    root_path,
+                    opened,
+                    hooks,
+                });
             }
             clock.sleep(LOCK_RETRY_INTERVAL);
         }
+    }
+
+    /// Runs a hook of the folder that the client calls `dir`. The error says how it failed.
+    pub fn run_hook(&self, dir: &[u8], kind: HookKind, input: &str) -> Result<(), String> {
+        folder::run_hook(&in_home(os_str::as_path(dir)), kind, input, &self.env)
     }
 
     /// Returns the notifier, and starts it on the first call. It tells the client whenever the

@@ -2,8 +2,10 @@
 
 use crate::config::patterns::Pattern;
 use crate::config::rules::{Rule, RuleCount, RuleFile, RuleSource};
-use crate::config::settings::{MergeRule, Settings};
-use crate::format::wire::config::{WirePattern, WireRule, WireRuleFile, WireSettings};
+use crate::config::settings::{HookKind, Hooks, MergeRule, Settings};
+use crate::format::wire::config::{
+    WireHookKind, WirePattern, WireRule, WireRuleFile, WireSettings,
+};
 use crate::replica::remote::convert::lists::{convert_all, try_convert_all};
 
 /// The error for an invalid pattern from the other end of a link.
@@ -79,6 +81,28 @@ impl From<&Settings> for WireSettings {
     }
 }
 
+impl From<HookKind> for WireHookKind {
+    fn from(kind: HookKind) -> Self {
+        match kind {
+            HookKind::Before => Self::Before,
+            HookKind::After => Self::After,
+            HookKind::Conflict => Self::Conflict,
+            HookKind::Problem => Self::Problem,
+        }
+    }
+}
+
+impl From<WireHookKind> for HookKind {
+    fn from(kind: WireHookKind) -> Self {
+        match kind {
+            WireHookKind::Before => Self::Before,
+            WireHookKind::After => Self::After,
+            WireHookKind::Conflict => Self::Conflict,
+            WireHookKind::Problem => Self::Problem,
+        }
+    }
+}
+
 impl TryFrom<WireSettings> for Settings {
     type Error = InvalidPattern;
 
@@ -103,6 +127,7 @@ impl TryFrom<WireSettings> for Settings {
             // Only the folder itself acts on these.
             xattrs: None,
             owners: None,
+            hooks: Hooks::default(),
         })
     }
 }

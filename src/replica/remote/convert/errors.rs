@@ -31,6 +31,8 @@ impl From<Error> for WireError {
             Error::NoAgent(text) => Self::NoAgent(text),
             Error::Store(kind, text) => Self::Store(kind.into(), text),
             Error::Cancelled => Self::Cancelled,
+            Error::PausedByUser => Self::PausedByUser,
+            Error::HookFailed(text) => Self::HookFailed(text),
         }
     }
 }
@@ -61,6 +63,8 @@ impl From<WireError> for Error {
             WireError::NoAgent(text) => Self::NoAgent(text),
             WireError::Store(kind, text) => Self::Store(kind.into(), text),
             WireError::Cancelled => Self::Cancelled,
+            WireError::PausedByUser => Self::PausedByUser,
+            WireError::HookFailed(text) => Self::HookFailed(text),
         }
     }
 }
@@ -185,6 +189,8 @@ impl From<ProblemKind> for WireProblemKind {
             ProblemKind::NoSuchPath => Self::NoSuchPath,
             ProblemKind::XattrsTooLarge => Self::XattrsTooLarge,
             ProblemKind::OwnersNotHonoured => Self::OwnersNotHonoured,
+            ProblemKind::UntrustedHooks => Self::UntrustedHooks,
+            ProblemKind::HookFailed(text) => Self::HookFailed(text),
         }
     }
 }
@@ -243,6 +249,8 @@ impl From<WireProblemKind> for ProblemKind {
             WireProblemKind::NoSuchPath => Self::NoSuchPath,
             WireProblemKind::XattrsTooLarge => Self::XattrsTooLarge,
             WireProblemKind::OwnersNotHonoured => Self::OwnersNotHonoured,
+            WireProblemKind::UntrustedHooks => Self::UntrustedHooks,
+            WireProblemKind::HookFailed(text) => Self::HookFailed(text),
         }
     }
 }

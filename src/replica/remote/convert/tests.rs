@@ -48,9 +48,17 @@ fn convert_call_both_ways(call: AgentCall) -> AgentCall {
 /// Converts the wire types in `reply` to working types, and back.
 fn convert_reply_both_ways(reply: AgentReply) -> AgentReply {
     match reply {
-        AgentReply::Opened { root_path, profile } => {
+        AgentReply::Opened {
+            root_path,
+            profile,
+            hooks,
+        } => {
             let root_path = RootPath::from(root_path).into();
-            AgentReply::Opened { root_path, profile }
+            AgentReply::Opened {
+                root_path,
+                profile,
+                hooks,
+            }
         }
         AgentReply::Verified(result) => AgentReply::Verified(VerifyResult::from(result).into()),
         AgentReply::Collected(result, profile) => {

@@ -7,7 +7,7 @@ use crate::sync::guards::mass_delete::file_changes::{FileChanges, changes_by_peo
 use crate::sync::guards::mass_delete::limits::MIN_FILES_IF_ALL_VISIBLE;
 use crate::sync::guards::mass_delete::roles::may_another_delete;
 use crate::sync::guards::mass_delete::sample::Sampler;
-use crate::sync::index::PerReplica;
+use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::options::WatchGuard;
 use crate::sync::replicas::profiles;
 use crate::sync::roster::Roster;
@@ -54,15 +54,23 @@ pub fn refuse_mass_delete(
             let skipped = SkipReason::Paused(pause);
             return Err(Error::Guard { label, skipped });
         }
-        // That is how a camera's card is emptied into an archive.
-        if gone.is_only_deletions()
-            && !may_another_delete(index, roster, &profiles(replicas), requests)
-        {
+        if gone.is_only_deletions() && are_deletions_harmless(index, roster, replicas, requests) {
             continue;
         }
         return Err(Error::MassDelete { label, gone });
     }
     Ok(())
+}
+
+/// Whether no other replica would apply what one deletes. That is how a camera's card is emptied into
+/// an archive.
+fn are_deletions_harmless(
+    index: ReplicaIndex,
+    roster: &Roster,
+    replicas: &PerReplica<Box<dyn ScannedReplica + '_>>,
+    requests: &PerReplica<Request>,
+) -> bool {
+    !may_another_delete(index, roster, &profiles(replicas), requests)
 }
 
 /// Adds each scan to what a watcher remembers, and pauses the replicas that have too many damaged
@@ -73,6 +81,7 @@ pub fn pause_mass_deleters(
     roster: &mut Roster,
     replicas: &mut PerReplica<Box<dyn ScannedReplica + '_>>,
     scans: &PerReplica<ScanResult>,
+    requests: &PerReplica<Request>,
     guard: &dyn WatchGuard,
     allow_mass_delete: bool,
 ) {
@@ -83,7 +92,14 @@ pub fn pause_mass_deleters(
         };
         let mut recent = guard.take_recent_damage(index);
         let mut pause = None;
-        if !allow_mass_delete && replica.profile().role.sends() {
+        let only_deletes = scan
+            .changes
+            .iter()
+            .all(|change| change.after.file().is_none());
+        let is_harmless = only_deletes
+            && replica.profile().paused.is_none()
+            && are_deletions_harmless(index, roster, replicas, requests);
+        if !allow_mass_delete && !is_harmless && replica.profile().role.sends() {
             let profile = replica.profile().clone();
             let mut sampler = Sampler { roster, replicas };
             let examine = &mut |rewritten: &[&Change]| sampler.examine(rewritten);

@@ -2,6 +2,7 @@
 
 use crate::history::Author;
 use crate::platform;
+use crate::replica::Role;
 use crate::report::strings;
 use crate::tree::Entry;
 use crate::tree::names::printable;
@@ -111,9 +112,25 @@ pub fn date_and_time(seconds: i64) -> String {
     in_local_zone(seconds, "%Y-%m-%d %H:%M")
 }
 
+/// Returns the local date with its weekday, for `seconds` since 1970.
+pub fn long_date(seconds: i64) -> String {
+    in_local_zone(seconds, "%A, %-d %B %Y")
+}
+
 /// Returns the local time of day, to the second, for `seconds` since 1970.
 pub fn time_of_day(seconds: i64) -> String {
     in_local_zone(seconds, "%H:%M:%S")
+}
+
+/// Returns the seconds since 1970 for a local time such as `2026-03-01T14:30`.
+pub fn parse_local_time(text: &str) -> Option<i64> {
+    let local: jiff::civil::DateTime = text.parse().ok()?;
+    Some(
+        jiff::tz::TimeZone::system()
+            .to_timestamp(local)
+            .ok()?
+            .as_second(),
+    )
 }
 
 fn in_local_zone(seconds: i64, format: &str) -> String {
@@ -121,4 +138,13 @@ fn in_local_zone(seconds: i64, format: &str) -> String {
         .to_zoned_datetime(jiff::tz::TimeZone::system())
         .strftime(format)
         .to_string()
+}
+
+/// Returns the sentence that says what becomes of a change on a replica with this `role`.
+pub fn fate_of_a_change(role: Role) -> &'static str {
+    match role {
+        Role::TwoWay | Role::SendOnly => "The next sync spreads that.",
+        Role::ReceiveOnly | Role::Archive => "That stays on this replica.",
+        Role::Mirror => "This is a mirror, so the next sync puts that back.",
+    }
 }

@@ -3,12 +3,17 @@
 use std::ffi::OsString;
 
 use crate::platform::{host, os_str};
-use crate::replica::{Host, Location, StoreAddress};
+use crate::replica::location::{Host, Location, StoreAddress};
 
 /// The length of the longest bucket name.
 const MAX_BUCKET_BYTES: usize = 255;
 /// The length of the longest prefix. It leaves room for our own names in S3's 1,024 bytes a key.
 const MAX_PREFIX_BYTES: usize = 900;
+
+/// The hint for text that is not a location.
+pub const LOCATION_HINT: &str = "a location is DIR, [USER@]HOST:DIR, ssh://[USER@]HOST[:PORT]/DIR, \
+    s3://BUCKET/PREFIX, rclone://REMOTE/PATH or store:DIR; \
+    write ./a:b for a local name with a colon";
 
 /// Why some text is not a location. Each message is written to follow that text.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
