@@ -2,13 +2,14 @@
 
 import argparse
 import importlib
+import os
 import subprocess
 import tempfile
 from pathlib import Path
 
 from bench import PROJECT, Bench
 
-SUITES = ["local", "baseline", "scale", "growth", "history", "repository", "roles", "remote", "store", "watch", "soak"]
+SUITES = ["local", "baseline", "scale", "growth", "history", "repository", "roles", "remote", "store", "watch", "service", "page", "soak"]
 
 parser = argparse.ArgumentParser(prog="python3 benches", description=__doc__)
 parser.add_argument("suite", nargs="?", default="local", choices=SUITES)
@@ -23,6 +24,7 @@ arguments = parser.parse_args()
 if not arguments.binary:
     subprocess.run(["cargo", "build", "--release", "--locked"], cwd=PROJECT, check=True)
 with tempfile.TemporaryDirectory(prefix="refluent-bench-", dir=arguments.scratch) as scratch:
+    os.environ["XDG_STATE_HOME"] = f"{scratch}/state"
     binary = (arguments.binary or PROJECT / "target/release/refluent").resolve()
     tree = arguments.tree and arguments.tree.resolve()
     baseline = arguments.baseline and arguments.baseline.resolve()

@@ -11,8 +11,8 @@ pub use crate::config::filter::PathFilter;
 pub use crate::history::{Note, Round};
 pub use crate::merge::Answer;
 pub use crate::ops::{
-    EvictOptions, Eviction, RestoreOptions, UndoOptions, UndoPlan, Undone, evict, gc, restore,
-    verify,
+    EvictOptions, Eviction, Keep, LocalFolder, RestoreOptions, UndoOptions, UndoPlan, Undone,
+    evict, gc, restore, settle, show_conflicts, verify,
 };
 pub use crate::platform::{Cancellation, Clock, Faults, Operation, Randomness, Threads, Uptime};
 pub use crate::replica::folder::open as open_folder;
@@ -22,7 +22,7 @@ pub use crate::replica::{
 };
 pub use crate::sync::{
     ConflictKind, ConnectOptions, Connector, Error as SyncError, Event, Observer, Prefer,
-    RoleRequest, SyncOptions, SyncReport, Target, sync,
+    Previewed, RoleRequest, SyncOptions, SyncReport, Target, sync,
 };
 pub use crate::tree::names::{copy_path, parse_synced};
 pub use crate::tree::{Attribute, Attributes, Change, Content, Delta, Entry, File, Path, Time};

@@ -33,7 +33,17 @@ pub struct ListedFolderV1 {
 pub struct TroubleV1 {
     pub message: String,
     pub hint: String,
-    pub guard: bool,
+    pub kind: TroubleKindV1,
+}
+
+/// Whether a guard has tripped, a replica is away, or something else is wrong.
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TroubleKindV1 {
+    Guard,
+    Away,
+    #[serde(other)]
+    Other,
 }
 
 #[cfg(test)]
@@ -42,7 +52,7 @@ mod tests {
 
     #[test]
     fn the_first_format_is_read_and_written_as_ever() {
-        let text = r#"{"format":1,"revision":7,"folders":[{"root":"2fff","enabled":true,"last_synced":5,"troubles":[{"message":"m","hint":"h","guard":false}]}]}"#;
+        let text = r#"{"format":1,"revision":7,"folders":[{"root":"2fff","enabled":true,"last_synced":5,"troubles":[{"message":"m","hint":"h","kind":"away"}]}]}"#;
         let list: FolderListV1 = serde_json::from_str(text).unwrap();
         assert_eq!(list.folders[0].root, b"/\xff");
         assert_eq!(serde_json::to_string(&list).unwrap(), text);

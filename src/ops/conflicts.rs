@@ -2,20 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use crate::config::filter::PathFilter;
-use crate::history::{Author, Note, Round};
+use crate::history::{Author, Note, Round, RoundId};
 use crate::ops::originals::find_originals;
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, ReplicaId};
+use crate::sync::names::ReplicaNames;
 use crate::sync::{Connector, Error, Target};
-use crate::tree::{Change, Delta, Digest, Entry, Hash, Path, names};
+use crate::tree::{Change, Delta, Entry, Path, names};
 
 /// How many rounds are asked for at once. The authors are usually in recent ones.
 const BATCH_SIZE: usize = 16;
-
-/// No name that is spelled in fewer bytes has been shortened to fit into that of a copy.
-const MIN_SHORTENED_LENGTH: usize = 200;
 
 /// A path that has conflict copies.
 pub struct Unresolved {
@@ -45,46 +42,6 @@ pub fn conflicts(target: &Target, connector: &Connector) -> Result<Vec<Unresolve
     let mut solo = single.into_solo(connector);
     let mut snapshot = Snapshot::take(&mut solo)?;
     unresolved_within(&asked, &mut snapshot)
-}
-
-/// A conflict, with the digest by which [`settle`](crate::ops::settle) knows that it is still the same.
-pub struct ShownConflict {
-    pub conflict: Unresolved,
-    pub digest: Hash,
-}
-
-/// Returns the conflicts at `paths`, which are spelled as in the names of their copies. Only those paths
-/// of the replica `root` are scanned.
-pub fn conflicts_at(
-    root: &Target,
-    paths: &[Path],
-    connector: &Connector,
-) -> Result<Vec<ShownConflict>, Error> {
-    if paths.is_empty() {
-        return Ok(Vec::new());
-    }
-    let mut scanned = Vec::new();
-    for path in paths {
-        // The real name is found by looking at what is beside the copy.
-        let may_be_shortened = path.name().len() >= MIN_SHORTENED_LENGTH;
-        scanned.push(
-            path.parent()
-                .filter(|_| may_be_shortened)
-                .unwrap_or_else(|| path.clone()),
-        );
-    }
-    let mut solo = SingleReplica::open(root, Access::Preview, connector)?.into_solo(connector);
-    let mut snapshot = Snapshot::take_within(&mut solo, PathFilter::only_paths(&scanned))?;
-    snapshot
-        .conflict_copies
-        .retain(|copy| paths.contains(&names::original_path(copy)));
-
-    let mut shown = Vec::new();
-    for conflict in unresolved_within(&Path::root(), &mut snapshot)? {
-        let digest = Digest::of(&conflict.present(&snapshot)?);
-        shown.push(ShownConflict { conflict, digest });
-    }
-    Ok(shown)
 }
 
 impl Unresolved {
@@ -127,27 +84,62 @@ pub(super) fn list_unresolved(
     snapshot: &mut Snapshot<'_>,
     copies_by_original: BTreeMap<Path, Vec<Path>>,
 ) -> Result<Vec<Unresolved>, Error> {
-    // For each original path: that path, and then those of its conflict copies.
-    let mut groups = copies_by_original;
-    for (original, paths) in &mut groups {
-        paths.insert(0, original.clone());
-    }
-    let all_paths: Vec<Path> = groups.values().flatten().cloned().collect();
     let deep = false;
-    let present = snapshot.look_up_now(&all_paths, deep)?;
-    let notes = find_authors(snapshot, &present, &groups)?;
-    snapshot.names.add_authors(notes.values());
+    let present = snapshot.look_up_now(&version_paths(&copies_by_original), deep)?;
+    let mut search = AuthorSearch::new(&present, &copies_by_original);
+    // A first round may hold a million files, so it is read only if it is needed.
+    let graph = snapshot.graph();
+    let is_first = |&id: &RoundId| {
+        graph
+            .first_parent(id)
+            .is_none_or(|parent| graph.is_origin(parent))
+    };
+    let (first_rounds, later_rounds): (Vec<_>, Vec<_>) =
+        snapshot.all_rounds().into_iter().partition(is_first);
+    for batch in later_rounds
+        .chunks(BATCH_SIZE)
+        .chain(first_rounds.chunks(1))
+    {
+        if search.is_over() {
+            break;
+        }
+        for round in snapshot.rounds(batch)? {
+            search.look_in(&round);
+        }
+    }
+    Ok(with_versions(
+        copies_by_original,
+        &present,
+        search,
+        &mut snapshot.names,
+    ))
+}
 
+/// Returns all the original paths and those of their copies.
+pub(super) fn version_paths(copies_by_original: &BTreeMap<Path, Vec<Path>>) -> Vec<Path> {
+    let copies = copies_by_original.values().flatten();
+    copies_by_original.keys().chain(copies).cloned().collect()
+}
+
+/// Returns the conflict at each original path, with those of its versions that are `present`.
+pub(super) fn with_versions(
+    copies_by_original: BTreeMap<Path, Vec<Path>>,
+    present: &Delta,
+    search: AuthorSearch,
+    replica_names: &mut ReplicaNames,
+) -> Vec<Unresolved> {
+    let notes = search.found;
+    replica_names.add_authors(notes.values());
     let mut unresolved = Vec::new();
-    for (original, paths) in groups {
+    for (original, copies) in copies_by_original {
         let mut versions = Vec::new();
-        for path in paths {
+        for path in [original.clone()].into_iter().chain(copies) {
             if let Some(creation) = present.at(&path) {
                 let note = notes.get(&path);
                 versions.push(Version {
                     name: version_name(&path),
                     entry: creation.after.clone(),
-                    author: note.and_then(|note| snapshot.names.author_of(note)),
+                    author: note.and_then(|note| replica_names.author_of(note)),
                     author_id: note.and_then(|note| note.found_on).map(ReplicaId),
                     path,
                 });
@@ -158,7 +150,7 @@ pub(super) fn list_unresolved(
             versions,
         });
     }
-    Ok(unresolved)
+    unresolved
 }
 
 fn version_name(path: &Path) -> String {
@@ -168,38 +160,48 @@ fn version_name(path: &Path) -> String {
     }
 }
 
-/// Returns, for each file that is `present`, the note of the last person who wrote its content.
-/// `groups` has the paths of all versions of each original path.
-fn find_authors(
-    snapshot: &mut Snapshot<'_>,
-    present: &Delta,
-    groups: &BTreeMap<Path, Vec<Path>>,
-) -> Result<BTreeMap<Path, Note>, Error> {
-    let mut files: Vec<(&Change, &Path)> = Vec::new();
-    for (original, paths) in groups {
-        for creation in paths.iter().filter_map(|path| present.at(path)) {
-            if creation.after.file().is_some() {
-                files.push((creation, original));
-            }
-        }
-    }
-    let mut authors = BTreeMap::new();
-    for batch in snapshot.all_rounds().chunks(BATCH_SIZE) {
-        if authors.len() == files.len() {
-            break;
-        }
-        for round in snapshot.rounds(batch)? {
-            if round.note().author.is_none() {
-                continue;
-            }
-            for (file, original) in &files {
-                if !authors.contains_key(&file.path) && wrote(&round, file, original) {
-                    authors.insert(file.path.clone(), round.note().clone());
+/// A search, from the newest round back, for the last person who wrote the content of each version.
+pub(super) struct AuthorSearch {
+    /// The versions whose author is not known yet, as creations, each with its original path.
+    wanted: Vec<(Change, Path)>,
+    found: BTreeMap<Path, Note>,
+}
+
+impl AuthorSearch {
+    /// Begins the search for those versions of these conflicts that are `present` as files.
+    pub fn new(present: &Delta, copies_by_original: &BTreeMap<Path, Vec<Path>>) -> Self {
+        let mut wanted = Vec::new();
+        for (original, copies) in copies_by_original {
+            for creation in copies
+                .iter()
+                .chain([original])
+                .filter_map(|path| present.at(path))
+            {
+                if creation.after.file().is_some() {
+                    wanted.push((creation.clone(), original.clone()));
                 }
             }
         }
+        Self {
+            wanted,
+            found: BTreeMap::new(),
+        }
     }
-    Ok(authors)
+
+    pub fn is_over(&self) -> bool {
+        self.wanted.is_empty()
+    }
+
+    pub fn look_in(&mut self, round: &Round) {
+        if round.note().author.is_none() {
+            return;
+        }
+        let written = self
+            .wanted
+            .extract_if(.., |(file, original)| wrote(round, file, original));
+        self.found
+            .extend(written.map(|(file, _)| (file.path, round.note().clone())));
+    }
 }
 
 /// Whether `round` put the content of `file` at its present path, or at the `original` one.

@@ -1,6 +1,6 @@
 //! Where a local folder stands, as far as its state tells. Nothing is scanned, so it is quick.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use crate::history::Graph;
@@ -82,14 +82,16 @@ impl LocalFolder {
             .map_err(|error| self.error(error))
     }
 
-    /// Returns the sorted paths that those are copies of, as their names spell them.
-    pub fn conflicted_paths(&self) -> Result<Vec<Path>, Error> {
-        let originals: BTreeSet<Path> = self
-            .conflict_copies()?
-            .iter()
-            .map(names::original_path)
-            .collect();
-        Ok(originals.into_iter().collect())
+    /// Returns those copies by the path that their names spell.
+    pub fn conflicts(&self) -> Result<BTreeMap<Path, Vec<Path>>, Error> {
+        let mut copies_by_original: BTreeMap<Path, Vec<Path>> = BTreeMap::new();
+        for copy in self.conflict_copies()? {
+            copies_by_original
+                .entry(names::original_path(&copy))
+                .or_default()
+                .push(copy);
+        }
+        Ok(copies_by_original)
     }
 
     /// Returns the graph of all its rounds.

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::state_file;
-use crate::format::folder_list::{FOLDER_LIST_FORMAT, FolderListV1, ListedFolderV1, TroubleV1};
+use super::trouble::Trouble;
+use crate::format::folder_list::{FOLDER_LIST_FORMAT, FolderListV1, ListedFolderV1};
 use crate::platform::os_str;
 use crate::report::error::{ErrorKind, ExplainedError};
-use crate::report::wording::problems::ProblemGroup;
 
 /// The end of the name of the file.
 const FILE_ENDING: &str = "folders.json";
@@ -35,16 +35,6 @@ pub struct ListedFolder {
     pub last_synced: Option<i64>,
     /// What went wrong in its last sync.
     pub troubles: Vec<Trouble>,
-}
-
-/// Something that went wrong in a sync.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Trouble {
-    pub message: String,
-    pub hint: String,
-    /// Whether the guard against mass deletion has tripped.
-    #[serde(skip)]
-    pub is_guard: bool,
 }
 
 impl FolderList {
@@ -120,43 +110,13 @@ impl ListedFolder {
     }
 }
 
-impl Trouble {
-    /// Returns the trouble with some paths of the replica that is called `label`.
-    pub fn of_paths(label: &str, group: &ProblemGroup<'_>) -> Self {
-        Self {
-            message: format!("{label}: {}", group.text),
-            hint: "fix the cause, then try again".to_owned(),
-            is_guard: false,
-        }
-    }
-}
-
-impl From<ExplainedError> for Trouble {
-    fn from(error: ExplainedError) -> Self {
-        Self {
-            is_guard: error.kind == ErrorKind::MassDelete,
-            message: error.message,
-            hint: error.hint,
-        }
-    }
-}
-
 impl From<FolderListV1> for FolderList {
     fn from(record: FolderListV1) -> Self {
-        let to_trouble = |TroubleV1 {
-                              message,
-                              hint,
-                              guard,
-                          }| Trouble {
-            message,
-            hint,
-            is_guard: guard,
-        };
         let to_folder = |folder: ListedFolderV1| ListedFolder {
             root: os_str::into_path_buf(folder.root),
             is_enabled: folder.enabled,
             last_synced: folder.last_synced,
-            troubles: folder.troubles.into_iter().map(to_trouble).collect(),
+            troubles: folder.troubles.into_iter().map(Into::into).collect(),
         };
         Self {
             folders: record.folders.into_iter().map(to_folder).collect(),
@@ -168,20 +128,11 @@ impl From<FolderListV1> for FolderList {
 
 impl From<FolderList> for FolderListV1 {
     fn from(list: FolderList) -> Self {
-        let to_trouble = |Trouble {
-                              message,
-                              hint,
-                              is_guard,
-                          }| TroubleV1 {
-            message,
-            hint,
-            guard: is_guard,
-        };
         let to_folder = |folder: ListedFolder| ListedFolderV1 {
             root: os_str::into_bytes(folder.root),
             enabled: folder.is_enabled,
             last_synced: folder.last_synced,
-            troubles: folder.troubles.into_iter().map(to_trouble).collect(),
+            troubles: folder.troubles.into_iter().map(Into::into).collect(),
         };
         Self {
             format: FOLDER_LIST_FORMAT,

@@ -43,6 +43,7 @@ pub fn look_after(root: &Path, control: &WorkerControl, shared: &Shared) {
     loop {
         control.wake_through(sender.clone());
         if env.is_cancelled() {
+            say("no longer watching".to_owned());
             return;
         }
         let mut wait = RETRY_INTERVAL;

@@ -2,7 +2,7 @@
 //!
 //! | file | job |
 //! |---|---|
-//! | `state_file`, `folder_list` | Store which folders there are, and what went wrong in their last syncs. |
+//! | `state_file`, `folder_list`, `trouble` | Store which folders there are, and what went wrong in their last syncs. |
 //! | `outcome` | Adds what came of a sync to that list. |
 //! | `summary`, `view` | Say where each folder stands. |
 //! | `control`, `systemd` | Enable, disable, pause and resume. |
@@ -20,14 +20,16 @@ mod state_file;
 mod summary;
 mod supervisor;
 mod systemd;
+mod trouble;
 mod unattended;
 mod view;
 mod worker;
 
 pub use control::{disable, enable, is_running, remove, set_pause};
-pub use folder_list::{FolderList, ListedFolder, Trouble};
+pub use folder_list::{FolderList, ListedFolder};
 pub use outcome::{note_sync, note_watched_sync};
 pub use summary::{FolderState, FolderSummary, summarize_all};
 pub use supervisor::Supervisor;
+pub use trouble::Trouble;
 pub use unattended::{hooks_unless_in_one, passphrase_from_environment, unattended_options};
 pub use view::FolderListView;

@@ -2,11 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::folder_list::{FolderList, Trouble};
+use super::folder_list::FolderList;
+use super::trouble::Trouble;
 use crate::platform::Env;
 use crate::replica::{Location, ProblemKind, RootPath};
-use crate::report::error::ExplainedError;
-use crate::report::sync::why_left_out;
 use crate::report::wording::problems::group_by_cause;
 use crate::sync::{Error, SkipReason, SyncReport, Target};
 use crate::watch::policy::is_worth_reporting;
@@ -120,19 +119,9 @@ fn troubles_of(
     let report = match result {
         Ok(report) => report,
         Err(error) if error.is_busy() || error.is_about_the_command() => return Vec::new(),
-        Err(error) => return vec![ExplainedError::from(error.clone()).into()],
+        Err(error) => return vec![Trouble::of_error(error.clone())],
     };
-    let mut errors = Vec::from_iter(report.stopped_by.clone().map(ExplainedError::from));
-    for replica in &report.replicas {
-        if replica
-            .skipped
-            .as_ref()
-            .is_some_and(SkipReason::needs_attention)
-        {
-            errors.extend(why_left_out(replica));
-        }
-    }
-    let mut troubles: Vec<Trouble> = errors.into_iter().map(Trouble::from).collect();
+    let mut troubles = Trouble::of_replicas(report, SkipReason::needs_attention);
     for replica in &report.replicas {
         let mut problems = Vec::from_iter(&replica.problems);
         problems.retain(|problem| !problem.kind.is_harmless() && counts(&problem.kind));

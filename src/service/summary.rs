@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::folder_list::{FolderList, ListedFolder, Trouble};
+use super::folder_list::{FolderList, ListedFolder};
+use super::trouble::Trouble;
 use crate::ops::LocalFolder;
 use crate::platform::Env;
 use crate::replica::folder::UserPause;
@@ -22,6 +23,8 @@ pub enum FolderState {
     Problem,
     /// A person has paused it.
     Paused,
+    /// Some replica was away in its last sync, and all else went well.
+    Waiting,
     /// It is not there, or has no state. Its disk may be unplugged.
     Missing,
     /// The service or `refluent watch` keeps it in step.
@@ -81,7 +84,7 @@ impl FolderSummary {
             return Ok(());
         };
         self.pause = folder.user_pause()?;
-        self.conflicts = Some(folder.conflicted_paths()?.len());
+        self.conflicts = Some(folder.conflicts()?.len());
         self.last_synced = self.last_synced.max(folder.last_synced());
         self.peers = folder.names().all()[1..]
             .iter()
@@ -90,7 +93,7 @@ impl FolderSummary {
         self.troubles.clone_from(&listed.troubles);
         // A watcher on another machine may have tripped the guard.
         if let Some(pause) = folder.profile().paused
-            && !self.troubles.iter().any(|trouble| trouble.is_guard)
+            && !self.troubles.iter().any(Trouble::is_guard)
         {
             let error = Error::Guard {
                 label: text::local_path(&self.root),
@@ -99,12 +102,14 @@ impl FolderSummary {
             self.troubles.push(ExplainedError::from(error).into());
         }
 
-        self.state = if self.troubles.iter().any(|trouble| trouble.is_guard) {
+        self.state = if self.troubles.iter().any(Trouble::is_guard) {
             FolderState::Guard
         } else if self.pause.is_some() {
             FolderState::Paused
-        } else if !self.troubles.is_empty() {
+        } else if !self.troubles.iter().all(Trouble::is_away) {
             FolderState::Problem
+        } else if !self.troubles.is_empty() {
+            FolderState::Waiting
         } else if folder.is_watched() {
             FolderState::Watching
         } else {
@@ -122,6 +127,7 @@ impl FolderSummary {
                 format!("paused until {}", text::date_and_time(end))
             }
             (FolderState::Paused, _) => "paused".to_owned(),
+            (FolderState::Waiting, _) => "a replica is away".to_owned(),
             (FolderState::Missing, _) => "not there".to_owned(),
             (FolderState::Watching, _) => "watching".to_owned(),
             (FolderState::Synced, _) => "synced".to_owned(),

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::folder_list::Trouble;
 use super::summary::{FolderState, FolderSummary};
+use super::trouble::Trouble;
 use crate::replica::folder::UserPause;
 use crate::report::strings;
 

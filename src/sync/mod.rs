@@ -60,6 +60,7 @@ pub use connect::{
 };
 pub use error::{Error, SkipReason};
 pub use event::{Event, Observer, ignore_events};
+pub use guards::absence::means_absent;
 pub use guards::mass_delete::recent::RecentDamage;
 pub use hooks::SyncHooks;
 pub use index::{PerReplica, ReplicaIndex};

@@ -4,7 +4,6 @@ use crate::replica::Problem;
 use crate::report::changes::ChangeVerb;
 use crate::report::error::{ErrorKind, ExplainedError};
 use crate::report::summarize::{SummaryDetail, summarize};
-use crate::report::sync::errors_in;
 use crate::report::wording::problems::group_by_cause;
 use crate::report::wording::text::Tense;
 use crate::report::wording::{conflicts, moves, notes, totals};
@@ -47,6 +46,10 @@ pub struct Outcome {
     pub troubles: Vec<Trouble>,
     pub notes: Vec<String>,
     pub sections: Vec<Section>,
+    /// The replicas that took part, and have no section as nothing changes there.
+    pub unchanged: Vec<String>,
+    /// Whether it has changed one replica, so that a sync is the next thing to do.
+    pub suggests_sync: bool,
     /// The route of the tab to go back to, if the title says all that there is to say.
     pub return_to: Option<&'static str>,
 }
@@ -127,9 +130,13 @@ impl Outcome {
         let tense = notes::tense_of(report);
         let labels = notes::labels(report);
         self.troubles
-            .extend(errors_in(report).into_iter().map(Trouble::from));
+            .extend(Trouble::of_replicas(report, |_reason| true));
         for (replica, label) in report.replicas.iter().zip(&labels) {
-            if replica.skipped.is_none() || !replica.tally.is_empty() {
+            if replica.tally.is_empty() && replica.created.is_none() {
+                if replica.skipped.is_none() {
+                    self.unchanged.push(label.clone());
+                }
+            } else {
                 let heading = match replica.created {
                     Some(Created::Folder) => format!("{label} (a new folder)"),
                     Some(Created::PlainStore) => {
@@ -160,7 +167,10 @@ impl Outcome {
 
     /// Returns this outcome of something that has run, with a title that owns up to any trouble.
     pub fn checked(mut self) -> Self {
-        if !self.troubles.is_empty() {
+        if !self.troubles.is_empty() && self.troubles.iter().all(Trouble::is_away) {
+            self.tone = Tone::Neutral;
+            self.title = "Done, but for a replica that is away".to_owned();
+        } else if !self.troubles.is_empty() {
             self.tone = Tone::Warning;
             self.title = "Not everything could be done".to_owned();
             self.explanation.clear();

@@ -41,6 +41,7 @@ fn run_line(w: &World, line: &str) -> String {
         .env("WORLD", w.path("home").parent().unwrap())
         .env("HOME", w.path("home/you"))
         .env_remove("XDG_CONFIG_HOME")
+        .env_remove("XDG_STATE_HOME")
         .envs(GIT_SETTINGS)
         // With these, each commit has the same id in every run.
         .env("GIT_AUTHOR_DATE", "2026-01-01T12:00:00Z")

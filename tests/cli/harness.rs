@@ -187,6 +187,21 @@ impl World {
         );
     }
 
+    /// Makes a shell script that can be run. Another process writes it: a file that we had open could
+    /// not be run while a fork of ours held it.
+    pub fn put_script(&self, path: &str, script: &str) {
+        let draft = format!("{path}.txt");
+        self.put(&draft, &format!("#!/bin/sh\n{script}\n"));
+        self.copy(&draft, path);
+        self.chmod(path, 0o755);
+        self.remove(&draft);
+    }
+
+    /// Returns what a file holds, or nothing if there is none.
+    pub fn read_if_any(&self, path: &str) -> String {
+        fs::read_to_string(self.path(path)).unwrap_or_default()
+    }
+
     pub fn chmod(&self, path: &str, mode: u32) {
         fs::set_permissions(self.path(path), fs::Permissions::from_mode(mode)).unwrap();
     }
@@ -232,6 +247,7 @@ impl World {
         command.env_remove("XDG_STATE_HOME");
         command.env("NO_COLOR", "1");
         command.env_remove("REFLUENT_PASSPHRASE");
+        command.env_remove("REFLUENT_HOOK");
         if let Some(server) = self.server.get() {
             server.configure(&mut command);
         }

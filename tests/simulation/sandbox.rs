@@ -207,7 +207,7 @@ impl Sandbox {
         replicas.iter().map(|name| self.target(name)).collect()
     }
 
-    fn connector(&self) -> Connector {
+    pub fn connector(&self) -> Connector {
         Connector::new(ConnectOptions::default(), self.env())
     }
 

@@ -121,7 +121,7 @@ fn print_outcome(folder: &FolderSummary, former: Option<UserPause>, output: &mut
     ));
     if folder.pause.is_none() && folder.state == FolderState::Guard {
         output.flush();
-        for trouble in folder.troubles.iter().filter(|trouble| trouble.is_guard) {
+        for trouble in folder.troubles.iter().filter(|trouble| trouble.is_guard()) {
             stderr::line(format_args!(
                 "note: a guard still holds: {}\nhint: {}",
                 trouble.message, trouble.hint

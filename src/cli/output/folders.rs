@@ -21,7 +21,7 @@ pub fn print_table(folders: &[FolderSummary], output: &mut Output) {
     for ((folder, path), state) in folders.iter().zip(&paths).zip(&states) {
         let style = match folder.state {
             FolderState::Guard | FolderState::Problem => RED,
-            FolderState::Paused | FolderState::Missing => YELLOW,
+            FolderState::Paused | FolderState::Waiting | FolderState::Missing => YELLOW,
             FolderState::Watching | FolderState::Synced => GREEN,
         };
         let conflicts = folder

@@ -5,13 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::git::enclosing_dot_git;
 use crate::history::{Lineage, Round, RoundId};
+use crate::platform::error::is_path_gone;
 use crate::platform::{Env, Root};
 use crate::replica::folder::notify::is_watched;
+use crate::replica::folder::read;
 use crate::replica::folder::read_only::open_root;
 use crate::replica::folder::state::{self, State, child_path};
 use crate::replica::folder::user_pause::{self, UserPause};
 use crate::replica::{Error, Profile, RootPath, WithheldKind};
-use crate::tree::{Entry, Path, names};
+use crate::tree::{Delta, Entry, Path, names};
 
 /// A folder whose state is open for reading. A sync that wants to save waits until this is dropped.
 pub struct BrowsedFolder {
@@ -88,6 +90,26 @@ impl BrowsedFolder {
         copies.retain(|copy| enclosing_dot_git(copy).is_none() && self.root.stat(copy).is_ok());
         copies.sort();
         Ok(copies)
+    }
+
+    /// Returns the files at `paths`, as creations, if all those paths are as the last sync saw them and
+    /// none is a directory.
+    pub fn unchanged_files(&self, paths: &[Path]) -> Result<Option<Delta>, Error> {
+        for (path, agreed) in paths.iter().zip(self.state.agreed().look_up(paths)?) {
+            let is_unchanged = match (agreed.entry.content(), self.root.stat(path)) {
+                (Some(content), Ok(stat)) => {
+                    agreed.cached_stat.vouches_for(&stat)
+                        || read::is_intact(&self.root, path, content)
+                }
+                (None, Err(error)) => agreed.entry.is_empty() && is_path_gone(&error),
+                _ => false,
+            };
+            if !is_unchanged {
+                return Ok(None);
+            }
+        }
+        let deep = false;
+        self.state.agreed().creations(paths, deep).map(Some)
     }
 
     /// Returns what `dir` has directly in it, in the round that the folder is at.

@@ -106,7 +106,11 @@ impl LockedNewReplica for CheckedNewStore {
             self.store.create_in_memory(origin)?
         };
         let wants_encryption = self.store.wants_encryption();
-        let replica = StoreReplica::new(found, wants_encryption, self.access, self.notices);
+        let mut replica = StoreReplica::new(found, wants_encryption, self.access, self.notices);
+        // The stand-in of a preview derives no key, and is still to say what the real store would be.
+        if self.access != Access::Write && wants_encryption {
+            replica.encryption = Encryption::Encrypted;
+        }
         Ok(Box::new(replica))
     }
 }

@@ -33,7 +33,7 @@ use crate::tree::{Delta, Hash, Path};
 /// of its round, without the files whose content it owes.
 pub struct StoreReplica {
     state: StoreState,
-    encryption: Encryption,
+    pub(super) encryption: Encryption,
     /// The warnings from opening the store, such as skipped heads. Every scan reports them.
     notices: Vec<Problem>,
 }

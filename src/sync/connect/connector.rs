@@ -234,6 +234,14 @@ impl Connector {
     }
 }
 
+impl Drop for Connector {
+    fn drop(&mut self) {
+        for notifier in self.notifiers.take_all() {
+            notifier.stop(&self.env);
+        }
+    }
+}
+
 /// Returns `typed` with an absolute path that has no symlink in it, as far as that can be known.
 fn resolved_location(typed: &Location, root_path: Option<&RootPath>) -> Location {
     let resolve = |dir: &OsStr| -> OsString {

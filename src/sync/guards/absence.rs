@@ -59,7 +59,8 @@ pub fn leave_out_absent(
     roster.drop_skipped(opened);
 }
 
-fn means_absent(error: &replica::Error) -> bool {
+/// Whether `error` says that a disk is not there, or that a machine or a service does not answer.
+pub fn means_absent(error: &replica::Error) -> bool {
     match error {
         replica::Error::NoParent | replica::Error::Store(StoreErrorKind::Unavailable, _) => true,
         replica::Error::Unreachable(text) => {

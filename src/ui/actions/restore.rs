@@ -79,6 +79,7 @@ fn run(replica: Target, path: Path, options: RestoreOptions) -> Action {
             "Restored",
             text::fate_of_a_change(restored.role),
         );
+        outcome.suggests_sync = true;
         outcome.add_steps(replica.label(), &restored.steps, Tense::Past, USUAL_DETAIL);
         outcome.add_problems(&replica.label(), &restored.problems);
         Ok(outcome.checked().into())

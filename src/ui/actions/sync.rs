@@ -168,7 +168,7 @@ fn explain_refusal(
     let allow_mass_delete = true;
     let report = request.preview(allow_mass_delete, context)??;
     let explanation = format!(
-        "{}. That looks like an accident, so it has been stopped. To allow it would do this:",
+        "{}. That looks like an accident, so it has been stopped. Below is what would go if you allow it.",
         explained.message
     );
     let mut outcome = Outcome::new(Tone::Bad, "A guard has stopped this sync", explanation);

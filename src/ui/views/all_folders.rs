@@ -47,7 +47,7 @@ impl FolderCard {
             state: summary.describe_state(),
             tone: match summary.state {
                 FolderState::Guard | FolderState::Problem => Tone::Bad,
-                FolderState::Paused | FolderState::Missing => Tone::Neutral,
+                FolderState::Paused | FolderState::Waiting | FolderState::Missing => Tone::Neutral,
                 FolderState::Watching | FolderState::Synced => Tone::Good,
             },
             conflicts: summary.conflicts.unwrap_or_default(),

@@ -13,7 +13,6 @@ use super::time::When;
 use crate::ops::{self, ShownConflict, Version};
 use crate::replica::MAX_MERGED_SIZE;
 use crate::report::wording::text;
-use crate::sync::Target;
 use crate::tree::names::{self, printable};
 use crate::tree::{Content, Path};
 use crate::ui::request::{Request, encode_path, folder_id};
@@ -84,39 +83,43 @@ struct Reader<'a> {
 
 pub fn show(request: &Request) -> Answer {
     let folder = request.open_folder()?;
-    let all_paths = folder.conflicted_paths()?;
     let root = folder.root.clone();
-    drop(folder);
+    let mut all = Vec::from_iter(folder.conflicts()?);
+    let total = all.len();
 
     let id = folder_id(&root);
     let mut pager = Pager::new(
         request,
-        all_paths.len(),
+        total,
         CONFLICTS_PER_PAGE,
         format!("conflicts?f={id}&"),
     );
-    let single = Some(request.path()?).filter(|path| all_paths.contains(path));
-    let (paths, max_size) = match &single {
-        Some(path) => (std::slice::from_ref(path), MAX_MERGED_SIZE),
-        None => (pager.cut(&all_paths), MAX_SIZE_IN_LIST),
+    let asked = request.path()?;
+    let single = all.iter().position(|(path, _copies)| *path == asked);
+    let (positions, max_size) = match single {
+        Some(position) => (position..position + 1, MAX_MERGED_SIZE),
+        None => (pager.positions(total), MAX_SIZE_IN_LIST),
     };
-    let shown = ops::conflicts_at(&Target::local(&root), paths, &looking_connector(request)?)?;
+    let shown = ops::show_conflicts(
+        folder,
+        all.drain(positions).collect(),
+        &looking_connector(request)?,
+    )?;
     let reader = Reader {
         request,
         root: &root,
         max_size,
     };
     let mut cards: Vec<ConflictCard> = shown.iter().map(|conflict| reader.card(conflict)).collect();
-    match &single {
-        Some(path) => {
-            pager = cut_to_page(&mut cards, request, format!("{}&", link_to(&root, path)))
-        }
-        None => cut_for_list(&mut cards),
+    if single.is_some() {
+        pager = cut_to_page(&mut cards, request, format!("{}&", link_to(&root, &asked)));
+    } else {
+        cut_for_list(&mut cards);
     }
     render(&Page {
         frame: folder_frame(request, &root, "Conflicts", "conflicts"),
         folder_id: id,
-        total: all_paths.len(),
+        total,
         is_single: single.is_some(),
         cards,
         authors: authors_of(&shown),

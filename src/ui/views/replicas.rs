@@ -5,9 +5,8 @@ use askama::Template;
 use super::time::When;
 use crate::ops::{KnownPeers, Lag, PeerStanding, Reach};
 use crate::replica::ReplicaKind;
-use crate::report::error::ExplainedError;
 use crate::report::wording::text;
-use crate::service::{passphrase_from_environment, unattended_options};
+use crate::service::{Trouble, passphrase_from_environment, unattended_options};
 use crate::sync::{Announcer, Connector};
 use crate::tree::names::printable;
 use crate::ui::outcome::Tone;
@@ -81,11 +80,15 @@ impl PeerCard {
             Reach::NotTried => (Tone::Neutral, "not checked yet", None),
             Reach::Reached => (Tone::Good, "reachable", None),
             Reach::NotFromHere => (Tone::Neutral, "reached from another machine", None),
-            Reach::Failed(error) => (
-                Tone::Bad,
-                "not reachable",
-                Some(ExplainedError::from(*error).message),
-            ),
+            Reach::Failed(error) => {
+                let trouble = Trouble::of_error(*error);
+                let tone = if trouble.is_away() {
+                    Tone::Warning
+                } else {
+                    Tone::Bad
+                };
+                (tone, "not reachable", Some(trouble.message))
+            }
         };
         Self {
             name,

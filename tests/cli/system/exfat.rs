@@ -130,3 +130,13 @@ fn what_was_lost_in_copying_a_replica_to_the_stick_is_not_deleted() {
     w.run("sync A stick/B C").exits(1);
     w.expect("A C", &files);
 }
+
+#[test]
+#[ignore = "needs root and exFAT"]
+fn hooks_on_a_stick_never_run() {
+    let both = with_stick(&[("f", "1")]);
+    let w = &both.1;
+    crate::hooks::set_hooks(w, "B", &[("before", "touch ../ran")]);
+    w.sync(ABC).says("its hooks do not run");
+    assert!(!w.exists("ran"));
+}

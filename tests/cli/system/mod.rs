@@ -1,5 +1,6 @@
 //! The system suite: real filesystems, real servers and other users. It needs root, and `.ci/run` sets it up.
 
+mod browser;
 mod btrfs;
 mod evicting;
 mod exfat;
@@ -9,6 +10,7 @@ mod metadata;
 mod mounts;
 mod other_disks;
 mod overlay;
+mod page;
 mod proxy;
 mod rclone;
 mod read_only;
@@ -16,6 +18,7 @@ mod s3;
 mod s3_keys;
 mod s3_servers;
 pub mod servers;
+mod service;
 mod sshd;
 mod sshfs;
 mod users;

@@ -34,7 +34,8 @@ pub fn as_user(w: &World, script: &str) -> Run {
             .args(["sh", "-ec", &format!("umask 022; {script}")])
             .current_dir(w.path(""))
             .env("HOME", w.path(""))
-            .env_remove("XDG_CONFIG_HOME"),
+            .env_remove("XDG_CONFIG_HOME")
+            .env_remove("XDG_STATE_HOME"),
     )
 }
 

@@ -9,6 +9,7 @@ mod nested_rules;
 mod renaming;
 mod roles;
 mod run;
+mod shown;
 mod state;
 mod store;
 mod syncing;

@@ -5,6 +5,7 @@ use super::choosing::{sync_with_answers, sync_with_preferences, undo};
 use super::ending::finish_and_check;
 use super::nested_rules::{assert_secrets_are_kept, write_rules_and_secret};
 use super::renaming::{rename_while_others_work, settle_two_names_twice};
+use super::shown::act_on_what_is_shown;
 use super::state::{Replicas, Scenario};
 use super::store::disturb_store;
 use super::syncing::sync_with_faults;
@@ -34,7 +35,7 @@ pub fn run(seed: u64, replicas: Replicas, diary: &Diary) {
 
 fn run_random_event(scenario: &mut Scenario) {
     let has_many_writers = scenario.only_writer.is_none();
-    let event_kinds = if scenario.has_store { 25 } else { 22 };
+    let event_kinds = if scenario.has_store { 26 } else { 23 };
     match scenario.rng.u8(..event_kinds) {
         0..=4 => sync_with_faults(scenario),
         5 if has_many_writers => change_ignore_rules(scenario),
@@ -46,7 +47,8 @@ fn run_random_event(scenario: &mut Scenario) {
         11 | 12 if has_many_writers && scenario.uses_nested_rules => {
             write_rules_and_secret(scenario)
         }
-        22.. => disturb_store(scenario),
+        22 => act_on_what_is_shown(scenario),
+        23.. => disturb_store(scenario),
         _ => edit(scenario),
     }
 }

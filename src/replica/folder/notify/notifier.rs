@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use crate::platform::error::is_watch_limit;
 use crate::platform::{Clock, Dir, DirEvents, Env, Root, threads};
 use crate::replica::folder::layout::state_dir;
-use crate::replica::folder::notify::marker;
+use crate::replica::folder::notify::marker::Marker;
 use crate::replica::folder::notify::tracker::{ChangeTracker, RootIdentity};
 use crate::replica::folder::scan::{DirWatcher, PartialScope, ScanContext};
 use crate::replica::{OnChange, ProblemKind};
@@ -37,6 +37,7 @@ pub struct Notifier {
     /// The kernel's queue of events, or the reason why it has given us none.
     events: io::Result<DirEvents>,
     tracker: Mutex<ChangeTracker>,
+    marker: Marker,
     clock: Arc<dyn Clock>,
 }
 
@@ -47,6 +48,7 @@ impl Notifier {
         let notifier = Arc::new(Self {
             events: DirEvents::new(),
             tracker: Mutex::default(),
+            marker: Marker::new(),
             clock: env.clock.clone(),
         });
         if env.may_start_threads() {
@@ -63,8 +65,14 @@ impl Notifier {
         Arc::new(Self {
             events: Err(error),
             tracker: Mutex::default(),
+            marker: Marker::new(),
             clock: env.clock.clone(),
         })
+    }
+
+    /// Has the folder no longer count as watched.
+    pub fn stop(&self, env: &Env) {
+        self.marker.remove(env);
     }
 
     /// Notes that a scan begins, and returns what it has to cover: `None` for everything.
@@ -72,7 +80,7 @@ impl Notifier {
         self.wait_for_quiet_rules(root.env());
         let scope = self.tracker.lock().begin_scan(identify(root), must_be_full);
         if scope.is_none() {
-            marker::leave_marker(root);
+            self.marker.leave(root);
             // The walk leaves out the state directory, but the local rules and settings are there.
             match root.dir(&state_dir()) {
                 Ok(dir) => self.watch(&dir, &state_dir()),
