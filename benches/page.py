@@ -62,7 +62,7 @@ def find_views(url: str) -> dict[str, tuple[str, str]]:
     return {
         "all folders": ("", "conflicts</a>"),
         "one folder": (f"folder?{folder}", "Replicas"),
-        "its replicas, asked": (f"replicas?{folder}", "up to date"),
+        "its replicas, asked": (f"replicas?{folder}", "has all that was synced"),
         "conflicts, first page": (f"conflicts?{folder}", "edited on B"),
         "conflicts, last page": (f"conflicts?{folder}&{LAST_PAGE}", "edited on B"),
         "one conflict": (f"conflicts?{folder}&path={first_conflict}", "All conflicts"),

@@ -11,8 +11,8 @@ from sshd import sshd
 
 FOLDERS = 20
 # The waits between polls take this long to grow to their full length.
-SETTLING_SECONDS = 150
-MEASURED_SECONDS = 240
+SETTLING_SECONDS = 380
+MEASURED_SECONDS = 360
 
 # For each setup, the location of the replica that each folder has.
 SETUPS = {

@@ -61,7 +61,7 @@ impl Company {
 }
 
 /// Returns the replica that we are in and its other peers, if it knows the one with this `id`.
-fn known_from_here(id: ReplicaId, connector: &Connector) -> Vec<Target> {
+pub(super) fn known_from_here(id: ReplicaId, connector: &Connector) -> Vec<Target> {
     match find_enclosing(".".as_ref(), connector.env()) {
         Ok((own, _)) if own.profile.peers.iter().any(|peer| peer.id == id) => {
             let location = Location::Local(own.root_path.path.into());

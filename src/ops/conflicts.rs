@@ -84,7 +84,7 @@ pub(super) fn list_unresolved(
     snapshot: &mut Snapshot<'_>,
     copies_by_original: BTreeMap<Path, Vec<Path>>,
 ) -> Result<Vec<Unresolved>, Error> {
-    let deep = false;
+    let deep = true;
     let present = snapshot.look_up_now(&version_paths(&copies_by_original), deep)?;
     let mut search = AuthorSearch::new(&present, &copies_by_original);
     // A first round may hold a million files, so it is read only if it is needed.
@@ -162,23 +162,37 @@ fn version_name(path: &Path) -> String {
 
 /// A search, from the newest round back, for the last person who wrote the content of each version.
 pub(super) struct AuthorSearch {
-    /// The versions whose author is not known yet, as creations, each with its original path.
-    wanted: Vec<(Change, Path)>,
+    wanted: Vec<Wanted>,
+    /// The note of the round that wrote each version.
     found: BTreeMap<Path, Note>,
 }
 
+/// A file whose author is that of a version, and is not known yet.
+struct Wanted {
+    /// The path of the version. For a directory, the file is the newest in it.
+    version: Path,
+    /// The file, as a creation.
+    file: Change,
+    /// The path that the file would have if the version had the original name.
+    original: Path,
+}
+
 impl AuthorSearch {
-    /// Begins the search for those versions of these conflicts that are `present` as files.
+    /// Begins the search for those versions of these conflicts that are `present`.
     pub fn new(present: &Delta, copies_by_original: &BTreeMap<Path, Vec<Path>>) -> Self {
         let mut wanted = Vec::new();
         for (original, copies) in copies_by_original {
-            for creation in copies
-                .iter()
-                .chain([original])
-                .filter_map(|path| present.at(path))
-            {
-                if creation.after.file().is_some() {
-                    wanted.push((creation.clone(), original.clone()));
+            for version in copies.iter().chain([original]) {
+                let files = present
+                    .within(version)
+                    .iter()
+                    .filter_map(|it| Some((it.after.file()?.mtime, it)));
+                if let Some((_mtime, file)) = files.max_by_key(|(mtime, _)| *mtime) {
+                    wanted.push(Wanted {
+                        version: version.clone(),
+                        original: file.path.rebase(version, original).unwrap_or_default(),
+                        file: file.clone(),
+                    });
                 }
             }
         }
@@ -198,9 +212,9 @@ impl AuthorSearch {
         }
         let written = self
             .wanted
-            .extract_if(.., |(file, original)| wrote(round, file, original));
+            .extract_if(.., |it| wrote(round, &it.file, &it.original));
         self.found
-            .extend(written.map(|(file, _)| (file.path, round.note().clone())));
+            .extend(written.map(|it| (it.version, round.note().clone())));
     }
 }
 

@@ -38,6 +38,8 @@ pub fn apply_edit(
     let options = ApplyOptions {
         reuse_local: true,
         store_chunking: roster.has_store(),
+        // A version that cannot get its new name keeps its old one.
+        unheld_files: steps.filter(|step| step.after.file().is_some()).paths(),
         ..ApplyOptions::default()
     };
     let mut wanted = PerReplica::new();

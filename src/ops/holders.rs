@@ -38,7 +38,7 @@ impl Peers {
     /// Returns the peers of the replica in `snapshot`.
     ///
     /// Only a local folder's peers are asked. The list of any other replica comes from another
-    /// machine, which must not get to choose what we connect to.
+    /// machine, which must not get to choose what we connect to. [`Snapshot::sources`] take their place.
     pub fn of(snapshot: &Snapshot<'_>) -> Self {
         let is_local = snapshot.roster.kind(ReplicaIndex::FIRST) == ReplicaKind::LocalFolder;
         let mut reachable = Vec::new();
@@ -56,6 +56,14 @@ impl Peers {
             } else {
                 unreachable.push(description);
             }
+        }
+        if !is_local {
+            reachable.extend(snapshot.sources.iter().map(|target| LazyPeer {
+                target: target.clone(),
+                name: target.label(),
+                description: target.label(),
+                opened: None,
+            }));
         }
         Self {
             reachable,

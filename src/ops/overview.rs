@@ -42,7 +42,7 @@ impl LocalFolder {
             );
             Error::Usage(
                 message,
-                "plug in and mount its disk, or take it off the list of folders",
+                "plug in and mount its disk, or take it off the list with `refluent list --remove`",
             )
         })
     }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use crate::history::RoundId;
+use crate::ops::company::known_from_here;
 use crate::ops::earlier_version::earlier_version;
 use crate::ops::edit::apply_edit;
 use crate::ops::export::export;
@@ -11,7 +12,7 @@ use crate::ops::moment::Moment;
 use crate::ops::old_version::{OldVersion, steps_to_bring_back, version_under_any_name};
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
-use crate::replica::{Access, Problem, Role, WithheldKind};
+use crate::replica::{Access, Problem, ReplicaKind, Role, WithheldKind};
 use crate::sync::{Connector, Error, Target};
 use crate::tree::{Attributes, Change, Delta, Digest, Entry, Hash, Mode, Path, names};
 
@@ -23,7 +24,7 @@ const SEE_DELETED: &str =
     "check the spelling; `refluent ls --deleted` lists what can be brought back";
 
 /// Which version a restore brings back, and where to.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct RestoreOptions {
     /// When the path was as it is wanted. By default, that is just before it became what it is now.
     pub moment: Option<Moment>,
@@ -34,6 +35,9 @@ pub struct RestoreOptions {
     pub only_missing: bool,
     /// The [`Digest`] of the steps that a preview has shown. If they differ now, nothing is done.
     pub previewed: Option<Hash>,
+    /// The replicas to fetch from, for one that is on another machine. By default they are the one that we
+    /// are in and its peers.
+    pub sources: Vec<Target>,
 }
 
 /// What a restore did.
@@ -101,8 +105,13 @@ fn restore_opened(
 ) -> Result<Restored, Error> {
     let dry_run = options.dry_run;
     let path = single.inside.clone();
+    let mut sources = options.sources.clone();
+    if sources.is_empty() && single.location.kind() != ReplicaKind::LocalFolder {
+        sources = known_from_here(single.replica.profile().id, connector);
+    }
     let mut solo = single.into_solo(connector);
     let mut snapshot = Snapshot::take(&mut solo)?;
+    snapshot.sources = sources;
     let present = snapshot.present_within(&path)?;
 
     let old = match &options.moment {

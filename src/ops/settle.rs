@@ -30,7 +30,6 @@ pub enum Keep {
 
 /// What [`settle`] did.
 pub struct Settled {
-    pub steps: Delta,
     /// The replica's role, which decides what the next sync does with the change.
     pub role: Role,
     pub problems: Vec<Problem>,
@@ -80,11 +79,7 @@ pub fn settle(
     let role = snapshot.role;
     let dry_run = false;
     let problems = apply_edit(snapshot, &steps, dry_run, connector)?;
-    Ok(Settled {
-        steps,
-        role,
-        problems,
-    })
+    Ok(Settled { role, problems })
 }
 
 fn check_none_is_inside_another(conflicts: &[Unresolved]) -> Result<(), Error> {

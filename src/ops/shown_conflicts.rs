@@ -11,21 +11,35 @@ use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::Access;
 use crate::sync::{Connector, Error, Target};
-use crate::tree::{Digest, Hash, Path, names};
+use crate::tree::{Delta, Digest, Hash, Path, names};
 
 /// A conflict, with the digest by which [`settle`](crate::ops::settle()) knows that it is still the same.
 pub struct ShownConflict {
     pub conflict: Unresolved,
     pub digest: Hash,
+    /// Its versions, with all that is in those that are directories, as creations.
+    pub present: Delta,
 }
 
-/// Returns these conflicts of `folder`, which are some of [`LocalFolder::conflicts`].
+impl ShownConflict {
+    fn new(conflict: Unresolved, present: Delta) -> Self {
+        Self {
+            conflict,
+            digest: Digest::of(&present),
+            present,
+        }
+    }
+}
+
+/// Returns these conflicts of `folder`, which are some of [`LocalFolder::conflicts`]. With `must_scan`,
+/// it does not trust the state, which may not know of a new ignore rule.
 pub fn show_conflicts(
     folder: LocalFolder,
     copies_by_original: BTreeMap<Path, Vec<Path>>,
+    must_scan: bool,
     connector: &Connector,
 ) -> Result<Vec<ShownConflict>, Error> {
-    if let Some(shown) = from_state(&folder, &copies_by_original)? {
+    if !must_scan && let Some(shown) = from_state(&folder, &copies_by_original)? {
         return Ok(shown);
     }
     let root = Target::local(&folder.root);
@@ -77,8 +91,7 @@ fn from_state(
                 .iter()
                 .any(|version| version.path == creation.path)
         });
-        let digest = Digest::of(&own);
-        shown.push(ShownConflict { conflict, digest });
+        shown.push(ShownConflict::new(conflict, own));
     }
     Ok(Some(shown))
 }
@@ -106,8 +119,8 @@ fn from_scan(
 
     let mut shown = Vec::new();
     for conflict in unresolved_within(&Path::root(), &mut snapshot)? {
-        let digest = Digest::of(&conflict.present(&snapshot)?);
-        shown.push(ShownConflict { conflict, digest });
+        let present = conflict.present(&snapshot)?;
+        shown.push(ShownConflict::new(conflict, present));
     }
     Ok(shown)
 }

@@ -11,7 +11,7 @@ use crate::sync::phases::detect::Detected;
 use crate::sync::phases::record::{OwnRounds, record_each};
 use crate::sync::roster::Roster;
 use crate::sync::withheld::Request;
-use crate::sync::{Error, PerReplica, ReplicaIndex};
+use crate::sync::{Error, PerReplica, ReplicaIndex, Target};
 use crate::tree::{Delta, Path};
 
 /// A replica whose unsynced changes have been recorded as a round, in memory only. Its agreed tree
@@ -33,6 +33,8 @@ pub struct Snapshot<'a> {
     pub names: ReplicaNames,
     /// The role that the replica has on its disk. In memory, it always sends.
     pub role: Role,
+    /// The replicas to ask for content if this one is not a local folder, so that its own list is not used.
+    pub sources: Vec<Target>,
 }
 
 impl<'a> Snapshot<'a> {
@@ -86,6 +88,7 @@ impl<'a> Snapshot<'a> {
             conflict_copies,
             names,
             role,
+            sources: Vec::new(),
         })
     }
 

@@ -173,3 +173,10 @@ pub fn open_own_program() -> io::Result<impl io::Read> {
 pub fn own_program_path() -> io::Result<PathBuf> {
     std::env::current_exe()
 }
+
+/// Whether `path` is where a desktop mounts the disks that are plugged in.
+pub fn is_on_removable_media(path: &Path) -> bool {
+    ["/media", "/run/media"]
+        .iter()
+        .any(|place| path.starts_with(place))
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::config::filter::PathFilter;
 use crate::config::patterns::Pattern;
 use crate::config::rules::{Rule, RuleFile};
-use crate::config::settings::Settings;
+use crate::config::settings::{HookKind, Settings};
 use crate::git::ObjectId;
 use crate::history::{Round, RoundId};
 use crate::replica::id::ReplicaId;
@@ -271,6 +271,15 @@ pub struct AncestryQuestion {
     pub git_dir: Path,
     pub ancestor: ObjectId,
     pub descendant: ObjectId,
+}
+
+/// The request to run one of a folder's hooks.
+pub struct HookRun {
+    pub kind: HookKind,
+    /// Its standard input.
+    pub input: String,
+    /// Whether this sync has changed the folder. If not, `after` runs only if an earlier one has left it due.
+    pub has_changed: bool,
 }
 
 /// The options for garbage collection, which drops old kept versions and old history.

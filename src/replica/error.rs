@@ -55,7 +55,7 @@ pub enum Error {
     #[error("the sync was cancelled")]
     Cancelled,
     /// A watcher has opened a folder that a person has paused.
-    #[error("it is paused")]
+    #[error("it was paused with `refluent pause`")]
     PausedByUser,
     /// Its `before` hook has failed, for this reason.
     #[error("its `before` hook failed: {0}")]

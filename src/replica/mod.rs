@@ -29,8 +29,8 @@ mod withheld;
 
 pub use calls::{
     Access, AncestryQuestion, ApplyOptions, ApplyOrder, ApplyResult, Commit, Encryption, GcOptions,
-    GcResult, Inspection, LOCK_LAPSE_MINUTES, LockId, MAX_MERGED_SIZE, MadeRoom, Nesting, OnChange,
-    Recording, ScanOptions, ScanResult, SurveyedPath, VerifyResult,
+    GcResult, HookRun, Inspection, LOCK_LAPSE_MINUTES, LockId, MAX_MERGED_SIZE, MadeRoom, Nesting,
+    OnChange, Recording, ScanOptions, ScanResult, SurveyedPath, VerifyResult,
 };
 pub use content::{
     ContentReader, ContentRequest, LARGE_FILE_SIZE, Piece, PieceData, PieceSink, START_SIZE,

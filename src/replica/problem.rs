@@ -218,7 +218,7 @@ pub enum ProblemKind {
     )]
     OwnersNotHonoured,
     #[error(
-        "its hooks do not run; they belong in .refluent/config.toml on a local disk that has owners, in a file of your own with no hard link and no `o+w`"
+        "its hooks do not run; they belong in .refluent/config.toml on a local disk that has owners and is not in /media, in a file of your own with no hard link and no `o+w`"
     )]
     UntrustedHooks,
     /// A hook other than `before` has failed, or could not run. Holds the whole message.

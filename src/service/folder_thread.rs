@@ -28,10 +28,6 @@ pub struct Shared {
 
 /// Has a worker run on the folder at `root` whenever that is there and not paused, until it is stopped.
 pub fn look_after(root: &Path, control: &WorkerControl, shared: &Shared) {
-    let env = Env {
-        cancellation: control.cancellation.clone(),
-        ..shared.env.clone()
-    };
     let (sender, wake_ups) = channel();
     let mut last_line = String::new();
     let mut say = |line: String| {
@@ -42,7 +38,11 @@ pub fn look_after(root: &Path, control: &WorkerControl, shared: &Shared) {
     };
     loop {
         control.wake_through(sender.clone());
-        if env.is_cancelled() {
+        let env = Env {
+            cancellation: control.renew_cancellation(),
+            ..shared.env.clone()
+        };
+        if control.is_stopped() {
             say("no longer watching".to_owned());
             return;
         }
@@ -83,6 +83,14 @@ pub fn look_after(root: &Path, control: &WorkerControl, shared: &Shared) {
         if wake_ups.recv_timeout(wait).is_ok() {
             tracing::trace!("woken to look at a folder again");
         }
+    }
+}
+
+/// Has the thread of the folder at `root` look at it again, and stops its sync if it has been paused.
+pub fn look_again(root: &Path, control: &WorkerControl, env: &Env) {
+    control.wake();
+    if let Ok(Plan::Paused(_)) = Plan::read(root, env) {
+        control.interrupt();
     }
 }
 

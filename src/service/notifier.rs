@@ -101,7 +101,7 @@ fn title(root: &Path, topic: Topic, count: usize) -> String {
             text::count(count as u64, "new conflict", "new conflicts")
         ),
         Topic::Guard => format!("A guard has stopped the sync of {folder}"),
-        Topic::Away => format!("A replica of {folder} has been away for a week"),
+        Topic::Away => format!("{folder} has been out of step for a week"),
     }
 }
 

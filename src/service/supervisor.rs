@@ -1,14 +1,14 @@
 //! The main loop of the service, which has a worker run for each folder that is enabled.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
 use super::control::lock_path;
 use super::folder_list::{FolderList, ListedFolder};
-use super::folder_thread::{Shared, look_after};
+use super::folder_thread::{Shared, look_after, look_again};
 use super::notifier::Notifier;
 use super::state_file;
 use super::worker::{Log, WorkerControl};
@@ -28,7 +28,7 @@ const POLL_INTERVAL: Duration = Duration::from_secs(5);
 const LOCK_TIMEOUT: Duration = Duration::from_millis(500);
 /// How long we wait for the workers when the service ends. A sync that is cut short loses nothing.
 const GRACE_PERIOD: Duration = Duration::from_secs(2);
-/// How often we look whether either has happened.
+/// The time between two tries for the lock, or two looks at the workers.
 const SHORT_WAIT: Duration = Duration::from_millis(10);
 
 /// Why the main loop wakes.
@@ -46,7 +46,7 @@ pub struct Supervisor {
     _lock: ProcessLock,
 }
 
-/// The thread of one folder. Only it ever touches that folder, so a dead disk holds up no other.
+/// The thread of one folder. The main loop never touches a folder, so a dead disk holds up no other.
 struct FolderThread {
     control: Arc<WorkerControl>,
     thread: JoinHandle<()>,
@@ -110,7 +110,7 @@ impl Supervisor {
             let is_one_ending = self
                 .folders
                 .values()
-                .any(|folder| folder.control.cancellation.is_cancelled());
+                .any(|folder| folder.control.is_stopped());
             let wait = if is_one_ending {
                 ENDING_INTERVAL
             } else {
@@ -131,13 +131,24 @@ impl Supervisor {
             if !list.find(root).is_some_and(|listed| listed.is_enabled) {
                 folder.control.stop();
             } else if has_news {
-                folder.control.wake();
+                self.have_look_again(root, folder);
             }
         }
         for listed in list.folders.iter().filter(|listed| listed.is_enabled) {
             if !self.folders.contains_key(&listed.root) {
                 self.start(listed);
             }
+        }
+    }
+
+    /// The folder's own thread may be busy with a sync, and this one must not wait for a disk.
+    fn have_look_again(&self, root: &Path, folder: &FolderThread) {
+        let root = root.to_owned();
+        let control = Arc::clone(&folder.control);
+        let env = self.shared.env.clone();
+        if let Err(error) = threads::spawn(move || look_again(&root, &control, &env)) {
+            tracing::warn!(%error, "cannot start a thread");
+            folder.control.wake();
         }
     }
 

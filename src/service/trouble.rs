@@ -6,7 +6,8 @@ use crate::format::folder_list::{TroubleKindV1, TroubleV1};
 use crate::replica;
 use crate::report::error::{ErrorKind, ExplainedError};
 use crate::report::wording::problems::ProblemGroup;
-use crate::sync::{Error, SkipReason, SyncReport, means_absent};
+use crate::sync::{Error, SkipReason, SyncReport, Target, means_absent};
+use crate::tree::names::shell_word;
 
 /// Something that went wrong in a sync.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -55,9 +56,13 @@ impl Trouble {
                 skipped: SkipReason::Failed(error) | SkipReason::Away(error),
             } => (label, error),
             Error::Guard {
+                label,
                 skipped: SkipReason::Stateless,
-                ..
             } => {
+                trouble.hint = format!(
+                    "plug in and mount its disk; if the folder was replaced, run `refluent sync --join` in another replica, which deletes nothing; if it is gone for good, `refluent forget {}`",
+                    shell_word(&label)
+                );
                 trouble.kind = TroubleKind::Away;
                 return trouble;
             }
@@ -85,7 +90,7 @@ impl Trouble {
             .filter(|replica| !replica.is_absent())
         {
             if let Some(skipped) = replica.skipped.clone().filter(&counts) {
-                let label = replica.target.label();
+                let label = Target::new(replica.location.clone()).label();
                 errors.push(Error::Guard { label, skipped });
             }
         }

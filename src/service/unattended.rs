@@ -7,9 +7,8 @@ use crate::config::{HOOK_VARIABLE, PASSPHRASE_VARIABLE};
 use crate::platform::invocation;
 use crate::replica::remote::Transport;
 use crate::replica::store::{NetworkOptions, Passphrase, StoreOptions};
-use crate::report::error::ExplainedError;
 use crate::report::hook_input::hook_input;
-use crate::sync::{Announcer, ConnectOptions, HookInput, LocationMemory};
+use crate::sync::{Announcer, ConnectOptions, Error, HookInput, LocationMemory};
 
 /// How long a machine or a store may be silent. It is the default of `--timeout`.
 const TIMEOUT: Duration = Duration::from_secs(30);
@@ -51,14 +50,14 @@ pub fn hooks_unless_in_one() -> Option<HookInput> {
 }
 
 /// Returns the passphrase that the environment gives, or none.
-pub fn passphrase_from_environment() -> Result<Passphrase, ExplainedError> {
+pub fn passphrase_from_environment() -> Result<Passphrase, Error> {
     let Some(value) = invocation::variable(PASSPHRASE_VARIABLE) else {
         return Ok(Passphrase::new(None));
     };
     match value.into_string() {
         Ok(passphrase) => Ok(Passphrase::new(Some(passphrase))),
         // The error holds the passphrase itself, so it is neither shown nor logged.
-        Err(_secret) => Err(ExplainedError::usage(
+        Err(_secret) => Err(Error::Usage(
             format!("{PASSPHRASE_VARIABLE} is not UTF-8"),
             "set it again, or use --passphrase-file",
         )),

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
@@ -61,7 +62,9 @@ impl Plan {
 /// What another thread can do to a worker.
 #[derive(Default)]
 pub struct WorkerControl {
-    pub cancellation: Cancellation,
+    is_stopped: AtomicBool,
+    /// The flag that ends the worker that is running now.
+    cancellation: Mutex<Cancellation>,
     /// The callback that ends its present wait.
     waker: Mutex<Option<OnChange>>,
 }
@@ -83,10 +86,27 @@ impl WorkerControl {
         }));
     }
 
-    /// Has the worker end soon. A commit that has begun is finished.
-    pub fn stop(&self) {
-        self.cancellation.cancel();
+    /// Has the present worker end soon. A commit that has begun is finished.
+    pub fn interrupt(&self) {
+        self.cancellation.lock().cancel();
         self.wake();
+    }
+
+    /// Does the same, and has no other worker follow.
+    pub fn stop(&self) {
+        self.is_stopped.store(true, Ordering::SeqCst);
+        self.interrupt();
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.is_stopped.load(Ordering::SeqCst)
+    }
+
+    /// Returns the flag for the next worker.
+    pub fn renew_cancellation(&self) -> Cancellation {
+        let fresh = Cancellation::default();
+        *self.cancellation.lock() = fresh.clone();
+        fresh
     }
 }
 
@@ -222,8 +242,8 @@ impl Worker {
         self.logged = lasting;
     }
 
-    /// Tells the desktop what is new after a sync. `before` is the folder's profile from before that.
-    fn notify(&mut self, result: Result<&SyncReport, &Error>, before: &Profile) {
+    /// Tells the desktop what is new after a sync. `profile` is the one that the folder had before it.
+    fn notify(&mut self, result: Result<&SyncReport, &Error>, profile: &Profile) {
         if let Ok(report) = result {
             self.untold.extend(alerts::for_other_conflicts(report));
         }
@@ -234,7 +254,7 @@ impl Worker {
         {
             return;
         }
-        let Err(cause) = self.try_to_notify(result, before) else {
+        let Err(cause) = self.try_to_notify(result, profile) else {
             return;
         };
         if self.last_failed_notification.replace(now).is_none() {
@@ -248,7 +268,7 @@ impl Worker {
     fn try_to_notify(
         &mut self,
         result: Result<&SyncReport, &Error>,
-        before: &Profile,
+        profile: &Profile,
     ) -> Result<(), String> {
         let has_all_replicas =
             result.is_ok_and(|report| report.replicas.iter().all(|it| it.skipped.is_none()));
@@ -260,13 +280,13 @@ impl Worker {
         let guards = result.map(alerts::for_guards).unwrap_or_default();
         self.notifier
             .tell(&self.root, Topic::Guard, &guards, earlier)?;
-        let absent = alerts::for_absent_peers(result, before, self.env.now());
+        let absent = alerts::for_absent_peers(result, profile, self.env.now());
         self.notifier
             .tell(&self.root, Topic::Away, &absent, earlier)?;
 
         // Looking for copies reads the whole agreed tree. Another machine's sync may have brought some.
         let report = result.ok();
-        let is_as_last_seen = self.told_up_to == Some(before.at);
+        let is_as_last_seen = self.told_up_to == Some(profile.at);
         if !is_as_last_seen
             || !self.untold.is_empty()
             || report.is_some_and(touches_conflict_copies)
@@ -283,7 +303,7 @@ impl Worker {
         let reached_round = report
             .filter(|report| report.replicas[0].skipped.is_none())
             .and_then(|report| report.round);
-        self.told_up_to = reached_round.or(Some(before.at));
+        self.told_up_to = reached_round.or(Some(profile.at));
         Ok(())
     }
 }

@@ -38,7 +38,16 @@ impl<'a> SyncHooks<'a> {
         replicas.any(|index| !self.before.contains_key(&index))
     }
 
-    /// Runs those hooks. `so_far` is what came of opening the replicas.
+    /// Takes these `before` hooks to have run and failed.
+    pub(super) fn assume_before_failures(&mut self, failures: &PerReplica<String>) {
+        self.before.extend(
+            failures
+                .iter()
+                .map(|(&index, cause)| (index, Err(cause.clone()))),
+        );
+    }
+
+    /// Runs the `before` hooks that are due. `so_far` is what came of opening the replicas.
     pub(super) fn run_before(&mut self, so_far: Result<&SyncReport, &Error>) {
         for index in self.replicas_with(HookKind::Before) {
             if !self.before.contains_key(&index) {
@@ -67,13 +76,11 @@ impl<'a> SyncHooks<'a> {
     pub(super) fn run_after_and_conflict(&self, report: &mut SyncReport) {
         for index in self.replicas_with(HookKind::After) {
             let replica = &report.replicas[index.position()];
-            if replica.tally.is_empty() {
-                continue;
-            }
-            if replica.skipped.is_some() || replica.has_failed_steps {
-                add_note(report, index, AFTER_IS_PUT_OFF.to_owned());
-            } else {
+            // If it has not changed now, the folder itself knows whether an earlier sync has left the hook due.
+            if replica.skipped.is_none() && !replica.has_failed_steps {
                 self.run_and_note(HookKind::After, index, report);
+            } else if !replica.tally.is_empty() {
+                add_note(report, index, AFTER_IS_PUT_OFF.to_owned());
             }
         }
         for index in self.replicas_with(HookKind::Conflict) {

@@ -64,7 +64,9 @@ pub use guards::absence::means_absent;
 pub use guards::mass_delete::recent::RecentDamage;
 pub use hooks::SyncHooks;
 pub use index::{PerReplica, ReplicaIndex};
-pub use options::{Parting, Prefer, Read, SyncOptions, Undo, UndoScope, WatchGuard, WatchOptions};
+pub use options::{
+    BeforeHooks, Parting, Prefer, Read, SyncOptions, Undo, UndoScope, WatchGuard, WatchOptions,
+};
 pub use previewed::Previewed;
 pub use report::{
     ConflictKind, ConflictReport, Created, Placed, ReplicaReport, RoleChange, SyncReport,

@@ -7,7 +7,7 @@ use crate::history::RoundId;
 use crate::merge::{Answer, ConflictSide, Question};
 use crate::replica::{JoinSide, ReplicaId};
 use crate::sync::guards::mass_delete::recent::RecentDamage;
-use crate::sync::index::ReplicaIndex;
+use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::previewed::Previewed;
 use crate::sync::strangers::OnStrangers;
 use crate::sync::target::Target;
@@ -42,6 +42,18 @@ pub struct SyncOptions {
     /// Set if a watcher runs this sync.
     pub watch: Option<WatchOptions>,
     pub previewed: Previewed,
+    pub before_hooks: BeforeHooks,
+}
+
+/// When a sync runs the `before` hooks.
+#[derive(Clone, Default)]
+pub enum BeforeHooks {
+    /// They run before anything is scanned.
+    #[default]
+    First,
+    /// They run only if a scan finds something to do. Those with an entry in `failures` do not, and count
+    /// as having failed so.
+    IfThereIsWork { failures: PerReplica<String> },
 }
 
 /// A rule for which side wins a conflict.
@@ -130,8 +142,6 @@ pub struct WatchOptions {
     pub skip_busy: bool,
     /// Whether an earlier sync of this watcher has run.
     pub has_synced: bool,
-    /// Whether an earlier sync has left steps that this one is to try again.
-    pub has_failed_steps: bool,
     /// The paths to leave out for now, because they keep conflicting.
     pub postponed: Vec<Path>,
     /// What the watcher remembers of its earlier syncs.
@@ -148,12 +158,4 @@ pub trait WatchGuard: Send + Sync {
 
     /// Takes note that the replica was scanned, and keeps `recent` for the next sync.
     fn note_scan(&self, replica: ReplicaIndex, recent: RecentDamage);
-}
-
-impl WatchOptions {
-    /// Whether the sync is a mere look, unless a scan finds something to do. Its own writes and those
-    /// of hooks wake a watcher, so `before` hooks that ran for each look would never come to rest.
-    pub(super) fn may_be_idle(&self) -> bool {
-        self.has_synced && !self.scan_everything && !self.has_failed_steps
-    }
 }

@@ -10,8 +10,8 @@ use crate::tree::{Digest, Hash};
 pub struct ScanDigests {
     /// It covers all changes, and the rounds that the replicas are at.
     everything: Hash,
-    /// It covers the versions that the changes do away with, and not what takes their place. So a
-    /// file that keeps growing makes no difference.
+    /// It covers those rounds, and the versions that the changes do away with, but not what takes their
+    /// place. So a file that keeps growing makes no difference.
     losses: Hash,
 }
 
@@ -62,6 +62,7 @@ impl ScanDigests {
             if profile.settled.is_some() {
                 for tip in profile.tips() {
                     everything.add_bytes(&tip.0.0);
+                    losses.add_bytes(&tip.0.0);
                 }
             }
             for change in scans[index]

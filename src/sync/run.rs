@@ -4,7 +4,7 @@ use crate::sync::connect::Connector;
 use crate::sync::error::{Error, SkipReason};
 use crate::sync::event::Observer;
 use crate::sync::hooks::SyncHooks;
-use crate::sync::options::{SyncOptions, WatchOptions};
+use crate::sync::options::{BeforeHooks, SyncOptions};
 use crate::sync::pass::{PassEnd, run_pass};
 use crate::sync::report::SyncReport;
 use crate::sync::retry::RetryPlan;
@@ -61,35 +61,37 @@ fn sync_after_before_hooks(
     hooks: &mut SyncHooks<'_>,
     observer: Observer<'_>,
 ) -> Result<SyncReport, Error> {
-    let may_be_idle = options
-        .watch
-        .as_ref()
-        .is_some_and(WatchOptions::may_be_idle);
+    let mut only_if_there_is_work = false;
+    if let BeforeHooks::IfThereIsWork { failures } = &options.before_hooks {
+        hooks.assume_before_failures(failures);
+        only_if_there_is_work = true;
+    }
     loop {
         let opened = tracing::error_span!("open")
             .in_scope(|| Session::open(targets, options, connector, &hooks.before_failures()));
-        let is_hook_due = !options.dry_run && hooks.is_before_due();
-        let mut session = match opened {
-            Ok(session) => session,
-            // The hook may be there to mount the disk that is missing.
-            Err(error)
-                if is_hook_due
-                    && !may_be_idle
-                    && !error.is_busy()
-                    && !error.is_about_the_command() =>
-            {
-                hooks.run_before(Err(&error));
-                continue;
-            }
-            Err(error) => return Err(error),
-        };
-        if !is_hook_due || may_be_idle {
-            session.only_if_idle = is_hook_due;
-            if run_passes(&mut session, options, observer)? == PassesEnd::Finished {
-                return Ok(session.close());
-            }
+        if options.dry_run || !hooks.is_before_due() {
+            let mut session = opened?;
+            run_passes(&mut session, options, observer)?;
+            return Ok(session.close());
         }
-        hooks.run_before(Ok(&session.close()));
+        match opened {
+            Ok(mut session) => {
+                session.only_if_idle = true;
+                if only_if_there_is_work
+                    && run_passes(&mut session, options, observer)? == PassesEnd::Finished
+                {
+                    return Ok(session.close());
+                }
+                hooks.run_before(Ok(&session.close()));
+            }
+            Err(error)
+                if only_if_there_is_work || error.is_busy() || error.is_about_the_command() =>
+            {
+                return Err(error);
+            }
+            // The hook may be there to mount the disk that is missing.
+            Err(error) => hooks.run_before(Err(&error)),
+        }
     }
 }
 

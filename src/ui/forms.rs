@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::actions;
-use super::actions::sync::SyncRequest;
+use super::actions::sync::{Guard, SyncRequest};
 use super::jobs::Action;
 use super::request::{Request, decode_hash, decode_path, folder_id};
 use super::response::{Answer, Failure, redirect};
-use crate::ops::{Keep, LocalFolder, Moment};
+use crate::ops::{Keep, LocalFolder, Moment, RestoreOptions};
 use crate::platform::{host, os_str};
 use crate::replica::folder::UserPause;
 use crate::replica::{Location, RootPath, StoreAddress};
@@ -114,7 +114,10 @@ pub fn preview(request: &Request) -> Answer {
 
 pub fn sync(request: &Request) -> Answer {
     let sync = SyncRequest::of(&request.open_folder()?)?;
-    start_on_folder(request, actions::sync::run(sync, Previewed::No))
+    start_on_folder(
+        request,
+        actions::sync::run(sync, Previewed::No, Guard::Holds),
+    )
 }
 
 pub fn get(request: &Request) -> Answer {
@@ -135,9 +138,13 @@ pub fn undo(request: &Request) -> Answer {
 pub fn restore(request: &Request) -> Answer {
     let folder = Target::local(&request.folder_root()?);
     let moment = Moment::Round(request.required("round")?.to_owned());
+    let options = RestoreOptions {
+        moment: Some(moment),
+        ..RestoreOptions::default()
+    };
     start_on_folder(
         request,
-        actions::restore::preview(folder, request.path()?, Some(moment)),
+        actions::restore::preview(folder, request.path()?, options),
     )
 }
 

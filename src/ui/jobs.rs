@@ -16,7 +16,7 @@ use crate::platform::{Cancellation, Env, threads};
 use crate::replica::store::Passphrase;
 use crate::report::error::{ErrorKind, ExplainedError};
 use crate::service::{passphrase_from_environment, unattended_options};
-use crate::sync::{Announcement, Announcer, Connector, Event};
+use crate::sync::{Announcement, Announcer, Connector, Error, Event};
 
 /// How many jobs that have ended are remembered.
 const MAX_FINISHED_JOBS: usize = 30;
@@ -24,7 +24,7 @@ const MAX_FINISHED_JOBS: usize = 30;
 const GRACE_PERIOD: Duration = Duration::from_secs(2);
 
 /// The work of a job.
-type Work = Box<dyn FnOnce(&Context) -> Result<Finished, ExplainedError> + Send>;
+type Work = Box<dyn FnOnce(&Context) -> Result<Finished, Error> + Send>;
 
 /// Something to do on one folder.
 pub struct Action {
@@ -86,7 +86,7 @@ pub struct Jobs(Mutex<BTreeMap<u64, Arc<Job>>>);
 impl Action {
     pub fn new(
         title: &'static str,
-        work: impl FnOnce(&Context) -> Result<Finished, ExplainedError> + Send + 'static,
+        work: impl FnOnce(&Context) -> Result<Finished, Error> + Send + 'static,
     ) -> Self {
         Self {
             title,
@@ -133,7 +133,7 @@ impl Offer {
 
 impl Context {
     /// Returns a connector that reaches replicas as they were last reached.
-    pub fn connector(&self) -> Result<Connector, ExplainedError> {
+    pub fn connector(&self) -> Result<Connector, Error> {
         Ok(self.connector_with(passphrase_from_environment()?))
     }
 

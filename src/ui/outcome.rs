@@ -2,13 +2,12 @@
 
 use crate::replica::Problem;
 use crate::report::changes::ChangeVerb;
-use crate::report::error::{ErrorKind, ExplainedError};
 use crate::report::summarize::{SummaryDetail, summarize};
 use crate::report::wording::problems::group_by_cause;
 use crate::report::wording::text::Tense;
 use crate::report::wording::{conflicts, moves, notes, totals};
 use crate::service::Trouble;
-use crate::sync::{Created, SyncReport};
+use crate::sync::{Created, Error, SyncReport};
 use crate::tree::Delta;
 
 /// The detail in which changes are usually listed.
@@ -50,6 +49,8 @@ pub struct Outcome {
     pub unchanged: Vec<String>,
     /// Whether it has changed one replica, so that a sync is the next thing to do.
     pub suggests_sync: bool,
+    /// Whether conflicts could not be settled, so that a scan should show them anew.
+    pub suggests_scan: bool,
     /// The route of the tab to go back to, if the title says all that there is to say.
     pub return_to: Option<&'static str>,
 }
@@ -89,14 +90,18 @@ impl Outcome {
         }
     }
 
-    pub fn of_error(error: ExplainedError) -> Self {
-        if error.kind == ErrorKind::Cancelled {
+    pub fn of_error(error: Error) -> Self {
+        if matches!(error, Error::Cancelled) {
             return Self::new(Tone::Neutral, "Cancelled", "No file was changed.");
         }
-        Self {
-            troubles: vec![error.into()],
-            ..Self::new(Tone::Bad, "That did not work", "")
-        }
+        let trouble = Trouble::of_error(error);
+        let mut outcome = if trouble.is_away() {
+            Self::new(Tone::Neutral, "A replica is away", "No file was changed.")
+        } else {
+            Self::new(Tone::Bad, "That did not work", "")
+        };
+        outcome.troubles.push(trouble);
+        outcome
     }
 
     /// Adds a section for the `steps` on the replica that is called `heading`.

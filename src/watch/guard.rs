@@ -4,7 +4,7 @@ use std::mem;
 
 use parking_lot::Mutex;
 
-use crate::sync::{PerReplica, RecentDamage, ReplicaIndex, WatchGuard};
+use crate::sync::{PerReplica, RecentDamage, ReplicaIndex, SyncReport, WatchGuard};
 
 /// What a watcher remembers of the scans of its replicas.
 pub struct ScanMemory {
@@ -19,6 +19,17 @@ impl ScanMemory {
         Self {
             all_had_state,
             scanned: Mutex::default(),
+        }
+    }
+
+    /// Takes note of the round at which a sync has left each replica.
+    pub fn note_result(&self, report: &SyncReport) {
+        for (index, recent) in self.scanned.lock().iter_mut() {
+            if let Some(round) = report.round
+                && report.replicas[index.position()].skipped.is_none()
+            {
+                recent.note_result(round);
+            }
         }
     }
 }

@@ -2,6 +2,7 @@
 //! watcher. Each sync is an ordinary call of [`crate::sync::sync`].
 
 mod guard;
+mod hook_schedule;
 mod pace;
 pub mod policy;
 mod redial;

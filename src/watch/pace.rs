@@ -27,7 +27,7 @@ impl Pace {
     /// The pace of the service, which must cost next to nothing all day.
     pub const BACKGROUND: Self = Self {
         longest_retry_wait: Duration::from_secs(60),
-        longest_idle_wait: Duration::from_secs(60),
+        longest_idle_wait: Duration::from_secs(180),
         connection_check_interval: Duration::from_secs(5),
     };
 

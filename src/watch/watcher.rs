@@ -1,22 +1,21 @@
 //! Deciding when to sync.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, TrySendError, sync_channel};
 use std::time::{Duration, Instant};
 
-use crate::config::settings::HookKind;
 use crate::history::RoundId;
 use crate::platform::Env;
-use crate::replica::{self, Location, OnChange, StoreAddress};
+use crate::replica::{Location, OnChange, StoreAddress};
 use crate::sync::{
-    self, ConnectOptions, Connector, Error, OnStrangers, RoleRequest, SkipReason, SyncHooks,
+    self, BeforeHooks, ConnectOptions, Connector, Error, OnStrangers, RoleRequest, SyncHooks,
     SyncOptions, SyncReport, Target, WatchOptions, ignore_events,
 };
 use crate::watch::guard::ScanMemory;
+use crate::watch::hook_schedule::HookSchedule;
 use crate::watch::pace::Pace;
+use crate::watch::redial;
 use crate::watch::repeated_conflicts::RepeatedConflicts;
-use crate::watch::{policy, redial};
 
 /// How often whole folders are scanned, to catch what gives no event at all.
 const FULL_SCAN_INTERVAL: Duration = Duration::from_secs(3600);
@@ -29,9 +28,6 @@ const MIN_NETWORK_POLL_INTERVAL: Duration = Duration::from_secs(5);
 const LOCK_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long we hold no lock after each sync, so that a command that waits for one gets its turn.
 const GAP_BETWEEN_SYNCS: Duration = Duration::from_millis(3);
-
-/// The same if a `before` hook may have run in vain. One that writes into its folder wakes us each time.
-const GAP_AFTER_FRUITLESS_HOOK: Duration = Duration::from_secs(1);
 
 /// Whom a watcher works for.
 #[derive(Clone, Copy)]
@@ -64,17 +60,14 @@ pub struct Watcher {
     /// When to sync even if nothing has happened.
     next_sync: Instant,
     next_full_scan: Instant,
-    /// How long the last sync took.
+    /// How long the last sync took. It is zero before the first.
     last_duration: Duration,
     /// How many syncs in a row have failed or left something out of sync. It sets the backoff, and
     /// a wake-up lowers it to at most one.
     pub failures: u32,
     /// Whether any sync has run, even if it left something out of sync.
     has_synced: bool,
-    /// Whether some replica could not take all its steps in the last sync.
-    has_failed_steps: bool,
-    /// What was wrong after the last sync. `problem` hooks run only for what is not among it.
-    known_problems: BTreeSet<String>,
+    hooks: HookSchedule,
     pub repeated_conflicts: RepeatedConflicts,
 }
 
@@ -111,8 +104,7 @@ impl Watcher {
             pace,
             wake,
             last_change: (now, None),
-            has_failed_steps: false,
-            known_problems: BTreeSet::new(),
+            hooks: HookSchedule::default(),
             env,
             wake_ups,
             next_sync: now,
@@ -156,7 +148,11 @@ impl Watcher {
             self.next_full_scan = start + FULL_SCAN_INTERVAL;
         }
         self.repeated_conflicts.release_due_paths(start);
-        let mut result = self.sync_when_unlocked(start, scan_everything);
+        let is_first = self.last_duration.is_zero();
+        let before_hooks = self.hooks.before_hooks(is_first || scan_everything, start);
+        let mut result = self.sync_when_unlocked(start, scan_everything, &before_hooks);
+        self.hooks
+            .note(&result, &before_hooks, self.pace, self.env.clock.instant());
         if result.as_ref().is_ok_and(SyncReport::is_in_sync) {
             self.failures = 0;
         } else {
@@ -164,10 +160,7 @@ impl Watcher {
         }
         if let Ok(report) = &result {
             self.has_synced = true;
-            self.has_failed_steps = report
-                .replicas
-                .iter()
-                .any(|replica| replica.has_failed_steps);
+            self.memory.note_result(report);
             if report.round != self.last_change.1 {
                 self.last_change = (self.env.clock.instant(), report.round);
             }
@@ -183,36 +176,11 @@ impl Watcher {
         }
         let needs_polling = result.as_ref().is_ok_and(|report| report.is_polled);
         self.schedule_next_sync(self.now() - start, needs_polling);
-        self.run_hooks_for_new_problems(&mut result);
-        self.env.clock.sleep(self.gap_after(&result));
+        if self.hooks.has_new_problem(&result, self.failures) {
+            SyncHooks::new(&self.targets, &self.connector).run_problem(&mut result);
+        }
+        self.env.clock.sleep(GAP_BETWEEN_SYNCS);
         result
-    }
-
-    fn run_hooks_for_new_problems(&mut self, result: &mut Result<SyncReport, Error>) {
-        let Some(problems) = policy::lasting_problems(result, self.failures, &self.known_problems)
-        else {
-            return;
-        };
-        if !problems.is_subset(&self.known_problems) {
-            SyncHooks::new(&self.targets, &self.connector).run_problem(result);
-        }
-        self.known_problems = problems;
-    }
-
-    /// Returns how long to hold no lock after a sync that ended so.
-    fn gap_after(&self, result: &Result<SyncReport, Error>) -> Duration {
-        let has_before_hook = |target| self.connector.has_hook(target, HookKind::Before);
-        let mut replicas = result.iter().flat_map(|report| &report.replicas);
-        let has_hook_failed = replicas.any(|replica| {
-            matches!(
-                replica.skipped,
-                Some(SkipReason::Away(replica::Error::HookFailed(_)))
-            )
-        });
-        if has_hook_failed || (self.has_failed_steps && self.targets.iter().any(has_before_hook)) {
-            return GAP_AFTER_FRUITLESS_HOOK;
-        }
-        GAP_BETWEEN_SYNCS
     }
 
     /// Syncs, and tries again for a while if a replica is locked.
@@ -220,17 +188,18 @@ impl Watcher {
         &self,
         start: Instant,
         scan_everything: bool,
+        before_hooks: &BeforeHooks,
     ) -> Result<SyncReport, Error> {
         loop {
             let options = SyncOptions {
                 allow_mass_delete: self.allow_mass_delete,
                 on_strangers: self.on_strangers,
                 requests: self.requests.clone(),
+                before_hooks: before_hooks.clone(),
                 watch: Some(WatchOptions {
                     scan_everything,
                     skip_busy: self.now() - start > LOCK_TIMEOUT,
                     has_synced: self.has_synced,
-                    has_failed_steps: self.has_failed_steps,
                     postponed: self.repeated_conflicts.postponed(),
                     guard: self.memory.clone(),
                 }),
@@ -258,7 +227,10 @@ impl Watcher {
                 .next_sync
                 .min(now + self.pace.wait_after(self.failures));
         }
-        if let Some(due) = self.repeated_conflicts.next_due() {
+        for due in [self.repeated_conflicts.next_due(), self.hooks.next_due()]
+            .into_iter()
+            .flatten()
+        {
             self.next_sync = self.next_sync.min(due);
         }
         if needs_polling {

@@ -138,7 +138,7 @@ fn a_watcher_leaves_a_paused_replica_out_until_it_is_resumed() {
     let watch = Watch::start(&w, "A B C");
     w.put("B/g", "mine");
     watch.carry("A/f", "2", "C");
-    watch.says("it is paused");
+    watch.says("it was paused with");
     assert_eq!(w.read("B/f"), "1");
     assert!(!w.exists("A/g"));
     w.run("resume B").exits(0).says("no longer paused");

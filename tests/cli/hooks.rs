@@ -17,6 +17,8 @@ conformance!(
     problem_runs_when_a_guard_refuses_the_sync,
     after_waits_until_the_replica_is_whole,
     hooks_in_the_shared_settings_never_run,
+    an_after_that_was_put_off_runs_although_nothing_more_arrives,
+    a_paused_replica_runs_no_hook_under_a_watcher,
     an_undo_runs_hooks_as_a_sync_does,
     a_before_that_writes_into_the_folder_lets_a_watcher_come_to_rest,
     a_watcher_sends_nothing_while_before_fails_and_runs_problem_once,
@@ -295,4 +297,86 @@ fn a_mistake_in_the_hooks_is_named_with_its_line() {
     w.run("sync A B")
         .exits(1)
         .says("`no-such-program` cannot be run");
+}
+
+fn an_after_that_was_put_off_runs_although_nothing_more_arrives() {
+    let w = World::synced("A B", &[("f", "1"), ("g", "1")]);
+    set_hooks(&w, "B", &[("after", "cat f g >> ../seen")]);
+    w.put("A/f", "2");
+    w.put("A/g", "2");
+    let writer = std::fs::File::options()
+        .append(true)
+        .open(w.path("B/g"))
+        .unwrap();
+    w.run("sync A B").exits(1);
+    drop(writer);
+    w.put("B/g", "2");
+    w.sync("A B");
+    w.sync("A B");
+    assert_eq!(w.read("seen"), "22");
+}
+
+fn a_paused_replica_runs_no_hook_under_a_watcher() {
+    let w = World::synced("A B C", &[("f", "1")]);
+    set_hooks(&w, "B", &[("before", "touch ../ran")]);
+    w.run("pause B").exits(0);
+    Watch::start(&w, "A B C").carry("A/f", "2", "C");
+    assert!(!w.exists("ran"));
+}
+
+#[test]
+fn an_after_that_was_cut_short_runs_again() {
+    let w = World::synced("A B", &[("f", "1")]);
+    set_hooks(
+        &w,
+        "B",
+        &[(
+            "after",
+            "test -e ../begun || { touch ../begun; exec sleep 60; }; touch ../done",
+        )],
+    );
+    w.put("A/f", "2");
+    let mut sync = w.command("sync A B").spawn().unwrap();
+    wait_for("the hook", || w.exists("begun"));
+    sync.kill().and_then(|()| sync.wait()).unwrap();
+    w.sync("A B");
+    assert!(w.exists("done"));
+}
+
+#[test]
+fn two_syncs_never_run_the_hooks_of_one_replica_at_once() {
+    let w = World::synced("A B", &[("f", "1")]);
+    set_hooks(
+        &w,
+        "A",
+        &[(
+            "before",
+            "echo begin >> ../log; sleep 0.3; echo end >> ../log",
+        )],
+    );
+    let mut first = w.command("sync A B").spawn().unwrap();
+    wait_for("the hook", || w.exists("log"));
+    w.run("sync A B");
+    first.wait().unwrap();
+    assert_eq!(w.read("log").replace("begin\nend\n", ""), "");
+}
+
+#[test]
+fn a_watcher_goes_on_reporting_a_before_that_fails_and_lets_it_mount_a_disk() {
+    let w = World::synced("A B", &[("f", "1")]);
+    set_hooks(
+        &w,
+        "A",
+        &[(
+            "before",
+            "echo >> ../tries; date +%N > dump; test -e ../open && { test -e ../B || mv ../off ../B; }",
+        )],
+    );
+    let watch = Watch::start(&w, "A B");
+    wait_for("a second try", || w.read("tries").len() == 2);
+    assert_eq!(crate::folder_list::listed(&w, "A")["state"], "problem");
+    w.put("open", "");
+    watch.carry("A/f", "2", "B");
+    w.rename("B", "off");
+    watch.carry("A/f", "3", "B");
 }

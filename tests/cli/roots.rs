@@ -194,14 +194,17 @@ fn state_from_a_newer_version_is_refused() {
     let w = World::synced(ABC, FILES);
     w.put("B/.refluent/format", "refluent state 7\n");
     w.put("A/f", "new");
-    let before = w.tree("");
+    let replicas =
+        || ["A", "A/.refluent", "B", "B/.refluent", "C", "C/.refluent"].map(|dir| w.tree(dir));
+    let before = replicas();
     for line in ["sync A B C new", "sync --join A B", "status B"] {
         w.run(line)
             .exits(3)
             .says("its state has format 7, and this refluent reads formats up to 2")
             .says("upgrade");
     }
-    assert_eq!(w.tree(""), before);
+    assert_eq!(replicas(), before);
+    assert!(!w.exists("new"));
 }
 
 #[test]

@@ -319,3 +319,53 @@ pub fn kill_again_and_again(kills: u64) {
 fn killed_at_any_moment_it_loses_nothing() {
     kill_again_and_again(6);
 }
+
+#[test]
+fn the_guard_counts_the_deletions_that_spread_before_a_restart_or_through_another_folder() {
+    let names: Vec<String> = (0..240)
+        .map(|number| format!("{}/{number}", number / 50))
+        .collect();
+    let files = Vec::from_iter(names.iter().map(|name| (name.as_str(), name.as_str())));
+    let w = World::synced("A B", &files);
+    for (dir, enabled) in [("0", "A"), ("1", "B")] {
+        w.remove(&format!("A/{dir}"));
+        let _service = Service::start(&w, &[enabled]);
+        wait_for("the deletion", || !w.exists(&format!("B/{dir}")));
+    }
+    w.remove("A/2");
+    let service = Service::start(&w, &[]);
+    service.says("is paused: too many");
+    service.end();
+    assert!(w.exists("B/2"));
+
+    let round = w.read("service.log").split_once("since round ").unwrap().1[..12].to_owned();
+    w.run(&format!("restore A --round {round}")).exits(0);
+    w.expect_files("A", &files);
+}
+
+#[test]
+fn a_deletion_that_a_person_has_allowed_does_not_count_after_a_restart() {
+    let names: Vec<String> = (0..150).map(|number| format!("d/{number}")).collect();
+    let mut files = Vec::from_iter(names.iter().map(|name| (name.as_str(), name.as_str())));
+    files.extend([("f", "1"), ("g", "2"), ("h", "3")]);
+    let w = World::synced("A B", &files);
+    w.remove("A/d");
+    w.sync("A B --allow-mass-delete");
+    w.remove("A/f");
+    let _service = Service::start(&w, &["A"]);
+    wait_for("the deletion", || !w.exists("B/f"));
+}
+
+#[test]
+fn a_pause_stops_the_sync_that_is_under_way() {
+    let w = World::synced("A B", &[("f", "1")]);
+    crate::hooks::set_hooks(&w, "A", &[("before", "touch ../begun; sleep 600")]);
+    w.put(
+        "A/.refluent/config.toml",
+        &(w.read("A/.refluent/config.toml") + "timeout_seconds = 600"),
+    );
+    let service = Service::start(&w, &["A"]);
+    wait_for("the sync", || w.exists("begun"));
+    run(&w, "pause A").exits(0);
+    service.says("/A: paused");
+}

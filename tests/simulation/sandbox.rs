@@ -288,6 +288,7 @@ impl Sandbox {
         options: &SyncOptions,
     ) -> Result<engine::UndoPlan, SyncError> {
         let options = engine::UndoOptions {
+            only_as_previewed: false,
             from: from.map(|replica| self.target(replica)),
             skip_missing: true,
             allow_mass_delete: options.allow_mass_delete,

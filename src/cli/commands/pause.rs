@@ -113,7 +113,7 @@ fn print_outcome(folder: &FolderSummary, former: Option<UserPause>, output: &mut
         Some(UserPause::Until(end)) => format!("is paused until {}", text::date_and_time(end)),
         Some(UserPause::UntilResumed) => "is paused until `refluent resume`".to_owned(),
         None if former.is_some() => "is no longer paused".to_owned(),
-        None => "was not paused by you".to_owned(),
+        None => "had no pause of `refluent pause`".to_owned(),
     };
     output.routine_line(format_args!(
         "{} {outcome}.",

@@ -77,15 +77,15 @@ fn enable(dir: OsString, env: &Env, output: &mut Output) -> Result<(), Explained
 fn disable(dir: OsString, env: &Env, output: &mut Output) -> Result<(), ExplainedError> {
     let root = find_folder(dir, env)?;
     let outcome = if service::disable(&root)? {
-        "is no longer"
+        "is no longer a folder of the service"
     } else {
-        "was not"
+        "was no folder of the service"
     };
     if output.wants_json() {
         return print_status(env, output);
     }
     output.routine_line(format_args!(
-        "{} {outcome} kept in step in the background.",
+        "{} {outcome}. It is still synced with any of its replicas that is.",
         text::local_path(&root)
     ));
     Ok(())

@@ -48,6 +48,7 @@ pub fn run(
         from: arguments.from.map(parse_target).transpose()?,
         skip_missing: arguments.skip_missing,
         allow_mass_delete: shared.allow_mass_delete,
+        only_as_previewed: false,
     };
     let plan = UndoPlan::new(&targets, &options, &connector)?;
     if shared.dry_run {

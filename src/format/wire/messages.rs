@@ -172,6 +172,7 @@ pub enum AgentCall {
         dir: OsPathV2,
         kind: WireHookKind,
         input: String,
+        has_changed: bool,
     },
 }
 

@@ -85,6 +85,7 @@ pub fn calls() -> Vec<AgentCall> {
             dir: OsPathV2(b"notes".to_vec()),
             kind: WireHookKind::After,
             input: text(),
+            has_changed: true,
         },
         AgentCall::Leave {
             held_elsewhere: vec![hash(1)],

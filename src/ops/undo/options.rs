@@ -10,4 +10,6 @@ pub struct UndoOptions {
     /// Whether to leave the files as they are whose earlier content is gone, and undo the rest.
     pub skip_missing: bool,
     pub allow_mass_delete: bool,
+    /// Whether it is refused if any replica changes between its plan and its run.
+    pub only_as_previewed: bool,
 }

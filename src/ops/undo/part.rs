@@ -1,8 +1,8 @@
 //! One of the syncs that make up an undo.
 
 use crate::sync::{
-    Connector, Error, Observer, SyncOptions, SyncReport, Target, Undo, UndoScope, ignore_events,
-    sync,
+    Connector, Error, Observer, Previewed, SyncOptions, SyncReport, Target, Undo, UndoScope,
+    ignore_events, sync,
 };
 use crate::tree::Path;
 
@@ -15,6 +15,8 @@ pub struct Part {
     pub targets: Vec<Target>,
     undo: Undo,
     allow_mass_delete: bool,
+    /// What its next sync has to do with its preview.
+    previewed: Previewed,
 }
 
 /// What a part would do.
@@ -35,11 +37,20 @@ impl Part {
             targets,
             undo,
             allow_mass_delete,
+            previewed: Previewed::No,
         }
     }
 
-    /// Finds out what the part would do, and has it do just that when it is run.
-    pub fn preview(&mut self, connector: &Connector) -> Result<Preview, Error> {
+    /// Finds out what the part would do, and has it do just that when it is run. With
+    /// `only_as_previewed`, it is then refused if any replica has changed.
+    pub fn preview(
+        &mut self,
+        only_as_previewed: bool,
+        connector: &Connector,
+    ) -> Result<Preview, Error> {
+        if only_as_previewed {
+            self.previewed = Previewed::Now;
+        }
         let dry_run = true;
         let mut report = self.run(dry_run, connector, &ignore_events)?;
         let mut missing = report.missing.clone();
@@ -55,6 +66,7 @@ impl Part {
             self.undo.except.sort();
             report = self.run(dry_run, connector, &ignore_events)?;
         }
+        self.previewed = report.scanned.map_or(self.previewed, Previewed::Everything);
         Ok(Preview { report, missing })
     }
 
@@ -68,6 +80,7 @@ impl Part {
             dry_run,
             undo: Some(self.undo.clone()),
             allow_mass_delete: self.allow_mass_delete,
+            previewed: self.previewed,
             ..SyncOptions::default()
         };
         sync(&self.targets, &options, connector, observer)

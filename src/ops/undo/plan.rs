@@ -43,7 +43,7 @@ impl UndoPlan {
             ..Undone::default()
         };
         for part in &mut parts {
-            let previewed = part.preview(connector)?;
+            let previewed = part.preview(options.only_as_previewed, connector)?;
             let findings = &previewed.report.undo;
             // A conflict has no earlier version to go back to. Its discarded ones return instead.
             let mut skipped = previewed.missing;

@@ -13,6 +13,7 @@ use crate::replica::folder::read_only::open_root;
 use crate::replica::folder::state::{self, State, child_path};
 use crate::replica::folder::user_pause::{self, UserPause};
 use crate::replica::{Error, Profile, RootPath, WithheldKind};
+use crate::tree::side_files::{SideFile, could_be_database};
 use crate::tree::{Delta, Entry, Path, names};
 
 /// A folder whose state is open for reading. A sync that wants to save waits until this is dropped.
@@ -78,6 +79,10 @@ impl BrowsedFolder {
         while let Some(dir) = unread_dirs.pop() {
             let record = self.state.agreed().listing(&dir)?;
             for row in record.rows()? {
+                // A scan has had to pass it over, as when it is ignored.
+                if row.cached_stat.hidden {
+                    continue;
+                }
                 if names::is_copy(row.name) {
                     copies.push(child_path(&dir, row.name)?);
                 }
@@ -104,7 +109,16 @@ impl BrowsedFolder {
                 (None, Err(error)) => agreed.entry.is_empty() && is_path_gone(&error),
                 _ => false,
             };
-            if !is_unchanged {
+            // A database may have changed in its journal alone.
+            let may_be_database = agreed
+                .entry
+                .regular()
+                .is_some_and(|(_hash, size)| could_be_database(size));
+            let has_journal = may_be_database
+                && SideFile::ALL
+                    .iter()
+                    .any(|side| self.root.stat(&side.beside(path)).is_ok());
+            if !is_unchanged || has_journal || agreed.cached_stat.hidden {
                 return Ok(None);
             }
         }

@@ -11,6 +11,7 @@ mod fold_history;
 mod gc;
 mod hash;
 mod hash_filter;
+mod hook_files;
 mod hooks;
 mod in_use;
 mod layout;

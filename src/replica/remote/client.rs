@@ -15,8 +15,8 @@ use crate::config::settings::HookKind;
 use crate::format::wire::messages::{AgentCall, OpenRequest};
 use crate::history::{Lineage, Round, RoundId, ids_to_records};
 use crate::replica::calls::{
-    Access, AncestryQuestion, ApplyOptions, ApplyResult, Commit, GcOptions, GcResult, Inspection,
-    MadeRoom, Recording, ScanOptions, ScanResult, SurveyedPath, VerifyResult,
+    Access, AncestryQuestion, ApplyOptions, ApplyResult, Commit, GcOptions, GcResult, HookRun,
+    Inspection, MadeRoom, Recording, ScanOptions, ScanResult, SurveyedPath, VerifyResult,
 };
 use crate::replica::content::{ContentRequest, Piece, PieceSink, Signature};
 use crate::replica::error::Error;
@@ -80,18 +80,14 @@ pub fn open(
 }
 
 /// Has the agent run a hook of the folder `dir`, which must be closed. The error says how it failed.
-pub fn run_hook(
-    connection: &Connection,
-    dir: &OsStr,
-    kind: HookKind,
-    input: &str,
-) -> Result<(), String> {
+pub fn run_hook(connection: &Connection, dir: &OsStr, run: &HookRun) -> Result<(), String> {
     let call = AgentCall::RunHook {
         dir: dir.into(),
-        kind: kind.into(),
-        input: input.to_owned(),
+        kind: run.kind.into(),
+        input: run.input.clone(),
+        has_changed: run.has_changed,
     };
-    let reply = if kind == HookKind::Before {
+    let reply = if run.kind == HookKind::Before {
         connection.call(call, replies::hook_ran)
     } else {
         connection.call_uncancellable(call, replies::hook_ran)

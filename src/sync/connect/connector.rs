@@ -9,7 +9,7 @@ use crate::platform::Env;
 use crate::replica::folder::{self, Notifier};
 use crate::replica::remote::{self, Transport};
 use crate::replica::store::{self, StoreOptions};
-use crate::replica::{Access, Error, Location, OnChange, Opened, RootPath, StoreAddress};
+use crate::replica::{Access, Error, HookRun, Location, OnChange, Opened, RootPath, StoreAddress};
 use crate::sync::announcement::{Announcement, Announcer};
 use crate::sync::connect::cache::Cache;
 use crate::sync::connect::hook_call::{HookCall, HookInput};
@@ -133,6 +133,9 @@ impl Connector {
             }
         };
         let replica = find_and_open();
+        if matches!(replica, Err(Error::PausedByUser)) {
+            hooks.clear();
+        }
         if wants_hooks {
             self.hooks.insert(target.location.clone(), hooks);
         }
@@ -154,13 +157,19 @@ impl Connector {
         let Some(hook_input) = self.hook_input else {
             return Ok(());
         };
-        let input = hook_input(call);
+        let run = HookRun {
+            kind: call.kind,
+            input: hook_input(call),
+            has_changed: call
+                .result
+                .is_ok_and(|report| !report.replicas[call.replica.position()].tally.is_empty()),
+        };
         match &target.location {
-            Location::Local(dir) => folder::run_hook(dir.as_ref(), call.kind, &input, &self.env),
+            Location::Local(dir) => folder::run_hook(dir.as_ref(), &run, &self.env),
             Location::Ssh { dir, .. } => {
                 let connection = self.connection(target, Access::Write);
                 let connection = connection.map_err(|error| error.to_string())?;
-                remote::run_hook(&connection, dir, call.kind, &input)
+                remote::run_hook(&connection, dir, &run)
             }
             Location::Store(_) => Ok(()),
         }

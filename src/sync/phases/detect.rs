@@ -68,6 +68,7 @@ pub fn detect_changes<'a>(
             &requests,
             watch.guard.as_ref(),
             context.options.allow_mass_delete,
+            !context.report.has_committed(),
         );
     }
     // A later pass would miss a path that the first has just deleted.

@@ -1,9 +1,8 @@
 //! Previewing and running an eviction.
 
 use crate::ops::{self, Company, EvictOptions, Evicted, Eviction};
-use crate::report::error::ExplainedError;
 use crate::report::wording::text::{self, Tense};
-use crate::sync::Target;
+use crate::sync::{Error, Target};
 use crate::tree::{Digest, Path};
 use crate::ui::jobs::{Action, Context, Finished};
 use crate::ui::outcome::{Outcome, Tone, USUAL_DETAIL};
@@ -47,17 +46,17 @@ fn run(path: Path, options: EvictOptions) -> Action {
     })
 }
 
-fn evict(path: &Path, options: EvictOptions, context: &Context) -> Result<Evicted, ExplainedError> {
+fn evict(path: &Path, options: EvictOptions, context: &Context) -> Result<Evicted, Error> {
     let connector = context.connector()?;
     let company = Company::around(&Target::local(&context.root), &[], &connector)?;
     let paths = Eviction::Paths(vec![path.clone()]);
-    Ok(ops::evict(
+    ops::evict(
         &company.replica,
         &paths,
         &company.others,
         options,
         &connector,
-    )?)
+    )
 }
 
 fn describe(tone: Tone, title: String, evicted: &Evicted, tense: Tense) -> Outcome {

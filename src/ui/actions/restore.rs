@@ -1,29 +1,34 @@
 //! Previewing and running a restore.
 
-use crate::ops::{self, Moment, RestoreOptions};
+use crate::ops::{self, RestoreOptions};
 use crate::report::wording::text::{self, Tense};
 use crate::sync::Target;
 use crate::tree::{Delta, Digest, Path};
 use crate::ui::jobs::{Action, Finished};
 use crate::ui::outcome::{Outcome, Tone, USUAL_DETAIL};
 
-/// Returns the action that shows what it takes to bring `path` in `replica` back to `moment`, and
-/// offers that.
-pub fn preview(replica: Target, path: Path, moment: Option<Moment>) -> Action {
+/// Returns the action that shows what it takes to restore `path` in `replica`, and offers that.
+pub fn preview(replica: Target, path: Path, whole: RestoreOptions) -> Action {
     Action::new("Looking at what a restore would do", move |context| {
         let connector = context.connector()?;
-        let steps_of = |only_missing: bool| {
+        let dry_run = |options: &RestoreOptions| {
             let options = RestoreOptions {
-                moment: moment.clone(),
                 dry_run: true,
-                only_missing,
-                ..RestoreOptions::default()
+                ..options.clone()
             };
             ops::restore_in(&replica, &path, &options, &connector)
         };
-        let only_missing = true;
-        let whole = steps_of(!only_missing)?;
-        if whole.steps.is_empty() {
+        let as_shown = |options: &RestoreOptions, steps: &Delta| {
+            let options = RestoreOptions {
+                previewed: Some(Digest::of(steps)),
+                ..options.clone()
+            };
+            run(replica.clone(), path.clone(), options)
+        };
+
+        let previewed = dry_run(&whole)?;
+        let steps = &previewed.steps;
+        if steps.is_empty() {
             return Ok(Outcome::new(
                 Tone::Good,
                 "There is nothing to restore",
@@ -33,38 +38,19 @@ pub fn preview(replica: Target, path: Path, moment: Option<Moment>) -> Action {
         }
         let explanation = "Nothing has been changed yet. What it replaces is kept, and what was added since stays.";
         let mut outcome = Outcome::new(Tone::Neutral, "A restore would do this", explanation);
-        outcome.add_steps(
-            replica.label(),
-            &whole.steps,
-            Tense::Conditional,
-            USUAL_DETAIL,
-        );
-        outcome.add_problems(&replica.label(), &whole.problems);
+        outcome.add_steps(replica.label(), steps, Tense::Conditional, USUAL_DETAIL);
+        outcome.add_problems(&replica.label(), &previewed.problems);
+        let mut finished = Finished::from(outcome).offer("Restore", as_shown(&whole, steps));
 
-        let offer = |finished: Finished, label: &str, steps: &Delta, only_missing: bool| {
-            let options = RestoreOptions {
-                moment: moment.clone(),
-                only_missing,
-                previewed: Some(Digest::of(steps)),
-                ..RestoreOptions::default()
+        let missing = steps.iter().filter(|step| step.before.is_empty()).count();
+        if missing > 0 && missing < steps.len() {
+            let part = RestoreOptions {
+                only_missing: true,
+                ..whole.clone()
             };
-            finished.offer(label, run(replica.clone(), path.clone(), options))
-        };
-        let mut finished = offer(outcome.into(), "Restore", &whole.steps, !only_missing);
-        let missing = whole
-            .steps
-            .iter()
-            .filter(|step| step.before.is_empty())
-            .count();
-        if missing > 0 && missing < whole.steps.len() {
-            let part = steps_of(only_missing)?;
-            if !part.steps.is_empty() {
-                finished = offer(
-                    finished,
-                    "Only bring back what is gone",
-                    &part.steps,
-                    only_missing,
-                );
+            let steps = dry_run(&part)?.steps;
+            if !steps.is_empty() {
+                finished = finished.offer("Only bring back what is gone", as_shown(&part, &steps));
             }
         }
         Ok(finished)

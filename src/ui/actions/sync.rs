@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{background, restore};
 use crate::config::filter::PathFilter;
-use crate::ops::{LocalFolder, Moment};
+use crate::ops::{LocalFolder, Moment, RestoreOptions};
 use crate::replica::store::Passphrase;
 use crate::report::error::{ErrorKind, ExplainedError};
 use crate::report::summarize::SummaryDetail;
@@ -16,6 +16,13 @@ use crate::sync::{
 use crate::tree::Path;
 use crate::ui::jobs::{Action, Context, Finished};
 use crate::ui::outcome::{Outcome, Tone, USUAL_DETAIL};
+
+/// Whether the guard against mass deletion applies.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Guard {
+    Holds,
+    IsLifted,
+}
 
 /// A sync that a person has asked for.
 #[derive(Clone)]
@@ -40,11 +47,7 @@ impl SyncRequest {
         })
     }
 
-    fn run(
-        &self,
-        options: SyncOptions,
-        context: &Context,
-    ) -> Result<Result<SyncReport, Error>, ExplainedError> {
+    fn run(&self, options: SyncOptions, context: &Context) -> Result<SyncReport, Error> {
         let mut options = SyncOptions {
             on_strangers: OnStrangers::Tell,
             ..options
@@ -57,7 +60,7 @@ impl SyncRequest {
         let connector = match &self.passphrase_file {
             Some(file) => context.connector_with(Passphrase::from_file(file).map_err(|cause| {
                 let message = format!("{}: {cause}", text::local_path(file));
-                ExplainedError::usage(
+                Error::Usage(
                     message,
                     "name a text file with the passphrase as its only line",
                 )
@@ -70,17 +73,13 @@ impl SyncRequest {
         if !options.dry_run {
             service::note_sync(&self.targets, result.as_ref(), &context.env);
         }
-        Ok(result)
+        result
     }
 
-    fn preview(
-        &self,
-        allow_mass_delete: bool,
-        context: &Context,
-    ) -> Result<Result<SyncReport, Error>, ExplainedError> {
+    fn preview(&self, guard: Guard, context: &Context) -> Result<SyncReport, Error> {
         let options = SyncOptions {
             dry_run: true,
-            allow_mass_delete,
+            allow_mass_delete: guard == Guard::IsLifted,
             previewed: Previewed::Now,
             ..SyncOptions::default()
         };
@@ -91,8 +90,7 @@ impl SyncRequest {
 /// Returns the action that shows what the sync would do, and offers to do just that.
 pub fn preview(request: SyncRequest) -> Action {
     Action::new("Looking at what a sync would do", move |context| {
-        let allow_mass_delete = false;
-        let report = match request.preview(allow_mass_delete, context)? {
+        let report = match request.preview(Guard::Holds, context) {
             Ok(report) => report,
             Err(error) => return explain_refusal(request, error, context),
         };
@@ -122,23 +120,24 @@ pub fn preview(request: SyncRequest) -> Action {
             "Sync as shown"
         };
         Ok(match report.scanned {
-            Some(shown) => {
-                Finished::from(outcome).offer(label, run(request, Previewed::Everything(shown)))
-            }
+            Some(shown) => Finished::from(outcome).offer(
+                label,
+                run(request, Previewed::Everything(shown), Guard::Holds),
+            ),
             None => outcome.into(),
         })
     })
 }
 
-/// Returns the action that syncs. Only one that is tied to [`Previewed::Losses`] goes past the guard.
-pub fn run(request: SyncRequest, previewed: Previewed) -> Action {
+/// Returns the action that syncs.
+pub fn run(request: SyncRequest, previewed: Previewed, guard: Guard) -> Action {
     Action::new("Syncing", move |context| {
         let options = SyncOptions {
-            allow_mass_delete: matches!(previewed, Previewed::Losses(_)),
+            allow_mass_delete: guard == Guard::IsLifted,
             previewed,
             ..SyncOptions::default()
         };
-        let report = match request.run(options, context)? {
+        let report = match request.run(options, context) {
             Ok(report) => report,
             Err(error) => return explain_refusal(request, error, context),
         };
@@ -160,13 +159,12 @@ fn explain_refusal(
     request: SyncRequest,
     refusal: Error,
     context: &Context,
-) -> Result<Finished, ExplainedError> {
+) -> Result<Finished, Error> {
     let explained = ExplainedError::from(refusal.clone());
     if explained.kind != ErrorKind::MassDelete {
-        return Err(explained);
+        return Err(refusal);
     }
-    let allow_mass_delete = true;
-    let report = request.preview(allow_mass_delete, context)??;
+    let report = request.preview(Guard::IsLifted, context)?;
     let explanation = format!(
         "{}. That looks like an accident, so it has been stopped. Below is what would go if you allow it.",
         explained.message
@@ -176,13 +174,23 @@ fn explain_refusal(
 
     let mut finished = Finished::from(outcome);
     if let Some((replica, moment)) = damaged_replica(&refusal, &request.targets) {
+        let mut sources = request.targets.clone();
+        sources.retain(|other| other.location != replica.location);
+        let options = RestoreOptions {
+            moment,
+            sources,
+            ..RestoreOptions::default()
+        };
         finished = finished.offer(
             "Put it back…",
-            restore::preview(replica, Path::root(), moment),
+            restore::preview(replica, Path::root(), options),
         );
     }
     if let Some(shown) = report.scanned {
-        finished = finished.offer_risky("Allow it", run(request, Previewed::Losses(shown)));
+        finished = finished.offer_risky(
+            "Allow it",
+            run(request, Previewed::Losses(shown), Guard::IsLifted),
+        );
     }
     Ok(finished)
 }

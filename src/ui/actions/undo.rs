@@ -10,7 +10,11 @@ use crate::ui::outcome::{Outcome, Tone, USUAL_DETAIL};
 /// Returns the action that shows what taking back the last sync of `targets` would do, and offers that.
 pub fn preview(targets: Vec<Target>) -> Action {
     Action::new("Looking at what an undo would do", move |context| {
-        let plan = UndoPlan::new(&targets, &UndoOptions::default(), &context.connector()?)?;
+        let options = UndoOptions {
+            only_as_previewed: true,
+            ..UndoOptions::default()
+        };
+        let plan = UndoPlan::new(&targets, &options, &context.connector()?)?;
         let explanation = "Nothing has been changed yet. Edits made since that sync survive, and what it removes is kept.";
         let mut outcome = Outcome::new(
             Tone::Neutral,
@@ -34,7 +38,7 @@ pub fn preview(targets: Vec<Target>) -> Action {
     })
 }
 
-/// Returns the action that carries out `plan`. It is refused if another sync has come since.
+/// Returns the action that carries out `plan`. It is refused if any replica has changed since.
 fn run(plan: UndoPlan) -> Action {
     Action::new("Undoing the last sync", move |context| {
         let undone = plan.run(&context.connector()?, &|event| context.observe(event))?;

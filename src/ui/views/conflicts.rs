@@ -14,7 +14,7 @@ use crate::ops::{self, ShownConflict, Version};
 use crate::replica::MAX_MERGED_SIZE;
 use crate::report::wording::text;
 use crate::tree::names::{self, printable};
-use crate::tree::{Content, Path};
+use crate::tree::{Content, Delta, Path};
 use crate::ui::request::{Request, encode_path, folder_id};
 use crate::ui::response::{Answer, Frame, render};
 
@@ -23,6 +23,8 @@ const CONFLICTS_PER_PAGE: usize = 20;
 const MAX_SIZE_IN_LIST: u64 = 256 << 10;
 /// The most rows of one comparison in the list.
 const ROWS_IN_LIST: usize = 14;
+/// The most characters of a line in the list.
+const LINE_LENGTH_IN_LIST: usize = 600;
 /// The most rows of one comparison on a page of one conflict.
 const ROWS_PER_PAGE: usize = 500;
 
@@ -103,6 +105,7 @@ pub fn show(request: &Request) -> Answer {
     let shown = ops::show_conflicts(
         folder,
         all.drain(positions).collect(),
+        request.optional("scan").is_some(),
         &looking_connector(request)?,
     )?;
     let reader = Reader {
@@ -136,6 +139,17 @@ fn cut_for_list(cards: &mut [ConflictCard]) {
         for comparison in &mut card.comparisons {
             card.is_cut |= comparison.rows.len() > ROWS_IN_LIST;
             comparison.rows.truncate(ROWS_IN_LIST);
+            for line in comparison
+                .rows
+                .iter_mut()
+                .flat_map(|row| [&mut row.left, &mut row.right])
+                .flatten()
+            {
+                if let Some((end, _)) = line.text.char_indices().nth(LINE_LENGTH_IN_LIST) {
+                    line.text.replace_range(end.., "…");
+                    card.is_cut = true;
+                }
+            }
         }
     }
 }
@@ -177,44 +191,64 @@ fn authors_of(shown: &[ShownConflict]) -> BTreeMap<String, String> {
 
 impl Reader<'_> {
     fn card(&self, shown: &ShownConflict) -> ConflictCard {
-        let ShownConflict { conflict, digest } = shown;
+        let ShownConflict {
+            conflict,
+            digest,
+            present,
+        } = shown;
         let versions = &conflict.versions;
+        let texts: Vec<Option<String>> = versions
+            .iter()
+            .map(|version| self.text_of(version, present))
+            .collect();
+        let mut sizes = versions
+            .iter()
+            .filter_map(|version| version.entry.regular());
+        let is_too_large =
+            sizes.any(|(_hash, size)| size > self.max_size && size <= MAX_MERGED_SIZE);
         let mut card = ConflictCard {
             path: conflict.path.to_string(),
             field: format!("{}:{digest}", encode_path(&conflict.path)),
             link: link_to(self.root, &names::path_in_copies(&conflict.path)),
-            versions: versions
-                .iter()
-                .map(|version| self.version_card(version, versions))
-                .collect(),
+            versions: Vec::new(),
             comparisons: Vec::new(),
-            is_cut: false,
+            is_cut: is_too_large && !has_image_name(&conflict.path),
         };
-        if has_image_name(&conflict.path) {
-            return card;
+        for (version, text) in versions.iter().zip(&texts) {
+            let mut version_card = self.version_card(version, shown);
+            if text.is_some() {
+                version_card.image = None;
+            }
+            card.versions.push(version_card);
         }
-        let mut sizes = versions
-            .iter()
-            .filter_map(|version| version.entry.regular());
-        card.is_cut = sizes.any(|(_hash, size)| size > self.max_size && size <= MAX_MERGED_SIZE);
 
-        let mut texts = versions
+        let mut readable = versions
             .iter()
-            .filter_map(|version| Some((version, self.text_of(version)?)));
-        if let Some((first, first_text)) = texts.next() {
-            for (other, other_text) in texts {
+            .zip(&texts)
+            .filter_map(|(version, text)| Some((version, text.as_ref()?)));
+        if let Some((first, first_text)) = readable.next() {
+            for (other, other_text) in readable {
                 card.comparisons.push(Comparison {
                     names: [first, other].map(|version| printable(version.path.name())),
-                    rows: side_by_side(&first_text, &other_text),
+                    rows: side_by_side(first_text, other_text),
                 });
             }
         }
         card
     }
 
-    fn version_card(&self, version: &Version, all: &[Version]) -> VersionCard {
-        let mtime = |version: &Version| version.entry.file().map(|file| file.mtime);
-        let mut others = all
+    fn version_card(&self, version: &Version, shown: &ShownConflict) -> VersionCard {
+        let files_of = |version: &Version| {
+            shown
+                .present
+                .within(&version.path)
+                .iter()
+                .filter_map(|it| it.after.file())
+        };
+        let mtime = |version: &Version| files_of(version).map(|file| file.mtime).max();
+        let mut others = shown
+            .conflict
+            .versions
             .iter()
             .filter(|other| other.path != version.path)
             .peekable();
@@ -239,7 +273,11 @@ impl Reader<'_> {
             changed: mtime(version).map(|time| When::new(time.seconds, self.request.env().now())),
             size: match version.entry.content() {
                 Some(Content::Symlink(target)) => format!("a symlink to {}", printable(target)),
-                _ => text::size_or_type(&version.entry),
+                Some(Content::Regular { size, .. }) => text::size(*size),
+                None => format!(
+                    "a directory with {}",
+                    text::count(files_of(version).count() as u64, "file", "files")
+                ),
             },
             is_newest: others.peek().is_some()
                 && others.all(|other| mtime(other).is_some() && mtime(other) < mtime(version)),
@@ -247,7 +285,11 @@ impl Reader<'_> {
         }
     }
 
-    fn text_of(&self, version: &Version) -> Option<String> {
+    /// Returns the text of a file, or a line for each file in a directory. `present` has those.
+    fn text_of(&self, version: &Version, present: &Delta) -> Option<String> {
+        if version.entry.is_dir() {
+            return Some(listing(&version.path, present));
+        }
         let (hash, _size) = version.entry.regular()?;
         as_text(&ops::read_present_file(
             self.root,
@@ -257,4 +299,22 @@ impl Reader<'_> {
             self.request.env(),
         )?)
     }
+}
+
+/// Returns a line for each file below `dir`, which is another for any other content.
+fn listing(dir: &Path, present: &Delta) -> String {
+    let mut lines = String::new();
+    for creation in present.within(dir) {
+        let path = creation.path.rebase(dir, &Path::root()).unwrap_or_default();
+        match creation.after.content() {
+            Some(Content::Regular { hash, size }) => {
+                lines += &format!("{path}  ({}, {hash:.8})\n", text::size(*size))
+            }
+            Some(Content::Symlink(target)) => {
+                lines += &format!("{path} -> {}\n", printable(target))
+            }
+            None => {}
+        }
+    }
+    lines
 }

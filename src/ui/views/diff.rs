@@ -8,9 +8,6 @@ use crate::merge::{Hunk, diff_lines};
 /// How many unchanged lines are shown before and after each change.
 const CONTEXT_LINES: usize = 2;
 
-/// The most characters that are shown of a line.
-const MAX_LINE_LENGTH: usize = 1000;
-
 /// One row of the table. One with no line on either side stands for unchanged lines that are left out.
 #[derive(Default)]
 pub struct DiffRow {
@@ -29,8 +26,8 @@ pub struct DiffLine {
 pub fn as_text(bytes: &[u8]) -> Option<String> {
     match decode(bytes) {
         Ok(text) => Some(text).filter(|text| !text.contains('\0')),
-        // It is in some older encoding, of which most can still be read.
-        Err(_) if !bytes.contains(&0) => Some(String::from_utf8_lossy(bytes).into_owned()),
+        // It is in some older encoding. Read as Latin-1, different bytes stay different.
+        Err(_) if !bytes.contains(&0) => Some(bytes.iter().copied().map(char::from).collect()),
         Err(_) => None,
     }
 }
@@ -109,14 +106,9 @@ impl Sides<'_> {
 }
 
 fn line(lines: &[&str], position: usize) -> DiffLine {
-    let whole = lines[position];
-    let mut text: String = whole.chars().take(MAX_LINE_LENGTH).collect();
-    if text.len() < whole.len() {
-        text.push('…');
-    }
     DiffLine {
         number: position + 1,
-        text,
+        text: lines[position].to_owned(),
     }
 }
 

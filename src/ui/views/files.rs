@@ -31,6 +31,8 @@ struct Page {
     /// The directories from the root down to this one: the name of each, and its encoded path.
     trail: Vec<(String, String)>,
     rows: Vec<Row>,
+    /// Whether there is anything here that the folder holds.
+    can_restore: bool,
     pager: Pager,
 }
 
@@ -85,6 +87,7 @@ pub fn show(request: &Request) -> Answer {
         older: id_at(position + 1),
         newer: position.checked_sub(1).and_then(id_at),
         trail,
+        can_restore: entries.iter().any(|it| !it.is_not_held),
         rows: pager
             .cut(&entries)
             .iter()

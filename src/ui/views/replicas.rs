@@ -103,7 +103,7 @@ impl PeerCard {
             reach,
             cause,
             lag: match lag {
-                Lag::Behind(0) => "up to date".to_owned(),
+                Lag::Behind(0) => "has all that was synced".to_owned(),
                 Lag::Behind(rounds) => {
                     format!("{} behind", text::count(rounds as u64, "round", "rounds"))
                 }

@@ -115,3 +115,75 @@ fn an_eviction_removes_no_file_that_has_arrived_since() {
     ui.choose(&preview, "Evict").says(REFUSED);
     w.expect_files("A", &[("d/f", "1"), ("d/g", "2")]);
 }
+
+#[test]
+fn allowing_a_mass_deletion_allows_none_that_has_reached_a_store_since() {
+    let w = World::synced("A C store:S", &[("f", "1"), ("g", "2")]);
+    w.run("forget C A").exits(0);
+    let ui = Ui::start(&w);
+    w.remove("A/f");
+    w.remove("A/g");
+    let guard = ui.post("sync", &[("f", &ui.folder("A"))]);
+    w.put("C/h", "3");
+    w.sync("C store:S");
+    ui.choose(&guard, "Allow it").says(REFUSED);
+}
+
+#[test]
+fn an_undo_spreads_no_deletion_that_it_did_not_show() {
+    let w = World::synced("A B", &[("f", "1"), ("thesis", "long")]);
+    w.put("A/f", "2");
+    w.sync("A B");
+    let ui = Ui::start(&w);
+    let preview = ui.post("undo", &[("f", &ui.folder("A"))]);
+    w.remove("B/thesis");
+    ui.choose(&preview, "Undo the sync").says(REFUSED);
+    w.expect_files("A", &[("f", "2"), ("thesis", "long")]);
+}
+
+#[test]
+fn a_conflict_that_has_become_ignored_is_gone_at_the_next_look() {
+    let w = with_conflicts(&["f.log"]);
+    w.put("A/.refluentignore", "*.log");
+    let ui = Ui::start(&w);
+    let folder = ui.folder("A");
+    let shown = ui.conflicts(&folder);
+    ui.post(
+        "settle",
+        &[("f", &folder), ("conflict", &shown[0]), ("keep", "all")],
+    )
+    .says("scan=yes");
+    ui.get(&format!("conflicts?f={folder}&scan=yes"))
+        .says("No conflicts");
+    w.sync("A B");
+    assert!(ui.conflicts(&folder).is_empty());
+}
+
+#[test]
+fn a_database_is_shown_with_the_rows_in_its_log() {
+    let w = World::synced("A B", &[("f", "1")]);
+    let sqlite = |path: &str, statements: &str| {
+        let mut command = std::process::Command::new("sqlite3");
+        command
+            .arg(w.path(path))
+            .args([".dbconfig no_ckpt_on_close on", statements]);
+        w.finish(&mut command).exits(0);
+    };
+    for replica in ["A", "B"] {
+        sqlite(
+            &format!("{replica}/db"),
+            &format!("pragma journal_mode=wal; create table {replica}(x)"),
+        );
+    }
+    w.sync("A B");
+    sqlite("A/db", "create table later(x)");
+    let ui = Ui::start(&w);
+    let folder = ui.folder("A");
+    let shown = ui.conflicts(&folder);
+    ui.post(
+        "settle",
+        &[("f", &folder), ("conflict", &shown[0]), ("keep", "all")],
+    )
+    .says("Settled 1 conflict");
+    sqlite("A/db", "select * from later");
+}

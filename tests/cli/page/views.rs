@@ -1,7 +1,7 @@
 //! What the views show, in the cases that the browser's tests leave out.
 
 use super::{Ui, with_conflicts};
-use crate::harness::World;
+use crate::harness::{BINARY, World, stand_in};
 use crate::watching::Watch;
 
 #[test]
@@ -170,4 +170,87 @@ fn a_folder_is_added_with_an_encrypted_store_which_later_syncs_open_by_themselve
     ui.post("sync", &[("f", &ui.folder("A"))])
         .says("In step")
         .says("changed f");
+}
+
+#[test]
+fn a_version_that_cannot_get_the_name_stays_a_conflict_copy() {
+    let w = World::synced("A B", &[(".refluentignore", "*.tmp")]);
+    w.put("A/x/p", "in a directory");
+    w.put("A/x/i.tmp", "ignored");
+    w.put("B/x", "chosen");
+    w.sync("A B");
+    w.run("resolve A/x --keep B").exits(1);
+    assert!(w.tree("A").into_values().any(|text| text == "chosen"));
+
+    w.remove("A/x/i.tmp");
+    w.run("resolve A/x --keep B").exits(0);
+    assert_eq!(w.read("A/x"), "chosen");
+}
+
+#[test]
+fn directories_in_conflict_show_their_authors_and_their_files() {
+    let w = World::synced(
+        "A B",
+        &[
+            (".refluent.toml", "atomic = ['*.band']"),
+            ("s.band/same", "0"),
+        ],
+    );
+    w.put("A/s.band/drums", "A");
+    w.put("B/s.band/bass", "B");
+    w.sync("A B");
+    let ui = Ui::start(&w);
+    let page = ui.get(&format!("conflicts?f={}", ui.folder("A")));
+    page.says("<h4>A on ")
+        .says("<h4>B on ")
+        .says("a directory with 2 files")
+        .says("drums")
+        .says("bass");
+}
+
+#[test]
+fn no_difference_hides_in_a_long_line_or_an_old_encoding() {
+    let w = World::synced("A B", &[("f", "1")]);
+    for (replica, byte) in [("A", 0xe9), ("B", 0xe8)] {
+        w.put(
+            &format!("{replica}/long"),
+            &format!("{}end{replica}", "x".repeat(2000)),
+        );
+        std::fs::write(w.path(format!("{replica}/latin.png")), [b'c', byte]).unwrap();
+    }
+    w.sync("A B");
+    let ui = Ui::start(&w);
+    let list = ui
+        .get(&format!("conflicts?f={}", ui.folder("A")))
+        .says("cé")
+        .says("cè");
+    let link = list
+        .find(r#"href="([^"]+)">Show all"#)
+        .replace("&#38;", "&");
+    ui.get(&link).says("endA").says("endB");
+}
+
+#[test]
+fn what_a_replica_on_another_machine_has_lost_is_put_back_from_here() {
+    let w = World::new();
+    w.put("A/f", "1");
+    w.put("A/g", "2");
+    let ssh = stand_in(r#"exec sh -c "$REMOTE""#);
+    w.finish(
+        w.command("sync A host:B")
+            .args(["--ssh", &ssh, "--remote-binary", BINARY]),
+    )
+    .exits(0);
+    w.remove("B/f");
+    w.remove("B/g");
+    let ui = Ui::start(&w);
+    let guard = ui.post("sync", &[("f", &ui.folder("A"))]);
+    let restore = ui.choose(&guard, "Put it back…");
+    ui.choose(&restore, "Restore").says("Restored");
+    w.expect_files("B", &[("f", "1"), ("g", "2")]);
+
+    w.remove("B/f");
+    let mut restore = w.command(&format!("restore host:{}", w.path("B/f").display()));
+    w.finish(restore.current_dir(w.path("A"))).exits(0);
+    assert_eq!(w.read("B/f"), "1");
 }

@@ -88,7 +88,7 @@ fn a_folder_shows_its_replicas_and_is_synced_after_a_preview() {
         .shows("not reachable")
         .shows("1 round behind")
         .shows("archive")
-        .shows("up to date");
+        .shows("has all that was synced");
     browser.shows(&format!("Not synced yet: added {MARKUP}"));
     browser
         .click("Preview a sync")

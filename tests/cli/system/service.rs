@@ -135,3 +135,20 @@ fn hooks_in_a_file_of_another_user_do_not_run() {
 fn killed_at_many_moments_the_service_loses_nothing() {
     kill_again_and_again(150);
 }
+
+#[test]
+#[ignore = "needs root"]
+fn hooks_on_a_disk_that_a_desktop_has_mounted_do_not_run() {
+    let w = World::synced("A B", &[("f", "1")]);
+    set_hooks(&w, "B", &[("before", "touch ran")]);
+    // Only this shell sees these mounts.
+    let script = format!(
+        "mount -t tmpfs none /run; mkdir -p /run/media/stick; mount --bind B /run/media/stick; {BINARY} sync A /run/media/stick"
+    );
+    let output = shell(
+        &w,
+        &format!("HOME=$PWD XDG_STATE_HOME= unshare --mount sh -ec '{script}'"),
+    );
+    assert!(output.contains("its hooks do not run"), "{output}");
+    assert!(!w.exists("B/ran"));
+}

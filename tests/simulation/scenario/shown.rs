@@ -122,7 +122,9 @@ fn keep_all_versions(scenario: &mut Scenario, folder: ReplicaName) {
         "a copy of {folder} keeps all versions of {} conflicts",
         conflicts.len()
     ));
-    let shown = engine::show_conflicts(opened, conflicts, &sandbox.connector()).unwrap();
+    let shown =
+        engine::show_conflicts(opened, conflicts, scenario.rng.bool(), &sandbox.connector())
+            .unwrap();
     let digests = BTreeMap::from_iter(shown.into_iter().map(|it| (it.conflict.path, it.digest)));
     match engine::settle(
         &sandbox.target(COPY),

@@ -11,9 +11,11 @@
 use std::collections::HashSet;
 use std::sync::LazyLock;
 
+use crate::config::settings::HookKind;
 use crate::history::{Round, RoundId};
 use crate::platform::threads;
 use crate::replica::folder::apply::{ApplyPlan, ExecutedRun, Sealed, Staging, TakenSteps};
+use crate::replica::folder::hook_files::mark_after_due;
 use crate::replica::folder::layout::RunId;
 use crate::replica::folder::lifecycle::collect::{collect_routinely, is_gc_due, seconds_to_spare};
 use crate::replica::folder::lifecycle::leave::rewind;
@@ -133,6 +135,7 @@ impl<'a> FolderTransaction<'a> {
             flush,
             mut taken,
         } = sealed.execute().map_err(Error::io(FINISHING))?;
+        self.note_change_for_hook(&steps, &result.owed);
         let mut outcome = RunOutcome {
             run,
             steps: &steps,
@@ -166,6 +169,21 @@ impl<'a> FolderTransaction<'a> {
         // If there was nothing to save, nothing has asked for the flush yet.
         wait_for_flush()?;
         Ok(result)
+    }
+
+    /// Has the `after` hook run, if there is one and a sync has taken any of `steps`. The others are `owed`.
+    fn note_change_for_hook(&self, steps: &Delta, owed: &Delta) {
+        let has_hook = self
+            .sender
+            .context
+            .settings
+            .hooks
+            .command(HookKind::After)
+            .is_some();
+        let is_taken = |step: &Change| step.is_noticeable() && owed.at(&step.path).is_none();
+        if has_hook && self.folder.is_syncing() && steps.iter().any(is_taken) {
+            mark_after_due(&self.folder.root);
+        }
     }
 
     /// Saves what a run has done. The transaction commits only once `wait_for_flush` has succeeded,

@@ -1,6 +1,6 @@
 //! Whether the hooks in a folder's local settings may run.
 
-use crate::platform::{Root, host};
+use crate::platform::{Root, host, os_str};
 use crate::replica::folder::layout::local_settings_file;
 
 /// The permission bit that lets any user change a file.
@@ -11,7 +11,8 @@ const WRITABLE_BY_ALL: u16 = 0o002;
 /// On a share or a stick they may come from any machine. A hard link may be another name of a file that
 /// is synced.
 pub fn may_run_hooks(root: &Root) -> bool {
-    if root.filesystem.is_network || root.filesystem.may_be_fat {
+    let is_plugged_in = host::is_on_removable_media(os_str::as_path(root.location()));
+    if is_plugged_in || root.filesystem.is_network || root.filesystem.may_be_fat {
         return false;
     }
     match root.stat(&local_settings_file()) {

@@ -8,7 +8,7 @@ use std::convert::Infallible;
 
 use crate::format::wire::errors::WireError;
 use crate::format::wire::messages::{AgentCall, AgentReply, OpenRequest};
-use crate::replica::calls::SurveyedPath;
+use crate::replica::calls::{HookRun, SurveyedPath};
 use crate::replica::error::Error;
 use crate::replica::id::ReplicaId;
 use crate::replica::remote::agent::answers::{answer_history_call, profile_reply};
@@ -28,8 +28,18 @@ pub fn serve_folders(
             AgentCall::Open(request) => serve_folder(client, opener, request)?,
             // The function that had the folder open has returned by now, which released its lock.
             AgentCall::Close => client.reply(Ok(AgentReply::Done)),
-            AgentCall::RunHook { dir, kind, input } => {
-                let outcome = opener.run_hook(&dir.0, kind.into(), &input);
+            AgentCall::RunHook {
+                dir,
+                kind,
+                input,
+                has_changed,
+            } => {
+                let run = HookRun {
+                    kind: kind.into(),
+                    input,
+                    has_changed,
+                };
+                let outcome = opener.run_hook(&dir.0, &run);
                 client.reply(Ok(AgentReply::HookRan(outcome)));
             }
             _ => client.reply(Err(Error::Protocol("no folder is open".into()))),

@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::config::settings::HookKind;
 use crate::format::wire::messages::{AgentMessage, AgentNotice, OpenRequest};
 use crate::platform::{Env, invocation, os_str};
-use crate::replica::calls::Access;
+use crate::replica::calls::{Access, HookRun};
 use crate::replica::error::Error;
 use crate::replica::folder::{self, Notifier};
 use crate::replica::remote::link::Link;
@@ -82,8 +82,8 @@ impl FolderOpener {
     }
 
     /// Runs a hook of the folder that the client calls `dir`. The error says how it failed.
-    pub fn run_hook(&self, dir: &[u8], kind: HookKind, input: &str) -> Result<(), String> {
-        folder::run_hook(&in_home(os_str::as_path(dir)), kind, input, &self.env)
+    pub fn run_hook(&self, dir: &[u8], run: &HookRun) -> Result<(), String> {
+        folder::run_hook(&in_home(os_str::as_path(dir)), run, &self.env)
     }
 
     /// Returns the notifier, and starts it on the first call. It tells the client whenever the

@@ -1,6 +1,6 @@
 //! What a mass delete leads to: a sync or an undo is refused, and a watcher pauses the replica.
 
-use crate::replica::{RecordedReplica, ScanResult, ScannedReplica};
+use crate::replica::{RecordedReplica, ReplicaKind, ScanResult, ScannedReplica};
 use crate::sync::error::{Error, SkipReason};
 use crate::sync::guards::mass_delete::check::{find_mass_delete, upholds_pause};
 use crate::sync::guards::mass_delete::file_changes::{FileChanges, changes_by_people};
@@ -84,6 +84,7 @@ pub fn pause_mass_deleters(
     requests: &PerReplica<Request>,
     guard: &dyn WatchGuard,
     allow_mass_delete: bool,
+    is_first_pass: bool,
 ) {
     let now = roster.env().clock.instant();
     for (&index, scan) in scans {
@@ -100,6 +101,15 @@ pub fn pause_mass_deleters(
             && replica.profile().paused.is_none()
             && are_deletions_harmless(index, roster, replicas, requests);
         if !allow_mass_delete && !is_harmless && replica.profile().role.sends() {
+            // A later pass would count what the first has just spread.
+            let has_own_changes = roster.kind(index) != ReplicaKind::Store;
+            if is_first_pass
+                && has_own_changes
+                && let Err(error) =
+                    recent.catch_up(replica.as_ref(), scan.agreed_files, roster.env())
+            {
+                tracing::warn!(%error, "cannot count what other watchers have spread");
+            }
             let profile = replica.profile().clone();
             let mut sampler = Sampler { roster, replicas };
             let examine = &mut |rewritten: &[&Change]| sampler.examine(rewritten);

@@ -12,6 +12,7 @@
 //! | `limits` | Says how much damage is too much. |
 //! | `check` | Holds the changes of one scan against the limits. |
 //! | `recent` | Adds up the damage that a watcher sees bit by bit. |
+//! | `missed_rounds` | Finds the bits that other watchers have seen. |
 //! | `sample` | Estimates how many files were scrambled. |
 //! | `appearance` | Tells noise from recognisable content. |
 
@@ -20,6 +21,7 @@ mod check;
 mod enforce;
 mod file_changes;
 pub mod limits;
+mod missed_rounds;
 pub mod recent;
 mod roles;
 mod sample;

@@ -7,12 +7,14 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use crate::history::RoundId;
-use crate::replica::{Pause, Profile, ScanResult};
+use crate::platform::Env;
+use crate::replica::{self, HistorySource, Pause, Profile, ScanResult};
 use crate::sync::guards::mass_delete::check::{find_mass_delete, upholds_pause};
 use crate::sync::guards::mass_delete::file_changes::{
     FileChanges, changes_by_people, is_empty_file,
 };
 use crate::sync::guards::mass_delete::limits::{self, MIN_FILES_IF_ALL_VISIBLE};
+use crate::sync::guards::mass_delete::missed_rounds::missed_rounds;
 use crate::sync::guards::mass_delete::sample::Examine;
 use crate::tree::visibility::is_visible;
 use crate::tree::{Change, Delta, Entry, Path};
@@ -38,9 +40,67 @@ pub struct RecentDamage {
     last_growth: Option<Instant>,
     /// The changes for which the replica is paused. While they stay the same, no file is read again.
     paused_for: Option<Delta>,
+    /// The round up to which the replica's changes have been counted.
+    counted_up_to: Option<RoundId>,
 }
 
 impl RecentDamage {
+    /// Takes note that a sync of this watcher has left the replica at `round`.
+    pub fn note_result(&mut self, round: RoundId) {
+        self.counted_up_to = Some(round);
+    }
+
+    /// Adds the changes of `replica` that have spread without this watcher. It now has `file_count` files.
+    pub(super) fn catch_up(
+        &mut self,
+        replica: &(impl HistorySource + ?Sized),
+        file_count: u64,
+        env: &Env,
+    ) -> Result<(), replica::Error> {
+        let profile = replica.profile();
+        let known = self.counted_up_to.replace(profile.at);
+        // What follows a pause is a person's decision.
+        if known == Some(profile.at) || self.paused_for.is_some() || profile.paused.is_some() {
+            return Ok(());
+        }
+        let now = env.clock.instant();
+        for round in missed_rounds(replica, known, env.now(), QUIET_TIME)? {
+            let age = Duration::from_secs(
+                env.now()
+                    .saturating_sub(round.note().time)
+                    .try_into()
+                    .unwrap_or(0),
+            );
+            let then = now.checked_sub(age).unwrap_or(now);
+            let then = self.last_growth.map_or(then, |last| last.max(then));
+            self.start_over_if_quiet(then);
+            self.add(&FileChanges::of(round.delta()), round.parents()[0], then);
+
+            // No watcher lets this much pass, so a person has allowed it.
+            let deleted = self.deleted.len() as u64;
+            let total = file_count.saturating_add(deleted);
+            if limits::is_all(deleted, total)
+                || limits::is_most(deleted + self.unexamined.len() as u64, total)
+            {
+                self.start_over();
+            }
+        }
+        Ok(())
+    }
+
+    fn start_over_if_quiet(&mut self, now: Instant) {
+        if self.last_growth.is_none_or(|last| now - last >= QUIET_TIME) {
+            self.start_over();
+        }
+    }
+
+    fn start_over(&mut self) {
+        *self = Self {
+            counted_up_to: self.counted_up_to,
+            ..Self::default()
+        };
+    }
+
     /// Returns a pause if the damage in `scan`, with that which has spread just before, is too much.
     /// Otherwise takes note of it, since it is about to spread.
     pub fn check_scan(
@@ -54,9 +114,7 @@ impl RecentDamage {
         if profile.paused.is_some() && self.paused_for.as_ref() == Some(&delta) {
             return profile.paused;
         }
-        if self.last_growth.is_none_or(|last| now - last >= QUIET_TIME) {
-            *self = Self::default();
-        }
+        self.start_over_if_quiet(now);
 
         let changes = FileChanges::of(&delta);
         let pause = match profile.paused {
@@ -65,7 +123,7 @@ impl RecentDamage {
             None => self.new_pause(&delta, &changes, scan, profile.at, examine),
         };
         if pause.is_some() {
-            *self = Self::default();
+            self.start_over();
             self.paused_for = Some(delta);
             return pause;
         }
