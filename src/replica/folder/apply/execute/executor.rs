@@ -7,6 +7,9 @@ use crate::replica::folder::apply::carry_along::carry_along;
 use crate::replica::folder::apply::displace::{
     StepError, remove_file, rename_into_place, replace_file,
 };
+use crate::replica::folder::apply::execute::failed_moves::{
+    keep_old_names_of_failed_moves, steps_in_the_way_of_unheld_files,
+};
 use crate::replica::folder::apply::execute::litter::clear_litter;
 use crate::replica::folder::apply::execute::remove_dir::remove_dir;
 use crate::replica::folder::apply::kept::VersionKeeper;
@@ -126,8 +129,21 @@ impl<'a> Executor<'a, '_> {
 
     /// Removes files and directories, and replaces the directories that become files.
     ///
-    /// It works from the bottom up, so that a directory is empty when its turn comes.
+    /// An unheld file that could not get its new name keeps its old one. So the directories that
+    /// are in the way of such files go first.
     pub fn remove_old_names(
+        &mut self,
+        steps: impl DoubleEndedIterator<Item = usize> + Clone,
+    ) -> io::Result<()> {
+        let in_the_way = steps_in_the_way_of_unheld_files(self.plan);
+        self.remove_bottom_up(steps.clone().filter(|step| in_the_way.contains(step)))?;
+        let others = steps.filter(|step| !in_the_way.contains(step));
+        keep_old_names_of_failed_moves(self.plan, self.statuses, others.clone());
+        self.remove_bottom_up(others)
+    }
+
+    /// Works from the bottom up, so that a directory is empty when its turn comes.
+    fn remove_bottom_up(
         &mut self,
         steps: impl DoubleEndedIterator<Item = usize>,
     ) -> io::Result<()> {

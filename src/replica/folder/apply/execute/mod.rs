@@ -1,6 +1,7 @@
 //! The last phase of a run: changing the real names.
 
 mod executor;
+mod failed_moves;
 mod flush;
 mod in_place;
 mod litter;
