@@ -1,5 +1,7 @@
 //! The programs that a replica runs before and after a sync.
 
+use std::fs::File;
+
 use serde_json::Value;
 
 use crate::harness::{BINARY, World, conformance, wait_for};
@@ -39,6 +41,13 @@ fn inputs(w: &World, log: &str) -> Vec<Value> {
     text.lines()
         .map(|line| serde_json::from_str(line).unwrap())
         .collect()
+}
+
+/// Edits `f` and `g` on A. While the file that it returns is open, `g` cannot be replaced on B.
+fn edit_two_files_and_hold_one_open(w: &World) -> File {
+    w.put("A/f", "2");
+    w.put("A/g", "2");
+    File::options().append(true).open(w.path("B/g")).unwrap()
 }
 
 fn after_runs_in_the_root_of_a_replica_that_changed_and_is_told_what_did() {
@@ -190,12 +199,7 @@ fn problem_runs_when_a_guard_refuses_the_sync() {
 fn after_waits_until_the_replica_is_whole() {
     let w = World::synced("A B", &[("f", "1"), ("g", "1")]);
     set_hooks(&w, "B", &[("after", "cat f g > ../seen")]);
-    w.put("A/f", "2");
-    w.put("A/g", "2");
-    let writer = std::fs::File::options()
-        .append(true)
-        .open(w.path("B/g"))
-        .unwrap();
+    let writer = edit_two_files_and_hold_one_open(&w);
     w.run("sync A B").exits(1).says("`after` hook has not run");
     assert!(!w.exists("seen"));
     drop(writer);
@@ -302,12 +306,7 @@ fn a_mistake_in_the_hooks_is_named_with_its_line() {
 fn an_after_that_was_put_off_runs_although_nothing_more_arrives() {
     let w = World::synced("A B", &[("f", "1"), ("g", "1")]);
     set_hooks(&w, "B", &[("after", "cat f g >> ../seen")]);
-    w.put("A/f", "2");
-    w.put("A/g", "2");
-    let writer = std::fs::File::options()
-        .append(true)
-        .open(w.path("B/g"))
-        .unwrap();
+    let writer = edit_two_files_and_hold_one_open(&w);
     w.run("sync A B").exits(1);
     drop(writer);
     w.put("B/g", "2");

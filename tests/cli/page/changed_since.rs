@@ -1,9 +1,18 @@
 //! An action is refused if the versions that were shown have changed.
 
-use super::{Ui, with_conflicts};
+use super::{Page, Ui, with_conflicts};
 use crate::harness::World;
 
 const REFUSED: &str = "has changed since this was shown";
+
+/// Looks at the conflicts of `folder`, and keeps all versions of the first.
+fn keep_both_of_first_conflict(ui: &Ui, folder: &str) -> Page {
+    let shown = ui.conflicts(folder);
+    ui.post(
+        "settle",
+        &[("f", folder), ("conflict", &shown[0]), ("keep", "all")],
+    )
+}
 
 #[test]
 fn no_conflict_is_settled_if_one_version_has_changed() {
@@ -147,12 +156,7 @@ fn a_conflict_that_has_become_ignored_is_gone_at_the_next_look() {
     w.put("A/.refluentignore", "*.log");
     let ui = Ui::start(&w);
     let folder = ui.folder("A");
-    let shown = ui.conflicts(&folder);
-    ui.post(
-        "settle",
-        &[("f", &folder), ("conflict", &shown[0]), ("keep", "all")],
-    )
-    .says("scan=yes");
+    keep_both_of_first_conflict(&ui, &folder).says("scan=yes");
     ui.get(&format!("conflicts?f={folder}&scan=yes"))
         .says("No conflicts");
     w.sync("A B");
@@ -179,11 +183,6 @@ fn a_database_is_shown_with_the_rows_in_its_log() {
     sqlite("A/db", "create table later(x)");
     let ui = Ui::start(&w);
     let folder = ui.folder("A");
-    let shown = ui.conflicts(&folder);
-    ui.post(
-        "settle",
-        &[("f", &folder), ("conflict", &shown[0]), ("keep", "all")],
-    )
-    .says("Settled 1 conflict");
+    keep_both_of_first_conflict(&ui, &folder).says("Settled 1 conflict");
     sqlite("A/db", "select * from later");
 }

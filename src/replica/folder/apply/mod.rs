@@ -51,6 +51,7 @@ mod still_ignored;
 mod stray_temporaries;
 mod unclaimed;
 mod unlock;
+mod unwritten;
 
 pub use execute::{ExecutedRun, Sealed, TakenSteps};
 pub use plan::ApplyPlan;

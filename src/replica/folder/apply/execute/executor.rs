@@ -142,7 +142,8 @@ impl<'a> Executor<'a, '_> {
         self.remove_bottom_up(others)
     }
 
-    /// Works from the bottom up, so that a directory is empty when its turn comes.
+    /// Takes those of `steps` that remove something or replace a directory. It works from the bottom
+    /// up, so that a directory is empty when its turn comes.
     fn remove_bottom_up(
         &mut self,
         steps: impl DoubleEndedIterator<Item = usize>,

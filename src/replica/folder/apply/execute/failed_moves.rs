@@ -1,10 +1,10 @@
-//! Keeping the old name of an unheld file whose new name turns out to be taken while the run is under way.
+//! Keeping the old name of an unheld file if the step that gives it a new one fails during the run.
 
 use std::collections::HashSet;
 
 use crate::replica::folder::apply::run_plan::{Action, RunPlan};
 use crate::replica::folder::apply::status::{Status, Statuses};
-use crate::tree::Content;
+use crate::replica::folder::apply::unwritten::contents_written_nowhere;
 
 /// Returns the steps at and below each directory that an unheld file is to replace.
 pub fn steps_in_the_way_of_unheld_files(plan: &RunPlan) -> HashSet<usize> {
@@ -23,46 +23,25 @@ pub fn keep_old_names_of_failed_moves(
     statuses: &mut Statuses,
     steps: impl Iterator<Item = usize>,
 ) {
-    let homeless = find_homeless(plan, statuses);
-    if homeless.is_empty() {
+    let unwritten = contents_written_nowhere(
+        plan,
+        |step| statuses.is_failed_or_blocked(step),
+        |step| statuses.is_done(step),
+    );
+    if unwritten.is_empty() {
         return;
     }
     for step in steps {
         let change = &plan.steps[step];
-        let is_homeless = change
+        let is_only_copy = change
             .before
             .content()
-            .is_some_and(|old| homeless.contains(old));
-        if is_homeless && plan.action(step) == Action::Remove && statuses.is_waiting(step) {
+            .is_some_and(|old| unwritten.contains_key(old));
+        if is_only_copy && plan.action(step) == Action::Remove && statuses.is_waiting(step) {
             statuses.set(
                 step,
                 Status::Blocked("its content could not get its new name"),
             );
         }
     }
-}
-
-/// Returns the contents of the unheld files whose steps have failed, and that no other step has written.
-fn find_homeless<'a>(plan: &'a RunPlan, statuses: &Statuses) -> HashSet<&'a Content> {
-    let mut homeless = HashSet::new();
-    for path in &plan.options.unheld_files {
-        if let Some(step) = plan.steps.position(path)
-            && matches!(statuses.get(step), Status::Failed(_) | Status::Blocked(_))
-        {
-            homeless.extend(plan.steps[step].after.content());
-        }
-    }
-    // All empty files are alike, and nothing is lost with one.
-    homeless.retain(|content| content.regular().is_none_or(|(_, size)| size > 0));
-    if homeless.is_empty() {
-        return homeless;
-    }
-    for (step, change) in plan.steps.iter().enumerate() {
-        if statuses.is_done(step)
-            && let Some(content) = change.after.content()
-        {
-            homeless.remove(content);
-        }
-    }
-    homeless
 }

@@ -3,23 +3,19 @@
 //! A replica can rename a directory with a file in it that it has never received. If the one that
 //! has the file ignores the new path, or cannot hold it, the move would leave the file nowhere.
 
-use std::collections::HashMap;
-
 use crate::config::patterns::touched_dirs;
 use crate::replica::folder::apply::run_plan::RunPlan;
 use crate::replica::folder::apply::status::{Status, Statuses};
+use crate::replica::folder::apply::unwritten::contents_written_nowhere;
 use crate::replica::problem::ProblemKind;
-use crate::tree::{Change, Content, Path};
-
-/// For each content that would be left nowhere, the steps that should write it and are not taken.
-type Homeless<'a> = HashMap<&'a Content, Vec<&'a Change>>;
+use crate::tree::{Change, Path};
 
 /// Spares each file whose content belongs at a path that neither this run makes nor another replica
 /// holds. The directories around it stay too.
 pub fn spare_only_copies(plan: &RunPlan, statuses: &mut Statuses) {
     let mut has_spared_any = false;
     // A spared file may block the new path of another, which then has to stay too.
-    while spare_homeless(plan, statuses) {
+    while spare_unwritten_contents(plan, statuses) {
         has_spared_any = true;
     }
     if has_spared_any {
@@ -29,15 +25,19 @@ pub fn spare_only_copies(plan: &RunPlan, statuses: &mut Statuses) {
     }
 }
 
-/// Calls off the steps that would displace a homeless content. Returns whether there were any.
-fn spare_homeless(plan: &RunPlan, statuses: &mut Statuses) -> bool {
-    let homeless = find_homeless(plan, statuses);
-    if homeless.is_empty() {
+/// Calls off the steps that would displace a content which is written nowhere. Returns whether there were any.
+fn spare_unwritten_contents(plan: &RunPlan, statuses: &mut Statuses) -> bool {
+    let unwritten = contents_written_nowhere(
+        plan,
+        |step| !statuses.is_waiting(step),
+        |step| statuses.is_waiting(step),
+    );
+    if unwritten.is_empty() {
         return false;
     }
     let mut has_spared_any = false;
     for (step, change) in plan.steps.iter().enumerate() {
-        let untaken = change.before.content().and_then(|old| homeless.get(old));
+        let untaken = change.before.content().and_then(|old| unwritten.get(old));
         let Some(untaken) = untaken.filter(|_| change.is_command() && statuses.is_waiting(step))
         else {
             continue;
@@ -52,32 +52,6 @@ fn spare_homeless(plan: &RunPlan, statuses: &mut Statuses) -> bool {
         }
     }
     has_spared_any
-}
-
-/// Returns the contents of the unheld files that this run does not write at any path.
-fn find_homeless<'a>(plan: &'a RunPlan, statuses: &Statuses) -> Homeless<'a> {
-    let mut homeless = Homeless::new();
-    for path in &plan.options.unheld_files {
-        if let Some(step) = plan.steps.position(path)
-            && !statuses.is_waiting(step)
-            && let Some(content) = plan.steps[step].after.content()
-        {
-            homeless.entry(content).or_default().push(&plan.steps[step]);
-        }
-    }
-    // All empty files are alike, and nothing is lost with one.
-    homeless.retain(|content, _| content.regular().is_none_or(|(_, size)| size > 0));
-    if homeless.is_empty() {
-        return homeless;
-    }
-    for (step, change) in plan.steps.iter().enumerate() {
-        if let Some(content) = change.after.content()
-            && statuses.is_waiting(step)
-        {
-            homeless.remove(content);
-        }
-    }
-    homeless
 }
 
 /// Whether `arrival` writes the very file that `replacement` displaces, as the rename of its
