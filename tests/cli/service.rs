@@ -369,3 +369,26 @@ fn a_pause_stops_the_sync_that_is_under_way() {
     run(&w, "pause A").exits(0);
     service.says("/A: paused");
 }
+
+#[test]
+fn ordinary_edits_among_deletions_do_not_make_a_restart_forget_those() {
+    let names: Vec<String> = (0..240)
+        .map(|number| format!("{}/{number}", number / 80))
+        .collect();
+    let files = Vec::from_iter(names.iter().map(|name| (name.as_str(), name.as_str())));
+    let w = World::synced("A B", &files);
+    for name in &names[160..] {
+        w.put(
+            &format!("A/{name}"),
+            &format!("{name}, with an ordinary edit"),
+        );
+    }
+    w.remove("A/0");
+    let service = Service::start(&w, &["A"]);
+    wait_for("the deletion", || !w.exists("B/0"));
+    service.end();
+
+    w.remove("A/1");
+    Service::start(&w, &[]).says("is paused: too many");
+    assert!(w.exists("B/1"));
+}

@@ -75,17 +75,29 @@ impl RecentDamage {
             let then = self.last_growth.map_or(then, |last| last.max(then));
             self.start_over_if_quiet(then);
             self.add(&FileChanges::of(round.delta()), round.parents()[0], then);
-
-            // No watcher lets this much pass, so a person has allowed it.
-            let deleted = self.deleted.len() as u64;
-            let total = file_count.saturating_add(deleted);
-            if limits::is_all(deleted, total)
-                || limits::is_most(deleted + self.unexamined.len() as u64, total)
-            {
+            if self.must_have_been_allowed(file_count) {
                 self.start_over();
             }
         }
         Ok(())
+    }
+
+    /// Whether the series has more damage than any watcher lets pass, so that a person has allowed it.
+    /// Rewritten files do not count, since they may be ordinary edits. `file_count` files are left.
+    fn must_have_been_allowed(&self, file_count: u64) -> bool {
+        let deleted = self.deleted.len() as u64;
+        let total = file_count.saturating_add(deleted);
+        if limits::is_all(deleted, total) {
+            return true;
+        }
+        if !limits::is_most(deleted + self.unexamined.len() as u64, total) {
+            return false;
+        }
+        let emptied = self
+            .unexamined
+            .values()
+            .filter(|change| loses_content(change) && is_empty_file(&change.after));
+        limits::is_most(deleted + emptied.count() as u64, total)
     }
 
     fn start_over_if_quiet(&mut self, now: Instant) {
@@ -191,7 +203,7 @@ impl RecentDamage {
         let settled: Vec<(Path, Change)> = self.unexamined.extract_if(.., is_settled).collect();
         let mut rewritten = Vec::new();
         for (_path, change) in &settled {
-            if change.before.regular().is_none() || !change.is_command() {
+            if !loses_content(change) {
                 continue;
             }
             if is_empty_file(&change.after) {
@@ -252,6 +264,11 @@ impl RecentDamage {
         };
         self.unexamined.insert(path.clone(), change);
     }
+}
+
+/// Whether `change` does away with the content of a regular file.
+fn loses_content(change: &Change) -> bool {
+    change.before.regular().is_some() && change.is_command()
 }
 
 /// Returns the `stored` pause, unless the `changes` of `scan` have ended it.
