@@ -1,6 +1,7 @@
 //! The programs that a replica runs before and after a sync.
 
 use std::fs::File;
+use std::process::Command;
 
 use serde_json::Value;
 
@@ -378,4 +379,57 @@ fn a_watcher_goes_on_reporting_a_before_that_fails_and_lets_it_mount_a_disk() {
     watch.carry("A/f", "2", "B");
     w.rename("B", "off");
     watch.carry("A/f", "3", "B");
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn an_after_runs_although_the_sync_was_killed_while_it_changed_the_replica() {
+    let w = World::synced("A B", &[("f", "1")]);
+    set_hooks(&w, "B", &[("after", "cat f > ../seen")]);
+    for count in 1.. {
+        let text = format!("version {count}");
+        w.put("A/f", &text);
+        let mut strace = Command::new("strace");
+        strace.args([
+            "-f",
+            "-o",
+            "trace",
+            "-P",
+            "after-due",
+            "-P",
+            ".refluent/after-due",
+            "-e",
+        ]);
+        strace.arg(format!("inject=openat,openat2:signal=KILL:when={count}"));
+        let sync = w.command("sync A B");
+        strace.envs(
+            sync.get_envs()
+                .filter_map(|(name, value)| Some((name, value?))),
+        );
+        strace
+            .arg(BINARY)
+            .args(sync.get_args())
+            .current_dir(w.path(""));
+        let was_killed = !strace.output().unwrap().status.success();
+        w.sync("A B");
+        assert_eq!(w.read_if_any("seen"), text);
+        if !was_killed {
+            assert!(count > 1, "strace never killed the sync");
+            return;
+        }
+    }
+}
+
+#[test]
+fn after_does_not_run_if_no_step_could_be_taken() {
+    let w = World::synced("A B", &[("f", "1")]);
+    set_hooks(&w, "B", &[("after", "touch ../ran")]);
+    w.put("A/f", "2");
+    let writer = File::options().append(true).open(w.path("B/f")).unwrap();
+    w.run("sync A B").exits(1);
+    drop(writer);
+    w.put("A/f", "1");
+    w.set_mtime("A/f", w.stat("B/f").modified().unwrap());
+    w.sync("A B");
+    assert!(!w.exists("ran"));
 }

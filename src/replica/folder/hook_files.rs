@@ -3,6 +3,7 @@
 use std::io;
 use std::time::Duration;
 
+use crate::config::settings::HookKind;
 use crate::platform::{File, Root};
 use crate::replica::folder::layout::state_path;
 use crate::tree::Path;
@@ -20,13 +21,13 @@ const RETRY_INTERVAL: Duration = Duration::from_millis(10);
 /// The lock that lets one hook of a folder run at a time. Two that write the same file would garble it.
 pub struct HookLock {
     file: File,
-    /// Whether we have waited for another sync's `before` hook, and that has succeeded.
+    /// Whether this is for a `before` hook that has waited for another sync's, and that has succeeded.
     pub follows_good_before: bool,
 }
 
 impl HookLock {
-    /// Takes the lock, and waits for it unless the sync is cancelled. Its holder has a time limit.
-    pub fn take(root: &Root) -> io::Result<Self> {
+    /// Takes the lock for a hook of this `kind`, and waits for it unless the sync is cancelled. Its holder has a time limit.
+    pub fn take(root: &Root, kind: HookKind) -> io::Result<Self> {
         let path = state_path(LOCK);
         create_if_missing(root, &path)?;
         let file = root.open_for_writing(&path)?;
@@ -38,7 +39,7 @@ impl HookLock {
             has_waited = true;
             root.env().clock.sleep(RETRY_INTERVAL);
         }
-        let follows_good_before = has_waited && file.stat()?.size > 0;
+        let follows_good_before = kind == HookKind::Before && has_waited && file.stat()?.size > 0;
         if !follows_good_before {
             file.set_len(0)?;
         }
@@ -60,9 +61,14 @@ impl Drop for HookLock {
     }
 }
 
-/// Notes that the folder has changed, so that its `after` hook runs even if this sync never comes to that.
+/// Notes that the folder changes, so that its `after` hook runs even if this sync never comes to that.
 pub fn mark_after_due(root: &Root) {
     log_failure(create_if_missing(root, &state_path(AFTER_DUE)));
+}
+
+/// Takes back [`mark_after_due`], for a change that did not come about.
+pub fn unmark_after_due(root: &Root) {
+    log_failure(root.discard(&state_path(AFTER_DUE)));
 }
 
 /// Whether a sync has changed the folder, and no `after` hook has run to its end since.
@@ -91,5 +97,30 @@ fn create_if_missing(root: &Root, path: &Path) -> io::Result<()> {
 fn log_failure(result: io::Result<()>) {
     if let Err(error) = result {
         tracing::debug!(%error, "cannot update a file about the hooks");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::platform::Env;
+
+    #[test]
+    fn a_good_before_counts_only_for_a_before_that_follows_at_once() {
+        let dir = tempfile::tempdir().unwrap();
+        let root = Root::open(dir.path(), &Env::system()).unwrap();
+        root.make_dir(&state_path(LOCK).parent().unwrap(), 0o700)
+            .unwrap();
+        let before = HookLock::take(&root, HookKind::Before).unwrap();
+        let after = std::thread::scope(|scope| {
+            let waiting = scope.spawn(|| HookLock::take(&root, HookKind::After).unwrap());
+            root.env().clock.sleep(RETRY_INTERVAL * 10);
+            before.note_good_before();
+            drop(before);
+            waiting.join().unwrap()
+        });
+        assert!(!after.follows_good_before);
+        // A `before` that now waits for this `after` must find no success to take for its own.
+        assert_eq!(root.stat(&state_path(LOCK)).unwrap().size, 0);
     }
 }

@@ -44,11 +44,10 @@ pub fn run_hook(dir: &Path, run: &HookRun, env: &Env) -> Result<(), String> {
         return Ok(());
     };
     // A full or read-only disk is no reason not to run it.
-    let lock = HookLock::take(&root)
+    let lock = HookLock::take(&root, run.kind)
         .inspect_err(|error| tracing::debug!(%error, "cannot lock the hooks"))
         .ok();
-    let has_just_run =
-        run.kind == HookKind::Before && lock.as_ref().is_some_and(|lock| lock.follows_good_before);
+    let has_just_run = lock.as_ref().is_some_and(|lock| lock.follows_good_before);
     if has_just_run || is_needless() || env.is_cancelled() {
         return Ok(());
     }

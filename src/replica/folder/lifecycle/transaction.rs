@@ -15,7 +15,7 @@ use crate::config::settings::HookKind;
 use crate::history::{Round, RoundId};
 use crate::platform::threads;
 use crate::replica::folder::apply::{ApplyPlan, ExecutedRun, Sealed, Staging, TakenSteps};
-use crate::replica::folder::hook_files::mark_after_due;
+use crate::replica::folder::hook_files::{is_after_due, mark_after_due, unmark_after_due};
 use crate::replica::folder::layout::RunId;
 use crate::replica::folder::lifecycle::collect::{collect_routinely, is_gc_due, seconds_to_spare};
 use crate::replica::folder::lifecycle::leave::rewind;
@@ -127,6 +127,7 @@ impl<'a> FolderTransaction<'a> {
     /// Changes the real names, flushes them, and then saves which steps were taken.
     fn execute(&mut self, sealed: Sealed) -> Result<ApplyResult, Error> {
         let steps = sealed.steps().clone();
+        let is_marked_ahead = self.mark_ahead_for_hook(&sealed);
         // From here on the temporaries may hold people's files, and only recovery may clear them.
         let ExecutedRun {
             run,
@@ -135,7 +136,7 @@ impl<'a> FolderTransaction<'a> {
             flush,
             mut taken,
         } = sealed.execute().map_err(Error::io(FINISHING))?;
-        self.note_change_for_hook(&steps, &result.owed);
+        self.note_change_for_hook(&steps, &result.owed, is_marked_ahead);
         let mut outcome = RunOutcome {
             run,
             steps: &steps,
@@ -171,18 +172,33 @@ impl<'a> FolderTransaction<'a> {
         Ok(result)
     }
 
-    /// Has the `after` hook run, if there is one and a sync has taken any of `steps`. The others are `owed`.
-    fn note_change_for_hook(&self, steps: &Delta, owed: &Delta) {
-        let has_hook = self
-            .sender
-            .context
-            .settings
-            .hooks
-            .command(HookKind::After)
-            .is_some();
+    /// Whether this is a sync, and the folder has an `after` hook.
+    fn is_followed_by_hook(&self) -> bool {
+        let hooks = &self.sender.context.settings.hooks;
+        self.folder.is_syncing() && hooks.command(HookKind::After).is_some()
+    }
+
+    /// Makes the `after` hook due before the run changes anything, in case it is killed. Returns whether
+    /// the hook is due for this reason alone.
+    fn mark_ahead_for_hook(&self, sealed: &Sealed) -> bool {
+        let may_change =
+            sealed.journal().is_some() && sealed.steps().iter().any(Change::is_noticeable);
+        if !self.is_followed_by_hook() || !may_change {
+            return false;
+        }
+        let was_due = is_after_due(&self.folder.root);
+        mark_after_due(&self.folder.root);
+        !was_due
+    }
+
+    /// Has the `after` hook run if a sync has taken any of `steps`. The others are `owed`.
+    fn note_change_for_hook(&self, steps: &Delta, owed: &Delta, is_marked_ahead: bool) {
         let is_taken = |step: &Change| step.is_noticeable() && owed.at(&step.path).is_none();
-        if has_hook && self.folder.is_syncing() && steps.iter().any(is_taken) {
+        if self.is_followed_by_hook() && steps.iter().any(is_taken) {
+            // The hook of another sync may have begun meanwhile, and taken the mark.
             mark_after_due(&self.folder.root);
+        } else if is_marked_ahead {
+            unmark_after_due(&self.folder.root);
         }
     }
 
