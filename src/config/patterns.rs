@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::config::rules::{Layer, MAX_RULE_LENGTH, RuleFile};
-use crate::tree::names::{is_within, self_and_ancestors};
+use crate::tree::names::{is_within, original_path, self_and_ancestors};
 use crate::tree::{Delta, Path};
 
 /// A pattern for paths, relative to the root of the folder. Cloning it does not compile it again.
@@ -21,6 +21,29 @@ pub struct Pattern {
 pub struct InvalidPattern;
 
 impl Pattern {
+    /// Returns a pattern that matches the directory `dir`, unless its path is too long for one.
+    ///
+    /// Like any pattern, it does not tell conflict copies from their original. It may match similar names
+    /// too, as it has a wildcard for all but ASCII letters and digits.
+    pub fn covering_dir(dir: &Path) -> Option<Self> {
+        let mut text = String::from("/");
+        for name in original_path(dir).names() {
+            for &byte in name {
+                if byte.is_ascii_alphanumeric() {
+                    text.push(byte.into());
+                } else if !text.ends_with('*') {
+                    text.push('*');
+                }
+            }
+            text.push('/');
+        }
+        Self::try_from(text)
+            .inspect_err(
+                |error| tracing::debug!(%dir, %error, "cannot name a directory by a pattern"),
+            )
+            .ok()
+    }
+
     /// Returns the pattern as it was written.
     pub fn as_str(&self) -> &str {
         &self.text
@@ -98,4 +121,30 @@ pub fn touched_dirs(patterns: &[Pattern], delta: &Delta) -> Vec<Path> {
         }
     }
     touched
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_covering_pattern_matches_its_directory_whatever_the_name() {
+        let is_dir = true;
+        let names: [&[u8]; 7] = [
+            b"s.band",
+            b"s.conflict-857c43a0.band",
+            b".hidden",
+            b"[a] *?\\ ",
+            b"#!",
+            b"caf\xe9",
+            b"two\nlines",
+        ];
+        for name in names {
+            let parent = Path::root().join(name).unwrap();
+            let dir = parent.join(name).unwrap();
+            let pattern = Pattern::covering_dir(&dir).unwrap();
+            assert!(pattern.matches(&dir, is_dir), "{dir}");
+            assert!(!pattern.matches(&parent, is_dir), "{dir}");
+        }
+    }
 }

@@ -9,7 +9,7 @@ use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, ReplicaId};
 use crate::sync::names::ReplicaNames;
 use crate::sync::{Connector, Error, Target};
-use crate::tree::{Change, Delta, Entry, Path, names};
+use crate::tree::{Change, Delta, Digest, Entry, Hash, Path, names};
 
 /// How many rounds are asked for at once. The authors are usually in recent ones.
 const BATCH_SIZE: usize = 16;
@@ -54,6 +54,26 @@ impl Unresolved {
             .collect();
         let deep = true;
         snapshot.look_up_now(&paths, deep)
+    }
+
+    /// Returns the versions with the latest modification time. A directory has none.
+    pub(super) fn newest_versions(&self) -> Vec<&Version> {
+        let mtime = |version: &Version| version.entry.file().map(|file| file.mtime);
+        let latest = self.versions.iter().filter_map(mtime).max();
+        self.versions
+            .iter()
+            .filter(|version| mtime(version) == latest)
+            .collect()
+    }
+
+    /// Returns a digest of what a person chooses by: the versions, which are `present`, and which is newest.
+    pub(super) fn digest(&self, present: &Delta) -> Hash {
+        let mut digest = Digest::default();
+        digest.add_bytes(&Digest::of(present).0);
+        for version in self.newest_versions() {
+            digest.add_bytes(&version.path.to_bytes());
+        }
+        digest.finish()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use crate::config::patterns::Pattern;
 use crate::ops::holders::Peers;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::{self, ApplyOptions, ApplyResult, Commit, Problem, ProblemKind};
@@ -13,17 +14,27 @@ use crate::tree::{Change, Content, Delta};
 /// The replica that is being edited.
 const EDITED: ReplicaIndex = ReplicaIndex::FIRST;
 
+/// How an edit is made.
+#[derive(Default)]
+pub struct EditOptions {
+    /// The patterns of the directories that change whole or not at all.
+    pub atomic: Vec<Pattern>,
+    /// Whether to change nothing. The replica must then have been opened for a preview.
+    pub dry_run: bool,
+}
+
 /// Takes `steps` on a replica that was opened for an edit, and keeps what they displace. Returns
 /// what could not be done, and notes for the person.
 ///
 /// Content that the replica lacks is fetched from its peers. If some is found nowhere, this fails
-/// before anything is changed. For a `dry_run`, the replica must have been opened for a preview.
+/// before anything is changed.
 pub fn apply_edit(
     mut snapshot: Snapshot<'_>,
     steps: &Delta,
-    dry_run: bool,
+    options: EditOptions,
     connector: &Connector,
 ) -> Result<Vec<Problem>, Error> {
+    let EditOptions { atomic, dry_run } = options;
     let at = snapshot.replica().profile().at;
     let mut peers = Peers::of(&snapshot);
     let written = steps.iter().map(|step| &step.after);
@@ -38,6 +49,7 @@ pub fn apply_edit(
     let options = ApplyOptions {
         reuse_local: true,
         store_chunking: roster.has_store(),
+        atomic,
         // A version that cannot get its new name keeps its old one.
         unheld_files: steps.filter(|step| step.after.file().is_some()).paths(),
         ..ApplyOptions::default()

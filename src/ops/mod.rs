@@ -12,6 +12,7 @@
 //! | `holders` | Finds the replicas that have some content. |
 //! | `overview` | Opens a local folder without scanning it, for `past` and `peers`. |
 //! | `edit` | Changes the replica's files. |
+//! | `keep_version` | Gives one version of a conflict the original path. |
 
 mod company;
 mod conflicts;
@@ -24,6 +25,7 @@ mod forget;
 mod former_names;
 mod gc;
 mod holders;
+mod keep_version;
 mod log;
 mod ls;
 mod moment;

@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::ops::conflicts::{Unresolved, Version, list_unresolved};
-use crate::ops::edit::apply_edit;
+use crate::ops::keep_version::Choices;
 use crate::ops::originals::{Original, find_originals};
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, Problem, Role};
 use crate::sync::names::{NamedReplica, ReplicaNames};
 use crate::sync::{Connector, Error, Target, find_replica};
-use crate::tree::{Change, Delta, Path, names};
+use crate::tree::{Path, names};
 
 /// The hint for a copy whose original is not known.
 const NAME_THE_ORIGINAL: &str =
@@ -33,6 +33,7 @@ pub struct Resolved {
 /// file name, or the replica that wrote it. The other versions become kept versions.
 pub fn resolve(target: &Target, keep: &Target, connector: &Connector) -> Result<Resolved, Error> {
     let single = SingleReplica::open(target, Access::Edit, connector)?;
+    let root = single.root.clone();
     let asked = single.inside.clone();
     let mut solo = single.into_solo(connector);
     let mut snapshot = Snapshot::take(&mut solo)?;
@@ -41,9 +42,11 @@ pub fn resolve(target: &Target, keep: &Target, connector: &Connector) -> Result<
     let path = conflict.path.clone();
     let chosen = choose(&conflict, keep, &snapshot.names)?;
 
-    let log = changes_to_keep(chosen, &conflict, &conflict.present(&snapshot)?);
-    let dry_run = false;
-    let problems = apply_edit(snapshot, &Delta::from_log(log)?, dry_run, connector)?;
+    let mut choices = Choices::default();
+    choices.add(chosen, &conflict, &conflict.present(&snapshot)?)?;
+    let installed = choices.install(snapshot, connector)?;
+    drop(solo);
+    let problems = installed.remove_chosen_copies(&root, connector)?;
     let chosen = chosen.clone();
     Ok(Resolved {
         path,
@@ -51,32 +54,6 @@ pub fn resolve(target: &Target, keep: &Target, connector: &Connector) -> Result<
         role,
         problems,
     })
-}
-
-/// Returns the changes that remove every version of `conflict`, and then create the `chosen` one at the
-/// original path. `present` has all the versions. [`Delta::from_log`] reduces them to their net effect.
-pub(super) fn changes_to_keep(
-    chosen: &Version,
-    conflict: &Unresolved,
-    present: &Delta,
-) -> Vec<Change> {
-    let mut log: Vec<Change> = present.iter().map(Change::inverse).collect();
-    log.extend(creations_at(&conflict.path, chosen, present));
-    log
-}
-
-/// Returns the changes that create `version` at `new_path`, with all that is `present` in it.
-pub(super) fn creations_at(new_path: &Path, version: &Version, present: &Delta) -> Vec<Change> {
-    let mut creations = Vec::new();
-    for creation in present.within(&version.path) {
-        if let Some(path) = creation.path.rebase(&version.path, new_path) {
-            creations.push(Change {
-                path,
-                ..creation.clone()
-            });
-        }
-    }
-    creations
 }
 
 /// Returns the conflict at the `asked` path, which is where `target` is within the replica. It may

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use crate::history::RoundId;
 use crate::ops::company::known_from_here;
 use crate::ops::earlier_version::earlier_version;
-use crate::ops::edit::apply_edit;
+use crate::ops::edit::{EditOptions, apply_edit};
 use crate::ops::export::export;
 use crate::ops::moment::Moment;
 use crate::ops::old_version::{OldVersion, steps_to_bring_back, version_under_any_name};
@@ -166,7 +166,15 @@ fn restore_opened(
             return Err(Error::changed_since_shown());
         }
         forget_unsynced_that_history_has(&restored.steps, &mut snapshot)?;
-        restored.problems = apply_edit(snapshot, &restored.steps, dry_run, connector)?;
+        let mut edit = EditOptions {
+            dry_run,
+            ..EditOptions::default()
+        };
+        // A single step is whole anyway, and a swap would disturb the programs that are in the directory.
+        if restored.steps.len() > 1 {
+            edit.atomic = snapshot.atomic.clone();
+        }
+        restored.problems = apply_edit(snapshot, &restored.steps, edit, connector)?;
     }
     Ok(restored)
 }

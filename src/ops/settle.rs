@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::ops::conflicts::{Unresolved, Version, list_unresolved};
-use crate::ops::edit::apply_edit;
+use crate::ops::keep_version::Choices;
 use crate::ops::originals::find_originals;
-use crate::ops::resolve::{changes_to_keep, copies_of, creations_at};
+use crate::ops::resolve::copies_of;
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, Problem, Role};
 use crate::sync::{Connector, Error, Target};
-use crate::tree::{Change, Delta, Digest, Hash, Path, names};
+use crate::tree::{Hash, Path, names};
 
 /// The hint for the errors in this file.
 const ONE_BY_ONE: &str = "nothing was changed; settle that conflict by itself";
@@ -53,15 +53,15 @@ pub fn settle(
     }
     check_none_is_inside_another(&conflicts)?;
 
-    let mut log = Vec::new();
+    let mut choices = Choices::default();
     let mut new_names = BTreeSet::new();
     for conflict in &conflicts {
         let present = conflict.present(&snapshot)?;
-        if shown.get(&conflict.path) != Some(&Digest::of(&present)) {
+        if shown.get(&conflict.path) != Some(&conflict.digest(&present)) {
             return Err(Error::changed_since_shown());
         }
         if let Some(chosen) = choose(conflict, keep)? {
-            log.extend(changes_to_keep(chosen, conflict, &present));
+            choices.add(chosen, conflict, &present)?;
             continue;
         }
         for copy in conflict
@@ -70,15 +70,14 @@ pub fn settle(
             .filter(|version| version.path != conflict.path)
         {
             let new_path = free_name(copy, &conflict.path, &new_names, &snapshot)?;
-            log.extend(present.within(&copy.path).iter().map(Change::inverse));
-            log.extend(creations_at(&new_path, copy, &present));
+            choices.add_rename(&copy.path, &new_path, &present);
             new_names.insert(new_path);
         }
     }
-    let steps = Delta::from_log(log)?;
     let role = snapshot.role;
-    let dry_run = false;
-    let problems = apply_edit(snapshot, &steps, dry_run, connector)?;
+    let installed = choices.install(snapshot, connector)?;
+    drop(solo);
+    let problems = installed.remove_chosen_copies(root, connector)?;
     Ok(Settled { role, problems })
 }
 
@@ -99,7 +98,6 @@ fn check_none_is_inside_another(conflicts: &[Unresolved]) -> Result<(), Error> {
 
 /// Returns the one version that is to stay, or `None` if all are.
 fn choose<'a>(conflict: &'a Unresolved, keep: &Keep) -> Result<Option<&'a Version>, Error> {
-    let mtime = |version: &Version| version.entry.file().map(|file| file.mtime);
     let mut fitting = Vec::from_iter(&conflict.versions);
     match keep {
         Keep::All => return Ok(None),
@@ -110,10 +108,7 @@ fn choose<'a>(conflict: &'a Unresolved, keep: &Keep) -> Result<Option<&'a Versio
         }),
         // A directory has no time to go by, and may hold much more than the file beside it.
         Keep::Newest if fitting.iter().any(|version| version.entry.is_dir()) => fitting.clear(),
-        Keep::Newest => {
-            let latest = conflict.versions.iter().filter_map(mtime).max();
-            fitting.retain(|version| mtime(version) == latest);
-        }
+        Keep::Newest => fitting = conflict.newest_versions(),
     }
     if let [only] = fitting[..] {
         return Ok(Some(only));

@@ -11,7 +11,7 @@ use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::Access;
 use crate::sync::{Connector, Error, Target};
-use crate::tree::{Delta, Digest, Hash, Path, names};
+use crate::tree::{Delta, Hash, Path, names};
 
 /// A conflict, with the digest by which [`settle`](crate::ops::settle()) knows that it is still the same.
 pub struct ShownConflict {
@@ -24,8 +24,8 @@ pub struct ShownConflict {
 impl ShownConflict {
     fn new(conflict: Unresolved, present: Delta) -> Self {
         Self {
+            digest: conflict.digest(&present),
             conflict,
-            digest: Digest::of(&present),
             present,
         }
     }

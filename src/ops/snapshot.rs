@@ -1,6 +1,7 @@
 //! One replica as it is now, with its history.
 
 use crate::config::filter::PathFilter;
+use crate::config::patterns::Pattern;
 use crate::history::{Graph, Round, RoundId};
 use crate::ops::former_names::FormerNames;
 use crate::ops::single_replica::Solo;
@@ -29,6 +30,8 @@ pub struct Snapshot<'a> {
     pub unsynced: Delta,
     /// The conflict copies on the disk.
     pub conflict_copies: Vec<Path>,
+    /// The patterns of its atomic directories.
+    pub atomic: Vec<Pattern>,
     /// The names of the replica and of its peers.
     pub names: ReplicaNames,
     /// The role that the replica has on its disk. In memory, it always sends.
@@ -72,6 +75,7 @@ impl<'a> Snapshot<'a> {
         let scan = &detected.scans[&ReplicaIndex::FIRST];
         let mut unsynced = scan.changes.clone();
         let conflict_copies = scan.copies.clone();
+        let atomic = scan.settings.atomic.clone();
 
         let recorded = record_each(roster, &mut loaded.history, detected, &requests)?;
         roster.check_none_failed()?;
@@ -86,6 +90,7 @@ impl<'a> Snapshot<'a> {
             stored_rounds,
             unsynced,
             conflict_copies,
+            atomic,
             names,
             role,
             sources: Vec::new(),

@@ -59,4 +59,5 @@ mod system;
 mod terminal;
 mod undo;
 mod watching;
+mod whole_directories;
 mod xattrs;
