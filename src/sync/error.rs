@@ -7,6 +7,9 @@ use crate::sync::strangers::Strangers;
 use crate::sync::target::Target;
 use crate::tree::{Inconsistent, Path};
 
+/// The message for an action that is refused because its preview no longer holds.
+const CHANGED_SINCE_SHOWN: &str = "something has changed since this was shown, so nothing was done";
+
 /// Why a sync, or another operation, was refused or stopped. A `label` is a replica's name as the
 /// person typed it.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -150,8 +153,17 @@ impl Error {
     /// Returns the error for an action that a person has chosen on seeing what is no longer so.
     pub fn changed_since_shown() -> Self {
         Self::Usage(
-            "something has changed since this was shown, so nothing was done".to_owned(),
+            CHANGED_SINCE_SHOWN.to_owned(),
             "look at it again, and choose anew",
+        )
+    }
+
+    /// Does the same where a `before` hook has just run, which a preview does not do.
+    pub fn changed_since_shown_or_by_hook() -> Self {
+        Self::Usage(
+            CHANGED_SINCE_SHOWN.to_owned(),
+            "look at it again, and choose anew; if a `before` hook writes into the folder each time, \
+             use \"Sync now\" or the command line",
         )
     }
 

@@ -38,6 +38,11 @@ impl<'a> SyncHooks<'a> {
         replicas.any(|index| !self.before.contains_key(&index))
     }
 
+    /// Whether any `before` hook has run.
+    pub(super) fn has_run_before(&self) -> bool {
+        !self.before.is_empty()
+    }
+
     /// Takes these `before` hooks to have run and failed.
     pub(super) fn assume_before_failures(&mut self, failures: &PerReplica<String>) {
         self.before.extend(

@@ -71,6 +71,7 @@ fn sync_after_before_hooks(
             .in_scope(|| Session::open(targets, options, connector, &hooks.before_failures()));
         if options.dry_run || !hooks.is_before_due() {
             let mut session = opened?;
+            session.start.follows_hooks = hooks.has_run_before();
             run_passes(&mut session, options, observer)?;
             return Ok(session.close());
         }

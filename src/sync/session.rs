@@ -55,6 +55,8 @@ pub struct StartingPoint {
     pub preferences: Vec<Preference>,
     /// What the person asks of each replica that they have asked anything of.
     pub requests: PerReplica<Request>,
+    /// Whether a `before` hook has run for this sync.
+    pub follows_hooks: bool,
 }
 
 impl Session {
@@ -156,6 +158,7 @@ impl Session {
             settled: settled_rounds(&profiles),
             preferences,
             requests,
+            follows_hooks: false,
         };
         let replicas = Replicas::new(opened);
         Ok(Self {

@@ -82,6 +82,8 @@ pub struct WireScanResult {
     pub leaves_no_visible_file: bool,
     /// A digest of the ignore rules and settings.
     pub rules: u128,
+    /// A digest of the local ignore file.
+    pub local_rules: u128,
     pub settings: WireSettings,
     pub is_gc_due: bool,
     pub free_bytes: Option<u64>,

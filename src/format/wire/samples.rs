@@ -443,6 +443,7 @@ fn scan_result() -> WireScanResult {
         owed: DeltaV1::default(),
         owed_atomic: vec![path("d")],
         agreed_files: 9,
+        local_rules: 11,
         leaves_no_visible_file: true,
         rules: u128::MAX - 1,
         settings: WireSettings {

@@ -70,6 +70,17 @@ impl Part {
         Ok(Preview { report, missing })
     }
 
+    /// Fails if the part would be refused because a replica has changed since the preview. Otherwise it
+    /// is no longer refused for that.
+    pub fn check_preview_ahead(&mut self, connector: &Connector) -> Result<(), Error> {
+        if let Previewed::Everything(_) = self.previewed {
+            let dry_run = true;
+            self.run(dry_run, connector, &ignore_events)?;
+            self.previewed = Previewed::No;
+        }
+        Ok(())
+    }
+
     pub fn run(
         &self,
         dry_run: bool,

@@ -63,7 +63,11 @@ impl UndoPlan {
     }
 
     /// Makes the undo. An `Err` means that no file was changed.
-    pub fn run(self, connector: &Connector, observer: Observer<'_>) -> Result<Undone, Error> {
+    pub fn run(mut self, connector: &Connector, observer: Observer<'_>) -> Result<Undone, Error> {
+        // Once the first part has run, a refusal would leave the undo half done.
+        for part in self.parts.iter_mut().skip(1) {
+            part.check_preview_ahead(connector)?;
+        }
         let mut undone = Undone {
             skipped: self.preview.skipped,
             ..Undone::default()

@@ -74,7 +74,11 @@ pub fn detect_changes<'a>(
     // A later pass would miss a path that the first has just deleted.
     if !context.report.has_committed() {
         let previewed = context.options.previewed;
-        context.report.scanned = previewed.check(&profiles(&detected.replicas), &detected.scans)?;
+        context.report.scanned = previewed.check(
+            &profiles(&detected.replicas),
+            &detected.scans,
+            context.start.follows_hooks,
+        )?;
         note_paths_on_no_replica(context, &mut detected)?;
     }
     add_to_report(context, &mut detected.scans);

@@ -1,7 +1,10 @@
 //! An action is refused if the versions that were shown have changed.
 
+use std::time::SystemTime;
+
 use super::{Page, Ui, with_conflicts};
 use crate::harness::World;
+use crate::hooks::set_hooks;
 
 const REFUSED: &str = "has changed since this was shown";
 
@@ -185,4 +188,102 @@ fn a_database_is_shown_with_the_rows_in_its_log() {
     let folder = ui.folder("A");
     keep_both_of_first_conflict(&ui, &folder).says("Settled 1 conflict");
     sqlite("A/db", "select * from later");
+}
+
+#[test]
+fn allowing_a_mass_deletion_does_not_allow_that_of_files_shown_as_renamed() {
+    let w = World::synced("A B", &[("thesis/text", "long")]);
+    for number in 0..120 {
+        w.put(&format!("A/junk/{number}"), &number.to_string());
+    }
+    w.sync("A B");
+    w.remove("A/junk");
+    w.rename("A/thesis", "A/final");
+    let ui = Ui::start(&w);
+    let guard = ui.post("sync", &[("f", &ui.folder("A"))]);
+    w.remove("A/final");
+    ui.choose(&guard, "Allow it").says(REFUSED);
+    assert_eq!(w.read("B/thesis/text"), "long");
+}
+
+#[test]
+fn a_sync_is_refused_if_a_role_has_changed_since_its_preview() {
+    let w = World::synced("A B", &[("f", "1")]);
+    w.put("B/mine", "only here");
+    let ui = Ui::start(&w);
+    let preview = ui.post("preview", &[("f", &ui.folder("A"))]);
+    w.sync("A B --role B=mirror --only f");
+    ui.choose(&preview, "Sync as shown").says(REFUSED);
+    assert_eq!(w.read("B/mine"), "only here");
+}
+
+#[test]
+fn a_sync_is_refused_if_an_ignore_rule_has_gone_since_its_preview() {
+    let w = World::synced("A B", &[("f", "1"), ("d/g", "2")]);
+    w.put("B/.refluent/ignore", "d");
+    w.remove("A/d");
+    w.sync("A B");
+    let ui = Ui::start(&w);
+    let preview = ui.post("preview", &[("f", &ui.folder("A"))]);
+    w.put("B/.refluent/ignore", "");
+    ui.choose(&preview, "Sync as shown").says(REFUSED);
+    assert_eq!(w.read("B/d/g"), "2");
+}
+
+#[test]
+fn a_sync_sends_nothing_to_a_replica_that_was_forgotten_since_its_preview() {
+    let w = World::synced("A B C", &[("f", "1")]);
+    w.put("A/secret", "2");
+    let ui = Ui::start(&w);
+    let preview = ui.post("preview", &[("f", &ui.folder("A"))]);
+    w.run("forget C A").exits(0);
+    ui.choose(&preview, "Sync as shown").says(REFUSED);
+    assert!(!w.exists("C/secret"));
+}
+
+#[test]
+fn the_undo_of_a_first_meeting_is_refused_whole_if_either_side_has_changed() {
+    for changed in ["A", "B"] {
+        let w = World::new();
+        w.put("A/a", "1");
+        w.put("B/b", "2");
+        w.sync("A B");
+        let ui = Ui::start(&w);
+        let folder = ui.folder("A");
+        let preview = ui.post("undo", &[("f", &folder)]);
+        w.put(&format!("{changed}/note"), "3");
+        ui.choose(&preview, "Undo the sync").says(REFUSED);
+        assert!(w.exists("A/b") && w.exists("B/a"));
+
+        let preview = ui.post("undo", &[("f", &folder)]);
+        ui.choose(&preview, "Undo the sync").says("Undone");
+        assert!(!w.exists("A/b") && !w.exists("B/a"));
+    }
+}
+
+#[test]
+fn a_refusal_says_so_if_a_before_hook_may_have_caused_it() {
+    let w = World::synced("A B", &[("f", "1")]);
+    set_hooks(&w, "A", &[("before", "date +%N > dump")]);
+    let ui = Ui::start(&w);
+    let preview = ui.post("preview", &[("f", &ui.folder("A"))]);
+    ui.choose(&preview, "Sync as shown")
+        .says(REFUSED)
+        .says("hook writes into the folder");
+}
+
+#[test]
+fn keeping_the_newest_is_refused_if_that_has_become_another() {
+    let w = with_conflicts(&["f"]);
+    let ui = Ui::start(&w);
+    let folder = ui.folder("A");
+    let shown = ui.conflicts(&folder);
+    let copy = w.tree("A").into_keys().find(|name| name != "f").unwrap();
+    w.set_mtime(&format!("A/{copy}"), SystemTime::now());
+    ui.post(
+        "settle",
+        &[("f", &folder), ("conflict", &shown[0]), ("keep", "newest")],
+    )
+    .says(REFUSED);
+    assert_eq!(w.read("A/f"), "from A");
 }

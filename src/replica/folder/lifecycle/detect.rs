@@ -105,6 +105,7 @@ pub fn detect(folder: &mut OpenFolder, options: &ScanOptions) -> Result<Detected
         agreed_files: findings.agreed_files,
         leaves_no_visible_file,
         rules: rules::digest(&context.rule_files),
+        local_rules: context.local_rules,
         settings: context.settings.clone(),
         is_gc_due: is_gc_due(folder, &context.settings),
         free_bytes: free_bytes(&folder.root),

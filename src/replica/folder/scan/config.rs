@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::config::rules::{
-    BadFile, GIT_IGNORE_FILE, Layer, RuleFile, Rules, SETTINGS_FILE, Verdict, is_ignore_file,
+    BadFile, GIT_IGNORE_FILE, Layer, RuleFile, Rules, SETTINGS_FILE, Verdict, digest,
+    is_ignore_file,
 };
 use crate::config::settings::Settings;
 use crate::git::DOT_GIT;
@@ -29,6 +30,8 @@ pub struct ScanConfig {
     pub root_rules: Arc<Rules>,
     /// The ignore and settings files in the root, which travel between replicas.
     pub root_files: Vec<RuleFile>,
+    /// A digest of the local ignore file, which does not.
+    pub local_rules: u128,
     /// The shared and the local settings, combined.
     pub settings: Settings,
     /// Whether a merge rule was dropped because its command comes from a file that is not trusted.
@@ -84,7 +87,9 @@ impl ScanConfig {
     pub fn load(root: &Root, arriving: &[RuleFile], has_owners: bool) -> Result<Self, BadFile> {
         let root_files = read_root_files(root)?;
         let mut rules = Rules::default();
-        if let Some(file) = read_rule_file(root, local_ignore_file())? {
+        let local_file = read_rule_file(root, local_ignore_file())?;
+        let local_rules = digest(local_file.as_slice());
+        if let Some(file) = local_file {
             rules.push(Layer::new(file)?);
         }
         let mut shared = Settings::default();
@@ -149,6 +154,7 @@ impl ScanConfig {
         Ok(Self {
             root_rules: Arc::new(rules),
             root_files,
+            local_rules,
             settings,
             has_untrusted_command,
             has_untrusted_owners,

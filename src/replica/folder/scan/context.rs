@@ -28,6 +28,8 @@ pub struct ScanContext {
     pub rules: RuleBook,
     /// The rule files that travel between replicas, sorted.
     pub rule_files: Vec<RuleFile>,
+    /// A digest of the local ignore file.
+    pub local_rules: u128,
     /// The shared and the local settings, combined.
     pub settings: Settings,
     /// The start of the hash of each regular file in the agreed tree or among the changes. At four

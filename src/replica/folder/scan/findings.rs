@@ -206,5 +206,6 @@ fn into_context(inputs: &ScanInputs<'_>, observed: Observations) -> ScanContext 
         hash_prefixes,
         snapshots: inputs.snapshots.clone(),
         has_untrusted_command: config.has_untrusted_command,
+        local_rules: config.local_rules,
     }
 }

@@ -90,6 +90,7 @@ impl Setting {
             repositories: Vec::new(),
             snapshots: Default::default(),
             has_untrusted_command: false,
+            local_rules: 0,
         };
         if let Some(path) = self.special {
             scan.unknown.push(UnknownPath {
