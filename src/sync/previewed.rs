@@ -13,8 +13,8 @@ use crate::tree::{Digest, Hash};
 pub struct ScanDigests {
     /// It covers how the replicas stand, and all changes.
     everything: Hash,
-    /// It covers how they stand, and the versions that the changes move or do away with, but not what takes
-    /// their place. So a file that keeps growing makes no difference.
+    /// It covers how they stand, which paths have changed, and the versions that are moved or done away
+    /// with, but not what takes their place. So a file that keeps growing makes no difference.
     losses: Hash,
 }
 
@@ -74,7 +74,7 @@ impl ScanDigests {
             for change in scan.changes.iter().filter(|change| change.is_noticeable()) {
                 everything.add_change(change);
             }
-            add_losses(&mut losses, profile, scan);
+            add_losses(&mut losses, scan);
         }
         Self {
             everything: everything.finish(),
@@ -112,13 +112,11 @@ fn add_standing(digest: &mut Digest, profile: &Profile, scan: &ScanResult) {
     }
 }
 
-/// Adds the versions that a replica's changes move or do away with.
-fn add_losses(digest: &mut Digest, profile: &Profile, scan: &ScanResult) {
+/// Adds the paths of a replica's changes, and the versions that those move or do away with.
+///
+/// New paths count too, since a move becomes a deletion once the file is gone from its new path.
+fn add_losses(digest: &mut Digest, scan: &ScanResult) {
     for change in scan.changes.iter().filter(|change| change.is_noticeable()) {
-        // What is new on a replica that does not send may be put back, and so be lost.
-        if change.before.is_empty() && profile.role.sends() {
-            continue;
-        }
         let is_emptied = change
             .after
             .regular()
@@ -126,7 +124,6 @@ fn add_losses(digest: &mut Digest, profile: &Profile, scan: &ScanResult) {
         digest.add_entry(&change.path, &change.before);
         digest.add_bytes(&[change.after.is_empty().into(), is_emptied.into()]);
     }
-    // A move becomes a deletion once the file is gone from its new path too.
     for moved in find_moved_files(&scan.changes) {
         digest.add_change(&scan.changes[moved.target]);
     }

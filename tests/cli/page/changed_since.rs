@@ -192,14 +192,27 @@ fn a_database_is_shown_with_the_rows_in_its_log() {
 
 #[test]
 fn allowing_a_mass_deletion_does_not_allow_that_of_files_shown_as_renamed() {
-    let w = World::synced("A B", &[("thesis/text", "long")]);
+    let w = World::synced(
+        "A B",
+        &[
+            ("thesis/text", "long"),
+            ("thesis/notes", "short"),
+            ("thesis/index", "words"),
+        ],
+    );
     for number in 0..120 {
         w.put(&format!("A/junk/{number}"), &number.to_string());
     }
     w.sync("A B");
     w.remove("A/junk");
     w.rename("A/thesis", "A/final");
+    w.put("A/final/notes", "edited");
     let ui = Ui::start(&w);
+    let guard = ui.post("sync", &[("f", &ui.folder("A"))]);
+    w.remove("A/final/notes");
+    ui.choose(&guard, "Allow it").says(REFUSED);
+    assert_eq!(w.read("B/thesis/notes"), "short");
+
     let guard = ui.post("sync", &[("f", &ui.folder("A"))]);
     w.remove("A/final");
     ui.choose(&guard, "Allow it").says(REFUSED);
