@@ -9,7 +9,7 @@ use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, ReplicaId};
 use crate::sync::names::ReplicaNames;
 use crate::sync::{Connector, Error, Target};
-use crate::tree::{Change, Delta, Digest, Entry, Hash, Path, names};
+use crate::tree::{Delta, Digest, Entry, Hash, Path, names};
 
 /// How many rounds are asked for at once. The authors are usually in recent ones.
 const BATCH_SIZE: usize = 16;
@@ -183,17 +183,16 @@ fn version_name(path: &Path) -> String {
 /// A search, from the newest round back, for the last person who wrote the content of each version.
 pub(super) struct AuthorSearch {
     wanted: Vec<Wanted>,
+    /// All the versions, with what is in those that are directories, as creations.
+    present: Delta,
     /// The note of the round that wrote each version.
     found: BTreeMap<Path, Note>,
 }
 
-/// A file whose author is that of a version, and is not known yet.
+/// A version whose author is not known yet.
 struct Wanted {
-    /// The path of the version. For a directory, the file is the newest in it.
     version: Path,
-    /// The file, as a creation.
-    file: Change,
-    /// The path that the file would have if the version had the original name.
+    /// The path that has the conflict.
     original: Path,
 }
 
@@ -203,21 +202,18 @@ impl AuthorSearch {
         let mut wanted = Vec::new();
         for (original, copies) in copies_by_original {
             for version in copies.iter().chain([original]) {
-                let files = present
-                    .within(version)
-                    .iter()
-                    .filter_map(|it| Some((it.after.file()?.mtime, it)));
-                if let Some((_mtime, file)) = files.max_by_key(|(mtime, _)| *mtime) {
+                let mut entries = present.within(version).iter();
+                if entries.any(|creation| creation.after.file().is_some()) {
                     wanted.push(Wanted {
                         version: version.clone(),
-                        original: file.path.rebase(version, original).unwrap_or_default(),
-                        file: file.clone(),
+                        original: original.clone(),
                     });
                 }
             }
         }
         Self {
             wanted,
+            present: present.clone(),
             found: BTreeMap::new(),
         }
     }
@@ -226,24 +222,35 @@ impl AuthorSearch {
         self.wanted.is_empty()
     }
 
+    /// Takes `round` for the author of what it wrote. The rounds must come newest first.
     pub fn look_in(&mut self, round: &Round) {
         if round.note().author.is_none() {
             return;
         }
         let written = self
             .wanted
-            .extract_if(.., |it| wrote(round, &it.file, &it.original));
+            .extract_if(.., |it| it.is_written_in(round, &self.present));
         self.found
             .extend(written.map(|it| (it.version, round.note().clone())));
     }
 }
 
-/// Whether `round` put the content of `file` at its present path, or at the `original` one.
-fn wrote(round: &Round, file: &Change, original: &Path) -> bool {
-    let wrote_at = |path: &Path| {
-        let change = round.delta().at(path);
-        change
-            .is_some_and(|change| change.is_command() && change.after.value() == file.after.value())
-    };
-    wrote_at(&file.path) || wrote_at(original)
+impl Wanted {
+    /// Whether `round` wrote any file that is `present` in this version, under the version's name or under
+    /// the original one.
+    fn is_written_in(&self, round: &Round, present: &Delta) -> bool {
+        for top in [&self.version, &self.original] {
+            for change in round.delta().within(top) {
+                if change.is_command()
+                    && change.after.file().is_some()
+                    && let Some(path) = change.path.rebase(top, &self.version)
+                    && let Some(creation) = present.at(&path)
+                    && creation.after.value() == change.after.value()
+                {
+                    return true;
+                }
+            }
+        }
+        false
+    }
 }

@@ -5,13 +5,14 @@
 //! stays whole until the original path has all of it, and each directory changes whole or not at all.
 
 use crate::config::patterns::Pattern;
+use crate::config::rules::is_rule_file_of_dir;
 use crate::ops::conflicts::{Unresolved, Version};
 use crate::ops::edit::{EditOptions, apply_edit};
 use crate::ops::single_replica::SingleReplica;
 use crate::ops::snapshot::Snapshot;
 use crate::replica::{Access, Problem, ProblemKind};
-use crate::sync::{Connector, Error, Target};
-use crate::tree::{Change, Delta, Path};
+use crate::sync::{Connector, Error, ReplicaIndex, Target};
+use crate::tree::{Change, Delta, Path, names};
 
 /// The changes that settle some conflicts.
 #[derive(Default)]
@@ -20,7 +21,7 @@ pub struct Choices {
     log: Vec<Change>,
     /// The directories that those changes fill or remove.
     whole_dirs: Vec<Path>,
-    /// The chosen copies that they leave in place.
+    /// The chosen copies that are directories. Those changes leave them in place.
     chosen_dirs: Vec<ChosenDir>,
 }
 
@@ -28,6 +29,8 @@ pub struct Choices {
 struct ChosenDir {
     original: Path,
     copy: Path,
+    /// The changes that remove the copy.
+    removal: Vec<Change>,
 }
 
 /// Choices whose versions have been given their names, as far as that was possible.
@@ -44,24 +47,23 @@ impl Choices {
         conflict: &Unresolved,
         present: &Delta,
     ) -> Result<(), Error> {
-        let stays_for_now = chosen.entry.is_dir() && chosen.path != conflict.path;
-        if stays_for_now {
-            refuse_emptied_copy(chosen, conflict, present)?;
-            self.whole_dirs.push(conflict.path.clone());
-            self.chosen_dirs.push(ChosenDir {
-                original: conflict.path.clone(),
-                copy: chosen.path.clone(),
-            });
-        }
         for version in &conflict.versions {
             let is_chosen = version.path == chosen.path;
-            if version.entry.is_dir() && !is_chosen {
+            let removal = Vec::from_iter(present.within(&version.path).iter().map(Change::inverse));
+            if is_chosen && chosen.entry.is_dir() && chosen.path != conflict.path {
+                refuse_emptied_copy(chosen, conflict, present)?;
+                self.chosen_dirs.push(ChosenDir {
+                    original: conflict.path.clone(),
+                    copy: chosen.path.clone(),
+                    removal,
+                });
+                continue;
+            }
+            let gives_way_to_dir = version.path == conflict.path && chosen.entry.is_dir();
+            if !is_chosen && (version.entry.is_dir() || gives_way_to_dir) {
                 self.whole_dirs.push(version.path.clone());
             }
-            if !(is_chosen && stays_for_now) {
-                self.log
-                    .extend(present.within(&version.path).iter().map(Change::inverse));
-            }
+            self.log.extend(removal);
         }
         self.log
             .extend(creations_at(&conflict.path, &chosen.path, present));
@@ -77,10 +79,21 @@ impl Choices {
 
     /// Gives the chosen versions their names, and removes those that were not chosen.
     pub fn install(
-        self,
+        mut self,
         snapshot: Snapshot<'_>,
         connector: &Connector,
     ) -> Result<Installed, Error> {
+        for dir in &self.chosen_dirs {
+            refuse_if_part_is_left_out(dir, &snapshot)?;
+        }
+        if self.whole_dirs.is_empty() {
+            // All their names are free, so one rename does it, and takes ignored files along.
+            for dir in self.chosen_dirs.drain(..) {
+                self.log.extend(dir.removal);
+            }
+        }
+        self.whole_dirs
+            .extend(self.chosen_dirs.iter().map(|dir| dir.original.clone()));
         let steps = Delta::from_log(self.log)?;
         let problems = apply_edit(snapshot, &steps, keeping_whole(&self.whole_dirs), connector)?;
         Ok(Installed {
@@ -157,29 +170,62 @@ fn creations_at(new_path: &Path, old_path: &Path, present: &Delta) -> Vec<Change
     creations
 }
 
-/// Fails if the `chosen` directory has no files, and would replace one that has some. Such a copy is what
-/// an earlier choice leaves if there are ignored files in it.
+/// Fails if the `chosen` directory has no files but ignore rules, and would replace one that has some.
+/// Such a copy is what an earlier choice leaves if there are ignored files in it.
 fn refuse_emptied_copy(
     chosen: &Version,
     conflict: &Unresolved,
     present: &Delta,
 ) -> Result<(), Error> {
     let has_files = |dir: &Path| {
-        present
-            .within(dir)
-            .iter()
-            .any(|creation| creation.path != *dir && creation.after.file().is_some())
+        present.within(dir).iter().any(|creation| {
+            creation.path != *dir
+                && creation.after.file().is_some()
+                && !is_rule_file_of_dir(&creation.path)
+        })
     };
     if has_files(&chosen.path) || !has_files(&conflict.path) {
         return Ok(());
     }
     Err(Error::Usage(
         format!(
-            "{} holds no file that is synced, so keeping it would empty {}",
+            "{} holds no file that is synced, other than ignore rules, so keeping it would empty {}",
             chosen.path, conflict.path
         ),
         "look at what is in both, and delete the one that you do not want",
     ))
+}
+
+/// Fails if something in `dir` cannot be read, or is ignored under the original name. The rest would
+/// arrive without it.
+fn refuse_if_part_is_left_out(dir: &ChosenDir, snapshot: &Snapshot<'_>) -> Result<(), Error> {
+    if let Some(path) = snapshot
+        .unread
+        .iter()
+        .find(|path| names::is_within(path, &dir.copy))
+    {
+        return Err(Error::Usage(
+            format!("{path} cannot be read, so that version cannot be kept whole"),
+            "nothing was changed; `refluent status` says what is wrong with it",
+        ));
+    }
+    let in_copy = snapshot.present_within(&dir.copy)?;
+    let creations = creations_at(&dir.original, &dir.copy, &in_copy).into_iter();
+    let new_paths =
+        Vec::from_iter(creations.map(|creation| (creation.path, creation.after.is_dir())));
+    let are_ignored = snapshot
+        .replica()
+        .ignores(&new_paths)
+        .map_err(|error| snapshot.roster.error(ReplicaIndex::FIRST, error))?;
+    for ((path, _is_dir), is_ignored) in new_paths.iter().zip(are_ignored) {
+        if is_ignored {
+            return Err(Error::Usage(
+                format!("{path} is ignored, so {} cannot be kept whole", dir.copy),
+                "nothing was changed; change that rule, or rename the copy yourself",
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// Returns the options with which each of `dirs` is changed whole or not at all.

@@ -30,6 +30,8 @@ pub struct Snapshot<'a> {
     pub unsynced: Delta,
     /// The conflict copies on the disk.
     pub conflict_copies: Vec<Path>,
+    /// The paths that the scan could not read. They count as the last sync saw them.
+    pub unread: Vec<Path>,
     /// The patterns of its atomic directories.
     pub atomic: Vec<Pattern>,
     /// The names of the replica and of its peers.
@@ -75,6 +77,11 @@ impl<'a> Snapshot<'a> {
         let scan = &detected.scans[&ReplicaIndex::FIRST];
         let mut unsynced = scan.changes.clone();
         let conflict_copies = scan.copies.clone();
+        let failures = scan
+            .problems
+            .iter()
+            .filter(|problem| !problem.kind.is_harmless());
+        let unread = failures.map(|problem| problem.path.clone()).collect();
         let atomic = scan.settings.atomic.clone();
 
         let recorded = record_each(roster, &mut loaded.history, detected, &requests)?;
@@ -90,6 +97,7 @@ impl<'a> Snapshot<'a> {
             stored_rounds,
             unsynced,
             conflict_copies,
+            unread,
             atomic,
             names,
             role,

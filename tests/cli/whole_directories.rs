@@ -8,6 +8,10 @@ conformance!(
     a_chosen_directory_stays_whole_until_it_has_the_name,
     a_chosen_directory_that_cannot_be_removed_stays_whole,
     what_is_left_of_a_copy_with_ignored_files_cannot_be_chosen,
+    what_is_left_of_a_copy_with_ignore_rules_of_its_own_cannot_be_chosen,
+    a_chosen_directory_whose_name_is_free_takes_its_ignored_files_along,
+    a_directory_is_not_chosen_if_a_part_would_be_ignored_or_cannot_be_read,
+    a_directory_is_by_whoever_last_wrote_in_it_whatever_the_dates,
     an_atomic_directory_is_restored_whole_or_not_at_all,
 );
 
@@ -76,6 +80,52 @@ fn what_is_left_of_a_copy_with_ignored_files_cannot_be_chosen() {
         .says("holds no file that is synced");
     w.expect_files("A/s.band", &FROM_B);
     assert_eq!(w.read(&format!("A/{copy}/undo.tmp")), "ignored");
+}
+
+fn what_is_left_of_a_copy_with_ignore_rules_of_its_own_cannot_be_chosen() {
+    let (w, copy) = with_directories_in_conflict();
+    let resolve = format!("resolve A/s.band --keep {copy}");
+    w.put(&format!("A/{copy}/.refluentignore"), "cache");
+    w.put(&format!("A/{copy}/cache"), "ignored");
+    w.run(&resolve).exits(0);
+    w.run(&resolve)
+        .exits(2)
+        .says("holds no file that is synced");
+    assert_eq!(w.read("A/s.band/a"), "from B");
+}
+
+fn a_chosen_directory_whose_name_is_free_takes_its_ignored_files_along() {
+    let (w, copy) = with_directories_in_conflict();
+    w.remove("A/s.band");
+    w.put(&format!("A/{copy}/undo.tmp"), "ignored");
+    w.run(&format!("resolve A/s.band --keep {copy}")).exits(0);
+    assert_eq!(w.read("A/s.band/undo.tmp"), "ignored");
+    assert!(!w.exists(&format!("A/{copy}")));
+}
+
+fn a_directory_is_not_chosen_if_a_part_would_be_ignored_or_cannot_be_read() {
+    let (w, copy) = with_directories_in_conflict();
+    let resolve = format!("resolve A/s.band --keep {copy}");
+    let before = w.tree("A/s.band");
+    w.put("A/.refluent/ignore", "/s.band/a");
+    w.run(&resolve).exits(2).says("s.band/a is ignored");
+
+    w.remove("A/.refluent/ignore");
+    w.put(&format!("A/{copy}/{}f", "d/".repeat(520)), "too deep");
+    w.run(&resolve).exits(2).says("cannot be read");
+    assert_eq!(w.tree("A/s.band"), before);
+}
+
+fn a_directory_is_by_whoever_last_wrote_in_it_whatever_the_dates() {
+    let w = World::synced("A B", &[SETTINGS]);
+    w.put_at("A/s.band/a", "1", 1000);
+    w.put_at("A/s.band/b", "2", 1000);
+    w.sync("A B");
+    w.put_at("A/s.band/a", "from A", 2000);
+    w.put_at("B/s.band/b", "an old take", 10);
+    w.sync("A B");
+    w.run("resolve A/s.band --keep B").exits(0);
+    w.expect_files("A/s.band", &[("a", "1"), ("b", "an old take")]);
 }
 
 fn an_atomic_directory_is_restored_whole_or_not_at_all() {
