@@ -69,6 +69,16 @@ macro_rules! conformance {
         conformance!(local: Local, $($scenario)*);
         conformance!(remote: Remote, $($scenario)*);
     };
+    (store: Store, $($scenario:ident)*) => {
+        mod store {
+            $(#[test]
+            #[ignore = "runs with the system suite, to keep the plain tests short"]
+            fn $scenario() {
+                $crate::harness::REACH.set($crate::harness::Reach::Store);
+                super::$scenario();
+            })*
+        }
+    };
     ($module:ident: $reach:ident, $($scenario:ident)*) => {
         mod $module {
             $(#[test]

@@ -44,6 +44,7 @@ fn a_machine_without_gzip_gets_the_agent_as_it_is() {
 }
 
 #[test]
+#[ignore = "runs with the system suite, to keep the plain tests short"]
 fn an_upload_that_stalls_times_out_and_leaves_no_partial_file() {
     let w = World::new();
     w.put("A/f", "1");
@@ -63,6 +64,7 @@ fn an_upload_that_stalls_times_out_and_leaves_no_partial_file() {
 }
 
 #[test]
+#[ignore = "runs with the system suite, to keep the plain tests short"]
 fn an_upload_that_takes_longer_than_the_timeout_is_not_silence() {
     let w = World::new();
     w.put("A/f", "1");
@@ -73,6 +75,7 @@ fn an_upload_that_takes_longer_than_the_timeout_is_not_silence() {
 }
 
 #[test]
+#[ignore = "runs with the system suite, to keep the plain tests short"]
 fn a_watcher_sends_an_agent_that_cannot_run_once_and_keeps_the_others_in_step() {
     let w = World::new();
     w.put("A/f", "1");

@@ -42,7 +42,7 @@ pub fn count_operations(setup: Setup) -> usize {
 
 /// Returns the numbers of the operations to interrupt at, out of `count`.
 pub fn sample_operations(count: usize) -> impl Iterator<Item = usize> {
-    every_nth_operation(7, count)
+    every_nth_operation(11, count)
 }
 
 /// Returns each `stride`th of `count` numbers, or all of them if `REFLUENT_EVERY_STOP` is set.

@@ -5,7 +5,7 @@
 //!
 //! - `REFLUENT_SEEDS=0..20000` runs that range of random scenarios, on all cores.
 //! - `REFLUENT_SEEDS=17` replays one, and prints each thing that happens in it.
-//! - `REFLUENT_EVERY_STOP=1` interrupts a sync at each of its operations, not at every seventh.
+//! - `REFLUENT_EVERY_STOP=1` interrupts a sync at each of its operations, not at every eleventh.
 
 #![allow(
     clippy::disallowed_methods,

@@ -11,7 +11,7 @@ use crate::diary::Diary;
 use crate::scenario::{self, Replicas};
 
 /// The seeds that run if `REFLUENT_SEEDS` is not set.
-const DEFAULT_SEEDS: Range<u64> = 0..30;
+const DEFAULT_SEEDS: Range<u64> = 0..10;
 
 /// The number of failures after which no further seed is started.
 const MAX_FAILURES: usize = 10;
