@@ -153,7 +153,7 @@ impl Worker {
         *control.waker.lock() = Some(watcher.waker());
         while !self.env.is_cancelled() {
             watcher.wait();
-            // A replica that a person has just had the folder forget must not be met again.
+            // A person may have paused the folder, given it a replica, or had it forget one.
             let profile = match Plan::read(&self.root, &self.env) {
                 Ok(Plan::Watch(targets, profile))
                     if locations(&targets) == locations(watcher.targets()) =>

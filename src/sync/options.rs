@@ -142,6 +142,8 @@ pub struct WatchOptions {
     pub skip_busy: bool,
     /// Whether an earlier sync of this watcher has run.
     pub has_synced: bool,
+    /// Whether the sync is refused if the first replica does not know one of the others.
+    pub only_known_peers: bool,
     /// The paths to leave out for now, because they keep conflicting.
     pub postponed: Vec<Path>,
     /// What the watcher remembers of its earlier syncs.

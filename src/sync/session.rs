@@ -8,7 +8,7 @@ use crate::replica::{
 use crate::sync::connect::{Connector, Reached};
 use crate::sync::error::{Error, SkipReason};
 use crate::sync::find_replica;
-use crate::sync::guards::{absence, admission, encryption, overlap, roles, strangers};
+use crate::sync::guards::{absence, admission, encryption, forgotten, overlap, roles, strangers};
 use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::member_names::member_names;
 use crate::sync::names::ReplicaNames;
@@ -86,6 +86,13 @@ impl Session {
             }
         }
         roster.check_not_cancelled()?;
+        if options
+            .watch
+            .as_ref()
+            .is_some_and(|watch| watch.only_known_peers)
+        {
+            forgotten::refuse_forgotten_peers(targets, &opened)?;
+        }
         overlap::refuse_overlapping_roots(&roster, &root_paths)?;
         let names = member_names(&roster, &opened_profiles(&opened), &root_paths);
         let mut preferences = Vec::new();

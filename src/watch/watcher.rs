@@ -34,7 +34,8 @@ const GAP_BETWEEN_SYNCS: Duration = Duration::from_millis(3);
 pub enum WatcherMode {
     /// A person who has named the replicas.
     Foreground { allow_mass_delete: bool },
-    /// The service. It never creates a replica, and slows down while nothing happens.
+    /// The service. It meets only the replicas that the first knows, never creates one, and slows down
+    /// while nothing happens.
     Background,
 }
 
@@ -45,6 +46,7 @@ pub struct Watcher {
     env: Env,
     allow_mass_delete: bool,
     pace: Pace,
+    mode: WatcherMode,
     /// What the next sync does if folders with little in common meet.
     pub on_strangers: OnStrangers,
     /// What is asked of single replicas. It is asked again until a sync has reached them all.
@@ -102,6 +104,7 @@ impl Watcher {
             requests: Vec::new(),
             memory: Arc::new(ScanMemory::new(all_had_state)),
             pace,
+            mode,
             wake,
             last_change: (now, None),
             hooks: HookSchedule::default(),
@@ -197,6 +200,7 @@ impl Watcher {
                 requests: self.requests.clone(),
                 before_hooks: before_hooks.clone(),
                 watch: Some(WatchOptions {
+                    only_known_peers: matches!(self.mode, WatcherMode::Background),
                     scan_everything,
                     skip_busy: self.now() - start > LOCK_TIMEOUT,
                     has_synced: self.has_synced,

@@ -236,6 +236,17 @@ fn it_takes_up_a_new_replica_and_never_meets_or_makes_one_that_is_gone() {
 }
 
 #[test]
+fn it_does_not_meet_a_replica_that_is_forgotten_as_a_sync_begins() {
+    let w = World::synced("A B C", &[("f", "1")]);
+    let forget = format!("{} forget ../C . || true", crate::harness::BINARY);
+    crate::hooks::set_hooks(&w, "A", &[("before", &forget)]);
+    w.put("A/f", "2");
+    let _service = Service::start(&w, &["A"]);
+    wait_for("the sync", || w.read("B/f") == "2");
+    assert_eq!(w.read("C/f"), "1");
+}
+
+#[test]
 fn a_conflict_is_told_once_whichever_replica_has_it_and_however_often_the_service_starts() {
     let w = World::synced("A B", &[("<b>&\\n", "1"), ("f", "1"), ("g", "1")]);
     w.put("A/<b>&\\n", "a");

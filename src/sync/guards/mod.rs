@@ -3,6 +3,7 @@
 pub mod absence;
 pub mod admission;
 pub mod encryption;
+pub mod forgotten;
 pub mod mass_delete;
 pub mod overlap;
 pub mod roles;
