@@ -261,6 +261,21 @@ fn a_scan_that_is_cancelled_at_any_moment_makes_a_watcher_forget_no_event() {
 }
 
 #[test]
+fn an_edit_whose_event_a_scan_takes_at_its_end_still_wakes_the_watcher() {
+    let (sender, wake_ups) = std::sync::mpsc::channel();
+    let on_change = Arc::new(move || sender.send(()).unwrap());
+    let notifier = Notifier::start(&single_threaded(), on_change);
+    let mut fixture = Fixture::new();
+    fixture.notifier = Some(Arc::clone(&notifier));
+    scan_and_record(&mut *fixture.open(&single_threaded()));
+    assert!(wake_ups.try_recv().is_err());
+
+    fixture.write("f", "saved after the walk has passed it");
+    assert!(!notifier.were_rules_touched());
+    assert!(wake_ups.try_recv().is_ok());
+}
+
+#[test]
 fn sending_stops_when_the_sync_is_cancelled() {
     let fixture = Fixture::new();
     let text = "x".repeat(1 << 20);

@@ -38,6 +38,8 @@ pub struct Notifier {
     events: io::Result<DirEvents>,
     tracker: Mutex<ChangeTracker>,
     marker: Marker,
+    /// The callback that tells the watcher to sync.
+    on_change: OnChange,
     clock: Arc<dyn Clock>,
 }
 
@@ -49,23 +51,25 @@ impl Notifier {
             events: DirEvents::new(),
             tracker: Mutex::default(),
             marker: Marker::new(),
+            on_change: Arc::clone(&on_change),
             clock: env.clock.clone(),
         });
         if env.may_start_threads() {
             let weak = Arc::downgrade(&notifier);
-            if let Err(error) = threads::spawn(move || report_bursts(&weak, &*on_change)) {
-                return Self::without_events(env, error);
+            if let Err(error) = threads::spawn(move || report_bursts(&weak)) {
+                return Self::without_events(env, error, on_change);
             }
         }
         notifier
     }
 
     /// Returns a notifier that has the folder polled, because of `error`.
-    fn without_events(env: &Env, error: io::Error) -> Arc<Self> {
+    fn without_events(env: &Env, error: io::Error, on_change: OnChange) -> Arc<Self> {
         Arc::new(Self {
             events: Err(error),
             tracker: Mutex::default(),
             marker: Marker::new(),
+            on_change,
             clock: env.clock.clone(),
         })
     }
@@ -104,7 +108,10 @@ impl Notifier {
 
     /// Whether an ignore or settings file has been touched since the last scan began.
     pub fn were_rules_touched(&self) -> bool {
-        self.take_events();
+        // The scan may have passed those paths already, and the thread never sees what is taken here.
+        if self.take_events() {
+            (self.on_change)();
+        }
         self.tracker.lock().rules_touched_at.is_some()
     }
 
@@ -187,7 +194,7 @@ fn identify(root: &Root) -> RootIdentity {
 }
 
 /// Calls `on_change` once for each burst of events, for as long as anyone else has the notifier.
-fn report_bursts(notifier: &Weak<Notifier>, on_change: &dyn Fn()) {
+fn report_bursts(notifier: &Weak<Notifier>) {
     while let Some(notifier) = notifier.upgrade() {
         let Ok(events) = &notifier.events else {
             return;
@@ -209,6 +216,6 @@ fn report_bursts(notifier: &Weak<Notifier>, on_change: &dyn Fn()) {
             }
             notifier.take_events();
         }
-        on_change();
+        (notifier.on_change)();
     }
 }
