@@ -98,7 +98,7 @@ pub struct ScanResult {
     pub leaves_no_visible_file: bool,
     /// A digest of the replica's rule files. Equal digests mean equal rules.
     pub rules: u128,
-    /// The same for its local ignore file, which is not synced.
+    /// A digest of the replica's local ignore file, which is not synced.
     pub local_rules: u128,
     /// The replica's shared and local settings, combined.
     pub settings: Settings,

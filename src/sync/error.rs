@@ -158,7 +158,7 @@ impl Error {
         )
     }
 
-    /// Does the same where a `before` hook has just run, which a preview does not do.
+    /// Returns the error for a preview that no longer holds, perhaps because a `before` hook has run since.
     pub fn changed_since_shown_or_by_hook() -> Self {
         Self::Usage(
             CHANGED_SINCE_SHOWN.to_owned(),

@@ -70,8 +70,8 @@ impl Part {
         Ok(Preview { report, missing })
     }
 
-    /// Fails if the part would be refused because a replica has changed since the preview. Otherwise it
-    /// is no longer refused for that.
+    /// Fails if the part would be refused because a replica has changed since the preview. If this
+    /// passes, the part's run does not check that again.
     pub fn check_preview_ahead(&mut self, connector: &Connector) -> Result<(), Error> {
         if let Previewed::Everything(_) = self.previewed {
             let dry_run = true;

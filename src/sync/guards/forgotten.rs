@@ -6,8 +6,8 @@ use crate::sync::index::{PerReplica, ReplicaIndex};
 use crate::sync::replicas::opened_profiles;
 use crate::sync::target::Target;
 
-/// Fails unless the first of `targets` still knows all the others. Only now that it is locked can that no
-/// longer change.
+/// Fails unless the first of `targets` still knows all the others. It must be locked, so that no `forget`
+/// can come between this check and the sync.
 pub fn refuse_forgotten_peers(
     targets: &[Target],
     opened: &PerReplica<Opened>,

@@ -10,7 +10,7 @@ pub type UnwrittenContents<'a> = HashMap<&'a Content, Vec<&'a Change>>;
 
 /// Returns the contents of the unheld files whose steps are given up, and that no other step writes.
 ///
-/// The two tests take the index of a step. Their answers depend on how far the run has come.
+/// `is_given_up` and `is_written` take the index of a step. Their answers depend on how far the run has come.
 pub fn contents_written_nowhere(
     plan: &RunPlan,
     is_given_up: impl Fn(usize) -> bool,

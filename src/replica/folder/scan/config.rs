@@ -30,7 +30,7 @@ pub struct ScanConfig {
     pub root_rules: Arc<Rules>,
     /// The ignore and settings files in the root, which travel between replicas.
     pub root_files: Vec<RuleFile>,
-    /// A digest of the local ignore file, which does not.
+    /// A digest of the local ignore file, which is not synced.
     pub local_rules: u128,
     /// The shared and the local settings, combined.
     pub settings: Settings,
